@@ -1,0 +1,129 @@
+import { Command, Option } from 'commander';
+import { loadSettings } from '../config/load.js';
+import { type Settings, SETTINGS } from '../config/schema.js';
+import { JobError, stackOf, toFailure, UsageError } from '../errors.js';
+import { Stores } from '../store/stores.js';
+import { type Log, openLog } from '../telemetry/log.js';
+
+export interface Context<Options> {
+  settings: Settings;
+  stores: Stores;
+  log: Log;
+  /** Fires on Ctrl-C and SIGTERM. */
+  signal: AbortSignal;
+  options: Options;
+  args: string[];
+}
+
+export interface CommandSpec<Options> {
+  /** With its arguments: `query [sql]`. */
+  usage: string;
+  summary: string;
+  /** The settings that have flags here; `--set` reaches the others. */
+  settings: string[];
+  /** Flags that are not settings. */
+  options?: Option[];
+  examples?: string[];
+  action: (context: Context<Options>) => Promise<void>;
+  /** Called when the settings are refused, before there is a context. */
+  onRefusal?: (options: Options, error: unknown) => void;
+}
+
+/** How long a stop may take before the process ends regardless. Pods get 30 s by default. */
+const STOP_WITHIN_MS = 20_000;
+
+export class Interruption extends JobError {
+  constructor(signal: string) {
+    super(`Stopped by ${signal}. Nothing is lost: run again to finish.`);
+  }
+}
+
+export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
+  const [name, ...args] = spec.usage.split(' ');
+  const command = new Command(name).description(spec.summary);
+  for (const arg of args) command.argument(arg);
+  const flagged = [...spec.settings, 's3.endpoint', 'log.stackTrace'].map((key) => ({ key, option: optionOf(key) }));
+  for (const option of [...(spec.options ?? []), ...flagged.map(({ option }) => option)]) command.addOption(option);
+  command.option('--config <file>', 'A JSON or JSON5 file of settings.');
+  command.option('--set <key=value>', 'Any setting; may be repeated.', (pair, pairs: string[] = []) => [
+    ...pairs,
+    pair,
+  ]);
+  if (spec.examples)
+    command.addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  sparkify-etl ${line}`).join('\n')}`);
+  return command.action(() => {
+    const given = command.opts();
+    const flags = flagged.map(({ key, option }): [string, unknown] => [key, given[option.attributeName()]]);
+    return execute(spec, given as Options, command.args, () => {
+      const entries = [
+        ...((given.set ?? []) as string[]).map(splitPair),
+        ...flags.filter(([, value]) => value !== undefined),
+      ];
+      return loadSettings({
+        flags: Object.fromEntries(entries),
+        env: process.env,
+        file: given.config as string | undefined,
+      });
+    });
+  });
+}
+
+/** The one place where an error becomes a message and an exit code. */
+async function execute<Options>(
+  spec: CommandSpec<Options>,
+  options: Options,
+  args: string[],
+  load: () => Settings,
+): Promise<void> {
+  let settings: Settings | undefined;
+  let log: Log | undefined;
+  try {
+    settings = load();
+    log = await openLog(settings.log.format);
+    await spec.action({ settings, stores: new Stores(settings.s3), log, signal: interruption(), options, args });
+  } catch (error) {
+    if (!settings) spec.onRefusal?.(options, error);
+    const { message, exitCode } = toFailure(error);
+    (log ?? (await openLog('auto'))).error(message, settings?.log.stackTrace ? stackOf(error) : undefined);
+    process.exitCode = exitCode;
+  }
+}
+
+function interruption(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM']) {
+    process.on(name, () => {
+      if (controller.signal.aborted) process.exit(1);
+      controller.abort(new Interruption(name));
+      setTimeout(() => process.exit(1), STOP_WITHIN_MS).unref();
+    });
+  }
+  return controller.signal;
+}
+
+function optionOf(key: string): Option {
+  const { flag, doc, expects, default: fallback } = SETTINGS.get(key)!;
+  const choices = expects.startsWith('one of') ? ` (${expects})` : '';
+  return new Option(flag!, `${doc}${choices}${fallback ? ` Default: ${fallback as string}.` : ''}`);
+}
+
+function splitPair(pair: string): [string, string] {
+  const at = pair.indexOf('=');
+  if (at < 0) throw new UsageError(`--set ${pair} lacks a value. Write --set ${pair}=VALUE.`);
+  return [pair.slice(0, at), pair.slice(at + 1)];
+}
+
+export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+
+export const JSON_OPTION = new Option('--json', 'Print the result as JSON.');
+
+export async function openLake({
+  settings,
+  stores,
+}: Pick<Context<unknown>, 'settings' | 'stores'>): ReturnType<Stores['open']> {
+  const location = settings.lake || settings.output;
+  if (!location) throw new UsageError('There is no lake to read. Give --lake.');
+  const lake = await stores.open(location);
+  await lake.checkReadable();
+  return lake;
+}

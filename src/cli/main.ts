@@ -1,0 +1,40 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { codeOf } from '../errors.js';
+import { VERSION } from '../identity.js';
+import { check } from './check.js';
+import { generate } from './generate.js';
+import { run } from './run.js';
+import { status } from './status.js';
+import { task } from './task.js';
+
+const program = new Command('sparkify-etl')
+  .description("Sparkify's song and log JSON as a Parquet star schema. A location is a path or s3://bucket/prefix.")
+  .version(VERSION)
+  .exitOverride()
+  .addHelpText(
+    'after',
+    `
+Examples:
+  sparkify-etl generate --output input --events 100000
+  sparkify-etl run --input input --output lake
+  sparkify-etl ask --lake lake top-songs
+
+Settings come from flags, then SPARKIFY_* variables, then --config FILE.
+Exit codes: 0 done; 1 failed, and a retry may help; 2 wrong usage or settings; 3 the data was refused.`,
+  );
+for (const command of [run, status, check, generate, task]) {
+  program.addCommand(command.exitOverride(), { hidden: command === task });
+}
+
+// A reader such as `head` may leave before the end.
+process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? process.exitCode : 1));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof CommanderError)) throw error;
+  process.exitCode = error.exitCode === 0 ? 0 : 2;
+}
+// After a failure, requests that are still being retried must not keep the process alive.
+process.stdout.write('', () => process.stderr.write('', () => process.exit()));

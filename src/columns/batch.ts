@@ -1,0 +1,74 @@
+import { sumOf } from '../counts.js';
+import type { Column, Value } from '../tables/table.js';
+import { emptyVector, type NumberVector, TextVector, type Vector } from './vector.js';
+
+/** Rows held as named columns of one length. */
+export class Batch {
+  constructor(
+    readonly names: readonly string[],
+    readonly vectors: Vector[],
+  ) {}
+
+  static empty(columns: readonly Pick<Column, 'name' | 'type'>[]): Batch {
+    return new Batch(
+      columns.map(({ name }) => name),
+      columns.map(({ type }) => emptyVector(type)),
+    );
+  }
+
+  get length(): number {
+    return this.vectors[0]!.length;
+  }
+
+  /** The characters that were added to its dictionaries. */
+  get chars(): number {
+    return sumOf(this.vectors, (vector) => (vector instanceof TextVector ? vector.chars : 0));
+  }
+
+  vector(name: string): Vector {
+    const vector = this.vectors[this.names.indexOf(name)];
+    if (!vector) throw new Error(`no column ${name}`);
+    return vector;
+  }
+
+  text(name: string): TextVector {
+    return this.vector(name) as TextVector;
+  }
+
+  numbers(name: string): Float64Array {
+    return (this.vector(name) as NumberVector).numbers.subarray(0, this.length);
+  }
+
+  push(row: readonly Value[]): void {
+    for (let index = 0; index < this.vectors.length; index++) this.vectors[index]!.push(row[index] as Value);
+  }
+
+  /** Adds rows of a batch that has the same columns. */
+  append(other: Batch, start: number, end: number): void {
+    this.vectors.forEach((vector, index) => vector.append(other.vectors[index] as never, start, end));
+  }
+
+  take(rows: Uint32Array): Batch {
+    return new Batch(
+      this.names,
+      this.vectors.map((vector) => vector.take(rows)),
+    );
+  }
+
+  select(names: readonly string[]): Batch {
+    return new Batch(
+      names,
+      names.map((name) => this.vector(name)),
+    );
+  }
+
+  with(vectors: Record<string, Vector>): Batch {
+    return new Batch([...this.names, ...Object.keys(vectors)], [...this.vectors, ...Object.values(vectors)]);
+  }
+}
+
+export function rowRange(start: number, end: number): Uint32Array {
+  const rows = new Uint32Array(end - start);
+  for (let index = 0; index < rows.length; index++) rows[index] = start + index;
+  return rows;
+}

@@ -1,0 +1,67 @@
+import type { Value } from '../tables/table.js';
+import { type Batch, rowRange } from './batch.js';
+
+/** Surrogates stand for code points above every other UTF-16 unit. */
+const rankOf = (unit: number): number => (unit >= 0xd800 && unit < 0xe000 ? unit + 0x10000 : unit);
+
+/** By UTF-8 bytes, as SQL engines and Parquet statistics order text. */
+export function compareText(a: string, b: string): number {
+  const length = Math.min(a.length, b.length);
+  for (let index = 0; index < length; index++) {
+    const left = a.charCodeAt(index);
+    const right = b.charCodeAt(index);
+    if (left !== right) return rankOf(left) - rankOf(right);
+  }
+  return a.length - b.length;
+}
+
+/** Nulls come last in both directions. */
+export function compareValues(a: Value, b: Value, descending = false): number {
+  if (a === b) return 0;
+  if (a === null) return 1;
+  if (b === null) return -1;
+  const order = typeof a === 'string' ? compareText(a, b as string) : a < (b as number | bigint) ? -1 : 1;
+  return descending ? -order : order;
+}
+
+export function sortedBy(keys: Float64Array): Uint32Array {
+  const rows = rowRange(0, keys.length);
+  for (let row = 1; row < keys.length; row++) {
+    if (keys[row]! < keys[row - 1]!) return rows.sort((a, b) => keys[a]! - keys[b]!);
+  }
+  return rows;
+}
+
+/** The distinct rows, ordered by a numeric column and then by every column, whatever order they came in. */
+export function distinctRows(batch: Batch, by: string): Uint32Array {
+  const keys = batch.numbers(by);
+  const rows = sortedBy(keys);
+  const compareRows = (a: number, b: number): number => {
+    for (const vector of batch.vectors) {
+      const order = compareValues(vector.get(a), vector.get(b));
+      if (order !== 0) return order;
+    }
+    return 0;
+  };
+  let kept = 0;
+  for (let start = 0, end = 1; start < rows.length; start = end++) {
+    while (end < rows.length && keys[rows[end]!] === keys[rows[start]!]) end++;
+    if (end - start > 1) rows.subarray(start, end).sort(compareRows);
+    rows[kept++] = rows[start]!;
+    for (let index = start + 1; index < end; index++) {
+      if (compareRows(rows[kept - 1]!, rows[index]!) !== 0) rows[kept++] = rows[index]!;
+    }
+  }
+  return rows.subarray(0, kept);
+}
+
+/** The first index whose key is at least `key`, in sorted keys. */
+export function lowerBound(keys: ArrayLike<number>, key: number): number {
+  let [low, high] = [0, keys.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (keys[middle]! < key) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

@@ -1,0 +1,127 @@
+import type { ColumnType, Value } from '../tables/table.js';
+
+const FIRST_CAPACITY = 1024;
+
+/** A column of text. Each distinct value is held once, and code 0 is null. */
+export class TextVector {
+  /** The characters in the dictionary, which is what its memory follows. */
+  chars = 0;
+  #codeOf: Map<string | null, number> | undefined;
+
+  constructor(
+    readonly dictionary: (string | null)[] = [null],
+    public codes: Uint32Array = new Uint32Array(0),
+    public length = codes.length,
+  ) {}
+
+  get(row: number): string | null {
+    return this.dictionary[this.codes[row]!] as string | null;
+  }
+
+  push(value: Value): void {
+    if (this.length === this.codes.length) this.#reserve(1);
+    this.codes[this.length++] = value === null ? 0 : this.intern(value as string);
+  }
+
+  /** Adds rows `start` up to `end` of another vector. */
+  append(other: TextVector, start: number, end: number): void {
+    this.#reserve(end - start);
+    const recoded = new Uint32Array(other.dictionary.length);
+    for (let row = start; row < end; row++) {
+      const code = other.codes[row]!;
+      this.codes[this.length++] = code === 0 ? 0 : (recoded[code] ||= this.intern(other.dictionary[code]!));
+    }
+  }
+
+  /** The given rows, with a dictionary of only the values that they use. */
+  take(rows: Uint32Array): TextVector {
+    const codes = new Uint32Array(rows.length);
+    const dictionary: (string | null)[] = [null];
+    const recoded = rows.length > 1 ? new Uint32Array(this.dictionary.length) : [];
+    for (let index = 0; index < rows.length; index++) {
+      const code = this.codes[rows[index]!]!;
+      if (code !== 0) codes[index] = recoded[code] ||= dictionary.push(this.dictionary[code]!) - 1;
+    }
+    return new TextVector(dictionary, codes);
+  }
+
+  find(value: string | null): number | undefined {
+    return this.#index().get(value);
+  }
+
+  intern(value: string): number {
+    let code = this.#index().get(value);
+    if (code === undefined) {
+      code = this.dictionary.push(value) - 1;
+      this.#index().set(value, code);
+      this.chars += value.length;
+    }
+    return code;
+  }
+
+  #index(): Map<string | null, number> {
+    return (this.#codeOf ??= new Map(this.dictionary.map((value, code) => [value, code])));
+  }
+
+  #reserve(more: number): void {
+    if (this.length + more <= this.codes.length) return;
+    const codes = new Uint32Array(Math.max(FIRST_CAPACITY, this.length * 2, this.length + more));
+    codes.set(this.codes);
+    this.codes = codes;
+  }
+}
+
+/** A column of numbers, in which NaN is null. */
+export class NumberVector {
+  /** @param exact Present once the column holds a bigint: that value for its row, and 0 for the other rows. */
+  constructor(
+    public numbers: Float64Array = new Float64Array(0),
+    public exact?: BigInt64Array,
+    public length = numbers.length,
+  ) {}
+
+  get(row: number): number | bigint | null {
+    const number = this.numbers[row]!;
+    if (Number.isNaN(number)) return null;
+    return this.exact === undefined || this.exact[row] === 0n ? number : this.exact[row]!;
+  }
+
+  push(value: Value): void {
+    if (this.length === this.numbers.length) this.#reserve(1);
+    if (typeof value === 'bigint') this.#widen()[this.length] = value;
+    this.numbers[this.length++] = typeof value === 'number' ? value : value === null ? NaN : Number(value);
+  }
+
+  append(other: NumberVector, start: number, end: number): void {
+    this.#reserve(end - start);
+    this.numbers.set(other.numbers.subarray(start, end), this.length);
+    if (other.exact) this.#widen().set(other.exact.subarray(start, end), this.length);
+    this.length += end - start;
+  }
+
+  take(rows: Uint32Array): NumberVector {
+    const numbers = new Float64Array(rows.length);
+    for (let index = 0; index < rows.length; index++) numbers[index] = this.numbers[rows[index]!]!;
+    if (!this.exact) return new NumberVector(numbers);
+    const exact = new BigInt64Array(rows.length);
+    for (let index = 0; index < rows.length; index++) exact[index] = this.exact[rows[index]!]!;
+    return new NumberVector(numbers, exact);
+  }
+
+  #widen(): BigInt64Array {
+    return (this.exact ??= new BigInt64Array(this.numbers.length));
+  }
+
+  #reserve(more: number): void {
+    if (this.length + more <= this.numbers.length) return;
+    const { numbers, exact } = this;
+    this.numbers = new Float64Array(Math.max(FIRST_CAPACITY, this.length * 2, this.length + more));
+    this.numbers.set(numbers);
+    this.exact = undefined;
+    if (exact) this.#widen().set(exact);
+  }
+}
+
+export type Vector = TextVector | NumberVector;
+
+export const emptyVector = (type: ColumnType): Vector => (type === 'string' ? new TextVector() : new NumberVector());

@@ -1,0 +1,77 @@
+import { type Dimension, type Value, winningOrder } from '../tables/table.js';
+import { Batch } from './batch.js';
+import { compareValues } from './order.js';
+import type { Vector } from './vector.js';
+
+const SPARE_ROWS = 65_536;
+
+/** Keeps the winning record of each key of a dimension. Its memory follows the keys, not the records offered. */
+export class Winners {
+  readonly #rowOf = new Map<Value, number>();
+  readonly #order;
+  readonly #names;
+  #kept: Batch | undefined;
+
+  constructor(private readonly dimension: Dimension) {
+    this.#order = winningOrder(dimension);
+    this.#names = [dimension.key, ...this.#order.map(({ column }) => column)];
+  }
+
+  get size(): number {
+    return this.#rowOf.size;
+  }
+
+  /** Considers the rows that `admits` lets in. Rows without a key are left out. */
+  offer(records: Batch, admits?: (row: number) => boolean): void {
+    const batch = records.select(this.#names);
+    const kept = (this.#kept ??= batch.take(new Uint32Array(0)));
+    const keys = batch.vectors[0]!;
+    // Later rows tend to win, and trying them first spares replacing a winner over and over.
+    for (let row = batch.length - 1; row >= 0; row--) {
+      if (admits && !admits(row)) continue;
+      const key = keys.get(row);
+      if (key === null) continue;
+      const holder = this.#rowOf.get(key);
+      if (holder !== undefined && !this.#beats(batch.vectors, row, kept.vectors, holder)) continue;
+      this.#rowOf.set(key, kept.length);
+      for (let index = 0; index < kept.vectors.length; index++)
+        kept.vectors[index]!.push(batch.vectors[index]!.get(row));
+    }
+    if (kept.length > 2 * this.size + SPARE_ROWS) this.#dropLosers(kept);
+  }
+
+  has(key: Value): boolean {
+    return this.#rowOf.has(key);
+  }
+
+  /** One row for each key, in the order of the keys. */
+  result(): Batch {
+    if (!this.#kept) return Batch.empty(this.dimension.columns);
+    const keys = this.#kept.vectors[0]!;
+    const rows = Uint32Array.from(this.#rowOf.values());
+    if ('numbers' in keys && !keys.exact) {
+      // Sorting the keys themselves needs no comparator, and is several times faster.
+      const sorted = Float64Array.from(this.#rowOf.keys() as Iterable<number>).sort();
+      sorted.forEach((key, index) => (rows[index] = this.#rowOf.get(key)!));
+    } else rows.sort((a, b) => compareValues(keys.get(a), keys.get(b)));
+    return this.#kept.take(rows);
+  }
+
+  #beats(challenger: Vector[], row: number, kept: Vector[], holder: number): boolean {
+    for (let index = 1; index < kept.length; index++) {
+      const order = compareValues(
+        challenger[index]!.get(row),
+        kept[index]!.get(holder),
+        this.#order[index - 1]!.descending,
+      );
+      if (order !== 0) return order < 0;
+    }
+    return false;
+  }
+
+  #dropLosers(kept: Batch): void {
+    this.#kept = kept.take(Uint32Array.from(this.#rowOf.values()));
+    let row = 0;
+    for (const key of this.#rowOf.keys()) this.#rowOf.set(key, row++);
+  }
+}

@@ -1,0 +1,90 @@
+import { readFileSync } from 'node:fs';
+import convict from 'convict';
+import { closest } from 'fastest-levenshtein';
+import JSON5 from 'json5';
+import { messageOf, UsageError } from '../errors.js';
+import { explainFileError } from '../store/folder-errors.js';
+import { SCHEMA, type Settings, SETTINGS } from './schema.js';
+import { isSetting, type Section, type Setting, variableOf } from './setting.js';
+
+export interface Sources {
+  /** By dotted key. */
+  flags?: Record<string, unknown>;
+  env?: NodeJS.ProcessEnv;
+  file?: string;
+}
+
+/** Kubernetes makes variables like these for every Service whose name starts with "sparkify". */
+const SERVICE_LINK = /_(SERVICE_HOST|PORT(_\w+)?)$/;
+
+/** Flags win over SPARKIFY_* variables, those over the file, and the file over the defaults. */
+export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Settings {
+  refuseUnknownVariables(env);
+  const config = convict(toConvict(SCHEMA), { args: [], env });
+  if (file !== undefined) config.load(readFile(file));
+  for (const [key, value] of Object.entries(flags)) {
+    if (!SETTINGS.has(key)) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
+    config.set(key, value);
+  }
+  try {
+    return config.validate({ allowed: 'strict' }).getProperties() as Settings;
+  } catch (error) {
+    throw new UsageError(`Wrong setting ${messageOf(error).replaceAll('\n', '; ')}.`);
+  }
+}
+
+/** Convict's own formats would take "3abc" for 3 and "no" for true, so each setting brings a strict one. */
+function toConvict(section: Section, prefix = ''): convict.Schema<Record<string, unknown>> {
+  const entries = Object.entries(section).map(([name, node]) => [
+    name,
+    isSetting(node) ? toLeaf(prefix + name, node) : toConvict(node, `${prefix}${name}.`),
+  ]);
+  return Object.fromEntries(entries) as convict.Schema<Record<string, unknown>>;
+}
+
+function toLeaf(key: string, setting: Setting<unknown>): convict.SchemaObj {
+  const format = `sparkify:${key}`;
+  const validate = (value: unknown): void => {
+    if (!setting.accepts(value)) throw new Error(`must be ${setting.expects}`);
+  };
+  convict.addFormat({ name: format, validate, coerce: setting.parse });
+  return { default: setting.default, doc: setting.doc, format, env: variableOf(key), sensitive: setting.sensitive };
+}
+
+function readFile(path: string): object {
+  let content: unknown;
+  try {
+    content = JSON5.parse(readFileSync(path, 'utf8'));
+  } catch (error) {
+    if (!(error instanceof SyntaxError)) throw explainFileError(error, 'read the settings file', path);
+    throw new UsageError(`The settings file ${path} is not JSON or JSON5 (${error.message}).`);
+  }
+  refuseUnknownKeys(content, SCHEMA, path);
+  return content as object;
+}
+
+function refuseUnknownKeys(content: unknown, section: Section, path: string, prefix = ''): void {
+  if (typeof content !== 'object' || content === null || Array.isArray(content)) {
+    throw new UsageError(`In ${path}, ${prefix.slice(0, -1) || 'the top level'} must be an object of settings.`);
+  }
+  for (const [name, value] of Object.entries(content)) {
+    if (!Object.hasOwn(section, name)) {
+      throw unknown(`setting ${prefix}${name} in ${path}`, name, Object.keys(section), prefix);
+    }
+    const node = section[name]!;
+    if (!isSetting(node)) refuseUnknownKeys(value, node, path, `${prefix}${name}.`);
+    else if (typeof value === 'object') throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
+  }
+}
+
+function refuseUnknownVariables(env: NodeJS.ProcessEnv): void {
+  const known = [...SETTINGS.keys()].map(variableOf);
+  const stray = Object.keys(env).find(
+    (name) => name.startsWith('SPARKIFY_') && !known.includes(name) && !SERVICE_LINK.test(name),
+  );
+  if (stray) throw unknown(`variable ${stray}`, stray, known);
+}
+
+function unknown(what: string, name: string, known: string[], prefix = ''): UsageError {
+  return new UsageError(`Unknown ${what}. Did you mean ${prefix}${closest(name, known)}?`);
+}

@@ -1,0 +1,83 @@
+/** One leaf of the convict schema. */
+export interface Setting<T> {
+  default: T;
+  doc: string;
+  /** What a valid value is, as the end of "must be …". */
+  expects: string;
+  /** Turns the text of a flag or variable into a value. Text that cannot be one is left for `accepts` to refuse. */
+  parse: (text: string) => unknown;
+  accepts: (value: unknown) => boolean;
+  /** As commander takes it: `--workers <n>`. */
+  flag?: string;
+  /** Its value is never shown. */
+  sensitive?: boolean;
+}
+
+type Extras = Pick<Setting<unknown>, 'flag' | 'sensitive'>;
+
+export interface Section {
+  [name: string]: Setting<unknown> | Section;
+}
+
+export type ValuesOf<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : ValuesOf<S[K]> };
+
+export function text(fallback: string, doc: string, extras: Extras = {}): Setting<string> {
+  return { default: fallback, doc, expects: 'text', parse: String, accepts: (v) => typeof v === 'string', ...extras };
+}
+
+export function pattern(shape: RegExp, expects: string, base: Setting<string>): Setting<string> {
+  return { ...base, expects, accepts: (v) => typeof v === 'string' && (v === base.default || shape.test(v)) };
+}
+
+export function url(doc: string, extras: Extras = {}): Setting<string> {
+  const accepts = (v: unknown): boolean =>
+    v === '' || (typeof v === 'string' && /^https?:\/\//.test(v) && URL.canParse(v));
+  return { ...text('', doc, { sensitive: true, ...extras }), expects: 'an http:// or https:// address', accepts };
+}
+
+export function toggle(fallback: boolean, doc: string, extras: Extras = {}): Setting<boolean> {
+  const parse = (v: string): unknown => (/^(true|1)$/i.test(v) ? true : /^(false|0)$/i.test(v) ? false : v);
+  return { default: fallback, doc, expects: 'true or false', parse, accepts: (v) => typeof v === 'boolean', ...extras };
+}
+
+const parseNumber = (v: string): unknown => (/^-?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(v) ? Number(v) : v);
+
+export function whole(fallback: number, least: number, doc: string, extras: Extras = {}): Setting<number> {
+  const accepts = (v: unknown): boolean => Number.isSafeInteger(v) && Number(v) >= least;
+  return {
+    default: fallback,
+    doc,
+    expects: `a whole number, ${least} or more`,
+    parse: parseNumber,
+    accepts,
+    ...extras,
+  };
+}
+
+export function ratio(fallback: number, doc: string, extras: Extras = {}): Setting<number> {
+  const accepts = (v: unknown): boolean => typeof v === 'number' && v >= 0 && v <= 1;
+  return { default: fallback, doc, expects: 'a number from 0 to 1', parse: parseNumber, accepts, ...extras };
+}
+
+/** The first choice is the default. */
+export function choice<const T extends string>(
+  choices: readonly [T, ...T[]],
+  doc: string,
+  extras: Extras = {},
+): Setting<T> {
+  const expects = `one of ${choices.map((name) => `"${name}"`).join(', ')}`;
+  return { default: choices[0], doc, expects, parse: String, accepts: (v) => choices.includes(v as T), ...extras };
+}
+
+export const isSetting = (node: Setting<unknown> | Section): node is Setting<unknown> => 'default' in node;
+
+/** Every setting by its dotted key. */
+export function flatten(section: Section, prefix = ''): [string, Setting<unknown>][] {
+  return Object.entries(section).flatMap(([name, node]): [string, Setting<unknown>][] =>
+    isSetting(node) ? [[prefix + name, node]] : flatten(node, `${prefix}${name}.`),
+  );
+}
+
+/** `parquet.songPartitions` is `SPARKIFY_PARQUET_SONG_PARTITIONS`. */
+export const variableOf = (key: string): string =>
+  `SPARKIFY_${key.replace(/[A-Z]/g, '_$&').replaceAll('.', '_').toUpperCase()}`;

@@ -1,0 +1,36 @@
+import { isUtf8 } from 'node:buffer';
+import { StringDecoder } from 'node:string_decoder';
+
+export type RejectReason =
+  'broken_json' | 'not_an_object' | 'invalid_encoding' | 'too_large' | 'too_deep' | 'bad_value' | 'missing_value';
+
+export const MAX_RECORD_BYTES = 2 ** 20;
+export const MAX_DEPTH = 64;
+/** A reject keeps this many bytes of its record. */
+export const REJECT_TEXT_BYTES = 1000;
+
+/** Why one record cannot be used. */
+export class Fault extends Error {
+  constructor(
+    readonly reason: RejectReason,
+    detail: string,
+  ) {
+    super(detail);
+  }
+}
+
+export const TOO_LARGE = new Fault('too_large', 'the record is over 1 MiB');
+export const TOO_DEEP = new Fault('too_deep', `the record is nested over ${MAX_DEPTH} deep`);
+export const NOT_AN_OBJECT = new Fault('not_an_object', 'this is not a JSON object');
+
+/** A file that cannot be read to its end, or is not JSON at all. */
+export class UnreadableError extends Error {}
+
+/** The start of a rejected record. If it is not valid UTF-8, each byte outside ASCII is shown as `\xNN`. */
+export function excerpt(record: Buffer): string {
+  const bytes = record.subarray(0, REJECT_TEXT_BYTES);
+  const text = new StringDecoder().write(bytes); // Holds back a character that the cut has split.
+  const isValid = isUtf8(bytes.length < REJECT_TEXT_BYTES ? bytes : bytes.subarray(0, Buffer.byteLength(text)));
+  const escape = (char: string): string => `\\x${char.charCodeAt(0).toString(16)}`;
+  return (isValid ? text : bytes.toString('latin1').replace(/[\x80-\xff]/g, escape)).trimEnd();
+}

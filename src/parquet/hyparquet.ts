@@ -1,0 +1,116 @@
+import { gzipSync } from 'node:zlib';
+import { ByteWriter, ParquetWriter as FileWriter } from 'hyparquet-writer';
+import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
+import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
+import { compressSync } from 'snappy';
+import { chunkValues, type ChunkValues } from './chunk-values.js';
+import {
+  CODECS,
+  type Compression,
+  evenRanges,
+  type ParquetColumn,
+  type ParquetWriter,
+  PHYSICAL_TYPES,
+} from './writer.js';
+
+type SchemaElement = FileWriter['schema'][number];
+type ColumnChunk = FileWriter['row_groups'][number]['columns'][number];
+type PageHeader = Parameters<typeof writePageHeader>[1];
+
+const COMPRESSORS: Record<Compression, (bytes: Uint8Array) => Uint8Array> = {
+  snappy: (bytes) => compressSync(bytes),
+  gzip: (bytes) => gzipSync(bytes),
+  none: (bytes) => bytes,
+};
+
+const ANNOTATIONS: Partial<Record<ParquetColumn['type'], Partial<SchemaElement>>> = {
+  string: { converted_type: 'UTF8', logical_type: { type: 'STRING' } },
+  timestamp: {
+    converted_type: 'TIMESTAMP_MILLIS',
+    logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MILLIS' },
+  },
+};
+
+/**
+ * Uses hyparquet-writer's encoders, page headers and footer on columns that already have dictionaries. Its own
+ * `write` takes a JavaScript value for each cell, and would build those dictionaries a second time.
+ */
+export const writeWithHyparquet: ParquetWriter = (columns, compression) => {
+  const out = new ByteWriter();
+  const fields = columns.map(({ name, type }): SchemaElement => ({
+    name,
+    type: PHYSICAL_TYPES[type],
+    repetition_type: 'OPTIONAL',
+    ...ANNOTATIONS[type],
+  }));
+  const file = new FileWriter({ writer: out, schema: [{ name: 'root', num_children: fields.length }, ...fields] });
+  for (const { start, end } of evenRanges(columns[0]!.values.length)) {
+    const chunks = columns.map((column) => writeChunk(out, column, chunkValues(column, start, end), compression));
+    const bytes = chunks.reduce((total, { meta_data }) => total + meta_data!.total_uncompressed_size, 0n);
+    file.row_groups.push({ columns: chunks, num_rows: BigInt(end - start), total_byte_size: bytes });
+    file.num_rows += BigInt(end - start);
+  }
+  return Promise.resolve(file.finish()).then(() => Buffer.from(out.buffer, 0, out.offset));
+};
+
+function writeChunk(
+  out: ByteWriter,
+  column: ParquetColumn,
+  values: ChunkValues,
+  compression: Compression,
+): ColumnChunk {
+  const { levels, plain, plainCount, codes } = values;
+  const chunkStart = out.offset;
+  let savedBytes = 0;
+  const writePage = (header: Omit<PageHeader, `${string}_page_size`>, body: Uint8Array): void => {
+    const packed = COMPRESSORS[compression](body);
+    writePageHeader(out, { ...header, uncompressed_page_size: body.length, compressed_page_size: packed.length });
+    out.appendBytes(packed);
+    savedBytes += body.length - packed.length;
+  };
+  if (codes)
+    writePage(
+      { type: 'DICTIONARY_PAGE', dictionary_page_header: { num_values: plainCount, encoding: 'PLAIN' } },
+      plain,
+    );
+  const dataStart = out.offset;
+  const encoding = codes ? 'RLE_DICTIONARY' : 'PLAIN';
+  const levelEncodings = { definition_level_encoding: 'RLE', repetition_level_encoding: 'RLE' } as const;
+  writePage(
+    { type: 'DATA_PAGE', data_page_header: { num_values: levels.length, encoding, ...levelEncodings } },
+    dataPage(values),
+  );
+  return {
+    file_offset: BigInt(chunkStart),
+    meta_data: {
+      type: PHYSICAL_TYPES[column.type],
+      path_in_schema: [column.name],
+      encodings: codes ? ['PLAIN', 'RLE', encoding] : ['PLAIN', 'RLE'],
+      codec: CODECS[compression],
+      num_values: BigInt(levels.length),
+      total_compressed_size: BigInt(out.offset - chunkStart),
+      total_uncompressed_size: BigInt(out.offset - chunkStart + savedBytes),
+      dictionary_page_offset: codes && BigInt(chunkStart),
+      data_page_offset: BigInt(dataStart),
+      statistics: {
+        min_value: values.min,
+        max_value: values.max,
+        null_count: BigInt(levels.length - (codes?.length ?? plainCount)),
+      },
+    },
+  };
+}
+
+/** The levels with their length in front, then the codes with their width in front, or else the values. */
+function dataPage({ levels, plain, plainCount, codes }: ChunkValues): Uint8Array {
+  const page = new ByteWriter(64 + (levels.length >> 2) + (codes ? codes.length * 3 : plain.length));
+  page.appendUint32(0);
+  const levelBytes = writeRleBitPackedHybrid(page, levels, 1);
+  page.view.setUint32(0, levelBytes, true);
+  if (codes) {
+    const bitWidth = Math.max(1, 32 - Math.clz32(plainCount - 1));
+    page.appendUint8(bitWidth);
+    writeRleBitPackedHybrid(page, codes, bitWidth);
+  } else page.appendBytes(plain);
+  return page.getBytes();
+}

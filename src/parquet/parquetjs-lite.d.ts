@@ -1,0 +1,49 @@
+/** The part of parquetjs-lite that this project uses. The package ships no types. */
+declare module 'parquetjs-lite' {
+  export interface FieldOptions {
+    type: string;
+    optional: boolean;
+    compression: string;
+    statistics: boolean;
+  }
+
+  export interface ShreddedColumn {
+    values: unknown[];
+    dlevels: number[];
+    rlevels: number[];
+    count: number;
+    distinct_values: Set<unknown>;
+  }
+
+  export interface RowBuffer {
+    rowCount: number;
+    pageRowCount: number;
+    columnData: Record<string, ShreddedColumn>;
+    pages: Record<string, unknown[]>;
+  }
+
+  export interface WriterOptions {
+    pageIndex: boolean;
+    useDataPageV2: boolean;
+  }
+
+  export class ParquetSchema {
+    constructor(fields: Record<string, FieldOptions>);
+  }
+
+  export class ParquetEnvelopeWriter {
+    constructor(
+      schema: ParquetSchema,
+      write: (bytes: Buffer) => void,
+      close: () => void,
+      offset: number,
+      options: WriterOptions,
+    );
+  }
+
+  export class ParquetWriter {
+    constructor(schema: ParquetSchema, envelope: ParquetEnvelopeWriter, options: WriterOptions);
+    rowBuffer: RowBuffer;
+    close(): Promise<void>;
+  }
+}

@@ -1,0 +1,41 @@
+import type { Vector } from '../columns/vector.js';
+import type { Settings } from '../config/schema.js';
+import type { ColumnType, Table } from '../tables/table.js';
+
+export type Compression = Settings['parquet']['compression'];
+
+export interface ParquetColumn {
+  name: string;
+  type: ColumnType;
+  values: Vector;
+}
+
+/**
+ * Makes one whole Parquet file. Every column is optional, and pages are of version 1, which every reader knows.
+ * Statistics are right or absent.
+ */
+export type ParquetWriter = (columns: readonly ParquetColumn[], compression: Compression) => Promise<Buffer>;
+
+export const CODECS = { snappy: 'SNAPPY', gzip: 'GZIP', none: 'UNCOMPRESSED' } as const;
+
+export const PHYSICAL_TYPES = {
+  string: 'BYTE_ARRAY',
+  int32: 'INT32',
+  int64: 'INT64',
+  double: 'DOUBLE',
+  timestamp: 'INT64',
+} as const;
+
+const MAX_GROUP_ROWS = 262_144;
+
+/** Ranges of rows of about equal size. */
+export function evenRanges(rows: number, most = MAX_GROUP_ROWS): { start: number; end: number }[] {
+  const count = Math.ceil(rows / most);
+  const edge = (index: number): number => Math.floor((rows * index) / count);
+  return Array.from({ length: count }, (_, index) => ({ start: edge(index), end: edge(index + 1) }));
+}
+
+export async function writerFor(table: Table, choice: Settings['parquet']['writer']): Promise<ParquetWriter> {
+  const isFast = choice === 'auto' ? table.growsWithEvents : choice === 'hyparquet-writer';
+  return isFast ? (await import('./hyparquet.js')).writeWithHyparquet : (await import('./lite.js')).writeWithLite;
+}

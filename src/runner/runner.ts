@@ -1,0 +1,24 @@
+/** Enough for any machine to run one task: the rest is in the store. */
+export interface TaskRef {
+  lake: string;
+  /** Holds one file for each index. */
+  folder: string;
+  index: number;
+}
+
+export interface TaskSet extends Omit<TaskRef, 'index'> {
+  stage: 'map' | 'reduce';
+  /** What each index works on, for error messages. */
+  subjects: readonly string[];
+}
+
+/** Runs task `i` of `n`. A task may run more than once, even at the same time. */
+export interface Runner {
+  /** The most tasks that one set should have. */
+  readonly maxTasks: number;
+  /** Waits for tasks that an earlier controller of this run left running, so that their results can be reused. */
+  adopt(signal: AbortSignal): Promise<void>;
+  /** Resolves when every task has succeeded. Otherwise throws a JobError with the task's own cause and exit code. */
+  run(tasks: TaskSet, signal: AbortSignal): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,216 @@
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import { codeOf } from '../errors.js';
+import { uniqueName } from '../identity.js';
+import { explainFileError, isMissing } from './folder-errors.js';
+import { ChangedError, locate, OWN_FOLDER, removeWhere } from './store.js';
+import type { ByteRange, Move, Store, StoredObject } from './store.js';
+
+const CHUNK_BYTES = 256 * 1024;
+const LONGEST_BLOCK_MS = 25;
+const UNFINISHED = `${OWN_FOLDER}/tmp`;
+
+const versionOf = (stats: fs.Stats): string => [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-');
+
+/** Uses synchronous calls, which cost a fraction of the thread pool's on small files. */
+export class FolderStore implements Store {
+  readonly concurrency = 1;
+  readonly requests = {};
+  #yieldedAtMs = 0;
+
+  constructor(readonly location: string) {}
+
+  async checkReadable(): Promise<void> {
+    await this.topLevel();
+  }
+
+  async checkWritable(): Promise<void> {
+    await this.#attempt('write to', '', () => inFolder(locate(this, OWN_FOLDER), () => fs.statSync(this.location)));
+    const key = `${UNFINISHED}/probe-${uniqueName()}`;
+    await this.create(key, Buffer.from(key));
+    await this.remove([key]);
+  }
+
+  async *list(folder: string): AsyncIterable<StoredObject> {
+    const pending = [{ key: folder, links: [] as number[] }];
+    for (let next = pending.pop(); next; next = pending.pop()) {
+      const { key: parent, links } = next;
+      const found: StoredObject[] = [];
+      await this.#attempt('list', parent, (path) => {
+        for (const entry of unlessMissing(() => fs.readdirSync(path, { withFileTypes: true })) ?? []) {
+          const key = parent === '' ? entry.name : `${parent}/${entry.name}`;
+          if (entry.isDirectory()) {
+            pending.push({ key, links });
+            continue;
+          }
+          const stats = unlessMissing(() => fs.statSync(`${path}/${entry.name}`));
+          // A link that leads nowhere is listed as empty, so that it shows in the count of skipped files.
+          if (!stats && entry.isSymbolicLink()) found.push({ key, size: 0, version: '', modifiedMs: 0 });
+          else if (stats?.isFile()) found.push(describe(key, stats));
+          else if (stats?.isDirectory() && !links.includes(stats.ino))
+            pending.push({ key, links: [...links, stats.ino] });
+        }
+      });
+      for (const object of found) yield object;
+    }
+  }
+
+  topLevel(): Promise<string[]> {
+    return this.#attempt('read the folder', '', (path) => fs.readdirSync(path));
+  }
+
+  stat(key: string): Promise<StoredObject | undefined> {
+    return this.#attempt('read', key, (path) => {
+      const stats = unlessMissing(() => fs.statSync(path));
+      return stats?.isFile() ? describe(key, stats) : undefined;
+    });
+  }
+
+  get(key: string, range?: ByteRange): Promise<Buffer | undefined> {
+    return this.#attempt('read', key, (path) =>
+      unlessMissing(() =>
+        range ? withFile(path, 'r', (file) => readAt(file, range.start, range.end)) : fs.readFileSync(path),
+      ),
+    );
+  }
+
+  async *read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer> {
+    const end = Math.min(range?.end ?? Infinity, object.size);
+    for (let start = range?.start ?? 0; start < end; start += CHUNK_BYTES) {
+      yield await this.#attempt('read', object.key, (path) => {
+        const chunk = unlessMissing(() =>
+          withFile(path, 'r', (file) => {
+            const bytes = readAt(file, start, Math.min(start + CHUNK_BYTES, end));
+            return versionOf(fs.fstatSync(file)) === object.version ? bytes : undefined;
+          }),
+        );
+        if (!chunk) throw new ChangedError(path);
+        return chunk;
+      });
+    }
+  }
+
+  async put(key: string, body: Buffer): Promise<void> {
+    await this.#install(key, body, fs.renameSync);
+  }
+
+  putFresh(key: string, body: Buffer): Promise<void> {
+    return this.#attempt('write', key, (path) => inFolder(path, () => fs.writeFileSync(path, body)));
+  }
+
+  create(key: string, body: Buffer): Promise<boolean> {
+    return this.#install(key, body, fs.linkSync);
+  }
+
+  async move(moves: readonly Move[], signal?: AbortSignal): Promise<string[]> {
+    const missing: string[] = [];
+    for (const { from, to } of moves) {
+      signal?.throwIfAborted();
+      await this.#attempt('write', to, (target) => {
+        const source = locate(this, from);
+        if (!fs.existsSync(source)) return void missing.push(from);
+        // Most targets need a new folder, and making it first is cheaper than failing first.
+        fs.mkdirSync(dirname(target), { recursive: true });
+        if (!unlessMissing(() => (inFolder(target, () => fs.renameSync(source, target)), true))) missing.push(from);
+      });
+    }
+    this.#pruneAbove(moves.map(({ from }) => from));
+    return missing;
+  }
+
+  async remove(keys: readonly string[]): Promise<void> {
+    for (const key of keys) await this.#attempt('remove', key, (path) => unlessMissing(() => fs.unlinkSync(path)));
+    this.#pruneAbove(keys);
+  }
+
+  discardUnfinished(beforeMs: number): Promise<void> {
+    return removeWhere(this, UNFINISHED, ({ modifiedMs }) => modifiedMs < beforeMs);
+  }
+
+  /** Writes aside, then gives the file its name. False when `name` finds that taken. */
+  #install(key: string, body: Buffer, name: (aside: string, path: string) => void): Promise<boolean> {
+    return this.#attempt('write', key, (path) => {
+      const aside = locate(this, `${UNFINISHED}/${uniqueName()}`);
+      try {
+        inFolder(aside, () => fs.writeFileSync(aside, body, { flush: true }));
+        inFolder(path, () => name(aside, path));
+        if (process.platform !== 'win32') unlessMissing(() => withFile(dirname(path), 'r', fs.fsyncSync));
+        return true;
+      } catch (error) {
+        if (codeOf(error) === 'EEXIST' && fs.existsSync(path)) return false;
+        throw error;
+      } finally {
+        if (fs.existsSync(aside)) fs.unlinkSync(aside);
+      }
+    });
+  }
+
+  /** S3 has no empty folders, and readers take one for a partition. */
+  #pruneAbove(keys: readonly string[]): void {
+    for (let folder of new Set(keys.map(dirname))) {
+      try {
+        for (; folder !== '.'; folder = dirname(folder)) fs.rmdirSync(locate(this, folder));
+      } catch {
+        // It holds something else, or another process has pruned it.
+      }
+    }
+  }
+
+  async #attempt<T>(action: string, key: string, operation: (path: string) => T): Promise<T> {
+    if (performance.now() - this.#yieldedAtMs > LONGEST_BLOCK_MS) {
+      await setImmediate(); // Lets signals and the lock's heartbeat in.
+      this.#yieldedAtMs = performance.now();
+    }
+    const path = locate(this, key);
+    try {
+      return operation(path);
+    } catch (error) {
+      throw explainFileError(error, action, path);
+    }
+  }
+}
+
+function describe(key: string, stats: fs.Stats): StoredObject {
+  return { key, size: stats.size, version: versionOf(stats), modifiedMs: stats.mtimeMs };
+}
+
+function unlessMissing<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Makes the path's folder when the operation needs it; more than once, as another process may prune it. */
+function inFolder(path: string, operation: () => unknown): void {
+  for (let triesLeft = 5; ; triesLeft--) {
+    try {
+      if (triesLeft < 5) fs.mkdirSync(dirname(path), { recursive: true });
+      operation();
+      return;
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT' || triesLeft === 0) throw error;
+    }
+  }
+}
+
+function withFile<T>(path: string, flags: string, use: (file: number) => T): T {
+  const file = fs.openSync(path, flags);
+  try {
+    return use(file);
+  } finally {
+    fs.closeSync(file);
+  }
+}
+
+function readAt(file: number, start: number, end: number): Buffer {
+  const buffer = Buffer.allocUnsafe(end - start);
+  let filled = 0;
+  for (let count = -1; count !== 0 && filled < buffer.length; filled += count) {
+    count = fs.readSync(file, buffer, filled, buffer.length - filled, start + filled);
+  }
+  return buffer.subarray(0, filled);
+}

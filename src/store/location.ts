@@ -1,0 +1,33 @@
+import { basename, dirname, resolve } from 'node:path';
+import { UsageError } from '../errors.js';
+
+export interface S3Address {
+  bucket: string;
+  /** Without a slash at either end; empty for the whole bucket. */
+  prefix: string;
+}
+
+export function parseS3(location: string): S3Address | undefined {
+  const [, scheme, bucket = '', prefix = ''] = /^([a-z][a-z0-9]+):\/\/([^/]*)\/?(.*?)\/*$/is.exec(location) ?? [];
+  if (scheme === undefined) return undefined;
+  if (!/^s3a?$/i.test(scheme) || !/^[\w.-]+$/.test(bucket)) {
+    // The rest is not echoed: it could hold a key and a secret.
+    throw new UsageError(`Cannot use a location that starts with ${scheme}://… Give a path or s3://bucket/prefix.`);
+  }
+  return { bucket, prefix };
+}
+
+/** One spelling for each place, which means the same in any working directory. */
+export function canonical(location: string): string {
+  const s3 = parseS3(location);
+  return s3 ? `s3://${s3.bucket}${s3.prefix && '/'}${s3.prefix}` : resolve(location);
+}
+
+/** A location as its parent and last part, so that it can name a file as well as a folder. */
+export function splitLast(location: string): { parent: string; name: string } {
+  const place = canonical(location);
+  if (parseS3(place)?.prefix === '') return { parent: place, name: '' };
+  return { parent: dirname(place), name: basename(place) };
+}
+
+export const isWithin = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);

@@ -1,0 +1,55 @@
+import { codeOf, JobError, messageOf, UsageError } from '../errors.js';
+
+const NO_ANSWER = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'EHOSTUNREACH', 'ENETUNREACH', 'ETIMEDOUT'];
+/** 409 is S3's "a conditional write raced; try again". */
+const PASSING_STATUSES = [408, 409, 429, 500, 502, 503, 504];
+const PASSING_NAMES = ['RequestTimeout', 'RequestTimeTooSkewed', 'IncompleteBody', 'SlowDown', 'InternalError'];
+
+export const statusOf = (error: unknown): number | undefined =>
+  (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
+
+const nameOf = (error: unknown): string => (error instanceof Error ? error.name : '');
+
+const isUntrusted = (error: unknown): boolean => /CERT|SSL|TLS|EPROTO|SIGNATURE/.test(codeOf(error) ?? '');
+
+export const isNoSuchKey = (error: unknown): boolean => statusOf(error) === 404 && nameOf(error) !== 'NoSuchBucket';
+
+export const isUnanswered = (error: unknown): boolean =>
+  NO_ANSWER.includes(codeOf(error) ?? '') || nameOf(error) === 'TimeoutError';
+
+/** Without an error status the connection failed, which may pass. */
+export function mayPass(error: unknown): boolean {
+  if (error instanceof JobError || nameOf(error) === 'CredentialsProviderError' || isUntrusted(error)) return false;
+  const status = statusOf(error) ?? 0;
+  return status < 300 || PASSING_STATUSES.includes(status) || PASSING_NAMES.includes(nameOf(error));
+}
+
+/** For refusals only the server's error code is quoted: its text can repeat the access key or session token. */
+export function explainS3Error(error: unknown, action: string, place: string, endpoint: string): JobError {
+  if (error instanceof JobError) return error;
+  const [name, status] = [nameOf(error), statusOf(error) ?? 0];
+  const start = `Cannot ${action} ${place}:`;
+  if (name === 'CredentialsProviderError') {
+    return new UsageError(
+      `${start} no AWS credentials were found. Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a profile or a role.`,
+    );
+  }
+  if (name === 'NoSuchBucket') return new UsageError(`${start} the bucket does not exist at ${endpoint}.`);
+  if (isUntrusted(error)) {
+    return new UsageError(
+      `${start} TLS to ${endpoint} failed (${codeOf(error)}). Check it, or set NODE_EXTRA_CA_CERTS.`,
+    );
+  }
+  if (status < 300) {
+    const cause = codeOf(error) ?? messageOf(error);
+    return new JobError(`${start} ${endpoint} is unreachable or broke off (${cause}). Check it and the network.`, 1, {
+      cause: error,
+    });
+  }
+  const answer = `${status} ${name}`;
+  if (mayPass(error)) return new JobError(`${start} ${endpoint} kept answering ${answer}. Try again later.`);
+  if (status === 401 || status === 403 || /Token/.test(name)) {
+    return new UsageError(`${start} the credentials were refused (${answer}). Check the keys and their policy.`);
+  }
+  return new JobError(`${start} ${endpoint} answered ${answer}. Check s3.endpoint, s3.region and the server's log.`);
+}

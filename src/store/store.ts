@@ -1,0 +1,98 @@
+import type { Counts } from '../counts.js';
+import { JobError } from '../errors.js';
+
+export interface StoredObject {
+  /** The path below the store's root, with `/` between its parts. */
+  key: string;
+  size: number;
+  /** Differs whenever the content does. */
+  version: string;
+  modifiedMs: number;
+}
+
+/** From `start` up to, not including, `end`. */
+export interface ByteRange {
+  start: number;
+  end: number;
+}
+
+/** The folder of the job's own files, in every location that it writes. */
+export const OWN_FOLDER = '_sparkify';
+
+/**
+ * Holds every byte that the job reads or writes. Passing faults are retried inside; what is thrown is a JobError
+ * that names the place. A write that throws may still have taken effect.
+ */
+export interface Store {
+  /** An absolute path or an `s3://` address. */
+  readonly location: string;
+  /** How many operations are worth having in flight. */
+  readonly concurrency: number;
+  /** Billable requests so far, by kind. */
+  readonly requests: Counts;
+
+  /** Throws within seconds unless the root exists and can be listed. */
+  checkReadable(): Promise<void>;
+  /** Throws within seconds unless the root takes writes and honours create-only ones. Makes a missing folder. */
+  checkWritable(): Promise<void>;
+
+  /** Every object below a folder (`''` is the root), in no promised order. A missing folder is empty. */
+  list(folder: string): AsyncIterable<StoredObject>;
+  /** The names of the files and folders directly in the root. */
+  topLevel(): Promise<string[]>;
+  stat(key: string): Promise<StoredObject | undefined>;
+  /** The object, or as much of the range as it has; undefined when there is none. */
+  get(key: string, range?: ByteRange): Promise<Buffer | undefined>;
+  /** Streams exactly the listed version, each byte once, or throws ChangedError. */
+  read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer>;
+
+  /** Atomic and durable: a reader sees the old content or the new. */
+  put(key: string, body: Buffer): Promise<void>;
+  /** Cheaper than `put`, but a crash may leave part of it. For unique keys that nobody reads until told to. */
+  putFresh(key: string, body: Buffer): Promise<void>;
+  /** As `put`, but of all writers of a key just one gets true. Bodies must differ, so a lost reply can be settled. */
+  create(key: string, body: Buffer): Promise<boolean>;
+  /** Each target appears whole, before its source goes. Resolves to the sources that did not exist. */
+  move(moves: readonly Move[], signal?: AbortSignal): Promise<string[]>;
+  /** Keys that do not exist are no error. */
+  remove(keys: readonly string[]): Promise<void>;
+  /** Discards what writers below the job's own folder began before this time and never finished. */
+  discardUnfinished(beforeMs: number): Promise<void>;
+}
+
+export interface Move {
+  from: string;
+  to: string;
+}
+
+/** The full name of a key, for messages. */
+export const locate = (store: Pick<Store, 'location'>, key: string): string =>
+  key === '' ? store.location : `${store.location.replace(/\/$/, '')}/${key}`;
+
+export class ChangedError extends JobError {
+  constructor(place: string) {
+    super(`${place} changed or vanished while it was being read. Run again once it has settled.`);
+  }
+}
+
+export async function listAll(store: Store, folder: string): Promise<StoredObject[]> {
+  const objects: StoredObject[] = [];
+  for await (const object of store.list(folder)) objects.push(object);
+  return objects.sort(byKey);
+}
+
+export const byKey = (a: { key: string }, b: { key: string }): number => (a.key < b.key ? -1 : a.key > b.key ? 1 : 0);
+
+export async function removeWhere(
+  store: Store,
+  folder: string,
+  isGarbage: (object: StoredObject) => boolean,
+): Promise<void> {
+  await store.remove((await listAll(store, folder)).filter(isGarbage).map(({ key }) => key));
+}
+
+export async function readWhole(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Buffer> {
+  const parts: Buffer[] = [];
+  for await (const chunk of chunks) parts.push(chunk);
+  return parts.length === 1 ? parts[0]! : Buffer.concat(parts);
+}

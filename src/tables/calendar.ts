@@ -1,0 +1,31 @@
+export const DAY_MS = 86_400_000;
+
+/** Timestamps arrive sorted, so remembering the last day's answer spares a Date for nearly every row. */
+function perDay(compute: (midnight: Date) => number): (ms: number) => number {
+  let [knownDay, answer] = [NaN, NaN];
+  return (ms) => {
+    const day = Math.floor(ms / DAY_MS);
+    if (day !== knownDay) [knownDay, answer] = [day, compute(new Date(day * DAY_MS))];
+    return answer;
+  };
+}
+
+export const yearOf = perDay((date) => date.getUTCFullYear());
+export const monthOf = perDay((date) => date.getUTCMonth() + 1);
+export const dayOf = perDay((date) => date.getUTCDate());
+export const hourOf = (ms: number): number => Math.floor((ms % DAY_MS) / 3_600_000);
+
+/** 1 is Monday. */
+export const weekdayOf = perDay((date) => date.getUTCDay() || 7);
+
+/** An ISO 8601 week belongs to the year of its Thursday. */
+export const weekOf = perDay((date) => {
+  const thursday = new Date(date.getTime() + (4 - (date.getUTCDay() || 7)) * DAY_MS);
+  return Math.floor((thursday.getTime() - Date.UTC(thursday.getUTCFullYear(), 0, 1)) / (7 * DAY_MS)) + 1;
+});
+
+export function monthAround(ms: number): { start: number; end: number } {
+  return { start: Date.UTC(yearOf(ms), monthOf(ms) - 1), end: Date.UTC(yearOf(ms), monthOf(ms)) };
+}
+
+export const isoDateOf = (ms: number): string => new Date(ms).toISOString().slice(0, 10);

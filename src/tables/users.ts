@@ -1,0 +1,20 @@
+import type { Dimension } from './table.js';
+
+export const users: Dimension = {
+  name: 'users',
+  rowIs: 'user who played a song, as of their latest play',
+  key: 'user_id',
+  partitionBy: [],
+  columns: [
+    { name: 'user_id', type: 'int64', doc: 'The user', from: ['userId'] },
+    { name: 'first_name', type: 'string', doc: 'Given name', from: ['firstName'] },
+    { name: 'last_name', type: 'string', doc: 'Family name', from: ['lastName'] },
+    { name: 'gender', type: 'string', doc: 'F or M', from: ['gender'], spellings: ['F', 'M'] },
+    { name: 'level', type: 'string', doc: 'free or paid', from: ['level'], spellings: ['free', 'paid'] },
+  ],
+  prefer: [
+    { column: 'start_time', descending: true },
+    { column: 'session_id', descending: true },
+    { column: 'item_in_session', descending: true },
+  ],
+};
