@@ -1,9 +1,5 @@
-import Table from 'cli-table3';
+import stringWidth from 'string-width';
 import { printable } from '../telemetry/log.js';
-
-const LINES = ['top', 'top-mid', 'top-left', 'top-right', 'bottom', 'bottom-mid', 'bottom-left', 'bottom-right'];
-const EDGES = ['left', 'left-mid', 'mid', 'mid-mid', 'right', 'right-mid'];
-const CHARS = { ...Object.fromEntries([...LINES, ...EDGES].map((name) => [name, ''])), middle: '  ' };
 
 /** Columns lined up for a terminal, with no frame. */
 export function grid(
@@ -11,14 +7,16 @@ export function grid(
   rows: readonly string[][],
   isNumeric: (column: number) => boolean,
 ): string {
-  const table = new Table({
-    chars: CHARS,
-    style: { 'padding-left': 0, 'padding-right': 0, head: [], border: [] },
-    colAligns: head.map((_, column) => (isNumeric(column) ? 'right' : 'left')),
-  });
-  for (const row of [head, ...rows]) table.push(row.map(printable));
-  return table.toString().replace(/ +$/gm, '');
+  const lines = [head, ...rows].map((row) => row.map(printable));
+  const widths = head.map((_, column) => lines.reduce((widest, line) => Math.max(widest, widthOf(line[column]!)), 0));
+  const pad = (cell: string, column: number): string => {
+    const room = ' '.repeat(widths[column]! - widthOf(cell));
+    return isNumeric(column) ? room + cell : cell + room;
+  };
+  return lines.map((line) => line.map(pad).join('  ').trimEnd()).join('\n');
 }
+
+const widthOf = (cell: string): number => (/^[ -~]*$/.test(cell) ? cell.length : stringWidth(cell));
 
 /** Quoted so that a suggested command can be pasted into a shell. */
 export const shellWord = (text: string): string =>

@@ -2,8 +2,13 @@
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../errors.js';
 import { VERSION } from '../identity.js';
+import { ask } from './ask.js';
 import { check } from './check.js';
+import { ddl } from './ddl.js';
+import { drain } from './drain.js';
 import { generate } from './generate.js';
+import { query } from './query.js';
+import { report } from './report.js';
 import { run } from './run.js';
 import { status } from './status.js';
 import { task } from './task.js';
@@ -23,7 +28,7 @@ Examples:
 Settings come from flags, then SPARKIFY_* variables, then --config FILE.
 Exit codes: 0 done; 1 failed, and a retry may help; 2 wrong usage or settings; 3 the data was refused.`,
   );
-for (const command of [run, status, check, generate, task]) {
+for (const command of [run, drain, query, ask, report, ddl, status, check, generate, task]) {
   program.addCommand(command.exitOverride(), { hidden: command === task });
 }
 

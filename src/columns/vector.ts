@@ -1,4 +1,5 @@
 import type { ColumnType, Value } from '../tables/table.js';
+import { DictionaryIndex } from './dictionary-index.js';
 
 const FIRST_CAPACITY = 1024;
 
@@ -6,7 +7,7 @@ const FIRST_CAPACITY = 1024;
 export class TextVector {
   /** The characters in the dictionary, which is what its memory follows. */
   chars = 0;
-  #codeOf: Map<string | null, number> | undefined;
+  #index: DictionaryIndex | undefined;
 
   constructor(
     readonly dictionary: (string | null)[] = [null],
@@ -20,7 +21,7 @@ export class TextVector {
 
   push(value: Value): void {
     if (this.length === this.codes.length) this.#reserve(1);
-    this.codes[this.length++] = value === null ? 0 : this.intern(value as string);
+    this.codes[this.length++] = value === null ? 0 : this.#intern(value as string);
   }
 
   /** Adds rows `start` up to `end` of another vector. */
@@ -29,7 +30,7 @@ export class TextVector {
     const recoded = new Uint32Array(other.dictionary.length);
     for (let row = start; row < end; row++) {
       const code = other.codes[row]!;
-      this.codes[this.length++] = code === 0 ? 0 : (recoded[code] ||= this.intern(other.dictionary[code]!));
+      this.codes[this.length++] = code === 0 ? 0 : (recoded[code] ||= this.#intern(other.dictionary[code]!));
     }
   }
 
@@ -45,22 +46,16 @@ export class TextVector {
     return new TextVector(dictionary, codes);
   }
 
-  find(value: string | null): number | undefined {
-    return this.#index().get(value);
+  /** The code of a value; 0 if no row has it. */
+  find(value: string | null): number {
+    return value === null ? 0 : (this.#index ??= new DictionaryIndex(this.dictionary)).find(value);
   }
 
-  intern(value: string): number {
-    let code = this.#index().get(value);
-    if (code === undefined) {
-      code = this.dictionary.push(value) - 1;
-      this.#index().set(value, code);
-      this.chars += value.length;
-    }
-    return code;
-  }
-
-  #index(): Map<string | null, number> {
-    return (this.#codeOf ??= new Map(this.dictionary.map((value, code) => [value, code])));
+  #intern(value: string): number {
+    const code = this.find(value);
+    if (code !== 0) return code;
+    this.chars += value.length;
+    return this.#index!.add(value);
   }
 
   #reserve(more: number): void {

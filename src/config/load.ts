@@ -3,7 +3,7 @@ import convict from 'convict';
 import { closest } from 'fastest-levenshtein';
 import JSON5 from 'json5';
 import { messageOf, UsageError } from '../errors.js';
-import { explainFileError } from '../store/folder-errors.js';
+import { explainFileError } from '../file-errors.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
 import { isSetting, type Section, type Setting, variableOf } from './setting.js';
 

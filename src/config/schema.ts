@@ -116,8 +116,8 @@ export const SCHEMA = {
     clean: text('', 'Where clean CSV goes.', { flag: '--clean <location>' }),
     follow: toggle(false, 'Keep draining until stopped.', { flag: '--follow' }),
     acceptLoss: toggle(false, 'Go on after messages were lost, and record the loss.', { flag: '--accept-loss' }),
-    flushBytes: whole(32 * MIB, 1, 'Commit when this much raw CSV is waiting.'),
-    flushSeconds: whole(60, 1, 'Commit when a message has waited this long.'),
+    flushBytes: whole(32 * MIB, 1, 'Commit when this much CSV is waiting.'),
+    flushSeconds: whole(60, 1, 'Commit at least this often while messages arrive.'),
     guardFormulas: toggle(true, "Put ' before clean text that a spreadsheet would take for a formula."),
   },
 };

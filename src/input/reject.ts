@@ -2,7 +2,14 @@ import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 
 export type RejectReason =
-  'broken_json' | 'not_an_object' | 'invalid_encoding' | 'too_large' | 'too_deep' | 'bad_value' | 'missing_value';
+  | 'broken_json'
+  | 'not_an_object'
+  | 'invalid_encoding'
+  | 'too_large'
+  | 'too_deep'
+  | 'bad_value'
+  | 'missing_value'
+  | 'tombstone';
 
 export const MAX_RECORD_BYTES = 2 ** 20;
 export const MAX_DEPTH = 64;

@@ -14,7 +14,7 @@ const SIGNS = new RegExp(
   [
     '[\\x80-\\x9f]', // a control character
     `[a-z][Â-Å]${TAIL}`, // a capital in the middle of a word
-    `(?<![A-Z])[ÂÃ](?![’–—…\\xa0])${TAIL}[a-z]`,
+    `[ÂÃ](?![’–—…\\xa0])${TAIL}[a-z]`,
     '[ÂÃ][¡-¨ª¬¯±´-¶¸º¼-¿€‚ƒ„†‡ˆ‰˜]', // a symbol that never follows a letter
     'â€',
     `(?:${SEQUENCE}){3}|[à-ô]${TAIL}{2,3}${SEQUENCE}`, // a word in another script

@@ -37,6 +37,7 @@ export class RowReader {
   readonly #lastKeys: string[] = [];
   readonly #lastSlots: number[] = [];
   #text = '';
+  #hasEscapes = false;
 
   constructor(columns: readonly FieldColumn[]) {
     this.#fields = [...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined]))];
@@ -55,6 +56,7 @@ export class RowReader {
     const values = this.#values;
     for (let slot = 0; slot < values.length; slot++) values[slot] = undefined;
     this.#text = text;
+    this.#hasEscapes = text.includes('\\u');
     let position = 0;
     for (const key in record) {
       if (this.#lastKeys[position] !== key) {
@@ -99,17 +101,15 @@ export class RowReader {
     ) {
       given = numberAsWritten(this.#text, this.#keys[slot]!);
     }
-    const value = convert(given, type);
+    const value = type === 'string' ? toText(given, this.#hasEscapes) : convert(given, type);
     if (value !== undefined) return value;
     const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
     throw new Fault('bad_value', `${this.#keys[slot]} is ${shown}, not ${TYPE_NAMES[type]}`);
   }
 }
 
-function convert(given: unknown, type: FieldType): Value | undefined {
+function convert(given: unknown, type: Exclude<FieldType, 'string'>): Value | undefined {
   switch (type) {
-    case 'string':
-      return toText(given);
     case 'int64':
       return toInt64(given);
     case 'int32':

@@ -10,8 +10,10 @@ const END_OF_TIME_MS = Date.UTC(2262, 0, 1);
 const isMissing = (value: unknown): boolean =>
   value === null || value === undefined || (typeof value === 'string' && value.trim() === '');
 
-export function toText(value: unknown): string | null | undefined {
-  if (typeof value === 'string') return value === '' ? null : value.isWellFormed() ? value : undefined;
+/** @param mayBeIllFormed False where it is known that no half of a surrogate pair is there. */
+export function toText(value: unknown, mayBeIllFormed: boolean): string | null | undefined {
+  if (typeof value === 'string')
+    return value === '' ? null : mayBeIllFormed && !value.isWellFormed() ? undefined : value;
   if (typeof value === 'boolean') return String(value);
   return isMissing(value) ? null : undefined;
 }

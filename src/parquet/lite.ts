@@ -1,10 +1,13 @@
 import parquet, { type FieldOptions, type ParquetSchema, type RowBuffer, type ShreddedColumn } from 'parquetjs-lite';
 import type { Value } from '../tables/table.js';
+import { speedUpThrift } from './lite-thrift.js';
 import { CODECS, type Compression, type ParquetColumn, type ParquetWriter } from './writer.js';
 
 const TYPES = { string: 'UTF8', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', timestamp: 'TIMESTAMP_MILLIS' };
 /** Its page index lacks required fields, and Athena has failed on its version 2 pages. */
 const OPTIONS = { pageIndex: false, useDataPageV2: false };
+
+speedUpThrift();
 
 const schemas = new Map<string, ParquetSchema>();
 

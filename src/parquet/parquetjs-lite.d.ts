@@ -47,3 +47,20 @@ declare module 'parquetjs-lite' {
     close(): Promise<void>;
   }
 }
+
+declare module 'parquetjs-lite/modules/thrift-lite/index.js' {
+  export class TCompactProtocol {
+    constructor(transport: { write: (bytes: Buffer) => void });
+  }
+
+  export interface Struct {
+    write(protocol: TCompactProtocol): void;
+  }
+}
+
+declare module 'parquetjs-lite/lib/util.js' {
+  import type { Struct } from 'parquetjs-lite/modules/thrift-lite/index.js';
+
+  const util: { serializeThrift: (struct: Struct) => Buffer };
+  export default util;
+}

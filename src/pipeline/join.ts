@@ -16,7 +16,7 @@ export async function joinSongs(
     () => undefined,
   );
   let pairs = 0;
-  const find = (title = 0, artist = 0): number => {
+  const find = (title: number, artist: number): number => {
     const known = artistsOfTitle[title];
     return (known instanceof Map ? known.get(artist) : known?.artist === artist ? known.pair : 0) ?? 0;
   };

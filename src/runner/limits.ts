@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
 import type { ResourceLimits } from 'node:worker_threads';
 
 const MIB = 2 ** 20;
@@ -20,9 +21,17 @@ export function heapLimits(workers: number): ResourceLimits {
   const shareMib = memoryMib() / workers;
   return {
     maxYoungGenerationSizeMb: Math.min(48, Math.ceil(shareMib / 10)),
-    // V8 collects more eagerly under a small limit, which keeps a worker within its 512 MiB on a large machine too.
-    maxOldGenerationSizeMb: Math.min(1024, Math.ceil(shareMib * 0.6)),
+    maxOldGenerationSizeMb: Math.ceil(Math.min(shareMib, 4096) * 0.6),
   };
+}
+
+/**
+ * A worker's live heap is about 10 MiB, which V8 would collect in full ten times a second, dropping compiled code
+ * each time. This lets the heap of the workers started from now on grow further between collections.
+ */
+export function relaxCollector(): void {
+  setFlagsFromString('--initial-old-space-size=128');
+  setFlagsFromString('--min-semi-space-size=8');
 }
 
 /** In cores, from cgroup v2 or v1. Node 20 does not look at it. */

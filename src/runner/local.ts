@@ -3,7 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { codeOf, type Failure, JobError, messageOf } from '../errors.js';
 import type { S3Settings } from '../store/stores.js';
 import type { Log } from '../telemetry/log.js';
-import { heapLimits } from './limits.js';
+import { heapLimits, relaxCollector } from './limits.js';
 import type { Runner, TaskRef, TaskSet } from './runner.js';
 
 export interface WorkerReply {
@@ -51,23 +51,26 @@ export class LocalRunner implements Runner {
   }
 }
 
-/** One worker, started when first needed and ended when its task is given up. */
+/** One worker. It starts at once, so that it is ready by the time there is a plan. */
 export class Thread {
-  #worker: Worker | undefined;
+  readonly #worker: Worker;
+  readonly #crashed = new AbortController();
 
   /** @param peers How many threads share the machine's memory. */
-  constructor(
-    private readonly entry: URL,
-    private readonly peers: number,
-    private readonly s3: S3Settings,
-  ) {}
+  constructor(entry: URL, peers: number, s3: S3Settings) {
+    relaxCollector();
+    this.#worker = new Worker(entry, { workerData: s3, resourceLimits: heapLimits(peers) });
+    this.#worker.on('error', (error) => this.#crashed.abort(error));
+  }
 
+  /** A worker whose task is given up is ended. */
   async run(task: TaskRef, name: string, signal: AbortSignal): Promise<void> {
-    this.#worker ??= new Worker(this.entry, { workerData: this.s3, resourceLimits: heapLimits(this.peers) });
     this.#worker.postMessage(task);
-    const [{ failure, stack }] = (await once(this.#worker, 'message', { signal }).catch(async (error: unknown) => {
+    const stop = AbortSignal.any([signal, this.#crashed.signal]);
+    const [{ failure, stack }] = (await once(this.#worker, 'message', { signal: stop }).catch(async () => {
       await this.stop();
       signal.throwIfAborted();
+      const error: unknown = this.#crashed.signal.reason;
       const cause = codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY' ? OUT_OF_MEMORY : `crashed: ${messageOf(error)}.`;
       throw new JobError(`The worker of ${name} ${cause}`, 1, { cause: error });
     })) as [WorkerReply];
@@ -75,9 +78,7 @@ export class Thread {
   }
 
   async stop(): Promise<void> {
-    const worker = this.#worker;
-    this.#worker = undefined;
-    await worker?.on('error', () => undefined).terminate();
+    await this.#worker.terminate();
   }
 }
 

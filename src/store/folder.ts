@@ -1,14 +1,16 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import pMap from 'p-map';
 import { codeOf } from '../errors.js';
 import { uniqueName } from '../identity.js';
-import { explainFileError, isMissing } from './folder-errors.js';
+import { explainFileError, isMissing } from '../file-errors.js';
 import { ChangedError, locate, OWN_FOLDER, removeWhere } from './store.js';
 import type { ByteRange, Move, Store, StoredObject } from './store.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const LONGEST_BLOCK_MS = 25;
+const MOVES_AT_ONCE = 16;
 const UNFINISHED = `${OWN_FOLDER}/tmp`;
 
 const versionOf = (stats: fs.Stats): string => [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-');
@@ -103,20 +105,21 @@ export class FolderStore implements Store {
     return this.#install(key, body, fs.linkSync);
   }
 
-  async move(moves: readonly Move[], signal?: AbortSignal): Promise<string[]> {
-    const missing: string[] = [];
-    for (const { from, to } of moves) {
-      signal?.throwIfAborted();
-      await this.#attempt('write', to, (target) => {
-        const source = locate(this, from);
-        if (!fs.existsSync(source)) return void missing.push(from);
-        // Most targets need a new folder, and making it first is cheaper than failing first.
-        fs.mkdirSync(dirname(target), { recursive: true });
-        if (!unlessMissing(() => (inFolder(target, () => fs.renameSync(source, target)), true))) missing.push(from);
-      });
-    }
-    this.#pruneAbove(moves.map(({ from }) => from));
-    return missing;
+  /** Making folders is most of the cost, and the thread pool spreads that over the cores. */
+  async move(moves: readonly Move[], signal?: AbortSignal): Promise<void> {
+    const unused: string[] = [];
+    const moveOne = async ({ from, to }: Move): Promise<void> => {
+      const [source, target] = [locate(this, from), locate(this, to)];
+      try {
+        await fs.promises.mkdir(dirname(target), { recursive: true });
+        inFolder(target, () => fs.renameSync(source, target));
+      } catch (error) {
+        if (!isMissing(error) || fs.existsSync(source)) throw explainFileError(error, 'write', target);
+        unused.push(to);
+      }
+    };
+    await pMap(moves, moveOne, { concurrency: MOVES_AT_ONCE, signal });
+    this.#pruneAbove([...unused, ...moves.map(({ from }) => from)]);
   }
 
   async remove(keys: readonly string[]): Promise<void> {

@@ -148,8 +148,7 @@ export class S3Store implements Store {
     });
   }
 
-  async move(moves: readonly Move[], signal?: AbortSignal): Promise<string[]> {
-    const missing: string[] = [];
+  async move(moves: readonly Move[], signal?: AbortSignal): Promise<void> {
     const copy = async ({ from, to }: Move): Promise<void> => {
       const CopySource = `${this.#bucket}/${this.#prefix}${from}`.split('/').map(encodeURIComponent).join('/');
       try {
@@ -157,7 +156,6 @@ export class S3Store implements Store {
       } catch (error) {
         // Servers disagree on the status for a missing source, so look.
         if (mayPass(error) || (await this.stat(from))) throw error;
-        missing.push(from);
       }
     };
     await pMap(moves, (move) => this.#attempt('write', move.to, () => copy(move)), {
@@ -165,7 +163,6 @@ export class S3Store implements Store {
       signal,
     });
     await this.remove(moves.map(({ from }) => from));
-    return missing;
   }
 
   async remove(keys: readonly string[]): Promise<void> {

@@ -52,8 +52,8 @@ export interface Store {
   putFresh(key: string, body: Buffer): Promise<void>;
   /** As `put`, but of all writers of a key just one gets true. Bodies must differ, so a lost reply can be settled. */
   create(key: string, body: Buffer): Promise<boolean>;
-  /** Each target appears whole, before its source goes. Resolves to the sources that did not exist. */
-  move(moves: readonly Move[], signal?: AbortSignal): Promise<string[]>;
+  /** Each target appears whole, before its source goes. A source that does not exist is passed over. */
+  move(moves: readonly Move[], signal?: AbortSignal): Promise<void>;
   /** Keys that do not exist are no error. */
   remove(keys: readonly string[]): Promise<void>;
   /** Discards what writers below the job's own folder began before this time and never finished. */

@@ -39,8 +39,8 @@ export interface DrainReport extends Report {
   command: 'drain';
   raw: string;
   clean: string;
-  /** Of this drain: messages = clean + rejected + tombstones. */
-  topics: Record<string, { messages: number; clean: number; rejected: number; tombstones: number }>;
+  /** Of this drain: messages = clean + rejected. */
+  topics: Record<string, { messages: number; clean: number; rejected: number }>;
   losses: string[];
 }
 

@@ -1,4 +1,4 @@
-import { codeOf, JobError, messageOf, UsageError } from '../errors.js';
+import { codeOf, JobError, messageOf, UsageError } from './errors.js';
 
 export const isMissing = (error: unknown): boolean => ['ENOENT', 'ENOTDIR'].includes(codeOf(error) ?? '');
 
@@ -9,6 +9,7 @@ const WRONG_PLACE: Record<string, string> = {
   ENOTDIR: 'a part of that path is a file, not a folder',
   EEXIST: 'a part of that path is a file, not a folder',
   ENOENT: 'it does not exist. Check the path',
+  EISDIR: 'it is a folder, not a file',
   ENAMETOOLONG: 'the path is too long',
 };
 

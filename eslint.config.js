@@ -1,0 +1,48 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import ts from 'typescript-eslint';
+
+/** A folder of src/ may import only from those in the rows below its own. */
+const LAYERS = [
+  ['cli'],
+  ['pipeline', 'drain', 'analytics', 'generate'],
+  ['lake', 'input', 'parquet', 'runner'],
+  ['columns', 'telemetry'],
+  ['store'],
+  ['tables', 'config'],
+];
+
+const direction = LAYERS.flatMap((layer, depth) =>
+  layer.map((folder) => {
+    const barred = LAYERS.slice(0, depth + 1)
+      .flat()
+      .filter((other) => other !== folder);
+    const pattern = {
+      regex: `^(\\.\\./)+(${barred.join('|')})/`,
+      message: 'Imports point one way; see docs/architecture.md.',
+    };
+    return {
+      files: [`src/${folder}/**`],
+      rules: barred.length > 0 ? { 'no-restricted-imports': ['error', { patterns: [pattern] }] } : {},
+    };
+  }),
+);
+
+export default defineConfig(
+  { ignores: ['dist', 'lake'] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error' } },
+  { files: ['test/**'], languageOptions: { globals: globals.mocha } },
+  {
+    files: ['src/**/*.ts'],
+    extends: [ts.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/consistent-type-imports': 'error',
+      'max-lines': ['error', { max: 280 }],
+    },
+  },
+  direction,
+);

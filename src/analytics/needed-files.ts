@@ -1,0 +1,60 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
+import { type Commit, filesOf, type TableFile } from '../lake/commit.js';
+import { folderValues } from '../tables/folders.js';
+import { TABLES } from '../tables/star.js';
+import { type Query, SQL_TYPES, withLiterals } from './sql.js';
+
+const PRUNED_BY = ['year', 'month'];
+
+/**
+ * The files that the queries can touch, found without reading any. Each table becomes a union of empty stand-ins,
+ * one for each year and month, and the files needed are those whose stand-in is still in DuckDB's plan.
+ *
+ * @param planner A database that is used for nothing else.
+ */
+export async function neededFiles(
+  planner: DuckDBConnection,
+  commit: Commit,
+  queries: readonly Query[],
+): Promise<TableFile[]> {
+  const groups: TableFile[][] = [];
+  // With statistics it would see that the stand-ins are empty, and drop them all.
+  await planner.run("SET disabled_optimizers = 'statistics_propagation'");
+  for (const { name, columns } of TABLES) {
+    const branches: string[] = [];
+    for (const files of groupByMonth(filesOf(commit.parts, name))) {
+      const standIn = `stand_in_${groups.push(files) - 1}`;
+      await planner.run(
+        `CREATE TABLE ${standIn} (${columns.map((column) => `"${column.name}" ${SQL_TYPES[column.type]}`).join()})`,
+      );
+      const values = folderValues(files[0]!.path);
+      const select = columns.map(({ name }) =>
+        PRUNED_BY.includes(name) && name in values ? `(${Number(values[name])})::INT AS "${name}"` : `"${name}"`,
+      );
+      branches.push(`SELECT ${select.join()} FROM ${standIn}`);
+    }
+    await planner.run(`CREATE VIEW "${name}" AS ${branches.join(' UNION ALL ')}`);
+  }
+  let plans = '';
+  for (const query of queries) {
+    // With parameters, DuckDB explains a plan that is made before it knows their values.
+    const sql = query.parameters ? withLiterals(query) : query.sql;
+    const isOneStatement = (await planner.extractStatements(sql)).count === 1;
+    const plan =
+      isOneStatement && (await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`).catch(() => false as const));
+    if (!plan) return groups.flat();
+    plans += JSON.stringify(plan.getRowsJson());
+  }
+  const needed = new Set([...plans.matchAll(/stand_in_(\d+)/g)].map(([, group]) => Number(group)));
+  return groups.filter((_, group) => needed.has(group)).flat();
+}
+
+function groupByMonth(files: TableFile[]): Iterable<TableFile[]> {
+  const groups = new Map<string, TableFile[]>();
+  for (const file of files) {
+    const values = folderValues(file.path);
+    const key = PRUNED_BY.map((name) => values[name]).join();
+    if (!groups.get(key)?.push(file)) groups.set(key, [file]);
+  }
+  return groups.values();
+}

@@ -1,0 +1,31 @@
+import type { ColumnType } from '../tables/table.js';
+
+export interface Query {
+  sql: string;
+  /** The values of `$name` in the SQL. */
+  parameters?: Record<string, string | number | bigint>;
+}
+
+/** Names that DuckDB, Athena and Spark all know. */
+export const SQL_TYPES: Record<ColumnType, string> = {
+  string: 'STRING',
+  int32: 'INT',
+  int64: 'BIGINT',
+  double: 'DOUBLE',
+  timestamp: 'TIMESTAMP',
+};
+
+export const duckText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+
+/** The query with its values written in, in a way that Athena, Spark and DuckDB all read alike. */
+export function withLiterals({ sql, parameters = {} }: Query): string {
+  return sql.replace(/\$(\w+)/g, (_, name: string) => {
+    const value = parameters[name]!;
+    if (typeof value !== 'string') return String(value);
+    // The three disagree on how to escape these, and Spark expands ${name}.
+    const parts = value
+      .split(/(['\\$\p{Cc}])/u)
+      .map((part, index) => (index % 2 ? `chr(${part.charCodeAt(0)})` : `'${part}'`));
+    return parts.length === 1 ? parts[0]! : `concat(${parts.join(', ')})`;
+  });
+}

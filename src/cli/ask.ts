@@ -1,0 +1,48 @@
+import { InvalidArgumentError, Option } from 'commander';
+import { type Filters, queryFor, QUESTIONS } from '../analytics/questions.js';
+import { withLiterals } from '../analytics/sql.js';
+import { toInt64 } from '../input/values.js';
+import { defineCommand, print } from './command.js';
+import { dateOption, wholeOption } from './options.js';
+import { FORMAT_OPTION, type FormatOptions, printAnswer, printRows } from './print-answer.js';
+
+export const ask = defineCommand<FormatOptions & Filters & { sql?: boolean }>({
+  usage: 'ask [name]',
+  summary: 'Answer a ready-made question. Without a name, list them.',
+  settings: ['lake'],
+  options: [
+    new Option('--place <text>', 'Only plays whose location holds this text, in any case.'),
+    new Option('--user <id>', "Only this user's plays.").argParser(parseId),
+    new Option('--artist <name>', 'Only plays of this artist, in any case.'),
+    wholeOption('--year <year>', 'Only plays in this year.', 1970),
+    dateOption('--from <date>', 'Only plays on or after this day.'),
+    dateOption('--to <date>', 'Only plays on or before this day.'),
+    wholeOption('--limit <n>', 'The length of a ranking.', 1).default(10),
+    new Option('--sql', 'Print the query, for Athena or Spark, and do not run it.'),
+    FORMAT_OPTION,
+  ],
+  examples: [
+    "ask --lake lake top-artists --place 'San Francisco' --year 2018",
+    'ask --lake lake listening-time --user 15 --from 2018-11-01 --to 2018-11-07',
+    'ask top-songs --sql',
+  ],
+  async action(context) {
+    const [name] = context.args;
+    if (name === undefined) {
+      const columns = ['name', 'question'].map((name) => ({ name, isNumeric: false }));
+      return printRows(context, {
+        columns,
+        chunks: [Object.entries(QUESTIONS).map(([name, { asks }]) => [name, asks])],
+      });
+    }
+    const query = queryFor(name, context.options);
+    if (context.options.sql) print(`${withLiterals(query)};`);
+    else await printAnswer(context, query);
+  },
+});
+
+function parseId(text: string): bigint {
+  const id = toInt64(text);
+  if (id === null || id === undefined) throw new InvalidArgumentError('It must be a 64-bit whole number.');
+  return BigInt(id);
+}

@@ -1,0 +1,25 @@
+import { addAbortSignal } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { UsageError } from '../errors.js';
+import { defineCommand } from './command.js';
+import { FORMAT_OPTION, type FormatOptions, printAnswer } from './print-answer.js';
+
+export const query = defineCommand<FormatOptions>({
+  usage: 'query [sql]',
+  summary: "Run SQL, in DuckDB's dialect, over songplays, users, songs, artists and time.",
+  settings: ['lake'],
+  options: [FORMAT_OPTION],
+  examples: [
+    "query --lake lake 'SELECT level, count(*) FROM songplays GROUP BY level'",
+    'query --lake s3://sparkify/lake --format csv < question.sql',
+  ],
+  async action(context) {
+    const [given = '-'] = context.args;
+    const piped = (): Promise<string> =>
+      text(addAbortSignal(context.signal, process.stdin)).finally(() => context.signal.throwIfAborted());
+    const sql = given !== '-' ? given : process.stdin.isTTY ? '' : await piped();
+    if (sql.replace(/--.*|\/\*[^]*?\*\/|[\s;]/g, '') === '')
+      throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
+    await printAnswer(context, { sql });
+  },
+});

@@ -1,0 +1,29 @@
+import { Option } from 'commander';
+import { UsageError } from '../errors.js';
+import { canonical, isWithin, splitLast } from '../store/location.js';
+import { OWN_FOLDER } from '../store/store.js';
+import { TABLE_NAMES } from '../tables/star.js';
+import { printable } from '../telemetry/log.js';
+import { defineCommand, openLake, print } from './command.js';
+
+export const report = defineCommand<{ out: string }>({
+  usage: 'report',
+  summary: 'Write one HTML page about the lake, which needs no network.',
+  settings: ['lake'],
+  options: [new Option('--out <file>', 'The page to write.').default('report.html')],
+  examples: ['report --lake lake --out report.html'],
+  async action(context) {
+    const [lake, out] = [await openLake(context), canonical(context.options.out)];
+    if ([...TABLE_NAMES, OWN_FOLDER].some((folder) => isWithin(out, `${lake.location}/${folder}`))) {
+      throw new UsageError(`${out} is inside the lake's own folders. Choose another --out.`);
+    }
+    const [{ gatherReport }, { reportPage }] = await Promise.all([
+      import('../analytics/report-data.js'),
+      import('../analytics/report-page.js'),
+    ]);
+    const page = reportPage(await gatherReport(lake, context.signal));
+    const { parent, name } = splitLast(out);
+    await (await context.stores.open(parent)).putFresh(name, Buffer.from(page));
+    print(`Wrote ${printable(out)}`);
+  },
+});

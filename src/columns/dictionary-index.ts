@@ -1,0 +1,67 @@
+const SAMPLES = 10;
+/** Past this many neighbours a value goes to the Map, so values with equal samples cannot make the table slow. */
+const MAX_PROBES = 6;
+
+/**
+ * Finds the code of a text. A Map would hash every character of each freshly parsed string and follow several
+ * pointers; this looks at a few characters, and keeps codes and hashes side by side.
+ */
+export class DictionaryIndex {
+  /** Pairs of hash and code; code 0 marks a free slot. */
+  #slots = new Int32Array(0);
+  #overflow = new Map<string, number>();
+
+  constructor(private readonly dictionary: (string | null)[]) {
+    this.#rebuild();
+  }
+
+  /** 0 when the dictionary lacks it. */
+  find(text: string): number {
+    const hash = hashOf(text);
+    const slots = this.#slots;
+    for (let probe = 0; probe < MAX_PROBES; probe++) {
+      const at = ((hash + probe) << 1) & (slots.length - 1);
+      const code = slots[at + 1]!;
+      if (code === 0 || (slots[at] === hash && this.dictionary[code] === text)) return code;
+    }
+    return this.#overflow.get(text) ?? 0;
+  }
+
+  add(text: string): number {
+    const code = this.dictionary.push(text) - 1;
+    if (code * 4 > this.#slots.length) this.#rebuild();
+    else this.#place(text, code);
+    return code;
+  }
+
+  #rebuild(): void {
+    this.#slots = new Int32Array(2 ** Math.ceil(Math.log2(Math.max(256, this.dictionary.length * 12))));
+    this.#overflow = new Map();
+    for (let code = 1; code < this.dictionary.length; code++) this.#place(this.dictionary[code]!, code);
+  }
+
+  #place(text: string, code: number): void {
+    const hash = hashOf(text);
+    const slots = this.#slots;
+    for (let probe = 0; probe < MAX_PROBES; probe++) {
+      const at = ((hash + probe) << 1) & (slots.length - 1);
+      if (slots[at + 1] !== 0) continue;
+      slots[at] = hash;
+      slots[at + 1] = code;
+      return;
+    }
+    this.#overflow.set(text, code);
+  }
+}
+
+// Text comes in so many internal shapes that looking a method up on it is slow.
+// eslint-disable-next-line @typescript-eslint/unbound-method
+const { charCodeAt } = String.prototype;
+
+function hashOf(text: string): number {
+  const { length } = text;
+  const step = 1 + ((length / SAMPLES) | 0);
+  let hash = length;
+  for (let at = length - 1; at >= 0; at -= step) hash = Math.imul(hash ^ charCodeAt.call(text, at), 0x01000193);
+  return hash ^ (hash >>> 15);
+}

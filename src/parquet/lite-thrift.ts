@@ -1,0 +1,40 @@
+import thrift, { type Struct } from 'parquetjs-lite/modules/thrift-lite/index.js';
+import util from 'parquetjs-lite/lib/util.js';
+
+/** The library's own protocol, with the three methods replaced that allocate buffers for each byte or number. */
+class BufferedProtocol extends thrift.TCompactProtocol {
+  #bytes = Buffer.allocUnsafe(4096);
+  #length = 0;
+
+  constructor() {
+    super({ write: (bytes) => bytes.forEach((byte) => this.writeByte(byte)) });
+  }
+
+  serialize(struct: Struct): Buffer {
+    this.#length = 0;
+    struct.write(this);
+    return Buffer.from(this.#bytes.subarray(0, this.#length));
+  }
+
+  writeByte(byte: number): void {
+    if (this.#length === this.#bytes.length) this.#bytes = Buffer.concat([this.#bytes, this.#bytes]);
+    this.#bytes[this.#length++] = byte;
+  }
+
+  writeVarint32(number: number): void {
+    let rest = number < 0 ? number >>> 0 : number;
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.writeByte(rest | 0x80);
+    this.writeByte(rest);
+  }
+
+  /** Only counts and offsets come here, and the zigzag form of a number that is not negative is its double. */
+  writeI64(number: number): void {
+    this.writeVarint32(number * 2);
+  }
+}
+
+/** With a file for nearly every song, headers and footers are most of what parquetjs-lite writes. The bytes are the same. */
+export function speedUpThrift(): void {
+  const protocol = new BufferedProtocol();
+  util.serializeThrift = (struct) => protocol.serialize(struct);
+}

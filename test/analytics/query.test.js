@@ -1,0 +1,193 @@
+import assert from 'node:assert/strict';
+import { cpSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { answer } from '#src/analytics/answer.js';
+import { QUESTIONS } from '#src/analytics/questions.js';
+import { loadSettings } from '#src/config/load.js';
+import { JobError } from '#src/errors.js';
+import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { interceptedStores, runJob } from '../support/pipeline.js';
+import { assertRefused, ROOT, sparkifyOk, start } from '../support/process.js';
+import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
+
+const HOSTILE = "=cmd|'\\${x}\x1b[2J\x9b";
+const FILES = {
+  'song_data/s.json': [song(), song({ song_id: 'SO2', artist_id: '007' })],
+  'log_data/e.json': [
+    ...plays(3),
+    play({
+      ts: NOON + 20 * DAY_MS,
+      userId: 2n ** 62n + 1n,
+      song: HOSTILE,
+      artist: HOSTILE,
+      location: 'Reno, NV',
+      level: 'paid',
+      gender: 'M',
+      length: -1.5,
+    }),
+  ],
+};
+
+describe('query and ask', () => {
+  let lake;
+  const query = (text, format = 'json', where = lake) =>
+    sparkifyOk(['query', '--lake', where, '--format', format, text]);
+  const ask = (...args) => sparkifyOk(['ask', '--lake', lake, '--format', 'json', ...args]);
+  before(async () => {
+    lake = join(tempFolder(), "year=1 [it's] *");
+    await runJob({ input: writeFiles(FILES), output: lake });
+  });
+
+  it('see five tables with their types, and keep 64-bit ids exact', async () => {
+    const text = `SELECT user_id, start_time, p.year, (SELECT min(artist_id) FROM songs) AS artist, (SELECT count(*) FROM artists) AS artists
+      FROM songplays p JOIN time USING (start_time) JOIN users USING (user_id) WHERE p.month = 12`;
+    assert.deepEqual(JSON.parse(await query(text)), [
+      { user_id: '4611686018427387905', start_time: '2018-12-05 12:00:00', year: 2018, artist: '007', artists: 2 },
+    ]);
+    assert.deepEqual(JSON.parse(await query('FROM users WHERE false')), []);
+  });
+
+  it('keep text as text on a terminal and in a spreadsheet', async () => {
+    const text = 'SELECT song_title, duration, song_id FROM songplays WHERE month = 12';
+    assert.equal(await query(text, 'csv'), `song_title,duration,song_id\n'${HOSTILE},-1.5,\n`);
+    assert.match(await query(text, 'table'), /\\u001b\[2J\\u009b +-1\.5 {2}NULL\n$/);
+    assert.equal(JSON.parse(await query(text))[0].song_title, HOSTILE);
+  });
+
+  it('read SQL from standard input', async () => {
+    assert.equal(
+      await sparkifyOk(['query', '--lake', lake, '--format', 'csv'], {
+        input: 'SELECT count(*) AS n\nFROM songplays;\n',
+      }),
+      'n\n4\n',
+    );
+  });
+
+  it('open only the files of the months asked for', async () => {
+    const copy = tempFolder();
+    cpSync(lake, copy, { recursive: true });
+    for (const path of tableFilesIn(copy).filter((path) => !path.startsWith('songplays/year=2018/month=12')))
+      writeFileSync(join(copy, path), 'junk');
+    assert.deepEqual(
+      JSON.parse(
+        await query('SELECT count(user_id) AS n FROM songplays WHERE year = 2018 AND month > 11', 'json', copy),
+      ),
+      [{ n: 1 }],
+    );
+    assert.equal(
+      await sparkifyOk(['ask', '--lake', copy, 'listeners', '--from', '2018-12-01', '--format', 'csv']),
+      'listeners\n1\n',
+    );
+    await assertRefused(['query', '--lake', copy, 'FROM songplays'], 1, /month=11/);
+  });
+
+  it('never change the lake', async () => {
+    const state = () => filesIn(lake).map((path) => [path, statSync(join(lake, path)).mtimeMs]);
+    const before = state();
+    await assertRefused(
+      ['query', '--lake', lake, `SELECT 1; COPY users TO '${join(lake, 'users/x.csv').replaceAll("'", "''")}'`],
+      2,
+      /only reads/,
+    );
+    await assertRefused(['query', '--lake', lake, 'INSTALL httpfs'], 2, /only reads/);
+    await sparkifyOk(['report', '--lake', lake, '--out', join(tempFolder(), 'report.html')]);
+    assert.deepEqual(state(), before);
+  });
+
+  it('take filters as values, and print SQL that gives the same answer', async () => {
+    assert.deepEqual(JSON.parse(await ask('listeners', '--place', "' OR 1=1 --")), [{ listeners: 0 }]);
+    const filters = [
+      '--artist',
+      HOSTILE,
+      '--place',
+      'reno',
+      '--user',
+      2n ** 62n + 1n,
+      '--year',
+      2018,
+      '--from',
+      '2018-12-05',
+      '--to',
+      '2018-12-05',
+    ];
+    for (const name of Object.keys(QUESTIONS)) {
+      const direct = await ask(name, ...filters);
+      assert.equal(JSON.parse(direct).length, 1);
+      assert.equal(await query(await ask(name, ...filters, '--sql')), direct);
+    }
+    assert.deepEqual(
+      JSON.parse(await ask()).map(({ name }) => name),
+      Object.keys(QUESTIONS),
+    );
+  });
+
+  for (const [args, code, message] of [
+    [['query', 'SELECT nope FROM users'], 2, /column "nope" not found/],
+    [['query', '/* nothing */'], 2, /There is no SQL/],
+    [['ask', 'top-sons'], 2, /no question top-sons/],
+    [['ask', 'user-top-songs'], 2, /needs --user/],
+    [['ask', 'levels', '--from', '2018-02-30'], 2, /must be a date/],
+    [['ddl', '--lake', ROOT], 3, /holds no lake yet/],
+  ]) {
+    it(`explain ${args.slice(0, 2).join(' ')}`, () =>
+      assertRefused([args[0], '--lake', lake, ...args.slice(1)], code, message));
+  }
+
+  it('say how to get DuckDB where it is not installed', async () => {
+    const home = tempFolder();
+    for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), join(home, name), { recursive: true });
+    for (const name of Object.keys(JSON.parse(readFileSync(join(ROOT, 'package.json'))).dependencies)) {
+      writeFiles({ [`node_modules/${name}`]: '' }, home);
+      rmSync(join(home, 'node_modules', name));
+      symlinkSync(join(ROOT, 'node_modules', name), join(home, 'node_modules', name), 'junction');
+    }
+    const { code, stderr } = await start(process.execPath, [
+      join(home, 'dist/cli/main.js'),
+      'query',
+      '--lake',
+      lake,
+      'SELECT 1',
+    ]);
+    assert.equal(code, 2);
+    assert.match(stderr, /needs DuckDB, which is not installed.*npm install @duckdb\/node-api/);
+  });
+});
+
+describe('a reader during publishing', () => {
+  const COUNTS = {
+    sql: 'SELECT (SELECT count(*) FROM songplays), (SELECT count(*) FROM time), (SELECT count(*) FROM users)',
+  };
+  const grown = () => writeFiles({ ...FILES, 'log_data/more.json': [play({ ts: NOON - 5, userId: 8 })] });
+  async function counts(output, around) {
+    const { answers } = await answer(
+      await interceptedStores(loadSettings(), around).open(output),
+      [COUNTS],
+      new AbortController().signal,
+    );
+    return [...answers[0].chunks][0][0];
+  }
+
+  it('sees the whole new commit while only some of its files have moved', async () => {
+    const output = tempFolder();
+    await runJob({ input: writeFiles(FILES), output });
+    const around = async ({ method, args }, proceed) => {
+      if (method !== 'move') return proceed();
+      args[0].splice(1);
+      await proceed();
+      throw new JobError('stopped halfway');
+    };
+    await assert.rejects(runJob({ input: grown(), output }, { around }), /halfway/);
+    assert.deepEqual(await counts(output), [5, 5, 3]);
+  });
+
+  it('starts again when its files are removed under it', async () => {
+    const output = tempFolder();
+    await runJob({ input: writeFiles(FILES), output });
+    const around = async ({ method, key }, proceed) => {
+      const result = await proceed();
+      if (method === 'get' && key.endsWith('00000001.json.gz')) await runJob({ input: grown(), output });
+      return result;
+    };
+    assert.deepEqual(await counts(output, around), [5, 5, 3]);
+  });
+});

@@ -1,0 +1,180 @@
+import assert from 'node:assert/strict';
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { readLake } from '../support/duckdb.js';
+import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { assertRefused, ROOT, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
+import { play, sampleInput } from '../support/records.js';
+
+const DATA = join(ROOT, 'data');
+
+describe('sparkify-etl run', () => {
+  it('gives the same rows and ids with any workers, writer and time zone', async () => {
+    const [input, lakes] = [await sampleInput(), []];
+    for (const [workers, writer, TZ] of [
+      [1, 'auto', 'UTC'],
+      [2, 'parquetjs-lite', 'Pacific/Kiritimati'],
+      [7, 'hyparquet-writer', 'America/St_Johns'],
+    ]) {
+      const output = tempFolder();
+      await sparkifyOk(
+        [
+          'run',
+          '--input',
+          input,
+          '--output',
+          output,
+          '--workers',
+          workers,
+          '--writer',
+          writer,
+          '--set',
+          `plan.sliceBytes=${20_000 * workers}`,
+        ],
+        { env: { TZ } },
+      );
+      lakes.push(await readLake(output));
+    }
+    assert.ok(lakes[0].songplays.length > 400);
+    assert.deepEqual(lakes.slice(1), [lakes[0], lakes[0]]);
+  });
+
+  it('sums up, says what to try next, and shows in status', async () => {
+    const output = join(tempFolder(), "my lake's");
+    const summary = await sparkifyOk(['run', '--input', DATA, '--output', output]);
+    assert.match(summary, /^Published commit 1 [^]*songs +30 [^]*1,530 read[^]*ask --lake '.*my lake'\\''s' top-songs/);
+    assert.equal(tableFilesIn(output).filter((path) => path.endsWith('_SUCCESS')).length, 5);
+    assert.match(
+      await sparkifyOk(['status', '--lake', output]),
+      /Commit 1 .* is published[^]*Nobody holds the lock[^]*run +succeeded .* none/,
+    );
+  });
+
+  it('prints the plan and writes nothing with --dry-run', async () => {
+    const output = join(tempFolder(), 'lake');
+    assert.match(
+      await sparkifyOk(['run', '--input', DATA, '--output', output, '--dry-run']),
+      /Would read 37 files[^]*songs +parse[^]*logs +parse/,
+    );
+    assert.ok(!existsSync(output));
+  });
+
+  it('takes songs and logs apart, and a single file', async () => {
+    const logs = join(DATA, 'log_data/2018/11/2018-11-01-events.json');
+    const { files } = await sparkifyJson([
+      'run',
+      '--songs',
+      join(DATA, 'song_data'),
+      '--logs',
+      logs,
+      '--output',
+      tempFolder(),
+    ]);
+    assert.equal(files.read, 31);
+  });
+
+  it('prints a report with --json when it fails, even on its settings', async () => {
+    const input = writeFiles({ 'log_data/e.json': [play(), play({ ts: 'soon' })] });
+    for (const [extra, exitCode, rejected] of [
+      [[], 3, 1],
+      [['--workers', 'many'], 2, 0],
+    ]) {
+      const { code, stdout } = await sparkify(['run', '--input', input, '--output', tempFolder(), '--json', ...extra]);
+      const { status, error, records, tables } = JSON.parse(stdout);
+      assert.deepEqual(
+        [code, status, error.exitCode, records.rejected, tables.users.rows],
+        [exitCode, 'failed', exitCode, rejected, 0],
+      );
+    }
+  });
+
+  it('logs JSON lines in a pod', async () => {
+    const { stderr } = await sparkify(['run', '--input', DATA, '--output', tempFolder()], {
+      env: { KUBERNETES_SERVICE_HOST: '127.0.0.1' },
+    });
+    assert.equal(
+      stderr
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line))
+        .at(-1).stage,
+      'reduce',
+    );
+  });
+
+  it('shows control characters in a name, and does not send them to the terminal', () =>
+    assertRefused(
+      ['run', '--input', writeFiles({ 'log_data/\x1b[2J.json': 'x' }), '--output', tempFolder()],
+      3,
+      /\\u001b\[2J\.json/,
+    ));
+
+  it('answers --version and --help', async () => {
+    assert.equal(
+      (await sparkifyOk(['--version'])).trim(),
+      JSON.parse(readFileSync(join(ROOT, 'package.json'))).version,
+    );
+    assert.match(await sparkifyOk(['run', '--help']), /--max-reject-ratio[^]*Examples:/);
+  });
+
+  for (const [title, args, code, message] of [
+    ['a missing folder', ['--input', '/no/such/input'], 2, /\/no\/such\/input: it does not exist/],
+    ['missing songs', ['--songs', '/no/such/songs'], 2, /\/no\/such\/songs: it does not exist/],
+    [
+      'a lake that cannot be made',
+      ['--output', join(ROOT, 'package.json/lake')],
+      2,
+      /package\.json\/lake: a part of that path is a file/,
+    ],
+    ['a lake inside the input', ['--output', join(DATA, 'log_data/lake')], 2, /overlap/],
+    ['a misspelt flag', ['--wrokers', '2'], 2, /unknown option '--wrokers'/],
+    ['a misspelt setting', ['--set', 'parquet.writter=auto'], 2, /Did you mean parquet\.writer/],
+    ['an unreachable endpoint', ['--output', 's3://lake'], 1, /http:\/\/127\.0\.0\.1:1 is unreachable.*ECONNREFUSED/],
+    ['Kubernetes without the chart', ['--runner', 'kubernetes'], 2, /kubernetes\.podTemplate/],
+  ]) {
+    it(`explains ${title}`, () =>
+      assertRefused(['run', '--input', DATA, '--output', tempFolder(), ...args], code, message));
+  }
+});
+
+withRealData(() =>
+  describe('the real data', () => {
+    let input, lake;
+    before(async () => {
+      [input, lake] = [await unpack('udacity'), tempFolder()];
+      assert.equal((await sparkifyJson(['run', '--input', input, '--output', lake])).plays.matched, 333);
+    });
+
+    it('gives the reference tables, row for row', async () => assert.equal(await checkLake(input, lake), REAL_COUNTS));
+
+    for (const [question, answer] of [
+      ['top-songs --limit 1', "You're The One,Dwight Yoakam,37"],
+      ['top-artists --limit 2', 'Coldplay,58 Kings Of Leon,55'],
+      ['user-top-songs --user 49 --limit 1', '2018,Revelry,Kings Of Leon,6'],
+      ['listening-time --user 15 --from 2018-11-01 --to 2018-11-07', '15,52491.3,202'],
+      ['listeners --place Francisco --artist Eminem', '1'],
+      ['levels', 'free,74,0.771 paid,22,0.229'],
+      ['genders', 'F,55,0.573 M,41,0.427'],
+    ]) {
+      it(`answers ${question}`, async () => {
+        const csv = await sparkifyOk(['ask', '--lake', lake, '--format', 'csv', ...question.split(' ')]);
+        assert.equal(csv.trim().split('\n').slice(1).join(' '), answer);
+      });
+    }
+
+    it('has 326 plays to repair, after which 341 match', async () => {
+      const { garbled, plays } = await sparkifyJson([
+        'run',
+        '--input',
+        input,
+        '--output',
+        tempFolder(),
+        '--repair-text',
+        '--song-partitions',
+        'year',
+      ]);
+      assert.deepEqual([garbled.plays, plays.matched], [326, 341]);
+    });
+  }),
+);

@@ -1,0 +1,39 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { quote, scan, sql } from '../support/duckdb.js';
+import { filesIn, tempFolder } from '../support/files.js';
+import { runJob } from '../support/pipeline.js';
+import { assertRefused, ROOT, sparkifyOk } from '../support/process.js';
+
+const contentOf = (folder) => filesIn(folder).map((path) => [path, readFileSync(join(folder, path), 'utf8')]);
+
+async function generate(options) {
+  const folder = tempFolder();
+  await sparkifyOk(['generate', '--output', folder, ...options.split(' ')]);
+  return folder;
+}
+
+describe('generate', () => {
+  it('made the sample in data/, and makes other data from another seed', async () => {
+    const options = '--events 1500 --songs 30 --users 24 --days 7';
+    assert.deepEqual(contentOf(await generate(`${options} --seed 3`)), contentOf(join(ROOT, 'data')));
+    assert.notDeepEqual(contentOf(await generate(`${options} --seed 4`)), contentOf(join(ROOT, 'data')));
+  });
+
+  it('has sessions, hits, upgrades, logged-out events and unknown songs', async () => {
+    const [input, output] = [await generate('--events 10001'), tempFolder()];
+    const { records } = await runJob({ input, output });
+    assert.deepEqual([records.read, records.rejected], [10_001 + 251, 0]);
+    const [facts] = await sql(`WITH plays AS (FROM ${scan(output, 'songplays')}) SELECT
+      (SELECT count(*) / count(DISTINCT session_id) > 5 FROM plays) AS sessions,
+      (SELECT max(n) > 10 * median(n) FROM (SELECT count(*) AS n FROM plays GROUP BY song_title, artist_name)) AS hits,
+      EXISTS (SELECT user_id FROM plays GROUP BY user_id HAVING count(DISTINCT level) = 2) AS upgrades,
+      EXISTS (FROM read_json(${quote(`${input}/log_data/**/*.json`)}) WHERE auth = 'Logged Out' AND userId = '') AS logged_out,
+      (SELECT count(song_id) / count(*) BETWEEN 0.6 AND 0.9 FROM plays) AS unknown_songs`);
+    assert.deepEqual(facts, { sessions: true, hits: true, upgrades: true, logged_out: true, unknown_songs: true });
+  });
+
+  it('does not write over input', async () =>
+    assertRefused(['generate', '--output', await generate('--events 5')], 2, /already holds/));
+});

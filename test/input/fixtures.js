@@ -1,0 +1,171 @@
+// Untidy input, each with what a run must make of it. Without `exit` or `rejects`, that is the lake of TIDY.
+import { buffer } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import yazl from 'yazl';
+import { jsonLines } from '../support/files.js';
+import { play, plays, song } from '../support/records.js';
+import { ENCODINGS, LAYOUTS } from './forms.js';
+
+const [SONGS, PLAYS] = [[song(), song({ song_id: 'SO2', title: '311', artist_latitude: null })], plays(3)];
+const songs = { 'song_data/songs.json': SONGS };
+export const TIDY = { ...songs, 'log_data/events.json': PLAYS };
+
+function zip(entries, options) {
+  const archive = new yazl.ZipFile();
+  for (const [name, content] of Object.entries(entries)) archive.addBuffer(Buffer.from(content), name, options);
+  archive.end();
+  return buffer(archive.outputStream);
+}
+
+const logs = (content, name = 'events.json') => ({ ...songs, [`log_data/${name}`]: content });
+const reworded = (change) => logs(PLAYS.map((record) => ({ ...record, ...change(record) })));
+const renamed = (rename) =>
+  logs(PLAYS.map((record) => Object.fromEntries(Object.entries(record).map(([key, value]) => [rename(key), value]))));
+const withLine = (line) =>
+  logs(
+    Buffer.concat(
+      [jsonLines(PLAYS.slice(0, 1)), line, '\n', jsonLines(PLAYS.slice(1))].map((part) => Buffer.from(part)),
+    ),
+  );
+const onLine2 = (reason) => [['events.json', 2, reason]];
+const CUT_OFF = gzipSync(jsonLines(plays(500, 1e12))).subarray(0, -200);
+const rawRow = (record, offset) => `0,${offset},,utf8,"${JSON.stringify(record).replaceAll('"', '""')}\n"\r\n`;
+const flipped = await zip({ 'a.json': jsonLines(PLAYS) }, { compress: false });
+flipped[flipped.indexOf('Harbour')] ^= 1;
+
+export const FIXTURES = {
+  ...Object.fromEntries(Object.entries(LAYOUTS).map(([name, layout]) => [name, { files: logs(layout(PLAYS)) }])),
+  ...Object.fromEntries(
+    Object.entries(ENCODINGS).map(([name, encode]) => [name, { files: logs(encode(jsonLines(PLAYS))) }]),
+  ),
+  'a gzipped UTF-16 array': { files: logs(gzipSync(ENCODINGS['UTF-16BE'](JSON.stringify(PLAYS))), 'events.JSON.GZ') },
+  'other extensions, or none': {
+    files: {
+      ...songs,
+      'log_data/a.JSONL': [PLAYS[0]],
+      'log_data/b.ndjson': [PLAYS[1]],
+      'log_data/part.0001': [PLAYS[2]],
+    },
+  },
+  'gzip with no other extension': { files: logs(gzipSync(jsonLines(PLAYS)), 'events.gz') },
+  'folders with a hyphen and capitals': { files: { 'Song-Data/A/B/s.json': SONGS, 'LOG-DATA/2018/11/e.json': PLAYS } },
+  'folders further down': {
+    files: {
+      'export/song_data/s.json': SONGS,
+      'export/log_data/e.json': PLAYS,
+      '_old/log_data/e.json': plays(1, 1e12),
+    },
+  },
+  'zip files': {
+    files: {
+      'song_data.zip': await zip({ 'song_data/s.json': jsonLines(SONGS), '__MACOSX/._s.json': 'junk' }),
+      'log-data.zip': await zip({
+        'a.json.gz': gzipSync(jsonLines(PLAYS.slice(1))),
+        'b.json': jsonLines(PLAYS.slice(0, 1)),
+        'read.me': 'x',
+      }),
+    },
+    skipped: 2,
+  },
+  'files that are not input': {
+    files: {
+      ...TIDY,
+      ...{
+        'log_data/.ipynb_checkpoints/e.json': plays(1, 1e12),
+        'log_data/_SUCCESS': 'x',
+        'log_data/empty.json': '',
+        'log_data/notes.txt': '{"a":1}',
+      },
+      ...{
+        'log_data/README': '[draft] logs',
+        'log_data/other.csv': 'a,b\n1,2\n',
+        'log_data/events.json~': plays(1, 1e12),
+      },
+    },
+    skipped: 7,
+  },
+  'field names in capitals': { files: renamed((key) => key.toUpperCase()) },
+  'field names in snake_case': {
+    files: renamed((key) => key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)),
+  },
+  'extra fields': { files: reworded(() => ({ extra: { page: 'Home', list: [{ ts: 1 }] }, ['__proto__']: 1 })) },
+  'page, level and gender in another case': {
+    files: reworded(() => ({ page: ' nextsong ', level: 'FREE ', gender: ' f' })),
+  },
+  'numbers as text': {
+    files: reworded(({ ts }) => ({ ts: `${ts}`, userId: '39.0', sessionId: '77', length: '201.5' })),
+  },
+  'text as a number, and a bare NaN': {
+    files: { ...TIDY, 'song_data/songs.json': jsonLines(SONGS).replace('"311"', '311').replace('null', 'NaN') },
+  },
+  'ts in seconds': { files: reworded(({ ts }) => ({ ts: ts / 1000 })) },
+  'ts in microseconds': { files: reworded(({ ts }) => ({ ts: ts * 1000 })) },
+  'ts in ISO 8601 without an offset': {
+    files: reworded(({ ts }) => ({ ts: new Date(ts).toISOString().slice(0, -1) })),
+  },
+  "eventsim's Kafka form": {
+    files: reworded(() => ({
+      page: undefined,
+      userId: 39,
+      length: undefined,
+      duration: 201.5,
+      location: undefined,
+      city: 'Portland',
+      state: 'ME',
+    })),
+  },
+  'raw CSV': {
+    files: logs(
+      `partition,offset,broker_time,encoding,value\r\n${PLAYS.map(rawRow).join('')}0,3,,null,\r\n0,4,,base64,/w==\r\n`,
+      'p.csv',
+    ),
+    rejects: [['p.csv', 9, 'invalid_encoding']],
+  },
+  'a legacy encoding, when named': {
+    files: logs(Buffer.from(jsonLines(PLAYS), 'latin1')),
+    flags: { 'read.legacyEncoding': 'windows-1252' },
+  },
+  'bytes that are not UTF-8': {
+    files: withLine(Buffer.from(JSON.stringify(play()), 'latin1')),
+    rejects: onLine2('invalid_encoding'),
+  },
+  'a broken line': { files: withLine('{"page":"NextSong",'), rejects: onLine2('broken_json') },
+  'a value of the wrong type': {
+    files: withLine(JSON.stringify(play({ userId: 'ada' }))),
+    rejects: onLine2('bad_value'),
+  },
+  'a play with no time': { files: withLine(JSON.stringify(play({ ts: null }))), rejects: onLine2('missing_value') },
+  'a record over 1 MiB': {
+    files: withLine(JSON.stringify(play({ song: 'x'.repeat(2 ** 20) }))),
+    rejects: onLine2('too_large'),
+  },
+  'a record nested too deep': { files: withLine('{"a":'.repeat(9999)), rejects: onLine2('too_deep') },
+  'songs that lack an id, or have one too long for a folder': {
+    files: {
+      ...TIDY,
+      'song_data/t.json': [song({ song_id: '' }), song({ artist_id: null }), song({ artist_id: '/'.repeat(82) })],
+    },
+    rejects: [
+      ['t.json', 1, 'missing_value'],
+      ['t.json', 2, 'missing_value'],
+      ['t.json', 3, 'bad_value'],
+    ],
+  },
+  'a cut-off gzip': {
+    files: { ...TIDY, 'log_data/cut.json.gz': CUT_OFF },
+    exit: /cut\.json\.gz: it is not whole gzip.*--allow-unreadable/,
+  },
+  'an HTML page': { files: { ...TIDY, 'log_data/page.json': '<html>' }, exit: /page\.json: it is not JSON/ },
+  'a damaged zip': { files: { 'log_data.zip': flipped }, exit: /log_data\.zip!\/a\.json: it is not whole zip/ },
+  'unreadable files, when allowed': {
+    files: { ...TIDY, 'log_data/cut.json.gz': CUT_OFF, 'log_data/page.json': '<html>', 'log_data/x.zip': 'no zip' },
+    flags: { 'read.allowUnreadable': true },
+    unreadable: 3,
+  },
+  'no log folder': { files: songs, exit: /Found no log_data folder/ },
+  'no input files': {
+    files: logs('x', 'notes.txt'),
+    exit: /Found no input files in .*log_data \(1 other file skipped\)/,
+  },
+  'no plays': { files: logs([play({ page: 'Home' })]), exit: /Found no plays in .*log_data \(1 event read/ },
+};

@@ -1,0 +1,48 @@
+import assert from 'node:assert/strict';
+import { cpSync, existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { exec, ROOT } from '../support/process.js';
+
+describe('installing', () => {
+  let repository;
+  before(async () => {
+    // A repository of the files as they are now, committed or not.
+    repository = tempFolder();
+    const paths = (
+      await exec('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: ROOT })
+    ).split('\0');
+    for (const path of paths.filter((path) => path && existsSync(join(ROOT, path))))
+      cpSync(join(ROOT, path), join(repository, path));
+    const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
+    for (const args of [['init'], ['add', '--all'], [...author, 'commit', '--message', 'Test']])
+      await exec('git', args, { cwd: repository });
+  });
+
+  async function assertWorks(source) {
+    const cwd = writeFiles({ 'package.json': '{}' });
+    await exec('npm', ['install', '--prefer-offline', source], { cwd });
+    const run = (command) => exec(join(cwd, 'node_modules/.bin/sparkify-etl'), command.split(' '), { cwd });
+    await run('generate --output input --events 500');
+    assert.equal(JSON.parse(await run('run --input input --output lake --workers 2 --json')).tables.songs.rows, 13);
+    assert.match(await run('report --lake lake'), /report\.html/);
+  }
+
+  it('works from the tarball, which holds only what it needs', async () => {
+    const folder = tempFolder();
+    const [{ filename, files }] = JSON.parse(
+      await exec('npm', ['pack', '--json', '--silent', '--pack-destination', folder], { cwd: ROOT }),
+    );
+    assert.deepEqual(
+      files
+        .map(({ path }) => path)
+        .filter((path) => !/^(dist\/.*\.js|config\/.*)$/.test(path))
+        .sort(),
+      ['LICENSE', 'README.md', 'package.json'],
+    );
+    await assertWorks(join(folder, filename));
+  });
+
+  it('works from a git URL', () => assertWorks(`git+${pathToFileURL(repository)}`));
+});

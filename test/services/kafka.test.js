@@ -1,0 +1,273 @@
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import zlib from 'node:zlib';
+import fc from 'fast-check';
+import {
+  assertEventsim,
+  assertExactlyOnce,
+  message,
+  messages,
+  readCsv,
+  readRaw,
+  readRejects,
+  TOPICS,
+} from '../support/drained.js';
+import { filesIn, tempFolder, writeFiles } from '../support/files.js';
+import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
+import { assertRefused, exec, ROOT, sparkify, sparkifyJson, until } from '../support/process.js';
+import { unpack, withRealData } from '../support/real-data.js';
+import { startS3 } from '../support/s3-server.js';
+import { pythonTool } from '../support/tools.js';
+
+const set = (settings) => Object.entries(settings).flatMap(([key, value]) => ['--set', `${key}=${value}`]);
+
+describe('sparkify-etl drain, from a real broker', () => {
+  let kafka, s3, topic, raw, clean;
+  let topics = 0;
+  const args = (...more) => [
+    ...['drain', '--brokers', kafka.plain, '--raw', raw, '--clean', clean, '--s3-endpoint', s3.endpoint],
+    ...set({ 'kafka.topics.listens': topic, 'kafka.topics.pageViews': '', 'kafka.topics.auths': '' }),
+    ...more,
+  ];
+  const drain = async (...more) => (await sparkifyJson(args(...more))).topics[topic].messages;
+  const assertDrained = async (values) =>
+    assertExactlyOnce(await s3.download(raw), await s3.download(clean), topic, values);
+  const SMALL_FLUSHES = set({ 'drain.flushBytes': 1 });
+
+  before(async () => {
+    kafka = await startKafka();
+    s3 = await startS3();
+  });
+  beforeEach(async () => {
+    [topic, raw, clean] = [`topic_${++topics}`, tempFolder(), tempFolder()];
+    await kafka.tell('create', topic, 2);
+  });
+  after(() => Promise.all([kafka?.stop(), s3?.stop()]));
+
+  it('drains the backlog, then only what is new, new partitions included', async () => {
+    await kafka.send(topic, messages(10), { partitions: [0, 1] });
+    assert.deepEqual([await drain(), await drain()], [10, 0]);
+    await kafka.tell('grow', topic, 3);
+    await kafka.send(topic, messages(4, 10), { partitions: [1, 2] });
+    assert.equal(await drain(), 4);
+    await assertDrained(messages(14));
+  });
+
+  for (const compression of ['gzip', 'snappy', 'lz4', 'zstd']) {
+    const isReadable = compression !== 'zstd' || 'zstdDecompressSync' in zlib;
+    it(`${isReadable ? 'reads' : 'refuses by name'} ${compression} batches`, async () => {
+      await kafka.send(topic, messages(3000), { compression });
+      if (!isReadable) return void (await assertRefused(args(), 2, /zstd needs Node 22\.15/));
+      await drain();
+      await assertDrained(messages(3000));
+    });
+  }
+
+  it('never writes an aborted transaction, and stops before one that is open', async () => {
+    const producer = await kafka.producer({ isTransactional: true });
+    // The aborted ones span several fetches.
+    for (const [values, end] of [
+      [messages(9000, 1e6), 'abort'],
+      [messages(3), 'commit'],
+      [messages(2, 1e6), 'abort'],
+      [messages(2, 3), undefined],
+    ]) {
+      await producer.begin();
+      await producer.send(topic, values);
+      await producer[end]?.();
+    }
+    await kafka.send(topic, messages(1, 5));
+    await drain();
+    await assertDrained(messages(3));
+    await producer.commit();
+    await until('the commit marker', async () => (await drain()) > 0);
+    await assertDrained(messages(6));
+  });
+
+  it('gives back every value byte for byte, to DuckDB and to pandas', async () => {
+    const awkward = 'a,"b"\r\nc\rd\n=e';
+    const values = [
+      ...[
+        `${message({ song: awkward, artist: '-123min.' })}\n`,
+        `\ufeff${message()}`,
+        awkward,
+        '=1+1',
+        ' @x',
+        '',
+        'null',
+        'N/A',
+        '"',
+        'a\0b',
+        '\r',
+        ' ',
+      ],
+      ...[null, Buffer.from([0xff, 0xfe, 0x22]), Buffer.from(message(), 'latin1'), randomBytes(600_000)],
+    ].map((value) => (value === null ? null : Buffer.from(value)));
+    await kafka.send(topic, values);
+    await drain();
+    assert.deepEqual(
+      (await readRaw(raw, topic)).map(({ value }) => value),
+      values,
+    );
+    assert.equal((await readCsv(raw, topic))[3].encoding, 'base64');
+    assert.deepEqual(
+      readRejects(raw).map(({ offset }) => offset),
+      [...values.keys()].slice(2),
+    );
+    assert.equal(readRejects(raw).find(({ offset }) => offset === 12).reason, 'tombstone');
+    const [first] = await readCsv(clean, topic);
+    assert.deepEqual([first.song, first.artist], [awkward, "'-123min."]);
+    const seen = JSON.parse(
+      await exec(await pythonTool('python'), [
+        join(ROOT, 'test/services/read_csv.py'),
+        join(raw, topic),
+        join(clean, topic),
+      ]),
+    );
+    assert.deepEqual(seen, {
+      values: values.map((value) => value?.toString('hex') ?? null),
+      songs: [awkward, 'Harbour Light'],
+    });
+    const before = await readCsv(clean, topic);
+    await sparkifyJson([...args('--rebuild')]);
+    assert.deepEqual([await readCsv(clean, topic), readRejects(raw).length], [before, values.length - 2]);
+  });
+
+  for (const store of ['folders', 'S3']) {
+    it(`writes each offset once to ${store} when it is killed at random, and run twice at once`, async () => {
+      if (store === 'S3') [raw, clean] = [s3.newLocation(), s3.newLocation()];
+      const values = messages(60_000).map((value, index) => (index % 5000 === 7 ? `junk ${index}` : value));
+      await kafka.send(topic, values, { partitions: [0, 1] });
+      const commits = async () => (await (await s3.open(raw)).get('_sparkify/drain-published.json'))?.toString();
+      for (const delayMs of fc.sample(fc.integer({ min: 0, max: 120 }), 5)) {
+        const [before, running] = [await commits(), sparkify(args(...SMALL_FLUSHES))];
+        await until('progress', async () => (await commits()) !== before || running.child.exitCode !== null);
+        await sleep(delayMs);
+        running.child.kill('SIGKILL');
+        await running;
+      }
+      const counts = await Promise.all([drain(...SMALL_FLUSHES), drain(...SMALL_FLUSHES)]);
+      assert.equal(Math.min(...counts), 0);
+      await assertDrained(values);
+    });
+  }
+
+  it('rides out a restart of the broker in mid-read', async () => {
+    await kafka.send(topic, messages(60_000), { partitions: [0, 1] });
+    const running = sparkify(args(...SMALL_FLUSHES, ...set({ 'kafka.outageSeconds': 120 })));
+    await until('a first commit', () => filesIn(raw).some((path) => path.startsWith(topic)));
+    running.child.kill('SIGSTOP');
+    await kafka.restart(() => running.child.kill('SIGCONT'));
+    const { code, stderr } = await running;
+    assert.equal(code, 0, stderr);
+    assert.match(stderr, /Kafka is not answering/);
+    await assertDrained(messages(60_000));
+  });
+
+  it('follows, flushing by time, and ends well on SIGTERM', async () => {
+    const running = sparkify(args('--follow', ...set({ 'drain.flushSeconds': 1 })));
+    for (const first of [0, 3]) {
+      await kafka.send(topic, messages(3, first), { partitions: [0, 1] });
+      await until('a flush', async () => (await readCsv(clean, topic)).length === first + 3);
+    }
+    running.child.kill('SIGTERM');
+    assert.equal((await running).code, 0);
+    await assertDrained(messages(6));
+  });
+
+  it('names offsets lost to retention, until the loss is accepted', async () => {
+    await kafka.send(topic, messages(2));
+    await drain();
+    await kafka.send(topic, messages(8, 2));
+    await kafka.tell('expire', topic, 7);
+    await assertRefused(args(), 3, new RegExp(`offsets 2 to 6 of partition 0 of ${topic}.*--accept-loss`));
+    assert.deepEqual([await drain('--accept-loss'), await drain()], [3, 0]);
+    await assertDrained([...messages(2), ...messages(3, 7)]);
+  });
+
+  it('notices a topic that is missing, and one that was made again', async () => {
+    await kafka.send(topic, messages(2));
+    await drain();
+    await kafka.tell('drop', topic);
+    await until('the topic to go', async () => (await sparkify(args())).code === 2);
+    await assertRefused(args(), 2, new RegExp(`The topic ${topic} does not exist`));
+    await kafka.tell('create', topic, 1);
+    await kafka.send(topic, messages(3, 2));
+    await assertRefused(args(), 3, /was deleted and made again/);
+    assert.equal(await drain('--accept-loss'), 3);
+  });
+
+  it('names a broker that is unreachable', () =>
+    assertRefused(args('--brokers', '127.0.0.1:1'), 1, /Kafka at 127\.0\.0\.1:1 is unreachable.*ECONNREFUSED/));
+
+  describe('over TLS', () => {
+    const login = (mechanism, more) =>
+      args(
+        '--brokers',
+        kafka.secure,
+        '--tls',
+        ...set({
+          'kafka.tls.caFile': kafka.certFile,
+          'kafka.sasl.mechanism': mechanism,
+          'kafka.sasl.username': KAFKA_USER.username,
+          ...more,
+        }),
+      );
+
+    for (const mechanism of ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512']) {
+      it(`logs in with ${mechanism}, and says when the password is refused`, async () => {
+        await kafka.send(topic, messages(2));
+        const { stderr } = await assertRefused(login(mechanism), 2, /refused the credentials/, {
+          env: { SPARKIFY_KAFKA_SASL_PASSWORD: 'hunter2' },
+        });
+        assert.doesNotMatch(stderr, /hunter2/);
+        const passwordFile = join(writeFiles({ password: `${KAFKA_USER.password}\n` }), 'password');
+        await sparkifyJson(login(mechanism, { 'kafka.sasl.passwordFile': passwordFile }));
+        await assertDrained(messages(2));
+        assert.doesNotMatch(
+          filesIn(raw)
+            .map((path) => readFileSync(join(raw, path), 'latin1'))
+            .join(),
+          /hunter2|not-to-be-shown/,
+        );
+      });
+    }
+
+    it('shows a client certificate', async () => {
+      await kafka.send(topic, messages(2));
+      assert.equal(
+        await drain(
+          '--brokers',
+          kafka.mutual,
+          ...set({
+            'kafka.tls.caFile': kafka.certFile,
+            'kafka.tls.certFile': kafka.certFile,
+            'kafka.tls.keyFile': kafka.keyFile,
+          }),
+        ),
+        2,
+      );
+    });
+
+    it('refuses a certificate that it does not trust', () =>
+      assertRefused(args('--brokers', kafka.secure, '--tls'), 2, /TLS to .* failed \(self.signed certificate/));
+  });
+
+  withRealData(() =>
+    it('gives the counts of the real eventsim data, and adds none the second time', async () => {
+      const folder = await unpack('eventsim');
+      for (const name of TOPICS) {
+        await kafka.tell('create', name, 2);
+        await kafka.send(name, readFileSync(join(folder, `${name}.jsonl`), 'utf8').match(/.+\n?/g), {
+          partitions: [0, 1],
+        });
+      }
+      for (let round = 0; round < 2; round++)
+        await sparkifyJson(['drain', '--brokers', kafka.plain, '--raw', raw, '--clean', clean]);
+      await assertEventsim(clean);
+    }),
+  );
+});

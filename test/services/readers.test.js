@@ -1,0 +1,166 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { QUESTIONS } from '#src/analytics/questions.js';
+import { readLake, TABLE_KEYS } from '../support/duckdb.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { runJob } from '../support/pipeline.js';
+import { exec, ROOT, sparkifyOk } from '../support/process.js';
+import { play, sampleInput, song } from '../support/records.js';
+import { pythonTool } from '../support/tools.js';
+
+const ODD_NAME = "AC/DC's \\ ${x} 100%: ～😀";
+const VARIANTS = {
+  defaults: {},
+  'parquetjs-lite, gzip and folders by name': {
+    'parquet.writer': 'parquetjs-lite',
+    'parquet.compression': 'gzip',
+    'parquet.songPartitions': 'year,artist_name',
+  },
+  'hyparquet-writer and partition columns in files': {
+    'parquet.writer': 'hyparquet-writer',
+    'parquet.compression': 'none',
+    'parquet.songPartitions': 'year',
+    'parquet.partitionColumnsInFiles': true,
+  },
+  'empty tables': { input: writeFiles({ 'log_data/e.json': [play({ userId: '' })] }) },
+};
+/** As `[table, filter for the readers, the same as a function]`. */
+const READS = [
+  ...Object.keys(TABLE_KEYS).map((table) => [table, undefined, () => true]),
+  ['songplays', ['artist_name', '==', '😀'], (row) => row.artist_name === '😀'],
+  ['songplays', ['start_time', '>=', '2019-01-02 00:00:00'], (row) => row.start_time >= Date.UTC(2019, 0, 2)],
+  ['time', ['month', '==', 12], (row) => row.month === 12],
+  ['users', ['first_name', '==', '～'], (row) => row.first_name === '～'],
+];
+const TYPES = {
+  spark: {
+    songplay_id: 'bigint',
+    start_time: 'timestamp',
+    session_id: 'bigint',
+    item_in_session: 'int',
+    duration: 'double',
+    year: 'int',
+    level: 'string',
+  },
+  pandas: {
+    songplay_id: 'int64',
+    start_time: 'datetime64[ms, UTC]',
+    session_id: 'int64',
+    item_in_session: 'int32',
+    duration: 'float64',
+    year: 'category',
+    level: 'str',
+  },
+};
+
+const comparable = (rows) =>
+  rows
+    .map((row) =>
+      JSON.stringify(Object.entries(row).sort(), (_, value) => (typeof value === 'bigint' ? String(value) : value)),
+    )
+    .sort();
+
+describe('pandas and Spark', () => {
+  const lakes = {};
+  const statements = [];
+  let found;
+
+  before(async () => {
+    const odd = [
+      play({ userId: 2n ** 62n + 1n, artist: '😀', firstName: '～' }),
+      play({ artist: '～', firstName: '😀' }),
+      play({ artist: ODD_NAME }),
+    ];
+    const input = writeFiles(
+      { 'log_data/odd.json': odd, 'song_data/odd.json': [song({ artist_name: ODD_NAME })] },
+      await sampleInput(),
+    );
+    const reads = [];
+    for (const [index, [name, flags]] of Object.entries(VARIANTS).entries()) {
+      const output = tempFolder();
+      await runJob({ input, output, ...flags });
+      lakes[name] = { output, tables: await readLake(output), firstRead: reads.length };
+      reads.push(...READS.map(([table, where]) => ({ path: join(output, table), where })));
+      const ddl = await sparkifyOk([
+        'ddl',
+        '--lake',
+        output,
+        '--database',
+        `lake${index}`,
+        ...(index === 0 ? [] : ['--no-projection']),
+      ]);
+      statements.push(...ddl.trim().split(/;\s*/).filter(Boolean));
+      // Spark knows no projection, so it is told of the partitions that Athena would work out.
+      if (index === 0) statements.push('MSCK REPAIR TABLE lake0.songplays', 'MSCK REPAIR TABLE lake0.time');
+      lakes[name].firstSelect = statements.length;
+      statements.push(...Object.keys(TABLE_KEYS).map((table) => `SELECT * FROM lake${index}.${table}`));
+    }
+    statements.push('USE lake0');
+    for (const name of Object.keys(QUESTIONS)) statements.push(await sparkifyOk(['ask', name, '--sql', ...FILTERS]));
+    const sparkSettings = { 'spark.ui.enabled': 'false', 'spark.sql.shuffle.partitions': '2' };
+    const options = {
+      cwd: tempFolder(),
+      input: JSON.stringify({ reads, statements, sparkSettings }),
+      env: { TZ: 'UTC', SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: await pythonTool('python') },
+    };
+    const printed = await exec(
+      'sh',
+      [
+        '-c',
+        'PATH="$(dirname "$1"):$PATH" exec "$@"',
+        'sh',
+        await pythonTool('python'),
+        join(ROOT, 'test/services/read_lakes.py'),
+      ],
+      options,
+    );
+    found = JSON.parse(printed.trim().split('\n').at(-1));
+  });
+  const FILTERS = [
+    '--artist',
+    ODD_NAME,
+    '--place',
+    'portland',
+    '--user',
+    39,
+    '--from',
+    '2018-11-15',
+    '--to',
+    '2018-11-15',
+  ];
+
+  for (const name of Object.keys(VARIANTS)) {
+    for (const reader of ['pandas', 'spark']) {
+      it(`${reader} finds DuckDB's rows and the right types, with and without filters: ${name}`, () => {
+        const { tables, firstRead } = lakes[name];
+        READS.forEach(([table, , passes], index) => {
+          assert.deepEqual(
+            comparable(found[reader][firstRead + index].rows),
+            comparable(tables[table].filter(passes)),
+            `${table}, read ${index}`,
+          );
+        });
+        const { types } = found[reader][firstRead];
+        assert.deepEqual({ ...types, ...TYPES[reader] }, types);
+      });
+    }
+
+    it(`Spark SQL runs the DDL and finds the same rows: ${name}`, () => {
+      const { tables, firstSelect } = lakes[name];
+      Object.values(tables).forEach((rows, index) =>
+        assert.deepEqual(comparable(found.statements[firstSelect + index]), comparable(rows)),
+      );
+    });
+  }
+
+  it("Spark SQL gives ask's answers to ask's SQL", async () => {
+    const answers = found.statements.slice(-Object.keys(QUESTIONS).length);
+    for (const [index, name] of Object.keys(QUESTIONS).entries()) {
+      assert.equal(answers[index].length, 1);
+      assert.deepEqual(
+        answers[index],
+        JSON.parse(await sparkifyOk(['ask', name, '--lake', lakes.defaults.output, '--format', 'json', ...FILTERS])),
+      );
+    }
+  });
+});

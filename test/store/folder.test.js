@@ -1,0 +1,61 @@
+import assert from 'node:assert/strict';
+import { readdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { FolderStore } from '#src/store/folder.js';
+import { canonical } from '#src/store/location.js';
+import { listAll } from '#src/store/store.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { exec, ROOT } from '../support/process.js';
+import { storeSuite } from '../support/store-suite.js';
+
+describe('the folder store', () => {
+  storeSuite(() => new FolderStore(join(tempFolder(), 'not', 'yet', 'made')));
+
+  it('lets exactly one of several processes create each key', async () => {
+    const script = `const { FolderStore } = await import('#src/store/folder.js');
+      const store = new FolderStore(process.argv[1]);
+      await new Promise((go) => setTimeout(go, process.argv[2] - Date.now()));
+      for (let key = 0; key < 100; key++) if (await store.create('race/' + key, Buffer.from('' + process.pid))) console.log(key);`;
+    const args = ['--input-type=module', '--eval', script, tempFolder(), Date.now() + 500];
+    const won = (await Promise.all([1, 2, 3].map(() => exec(process.execPath, args, { cwd: ROOT }))))
+      .join('')
+      .trim()
+      .split('\n');
+    assert.deepEqual(
+      won.map(Number).sort((a, b) => a - b),
+      [...Array(100).keys()],
+    );
+  });
+
+  it('follows links, and gets out of a loop of them', async () => {
+    const folder = writeFiles({ 'real/a': 'a' });
+    symlinkSync(writeFiles({ b: 'b' }), join(folder, 'linked'));
+    symlinkSync(folder, join(folder, 'real/loop'));
+    const keys = (await listAll(new FolderStore(folder), '')).map(({ key }) => key);
+    assert.deepEqual(
+      keys.filter((key) => !key.includes('loop')),
+      ['linked/b', 'real/a'],
+    );
+  });
+
+  it('leaves no empty folder behind', async () => {
+    const folder = writeFiles({ 'table/year=1/month=2/file': 'x', 'table/_SUCCESS': '' });
+    await new FolderStore(folder).remove(['table/year=1/month=2/file']);
+    assert.deepEqual(readdirSync(join(folder, 'table')), ['_SUCCESS']);
+  });
+});
+
+describe('locations', () => {
+  it('have one spelling', () => {
+    assert.deepEqual(['s3a://b/p/', 'S3://b/', 's3://b/p//'].map(canonical), ['s3://b/p', 's3://b', 's3://b/p']);
+  });
+
+  it('refuse other schemes, and keys in the address, without repeating them', () => {
+    for (const location of ['gs://b', 's3://KEY:SECRET@b/p']) {
+      assert.throws(
+        () => canonical(location),
+        (error) => error.exitCode === 2 && !error.message.includes('SECRET'),
+      );
+    }
+  });
+});

@@ -1,0 +1,47 @@
+// Records drawn from very few values, so that ties, duplicates and matches are common.
+import fc from 'fast-check';
+import { DAY_MS } from './records.js';
+
+const of = fc.constantFrom;
+const NEW_YEAR = Date.UTC(2021, 0, 1);
+// U+FF5E sorts before an emoji in UTF-8, and after it in UTF-16.
+const names = of('Ann', 'ann', '～', '😀', '', null);
+const titles = of('One', 'Two }\n{ "x"', '311', '', null);
+const artistNames = of('AC/DC', '～', '😀', null);
+const durations = of(100, 101.5, 103, null);
+
+export const songRecord = fc.record({
+  song_id: of('S1', 'S2', 'S3', 'S4', 'S～', 'S😀'),
+  artist_id: of('A1', 'A2', 'A/3'),
+  title: titles,
+  artist_name: artistNames,
+  year: of(0, 1999, 2005, null),
+  duration: durations,
+  artist_location: names,
+  artist_latitude: of(-1.5, 40, null),
+  artist_longitude: of(2.25, null),
+});
+
+export const playRecord = fc.record({
+  page: fc.constant('NextSong'),
+  ts: of(NEW_YEAR - 1, NEW_YEAR, NEW_YEAR + 1, NEW_YEAR - 3 * DAY_MS, NEW_YEAR + 3 * DAY_MS, NEW_YEAR + 40 * DAY_MS),
+  userId: of('1', 2, '', 2n ** 53n, 2n ** 53n + 1n, String(2n ** 63n - 1n), -(2n ** 63n)),
+  sessionId: of(1, 2, 2n ** 60n + 1n, 2n ** 60n + 2n, null),
+  itemInSession: of(0, 1, null),
+  level: of('free', 'paid', null),
+  song: titles,
+  artist: artistNames,
+  length: durations,
+  location: of('Here, CA', null),
+  userAgent: of('"UA"', ''),
+  firstName: names,
+  lastName: names,
+  gender: of('F', 'M', null),
+});
+
+export const eventRecord = fc
+  .tuple(playRecord, of('NextSong', 'NextSong', 'NextSong', 'Home', '', undefined))
+  .map(([play, page]) => ({ ...play, page }));
+
+/** Some of the records, delivered a second time. */
+export const withRepeats = (records) => records.chain((all) => fc.subarray(all).map((again) => [...all, ...again]));

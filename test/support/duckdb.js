@@ -1,0 +1,37 @@
+// DuckDB as the independent reader: it knows nothing of commits, and reads a lake as any Parquet reader would.
+import { join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
+
+const instance = await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false', threads: '1' });
+const connection = await instance.connect();
+await connection.run("SET TimeZone = 'UTC'");
+
+export const TABLE_KEYS = {
+  songplays: 'songplay_id',
+  users: 'user_id',
+  songs: 'song_id',
+  artists: 'artist_id',
+  time: 'start_time',
+};
+
+export const quote = (text) => `'${text.replaceAll("'", "''")}'`;
+
+/** Rows as objects. A timestamp is its milliseconds, and a bigint is a number where that is exact. */
+export async function sql(query) {
+  const plain = (value) => {
+    if (value instanceof Date) return value.getTime();
+    return typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value;
+  };
+  const rows = (await connection.runAndReadAll(query)).getRowObjectsJS();
+  return rows.map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, plain(value)])));
+}
+
+export const scan = (lake, table) => `read_parquet(${quote(join(lake, table, '**/*.parquet'))})`;
+
+export const readTable = (lake, table) => sql(`FROM ${scan(lake, table)} ORDER BY ${TABLE_KEYS[table]}`);
+
+export async function readLake(lake) {
+  const tables = {};
+  for (const table of Object.keys(TABLE_KEYS)) tables[table] = await readTable(lake, table);
+  return tables;
+}

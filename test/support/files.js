@@ -1,0 +1,37 @@
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { ROOT } from './process.js';
+
+/** Real data and a reference for it, which a clone may or may not have beside it. */
+export const SHARED = join(ROOT, '../shared');
+
+const base = mkdtempSync(join(tmpdir(), 'sparkify-test-'));
+process.on('exit', () => rmSync(base, { recursive: true, force: true, maxRetries: 5 }));
+
+export const tempFolder = () => mkdtempSync(join(base, 't'));
+
+/** Writes `{ path: content }`; an array of records becomes JSON Lines. Returns the folder. */
+export function writeFiles(files, folder = tempFolder()) {
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), Array.isArray(content) ? jsonLines(content) : content);
+  }
+  return folder;
+}
+
+/** A bigint is written as a bare number. */
+export const toJson = (record, indent) =>
+  JSON.stringify(record, (_, value) => (typeof value === 'bigint' ? `bigint:${value}` : value), indent).replace(
+    /"bigint:(-?\d+)"/g,
+    '$1',
+  );
+
+export const jsonLines = (records) => records.map((record) => `${toJson(record)}\n`).join('');
+
+export const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .filter((path) => statSync(join(folder, path)).isFile())
+    .sort();
+
+export const tableFilesIn = (lake) => filesIn(lake).filter((path) => !path.startsWith('_sparkify'));

@@ -1,0 +1,44 @@
+import assert from 'node:assert/strict';
+import { basename, join } from 'node:path';
+import { FIXTURES, TIDY } from '../input/fixtures.js';
+import { readLake } from './duckdb.js';
+import { tempFolder, writeFiles } from './files.js';
+import { readJsonLines, runJob } from './pipeline.js';
+
+/** Runs every fixture with the input and the lake in `getPlace()`. */
+export function inputSuite(getPlace) {
+  let tidy;
+  before(async () => {
+    const output = tempFolder();
+    await runJob({ input: writeFiles(TIDY), output });
+    tidy = await readLake(output);
+  });
+
+  for (const [name, { files, flags, exit, rejects = [], skipped = 0, unreadable = 0 }] of Object.entries(FIXTURES)) {
+    it(`${exit ? 'refuses' : 'reads'} ${name}`, async () => {
+      const place = getPlace();
+      const output = place.newLocation();
+      const running = runJob({
+        ...place.flags,
+        input: await place.upload(writeFiles(files)),
+        output,
+        maxRejectRatio: 1,
+        ...flags,
+      });
+      if (exit) return assert.rejects(running, { exitCode: 3, message: exit });
+      const report = await running;
+      const lake = await place.download(output);
+      assert.deepEqual(await readLake(lake), tidy);
+      const kept = readJsonLines(report.rejects.location && join(lake, '_sparkify/rejects'));
+      assert.deepEqual(
+        kept.map(({ file, line, reason }) => [basename(file), line, reason]),
+        rejects,
+      );
+      assert.ok(kept.every(({ text }) => text.length > 0 && text.length <= 1000 && !text.includes('\ufffd')));
+      assert.deepEqual(
+        [report.records.read, report.files.skipped, report.files.unreadable.length],
+        [5 + rejects.length, skipped, unreadable],
+      );
+    });
+  }
+}

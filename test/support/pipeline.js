@@ -1,0 +1,76 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { loadSettings } from '#src/config/load.js';
+import { runPipeline } from '#src/pipeline/run.js';
+import { runTask } from '#src/pipeline/task.js';
+import { Stores } from '#src/store/stores.js';
+import { newRunReport } from '#src/telemetry/report.js';
+import { filesIn } from './files.js';
+
+export const SILENT = { info() {}, warn() {}, error() {}, progress() {} };
+
+/** Runs tasks in this thread, so that a test's stores reach them too. `copies` attempts of each run at once. */
+export const inThisThread = (stores, copies = 1) => ({
+  maxTasks: Infinity,
+  async adopt() {},
+  async close() {},
+  async run({ lake, folder, subjects }) {
+    for (const index of subjects.keys()) {
+      await Promise.all(Array.from({ length: copies }, () => runTask(stores, { lake, folder, index })));
+    }
+  },
+});
+
+/** Stores in which `around(call, proceed)` stands before every operation. */
+export function interceptedStores(settings, around) {
+  const stores = new Stores(settings.s3);
+  if (!around) return stores;
+  const open = stores.open.bind(stores);
+  const wrap = (store, method) => {
+    const call = (args) => ({
+      method,
+      location: store.location,
+      key: typeof args[0] === 'string' ? args[0] : args[0]?.key,
+      args,
+    });
+    if (method !== 'list' && method !== 'read') return (...args) => around(call(args), () => store[method](...args));
+    return async function* (...args) {
+      yield* await around(call(args), async () => {
+        const items = [];
+        for await (const item of store[method](...args)) items.push(item);
+        return items;
+      });
+    };
+  };
+  stores.open = async (location) =>
+    new Proxy(await open(location), {
+      get: (store, name) => (typeof store[name] === 'function' ? wrap(store, name) : store[name]),
+    });
+  return stores;
+}
+
+/** One run in this process. Resolves to its report; an error carries the report too. */
+export async function runJob(
+  flags,
+  { around, copies, openRunner, signal = new AbortController().signal, log, runId } = {},
+) {
+  const settings = loadSettings({ flags });
+  const [stores, report] = [interceptedStores(settings, around), newRunReport(runId)];
+  const fullLog = { ...SILENT, ...log };
+  const runner = openRunner ? openRunner(settings, fullLog) : inThisThread(stores, copies);
+  try {
+    await runPipeline({ settings, stores, runner, report, signal, log: fullLog });
+    return report;
+  } catch (error) {
+    throw Object.assign(error, { report });
+  } finally {
+    await runner.close();
+  }
+}
+
+export function readJsonLines(folder) {
+  const lines = folder
+    ? filesIn(folder).flatMap((name) => readFileSync(join(folder, name), 'utf8').trimEnd().split('\n'))
+    : [];
+  return lines.map((line) => JSON.parse(line));
+}

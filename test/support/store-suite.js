@@ -1,0 +1,92 @@
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import pMap from 'p-map';
+import { listAll, readWhole } from '#src/store/store.js';
+
+const bytes = (text) => Buffer.from(text);
+const keysIn = async (store, folder = '') => (await listAll(store, folder)).map(({ key }) => key);
+
+/** What every Store must do. */
+export function storeSuite(newStore) {
+  let store;
+  beforeEach(async () => {
+    store = await newStore();
+    await store.checkWritable();
+  });
+
+  it('gives back what was put, whole or by range', async () => {
+    await store.put('a/b', bytes('old'));
+    await store.put('a/b', bytes('0123456789'));
+    const ranges = [undefined, { start: 2, end: 5 }, { start: 8, end: 20 }, { start: 12, end: 20 }];
+    assert.deepEqual((await pMap(ranges, (range) => store.get('a/b', range))).map(String), [
+      '0123456789',
+      '234',
+      '89',
+      '',
+    ]);
+    assert.equal((await store.stat('a/b')).size, 10);
+  });
+
+  it('finds nothing where there is nothing', async () => {
+    assert.deepEqual(
+      [await store.get('none'), await store.stat('none'), await keysIn(store, 'none')],
+      [undefined, undefined, []],
+    );
+    await store.remove(['none', 'no/such/key']);
+  });
+
+  it('lists a folder, and not its namesakes', async () => {
+    for (const key of ['songs/a', 'songs/deep/b', 'songs2/c', 'top']) await store.putFresh(key, bytes(key));
+    assert.deepEqual(await keysIn(store, 'songs'), ['songs/a', 'songs/deep/b']);
+    assert.deepEqual((await store.topLevel()).filter((name) => name !== '_sparkify').sort(), [
+      'songs',
+      'songs2',
+      'top',
+    ]);
+  });
+
+  it('keeps awkward names through listing, moving and removing', async () => {
+    const names = ['a b', 'a+b', 'a%2Fb', 'é😀', 'a&b<c>', 'x=y#z', "it's"].sort();
+    for (const name of names) await store.put(`from/${name}`, bytes(name));
+    await store.move([...names, 'absent'].map((name) => ({ from: `from/${name}`, to: `to/${name}/file` })));
+    const moved = await keysIn(store, 'to');
+    assert.deepEqual((await pMap(moved, async (key) => String(await store.get(key)))).sort(), names);
+    await store.remove(moved);
+    assert.deepEqual(await keysIn(store), []);
+  });
+
+  it('lists and removes over 1,000 keys', async () => {
+    const keys = Array.from({ length: 1100 }, (_, index) => `many/${1000 + index}`);
+    await pMap(keys, (key) => store.putFresh(key, bytes('x')), { concurrency: 16 });
+    assert.deepEqual(await keysIn(store, 'many'), keys);
+    await store.remove(keys);
+    assert.deepEqual(await keysIn(store, 'many'), []);
+  });
+
+  it('stores and streams an object of several parts', async () => {
+    const body = randomBytes(20 * 2 ** 20);
+    await store.put('large', body);
+    const [object] = await listAll(store, '');
+    assert.ok(body.equals(await readWhole(store.read(object))));
+    assert.ok(body.subarray(9e6, 1e7).equals(await readWhole(store.read(object, { start: 9e6, end: 1e7 }))));
+  });
+
+  it('lets exactly one of many racing writers create a key', async () => {
+    for (let round = 0; round < 5; round++) {
+      const outcomes = await Promise.all(
+        Array.from({ length: 12 }, (_, writer) => store.create(`race/${round}`, bytes(`writer ${writer}`))),
+      );
+      assert.equal(outcomes.filter(Boolean).length, 1);
+      assert.equal(String(await store.get(`race/${round}`)), `writer ${outcomes.indexOf(true)}`);
+    }
+  });
+
+  it('refuses to read an object that changed or vanished since it was listed', async () => {
+    await store.put('file', bytes('before'));
+    const listed = await store.stat('file');
+    await store.put('file', bytes('BEFORE'));
+    await assert.rejects(readWhole(store.read(listed)), { exitCode: 1, message: /file changed or vanished/ });
+    await store.remove(['file']);
+    await assert.rejects(readWhole(store.read(listed)), /changed or vanished/);
+  });
+}
