@@ -2,7 +2,7 @@ import type { DuckDBConnection } from '@duckdb/node-api';
 import { type Commit, filesOf, type TableFile } from '../lake/commit.js';
 import { folderValues } from '../tables/folders.js';
 import { TABLES } from '../tables/star.js';
-import { type Query, SQL_TYPES, withLiterals } from './sql.js';
+import { type Query, SQL_TYPES } from './sql.js';
 
 const PRUNED_BY = ['year', 'month'];
 
@@ -36,12 +36,11 @@ export async function neededFiles(
     await planner.run(`CREATE VIEW "${name}" AS ${branches.join(' UNION ALL ')}`);
   }
   let plans = '';
-  for (const query of queries) {
-    // With parameters, DuckDB explains a plan that is made before it knows their values.
-    const sql = query.parameters ? withLiterals(query) : query.sql;
+  for (const { sql, parameters } of queries) {
     const isOneStatement = (await planner.extractStatements(sql)).count === 1;
     const plan =
-      isOneStatement && (await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`).catch(() => false as const));
+      isOneStatement &&
+      (await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`, parameters).catch(() => false as const));
     if (!plan) return groups.flat();
     plans += JSON.stringify(plan.getRowsJson());
   }

@@ -84,8 +84,8 @@ const CONDITIONS: Record<Exclude<keyof Filters, 'limit'>, string> = {
   user: 'user_id = $user',
   artist: 'lower(artist_name) = lower($artist)',
   year: 'year = $year',
-  from: 'CAST(start_time AS DATE) >= CAST($from AS DATE) AND year * 100 + month >= $from_month',
-  to: 'CAST(start_time AS DATE) <= CAST($to AS DATE) AND year * 100 + month <= $to_month',
+  from: 'CAST(start_time AS DATE) >= CAST($from AS DATE) AND (year > $from_year OR (year = $from_year AND month >= $from_month))',
+  to: 'CAST(start_time AS DATE) <= CAST($to AS DATE) AND (year < $to_year OR (year = $to_year AND month <= $to_month))',
 };
 
 export function queryFor(name: string, filters: Filters): Query {
@@ -97,8 +97,9 @@ export function queryFor(name: string, filters: Filters): Query {
   if (filters.from && filters.to && filters.from > filters.to) throw new UsageError('--from is later than --to.');
   const given = Object.entries(CONDITIONS).filter(([filter]) => filters[filter as keyof Filters] !== undefined);
   const sql = question.sql(given.map(([, condition]) => condition));
-  const monthOf = (date = ''): number => Number(date.slice(0, 4) + date.slice(5, 7));
-  const values: Query['parameters'] = { ...filters, from_month: monthOf(filters.from), to_month: monthOf(filters.to) };
+  const partsOf = (date = ''): number[] => date.split('-').map(Number);
+  const [[from_year = 0, from_month = 0], [to_year = 0, to_month = 0]] = [partsOf(filters.from), partsOf(filters.to)];
+  const values: Query['parameters'] = { ...filters, from_year, from_month, to_year, to_month };
   return {
     sql,
     parameters: Object.fromEntries([...sql.matchAll(/\$(\w+)/g)].map(([, key = '']) => [key, values[key]!])),

@@ -105,6 +105,7 @@ ${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.s
   return markup`<section class="wide"><h2>Health of the data</h2>
 <p>${percent(totals.matched, totals.plays)} of plays (${formatCount(totals.matched)}) match a song in the catalogue. The rankings count every play, matched or not.
 ${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
+${last && last.garbled.plays > 0 && !last.garbled.repaired ? markup`<p>Some names arrived garbled, in ${countOf(last.garbled.plays, 'play')}. A run with --repair-text mends them.</p>` : ''}
 ${reasons.length > 0 ? markup`<h3>Rejects by reason</h3><table class="list">${reasons}</table>` : ''}
 <h3>Recent runs</h3>
 <table class="list"><tr><th>Started</th><th>Outcome</th><th class="number">Took</th><th class="number">Plays</th><th class="number">Rejects</th></tr>${rows}</table>

@@ -38,6 +38,8 @@ th { font-weight: 500; font-size: 13px; text-align: left; }
   main { padding: 20px 12px; gap: 12px; grid-template-columns: minmax(0, 1fr); }
   section, .figures div { padding: 14px; }
   .figures { gap: 12px; grid-template-columns: repeat(2, minmax(0, 1fr)); }
+  .ranking .bar { width: 14%; }
+  .ranking .number { width: 56px; }
   .heat { border-spacing: 1px; }
   .heat td { height: 20px; border-radius: 2px; }
   .list:not(.ranking) { font-size: 13px; }

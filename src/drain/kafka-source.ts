@@ -6,6 +6,7 @@ import type { Log } from '../telemetry/log.js';
 import { committedMessages } from './kafka-batches.js';
 import { lastingError, rootCauseOf } from './kafka-errors.js';
 import { clientOptions } from './kafka-options.js';
+import { acceptFramedSnappy } from './kafka-snappy.js';
 import type { Feed, Positions, Source, Stretch } from './source.js';
 
 const READ_COMMITTED = 1;
@@ -26,6 +27,7 @@ export class KafkaSource implements Source {
     private readonly log: Log,
   ) {
     this.#options = clientOptions(settings);
+    acceptFramedSnappy();
   }
 
   feeds(_: Positions, signal: AbortSignal): Promise<Feed[]> {

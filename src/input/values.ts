@@ -59,7 +59,7 @@ export function toTimestamp(value: unknown): number | null | undefined {
 
 export function toBoolean(value: unknown): 'true' | 'false' | null | undefined {
   if (isMissing(value)) return null;
-  const text = typeof value === 'object' ? '' : String(value as string).trim();
+  const text = typeof value === 'string' ? value.trim() : JSON.stringify(value);
   return /^(true|1)$/i.test(text) ? 'true' : /^(false|0)$/i.test(text) ? 'false' : undefined;
 }
 

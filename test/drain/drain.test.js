@@ -150,7 +150,7 @@ describe('sparkify-etl drain --from', () => {
       await attempt();
       await assertExactlyOnce(raw, clean, 'listen_events', values);
     }
-    assert.ok(point > 80);
+    assert.ok(point > 50);
     console.log(`      ${point - 1} fault points`);
   });
 

@@ -34,14 +34,15 @@ export const messages = (count, first = 0) =>
   Array.from({ length: count }, (_, index) => message({ sessionId: first + index }));
 
 /** A topic's rows as DuckDB reads them, all as text. */
-export const readCsv = (folder, topic) =>
+export const readCsv = (folder, topic, columns = '*') =>
   sql(
-    `FROM read_csv(${quote(join(folder, topic, '**/*.csv'))}, all_varchar = true, header = true, allow_quoted_nulls = false)`,
+    `SELECT ${columns} FROM read_csv(${quote(join(folder, topic, '**/*.csv'))}, all_varchar = true, header = true, allow_quoted_nulls = false)`,
   );
 
 export async function readRaw(raw, topic) {
-  const rows = await readCsv(raw, topic);
-  const valueOf = ({ encoding, value }) => (encoding === 'null' ? null : Buffer.from(value, encoding));
+  // DuckDB's Node client drops a byte-order mark from the start of a text, so each value gets a dot in front.
+  const rows = await readCsv(raw, topic, "* REPLACE ('.' || ifnull(value, '') AS value)");
+  const valueOf = ({ encoding, value }) => (encoding === 'null' ? null : Buffer.from(value.slice(1), encoding));
   return rows
     .map((row) => ({ partition: Number(row.partition), offset: Number(row.offset), value: valueOf(row) }))
     .sort((a, b) => a.partition - b.partition || a.offset - b.offset);

@@ -56,6 +56,7 @@ export async function startKafka(address = '127.0.0.1') {
     listener.name.secure.scram-sha-512.sasl.jaas.config=${scram}
     log.dirs=${folder}/data
     log.cleaner.enable=false
+    group.initial.rebalance.delay.ms=0
     offsets.topic.replication.factor=1
     transaction.state.log.replication.factor=1
     transaction.state.log.min.isr=1

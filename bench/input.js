@@ -1,0 +1,35 @@
+import { parseArgs } from 'node:util';
+import { tempFolder } from '../test/support/files.js';
+import { sparkifyOk } from '../test/support/process.js';
+
+/** The command line: `--input FOLDER` or `--events N`, `--runs N`, and `--only a,b`. */
+export function readOptions(defaults) {
+  const all = { input: undefined, only: undefined, events: '1000000', runs: '3', ...defaults };
+  const { values } = parseArgs({
+    options: Object.fromEntries(Object.keys(all).map((name) => [name, { type: 'string' }])),
+  });
+  const { input, only, events, runs } = { ...all, ...values };
+  return {
+    input,
+    events: Number(events),
+    runs: Number(runs),
+    wants: (name) => only?.split(',').includes(name) ?? true,
+  };
+}
+
+export async function generated(events, ...more) {
+  const folder = tempFolder();
+  await sparkifyOk([
+    'generate',
+    '--output',
+    folder,
+    '--events',
+    events,
+    '--days',
+    365,
+    '--start',
+    '2018-01-01',
+    ...more,
+  ]);
+  return folder;
+}
