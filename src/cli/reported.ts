@@ -2,7 +2,7 @@ import { addCounts } from '../counts.js';
 import { codeOf, messageOf, toFailure } from '../errors.js';
 import { saveReport } from '../lake/history.js';
 import { FORMAT } from '../lake/own-files.js';
-import type { DrainReport, RunReport } from '../telemetry/report.js';
+import { type DrainReport, type RunReport, warn } from '../telemetry/report.js';
 import { type Context, print } from './command.js';
 
 /** A store that has just failed a run may not take its report either, and that should not hold up the error. */
@@ -15,10 +15,6 @@ export async function reported<T extends RunReport | DrainReport>(
   job: () => Promise<void>,
   summarize: (report: T) => string,
 ): Promise<void> {
-  const warn = (message: string): void => {
-    report.warnings.push(message);
-    log.warn(message);
-  };
   try {
     await job();
     report.status = 'succeeded';
@@ -32,7 +28,7 @@ export async function reported<T extends RunReport | DrainReport>(
     const saved =
       home &&
       saveReport(await stores.open(home), report).catch((error) =>
-        warn(`The report was not stored. ${messageOf(error)}`),
+        warn({ log, report }, `The report was not stored. ${messageOf(error)}`),
       );
     await Promise.race([
       saved,
@@ -42,6 +38,7 @@ export async function reported<T extends RunReport | DrainReport>(
       const { pushMetrics } = await import('../telemetry/metrics.js');
       await pushMetrics(report, settings.metrics).catch((error) =>
         warn(
+          { log, report },
           `The Pushgateway at ${new URL(settings.metrics.pushgateway).host} took no metrics (${codeOf(error) ?? messageOf(error)}).`,
         ),
       );

@@ -1,10 +1,10 @@
 import type { Settings } from '../config/schema.js';
-import { UsageError } from '../errors.js';
+import { messageOf, UsageError } from '../errors.js';
 import { withLock } from '../lake/lock.js';
 import { canonical, isWithin } from '../store/location.js';
 import type { Stores } from '../store/stores.js';
 import type { Log } from '../telemetry/log.js';
-import { type DrainReport, timed } from '../telemetry/report.js';
+import { type DrainReport, timed, warn } from '../telemetry/report.js';
 import { FileSource } from './file-source.js';
 import { Ledger } from './ledger.js';
 import { Pump } from './pump.js';
@@ -22,18 +22,18 @@ export interface DrainOptions {
 
 /** Topics to raw and clean CSV, each message once. */
 export async function drainTopics(options: DrainOptions): Promise<void> {
-  const { settings, log, report } = options;
+  const { settings, log } = options;
   const source = await openSource(options);
   try {
-    await withLedger(options, async (ledger, signal) => {
+    await withLedger(options, 'drain', async (ledger, signal) => {
       const pump = new Pump(source, ledger, settings, log);
       try {
-        await timed(report, 'drain', () => pump.run(signal));
+        await pump.run(signal);
       } catch (error) {
         // Being told to stop is how following ends.
         if (!(settings.drain.follow && options.signal.aborted && error === options.signal.reason)) throw error;
       }
-      await timed(report, 'drain', () => pump.flush());
+      await pump.flush();
     });
   } finally {
     await source.close();
@@ -41,10 +41,8 @@ export async function drainTopics(options: DrainOptions): Promise<void> {
 }
 
 export function rebuildClean(options: DrainOptions): Promise<void> {
-  const { settings, report } = options;
-  return withLedger(options, (ledger, signal) =>
-    timed(report, 'rebuild', () => rebuild(ledger, topicsOf(settings), settings, signal)),
-  );
+  const { settings } = options;
+  return withLedger(options, 'rebuild', (ledger, signal) => rebuild(ledger, topicsOf(settings), settings, signal));
 }
 
 const topicsOf = ({ kafka }: Settings): string[] => [...kindsByTopic(kafka.topics).keys()];
@@ -59,6 +57,7 @@ async function openSource({ settings, stores, log }: DrainOptions): Promise<Sour
 
 async function withLedger(
   { settings, stores, log, signal, report }: DrainOptions,
+  stage: 'drain' | 'rebuild',
   work: (ledger: Ledger, signal: AbortSignal) => Promise<void>,
 ): Promise<void> {
   if (!settings.drain.raw || !settings.drain.clean) throw new UsageError('Give both --raw and --clean.');
@@ -72,8 +71,15 @@ async function withLedger(
   for (const topic of topicsOf(settings)) report.topics[topic] = { messages: 0, clean: 0, rejected: 0 };
   await withLock(raw, { settings: settings.lock, runId: report.runId, log, signal }, async (signal) => {
     const ledger = new Ledger({ raw, clean }, report);
-    await timed(report, 'recover', () => ledger.recover());
-    await work(ledger, signal);
-    await ledger.sweep();
+    await timed(report, 'recover', () => ledger.recover(stage === 'rebuild'));
+    try {
+      await timed(report, stage, () => work(ledger, signal));
+    } finally {
+      await ledger
+        .sweep()
+        .catch((error) =>
+          warn({ log, report }, `Some of the drain's own files were not cleaned up. ${messageOf(error)}`),
+        );
+    }
   });
 }

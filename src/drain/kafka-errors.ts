@@ -15,13 +15,20 @@ const kindsOf = (error: unknown): string =>
 
 export const rootCauseOf = (error: unknown): string => messageOf(unwrap(error).at(-1) ?? error).replace(/\.$/, '');
 
+/** Whether a broker sent it, as opposed to none being reached. */
+export const isAnswer = (error: unknown): boolean => kindsOf(error).includes('PLT_KFK_PROTOCOL');
+
+/** A broker that has just started can say this of a topic that exists. */
+export const missingTopicOf = (error: unknown): string | undefined =>
+  /Unknown topic (.+)\.$/m.exec(kindsOf(error))?.[1];
+
 /** The error to end on; undefined for a fault that may pass. */
 export function lastingError(error: unknown, brokers: string): Error | undefined {
   if (error instanceof JobError) return error;
   const kinds = kindsOf(error);
   if (/OFFSET_OUT_OF_RANGE|UNKNOWN_TOPIC_ID|INCONSISTENT_TOPIC_ID/.test(kinds))
     return new StaleFeedError(rootCauseOf(error));
-  const missing = /Unknown topic (.+)\.$/m.exec(kinds)?.[1];
+  const missing = missingTopicOf(error);
   if (missing) {
     return new UsageError(
       `The topic ${missing} does not exist at ${brokers}. Create it, or set its name, or an empty one, under kafka.topics.`,
@@ -34,7 +41,7 @@ export function lastingError(error: unknown, brokers: string): Error | undefined
       `${brokers} refused the credentials (${rootCauseOf(error)}). Check the settings under kafka.sasl.`,
     );
   }
-  if (/CERT|ERR_SSL|ERR_TLS|LEAF_SIGNATURE/.test(kinds)) {
+  if (/CERT|LEAF_SIGNATURE|WRONG_VERSION_NUMBER/.test(kinds)) {
     return new UsageError(`TLS to ${brokers} failed (${rootCauseOf(error)}). Check the settings under kafka.tls.`);
   }
   if (/PLT_KFK_UNSUPPORTED_COMPRESSION/.test(kinds)) {
@@ -42,7 +49,5 @@ export function lastingError(error: unknown, brokers: string): Error | undefined
       `Cannot read a batch: ${rootCauseOf(error)}. zstd needs Node 22.15 or later, as the image has.`,
     );
   }
-  if (/UNSUPPORTED_VERSION|PLT_KFK_UNSUPPORTED_API/.test(kinds))
-    return new UsageError(`${brokers} is too old. The drain needs Kafka 3.1 or later.`);
   return undefined;
 }

@@ -1,10 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type BaseOptions, Consumer, fetchV13 } from '@platformatic/kafka';
 import pRetry from 'p-retry';
 import type { Settings } from '../config/schema.js';
-import { JobError } from '../errors.js';
+import { JobError, UsageError } from '../errors.js';
 import type { Log } from '../telemetry/log.js';
 import { committedMessages } from './kafka-batches.js';
-import { lastingError, rootCauseOf } from './kafka-errors.js';
+import { isAnswer, lastingError, missingTopicOf, rootCauseOf } from './kafka-errors.js';
 import { clientOptions } from './kafka-options.js';
 import { acceptFramedSnappy } from './kafka-snappy.js';
 import type { Feed, Positions, Source, Stretch } from './source.js';
@@ -32,6 +33,9 @@ export class KafkaSource implements Source {
 
   feeds(_: Positions, signal: AbortSignal): Promise<Feed[]> {
     return this.#attempt(signal, async (client) => {
+      const fetchApi = (await client.listApis()).find(({ apiKey }) => apiKey === fetchV13.api.key);
+      if (!fetchApi || fetchApi.maxVersion < fetchV13.api.version)
+        throw new UsageError(`${this.settings.brokers} is too old. The drain needs Kafka 3.1 or later.`);
       const cluster = await client.metadata({ topics: [...this.topics], forceUpdate: true });
       const offsets = (timestamp: bigint): Promise<Map<string, bigint[]>> =>
         client.listOffsets({ topics: [...this.topics], timestamp, isolationLevel: READ_COMMITTED });
@@ -72,7 +76,7 @@ export class KafkaSource implements Source {
           lastFetchedEpoch: -1,
         };
         const topics = [{ topicId, partitions: [wanted] }];
-        const { responses } = await fetchV13.api.async(
+        const { responses, throttleTimeMs } = await fetchV13.api.async(
           connection,
           FETCH_WAIT_MS,
           1,
@@ -84,6 +88,9 @@ export class KafkaSource implements Source {
           [],
           '',
         );
+        if (throttleTimeMs > 0) await sleep(throttleTimeMs, undefined, { signal });
+        // Under a quota, the broker answers with nothing but the time to wait.
+        if (throttleTimeMs > 0 && responses.length === 0) return { messages: [], next: fetchOffset, topicId };
         const fetched = responses[0]?.partitions[0];
         const stretch = fetched && committedMessages(fetched, fetchOffset, end);
         if (!stretch || stretch.next === fetchOffset)
@@ -107,12 +114,14 @@ export class KafkaSource implements Source {
         () => operation((this.#client ??= new Consumer({ ...this.#options, groupId: 'unused' }))),
         {
           signal,
-          retries: this.#hasAnswered ? Infinity : 1,
+          retries: Infinity,
           maxRetryTime: outageSeconds * 1000,
           minTimeout: 200,
           maxTimeout: 2000,
           shouldRetry: async ({ error, attemptNumber }) => {
-            if (lastingError(error, brokers)) return false;
+            this.#hasAnswered ||= isAnswer(error);
+            if (!this.#hasAnswered && attemptNumber > 1) return false;
+            if (lastingError(error, brokers) && !(this.#hasAnswered && missingTopicOf(error))) return false;
             if (attemptNumber === 2)
               this.log.warn(`Kafka is not answering (${rootCauseOf(error)}); trying for ${outageSeconds} s.`);
             await this.close();

@@ -7,6 +7,7 @@ import { stagingFolder, sweepStaging } from '../lake/staging.js';
 import { locate, type Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/report.js';
 import { type Outbox, type Output, REJECTS, type Tally } from './outbox.js';
+import { checkPair } from './pairing.js';
 import type { Positions } from './source.js';
 
 /** Keys, by the output that they are in. */
@@ -48,12 +49,12 @@ export class Ledger {
     return this.#last.positions;
   }
 
-  /** Finishes what an earlier drain committed, and clears away what it did not. */
-  async recover(): Promise<void> {
+  /** Finishes what an earlier drain committed. */
+  async recover(isRebuild: boolean): Promise<void> {
     const latest = await this.#log.latest();
+    await checkPair(this.stores, isRebuild || !latest);
     if (latest) this.#last = latest.isPublished ? latest.commit : await this.#publish(latest.commit);
     this.report.commit = latest && this.#last.number;
-    await this.sweep();
   }
 
   async sweep(): Promise<void> {

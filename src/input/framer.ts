@@ -1,3 +1,4 @@
+import { isAscii } from 'node:buffer';
 import { Damage } from './damage.js';
 import { type JsonRecord, parseRecord, startsWithBom } from './json.js';
 import { Fault, MAX_RECORD_BYTES, NOT_AN_OBJECT, UnreadableError } from './reject.js';
@@ -25,6 +26,7 @@ export class Framer {
   #lastByte = 0;
   #hasCommas = false;
   #hasRecords = false;
+  #isAscii = false;
 
   constructor(
     private readonly sink: RecordSink,
@@ -52,6 +54,7 @@ export class Framer {
 
   /** Returns how many bytes it is done with. */
   #scan(bytes: Buffer, isLast: boolean): number {
+    this.#isAscii = isAscii(bytes);
     let at = 0;
     while (at < bytes.length) {
       const byte = bytes[at]!;
@@ -112,7 +115,7 @@ export class Framer {
   }
 
   #parse(bytes: Buffer, start: number, end: number): Fault | undefined {
-    const record = parseRecord(bytes, start, end, this.legacyEncoding);
+    const record = parseRecord(bytes, start, end, this.legacyEncoding, this.#isAscii);
     if (record instanceof Fault) return record;
     this.#hasRecords = true;
     this.sink.record(record, this.line);

@@ -21,11 +21,17 @@ const STRING_OR_NAN = /"[^"\\]*(?:\\.[^"\\]*)*"?|\bNaN\b/gs;
 
 const parseValue = jsonlParser({ errorIndicator: (error: Error) => new Fault('broken_json', error.message) });
 
-/** Parses bytes that should hold one JSON object. */
-export function parseRecord(bytes: Buffer, start: number, end: number, legacyEncoding: string): JsonRecord | Fault {
+/** Parses bytes that should hold one JSON object. Bytes that are known to be ASCII need no decoding. */
+export function parseRecord(
+  bytes: Buffer,
+  start: number,
+  end: number,
+  legacyEncoding: string,
+  isAscii = false,
+): JsonRecord | Fault {
   if (end - start > MAX_RECORD_BYTES) return TOO_LARGE;
-  let text = bytes.toString('utf8', start, end);
-  if (text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) {
+  let text = bytes.toString(isAscii ? 'latin1' : 'utf8', start, end);
+  if (!isAscii && text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) {
     if (legacyEncoding === '') return INVALID_ENCODING;
     text = decodeLegacy(bytes.subarray(start, end), legacyEncoding);
     if (text.includes('\ufffd')) return INVALID_ENCODING;

@@ -24,6 +24,13 @@ const TYPE_NAMES: Record<FieldType, string> = {
 const SMALLEST_DOUBTFUL = 1e15;
 const UNWANTED = -1;
 
+/** What a column takes as it comes. */
+enum Usual {
+  None,
+  Text,
+  SmallWhole,
+}
+
 const plainName = (field: string): string => field.toLowerCase().replaceAll('_', '');
 
 /** Turns records into typed values, column by column. Field names match in any case, with or without underscores. */
@@ -44,7 +51,12 @@ export class RowReader {
     this.#slotOf = new Map(this.#fields.map((field, slot) => [plainName(field), slot]));
     const slots = (fields: readonly string[] = []): number[] => fields.map((field) => this.#fields.indexOf(field));
     this.#plans = columns.map(({ type, from, orJoined, spellings, fallback = null, required = false }) => ({
-      ...{ type, spellings, fallback, required },
+      type,
+      spellings,
+      fallback,
+      required,
+      usual: type === 'string' && !spellings ? Usual.Text : type.startsWith('int') ? Usual.SmallWhole : Usual.None,
+      slot: slots(from)[0]!,
       slots: slots(from),
       joinedSlots: slots(orJoined),
     }));
@@ -89,7 +101,16 @@ export class RowReader {
 
   /** Fills a row with the first columns of the loaded record. Throws a Fault. */
   fill(row: Value[]): void {
-    for (let column = 0; column < row.length; column++) row[column] = this.value(column);
+    for (let column = 0; column < row.length; column++) {
+      const { usual, slot } = this.#plans[column]!;
+      const given = this.#values[slot];
+      // Most values arrive as just what their column holds.
+      const isUsual =
+        typeof given === 'string'
+          ? usual === Usual.Text && given !== '' && !this.#hasEscapes
+          : usual === Usual.SmallWhole && typeof given === 'number' && (given | 0) === given && given !== 0;
+      row[column] = isUsual ? (given as Value) : this.value(column);
+    }
   }
 
   #convert(slot: number, type: FieldType): Value {

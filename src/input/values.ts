@@ -1,7 +1,6 @@
 // Each conversion gives null for a missing value, and undefined for one that cannot be its type.
 
 const DECIMAL = /^([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([-+]?\d{1,4}))?$/i;
-const SHORT_DIGITS = /^\d{1,15}$/;
 const ISO_8601 =
   /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|([-+])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
 /** songplay_id must fit 64 bits. */
@@ -21,7 +20,8 @@ export function toText(value: unknown, mayBeIllFormed: boolean): string | null |
 /** A number above 2^53 is already rounded, and must be handed in as the text that it was written as. */
 export function toInt64(value: unknown): number | bigint | null | undefined {
   if (typeof value === 'number') return Number.isSafeInteger(value) ? value + 0 : undefined;
-  if (typeof value === 'string' && SHORT_DIGITS.test(value)) return Number(value);
+  const plain = typeof value === 'string' ? plainDigits(value) : NaN;
+  if (plain >= 0) return plain;
   if (isMissing(value)) return null;
   const parts = typeof value === 'string' && value.length < 400 ? DECIMAL.exec(value.trim()) : null;
   if (!parts) return undefined;
@@ -32,6 +32,16 @@ export function toInt64(value: unknown): number | bigint | null | undefined {
   const exact = shift < 0 ? digits / scale : digits * scale;
   if (BigInt.asIntN(64, exact) !== exact) return undefined;
   return Number.isSafeInteger(Number(exact)) ? Number(exact) : exact;
+}
+
+/** The value of one to fifteen digits, which is how most ids arrive; NaN for any other text. */
+function plainDigits(text: string): number {
+  let number = text.length > 0 && text.length <= 15 ? 0 : NaN;
+  for (let at = 0; at < text.length && number >= 0; at++) {
+    const digit = text.charCodeAt(at) - 0x30;
+    number = digit >= 0 && digit <= 9 ? number * 10 + digit : NaN;
+  }
+  return number;
 }
 
 export function toInt32(value: unknown): number | null | undefined {

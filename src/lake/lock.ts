@@ -55,9 +55,15 @@ export async function withLock<T>(
     );
   };
   const heartbeat = (async (): Promise<void> => {
+    const inFlight = new Set<Promise<unknown>>();
     while (await sleep((expirySeconds * 1000) / BEATS_PER_EXPIRY, true, { signal: done.signal }).catch(() => false)) {
-      await beat().catch(() => undefined); // A missed beat is made up for by the next.
+      // A beat that stalls or fails must not hold up the next.
+      const beating: Promise<unknown> = beat()
+        .catch(() => undefined)
+        .finally(() => inFlight.delete(beating));
+      inFlight.add(beating);
     }
+    await Promise.all(inFlight);
   })();
   try {
     return await work(AbortSignal.any([options.signal, lost.signal]));

@@ -1,107 +1,107 @@
-import { rowRange } from '../columns/batch.js';
 import { compareText } from '../columns/order.js';
 import { type NumberVector, TextVector } from '../columns/vector.js';
 import type { ColumnType } from '../tables/table.js';
+import { numberDictionary } from './number-dictionary.js';
 import type { ParquetColumn } from './writer.js';
-
-type Bound = string | number | bigint | undefined;
 
 /** One row group of one column, in the shape that Parquet's pages take. */
 export interface ChunkValues {
-  /** 1 for each row that has a value, and 0 for a null. */
-  levels: Uint8Array;
+  rows: number;
+  /** 1 for each row that has a value, and 0 for a null. Absent when no row is null. */
+  levels?: Uint32Array;
   /** PLAIN-encoded: the dictionary if there are codes, and otherwise every value that is not null. */
   plain: Uint8Array;
   plainCount: number;
   codes?: Uint32Array;
-  min: Bound;
-  max: Bound;
+  min?: string | number | bigint;
+  max?: string | number | bigint;
 }
 
-const MAX_NUMBER_DICTIONARY = 65_536;
+type Values = Omit<ChunkValues, 'rows' | 'levels'>;
 
 export function chunkValues({ type, values }: ParquetColumn, start: number, end: number): ChunkValues {
-  return values instanceof TextVector
-    ? textValues(values.take(rowRange(start, end)))
-    : numberValues(values, type, start, end);
+  const rows = end - start;
+  const levels =
+    values instanceof TextVector
+      ? textLevels(values.codes.subarray(start, end))
+      : numberLevels(values.numbers.subarray(start, end));
+  if (levels && !levels.includes(1)) return { rows, levels, plain: new Uint8Array(0), plainCount: 0 };
+  if (values instanceof TextVector) return { rows, levels, ...textValues(values, start, end) };
+  if (values.exact) return { rows, levels, ...exactValues(values, start, end) };
+  const numbers = values.numbers.subarray(start, end);
+  return { rows, levels, ...numberValues(levels ? numbers.filter((number) => !Number.isNaN(number)) : numbers, type) };
 }
 
-function textValues({ codes: allCodes, dictionary }: TextVector): ChunkValues {
-  const levels = new Uint8Array(allCodes.length);
-  const codes = new Uint32Array(allCodes.length);
-  let count = 0;
-  for (let row = 0; row < allCodes.length; row++) {
-    if (allCodes[row] === 0) continue;
-    levels[row] = 1;
-    codes[count++] = allCodes[row]! - 1;
+function textLevels(codes: Uint32Array): Uint32Array | undefined {
+  if (!codes.includes(0)) return undefined;
+  const levels = new Uint32Array(codes.length);
+  for (let row = 0; row < codes.length; row++) levels[row] = Math.min(codes[row]!, 1);
+  return levels;
+}
+
+function numberLevels(numbers: Float64Array): Uint32Array | undefined {
+  if (!numbers.includes(NaN)) return undefined;
+  const levels = new Uint32Array(numbers.length);
+  for (let row = 0; row < numbers.length; row++) levels[row] = Number.isNaN(numbers[row]) ? 0 : 1;
+  return levels;
+}
+
+/** The dictionary holds only the values that these rows use. */
+function textValues({ codes: allCodes, dictionary }: TextVector, start: number, end: number): Values {
+  const [codes, recoded] = [new Uint32Array(end - start), new Uint32Array(dictionary.length)];
+  const texts: string[] = [];
+  let [count, chars] = [0, 0];
+  for (let row = start; row < end; row++) {
+    const code = allCodes[row]!;
+    if (code === 0) continue;
+    if (recoded[code] === 0) {
+      recoded[code] = texts.push(dictionary[code]!);
+      chars += dictionary[code]!.length;
+    }
+    codes[count++] = recoded[code]! - 1;
   }
-  const texts = dictionary.slice(1) as string[];
-  const plain = Buffer.allocUnsafe(texts.reduce((bytes, text) => bytes + 4 + Buffer.byteLength(text), 0));
-  let [offset, min, max] = [0, texts[0], texts[0]];
+  const plain = Buffer.allocUnsafe(4 * texts.length + 3 * chars);
+  let [offset, min, max] = [0, texts[0]!, texts[0]!];
   for (const text of texts) {
     const bytes = plain.write(text, offset + 4);
     offset = plain.writeUInt32LE(bytes, offset) + bytes;
-    if (compareText(text, min!) < 0) min = text;
-    if (compareText(text, max!) > 0) max = text;
+    if (compareText(text, min) < 0) min = text;
+    if (compareText(text, max) > 0) max = text;
   }
-  return { levels, plain, plainCount: texts.length, codes: count > 0 ? codes.subarray(0, count) : undefined, min, max };
+  return { plain: plain.subarray(0, offset), plainCount: texts.length, codes: codes.subarray(0, count), min, max };
 }
 
-function numberValues(vector: NumberVector, type: ColumnType, start: number, end: number): ChunkValues {
-  const levels = new Uint8Array(end - start);
-  const room = new Float64Array(end - start);
-  let [count, min, max] = [0, Infinity, -Infinity];
-  for (let row = start; row < end; row++) {
-    const number = vector.numbers[row]!;
-    if (Number.isNaN(number)) continue;
-    levels[row - start] = 1;
-    room[count++] = number;
-    if (number < min) min = number;
-    if (number > max) max = number;
-  }
-  if (count === 0) return { levels, plain: new Uint8Array(0), plainCount: 0, min: undefined, max: undefined };
-  if (vector.exact) return { levels, ...exactValues(vector, start, end, count) };
-  const numbers = room.subarray(0, count);
-  const { distinct, codes } = (type === 'timestamp' ? undefined : dictionaryOf(numbers)) ?? { distinct: numbers };
+function numberValues(numbers: Float64Array, type: ColumnType): Values {
+  const { distinct, codes } = (type === 'timestamp' ? undefined : numberDictionary(numbers)) ?? { distinct: numbers };
+  const values = { plain: plainNumbers(distinct, type), plainCount: distinct.length, codes };
+  const { min, max } = boundsOf(distinct);
   // The format asks for -0 as a lower bound of 0, in case a reader tells the two apart.
-  const bounds =
-    type === 'double'
-      ? { min: min || -0, max }
-      : type === 'int32'
-        ? { min, max }
-        : { min: BigInt(min), max: BigInt(max) };
-  return { levels, plain: plainNumbers(distinct, type), plainCount: distinct.length, codes, ...bounds };
+  if (type === 'double') return { ...values, min: min || -0, max };
+  return type === 'int32' ? { ...values, min, max } : { ...values, min: BigInt(min), max: BigInt(max) };
 }
 
-function exactValues(vector: NumberVector, start: number, end: number, count: number): Omit<ChunkValues, 'levels'> {
-  const values = new BigInt64Array(count);
-  const { numbers, exact } = vector;
-  for (let row = start, index = 0; row < end; row++) {
-    if (!Number.isNaN(numbers[row])) values[index++] = exact![row] || BigInt(numbers[row]!);
-  }
-  let [lowest, highest] = [0, 0];
-  for (let index = 1; index < count; index++) {
-    if (values[index]! < values[lowest]!) lowest = index;
-    if (values[index]! > values[highest]!) highest = index;
-  }
-  return { plain: new Uint8Array(values.buffer), plainCount: count, min: values[lowest], max: values[highest] };
-}
-
-/** Undefined when the values repeat too little for a dictionary to pay. */
-function dictionaryOf(numbers: Float64Array): { distinct: Float64Array; codes?: Uint32Array } | undefined {
-  const most = Math.min(MAX_NUMBER_DICTIONARY, numbers.length * 0.7);
-  const codeOf = new Map<number, number>();
-  const codes = new Uint32Array(numbers.length);
+function boundsOf(numbers: Float64Array): { min: number; max: number } {
+  let min = Infinity;
+  let max = -Infinity;
   for (let index = 0; index < numbers.length; index++) {
-    const number = numbers[index]!;
-    let code = index > 0 && number === numbers[index - 1] ? codes[index - 1] : codeOf.get(number);
-    if (code === undefined) {
-      if (codeOf.size > most) return undefined;
-      codeOf.set(number, (code = codeOf.size));
-    }
-    codes[index] = code;
+    if (numbers[index]! < min) min = numbers[index]!;
+    if (numbers[index]! > max) max = numbers[index]!;
   }
-  return { distinct: Float64Array.from(codeOf.keys()), codes };
+  return { min, max };
+}
+
+function exactValues({ numbers, exact }: NumberVector, start: number, end: number): Values {
+  const room = new BigInt64Array(end - start);
+  let [count, lowest, highest] = [0, 0, 0];
+  for (let row = start; row < end; row++) {
+    if (Number.isNaN(numbers[row])) continue;
+    if (exact![row] === 0n) room[count] = BigInt(numbers[row]!);
+    else room[count] = exact![row]!;
+    if (room[count]! < room[lowest]!) lowest = count;
+    if (room[count]! > room[highest]!) highest = count;
+    count++;
+  }
+  return { plain: new Uint8Array(room.buffer, 0, count * 8), plainCount: count, min: room[lowest], max: room[highest] };
 }
 
 function plainNumbers(numbers: Float64Array, type: ColumnType): Uint8Array {

@@ -1,9 +1,9 @@
 import { gzipSync } from 'node:zlib';
 import { ByteWriter, ParquetWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
-import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js';
 import { compressSync } from 'snappy';
 import { chunkValues, type ChunkValues } from './chunk-values.js';
+import { dataPage } from './data-page.js';
 import {
   CODECS,
   type Compression,
@@ -16,6 +16,9 @@ import {
 type SchemaElement = FileWriter['schema'][number];
 type ColumnChunk = FileWriter['row_groups'][number]['columns'][number];
 type PageHeader = Parameters<typeof writePageHeader>[1];
+
+/** Room for most files from the start, which spares copying them as they grow. */
+const USUAL_CELL_BYTES = 3;
 
 const COMPRESSORS: Record<Compression, (bytes: Uint8Array) => Uint8Array> = {
   snappy: (bytes) => compressSync(bytes),
@@ -36,7 +39,7 @@ const ANNOTATIONS: Partial<Record<ParquetColumn['type'], Partial<SchemaElement>>
  * `write` takes a JavaScript value for each cell, and would build those dictionaries a second time.
  */
 export const writeWithHyparquet: ParquetWriter = (columns, compression) => {
-  const out = new ByteWriter();
+  const out = new ByteWriter(1024 + columns.length * columns[0]!.values.length * USUAL_CELL_BYTES);
   const fields = columns.map(({ name, type }): SchemaElement => ({
     name,
     type: PHYSICAL_TYPES[type],
@@ -59,7 +62,7 @@ function writeChunk(
   values: ChunkValues,
   compression: Compression,
 ): ColumnChunk {
-  const { levels, plain, plainCount, codes } = values;
+  const { rows, plain, plainCount, codes } = values;
   const chunkStart = out.offset;
   let savedBytes = 0;
   const writePage = (header: Omit<PageHeader, `${string}_page_size`>, body: Uint8Array): void => {
@@ -77,7 +80,7 @@ function writeChunk(
   const encoding = codes ? 'RLE_DICTIONARY' : 'PLAIN';
   const levelEncodings = { definition_level_encoding: 'RLE', repetition_level_encoding: 'RLE' } as const;
   writePage(
-    { type: 'DATA_PAGE', data_page_header: { num_values: levels.length, encoding, ...levelEncodings } },
+    { type: 'DATA_PAGE', data_page_header: { num_values: rows, encoding, ...levelEncodings } },
     dataPage(values),
   );
   return {
@@ -87,7 +90,7 @@ function writeChunk(
       path_in_schema: [column.name],
       encodings: codes ? ['PLAIN', 'RLE', encoding] : ['PLAIN', 'RLE'],
       codec: CODECS[compression],
-      num_values: BigInt(levels.length),
+      num_values: BigInt(rows),
       total_compressed_size: BigInt(out.offset - chunkStart),
       total_uncompressed_size: BigInt(out.offset - chunkStart + savedBytes),
       dictionary_page_offset: codes && BigInt(chunkStart),
@@ -95,22 +98,8 @@ function writeChunk(
       statistics: {
         min_value: values.min,
         max_value: values.max,
-        null_count: BigInt(levels.length - (codes?.length ?? plainCount)),
+        null_count: BigInt(rows - (codes?.length ?? plainCount)),
       },
     },
   };
-}
-
-/** The levels with their length in front, then the codes with their width in front, or else the values. */
-function dataPage({ levels, plain, plainCount, codes }: ChunkValues): Uint8Array {
-  const page = new ByteWriter(64 + (levels.length >> 2) + (codes ? codes.length * 3 : plain.length));
-  page.appendUint32(0);
-  const levelBytes = writeRleBitPackedHybrid(page, levels, 1);
-  page.view.setUint32(0, levelBytes, true);
-  if (codes) {
-    const bitWidth = Math.max(1, 32 - Math.clz32(plainCount - 1));
-    page.appendUint8(bitWidth);
-    writeRleBitPackedHybrid(page, codes, bitWidth);
-  } else page.appendBytes(plain);
-  return page.getBytes();
 }

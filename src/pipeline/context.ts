@@ -29,9 +29,3 @@ export const mapSettingsOf = ({ read, repairText, parquet }: Settings): MapSetti
   repairText,
   songPartitions: parquet.songPartitions,
 });
-
-export function warn({ log, report }: RunOptions, message: string): void {
-  if (report.warnings.includes(message)) return;
-  report.warnings.push(message);
-  log.warn(message);
-}

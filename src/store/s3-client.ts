@@ -23,8 +23,8 @@ export function createClient(settings: S3Settings, requests: Counts): S3Client {
     forcePathStyle: settings.addressing === 'auto' ? endpoint !== undefined : settings.addressing === 'path',
     maxAttempts: 1,
     cacheMiddleware: true,
-    // Several compatible servers refuse the optional checksums. The signature already covers each body's SHA-256.
-    requestChecksumCalculation: 'WHEN_REQUIRED',
+    // Several compatible servers refuse the optional checksums, which AWS demands under Object Lock.
+    requestChecksumCalculation: endpoint ? 'WHEN_REQUIRED' : 'WHEN_SUPPORTED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     requestHandler: {
       connectionTimeout: CONNECT_TIMEOUT_MS,

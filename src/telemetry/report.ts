@@ -2,6 +2,7 @@ import type { Counts } from '../counts.js';
 import type { Failure } from '../errors.js';
 import { uniqueName, VERSION } from '../identity.js';
 import type { TableName } from '../tables/table.js';
+import type { Log } from './log.js';
 
 /** What `run` and `drain` both report. It is filled in as the work goes, so a failed run has what it got to. */
 export interface Report {
@@ -87,4 +88,11 @@ export async function timed<T>(report: Report, stage: string, work: () => T | Pr
   } finally {
     report.stagesMs[stage] = (report.stagesMs[stage] ?? 0) + Math.round(performance.now() - startMs);
   }
+}
+
+/** Says it once, and keeps it in the report. */
+export function warn({ log, report }: { log: Log; report: Report }, message: string): void {
+  if (report.warnings.includes(message)) return;
+  report.warnings.push(message);
+  log.warn(message);
 }

@@ -7,6 +7,7 @@ import { FolderStore } from '#src/store/folder.js';
 import { newRunReport } from '#src/telemetry/report.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { SILENT } from '../support/pipeline.js';
+import { until } from '../support/process.js';
 
 const options = (runId, settings) => ({
   runId,
@@ -48,6 +49,15 @@ describe('the lock', () => {
   it("is taken from a silent holder, whatever that holder's clock said", async () => {
     const store = new FolderStore(writeFiles({ '_sparkify/lock/00000007.json': claim() }));
     assert.equal(await withLock(store, options('next'), async () => (await lockHolder(store)).runId), 'next');
+  });
+
+  it('keeps beating while one beat is stalled', async () => {
+    const store = new FolderStore(tempFolder());
+    const put = store.put.bind(store);
+    let beats = 0;
+    store.put = async (...args) => (++beats === 1 && (await until('later beats', () => beats > 2)), put(...args));
+    await withLock(store, options('first', { expirySeconds: 1 }), () => until('later beats', () => beats > 2, 20));
+    assert.equal(await lockHolder(store), undefined);
   });
 
   it('tells a holder that has lost it', async () => {

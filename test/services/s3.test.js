@@ -121,6 +121,7 @@ describe('on a real S3 server', () => {
     /** Each is `[which requests, what to do to them]`. */
     const FAULTS = {
       '503s': [() => true, ({ reply }) => reply(s3Error(503, 'SlowDown'))],
+      'a token that expires': [() => true, ({ reply }) => reply(s3Error(400, 'ExpiredToken'))],
       'resets in mid-body': [
         isRead,
         async (exchange) => (await halfOf(exchange, await exchange.forward()), exchange.response.socket.end()),

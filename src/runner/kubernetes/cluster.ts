@@ -21,9 +21,11 @@ const REQUEST_TIMEOUT_MS = 15_000;
 
 const statusOf = (error: unknown): number | undefined => (error instanceof k8s.ApiException ? error.code : undefined);
 
-/** 401 is here because a server that has just restarted can refuse a good token. */
+/** A server that has just restarted can refuse a good token with 401, and a busy quota answers Conflict. */
 const mayPass = (error: unknown): boolean =>
-  [401, 408, 429].includes(statusOf(error) ?? 0) || (statusOf(error) ?? 500) >= 500;
+  answerOf(error)?.reason === 'Conflict' ||
+  [401, 408, 429].includes(statusOf(error) ?? 0) ||
+  (statusOf(error) ?? 500) >= 500;
 
 export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['kubernetes'], log: Log): Cluster {
   const config = new k8s.KubeConfig();
@@ -40,7 +42,7 @@ export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['k
     harmless?: number,
   ): Promise<T | undefined> {
     try {
-      return await pRetry(() => request(within(AbortSignal.any([signal, AbortSignal.timeout(REQUEST_TIMEOUT_MS)]))), {
+      return await pRetry(() => withDeadline(request, signal), {
         signal,
         retries: Infinity,
         maxRetryTime: apiOutageSeconds * 1000,
@@ -56,7 +58,7 @@ export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['k
       });
     } catch (error) {
       signal.throwIfAborted();
-      if (harmless !== undefined && statusOf(error) === harmless) return undefined;
+      if (harmless !== undefined && statusOf(error) === harmless && !mayPass(error)) return undefined;
       if (mayPass(error))
         throw new JobError(
           `Could not ${action} in ${apiOutageSeconds} s (${causeOf(error)}). Check the API server, or raise worker.apiOutageSeconds.`,
@@ -98,21 +100,30 @@ export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['k
   };
 }
 
-function within(signal: AbortSignal): k8s.ConfigurationOptions {
+/** Not AbortSignal.timeout: inside AbortSignal.any, Node 20 can collect it before it fires. */
+function withDeadline<T>(request: (options: k8s.ConfigurationOptions) => Promise<T>, outer: AbortSignal): Promise<T> {
+  const deadline = new AbortController();
+  const timer = setTimeout(() => deadline.abort(), REQUEST_TIMEOUT_MS);
+  const signal = AbortSignal.any([outer, deadline.signal]);
   const middleware: k8s.ObservableMiddleware = {
     pre: (request) => (request.setSignal(signal), new k8s.Observable(Promise.resolve(request))),
     post: (response) => new k8s.Observable(Promise.resolve(response)),
   };
-  return { middleware: [middleware], middlewareMergeStrategy: 'append' };
+  return request({ middleware: [middleware], middlewareMergeStrategy: 'append' }).finally(() => clearTimeout(timer));
 }
 
-/** An ApiException's own message repeats every header, and its body may be parsed or not. */
-function causeOf(error: unknown): string {
-  if (!(error instanceof k8s.ApiException)) return codeOf(error) ?? messageOf(error);
-  const body: unknown = error.body;
+/** An ApiException's body may be parsed or not. */
+function answerOf(error: unknown): k8s.V1Status | undefined {
+  const body: unknown = error instanceof k8s.ApiException ? error.body : undefined;
   try {
-    return ((typeof body === 'string' ? JSON.parse(body) : body) as k8s.V1Status).message ?? `status ${error.code}`;
+    return (typeof body === 'string' ? JSON.parse(body) : body) as k8s.V1Status | undefined;
   } catch {
-    return `status ${error.code}`;
+    return undefined;
   }
+}
+
+/** An ApiException's own message repeats every header. */
+function causeOf(error: unknown): string {
+  const status = statusOf(error);
+  return status === undefined ? (codeOf(error) ?? messageOf(error)) : (answerOf(error)?.message ?? `status ${status}`);
 }

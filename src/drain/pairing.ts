@@ -1,0 +1,30 @@
+import { UsageError } from '../errors.js';
+import { uniqueName } from '../identity.js';
+import { createOwn, ownKey, readOwn, tryReadOwn } from '../lake/own-files.js';
+import type { Store } from '../store/store.js';
+import type { Output } from './outbox.js';
+
+const KEY = ownKey('drain-pair.json');
+
+/**
+ * Ties one raw location to one clean location by an id in both, which survives moving either. Raw's lock and commits
+ * cover clean, so a second raw would sweep away what the first has staged there.
+ *
+ * @param mayBeNew Whether a clean location that has never been written will end up whole.
+ */
+export async function checkPair({ raw, clean }: Record<Output, Store>, mayBeNew: boolean): Promise<void> {
+  const idIn = async (store: Store, id: () => string): Promise<string> => {
+    const known = await tryReadOwn<{ id: string }>(store, KEY);
+    if (!known) await createOwn(store, KEY, { id: id() });
+    return (known ?? (await readOwn<{ id: string }>(store, KEY))).id;
+  };
+  const rawId = await idIn(raw, uniqueName);
+  const cleanId = await idIn(clean, () => {
+    if (mayBeNew) return rawId;
+    throw new UsageError(
+      `${clean.location} is new, but ${raw.location} has been drained to before. Check --clean, or fill it with drain --rebuild.`,
+    );
+  });
+  if (cleanId !== rawId)
+    throw new UsageError(`${clean.location} belongs to another raw location. Give each --raw a --clean of its own.`);
+}
