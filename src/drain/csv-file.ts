@@ -1,5 +1,4 @@
-import { QUOTE } from '../input/syntax.js';
-
+const QUOTE = 0x22;
 const FIRST_BYTES = 4096;
 const LARGEST_STEP_BYTES = 2 ** 20;
 const NEEDS_QUOTES = /[",\r\n]/;
@@ -24,13 +23,15 @@ export class CsvFile {
 
   writeQuoted(bytes: Buffer): number {
     this.#reserve(bytes.length * 2 + 2);
-    const [chunk, start] = [this.#chunk, this.#used];
+    const chunk = this.#chunk;
+    const start = this.#used;
     let at = start;
     chunk[at++] = QUOTE;
-    for (let index = 0; index < bytes.length; index++) {
+    // Writing each byte twice, and keeping the second only for a quote, is faster than a branch.
+    for (let index = 0, { length } = bytes; index < length; index++) {
       const byte = bytes[index]!;
-      chunk[at++] = byte;
-      if (byte === QUOTE) chunk[at++] = QUOTE;
+      chunk[at] = chunk[at + 1] = byte;
+      at += 1 + +(byte === QUOTE);
     }
     chunk[at++] = QUOTE;
     this.#used = at;

@@ -6,7 +6,7 @@ import { numbered } from '../lake/own-files.js';
 import { stagingFolder, sweepStaging } from '../lake/staging.js';
 import { locate, type Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/report.js';
-import { type Outbox, type Output, REJECTS, type Tally } from './outbox.js';
+import { type Draft, type Output, REJECTS, type Tally } from './outbox.js';
 import { checkPair } from './pairing.js';
 import type { Positions } from './source.js';
 
@@ -23,6 +23,7 @@ export interface DrainCommit extends Numbered {
 }
 
 const PREFIX = 'drain-';
+const WRITES_AT_ONCE = 8;
 const OUTPUTS = ['raw', 'clean'] as const;
 const noKeys = (): Keys => ({ raw: [], clean: [] });
 
@@ -35,6 +36,7 @@ const stagedKey = ({ number, runId }: Pick<Numbered, 'number' | 'runId'>, key: s
 export class Ledger {
   readonly #log: CommitLog<DrainCommit>;
   #last: Pick<DrainCommit, 'number' | 'positions'> = { number: 0, positions: {} };
+  #publishedNumber = 0;
   #staged = noKeys();
   #tallies: Tally[] = [];
 
@@ -54,23 +56,23 @@ export class Ledger {
     const latest = await this.#log.latest();
     await checkPair(this.stores, isRebuild || !latest);
     if (latest) this.#last = latest.isPublished ? latest.commit : await this.#publish(latest.commit);
+    this.#publishedNumber = this.#last.number;
     this.report.commit = latest && this.#last.number;
   }
 
   async sweep(): Promise<void> {
-    for (const output of OUTPUTS) await sweepStaging(this.stores[output], this.#last.number, PREFIX);
+    for (const output of OUTPUTS) await sweepStaging(this.stores[output], this.#publishedNumber, PREFIX);
   }
 
-  async stage(outbox: Outbox): Promise<void> {
-    const { drafts, tally } = outbox.take();
+  async stage({ drafts, tally }: { drafts: Draft[]; tally: Tally }): Promise<void> {
     const staging = { number: this.#last.number + 1, runId: this.report.runId };
     this.#tallies.push(tally);
-    const write = ({ output, folder, extension, file }: (typeof drafts)[number]): Promise<void> => {
+    const write = ({ output, folder, extension, file }: Draft): Promise<void> => {
       const key = `${folder}/part-${numbered(staging.number)}-${staging.runId}-${this.#staged[output].length}.${extension}`;
       this.#staged[output].push(key);
       return this.stores[output].put(stagedKey(staging, key), file.content());
     };
-    await pMap(drafts, write, { concurrency: this.stores.raw.concurrency });
+    await pMap(drafts, write, { concurrency: WRITES_AT_ONCE });
   }
 
   async commit({ positions = this.positions, removes = noKeys(), losses = [] }: Partial<DrainCommit>): Promise<void> {
@@ -86,6 +88,7 @@ export class Ledger {
     }
     if (Object.keys(report.rejects.byReason).length > 0) report.rejects.location = locate(this.stores.raw, REJECTS);
     await this.#publish(commit);
+    this.#publishedNumber = commit.number;
   }
 
   #publish(first: DrainCommit): Promise<DrainCommit> {

@@ -17,6 +17,7 @@ export class Pump {
   readonly #positions: Positions;
   readonly #losses: string[] = [];
   #flushedAtMs = Date.now();
+  #flushing: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly source: Source,
@@ -30,6 +31,14 @@ export class Pump {
 
   /** Reads up to where each partition ends now, or with `follow` until the signal. */
   async run(signal: AbortSignal): Promise<void> {
+    try {
+      await this.#passes(signal);
+    } finally {
+      await this.#flushing;
+    }
+  }
+
+  async #passes(signal: AbortSignal): Promise<void> {
     const { follow } = this.settings.drain;
     for (let stalePasses = 0; ; await sleep(IDLE_MS)) {
       signal.throwIfAborted();
@@ -47,11 +56,21 @@ export class Pump {
     }
   }
 
+  /** Commits all that has been read. */
   async flush(): Promise<void> {
+    await this.#startFlush();
+    await this.#flushing;
+  }
+
+  /** One flush at a time goes on beside the reading. */
+  async #startFlush(): Promise<void> {
+    await this.#flushing;
     this.#flushedAtMs = Date.now();
     if (this.#losses.length === 0 && digestOf(this.#positions) === digestOf(this.ledger.positions)) return;
-    await this.ledger.stage(this.#outbox);
-    await this.ledger.commit({ positions: structuredClone(this.#positions), losses: this.#losses.splice(0) });
+    const progress = { positions: structuredClone(this.#positions), losses: this.#losses.splice(0) };
+    this.#flushing = this.ledger.stage(this.#outbox.take()).then(() => this.ledger.commit(progress));
+    // The next to wait for it gets the error, and that should be soon.
+    this.#flushing.catch(() => (this.#flushedAtMs = 0));
   }
 
   async #pass(signal: AbortSignal): Promise<void> {
@@ -86,6 +105,7 @@ export class Pump {
 
   async #flushIfDue(): Promise<void> {
     const { flushBytes, flushSeconds } = this.settings.drain;
-    if (this.#outbox.bytes >= flushBytes || Date.now() - this.#flushedAtMs >= flushSeconds * 1000) await this.flush();
+    if (this.#outbox.bytes >= flushBytes || Date.now() - this.#flushedAtMs >= flushSeconds * 1000)
+      await this.#startFlush();
   }
 }

@@ -28,7 +28,7 @@ export async function rebuild(
         for await (const message of readRawCsv(raw.read(file))) {
           if (messages.push(message) < MESSAGES_AT_ONCE) continue;
           outbox.addClean(topic, messages.splice(0));
-          if (outbox.bytes >= settings.drain.flushBytes) await ledger.stage(outbox);
+          if (outbox.bytes >= settings.drain.flushBytes) await ledger.stage(outbox.take());
           signal.throwIfAborted();
         }
       } catch (error) {
@@ -40,7 +40,7 @@ export async function rebuild(
     }
   }
   if (files === 0) throw new DataError(`Found no raw CSV below ${raw.location} to rebuild from. Check --raw.`);
-  await ledger.stage(outbox);
+  await ledger.stage(outbox.take());
   signal.throwIfAborted();
   await ledger.commit({ removes });
 }

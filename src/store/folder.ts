@@ -5,6 +5,7 @@ import pMap from 'p-map';
 import { codeOf } from '../errors.js';
 import { uniqueName } from '../identity.js';
 import { explainFileError, isMissing } from '../file-errors.js';
+import { inFolder, readAt, unlessMissing, withFile, writeDurably } from './file-calls.js';
 import { ChangedError, locate, OWN_FOLDER, removeWhere } from './store.js';
 import type { ByteRange, Move, Store, StoredObject } from './store.js';
 
@@ -133,10 +134,10 @@ export class FolderStore implements Store {
 
   /** Writes aside, then gives the file its name. False when `name` finds that taken. */
   #install(key: string, body: Buffer, name: (aside: string, path: string) => void): Promise<boolean> {
-    return this.#attempt('write', key, (path) => {
+    return this.#attempt('write', key, async (path) => {
       const aside = locate(this, `${UNFINISHED}/${uniqueName()}`);
       try {
-        inFolder(aside, () => fs.writeFileSync(aside, body, { flush: true }));
+        await writeDurably(aside, body);
         inFolder(path, () => name(aside, path));
         if (process.platform !== 'win32') unlessMissing(() => withFile(dirname(path), 'r', fs.fsyncSync));
         return true;
@@ -160,14 +161,14 @@ export class FolderStore implements Store {
     }
   }
 
-  async #attempt<T>(action: string, key: string, operation: (path: string) => T): Promise<T> {
+  async #attempt<T>(action: string, key: string, operation: (path: string) => T | Promise<T>): Promise<T> {
     if (performance.now() - this.#yieldedAtMs > LONGEST_BLOCK_MS) {
       await setImmediate(); // Lets signals and the lock's heartbeat in.
       this.#yieldedAtMs = performance.now();
     }
     const path = locate(this, key);
     try {
-      return operation(path);
+      return await operation(path);
     } catch (error) {
       throw explainFileError(error, action, path);
     }
@@ -176,44 +177,4 @@ export class FolderStore implements Store {
 
 function describe(key: string, stats: fs.Stats): StoredObject {
   return { key, size: stats.size, version: versionOf(stats), modifiedMs: stats.mtimeMs };
-}
-
-function unlessMissing<T>(operation: () => T): T | undefined {
-  try {
-    return operation();
-  } catch (error) {
-    if (isMissing(error)) return undefined;
-    throw error;
-  }
-}
-
-/** Makes the path's folder when the operation needs it; more than once, as another process may prune it. */
-function inFolder(path: string, operation: () => unknown): void {
-  for (let triesLeft = 5; ; triesLeft--) {
-    try {
-      if (triesLeft < 5) fs.mkdirSync(dirname(path), { recursive: true });
-      operation();
-      return;
-    } catch (error) {
-      if (codeOf(error) !== 'ENOENT' || triesLeft === 0) throw error;
-    }
-  }
-}
-
-function withFile<T>(path: string, flags: string, use: (file: number) => T): T {
-  const file = fs.openSync(path, flags);
-  try {
-    return use(file);
-  } finally {
-    fs.closeSync(file);
-  }
-}
-
-function readAt(file: number, start: number, end: number): Buffer {
-  const buffer = Buffer.allocUnsafe(end - start);
-  let filled = 0;
-  for (let count = -1; count !== 0 && filled < buffer.length; filled += count) {
-    count = fs.readSync(file, buffer, filled, buffer.length - filled, start + filled);
-  }
-  return buffer.subarray(0, filled);
 }

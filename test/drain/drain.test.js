@@ -154,7 +154,7 @@ describe('sparkify-etl drain --from', () => {
     console.log(`      ${point - 1} fault points`);
   });
 
-  it('refuses a clean location that is another raw one\'s, or that would lack what was drained before', async () => {
+  it("refuses a clean location that is another raw one's, or that would lack what was drained before", async () => {
     await drain({ listen_events: lines(messages(1)) });
     await assertRefused(args('--raw', tempFolder()), 2, /belongs to another raw location/);
     await assertRefused(args('--clean', tempFolder()), 2, /is new, but .* --rebuild/);

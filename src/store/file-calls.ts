@@ -1,0 +1,56 @@
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { codeOf } from '../errors.js';
+import { isMissing } from '../file-errors.js';
+
+export function unlessMissing<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Makes the path's folder when the operation needs it; more than once, as another process may prune it. */
+export function inFolder(path: string, operation: () => unknown): void {
+  for (let triesLeft = 5; ; triesLeft--) {
+    try {
+      if (triesLeft < 5) fs.mkdirSync(dirname(path), { recursive: true });
+      operation();
+      return;
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT' || triesLeft === 0) throw error;
+    }
+  }
+}
+
+export function withFile<T>(path: string, flags: string, use: (file: number) => T): T {
+  const file = fs.openSync(path, flags);
+  try {
+    return use(file);
+  } finally {
+    fs.closeSync(file);
+  }
+}
+
+export function readAt(file: number, start: number, end: number): Buffer {
+  const buffer = Buffer.allocUnsafe(end - start);
+  let filled = 0;
+  for (let count = -1; count !== 0 && filled < buffer.length; filled += count) {
+    count = fs.readSync(file, buffer, filled, buffer.length - filled, start + filled);
+  }
+  return buffer.subarray(0, filled);
+}
+
+/** On the thread pool and in as few calls as may be, so that the caller can work on meanwhile. */
+export async function writeDurably(path: string, body: Buffer): Promise<void> {
+  inFolder(path, () => fs.writeFileSync(path, ''));
+  const file = await fs.promises.open(path, 'r+');
+  try {
+    for (let written = 0; written < body.length;) written += (await file.write(body, written)).bytesWritten;
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
