@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
 import { tempFolder } from '../test/support/files.js';
-import { sparkifyOk } from '../test/support/process.js';
+import { exec, sparkifyOk } from '../test/support/process.js';
 
 /** The command line: `--input FOLDER` or `--events N`, `--runs N`, and `--only a,b`. */
 export function readOptions(defaults) {
@@ -33,3 +33,6 @@ export async function generated(events, ...more) {
   ]);
   return folder;
 }
+
+/** Brings the input into the page cache, so that no run pays for the disk and the next not. */
+export const warm = (input) => exec('sh', ['-c', 'find "$1/" -type f -exec cat {} + > /dev/null', 'sh', input]);

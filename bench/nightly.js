@@ -3,7 +3,7 @@
 import { linkSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { filesIn, tempFolder } from '../test/support/files.js';
-import { generated, readOptions } from './input.js';
+import { generated, readOptions, warm } from './input.js';
 import { measureSparkify, mebibytes, median, printMachine, printTable, seconds } from './measure.js';
 
 const options = readOptions();
@@ -15,7 +15,8 @@ const link = (path) => (
 );
 filesIn(source).forEach(link);
 const lastDay = filesIn(input).findLast((path) => path.startsWith('log_data'));
-const run = (lake, ...more) => measureSparkify(['run', '--input', input, '--output', lake, ...more]);
+const run = (lake, ...more) =>
+  warm(input).then(() => measureSparkify(['run', '--input', input, '--output', lake, ...more]));
 
 const results = { 'all but the last day': [], 'one new day': [], 'nothing new': [], 'one worker': [] };
 for (let round = 0; round < options.runs; round++) {

@@ -8,7 +8,7 @@ import { scan, sql } from '../test/support/duckdb.js';
 import { tableFilesIn, tempFolder } from '../test/support/files.js';
 import { ROOT } from '../test/support/process.js';
 import { pythonTool } from '../test/support/tools.js';
-import { generated, readOptions } from './input.js';
+import { generated, readOptions, warm } from './input.js';
 import { measure, measureSparkify, mebibytes, median, printMachine, printTable, seconds } from './measure.js';
 
 const options = readOptions();
@@ -52,6 +52,7 @@ for (let run = 0; run < options.runs; run++) {
   for (const [name, runs] of Object.entries(results)) {
     // No lake is removed before the end, as that slows the making of files for a while on ext4.
     const lake = tempFolder();
+    await warm(input);
     const figures = await ENGINES[name](lake);
     const sizes = tableFilesIn(lake)
       .filter((path) => path.endsWith('.parquet'))

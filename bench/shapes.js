@@ -51,27 +51,9 @@ const SHAPES = {
 const rows = [];
 for (const [name, make] of Object.entries(SHAPES).filter(([name]) => wants(name))) {
   const [input, lake] = [await make(), tempFolder()];
-  const { wall, peak, report } = await measureSparkify([
-    'run',
-    '--input',
-    input,
-    '--output',
-    lake,
-    '--song-partitions',
-    'year',
-  ]);
-  const alone = await measureSparkify([
-    'run',
-    '--input',
-    input,
-    '--output',
-    lake,
-    '--song-partitions',
-    'year',
-    '--full',
-    '--workers',
-    1,
-  ]);
+  const run = (...more) =>
+    measureSparkify(['run', '--input', input, '--output', lake, '--song-partitions', 'year', ...more]);
+  const [{ wall, peak, report }, alone] = [await run(), await run('--full', '--workers', 1)];
   rows.push([
     name,
     report.records.read,

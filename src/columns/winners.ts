@@ -21,14 +21,16 @@ export class Winners {
     return this.#rowOf.size;
   }
 
-  /** Considers the rows that `admits` lets in. Rows without a key are left out. */
-  offer(records: Batch, admits?: (row: number) => boolean): void {
+  /** Considers the rows that `admits` lets in, and returns how many those were. Rows without a key are left out. */
+  offer(records: Batch, admits?: (row: number) => boolean): number {
+    let admitted = 0;
     const batch = records.select(this.#names);
     const kept = (this.#kept ??= batch.take(new Uint32Array(0)));
     const keys = batch.vectors[0]!;
     // Later rows tend to win, and trying them first spares replacing a winner over and over.
     for (let row = batch.length - 1; row >= 0; row--) {
       if (admits && !admits(row)) continue;
+      admitted++;
       const key = keys.get(row);
       if (key === null) continue;
       const holder = this.#rowOf.get(key);
@@ -38,6 +40,7 @@ export class Winners {
         kept.vectors[index]!.push(batch.vectors[index]!.get(row));
     }
     if (kept.length > 2 * this.size + SPARE_ROWS) this.#dropLosers(kept);
+    return admitted;
   }
 
   has(key: Value): boolean {
@@ -48,11 +51,11 @@ export class Winners {
   result(): Batch {
     if (!this.#kept) return Batch.empty(this.dimension.columns);
     const keys = this.#kept.vectors[0]!;
-    const rows = Uint32Array.from(this.#rowOf.values());
+    const rows = new Uint32Array([...this.#rowOf.values()]);
     if ('numbers' in keys && !keys.exact) {
       // Sorting the keys themselves needs no comparator, and is several times faster.
-      const sorted = Float64Array.from(this.#rowOf.keys() as Iterable<number>).sort();
-      sorted.forEach((key, index) => (rows[index] = this.#rowOf.get(key)!));
+      const sorted = new Float64Array([...this.#rowOf.keys()] as number[]).sort();
+      for (let index = 0; index < rows.length; index++) rows[index] = this.#rowOf.get(sorted[index]!)!;
     } else rows.sort((a, b) => compareValues(keys.get(a), keys.get(b)));
     return this.#kept.take(rows);
   }

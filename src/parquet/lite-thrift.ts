@@ -1,7 +1,7 @@
 import thrift, { type Struct } from 'parquetjs-lite/modules/thrift-lite/index.js';
 import util from 'parquetjs-lite/lib/util.js';
 
-/** The library's own protocol, with the three methods replaced that allocate buffers for each byte or number. */
+/** The library's own protocol, with the methods replaced that allocate buffers for each byte or number. */
 class BufferedProtocol extends thrift.TCompactProtocol {
   #bytes = Buffer.allocUnsafe(4096);
   #length = 0;
@@ -25,6 +25,12 @@ class BufferedProtocol extends thrift.TCompactProtocol {
     let rest = number < 0 ? number >>> 0 : number;
     for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.writeByte(rest | 0x80);
     this.writeByte(rest);
+  }
+
+  writeString(text: string): void {
+    const bytes = Buffer.from(text);
+    this.writeVarint32(bytes.length);
+    for (const byte of bytes) this.writeByte(byte);
   }
 
   /** Only counts and offsets come here, and the zigzag form of a number that is not negative is its double. */

@@ -9,30 +9,25 @@ export type SongFilter = (batch: Batch) => (row: number) => boolean;
 
 /**
  * The songs whose winning record passes a filter, in the order of their ids. A record can lose to one that does not
- * pass, so the catalogue streams past twice; memory follows the songs wanted and not its size.
+ * pass, so the catalogue streams past a second time; memory follows the songs wanted and not its size.
  *
  * @param likely The sections that can hold a record that passes.
+ * @param rivals The sections that can hold another record of such a song.
  */
 export async function winningSongs(
   lake: Store,
   likely: readonly SectionRef[],
-  catalogue: readonly SectionRef[],
+  rivals: readonly SectionRef[],
   filter: SongFilter,
 ): Promise<{ winners: Batch; recordsPassed: number }> {
-  const candidates = new Set<string | null>();
-  let recordsPassed = 0;
-  for await (const batch of readSections(lake, likely)) {
-    const [ids, passing] = [batch.text('song_id'), passingRows(batch, filter)];
-    for (const row of passing) candidates.add(ids.get(row));
-    recordsPassed += passing.length;
-  }
   const contest = new Winners(songs);
-  for await (const batch of readSections(lake, candidates.size === 0 ? [] : catalogue)) {
-    const ids = batch.text('song_id');
-    contest.offer(batch, (row) => candidates.has(ids.get(row)));
+  let recordsPassed = 0;
+  for await (const batch of readSections(lake, likely)) recordsPassed += contest.offer(batch, filter(batch));
+  for await (const batch of readSections(lake, recordsPassed === 0 ? [] : rivals)) {
+    const [ids, passes] = [batch.text('song_id'), filter(batch)];
+    contest.offer(batch, (row) => contest.has(ids.get(row)) && !passes(row));
   }
   const winners = contest.result();
-  return { winners: winners.take(passingRows(winners, filter)), recordsPassed };
+  const passing = rowRange(0, winners.length).filter(filter(winners));
+  return { winners: passing.length === winners.length ? winners : winners.take(passing), recordsPassed };
 }
-
-const passingRows = (batch: Batch, filter: SongFilter): Uint32Array => rowRange(0, batch.length).filter(filter(batch));

@@ -111,8 +111,7 @@ class Mapper implements FileSink {
     if (rows.length + rejects.length === 0) return;
     [this.#rows, this.#rejects] = [Batch.empty(this.#reader.columns), Batch.empty(REJECT_COLUMNS)];
     const spill = new SpillWriter();
-    const { repaired, garbledRows } = repairBatch(rows);
-    const batch = this.settings.repairText ? repaired : rows;
+    const { batch, garbledRows } = repairBatch(rows, this.settings.repairText);
     const kept =
       this.slice.kind === 'logs' ? spillPlays(spill, batch) : spillSongs(spill, batch, this.settings.songPartitions);
     addCounts(this.records, { kept, duplicates: rows.length - kept, garbled: garbledRows });

@@ -15,7 +15,7 @@ import { time } from '../tables/time.js';
 import { users } from '../tables/users.js';
 import { winningSongs } from './catalogue.js';
 import { joinSongs } from './join.js';
-import { keysOf } from './keys.js';
+import { keysOf, songKeyColumn } from './keys.js';
 import { DamagedSpillError, findDamaged, readSections } from './spill-reader.js';
 import { type Destination, stageTable } from './table-files.js';
 import type { Partition, Reduced, ReduceTask, SectionRef, Stream } from './work.js';
@@ -63,7 +63,9 @@ async function reduceSongs(
   to: Destination,
   catalogue: SectionRef[],
 ): ReturnType<Reducer> {
-  const { winners, recordsPassed } = await winningSongs(to.lake, sections, catalogue, (batch) => {
+  // Keyed by song_id, all the records of a song lie in one partition. Keyed by artist, they need not.
+  const rivals = songKeyColumn(to.settings.songPartitions) === 'song_id' ? sections : catalogue;
+  const { winners, recordsPassed } = await winningSongs(to.lake, sections, rivals, (batch) => {
     const keys = keysOf('songs', batch, to.settings.songPartitions);
     return (row) => keys[row]! >= range.start && keys[row]! < range.end;
   });
@@ -76,8 +78,7 @@ async function reduceDimension(dimension: Dimension, partition: Partition, to: D
   // The last files tend to hold the latest records.
   const lastFirst = { ...partition, sections: partition.sections.toSorted(lastSpillFirst(partition.sections)) };
   for await (const { batch, start, end } of rowsOf(lastFirst, to)) {
-    winners.offer(batch, (row) => row >= start && row < end);
-    rowsIn += end - start;
+    rowsIn += winners.offer(batch, (row) => row >= start && row < end);
   }
   return { files: await stageTable(to, dimension, winners.result()), rowsIn, matched: 0 };
 }

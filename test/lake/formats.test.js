@@ -37,10 +37,11 @@ for (const archive of readdirSync(FORMATS)) {
     });
 
     it('is carried on by a drain, and rebuilt', async () => {
-      const from = writeFiles({ listen_events: messages(1, 2)[0] });
+      const from = writeFiles({ auth_events: messages(1)[0] });
       for (const source of [['--from', from], ['--rebuild']])
         await sparkifyJson(['drain', ...source, '--raw', raw, '--clean', clean]);
-      await assertExactlyOnce(raw, clean, 'listen_events', messages(3));
+      await assertExactlyOnce(raw, clean, 'listen_events', messages(2));
+      await assertExactlyOnce(raw, clean, 'auth_events', messages(1));
     });
   });
 }
