@@ -1,8 +1,8 @@
-// duckdb-lake.js INPUT LAKE: the same job in DuckDB.
+// duckdb-lake.js INPUT LAKE SONG_PARTITIONS: the same job in DuckDB.
 import { mkdirSync } from 'node:fs';
 import { DuckDBInstance } from '@duckdb/node-api';
 
-const [input, lake] = process.argv.slice(2).map((path) => path.replaceAll("'", "''"));
+const [input, lake, songFolders] = process.argv.slice(2).map((path) => path.replaceAll("'", "''"));
 for (const table of ['users', 'artists']) mkdirSync(`${process.argv[3]}/${table}`, { recursive: true });
 const instance = await DuckDBInstance.create(':memory:', {
   autoinstall_known_extensions: 'false',
@@ -28,7 +28,7 @@ await db.run(`
   SELECT DISTINCT ON (song_id) song_id, title, artist_id, artist_name, year, duration
   FROM catalogue ORDER BY song_id, year DESC, artist_id, title, artist_name, duration;
 
-  COPY (FROM songs ORDER BY year, artist_id) TO '${lake}/songs' (FORMAT parquet, PARTITION_BY (year, artist_id));
+  COPY (FROM songs ORDER BY ${songFolders}) TO '${lake}/songs' (FORMAT parquet, PARTITION_BY (${songFolders}));
 
   COPY (
     SELECT DISTINCT ON (artist_id) artist_id, artist_name AS name, location, latitude, longitude

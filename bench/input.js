@@ -4,13 +4,21 @@ import { exec, sparkifyOk } from '../test/support/process.js';
 
 /** The command line: `--input FOLDER` or `--events N`, `--runs N`, and `--only a,b`. */
 export function readOptions(defaults) {
-  const all = { input: undefined, only: undefined, events: '1000000', runs: '3', ...defaults };
+  const all = {
+    input: undefined,
+    only: undefined,
+    'song-partitions': 'year,artist_id',
+    events: '1000000',
+    runs: '3',
+    ...defaults,
+  };
   const { values } = parseArgs({
     options: Object.fromEntries(Object.keys(all).map((name) => [name, { type: 'string' }])),
   });
-  const { input, only, events, runs } = { ...all, ...values };
+  const { input, only, events, runs, 'song-partitions': songPartitions } = { ...all, ...values };
   return {
     input,
+    songPartitions,
     events: Number(events),
     runs: Number(runs),
     wants: (name) => only?.split(',').includes(name) ?? true,

@@ -1,4 +1,4 @@
-// npm run bench -- [--input FOLDER | --events N] [--runs N] [--only sparkify-etl,DuckDB,Spark]
+// npm run bench -- [--input FOLDER | --events N] [--runs N] [--song-partitions year] [--only sparkify-etl,DuckDB,Spark]
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -15,12 +15,17 @@ const options = readOptions();
 const input = options.input ?? (await generated(options.events));
 
 const ENGINES = {
-  'sparkify-etl': (lake) => measureSparkify(['run', '--input', input, '--output', lake]),
-  DuckDB: (lake) => measure(process.execPath, [join(ROOT, 'bench/duckdb-lake.js'), input, lake]),
+  'sparkify-etl': (lake) =>
+    measureSparkify(['run', '--input', input, '--output', lake, '--song-partitions', options.songPartitions]),
+  DuckDB: (lake) =>
+    measure(process.execPath, [join(ROOT, 'bench/duckdb-lake.js'), input, lake, options.songPartitions]),
   async Spark(lake) {
     const python = await pythonTool('python');
     const env = { SPARK_LOCAL_IP: '127.0.0.1', PATH: `${dirname(python)}:${process.env.PATH}` };
-    return measure(python, [join(ROOT, 'bench/spark_lake.py'), input, lake], { env, cwd: tempFolder() });
+    return measure(python, [join(ROOT, 'bench/spark_lake.py'), input, lake, options.songPartitions], {
+      env,
+      cwd: tempFolder(),
+    });
   },
 };
 

@@ -1,4 +1,4 @@
-// node bench/shapes.js [--events N] [--only NAME,...]: time and memory on awkward input.
+// node bench/shapes.js [--events N] [--only NAME,...,one-worker]: time and memory on awkward input.
 import { createWriteStream, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
@@ -53,15 +53,9 @@ for (const [name, make] of Object.entries(SHAPES).filter(([name]) => wants(name)
   const [input, lake] = [await make(), tempFolder()];
   const run = (...more) =>
     measureSparkify(['run', '--input', input, '--output', lake, '--song-partitions', 'year', ...more]);
-  const [{ wall, peak, report }, alone] = [await run(), await run('--full', '--workers', 1)];
-  rows.push([
-    name,
-    report.records.read,
-    report.tables.songplays.files,
-    seconds(wall),
-    mebibytes(peak),
-    mebibytes(alone.peak),
-  ]);
+  const { wall, peak, report } = await run();
+  const alone = wants('one-worker') ? mebibytes((await run('--full', '--workers', 1)).peak) : '';
+  rows.push([name, report.records.read, report.tables.songplays.files, seconds(wall), mebibytes(peak), alone]);
   console.error(rows.at(-1).join('  '), JSON.stringify(report.stagesMs));
   for (const folder of [input, lake]) rmSync(folder, { recursive: true });
 }

@@ -1,4 +1,4 @@
-"""spark_lake.py INPUT LAKE: the same job in PySpark, in local mode."""
+"""spark_lake.py INPUT LAKE SONG_PARTITIONS: the same job in PySpark, in local mode."""
 
 import os
 import sys
@@ -6,7 +6,7 @@ import sys
 from pyspark.sql import SparkSession, Window
 from pyspark.sql import functions as F
 
-source, lake = sys.argv[1:]
+source, lake, song_folders = sys.argv[1:]
 spark = (
     SparkSession.builder.master("local[*]")
     .config("spark.driver.memory", "8g")
@@ -59,7 +59,7 @@ records = (
 )
 songs = first_of_each(records, "song_id", *down("year"), *up("artist_id", "title", "artist_name", "duration"))
 songs = songs.select("song_id", "title", "artist_id", "artist_name", "year", "duration").cache()
-write(songs, "songs", "year", "artist_id")
+write(songs, "songs", *song_folders.split(","))
 
 about = {"artist_name": "name", "artist_location": "location", "artist_latitude": "latitude", "artist_longitude": "longitude"}
 artists = first_of_each(records.withColumnsRenamed(about), "artist_id", *down("year"), *up("song_id", *about.values()))

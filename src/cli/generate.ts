@@ -3,8 +3,8 @@ import { countOf } from '../counts.js';
 import { UsageError } from '../errors.js';
 import { printable } from '../telemetry/log.js';
 import { defineCommand, print } from './command.js';
-import { shellWord } from './grid.js';
 import { dateOption, wholeOption } from './options.js';
+import { PROGRAM, shellWord } from './shell.js';
 
 interface Options {
   output: string;
@@ -62,6 +62,6 @@ export const generate = defineCommand<Options>({
       signal,
     );
     print(`Wrote ${countOf(events, 'event')} and ${countOf(songs, 'song')}. Try next:`);
-    print(`  sparkify-etl run --input ${shellWord(store.location)} --output lake`);
+    print(`  ${PROGRAM} run --input ${shellWord(store.location)} --output lake`);
   },
 });

@@ -2,7 +2,8 @@ import { countOf, formatBytes, formatCount, formatSeconds, sumOf } from '../coun
 import type { DryRun } from '../pipeline/dry-run.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/report.js';
-import { grid, shellWord } from './grid.js';
+import { grid } from './grid.js';
+import { PROGRAM, shellWord } from './shell.js';
 
 export function tableGrid(tables: Record<string, { rows: number; files: number; bytes: number }>): string {
   const rows = Object.entries(tables).map(([name, { rows, files, bytes }]) => [
@@ -17,8 +18,6 @@ export function tableGrid(tables: Record<string, { rows: number; files: number; 
 export function summarizeRun({ output, commit, durationMs, tables, records, plays, files }: RunReport): string {
   const isUnchanged = sumOf(Object.values(tables), ({ filesWritten }) => filesWritten) === 0;
   const lake = shellWord(output);
-  // npm sets this for its scripts, where the package's own executable is not on the user's PATH.
-  const program = process.env.npm_lifecycle_event ? 'npx sparkify-etl' : 'sparkify-etl';
   return [
     `${isUnchanged ? 'Nothing new to write for' : 'Published'} commit ${commit} of ${printable(output)} in ${formatSeconds(durationMs)}.`,
     '',
@@ -30,8 +29,8 @@ export function summarizeRun({ output, commit, durationMs, tables, records, play
     `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped`,
     '',
     'Try next:',
-    `  ${program} ask --lake ${lake} top-songs`,
-    `  ${program} report --lake ${lake} --out report.html`,
+    `  ${PROGRAM} ask --lake ${lake} top-songs`,
+    `  ${PROGRAM} report --lake ${lake} --out report.html`,
   ].join('\n');
 }
 

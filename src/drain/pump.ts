@@ -75,7 +75,7 @@ export class Pump {
 
   async #pass(signal: AbortSignal): Promise<void> {
     const feeds = await this.source.feeds(this.#positions, signal);
-    this.#resume(feeds);
+    await this.#resume(feeds);
     for (const feed of feeds) {
       const position = this.#positions[feed.name]!;
       for (const partition of feed.partitions.keys()) {
@@ -90,10 +90,11 @@ export class Pump {
     }
   }
 
-  #resume(feeds: Feed[]): void {
+  async #resume(feeds: Feed[]): Promise<void> {
     const resumed = feeds.map((feed) => ({ name: feed.name, ...resume(feed, this.#positions[feed.name]) }));
     const losses = resumed.flatMap((feed) => feed.losses);
     if (losses.length > 0 && !this.settings.drain.acceptLoss) {
+      await this.flush(); // What was read before the loss may be the last copy.
       throw new DataError(
         `Messages were lost: ${losses.join('; ')}. Give --accept-loss once to record that and go on.`,
       );

@@ -63,8 +63,14 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
 
 async function namedSource(stores: Stores, kind: InputKind, location: string): Promise<Source> {
   const { parent, name } = splitLast(location);
-  const isFile = !parseS3(parent) && (await (await stores.open(parent)).stat(name)) !== undefined;
-  if (!isFile) await (await stores.open(location)).checkReadable();
+  const [store, isOnS3] = [await stores.open(location), parseS3(location) !== undefined];
+  const isFile = async (): Promise<boolean> =>
+    name !== '' && (await (await stores.open(parent)).stat(name)) !== undefined;
+  if (isOnS3 || !(await isFile())) await store.checkReadable();
+  // S3 lists a misspelt prefix without complaint.
+  if (isOnS3 && (await store.list('')[Symbol.asyncIterator]().next()).done && !(await isFile())) {
+    throw new UsageError(`Cannot read ${store.location}: nothing is there. Check --${kind}.`);
+  }
   return { kind, root: parent, key: name };
 }
 

@@ -13,6 +13,8 @@ export interface SourceFile {
   name: string;
   size: number;
   read: (range?: ByteRange) => Chunks;
+  /** The whole of it, if that is at hand. */
+  bytes?: Buffer;
 }
 
 export interface FileSink extends RecordSink {
@@ -49,6 +51,16 @@ export class FileReader {
 
   /** With a range, reads that piece. A file that cannot be split is read whole as its first piece. */
   async read(file: SourceFile, range?: ByteRange): Promise<void> {
+    if (
+      !range &&
+      file.bytes &&
+      formOf(file.name) === 'json' &&
+      STARTS_LIKE_OBJECTS.test(file.bytes.toString('utf8', 0, 8))
+    ) {
+      // The usual song file needs no decoding and cannot be unreadable, so it skips the streams that find that out.
+      this.files++;
+      return this.#readJson(file.name, [file.bytes], this.sink);
+    }
     const head = range ? await headOf(file) : '';
     if (range && STARTS_LIKE_OBJECTS.test(head)) {
       const chunks = file.read({ start: Math.max(0, range.start - CUT_LOOKBEHIND), end: file.size });

@@ -1,7 +1,13 @@
-import parquet, { type FieldOptions, type ParquetSchema, type RowBuffer, type ShreddedColumn } from 'parquetjs-lite';
+import parquet, {
+  type Envelope,
+  type FieldOptions,
+  type ParquetSchema,
+  type RowBuffer,
+  type ShreddedColumn,
+} from 'parquetjs-lite';
 import type { Value } from '../tables/table.js';
 import { speedUpThrift } from './lite-thrift.js';
-import { CODECS, type Compression, type ParquetColumn, type ParquetWriter } from './writer.js';
+import { CODECS, type Compression, evenRanges, type ParquetColumn, type ParquetWriter } from './writer.js';
 
 const TYPES = { string: 'UTF8', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', timestamp: 'TIMESTAMP_MILLIS' };
 /** Its page index lacks required fields, and Athena has failed on its version 2 pages. */
@@ -11,23 +17,31 @@ speedUpThrift();
 
 const schemas = new Map<string, ParquetSchema>();
 
-/**
- * Hands parquetjs-lite whole columns, as one row group. Its `appendRow` would pass each 64-bit id through parseInt,
- * which rounds above 2^53, and is ten times slower.
- */
+/** It stores every value in full, with a buffer for each while it works, so its row groups are kept smaller. */
+const MAX_GROUP_ROWS = 65_536;
+
+const ignore = (): void => undefined;
+
+/** Hands parquetjs-lite whole columns. Its `appendRow` would pass each 64-bit id through parseInt, which rounds it. */
 export const writeWithLite: ParquetWriter = async (columns, compression) => {
   const parts: Buffer[] = [];
   const schema = schemaOf(columns, compression);
-  const envelope = new parquet.ParquetEnvelopeWriter(
-    schema,
-    (bytes) => parts.push(bytes),
-    () => undefined,
-    0,
-    OPTIONS,
-  );
-  const writer = new parquet.ParquetWriter(schema, envelope, OPTIONS);
-  writer.rowBuffer = rowBufferOf(columns);
-  await writer.close();
+  const file = new parquet.ParquetEnvelopeWriter(schema, (bytes) => parts.push(bytes), ignore, 0, OPTIONS);
+  // Only closing a writer encodes its columns, so each row group has a writer that reaches no further than that.
+  const groupOnly: Envelope = {
+    writeRowGroup: (rows) => file.writeRowGroup(rows),
+    writeHeader: ignore,
+    writeIndex: ignore,
+    writeFooter: ignore,
+    close: ignore,
+  };
+  file.writeHeader();
+  for (const { start, end } of evenRanges(columns[0]!.values.length, MAX_GROUP_ROWS)) {
+    const writer = new parquet.ParquetWriter(schema, groupOnly, OPTIONS);
+    writer.rowBuffer = rowBufferOf(columns, start, end);
+    await writer.close();
+  }
+  file.writeFooter();
   return Buffer.concat(parts);
 };
 
@@ -42,23 +56,23 @@ function schemaOf(columns: readonly ParquetColumn[], compression: Compression): 
   return schemas.get(key)!;
 }
 
-function rowBufferOf(columns: readonly ParquetColumn[]): RowBuffer {
-  const rows = columns[0]!.values.length;
+function rowBufferOf(columns: readonly ParquetColumn[], start: number, end: number): RowBuffer {
+  const rows = end - start;
   const buffer: RowBuffer = { rowCount: rows, pageRowCount: rows, columnData: {}, pages: {} };
   for (const column of columns) {
-    buffer.columnData[column.name] = shred(column, rows);
+    buffer.columnData[column.name] = shred(column, start, end);
     buffer.pages[column.name] = [];
   }
   return buffer;
 }
 
-function shred(column: ParquetColumn, rows: number): ShreddedColumn {
+function shred(column: ParquetColumn, start: number, end: number): ShreddedColumn {
   const values: Value[] = [];
   const dlevels: number[] = [];
-  for (let row = 0; row < rows; row++) {
+  for (let row = start; row < end; row++) {
     const value = column.values.get(row);
     dlevels.push(value === null ? 0 : 1);
     if (value !== null) values.push(value);
   }
-  return { values, dlevels, rlevels: [], count: rows, distinct_values: new Set() };
+  return { values, dlevels, rlevels: [], count: end - start, distinct_values: new Set() };
 }

@@ -31,7 +31,18 @@ declare module 'parquetjs-lite' {
     constructor(fields: Record<string, FieldOptions>);
   }
 
+  export interface Envelope {
+    writeHeader(): void;
+    writeRowGroup(rows: RowBuffer): void;
+    writeIndex(): void;
+    writeFooter(): void;
+    close(): void;
+  }
+
   export class ParquetEnvelopeWriter {
+    writeHeader(): void;
+    writeRowGroup(rows: RowBuffer): void;
+    writeFooter(): void;
     constructor(
       schema: ParquetSchema,
       write: (bytes: Buffer) => void,
@@ -42,7 +53,7 @@ declare module 'parquetjs-lite' {
   }
 
   export class ParquetWriter {
-    constructor(schema: ParquetSchema, envelope: ParquetEnvelopeWriter, options: WriterOptions);
+    constructor(schema: ParquetSchema, envelope: Envelope, options: WriterOptions);
     rowBuffer: RowBuffer;
     close(): Promise<void>;
   }

@@ -53,6 +53,7 @@ async function fetchIfSmall(input: Store, file: InputFile): Promise<SourceFile> 
   return {
     name: locate(input, file.key),
     size: file.size,
+    bytes,
     read: (range) => (bytes ? [bytes.subarray(range?.start, range?.end)] : input.read(file, range)),
   };
 }

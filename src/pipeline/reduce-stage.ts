@@ -40,7 +40,9 @@ export async function reducePartitions(run: Run, { partitions, catalogue }: Plan
       stream === 'songs' && settings.parquet.songPartitions !== 'year' ? weight * SONG_FOLDER_COST : weight,
     describe: describePartition,
     taskOf: (units) => ({
-      ...{ stage: 'reduce', settings: settings.parquet, catalogue },
+      stage: 'reduce',
+      settings: settings.parquet,
+      catalogue,
       units: units.map((unit) => ({ ...unit, sections: unit.sections.map(refOf) })),
     }),
   });

@@ -28,9 +28,15 @@ export class SpillWriter {
     const weight = Math.max(rows, Math.ceil(chars / CHARS_PER_ROW));
     const steps = Math.min(rows, Math.ceil(weight / ROWS_PER_SAMPLE));
     this.#sections.push({
-      ...{ stream, rows, weight, min: keys[0]!, max: keys[rows - 1]! },
+      stream,
+      rows,
+      weight,
+      min: keys[0]!,
+      max: keys[rows - 1]!,
       samples: Array.from({ length: steps }, (_, step) => keys[Math.floor(((step + 0.5) * rows) / steps)]!),
-      ...{ offset: this.#bytes, bytes: encoded.length, checksum: checksumOf(encoded) },
+      offset: this.#bytes,
+      bytes: encoded.length,
+      checksum: checksumOf(encoded),
     });
     this.#parts.push(encoded);
     this.#bytes += encoded.length;

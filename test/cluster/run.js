@@ -26,14 +26,14 @@ if (process.env.CLUSTER_KUBECONFIG) process.exit(await run(process.execPath, moc
 if (process.getuid() !== 0)
   throw new Error('Starting a cluster needs root. Or name one of your own in CLUSTER_KUBECONFIG.');
 await debianTools({
-  ...{
-    containerd: 'containerd',
-    runc: 'runc',
-    buildah: 'buildah',
-    debootstrap: 'debootstrap',
-    dnsmasq: 'dnsmasq-base',
-  },
-  ...{ ip: 'iproute2', iptables: 'iptables', '/usr/lib/cni/ptp': 'containernetworking-plugins' },
+  containerd: 'containerd',
+  runc: 'runc',
+  buildah: 'buildah',
+  debootstrap: 'debootstrap',
+  dnsmasq: 'dnsmasq-base',
+  ip: 'iproute2',
+  iptables: 'iptables',
+  '/usr/lib/cni/ptp': 'containernetworking-plugins',
 });
 let reference;
 withRealData(() => (reference = import(join(SHARED, 'oracle/reference.mjs')).then(({ connect }) => connect())));

@@ -331,12 +331,11 @@ describe('on a cluster', () => {
       ...s3,
       open: openKubernetesRunner,
       flags: {
-        ...{
-          's3.endpoint': proxy.endpoint,
-          'kubernetes.kubeconfig': cluster.kubeconfig(),
-          'kubernetes.namespace': space.name,
-        },
-        ...{ 'kubernetes.podTemplate': podTemplate, 'kubernetes.maxTasks': 2 },
+        's3.endpoint': proxy.endpoint,
+        'kubernetes.kubeconfig': cluster.kubeconfig(),
+        'kubernetes.namespace': space.name,
+        'kubernetes.podTemplate': podTemplate,
+        'kubernetes.maxTasks': 2,
       },
     }));
   });

@@ -177,14 +177,12 @@ describe('sparkify-etl drain --from', () => {
 
 describe('a fetch', () => {
   const batch = (offset, producer, attributes, records, lastOffsetDelta = 0) => ({
-    ...{
-      firstOffset: BigInt(offset),
-      producerId: BigInt(producer),
-      attributes,
-      lastOffsetDelta,
-      firstTimestamp: 5n,
-      maxTimestamp: 9n,
-    },
+    firstOffset: BigInt(offset),
+    producerId: BigInt(producer),
+    attributes,
+    lastOffsetDelta,
+    firstTimestamp: 5n,
+    maxTimestamp: 9n,
     records: records.map((record) => ({ offsetDelta: 0, timestampDelta: 0n, ...record })),
   });
   const data = (offset, producer) => batch(offset, producer, 0x10, [{}]);

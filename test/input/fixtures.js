@@ -70,17 +70,13 @@ export const FIXTURES = {
   'files that are not input': {
     files: {
       ...TIDY,
-      ...{
-        'log_data/.ipynb_checkpoints/e.json': plays(1, 1e12),
-        'log_data/_SUCCESS': 'x',
-        'log_data/empty.json': '',
-        'log_data/notes.txt': '{"a":1}',
-      },
-      ...{
-        'log_data/README': '[draft] logs',
-        'log_data/other.csv': 'a,b\n1,2\n',
-        'log_data/events.json~': plays(1, 1e12),
-      },
+      'log_data/.ipynb_checkpoints/e.json': plays(1, 1e12),
+      'log_data/_SUCCESS': 'x',
+      'log_data/empty.json': '',
+      'log_data/notes.txt': '{"a":1}',
+      'log_data/README': '[draft] logs',
+      'log_data/other.csv': 'a,b\n1,2\n',
+      'log_data/events.json~': plays(1, 1e12),
     },
     skipped: 7,
   },

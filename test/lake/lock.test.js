@@ -28,10 +28,14 @@ const claim = (changes) =>
 describe('the lock', () => {
   it('has one holder at a time', async () => {
     const [store, steps] = [new FolderStore(tempFolder()), []];
-    const work = async () => steps.push('in', await sleep(20, 'out'));
-    const enter = (runId) => withLock(store, options(runId), async () => [steps.push('start'), await work()]);
+    const enter = (runId) =>
+      withLock(store, options(runId), async () => {
+        steps.push('in');
+        await sleep(20);
+        steps.push('out');
+      });
     await Promise.all(['a', 'b', 'c', 'd'].map(enter));
-    assert.deepEqual(steps, Array(4).fill(['start', 'in', 'out']).flat());
+    assert.deepEqual(steps, Array(4).fill(['in', 'out']).flat());
     assert.equal(await lockHolder(store), undefined);
   });
 

@@ -21,7 +21,12 @@ describe('planning', () => {
 
   it('splits a busy hour, and lets quiet days share a partition', () => {
     const section = (min, max, rows) => ({
-      ...{ stream: 'plays', min, max, rows, weight: rows, checksum: `${min}` },
+      stream: 'plays',
+      min,
+      max,
+      rows,
+      weight: rows,
+      checksum: `${min}`,
       samples: Array.from({ length: 10 }, (_, step) => min + ((max - min) * (step + 0.5)) / 10),
     });
     const quiet = [1, 2, 3].map((day) => section(NOON + (20 + day) * DAY_MS, NOON + (20 + day) * DAY_MS + 1000, 10));

@@ -24,7 +24,8 @@ describe('the Job builder', () => {
     const job = buildJob(tasks, template, settingsOf('nightly'));
     assert.match(job.metadata.name, /^nightly-map-[0-9a-f]{8}$/);
     assert.deepEqual(job, {
-      ...{ apiVersion: 'batch/v1', kind: 'Job' },
+      apiVersion: 'batch/v1',
+      kind: 'Job',
       metadata: {
         name: job.metadata.name,
         namespace: 'etl',
@@ -32,8 +33,13 @@ describe('the Job builder', () => {
         ownerReferences: [{ apiVersion: 'batch/v1', kind: 'Job', name: 'nightly', uid: 'uid' }],
       },
       spec: {
-        ...{ completionMode: 'Indexed', completions: 3, parallelism: 4, backoffLimitPerIndex: 3, maxFailedIndexes: 0 },
-        ...{ activeDeadlineSeconds: 21_600, ttlSecondsAfterFinished: 3600 },
+        completionMode: 'Indexed',
+        completions: 3,
+        parallelism: 4,
+        backoffLimitPerIndex: 3,
+        maxFailedIndexes: 0,
+        activeDeadlineSeconds: 21_600,
+        ttlSecondsAfterFinished: 3600,
         podFailurePolicy: {
           rules: [
             { action: 'Ignore', onPodConditions: [{ type: 'DisruptionTarget', status: 'True' }] },
@@ -43,15 +49,15 @@ describe('the Job builder', () => {
         template: {
           metadata: { labels },
           spec: {
-            ...{ nodeSelector: { pool: 'x' }, restartPolicy: 'Never', automountServiceAccountToken: false },
+            nodeSelector: { pool: 'x' },
+            restartPolicy: 'Never',
+            automountServiceAccountToken: false,
             containers: [
               {
-                ...{
-                  name: 'worker',
-                  image: 'i',
-                  terminationMessagePath: '/dev/termination-log',
-                  terminationMessagePolicy: 'FallbackToLogsOnError',
-                },
+                name: 'worker',
+                image: 'i',
+                terminationMessagePath: '/dev/termination-log',
+                terminationMessagePolicy: 'FallbackToLogsOnError',
                 args: [
                   'task',
                   '--lake',

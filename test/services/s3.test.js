@@ -86,6 +86,11 @@ describe('on a real S3 server', () => {
     assert.deepEqual([second.files.read, second.requests.CopyObject], [0, undefined]);
   });
 
+  it('takes a folder and a single file by name', async () => {
+    const named = { songs: `${input}/song_data`, logs: `${input}/log_data/2018/12/2018-12-29-events.json` };
+    assert.equal((await runJob({ ...s3.flags, ...named, output: tempFolder() })).files.read, 13);
+  });
+
   it('passes over folder markers', async () => {
     const location = await s3.upload(writeFiles({ 'log_data/2018/e.json': [play()] }));
     await (await s3.open(location)).put('log_data/empty/', Buffer.alloc(0));
@@ -233,6 +238,11 @@ describe('on a real S3 server', () => {
 
     it('name a missing bucket', () =>
       assertRefused(plain('s3://no-such-bucket'), 2, /s3:\/\/no-such-bucket: the bucket does not exist/, {
+        env: s3.env,
+      }));
+
+    it('name a prefix that holds nothing', () =>
+      assertRefused([...plain(input), '--songs', `${input}/song_dta`], 2, /song_dta: nothing is there/, {
         env: s3.env,
       }));
 

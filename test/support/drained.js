@@ -8,25 +8,26 @@ export const TOPICS = ['page_view_events', 'listen_events', 'auth_events'];
 
 export const message = (changes) =>
   JSON.stringify({
-    ...{
-      artist: 'Zoë',
-      song: 'Harbour Light',
-      duration: 201.5,
-      ts: Date.UTC(2023, 11, 24, 17, 18, 39, 902),
-      sessionId: 1,
-      auth: 'Logged In',
-    },
-    ...{
-      level: 'paid',
-      itemInSession: 7,
-      city: 'Boston',
-      zip: '02134',
-      state: 'MA',
-      userAgent: '"UA, 1"',
-      lon: -71.1,
-      lat: 42.35,
-    },
-    ...{ userId: 730, lastName: 'Quinn', firstName: 'Ada', gender: 'F', registration: 1703420928902, ...changes },
+    artist: 'Zoë',
+    song: 'Harbour Light',
+    duration: 201.5,
+    ts: Date.UTC(2023, 11, 24, 17, 18, 39, 902),
+    sessionId: 1,
+    auth: 'Logged In',
+    level: 'paid',
+    itemInSession: 7,
+    city: 'Boston',
+    zip: '02134',
+    state: 'MA',
+    userAgent: '"UA, 1"',
+    lon: -71.1,
+    lat: 42.35,
+    userId: 730,
+    lastName: 'Quinn',
+    firstName: 'Ada',
+    gender: 'F',
+    registration: 1703420928902,
+    ...changes,
   });
 
 /** Messages told apart by their sessionId. */

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { selfSigned } from './certificate.js';
 import { tempFolder } from './files.js';
 import { exec, freePorts, ROOT, startServer } from './process.js';
 import { kafkaClasspath } from './tools.js';
@@ -17,22 +18,8 @@ export async function startKafka(address = '127.0.0.1') {
   const folder = tempFolder();
   const java = [...QUICK_JVM, '-cp', await kafkaClasspath()];
   const [plain, secure, mutual, controller] = (await freePorts(4)).map((port) => `${address}:${port}`);
-  const [certFile, keyFile, properties] = ['cert.pem', 'key.pem', 'server.properties'].map((name) =>
-    join(folder, name),
-  );
-  const subject = ['-subj', '/CN=broker', '-addext', `subjectAltName=IP:${address}`];
-  await exec('openssl', [
-    'req',
-    '-x509',
-    '-newkey',
-    'rsa:2048',
-    '-nodes',
-    '-keyout',
-    keyFile,
-    '-out',
-    certFile,
-    ...subject,
-  ]);
+  const { certFile, keyFile } = await selfSigned(address);
+  const properties = join(folder, 'server.properties');
   writeFileSync(join(folder, 'both.pem'), readFileSync(keyFile, 'utf8') + readFileSync(certFile, 'utf8'));
   const { username, password } = KAFKA_USER;
   const scram = 'org.apache.kafka.common.security.scram.ScramLoginModule required;';
@@ -112,7 +99,13 @@ export async function startKafka(address = '127.0.0.1') {
     };
   }
   return {
-    ...{ plain, secure, mutual, certFile, keyFile, tell, producer },
+    plain,
+    secure,
+    mutual,
+    certFile,
+    keyFile,
+    tell,
+    producer,
     async send(topic, values, { partitions, ...options } = {}) {
       const sender = await producer(options);
       await sender.send(topic, values, partitions);

@@ -48,32 +48,33 @@ function isoWeek(date) {
 
 export function naiveLake(songRecords, events) {
   const records = songRecords.map((song) => ({
-    ...{
-      song_id: song.song_id,
-      title: text(song.title),
-      artist_id: song.artist_id,
-      year: song.year ?? 0,
-      duration: song.duration ?? null,
-    },
-    ...{ artist_name: text(song.artist_name), name: text(song.artist_name), location: text(song.artist_location) },
-    ...{ latitude: song.artist_latitude ?? null, longitude: song.artist_longitude ?? null },
+    song_id: song.song_id,
+    title: text(song.title),
+    artist_id: song.artist_id,
+    year: song.year ?? 0,
+    duration: song.duration ?? null,
+    artist_name: text(song.artist_name),
+    name: text(song.artist_name),
+    location: text(song.artist_location),
+    latitude: song.artist_latitude ?? null,
+    longitude: song.artist_longitude ?? null,
   }));
   const heard = events
     .filter((event) => event.page === 'NextSong' || (text(event.page) === null && text(event.song) !== null))
     .map((event) => ({
-      ...{
-        start_time: event.ts,
-        user_id: whole(event.userId),
-        level: text(event.level),
-        session_id: whole(event.sessionId),
-      },
-      ...{
-        item_in_session: whole(event.itemInSession),
-        location: text(event.location),
-        user_agent: text(event.userAgent),
-      },
-      ...{ song_title: text(event.song), artist_name: text(event.artist), duration: event.length ?? null },
-      ...{ first_name: text(event.firstName), last_name: text(event.lastName), gender: text(event.gender) },
+      start_time: event.ts,
+      user_id: whole(event.userId),
+      level: text(event.level),
+      session_id: whole(event.sessionId),
+      item_in_session: whole(event.itemInSession),
+      location: text(event.location),
+      user_agent: text(event.userAgent),
+      song_title: text(event.song),
+      artist_name: text(event.artist),
+      duration: event.length ?? null,
+      first_name: text(event.firstName),
+      last_name: text(event.lastName),
+      gender: text(event.gender),
     }));
   const songs = firstOfEach(records, by('song_id'), by('-year', 'artist_id', 'title', 'artist_name', 'duration'));
   const artists = firstOfEach(

@@ -42,7 +42,10 @@ export async function startS3() {
     return to;
   }
   return {
-    ...{ endpoint, client, open, newLocation },
+    endpoint,
+    client,
+    open,
+    newLocation,
     env: { AWS_ENDPOINT_URL: endpoint },
     flags: { 's3.endpoint': endpoint },
     upload: (folder, to = newLocation()) => copy(folder, to),

@@ -1,6 +1,7 @@
 // A one-node cluster of real parts, started inside the namespaces that run.js has made.
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { selfSigned } from '../../support/certificate.js';
 import { writeFiles } from '../../support/files.js';
 import { exec, startServer, until } from '../../support/process.js';
 import { IMAGES } from './images.js';
@@ -12,13 +13,18 @@ const API_SERVICE = '10.203.0.1';
 const TOKEN = 'test-admin-token';
 /** The kubelet would set these for the whole machine. It is shown files that already hold what it wants. */
 const KERNEL_SETTINGS = {
-  ...{ 'vm/overcommit_memory': 1, 'vm/panic_on_oom': 0, 'kernel/panic': 10, 'kernel/panic_on_oops': 1 },
-  ...{ 'kernel/keys/root_maxkeys': 1_000_000, 'kernel/keys/root_maxbytes': 25_000_000 },
+  'vm/overcommit_memory': 1,
+  'vm/panic_on_oom': 0,
+  'kernel/panic': 10,
+  'kernel/panic_on_oops': 1,
+  'kernel/keys/root_maxkeys': 1_000_000,
+  'kernel/keys/root_maxbytes': 25_000_000,
 };
 
 const { CLUSTER_STATE: state, CLUSTER_IMAGES: archives, CLUSTER_CGROUP: cgroup } = process.env;
 const at = (name) => join(state, name);
-const [kubeconfig, cert, key, socket] = ['kubeconfig', 'cert.pem', 'key.pem', 'containerd.sock'].map(at);
+const [kubeconfig, socket] = ['kubeconfig', 'containerd.sock'].map(at);
+const { certFile: cert, keyFile: key } = await selfSigned(ADDRESS, API_SERVICE);
 const kubectl = (...args) => exec('kubectl', ['--kubeconfig', kubeconfig, '--cache-dir', at('kubectl'), ...args]);
 const flagsOf = (flags) => Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
 const daemon = (name, flags, isReady = () => true) =>
@@ -27,7 +33,7 @@ const daemon = (name, flags, isReady = () => true) =>
 export async function mochaGlobalSetup() {
   if (process.ppid !== 1) throw new Error('This changes mounts and addresses, so only run.js may start it.');
   await isolate();
-  await writeConfiguration();
+  writeConfiguration();
   await daemon('etcd', { 'data-dir': at('etcd'), 'unsafe-no-fsync': true });
   let apiServer = await startApiServer();
   globalThis.interruptApiServer = async (during) => {
@@ -83,28 +89,14 @@ async function isolate() {
   }
 }
 
-async function writeConfiguration() {
-  const names = `subjectAltName=IP:${ADDRESS},IP:${API_SERVICE}`;
-  await exec('openssl', [
-    'req',
-    '-x509',
-    '-newkey',
-    'rsa:2048',
-    '-nodes',
-    '-keyout',
-    key,
-    '-out',
-    cert,
-    '-subj',
-    '/CN=cluster',
-    '-addext',
-    names,
-  ]);
+function writeConfiguration() {
   const json = JSON.stringify;
   const files = {
     'tokens.csv': `${TOKEN},admin,admin,system:masters\n`,
     kubeconfig: json({
-      ...{ apiVersion: 'v1', kind: 'Config', 'current-context': 'test' },
+      apiVersion: 'v1',
+      kind: 'Config',
+      'current-context': 'test',
       clusters: [{ name: 'test', cluster: { server: `https://${ADDRESS}:6443`, 'certificate-authority': cert } }],
       users: [{ name: 'admin', user: { token: TOKEN } }],
       contexts: [{ name: 'test', context: { cluster: 'test', user: 'admin' } }],
@@ -120,37 +112,34 @@ async function writeConfiguration() {
       disable_apparmor = true
       cni = { bin_dir = "/usr/lib/cni", conf_dir = "${at('cni')}" }`,
     'cni/pods.conflist': json({
-      ...{ cniVersion: '0.4.0', name: 'pods' },
+      cniVersion: '0.4.0',
+      name: 'pods',
       plugins: [{ type: 'ptp', ipam: { type: 'host-local', subnet: POD_RANGE, routes: [{ dst: '0.0.0.0/0' }] } }],
     }),
     'kubelet.json': json({
-      ...{ apiVersion: 'kubelet.config.k8s.io/v1beta1', kind: 'KubeletConfiguration' },
-      ...{
-        containerRuntimeEndpoint: `unix://${socket}`,
-        cgroupDriver: 'cgroupfs',
-        cgroupRoot: cgroup,
-        failSwapOn: false,
-        oomScoreAdj: 0,
-      },
-      ...{
-        clusterDNS: [ADDRESS],
-        clusterDomain: 'cluster.local',
-        resolvConf: '',
-        volumePluginDir: at('volume-plugins'),
-      },
-      ...{
-        authentication: { anonymous: { enabled: true }, webhook: { enabled: false } },
-        authorization: { mode: 'AlwaysAllow' },
-      },
-      ...{ evictionHard: { 'memory.available': '100Mi' }, imageGCHighThresholdPercent: 100 },
+      apiVersion: 'kubelet.config.k8s.io/v1beta1',
+      kind: 'KubeletConfiguration',
+      containerRuntimeEndpoint: `unix://${socket}`,
+      cgroupDriver: 'cgroupfs',
+      cgroupRoot: cgroup,
+      failSwapOn: false,
+      oomScoreAdj: 0,
+      clusterDNS: [ADDRESS],
+      clusterDomain: 'cluster.local',
+      resolvConf: '',
+      volumePluginDir: at('volume-plugins'),
+      authentication: { anonymous: { enabled: true }, webhook: { enabled: false } },
+      authorization: { mode: 'AlwaysAllow' },
+      evictionHard: { 'memory.available': '100Mi' },
+      imageGCHighThresholdPercent: 100,
     }),
     'kube-proxy.json': json({
-      ...{
-        apiVersion: 'kubeproxy.config.k8s.io/v1alpha1',
-        kind: 'KubeProxyConfiguration',
-        clientConnection: { kubeconfig },
-      },
-      ...{ mode: 'iptables', clusterCIDR: POD_RANGE, oomScoreAdj: 0 },
+      apiVersion: 'kubeproxy.config.k8s.io/v1alpha1',
+      kind: 'KubeProxyConfiguration',
+      clientConnection: { kubeconfig },
+      mode: 'iptables',
+      clusterCIDR: POD_RANGE,
+      oomScoreAdj: 0,
       conntrack: { maxPerCore: 0, tcpEstablishedTimeout: '0s', tcpCloseWaitTimeout: '0s' },
     }),
   };
@@ -159,22 +148,18 @@ async function writeConfiguration() {
 
 function startApiServer() {
   const flags = {
-    ...{
-      'etcd-servers': 'http://127.0.0.1:2379',
-      'advertise-address': ADDRESS,
-      'service-cluster-ip-range': SERVICE_RANGE,
-    },
-    ...{
-      'tls-cert-file': cert,
-      'tls-private-key-file': key,
-      'token-auth-file': at('tokens.csv'),
-      'authorization-mode': 'RBAC',
-    },
-    ...{ 'service-account-issuer': 'test', 'service-account-key-file': key, 'service-account-signing-key-file': key },
-    ...{
-      'kubelet-preferred-address-types': 'InternalIP',
-      'enable-admission-plugins': 'OwnerReferencesPermissionEnforcement',
-    },
+    'etcd-servers': 'http://127.0.0.1:2379',
+    'advertise-address': ADDRESS,
+    'service-cluster-ip-range': SERVICE_RANGE,
+    'tls-cert-file': cert,
+    'tls-private-key-file': key,
+    'token-auth-file': at('tokens.csv'),
+    'authorization-mode': 'RBAC',
+    'service-account-issuer': 'test',
+    'service-account-key-file': key,
+    'service-account-signing-key-file': key,
+    'kubelet-preferred-address-types': 'InternalIP',
+    'enable-admission-plugins': 'OwnerReferencesPermissionEnforcement',
   };
   return daemon('kube-apiserver', flags, () => kubectl('get', '--raw', '/readyz'));
 }

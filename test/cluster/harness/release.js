@@ -59,7 +59,12 @@ export async function newNamespace() {
     ]);
   const pods = async (selector) => (await get('pods', '--selector', selector)).items;
   return {
-    ...{ name, kubectl, helm, get, apply, pods },
+    name,
+    kubectl,
+    helm,
+    get,
+    apply,
+    pods,
     install: (...layers) => helm(['install', RELEASE, join(ROOT, 'helm'), ...valueFlags([defaults, ...layers])]),
     upgrade: (values) => helm(['upgrade', RELEASE, join(ROOT, 'helm'), '--reuse-values', ...valueFlags([values])]),
     startRun: (job, cronJob = RELEASE) => kubectl(['create', 'job', `--from=cronjob/${cronJob}`, job]),
