@@ -49,7 +49,9 @@ export async function answer(
         .replaceAll(join(folder, 'lake'), lake.location)
         .replace(/^Failed to extract statements: /, '');
       const sentence = message.split('\n\n')[0]!.replaceAll('\n', ' ');
-      throw /^(IO|Out of Memory) Error|\.parquet/.test(sentence) ? new JobError(sentence) : new UsageError(sentence);
+      throw /^Out of Memory Error|^IO Error: (?!No files found)|\.parquet/.test(sentence)
+        ? new JobError(sentence)
+        : new UsageError(sentence);
     } finally {
       signal.removeEventListener('abort', interrupt);
       await rm(folder, { recursive: true, force: true });

@@ -19,7 +19,9 @@ export function summarizeRun({ output, commit, durationMs, tables, records, play
   const isUnchanged = sumOf(Object.values(tables), ({ filesWritten }) => filesWritten) === 0;
   const lake = shellWord(output);
   return [
-    `${isUnchanged ? 'Nothing new to write for' : 'Published'} commit ${commit} of ${printable(output)} in ${formatSeconds(durationMs)}.`,
+    isUnchanged
+      ? `${printable(output)} is up to date at commit ${commit}, after ${formatSeconds(durationMs)}.`
+      : `Published commit ${commit} of ${printable(output)} in ${formatSeconds(durationMs)}.`,
     '',
     tableGrid(tables),
     '',
@@ -42,7 +44,7 @@ export function summarizePlan({ input, output, files, skipped, slices }: DryRun)
     input,
   ]);
   return [
-    `Would read ${countOf(files, 'file')} from ${printable(input.join(' and '))}, skip ${formatCount(skipped)}, and write ${printable(output)}.`,
+    `Found ${countOf(files, 'file')} in ${printable(input.join(' and '))}, and skipped ${formatCount(skipped)}. The plan for ${printable(output)}:`,
     '',
     grid(['slice', 'plan', 'size', 'input'], rows, (column) => column === 2),
     '',

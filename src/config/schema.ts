@@ -15,7 +15,7 @@ export const SCHEMA = {
   songs: text('', 'The songs, when they are not under input.', { flag: '--songs <location>' }),
   logs: text('', 'The logs, when they are not under input.', { flag: '--logs <location>' }),
   output: text('', 'The lake to write.', { flag: '--output <location>' }),
-  lake: text('', 'The lake to read; output when empty.', { flag: '--lake <location>' }),
+  lake: text('', 'The lake to read. Default: the output setting.', { flag: '--lake <location>' }),
   runner: choice(['local', 'kubernetes'], 'Where tasks run.', { flag: '--runner <name>' }),
   workers: whole(0, 0, 'Local workers; 0 is one for each core that memory allows.', { flag: '--workers <n>' }),
   full: toggle(false, 'Rebuild everything, reusing no earlier work.', { flag: '--full' }),

@@ -12,14 +12,17 @@ const KEY = ownKey('drain-pair.json');
  *
  * @param mayBeNew Whether a clean location that has never been written will end up whole.
  */
-export async function checkPair({ raw, clean }: Record<Output, Store>, mayBeNew: boolean): Promise<void> {
-  const idIn = async (store: Store, id: () => string): Promise<string> => {
-    const known = await tryReadOwn<{ id: string }>(store, KEY);
-    if (!known) await createOwn(store, KEY, { id: id() });
-    return (known ?? (await readOwn<{ id: string }>(store, KEY))).id;
+export async function checkPair(stores: Record<Output, Store>, mayBeNew: boolean): Promise<void> {
+  const { raw, clean } = stores;
+  const idIn = async (role: Output, newId: () => string): Promise<string> => {
+    const store = stores[role];
+    if (!(await tryReadOwn(store, KEY))) await createOwn(store, KEY, { id: newId(), role });
+    const marked = await readOwn<{ id: string; role: Output }>(store, KEY);
+    if (marked.role === role) return marked.id;
+    throw new UsageError(`${store.location} is a ${marked.role} location. Are --raw and --clean swapped?`);
   };
-  const rawId = await idIn(raw, uniqueName);
-  const cleanId = await idIn(clean, () => {
+  const rawId = await idIn('raw', uniqueName);
+  const cleanId = await idIn('clean', () => {
     if (mayBeNew) return rawId;
     throw new UsageError(
       `${clean.location} is new, but ${raw.location} has been drained to before. Check --clean, or fill it with drain --rebuild.`,

@@ -39,7 +39,7 @@ export async function findSources(stores: Stores, settings: Pick<Settings, 'inpu
   }
   if (!sources.some(({ kind }) => kind === 'logs')) {
     throw new DataError(
-      `Found no log_data folder or log_data.zip in ${canonical(input)}. Check --input, or give --logs.`,
+      `Found no log_data folder or log_data.zip in ${canonical(input)}. Give --input the folder that holds it, or name the logs with --logs.`,
     );
   }
   return sources;

@@ -13,7 +13,7 @@ export interface Snapshot {
 export async function latestSnapshot(lake: Store): Promise<Snapshot> {
   const latest = await new CommitLog<Commit>(lake).latest();
   if (!latest)
-    throw new DataError(`${lake.location} holds no lake yet. Check --lake, or make one with sparkify-etl run.`);
+    throw new DataError(`${lake.location} holds no lake yet. Give --lake the --output of a run that has succeeded.`);
   return { lake, ...latest };
 }
 

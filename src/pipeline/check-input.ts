@@ -54,9 +54,11 @@ export async function checkInput(run: Run, inventory: Inventory, mapped: readonl
   }
   if (total('kept', 'logs') === 0) {
     const read = `${countOf(total('read', 'logs'), 'event')} read, ${countOf(report.files.skipped, 'file')} skipped`;
-    throw new DataError(
-      `Found no plays in ${whereItLooked(inventory, 'logs')} (${read}). A play has the page NextSong, or a song and no page.`,
-    );
+    const advice =
+      total('read', 'logs') === 0
+        ? "Only JSON and the drain's raw CSV are read."
+        : 'A play has the page NextSong, or a song and no page.';
+    throw new DataError(`Found no plays in ${whereItLooked(inventory, 'logs')} (${read}). ${advice}`);
   }
   for (const { file, cause } of report.files.unreadable) warn(run, `Left out ${file}: ${cause}.`);
   if (total('kept', 'songs') === 0)

@@ -156,6 +156,7 @@ describe('sparkify-etl drain --from', () => {
 
   it("refuses a clean location that is another raw one's, or that would lack what was drained before", async () => {
     await drain({ listen_events: lines(messages(1)) });
+    await assertRefused(args('--raw', clean, '--clean', raw), 2, /is a clean location.*swapped/);
     await assertRefused(args('--raw', tempFolder()), 2, /belongs to another raw location/);
     await assertRefused(args('--clean', tempFolder()), 2, /is new, but .* --rebuild/);
   });
