@@ -29,6 +29,8 @@ export function mayPass(error: unknown): boolean {
   if (error instanceof JobError || isUntrusted(error) || lacksCredentials(error)) return false;
   if (PASSING_CREDENTIAL_FAULTS.test(nameOf(error))) return true;
   const status = statusOf(error) ?? 0;
+  // The answer to a HEAD has no body to say that it was the token.
+  if (status === 400 && nameOf(error) === 'Unknown') return true;
   return status < 300 || PASSING_STATUSES.includes(status) || PASSING_NAMES.includes(nameOf(error));
 }
 

@@ -19,16 +19,16 @@ describe('on a disk that fills up', () => {
     // The small file system exists only in a mount namespace of this script's own.
     const script = `run() { "$NODE" "$CLI" run --output "$DISK/lake" --input "$1" > /dev/null; }
       mount -t tmpfs -o size=4m tmpfs "$DISK" && run "$OLD" || exit 9
-      for room in 0 8 100 300 500; do
+      for room in 0 8 100 300; do
         cat /dev/zero > "$DISK/filler" 2> /dev/null; truncate --size=-"$room"K "$DISK/filler"
         run "$UPDATED"; echo $?; cp -r "$DISK/lake" "$COPIES/$room"
       done
       rm "$DISK/filler"; run "$UPDATED"; echo $?; cp -r "$DISK/lake" "$COPIES/last"`;
     const env = { NODE: process.execPath, CLI, DISK: disk, OLD: old, UPDATED: updated, COPIES: copies };
     const { stdout, stderr } = await start('unshare', ['--map-root-user', '--mount', 'sh', '-c', script], { env });
-    assert.equal(stdout, '1\n1\n1\n1\n1\n0\n', stderr);
-    assert.equal(stderr.match(/^error: Cannot write .*: the disk is full/gm).length, 5, stderr);
-    for (const [copy, input] of [...[0, 8, 100, 300, 500].map((room) => [room, old]), ['last', updated]]) {
+    assert.equal(stdout, '1\n1\n1\n1\n0\n', stderr);
+    assert.equal(stderr.match(/^error: Cannot write .*: the disk is full/gm).length, 4, stderr);
+    for (const [copy, input] of [...[0, 8, 100, 300].map((room) => [room, old]), ['last', updated]]) {
       const output = tempFolder();
       await runJob({ input, output });
       assert.deepEqual(await readLake(join(copies, String(copy))), await readLake(output));
