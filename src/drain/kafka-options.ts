@@ -11,7 +11,8 @@ export function clientOptions({ brokers, tls, sasl }: Settings['kafka']): BaseOp
     clientId: 'sparkify-etl',
     bootstrapBrokers: brokers.split(',').map(parseBroker),
     autocreateTopics: false,
-    connectTimeout: 4000,
+    // This covers TLS and SASL too, for which a broker may first look names up.
+    connectTimeout: 10_000,
     requestTimeout: 30_000,
     // The source retries, with a new client each time.
     retries: 0,

@@ -81,6 +81,12 @@ async function isolate() {
   }
   await exec('hostname', ['node']);
   await exec('mount', ['--make-rshared', '/']);
+  // The machine's name servers cannot be reached from here, and the broker would wait on them to look up its own address.
+  writeFiles(
+    { 'etc/hosts': `127.0.0.1 localhost\n${ADDRESS} node\n`, 'etc/resolv.conf': 'nameserver 127.0.0.1\n' },
+    state,
+  );
+  for (const name of ['etc/hosts', 'etc/resolv.conf']) await exec('mount', ['--bind', at(name), `/${name}`]);
   // These paths are built into containerd, the kubelet and CNI.
   for (const path of ['/run', '/var/log', '/var/lib']) await exec('mount', ['-t', 'tmpfs', 'tmpfs', path]);
   for (const [name, value] of Object.entries(KERNEL_SETTINGS)) {
