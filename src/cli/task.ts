@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { Option } from 'commander';
 import { toFailure, UsageError } from '../errors.js';
 import { WORKER_ENTRY } from '../pipeline/work.js';
-import { Thread } from '../runner/local.js';
+import { TaskThread } from '../runner/local.js';
 import { defineCommand } from './command.js';
 
 /** Kubernetes keeps 4,096 bytes of a termination message, and less when a pod has several containers. */
@@ -17,7 +17,7 @@ export const task = defineCommand<{ folder: string; terminationLog?: string }>({
     new Option('--termination-log <file>', 'Where to leave the cause of a failure.'),
   ],
   async action({ settings, options, signal, log }) {
-    const thread = new Thread(WORKER_ENTRY, 1, settings.s3);
+    const thread = new TaskThread(WORKER_ENTRY, 1, settings.s3);
     try {
       const index = Number(process.env.JOB_COMPLETION_INDEX);
       if (!Number.isInteger(index))

@@ -1,3 +1,5 @@
+import { sumOf } from '../counts.js';
+
 const QUOTE = 0x22;
 const FIRST_BYTES = 4096;
 const LARGEST_STEP_BYTES = 2 ** 20;
@@ -38,8 +40,12 @@ export class CsvFile {
     return at - start;
   }
 
-  content(): Buffer {
-    return Buffer.concat([...this.#full, this.#chunk.subarray(0, this.#used)]);
+  /** Unlike what Buffer.concat gives, it shares no memory, and so can be handed to another thread. */
+  content(): ArrayBuffer {
+    const chunks = [...this.#full, this.#chunk.subarray(0, this.#used)];
+    const whole = Buffer.allocUnsafeSlow(sumOf(chunks, ({ length }) => length));
+    chunks.reduce((at, chunk) => at + chunk.copy(whole, at), 0);
+    return whole.buffer;
   }
 
   #reserve(bytes: number): void {

@@ -25,16 +25,10 @@ export async function drainTopics(options: DrainOptions): Promise<void> {
   const { settings, log } = options;
   const source = await openSource(options);
   try {
-    await withLedger(options, 'drain', async (ledger, signal) => {
-      const pump = new Pump(source, ledger, settings, log);
-      try {
-        await pump.run(signal);
-      } catch (error) {
-        // Being told to stop is how following ends.
-        if (!(settings.drain.follow && options.signal.aborted && error === options.signal.reason)) throw error;
-      }
-      await pump.flush();
-    });
+    // Being told to stop is how following ends.
+    const isStop = (error: unknown): boolean =>
+      settings.drain.follow && options.signal.aborted && error === options.signal.reason;
+    await withLedger(options, 'drain', (ledger, signal) => new Pump(source, ledger, settings, log).run(signal, isStop));
   } finally {
     await source.close();
   }

@@ -6,7 +6,8 @@ import { numbered } from '../lake/own-files.js';
 import { stagingFolder, sweepStaging } from '../lake/staging.js';
 import { locate, type Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/report.js';
-import { type Draft, type Output, REJECTS, type Tally } from './outbox.js';
+import { REJECTS, type Taken, type Tally } from './clean-files.js';
+import type { Draft, Output } from './drafts.js';
 import { checkPair } from './pairing.js';
 import type { Positions } from './source.js';
 
@@ -64,13 +65,13 @@ export class Ledger {
     for (const output of OUTPUTS) await sweepStaging(this.stores[output], this.#publishedNumber, PREFIX);
   }
 
-  async stage({ drafts, tally }: { drafts: Draft[]; tally: Tally }): Promise<void> {
+  async stage({ drafts, tally }: Taken): Promise<void> {
     const staging = { number: this.#last.number + 1, runId: this.report.runId };
     this.#tallies.push(tally);
-    const write = ({ output, folder, extension, file }: Draft): Promise<void> => {
+    const write = ({ output, folder, extension, content }: Draft): Promise<void> => {
       const key = `${folder}/part-${numbered(staging.number)}-${staging.runId}-${this.#staged[output].length}.${extension}`;
       this.#staged[output].push(key);
-      return this.stores[output].put(stagedKey(staging, key), file.content());
+      return this.stores[output].put(stagedKey(staging, key), Buffer.from(content));
     };
     await pMap(drafts, write, { concurrency: WRITES_AT_ONCE });
   }

@@ -1,100 +1,62 @@
 import type { Settings } from '../config/schema.js';
-import { addCounts } from '../counts.js';
-import { type Message, RAW_COLUMNS } from '../input/raw-csv.js';
-import { excerpt, Fault } from '../input/reject.js';
-import { FORMAT, ownKey } from '../lake/own-files.js';
-import type { DrainReport } from '../telemetry/report.js';
-import { Cleaner } from './cleaner.js';
-import { CsvFile, ROW_END } from './csv-file.js';
-import { rawDateOf, writeRawRow } from './raw-row.js';
-import { kindsByTopic, TOPIC_COLUMNS } from './topics.js';
+import { sumOf } from '../counts.js';
+import type { Message } from '../input/raw-csv.js';
+import { Thread } from '../runner/thread.js';
+import type { Taken } from './clean-files.js';
+import type { CleanAnswer, CleanRequest } from './clean-worker.js';
+import { Drafts } from './drafts.js';
+import { packMessages } from './packed-messages.js';
+import { addRaw } from './raw-files.js';
 
-export type Output = 'raw' | 'clean';
+/** Enough that neither thread waits when the other pauses to collect garbage. */
+const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
 
-export interface Draft {
-  output: Output;
-  folder: string;
-  extension: string;
-  file: CsvFile;
-}
-
-export type Tally = Pick<DrainReport, 'topics' | 'rejects'>;
-
-export const REJECTS = ownKey('drain-rejects');
-
-const RAW_HEADER = RAW_COLUMNS.join() + ROW_END;
-/** A file's first chunk, which is what many days with a row each would cost. */
-const FILE_COST_BYTES = 4096;
-
-/** Holds the files that messages become, until they are taken to be committed. */
+/**
+ * Holds the files that messages become, until they are taken to be committed. Cleaning costs more than fetching and
+ * raw together, so it has a thread of its own.
+ */
 export class Outbox {
-  /** Roughly what it holds. */
-  bytes = 0;
-  #drafts = new Map<string, Draft>();
-  #tally: Tally = { topics: {}, rejects: { byReason: {} } };
-  readonly #cleaners: Map<string, Cleaner>;
+  readonly #raw = new Drafts();
+  readonly #cleaning: Thread<CleanRequest, CleanAnswer>;
+  readonly #backlog: { bytes: number; cleaned: Promise<unknown> }[] = [];
+  /** Replaced by each `take`, so that a late answer counts towards the files that it went into. */
+  #clean = { bytes: 0 };
 
   constructor(settings: Settings) {
-    const kinds = [...kindsByTopic(settings.kafka.topics)];
-    this.#cleaners = new Map(kinds.map(([topic, kind]) => [topic, new Cleaner(TOPIC_COLUMNS[kind], settings)]));
+    this.#cleaning = new Thread({
+      entry: new URL('clean-worker.js', import.meta.url),
+      workerData: settings,
+      peers: 1,
+      memoryAdvice: 'Give it more (kafka.resources in the chart).',
+    });
   }
 
-  addRaw(topic: string, messages: readonly Message[]): void {
-    const fileFor = this.#byDate('raw', topic, RAW_HEADER);
-    for (const message of messages) {
-      const file = fileFor(rawDateOf(message));
-      this.bytes += writeRawRow(file, message);
-    }
+  /** Roughly what it holds, less the rows that are still being cleaned. */
+  get bytes(): number {
+    return this.#raw.bytes + this.#clean.bytes;
   }
 
-  /** Each message becomes a clean row or a reject. */
-  addClean(topic: string, messages: readonly Message[]): void {
-    const cleaner = this.#cleaners.get(topic)!;
-    const fileFor = this.#byDate('clean', topic, cleaner.header);
-    const counts = (this.#tally.topics[topic] ??= { messages: 0, clean: 0, rejected: 0 });
-    counts.messages += messages.length;
-    for (const message of messages) {
-      const result = cleaner.clean(message.value);
-      const isReject = result instanceof Fault;
-      const file = isReject ? this.#file('raw', `${REJECTS}/${topic}`, 'jsonl', '') : fileFor(result.date);
-      this.bytes += file.write(isReject ? rejectLine(topic, message, result) : result.row);
-      counts[isReject ? 'rejected' : 'clean']++;
-      if (isReject) addCounts(this.#tally.rejects.byReason, { [result.reason]: 1 });
-    }
+  /** The messages are in the next `take` from the moment of the call. It resolves when there is room for more. */
+  async add(topic: string, messages: readonly Message[]): Promise<void> {
+    const packed = packMessages(messages);
+    const [clean, bytes] = [this.#clean, packed.byteLength];
+    const cleaned = this.#cleaning.ask({ topic, packed }, `the drain of ${topic}`, [packed]);
+    // A failure comes out of a later wait for room, or out of the next `take`.
+    cleaned.then((added) => (clean.bytes += added as number)).catch(() => undefined);
+    this.#backlog.push({ bytes, cleaned });
+    addRaw(this.#raw, topic, messages);
+    while (sumOf(this.#backlog, (entry) => entry.bytes) > MAX_BACKLOG_BYTES) await this.#backlog.shift()!.cleaned;
   }
 
-  take(): { drafts: Draft[]; tally: Tally } {
-    const taken = { drafts: [...this.#drafts.values()], tally: this.#tally };
-    [this.bytes, this.#drafts, this.#tally] = [0, new Map<string, Draft>(), { topics: {}, rejects: { byReason: {} } }];
-    return taken;
+  /** Raw and clean of the same messages. It fails if any of them could not be cleaned. */
+  async take(): Promise<Taken> {
+    const raw = this.#raw.take();
+    this.#clean = { bytes: 0 };
+    const { drafts, tally } = (await this.#cleaning.ask('take', 'the drain')) as Taken;
+    return { drafts: [...raw, ...drafts], tally };
   }
 
-  #byDate(output: Output, topic: string, header: string): (date: string | null) => CsvFile {
-    let last: { date: string | null; file: CsvFile } | undefined;
-    return (date) => {
-      if (last?.date !== date)
-        last = { date, file: this.#file(output, `${topic}/${date?.replaceAll('-', '/') ?? 'undated'}`, 'csv', header) };
-      return last.file;
-    };
+  close(): Promise<void> {
+    return this.#cleaning.stop();
   }
-
-  #file(output: Output, folder: string, extension: string, header: string): CsvFile {
-    const key = `${output} ${folder}`;
-    if (!this.#drafts.has(key)) {
-      const file = new CsvFile();
-      this.bytes += FILE_COST_BYTES + file.write(header);
-      this.#drafts.set(key, { output, folder, extension, file });
-    }
-    return this.#drafts.get(key)!.file;
-  }
-}
-
-function rejectLine(topic: string, { partition, offset, value }: Message, { reason, message }: Fault): string {
-  const rest = JSON.stringify({
-    reason,
-    detail: message.toWellFormed(),
-    text: value && excerpt(value),
-    format: FORMAT,
-  });
-  return `{"topic":${JSON.stringify(topic)},"partition":${partition},"offset":${offset},${rest.slice(1)}\n`;
 }

@@ -2,7 +2,7 @@ import { UsageError } from '../errors.js';
 import { uniqueName } from '../identity.js';
 import { createOwn, ownKey, readOwn, tryReadOwn } from '../lake/own-files.js';
 import type { Store } from '../store/store.js';
-import type { Output } from './outbox.js';
+import type { Output } from './drafts.js';
 
 const KEY = ownKey('drain-pair.json');
 

@@ -29,12 +29,15 @@ export class Pump {
     this.#positions = structuredClone(ledger.positions);
   }
 
-  /** Reads up to where each partition ends now, or with `follow` until the signal. */
-  async run(signal: AbortSignal): Promise<void> {
+  /** Reads and commits up to where each partition ends now, or with `follow` until `isStop` holds for an error. */
+  async run(signal: AbortSignal, isStop: (error: unknown) => boolean): Promise<void> {
     try {
-      await this.#passes(signal);
+      await this.#passes(signal).catch((error: unknown) => {
+        if (!isStop(error)) throw error;
+      });
+      await this.#flush();
     } finally {
-      await this.#flushing;
+      await this.#flushing.finally(() => this.#outbox.close());
     }
   }
 
@@ -57,7 +60,7 @@ export class Pump {
   }
 
   /** Commits all that has been read. */
-  async flush(): Promise<void> {
+  async #flush(): Promise<void> {
     await this.#startFlush();
     await this.#flushing;
   }
@@ -68,7 +71,10 @@ export class Pump {
     this.#flushedAtMs = Date.now();
     if (this.#losses.length === 0 && digestOf(this.#positions) === digestOf(this.ledger.positions)) return;
     const progress = { positions: structuredClone(this.#positions), losses: this.#losses.splice(0) };
-    this.#flushing = this.ledger.stage(this.#outbox.take()).then(() => this.ledger.commit(progress));
+    this.#flushing = this.#outbox.take().then(async (taken) => {
+      await this.ledger.stage(taken);
+      await this.ledger.commit(progress);
+    });
     // The next to wait for it gets the error, and that should be soon.
     this.#flushing.catch(() => (this.#flushedAtMs = 0));
   }
@@ -80,9 +86,8 @@ export class Pump {
       const position = this.#positions[feed.name]!;
       for (const partition of feed.partitions.keys()) {
         for await (const { messages, next, topicId } of feed.read(partition, BigInt(position.next[partition]!))) {
-          this.#outbox.addRaw(feed.topic, messages);
-          this.#outbox.addClean(feed.topic, messages);
           [position.next[partition], position.topicId] = [String(next), topicId];
+          await this.#outbox.add(feed.topic, messages);
           signal.throwIfAborted();
           await this.#flushIfDue();
         }
@@ -94,7 +99,7 @@ export class Pump {
     const resumed = feeds.map((feed) => ({ name: feed.name, ...resume(feed, this.#positions[feed.name]) }));
     const losses = resumed.flatMap((feed) => feed.losses);
     if (losses.length > 0 && !this.settings.drain.acceptLoss) {
-      await this.flush(); // What was read before the loss may be the last copy.
+      await this.#flush(); // What was read before the loss may be the last copy.
       throw new DataError(
         `Messages were lost: ${losses.join('; ')}. Give --accept-loss once to record that and go on.`,
       );

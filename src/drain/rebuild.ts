@@ -3,8 +3,8 @@ import { DataError } from '../errors.js';
 import { type Message, readRawCsv } from '../input/raw-csv.js';
 import { UnreadableError } from '../input/reject.js';
 import { listAll, locate, type Store } from '../store/store.js';
+import { CleanFiles, REJECTS } from './clean-files.js';
 import { isDrainFile, type Keys, type Ledger } from './ledger.js';
-import { Outbox, REJECTS } from './outbox.js';
 
 const MESSAGES_AT_ONCE = 32;
 
@@ -16,7 +16,7 @@ export async function rebuild(
   signal: AbortSignal,
 ): Promise<void> {
   const { raw, clean } = ledger.stores;
-  const outbox = new Outbox(settings);
+  const cleaned = new CleanFiles(settings);
   const removes: Keys = { raw: [], clean: [] };
   let files = 0;
   for (const topic of topics) {
@@ -27,20 +27,20 @@ export async function rebuild(
       try {
         for await (const message of readRawCsv(raw.read(file))) {
           if (messages.push(message) < MESSAGES_AT_ONCE) continue;
-          outbox.addClean(topic, messages.splice(0));
-          if (outbox.bytes >= settings.drain.flushBytes) await ledger.stage(outbox.take());
+          cleaned.add(topic, messages.splice(0));
+          if (cleaned.bytes >= settings.drain.flushBytes) await ledger.stage(cleaned.take());
           signal.throwIfAborted();
         }
       } catch (error) {
         if (!(error instanceof UnreadableError)) throw error;
         throw new DataError(`Cannot read ${locate(raw, file.key)}: ${error.message}. Restore it; clean is unchanged.`);
       }
-      outbox.addClean(topic, messages);
+      cleaned.add(topic, messages);
       files++;
     }
   }
   if (files === 0) throw new DataError(`Found no raw CSV below ${raw.location} to rebuild from. Check --raw.`);
-  await ledger.stage(outbox.take());
+  await ledger.stage(cleaned.take());
   signal.throwIfAborted();
   await ledger.commit({ removes });
 }

@@ -1,29 +1,22 @@
-import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
-import { codeOf, type Failure, JobError, messageOf } from '../errors.js';
+import { addAbortListener } from 'node:events';
 import type { S3Settings } from '../store/stores.js';
 import type { Log } from '../telemetry/log.js';
-import { heapLimits, relaxCollector } from './limits.js';
 import type { Runner, TaskRef, TaskSet } from './runner.js';
-
-export interface WorkerReply {
-  failure?: Failure;
-  stack?: string;
-}
+import { Thread } from './thread.js';
 
 /** Runs tasks on worker threads, which live for the whole run so that their compiled code is used again. */
 export class LocalRunner implements Runner {
   readonly maxTasks = Infinity;
-  readonly #threads: Thread[];
+  readonly #threads: TaskThread[];
 
-  /** @param entry A module that answers each TaskRef with a WorkerReply. */
+  /** @param entry A module that serves TaskRefs. */
   constructor(
     entry: URL,
     workers: number,
     s3: S3Settings,
     private readonly log: Log,
   ) {
-    this.#threads = Array.from({ length: workers }, () => new Thread(entry, workers, s3));
+    this.#threads = Array.from({ length: workers }, () => new TaskThread(entry, workers, s3));
   }
 
   adopt(): Promise<void> {
@@ -35,7 +28,7 @@ export class LocalRunner implements Runner {
     const failed = new AbortController();
     const stop = AbortSignal.any([signal, failed.signal]);
     this.log.progress(stage, 0, subjects.length);
-    const work = async (thread: Thread): Promise<void> => {
+    const work = async (thread: TaskThread): Promise<void> => {
       while (next < subjects.length && !stop.aborted) {
         const index = next++;
         await thread.run({ lake, folder, index }, `${stage} task ${index} (${subjects[index]})`, stop);
@@ -52,34 +45,22 @@ export class LocalRunner implements Runner {
 }
 
 /** One worker. It starts at once, so that it is ready by the time there is a plan. */
-export class Thread {
-  readonly #worker: Worker;
-  readonly #crashed = new AbortController();
-
-  /** @param peers How many threads share the machine's memory. */
+export class TaskThread extends Thread<TaskRef, void> {
   constructor(entry: URL, peers: number, s3: S3Settings) {
-    relaxCollector();
-    this.#worker = new Worker(entry, { workerData: s3, resourceLimits: heapLimits(peers) });
-    this.#worker.on('error', (error) => this.#crashed.abort(error));
+    const memoryAdvice = 'Give it more (worker.resources in the chart), or lower plan.partitionRows.';
+    super({ entry, workerData: s3, peers, memoryAdvice });
   }
 
   /** A worker whose task is given up is ended. */
   async run(task: TaskRef, name: string, signal: AbortSignal): Promise<void> {
-    this.#worker.postMessage(task);
-    const stop = AbortSignal.any([signal, this.#crashed.signal]);
-    const [{ failure, stack }] = (await once(this.#worker, 'message', { signal: stop }).catch(async () => {
-      await this.stop();
+    const listener = addAbortListener(signal, () => void this.stop());
+    try {
+      await this.ask(task, name);
+    } catch (error) {
       signal.throwIfAborted();
-      const error: unknown = this.#crashed.signal.reason;
-      const cause = codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY' ? OUT_OF_MEMORY : `crashed: ${messageOf(error)}.`;
-      throw new JobError(`The worker of ${name} ${cause}`, 1, { cause: error });
-    })) as [WorkerReply];
-    if (failure) throw new JobError(failure.message, failure.exitCode, { cause: stack });
-  }
-
-  async stop(): Promise<void> {
-    await this.#worker.terminate();
+      throw error;
+    } finally {
+      listener[Symbol.dispose]();
+    }
   }
 }
-
-const OUT_OF_MEMORY = 'ran out of memory. Give it more (worker.resources in the chart), or lower plan.partitionRows.';

@@ -1,17 +1,25 @@
 import { isUtf8 } from 'node:buffer';
-import type { Message } from '../input/raw-csv.js';
+import { type Message, RAW_COLUMNS } from '../input/raw-csv.js';
 import { OPEN_BRACE } from '../input/syntax.js';
 import { looksLikeFormula } from '../spreadsheet.js';
 import { type CsvFile, ROW_END } from './csv-file.js';
+import type { Drafts } from './drafts.js';
 import { IsoClock } from './iso-time.js';
 
+const HEADER = RAW_COLUMNS.join() + ROW_END;
 const clock = new IsoClock();
 
-/** A message without a time of its own is filed under the day of the drain. */
-export const rawDateOf = ({ brokerTimeMs }: Message): string => clock.dateOf(brokerTimeMs ?? Date.now());
+export function addRaw(drafts: Drafts, topic: string, messages: readonly Message[]): void {
+  const fileFor = drafts.byDate('raw', topic, HEADER);
+  for (const message of messages) {
+    // A message without a time of its own is filed under the day of the drain.
+    const file = fileFor(clock.dateOf(message.brokerTimeMs ?? Date.now()));
+    drafts.bytes += writeRow(file, message);
+  }
+}
 
 /** Returns how many bytes that added. */
-export function writeRawRow(file: CsvFile, { partition, offset, brokerTimeMs, value }: Message): number {
+function writeRow(file: CsvFile, { partition, offset, brokerTimeMs, value }: Message): number {
   const start = `${partition},${offset},${brokerTimeMs === null ? '' : clock.timeOf(brokerTimeMs)}`;
   if (value === null) return file.write(`${start},null,${ROW_END}`);
   // pandas ends a cell at a zero byte.

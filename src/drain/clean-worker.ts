@@ -1,0 +1,21 @@
+import { workerData } from 'node:worker_threads';
+import type { Settings } from '../config/schema.js';
+import { serve } from '../runner/thread.js';
+import { CleanFiles, type Taken } from './clean-files.js';
+import { unpackMessages } from './packed-messages.js';
+
+/** Messages are answered with how many bytes they added. */
+export type CleanRequest = { topic: string; packed: ArrayBuffer } | 'take';
+export type CleanAnswer = number | Taken;
+
+const files = new CleanFiles(workerData as Settings);
+
+await serve<CleanRequest, CleanAnswer>(
+  (request) => {
+    if (request === 'take') return files.take();
+    const bytesBefore = files.bytes;
+    files.add(request.topic, unpackMessages(request.packed));
+    return files.bytes - bytesBefore;
+  },
+  (answer) => (typeof answer === 'number' ? [] : answer.drafts.map(({ content }) => content)),
+);
