@@ -1,4 +1,5 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { groupBy } from '../groups.js';
 import { type Commit, filesOf, type TableFile } from '../lake/commit.js';
 import { folderValues } from '../tables/folders.js';
 import { TABLES } from '../tables/star.js';
@@ -22,7 +23,7 @@ export async function neededFiles(
   await planner.run("SET disabled_optimizers = 'statistics_propagation'");
   for (const { name, columns } of TABLES) {
     const branches: string[] = [];
-    for (const files of groupByMonth(filesOf(commit.parts, name))) {
+    for (const files of groupBy(filesOf(commit.parts, name), monthOf).values()) {
       const standIn = `stand_in_${groups.push(files) - 1}`;
       await planner.run(
         `CREATE TABLE ${standIn} (${columns.map((column) => `"${column.name}" ${SQL_TYPES[column.type]}`).join()})`,
@@ -48,12 +49,7 @@ export async function neededFiles(
   return groups.filter((_, group) => needed.has(group)).flat();
 }
 
-function groupByMonth(files: TableFile[]): Iterable<TableFile[]> {
-  const groups = new Map<string, TableFile[]>();
-  for (const file of files) {
-    const values = folderValues(file.path);
-    const key = PRUNED_BY.map((name) => values[name]).join();
-    if (!groups.get(key)?.push(file)) groups.set(key, [file]);
-  }
-  return groups.values();
+function monthOf({ path }: TableFile): string {
+  const values = folderValues(path);
+  return PRUNED_BY.map((name) => values[name]).join();
 }

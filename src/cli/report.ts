@@ -1,8 +1,7 @@
 import { Option } from 'commander';
 import { UsageError } from '../errors.js';
-import { canonical, isWithin, splitLast } from '../store/location.js';
-import { OWN_FOLDER } from '../store/store.js';
-import { TABLE_NAMES } from '../tables/star.js';
+import { isInOwnFolders } from '../lake/own-folders.js';
+import { canonical, splitLast } from '../store/location.js';
 import { printable } from '../telemetry/log.js';
 import { defineCommand, openLake, print } from './command.js';
 
@@ -14,7 +13,7 @@ export const report = defineCommand<{ out: string }>({
   examples: ['report --lake lake --out report.html'],
   async action(context) {
     const [lake, out] = [await openLake(context), canonical(context.options.out)];
-    if ([...TABLE_NAMES, OWN_FOLDER].some((folder) => isWithin(out, `${lake.location}/${folder}`))) {
+    if (isInOwnFolders(out, lake.location)) {
       throw new UsageError(`${out} is inside the lake's own folders. Choose another --out.`);
     }
     const [{ gatherReport }, { reportPage }] = await Promise.all([

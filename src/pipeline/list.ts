@@ -2,10 +2,10 @@ import type { Settings } from '../config/schema.js';
 import { countOf, sumOf } from '../counts.js';
 import { DataError, UsageError } from '../errors.js';
 import { findSources, listSource, type Source } from '../input/discover.js';
+import { isInOwnFolders } from '../lake/own-folders.js';
 import { canonical, isWithin } from '../store/location.js';
-import { locate, OWN_FOLDER } from '../store/store.js';
+import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { TABLE_NAMES } from '../tables/star.js';
 import { type Inventory, whereItLooked } from './check-input.js';
 import { mapSettingsOf } from './context.js';
 import { planSlices } from './plan-slices.js';
@@ -19,7 +19,7 @@ export async function checkLocations(stores: Stores, settings: Settings): Promis
   const sources = await findSources(stores, settings);
   const lake = canonical(settings.output);
   for (const place of sources.map(placeOf)) {
-    if (isWithin(lake, place) || [...TABLE_NAMES, OWN_FOLDER].some((folder) => isWithin(place, `${lake}/${folder}`))) {
+    if (isWithin(lake, place) || isInOwnFolders(place, lake)) {
       throw new UsageError(
         `The lake ${lake} and the input ${place} overlap, and input is never changed. Choose another --output.`,
       );

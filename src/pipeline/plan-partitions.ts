@@ -1,6 +1,7 @@
 import { lowerBound } from '../columns/order.js';
 import type { Settings } from '../config/schema.js';
 import { sumOf } from '../counts.js';
+import { groupBy } from '../groups.js';
 import { buildDigest, digestOf } from '../identity.js';
 import { monthAround } from '../tables/calendar.js';
 import type { KeyRange, Manifest, Partition, Section, SectionRef, Stream } from './work.js';
@@ -50,11 +51,7 @@ export function planPartitions(
       return { digest, stream, range, sections: members, weight };
     });
 
-  const months = new Map<number, Located[]>();
-  for (const section of sectionsOf(manifests, 'plays')) {
-    const { start } = monthAround(section.min);
-    if (!months.get(start)?.push(section)) months.set(start, [section]);
-  }
+  const months = groupBy(sectionsOf(manifests, 'plays'), ({ min }) => monthAround(min).start);
   const dimensionRows = plan.partitionRows / DIMENSION_ROW_COST;
   const sharedOut = Math.max(
     SONG_FOLDERS.rowsEach,

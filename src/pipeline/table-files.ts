@@ -3,6 +3,7 @@ import { type Batch, rowRange } from '../columns/batch.js';
 import { compareValues } from '../columns/order.js';
 import { NumberVector } from '../columns/vector.js';
 import type { Settings } from '../config/schema.js';
+import { groupBy } from '../groups.js';
 import { checksumOf, uniqueName } from '../identity.js';
 import { fileName, stagedKey, type Staging, type TableFile } from '../lake/commit.js';
 import { writerFor } from '../parquet/writer.js';
@@ -89,11 +90,6 @@ function groupByFolder(batch: Batch, columns: Column[]): Map<string, ArrayLike<n
     while (row < batch.length && vector.get(row) === vector.get(0)) row++;
     return row >= batch.length;
   });
-  if (isConstant) return new Map(batch.length === 0 ? [] : [[folderOf(0), rowRange(0, batch.length)]]);
-  const groups = new Map<string, number[]>();
-  for (let row = 0; row < batch.length; row++) {
-    const folder = folderOf(row);
-    if (!groups.get(folder)?.push(row)) groups.set(folder, [row]);
-  }
-  return groups;
+  const rows = rowRange(0, batch.length);
+  return isConstant && batch.length > 0 ? new Map([[folderOf(0), rows]]) : groupBy(rows, folderOf);
 }
