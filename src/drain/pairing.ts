@@ -4,6 +4,11 @@ import { createOwn, ownKey, readOwn, tryReadOwn } from '../lake/own-files.js';
 import type { Store } from '../store/store.js';
 import type { Output } from './drafts.js';
 
+interface Marker {
+  id: string;
+  role: Output;
+}
+
 const KEY = ownKey('drain-pair.json');
 
 /**
@@ -16,8 +21,11 @@ export async function checkPair(stores: Record<Output, Store>, mayBeNew: boolean
   const { raw, clean } = stores;
   const idIn = async (role: Output, newId: () => string): Promise<string> => {
     const store = stores[role];
-    if (!(await tryReadOwn(store, KEY))) await createOwn(store, KEY, { id: newId(), role });
-    const marked = await readOwn<{ id: string; role: Output }>(store, KEY);
+    let marked = await tryReadOwn<Marker>(store, KEY);
+    if (!marked) {
+      await createOwn(store, KEY, { id: newId(), role });
+      marked = await readOwn<Marker>(store, KEY); // Another drain may have been first.
+    }
     if (marked.role === role) return marked.id;
     throw new UsageError(`${store.location} is a ${marked.role} location. Are --raw and --clean swapped?`);
   };

@@ -12,7 +12,7 @@ export type SongFilter = (batch: Batch) => (row: number) => boolean;
  * pass, so the catalogue streams past a second time; memory follows the songs wanted and not its size.
  *
  * @param likely The sections that can hold a record that passes.
- * @param rivals The sections that can hold another record of such a song.
+ * @param rivals The sections that can hold a record of such a song that does not pass.
  */
 export async function winningSongs(
   lake: Store,

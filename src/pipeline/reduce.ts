@@ -63,8 +63,8 @@ async function reduceSongs(
   to: Destination,
   catalogue: SectionRef[],
 ): ReturnType<Reducer> {
-  // Keyed by song_id, all the records of a song lie in one partition. Keyed by artist, they need not.
-  const rivals = songKeyColumn(to.settings.songPartitions) === 'song_id' ? sections : catalogue;
+  // Keyed by song_id, all the records of a song pass or none does. Keyed by artist, a rival can lie anywhere.
+  const rivals = songKeyColumn(to.settings.songPartitions) === 'song_id' ? [] : catalogue;
   const { winners, recordsPassed } = await winningSongs(to.lake, sections, rivals, (batch) => {
     const keys = keysOf('songs', batch, to.settings.songPartitions);
     return (row) => keys[row]! >= range.start && keys[row]! < range.end;

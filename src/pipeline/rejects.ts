@@ -11,15 +11,18 @@ const PART_CHARS = 16 * 2 ** 20;
 export type FirstRejects = Partial<Record<Mapped['slice']['kind'], string>>;
 
 /** Writes every reject of the input as JSON Lines, and describes the first of each kind of input. */
-export async function saveRejects({ lake, report }: Run, mapped: readonly Mapped[]): Promise<FirstRejects> {
-  const damaged = await findDamaged(
-    lake,
-    sectionsOf(
-      mapped.map(({ manifest }) => manifest),
-      'rejects',
-    ),
-  );
-  if (damaged.length > 0) throw new DamagedSpillError(damaged);
+export async function saveRejects(run: Run, mapped: readonly Mapped[]): Promise<FirstRejects> {
+  const manifests = mapped.map(({ manifest }) => manifest);
+  try {
+    return await writeRejects(run, mapped);
+  } catch (error) {
+    if (!(error instanceof DamagedSpillError)) throw error;
+    // Naming them all lets one more round of mapping mend them all. That round writes the same parts again.
+    throw new DamagedSpillError([...error.keys, ...(await findDamaged(run.lake, sectionsOf(manifests, 'rejects')))]);
+  }
+}
+
+async function writeRejects({ lake, report }: Run, mapped: readonly Mapped[]): Promise<FirstRejects> {
   const first: FirstRejects = {};
   let [text, parts, linesBefore] = ['', 0, 0];
   const flush = async (): Promise<void> => {

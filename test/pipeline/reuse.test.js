@@ -6,7 +6,7 @@ import { eventRecord, songRecord } from '../support/arbitrary.js';
 import { readLake } from '../support/duckdb.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { naiveLake } from '../support/naive.js';
-import { runJob } from '../support/pipeline.js';
+import { readJsonLines, runJob } from '../support/pipeline.js';
 import { play, plays, sampleInput, song } from '../support/records.js';
 
 const spillsIn = (lake) =>
@@ -100,6 +100,19 @@ describe('a later run', () => {
       await assertEqualsRebuild();
     });
   }
+
+  it('lists each reject once when the spills that held them are damaged', async () => {
+    const logs = Array.from({ length: 20 }, (_, day) => [
+      `log_data/${day}.json`,
+      [play({ ts: day }), play({ ts: 'never' })],
+    ]);
+    const input = writeFiles(Object.fromEntries(logs));
+    job = { input, output: tempFolder(), 'plan.sliceBytes': 1000, maxRejectRatio: 1 };
+    const before = readJsonLines((await runJob(job)).rejects.location);
+    spillsIn(job.output).forEach(flip);
+    assert.equal(before.length, 20);
+    assert.deepEqual(readJsonLines((await runJob(job)).rejects.location), before);
+  });
 
   it("keeps the job's own files from growing", async () => {
     const own = () =>
