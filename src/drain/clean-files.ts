@@ -1,7 +1,7 @@
 import type { Settings } from '../config/schema.js';
 import { addCounts } from '../counts.js';
 import type { Message } from '../input/raw-csv.js';
-import { excerpt, Fault } from '../input/reject.js';
+import { excerpt, type Fault } from '../input/reject.js';
 import { FORMAT, ownKey } from '../lake/own-files.js';
 import type { DrainReport } from '../telemetry/report.js';
 import { Cleaner } from './cleaner.js';
@@ -40,12 +40,11 @@ export class CleanFiles {
     const counts = (this.#tally.topics[topic] ??= { messages: 0, clean: 0, rejected: 0 });
     counts.messages += messages.length;
     for (const message of messages) {
-      const result = cleaner.clean(message.value);
-      const isReject = result instanceof Fault;
-      const file = isReject ? drafts.file('raw', `${REJECTS}/${topic}`, 'jsonl', '') : fileFor(result.date);
-      drafts.bytes += file.write(isReject ? rejectLine(topic, message, result) : result.row);
-      counts[isReject ? 'rejected' : 'clean']++;
-      if (isReject) addCounts(this.#tally.rejects.byReason, { [result.reason]: 1 });
+      const fault = cleaner.clean(message.value, fileFor);
+      counts[fault ? 'rejected' : 'clean']++;
+      if (!fault) continue;
+      drafts.file('raw', `${REJECTS}/${topic}`, 'jsonl', '').verbatim(rejectLine(topic, message, fault));
+      addCounts(this.#tally.rejects.byReason, { [fault.reason]: 1 });
     }
   }
 

@@ -3,18 +3,15 @@ import { parseMessage } from '../input/json.js';
 import { Fault } from '../input/reject.js';
 import { type FieldColumn, RowReader } from '../input/row-reader.js';
 import { guardFormula } from '../spreadsheet.js';
-import { dayOf, hourOf, monthOf, weekdayOf, yearOf } from '../tables/calendar.js';
+import { dayOf, hourOf, isoDateOf, monthOf, weekdayOf, yearOf } from '../tables/calendar.js';
 import type { Value } from '../tables/table.js';
-import { csvCell, ROW_END } from './csv-file.js';
-import { IsoClock } from './iso-time.js';
+import { type CsvFile, headerOf } from './csv-file.js';
 import { TIME_COLUMNS } from './topics.js';
 
 const NO_TEXT = 'N/A';
 const NO_VALUE = '-404';
-const NO_TIME = TIME_COLUMNS.map((name) => (name === 'abs_date' ? NO_TEXT : NO_VALUE)).join();
+const NO_TIME = TIME_COLUMNS.map((name) => (name === 'abs_date' ? NO_TEXT : NO_VALUE));
 const TOMBSTONE = new Fault('tombstone', 'the message has no value');
-/** One test spares most text the three that follow it. */
-const NEEDS_CARE = /^[-+=@\s]|[",\r\n]/;
 
 /** Turns one topic's messages into rows of clean CSV. */
 export class Cleaner {
@@ -23,21 +20,20 @@ export class Cleaner {
   readonly #values: Value[];
   readonly #isText: boolean[];
   readonly #timeAt: number;
-  readonly #clock = new IsoClock();
 
   constructor(
     columns: FieldColumn[],
     private readonly settings: Pick<Settings, 'read' | 'drain'>,
   ) {
-    this.header = [...columns.map(({ name }) => name), ...TIME_COLUMNS].join() + ROW_END;
+    this.header = headerOf([...columns.map(({ name }) => name), ...TIME_COLUMNS]);
     this.#reader = new RowReader(columns);
     this.#values = columns.map(() => null);
     this.#isText = columns.map(({ type }) => type === 'string');
     this.#timeAt = columns.findIndex(({ name }) => name === 'timestamp');
   }
 
-  /** The date is null for a message without a time. */
-  clean(value: Buffer | null): { row: string; date: string | null } | Fault {
+  /** Writes a row to the file for its date, which is null without a time; or writes nothing, and says why. */
+  clean(value: Buffer | null, fileFor: (date: string | null) => CsvFile): Fault | undefined {
     const record = value ? parseMessage(value, this.settings.read.legacyEncoding) : TOMBSTONE;
     if (record instanceof Fault) return record;
     const values = this.#values;
@@ -48,21 +44,29 @@ export class Cleaner {
       if (error instanceof Fault) return error;
       throw error;
     }
-    let row = '';
+    const ms = values[this.#timeAt] as number | null;
+    const file = fileFor(ms === null ? null : isoDateOf(ms));
+    const { guardFormulas } = this.settings.drain;
     for (let column = 0; column < values.length; column++) {
       const cell = values[column] as Value;
-      row += this.#isText[column] ? `${this.#text(cell as string | null)},` : `${cell ?? NO_VALUE},`;
+      if (cell === null) file.text(this.#isText[column] ? NO_TEXT : NO_VALUE);
+      else if (typeof cell === 'string') file.text(guardFormulas ? guardFormula(cell) : cell);
+      else file.number(cell);
     }
-    const ms = values[this.#timeAt] as number | null;
-    if (ms === null) return { row: row + NO_TIME + ROW_END, date: null };
-    const weekday = weekdayOf(ms);
-    const times = `${yearOf(ms)},${monthOf(ms)},${this.#clock.timeOf(ms)},${hourOf(ms)},${dayOf(ms)},${weekday},${weekday > 5}`;
-    return { row: `${row}${times},${Math.floor(ms / 1000) % 60}${ROW_END}`, date: this.#clock.dateOf(ms) };
+    if (ms === null) for (const cell of NO_TIME) file.text(cell);
+    else writeTimeColumns(file, ms);
+    file.endRow();
+    return undefined;
   }
+}
 
-  #text(text: string | null): string {
-    if (text === null) return NO_TEXT;
-    if (!NEEDS_CARE.test(text)) return text;
-    return csvCell(this.settings.drain.guardFormulas ? guardFormula(text) : text);
-  }
+function writeTimeColumns(file: CsvFile, ms: number): void {
+  file.number(yearOf(ms));
+  file.number(monthOf(ms));
+  file.time(ms);
+  file.number(hourOf(ms));
+  file.number(dayOf(ms));
+  file.number(weekdayOf(ms));
+  file.text(weekdayOf(ms) > 5 ? 'true' : 'false');
+  file.number(Math.floor(ms / 1000) % 60);
 }

@@ -1,3 +1,4 @@
+import { sumOf } from '../counts.js';
 import { CsvFile } from './csv-file.js';
 
 export type Output = 'raw' | 'clean';
@@ -10,20 +11,20 @@ export interface Draft {
   content: ArrayBuffer;
 }
 
-/** A file's first chunk, which is what many days with a row each would cost. */
-const FILE_COST_BYTES = 4096;
-
 /** The files that are being filled, one for each folder. */
 export class Drafts {
-  /** Roughly what they hold. Whoever writes to a file adds to it. */
-  bytes = 0;
   readonly #open = new Map<string, Omit<Draft, 'content'> & { file: CsvFile }>();
+
+  /** Roughly the memory that they take. */
+  get bytes(): number {
+    return sumOf([...this.#open.values()], ({ file }) => file.bytes);
+  }
 
   file(output: Output, folder: string, extension: string, header: string): CsvFile {
     const key = `${output} ${folder}`;
     if (!this.#open.has(key)) {
       const file = new CsvFile();
-      this.bytes += FILE_COST_BYTES + file.write(header);
+      file.verbatim(header);
       this.#open.set(key, { output, folder, extension, file });
     }
     return this.#open.get(key)!.file;
@@ -42,7 +43,6 @@ export class Drafts {
   take(): Draft[] {
     const drafts = [...this.#open.values()].map(({ file, ...place }) => ({ ...place, content: file.content() }));
     this.#open.clear();
-    this.bytes = 0;
     return drafts;
   }
 }

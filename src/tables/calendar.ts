@@ -1,8 +1,8 @@
 export const DAY_MS = 86_400_000;
 
 /** Timestamps arrive sorted, so remembering the last day's answer spares a Date for nearly every row. */
-function perDay(compute: (midnight: Date) => number): (ms: number) => number {
-  let [knownDay, answer] = [NaN, NaN];
+function perDay<T>(compute: (midnight: Date) => T): (ms: number) => T {
+  let [knownDay, answer] = [0, compute(new Date(0))];
   return (ms) => {
     const day = Math.floor(ms / DAY_MS);
     if (day !== knownDay) [knownDay, answer] = [day, compute(new Date(day * DAY_MS))];
@@ -28,4 +28,4 @@ export function monthAround(ms: number): { start: number; end: number } {
   return { start: Date.UTC(yearOf(ms), monthOf(ms) - 1), end: Date.UTC(yearOf(ms), monthOf(ms)) };
 }
 
-export const isoDateOf = (ms: number): string => new Date(ms).toISOString().slice(0, 10);
+export const isoDateOf = perDay((date) => date.toISOString().slice(0, 10));
