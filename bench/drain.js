@@ -1,4 +1,4 @@
-// node bench/drain.js [--events N] [--runs N] [--only a,b]: the drain against the same client only consuming.
+// node bench/drain.js [--events N] [--runs N] [--only a,b] [--compression gzip]: the drain against only consuming.
 import '../test/support/environment.js';
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
@@ -11,7 +11,7 @@ import { startS3 } from '../test/support/s3-server.js';
 import { readOptions } from './input.js';
 import { measure, measureSparkify, mebibytes, median, printMachine, printTable, seconds } from './measure.js';
 
-const { events, runs, wants } = readOptions({ events: '5000000' });
+const { compression, events, runs, wants } = readOptions({ events: '5000000' });
 const TOPIC = 'page_view_events';
 const PER_DAY = 50_000;
 
@@ -42,7 +42,7 @@ function* messages() {
 
 const kafka = await startKafka();
 for (const topic of ['page_view_events', 'listen_events', 'auth_events']) await kafka.tell('create', topic, 3);
-await kafka.send(TOPIC, messages(), { partitions: [0, 1, 2] });
+await kafka.send(TOPIC, messages(), { partitions: [0, 1, 2], compression });
 
 const consume = (script, ...more) =>
   measure(process.execPath, [join(ROOT, 'bench', script), kafka.plain, TOPIC, events, ...more]);

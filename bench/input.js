@@ -8,6 +8,7 @@ export function readOptions(defaults) {
     input: undefined,
     only: undefined,
     'song-partitions': 'year,artist_id',
+    compression: 'none',
     events: '1000000',
     runs: '3',
     ...defaults,
@@ -15,9 +16,10 @@ export function readOptions(defaults) {
   const { values } = parseArgs({
     options: Object.fromEntries(Object.keys(all).map((name) => [name, { type: 'string' }])),
   });
-  const { input, only, events, runs, 'song-partitions': songPartitions } = { ...all, ...values };
+  const { input, compression, only, events, runs, 'song-partitions': songPartitions } = { ...all, ...values };
   return {
     input,
+    compression,
     songPartitions,
     events: Number(events),
     runs: Number(runs),

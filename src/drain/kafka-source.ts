@@ -4,6 +4,7 @@ import pRetry from 'p-retry';
 import type { Settings } from '../config/schema.js';
 import { JobError, UsageError } from '../errors.js';
 import type { Log } from '../telemetry/log.js';
+import { FIRST_FETCH_BYTES, nextFetchBytes } from './fetch-size.js';
 import { committedMessages } from './kafka-batches.js';
 import { isAnswer, lastingError, missingTopicOf, rootCauseOf } from './kafka-errors.js';
 import { clientOptions } from './kafka-options.js';
@@ -12,8 +13,6 @@ import type { Feed, Positions, Source, Stretch } from './source.js';
 
 const READ_COMMITTED = 1;
 const [EARLIEST, LATEST] = [-2n, -1n];
-/** A larger batch is still sent whole. */
-const FETCH_BYTES = 2 ** 20;
 const FETCH_WAIT_MS = 500;
 
 /** Reads partitions by offset. It joins no group and commits nothing to Kafka. */
@@ -63,6 +62,7 @@ export class KafkaSource implements Source {
     signal: AbortSignal,
   ): AsyncIterable<Stretch> {
     const { topic, topicId, partition } = place;
+    let fetchBytes = FIRST_FETCH_BYTES;
     const fetch = (fetchOffset: bigint): Promise<Stretch> =>
       this.#attempt(signal, async (client) => {
         const { leader } = (await client.metadata({ topics: [topic] })).topics.get(topic)!.partitions[partition]!;
@@ -71,7 +71,7 @@ export class KafkaSource implements Source {
         const wanted = {
           partition,
           fetchOffset,
-          partitionMaxBytes: FETCH_BYTES,
+          partitionMaxBytes: fetchBytes,
           currentLeaderEpoch: -1,
           lastFetchedEpoch: -1,
         };
@@ -80,7 +80,7 @@ export class KafkaSource implements Source {
           connection,
           FETCH_WAIT_MS,
           1,
-          FETCH_BYTES,
+          fetchBytes,
           READ_COMMITTED,
           0,
           -1,
@@ -95,6 +95,7 @@ export class KafkaSource implements Source {
         const stretch = fetched && committedMessages(fetched, fetchOffset, end);
         if (!stretch || stretch.next === fetchOffset)
           throw new Error(`nothing came for offset ${fetchOffset} of ${topic}, partition ${partition}`);
+        fetchBytes = nextFetchBytes(fetched);
         return { ...stretch, topicId };
       });
     for (let coming = from < end ? fetch(from) : undefined; coming;) {

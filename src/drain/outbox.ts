@@ -7,6 +7,7 @@ import type { CleanAnswer, CleanRequest } from './clean-worker.js';
 import { Drafts } from './drafts.js';
 import { packMessages } from './packed-messages.js';
 import { addRaw } from './raw-files.js';
+import { MESSAGE_EXTRA_BYTES } from './source.js';
 
 /** Enough that neither thread waits when the other pauses to collect garbage. */
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
@@ -39,7 +40,7 @@ export class Outbox {
   /** The messages are in the next `take` from the moment of the call. It resolves when there is room for more. */
   async add(topic: string, messages: readonly Message[]): Promise<void> {
     const packed = packMessages(messages);
-    const [clean, bytes] = [this.#clean, packed.byteLength];
+    const [clean, bytes] = [this.#clean, packed.byteLength + messages.length * MESSAGE_EXTRA_BYTES];
     const cleaned = this.#cleaning.ask({ topic, packed }, `the drain of ${topic}`, [packed]);
     // A failure comes out of a later wait for room, or out of the next `take`.
     cleaned.then((added) => (clean.bytes += added as number)).catch(() => undefined);

@@ -11,6 +11,9 @@ export interface Position {
 /** By the name of a Feed. */
 export type Positions = Record<string, Position>;
 
+/** Roughly the memory that a message takes beyond its own bytes, as objects and then as rows. */
+export const MESSAGE_EXTRA_BYTES = 400;
+
 export interface Stretch {
   messages: Message[];
   /** The offset to go on from. It can lie past the last message, as offsets have gaps. */

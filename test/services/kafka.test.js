@@ -5,6 +5,9 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import zlib from 'node:zlib';
 import fc from 'fast-check';
+import { loadSettings } from '#src/config/load.js';
+import { sumOf } from '#src/counts.js';
+import { KafkaSource } from '#src/drain/kafka-source.js';
 import {
   assertEventsim,
   assertExactlyOnce,
@@ -17,6 +20,7 @@ import {
 } from '../support/drained.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
+import { SILENT } from '../support/pipeline.js';
 import { assertRefused, exec, ROOT, sparkify, sparkifyJson, until } from '../support/process.js';
 import { unpack, withRealData } from '../support/real-data.js';
 import { startS3 } from '../support/s3-server.js';
@@ -63,6 +67,22 @@ describe('sparkify-etl drain, from a real broker', () => {
       if (!isReadable) return void (await assertRefused(args(), 2, /zstd needs Node 22\.15/));
       await drain();
       await assertDrained(messages(3000));
+    });
+  }
+
+  for (const [kind, value, count, compression] of [
+    ['batches that unpack to a hundred times their size', message(), 100_000, 'gzip'],
+    ['tiny messages', '{}', 200_000, 'none'],
+  ]) {
+    it(`holds few messages at once of ${kind}`, async () => {
+      await kafka.send(topic, Array(count).fill(value), { compression });
+      const source = new KafkaSource([topic], loadSettings({ flags: { 'kafka.brokers': kafka.plain } }).kafka, SILENT);
+      const [feed] = await source.feeds({}, new AbortController().signal);
+      const counts = [];
+      for await (const stretch of feed.read(0, 0n)) counts.push(stretch.messages.length);
+      await source.close();
+      assert.equal(sumOf(counts, Number), count);
+      assert.ok(Math.max(...counts) < 30_000, `The fetches held ${counts} messages`);
     });
   }
 
