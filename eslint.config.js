@@ -6,11 +6,17 @@ import ts from 'typescript-eslint';
 /** A folder of src/ may import only from those in the rows below its own. */
 const LAYERS = [
   ['cli'],
-  ['pipeline', 'drain', 'analytics', 'generate'],
+  ['worker'],
+  ['controller', 'mapper', 'reducer', 'drain', 'analytics', 'generate'],
+  ['shuffle'],
+  ['ledger'],
   ['lake', 'input', 'parquet', 'runner'],
+  ['delta'],
   ['columns', 'telemetry'],
   ['store'],
   ['tables', 'config'],
+  ['errors', 'identity', 'text'],
+  ['collections'],
 ];
 
 const direction = LAYERS.flatMap((layer, depth) =>

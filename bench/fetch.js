@@ -1,7 +1,7 @@
 // fetch.js BROKER TOPIC COUNT: reads a topic as the drain does, below the client's stream, and drops the messages.
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
-import { KafkaSource } from '#src/drain/kafka-source.js';
+import { KafkaSource } from '#src/drain/kafka/source.js';
 
 const [broker, topic, count] = process.argv.slice(2);
 const source = new KafkaSource([topic], loadSettings({ flags: { 'kafka.brokers': broker } }).kafka, console);

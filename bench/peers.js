@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { formatCounts } from '#src/counts.js';
+import { formatCounts } from '#src/text/format.js';
 import { TABLES } from '#src/tables/star.js';
 import { scan, sql } from '../test/support/duckdb.js';
 import { tableFilesIn, tempFolder } from '../test/support/files.js';

@@ -6,7 +6,7 @@ import prettier from 'prettier';
 import { QUESTIONS } from '#src/analytics/questions.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
-import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/topics.js';
+import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';
 import { TABLES } from '#src/tables/star.js';
 
 /** The chart has values of its own for these, or they mean nothing in a pod. */
@@ -22,7 +22,7 @@ const choicesOf = ({ expects }) =>
 const settings = table(
   ['Setting', 'Flag', 'Default', 'Meaning'],
   [...SETTINGS].map(([key, setting]) => {
-    const choices = choicesOf(setting) ? ` One of ${choicesOf(setting).map(code).join(', ')}.` : '';
+    const choices = choicesOf(setting) ? ` One of ${choicesOf(setting).filter(Boolean).map(code).join(', ')}.` : '';
     return [
       code(key),
       code(setting.flag?.split(' ')[0] ?? ''),
@@ -59,11 +59,18 @@ const questions = table(
   Object.entries(QUESTIONS).map(([name, { asks }]) => [code(name), asks]),
 );
 
+function jsonSchemaOfValue(setting) {
+  if (choicesOf(setting)) return { enum: choicesOf(setting) };
+  if (setting.expects.endsWith('or "auto"')) return { type: ['integer', 'string'], pattern: '^auto$' };
+  if (setting.expects.startsWith('a whole')) return { type: 'integer' };
+  // Helm's --set passes a fraction as text.
+  if (typeof setting.default === 'number') return { type: ['number', 'string'], pattern: '^\\d*\\.?\\d+$' };
+  return { type: typeof setting.default };
+}
+
 function jsonSchemaOf(node, path = '') {
-  if (isSetting(node))
-    return choicesOf(node)
-      ? { enum: choicesOf(node) }
-      : { type: node.expects.startsWith('a whole') ? 'integer' : typeof node.default };
+  if (node.isRepeatable) return { type: ['string', 'array'], items: { type: 'string' } };
+  if (isSetting(node)) return jsonSchemaOfValue(node);
   const open = Object.entries(node).filter(([name]) => !SET_BY_CHART.test(path + name));
   return {
     type: 'object',

@@ -1,18 +1,28 @@
 # Required: the location that holds song_data and log_data (or songs and logs, named apart), and the lake.
+# songs and logs each take one location or a list. Leave all four out to install the drain alone.
 # input: s3://sparkify/raw
 # songs: s3://sparkify/raw/song_data
 # logs: s3://sparkify/raw/log_data
 # output: s3://sparkify/lake
 
+# What becomes of the rows of an input file that is gone: keep, drop, refuse or auto. The setting's default when empty.
+# Use keep when raw logs expire, or their plays leave the lake with them.
+missingInput: ''
+
 # Further settings, as in docs/settings.md. For example: { parquet: { songPartitions: year } }
 settings: {}
+
+# Takes the place of RELEASE-sparkify-etl in every name.
+fullnameOverride: ''
+# For every object, Job and pod.
+commonLabels: {}
 
 schedule: '0 3 * * *'
 timeZone: Etc/UTC
 suspend: false
 # A run that could not start within this time of its schedule is skipped.
 startingDeadlineSeconds: 3600
-# The longest that a run, and each Job of workers, may take.
+# The longest that a run may take. Each Job of workers gets what is left of it.
 activeDeadlineSeconds: 21600
 # Retries of the controller. A replacement carries on with the work that is done or running.
 backoffLimit: 2
@@ -20,9 +30,11 @@ successfulJobsHistoryLimit: 3
 failedJobsHistoryLimit: 3
 
 image:
+  # `npm run release` builds the image, and pushes a chart that names it here.
   repository: sparkify-etl
-  # The chart's appVersion when empty.
+  # When both are empty: the digest that the chart was released with, or else the chart's appVersion.
   tag: ''
+  digest: ''
   pullPolicy: IfNotPresent
 imagePullSecrets: []
 
@@ -35,7 +47,7 @@ aws:
 
 serviceAccount:
   create: true
-  # The release's full name when empty.
+  # The release's full name when empty, also when create is false.
   name: ''
   # For IRSA: { eks.amazonaws.com/role-arn: ... }
   annotations: {}
@@ -46,6 +58,13 @@ controller:
   resources:
     requests: { cpu: 250m, memory: 256Mi }
     limits: { memory: 1Gi }
+  # For the controller alone, on top of the shared values below.
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
 
 worker:
   # Pods at a time.
@@ -54,19 +73,54 @@ worker:
   maxTasks: 16
   # Retries of each index. An eviction costs none.
   retries: 3
-  # The run fails when no pod of a Job has been able to start for this long.
+  # The run fails when no pod of a Job has worked or been able to start for this long. Time in a queue does not count.
   startTimeoutSeconds: 300
   # How long the controller waits for an API server that is away.
   apiOutageSeconds: 120
+  # Leave a failed Job of workers for a day, with its pods' logs.
+  keepFailedJobs: false
   # The same build under another name, such as a mirror's. The controller's image when empty.
   image: ''
   resources:
     requests: { cpu: '1', memory: 512Mi }
     limits: { memory: 512Mi }
+  # For workers alone, on top of the shared values below. The labels also go on their Jobs.
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
 
 metrics:
   # The address of a Prometheus Pushgateway.
   pushgateway: ''
+  # Alerts for the Prometheus Operator.
+  prometheusRule:
+    enabled: false
+    # For the rule itself, so that a Prometheus selects it.
+    labels: {}
+    # For each alert, to route it.
+    alertLabels: {}
+    # Two hours over a day, for a nightly run that takes longer than the one before.
+    staleRunSeconds: 93600
+    staleDrainSeconds: 3600
+    # On one topic, for half an hour.
+    lagMessages: 100000
+    rejectRatio: 0.01
+
+sidecars:
+  # Each pod sends a POST to these as it ends, so that a sidecar does not keep it running. Istio's and Linkerd's:
+  quitUrls:
+    - http://127.0.0.1:15020/quitquitquit
+    - http://127.0.0.1:4191/shutdown
+
+networkPolicy:
+  enabled: false
+  # Rules for what may come in. Nothing needs to.
+  ingress: []
+  # Rules for what may go out, besides DNS. Everything may when this is empty.
+  egress: []
 
 # These reach every pod of the job, workers included.
 nodeSelector: {}
@@ -79,11 +133,9 @@ extraEnv: []
 extraEnvFrom: []
 extraVolumes: []
 extraVolumeMounts: []
+# The image runs as 1000:1000, or as any user that the cluster gives it.
 podSecurityContext:
   runAsNonRoot: true
-  runAsUser: 1000
-  runAsGroup: 1000
-  fsGroup: 1000
   seccompProfile: { type: RuntimeDefault }
 securityContext:
   allowPrivilegeEscalation: false
@@ -95,28 +147,55 @@ kafka:
   enabled: false
   schedule: '*/15 * * * *'
   suspend: false
+  # When 0, a drain has 14 minutes on a schedule as frequent as the default, and else until the next one is due.
+  activeDeadlineSeconds: 0
+  # Adds the suspended CronJob NAME-rebuild, from which `kubectl create job` starts `drain --rebuild`.
+  rebuild: false
   # Required when enabled:
   # brokers: kafka-0.kafka:9092,kafka-1.kafka:9092
   # raw: s3://sparkify-raw
   # clean: s3://sparkify-clean
   tls:
     enabled: false
-    # A Secret with ca.crt, and with tls.crt and tls.key when clientCertificate is true.
+    # A Secret with the brokers' authority, and with a certificate and its key when clientCertificate is true.
     existingSecret: ''
     clientCertificate: false
+    certKey: tls.crt
+    keyKey: tls.key
+    # A Secret with the authority, when that is kept apart.
+    caSecret: ''
+    # Empty to trust the public authorities.
+    caKey: ca.crt
   sasl:
-    # none, PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.
+    # none, PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or AWS_MSK_IAM.
     mechanism: none
-    # A Secret with username and password.
+    # A Secret with the user and the password, or with the client id and secret for tokenEndpoint.
     existingSecret: ''
+    usernameKey: username
+    passwordKey: password
+    # The user, when the Secret does not hold it.
+    username: ''
+    # For OAUTHBEARER: a file from extraVolumes that holds a token, or an endpoint that gives one.
+    tokenFile: ''
+    tokenEndpoint: ''
+    scope: ''
+    # For AWS_MSK_IAM. aws.region when empty.
+    region: ''
   resources:
     requests: { cpu: 500m, memory: 512Mi }
     limits: { memory: 512Mi }
+  # For the drain alone, on top of the shared values above.
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ''
+  podLabels: {}
+  podAnnotations: {}
 
 # A throwaway S3 server, generated input and a first run. It takes the place of input, output and aws.
 demo:
   enabled: false
-  image: chrislusf/seaweedfs:4.48
+  image: chrislusf/seaweedfs:4.18
   events: 20000
   resources:
     requests: { cpu: 100m, memory: 256Mi }

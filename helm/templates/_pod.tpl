@@ -1,26 +1,45 @@
-{{/* Where a pod may run, and as whom. */}}
+{{/* Where a pod may run. Takes root, and role: the values of controller, worker or kafka, which add to the shared ones. */}}
 {{- define "sparkify.placement" -}}
-{{- $fields := pick .Values "nodeSelector" "tolerations" "affinity" "priorityClassName" "imagePullSecrets" -}}
+{{- $shared := .root.Values -}}
+{{- $fields := dict "imagePullSecrets" $shared.imagePullSecrets -}}
+{{- $_ := set $fields "nodeSelector" (merge dict (.role.nodeSelector | default dict) ($shared.nodeSelector | default dict)) -}}
+{{- $_ := set $fields "tolerations" (concat ($shared.tolerations | default list) (.role.tolerations | default list)) -}}
+{{- $_ := set $fields "priorityClassName" (.role.priorityClassName | default $shared.priorityClassName) -}}
+{{- $affinity := deepCopy ($shared.affinity | default dict) -}}
+{{- range $kind, $rules := .role.affinity }}{{ $_ := set $affinity $kind $rules }}{{ end -}}
+{{- $_ := set $fields "affinity" $affinity -}}
 {{- range $field, $value := $fields }}
 {{- if $value }}
 {{ $field }}: {{ toJson $value }}
 {{- end }}
 {{- end }}
-securityContext: {{ toJson .Values.podSecurityContext }}
 enableServiceLinks: false
 {{- end -}}
 
-{{/* A container of the product's image. Takes root, name, args and resources, and perhaps image, env and mounts. */}}
+{{/* podSecurityContext, with the image's id for each of the fields in ids that it lacks. OpenShift gives its own ids. */}}
+{{- define "sparkify.podSecurityContext" -}}
+{{- $context := deepCopy (.root.Values.podSecurityContext | default dict) -}}
+{{- if not (.root.Capabilities.APIVersions.Has "security.openshift.io/v1") -}}
+{{- range .ids }}{{ if not (hasKey $context .) }}{{ $_ := set $context . 1000 }}{{ end }}{{ end -}}
+{{- end -}}
+{{- toJson $context -}}
+{{- end -}}
+
+{{/* A container of the product's image. Takes root, role, name and args, and perhaps image, env, mounts and isInit. */}}
 {{- define "sparkify.container" -}}
 {{- $values := .root.Values -}}
 {{- $secret := ternary (printf "%s-demo" (include "sparkify.name" .root)) $values.aws.existingSecret $values.demo.enabled -}}
+{{- $env := .env | default list -}}
+{{- if and ($values.sidecars).quitUrls (not .isInit) -}}
+{{- $env = append $env (dict "name" "SPARKIFY_KUBERNETES_SIDECAR_QUIT_URLS" "value" (join "," $values.sidecars.quitUrls)) -}}
+{{- end -}}
 name: {{ .name }}
 image: {{ .image | default (include "sparkify.image" .root) | quote }}
 imagePullPolicy: {{ $values.image.pullPolicy }}
 args: {{ toJson .args }}
-env: {{ concat (.env | default list) $values.extraEnv | toJson }}
+env: {{ concat $env $values.extraEnv | toJson }}
 envFrom: {{ concat (ternary (list (dict "secretRef" (dict "name" $secret))) list (ne $secret "")) $values.extraEnvFrom | toJson }}
-resources: {{ toJson .resources }}
+resources: {{ toJson .role.resources }}
 securityContext: {{ toJson $values.securityContext }}
 terminationMessagePolicy: FallbackToLogsOnError
 volumeMounts: {{ concat (list (dict "name" "settings" "mountPath" "/etc/sparkify-etl" "readOnly" true)) (.mounts | default list) $values.extraVolumeMounts | toJson }}
@@ -29,14 +48,19 @@ volumeMounts: {{ concat (list (dict "name" "settings" "mountPath" "/etc/sparkify
 {{/* A pod template around one such container. Also takes needsApi, volumes and init. */}}
 {{- define "sparkify.pod" -}}
 {{- $values := .root.Values -}}
+{{- $labels := merge (dict "app.kubernetes.io/component" .name) (include "sparkify.selector" .root | fromYaml) -}}
+{{- range list .role.podLabels $values.podLabels $values.commonLabels }}{{ $labels = merge $labels (. | default dict) }}{{ end -}}
+{{- /* The files of an extra volume may be open to their group alone. */ -}}
+{{- $ids := ternary list (list "fsGroup") (empty $values.extraVolumes) -}}
 metadata:
-  labels: {{ merge (dict "app.kubernetes.io/component" .name) (include "sparkify.selector" .root | fromYaml) $values.podLabels | toJson }}
-  annotations: {{ toJson $values.podAnnotations }}
+  labels: {{ toJson $labels }}
+  annotations: {{ merge dict (.role.podAnnotations | default dict) ($values.podAnnotations | default dict) | toJson }}
 spec:
   restartPolicy: Never
   serviceAccountName: {{ include "sparkify.serviceAccount" .root | quote }}
   automountServiceAccountToken: {{ .needsApi | default false }}
-  {{- include "sparkify.placement" .root | nindent 2 }}
+  securityContext: {{ include "sparkify.podSecurityContext" (dict "root" .root "ids" $ids) }}
+  {{- include "sparkify.placement" . | nindent 2 }}
   {{- with .init }}
   initContainers:
     - {{ include "sparkify.container" . | indent 6 | trim }}
@@ -46,38 +70,16 @@ spec:
   volumes: {{ concat (list (dict "name" "settings" "configMap" (dict "name" (include "sparkify.name" .root)))) (.volumes | default list) $values.extraVolumes | toJson }}
 {{- end -}}
 
-{{/* The spec of a Job that runs one such pod. */}}
-{{- define "sparkify.job" -}}
-backoffLimit: {{ .root.Values.backoffLimit | int }}
-activeDeadlineSeconds: {{ .root.Values.activeDeadlineSeconds | int }}
-podReplacementPolicy: Failed
-podFailurePolicy:
-  rules:
-    - action: Ignore
-      onPodConditions: [{ type: DisruptionTarget, status: 'True' }]
-    # Wrong settings and refused data: a retry would end the same way.
-    - action: FailJob
-      onExitCodes: { containerName: {{ .name }}, operator: In, values: [2, 3] }
-template:
-  {{- include "sparkify.pod" . | nindent 2 }}
-{{- end -}}
-
-{{/* The controller's Job. Takes root, and perhaps init. */}}
-{{- define "sparkify.controllerJob" -}}
-{{- $env := list -}}
-{{- range $name, $path := dict "NAMESPACE" "metadata.namespace" "OWNER_NAME" "metadata.labels['batch.kubernetes.io/job-name']" "OWNER_UID" "metadata.labels['batch.kubernetes.io/controller-uid']" -}}
-{{- $env = append $env (dict "name" (printf "SPARKIFY_KUBERNETES_%s" $name) "valueFrom" (dict "fieldRef" (dict "fieldPath" $path))) -}}
-{{- end -}}
-{{- $args := list "run" "--config" "/etc/sparkify-etl/settings.json" "--json" -}}
-{{- include "sparkify.job" (dict "root" .root "init" .init "name" "controller" "args" $args "env" $env "resources" .root.Values.controller.resources "needsApi" true) -}}
-{{- end -}}
-
-{{/* What both CronJobs have in common. */}}
-{{- define "sparkify.cron" -}}
-timeZone: {{ .Values.timeZone | quote }}
-# This covers scheduled runs only. The lock in the store covers the rest.
-concurrencyPolicy: Forbid
-startingDeadlineSeconds: {{ .Values.startingDeadlineSeconds | int }}
-successfulJobsHistoryLimit: {{ .Values.successfulJobsHistoryLimit | int }}
-failedJobsHistoryLimit: {{ .Values.failedJobsHistoryLimit | int }}
+{{/* A pod for `helm test`. Takes what sparkify.pod does. */}}
+{{- define "sparkify.testPod" -}}
+{{- $pod := include "sparkify.pod" . | fromYaml -}}
+{{- $hook := dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" -}}
+apiVersion: v1
+kind: Pod
+metadata:
+  name: {{ include "sparkify.name" .root }}-{{ .name }}
+  labels: {{ toJson $pod.metadata.labels }}
+  annotations: {{ merge $hook $pod.metadata.annotations | toJson }}
+spec:
+  {{- toYaml $pod.spec | nindent 2 }}
 {{- end -}}

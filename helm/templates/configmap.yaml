@@ -1,22 +1,19 @@
 {{- $name := include "sparkify.name" . -}}
-{{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" -}}
-{{- $kubernetes = merge $kubernetes (dict "deadlineSeconds" .Values.activeDeadlineSeconds "podTemplate" "/etc/sparkify-etl/worker-pod.json") -}}
-{{- $own := pick .Values "input" "songs" "logs" "output" "metrics" | deepCopy -}}
+{{- $own := pick .Values "input" "songs" "logs" "output" | deepCopy -}}
 {{- $_ := set $own "s3" (pick .Values.aws "region" "endpoint") -}}
 {{- if .Values.demo.enabled -}}
-{{- $own = dict "input" "s3://sparkify/input" "output" (include "sparkify.output" .) "metrics" .Values.metrics "s3" (dict "endpoint" (printf "http://%s-demo.%s.svc:8333" $name .Release.Namespace)) -}}
+{{- $own = dict "input" "s3://sparkify/input" "output" (include "sparkify.output" .) "s3" (dict "endpoint" (printf "http://%s-demo.%s.svc:8333" $name .Release.Namespace)) -}}
 {{- end -}}
+{{- with .Values.missingInput }}{{ $_ := set $own "missingInput" . }}{{ end -}}
+{{- $_ := set $own "metrics" (dict "pushgateway" .Values.metrics.pushgateway "instance" (include "sparkify.instance" .)) -}}
+{{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" -}}
+{{- $kubernetes = merge $kubernetes (dict "deadlineSeconds" .Values.activeDeadlineSeconds "podTemplate" "/etc/sparkify-etl/worker-pod.json") -}}
 {{- $own = merge (dict "runner" "kubernetes" "kubernetes" $kubernetes) $own -}}
-{{- with .Values.kafka -}}
-{{- if .enabled -}}
-{{- $tls := dict "enabled" .tls.enabled -}}
-{{- if .tls.existingSecret }}{{ $_ := set $tls "caFile" "/etc/kafka-tls/ca.crt" }}{{ end -}}
-{{- if .tls.clientCertificate }}{{ $_ := merge $tls (dict "certFile" "/etc/kafka-tls/tls.crt" "keyFile" "/etc/kafka-tls/tls.key") }}{{ end -}}
-{{- $_ := set $own "kafka" (dict "brokers" .brokers "tls" $tls "sasl" (pick .sasl "mechanism")) -}}
-{{- $_ := set $own "drain" (pick . "raw" "clean") -}}
+{{- if .Values.kafka.enabled -}}
+{{- $_ := set $own "kafka" (include "sparkify.kafkaSettings" . | fromJson) -}}
+{{- $_ := set $own "drain" (pick .Values.kafka "raw" "clean") -}}
 {{- end -}}
-{{- end -}}
-{{- $worker := dict "root" . "name" "worker" "args" list "image" .Values.worker.image "resources" .Values.worker.resources -}}
+{{- $worker := dict "root" . "role" .Values.worker "name" "worker" "args" list "image" .Values.worker.image -}}
 apiVersion: v1
 kind: ConfigMap
 metadata:

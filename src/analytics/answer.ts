@@ -2,7 +2,9 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { DuckDBConnection, DuckDBMaterializedResult, Json } from '@duckdb/node-api';
-import { JobError, messageOf, UsageError } from '../errors.js';
+import type { CacheSettings } from '../config/cache-settings.js';
+import type { Moment } from '../delta/versions.js';
+import { JobError, messageOf, UsageError } from '../errors/job-error.js';
 import type { Commit } from '../lake/commit.js';
 import { withSnapshot } from '../lake/snapshot.js';
 import type { Store } from '../store/store.js';
@@ -19,26 +21,31 @@ export interface Answer {
 
 const NUMERIC = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d+, ?\d+\))$/;
 
+export interface Reading {
+  cache?: CacheSettings;
+  /** Without it, the newest commit. */
+  at?: Moment;
+}
+
 /** Answers all the queries from one commit. */
 export async function answer(
   lake: Store,
   queries: readonly Query[],
   signal: AbortSignal,
+  { cache, at }: Reading = {},
 ): Promise<{ answers: Answer[]; commit: Commit }> {
   const duck = await loadDuckDb();
-  return withSnapshot(lake, async (snapshot) => {
+  return withSnapshot(lake, at, async (snapshot) => {
     const folder = await mkdtemp(join(tmpdir(), 'sparkify-etl-'));
-    const [planner, db] = [await connect(duck, join(folder, 'plan')), await connect(duck, join(folder, 'spill'))];
+    const planner = await connect(duck, join(folder, 'plan'));
+    const db = await connect(duck, join(folder, 'spill'));
     const interrupt = (): void => db.interrupt();
     signal.addEventListener('abort', interrupt);
     try {
-      await createViews(
-        db,
-        snapshot,
-        await neededFiles(planner, snapshot.commit, queries),
-        join(folder, 'lake'),
+      await createViews(db, snapshot, await neededFiles(planner, snapshot.commit, queries), join(folder, 'lake'), {
         signal,
-      );
+        cache,
+      });
       const answers: Answer[] = [];
       for (const query of queries) answers.push(toAnswer(duck, await runReadOnly(duck, db, query)));
       return { answers, commit: snapshot.commit };

@@ -1,8 +1,11 @@
-import { type Commit, filesOf } from '../lake/commit.js';
+import { hasPlain } from '../config/format-settings.js';
+import { deltaFolder } from '../delta/layout.js';
+import { type Commit, filesOf, formatsOf } from '../lake/commit.js';
 import { locate } from '../store/store.js';
 import { folderValues } from '../tables/folders.js';
 import { fileColumns, folderColumns, TABLES } from '../tables/star.js';
 import type { Column, Table } from '../tables/table.js';
+import { MONTHS, type Projection, projectYears } from './projection.js';
 import { SQL_TYPES } from './sql.js';
 
 export interface DdlOptions {
@@ -11,32 +14,39 @@ export interface DdlOptions {
   projection: boolean;
 }
 
-/** Projected years reach this far past the lake's own, so that the statements outlast its growth. */
-const SPARE_YEARS = 10;
-
-/** Statements in Hive's dialect, which Athena and Spark both take. */
+/** Statements in Hive's dialect, which Athena takes. Spark takes those of the plain tables. */
 export function ddlOf(location: string, commit: Commit, options: DdlOptions): string[] {
+  const plain = hasPlain(formatsOf(commit))
+    ? TABLES.flatMap((table) => tableDdl(table, location, commit, options))
+    : [];
+  const suffix = plain.length > 0 ? '_delta' : '';
+  const delta = commit.delta ? TABLES.map((table) => deltaDdl(table, location, options.database, suffix)) : [];
+  return [`CREATE DATABASE IF NOT EXISTS \`${options.database}\``, ...plain, ...delta];
+}
+
+const locationClause = (location: string, folder: string): string =>
+  `LOCATION '${locate({ location }, folder).replace(/['\\]/g, '\\$&')}/'`;
+
+/** Athena takes the columns and the partitions from the log. */
+function deltaDdl({ name }: Table, location: string, database: string, suffix: string): string {
   return [
-    `CREATE DATABASE IF NOT EXISTS \`${options.database}\``,
-    ...TABLES.flatMap((table) => tableDdl(table, location, commit, options)),
-  ];
+    `CREATE EXTERNAL TABLE IF NOT EXISTS \`${database}\`.\`${name}${suffix}\``,
+    locationClause(location, deltaFolder(name)),
+    "TBLPROPERTIES ('table_type' = 'DELTA')",
+  ].join('\n');
 }
 
 function tableDdl(table: Table, location: string, commit: Commit, { database, projection }: DdlOptions): string[] {
   const name = `\`${database}\`.\`${table.name}\``;
   const declare = (column: Column): string => `\`${column.name}\` ${SQL_TYPES[column.type]}`;
   const inFolders = folderColumns(table, commit.layout);
-  // Artists cannot be worked out from a range.
-  const isProjected = projection && inFolders.length > 0 && inFolders.every(({ type }) => type === 'int32');
-  const properties = inFolders.flatMap(({ name }) => [
-    `'projection.${name}.type' = 'integer'`,
-    `'projection.${name}.range' = '${name === 'month' ? '1,12' : yearRange(table, commit)}'`,
-  ]);
+  const properties = projection ? projectionProperties(table, inFolders, commit) : [];
+  const isProjected = properties.length > 0;
   const create = [
     `CREATE EXTERNAL TABLE IF NOT EXISTS ${name} (\n  ${fileColumns(table, commit.layout).map(declare).join(',\n  ')}\n)`,
     inFolders.length > 0 && `PARTITIONED BY (${inFolders.map(declare).join(', ')})`,
     'STORED AS PARQUET',
-    `LOCATION '${locate({ location }, table.name).replace(/['\\]/g, '\\$&')}/'`,
+    locationClause(location, table.name),
     isProjected && `TBLPROPERTIES (\n  'projection.enabled' = 'true',\n  ${properties.join(',\n  ')}\n)`,
   ];
   return [
@@ -45,8 +55,16 @@ function tableDdl(table: Table, location: string, commit: Commit, { database, pr
   ];
 }
 
-function yearRange(table: Table, commit: Commit): string {
-  const years = [...new Set(filesOf(commit.parts, table.name).map(({ path }) => Number(folderValues(path).year)))];
-  const first = table.growsWithEvents ? Math.min(...years) - SPARE_YEARS : Math.min(0, ...years);
-  return `${first},${Math.max(...years, new Date(commit.createdAt).getUTCFullYear()) + SPARE_YEARS}`;
+/** Empty unless every folder's values can be told in advance, as those of artists cannot. */
+function projectionProperties(table: Table, inFolders: readonly Column[], commit: Commit): string[] {
+  const present = filesOf(commit.parts, table.name).map(({ path }) => Number(folderValues(path).year));
+  const commitYear = new Date(commit.createdAt).getUTCFullYear();
+  const projections: Record<string, Projection | undefined> = {
+    year: projectYears(table.growsWithEvents ? 'events' : 'songs', present, commitYear),
+    month: MONTHS,
+  };
+  if (inFolders.some(({ name }) => !projections[name])) return [];
+  return inFolders.flatMap(({ name }) =>
+    Object.entries(projections[name]!).map(([property, value]) => `'projection.${name}.${property}' = '${value}'`),
+  );
 }

@@ -1,5 +1,5 @@
 import type * as duckdb from '@duckdb/node-api';
-import { codeOf, messageOf, UsageError } from '../errors.js';
+import { codeOf, messageOf, UsageError } from '../errors/job-error.js';
 
 export type DuckDb = typeof duckdb;
 

@@ -1,9 +1,8 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { groupBy } from '../groups.js';
-import { type Commit, filesOf, type TableFile } from '../lake/commit.js';
-import { folderValues } from '../tables/folders.js';
+import { groupBy } from '../collections/groups.js';
+import { type Commit, filesToRead, partitionOf, type TableFile } from '../lake/commit.js';
 import { TABLES } from '../tables/star.js';
-import { type Query, SQL_TYPES } from './sql.js';
+import { noRows, type Query, SQL_TYPES } from './sql.js';
 
 const PRUNED_BY = ['year', 'month'];
 
@@ -21,19 +20,21 @@ export async function neededFiles(
   const groups: TableFile[][] = [];
   // With statistics it would see that the stand-ins are empty, and drop them all.
   await planner.run("SET disabled_optimizers = 'statistics_propagation'");
-  for (const { name, columns } of TABLES) {
+  for (const table of TABLES) {
+    const { name, columns } = table;
     const branches: string[] = [];
-    for (const files of groupBy(filesOf(commit.parts, name), monthOf).values()) {
+    for (const files of groupBy(filesToRead(commit.parts, name), monthOf).values()) {
       const standIn = `stand_in_${groups.push(files) - 1}`;
       await planner.run(
         `CREATE TABLE ${standIn} (${columns.map((column) => `"${column.name}" ${SQL_TYPES[column.type]}`).join()})`,
       );
-      const values = folderValues(files[0]!.path);
+      const values = partitionOf(files[0]!);
       const select = columns.map(({ name }) =>
         PRUNED_BY.includes(name) && name in values ? `(${Number(values[name])})::INT AS "${name}"` : `"${name}"`,
       );
       branches.push(`SELECT ${select.join()} FROM ${standIn}`);
     }
+    if (branches.length === 0) branches.push(noRows(table));
     await planner.run(`CREATE VIEW "${name}" AS ${branches.join(' UNION ALL ')}`);
   }
   let plans = '';
@@ -49,7 +50,7 @@ export async function neededFiles(
   return groups.filter((_, group) => needed.has(group)).flat();
 }
 
-function monthOf({ path }: TableFile): string {
-  const values = folderValues(path);
+function monthOf(file: TableFile): string {
+  const values = partitionOf(file);
   return PRUNED_BY.map((name) => values[name]).join();
 }

@@ -1,5 +1,5 @@
 // The SQL keeps to what DuckDB, Athena and Spark have in common.
-import { UsageError } from '../errors.js';
+import { UsageError } from '../errors/job-error.js';
 import type { Query } from './sql.js';
 
 export interface Filters {

@@ -1,4 +1,4 @@
-import type { ColumnType } from '../tables/table.js';
+import type { ColumnType, Table } from '../tables/table.js';
 
 export interface Query {
   sql: string;
@@ -29,3 +29,7 @@ export function withLiterals({ sql, parameters = {} }: Query): string {
     return parts.length === 1 ? parts[0]! : `concat(${parts.join(', ')})`;
   });
 }
+
+/** A query with a table's columns and none of its rows. */
+export const noRows = ({ columns }: Table): string =>
+  `SELECT ${columns.map(({ name, type }) => `NULL::${SQL_TYPES[type]} AS "${name}"`).join()} WHERE false`;

@@ -1,15 +1,14 @@
-import { mkdir, symlink, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { symlink } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { DuckDBConnection } from '@duckdb/node-api';
-import pMap from 'p-map';
-import type { TableFile } from '../lake/commit.js';
-import { readTableFile, type Snapshot } from '../lake/snapshot.js';
-import { explainFileError } from '../file-errors.js';
+import { groupBy } from '../collections/groups.js';
+import { filesToRead, partitionOf, type TableFile } from '../lake/commit.js';
+import type { Snapshot } from '../lake/snapshot.js';
 import { parseS3 } from '../store/location.js';
-import { folderColumns, TABLES } from '../tables/star.js';
-import { duckText, SQL_TYPES } from './sql.js';
-
-const DOWNLOADS_AT_ONCE = 16;
+import { folderColumns, type Layout, TABLES } from '../tables/star.js';
+import type { Table } from '../tables/table.js';
+import { downloadFiles, type DownloadOptions } from './download.js';
+import { duckText, noRows, SQL_TYPES } from './sql.js';
 
 /** Makes a view of each table over the given files, which are first brought to `folder` if DuckDB cannot reach them. */
 export async function createViews(
@@ -17,36 +16,40 @@ export async function createViews(
   snapshot: Snapshot,
   files: TableFile[],
   folder: string,
-  signal: AbortSignal,
+  options: DownloadOptions,
 ): Promise<void> {
   const { lake, commit, isPublished } = snapshot;
   // The link keeps a * or a name=value in the lake's own path from meaning anything to DuckDB.
   if (isPublished && !parseS3(lake.location)) await symlink(lake.location, folder, 'junction');
-  else
-    await pMap(files, (file) => download(snapshot, file, join(folder, file.path)), {
-      concurrency: DOWNLOADS_AT_ONCE,
-      signal,
-    });
+  else await downloadFiles(snapshot, files, folder, options);
+  const needed = new Set(files);
   for (const table of TABLES) {
-    const paths = files
-      .filter(({ path }) => path.startsWith(`${table.name}/`))
-      .map(({ path }) => duckText(join(folder, path)));
-    const types = folderColumns(table, commit.layout).map(({ name, type }) => `${name}: '${SQL_TYPES[type]}'`);
-    const options = types.length > 0 ? `hive_types = {${types.join()}}` : 'hive_partitioning = false';
-    const select = table.columns.map(
-      ({ name, type }) => `${paths.length > 0 ? `"${name}"` : 'NULL'}::${SQL_TYPES[type]} AS "${name}"`,
-    );
-    const source = paths.length > 0 ? `FROM read_parquet([${paths.join()}], ${options})` : 'WHERE false';
-    await db.run(`CREATE VIEW "${table.name}" AS SELECT ${select.join()} ${source}`);
+    const own = filesToRead(commit.parts, table.name).filter((file) => needed.has(file));
+    const rows = commit.delta ? deltaRows(table, own, folder) : plainRows(table, own, folder, commit.layout);
+    await db.run(`CREATE VIEW "${table.name}" AS ${own.length > 0 ? rows : noRows(table)}`);
   }
 }
 
-async function download(snapshot: Snapshot, file: TableFile, path: string): Promise<void> {
-  const bytes = await readTableFile(snapshot, file);
-  try {
-    await mkdir(dirname(path), { recursive: true });
-    await writeFile(path, bytes);
-  } catch (error) {
-    throw explainFileError(error, 'write the temporary file', path);
-  }
+function plainRows(table: Table, files: TableFile[], folder: string, layout: Layout): string {
+  const types = folderColumns(table, layout).map(({ name, type }) => `${name}: '${SQL_TYPES[type]}'`);
+  const hive = types.length > 0 ? `hive_types = {${types.join()}}` : 'hive_partitioning = false';
+  return `${selectList(table)} FROM read_parquet(${pathList(files, folder)}, ${hive})`;
 }
+
+/** The values of a Delta partition are in no file and no path, so each partition is a branch that states them. */
+function deltaRows(table: Table, files: TableFile[], folder: string): string {
+  const partitions = groupBy(files, (file) => JSON.stringify(partitionOf(file)));
+  const branches = [...partitions.values()].map((members) => {
+    const source = `read_parquet(${pathList(members, folder)}, hive_partitioning = false)`;
+    return `${selectList(table, members[0]!.delta!.partitionValues)} FROM ${source}`;
+  });
+  return branches.join(' UNION ALL ');
+}
+
+function selectList({ columns }: Table, constants: Record<string, string> = {}): string {
+  const valueOf = (name: string): string => (name in constants ? duckText(constants[name]!) : `"${name}"`);
+  return `SELECT ${columns.map(({ name, type }) => `${valueOf(name)}::${SQL_TYPES[type]} AS "${name}"`).join()}`;
+}
+
+const pathList = (files: TableFile[], folder: string): string =>
+  `[${files.map(({ path }) => duckText(join(folder, path))).join()}]`;

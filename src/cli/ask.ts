@@ -3,10 +3,10 @@ import { type Filters, queryFor, QUESTIONS } from '../analytics/questions.js';
 import { withLiterals } from '../analytics/sql.js';
 import { toInt64 } from '../input/values.js';
 import { defineCommand, print } from './command.js';
-import { dateOption, wholeOption } from './options.js';
+import { AT_OPTION, type AtOptions, dateOption, wholeOption } from './options.js';
 import { FORMAT_OPTION, type FormatOptions, printAnswer, printRows } from './print-answer.js';
 
-export const ask = defineCommand<FormatOptions & Filters & { sql?: boolean }>({
+export const ask = defineCommand<FormatOptions & AtOptions & Filters & { sql?: boolean }>({
   usage: 'ask [name]',
   summary: 'Answer a ready-made question. Without a name, list them.',
   settings: ['lake'],
@@ -18,7 +18,8 @@ export const ask = defineCommand<FormatOptions & Filters & { sql?: boolean }>({
     dateOption('--from <date>', 'Only plays on or after this day.'),
     dateOption('--to <date>', 'Only plays on or before this day.'),
     wholeOption('--limit <n>', 'The length of a ranking.', 1).default(10),
-    new Option('--sql', 'Print the query, for Athena or Spark, and do not run it.'),
+    new Option('--sql', 'Print the query, for Athena or Spark, and do not run it.').conflicts('at'),
+    AT_OPTION,
     FORMAT_OPTION,
   ],
   examples: [

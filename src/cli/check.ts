@@ -1,21 +1,82 @@
-import { readWhole } from '../store/store.js';
-import { defineCommand, print } from './command.js';
+import { Option } from 'commander';
+import pMap from 'p-map';
+import { DataError } from '../errors/job-error.js';
+import type { InputFile, Listing } from '../input/discover.js';
+import type { Commit } from '../lake/commit.js';
+import { parseS3 } from '../store/location.js';
+import { ArchivedError, readWhole, type Store } from '../store/store.js';
+import { countOf } from '../text/format.js';
+import { type Context, defineCommand, print } from './command.js';
 
-export const check = defineCommand({
+const FIRST_BYTE = { start: 0, end: 1 };
+
+export const check = defineCommand<{ drain?: boolean }>({
   usage: 'check',
-  summary: 'Check that the input can be read and the lake written, without running.',
-  settings: ['input', 'songs', 'logs', 'output'],
-  examples: ['check --input s3://sparkify/raw --output s3://sparkify/lake'],
-  async action({ stores, settings }) {
-    const { checkLocations, listInput, placeOf } = await import('../pipeline/list.js');
-    const sources = await checkLocations(stores, settings);
-    const { slices } = await listInput(stores, settings, sources);
-    for (const { root, files } of new Map(slices.map((slice) => [slice.kind, slice])).values()) {
-      await readWhole((await stores.open(root)).read(files[0]!, { start: 0, end: 1 }));
+  summary: 'Try every kind of request that a run or a drain makes, without running.',
+  settings: [
+    'input',
+    'songs',
+    'logs',
+    'output',
+    'kafka.brokers',
+    'kafka.tls.enabled',
+    'drain.from',
+    'drain.raw',
+    'drain.clean',
+  ],
+  options: [new Option('--drain', 'Check the drain, where the settings also name a lake.')],
+  examples: [
+    'check --input s3://sparkify/raw --output s3://sparkify/lake',
+    'check --brokers kafka:9092 --raw s3://sparkify-raw --clean s3://sparkify-clean',
+  ],
+  async action(context) {
+    const { settings, options, log } = context;
+    const hasDrain = Boolean(settings.drain.raw || settings.drain.clean);
+    if (options.drain || (hasDrain && !settings.output)) {
+      const { checkDrain } = await import('../drain/check.js');
+      for (const line of await checkDrain(context)) print(line);
+      return;
     }
-    for (const source of sources) print(`Can read ${placeOf(source)}`);
-    const lake = await stores.open(settings.output);
-    await lake.checkWritable();
-    print(`Can write ${lake.location}`);
+    await checkRun(context);
+    if (hasDrain) log.info('The settings also name a drain, which "check --drain" checks.');
   },
 });
+
+async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
+  const { checkLocations, listSources, placeOf } = await import('../controller/list.js');
+  const { CommitLog } = await import('../lake/commit-log.js');
+  const sources = await checkLocations(stores, settings);
+  const lake = await stores.open(settings.output);
+  await lake.checkWritable();
+  await lake.rehearse?.();
+  const latest = await new CommitLog<Commit>(lake).latest();
+  const archived: ArchivedError[] = [];
+  for (const listing of (await listSources(stores, settings, sources, latest?.commit)).listings) {
+    await tryFiles(await stores.openInput(listing.root), listing, (error) => archived.push(error));
+    print(`Can read ${placeOf(listing)}`);
+  }
+  print(`Can write ${lake.location}`);
+  if (archived.length === 0) return;
+  const message = `${archived[0]!.message} Archived in all: ${countOf(archived.length, 'file')}.`;
+  // A first run reads every file. A later one may have no need of these.
+  if (!latest && !settings.read.allowUnreadable) throw new DataError(message);
+  log.warn(message);
+}
+
+/** Reads from the first file, and from each one that is in cold storage. */
+async function tryFiles(store: Store, listing: Listing, onArchived: (error: ArchivedError) => void): Promise<void> {
+  const coldKeys = new Set<string>();
+  if (parseS3(store.location)) {
+    for await (const { key, isCold } of store.list(listing.key)) if (isCold) coldKeys.add(key);
+  }
+  const tryFile = async (file: InputFile): Promise<void> => {
+    try {
+      await readWhole(store.read(file, FIRST_BYTE));
+    } catch (error) {
+      if (!(error instanceof ArchivedError)) throw error;
+      onArchived(error);
+    }
+  };
+  const tried = listing.files.filter(({ key }, index) => index === 0 || coldKeys.has(key));
+  await pMap(tried, tryFile, { concurrency: store.concurrency });
+}

@@ -1,7 +1,9 @@
 import { Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
 import { type Settings, SETTINGS } from '../config/schema.js';
-import { JobError, stackOf, toFailure, UsageError } from '../errors.js';
+import { variableOf } from '../config/setting.js';
+import { JobError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
+import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
 import { type Log, openLog } from '../telemetry/log.js';
 
@@ -32,7 +34,7 @@ export interface CommandSpec<Options> {
 /** How long a stop may take before the process ends regardless. Pods get 30 s by default. */
 const STOP_WITHIN_MS = 20_000;
 
-export class Interruption extends JobError {
+class Interruption extends JobError {
   constructor(signal: string) {
     super(`Stopped by ${signal}. Nothing is lost: run again to finish.`);
   }
@@ -44,7 +46,7 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   for (const arg of args) command.argument(arg);
   const flagged = [...spec.settings, 's3.endpoint', 'log.stackTrace'].map((key) => ({ key, option: optionOf(key) }));
   for (const option of [...(spec.options ?? []), ...flagged.map(({ option }) => option)]) command.addOption(option);
-  command.option('--config <file>', 'A JSON or JSON5 file of settings.');
+  command.option('--config <file>', 'A JSON or JSON5 file of settings, or a dl.cfg with AWS keys.');
   command.option('--set <key=value>', 'Any setting; may be repeated.', (pair, pairs: string[] = []) => [
     ...pairs,
     pair,
@@ -84,8 +86,15 @@ async function execute<Options>(
   } catch (error) {
     if (!settings) spec.onRefusal?.(options, error);
     const { message, exitCode } = toFailure(error);
-    (log ?? (await openLog('auto'))).error(message, settings?.log.stackTrace ? stackOf(error) : undefined);
+    log ??= await openLog('auto');
+    log.error(message, settings?.log.stackTrace ? stackOf(error) : undefined);
     process.exitCode = exitCode;
+  }
+  // A pod has to end even when its settings were refused.
+  const quitUrls = settings?.kubernetes.sidecarQuitUrls ?? process.env[variableOf('kubernetes.sidecarQuitUrls')];
+  if (quitUrls) {
+    const { endSidecars } = await import('../runner/kubernetes/sidecars.js');
+    await endSidecars(quitUrls, log);
   }
 }
 
@@ -102,9 +111,10 @@ function interruption(): AbortSignal {
 }
 
 function optionOf(key: string): Option {
-  const { flag, doc, expects, default: fallback } = SETTINGS.get(key)!;
+  const { flag, doc, expects, default: fallback, isRepeatable } = SETTINGS.get(key)!;
   const choices = expects.startsWith('one of') ? ` (${expects})` : '';
-  return new Option(flag!, `${doc}${choices}${fallback ? ` Default: ${fallback as string}.` : ''}`);
+  const option = new Option(flag!, `${doc}${choices}${fallback ? ` Default: ${fallback as string}.` : ''}`);
+  return isRepeatable ? option.argParser((item, items: string[] = []) => [...items, item]) : option;
 }
 
 function splitPair(pair: string): [string, string] {
@@ -117,10 +127,7 @@ export const print = (text: string): void => void process.stdout.write(`${text}\
 
 export const JSON_OPTION = new Option('--json', 'Print the result as JSON.');
 
-export async function openLake({
-  settings,
-  stores,
-}: Pick<Context<unknown>, 'settings' | 'stores'>): ReturnType<Stores['open']> {
+export async function openLake({ settings, stores }: Pick<Context<unknown>, 'settings' | 'stores'>): Promise<Store> {
   const location = settings.lake || settings.output;
   if (!location) throw new UsageError('There is no lake to read. Give --lake.');
   const lake = await stores.open(location);

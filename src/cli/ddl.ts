@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import type { DdlOptions } from '../analytics/ddl.js';
-import { UsageError } from '../errors.js';
-import { canonical } from '../store/location.js';
+import { UsageError } from '../errors/job-error.js';
+import { canonical, parseS3 } from '../store/location.js';
 import { defineCommand, openLake, print } from './command.js';
 
 export const ddl = defineCommand<DdlOptions & { location?: string }>({
@@ -23,6 +23,10 @@ export const ddl = defineCommand<DdlOptions & { location?: string }>({
       import('../lake/snapshot.js'),
     ]);
     const { lake, commit } = await latestSnapshot(await openLake(context));
-    print(`${ddlOf(canonical(options.location ?? lake.location), commit, options).join(';\n\n')};`);
+    const location = canonical(options.location ?? lake.location);
+    if (!parseS3(location)) {
+      context.log.warn(`Athena cannot read ${location}. Copy the lake to S3, and give its address with --location.`);
+    }
+    print(`${ddlOf(location, commit, options).join(';\n\n')};`);
   },
 });

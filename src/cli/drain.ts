@@ -1,9 +1,11 @@
 import { Option } from 'commander';
-import { formatCount, formatCounts, formatSeconds } from '../counts.js';
-import { toFailure } from '../errors.js';
+import { sumOf } from '../collections/counts.js';
+import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
+import { toFailure } from '../errors/job-error.js';
 import { printable } from '../telemetry/log.js';
-import { type DrainReport, newDrainReport } from '../telemetry/report.js';
+import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
 import { defineCommand, JSON_OPTION } from './command.js';
+import { Gateway } from './gateway.js';
 import { grid } from './grid.js';
 import { printReport, reported } from './reported.js';
 
@@ -12,7 +14,7 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   summary: 'Write Kafka event topics to raw and clean CSV, each message once.',
   settings: [
     ...['kafka.brokers', 'drain.from', 'drain.raw', 'drain.clean', 'drain.follow', 'drain.acceptLoss'],
-    ...['kafka.tls.enabled', 'lock.waitSeconds', 'metrics.pushgateway'],
+    ...['kafka.tls.enabled', 'maxRejectRatio', 'lock.waitSeconds', 'metrics.pushgateway'],
   ],
   options: [new Option('--rebuild', 'Make clean again from raw, reading no topic.').conflicts('follow'), JSON_OPTION],
   examples: [
@@ -23,28 +25,37 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   async action(context) {
     const { drainTopics, rebuildClean } = await import('../drain/drain.js');
     const report = newDrainReport();
-    await reported(
-      context,
-      report,
-      () => (context.options.rebuild ? rebuildClean : drainTopics)({ ...context, report }),
-      summarize,
-    );
+    const job = context.options.rebuild ? rebuildClean : drainTopics;
+    const gateway = new Gateway(context);
+    const onProgress = (): Promise<void> => gateway.tell(asIfEnded(report));
+    await reported(context, report, () => job({ ...context, report, onProgress }), summarize);
   },
   onRefusal({ json }, error) {
     if (json) printReport({ ...newDrainReport(), error: toFailure(error) });
   },
 });
 
-function summarize({ raw, clean, topics, rejects, durationMs }: DrainReport): string {
+/** A drain that follows never ends, so each stretch that went well counts as a success. */
+function asIfEnded(report: DrainReport): DrainReport {
+  return { ...report, status: 'succeeded', durationMs: Date.now() - Date.parse(report.startedAt) };
+}
+
+function summarize({ raw, clean, topics, rejects, losses, lag, durationMs }: DrainReport): string {
   const rows = Object.entries(topics).map(([topic, counts]) => [
     topic,
-    ...[counts.messages, counts.clean, counts.rejected].map(formatCount),
+    formatCount(counts.messages),
+    formatCount(counts.clean),
+    formatCount(counts.rejected),
   ]);
-  return [
+  const paragraphs = [
     `${printable(raw)} and ${printable(clean)} are up to date, after ${formatSeconds(durationMs)}.`,
     grid(['topic', 'messages', 'clean', 'rejected'], rows, (column) => column > 0),
-    ...(rejects.location
-      ? [`Rejected: ${formatCounts(rejects.byReason)}. They are listed in ${printable(rejects.location)}.`]
-      : []),
-  ].join('\n\n');
+  ];
+  if (rejects.location)
+    paragraphs.push(`Rejected: ${formatCounts(rejects.byReason)}. They are listed in ${printable(rejects.location)}.`);
+  const erased = sumOf(Object.values(topics), (counts) => counts.erased ?? 0);
+  if (erased > 0) paragraphs.push(`Left out ${countOf(erased, 'message')} of erased users.`);
+  if (Object.values(lag).some((offsets) => offsets > 0)) paragraphs.push(`Still to come: ${formatCounts(lag)}.`);
+  for (const loss of losses) paragraphs.push(`Lost: ${printable(loss)}.`);
+  return paragraphs.join('\n\n');
 }

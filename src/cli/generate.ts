@@ -1,6 +1,6 @@
 import { Option } from 'commander';
-import { countOf } from '../counts.js';
-import { UsageError } from '../errors.js';
+import { countOf } from '../text/format.js';
+import { UsageError } from '../errors/job-error.js';
 import { printable } from '../telemetry/log.js';
 import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';

@@ -1,11 +1,13 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { codeOf } from '../errors.js';
-import { VERSION } from '../identity.js';
+import { codeOf } from '../errors/job-error.js';
+import { VERSION } from '../identity/build.js';
 import { ask } from './ask.js';
 import { check } from './check.js';
 import { ddl } from './ddl.js';
 import { drain } from './drain.js';
+import { erase } from './erase.js';
+import { forget } from './forget.js';
 import { generate } from './generate.js';
 import { query } from './query.js';
 import { report } from './report.js';
@@ -28,7 +30,7 @@ Examples:
 Settings come from flags, then SPARKIFY_* variables, then --config FILE.
 Exit codes: 0 done; 1 failed, and a retry may help; 2 wrong usage or settings; 3 the data was refused.`,
   );
-for (const command of [run, drain, query, ask, report, ddl, status, check, generate, task]) {
+for (const command of [run, drain, query, ask, report, ddl, status, forget, erase, check, generate, task]) {
   program.addCommand(command.exitOverride(), { hidden: command === task });
 }
 

@@ -3,10 +3,11 @@ import type { Json } from '@duckdb/node-api';
 import { Option } from 'commander';
 import type { Answer } from '../analytics/answer.js';
 import type { Query } from '../analytics/sql.js';
-import { guardFormula } from '../spreadsheet.js';
+import { guardFormula } from '../text/spreadsheet.js';
 import { printable } from '../telemetry/log.js';
 import { type Context, openLake } from './command.js';
 import { grid } from './grid.js';
+import type { AtOptions } from './options.js';
 
 export interface FormatOptions {
   format: 'table' | 'csv' | 'json';
@@ -16,9 +17,12 @@ export const FORMAT_OPTION = new Option('--format <format>', 'How to print the r
   .choices(['table', 'csv', 'json'])
   .default('table');
 
-export async function printAnswer(context: Context<FormatOptions>, query: Query): Promise<void> {
+export async function printAnswer(context: Context<FormatOptions & AtOptions>, query: Query): Promise<void> {
   const { answer } = await import('../analytics/answer.js');
-  const { answers } = await answer(await openLake(context), [query], context.signal);
+  const { answers } = await answer(await openLake(context), [query], context.signal, {
+    cache: context.settings.cache,
+    at: context.options.at,
+  });
   await printRows(context, answers[0]!);
 }
 

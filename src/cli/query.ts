@@ -1,16 +1,18 @@
 import { addAbortSignal } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../errors/job-error.js';
 import { defineCommand } from './command.js';
+import { AT_OPTION, type AtOptions } from './options.js';
 import { FORMAT_OPTION, type FormatOptions, printAnswer } from './print-answer.js';
 
-export const query = defineCommand<FormatOptions>({
+export const query = defineCommand<FormatOptions & AtOptions>({
   usage: 'query [sql]',
   summary: "Run SQL, in DuckDB's dialect, over songplays, users, songs, artists and time.",
   settings: ['lake'],
-  options: [FORMAT_OPTION],
+  options: [AT_OPTION, FORMAT_OPTION],
   examples: [
     "query --lake lake 'SELECT level, count(*) FROM songplays GROUP BY level'",
+    "query --lake lake --at 2026-03-01 'SELECT count(*) FROM users'",
     'query --lake s3://sparkify/lake --format csv < question.sql',
   ],
   async action(context) {

@@ -1,9 +1,13 @@
-import { addCounts } from '../counts.js';
-import { codeOf, messageOf, toFailure } from '../errors.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { addCounts } from '../collections/counts.js';
+import { messageOf, toFailure } from '../errors/job-error.js';
 import { saveReport } from '../lake/history.js';
 import { FORMAT } from '../lake/own-files.js';
-import { type DrainReport, type RunReport, warn } from '../telemetry/report.js';
+import type { DrainReport } from '../telemetry/drain-report.js';
+import type { RunReport } from '../telemetry/run-report.js';
+import { warn } from '../telemetry/report.js';
 import { type Context, print } from './command.js';
+import { Gateway, homeOf, type StoredReport } from './gateway.js';
 
 /** A store that has just failed a run may not take its report either, and that should not hold up the error. */
 const SAVE_WITHIN_MS = 5000;
@@ -24,25 +28,15 @@ export async function reported<T extends RunReport | DrainReport>(
   } finally {
     report.durationMs = Date.now() - Date.parse(report.startedAt);
     addCounts(report.requests, stores.requests);
-    const home = report.command === 'run' ? report.output : report.raw;
-    const saved =
-      home &&
-      saveReport(await stores.open(home), report).catch((error) =>
+    const home = homeOf(report);
+    if (home) {
+      const stored: StoredReport = { ...report, metricsInstance: settings.metrics.instance };
+      const saved = saveReport(await stores.open(home), stored).catch((error) =>
         warn({ log, report }, `The report was not stored. ${messageOf(error)}`),
       );
-    await Promise.race([
-      saved,
-      report.error ? new Promise((resolve) => setTimeout(resolve, SAVE_WITHIN_MS).unref()) : saved,
-    ]);
-    if (settings.metrics.pushgateway) {
-      const { pushMetrics } = await import('../telemetry/metrics.js');
-      await pushMetrics(report, settings.metrics).catch((error) =>
-        warn(
-          { log, report },
-          `The Pushgateway at ${new URL(settings.metrics.pushgateway).host} took no metrics (${codeOf(error) ?? messageOf(error)}).`,
-        ),
-      );
+      await (report.error ? Promise.race([saved, sleep(SAVE_WITHIN_MS, undefined, { ref: false })]) : saved);
     }
+    await new Gateway({ settings, stores, log }).tell(report);
     if (options.json) printReport(report);
     else if (!report.error) print(summarize(report));
   }

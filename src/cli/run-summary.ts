@@ -1,7 +1,9 @@
-import { countOf, formatBytes, formatCount, formatSeconds, sumOf } from '../counts.js';
-import type { DryRun } from '../pipeline/dry-run.js';
+import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
+import { sumOf } from '../collections/counts.js';
+import type { DryRun } from '../controller/dry-run.js';
+import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
-import type { RunReport } from '../telemetry/report.js';
+import type { RunReport } from '../telemetry/run-report.js';
 import { grid } from './grid.js';
 import { PROGRAM, shellWord } from './shell.js';
 
@@ -15,8 +17,11 @@ export function tableGrid(tables: Record<string, { rows: number; files: number; 
   return grid(['table', 'rows', 'files', 'size'], rows, (column) => column > 0);
 }
 
-export function summarizeRun({ output, commit, durationMs, tables, records, plays, files }: RunReport): string {
-  const isUnchanged = sumOf(Object.values(tables), ({ filesWritten }) => filesWritten) === 0;
+export function summarizeRun(report: RunReport): string {
+  const { output, commit, durationMs, tables, records, plays, files, missingInput } = report;
+  const erased = records.erased > 0 ? `, ${formatCount(records.erased)} erased` : '';
+  const kept = missingInput.keptFiles > 0 ? `, ${formatCount(missingInput.keptFiles)} gone and kept` : '';
+  const isUnchanged = report.stagesMs.publish === undefined;
   const lake = shellWord(output);
   return [
     isUnchanged
@@ -26,9 +31,9 @@ export function summarizeRun({ output, commit, durationMs, tables, records, play
     tableGrid(tables),
     '',
     `Records  ${formatCount(records.read)} read: ${formatCount(records.used)} used, ${formatCount(records.notPlays)} not plays, ` +
-      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected`,
+      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${erased}`,
     `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays.rows)} matched to a song`,
-    `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped`,
+    `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped${kept}`,
     '',
     'Try next:',
     `  ${PROGRAM} ask --lake ${lake} top-songs`,
@@ -36,7 +41,8 @@ export function summarizeRun({ output, commit, durationMs, tables, records, play
   ].join('\n');
 }
 
-export function summarizePlan({ input, output, files, skipped, slices }: DryRun): string {
+export function summarizePlan(plan: DryRun): string {
+  const { input, output, files, skipped, slices } = plan;
   const rows = slices.map(({ kind, input, bytes, isReused }) => [
     kind,
     isReused ? 'reuse' : 'parse',
@@ -48,6 +54,19 @@ export function summarizePlan({ input, output, files, skipped, slices }: DryRun)
     '',
     grid(['slice', 'plan', 'size', 'input'], rows, (column) => column === 2),
     '',
+    ...notesOn(plan).map(printable),
     'Reducers are planned from what the mappers find. Nothing was written.',
   ].join('\n');
+}
+
+function notesOn({ warnings, findings, missingInput }: DryRun): string[] {
+  const unlisted = sumOf(Object.values(findings.byKind), (count) => count) - findings.first.length;
+  const gone = `Gone since the last run, with the policy ${missingInput.policy}: ${countOf(missingInput.files, 'file')}`;
+  const notes = [
+    ...warnings,
+    ...findings.first.map(describeFinding),
+    ...(unlisted > 0 ? [`That list is cut at ${findings.first.length}; there are ${formatCount(unlisted)} more.`] : []),
+    ...(missingInput.files > 0 ? [`${gone}, such as ${missingInput.first[0]}.`] : []),
+  ];
+  return notes.length > 0 ? [...notes, ''] : [];
 }

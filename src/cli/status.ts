@@ -1,8 +1,11 @@
-import { formatCount, formatCounts, formatSeconds, sumOf } from '../counts.js';
+import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
+import { sumOf } from '../collections/counts.js';
+import type { History, MissingFiles } from '../lake/commit.js';
 import { describeHolder } from '../lake/holder.js';
-import { readStatus, type Status } from '../lake/status.js';
+import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
 import { printable } from '../telemetry/log.js';
-import type { DrainReport, RunReport } from '../telemetry/report.js';
+import type { DrainReport } from '../telemetry/drain-report.js';
+import type { RunReport } from '../telemetry/run-report.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';
 import { tableGrid } from './run-summary.js';
@@ -19,13 +22,16 @@ export const status = defineCommand<{ json?: boolean }>({
   },
 });
 
-function describe({ commit, lock, runs }: Status): string {
+function describe({ commit, missingInput, erasedUsers, lock, runs }: Status): string {
   const state = commit?.isPublished ? 'is published' : 'is not all in place yet; the next run finishes it';
   const failure = runs[0]?.error;
   return [
     commit
       ? `Commit ${commit.number} of ${commit.createdAt} ${state}.\n\n${tableGrid(commit.tables)}`
       : 'No tables are published.',
+    ...(commit ? describeDelta(commit) : []),
+    ...(missingInput ? [describeMissing(missingInput)] : []),
+    ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
     lock ? `The lock is held by ${printable(describeHolder(lock))}.` : 'Nobody holds the lock.',
     runs.length === 0
       ? 'No run has ended here yet.'
@@ -36,6 +42,26 @@ function describe({ commit, lock, runs }: Status): string {
         ),
     ...(failure ? [`The last run failed: ${printable(failure.message)}`] : []),
   ].join('\n\n');
+}
+
+function describeDelta({ formats, delta }: CommitStatus): string[] {
+  if (!delta) return [];
+  return [
+    `The formats are ${formats}, and this is Delta version ${delta.version}. Old versions stay for ` +
+      `${countOf(delta.retainDays, 'day')}, and --at reaches back to commit ${delta.oldestCommit}.`,
+  ];
+}
+
+function describeMissing({ keeps, kept, held }: Pick<History, 'keeps' | 'kept' | 'held'>): string {
+  const lineOf = (state: string, { files, rows, folders }: MissingFiles): string[] => {
+    const where = printable(folders.join(', '));
+    return files === 0 ? [] : [`${state}: ${countOf(files, 'file')} with ${countOf(rows, 'record')}, from ${where}`];
+  };
+  return [
+    keeps ? 'The lake keeps the rows of input files that go.' : 'The lake drops the rows of input files that go.',
+    ...lineOf('Kept', kept),
+    ...lineOf('Held, for a run with --missing-input keep', held),
+  ].join('\n');
 }
 
 function rowOf(report: RunReport | DrainReport): string[] {

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { Option } from 'commander';
-import { toFailure, UsageError } from '../errors.js';
-import { WORKER_ENTRY } from '../pipeline/work.js';
+import { toFailure, UsageError } from '../errors/job-error.js';
+import { WORKER_ENTRY } from '../worker/entry.js';
 import { TaskThread } from '../runner/local.js';
 import { defineCommand } from './command.js';
 

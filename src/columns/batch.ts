@@ -1,6 +1,6 @@
-import { sumOf } from '../counts.js';
+import { sumOf } from '../collections/counts.js';
 import type { Column, Value } from '../tables/table.js';
-import { emptyVector, type NumberVector, TextVector, type Vector } from './vector.js';
+import { emptyVector, nullVector, type NumberVector, TextVector, type Vector } from './vector.js';
 
 /** Rows held as named columns of one length. */
 export class Batch {
@@ -59,6 +59,14 @@ export class Batch {
     return new Batch(
       names,
       names.map((name) => this.vector(name)),
+    );
+  }
+
+  /** These columns in this order. One that came after the rows were stored is null. */
+  as(columns: readonly Pick<Column, 'name' | 'type'>[]): Batch {
+    return new Batch(
+      columns.map(({ name }) => name),
+      columns.map(({ name, type }) => (this.names.includes(name) ? this.vector(name) : nullVector(type, this.length))),
     );
   }
 

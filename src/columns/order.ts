@@ -1,5 +1,6 @@
 import type { Value } from '../tables/table.js';
 import { type Batch, rowRange } from './batch.js';
+import type { TextVector } from './vector.js';
 
 /** Surrogates stand for code points above every other UTF-16 unit. */
 const rankOf = (unit: number): number => (unit >= 0xd800 && unit < 0xe000 ? unit + 0x10000 : unit);
@@ -32,6 +33,9 @@ export function sortedBy(keys: Float64Array): Uint32Array {
   return rows;
 }
 
+export const sortedByText = (texts: TextVector): Uint32Array =>
+  rowRange(0, texts.length).sort((a, b) => compareValues(texts.get(a), texts.get(b)));
+
 /** The distinct rows, ordered by a numeric column and then by every column, whatever order they came in. */
 export function distinctRows(batch: Batch, by: string): Uint32Array {
   const keys = batch.numbers(by);
@@ -57,7 +61,8 @@ export function distinctRows(batch: Batch, by: string): Uint32Array {
 
 /** The first index whose key is at least `key`, in sorted keys. */
 export function lowerBound(keys: ArrayLike<number>, key: number): number {
-  let [low, high] = [0, keys.length];
+  let low = 0;
+  let high = keys.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     if (keys[middle]! < key) low = middle + 1;

@@ -46,6 +46,15 @@ export class TextVector {
     return new TextVector(dictionary, codes);
   }
 
+  /** With each value changed. Two that become equal share a code, and it is this vector if none changes. */
+  map(change: (text: string) => string): TextVector {
+    const changed = this.dictionary.map((text) => (text === null ? null : change(text)));
+    if (changed.every((text, code) => text === this.dictionary[code])) return this;
+    const mapped = new TextVector();
+    mapped.append(new TextVector(changed, this.codes), 0, this.length);
+    return mapped;
+  }
+
   /** The code of a value; 0 if no row has it. */
   find(value: string | null): number {
     return value === null ? 0 : (this.#index ??= new DictionaryIndex(this.dictionary)).find(value);
@@ -120,3 +129,8 @@ export class NumberVector {
 export type Vector = TextVector | NumberVector;
 
 export const emptyVector = (type: ColumnType): Vector => (type === 'string' ? new TextVector() : new NumberVector());
+
+export const nullVector = (type: ColumnType, length: number): Vector =>
+  type === 'string'
+    ? new TextVector([null], new Uint32Array(length))
+    : new NumberVector(new Float64Array(length).fill(NaN));

@@ -21,16 +21,13 @@ export class Winners {
     return this.#rowOf.size;
   }
 
-  /** Considers the rows that `admits` lets in, and returns how many those were. Rows without a key are left out. */
-  offer(records: Batch, admits?: (row: number) => boolean): number {
-    let admitted = 0;
+  /** Considers rows `start` up to `end`. Those without a key are left out. */
+  offer(records: Batch, start: number, end: number): void {
     const batch = records.select(this.#names);
     const kept = (this.#kept ??= batch.take(new Uint32Array(0)));
     const keys = batch.vectors[0]!;
     // Later rows tend to win, and trying them first spares replacing a winner over and over.
-    for (let row = batch.length - 1; row >= 0; row--) {
-      if (admits && !admits(row)) continue;
-      admitted++;
+    for (let row = end - 1; row >= start; row--) {
       const key = keys.get(row);
       if (key === null) continue;
       const holder = this.#rowOf.get(key);
@@ -40,7 +37,6 @@ export class Winners {
         kept.vectors[index]!.push(batch.vectors[index]!.get(row));
     }
     if (kept.length > 2 * this.size + SPARE_ROWS) this.#dropLosers(kept);
-    return admitted;
   }
 
   has(key: Value): boolean {

@@ -2,8 +2,10 @@ import { readFileSync } from 'node:fs';
 import convict from 'convict';
 import { closest } from 'fastest-levenshtein';
 import JSON5 from 'json5';
-import { messageOf, UsageError } from '../errors.js';
-import { explainFileError } from '../file-errors.js';
+import { messageOf, UsageError } from '../errors/job-error.js';
+import { explainFileError } from '../errors/file-errors.js';
+import { isIni, useKeysIn } from './keys-file.js';
+import { refuseS3Conflicts } from './s3-settings.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
 import { isSetting, type Section, type Setting, variableOf } from './setting.js';
 
@@ -11,6 +13,7 @@ export interface Sources {
   /** By dotted key. */
   flags?: Record<string, unknown>;
   env?: NodeJS.ProcessEnv;
+  /** JSON5 settings, or an INI file whose AWS keys this process then uses. */
   file?: string;
 }
 
@@ -27,10 +30,13 @@ export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Sett
     config.set(key, value);
   }
   try {
-    return config.validate({ allowed: 'strict' }).getProperties() as Settings;
+    config.validate({ allowed: 'strict' });
   } catch (error) {
     throw new UsageError(`Wrong setting ${messageOf(error).replaceAll('\n', '; ')}.`);
   }
+  const settings = config.getProperties() as Settings;
+  refuseS3Conflicts(settings.s3);
+  return settings;
 }
 
 /** Convict's own formats would take "3abc" for 3 and "no" for true, so each setting brings a strict one. */
@@ -52,15 +58,29 @@ function toLeaf(key: string, setting: Setting<unknown>): convict.SchemaObj {
 }
 
 function readFile(path: string): object {
+  const text = readText(path);
+  if (isIni(text)) {
+    useKeysIn(text, path);
+    return {};
+  }
   let content: unknown;
   try {
-    content = JSON5.parse(readFileSync(path, 'utf8'));
+    content = JSON5.parse(text);
   } catch (error) {
-    if (!(error instanceof SyntaxError)) throw explainFileError(error, 'read the settings file', path);
-    throw new UsageError(`The settings file ${path} is not JSON or JSON5 (${error.message}).`);
+    throw new UsageError(`The settings file ${path} is not JSON or JSON5 (${messageOf(error)}).`);
   }
   refuseUnknownKeys(content, SCHEMA, path);
   return content as object;
+}
+
+/** Windows' editors and shells start a file with a byte order mark, and some write UTF-16. */
+function readText(path: string): string {
+  try {
+    const bytes = readFileSync(path);
+    return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
+  } catch (error) {
+    throw explainFileError(error, 'read the settings file', path);
+  }
 }
 
 function refuseUnknownKeys(content: unknown, section: Section, path: string, prefix = ''): void {
@@ -73,7 +93,8 @@ function refuseUnknownKeys(content: unknown, section: Section, path: string, pre
     }
     const node = section[name]!;
     if (!isSetting(node)) refuseUnknownKeys(value, node, path, `${prefix}${name}.`);
-    else if (typeof value === 'object') throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
+    else if (typeof value === 'object' && !(node.isRepeatable && Array.isArray(value)))
+      throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
   }
 }
 

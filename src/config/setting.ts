@@ -1,3 +1,5 @@
+export const MIB = 2 ** 20;
+
 /** One leaf of the convict schema. */
 export interface Setting<T> {
   default: T;
@@ -11,7 +13,12 @@ export interface Setting<T> {
   flag?: string;
   /** Its value is never shown. */
   sensitive?: boolean;
+  /** Its flag may be given many times, and a settings file may give it a list. */
+  isRepeatable?: boolean;
 }
+
+/** The value of a repeatable setting. A single text is one item, commas and all. */
+export type OneOrMore = string | readonly string[];
 
 type Extras = Pick<Setting<unknown>, 'flag' | 'sensitive'>;
 
@@ -24,6 +31,20 @@ export type ValuesOf<S> = { readonly [K in keyof S]: S[K] extends Setting<infer 
 export function text(fallback: string, doc: string, extras: Extras = {}): Setting<string> {
   return { default: fallback, doc, expects: 'text', parse: String, accepts: (v) => typeof v === 'string', ...extras };
 }
+
+export function repeatable(doc: string, extras: Extras = {}): Setting<OneOrMore> {
+  return {
+    default: '',
+    doc,
+    expects: 'text, or a list of texts',
+    parse: (v) => (Array.isArray(v) ? v : String(v)),
+    accepts: (v) => [v].flat().every((item) => typeof item === 'string'),
+    isRepeatable: true,
+    ...extras,
+  };
+}
+
+export const itemsOf = (value: OneOrMore): string[] => [value].flat().filter((item) => item !== '');
 
 export function pattern(shape: RegExp, expects: string, base: Setting<string>): Setting<string> {
   return { ...base, expects, accepts: (v) => typeof v === 'string' && (v === base.default || shape.test(v)) };

@@ -1,79 +1,105 @@
-import type { Settings } from '../config/schema.js';
-import { messageOf, UsageError } from '../errors.js';
-import { withLock } from '../lake/lock.js';
-import { canonical, isWithin } from '../store/location.js';
-import type { Stores } from '../store/stores.js';
-import type { Log } from '../telemetry/log.js';
-import { type DrainReport, timed, warn } from '../telemetry/report.js';
-import { FileSource } from './file-source.js';
-import { Ledger } from './ledger.js';
-import { Pump } from './pump.js';
+import { messageOf } from '../errors/job-error.js';
+import { type ErasedUsers, readErased } from '../lake/erased.js';
+import type { DrainReport } from '../telemetry/drain-report.js';
+import { timed, warn } from '../telemetry/report.js';
+import { topicsOf } from './csv/topics.js';
+import { finishErasure } from './erase/erase.js';
+import type { Ledger } from './ledger/ledger.js';
+import { type DrainContext, withLedger } from './ledger/open.js';
+import { openSource } from './open-source.js';
+import { Pump } from './pump/pump.js';
+import { Watch } from './pump/watch.js';
 import { rebuild } from './rebuild.js';
-import type { Source } from './source.js';
-import { kindsByTopic } from './topics.js';
+import { LossError } from './source/losses.js';
 
-export interface DrainOptions {
-  settings: Settings;
-  stores: Stores;
-  log: Log;
-  signal: AbortSignal;
+export interface DrainOptions extends DrainContext {
   report: DrainReport;
+  /** Called now and then while following goes well, with the report brought up to date. */
+  onProgress?: () => Promise<void>;
 }
+
+/** A drain that holds the lock. */
+interface Locked extends DrainOptions {
+  ledger: Ledger;
+  erased: ErasedUsers;
+  watch: Watch;
+}
+
+const SWEEP_EVERY_MS = 3_600_000;
 
 /** Topics to raw and clean CSV, each message once. */
 export async function drainTopics(options: DrainOptions): Promise<void> {
-  const { settings, log } = options;
+  const { follow } = options.settings.drain;
   const source = await openSource(options);
+  // Being told to stop is how following ends.
+  const isStop = (error: unknown): boolean => follow && options.signal.aborted && error === options.signal.reason;
   try {
-    // Being told to stop is how following ends.
-    const isStop = (error: unknown): boolean =>
-      settings.drain.follow && options.signal.aborted && error === options.signal.reason;
-    await withLedger(options, 'drain', (ledger, signal) => new Pump(source, ledger, settings, log).run(signal, isStop));
+    await whileLocked(options, 'drain', async (drain) => {
+      if (follow) await finishErasure(drain);
+      const afterFlush = follow ? upkeepOf(drain) : undefined;
+      await new Pump({ ...drain, source, afterFlush }).run(drain.signal, isStop);
+      // Messages come first where they can, as retention does not wait for a long erasure.
+      if (!follow) await finishErasure(drain);
+    });
   } finally {
     await source.close();
   }
 }
 
 export function rebuildClean(options: DrainOptions): Promise<void> {
-  const { settings } = options;
-  return withLedger(options, 'rebuild', (ledger, signal) => rebuild(ledger, topicsOf(settings), settings, signal));
-}
-
-const topicsOf = ({ kafka }: Settings): string[] => [...kindsByTopic(kafka.topics).keys()];
-
-async function openSource({ settings, stores, log }: DrainOptions): Promise<Source> {
-  const { from } = settings.drain;
-  if (!from === !settings.kafka.brokers) throw new UsageError('Give either --brokers or --from.');
-  if (from) return new FileSource(await stores.open(from), topicsOf(settings), settings);
-  const { KafkaSource } = await import('./kafka-source.js');
-  return new KafkaSource(topicsOf(settings), settings.kafka, log);
-}
-
-async function withLedger(
-  { settings, stores, log, signal, report }: DrainOptions,
-  stage: 'drain' | 'rebuild',
-  work: (ledger: Ledger, signal: AbortSignal) => Promise<void>,
-): Promise<void> {
-  if (!settings.drain.raw || !settings.drain.clean) throw new UsageError('Give both --raw and --clean.');
-  const places = [settings.drain.raw, settings.drain.clean].map(canonical) as [string, string];
-  if (isWithin(...places) || isWithin(places[1], places[0]))
-    throw new UsageError('--raw and --clean overlap. Give two separate locations.');
-  const [raw, clean] = [await stores.open(places[0]), await stores.open(places[1])];
-  await raw.checkWritable();
-  await clean.checkWritable();
-  [report.raw, report.clean] = places;
-  for (const topic of topicsOf(settings)) report.topics[topic] = { messages: 0, clean: 0, rejected: 0 };
-  await withLock(raw, { settings: settings.lock, runId: report.runId, log, signal }, async (signal) => {
-    const ledger = new Ledger({ raw, clean }, report);
-    await timed(report, 'recover', () => ledger.recover(stage === 'rebuild'));
-    try {
-      await timed(report, stage, () => work(ledger, signal));
-    } finally {
-      await ledger
-        .sweep()
-        .catch((error) =>
-          warn({ log, report }, `Some of the drain's own files were not cleaned up. ${messageOf(error)}`),
-        );
-    }
+  return whileLocked(options, 'rebuild', async (drain) => {
+    await rebuild(drain);
+    await finishErasure(drain);
   });
+}
+
+/** However the work ends, the report has the drain's health, and what is no longer needed is swept. */
+async function whileLocked(
+  options: DrainOptions,
+  stage: 'drain' | 'rebuild',
+  work: (drain: Locked) => Promise<void>,
+): Promise<void> {
+  const { settings, report } = options;
+  for (const topic of topicsOf(settings)) report.topics[topic] = { messages: 0, clean: 0, rejected: 0 };
+  try {
+    await withLedger(options, { isRebuild: stage === 'rebuild' }, async (ledger, signal) => {
+      const erased = await readErased(ledger.stores.raw);
+      if (!erased.isEmpty) for (const counts of Object.values(report.topics)) counts.erased = 0;
+      const drain: Locked = { ...options, signal, ledger, erased, watch: new Watch(options) };
+      try {
+        await timed(report, stage, () => work(drain));
+      } finally {
+        drain.watch.update(ledger.positions);
+        await sweep(drain);
+      }
+    });
+  } catch (error) {
+    if (error instanceof LossError) report.unacceptedLosses = error.losses;
+    throw error;
+  }
+}
+
+/** A drain that follows has no end at which to report and to sweep, so it does both after flushes. */
+function upkeepOf(drain: Locked): () => Promise<void> {
+  // A backlog makes many flushes a second. Half the period lets each flush by time through.
+  const reportEveryMs = (drain.settings.drain.flushSeconds * 1000) / 2;
+  let reportedAtMs = 0;
+  let sweptAtMs = 0;
+  return async () => {
+    if (Date.now() - reportedAtMs < reportEveryMs) return;
+    reportedAtMs = Date.now();
+    drain.watch.update(drain.ledger.positions);
+    await drain.onProgress?.();
+    if (Date.now() - sweptAtMs < SWEEP_EVERY_MS) return;
+    sweptAtMs = Date.now();
+    await sweep(drain);
+  };
+}
+
+async function sweep(drain: Locked): Promise<void> {
+  try {
+    await drain.ledger.sweep();
+  } catch (error) {
+    warn(drain, `Some of the drain's own files were not cleaned up. ${messageOf(error)}`);
+  }
 }

@@ -29,7 +29,9 @@ export async function generateInput(
 
   const eventsBefore = (day: number): number => Math.floor((shape.events * day) / shape.days);
   for (let day = 0; day < shape.days; day++) {
-    const [start, end, date] = [eventsBefore(day), eventsBefore(day + 1), isoDateOf(shape.startMs + day * DAY_MS)];
+    const start = eventsBefore(day);
+    const end = eventsBefore(day + 1);
+    const date = isoDateOf(shape.startMs + day * DAY_MS);
     for (const first of steps(start, end, MAX_FILE_EVENTS)) {
       signal?.throwIfAborted();
       const part = first === start ? '' : `-${(first - start) / MAX_FILE_EVENTS}`;

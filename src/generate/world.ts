@@ -68,7 +68,8 @@ export function idOf(prefix: string, random: Random, number: number): string {
 
 export function songAt(seed: number, number: number): Song {
   const artistNumber = Math.floor(number / SONGS_PER_ARTIST);
-  const [artist, song] = [new Random(seed, 1, artistNumber), new Random(seed, 2, number)];
+  const artist = new Random(seed, 1, artistNumber);
+  const song = new Random(seed, 2, number);
   const place = artist.chance(0.6) ? artist.pick(PLACES) : undefined;
   return {
     artist_id: idOf('AR', artist, artistNumber),

@@ -1,90 +1,146 @@
 import type { Settings } from '../config/schema.js';
-import { DataError, UsageError } from '../errors.js';
-import { canonical, parseS3, splitLast } from '../store/location.js';
-import { byKey, type Store, type StoredObject } from '../store/store.js';
+import { itemsOf } from '../config/setting.js';
+import { DataError, UsageError } from '../errors/job-error.js';
+import { canonical, isWithin } from '../store/location.js';
+import { byKey, locate, type StoredObject } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { isCandidate } from './names.js';
-import type { InputKind } from './records.js';
+import type { Finding } from '../telemetry/findings.js';
+import { countOf } from '../text/format.js';
+import { checkPlace, namedPlace, type Place } from './locations/named.js';
+import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
+import { usualPlaces } from './locations/usual.js';
+import { causeToSkip, INPUT_KINDS, type InputKind, isHidden, usualKindOf } from './names.js';
+import { parseFieldMap } from './rows/field-map.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
 
-/** A folder or a single file, by its key below a store's root. */
-export interface Source {
-  kind: InputKind;
-  root: string;
-  key: string;
+export interface Source extends Place {
+  /** Whether a flag named it, or it was found in `input`. */
+  isNamed: boolean;
+  exclude: string[];
+  /** The other places of its kind that come before it, and after it. A file that two of them hold goes to the first. */
+  earlier: Place[];
+  later: Place[];
 }
 
-export interface Listing extends Source {
+export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed'> {
   /** Sorted by key. */
   files: InputFile[];
   skipped: number;
+  /** For the files that are skipped by their names alone. */
+  findings: Finding[];
 }
 
-const USUAL_NAMES: Record<InputKind, RegExp> = { songs: /^song[-_]data(\.zip)?$/i, logs: /^log[-_]data(\.zip)?$/i };
+export interface SearchOptions {
+  /** The lake already has rows, so a location that is absent or empty is no error here. */
+  mayBeGone: boolean;
+}
 
-/** Finds where songs and logs lie, and fails quickly on a place that cannot be read. */
-export async function findSources(stores: Stores, settings: Pick<Settings, 'input' | InputKind>): Promise<Source[]> {
-  const { input } = settings;
-  if (!input && !settings.logs) throw new UsageError('There is no input. Give --input, or --songs and --logs.');
-  const sources: Source[] = [];
-  let inside: string[] | undefined;
-  for (const kind of ['songs', 'logs'] as const) {
-    if (settings[kind]) sources.push(await namedSource(stores, kind, settings[kind]));
-    else if (input) {
-      inside ??= await usualKeys(await stores.open(input));
-      const keys = inside.filter((key) => USUAL_NAMES[kind].test(key.split('/').at(-1)!));
-      sources.push(...keys.map((key) => ({ kind, root: canonical(input), key })));
+type SearchSettings = Pick<Settings, 'input' | 'output' | 'exclude' | 'read' | InputKind>;
+
+const placeOf = ({ root, key }: Pick<Place, 'root' | 'key'>): string => locate({ location: root }, key);
+
+/** Finds where songs and logs lie, and fails quickly on a place that cannot be read or a wrong `read.fields`. */
+export async function findSources(
+  stores: Stores,
+  settings: SearchSettings,
+  { mayBeGone }: SearchOptions = { mayBeGone: false },
+): Promise<Source[]> {
+  const { input, output } = settings;
+  const unnamed = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length === 0);
+  if (!input && unnamed.includes('logs'))
+    throw new UsageError('There is no input. Give --input, or --songs and --logs.');
+  parseFieldMap(settings.read.fields);
+  const places =
+    input && unnamed.length > 0 ? await usualPlaces(stores, { input, kinds: unnamed, output, mayBeGone }) : [];
+  for (const kind of INPUT_KINDS) {
+    for (const location of itemsOf(settings[kind])) {
+      const place = await namedPlace(stores, kind, location);
+      if (!mayBeGone) await checkPlace(stores, place, location);
+      places.push(place);
     }
   }
-  if (!sources.some(({ kind }) => kind === 'logs')) {
+  if (!mayBeGone && !places.some(({ kind }) => kind === 'logs')) {
     throw new DataError(
       `Found no log_data folder or log_data.zip in ${canonical(input)}. Give --input the folder that holds it, or name the logs with --logs.`,
     );
   }
-  return sources;
+  const exclude = itemsOf(settings.exclude);
+  return INPUT_KINDS.flatMap((kind) => {
+    const ofKind = places.filter((place) => place.kind === kind);
+    const isNamed = !unnamed.includes(kind);
+    return ofKind.map((place, index) => ({
+      ...place,
+      isNamed,
+      exclude,
+      earlier: ofKind.slice(0, index),
+      later: ofKind.slice(index + 1),
+    }));
+  });
 }
 
 export async function listSource(stores: Stores, source: Source): Promise<Listing> {
-  const store = await stores.open(source.root);
-  const listing: Listing = { ...source, files: [], skipped: 0 };
+  const { kind, root, key: folder, isNamed } = source;
+  const store = await stores.openInput(root);
+  const listing: Listing = { kind, root, key: folder, isNamed, files: [], skipped: 0, findings: [] };
+  const matches = source.pattern === undefined ? undefined : await matcherOf([source.pattern]);
+  const isExcluded = source.exclude.length > 0 ? await exclusionOf(source.exclude) : undefined;
+  const earlier = await Promise.all(source.earlier.map(coverageOf));
+  let found = 0;
   const add = ({ key, size, version }: StoredObject, path: string): void => {
-    if (isCandidate(path, size)) listing.files.push({ key, size, version });
+    found++;
+    if (earlier.length > 0 && earlier.some((covers) => covers(locate(store, key)))) return;
+    const isSilent = isHidden(path) || isExcluded?.(key, locate(store, key));
+    // The folder store gives a link that leads nowhere no version.
+    const cause = version === '' ? 'it is a link that leads nowhere' : size > 0 ? causeToSkip(path) : undefined;
+    if (!isSilent && size > 0 && cause === undefined) listing.files.push({ key, size, version });
     else listing.skipped++;
+    if (!isSilent && cause) listing.findings.push({ kind: 'skipped', file: locate(store, key), bytes: size, cause });
   };
-  const below = source.key === '' ? 0 : source.key.length + 1;
-  for await (const object of store.list(source.key)) add(object, object.key.slice(below));
-  const file = listing.files.length + listing.skipped === 0 && source.key !== '' && (await store.stat(source.key));
-  // A file that was asked for by name is read even if that name is a hidden one.
-  if (file) add(file, file.key.replace(/^(.*\/)?[._]*/, ''));
+  const below = folder === '' ? 0 : folder.length + 1;
+  for await (const object of store.list(folder)) {
+    const path = object.key.slice(below);
+    if (!matches || matches(path)) add(object, path);
+  }
+  const file = found === 0 && folder !== '' && !matches && (await store.stat(folder));
+  // A file that was asked for by name is read, even if that is the name of a hidden file or of a leftover.
+  if (file) add(file, '');
+  if (found === 0 && isNamed && source.earlier.length + source.later.length > 0) {
+    const place = [placeOf(source), source.pattern].filter(Boolean).join('/');
+    listing.findings.push({
+      kind: 'empty_location',
+      file: place,
+      cause: `there is no file, though --${kind} names it`,
+    });
+  }
   listing.files.sort(byKey);
+  listing.findings.sort((a, b) => byKey({ key: a.file }, { key: b.file }));
   return listing;
 }
 
-async function namedSource(stores: Stores, kind: InputKind, location: string): Promise<Source> {
-  const { parent, name } = splitLast(location);
-  const [store, isOnS3] = [await stores.open(location), parseS3(location) !== undefined];
-  const isFile = async (): Promise<boolean> =>
-    name !== '' && (await (await stores.open(parent)).stat(name)) !== undefined;
-  if (isOnS3 || !(await isFile())) await store.checkReadable();
-  // S3 lists a misspelt prefix without complaint.
-  if (isOnS3 && (await store.list('')[Symbol.asyncIterator]().next()).done && !(await isFile())) {
-    throw new UsageError(`Cannot read ${store.location}: nothing is there. Check --${kind}.`);
-  }
-  return { kind, root: parent, key: name };
+/** A warning for each kind that `input` has under its usual names more than once, as `song_data` and `song-data`. */
+export function describeOverlaps(listings: readonly Listing[]): string[] {
+  const usual = listings.filter(
+    ({ isNamed, key, files }) => !isNamed && files.length > 0 && usualKindOf(key.split('/').at(-1)!),
+  );
+  return INPUT_KINDS.flatMap((kind) => {
+    const rivals = usual.filter((listing) => listing.kind === kind);
+    if (rivals.length < 2) return [];
+    const counts = rivals.map((listing) => `${placeOf(listing)} (${countOf(listing.files.length, 'file')})`);
+    const flags = rivals.map((listing) => `--${kind} ${placeOf(listing)}`);
+    return [
+      `There are ${kind} in ${counts.join(' and in ')}, and all are read. To read only one, give ${flags.join(' or ')}.`,
+    ];
+  });
 }
 
-/** The keys with the usual names: at the top, or else wherever they lie below it. */
-async function usualKeys(store: Store): Promise<string[]> {
-  const isUsual = (name: string): boolean => Object.values(USUAL_NAMES).some((usual) => usual.test(name));
-  await store.checkReadable();
-  const keys = new Set((await store.topLevel()).filter(isUsual));
-  if (keys.size === 0) {
-    for await (const { key } of store.list('')) {
-      const parts = key.split('/');
-      const path = parts.slice(0, parts.findIndex(isUsual) + 1);
-      if (path.length > 0 && !path.some((part) => /^[._]/.test(part))) keys.add(path.join('/'));
-    }
-  }
-  return [...keys].sort();
+/** Whether a place takes a file, by the file's full name. */
+async function coverageOf(place: Place): Promise<Matcher> {
+  const folder = placeOf(place);
+  const matches = place.pattern === undefined ? undefined : await matcherOf([place.pattern]);
+  return (file) => {
+    if (!isWithin(file, folder)) return false;
+    const path = file.slice(folder.length + 1);
+    return !isHidden(path) && causeToSkip(path) === undefined && (!matches || matches(path));
+  };
 }

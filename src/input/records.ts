@@ -5,52 +5,95 @@ import { songs } from '../tables/songs.js';
 import { folderColumns } from '../tables/star.js';
 import { type Column, sourcedColumns, type Value } from '../tables/table.js';
 import { users } from '../tables/users.js';
-import type { JsonRecord } from './json.js';
+import type { JsonRecord } from './json/parse.js';
 import { Fault } from './reject.js';
-import { RowReader } from './row-reader.js';
+import { type FieldColumn, type FieldMap, RowReader } from './rows/row-reader.js';
 
-export type InputKind = 'songs' | 'logs';
+export type { InputKind } from './names.js';
+
+/** What is known of a kind of record beyond its columns. All are names of input fields. */
+export interface Traits {
+  /** What a record and a row are called. */
+  nouns: { record: string; row: string };
+  /** A record with one of these is taken as it is, and never for an envelope. */
+  anchors: readonly string[];
+  /** A record with two of these is of this kind. */
+  signs: readonly string[];
+  /** The fields that a file's rows should not all lack, even if it has no unknown keys. */
+  expected: readonly string[];
+  /** Of those, the ones that may be empty throughout as long as the key is there, as in a file of guests or of one song. */
+  mayBeEmpty: readonly string[];
+  /** Fields that such records have, and no table takes. */
+  unused: readonly string[];
+}
 
 export interface TypedReader {
   columns: readonly Column[];
+  traits: Traits;
+  /** Holds the record that was last read. */
+  fields: RowReader;
   /** A row that holds until the next call; undefined for an event that is not a play. Throws a Fault. */
-  read(record: JsonRecord): readonly Value[] | undefined;
+  read: (record: JsonRecord) => readonly Value[] | undefined;
 }
 
 export const PLAY_COLUMNS = sourcedColumns(songplays);
 export const SONG_COLUMNS = sourcedColumns(songs, artists);
+const PLAY_AND_USER_COLUMNS = sourcedColumns(songplays, users);
+const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'], spellings: ['NextSong'] };
+export const INPUT_COLUMNS: readonly FieldColumn[] = [...PLAY_AND_USER_COLUMNS, PAGE, ...SONG_COLUMNS];
 
-export function playReader(): TypedReader {
-  const columns = sourcedColumns(songplays, users);
-  const reader = new RowReader([...columns, { name: 'page', type: 'string', from: ['page'], spellings: ['NextSong'] }]);
+const EVENT_TRAITS: Traits = {
+  nouns: { record: 'event', row: 'play' },
+  anchors: ['page', 'song'],
+  signs: ['page', 'song', 'artist', 'ts', 'userId', 'sessionId'],
+  expected: ['song', 'artist', 'userId'],
+  mayBeEmpty: ['userId'],
+  unused: ['auth', 'method', 'status', 'registration', 'zip', 'lon', 'lat', 'tag'],
+};
+
+const SONG_TRAITS: Traits = {
+  nouns: { record: 'song', row: 'song' },
+  anchors: ['song_id', 'artist_id'],
+  signs: ['song_id', 'artist_id', 'title', 'artist_name'],
+  expected: ['title', 'artist_name'],
+  mayBeEmpty: ['title', 'artist_name'],
+  unused: ['num_songs'],
+};
+
+/** A character takes at most three bytes in a folder's name, and a column's name fewer than this leaves. */
+const SURELY_SHORT_CHARS = 64;
+
+export function playReader(fieldMap?: FieldMap): TypedReader {
+  const columns = PLAY_AND_USER_COLUMNS;
+  const fields = new RowReader([...columns, PAGE], fieldMap);
   const title = columns.findIndex(({ name }) => name === 'song_title');
   const row: Value[] = columns.map(() => null);
   const read: TypedReader['read'] = (record) => {
-    reader.load(record);
-    const page = reader.value(columns.length);
-    if (page === null ? reader.value(title) === null : page !== 'NextSong') return undefined;
-    reader.fill(row);
+    fields.load(record);
+    const page = fields.value(columns.length);
+    if (page === null ? fields.value(title) === null : page !== 'NextSong') return undefined;
+    fields.fill(row);
     return row;
   };
-  return { columns, read };
+  return { columns, traits: EVENT_TRAITS, fields, read };
 }
 
-export function songReader(songPartitions: string): TypedReader {
-  const reader = new RowReader(SONG_COLUMNS);
-  const inFolders = folderColumns(songs, { songPartitions });
+export function songReader(songPartitions: string, fieldMap?: FieldMap): TypedReader {
+  const fields = new RowReader(SONG_COLUMNS, fieldMap);
+  const inFolders = folderColumns(songs, { songPartitions }).map((column) => SONG_COLUMNS.indexOf(column));
   const row: Value[] = SONG_COLUMNS.map(() => null);
   const read: TypedReader['read'] = (record) => {
-    reader.load(record);
-    reader.fill(row);
-    for (const column of inFolders) {
-      if (Buffer.byteLength(folderName(column.name, row[SONG_COLUMNS.indexOf(column)] as Value)) > MAX_FOLDER_BYTES) {
-        throw new Fault(
-          'bad_value',
-          `${column.name} is too long to name a folder; --song-partitions year would keep it`,
-        );
-      }
-    }
+    fields.load(record);
+    fields.fill(row);
+    for (const column of inFolders) checkFolderName(SONG_COLUMNS[column]!, row[column] as Value);
     return row;
   };
-  return { columns: SONG_COLUMNS, read };
+  return { columns: SONG_COLUMNS, traits: SONG_TRAITS, fields, read };
+}
+
+function checkFolderName({ name }: Column, value: Value): void {
+  if (typeof value !== 'string' || value.length <= SURELY_SHORT_CHARS) return;
+  if (Buffer.byteLength(folderName(name, value)) > MAX_FOLDER_BYTES) {
+    throw new Fault('bad_value', `${name} is too long to name a folder; --song-partitions year would keep it`);
+  }
 }

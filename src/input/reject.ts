@@ -1,8 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
+import { JobError, messageOf } from '../errors/job-error.js';
 
 export type RejectReason =
   | 'broken_json'
+  | 'binary_format'
   | 'not_an_object'
   | 'invalid_encoding'
   | 'too_large'
@@ -18,9 +20,11 @@ export const REJECT_TEXT_BYTES = 1000;
 
 /** Why one record cannot be used. */
 export class Fault extends Error {
+  /** @param summary The detail without any value from the record, for reports and logs. */
   constructor(
     readonly reason: RejectReason,
     detail: string,
+    readonly summary = detail,
   ) {
     super(detail);
   }
@@ -31,7 +35,20 @@ export const TOO_DEEP = new Fault('too_deep', `the record is nested over ${MAX_D
 export const NOT_AN_OBJECT = new Fault('not_an_object', 'this is not a JSON object');
 
 /** A file that cannot be read to its end, or is not JSON at all. */
-export class UnreadableError extends Error {}
+export class UnreadableError extends Error {
+  /** The file at fault, once that is settled. It may be an archive around the one that was being read. */
+  file?: string;
+  /** Whether the file's name and first bytes marked it as input, once they have been judged. */
+  isPromised?: boolean;
+  /** The layers of compression that were being undone, if it broke before its first bytes could be judged. */
+  layers?: readonly string[];
+}
+
+/** For errors of a decompressor, which say that the file is at fault, unless they come from the store. */
+export function asUnreadable(error: unknown, format: string): Error {
+  if (error instanceof JobError || error instanceof UnreadableError) return error;
+  return new UnreadableError(`it is not whole ${format} (${messageOf(error)})`);
+}
 
 /** The start of a rejected record. If it is not valid UTF-8, each byte outside ASCII is shown as `\xNN`. */
 export function excerpt(record: Buffer): string {

@@ -5,14 +5,17 @@ const ISO_8601 =
   /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|([-+])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
 /** songplay_id must fit 64 bits. */
 const END_OF_TIME_MS = Date.UTC(2262, 0, 1);
+/** From here up a time is in nanoseconds, and must be handed in as the text that it was written as. */
+export const SMALLEST_NANOSECONDS = 1e17;
 
 const isMissing = (value: unknown): boolean =>
   value === null || value === undefined || (typeof value === 'string' && value.trim() === '');
 
-/** @param mayBeIllFormed False where it is known that no half of a surrogate pair is there. */
-export function toText(value: unknown, mayBeIllFormed: boolean): string | null | undefined {
-  if (typeof value === 'string')
-    return value === '' ? null : mayBeIllFormed && !value.isWellFormed() ? undefined : value;
+export const isPlainMilliseconds = (epoch: number): boolean =>
+  epoch >= 1e11 && epoch < END_OF_TIME_MS && Number.isInteger(epoch);
+
+export function toText(value: unknown): string | null | undefined {
+  if (typeof value === 'string') return value === '' ? null : value.isWellFormed() ? value : undefined;
   if (typeof value === 'boolean') return String(value);
   return isMissing(value) ? null : undefined;
 }
@@ -27,7 +30,8 @@ export function toInt64(value: unknown): number | bigint | null | undefined {
   if (!parts) return undefined;
   const [, sign = '', whole = '', fraction = '', exponent = '0'] = parts;
   const shift = Number(exponent) - fraction.length;
-  const [digits, scale] = [BigInt(sign + whole + fraction), 10n ** BigInt(Math.abs(shift))];
+  const digits = BigInt(sign + whole + fraction);
+  const scale = 10n ** BigInt(Math.abs(shift));
   if (shift < 0 && digits % scale !== 0n) return undefined;
   const exact = shift < 0 ? digits / scale : digits * scale;
   if (BigInt.asIntN(64, exact) !== exact) return undefined;
@@ -56,15 +60,20 @@ export function toDouble(value: unknown): number | null | undefined {
   return typeof value === 'string' && DECIMAL.test(value.trim()) ? toDouble(Number(value)) : undefined;
 }
 
-/** Milliseconds, from ISO 8601 or from epoch seconds, milliseconds or microseconds, told apart by their size. */
+/** Milliseconds, from ISO 8601 or from epoch seconds, milliseconds, microseconds or nanoseconds, told apart by their size. */
 export function toTimestamp(value: unknown): number | null | undefined {
   const epoch = toDouble(value);
   if (epoch === null) return null;
   let ms: number;
   if (epoch === undefined) ms = typeof value === 'string' ? fromIso(value.trim()) : NaN;
   else if (epoch < 1e11) ms = Math.floor(Math.round(epoch * 1e6) / 1000);
-  else ms = Math.floor(epoch < 1e14 ? epoch : epoch / 1000);
+  else if (epoch < SMALLEST_NANOSECONDS) ms = Math.floor(epoch < 1e14 ? epoch : epoch / 1000);
+  else ms = fromNanoseconds(toInt64(value));
   return ms >= 0 && ms < END_OF_TIME_MS ? ms : undefined;
+}
+
+function fromNanoseconds(nanoseconds: number | bigint | null | undefined): number {
+  return nanoseconds === null || nanoseconds === undefined ? NaN : Number(BigInt(nanoseconds) / 1_000_000n);
 }
 
 export function toBoolean(value: unknown): 'true' | 'false' | null | undefined {

@@ -1,6 +1,6 @@
-import { JobError } from '../errors.js';
+import { JobError } from '../errors/job-error.js';
 import { listAll, type Store } from '../store/store.js';
-import { createOwn, numbered, ownKey, putOwn, readOwn, tryReadOwn } from './own-files.js';
+import { createOwn, NEWEST_FORMAT, numbered, ownKey, putOwn, readOwn, tryReadOwn } from './own-files.js';
 
 export interface Numbered {
   number: number;
@@ -34,6 +34,12 @@ export class CommitLog<T extends Numbered> {
     return number === 0 ? undefined : { commit: await this.read(number), isPublished: number === published };
   }
 
+  /** For a run that finds something amiss, which may only be the work of a run that overtook it. */
+  async assertNotOvertaken(next: number): Promise<void> {
+    if (await this.has(next))
+      throw new JobError(`Another run made commit ${next} in ${this.store.location} first. Run again.`);
+  }
+
   /** This is the fence: a run that was overtaken finds its number taken. */
   async create(commit: T): Promise<void> {
     if (await createOwn(this.store, this.#keyOf(commit.number), commit)) return;
@@ -49,6 +55,11 @@ export class CommitLog<T extends Numbered> {
       await putOwn(this.store, this.#noteKey, { number: commit.number });
       if (!(await this.has(commit.number + 1))) return commit;
     }
+  }
+
+  /** Makes a format 1 release refuse the location before there is a commit that it would refuse. */
+  barOlderReleases(published: number): Promise<void> {
+    return putOwn(this.store, this.#noteKey, { format: NEWEST_FORMAT, number: published });
   }
 
   get #noteKey(): string {

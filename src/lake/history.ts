@@ -1,5 +1,6 @@
 import pMap from 'p-map';
 import { listAll, removeWhere, type Store } from '../store/store.js';
+import { DAY_MS } from '../tables/calendar.js';
 import type { Report } from '../telemetry/report.js';
 import { ownKey, putOwn, tryReadOwn } from './own-files.js';
 
@@ -8,9 +9,14 @@ const KEPT_REJECT_LISTS = 10;
 
 /** Sorts by time. */
 const nameOf = ({ startedAt, runId }: Report): string => `${startedAt.replace(/[-:.]/g, '')}-${runId}`;
-const reportsFolder = (command: Report['command']): string => ownKey(`${command}s`);
+export const reportsFolder = (command: Report['command']): string => ownKey(`${command}s`);
 
-export const rejectsFolder = (report: Report): string => ownKey('rejects', nameOf(report));
+export const REJECT_LISTS = ownKey('rejects');
+
+export const rejectsFolder = (report: Report): string => `${REJECT_LISTS}/${nameOf(report)}`;
+
+export const expireRejects = (store: Store, days: number): Promise<void> =>
+  removeWhere(store, REJECT_LISTS, ({ modifiedMs }) => modifiedMs < Date.now() - days * DAY_MS);
 
 /** Stores a report, and drops the oldest reports and lists of rejects. */
 export async function saveReport(store: Store, report: Report): Promise<void> {
@@ -19,8 +25,8 @@ export async function saveReport(store: Store, report: Report): Promise<void> {
   await store.remove(reports.slice(0, -KEPT_REPORTS).map(({ key }) => key));
   if (report.command !== 'run' || report.rejects.location === undefined) return;
   const runOf = ({ key }: { key: string }): string | undefined => key.split('/')[2];
-  const kept = [...new Set((await listAll(store, ownKey('rejects'))).map(runOf))].slice(-KEPT_REJECT_LISTS);
-  await removeWhere(store, ownKey('rejects'), (object) => runOf(object)! < kept[0]!);
+  const kept = [...new Set((await listAll(store, REJECT_LISTS)).map(runOf))].slice(-KEPT_REJECT_LISTS);
+  await removeWhere(store, REJECT_LISTS, (object) => runOf(object)! < kept[0]!);
 }
 
 /** The newest first. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../config/schema.js';
-import { JobError } from '../errors.js';
-import { uniqueName } from '../identity.js';
+import { JobError } from '../errors/job-error.js';
+import { uniqueName } from '../identity/digests.js';
 import { listAll, type Store } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { describeHolder, type Holder, isKnownDead, thisHolder } from './holder.js';
@@ -47,7 +47,8 @@ export async function withLock<T>(
     expiresAt: new Date(Date.now() + expirySeconds * 1000).toISOString(),
   });
   const number = await acquire(store, options, () => ((holder = thisHolder(options.runId)), claim()));
-  const [lost, done] = [new AbortController(), new AbortController()];
+  const lost = new AbortController();
+  const done = new AbortController();
   const beat = async (): Promise<void> => {
     if ((await numbersIn(store)).at(-1) === number) return putOwn(store, keyOf(number), claim());
     lost.abort(

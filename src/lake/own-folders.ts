@@ -1,7 +1,8 @@
+import { deltaFolder } from '../delta/layout.js';
 import { isWithin } from '../store/location.js';
 import { OWN_FOLDER } from '../store/store.js';
 import { TABLE_NAMES } from '../tables/star.js';
 
 /** Whether a place lies where only the job may write. Both locations are canonical. */
 export const isInOwnFolders = (place: string, lake: string): boolean =>
-  [...TABLE_NAMES, OWN_FOLDER].some((folder) => isWithin(place, `${lake}/${folder}`));
+  [...TABLE_NAMES, ...TABLE_NAMES.map(deltaFolder), OWN_FOLDER].some((folder) => isWithin(place, `${lake}/${folder}`));

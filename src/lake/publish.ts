@@ -1,17 +1,64 @@
+import pMap from 'p-map';
+import { groupBy } from '../collections/groups.js';
+import { hasPlain } from '../config/format-settings.js';
+import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
 import { TABLE_NAMES } from '../tables/star.js';
 import { CommitLog } from './commit-log.js';
-import { type Commit, commitOfFile, filesOf, stagedKey } from './commit.js';
+import { type Commit, commitOfFile, filesOf, formatsOf, stagedKey, type Staging, type TableFile } from './commit.js';
 
 export const successKey = (table: string): string => `${table}/_SUCCESS`;
 
-/** Moves a commit's files into the tables. It can be repeated, and resolves to the newest commit. */
-export function publish(lake: Store, first: Commit, signal?: AbortSignal): Promise<Commit> {
-  return new CommitLog<Commit>(lake).publish(first, async (commit) => {
+/** Puts a commit's new files in their tables. Resolves to the paths that were neither staged nor in place. */
+export type Placer = (commit: Commit, files: TableFile[]) => Promise<string[]>;
+
+export interface Published {
+  /** The newest commit. */
+  commit: Commit;
+  /** Its files that could not be put in place. */
+  lost: string[];
+}
+
+/** Makes the tables' folders hold a commit. It can be repeated. */
+export async function publish(lake: Store, first: Commit, place: Placer): Promise<Published> {
+  let lost: string[] = [];
+  const newest = await new CommitLog<Commit>(lake).publish(first, async (commit) => {
     const added = filesOf(commit.parts).filter(({ path }) => commitOfFile(path) === commit.number);
-    const moves = added.map(({ path }) => ({ from: stagedKey(commit, path), to: path }));
-    await lake.move(moves, signal);
+    lost = await place(commit, added);
+    if (commit.delta) await (await import('./delta-tables.js')).publishDelta(lake, commit);
     await lake.remove(commit.removes);
-    for (const table of TABLE_NAMES) await lake.put(successKey(table), Buffer.alloc(0));
+    if (!hasPlain(formatsOf(commit))) return;
+    for (const key of TABLE_NAMES.map(successKey)) if (!(await lake.stat(key))) await lake.put(key, Buffer.alloc(0));
   });
+  return { commit: newest, lost };
+}
+
+export async function placeFiles(
+  lake: Store,
+  staging: Staging,
+  files: readonly TableFile[],
+  signal?: AbortSignal,
+): Promise<string[]> {
+  const whole = files.filter(({ packedAt }) => packedAt === undefined);
+  const packed = files.filter(({ packedAt }) => packedAt !== undefined);
+  const moves = whole.map((file) => ({ from: stagedKey(staging, file), to: file.path }));
+  const lost = (await lake.move(moves, signal)).map(({ to }) => to);
+  for (const [key, members] of groupBy(packed, (file) => stagedKey(staging, file))) {
+    lost.push(...(await unpack(lake, key, members, signal)));
+  }
+  return lost;
+}
+
+async function unpack(lake: Store, packKey: string, files: TableFile[], signal?: AbortSignal): Promise<string[]> {
+  const start = Math.min(...files.map((file) => file.packedAt!));
+  const end = Math.max(...files.map((file) => file.packedAt! + file.bytes));
+  const pack = await lake.get(packKey, { start, end });
+  const lost: string[] = [];
+  const write = async ({ path, packedAt, bytes, checksum }: TableFile): Promise<void> => {
+    const body = pack?.subarray(packedAt! - start, packedAt! - start + bytes);
+    if (body && checksumOf(body) === checksum) await lake.put(path, body);
+    else if (!(await lake.stat(path))) lost.push(path);
+  };
+  await pMap(files, write, { concurrency: lake.concurrency, signal });
+  return lost;
 }

@@ -1,4 +1,5 @@
-import { DataError, JobError } from '../errors.js';
+import { findVersion, type Moment } from '../delta/versions.js';
+import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import { locate, type Store } from '../store/store.js';
 import { CommitLog } from './commit-log.js';
 import { type Commit, commitOfFile, stagedKey, type TableFile } from './commit.js';
@@ -17,22 +18,47 @@ export async function latestSnapshot(lake: Store): Promise<Snapshot> {
   return { lake, ...latest };
 }
 
-/** Starts `read` again whenever it fails while a newer commit has come, which may have removed its files. */
-export async function withSnapshot<T>(lake: Store, read: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
+  const { lake, commit } = latest;
+  if ('commit' in at && at.commit > commit.number)
+    throw new UsageError(`There is no commit ${at.commit} in ${lake.location}: the newest is ${commit.number}.`);
+  if ('commit' in at ? at.commit === commit.number : at.ms >= Date.parse(commit.createdAt)) return latest;
+  if (!commit.delta) {
+    throw new UsageError(
+      `That is too old: ${lake.location} has only commit ${commit.number}, of ${commit.createdAt}. ` +
+        'To keep old versions from now on, run with --formats parquet,delta.',
+    );
+  }
+  const { number } = findVersion(commit.delta, at, Date.now());
+  return { lake, commit: await new CommitLog<Commit>(lake).read(number), isPublished: true };
+}
+
+/**
+ * Starts `read` again whenever it fails while a newer commit has come, which may have removed its files.
+ *
+ * @param at Undefined for the newest commit.
+ */
+export async function withSnapshot<T>(
+  lake: Store,
+  at: Moment | undefined,
+  read: (snapshot: Snapshot) => Promise<T>,
+): Promise<T> {
   for (;;) {
-    const snapshot = await latestSnapshot(lake);
+    const latest = await latestSnapshot(lake);
     try {
-      return await read(snapshot);
+      return await read(at ? await goBack(latest, at) : latest);
     } catch (error) {
-      if (!(await new CommitLog<Commit>(lake).has(snapshot.commit.number + 1))) throw error;
+      if (!(await new CommitLog<Commit>(lake).has(latest.commit.number + 1))) throw error;
     }
   }
 }
 
-export async function readTableFile({ lake, commit, isPublished }: Snapshot, { path }: TableFile): Promise<Buffer> {
-  // A file only ever moves from staging to its table, so looking in that order cannot miss it.
+export async function readTableFile({ lake, commit, isPublished }: Snapshot, file: TableFile): Promise<Buffer> {
+  const { path, packedAt } = file;
+  // A file only ever goes from staging to its table, so looking in that order cannot miss it.
   const mayBeStaged = !isPublished && commitOfFile(path) === commit.number;
-  const bytes = (mayBeStaged ? await lake.get(stagedKey(commit, path)) : undefined) ?? (await lake.get(path));
+  const inPack = packedAt === undefined ? undefined : { start: packedAt, end: packedAt + file.bytes };
+  const bytes = (mayBeStaged ? await lake.get(stagedKey(commit, file), inPack) : undefined) ?? (await lake.get(path));
   if (!bytes) throw new JobError(`${locate(lake, path)} is missing. The next sparkify-etl run makes it again.`);
   return bytes;
 }

@@ -48,9 +48,11 @@ function numberLevels(numbers: Float64Array): Uint32Array | undefined {
 
 /** The dictionary holds only the values that these rows use. */
 function textValues({ codes: allCodes, dictionary }: TextVector, start: number, end: number): Values {
-  const [codes, recoded] = [new Uint32Array(end - start), new Uint32Array(dictionary.length)];
+  const codes = new Uint32Array(end - start);
+  const recoded = new Uint32Array(dictionary.length);
   const texts: string[] = [];
-  let [count, chars] = [0, 0];
+  let count = 0;
+  let chars = 0;
   for (let row = start; row < end; row++) {
     const code = allCodes[row]!;
     if (code === 0) continue;
@@ -61,7 +63,9 @@ function textValues({ codes: allCodes, dictionary }: TextVector, start: number, 
     codes[count++] = recoded[code]! - 1;
   }
   const plain = Buffer.allocUnsafe(4 * texts.length + 3 * chars);
-  let [offset, min, max] = [0, texts[0]!, texts[0]!];
+  let offset = 0;
+  let min = texts[0]!;
+  let max = texts[0]!;
   for (const text of texts) {
     const bytes = plain.write(text, offset + 4);
     offset = plain.writeUInt32LE(bytes, offset) + bytes;
@@ -92,7 +96,9 @@ function boundsOf(numbers: Float64Array): { min: number; max: number } {
 
 function exactValues({ numbers, exact }: NumberVector, start: number, end: number): Values {
   const room = new BigInt64Array(end - start);
-  let [count, lowest, highest] = [0, 0, 0];
+  let count = 0;
+  let lowest = 0;
+  let highest = 0;
   for (let row = start; row < end; row++) {
     if (Number.isNaN(numbers[row])) continue;
     if (exact![row] === 0n) room[count] = BigInt(numbers[row]!);

@@ -1,6 +1,6 @@
 import type { Vector } from '../columns/vector.js';
 import type { Settings } from '../config/schema.js';
-import type { ColumnType, Table } from '../tables/table.js';
+import type { ColumnType } from '../tables/table.js';
 
 export type Compression = Settings['parquet']['compression'];
 
@@ -33,9 +33,4 @@ export function evenRanges(rows: number, most = MAX_GROUP_ROWS): { start: number
   const count = Math.ceil(rows / most);
   const edge = (index: number): number => Math.floor((rows * index) / count);
   return Array.from({ length: count }, (_, index) => ({ start: edge(index), end: edge(index + 1) }));
-}
-
-export async function writerFor(table: Table, choice: Settings['parquet']['writer']): Promise<ParquetWriter> {
-  const isFast = choice === 'auto' ? table.growsWithEvents : choice === 'hyparquet-writer';
-  return isFast ? (await import('./hyparquet.js')).writeWithHyparquet : (await import('./lite.js')).writeWithLite;
 }

@@ -34,6 +34,15 @@ export function relaxCollector(): void {
   setFlagsFromString('--min-semi-space-size=8');
 }
 
+/**
+ * Each worker compiles the same code anew, which takes a quarter of the CPU time of a small run. With less inlining and
+ * no peeling of loops that is done sooner, and a large run is no slower.
+ */
+export function shortenWarmUp(): void {
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
+  setFlagsFromString('--no-turbo-loop-peeling');
+}
+
 /** In cores, from cgroup v2 or v1. Node 20 does not look at it. */
 function cpuQuota(): number {
   for (const files of [['cpu.max'], ['cpu/cpu.cfs_quota_us', 'cpu/cpu.cfs_period_us']]) {

@@ -1,6 +1,7 @@
 import { addAbortListener } from 'node:events';
-import type { S3Settings } from '../store/stores.js';
+import type { S3Settings } from '../config/s3-settings.js';
 import type { Log } from '../telemetry/log.js';
+import { shortenWarmUp } from './limits.js';
 import type { Runner, TaskRef, TaskSet } from './runner.js';
 import { Thread } from './thread.js';
 
@@ -24,7 +25,8 @@ export class LocalRunner implements Runner {
   }
 
   async run({ stage, subjects, lake, folder }: TaskSet, signal: AbortSignal): Promise<void> {
-    let [next, done] = [0, 0];
+    let next = 0;
+    let done = 0;
     const failed = new AbortController();
     const stop = AbortSignal.any([signal, failed.signal]);
     this.log.progress(stage, 0, subjects.length);
@@ -48,6 +50,7 @@ export class LocalRunner implements Runner {
 export class TaskThread extends Thread<TaskRef, void> {
   constructor(entry: URL, peers: number, s3: S3Settings) {
     const memoryAdvice = 'Give it more (worker.resources in the chart), or lower plan.partitionRows.';
+    shortenWarmUp();
     super({ entry, workerData: s3, peers, memoryAdvice });
   }
 

@@ -7,7 +7,8 @@ export interface TaskRef {
 }
 
 export interface TaskSet extends Omit<TaskRef, 'index'> {
-  stage: 'map' | 'reduce';
+  /** Such as `map` or `reduce`. It is part of a Job's name, so it has at most 7 letters. */
+  stage: string;
   /** What each index works on, for error messages. */
   subjects: readonly string[];
 }

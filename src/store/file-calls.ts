@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { codeOf } from '../errors.js';
-import { isMissing } from '../file-errors.js';
+import { codeOf, JobError } from '../errors/job-error.js';
+import { isMissing } from '../errors/file-errors.js';
 
 export function unlessMissing<T>(operation: () => T): T | undefined {
   try {
@@ -22,6 +22,17 @@ export function inFolder(path: string, operation: () => unknown): void {
     } catch (error) {
       if (codeOf(error) !== 'ENOENT' || triesLeft === 0) throw error;
     }
+  }
+}
+
+/** On the thread pool. Makes the target's folder, and makes it again if another process prunes it meanwhile. */
+export async function renameInto(source: string, target: string): Promise<void> {
+  await fs.promises.mkdir(dirname(target), { recursive: true });
+  try {
+    await fs.promises.rename(source, target);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    inFolder(target, () => fs.renameSync(source, target));
   }
 }
 
@@ -53,4 +64,11 @@ export async function writeDurably(path: string, body: Buffer): Promise<void> {
   } finally {
     await file.close();
   }
+}
+
+export async function flushPath(path: string): Promise<void> {
+  const file = await fs.promises.open(path, 'r').catch((error: unknown) => {
+    throw isMissing(error) ? new JobError(`${path} vanished before it was flushed. Run again.`) : error;
+  });
+  await file.sync().finally(() => file.close());
 }

@@ -2,23 +2,28 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import pMap from 'p-map';
-import { codeOf } from '../errors.js';
-import { uniqueName } from '../identity.js';
-import { explainFileError, isMissing } from '../file-errors.js';
-import { inFolder, readAt, unlessMissing, withFile, writeDurably } from './file-calls.js';
+import { codeOf } from '../errors/job-error.js';
+import { uniqueName } from '../identity/digests.js';
+import { explainFileError, isMissing } from '../errors/file-errors.js';
+import { flushPath, inFolder, readAt, renameInto, unlessMissing, withFile, writeDurably } from './file-calls.js';
 import { ChangedError, locate, OWN_FOLDER, removeWhere } from './store.js';
 import type { ByteRange, Move, Store, StoredObject } from './store.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const LONGEST_BLOCK_MS = 25;
-const MOVES_AT_ONCE = 16;
+const MOVES_AT_ONCE = 64;
 const UNFINISHED = `${OWN_FOLDER}/tmp`;
 
 const versionOf = (stats: fs.Stats): string => [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-');
 
+/** The same file, and longer. One that was rewritten in place looks so too, and its new version shows at the next listing. */
+const hasOnlyGrown = (stats: fs.Stats, listed: Pick<StoredObject, 'size' | 'version'>): boolean =>
+  listed.version.startsWith(`${stats.ino}-`) && stats.size > listed.size;
+
 /** Uses synchronous calls, which cost a fraction of the thread pool's on small files. */
 export class FolderStore implements Store {
   readonly concurrency = 1;
+  readonly hasFreeMoves = true;
   readonly requests = {};
   #yieldedAtMs = 0;
 
@@ -78,14 +83,22 @@ export class FolderStore implements Store {
     );
   }
 
-  async *read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer> {
+  async *read(
+    object: Omit<StoredObject, 'modifiedMs'>,
+    range?: ByteRange,
+    onGrowth?: () => void,
+  ): AsyncIterable<Buffer> {
     const end = Math.min(range?.end ?? Infinity, object.size);
     for (let start = range?.start ?? 0; start < end; start += CHUNK_BYTES) {
       yield await this.#attempt('read', object.key, (path) => {
         const chunk = unlessMissing(() =>
           withFile(path, 'r', (file) => {
             const bytes = readAt(file, start, Math.min(start + CHUNK_BYTES, end));
-            return versionOf(fs.fstatSync(file)) === object.version ? bytes : undefined;
+            const stats = fs.fstatSync(file);
+            if (versionOf(stats) === object.version) return bytes;
+            if (!onGrowth || !hasOnlyGrown(stats, object)) return undefined;
+            onGrowth();
+            return bytes;
           }),
         );
         if (!chunk) throw new ChangedError(path);
@@ -102,25 +115,35 @@ export class FolderStore implements Store {
     return this.#attempt('write', key, (path) => inFolder(path, () => fs.writeFileSync(path, body)));
   }
 
+  /** A file's name is safe only once every folder above it is. */
+  async flush(keys: readonly string[]): Promise<void> {
+    const places = new Set(keys);
+    // The loop also visits what it adds, and so climbs to the top.
+    if (process.platform !== 'win32') for (const place of places) places.add(dirname(place));
+    const flushOne = (place: string): Promise<void> => this.#attempt('flush', place, flushPath);
+    await pMap(places, flushOne, { concurrency: MOVES_AT_ONCE });
+  }
+
   create(key: string, body: Buffer): Promise<boolean> {
     return this.#install(key, body, fs.linkSync);
   }
 
-  /** Making folders is most of the cost, and the thread pool spreads that over the cores. */
-  async move(moves: readonly Move[], signal?: AbortSignal): Promise<void> {
-    const unused: string[] = [];
+  /** The cost is in the kernel, and the thread pool spreads that over the cores. */
+  async move(moves: readonly Move[], signal?: AbortSignal): Promise<Move[]> {
+    const lost: Move[] = [];
     const moveOne = async ({ from, to }: Move): Promise<void> => {
-      const [source, target] = [locate(this, from), locate(this, to)];
+      const source = locate(this, from);
+      const target = locate(this, to);
       try {
-        await fs.promises.mkdir(dirname(target), { recursive: true });
-        inFolder(target, () => fs.renameSync(source, target));
+        await renameInto(source, target);
       } catch (error) {
         if (!isMissing(error) || fs.existsSync(source)) throw explainFileError(error, 'write', target);
-        unused.push(to);
+        if (!fs.existsSync(target)) lost.push({ from, to });
       }
     };
     await pMap(moves, moveOne, { concurrency: MOVES_AT_ONCE, signal });
-    this.#pruneAbove([...unused, ...moves.map(({ from }) => from)]);
+    this.#pruneAbove([...lost.map(({ to }) => to), ...moves.map(({ from }) => from)]);
+    return lost;
   }
 
   async remove(keys: readonly string[]): Promise<void> {

@@ -1,5 +1,5 @@
 import { basename, dirname, resolve } from 'node:path';
-import { UsageError } from '../errors.js';
+import { UsageError } from '../errors/job-error.js';
 
 export interface S3Address {
   bucket: string;
@@ -10,7 +10,7 @@ export interface S3Address {
 export function parseS3(location: string): S3Address | undefined {
   const [, scheme, bucket = '', prefix = ''] = /^([a-z][a-z0-9]+):\/\/([^/]*)\/?(.*?)\/*$/is.exec(location) ?? [];
   if (scheme === undefined) return undefined;
-  if (!/^s3a?$/i.test(scheme) || !/^[\w.-]+$/.test(bucket)) {
+  if (!/^s3[an]?$/i.test(scheme) || !/^[\w.-]+$/.test(bucket)) {
     // The rest is not echoed: it could hold a key and a secret.
     throw new UsageError(`Cannot use a location that starts with ${scheme}://… Give a path or s3://bucket/prefix.`);
   }

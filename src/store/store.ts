@@ -1,5 +1,5 @@
-import type { Counts } from '../counts.js';
-import { JobError } from '../errors.js';
+import type { Counts } from '../collections/counts.js';
+import { DataError, JobError } from '../errors/job-error.js';
 
 export interface StoredObject {
   /** The path below the store's root, with `/` between its parts. */
@@ -8,6 +8,10 @@ export interface StoredObject {
   /** Differs whenever the content does. */
   version: string;
   modifiedMs: number;
+  /** When a lifecycle rule will delete it. Only `stat` tells. */
+  expiresAtMs?: number;
+  /** It is in a class of storage that cannot be read until it is restored, which it may have been. Only `list` tells. */
+  isCold?: boolean;
 }
 
 /** From `start` up to, not including, `end`. */
@@ -28,6 +32,8 @@ export interface Store {
   readonly location: string;
   /** How many operations are worth having in flight. */
   readonly concurrency: number;
+  /** Whether a move is a change of name, and not a second write. */
+  readonly hasFreeMoves: boolean;
   /** Billable requests so far, by kind. */
   readonly requests: Counts;
 
@@ -35,6 +41,8 @@ export interface Store {
   checkReadable(): Promise<void>;
   /** Throws within seconds unless the root takes writes and honours create-only ones. Makes a missing folder. */
   checkWritable(): Promise<void>;
+  /** Makes each kind of request that a run makes, where a policy can allow one kind and deny another. */
+  rehearse?(): Promise<void>;
 
   /** Every object below a folder (`''` is the root), in no promised order. A missing folder is empty. */
   list(folder: string): AsyncIterable<StoredObject>;
@@ -43,17 +51,19 @@ export interface Store {
   stat(key: string): Promise<StoredObject | undefined>;
   /** The object, or as much of the range as it has; undefined when there is none. */
   get(key: string, range?: ByteRange): Promise<Buffer | undefined>;
-  /** Streams exactly the listed version, each byte once, or throws ChangedError. */
-  read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer>;
+  /** Streams the listed version, each byte once, or throws ChangedError. With `onGrowth`, a file may be appended to. */
+  read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange, onGrowth?: () => void): AsyncIterable<Buffer>;
 
   /** Atomic and durable: a reader sees the old content or the new. */
   put(key: string, body: Buffer): Promise<void>;
   /** Cheaper than `put`, but a crash may leave part of it. For unique keys that nobody reads until told to. */
   putFresh(key: string, body: Buffer): Promise<void>;
+  /** Makes what `putFresh` wrote at these keys outlast a power cut. */
+  flush(keys: readonly string[]): Promise<void>;
   /** As `put`, but of all writers of a key just one gets true. Bodies must differ, so a lost reply can be settled. */
   create(key: string, body: Buffer): Promise<boolean>;
-  /** Each target appears whole, before its source goes. A source that does not exist is passed over. */
-  move(moves: readonly Move[], signal?: AbortSignal): Promise<void>;
+  /** Each target appears whole, before its source goes. Resolves to the moves that found neither source nor target. */
+  move(moves: readonly Move[], signal?: AbortSignal): Promise<Move[]>;
   /** Keys that do not exist are no error. */
   remove(keys: readonly string[]): Promise<void>;
   /** Discards what writers below the job's own folder began before this time and never finished. */
@@ -72,6 +82,13 @@ export const locate = (store: Pick<Store, 'location'>, key: string): string =>
 export class ChangedError extends JobError {
   constructor(place: string) {
     super(`${place} changed or vanished while it was being read. Run again once it has settled.`);
+  }
+}
+
+/** The object is there, but in cold storage. */
+export class ArchivedError extends DataError {
+  constructor(place: string) {
+    super(`Cannot read ${place}: it is archived. Restore it, or for an input file give --allow-unreadable.`);
   }
 }
 

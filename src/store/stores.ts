@@ -1,29 +1,45 @@
-import type { Settings } from '../config/schema.js';
-import { addCounts, type Counts } from '../counts.js';
+import type { S3Settings } from '../config/s3-settings.js';
+import { addCounts, type Counts } from '../collections/counts.js';
 import { FolderStore } from './folder.js';
 import { canonical, parseS3 } from './location.js';
+import type { Account, Purpose } from './s3/account.js';
 import type { Store } from './store.js';
 
-export type S3Settings = Settings['s3'];
-
-/** Opens each location once, and counts the requests made to all of them. */
+/** Opens each location once for each purpose, and counts the requests made to all of them. */
 export class Stores {
   readonly #opened = new Map<string, Store>();
+  readonly #accounts: Partial<Record<Purpose, Account>> = {};
 
   constructor(readonly s3: S3Settings) {}
 
-  async open(location: string): Promise<Store> {
-    const place = canonical(location);
-    const address = parseS3(place);
-    // The SDK takes a quarter of a second to load, which a run on folders does not pay.
-    const adapter = address && (await import('./s3.js'));
-    const store =
-      this.#opened.get(place) ?? (adapter ? new adapter.S3Store(place, address, this.s3) : new FolderStore(place));
-    this.#opened.set(place, store);
-    return store;
+  /** A location that the job writes, or reads back. */
+  open(location: string): Promise<Store> {
+    return this.#open(location, 'output');
+  }
+
+  /** A location of input, which on S3 is reached as the `s3.input` settings say. */
+  openInput(location: string): Promise<Store> {
+    return this.#open(location, 'input');
   }
 
   get requests(): Counts {
     return [...this.#opened.values()].reduce((total, store) => addCounts(total, store.requests), {});
+  }
+
+  async #open(location: string, purpose: Purpose): Promise<Store> {
+    const place = canonical(location);
+    const address = parseS3(place);
+    if (!address) return this.#once(place, () => new FolderStore(place));
+    // The SDK takes a quarter of a second to load, which a run on folders does not pay.
+    const { S3Store } = await import('./s3/store.js');
+    const { Account } = await import('./s3/account.js');
+    const account = (this.#accounts[purpose] ??= new Account(purpose, this.s3));
+    return this.#once(`${purpose} ${place}`, () => new S3Store(place, address, account));
+  }
+
+  #once(name: string, create: () => Store): Store {
+    const store = this.#opened.get(name) ?? create();
+    this.#opened.set(name, store);
+    return store;
   }
 }

@@ -2,7 +2,8 @@ export const DAY_MS = 86_400_000;
 
 /** Timestamps arrive sorted, so remembering the last day's answer spares a Date for nearly every row. */
 function perDay<T>(compute: (midnight: Date) => T): (ms: number) => T {
-  let [knownDay, answer] = [0, compute(new Date(0))];
+  let knownDay = 0;
+  let answer = compute(new Date(0));
   return (ms) => {
     const day = Math.floor(ms / DAY_MS);
     if (day !== knownDay) [knownDay, answer] = [day, compute(new Date(day * DAY_MS))];

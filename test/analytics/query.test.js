@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { answer } from '#src/analytics/answer.js';
 import { QUESTIONS } from '#src/analytics/questions.js';
 import { loadSettings } from '#src/config/load.js';
-import { JobError } from '#src/errors.js';
+import { JobError } from '#src/errors/job-error.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { interceptedStores, runJob } from '../support/pipeline.js';
 import { assertRefused, ROOT, sparkifyOk, start } from '../support/process.js';

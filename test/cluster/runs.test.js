@@ -3,61 +3,34 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openKubernetesRunner } from '#src/runner/kubernetes/runner.js';
-import { quote, readLake, sql } from '../support/duckdb.js';
-import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { listAll } from '#src/store/store.js';
+import { quote, sql } from '../support/duckdb.js';
+import { filesIn, tableFilesIn, writeFiles } from '../support/files.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
 import { sparkifyJson, until } from '../support/process.js';
-import { startProxy } from '../support/proxy.js';
+import { s3Error } from '../support/proxy.js';
 import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
-import { play, plays, sampleInput } from '../support/records.js';
+import { play, plays } from '../support/records.js';
 import { runnerSuite } from '../support/runner-suite.js';
-import { startS3 } from '../support/s3-server.js';
-import { cluster, newNamespace } from './harness/release.js';
-
-const isSpill = ({ method, url }) => method === 'PUT' && url.includes('.spill');
-const isStagedFile = ({ method, url }) => method === 'PUT' && /\/staging\/.*\.parquet/.test(url);
-const isRunning = ({ status }) => status.phase === 'Running';
+import { cluster } from './harness/release.js';
+import {
+  assertLakeIsRight,
+  install,
+  input,
+  isRunning,
+  isSpill,
+  isStagedFile,
+  noWorkers,
+  output,
+  proxy,
+  s3,
+  setScene,
+  space,
+  succeed,
+} from './harness/scene.js';
 
 describe('on a cluster', () => {
-  let s3, proxy, input, expected, space, output;
-  const install = (values = {}) =>
-    space.install(
-      {
-        input,
-        output,
-        aws: { endpoint: proxy.endpoint, existingSecret: 'keys' },
-        settings: { plan: { sliceBytes: 100_000 } },
-      },
-      values,
-    );
-  const assertLakeIsRight = async () => assert.deepEqual(await readLake(await s3.download(output)), expected);
-  const noWorkers = () => until('the workers to go', async () => (await space.workers()).length === 0, 180);
-  async function succeed(job) {
-    const result = await space.finish(job);
-    assert.equal(result.outcome, 'Complete', result.log);
-    return result;
-  }
-
-  before(async () => {
-    s3 = await startS3();
-    proxy = await startProxy(s3.endpoint, cluster.hostAddress());
-    const [folder, lake] = [await sampleInput({ events: 3000, songs: 40 }), tempFolder()];
-    input = await s3.upload(folder);
-    await sparkifyJson(['run', '--input', folder, '--output', lake]);
-    expected = await readLake(lake);
-  });
-  beforeEach(async () => {
-    [space, output] = [await newNamespace(), s3.newLocation()];
-    Object.assign(proxy, { handler: proxy.pass, requests: [] });
-  });
-  afterEach(async function () {
-    if (this.currentTest.state === 'failed') console.log(await space.kubectl(['get', 'jobs,pods,events']));
-    await space.remove();
-  });
-  after(async () => {
-    proxy?.stop();
-    await s3?.stop();
-  });
+  setScene();
 
   it("makes the local runner's lake in a manual run of several map and reduce pods", async () => {
     await install();
@@ -221,7 +194,7 @@ describe('on a cluster', () => {
     const cases = {
       image: [
         { image: '127.0.0.1:1/absent:1' },
-        /Index 0 cannot get its image 127\.0\.0\.1:1\/absent:1.*worker\.image/,
+        /Index 0 cannot get its image 127\.0\.0\.1:1\/absent:1.*connection refused.*worker\.image/,
       ],
       node: [cpu('900'), /Index 0 fits no node.*Insufficient cpu.*worker\.resources/],
       memory: [
@@ -263,6 +236,33 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
+  it("keeps a failed Job with its workers' logs, and gives the retry a Job of its own", async () => {
+    const settings = { s3: { retries: 0 }, log: { stackTrace: true } };
+    await install({ settings, backoffLimit: 1, worker: { keepFailedJobs: true, retries: 0, maxTasks: 1 } });
+    proxy.handler = (exchange) =>
+      isSpill(exchange) ? exchange.reply(s3Error(500, 'InternalError')) : proxy.pass(exchange);
+    await space.startRun('manual');
+    const [, kept] = await until('the failure', async () => /Job (\S+) is kept/.exec(await space.logOf('manual')), 180);
+    proxy.handler = proxy.pass;
+    await succeed('manual');
+    assert.match(await space.kubectl(['logs', '--selector', `job-name=${kept}`]), /"stack":".*InternalError/);
+    await assertLakeIsRight();
+  });
+
+  it('keeps the plays of a log that has left S3, with workers that share the publishing', async () => {
+    const own = await s3.upload(await s3.download(input));
+    await install({ input: own, missingInput: 'keep', settings: { plan: { publishFiles: 1 } } });
+    await space.startRun('first');
+    assert.match((await succeed('first')).log, /Created Job \S+ with 3 publish tasks/);
+    const store = await s3.open(own);
+    const [{ key }] = await listAll(store, 'log_data');
+    await store.remove([key]);
+    await space.startRun('second');
+    const { missingInput } = (await succeed('second')).report;
+    assert.deepEqual([missingInput.keptFiles, missingInput.droppedRows], [1, 0]);
+    await assertLakeIsRight();
+  });
+
   it('fails helm test when the input cannot be read', async () => {
     await install({ input: 's3://no-such-bucket/raw' });
     await assert.rejects(space.helm(['test', 'sparkify-etl']));
@@ -283,7 +283,7 @@ describe('on a cluster', () => {
     assert.match(await space.helm(['test', 'sparkify-etl']), /Phase:\s+Succeeded/);
   });
 
-  it('drains Kafka over TLS and SCRAM with the second CronJob', async () => {
+  it('drains Kafka over TLS and SCRAM when the drain is installed alone, tests its login and rebuilds', async () => {
     const kafka = await startKafka(cluster.hostAddress());
     try {
       for (const topic of ['page_view_events', 'listen_events', 'auth_events']) await kafka.tell('create', topic, 2);
@@ -294,14 +294,23 @@ describe('on a cluster', () => {
         { partitions: [0, 1], compression: 'zstd' },
       );
       await kafka.send('auth_events', [JSON.stringify(play({ success: true }))]);
-      const stringData = { ...KAFKA_USER, 'ca.crt': readFileSync(kafka.certFile, 'utf8') };
-      await space.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name: 'kafka' }, stringData });
+      // As Strimzi lays them out.
+      const secrets = {
+        user: { password: KAFKA_USER.password },
+        ca: { 'ca.crt': readFileSync(kafka.certFile, 'utf8') },
+      };
+      for (const [name, stringData] of Object.entries(secrets))
+        await space.apply({ apiVersion: 'v1', kind: 'Secret', metadata: { name }, stringData });
       const [raw, clean] = [s3.newLocation(), s3.newLocation()];
       const access = {
-        tls: { enabled: true, existingSecret: 'kafka' },
-        sasl: { mechanism: 'SCRAM-SHA-512', existingSecret: 'kafka' },
+        tls: { enabled: true, caSecret: 'ca' },
+        sasl: { mechanism: 'SCRAM-SHA-512', existingSecret: 'user', username: KAFKA_USER.username },
       };
-      await install({ kafka: { enabled: true, suspend: true, brokers: kafka.secure, raw, clean, ...access } });
+      await space.install({
+        aws: { endpoint: proxy.endpoint, existingSecret: 'keys' },
+        kafka: { enabled: true, suspend: true, rebuild: true, brokers: kafka.secure, raw, clean, ...access },
+      });
+      await space.helm(['test', 'sparkify-etl']);
       for (const [job, messages] of [
         ['drain-1', 50],
         ['drain-2', 0],
@@ -309,6 +318,14 @@ describe('on a cluster', () => {
         await space.startRun(job, 'sparkify-etl-drain');
         assert.equal((await succeed(job)).report.topics.listen_events.messages, messages);
       }
+      await space.startRun('rebuild', 'sparkify-etl-rebuild');
+      assert.equal((await succeed('rebuild')).report.topics.listen_events.clean, 50);
+      await space.upgrade({ kafka: { sasl: { username: 'nobody' } } });
+      await assert.rejects(space.helm(['test', 'sparkify-etl']));
+      assert.match(
+        await space.kubectl(['logs', 'sparkify-etl-check-drain']),
+        /"level":"error".*refused the credentials/,
+      );
       const folder = await s3.download(clean);
       assert.equal(filesIn(join(folder, 'auth_events')).length, 1);
       assert.deepEqual(

@@ -41,7 +41,7 @@ describe('columns', () => {
     for (const round of [1, 2, 3, 4, 5, 7, 6]) {
       const batch = Batch.empty(columns);
       for (let id = 0; id < 30_000; id++) batch.push([id, round]);
-      winners.offer(batch);
+      winners.offer(batch, 0, batch.length);
     }
     assert.deepEqual(
       rowsOf(winners.result()),

@@ -1,19 +1,26 @@
 import assert from 'node:assert/strict';
-import { appendFileSync, readFileSync, rmSync } from 'node:fs';
+import { appendFileSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadSettings } from '#src/config/load.js';
-import { drainTopics } from '#src/drain/drain.js';
-import { committedMessages } from '#src/drain/kafka-batches.js';
-import { JobError } from '#src/errors.js';
-import { newDrainReport } from '#src/telemetry/report.js';
-import { assertEventsim, assertExactlyOnce, message, messages, readCsv, readRejects } from '../support/drained.js';
+import { checkDrain } from '#src/drain/check.js';
+import { JobError } from '#src/errors/job-error.js';
+import {
+  assertEventsim,
+  assertExactlyOnce,
+  drainContext,
+  drainJob,
+  framed,
+  lines,
+  message,
+  messages,
+  readCsv,
+  readRaw,
+  readRejects,
+} from '../support/drained.js';
 import { readLake } from '../support/duckdb.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
-import { interceptedStores, runJob, SILENT } from '../support/pipeline.js';
+import { runJob } from '../support/pipeline.js';
 import { assertRefused, sparkify, sparkifyJson, until } from '../support/process.js';
 import { unpack, withRealData } from '../support/real-data.js';
-
-const lines = (values) => values.map((value) => `${value}\n`).join('');
 
 describe('sparkify-etl drain --from', () => {
   let from, raw, clean;
@@ -77,6 +84,62 @@ describe('sparkify-etl drain --from', () => {
     await assertExactlyOnce(raw, clean, 'listen_events', [...values, ...messages(3, 2)]);
   });
 
+  it('reads JSON in Schema Registry framing, keeps its bytes, and gives Avro a reason of its own', async () => {
+    const values = [framed(message()), framed(Buffer.of(8, 0x5a, 0x6f, 0xc3, 0xab, 2))];
+    const { rejects } = await drain({ listen_events: Buffer.concat([values[0], Buffer.from('\n'), values[1]]) });
+    assert.deepEqual(rejects.byReason, { binary_format: 1 });
+    assert.deepEqual(
+      (await readRaw(raw, 'listen_events')).map(({ value }) => value),
+      values,
+    );
+    assert.deepEqual(
+      (await readCsv(clean, 'listen_events')).map(({ artist }) => artist),
+      ['Zoë'],
+    );
+    const report = await runJob({ logs: join(raw, 'listen_events'), output: tempFolder(), maxRejectRatio: 1 });
+    assert.deepEqual([report.tables.songplays.rows, report.rejects.byReason], [1, { binary_format: 1 }]);
+  });
+
+  it("warns when one topic's rejects pass the ratio, and quotes none of them", async () => {
+    const bad = message({ sessionId: 'ada@example.com' });
+    const report = await drain({ listen_events: lines([...messages(300), bad]), auth_events: lines([bad, message()]) });
+    assert.equal(report.warnings.length, 1);
+    assert.match(report.warnings[0], /^1 of 2 messages of auth_events was rejected, over --max-reject-ratio 0.01/);
+    assert.doesNotMatch(JSON.stringify(report), /ada@/);
+    const again = await drain({ auth_events: lines([bad, message(), bad]) }, '--max-reject-ratio', 1);
+    assert.deepEqual([again.recent.rejectRatio, again.warnings], [1, []]);
+  });
+
+  it('removes rejects once they are older than rejects.days, and keeps their messages in raw', async () => {
+    await drain({ listen_events: lines(['old']) });
+    const folder = join(raw, '_sparkify/drain-rejects');
+    const tenDaysAgo = new Date(Date.now() - 10 * 86_400_000);
+    utimesSync(join(folder, filesIn(folder)[0]), tenDaysAgo, tenDaysAgo);
+    await drain({ listen_events: lines(['old', 'new']) });
+    assert.equal(readRejects(raw).length, 2);
+    await drain({}, '--set', 'rejects.days=9');
+    assert.deepEqual(
+      readRejects(raw).map(({ text }) => text),
+      ['new'],
+    );
+    assert.equal((await readRaw(raw, 'listen_events')).length, 2);
+  });
+
+  it('can be checked without draining', async () => {
+    writeFiles({ listen_events: lines(messages(1)) }, from);
+    assert.deepEqual(await checkDrain(drainContext({ from, raw, clean })), [
+      `Can read ${from}/listen_events`,
+      `Can write ${raw}`,
+      `Can write ${clean}`,
+    ]);
+    assert.deepEqual([filesIn(raw), filesIn(clean)], [[], []]);
+    await drain({});
+    await assert.rejects(checkDrain(drainContext({ from, raw: clean, clean: raw })), /swapped/);
+    await assert.rejects(checkDrain(drainContext({ from, raw, clean: join(from, 'listen_events/below') })), {
+      exitCode: 2,
+    });
+  });
+
   it('notices a file that was replaced, until the loss is accepted', async () => {
     await drain({ listen_events: lines(messages(2)) });
     writeFiles({ listen_events: lines(messages(3, 2)) }, from);
@@ -120,23 +183,7 @@ describe('sparkify-etl drain --from', () => {
   it('writes each message once after a failure before or after any store operation', async () => {
     const values = [...messages(700), 'junk'];
     writeFiles({ listen_events: lines(values) }, from);
-    const attempt = (around) => {
-      const flags = {
-        'drain.from': from,
-        'drain.raw': raw,
-        'drain.clean': clean,
-        'drain.flushBytes': 1,
-        'lock.expirySeconds': 1,
-      };
-      const settings = loadSettings({ flags });
-      return drainTopics({
-        settings,
-        stores: interceptedStores(settings, around),
-        log: SILENT,
-        signal: new AbortController().signal,
-        report: newDrainReport(),
-      });
-    };
+    const attempt = (around) => drainJob({ from, raw, clean }, { flags: { 'drain.flushBytes': 1 }, around });
     let point = 0;
     for (let moments = Infinity; moments >= point; point++) {
       [raw, clean, moments] = [tempFolder(), tempFolder(), 0];
@@ -161,6 +208,28 @@ describe('sparkify-etl drain --from', () => {
     await assertRefused(args('--clean', tempFolder()), 2, /is new, but .* --rebuild/);
   });
 
+  it('refuses a clean location that a rebuild has left behind, or did not finish', async () => {
+    const [second, unfinished] = [tempFolder(), tempFolder()];
+    const leftBehind = /is not the clean location that .* --rebuild/;
+    await drain({ listen_events: lines(messages(1)) });
+    const around = ({ method, key }, proceed) =>
+      method === 'create' && key.includes('commits/') ? Promise.reject(new Error('injected')) : proceed();
+    await assert.rejects(drainJob({ raw, clean: unfinished }, { isRebuild: true, around }), /injected/);
+    await assertRefused(args('--clean', unfinished), 2, leftBehind);
+    await drain({ listen_events: lines(messages(2)) });
+
+    await drainJob({ raw, clean: second }, { isRebuild: true });
+    writeFiles({ listen_events: lines(messages(3)) }, from);
+    await assertRefused(args(), 2, leftBehind);
+    await drainJob({ from, raw, clean: second });
+    await assertExactlyOnce(raw, second, 'listen_events', messages(3));
+
+    await drainJob({ raw, clean }, { isRebuild: true });
+    await assertRefused(args('--clean', second), 2, leftBehind);
+    await drain({ listen_events: lines(messages(4)) });
+    await assertExactlyOnce(raw, clean, 'listen_events', messages(4));
+  });
+
   it('explains wrong usage', async () => {
     await assertRefused(['drain', '--raw', raw, '--clean', clean], 2, /either --brokers or --from/);
     await assertRefused(['drain', '--from', from, '--raw', raw, '--clean', raw], 2, /overlap/);
@@ -174,31 +243,4 @@ describe('sparkify-etl drain --from', () => {
       await assertEventsim(clean);
     }),
   );
-});
-
-describe('a fetch', () => {
-  const batch = (offset, producer, attributes, records, lastOffsetDelta = 0) => ({
-    firstOffset: BigInt(offset),
-    producerId: BigInt(producer),
-    attributes,
-    lastOffsetDelta,
-    firstTimestamp: 5n,
-    maxTimestamp: 9n,
-    records: records.map((record) => ({ offsetDelta: 0, timestampDelta: 0n, ...record })),
-  });
-  const data = (offset, producer) => batch(offset, producer, 0x10, [{}]);
-  const marker = (offset, producer, type) => batch(offset, producer, 0x30, [{ key: Buffer.of(0, 0, 0, type) }]);
-
-  it("drops a producer's aborted transactions, even one whose marker is still to come, and keeps its others", () => {
-    const records = [data(0, 1), data(1, 2), marker(2, 1, 0), data(3, 1), marker(4, 1, 1), data(5, 1)];
-    const abortedTransactions = [5n, 0n].map((firstOffset) => ({ producerId: 1n, firstOffset }));
-    const { messages, next } = committedMessages({ records, abortedTransactions }, 0n, 99n);
-    assert.deepEqual([messages.map(({ offset }) => offset), next], [[1n, 3n], 6n]);
-  });
-
-  it("gets past compacted offsets, stops at the end, and takes the broker's time where it is set", () => {
-    const records = [batch(0, -1, 0x08, [{}, { offsetDelta: 2 }], 6), batch(7, -1, 0, [], 2), batch(10, -1, 0, [{}])];
-    const { messages, next } = committedMessages({ records }, 1n, 10n);
-    assert.deepEqual([messages.map(({ offset, brokerTimeMs }) => [offset, brokerTimeMs]), next], [[[2n, 9]], 10n]);
-  });
 });

@@ -1,21 +1,13 @@
 // Untidy input, each with what a run must make of it. Without `exit` or `rejects`, that is the lake of TIDY.
-import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
-import yazl from 'yazl';
 import { jsonLines } from '../support/files.js';
 import { play, plays, song } from '../support/records.js';
+import { tar, zip } from './archives.js';
 import { ENCODINGS, LAYOUTS } from './forms.js';
 
 const [SONGS, PLAYS] = [[song(), song({ song_id: 'SO2', title: '311', artist_latitude: null })], plays(3)];
 const songs = { 'song_data/songs.json': SONGS };
 export const TIDY = { ...songs, 'log_data/events.json': PLAYS };
-
-function zip(entries, options) {
-  const archive = new yazl.ZipFile();
-  for (const [name, content] of Object.entries(entries)) archive.addBuffer(Buffer.from(content), name, options);
-  archive.end();
-  return buffer(archive.outputStream);
-}
 
 const logs = (content, name = 'events.json') => ({ ...songs, [`log_data/${name}`]: content });
 const reworded = (change) => logs(PLAYS.map((record) => ({ ...record, ...change(record) })));
@@ -67,6 +59,32 @@ export const FIXTURES = {
     },
     skipped: 2,
   },
+  'one zip that holds both folders': {
+    files: { 'data.zip': await zip({ './song_data/s.json': jsonLines(SONGS), './log_data/e.json': jsonLines(PLAYS) }) },
+  },
+  'folders at different depths, and a tar': {
+    files: { ...songs, '2018/log_data.tar.gz': gzipSync(await tar({ './_dt=1/e.log': jsonLines(PLAYS) })) },
+  },
+  'a zip that is named as the input': {
+    files: { 'd.zip': await zip({ 'song_data/s.json': jsonLines(SONGS), 'log_data/e.json': jsonLines(PLAYS) }) },
+    locations: (input) => ({ input: `${input}/d.zip` }),
+  },
+  'patterns, repeated locations and exclusions': {
+    files: {
+      ...songs,
+      'a/1/e.json': PLAYS.slice(1),
+      'a/2/e.json': plays(1, 1e12),
+      'a/e.json': plays(1, 1e12),
+      'b.log': [PLAYS[0]],
+    },
+    locations: (input) => ({
+      songs: `${input}/song?data/*.json`,
+      logs: [`${input}/a/*/*.json`, `${input}/b.log`],
+      exclude: `${input}/a/2`,
+    }),
+    skipped: 1,
+  },
+  'a name that says nothing': { files: logs(gzipSync(jsonLines(PLAYS)), 'E2.2018-11-15.f63cf97b.gz') },
   'files that are not input': {
     files: {
       ...TIDY,
@@ -96,6 +114,7 @@ export const FIXTURES = {
   },
   'ts in seconds': { files: reworded(({ ts }) => ({ ts: ts / 1000 })) },
   'ts in microseconds': { files: reworded(({ ts }) => ({ ts: ts * 1000 })) },
+  'ts in nanoseconds': { files: reworded(({ ts }) => ({ ts: BigInt(ts) * 1_000_000n + 999_999n })) },
   'ts in ISO 8601 without an offset': {
     files: reworded(({ ts }) => ({ ts: new Date(ts).toISOString().slice(0, -1) })),
   },
@@ -160,7 +179,7 @@ export const FIXTURES = {
   },
   'no log folder': { files: songs, exit: /Found no log_data folder/ },
   'no input files': {
-    files: logs('x', 'notes.txt'),
+    files: logs('x', 'notes.tmp'),
     exit: /Found no input files in .*log_data \(1 other file skipped\)/,
   },
   'no plays': { files: logs([play({ page: 'Home' })]), exit: /Found no plays in .*log_data \(1 event read/ },

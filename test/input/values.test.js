@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { parseMessage } from '#src/input/json.js';
+import { parseMessage } from '#src/input/json/parse.js';
 import { playReader } from '#src/input/records.js';
 import { repairText } from '#src/input/repair-text.js';
 
@@ -82,6 +82,9 @@ describe('typed values', () => {
         `${MS}.0`,
         MS / 1000,
         `${MS}999`,
+        `${MS}000000`,
+        `${MS}999999`,
+        `"${MS}999999"`,
         '"2018-11-01T21:01:46.796Z"',
         '"2018-11-01 21:01:46.796999"',
         '"2018-11-01T16:01:46,796-05:00"',
@@ -92,7 +95,10 @@ describe('typed values', () => {
         ['null', 'missing_value'],
         ['""', 'missing_value'],
       ],
-      ...['"2018-02-30T00:00:00Z"', '"01/11/2018"', '-5', `${MS}000000`, '"soon"'].map((given) => [given, BAD]),
+      ...['"2018-02-30T00:00:00Z"', '"01/11/2018"', '-5', `${MS}000000000`, '1e400', '"soon"'].map((given) => [
+        given,
+        BAD,
+      ]),
     ],
   };
   for (const [names, pairs] of Object.entries(cases)) {
@@ -103,10 +109,10 @@ describe('typed values', () => {
 
   it('prefer the usual spelling of a field, in either order', () => {
     assert.deepEqual(
-      ['"USER_ID":1,"userId":2', '"userId":2,"user_id":1', '"userId":null,"user_id":1'].map((fields) =>
-        valueOf('user_id', fields),
+      ['"USER_ID":1,"userId":2', '"userId":2,"user_id":1', '"userId":null,"user_id":1', '"userId":"","user_id":1'].map(
+        (fields) => valueOf('user_id', fields),
       ),
-      [2, 2, 1],
+      [2, 2, 1, 1],
     );
   });
 });

@@ -1,25 +1,31 @@
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
 import { assertExactlyOnce, messages } from '../support/drained.js';
+import { readDelta } from '../support/delta/replay.js';
 import { readLake } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';
+import { filesThatMention } from '../support/history.js';
 import { naiveLake } from '../support/naive.js';
+import { eraseUsers, runJob } from '../support/pipeline.js';
 import { exec, ROOT, sparkifyJson, sparkifyOk } from '../support/process.js';
-import { plays, song } from '../support/records.js';
+import { play, plays, song } from '../support/records.js';
 
 // Each archive was written by the release that brought in its format, and is never made again. It holds `lake`, whose
 // second commit (three plays and a song) is not yet moved in, and `raw` and `clean`, with two listen_events.
 const FORMATS = join(ROOT, 'test/lake/formats');
 
+async function unpacked(archive) {
+  const folder = tempFolder();
+  await exec('tar', ['--extract', '--no-same-owner', '--file', join(FORMATS, archive), '--directory', folder]);
+  return { lake: join(folder, 'lake'), raw: join(folder, 'raw'), clean: join(folder, 'clean') };
+}
+
 for (const archive of readdirSync(FORMATS)) {
   describe(`what was stored in ${archive}`, () => {
     let lake, raw, clean;
-    beforeEach(async () => {
-      const folder = tempFolder();
-      await exec('tar', ['--extract', '--no-same-owner', '--file', join(FORMATS, archive), '--directory', folder]);
-      [lake, raw, clean] = ['lake', 'raw', 'clean'].map((name) => join(folder, name));
-    });
+    beforeEach(async () => ({ lake, raw, clean } = await unpacked(archive)));
 
     it('can be queried, and shows in status', async () => {
       assert.equal(
@@ -36,6 +42,31 @@ for (const archive of readdirSync(FORMATS)) {
       assert.deepEqual(await readLake(lake), naiveLake([song()], plays(4)));
     });
 
+    for (const missingInput of ['keep', 'drop']) {
+      it(`loses no row in silence to a first run under ${missingInput} that lacks its input`, async () => {
+        const later = plays(5, 2e12);
+        const job = { input: writeFiles({ 'log_data/later.json': later }), output: lake, allowShrink: true };
+        const { warnings } = await runJob({ ...job, missingInput });
+        assert.equal(/the lake loses 5 rows/.test(warnings.join()), missingInput === 'drop');
+        await runJob({ ...job, missingInput: 'keep', full: true });
+        assert.deepEqual(await readLake(lake), naiveLake([song()], [...plays(3), ...later]));
+      });
+    }
+
+    it('is refused by its release once a user is to be erased, and can be erased without input', async () => {
+      await eraseUsers({ output: lake }, [1], { isDeferred: true });
+      const read = (path) => readFileSync(join(lake, '_sparkify', path));
+      const newest = [read('published.json'), gunzipSync(read('commits/00000002.json.gz'))];
+      assert.ok(newest.some((json) => JSON.parse(json).format === 2));
+      await eraseUsers({ output: lake }, [1]);
+      assert.deepEqual(await readLake(lake), naiveLake([song()], plays(3)));
+      await eraseUsers({ output: lake }, [39]);
+      assert.deepEqual(await filesThatMention(lake, /Quinn/), []);
+      const events = [...plays(3), play({ userId: 5 })];
+      await runJob({ input: writeFiles({ 'song_data/s.json': [song()], 'log_data/e.json': events }), output: lake });
+      assert.deepEqual(await readLake(lake), naiveLake([song()], events.slice(3)));
+    });
+
     it('is carried on by a drain, and rebuilt', async () => {
       const from = writeFiles({ auth_events: messages(1)[0] });
       for (const source of [['--from', from], ['--rebuild']])
@@ -45,3 +76,14 @@ for (const archive of readdirSync(FORMATS)) {
     });
   });
 }
+
+describe('what format 2 remembers', () => {
+  it('still holds: keep, a kept file, the Delta tables and the erased user 7', async () => {
+    const { lake } = await unpacked('format-2.tar.gz');
+    const later = play({ ts: 2e12 });
+    const input = writeFiles({ 'log_data/later.json': [later, play({ userId: 7 })] });
+    const { records } = await runJob({ input, output: lake });
+    const expected = naiveLake([song()], [...plays(3), later]);
+    assert.deepEqual([await readLake(lake), await readDelta(lake), records.erased], [expected, expected, 2]);
+  });
+});

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { recentReports, rejectsFolder, saveReport } from '#src/lake/history.js';
 import { lockHolder, withLock } from '#src/lake/lock.js';
 import { FolderStore } from '#src/store/folder.js';
-import { newRunReport } from '#src/telemetry/report.js';
+import { newRunReport } from '#src/telemetry/run-report.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { SILENT } from '../support/pipeline.js';
 import { until } from '../support/process.js';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { emptyVector } from '#src/columns/vector.js';
-import { writerFor } from '#src/parquet/writer.js';
+import { writerFor } from '#src/parquet/choose-writer.js';
 import { quote, sql } from '../support/duckdb.js';
 import { writeFiles } from '../support/files.js';
 

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { WORKER_ENTRY } from '#src/pipeline/work.js';
+import { WORKER_ENTRY } from '#src/worker/entry.js';
 import { LocalRunner } from '#src/runner/local.js';
 import { SILENT } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';

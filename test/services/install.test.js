@@ -1,9 +1,17 @@
 import assert from 'node:assert/strict';
-import { cpSync, existsSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { tempFolder, writeFiles } from '../support/files.js';
-import { exec, ROOT } from '../support/process.js';
+import { exec, ROOT, start } from '../support/process.js';
+
+const packagesOf = (folder) => Object.entries(JSON.parse(readFileSync(join(folder, 'package-lock.json'))).packages);
+
+/** Each package of the AWS SDK, with its version. */
+const sdkOf = (packages) =>
+  new Set(
+    packages.flatMap(([path, { version }]) => /@(aws-sdk|smithy)\/[^/]+$/.exec(path)?.[0].concat('@', version) ?? []),
+  );
 
 describe('installing', () => {
   let repository;
@@ -23,11 +31,26 @@ describe('installing', () => {
   async function assertWorks(source) {
     const cwd = writeFiles({ 'package.json': '{}' });
     await exec('npm', ['install', '--prefer-offline', source], { cwd });
+    assert.deepEqual(sdkOf(packagesOf(cwd)), sdkOf(packagesOf(ROOT)));
     const run = (command) => exec(join(cwd, 'node_modules/.bin/sparkify-etl'), command.split(' '), { cwd });
     await run('generate --output input --events 500');
     assert.equal(JSON.parse(await run('run --input input --output lake --workers 2 --json')).tables.songs.rows, 13);
+    const onS3 = await start(join(cwd, 'node_modules/.bin/sparkify-etl'), ['status', '--lake', 's3://bucket']);
+    assert.match(onS3.stderr, /127.0.0.1:1 is unreachable/);
     assert.match(await run('report --lake lake'), /report\.html/);
   }
+
+  it('fixes the version of every package of the AWS SDK that still follows Node, as later ones need Node 22', () => {
+    const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json')));
+    const followers = packagesOf(ROOT).filter(([, { engines }]) => /^>= ?(18|2\d)/.test(engines?.node));
+    const fixed = Object.entries(dependencies).map(([name, version]) => `${name}@${version}`);
+    const sdk = [...sdkOf(followers)];
+    assert.ok(sdk.length > 20);
+    assert.deepEqual(
+      sdk.filter((name) => !fixed.includes(name)),
+      [],
+    );
+  });
 
   it('works from the tarball, which holds only what it needs', async () => {
     const folder = tempFolder();

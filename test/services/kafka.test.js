@@ -1,16 +1,19 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { loadSettings } from '#src/config/load.js';
-import { sumOf } from '#src/counts.js';
-import { KafkaSource } from '#src/drain/kafka-source.js';
+import { sumOf } from '#src/collections/counts.js';
+import { checkDrain } from '#src/drain/check.js';
+import { KafkaSource } from '#src/drain/kafka/source.js';
 import {
   assertEventsim,
   assertExactlyOnce,
+  drainContext,
+  framed,
   message,
   messages,
   readCsv,
@@ -20,11 +23,14 @@ import {
 } from '../support/drained.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
+import { OAUTH_CLIENT, startTokenEndpoint, tokenFor } from '../support/kafka-tokens.js';
 import { SILENT } from '../support/pipeline.js';
 import { assertRefused, exec, ROOT, sparkify, sparkifyJson, until } from '../support/process.js';
 import { unpack, withRealData } from '../support/real-data.js';
 import { startS3 } from '../support/s3-server.js';
 import { pythonTool } from '../support/tools.js';
+
+const TOKEN_SECONDS = 5;
 
 const set = (settings) => Object.entries(settings).flatMap(([key, value]) => ['--set', `${key}=${value}`]);
 
@@ -100,7 +106,7 @@ describe('sparkify-etl drain, from a real broker', () => {
       await producer[end]?.();
     }
     await kafka.send(topic, messages(1, 5));
-    await drain();
+    assert.deepEqual((await sparkifyJson(args())).lag, { [topic]: 3 });
     await assertDrained(messages(3));
     await producer.commit();
     await until('the commit marker', async () => (await drain()) > 0);
@@ -220,6 +226,51 @@ describe('sparkify-etl drain, from a real broker', () => {
     assert.equal(await drain('--accept-loss'), 3);
   });
 
+  it('warns, once, when a topic that it knows turns up in another cluster', async () => {
+    await kafka.send(topic, messages(2));
+    await drain();
+    const commit = join(raw, '_sparkify/drain-commits/00000001.json.gz');
+    const content = zlib.gunzipSync(readFileSync(commit)).toString();
+    writeFileSync(commit, zlib.gzipSync(content.replace(/of cluster \w+/, 'of cluster former')));
+    assert.match((await sparkifyJson(args())).warnings[0], new RegExp(`is new, and ${topic} of cluster former was`));
+    assert.deepEqual((await sparkifyJson(args())).warnings, []);
+  });
+
+  it('erases a user on S3, and keeps their later messages out', async () => {
+    [raw, clean] = [s3.newLocation(), s3.newLocation()];
+    const hers = [
+      message({ userId: 26 }),
+      framed(message({ userId: 26 })),
+      message({ userId: 26, status: 1, zip: {} }),
+    ];
+    await kafka.send(topic, [...hers, ...messages(2), null], { partitions: [0, 1] });
+    await drain();
+    const erase = ['erase', '--raw', raw, '--clean', clean, '--s3-endpoint', s3.endpoint, '--user', 26];
+    const { drain: result, outOfReach } = await sparkifyJson(erase);
+    assert.deepEqual(result.found.removed, { raw: 3, clean: 2, rejects: 1 });
+    assert.match(outOfReach.join(), /old versions/);
+    await kafka.send(topic, [...hers, ...messages(1, 2)]);
+    assert.equal((await sparkifyJson(args())).topics[topic].erased, 3);
+    await assertDrained([...messages(3), null]);
+  });
+
+  it('can be checked, which tries the topics and drains nothing', async () => {
+    await kafka.send(topic, messages(2), { partitions: [1] });
+    const flags = {
+      'kafka.brokers': kafka.plain,
+      'kafka.topics.listens': topic,
+      'kafka.topics.pageViews': '',
+      'kafka.topics.auths': '',
+    };
+    const check = (more) => checkDrain(drainContext({ raw, clean }, { flags: { ...flags, ...more } }));
+    assert.match((await check()).join('\n'), new RegExp(`^Can read ${topic} of cluster .*\nCan write .*\nCan write `));
+    assert.deepEqual(filesIn(raw), []);
+    await assert.rejects(
+      check({ 'kafka.topics.auths': 'absent', 'kafka.outageSeconds': 1 }),
+      /The topic absent does not exist/,
+    );
+  });
+
   it('names a broker that is unreachable', () =>
     assertRefused(args('--brokers', '127.0.0.1:1'), 1, /Kafka at 127\.0\.0\.1:1 is unreachable.*ECONNREFUSED/));
 
@@ -255,6 +306,64 @@ describe('sparkify-etl drain, from a real broker', () => {
         );
       });
     }
+
+    /** Follows for longer than any one token is good, and then needs a message to arrive. */
+    async function assertOutlivesTokens(loginArgs) {
+      const running = sparkify([...loginArgs, '--follow', ...set({ 'drain.flushSeconds': 1 })]);
+      try {
+        for (const count of [1, 2]) {
+          await kafka.send(topic, messages(1, count - 1));
+          await until(
+            'a flush',
+            async () => running.child.exitCode !== null || (await readCsv(clean, topic)).length === count,
+          );
+          if (count === 1) await sleep((TOKEN_SECONDS + 1) * 1000);
+        }
+      } finally {
+        running.child.kill('SIGTERM');
+      }
+      const { code, stderr } = await running;
+      assert.equal(code, 0, stderr);
+      await assertDrained(messages(2));
+    }
+
+    it('logs in with OAUTHBEARER from a file that is renewed, and says when the token is refused', async () => {
+      const tokenFile = join(writeFiles({ token: tokenFor(-60) }), 'token');
+      const withFile = login('OAUTHBEARER', { 'kafka.sasl.tokenFile': tokenFile });
+      await assertRefused(withFile, 2, /refused the credentials \(invalid_token\)/);
+      const renew = () => {
+        writeFileSync(`${tokenFile}.new`, `${tokenFor(TOKEN_SECONDS)}\n`);
+        renameSync(`${tokenFile}.new`, tokenFile);
+      };
+      renew();
+      const renewing = setInterval(renew, 250);
+      await assertOutlivesTokens(withFile).finally(() => clearInterval(renewing));
+    });
+
+    it('gets and renews tokens at an endpoint, and tells its refusal from a fault that may pass', async () => {
+      const endpoint = await startTokenEndpoint(TOKEN_SECONDS);
+      const withSecret = (secret) =>
+        login('OAUTHBEARER', {
+          'kafka.sasl.tokenEndpoint': endpoint.url,
+          'kafka.sasl.username': OAUTH_CLIENT.id,
+          'kafka.sasl.password': secret,
+          'kafka.sasl.scope': 'kafka read',
+        });
+      try {
+        const { stderr } = await assertRefused(withSecret('hunter2'), 2, /token endpoint .* \(401 invalid_client\)/);
+        assert.doesNotMatch(stderr, /hunter2/);
+        endpoint.faults = Array(20).fill(503);
+        await assertRefused(withSecret(OAUTH_CLIENT.secret), 1, /token endpoint .* answered 503/);
+        endpoint.faults = [503];
+        await assertOutlivesTokens(withSecret(OAUTH_CLIENT.secret));
+        assert.deepEqual(endpoint.grants[0], { grant_type: 'client_credentials', scope: 'kafka read' });
+      } finally {
+        endpoint.stop();
+      }
+    });
+
+    it('offers an MSK token, which a broker outside AWS refuses', () =>
+      assertRefused(login('AWS_MSK_IAM'), 2, /refused the credentials \(invalid_token\)/));
 
     it('shows a client certificate', async () => {
       await kafka.send(topic, messages(2));

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { QUESTIONS } from '#src/analytics/questions.js';
+import { comparable } from '../support/comparable.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
@@ -52,13 +53,6 @@ const TYPES = {
     level: 'str',
   },
 };
-
-const comparable = (rows) =>
-  rows
-    .map((row) =>
-      JSON.stringify(Object.entries(row).sort(), (_, value) => (typeof value === 'bigint' ? String(value) : value)),
-    )
-    .sort();
 
 describe('pandas and Spark', () => {
   const lakes = {};

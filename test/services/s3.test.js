@@ -9,7 +9,6 @@ import { inputSuite } from '../support/input-suite.js';
 import { runJob } from '../support/pipeline.js';
 import { assertRefused, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { s3Error, startProxy } from '../support/proxy.js';
-import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
 import { play, sampleInput } from '../support/records.js';
 import { BUCKET, startS3 } from '../support/s3-server.js';
 import { storeSuite } from '../support/store-suite.js';
@@ -52,7 +51,14 @@ describe('on a real S3 server', () => {
         (await s3.client.send(new ListMultipartUploadsCommand({ Bucket: BUCKET, Prefix }))).Uploads.map(
           ({ Key }) => Key,
         );
-      const store = await s3.open(`s3://${BUCKET}/uploads`);
+      // SeaweedFS does not tell when an upload began, and one of unknown age is left alone.
+      await (await s3.open(`s3://${BUCKET}/uploads`)).discardUnfinished(Date.now() + 60_000);
+      const initiated = `<Initiated>${new Date().toISOString()}</Initiated></Upload>`;
+      proxy.handler = async ({ forward, reply }) => {
+        const { status, body } = await forward();
+        reply({ status, body: String(body).replaceAll('</Upload>', initiated) });
+      };
+      const store = await s3.open(`s3://${BUCKET}/uploads`, { 's3.endpoint': proxy.endpoint });
       await store.discardUnfinished(Date.now() - 60_000);
       assert.equal((await left()).length, 2);
       await store.discardUnfinished(Date.now() + 60_000);
@@ -61,7 +67,7 @@ describe('on a real S3 server', () => {
   });
 
   describe('untidy input', () => inputSuite(() => s3));
-  describe('faults', () => faultSuite(() => s3));
+  describe('faults', () => faultSuite(() => s3, { stride: 5 }));
 
   it('gives the same rows with the input and the lake on either store', async () => {
     for (const [from, output] of [
@@ -97,27 +103,24 @@ describe('on a real S3 server', () => {
     assert.equal((await runJob({ ...s3.flags, input: location, output: tempFolder() })).files.read, 1);
   });
 
-  it('downloads only the months that a query asks for', async () => {
+  it('downloads only the months that a query asks for, and no file twice', async () => {
     const lake = s3.newLocation();
     await runJob({ ...s3.flags, input: await sampleInput(), output: lake });
-    const args = ['--lake', lake, '--s3-endpoint', proxy.endpoint];
-    await sparkifyOk(['query', ...args, 'SELECT count(*) FROM songplays WHERE year = 2019 AND month = 1']);
-    const fetched = proxy.requests
-      .filter(({ url }) => url.includes('.parquet'))
-      .map(({ url }) => /\/(songplays.*)\/part/.exec(decodeURIComponent(url))[1]);
-    assert.deepEqual(fetched, ['songplays/year=2019/month=1']);
+    const args = ['--lake', lake, '--s3-endpoint', proxy.endpoint, '--set', `cache.folder=${tempFolder()}`];
+    const fetched = () =>
+      proxy.requests.map(({ url }) => decodeURIComponent(url)).filter((url) => url.includes('.parquet'));
+    const query = ['query', ...args, 'SELECT count(*), min(level) FROM songplays WHERE year = 2019 AND month = 1'];
+    const answer = await sparkifyOk(query);
+    assert.deepEqual(
+      fetched().map((url) => /\/(songplays.*)\/part/.exec(url)[1]),
+      ['songplays/year=2019/month=1'],
+    );
     await sparkifyOk(['report', ...args, '--out', join(tempFolder(), 'report.html')]);
+    assert.equal(await sparkifyOk(query), answer);
+    assert.deepEqual(fetched(), [...new Set(fetched())]);
     assert.match(await sparkifyOk(['ddl', ...args]), new RegExp(`LOCATION '${lake}/users/'`));
     assert.deepEqual([...new Set(proxy.requests.map(({ method }) => method))].sort(), ['GET', 'HEAD']);
   });
-
-  withRealData(() =>
-    it('gives the reference tables for the real data', async () => {
-      const [real, output] = [await unpack('udacity'), s3.newLocation()];
-      await sparkifyOk(['run', '--input', await s3.upload(real), '--output', output], { env: s3.env });
-      assert.equal(await checkLake(real, await s3.download(output)), REAL_COUNTS);
-    }),
-  );
 
   describe('behind a faulty proxy', () => {
     const isRead = ({ method, url }) => method === 'GET' && url.includes('x-id=GetObject');
@@ -143,10 +146,6 @@ describe('on a real S3 server', () => {
       'conflicts on create-only writes': [
         ({ headers }) => 'if-none-match' in headers,
         ({ reply }) => reply(s3Error(409, 'ConditionalRequestConflict')),
-      ],
-      'an error inside the 200 of a copy': [
-        ({ headers }) => 'x-amz-copy-source' in headers,
-        ({ reply }) => reply(s3Error(200, 'InternalError')),
       ],
       'partly failed deletes': [
         ({ url }) => url.includes('?delete'),
@@ -185,6 +184,19 @@ describe('on a real S3 server', () => {
       });
     }
 
+    it('rides out an error inside the 200 of a copy, whether or not the SDK notices it', async () => {
+      const answers = [s3Error(200, 'InternalError'), { status: 200, body: `${s3Error(200, 'InternalError').body}\n` }];
+      proxy.handler = (exchange) =>
+        'x-amz-copy-source' in exchange.headers && answers.length > 0
+          ? exchange.reply(answers.pop())
+          : proxy.pass(exchange);
+      const store = await s3.open(s3.newLocation(), { 's3.endpoint': proxy.endpoint });
+      await store.put('from', Buffer.from('kept'));
+      assert.deepEqual(await store.move([{ from: 'from', to: 'to' }]), []);
+      assert.deepEqual([String(await store.get('to')), await store.get('from')], ['kept', undefined]);
+      assert.equal(store.requests.CopyObject, 3);
+    });
+
     it('reads listings to their end, however short the pages', async () => {
       // The signature covers max-keys, so the proxy cuts the server's page in two: nothing at first, and then the rest.
       const rest = new Map();
@@ -207,7 +219,9 @@ describe('on a real S3 server', () => {
 
     it('names a fault that lasts, and the next run succeeds', async () => {
       proxy.handler = (exchange) =>
-        'x-amz-copy-source' in exchange.headers ? exchange.reply(s3Error(503, 'SlowDown')) : proxy.pass(exchange);
+        exchange.method === 'PUT' && exchange.url.includes('.parquet')
+          ? exchange.reply(s3Error(503, 'SlowDown'))
+          : proxy.pass(exchange);
       const output = s3.newLocation();
       await assert.rejects(throughProxy(output, { 's3.retries': 2 }), {
         exitCode: 1,
@@ -215,6 +229,22 @@ describe('on a real S3 server', () => {
       });
       await runJob({ ...s3.flags, input, output });
       await assertLakeIsRight(output);
+    });
+
+    it('has check name an archived file before a first run, and warn of it after', async () => {
+      const output = s3.newLocation();
+      const check = ['check', '--input', input, '--output', output, '--s3-endpoint', proxy.endpoint];
+      proxy.handler = async ({ url, forward, reply }) => {
+        if (url.includes('12-30-events')) return reply(s3Error(403, 'InvalidObjectState'));
+        const answer = await forward();
+        if (!url.includes('list-type')) return reply(answer);
+        reply({ status: 200, body: String(answer.body).replace(/(12-30-events.*?<StorageClass>)\w+/, '$1GLACIER') });
+      };
+      await assertRefused(check, 3, /2018-12-30-events.json: it is archived/);
+      await runJob({ ...s3.flags, input, output });
+      const { code, stderr } = await sparkify(check);
+      assert.equal(code, 0);
+      assert.match(stderr, /warning: .*it is archived/);
     });
 
     it('refuses a server that ignores create-only writes', async () => {

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { readdirSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import fs, { readdirSync, readFileSync, rmdirSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { FolderStore } from '#src/store/folder.js';
 import { canonical } from '#src/store/location.js';
 import { listAll } from '#src/store/store.js';
@@ -38,6 +38,24 @@ describe('the folder store', () => {
     );
   });
 
+  it('moves a file although another process prunes its new folder meanwhile', async () => {
+    const folder = writeFiles({ 'staged/file': 'x' });
+    const { rename } = fs.promises;
+    let prunings = 0;
+    fs.promises.rename = (source, target) => {
+      rmdirSync(dirname(target));
+      prunings++;
+      return rename(source, target);
+    };
+    try {
+      assert.deepEqual(await new FolderStore(folder).move([{ from: 'staged/file', to: 'table/year=1/file' }]), []);
+    } finally {
+      fs.promises.rename = rename;
+    }
+    assert.equal(prunings, 1);
+    assert.equal(readFileSync(join(folder, 'table/year=1/file'), 'utf8'), 'x');
+  });
+
   it('leaves no empty folder behind', async () => {
     const folder = writeFiles({ 'table/year=1/month=2/file': 'x', 'table/_SUCCESS': '' });
     await new FolderStore(folder).remove(['table/year=1/month=2/file']);
@@ -47,7 +65,7 @@ describe('the folder store', () => {
 
 describe('locations', () => {
   it('have one spelling', () => {
-    assert.deepEqual(['s3a://b/p/', 'S3://b/', 's3://b/p//'].map(canonical), ['s3://b/p', 's3://b', 's3://b/p']);
+    assert.deepEqual(['s3a://b/p/', 'S3://b/', 's3n://b/p//'].map(canonical), ['s3://b/p', 's3://b', 's3://b/p']);
   });
 
   it('refuse other schemes, and keys in the address, without repeating them', () => {

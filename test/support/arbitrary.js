@@ -6,7 +6,8 @@ const of = fc.constantFrom;
 const NEW_YEAR = Date.UTC(2021, 0, 1);
 // U+FF5E sorts before an emoji in UTF-8, and after it in UTF-16.
 const names = of('Ann', 'ann', '～', '😀', '', null);
-const titles = of('One', 'Two }\n{ "x"', '311', '', null);
+// The first two are one title in NFC.
+const titles = of('Caf\u00e9', 'Cafe\u0301', 'Two }\n{ "x"', '311', '', null);
 const artistNames = of('AC/DC', '～', '😀', null);
 const durations = of(100, 101.5, 103, null);
 

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { loadSettings } from '#src/config/load.js';
+import { drainTopics, rebuildClean } from '#src/drain/drain.js';
+import { newDrainReport } from '#src/telemetry/drain-report.js';
 import { quote, sql } from './duckdb.js';
-import { readJsonLines } from './pipeline.js';
+import { interceptedStores, readJsonLines, SILENT } from './pipeline.js';
 
 export const TOPICS = ['page_view_events', 'listen_events', 'auth_events'];
 
@@ -33,6 +36,29 @@ export const message = (changes) =>
 /** Messages told apart by their sessionId. */
 export const messages = (count, first = 0) =>
   Array.from({ length: count }, (_, index) => message({ sessionId: first + index }));
+
+export const lines = (values) => values.map((value) => `${value}\n`).join('');
+
+/** A value as a Schema Registry serializer sends it: a zero byte and the schema's id come first. */
+export const framed = (value) => Buffer.concat([Buffer.of(0, 0, 0, 0, 7), Buffer.from(value)]);
+
+/** For work in this process. `around(call, proceed)` stands before every store operation. */
+export function drainContext({ from = '', raw, clean }, { flags, around } = {}) {
+  const places = { 'drain.from': from, 'drain.raw': raw, 'drain.clean': clean };
+  const settings = loadSettings({ flags: { ...places, 'lock.expirySeconds': 1, ...flags } });
+  return { settings, stores: interceptedStores(settings, around), log: SILENT, signal: new AbortController().signal };
+}
+
+/** One drain in this process. Resolves to its report; an error carries the report too. */
+export async function drainJob(places, { isRebuild, ...options } = {}) {
+  const report = newDrainReport();
+  try {
+    await (isRebuild ? rebuildClean : drainTopics)({ ...drainContext(places, options), report });
+    return report;
+  } catch (error) {
+    throw Object.assign(error, { report });
+  }
+}
 
 /** A topic's rows as DuckDB reads them, all as text. */
 export const readCsv = (folder, topic, columns = '*') =>

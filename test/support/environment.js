@@ -16,4 +16,8 @@ Object.assign(process.env, {
   AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   KUBECONFIG: devNull,
 });
+// A machine's proxy stays for installing tools, but cannot reach the tests' own servers.
+if (Object.keys(process.env).some((name) => /^https?_proxy$/i.test(name))) {
+  process.env.no_proxy = `${process.env.no_proxy ?? process.env.NO_PROXY ?? ''},127.0.0.1,localhost`;
+}
 fc.configureGlobal({ seed: Number(process.env.TEST_SEED ?? 20181101) });

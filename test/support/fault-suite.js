@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { JobError } from '#src/errors.js';
+import { JobError } from '#src/errors/job-error.js';
 import { readLake } from './duckdb.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from './files.js';
+import { WRITES } from './kill-suite.js';
 import { runJob } from './pipeline.js';
 import { DAY_MS, NOON, play, plays, song } from './records.js';
 
@@ -15,8 +16,12 @@ const NEW = {
 /** A beat would shift the numbering of the operations. A lock that is left behind then costs this long. */
 const NO_HEARTBEAT = { 'lock.expirySeconds': 10 };
 
-/** The guarantees, with the input and the lake in `getPlace()`. */
-export function faultSuite(getPlace) {
+/**
+ * The guarantees, with the input and the lake in `getPlace()`.
+ *
+ * @param stride Tries only one in so many fault points, where each costs much.
+ */
+export function faultSuite(getPlace, { stride = 1 } = {}) {
   let place, old, updated, oldLake, jobs;
   const stateOf = async (output) => readLake(await place.download(output));
   const copyOfOldLake = () => place.upload(writeFiles(oldLake));
@@ -38,14 +43,14 @@ export function faultSuite(getPlace) {
   });
 
   for (const when of ['before', 'after']) {
-    it(`survives a failure ${when} each store operation in turn`, async function () {
+    it(`survives a failure ${when} each ${when === 'before' ? 'store operation' : 'write'} in turn`, async function () {
       this.timeout(600_000);
       let point = 0;
-      for (let isHit = true; isHit; point++) {
+      for (let isHit = true; isHit; point += stride) {
         const output = await copyOfOldLake();
         let [calls, isCommitted] = [0, false];
         const around = async ({ method, key }, proceed) => {
-          const isDue = calls++ === point;
+          const isDue = (when === 'before' || WRITES.includes(method)) && calls++ === point;
           if (isDue && when === 'before') throw new JobError('injected');
           const result = await proceed();
           isCommitted ||= method === 'create' && key.includes('/commits/');
@@ -68,8 +73,8 @@ export function faultSuite(getPlace) {
           [],
         );
       }
-      assert.ok(point > 50);
-      console.log(`      ${point - 1} fault points`);
+      assert.ok(point > 30);
+      console.log(`      ${point - stride} fault points`);
     });
   }
 

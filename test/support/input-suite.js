@@ -5,6 +5,8 @@ import { readLake } from './duckdb.js';
 import { tempFolder, writeFiles } from './files.js';
 import { readJsonLines, runJob } from './pipeline.js';
 
+const asInput = (input) => ({ input });
+
 /** Runs every fixture with the input and the lake in `getPlace()`. */
 export function inputSuite(getPlace) {
   let tidy;
@@ -14,13 +16,17 @@ export function inputSuite(getPlace) {
     tidy = await readLake(output);
   });
 
-  for (const [name, { files, flags, exit, rejects = [], skipped = 0, unreadable = 0 }] of Object.entries(FIXTURES)) {
+  for (const [
+    name,
+    { files, locations = asInput, flags, exit, rejects = [], skipped = 0, unreadable = 0 },
+  ] of Object.entries(FIXTURES)) {
     it(`${exit ? 'refuses' : 'reads'} ${name}`, async () => {
       const place = getPlace();
       const output = place.newLocation();
+      const input = await place.upload(writeFiles(files));
       const running = runJob({
         ...place.flags,
-        input: await place.upload(writeFiles(files)),
+        ...locations(input),
         output,
         maxRejectRatio: 1,
         ...flags,

@@ -95,8 +95,8 @@ export function naiveLake(songRecords, events) {
         (song) =>
           song.title !== null &&
           song.artist_name !== null &&
-          song.title === play.song_title &&
-          song.artist_name === play.artist_name,
+          song.title.normalize('NFC') === play.song_title?.normalize('NFC') &&
+          song.artist_name.normalize('NFC') === play.artist_name?.normalize('NFC'),
       )
       .map((song) => ({
         ...song,

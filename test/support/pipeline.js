@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { runPipeline } from '#src/pipeline/run.js';
-import { runTask } from '#src/pipeline/task.js';
+import { eraseFromLake } from '#src/controller/history/erase.js';
+import { runPipeline } from '#src/controller/run.js';
+import { runTask } from '#src/worker/task.js';
 import { Stores } from '#src/store/stores.js';
-import { newRunReport } from '#src/telemetry/report.js';
+import { newRunReport } from '#src/telemetry/run-report.js';
 import { filesIn } from './files.js';
 
 export const SILENT = { info() {}, warn() {}, error() {}, progress() {} };
@@ -25,7 +26,6 @@ export const inThisThread = (stores, copies = 1) => ({
 export function interceptedStores(settings, around) {
   const stores = new Stores(settings.s3);
   if (!around) return stores;
-  const open = stores.open.bind(stores);
   const wrap = (store, method) => {
     const call = (args) => ({
       method,
@@ -42,25 +42,40 @@ export function interceptedStores(settings, around) {
       });
     };
   };
-  stores.open = async (location) =>
-    new Proxy(await open(location), {
-      get: (store, name) => (typeof store[name] === 'function' ? wrap(store, name) : store[name]),
-    });
+  for (const way of ['open', 'openInput']) {
+    const open = stores[way].bind(stores);
+    stores[way] = async (location) =>
+      new Proxy(await open(location), {
+        get: (store, name) => (typeof store[name] === 'function' ? wrap(store, name) : store[name]),
+      });
+  }
   return stores;
 }
 
 /** One run in this process. Resolves to its report; an error carries the report too. */
-export async function runJob(
+export const runJob = (flags, options) =>
+  withRunOptions(flags, options, async (run) => {
+    await runPipeline(run);
+    return run.report;
+  });
+
+/** One erasure in this process, from the lake that `flags.output` names. */
+export const eraseUsers = (flags, ids, { isDeferred = false, ...options } = {}) =>
+  withRunOptions(flags, options, async (run) =>
+    eraseFromLake(run, await run.stores.open(flags.output), { ids, isDeferred }),
+  );
+
+async function withRunOptions(
   flags,
   { around, copies, openRunner, signal = new AbortController().signal, log, runId } = {},
+  work,
 ) {
   const settings = loadSettings({ flags });
   const [stores, report] = [interceptedStores(settings, around), newRunReport(runId)];
   const fullLog = { ...SILENT, ...log };
   const runner = openRunner ? openRunner(settings, fullLog) : inThisThread(stores, copies);
   try {
-    await runPipeline({ settings, stores, runner, report, signal, log: fullLog });
-    return report;
+    return await work({ settings, stores, runner, report, signal, log: fullLog });
   } catch (error) {
     throw Object.assign(error, { report });
   } finally {

@@ -6,7 +6,7 @@ import { listAll } from '#src/store/store.js';
 import { Stores } from '#src/store/stores.js';
 import { tempFolder } from './files.js';
 import { freePorts, startServer } from './process.js';
-import { pythonTool } from './tools.js';
+import { condaTool } from './tools.js';
 
 export const BUCKET = 'sparkify';
 
@@ -19,21 +19,33 @@ export async function startS3() {
   ]);
   const ports = await freePorts(portFlags.length);
   const endpoint = `http://127.0.0.1:${ports[0]}`;
-  const client = new S3Client({ endpoint, forcePathStyle: true, maxAttempts: 1 });
+  const s3 = clientOf(endpoint, BUCKET);
+  const { client } = s3;
   const args = [
     ...['-logtostderr', 'mini', `-dir=${folder}`, '-ip=127.0.0.1', '-ip.bind=127.0.0.1', '-master.telemetry=false'],
-    ...['-admin.ui=false', '-webdav=false', '-s3.port.iceberg=0', '-s3.port.lance=0', '-s3.autoCreateBucket=false'],
+    ...['-admin.ui=false', '-webdav=false', '-s3.port.iceberg=0'],
     ...[`-s3.localSocket=${folder}/s3.sock`, `-filer.localSocket=${folder}/filer.sock`],
     ...portFlags.map((flag, index) => `${flag}=${ports[index]}`),
   ];
   const isReady = async () => {
     await client.send(new CreateBucketCommand({ Bucket: BUCKET })).catch(() => undefined);
-    return client.send(new PutObjectCommand({ Bucket: BUCKET, Key: 'ready', Body: 'ready' }));
+    // A new server takes one write, and holds the next for the 15 s in which its master warms up.
+    for (const Key of ['ready', 'warm']) await client.send(new PutObjectCommand({ Bucket: BUCKET, Key, Body: Key }));
+    return true;
   };
-  const server = await startServer(await pythonTool('weed'), args, { log: join(tempFolder(), 's3.log'), isReady });
+  const env = { WEED_MASTER_VOLUME_GROWTH_COPY_1: '1' };
+  const log = join(tempFolder(), 's3.log');
+  const server = await startServer(await condaTool('weed'), args, { log, isReady, env });
+  return { ...s3, stop: () => server.stop() };
+}
+
+/** What tests do with a server. New locations lie in `bucket`. */
+export function clientOf(endpoint, bucket) {
+  const client = new S3Client({ endpoint, forcePathStyle: true, maxAttempts: 1 });
   let places = 0;
-  const open = (location) => new Stores(loadSettings({ flags: { 's3.endpoint': endpoint } }).s3).open(location);
-  const newLocation = () => `s3://${BUCKET}/place-${++places}`;
+  const open = (location, flags) =>
+    new Stores(loadSettings({ flags: { 's3.endpoint': endpoint, ...flags } }).s3).open(location);
+  const newLocation = () => `s3://${bucket}/place-${++places}`;
   async function copy(from, to) {
     const [source, target] = [await open(from), await open(to)];
     await pMap(await listAll(source, ''), async ({ key }) => target.putFresh(key, await source.get(key)), {
@@ -50,6 +62,5 @@ export async function startS3() {
     flags: { 's3.endpoint': endpoint },
     upload: (folder, to = newLocation()) => copy(folder, to),
     download: (location) => copy(location, tempFolder()),
-    stop: () => server.stop(),
   };
 }

@@ -55,8 +55,21 @@ export function storeSuite(newStore) {
     assert.deepEqual(await keysIn(store), []);
   });
 
+  it('counts a move without a source as done only when its target is there', async () => {
+    await store.put('from/new', bytes('new'));
+    await store.put('to/done', bytes('done'));
+    const moves = ['new', 'done', 'lost'].map((name) => ({ from: `from/${name}`, to: `to/${name}` }));
+    assert.deepEqual(await store.move(moves), [{ from: 'from/lost', to: 'to/lost' }]);
+    assert.deepEqual(await keysIn(store), ['to/done', 'to/new']);
+  });
+
   it('lists and removes over 1,000 keys', async () => {
-    const keys = Array.from({ length: 1100 }, (_, index) => `many/${1000 + index}`);
+    // The first page ends inside one folder, and servers differ on where its namesakes come.
+    const deep = Array.from({ length: 1050 }, (_, index) => `many/a/${1000 + index}`);
+    const keys = [
+      ...deep,
+      ...['a0', 'a~/x', 'a😀/x', 'b-c/x', 'b/x', 'b/y/z', 'c'].map((name) => `many/${name}`),
+    ].sort();
     await pMap(keys, (key) => store.putFresh(key, bytes('x')), { concurrency: 16 });
     assert.deepEqual(await keysIn(store, 'many'), keys);
     await store.remove(keys);
@@ -72,13 +85,12 @@ export function storeSuite(newStore) {
   });
 
   it('lets exactly one of many racing writers create a key', async () => {
-    for (let round = 0; round < 5; round++) {
-      const outcomes = await Promise.all(
-        Array.from({ length: 12 }, (_, writer) => store.create(`race/${round}`, bytes(`writer ${writer}`))),
-      );
+    // The races run side by side, as SeaweedFS makes the losers of each wait for seconds.
+    await pMap([1, 2, 3, 4, 5, 6, 7, 8], async (race) => {
+      const outcomes = await pMap([0, 1, 2, 3, 4], (writer) => store.create(`race/${race}`, bytes(`writer ${writer}`)));
       assert.equal(outcomes.filter(Boolean).length, 1);
-      assert.equal(String(await store.get(`race/${round}`)), `writer ${outcomes.indexOf(true)}`);
-    }
+      assert.equal(String(await store.get(`race/${race}`)), `writer ${outcomes.indexOf(true)}`);
+    });
   });
 
   it('refuses to read an object that changed or vanished since it was listed', async () => {

@@ -38,17 +38,27 @@ spec:
   template:
     metadata:
       labels:
-        {{- include "sparkify.selector" . | nindent 8 }}
-        app.kubernetes.io/component: demo-s3
+        {{- set (include "sparkify.podLabels" . | fromYaml) "app.kubernetes.io/component" "demo-s3" | toYaml | nindent 8 }}
     spec:
       automountServiceAccountToken: false
       terminationGracePeriodSeconds: 2
-      {{- include "sparkify.placement" . | nindent 6 }}
+      {{- /* This image's own user is root. */}}
+      securityContext: {{ include "sparkify.podSecurityContext" (dict "root" . "ids" (list "runAsUser" "runAsGroup" "fsGroup")) }}
+      {{- include "sparkify.placement" (dict "root" . "role" dict) | nindent 6 }}
       containers:
         - name: s3
           image: {{ .Values.demo.image | quote }}
-          command: [weed, -logtostderr, mini, -dir=/data, -bucket=sparkify, -ip=127.0.0.1, -ip.bind=0.0.0.0]
-          args: [-master.telemetry=false, -admin.ui=false, -webdav=false, -s3.port.iceberg=0, -s3.port.lance=0]
+          command: [weed, -logtostderr, mini, -dir=/data, -ip=127.0.0.1, -ip.bind=0.0.0.0]
+          args: [-master.telemetry=false, -admin.ui=false, -webdav=false, -s3.port.iceberg=0]
+          # A new master holds every write for 15 s while it adds a bucket's second volume.
+          env: [{ name: WEED_MASTER_VOLUME_GROWTH_COPY_1, value: '1' }]
+          lifecycle:
+            postStart:
+              exec:
+                command:
+                  - sh
+                  - -c
+                  - until printf 's3.bucket.create -name sparkify\ns3.bucket.list\n' | weed shell -master=127.0.0.1:9333 | grep -q 'sparkify.*size'; do sleep 1; done
           envFrom: [{ secretRef: { name: {{ $name }} } }]
           ports: [{ name: s3, containerPort: 8333 }]
           readinessProbe: { httpGet: { path: /healthz, port: s3 }, periodSeconds: 2 }

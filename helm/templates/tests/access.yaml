@@ -1,11 +1,11 @@
+{{- if include "sparkify.output" . }}
 {{- $args := list "check" "--config" "/etc/sparkify-etl/settings.json" }}
-{{- $pod := include "sparkify.pod" (dict "root" . "name" "check" "args" $args "resources" .Values.controller.resources) | fromYaml }}
-{{- $hook := dict "helm.sh/hook" "test" "helm.sh/hook-delete-policy" "before-hook-creation,hook-succeeded" }}
-apiVersion: v1
-kind: Pod
-metadata:
-  name: {{ include "sparkify.name" . }}-check
-  labels: {{ toJson $pod.metadata.labels }}
-  annotations: {{ merge $hook $pod.metadata.annotations | toJson }}
-spec:
-  {{- toYaml $pod.spec | nindent 2 }}
+{{ include "sparkify.testPod" (dict "root" . "role" .Values.controller "name" "check" "args" $args) }}
+{{- end }}
+{{- if .Values.kafka.enabled }}
+{{- $args := list "check" "--drain" "--config" "/etc/sparkify-etl/settings.json" }}
+{{- $check := include "sparkify.kafkaAccess" . | fromJson }}
+{{- range $key, $value := dict "root" . "name" "check-drain" "args" $args }}{{ $_ := set $check $key $value }}{{ end }}
+---
+{{ include "sparkify.testPod" $check }}
+{{- end }}

@@ -1,7 +1,7 @@
 import * as k8s from '@kubernetes/client-node';
 import pRetry from 'p-retry';
 import type { Settings } from '../../config/schema.js';
-import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
+import { codeOf, JobError, messageOf, UsageError } from '../../errors/job-error.js';
 import type { Log } from '../../telemetry/log.js';
 
 /** All that the controller asks of Kubernetes, and so all that its Role grants. Outages are ridden out inside. */
@@ -32,7 +32,8 @@ export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['k
   if (kubeconfig) config.loadFromFile(kubeconfig);
   else if (process.env.KUBERNETES_SERVICE_HOST) config.loadFromCluster();
   else throw new UsageError('The kubernetes runner is not in a pod. Install the chart, or set kubernetes.kubeconfig.');
-  const [batch, core] = [config.makeApiClient(k8s.BatchV1Api), config.makeApiClient(k8s.CoreV1Api)];
+  const batch = config.makeApiClient(k8s.BatchV1Api);
+  const core = config.makeApiClient(k8s.CoreV1Api);
 
   /** The client has no retries or deadlines of its own. Resolves to undefined for the status `harmless`. */
   async function call<T>(
@@ -63,9 +64,10 @@ export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['k
         throw new JobError(
           `Could not ${action} in ${apiOutageSeconds} s (${causeOf(error)}). Check the API server, or raise worker.apiOutageSeconds.`,
         );
-      throw new UsageError(
-        `Kubernetes refused to ${action}: ${causeOf(error)}. Check the Role, the quota and the chart's worker values.`,
-      );
+      const refusal = `Kubernetes refused to ${action}: ${causeOf(error)}.`;
+      if (/exceeded quota|status unknown for quota/.test(refusal))
+        throw new JobError(`${refusal} Run again when other Jobs have gone, or raise the quota.`);
+      throw new UsageError(`${refusal} Check the Role, the namespace's policies and the chart's worker values.`);
     }
   }
 

@@ -1,84 +1,143 @@
 // From what Kubernetes reports to what an operator needs to know. No I/O.
-import type { CoreV1Event, V1ContainerStateTerminated, V1Job, V1JobCondition, V1Pod } from '@kubernetes/client-node';
-import { JobError, UsageError } from '../../errors.js';
+import type { CoreV1Event, V1ContainerStatus, V1Job, V1JobCondition, V1Pod } from '@kubernetes/client-node';
+import { JobError, UsageError } from '../../errors/job-error.js';
+import {
+  conditionOf,
+  containersOf,
+  indexOf,
+  isAdrift,
+  isDisrupted,
+  lingeringIn,
+  workerNameOf,
+  workerOf,
+} from './pods.js';
 
-const INDEX_ANNOTATION = 'batch.kubernetes.io/job-completion-index';
+/** How a registry says that it is busy or away, as opposed to lacking the image or refusing the login. */
+const PASSING_PULL_FAULT =
+  /too ?many ?requests|rate.?limit|QPS exceeded|status(?: code)?:? (?:429|5\d\d)|internal server error|bad gateway|service unavailable|time(?:d )?out|deadline exceeded|connection (?:refused|reset)|unexpected EOF/i;
 
-/** Only these two are final. Others, such as FailureTarget, come before them. */
-export const finalCondition = (job: V1Job): V1JobCondition | undefined =>
-  job.status?.conditions?.find(({ type, status }) => status === 'True' && (type === 'Complete' || type === 'Failed'));
+const trueCondition = (job: V1Job, types: string[]): V1JobCondition | undefined =>
+  job.status?.conditions?.find(({ type, status }) => status === 'True' && types.includes(type));
+
+/** Only these two are final. */
+export const finalCondition = (job: V1Job): V1JobCondition | undefined => trueCondition(job, ['Complete', 'Failed']);
+
+/** FailureTarget comes first. Failed follows only when every pod has ended, which on a dead node is never. */
+export const failureCondition = (job: V1Job): V1JobCondition | undefined =>
+  trueCondition(job, ['Failed', 'FailureTarget']);
 
 export function explainFailure(job: V1Job, pods: readonly V1Pod[], subjects: readonly string[]): JobError {
-  const name = job.metadata?.name;
-  const { reason, message } = finalCondition(job) ?? {};
-  if (reason === 'DeadlineExceeded') {
-    return new JobError(
-      `Job ${name} passed its deadline of ${job.spec?.activeDeadlineSeconds} s. Raise activeDeadlineSeconds or worker.parallelism.`,
-    );
-  }
+  const { reason, message } = failureCondition(job) ?? {};
+  if (reason === 'DeadlineExceeded') return explainDeadline(job);
   const failed = pods.filter((pod) => pod.status?.phase === 'Failed' && !isDisrupted(pod)).sort(newestFirst);
   const culprit =
-    failed.find((pod) => [2, 3].includes(endOf(pod)?.exitCode ?? 0)) ??
+    failed.find((pod) => [2, 3].includes(workerOf(job, pod)?.state?.terminated?.exitCode ?? 0)) ??
     failed.find((pod) => includesIndex(job.status?.failedIndexes ?? '', indexOf(pod)));
-  if (!culprit) {
-    const indexes = job.status?.failedIndexes ? ` at index ${job.status.failedIndexes}` : '';
-    return new JobError(
-      `Job ${name} failed${indexes} (${message}), and the pod is gone. Raise worker.retries if pods are often deleted.`,
-    );
-  }
-  const where = `Job ${name}, index ${indexOf(culprit)} (${subjects[indexOf(culprit)] ?? 'adopted'})`;
-  const end = endOf(culprit);
-  if (end?.reason === 'OOMKilled') {
-    const limit = culprit.spec?.containers[0]?.resources?.limits?.memory ?? 'none';
-    return new UsageError(
-      `${where}, was killed for memory (limit ${limit}). Raise worker.resources.limits.memory, or lower settings.plan.partitionRows.`,
-    );
-  }
-  const cause =
-    end?.message?.trim() || (culprit.status?.message ?? `it ended with ${end?.reason}, code ${end?.exitCode}.`);
-  return new JobError(`${where}, failed: ${cause}`, end?.exitCode === 2 || end?.exitCode === 3 ? end.exitCode : 1);
+  if (culprit) return explainPod(job, culprit, subjects);
+  const indexes = job.status?.failedIndexes ? ` at index ${job.status.failedIndexes}` : '';
+  return new JobError(
+    `Job ${job.metadata?.name} failed${indexes} (${message}), and the pod is gone. Raise worker.retries if pods are often deleted.`,
+  );
 }
 
-/** Why no pod of a Job starts; undefined when nothing says that one is trying to. */
+export function explainDeadline(job: V1Job): JobError {
+  const start = `Job ${job.metadata?.name} passed its deadline of ${job.spec?.activeDeadlineSeconds} s, which was all that the run had left`;
+  return new JobError(
+    job.spec?.suspend
+      ? `${start}, and is still suspended. See to its queue's quota, or raise activeDeadlineSeconds.`
+      : `${start}. Raise activeDeadlineSeconds or worker.parallelism.`,
+  );
+}
+
+/** Blames the worker if it failed, and else the container that did. */
+function explainPod(job: V1Job, pod: V1Pod, subjects: readonly string[]): JobError {
+  const where = placeOf(job, pod, subjects);
+  const worker = workerOf(job, pod);
+  const culprit = worker && hasFailed(worker) ? worker : containersOf(pod).find(hasFailed);
+  const end = culprit?.state?.terminated;
+  if (!culprit || !end) return new JobError(`${where}, failed: ${pod.status?.message ?? 'no cause is given.'}`);
+  const ending = `ended with ${end.reason ?? 'an error'}, code ${end.exitCode}.`;
+  if (culprit !== worker) {
+    const cause = `its container ${culprit.name}, which is not the worker, ${ending} ${end.message ?? ''}`;
+    return new JobError(`${where}, failed: ${cause.trim()}`);
+  }
+  if (end.reason === 'OOMKilled') {
+    const container = pod.spec?.containers.find(({ name }) => name === worker.name);
+    return new UsageError(
+      `${where}, was killed for memory (limit ${container?.resources?.limits?.memory ?? 'none'}). Raise worker.resources.limits.memory, or lower settings.plan.partitionRows.`,
+    );
+  }
+  const cause = end.message?.trim() || (pod.status?.message ?? `it ${ending}`);
+  return new JobError(`${where}, failed: ${cause}`, end.exitCode === 2 || end.exitCode === 3 ? end.exitCode : 1);
+}
+
+/** For a pod whose worker has ended, and which another container keeps running. */
+export function explainSidecar(job: V1Job, pod: V1Pod, subjects: readonly string[]): JobError {
+  const sidecar = `${lingeringIn(job, pod).join(' and ')} keeps its pod running. Make that a native sidecar, opt out of its injection with worker.podAnnotations, or name the address that ends it in sidecars.quitUrls.`;
+  const worker = workerOf(job, pod);
+  if (!worker || !hasFailed(worker)) return new UsageError(`${placeOf(job, pod, subjects)}, is done, but ${sidecar}`);
+  const failure = explainPod(job, pod, subjects);
+  return new JobError(`${failure.message} Also, ${sidecar}`, failure.exitCode === 3 ? 3 : 2);
+}
+
+/** Why no pod of a Job works; undefined when nothing says that one is trying to. */
 export function explainStall(
   job: V1Job,
   pods: readonly V1Pod[],
   events: readonly CoreV1Event[],
   seconds: number,
 ): JobError | undefined {
-  const start = `No pod of Job ${job.metadata?.name} could start in ${seconds} s`;
-  const pod = pods.find(({ status }) => status?.phase === 'Pending');
-  const warning = (uid: string | undefined): string | undefined =>
-    events.findLast(({ involvedObject }) => involvedObject.uid === uid)?.message;
-  if (!pod) {
-    const refusal = warning(job.metadata?.uid);
-    if (refusal)
-      return new JobError(
-        `${start}: ${refusal}. Lower worker.resources, or see to the namespace's quota and policies.`,
-      );
-    // Between retries there is no pod either, for up to six minutes.
-    return pods.length > 0
-      ? undefined
-      : new JobError(`${start}: none was created. Check that the Job is not suspended or queued.`);
-  }
-  const where = `${start}. Index ${indexOf(pod)}`;
-  const unscheduled = pod.status?.conditions?.find(({ type, status }) => type === 'PodScheduled' && status === 'False');
-  if (unscheduled) {
+  const adrift = pods.find(isAdrift);
+  if (adrift) {
     return new JobError(
-      `${where} fits no node: ${unscheduled.message} Change worker.resources, nodeSelector, tolerations or affinity.`,
+      `Job ${job.metadata?.name}, index ${indexOf(adrift)}, has waited ${seconds} s for node ${adrift.spec?.nodeName}, which does not answer or cannot end the pod. Run again: finished tasks are kept.`,
     );
   }
-  const { reason = 'Pending', message = warning(pod.metadata?.uid) ?? 'no cause is given' } =
-    pod.status?.containerStatuses?.[0]?.state?.waiting ?? {};
-  if (/Image/.test(reason)) {
-    return new UsageError(
-      `${where} cannot get its image ${pod.spec?.containers[0]?.image} (${reason}: ${message}). Change image, worker.image or imagePullSecrets.`,
+  const start = `No pod of Job ${job.metadata?.name} could start in ${seconds} s`;
+  const warningsAbout = (uid: string | undefined): string[] =>
+    events.filter(({ involvedObject }) => involvedObject.uid === uid).map(({ message }) => message ?? '');
+  const pod = pods.find(({ status }) => status?.phase === 'Pending');
+  if (pod) return explainPending(job, pod, warningsAbout(pod.metadata?.uid), `${start}. Index ${indexOf(pod)}`);
+  const refusal = warningsAbout(job.metadata?.uid).at(-1);
+  if (refusal)
+    return new JobError(`${start}: ${refusal}. Lower worker.resources, or see to the namespace's quota and policies.`);
+  // Between retries there is no pod either, for up to ten minutes.
+  if (pods.length > 0) return undefined;
+  return new JobError(`${start}: none was created. Check the cluster's Job controller and its admission webhooks.`);
+}
+
+function explainPending(job: V1Job, pod: V1Pod, warnings: readonly string[], where: string): JobError {
+  const scheduled = conditionOf(pod, 'PodScheduled');
+  if (scheduled?.status === 'False') {
+    return new JobError(
+      `${where} fits no node: ${scheduled.message} Change worker.resources, nodeSelector, tolerations or affinity, or raise worker.startTimeoutSeconds if nodes are slow to come.`,
     );
+  }
+  const advice = 'Mend that, or raise worker.startTimeoutSeconds.';
+  const stuck = containersOf(pod).find(({ state }) => state?.waiting && state.waiting.reason !== 'PodInitializing');
+  const init = pod.status?.initContainerStatuses?.findLast(({ state }) => state?.running);
+  if (init && !stuck) return new JobError(`${where} still waits for its init container ${init.name}. ${advice}`);
+
+  const { reason = 'Pending', message = warnings.at(-1) ?? 'no cause is given' } = stuck?.state?.waiting ?? {};
+  const who = !stuck || stuck.name === workerNameOf(job) ? where : `${where}, in its container ${stuck.name},`;
+  if (/Image/.test(reason)) {
+    // While the kubelet backs off, the registry's answer may be only in an event.
+    const answer = warnings.findLast((warning) => warning.startsWith('Failed to pull image')) ?? message;
+    const fault = `${who} cannot get its image ${stuck?.image} (${reason}: ${answer}).`;
+    return PASSING_PULL_FAULT.test(answer)
+      ? new JobError(`${fault} The registry is busy or away. Run again, or name a mirror in worker.image.`)
+      : new UsageError(`${fault} Change image, worker.image or imagePullSecrets.`);
   }
   if (reason === 'CreateContainerConfigError')
-    return new UsageError(`${where} lacks something: ${message}. Create it, or change aws.existingSecret or extraEnv.`);
-  return new JobError(`${where} is still ${reason}: ${message}. Mend that, or raise worker.startTimeoutSeconds.`);
+    return new UsageError(`${who} lacks something: ${message}. Create it, or change aws.existingSecret or extraEnv.`);
+  const node = pod.spec?.nodeName ? ` on node ${pod.spec.nodeName}` : '';
+  return new JobError(`${who} is still ${reason}${node}: ${message}. ${advice}`);
 }
+
+const placeOf = (job: V1Job, pod: V1Pod, subjects: readonly string[]): string =>
+  `Job ${job.metadata?.name}, index ${indexOf(pod)} (${subjects[indexOf(pod)] ?? 'adopted'})`;
+
+const hasFailed = ({ state }: V1ContainerStatus): boolean => (state?.terminated?.exitCode ?? 0) !== 0;
 
 /** In a list such as `1,3-5,7`. */
 function includesIndex(list: string, index: number): boolean {
@@ -88,13 +147,5 @@ function includesIndex(list: string, index: number): boolean {
   });
 }
 
-const indexOf = (pod: V1Pod): number => Number(pod.metadata?.annotations?.[INDEX_ANNOTATION]);
-
-const isDisrupted = (pod: V1Pod): boolean =>
-  pod.status?.conditions?.some(({ type, status }) => type === 'DisruptionTarget' && status === 'True') ?? false;
-
 const newestFirst = (a: V1Pod, b: V1Pod): number =>
   Number(b.metadata?.creationTimestamp) - Number(a.metadata?.creationTimestamp);
-
-const endOf = (pod: V1Pod): V1ContainerStateTerminated | undefined =>
-  pod.status?.containerStatuses?.find(({ name }) => name === pod.spec?.containers[0]?.name)?.state?.terminated;

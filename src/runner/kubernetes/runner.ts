@@ -1,18 +1,41 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { V1Job, V1PodTemplateSpec } from '@kubernetes/client-node';
+import type { V1Job, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
 import type { Settings } from '../../config/schema.js';
-import { JobError, messageOf, UsageError } from '../../errors.js';
+import { JobError, messageOf, UsageError } from '../../errors/job-error.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Runner, TaskSet } from '../runner.js';
 import { type Cluster, connect } from './cluster.js';
-import { explainFailure, explainStall, finalCondition } from './diagnose.js';
-import { buildJob, OWNER_LABEL, STAGE_LABEL } from './job.js';
+import {
+  explainDeadline,
+  explainFailure,
+  explainSidecar,
+  explainStall,
+  failureCondition,
+  finalCondition,
+} from './diagnose.js';
+import { buildJob, type JobSettings, OWNER_LABEL, STAGE_LABEL } from './job.js';
+import { Vigil } from './vigil.js';
 
 /** Watches end quietly, so the Job is polled. */
 const POLL_MS = 500;
 const POLLS_PER_POD_CHECK = 6;
 const DELETE_WITHIN_MS = 15_000;
+/** Kubernetes deletes the controller's pod, and its log, at the run's deadline. Workers get this much less, or a tenth. */
+const MARGIN_SECONDS = 120;
+
+/** A Job that is being waited for. */
+interface Watch {
+  name: string;
+  subjects: readonly string[];
+  endsAtMs: number;
+}
+
+interface Outcome {
+  failure?: JobError;
+  /** Kubernetes has failed the Job and stopped its pods, so keeping it costs nothing. */
+  canBeKept?: boolean;
+}
 
 export function openKubernetesRunner(settings: Settings, log: Log): Runner {
   const { podTemplate, namespace } = settings.kubernetes;
@@ -33,31 +56,44 @@ export function openKubernetesRunner(settings: Settings, log: Log): Runner {
 /** Runs each set of tasks as one Indexed Job. Placement and retries are left to Kubernetes. */
 export class KubernetesRunner implements Runner {
   readonly maxTasks: number;
+  #runEndsAtMs = Infinity;
+  #keptJobs = 0;
 
   constructor(
     private readonly cluster: Cluster,
     private readonly template: V1PodTemplateSpec,
-    private readonly settings: Pick<Settings, 'kubernetes' | 's3'>,
+    private readonly settings: JobSettings,
     private readonly log: Log,
   ) {
     this.maxTasks = settings.kubernetes.maxTasks;
   }
 
   async adopt(signal: AbortSignal): Promise<void> {
-    const { ownerUid } = this.settings.kubernetes;
-    for (const { metadata } of ownerUid ? await this.cluster.listJobs(`${OWNER_LABEL}=${ownerUid}`, signal) : []) {
-      this.log.info(`Adopting Job ${metadata!.name}, which an earlier controller of this run started.`);
-      const failure = await this.#seeThrough(metadata!.name!, [], signal);
+    const { ownerName, ownerUid } = this.settings.kubernetes;
+    if (!ownerUid) return;
+    if (ownerName) this.#runEndsAtMs = endOfWork(await this.cluster.readJob(ownerName, signal));
+    for (const { metadata } of await this.cluster.listJobs(`${OWNER_LABEL}=${ownerUid}`, signal)) {
+      const name = metadata!.name!;
+      this.log.info(`Adopting Job ${name}, which an earlier controller of this run started.`);
+      const failure = await this.#seeThrough({ name, subjects: [], endsAtMs: this.#endOfJob() }, signal);
       // What is left of it is planned again, and a fault that lasts is then reported with its input.
       if (failure) this.log.warn(failure.message);
     }
   }
 
   async run(tasks: TaskSet, signal: AbortSignal): Promise<void> {
-    const job = buildJob(tasks, this.template, this.settings);
+    const endsAtMs = this.#endOfJob();
+    const deadlineSeconds = Math.ceil((endsAtMs - Date.now()) / 1000);
+    if (deadlineSeconds <= 0) {
+      throw new JobError(
+        `The run is too near its deadline to start its ${tasks.stage} tasks. Raise activeDeadlineSeconds or worker.parallelism.`,
+      );
+    }
+    const job = buildJob(tasks, this.template, this.settings, { keptJobs: this.#keptJobs, deadlineSeconds });
+    const name = job.metadata!.name!;
     await this.cluster.createJob(job, signal);
-    this.log.info(`Created Job ${job.metadata!.name} with ${tasks.subjects.length} ${tasks.stage} tasks.`);
-    const failure = await this.#seeThrough(job.metadata!.name!, tasks.subjects, signal);
+    this.log.info(`Created Job ${name} with ${tasks.subjects.length} ${tasks.stage} tasks.`);
+    const failure = await this.#seeThrough({ name, subjects: tasks.subjects, endsAtMs }, signal);
     if (failure) throw failure;
   }
 
@@ -65,49 +101,73 @@ export class KubernetesRunner implements Runner {
     return Promise.resolve();
   }
 
-  /** Waits for a Job's end and removes it. One that a replacement controller could adopt is left when this one stops. */
-  async #seeThrough(name: string, subjects: readonly string[], signal: AbortSignal): Promise<JobError | undefined> {
-    let isOver = false;
-    try {
-      const failure = await this.#outcome(name, subjects, signal);
-      isOver = true;
-      return failure;
-    } finally {
-      if (isOver || !this.settings.kubernetes.ownerUid) {
-        await this.cluster
-          .deleteJob(name, AbortSignal.timeout(DELETE_WITHIN_MS))
-          .catch((error) => this.log.warn(`Job ${name} was not removed: ${messageOf(error)}`));
-      }
-    }
+  #endOfJob(): number {
+    return Math.min(this.#runEndsAtMs, Date.now() + this.settings.kubernetes.deadlineSeconds * 1000);
   }
 
-  async #outcome(name: string, subjects: readonly string[], signal: AbortSignal): Promise<JobError | undefined> {
-    const { startTimeoutSeconds } = this.settings.kubernetes;
-    let [ended, aliveAtMs] = [0, performance.now()];
+  /** Waits for a Job's end and removes it. One that a replacement controller could adopt is left when this one stops. */
+  async #seeThrough(watch: Watch, signal: AbortSignal): Promise<JobError | undefined> {
+    const { ownerUid, keepFailedJobs } = this.settings.kubernetes;
+    const { failure, canBeKept } = await this.#outcome(watch, signal).catch(async (error: unknown) => {
+      if (!ownerUid) await this.#remove(watch.name);
+      throw error;
+    });
+    if (canBeKept && keepFailedJobs) {
+      this.#keptJobs++;
+      this.log.info(`Job ${watch.name} is kept for a day: kubectl logs --prefix --selector job-name=${watch.name}`);
+    } else await this.#remove(watch.name);
+    return failure;
+  }
+
+  async #outcome({ name, subjects, endsAtMs }: Watch, signal: AbortSignal): Promise<Outcome> {
+    const vigil = new Vigil(this.settings.kubernetes.startTimeoutSeconds, this.log);
     for (let poll = 0; ; poll++) {
       const job = await this.cluster.readJob(name, signal);
-      if (!job) return new JobError(`Job ${name} was deleted before it finished. Run again.`);
-      const { succeeded = 0, failed = 0 } = job.status ?? {};
-      this.log.progress(job.metadata?.labels?.[STAGE_LABEL] ?? name, succeeded, job.spec?.completions ?? 0);
+      if (!job) return { failure: new JobError(`Job ${name} was deleted before it finished. Run again.`) };
+      const stage = job.metadata?.labels?.[STAGE_LABEL] ?? name;
+      this.log.progress(stage, job.status?.succeeded ?? 0, job.spec?.completions ?? 0);
       const end = finalCondition(job);
-      if (end)
-        return end.type === 'Complete' ? undefined : explainFailure(job, await this.#podsOf(job, signal), subjects);
-      if (poll % POLLS_PER_POD_CHECK === 0) {
-        // A pod that waits its turn while others run is not stuck.
-        const pods = await this.#podsOf(job, signal);
-        if (succeeded + failed !== ended || pods.some(({ status }) => status?.phase === 'Running')) {
-          [ended, aliveAtMs] = [succeeded + failed, performance.now()];
-        } else if (performance.now() - aliveAtMs >= startTimeoutSeconds * 1000) {
-          const stall = explainStall(job, pods, await this.cluster.listWarnings(signal), startTimeoutSeconds);
-          if (stall) return stall;
-        }
-      }
+      if (end?.type === 'Complete') return {};
+      if (end) return { failure: explainFailure(job, await this.#podsOf(job, signal), subjects), canBeKept: true };
+      // Kubernetes does not count the time that a Job is suspended.
+      if (Date.now() >= endsAtMs) return { failure: explainDeadline(job) };
+      const failure = poll % POLLS_PER_POD_CHECK === 0 && (await this.#whyStuck(job, vigil, subjects, signal));
+      if (failure) return { failure };
       await sleep(POLL_MS);
       signal.throwIfAborted();
     }
   }
 
-  #podsOf(job: V1Job, signal: AbortSignal): ReturnType<Cluster['listPods']> {
+  async #whyStuck(
+    job: V1Job,
+    vigil: Vigil,
+    subjects: readonly string[],
+    signal: AbortSignal,
+  ): Promise<JobError | undefined> {
+    const pods = await this.#podsOf(job, signal);
+    const finding = vigil.look(job, pods, performance.now());
+    if (finding.kind === 'fine') return undefined;
+    if (finding.kind === 'heldBySidecar') return explainSidecar(job, finding.pod, subjects);
+    if (failureCondition(job)) return explainFailure(job, pods, subjects);
+    const warnings = await this.cluster.listWarnings(signal);
+    return explainStall(job, pods, warnings, this.settings.kubernetes.startTimeoutSeconds);
+  }
+
+  #podsOf(job: V1Job, signal: AbortSignal): Promise<V1Pod[]> {
     return this.cluster.listPods(`batch.kubernetes.io/controller-uid=${job.metadata?.uid}`, signal);
   }
+
+  async #remove(name: string): Promise<void> {
+    await this.cluster
+      .deleteJob(name, AbortSignal.timeout(DELETE_WITHIN_MS))
+      .catch((error) => this.log.warn(`Job ${name} was not removed: ${messageOf(error)}`));
+  }
+}
+
+/** When the workers' time is up, going by the controller's own Job. */
+function endOfWork(owner: V1Job | undefined): number {
+  const startTime = owner?.status?.startTime;
+  const seconds = owner?.spec?.activeDeadlineSeconds;
+  if (!startTime || !seconds) return Infinity;
+  return startTime.getTime() + (seconds - Math.min(MARGIN_SECONDS, seconds / 10)) * 1000;
 }

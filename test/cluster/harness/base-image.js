@@ -1,10 +1,9 @@
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { exec } from '../../support/process.js';
-import { cached } from '../../support/tools.js';
+import { cached, condaFolder } from '../../support/tools.js';
 
-const NODE = '24.9.0';
-const NPM = '11.6.0';
+const NODE = 'nodejs=24.16.0';
 
 /** A root file system that stands in for node:24-bookworm-slim, so that no container registry is needed. */
 export async function standInBase() {
@@ -14,19 +13,11 @@ export async function standInBase() {
     for (const unused of ['var/cache/apt', 'var/lib/apt/lists', 'usr/share/doc', 'usr/share/locale', 'usr/share/man']) {
       rmSync(join(root, unused), { recursive: true, force: true });
     }
-    const node = `node-linux-${process.arch}`;
-    await exec('npm', [
-      'install',
-      '--prefix',
-      folder,
-      '--ignore-scripts',
-      '--no-bin-links',
-      `${node}@${NODE}`,
-      `npm@${NPM}`,
-    ]);
-    cpSync(join(folder, 'node_modules', node, 'bin/node'), join(root, 'usr/local/bin/node'));
-    cpSync(join(folder, 'node_modules/npm'), join(root, 'usr/local/lib/node_modules/npm'), { recursive: true });
-    symlinkSync('../lib/node_modules/npm/bin/npm-cli.js', join(root, 'usr/local/bin/npm'));
+    const node = await condaFolder([NODE]);
+    for (const part of ['bin', 'lib']) {
+      const filter = (path) => !path.endsWith('.a');
+      cpSync(join(node, part), join(root, 'usr/local', part), { recursive: true, verbatimSymlinks: true, filter });
+    }
   });
   return join(folder, 'root');
 }

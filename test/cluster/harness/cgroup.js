@@ -2,9 +2,9 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, writeFileS
 import { join } from 'node:path';
 import { until } from '../../support/process.js';
 
-/** Gives the kubelet a control group of its own in every hierarchy, and removes it afterwards. */
-export async function withCgroup(use) {
-  const name = `sparkify-test-${process.pid}`;
+/** Gives a node's kubelet a control group of its own in every hierarchy, and removes it afterwards. */
+export async function withCgroup(node, use) {
+  const name = `sparkify-test-${process.pid}-${node}`;
   const mounts = readFileSync('/proc/mounts', 'utf8')
     .split('\n')
     .map((line) => line.split(' '));

@@ -1,9 +1,10 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempFolder } from '../../support/files.js';
-import { exec, ROOT } from '../../support/process.js';
-import { pythonTool } from '../../support/tools.js';
+import { exec, freePorts, ROOT } from '../../support/process.js';
+import { condaTool } from '../../support/tools.js';
 import { standInBase } from './base-image.js';
+import { startRegistry } from '../../support/registry.js';
 
 export const IMAGES = {
   product: 'localhost/sparkify-etl:test',
@@ -11,47 +12,64 @@ export const IMAGES = {
   pause: 'localhost/pause:test',
 };
 
+const BASE = 'localhost/base:test';
 const HOST_CERTIFICATES = '/etc/ssl/certs/ca-certificates.crt';
 
-/** Builds the product's image from the Dockerfile, and the two that the cluster needs. Gives a folder of archives. */
+/**
+ * Releases the product to a registry on loopback, and builds the two other images that the cluster needs. Gives a folder
+ * with an archive of each image, the registry's files, and release.json.
+ */
 export async function buildImages() {
-  const [archives, storage] = [tempFolder(), tempFolder()];
-  const buildah = async (...args) =>
-    (
-      await exec('unshare', [
-        '--mount',
-        'buildah',
-        '--root',
-        `${storage}/root`,
-        '--runroot',
-        `${storage}/run`,
-        '--storage-driver',
-        'overlay',
-        ...args,
-      ])
-    ).trim();
+  const [folder, storage] = [tempFolder(), tempFolder()];
+  const env = { CONTAINERS_STORAGE_CONF: join(storage, 'storage.conf'), HELM_CONFIG_HOME: storage };
+  writeFileSync(
+    env.CONTAINERS_STORAGE_CONF,
+    `[storage]\ndriver = "overlay"\ngraphroot = "${storage}/root"\nrunroot = "${storage}/run"\n`,
+  );
+  const withOwnMounts = async (...command) => (await exec('unshare', ['--mount', ...command], { env })).trim();
+  const buildah = (...args) => withOwnMounts('buildah', ...args);
   async function assemble(from, name, { copy, config }) {
     const container = await buildah('from', '--pull-never', from);
     if (copy) await buildah('copy', container, ...copy);
     await buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin:/bin', ...(config ?? []), container);
     await buildah('commit', '--rm', container, name);
   }
-  const base = 'localhost/base:test';
-  await assemble('scratch', base, { copy: [await standInBase(), '/'] });
-  await assemble(base, IMAGES.pause, { config: ['--entrypoint', '["sleep", "infinity"]', '--user', '65535'] });
-  await assemble('scratch', IMAGES.s3, { copy: [await pythonTool('weed'), '/usr/bin/weed'] });
+  // conda-forge's Node would look for this file where it was installed, outside the image.
+  await assemble('scratch', BASE, { copy: [await standInBase(), '/'], config: ['--env', 'OPENSSL_CONF=/dev/null'] });
+  await assemble(BASE, IMAGES.pause, { config: ['--entrypoint', '["sleep", "infinity"]', '--user', '65535'] });
+  await assemble(BASE, IMAGES.s3, { copy: [await condaTool('weed'), '/usr/bin/weed'] });
 
-  // The build installs packages from the registry that this machine uses, trusting what this machine trusts.
-  const npmrc = join(storage, 'npmrc');
-  writeFileSync(npmrc, `registry=${await exec('npm', ['config', 'get', 'registry'])}cafile=/run/host-ca.crt\n`);
-  const volumes = [`${npmrc}:/root/.npmrc:ro`, `${HOST_CERTIFICATES}:/run/host-ca.crt:ro`].flatMap((volume) => [
-    '--volume',
-    volume,
-  ]);
-  const options = ['--isolation', 'chroot', '--pull-never', ...volumes];
-  await buildah('build', ...options, '--build-arg', `BASE_IMAGE=${base}`, '--tag', IMAGES.product, ROOT);
+  const [port] = await freePorts(1);
+  const registry = await startRegistry(folder, port);
+  try {
+    const release = [
+      join(ROOT, 'release/release.js'),
+      `127.0.0.1:${port}/data`,
+      '--builder',
+      'buildah',
+      '--plain-http',
+    ];
+    const output = await withOwnMounts(process.execPath, ...release, '--', ...(await buildFlags(storage)));
+    writeFileSync(join(folder, 'release.json'), JSON.stringify({ port, output }));
+    await buildah('tag', /^Pushed (\S+)@/m.exec(output)[1], IMAGES.product);
+  } finally {
+    await registry.stop();
+  }
   console.log(await buildah('images', '--format', '{{.Name}} {{.Size}}', '--filter', 'dangling=false'));
   for (const [name, image] of Object.entries(IMAGES))
-    await buildah('push', image, `docker-archive:${archives}/${name}.tar:${image}`);
-  return archives;
+    await buildah('push', image, `docker-archive:${folder}/${name}.tar:${image}`);
+  return folder;
+}
+
+/** The build installs packages from the registry that this machine uses, trusting what this machine trusts. */
+async function buildFlags(folder) {
+  const npmrc = join(folder, 'npmrc');
+  writeFileSync(npmrc, `registry=${await exec('npm', ['config', 'get', 'registry'])}cafile=/run/host-ca.crt\n`);
+  return [
+    '--isolation=chroot',
+    '--pull-never',
+    `--volume=${npmrc}:/root/.npmrc:ro`,
+    `--volume=${HOST_CERTIFICATES}:/run/host-ca.crt:ro`,
+    `--build-arg=BASE_IMAGE=${BASE}`,
+  ];
 }

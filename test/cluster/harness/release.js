@@ -69,7 +69,8 @@ export async function newNamespace() {
     upgrade: (values) => helm(['upgrade', RELEASE, join(ROOT, 'helm'), '--reuse-values', ...valueFlags([values])]),
     startRun: (job, cronJob = RELEASE) => kubectl(['create', 'job', `--from=cronjob/${cronJob}`, job]),
     workers: (stage) => pods(stage ? `sparkify-etl/stage=${stage}` : 'sparkify-etl/stage'),
-    logOf: (job) => kubectl(['logs', '--selector', `batch.kubernetes.io/job-name=${job}`, '--tail=-1']),
+    logOf: (job) =>
+      kubectl(['logs', '--selector', `batch.kubernetes.io/job-name=${job}`, '--all-containers', '--tail=-1']),
 
     /** Waits for a Job's end. Gives `outcome`, the `log` of its pods, and the last `report` in that. */
     async finish(job) {

@@ -1,0 +1,67 @@
+const json = (input, folder, fields) => {
+  const columns = fields.split(/,\s*/).map((field) => field.replace(/ (\w+)/, ": '$1'"));
+  return `read_json('${input}/${folder}/**/*.json', format = 'newline_delimited', hive_partitioning = false, columns = {${columns}})`;
+};
+const blankIsNull = (...names) =>
+  names.map((name) => `nullif(${name.split(':')[0]}, '') AS ${name.split(':').at(-1)}`).join();
+
+/** The same job as DuckDB's statements. */
+export const lakeSql = (...args) => statements(...args.map((text) => text.replaceAll("'", "''")));
+
+const statements = (input, lake, songFolders) => `
+  SET preserve_insertion_order = false;
+
+  CREATE TEMP TABLE catalogue AS
+  SELECT ${blankIsNull('song_id', 'title', 'artist_id', 'artist_name', 'artist_location:location')}, ifnull(year, 0) AS year, duration,
+    artist_latitude AS latitude, artist_longitude AS longitude
+  FROM ${json(input, 'song_data', 'song_id TEXT, title TEXT, artist_id TEXT, artist_name TEXT, artist_location TEXT, year INT, duration DOUBLE, artist_latitude DOUBLE, artist_longitude DOUBLE')}
+  WHERE song_id <> '' AND artist_id <> '';
+
+  CREATE TEMP TABLE songs AS
+  SELECT DISTINCT ON (song_id) song_id, title, artist_id, artist_name, year, duration
+  FROM catalogue ORDER BY song_id, year DESC, artist_id, title, artist_name, duration;
+
+  COPY (FROM songs ORDER BY ${songFolders}) TO '${lake}/songs' (FORMAT parquet, PARTITION_BY (${songFolders}));
+
+  COPY (
+    SELECT DISTINCT ON (artist_id) artist_id, artist_name AS name, location, latitude, longitude
+    FROM catalogue ORDER BY artist_id, year DESC, song_id, name, location, latitude, longitude
+  ) TO '${lake}/artists/artists.parquet';
+
+  CREATE TEMP TABLE plays AS
+  SELECT make_timestamp(ts * 1000) AS start_time, nullif(userId, '')::BIGINT AS user_id, sessionId AS session_id,
+    itemInSession AS item_in_session, length AS duration,
+    ${blankIsNull('level', 'location', 'userAgent:user_agent', 'song:song_title', 'artist:artist_name', 'firstName:first_name', 'lastName:last_name', 'gender')}
+  FROM ${json(input, 'log_data', 'page TEXT, ts BIGINT, userId TEXT, level TEXT, sessionId BIGINT, itemInSession INT, location TEXT, userAgent TEXT, song TEXT, artist TEXT, length DOUBLE, firstName TEXT, lastName TEXT, gender TEXT')}
+  WHERE ts IS NOT NULL AND (page = 'NextSong' OR (ifnull(page, '') = '' AND song <> ''));
+
+  COPY (
+    SELECT DISTINCT ON (user_id) user_id, first_name, last_name, gender, level
+    FROM plays SEMI JOIN (SELECT user_id, max(start_time) AS start_time FROM plays GROUP BY ALL) USING (user_id, start_time)
+    ORDER BY user_id, session_id DESC, item_in_session DESC, first_name, last_name, gender, level
+  ) TO '${lake}/users/users.parquet';
+
+  CREATE TEMP TABLE moments AS SELECT start_time, count(*) > 1 AS is_shared FROM plays GROUP BY ALL;
+
+  COPY (
+    SELECT start_time, ${['hour', 'day', 'week', 'year', 'month'].map((part) => `${part}(start_time)::INT AS ${part}`)}, isodow(start_time)::INT AS weekday
+    FROM moments
+  ) TO '${lake}/time' (FORMAT parquet, PARTITION_BY (year, month));
+
+  CREATE TEMP TABLE matches AS
+  SELECT DISTINCT ON (p.song_title, p.artist_name, p.duration) p.*, s.song_id, s.artist_id
+  FROM (SELECT DISTINCT song_title, artist_name, duration FROM plays) p JOIN songs s ON (s.title, s.artist_name) = (p.song_title, p.artist_name)
+  WHERE s.title IS NOT NULL AND s.artist_name IS NOT NULL
+  ORDER BY abs(s.duration - p.duration), s.song_id;
+
+  -- Only plays that share their millisecond can be repeats, so only those are compared whole.
+  COPY (
+    WITH shared AS (SELECT start_time FROM moments WHERE is_shared), once AS (
+      SELECT * EXCLUDE (first_name, last_name, gender) FROM plays ANTI JOIN shared USING (start_time)
+      UNION ALL
+      SELECT DISTINCT * EXCLUDE (first_name, last_name, gender) FROM plays SEMI JOIN shared USING (start_time))
+    SELECT row_number() OVER () AS songplay_id, p.*, m.song_id, m.artist_id, year(start_time)::INT AS year, month(start_time)::INT AS month
+    FROM once p LEFT JOIN matches m
+      ON m.song_title = p.song_title AND m.artist_name = p.artist_name AND m.duration IS NOT DISTINCT FROM p.duration
+  ) TO '${lake}/songplays' (FORMAT parquet, PARTITION_BY (year, month));
+`;

@@ -1,0 +1,51 @@
+{{/* The spec of a Job that runs one pod. Takes what sparkify.pod does, and perhaps deadline. */}}
+{{- define "sparkify.job" -}}
+backoffLimit: {{ .root.Values.backoffLimit | int }}
+activeDeadlineSeconds: {{ .deadline | default .root.Values.activeDeadlineSeconds | int }}
+podReplacementPolicy: Failed
+podFailurePolicy:
+  rules:
+    - action: Ignore
+      onPodConditions: [{ type: DisruptionTarget, status: 'True' }]
+    # Wrong settings and refused data: a retry would end the same way.
+    - action: FailJob
+      onExitCodes: { containerName: {{ .name }}, operator: In, values: [2, 3] }
+template:
+  {{- include "sparkify.pod" . | nindent 2 }}
+{{- end -}}
+
+{{/* The controller's Job. Takes root, and perhaps init. */}}
+{{- define "sparkify.controllerJob" -}}
+{{- $env := list -}}
+{{- range $name, $path := dict "NAMESPACE" "metadata.namespace" "OWNER_NAME" "metadata.labels['batch.kubernetes.io/job-name']" "OWNER_UID" "metadata.labels['batch.kubernetes.io/controller-uid']" -}}
+{{- $env = append $env (dict "name" (printf "SPARKIFY_KUBERNETES_%s" $name) "valueFrom" (dict "fieldRef" (dict "fieldPath" $path))) -}}
+{{- end -}}
+{{- $args := list "run" "--config" "/etc/sparkify-etl/settings.json" "--json" -}}
+{{- include "sparkify.job" (dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "needsApi" true) -}}
+{{- end -}}
+
+{{/* Takes root, suffix, schedule, suspend, job (a Job's spec as text), and perhaps concurrencyPolicy. */}}
+{{- define "sparkify.cronJob" -}}
+{{- $values := .root.Values -}}
+apiVersion: batch/v1
+kind: CronJob
+metadata:
+  name: {{ include "sparkify.name" .root }}{{ .suffix }}
+  labels:
+    {{- include "sparkify.labels" .root | nindent 4 }}
+spec:
+  schedule: {{ .schedule | quote }}
+  suspend: {{ .suspend }}
+  timeZone: {{ $values.timeZone | quote }}
+  # This covers scheduled runs only. The lock in the store covers the rest.
+  concurrencyPolicy: {{ .concurrencyPolicy | default "Forbid" }}
+  startingDeadlineSeconds: {{ $values.startingDeadlineSeconds | int }}
+  successfulJobsHistoryLimit: {{ $values.successfulJobsHistoryLimit | int }}
+  failedJobsHistoryLimit: {{ $values.failedJobsHistoryLimit | int }}
+  jobTemplate:
+    metadata:
+      labels:
+        {{- include "sparkify.podLabels" .root | nindent 8 }}
+    spec:
+      {{- .job | nindent 6 }}
+{{- end -}}

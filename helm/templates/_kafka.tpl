@@ -1,0 +1,40 @@
+{{/* The role, env, volumes and mounts of a pod that logs in to the brokers, as JSON. */}}
+{{- define "sparkify.kafkaAccess" -}}
+{{- $kafka := .Values.kafka -}}
+{{- $env := list -}}
+{{- with $kafka.sasl.existingSecret -}}
+{{- $keys := dict "PASSWORD" ($kafka.sasl.passwordKey | default "password") -}}
+{{- if not $kafka.sasl.username }}{{ $_ := set $keys "USERNAME" ($kafka.sasl.usernameKey | default "username") }}{{ end -}}
+{{- range $name, $key := $keys -}}
+{{- $source := dict "secretKeyRef" (dict "name" $kafka.sasl.existingSecret "key" $key) -}}
+{{- $env = append $env (dict "name" (printf "SPARKIFY_KAFKA_SASL_%s" $name) "valueFrom" $source) -}}
+{{- end -}}
+{{- end -}}
+{{- $volumes := list -}}
+{{- $mounts := list -}}
+{{- range $name, $secret := dict "kafka-tls" $kafka.tls.existingSecret "kafka-ca" $kafka.tls.caSecret -}}
+{{- if $secret -}}
+{{- $volumes = append $volumes (dict "name" $name "secret" (dict "secretName" $secret)) -}}
+{{- $mounts = append $mounts (dict "name" $name "mountPath" (printf "/etc/%s" $name) "readOnly" true) -}}
+{{- end -}}
+{{- end -}}
+{{- toJson (dict "role" $kafka "env" $env "volumes" $volumes "mounts" $mounts) -}}
+{{- end -}}
+
+{{/* The kafka settings that go with those mounts, as JSON. */}}
+{{- define "sparkify.kafkaSettings" -}}
+{{- with .Values.kafka -}}
+{{- $tls := dict "enabled" .tls.enabled -}}
+{{- $caKey := dig "caKey" "ca.crt" .tls -}}
+{{- if and $caKey (or .tls.caSecret .tls.existingSecret) -}}
+{{- $_ := set $tls "caFile" (printf "/etc/%s/%s" (ternary "kafka-tls" "kafka-ca" (empty .tls.caSecret)) $caKey) -}}
+{{- end -}}
+{{- if .tls.clientCertificate -}}
+{{- $_ := set $tls "certFile" (printf "/etc/kafka-tls/%s" (.tls.certKey | default "tls.crt")) -}}
+{{- $_ := set $tls "keyFile" (printf "/etc/kafka-tls/%s" (.tls.keyKey | default "tls.key")) -}}
+{{- end -}}
+{{- $sasl := pick .sasl "mechanism" "username" "tokenFile" "tokenEndpoint" "scope" -}}
+{{- $_ := set $sasl "region" (.sasl.region | default $.Values.aws.region) -}}
+{{- toJson (dict "brokers" .brokers "tls" $tls "sasl" $sasl) -}}
+{{- end -}}
+{{- end -}}

@@ -1,0 +1,83 @@
+{{- if (.Values.metrics.prometheusRule).enabled }}
+{{- $rule := .Values.metrics.prometheusRule }}
+{{- $job := ((.Values.settings).metrics).job | default "sparkify-etl" }}
+{{- $release := printf "job=%q,instance=%q" $job (include "sparkify.instance" .) }}
+{{- $run := printf "%s,command=\"run\"" $release }}
+{{- $drain := printf "%s,command=\"drain\"" $release }}
+{{- $hasRun := include "sparkify.output" . }}
+{{- $limits := merge dict $rule (dict "staleRunSeconds" 93600 "staleDrainSeconds" 3600 "lagMessages" 100000) }}
+{{- $critical := merge dict ($rule.alertLabels | default dict) (dict "severity" "critical") | toJson }}
+{{- $warning := merge dict ($rule.alertLabels | default dict) (dict "severity" "warning") | toJson }}
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: {{ include "sparkify.name" . }}
+  labels:
+    {{- merge (include "sparkify.labels" . | fromYaml) ($rule.labels | default dict) | toYaml | nindent 4 }}
+spec:
+  groups:
+    - name: {{ include "sparkify.instance" . | quote }}
+      rules:
+        - alert: SparkifyRejects
+          expr: |-
+            sparkify_reject_ratio{ {{- $release -}} } > {{ dig "rejectRatio" 0.01 $rule }}
+          labels: {{ $warning }}
+          annotations:
+            summary: The last {{`{{ $labels.command }}`}} rejected {{`{{ $value | humanizePercentage }}`}} of its records. Its report says why.
+        {{- if $hasRun }}
+        - alert: SparkifyRunStale
+          expr: |-
+            time() - sparkify_last_success_timestamp_seconds{ {{- $run -}} } > {{ int $limits.staleRunSeconds }}
+          labels: {{ $critical }}
+          annotations:
+            summary: No run has succeeded for {{`{{ $value | humanizeDuration }}`}}. See the controller's log.
+        - alert: SparkifyRunStale
+          expr: |-
+            absent(sparkify_last_success_timestamp_seconds{ {{- $run -}} })
+          for: {{ int $limits.staleRunSeconds }}s
+          labels: {{ $critical }}
+          annotations:
+            summary: No successful run is on record. See the controller's log, and scrape the Pushgateway with honor_labels.
+        - alert: SparkifyInputLost
+          expr: |-
+            sparkify_missing_input_files{ {{- $run -}} ,fate!="kept"} > 0
+          labels: {{ $critical }}
+          annotations:
+            summary: Input files that were read before are gone, and their rows are {{`{{ $labels.fate }}`}}. Restore them, or set missingInput to keep.
+        - alert: SparkifyInputSuspect
+          expr: |-
+            sparkify_input_findings{ {{- $run -}} } > 0
+          labels: {{ $warning }}
+          annotations:
+            summary: The last run found a sign that plays are missing ({{`{{ $labels.kind }}`}}). Its report says where.
+        {{- end }}
+        {{- if .Values.kafka.enabled }}
+        - alert: SparkifyDrainStale
+          expr: |-
+            time() - sparkify_last_success_timestamp_seconds{ {{- $drain -}} } > {{ int $limits.staleDrainSeconds }}
+          labels: {{ $critical }}
+          annotations:
+            summary: No drain has succeeded for {{`{{ $value | humanizeDuration }}`}}. Kafka's retention will delete what is not drained.
+        - alert: SparkifyDrainStale
+          expr: |-
+            absent(sparkify_last_success_timestamp_seconds{ {{- $drain -}} })
+          for: {{ int $limits.staleDrainSeconds }}s
+          labels: {{ $critical }}
+          annotations:
+            summary: No successful drain is on record. See the drain's pod, and scrape the Pushgateway with honor_labels.
+        - alert: SparkifyDrainLag
+          expr: |-
+            sparkify_drain_lag_messages{ {{- $drain -}} } > {{ int $limits.lagMessages }}
+          for: 30m
+          labels: {{ $warning }}
+          annotations:
+            summary: The drain is {{`{{ $value | humanize }}`}} messages behind on {{`{{ $labels.topic }}`}}.
+        - alert: SparkifyDrainLoss
+          # A drain's gauges last only until the next drain, which is too short for a loss.
+          expr: |-
+            max_over_time(sparkify_drain_losses{ {{- $drain -}} }[1d]) > 0
+          labels: {{ $critical }}
+          annotations:
+            summary: Messages left Kafka before they were drained. The drain's report names the offsets.
+        {{- end }}
+{{- end }}

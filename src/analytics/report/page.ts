@@ -1,0 +1,113 @@
+import { createHash } from 'node:crypto';
+import { countOf, formatCount, formatSeconds } from '../../text/format.js';
+import { Markup, markup } from './html.js';
+import { chartScript } from './charts.js';
+import { playsAt, type ReportData } from './data.js';
+import { COLOURS, STYLE } from './style.js';
+
+const WEEKDAYS = ['Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday', 'Sunday'];
+const HOURS = Array.from({ length: 24 }, (_, hour) => hour);
+
+const percent = (part: number, whole: number): string => `${((100 * part) / (whole || 1)).toFixed(1)}%`;
+const longDate = (date: string): string =>
+  new Date(date).toLocaleDateString('en-GB', { dateStyle: 'long', timeZone: 'UTC' });
+const minuteOf = (time: string): string => time.slice(0, 16).replace('T', ' ');
+const clock = (hour: number): string => `${String(hour).padStart(2, '0')}:00`;
+
+/** One HTML page that loads nothing. Its policy lets no script run but its own. */
+export function reportPage(data: ReportData): string {
+  const { totals, days, commit } = data;
+  const script = chartScript(data);
+  const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(script).digest('base64')}'`;
+  const period = [...new Set([days[0]!.date, days.at(-1)!.date])].map(longDate).join(' to ');
+  const hours = totals.seconds / 3600;
+  const paidUsers = data.levels.find(({ level }) => level === 'paid')?.users ?? 0;
+  return markup`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="${policy}">
+<title>Sparkify listening report, ${period}</title>
+<style>${new Markup(STYLE)}</style>
+<main>
+<header><h1>Sparkify listening report</h1><p>${period}. Times are in UTC.</p></header>
+<div class="figures wide">
+  <div><b>${formatCount(totals.plays)}</b><small>Plays</small></div>
+  <div><b>${formatCount(totals.listeners)}</b><small>Listeners</small></div>
+  <div><b>${hours < 10 ? hours.toFixed(1) : formatCount(Math.round(hours))}</b><small>Hours of music</small></div>
+  <div><b>${percent(playsAt(days, 'paid'), totals.plays)}</b><small>Plays on the paid level</small></div>
+</div>
+<section class="wide"><h2>Plays by day</h2><div class="chart"><canvas id="days" role="img" aria-label="Plays by day, paid and free"></canvas></div></section>
+${heatMap(data)}
+${ranking(
+  'Top songs',
+  data.songs.map((song) => ({ name: song.song_title, note: song.artist_name, plays: song.plays })),
+)}
+${ranking(
+  'Top artists',
+  data.artists.map((artist) => ({ name: artist.artist_name, note: null, plays: artist.plays })),
+)}
+<section class="wide"><h2>Free against paid</h2>
+  <p>Paying at their latest play: ${formatCount(paidUsers)} of ${countOf(totals.listeners, 'listener')}.
+  ${countOf(playsAt(days, 'paid'), 'play')} on the paid level, and ${formatCount(playsAt(days, 'free'))} on the free one.</p>
+  <div class="chart low"><canvas id="levels" role="img" aria-label="Shares of listeners and plays, paid and free"></canvas></div>
+</section>
+${health(data)}
+<footer>From commit ${commit.number} of ${data.location}, made ${minuteOf(commit.createdAt)} UTC.</footer>
+</main>
+<script>${new Markup(script)}</script>
+</html>
+`.text;
+}
+
+function heatMap({ hours }: ReportData): Markup {
+  const peak = hours.reduce((most, cell) => (cell.plays > most.plays ? cell : most));
+  const cell = (weekday: number, hour: number): Markup => {
+    const plays = hours.find((found) => found.weekday === weekday + 1 && found.hour === hour)?.plays ?? 0;
+    const opacity = Math.round(12 + (243 * plays) / peak.plays)
+      .toString(16)
+      .padStart(2, '0');
+    return markup`<td style="background:${COLOURS.paid}${opacity}" title="${WEEKDAYS[weekday]!} ${clock(hour)}: ${countOf(plays, 'play')}"></td>`;
+  };
+  return markup`<section class="wide"><h2>When people listen</h2>
+<p>Darker is busier. The peak is ${WEEKDAYS[peak.weekday - 1]!} at ${clock(peak.hour)}, with ${countOf(peak.plays, 'play')}.</p>
+<table class="heat"><tr><th></th>${HOURS.filter((hour) => hour % 4 === 0).map((hour) => markup`<th colspan="4">${clock(hour)}</th>`)}</tr>
+${WEEKDAYS.map((name, weekday) => markup`<tr><th>${name.slice(0, 3)}</th>${HOURS.map((hour) => cell(weekday, hour))}</tr>`)}
+</table></section>`;
+}
+
+function ranking(title: string, entries: { name: string; note: string | null; plays: number }[]): Markup {
+  const rows = entries.map(
+    (
+      { name, note, plays },
+      index,
+    ) => markup`<tr><td class="rank">${index + 1}</td><td><bdi>${name}</bdi><small dir="auto">${note ?? ''}</small></td>
+<td class="bar"><div style="width:${percent(plays, entries[0]!.plays)}"></div></td><td class="number">${formatCount(plays)}</td></tr>`,
+  );
+  return markup`<section><h2>${title}</h2><p>By number of plays.</p><table class="list ranking">${rows}</table></section>`;
+}
+
+function health({ totals, runs, commit }: ReportData): Markup {
+  const last = runs.find((run) => run.status === 'succeeded' && run.commit === commit.number);
+  const reasons = Object.entries(last?.rejects.byReason ?? {}).map(
+    ([reason, count]) => markup`<tr><td>${reason}</td><td class="number">${formatCount(count)}</td></tr>`,
+  );
+  const rows = runs.map(
+    ({
+      startedAt,
+      status,
+      durationMs,
+      tables,
+      records,
+    }) => markup`<tr><td>${minuteOf(startedAt)}</td><td class="${status}">${status}</td>
+${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.songplays.rows), formatCount(records.rejected)].map((text) => markup`<td class="number">${text}</td>`)}</tr>`,
+  );
+  return markup`<section class="wide"><h2>Health of the data</h2>
+<p>${percent(totals.matched, totals.plays)} of plays (${formatCount(totals.matched)}) match a song in the catalogue. The rankings count every play, matched or not.
+${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
+${last && last.garbled.plays > 0 && !last.garbled.repaired ? markup`<p>Some names arrived garbled, in ${countOf(last.garbled.plays, 'play')}. A run with --repair-text mends them.</p>` : ''}
+${reasons.length > 0 ? markup`<h3>Rejects by reason</h3><table class="list">${reasons}</table>` : ''}
+<h3>Recent runs</h3>
+<table class="list"><tr><th>Started</th><th>Outcome</th><th class="number">Took</th><th class="number">Plays</th><th class="number">Rejects</th></tr>${rows}</table>
+</section>`;
+}

@@ -1,0 +1,71 @@
+import type { LakeErasure } from '../../controller/history/erase.js';
+import type { DrainErasure, EraseRequest } from '../../drain/erase/erase.js';
+import { parseS3 } from '../../store/location.js';
+import { printable } from '../../telemetry/log.js';
+import { countOf } from '../../text/format.js';
+
+/** What an erasure says about one of the places that it worked on. */
+export interface Account {
+  /** What is gone, or would go, as sentences. */
+  gone: string;
+  /** Where the users may still be. */
+  outOfReach: string[];
+  locations: string[];
+}
+
+const doubtOf = (found: number): string =>
+  found > 0 ? '' : ' None was found: unless this is a repeat, check the ids.';
+
+export function accountOfDrain({ raw, clean, found }: DrainErasure, { ids, mode }: EraseRequest): Account {
+  const users = countOf(ids.length, 'user');
+  const locations = [raw, clean];
+  const outOfReach = [
+    'Kafka, or the files given as --from',
+    'any clean location that --rebuild has replaced',
+    'any lake that was built from raw: use erase --lake',
+  ];
+  if (!found) {
+    const gone = `Recorded ${users} in ${raw}. Nothing is removed yet: the next drain does that.`;
+    return { gone, outOfReach, locations };
+  }
+  const { removed, files, unknownMessages } = found;
+  const rows = `${countOf(removed.raw, 'message')} of ${raw}, ${countOf(removed.clean, 'row')} of ${clean} and ${countOf(removed.rejects, 'reject')}`;
+  const rewritten = `${countOf(files.rewritten, 'file')} of the ${files.read} read`;
+  const gone =
+    mode === 'dryRun'
+      ? `Erasing ${users} would remove ${rows}, rewriting ${rewritten}. Nothing was changed.`
+      : `Erased ${users}: removed ${rows}, rewriting ${rewritten}. No later drain or rebuild brings them back.`;
+  if (unknownMessages > 0)
+    outOfReach.push(
+      `${countOf(unknownMessages, 'message')} in raw whose user cannot be read, such as Avro or broken JSON`,
+    );
+  if (files.foreign > 0) outOfReach.push(`${countOf(files.foreign, 'file')} in raw and clean that no drain wrote`);
+  for (const { file, cause } of files.unreadable) outOfReach.push(`${file}: ${cause}`);
+  return { gone: gone + doubtOf(removed.raw), outOfReach, locations };
+}
+
+export function accountOfLake({ lake, removed }: LakeErasure, { ids, mode }: EraseRequest): Account {
+  const users = countOf(ids.length, 'user');
+  const account = { locations: [lake], outOfReach: ['the input, which is never changed, and Kafka'] };
+  if (!removed)
+    return { ...account, gone: `Recorded ${users} in ${lake}. Nothing is removed yet: the next run does that.` };
+  const rows = `${countOf(removed.songplays, 'play')} and ${countOf(removed.users, 'row')} of users from ${lake}, with their stored rows, rejects and any old Delta versions`;
+  const gone =
+    mode === 'dryRun'
+      ? `Erasing ${users} would remove ${rows}. Nothing was changed.`
+      : `Erased ${users}: removed ${rows}. No later run brings them back.`;
+  return { ...account, gone: gone + doubtOf(removed.songplays) };
+}
+
+export function outOfReachOf(accounts: Account[]): string[] {
+  const places = accounts.flatMap(({ outOfReach }) => outOfReach);
+  const isOnS3 = accounts.some(({ locations }) => locations.some((location) => parseS3(location)));
+  if (isOnS3) places.push('old versions of the files on S3, until a lifecycle rule expires them');
+  return [...places, 'backups and copies', 'pod logs'];
+}
+
+export function closingWords(accounts: Account[]): string {
+  const gone = accounts.map((account) => account.gone);
+  const outOfReach = outOfReachOf(accounts).map((place) => `- ${place}`);
+  return [...gone, '', 'It cannot reach:', ...outOfReach].map(printable).join('\n');
+}

@@ -1,0 +1,50 @@
+import { readFileSync } from 'node:fs';
+import { Option } from 'commander';
+import { explainFileError } from '../../errors/file-errors.js';
+import { UsageError } from '../../errors/job-error.js';
+import { toInt64 } from '../../input/values.js';
+import type { UserId } from '../../lake/erased.js';
+
+export interface UserOptions {
+  user?: string[];
+  usersFrom?: string[];
+}
+
+const repeatable = (flags: string, help: string): Option =>
+  new Option(flags, `${help}; may be repeated.`).argParser((value, earlier: string[] = []) => [...earlier, value]);
+
+export const USER_OPTIONS = [
+  repeatable('--user <id>', 'A user to erase'),
+  repeatable('--users-from <file>', 'A file of user ids, one a line'),
+];
+
+/** Each id once. A single wrong one refuses them all, as erasing cannot be undone. */
+export function userIdsOf({ user = [], usersFrom = [] }: UserOptions): UserId[] {
+  const ids = new Set([...user.map((text) => parseId(text, `--user ${text}`)), ...usersFrom.flatMap(idsInFile)]);
+  if (ids.size === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');
+  return [...ids];
+}
+
+function idsInFile(path: string): UserId[] {
+  const lines = readText(path).split(/\r\n|\r|\n/);
+  return lines.flatMap((line, index) => (line.trim() === '' ? [] : parseId(line, `Line ${index + 1} of ${path}`)));
+}
+
+/** Windows PowerShell writes UTF-16. */
+function readText(path: string): string {
+  try {
+    const bytes = readFileSync(path);
+    return bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'utf8');
+  } catch (error) {
+    throw explainFileError(error, 'read', path);
+  }
+}
+
+/** Digits only: a spreadsheet's 1.23457E+15 is a whole number too, but it is somebody else's id. */
+function parseId(text: string, place: string): UserId {
+  const digits = text.trim();
+  const id = /^-?\d+$/.test(digits) ? toInt64(digits) : undefined;
+  if (id === undefined || id === null)
+    throw new UsageError(`${place} is not a user id. Give a 64-bit whole number in digits. Nothing was erased.`);
+  return id;
+}

@@ -1,0 +1,25 @@
+/** Map.groupBy, which Node 20 lacks. */
+export function groupBy<T, Key>(items: Iterable<T>, keyOf: (item: T) => Key): Map<Key, T[]> {
+  const groups = new Map<Key, T[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
+
+/** The items in order, in groups that weigh at most `most`. An item that weighs more is a group by itself. */
+export function fillGroups<T>(items: Iterable<T>, most: number, weightOf: (item: T) => number = () => 1): T[][] {
+  const groups: T[][] = [];
+  let filled = Infinity;
+  for (const item of items) {
+    const weight = weightOf(item);
+    if (filled + weight > most) {
+      groups.push([]);
+      filled = 0;
+    }
+    groups.at(-1)!.push(item);
+    filled += weight;
+  }
+  return groups;
+}

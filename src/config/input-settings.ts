@@ -1,0 +1,32 @@
+import { pattern, repeatable, text, toggle, whole } from './setting.js';
+
+const SINGLE_BYTE =
+  /^(windows-?125[0-8]|cp(125[0-8]|437|850|866)|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i;
+
+export const LOCATION_SETTINGS = {
+  input: text('', 'The location that holds song_data and log_data.', { flag: '--input <location>' }),
+  songs: repeatable('The songs, when they are not under input: a folder, file or pattern. May be repeated.', {
+    flag: '--songs <location>',
+  }),
+  logs: repeatable('The logs, when they are not under input: a folder, file or pattern. May be repeated.', {
+    flag: '--logs <location>',
+  }),
+  exclude: repeatable('A pattern for input files or folders to leave out. May be repeated.', {
+    flag: '--exclude <pattern>',
+  }),
+};
+
+export const READ_SETTINGS = {
+  legacyEncoding: pattern(
+    SINGLE_BYTE,
+    'a single-byte encoding, such as windows-1252',
+    text('', 'The encoding of records that are not valid UTF-8.', { flag: '--legacy-encoding <name>' }),
+  ),
+  allowUnreadable: toggle(false, 'Leave out files that are cut off or not JSON, and list them.', {
+    flag: '--allow-unreadable',
+  }),
+  fields: repeatable('Another name for an input field, such as userId=user.id. May be repeated.', {
+    flag: '--field <ours=theirs>',
+  }),
+  maxExpansionRatio: whole(200, 1, 'Past 64 MiB, an archive may expand to this many times its size.'),
+};

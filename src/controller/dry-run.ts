@@ -1,0 +1,97 @@
+import { sumOf } from '../collections/counts.js';
+import type { Settings } from '../config/schema.js';
+import { describeOverlaps } from '../input/discover.js';
+import { CommitLog } from '../lake/commit-log.js';
+import type { Commit } from '../lake/commit.js';
+import { readForgetRequests } from '../lake/forgotten.js';
+import { Ledger } from '../ledger/ledger.js';
+import { findGone } from '../ledger/reconcile.js';
+import type { Segment } from '../ledger/segment.js';
+import { addUp } from '../ledger/totals.js';
+import { findUnread, isCurrent, isSameVersion, type Tonight } from '../ledger/unread.js';
+import type { ByteRange } from '../store/store.js';
+import type { Stores } from '../store/stores.js';
+import type { RunReport } from '../telemetry/run-report.js';
+import { policyOf } from './history/policy.js';
+import { Shelves } from './history/shelves.js';
+import { summarizeFindings } from './input/findings.js';
+import { describeFiles, describeSlice, planSlices, recipesOf } from './input/plan-slices.js';
+import { checkLocations, listSources, placeOf } from './list.js';
+
+const NAMED_FILES = 100;
+
+interface PlannedSlice {
+  kind: string;
+  input: string;
+  bytes: number;
+  isReused: boolean;
+}
+
+export interface DryRun {
+  status: 'planned';
+  input: string[];
+  output: string;
+  files: number;
+  skipped: number;
+  slices: PlannedSlice[];
+  /** As far as names and earlier runs tell: no file is opened. */
+  findings: RunReport['findings'];
+  /** Files that the last run read and that are gone now. */
+  missingInput: { policy: string; files: number; first: string[] };
+  warnings: string[];
+}
+
+/** What a run would parse and what it would reuse. Writes nothing. */
+export async function planRun(stores: Stores, settings: Settings): Promise<DryRun> {
+  const sources = await checkLocations(stores, settings);
+  const lake = await stores.open(settings.output);
+  const commit = (await new CommitLog<Commit>(lake).latest())?.commit;
+  const listed = await listSources(stores, settings, sources, commit);
+  const shelves = await Shelves.list(lake, new Set());
+  const pages = commit?.history?.awaitsInput ? [] : (commit?.history?.pages ?? []);
+  const ledger = new Ledger(
+    lake,
+    pages.filter((page) => shelves.has(page)),
+  );
+  const tonight: Tonight = { listed, recipes: recipesOf(settings), isFull: settings.full, isDamaged: shelves.lacks };
+  const reused = await ledger.revised((segment) => reusedPartOf(segment, tonight));
+  const parsed = planSlices(await findUnread(ledger, tonight), tonight.recipes, settings.plan.sliceBytes);
+  const forgotten = (await readForgetRequests(lake)).flatMap(({ places }) => places);
+  const gone = await findGone(ledger, listed, forgotten);
+  const { findings } = await addUp(reused, 0);
+  return {
+    status: 'planned',
+    input: sources.map(placeOf),
+    output: lake.location,
+    files: listed.count,
+    skipped: sumOf(listed.listings, ({ skipped }) => skipped),
+    slices: [
+      ...(await reused.find(() => true)).map(reusedSlice),
+      ...parsed.map((slice) => ({
+        kind: slice.kind,
+        input: describeSlice(slice),
+        bytes: bytesOf(slice.files, slice.range),
+        isReused: false,
+      })),
+    ],
+    findings: summarizeFindings([...listed.listings.flatMap((listing) => listing.findings), ...findings]),
+    missingInput: { policy: policyOf(settings, commit), files: gone.length, first: gone.slice(0, NAMED_FILES) },
+    warnings: describeOverlaps(listed.listings),
+  };
+}
+
+function reusedPartOf(segment: Segment, tonight: Tonight): Segment | undefined {
+  const files = segment.files.filter((entry) => {
+    const found = tonight.listed.find(segment.kind, entry.name);
+    return entry.state !== 'void' && found && isSameVersion(entry, found.file) && isCurrent(tonight, segment, entry);
+  });
+  return files.length === 0 || tonight.isDamaged(segment) ? undefined : { ...segment, files };
+}
+
+function reusedSlice({ kind, files, piece }: Segment): PlannedSlice {
+  const input = describeFiles(files[0]!.name, files.at(-1)!.name, files.length, piece);
+  return { kind, input, bytes: bytesOf(files, piece), isReused: true };
+}
+
+const bytesOf = (files: readonly { size: number }[], range?: ByteRange): number =>
+  range ? range.end - range.start : sumOf(files, ({ size }) => size);

@@ -1,0 +1,76 @@
+import { sumOf } from '../collections/counts.js';
+import type { Settings } from '../config/schema.js';
+import { DataError, JobError, UsageError } from '../errors/job-error.js';
+import { describeOverlaps, findSources, type Listing, listSource, type Source } from '../input/discover.js';
+import { CommitLog } from '../lake/commit-log.js';
+import type { Commit } from '../lake/commit.js';
+import { isInOwnFolders } from '../lake/own-folders.js';
+import { Listed } from '../ledger/listed.js';
+import { canonical, isWithin } from '../store/location.js';
+import { locate } from '../store/store.js';
+import type { Stores } from '../store/stores.js';
+import { describeFinding } from '../telemetry/findings.js';
+import { warn } from '../telemetry/report.js';
+import { countOf } from '../text/format.js';
+import type { Run } from './context.js';
+import { outlivesInput } from './history/policy.js';
+
+export const placeOf = ({ root, key }: Pick<Source, 'root' | 'key'>): string => locate({ location: root }, key);
+
+export const whereLogsLie = (listings: readonly Listing[]): string =>
+  listings
+    .filter(({ kind }) => kind === 'logs')
+    .map(placeOf)
+    .join(' and ') || 'the input';
+
+/** Finds the input, and refuses locations that cannot work before anything is written. */
+export async function checkLocations(stores: Stores, settings: Settings): Promise<Source[]> {
+  if (!settings.output) throw new UsageError('There is no lake to write. Give --output.');
+  const sources = await findSources(stores, settings).catch(async (error: unknown) => {
+    if (!(error instanceof JobError) || error.exitCode === 1) throw error;
+    // On S3 a folder goes with its last file, which is no fault once the lake keeps its rows.
+    const log = new CommitLog<Commit>(await stores.open(settings.output));
+    const latest = await log.latest().catch(() => undefined);
+    if (!outlivesInput(settings, latest?.commit)) throw error;
+    return findSources(stores, settings, { mayBeGone: true });
+  });
+  const lake = canonical(settings.output);
+  for (const place of sources.map(placeOf)) {
+    if (isWithin(lake, place) || isInOwnFolders(place, lake)) {
+      throw new UsageError(
+        `The lake ${lake} and the input ${place} overlap, and input is never changed. Choose another --output.`,
+      );
+    }
+    if (settings.runner === 'kubernetes' && ![place, lake].every((location) => location.startsWith('s3://'))) {
+      throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
+    }
+  }
+  return sources;
+}
+
+/** Refuses input without any log, unless the lake that `commit` is the newest of can do without. */
+export async function listSources(
+  stores: Stores,
+  settings: Settings,
+  sources: readonly Source[],
+  commit?: Commit,
+): Promise<Listed> {
+  const listings = await Promise.all(sources.map((source) => listSource(stores, source)));
+  if (hasLogs(listings) || outlivesInput(settings, commit)) return new Listed(listings);
+  const skipped = sumOf(listings, (listing) => (listing.kind === 'logs' ? listing.skipped : 0));
+  const [leftOut] = listings.flatMap(({ kind, findings }) => (kind === 'logs' ? findings : []));
+  const advice = leftOut ? describeFinding(leftOut) : 'Logs are JSON, packed or not.';
+  throw new DataError(
+    `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`,
+  );
+}
+
+export async function listInput(run: Run, sources: readonly Source[]): Promise<Listed> {
+  const listed = await listSources(run.stores, run.settings, sources, run.survey.commit);
+  for (const overlap of describeOverlaps(listed.listings)) warn(run, overlap);
+  if (!hasLogs(listed.listings)) warn(run, `Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
+  return listed;
+}
+
+const hasLogs = (listings: readonly Listing[]): boolean =>
+  listings.some(({ kind, files }) => kind === 'logs' && files.length > 0);

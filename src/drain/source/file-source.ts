@@ -1,0 +1,122 @@
+import { crc32 } from 'node:zlib';
+import { sumOf } from '../../collections/counts.js';
+import type { Settings } from '../../config/schema.js';
+import { DataError } from '../../errors/job-error.js';
+import { allowanceFor } from '../../input/formats/allowance.js';
+import { decode } from '../../input/formats/decode.js';
+import type { Message } from '../../input/formats/raw-csv.js';
+import { UnreadableError } from '../../input/reject.js';
+import { CR, LF } from '../../input/json/syntax.js';
+import { ChangedError, locate, type Store, type StoredObject } from '../../store/store.js';
+import { type Feed, type Position, type Positions, type Source, StaleFeedError, type Stretch } from './source.js';
+
+const EXTENSIONS = /(\.(json|jsonl|ndjson))?(\.gz)?$/i;
+const MAX_LINE_BYTES = 64 * 2 ** 20;
+const LINE_FEED = Buffer.of(LF);
+
+/**
+ * Files of one message a line. A file is a topic of one partition whose offsets are its lines, from 0. A checksum of
+ * the lines drained so far stands in for the topic's id, so a file may grow but not change.
+ */
+export class FileSource implements Source {
+  /** By file: its version when it was last found drained to its end. */
+  readonly #finished = new Map<string, string>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly topics: string[],
+    private readonly settings: Settings,
+  ) {}
+
+  async feeds(saved: Positions): Promise<Feed[]> {
+    const keys = (await this.store.topLevel())
+      .filter((key) => this.topics.includes(key.replace(EXTENSIONS, '')))
+      .sort();
+    if (keys.length === 0) {
+      throw new DataError(
+        `Found no file named after a topic in ${this.store.location}, such as ${this.topics[0]}.jsonl.`,
+      );
+    }
+    const feeds: Feed[] = [];
+    for (const key of keys) {
+      const file = await this.store.stat(key);
+      if (!file) throw new DataError(`${locate(this.store, key)} is not a file. --from takes one file for each topic.`);
+      if (this.#finished.get(key) !== file.version)
+        feeds.push(await this.#feedOf(file, saved[locate(this.store, key)]));
+    }
+    return feeds;
+  }
+
+  close(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  async #feedOf(file: StoredObject, saved: Position | undefined): Promise<Feed> {
+    const drained = Number(saved?.next[0] ?? 0);
+    let count = 0;
+    let checksum = 0;
+    for await (const lines of this.#linesOf(file)) {
+      for (const line of lines) {
+        if (count < drained) checksum = extend(checksum, line);
+        count++;
+      }
+    }
+    if (count === drained && String(checksum) === (saved?.topicId ?? '0')) this.#finished.set(file.key, file.version);
+    return {
+      name: locate(this.store, file.key),
+      topic: file.key.replace(EXTENSIONS, ''),
+      topicId: String(checksum),
+      partitions: [{ start: 0n, end: BigInt(count), highWatermark: BigInt(count) }],
+      read: (_, from) => this.#read(file, from),
+    };
+  }
+
+  async *#read(file: StoredObject, from: bigint): AsyncIterable<Stretch> {
+    let next = 0n;
+    let checksum = 0;
+    for await (const lines of this.#linesOf(file)) {
+      const messages: Message[] = [];
+      for (const value of lines) {
+        checksum = extend(checksum, value);
+        if (next >= from && value.length > 0) messages.push({ partition: 0, offset: next, brokerTimeMs: null, value });
+        next++;
+      }
+      if (next > from) yield { messages, next, topicId: String(checksum) };
+    }
+  }
+
+  async *#linesOf(file: StoredObject): AsyncIterable<Buffer[]> {
+    // The parts of a line that earlier chunks held.
+    const begun: Buffer[] = [];
+    const finish = (end: Buffer): Buffer => {
+      const line = begun.length === 0 ? end : Buffer.concat([...begun.splice(0), end]);
+      return line.at(-1) === CR ? line.subarray(0, -1) : line;
+    };
+    try {
+      const { chunks } = await decode(
+        this.store.read(file),
+        allowanceFor(file.size, this.settings.read.maxExpansionRatio),
+      );
+      for await (const chunk of chunks) {
+        const lines: Buffer[] = [];
+        let start = 0;
+        for (let end = chunk.indexOf(LF); end >= 0; end = chunk.indexOf(LF, start)) {
+          lines.push(finish(chunk.subarray(start, end)));
+          start = end + 1;
+        }
+        if (start < chunk.length) begun.push(chunk.subarray(start));
+        if (sumOf(begun, ({ length }) => length) > MAX_LINE_BYTES) throw new UnreadableError('a line is over 64 MiB');
+        yield lines;
+      }
+    } catch (error) {
+      if (error instanceof UnreadableError)
+        throw new DataError(`Cannot read ${locate(this.store, file.key)}: ${error.message}.`);
+      throw error instanceof ChangedError && this.settings.drain.follow ? new StaleFeedError(error.message) : error;
+    }
+    // While following, a last line without its end may still be being written.
+    if (begun.length > 0 && !this.settings.drain.follow) yield [finish(Buffer.alloc(0))];
+  }
+}
+
+const extend = (checksum: number, line: Buffer): number =>
+  crc32(LINE_FEED, line.length === 0 ? checksum : crc32(line, checksum));

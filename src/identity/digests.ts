@@ -1,0 +1,8 @@
+import { hash, randomBytes } from 'node:crypto';
+
+/** 128 bits of SHA-256, in hex. */
+export const checksumOf = (bytes: Uint8Array | string): string => hash('sha256', bytes).slice(0, 32);
+
+export const digestOf = (value: unknown): string => checksumOf(JSON.stringify(value));
+
+export const uniqueName = (): string => randomBytes(8).toString('hex');

@@ -1,0 +1,65 @@
+// A document is one run of records: a plain file, or a file that has been unpacked.
+import type { Finding } from '../../telemetry/findings.js';
+import type { Chunks } from '../formats/chunks.js';
+import { Framer, type RecordSink } from '../json/framer.js';
+import { parseMessage } from '../json/parse.js';
+import { Fault } from '../reject.js';
+
+const MESSAGES_PER_PAUSE = 64;
+
+export interface DocumentSink extends RecordSink {
+  /** The records that follow are from this document. `isPromised` says that its name marks it as input. */
+  open(document: { name: string; isPromised: boolean }): void;
+  /** Called between chunks, so that the sink can write out what it holds. */
+  pause(): Promise<void> | undefined;
+  /** What is suspect about the document as a whole. */
+  findings(): Finding[];
+}
+
+export const NOWHERE: DocumentSink = {
+  open: () => undefined,
+  pause: () => undefined,
+  record: () => undefined,
+  reject: () => undefined,
+  findings: () => [],
+};
+
+export interface Reading {
+  sink: DocumentSink;
+  legacyEncoding: string;
+  /** Whether the bytes stop in the middle of something that is still being written. Asked at their end. */
+  isUnfinished: () => boolean;
+}
+
+/** Resolves to the number of line feeds. */
+export async function readJson(chunks: Chunks, { sink, legacyEncoding, isUnfinished }: Reading): Promise<number> {
+  const framer = new Framer(sink, legacyEncoding);
+  for await (const chunk of chunks) {
+    framer.push(chunk);
+    await sink.pause();
+  }
+  if (isUnfinished()) framer.stop();
+  else framer.end();
+  return framer.line - 1;
+}
+
+/** For a small file of objects, which needs no decoding and cannot be unreadable. */
+export function readObjects(bytes: Buffer, sink: DocumentSink, legacyEncoding: string): void {
+  const framer = new Framer(sink, legacyEncoding);
+  framer.push(bytes);
+  framer.end();
+}
+
+/** Reads the drain's raw CSV. */
+export async function readMessages(chunks: Chunks, { sink, legacyEncoding }: Reading): Promise<void> {
+  const { readRawCsv } = await import('../formats/raw-csv.js');
+  let count = 0;
+  for await (const { value, line } of readRawCsv(chunks)) {
+    if (value === null) continue;
+    const record = parseMessage(value, legacyEncoding);
+    if (record instanceof Fault) sink.reject(record, value, line);
+    else sink.record(record, line);
+    if (++count % MESSAGES_PER_PAUSE === 0) await sink.pause();
+  }
+  await sink.pause();
+}

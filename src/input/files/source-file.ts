@@ -1,0 +1,42 @@
+import { type ByteRange, locate, readWhole, type Store } from '../../store/store.js';
+import type { InputFile } from '../discover.js';
+import type { Chunks } from '../formats/chunks.js';
+
+/** Files up to this size are fetched whole, so that many can be fetched ahead. */
+const SMALL_FILE_BYTES = 256 * 1024;
+
+export interface SourceFile {
+  /** The full name, for messages. */
+  name: string;
+  key: string;
+  size: number;
+  read: (range?: ByteRange) => Chunks;
+  /** The whole of it, if that is at hand. */
+  bytes?: Buffer;
+  /** Set once a read finds that more has been appended since it was listed. */
+  hasGrown?: boolean;
+}
+
+/** Never throws: a failure to fetch waits until the file is read, where it can be judged. */
+export async function openInput(store: Store, listed: InputFile): Promise<SourceFile> {
+  const onGrowth = (): void => void (file.hasGrown = true);
+  const file: SourceFile = {
+    name: locate(store, listed.key),
+    key: listed.key,
+    size: listed.size,
+    read: (range) => store.read(listed, range, onGrowth),
+    bytes: undefined,
+    hasGrown: false,
+  };
+  if (listed.size > SMALL_FILE_BYTES) return file;
+  try {
+    const bytes = await readWhole(file.read());
+    file.bytes = bytes;
+    file.read = (range) => [bytes.subarray(range?.start, range?.end)];
+  } catch (error) {
+    file.read = () => {
+      throw error;
+    };
+  }
+  return file;
+}

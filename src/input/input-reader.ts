@@ -1,0 +1,57 @@
+import type { Settings } from '../config/schema.js';
+import type { ByteRange } from '../store/store.js';
+import type { Column } from '../tables/table.js';
+import type { Finding } from '../telemetry/findings.js';
+import { FileReader, type Purpose } from './files/file-reader.js';
+import type { SourceFile } from './files/source-file.js';
+import { type InputKind, playReader, songReader } from './records.js';
+import { Census } from './rows/census.js';
+import { parseFieldMap } from './rows/field-map.js';
+import { type RowSink, TypingSink } from './rows/typing-sink.js';
+
+export { openInput, type SourceFile } from './files/source-file.js';
+export type { RowSink };
+
+export type ReadSettings = Pick<Settings, 'read'> & Pick<Settings['parquet'], 'songPartitions'>;
+
+/** What came of one stored file, or of one piece of it. An archive can hold many files. */
+export interface FileOutcome {
+  /** Of the pieces of a file, only the first counts it. */
+  files: number;
+  skipped: number;
+  /** For a piece: its line feeds, which the next piece's line numbers follow on from. */
+  lines: number;
+  /** The rejects that maxRejectRatio does not count: those in envelopes, and in files that only their content marks. */
+  excused: number;
+  findings: Finding[];
+}
+
+/** The way in: from stored files of any accepted form to typed rows. */
+export class InputReader {
+  readonly columns: readonly Column[];
+  readonly #typing: TypingSink;
+  readonly #purpose: Purpose;
+
+  constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
+    const fieldMap = parseFieldMap(settings.read.fields);
+    const typed = kind === 'logs' ? playReader(fieldMap) : songReader(settings.songPartitions, fieldMap);
+    this.columns = typed.columns;
+    this.#typing = new TypingSink(typed, sink);
+    this.#purpose = { kind, settings: settings.read, sink: this.#typing, newCensus: () => new Census(typed) };
+  }
+
+  async read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
+    const reader = new FileReader(file, this.#purpose);
+    const excusedBefore = this.#typing.excused;
+    if (!range && reader.readAtOnce()) await this.#typing.pause();
+    else await reader.read(range);
+    const { files, skipped, lines } = reader.tally;
+    return {
+      files,
+      skipped,
+      lines,
+      excused: this.#typing.excused - excusedBefore,
+      findings: reader.tally.listed(file),
+    };
+  }
+}

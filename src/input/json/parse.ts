@@ -1,0 +1,117 @@
+import { isUtf8 } from 'node:buffer';
+import { createRequire } from 'node:module';
+import type iconv from 'iconv-lite';
+import { jsonlParser } from 'stream-json/core/jsonl/parser.js';
+import { Fault, MAX_DEPTH, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_DEEP, TOO_LARGE } from '../reject.js';
+
+export type JsonObject = Record<string, unknown>;
+
+export interface JsonRecord {
+  value: JsonObject;
+  /** The JSON that `value` was parsed from. */
+  text: string;
+  /** The keys that lead to `value`, where it is only a part of `text`. */
+  path?: readonly string[];
+  /** How many envelopes it came in. */
+  depth?: number;
+}
+
+export const isObject = (value: unknown): value is JsonObject =>
+  typeof value === 'object' && value !== null && !Array.isArray(value);
+
+const INVALID_ENCODING = new Fault(
+  'invalid_encoding',
+  'the bytes are not valid in the encoding; for an older one, set read.legacyEncoding (--legacy-encoding)',
+);
+const BINARY_FORMAT = new Fault(
+  'binary_format',
+  "it has Schema Registry's framing, but what follows is not JSON; Avro and Protobuf are not read",
+);
+/** Schema Registry puts a zero and the schema's four-byte id before each message. */
+export const FRAMING_BYTES = 5;
+/** A brace alone does not tell, as it is also how Avro writes the number -62. */
+const STARTS_AN_OBJECT = /^[ \t\r\n]*\{[ \t\r\n]*["}]/;
+const STRING_OR_NAN = /"[^"\\]*(?:\\.[^"\\]*)*"?|\bNaN\b/gs;
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[-+.\deE]*)/gs;
+
+const parseValue = jsonlParser({
+  errorIndicator: (error: Error) => new Fault('broken_json', error.message, 'this is not valid JSON'),
+});
+
+/** Parses bytes that should hold one JSON object. Bytes that are known to be ASCII need no decoding. */
+export function parseRecord(
+  bytes: Buffer,
+  start: number,
+  end: number,
+  legacyEncoding: string,
+  isAscii = false,
+): JsonRecord | Fault {
+  if (end - start > MAX_RECORD_BYTES) return TOO_LARGE;
+  let text = bytes.toString(isAscii ? 'latin1' : 'utf8', start, end);
+  if (!isAscii && text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) {
+    if (legacyEncoding === '') return INVALID_ENCODING;
+    text = decodeLegacy(bytes.subarray(start, end), legacyEncoding);
+    if (text.includes('\ufffd')) return INVALID_ENCODING;
+  }
+  return parseText(text);
+}
+
+/** Parses text that should hold one JSON object, or one that has been written as a JSON string. */
+export function parseText(text: string): JsonRecord | Fault {
+  let value = valueOf(text);
+  if (value instanceof Fault && text.includes('NaN')) {
+    text = text.replace(STRING_OR_NAN, (token) => (token === 'NaN' ? 'null' : token));
+    value = valueOf(text);
+  }
+  if (value instanceof Fault) return value;
+  if (typeof value === 'string' && STARTS_AN_OBJECT.test(value)) return parseText(value);
+  if (!isObject(value)) return NOT_AN_OBJECT;
+  const isFlat = !text.includes('{', 1) && !text.includes('[');
+  return !isFlat && isTooDeep(value, 1) ? TOO_DEEP : { value, text };
+}
+
+/** Parses a Kafka message, which some producers start with a byte-order mark or with Schema Registry's framing. */
+export function parseMessage(bytes: Buffer, legacyEncoding: string): JsonRecord | Fault {
+  if (bytes[0] !== 0 || bytes.length < FRAMING_BYTES) {
+    return parseRecord(bytes, startsWithBom(bytes, 0) ? 3 : 0, bytes.length, legacyEncoding);
+  }
+  const isJson = STARTS_AN_OBJECT.test(bytes.toString('latin1', FRAMING_BYTES, FRAMING_BYTES + 64));
+  return isJson ? parseRecord(bytes, FRAMING_BYTES, bytes.length, legacyEncoding) : BINARY_FORMAT;
+}
+
+export const startsWithBom = (bytes: Buffer, at: number): boolean =>
+  bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;
+
+/** The last text that was parsed with its numbers as strings. One envelope can hold thousands of records. */
+let asWritten: { text: string; value: unknown } | undefined;
+
+/** A number as it was written. Parsing rounds ids above 2^53 and turns the title 4.60 into 4.6. */
+export function numberAsWritten({ text, path = [] }: JsonRecord, keys: readonly string[]): string {
+  if (asWritten?.text !== text) {
+    const quoted = text.replace(STRING_OR_NUMBER, (token, number?: string) => (number ? `"${number}"` : token));
+    asWritten = { text, value: valueOf(quoted) };
+  }
+  return [...path, ...keys].reduce((value, key) => (value as JsonObject)[key], asWritten.value) as string;
+}
+
+function valueOf(text: string): unknown {
+  const item = parseValue(text);
+  return typeof item === 'symbol' ? undefined : item.value;
+}
+
+function isTooDeep(container: JsonObject, depth: number): boolean {
+  if (depth > MAX_DEPTH) return true;
+  for (const key in container) {
+    const value = container[key];
+    if (typeof value === 'object' && value !== null && isTooDeep(value as JsonObject, depth + 1)) return true;
+  }
+  return false;
+}
+
+let legacy: typeof iconv | undefined;
+
+function decodeLegacy(bytes: Buffer, encoding: string): string {
+  legacy ??= createRequire(import.meta.url)('iconv-lite') as typeof iconv;
+  return legacy.decode(bytes, encoding);
+}

@@ -1,0 +1,48 @@
+import type { RecordSink } from '../json/framer.js';
+import type { JsonRecord } from '../json/parse.js';
+import type { TypedReader } from '../records.js';
+import { openEnvelope } from './envelopes.js';
+import { KeyList } from './keys.js';
+
+/** This many records outweigh any amount of other text. Fewer may be an example in a README. */
+const PLENTY = 10;
+
+/** Counts what a sample of a file holds, to tell whether the file is input. */
+export class Census implements RecordSink {
+  #ours = 0;
+  #others = 0;
+  #strays = 0;
+  readonly #keys = new KeyList();
+
+  constructor(private readonly typed: TypedReader) {}
+
+  get isConvincing(): boolean {
+    return this.#ours >= Math.min(PLENTY, Math.max(1, this.#strays));
+  }
+
+  /** What speaks against the file. */
+  get doubt(): string {
+    const plural = `${this.typed.traits.nouns.record}s`;
+    if (this.#ours > 0) return `it holds more other text than ${plural}; name it .json to have it read`;
+    if (this.#others === 0) return `it holds no ${plural} in JSON`;
+    return `its objects are not ${plural}; their keys are ${this.#keys.describe()}`;
+  }
+
+  record(record: JsonRecord): void {
+    if (this.#ours >= PLENTY) return;
+    const { fields, traits } = this.typed;
+    fields.load(record);
+    const contents = fields.countPresent(traits.anchors) === 0 ? openEnvelope(record) : undefined;
+    if (contents) {
+      for (const inner of contents) if ('value' in inner) this.record(inner);
+    } else if (fields.countPresent(traits.signs) >= 2) this.#ours++;
+    else {
+      this.#others++;
+      this.#keys.add(Object.keys(record.value));
+    }
+  }
+
+  reject(): void {
+    this.#strays++;
+  }
+}

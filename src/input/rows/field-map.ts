@@ -1,0 +1,20 @@
+import { itemsOf, type OneOrMore } from '../../config/setting.js';
+import { UsageError } from '../../errors/job-error.js';
+import { INPUT_COLUMNS } from '../records.js';
+import { type FieldMap, fieldsOf, plainName } from './row-reader.js';
+
+/** Reads `read.fields`: pairs such as `userId=user.id`, in a list or with commas between them. */
+export function parseFieldMap(setting: OneOrMore): FieldMap {
+  const known = fieldsOf(INPUT_COLUMNS);
+  const pairs = itemsOf(setting).flatMap((item) => item.split(','));
+  return pairs.map((pair) => {
+    const [, ours = '', theirs] = /^\s*([^=]+?)\s*=\s*(\S.*?)\s*$/s.exec(pair) ?? [];
+    const field = known.find((name) => plainName(name) === plainName(ours));
+    if (field === undefined || theirs === undefined) {
+      throw new UsageError(
+        `Cannot use --field ${pair}. Write OURS=THEIRS, such as userId=user.id, where OURS is one of ${known.join(', ')}.`,
+      );
+    }
+    return { field, theirs };
+  });
+}

@@ -1,0 +1,73 @@
+import { repairText } from '../input/repair-text.js';
+import type { Value } from '../tables/table.js';
+
+/** Gives the value in one of a row's columns. */
+export type Cells = (column: string) => Value;
+
+/** How to know a table's row again in the input, even if it was corrected there. */
+export interface Likeness {
+  /** The columns that tell nearly all rows apart. */
+  identity: readonly string[];
+  /** Those that count as well where they do not. */
+  tieBreakers: readonly string[];
+}
+
+/** The tables may have been repaired and the input not. */
+const keyOf = (columns: readonly string[], cells: Cells): string =>
+  columns
+    .map((column) => {
+      const value = cells(column);
+      return `${column}=${typeof value === 'string' ? repairText(value) : value}`;
+    })
+    .join();
+
+/**
+ * Finds the rows of a table that the input lacks. Show it every row with `count`, then with `expect`, and then every
+ * record of the input with `found`.
+ */
+export class AbsentRows {
+  readonly #identities = new Set<string>();
+  readonly #shared = new Set<string>();
+  /** By their names, joined. */
+  readonly #columnSets = new Map<string, readonly string[]>();
+  readonly #absent = new Map<string, Value>();
+
+  constructor(private readonly likeness: Likeness) {}
+
+  get isEmpty(): boolean {
+    return this.#absent.size === 0;
+  }
+
+  /** What was noted with the rows that are absent. */
+  get notes(): Set<Value> {
+    return new Set(this.#absent.values());
+  }
+
+  count(row: Cells): void {
+    const identity = keyOf(this.likeness.identity, row);
+    (this.#identities.has(identity) ? this.#shared : this.#identities).add(identity);
+  }
+
+  expect(row: Cells, note: Value): void {
+    this.#identities.clear();
+    const columns = this.#tellingColumns(row);
+    this.#columnSets.set(columns.join(), columns);
+    this.#absent.set(keyOf(columns, row), note);
+  }
+
+  found(record: Cells): void {
+    for (const columns of this.#columnSets.values()) this.#absent.delete(keyOf(columns, record));
+  }
+
+  has(row: Cells): boolean {
+    return this.#absent.has(keyOf(this.#tellingColumns(row), row));
+  }
+
+  /** A null tells nothing, as a field that is mapped now may have been unread then. */
+  #tellingColumns(row: Cells): readonly string[] {
+    const { identity, tieBreakers } = this.likeness;
+    const hasValue = (column: string): boolean => row(column) !== null;
+    const isClear = identity.every(hasValue) && !(this.#shared.size > 0 && this.#shared.has(keyOf(identity, row)));
+    return isClear ? identity : [...identity, ...tieBreakers].filter(hasValue);
+  }
+}

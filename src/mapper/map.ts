@@ -1,0 +1,87 @@
+import { pMapIterable } from 'p-map';
+import { uniqueName } from '../identity/digests.js';
+import type { InputFile } from '../input/discover.js';
+import { type FileOutcome, InputReader, openInput, type RowSink, type SourceFile } from '../input/input-reader.js';
+import { excerpt, type Fault } from '../input/reject.js';
+import { ErasedUsers, type UserId } from '../lake/erased.js';
+import type { Mapped, Slice, Workplace } from '../shuffle/work.js';
+import { ArchivedError, locate } from '../store/store.js';
+import type { Value } from '../tables/table.js';
+import { type Reject, SegmentWriter, tally } from './segment-writer.js';
+
+const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, excused: 0, findings: [] };
+
+/** Streams a slice's files and stores their records by key. */
+export async function mapSlice(at: Workplace, slice: Slice): Promise<Mapped> {
+  const { kind, recipe, range } = slice;
+  const input = await at.stores.openInput(slice.root);
+  const mapper = new Mapper(at, slice);
+  const optional = new Set(slice.optional);
+  const fetchAhead = async (file: InputFile): Promise<{ file: InputFile; source: SourceFile }> => ({
+    file,
+    source: await openInput(input, file),
+  });
+  let lines = 0;
+  for await (const { file, source } of pMapIterable(slice.files, fetchAhead, { concurrency: input.concurrency })) {
+    const entry = mapper.writer.open({ name: locate(input, file.key), size: file.size, version: file.version });
+    const outcome = await mapper.reader.read(source, range).catch((error: unknown) => {
+      if (error instanceof ArchivedError && optional.has(file.key)) return NOT_READ;
+      throw error;
+    });
+    tally(entry, 'files', outcome.files);
+    tally(entry, 'skipped', outcome.skipped);
+    tally(entry, 'excused', outcome.excused);
+    tally(entry, 'notPlays', mapper.notPlays);
+    tally(entry, 'erased', mapper.erasedRecords);
+    mapper.notPlays = 0;
+    mapper.erasedRecords = 0;
+    if (outcome.findings.length > 0) entry.findings = outcome.findings;
+    lines = outcome.lines;
+  }
+  await mapper.writer.spill();
+  const { files, spills } = mapper.writer;
+  const piece = range && { ...range, linesBefore: 0 };
+  return { runId: at.staging.runId, segment: { id: uniqueName(), kind, recipe, piece, files, spills }, lines };
+}
+
+/** Hands what a reader finds to a writer, but for the records of erased users. */
+class Mapper implements RowSink {
+  /** Of the file that is being read. */
+  notPlays = 0;
+  erasedRecords = 0;
+  readonly reader: InputReader;
+  readonly writer: SegmentWriter;
+  readonly #erased: ErasedUsers;
+  readonly #isAmongSongs: boolean;
+  readonly #userColumn: number;
+
+  constructor(at: Workplace, { kind }: Slice) {
+    const { read, parquet, erased } = at.settings;
+    this.reader = new InputReader(kind, { read, songPartitions: parquet.songPartitions }, this);
+    this.writer = new SegmentWriter(at, kind, this.reader.columns);
+    this.#erased = new ErasedUsers(erased);
+    this.#isAmongSongs = kind === 'songs';
+    this.#userColumn = this.reader.columns.findIndex(({ name }) => name === 'user_id');
+  }
+
+  row(row: readonly Value[]): void {
+    const mayBeErased = !this.#erased.isEmpty && !this.#isAmongSongs;
+    if (mayBeErased && this.#erased.has(row[this.#userColumn] as UserId | null)) this.erasedRecords++;
+    else this.writer.push(row);
+  }
+
+  notPlay(): void {
+    this.notPlays++;
+  }
+
+  reject({ reason, message, summary }: Fault, record: Buffer, name: string, line: number): void {
+    const owner = this.#erased.ownerOfReject(reason, record.toString(), { isAmongSongs: this.#isAmongSongs });
+    const reject: Reject = { name, line, reason, summary, detail: message.toWellFormed(), text: excerpt(record) };
+    if (owner === 'erased') this.erasedRecords++;
+    else this.writer.reject(owner === 'doubtful' ? { ...reject, detail: summary, text: '' } : reject);
+  }
+
+  pause(): Promise<void> | undefined {
+    return this.writer.spillIfFull();
+  }
+}

@@ -1,0 +1,43 @@
+import { gunzipSync } from 'node:zlib';
+import { parquetMetadata, parquetReadObjects } from 'hyparquet';
+import { folderValues } from '../tables/folders.js';
+import type { Table, Value } from '../tables/table.js';
+
+export type Row = Record<string, Value>;
+
+/**
+ * The rows of one of this job's table files, a row group at a time, with the values that its path holds.
+ *
+ * @param columns Those to read, if not all.
+ */
+export async function* readTableRows(
+  table: Table,
+  path: string,
+  body: Buffer,
+  columns?: string[],
+): AsyncIterable<Row[]> {
+  const file = new Uint8Array(body).buffer;
+  const metadata = parquetMetadata(file);
+  const inFolders: Row = {};
+  for (const [name, text] of Object.entries(folderValues(path))) {
+    const isText = table.columns.some((column) => column.name === name && column.type === 'string');
+    inFolders[name] = isText || text === null ? text : Number(text);
+  }
+  const compressors = { GZIP: (bytes: Uint8Array): Uint8Array => gunzipSync(bytes) };
+  let rowStart = 0;
+  for (const group of metadata.row_groups) {
+    const rowEnd = rowStart + Number(group.num_rows);
+    const rows = await parquetReadObjects({ file, metadata, columns, rowStart, rowEnd, compressors });
+    for (const row of rows) {
+      for (const name in row) row[name] = toValue(row[name] as Value | Date | undefined);
+      Object.assign(row, inFolders);
+    }
+    yield rows as Row[];
+    rowStart = rowEnd;
+  }
+}
+
+function toValue(read: Value | Date | undefined): Value {
+  if (read instanceof Date) return read.getTime();
+  return typeof read === 'bigint' && Number.isSafeInteger(Number(read)) ? Number(read) : (read ?? null);
+}

@@ -1,0 +1,32 @@
+import { parseKnownFiles, getProfileName, loadSharedConfigFiles } from '@smithy/core/config';
+import { UsageError } from '../../errors/job-error.js';
+
+/** A profile of the AWS CLI's files. */
+export interface Profile {
+  name: string;
+  /** Empty if there is no such profile. */
+  values: Record<string, string | undefined>;
+  /** Its `endpoint_url` for S3. */
+  endpoint?: string;
+}
+
+/** @param chosen A profile that has to exist. When empty, the one that AWS_PROFILE names, or the default. */
+export async function readProfile(chosen: string): Promise<Profile> {
+  const name = getProfileName({ profile: chosen });
+  const values = (await parseKnownFiles({}))[name];
+  // The SDK would go on to the machine's role, and read as somebody else.
+  if (chosen && !values) throw new UsageError(`s3.input.profile is "${name}", but the AWS files have no such profile.`);
+  const { configFile } = await loadSharedConfigFiles();
+  const endpoint = configFile[`services.${values?.services}`]?.['s3.endpoint_url'] ?? values?.endpoint_url;
+  return { name, values: values ?? {}, endpoint };
+}
+
+/** One of the SDK's settings, from its variable (`AWS_` and the name in capitals) or else the profile. */
+export const sdkSetting = (name: string, profile: Profile): string | undefined =>
+  process.env[`AWS_${name.toUpperCase()}`] || profile.values[name];
+
+/** The endpoint that the AWS CLI would use for S3, if it is not Amazon's own. */
+export function configuredEndpoint(profile: Profile): string | undefined {
+  if (sdkSetting('ignore_configured_endpoint_urls', profile) === 'true') return undefined;
+  return process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || profile.endpoint;
+}

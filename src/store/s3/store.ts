@@ -1,0 +1,275 @@
+import { Readable } from 'node:stream';
+import * as s3 from '@aws-sdk/client-s3';
+import { Upload } from '@aws-sdk/lib-storage';
+import pMap from 'p-map';
+import type { Counts } from '../../collections/counts.js';
+import { UsageError } from '../../errors/job-error.js';
+import { uniqueName } from '../../identity/digests.js';
+import type { S3Address } from '../location.js';
+import type { Account } from './account.js';
+import { Connection, type Operation } from './connection.js';
+import { isNoSuchKey, mayPass, statusOf } from './faults.js';
+import { Listing } from './listing.js';
+import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
+import { rehearseFiles, rehearseUploads } from './rehearsal.js';
+import { ChangedError, locate, OWN_FOLDER, readWhole, removeWhere } from '../store.js';
+import type { ByteRange, Move, Store, StoredObject } from '../store.js';
+
+const PART_BYTES = 8 * 2 ** 20;
+const KEYS_PER_DELETE = 1000;
+const PROBES = `${OWN_FOLDER}/tmp`;
+
+type ObjectName = Pick<s3.GetObjectRequest, 'Bucket' | 'Key' | 'RequestPayer'>;
+type ListOptions = Pick<s3.ListObjectsV2Request, 'ContinuationToken' | 'Delimiter' | 'MaxKeys' | 'StartAfter'>;
+
+export class S3Store implements Store {
+  readonly concurrency: number;
+  readonly hasFreeMoves = false;
+  readonly requests: Counts;
+  readonly #connection: Connection;
+  readonly #bucket: string;
+  readonly #prefix: string;
+  readonly #payer?: 'requester';
+  readonly #encryption: Encryption;
+
+  constructor(
+    readonly location: string,
+    address: S3Address,
+    account: Account,
+  ) {
+    this.concurrency = account.settings.concurrency;
+    this.#connection = new Connection(account);
+    this.requests = this.#connection.requests;
+    this.#bucket = address.bucket;
+    this.#prefix = address.prefix && `${address.prefix}/`;
+    this.#payer = account.own.requesterPays ? 'requester' : undefined;
+    this.#encryption = encryptionOf(account.settings);
+  }
+
+  async checkReadable(): Promise<void> {
+    const task = { action: 'list', place: this.location, isFirst: true };
+    await this.#connection.attempt(task, (client) => this.#listOnce(client, '', { MaxKeys: 1 }));
+  }
+
+  async checkWritable(): Promise<void> {
+    await this.checkReadable();
+    const key = `${PROBES}/probe-${uniqueName()}`;
+    await this.create(key, Buffer.from('first'));
+    const isOverwritten = await this.create(key, Buffer.from('second'));
+    await this.remove([key]);
+    if (isOverwritten) {
+      throw new UsageError(
+        `The server of ${this.location} ignores create-only writes (If-None-Match), so two runs could mix. ` +
+          'Upgrade it, or use another store.',
+      );
+    }
+  }
+
+  async rehearse(): Promise<void> {
+    const folder = `${PROBES}/rehearsal-${uniqueName()}`;
+    await rehearseFiles(this, folder);
+    const key = `${folder}/upload`;
+    await this.#attempt('upload in parts to', key, (client) => rehearseUploads(client, this.#target(key)));
+  }
+
+  list(folder: string): AsyncIterable<StoredObject> {
+    return new Listing(folder && `${folder}/`, ({ token, probeAfter }) =>
+      this.#page(
+        folder,
+        probeAfter ? { StartAfter: this.#prefix + probeAfter, MaxKeys: 1 } : { ContinuationToken: token },
+      ),
+    ).objects();
+  }
+
+  async topLevel(): Promise<string[]> {
+    const names = new Set<string>();
+    let ContinuationToken: string | undefined;
+    do {
+      const { objects, folders, token } = await this.#page('', { Delimiter: '/', ContinuationToken });
+      for (const { key } of objects) names.add(key);
+      for (const folder of folders) names.add(folder);
+      ContinuationToken = token;
+    } while (ContinuationToken);
+    return [...names].filter(Boolean);
+  }
+
+  stat(key: string): Promise<StoredObject | undefined> {
+    return this.#attempt('read', key, async (client) => {
+      try {
+        return fromHead(key, await client.send(new s3.HeadObjectCommand(this.#at(key))));
+      } catch (error) {
+        if (statusOf(error) !== 400 && statusOf(error) !== 403) return undefinedIfMissing(error);
+        // The answer to a HEAD has no body to give the cause, and that to a GET has.
+        await openBody(client, { ...this.#at(key), Range: 'bytes=0-0' }).then(readWhole, throwIfRefused);
+        throw error;
+      }
+    });
+  }
+
+  get(key: string, range?: ByteRange): Promise<Buffer | undefined> {
+    return this.#attempt('read', key, async (client) => {
+      try {
+        return await readWhole(await openBody(client, { ...this.#at(key), Range: range && rangeHeader(range) }));
+      } catch (error) {
+        return statusOf(error) === 416 ? Buffer.alloc(0) : undefinedIfMissing(error);
+      }
+    });
+  }
+
+  async *read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer> {
+    const end = Math.min(range?.end ?? Infinity, object.size);
+    let start = range?.start ?? 0;
+    let body: AsyncIterator<Buffer, undefined> | undefined;
+    // After a break the next try resumes at `start`, so no byte is handed out twice.
+    const nextChunk = async (client: s3.S3Client): Promise<Buffer> => {
+      try {
+        const request = { ...this.#at(object.key), IfMatch: object.version, Range: rangeHeader({ start, end }) };
+        body ??= (await openBody(client, request))[Symbol.asyncIterator]();
+        const { value } = await body.next();
+        if (!value) throw new Error('the body ended early');
+        return value;
+      } catch (error) {
+        body = undefined;
+        const isChanged = isNoSuchKey(error) || statusOf(error) === 412 || statusOf(error) === 416;
+        throw isChanged ? new ChangedError(locate(this, object.key)) : error;
+      }
+    };
+    try {
+      while (start < end) {
+        const chunk = await this.#attempt('read', object.key, nextChunk);
+        start += chunk.length;
+        yield chunk;
+      }
+    } finally {
+      // Reading to the end hands the connection back; an unread body would hold it for ever.
+      await (start < end ? body?.return?.() : body?.next())?.catch(() => undefined);
+    }
+  }
+
+  async put(key: string, body: Buffer): Promise<void> {
+    const params = { ...this.#target(key), Body: body };
+    await this.#attempt<unknown>('write', key, (client) =>
+      body.length > PART_BYTES
+        ? new Upload({ client, params, partSize: PART_BYTES }).done()
+        : client.send(new s3.PutObjectCommand(params)),
+    );
+  }
+
+  putFresh(key: string, body: Buffer): Promise<void> {
+    return this.put(key, body);
+  }
+
+  flush(): Promise<void> {
+    return Promise.resolve(); // A write is durable once it is answered.
+  }
+
+  create(key: string, body: Buffer): Promise<boolean> {
+    return this.#attempt('write', key, async (client) => {
+      try {
+        await client.send(new s3.PutObjectCommand({ ...this.#target(key), Body: body, IfNoneMatch: '*' }));
+        return true;
+      } catch (error) {
+        if (statusOf(error) !== 412) throw error;
+        // The key may hold this very write, whose first reply was lost.
+        return (await this.get(key))?.equals(body) ?? false;
+      }
+    });
+  }
+
+  async move(moves: readonly Move[], signal?: AbortSignal): Promise<Move[]> {
+    const lost: Move[] = [];
+    const copy = async (client: s3.S3Client, { from, to }: Move): Promise<void> => {
+      const CopySource = `${this.#bucket}/${this.#prefix}${from}`.split('/').map(encodeURIComponent).join('/');
+      try {
+        const { CopyObjectResult } = await client.send(new s3.CopyObjectCommand({ ...this.#target(to), CopySource }));
+        // A copy can fail inside a 200.
+        if (!CopyObjectResult?.ETag) throw new Error('the copy gave no result');
+      } catch (error) {
+        // Servers disagree on the status for a missing source, so look.
+        if (mayPass(error) || (await this.stat(from))) throw error;
+        if (!(await this.stat(to))) lost.push({ from, to });
+      }
+    };
+    await pMap(moves, (move) => this.#attempt('write', move.to, (client) => copy(client, move)), {
+      concurrency: this.concurrency,
+      signal,
+    });
+    await this.remove(moves.map(({ from }) => from));
+    return lost;
+  }
+
+  async remove(keys: readonly string[]): Promise<void> {
+    const removeOne = (key: string): Promise<unknown> =>
+      this.#attempt('remove', key, (client) =>
+        client.send(new s3.DeleteObjectCommand(this.#at(key))).catch(undefinedIfMissing),
+      );
+    for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
+      const left = await this.#removeTogether(keys.slice(start, start + KEYS_PER_DELETE));
+      await pMap(left, removeOne, { concurrency: this.concurrency });
+    }
+  }
+
+  async discardUnfinished(beforeMs: number): Promise<void> {
+    await removeWhere(this, PROBES, ({ modifiedMs }) => modifiedMs < beforeMs);
+    // One page of 1,000 is enough: the next run takes the rest.
+    const request = { Bucket: this.#bucket, Prefix: `${this.#prefix}${OWN_FOLDER}/` };
+    const { Uploads = [] } = await this.#attempt('list uploads in', OWN_FOLDER, (client) =>
+      client.send(new s3.ListMultipartUploadsCommand(request)),
+    );
+    for (const { Key, UploadId } of Uploads.filter(({ Initiated }) => Number(Initiated) < beforeMs)) {
+      const abort = new s3.AbortMultipartUploadCommand({ Bucket: this.#bucket, Key, UploadId });
+      await this.#attempt('abort an upload in', OWN_FOLDER, (client) => client.send(abort).catch(undefinedIfMissing));
+    }
+  }
+
+  /** Resolves to the keys that are left: failures come inside a 200, and some servers refuse the request's CRC32. */
+  #removeTogether(keys: string[]): Promise<string[]> {
+    const Delete = { Quiet: true, Objects: keys.map((key) => ({ Key: this.#prefix + key })) };
+    return this.#attempt('remove files in', '', async (client) => {
+      try {
+        const { Errors = [] } = await client.send(new s3.DeleteObjectsCommand({ Bucket: this.#bucket, Delete }));
+        return Errors.map(({ Key = '' }) => Key.slice(this.#prefix.length));
+      } catch (error) {
+        if (statusOf(error) === 400 || statusOf(error) === 501) return keys;
+        throw error;
+      }
+    });
+  }
+
+  #page(folder: string, options: ListOptions): Promise<ListedPage> {
+    return this.#attempt('list', folder, (client) => this.#listOnce(client, folder, options));
+  }
+
+  async #listOnce(client: s3.S3Client, folder: string, options: ListOptions): Promise<ListedPage> {
+    const Prefix = this.#prefix + (folder && `${folder}/`);
+    const request = { Bucket: this.#bucket, RequestPayer: this.#payer, Prefix, EncodingType: 'url' } as const;
+    return fromListing(await client.send(new s3.ListObjectsV2Command({ ...request, ...options })), this.#prefix);
+  }
+
+  #at(key: string): ObjectName {
+    return { Bucket: this.#bucket, Key: this.#prefix + key, RequestPayer: this.#payer };
+  }
+
+  /** What every request that makes an object starts from. */
+  #target(key: string): ObjectName & Encryption {
+    return { ...this.#at(key), ...this.#encryption };
+  }
+
+  #attempt<T>(action: string, key: string, operation: Operation<T>): Promise<T> {
+    return this.#connection.attempt({ action, place: locate(this, key) }, operation);
+  }
+}
+
+async function openBody(client: s3.S3Client, request: s3.GetObjectRequest): Promise<AsyncIterable<Buffer, undefined>> {
+  const { Body } = await client.send(new s3.GetObjectCommand(request));
+  return Body instanceof Readable ? Body : Readable.from([]);
+}
+
+function throwIfRefused(error: unknown): void {
+  if (statusOf(error) === 400 || statusOf(error) === 403) throw error;
+}
+
+function undefinedIfMissing(error: unknown): undefined {
+  if (!isNoSuchKey(error)) throw error;
+  return undefined;
+}

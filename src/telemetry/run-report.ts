@@ -1,0 +1,41 @@
+import type { Counts } from '../collections/counts.js';
+import { uniqueName } from '../identity/digests.js';
+import type { TableName } from '../tables/table.js';
+import type { Finding } from './findings.js';
+import { newReport, type Report } from './report.js';
+
+export interface RunReport extends Report {
+  command: 'run';
+  input: string[];
+  output: string;
+  tables: Record<TableName, { rows: number; files: number; bytes: number; filesWritten: number }>;
+  /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased. */
+  records: { read: number; used: number; notPlays: number; duplicates: number; rejected: number; erased: number };
+  plays: { matched: number };
+  /** Records with text that was encoded too often, whether or not it was repaired. */
+  garbled: { plays: number; songs: number; repaired: boolean };
+  files: { read: number; reused: number; skipped: number; unreadable: { file: string; cause: string }[] };
+  /** What may mean lost rows: how many there are of each kind, and the first of them. */
+  findings: { byKind: Counts; first: Finding[] };
+  /** Files that were read and are gone, and the rows that left the tables with them in this run. */
+  missingInput: { policy: string; keptFiles: number; heldFiles: number; droppedFiles: number; droppedRows: number };
+  tasks: { slices: number; slicesReused: number; partitions: number; partitionsReused: number };
+}
+
+export function newRunReport(runId = uniqueName()): RunReport {
+  const table = (): RunReport['tables'][TableName] => ({ rows: 0, files: 0, bytes: 0, filesWritten: 0 });
+  return {
+    command: 'run',
+    ...newReport(runId),
+    input: [],
+    output: '',
+    tables: { songplays: table(), users: table(), songs: table(), artists: table(), time: table() },
+    records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0 },
+    plays: { matched: 0 },
+    garbled: { plays: 0, songs: 0, repaired: false },
+    files: { read: 0, reused: 0, skipped: 0, unreadable: [] },
+    findings: { byKind: {}, first: [] },
+    missingInput: { policy: 'drop', keptFiles: 0, heldFiles: 0, droppedFiles: 0, droppedRows: 0 },
+    tasks: { slices: 0, slicesReused: 0, partitions: 0, partitionsReused: 0 },
+  };
+}

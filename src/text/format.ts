@@ -1,0 +1,25 @@
+import type { Counts } from '../collections/counts.js';
+
+/** `12345` as `12,345`, whatever the machine's locale. */
+export const formatCount = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ',');
+
+export const countOf = (count: number, noun: string): string =>
+  `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
+
+export const formatBytes = (bytes: number): string =>
+  bytes < 2 ** 20 ? `${(bytes / 2 ** 10).toFixed(1)} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+
+export const formatSeconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
+
+export const formatCounts = (counts: Counts): string =>
+  Object.entries(counts)
+    .map(([kind, count]) => `${kind} ${formatCount(count)}`)
+    .join(', ');
+
+const NAMED = 10;
+
+/** The first few of some names, and how many more there are. */
+export function nameSome(names: readonly string[]): string {
+  const more = names.length > NAMED ? ` and ${formatCount(names.length - NAMED)} more` : '';
+  return names.slice(0, NAMED).join(', ') + more;
+}

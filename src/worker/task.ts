@@ -1,0 +1,71 @@
+import { addCounts, type Counts } from '../collections/counts.js';
+import { JobError, UsageError } from '../errors/job-error.js';
+import { buildDigest } from '../identity/build.js';
+import { uniqueName } from '../identity/digests.js';
+import { createOwn, tryReadOwn } from '../lake/own-files.js';
+import { placeFiles } from '../lake/publish.js';
+import { DamagedSpillError } from '../lake/spills.js';
+import { mapSlice } from '../mapper/map.js';
+import { rewriteSegments } from '../mapper/rewrite.js';
+import { listen, match, reach } from '../reducer/match.js';
+import { reducePartition } from '../reducer/reduce.js';
+import type { TaskRef } from '../runner/runner.js';
+import type { Outcome, ResultOf, Stage, TaskFile, UnitOf, Workplace } from '../shuffle/work.js';
+import { locate } from '../store/store.js';
+import type { Stores } from '../store/stores.js';
+
+const WORK: { [S in Stage]: (at: Workplace, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
+  map: mapSlice,
+  // Only this stage needs a Parquet reader, and few runs have it.
+  import: async (at, unit) => (await import('../mapper/import.js')).importTables(at, unit),
+  rewrite: rewriteSegments,
+  choose: reducePartition,
+  reach,
+  listen,
+  match,
+  reduce: reducePartition,
+  publish: async ({ lake, staging }, { files }) => ({ lost: await placeFiles(lake, staging, files) }),
+};
+
+/** What a worker does, in a thread or in a pod. A retry skips the units that an earlier attempt finished. */
+export async function runTask(stores: Stores, { lake: location, folder, index }: TaskRef): Promise<void> {
+  let counted = stores.requests;
+  const lake = await stores.open(location);
+  const task = await tryReadOwn<TaskFile>(lake, `${folder}/${index}.json`);
+  if (!task)
+    throw new JobError(`The task ${locate(lake, folder)}/${index}.json is gone: a later run has committed. Run again.`);
+  if (task.build !== buildDigest()) {
+    throw new UsageError(
+      'This worker and its controller are different builds of sparkify-etl. Give both the same image.',
+    );
+  }
+  const at: Workplace = { stores, lake, staging: task.staging, settings: task.settings };
+  for (const { unit, resultKey } of task.units) {
+    if (await lake.stat(resultKey)) continue;
+    const outcome = await attempt(at, task.stage, unit);
+    const thisWrite: Counts = location.startsWith('s3://') ? { PutObject: 1 } : {};
+    const requests = addCounts(difference(stores.requests, counted), thisWrite);
+    await createOwn(lake, resultKey, { attempt: uniqueName(), ...outcome, requests });
+    counted = stores.requests;
+  }
+}
+
+async function attempt<S extends Stage>(
+  at: Workplace,
+  stage: S,
+  unit: UnitOf<S>,
+): Promise<Omit<Outcome<S>, 'requests'>> {
+  try {
+    return { result: await WORK[stage](at, unit) };
+  } catch (error) {
+    if (error instanceof DamagedSpillError) return { damaged: error.keys };
+    throw error;
+  }
+}
+
+function difference(now: Counts, before: Counts): Counts {
+  const made: Counts = {};
+  for (const [kind, count] of Object.entries(now))
+    if (count > (before[kind] ?? 0)) made[kind] = count - (before[kind] ?? 0);
+  return made;
+}

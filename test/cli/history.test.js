@@ -1,0 +1,60 @@
+import assert from 'node:assert/strict';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { readLake } from '../support/duckdb.js';
+import { filesIn, tempFolder, writeFiles } from '../support/files.js';
+import { naiveLake } from '../support/naive.js';
+import { runJob } from '../support/pipeline.js';
+import { assertRefused, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { play, plays, song } from '../support/records.js';
+
+describe('the commands for kept files and erased users', () => {
+  const others = [5, 6].map((userId) => play({ userId, ts: 2e12 }));
+  let input, lake;
+  beforeEach(async () => {
+    input = writeFiles({ 'song_data/s.json': [song()], 'log_data/old/a.json': plays(5), 'log_data/b.json': others });
+    lake = tempFolder();
+    await runJob({ input, output: lake, 'parquet.songPartitions': 'year' });
+    rmSync(join(input, 'log_data/old'), { recursive: true });
+  });
+
+  it('show a missing file in the plan, keep it, and forget it', async () => {
+    const run = ['run', '--input', input, '--output', lake];
+    assert.match(await sparkifyOk([...run, '--dry-run']), /Gone since the last run.* drop: 1 file, such as \S+a\.json/);
+    assert.match(await sparkifyOk([...run, '--missing-input', 'keep']), /1 gone and kept/);
+    assert.match(await sparkifyOk(['status', '--lake', lake]), /Kept: 1 file with 5 records, from \S+log_data\/old\n/);
+    const forget = ['forget', '--lake', lake, '--file', 'log_data/old/'];
+    assert.match(await sparkifyOk(forget, { cwd: input }), /withdraws 1 file with 5 stored records/);
+    await sparkifyOk(run);
+    assert.deepEqual(await readLake(lake), naiveLake([song()], others));
+  });
+
+  it('erase users without the input, in the layout that the lake has', async () => {
+    rmSync(input, { recursive: true });
+    const erase = ['erase', '--lake', lake, '--user', 39, '--users-from', join(writeFiles({ ids: '5\n' }), 'ids')];
+    const before = filesIn(lake);
+    assert.match(await sparkifyOk([...erase, '--dry-run']), /would remove 6 plays and 2 rows of users/);
+    assert.deepEqual(filesIn(lake), before);
+    assert.match(await sparkifyOk(erase), /removed 6 plays and 2 rows[^]*cannot reach:\n- the input[^]*pod logs/);
+    assert.deepEqual(await readLake(lake), naiveLake([song()], [others[1]]));
+    assert.ok(filesIn(lake).every((path) => !path.includes('artist_id=')));
+    assert.deepEqual((await sparkifyJson(erase)).lake.removed, { songplays: 0, users: 0 });
+    assert.match(await sparkifyOk([...erase, '--dry-run']), /None was found: .* check the ids/);
+    assert.match(await sparkifyOk(['status', '--lake', lake]), /Erased, and kept out: 2 users/);
+  });
+
+  it('say so when a commit changes no table, and warn when one changes the layout', async () => {
+    const run = ['run', '--input', input, '--output', lake, '--missing-input', 'keep', '--song-partitions', 'year'];
+    assert.match(await sparkifyOk(run), /^Published commit 2/);
+    assert.match(await sparkifyOk(run), /is up to date at commit 2/);
+    const { warnings } = await runJob({ input, output: lake, 'parquet.partitionColumnsInFiles': true });
+    assert.match(warnings.join('\n'), /from year to year,artist_id .*\n.*--partition-columns-in-files/);
+  });
+
+  it('leave nothing in a place that is not a lake', async () => {
+    const elsewhere = tempFolder();
+    await assertRefused(['erase', '--lake', elsewhere, '--user', 5, '--later'], 3, /holds no lake/);
+    await assertRefused(['forget', '--lake', elsewhere, '--file', input], 3, /holds no lake/);
+    assert.deepEqual(filesIn(elsewhere), []);
+  });
+});

@@ -1,0 +1,49 @@
+import assert from 'node:assert/strict';
+import { loadSettings } from '#src/config/load.js';
+import { Watch } from '#src/drain/pump/watch.js';
+import { newDrainReport } from '#src/telemetry/drain-report.js';
+import { SILENT } from '../../support/pipeline.js';
+
+const MINUTE_MS = 60_000;
+
+describe('the watch on a drain that follows', () => {
+  let report, watch;
+  function drained(minute, messages, rejected) {
+    report.topics.t.messages += messages;
+    report.topics.t.rejected += rejected;
+    watch.update({}, minute * MINUTE_MS);
+    return report.recent;
+  }
+  beforeEach(() => {
+    report = { ...newDrainReport(), topics: { t: { messages: 0, clean: 0, rejected: 0 } } };
+    watch = new Watch({ settings: loadSettings({ flags: { 'drain.follow': true } }), log: SILENT, report });
+  });
+
+  it('sees new rejects past any number of old messages, and warns once each time that they rise', () => {
+    assert.equal(drained(1, 1e9, 0).rejectRatio, 0);
+    assert.equal(drained(20, 10, 10).rejectRatio, 1);
+    assert.equal(drained(21, 10, 0).rejectRatio, 0.5);
+    assert.equal(report.warnings.length, 1);
+    assert.equal(drained(40, 10, 0).rejectRatio, 0);
+    drained(41, 30, 30);
+    assert.equal(report.warnings.length, 2);
+  });
+
+  it('shows an accepted loss for 15 minutes', () => {
+    report.losses.push('some offsets');
+    assert.deepEqual(
+      [1, 15, 16].map((minute) => drained(minute, 0, 0).losses),
+      [1, 1, 0],
+    );
+  });
+
+  it('counts as lag what is there and not committed', () => {
+    const partitions = [
+      { start: 0n, end: 5n, highWatermark: 9n },
+      { start: 100n, end: 103n, highWatermark: 103n },
+    ];
+    watch.see([{ name: 'feed', topic: 't', partitions }], {});
+    watch.update({ feed: { next: { 0: '5' } } });
+    assert.deepEqual(report.lag, { t: 7 });
+  });
+});

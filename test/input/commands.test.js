@@ -1,0 +1,152 @@
+// Input as shippers write it and as people name it, through the command line.
+import assert from 'node:assert/strict';
+import { appendFileSync, rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { jsonLines, tempFolder, writeFiles } from '../support/files.js';
+import { runJob } from '../support/pipeline.js';
+import { assertRefused, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { NOON, play, plays, song } from '../support/records.js';
+import { zip, ZSTD } from './archives.js';
+
+const line = (minute, changes) => jsonLines([play({ ts: NOON + minute * 60_000, ...changes })]);
+const TIDY = { 'song_data/A/s.json': [song()], 'log_data/a.json': line(0) };
+const runArgs = (input, output = tempFolder()) => ['run', '--input', input, '--output', output, '--workers', 1];
+const namesIn = ({ findings }) => findings.first.map(({ kind, file }) => `${kind} ${basename(file)}`).sort();
+
+describe('input through the command line', () => {
+  it('reads plays whatever their files are called and wrapped in, and has nothing for --strict to refuse', async () => {
+    const input = writeFiles({
+      ...TIDY,
+      'log_data/b.f63cf97b.gz': gzipSync(line(1)),
+      'log_data/c.log.gz': gzipSync(line(2)),
+      'log_data/d.json.zst': ZSTD,
+      'log_data/e': `Connected\n${line(3)}`,
+      'log_data/_dt=1/f.json': line(4),
+      'log_data/g.json': [{ payload: JSON.parse(line(5)) }, line(6).trim(), { log: line(7) }],
+      'log_data/.DS_Store': 'x',
+    });
+    const report = await sparkifyJson([...runArgs(input), '--strict']);
+    assert.deepEqual([report.tables.songplays.rows, report.records.rejected, report.files.skipped], [11, 1, 1]);
+    assert.deepEqual(report.findings, { byKind: {}, first: [] });
+  });
+
+  it('names each doubtful file in every report, in the plan, and in the refusal of --strict', async () => {
+    const input = writeFiles({
+      ...TIDY,
+      'log_data/year.json': plays(200, 1e12),
+      'log_data/a.json.bak': line(1),
+      'log_data/notes.txt': 'Ask Ada',
+      'log_data/cut.log.gz': gzipSync(jsonLines(plays(99))).subarray(0, -20),
+      'log_data/wrapped.json': [{ data: play() }],
+      'log_data/renamed.json': line(2, { userId: undefined, uid: 'a secret' }),
+      'log_data/timeless.json': line(3, { ts: undefined, timestamp: NOON }),
+      'log_data/zero.json': line(4, { ts: 0 }),
+    });
+    const expected = [
+      'early_time zero.json',
+      'missing_field renamed.json',
+      'mostly_rejected timeless.json',
+      'not_events wrapped.json',
+      'skipped a.json.bak',
+      'skipped notes.txt',
+      'unreadable cut.log.gz',
+    ];
+    const output = tempFolder();
+    const args = runArgs(input, output);
+    assert.match(await sparkifyOk([...args, '--dry-run']), /Left out .*a\.json\.bak \(\d+ bytes\): its name marks/);
+    await assertRefused([...args, '--strict'], 3, /--strict refuses input with 7 signs of lost rows/);
+    await assertRefused(['query', '--lake', output, 'SELECT 1'], 3, /holds no lake yet/);
+
+    const { code, stderr } = await sparkify(args);
+    assert.equal(code, 0, stderr);
+    assert.match(stderr, /Left out .*notes\.txt \(7 bytes\): it holds no events in JSON\./);
+    assert.match(stderr, /In .*renamed\.json: no play has userId; the unknown keys are "uid"/);
+    assert.doesNotMatch(stderr, /a secret/);
+
+    const night = await sparkifyJson(args);
+    assert.deepEqual([namesIn(night), night.files.read, night.tables.songplays.rows], [expected, 0, 203]);
+    assert.deepEqual(namesIn(await sparkifyJson([...args, '--dry-run'])), expected);
+  });
+
+  it('passes --strict once fields are mapped and files excluded', async () => {
+    const input = writeFiles({
+      ...TIDY,
+      'log_data/b.json': line(1, { userId: undefined, user: { id: 9 }, ts: undefined, at: NOON + 1 }),
+      'log_data/notes.txt': 'x',
+      'log_data/a.json~': 'x',
+    });
+    const flags = ['--field', 'userId=user.id', '--field', 'ts=at', '--exclude', '*.txt', '--exclude', '*~'];
+    const { tables, warnings } = await sparkifyJson([...runArgs(input), ...flags, '--strict']);
+    assert.deepEqual([tables.songplays.rows, tables.users.rows, warnings], [2, 2, []]);
+    await assertRefused([...runArgs(input), '--field', 'uid=userId'], 2, /Cannot use --field uid=userId/);
+  });
+
+  it('takes repeated locations and patterns, as flags or in a settings file', async () => {
+    const input = writeFiles({ ...TIDY, 'b,c.log': line(1), 'unasked.json': line(2) });
+    const songs = join(input, 'song_data/*/*.json');
+    const logs = [join(input, 'log_data'), join(input, 'b,c.log')];
+    const config = join(writeFiles({ 'settings.json': JSON.stringify({ songs, logs }) }), 'settings.json');
+    for (const flags of [
+      ['--songs', songs, '--logs', logs[0], '--logs', logs[1]],
+      ['--config', config],
+    ]) {
+      const { tables, plays } = await sparkifyJson(['run', ...flags, '--output', tempFolder(), '--workers', 1]);
+      assert.deepEqual([tables.songplays.rows, plays.matched], [2, 2]);
+    }
+  });
+
+  it('takes one zip as the input, and does not parse it again', async () => {
+    const bytes = await zip({ 'song_data/s.json': jsonLines([song()]), 'log_data/a.json': line(0) });
+    const args = runArgs(join(writeFiles({ 'data.zip': bytes }), 'data.zip'));
+    const first = await sparkifyJson(args);
+    assert.deepEqual([first.plays.matched, first.files.read, first.warnings], [1, 2, []]);
+    assert.equal((await sparkifyJson(args)).files.read, 0);
+  });
+
+  it('warns of song_data beside song-data in the plan and in the run', async () => {
+    const args = runArgs(writeFiles({ ...TIDY, 'song-data/s.json': [song()] }));
+    for (const report of [await sparkifyJson([...args, '--dry-run']), await sparkifyJson(args)]) {
+      assert.match(report.warnings.join(), /song-data \(1 file\) and in .*song_data \(1 file\).*--songs/);
+    }
+  });
+});
+
+describe('input from night to night', () => {
+  it('does not open an unchanged file again, whether it was read or skipped', async () => {
+    const flags = { input: writeFiles({ ...TIDY, 'log_data/notes.txt': 'x' }), output: tempFolder() };
+    await runJob(flags);
+    writeFiles({ 'log_data/b.log': line(1) }, flags.input);
+    const opened = new Set();
+    const around = ({ method, key, location }, proceed) => {
+      if (method === 'read' && location === flags.input) opened.add(key);
+      return proceed();
+    };
+    const report = await runJob(flags, { around });
+    assert.deepEqual([[...opened], namesIn(report)], [['log_data/b.log'], ['skipped notes.txt']]);
+  });
+
+  it('reads a growing file as far as it was listed, and the rest on the next night', async () => {
+    const input = writeFiles({ ...TIDY, 'log_data/today.json': line(1) + line(2).slice(0, 50) });
+    const flags = { input, output: tempFolder() };
+    const around = ({ method, key }, proceed) => {
+      if (method === 'read' && key === 'log_data/today.json') appendFileSync(join(input, key), line(2).slice(50));
+      return proceed();
+    };
+    const first = await runJob(flags, { around });
+    assert.deepEqual(
+      [first.tables.songplays.rows, first.records.rejected, namesIn(first)],
+      [2, 0, ['growing today.json']],
+    );
+    const second = await runJob(flags);
+    assert.deepEqual([second.tables.songplays.rows, second.warnings], [3, []]);
+  });
+
+  it('keeps the plays of a file that is packed where it lies', async () => {
+    const flags = { input: writeFiles({ ...TIDY, 'log_data/b.json': line(1) }), output: tempFolder() };
+    await runJob(flags);
+    rmSync(join(flags.input, 'log_data/b.json'));
+    writeFiles({ 'log_data/b.log.gz': gzipSync(line(1)) }, flags.input);
+    assert.equal((await runJob(flags)).tables.songplays.rows, 2);
+  });
+});

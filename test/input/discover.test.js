@@ -1,0 +1,139 @@
+import assert from 'node:assert/strict';
+import { symlinkSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import { loadSettings } from '#src/config/load.js';
+import { describeOverlaps, findSources, listSource } from '#src/input/discover.js';
+import { Stores } from '#src/store/stores.js';
+import { writeFiles } from '../support/files.js';
+
+const folderOf = (paths) => writeFiles(Object.fromEntries(paths.map((path) => [path, 'x'])));
+
+/** Lists a folder. In the flags, `@` stands for that folder. */
+async function list(folder, flags = { input: '@' }, options = undefined) {
+  const settings = loadSettings({ flags: JSON.parse(JSON.stringify(flags).replaceAll('@', folder)) });
+  const stores = new Stores(settings.s3);
+  const sources = await findSources(stores, settings, options);
+  const listings = await Promise.all(sources.map((source) => listSource(stores, source)));
+  const files = listings.flatMap(({ kind, root, files }) =>
+    files.map(({ key }) => `${kind} ${relative(folder, join(root, key))}`),
+  );
+  const findings = listings.flatMap(({ findings }) =>
+    findings.map(({ kind, file }) => `${kind} ${relative(folder, file)}`),
+  );
+  return { listings, files, findings };
+}
+
+describe('finding the input', () => {
+  const TREE = [
+    'song_data/A/B/C/s.json',
+    'song_data/A/t.json',
+    'log_data/10/a.json',
+    'log_data/11/b.json',
+    'log_data/11/c.gz',
+  ];
+  const [S, T, A, B, C] = TREE.map((path) => `${path.startsWith('song') ? 'songs' : 'logs'} ${path}`);
+
+  for (const [title, flags, expected] of [
+    ["Spark's patterns", { songs: '@/song_data/*/*/*/*.json', logs: '@/log_data/*/*.json' }, [S, A, B]],
+    ['a pattern that matches folders', { logs: '@/log_data/1[!0]/' }, [B, C]],
+    ['alternatives, and any depth', { logs: '@/log_d?ta/**/{a,c}.*' }, [A, C]],
+    ['several locations', { logs: ['@/log_data/10', '@/log_data/11/c.gz'] }, [A, C]],
+    [
+      'each file once from locations that overlap',
+      { logs: ['@/log_data/*/b.json', '@/log_data', '@/log_data/10'] },
+      [B, A, C],
+    ],
+    ['all but a name', { input: '@', exclude: '*.gz' }, [S, T, A, B]],
+    ['all but some folders', { input: '@', exclude: ['B', 'log_data/11/'] }, [T, A]],
+    ['all but a whole location', { input: '@', exclude: '@/log_data/*/b.json' }, [S, T, A, C]],
+    ['log_data itself as the input', { input: '@/log_data' }, [A, B, C]],
+  ]) {
+    it(`takes ${title}`, async () => {
+      const { files, findings } = await list(folderOf(TREE), flags);
+      assert.deepEqual([files, findings], [expected, []]);
+    });
+  }
+
+  for (const [title, paths, flags, expected] of [
+    [
+      'the two folders at different depths',
+      ['song_data/s', '2018/log_data/a'],
+      { input: '@' },
+      ['songs song_data/s', 'logs 2018/log_data/a'],
+    ],
+    [
+      'no deeper folder of a kind that is at the top',
+      ['log_data/a', 'old/log_data/b', 'x/song_data/s'],
+      { input: '@' },
+      ['songs x/song_data/s', 'logs log_data/a'],
+    ],
+    ['one archive as the input', ['data.zip'], { input: '@/data.zip' }, ['songs data.zip', 'logs data.zip']],
+    ['one archive in the input', ['data.tar.gz', 'notes'], { input: '@' }, ['songs data.tar.gz', 'logs data.tar.gz']],
+    ['no stray archive beside the logs', ['log_data/a', 'backup.zip'], { input: '@' }, ['logs log_data/a']],
+    ['a name with brackets and commas as it is', ['a[1],b/x', 'a1,b/y'], { logs: '@/a[1],b' }, ['logs a[1],b/x']],
+    [
+      'round brackets in a pattern as they are',
+      ['a (1).json', 'a 1.json'],
+      { logs: '@/* (1).json' },
+      ['logs a (1).json'],
+    ],
+    ['a leftover that is asked for by name', ['.a.json.bak'], { logs: '@/.a.json.bak' }, ['logs .a.json.bak']],
+  ]) {
+    it(`takes ${title}`, async () => assert.deepEqual((await list(folderOf(paths), flags)).files, expected));
+  }
+
+  it('leaves out what is hidden in silence, and names leftovers and dead links', async () => {
+    const read = ['_dt=1/a.json', 'a.part1.gz', 'b.log', 'part-0', 'x.part.0001'];
+    const leftovers = [
+      '#a.json#',
+      'a.json.BAK',
+      'a.json._COPYING_',
+      'a.json.bak.1',
+      'a.json.part',
+      'a.json.tmp.gz',
+      'a.json~',
+    ];
+    const hidden = ['.DS_Store', '_SUCCESS', '_temporary/0/a.json', '_a=1', '.git/_dt=1/a.json'];
+    const folder = folderOf([...read, ...leftovers, ...hidden]);
+    symlinkSync('nowhere', join(folder, 'link'));
+    const { files, findings, listings } = await list(folder, { logs: '@' });
+    assert.deepEqual(
+      files,
+      read.map((path) => `logs ${path}`),
+    );
+    assert.deepEqual(
+      findings,
+      [...leftovers, 'link'].map((path) => `skipped ${path}`),
+    );
+    assert.equal(listings[0].skipped, 13);
+  });
+
+  it('refuses a location or a pattern where nothing is, unless the input may be gone', async () => {
+    const folder = folderOf(['a.txt']);
+    for (const [flags, message] of [
+      [{ logs: '@/*.json' }, /No file in .* matches \*\.json\. Check --logs/],
+      [{ logs: '@/gone' }, /gone: it does not exist/],
+      [{ input: '@/gone.zip' }, /gone\.zip: it does not exist/],
+      [{ input: '@' }, /Found no log_data folder/],
+    ]) {
+      await assert.rejects(list(folder, flags), message);
+      assert.deepEqual((await list(folder, flags, { mayBeGone: true })).files, []);
+    }
+  });
+
+  it('names the one of several locations that is empty', async () => {
+    const { findings } = await list(folderOf(['a']), { logs: ['@/a', '@/typo'] }, { mayBeGone: true });
+    assert.deepEqual(findings, ['empty_location typo']);
+  });
+
+  it('gives both counts and both flags for song_data beside song-data, and nothing once one is chosen', async () => {
+    const folder = folderOf(['song_data/a', 'song-data/a', 'song-data/b', 'log_data/a']);
+    const warningsOf = async (flags) =>
+      describeOverlaps((await list(folder, flags)).listings).map((text) => text.replaceAll(folder, '@'));
+    assert.deepEqual(await warningsOf({ input: '@' }), [
+      'There are songs in @/song-data (2 files) and in @/song_data (1 file), and all are read. To read only one, give --songs @/song-data or --songs @/song_data.',
+    ]);
+    assert.deepEqual(await warningsOf({ input: '@', exclude: 'song-data' }), []);
+    assert.deepEqual(await warningsOf({ input: '@', songs: ['@/song_data', '@/song-data'] }), []);
+  });
+});

@@ -1,0 +1,40 @@
+// Reads bytes as one stored file, without a store or a run.
+import { loadSettings } from '#src/config/load.js';
+import { InputReader } from '#src/input/input-reader.js';
+
+/** A stored file whose bytes arrive in chunks of `sizes`. */
+export function fileOf(bytes, key, sizes = [65_536]) {
+  function* read({ start = 0, end = bytes.length } = {}) {
+    for (let at = start, turn = 0; at < Math.min(end, bytes.length);)
+      yield Buffer.from(bytes.subarray(at, (at = Math.min(end, at + sizes[turn++ % sizes.length]))));
+  }
+  return { name: key, key, size: bytes.length, read };
+}
+
+/** The ranges between the cuts; without cuts, the one range that stands for the whole file. */
+export function rangesOf(size, cuts) {
+  const edges = cuts && [...new Set([0, ...cuts.map((cut) => cut % size), size])].sort((a, b) => a - b);
+  return edges?.slice(1).map((end, index) => ({ start: edges[index], end })) ?? [undefined];
+}
+
+/** What an InputReader makes of a file, summed over its pieces. Rows are objects, by column name. */
+export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
+  const result = { rows: [], notPlays: 0, rejects: [], files: 0, skipped: 0, excused: 0, findings: [] };
+  const sink = {
+    row: (row) => result.rows.push(Object.fromEntries(reader.columns.map(({ name }, at) => [name, row[at]]))),
+    notPlay: () => result.notPlays++,
+    reject: ({ reason }, text, file, line) => result.rejects.push({ reason, file, line, text: text.toString() }),
+    pause() {},
+  };
+  const reader = new InputReader(kind, { read: loadSettings({ flags }).read, songPartitions: 'year' }, sink);
+  for (const range of rangesOf(file.size, cuts)) {
+    const outcome = await reader.read(file, range);
+    for (const count of ['files', 'skipped', 'excused']) result[count] += outcome[count];
+    result.findings.push(...outcome.findings);
+  }
+  return result;
+}
+
+export const readBytes = (key, content, options) => readFile(fileOf(Buffer.from(content), key), options);
+
+export const causesOf = ({ findings }) => findings.map(({ kind, file, cause }) => `${kind} ${file}: ${cause}`);

@@ -1,0 +1,206 @@
+import assert from 'node:assert/strict';
+import { gzipSync } from 'node:zlib';
+import { parseMessage } from '#src/input/json/parse.js';
+import { jsonLines, toJson } from '../support/files.js';
+import { play, plays, song } from '../support/records.js';
+import { causesOf, readBytes } from './reading.js';
+
+const readLogs = (records, options) => readBytes('a.json', jsonLines(records), options);
+const framed = (id, body) => Buffer.concat([Buffer.of(0, 0, 0, 0, id), Buffer.from(body)]);
+const without = (record, ...keys) => Object.fromEntries(Object.entries(record).filter(([key]) => !keys.includes(key)));
+
+// Parsing would round this id and this title, so they show whether the record's own text was found.
+const PLAYS = [...plays(2), play({ userId: 2n ** 60n + 1n, song: 311 })];
+const { rows: ROWS } = await readLogs(PLAYS);
+
+describe("shippers' envelopes", () => {
+  const each = (wrap) => (records) => jsonLines(records.map(wrap));
+  const cloudWatch = (records) => ({
+    messageType: 'DATA_MESSAGE',
+    subscriptionFilters: ['all'],
+    logEvents: records.map((record) => ({ id: '1', timestamp: 1, message: toJson(record) })),
+  });
+  const ENVELOPES = {
+    "Kafka Connect's payload": each((payload) => ({ schema: { fields: [{ field: 'ts' }] }, payload })),
+    "kcat's payload, beside a ts of its own": each((record) => ({ topic: 't', ts: 5, payload: toJson(record) })),
+    value: each((value) => ({ key: null, value })),
+    'a line that is a quoted string': each((record) => toJson(record)),
+    "Fluent Bit's log": each((record) => ({ log: `${toJson(record)}\n`, stream: 'stdout' })),
+    "Vector's message": each((record) => ({ host: 'a', message: toJson(record) })),
+    "CloudWatch's logEvents": (records) =>
+      toJson({ messageType: 'CONTROL_MESSAGE', logEvents: [{ message: 'CWL CONTROL MESSAGE' }] }) +
+      toJson(cloudWatch(records)),
+    Records: (records) => toJson({ Records: records }, 2),
+    'one envelope in another': each((payload) => ({ Records: [{ body: toJson({ payload }) }] })),
+    "Schema Registry's framing": (records) =>
+      Buffer.concat(records.map((record, index) => framed([1, 10, 123][index], `${toJson(record)}\n`))),
+  };
+  for (const [name, wrap] of Object.entries(ENVELOPES)) {
+    it(`gives the same rows from ${name}`, async () => {
+      assert.deepEqual([ROWS[2].user_id, ROWS[2].song_title], [2n ** 60n + 1n, '311']);
+      for (const found of [
+        await readBytes('a.json', wrap(PLAYS)),
+        await readBytes('a.log.gz', gzipSync(wrap(PLAYS))),
+      ]) {
+        assert.deepEqual([found.rows, found.notPlays, found.rejects, found.findings], [ROWS, 0, [], []]);
+      }
+      const songs = await readBytes('s.json', wrap([song()]), { kind: 'songs' });
+      assert.deepEqual([songs.rows.map((row) => row.song_id), songs.rejects], [['SO1'], []]);
+    });
+  }
+
+  it('reads a batch that is larger than a record may be, and what follows it', async () => {
+    const many = plays(5000);
+    for (const batch of [toJson({ Records: many, next: 'x' }), toJson(cloudWatch(many), 1)]) {
+      for (const name of ['a.json', 'a.log']) {
+        const found = await readBytes(name, `${batch}\n${toJson(play({ ts: 1e12 }))}`);
+        assert.deepEqual([found.rows.length, found.rejects, found.findings], [5001, [], []]);
+      }
+    }
+    const cut = await readBytes('a.json', toJson({ Records: many }).slice(0, -2));
+    assert.deepEqual([cut.rows.length, cut.rejects.map(({ reason }) => reason)], [5000, ['broken_json']]);
+  });
+
+  it('leaves an event alone that has a key of an envelope', async () => {
+    const found = await readLogs(PLAYS.map((record) => ({ ...record, payload: play({ ts: 1e12 }) })));
+    assert.deepEqual(found.rows, ROWS);
+  });
+
+  it('rejects only the bad records of a batch, each with its own text, and excuses them', async () => {
+    const found = await readLogs([{ Records: [...PLAYS, { page: 'NextSong' }, '{"page":', 7] }]);
+    assert.deepEqual([found.rows, found.excused], [ROWS, 3]);
+    assert.deepEqual(
+      found.rejects.map(({ reason, text }) => `${reason} ${text}`),
+      ['missing_value {"page":"NextSong"}', 'broken_json {"page":', 'not_an_object 7'],
+    );
+  });
+
+  it("takes Schema Registry's framing off a message, and rejects Avro and Protobuf in it", () => {
+    assert.deepEqual(parseMessage(framed(123, '{"a":1}'), '').value, { a: 1 });
+    for (const body of ['\x02\x10NextSong', '{\x02a', '\0\n\x08NextSong', ''])
+      assert.equal(parseMessage(framed(1, body), '').reason, 'binary_format');
+  });
+});
+
+describe('drift', () => {
+  const renamed = (from, to) => plays(3).map((record) => ({ ...without(record, from), [to]: record[from] }));
+  const hint = (keys) => `; the unknown keys are ${keys}, which --field can map`;
+  const CASES = {
+    'a renamed user': [renamed('userId', 'uid'), `missing_field a.json: no play has userId${hint('"uid"')}`],
+    'a renamed session': [renamed('sessionId', 'sid'), `missing_field a.json: no play has sessionId${hint('"sid"')}`],
+    'an emptied user beside a new key': [
+      [play({ userId: '', uid: 9 })],
+      `missing_field a.json: no play has userId${hint('"uid"')}`,
+    ],
+    'a dropped artist': [[without(play(), 'artist')], 'missing_field a.json: no play has artist'],
+    'a renamed time': [
+      renamed('ts', 'timestamp'),
+      `mostly_rejected a.json: 3 of 3 records were rejected, the first because ts is missing${hint('"timestamp"')}`,
+    ],
+    'bad plays among many other events': [
+      [play({ ts: 'secret' }), ...Array(5).fill({ page: 'Home', ts: 1e12 })],
+      'mostly_rejected a.json: 1 of 6 records was rejected, the first because ts is not a time from 1970 to 2261',
+    ],
+    'a respelt page': [
+      [...plays(3), play({ page: 'next_song' })],
+      'not_plays a.json: the page is not NextSong in 1 event that may be plays',
+    ],
+    'a renamed page': [
+      [play({ page: 'Play' })],
+      'not_plays a.json: the page is not NextSong in 1 event that may be plays',
+    ],
+    'times in 1970': [
+      [play(), play({ ts: 0 }), play({ ts: 20181101 })],
+      'early_time a.json: the time of 2 plays falls in 1970, so ts may be unset or not a time',
+    ],
+    'objects that are not events': [
+      [{ cells: [], 'a\nb': 'secret' }],
+      'not_events a.json: 1 of 1 record cannot be told to be events; their keys are "cells", "a\\nb"',
+    ],
+    'a few plays in an unknown envelope': [
+      [...plays(3), { data: play() }],
+      'not_events a.json: 1 of 4 records cannot be told to be events; their keys are "data"',
+    ],
+  };
+  for (const [name, [records, cause]] of Object.entries(CASES)) {
+    it(`names a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), [cause]));
+  }
+
+  it('names a file of songs whose title is renamed', async () => {
+    const found = await readLogs([{ ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
+    assert.deepEqual(causesOf(found), [`missing_field a.json: no song has title${hint('"name"')}`]);
+  });
+
+  it('names a file of songs without the key of an artist name, but not one where that is empty', async () => {
+    const causes = async (record) => causesOf(await readLogs([record], { kind: 'songs' }));
+    assert.deepEqual(await causes(without(song(), 'artist_name')), ['missing_field a.json: no song has artist_name']);
+    assert.deepEqual(await causes(song({ artist_name: '' })), []);
+  });
+
+  const guest = play({ userId: '', firstName: null, lastName: null, gender: null, location: null, auth: 'Logged Out' });
+  for (const [name, records] of Object.entries({
+    'only guests': [guest],
+    'no plays': [{ page: 'Home', ts: 1e12, song: null }],
+    'extra fields': [play({ experiment: 'b' })],
+    'only the main fields': [{ page: 'NextSong', ts: 1e12, userId: 8, song: 'a', artist: 'b' }],
+    'one play that lacks a field': [without(play(), 'song'), play()],
+    'a heartbeat, and one reject': [...plays(3), { alive: true }, play({ ts: null })],
+  })) {
+    it(`says nothing of a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), []));
+  }
+});
+
+describe('other names for fields', () => {
+  const theirs = PLAYS.map((record) => ({
+    ...without(record, 'userId', 'ts', 'page'),
+    user: { id: record.userId },
+    song: { title: record.song },
+    'event.time': record.ts,
+    type: record.page,
+  }));
+  const pairs = ['userId=user.id', 'song=song.title', 'ts=event.time', 'page=type'];
+
+  it('give the same rows, also in envelopes and beside records with our names', async () => {
+    for (const fields of [pairs, pairs.join(', ')]) {
+      const records = [...theirs, ...PLAYS, { Records: theirs }];
+      const found = await readBytes('a.log', jsonLines(records), { flags: { 'read.fields': fields } });
+      assert.deepEqual([found.rows, found.findings], [[...ROWS, ...ROWS, ...ROWS], []]);
+    }
+  });
+
+  it('are refused when they name no field of ours', async () => {
+    for (const fields of ['uid=userId', 'userId', 'userId='])
+      await assert.rejects(readLogs(PLAYS, { flags: { 'read.fields': fields } }), {
+        exitCode: 2,
+        message: /OURS is one of ts, userId/,
+      });
+  });
+});
+
+describe('a whole record after damage', () => {
+  const [first, second] = plays(2).map((record) => Buffer.from(toJson(record)));
+  const read = (...parts) => readBytes('a.json', Buffer.concat(parts.map((part) => Buffer.from(part))));
+
+  it('is kept wherever the record before it is cut off', async () => {
+    const { rows } = await read(second, second);
+    for (let cut = 1; cut < first.length; cut++) {
+      for (const gap of ['\n', '']) {
+        const found = await read(first.subarray(0, cut), second, gap, second, gap);
+        assert.deepEqual([cut, found.rows, found.rejects.length], [cut, rows, 1]);
+      }
+    }
+  });
+
+  it('is kept after NUL padding, which is no reject', async () => {
+    const found = await read(Buffer.alloc(99), first, '\n', Buffer.alloc(3e5), second, '\n', Buffer.alloc(3));
+    assert.deepEqual([found.rows.length, found.rejects], [2, []]);
+    await assert.rejects(read(Buffer.alloc(99)), /it is not JSON/);
+  });
+
+  it('is not made of an object that may be part of the cut-off one', async () => {
+    for (const start of ['{"page":"Home","previous":', '{"queue":[', '{"queue":[1,']) {
+      const found = await read(start, second, '\n');
+      assert.deepEqual([found.rows, found.rejects.length], [[], 1]);
+    }
+  });
+});

@@ -1,0 +1,242 @@
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { chartWith, KAFKA, notesOf, PLACES, render } from './render.js';
+
+const DIGEST = `sha256:${'a'.repeat(64)}`;
+const imageOf = ({ spec }) => spec.containers[0].image;
+
+describe('the chart, rendered', () => {
+  it('gives settings that the program accepts', async () => {
+    const { settings } = await render({
+      ...PLACES,
+      worker: { retries: 0, parallelism: 9 },
+      settings: { plan: { sliceBytes: 268435456 } },
+    });
+    assert.deepEqual(
+      [
+        settings.runner,
+        settings.output,
+        settings.kubernetes.retries,
+        settings.kubernetes.parallelism,
+        settings.plan.sliceBytes,
+      ],
+      ['kubernetes', 's3://out/lake', 0, 9, 268435456],
+    );
+  });
+
+  it('takes placement, labels, variables and secrets to every pod', async () => {
+    const placement = {
+      nodeSelector: { pool: 'batch' },
+      tolerations: [{ key: 'spot', operator: 'Exists' }],
+      affinity: { podAntiAffinity: {} },
+      imagePullSecrets: [{ name: 'registry' }],
+      priorityClassName: 'low',
+    };
+    const variable = { name: 'NO_PROXY', value: 'a: "b" #c' };
+    const extras = { podLabels: { team: 'data' }, extraEnv: [variable], aws: { existingSecret: 'keys' } };
+    const { controller, worker, drain } = await render({ ...PLACES, ...placement, ...extras, kafka: KAFKA });
+    for (const { metadata, spec } of [controller, worker, drain]) {
+      assert.deepEqual({ ...spec, ...placement }, spec);
+      assert.equal(metadata.labels.team, 'data');
+      assert.deepEqual(spec.containers[0].env.at(-1), variable);
+      assert.deepEqual(spec.containers[0].envFrom, [{ secretRef: { name: 'keys' } }]);
+      assert.equal(spec.containers[0].securityContext.readOnlyRootFilesystem, true);
+    }
+  });
+
+  it('gives an API token to the controller alone, and only the verbs that it uses', async () => {
+    const { all, controller, worker, drain } = await render({
+      ...PLACES,
+      kafka: KAFKA,
+      serviceAccount: { annotations: { role: 'arn' } },
+    });
+    assert.deepEqual(
+      [controller, worker, drain].map(({ spec }) => spec.automountServiceAccountToken),
+      [true, false, false],
+    );
+    assert.deepEqual(all.find(({ kind }) => kind === 'ServiceAccount').metadata.annotations, { role: 'arn' });
+    assert.deepEqual(all.find(({ kind }) => kind === 'Role').rules, [
+      { apiGroups: ['batch'], resources: ['jobs'], verbs: ['create', 'get', 'list', 'delete'] },
+      { apiGroups: [''], resources: ['pods', 'events'], verbs: ['list'] },
+    ]);
+  });
+
+  it("keeps CronJobs' names within 52 characters, and apart", async () => {
+    const names = [];
+    for (const end of 'ab')
+      names.push(
+        ...(await render({ ...PLACES, kafka: KAFKA }, { release: `${'x'.repeat(52)}${end}` })).cronJobs.map(
+          ({ metadata }) => metadata.name,
+        ),
+      );
+    assert.equal(new Set(names.filter((name) => name.length <= 52)).size, 4);
+  });
+
+  it('passes lists, nested settings and the policy for missing input on', async () => {
+    const [logs, s3] = [['s3://a/logs', 's3://b/logs'], { kmsKeyId: 'alias/k', input: { anonymous: true } }];
+    const { settings } = await render({ ...PLACES, logs, missingInput: 'keep', settings: { s3 } });
+    assert.deepEqual(
+      [settings.logs, settings.missingInput, settings.s3.kmsKeyId, settings.s3.input.anonymous],
+      [logs, 'keep', 'alias/k', true],
+    );
+    assert.equal((await render(PLACES)).settings.missingInput, 'auto');
+  });
+
+  it('takes a fraction and a tag of digits, from --set and from a file', async () => {
+    const { settings, worker } = await render(PLACES, {
+      flags: ['--set', 'settings.maxRejectRatio=0.05,image.tag=1234567'],
+    });
+    assert.deepEqual([settings.maxRejectRatio, imageOf(worker)], [0.05, 'sparkify-etl:1234567']);
+    assert.equal(imageOf((await render({ ...PLACES, image: { tag: 1234567 } })).worker), 'sparkify-etl:1234567');
+  });
+
+  it("runs a released chart's image by its digest, unless the values name another", async () => {
+    const head = `{ apiVersion: v2, name: sparkify-etl, version: 1.0.0, annotations: { sparkify-etl/image-digest: "${DIGEST}" } }`;
+    const chart = chartWith({ 'Chart.yaml': head });
+    const imageWith = async (image) => imageOf((await render({ ...PLACES, image }, { chart })).controller);
+    const other = DIGEST.replace(/a{64}/, 'b'.repeat(64));
+    assert.equal(await imageWith({}), `sparkify-etl@${DIGEST}`);
+    assert.equal(await imageWith({ tag: 'mine' }), 'sparkify-etl:mine');
+    assert.equal(await imageWith({ digest: other }), `sparkify-etl@${other}`);
+  });
+
+  it("adds each role's own placement to the shared one, for that role alone", async () => {
+    const own = (role) => ({
+      nodeSelector: { pool: role },
+      tolerations: [{ key: role }],
+      affinity: { nodeAffinity: { role } },
+      priorityClassName: role,
+      podLabels: { role },
+      podAnnotations: { role },
+    });
+    const shared = { ...own('shared'), nodeSelector: { pool: 'shared', os: 'linux' }, podAnnotations: { a: 'b' } };
+    const pods = await render({
+      ...PLACES,
+      ...shared,
+      controller: own('controller'),
+      worker: own('worker'),
+      kafka: { ...KAFKA, ...own('drain') },
+    });
+    for (const role of ['controller', 'worker', 'drain']) {
+      const { metadata, spec } = pods[role];
+      assert.deepEqual(spec.nodeSelector, { pool: role, os: 'linux' });
+      assert.deepEqual(spec.tolerations, [{ key: 'shared' }, { key: role }]);
+      assert.deepEqual(spec.affinity, { nodeAffinity: { role } });
+      assert.deepEqual(
+        [spec.priorityClassName, metadata.labels.role, metadata.annotations],
+        [role, role, { a: 'b', role }],
+      );
+    }
+    const { controller, drain } = await render({ ...PLACES, worker: own('spot'), kafka: KAFKA });
+    assert.doesNotMatch(JSON.stringify([controller, drain]), /spot/);
+  });
+
+  it('puts its name and the common labels on every object, Job and pod', async () => {
+    const extras = {
+      demo: { enabled: true },
+      networkPolicy: { enabled: true },
+      metrics: { prometheusRule: { enabled: true } },
+    };
+    const { all, one, cronJobs, worker } = await render({
+      ...extras,
+      kafka: KAFKA,
+      fullnameOverride: 'etl',
+      commonLabels: { owner: 'data' },
+    });
+    const jobs = cronJobs.map(({ spec }) => spec.jobTemplate);
+    const pods = [...jobs, one('Deployment'), one('Job')].map(({ spec }) => spec.template);
+    for (const { metadata } of [...all, ...jobs, ...pods, worker]) assert.equal(metadata.labels.owner, 'data');
+    for (const { metadata } of all) assert.match(metadata.name, /^etl(-|$)/);
+  });
+
+  it('is switched on as a sub-chart, under any alias', async () => {
+    const dependency = { name: 'sparkify-etl', version: '*', alias: 'my_Etl', condition: 'my_Etl.enabled' };
+    const head = JSON.stringify({ apiVersion: 'v2', name: 'parent', version: '1.0.0', dependencies: [dependency] });
+    const chart = chartWith({ 'Chart.yaml': head }, 'charts/sparkify-etl');
+    const { cronJobs } = await render(
+      { global: { a: 1 }, my_Etl: { ...PLACES, enabled: true } },
+      { release: 'r', chart },
+    );
+    assert.equal(cronJobs[0].metadata.name, 'r-my-etl');
+  });
+
+  it("names no user of its own, and on OpenShift none for the demo's server or a volume either", async () => {
+    assert.deepEqual(Object.keys((await render(PLACES)).controller.spec.securityContext), [
+      'runAsNonRoot',
+      'seccompProfile',
+    ]);
+    const values = { demo: { enabled: true }, extraVolumes: [{ name: 'extra', emptyDir: {} }] };
+    const plain = await render(values);
+    assert.equal(plain.one('Deployment').spec.template.spec.securityContext.runAsUser, 1000);
+    assert.equal(plain.worker.spec.securityContext.fsGroup, 1000);
+    const { all } = await render(values, { flags: ['--api-versions', 'security.openshift.io/v1'] });
+    assert.doesNotMatch(JSON.stringify(all), /runAsUser|runAsGroup|fsGroup/);
+  });
+
+  it("has each pod end its sidecars, but not before the demo's controller has run", async () => {
+    const { one, worker, drain } = await render({ demo: { enabled: true }, kafka: KAFKA });
+    const { initContainers, containers } = one('Job').spec.template.spec;
+    const endsSidecars = ({ env }) =>
+      (env ?? []).some(({ value }) => /15020\/quitquitquit,.*4191\/shutdown/.test(value));
+    const all = [initContainers[0], containers[0], worker.spec.containers[0], drain.spec.containers[0]];
+    assert.deepEqual(all.map(endsSidecars), [false, true, true, true]);
+  });
+
+  it('lets nothing in under its NetworkPolicy, and out only DNS and what is named, once anything is', async () => {
+    const policyOf = async (networkPolicy) => (await render({ ...PLACES, networkPolicy })).one('NetworkPolicy')?.spec;
+    assert.equal(await policyOf({}), undefined);
+    const open = await policyOf({ enabled: true });
+    assert.deepEqual([open.policyTypes, open.ingress, open.egress], [['Ingress', 'Egress'], [], [{}]]);
+    const { egress } = await policyOf({ enabled: true, egress: [{ ports: [{ port: 443 }] }] });
+    assert.deepEqual(
+      egress.flatMap(({ ports }) => ports.map(({ port }) => port)),
+      [53, 53, 443],
+    );
+  });
+
+  it('says in its notes what is still to do, and only that', async () => {
+    const notes = await notesOf({ ...PLACES, serviceAccount: { create: false } });
+    assert.match(
+      notes,
+      /must be built first[^]*create the service account sparkify-etl[^]*missingInput=keep: raw logs expire/,
+    );
+    const done = await notesOf({ ...PLACES, image: { repository: 'example.com/etl' }, missingInput: 'keep' });
+    assert.doesNotMatch(done, /WARNING|missingInput/);
+  });
+
+  it('renders from the values of version 0.1.0 alone, as an upgrade with --reuse-values does', async () => {
+    const chart = chartWith({ 'values.yaml': readFileSync(new URL('values-0.1.0.yaml', import.meta.url)) });
+    const tls = { enabled: true, existingSecret: 't', clientCertificate: true };
+    const kafka = { ...KAFKA, tls, sasl: { mechanism: 'PLAIN', existingSecret: 's' } };
+    for (const values of [
+      { ...PLACES, kafka },
+      { demo: { enabled: true }, kafka },
+    ]) {
+      const { settings, drain } = await render(values, { chart });
+      assert.deepEqual(settings, (await render(values)).settings);
+      assert.deepEqual(Object.values(settings.kafka.tls), [
+        true,
+        ...['ca.crt', 'tls.crt', 'tls.key'].map((key) => `/etc/kafka-tls/${key}`),
+      ]);
+      assert.deepEqual(
+        drain.spec.containers[0].env.map(({ valueFrom }) => valueFrom.secretKeyRef.key),
+        ['password', 'username'],
+      );
+      assert.deepEqual([imageOf(drain), drain.spec.securityContext.runAsUser], ['sparkify-etl:0.1.0', 1000]);
+    }
+  });
+
+  for (const [values, complaint] of [
+    [{ input: 's3://in', kafka: KAFKA }, /missing property 'output'/],
+    [{ ...PLACES, kafka: { ...KAFKA, sasl: { mechanism: 'OAUTHBEARER' } } }, /tokenFile[^]*tokenEndpoint/],
+    [{ ...PLACES, settings: { maxRejectRatio: 'few' } }, /maxRejectRatio/],
+    [{}, /missing property 'output'[^]*missing property 'input'/],
+    [{ ...PLACES, shedule: '* * * * *' }, /'shedule' not allowed/],
+    [{ ...PLACES, settings: { parquet: { compresion: 'gzip' } } }, /'compresion' not allowed/],
+    [{ ...PLACES, output: '/tmp/lake' }, /at '\/output'/],
+    [{ ...PLACES, kafka: { enabled: true } }, /missing properties 'brokers', 'raw', 'clean'/],
+    [{ ...PLACES, kafka: { ...KAFKA, sasl: { mechanism: 'PLAIN' } } }, /kafka\/sasl\/existingSecret/],
+  ]) {
+    it(`refuses ${JSON.stringify(values)}`, () => assert.rejects(render(values), complaint));
+  }
+});

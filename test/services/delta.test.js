@@ -1,0 +1,196 @@
+import assert from 'node:assert/strict';
+import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { comparable } from '../support/comparable.js';
+import { deltaFaultSuite } from '../support/delta/fault-suite.js';
+import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/delta/nights.js';
+import { LIGHT_READERS, readWith, storageOptions } from '../support/delta/readers.js';
+import { logOf } from '../support/delta/replay.js';
+import { TABLE_KEYS } from '../support/duckdb.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { runJob } from '../support/pipeline.js';
+import { ON_DISK } from '../support/places.js';
+import { exec, ROOT, sparkifyJson, sparkifyOk, start, until } from '../support/process.js';
+import { NOON, play, sampleInput, song } from '../support/records.js';
+import { startS3 } from '../support/s3-server.js';
+import { pythonTool } from '../support/tools.js';
+
+const ODD_NAME = 'AC/DC 100%: ～😀';
+/** In the latest millisecond of its file, and of an id that a double rounds down. */
+const LAST_MS = NOON + 123;
+const ODD = {
+  'log_data/odd.json': [
+    play({ ts: LAST_MS, userId: 2n ** 62n + 1n }),
+    play({ ts: LAST_MS, artist: ODD_NAME, firstName: '～' }),
+  ],
+  'song_data/odd.json': ['～', '😀'].map((id) => song({ song_id: id, artist_id: id, artist_name: ODD_NAME })),
+};
+const LAST_ID = BigInt(LAST_MS) * 1_000_000n + 1n;
+
+/** As `[table, filter for the readers, the same as a function]`. */
+const FILTERS = [
+  ['songplays', ['songplay_id', '=', String(LAST_ID)], (row) => row.songplay_id === LAST_ID],
+  ['songplays', ['artist_name', '=', ODD_NAME], (row) => row.artist_name === ODD_NAME],
+  ['time', ['start_time', '>=', LAST_MS], (row) => row.start_time >= LAST_MS],
+  ['time', ['month', '=', 12], (row) => row.month === 12],
+  ['users', ['first_name', '=', '～'], (row) => row.first_name === '～'],
+  ['songs', ['song_id', '=', '😀'], (row) => row.song_id === '😀'],
+];
+
+describe('Delta readers', () => {
+  let s3;
+  before(async () => (s3 = await startS3()));
+  after(() => s3?.stop());
+
+  /** Writes lakes in a place, and resolves to what should be read from them, by title. */
+  async function casesIn(place) {
+    const [input, output] = [writeFiles(ODD, await sampleInput()), place.newLocation()];
+    const source = await place.upload(input);
+    const first = await plainTablesOf(input);
+    await runJob({ ...place.flags, input: source, output, formats: 'delta', 'parquet.writer': 'parquetjs-lite' });
+    for (let number = 1; number <= 11; number++) {
+      const files = { [`log_data/n${number}.json`]: [play({ ts: NOON - number, userId: 100 + number })] };
+      writeFiles(files, input);
+      await place.upload(writeFiles(files), source);
+      await runJob({ ...place.flags, input: source, output });
+    }
+    const last = await plainTablesOf(input);
+    const cases = {};
+    const add = (title, read, rows) => (cases[title] = { read, rows });
+    for (const table of Object.keys(TABLE_KEYS)) add(table, { path: `${output}/delta/${table}` }, last[table]);
+    for (const [table, where, isWanted] of FILTERS) {
+      assert.ok(last[table].some(isWanted));
+      add(
+        `${table} where ${where.join(' ')}`,
+        { path: `${output}/delta/${table}`, where },
+        last[table].filter(isWanted),
+      );
+    }
+    add('version 0', { path: `${output}/delta/songplays`, version: 0 }, first.songplays);
+
+    const pruned = tempFolder();
+    cpSync(await place.download(output), pruned, { recursive: true });
+    const log = logOf(pruned, 'songplays');
+    for (const name of readdirSync(log)) if (parseInt(name, 10) < 10) rmSync(join(log, name));
+    add('a checkpoint alone', { path: `${await place.upload(pruned)}/delta/songplays` }, last.songplays);
+
+    const empty = place.newLocation();
+    const onlyLogs = await place.upload(writeFiles({ 'log_data/a.json': [play()] }));
+    await runJob({ ...place.flags, input: onlyLogs, output: empty, formats: 'delta' });
+    add('an empty table', { path: `${empty}/delta/songs` }, []);
+    return cases;
+  }
+
+  const PLACES = {
+    disk: { getPlace: () => ON_DISK, readers: [...LIGHT_READERS, 'spark'], polledNights: 10 },
+    S3: { getPlace: () => s3, readers: LIGHT_READERS, polledNights: 2 },
+  };
+  for (const [placeName, { getPlace, readers, polledNights }] of Object.entries(PLACES)) {
+    describe(`on ${placeName}`, () => {
+      let cases, found;
+      before(async () => {
+        cases = Object.entries(await casesIn(getPlace()));
+        found = await readWith(
+          readers,
+          cases.map(([, { read }]) => read),
+          storageOptions(s3.endpoint),
+        );
+      });
+
+      for (const reader of readers) {
+        it(`${reader} reads every table, filters, an old version, a checkpoint and an empty table`, () => {
+          for (const [index, [title, { rows }]] of cases.entries()) {
+            assert.equal(found[reader][index].error, undefined, title);
+            assert.deepEqual(comparable(found[reader][index]), comparable(rows), title);
+          }
+        });
+      }
+
+      it('show a reader that polls during publishing only whole commits', async () => {
+        const place = getPlace();
+        const [input, lake] = [await place.upload(writeFiles(FIRST_NIGHT)), place.newLocation()];
+        await runJob({ ...place.flags, input, output: lake, formats: 'delta' });
+        const stop = join(tempFolder(), 'stop');
+        const keys = { songplays: 'songplay_id', users: 'user_id' };
+        const storage = place === s3 ? storageOptions(s3.endpoint) : undefined;
+        const poller = start(await pythonTool('python'), [join(ROOT, 'test/support/delta/poll_delta.py')], {
+          input: JSON.stringify({ lake, keys, stop, storage }),
+        });
+        const polls = () => poller.output.stderr.split('polled').length;
+        // Each step of publishing waits until the reader has made a whole pass, so no state goes unseen.
+        const around = async ({ method, key, args }, proceed) => {
+          const result = await proceed();
+          const isPublishing =
+            /^(create|put|move|remove)$/.test(method) &&
+            /"delta\/(songplays|users)/.test(JSON.stringify(key ?? args[0]));
+          const target = polls() + 2;
+          if (isPublishing) await until('a poll', () => polls() >= target || poller.child.exitCode !== null);
+          return result;
+        };
+        try {
+          for (let number = 1; number <= polledNights; number++) {
+            await place.upload(writeFiles(night(number)), input);
+            await runJob({ ...place.flags, input, output: lake }, { around });
+          }
+        } finally {
+          writeFileSync(stop, '');
+        }
+        const { code, stdout, stderr } = await poller;
+        assert.equal(code, 0, stderr.replaceAll('polled\n', ''));
+        const versions = Array.from({ length: polledNights + 1 }, (_, version) => [version, version + 1, version + 1]);
+        assert.deepEqual(
+          JSON.parse(stdout),
+          Object.keys(keys).flatMap((table) => versions.map((seen) => [table, ...seen])),
+        );
+      });
+    });
+  }
+
+  it("refuses deltalake's DELETE, and undoes it on request", async () => {
+    const { input, output, run } = await lakeOf(2);
+    const path = join(output, 'delta/users');
+    const script =
+      'import deltalake, sys; t = deltalake.DeltaTable(sys.argv[1]); t.delete("user_id = 39"); t.create_checkpoint()';
+    await exec(await pythonTool('python'), ['-c', script, path]);
+    await assert.rejects(run(), { exitCode: 3, message: /0+2\.json is a Delta log entry that this job did not write/ });
+    await run({}, { overwrite: true });
+    const { datafusion } = await readWith(['datafusion'], [{ path }]);
+    assert.deepEqual(comparable(datafusion[0]), comparable((await plainTablesOf(input)).users));
+  });
+
+  describe('on S3, the job', () => {
+    it('answers a query of an old commit', async () => {
+      const lake = await s3.upload((await lakeOf(3)).output);
+      const args = [
+        'query',
+        '--lake',
+        lake,
+        '--at',
+        2,
+        '--format',
+        'csv',
+        'SELECT month, count(*) AS n FROM songplays GROUP BY 1',
+      ];
+      assert.equal(await sparkifyOk(args, { env: s3.env }), 'month,n\n11,2\n');
+    });
+
+    it('writes 2,000 songs with as few requests as 12', async () => {
+      const writesFor = async (songs) => {
+        const input = await sampleInput({ songs, songsPerFile: 500 });
+        const args = ['run', '--input', input, '--output', s3.newLocation(), '--formats', 'delta', '--workers', 1];
+        // The lock's heartbeat follows the clock, so it is kept out of the counts.
+        const { requests } = await sparkifyJson([...args, '--set', 'lock.expirySeconds=100000'], { env: s3.env });
+        return requests.PutObject + (requests.CopyObject ?? 0);
+      };
+      const [few, many] = [await writesFor(12), await writesFor(2000)];
+      assert.ok(few === many && many <= 50, `${few} and ${many} writes`);
+    });
+
+    const touchesUsers = ({ method, key }) => /^(create|put)$/.test(method) && key.startsWith('delta/users/');
+    const isCandidate = (call) => touchesUsers(call) || /^(move|remove)$/.test(call.method);
+    deltaFaultSuite(
+      () => s3,
+      [{ title: 'steps of publishing', formats: 'delta', when: 'after', version: 1, isCandidate }],
+    );
+  });
+});

@@ -1,0 +1,77 @@
+import assert from 'node:assert/strict';
+import { cpSync } from 'node:fs';
+import { join } from 'node:path';
+import { generateInput } from '#src/generate/generate.js';
+import { FolderStore } from '#src/store/folder.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { historySuite } from '../support/history-suite.js';
+import { killSuite } from '../support/kill-suite.js';
+import { sparkifyJson } from '../support/process.js';
+import { checkLake, unpack, withRealData } from '../support/real-data.js';
+import { play, plays, song } from '../support/records.js';
+import { startS3 } from '../support/s3-server.js';
+
+const sum = (counts) => counts.reduce((a, b) => a + b, 0);
+
+function costOf({ requests }) {
+  const writes = Object.entries(requests).filter(([kind]) => !/^(Get|Head|List)/.test(kind));
+  return { requests: sum(Object.values(requests)), writes: sum(writes.map(([, count]) => count)) };
+}
+
+describe('nights on a real S3 server', () => {
+  let s3;
+  before(async () => (s3 = await startS3()));
+  after(() => s3?.stop());
+
+  historySuite(() => s3);
+  describe('a kill', () => killSuite(() => s3, { stride: 4 }));
+
+  /** Runs a year of logs, then a new day, then a day with 20 new songs, and holds each to its budget. */
+  async function assertBudgets(folder) {
+    const [input, output] = [await s3.upload(folder), s3.newLocation()];
+    // The lock's heartbeat follows the clock, so it is kept out of the counts.
+    const args = ['run', '--input', input, '--output', output, '--set', 'lock.expirySeconds=100000'];
+    const night = async (files) => {
+      await s3.upload(writeFiles(files), input);
+      writeFiles(files, folder);
+      const report = await sparkifyJson(args, { env: s3.env });
+      console.log(`      ${JSON.stringify(costOf(report))}`);
+      return { ...costOf(report), report };
+    };
+    const first = await night({});
+    const tableFiles = sum(Object.values(first.report.tables).map(({ files }) => files));
+    assert.ok(first.writes <= tableFiles + 300);
+
+    const day = await night({ 'log_data/2018/12/2018-12-30-events.json': plays(500, Date.UTC(2018, 11, 30)) });
+    assert.ok(day.requests <= 204 && day.writes <= 30);
+
+    const songs = Array.from({ length: 20 }, (_, index) => [
+      `song_data/new/${index}.json`,
+      [song({ song_id: `SONEW${index}`, artist_id: `ARNEW${index}`, title: `New ${index}` })],
+    ]);
+    const heard = [play({ ts: Date.UTC(2018, 11, 31), song: 'New 3' })];
+    const both = await night({ ...Object.fromEntries(songs), 'log_data/2018/12/2018-12-31-events.json': heard });
+    assert.ok(both.requests <= 800 && both.writes <= 200);
+    assert.deepEqual([both.report.files.read, both.report.tables.songplays.filesWritten], [21, 1]);
+    return output;
+  }
+
+  async function yearOfLogs(folder, shape) {
+    const store = new FolderStore(folder);
+    await generateInput(store, { seed: 1, users: 500, days: 363, startMs: Date.UTC(2018, 0, 1), ...shape }, 1);
+    return folder;
+  }
+
+  it('cost a write for each table file at first, and then what is new', async () => {
+    await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200 }));
+  });
+
+  withRealData(() =>
+    it('do so with the real songs, and give the reference tables', async () => {
+      const folder = await unpack('udacity');
+      const year = await yearOfLogs(tempFolder(), { events: 300_000, songs: 100 });
+      cpSync(join(year, 'log_data'), join(folder, 'log_data/generated'), { recursive: true });
+      await checkLake(folder, await s3.download(await assertBudgets(folder)));
+    }),
+  );
+});

@@ -1,0 +1,73 @@
+import assert from 'node:assert/strict';
+import { cpSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import { JobError } from '#src/errors/job-error.js';
+import { readLake } from '../duckdb.js';
+import { tempFolder, writeFiles } from '../files.js';
+import { runJob } from '../pipeline.js';
+import { DAY_MS, NOON, play, plays, song } from '../records.js';
+import { readDelta, snapshotOf } from './replay.js';
+
+const OLD = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2) };
+const NEW = {
+  'song_data/s.json': [song({ year: 2005, artist_location: 'Bath' })],
+  'log_data/a.json': [...plays(3), play({ ts: NOON + 20 * DAY_MS, userId: 5 })],
+};
+
+const copyOf = (folder) => {
+  const copy = tempFolder();
+  cpSync(folder, copy, { recursive: true });
+  return copy;
+};
+
+/** Runs `attempt` with a failure at each store operation that `isCandidate` picks, in turn. Resolves to their number. */
+export async function atEachFault(when, isCandidate, attempt) {
+  for (let point = 0; ; point++) {
+    let calls = 0;
+    const around = async (call, proceed) => {
+      const isDue = isCandidate(call) && calls++ === point;
+      if (isDue && when === 'before') throw new JobError('injected');
+      const result = await proceed();
+      if (isDue) throw new JobError('injected');
+      return result;
+    };
+    await attempt(around, `at operation ${point}`);
+    if (calls <= point) return point;
+  }
+}
+
+const ignoreInjected = (error) => assert.equal(error.message, 'injected');
+
+/** Each of `cases` is `{ title, formats, when, version, isCandidate }`, where the failing run writes that Delta version. */
+export function deltaFaultSuite(getPlace, cases) {
+  for (const { title, formats, when, version, isCandidate = () => true } of cases) {
+    it(`shows each table before or after a commit, with a failure ${when} ${title}`, async function () {
+      this.timeout(600_000);
+      const place = getPlace();
+      const [oldInput, newInput] = [writeFiles(OLD), writeFiles(NEW)];
+      const [oldLake, newLake] = [tempFolder(), tempFolder()];
+      for (let days = 1; days <= version; days++)
+        await runJob({ input: oldInput, output: oldLake, formats, 'delta.retainDays': days });
+      await runJob({ input: newInput, output: newLake });
+      const [old, updated] = [await readDelta(oldLake), await readLake(newLake)];
+      // With no days of history, the run also removes old files, and the entries before a checkpoint.
+      const job = { ...place.flags, input: await place.upload(newInput), 'delta.retainDays': 0 };
+      const points = await atEachFault(when, isCandidate, async (around, where) => {
+        const output = await place.upload(copyOf(oldLake));
+        await runJob({ ...job, output, 'lock.expirySeconds': 10 }, { around }).catch(ignoreInjected);
+        for (const [table, rows] of Object.entries(await readDelta(await place.download(output)))) {
+          assert.ok(
+            isDeepStrictEqual(rows, old[table]) || isDeepStrictEqual(rows, updated[table]),
+            `${table} ${where}`,
+          );
+        }
+        await runJob({ ...job, output, 'lock.expirySeconds': 1 });
+        const lake = await place.download(output);
+        assert.deepEqual(await readDelta(lake), updated, where);
+        assert.equal((await snapshotOf(lake, 'songplays')).version, version, where);
+      });
+      assert.ok(points >= 5);
+      console.log(`      ${points} fault points`);
+    });
+  }
+}

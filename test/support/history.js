@@ -1,0 +1,60 @@
+// A lake and its input over several nights, in any place.
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gunzipSync } from 'node:zlib';
+import { uncompressSync } from 'snappy';
+import { loadSettings } from '#src/config/load.js';
+import { listAll } from '#src/store/store.js';
+import { Stores } from '#src/store/stores.js';
+import { readLake, sql, quote } from './duckdb.js';
+import { filesIn, jsonLines, writeFiles } from './files.js';
+import { naiveLake } from './naive.js';
+import { eraseUsers, runJob } from './pipeline.js';
+
+export const storeAt = (place, location) => new Stores(loadSettings({ flags: place.flags }).s3).open(location);
+
+export async function startNights(place, files, flags) {
+  const job = { ...place.flags, input: await place.upload(writeFiles(files)), output: place.newLocation(), ...flags };
+  const input = await storeAt(place, job.input);
+  const nights = {
+    job,
+    run: (more, options) => runJob({ ...job, ...more }, options),
+    erase: (ids, options) => eraseUsers({ ...place.flags, output: job.output }, ids, options),
+    async write(more) {
+      for (const [path, content] of Object.entries(more))
+        await input.putFresh(path, Array.isArray(content) ? Buffer.from(jsonLines(content)) : Buffer.from(content));
+    },
+    remove: (...paths) => input.remove(paths),
+    lake: () => storeAt(place, job.output),
+    async removeFromLake(folder, matches = () => true) {
+      const lake = await nights.lake();
+      await lake.remove((await listAll(lake, folder)).map(({ key }) => key).filter(matches));
+    },
+    download: () => place.download(job.output),
+    tables: async () => readLake(await nights.download()),
+    assertHolds: async (songs, events, message) =>
+      assert.deepEqual(await nights.tables(), naiveLake(songs, events), message),
+  };
+  return nights;
+}
+
+/** The files of a lake on disk in which a pattern occurs, once all that is compressed in them is unpacked. */
+export async function filesThatMention(lake, pattern) {
+  const found = [];
+  for (const path of filesIn(lake)) if (pattern.test(await textOf(join(lake, path)))) found.push(path);
+  return found;
+}
+
+async function textOf(path) {
+  const bytes = readFileSync(path);
+  if (path.endsWith('.parquet')) {
+    const rows = await sql(`FROM read_parquet(${quote(path)}, hive_partitioning = false)`);
+    return rows.map((row) => Object.values(row).join()).join();
+  }
+  if (path.endsWith('.gz')) return gunzipSync(bytes).toString();
+  if (!path.endsWith('.spill') || bytes.length === 0) return bytes.toString();
+  const index = gunzipSync(bytes.subarray(bytes.lastIndexOf('1f8b0800', -1, 'hex'))).toString();
+  const sections = JSON.parse(index).map(({ offset, bytes: length }) => bytes.subarray(offset, offset + length));
+  return [index, ...sections.map((section) => uncompressSync(section).toString())].join();
+}

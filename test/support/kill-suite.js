@@ -1,0 +1,87 @@
+import assert from 'node:assert/strict';
+import { cpSync } from 'node:fs';
+import { JobError } from '#src/errors/job-error.js';
+import { filesIn, tempFolder } from './files.js';
+import { filesThatMention, startNights } from './history.js';
+import { DAY_MS, NOON, play, song } from './records.js';
+
+export const WRITES = ['put', 'putFresh', 'create', 'move', 'remove', 'flush'];
+
+const dayOf = (day) => [play({ ts: NOON + day * 10 * DAY_MS, song: day % 3 === 1 ? 'Late Song' : 'Harbour Light' })];
+const DAYS = Array.from({ length: 9 }, (_, day) => dayOf(day));
+const HERS = [play({ userId: '7654321', firstName: 'Evelyn' }), play({ userId: '7654321', ts: 'Evelyn' })];
+const SONGS = [song(), song({ song_id: 'SO2', title: 'Late Song', artist_id: 'AR2' })];
+
+/**
+ * Stops a run dead after each of its writes, when the input of its kept rows is gone.
+ *
+ * @param stride Tries only one in so many points, where each costs much.
+ */
+export function killSuite(getPlace, { stride = 1 } = {}) {
+  let nights, template;
+
+  before(async () => {
+    const logs = DAYS.slice(0, 8).map((records, day) => [`log_data/${day}.json`, records]);
+    const files = { 'song_data/s.json': [SONGS[0]], ...Object.fromEntries(logs), 'log_data/hers.json': HERS };
+    // Sizes that bring in every stage: merging, matching, and on S3 a shared publish.
+    const flags = { 'plan.sliceBytes': 20_000, 'plan.partitionRows': 4, 'plan.publishFiles': 4, maxRejectRatio: 1 };
+    nights = await startNights(getPlace(), files, { ...flags, missingInput: 'keep' });
+    await nights.run();
+    cpSync(await nights.download(), (template = tempFolder()), { recursive: true });
+    await nights.remove(...Object.keys(files));
+    await nights.write({ 'log_data/8.json': DAYS[8], 'song_data/late.json': [SONGS[1]] });
+  });
+
+  async function killAtEachWrite(work, check) {
+    const stages = new Set();
+    let point = 0;
+    for (let isHit = true; isHit; point += stride) {
+      const copy = tempFolder();
+      cpSync(template, copy, { recursive: true });
+      nights.job.output = await getPlace().upload(copy);
+      let writes = 0;
+      const around = async ({ method, key }, proceed) => {
+        if (key?.includes('/lock')) return proceed(); // Spares waiting for the lock to expire.
+        if (writes > point) throw new JobError('killed');
+        const result = await proceed();
+        if (WRITES.includes(method)) writes++;
+        stages.add(/\/tasks\/(\w+)-/.exec(key ?? '')?.[1]);
+        return result;
+      };
+      await work({ around }).catch((error) => assert.match(error.message, /killed/));
+      isHit = writes > point;
+      await check(`after write ${point}`);
+    }
+    console.log(`      ${point} writes`);
+    return stages;
+  }
+
+  it('loses no kept row, wherever a run is killed', async function () {
+    this.timeout(600_000);
+    const stages = await killAtEachWrite(
+      (options) => nights.run({}, options),
+      async (where) => {
+        await nights.run();
+        await nights.removeFromLake('_sparkify/spills'); // So that the tables are made from the stored rows alone.
+        await nights.run({ 'plan.partitionRows': 1000 });
+        await nights.assertHolds(SONGS, [...DAYS.flat(), HERS[0]], where);
+      },
+    );
+    for (const stage of ['map', 'rewrite', 'choose', 'reach', 'listen', 'match', 'reduce'])
+      assert.ok(stages.has(stage), stage);
+  });
+
+  it('finishes an erasure that was killed anywhere, when it is repeated', async function () {
+    this.timeout(600_000);
+    await killAtEachWrite(
+      (options) => nights.erase([7654321], options),
+      async (where) => {
+        await nights.erase([7654321]);
+        await nights.assertHolds([SONGS[0]], DAYS.slice(0, 8).flat(), where);
+        const lake = await nights.download();
+        assert.deepEqual(await filesThatMention(lake, /7654321|Evelyn/), [], where);
+        assert.ok(!filesIn(lake).some((path) => path.includes('/staging/')), where);
+      },
+    );
+  });
+}
