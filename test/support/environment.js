@@ -1,6 +1,8 @@
 // Loaded before every test: nothing may reach a real account, cluster or metadata address.
 import { devNull } from 'node:os';
 import fc from 'fast-check';
+// Makes the temporary folder in mocha's own process, before its workers start.
+import './files.js';
 
 for (const name of Object.keys(process.env)) {
   if (/^(AWS_|SPARKIFY_|KUBERNETES_|KUBECONFIG$|npm_lifecycle_event$)/.test(name)) delete process.env[name];

@@ -6,10 +6,14 @@ import { ROOT } from './process.js';
 /** Real data and a reference for it, which a clone may or may not have beside it. */
 export const SHARED = join(ROOT, '../shared');
 
-const base = mkdtempSync(join(tmpdir(), 'sparkify-test-'));
-process.on('exit', () => rmSync(base, { recursive: true, force: true, maxRetries: 5 }));
+// Mocha ends its workers before they could clean up, so the first process owns the folder and the others inherit it.
+if (!process.env.TEST_TEMP_FOLDER) {
+  const folder = mkdtempSync(join(tmpdir(), 'sparkify-test-'));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  process.env.TEST_TEMP_FOLDER = folder;
+}
 
-export const tempFolder = () => mkdtempSync(join(base, 't'));
+export const tempFolder = () => mkdtempSync(join(process.env.TEST_TEMP_FOLDER, 't'));
 
 /** Writes `{ path: content }`; an array of records becomes JSON Lines. Returns the folder. */
 export function writeFiles(files, folder = tempFolder()) {
