@@ -47,10 +47,7 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   const flagged = [...spec.settings, 's3.endpoint', 'log.stackTrace'].map((key) => ({ key, option: optionOf(key) }));
   for (const option of [...(spec.options ?? []), ...flagged.map(({ option }) => option)]) command.addOption(option);
   command.option('--config <file>', 'A JSON or JSON5 file of settings, or a dl.cfg with AWS keys.');
-  command.option('--set <key=value>', 'Any setting; may be repeated.', (pair, pairs: string[] = []) => [
-    ...pairs,
-    pair,
-  ]);
+  command.option('--set <key=value>', 'Any setting; may be repeated.', collect);
   if (spec.examples)
     command.addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  sparkify-etl ${line}`).join('\n')}`);
   return command.action(() => {
@@ -114,7 +111,7 @@ function optionOf(key: string): Option {
   const { flag, doc, expects, default: fallback, isRepeatable } = SETTINGS.get(key)!;
   const choices = expects.startsWith('one of') ? ` (${expects})` : '';
   const option = new Option(flag!, `${doc}${choices}${fallback ? ` Default: ${fallback as string}.` : ''}`);
-  return isRepeatable ? option.argParser((item, items: string[] = []) => [...items, item]) : option;
+  return isRepeatable ? option.argParser(collect) : option;
 }
 
 function splitPair(pair: string): [string, string] {
@@ -124,6 +121,9 @@ function splitPair(pair: string): [string, string] {
 }
 
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+
+/** Parses a flag that may be repeated. */
+export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
 export const JSON_OPTION = new Option('--json', 'Print the result as JSON.');
 

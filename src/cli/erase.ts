@@ -2,12 +2,12 @@ import { Option } from 'commander';
 import type { LakeErasure } from '../controller/history/erase.js';
 import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
 import { DataError, type Failure, toFailure, UsageError } from '../errors/job-error.js';
-import { FORMAT } from '../lake/own-files.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text/format.js';
 import { type Context, defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { type Account, accountOfDrain, accountOfLake, closingWords, outOfReachOf } from './erasure/closing-words.js';
 import { USER_OPTIONS, userIdsOf, type UserOptions } from './erasure/user-ids.js';
+import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
 
 interface Options extends UserOptions {
@@ -108,5 +108,5 @@ function refuseUnreadable(drain: DrainErasure | undefined): void {
 
 function printResult(result: EraseResult): void {
   const status = result.error ? 'failed' : 'succeeded';
-  print(JSON.stringify({ format: FORMAT, command: 'erase', status, ...result }, null, process.stdout.isTTY ? 2 : 0));
+  printReport({ command: 'erase', status, ...result });
 }

@@ -4,10 +4,10 @@ import { uniqueName } from '../identity/digests.js';
 import { withLock } from '../lake/lock.js';
 import { latestSnapshot } from '../lake/snapshot.js';
 import { countOf } from '../text/format.js';
-import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
+import { collect, defineCommand, JSON_OPTION, openLake, print } from './command.js';
 
 const FILE_OPTION = new Option('--file <path>', 'Where a file was, or a folder above it; may be repeated.')
-  .argParser((path, paths: string[] = []) => [...paths, path])
+  .argParser(collect)
   .makeOptionMandatory();
 
 export const forget = defineCommand<{ file: string[]; json?: boolean }>({

@@ -42,6 +42,6 @@ export async function reported<T extends RunReport | DrainReport>(
   }
 }
 
-export function printReport(report: RunReport | DrainReport): void {
+export function printReport<T extends { command: string; status: string }>(report: T): void {
   print(JSON.stringify({ format: FORMAT, ...report }, null, process.stdout.isTTY ? 2 : 0));
 }

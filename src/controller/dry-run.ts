@@ -1,6 +1,6 @@
 import { sumOf } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
-import { describeOverlaps } from '../input/discover.js';
+import { describeOverlaps, placeOf } from '../input/discover.js';
 import { CommitLog } from '../lake/commit-log.js';
 import type { Commit } from '../lake/commit.js';
 import { readForgetRequests } from '../lake/forgotten.js';
@@ -16,7 +16,7 @@ import { policyOf } from './history/policy.js';
 import { Shelves } from './history/shelves.js';
 import { summarizeFindings } from './input/findings.js';
 import { describeFiles, describeSlice, planSlices, recipesOf } from './input/plan-slices.js';
-import { checkLocations, listSources, placeOf } from './list.js';
+import { checkLocations, listSources } from './list.js';
 
 const NAMED_FILES = 100;
 

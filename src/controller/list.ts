@@ -1,21 +1,18 @@
 import { sumOf } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
-import { describeOverlaps, findSources, type Listing, listSource, type Source } from '../input/discover.js';
+import { describeOverlaps, findSources, type Listing, listSource, placeOf, type Source } from '../input/discover.js';
 import { CommitLog } from '../lake/commit-log.js';
 import type { Commit } from '../lake/commit.js';
 import { isInOwnFolders } from '../lake/own-folders.js';
 import { Listed } from '../ledger/listed.js';
 import { canonical, isWithin } from '../store/location.js';
-import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { warn } from '../telemetry/report.js';
 import { countOf } from '../text/format.js';
 import type { Run } from './context.js';
 import { outlivesInput } from './history/policy.js';
-
-export const placeOf = ({ root, key }: Pick<Source, 'root' | 'key'>): string => locate({ location: root }, key);
 
 export const whereLogsLie = (listings: readonly Listing[]): string =>
   listings

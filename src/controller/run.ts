@@ -1,5 +1,6 @@
 import { JobError } from '../errors/job-error.js';
 import { digestOf } from '../identity/digests.js';
+import { placeOf } from '../input/discover.js';
 import { CommitLog } from '../lake/commit-log.js';
 import type { Commit } from '../lake/commit.js';
 import { readErased } from '../lake/erased.js';
@@ -13,7 +14,7 @@ import { type Run, type RunOptions, tableSettingsOf } from './context.js';
 import { checkRemembered, scrubRecords } from './history/scrub.js';
 import { type Rows, updateRows } from './history/update-rows.js';
 import { checkInput } from './input/check-input.js';
-import { checkLocations, listInput, placeOf } from './list.js';
+import { checkLocations, listInput } from './list.js';
 import { sweep, type Swept } from './sweep.js';
 import { checkResult } from './tables/check-result.js';
 import { commitResult, publishResult, settleFiles } from './tables/commit-stage.js';

@@ -1,5 +1,5 @@
 import { TABLE_NAMES } from '../tables/star.js';
-import { checkpointsAmong, logFolder, versionOfKey } from './layout.js';
+import { checkpointsAmong, keysInLog, versionOfKey } from './layout.js';
 import { type DeltaTables, logVersion, readableVersions } from './versions.js';
 
 /** The data files of all versions that can still be read. */
@@ -16,7 +16,7 @@ export function retainedFiles({ history, files }: DeltaTables, nowMs: number): S
 export function expiredLogFiles({ history }: DeltaTables, keys: readonly string[], nowMs: number): string[] {
   const oldest = logVersion(history, readableVersions(history, nowMs)[0]!);
   return TABLE_NAMES.flatMap((table) => {
-    const log = keys.filter((key) => key.startsWith(`${logFolder(table)}/`));
+    const log = keysInLog(table, keys);
     const cutOff = checkpointsAmong(log).findLast((version) => version <= oldest) ?? 0;
     return log.filter((key) => (versionOfKey(key) ?? Infinity) < cutOff);
   });

@@ -12,7 +12,10 @@ export const partitionColumns = (table: Table): Column[] =>
 export const dataColumns = (table: Table): Column[] =>
   table.columns.filter((column) => !partitionColumns(table).includes(column));
 
-export const logFolder = (table: TableName): string => `${deltaFolder(table)}/_delta_log`;
+const logFolder = (table: TableName): string => `${deltaFolder(table)}/_delta_log`;
+
+export const keysInLog = (table: TableName, keys: readonly string[]): string[] =>
+  keys.filter((key) => key.startsWith(`${logFolder(table)}/`));
 
 export const isInLog = (key: string): boolean => key.includes('/_delta_log/');
 

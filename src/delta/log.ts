@@ -4,7 +4,7 @@ import { locate, type Store } from '../store/store.js';
 import { TABLES } from '../tables/star.js';
 import type { Table } from '../tables/table.js';
 import { checkpointActions, entryActions, isEntryOf } from './actions.js';
-import { checkpointKey, checkpointsAmong, entryKey, lastCheckpointKey, logFolder } from './layout.js';
+import { checkpointKey, checkpointsAmong, entryKey, keysInLog, lastCheckpointKey } from './layout.js';
 import { currentVersion, type DeltaTables, logVersion } from './versions.js';
 
 const CHECKPOINT_EVERY = 10;
@@ -36,7 +36,7 @@ export async function appendToLogs(lake: Store, tables: DeltaTables): Promise<vo
 export async function mendLogs(lake: Store, tables: DeltaTables, keys: readonly string[]): Promise<void> {
   const version = newestLogVersion(tables);
   const mend = async (table: Table): Promise<void> => {
-    const log = keys.filter((key) => key.startsWith(`${logFolder(table.name)}/`));
+    const log = keysInLog(table.name, keys);
     if (await isWhole(lake, table, log, version)) return;
     await writeEntry(lake, table, tables);
     await writeCheckpoint(lake, table, tables);

@@ -3,7 +3,7 @@ import type { Store } from '../store/store.js';
 import { TABLE_NAMES } from '../tables/star.js';
 import type { TableName } from '../tables/table.js';
 import { isEntryOf } from './actions.js';
-import { entryKey, logFolder, versionOfKey } from './layout.js';
+import { entryKey, keysInLog, versionOfKey } from './layout.js';
 import { currentVersion, type DeltaHistory, logVersion } from './versions.js';
 
 /**
@@ -18,7 +18,7 @@ export async function outsideLogFiles(
   keys: readonly string[],
 ): Promise<string[]> {
   const inTable = async (table: TableName): Promise<string[]> => {
-    const log = keys.filter((key) => key.startsWith(`${logFolder(table)}/`));
+    const log = keysInLog(table, keys);
     if (!history) return log;
     const current = currentVersion(history);
     const version = logVersion(history, current);

@@ -38,7 +38,7 @@ export interface SearchOptions {
 
 type SearchSettings = Pick<Settings, 'input' | 'output' | 'exclude' | 'read' | InputKind>;
 
-const placeOf = ({ root, key }: Pick<Place, 'root' | 'key'>): string => locate({ location: root }, key);
+export const placeOf = ({ root, key }: Pick<Place, 'root' | 'key'>): string => locate({ location: root }, key);
 
 /** Finds where songs and logs lie, and fails quickly on a place that cannot be read or a wrong `read.fields`. */
 export async function findSources(

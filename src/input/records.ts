@@ -38,7 +38,7 @@ export interface TypedReader {
 
 export const PLAY_COLUMNS = sourcedColumns(songplays);
 export const SONG_COLUMNS = sourcedColumns(songs, artists);
-const PLAY_AND_USER_COLUMNS = sourcedColumns(songplays, users);
+export const PLAY_AND_USER_COLUMNS = sourcedColumns(songplays, users);
 const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'], spellings: ['NextSong'] };
 export const INPUT_COLUMNS: readonly FieldColumn[] = [...PLAY_AND_USER_COLUMNS, PAGE, ...SONG_COLUMNS];
 

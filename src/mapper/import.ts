@@ -1,6 +1,7 @@
 import { pMapIterable } from 'p-map';
 import { ALL_KEYS, overlaps } from '../collections/ranges.js';
 import { checksumOf, uniqueName } from '../identity/digests.js';
+import { PLAY_AND_USER_COLUMNS, SONG_COLUMNS } from '../input/records.js';
 import type { TableFile } from '../lake/commit.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
 import { readTableRows, type Row } from '../parquet/read.js';
@@ -11,7 +12,7 @@ import { locate } from '../store/store.js';
 import { artists } from '../tables/artists.js';
 import { songplays } from '../tables/songplays.js';
 import { songs } from '../tables/songs.js';
-import { type Dimension, sourcedColumns, type Table, type Value } from '../tables/table.js';
+import type { Dimension, Table, Value } from '../tables/table.js';
 import { users } from '../tables/users.js';
 import { AbsentRows, type Cells, type Likeness } from './absent-rows.js';
 import { SegmentWriter, tally } from './segment-writer.js';
@@ -43,7 +44,7 @@ function cellsOf(row: Row): Cells {
 export async function importTables(at: Workplace, unit: Import): Promise<ResultOf<'import'>> {
   const shape = SHAPES[unit.table];
   const kind = unit.table === 'songplays' ? 'logs' : 'songs';
-  const columns = kind === 'logs' ? sourcedColumns(songplays, users) : sourcedColumns(songs, artists);
+  const columns = kind === 'logs' ? PLAY_AND_USER_COLUMNS : SONG_COLUMNS;
   const writer = new SegmentWriter(at, kind, columns);
   const erased = new ErasedUsers(at.settings.erased);
   const tables = new TableFiles(at);

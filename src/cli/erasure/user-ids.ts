@@ -4,6 +4,7 @@ import { explainFileError } from '../../errors/file-errors.js';
 import { UsageError } from '../../errors/job-error.js';
 import { toInt64 } from '../../input/values.js';
 import type { UserId } from '../../lake/erased.js';
+import { collect } from '../command.js';
 
 export interface UserOptions {
   user?: string[];
@@ -11,7 +12,7 @@ export interface UserOptions {
 }
 
 const repeatable = (flags: string, help: string): Option =>
-  new Option(flags, `${help}; may be repeated.`).argParser((value, earlier: string[] = []) => [...earlier, value]);
+  new Option(flags, `${help}; may be repeated.`).argParser(collect);
 
 export const USER_OPTIONS = [
   repeatable('--user <id>', 'A user to erase'),

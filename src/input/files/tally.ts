@@ -1,3 +1,4 @@
+import { groupBy } from '../../collections/groups.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
 
@@ -30,8 +31,7 @@ export class Tally {
   listed({ name }: Named): Finding[] {
     if (this.findings.length <= MAX_FINDINGS) return this.findings;
     const rest = this.findings.slice(MAX_FINDINGS);
-    const summaries = [...new Set(rest.map(({ kind }) => kind))].map((kind) => {
-      const like = rest.filter((finding) => finding.kind === kind);
+    const summaries = [...groupBy(rest, ({ kind }) => kind)].map(([kind, like]) => {
       return {
         kind,
         file: `${name}!/…`,
