@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
-import { cpSync, readFileSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { JobError } from '#src/errors/job-error.js';
 import { atEachFault } from '../support/delta/fault-suite.js';
 import { lakeOf, night, plainTablesOf } from '../support/delta/nights.js';
 import { readDelta } from '../support/delta/replay.js';
-import { filesIn, tempFolder } from '../support/files.js';
+import { copyOf, filesIn } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { assertRefused, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { NOON, play } from '../support/records.js';
@@ -31,8 +31,7 @@ async function lakeWithThem(formats) {
   rmSync(join(input, 'log_data/3.json'));
   assert.equal(filesWithThem(output).filter((path) => path.startsWith('delta/')).length, 6);
   assert.ok(filesWithThem(output).some((path) => path.includes('/staging/')));
-  const without = tempFolder();
-  cpSync(input, without, { recursive: true });
+  const without = copyOf(input);
   rmSync(join(without, 'log_data/theirs.json'));
   return { input, output, run, expected: await plainTablesOf(without) };
 }
@@ -67,8 +66,7 @@ describe('erasing a user from Delta tables', () => {
       return isCommitted && /^(create|put|move|remove)$/.test(method);
     };
     const points = await atEachFault('after', isCandidate, async (around, where) => {
-      const output = tempFolder();
-      cpSync(recorded, output, { recursive: true });
+      const output = copyOf(recorded);
       isCommitted = false;
       await runJob({ ...FLAGS, input, output }, { around }).catch((error) => assert.match(error.message, /injected/));
       await runJob({ ...FLAGS, input, output, 'lock.expirySeconds': 1 });

@@ -6,11 +6,11 @@ import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/delta/nigh
 import { entryName, logOf, readDelta, readEntry, snapshotOf } from '../support/delta/replay.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { unpacked } from '../support/formats.js';
 import { runJob } from '../support/pipeline.js';
-import { exec, ROOT, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { sparkifyJson, sparkifyOk } from '../support/process.js';
 import { NOON, play, plays, sampleInput, song } from '../support/records.js';
 
-const FORMAT_1 = join(ROOT, 'test/lake/formats/format-1.tar.gz');
 const TABLES = Object.keys(TABLE_KEYS);
 
 describe('Delta tables', () => {
@@ -125,12 +125,8 @@ describe('Delta tables', () => {
     });
 
     it('can be turned on for a lake of format 1, which an older release then refuses', async () => {
-      const folder = tempFolder();
-      await exec('tar', ['--extract', '--no-same-owner', '--file', FORMAT_1, '--directory', folder]);
-      const [input, output] = [
-        writeFiles({ 'song_data/s.json': [song()], 'log_data/e.json': plays(4) }),
-        join(folder, 'lake'),
-      ];
+      const { lake: output } = await unpacked('format-1.tar.gz');
+      const input = writeFiles({ 'song_data/s.json': [song()], 'log_data/e.json': plays(4) });
       await runJob({ input, output, formats: 'parquet,delta' });
       assert.deepEqual(await readDelta(output, 0), await plainTablesOf(input));
       assert.deepEqual(await readLake(output), await plainTablesOf(input));

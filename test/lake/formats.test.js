@@ -5,22 +5,13 @@ import { gunzipSync } from 'node:zlib';
 import { assertExactlyOnce, messages } from '../support/drained.js';
 import { readDelta } from '../support/delta/replay.js';
 import { readLake } from '../support/duckdb.js';
-import { tempFolder, writeFiles } from '../support/files.js';
+import { writeFiles } from '../support/files.js';
+import { FORMATS, unpacked } from '../support/formats.js';
 import { filesThatMention } from '../support/history.js';
 import { naiveLake } from '../support/naive.js';
 import { eraseUsers, runJob } from '../support/pipeline.js';
-import { exec, ROOT, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { sparkifyJson, sparkifyOk } from '../support/process.js';
 import { play, plays, song } from '../support/records.js';
-
-// Each archive was written by the release that brought in its format, and is never made again. It holds `lake`, whose
-// second commit (three plays and a song) is not yet moved in, and `raw` and `clean`, with two listen_events.
-const FORMATS = join(ROOT, 'test/lake/formats');
-
-async function unpacked(archive) {
-  const folder = tempFolder();
-  await exec('tar', ['--extract', '--no-same-owner', '--file', join(FORMATS, archive), '--directory', folder]);
-  return { lake: join(folder, 'lake'), raw: join(folder, 'raw'), clean: join(folder, 'clean') };
-}
 
 for (const archive of readdirSync(FORMATS)) {
   describe(`what was stored in ${archive}`, () => {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { cpSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { comparable } from '../support/comparable.js';
 import { deltaFaultSuite } from '../support/delta/fault-suite.js';
@@ -7,7 +7,7 @@ import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/delta/nigh
 import { LIGHT_READERS, readWith, storageOptions } from '../support/delta/readers.js';
 import { logOf } from '../support/delta/replay.js';
 import { TABLE_KEYS } from '../support/duckdb.js';
-import { tempFolder, writeFiles } from '../support/files.js';
+import { copyOf, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { exec, ROOT, sparkifyJson, sparkifyOk, start, until } from '../support/process.js';
@@ -68,8 +68,7 @@ describe('Delta readers', () => {
     }
     add('version 0', { path: `${output}/delta/songplays`, version: 0 }, first.songplays);
 
-    const pruned = tempFolder();
-    cpSync(await place.download(output), pruned, { recursive: true });
+    const pruned = copyOf(await place.download(output));
     const log = logOf(pruned, 'songplays');
     for (const name of readdirSync(log)) if (parseInt(name, 10) < 10) rmSync(join(log, name));
     add('a checkpoint alone', { path: `${await place.upload(pruned)}/delta/songplays` }, last.songplays);

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ROOT } from './process.js';
@@ -14,6 +14,12 @@ if (!process.env.TEST_TEMP_FOLDER) {
 }
 
 export const tempFolder = () => mkdtempSync(join(process.env.TEST_TEMP_FOLDER, 't'));
+
+export function copyOf(folder) {
+  const copy = tempFolder();
+  cpSync(folder, copy, { recursive: true });
+  return copy;
+}
 
 /** Writes `{ path: content }`; an array of records becomes JSON Lines. Returns the folder. */
 export function writeFiles(files, folder = tempFolder()) {

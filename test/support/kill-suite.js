@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import { cpSync } from 'node:fs';
 import { JobError } from '#src/errors/job-error.js';
-import { filesIn, tempFolder } from './files.js';
+import { copyOf, filesIn } from './files.js';
 import { filesThatMention, startNights } from './history.js';
 import { DAY_MS, NOON, play, song } from './records.js';
 
@@ -27,7 +26,7 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
     const flags = { 'plan.sliceBytes': 20_000, 'plan.partitionRows': 4, 'plan.publishFiles': 4, maxRejectRatio: 1 };
     nights = await startNights(getPlace(), files, { ...flags, missingInput: 'keep' });
     await nights.run();
-    cpSync(await nights.download(), (template = tempFolder()), { recursive: true });
+    template = copyOf(await nights.download());
     await nights.remove(...Object.keys(files));
     await nights.write({ 'log_data/8.json': DAYS[8], 'song_data/late.json': [SONGS[1]] });
   });
@@ -36,9 +35,7 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
     const stages = new Set();
     let point = 0;
     for (let isHit = true; isHit; point += stride) {
-      const copy = tempFolder();
-      cpSync(template, copy, { recursive: true });
-      nights.job.output = await getPlace().upload(copy);
+      nights.job.output = await getPlace().upload(copyOf(template));
       let writes = 0;
       const around = async ({ method, key }, proceed) => {
         if (key?.includes('/lock')) return proceed(); // Spares waiting for the lock to expire.

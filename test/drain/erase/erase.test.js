@@ -7,7 +7,8 @@ import { JobError } from '#src/errors/job-error.js';
 import { ArchivedError } from '#src/store/store.js';
 import { drainContext, drainJob, framed, message, readCsv, readRaw, readRejects } from '../../support/drained.js';
 import { filesIn, tempFolder, writeFiles } from '../../support/files.js';
-import { assertRefused, exec, ROOT, sparkifyJson, sparkifyOk } from '../../support/process.js';
+import { unpacked } from '../../support/formats.js';
+import { assertRefused, sparkifyJson, sparkifyOk } from '../../support/process.js';
 
 const TOPIC = 'listen_events';
 const ID = 26;
@@ -285,10 +286,8 @@ describe('sparkify-etl erase --raw --clean', () => {
   });
 
   it('erases from what the format 1 release wrote, which a drain alone leaves in format 1', async () => {
-    const folder = tempFolder();
-    const archive = join(ROOT, 'test/lake/formats/format-1.tar.gz');
-    await exec('tar', ['--extract', '--no-same-owner', '--file', archive, '--directory', folder]);
-    places = { from: tempFolder(), raw: join(folder, 'raw'), clean: join(folder, 'clean') };
+    const { raw, clean } = await unpacked('format-1.tar.gz');
+    places = { from: tempFolder(), raw, clean };
     await drain([message({ userId: 1, firstName: 'Bo' })]);
     assert.deepEqual([formatOf(places.raw), filesThatName(places, 'Ada').length], [1, 2]);
     await sparkifyOk(args('--user', 730));

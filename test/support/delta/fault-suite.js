@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { cpSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { JobError } from '#src/errors/job-error.js';
 import { readLake } from '../duckdb.js';
-import { tempFolder, writeFiles } from '../files.js';
+import { copyOf, tempFolder, writeFiles } from '../files.js';
 import { runJob } from '../pipeline.js';
 import { DAY_MS, NOON, play, plays, song } from '../records.js';
 import { readDelta, snapshotOf } from './replay.js';
@@ -12,12 +11,6 @@ const OLD = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2) };
 const NEW = {
   'song_data/s.json': [song({ year: 2005, artist_location: 'Bath' })],
   'log_data/a.json': [...plays(3), play({ ts: NOON + 20 * DAY_MS, userId: 5 })],
-};
-
-const copyOf = (folder) => {
-  const copy = tempFolder();
-  cpSync(folder, copy, { recursive: true });
-  return copy;
 };
 
 /** Runs `attempt` with a failure at each store operation that `isCandidate` picks, in turn. Resolves to their number. */
