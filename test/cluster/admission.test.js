@@ -25,7 +25,7 @@ function injectNative(pod, name, command) {
   return { op: 'add', path: '/spec/initContainers', value: [container] };
 }
 
-describe('on a cluster that changes what it admits', () => {
+describe('on a cluster that changes what it admits @long', () => {
   let webhook;
   setScene();
   afterEach(() => webhook?.stop());

@@ -14,7 +14,7 @@ const ONE_MAPPER_A_NODE = {
 
 // Only a cluster that this suite started may have a node added and killed.
 if (process.env.CLUSTER_STATE) {
-  describe('on two nodes', () => {
+  describe('on two nodes @long', () => {
     let second;
     setScene();
     before(async () => (second = await startSecondNode()));

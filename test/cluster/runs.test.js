@@ -65,7 +65,7 @@ describe('on a cluster', () => {
   });
 
   withRealData(() =>
-    it('matches the reference on the real data', async () => {
+    it('matches the reference on the real data @long', async () => {
       const folder = await unpack('udacity');
       await install({
         input: await s3.upload(folder),
@@ -79,7 +79,7 @@ describe('on a cluster', () => {
     }),
   );
 
-  it('starts a run on its schedule, and a manual run that overlaps it waits', async () => {
+  it('starts a run on its schedule, and a manual run that overlaps it waits @long', async () => {
     const gate = proxy.hold(isSpill);
     await install({ schedule: '* * * * *', suspend: false });
     const { metadata } = await until(
@@ -101,7 +101,7 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it('makes the same lake when a map pod is killed and a reduce pod evicted in mid-task', async () => {
+  it('makes the same lake when a map pod is killed and a reduce pod evicted in mid-task @long', async () => {
     await install({ worker: { retries: 1 } });
     let gate = proxy.hold(isSpill);
     await space.startRun('manual');
@@ -140,7 +140,7 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it("adopts the Jobs when the controller's pod is killed, and does no finished task again", async () => {
+  it("adopts the Jobs when the controller's pod is killed, and does no finished task again @long", async () => {
     await install();
     const gate = proxy.hold(isStagedFile);
     await space.startRun('manual');
@@ -164,7 +164,7 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it("removes the workers when the controller's Job is deleted", async () => {
+  it("removes the workers when the controller's Job is deleted @long", async () => {
     await install();
     const gate = proxy.hold(isSpill);
     await space.startRun('manual');
@@ -174,7 +174,7 @@ describe('on a cluster', () => {
     assert.deepEqual((await space.get('jobs')).items, []);
   });
 
-  it('fails with the cause when workers cannot start or run out of memory, and harms nothing', async () => {
+  it('fails with the cause when workers cannot start or run out of memory, and harms nothing @long', async () => {
     await install({ backoffLimit: 0, worker: { startTimeoutSeconds: 12, retries: 0 } });
     await space.startRun('good');
     await succeed('good');
@@ -216,7 +216,7 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it('follows an upgrade, and leaves nothing but the lake when uninstalled', async () => {
+  it('follows an upgrade, and leaves nothing but the lake when uninstalled @long', async () => {
     const everything = async () =>
       (await space.get('all,configmaps,secrets,serviceaccounts,roles,rolebindings')).items.map(
         ({ kind, metadata }) => `${kind}/${metadata.name}`,
@@ -236,7 +236,7 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it("keeps a failed Job with its workers' logs, and gives the retry a Job of its own", async () => {
+  it("keeps a failed Job with its workers' logs, and gives the retry a Job of its own @long", async () => {
     const settings = { s3: { retries: 0 }, log: { stackTrace: true } };
     await install({ settings, backoffLimit: 1, worker: { keepFailedJobs: true, retries: 0, maxTasks: 1 } });
     proxy.handler = (exchange) =>
@@ -249,7 +249,7 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it('keeps the plays of a log that has left S3, with workers that share the publishing', async () => {
+  it('keeps the plays of a log that has left S3, with workers that share the publishing @long', async () => {
     const own = await s3.upload(await s3.download(input));
     await install({ input: own, missingInput: 'keep', settings: { plan: { publishFiles: 1 } } });
     await space.startRun('first');
@@ -263,13 +263,13 @@ describe('on a cluster', () => {
     await assertLakeIsRight();
   });
 
-  it('fails helm test when the input cannot be read', async () => {
+  it('fails helm test when the input cannot be read @long', async () => {
     await install({ input: 's3://no-such-bucket/raw' });
     await assert.rejects(space.helm(['test', 'sparkify-etl']));
     assert.match(await space.kubectl(['logs', 'sparkify-etl-check']), /no-such-bucket\/raw: the bucket does not exist/);
   });
 
-  it('gives a lake from one install in demo mode, and passes helm test', async () => {
+  it('gives a lake from one install in demo mode, and passes helm test @long', async () => {
     const notes = await space.install({
       demo: {
         enabled: true,
@@ -283,7 +283,7 @@ describe('on a cluster', () => {
     assert.match(await space.helm(['test', 'sparkify-etl']), /Phase:\s+Succeeded/);
   });
 
-  it('drains Kafka over TLS and SCRAM when the drain is installed alone, tests its login and rebuilds', async () => {
+  it('drains Kafka over TLS and SCRAM when the drain is installed alone, tests its login and rebuilds @long', async () => {
     const kafka = await startKafka(cluster.hostAddress());
     try {
       for (const topic of ['page_view_events', 'listen_events', 'auth_events']) await kafka.tell('create', topic, 2);
@@ -337,7 +337,7 @@ describe('on a cluster', () => {
     }
   });
 
-  describe('the Kubernetes runner', () => {
+  describe('the Kubernetes runner @long', () => {
     let podTemplate;
     beforeEach(async () => {
       await install();
@@ -359,7 +359,7 @@ describe('on a cluster', () => {
 
   // Only a cluster that this suite started may have its API server stopped.
   if (process.env.CLUSTER_STATE) {
-    describe('with the API server away', () => {
+    describe('with the API server away @long', () => {
       it('rides out the outage', async () => {
         await install({ backoffLimit: 0 });
         const gate = proxy.hold(isSpill);

@@ -21,6 +21,7 @@ import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { assertRefused, sparkify, sparkifyJson, until } from '../support/process.js';
 import { unpack, withRealData } from '../support/real-data.js';
+import { sweep } from '../support/sweep.js';
 
 describe('sparkify-etl drain --from', () => {
   let from, raw, clean;
@@ -184,9 +185,9 @@ describe('sparkify-etl drain --from', () => {
     const values = [...messages(700), 'junk'];
     writeFiles({ listen_events: lines(values) }, from);
     const attempt = (around) => drainJob({ from, raw, clean }, { flags: { 'drain.flushBytes': 1 }, around });
-    let point = 0;
-    for (let moments = Infinity; moments >= point; point++) {
-      [raw, clean, moments] = [tempFolder(), tempFolder(), 0];
+    const points = await sweep(async (point) => {
+      [raw, clean] = [tempFolder(), tempFolder()];
+      let moments = 0;
       const around = async (_, proceed) => {
         if (moments++ === point) throw new JobError('injected');
         const result = await proceed();
@@ -196,9 +197,9 @@ describe('sparkify-etl drain --from', () => {
       await attempt(around).catch((error) => assert.equal(error.message, 'injected'));
       await attempt();
       await assertExactlyOnce(raw, clean, 'listen_events', values);
-    }
-    assert.ok(point > 50);
-    console.log(`      ${point - 1} fault points`);
+      return moments;
+    });
+    assert.ok(points >= 50);
   });
 
   it("refuses a clean location that is another raw one's, or that would lack what was drained before", async () => {

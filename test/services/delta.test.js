@@ -81,29 +81,36 @@ describe('Delta readers', () => {
   }
 
   const PLACES = {
-    disk: { getPlace: () => ON_DISK, readers: [...LIGHT_READERS, 'spark'], polledNights: 10 },
-    S3: { getPlace: () => s3, readers: LIGHT_READERS, polledNights: 2 },
+    disk: { getPlace: () => ON_DISK, polledNights: 10 },
+    S3: { getPlace: () => s3, polledNights: 2 },
   };
-  for (const [placeName, { getPlace, readers, polledNights }] of Object.entries(PLACES)) {
-    describe(`on ${placeName}`, () => {
-      let cases, found;
-      before(async () => {
-        cases = Object.entries(await casesIn(getPlace()));
-        found = await readWith(
-          readers,
-          cases.map(([, { read }]) => read),
-          storageOptions(s3.endpoint),
-        );
-      });
 
-      for (const reader of readers) {
-        it(`${reader} reads every table, filters, an old version, a checkpoint and an empty table`, () => {
-          for (const [index, [title, { rows }]] of cases.entries()) {
-            assert.equal(found[reader][index].error, undefined, title);
-            assert.deepEqual(comparable(found[reader][index]), comparable(rows), title);
-          }
-        });
-      }
+  function readerSuite(readers, getPlace) {
+    let cases, found;
+    before(async () => {
+      cases = Object.entries(await casesIn(getPlace()));
+      found = await readWith(
+        readers,
+        cases.map(([, { read }]) => read),
+        storageOptions(s3.endpoint),
+      );
+    });
+
+    for (const reader of readers) {
+      it(`${reader} reads every table, filters, an old version, a checkpoint and an empty table`, () => {
+        for (const [index, [title, { rows }]] of cases.entries()) {
+          assert.equal(found[reader][index].error, undefined, title);
+          assert.deepEqual(comparable(found[reader][index]), comparable(rows), title);
+        }
+      });
+    }
+  }
+
+  describe('on disk @long', () => readerSuite(['spark'], () => ON_DISK));
+
+  for (const [placeName, { getPlace, polledNights }] of Object.entries(PLACES)) {
+    describe(`on ${placeName}`, () => {
+      readerSuite(LIGHT_READERS, getPlace);
 
       it('show a reader that polls during publishing only whole commits', async () => {
         const place = getPlace();

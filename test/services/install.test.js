@@ -67,5 +67,5 @@ describe('installing', () => {
     await assertWorks(join(folder, filename));
   });
 
-  it('works from a git URL', () => assertWorks(`git+${pathToFileURL(repository)}`));
+  it('works from a git URL @long', () => assertWorks(`git+${pathToFileURL(repository)}`));
 });

@@ -162,8 +162,11 @@ describe('sparkify-etl drain, from a real broker', () => {
     assert.deepEqual([await readCsv(clean, topic), readRejects(raw).length], [before, values.length - 2]);
   });
 
-  for (const store of ['folders', 'S3']) {
-    it(`writes each offset once to ${store} when it is killed at random, and run twice at once`, async () => {
+  for (const [store, tag] of [
+    ['folders', ''],
+    ['S3', ' @long'],
+  ]) {
+    it(`writes each offset once to ${store} when it is killed at random, and run twice at once${tag}`, async () => {
       if (store === 'S3') [raw, clean] = [s3.newLocation(), s3.newLocation()];
       const values = messages(60_000).map((value, index) => (index % 5000 === 7 ? `junk ${index}` : value));
       await kafka.send(topic, values, { partitions: [0, 1] });
@@ -181,7 +184,7 @@ describe('sparkify-etl drain, from a real broker', () => {
     });
   }
 
-  it('rides out a restart of the broker in mid-read', async () => {
+  it('rides out a restart of the broker in mid-read @long', async () => {
     await kafka.send(topic, messages(60_000), { partitions: [0, 1] });
     const running = sparkify(args(...SMALL_FLUSHES, ...set({ 'kafka.outageSeconds': 120 })));
     await until('a first commit', () => filesIn(raw).some((path) => path.startsWith(topic)));

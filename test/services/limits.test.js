@@ -85,7 +85,7 @@ describe('under a cap on memory', () => {
     });
   }
 
-  it('refuses an archive that expands to 8 GiB', async () => {
+  it('refuses an archive that expands to 8 GiB @long', async () => {
     const bomb = Buffer.concat(Array(128).fill(gzipSync(Buffer.alloc(64 * MIB, 'x'))));
     const { code, stderr } = await capped(writeFiles({ 'log_data/bomb.json.gz': bomb }));
     assert.equal(code, 3, stderr);

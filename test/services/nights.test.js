@@ -67,7 +67,7 @@ describe('nights on a real S3 server', () => {
   });
 
   withRealData(() =>
-    it('do so with the real songs, and give the reference tables', async () => {
+    it('do so with the real songs, and give the reference tables @long', async () => {
       const folder = await unpack('udacity');
       const year = await yearOfLogs(tempFolder(), { events: 300_000, songs: 100 });
       cpSync(join(year, 'log_data'), join(folder, 'log_data/generated'), { recursive: true });

@@ -1,13 +1,12 @@
-"""Reads lakes with pandas and PySpark, on their default options, and prints what each finds. The job is on stdin."""
+"""Reads lakes with pandas or PySpark, on their default options, and prints what it finds.
+
+The argument names the reader, and the job is on stdin.
+"""
 
 import json
 import sys
 
 import pandas as pd
-from pyspark.sql import SparkSession
-
-job = json.load(sys.stdin)
-spark = SparkSession.builder.master("local[2]").config(map=job["sparkSettings"]).enableHiveSupport().getOrCreate()
 
 
 def plain(value):
@@ -34,17 +33,24 @@ def described(frame):
     return {"types": dict(frame.dtypes), "rows": rows_of(row.asDict() for row in frame.collect())}
 
 
-def with_spark(path, where=None):
+def with_spark(spark, path, where=None):
     frame = spark.read.parquet(path)
     return described(frame.where(f"{where[0]} {where[1]} '{where[2]}'") if where else frame)
 
 
-print(
-    json.dumps(
-        {
-            "pandas": [with_pandas(**read) for read in job["reads"]],
-            "spark": [with_spark(**read) for read in job["reads"]],
-            "statements": [described(spark.sql(statement))["rows"] for statement in job["statements"]],
-        }
-    )
-)
+def run_pandas(job):
+    return {"reads": [with_pandas(**read) for read in job["reads"]]}
+
+
+def run_spark(job):
+    from pyspark.sql import SparkSession
+
+    spark = SparkSession.builder.master("local[2]").config(map=job["sparkSettings"]).enableHiveSupport().getOrCreate()
+    return {
+        "reads": [with_spark(spark, **read) for read in job["reads"]],
+        "statements": [described(spark.sql(statement))["rows"] for statement in job["statements"]],
+    }
+
+
+run = {"pandas": run_pandas, "spark": run_spark}[sys.argv[1]]
+print(json.dumps(run(json.load(sys.stdin))))

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { QUESTIONS } from '#src/analytics/questions.js';
 import { comparable } from '../support/comparable.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
@@ -54,10 +54,38 @@ const TYPES = {
   },
 };
 
-describe('pandas and Spark', () => {
+const ASK_FILTERS = [
+  '--artist',
+  ODD_NAME,
+  '--place',
+  'portland',
+  '--user',
+  39,
+  '--from',
+  '2018-11-15',
+  '--to',
+  '2018-11-15',
+];
+
+/** What one reader finds for each of `reads`, and Spark for each of `statements`. */
+async function readWith(reader, job) {
+  const python = await pythonTool('python');
+  const printed = await exec(python, [join(ROOT, 'test/services/read_lakes.py'), reader], {
+    cwd: tempFolder(),
+    input: JSON.stringify(job),
+    env: {
+      TZ: 'UTC',
+      SPARK_LOCAL_IP: '127.0.0.1',
+      PYSPARK_PYTHON: python,
+      PATH: `${dirname(python)}:${process.env.PATH}`,
+    },
+  });
+  return JSON.parse(printed.trim().split('\n').at(-1));
+}
+
+describe('a plain Parquet lake', () => {
   const lakes = {};
-  const statements = [];
-  let found;
+  const reads = [];
 
   before(async () => {
     const odd = [
@@ -69,92 +97,87 @@ describe('pandas and Spark', () => {
       { 'log_data/odd.json': odd, 'song_data/odd.json': [song({ artist_name: ODD_NAME })] },
       await sampleInput(),
     );
-    const reads = [];
-    for (const [index, [name, flags]] of Object.entries(VARIANTS).entries()) {
+    for (const [name, flags] of Object.entries(VARIANTS)) {
       const output = tempFolder();
       await runJob({ input, output, ...flags });
       lakes[name] = { output, tables: await readLake(output), firstRead: reads.length };
       reads.push(...READS.map(([table, where]) => ({ path: join(output, table), where })));
-      const ddl = await sparkifyOk([
-        'ddl',
-        '--lake',
-        output,
-        '--database',
-        `lake${index}`,
-        ...(index === 0 ? [] : ['--no-projection']),
-      ]);
-      statements.push(...ddl.trim().split(/;\s*/).filter(Boolean));
-      // Spark knows no projection, so it is told of the partitions that Athena would work out.
-      if (index === 0) statements.push('MSCK REPAIR TABLE lake0.songplays', 'MSCK REPAIR TABLE lake0.time');
-      lakes[name].firstSelect = statements.length;
-      statements.push(...Object.keys(TABLE_KEYS).map((table) => `SELECT * FROM lake${index}.${table}`));
     }
-    statements.push('USE lake0');
-    for (const name of Object.keys(QUESTIONS)) statements.push(await sparkifyOk(['ask', name, '--sql', ...FILTERS]));
-    const sparkSettings = { 'spark.ui.enabled': 'false', 'spark.sql.shuffle.partitions': '2' };
-    const options = {
-      cwd: tempFolder(),
-      input: JSON.stringify({ reads, statements, sparkSettings }),
-      env: { TZ: 'UTC', SPARK_LOCAL_IP: '127.0.0.1', PYSPARK_PYTHON: await pythonTool('python') },
-    };
-    const printed = await exec(
-      'sh',
-      [
-        '-c',
-        'PATH="$(dirname "$1"):$PATH" exec "$@"',
-        'sh',
-        await pythonTool('python'),
-        join(ROOT, 'test/services/read_lakes.py'),
-      ],
-      options,
-    );
-    found = JSON.parse(printed.trim().split('\n').at(-1));
   });
-  const FILTERS = [
-    '--artist',
-    ODD_NAME,
-    '--place',
-    'portland',
-    '--user',
-    39,
-    '--from',
-    '2018-11-15',
-    '--to',
-    '2018-11-15',
-  ];
 
-  for (const name of Object.keys(VARIANTS)) {
-    for (const reader of ['pandas', 'spark']) {
+  function readerSuite(reader, getFound) {
+    for (const name of Object.keys(VARIANTS)) {
       it(`${reader} finds DuckDB's rows and the right types, with and without filters: ${name}`, () => {
         const { tables, firstRead } = lakes[name];
+        const found = getFound().reads;
         READS.forEach(([table, , passes], index) => {
           assert.deepEqual(
-            comparable(found[reader][firstRead + index].rows),
+            comparable(found[firstRead + index].rows),
             comparable(tables[table].filter(passes)),
             `${table}, read ${index}`,
           );
         });
-        const { types } = found[reader][firstRead];
+        const { types } = found[firstRead];
         assert.deepEqual({ ...types, ...TYPES[reader] }, types);
       });
     }
-
-    it(`Spark SQL runs the DDL and finds the same rows: ${name}`, () => {
-      const { tables, firstSelect } = lakes[name];
-      Object.values(tables).forEach((rows, index) =>
-        assert.deepEqual(comparable(found.statements[firstSelect + index]), comparable(rows)),
-      );
-    });
   }
 
-  it("Spark SQL gives ask's answers to ask's SQL", async () => {
-    const answers = found.statements.slice(-Object.keys(QUESTIONS).length);
-    for (const [index, name] of Object.keys(QUESTIONS).entries()) {
-      assert.equal(answers[index].length, 1);
-      assert.deepEqual(
-        answers[index],
-        JSON.parse(await sparkifyOk(['ask', name, '--lake', lakes.defaults.output, '--format', 'json', ...FILTERS])),
-      );
+  describe('in pandas', () => {
+    let found;
+    before(async () => (found = await readWith('pandas', { reads })));
+    readerSuite('pandas', () => found);
+  });
+
+  describe('in Spark @long', () => {
+    const firstSelects = {};
+    let found;
+
+    before(async () => {
+      const statements = [];
+      for (const [index, [name, { output }]] of Object.entries(lakes).entries()) {
+        const ddl = await sparkifyOk([
+          'ddl',
+          '--lake',
+          output,
+          '--database',
+          `lake${index}`,
+          ...(index === 0 ? [] : ['--no-projection']),
+        ]);
+        statements.push(...ddl.trim().split(/;\s*/).filter(Boolean));
+        // Spark knows no projection, so it is told of the partitions that Athena would work out.
+        if (index === 0) statements.push('MSCK REPAIR TABLE lake0.songplays', 'MSCK REPAIR TABLE lake0.time');
+        firstSelects[name] = statements.length;
+        statements.push(...Object.keys(TABLE_KEYS).map((table) => `SELECT * FROM lake${index}.${table}`));
+      }
+      statements.push('USE lake0');
+      for (const name of Object.keys(QUESTIONS))
+        statements.push(await sparkifyOk(['ask', name, '--sql', ...ASK_FILTERS]));
+      const sparkSettings = { 'spark.ui.enabled': 'false', 'spark.sql.shuffle.partitions': '2' };
+      found = await readWith('spark', { reads, statements, sparkSettings });
+    });
+
+    readerSuite('spark', () => found);
+
+    for (const name of Object.keys(VARIANTS)) {
+      it(`Spark SQL runs the DDL and finds the same rows: ${name}`, () => {
+        Object.values(lakes[name].tables).forEach((rows, index) =>
+          assert.deepEqual(comparable(found.statements[firstSelects[name] + index]), comparable(rows)),
+        );
+      });
     }
+
+    it("Spark SQL gives ask's answers to ask's SQL", async () => {
+      const answers = found.statements.slice(-Object.keys(QUESTIONS).length);
+      for (const [index, name] of Object.keys(QUESTIONS).entries()) {
+        assert.equal(answers[index].length, 1);
+        assert.deepEqual(
+          answers[index],
+          JSON.parse(
+            await sparkifyOk(['ask', name, '--lake', lakes.defaults.output, '--format', 'json', ...ASK_FILTERS]),
+          ),
+        );
+      }
+    });
   });
 });

@@ -6,6 +6,7 @@ import { filesIn, tableFilesIn, tempFolder, writeFiles } from './files.js';
 import { WRITES } from './kill-suite.js';
 import { runJob } from './pipeline.js';
 import { DAY_MS, NOON, play, plays, song } from './records.js';
+import { sweep } from './sweep.js';
 
 const OLD = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2) };
 const NEW = {
@@ -45,8 +46,7 @@ export function faultSuite(getPlace, { stride = 1 } = {}) {
   for (const when of ['before', 'after']) {
     it(`survives a failure ${when} each ${when === 'before' ? 'store operation' : 'write'} in turn`, async function () {
       this.timeout(600_000);
-      let point = 0;
-      for (let isHit = true; isHit; point += stride) {
+      const points = await sweep(async (point) => {
         const output = await copyOfOldLake();
         let [calls, isCommitted] = [0, false];
         const around = async ({ method, key }, proceed) => {
@@ -61,7 +61,6 @@ export function faultSuite(getPlace, { stride = 1 } = {}) {
           () => undefined,
           (error) => error,
         );
-        isHit = calls > point;
         if (error) assert.equal(error.message, 'injected');
         if (!error || !isCommitted)
           assert.deepEqual(await stateOf(output), error ? old : updated, `at operation ${point}`);
@@ -72,9 +71,9 @@ export function faultSuite(getPlace, { stride = 1 } = {}) {
           filesIn(lake).filter((path) => path.includes('/staging/')),
           [],
         );
-      }
-      assert.ok(point > 30);
-      console.log(`      ${point - stride} fault points`);
+        return calls;
+      }, stride);
+      assert.ok(points >= 30);
     });
   }
 

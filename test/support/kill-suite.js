@@ -3,6 +3,7 @@ import { JobError } from '#src/errors/job-error.js';
 import { copyOf, filesIn } from './files.js';
 import { filesThatMention, startNights } from './history.js';
 import { DAY_MS, NOON, play, song } from './records.js';
+import { sweep } from './sweep.js';
 
 export const WRITES = ['put', 'putFresh', 'create', 'move', 'remove', 'flush'];
 
@@ -33,8 +34,7 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
 
   async function killAtEachWrite(work, check) {
     const stages = new Set();
-    let point = 0;
-    for (let isHit = true; isHit; point += stride) {
+    await sweep(async (point) => {
       nights.job.output = await getPlace().upload(copyOf(template));
       let writes = 0;
       const around = async ({ method, key }, proceed) => {
@@ -46,10 +46,9 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
         return result;
       };
       await work({ around }).catch((error) => assert.match(error.message, /killed/));
-      isHit = writes > point;
       await check(`after write ${point}`);
-    }
-    console.log(`      ${point} writes`);
+      return writes;
+    }, stride);
     return stages;
   }
 

@@ -9,6 +9,7 @@ import { drainContext, drainJob, framed, message, readCsv, readRaw, readRejects 
 import { filesIn, tempFolder, writeFiles } from '../../support/files.js';
 import { unpacked } from '../../support/formats.js';
 import { assertRefused, sparkifyJson, sparkifyOk } from '../../support/process.js';
+import { sweep } from '../../support/sweep.js';
 
 const TOPIC = 'listen_events';
 const ID = 26;
@@ -259,10 +260,9 @@ describe('sparkify-etl erase --raw --clean', () => {
     await assertOnlyOthers(places);
     const expected = csvOf(places);
     // A kill leaves the same files whether it comes just after one operation or just before the next.
-    let point = 0;
-    for (let operations = Infinity; operations >= point; point++) {
+    const points = await sweep(async (point) => {
       places = copyOfDrained();
-      operations = 0;
+      let operations = 0;
       const around = (call, proceed) => {
         if (call.key?.startsWith('_sparkify/lock')) return proceed();
         return operations++ >= point ? Promise.reject(new JobError('killed')) : proceed();
@@ -272,9 +272,9 @@ describe('sparkify-etl erase --raw --clean', () => {
       if (isRemembered) assert.equal(formatOf(places.raw), 2);
       await erase({ flags });
       assert.deepEqual([csvOf(places), filesThatName(places)], [expected, []], `killed at operation ${point}`);
-    }
-    assert.ok(point > 50);
-    console.log(`      ${point - 1} fault points`);
+      return operations;
+    });
+    assert.ok(points >= 50);
   });
 
   it('refuses locations that no drain wrote, or that are swapped', async () => {

@@ -5,6 +5,7 @@ import { readLake } from '../duckdb.js';
 import { copyOf, tempFolder, writeFiles } from '../files.js';
 import { runJob } from '../pipeline.js';
 import { DAY_MS, NOON, play, plays, song } from '../records.js';
+import { sweep } from '../sweep.js';
 import { readDelta, snapshotOf } from './replay.js';
 
 const OLD = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2) };
@@ -14,8 +15,8 @@ const NEW = {
 };
 
 /** Runs `attempt` with a failure at each store operation that `isCandidate` picks, in turn. Resolves to their number. */
-export async function atEachFault(when, isCandidate, attempt) {
-  for (let point = 0; ; point++) {
+export function atEachFault(when, isCandidate, attempt) {
+  return sweep(async (point) => {
     let calls = 0;
     const around = async (call, proceed) => {
       const isDue = isCandidate(call) && calls++ === point;
@@ -25,8 +26,8 @@ export async function atEachFault(when, isCandidate, attempt) {
       return result;
     };
     await attempt(around, `at operation ${point}`);
-    if (calls <= point) return point;
-  }
+    return calls;
+  });
 }
 
 const ignoreInjected = (error) => assert.equal(error.message, 'injected');
@@ -60,7 +61,6 @@ export function deltaFaultSuite(getPlace, cases) {
         assert.equal((await snapshotOf(lake, 'songplays')).version, version, where);
       });
       assert.ok(points >= 5);
-      console.log(`      ${points} fault points`);
     });
   }
 }
