@@ -1,4 +1,4 @@
-// npm run test:cluster [-- mocha arguments]. See docs/deploying.md for running the cases on a cluster of your own.
+// npm run test:cluster [-- mocha arguments]. See docs/testing.md for running the cases on a cluster of your own.
 import '../support/environment.js';
 import { dirname, join } from 'node:path';
 import { ROOT, start } from '../support/process.js';
