@@ -1,7 +1,4 @@
-"""Reads lakes with pandas or PySpark, on their default options, and prints what it finds.
-
-The argument names the reader, and the job is on stdin.
-"""
+"""Reads lakes with pandas or PySpark, on their default options, and prints what it finds. The job is on stdin."""
 
 import json
 import sys
@@ -52,5 +49,7 @@ def run_spark(job):
     }
 
 
-run = {"pandas": run_pandas, "spark": run_spark}[sys.argv[1]]
-print(json.dumps(run(json.load(sys.stdin))))
+READERS = {"pandas": run_pandas, "spark": run_spark}
+
+given = json.load(sys.stdin)
+print(json.dumps(READERS[given["reader"]](given)))

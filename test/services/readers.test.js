@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { QUESTIONS } from '#src/analytics/questions.js';
 import { comparable } from '../support/comparable.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
-import { exec, ROOT, sparkifyOk } from '../support/process.js';
+import { sparkifyOk } from '../support/process.js';
+import { runPythonReader } from '../support/python-reader.js';
 import { play, sampleInput, song } from '../support/records.js';
-import { pythonTool } from '../support/tools.js';
 
 const ODD_NAME = "AC/DC's \\ ${x} 100%: ～😀";
 const VARIANTS = {
@@ -68,20 +68,7 @@ const ASK_FILTERS = [
 ];
 
 /** What one reader finds for each of `reads`, and Spark for each of `statements`. */
-async function readWith(reader, job) {
-  const python = await pythonTool('python');
-  const printed = await exec(python, [join(ROOT, 'test/services/read_lakes.py'), reader], {
-    cwd: tempFolder(),
-    input: JSON.stringify(job),
-    env: {
-      TZ: 'UTC',
-      SPARK_LOCAL_IP: '127.0.0.1',
-      PYSPARK_PYTHON: python,
-      PATH: `${dirname(python)}:${process.env.PATH}`,
-    },
-  });
-  return JSON.parse(printed.trim().split('\n').at(-1));
-}
+const readWith = (reader, job) => runPythonReader('test/services/read_lakes.py', { reader, ...job });
 
 describe('a plain Parquet lake', () => {
   const lakes = {};

@@ -1,9 +1,9 @@
 // Delta readers that share no code with the job: deltalake's two engines, polars, and Spark with Delta's own jars.
 import { readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { tempFolder } from '../files.js';
+import { join } from 'node:path';
 import { exec, ROOT } from '../process.js';
-import { cached, pythonTool } from '../tools.js';
+import { runPythonReader } from '../python-reader.js';
+import { cached } from '../tools.js';
 
 export const LIGHT_READERS = ['pyarrow', 'datafusion', 'polars'];
 
@@ -41,17 +41,6 @@ export const storageOptions = (endpoint) => ({
 
 /** The rows, or `{ error }`, of each `{ path, version, where }` in `reads`, by reader. */
 export async function readWith(readers, reads, storage) {
-  const python = await pythonTool('python');
   const job = { readers, reads, storage, sparkSettings: readers.includes('spark') ? await sparkSettings() : {} };
-  const printed = await exec(python, [join(ROOT, 'test/support/delta/read_delta.py')], {
-    cwd: tempFolder(),
-    input: JSON.stringify(job),
-    env: {
-      TZ: 'UTC',
-      SPARK_LOCAL_IP: '127.0.0.1',
-      PYSPARK_PYTHON: python,
-      PATH: `${dirname(python)}:${process.env.PATH}`,
-    },
-  });
-  return JSON.parse(printed.trim().split('\n').at(-1));
+  return runPythonReader('test/support/delta/read_delta.py', job);
 }
