@@ -16,7 +16,7 @@ export const run = defineCommand<Options>({
   summary: 'Turn song and log JSON into the five Parquet tables.',
   settings: [
     ...['input', 'songs', 'logs', 'output', 'workers', 'runner', 'full', 'overwrite', 'allowShrink', 'maxRejectRatio'],
-    ...['missingInput', 'formats', 'strict', 'exclude', 'read.fields'],
+    ...['missingInput', 'formats', 'strict', 'exclude', 'read.fields', 'read.recordsAt', 'read.playPages'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],
     ...['parquet.partitionColumnsInFiles', 'parquet.writer', 'lock.waitSeconds', 'metrics.pushgateway'],
   ],

@@ -1,7 +1,15 @@
-import { pattern, repeatable, text, toggle, whole } from './setting.js';
+import { itemsOf, type OneOrMore, pattern, repeatable, text, toggle, whole } from './setting.js';
 
 const SINGLE_BYTE =
   /^(windows-?125[0-8]|cp(125[0-8]|437|850|866)|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i;
+
+export const DEFAULT_PLAY_PAGE = 'NextSong';
+
+/** An empty setting, as an unset variable gives, means the default. */
+export function playPagesOf(setting: OneOrMore): string[] {
+  const pages = itemsOf(setting).map((page) => page.trim());
+  return pages.some(Boolean) ? [...new Set(pages.filter(Boolean))] : [DEFAULT_PLAY_PAGE];
+}
 
 export const LOCATION_SETTINGS = {
   input: text('', 'The location that holds song_data and log_data.', { flag: '--input <location>' }),
@@ -25,8 +33,18 @@ export const READ_SETTINGS = {
   allowUnreadable: toggle(false, 'Leave out files that are cut off or not JSON, and list them.', {
     flag: '--allow-unreadable',
   }),
-  fields: repeatable('Another name for an input field, such as userId=user.id. May be repeated.', {
-    flag: '--field <ours=theirs>',
+  fields: repeatable(
+    'Another name for an input field, such as userId=user.id; or none, as in sessionId=. May be repeated.',
+    {
+      flag: '--field <ours=theirs>',
+    },
+  ),
+  recordsAt: text('', 'Where a list of records lies inside a larger object, with dots for nesting.', {
+    flag: '--records-at <path>',
   }),
+  playPages: {
+    ...repeatable('A page whose events are plays. May be repeated.', { flag: '--play-page <value>' }),
+    default: DEFAULT_PLAY_PAGE as OneOrMore,
+  },
   maxExpansionRatio: whole(200, 1, 'Past 64 MiB, an archive may expand to this many times its size.'),
 };

@@ -1,3 +1,4 @@
+import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Column } from '../tables/table.js';
@@ -34,10 +35,17 @@ export class InputReader {
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
     const fieldMap = parseFieldMap(settings.read.fields);
-    const typed = kind === 'logs' ? playReader(fieldMap) : songReader(settings.songPartitions, fieldMap);
+    const { playPages, recordsAt } = settings.read;
+    const typed =
+      kind === 'logs' ? playReader(fieldMap, playPagesOf(playPages)) : songReader(settings.songPartitions, fieldMap);
     this.columns = typed.columns;
-    this.#typing = new TypingSink(typed, sink);
-    this.#purpose = { kind, settings: settings.read, sink: this.#typing, newCensus: () => new Census(typed) };
+    this.#typing = new TypingSink(typed, sink, recordsAt);
+    this.#purpose = {
+      kind,
+      settings: settings.read,
+      sink: this.#typing,
+      newCensus: () => new Census(typed, recordsAt),
+    };
   }
 
   async read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {

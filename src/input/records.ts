@@ -1,3 +1,4 @@
+import { DEFAULT_PLAY_PAGE } from '../config/input-settings.js';
 import { artists } from '../tables/artists.js';
 import { folderName, MAX_FOLDER_BYTES } from '../tables/folders.js';
 import { songplays } from '../tables/songplays.js';
@@ -30,6 +31,10 @@ export interface Traits {
 export interface TypedReader {
   columns: readonly Column[];
   traits: Traits;
+  /** The pages that are plays. Songs have none. */
+  playPages: readonly string[];
+  /** Whether those are other than the default. */
+  hasOwnPlayPages: boolean;
   /** Holds the record that was last read. */
   fields: RowReader;
   /** A row that holds until the next call; undefined for an event that is not a play. Throws a Fault. */
@@ -39,7 +44,7 @@ export interface TypedReader {
 export const PLAY_COLUMNS = sourcedColumns(songplays);
 export const SONG_COLUMNS = sourcedColumns(songs, artists);
 export const PLAY_AND_USER_COLUMNS = sourcedColumns(songplays, users);
-const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'], spellings: ['NextSong'] };
+const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'] };
 export const INPUT_COLUMNS: readonly FieldColumn[] = [...PLAY_AND_USER_COLUMNS, PAGE, ...SONG_COLUMNS];
 
 const EVENT_TRAITS: Traits = {
@@ -63,23 +68,24 @@ const SONG_TRAITS: Traits = {
 /** A character takes at most three bytes in a folder's name, and a column's name fewer than this leaves. */
 const SURELY_SHORT_CHARS = 64;
 
-export function playReader(fieldMap?: FieldMap): TypedReader {
+export function playReader(fieldMap: FieldMap = [], playPages: readonly string[] = [DEFAULT_PLAY_PAGE]): TypedReader {
   const columns = PLAY_AND_USER_COLUMNS;
-  const fields = new RowReader([...columns, PAGE], fieldMap);
+  const fields = new RowReader([...columns, { ...PAGE, spellings: playPages }], fieldMap, EVENT_TRAITS.unused);
   const title = columns.findIndex(({ name }) => name === 'song_title');
   const row: Value[] = columns.map(() => null);
   const read: TypedReader['read'] = (record) => {
     fields.load(record);
     const page = fields.value(columns.length);
-    if (page === null ? fields.value(title) === null : page !== 'NextSong') return undefined;
+    if (page === null ? fields.value(title) === null : !playPages.includes(page as string)) return undefined;
     fields.fill(row);
     return row;
   };
-  return { columns, traits: EVENT_TRAITS, fields, read };
+  const hasOwnPlayPages = playPages.some((page) => page !== DEFAULT_PLAY_PAGE);
+  return { columns, traits: EVENT_TRAITS, playPages, hasOwnPlayPages, fields, read };
 }
 
 export function songReader(songPartitions: string, fieldMap?: FieldMap): TypedReader {
-  const fields = new RowReader(SONG_COLUMNS, fieldMap);
+  const fields = new RowReader(SONG_COLUMNS, fieldMap, SONG_TRAITS.unused);
   const inFolders = folderColumns(songs, { songPartitions }).map((column) => SONG_COLUMNS.indexOf(column));
   const row: Value[] = SONG_COLUMNS.map(() => null);
   const read: TypedReader['read'] = (record) => {
@@ -88,7 +94,7 @@ export function songReader(songPartitions: string, fieldMap?: FieldMap): TypedRe
     for (const column of inFolders) checkFolderName(SONG_COLUMNS[column]!, row[column] as Value);
     return row;
   };
-  return { columns: SONG_COLUMNS, traits: SONG_TRAITS, fields, read };
+  return { columns: SONG_COLUMNS, traits: SONG_TRAITS, playPages: [], hasOwnPlayPages: false, fields, read };
 }
 
 function checkFolderName({ name }: Column, value: Value): void {

@@ -28,9 +28,29 @@ export class Fault extends Error {
   ) {
     super(detail);
   }
+
+  withAdvice(advice: string): Fault {
+    return new Fault(this.reason, `${this.message}; ${advice}`, `${this.summary}; ${advice}`);
+  }
 }
 
-export const TOO_LARGE = new Fault('too_large', 'the record is over 1 MiB');
+/** A field whose value is not of its type. */
+export class BadValue extends Fault {
+  readonly field: string;
+
+  /** @param found Our name for the field, the record's own key for it, and its value. */
+  constructor(found: { field: string; key: string; given: unknown }, expected: string) {
+    const { field, key, given } = found;
+    const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
+    super('bad_value', `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
+    this.field = field;
+  }
+}
+
+/** An object of over 1 MiB counts as one reject, though it may hold thousands of records. So it is also a finding. */
+export class LargeObjectFault extends Fault {}
+
+export const TOO_LARGE = new LargeObjectFault('too_large', 'the record is over 1 MiB');
 export const TOO_DEEP = new Fault('too_deep', `the record is nested over ${MAX_DEPTH} deep`);
 export const NOT_AN_OBJECT = new Fault('not_an_object', 'this is not a JSON object');
 

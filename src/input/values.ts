@@ -1,8 +1,9 @@
 // Each conversion gives null for a missing value, and undefined for one that cannot be its type.
+import { parseTime } from './times.js';
 
 const DECIMAL = /^([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([-+]?\d{1,4}))?$/i;
-const ISO_8601 =
-  /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:Z|UTC|([-+])([01]\d|2[0-3])(?::?([0-5]\d))?)?)?$/i;
+/** How Spark and pandas write a missing number as text. */
+const NOT_A_NUMBER = /^\s*nan\s*$/i;
 /** songplay_id must fit 64 bits. */
 const END_OF_TIME_MS = Date.UTC(2262, 0, 1);
 /** From here up a time is in nanoseconds, and must be handed in as the text that it was written as. */
@@ -10,6 +11,9 @@ export const SMALLEST_NANOSECONDS = 1e17;
 
 const isMissing = (value: unknown): boolean =>
   value === null || value === undefined || (typeof value === 'string' && value.trim() === '');
+
+const isMissingNumber = (value: unknown): boolean =>
+  isMissing(value) || (typeof value === 'string' && NOT_A_NUMBER.test(value));
 
 export const isPlainMilliseconds = (epoch: number): boolean =>
   epoch >= 1e11 && epoch < END_OF_TIME_MS && Number.isInteger(epoch);
@@ -25,7 +29,7 @@ export function toInt64(value: unknown): number | bigint | null | undefined {
   if (typeof value === 'number') return Number.isSafeInteger(value) ? value + 0 : undefined;
   const plain = typeof value === 'string' ? plainDigits(value) : NaN;
   if (plain >= 0) return plain;
-  if (isMissing(value)) return null;
+  if (isMissingNumber(value)) return null;
   const parts = typeof value === 'string' && value.length < 400 ? DECIMAL.exec(value.trim()) : null;
   if (!parts) return undefined;
   const [, sign = '', whole = '', fraction = '', exponent = '0'] = parts;
@@ -56,21 +60,25 @@ export function toInt32(value: unknown): number | null | undefined {
 export function toDouble(value: unknown): number | null | undefined {
   // Adding 0 turns -0 into 0, which it equals.
   if (typeof value === 'number') return Number.isFinite(value) ? value + 0 : undefined;
-  if (isMissing(value)) return null;
+  if (isMissingNumber(value)) return null;
   return typeof value === 'string' && DECIMAL.test(value.trim()) ? toDouble(Number(value)) : undefined;
 }
 
-/** Milliseconds, from ISO 8601 or from epoch seconds, milliseconds, microseconds or nanoseconds, told apart by their size. */
+/** Milliseconds, from text or from epoch seconds, milliseconds, microseconds or nanoseconds, told apart by their size. */
 export function toTimestamp(value: unknown): number | null | undefined {
   const epoch = toDouble(value);
   if (epoch === null) return null;
   let ms: number;
-  if (epoch === undefined) ms = typeof value === 'string' ? fromIso(value.trim()) : NaN;
+  if (epoch === undefined) ms = typeof value === 'string' ? (parseTime(value.trim()) ?? NaN) : NaN;
   else if (epoch < 1e11) ms = Math.floor(Math.round(epoch * 1e6) / 1000);
   else if (epoch < SMALLEST_NANOSECONDS) ms = Math.floor(epoch < 1e14 ? epoch : epoch / 1000);
   else ms = fromNanoseconds(toInt64(value));
   return ms >= 0 && ms < END_OF_TIME_MS ? ms : undefined;
 }
+
+/** Whether a value that is no timestamp is at least written as one, so that only its range or its date is at fault. */
+export const hasFormOfTime = (value: unknown): boolean =>
+  toDouble(value) !== undefined || (typeof value === 'string' && parseTime(value.trim()) !== undefined);
 
 function fromNanoseconds(nanoseconds: number | bigint | null | undefined): number {
   return nanoseconds === null || nanoseconds === undefined ? NaN : Number(BigInt(nanoseconds) / 1_000_000n);
@@ -80,16 +88,4 @@ export function toBoolean(value: unknown): 'true' | 'false' | null | undefined {
   if (isMissing(value)) return null;
   const text = typeof value === 'string' ? value.trim() : JSON.stringify(value);
   return /^(true|1)$/i.test(text) ? 'true' : /^(false|0)$/i.test(text) ? 'false' : undefined;
-}
-
-/** Date.parse would take a time without an offset as local, and 30 February as 2 March. */
-function fromIso(text: string): number {
-  const parts = ISO_8601.exec(text);
-  if (!parts) return NaN;
-  const [, year, month, day, hour = '00', minute = '00', second = '00', fraction = '', sign, hours = 0, minutes = 0] =
-    parts;
-  const utc = `${year}-${month}-${day}T${hour}:${minute}:${second}.${fraction.padEnd(3, '0').slice(0, 3)}Z`;
-  const ms = Date.parse(utc);
-  if (Number.isNaN(ms) || new Date(ms).toISOString() !== utc) return NaN;
-  return ms - (sign === '-' ? -1 : 1) * (Number(hours) * 60 + Number(minutes)) * 60_000;
 }

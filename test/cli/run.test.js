@@ -138,43 +138,41 @@ describe('sparkify-etl run', () => {
   }
 });
 
-withRealData(() =>
-  describe('the real data', () => {
-    let input, lake;
-    before(async () => {
-      [input, lake] = [await unpack('udacity'), tempFolder()];
-      assert.equal((await sparkifyJson(['run', '--input', input, '--output', lake])).plays.matched, 333);
+withRealData('the real data', () => {
+  let input, lake;
+  before(async () => {
+    [input, lake] = [await unpack('udacity'), tempFolder()];
+    assert.equal((await sparkifyJson(['run', '--input', input, '--output', lake])).plays.matched, 333);
+  });
+
+  it('gives the reference tables, row for row', async () => assert.equal(await checkLake(input, lake), REAL_COUNTS));
+
+  for (const [question, answer] of [
+    ['top-songs --limit 1', "You're The One,Dwight Yoakam,37"],
+    ['top-artists --limit 2', 'Coldplay,58 Kings Of Leon,55'],
+    ['user-top-songs --user 49 --limit 1', '2018,Revelry,Kings Of Leon,6'],
+    ['listening-time --user 15 --from 2018-11-01 --to 2018-11-07', '15,52491.3,202'],
+    ['listeners --place Francisco --artist Eminem', '1'],
+    ['levels', 'free,74,0.771 paid,22,0.229'],
+    ['genders', 'F,55,0.573 M,41,0.427'],
+  ]) {
+    it(`answers ${question}`, async () => {
+      const csv = await sparkifyOk(['ask', '--lake', lake, '--format', 'csv', ...question.split(' ')]);
+      assert.equal(csv.trim().split('\n').slice(1).join(' '), answer);
     });
+  }
 
-    it('gives the reference tables, row for row', async () => assert.equal(await checkLake(input, lake), REAL_COUNTS));
-
-    for (const [question, answer] of [
-      ['top-songs --limit 1', "You're The One,Dwight Yoakam,37"],
-      ['top-artists --limit 2', 'Coldplay,58 Kings Of Leon,55'],
-      ['user-top-songs --user 49 --limit 1', '2018,Revelry,Kings Of Leon,6'],
-      ['listening-time --user 15 --from 2018-11-01 --to 2018-11-07', '15,52491.3,202'],
-      ['listeners --place Francisco --artist Eminem', '1'],
-      ['levels', 'free,74,0.771 paid,22,0.229'],
-      ['genders', 'F,55,0.573 M,41,0.427'],
-    ]) {
-      it(`answers ${question}`, async () => {
-        const csv = await sparkifyOk(['ask', '--lake', lake, '--format', 'csv', ...question.split(' ')]);
-        assert.equal(csv.trim().split('\n').slice(1).join(' '), answer);
-      });
-    }
-
-    it('has 326 plays to repair, after which 341 match', async () => {
-      const { garbled, plays } = await sparkifyJson([
-        'run',
-        '--input',
-        input,
-        '--output',
-        tempFolder(),
-        '--repair-text',
-        '--song-partitions',
-        'year',
-      ]);
-      assert.deepEqual([garbled.plays, plays.matched], [326, 341]);
-    });
-  }),
-);
+  it('has 326 plays to repair, after which 341 match', async () => {
+    const { garbled, plays } = await sparkifyJson([
+      'run',
+      '--input',
+      input,
+      '--output',
+      tempFolder(),
+      '--repair-text',
+      '--song-partitions',
+      'year',
+    ]);
+    assert.deepEqual([garbled.plays, plays.matched], [326, 341]);
+  });
+});

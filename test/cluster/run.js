@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { ROOT, start } from '../support/process.js';
 import { CLUSTER_PROGRAMS, condaTool, debianTools, kafkaClasspath } from '../support/tools.js';
 import { SHARED, tempFolder } from '../support/files.js';
-import { withRealData } from '../support/real-data.js';
+import { HAS_REAL_DATA } from '../support/real-data.js';
 import { withCgroup } from './harness/cgroup.js';
 import { buildImages } from './harness/images.js';
 import { inNamespaces } from './harness/isolate.js';
@@ -37,7 +37,7 @@ await debianTools({
   '/usr/lib/cni/ptp': 'containernetworking-plugins',
 });
 let reference;
-withRealData(() => (reference = import(join(SHARED, 'oracle/reference.mjs')).then(({ connect }) => connect())));
+if (HAS_REAL_DATA) reference = import(join(SHARED, 'oracle/reference.mjs')).then(({ connect }) => connect());
 await reference;
 const tools = [];
 for (const program of [...CLUSTER_PROGRAMS, 'etcd', 'helm']) tools.push(dirname(await condaTool(program)));

@@ -64,7 +64,7 @@ describe('on a cluster', () => {
     console.log(`      ${report.durationMs} ms on the cluster, ${local.durationMs} ms with the local runner`);
   });
 
-  withRealData(() =>
+  withRealData('with the real data', () =>
     it('matches the reference on the real data @long', async () => {
       const folder = await unpack('udacity');
       await install({

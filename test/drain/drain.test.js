@@ -237,7 +237,7 @@ describe('sparkify-etl drain --from', () => {
     await assertRefused(args(), 3, /Found no file named after a topic/);
   });
 
-  withRealData(() =>
+  withRealData('with the real data', () =>
     it('gives the counts of the real eventsim data', async () => {
       from = await unpack('eventsim');
       for (let round = 0; round < 2; round++) await drain({});

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { parseMessage } from '#src/input/json/parse.js';
 import { jsonLines, toJson } from '../support/files.js';
 import { play, plays, song } from '../support/records.js';
-import { causesOf, readBytes } from './reading.js';
+import { readBytes } from './reading.js';
 
 const readLogs = (records, options) => readBytes('a.json', jsonLines(records), options);
 const framed = (id, body) => Buffer.concat([Buffer.of(0, 0, 0, 0, id), Buffer.from(body)]);
@@ -49,16 +49,9 @@ describe("shippers' envelopes", () => {
     });
   }
 
-  it('reads a batch that is larger than a record may be, and what follows it', async () => {
-    const many = plays(5000);
-    for (const batch of [toJson({ Records: many, next: 'x' }), toJson(cloudWatch(many), 1)]) {
-      for (const name of ['a.json', 'a.log']) {
-        const found = await readBytes(name, `${batch}\n${toJson(play({ ts: 1e12 }))}`);
-        assert.deepEqual([found.rows.length, found.rejects, found.findings], [5001, [], []]);
-      }
-    }
-    const cut = await readBytes('a.json', toJson({ Records: many }).slice(0, -2));
-    assert.deepEqual([cut.rows.length, cut.rejects.map(({ reason }) => reason)], [5000, ['broken_json']]);
+  it("reads CloudWatch's batch when it is larger than a record may be", async () => {
+    const found = await readBytes('a.log', toJson(cloudWatch(plays(5000)), 1));
+    assert.deepEqual([found.rows.length, found.rejects, found.findings], [5000, [], []]);
   });
 
   it('leaves an event alone that has a key of an envelope', async () => {
@@ -82,74 +75,6 @@ describe("shippers' envelopes", () => {
   });
 });
 
-describe('drift', () => {
-  const renamed = (from, to) => plays(3).map((record) => ({ ...without(record, from), [to]: record[from] }));
-  const hint = (keys) => `; the unknown keys are ${keys}, which --field can map`;
-  const CASES = {
-    'a renamed user': [renamed('userId', 'uid'), `missing_field a.json: no play has userId${hint('"uid"')}`],
-    'a renamed session': [renamed('sessionId', 'sid'), `missing_field a.json: no play has sessionId${hint('"sid"')}`],
-    'an emptied user beside a new key': [
-      [play({ userId: '', uid: 9 })],
-      `missing_field a.json: no play has userId${hint('"uid"')}`,
-    ],
-    'a dropped artist': [[without(play(), 'artist')], 'missing_field a.json: no play has artist'],
-    'a renamed time': [
-      renamed('ts', 'timestamp'),
-      `mostly_rejected a.json: 3 of 3 records were rejected, the first because ts is missing${hint('"timestamp"')}`,
-    ],
-    'bad plays among many other events': [
-      [play({ ts: 'secret' }), ...Array(5).fill({ page: 'Home', ts: 1e12 })],
-      'mostly_rejected a.json: 1 of 6 records was rejected, the first because ts is not a time from 1970 to 2261',
-    ],
-    'a respelt page': [
-      [...plays(3), play({ page: 'next_song' })],
-      'not_plays a.json: the page is not NextSong in 1 event that may be plays',
-    ],
-    'a renamed page': [
-      [play({ page: 'Play' })],
-      'not_plays a.json: the page is not NextSong in 1 event that may be plays',
-    ],
-    'times in 1970': [
-      [play(), play({ ts: 0 }), play({ ts: 20181101 })],
-      'early_time a.json: the time of 2 plays falls in 1970, so ts may be unset or not a time',
-    ],
-    'objects that are not events': [
-      [{ cells: [], 'a\nb': 'secret' }],
-      'not_events a.json: 1 of 1 record cannot be told to be events; their keys are "cells", "a\\nb"',
-    ],
-    'a few plays in an unknown envelope': [
-      [...plays(3), { data: play() }],
-      'not_events a.json: 1 of 4 records cannot be told to be events; their keys are "data"',
-    ],
-  };
-  for (const [name, [records, cause]] of Object.entries(CASES)) {
-    it(`names a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), [cause]));
-  }
-
-  it('names a file of songs whose title is renamed', async () => {
-    const found = await readLogs([{ ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
-    assert.deepEqual(causesOf(found), [`missing_field a.json: no song has title${hint('"name"')}`]);
-  });
-
-  it('names a file of songs without the key of an artist name, but not one where that is empty', async () => {
-    const causes = async (record) => causesOf(await readLogs([record], { kind: 'songs' }));
-    assert.deepEqual(await causes(without(song(), 'artist_name')), ['missing_field a.json: no song has artist_name']);
-    assert.deepEqual(await causes(song({ artist_name: '' })), []);
-  });
-
-  const guest = play({ userId: '', firstName: null, lastName: null, gender: null, location: null, auth: 'Logged Out' });
-  for (const [name, records] of Object.entries({
-    'only guests': [guest],
-    'no plays': [{ page: 'Home', ts: 1e12, song: null }],
-    'extra fields': [play({ experiment: 'b' })],
-    'only the main fields': [{ page: 'NextSong', ts: 1e12, userId: 8, song: 'a', artist: 'b' }],
-    'one play that lacks a field': [without(play(), 'song'), play()],
-    'a heartbeat, and one reject': [...plays(3), { alive: true }, play({ ts: null })],
-  })) {
-    it(`says nothing of a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), []));
-  }
-});
-
 describe('other names for fields', () => {
   const theirs = PLAYS.map((record) => ({
     ...without(record, 'userId', 'ts', 'page'),
@@ -169,11 +94,18 @@ describe('other names for fields', () => {
   });
 
   it('are refused when they name no field of ours', async () => {
-    for (const fields of ['uid=userId', 'userId', 'userId='])
+    for (const fields of ['uid=userId', 'userId', '='])
       await assert.rejects(readLogs(PLAYS, { flags: { 'read.fields': fields } }), {
         exitCode: 2,
         message: /OURS is one of ts, userId/,
       });
+  });
+
+  it('may be none, which leaves a field out, unless no row can do without it', async () => {
+    const records = PLAYS.map((record) => ({ ...record, sessionId: 'f47ac10b-58cc', level: 'info', plan: 'free' }));
+    const found = await readLogs(records, { flags: { 'read.fields': ['sessionId=', 'level=', 'level=plan'] } });
+    assert.deepEqual([found.rows, found.findings], [ROWS.map((row) => ({ ...row, session_id: null })), []]);
+    await assert.rejects(readLogs(PLAYS, { flags: { 'read.fields': 'ts=' } }), { exitCode: 2, message: /without ts/ });
   });
 });
 

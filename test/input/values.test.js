@@ -29,6 +29,7 @@ describe('typed values', () => {
         ['"3.9e1"', 39],
         ['""', null],
         ['NaN', null],
+        ['"NaN"', null],
         ['-0', 0],
       ],
       ...[
@@ -56,6 +57,8 @@ describe('typed values', () => {
     ],
     'duration length': [
       ['"201.5"', 201.5],
+      ['"NaN"', null],
+      ['"nan"', null],
       ['"1,5"', BAD],
       ['"Infinity"', BAD],
       ['1e999', BAD],
@@ -63,6 +66,7 @@ describe('typed values', () => {
     ],
     'song_title song': [
       ['311', '311'],
+      ['"NaN"', 'NaN'],
       ['4.60', '4.60'],
       ['12345678901234567890', '12345678901234567890'],
       ['" a "', ' a '],

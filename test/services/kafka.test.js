@@ -388,7 +388,7 @@ describe('sparkify-etl drain, from a real broker', () => {
       assertRefused(args('--brokers', kafka.secure, '--tls'), 2, /TLS to .* failed \(self.signed certificate/));
   });
 
-  withRealData(() =>
+  withRealData('with the real data', () =>
     it('gives the counts of the real eventsim data, and adds none the second time', async () => {
       const folder = await unpack('eventsim');
       for (const name of TOPICS) {

@@ -66,7 +66,7 @@ describe('nights on a real S3 server', () => {
     await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200 }));
   });
 
-  withRealData(() =>
+  withRealData('with the real data', () =>
     it('do so with the real songs, and give the reference tables @long', async () => {
       const folder = await unpack('udacity');
       const year = await yearOfLogs(tempFolder(), { events: 300_000, songs: 100 });

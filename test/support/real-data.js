@@ -3,9 +3,13 @@ import { join } from 'node:path';
 import { SHARED, tempFolder } from './files.js';
 import { exec } from './process.js';
 
-/** Defines tests only where the real data lies beside the clone. It is not the project's to ship. */
-export function withRealData(define) {
-  if (existsSync(join(SHARED, 'data'))) define();
+/** The real data is not the project's to ship, and may lie beside the clone. */
+export const HAS_REAL_DATA = existsSync(join(SHARED, 'data'));
+
+/** A suite that needs the real data. Without that, its tests are shown as pending. */
+export function withRealData(title, define) {
+  if (HAS_REAL_DATA) describe(title, define);
+  else describe.skip(`${title} (needs ../shared/data)`, define);
 }
 
 export async function unpack(name) {

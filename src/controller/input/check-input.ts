@@ -1,4 +1,5 @@
 import { sumOf } from '../../collections/counts.js';
+import { playPagesOf } from '../../config/input-settings.js';
 import { DataError } from '../../errors/job-error.js';
 import type { Listed } from '../../ledger/listed.js';
 import type { Count } from '../../ledger/segment.js';
@@ -25,7 +26,8 @@ export async function checkInput(run: Run, input: Listed, rows: Rows): Promise<v
     const advice =
       events === 0
         ? "Only JSON and the drain's raw CSV are read."
-        : 'A play has the page NextSong, or a song and no page.';
+        : `A play has the page ${playPagesOf(run.settings.read.playPages).join(' or ')}, or a song and no page. ` +
+          'Give --play-page for other pages, --field for other keys, or --records-at for records that lie in a list.';
     throw new DataError(`Found no plays in ${whereLogsLie(input.listings)} (${read}). ${advice}`);
   }
   refuseIfStrict(run, findings);

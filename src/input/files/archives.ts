@@ -20,9 +20,9 @@ export interface Member extends Entry {
 }
 
 /** The files in a tar, but for those in the other kind's folder. */
-export async function* tarMembers(chunks: Chunks, kind: InputKind): AsyncIterable<Member> {
+export async function* tarMembers(chunks: Chunks, kind: InputKind, onCutOff: () => void): AsyncIterable<Member> {
   const { tarEntries } = await import('../formats/tar.js');
-  for await (const entry of tarEntries(chunks)) {
+  for await (const entry of tarEntries(chunks, onCutOff)) {
     if ((kindOfPath(entry.path) ?? kind) === kind) yield { ...entry, claim: 'none' };
   }
 }

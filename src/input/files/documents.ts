@@ -1,7 +1,7 @@
 // A document is one run of records: a plain file, or a file that has been unpacked.
 import type { Finding } from '../../telemetry/findings.js';
 import type { Chunks } from '../formats/chunks.js';
-import { Framer, type RecordSink } from '../json/framer.js';
+import { Framer, type FramerSettings, type RecordSink } from '../json/framer.js';
 import { parseMessage } from '../json/parse.js';
 import { Fault } from '../reject.js';
 
@@ -26,14 +26,14 @@ export const NOWHERE: DocumentSink = {
 
 export interface Reading {
   sink: DocumentSink;
-  legacyEncoding: string;
+  settings: FramerSettings;
   /** Whether the bytes stop in the middle of something that is still being written. Asked at their end. */
   isUnfinished: () => boolean;
 }
 
 /** Resolves to the number of line feeds. */
-export async function readJson(chunks: Chunks, { sink, legacyEncoding, isUnfinished }: Reading): Promise<number> {
-  const framer = new Framer(sink, legacyEncoding);
+export async function readJson(chunks: Chunks, { sink, settings, isUnfinished }: Reading): Promise<number> {
+  const framer = new Framer(sink, settings);
   for await (const chunk of chunks) {
     framer.push(chunk);
     await sink.pause();
@@ -44,19 +44,19 @@ export async function readJson(chunks: Chunks, { sink, legacyEncoding, isUnfinis
 }
 
 /** For a small file of objects, which needs no decoding and cannot be unreadable. */
-export function readObjects(bytes: Buffer, sink: DocumentSink, legacyEncoding: string): void {
-  const framer = new Framer(sink, legacyEncoding);
+export function readObjects(bytes: Buffer, sink: DocumentSink, settings: FramerSettings): void {
+  const framer = new Framer(sink, settings);
   framer.push(bytes);
   framer.end();
 }
 
 /** Reads the drain's raw CSV. */
-export async function readMessages(chunks: Chunks, { sink, legacyEncoding }: Reading): Promise<void> {
+export async function readMessages(chunks: Chunks, { sink, settings }: Reading): Promise<void> {
   const { readRawCsv } = await import('../formats/raw-csv.js');
   let count = 0;
   for await (const { value, line } of readRawCsv(chunks)) {
     if (value === null) continue;
-    const record = parseMessage(value, legacyEncoding);
+    const record = parseMessage(value, settings.legacyEncoding);
     if (record instanceof Fault) sink.reject(record, value, line);
     else sink.record(record, line);
     if (++count % MESSAGES_PER_PAUSE === 0) await sink.pause();

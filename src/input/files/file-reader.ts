@@ -57,7 +57,7 @@ export class FileReader {
     const { sink, settings } = this.purpose;
     this.tally.files++;
     sink.open({ name, isPromised: true });
-    readObjects(bytes, sink, settings.legacyEncoding);
+    readObjects(bytes, sink, settings);
     this.tally.findings.push(...sink.findings());
     return true;
   }
@@ -130,13 +130,21 @@ export class FileReader {
     if (item.inside.length > MAX_LAYERS) throw tooManyLayers();
     const stream = await decode(item.read(), this.#allowance);
     const archive = archiveOf(stream.head);
-    if (archive === 'tar') return this.#readMembers(item, tarMembers(stream.chunks, this.purpose.kind));
+    if (archive === 'tar') return this.#readTar(item, stream);
     if (archive === 'zip') return this.#readZip(item, stream);
     const content = await sniff(stream, claimAfter(item.claim, stream.layers), this.purpose.newCensus);
     if (content.form !== 'other') return this.#readDocument(item, content, stream);
     // A zip may start with anything, as one that unpacks itself does.
     if (item.claim === 'zip') return this.#readMembers(item, zipMembers(this.file, this.purpose.kind, this.#allowance));
     this.tally.skip(item, content.cause);
+  }
+
+  async #readTar(item: Item, stream: Decoded): Promise<void> {
+    const onCutOff = (): void => {
+      if (this.file.hasGrown) return;
+      this.tally.note('cut_off', item, 'it stops without the blocks that end a tar, so later files may be missing');
+    };
+    await this.#readMembers(item, tarMembers(stream.chunks, this.purpose.kind, onCutOff));
   }
 
   async #readZip(item: Item, stream: Decoded): Promise<void> {
@@ -190,7 +198,7 @@ export class FileReader {
   async #parse({ name }: Item, { form, chunks, isPromised }: Document): Promise<void> {
     const { sink, settings } = this.purpose;
     const isUnfinished = (): boolean => this.file.hasGrown === true;
-    const reading = { sink, legacyEncoding: settings.legacyEncoding, isUnfinished };
+    const reading = { sink, settings, isUnfinished };
     this.tally.files++;
     sink.open({ name, isPromised });
     if (form === 'json') this.tally.lines = await readJson(chunks, reading);

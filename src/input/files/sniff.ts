@@ -1,5 +1,5 @@
 import { type Chunks, HEAD_BYTES, peek, type Peeked } from '../formats/chunks.js';
-import { foreignFormatOf, isTar } from '../formats/signatures.js';
+import { describeForeignFormat, isTar } from '../formats/signatures.js';
 import { Framer } from '../json/framer.js';
 import { OPEN_BRACE, QUOTE } from '../json/syntax.js';
 import type { Claim } from '../names.js';
@@ -26,11 +26,10 @@ export const isPlainObjects = (head: Buffer): boolean =>
 /** Judges a file by its first bytes, and closes it unless it is to be read. */
 export async function sniff(stream: Peeked, claim: Claim, newCensus: () => Census): Promise<Content> {
   const { head, chunks } = stream;
-  const foreign = foreignFormatOf(head);
-  if (foreign) {
+  const cause = describeForeignFormat(head);
+  if (cause) {
     await stream.close();
-    const cause = `it is ${foreign}, which is not read; convert it to JSON`;
-    if (claim === 'json') throw new UnreadableError(cause);
+    if (claim === 'json' || claim === 'zip') throw new UnreadableError(cause);
     return { form: 'other', cause };
   }
   const start = head.toString();
@@ -49,7 +48,7 @@ async function sample(stream: Peeked, newCensus: () => Census): Promise<Content>
     stream = await peek(stream.chunks, bytes);
     const isWhole = stream.head.length < bytes;
     const census = newCensus();
-    const framer = new Framer(census, 'latin1');
+    const framer = new Framer(census, { legacyEncoding: 'latin1', recordsAt: census.recordsAt });
     framer.push(stream.head);
     framer.stop();
     if (census.isConvincing) return { form: 'json', chunks: stream.chunks, isPromised: false };

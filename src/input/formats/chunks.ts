@@ -10,8 +10,11 @@ export interface Peeked {
   close: () => Promise<unknown>;
 }
 
+export const iteratorOf = (chunks: Chunks): AsyncIterator<Buffer> | Iterator<Buffer> =>
+  Symbol.asyncIterator in chunks ? chunks[Symbol.asyncIterator]() : chunks[Symbol.iterator]();
+
 export async function peek(source: Chunks, headBytes = HEAD_BYTES): Promise<Peeked> {
-  const iterator = Symbol.asyncIterator in source ? source[Symbol.asyncIterator]() : source[Symbol.iterator]();
+  const iterator = iteratorOf(source);
   const taken: Buffer[] = [];
   for (let bytes = 0; bytes < headBytes;) {
     const next = await iterator.next();

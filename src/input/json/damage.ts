@@ -2,6 +2,7 @@ import { type Fault, REJECT_TEXT_BYTES } from '../reject.js';
 import { CLOSE_BRACE, COMMA, isBlank, LF, OPEN_BRACE } from './syntax.js';
 
 const BOM_BYTES = [0xef, 0xbb, 0xbf];
+const STARTS_PRETTY = /^\{[ \t\r]*\n/;
 
 /**
  * A rejected stretch of input, followed to the next place where a record can start, in constant memory. It ends with
@@ -25,6 +26,14 @@ export class Damage {
     readonly line: number,
     private readonly place: { indent: number; inArray: boolean },
   ) {}
+
+  /** For damage that was noticed far into a record, whose first bytes these are. */
+  after(start: Buffer): this {
+    this.#head.push(...start.subarray(0, REJECT_TEXT_BYTES));
+    this.#isPretty = STARTS_PRETTY.test(start.toString('latin1'));
+    this.#marks = 2;
+    return this;
+  }
 
   get text(): Buffer {
     return Buffer.from(this.#head);

@@ -1,21 +1,20 @@
 import { isAscii } from 'node:buffer';
+import type { Settings } from '../../config/schema.js';
 import { Damage } from './damage.js';
+import { LargeObject, LOOKAHEAD_BYTES } from './large-object.js';
+import { endOfLine, type Ending } from './lines.js';
+import { endOfPrefix } from './prefix.js';
+import { MAX_ENVELOPES } from './record-lists.js';
 import { FRAMING_BYTES, type JsonRecord, parseRecord, startsWithBom } from './parse.js';
 import { wholeRecordIn } from './recovery.js';
-import { Fault, MAX_RECORD_BYTES, NOT_AN_OBJECT, REJECT_TEXT_BYTES, TOO_LARGE, UnreadableError } from '../reject.js';
+import { Fault, NOT_AN_OBJECT, REJECT_TEXT_BYTES, TOO_LARGE, UnreadableError } from '../reject.js';
 import * as syntax from './syntax.js';
 
 const { LF, CR, COMMA, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET, QUOTE } = syntax;
-/** The start of an envelope, up to the bracket that opens its list of records. */
-const OPENS_A_BATCH = /^\{[^{}]*?"(Records|logEvents)"\s*:\s*\[/;
-const BATCH_HEAD_BYTES = 4096;
 /** Nothing may reach across a place where a file can be cut into pieces. */
 const ENDS_AT_A_CUT = /\}\r?\n$/;
-/** Room for a cut-off record and a whole one. */
-const LONGEST_LINE_BYTES = 2 * MAX_RECORD_BYTES;
 
-/** At the end of the bytes, more may follow; or none do; or none are read, though the last record goes on. */
-type Ending = 'more' | 'final' | 'cut';
+export type FramerSettings = Pick<Settings['read'], 'legacyEncoding' | 'recordsAt'>;
 
 export interface RecordSink {
   record(record: JsonRecord, line: number): void;
@@ -23,7 +22,7 @@ export interface RecordSink {
 }
 
 /**
- * Finds the records in UTF-8 bytes: JSON Lines, objects back to back, pretty-printed, or in an array. A broken one
+ * Finds the records in UTF-8 bytes: JSON Lines, objects back to back, pretty-printed, in an array, or after a prefix. A broken one
  * costs only itself. What it finds does not depend on how the bytes are cut into chunks.
  */
 export class Framer {
@@ -39,12 +38,12 @@ export class Framer {
   #hasRecords = false;
   #isAscii = false;
   #hasPadding = false;
-  /** Where it is in an envelope that is too large for one record, and so is read item by item. */
-  #batch: 'list' | 'tail' | undefined;
+  /** The objects around this place that are too large to be records, from the outside in. */
+  readonly #large: LargeObject[] = [];
 
   constructor(
     private readonly sink: RecordSink,
-    private readonly legacyEncoding: string,
+    private readonly settings: FramerSettings,
   ) {}
 
   push(chunk: Buffer): void {
@@ -63,7 +62,7 @@ export class Framer {
   end(): void {
     this.#scan(this.#rest, 'final');
     if (this.#damage) this.#endDamage(this.#damage);
-    if (this.#batch) this.#abandonBatch();
+    this.#rejectAllLarge();
     const first = this.#firstMark ?? (this.#hasPadding ? 0 : undefined);
     if (first !== undefined && first !== OPEN_BRACE && first !== OPEN_BRACKET && !this.#hasRecords) {
       throw new UnreadableError('it is not JSON');
@@ -93,26 +92,26 @@ export class Framer {
       if (end !== undefined) this.#endDamage(this.#damage);
       return end ?? bytes.length;
     }
-    if (byte === LF) {
-      this.line++;
-      this.#indent = 0;
-      this.#atLineStart = true;
-      return at + 1;
-    }
-    if (this.#batch === 'tail') {
-      if (byte === CLOSE_BRACE) this.#batch = undefined;
-      return at + 1;
-    }
+    const large = this.#large.at(-1);
+    if (large && (!large.list || byte === CLOSE_BRACKET)) return this.#followLarge(large, bytes, at, ending);
     if (byte === OPEN_BRACE) return this.#readObject(bytes, at, ending);
-    if (syntax.isBlank(byte)) {
-      if (this.#atLineStart) this.#indent++;
-      return at + 1;
-    }
+    if (syntax.isBlank(byte)) return this.#passBlank(byte, at);
     if (ending === 'more' && at + FRAMING_BYTES + 2 > bytes.length) return undefined;
     if (startsWithBom(bytes, at)) return at + 3;
     if (byte === 0) return this.#passZeros(bytes, at);
     if (byte === QUOTE && bytes[at + 1] === OPEN_BRACE) return this.#readQuoted(bytes, at, ending);
-    return this.#passPunctuation(byte, at);
+    if (byte === COMMA || byte === CLOSE_BRACKET) return this.#passPunctuation(byte, at);
+    const end = endOfPrefix(bytes, at, ending, this.#isInArray);
+    return end === at ? this.#passPunctuation(byte, at) : end;
+  }
+
+  #passBlank(byte: number, at: number): number {
+    if (byte === LF) {
+      this.line++;
+      this.#indent = 0;
+      this.#atLineStart = true;
+    } else if (this.#atLineStart) this.#indent++;
+    return at + 1;
   }
 
   /** Passes over Schema Registry's framing, whose id can hold any byte, or over one byte of padding. */
@@ -131,14 +130,14 @@ export class Framer {
       byte === COMMA || byte === CLOSE_BRACKET || (byte === OPEN_BRACKET && this.#lastMark !== byte);
     this.#hasCommas ||= byte === COMMA && this.#lastMark === OPEN_BRACE;
     if (byte === CLOSE_BRACKET) this.#hasCommas = false;
-    if (byte === CLOSE_BRACKET && this.#batch) this.#batch = 'tail';
     this.#mark(byte);
     return isPunctuation ? at + 1 : this.#startDamage(NOT_AN_OBJECT, at);
   }
 
-  /** A line that is a record written as a JSON string. */
+  /** A line, or an item of a list, that is a record written as a JSON string. */
   #readQuoted(bytes: Buffer, start: number, ending: Ending): number | undefined {
-    const end = endOfLine(bytes, start, ending);
+    const itemEnd = this.#isInArray ? syntax.endOfString(bytes, start) : undefined;
+    const end = itemEnd ?? endOfLine(bytes, start, ending);
     if (end === undefined) return undefined;
     const fault = this.#parse(bytes, start, end);
     if (fault && ending === 'cut' && end === bytes.length) return undefined;
@@ -147,7 +146,8 @@ export class Framer {
   }
 
   #readObject(bytes: Buffer, start: number, ending: Ending): number | undefined {
-    if (this.#batch && this.#lastMark === OPEN_BRACE) this.#abandonBatch();
+    // In a list, an object with no comma before it is the next record.
+    if (this.#large.length > 0 && this.#lastMark === OPEN_BRACE) this.#rejectAllLarge();
     if (this.#atLineStart) {
       // The usual case: the line is the record, and only the parser needs to look at its bytes.
       const lineEnd = endOfLine(bytes, start, ending);
@@ -168,37 +168,72 @@ export class Framer {
     return end;
   }
 
-  /** Saves what can be saved of an object that is no record: the items of a batch, or a record that follows a cut. */
+  /** Saves what can be saved of an object that is no record: the lists in a large one, or a record that follows it. */
   #passBroken(fault: Fault, bytes: Buffer, start: number, ending: Ending): number | undefined {
     const lineEnd = endOfLine(bytes, start, ending);
     if (lineEnd === undefined) return undefined;
+    const prefixEnd = endOfPrefix(bytes, start, ending, this.#isInArray);
+    if (prefixEnd !== start) return prefixEnd;
     this.#mark(OPEN_BRACE);
-    const head = fault === TOO_LARGE && OPENS_A_BATCH.exec(bytes.toString('latin1', start, start + BATCH_HEAD_BYTES));
-    if (head) {
-      this.#batch = 'list';
-      this.#mark(OPEN_BRACKET);
-      this.line += syntax.countLineFeeds(bytes.subarray(start, start + head[0].length));
-      return start + head[0].length;
+    if (fault === TOO_LARGE && this.#large.length < MAX_ENVELOPES) {
+      const firstBytes = Buffer.from(bytes.subarray(start, start + REJECT_TEXT_BYTES));
+      this.#large.push(
+        new LargeObject({ line: this.line, indent: this.#indent, bytes: firstBytes }, this.settings.recordsAt),
+      );
+      return start;
     }
-    const offset = this.#isInArray ? undefined : wholeRecordIn(bytes.subarray(start, lineEnd), this.legacyEncoding);
+    const offset = this.#isInArray
+      ? undefined
+      : wholeRecordIn(bytes.subarray(start, lineEnd), this.settings.legacyEncoding);
     if (offset === undefined) return this.#startDamage(fault, start);
     this.sink.reject(syntax.UNCLOSED, bytes.subarray(start, start + Math.min(offset, REJECT_TEXT_BYTES)), this.line);
     return start + offset;
   }
 
-  #abandonBatch(): void {
-    this.#batch = undefined;
-    this.sink.reject(syntax.UNCLOSED, Buffer.from('{…['), this.line);
+  #followLarge(large: LargeObject, bytes: Buffer, at: number, ending: Ending): number | undefined {
+    if (ending === 'more' && at + LOOKAHEAD_BYTES > bytes.length) return undefined;
+    const byte = bytes[at]!;
+    const startsLine = this.#atLineStart && this.#indent <= large.start.indent && !large.isInArray;
+    if (byte === OPEN_BRACE && (startsLine || large.isAfterObject)) {
+      this.#rejectLarge(large);
+      return at;
+    }
+    const end = large.follow(bytes, at);
+    if (end === undefined) {
+      this.#large.pop();
+      const { line, indent } = large.start;
+      this.#damage = new Damage(large.fault, line, { indent, inArray: this.#isInArray }).after(large.rejectText);
+      return at;
+    }
+    if (syntax.isBlank(byte)) return this.#passBlank(byte, at);
+    this.#mark(large.isClosed ? OPEN_BRACE : OPEN_BRACKET);
+    if (large.isClosed && large.hasOpenedList) this.#large.pop();
+    else if (large.isClosed) this.#rejectLarge(large);
+    return end;
+  }
+
+  /** Rejects the innermost one. */
+  #rejectLarge(large: LargeObject): void {
+    this.#large.pop();
+    this.sink.reject(large.fault, large.rejectText, large.start.line);
+  }
+
+  #rejectAllLarge(): void {
+    for (const large of this.#large.toReversed()) this.#rejectLarge(large);
   }
 
   get #isInArray(): boolean {
-    return this.#firstMark === OPEN_BRACKET || this.#batch !== undefined;
+    return this.#firstMark === OPEN_BRACKET || this.#large.length > 0;
   }
 
   #parse(bytes: Buffer, start: number, end: number): Fault | undefined {
-    const record = parseRecord(bytes, start, end, this.legacyEncoding, this.#isAscii);
+    const record = parseRecord(bytes, start, end, this.settings.legacyEncoding, this.#isAscii);
     if (record instanceof Fault) return record;
     this.#hasRecords = true;
+    for (const { list } of this.#large) {
+      if (list === 'named') record.isListed = true;
+      else record.depth = (record.depth ?? 0) + 1;
+    }
     this.sink.record(record, this.line);
     return undefined;
   }
@@ -220,12 +255,4 @@ export class Framer {
     if (damage.lines > 0) this.#indent = damage.indent;
     this.#damage = undefined;
   }
-}
-
-/** Where the line ends, or where it becomes too long to matter; undefined when more bytes are needed. */
-function endOfLine(bytes: Buffer, start: number, ending: Ending): number | undefined {
-  const lineFeed = bytes.indexOf(LF, start);
-  const limit = start + LONGEST_LINE_BYTES;
-  if (lineFeed >= 0) return Math.min(lineFeed, limit);
-  return ending === 'more' && bytes.length < limit ? undefined : Math.min(bytes.length, limit);
 }

@@ -14,6 +14,8 @@ export interface JsonRecord {
   path?: readonly string[];
   /** How many envelopes it came in. */
   depth?: number;
+  /** It came from the list that `read.recordsAt` names. */
+  isListed?: boolean;
 }
 
 export const isObject = (value: unknown): value is JsonObject =>

@@ -42,6 +42,16 @@ export function endOfObject(bytes: Buffer, start: number): number | Fault | unde
   return limit - start === MAX_RECORD_BYTES ? TOO_LARGE : undefined;
 }
 
+/** Where the string that opens at `start` ends; undefined if its line, the bytes or a record's room end first. */
+export function endOfString(bytes: Buffer, start: number): number | undefined {
+  const limit = Math.min(bytes.length, start + MAX_RECORD_BYTES);
+  for (let at = start + 1; at < limit && bytes[at] !== LF; at++) {
+    if (bytes[at] === QUOTE) return at + 1;
+    if (bytes[at] === BACKSLASH && bytes[at + 1] !== LF) at++;
+  }
+  return undefined;
+}
+
 export function countLineFeeds(bytes: Buffer): number {
   let count = 0;
   for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) count++;

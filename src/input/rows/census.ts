@@ -1,8 +1,10 @@
 import type { RecordSink } from '../json/framer.js';
 import type { JsonRecord } from '../json/parse.js';
+import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
-import { openEnvelope } from './envelopes.js';
+import { openEnvelope, openNamedList } from './envelopes.js';
 import { KeyList } from './keys.js';
+import { findList } from './paths.js';
 
 /** This many records outweigh any amount of other text. Fewer may be an example in a README. */
 const PLENTY = 10;
@@ -13,8 +15,12 @@ export class Census implements RecordSink {
   #others = 0;
   #strays = 0;
   readonly #keys = new KeyList();
+  #listKeys: string[] | undefined;
 
-  constructor(private readonly typed: TypedReader) {}
+  constructor(
+    private readonly typed: TypedReader,
+    readonly recordsAt: string,
+  ) {}
 
   get isConvincing(): boolean {
     return this.#ours >= Math.min(PLENTY, Math.max(1, this.#strays));
@@ -25,20 +31,23 @@ export class Census implements RecordSink {
     const plural = `${this.typed.traits.nouns.record}s`;
     if (this.#ours > 0) return `it holds more other text than ${plural}; name it .json to have it read`;
     if (this.#others === 0) return `it holds no ${plural} in JSON`;
-    return `its objects are not ${plural}; their keys are ${this.#keys.describe()}`;
+    const advice = this.#listKeys ? `; ${adviseOnList(this.#listKeys)}` : '';
+    return `its objects are not ${plural}; their keys are ${this.#keys.describe()}${advice}`;
   }
 
   record(record: JsonRecord): void {
     if (this.#ours >= PLENTY) return;
     const { fields, traits } = this.typed;
     fields.load(record);
-    const contents = fields.countPresent(traits.anchors) === 0 ? openEnvelope(record) : undefined;
+    const mayBeEnvelope = fields.countPresent(traits.anchors) === 0;
+    const contents = openNamedList(record, this.recordsAt) ?? (mayBeEnvelope ? openEnvelope(record) : undefined);
     if (contents) {
       for (const inner of contents) if ('value' in inner) this.record(inner);
     } else if (fields.countPresent(traits.signs) >= 2) this.#ours++;
     else {
       this.#others++;
       this.#keys.add(Object.keys(record.value));
+      if (!record.isListed) this.#listKeys ??= findList(record.value);
     }
   }
 

@@ -1,41 +1,80 @@
-import { isObject, type JsonRecord, parseText } from '../json/parse.js';
+import { isObject, type JsonObject, type JsonRecord, parseText } from '../json/parse.js';
+import { prefixLength } from '../json/prefix.js';
+import { isEnvelopeKey, MAX_ENVELOPES } from '../json/record-lists.js';
 import { Fault } from '../reject.js';
+import { pathOf, valueAt } from './paths.js';
 
-/** Where shippers put the record, or a list of records: Kafka Connect, Fluent Bit, Vector, CloudWatch, AWS events. */
-const ENVELOPE_KEY = /^(payload|value|log|message|body|logEvents|records)$/i;
 /** JSON, perhaps after Schema Registry's framing. */
 const HOLDS_JSON = /^(?:\0.{4}(?=\{))?\s*(\{.*)$/s;
-const MAX_ENVELOPES = 8;
-const NOT_A_RECORD = new Fault('not_an_object', 'this item of the envelope is not a JSON object');
+const NOT_A_RECORD = new Fault('not_an_object', 'this item of the list is not a JSON object');
 
 /** Text that should have been a record. */
 export interface Broken {
   fault: Fault;
   text: string;
+  /** How many envelopes it came in. */
+  depth: number;
+}
+
+export type Contents = (JsonRecord | Broken)[];
+
+/** What the items of a list or an envelope inherit from it. */
+type Origin = Required<Pick<JsonRecord, 'text' | 'path' | 'depth' | 'isListed'>>;
+
+/** The items of the list that `read.recordsAt` names; undefined for a record without one, or that is such an item. */
+export function openNamedList(record: JsonRecord, recordsAt: string): Contents | undefined {
+  const { value, text, path = [], depth = 0, isListed } = record;
+  if (recordsAt === '' || isListed) return undefined;
+  const keys = pathOf(value, recordsAt);
+  const list = valueAt(value, keys);
+  if (!Array.isArray(list)) return undefined;
+  return openList(list, { text, path: [...path, ...keys], depth, isListed: true });
 }
 
 /** What an envelope holds; undefined for a record that is no envelope. */
-export function openEnvelope(record: JsonRecord): (JsonRecord | Broken)[] | undefined {
-  const { value, text, path = [], depth = 0 } = record;
+export function openEnvelope(record: JsonRecord): Contents | undefined {
+  const { value, text, path = [], depth = 0, isListed = false } = record;
   if (depth >= MAX_ENVELOPES) return undefined;
   // CloudWatch sends these to see whether the destination answers.
   if (value.messageType === 'CONTROL_MESSAGE') return [];
-  const open = (content: unknown, place: string[]): JsonRecord | Broken | undefined => {
-    if (isObject(content)) return { value: content, text, path: [...path, ...place], depth: depth + 1 };
-    const json = typeof content === 'string' ? HOLDS_JSON.exec(content)?.[1] : undefined;
-    if (json === undefined) return undefined;
-    const inner = parseText(json);
-    return inner instanceof Fault ? { fault: inner, text: json } : { ...inner, depth: depth + 1 };
-  };
-  for (const [key, content] of Object.entries(value)) {
-    if (!ENVELOPE_KEY.test(key)) continue;
-    if (Array.isArray(content)) {
-      const items = content.map((item, index) => open(item, [key, String(index)]));
-      if (items.length > 0 && !items.some(Boolean)) continue;
-      return items.map((item, index) => item ?? { fault: NOT_A_RECORD, text: JSON.stringify(content[index]) });
-    }
-    const inner = open(content, [key]);
-    if (inner) return [inner];
+  let contents: Contents | undefined;
+  for (const key of envelopeKeysOf(value)) {
+    const opened = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
+    if (opened) contents = contents ? [...contents, ...opened] : opened;
   }
-  return undefined;
+  return contents;
+}
+
+/** Beside a `message`, an object under `log` describes the file that was shipped, as in Filebeat. */
+function envelopeKeysOf(value: JsonObject): string[] {
+  const describesFile = isObject(value.log) && typeof value.message === 'string' && value.message.includes('{');
+  return Object.keys(value).filter((key) => isEnvelopeKey(key) && !(describesFile && key === 'log'));
+}
+
+function openContent(content: unknown, origin: Origin): Contents | undefined {
+  if (!Array.isArray(content)) {
+    const inner = openItem(content, origin);
+    return inner && [inner];
+  }
+  const items = openList(content, origin);
+  const holdsNoRecord = items.length > 0 && items.every((item) => 'fault' in item && item.fault === NOT_A_RECORD);
+  return holdsNoRecord ? undefined : items;
+}
+
+function openList(list: readonly unknown[], origin: Origin): Contents {
+  return list.map((item, index) => {
+    const inner = openItem(item, { ...origin, path: [...origin.path, String(index)] });
+    return inner ?? { fault: NOT_A_RECORD, text: JSON.stringify(item), depth: origin.depth };
+  });
+}
+
+function openItem(content: unknown, origin: Origin): JsonRecord | Broken | undefined {
+  if (isObject(content)) return { ...origin, value: content };
+  if (typeof content !== 'string') return undefined;
+  const json = HOLDS_JSON.exec(content.slice(prefixLength(content)))?.[1];
+  if (json === undefined) return undefined;
+  const inner = parseText(json);
+  if (!(inner instanceof Fault)) return { ...inner, depth: origin.depth, isListed: origin.isListed };
+  // A message that only quotes some JSON is no broken record.
+  return HOLDS_JSON.test(content) ? { fault: inner, text: json, depth: origin.depth } : undefined;
 }

@@ -3,16 +3,22 @@ import { UsageError } from '../../errors/job-error.js';
 import { INPUT_COLUMNS } from '../records.js';
 import { type FieldMap, fieldsOf, plainName } from './row-reader.js';
 
-/** Reads `read.fields`: pairs such as `userId=user.id`, in a list or with commas between them. */
+/** Reads `read.fields`: pairs such as `userId=user.id` or `sessionId=`, in a list or with commas between them. */
 export function parseFieldMap(setting: OneOrMore): FieldMap {
   const known = fieldsOf(INPUT_COLUMNS);
+  const required = fieldsOf(INPUT_COLUMNS.filter((column) => column.required));
   const pairs = itemsOf(setting).flatMap((item) => item.split(','));
   return pairs.map((pair) => {
-    const [, ours = '', theirs] = /^\s*([^=]+?)\s*=\s*(\S.*?)\s*$/s.exec(pair) ?? [];
+    const [, ours = '', theirs = ''] = /^\s*([^=]+?)\s*=\s*(.*?)\s*$/s.exec(pair) ?? [];
     const field = known.find((name) => plainName(name) === plainName(ours));
-    if (field === undefined || theirs === undefined) {
+    if (field === undefined) {
       throw new UsageError(
         `Cannot use --field ${pair}. Write OURS=THEIRS, such as userId=user.id, where OURS is one of ${known.join(', ')}.`,
+      );
+    }
+    if (theirs === '' && required.includes(field)) {
+      throw new UsageError(
+        `Cannot use --field ${pair}, as no row can do without ${field}. Name the key that holds it.`,
       );
     }
     return { field, theirs };

@@ -1,18 +1,9 @@
-import type { Column, ColumnType, Value } from '../../tables/table.js';
-import { isObject, type JsonRecord, numberAsWritten } from '../json/parse.js';
-import { Fault } from '../reject.js';
-import {
-  isPlainMilliseconds,
-  SMALLEST_NANOSECONDS,
-  toBoolean,
-  toDouble,
-  toInt32,
-  toInt64,
-  toText,
-  toTimestamp,
-} from '../values.js';
-
-type FieldType = ColumnType | 'boolean';
+import type { Column, Value } from '../../tables/table.js';
+import { type JsonRecord, numberAsWritten } from '../json/parse.js';
+import { BadValue, Fault } from '../reject.js';
+import { isPlainMilliseconds } from '../values.js';
+import { convert, expectedOf, type FieldType, needsItsDigits, respell } from './field-types.js';
+import { pathOf, valueAt } from './paths.js';
 
 export interface FieldColumn extends Pick<
   Column,
@@ -21,20 +12,12 @@ export interface FieldColumn extends Pick<
   type: FieldType;
 }
 
-/** Other names for our fields. Theirs is a key, or keys with dots between them. */
+/** Other names for our fields. Theirs is a key, or keys with dots between them; if empty, our own name is not used. */
 export type FieldMap = readonly { field: string; theirs: string }[];
 
-const TYPE_NAMES: Record<FieldType, string> = {
-  string: 'valid text',
-  int32: 'a 32-bit whole number',
-  int64: 'a 64-bit whole number',
-  double: 'a number',
-  timestamp: 'a time from 1970 to 2261',
-  boolean: 'true or false',
-};
-/** From here up, parsing may have rounded a whole number, or rounded away a fraction. */
-const SMALLEST_DOUBTFUL = 1e15;
+/** In place of a slot: a key that is known and not wanted, and one that is not known. */
 const UNWANTED = -1;
+const UNKNOWN = -2;
 
 /** What a column takes as it comes. */
 enum Usual {
@@ -65,6 +48,11 @@ export const fieldsOf = (columns: readonly FieldColumn[]): string[] => [
 export class RowReader {
   /** Changes whenever a record has other keys than the one before. */
   shape = 0;
+  /** The fields that have a value in the loaded record. See `maskOf`. */
+  fieldsWithValues = 0;
+  /** The fields whose own keys it has, with a value or not. */
+  fieldsWithKeys = 0;
+  hasUnknownKeys = false;
   readonly #fields: string[];
   readonly #slotOf: Map<string, number>;
   readonly #plans;
@@ -79,12 +67,15 @@ export class RowReader {
   #lastKeyCount = 0;
   #record: JsonRecord = { value: {}, text: '' };
 
-  constructor(columns: readonly FieldColumn[], fieldMap: FieldMap = []) {
+  /** @param unused Keys that records are known to have, and that no column takes. */
+  constructor(columns: readonly FieldColumn[], fieldMap: FieldMap = [], unused: readonly string[] = []) {
     this.#fields = fieldsOf(columns);
     this.#aliases = fieldMap
       .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), theirs, keys: theirs.split('.') }))
-      .filter(({ slot }) => slot >= 0);
+      .filter(({ slot, theirs }) => slot >= 0 && theirs !== '');
     this.#slotOf = new Map(this.#fields.map((field, slot) => [plainName(field), slot]));
+    const unusable = fieldMap.filter(({ theirs }) => theirs === '').map(({ field }) => field);
+    for (const key of [...unused, ...unusable]) this.#slotOf.set(plainName(key), UNWANTED);
     const slots = (fields: readonly string[] = []): number[] => fields.map((field) => this.#fields.indexOf(field));
     this.#plans = columns.map(({ type, from, orJoined, spellings, fallback = null, required = false }) => ({
       type,
@@ -108,17 +99,26 @@ export class RowReader {
     const lastKeys = this.#lastKeys;
     const lastSlots = this.#lastSlots;
     let position = 0;
+    let withKeys = 0;
+    let withValues = 0;
+    let hasUnknownKeys = false;
     for (const key in record) {
       if (lastKeys[position] !== key) this.#learn(key, position);
       const slot = lastSlots[position++]!;
-      if (slot === UNWANTED) continue;
+      if (slot === UNKNOWN) hasUnknownKeys = true;
+      if (slot < 0) continue;
+      withKeys |= 1 << slot;
       const value = record[key];
       if (value === null || (typeof value === 'string' && value.length === 0)) continue;
       // Of two spellings that both have a value, the usual one wins.
       if (values[slot] !== undefined && key !== this.#fields[slot]) continue;
       values[slot] = value;
       this.#keys[slot] = key;
+      withValues |= 1 << slot;
     }
+    this.fieldsWithKeys = withKeys;
+    this.fieldsWithValues = withValues;
+    this.hasUnknownKeys = hasUnknownKeys;
     if (position !== this.#lastKeyCount) this.shape++;
     this.#lastKeyCount = position;
     if (this.#aliases.length > 0) this.#loadAliases(record);
@@ -135,11 +135,21 @@ export class RowReader {
     return count;
   }
 
-  /** Whether a key at the top of a record is one of our fields, or is mapped to one. */
-  takes(key: string): boolean {
-    return (
-      this.#slotOf.has(plainName(key)) || this.#aliases.some(({ theirs, keys }) => key === theirs || key === keys[0])
-    );
+  /** The loaded record's keys that are neither our fields, nor mapped to one, nor known to be unused. */
+  get unknownKeys(): string[] {
+    return this.#lastKeys.filter((_, at) => at < this.#lastKeyCount && this.#lastSlots[at] === UNKNOWN);
+  }
+
+  /** A set of fields as a number, with one bit for each. */
+  maskOf(fields: readonly string[]): number {
+    const slots = fields.map((field) => this.#fields.indexOf(field));
+    return slots.reduce((mask, slot) => (slot < 0 ? mask : mask | (1 << slot)), 0);
+  }
+
+  /** False for a field that no column takes, or that the input is said to have no usable value for. */
+  isInUse(field: string): boolean {
+    const slot = this.#fields.indexOf(field);
+    return slot >= 0 && (this.#slotOf.get(plainName(field)) === slot || this.#aliases.some((to) => to.slot === slot));
   }
 
   /** One column of the loaded record. Throws a Fault. */
@@ -166,7 +176,9 @@ export class RowReader {
   #learn(key: string, position: number): void {
     this.shape++;
     this.#lastKeys[position] = key;
-    this.#lastSlots[position] = this.#slotOf.get(plainName(key)) ?? UNWANTED;
+    const slot = this.#slotOf.get(plainName(key));
+    const isMapped = slot === undefined && this.#aliases.some(({ theirs, keys }) => key === theirs || key === keys[0]);
+    this.#lastSlots[position] = slot ?? (isMapped ? UNWANTED : UNKNOWN);
   }
 
   #unusualValue(column: number): Value {
@@ -186,15 +198,13 @@ export class RowReader {
   #loadAliases(record: JsonRecord['value']): void {
     this.#paths.clear();
     for (const { slot, theirs, keys } of this.#aliases) {
-      const path = Object.hasOwn(record, theirs) ? [theirs] : keys;
-      const value = path.reduce<unknown>(
-        (at, key) => (isObject(at) && Object.hasOwn(at, key) ? at[key] : null),
-        record,
-      );
+      const path = pathOf(record, theirs, keys);
+      const value = valueAt(record, path);
       if (value === null || value === '' || this.#paths.has(slot)) continue;
       this.#values[slot] = value;
       this.#keys[slot] = theirs;
       this.#paths.set(slot, path);
+      this.fieldsWithValues |= 1 << slot;
     }
   }
 
@@ -204,39 +214,8 @@ export class RowReader {
     if (typeof given === 'number' && needsItsDigits(given, type)) {
       given = numberAsWritten(this.#record, this.#paths.get(slot) ?? [this.#keys[slot]!]);
     }
-    const value = type === 'string' ? toText(given) : convert(given, type);
+    const value = convert(given, type);
     if (value !== undefined) return value;
-    const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
-    throw new Fault(
-      'bad_value',
-      `${this.#keys[slot]} is ${shown}, not ${TYPE_NAMES[type]}`,
-      `${this.#fields[slot]} is not ${TYPE_NAMES[type]}`,
-    );
+    throw new BadValue({ field: this.#fields[slot]!, key: this.#keys[slot]!, given }, expectedOf(type, given));
   }
-}
-
-function needsItsDigits(number: number, type: FieldType): boolean {
-  if (type === 'timestamp') return number >= SMALLEST_NANOSECONDS;
-  return type === 'string' || (type === 'int64' && Math.abs(number) >= SMALLEST_DOUBTFUL);
-}
-
-function convert(given: unknown, type: Exclude<FieldType, 'string'>): Value | undefined {
-  switch (type) {
-    case 'int64':
-      return toInt64(given);
-    case 'int32':
-      return toInt32(given);
-    case 'double':
-      return toDouble(given);
-    case 'timestamp':
-      return toTimestamp(given);
-    case 'boolean':
-      return toBoolean(given);
-  }
-}
-
-function respell(text: string, spellings: readonly string[]): string | null {
-  for (const spelling of spellings) if (spelling === text) return spelling;
-  const plain = text.trim().toLowerCase();
-  return plain === '' ? null : (spellings.find((spelling) => spelling.toLowerCase() === plain) ?? text);
 }

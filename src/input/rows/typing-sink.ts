@@ -1,11 +1,13 @@
 import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
+import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
 import type { DocumentSink } from '../files/documents.js';
 import type { JsonRecord } from '../json/parse.js';
+import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
-import { Fault } from '../reject.js';
-import { Drift, type Watch, watchOf } from './drift.js';
-import { openEnvelope } from './envelopes.js';
+import { BadValue, Fault } from '../reject.js';
+import { type Contents, openEnvelope, openNamedList } from './envelopes.js';
+import { findList } from './paths.js';
 
 export interface RowSink {
   /** The row holds until the call returns. */
@@ -21,21 +23,22 @@ export interface RowSink {
 export class TypingSink implements DocumentSink {
   /** See FileOutcome. */
   excused = 0;
-  readonly #watch: Watch;
+  readonly #driftRules: DriftRules;
   #drift: Drift;
   #document = { name: '', isPromised: true };
 
   constructor(
     private readonly typed: TypedReader,
     private readonly sink: RowSink,
+    private readonly recordsAt: string,
   ) {
-    this.#watch = watchOf(typed);
-    this.#drift = new Drift(this.#watch);
+    this.#driftRules = driftRulesOf(typed);
+    this.#drift = new Drift(this.#driftRules);
   }
 
   open(document: { name: string; isPromised: boolean }): void {
     this.#document = document;
-    this.#drift = new Drift(this.#watch);
+    this.#drift = new Drift(this.#driftRules);
   }
 
   pause(): Promise<void> | undefined {
@@ -47,12 +50,14 @@ export class TypingSink implements DocumentSink {
   }
 
   record(record: JsonRecord, line: number): void {
+    const listed = openNamedList(record, this.recordsAt);
+    if (listed) return this.#readContents(listed, line);
     let row: readonly Value[] | undefined;
     try {
       row = this.typed.read(record);
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
-      if (!this.#openIfEnvelope(record, line)) this.#rejectRecord(error, record, line);
+      if (!this.#openIfEnvelope(record, line)) this.#rejectRecord(this.#withAdvice(error, record), record, line);
       return;
     }
     if (row) {
@@ -77,18 +82,32 @@ export class TypingSink implements DocumentSink {
     this.sink.reject(fault, Buffer.from(text), this.#document.name, line);
   }
 
+  /** Names the setting that would mend the fault, for the record that the typed reader holds. */
+  #withAdvice(fault: Fault, record: JsonRecord): Fault {
+    if (fault instanceof BadValue) {
+      const { field } = fault;
+      const isRequired = this.typed.columns.some(({ from, required }) => required && from!.includes(field));
+      return isRequired ? fault : fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);
+    }
+    const list = fault.reason === 'missing_value' && !record.isListed ? findList(record.value) : undefined;
+    return list ? fault.withAdvice(adviseOnList(list)) : fault;
+  }
+
   /** For the record that the typed reader holds. */
   #openIfEnvelope(record: JsonRecord, line: number): boolean {
     const { fields, traits } = this.typed;
     const contents = fields.countPresent(traits.anchors) === 0 ? openEnvelope(record) : undefined;
-    if (!contents) return false;
+    if (contents) this.#readContents(contents, line);
+    return contents !== undefined;
+  }
+
+  #readContents(contents: Contents, line: number): void {
     for (const inner of contents) {
       if ('value' in inner) this.record(inner, line);
       else {
-        if (this.#document.isPromised) this.excused++;
+        if (this.#document.isPromised && inner.depth > 0) this.excused++;
         this.reject(inner.fault, Buffer.from(inner.text), line);
       }
     }
-    return true;
   }
 }

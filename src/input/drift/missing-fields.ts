@@ -1,0 +1,165 @@
+// Fields that rows lack, in a whole document or in a part of it, and the unknown keys that may have taken their place.
+import type { Value } from '../../tables/table.js';
+import { isObject, type JsonObject } from '../json/parse.js';
+import type { TypedReader } from '../records.js';
+import { KeyList } from '../rows/keys.js';
+import { fieldsOf, plainName } from '../rows/row-reader.js';
+import { toInt64 } from '../values.js';
+
+/** Most songs have no value for these, so a file without any says nothing. */
+const OFTEN_EMPTY = ['artist_location', 'artist_latitude', 'artist_longitude'];
+/** A guest's events often lack these along with userId. */
+const OF_A_USER = ['firstName', 'lastName', 'gender', 'level', 'location', 'userAgent'];
+// These three are matched against plain names.
+const NAMES_A_USER_ID = /^(u|usr|user|account|member|customer|listener|subscriber)id$/;
+const MENTIONS_A_USER = /user|account|member|customer|listener|subscriber|profile|actor/;
+const MENTIONS_A_GUEST = /anon|guest|visitor|device|cookie/;
+/** Some producers use their data as keys. */
+const MAX_UNKNOWN_KEYS = 256;
+
+/** A set of the typed reader's fields, with a bit for each. */
+type Mask = number;
+
+export interface FieldRules {
+  /** The columns that some row of each document should fill. */
+  filledColumns: readonly number[];
+  /** The fields that an unknown key may have replaced, each with all the fields that can give its value. */
+  watched: readonly { field: string; sources: Mask }[];
+  userId: Mask;
+}
+
+export function fieldRulesOf({ columns, fields }: TypedReader): FieldRules {
+  const isWatched = (field: string): boolean => !OFTEN_EMPTY.includes(field) && fields.isInUse(field);
+  const sources = new Map(columns.map((column) => [column.from![0]!, fields.maskOf(fieldsOf([column]))]));
+  sources.set('page', fields.maskOf(['page']));
+  return {
+    filledColumns: [...columns.keys()].filter((column) => isWatched(columns[column]!.from![0]!)),
+    watched: [...sources].filter(([field]) => isWatched(field)).map(([field, sources]) => ({ field, sources })),
+    userId: fields.isInUse('userId') ? fields.maskOf(['userId']) : 0,
+  };
+}
+
+interface UnknownKey {
+  /** The fields that every row with this key lacked. */
+  mayReplace: Mask;
+  namesUserId: boolean;
+  /** It names a user id, and had a value in a row without userId. Other rows may have both. */
+  replacedUserId: boolean;
+}
+
+export class MissingFields {
+  /** The columns that no row has filled yet. */
+  #empty: readonly number[];
+  #fieldsWithValues: Mask = 0;
+  #fieldsWithKeys: Mask = 0;
+  #lastShape = -1;
+  #keysForHint: KeyList | undefined;
+  #unknownKeys: Map<string, UnknownKey> | undefined;
+
+  constructor(
+    private readonly typed: TypedReader,
+    private readonly rules: FieldRules,
+  ) {
+    this.#empty = rules.filledColumns;
+  }
+
+  /** The end of a message, naming the unknown keys of the records that something was wrong with. */
+  get hint(): string {
+    return this.#keysForHint ? `; the unknown keys are ${this.#keysForHint.describe()}, which --field can map` : '';
+  }
+
+  row(row: readonly Value[], record: JsonObject): void {
+    const { fields } = this.typed;
+    this.#fieldsWithValues |= fields.fieldsWithValues;
+    if (fields.hasUnknownKeys) for (const key of fields.unknownKeys) this.#noteUnknownKey(key, record[key]);
+    if (this.#empty.length === 0) return;
+    const isEmpty = (column: number): boolean => row[column] === null;
+    if (!this.#empty.every(isEmpty)) this.#empty = this.#empty.filter(isEmpty);
+    if (this.#empty.length > 0) this.noteKeys();
+  }
+
+  /** Keeps the keys of the record that the typed reader holds, for the hint. */
+  noteKeys(): void {
+    const { fields } = this.typed;
+    if (this.#lastShape === fields.shape) return;
+    this.#lastShape = fields.shape;
+    this.#fieldsWithKeys |= fields.fieldsWithKeys;
+    if (fields.hasUnknownKeys) (this.#keysForHint ??= new KeyList()).add(fields.unknownKeys);
+  }
+
+  describe(): string | undefined {
+    const [inAll, inSome] = [this.#describeLackInAllRows(), this.#describeLackInSomeRows()];
+    return inAll && inSome ? `${inAll}; and ${inSome}` : (inAll ?? inSome);
+  }
+
+  #noteUnknownKey(key: string, value: unknown): void {
+    if (value === null || value === '' || typeof value === 'boolean') return;
+    const keys = (this.#unknownKeys ??= new Map<string, UnknownKey>());
+    let known = keys.get(key);
+    if (!known) {
+      if (keys.size >= MAX_UNKNOWN_KEYS) return;
+      known = { mayReplace: ~0, namesUserId: NAMES_A_USER_ID.test(plainName(key)), replacedUserId: false };
+      keys.set(key, known);
+    }
+    if (known.namesUserId && this.#isGuest) known.replacedUserId = true;
+    if (known.mayReplace !== 0) known.mayReplace &= this.#fieldsThatMayHaveMovedTo(key, value);
+  }
+
+  get #isGuest(): boolean {
+    return this.rules.userId !== 0 && (this.typed.fields.fieldsWithValues & this.rules.userId) === 0;
+  }
+
+  /** The fields whose very keys the record lacks. A guest lacks several, and may have keys that users do not. */
+  #fieldsThatMayHaveMovedTo(key: string, value: unknown): Mask {
+    const { fieldsWithKeys, fieldsWithValues } = this.typed.fields;
+    let lacking = 0;
+    for (const { field, sources } of this.rules.watched) {
+      if ((sources & (fieldsWithKeys | fieldsWithValues)) !== 0) continue;
+      const isExpected = field === 'userId' ? mayHoldUserId(key, value) : !(this.#isGuest && OF_A_USER.includes(field));
+      if (isExpected) lacking |= sources;
+    }
+    return lacking;
+  }
+
+  #describeLackInAllRows(): string | undefined {
+    if (this.#empty.length === 0) return undefined;
+    const { columns, traits, fields } = this.typed;
+    const isEmptyOnPurpose = (field: string): boolean =>
+      traits.mayBeEmpty.includes(field) && (this.#fieldsWithKeys & fields.maskOf([field])) !== 0;
+    const isNeeded = (field: string): boolean => traits.expected.includes(field) && !isEmptyOnPurpose(field);
+    const empty = [...new Set(this.#empty.map((column) => columns[column]!.from![0]!))];
+    // An unknown key may be any of the empty fields under a new name.
+    const others = this.#keysForHint ? empty.filter((field) => !isNeeded(field)) : [];
+    const lacking = [...empty.filter(isNeeded), ...others];
+    if (lacking.length === 0) return undefined;
+    const advice = `${this.hint}; if the input has none, give --field ${lacking[0]}=`;
+    return `no ${traits.nouns.row} has ${lacking.join(', ')}${advice}`;
+  }
+
+  /** Only fields that other rows have count here. */
+  #describeLackInSomeRows(): string | undefined {
+    if (!this.#unknownKeys) return undefined;
+    const inOtherRows = this.rules.watched.filter(({ sources }) => (sources & this.#fieldsWithValues) !== 0);
+    const replacedFields = new Set<string>();
+    const newKeys = new KeyList();
+    for (const [key, { mayReplace, replacedUserId }] of this.#unknownKeys) {
+      const replaced = mayReplace | (replacedUserId ? this.rules.userId : 0);
+      for (const { field } of inOtherRows.filter(({ sources }) => (sources & replaced) !== 0)) {
+        replacedFields.add(field);
+        newKeys.add([key]);
+      }
+    }
+    if (newKeys.isEmpty) return undefined;
+    const rows = `${this.typed.traits.nouns.row}s`;
+    return `some ${rows} lack ${[...replacedFields].join(', ')} and have ${newKeys.describe()}, which --field can map`;
+  }
+}
+
+function mayHoldUserId(key: string, value: unknown): boolean {
+  const name = plainName(key);
+  if (MENTIONS_A_GUEST.test(name)) return false;
+  if (isObject(value)) return MENTIONS_A_USER.test(name) || Object.entries(value).some(namesUser);
+  return name === 'user' || toInt64(value) !== undefined;
+}
+
+const namesUser = ([key, value]: [string, unknown]): boolean => value !== null && MENTIONS_A_USER.test(plainName(key));

@@ -1,0 +1,71 @@
+// Values that fit their column, and are most likely wrong all the same.
+import type { Value } from '../../tables/table.js';
+import { countOf } from '../../text/format.js';
+import type { TypedReader } from '../records.js';
+
+/** Numbers that are no epoch times, such as 202403011016 or .NET's ticks, mostly fall before this. */
+const FIRST_LIKELY_YEAR = 2000;
+const FIRST_LIKELY_MS = Date.UTC(FIRST_LIKELY_YEAR, 0, 1);
+/** Others fall far from the file's true times: 2024030110, as seconds, is in 2034. */
+const MAX_GAP_YEARS = 8;
+const YEAR_MS = 365.25 * 86_400_000;
+
+/** A column is -1 where rows of this kind have none. */
+export interface ValueRules {
+  timeColumn: number;
+  levelColumn: number;
+  levels: readonly string[];
+}
+
+export function valueRulesOf({ columns }: TypedReader): ValueRules {
+  const levelColumn = columns.findIndex(({ name }) => name === 'level');
+  const timeColumn = columns.findIndex(({ type }) => type === 'timestamp');
+  return { timeColumn, levelColumn, levels: columns[levelColumn]?.spellings ?? [] };
+}
+
+export class UnusualValues {
+  #earlyTimes = 0;
+  #otherLevels = 0;
+  /** Years since 1970 that have a play. */
+  #years: Set<number> | undefined;
+  #lastYear = -1;
+
+  constructor(private readonly rules: ValueRules) {}
+
+  row(row: readonly Value[]): void {
+    const { timeColumn, levelColumn, levels } = this.rules;
+    if (timeColumn >= 0) this.#noteTime(row[timeColumn] as number);
+    const level = levelColumn >= 0 ? row[levelColumn] : null;
+    if (level !== null && !levels.includes(level as string)) this.#otherLevels++;
+  }
+
+  #noteTime(ms: number): void {
+    if (ms < FIRST_LIKELY_MS) return void this.#earlyTimes++;
+    const year = Math.floor(ms / YEAR_MS);
+    if (year !== this.#lastYear) (this.#years ??= new Set()).add(year);
+    this.#lastYear = year;
+  }
+
+  describeEarlyTimes(): string | undefined {
+    if (this.#earlyTimes === 0) return undefined;
+    const plays = countOf(this.#earlyTimes, 'play');
+    return `the time of ${plays} falls before ${FIRST_LIKELY_YEAR}, so ts may be unset or not an epoch time; ${OTHER_TIME}`;
+  }
+
+  describeDistantTimes(): string | undefined {
+    if (!this.#years) return undefined;
+    const years = [...this.#years].sort((a, b) => a - b);
+    if (!years.some((year, index) => index > 0 && year - years[index - 1]! > MAX_GAP_YEARS)) return undefined;
+    return `some plays lie over ${MAX_GAP_YEARS} years from the others, so their ts may not be an epoch time; ${OTHER_TIME}`;
+  }
+
+  describeLevels(): string | undefined {
+    if (this.#otherLevels === 0) return undefined;
+    return (
+      `level is neither ${this.rules.levels.join(' nor ')} in ${countOf(this.#otherLevels, 'play')}, as when a logger ` +
+      'writes its own; --field level=KEY takes it from another key, and --field level= leaves it out'
+    );
+  }
+}
+
+const OTHER_TIME = '--field ts=KEY takes the time from another key';

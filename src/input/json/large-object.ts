@@ -1,0 +1,105 @@
+// An object of over 1 MiB is no record, but may hold lists of them. stream-json's tokenizer and `pick` filter walk it in
+// constant memory, and stop at each such list. The Framer then reads the items, so that a broken one costs only itself,
+// and hands back at the closing bracket. To the tokenizer, every such list is empty.
+import { StringDecoder } from 'node:string_decoder';
+import { pick } from 'stream-json/core/filters/pick.js';
+import { jsonParser, type Token } from 'stream-json/core/parser.js';
+import { LargeObjectFault, MAX_DEPTH, MAX_RECORD_BYTES, TOO_LARGE } from '../reject.js';
+import { adviseOnList, isEnvelopeKey, leadsToNamedList } from './record-lists.js';
+import { CLOSE_BRACE, isBlank, LF, OPEN_BRACKET } from './syntax.js';
+
+/** `follow` needs this many bytes, unless the input ends sooner: half to walk, and half to see how a list starts. */
+export const LOOKAHEAD_BYTES = 8192;
+const STARTS_WITH_A_RECORD = /^\s*("\s*)?\{/;
+const BROKEN = new LargeObjectFault('broken_json', 'an object of over 1 MiB that holds records is broken or cut off');
+
+export class LargeObject {
+  /** The list whose items come next: the one that `read.recordsAt` names, or an envelope's. */
+  list: 'named' | 'envelope' | undefined;
+  hasOpenedList = false;
+  /** Whether the last token closed an object, after which a `{` can only start another record. */
+  isAfterObject = false;
+  /** The objects and arrays that are open, from the outside in. */
+  readonly #open: Token['name'][] = [];
+  readonly #decoder = new StringDecoder();
+  readonly #tokenize = jsonParser({
+    packStrings: false,
+    packNumbers: false,
+    streamKeys: false,
+    maxDepth: MAX_DEPTH,
+    maxPackedLength: MAX_RECORD_BYTES,
+  });
+  readonly #pickLists = pick({ filter: (path, token) => this.#opensList(path, token) });
+  #isBeforeRecord = false;
+  /** The keys of the first list of objects that was passed over. */
+  #otherList: string[] | undefined;
+
+  /** @param start Where it starts, and its first bytes, for a reject. */
+  constructor(
+    readonly start: { line: number; indent: number; bytes: Buffer },
+    private readonly recordsAt: string,
+  ) {}
+
+  /** Once its records have been read, its first bytes would only repeat some of them. */
+  get rejectText(): Buffer {
+    return this.hasOpenedList ? Buffer.from('{…[') : this.start.bytes;
+  }
+
+  get isClosed(): boolean {
+    return this.#open.length === 0;
+  }
+
+  get isInArray(): boolean {
+    return this.#open.at(-1) === 'startArray';
+  }
+
+  /** Why it is rejected, if it breaks off or has no list of records. */
+  get fault(): LargeObjectFault {
+    if (this.hasOpenedList) return BROKEN;
+    if (!this.#otherList) return TOO_LARGE;
+    return new LargeObjectFault('too_large', `${TOO_LARGE.message}; ${adviseOnList(this.#otherList)}`);
+  }
+
+  /** Walks to the next place where a list may start or the object may end. Returns that, or undefined if it is not JSON. */
+  follow(bytes: Buffer, start: number): number | undefined {
+    const end = endOfStep(bytes, start);
+    this.list = undefined;
+    if (!isBlank(bytes[start])) this.isAfterObject = false;
+    this.#isBeforeRecord =
+      bytes[end - 1] === OPEN_BRACKET &&
+      STARTS_WITH_A_RECORD.test(bytes.toString('latin1', end, start + LOOKAHEAD_BYTES));
+    let tokens;
+    try {
+      tokens = this.#tokenize(this.#decoder.write(bytes.subarray(start, end)));
+    } catch {
+      return undefined;
+    }
+    for (const token of typeof tokens === 'symbol' ? [] : tokens.values) {
+      if (token.name === 'startObject' || token.name === 'startArray') this.#open.push(token.name);
+      else if (token.name === 'endObject' || token.name === 'endArray') this.#open.pop();
+      this.isAfterObject = token.name === 'endObject' && bytes[end - 1] === CLOSE_BRACE;
+      this.#pickLists(token);
+    }
+    return end;
+  }
+
+  #opensList(path: readonly (string | number | null)[], token: Token): boolean {
+    if (token.name !== 'startArray' || !path.every((key) => typeof key === 'string')) return false;
+    if (leadsToNamedList(path, this.recordsAt)) this.list = 'named';
+    else if (this.#isBeforeRecord && path.every(isEnvelopeKey)) this.list = 'envelope';
+    else if (this.#isBeforeRecord) this.#otherList ??= [...path];
+    this.hasOpenedList ||= this.list !== undefined;
+    return this.list !== undefined;
+  }
+}
+
+/** White space is taken one byte at a time, so that the Framer can count lines and indents. */
+function endOfStep(bytes: Buffer, start: number): number {
+  if (isBlank(bytes[start])) return start + 1;
+  const limit = Math.min(bytes.length, start + LOOKAHEAD_BYTES / 2);
+  for (let at = start; at < limit; at++) {
+    if (bytes[at] === LF) return at;
+    if (bytes[at] === OPEN_BRACKET || bytes[at] === CLOSE_BRACE) return at + 1;
+  }
+  return limit;
+}

@@ -1,0 +1,57 @@
+// The types that a field can be read as.
+import type { ColumnType, Value } from '../../tables/table.js';
+import {
+  hasFormOfTime,
+  SMALLEST_NANOSECONDS,
+  toBoolean,
+  toDouble,
+  toInt32,
+  toInt64,
+  toText,
+  toTimestamp,
+} from '../values.js';
+
+export type FieldType = ColumnType | 'boolean';
+
+const TYPE_NAMES: Record<FieldType, string> = {
+  string: 'valid text',
+  int32: 'a 32-bit whole number',
+  int64: 'a 64-bit whole number',
+  double: 'a number',
+  timestamp: 'a time from 1970 to 2261',
+  boolean: 'true or false',
+};
+/** From here up, parsing may have rounded a whole number, or rounded away a fraction. */
+const SMALLEST_DOUBTFUL = 1e15;
+
+/** What a value that could not be converted should have been. */
+export const expectedOf = (type: FieldType, given: unknown): string =>
+  type === 'timestamp' && !hasFormOfTime(given) ? 'a time in a known form, such as ISO 8601' : TYPE_NAMES[type];
+
+export function needsItsDigits(number: number, type: FieldType): boolean {
+  if (type === 'timestamp') return number >= SMALLEST_NANOSECONDS;
+  return type === 'string' || (type === 'int64' && Math.abs(number) >= SMALLEST_DOUBTFUL);
+}
+
+export function convert(given: unknown, type: FieldType): Value | undefined {
+  switch (type) {
+    case 'string':
+      return toText(given);
+    case 'int64':
+      return toInt64(given);
+    case 'int32':
+      return toInt32(given);
+    case 'double':
+      return toDouble(given);
+    case 'timestamp':
+      return toTimestamp(given);
+    case 'boolean':
+      return toBoolean(given);
+  }
+}
+
+export function respell(text: string, spellings: readonly string[]): string | null {
+  for (const spelling of spellings) if (spelling === text) return spelling;
+  const plain = text.trim().toLowerCase();
+  return plain === '' ? null : (spellings.find((spelling) => spelling.toLowerCase() === plain) ?? text);
+}

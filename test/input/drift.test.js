@@ -1,0 +1,180 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { jsonLines, toJson } from '../support/files.js';
+import { unpack, withRealData } from '../support/real-data.js';
+import { NOON, play, plays, song } from '../support/records.js';
+import { causesOf, readBytes } from './reading.js';
+
+const readLogs = (records, options) => readBytes('a.json', jsonLines(records), options);
+const without = (record, ...keys) => Object.fromEntries(Object.entries(record).filter(([key]) => !keys.includes(key)));
+
+describe('drift in a whole file', () => {
+  const renamed = (from, to) => plays(3).map((record) => ({ ...without(record, from), [to]: record[from] }));
+  const hint = (keys) => `; the unknown keys are ${keys}, which --field can map`;
+  const orNone = (field) => `; if the input has none, give --field ${field}=`;
+  const OTHER_PAGE =
+    'not_plays a.json: the page is not NextSong in 1 event that may be plays; --play-page names the pages that are';
+  const CASES = {
+    'a renamed user': [
+      renamed('userId', 'uid'),
+      `missing_field a.json: no play has userId${hint('"uid"')}${orNone('userId')}`,
+    ],
+    'a renamed session': [
+      renamed('sessionId', 'sid'),
+      `missing_field a.json: no play has sessionId${hint('"sid"')}${orNone('sessionId')}`,
+    ],
+    'an emptied user beside a new key': [
+      [play({ userId: '', uid: 9 })],
+      `missing_field a.json: no play has userId${hint('"uid"')}${orNone('userId')}`,
+    ],
+    'a dropped artist': [[without(play(), 'artist')], `missing_field a.json: no play has artist${orNone('artist')}`],
+    'a renamed time': [
+      renamed('ts', 'timestamp'),
+      `mostly_rejected a.json: 3 of 3 records were rejected, the first because ts is missing${hint('"timestamp"')}`,
+    ],
+    'bad plays among many other events': [
+      [play({ ts: 'secret' }), ...Array(5).fill({ page: 'Home', ts: 1e12 })],
+      'mostly_rejected a.json: 1 of 6 records was rejected, the first because ts is not a time in a known form, such as ISO 8601',
+    ],
+    'a respelt page': [[...plays(3), play({ page: 'next_song' })], OTHER_PAGE],
+    'a renamed page': [[play({ page: 'Play' })], OTHER_PAGE],
+    'times in 1970': [
+      [play(), play({ ts: 0 }), play({ ts: 20181101 })],
+      'early_time a.json: the time of 2 plays falls before 2000, so ts may be unset or not an epoch time; --field ts=KEY takes the time from another key',
+    ],
+    'objects that are not events': [
+      [{ cells: [], 'a\nb': 'secret' }],
+      'not_events a.json: 1 of 1 record cannot be told to be events; their keys are "cells", "a\\nb"; --field maps other keys to ours',
+    ],
+    'a few plays in an unknown envelope': [
+      [...plays(3), { data: play() }],
+      'not_events a.json: 1 of 4 records cannot be told to be events; their keys are "data"; --field maps other keys to ours',
+    ],
+  };
+  for (const [name, [records, cause]] of Object.entries(CASES)) {
+    it(`names a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), [cause]));
+  }
+
+  it('names a file of songs whose title is renamed', async () => {
+    const found = await readLogs([{ ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
+    assert.deepEqual(causesOf(found), [`missing_field a.json: no song has title${hint('"name"')}${orNone('title')}`]);
+  });
+
+  it('names a file of songs without the key of an artist name, but not one where that is empty', async () => {
+    const causes = async (record) => causesOf(await readLogs([record], { kind: 'songs' }));
+    assert.deepEqual(await causes(without(song(), 'artist_name')), [
+      `missing_field a.json: no song has artist_name${orNone('artist_name')}`,
+    ]);
+    assert.deepEqual(await causes(song({ artist_name: '' })), []);
+  });
+
+  const guest = play({ userId: '', firstName: null, lastName: null, gender: null, location: null, auth: 'Logged Out' });
+  for (const [name, records] of Object.entries({
+    'only guests': [guest],
+    'no plays': [{ page: 'Home', ts: 1e12, song: null }],
+    'extra fields': [play({ experiment: 'b' })],
+    'only the main fields': [{ page: 'NextSong', ts: 1e12, userId: 8, song: 'a', artist: 'b' }],
+    'one play that lacks a field': [without(play(), 'song'), play()],
+    'a heartbeat, and one reject': [...plays(3), { alive: true }, play({ ts: null })],
+  })) {
+    it(`says nothing of a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), []));
+  }
+});
+
+describe('drift in one record among twenty ordinary plays', () => {
+  const moved = (from, to) => ({ ...without(play(), from), [to]: play()[from] });
+  const base64 = (bytes) => Buffer.from(bytes).toString('base64');
+  const lacks = (field, key) =>
+    new RegExp(`^missing_field a.json: some plays lack ${field} and have "${key}".*--field`);
+  const OTHER_PAGE = /^not_plays a.json: the page is not NextSong in 1 event that may be plays; --play-page/;
+  const ENCODED = /^not_events a.json: 1 of 21 records .* base64 or hex/;
+  const CASES = {
+    'a renamed user': [moved('userId', 'uid'), lacks('userId', 'uid')],
+    'a user under an unusual name': [moved('userId', 'who'), lacks('userId', 'who')],
+    'a user that is now an object': [play({ userId: undefined, user: { id: 9 } }), lacks('userId', 'user')],
+    'an emptied user beside a new key': [play({ userId: null, accountId: 'a' }), lacks('userId', 'accountId')],
+    'a renamed song': [moved('song', 'track'), lacks('song', 'track')],
+    'a renamed level': [moved('level', 'plan'), lacks('level', 'plan')],
+    'a renamed page key': [moved('page', 'screen'), lacks('page', 'screen')],
+    'another page with a song': [play({ page: 'SongPlay' }), OTHER_PAGE],
+    'a page that is a number': [play({ page: 7 }), OTHER_PAGE],
+    'another page and a renamed song': [{ ...moved('song', 'track'), page: 'track_played' }, OTHER_PAGE],
+    "a logger's level": [play({ level: 'secret' }), /^unusual_value a.json: level is neither .* --field level=/],
+    'a record in base64': [{ value: base64(toJson(play())) }, ENCODED],
+    'gzip in base64, deep in an event': [{ ts: 1, userId: 1, kinesis: { data: base64(gzipSync('{}')) } }, ENCODED],
+    'Avro in base64': [{ payload: base64('\x02\x10NextSong\x0eHarbour') }, ENCODED],
+    'a record in hex': [{ value: Buffer.from(toJson(play())).toString('hex') }, ENCODED],
+    'all keys renamed': [{ when: NOON, track: 'secret' }, /^not_events a.json: 1 of 21 .*"when", "track"/],
+    'a time written as digits': [play({ ts: 202403011016 }), /^early_time a.json: the time of 1 play/],
+    ".NET's ticks": [play({ ts: 638448840000000000n }), /^early_time a.json: the time of 1 play/],
+    'an hour written as digits': [play({ ts: 2018111512 }), /^unusual_value a.json: some plays lie over 8 years/],
+    'a like with no page': [
+      play({ page: undefined, event: 'Secret Liked' }),
+      /^no_page a.json: 1 event .* give --field page=event, and --play-page/,
+    ],
+  };
+  for (const [name, [record, expected]] of Object.entries(CASES)) {
+    it(`is noticed for ${name}, wherever it lies, and no value is quoted`, async () => {
+      for (const position of [0, 10, 20]) {
+        const causes = causesOf(await readLogs(plays(20).toSpliced(position, 0, record))).join('\n');
+        assert.match(causes, expected);
+        assert.doesNotMatch(causes, /secret/i);
+      }
+    });
+  }
+
+  it('is noticed while other records have both the old key and the new', async () => {
+    const found = await readLogs([play({ uid: 39 }), moved('userId', 'uid')]);
+    assert.match(causesOf(found).join(), lacks('userId', 'uid'));
+  });
+
+  it('is noticed among songs', async () => {
+    const found = await readLogs([song(), { ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
+    assert.match(causesOf(found).join(), /some songs lack title and have "name"/);
+  });
+
+  it('is mended by the settings that the findings name', async () => {
+    const records = [moved('userId', 'uid'), play({ page: 'SongPlay' }), play({ level: 'info' })];
+    records.push(...['Song Played', 'Song Liked'].map((event) => play({ page: undefined, event })));
+    const flags = {
+      'read.fields': ['userId=uid', 'level=', 'page=event'],
+      'read.playPages': ['NextSong', 'songplay', 'Song Played'],
+    };
+    const found = await readLogs(records, { flags });
+    assert.deepEqual([found.rows.map((row) => row.user_id), found.notPlays, found.findings], [[39, 39, 39, 39], 1, []]);
+  });
+
+  const guest = without(play(), 'userId', 'firstName', 'lastName', 'gender', 'location');
+  for (const [name, others] of Object.entries({
+    'a guest with no user keys': [guest],
+    'guests with keys of their own': [{ ...guest, anonymousId: 71, advert: 'a', trial: true }],
+    'a key that guests and users share': [{ ...guest, build: 7 }, play({ build: 7 })],
+    'a new optional key': [play({ experiment: 'b' })],
+    'likes and playlists with a song': [play({ page: 'Thumbs Up' }), play({ page: 'Add to Playlist' })],
+    'a play with no page': [play({ page: undefined })],
+    'another gender': [play({ gender: 'X' })],
+    'plays over many years': [2005, 2012].map((year) => play({ ts: Date.UTC(year, 0) })),
+    "a server's own lines": [{ log: 'Listening on port 80' }, { message: 'a3f1c2d4e5b6a7980123456789abcdef' }],
+  })) {
+    it(`is not claimed for ${name}`, async () =>
+      assert.deepEqual(causesOf(await readLogs([...plays(20), ...others])), []));
+  }
+});
+
+withRealData('the real logs', () => {
+  for (const [set, folder, count] of [
+    ['udacity', 'log_data', 30],
+    ['eventsim', '.', 3],
+  ]) {
+    it(`of ${set} cause no finding, file by file or joined`, async () => {
+      const root = join(await unpack(set), folder);
+      const paths = readdirSync(root, { recursive: true }).map((name) => join(root, name));
+      const contents = paths.filter((path) => statSync(path).isFile()).map((path) => readFileSync(path, 'utf8'));
+      assert.equal(contents.length, count);
+      for (const content of [...contents, contents.join('\n')])
+        assert.deepEqual(causesOf(await readBytes('a.json', content)), []);
+    });
+  }
+});
