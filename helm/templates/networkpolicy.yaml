@@ -2,7 +2,12 @@
 {{- $policy := .Values.networkPolicy }}
 {{- $release := dict "podSelector" (dict "matchLabels" (include "sparkify.selector" . | fromYaml)) }}
 {{- $ingress := $policy.ingress | default list }}
-{{- $dns := dict "ports" (list (dict "port" 53 "protocol" "UDP") (dict "port" 53 "protocol" "TCP")) }}
+{{- /* A policy sees the port of the DNS pod, and not that of its Service. On OpenShift that is 5353. */}}
+{{- $dnsPorts := list }}
+{{- range $port := list 53 5353 }}
+{{- $dnsPorts = concat $dnsPorts (list (dict "port" $port "protocol" "UDP") (dict "port" $port "protocol" "TCP")) }}
+{{- end }}
+{{- $dns := dict "ports" $dnsPorts }}
 {{- $egress := prepend ($policy.egress | default list) $dns }}
 {{- if .Values.demo.enabled }}
 {{- $s3 := list (dict "port" 8333 "protocol" "TCP") }}

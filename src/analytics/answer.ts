@@ -9,6 +9,7 @@ import type { Commit } from '../lake/commit.js';
 import { withSnapshot } from '../lake/snapshot.js';
 import type { Store } from '../store/store.js';
 import { connect, type DuckDb, loadDuckDb } from './duckdb.js';
+import { warningsOnLocalTime } from './local-time.js';
 import { neededFiles } from './needed-files.js';
 import type { Query } from './sql.js';
 import { createViews } from './views.js';
@@ -33,7 +34,7 @@ export async function answer(
   queries: readonly Query[],
   signal: AbortSignal,
   { cache, at }: Reading = {},
-): Promise<{ answers: Answer[]; commit: Commit }> {
+): Promise<{ answers: Answer[]; commit: Commit; warnings: string[] }> {
   const duck = await loadDuckDb();
   return withSnapshot(lake, at, async (snapshot) => {
     const folder = await mkdtemp(join(tmpdir(), 'sparkify-etl-'));
@@ -48,7 +49,9 @@ export async function answer(
       });
       const answers: Answer[] = [];
       for (const query of queries) answers.push(toAnswer(duck, await runReadOnly(duck, db, query)));
-      return { answers, commit: snapshot.commit };
+      const warnings: string[] = [];
+      for (const { sql } of queries) warnings.push(...(await warningsOnLocalTime(planner, sql)));
+      return { answers, commit: snapshot.commit, warnings };
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof JobError) throw error;

@@ -16,23 +16,32 @@ export interface Filters {
 interface Question {
   asks: string;
   needs?: keyof Filters;
-  /** @param where Conditions on songplays; empty without filters. */
-  sql: (where: string[]) => string;
+  /**
+   * @param where Conditions on songplays; empty without filters.
+   * @param period Those of them that bound the time.
+   */
+  sql: (where: string[], period: string[]) => string;
 }
 
 const plays = (...conditions: string[]): string =>
   `FROM songplays${conditions.length > 0 ? `\nWHERE ${conditions.join('\n  AND ')}` : ''}`;
 
-const users = (where: string[]): string =>
-  `FROM users${where.length > 0 ? `\nWHERE user_id IN (SELECT user_id ${plays(...where)})` : ''}`;
+/** Each user's level at their latest play in a period, in the order that the table `users` goes by. */
+const levelsIn = (period: string[]): string => `(SELECT user_id, level
+FROM (SELECT user_id, level, row_number() OVER (PARTITION BY user_id
+  ORDER BY start_time DESC, session_id DESC NULLS LAST, item_in_session DESC NULLS LAST, level NULLS LAST) AS place
+${plays('user_id IS NOT NULL', ...period)}) ranked
+WHERE place = 1) latest`;
 
-const usersBy =
-  (column: string) =>
-  (where: string[]): string => `SELECT ${column}, count(*) AS users,
+/** @param users A table with one row for each user. */
+function usersBy(column: string, users: string, where: string[]): string {
+  const whoPlayed = where.length > 0 ? `\nWHERE user_id IN (SELECT user_id ${plays(...where)})` : '';
+  return `SELECT ${column}, count(*) AS users,
   round(CAST(count(*) AS DOUBLE) / sum(count(*)) OVER (), 3) AS share
-${users(where)}
+FROM ${users}${whoPlayed}
 GROUP BY ${column}
 ORDER BY users DESC, ${column}`;
+}
 
 export const QUESTIONS: Record<string, Question> = {
   'top-songs': {
@@ -74,8 +83,11 @@ LIMIT $limit`,
     asks: 'How many users listened, such as in a place and to an artist?',
     sql: (where) => `SELECT count(DISTINCT user_id) AS listeners\n${plays(...where)}`,
   },
-  levels: { asks: 'How many users are free, and how many paid?', sql: usersBy('level') },
-  genders: { asks: 'How many users are there of each gender?', sql: usersBy('gender') },
+  levels: {
+    asks: 'How many users are free, and how many paid?',
+    sql: (where, period) => usersBy('level', period.length > 0 ? levelsIn(period) : 'users', where),
+  },
+  genders: { asks: 'How many users are there of each gender?', sql: (where) => usersBy('gender', 'users', where) },
 };
 
 /** A date also bounds year and month, by which files are left out. */
@@ -88,6 +100,8 @@ const CONDITIONS: Record<Exclude<keyof Filters, 'limit'>, string> = {
   to: 'CAST(start_time AS DATE) <= CAST($to AS DATE) AND (year < $to_year OR (year = $to_year AND month <= $to_month))',
 };
 
+const PERIOD_FILTERS = ['year', 'from', 'to'];
+
 export function queryFor(name: string, filters: Filters): Query {
   const question = Object.hasOwn(QUESTIONS, name) ? QUESTIONS[name] : undefined;
   if (!question)
@@ -96,7 +110,9 @@ export function queryFor(name: string, filters: Filters): Query {
     throw new UsageError(`${name} needs --${question.needs}.`);
   if (filters.from && filters.to && filters.from > filters.to) throw new UsageError('--from is later than --to.');
   const given = Object.entries(CONDITIONS).filter(([filter]) => filters[filter as keyof Filters] !== undefined);
-  const sql = question.sql(given.map(([, condition]) => condition));
+  const conditionsOf = (filters: typeof given): string[] => filters.map(([, condition]) => condition);
+  const period = given.filter(([filter]) => PERIOD_FILTERS.includes(filter));
+  const sql = question.sql(conditionsOf(given), conditionsOf(period));
   const partsOf = (date = ''): number[] => date.split('-').map(Number);
   const [[from_year = 0, from_month = 0], [to_year = 0, to_month = 0]] = [partsOf(filters.from), partsOf(filters.to)];
   const values: Query['parameters'] = { ...filters, from_year, from_month, to_year, to_month };

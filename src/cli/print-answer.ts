@@ -19,11 +19,12 @@ export const FORMAT_OPTION = new Option('--format <format>', 'How to print the r
 
 export async function printAnswer(context: Context<FormatOptions & AtOptions>, query: Query): Promise<void> {
   const { answer } = await import('../analytics/answer.js');
-  const { answers } = await answer(await openLake(context), [query], context.signal, {
+  const { answers, warnings } = await answer(await openLake(context), [query], context.signal, {
     cache: context.settings.cache,
     at: context.options.at,
   });
   await printRows(context, answers[0]!);
+  for (const warning of warnings) context.log.warn(warning);
 }
 
 export async function printRows(context: Context<FormatOptions>, answer: Answer): Promise<void> {

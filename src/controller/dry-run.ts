@@ -1,6 +1,6 @@
 import { sumOf } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
-import { describeOverlaps, placeOf } from '../input/discover.js';
+import { placeOf, warningsOnLocations } from '../input/discover.js';
 import { CommitLog } from '../lake/commit-log.js';
 import type { Commit } from '../lake/commit.js';
 import { readForgetRequests } from '../lake/forgotten.js';
@@ -76,7 +76,7 @@ export async function planRun(stores: Stores, settings: Settings): Promise<DryRu
     ],
     findings: summarizeFindings([...listed.listings.flatMap((listing) => listing.findings), ...findings]),
     missingInput: { policy: policyOf(settings, commit), files: gone.length, first: gone.slice(0, NAMED_FILES) },
-    warnings: describeOverlaps(listed.listings),
+    warnings: warningsOnLocations(listed.listings),
   };
 }
 

@@ -1,7 +1,7 @@
 import { sumOf } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
-import { describeOverlaps, findSources, type Listing, listSource, placeOf, type Source } from '../input/discover.js';
+import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
 import { CommitLog } from '../lake/commit-log.js';
 import type { Commit } from '../lake/commit.js';
 import { isInOwnFolders } from '../lake/own-folders.js';
@@ -64,7 +64,7 @@ export async function listSources(
 
 export async function listInput(run: Run, sources: readonly Source[]): Promise<Listed> {
   const listed = await listSources(run.stores, run.settings, sources, run.survey.commit);
-  for (const overlap of describeOverlaps(listed.listings)) warn(run, overlap);
+  for (const warning of warningsOnLocations(listed.listings)) warn(run, warning);
   if (!hasLogs(listed.listings)) warn(run, `Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
   return listed;
 }

@@ -6,7 +6,7 @@ import { byKey, locate, type StoredObject } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { Finding } from '../telemetry/findings.js';
 import { countOf } from '../text/format.js';
-import { checkPlace, namedPlace, type Place } from './locations/named.js';
+import { checkPlace, namedPlace, type Place, settleSlashes } from './locations/named.js';
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
 import { usualPlaces } from './locations/usual.js';
 import { causeToSkip, INPUT_KINDS, type InputKind, isHidden, usualKindOf } from './names.js';
@@ -23,7 +23,7 @@ export interface Source extends Place {
   later: Place[];
 }
 
-export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed'> {
+export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed' | 'warning'> {
   /** Sorted by key. */
   files: InputFile[];
   skipped: number;
@@ -51,13 +51,18 @@ export async function findSources(
   if (!input && unnamed.includes('logs'))
     throw new UsageError('There is no input. Give --input, or --songs and --logs.');
   parseFieldMap(settings.read.fields);
-  const places =
-    input && unnamed.length > 0 ? await usualPlaces(stores, { input, kinds: unnamed, output, mayBeGone }) : [];
+  const places: Place[] = [];
+  if (input && unnamed.length > 0) {
+    const { location, warning } = await settleSlashes(stores, 'logs', input);
+    const usual = await usualPlaces(stores, { input: location, kinds: unnamed, output, mayBeGone });
+    places.push(...usual.map((place) => ({ ...place, warning })));
+  }
   for (const kind of INPUT_KINDS) {
-    for (const location of itemsOf(settings[kind])) {
+    for (const given of itemsOf(settings[kind])) {
+      const { location, warning } = await settleSlashes(stores, kind, given);
       const place = await namedPlace(stores, kind, location);
       if (!mayBeGone) await checkPlace(stores, place, location);
-      places.push(place);
+      places.push({ ...place, warning });
     }
   }
   if (!mayBeGone && !places.some(({ kind }) => kind === 'logs')) {
@@ -80,19 +85,18 @@ export async function findSources(
 }
 
 export async function listSource(stores: Stores, source: Source): Promise<Listing> {
-  const { kind, root, key: folder, isNamed } = source;
+  const { kind, root, key: folder, isNamed, warning } = source;
   const store = await stores.openInput(root);
-  const listing: Listing = { kind, root, key: folder, isNamed, files: [], skipped: 0, findings: [] };
+  const listing: Listing = { kind, root, key: folder, isNamed, warning, files: [], skipped: 0, findings: [] };
   const matches = source.pattern === undefined ? undefined : await matcherOf([source.pattern]);
   const isExcluded = source.exclude.length > 0 ? await exclusionOf(source.exclude) : undefined;
   const earlier = await Promise.all(source.earlier.map(coverageOf));
   let found = 0;
-  const add = ({ key, size, version }: StoredObject, path: string): void => {
+  const add = ({ key, size, version, fault }: StoredObject, path: string): void => {
     found++;
     if (earlier.length > 0 && earlier.some((covers) => covers(locate(store, key)))) return;
     const isSilent = isHidden(path) || isExcluded?.(key, locate(store, key));
-    // The folder store gives a link that leads nowhere no version.
-    const cause = version === '' ? 'it is a link that leads nowhere' : size > 0 ? causeToSkip(path) : undefined;
+    const cause = size > 0 ? causeToSkip(path) : fault;
     if (!isSilent && size > 0 && cause === undefined) listing.files.push({ key, size, version });
     else listing.skipped++;
     if (!isSilent && cause) listing.findings.push({ kind: 'skipped', file: locate(store, key), bytes: size, cause });
@@ -100,7 +104,8 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
   const below = folder === '' ? 0 : folder.length + 1;
   for await (const object of store.list(folder)) {
     const path = object.key.slice(below);
-    if (!matches || matches(path)) add(object, path);
+    // What cannot be opened may be a folder with files that match.
+    if (!matches || matches(path) || object.fault) add(object, path);
   }
   const file = found === 0 && folder !== '' && !matches && (await store.stat(folder));
   // A file that was asked for by name is read, even if that is the name of a hidden file or of a leftover.
@@ -118,8 +123,12 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
   return listing;
 }
 
+export function warningsOnLocations(listings: readonly Listing[]): string[] {
+  return [...new Set(listings.flatMap(({ warning }) => warning ?? [])), ...describeOverlaps(listings)];
+}
+
 /** A warning for each kind that `input` has under its usual names more than once, as `song_data` and `song-data`. */
-export function describeOverlaps(listings: readonly Listing[]): string[] {
+function describeOverlaps(listings: readonly Listing[]): string[] {
   const usual = listings.filter(
     ({ isNamed, key, files }) => !isNamed && files.length > 0 && usualKindOf(key.split('/').at(-1)!),
   );

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 import { JobError, messageOf } from '../errors/job-error.js';
+import { escapeBytes } from '../text/format.js';
 
 export type RejectReason =
   | 'broken_json'
@@ -75,6 +76,5 @@ export function excerpt(record: Buffer): string {
   const bytes = record.subarray(0, REJECT_TEXT_BYTES);
   const text = new StringDecoder().write(bytes); // Holds back a character that the cut has split.
   const isValid = isUtf8(bytes.length < REJECT_TEXT_BYTES ? bytes : bytes.subarray(0, Buffer.byteLength(text)));
-  const escape = (char: string): string => `\\x${char.charCodeAt(0).toString(16)}`;
-  return (isValid ? text : bytes.toString('latin1').replace(/[\x80-\xff]/g, escape)).trimEnd();
+  return (isValid ? text : escapeBytes(bytes)).trimEnd();
 }

@@ -1,7 +1,9 @@
+import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { codeOf, JobError } from '../errors/job-error.js';
 import { isMissing } from '../errors/file-errors.js';
+import { escapeBytes } from '../text/format.js';
 
 export function unlessMissing<T>(operation: () => T): T | undefined {
   try {
@@ -71,4 +73,28 @@ export async function flushPath(path: string): Promise<void> {
     throw isMissing(error) ? new JobError(`${path} vanished before it was flushed. Run again.`) : error;
   });
   await file.sync().finally(() => file.close());
+}
+
+export interface FolderContents {
+  entries: Pick<fs.Dirent, 'name' | 'isDirectory' | 'isSymbolicLink'>[];
+  /** Names that are not UTF-8, by which Node cannot open a file. Their bytes outside ASCII are shown as `\xNN`. */
+  invalidNames: string[];
+}
+
+/** A folder that is missing is empty. */
+export function readFolder(path: string): FolderContents {
+  // Such a name comes with U+FFFD in it, or fails the call on a file system that gives no types.
+  const entries = unlessMissing(() => fs.readdirSync(path, { withFileTypes: true }));
+  if (entries?.every(({ name }) => !name.includes('\ufffd'))) return { entries, invalidNames: [] };
+  const contents: FolderContents = { entries: [], invalidNames: [] };
+  for (const bytes of unlessMissing(() => fs.readdirSync(path, 'buffer')) ?? []) {
+    if (!isUtf8(bytes)) {
+      contents.invalidNames.push(escapeBytes(bytes));
+      continue;
+    }
+    const name = bytes.toString();
+    const stats = unlessMissing(() => fs.lstatSync(`${path}/${name}`));
+    if (stats) contents.entries.push(Object.assign(stats, { name }));
+  }
+  return contents;
 }

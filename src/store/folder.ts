@@ -5,7 +5,16 @@ import pMap from 'p-map';
 import { codeOf } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
 import { explainFileError, isMissing } from '../errors/file-errors.js';
-import { flushPath, inFolder, readAt, renameInto, unlessMissing, withFile, writeDurably } from './file-calls.js';
+import {
+  flushPath,
+  inFolder,
+  readAt,
+  readFolder,
+  renameInto,
+  unlessMissing,
+  withFile,
+  writeDurably,
+} from './file-calls.js';
 import { ChangedError, locate, OWN_FOLDER, removeWhere } from './store.js';
 import type { ByteRange, Move, Store, StoredObject } from './store.js';
 
@@ -46,15 +55,17 @@ export class FolderStore implements Store {
       const { key: parent, links } = next;
       const found: StoredObject[] = [];
       await this.#attempt('list', parent, (path) => {
-        for (const entry of unlessMissing(() => fs.readdirSync(path, { withFileTypes: true })) ?? []) {
-          const key = parent === '' ? entry.name : `${parent}/${entry.name}`;
+        const keyOf = (name: string): string => (parent === '' ? name : `${parent}/${name}`);
+        const { entries, invalidNames } = readFolder(path);
+        for (const name of invalidNames) found.push(unopenable(keyOf(name), 'its name is not UTF-8; rename it'));
+        for (const entry of entries) {
+          const key = keyOf(entry.name);
           if (entry.isDirectory()) {
             pending.push({ key, links });
             continue;
           }
           const stats = unlessMissing(() => fs.statSync(`${path}/${entry.name}`));
-          // A link that leads nowhere is listed as empty, so that it shows in the count of skipped files.
-          if (!stats && entry.isSymbolicLink()) found.push({ key, size: 0, version: '', modifiedMs: 0 });
+          if (!stats && entry.isSymbolicLink()) found.push(unopenable(key, 'it is a link that leads nowhere'));
           else if (stats?.isFile()) found.push(describe(key, stats));
           else if (stats?.isDirectory() && !links.includes(stats.ino))
             pending.push({ key, links: [...links, stats.ino] });
@@ -197,6 +208,8 @@ export class FolderStore implements Store {
     }
   }
 }
+
+const unopenable = (key: string, fault: string): StoredObject => ({ key, size: 0, version: '', modifiedMs: 0, fault });
 
 function describe(key: string, stats: fs.Stats): StoredObject {
   return { key, size: stats.size, version: versionOf(stats), modifiedMs: stats.mtimeMs };

@@ -26,8 +26,11 @@ export function canonical(location: string): string {
 /** A location as its parent and last part, so that it can name a file as well as a folder. */
 export function splitLast(location: string): { parent: string; name: string } {
   const place = canonical(location);
-  if (parseS3(place)?.prefix === '') return { parent: place, name: '' };
-  return { parent: dirname(place), name: basename(place) };
+  const s3 = parseS3(place);
+  if (!s3) return { parent: dirname(place), name: basename(place) };
+  // Keys are literal. A parent cannot end in a slash, so of several in a row the name keeps all but one.
+  const [, folder = '', name = ''] = /^(?:(.*[^/])\/)?(.*)$/s.exec(s3.prefix)!;
+  return { parent: canonical(`s3://${s3.bucket}/${folder}`), name };
 }
 
 export const isWithin = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);

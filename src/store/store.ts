@@ -12,6 +12,8 @@ export interface StoredObject {
   expiresAtMs?: number;
   /** It is in a class of storage that cannot be read until it is restored, which it may have been. Only `list` tells. */
   isCold?: boolean;
+  /** Why it cannot be opened, for a file or folder that `list` found all the same. Its size is then 0. */
+  fault?: string;
 }
 
 /** From `start` up to, not including, `end`. */

@@ -23,3 +23,7 @@ export function nameSome(names: readonly string[]): string {
   const more = names.length > NAMED ? ` and ${formatCount(names.length - NAMED)} more` : '';
   return names.slice(0, NAMED).join(', ') + more;
 }
+
+/** Bytes that are not valid UTF-8, with each one outside ASCII shown as `\xNN`. */
+export const escapeBytes = (bytes: Buffer): string =>
+  bytes.toString('latin1').replace(/[\x80-\xff]/g, (char) => `\\x${char.charCodeAt(0).toString(16)}`);

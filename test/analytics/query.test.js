@@ -5,9 +5,10 @@ import { answer } from '#src/analytics/answer.js';
 import { QUESTIONS } from '#src/analytics/questions.js';
 import { loadSettings } from '#src/config/load.js';
 import { JobError } from '#src/errors/job-error.js';
+import { FolderStore } from '#src/store/folder.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { interceptedStores, runJob } from '../support/pipeline.js';
-import { assertRefused, ROOT, sparkifyOk, start } from '../support/process.js';
+import { assertRefused, ROOT, sparkify, sparkifyOk, start } from '../support/process.js';
 import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
 
 const HOSTILE = "=cmd|'\\${x}\x1b[2J\x9b";
@@ -36,6 +37,49 @@ describe('query and ask', () => {
   before(async () => {
     lake = join(tempFolder(), "year=1 [it's] *");
     await runJob({ input: writeFiles(FILES), output: lake });
+  });
+
+  it('warn when AT TIME ZONE would take a time in UTC for a local one, and only then', async () => {
+    const warningsOn = async (sql) =>
+      (await answer(new FolderStore(lake), [{ sql }], new AbortController().signal)).warnings;
+    const TOKYO = "AT TIME ZONE 'Asia/Tokyo'";
+    for (const sql of [
+      `SELECT hour(timezone('Asia/Tokyo', t)) FROM (SELECT start_time AS t FROM time)`,
+      `SELECT count(*) FROM songplays WHERE hour(date_trunc('minute', start_time) ${TOKYO}) = 3`,
+      `CREATE TABLE t AS FROM songplays; SELECT start_time ${TOKYO} FROM t`,
+    ])
+      assert.equal((await warningsOn(sql)).length, 1, sql);
+    for (const sql of [
+      `SELECT start_time AT TIME ZONE 'UTC' ${TOKYO} FROM songplays`,
+      `SELECT t ${TOKYO} FROM (SELECT start_time::TIMESTAMPTZ AS t FROM songplays)`,
+      `SELECT date_trunc('day', start_time AT TIME ZONE 'UTC' ${TOKYO}) ${TOKYO} FROM songplays`,
+      `SELECT count(*) FROM songplays WHERE start_time > TIMESTAMP '2018-11-01' ${TOKYO}`,
+    ])
+      assert.deepEqual(await warningsOn(sql), [], sql);
+
+    const { stderr } = await sparkify(['query', '--lake', lake, `SELECT start_time ${TOKYO} FROM songplays`]);
+    assert.match(stderr, /^warning: .* write start_time AT TIME ZONE 'UTC' AT TIME ZONE /);
+    const local = await query(`SELECT hour(min(start_time) AT TIME ZONE 'UTC' ${TOKYO}) AS hour FROM songplays`);
+    assert.deepEqual(JSON.parse(local), [{ hour: 21 }]);
+  });
+
+  it("give each user's level at their latest play in a period", async () => {
+    const output = tempFolder();
+    const history = [
+      play({ artist: 'Early' }),
+      play({ ts: NOON + DAY_MS, level: 'paid' }),
+      play({ ts: NOON + 60 * DAY_MS }),
+    ];
+    await runJob({ input: writeFiles({ 'log_data/e.json': history }), output });
+    for (const [filters, level] of [
+      ['--to 2018-11-15', 'free'],
+      ['--to 2018-11-16', 'paid'],
+      ['--year 2018 --artist Early', 'paid'],
+      ['--from 2018-11-16', 'free'],
+    ]) {
+      const rows = await sparkifyOk(['ask', 'levels', '--lake', output, '--format', 'json', ...filters.split(' ')]);
+      assert.deepEqual(JSON.parse(rows), [{ level, users: 1, share: 1 }], filters);
+    }
   });
 
   it('see five tables with their types, and keep 64-bit ids exact', async () => {

@@ -154,6 +154,7 @@ withRealData('the real data', () => {
     ['listening-time --user 15 --from 2018-11-01 --to 2018-11-07', '15,52491.3,202'],
     ['listeners --place Francisco --artist Eminem', '1'],
     ['levels', 'free,74,0.771 paid,22,0.229'],
+    ['levels --to 2018-11-05', 'free,47,0.855 paid,8,0.145'],
     ['genders', 'F,55,0.573 M,41,0.427'],
   ]) {
     it(`answers ${question}`, async () => {

@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
 import { readLake } from '../support/duckdb.js';
 import { faultSuite } from '../support/fault-suite.js';
@@ -35,17 +34,23 @@ describe('a real process', () => {
   });
 
   it('can be killed at any moment', async () => {
-    for (const share of fc.sample(fc.integer({ min: 15, max: 125 }), 8)) {
+    const killedBeforeCommit = [];
+    // The first kill comes as the mappers start. The others come that long after, as a share of a whole run.
+    for (const share of [0, ...fc.sample(fc.integer({ min: 5, max: 100 }), 7)]) {
       const output = copyOfOldLake();
       const running = sparkify(args(output));
+      await until('the mappers', () => running.output.stderr.includes('map: 0'));
       await sleep((durationMs * share) / 100);
       running.child.kill('SIGKILL');
       await running;
-      const isCommitted = filesIn(join(output, '_sparkify/commits')).length === 2;
-      assert.ok(isCommitted || isDeepStrictEqual(await readLake(output), old));
+      if (filesIn(join(output, '_sparkify/commits')).length === 1) {
+        killedBeforeCommit.push(share);
+        assert.deepEqual(await readLake(output), old);
+      }
       await sparkifyJson(args(output));
       assert.deepEqual(await readLake(output), updated);
     }
+    assert.notDeepEqual(killedBeforeCommit, []);
   });
 
   for (const signal of ['SIGINT', 'SIGTERM']) {

@@ -31,6 +31,40 @@ describe('input through the command line', () => {
     assert.deepEqual(report.findings, { byKind: {}, first: [] });
   });
 
+  it("reads Segment's logs, and names each flag that it still lacks", async () => {
+    const track = (event, minute) => ({
+      type: 'track',
+      event,
+      userId: '7',
+      timestamp: new Date(NOON + minute * 60_000).toISOString(),
+      sessionId: 'f47ac10b-58cc-4372-a567-0e02b2c3d479',
+      song: 'Harbour Light',
+      artist: 'A',
+    });
+    const batch = [track('Song Played', 0), track('Song Liked', 1), track('Song Played', 2)];
+    const args = runArgs(writeFiles({ 'log_data/a.json': [{ export: { events: batch } }] }));
+    await assertRefused(args, 3, /Found no plays.*--records-at export\.events would read/);
+    args.push('--records-at', 'export.events', '--field', 'ts=timestamp');
+    await assertRefused(args, 3, /error: .*give --field sessionId=/);
+    args.push('--field', 'sessionId=');
+    await assertRefused([...args, '--strict'], 3, /give --field page=event, and --play-page/);
+    args.push('--field', 'page=event');
+    await assertRefused(args, 3, /Found no plays.*--play-page/);
+    const { records } = await sparkifyJson([...args, '--play-page', 'Song Played', '--play-page', 'Replayed']);
+    assert.deepEqual([records.used, records.notPlays, records.rejected], [2, 1, 0]);
+  });
+
+  it('warns when readers would take the artists in the folder names of songs for numbers', async () => {
+    const warningsOf = async (ids, flags) => {
+      const songs = ids.map((id) => song({ song_id: `S${id}`, artist_id: id }));
+      const input = writeFiles({ ...TIDY, 'song_data/A/s.json': songs });
+      return (await runJob({ input, output: tempFolder(), ...flags })).warnings.join();
+    };
+    assert.match(await warningsOf([42, '007']), /^Every artist_id .* Give --song-partitions year/);
+    assert.equal(await warningsOf([42, 'AR1']), '');
+    assert.equal(await warningsOf([42], { 'parquet.songPartitions': 'year' }), '');
+  });
+
   it('names each doubtful file in every report, in the plan, and in the refusal of --strict', async () => {
     const input = writeFiles({
       ...TIDY,

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
-import { symlinkSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { describeOverlaps, findSources, listSource } from '#src/input/discover.js';
+import { warningsOnLocations, findSources, listSource } from '#src/input/discover.js';
 import { Stores } from '#src/store/stores.js';
 import { writeFiles } from '../support/files.js';
+import { useScriptedAws } from '../support/scripted-aws.js';
 
 const folderOf = (paths) => writeFiles(Object.fromEntries(paths.map((path) => [path, 'x'])));
 
@@ -129,11 +130,59 @@ describe('finding the input', () => {
   it('gives both counts and both flags for song_data beside song-data, and nothing once one is chosen', async () => {
     const folder = folderOf(['song_data/a', 'song-data/a', 'song-data/b', 'log_data/a']);
     const warningsOf = async (flags) =>
-      describeOverlaps((await list(folder, flags)).listings).map((text) => text.replaceAll(folder, '@'));
+      warningsOnLocations((await list(folder, flags)).listings).map((text) => text.replaceAll(folder, '@'));
     assert.deepEqual(await warningsOf({ input: '@' }), [
       'There are songs in @/song-data (2 files) and in @/song_data (1 file), and all are read. To read only one, give --songs @/song-data or --songs @/song_data.',
     ]);
     assert.deepEqual(await warningsOf({ input: '@', exclude: 'song-data' }), []);
     assert.deepEqual(await warningsOf({ input: '@', songs: ['@/song_data', '@/song-data'] }), []);
   });
+});
+
+describe('a name that is not UTF-8', () => {
+  it('is named, whether a file or a folder has it, and is not taken for one with U+FFFD', async () => {
+    const folder = folderOf(['log_data/a.json', 'log_data/caf\ufffd.json']);
+    const pathOf = (name) => Buffer.concat([Buffer.from(`${folder}/log_data/`), Buffer.from(name, 'latin1')]);
+    writeFileSync(pathOf('café.json'), 'x');
+    mkdirSync(pathOf('año'));
+    for (const flags of [{ input: '@' }, { logs: '@/log_data/**/*.json' }]) {
+      const { files, findings, listings } = await list(folder, flags);
+      assert.deepEqual(files, ['logs log_data/a.json', 'logs log_data/caf\ufffd.json']);
+      assert.deepEqual(findings, ['skipped log_data/a\\xf1o', 'skipped log_data/caf\\xe9.json']);
+      assert.match(listings[0].findings[0].cause, /not UTF-8; rename it/);
+    }
+  });
+});
+
+describe('a location on S3 with two slashes in a row', () => {
+  const aws = useScriptedAws();
+  async function listAmong(keys, flags) {
+    aws.answer = ({ method, url }) => {
+      if (method === 'HEAD') return { status: 404 };
+      const prefix = new URL(url, aws.endpoint).searchParams.get('prefix');
+      const entryOf = (key) => `<Contents><Key>${key}</Key><Size>1</Size><ETag>v</ETag></Contents>`;
+      const entries = keys.filter((key) => key.startsWith(prefix)).map(entryOf);
+      return {
+        status: 200,
+        body: `<ListBucketResult><IsTruncated>false</IsTruncated>${entries.join('')}</ListBucketResult>`,
+      };
+    };
+    const { listings } = await list('', flags);
+    const files = listings.flatMap(({ root, files }) => files.map(({ key }) => `${root}/${key}`));
+    return { files, warnings: warningsOnLocations(listings) };
+  }
+
+  for (const [logs, literal] of [
+    ['s3://raw/d//log_data', 'd//log_data/a.json'],
+    ['s3://raw//d/log_data/', '/d/log_data/a.json'],
+    ['s3://raw/d/log_data//*.json', 'd/log_data//a.json'],
+  ]) {
+    it(`is taken literally in ${logs}, and with one slash if nothing is there`, async () => {
+      const single = 'd/log_data/b.json';
+      assert.deepEqual(await listAmong([literal, single], { logs }), { files: [`s3://raw/${literal}`], warnings: [] });
+      const { files, warnings } = await listAmong([single], { logs });
+      assert.deepEqual(files, [`s3://raw/${single}`]);
+      assert.match(warnings.join(), /^Nothing is at s3:\/\/raw.*\/\/.*, so s3:\/\/raw\/d\/log_data.* is read/);
+    });
+  }
 });

@@ -113,7 +113,7 @@ describe('the tables', () => {
   });
 
   it('are repaired before the join, on request, and otherwise say that they could be', async () => {
-    const events = [play({ artist: 'ZoÃ« & the Tides' }), play({ ts: 2e12 })];
+    const events = [play({ artist: 'ZoÃ« & the Tides' }), play({ ts: 1.6e12 })];
     const [plain, repaired] = [await lakeOf([song()], events), await lakeOf([song()], events, { repairText: true })];
     assert.deepEqual(
       [plain, repaired].map(({ report }) => [report.plays.matched, report.garbled.plays, report.warnings.length]),

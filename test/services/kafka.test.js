@@ -365,6 +365,20 @@ describe('sparkify-etl drain, from a real broker', () => {
       }
     });
 
+    it('logs in once for each connection with a token that is good for 90 days', async () => {
+      const endpoint = await startTokenEndpoint(90 * 86_400);
+      const args = login('OAUTHBEARER', {
+        'kafka.sasl.tokenEndpoint': endpoint.url,
+        'kafka.sasl.username': OAUTH_CLIENT.id,
+        'kafka.sasl.password': OAUTH_CLIENT.secret,
+      });
+      await kafka.send(topic, messages(1));
+      const { code, stderr } = await sparkify(args).finally(() => endpoint.stop());
+      assert.equal(code, 0, stderr);
+      assert.doesNotMatch(stderr, /TimeoutOverflowWarning/);
+      assert.ok(endpoint.grants.length <= 5, `it logged in ${endpoint.grants.length} times`);
+    });
+
     it('offers an MSK token, which a broker outside AWS refuses', () =>
       assertRefused(login('AWS_MSK_IAM'), 2, /refused the credentials \(invalid_token\)/));
 

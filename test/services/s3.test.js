@@ -97,6 +97,12 @@ describe('on a real S3 server', () => {
     assert.equal((await runJob({ ...s3.flags, ...named, output: tempFolder() })).files.read, 13);
   });
 
+  it('reads a location with a slash too many, and warns of it', async () => {
+    const { files, warnings } = await runJob({ ...s3.flags, logs: `${input}//log_data`, output: tempFolder() });
+    assert.equal(files.read, 3);
+    assert.match(warnings.join(), /Nothing is at \S+\/\/log_data, so \S+ is read/);
+  });
+
   it('passes over folder markers', async () => {
     const location = await s3.upload(writeFiles({ 'log_data/2018/e.json': [play()] }));
     await (await s3.open(location)).put('log_data/empty/', Buffer.alloc(0));

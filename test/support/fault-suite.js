@@ -126,10 +126,17 @@ export function faultSuite(getPlace, { stride = 1 } = {}) {
 
   it('lets two runs at once take turns', async () => {
     const [output, said] = [await copyOfOldLake(), []];
-    const options = { log: { info: (message) => said.push(message) } };
+    // Whichever run takes the lock is held at its first read of the input, until the other says that it waits.
+    let resolve;
+    const isWaiting = new Promise((settle) => (resolve = settle));
+    const around = async ({ method, key }, proceed) => {
+      if (method === 'read' && key.startsWith('log_data/')) await isWaiting;
+      return proceed();
+    };
+    const options = { around, log: { info: (message) => resolve(said.push(message)) } };
     const reports = await Promise.all([1, 2].map(() => run('updated', output, options, { 'lock.expirySeconds': 60 })));
     assert.deepEqual(reports.map(({ files }) => files.read).sort(), [0, 2]);
-    assert.ok(said.every((message) => /^Waiting for run \w+ \(process \d+/.test(message)));
+    assert.match(said[0], /^Waiting for run \w+ \(process \d+/);
     assert.deepEqual(await stateOf(output), updated);
   });
 

@@ -39,7 +39,7 @@ export async function startKafka(address = '127.0.0.1') {
     ssl.truststore.location=${certFile}
     sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER
     listener.name.secure.oauthbearer.sasl.jaas.config=org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker";
-    listener.name.secure.oauthbearer.connections.max.reauth.ms=3600000
+    listener.name.secure.oauthbearer.connections.max.reauth.ms=8640000000
     listener.name.secure.plain.sasl.jaas.config=org.apache.kafka.common.security.plain.PlainLoginModule required user_${username}="${password}";
     listener.name.secure.scram-sha-256.sasl.jaas.config=${scram}
     listener.name.secure.scram-sha-512.sasl.jaas.config=${scram}

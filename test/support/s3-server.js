@@ -13,17 +13,22 @@ export const BUCKET = 'sparkify';
 /** A real S3 server on loopback, with one bucket and the keys of environment.js. */
 export async function startS3() {
   const folder = tempFolder();
-  const portFlags = ['s3', 'master', 'volume', 'filer', 'admin'].flatMap((part) => [
-    `-${part}.port`,
-    `-${part}.port.grpc`,
-  ]);
+  const portFlags = ['s3', 'master', 'volume', 'filer'].flatMap((part) => [`-${part}.port`, `-${part}.port.grpc`]);
   const ports = await freePorts(portFlags.length);
   const endpoint = `http://127.0.0.1:${ports[0]}`;
   const s3 = clientOf(endpoint, BUCKET);
   const { client } = s3;
   const args = [
-    ...['-logtostderr', 'mini', `-dir=${folder}`, '-ip=127.0.0.1', '-ip.bind=127.0.0.1', '-master.telemetry=false'],
-    ...['-admin.ui=false', '-webdav=false', '-s3.port.iceberg=0'],
+    ...[
+      '-logtostderr',
+      'server',
+      '-s3',
+      `-dir=${folder}`,
+      '-ip=127.0.0.1',
+      '-ip.bind=127.0.0.1',
+      '-master.telemetry=false',
+    ],
+    ...['-s3.port.iceberg=0', '-volume.max=0', '-master.volumeSizeLimitMB=256', '-volume.preStopSeconds=0'],
     ...[`-s3.localSocket=${folder}/s3.sock`, `-filer.localSocket=${folder}/filer.sock`],
     ...portFlags.map((flag, index) => `${flag}=${ports[index]}`),
   ];

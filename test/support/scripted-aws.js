@@ -2,6 +2,9 @@ import { loadSettings } from '#src/config/load.js';
 import { Stores } from '#src/store/stores.js';
 import { startProxy } from './proxy.js';
 
+/** It does for a write, and for a read of an empty object. */
+export const SUCCESS = { status: 200, headers: { etag: '"v"', 'content-length': 0 } };
+
 export const awsError = (status, code, message = code, headers = {}) => ({
   status,
   headers,
@@ -31,7 +34,7 @@ export function useScriptedAws() {
     saved = { ...process.env };
     process.env.AWS_ENDPOINT_URL = aws.endpoint;
     aws.seen = [];
-    aws.answer = () => ({ status: 200 });
+    aws.answer = () => SUCCESS;
   });
   afterEach(() => {
     for (const name of Object.keys(process.env)) if (!(name in saved)) delete process.env[name];

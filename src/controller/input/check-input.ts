@@ -4,6 +4,7 @@ import { DataError } from '../../errors/job-error.js';
 import type { Listed } from '../../ledger/listed.js';
 import type { Count } from '../../ledger/segment.js';
 import { recordsIn, type Totals } from '../../ledger/totals.js';
+import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import { warn } from '../../telemetry/report.js';
 import { countOf, formatCount } from '../../text/format.js';
 import type { Run } from '../context.js';
@@ -20,16 +21,7 @@ export async function checkInput(run: Run, input: Listed, rows: Rows): Promise<v
   account(run, input, rows.totals);
   reportFindings(run, findings);
   await checkRejects(run, rows);
-  if (live.logs.rows + live.logs.erased === 0) {
-    const events = recordsIn(live.logs);
-    const read = `${countOf(events, 'event')} read, ${countOf(run.report.files.skipped, 'file')} skipped`;
-    const advice =
-      events === 0
-        ? "Only JSON and the drain's raw CSV are read."
-        : `A play has the page ${playPagesOf(run.settings.read.playPages).join(' or ')}, or a song and no page. ` +
-          'Give --play-page for other pages, --field for other keys, or --records-at for records that lie in a list.';
-    throw new DataError(`Found no plays in ${whereLogsLie(input.listings)} (${read}). ${advice}`);
-  }
+  if (live.logs.rows + live.logs.erased === 0) throw noPlays(run, input, recordsIn(live.logs), findings);
   refuseIfStrict(run, findings);
   if (live.songs.rows === 0)
     warn(run, 'Found no songs, so no play is matched. Give --songs, or put song_data in the input.');
@@ -41,6 +33,21 @@ export async function checkInput(run: Run, input: Listed, rows: Rows): Promise<v
     );
   }
   await warnOfExpiry(run, input, rows);
+}
+
+/** The kinds of finding that can explain why there is no play, the likeliest first. */
+const REASONS_FOR_NO_PLAYS = ['not_plays', 'not_events', 'large_object', 'unreadable', 'mostly_rejected', 'skipped'];
+
+function noPlays({ report, settings }: Run, input: Listed, events: number, findings: readonly Finding[]): DataError {
+  const read = `${countOf(events, 'event')} read, ${countOf(report.files.skipped, 'file')} skipped`;
+  const pages = playPagesOf(settings.read.playPages).join(' or ');
+  const rule =
+    events === 0
+      ? "Only JSON and the drain's raw CSV are read."
+      : `A play has the page ${pages}, or a song and no page. --play-page names other pages, and --field other keys.`;
+  const [reason] = REASONS_FOR_NO_PLAYS.flatMap((wanted) => findings.find(({ kind }) => kind === wanted) ?? []);
+  const advice = reason ? `${rule} ${describeFinding(reason)}` : rule;
+  return new DataError(`Found no plays in ${whereLogsLie(input.listings)} (${read}). ${advice}`);
 }
 
 function account({ report, settings }: Run, input: Listed, totals: Totals): void {

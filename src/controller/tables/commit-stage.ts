@@ -18,7 +18,7 @@ import { TABLES } from '../../tables/star.js';
 import type { Run } from '../context.js';
 import { runStage } from '../dispatch.js';
 import type { Rows } from '../history/update-rows.js';
-import { nextDelta, remainsOfFormats, retainDaysOf, warnOfNewShape } from './formats.js';
+import { nextDelta, remainsOfFormats, retainDaysOf, warnOfNewShape, warnOfNumericFolders } from './formats.js';
 
 /** Gives each empty plain table a file, and keeps a published file wherever a reducer has made the very same one again. */
 export async function settleFiles(run: Run, made: readonly Part[]): Promise<Part[]> {
@@ -53,6 +53,7 @@ async function emptyParts(run: Run, made: readonly Part[], last: readonly Part[]
 /** There is no commit when the lake is already what this run would make it. */
 export async function commitResult(run: Run, rows: Rows, parts: Part[]): Promise<{ commit?: Commit; ledger: Ledger }> {
   const { lake, settings, staging, survey, signal, tableSettings } = run;
+  warnOfNumericFolders(run, parts);
   const ledger = await rows.ledger.saved(staging.number);
   const history: History = {
     pages: [...ledger.pages],

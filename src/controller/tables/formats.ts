@@ -1,10 +1,15 @@
 import { DEFAULT_RETAIN_DAYS, hasDelta, hasPlain } from '../../config/format-settings.js';
 import { DELTA_FOLDER } from '../../delta/layout.js';
 import { type DeltaHistory, nextHistory, type Stamp } from '../../delta/versions.js';
-import { deltaFilesOf, deltaTablesOf, formatsOf, type History, type Part } from '../../lake/commit.js';
+import { deltaFilesOf, deltaTablesOf, filesOf, formatsOf, type History, type Part } from '../../lake/commit.js';
 import { locate } from '../../store/store.js';
+import { folderValues } from '../../tables/folders.js';
+import { songs } from '../../tables/songs.js';
+import { folderColumns } from '../../tables/star.js';
 import { warn } from '../../telemetry/report.js';
 import type { Run } from '../context.js';
+
+const LIKE_A_NUMBER = /^([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|0x[\da-f]+)$/i;
 
 /** Undefined without Delta tables. */
 export function retainDaysOf({ settings, tableSettings, survey }: Run): number | undefined {
@@ -49,4 +54,25 @@ export function warnOfNewShape(run: Run): void {
     );
   if (layout.partitionColumnsInFiles !== partitionColumnsInFiles)
     warn(run, `The tables' columns change with --partition-columns-in-files. ${advice}`);
+}
+
+/** Readers guess the type of a column that is in folder names, and take it for text only if some value needs that. */
+export function warnOfNumericFolders(run: Run, parts: readonly Part[]): void {
+  const column = folderColumns(songs, run.tableSettings.parquet).find(({ type }) => type === 'string')?.name;
+  if (column === undefined || !hasPlain(run.tableSettings.formats)) return;
+  let hasValues = false;
+  for (const file of filesOf(
+    parts.filter(({ kind }) => kind !== 'empty'),
+    songs.name,
+  )) {
+    const value = folderValues(file.path)[column];
+    if (value && !LIKE_A_NUMBER.test(value)) return;
+    hasValues ||= Boolean(value);
+  }
+  if (!hasValues) return;
+  warn(
+    run,
+    `Every ${column} in the folder names of songs looks like a number, so pandas, Spark and DuckDB read it as one, and ` +
+      'joins on it may find no rows. Give --song-partitions year, which keeps it in the files as text.',
+  );
 }

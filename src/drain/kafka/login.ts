@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { SASLOptions } from '@platformatic/kafka';
+import { saslOAuthBearer, type SASLOptions, saslPlain, saslScramSha } from '@platformatic/kafka';
 import type { Settings } from '../../config/schema.js';
 import { explainFileError } from '../../errors/file-errors.js';
 import { JobError, messageOf, UsageError } from '../../errors/job-error.js';
@@ -9,6 +9,23 @@ type SaslSettings = Settings['kafka']['sasl'];
 
 /** The client calls it at each login, and logs in again before a broker ends the session. So none is kept. */
 type TokenSource = () => Promise<string>;
+
+/** The client's timer for the next login overflows past 24 days, and then fires at once, again and again. */
+const LONGEST_SESSION_MS = 86_400_000n;
+
+/** The client's own logins, with the session that the broker grants cut to a length that the timer can take. */
+const authenticate: SASLOptions['authenticate'] = (mechanism, connection, api, username, password, token, callback) => {
+  const done: typeof callback = (error, response) => {
+    if (response && response.sessionLifetimeMs > LONGEST_SESSION_MS) response.sessionLifetimeMs = LONGEST_SESSION_MS;
+    callback(error, response);
+  };
+  if (mechanism === 'OAUTHBEARER') saslOAuthBearer.authenticate(api, connection, token!, {}, done);
+  else if (mechanism === 'PLAIN') saslPlain.authenticate(api, connection, username!, password!, done);
+  else {
+    const hash = mechanism === 'SCRAM-SHA-256' ? 'SHA-256' : 'SHA-512';
+    saslScramSha.authenticate(api, connection, hash, username!, password!, saslScramSha.defaultCrypto, done);
+  }
+};
 
 /** How to log in to the brokers; undefined for not at all. */
 export function loginOptions(sasl: SaslSettings): SASLOptions | undefined {
@@ -20,7 +37,7 @@ export function loginOptions(sasl: SaslSettings): SASLOptions | undefined {
     case 'AWS_MSK_IAM':
       return withTokens(mskTokens(sasl));
     default:
-      return { mechanism: sasl.mechanism, ...credentialsFor(sasl.mechanism, sasl) };
+      return { mechanism: sasl.mechanism, ...credentialsFor(sasl.mechanism, sasl), authenticate };
   }
 }
 
@@ -67,6 +84,7 @@ function withTokens(token: TokenSource): SASLOptions {
   return {
     mechanism: 'OAUTHBEARER',
     token,
+    authenticate,
     // A broker refuses a token by an answer with a status in it (RFC 7628), which the client takes for success.
     authBytesValidator(answer, done) {
       const status = /"status"\s*:\s*"([^"]*)"/.exec(answer.toString())?.[1];

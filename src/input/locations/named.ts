@@ -12,6 +12,8 @@ export interface Place {
   key: string;
   /** Only the paths below the folder that match this are input. */
   pattern?: string;
+  /** Says that the place is not quite the location that was given. */
+  warning?: string;
 }
 
 /** What `--songs` or `--logs` names. A name with a wildcard is a pattern, unless something has that very name. */
@@ -22,13 +24,35 @@ export async function namedPlace(stores: Stores, kind: InputKind, location: stri
   return isPattern ? { kind, root: parent, key: name, pattern: split.pattern } : { kind, root: parent, key: name };
 }
 
+/** On S3, `a//b` is another place than `a/b`. The first is read if it has input, and else the second, with a warning. */
+export async function settleSlashes(
+  stores: Stores,
+  kind: InputKind,
+  location: string,
+): Promise<{ location: string; warning?: string }> {
+  const single = parseS3(location) ? location.replace(/(?<!^\w+:)\/{2,}(?=[^/])/g, '/') : location;
+  const hasInput = async (candidate: string): Promise<boolean> => {
+    const { pattern } = await namedPlace(stores, kind, candidate);
+    return pattern === undefined ? holdsAnything(stores, candidate) : hasMatch(stores, candidate, pattern);
+  };
+  if (single === location || (await hasInput(location)) || !(await hasInput(single))) return { location };
+  const warning = `Nothing is at ${location}, so ${single} is read. On S3 each slash counts; give the second.`;
+  return { location: single, warning };
+}
+
+async function hasMatch(stores: Stores, location: string, pattern: string): Promise<boolean> {
+  const store = await stores.openInput(splitPattern(location)!.base);
+  const matches = await matcherOf([pattern]);
+  for await (const { key } of store.list('')) if (matches(key)) return true;
+  return false;
+}
+
 /** Fails quickly on a place that cannot be read, or where there is nothing. */
 export async function checkPlace(stores: Stores, { kind, pattern }: Place, location: string): Promise<void> {
   if (pattern !== undefined) {
     const store = await stores.openInput(splitPattern(location)!.base);
     await store.checkReadable();
-    const matches = await matcherOf([pattern]);
-    for await (const { key } of store.list('')) if (matches(key)) return;
+    if (await hasMatch(stores, location, pattern)) return;
     throw new UsageError(`No file in ${store.location} matches ${pattern}. Check --${kind}.`);
   }
   const store = await stores.openInput(location);

@@ -1,6 +1,8 @@
-import { canonical } from '../../store/location.js';
+import { canonical, parseS3 } from '../../store/location.js';
 
 const WILDCARD = /[*?[{]/;
+/** `s3:`, nothing, and the bucket. */
+const BUCKET_PARTS = 3;
 const OPTIONS = { dot: true, nonegate: true, noextglob: true, posix: true };
 
 export type Matcher = (path: string) => boolean;
@@ -8,8 +10,10 @@ export type Matcher = (path: string) => boolean;
 /** A location cut before its first part with a wildcard; undefined if it has none. */
 export function splitPattern(location: string): { base: string; pattern: string } | undefined {
   const parts = location.replace(/\/+$/, '').split('/');
-  const first = parts.findIndex((part) => WILDCARD.test(part));
+  let first = parts.findIndex((part) => WILDCARD.test(part));
   if (first < 0) return undefined;
+  // On S3 each slash counts, and a base cannot end in several.
+  if (parseS3(location)) while (first > BUCKET_PARTS && parts[first - 1] === '') first--;
   return { base: first === 0 ? '.' : `${parts.slice(0, first).join('/')}/`, pattern: parts.slice(first).join('/') };
 }
 

@@ -114,7 +114,9 @@ export class KubernetesRunner implements Runner {
     });
     if (canBeKept && keepFailedJobs) {
       this.#keptJobs++;
-      this.log.info(`Job ${watch.name} is kept for a day: kubectl logs --prefix --selector job-name=${watch.name}`);
+      this.log.info(
+        `Job ${watch.name} is kept for a day: kubectl logs --prefix --tail=-1 --selector job-name=${watch.name}`,
+      );
     } else await this.#remove(watch.name);
     return failure;
   }

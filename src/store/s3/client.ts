@@ -1,7 +1,8 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import type { HttpRequest } from '@smithy/types';
+import type { HttpRequest, HttpResponse } from '@smithy/types';
 import type { Counts } from '../../collections/counts.js';
 import type { Account, Route } from './account.js';
+import { checkAnswer } from './answers.js';
 import { makeLean } from './lean-stack.js';
 
 /** The SDK wants credentials even for a request that is never signed. */
@@ -29,17 +30,26 @@ export function createClient(account: Account, route: Route, requests: Counts): 
   client.middlewareStack.add(
     (next, { commandName = '' }) => {
       const operation = commandName.replace(/Command$/, '');
-      return (args) => {
+      return async (args) => {
         requests[operation] = (requests[operation] ?? 0) + 1;
-        const { headers } = args.request as HttpRequest;
-        headers['user-agent'] = 'sparkify-etl';
-        return next(args).catch((error: Error) => {
+        addUnsignedHeaders(args.request as HttpRequest);
+        const result = await next(args).catch((error: Error) => {
           throw Object.assign(error, { operation });
         });
+        checkAnswer(operation, args.input, result.output ?? {}, result.response as HttpResponse);
+        return result;
       };
     },
     { step: 'deserialize', priority: 'high' },
   );
   makeLean(client);
   return client;
+}
+
+/** Proxies may rewrite these, so they are added after the request is signed. */
+function addUnsignedHeaders({ method, headers }: HttpRequest): void {
+  headers['user-agent'] = 'sparkify-etl';
+  // Without it, Google's server unpacks an object that is stored with Content-Encoding: gzip. It is not sent for whole
+  // bodies, which a proxy might then pack.
+  if (method === 'HEAD' || headers.range) headers['accept-encoding'] = 'gzip';
 }

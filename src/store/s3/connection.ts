@@ -4,7 +4,7 @@ import type { Counts } from '../../collections/counts.js';
 import type { Account, Route } from './account.js';
 import { createClient } from './client.js';
 import { explainS3Error, hasExpiredForGood } from './errors.js';
-import { isUnanswered, mayPass, rightRegionOf } from './faults.js';
+import { hasCorrectedClock, isUnanswered, mayPass, rightRegionOf } from './faults.js';
 
 export type Operation<T> = (client: S3Client) => Promise<T>;
 
@@ -25,7 +25,7 @@ export class Connection {
 
   async attempt<T>(task: Task, operation: Operation<T>): Promise<T> {
     const route = await this.account.route();
-    const tryOnce = (): Promise<T> => this.#inRightRegion(route, operation);
+    const tryOnce = (): Promise<T> => this.#tryAndCorrect(route, operation);
     try {
       // Setting up retries costs a twentieth of a small request, so it waits for the first failure.
       return await tryOnce().catch((error: Error) => this.#retry(error, tryOnce, task, route));
@@ -45,14 +45,17 @@ export class Connection {
     });
   }
 
-  /** The SDK's own redirection forgets the region, and so sends every request twice. */
-  async #inRightRegion<T>(route: Route, operation: Operation<T>): Promise<T> {
+  /**
+   * Tries once more if the answer has corrected the region or the clock. The SDK's own redirection forgets the region,
+   * and so sends every request twice.
+   */
+  async #tryAndCorrect<T>(route: Route, operation: Operation<T>): Promise<T> {
     const region = this.#current?.region ?? route.region;
     try {
       return await operation(this.#clientIn(region, route));
     } catch (error) {
-      const rightRegion = rightRegionOf(error);
-      if (!rightRegion || rightRegion === region) throw error;
+      const rightRegion = rightRegionOf(error) ?? region;
+      if (rightRegion === region && !hasCorrectedClock(error)) throw error;
       return operation(this.#clientIn(rightRegion, route));
     }
   }

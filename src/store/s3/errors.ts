@@ -1,7 +1,16 @@
 import { codeOf, JobError, messageOf, UsageError } from '../../errors/job-error.js';
 import { ArchivedError } from '../store.js';
 import type { Purpose, Route } from './account.js';
-import { CredentialsFault, isFromKms, isUntrusted, mayPass, nameOf, operationOf, statusOf } from './faults.js';
+import {
+  CredentialsFault,
+  isFromKms,
+  isUntrusted,
+  mayPass,
+  nameOf,
+  operationOf,
+  statusOf,
+  WrongAnswer,
+} from './faults.js';
 
 /** What was being done when a request failed. */
 export interface Attempt {
@@ -49,6 +58,8 @@ export function explainS3Error(error: unknown, attempt: Attempt): JobError {
   if (error instanceof CredentialsFault) return new JobError(`${start} ${error.message}`, mayPass(error) ? 1 : 2);
   if (!mayPass(error)) return new UsageError(`${start} ${lastingCause(error, attempt)}`);
   const server = attempt.route.description;
+  if (error instanceof WrongAnswer)
+    return new JobError(`${start} ${server} ${error.message}. Check the server, and any proxy before it.`);
   if (statusOf(error) < 300) {
     const cause = codeOf(error) ?? messageOf(error);
     return new JobError(`${start} ${server} is unreachable or broke off (${cause}). Check it and the network.`, 1, {

@@ -17,7 +17,7 @@ const PASSING_SERVICE_FAULTS =
 
 /** What the SDK adds to an error that a server answered with. */
 interface Answered {
-  $metadata?: { httpStatusCode?: number };
+  $metadata?: { httpStatusCode?: number; clockSkewCorrected?: boolean };
   $response?: { headers?: Record<string, string> };
   /** Added by our own client: `GetObject`. */
   operation?: string;
@@ -38,6 +38,9 @@ export function rightRegionOf(error: unknown): string | undefined {
   return isMisdirected ? answerOf(error).$response?.headers?.['x-amz-bucket-region'] : undefined;
 }
 
+/** The signer has set its clock by this answer. That to a HEAD has no body to say that the time was the cause. */
+export const hasCorrectedClock = (error: unknown): boolean => answerOf(error).$metadata?.clockSkewCorrected === true;
+
 export const isUntrusted = (error: unknown): boolean => /CERT|LEAF_SIGNATURE/.test(codeOf(error) ?? '');
 
 export const isFromKms = (error: unknown): boolean => /^kms[.:]/i.test(nameOf(error));
@@ -55,6 +58,14 @@ export class CredentialsFault extends Error {
     readonly outlook: 'passing' | 'lasting',
   ) {
     super(message);
+  }
+}
+
+/** An answer that claims success, and does not prove it or is not what was asked for. It may pass. */
+export class WrongAnswer extends Error {
+  /** @param fault The end of "answered GetObject with …". */
+  constructor(operation: string, fault: string) {
+    super(`answered ${operation} with ${fault}`);
   }
 }
 

@@ -9,7 +9,10 @@ const SERDE_SETTINGS = ['streamCollector', 'utf8Encoder', 'utf8Decoder', 'base64
 
 /** The two requests that are made for each file, with all that the store reads of their answers. */
 const FREQUENT: Record<string, { request: StaticStructureSchema; answer: StaticStructureSchema } | undefined> = {
-  GetObject: { request: s3.GetObjectRequest$, answer: withMembers(s3.GetObjectOutput$, ['Body']) },
+  GetObject: {
+    request: s3.GetObjectRequest$,
+    answer: withMembers(s3.GetObjectOutput$, ['Body', 'ETag', 'ContentRange', 'ContentLength']),
+  },
   PutObject: { request: s3.PutObjectRequest$, answer: withMembers(s3.PutObjectOutput$, ['ETag']) },
 };
 

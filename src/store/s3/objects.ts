@@ -2,6 +2,7 @@
 import type * as s3 from '@aws-sdk/client-s3';
 import type { S3Settings } from '../../config/s3-settings.js';
 import type { ByteRange, StoredObject } from '../store.js';
+import { WrongAnswer } from './faults.js';
 
 export type Encryption = Pick<s3.PutObjectRequest, 'ServerSideEncryption' | 'SSEKMSKeyId'>;
 
@@ -21,10 +22,16 @@ export function encryptionOf({ encryption, kmsKeyId }: S3Settings): Encryption {
   return encryption ? { ServerSideEncryption: encryption } : {};
 }
 
-/** @param root The store's prefix, which is taken off each key. */
-export function fromListing(answer: s3.ListObjectsV2Output, root: string): ListedPage {
-  const decode = (key = ''): string =>
-    (answer.EncodingType === 'url' ? decodeURIComponent(key.replaceAll('+', ' ')) : key).slice(root.length);
+/**
+ * @param root The store's prefix, which is taken off each key.
+ * @param asked The prefix that was listed.
+ */
+export function fromListing(answer: s3.ListObjectsV2Output, root: string, asked: string): ListedPage {
+  const decode = (encoded = ''): string => {
+    const key = answer.EncodingType === 'url' ? decodeURIComponent(encoded.replaceAll('+', ' ')) : encoded;
+    if (!key.startsWith(asked)) throw new WrongAnswer('ListObjectsV2', 'keys from another prefix');
+    return key.slice(root.length);
+  };
   const objects = (answer.Contents ?? []).map(({ Key, Size = 0, ETag = '', LastModified, StorageClass = '' }) => {
     const object: StoredObject = { key: decode(Key), size: Size, version: ETag, modifiedMs: Number(LastModified) };
     if (COLD_CLASSES.includes(StorageClass)) object.isCold = true;

@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import * as s3 from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import pMap from 'p-map';
@@ -7,12 +6,13 @@ import { UsageError } from '../../errors/job-error.js';
 import { uniqueName } from '../../identity/digests.js';
 import type { S3Address } from '../location.js';
 import type { Account } from './account.js';
+import { getBytes, RangeReader } from './bodies.js';
 import { Connection, type Operation } from './connection.js';
-import { isNoSuchKey, mayPass, statusOf } from './faults.js';
+import { isNoSuchKey, mayPass, statusOf, WrongAnswer } from './faults.js';
 import { Listing } from './listing.js';
 import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
 import { rehearseFiles, rehearseUploads } from './rehearsal.js';
-import { ChangedError, locate, OWN_FOLDER, readWhole, removeWhere } from '../store.js';
+import { locate, OWN_FOLDER, removeWhere } from '../store.js';
 import type { ByteRange, Move, Store, StoredObject } from '../store.js';
 
 const PART_BYTES = 8 * 2 ** 20;
@@ -100,7 +100,7 @@ export class S3Store implements Store {
       } catch (error) {
         if (statusOf(error) !== 400 && statusOf(error) !== 403) return undefinedIfMissing(error);
         // The answer to a HEAD has no body to give the cause, and that to a GET has.
-        await openBody(client, { ...this.#at(key), Range: 'bytes=0-0' }).then(readWhole, throwIfRefused);
+        await getBytes(client, { ...this.#at(key), Range: 'bytes=0-0' }).catch(throwIfRefused);
         throw error;
       }
     });
@@ -109,7 +109,7 @@ export class S3Store implements Store {
   get(key: string, range?: ByteRange): Promise<Buffer | undefined> {
     return this.#attempt('read', key, async (client) => {
       try {
-        return await readWhole(await openBody(client, { ...this.#at(key), Range: range && rangeHeader(range) }));
+        return await getBytes(client, { ...this.#at(key), Range: range && rangeHeader(range) });
       } catch (error) {
         return statusOf(error) === 416 ? Buffer.alloc(0) : undefinedIfMissing(error);
       }
@@ -118,31 +118,12 @@ export class S3Store implements Store {
 
   async *read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer> {
     const end = Math.min(range?.end ?? Infinity, object.size);
-    let start = range?.start ?? 0;
-    let body: AsyncIterator<Buffer, undefined> | undefined;
-    // After a break the next try resumes at `start`, so no byte is handed out twice.
-    const nextChunk = async (client: s3.S3Client): Promise<Buffer> => {
-      try {
-        const request = { ...this.#at(object.key), IfMatch: object.version, Range: rangeHeader({ start, end }) };
-        body ??= (await openBody(client, request))[Symbol.asyncIterator]();
-        const { value } = await body.next();
-        if (!value) throw new Error('the body ended early');
-        return value;
-      } catch (error) {
-        body = undefined;
-        const isChanged = isNoSuchKey(error) || statusOf(error) === 412 || statusOf(error) === 416;
-        throw isChanged ? new ChangedError(locate(this, object.key)) : error;
-      }
-    };
+    const listed = { size: object.size, version: object.version, place: locate(this, object.key) };
+    const reader = new RangeReader(this.#at(object.key), listed, { start: range?.start ?? 0, end });
     try {
-      while (start < end) {
-        const chunk = await this.#attempt('read', object.key, nextChunk);
-        start += chunk.length;
-        yield chunk;
-      }
+      while (!reader.isDone) yield await this.#attempt('read', object.key, (client) => reader.next(client));
     } finally {
-      // Reading to the end hands the connection back; an unread body would hold it for ever.
-      await (start < end ? body?.return?.() : body?.next())?.catch(() => undefined);
+      await reader.close();
     }
   }
 
@@ -181,9 +162,7 @@ export class S3Store implements Store {
     const copy = async (client: s3.S3Client, { from, to }: Move): Promise<void> => {
       const CopySource = `${this.#bucket}/${this.#prefix}${from}`.split('/').map(encodeURIComponent).join('/');
       try {
-        const { CopyObjectResult } = await client.send(new s3.CopyObjectCommand({ ...this.#target(to), CopySource }));
-        // A copy can fail inside a 200.
-        if (!CopyObjectResult?.ETag) throw new Error('the copy gave no result');
+        await client.send(new s3.CopyObjectCommand({ ...this.#target(to), CopySource }));
       } catch (error) {
         // Servers disagree on the status for a missing source, so look.
         if (mayPass(error) || (await this.stat(from))) throw error;
@@ -199,10 +178,12 @@ export class S3Store implements Store {
   }
 
   async remove(keys: readonly string[]): Promise<void> {
-    const removeOne = (key: string): Promise<unknown> =>
-      this.#attempt('remove', key, (client) =>
-        client.send(new s3.DeleteObjectCommand(this.#at(key))).catch(undefinedIfMissing),
-      );
+    const removeOne = (key: string): Promise<void> =>
+      this.#attempt('remove', key, async (client) => {
+        const answer = await client.send(new s3.DeleteObjectCommand(this.#at(key))).catch(undefinedIfMissing);
+        const isDoubtful = answer !== undefined && answer.$metadata.httpStatusCode !== 204;
+        if (isDoubtful && (await this.stat(key))) throw new WrongAnswer('DeleteObject', 'success, and kept the object');
+      });
     for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
       const left = await this.#removeTogether(keys.slice(start, start + KEYS_PER_DELETE));
       await pMap(left, removeOne, { concurrency: this.concurrency });
@@ -222,13 +203,14 @@ export class S3Store implements Store {
     }
   }
 
-  /** Resolves to the keys that are left: failures come inside a 200, and some servers refuse the request's CRC32. */
+  /** Resolves to the keys that the answer does not list as deleted. Some servers refuse the request's CRC32. */
   #removeTogether(keys: string[]): Promise<string[]> {
-    const Delete = { Quiet: true, Objects: keys.map((key) => ({ Key: this.#prefix + key })) };
+    const Delete = { Objects: keys.map((key) => ({ Key: this.#prefix + key })) };
     return this.#attempt('remove files in', '', async (client) => {
       try {
-        const { Errors = [] } = await client.send(new s3.DeleteObjectsCommand({ Bucket: this.#bucket, Delete }));
-        return Errors.map(({ Key = '' }) => Key.slice(this.#prefix.length));
+        const { Deleted = [] } = await client.send(new s3.DeleteObjectsCommand({ Bucket: this.#bucket, Delete }));
+        const deleted = new Set(Deleted.map(({ Key }) => Key));
+        return keys.filter((key) => !deleted.has(this.#prefix + key));
       } catch (error) {
         if (statusOf(error) === 400 || statusOf(error) === 501) return keys;
         throw error;
@@ -243,7 +225,11 @@ export class S3Store implements Store {
   async #listOnce(client: s3.S3Client, folder: string, options: ListOptions): Promise<ListedPage> {
     const Prefix = this.#prefix + (folder && `${folder}/`);
     const request = { Bucket: this.#bucket, RequestPayer: this.#payer, Prefix, EncodingType: 'url' } as const;
-    return fromListing(await client.send(new s3.ListObjectsV2Command({ ...request, ...options })), this.#prefix);
+    return fromListing(
+      await client.send(new s3.ListObjectsV2Command({ ...request, ...options })),
+      this.#prefix,
+      Prefix,
+    );
   }
 
   #at(key: string): ObjectName {
@@ -258,11 +244,6 @@ export class S3Store implements Store {
   #attempt<T>(action: string, key: string, operation: Operation<T>): Promise<T> {
     return this.#connection.attempt({ action, place: locate(this, key) }, operation);
   }
-}
-
-async function openBody(client: s3.S3Client, request: s3.GetObjectRequest): Promise<AsyncIterable<Buffer, undefined>> {
-  const { Body } = await client.send(new s3.GetObjectCommand(request));
-  return Body instanceof Readable ? Body : Readable.from([]);
 }
 
 function throwIfRefused(error: unknown): void {

@@ -190,7 +190,7 @@ describe('the chart, rendered', () => {
     const { egress } = await policyOf({ enabled: true, egress: [{ ports: [{ port: 443 }] }] });
     assert.deepEqual(
       egress.flatMap(({ ports }) => ports.map(({ port }) => port)),
-      [53, 53, 443],
+      [53, 53, 5353, 5353, 443],
     );
   });
 

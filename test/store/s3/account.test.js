@@ -5,11 +5,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { listAll } from '#src/store/store.js';
 import { tempFolder, writeFiles } from '../../support/files.js';
 import { startForwardProxy } from '../../support/forward-proxy.js';
-import { awsError, useScriptedAws } from '../../support/scripted-aws.js';
+import { awsError, SUCCESS, useScriptedAws } from '../../support/scripted-aws.js';
 
 const BODY = Buffer.from('body');
 const ROLE = 'arn:aws:iam::111122223333:role/etl';
-const EMPTY_LISTING = { status: 200, body: '<ListBucketResult></ListBucketResult>' };
+const EMPTY_LISTING = { status: 200, body: '<ListBucketResult><IsTruncated>false</IsTruncated></ListBucketResult>' };
 const fileWith = (text) => join(writeFiles({ file: text }), 'file');
 const isSts = ({ body }) => String(body).includes('Action=AssumeRole');
 
@@ -69,7 +69,7 @@ describe('access to S3', () => {
       let expired = 'none';
       aws.answer = (exchange) => {
         if (isSts(exchange)) return stsGrant(`KEY${++grants}`);
-        return exchange.headers.authorization.includes(expired) ? awsError(400, 'ExpiredToken') : { status: 200 };
+        return exchange.headers.authorization.includes(expired) ? awsError(400, 'ExpiredToken') : SUCCESS;
       };
       const stores = aws.stores();
       for (const bucket of ['one', 'two']) await (await stores.open(`s3://${bucket}`)).put('key', BODY);
@@ -163,7 +163,7 @@ describe('access to S3', () => {
 
   it("learns a bucket's region once", async () => {
     const moved = awsError(301, 'PermanentRedirect', '', { 'x-amz-bucket-region': 'us-west-2' });
-    aws.answer = ({ headers }) => (headers.authorization.includes('/us-west-2/') ? { status: 200 } : moved);
+    aws.answer = ({ headers }) => (headers.authorization.includes('/us-west-2/') ? SUCCESS : moved);
     const store = await aws.open({ 's3.retries': 0 });
     for (const key of ['a', 'b', 'c']) await store.put(key, BODY);
     assert.equal(aws.seen.length, 4);
@@ -172,12 +172,15 @@ describe('access to S3', () => {
   it('tells when an object expires, and which are in cold storage', async () => {
     const store = await aws.open();
     const expiration = 'expiry-date="Fri, 21 Dec 2029 00:00:00 GMT", rule-id="old"';
-    aws.answer = () => ({ status: 200, headers: { 'x-amz-expiration': expiration } });
+    aws.answer = () => ({ status: 200, headers: { ...SUCCESS.headers, 'x-amz-expiration': expiration } });
     assert.equal((await store.stat('key')).expiresAtMs, Date.UTC(2029, 11, 21));
     const contents = ['DEEP_ARCHIVE', 'GLACIER_IR'].map(
-      (name) => `<Contents><Key>lake/${name}</Key><StorageClass>${name}</StorageClass></Contents>`,
+      (name) => `<Contents><Key>lake/${name}</Key><Size>0</Size><StorageClass>${name}</StorageClass></Contents>`,
     );
-    aws.answer = () => ({ status: 200, body: `<ListBucketResult>${contents.join('')}</ListBucketResult>` });
+    aws.answer = () => ({
+      status: 200,
+      body: `<ListBucketResult><IsTruncated>false</IsTruncated>${contents.join('')}</ListBucketResult>`,
+    });
     assert.deepEqual(
       (await listAll(store, '')).map(({ isCold }) => isCold),
       [true, undefined],

@@ -62,7 +62,7 @@ describe("S3's refusals", () => {
   });
 
   it('include, in a rehearsal, the 403 for a key that is merely absent', async () => {
-    aws.answer = ({ url }) => (url.includes('/absent') ? awsError(403, 'AccessDenied') : { status: 200 });
+    aws.answer = ({ url }) => (url.includes('/absent') ? awsError(403, 'AccessDenied') : { status: 204 });
     await assert.rejects((await aws.open()).rehearse(), { exitCode: 2, message: /merely absent.*s3:ListBucket/ });
   });
 
