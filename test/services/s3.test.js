@@ -256,7 +256,7 @@ describe('on a real S3 server', () => {
     it('refuses a server that ignores create-only writes', async () => {
       proxy.handler = async ({ forward, reply }) => {
         const answer = await forward();
-        reply(answer.status === 412 ? { status: 200 } : answer);
+        reply(answer.status === 412 ? { status: 200, headers: { etag: '"v"' } } : answer);
       };
       await assert.rejects(throughProxy(s3.newLocation()), { exitCode: 2, message: /ignores create-only writes/ });
     });

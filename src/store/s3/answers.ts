@@ -64,10 +64,9 @@ function checkBody({ Range }: s3.GetObjectRequest, response: HttpResponse): stri
 }
 
 function checkListing(request: s3.ListObjectsV2Request, answer: s3.ListObjectsV2Output): string | undefined {
-  const { IsTruncated, NextContinuationToken: token, Contents = [], CommonPrefixes = [], KeyCount = 0 } = answer;
+  const { IsTruncated, NextContinuationToken: token, Contents = [] } = answer;
   if (IsTruncated === undefined) return 'no listing';
   if (IsTruncated && (!token || token === request.ContinuationToken)) return 'a truncated listing and no new token';
-  if (KeyCount > Contents.length + CommonPrefixes.length) return 'fewer keys than it counts';
   for (const { Key, Size, ETag } of Contents) {
     if (Key === undefined || Size === undefined || (Size > 0 && !ETag)) return 'a key without its size or ETag';
   }

@@ -59,7 +59,6 @@ describe("S3's answers", () => {
   for (const [name, answer] of Object.entries({
     'truncated, with no token': listing(`<IsTruncated>true</IsTruncated>${entry('lake/a')}`),
     'truncated for ever': listing('<IsTruncated>true</IsTruncated><NextContinuationToken>t</NextContinuationToken>'),
-    'short of its own count': listing(`<IsTruncated>false</IsTruncated><KeyCount>2</KeyCount>${entry('lake/a')}`),
     'of another prefix': listing(`<IsTruncated>false</IsTruncated>${entry('other/a')}`),
     'without sizes': listing('<IsTruncated>false</IsTruncated><Contents><Key>lake/a</Key></Contents>'),
   })) {
@@ -68,6 +67,11 @@ describe("S3's answers", () => {
       await assert.rejects(listAll(await aws.open(), ''), { exitCode: 1, message: /answered ListObjectsV2 with/ });
     });
   }
+
+  it('to a listing are refused when their XML stops short', async () => {
+    aws.answer = () => ({ status: 200, body: `<ListBucketResult><IsTruncated>false</IsTruncated>${entry('lake/a')}` });
+    await assert.rejects(listAll(await aws.open(), ''), { exitCode: 1 });
+  });
 
   const OPERATIONS = {
     list: (store) => listAll(store, ''),
