@@ -38,6 +38,7 @@ export class Fault extends Error {
 /** A field whose value is not of its type. */
 export class BadValue extends Fault {
   readonly field: string;
+  readonly isObject: boolean;
 
   /** @param found Our name for the field, the record's own key for it, and its value. */
   constructor(found: { field: string; key: string; given: unknown }, expected: string) {
@@ -45,6 +46,7 @@ export class BadValue extends Fault {
     const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
     super('bad_value', `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
     this.field = field;
+    this.isObject = shown.startsWith('{');
   }
 }
 

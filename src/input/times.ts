@@ -5,22 +5,23 @@ const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', '
 const ZONE_HOURS = new Map(
   Object.entries({
     ...{ Z: 0, UT: 0, UTC: 0, GMT: 0 },
-    ...{ WET: 0, WEST: 1, CET: 1, CEST: 2, EET: 2, EEST: 3, JST: 9, KST: 9, AEST: 10, AEDT: 11, NZST: 12, NZDT: 13 },
-    ...{ EST: -5, EDT: -4, CDT: -5, MST: -7, MDT: -6, PST: -8, PDT: -7 },
+    ...{ WET: 0, WEST: 1, CET: 1, CEST: 2, EET: 2, EEST: 3, MSK: 3 },
+    ...{ HKT: 8, SGT: 8, JST: 9, KST: 9, AWST: 8, ACST: 9.5, ACDT: 10.5, AEST: 10, AEDT: 11, NZST: 12, NZDT: 13 },
+    ...{ EST: -5, EDT: -4, CDT: -5, MST: -7, MDT: -6, PST: -8, PDT: -7, AKST: -9, AKDT: -8, HST: -10 },
   }),
 );
 
 const { raw } = String;
 const YEAR = raw`(?<year>\d{4})`;
 const DAY = raw`(?<day>\d\d?)`;
-const MONTH_NAME = raw`(?<month>${MONTHS.join('|')})`;
-const WEEKDAY = raw`(?:(?:mon|tue|wed|thu|fri|sat|sun),? )?`;
+const MONTH_NAME = raw`(?<month>${MONTHS.join('|')})(?:uary|ruary|ch|il|e|y|ust|tember|ober|ember)?`;
+const WEEKDAY = raw`(?:(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day)?,? )?`;
 const FRACTION = raw`(?:[.,](?<fraction>\d+))?`;
 const CLOCK = raw`(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)${FRACTION})?(?:\s?(?<half>[AP]M))?`;
 const OFFSET = raw`(?<sign>[-+])(?<offsetHours>[01]?\d|2[0-3])(?::?(?<offsetMinutes>[0-5]\d)(?::00)?)?`;
 /** After an offset, a zone's name adds nothing: Java's `[Europe/Paris]`, JavaScript's `(CET)`, Go's `CET m=+0.1`. */
 const REMARK = raw`(?:(?:\[[^\]]+\])+| \([^)]+\)| (?:[A-Z]{2,5}|[-+]\d{2,4})(?: m=[-+][\d.]+)?)?`;
-const ZONE = raw`(?: ?(?:(?:GMT|UTC)?${OFFSET}${REMARK}|(?<zone>[A-Z]{1,4})(?:\[[^\]]+\])*))?`;
+const ZONE = raw`(?: ?(?:(?:GMT|UTC|[A-Z]{3,5} )?${OFFSET}${REMARK}|(?<zone>[A-Z]{1,4})(?:\[[^\]]+\])*))?`;
 
 const FORMS = [
   // 2024-03-01T10:00:07Z, as ISO 8601, SQL, Python, Go and Ruby have it; or with slashes.
@@ -28,7 +29,7 @@ const FORMS = [
   // 20240301T100007Z, ISO 8601's basic form.
   raw`${YEAR}(?<month>\d\d)(?<day>\d\d)T(?<hour>\d\d)(?<minute>\d\d)(?:(?<second>\d\d)${FRACTION})?${ZONE}`,
   // Fri, 01 Mar 2024 10:00:07 GMT, as in mail and HTTP; or 01/Mar/2024:10:00:07 +0000, as in a web server's log.
-  raw`${WEEKDAY}${DAY}[-/ ]${MONTH_NAME}[-/ ]${YEAR}[ :]${CLOCK}${ZONE}`,
+  raw`${WEEKDAY}${DAY}[-/ ]${MONTH_NAME}[-/ ]${YEAR}(?:,? |:)${CLOCK}${ZONE}`,
   // Fri Mar 01 2024 11:00:07 GMT+0100 (CET), from JavaScript; or Mar 1, 2024, 10:00:07 AM, from Gson.
   raw`${WEEKDAY}${MONTH_NAME} ${DAY},? ${YEAR},? ${CLOCK}${ZONE}`,
   // Fri Mar 01 10:00:07 UTC 2024, from Java's Date, C's asctime and date(1).

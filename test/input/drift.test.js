@@ -13,7 +13,7 @@ const without = (record, ...keys) => Object.fromEntries(Object.entries(record).f
 describe('drift in a whole file', () => {
   const renamed = (from, to) => plays(3).map((record) => ({ ...without(record, from), [to]: record[from] }));
   const hint = (keys) => `; the unknown keys are ${keys}, which --field can map`;
-  const orNone = (field) => `; if the input has none, give --field ${field}=`;
+  const orNone = (field) => `; if no file has any, give --field ${field}=`;
   const OTHER_PAGE =
     'not_plays a.json: the page is not NextSong in 1 event that may be plays; --play-page names the pages that are';
   const CASES = {
@@ -36,7 +36,7 @@ describe('drift in a whole file', () => {
     ],
     'bad plays among many other events': [
       [play({ ts: 'secret' }), ...Array(5).fill({ page: 'Home', ts: 1e12 })],
-      'mostly_rejected a.json: 1 of 6 records was rejected, the first because ts is not a time in a known form, such as ISO 8601',
+      'mostly_rejected a.json: 1 of 6 records was rejected, the first because ts is not a time in a known form and zone, such as ISO 8601',
     ],
     'a respelt page': [[...plays(3), play({ page: 'next_song' })], OTHER_PAGE],
     'a renamed page': [[play({ page: 'Play' })], OTHER_PAGE],
@@ -73,6 +73,9 @@ describe('drift in a whole file', () => {
   const guest = play({ userId: '', firstName: null, lastName: null, gender: null, location: null, auth: 'Logged Out' });
   for (const [name, records] of Object.entries({
     'only guests': [guest],
+    'only guests, with an extra key': [{ ...guest, requestId: 'f4' }],
+    'only guests, whose nulls are left out': [without(guest, 'userId', 'firstName')],
+    'no gender, and an extra key': [play({ gender: null, requestId: 'f4' })],
     'no plays': [{ page: 'Home', ts: 1e12, song: null }],
     'extra fields': [play({ experiment: 'b' })],
     'only the main fields': [{ page: 'NextSong', ts: 1e12, userId: 8, song: 'a', artist: 'b' }],
@@ -96,9 +99,20 @@ describe('drift in one record among twenty ordinary plays', () => {
     'a user that is now an object': [play({ userId: undefined, user: { id: 9 } }), lacks('userId', 'user')],
     'an emptied user beside a new key': [play({ userId: null, accountId: 'a' }), lacks('userId', 'accountId')],
     'a renamed song': [moved('song', 'track'), lacks('song', 'track')],
+    'an emptied song beside a new key': [play({ song: null, track: 'A' }), lacks('song', 'track')],
+    'a user that has moved further in': [
+      play({ userId: null, context: { user: { id: 9 } } }),
+      lacks('userId', 'context.user.id'),
+    ],
+    'a user whose new id is text': [play({ userId: undefined, userUuid: 'f4-7a' }), lacks('userId', 'userUuid')],
     'a renamed level': [moved('level', 'plan'), lacks('level', 'plan')],
     'a renamed page key': [moved('page', 'screen'), lacks('page', 'screen')],
     'another page with a song': [play({ page: 'SongPlay' }), OTHER_PAGE],
+    'a page with another action inside a word': [play({ page: 'CuratedPlaylistPlay' }), OTHER_PAGE],
+    'another page, and the song further in': [{ page: 'Song Played', ts: NOON, properties: { song: 'A' } }, OTHER_PAGE],
+    "plays beside an envelope's list": [{ records: [], events: [play()] }, /--records-at events would read/],
+    "a play beside an envelope's object": [{ log: { level: 'info' }, event: play() }, /^not_events .*"event"/],
+    'plays in an event': [{ page: 'Player', userId: 7, batch: [play()] }, /--records-at batch would read/],
     'a page that is a number': [play({ page: 7 }), OTHER_PAGE],
     'another page and a renamed song': [{ ...moved('song', 'track'), page: 'track_played' }, OTHER_PAGE],
     "a logger's level": [play({ level: 'secret' }), /^unusual_value a.json: level is neither .* --field level=/],
@@ -130,6 +144,29 @@ describe('drift in one record among twenty ordinary plays', () => {
     assert.match(causesOf(found).join(), lacks('userId', 'uid'));
   });
 
+  it('is noticed inside a mapped key, in input that is otherwise free of findings', async () => {
+    const track = (event, properties) => ({
+      type: 'track',
+      messageId: 'm',
+      event,
+      userId: 7,
+      timestamp: NOON,
+      properties,
+    });
+    const fields = ['page=event', 'ts=timestamp', 'song=properties.song', 'artist=properties.artist'];
+    const flags = { 'read.fields': fields, 'read.playPages': 'Song Played' };
+    const causesWith = async (...others) => {
+      const ordinary = ['Song Played', 'Song Liked'].map((event) => track(event, { song: 'A', artist: 'B' }));
+      return causesOf(await readLogs([...ordinary, ...others], { flags })).join();
+    };
+    assert.equal(await causesWith(track('Sleep Timer', { song: 'A' })), '');
+    assert.match(
+      await causesWith(track('Song Played', { track: 'A', artist: 'B' })),
+      lacks('song', 'properties.track'),
+    );
+    assert.match(await causesWith(track('Song Started', { song: 'A' })), /^not_plays/);
+  });
+
   it('is noticed among songs', async () => {
     const found = await readLogs([song(), { ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
     assert.match(causesOf(found).join(), /some songs lack title and have "name"/);
@@ -149,14 +186,18 @@ describe('drift in one record among twenty ordinary plays', () => {
   const guest = without(play(), 'userId', 'firstName', 'lastName', 'gender', 'location');
   for (const [name, others] of Object.entries({
     'a guest with no user keys': [guest],
-    'guests with keys of their own': [{ ...guest, anonymousId: 71, advert: 'a', trial: true }],
+    'guests with keys of their own': [{ ...without(guest, 'sessionId'), anonymousId: 71, advert: 'a', trialPlays: 3 }],
     'a key that guests and users share': [{ ...guest, build: 7 }, play({ build: 7 })],
     'a new optional key': [play({ experiment: 'b' })],
-    'likes and playlists with a song': [play({ page: 'Thumbs Up' }), play({ page: 'Add to Playlist' })],
+    'likes and playlists with a song': Array(15)
+      .fill([play({ page: 'Thumbs Up' }), play({ page: 'Add to Playlist' })])
+      .flat(),
     'a play with no page': [play({ page: undefined })],
+    'results of a search': [{ page: 'Search', ts: NOON, results: [{ song: 'A', artist: 'B' }] }],
+    "a shipper's copy of a record": [{ log: toJson(play()), parsed: play() }],
     'another gender': [play({ gender: 'X' })],
     'plays over many years': [2005, 2012].map((year) => play({ ts: Date.UTC(year, 0) })),
-    "a server's own lines": [{ log: 'Listening on port 80' }, { message: 'a3f1c2d4e5b6a7980123456789abcdef' }],
+    "a server's own lines": [{ log: '/api/v1/Users/healthcheck' }, { message: 'a3f1c2d4e5b6a7980123456789abcdef' }],
   })) {
     it(`is not claimed for ${name}`, async () =>
       assert.deepEqual(causesOf(await readLogs([...plays(20), ...others])), []));

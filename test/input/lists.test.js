@@ -64,6 +64,17 @@ for (const [size, count] of [
       assert.match(causesOf(found).join(), /--records-at data\.scrobbles would read its list/);
     });
 
+    it('is named when it lies beside one that is read', async () => {
+      const found = await readBytes('a.json', toJson({ batch: [AFTER], offline: LIST }));
+      assert.deepEqual(timesOf(found), [AFTER.ts]);
+      assert.match(causesOf(found).join(), /--records-at offline would read its list/);
+    });
+
+    it('is read beside a bare NaN', async () => {
+      const text = toJson({ mean: 'none', items: LIST }).replace('"none"', 'NaN');
+      assert.equal((await readBytes('a.json', text, at('items'))).rows.length, count);
+    });
+
     it('may hold songs', async () => {
       const songs = Array.from({ length: 2 * count }, (_, index) => song({ song_id: `S${index}` }));
       const read = (options) => readBytes('s.json', toJson({ artist_id: 'A', songs }), { kind: 'songs', ...options });

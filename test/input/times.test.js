@@ -17,7 +17,8 @@ describe('a time as text', () => {
       '2024-03-01 2:00:07.0 -08:00:00',
       '2024-03-01 11:00:07+01',
     ],
-    '.NET': ['2024-03-01T10:00:07.0000000Z', '/Date(1709287207000+0100)/'],
+    '.NET': ['2024-03-01T10:00:07.0000000Z', '/Date(1709287207000+0100)/', 'Friday, March 1, 2024 10:00:07 AM'],
+    'PHP and Rails': ['Friday, 01-Mar-2024 20:30:07 ACDT', 'Fri, 01 Mar 2024 18:00:07 CST +08:00'],
     'mail and web servers': ['1 Mar 2024 05:00:07 EST', '01/Mar/2024:12:00:07 +0200'],
   };
   for (const [source, texts] of Object.entries(FORMS)) {

@@ -3,7 +3,7 @@
 import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf, formatCount } from '../../text/format.js';
-import type { JsonRecord } from '../json/parse.js';
+import type { JsonObject, JsonRecord } from '../json/parse.js';
 import type { TypedReader } from '../records.js';
 import { type Fault, LargeObjectFault } from '../reject.js';
 import { type FieldRules, fieldRulesOf, MissingFields } from './missing-fields.js';
@@ -25,11 +25,11 @@ export const driftRulesOf = (typed: TypedReader): DriftRules => ({
 
 /** Follows one document. Each method is for the record that the typed reader holds. */
 export class Drift {
+  rows = 0;
   readonly #fields: MissingFields;
   readonly #values: UnusualValues;
   readonly #others: OtherRecords;
   #records = 0;
-  #rows = 0;
   #rejects = 0;
   #rejectedRows = 0;
   #firstFault: Fault | undefined;
@@ -43,7 +43,7 @@ export class Drift {
 
   row(row: readonly Value[], record: JsonRecord): void {
     this.#records++;
-    this.#rows++;
+    this.rows++;
     this.#values.row(row);
     this.#fields.row(row, record.value);
     if (this.rules.typed.fields.hasUnknownKeys) this.#others.play(record.value);
@@ -53,6 +53,11 @@ export class Drift {
     this.#records++;
     const hasSong = this.#others.notPlay(record.value);
     if (hasSong) this.#fields.noteKeys();
+  }
+
+  /** For what an envelope has beside the records that were read from it. */
+  besideContents(rest: JsonObject, gaveRows: boolean): void {
+    if (this.#others.besideContents(rest, gaveRows)) this.#records++;
   }
 
   /** @param record Absent if it could not be parsed. */
@@ -72,9 +77,9 @@ export class Drift {
       if (cause !== undefined) findings.push({ kind, file, cause });
     };
     add('not_events', this.#others.describeNonEvents(this.#records));
-    add('not_plays', this.#others.describeOtherPages(this.#rows, this.#fields.hint));
+    add('not_plays', this.#others.describeOtherPages(this.rows, this.#fields.hint));
     add('no_page', this.#others.describeUnpagedEvents());
-    add('missing_field', this.#rows > 0 ? this.#fields.describe() : undefined);
+    add('missing_field', this.rows > 0 ? this.#fields.describe() : undefined);
     add('mostly_rejected', this.#describeRejects());
     add('large_object', this.#describeLargeObject());
     add('early_time', this.#values.describeEarlyTimes());
@@ -84,7 +89,7 @@ export class Drift {
   }
 
   #describeRejects(): string | undefined {
-    if (this.#rejects * 2 <= this.#records && this.#rejectedRows <= this.#rows) return undefined;
+    if (this.#rejects * 2 <= this.#records && this.#rejectedRows <= this.rows) return undefined;
     const share = `${formatCount(this.#rejects)} of ${countOf(this.#records, 'record')}`;
     const verb = this.#rejects === 1 ? 'was' : 'were';
     return `${share} ${verb} rejected, the first because ${this.#firstFault!.summary}${this.#fields.hint}`;

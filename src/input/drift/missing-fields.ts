@@ -5,26 +5,36 @@ import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
 import { fieldsOf, plainName } from '../rows/row-reader.js';
 import { toInt64 } from '../values.js';
+import { findSynonym, type KnownField } from './synonyms.js';
 
 /** Most songs have no value for these, so a file without any says nothing. */
 const OFTEN_EMPTY = ['artist_location', 'artist_latitude', 'artist_longitude'];
 /** A guest's events often lack these along with userId. */
-const OF_A_USER = ['firstName', 'lastName', 'gender', 'level', 'location', 'userAgent'];
+const OF_A_USER = ['firstName', 'lastName', 'gender', 'level', 'location', 'userAgent', 'sessionId', 'itemInSession'];
+/** Many users give none of these. */
+const PERSONAL = ['firstName', 'lastName', 'gender'];
+/** A play without one of these is searched for it, even if it still has the key. */
+const SOUGHT = ['userId', 'song', 'artist'] as const;
+const SIGNED_OUT = /^(logged.?out|guest)$/i;
+/** Mapped input that lacks more optional fields than this is of another make, and has not just renamed some. */
+const FEW_FIELDS = 3;
 // These three are matched against plain names.
-const NAMES_A_USER_ID = /^(u|usr|user|account|member|customer|listener|subscriber)id$/;
+const NAMES_A_USER = /^(user|distinctid|sub)$/;
 const MENTIONS_A_USER = /user|account|member|customer|listener|subscriber|profile|actor/;
-const MENTIONS_A_GUEST = /anon|guest|visitor|device|cookie/;
+const MENTIONS_A_GUEST = /anon|guest|visitor|device|cookie|trial|left$|remaining/;
 /** Some producers use their data as keys. */
 const MAX_UNKNOWN_KEYS = 256;
 
 /** A set of the typed reader's fields, with a bit for each. */
 type Mask = number;
+const ALL_FIELDS: Mask = ~0;
 
 export interface FieldRules {
   /** The columns that some row of each document should fill. */
   filledColumns: readonly number[];
   /** The fields that an unknown key may have replaced, each with all the fields that can give its value. */
   watched: readonly { field: string; sources: Mask }[];
+  sought: readonly { field: KnownField; sources: Mask }[];
   userId: Mask;
 }
 
@@ -35,16 +45,9 @@ export function fieldRulesOf({ columns, fields }: TypedReader): FieldRules {
   return {
     filledColumns: [...columns.keys()].filter((column) => isWatched(columns[column]!.from![0]!)),
     watched: [...sources].filter(([field]) => isWatched(field)).map(([field, sources]) => ({ field, sources })),
+    sought: SOUGHT.filter(isWatched).map((field) => ({ field, sources: fields.maskOf([field]) })),
     userId: fields.isInUse('userId') ? fields.maskOf(['userId']) : 0,
   };
-}
-
-interface UnknownKey {
-  /** The fields that every row with this key lacked. */
-  mayReplace: Mask;
-  namesUserId: boolean;
-  /** It names a user id, and had a value in a row without userId. Other rows may have both. */
-  replacedUserId: boolean;
 }
 
 export class MissingFields {
@@ -54,7 +57,11 @@ export class MissingFields {
   #fieldsWithKeys: Mask = 0;
   #lastShape = -1;
   #keysForHint: KeyList | undefined;
-  #unknownKeys: Map<string, UnknownKey> | undefined;
+  /** For each unknown key, the fields that every row with that key lacked. */
+  #unknownKeys: Map<string, Mask> | undefined;
+  /** Paths that sound like a field, and had a value in a row without that field. Other rows may have both. */
+  #synonyms: Map<string, Mask> | undefined;
+  #mayHaveUserId = false;
 
   constructor(
     private readonly typed: TypedReader,
@@ -72,10 +79,13 @@ export class MissingFields {
     const { fields } = this.typed;
     this.#fieldsWithValues |= fields.fieldsWithValues;
     if (fields.hasUnknownKeys) for (const key of fields.unknownKeys) this.#noteUnknownKey(key, record[key]);
+    if (fields.hasUnknownKeys || fields.hasAliases) this.#seekSynonyms(record);
     if (this.#empty.length === 0) return;
     const isEmpty = (column: number): boolean => row[column] === null;
     if (!this.#empty.every(isEmpty)) this.#empty = this.#empty.filter(isEmpty);
     if (this.#empty.length > 0) this.noteKeys();
+    if (this.#isGuest && SIGNED_OUT.test(typeof record.auth === 'string' ? record.auth : ''))
+      this.#fieldsWithKeys |= this.rules.userId;
   }
 
   /** Keeps the keys of the record that the typed reader holds, for the hint. */
@@ -94,15 +104,21 @@ export class MissingFields {
 
   #noteUnknownKey(key: string, value: unknown): void {
     if (value === null || value === '' || typeof value === 'boolean') return;
-    const keys = (this.#unknownKeys ??= new Map<string, UnknownKey>());
-    let known = keys.get(key);
-    if (!known) {
-      if (keys.size >= MAX_UNKNOWN_KEYS) return;
-      known = { mayReplace: ~0, namesUserId: NAMES_A_USER_ID.test(plainName(key)), replacedUserId: false };
-      keys.set(key, known);
+    const keys = (this.#unknownKeys ??= new Map<string, Mask>());
+    const mayReplace = keys.get(key) ?? (keys.size < MAX_UNKNOWN_KEYS ? ALL_FIELDS : 0);
+    if (mayReplace === 0) return;
+    keys.set(key, mayReplace & this.#fieldsThatMayHaveMovedTo(key, value));
+    this.#mayHaveUserId ||= this.#isGuest && mayHoldUserId(key, value);
+  }
+
+  #seekSynonyms(record: JsonObject): void {
+    for (const { field, sources } of this.rules.sought) {
+      const path = this.typed.fields.fieldsWithValues & sources ? undefined : findSynonym(record, field);
+      if (path === undefined) continue;
+      const synonyms = (this.#synonyms ??= new Map<string, Mask>());
+      if (synonyms.size < MAX_UNKNOWN_KEYS) synonyms.set(path, sources);
+      this.#mayHaveUserId ||= field === 'userId';
     }
-    if (known.namesUserId && this.#isGuest) known.replacedUserId = true;
-    if (known.mayReplace !== 0) known.mayReplace &= this.#fieldsThatMayHaveMovedTo(key, value);
   }
 
   get #isGuest(): boolean {
@@ -123,27 +139,40 @@ export class MissingFields {
 
   #describeLackInAllRows(): string | undefined {
     if (this.#empty.length === 0) return undefined;
-    const { columns, traits, fields } = this.typed;
-    const isEmptyOnPurpose = (field: string): boolean =>
-      traits.mayBeEmpty.includes(field) && (this.#fieldsWithKeys & fields.maskOf([field])) !== 0;
-    const isNeeded = (field: string): boolean => traits.expected.includes(field) && !isEmptyOnPurpose(field);
+    const { columns, traits } = this.typed;
+    const isNeeded = (field: string): boolean =>
+      traits.expected.includes(field) && !(traits.mayBeEmpty.includes(field) && this.#hasSeenKey(field));
     const empty = [...new Set(this.#empty.map((column) => columns[column]!.from![0]!))];
-    // An unknown key may be any of the empty fields under a new name.
-    const others = this.#keysForHint ? empty.filter((field) => !isNeeded(field)) : [];
-    const lacking = [...empty.filter(isNeeded), ...others];
+    const optional = empty.filter((field) => !isNeeded(field));
+    const lacking = [...empty.filter(isNeeded), ...this.#mayBeRenamed(optional)];
     if (lacking.length === 0) return undefined;
-    const advice = `${this.hint}; if the input has none, give --field ${lacking[0]}=`;
-    return `no ${traits.nouns.row} has ${lacking.join(', ')}${advice}`;
+    const flags = lacking.map((field) => `--field ${field}=`).join(' ');
+    return `no ${traits.nouns.row} has ${lacking.join(', ')}${this.hint}; if no file has any, give ${flags}`;
+  }
+
+  /** Of the optional fields that no row has, those that may have become an unknown key. */
+  #mayBeRenamed(empty: readonly string[]): string[] {
+    if (!this.#keysForHint && !this.#synonyms) return [];
+    const hasOnlyGuests = empty.includes('userId') && !this.#mayHaveUserId;
+    const isExplained = (field: string): boolean =>
+      (hasOnlyGuests && (field === 'userId' || OF_A_USER.includes(field))) ||
+      (PERSONAL.includes(field) && this.#hasSeenKey(field));
+    const unexplained = empty.filter((field) => !isExplained(field));
+    const isOfAnotherMake = this.typed.fields.hasAliases && empty.length > FEW_FIELDS;
+    return isOfAnotherMake ? unexplained.filter((field) => field === 'userId') : unexplained;
+  }
+
+  #hasSeenKey(field: string): boolean {
+    return (this.#fieldsWithKeys & this.typed.fields.maskOf([field])) !== 0;
   }
 
   /** Only fields that other rows have count here. */
   #describeLackInSomeRows(): string | undefined {
-    if (!this.#unknownKeys) return undefined;
+    if (!this.#unknownKeys && !this.#synonyms) return undefined;
     const inOtherRows = this.rules.watched.filter(({ sources }) => (sources & this.#fieldsWithValues) !== 0);
     const replacedFields = new Set<string>();
     const newKeys = new KeyList();
-    for (const [key, { mayReplace, replacedUserId }] of this.#unknownKeys) {
-      const replaced = mayReplace | (replacedUserId ? this.rules.userId : 0);
+    for (const [key, replaced] of [...(this.#unknownKeys ?? []), ...(this.#synonyms ?? [])]) {
       for (const { field } of inOtherRows.filter(({ sources }) => (sources & replaced) !== 0)) {
         replacedFields.add(field);
         newKeys.add([key]);
@@ -159,7 +188,7 @@ function mayHoldUserId(key: string, value: unknown): boolean {
   const name = plainName(key);
   if (MENTIONS_A_GUEST.test(name)) return false;
   if (isObject(value)) return MENTIONS_A_USER.test(name) || Object.entries(value).some(namesUser);
-  return name === 'user' || toInt64(value) !== undefined;
+  return NAMES_A_USER.test(name) || toInt64(value) !== undefined;
 }
 
 const namesUser = ([key, value]: [string, unknown]): boolean => value !== null && MENTIONS_A_USER.test(plainName(key));

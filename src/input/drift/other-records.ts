@@ -1,38 +1,27 @@
-// Records that were not taken for plays and may be plays, and the reverse.
+// Records that were not taken for rows and may be or hold rows; and plays that may be other events.
 import { countOf, formatCount } from '../../text/format.js';
-import type { JsonObject } from '../json/parse.js';
+import { isObject, type JsonObject } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
 import { findList } from '../rows/paths.js';
-import { plainName } from '../rows/row-reader.js';
 import { holdsEncodedRecord } from './encoded.js';
+import { lettersOf, meaningOf } from './event-names.js';
+import { findSynonym, looksLikeRow } from './synonyms.js';
 
-/** Words in the name of an event that is a play. */
-const PLAYING = /play|listen|stream|scrobble|next|track/i;
-/** Words in the name of an event that does something else with a song. These outweigh the words above. */
-const OTHER_ACTION =
-  /like|love|thumb|favou?rite|rate|rating|playlist|queue|save|add|remove|share|download|search|view|click|open|lyrics|skip|pause|stop|seek|complete|finish|ended|error|advert/i;
-/** Keys that commonly say what kind of event a record is, as plain names. */
-const NAMES_THE_EVENT = /^(event(name|type)?|action|activity|type|kind|verb)$/;
-const HAS_KEY_OF_A_PLAY = /"(song|track|artist)(_?(name|title))?\\*":/i;
-const MAX_PAGES = 256;
-
-const soundsLikePlay = (name: string): boolean => PLAYING.test(name) && !OTHER_ACTION.test(name);
-const lettersOf = (name: string): string => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
+/** Keys that say what kind of event a record is, and keys that sometimes do. */
+const NAMES_THE_EVENT = /^(event(name|type)?|action|activity|verb)$/;
+const MAY_NAME_THE_EVENT = /^(type|kind|name)$/;
 
 export class OtherRecords {
-  /** Objects with too few of our fields to be events. */
+  /** Objects with too few of our fields to be events, and others that seem to hide rows. */
   #nonEvents = 0;
-  /** The keys of those, and of events without a page that seem to hold a play. */
   #nonEventKeys: KeyList | undefined;
-  #mayHoldPlays = false;
+  #mayHideRows = false;
   #holdsEncoded = false;
   #listKeys: string[] | undefined;
-  #songsOnOtherPages = 0;
-  #likelyPlaysOnOtherPages = 0;
-  /** Whether a page is a play page but for its punctuation, as `next_song` is. */
-  #isRespelt: Map<string, boolean> | undefined;
+  /** Events with a song that are not plays, by what the name of their page says. */
+  readonly #songsOnPages = { play: 0, other: 0, unknown: 0 };
   #unpagedEvents = 0;
   /** The first key that named the kind of one of those. */
   #eventKey: string | undefined;
@@ -45,8 +34,9 @@ export class OtherRecords {
     if (!fields.isInUse('page') || fields.given('page') !== undefined) return;
     const namesOtherEvent = (key: string): boolean => {
       const name = record[key];
-      if (typeof name !== 'string' || name === '' || !NAMES_THE_EVENT.test(plainName(key))) return false;
-      return !playPages.includes(name) && !soundsLikePlay(name);
+      if (typeof name !== 'string' || name === '' || playPages.includes(name)) return false;
+      if (NAMES_THE_EVENT.test(lettersOf(key))) return meaningOf(name) !== 'play';
+      return MAY_NAME_THE_EVENT.test(lettersOf(key)) && meaningOf(name) === 'other';
     };
     const key = fields.unknownKeys.find(namesOtherEvent);
     if (key !== undefined) this.#unpagedEvents++;
@@ -59,53 +49,67 @@ export class OtherRecords {
     const page = fields.given('page');
     const isEvent = fields.countPresent(traits.signs) >= 2;
     if (!isEvent || (page === undefined && fields.hasUnknownKeys)) this.#lookInside(record, isEvent);
+    else if (fields.hasUnknownKeys) this.#lookForList(record);
     if (!isEvent) return false;
 
-    const hasSong = fields.given(page === undefined ? 'artist' : 'song') !== undefined;
-    const isLikelyPlay = page === undefined ? hasSong : this.#isLikelyPlayPage(page, hasSong);
-    if (isLikelyPlay) this.#likelyPlaysOnOtherPages++;
-    if (isLikelyPlay || hasSong) this.#songsOnOtherPages++;
-    return isLikelyPlay || hasSong;
+    const meaning = page === undefined ? 'play' : typeof page === 'string' ? meaningOf(page) : 'unknown';
+    const hasSong = fields.given('song') !== undefined || (meaning === 'play' && this.#isLikelyPlay(record, page));
+    if (hasSong) this.#songsOnPages[meaning]++;
+    return hasSong;
   }
 
-  /** Once the user has named the play pages, another page must also sound like one. */
-  #isLikelyPlayPage(page: unknown, hasSong: boolean): boolean {
-    const { fields, playPages, hasOwnPlayPages } = this.typed;
-    if (typeof page !== 'string') return hasSong;
-    if (hasSong && !hasOwnPlayPages && !OTHER_ACTION.test(page)) return true;
-    if ((hasSong || fields.given('artist') !== undefined) && soundsLikePlay(page)) return true;
-    // Most events come this far, and a file has few pages, so each is compared once.
-    const respelt = (this.#isRespelt ??= new Map<string, boolean>());
-    let isRespelt = respelt.get(page);
-    if (isRespelt === undefined) {
-      isRespelt = playPages.some((playPage) => lettersOf(playPage) === lettersOf(page));
-      if (respelt.size < MAX_PAGES) respelt.set(page, isRespelt);
-    }
-    return isRespelt;
+  /**
+   * For what an envelope has beside the contents that were read. Some shippers keep a copy of the record there, so one
+   * record is a sign only if the contents gave no row. Returns whether it was counted as a record.
+   */
+  besideContents(rest: JsonObject, gaveRows: boolean): boolean {
+    if (this.#lookForList(rest)) return true;
+    const hidesRow = !gaveRows && Object.values(rest).some((value) => isObject(value) && looksLikeRow(value));
+    if (hidesRow) this.#noteNonEvent(rest, true);
+    return hidesRow;
+  }
+
+  /** For an event without `song`, whose page is absent or sounds like a play. */
+  #isLikelyPlay(record: JsonObject, page: unknown): boolean {
+    const { fields, playPages } = this.typed;
+    if (fields.given('artist') !== undefined) return true;
+    if (typeof page !== 'string') return false;
+    if (playPages.some((playPage) => lettersOf(playPage) === lettersOf(page))) return true;
+    return findSynonym(record, 'song') !== undefined;
+  }
+
+  #lookForList(record: JsonObject): boolean {
+    const keys = findList(record, looksLikeRow);
+    if (!keys) return false;
+    this.#listKeys ??= keys;
+    this.#noteNonEvent(record, true);
+    return true;
   }
 
   #lookInside(record: JsonObject, isEvent: boolean): void {
     const text = JSON.stringify(record);
     const holdsEncoded = holdsEncodedRecord(record);
-    const holdsPlay = this.typed.playPages.some((page) => text.includes(page)) || this.#hasHiddenSong(record);
-    if (isEvent && !holdsEncoded && !holdsPlay) return;
-    this.#nonEvents++;
-    (this.#nonEventKeys ??= new KeyList()).add(Object.keys(record));
+    const mayHideRows =
+      this.typed.playPages.some((page) => text.includes(page)) ||
+      findSynonym(record, 'song') !== undefined ||
+      findList(record, looksLikeRow) !== undefined;
+    if (isEvent && !holdsEncoded && !mayHideRows) return;
     this.#holdsEncoded ||= holdsEncoded;
-    this.#mayHoldPlays ||= holdsPlay;
     this.#listKeys ??= findList(record);
+    this.#noteNonEvent(record, mayHideRows);
   }
 
-  #hasHiddenSong(record: JsonObject): boolean {
-    const unknown = this.typed.fields.unknownKeys.filter((key) => record[key] !== null && record[key] !== '');
-    return unknown.some((key) => HAS_KEY_OF_A_PLAY.test(JSON.stringify({ [key]: record[key] })));
+  #noteNonEvent(record: JsonObject, mayHideRows: boolean): void {
+    this.#nonEvents++;
+    this.#mayHideRows ||= mayHideRows;
+    (this.#nonEventKeys ??= new KeyList()).add(Object.keys(record));
   }
 
   describeNonEvents(records: number): string | undefined {
-    if (this.#nonEvents * 2 <= records && !this.#mayHoldPlays && !this.#holdsEncoded) return undefined;
+    if (this.#nonEvents * 2 <= records && !this.#mayHideRows && !this.#holdsEncoded) return undefined;
     const share = `${formatCount(this.#nonEvents)} of ${countOf(records, 'record')}`;
     const keys = `their keys are ${this.#nonEventKeys!.describe()}`;
-    return `${share} cannot be told to be events; ${keys}; ${this.#adviseOnNonEvents()}`;
+    return `${share} cannot be told to be ${this.typed.traits.nouns.record}s; ${keys}; ${this.#adviseOnNonEvents()}`;
   }
 
   #adviseOnNonEvents(): string {
@@ -113,10 +117,16 @@ export class OtherRecords {
     return this.#listKeys ? adviseOnList(this.#listKeys) : '--field maps other keys to ours';
   }
 
-  /** @param hint What is known of the document's unknown keys. */
+  /**
+   * A page that says nothing is suspected at once, unless the user has named the play pages; then it must outnumber them.
+   * A page that names another action is suspected only in a document without plays.
+   *
+   * @param hint What is known of the document's unknown keys.
+   */
   describeOtherPages(plays: number, hint: string): string | undefined {
-    const outnumberPlays = this.#songsOnOtherPages > plays && (plays === 0 || !this.typed.hasOwnPlayPages);
-    const count = outnumberPlays ? this.#songsOnOtherPages : this.#likelyPlaysOnOtherPages;
+    const { play, unknown, other } = this.#songsOnPages;
+    const suspectsUnknown = !this.typed.hasOwnPlayPages || unknown > plays;
+    const count = play + (suspectsUnknown ? unknown : 0) + (plays === 0 ? other : 0);
     if (count === 0) return undefined;
     const events = `${countOf(count, 'event')} that may be plays`;
     return `the page is not ${this.typed.playPages.join(' or ')} in ${events}; --play-page names the pages that are${hint}`;
@@ -124,9 +134,11 @@ export class OtherRecords {
 
   describeUnpagedEvents(): string | undefined {
     if (this.#eventKey === undefined) return undefined;
+    const key = /^[\w-]+$/.test(this.#eventKey) ? this.#eventKey : 'KEY';
     return (
-      `${countOf(this.#unpagedEvents, 'event')} with a song and no page counted as a play, though "${this.#eventKey}" ` +
-      `names another kind of event; give --field page=${this.#eventKey}, and --play-page for each kind that is a play`
+      `${countOf(this.#unpagedEvents, 'event')} with a song and no page counted as a play, though ` +
+      `${JSON.stringify(this.#eventKey)} names another kind of event; give --field page=${key}, and --play-page for ` +
+      'each kind that is a play'
     );
   }
 }

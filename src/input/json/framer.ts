@@ -207,7 +207,7 @@ export class Framer {
     }
     if (syntax.isBlank(byte)) return this.#passBlank(byte, at);
     this.#mark(large.isClosed ? OPEN_BRACE : OPEN_BRACKET);
-    if (large.isClosed && large.hasOpenedList) this.#large.pop();
+    if (large.isRead) this.#large.pop();
     else if (large.isClosed) this.#rejectLarge(large);
     return end;
   }

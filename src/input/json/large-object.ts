@@ -10,7 +10,8 @@ import { CLOSE_BRACE, isBlank, LF, OPEN_BRACKET } from './syntax.js';
 
 /** `follow` needs this many bytes, unless the input ends sooner: half to walk, and half to see how a list starts. */
 export const LOOKAHEAD_BYTES = 8192;
-const STARTS_WITH_A_RECORD = /^\s*("\s*)?\{/;
+const STARTS_WITH_A_RECORD = /^\s*(null\s*,\s*)*("\s*)?\{/;
+const STARTS_WITH_A_ROW = /^[^\]]*"(song(_?id)?|track)\\?"\s*:/i;
 const BROKEN = new LargeObjectFault('broken_json', 'an object of over 1 MiB that holds records is broken or cut off');
 
 export class LargeObject {
@@ -30,9 +31,10 @@ export class LargeObject {
     maxPackedLength: MAX_RECORD_BYTES,
   });
   readonly #pickLists = pick({ filter: (path, token) => this.#opensList(path, token) });
-  #isBeforeRecord = false;
-  /** The keys of the first list of objects that was passed over. */
-  #otherList: string[] | undefined;
+  /** The text after a bracket that the last step ended with. */
+  #ahead = '';
+  /** A list of objects that was passed over: the first that seems to hold songs or plays, or else the first. */
+  #otherList: { keys: string[]; hasRows: boolean } | undefined;
 
   /** @param start Where it starts, and its first bytes, for a reject. */
   constructor(
@@ -53,11 +55,16 @@ export class LargeObject {
     return this.#open.at(-1) === 'startArray';
   }
 
-  /** Why it is rejected, if it breaks off or has no list of records. */
+  /** Whether it has ended, and no list of songs or plays was passed over. */
+  get isRead(): boolean {
+    return this.isClosed && this.hasOpenedList && !this.#otherList?.hasRows;
+  }
+
+  /** Why it is rejected, if it is not read. */
   get fault(): LargeObjectFault {
-    if (this.hasOpenedList) return BROKEN;
+    if (this.hasOpenedList && !this.isClosed) return BROKEN;
     if (!this.#otherList) return TOO_LARGE;
-    return new LargeObjectFault('too_large', `${TOO_LARGE.message}; ${adviseOnList(this.#otherList)}`);
+    return new LargeObjectFault('too_large', `${TOO_LARGE.message}; ${adviseOnList(this.#otherList.keys)}`);
   }
 
   /** Walks to the next place where a list may start or the object may end. Returns that, or undefined if it is not JSON. */
@@ -65,12 +72,10 @@ export class LargeObject {
     const end = endOfStep(bytes, start);
     this.list = undefined;
     if (!isBlank(bytes[start])) this.isAfterObject = false;
-    this.#isBeforeRecord =
-      bytes[end - 1] === OPEN_BRACKET &&
-      STARTS_WITH_A_RECORD.test(bytes.toString('latin1', end, start + LOOKAHEAD_BYTES));
+    this.#ahead = bytes[end - 1] === OPEN_BRACKET ? bytes.toString('latin1', end, start + LOOKAHEAD_BYTES) : '';
     let tokens;
     try {
-      tokens = this.#tokenize(this.#decoder.write(bytes.subarray(start, end)));
+      tokens = this.#tokenize(this.#decoder.write(bytes.subarray(start, end)).replace(/\bNaN\b/g, 'null'));
     } catch {
       return undefined;
     }
@@ -86,8 +91,12 @@ export class LargeObject {
   #opensList(path: readonly (string | number | null)[], token: Token): boolean {
     if (token.name !== 'startArray' || !path.every((key) => typeof key === 'string')) return false;
     if (leadsToNamedList(path, this.recordsAt)) this.list = 'named';
-    else if (this.#isBeforeRecord && path.every(isEnvelopeKey)) this.list = 'envelope';
-    else if (this.#isBeforeRecord) this.#otherList ??= [...path];
+    else if (!STARTS_WITH_A_RECORD.test(this.#ahead)) return false;
+    else if (path.every(isEnvelopeKey)) this.list = 'envelope';
+    else if (!this.#otherList?.hasRows) {
+      const hasRows = STARTS_WITH_A_ROW.test(this.#ahead);
+      if (hasRows || !this.#otherList) this.#otherList = { keys: [...path], hasRows };
+    }
     this.hasOpenedList ||= this.list !== undefined;
     return this.list !== undefined;
   }

@@ -40,9 +40,9 @@ export class Census implements RecordSink {
     const { fields, traits } = this.typed;
     fields.load(record);
     const mayBeEnvelope = fields.countPresent(traits.anchors) === 0;
-    const contents = openNamedList(record, this.recordsAt) ?? (mayBeEnvelope ? openEnvelope(record) : undefined);
-    if (contents) {
-      for (const inner of contents) if ('value' in inner) this.record(inner);
+    const opened = openNamedList(record, this.recordsAt) ?? (mayBeEnvelope ? openEnvelope(record) : undefined);
+    if (opened) {
+      for (const inner of opened.contents) if ('value' in inner) this.record(inner);
     } else if (fields.countPresent(traits.signs) >= 2) this.#ours++;
     else {
       this.#others++;

@@ -2,7 +2,7 @@ import { isObject, type JsonObject, type JsonRecord, parseText } from '../json/p
 import { prefixLength } from '../json/prefix.js';
 import { isEnvelopeKey, MAX_ENVELOPES } from '../json/record-lists.js';
 import { Fault } from '../reject.js';
-import { pathOf, valueAt } from './paths.js';
+import { pathOf, valueAt, withoutPath } from './paths.js';
 
 /** JSON, perhaps after Schema Registry's framing. */
 const HOLDS_JSON = /^(?:\0.{4}(?=\{))?\s*(\{.*)$/s;
@@ -16,33 +16,42 @@ export interface Broken {
   depth: number;
 }
 
-export type Contents = (JsonRecord | Broken)[];
+type Contents = (JsonRecord | Broken)[];
+
+export interface Opened {
+  contents: Contents;
+  /** The object without what was opened. */
+  rest: JsonObject;
+}
 
 /** What the items of a list or an envelope inherit from it. */
 type Origin = Required<Pick<JsonRecord, 'text' | 'path' | 'depth' | 'isListed'>>;
 
 /** The items of the list that `read.recordsAt` names; undefined for a record without one, or that is such an item. */
-export function openNamedList(record: JsonRecord, recordsAt: string): Contents | undefined {
+export function openNamedList(record: JsonRecord, recordsAt: string): Opened | undefined {
   const { value, text, path = [], depth = 0, isListed } = record;
   if (recordsAt === '' || isListed) return undefined;
   const keys = pathOf(value, recordsAt);
   const list = valueAt(value, keys);
   if (!Array.isArray(list)) return undefined;
-  return openList(list, { text, path: [...path, ...keys], depth, isListed: true });
+  const contents = openList(list, { text, path: [...path, ...keys], depth, isListed: true });
+  return { contents, rest: withoutPath(value, keys) };
 }
 
 /** What an envelope holds; undefined for a record that is no envelope. */
-export function openEnvelope(record: JsonRecord): Contents | undefined {
+export function openEnvelope(record: JsonRecord): Opened | undefined {
   const { value, text, path = [], depth = 0, isListed = false } = record;
   if (depth >= MAX_ENVELOPES) return undefined;
   // CloudWatch sends these to see whether the destination answers.
-  if (value.messageType === 'CONTROL_MESSAGE') return [];
-  let contents: Contents | undefined;
+  if (value.messageType === 'CONTROL_MESSAGE') return { contents: [], rest: {} };
+  let opened: Opened | undefined;
   for (const key of envelopeKeysOf(value)) {
-    const opened = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
-    if (opened) contents = contents ? [...contents, ...opened] : opened;
+    const contents = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
+    if (!contents) continue;
+    const earlier: Opened = opened ?? { contents: [], rest: value };
+    opened = { contents: earlier.contents.concat(contents), rest: withoutPath(earlier.rest, [key]) };
   }
-  return contents;
+  return opened;
 }
 
 /** Beside a `message`, an object under `log` describes the file that was shipped, as in Filebeat. */

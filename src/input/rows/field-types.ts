@@ -26,7 +26,9 @@ const SMALLEST_DOUBTFUL = 1e15;
 
 /** What a value that could not be converted should have been. */
 export const expectedOf = (type: FieldType, given: unknown): string =>
-  type === 'timestamp' && !hasFormOfTime(given) ? 'a time in a known form, such as ISO 8601' : TYPE_NAMES[type];
+  type === 'timestamp' && !hasFormOfTime(given)
+    ? 'a time in a known form and zone, such as ISO 8601'
+    : TYPE_NAMES[type];
 
 export function needsItsDigits(number: number, type: FieldType): boolean {
   if (type === 'timestamp') return number >= SMALLEST_NANOSECONDS;

@@ -121,7 +121,7 @@ export class RowReader {
     this.hasUnknownKeys = hasUnknownKeys;
     if (position !== this.#lastKeyCount) this.shape++;
     this.#lastKeyCount = position;
-    if (this.#aliases.length > 0) this.#loadAliases(record);
+    if (this.hasAliases) this.#loadAliases(record);
   }
 
   /** A field of the loaded record as it arrived; undefined if it is absent, null or empty. */
@@ -138,6 +138,10 @@ export class RowReader {
   /** The loaded record's keys that are neither our fields, nor mapped to one, nor known to be unused. */
   get unknownKeys(): string[] {
     return this.#lastKeys.filter((_, at) => at < this.#lastKeyCount && this.#lastSlots[at] === UNKNOWN);
+  }
+
+  get hasAliases(): boolean {
+    return this.#aliases.length > 0;
   }
 
   /** A set of fields as a number, with one bit for each. */

@@ -6,7 +6,7 @@ import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
 import { BadValue, Fault } from '../reject.js';
-import { type Contents, openEnvelope, openNamedList } from './envelopes.js';
+import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
 import { findList } from './paths.js';
 
 export interface RowSink {
@@ -86,6 +86,7 @@ export class TypingSink implements DocumentSink {
   #withAdvice(fault: Fault, record: JsonRecord): Fault {
     if (fault instanceof BadValue) {
       const { field } = fault;
+      if (fault.isObject) return fault.withAdvice(`--field ${field}=${field}.KEY would take a value from inside it`);
       const isRequired = this.typed.columns.some(({ from, required }) => required && from!.includes(field));
       return isRequired ? fault : fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);
     }
@@ -96,12 +97,13 @@ export class TypingSink implements DocumentSink {
   /** For the record that the typed reader holds. */
   #openIfEnvelope(record: JsonRecord, line: number): boolean {
     const { fields, traits } = this.typed;
-    const contents = fields.countPresent(traits.anchors) === 0 ? openEnvelope(record) : undefined;
-    if (contents) this.#readContents(contents, line);
-    return contents !== undefined;
+    const opened = fields.countPresent(traits.anchors) === 0 ? openEnvelope(record) : undefined;
+    if (opened) this.#readContents(opened, line);
+    return opened !== undefined;
   }
 
-  #readContents(contents: Contents, line: number): void {
+  #readContents({ contents, rest }: Opened, line: number): void {
+    const rowsBefore = this.#drift.rows;
     for (const inner of contents) {
       if ('value' in inner) this.record(inner, line);
       else {
@@ -109,5 +111,6 @@ export class TypingSink implements DocumentSink {
         this.reject(inner.fault, Buffer.from(inner.text), line);
       }
     }
+    this.#drift.besideContents(rest, this.#drift.rows > rowsBefore);
   }
 }
