@@ -8,7 +8,7 @@ import { type Column, sourcedColumns, type Value } from '../tables/table.js';
 import { users } from '../tables/users.js';
 import type { JsonRecord } from './json/parse.js';
 import { Fault } from './reject.js';
-import { type FieldColumn, type FieldMap, RowReader } from './rows/row-reader.js';
+import { type FieldColumn, type FieldMap, type Mask, RowReader } from './rows/row-reader.js';
 
 export type { InputKind } from './names.js';
 
@@ -37,6 +37,9 @@ export interface TypedReader {
   hasOwnPlayPages: boolean;
   /** Holds the record that was last read. */
   fields: RowReader;
+  /** The traits' `anchors` and `signs`, for `fields.countPresent`. */
+  anchors: Mask;
+  signs: Mask;
   /** A row that holds until the next call; undefined for an event that is not a play. Throws a Fault. */
   read: (record: JsonRecord) => readonly Value[] | undefined;
 }
@@ -76,12 +79,13 @@ export function playReader(fieldMap: FieldMap = [], playPages: readonly string[]
   const read: TypedReader['read'] = (record) => {
     fields.load(record);
     const page = fields.value(columns.length);
-    if (page === null ? fields.value(title) === null : !playPages.includes(page as string)) return undefined;
+    if (page === null ? fields.value(title) === null : page !== playPages[0] && !playPages.includes(page as string))
+      return undefined;
     fields.fill(row);
     return row;
   };
   const hasOwnPlayPages = playPages.some((page) => page !== DEFAULT_PLAY_PAGE);
-  return { columns, traits: EVENT_TRAITS, playPages, hasOwnPlayPages, fields, read };
+  return { columns, traits: EVENT_TRAITS, playPages, hasOwnPlayPages, fields, ...masksOf(fields, EVENT_TRAITS), read };
 }
 
 export function songReader(songPartitions: string, fieldMap?: FieldMap): TypedReader {
@@ -94,8 +98,21 @@ export function songReader(songPartitions: string, fieldMap?: FieldMap): TypedRe
     for (const column of inFolders) checkFolderName(SONG_COLUMNS[column]!, row[column] as Value);
     return row;
   };
-  return { columns: SONG_COLUMNS, traits: SONG_TRAITS, playPages: [], hasOwnPlayPages: false, fields, read };
+  return {
+    columns: SONG_COLUMNS,
+    traits: SONG_TRAITS,
+    playPages: [],
+    hasOwnPlayPages: false,
+    fields,
+    ...masksOf(fields, SONG_TRAITS),
+    read,
+  };
 }
+
+const masksOf = (fields: RowReader, { anchors, signs }: Traits): Pick<TypedReader, 'anchors' | 'signs'> => ({
+  anchors: fields.maskOf(anchors),
+  signs: fields.maskOf(signs),
+});
 
 function checkFolderName({ name }: Column, value: Value): void {
   if (typeof value !== 'string' || value.length <= SURELY_SHORT_CHARS) return;

@@ -56,8 +56,8 @@ export class Drift {
   }
 
   /** For what an envelope has beside the records that were read from it. */
-  besideContents(rest: JsonObject, gaveRows: boolean): void {
-    if (this.#others.besideContents(rest, gaveRows)) this.#records++;
+  besideContents(envelope: JsonObject, openedPaths: readonly string[][], gaveRows: boolean): void {
+    if (this.#others.besideContents(envelope, openedPaths, gaveRows)) this.#records++;
   }
 
   /** @param record Absent if it could not be parsed. */

@@ -9,18 +9,19 @@ const HINT_OF_PLAYING = /play|listen|stream|next|start|begin/;
 /** `unknown` is a name that says neither. */
 export type Meaning = 'play' | 'other' | 'unknown';
 
-/** A file has few names and many events, so each name is judged once. */
-const meanings = new Map<string, Meaning>();
 const MAX_NAMES = 1024;
 
-export function meaningOf(name: string): Meaning {
-  let meaning = meanings.get(name);
-  if (meaning === undefined) {
-    meaning = judge(name);
-    if (meanings.size < MAX_NAMES) meanings.set(name, meaning);
-  }
-  return meaning;
+/** A file has few names and many records, so each name is worked on once. */
+function onceForEach<T>(work: (name: string) => T): (name: string) => T {
+  const results = new Map<string, T>();
+  return (name) => {
+    const result = results.get(name) ?? work(name);
+    if (results.size < MAX_NAMES) results.set(name, result);
+    return result;
+  };
 }
+
+export const meaningOf = onceForEach(judge);
 
 function judge(name: string): Meaning {
   const words = name
@@ -33,4 +34,4 @@ function judge(name: string): Meaning {
 }
 
 /** A name without its case and punctuation, by which `next_song` is `NextSong`. */
-export const lettersOf = (name: string): string => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase();
+export const lettersOf = onceForEach((name) => name.replace(/[^\p{L}\p{N}]/gu, '').toLowerCase());

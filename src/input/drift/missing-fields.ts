@@ -3,7 +3,7 @@ import type { Value } from '../../tables/table.js';
 import { isObject, type JsonObject } from '../json/parse.js';
 import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
-import { fieldsOf, plainName } from '../rows/row-reader.js';
+import { fieldsOf, type Mask, plainName } from '../rows/row-reader.js';
 import { toInt64 } from '../values.js';
 import { findSynonym, type KnownField } from './synonyms.js';
 
@@ -25,8 +25,6 @@ const MENTIONS_A_GUEST = /anon|guest|visitor|device|cookie|trial|left$|remaining
 /** Some producers use their data as keys. */
 const MAX_UNKNOWN_KEYS = 256;
 
-/** A set of the typed reader's fields, with a bit for each. */
-type Mask = number;
 const ALL_FIELDS: Mask = ~0;
 
 export interface FieldRules {
@@ -83,7 +81,8 @@ export class MissingFields {
     if (this.#empty.length === 0) return;
     const isEmpty = (column: number): boolean => row[column] === null;
     if (!this.#empty.every(isEmpty)) this.#empty = this.#empty.filter(isEmpty);
-    if (this.#empty.length > 0) this.noteKeys();
+    if (this.#empty.length === 0) return;
+    this.noteKeys();
     if (this.#isGuest && SIGNED_OUT.test(typeof record.auth === 'string' ? record.auth : ''))
       this.#fieldsWithKeys |= this.rules.userId;
   }

@@ -4,7 +4,7 @@ import { isObject, type JsonObject } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
-import { findList } from '../rows/paths.js';
+import { findList, withoutPath } from '../rows/paths.js';
 import { holdsEncodedRecord } from './encoded.js';
 import { lettersOf, meaningOf } from './event-names.js';
 import { findSynonym, looksLikeRow } from './synonyms.js';
@@ -45,9 +45,9 @@ export class OtherRecords {
 
   /** Returns whether it was counted as an event with a song. */
   notPlay(record: JsonObject): boolean {
-    const { fields, traits } = this.typed;
+    const { fields, signs } = this.typed;
     const page = fields.given('page');
-    const isEvent = fields.countPresent(traits.signs) >= 2;
+    const isEvent = fields.countPresent(signs) >= 2;
     if (!isEvent || (page === undefined && fields.hasUnknownKeys)) this.#lookInside(record, isEvent);
     else if (fields.hasUnknownKeys) this.#lookForList(record);
     if (!isEvent) return false;
@@ -62,7 +62,11 @@ export class OtherRecords {
    * For what an envelope has beside the contents that were read. Some shippers keep a copy of the record there, so one
    * record is a sign only if the contents gave no row. Returns whether it was counted as a record.
    */
-  besideContents(rest: JsonObject, gaveRows: boolean): boolean {
+  besideContents(envelope: JsonObject, openedPaths: readonly string[][], gaveRows: boolean): boolean {
+    const mayHoldMore = (key: string): boolean =>
+      typeof envelope[key] === 'object' && !openedPaths.some((path) => path.length === 1 && path[0] === key);
+    if (!Object.keys(envelope).some(mayHoldMore)) return false;
+    const rest = openedPaths.reduce(withoutPath, envelope);
     if (this.#lookForList(rest)) return true;
     const hidesRow = !gaveRows && Object.values(rest).some((value) => isObject(value) && looksLikeRow(value));
     if (hidesRow) this.#noteNonEvent(rest, true);

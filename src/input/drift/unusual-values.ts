@@ -14,6 +14,7 @@ const YEAR_MS = 365.25 * 86_400_000;
 export interface ValueRules {
   timeColumn: number;
   levelColumn: number;
+  /** `free` and `paid`. */
   levels: readonly string[];
 }
 
@@ -28,7 +29,8 @@ export class UnusualValues {
   #otherLevels = 0;
   /** Years since 1970 that have a play. */
   #years: Set<number> | undefined;
-  #lastYear = -1;
+  /** The start of the year of the last play. Most plays are in the same. */
+  #yearStartMs = -Infinity;
 
   constructor(private readonly rules: ValueRules) {}
 
@@ -36,14 +38,15 @@ export class UnusualValues {
     const { timeColumn, levelColumn, levels } = this.rules;
     if (timeColumn >= 0) this.#noteTime(row[timeColumn] as number);
     const level = levelColumn >= 0 ? row[levelColumn] : null;
-    if (level !== null && !levels.includes(level as string)) this.#otherLevels++;
+    if (level !== null && level !== levels[0] && level !== levels[1]) this.#otherLevels++;
   }
 
   #noteTime(ms: number): void {
     if (ms < FIRST_LIKELY_MS) return void this.#earlyTimes++;
+    if (ms >= this.#yearStartMs && ms < this.#yearStartMs + YEAR_MS) return;
     const year = Math.floor(ms / YEAR_MS);
-    if (year !== this.#lastYear) (this.#years ??= new Set()).add(year);
-    this.#lastYear = year;
+    (this.#years ??= new Set()).add(year);
+    this.#yearStartMs = year * YEAR_MS;
   }
 
   describeEarlyTimes(): string | undefined {

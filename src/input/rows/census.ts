@@ -37,13 +37,13 @@ export class Census implements RecordSink {
 
   record(record: JsonRecord): void {
     if (this.#ours >= PLENTY) return;
-    const { fields, traits } = this.typed;
+    const { fields, anchors, signs } = this.typed;
     fields.load(record);
-    const mayBeEnvelope = fields.countPresent(traits.anchors) === 0;
+    const mayBeEnvelope = fields.countPresent(anchors) === 0;
     const opened = openNamedList(record, this.recordsAt) ?? (mayBeEnvelope ? openEnvelope(record) : undefined);
     if (opened) {
       for (const inner of opened.contents) if ('value' in inner) this.record(inner);
-    } else if (fields.countPresent(traits.signs) >= 2) this.#ours++;
+    } else if (fields.countPresent(signs) >= 2) this.#ours++;
     else {
       this.#others++;
       this.#keys.add(Object.keys(record.value));

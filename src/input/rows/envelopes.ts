@@ -2,7 +2,7 @@ import { isObject, type JsonObject, type JsonRecord, parseText } from '../json/p
 import { prefixLength } from '../json/prefix.js';
 import { isEnvelopeKey, MAX_ENVELOPES } from '../json/record-lists.js';
 import { Fault } from '../reject.js';
-import { pathOf, valueAt, withoutPath } from './paths.js';
+import { pathOf, valueAt } from './paths.js';
 
 /** JSON, perhaps after Schema Registry's framing. */
 const HOLDS_JSON = /^(?:\0.{4}(?=\{))?\s*(\{.*)$/s;
@@ -20,8 +20,8 @@ type Contents = (JsonRecord | Broken)[];
 
 export interface Opened {
   contents: Contents;
-  /** The object without what was opened. */
-  rest: JsonObject;
+  /** The keys that lead to each value that was opened. */
+  paths: string[][];
 }
 
 /** What the items of a list or an envelope inherit from it. */
@@ -29,13 +29,13 @@ type Origin = Required<Pick<JsonRecord, 'text' | 'path' | 'depth' | 'isListed'>>
 
 /** The items of the list that `read.recordsAt` names; undefined for a record without one, or that is such an item. */
 export function openNamedList(record: JsonRecord, recordsAt: string): Opened | undefined {
-  const { value, text, path = [], depth = 0, isListed } = record;
-  if (recordsAt === '' || isListed) return undefined;
+  if (recordsAt === '' || record.isListed) return undefined;
+  const { value, text, path = [], depth = 0 } = record;
   const keys = pathOf(value, recordsAt);
   const list = valueAt(value, keys);
   if (!Array.isArray(list)) return undefined;
   const contents = openList(list, { text, path: [...path, ...keys], depth, isListed: true });
-  return { contents, rest: withoutPath(value, keys) };
+  return { contents, paths: [keys] };
 }
 
 /** What an envelope holds; undefined for a record that is no envelope. */
@@ -43,13 +43,13 @@ export function openEnvelope(record: JsonRecord): Opened | undefined {
   const { value, text, path = [], depth = 0, isListed = false } = record;
   if (depth >= MAX_ENVELOPES) return undefined;
   // CloudWatch sends these to see whether the destination answers.
-  if (value.messageType === 'CONTROL_MESSAGE') return { contents: [], rest: {} };
+  if (value.messageType === 'CONTROL_MESSAGE') return { contents: [], paths: [] };
   let opened: Opened | undefined;
   for (const key of envelopeKeysOf(value)) {
     const contents = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
     if (!contents) continue;
-    const earlier: Opened = opened ?? { contents: [], rest: value };
-    opened = { contents: earlier.contents.concat(contents), rest: withoutPath(earlier.rest, [key]) };
+    opened = { contents: opened?.contents.concat(contents) ?? contents, paths: opened?.paths ?? [] };
+    opened.paths.push([key]);
   }
   return opened;
 }
@@ -78,12 +78,13 @@ function openList(list: readonly unknown[], origin: Origin): Contents {
 }
 
 function openItem(content: unknown, origin: Origin): JsonRecord | Broken | undefined {
-  if (isObject(content)) return { ...origin, value: content };
+  const { text, path, depth, isListed } = origin;
+  if (isObject(content)) return { value: content, text, path, depth, isListed };
   if (typeof content !== 'string') return undefined;
   const json = HOLDS_JSON.exec(content.slice(prefixLength(content)))?.[1];
   if (json === undefined) return undefined;
   const inner = parseText(json);
-  if (!(inner instanceof Fault)) return { ...inner, depth: origin.depth, isListed: origin.isListed };
+  if (!(inner instanceof Fault)) return { value: inner.value, text: inner.text, depth, isListed };
   // A message that only quotes some JSON is no broken record.
-  return HOLDS_JSON.test(content) ? { fault: inner, text: json, depth: origin.depth } : undefined;
+  return HOLDS_JSON.test(content) ? { fault: inner, text: json, depth } : undefined;
 }

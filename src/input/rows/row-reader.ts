@@ -38,6 +38,9 @@ const USUAL: Record<FieldType, Usual> = {
   boolean: Usual.None,
 };
 
+/** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
+export type Mask = number;
+
 export const plainName = (field: string): string => field.toLowerCase().replaceAll('_', '');
 
 export const fieldsOf = (columns: readonly FieldColumn[]): string[] => [
@@ -48,12 +51,14 @@ export const fieldsOf = (columns: readonly FieldColumn[]): string[] => [
 export class RowReader {
   /** Changes whenever a record has other keys than the one before. */
   shape = 0;
-  /** The fields that have a value in the loaded record. See `maskOf`. */
-  fieldsWithValues = 0;
+  /** The fields that have a value in the loaded record. */
+  fieldsWithValues: Mask = 0;
   /** The fields whose own keys it has, with a value or not. */
-  fieldsWithKeys = 0;
+  fieldsWithKeys: Mask = 0;
   hasUnknownKeys = false;
   readonly #fields: string[];
+  readonly #slotOfField: Map<string, number>;
+  /** By plain name. */
   readonly #slotOf: Map<string, number>;
   readonly #plans;
   readonly #values: unknown[];
@@ -65,6 +70,7 @@ export class RowReader {
   /** For a slot that an alias filled: the keys that lead to its value. */
   readonly #paths = new Map<number, string[]>();
   #lastKeyCount = 0;
+  #unknown = { shape: -1, keys: [] as string[] };
   #record: JsonRecord = { value: {}, text: '' };
 
   /** @param unused Keys that records are known to have, and that no column takes. */
@@ -73,6 +79,7 @@ export class RowReader {
     this.#aliases = fieldMap
       .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), theirs, keys: theirs.split('.') }))
       .filter(({ slot, theirs }) => slot >= 0 && theirs !== '');
+    this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
     this.#slotOf = new Map(this.#fields.map((field, slot) => [plainName(field), slot]));
     const unusable = fieldMap.filter(({ theirs }) => theirs === '').map(({ field }) => field);
     for (const key of [...unused, ...unusable]) this.#slotOf.set(plainName(key), UNWANTED);
@@ -126,26 +133,31 @@ export class RowReader {
 
   /** A field of the loaded record as it arrived; undefined if it is absent, null or empty. */
   given(field: string): unknown {
-    return this.#values[this.#fields.indexOf(field)];
+    const slot = this.#slotOfField.get(field);
+    return slot === undefined ? undefined : this.#values[slot];
   }
 
-  countPresent(fields: readonly string[]): number {
+  /** How many of these fields have a value in the loaded record. */
+  countPresent(fields: Mask): number {
     let count = 0;
-    for (const field of fields) if (this.given(field) !== undefined) count++;
+    for (let present = fields & this.fieldsWithValues; present !== 0; present &= present - 1) count++;
     return count;
   }
 
   /** The loaded record's keys that are neither our fields, nor mapped to one, nor known to be unused. */
-  get unknownKeys(): string[] {
-    return this.#lastKeys.filter((_, at) => at < this.#lastKeyCount && this.#lastSlots[at] === UNKNOWN);
+  get unknownKeys(): readonly string[] {
+    if (this.#unknown.shape !== this.shape) {
+      const keys = this.#lastKeys.filter((_, at) => at < this.#lastKeyCount && this.#lastSlots[at] === UNKNOWN);
+      this.#unknown = { shape: this.shape, keys };
+    }
+    return this.#unknown.keys;
   }
 
   get hasAliases(): boolean {
     return this.#aliases.length > 0;
   }
 
-  /** A set of fields as a number, with one bit for each. */
-  maskOf(fields: readonly string[]): number {
+  maskOf(fields: readonly string[]): Mask {
     const slots = fields.map((field) => this.#fields.indexOf(field));
     return slots.reduce((mask, slot) => (slot < 0 ? mask : mask | (1 << slot)), 0);
   }

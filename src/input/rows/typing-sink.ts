@@ -51,7 +51,7 @@ export class TypingSink implements DocumentSink {
 
   record(record: JsonRecord, line: number): void {
     const listed = openNamedList(record, this.recordsAt);
-    if (listed) return this.#readContents(listed, line);
+    if (listed) return this.#readContents(record, listed, line);
     let row: readonly Value[] | undefined;
     try {
       row = this.typed.read(record);
@@ -96,13 +96,13 @@ export class TypingSink implements DocumentSink {
 
   /** For the record that the typed reader holds. */
   #openIfEnvelope(record: JsonRecord, line: number): boolean {
-    const { fields, traits } = this.typed;
-    const opened = fields.countPresent(traits.anchors) === 0 ? openEnvelope(record) : undefined;
-    if (opened) this.#readContents(opened, line);
+    const { fields, anchors } = this.typed;
+    const opened = fields.countPresent(anchors) === 0 ? openEnvelope(record) : undefined;
+    if (opened) this.#readContents(record, opened, line);
     return opened !== undefined;
   }
 
-  #readContents({ contents, rest }: Opened, line: number): void {
+  #readContents(outer: JsonRecord, { contents, paths }: Opened, line: number): void {
     const rowsBefore = this.#drift.rows;
     for (const inner of contents) {
       if ('value' in inner) this.record(inner, line);
@@ -111,6 +111,6 @@ export class TypingSink implements DocumentSink {
         this.reject(inner.fault, Buffer.from(inner.text), line);
       }
     }
-    this.#drift.besideContents(rest, this.#drift.rows > rowsBefore);
+    this.#drift.besideContents(outer.value, paths, this.#drift.rows > rowsBefore);
   }
 }
