@@ -1,9 +1,10 @@
 // An object of over 1 MiB is no record, but may hold lists of them. stream-json's tokenizer and `pick` filter walk it in
 // constant memory, and stop at each such list. The Framer then reads the items, so that a broken one costs only itself,
 // and hands back at the closing bracket. To the tokenizer, every such list is empty.
+import { createRequire } from 'node:module';
 import { StringDecoder } from 'node:string_decoder';
-import { pick } from 'stream-json/core/filters/pick.js';
-import { jsonParser, type Token } from 'stream-json/core/parser.js';
+import type { pick } from 'stream-json/core/filters/pick.js';
+import type { jsonParser, Token } from 'stream-json/core/parser.js';
 import { LargeObjectFault, MAX_DEPTH, MAX_RECORD_BYTES, TOO_LARGE } from '../reject.js';
 import { adviseOnList, isEnvelopeKey, leadsToNamedList } from './record-lists.js';
 import { CLOSE_BRACE, isBlank, LF, OPEN_BRACKET } from './syntax.js';
@@ -14,6 +15,11 @@ const STARTS_WITH_A_RECORD = /^\s*(null\s*,\s*)*("\s*)?\{/;
 const STARTS_WITH_A_ROW = /^[^\]]*"(song(_?id)?|track)\\?"\s*:/i;
 const BROKEN = new LargeObjectFault('broken_json', 'an object of over 1 MiB that holds records is broken or cut off');
 
+/** Most runs meet no large object, and loading these would slow the start of each worker. */
+const require = createRequire(import.meta.url);
+const loadParser = (): { jsonParser: typeof jsonParser } => require('stream-json/core/parser.js') as never;
+const loadPick = (): { pick: typeof pick } => require('stream-json/core/filters/pick.js') as never;
+
 export class LargeObject {
   /** The list whose items come next: the one that `read.recordsAt` names, or an envelope's. */
   list: 'named' | 'envelope' | undefined;
@@ -23,14 +29,14 @@ export class LargeObject {
   /** The objects and arrays that are open, from the outside in. */
   readonly #open: Token['name'][] = [];
   readonly #decoder = new StringDecoder();
-  readonly #tokenize = jsonParser({
+  readonly #tokenize = loadParser().jsonParser({
     packStrings: false,
     packNumbers: false,
     streamKeys: false,
     maxDepth: MAX_DEPTH,
     maxPackedLength: MAX_RECORD_BYTES,
   });
-  readonly #pickLists = pick({ filter: (path, token) => this.#opensList(path, token) });
+  readonly #pickLists = loadPick().pick({ filter: (path, token) => this.#opensList(path, token) });
   /** The text after a bracket that the last step ended with. */
   #ahead = '';
   /** A list of objects that was passed over: the first that seems to hold songs or plays, or else the first. */
