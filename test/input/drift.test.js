@@ -112,6 +112,11 @@ describe('drift in one record among twenty ordinary plays', () => {
     'another page, and the song further in': [{ page: 'Song Played', ts: NOON, properties: { song: 'A' } }, OTHER_PAGE],
     "plays beside an envelope's list": [{ records: [], events: [play()] }, /--records-at events would read/],
     "a play beside an envelope's object": [{ log: { level: 'info' }, event: play() }, /^not_events .*"event"/],
+    "a renamed play with an envelope's key": [
+      { log: { level: 'info' }, ts: NOON, track: 'A' },
+      /^not_events .*"track"/,
+    ],
+    'a page for the end of a play': [play({ page: 'PlaybackCompleted' }), OTHER_PAGE],
     'plays in an event': [{ page: 'Player', userId: 7, batch: [play()] }, /--records-at batch would read/],
     'a page that is a number': [play({ page: 7 }), OTHER_PAGE],
     'another page and a renamed song': [{ ...moved('song', 'track'), page: 'track_played' }, OTHER_PAGE],
@@ -187,6 +192,7 @@ describe('drift in one record among twenty ordinary plays', () => {
   for (const [name, others] of Object.entries({
     'a guest with no user keys': [guest],
     'guests with keys of their own': [{ ...without(guest, 'sessionId'), anonymousId: 71, advert: 'a', trialPlays: 3 }],
+    "a guest's level": [{ ...guest, level: 'Guest' }],
     'a key that guests and users share': [{ ...guest, build: 7 }, play({ build: 7 })],
     'a new optional key': [play({ experiment: 'b' })],
     'likes and playlists with a song': Array(15)

@@ -2,7 +2,9 @@
 
 const PLAYED = /^(plays?|played|listen(ed)?|scrobbled?|streamed)$/;
 const OTHER_ACTION =
-  /^((un|dis)?like|love|thumb|favou?rit|rate|rating|playlist|queue|save|add(ed)?$|remove|share|download|search|view|click|open|lyric|skip|pause|resume|stop|seek|complete|finish|ended|error|advert|purchase|buy|bought)/;
+  /^((un|dis)?like|love|thumb|favou?rit|rate|rating|playlist|queue|save|add(ed)?$|remove|share|download|search|view|click|open|lyric|skip|pause|resume|stop|seek|error|advert|purchase|buy|bought)/;
+/** Some services count a play when it ends, and others report the end of each play as well. */
+const ENDING = /^(complete|finish|ended)/;
 /** These count only if no word names another action, and may be part of a longer word. */
 const HINT_OF_PLAYING = /play|listen|stream|next|start|begin/;
 
@@ -30,6 +32,7 @@ function judge(name: string): Meaning {
     .split(/[^a-z]+/);
   if (words.some((word) => PLAYED.test(word))) return 'play';
   if (words.some((word) => OTHER_ACTION.test(word))) return 'other';
+  if (words.some((word) => ENDING.test(word))) return 'unknown';
   return words.some((word) => HINT_OF_PLAYING.test(word)) ? 'play' : 'unknown';
 }
 

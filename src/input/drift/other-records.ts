@@ -1,6 +1,6 @@
 // Records that were not taken for rows and may be or hold rows; and plays that may be other events.
 import { countOf, formatCount } from '../../text/format.js';
-import { isObject, type JsonObject } from '../json/parse.js';
+import type { JsonObject } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
@@ -65,10 +65,10 @@ export class OtherRecords {
   besideContents(envelope: JsonObject, openedPaths: readonly string[][], gaveRows: boolean): boolean {
     const mayHoldMore = (key: string): boolean =>
       typeof envelope[key] === 'object' && !openedPaths.some((path) => path.length === 1 && path[0] === key);
-    if (!Object.keys(envelope).some(mayHoldMore)) return false;
+    if (gaveRows && !Object.keys(envelope).some(mayHoldMore)) return false;
     const rest = openedPaths.reduce(withoutPath, envelope);
     if (this.#lookForList(rest)) return true;
-    const hidesRow = !gaveRows && Object.values(rest).some((value) => isObject(value) && looksLikeRow(value));
+    const hidesRow = !gaveRows && looksLikeRow(rest);
     if (hidesRow) this.#noteNonEvent(rest, true);
     return hidesRow;
   }

@@ -8,6 +8,7 @@ const FIRST_LIKELY_YEAR = 2000;
 const FIRST_LIKELY_MS = Date.UTC(FIRST_LIKELY_YEAR, 0, 1);
 /** Others fall far from the file's true times: 2024030110, as seconds, is in 2034. */
 const MAX_GAP_YEARS = 8;
+const OF_A_GUEST = /^(guest|anonymous)$/i;
 const YEAR_MS = 365.25 * 86_400_000;
 
 /** A column is -1 where rows of this kind have none. */
@@ -38,7 +39,8 @@ export class UnusualValues {
     const { timeColumn, levelColumn, levels } = this.rules;
     if (timeColumn >= 0) this.#noteTime(row[timeColumn] as number);
     const level = levelColumn >= 0 ? row[levelColumn] : null;
-    if (level !== null && level !== levels[0] && level !== levels[1]) this.#otherLevels++;
+    if (level !== null && level !== levels[0] && level !== levels[1] && !OF_A_GUEST.test(level as string))
+      this.#otherLevels++;
   }
 
   #noteTime(ms: number): void {
