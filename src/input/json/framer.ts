@@ -22,8 +22,8 @@ export interface RecordSink {
 }
 
 /**
- * Finds the records in UTF-8 bytes: JSON Lines, objects back to back, pretty-printed, in an array, or after a prefix. A broken one
- * costs only itself. What it finds does not depend on how the bytes are cut into chunks.
+ * Finds the records in UTF-8 bytes: JSON Lines, objects back to back, pretty-printed, in an array, or after a prefix.
+ * A broken one costs only itself. What it finds does not depend on how the bytes are cut into chunks.
  */
 export class Framer {
   line = 1;
