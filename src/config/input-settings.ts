@@ -7,8 +7,10 @@ export const DEFAULT_PLAY_PAGE = 'NextSong';
 
 /** An empty setting, as an unset variable gives, means the default. */
 export function playPagesOf(setting: OneOrMore): string[] {
-  const pages = itemsOf(setting).map((page) => page.trim());
-  return pages.some(Boolean) ? [...new Set(pages.filter(Boolean))] : [DEFAULT_PLAY_PAGE];
+  const pages = itemsOf(setting)
+    .map((page) => page.trim())
+    .filter(Boolean);
+  return pages.length > 0 ? [...new Set(pages)] : [DEFAULT_PLAY_PAGE];
 }
 
 export const LOCATION_SETTINGS = {

@@ -53,13 +53,13 @@ export async function findSources(
   parseFieldMap(settings.read.fields);
   const places: Place[] = [];
   if (input && unnamed.length > 0) {
-    const { location, warning } = await settleSlashes(stores, 'logs', input);
+    const { location, warning } = await settleSlashes(stores, input);
     const usual = await usualPlaces(stores, { input: location, kinds: unnamed, output, mayBeGone });
     places.push(...usual.map((place) => ({ ...place, warning })));
   }
   for (const kind of INPUT_KINDS) {
     for (const given of itemsOf(settings[kind])) {
-      const { location, warning } = await settleSlashes(stores, kind, given);
+      const { location, warning } = await settleSlashes(stores, given);
       const place = await namedPlace(stores, kind, location);
       if (!mayBeGone) await checkPlace(stores, place, location);
       places.push({ ...place, warning });

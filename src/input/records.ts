@@ -8,7 +8,7 @@ import { type Column, sourcedColumns, type Value } from '../tables/table.js';
 import { users } from '../tables/users.js';
 import type { JsonRecord } from './json/parse.js';
 import { Fault } from './reject.js';
-import { type FieldColumn, type FieldMap, type Mask, RowReader } from './rows/row-reader.js';
+import { type FieldColumn, type FieldMap, fieldsOf, type Mask, RowReader } from './rows/row-reader.js';
 
 export type { InputKind } from './names.js';
 
@@ -49,6 +49,8 @@ export const SONG_COLUMNS = sourcedColumns(songs, artists);
 export const PLAY_AND_USER_COLUMNS = sourcedColumns(songplays, users);
 const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'] };
 export const INPUT_COLUMNS: readonly FieldColumn[] = [...PLAY_AND_USER_COLUMNS, PAGE, ...SONG_COLUMNS];
+/** The fields that no row can do without. */
+export const REQUIRED_FIELDS = fieldsOf(INPUT_COLUMNS.filter(({ required }) => required));
 
 const EVENT_TRAITS: Traits = {
   nouns: { record: 'event', row: 'play' },
@@ -79,8 +81,7 @@ export function playReader(fieldMap: FieldMap = [], playPages: readonly string[]
   const read: TypedReader['read'] = (record) => {
     fields.load(record);
     const page = fields.value(columns.length);
-    if (page === null ? fields.value(title) === null : page !== playPages[0] && !playPages.includes(page as string))
-      return undefined;
+    if (page === null ? fields.value(title) === null : !playPages.includes(page as string)) return undefined;
     fields.fill(row);
     return row;
   };

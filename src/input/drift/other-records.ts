@@ -31,7 +31,7 @@ export class OtherRecords {
   /** A record with a song and no page is a play, though another key may say that it is something else. */
   play(record: JsonObject): void {
     const { fields, playPages } = this.typed;
-    if (!fields.isInUse('page') || fields.given('page') !== undefined) return;
+    if (fields.given('page') !== undefined || !fields.isInUse('page')) return;
     const namesOtherEvent = (key: string): boolean => {
       const name = record[key];
       if (typeof name !== 'string' || name === '' || playPages.includes(name)) return false;

@@ -88,7 +88,7 @@ export class LargeObject {
     for (const token of typeof tokens === 'symbol' ? [] : tokens.values) {
       if (token.name === 'startObject' || token.name === 'startArray') this.#open.push(token.name);
       else if (token.name === 'endObject' || token.name === 'endArray') this.#open.pop();
-      this.isAfterObject = token.name === 'endObject' && bytes[end - 1] === CLOSE_BRACE;
+      this.isAfterObject = token.name === 'endObject';
       this.#pickLists(token);
     }
     return end;

@@ -16,32 +16,32 @@ export interface Place {
   warning?: string;
 }
 
-/** What `--songs` or `--logs` names. A name with a wildcard is a pattern, unless something has that very name. */
+/** What `--songs` or `--logs` names. */
 export async function namedPlace(stores: Stores, kind: InputKind, location: string): Promise<Place> {
+  const split = await patternIn(stores, location);
+  const { parent, name } = splitLast(split?.base ?? location);
+  return split ? { kind, root: parent, key: name, pattern: split.pattern } : { kind, root: parent, key: name };
+}
+
+/** A name with a wildcard is a pattern, unless something has that very name. */
+async function patternIn(stores: Stores, location: string): Promise<{ base: string; pattern: string } | undefined> {
   const split = splitPattern(location);
-  const isPattern = split !== undefined && !(await holdsAnything(stores, location));
-  const { parent, name } = splitLast(isPattern ? split.base : location);
-  return isPattern ? { kind, root: parent, key: name, pattern: split.pattern } : { kind, root: parent, key: name };
+  return split && !(await holdsAnything(stores, location)) ? split : undefined;
 }
 
 /** On S3, `a//b` is another place than `a/b`. The first is read if it has input, and else the second, with a warning. */
-export async function settleSlashes(
-  stores: Stores,
-  kind: InputKind,
-  location: string,
-): Promise<{ location: string; warning?: string }> {
+export async function settleSlashes(stores: Stores, location: string): Promise<{ location: string; warning?: string }> {
   const single = parseS3(location) ? location.replace(/(?<!^\w+:)\/{2,}(?=[^/])/g, '/') : location;
   const hasInput = async (candidate: string): Promise<boolean> => {
-    const { pattern } = await namedPlace(stores, kind, candidate);
-    return pattern === undefined ? holdsAnything(stores, candidate) : hasMatch(stores, candidate, pattern);
+    const split = await patternIn(stores, candidate);
+    return split ? hasMatch(await stores.openInput(split.base), split.pattern) : holdsAnything(stores, candidate);
   };
   if (single === location || (await hasInput(location)) || !(await hasInput(single))) return { location };
   const warning = `Nothing is at ${location}, so ${single} is read. On S3 each slash counts; give the second.`;
   return { location: single, warning };
 }
 
-async function hasMatch(stores: Stores, location: string, pattern: string): Promise<boolean> {
-  const store = await stores.openInput(splitPattern(location)!.base);
+async function hasMatch(store: Store, pattern: string): Promise<boolean> {
   const matches = await matcherOf([pattern]);
   for await (const { key } of store.list('')) if (matches(key)) return true;
   return false;
@@ -52,7 +52,7 @@ export async function checkPlace(stores: Stores, { kind, pattern }: Place, locat
   if (pattern !== undefined) {
     const store = await stores.openInput(splitPattern(location)!.base);
     await store.checkReadable();
-    if (await hasMatch(stores, location, pattern)) return;
+    if (await hasMatch(store, pattern)) return;
     throw new UsageError(`No file in ${store.location} matches ${pattern}. Check --${kind}.`);
   }
   const store = await stores.openInput(location);

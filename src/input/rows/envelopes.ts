@@ -44,14 +44,15 @@ export function openEnvelope(record: JsonRecord): Opened | undefined {
   if (depth >= MAX_ENVELOPES) return undefined;
   // CloudWatch sends these to see whether the destination answers.
   if (value.messageType === 'CONTROL_MESSAGE') return { contents: [], paths: [] };
-  let opened: Opened | undefined;
+  let contents: Contents = [];
+  const paths: string[][] = [];
   for (const key of envelopeKeysOf(value)) {
-    const contents = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
-    if (!contents) continue;
-    opened = { contents: opened?.contents.concat(contents) ?? contents, paths: opened?.paths ?? [] };
-    opened.paths.push([key]);
+    const inner = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
+    if (!inner) continue;
+    contents = contents.concat(inner);
+    paths.push([key]);
   }
-  return opened;
+  return paths.length > 0 ? { contents, paths } : undefined;
 }
 
 /** Beside a `message`, an object under `log` describes the file that was shipped, as in Filebeat. */

@@ -4,7 +4,7 @@ import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
 import type { DocumentSink } from '../files/documents.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
-import type { TypedReader } from '../records.js';
+import { REQUIRED_FIELDS, type TypedReader } from '../records.js';
 import { BadValue, Fault } from '../reject.js';
 import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
 import { findList } from './paths.js';
@@ -87,8 +87,8 @@ export class TypingSink implements DocumentSink {
     if (fault instanceof BadValue) {
       const { field } = fault;
       if (fault.isObject) return fault.withAdvice(`--field ${field}=${field}.KEY would take a value from inside it`);
-      const isRequired = this.typed.columns.some(({ from, required }) => required && from!.includes(field));
-      return isRequired ? fault : fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);
+      if (REQUIRED_FIELDS.includes(field)) return fault;
+      return fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);
     }
     const list = fault.reason === 'missing_value' && !record.isListed ? findList(record.value) : undefined;
     return list ? fault.withAdvice(adviseOnList(list)) : fault;

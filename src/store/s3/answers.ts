@@ -13,7 +13,7 @@ const CONTENT_RANGE = /^bytes (\d+)-(\d+)\/(\d+)$/;
 const unless = (proof: unknown, name: string): string | undefined => (proof ? undefined : `no ${name}`);
 
 const CHECKS: Record<string, Check | undefined> = {
-  GetObject: (request: s3.GetObjectRequest, _: unknown, response) => checkBody(request, response),
+  GetObject: checkBody,
   HeadObject: (_: unknown, { ETag, ContentLength }: s3.HeadObjectOutput) =>
     unless(ETag, 'ETag') ?? unless(ContentLength !== undefined, 'Content-Length'),
   ListObjectsV2: checkListing,
@@ -41,24 +41,24 @@ export interface Extent {
   objectBytes: number;
 }
 
-export function extentOf({ statusCode, headers }: Pick<HttpResponse, 'statusCode' | 'headers'>): Extent {
-  if (statusCode !== 206) {
-    const objectBytes = Number(headers['content-length']);
-    return { start: 0, end: objectBytes, objectBytes };
-  }
-  const [, first, last, size] = CONTENT_RANGE.exec(headers['content-range'] ?? '') ?? [];
+export function extentOf({ $metadata, ContentRange = '', ContentLength = NaN }: s3.GetObjectCommandOutput): Extent {
+  if ($metadata.httpStatusCode !== 206) return { start: 0, end: ContentLength, objectBytes: ContentLength };
+  const [, first, last, size] = CONTENT_RANGE.exec(ContentRange) ?? [];
   return { start: Number(first), end: Number(last) + 1, objectBytes: Number(size) };
 }
 
-function checkBody({ Range }: s3.GetObjectRequest, response: HttpResponse): string | undefined {
-  const { statusCode, headers } = response;
+function checkBody(
+  { Range }: s3.GetObjectRequest,
+  answer: s3.GetObjectCommandOutput,
+  { statusCode, headers }: HttpResponse,
+): string | undefined {
   if (statusCode !== 200 && statusCode !== 206) return `status ${statusCode}`;
-  if (!headers.etag) return 'no ETag';
+  if (!answer.ETag) return 'no ETag';
   // Without a length or chunks, a connection that breaks would pass for the end of the body.
   if (!Range && statusCode === 200) return unless(headers['content-length'] ?? headers['transfer-encoding'], 'length');
   const [first = 0, last = Infinity] = Range?.match(/\d+/g)?.map(Number) ?? [];
-  const { start, end, objectBytes } = extentOf(response);
-  const length = Number(headers['content-length'] ?? end - start);
+  const { start, end, objectBytes } = extentOf(answer);
+  const length = answer.ContentLength ?? end - start;
   const isAsAsked = start === first && end === Math.min(last + 1, objectBytes) && length === end - start;
   return isAsAsked ? undefined : 'other bytes than those that were asked for';
 }

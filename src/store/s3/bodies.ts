@@ -12,16 +12,9 @@ interface Body extends Extent {
 }
 
 async function openBody(client: S3Client, request: GetObjectRequest): Promise<Body> {
-  const {
-    Body,
-    ETag = '',
-    ContentRange = '',
-    ContentLength,
-    $metadata,
-  } = await client.send(new GetObjectCommand(request));
-  const headers = { 'content-range': ContentRange, 'content-length': String(ContentLength) };
-  const extent = extentOf({ statusCode: $metadata.httpStatusCode!, headers });
-  return { ...extent, etag: ETag, stream: Body instanceof Readable ? Body : Readable.from([]) };
+  const answer = await client.send(new GetObjectCommand(request));
+  const stream = answer.Body instanceof Readable ? answer.Body : Readable.from([]);
+  return { ...extentOf(answer), etag: answer.ETag!, stream };
 }
 
 export async function getBytes(client: S3Client, request: GetObjectRequest): Promise<Buffer> {
@@ -40,7 +33,7 @@ export class RangeReader {
   #position: number;
   #chunks: AsyncIterator<Buffer, undefined> | undefined;
 
-  /** @param place The object's full name, for messages. */
+  /** @param listed Its `place` is the object's full name, for messages. */
   constructor(
     private readonly name: Pick<GetObjectRequest, 'Bucket' | 'Key' | 'RequestPayer'>,
     private readonly listed: Pick<StoredObject, 'size' | 'version'> & { place: string },
