@@ -22,7 +22,7 @@ export interface Answer {
 
 const NUMERIC = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d+, ?\d+\))$/;
 
-export interface Reading {
+export interface AnswerOptions {
   cache?: CacheSettings;
   /** Without it, the newest commit. */
   at?: Moment;
@@ -33,7 +33,7 @@ export async function answer(
   lake: Store,
   queries: readonly Query[],
   signal: AbortSignal,
-  { cache, at }: Reading = {},
+  { cache, at }: AnswerOptions = {},
 ): Promise<{ answers: Answer[]; commit: Commit; warnings: string[] }> {
   const duck = await loadDuckDb();
   return withSnapshot(lake, at, async (snapshot) => {

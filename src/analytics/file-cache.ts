@@ -12,7 +12,7 @@ const CALLS_AT_ONCE = 16;
 /** The digests of a lake's location and of a file, and for a draft a random ending. Nothing else is ever removed. */
 const ENTRY_NAME = /^[0-9a-f]{32}-[0-9a-f]{32}(-[0-9a-f]+)?$/;
 
-interface Entry {
+interface CachedFile {
   path: string;
   bytes: number;
   usedMs: number;
@@ -66,7 +66,7 @@ export class FileCache {
   async trim(current: readonly TableFile[]): Promise<void> {
     const wanted = new Set(current.map((file) => this.#nameOf(file)));
     const names = (await readdir(this.#folder).catch(() => [])).filter((name) => ENTRY_NAME.test(name));
-    const entries: Entry[] = [];
+    const entries: CachedFile[] = [];
     const examine = async (name: string): Promise<void> => {
       const path = join(this.#folder, name);
       if (name.startsWith(this.#lakeName) && !wanted.has(name)) return discard(path);

@@ -20,9 +20,9 @@ export function projectYears(kind: 'events' | 'songs', present: number[], commit
   const first = earliest - SPARE_YEARS;
   // A song's year is 0 when it is unknown.
   const expected = kind === 'songs' ? [0, ...present] : present;
-  const strays = new Set(expected.filter((year) => year < first || year > last));
-  if (strays.size === 0) return { type: 'integer', range: `${first},${last}` };
+  const outliers = new Set(expected.filter((year) => year < first || year > last));
+  if (outliers.size === 0) return { type: 'integer', range: `${first},${last}` };
   const span = Array.from({ length: last - first + 1 }, (_, index) => first + index);
-  const years = [...strays, ...span].sort((a, b) => a - b);
+  const years = [...outliers, ...span].sort((a, b) => a - b);
   return years.length > MAX_LISTED_YEARS ? undefined : { type: 'enum', values: years.join() };
 }

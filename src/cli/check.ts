@@ -49,7 +49,7 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
   const sources = await checkLocations(stores, settings);
   const lake = await stores.open(settings.output);
   await lake.checkWritable();
-  await lake.rehearse?.();
+  await lake.checkAccess?.();
   const latest = await new CommitLog<Commit>(lake).latest();
   const archived: ArchivedError[] = [];
   for (const listing of (await listSources(stores, settings, sources, latest?.commit)).listings) {

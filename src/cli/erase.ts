@@ -5,12 +5,18 @@ import { DataError, type Failure, toFailure, UsageError } from '../errors/job-er
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text/format.js';
 import { type Context, defineCommand, JSON_OPTION, openLake, print } from './command.js';
-import { type Account, accountOfDrain, accountOfLake, closingWords, outOfReachOf } from './erasure/closing-words.js';
+import {
+  type ErasureSummary,
+  summaryOfDrain,
+  summaryOfLake,
+  closingWords,
+  outOfReachOf,
+} from './erasure/closing-words.js';
 import { USER_OPTIONS, userIdsOf, type UserOptions } from './erasure/user-ids.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
 
-interface Options extends UserOptions {
+interface EraseFlags extends UserOptions {
   dryRun?: boolean;
   later?: boolean;
   json?: boolean;
@@ -26,7 +32,7 @@ interface EraseResult {
   error?: Failure;
 }
 
-export const erase = defineCommand<Options>({
+export const erase = defineCommand<EraseFlags>({
   usage: 'erase',
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
   settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'lock.waitSeconds'],
@@ -58,12 +64,12 @@ export const erase = defineCommand<Options>({
 });
 
 /** Fills in the result as it goes, so that a failure shows what it got to. */
-async function eraseUsers(context: Context<Options>, result: EraseResult): Promise<void> {
+async function eraseUsers(context: Context<EraseFlags>, result: EraseResult): Promise<void> {
   const { options, settings } = context;
   const request: EraseRequest = { ids: userIdsOf(options), mode: modeOf(options) };
   result.mode = request.mode;
   result.users = request.ids.length;
-  const accounts: Account[] = [];
+  const summaries: ErasureSummary[] = [];
 
   const hasDrain = settings.drain.raw !== '' || settings.drain.clean !== '';
   if (!hasDrain && !settings.lake && !settings.output)
@@ -71,19 +77,19 @@ async function eraseUsers(context: Context<Options>, result: EraseResult): Promi
   if (hasDrain) {
     const { eraseFromDrain } = await import('../drain/erase/erase.js');
     result.drain = await eraseFromDrain(context, request);
-    accounts.push(accountOfDrain(result.drain, request));
+    summaries.push(summaryOfDrain(result.drain, request));
   }
   if (settings.lake || !hasDrain) {
     result.lake = await eraseInLake(context, request);
-    accounts.push(accountOfLake(result.lake, request));
+    summaries.push(summaryOfLake(result.lake, request));
   }
 
-  result.outOfReach = outOfReachOf(accounts);
-  if (!options.json) print(closingWords(accounts));
+  result.outOfReach = outOfReachOf(summaries);
+  if (!options.json) print(closingWords(summaries));
   refuseUnreadable(result.drain);
 }
 
-async function eraseInLake(context: Context<Options>, { ids, mode }: EraseRequest): Promise<LakeErasure> {
+async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseRequest): Promise<LakeErasure> {
   const { eraseFromLake, previewErasure } = await import('../controller/history/erase.js');
   const lake = await openLake(context);
   if (mode === 'dryRun') return previewErasure(lake, ids);
@@ -92,7 +98,7 @@ async function eraseInLake(context: Context<Options>, { ids, mode }: EraseReques
   );
 }
 
-function modeOf({ dryRun, later }: Options): EraseRequest['mode'] {
+function modeOf({ dryRun, later }: EraseFlags): EraseRequest['mode'] {
   if (dryRun) return 'dryRun';
   return later ? 'later' : 'now';
 }

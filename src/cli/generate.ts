@@ -6,7 +6,7 @@ import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';
 import { PROGRAM, shellWord } from './shell.js';
 
-interface Options {
+interface GenerateFlags {
   output: string;
   events: number;
   seed: number;
@@ -18,7 +18,7 @@ interface Options {
   ifEmpty?: boolean;
 }
 
-export const generate = defineCommand<Options>({
+export const generate = defineCommand<GenerateFlags>({
   usage: 'generate',
   summary: 'Make up input in the real layout, the same for the same seed.',
   settings: [],

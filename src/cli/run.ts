@@ -6,12 +6,12 @@ import { printReport, reported } from './reported.js';
 import { summarizePlan, summarizeRun } from './run-summary.js';
 import { withRunner } from './runner.js';
 
-interface Options {
+interface RunFlags {
   json?: boolean;
   dryRun?: boolean;
 }
 
-export const run = defineCommand<Options>({
+export const run = defineCommand<RunFlags>({
   usage: 'run',
   summary: 'Turn song and log JSON into the five Parquet tables.',
   settings: [
@@ -30,7 +30,7 @@ export const run = defineCommand<Options>({
   onRefusal: printFailure,
 });
 
-async function runJob(context: Context<Options>): Promise<void> {
+async function runJob(context: Context<RunFlags>): Promise<void> {
   // A replacement controller has its Job's id, and so finds the work that the first one staged.
   const report = newRunReport(
     context.settings.runner === 'kubernetes' ? context.settings.kubernetes.ownerUid || undefined : undefined,
@@ -43,7 +43,7 @@ async function runJob(context: Context<Options>): Promise<void> {
   await reported(context, report, job, summarizeRun);
 }
 
-async function printPlan({ stores, settings, options }: Context<Options>): Promise<void> {
+async function printPlan({ stores, settings, options }: Context<RunFlags>): Promise<void> {
   const { planRun } = await import('../controller/dry-run.js');
   try {
     const plan = await planRun(stores, settings);
@@ -54,6 +54,6 @@ async function printPlan({ stores, settings, options }: Context<Options>): Promi
   }
 }
 
-function printFailure({ json }: Options, error: unknown): void {
+function printFailure({ json }: RunFlags, error: unknown): void {
   if (json) printReport({ ...newRunReport(), error: toFailure(error) });
 }

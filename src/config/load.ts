@@ -7,7 +7,7 @@ import { explainFileError } from '../errors/file-errors.js';
 import { isIni, useKeysIn } from './keys-file.js';
 import { refuseS3Conflicts } from './s3-settings.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
-import { isSetting, type Section, type Setting, variableOf } from './setting.js';
+import { isSetting, type SettingGroup, type Setting, variableOf } from './setting.js';
 
 export interface Sources {
   /** By dotted key. */
@@ -40,7 +40,7 @@ export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Sett
 }
 
 /** Convict's own formats would take "3abc" for 3 and "no" for true, so each setting brings a strict one. */
-function toConvict(section: Section, prefix = ''): convict.Schema<Record<string, unknown>> {
+function toConvict(section: SettingGroup, prefix = ''): convict.Schema<Record<string, unknown>> {
   const entries = Object.entries(section).map(([name, node]) => [
     name,
     isSetting(node) ? toLeaf(prefix + name, node) : toConvict(node, `${prefix}${name}.`),
@@ -83,7 +83,7 @@ function readText(path: string): string {
   }
 }
 
-function refuseUnknownKeys(content: unknown, section: Section, path: string, prefix = ''): void {
+function refuseUnknownKeys(content: unknown, section: SettingGroup, path: string, prefix = ''): void {
   if (typeof content !== 'object' || content === null || Array.isArray(content)) {
     throw new UsageError(`In ${path}, ${prefix.slice(0, -1) || 'the top level'} must be an object of settings.`);
   }
@@ -100,10 +100,10 @@ function refuseUnknownKeys(content: unknown, section: Section, path: string, pre
 
 function refuseUnknownVariables(env: NodeJS.ProcessEnv): void {
   const known = [...SETTINGS.keys()].map(variableOf);
-  const stray = Object.keys(env).find(
+  const unknownName = Object.keys(env).find(
     (name) => name.startsWith('SPARKIFY_') && !known.includes(name) && !SERVICE_LINK.test(name),
   );
-  if (stray) throw unknown(`variable ${stray}`, stray, known);
+  if (unknownName) throw unknown(`variable ${unknownName}`, unknownName, known);
 }
 
 function unknown(what: string, name: string, known: string[], prefix = ''): UsageError {

@@ -22,8 +22,8 @@ export type OneOrMore = string | readonly string[];
 
 type Extras = Pick<Setting<unknown>, 'flag' | 'sensitive'>;
 
-export interface Section {
-  [name: string]: Setting<unknown> | Section;
+export interface SettingGroup {
+  [name: string]: Setting<unknown> | SettingGroup;
 }
 
 export type ValuesOf<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : ValuesOf<S[K]> };
@@ -90,10 +90,10 @@ export function choice<const T extends string>(
   return { default: choices[0], doc, expects, parse: String, accepts: (v) => choices.includes(v as T), ...extras };
 }
 
-export const isSetting = (node: Setting<unknown> | Section): node is Setting<unknown> => 'default' in node;
+export const isSetting = (node: Setting<unknown> | SettingGroup): node is Setting<unknown> => 'default' in node;
 
 /** Every setting by its dotted key. */
-export function flatten(section: Section, prefix = ''): [string, Setting<unknown>][] {
+export function flatten(section: SettingGroup, prefix = ''): [string, Setting<unknown>][] {
   return Object.entries(section).flatMap(([name, node]): [string, Setting<unknown>][] =>
     isSetting(node) ? [[prefix + name, node]] : flatten(node, `${prefix}${name}.`),
   );

@@ -6,7 +6,7 @@ import { digestOf } from '../identity/digests.js';
 import { putOwnFresh, tryReadOwn } from '../lake/own-files.js';
 import { DamagedSpillError } from '../lake/spills.js';
 import { stagingFolder } from '../lake/staging.js';
-import type { Outcome, ResultOf, Stage, TaskFile, TaskSettings, UnitOf } from '../shuffle/work.js';
+import type { TaskOutcome, ResultOf, Stage, TaskFile, TaskSettings, UnitOf } from '../shuffle/work.js';
 import { listAll, locate } from '../store/store.js';
 import type { Run } from './context.js';
 
@@ -59,8 +59,8 @@ export async function dispatch<S extends Stage>(
 ): Promise<ResultOf<S>[]> {
   const pending = assigned.filter(({ isDone }) => !isDone);
   if (pending.length > 0) await runTasks(run, stage, pending, sharing);
-  const read = async ({ resultKey, isDone }: Assigned<S>): Promise<Outcome<S>> => {
-    const outcome = await tryReadOwn<Outcome<S>>(run.lake, resultKey);
+  const read = async ({ resultKey, isDone }: Assigned<S>): Promise<TaskOutcome<S>> => {
+    const outcome = await tryReadOwn<TaskOutcome<S>>(run.lake, resultKey);
     if (!outcome) {
       throw new JobError(
         `A task's result ${locate(run.lake, resultKey)} is gone: another run may have overtaken this one. Run again.`,

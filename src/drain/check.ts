@@ -19,7 +19,7 @@ export async function checkDrain(context: DrainContext): Promise<string[]> {
   }
   for (const output of OUTPUTS) {
     await outputs[output].checkWritable();
-    await outputs[output].rehearse?.();
+    await outputs[output].checkAccess?.();
     lines.push(`Can write ${outputs[output].location}`);
   }
   await inspectPair(outputs);

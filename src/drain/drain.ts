@@ -4,11 +4,11 @@ import type { DrainReport } from '../telemetry/drain-report.js';
 import { timed, warn } from '../telemetry/report.js';
 import { topicsOf } from './csv/topics.js';
 import { finishErasure } from './erase/erase.js';
-import type { Ledger } from './ledger/ledger.js';
+import type { DrainLedger } from './ledger/ledger.js';
 import { type DrainContext, withLedger } from './ledger/open.js';
 import { openSource } from './open-source.js';
 import { Pump } from './pump/pump.js';
-import { Watch } from './pump/watch.js';
+import { DrainMonitor } from './pump/monitor.js';
 import { rebuild } from './rebuild.js';
 import { LossError } from './source/losses.js';
 
@@ -19,10 +19,10 @@ export interface DrainOptions extends DrainContext {
 }
 
 /** A drain that holds the lock. */
-interface Locked extends DrainOptions {
-  ledger: Ledger;
+interface LockedDrain extends DrainOptions {
+  ledger: DrainLedger;
   erased: ErasedUsers;
-  watch: Watch;
+  watch: DrainMonitor;
 }
 
 const SWEEP_EVERY_MS = 3_600_000;
@@ -57,7 +57,7 @@ export function rebuildClean(options: DrainOptions): Promise<void> {
 async function whileLocked(
   options: DrainOptions,
   stage: 'drain' | 'rebuild',
-  work: (drain: Locked) => Promise<void>,
+  work: (drain: LockedDrain) => Promise<void>,
 ): Promise<void> {
   const { settings, report } = options;
   for (const topic of topicsOf(settings)) report.topics[topic] = { messages: 0, clean: 0, rejected: 0 };
@@ -65,7 +65,7 @@ async function whileLocked(
     await withLedger(options, { isRebuild: stage === 'rebuild' }, async (ledger, signal) => {
       const erased = await readErased(ledger.stores.raw);
       if (!erased.isEmpty) for (const counts of Object.values(report.topics)) counts.erased = 0;
-      const drain: Locked = { ...options, signal, ledger, erased, watch: new Watch(options) };
+      const drain: LockedDrain = { ...options, signal, ledger, erased, watch: new DrainMonitor(options) };
       try {
         await timed(report, stage, () => work(drain));
       } finally {
@@ -80,7 +80,7 @@ async function whileLocked(
 }
 
 /** A drain that follows has no end at which to report and to sweep, so it does both after flushes. */
-function upkeepOf(drain: Locked): () => Promise<void> {
+function upkeepOf(drain: LockedDrain): () => Promise<void> {
   // A backlog makes many flushes a second. Half the period lets each flush by time through.
   const reportEveryMs = (drain.settings.drain.flushSeconds * 1000) / 2;
   let reportedAtMs = 0;
@@ -96,7 +96,7 @@ function upkeepOf(drain: Locked): () => Promise<void> {
   };
 }
 
-async function sweep(drain: Locked): Promise<void> {
+async function sweep(drain: LockedDrain): Promise<void> {
   try {
     await drain.ledger.sweep();
   } catch (error) {

@@ -9,10 +9,10 @@ import { causeWithoutCells } from './csv/raw-files.js';
 import { topicsOf } from './csv/topics.js';
 import { ErasedFilter, withErased } from './erase/filter.js';
 import { isDrainFile, noKeys, REJECTS } from './ledger/files.js';
-import type { Ledger } from './ledger/ledger.js';
+import type { DrainLedger } from './ledger/ledger.js';
 
 interface RebuildOptions {
-  ledger: Ledger;
+  ledger: DrainLedger;
   erased: ErasedUsers;
   settings: Settings;
   signal: AbortSignal;

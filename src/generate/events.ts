@@ -2,7 +2,7 @@ import { DAY_MS } from '../tables/calendar.js';
 import { Random } from './random.js';
 import { listenerAt, songAt } from './world.js';
 
-export interface Shape {
+export interface SampleShape {
   seed: number;
   events: number;
   songs: number;
@@ -22,7 +22,7 @@ const MAX_SESSION_EVENTS = 40;
 const UNKNOWN_SONG_SHARE = 0.25;
 
 /** One file's worth of sessions that start on a day, in the order of time. */
-export function eventsOf(shape: Shape, day: number, firstEvent: number, count: number): Event[] {
+export function eventsOf(shape: SampleShape, day: number, firstEvent: number, count: number): Event[] {
   const random = new Random(shape.seed, 4, firstEvent);
   const events: Event[] = [];
   while (events.length < count) {
@@ -33,7 +33,7 @@ export function eventsOf(shape: Shape, day: number, firstEvent: number, count: n
 }
 
 function session(
-  { seed, songs, users, days, startMs }: Shape,
+  { seed, songs, users, days, startMs }: SampleShape,
   random: Random,
   day: number,
   sessionId: number,

@@ -1,7 +1,7 @@
 import pMap from 'p-map';
 import type { Store } from '../store/store.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
-import { eventsOf, type Shape } from './events.js';
+import { eventsOf, type SampleShape } from './events.js';
 import { Random } from './random.js';
 import { idOf, songAt } from './world.js';
 
@@ -14,7 +14,7 @@ const jsonLines = (records: object[]): Buffer =>
 /** Writes song_data and log_data in the layout of the real set. */
 export async function generateInput(
   store: Store,
-  shape: Shape,
+  shape: SampleShape,
   songsPerFile: number,
   signal?: AbortSignal,
 ): Promise<void> {

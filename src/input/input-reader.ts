@@ -3,7 +3,7 @@ import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Column } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { FileReader, type Purpose } from './files/file-reader.js';
+import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
 import { type InputKind, playReader, songReader } from './records.js';
 import { Census } from './rows/census.js';
@@ -31,7 +31,7 @@ export interface FileOutcome {
 export class InputReader {
   readonly columns: readonly Column[];
   readonly #typing: TypingSink;
-  readonly #purpose: Purpose;
+  readonly #purpose: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
     const fieldMap = parseFieldMap(settings.read.fields);

@@ -32,9 +32,9 @@ export function usualKindOf(name: string): InputKind | undefined {
  * What a name promises. A file that promises `json` or `zip` must be readable, as must a `csv` or `bare` one (without
  * an extension) once it starts like input. Any other file is read if it can be, and cannot fail a run.
  */
-export type Claim = 'json' | 'zip' | 'csv' | 'bare' | 'none';
+export type NamedForm = 'json' | 'zip' | 'csv' | 'bare' | 'none';
 
-const CLAIMS = new Map<string, Claim>([
+const CLAIMS = new Map<string, NamedForm>([
   ['json', 'json'],
   ['jsonl', 'json'],
   ['ndjson', 'json'],
@@ -45,7 +45,7 @@ const CLAIMS = new Map<string, Claim>([
 const isBelowOddFolder = (path: string): boolean =>
   (path.includes('./') || path.includes('=')) && /(^|\/)(\.\.?|_[^/]*=[^/]*)\//.test(path);
 
-export function claimOf(path: string): Claim {
+export function claimOf(path: string): NamedForm {
   if (isBelowOddFolder(path)) return 'none';
   if (path.endsWith('.json')) return 'json';
   const extension = EXTENSION.exec(path.replace(/\.gz$/i, ''))?.[1];

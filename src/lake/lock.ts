@@ -10,7 +10,7 @@ import { createOwn, numbered, ownKey, putOwn, tryReadOwn } from './own-files.js'
 // The lock is a series of numbered, create-only files, and the highest number holds it. That needs no
 // compare-and-swap. It keeps runs from wasting each other's work; what keeps them from mixing is the commit.
 
-interface Claim extends Holder {
+interface Lease extends Holder {
   token: string;
   expiresAt: string;
   expirySeconds: number;
@@ -40,7 +40,7 @@ export async function withLock<T>(
   const { expirySeconds } = options.settings;
   const token = uniqueName();
   let holder = thisHolder(options.runId);
-  const claim = (): Claim => ({
+  const claim = (): Lease => ({
     ...holder,
     token,
     expirySeconds,
@@ -82,7 +82,7 @@ export async function lockHolder(store: Store): Promise<Holder | undefined> {
   return claim && !isVoid(claim) && Date.parse(claim.expiresAt) > Date.now() ? claim : undefined;
 }
 
-async function acquire(store: Store, { settings, log, signal }: LockOptions, newClaim: () => Claim): Promise<number> {
+async function acquire(store: Store, { settings, log, signal }: LockOptions, newClaim: () => Lease): Promise<number> {
   const deadlineMs = performance.now() + settings.waitSeconds * 1000;
   let seen = { token: '', expiresAt: '', atMs: 0 };
   for (;;) {
@@ -112,12 +112,12 @@ async function acquire(store: Store, { settings, log, signal }: LockOptions, new
   }
 }
 
-const isVoid = (claim: Claim): boolean =>
+const isVoid = (claim: Lease): boolean =>
   claim.isReleased === true || isKnownDead(claim) || Date.parse(claim.expiresAt) + CLOCK_SKEW_MS < Date.now();
 
-async function highestClaim(store: Store): Promise<{ number: number; claim?: Claim }> {
+async function highestClaim(store: Store): Promise<{ number: number; claim?: Lease }> {
   const number = (await numbersIn(store)).at(-1) ?? 0;
-  return { number, claim: number === 0 ? undefined : await tryReadOwn<Claim>(store, keyOf(number)) };
+  return { number, claim: number === 0 ? undefined : await tryReadOwn<Lease>(store, keyOf(number)) };
 }
 
 async function numbersIn(store: Store): Promise<number[]> {

@@ -21,13 +21,13 @@ export interface Survey {
   deltaKeys: string[];
 }
 
-type Rules = Pick<Settings, 'overwrite' | 'formats'>;
+type InspectionRules = Pick<Settings, 'overwrite' | 'formats'>;
 
 /** Folder markers and the likes of .DS_Store, which no reader takes for data. */
 const IGNORED = /\/$|\/[._][^/]*(?<!\.parquet)$/;
 
 /** Finishes what an earlier run committed, then compares the tables' folders with that commit. */
-export async function surveyLake(lake: Store, rules: Rules, signal: AbortSignal): Promise<Survey> {
+export async function surveyLake(lake: Store, rules: InspectionRules, signal: AbortSignal): Promise<Survey> {
   const { overwrite } = rules;
   const log = new CommitLog<Commit>(lake);
   const latest = await log.latest();
@@ -63,7 +63,7 @@ export async function surveyLake(lake: Store, rules: Rules, signal: AbortSignal)
 }
 
 /** A lake that has no Delta tables and is to get none costs no request for them. */
-async function deltaObjects(lake: Store, commit: Commit | undefined, rules: Rules): Promise<StoredObject[]> {
+async function deltaObjects(lake: Store, commit: Commit | undefined, rules: InspectionRules): Promise<StoredObject[]> {
   const isWanted = rules.formats !== 'auto' && hasDelta(rules.formats);
   return isWanted || commit?.delta ? (await import('./delta-tables.js')).surveyDelta(lake, commit, rules) : [];
 }

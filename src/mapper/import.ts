@@ -7,7 +7,7 @@ import { ErasedUsers, type UserId } from '../lake/erased.js';
 import { readTableRows, type Row } from '../parquet/read.js';
 import { readRows } from '../shuffle/rows.js';
 import type { Stream } from '../shuffle/streams.js';
-import type { Import, ResultOf, Workplace } from '../shuffle/work.js';
+import type { Import, ResultOf, TaskContext } from '../shuffle/work.js';
 import { locate } from '../store/store.js';
 import { artists } from '../tables/artists.js';
 import { songplays } from '../tables/songplays.js';
@@ -41,7 +41,7 @@ function cellsOf(row: Row): Cells {
 }
 
 /** Turns table files back into records, each file standing for input that is gone. */
-export async function importTables(at: Workplace, unit: Import): Promise<ResultOf<'import'>> {
+export async function importTables(at: TaskContext, unit: Import): Promise<ResultOf<'import'>> {
   const shape = SHAPES[unit.table];
   const kind = unit.table === 'songplays' ? 'logs' : 'songs';
   const columns = kind === 'logs' ? PLAY_AND_USER_COLUMNS : SONG_COLUMNS;
@@ -72,7 +72,7 @@ export async function importTables(at: Workplace, unit: Import): Promise<ResultO
 
 /** The rows that tonight's input lacks, each noted with the key of its details. */
 async function findAbsent(
-  at: Workplace,
+  at: TaskContext,
   shape: Shape,
   bodies: Map<TableFile, Buffer>,
   { parsed }: Import,
@@ -102,7 +102,7 @@ async function findAbsent(
 class TableFiles {
   readonly damaged: string[] = [];
 
-  constructor(private readonly at: Workplace) {}
+  constructor(private readonly at: TaskContext) {}
 
   async fetch(files: readonly TableFile[]): Promise<Map<TableFile, Buffer>> {
     const { lake } = this.at;

@@ -4,7 +4,7 @@ import type { InputFile } from '../input/discover.js';
 import { type FileOutcome, InputReader, openInput, type RowSink, type SourceFile } from '../input/input-reader.js';
 import { excerpt, type Fault } from '../input/reject.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
-import type { Mapped, Slice, Workplace } from '../shuffle/work.js';
+import type { Mapped, Slice, TaskContext } from '../shuffle/work.js';
 import { ArchivedError, locate } from '../store/store.js';
 import type { Value } from '../tables/table.js';
 import { type Reject, SegmentWriter, tally } from './segment-writer.js';
@@ -12,7 +12,7 @@ import { type Reject, SegmentWriter, tally } from './segment-writer.js';
 const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, excused: 0, findings: [] };
 
 /** Streams a slice's files and stores their records by key. */
-export async function mapSlice(at: Workplace, slice: Slice): Promise<Mapped> {
+export async function mapSlice(at: TaskContext, slice: Slice): Promise<Mapped> {
   const { kind, recipe, range } = slice;
   const input = await at.stores.openInput(slice.root);
   const mapper = new Mapper(at, slice);
@@ -55,7 +55,7 @@ class Mapper implements RowSink {
   readonly #isAmongSongs: boolean;
   readonly #userColumn: number;
 
-  constructor(at: Workplace, { kind }: Slice) {
+  constructor(at: TaskContext, { kind }: Slice) {
     const { read, parquet, erased } = at.settings;
     this.reader = new InputReader(kind, { read, songPartitions: parquet.songPartitions }, this);
     this.writer = new SegmentWriter(at, kind, this.reader.columns);

@@ -7,12 +7,12 @@ import { type FileEntry, isLive, type Segment, storesRejects } from '../ledger/s
 import { readIndex, readSections } from '../shuffle/spill-reader.js';
 import { type Section, SpillWriter } from '../shuffle/spill-writer.js';
 import type { Stream } from '../shuffle/streams.js';
-import type { Rewrite, Rewritten, Workplace } from '../shuffle/work.js';
+import type { Rewrite, Rewritten, TaskContext } from '../shuffle/work.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { SPILL_AT, storedColumns, tally } from './segment-writer.js';
 
 /** Makes stored rows anew from stored rows: merged, and without those that are void, expired or erased. */
-export async function rewriteSegments(at: Workplace, { jobs }: Rewrite): Promise<Rewritten> {
+export async function rewriteSegments(at: TaskContext, { jobs }: Rewrite): Promise<Rewritten> {
   const rewriter = new Rewriter(at);
   const segments: Rewritten['segments'] = [];
   for (const job of jobs) {
@@ -33,7 +33,7 @@ class Rewriter {
   readonly #erased: ErasedUsers;
   #pending = new Map<Stream, Batch>();
 
-  constructor(private readonly at: Workplace) {
+  constructor(private readonly at: TaskContext) {
     this.#erased = new ErasedUsers(at.settings.erased);
   }
 

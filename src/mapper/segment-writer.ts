@@ -7,7 +7,7 @@ import type { Count, FileEntry } from '../ledger/segment.js';
 import { findGarbled } from '../shuffle/garbled.js';
 import { SpillWriter } from '../shuffle/spill-writer.js';
 import { FILE_COLUMN, idKeys, type Stream, type StreamColumn, STREAMS, withKeys } from '../shuffle/streams.js';
-import type { Workplace } from '../shuffle/work.js';
+import type { TaskContext } from '../shuffle/work.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Value } from '../tables/table.js';
 
@@ -45,7 +45,7 @@ export class SegmentWriter {
 
   /** @param columns Those of each record. */
   constructor(
-    private readonly at: Workplace,
+    private readonly at: TaskContext,
     private readonly kind: InputKind,
     private readonly columns: readonly StreamColumn[],
   ) {

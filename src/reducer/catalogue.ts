@@ -4,7 +4,7 @@ import { hasDelta, hasPlain } from '../config/format-settings.js';
 import { gatherRows } from '../shuffle/rows.js';
 import { folderColumn, folderKeys, idKeys, titleKeys, withKeys } from '../shuffle/streams.js';
 import { type Destination, stageTable } from '../shuffle/table-files.js';
-import type { Partition, Reduced, SongChanges, Workplace } from '../shuffle/work.js';
+import type { Partition, Reduced, SongChanges, TaskContext } from '../shuffle/work.js';
 import { songs } from '../tables/songs.js';
 import { holdContest } from './dimensions.js';
 import { derivedSpill } from './match.js';
@@ -19,7 +19,7 @@ const titleKeysOf = (winners: Batch): Float64Array => titleKeys(winners.text('ti
  * Picks the winning songs of a range of ids, and spills them for the next night, the join and the plain table. The
  * Delta table has no folders, so its file is staged here.
  */
-export async function chooseSongs(at: Workplace, partition: Partition, to: Destination): Promise<Reduced> {
+export async function chooseSongs(at: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {
   const { songPartitions } = at.settings.parquet;
   const { winners, before, rowsIn, droppedRows } = await holdContest(at, 'songs', partition);
   const spill = derivedSpill(at);
@@ -60,7 +60,7 @@ function rowsNotIn(batch: Batch, other: Batch): Batch {
 }
 
 /** Stages the folders of the songs table whose keys lie in a range. */
-export async function reduceSongs(at: Workplace, { sections, range }: Partition, to: Destination): Promise<Reduced> {
+export async function reduceSongs(at: TaskContext, { sections, range }: Partition, to: Destination): Promise<Reduced> {
   const { rows } = await gatherRows(at, 'folders', sections, range);
   const files = await stageTable({ ...to, formats: 'parquet' }, songs, rows.take(sortedByText(rows.text('song_id'))));
   return { part: { kind: 'songs', range, files, rowsIn: rows.length, matched: 0, spills: [] }, droppedRows: 0 };

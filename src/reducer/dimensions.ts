@@ -1,9 +1,9 @@
 import type { Batch } from '../columns/batch.js';
-import { Winners } from '../columns/winners.js';
+import { Deduplicator } from '../columns/deduplicator.js';
 import { gatherRows, readRows } from '../shuffle/rows.js';
 import { idKeys, withKeys } from '../shuffle/streams.js';
 import { type Destination, stageTable } from '../shuffle/table-files.js';
-import type { Partition, Reduced, Workplace } from '../shuffle/work.js';
+import type { Partition, Reduced, TaskContext } from '../shuffle/work.js';
 import { artists } from '../tables/artists.js';
 import { songs } from '../tables/songs.js';
 import type { Value } from '../tables/table.js';
@@ -23,12 +23,12 @@ export interface Contest {
 
 /** Picks each key's winning record. Last night's winners take part in place of all older records, if they stand. */
 export async function holdContest(
-  at: Workplace,
+  at: TaskContext,
   stream: keyof typeof DIMENSIONS,
   { sections, range, winners }: Partition,
 ): Promise<Contest> {
   const dimension = DIMENSIONS[stream];
-  const contest = new Winners(dimension);
+  const contest = new Deduplicator(dimension);
   const leavingKeys = new Set<Value>();
   let rowsIn = 0;
   // The last files tend to hold the latest records.
@@ -52,7 +52,7 @@ function lastSpillFirst(sections: Partition['sections']): Partition['sections'] 
 }
 
 export async function reduceDimension(
-  at: Workplace,
+  at: TaskContext,
   kind: 'users' | 'artists',
   partition: Partition,
   to: Destination,

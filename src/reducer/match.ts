@@ -8,12 +8,12 @@ import { gatherRows, readRows } from '../shuffle/rows.js';
 import { readIndex } from '../shuffle/spill-reader.js';
 import { SpillWriter } from '../shuffle/spill-writer.js';
 import { STREAMS } from '../shuffle/streams.js';
-import type { Match, Partition, Reach, ResultOf, SectionRef, Workplace } from '../shuffle/work.js';
+import type { Match, Partition, Reach, ResultOf, SectionRef, TaskContext } from '../shuffle/work.js';
 import { HeardPairs } from './heard-pairs.js';
 
 const FULL_SPILL_BYTES = 16 * 2 ** 20;
 
-export const derivedSpill = ({ staging }: Workplace): SpillWriter =>
+export const derivedSpill = ({ staging }: TaskContext): SpillWriter =>
   new SpillWriter(shelfFolder(SPILLS, staging.number));
 
 /** The places in `keys` that hold one of `wanted`. Both are sorted. */
@@ -27,14 +27,18 @@ function placesOf(keys: Float64Array, wanted: Float64Array): number[] {
   return places;
 }
 
-export function spillHeard(at: Workplace, keys: Float64Array): Promise<SpillRef[]> {
+export function spillHeard(at: TaskContext, keys: Float64Array): Promise<SpillRef[]> {
   const spill = derivedSpill(at);
   spill.add('heard', new Batch(['key'], [new NumberVector(keys)]));
   return spill.writeTo(at.lake);
 }
 
 /** The songs among some sections of `titles` whose keys were heard. */
-export async function heardSongs(at: Workplace, sections: readonly SectionRef[], heard: Float64Array): Promise<Batch> {
+export async function heardSongs(
+  at: TaskContext,
+  sections: readonly SectionRef[],
+  heard: Float64Array,
+): Promise<Batch> {
   const songs = Batch.empty(STREAMS.titles.columns);
   for await (const { batch } of readRows(at, 'titles', sections, ALL_KEYS)) {
     const rows = placesOf(batch.numbers('key'), heard);
@@ -44,7 +48,7 @@ export async function heardSongs(at: Workplace, sections: readonly SectionRef[],
 }
 
 /** Notes the titles that a partition of plays will look for. */
-export async function listen(at: Workplace, { sections, range }: Partition): Promise<ResultOf<'listen'>> {
+export async function listen(at: TaskContext, { sections, range }: Partition): Promise<ResultOf<'listen'>> {
   const names = ['song_title', 'artist_name'];
   const plays = Batch.empty(names.map((name) => ({ name, type: 'string' })));
   for await (const { batch, start, end, isLeaving } of readRows(at, 'plays', sections, range)) {
@@ -54,7 +58,7 @@ export async function listen(at: Workplace, { sections, range }: Partition): Pro
 }
 
 /** Reads one range of the catalogue once, and spills for each partition of plays the songs that it has heard. */
-export async function match(at: Workplace, { range, titles, heard }: Match): Promise<ResultOf<'match'>> {
+export async function match(at: TaskContext, { range, titles, heard }: Match): Promise<ResultOf<'match'>> {
   const { rows: catalogue } = await gatherRows(at, 'titles', titles, range);
   const order = sortedBy(catalogue.numbers('key'));
   const keys = Float64Array.from(order, (row) => catalogue.numbers('key')[row]!);
@@ -74,7 +78,7 @@ export async function match(at: Workplace, { range, titles, heard }: Match): Pro
 }
 
 /** Tells, for some parts of plays, whether a song that has changed can matter to them. */
-export async function reach(at: Workplace, { titles, heard }: Reach): Promise<ResultOf<'reach'>> {
+export async function reach(at: TaskContext, { titles, heard }: Reach): Promise<ResultOf<'reach'>> {
   const changed = Float64Array.from(titles).sort();
   const isReached: boolean[] = [];
   for (const spills of heard) {

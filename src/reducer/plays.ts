@@ -5,7 +5,7 @@ import { NumberVector } from '../columns/vector.js';
 import { DataError } from '../errors/job-error.js';
 import { gatherRows } from '../shuffle/rows.js';
 import { type Destination, stageTable } from '../shuffle/table-files.js';
-import type { Partition, Reduced, Workplace } from '../shuffle/work.js';
+import type { Partition, Reduced, TaskContext } from '../shuffle/work.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { MAX_PLAYS_PER_MS, songplayId, songplays } from '../tables/songplays.js';
 import { time } from '../tables/time.js';
@@ -15,7 +15,7 @@ import { joinSongs } from './join.js';
 import { heardSongs, spillHeard } from './match.js';
 
 /** Drops repeats, joins the plays to their songs, and stages songplays and time. */
-export async function reducePlays(at: Workplace, partition: Partition, to: Destination): Promise<Reduced> {
+export async function reducePlays(at: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {
   const { plays, rowsIn, droppedRows } = await distinctPlays(at, partition);
   const pairs = new HeardPairs(plays);
   const heard = pairs.keys();
@@ -31,7 +31,7 @@ export async function reducePlays(at: Workplace, partition: Partition, to: Desti
 }
 
 async function distinctPlays(
-  at: Workplace,
+  at: TaskContext,
   { sections, range }: Partition,
 ): Promise<{ plays: Batch; rowsIn: number; droppedRows: number }> {
   const { rows, leaving } = await gatherRows(at, 'plays', sections, range);

@@ -1,11 +1,11 @@
 import { Stager } from '../shuffle/stager.js';
 import type { Destination } from '../shuffle/table-files.js';
-import type { Partition, Reduced, Workplace } from '../shuffle/work.js';
+import type { Partition, Reduced, TaskContext } from '../shuffle/work.js';
 import { chooseSongs, reduceSongs } from './catalogue.js';
 import { reduceDimension } from './dimensions.js';
 import { reducePlays } from './plays.js';
 
-type Reducer = (at: Workplace, partition: Partition, to: Destination) => Promise<Reduced>;
+type Reducer = (at: TaskContext, partition: Partition, to: Destination) => Promise<Reduced>;
 
 const REDUCERS: Record<Partition['kind'], Reducer> = {
   catalogue: chooseSongs,
@@ -16,7 +16,7 @@ const REDUCERS: Record<Partition['kind'], Reducer> = {
 };
 
 /** Turns one partition's stored rows into a part of the next commit. */
-export async function reducePartition(at: Workplace, partition: Partition): Promise<Reduced> {
+export async function reducePartition(at: TaskContext, partition: Partition): Promise<Reduced> {
   const stager = new Stager(at.lake, at.staging, partition.replaces);
   const { parquet, formats } = at.settings;
   const reduced = await REDUCERS[partition.kind](at, partition, { stager, settings: parquet, formats });

@@ -16,7 +16,7 @@ export interface ThreadOptions {
 }
 
 /** Turns what ended a thread into the error for one of its requests. */
-type Ending = (subject: string) => JobError;
+type ExitCause = (subject: string) => JobError;
 
 /**
  * A worker thread that answers requests in order. Its first failure fails every request after it too, so an answer
@@ -24,8 +24,8 @@ type Ending = (subject: string) => JobError;
  */
 export class Thread<Request, Answer> {
   readonly #worker: Worker;
-  readonly #waiting: { resolve: (answer: Answer) => void; fail: (ending: Ending) => void }[] = [];
-  #ending: Ending | undefined;
+  readonly #waiting: { resolve: (answer: Answer) => void; fail: (ending: ExitCause) => void }[] = [];
+  #ending: ExitCause | undefined;
 
   constructor({ entry, workerData, peers, memoryAdvice }: ThreadOptions) {
     relaxCollector();
@@ -58,7 +58,7 @@ export class Thread<Request, Answer> {
     await this.#worker.terminate();
   }
 
-  #end(ending: Ending): void {
+  #end(ending: ExitCause): void {
     this.#ending ??= ending;
     for (const { fail } of this.#waiting.splice(0)) fail(this.#ending);
   }

@@ -4,10 +4,10 @@ import { lowerBound } from '../columns/order.js';
 import { repaired } from './garbled.js';
 import { readSections } from './spill-reader.js';
 import { type Stream, STREAMS } from './streams.js';
-import type { SectionRef, Workplace } from './work.js';
+import type { SectionRef, TaskContext } from './work.js';
 
 /** Rows `start` up to `end` of a batch that has its stream's columns. */
-export interface Stretch {
+export interface RowRange {
   batch: Batch;
   start: number;
   end: number;
@@ -17,11 +17,11 @@ export interface Stretch {
 
 /** The rows of some sections that lie in a range and are not masked. */
 export async function* readRows(
-  { lake, settings }: Workplace,
+  { lake, settings }: TaskContext,
   stream: Stream,
   sections: readonly SectionRef[],
   range: KeyRange,
-): AsyncIterable<Stretch> {
+): AsyncIterable<RowRange> {
   const { columns, keyColumn } = STREAMS[stream];
   for await (const { section, batch: stored } of readSections(lake, sections)) {
     const keys = stored.numbers(keyColumn);
@@ -33,7 +33,7 @@ export async function* readRows(
       continue;
     }
     const files = stored.numbers('file');
-    const rowsWhere = (passes: (file: number) => boolean): Omit<Stretch, 'isLeaving'> => {
+    const rowsWhere = (passes: (file: number) => boolean): Omit<RowRange, 'isLeaving'> => {
       const rows = rowRange(start, end).filter((row) => passes(files[row]!));
       return { batch: batch.take(rows), start: 0, end: rows.length };
     };
@@ -46,7 +46,7 @@ export async function* readRows(
 
 /** The same rows in two batches. */
 export async function gatherRows(
-  at: Workplace,
+  at: TaskContext,
   stream: Stream,
   sections: readonly SectionRef[],
   range: KeyRange,

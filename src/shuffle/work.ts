@@ -120,7 +120,7 @@ export type UnitOf<S extends Stage> = Stages[S]['unit'];
 export type ResultOf<S extends Stage> = Stages[S]['result'];
 
 /** What a worker stores for a unit. The first to be created is the one that counts. */
-export interface Outcome<S extends Stage> {
+export interface TaskOutcome<S extends Stage> {
   /** Absent when these spills were damaged. */
   result?: ResultOf<S>;
   damaged?: string[];
@@ -143,7 +143,7 @@ export interface TaskFile<S extends Stage = Stage> {
 }
 
 /** What a unit of work has at hand. */
-export interface Workplace extends Pick<TaskFile, 'staging' | 'settings'> {
+export interface TaskContext extends Pick<TaskFile, 'staging' | 'settings'> {
   stores: Stores;
   lake: Store;
 }

@@ -44,7 +44,7 @@ export interface Store {
   /** Throws within seconds unless the root takes writes and honours create-only ones. Makes a missing folder. */
   checkWritable(): Promise<void>;
   /** Makes each kind of request that a run makes, where a policy can allow one kind and deny another. */
-  rehearse?(): Promise<void>;
+  checkAccess?(): Promise<void>;
 
   /** Every object below a folder (`''` is the root), in no promised order. A missing folder is empty. */
   list(folder: string): AsyncIterable<StoredObject>;

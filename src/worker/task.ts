@@ -10,11 +10,11 @@ import { rewriteSegments } from '../mapper/rewrite.js';
 import { listen, match, reach } from '../reducer/match.js';
 import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
-import type { Outcome, ResultOf, Stage, TaskFile, UnitOf, Workplace } from '../shuffle/work.js';
+import type { TaskOutcome, ResultOf, Stage, TaskFile, UnitOf, TaskContext } from '../shuffle/work.js';
 import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 
-const WORK: { [S in Stage]: (at: Workplace, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
+const WORK: { [S in Stage]: (at: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
   // Only this stage needs a Parquet reader, and few runs have it.
   import: async (at, unit) => (await import('../mapper/import.js')).importTables(at, unit),
@@ -39,7 +39,7 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
       'This worker and its controller are different builds of sparkify-etl. Give both the same image.',
     );
   }
-  const at: Workplace = { stores, lake, staging: task.staging, settings: task.settings };
+  const at: TaskContext = { stores, lake, staging: task.staging, settings: task.settings };
   for (const { unit, resultKey } of task.units) {
     if (await lake.stat(resultKey)) continue;
     const outcome = await attempt(at, task.stage, unit);
@@ -51,10 +51,10 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
 }
 
 async function attempt<S extends Stage>(
-  at: Workplace,
+  at: TaskContext,
   stage: S,
   unit: UnitOf<S>,
-): Promise<Omit<Outcome<S>, 'requests'>> {
+): Promise<Omit<TaskOutcome<S>, 'requests'>> {
   try {
     return { result: await WORK[stage](at, unit) };
   } catch (error) {

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { Batch } from '#src/columns/batch.js';
 import { decodeBatch, encodeBatch } from '#src/columns/codec.js';
 import { TextVector } from '#src/columns/vector.js';
-import { Winners } from '#src/columns/winners.js';
+import { Deduplicator } from '#src/columns/deduplicator.js';
 
 const rowsOf = (batch) =>
   Array.from({ length: batch.length }, (_, row) => batch.vectors.map((vector) => vector.get(row)));
@@ -37,7 +37,7 @@ describe('columns', () => {
       { name: 'id', type: 'int64' },
       { name: 'round', type: 'int32' },
     ];
-    const winners = new Winners({ key: 'id', columns, prefer: [{ column: 'round', descending: true }] });
+    const winners = new Deduplicator({ key: 'id', columns, prefer: [{ column: 'round', descending: true }] });
     for (const round of [1, 2, 3, 4, 5, 7, 6]) {
       const batch = Batch.empty(columns);
       for (let id = 0; id < 30_000; id++) batch.push([id, round]);

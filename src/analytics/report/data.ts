@@ -4,7 +4,7 @@ import { recentReports } from '../../lake/history.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { RunReport } from '../../telemetry/run-report.js';
-import { answer, objectsOf, type Reading } from '../answer.js';
+import { answer, objectsOf, type AnswerOptions } from '../answer.js';
 import { queryFor } from '../questions.js';
 
 export interface Day {
@@ -30,7 +30,7 @@ export interface ReportData {
 
 const TOP = 10;
 const RECENT_RUNS = 8;
-/** A stray timestamp must not stretch the chart over decades of empty days. */
+/** One wrong timestamp must not stretch the chart over decades of empty days. */
 const MAX_FILLED_DAYS = 3660;
 
 const QUERIES = {
@@ -49,15 +49,15 @@ const QUERIES = {
   levels: queryFor('levels', { limit: TOP }),
 };
 
-type Rows = Pick<ReportData, Exclude<keyof typeof QUERIES, 'totals'>> & { totals: [ReportData['totals']] };
+type ReportRows = Pick<ReportData, Exclude<keyof typeof QUERIES, 'totals'>> & { totals: [ReportData['totals']] };
 
-export async function gatherReport(lake: Store, signal: AbortSignal, reading: Reading): Promise<ReportData> {
+export async function gatherReport(lake: Store, signal: AbortSignal, reading: AnswerOptions): Promise<ReportData> {
   const { answers, commit } = await answer(lake, Object.values(QUERIES), signal, reading);
   const entries = Object.keys(QUERIES).map((name, index) => [
     name,
     objectsOf(answers[index]!, [...answers[index]!.chunks].flat()),
   ]);
-  const rows = Object.fromEntries(entries) as Rows;
+  const rows = Object.fromEntries(entries) as ReportRows;
   const runs = await recentReports<RunReport>(lake, 'run', RECENT_RUNS);
   return { ...rows, location: lake.location, commit, totals: rows.totals[0], days: withQuietDays(rows.days), runs };
 }

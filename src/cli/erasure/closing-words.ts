@@ -5,7 +5,7 @@ import { printable } from '../../telemetry/log.js';
 import { countOf } from '../../text/format.js';
 
 /** What an erasure says about one of the places that it worked on. */
-export interface Account {
+export interface ErasureSummary {
   /** What is gone, or would go, as sentences. */
   gone: string;
   /** Where the users may still be. */
@@ -16,7 +16,7 @@ export interface Account {
 const doubtOf = (found: number): string =>
   found > 0 ? '' : ' None was found: unless this is a repeat, check the ids.';
 
-export function accountOfDrain({ raw, clean, found }: DrainErasure, { ids, mode }: EraseRequest): Account {
+export function summaryOfDrain({ raw, clean, found }: DrainErasure, { ids, mode }: EraseRequest): ErasureSummary {
   const users = countOf(ids.length, 'user');
   const locations = [raw, clean];
   const outOfReach = [
@@ -44,28 +44,28 @@ export function accountOfDrain({ raw, clean, found }: DrainErasure, { ids, mode 
   return { gone: gone + doubtOf(removed.raw), outOfReach, locations };
 }
 
-export function accountOfLake({ lake, removed }: LakeErasure, { ids, mode }: EraseRequest): Account {
+export function summaryOfLake({ lake, removed }: LakeErasure, { ids, mode }: EraseRequest): ErasureSummary {
   const users = countOf(ids.length, 'user');
-  const account = { locations: [lake], outOfReach: ['the input, which is never changed, and Kafka'] };
+  const summary = { locations: [lake], outOfReach: ['the input, which is never changed, and Kafka'] };
   if (!removed)
-    return { ...account, gone: `Recorded ${users} in ${lake}. Nothing is removed yet: the next run does that.` };
+    return { ...summary, gone: `Recorded ${users} in ${lake}. Nothing is removed yet: the next run does that.` };
   const rows = `${countOf(removed.songplays, 'play')} and ${countOf(removed.users, 'row')} of users from ${lake}, with their stored rows, rejects and any old Delta versions`;
   const gone =
     mode === 'dryRun'
       ? `Erasing ${users} would remove ${rows}. Nothing was changed.`
       : `Erased ${users}: removed ${rows}. No later run brings them back.`;
-  return { ...account, gone: gone + doubtOf(removed.songplays) };
+  return { ...summary, gone: gone + doubtOf(removed.songplays) };
 }
 
-export function outOfReachOf(accounts: Account[]): string[] {
-  const places = accounts.flatMap(({ outOfReach }) => outOfReach);
-  const isOnS3 = accounts.some(({ locations }) => locations.some((location) => parseS3(location)));
+export function outOfReachOf(summaries: ErasureSummary[]): string[] {
+  const places = summaries.flatMap(({ outOfReach }) => outOfReach);
+  const isOnS3 = summaries.some(({ locations }) => locations.some((location) => parseS3(location)));
   if (isOnS3) places.push('old versions of the files on S3, until a lifecycle rule expires them');
   return [...places, 'backups and copies', 'pod logs'];
 }
 
-export function closingWords(accounts: Account[]): string {
-  const gone = accounts.map((account) => account.gone);
-  const outOfReach = outOfReachOf(accounts).map((place) => `- ${place}`);
+export function closingWords(summaries: ErasureSummary[]): string {
+  const gone = summaries.map((summary) => summary.gone);
+  const outOfReach = outOfReachOf(summaries).map((place) => `- ${place}`);
   return [...gone, '', 'It cannot reach:', ...outOfReach].map(printable).join('\n');
 }

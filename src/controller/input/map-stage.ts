@@ -5,7 +5,7 @@ import { digestOf } from '../../identity/digests.js';
 import { tryReadOwn } from '../../lake/own-files.js';
 import { shelfFolder, SPILLS } from '../../lake/spills.js';
 import { countIn, type Segment } from '../../ledger/segment.js';
-import type { Mapped, Outcome, Slice } from '../../shuffle/work.js';
+import type { Mapped, TaskOutcome, Slice } from '../../shuffle/work.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { Run } from '../context.js';
 import { type Assigned, dispatch } from '../dispatch.js';
@@ -26,7 +26,7 @@ export async function mapSlices(run: Run, slices: readonly Slice[], shelves: She
     const generationOf = ({ key }: { key: string }): number => parseInt(key.slice(stem.length + 1), 10);
     const newest = earlier.get(stem)?.reduce((a, b) => (generationOf(a) > generationOf(b) ? a : b));
     const isRecent = newest !== undefined && Date.now() - newest.modifiedMs < REUSED_WITHIN_MS;
-    const found = isRecent ? (await tryReadOwn<Outcome<'map'>>(lake, newest.key))?.result : undefined;
+    const found = isRecent ? (await tryReadOwn<TaskOutcome<'map'>>(lake, newest.key))?.result : undefined;
     if (found && !shelves.lacks(found.segment)) return { unit, resultKey: newest!.key, isDone: true };
     return { unit, resultKey: `${stem}-${newest ? generationOf(newest) + 1 : 1}.json`, isDone: false };
   };

@@ -7,17 +7,17 @@ import type { DrainReport } from '../../telemetry/drain-report.js';
 import { REJECTS } from '../ledger/files.js';
 import { Cleaner } from './cleaner.js';
 import { type Draft, Drafts } from './drafts.js';
-import { type Reject, rejectLine, withoutValues } from './reject-lines.js';
+import { type RejectedMessage, rejectLine, withoutValues } from './reject-lines.js';
 import { kindsByTopic, TOPIC_COLUMNS } from './topics.js';
 
-export type Tally = Pick<DrainReport, 'topics' | 'rejects'>;
+export type CleanCounts = Pick<DrainReport, 'topics' | 'rejects'>;
 
 export interface Taken {
   drafts: Draft[];
-  tally: Tally;
+  tally: CleanCounts;
 }
 
-const emptyTally = (): Tally => ({ topics: {}, rejects: { byReason: {} } });
+const emptyTally = (): CleanCounts => ({ topics: {}, rejects: { byReason: {} } });
 
 /** Makes each message a row of clean CSV or a line of rejects, and counts them. */
 export class CleanFiles {
@@ -57,7 +57,7 @@ export class CleanFiles {
 
   #reject(topic: string, { partition, offset, value }: Message, { reason, message }: Fault): void {
     const text = value && excerpt(value);
-    const reject: Reject = { topic, partition, offset, reason, detail: message.toWellFormed(), text };
+    const reject: RejectedMessage = { topic, partition, offset, reason, detail: message.toWellFormed(), text };
     const mayBeShown = !text || this.erased.ownerOfReject(reason, text) === 'other';
     const file = this.#drafts.file('raw', `${REJECTS}/${topic}`, 'jsonl', '');
     file.verbatim(rejectLine(mayBeShown ? reject : withoutValues(reject)));

@@ -9,7 +9,7 @@ import { warn } from '../../telemetry/report.js';
 import { countOf } from '../../text/format.js';
 import { NO_VALUE } from '../csv/cleaner.js';
 import { OUTPUTS } from '../ledger/files.js';
-import type { Ledger } from '../ledger/ledger.js';
+import type { DrainLedger } from '../ledger/ledger.js';
 import { type DrainContext, openOutputs, withLedger } from '../ledger/open.js';
 import { barOlderReleases, inspectPair } from '../ledger/pairing.js';
 import { scrub, type Scrubbed } from './scrub.js';
@@ -27,8 +27,8 @@ export interface DrainErasure {
   found?: Scrubbed;
 }
 
-interface Locked extends DrainContext {
-  ledger: Ledger;
+interface LockedErasure extends DrainContext {
+  ledger: DrainLedger;
   erased: ErasedUsers;
 }
 
@@ -57,7 +57,7 @@ export async function eraseFromDrain(context: DrainContext, { ids, mode }: Erase
 }
 
 /** For a drain: does what `erase --later`, or an erasure that was killed, has left to do. */
-export async function finishErasure(drain: Locked & { report: DrainReport }): Promise<void> {
+export async function finishErasure(drain: LockedErasure & { report: DrainReport }): Promise<void> {
   const { ledger, erased, log } = drain;
   if (erased.isEmpty) return;
   const isDone = ledger.erasure?.users === digestOf(erased.marks) && ledger.erasure.stoppedAfter === undefined;
@@ -75,7 +75,7 @@ export async function finishErasure(drain: Locked & { report: DrainReport }): Pr
 }
 
 /** Each batch of files is a commit, which says how far the work has got. */
-async function rewriteFiles({ ledger, erased, settings, signal }: Locked): Promise<Scrubbed> {
+async function rewriteFiles({ ledger, erased, settings, signal }: LockedErasure): Promise<Scrubbed> {
   const { stores } = ledger;
   const users = digestOf(erased.marks);
   // With unreadable files behind it, an erasure starts again, so that it can name them all.

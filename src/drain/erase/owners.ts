@@ -6,7 +6,7 @@ import type { ErasedUsers, UserId } from '../../lake/erased.js';
 import { USER_COLUMN } from '../csv/topics.js';
 
 /** `unknown` is for a message that is not a JSON object, and names no erased user in any text that it has. */
-export type Owner = 'erased' | 'other' | 'unknown';
+export type MessageOwner = 'erased' | 'other' | 'unknown';
 
 /** Tells whose a message is. */
 export class Owners {
@@ -17,7 +17,7 @@ export class Owners {
     private readonly settings: Pick<Settings, 'read'>,
   ) {}
 
-  of(value: Buffer | null): Owner {
+  of(value: Buffer | null): MessageOwner {
     if (!value) return 'other';
     const record = parseMessage(value, this.settings.read.legacyEncoding);
     if (record instanceof Fault) return this.#namesErasedUser(value) ? 'erased' : 'unknown';

@@ -13,7 +13,7 @@ import type { Owners } from './owners.js';
 
 // Each of these gives a file without the erased users. The rows that stay are written as the drain wrote them.
 
-export interface Rewritten {
+export interface ScrubbedFile {
   /** Undefined when nothing changes. A file that loses every row stays, so that its readers see the change. */
   content?: Buffer;
   removed: number;
@@ -26,7 +26,7 @@ type Bytes = AsyncIterable<Buffer>;
 const contentIfChanged = (file: CsvFile, removed: number): Buffer | undefined =>
   removed > 0 ? Buffer.from(file.content()) : undefined;
 
-export async function rewriteRaw(bytes: Bytes, owners: Owners): Promise<Rewritten> {
+export async function rewriteRaw(bytes: Bytes, owners: Owners): Promise<ScrubbedFile> {
   const file = new CsvFile();
   file.verbatim(RAW_HEADER);
   const counts = { erased: 0, other: 0, unknown: 0 };
@@ -38,7 +38,7 @@ export async function rewriteRaw(bytes: Bytes, owners: Owners): Promise<Rewritte
   return { content: contentIfChanged(file, counts.erased), removed: counts.erased, unknown: counts.unknown };
 }
 
-export async function rewriteClean(bytes: Bytes, erased: ErasedUsers): Promise<Rewritten> {
+export async function rewriteClean(bytes: Bytes, erased: ErasedUsers): Promise<ScrubbedFile> {
   const file = new CsvFile();
   let userAt: number | undefined;
   let removed = 0;
@@ -64,7 +64,7 @@ async function* rowsIn(bytes: Bytes): AsyncIterable<string[]> {
 }
 
 /** A reject holds only the start of its message. Where that does not show whose it is, its values go. */
-export async function rewriteRejects(bytes: Bytes, erased: ErasedUsers): Promise<Rewritten> {
+export async function rewriteRejects(bytes: Bytes, erased: ErasedUsers): Promise<ScrubbedFile> {
   const before = (await readWhole(bytes)).toString();
   let after = '';
   let removed = 0;

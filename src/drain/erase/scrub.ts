@@ -7,7 +7,7 @@ import { ArchivedError, byKey, locate, OWN_FOLDER, type Store, type StoredObject
 import { causeWithoutCells } from '../csv/raw-files.js';
 import { isDrainFile, isRejectsFile, type Output, OUTPUTS } from '../ledger/files.js';
 import { Owners } from './owners.js';
-import { rewriteClean, rewriteRaw, rewriteRejects, type Rewritten } from './rewrite.js';
+import { rewriteClean, rewriteRaw, rewriteRejects, type ScrubbedFile } from './rewrite.js';
 
 type FileKind = Output | 'rejects';
 
@@ -52,7 +52,7 @@ export async function scrub(options: ScrubOptions): Promise<Scrubbed> {
     unknownMessages: 0,
   };
   const owners = new Owners(erased, settings);
-  const rewriters: Record<FileKind, (bytes: AsyncIterable<Buffer>) => Promise<Rewritten>> = {
+  const rewriters: Record<FileKind, (bytes: AsyncIterable<Buffer>) => Promise<ScrubbedFile>> = {
     raw: (bytes) => rewriteRaw(bytes, owners),
     clean: (bytes) => rewriteClean(bytes, erased),
     rejects: (bytes) => rewriteRejects(bytes, erased),

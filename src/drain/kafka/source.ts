@@ -9,13 +9,13 @@ import { committedMessages } from './batches.js';
 import { isAnswer, lastingError, missingTopicOf, ownErrorIn, rootCauseOf } from './errors.js';
 import { clientOptions } from './options.js';
 import { acceptFramedSnappy } from './snappy.js';
-import type { Feed, Partition, Positions, Source, Stretch } from '../source/source.js';
+import type { Feed, OffsetRange, Positions, MessageSource, FetchedMessages } from '../source/source.js';
 
 const EARLIEST = -2n;
 const LATEST = -1n;
 
 /** Reads partitions by offset. It joins no group and commits nothing to Kafka. */
-export class KafkaSource implements Source {
+export class KafkaSource implements MessageSource {
   readonly #options: BaseOptions;
   #client: Consumer | undefined;
   #hasAnswered = false;
@@ -44,7 +44,7 @@ export class KafkaSource implements Source {
       const highWatermarks = await offsets(LATEST, READ_UNCOMMITTED);
       return this.topics.map((topic): Feed => {
         const topicId = cluster.topics.get(topic)!.id;
-        const partitions = ends.get(topic)!.map((end, partition): Partition => ({
+        const partitions = ends.get(topic)!.map((end, partition): OffsetRange => ({
           start: starts.get(topic)![partition]!,
           end,
           highWatermark: highWatermarks.get(topic)![partition]!,
@@ -70,10 +70,10 @@ export class KafkaSource implements Source {
     from: bigint,
     end: bigint,
     signal: AbortSignal,
-  ): AsyncIterable<Stretch> {
+  ): AsyncIterable<FetchedMessages> {
     const { topic, topicId, partition } = place;
     let fetchBytes = FIRST_FETCH_BYTES;
-    const fetch = (fetchOffset: bigint): Promise<Stretch> =>
+    const fetch = (fetchOffset: bigint): Promise<FetchedMessages> =>
       this.#attempt(signal, async (client) => {
         const { leader } = (await client.metadata({ topics: [topic] })).topics.get(topic)!.partitions[partition]!;
         const connection = (await client.connectToBrokers([leader])).get(leader);
@@ -96,7 +96,7 @@ export class KafkaSource implements Source {
       });
     let coming = from < end ? fetch(from) : undefined;
     while (coming) {
-      const stretch: Stretch = await coming;
+      const stretch: FetchedMessages = await coming;
       // The broker works on the next fetch while this one is written.
       coming = stretch.next < end ? fetch(stretch.next) : undefined;
       coming?.catch(() => undefined);

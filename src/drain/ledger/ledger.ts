@@ -7,7 +7,7 @@ import { stagingFolder, sweepStaging } from '../../lake/staging.js';
 import { locate, type Move, removeWhere, type Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { DrainReport } from '../../telemetry/drain-report.js';
-import type { Taken, Tally } from '../csv/clean-files.js';
+import type { Taken, CleanCounts } from '../csv/clean-files.js';
 import type { Draft } from '../csv/drafts.js';
 import type { Positions } from '../source/source.js';
 import { isRejectsFile, type Keys, noKeys, type Output, OUTPUTS, REJECTS } from './files.js';
@@ -36,7 +36,7 @@ export interface DrainCommit extends Numbered {
   cleanTag?: string;
 }
 
-type Changes = Partial<Pick<DrainCommit, 'positions' | 'removes' | 'losses' | 'erasure' | 'cleanTag'>>;
+type CommitFields = Partial<Pick<DrainCommit, 'positions' | 'removes' | 'losses' | 'erasure' | 'cleanTag'>>;
 
 export interface LedgerOptions {
   stores: Record<Output, Store>;
@@ -54,7 +54,7 @@ const stagedKey = ({ number, runId }: Pick<Numbered, 'number' | 'runId'>, key: s
   `${stagingFolder(number, runId, PREFIX)}/${basename(key)}`;
 
 /** Stages files, commits them with the positions that they cover, and moves them into place. */
-export class Ledger {
+export class DrainLedger {
   readonly stores: Record<Output, Store>;
   /** That of the clean location in `stores`. */
   cleanTag = '';
@@ -62,7 +62,7 @@ export class Ledger {
   #last: Pick<DrainCommit, 'number' | 'positions' | 'erasure' | 'cleanTag'> = { number: 0, positions: {} };
   #publishedNumber = 0;
   #staged = noKeys();
-  #tallies: Tally[] = [];
+  #tallies: CleanCounts[] = [];
 
   constructor(private readonly options: LedgerOptions) {
     this.stores = options.stores;
@@ -119,7 +119,7 @@ export class Ledger {
     return this.stores[output].put(stagedKey(this.#next, key), content);
   }
 
-  async commit(changes: Changes): Promise<void> {
+  async commit(changes: CommitFields): Promise<void> {
     const commit: DrainCommit = {
       ...this.#next,
       createdAt: new Date().toISOString(),

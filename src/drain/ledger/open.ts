@@ -8,7 +8,7 @@ import type { DrainReport } from '../../telemetry/drain-report.js';
 import type { Log } from '../../telemetry/log.js';
 import { timed } from '../../telemetry/report.js';
 import { type Output, OUTPUTS } from './files.js';
-import { Ledger } from './ledger.js';
+import { DrainLedger } from './ledger.js';
 
 /** What every command on a drain's locations is given. */
 export interface DrainContext {
@@ -31,7 +31,7 @@ export async function openOutputs({ settings, stores }: DrainContext): Promise<R
 export async function withLedger<T>(
   context: DrainContext & { report: DrainReport },
   { isRebuild }: { isRebuild: boolean },
-  work: (ledger: Ledger, signal: AbortSignal) => Promise<T>,
+  work: (ledger: DrainLedger, signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
   const { settings, log, signal, report } = context;
   const stores = await openOutputs(context);
@@ -39,7 +39,7 @@ export async function withLedger<T>(
   report.raw = stores.raw.location;
   report.clean = stores.clean.location;
   const { acceptLoss } = settings.drain;
-  const ledger = new Ledger({ stores, report, acceptLoss, isRebuild, rejectDays: settings.rejects.days });
+  const ledger = new DrainLedger({ stores, report, acceptLoss, isRebuild, rejectDays: settings.rejects.days });
   return withLock(stores.raw, { settings: settings.lock, runId: report.runId, log, signal }, async (lockSignal) => {
     await timed(report, 'recover', () => ledger.recover());
     return work(ledger, lockSignal);

@@ -34,7 +34,7 @@ export async function makePair(stores: Pair, { isRebuild, last }: Occasion): Pro
     );
   }
   const clean = known ?? (await mark(stores, { role: 'clean', id: raw.id, tag: last && uniqueName() }));
-  refuseStranger(stores, raw, clean);
+  refuseOtherPair(stores, raw, clean);
   const tag = clean.tag ?? '';
   if (last && !isRebuild && tag !== (last.cleanTag ?? '')) {
     throw new UsageError(
@@ -48,7 +48,7 @@ export async function makePair(stores: Pair, { isRebuild, last }: Occasion): Pro
 export async function inspectPair(stores: Pair): Promise<Output | undefined> {
   const raw = await markerIn(stores, 'raw');
   const clean = await markerIn(stores, 'clean');
-  if (clean) refuseStranger(stores, raw, clean);
+  if (clean) refuseOtherPair(stores, raw, clean);
   if (!raw) return 'raw';
   return clean ? undefined : 'clean';
 }
@@ -75,7 +75,7 @@ function inRole(marker: Marker, store: Store, role: Output): Marker {
   throw new UsageError(`${store.location} is a ${marker.role} location. Are --raw and --clean swapped?`);
 }
 
-function refuseStranger(stores: Pair, raw: Marker | undefined, clean: Marker): void {
+function refuseOtherPair(stores: Pair, raw: Marker | undefined, clean: Marker): void {
   if (clean.id === raw?.id) return;
   throw new UsageError(
     `${stores.clean.location} belongs to another raw location. Give each --raw a --clean of its own.`,

@@ -4,17 +4,17 @@ import { JobError } from '../../errors/job-error.js';
 import { digestOf } from '../../identity/digests.js';
 import type { ErasedUsers } from '../../lake/erased.js';
 import type { Log } from '../../telemetry/log.js';
-import type { Ledger } from '../ledger/ledger.js';
+import type { DrainLedger } from '../ledger/ledger.js';
 import { LossError, resume } from '../source/losses.js';
-import { type Feed, type Positions, type Source, StaleFeedError } from '../source/source.js';
+import { type Feed, type Positions, type MessageSource, StaleFeedError } from '../source/source.js';
 import { Outbox } from './outbox.js';
-import type { Watch } from './watch.js';
+import type { DrainMonitor } from './monitor.js';
 
 export interface PumpOptions {
-  source: Source;
-  ledger: Ledger;
+  source: MessageSource;
+  ledger: DrainLedger;
   erased: ErasedUsers;
-  watch: Watch;
+  watch: DrainMonitor;
   settings: Settings;
   log: Log;
   /** Runs after each flush, also one that had nothing to commit. The next flush waits for it. */

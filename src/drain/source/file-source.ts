@@ -8,7 +8,14 @@ import type { Message } from '../../input/formats/raw-csv.js';
 import { UnreadableError } from '../../input/reject.js';
 import { CR, LF } from '../../input/json/syntax.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../../store/store.js';
-import { type Feed, type Position, type Positions, type Source, StaleFeedError, type Stretch } from './source.js';
+import {
+  type Feed,
+  type Position,
+  type Positions,
+  type MessageSource,
+  StaleFeedError,
+  type FetchedMessages,
+} from './source.js';
 
 const EXTENSIONS = /(\.(json|jsonl|ndjson))?(\.gz)?$/i;
 const MAX_LINE_BYTES = 64 * 2 ** 20;
@@ -18,7 +25,7 @@ const LINE_FEED = Buffer.of(LF);
  * Files of one message a line. A file is a topic of one partition whose offsets are its lines, from 0. A checksum of
  * the lines drained so far stands in for the topic's id, so a file may grow but not change.
  */
-export class FileSource implements Source {
+export class FileSource implements MessageSource {
   /** By file: its version when it was last found drained to its end. */
   readonly #finished = new Map<string, string>();
 
@@ -71,7 +78,7 @@ export class FileSource implements Source {
     };
   }
 
-  async *#read(file: StoredObject, from: bigint): AsyncIterable<Stretch> {
+  async *#read(file: StoredObject, from: bigint): AsyncIterable<FetchedMessages> {
     let next = 0n;
     let checksum = 0;
     for await (const lines of this.#linesOf(file)) {

@@ -14,7 +14,7 @@ export type Positions = Record<string, Position>;
 /** Roughly the memory that a message takes beyond its own bytes, as objects and then as rows. */
 export const MESSAGE_EXTRA_BYTES = 400;
 
-export interface Stretch {
+export interface FetchedMessages {
   messages: Message[];
   /** The offset to go on from. It can lie past the last message, as offsets have gaps. */
   next: bigint;
@@ -22,7 +22,7 @@ export interface Stretch {
 }
 
 /** The offsets that can be read are those from `start` up to, not including, `end`. */
-export interface Partition {
+export interface OffsetRange {
   start: bigint;
   end: bigint;
   /** Where the messages end. It lies past `end` while a transaction is open. */
@@ -34,13 +34,13 @@ export interface Feed {
   name: string;
   topic: string;
   topicId: string;
-  partitions: Partition[];
+  partitions: OffsetRange[];
   /** The names under which this topic was drained from other clusters. */
   namesakes?: string[];
-  read(partition: number, from: bigint): AsyncIterable<Stretch>;
+  read(partition: number, from: bigint): AsyncIterable<FetchedMessages>;
 }
 
-export interface Source {
+export interface MessageSource {
   feeds(saved: Positions, signal: AbortSignal): Promise<Feed[]>;
   close(): Promise<void>;
 }

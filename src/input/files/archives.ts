@@ -2,8 +2,8 @@ import { posix } from 'node:path';
 import type { ByteRange } from '../../store/store.js';
 import type { Allowance } from '../formats/allowance.js';
 import type { Chunks } from '../formats/chunks.js';
-import type { Entry } from '../formats/tar.js';
-import { type Claim, claimOf, type InputKind, usualKindOf } from '../names.js';
+import type { ArchiveEntry } from '../formats/tar.js';
+import { type NamedForm, claimOf, type InputKind, usualKindOf } from '../names.js';
 import { UnreadableError } from '../reject.js';
 
 /** A zip is read from its end, so one that is itself packed has to be held in memory. */
@@ -15,8 +15,8 @@ export interface Seekable {
   read: (range?: ByteRange) => Chunks;
 }
 
-export interface Member extends Entry {
-  claim: Claim;
+export interface Member extends ArchiveEntry {
+  claim: NamedForm;
 }
 
 /** The files in a tar, but for those in the other kind's folder. */
@@ -30,7 +30,7 @@ export async function* tarMembers(chunks: Chunks, kind: InputKind, onCutOff: () 
 /** The files in a zip, but for those in the other kind's folder. */
 export async function* zipMembers(zip: Seekable, kind: InputKind, allowance: Allowance): AsyncIterable<Member> {
   const { zipEntries } = await import('../formats/zip.js');
-  const entries = (): AsyncIterable<Entry> => zipEntries(zip.size, zip.read, allowance);
+  const entries = (): AsyncIterable<ArchiveEntry> => zipEntries(zip.size, zip.read, allowance);
   const isShared = usualKindOf(posix.basename(zip.name)) !== kind && (await holdsOtherKind(entries(), kind));
   for await (const entry of entries()) {
     const owner = kindOfPath(entry.path);
@@ -53,7 +53,7 @@ export async function holdInMemory(name: string, chunks: Chunks): Promise<Seekab
   return { name, size, read: (range) => [bytes.subarray(range?.start, range?.end)] };
 }
 
-async function holdsOtherKind(entries: AsyncIterable<Entry>, kind: InputKind): Promise<boolean> {
+async function holdsOtherKind(entries: AsyncIterable<ArchiveEntry>, kind: InputKind): Promise<boolean> {
   for await (const { path } of entries) if ((kindOfPath(path) ?? kind) !== kind) return true;
   return false;
 }

@@ -24,7 +24,7 @@ export const NOWHERE: DocumentSink = {
   findings: () => [],
 };
 
-export interface Reading {
+export interface DocumentSetup {
   sink: DocumentSink;
   settings: FramerSettings;
   /** Whether the bytes stop in the middle of something that is still being written. Asked at their end. */
@@ -32,7 +32,7 @@ export interface Reading {
 }
 
 /** Resolves to the number of line feeds. */
-export async function readJson(chunks: Chunks, { sink, settings, isUnfinished }: Reading): Promise<number> {
+export async function readJson(chunks: Chunks, { sink, settings, isUnfinished }: DocumentSetup): Promise<number> {
   const framer = new Framer(sink, settings);
   for await (const chunk of chunks) {
     framer.push(chunk);
@@ -51,7 +51,7 @@ export function readObjects(bytes: Buffer, sink: DocumentSink, settings: FramerS
 }
 
 /** Reads the drain's raw CSV. */
-export async function readMessages(chunks: Chunks, { sink, settings }: Reading): Promise<void> {
+export async function readMessages(chunks: Chunks, { sink, settings }: DocumentSetup): Promise<void> {
   const { readRawCsv } = await import('../formats/raw-csv.js');
   let count = 0;
   for await (const { value, line } of readRawCsv(chunks)) {

@@ -6,7 +6,7 @@ import { type Chunks, exhaust, HEAD_BYTES, peek } from '../formats/chunks.js';
 import { decode, type Decoded } from '../formats/decode.js';
 import { archiveOf } from '../formats/signatures.js';
 import { betweenCuts, CUT_LOOKBEHIND } from '../json/cuts.js';
-import { causeToSkip, type Claim, claimOf, type InputKind, isHidden } from '../names.js';
+import { causeToSkip, type NamedForm, claimOf, type InputKind, isHidden } from '../names.js';
 import { UnreadableError } from '../reject.js';
 import type { Census } from '../rows/census.js';
 import { holdInMemory, type Member, tarMembers, zipMembers } from './archives.js';
@@ -16,7 +16,7 @@ import type { SourceFile } from './source-file.js';
 import { Tally } from './tally.js';
 
 /** What is the same for every file that one reader reads. */
-export interface Purpose {
+export interface ReaderSetup {
   kind: InputKind;
   settings: Settings['read'];
   sink: DocumentSink;
@@ -27,7 +27,7 @@ export interface Purpose {
 interface Item {
   name: string;
   size: number;
-  claim: Claim;
+  claim: NamedForm;
   read: () => Chunks;
   /** The names of the archives around it, from the outside in. */
   inside: readonly string[];
@@ -41,11 +41,11 @@ export class FileReader {
   readonly #allowance: Allowance;
   /** What was found unreadable, by name. */
   readonly #damage = new Map<string, UnreadableError>();
-  #rehearsed: ReadonlyMap<string, UnreadableError> | undefined;
+  #damageOfTrial: ReadonlyMap<string, UnreadableError> | undefined;
 
   constructor(
     private readonly file: SourceFile,
-    private readonly purpose: Purpose,
+    private readonly purpose: ReaderSetup,
   ) {
     this.#allowance = allowanceFor(file.size, purpose.settings.maxExpansionRatio);
   }
@@ -182,15 +182,15 @@ export class FileReader {
     }
   }
 
-  /** An unreadable file is left out whole, so a rehearsal must find it out before any of its records is used. */
+  /** An unreadable file is left out whole, so a trial read must find it out before any of its records is used. */
   async #refuseIfDamaged({ name, inside }: Item): Promise<void> {
-    if (!this.#rehearsed) {
-      const rehearsal = new FileReader(this.file, { ...this.purpose, sink: NOWHERE });
-      await rehearsal.read();
-      this.#rehearsed = rehearsal.#damage;
+    if (!this.#damageOfTrial) {
+      const trial = new FileReader(this.file, { ...this.purpose, sink: NOWHERE });
+      await trial.read();
+      this.#damageOfTrial = trial.#damage;
     }
     for (const place of [...inside, name]) {
-      const damage = this.#rehearsed.get(place);
+      const damage = this.#damageOfTrial.get(place);
       if (damage) throw damage;
     }
   }
@@ -208,13 +208,13 @@ export class FileReader {
 }
 
 /** A name that does not say JSON promises nothing of what is packed in a less usual way than one gzip. */
-function claimAfter(claim: Claim, layers: readonly string[]): Claim {
+function claimAfter(claim: NamedForm, layers: readonly string[]): NamedForm {
   const isUsual = layers.every((layer, depth) => layer === 'gzip' && depth === 0);
   return isUsual || claim === 'json' ? claim : 'none';
 }
 
 /** Whether the file that cannot be read was marked as input, and so should stop the run. */
-function breaksPromise({ isPromised, layers }: UnreadableError, claim: Claim): boolean {
+function breaksPromise({ isPromised, layers }: UnreadableError, claim: NamedForm): boolean {
   if (isPromised !== undefined) return isPromised;
   return layers ? claimAfter(claim, layers) !== 'none' : claim === 'json' || claim === 'zip';
 }

@@ -2,7 +2,7 @@ import { type Chunks, HEAD_BYTES, peek, type Peeked } from '../formats/chunks.js
 import { describeForeignFormat, isTar } from '../formats/signatures.js';
 import { Framer } from '../json/framer.js';
 import { OPEN_BRACE, QUOTE } from '../json/syntax.js';
-import type { Claim } from '../names.js';
+import type { NamedForm } from '../names.js';
 import { MAX_RECORD_BYTES, UnreadableError } from '../reject.js';
 import type { Census } from '../rows/census.js';
 
@@ -24,7 +24,7 @@ export const isPlainObjects = (head: Buffer): boolean =>
   !isTar(head);
 
 /** Judges a file by its first bytes, and closes it unless it is to be read. */
-export async function sniff(stream: Peeked, claim: Claim, newCensus: () => Census): Promise<Content> {
+export async function sniff(stream: Peeked, claim: NamedForm, newCensus: () => Census): Promise<Content> {
   const { head, chunks } = stream;
   const cause = describeForeignFormat(head);
   if (cause) {

@@ -21,7 +21,7 @@ export async function* readBzip2Stream(queue: ByteQueue): AsyncIterable<Buffer> 
   await queue.fetch(FETCHED_BYTES);
   const bits = bitIterator(nextChunk);
   const scratch = new Int32Array(bzip2.header(bits) * BLOCK_UNIT_BYTES);
-  const output = new Output();
+  const output = new ByteCollector();
   let checksum: number | null = 0;
   while (checksum !== null) {
     await queue.fetch(FETCHED_BYTES);
@@ -33,7 +33,7 @@ export async function* readBzip2Stream(queue: ByteQueue): AsyncIterable<Buffer> 
 }
 
 /** Gathers single bytes into chunks. */
-class Output {
+class ByteCollector {
   readonly full: Buffer[] = [];
   #chunk = Buffer.allocUnsafe(CHUNK_BYTES);
   #length = 0;

@@ -1,7 +1,7 @@
 import { UnreadableError } from '../reject.js';
 import { type Allowance, MAX_LAYERS, tooManyLayers } from './allowance.js';
 import { type Chunks, peek, type Peeked } from './chunks.js';
-import { archiveOf, type Compression, compressionOf } from './signatures.js';
+import { archiveOf, type InputCompression, compressionOf } from './signatures.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Never valid in UTF-8, and no character in windows-1252 either. */
@@ -9,12 +9,12 @@ const INVALID_BYTE = Buffer.of(0x81);
 
 export interface Decoded extends Peeked {
   /** What was undone, from the outside in. */
-  layers: Compression[];
+  layers: InputCompression[];
 }
 
 /** Undoes compression and turns UTF-16 into UTF-8, going by the bytes and not by the file's name. */
 export async function decode(source: Chunks, allowance: Allowance): Promise<Decoded> {
-  const layers: Compression[] = [];
+  const layers: InputCompression[] = [];
   let stream = await peek(source);
   for (let format = compressionOf(stream.head); format; format = compressionOf(stream.head)) {
     if (layers.push(format) > MAX_LAYERS) {

@@ -6,7 +6,7 @@ import { asUnreadable, UnreadableError } from '../reject.js';
 import { type Allowance, spend } from './allowance.js';
 import { ByteQueue } from './byte-queue.js';
 import type { Chunks } from './chunks.js';
-import { type Compression, hasSignatureOf } from './signatures.js';
+import { type InputCompression, hasSignatureOf } from './signatures.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const LONGEST_SIGNATURE_BYTES = 10;
@@ -14,14 +14,18 @@ const LONGEST_SIGNATURE_BYTES = 10;
 /** Unpacks the member at the front of the queue, and leaves there whatever follows it. */
 type MemberReader = (queue: ByteQueue) => AsyncIterable<Buffer>;
 
-const LOAD_MEMBER_READER: Record<Compression, () => MemberReader | Promise<MemberReader>> = {
+const LOAD_MEMBER_READER: Record<InputCompression, () => MemberReader | Promise<MemberReader>> = {
   gzip: () => (queue) => inflate(queue, createGunzip({ chunkSize: CHUNK_BYTES })),
   zlib: () => (queue) => inflate(queue, createInflate({ chunkSize: CHUNK_BYTES })),
   zstd: async () => (await import('./zstd.js')).readZstdFrame,
   bzip2: async () => (await import('./bzip2.js')).readBzip2Stream,
 };
 
-export async function* decompress(format: Compression, packed: Chunks, allowance: Allowance): AsyncIterable<Buffer> {
+export async function* decompress(
+  format: InputCompression,
+  packed: Chunks,
+  allowance: Allowance,
+): AsyncIterable<Buffer> {
   const readMember = await LOAD_MEMBER_READER[format]();
   const queue = new ByteQueue(packed);
   try {

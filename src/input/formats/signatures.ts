@@ -1,7 +1,7 @@
 // What a file's first bytes say of its format.
 import { StringDecoder } from 'node:string_decoder';
 
-export type Compression = 'gzip' | 'zlib' | 'zstd' | 'bzip2';
+export type InputCompression = 'gzip' | 'zlib' | 'zstd' | 'bzip2';
 export type Archive = 'zip' | 'tar';
 
 export const TAR_BLOCK_BYTES = 512;
@@ -14,7 +14,7 @@ function startsWith(signature: RegExp): (head: Buffer) => boolean {
 }
 
 /* eslint-disable no-control-regex -- these are binary formats */
-const COMPRESSIONS: Record<Compression, (head: Buffer) => boolean> = {
+const COMPRESSIONS: Record<InputCompression, (head: Buffer) => boolean> = {
   gzip: startsWith(/^\x1f\x8b/),
   zlib: hasZlibHeader,
   zstd: startsWith(/^(\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18)/),
@@ -38,11 +38,11 @@ const FOREIGN: Record<string, (head: Buffer) => boolean> = {
 const isLfsPointer = startsWith(/^version https:\/\/git-lfs\./);
 /* eslint-enable no-control-regex */
 
-export const hasSignatureOf = (format: Compression, head: Buffer): boolean => COMPRESSIONS[format](head);
+export const hasSignatureOf = (format: InputCompression, head: Buffer): boolean => COMPRESSIONS[format](head);
 
-export function compressionOf(head: Buffer): Compression | undefined {
+export function compressionOf(head: Buffer): InputCompression | undefined {
   if (isTar(head)) return undefined;
-  const format = (Object.keys(COMPRESSIONS) as Compression[]).find((name) => hasSignatureOf(name, head));
+  const format = (Object.keys(COMPRESSIONS) as InputCompression[]).find((name) => hasSignatureOf(name, head));
   // Some zlib headers are also the start of a word, such as "HK".
   return format === 'zlib' && isText(head) ? undefined : format;
 }

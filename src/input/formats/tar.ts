@@ -9,14 +9,14 @@ const READS_V7: object = { allowUnknownFormat: true };
 const ENDS_IN_MID_BLOCK = 'Unexpected end of data';
 
 /** A file in an archive. One in a tar can be read once, and only until the next is asked for. */
-export interface Entry {
+export interface ArchiveEntry {
   path: string;
   size: number;
   read: () => Chunks;
 }
 
 /** @param onCutOff Called if the tar stops between two entries, without the block of zeros that ends one. */
-export async function* tarEntries(chunks: Chunks, onCutOff: () => void): AsyncIterable<Entry> {
+export async function* tarEntries(chunks: Chunks, onCutOff: () => void): AsyncIterable<ArchiveEntry> {
   const blocks = new Blocks();
   const tar = extract(READS_V7);
   const source = Readable.from(blocks.pass(chunks), { highWaterMark: 1 });

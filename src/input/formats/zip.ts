@@ -6,8 +6,8 @@ import { asUnreadable, UnreadableError } from '../reject.js';
 import { type Allowance, spend } from './allowance.js';
 import type { Chunks } from './chunks.js';
 import { decompress } from './decompress.js';
-import type { Compression } from './signatures.js';
-import type { Entry } from './tar.js';
+import type { InputCompression } from './signatures.js';
+import type { ArchiveEntry } from './tar.js';
 import { findZip } from './zip-end.js';
 
 const BLOCK_BYTES = 2 ** 20;
@@ -16,7 +16,7 @@ const CACHED_BLOCKS = 4;
 const DIRECTORY_ENTRY_BYTES = 46;
 
 /** The compression methods that yauzl leaves to us, by their numbers in PKWARE's APPNOTE. */
-const OTHER_METHODS: Record<number, Compression> = { 12: 'bzip2', 93: 'zstd' };
+const OTHER_METHODS: Record<number, InputCompression> = { 12: 'bzip2', 93: 'zstd' };
 const FOREIGN_METHODS: Record<number, string> = { 9: 'Deflate64', 14: 'LZMA', 95: 'xz', 98: 'PPMd' };
 
 /** Serves yauzl's many small reads from a few large ones. */
@@ -48,7 +48,7 @@ export async function* zipEntries(
   size: number,
   readRange: (range: ByteRange) => Chunks,
   allowance: Allowance,
-): AsyncIterable<Entry> {
+): AsyncIterable<ArchiveEntry> {
   try {
     const reader = new BlockReader(readRange);
     const { start, end, directoryBytes } = await findZip(size, (range) => readWhole(reader.bytes(range)));

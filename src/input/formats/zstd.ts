@@ -42,7 +42,7 @@ function errorOf(code: number): Error {
 }
 
 /** One call's worth of libzstd's work. */
-interface Step {
+interface DecodedChunk {
   usedBytes: number;
   output: Buffer;
   endsFrame: boolean;
@@ -54,7 +54,7 @@ class FrameDecoder {
   readonly #input = libzstd.malloc(STRUCT_BYTES + BUFFER_BYTES);
   readonly #output = libzstd.malloc(STRUCT_BYTES + BUFFER_BYTES);
 
-  decode(packed: Buffer): Step {
+  decode(packed: Buffer): DecodedChunk {
     const inputBytes = packed.copy(memory(), this.#input + STRUCT_BYTES, 0, BUFFER_BYTES);
     writeStruct(this.#input, inputBytes);
     writeStruct(this.#output, BUFFER_BYTES);

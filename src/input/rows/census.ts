@@ -13,7 +13,7 @@ const PLENTY = 10;
 export class Census implements RecordSink {
   #ours = 0;
   #others = 0;
-  #strays = 0;
+  #unusable = 0;
   readonly #keys = new KeyList();
   #listKeys: string[] | undefined;
 
@@ -23,7 +23,7 @@ export class Census implements RecordSink {
   ) {}
 
   get isConvincing(): boolean {
-    return this.#ours >= Math.min(PLENTY, Math.max(1, this.#strays));
+    return this.#ours >= Math.min(PLENTY, Math.max(1, this.#unusable));
   }
 
   /** What speaks against the file. */
@@ -52,6 +52,6 @@ export class Census implements RecordSink {
   }
 
   reject(): void {
-    this.#strays++;
+    this.#unusable++;
   }
 }

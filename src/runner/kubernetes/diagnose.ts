@@ -5,7 +5,7 @@ import {
   conditionOf,
   containersOf,
   indexOf,
-  isAdrift,
+  isOutOfContact,
   isDisrupted,
   lingeringIn,
   workerNameOf,
@@ -87,10 +87,10 @@ export function explainStall(
   events: readonly CoreV1Event[],
   seconds: number,
 ): JobError | undefined {
-  const adrift = pods.find(isAdrift);
-  if (adrift) {
+  const outOfContact = pods.find(isOutOfContact);
+  if (outOfContact) {
     return new JobError(
-      `Job ${job.metadata?.name}, index ${indexOf(adrift)}, has waited ${seconds} s for node ${adrift.spec?.nodeName}, which does not answer or cannot end the pod. Run again: finished tasks are kept.`,
+      `Job ${job.metadata?.name}, index ${indexOf(outOfContact)}, has waited ${seconds} s for node ${outOfContact.spec?.nodeName}, which does not answer or cannot end the pod. Run again: finished tasks are kept.`,
     );
   }
   const start = `No pod of Job ${job.metadata?.name} could start in ${seconds} s`;

@@ -12,19 +12,24 @@ const TERMINATION_LOG = '/dev/termination-log';
 const MAX_PREFIX_CHARS = 40;
 /** The controller removes its Jobs itself. This is for those that outlive it. */
 const TTL_SECONDS = 3600;
-/** Until someone comes to work after a night's failure. */
+/** Until someone comes to work after a scheduled run has failed. */
 const KEPT_TTL_SECONDS = 86_400;
 
 export type JobSettings = Pick<Settings, 'kubernetes' | 's3' | 'log'>;
 
-export interface Attempt {
+export interface JobAttempt {
   /** How many failed Jobs this run has kept. Their names are taken. */
   keptJobs: number;
   deadlineSeconds: number;
 }
 
 /** The Indexed Job for a set of tasks. The same tasks give the same name, so creating it twice is harmless. */
-export function buildJob(tasks: TaskSet, template: V1PodTemplateSpec, settings: JobSettings, attempt: Attempt): V1Job {
+export function buildJob(
+  tasks: TaskSet,
+  template: V1PodTemplateSpec,
+  settings: JobSettings,
+  attempt: JobAttempt,
+): V1Job {
   const { ownerName, ownerUid, namespace, parallelism, retries, keepFailedJobs } = settings.kubernetes;
   const prefix = (ownerName || 'sparkify-etl').slice(0, MAX_PREFIX_CHARS).replaceAll('.', '-');
   const labels: Record<string, string> = { ...template.metadata?.labels, [STAGE_LABEL]: tasks.stage };

@@ -30,7 +30,7 @@ export function lingeringIn(job: V1Job, pod: V1Pod): string[] {
  * A pod that only its node can end, and so one that Kubernetes does not replace while that node is silent. It is being
  * deleted, or was marked unready from outside while its containers were last seen ready.
  */
-export function isAdrift(pod: V1Pod): boolean {
+export function isOutOfContact(pod: V1Pod): boolean {
   if (pod.status?.phase === 'Failed' || pod.status?.phase === 'Succeeded') return false;
   const ready = conditionOf(pod, 'Ready');
   const isMarkedUnready =
@@ -40,7 +40,7 @@ export function isAdrift(pod: V1Pod): boolean {
   return isMarkedUnready || pod.metadata?.deletionTimestamp !== undefined;
 }
 
-export const isWorking = (pod: V1Pod): boolean => pod.status?.phase === 'Running' && !isAdrift(pod);
+export const isWorking = (pod: V1Pod): boolean => pod.status?.phase === 'Running' && !isOutOfContact(pod);
 
 /** Held back on purpose, by a queue or by a person. */
 export const isGated = (pod: V1Pod): boolean => conditionOf(pod, 'PodScheduled')?.reason === 'SchedulingGated';

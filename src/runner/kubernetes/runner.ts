@@ -15,7 +15,7 @@ import {
   finalCondition,
 } from './diagnose.js';
 import { buildJob, type JobSettings, OWNER_LABEL, STAGE_LABEL } from './job.js';
-import { Vigil } from './vigil.js';
+import { StartupWatch } from './startup-watch.js';
 
 /** Watches end quietly, so the Job is polled. */
 const POLL_MS = 500;
@@ -25,13 +25,13 @@ const DELETE_WITHIN_MS = 15_000;
 const MARGIN_SECONDS = 120;
 
 /** A Job that is being waited for. */
-interface Watch {
+interface WatchedJob {
   name: string;
   subjects: readonly string[];
   endsAtMs: number;
 }
 
-interface Outcome {
+interface JobOutcome {
   failure?: JobError;
   /** Kubernetes has failed the Job and stopped its pods, so keeping it costs nothing. */
   canBeKept?: boolean;
@@ -106,7 +106,7 @@ export class KubernetesRunner implements Runner {
   }
 
   /** Waits for a Job's end and removes it. One that a replacement controller could adopt is left when this one stops. */
-  async #seeThrough(watch: Watch, signal: AbortSignal): Promise<JobError | undefined> {
+  async #seeThrough(watch: WatchedJob, signal: AbortSignal): Promise<JobError | undefined> {
     const { ownerUid, keepFailedJobs } = this.settings.kubernetes;
     const { failure, canBeKept } = await this.#outcome(watch, signal).catch(async (error: unknown) => {
       if (!ownerUid) await this.#remove(watch.name);
@@ -121,8 +121,8 @@ export class KubernetesRunner implements Runner {
     return failure;
   }
 
-  async #outcome({ name, subjects, endsAtMs }: Watch, signal: AbortSignal): Promise<Outcome> {
-    const vigil = new Vigil(this.settings.kubernetes.startTimeoutSeconds, this.log);
+  async #outcome({ name, subjects, endsAtMs }: WatchedJob, signal: AbortSignal): Promise<JobOutcome> {
+    const startupWatch = new StartupWatch(this.settings.kubernetes.startTimeoutSeconds, this.log);
     for (let poll = 0; ; poll++) {
       const job = await this.cluster.readJob(name, signal);
       if (!job) return { failure: new JobError(`Job ${name} was deleted before it finished. Run again.`) };
@@ -133,7 +133,7 @@ export class KubernetesRunner implements Runner {
       if (end) return { failure: explainFailure(job, await this.#podsOf(job, signal), subjects), canBeKept: true };
       // Kubernetes does not count the time that a Job is suspended.
       if (Date.now() >= endsAtMs) return { failure: explainDeadline(job) };
-      const failure = poll % POLLS_PER_POD_CHECK === 0 && (await this.#whyStuck(job, vigil, subjects, signal));
+      const failure = poll % POLLS_PER_POD_CHECK === 0 && (await this.#whyStuck(job, startupWatch, subjects, signal));
       if (failure) return { failure };
       await sleep(POLL_MS);
       signal.throwIfAborted();
@@ -142,14 +142,14 @@ export class KubernetesRunner implements Runner {
 
   async #whyStuck(
     job: V1Job,
-    vigil: Vigil,
+    startupWatch: StartupWatch,
     subjects: readonly string[],
     signal: AbortSignal,
   ): Promise<JobError | undefined> {
     const pods = await this.#podsOf(job, signal);
-    const finding = vigil.look(job, pods, performance.now());
-    if (finding.kind === 'fine') return undefined;
-    if (finding.kind === 'heldBySidecar') return explainSidecar(job, finding.pod, subjects);
+    const health = startupWatch.look(job, pods, performance.now());
+    if (health.kind === 'fine') return undefined;
+    if (health.kind === 'heldBySidecar') return explainSidecar(job, health.pod, subjects);
     if (failureCondition(job)) return explainFailure(job, pods, subjects);
     const warnings = await this.cluster.listWarnings(signal);
     return explainStall(job, pods, warnings, this.settings.kubernetes.startTimeoutSeconds);

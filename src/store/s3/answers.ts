@@ -35,13 +35,17 @@ export function checkAnswer(operation: string, request: object, answer: object, 
 }
 
 /** Which bytes of its object a GET's body holds. The end and the size are NaN if a whole object is sent in chunks. */
-export interface Extent {
+export interface ContentRange {
   start: number;
   end: number;
   objectBytes: number;
 }
 
-export function extentOf({ $metadata, ContentRange = '', ContentLength = NaN }: s3.GetObjectCommandOutput): Extent {
+export function extentOf({
+  $metadata,
+  ContentRange = '',
+  ContentLength = NaN,
+}: s3.GetObjectCommandOutput): ContentRange {
   if ($metadata.httpStatusCode !== 206) return { start: 0, end: ContentLength, objectBytes: ContentLength };
   const [, first, last, size] = CONTENT_RANGE.exec(ContentRange) ?? [];
   return { start: Number(first), end: Number(last) + 1, objectBytes: Number(size) };

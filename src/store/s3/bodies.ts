@@ -2,11 +2,11 @@
 import { Readable } from 'node:stream';
 import { GetObjectCommand, type GetObjectRequest, type S3Client } from '@aws-sdk/client-s3';
 import { type ByteRange, ChangedError, readWhole, type StoredObject } from '../store.js';
-import { type Extent, extentOf } from './answers.js';
+import { type ContentRange, extentOf } from './answers.js';
 import { isNoSuchKey, statusOf, WrongAnswer } from './faults.js';
 import { rangeHeader } from './objects.js';
 
-interface Body extends Extent {
+interface Body extends ContentRange {
   etag: string;
   stream: Readable;
 }

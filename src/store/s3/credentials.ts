@@ -10,7 +10,7 @@ import type { Transport } from './transport.js';
 /** The SDK gives EC2's metadata service one second and no retry, which a busy machine can miss. */
 const METADATA_RETRIES = 1;
 
-interface Owner {
+interface CredentialOwner {
   purpose: string;
   own: { profile: string };
   transport: Transport;
@@ -24,7 +24,7 @@ export class Credentials {
 
   constructor(
     private readonly profile: Profile,
-    private readonly owner: Owner,
+    private readonly owner: CredentialOwner,
   ) {
     const source = sourceFor(owner);
     const provider: AwsCredentialIdentityProvider = async (options) => {
@@ -103,7 +103,7 @@ export class Credentials {
   }
 }
 
-function sourceFor({ own, transport }: Owner): AwsCredentialIdentityProvider {
+function sourceFor({ own, transport }: CredentialOwner): AwsCredentialIdentityProvider {
   const keys = own.profile ? undefined : keysFromFile();
   if (keys) return () => Promise.resolve(keys);
   return defaultProvider({

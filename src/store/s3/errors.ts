@@ -13,7 +13,7 @@ import {
 } from './faults.js';
 
 /** What was being done when a request failed. */
-export interface Attempt {
+export interface FailedRequest {
   /** A verb: `read`. */
   action: string;
   place: string;
@@ -48,7 +48,7 @@ export const hasExpiredForGood = (error: unknown, { credentials }: Route): boole
  * What may pass exits 1, and what cannot exits 2. Of a server's text only set phrases are quoted, as it can repeat
  * the access key or session token.
  */
-export function explainS3Error(error: unknown, attempt: Attempt): JobError {
+export function explainS3Error(error: unknown, attempt: FailedRequest): JobError {
   if (error instanceof JobError) return error;
   if (nameOf(error) === 'InvalidObjectState') return new ArchivedError(attempt.place);
   const start = `Cannot ${attempt.action} ${attempt.place}:`;
@@ -74,7 +74,7 @@ export function explainS3Error(error: unknown, attempt: Attempt): JobError {
 const answerOf = (error: unknown): string =>
   /^(Unknown|Error|\d+)$/.test(nameOf(error)) ? String(statusOf(error)) : `${statusOf(error)} ${nameOf(error)}`;
 
-function lastingCause(error: unknown, attempt: Attempt): string {
+function lastingCause(error: unknown, attempt: FailedRequest): string {
   const server = attempt.route.description;
   const name = nameOf(error);
   const status = statusOf(error);
@@ -100,7 +100,7 @@ function lastingCause(error: unknown, attempt: Attempt): string {
   return `${server} answered ${answer} to ${operationOf(error)}. Check ${group}.endpoint, ${group}.region and the server's log.`;
 }
 
-function denial(error: unknown, attempt: Attempt): string {
+function denial(error: unknown, attempt: FailedRequest): string {
   const text = messageOf(error);
   const action = NAMED_ACTION.exec(text)?.[1] ?? IAM_ACTIONS[operationOf(error)] ?? 'the request';
   const resource = NAMED_RESOURCE.exec(text)?.[1];
@@ -109,7 +109,7 @@ function denial(error: unknown, attempt: Attempt): string {
   return [...sentence, adviceOnDenial(action, attempt)].filter(Boolean).join(' ');
 }
 
-function adviceOnDenial(action: string, { purpose, route }: Attempt): string {
+function adviceOnDenial(action: string, { purpose, route }: FailedRequest): string {
   if (!route.credentials) return 'The bucket is not public: turn s3.input.anonymous off.';
   if (action.startsWith('kms:')) return "Allow it in the KMS key's policy and in this identity's.";
   if (purpose === 'input') return 'Check the policy. A Requester Pays bucket needs s3.input.requesterPays.';

@@ -11,9 +11,9 @@ import type {
 import { useLeanSerde } from './lean-serde.js';
 
 type Stack = MiddlewareStack<object, object>;
-type Step = SerializeMiddleware<object, object>;
+type Middleware = SerializeMiddleware<object, object>;
 /** A step as a stack holds it. When one is copied, this `middleware` wins over the one given beside it. */
-type Entry = SerializeHandlerOptions & RelativeLocation & { middleware: Step };
+type StackEntry = SerializeHandlerOptions & RelativeLocation & { middleware: Middleware };
 
 /** Steps for what the store does itself (retries, following a bucket to its region) or never asks for. */
 const UNUSED_STEPS = [
@@ -47,21 +47,21 @@ export function makeLean(client: S3Client): void {
 function leanCopyOf(stack: Stack): Stack {
   const lean = constructStack();
   const copier = {
-    add: (_: Step, entry: Entry) => lean.add(entry.middleware, leanEntry(entry)),
-    addRelativeTo: (_: Step, entry: Entry) => lean.addRelativeTo(entry.middleware, leanEntry(entry)),
+    add: (_: Middleware, entry: StackEntry) => lean.add(entry.middleware, leanEntry(entry)),
+    addRelativeTo: (_: Middleware, entry: StackEntry) => lean.addRelativeTo(entry.middleware, leanEntry(entry)),
   };
   stack.applyToStack(copier as unknown as Stack);
   return lean;
 }
 
-function leanEntry(entry: Entry): Entry {
+function leanEntry(entry: StackEntry): StackEntry {
   const { name = '', middleware } = entry;
   // It keeps its place, as other steps are placed by it.
   if (UNUSED_STEPS.includes(name)) return { ...entry, middleware: (next) => next };
   return STEPS_RUN_ONCE.includes(name) ? { ...entry, middleware: runOnce(middleware) } : entry;
 }
 
-function runOnce(step: Step): Step {
+function runOnce(step: Middleware): Middleware {
   return (next, context) => {
     const runAlone = step(() => Promise.resolve({ output: {}, response: undefined }), context);
     let isDone = false;

@@ -35,7 +35,7 @@ const EXTRA_SHARE = 1 / 3;
  * starts a new lane there. A lane ends only where it meets that very key, so the result is that of a plain listing
  * whatever order the server keeps: a lane that is never met is thrown away.
  */
-export class Listing {
+export class S3Lister {
   #pages = 0;
   #extraRequests = 0;
   #firstKey = '';

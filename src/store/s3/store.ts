@@ -9,9 +9,9 @@ import type { Account } from './account.js';
 import { getBytes, RangeReader } from './bodies.js';
 import { Connection, type Operation } from './connection.js';
 import { isNoSuchKey, mayPass, statusOf, WrongAnswer } from './faults.js';
-import { Listing } from './listing.js';
+import { S3Lister } from './listing.js';
 import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
-import { rehearseFiles, rehearseUploads } from './rehearsal.js';
+import { checkFileAccess, checkUploadAccess } from './access-check.js';
 import { locate, OWN_FOLDER, removeWhere } from '../store.js';
 import type { ByteRange, Move, Store, StoredObject } from '../store.js';
 
@@ -65,15 +65,15 @@ export class S3Store implements Store {
     }
   }
 
-  async rehearse(): Promise<void> {
-    const folder = `${PROBES}/rehearsal-${uniqueName()}`;
-    await rehearseFiles(this, folder);
+  async checkAccess(): Promise<void> {
+    const folder = `${PROBES}/access-${uniqueName()}`;
+    await checkFileAccess(this, folder);
     const key = `${folder}/upload`;
-    await this.#attempt('upload in parts to', key, (client) => rehearseUploads(client, this.#target(key)));
+    await this.#attempt('upload in parts to', key, (client) => checkUploadAccess(client, this.#target(key)));
   }
 
   list(folder: string): AsyncIterable<StoredObject> {
-    return new Listing(folder && `${folder}/`, ({ token, probeAfter }) =>
+    return new S3Lister(folder && `${folder}/`, ({ token, probeAfter }) =>
       this.#page(
         folder,
         probeAfter ? { StartAfter: this.#prefix + probeAfter, MaxKeys: 1 } : { ContinuationToken: token },

@@ -61,9 +61,9 @@ describe("S3's refusals", () => {
     assert.equal(aws.seen.length, 1);
   });
 
-  it('include, in a rehearsal, the 403 for a key that is merely absent', async () => {
+  it('include, in an access check, the 403 for a key that is merely absent', async () => {
     aws.answer = ({ url }) => (url.includes('/absent') ? awsError(403, 'AccessDenied') : { status: 204 });
-    await assert.rejects((await aws.open()).rehearse(), { exitCode: 2, message: /merely absent.*s3:ListBucket/ });
+    await assert.rejects((await aws.open()).checkAccess(), { exitCode: 2, message: /merely absent.*s3:ListBucket/ });
   });
 
   it('keep the source of a copy that gave no result', async () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import fc from 'fast-check';
-import { Listing } from '#src/store/s3/listing.js';
+import { S3Lister } from '#src/store/s3/listing.js';
 
 const LETTERS = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ'];
 
@@ -9,7 +9,7 @@ const LETTERS = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZ'];
 async function list(keys, { pageSize = 1000, onRequest } = {}) {
   const result = { keys: [], requests: 0, mostAtOnce: 0 };
   let inFlight = 0;
-  const listing = new Listing('data/', async (request) => {
+  const listing = new S3Lister('data/', async (request) => {
     result.requests++;
     result.mostAtOnce = Math.max(result.mostAtOnce, ++inFlight);
     await nextTurn();

@@ -13,7 +13,7 @@ interface WatchOptions {
 }
 
 /** The report's totals at one moment. */
-interface Sample {
+interface TotalsSample {
   atMs: number;
   topics: DrainReport['topics'];
   losses: number;
@@ -23,11 +23,11 @@ interface Sample {
 const FOLLOWING_WINDOW_MS = 15 * 60_000;
 
 /** Works out a drain's lag, rejects and losses for its report, and warns of what they show. */
-export class Watch {
+export class DrainMonitor {
   /** Each feed as it was last seen, by name. */
   readonly #feeds = new Map<string, Feed>();
   /** The first is where the window starts. */
-  readonly #samples: Sample[] = [{ atMs: 0, topics: {}, losses: 0 }];
+  readonly #samples: TotalsSample[] = [{ atMs: 0, topics: {}, losses: 0 }];
   readonly #topicsOverRatio = new Set<string>();
 
   constructor(private readonly options: WatchOptions) {}
@@ -54,7 +54,7 @@ export class Watch {
     report.lag = lag;
   }
 
-  #windowStart(nowMs: number): Sample {
+  #windowStart(nowMs: number): TotalsSample {
     const { settings, report } = this.options;
     const samples = this.#samples;
     if (settings.drain.follow) {
@@ -65,7 +65,7 @@ export class Watch {
   }
 
   /** Warns when it rises over the setting. Each topic counts alone, so that a busy one does not hide another. */
-  #rejectRatioOf(topic: string, since: Sample): number {
+  #rejectRatioOf(topic: string, since: TotalsSample): number {
     const { settings, report } = this.options;
     const totals = report.topics[topic]!;
     const messages = totals.messages - (since.topics[topic]?.messages ?? 0);

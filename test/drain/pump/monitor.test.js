@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
-import { Watch } from '#src/drain/pump/watch.js';
+import { DrainMonitor } from '#src/drain/pump/monitor.js';
 import { newDrainReport } from '#src/telemetry/drain-report.js';
 import { SILENT } from '../../support/pipeline.js';
 
@@ -16,7 +16,7 @@ describe('the watch on a drain that follows', () => {
   }
   beforeEach(() => {
     report = { ...newDrainReport(), topics: { t: { messages: 0, clean: 0, rejected: 0 } } };
-    watch = new Watch({ settings: loadSettings({ flags: { 'drain.follow': true } }), log: SILENT, report });
+    watch = new DrainMonitor({ settings: loadSettings({ flags: { 'drain.follow': true } }), log: SILENT, report });
   });
 
   it('sees new rejects past any number of old messages, and warns once each time that they rise', () => {

@@ -2,10 +2,10 @@ import * as s3 from '@aws-sdk/client-s3';
 import { JobError } from '../../errors/job-error.js';
 import { locate, readWhole, type Store } from '../store.js';
 
-const BODY = Buffer.from('rehearsal');
+const BODY = Buffer.from('access check');
 
 /** Puts a few files below `folder` through all that happens to a run's files, and removes them. */
-export async function rehearseFiles(store: Store, folder: string): Promise<void> {
+export async function checkFileAccess(store: Store, folder: string): Promise<void> {
   const move = { from: `${folder}/written`, to: `${folder}/moved` };
   try {
     await store.get(`${folder}/absent`);
@@ -26,7 +26,7 @@ export async function rehearseFiles(store: Store, folder: string): Promise<void>
 }
 
 /** Finishes one upload in parts and aborts another. Under KMS, parts need a right that a plain write does not. */
-export async function rehearseUploads(client: s3.S3Client, target: s3.CreateMultipartUploadRequest): Promise<void> {
+export async function checkUploadAccess(client: s3.S3Client, target: s3.CreateMultipartUploadRequest): Promise<void> {
   const { Bucket, Key } = target;
   const abandoned = await client.send(new s3.CreateMultipartUploadCommand(target));
   await client.send(new s3.AbortMultipartUploadCommand({ Bucket, Key, UploadId: abandoned.UploadId }));

@@ -6,7 +6,7 @@ import type { Vector } from './vector.js';
 const SPARE_ROWS = 65_536;
 
 /** Keeps the winning record of each key of a dimension. Its memory follows the keys, not the records offered. */
-export class Winners {
+export class Deduplicator {
   readonly #rowOf = new Map<Value, number>();
   readonly #order;
   readonly #names;

@@ -1,15 +1,15 @@
 import assert from 'node:assert/strict';
-import { Vigil } from '#src/runner/kubernetes/vigil.js';
+import { StartupWatch } from '#src/runner/kubernetes/startup-watch.js';
 import { ended, heldBySidecar, job, pod } from './states.js';
 
-describe('the vigil over a Job, with a timeout of 300 s', () => {
-  let lines, vigil;
+describe('the startup watch of a Job, with a timeout of 300 s', () => {
+  let lines, watch;
   beforeEach(() => {
     lines = [];
     const note = (line) => lines.push(line);
-    vigil = new Vigil(300, { info: note, warn: note });
+    watch = new StartupWatch(300, { info: note, warn: note });
   });
-  const at = (seconds, pods, state = job()) => seconds.map((second) => vigil.look(state, pods, second * 1000).kind);
+  const at = (seconds, pods, state = job()) => seconds.map((second) => watch.look(state, pods, second * 1000).kind);
   const [running, pending] = [pod(1, { phase: 'Running' }), pod(2, { phase: 'Pending' })];
   const unready = (reason) =>
     pod(0, {
