@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { formatCounts } from '#src/text/format.js';
-import { TABLES } from '#src/tables/star.js';
+import { TABLES } from '#src/tables/schema.js';
 import { scan, sql } from '../test/support/duckdb.js';
 import { tableFilesIn, tempFolder } from '../test/support/files.js';
 import { ROOT } from '../test/support/process.js';

@@ -6,11 +6,11 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { loadSettings } from '#src/config/load.js';
-import { recipesOf } from '#src/controller/input/plan-slices.js';
+import { parserVersionsOf } from '#src/controller/rows/plan-slices.js';
 import { runPipeline } from '#src/controller/run.js';
 import { checksumOf } from '#src/identity/digests.js';
-import { gunzipJson, gzipJson } from '#src/lake/long-json.js';
-import { Ledger } from '#src/ledger/ledger.js';
+import { gunzipJson, gzipJson } from '#src/commits/long-json.js';
+import { Ledger } from '#src/stored-rows/ledger.js';
 import { FolderStore } from '#src/store/folder.js';
 import { Stores } from '#src/store/stores.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
@@ -84,7 +84,7 @@ function segmentsOf(input, index) {
     return {
       id: idOf(index * PIECES + piece),
       kind: 'logs',
-      recipe: recipesOf(defaults).logs,
+      recipe: parserVersionsOf(defaults).logs,
       piece: { start: edge(piece), end: edge(piece + 1), linesBefore: 0 },
       files: [{ name: join(input, key), size, version, state: 'present', changedIn: 1, counts, days }],
       spills: [spillAt('rows', index * PIECES + piece)],

@@ -7,7 +7,7 @@ import { QUESTIONS } from '#src/analytics/questions.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
 import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';
-import { TABLES } from '#src/tables/star.js';
+import { TABLES } from '#src/tables/schema.js';
 
 /** The chart has values of its own for these, or they mean nothing in a pod. */
 const SET_BY_CHART =

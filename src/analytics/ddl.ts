@@ -1,11 +1,11 @@
 import { hasPlain } from '../config/format-settings.js';
-import { deltaFolder } from '../delta/layout.js';
-import { type Commit, filesOf, formatsOf } from '../lake/commit.js';
+import { deltaFolder } from '../formats/delta/layout.js';
+import { type Commit, filesOf, formatsOf } from '../commits/commit.js';
 import { locate } from '../store/store.js';
 import { folderValues } from '../tables/folders.js';
-import { fileColumns, folderColumns, TABLES } from '../tables/star.js';
+import { fileColumns, folderColumns, TABLES } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
-import { MONTHS, type Projection, projectYears } from './projection.js';
+import { MONTHS, type Projection, projectYears } from '../formats/plain/projection.js';
 import { SQL_TYPES } from './sql.js';
 
 export interface DdlOptions {

@@ -4,7 +4,7 @@ import pMap from 'p-map';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { explainFileError } from '../errors/file-errors.js';
 import { checksumOf } from '../identity/digests.js';
-import { filesOf, type TableFile } from '../lake/commit.js';
+import { filesOf, type TableFile } from '../commits/commit.js';
 import { readTableFile, type Snapshot } from '../lake/snapshot.js';
 import { parseS3 } from '../store/location.js';
 import { FileCache } from './file-cache.js';

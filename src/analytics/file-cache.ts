@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import pMap from 'p-map';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { digestOf, uniqueName } from '../identity/digests.js';
-import type { TableFile } from '../lake/commit.js';
+import type { TableFile } from '../commits/commit.js';
 import { DAY_MS } from '../tables/calendar.js';
 
 const UNUSED_DAYS = 30;

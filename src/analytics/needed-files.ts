@@ -1,7 +1,7 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../collections/groups.js';
-import { type Commit, filesToRead, partitionOf, type TableFile } from '../lake/commit.js';
-import { TABLES } from '../tables/star.js';
+import { type Commit, filesToRead, partitionOf, type TableFile } from '../commits/commit.js';
+import { TABLES } from '../tables/schema.js';
 import { noRows, type Query, SQL_TYPES } from './sql.js';
 
 const PRUNED_BY = ['year', 'month'];

@@ -2,7 +2,7 @@ import { Option } from 'commander';
 import pMap from 'p-map';
 import { DataError } from '../errors/job-error.js';
 import type { InputFile, Listing } from '../input/discover.js';
-import type { Commit } from '../lake/commit.js';
+import type { Commit } from '../commits/commit.js';
 import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text/format.js';
@@ -45,7 +45,7 @@ export const check = defineCommand<{ drain?: boolean }>({
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
   const { checkLocations, listSources } = await import('../controller/list.js');
   const { placeOf } = await import('../input/discover.js');
-  const { CommitLog } = await import('../lake/commit-log.js');
+  const { CommitLog } = await import('../commits/commit-log.js');
   const sources = await checkLocations(stores, settings);
   const lake = await stores.open(settings.output);
   await lake.checkWritable();

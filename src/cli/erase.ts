@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { LakeErasure } from '../controller/history/erase.js';
+import type { LakeErasure } from '../controller/erase.js';
 import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
 import { DataError, type Failure, toFailure, UsageError } from '../errors/job-error.js';
 import { newRunReport } from '../telemetry/run-report.js';
@@ -90,7 +90,7 @@ async function eraseUsers(context: Context<EraseFlags>, result: EraseResult): Pr
 }
 
 async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseRequest): Promise<LakeErasure> {
-  const { eraseFromLake, previewErasure } = await import('../controller/history/erase.js');
+  const { eraseFromLake, previewErasure } = await import('../controller/erase.js');
   const lake = await openLake(context);
   if (mode === 'dryRun') return previewErasure(lake, ids);
   return withRunner(context, (runner) =>

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import type { Forgetting } from '../controller/history/forget.js';
+import type { Forgetting } from '../stored-rows/forget.js';
 import { uniqueName } from '../identity/digests.js';
 import { withLock } from '../lake/lock.js';
 import { latestSnapshot } from '../lake/snapshot.js';
@@ -18,7 +18,7 @@ export const forget = defineCommand<{ file: string[]; json?: boolean }>({
   examples: ['forget --lake s3://sparkify/lake --file s3://sparkify/raw/log_data/2018'],
   async action(context) {
     const { settings, options, log, signal } = context;
-    const { forgetFiles } = await import('../controller/history/forget.js');
+    const { forgetFiles } = await import('../stored-rows/forget.js');
     const lake = await openLake(context);
     await latestSnapshot(lake); // Leaves no lock in a place that is not a lake.
     const lock = { settings: settings.lock, runId: uniqueName(), log, signal };

@@ -1,5 +1,5 @@
 import { codeOf, messageOf } from '../errors/job-error.js';
-import { recentReports } from '../lake/history.js';
+import { recentReports } from '../lake/reports.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { type Report, warn } from '../telemetry/report.js';
 import type { RunReport } from '../telemetry/run-report.js';

@@ -1,6 +1,6 @@
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
 import { sumOf } from '../collections/counts.js';
-import type { History, MissingFiles } from '../lake/commit.js';
+import type { History, MissingFiles } from '../commits/commit.js';
 import { describeHolder } from '../lake/holder.js';
 import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
 import { printable } from '../telemetry/log.js';

@@ -1,4 +1,4 @@
-import { type Dimension, type Value, winningOrder } from '../tables/table.js';
+import { type Dimension, type Value, latestFirst } from '../tables/table.js';
 import { Batch } from './batch.js';
 import { compareValues } from './order.js';
 import type { Vector } from './vector.js';
@@ -13,7 +13,7 @@ export class Deduplicator {
   #kept: Batch | undefined;
 
   constructor(private readonly dimension: Dimension) {
-    this.#order = winningOrder(dimension);
+    this.#order = latestFirst(dimension);
     this.#names = [dimension.key, ...this.#order.map(({ column }) => column)];
   }
 

@@ -1,7 +1,7 @@
 import type { Settings } from '../config/schema.js';
-import { type Commit, formatsOf, type Staging, type TableSettings } from '../lake/commit.js';
+import { type Commit, formatsOf, type Staging, type TableSettings } from '../commits/commit.js';
 import type { ErasedUsers } from '../lake/erased.js';
-import type { Survey } from '../lake/survey.js';
+import type { Inspection } from '../lake/inspect.js';
 import type { Runner } from '../runner/runner.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
@@ -20,7 +20,7 @@ export interface RunOptions {
 /** What the stages share once the lock is held. */
 export interface Run extends RunOptions {
   lake: Store;
-  survey: Survey;
+  survey: Inspection;
   staging: Staging;
   tableSettings: TableSettings;
   erased: ErasedUsers;

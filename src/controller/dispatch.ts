@@ -3,10 +3,10 @@ import { addCounts } from '../collections/counts.js';
 import { JobError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
 import { digestOf } from '../identity/digests.js';
-import { putOwnFresh, tryReadOwn } from '../lake/own-files.js';
-import { DamagedSpillError } from '../lake/spills.js';
-import { stagingFolder } from '../lake/staging.js';
-import type { TaskOutcome, ResultOf, Stage, TaskFile, TaskSettings, UnitOf } from '../shuffle/work.js';
+import { putOwnFresh, tryReadOwn } from '../commits/own-files.js';
+import { DamagedObjectError } from '../stored-rows/files/extents.js';
+import { stagingFolder } from '../commits/staging.js';
+import type { TaskOutcome, ResultOf, Stage, TaskFile, TaskSettings, UnitOf } from '../tasks/tasks.js';
 import { listAll, locate } from '../store/store.js';
 import type { Run } from './context.js';
 
@@ -71,7 +71,7 @@ export async function dispatch<S extends Stage>(
   };
   const outcomes = await pMap(assigned, read, { concurrency: run.lake.concurrency });
   const damaged = outcomes.flatMap((outcome) => outcome.damaged ?? []);
-  if (damaged.length > 0) throw new DamagedSpillError(damaged);
+  if (damaged.length > 0) throw new DamagedObjectError(damaged);
   return outcomes.map(({ result }) => result!);
 }
 

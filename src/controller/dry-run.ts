@@ -1,21 +1,21 @@
 import { sumOf } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
 import { placeOf, warningsOnLocations } from '../input/discover.js';
-import { CommitLog } from '../lake/commit-log.js';
-import type { Commit } from '../lake/commit.js';
-import { readForgetRequests } from '../lake/forgotten.js';
-import { Ledger } from '../ledger/ledger.js';
-import { findGone } from '../ledger/reconcile.js';
-import type { Segment } from '../ledger/segment.js';
-import { addUp } from '../ledger/totals.js';
-import { findUnread, isCurrent, isSameVersion, type Tonight } from '../ledger/unread.js';
+import { CommitLog } from '../commits/commit-log.js';
+import type { Commit } from '../commits/commit.js';
+import { readForgetRequests } from '../stored-rows/forget-requests.js';
+import { Ledger } from '../stored-rows/ledger.js';
+import { findGone } from '../stored-rows/reconcile.js';
+import type { Segment } from '../stored-rows/segment.js';
+import { addUp } from '../stored-rows/totals.js';
+import { findUnread, isCurrent, isSameVersion, type CurrentInput } from '../stored-rows/unread.js';
 import type { ByteRange } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { policyOf } from './history/policy.js';
-import { Shelves } from './history/shelves.js';
+import { policyOf } from '../stored-rows/policy.js';
+import { Inventory } from '../stored-rows/inventory.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeFiles, describeSlice, planSlices, recipesOf } from './input/plan-slices.js';
+import { describeFiles, describeSlice, planSlices, parserVersionsOf } from './rows/plan-slices.js';
 import { checkLocations, listSources } from './list.js';
 
 const NAMED_FILES = 100;
@@ -47,15 +47,20 @@ export async function planRun(stores: Stores, settings: Settings): Promise<DryRu
   const lake = await stores.open(settings.output);
   const commit = (await new CommitLog<Commit>(lake).latest())?.commit;
   const listed = await listSources(stores, settings, sources, commit);
-  const shelves = await Shelves.list(lake, new Set());
+  const inventory = await Inventory.list(lake, new Set());
   const pages = commit?.history?.awaitsInput ? [] : (commit?.history?.pages ?? []);
   const ledger = new Ledger(
     lake,
-    pages.filter((page) => shelves.has(page)),
+    pages.filter((page) => inventory.has(page)),
   );
-  const tonight: Tonight = { listed, recipes: recipesOf(settings), isFull: settings.full, isDamaged: shelves.lacks };
-  const reused = await ledger.revised((segment) => reusedPartOf(segment, tonight));
-  const parsed = planSlices(await findUnread(ledger, tonight), tonight.recipes, settings.plan.sliceBytes);
+  const current: CurrentInput = {
+    listed,
+    parserVersions: parserVersionsOf(settings),
+    isFull: settings.full,
+    isDamaged: inventory.lacks,
+  };
+  const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
+  const parsed = planSlices(await findUnread(ledger, current), current.parserVersions, settings.plan.sliceBytes);
   const forgotten = (await readForgetRequests(lake)).flatMap(({ places }) => places);
   const gone = await findGone(ledger, listed, forgotten);
   const { findings } = await addUp(reused, 0);
@@ -80,12 +85,12 @@ export async function planRun(stores: Stores, settings: Settings): Promise<DryRu
   };
 }
 
-function reusedPartOf(segment: Segment, tonight: Tonight): Segment | undefined {
+function reusedPartOf(segment: Segment, current: CurrentInput): Segment | undefined {
   const files = segment.files.filter((entry) => {
-    const found = tonight.listed.find(segment.kind, entry.name);
-    return entry.state !== 'void' && found && isSameVersion(entry, found.file) && isCurrent(tonight, segment, entry);
+    const found = current.listed.find(segment.kind, entry.name);
+    return entry.state !== 'void' && found && isSameVersion(entry, found.file) && isCurrent(current, segment, entry);
   });
-  return files.length === 0 || tonight.isDamaged(segment) ? undefined : { ...segment, files };
+  return files.length === 0 || current.isDamaged(segment) ? undefined : { ...segment, files };
 }
 
 function reusedSlice({ kind, files, piece }: Segment): PlannedSlice {

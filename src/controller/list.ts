@@ -2,17 +2,17 @@ import { sumOf } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
-import { CommitLog } from '../lake/commit-log.js';
-import type { Commit } from '../lake/commit.js';
+import { CommitLog } from '../commits/commit-log.js';
+import type { Commit } from '../commits/commit.js';
 import { isInOwnFolders } from '../lake/own-folders.js';
-import { Listed } from '../ledger/listed.js';
+import { Listed } from '../stored-rows/listed.js';
 import { canonical, isWithin } from '../store/location.js';
 import type { Stores } from '../store/stores.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { warn } from '../telemetry/report.js';
 import { countOf } from '../text/format.js';
 import type { Run } from './context.js';
-import { outlivesInput } from './history/policy.js';
+import { outlivesInput } from '../stored-rows/policy.js';
 
 export const whereLogsLie = (listings: readonly Listing[]): string =>
   listings

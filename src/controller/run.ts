@@ -1,18 +1,18 @@
 import { JobError } from '../errors/job-error.js';
 import { digestOf } from '../identity/digests.js';
 import { placeOf } from '../input/discover.js';
-import { CommitLog } from '../lake/commit-log.js';
-import type { Commit } from '../lake/commit.js';
+import { CommitLog } from '../commits/commit-log.js';
+import type { Commit } from '../commits/commit.js';
 import { readErased } from '../lake/erased.js';
 import { withLock } from '../lake/lock.js';
-import { DamagedSpillError } from '../lake/spills.js';
-import { surveyLake } from '../lake/survey.js';
-import type { Listed } from '../ledger/listed.js';
+import { DamagedObjectError } from '../stored-rows/files/extents.js';
+import { inspectLake } from '../lake/inspect.js';
+import type { Listed } from '../stored-rows/listed.js';
 import { locate, type Store } from '../store/store.js';
 import { timed, warn } from '../telemetry/report.js';
 import { type Run, type RunOptions, tableSettingsOf } from './context.js';
-import { checkRemembered, scrubRecords } from './history/scrub.js';
-import { type Rows, updateRows } from './history/update-rows.js';
+import { checkRemembered, scrubRecords } from './scrub.js';
+import { type Rows, updateRows } from './rows/update-rows.js';
 import { checkInput } from './input/check-input.js';
 import { checkLocations, listInput } from './list.js';
 import { sweep, type Swept } from './sweep.js';
@@ -40,7 +40,7 @@ export async function runPipeline(options: RunOptions): Promise<void> {
 /** For a caller that holds the lock. */
 export async function beginRun(options: RunOptions, lake: Store): Promise<Run> {
   const { settings, runner, report, signal } = options;
-  const survey = await timed(report, 'survey', () => surveyLake(lake, settings, signal));
+  const survey = await timed(report, 'survey', () => inspectLake(lake, settings, signal));
   const erased = await readErased(lake);
   report.commit = survey.commit?.number;
   await runner.adopt(signal);
@@ -87,7 +87,7 @@ async function makeUndamaged(run: Run, input: Listed | undefined): Promise<{ row
       if (input) await timed(report, 'check', () => checkInput(run, input, rows));
       return { rows, made: await makeParts(run, rows) };
     } catch (error) {
-      if (!(error instanceof DamagedSpillError)) throw error;
+      if (!(error instanceof DamagedObjectError)) throw error;
       await new CommitLog<Commit>(lake).assertNotOvertaken(staging.number);
       warn(run, `The spill ${locate(lake, error.keys[0]!)} was damaged or missing.`);
       for (const key of error.keys) run.damaged.add(key);

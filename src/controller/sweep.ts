@@ -1,16 +1,16 @@
 import { JobError, messageOf } from '../errors/job-error.js';
 import { TextSet } from '../identity/text-set.js';
-import { CommitLog } from '../lake/commit-log.js';
-import type { Commit } from '../lake/commit.js';
-import { expireRejects } from '../lake/history.js';
-import { commitOfSpill, DamagedSpillError, ROWS, SPILLS } from '../lake/spills.js';
-import { stagingFolder, sweepStaging } from '../lake/staging.js';
-import { Ledger } from '../ledger/ledger.js';
+import { CommitLog } from '../commits/commit-log.js';
+import type { Commit } from '../commits/commit.js';
+import { expireRejects } from '../lake/reports.js';
+import { commitOfKey, DamagedObjectError, ROWS, SPILLS } from '../stored-rows/files/extents.js';
+import { stagingFolder, sweepStaging } from '../commits/staging.js';
+import { Ledger } from '../stored-rows/ledger.js';
 import { removeWhere } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { warn } from '../telemetry/report.js';
 import type { Run } from './context.js';
-import { UNCOMMITTED_DAYS } from './history/shelves.js';
+import { UNCOMMITTED_DAYS } from '../stored-rows/inventory.js';
 
 /** The newest commit that this run knows to be published. */
 export interface Swept {
@@ -31,7 +31,7 @@ export async function sweep(run: Run, swept: Swept): Promise<void> {
     await sweepShelves(run, swept);
   } catch (error) {
     // The run has said why it failed. Without the whole ledger, no row is known to be unused.
-    if (error instanceof DamagedSpillError && !swept.hasSucceeded) return;
+    if (error instanceof DamagedObjectError && !swept.hasSucceeded) return;
     const message = `Some of the job's own files were not cleaned up. ${messageOf(error)}`;
     if (run.isErasing && swept.hasSucceeded) throw new JobError(`${message} They may hold erased users: run again.`);
     warn(run, message);
@@ -58,8 +58,8 @@ async function sweepShelves({ lake }: Run, { commit, ledger }: Swept): Promise<v
   for (const shelf of [ROWS, SPILLS]) {
     for await (const { key, modifiedMs } of lake.list(shelf)) {
       if (used.has(key)) continue;
-      if (commitOfSpill(key) <= number) passed.push(key);
-      else if (commitOfSpill(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
+      if (commitOfKey(key) <= number) passed.push(key);
+      else if (commitOfKey(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
     }
   }
   const isNextUnmade = stale.length > 0 && !(await new CommitLog<Commit>(lake).has(number + 1));

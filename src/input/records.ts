@@ -3,7 +3,7 @@ import { artists } from '../tables/artists.js';
 import { folderName, MAX_FOLDER_BYTES } from '../tables/folders.js';
 import { songplays } from '../tables/songplays.js';
 import { songs } from '../tables/songs.js';
-import { folderColumns } from '../tables/star.js';
+import { folderColumns } from '../tables/schema.js';
 import { type Column, sourcedColumns, type Value } from '../tables/table.js';
 import { users } from '../tables/users.js';
 import type { JsonRecord } from './json/parse.js';

@@ -1,7 +1,7 @@
-import { deltaFolder } from '../delta/layout.js';
+import { deltaFolder } from '../formats/delta/layout.js';
 import { isWithin } from '../store/location.js';
 import { OWN_FOLDER } from '../store/store.js';
-import { TABLE_NAMES } from '../tables/star.js';
+import { TABLE_NAMES } from '../tables/schema.js';
 
 /** Whether a place lies where only the job may write. Both locations are canonical. */
 export const isInOwnFolders = (place: string, lake: string): boolean =>

@@ -3,9 +3,17 @@ import { groupBy } from '../collections/groups.js';
 import { hasPlain } from '../config/format-settings.js';
 import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
-import { TABLE_NAMES } from '../tables/star.js';
-import { CommitLog } from './commit-log.js';
-import { type Commit, commitOfFile, filesOf, formatsOf, stagedKey, type Staging, type TableFile } from './commit.js';
+import { TABLE_NAMES } from '../tables/schema.js';
+import { CommitLog } from '../commits/commit-log.js';
+import {
+  type Commit,
+  commitOfFile,
+  filesOf,
+  formatsOf,
+  stagedKey,
+  type Staging,
+  type TableFile,
+} from '../commits/commit.js';
 
 export const successKey = (table: string): string => `${table}/_SUCCESS`;
 
@@ -25,7 +33,7 @@ export async function publish(lake: Store, first: Commit, place: Placer): Promis
   const newest = await new CommitLog<Commit>(lake).publish(first, async (commit) => {
     const added = filesOf(commit.parts).filter(({ path }) => commitOfFile(path) === commit.number);
     lost = await place(commit, added);
-    if (commit.delta) await (await import('./delta-tables.js')).publishDelta(lake, commit);
+    if (commit.delta) await (await import('../formats/delta/tables.js')).publishDelta(lake, commit);
     await lake.remove(commit.removes);
     if (!hasPlain(formatsOf(commit))) return;
     for (const key of TABLE_NAMES.map(successKey)) if (!(await lake.stat(key))) await lake.put(key, Buffer.alloc(0));

@@ -1,8 +1,8 @@
-import { findVersion, type Moment } from '../delta/versions.js';
+import { findVersion, type Moment } from '../formats/delta/versions.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import { locate, type Store } from '../store/store.js';
-import { CommitLog } from './commit-log.js';
-import { type Commit, commitOfFile, stagedKey, type TableFile } from './commit.js';
+import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, commitOfFile, stagedKey, type TableFile } from '../commits/commit.js';
 
 /** One commit of all five tables, wherever publishing has got to. */
 export interface Snapshot {

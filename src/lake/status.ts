@@ -1,13 +1,13 @@
 import type { Formats } from '../config/format-settings.js';
-import { logVersion, readableVersions } from '../delta/versions.js';
+import { logVersion, readableVersions } from '../formats/delta/versions.js';
 import type { Store } from '../store/store.js';
-import { TABLE_NAMES } from '../tables/star.js';
+import { TABLE_NAMES } from '../tables/schema.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { CommitLog } from './commit-log.js';
-import { type Commit, formatsOf, type History, sizeOfTable, type TableSize } from './commit.js';
+import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, formatsOf, type History, sizeOfTable, type TableSize } from '../commits/commit.js';
 import { readErased } from './erased.js';
-import { recentReports } from './history.js';
+import { recentReports } from './reports.js';
 import type { Holder } from './holder.js';
 import { lockHolder } from './lock.js';
 

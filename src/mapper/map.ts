@@ -4,18 +4,18 @@ import type { InputFile } from '../input/discover.js';
 import { type FileOutcome, InputReader, openInput, type RowSink, type SourceFile } from '../input/input-reader.js';
 import { excerpt, type Fault } from '../input/reject.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
-import type { Mapped, Slice, TaskContext } from '../shuffle/work.js';
+import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
 import { ArchivedError, locate } from '../store/store.js';
 import type { Value } from '../tables/table.js';
-import { type Reject, SegmentWriter, tally } from './segment-writer.js';
+import { type Reject, SegmentWriter, tally } from '../stored-rows/segment-writer.js';
 
 const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, excused: 0, findings: [] };
 
 /** Streams a slice's files and stores their records by key. */
-export async function mapSlice(at: TaskContext, slice: Slice): Promise<Mapped> {
+export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapped> {
   const { kind, recipe, range } = slice;
-  const input = await at.stores.openInput(slice.root);
-  const mapper = new Mapper(at, slice);
+  const input = await context.stores.openInput(slice.root);
+  const mapper = new Mapper(context, slice);
   const optional = new Set(slice.optional);
   const fetchAhead = async (file: InputFile): Promise<{ file: InputFile; source: SourceFile }> => ({
     file,
@@ -41,7 +41,7 @@ export async function mapSlice(at: TaskContext, slice: Slice): Promise<Mapped> {
   await mapper.writer.spill();
   const { files, spills } = mapper.writer;
   const piece = range && { ...range, linesBefore: 0 };
-  return { runId: at.staging.runId, segment: { id: uniqueName(), kind, recipe, piece, files, spills }, lines };
+  return { runId: context.staging.runId, segment: { id: uniqueName(), kind, recipe, piece, files, spills }, lines };
 }
 
 /** Hands what a reader finds to a writer, but for the records of erased users. */
@@ -55,10 +55,10 @@ class Mapper implements RowSink {
   readonly #isAmongSongs: boolean;
   readonly #userColumn: number;
 
-  constructor(at: TaskContext, { kind }: Slice) {
-    const { read, parquet, erased } = at.settings;
+  constructor(context: TaskContext, { kind }: Slice) {
+    const { read, parquet, erased } = context.settings;
     this.reader = new InputReader(kind, { read, songPartitions: parquet.songPartitions }, this);
-    this.writer = new SegmentWriter(at, kind, this.reader.columns);
+    this.writer = new SegmentWriter(context, kind, this.reader.columns);
     this.#erased = new ErasedUsers(erased);
     this.#isAmongSongs = kind === 'songs';
     this.#userColumn = this.reader.columns.findIndex(({ name }) => name === 'user_id');

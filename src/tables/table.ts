@@ -47,7 +47,7 @@ export interface Dimension extends Table {
   prefer: readonly Ordering[];
 }
 
-export function winningOrder({ prefer, columns, key }: Dimension): Ordering[] {
+export function latestFirst({ prefer, columns, key }: Dimension): Ordering[] {
   const rest = columns.filter(({ name }) => name !== key && !prefer.some(({ column }) => column === name));
   return [...prefer, ...rest.map(({ name }) => ({ column: name }))];
 }

@@ -2,22 +2,22 @@ import { addCounts, type Counts } from '../collections/counts.js';
 import { JobError, UsageError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
 import { uniqueName } from '../identity/digests.js';
-import { createOwn, tryReadOwn } from '../lake/own-files.js';
+import { createOwn, tryReadOwn } from '../commits/own-files.js';
 import { placeFiles } from '../lake/publish.js';
-import { DamagedSpillError } from '../lake/spills.js';
+import { DamagedObjectError } from '../stored-rows/files/extents.js';
 import { mapSlice } from '../mapper/map.js';
-import { rewriteSegments } from '../mapper/rewrite.js';
-import { listen, match, reach } from '../reducer/match.js';
+import { rewriteSegments } from '../stored-rows/compact.js';
+import { listen, match, reach } from '../reducer/join/match.js';
 import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
-import type { TaskOutcome, ResultOf, Stage, TaskFile, UnitOf, TaskContext } from '../shuffle/work.js';
+import type { TaskOutcome, ResultOf, Stage, TaskFile, UnitOf, TaskContext } from '../tasks/tasks.js';
 import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 
-const WORK: { [S in Stage]: (at: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
+const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
   // Only this stage needs a Parquet reader, and few runs have it.
-  import: async (at, unit) => (await import('../mapper/import.js')).importTables(at, unit),
+  import: async (context, unit) => (await import('../migrations/import-tables.js')).importTables(context, unit),
   rewrite: rewriteSegments,
   choose: reducePartition,
   reach,
@@ -39,10 +39,10 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
       'This worker and its controller are different builds of sparkify-etl. Give both the same image.',
     );
   }
-  const at: TaskContext = { stores, lake, staging: task.staging, settings: task.settings };
+  const context: TaskContext = { stores, lake, staging: task.staging, settings: task.settings };
   for (const { unit, resultKey } of task.units) {
     if (await lake.stat(resultKey)) continue;
-    const outcome = await attempt(at, task.stage, unit);
+    const outcome = await attempt(context, task.stage, unit);
     const thisWrite: Counts = location.startsWith('s3://') ? { PutObject: 1 } : {};
     const requests = addCounts(difference(stores.requests, counted), thisWrite);
     await createOwn(lake, resultKey, { attempt: uniqueName(), ...outcome, requests });
@@ -51,14 +51,14 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
 }
 
 async function attempt<S extends Stage>(
-  at: TaskContext,
+  context: TaskContext,
   stage: S,
   unit: UnitOf<S>,
 ): Promise<Omit<TaskOutcome<S>, 'requests'>> {
   try {
-    return { result: await WORK[stage](at, unit) };
+    return { result: await WORK[stage](context, unit) };
   } catch (error) {
-    if (error instanceof DamagedSpillError) return { damaged: error.keys };
+    if (error instanceof DamagedObjectError) return { damaged: error.keys };
     throw error;
   }
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { projectYears } from '#src/analytics/projection.js';
+import { projectYears } from '#src/formats/plain/projection.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { sparkify } from '../support/process.js';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { planSlices } from '#src/controller/input/plan-slices.js';
+import { planSlices } from '#src/controller/rows/plan-slices.js';
 import { cutEvenly } from '#src/controller/tables/cut-ranges.js';
 import { DAY_MS, NOON } from '../support/records.js';
 

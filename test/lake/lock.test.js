@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { recentReports, rejectsFolder, saveReport } from '#src/lake/history.js';
+import { recentReports, rejectsFolder, saveReport } from '#src/lake/reports.js';
 import { lockHolder, withLock } from '#src/lake/lock.js';
 import { FolderStore } from '#src/store/folder.js';
 import { newRunReport } from '#src/telemetry/run-report.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
-import { forgetFiles } from '#src/controller/history/forget.js';
+import { forgetFiles } from '#src/stored-rows/forget.js';
 import { readStatus } from '#src/lake/status.js';
 import { listAll } from '#src/store/store.js';
 import { daysLater } from './clock.js';

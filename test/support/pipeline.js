@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { eraseFromLake } from '#src/controller/history/erase.js';
+import { eraseFromLake } from '#src/controller/erase.js';
 import { runPipeline } from '#src/controller/run.js';
 import { runTask } from '#src/worker/task.js';
 import { Stores } from '#src/store/stores.js';

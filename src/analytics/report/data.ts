@@ -1,6 +1,6 @@
 import { sumOf } from '../../collections/counts.js';
-import type { Commit } from '../../lake/commit.js';
-import { recentReports } from '../../lake/history.js';
+import type { Commit } from '../../commits/commit.js';
+import { recentReports } from '../../lake/reports.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { RunReport } from '../../telemetry/run-report.js';

@@ -1,4 +1,4 @@
-import type { LakeErasure } from '../../controller/history/erase.js';
+import type { LakeErasure } from '../../controller/erase.js';
 import type { DrainErasure, EraseRequest } from '../../drain/erase/erase.js';
 import { parseS3 } from '../../store/location.js';
 import { printable } from '../../telemetry/log.js';

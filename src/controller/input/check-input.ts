@@ -1,14 +1,14 @@
 import { sumOf } from '../../collections/counts.js';
 import { playPagesOf } from '../../config/input-settings.js';
 import { DataError } from '../../errors/job-error.js';
-import type { Listed } from '../../ledger/listed.js';
-import type { Count } from '../../ledger/segment.js';
-import { recordsIn, type Totals } from '../../ledger/totals.js';
+import type { Listed } from '../../stored-rows/listed.js';
+import type { Count } from '../../stored-rows/segment.js';
+import { recordsIn, type Totals } from '../../stored-rows/totals.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import { warn } from '../../telemetry/report.js';
 import { countOf, formatCount } from '../../text/format.js';
 import type { Run } from '../context.js';
-import type { Rows } from '../history/update-rows.js';
+import type { Rows } from '../rows/update-rows.js';
 import { whereLogsLie } from '../list.js';
 import { warnOfExpiry } from './expiry.js';
 import { refuseIfStrict, reportFindings } from './findings.js';

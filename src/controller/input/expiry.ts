@@ -1,9 +1,9 @@
-import type { Listed } from '../../ledger/listed.js';
+import type { Listed } from '../../stored-rows/listed.js';
 import { locate } from '../../store/store.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import { warn } from '../../telemetry/report.js';
 import type { Run } from '../context.js';
-import type { Rows } from '../history/update-rows.js';
+import type { Rows } from '../rows/update-rows.js';
 
 /** Warns of a lifecycle rule that will cost rows. A rule covers a prefix, so a few objects stand for the rest. */
 export async function warnOfExpiry(run: Run, input: Listed, rows: Rows): Promise<void> {

@@ -1,12 +1,12 @@
 import { pMapIterable } from 'p-map';
 import type { Batch } from '../../columns/batch.js';
 import type { InputKind } from '../../input/records.js';
-import { rejectsFolder } from '../../lake/history.js';
-import { FORMAT, numbered } from '../../lake/own-files.js';
-import { DamagedSpillError } from '../../lake/spills.js';
-import type { Ledger } from '../../ledger/ledger.js';
-import { type Segment, storesRejects } from '../../ledger/segment.js';
-import { readIndex, readSections } from '../../shuffle/spill-reader.js';
+import { rejectsFolder } from '../../lake/reports.js';
+import { FORMAT, numbered } from '../../commits/own-files.js';
+import { DamagedObjectError } from '../../stored-rows/files/extents.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
+import { type Segment, storesRejects } from '../../stored-rows/segment.js';
+import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
 import { locate, type Store } from '../../store/store.js';
 import type { Run } from '../context.js';
 
@@ -51,7 +51,7 @@ export async function saveRejects({ lake, report }: Run, ledger: Ledger): Promis
     }
   }
   // Naming them all lets one more round mend them all. That round writes the same parts again.
-  if (damaged.length > 0) throw new DamagedSpillError(damaged);
+  if (damaged.length > 0) throw new DamagedObjectError(damaged);
   if (text !== '') await flush();
   return first;
 }
@@ -66,7 +66,7 @@ function byFirstFile(a: Segment, b: Segment): number {
 /** Reads the indexes now, and the rejects when they are asked for. Damage is noted, and gives no rejects. */
 async function openRejects(lake: Store, { spills }: Segment, damaged: string[]): Promise<AsyncIterable<Batch>> {
   const note = (error: unknown): [] => {
-    if (!(error instanceof DamagedSpillError)) throw error;
+    if (!(error instanceof DamagedObjectError)) throw error;
     damaged.push(...error.keys);
     return [];
   };

@@ -1,15 +1,15 @@
 import { sumOf } from '../../collections/counts.js';
 import { hasPlain } from '../../config/format-settings.js';
 import { DataError, JobError } from '../../errors/job-error.js';
-import { filesInBothFormats, filesOf, type Part, sizeOfTable, stagedFiles, stagedKey } from '../../lake/commit.js';
-import { commitOfSpill, endOf, ROWS, shelfFolder } from '../../lake/spills.js';
-import { HELD_DAYS } from '../../ledger/reconcile.js';
+import { filesInBothFormats, filesOf, type Part, sizeOfTable, stagedFiles, stagedKey } from '../../commits/commit.js';
+import { commitOfKey, endOf, ROWS, areaFolder } from '../../stored-rows/files/extents.js';
+import { HELD_DAYS } from '../../stored-rows/reconcile.js';
 import { listAll, locate } from '../../store/store.js';
-import { TABLE_NAMES } from '../../tables/star.js';
+import { TABLE_NAMES } from '../../tables/schema.js';
 import { warn } from '../../telemetry/report.js';
 import { countOf, formatCount, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
-import type { Rows } from '../history/update-rows.js';
+import type { Rows } from '../rows/update-rows.js';
 import { assertAddsUp } from './adds-up.js';
 import type { Made } from './make-parts.js';
 
@@ -50,13 +50,13 @@ export async function checkResult(run: Run, rows: Rows, { parts, droppedRows }: 
 async function checkWritten({ lake, staging, survey }: Run, { ledger }: Rows, parts: readonly Part[]): Promise<void> {
   const files = filesOf(parts).filter(({ path }) => !survey.intact.has(path));
   const spills = ledger.unsaved.flatMap((segment) => segment.spills);
-  const newSpills = spills.filter(({ key }) => commitOfSpill(key) === staging.number);
+  const newSpills = spills.filter(({ key }) => commitOfKey(key) === staging.number);
   const expected = {
     [stagedFiles(staging)]: files.map((file) => ({
       key: stagedKey(staging, file),
       end: (file.packedAt ?? 0) + file.bytes,
     })),
-    [shelfFolder(ROWS, staging.number)]: newSpills.map((spill) => ({ key: spill.key, end: endOf(spill) })),
+    [areaFolder(ROWS, staging.number)]: newSpills.map((spill) => ({ key: spill.key, end: endOf(spill) })),
   };
   for (const [folder, objects] of Object.entries(expected)) {
     if (objects.length === 0) continue;

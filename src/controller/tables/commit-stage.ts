@@ -5,19 +5,19 @@ import { hasPlain } from '../../config/format-settings.js';
 import { JobError } from '../../errors/job-error.js';
 import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
-import { CommitLog } from '../../lake/commit-log.js';
-import { type Commit, filesOf, type History, type Part, stagedKey, type TableFile } from '../../lake/commit.js';
-import { NEWEST_FORMAT } from '../../lake/own-files.js';
+import { CommitLog } from '../../commits/commit-log.js';
+import { type Commit, filesOf, type History, type Part, stagedKey, type TableFile } from '../../commits/commit.js';
+import { NEWEST_FORMAT } from '../../commits/own-files.js';
 import { placeFiles, type Placer, publish } from '../../lake/publish.js';
-import { commitOfSpill } from '../../lake/spills.js';
-import type { Ledger } from '../../ledger/ledger.js';
-import { Stager } from '../../shuffle/stager.js';
-import { stageEmptyTable } from '../../shuffle/table-files.js';
+import { commitOfKey } from '../../stored-rows/files/extents.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
+import { Stager } from '../../commits/stager.js';
+import { stageEmptyTable } from '../../lake/table-files.js';
 import { locate } from '../../store/store.js';
-import { TABLES } from '../../tables/star.js';
+import { TABLES } from '../../tables/schema.js';
 import type { Run } from '../context.js';
 import { runStage } from '../dispatch.js';
-import type { Rows } from '../history/update-rows.js';
+import type { Rows } from '../rows/update-rows.js';
 import { nextDelta, remainsOfFormats, retainDaysOf, warnOfNewShape, warnOfNumericFolders } from './formats.js';
 
 /** Gives each empty plain table a file, and keeps a published file wherever a reducer has made the very same one again. */
@@ -79,7 +79,7 @@ export async function commitResult(run: Run, rows: Rows, parts: Part[]): Promise
   if (hasSameTables && digestOf(history) === digestOf(survey.commit?.history ?? null)) return { ledger };
 
   const written = [...ledger.pages, ...rows.ledger.unsaved.flatMap(({ spills }) => spills)];
-  await lake.flush(written.map(({ key }) => key).filter((key) => commitOfSpill(key) === staging.number));
+  await lake.flush(written.map(({ key }) => key).filter((key) => commitOfKey(key) === staging.number));
   if (settings.flushTables) {
     const staged = filesOf(newParts).filter(({ path }) => !survey.intact.has(path));
     await lake.flush(staged.map((file) => stagedKey(staging, file)));

@@ -1,6 +1,6 @@
 import { sumOf } from '../../collections/counts.js';
 import { isInRange, type KeyRange } from '../../collections/ranges.js';
-import type { Section } from '../../shuffle/spill-writer.js';
+import type { Section } from '../../stored-rows/files/section-writer.js';
 
 export interface WeighedRange {
   range: KeyRange;

@@ -1,11 +1,11 @@
 import { DEFAULT_RETAIN_DAYS, hasDelta, hasPlain } from '../../config/format-settings.js';
-import { DELTA_FOLDER } from '../../delta/layout.js';
-import { type DeltaHistory, nextHistory, type Stamp } from '../../delta/versions.js';
-import { deltaFilesOf, deltaTablesOf, filesOf, formatsOf, type History, type Part } from '../../lake/commit.js';
+import { DELTA_FOLDER } from '../../formats/delta/layout.js';
+import { type DeltaHistory, nextHistory, type Stamp } from '../../formats/delta/versions.js';
+import { deltaFilesOf, deltaTablesOf, filesOf, formatsOf, type History, type Part } from '../../commits/commit.js';
 import { locate } from '../../store/store.js';
 import { folderValues } from '../../tables/folders.js';
 import { songs } from '../../tables/songs.js';
-import { folderColumns } from '../../tables/star.js';
+import { folderColumns } from '../../tables/schema.js';
 import { warn } from '../../telemetry/report.js';
 import type { Run } from '../context.js';
 

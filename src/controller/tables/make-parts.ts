@@ -1,18 +1,18 @@
 import { sumOf } from '../../collections/counts.js';
 import { hasPlain } from '../../config/format-settings.js';
-import type { Part } from '../../lake/commit.js';
-import { countIn, isLive } from '../../ledger/segment.js';
-import { folderColumn } from '../../shuffle/streams.js';
-import type { Partition, Reduced, SongChanges } from '../../shuffle/work.js';
+import type { Part } from '../../commits/commit.js';
+import { countIn, isLive } from '../../stored-rows/segment.js';
+import { folderColumn } from '../../stored-rows/files/streams.js';
+import type { Partition, Reduced, SongChanges } from '../../tasks/tasks.js';
 import { timed } from '../../telemetry/report.js';
 import type { Run } from '../context.js';
 import { runStage } from '../dispatch.js';
-import type { Rows } from '../history/update-rows.js';
+import type { Rows } from '../rows/update-rows.js';
 import { assertAddsUp } from './adds-up.js';
-import { findReached, withSongs } from './join-stages.js';
-import { planContests, planSongs, segmentsWith, winnersStand } from './plan-dimensions.js';
-import { planPlays } from './plan-plays.js';
-import { describePartition, type Plan, Planner } from './plan.js';
+import { findReached, withSongs } from '../join/match-stages.js';
+import { planContests, planSongs, segmentsWith, winnersStand } from './plan-latest-by-key.js';
+import { planPlays } from './plan-by-time.js';
+import { describePartition, type Plan, Planner } from './planner.js';
 
 /** Writing a file of its own for nearly every song costs this many times what a play does. */
 const SONG_FOLDER_COST = 100;

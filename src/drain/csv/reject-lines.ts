@@ -1,5 +1,5 @@
 import { UnreadableError } from '../../input/reject.js';
-import { FORMAT } from '../../lake/own-files.js';
+import { FORMAT } from '../../commits/own-files.js';
 
 /** One line of a file of rejects. */
 export interface RejectedMessage {

@@ -1,9 +1,9 @@
 import { basename } from 'node:path/posix';
 import pMap from 'p-map';
 import { addCounts } from '../../collections/counts.js';
-import { CommitLog, type Numbered } from '../../lake/commit-log.js';
-import { numbered } from '../../lake/own-files.js';
-import { stagingFolder, sweepStaging } from '../../lake/staging.js';
+import { CommitLog, type Numbered } from '../../commits/commit-log.js';
+import { numbered } from '../../commits/own-files.js';
+import { stagingFolder, sweepStaging } from '../../commits/staging.js';
 import { locate, type Move, removeWhere, type Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { DrainReport } from '../../telemetry/drain-report.js';

@@ -1,0 +1,87 @@
+import { crc32 } from 'node:zlib';
+import { sumOf } from '../../collections/counts.js';
+import type { Settings } from '../../config/schema.js';
+import { buildDigest } from '../../identity/build.js';
+import { digestOf } from '../../identity/digests.js';
+import type { InputFile, Listing } from '../../input/discover.js';
+import { maySplit } from '../../input/names.js';
+import type { InputKind } from '../../input/records.js';
+import type { Slice } from '../../tasks/tasks.js';
+import { type ByteRange, locate } from '../../store/store.js';
+import { countOf } from '../../text/format.js';
+
+/** Opening a file costs about as much as parsing this many bytes. */
+const FILE_COST_BYTES = 16 * 1024;
+const GZIP_RATIO = 8;
+
+const weightOfFile = ({ key, size }: InputFile): number => FILE_COST_BYTES + (maySplit(key) ? size : size * GZIP_RATIO);
+
+export const weightOfSlice = ({ files, range }: Slice): number =>
+  range ? range.end - range.start : sumOf(files, weightOfFile);
+
+/** The layout counts for songs, as one whose artist cannot name a folder is rejected. */
+export const parserVersionsOf = ({ read, parquet }: Pick<Settings, 'read' | 'parquet'>): Record<InputKind, string> => ({
+  logs: digestOf([buildDigest(), read]),
+  songs: digestOf([buildDigest(), read, parquet.songPartitions]),
+});
+
+export function describeFiles(first: string, last: string, count: number, range?: ByteRange): string {
+  if (range) return `${first}, from byte ${range.start}`;
+  return count === 1 ? first : `${countOf(count, 'file')} from ${first} to ${last}`;
+}
+
+export const describeSlice = ({ root, files, range }: Slice): string =>
+  describeFiles(locate({ location: root }, files[0]!.key), files.at(-1)!.key, files.length, range);
+
+/**
+ * In the order of the files, so the pieces of one file follow each other.
+ *
+ * @param unread The files to parse, and those of them that the lake can do without.
+ */
+export function planSlices(
+  unread: { listings: readonly Listing[]; stored?: ReadonlySet<InputFile> },
+  parserVersions: Record<InputKind, string>,
+  sliceBytes: number,
+): Slice[] {
+  return unread.listings.flatMap(({ kind, root, files: all }) =>
+    groupFiles(all, sliceBytes).flatMap((files) => {
+      const optional = files.filter((file) => unread.stored?.has(file)).map(({ key }) => key);
+      const slice: Slice = { kind, recipe: parserVersions[kind], root, files, optional };
+      const { key, size } = files[0]!;
+      if (size <= sliceBytes || !maySplit(key)) return [slice];
+      return piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));
+    }),
+  );
+}
+
+function piecesOf(size: number, sliceBytes: number): ByteRange[] {
+  const count = Math.ceil(size / sliceBytes);
+  const edge = (piece: number): number => Math.floor((size * piece) / count);
+  return Array.from({ length: count }, (_, piece) => ({ start: edge(piece), end: edge(piece + 1) }));
+}
+
+/**
+ * Splits a run of files at the one whose name hashes lowest, until each run is light enough. The boundaries follow
+ * from names and not from positions, so after a failed run a new file disturbs only the slices next to it.
+ */
+function groupFiles(files: InputFile[], sliceBytes: number): InputFile[][] {
+  const hashes = Uint32Array.from(files, ({ key }) => scramble(crc32(key)));
+  const weightBefore = new Float64Array(files.length + 1);
+  files.forEach((file, index) => (weightBefore[index + 1] = weightBefore[index]! + weightOfFile(file)));
+  const groups: InputFile[][] = [];
+  const pending = files.length === 0 ? [] : [{ start: 0, end: files.length }];
+  for (let run = pending.pop(); run; run = pending.pop()) {
+    const { start, end } = run;
+    if (end - start === 1 || weightBefore[end]! - weightBefore[start]! <= sliceBytes) {
+      groups.push(files.slice(start, end));
+      continue;
+    }
+    let split = start + 1;
+    for (let index = split; index < end; index++) if (hashes[index]! < hashes[split]!) split = index;
+    pending.push({ start: split, end }, { start, end: split });
+  }
+  return groups;
+}
+
+/** CRC-32 is linear, and names that count up would give it a pattern. */
+const scramble = (hash: number): number => Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);

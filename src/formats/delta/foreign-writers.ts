@@ -1,0 +1,32 @@
+import pMap from 'p-map';
+import type { Store } from '../../store/store.js';
+import { TABLE_NAMES } from '../../tables/schema.js';
+import type { TableName } from '../../tables/table.js';
+import { isEntryOf } from './actions.js';
+import { entryKey, keysInLog, versionOfKey } from './layout.js';
+import { currentVersion, type DeltaHistory, logVersion } from './versions.js';
+
+/**
+ * The files in the logs that follow from none of the lake's commits. Another writer can only add to a log's end, and
+ * no commit is made past its entry, so only the current version's entry has to be read.
+ *
+ * @param keys All in the Delta folder.
+ */
+export async function foreignLogFiles(
+  lake: Store,
+  history: DeltaHistory | undefined,
+  keys: readonly string[],
+): Promise<string[]> {
+  const inTable = async (table: TableName): Promise<string[]> => {
+    const log = keysInLog(table, keys);
+    if (!history) return log;
+    const current = currentVersion(history);
+    const version = logVersion(history, current);
+    const entry = await lake.get(entryKey(table, version));
+    const firstOutside = entry && !isEntryOf(entry, current) ? version : version + 1;
+    const isTouched = log.some((key) => (versionOfKey(key) ?? -1) >= firstOutside);
+    // What has no version, as `_last_checkpoint` has not, may then be that writer's too.
+    return isTouched ? log.filter((key) => (versionOfKey(key) ?? Infinity) >= firstOutside) : [];
+  };
+  return (await pMap(TABLE_NAMES, inTable, { concurrency: lake.concurrency })).flat();
+}

@@ -1,0 +1,60 @@
+import type { KeyRange } from '../../collections/ranges.js';
+import { Batch, rowRange } from '../../columns/batch.js';
+import { lowerBound } from '../../columns/order.js';
+import { repaired } from './garbled.js';
+import { readSections } from './section-reader.js';
+import { type Stream, STREAMS } from './streams.js';
+import type { SectionRef, TaskContext } from '../../tasks/tasks.js';
+
+/** Rows `start` up to `end` of a batch that has its stream's columns. */
+export interface RowRange {
+  batch: Batch;
+  start: number;
+  end: number;
+  /** They no longer count, and are read only to tell how many rows the tables lose. */
+  isLeaving: boolean;
+}
+
+/** The rows of some sections that lie in a range and are not masked. */
+export async function* readRows(
+  { lake, settings }: TaskContext,
+  stream: Stream,
+  sections: readonly SectionRef[],
+  range: KeyRange,
+): AsyncIterable<RowRange> {
+  const { columns, keyColumn } = STREAMS[stream];
+  for await (const { section, batch: stored } of readSections(lake, sections)) {
+    const keys = stored.numbers(keyColumn);
+    const start = lowerBound(keys, range.start);
+    const end = lowerBound(keys, range.end);
+    const batch = settings.repairText ? repaired(stored.as(columns)) : stored.as(columns);
+    if (!section.masked) {
+      yield { batch, start, end, isLeaving: false };
+      continue;
+    }
+    const files = stored.numbers('file');
+    const rowsWhere = (passes: (file: number) => boolean): Omit<RowRange, 'isLeaving'> => {
+      const rows = rowRange(start, end).filter((row) => passes(files[row]!));
+      return { batch: batch.take(rows), start: 0, end: rows.length };
+    };
+    const masked = new Set(section.masked);
+    const leaving = new Set(section.leaving);
+    yield { ...rowsWhere((file) => !masked.has(file)), isLeaving: false };
+    if (leaving.size > 0) yield { ...rowsWhere((file) => leaving.has(file)), isLeaving: true };
+  }
+}
+
+/** The same rows in two batches. */
+export async function gatherRows(
+  context: TaskContext,
+  stream: Stream,
+  sections: readonly SectionRef[],
+  range: KeyRange,
+): Promise<{ rows: Batch; leaving: Batch }> {
+  const rows = Batch.empty(STREAMS[stream].columns);
+  const leaving = Batch.empty(STREAMS[stream].columns);
+  for await (const { batch, start, end, isLeaving } of readRows(context, stream, sections, range)) {
+    (isLeaving ? leaving : rows).append(batch, start, end);
+  }
+  return { rows, leaving };
+}

@@ -1,0 +1,52 @@
+import { gunzipSync } from 'node:zlib';
+import { pMapIterable } from 'p-map';
+import type { Batch } from '../../columns/batch.js';
+import { decodeBatch } from '../../columns/codec.js';
+import { checksumOf } from '../../identity/digests.js';
+import { DamagedObjectError, endOf, type Extent, fetchRange, readExtent, type IndexRef } from './extents.js';
+import type { Store } from '../../store/store.js';
+import type { Section } from './section-writer.js';
+
+const MAX_READ_BYTES = 4 * 2 ** 20;
+const MAX_READS_AT_ONCE = 8;
+
+export async function readIndex(lake: Store, spill: IndexRef): Promise<Section[]> {
+  const sections = JSON.parse(gunzipSync(await readExtent(lake, spill)).toString()) as Section[];
+  for (const section of sections) section.key = spill.key;
+  return sections;
+}
+
+/** Each section with its rows, in order. Damage to one is reported with all that follows, to be mended at once. */
+export async function* readSections<T extends Extent>(
+  lake: Store,
+  sections: readonly T[],
+): AsyncIterable<{ section: T; batch: Batch }> {
+  const damaged = new Set<string>();
+  const fetchRun = async (run: T[]): Promise<{ run: T[]; fetched?: Buffer }> => {
+    const range = { start: run[0]!.offset, end: endOf(run.at(-1)!) };
+    return { run, fetched: await fetchRange(lake, run[0]!.key, range) };
+  };
+  const concurrency = Math.min(lake.concurrency, MAX_READS_AT_ONCE);
+  for await (const { run, fetched } of pMapIterable(adjacentRuns(sections), fetchRun, { concurrency })) {
+    for (const section of run) {
+      const start = section.offset - run[0]!.offset;
+      const bytes = fetched?.subarray(start, start + section.bytes);
+      if (!bytes || checksumOf(bytes) !== section.checksum) damaged.add(section.key);
+      else if (damaged.size === 0) yield { section, batch: decodeBatch(bytes) };
+    }
+  }
+  if (damaged.size > 0) throw new DamagedObjectError([...damaged]);
+}
+
+/** Sections that touch are fetched with one request. */
+function adjacentRuns<T extends Extent>(sections: readonly T[]): T[][] {
+  const runs: T[][] = [];
+  for (const section of sections) {
+    const run = runs.at(-1) ?? [];
+    const last = run.at(-1);
+    const touches = last?.key === section.key && endOf(last) === section.offset;
+    if (touches && endOf(section) - run[0]!.offset <= MAX_READ_BYTES) run.push(section);
+    else runs.push([section]);
+  }
+  return runs;
+}
