@@ -1,13 +1,12 @@
-import { readFileSync } from 'node:fs';
 import convict from 'convict';
 import { closest } from 'fastest-levenshtein';
 import JSON5 from 'json5';
 import { messageOf, UsageError } from '../errors/job-error.js';
-import { explainFileError } from '../errors/file-errors.js';
 import { isIni, useKeysIn } from './keys-file.js';
 import { refuseS3Conflicts } from './s3-settings.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
-import { isSetting, type SettingGroup, type Setting, variableOf } from './setting.js';
+import { isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
+import { readTextFile } from './text-file.js';
 
 export interface Sources {
   /** By dotted key. */
@@ -58,7 +57,7 @@ function toLeaf(key: string, setting: Setting<unknown>): convict.SchemaObj {
 }
 
 function readFile(path: string): object {
-  const text = readText(path);
+  const text = readTextFile(path, 'read the settings file');
   if (isIni(text)) {
     useKeysIn(text, path);
     return {};
@@ -71,16 +70,6 @@ function readFile(path: string): object {
   }
   refuseUnknownKeys(content, SCHEMA, path);
   return content as object;
-}
-
-/** Windows' editors and shells start a file with a byte order mark, and some write UTF-16. */
-function readText(path: string): string {
-  try {
-    const bytes = readFileSync(path);
-    return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
-  } catch (error) {
-    throw explainFileError(error, 'read the settings file', path);
-  }
 }
 
 function refuseUnknownKeys(content: unknown, section: SettingGroup, path: string, prefix = ''): void {

@@ -1,6 +1,5 @@
-import { readFileSync } from 'node:fs';
 import { Option } from 'commander';
-import { explainFileError } from '../../errors/file-errors.js';
+import { readTextFile } from '../../config/text-file.js';
 import { UsageError } from '../../errors/job-error.js';
 import { toInt64 } from '../../input/values.js';
 import type { UserId } from '../../lake/erased.js';
@@ -27,18 +26,8 @@ export function userIdsOf({ user = [], usersFrom = [] }: UserOptions): UserId[] 
 }
 
 function idsInFile(path: string): UserId[] {
-  const lines = readText(path).split(/\r\n|\r|\n/);
+  const lines = readTextFile(path).split(/\r\n|\r|\n/);
   return lines.flatMap((line, index) => (line.trim() === '' ? [] : parseId(line, `Line ${index + 1} of ${path}`)));
-}
-
-/** Windows PowerShell writes UTF-16. */
-function readText(path: string): string {
-  try {
-    const bytes = readFileSync(path);
-    return bytes.toString(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf16le' : 'utf8');
-  } catch (error) {
-    throw explainFileError(error, 'read', path);
-  }
 }
 
 /** Digits only: a spreadsheet's 1.23457E+15 is a whole number too, but it is somebody else's id. */
