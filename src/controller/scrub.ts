@@ -1,5 +1,6 @@
 import { DataError } from '../errors/job-error.js';
-import { ERASED, type ErasedUsers } from '../lake/erased.js';
+import { ERASED } from '../lake/erased.js';
+import { type ListedReject, type RejectListCodec, scrubRejectList } from '../lake/reject-lists.js';
 import { REJECT_LISTS, reportsFolder } from '../lake/reports.js';
 import { listAll, locate, type Store } from '../store/store.js';
 import { warn } from '../telemetry/report.js';
@@ -9,11 +10,10 @@ import type { Run } from './context.js';
 /** A report of format 1 quotes a value from the first reject, between its line number and where the rest are. */
 const QUOTED_VALUE = /(The first is (?:[^"\\]|\\.)*?, line \d+): (?:[^"\\]|\\.)*(\. All are in )/g;
 
-interface ListedReject {
-  reason: string;
-  detail: string;
-  text: string;
-}
+const REJECT_LINES: RejectListCodec<ListedReject> = {
+  parse: (line) => JSON.parse(line) as ListedReject,
+  withoutValues: (reject) => `${JSON.stringify({ ...reject, detail: '', text: '' })}\n`,
+};
 
 /** Without their ids, the input would bring erased users back. */
 export function checkRemembered(run: Run): void {
@@ -29,7 +29,7 @@ export function checkRemembered(run: Run): void {
 
 /** Takes erased users out of what earlier runs left beside the rows: lists of rejects, reports and unfinished writes. */
 export async function scrubRecords({ lake, erased, report }: Run): Promise<void> {
-  await rewriteEach(lake, REJECT_LISTS, (list) => scrubbedList(list, erased));
+  await rewriteEach(lake, REJECT_LISTS, (list) => scrubRejectList(list, erased, REJECT_LINES).list);
   await rewriteEach(lake, reportsFolder('run'), (json) =>
     json.includes('"missingInput":') ? json : json.replace(QUOTED_VALUE, '$1$2'),
   );
@@ -43,15 +43,4 @@ async function rewriteEach(lake: Store, folder: string, scrub: (text: string) =>
     if (scrubbed === '') await lake.remove([key]);
     else if (scrubbed !== text) await lake.put(key, Buffer.from(scrubbed));
   }
-}
-
-function scrubbedList(list: string, erased: ErasedUsers): string {
-  let scrubbed = '';
-  for (const line of list.split('\n').filter(Boolean)) {
-    const reject = JSON.parse(line) as ListedReject;
-    const owner = reject.text === '' ? 'other' : erased.ownerOfReject(reject.reason, reject.text);
-    if (owner === 'other') scrubbed += `${line}\n`;
-    if (owner === 'doubtful') scrubbed += `${JSON.stringify({ ...reject, detail: '', text: '' })}\n`;
-  }
-  return scrubbed;
 }

@@ -4,6 +4,7 @@ import { readRawCsv } from '../../input/formats/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../../input/reject.js';
 import { toInt64 } from '../../input/values.js';
 import type { ErasedUsers } from '../../lake/erased.js';
+import { scrubRejectList } from '../../lake/reject-lists.js';
 import { readWhole } from '../../store/store.js';
 import { CsvFile } from '../csv/csv-file.js';
 import { RAW_HEADER, writeRawRow } from '../csv/raw-files.js';
@@ -66,13 +67,9 @@ async function* rowsIn(bytes: Bytes): AsyncIterable<string[]> {
 /** A reject holds only the start of its message. Where that does not show whose it is, its values go. */
 export async function rewriteRejects(bytes: Bytes, erased: ErasedUsers): Promise<ScrubbedFile> {
   const before = (await readWhole(bytes)).toString();
-  let after = '';
-  let removed = 0;
-  for (const line of before.split('\n').filter(Boolean)) {
-    const reject = parseRejectLine(line);
-    const owner = reject.text ? erased.ownerOfReject(reject.reason, reject.text) : 'other';
-    if (owner === 'erased') removed++;
-    else after += owner === 'doubtful' ? rejectLine(withoutValues(reject)) : `${line}\n`;
-  }
-  return { content: after === before ? undefined : Buffer.from(after), removed };
+  const { list, removed } = scrubRejectList(before, erased, {
+    parse: parseRejectLine,
+    withoutValues: (reject) => rejectLine(withoutValues(reject)),
+  });
+  return { content: list === before ? undefined : Buffer.from(list), removed };
 }
