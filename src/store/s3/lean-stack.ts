@@ -16,7 +16,7 @@ type Middleware = SerializeMiddleware<object, object>;
 type StackEntry = SerializeHandlerOptions & RelativeLocation & { middleware: Middleware };
 
 /** Steps for what the store does itself (retries, following a bucket to its region) or never asks for. */
-const UNUSED_STEPS = [
+export const UNUSED_STEPS = [
   'retryMiddleware',
   'regionRedirectMiddleware',
   'regionRedirectEndpointMiddleware',
@@ -32,7 +32,7 @@ const UNUSED_STEPS = [
 ];
 
 /** These only note their result in a context that later requests share, and it depends on nothing but the bucket. */
-const STEPS_RUN_ONCE = ['httpAuthSchemeMiddleware', 'endpointV2Middleware'];
+export const STEPS_RUN_ONCE = ['httpAuthSchemeMiddleware', 'endpointV2Middleware'];
 
 /** Cuts the work for each request of a client that caches its middleware, and serves one bucket in one region. */
 export function makeLean(client: S3Client): void {

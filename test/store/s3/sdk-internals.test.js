@@ -1,0 +1,100 @@
+// lean-stack.ts and lean-serde.ts depend on parts of the AWS SDK that it does not document. Each test here states one
+// of them, so that an upgrade which changes it fails with the name of the file to check.
+import assert from 'node:assert/strict';
+import { Readable } from 'node:stream';
+import * as s3 from '@aws-sdk/client-s3';
+import { makeLean, STEPS_RUN_ONCE, UNUSED_STEPS } from '#src/store/s3/lean-stack.js';
+
+const STACK = 'The AWS SDK has changed. Check src/store/s3/lean-stack.ts:';
+const SERDE = 'The AWS SDK has changed. Check src/store/s3/lean-serde.ts:';
+const OBJECT = { Bucket: 'bucket', Key: 'a b/é.json' };
+
+/** A client whose requests end in `sent`, and never reach a socket. */
+function openClient() {
+  const sent = [];
+  const handle = async (request) => {
+    sent.push(request);
+    const headers = { etag: '"v"', 'content-range': 'bytes 0-1/9', 'content-length': '2' };
+    const body = Readable.from(request.method === 'GET' ? [Buffer.from('ab')] : []);
+    return { response: { statusCode: 200, headers, body } };
+  };
+  const client = new s3.S3Client({
+    endpoint: 'http://127.0.0.1:1',
+    region: 'us-east-1',
+    forcePathStyle: true,
+    credentials: { accessKeyId: 'key', secretAccessKey: 'secret' },
+    cacheMiddleware: true,
+    requestHandler: { handle },
+  });
+  return { client, sent };
+}
+
+const commands = () => [
+  new s3.GetObjectCommand({ ...OBJECT, Range: 'bytes=0-1', IfMatch: '"v"' }),
+  new s3.PutObjectCommand({ ...OBJECT, Body: Buffer.from('ab'), IfNoneMatch: '*', ServerSideEncryption: 'AES256' }),
+  new s3.GetObjectCommand({ ...OBJECT, Key: 'other' }),
+];
+
+describe('the internals of the AWS SDK', () => {
+  it('have every step that the lean stack skips or runs once', async () => {
+    const { client } = openClient();
+    const names = new Set();
+    const concat = client.middlewareStack.concat;
+    client.middlewareStack.concat = (commandStack) => {
+      const stack = concat(commandStack);
+      for (const step of stack.identify()) names.add(step.split(' ')[0]);
+      return stack;
+    };
+    for (const command of commands()) await client.send(command);
+    assert.ok(names.size > 0, `${STACK} a command's steps no longer meet the client's in middlewareStack.concat.`);
+    const missing = [...UNUSED_STEPS, ...STEPS_RUN_ONCE].filter((name) => !names.has(name));
+    assert.deepEqual(missing, [], `${STACK} there are no steps named ${missing.join(', ')}.`);
+  });
+
+  it('describe a structure as a list that ends with the names and the schemas of its members', () => {
+    for (const [schema, needed] of [
+      ['GetObjectRequest$', ['Bucket', 'Key', 'Range', 'IfMatch']],
+      ['GetObjectOutput$', ['Body', 'ETag', 'ContentRange', 'ContentLength']],
+      ['PutObjectRequest$', ['Bucket', 'Key', 'Body', 'IfNoneMatch']],
+      ['PutObjectOutput$', ['ETag']],
+    ]) {
+      assert.ok(Array.isArray(s3[schema]), `${SERDE} ${schema} is no longer exported as a list.`);
+      const [, , , , names, members] = s3[schema];
+      assert.equal(names?.length, members?.length, `${SERDE} ${schema} has another layout.`);
+      for (const name of needed) assert.ok(names.includes(name), `${SERDE} ${schema} has no member ${name}.`);
+    }
+  });
+
+  it('give a lean client the requests and answers of an ordinary one', async () => {
+    // Skipped steps add these, and the signature covers them.
+    const DIFFERING = /^(amz-sdk-.*|(x-amz-)?user-agent|authorization|x-amz-date|x-amz-checksum-mode|expect)$/;
+    const exchange = async ({ client, sent }) => {
+      const answers = [];
+      for (const command of commands()) {
+        const { ETag, ContentRange, ContentLength, Body } = await client.send(command);
+        answers.push({ ETag, ContentRange, ContentLength, body: Body && String(await Body.toArray()) });
+      }
+      const requests = sent.map(({ method, hostname, path, query, headers }) => {
+        assert.match(headers.authorization ?? '', /^AWS4-HMAC-SHA256 /, `${STACK} a request was not signed.`);
+        return [
+          method,
+          hostname,
+          path,
+          query,
+          Object.entries(headers)
+            .filter(([name]) => !DIFFERING.test(name))
+            .sort(),
+        ];
+      });
+      return { requests, answers };
+    };
+    const lean = openClient();
+    makeLean(lean.client);
+    const actual = await exchange(lean);
+    const expected = await exchange(openClient());
+    assert.deepEqual(actual.requests, expected.requests, `${STACK} it sends other requests than the SDK does.`);
+    assert.deepEqual(actual.answers, expected.answers, `${SERDE} it reads other answers than the SDK does.`);
+    const isSkipping = lean.sent.every(({ headers }) => !('amz-sdk-request' in headers));
+    assert.ok(isSkipping, `${STACK} the steps that it skips still run.`);
+  });
+});
