@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { formatCounts } from '#src/text/format.js';
-import { TABLES } from '#src/tables/schema.js';
+import { schemaOf } from '#src/tables/schema.js';
 import { scan, sql } from '../test/support/duckdb.js';
 import { tableFilesIn, tempFolder } from '../test/support/files.js';
 import { ROOT } from '../test/support/process.js';
@@ -32,7 +32,7 @@ const ENGINES = {
 /** Each table's row count and the sum of its rows' hashes, in any order. Each engine numbers songplay_id its own way. */
 async function fingerprint(lake) {
   const prints = [];
-  for (const { name, columns } of TABLES) {
+  for (const { name, columns } of schemaOf().tables) {
     const cells = columns
       .filter((column) => column.name !== 'songplay_id')
       .map(({ name, type }) =>

@@ -51,11 +51,11 @@ const inputAt = (index) =>
     size: FILE_BYTES,
     version: `"${checksumOf(`${index}`)}"`,
   });
-const spillAt = (shelf, number) => ({
-  key: `_sparkify/${shelf}/00000001/${idOf(number)}.spill`,
+const spillAt = (area, number) => ({
+  key: `_sparkify/${area}/00000001/${idOf(number)}.spill`,
   offset: SPILL_BYTES - 900,
   bytes: 900,
-  checksum: checksumOf(`${shelf} ${number}`),
+  checksum: checksumOf(`${area} ${number}`),
 });
 
 function tableFileAt(table, part) {
@@ -84,10 +84,10 @@ function segmentsOf(input, index) {
     return {
       id: idOf(index * PIECES + piece),
       kind: 'logs',
-      recipe: parserVersionsOf(defaults).logs,
+      parserVersion: parserVersionsOf(defaults).logs,
       piece: { start: edge(piece), end: edge(piece + 1), linesBefore: 0 },
       files: [{ name: join(input, key), size, version, state: 'present', changedIn: 1, counts, days }],
-      spills: [spillAt('rows', index * PIECES + piece)],
+      rowFiles: [spillAt('rows', index * PIECES + piece)],
     };
   });
 }
@@ -100,7 +100,7 @@ async function makeLake(job) {
   for (let first = 0; first < FILES; first += 10_000) {
     const indexes = Array.from({ length: Math.min(10_000, FILES - first) }, (_, step) => first + step);
     const segments = indexes.flatMap((index) => segmentsOf(job.input, index));
-    commit.history.pages.push(...(await new Ledger(new FolderStore(job.output), [], segments).saved(1)).pages);
+    commit.history.pages.push(...(await new Ledger(new FolderStore(job.output), [], segments).saved(1)).manifests);
   }
   for (let part = 0; part < PARTS; part++) commit.parts.push(partAt(part));
   writeFileSync(path, gzipJson(commit));
@@ -113,9 +113,9 @@ function* simulated(folder) {
   if (folder === 'log_data') yield* each(FILES, inputAt);
   if (folder === 'songplays' || folder === 'time')
     yield* each(PARTS, (part) => flat({ key: tableFileAt(folder, part), size: TABLE_FILE_BYTES }));
-  for (const [shelf, count] of Object.entries({ rows: FILES * PIECES, spills: PARTS })) {
-    if (folder === `_sparkify/${shelf}`)
-      yield* each(count, (index) => ({ key: `_sparkify/${shelf}/00000001/${idOf(index)}.spill`, size: SPILL_BYTES }));
+  for (const [area, count] of Object.entries({ rows: FILES * PIECES, spills: PARTS })) {
+    if (folder === `_sparkify/${area}`)
+      yield* each(count, (index) => ({ key: `_sparkify/${area}/00000001/${idOf(index)}.spill`, size: SPILL_BYTES }));
   }
 }
 

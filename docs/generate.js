@@ -7,7 +7,7 @@ import { QUESTIONS } from '#src/analytics/questions.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
 import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';
-import { TABLES } from '#src/tables/schema.js';
+import { schemaOf } from '#src/tables/schema.js';
 
 /** The chart has values of its own for these, or they mean nothing in a pod. */
 const SET_BY_CHART =
@@ -32,16 +32,18 @@ const settings = table(
   }),
 );
 
-const columns = TABLES.map(({ name, rowIs, partitionBy, columns }) => {
-  const folders = partitionBy.length > 0 ? ` In folders by ${partitionBy.map(code).join(' and ')}.` : '';
-  const rows = columns.map((column) => [
-    code(column.name),
-    column.type,
-    (column.from ?? []).map(code).join(' or '),
-    column.doc,
-  ]);
-  return `### ${name}\n\nOne row per ${rowIs}.${folders}\n\n${table(['Column', 'Type', 'Input field', 'Meaning'], rows)}`;
-}).join('\n\n');
+const columns = schemaOf()
+  .tables.map(({ name, rowIs, partitionBy, columns }) => {
+    const folders = partitionBy.length > 0 ? ` In folders by ${partitionBy.map(code).join(' and ')}.` : '';
+    const rows = columns.map((column) => [
+      code(column.name),
+      column.type,
+      (column.from ?? []).map(code).join(' or '),
+      column.doc,
+    ]);
+    return `### ${name}\n\nOne row per ${rowIs}.${folders}\n\n${table(['Column', 'Type', 'Input field', 'Meaning'], rows)}`;
+  })
+  .join('\n\n');
 
 const topics = table(
   ['Topic', 'Columns'],

@@ -1,10 +1,10 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
+import { filesOf, type TableFile } from '../commits/commit.js';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { explainFileError } from '../errors/file-errors.js';
 import { checksumOf } from '../identity/digests.js';
-import { filesOf, type TableFile } from '../commits/commit.js';
 import { readTableFile, type Snapshot } from '../lake/snapshot.js';
 import { parseS3 } from '../store/location.js';
 import { FileCache } from './file-cache.js';

@@ -2,9 +2,9 @@ import { copyFile, link, mkdir, readdir, rename, rm, stat, utimes } from 'node:f
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import pMap from 'p-map';
+import type { TableFile } from '../commits/commit.js';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { digestOf, uniqueName } from '../identity/digests.js';
-import type { TableFile } from '../commits/commit.js';
 import { DAY_MS } from '../tables/calendar.js';
 
 const UNUSED_DAYS = 30;

@@ -1,8 +1,9 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../collections/groups.js';
-import { type Commit, filesToRead, partitionOf, type TableFile } from '../commits/commit.js';
-import { TABLES } from '../tables/schema.js';
-import { noRows, type Query, SQL_TYPES } from './sql.js';
+import { type Commit, schemaOfCommit, type TableFile } from '../commits/commit.js';
+import { filesToRead, readingFormatOf } from '../formats/formats.js';
+import { SQL_TYPES } from '../formats/sql.js';
+import { noRows, type Query } from './sql.js';
 
 const PRUNED_BY = ['year', 'month'];
 
@@ -17,18 +18,20 @@ export async function neededFiles(
   commit: Commit,
   queries: readonly Query[],
 ): Promise<TableFile[]> {
+  const format = readingFormatOf(commit);
+  const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
   const groups: TableFile[][] = [];
   // With statistics it would see that the stand-ins are empty, and drop them all.
   await planner.run("SET disabled_optimizers = 'statistics_propagation'");
-  for (const table of TABLES) {
+  for (const table of schemaOfCommit(commit).tables) {
     const { name, columns } = table;
     const branches: string[] = [];
-    for (const files of groupBy(filesToRead(commit.parts, name), monthOf).values()) {
+    for (const files of groupBy(filesToRead(commit, name), monthOf).values()) {
       const standIn = `stand_in_${groups.push(files) - 1}`;
       await planner.run(
         `CREATE TABLE ${standIn} (${columns.map((column) => `"${column.name}" ${SQL_TYPES[column.type]}`).join()})`,
       );
-      const values = partitionOf(files[0]!);
+      const values = format.partitionOf(files[0]!);
       const select = columns.map(({ name }) =>
         PRUNED_BY.includes(name) && name in values ? `(${Number(values[name])})::INT AS "${name}"` : `"${name}"`,
       );
@@ -48,9 +51,4 @@ export async function neededFiles(
   }
   const needed = new Set([...plans.matchAll(/stand_in_(\d+)/g)].map(([, group]) => Number(group)));
   return groups.filter((_, group) => needed.has(group)).flat();
-}
-
-function monthOf(file: TableFile): string {
-  const values = partitionOf(file);
-  return PRUNED_BY.map((name) => values[name]).join();
 }

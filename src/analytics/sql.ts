@@ -1,21 +1,11 @@
-import type { ColumnType, Table } from '../tables/table.js';
+import { SQL_TYPES } from '../formats/sql.js';
+import type { Table } from '../tables/table.js';
 
 export interface Query {
   sql: string;
   /** The values of `$name` in the SQL. */
   parameters?: Record<string, string | number | bigint>;
 }
-
-/** Names that DuckDB, Athena and Spark all know. */
-export const SQL_TYPES: Record<ColumnType, string> = {
-  string: 'STRING',
-  int32: 'INT',
-  int64: 'BIGINT',
-  double: 'DOUBLE',
-  timestamp: 'TIMESTAMP',
-};
-
-export const duckText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /** The query with its values written in, in a way that Athena, Spark and DuckDB all read alike. */
 export function withLiterals({ sql, parameters = {} }: Query): string {

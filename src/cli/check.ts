@@ -1,8 +1,8 @@
 import { Option } from 'commander';
 import pMap from 'p-map';
+import type { Commit } from '../commits/commit.js';
 import { DataError } from '../errors/job-error.js';
 import type { InputFile, Listing } from '../input/discover.js';
-import type { Commit } from '../commits/commit.js';
 import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text/format.js';

@@ -1,7 +1,7 @@
 import { Option } from 'commander';
-import { countOf } from '../text/format.js';
 import { UsageError } from '../errors/job-error.js';
 import { printable } from '../telemetry/log.js';
+import { countOf } from '../text/format.js';
 import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';
 import { PROGRAM, shellWord } from './shell.js';

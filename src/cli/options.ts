@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { Moment } from '../formats/delta/versions.js';
+import type { Moment } from '../formats/format.js';
 import { toTimestamp } from '../input/values.js';
 import { DAY_MS } from '../tables/calendar.js';
 

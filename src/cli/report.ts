@@ -2,6 +2,7 @@ import { Option } from 'commander';
 import { UsageError } from '../errors/job-error.js';
 import { isInOwnFolders } from '../lake/own-folders.js';
 import { canonical, splitLast } from '../store/location.js';
+import { schemaOf } from '../tables/schema.js';
 import { printable } from '../telemetry/log.js';
 import { defineCommand, openLake, print } from './command.js';
 import { AT_OPTION, type AtOptions } from './options.js';
@@ -15,7 +16,7 @@ export const report = defineCommand<AtOptions & { out: string }>({
   async action(context) {
     const lake = await openLake(context);
     const out = canonical(context.options.out);
-    if (isInOwnFolders(out, lake.location)) {
+    if (isInOwnFolders(out, lake.location, schemaOf(context.settings.parquet))) {
       throw new UsageError(`${out} is inside the lake's own folders. Choose another --out.`);
     }
     const [{ gatherReport }, { reportPage }] = await Promise.all([

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addCounts } from '../collections/counts.js';
+import { FORMAT } from '../commits/own-files.js';
 import { messageOf, toFailure } from '../errors/job-error.js';
 import { saveReport } from '../lake/reports.js';
-import { FORMAT } from '../commits/own-files.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
-import type { RunReport } from '../telemetry/run-report.js';
 import { warn } from '../telemetry/report.js';
+import type { RunReport } from '../telemetry/run-report.js';
 import { type Context, print } from './command.js';
 import { Gateway, homeOf, type StoredReport } from './gateway.js';
 

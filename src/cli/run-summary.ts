@@ -1,9 +1,9 @@
-import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
 import { sumOf } from '../collections/counts.js';
 import type { DryRun } from '../controller/dry-run.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
 import { grid } from './grid.js';
 import { PROGRAM, shellWord } from './shell.js';
 
@@ -32,7 +32,7 @@ export function summarizeRun(report: RunReport): string {
     '',
     `Records  ${formatCount(records.read)} read: ${formatCount(records.used)} used, ${formatCount(records.notPlays)} not plays, ` +
       `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${erased}`,
-    `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays.rows)} matched to a song`,
+    `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays!.rows)} matched to a song`,
     `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped${kept}`,
     '',
     'Try next:',

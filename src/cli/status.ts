@@ -1,11 +1,12 @@
-import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
 import { sumOf } from '../collections/counts.js';
 import type { History, MissingFiles } from '../commits/commit.js';
+import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
 import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
-import { printable } from '../telemetry/log.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
+import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';
 import { tableGrid } from './run-summary.js';
@@ -29,7 +30,7 @@ function describe({ commit, missingInput, erasedUsers, lock, runs }: Status): st
     commit
       ? `Commit ${commit.number} of ${commit.createdAt} ${state}.\n\n${tableGrid(commit.tables)}`
       : 'No tables are published.',
-    ...(commit ? describeDelta(commit) : []),
+    ...(commit ? describeVersions(commit) : []),
     ...(missingInput ? [describeMissing(missingInput)] : []),
     ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
     lock ? `The lock is held by ${printable(describeHolder(lock))}.` : 'Nobody holds the lock.',
@@ -44,12 +45,15 @@ function describe({ commit, missingInput, erasedUsers, lock, runs }: Status): st
   ].join('\n\n');
 }
 
-function describeDelta({ formats, delta }: CommitStatus): string[] {
-  if (!delta) return [];
-  return [
-    `The formats are ${formats}, and this is Delta version ${delta.version}. Old versions stay for ` +
-      `${countOf(delta.retainDays, 'day')}, and --at reaches back to commit ${delta.oldestCommit}.`,
-  ];
+function describeVersions(commit: CommitStatus): string[] {
+  return FORMATS.flatMap(({ name, title }) => {
+    const status = commit[name];
+    if (!status) return [];
+    return (
+      `The formats are ${commit.formats}, and this is ${title} version ${status.version}. Old versions stay for ` +
+      `${countOf(status.retainDays, 'day')}, and --at goes back to commit ${status.oldestCommit}.`
+    );
+  });
 }
 
 function describeMissing({ keeps, kept, held }: Pick<History, 'keeps' | 'kept' | 'held'>): string {

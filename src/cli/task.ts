@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { Option } from 'commander';
 import { toFailure, UsageError } from '../errors/job-error.js';
-import { WORKER_ENTRY } from '../worker/entry.js';
 import { TaskThread } from '../runner/local.js';
+import { WORKER_ENTRY } from '../worker/entry.js';
 import { defineCommand } from './command.js';
 
 /** Kubernetes keeps 4,096 bytes of a termination message, and less when a pod has several containers. */

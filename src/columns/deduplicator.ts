@@ -1,20 +1,20 @@
-import { type Dimension, type Value, latestFirst } from '../tables/table.js';
+import { type KeyedTable, latestFirst, type Value } from '../tables/table.js';
 import { Batch } from './batch.js';
 import { compareValues } from './order.js';
 import type { Vector } from './vector.js';
 
 const SPARE_ROWS = 65_536;
 
-/** Keeps the winning record of each key of a dimension. Its memory follows the keys, not the records offered. */
+/** Keeps the latest record of each key of a table. Its memory follows the keys, not the records offered. */
 export class Deduplicator {
   readonly #rowOf = new Map<Value, number>();
   readonly #order;
   readonly #names;
   #kept: Batch | undefined;
 
-  constructor(private readonly dimension: Dimension) {
-    this.#order = latestFirst(dimension);
-    this.#names = [dimension.key, ...this.#order.map(({ column }) => column)];
+  constructor(private readonly table: KeyedTable) {
+    this.#order = latestFirst(table);
+    this.#names = [table.key, ...this.#order.map(({ column }) => column)];
   }
 
   get size(): number {
@@ -26,17 +26,17 @@ export class Deduplicator {
     const batch = records.select(this.#names);
     const kept = (this.#kept ??= batch.take(new Uint32Array(0)));
     const keys = batch.vectors[0]!;
-    // Later rows tend to win, and trying them first spares replacing a winner over and over.
+    // Later rows tend to be the latest, and trying them first spares replacing a key's record over and over.
     for (let row = end - 1; row >= start; row--) {
       const key = keys.get(row);
       if (key === null) continue;
       const holder = this.#rowOf.get(key);
-      if (holder !== undefined && !this.#beats(batch.vectors, row, kept.vectors, holder)) continue;
+      if (holder !== undefined && !this.#isLater(batch.vectors, row, kept.vectors, holder)) continue;
       this.#rowOf.set(key, kept.length);
       for (let index = 0; index < kept.vectors.length; index++)
         kept.vectors[index]!.push(batch.vectors[index]!.get(row));
     }
-    if (kept.length > 2 * this.size + SPARE_ROWS) this.#dropLosers(kept);
+    if (kept.length > 2 * this.size + SPARE_ROWS) this.#dropReplaced(kept);
   }
 
   has(key: Value): boolean {
@@ -45,7 +45,7 @@ export class Deduplicator {
 
   /** One row for each key, in the order of the keys. */
   result(): Batch {
-    if (!this.#kept) return Batch.empty(this.dimension.columns);
+    if (!this.#kept) return Batch.empty(this.table.columns);
     const keys = this.#kept.vectors[0]!;
     const rows = new Uint32Array([...this.#rowOf.values()]);
     if ('numbers' in keys && !keys.exact) {
@@ -56,10 +56,10 @@ export class Deduplicator {
     return this.#kept.take(rows);
   }
 
-  #beats(challenger: Vector[], row: number, kept: Vector[], holder: number): boolean {
+  #isLater(offered: Vector[], row: number, kept: Vector[], holder: number): boolean {
     for (let index = 1; index < kept.length; index++) {
       const order = compareValues(
-        challenger[index]!.get(row),
+        offered[index]!.get(row),
         kept[index]!.get(holder),
         this.#order[index - 1]!.descending,
       );
@@ -68,7 +68,7 @@ export class Deduplicator {
     return false;
   }
 
-  #dropLosers(kept: Batch): void {
+  #dropReplaced(kept: Batch): void {
     this.#kept = kept.take(Uint32Array.from(this.#rowOf.values()));
     let row = 0;
     for (const key of this.#rowOf.keys()) this.#rowOf.set(key, row++);

@@ -1,57 +1,69 @@
-import { sumOf } from '../collections/counts.js';
+// A commit is one numbered, create-only file that describes the whole lake: every table file, and the ledger's
+// manifests. This folder holds that file's shape, the log of commits, and the staging of files for the next one.
+//
+// What always holds:
+// 1. Creating the commit is the one step that changes the lake. All that it names is written before.
+// 2. Of two runs that try for one number, just one succeeds, even if both believe that they hold the lock.
+// 3. No name of a table file is ever used twice, so publishing a commit can be repeated.
+// 4. The keys of these types are stored. They can be added to, and never renamed.
 import type { KeyRange } from '../collections/ranges.js';
-import type { Formats } from '../config/format-settings.js';
+import type { FormatList } from '../config/format-settings.js';
 import type { Settings } from '../config/schema.js';
-import type { FileFacts } from '../formats/delta/file-facts.js';
-import { deltaFolder } from '../formats/delta/layout.js';
-import type { DeltaFile, DeltaHistory, DeltaTables } from '../formats/delta/versions.js';
-import { folderValues } from '../tables/folders.js';
-import type { Layout } from '../tables/schema.js';
-import type { TableName } from '../tables/table.js';
+import { type Layout, type Schema, schemaOf } from '../tables/schema.js';
 import type { Numbered } from './commit-log.js';
 import { numbered } from './own-files.js';
-import type { Extent, IndexRef } from '../stored-rows/files/extents.js';
 import { stagingFolder } from './staging.js';
 
+/** A range of a stored object, with the checksum of its bytes. */
+export interface Extent {
+  key: string;
+  offset: number;
+  bytes: number;
+  checksum: string;
+}
+
+/** Names a row file or a spill by its index, which is the last thing in it. */
+export type IndexRef = Extent;
+
+/** A format may add keys of its own. */
 export interface TableFile {
   /** Its key once published. */
   path: string;
   rows: number;
   bytes: number;
   checksum: string;
-  /** For a file of songs: a digest of its rows and settings, which spares encoding it again. */
+  /** A digest of its rows and settings, where that spares encoding the file again. */
   content?: string;
   /** Where it starts in its pack, if it was staged in one. */
   packedAt?: number;
-  /** For a file of a Delta table. */
-  delta?: FileFacts;
 }
-
-/** `plays` gives songplays and time. `catalogue` is the winning songs, from which `songs` makes the table's folders. */
-export type PartKind = 'plays' | 'users' | 'artists' | 'catalogue' | 'songs' | 'empty';
 
 /** What one reducer made of one range of keys. In format 1 it has only `files`, `rowsIn` and `matched`. */
 export interface Part {
-  kind: PartKind;
+  /** A builder's `partKind`, SONG_FOLDERS or EMPTY_TABLE. */
+  kind: string;
   range: KeyRange;
   files: TableFile[];
   /** Stored rows that went in when it was made. */
   rowsIn: number;
   /** Plays that found their song. */
   matched: number;
-  /** For the catalogue: its winners. */
+  /** For the catalogue: how many songs it has. */
   songs?: number;
-  /** What later runs build on: its winners, or the titles that its plays name. */
+  /** What later runs build on: the latest record of each of its keys, or the join keys of its plays. */
   spills: IndexRef[];
 }
+
+/** The kind of a part whose one file has a table's columns and no rows. */
+export const EMPTY_TABLE = 'empty';
 
 /** The settings that decide what the table files hold. A change makes every part again, with no parsing. */
 export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText'> {
   partitionRows: number;
-  formats: Formats;
+  formats: FormatList;
 }
 
-/** One page of the ledger. */
+/** One manifest of the ledger, with enough about it that a run can skip it. */
 export interface ManifestRef extends Extent {
   /** About how much it holds, in files. */
   weight: number;
@@ -70,6 +82,7 @@ export interface MissingFiles {
 
 /** What the tables were made from. */
 export interface History {
+  /** The ledger's manifests. */
   pages: ManifestRef[];
   /** Whether a run that names no policy keeps the rows of missing files. */
   keeps: boolean;
@@ -85,62 +98,26 @@ export interface History {
   settings: TableSettings;
 }
 
+/** A format may add keys of its own. */
 export interface Commit extends Numbered {
   format: number;
   layout: Layout;
-  /** Between them, every file of all five tables. */
+  /** Between them, every file of every table. */
   parts: Part[];
   /** Keys that publishing removes: files that this commit drops, any that `overwrite` allowed, and met requests. */
   removes: string[];
   /** Absent in format 1. */
   history?: History;
-  /** Absent without Delta tables. */
-  delta?: DeltaHistory;
 }
 
-export const formatsOf = (commit: Commit | undefined): Formats => commit?.history?.settings.formats ?? 'parquet';
+export const manifestsOf = (commit: Commit | undefined): ManifestRef[] => commit?.history?.pages ?? [];
 
-/** Every file of both formats, or those of one plain table. */
-export const filesOf = (parts: readonly Part[], table?: TableName): TableFile[] =>
-  parts.flatMap(({ files }) => (table ? files.filter(({ path }) => path.startsWith(`${table}/`)) : files));
+export const schemaOfCommit = ({ layout }: Commit): Schema => schemaOf(layout);
 
-/** The files of all Delta tables, or of one. */
-export function deltaFilesOf(parts: readonly Part[], table?: TableName): (TableFile & DeltaFile)[] {
-  const isWanted = (file: TableFile): file is TableFile & DeltaFile =>
-    file.delta !== undefined && (table === undefined || file.path.startsWith(`${deltaFolder(table)}/`));
-  return parts.flatMap(({ files }) => files.filter(isWanted));
-}
+/** The files of every table, in every format. */
+export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({ files }) => files);
 
-export const deltaTablesOf = ({ delta, parts }: Commit): DeltaTables | undefined =>
-  delta && { history: delta, files: deltaFilesOf(parts) };
-
-/** Files that hold each of a table's rows once: the Delta table's if there are any, as those are fewer. */
-export function filesToRead(parts: readonly Part[], table: TableName): TableFile[] {
-  const inDelta = deltaFilesOf(parts, table);
-  return inDelta.length > 0 ? inDelta : filesOf(parts, table);
-}
-
-export const filesInBothFormats = (parts: readonly Part[], table: TableName): TableFile[] => [
-  ...filesOf(parts, table),
-  ...deltaFilesOf(parts, table),
-];
-
-/** The values of the columns that a file leaves to its folders, or to the Delta log. */
-export const partitionOf = ({ path, delta }: TableFile): Record<string, string | null> =>
-  delta?.partitionValues ?? folderValues(path);
-
-/** `files` and `bytes` count both formats. */
-export interface TableSize {
-  rows: number;
-  files: number;
-  bytes: number;
-}
-
-export function sizeOfTable(parts: readonly Part[], table: TableName): TableSize {
-  const rows = sumOf(filesToRead(parts, table), (file) => file.rows);
-  const files = filesInBothFormats(parts, table);
-  return { rows, files: files.length, bytes: sumOf(files, ({ bytes }) => bytes) };
-}
+export const spillsOf = (parts: readonly Part[]): IndexRef[] => parts.flatMap(({ spills }) => spills);
 
 /** An attempt's name is random, so no file name is ever used twice. */
 export const fileName = (commitNumber: number, attempt: string, index: number): string =>
@@ -152,6 +129,7 @@ export function commitOfFile(path: string): number | undefined {
   return number === undefined ? undefined : Number(number);
 }
 
+/** The commit that a run is on its way to. */
 export type Staging = Pick<Commit, 'number' | 'runId'>;
 
 export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;

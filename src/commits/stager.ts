@@ -1,7 +1,7 @@
 import { dirname } from 'node:path/posix';
 import { checksumOf, uniqueName } from '../identity/digests.js';
-import { fileName, stagedKey, type Staging, type TableFile } from './commit.js';
 import type { Store } from '../store/store.js';
+import { fileName, stagedKey, type Staging, type TableFile } from './commit.js';
 
 /** Where a move is a second write, smaller files share one object, and publishing writes each from its range. */
 const PACKED_BELOW_BYTES = 256 * 1024;

@@ -1,12 +1,12 @@
 import { choice, type Setting, whole } from './setting.js';
 
-export type Formats = 'parquet' | 'parquet,delta' | 'delta';
+/** The names of some table formats, with commas between them. */
+export type FormatList = 'parquet' | 'parquet,delta' | 'delta';
 
 export const DEFAULT_RETAIN_DAYS = 7;
 
-export const hasPlain = (formats: Formats): boolean => formats !== 'delta';
-
-export const hasDelta = (formats: Formats): boolean => formats === 'delta' || formats === 'parquet,delta';
+/** The settings under which every format stays as the lake has it. */
+export const FORMATS_AS_THEY_ARE = { formats: 'auto', delta: { retainDays: 'auto' } } as const;
 
 function orAuto({ expects, accepts, ...rest }: Setting<number>): Setting<number | 'auto'> {
   return { ...rest, default: 'auto', expects: `${expects}, or "auto"`, accepts: (v) => v === 'auto' || accepts(v) };

@@ -1,13 +1,15 @@
 import pMap from 'p-map';
-import { addCounts } from '../collections/counts.js';
+import { groupBy } from '../collections/groups.js';
+import { putOwnFresh, tryReadOwn } from '../commits/own-files.js';
+import { stagingFolder } from '../commits/staging.js';
 import { JobError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
 import { digestOf } from '../identity/digests.js';
-import { putOwnFresh, tryReadOwn } from '../commits/own-files.js';
-import { DamagedObjectError } from '../stored-rows/files/extents.js';
-import { stagingFolder } from '../commits/staging.js';
-import type { TaskOutcome, ResultOf, Stage, TaskFile, TaskSettings, UnitOf } from '../tasks/tasks.js';
-import { listAll, locate } from '../store/store.js';
+import { locate, type StoredObject } from '../store/store.js';
+import { areaFolder, DamagedObjectError, SPILLS } from '../stored-rows/files/extents.js';
+import { type Inventory, UNCOMMITTED_DAYS } from '../stored-rows/inventory.js';
+import { DAY_MS } from '../tables/calendar.js';
+import type { ResultOf, Stage, TaskFile, TaskOutcome, TaskSettings, UnitOf } from '../tasks/tasks.js';
 import type { Run } from './context.js';
 
 /** How to share out a stage's units, and name one in an error. */
@@ -16,84 +18,106 @@ export interface Sharing<S extends Stage> {
   describe: (unit: UnitOf<S>) => string;
 }
 
-export interface Assigned<S extends Stage> {
+interface Assignment<S extends Stage> {
   unit: UnitOf<S>;
   resultKey: string;
-  /** An earlier attempt has stored its result. */
-  isDone: boolean;
+  /** The result, if an earlier attempt has stored one that can be used. */
+  reused?: ResultOf<S>;
 }
+
+type DispatchRun = Pick<
+  Run,
+  'lake' | 'runner' | 'signal' | 'telemetry' | 'staging' | 'schema' | 'settings' | 'tableSettings' | 'erased'
+>;
 
 const TASK_FILES_AT_ONCE = 8;
+/** A day less than a sweep leaves them, so that none is swept from under the run that takes it up. */
+const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
 
-const taskSettingsOf = ({ tableSettings, settings, erased }: Run): TaskSettings => ({
-  ...tableSettings,
-  read: settings.read,
-  erased: erased.marks,
-});
+/**
+ * Has workers do units of work. A result is stored as `spills/COMMIT/STAGE-DIGEST-GENERATION.json`, where the digest
+ * covers all that it depends on, so a unit that has been done on the way to the same commit is not done again.
+ */
+export class Dispatcher {
+  readonly #settings: TaskSettings;
+  /** By their keys without the generation. */
+  readonly #earlierResults: Map<string, StoredObject[]>;
 
-/** Gets each unit's result. One that an earlier controller of this run got is not worked out again. */
-export async function runStage<S extends Stage>(
-  run: Run,
-  stage: S,
-  units: readonly UnitOf<S>[],
-  sharing: Sharing<S>,
-): Promise<ResultOf<S>[]> {
-  if (units.length === 0) return [];
-  const folder = `${stagingFolder(run.staging.number, run.staging.runId)}/results/${stage}`;
-  const done = new Set((await listAll(run.lake, folder)).map(({ key }) => key));
-  // A result from before some damage was known may rest on it.
-  const setting = digestOf([taskSettingsOf(run), [...run.damaged]]);
-  const assigned = units.map((unit): Assigned<S> => {
-    const resultKey = `${folder}/${digestOf([setting, unit])}.json`;
-    return { unit, resultKey, isDone: done.has(resultKey) };
-  });
-  return dispatch(run, stage, assigned, sharing);
-}
+  constructor(
+    private readonly run: DispatchRun,
+    private readonly inventory: Inventory,
+  ) {
+    this.#settings = { ...run.tableSettings, read: run.settings.read, erased: run.erased.marks };
+    this.#earlierResults = groupBy(inventory.taskResults, ({ key }) => key.replace(/-\d+\.json$/, ''));
+  }
 
-/** Has the runner do the units that are not done, and reads all their results. */
-export async function dispatch<S extends Stage>(
-  run: Run,
-  stage: S,
-  assigned: readonly Assigned<S>[],
-  sharing: Sharing<S>,
-): Promise<ResultOf<S>[]> {
-  const pending = assigned.filter(({ isDone }) => !isDone);
-  if (pending.length > 0) await runTasks(run, stage, pending, sharing);
-  const read = async ({ resultKey, isDone }: Assigned<S>): Promise<TaskOutcome<S>> => {
-    const outcome = await tryReadOwn<TaskOutcome<S>>(run.lake, resultKey);
+  /** Resolves to each unit's result. Throws a DamagedObjectError if a worker met damage. */
+  async dispatch<S extends Stage>(stage: S, units: readonly UnitOf<S>[], sharing: Sharing<S>): Promise<ResultOf<S>[]> {
+    const { concurrency } = this.run.lake;
+    const dependencies = digestOf(this.#dependenciesOf(stage));
+    const assignments = await pMap(units, (unit) => this.#assign(stage, unit, dependencies), { concurrency });
+    const pending = assignments.filter(({ reused }) => !reused);
+    if (pending.length > 0) await this.#runTasks(stage, pending, sharing);
+    const outcomes = await pMap(assignments, (assignment) => this.#outcomeOf(assignment), { concurrency });
+    const damaged = outcomes.flatMap((outcome) => outcome.damaged ?? []);
+    if (damaged.length > 0) throw new DamagedObjectError(damaged);
+    return outcomes.map(({ result }) => result!);
+  }
+
+  /** What a result depends on beside its unit. */
+  #dependenciesOf(stage: Stage): unknown {
+    const { staging, settings, schema } = this.run;
+    // Any run can use what a mapper stored, unless it is to parse everything itself.
+    if (stage === 'map') return [this.#settings.erased, settings.full && staging.runId];
+    // Table files are staged for one run. A result from before some damage was known may rest on that damage.
+    return [staging.runId, schema, this.#settings, this.inventory.damaged];
+  }
+
+  async #assign<S extends Stage>(stage: S, unit: UnitOf<S>, dependencies: string): Promise<Assignment<S>> {
+    const { lake, staging } = this.run;
+    const stem = `${areaFolder(SPILLS, staging.number)}/${stage}-${digestOf([dependencies, unit])}`;
+    const generationOf = ({ key }: StoredObject): number => parseInt(key.slice(stem.length + 1), 10);
+    const newest = this.#earlierResults.get(stem)?.reduce((a, b) => (generationOf(a) > generationOf(b) ? a : b));
+    if (!newest) return { unit, resultKey: `${stem}-1.json` };
+    const isRecent = Date.now() - newest.modifiedMs < REUSED_WITHIN_MS;
+    const result = isRecent ? (await tryReadOwn<TaskOutcome<S>>(lake, newest.key))?.result : undefined;
+    const hasLostRows = result && 'segment' in result && this.inventory.isDamaged(result.segment);
+    if (result && !hasLostRows) return { unit, resultKey: newest.key, reused: result };
+    return { unit, resultKey: `${stem}-${generationOf(newest) + 1}.json` };
+  }
+
+  async #runTasks<S extends Stage>(
+    stage: S,
+    pending: readonly Assignment<S>[],
+    { weightOf = () => 1, describe }: Sharing<S>,
+  ): Promise<void> {
+    const { lake, runner, staging, schema, signal } = this.run;
+    const shares = shareOut(pending, ({ unit }) => weightOf(unit), runner.maxTasks);
+    const name = `${stage}-${digestOf(pending.map(({ resultKey }) => resultKey)).slice(0, 8)}`;
+    const folder = `${stagingFolder(staging.number, staging.runId)}/tasks/${name}`;
+    const write = (units: Assignment<S>[], index: number): Promise<void> => {
+      const task: TaskFile<S> = { stage, build: buildDigest(), staging, schema, settings: this.#settings, units };
+      return putOwnFresh(lake, `${folder}/${index}.json`, task);
+    };
+    await pMap(shares, write, { concurrency: Math.min(lake.concurrency, TASK_FILES_AT_ONCE), signal });
+    const subjects = shares.map(
+      (share) => describe(share[0]!.unit) + (share.length > 1 ? `, and ${share.length - 1} more` : ''),
+    );
+    await runner.run({ stage, lake: lake.location, folder, subjects }, signal);
+  }
+
+  async #outcomeOf<S extends Stage>({ resultKey, reused }: Assignment<S>): Promise<Omit<TaskOutcome<S>, 'requests'>> {
+    if (reused) return { result: reused };
+    const { lake, telemetry } = this.run;
+    const outcome = await tryReadOwn<TaskOutcome<S>>(lake, resultKey);
     if (!outcome) {
       throw new JobError(
-        `A task's result ${locate(run.lake, resultKey)} is gone: another run may have overtaken this one. Run again.`,
+        `A task's result ${locate(lake, resultKey)} is gone: another run may have overtaken this one. Run again.`,
       );
     }
-    if (!isDone) addCounts(run.report.requests, outcome.requests);
+    telemetry.countRequests(outcome.requests);
     return outcome;
-  };
-  const outcomes = await pMap(assigned, read, { concurrency: run.lake.concurrency });
-  const damaged = outcomes.flatMap((outcome) => outcome.damaged ?? []);
-  if (damaged.length > 0) throw new DamagedObjectError(damaged);
-  return outcomes.map(({ result }) => result!);
-}
-
-async function runTasks<S extends Stage>(
-  run: Run,
-  stage: S,
-  pending: readonly Assigned<S>[],
-  { weightOf = () => 1, describe }: Sharing<S>,
-): Promise<void> {
-  const { lake, runner, staging, signal } = run;
-  const shares = shareOut(pending, ({ unit }) => weightOf(unit), runner.maxTasks);
-  const name = `${stage}-${digestOf(pending.map(({ resultKey }) => resultKey)).slice(0, 8)}`;
-  const folder = `${stagingFolder(staging.number, staging.runId)}/tasks/${name}`;
-  const write = (units: Assigned<S>[], index: number): Promise<void> => {
-    const task: TaskFile<S> = { stage, build: buildDigest(), staging, settings: taskSettingsOf(run), units };
-    return putOwnFresh(lake, `${folder}/${index}.json`, task);
-  };
-  await pMap(shares, write, { concurrency: Math.min(lake.concurrency, TASK_FILES_AT_ONCE), signal });
-  const subjects = shares.map(
-    (share) => describe(share[0]!.unit) + (share.length > 1 ? `, and ${share.length - 1} more` : ''),
-  );
-  await runner.run({ stage, lake: lake.location, folder, subjects }, signal);
+  }
 }
 
 /** The heaviest unit first, each to the lightest task so far. */

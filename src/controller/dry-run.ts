@@ -1,22 +1,22 @@
 import { sumOf } from '../collections/counts.js';
+import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, manifestsOf } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import { placeOf, warningsOnLocations } from '../input/discover.js';
-import { CommitLog } from '../commits/commit-log.js';
-import type { Commit } from '../commits/commit.js';
+import type { ByteRange } from '../store/store.js';
+import type { Stores } from '../store/stores.js';
 import { readForgetRequests } from '../stored-rows/forget-requests.js';
+import { Inventory } from '../stored-rows/inventory.js';
 import { Ledger } from '../stored-rows/ledger.js';
+import { policyOf } from '../stored-rows/policy.js';
 import { findGone } from '../stored-rows/reconcile.js';
 import type { Segment } from '../stored-rows/segment.js';
 import { addUp } from '../stored-rows/totals.js';
-import { findUnread, isCurrent, isSameVersion, type CurrentInput } from '../stored-rows/unread.js';
-import type { ByteRange } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
+import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../stored-rows/unread.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { policyOf } from '../stored-rows/policy.js';
-import { Inventory } from '../stored-rows/inventory.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeFiles, describeSlice, planSlices, parserVersionsOf } from './rows/plan-slices.js';
 import { checkLocations, listSources } from './list.js';
+import { describeFiles, describeSlice, parserVersionsOf, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;
 
@@ -47,17 +47,15 @@ export async function planRun(stores: Stores, settings: Settings): Promise<DryRu
   const lake = await stores.open(settings.output);
   const commit = (await new CommitLog<Commit>(lake).latest())?.commit;
   const listed = await listSources(stores, settings, sources, commit);
-  const inventory = await Inventory.list(lake, new Set());
-  const pages = commit?.history?.awaitsInput ? [] : (commit?.history?.pages ?? []);
-  const ledger = new Ledger(
-    lake,
-    pages.filter((page) => inventory.has(page)),
-  );
+  const inventory = await Inventory.list(lake);
+  const manifests = commit?.history?.awaitsInput ? [] : manifestsOf(commit);
+  const ledger = new Ledger(lake, manifests.filter(inventory.has));
+
   const current: CurrentInput = {
     listed,
     parserVersions: parserVersionsOf(settings),
     isFull: settings.full,
-    isDamaged: inventory.lacks,
+    isDamaged: inventory.isDamaged,
   };
   const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
   const parsed = planSlices(await findUnread(ledger, current), current.parserVersions, settings.plan.sliceBytes);

@@ -1,41 +1,49 @@
-import type { Settings } from '../config/schema.js';
-import { filesToRead, sizeOfTable, type TableSettings } from '../commits/commit.js';
+import type { Counts } from '../collections/counts.js';
 import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, schemaOfCommit } from '../commits/commit.js';
+import { FORMATS_AS_THEY_ARE } from '../config/format-settings.js';
+import type { Settings } from '../config/schema.js';
+import { filesToRead, sizeOfTable } from '../formats/formats.js';
 import { type ErasedUsers, readErased, rememberErased, type UserId } from '../lake/erased.js';
 import { withLock } from '../lake/lock.js';
 import { latestSnapshot, readTableFile, type Snapshot, withSnapshot } from '../lake/snapshot.js';
+import { isFormat1, settingsOfFormat1 } from '../migrations/format-1.js';
 import { readTableRows } from '../parquet/read.js';
 import type { Store } from '../store/store.js';
-import { songplays } from '../tables/songplays.js';
-import type { Table } from '../tables/table.js';
-import { users } from '../tables/users.js';
-import type { Run, RunOptions } from './context.js';
+import { type Table, USER_ID_COLUMN } from '../tables/table.js';
+import type { RunOptions } from './context.js';
+import { Reporter } from './reporter.js';
 import { beginRun, updateLake } from './run.js';
 
 export interface LakeErasure {
   lake: string;
   /** Rows of the tables. Absent when the work is left to the next run. */
-  removed?: { songplays: number; users: number };
+  removed?: Record<string, number>;
   commit?: number;
 }
 
-const ONLY_ERASING = { full: false, formats: 'auto', delta: { retainDays: 'auto' } } satisfies Partial<Settings>;
+const ONLY_ERASING = { full: false, ...FORMATS_AS_THEY_ARE } satisfies Partial<Settings>;
 
 /** Says what would go, and writes nothing. */
 export async function previewErasure(lake: Store, ids: readonly UserId[]): Promise<LakeErasure> {
   const erased = (await readErased(lake)).with(ids);
-  const removed = await withSnapshot(lake, undefined, async (snapshot) => ({
-    songplays: await countErased(snapshot, songplays, erased),
-    users: await countErased(snapshot, users, erased),
-  }));
+  const removed = await withSnapshot(lake, undefined, async (snapshot) => {
+    const counts: Counts = {};
+    for (const table of tablesWithUsers(snapshot.commit))
+      counts[table.name] = await countErased(snapshot, table, erased);
+    return counts;
+  });
   return { lake: lake.location, removed };
 }
 
+const tablesWithUsers = (commit: Commit): Table[] =>
+  schemaOfCommit(commit).tables.filter(({ columns }) => columns.some(({ name }) => name === USER_ID_COLUMN));
+
 async function countErased(snapshot: Snapshot, table: Table, erased: ErasedUsers): Promise<number> {
   let count = 0;
-  for (const file of filesToRead(snapshot.commit.parts, table.name)) {
-    for await (const rows of readTableRows(table, file.path, await readTableFile(snapshot, file), ['user_id'])) {
-      count += rows.filter((row) => erased.has(row.user_id as UserId | null)).length;
+  for (const file of filesToRead(snapshot.commit, table.name)) {
+    for await (const rows of readTableRows(table, file.path, await readTableFile(snapshot, file), [USER_ID_COLUMN])) {
+      count += rows.filter((row) => erased.has(row[USER_ID_COLUMN] as UserId | null)).length;
     }
   }
   return count;
@@ -52,29 +60,26 @@ export async function eraseFromLake(
   await lake.checkWritable();
   const lock = { settings: settings.lock, runId: report.runId, log, signal };
   return withLock(lake, lock, async (signal) => {
-    const begun = await beginRun({ ...options, settings: { ...settings, ...ONLY_ERASING }, signal }, lake);
-    const last = begun.survey.commit!;
-    if (!last.history) await new CommitLog(lake).barOlderReleases(last.number);
+    const reporter = new Reporter(options);
+    const begun = await beginRun({ ...options, settings: { ...settings, ...ONLY_ERASING }, signal }, reporter, lake);
+    const last = begun.inspection.commit!;
+    if (isFormat1(last)) await new CommitLog(lake).barOlderReleases(last.number);
     await rememberErased(lake, ids);
     if (isDeferred) return { lake: lake.location };
-    await updateLake({
+    // An erasure leaves the tables as the last run shaped them.
+    const tableSettings = last.history?.settings ?? settingsOfFormat1(last, begun.tableSettings);
+    const run = {
       ...begun,
-      tableSettings: settingsOfLake(begun),
+      schema: schemaOfCommit(last),
+      tableSettings,
       erased: begun.erased.with(ids),
       isErasing: true,
-    });
-    const lostBy = ({ name }: Table): number => sizeOfTable(last.parts, name).rows - report.tables[name].rows;
-    return {
-      lake: lake.location,
-      removed: { songplays: lostBy(songplays), users: lostBy(users) },
-      commit: report.commit,
     };
+    const next = await updateLake(run, reporter);
+    const removed: Counts = {};
+    for (const { name } of tablesWithUsers(last)) {
+      removed[name] = sizeOfTable(last.parts, name).rows - sizeOfTable(next.parts, name).rows;
+    }
+    return { lake: lake.location, removed, commit: next.number };
   });
-}
-
-/** An erasure leaves the tables as the last run shaped them. Format 1 recorded only their layout. */
-function settingsOfLake({ survey, tableSettings }: Run): TableSettings {
-  const { history, layout } = survey.commit!;
-  const parquet = { ...tableSettings.parquet, ...layout } as TableSettings['parquet'];
-  return history?.settings ?? { ...tableSettings, parquet, repairText: false };
 }

@@ -1,18 +1,18 @@
 import { sumOf } from '../collections/counts.js';
+import { CommitLog } from '../commits/commit-log.js';
+import type { Commit } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
-import { CommitLog } from '../commits/commit-log.js';
-import type { Commit } from '../commits/commit.js';
 import { isInOwnFolders } from '../lake/own-folders.js';
-import { Listed } from '../stored-rows/listed.js';
 import { canonical, isWithin } from '../store/location.js';
 import type { Stores } from '../store/stores.js';
+import { Listed } from '../stored-rows/listed.js';
+import { outlivesInput } from '../stored-rows/policy.js';
+import { schemaOf } from '../tables/schema.js';
 import { describeFinding } from '../telemetry/findings.js';
-import { warn } from '../telemetry/report.js';
 import { countOf } from '../text/format.js';
 import type { Run } from './context.js';
-import { outlivesInput } from '../stored-rows/policy.js';
 
 export const whereLogsLie = (listings: readonly Listing[]): string =>
   listings
@@ -33,7 +33,7 @@ export async function checkLocations(stores: Stores, settings: Settings): Promis
   });
   const lake = canonical(settings.output);
   for (const place of sources.map(placeOf)) {
-    if (isWithin(lake, place) || isInOwnFolders(place, lake)) {
+    if (isWithin(lake, place) || isInOwnFolders(place, lake, schemaOf())) {
       throw new UsageError(
         `The lake ${lake} and the input ${place} overlap, and input is never changed. Choose another --output.`,
       );
@@ -62,10 +62,14 @@ export async function listSources(
   );
 }
 
-export async function listInput(run: Run, sources: readonly Source[]): Promise<Listed> {
-  const listed = await listSources(run.stores, run.settings, sources, run.survey.commit);
-  for (const warning of warningsOnLocations(listed.listings)) warn(run, warning);
-  if (!hasLogs(listed.listings)) warn(run, `Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
+export async function listInput(
+  { stores, settings, inspection, telemetry }: Pick<Run, 'stores' | 'settings' | 'inspection' | 'telemetry'>,
+  sources: readonly Source[],
+): Promise<Listed> {
+  const listed = await listSources(stores, settings, sources, inspection.commit);
+  for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
+  if (!hasLogs(listed.listings))
+    telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
   return listed;
 }
 

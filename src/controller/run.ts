@@ -1,97 +1,149 @@
-import { JobError } from '../errors/job-error.js';
-import { digestOf } from '../identity/digests.js';
-import { placeOf } from '../input/discover.js';
+// The controller plans a run, has workers do it, checks the result, and commits it. This file is the whole flow:
+// `rows/` updates the stored rows, `input/` judges the input, `tables/` and `join/` build and commit the tables.
+//
+// What always holds:
+// 1. The controller reads no rows but rejects, so its memory follows the number of files and not their size.
+// 2. Stages return values. Only `Reporter` writes to the report, and nothing is decided by reading it.
+// 3. A run can be killed anywhere. The next one finishes its commit, or reuses its work.
 import { CommitLog } from '../commits/commit-log.js';
 import type { Commit } from '../commits/commit.js';
+import { JobError } from '../errors/job-error.js';
+import { digestOf } from '../identity/digests.js';
 import { readErased } from '../lake/erased.js';
-import { withLock } from '../lake/lock.js';
-import { DamagedObjectError } from '../stored-rows/files/extents.js';
 import { inspectLake } from '../lake/inspect.js';
-import type { Listed } from '../stored-rows/listed.js';
+import { withLock } from '../lake/lock.js';
 import { locate, type Store } from '../store/store.js';
-import { timed, warn } from '../telemetry/report.js';
+import { DamagedObjectError } from '../stored-rows/files/extents.js';
+import { Inventory } from '../stored-rows/inventory.js';
+import type { Listed } from '../stored-rows/listed.js';
+import { policyOf } from '../stored-rows/policy.js';
+import { schemaOf } from '../tables/schema.js';
 import { type Run, type RunOptions, tableSettingsOf } from './context.js';
-import { checkRemembered, scrubRecords } from './scrub.js';
-import { type Rows, updateRows } from './rows/update-rows.js';
+import { Dispatcher } from './dispatch.js';
 import { checkInput } from './input/check-input.js';
+import { saveRejects } from './input/rejects.js';
 import { checkLocations, listInput } from './list.js';
-import { sweep, type Swept } from './sweep.js';
+import { Reporter } from './reporter.js';
+import { parseInput } from './rows/map-stage.js';
+import { openStoredRows } from './rows/open-rows.js';
+import { type Rows, updateRows } from './rows/update-rows.js';
+import { checkRemembered, scrubRecords } from './scrub.js';
+import { type RunOutcome, sweep } from './sweep.js';
+import { buildParts, type Built } from './tables/build-parts.js';
 import { checkResult } from './tables/check-result.js';
-import { commitResult, publishResult, settleFiles } from './tables/commit-stage.js';
-import { type Made, makeParts } from './tables/make-parts.js';
+import { commitResult } from './tables/commit-stage.js';
+import { assertNothingLost, publishResult } from './tables/publish-stage.js';
 
 /** Each stage can be the first to meet some damage. */
 const MAX_ROUNDS = 8;
 
+/** All that the next commit will name. */
+interface Staged {
+  rows: Rows;
+  built: Built;
+  dispatcher: Dispatcher;
+}
+
 export async function runPipeline(options: RunOptions): Promise<void> {
   const { settings, stores, report, log, signal } = options;
+  const reporter = new Reporter(options);
   const sources = await checkLocations(stores, settings);
   const lake = await stores.open(settings.output);
-  report.input = sources.map(placeOf);
+  reporter.sources(sources);
   await lake.checkWritable();
-  report.output = lake.location;
+  reporter.lake(lake);
   const lock = { settings: settings.lock, runId: report.runId, log, signal };
   await withLock(lake, lock, async (signal) => {
-    const run = await beginRun({ ...options, signal }, lake);
-    await updateLake(run, await timed(report, 'list', () => listInput(run, sources)));
+    const run = await beginRun({ ...options, signal }, reporter, lake);
+    await updateLake(run, reporter, await reporter.timed('list', () => listInput(run, sources)));
   });
 }
 
 /** For a caller that holds the lock. */
-export async function beginRun(options: RunOptions, lake: Store): Promise<Run> {
-  const { settings, runner, report, signal } = options;
-  const survey = await timed(report, 'survey', () => inspectLake(lake, settings, signal));
+export async function beginRun(options: RunOptions, reporter: Reporter, lake: Store): Promise<Run> {
+  const { settings, stores, runner, signal } = options;
+  const { runId, startedAt } = options.report;
+  const inspection = await reporter.timed('inspect', () => inspectLake(lake, settings, signal));
+  const last = inspection.commit;
   const erased = await readErased(lake);
-  report.commit = survey.commit?.number;
+  reporter.newestCommit(last);
   await runner.adopt(signal);
   return {
-    ...options,
+    settings,
+    stores,
+    runner,
+    signal,
+    telemetry: reporter,
+    startedAt,
     lake,
-    survey,
-    staging: { number: (survey.commit?.number ?? 0) + 1, runId: report.runId },
-    tableSettings: tableSettingsOf(settings, survey.commit),
+    inspection,
+    staging: { number: (last?.number ?? 0) + 1, runId },
+    schema: schemaOf(settings.parquet),
+    tableSettings: tableSettingsOf(settings, last),
     erased,
-    isErasing: !erased.isEmpty && survey.commit?.history?.erased !== digestOf(erased.marks),
-    damaged: new Set(),
+    isErasing: !erased.isEmpty && last?.history?.erased !== digestOf(erased.marks),
   };
 }
 
 /**
- * update the stored rows → make the parts that they change → check → commit → publish → sweep
+ * Stages the next commit, checks it, creates it, publishes it and sweeps up. Resolves to the newest commit.
  *
  * @param input Absent for an erasure, which works from the stored rows alone.
  */
-export async function updateLake(run: Run, input?: Listed): Promise<void> {
-  const { report, signal } = run;
-  const swept: Swept = { commit: run.survey.commit, hasSucceeded: false };
+export async function updateLake(run: Run, reporter: Reporter, input?: Listed): Promise<Commit> {
+  let outcome: RunOutcome = { hasSucceeded: false, commit: run.inspection.commit };
   try {
     checkRemembered(run);
     if (run.isErasing) await scrubRecords(run);
-    const { rows, made } = await makeUndamaged(run, input);
-    const parts = await timed(report, 'check', () => settleFiles(run, made.parts));
-    await timed(report, 'check', () => checkResult(run, rows, { ...made, parts }));
-    const { commit, ledger } = await timed(report, 'commit', () => commitResult(run, rows, parts));
-    if (commit) await timed(report, 'publish', () => publishResult(run, commit));
-    Object.assign(swept, { commit: commit ?? swept.commit, ledger, hasSucceeded: true });
+    const { rows, built, dispatcher } = await stageUndamaged(run, reporter, input);
+    reporter.tables(run, rows, built);
+    await reporter.timed('check', () => checkResult(run, rows, built));
+    const { commit, isNew, ledger } = await reporter.timed('commit', () => commitResult(run, rows, built.parts));
+    if (isNew) {
+      const published = await reporter.timed('publish', () => publishResult(run, dispatcher, commit));
+      reporter.newestCommit(published.commit);
+      assertNothingLost(run, published);
+    }
+    outcome = { hasSucceeded: true, commit, ledger };
+    return commit;
   } finally {
-    if (!signal.aborted) await timed(report, 'sweep', () => sweep(run, swept));
+    if (!run.signal.aborted) await reporter.timed('sweep', () => sweep(run, outcome));
   }
 }
 
-/** Goes round again for spills that turn out to be damaged. */
-async function makeUndamaged(run: Run, input: Listed | undefined): Promise<{ rows: Rows; made: Made }> {
-  const { report, lake, staging } = run;
+/** Starts again whenever some of the job's own files turn out to be damaged, and then does without them. */
+async function stageUndamaged(run: Run, reporter: Reporter, input: Listed | undefined): Promise<Staged> {
+  const { lake, staging } = run;
+  const damaged = new Set<string>();
   for (let round = 0; round < MAX_ROUNDS; round++) {
     try {
-      const rows = await updateRows(run, input);
-      if (input) await timed(report, 'check', () => checkInput(run, input, rows));
-      return { rows, made: await makeParts(run, rows) };
+      const inventory = await reporter.timed('inspect', () => Inventory.list(lake, damaged));
+      return await stage(run, reporter, inventory, input);
     } catch (error) {
       if (!(error instanceof DamagedObjectError)) throw error;
       await new CommitLog<Commit>(lake).assertNotOvertaken(staging.number);
-      warn(run, `The spill ${locate(lake, error.keys[0]!)} was damaged or missing.`);
-      for (const key of error.keys) run.damaged.add(key);
+      reporter.warn(`${locate(lake, error.keys[0]!)} was damaged or missing.`);
+      for (const key of error.keys) damaged.add(key);
     }
   }
-  throw new JobError(`Spills in ${lake.location} keep reading back damaged. Check the disk or the server.`);
+  throw new JobError(`The job's files in ${lake.location} keep reading back damaged. Check the disk or the server.`);
+}
+
+async function stage(run: Run, reporter: Reporter, inventory: Inventory, input: Listed | undefined): Promise<Staged> {
+  const dispatcher = new Dispatcher(run, inventory);
+  const stored = openStoredRows(run, inventory, { hasInput: input !== undefined });
+  let rows: Rows;
+  if (input) {
+    reporter.policy(policyOf(run.settings, run.inspection.commit));
+    const parsed = await parseInput(run, dispatcher, stored, input);
+    reporter.parsed(parsed.counts);
+    rows = await updateRows(run, dispatcher, stored, parsed);
+    reporter.input(input, rows.totals, run.settings);
+    const rejects = await reporter.timed('check', () => saveRejects(run, rows));
+    reporter.rejects(rejects);
+    await reporter.timed('check', () => checkInput(run, input, rows, rejects));
+  } else {
+    rows = await updateRows(run, dispatcher, stored);
+  }
+  return { rows, built: await buildParts(run, dispatcher, rows), dispatcher };
 }

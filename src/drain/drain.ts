@@ -7,8 +7,8 @@ import { finishErasure } from './erase/erase.js';
 import type { DrainLedger } from './ledger/ledger.js';
 import { type DrainContext, withLedger } from './ledger/open.js';
 import { openSource } from './open-source.js';
-import { Pump } from './pump/pump.js';
 import { DrainMonitor } from './pump/monitor.js';
+import { Pump } from './pump/pump.js';
 import { rebuild } from './rebuild.js';
 import { LossError } from './source/losses.js';
 

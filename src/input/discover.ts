@@ -4,12 +4,14 @@ import { DataError, UsageError } from '../errors/job-error.js';
 import { canonical, isWithin } from '../store/location.js';
 import { byKey, locate, type StoredObject } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
+import { schemaOf } from '../tables/schema.js';
+import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
 import { countOf } from '../text/format.js';
 import { checkPlace, namedPlace, type Place, settleSlashes } from './locations/named.js';
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
 import { usualPlaces } from './locations/usual.js';
-import { causeToSkip, INPUT_KINDS, type InputKind, isHidden, usualKindOf } from './names.js';
+import { causeToSkip, INPUT_KINDS, isHidden, usualKindOf } from './names.js';
 import { parseFieldMap } from './rows/field-map.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
@@ -50,7 +52,7 @@ export async function findSources(
   const unnamed = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length === 0);
   if (!input && unnamed.includes('logs'))
     throw new UsageError('There is no input. Give --input, or --songs and --logs.');
-  parseFieldMap(settings.read.fields);
+  parseFieldMap(schemaOf(), settings.read.fields);
   const places: Place[] = [];
   if (input && unnamed.length > 0) {
     const { location, warning } = await settleSlashes(stores, input);

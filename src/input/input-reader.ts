@@ -1,11 +1,19 @@
+// This folder turns stored files into typed rows: it finds the input, unpacks it, frames and parses the JSON, and reads
+// each field as its column's type.
+//
+// What always holds:
+// 1. Every record ends as exactly one of: a row, an event that is not a play, or a reject with its place and cause.
+// 2. Whatever else may mean lost rows, such as a file that was skipped, is a finding.
+// 3. Memory is bounded, whatever a file holds. The input is never changed.
 import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
-import type { Column } from '../tables/table.js';
+import type { Schema } from '../tables/schema.js';
+import type { Column, InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
 import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
-import { type InputKind, playReader, songReader } from './records.js';
+import { playReader, songReader } from './records.js';
 import { Census } from './rows/census.js';
 import { parseFieldMap } from './rows/field-map.js';
 import { type RowSink, TypingSink } from './rows/typing-sink.js';
@@ -13,7 +21,9 @@ import { type RowSink, TypingSink } from './rows/typing-sink.js';
 export { openInput, type SourceFile } from './files/source-file.js';
 export type { RowSink };
 
-export type ReadSettings = Pick<Settings, 'read'> & Pick<Settings['parquet'], 'songPartitions'>;
+export interface ReadSettings extends Pick<Settings, 'read'> {
+  schema: Schema;
+}
 
 /** What came of one stored file, or of one piece of it. An archive can hold many files. */
 export interface FileOutcome {
@@ -34,10 +44,12 @@ export class InputReader {
   readonly #purpose: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
-    const fieldMap = parseFieldMap(settings.read.fields);
+    const fieldMap = parseFieldMap(settings.schema, settings.read.fields);
     const { playPages, recordsAt } = settings.read;
     const typed =
-      kind === 'logs' ? playReader(fieldMap, playPagesOf(playPages)) : songReader(settings.songPartitions, fieldMap);
+      kind === 'logs'
+        ? playReader(settings.schema, fieldMap, playPagesOf(playPages))
+        : songReader(settings.schema, fieldMap);
     this.columns = typed.columns;
     this.#typing = new TypingSink(typed, sink, recordsAt);
     this.#purpose = {

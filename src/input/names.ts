@@ -1,7 +1,7 @@
 // What a file's name says. Names keep files out, and say how much is expected of them; the content decides the rest.
+import type { InputKind } from '../tables/table.js';
 
-export const INPUT_KINDS = ['songs', 'logs'] as const;
-export type InputKind = (typeof INPUT_KINDS)[number];
+export const INPUT_KINDS: readonly InputKind[] = ['songs', 'logs'];
 
 const ARCHIVE = /\.(zip|tgz|tar(\.(gz|zst|bz2))?)$/i;
 const PACKED = /\.(gz|gzip|zstd?|bz2|deflate|zip|tar|tgz|csv)$/i;

@@ -1,16 +1,10 @@
 import { DEFAULT_PLAY_PAGE } from '../config/input-settings.js';
-import { artists } from '../tables/artists.js';
 import { folderName, MAX_FOLDER_BYTES } from '../tables/folders.js';
-import { songplays } from '../tables/songplays.js';
-import { songs } from '../tables/songs.js';
-import { folderColumns } from '../tables/schema.js';
-import { type Column, sourcedColumns, type Value } from '../tables/table.js';
-import { users } from '../tables/users.js';
+import { mainTableOf, recordColumnsOf, type Schema } from '../tables/schema.js';
+import type { Column, Value } from '../tables/table.js';
 import type { JsonRecord } from './json/parse.js';
 import { Fault } from './reject.js';
 import { type FieldColumn, type FieldMap, fieldsOf, type Mask, RowReader } from './rows/row-reader.js';
-
-export type { InputKind } from './names.js';
 
 /** What is known of a kind of record beyond its columns. All are names of input fields. */
 export interface Traits {
@@ -44,13 +38,18 @@ export interface TypedReader {
   read: (record: JsonRecord) => readonly Value[] | undefined;
 }
 
-export const PLAY_COLUMNS = sourcedColumns(songplays);
-export const SONG_COLUMNS = sourcedColumns(songs, artists);
-export const PLAY_AND_USER_COLUMNS = sourcedColumns(songplays, users);
 const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'] };
-export const INPUT_COLUMNS: readonly FieldColumn[] = [...PLAY_AND_USER_COLUMNS, PAGE, ...SONG_COLUMNS];
+
+/** Every column that is read from either input. */
+export const inputColumnsOf = (schema: Schema): FieldColumn[] => [
+  ...recordColumnsOf(schema, 'logs'),
+  PAGE,
+  ...recordColumnsOf(schema, 'songs'),
+];
+
 /** The fields that no row can do without. */
-export const REQUIRED_FIELDS = fieldsOf(INPUT_COLUMNS.filter(({ required }) => required));
+export const requiredFieldsOf = (columns: readonly FieldColumn[]): string[] =>
+  fieldsOf(columns.filter(({ required }) => required));
 
 const EVENT_TRAITS: Traits = {
   nouns: { record: 'event', row: 'play' },
@@ -73,8 +72,12 @@ const SONG_TRAITS: Traits = {
 /** A character takes at most three bytes in a folder's name, and a column's name fewer than this leaves. */
 const SURELY_SHORT_CHARS = 64;
 
-export function playReader(fieldMap: FieldMap = [], playPages: readonly string[] = [DEFAULT_PLAY_PAGE]): TypedReader {
-  const columns = PLAY_AND_USER_COLUMNS;
+export function playReader(
+  schema: Schema,
+  fieldMap: FieldMap = [],
+  playPages: readonly string[] = [DEFAULT_PLAY_PAGE],
+): TypedReader {
+  const columns = recordColumnsOf(schema, 'logs');
   const fields = new RowReader([...columns, { ...PAGE, spellings: playPages }], fieldMap, EVENT_TRAITS.unused);
   const title = columns.findIndex(({ name }) => name === 'song_title');
   const row: Value[] = columns.map(() => null);
@@ -89,18 +92,20 @@ export function playReader(fieldMap: FieldMap = [], playPages: readonly string[]
   return { columns, traits: EVENT_TRAITS, playPages, hasOwnPlayPages, fields, ...masksOf(fields, EVENT_TRAITS), read };
 }
 
-export function songReader(songPartitions: string, fieldMap?: FieldMap): TypedReader {
-  const fields = new RowReader(SONG_COLUMNS, fieldMap, SONG_TRAITS.unused);
-  const inFolders = folderColumns(songs, { songPartitions }).map((column) => SONG_COLUMNS.indexOf(column));
-  const row: Value[] = SONG_COLUMNS.map(() => null);
+export function songReader(schema: Schema, fieldMap?: FieldMap): TypedReader {
+  const columns = recordColumnsOf(schema, 'songs');
+  const fields = new RowReader(columns, fieldMap, SONG_TRAITS.unused);
+  const { partitionBy } = mainTableOf(schema, 'songs');
+  const inFolders = partitionBy.map((name) => columns.findIndex((column) => column.name === name));
+  const row: Value[] = columns.map(() => null);
   const read: TypedReader['read'] = (record) => {
     fields.load(record);
     fields.fill(row);
-    for (const column of inFolders) checkFolderName(SONG_COLUMNS[column]!, row[column] as Value);
+    for (const column of inFolders) checkFolderName(columns[column]!, row[column] as Value);
     return row;
   };
   return {
-    columns: SONG_COLUMNS,
+    columns,
     traits: SONG_TRAITS,
     playPages: [],
     hasOwnPlayPages: false,

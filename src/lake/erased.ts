@@ -1,7 +1,7 @@
 import pMap from 'p-map';
+import { NEWEST_FORMAT, ownKey, putOwn, readOwn } from '../commits/own-files.js';
 import { checksumOf, digestOf } from '../identity/digests.js';
 import { listAll, type Store } from '../store/store.js';
-import { NEWEST_FORMAT, ownKey, putOwn, readOwn } from '../commits/own-files.js';
 
 export type UserId = number | bigint;
 

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createOwn, numbered, ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
 import type { Settings } from '../config/schema.js';
 import { JobError } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
 import { listAll, type Store } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { describeHolder, type Holder, isKnownDead, thisHolder } from './holder.js';
-import { createOwn, numbered, ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
 
 // The lock is a series of numbered, create-only files, and the highest number holds it. That needs no
 // compare-and-swap. It keeps runs from wasting each other's work; what keeps them from mixing is the commit.

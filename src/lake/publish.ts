@@ -1,21 +1,17 @@
+// This folder holds what is done to a lake as a whole, whatever its formats: staging table files, publishing a commit,
+// inspecting the result, reading a snapshot, and the lock, the reports and the list of erased users.
+//
+// What always holds:
+// 1. Commit N is published before commit N + 1 is created, by the run that made it or by the next one.
+// 2. Publishing can be repeated, and ends by looking for a newer commit, so a late publisher does no lasting harm.
+// 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections/groups.js';
-import { hasPlain } from '../config/format-settings.js';
+import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, commitOfFile, filesOf, stagedKey, type Staging, type TableFile } from '../commits/commit.js';
+import { formatsOf } from '../formats/formats.js';
 import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
-import { TABLE_NAMES } from '../tables/schema.js';
-import { CommitLog } from '../commits/commit-log.js';
-import {
-  type Commit,
-  commitOfFile,
-  filesOf,
-  formatsOf,
-  stagedKey,
-  type Staging,
-  type TableFile,
-} from '../commits/commit.js';
-
-export const successKey = (table: string): string => `${table}/_SUCCESS`;
 
 /** Puts a commit's new files in their tables. Resolves to the paths that were neither staged nor in place. */
 export type Placer = (commit: Commit, files: TableFile[]) => Promise<string[]>;
@@ -33,10 +29,11 @@ export async function publish(lake: Store, first: Commit, place: Placer): Promis
   const newest = await new CommitLog<Commit>(lake).publish(first, async (commit) => {
     const added = filesOf(commit.parts).filter(({ path }) => commitOfFile(path) === commit.number);
     lost = await place(commit, added);
-    if (commit.delta) await (await import('../formats/delta/tables.js')).publishDelta(lake, commit);
     await lake.remove(commit.removes);
-    if (!hasPlain(formatsOf(commit))) return;
-    for (const key of TABLE_NAMES.map(successKey)) if (!(await lake.stat(key))) await lake.put(key, Buffer.alloc(0));
+    for (const format of formatsOf(commit)) {
+      await format.publish(lake, commit);
+      await format.oldVersions?.expire(lake, commit);
+    }
   });
   return { commit: newest, lost };
 }

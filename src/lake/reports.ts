@@ -1,19 +1,21 @@
 import pMap from 'p-map';
+import { ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
 import { listAll, removeWhere, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Report } from '../telemetry/report.js';
-import { ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
 
 const KEPT_REPORTS = 100;
 const KEPT_REJECT_LISTS = 10;
 
+type RunStamp = Pick<Report, 'startedAt' | 'runId'>;
+
 /** Sorts by time. */
-const nameOf = ({ startedAt, runId }: Report): string => `${startedAt.replace(/[-:.]/g, '')}-${runId}`;
+const nameOf = ({ startedAt, runId }: RunStamp): string => `${startedAt.replace(/[-:.]/g, '')}-${runId}`;
 export const reportsFolder = (command: Report['command']): string => ownKey(`${command}s`);
 
 export const REJECT_LISTS = ownKey('rejects');
 
-export const rejectsFolder = (report: Report): string => `${REJECT_LISTS}/${nameOf(report)}`;
+export const rejectsFolder = (run: RunStamp): string => `${REJECT_LISTS}/${nameOf(run)}`;
 
 export const expireRejects = (store: Store, days: number): Promise<void> =>
   removeWhere(store, REJECT_LISTS, ({ modifiedMs }) => modifiedMs < Date.now() - days * DAY_MS);

@@ -1,10 +1,11 @@
-import { findVersion, type Moment } from '../formats/delta/versions.js';
-import { DataError, JobError, UsageError } from '../errors/job-error.js';
-import { locate, type Store } from '../store/store.js';
 import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, commitOfFile, stagedKey, type TableFile } from '../commits/commit.js';
+import { DataError, JobError, UsageError } from '../errors/job-error.js';
+import type { Moment } from '../formats/format.js';
+import { formatsOf } from '../formats/formats.js';
+import { locate, type Store } from '../store/store.js';
 
-/** One commit of all five tables, wherever publishing has got to. */
+/** One commit of all the tables, wherever publishing has got to. */
 export interface Snapshot {
   lake: Store;
   commit: Commit;
@@ -23,13 +24,14 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   if ('commit' in at && at.commit > commit.number)
     throw new UsageError(`There is no commit ${at.commit} in ${lake.location}: the newest is ${commit.number}.`);
   if ('commit' in at ? at.commit === commit.number : at.ms >= Date.parse(commit.createdAt)) return latest;
-  if (!commit.delta) {
+  const oldVersions = formatsOf(commit).find((format) => format.oldVersions)?.oldVersions;
+  if (!oldVersions) {
     throw new UsageError(
       `That is too old: ${lake.location} has only commit ${commit.number}, of ${commit.createdAt}. ` +
         'To keep old versions from now on, run with --formats parquet,delta.',
     );
   }
-  const { number } = findVersion(commit.delta, at, Date.now());
+  const number = oldVersions.find(commit, at);
   return { lake, commit: await new CommitLog<Commit>(lake).read(number), isPublished: true };
 }
 

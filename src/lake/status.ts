@@ -1,26 +1,25 @@
-import type { Formats } from '../config/format-settings.js';
-import { logVersion, readableVersions } from '../formats/delta/versions.js';
+import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, type History, schemaOfCommit } from '../commits/commit.js';
+import type { FormatList } from '../config/format-settings.js';
+import type { FormatName, VersionStatus } from '../formats/format.js';
+import { formatListOf, formatsOf, sizeOfTable, type TableSize } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
-import { TABLE_NAMES } from '../tables/schema.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { CommitLog } from '../commits/commit-log.js';
-import { type Commit, formatsOf, type History, sizeOfTable, type TableSize } from '../commits/commit.js';
 import { readErased } from './erased.js';
-import { recentReports } from './reports.js';
 import type { Holder } from './holder.js';
 import { lockHolder } from './lock.js';
+import { recentReports } from './reports.js';
 
 const RECENT_RUNS = 10;
 
-export interface CommitStatus {
+/** A format that keeps old versions has its status under its own name. */
+export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>> {
   number: number;
   createdAt: string;
   isPublished: boolean;
   tables: Record<string, TableSize>;
-  formats: Formats;
-  /** The commit's version in the Delta logs, and how far back `--at` reaches. */
-  delta?: { version: number; oldestCommit: number; retainDays: number };
+  formats: FormatList;
 }
 
 export interface Status {
@@ -53,17 +52,9 @@ export async function readStatus(store: Store): Promise<Status> {
 }
 
 function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
-  const { number, createdAt, parts, delta } = commit;
-  return {
-    number,
-    createdAt,
-    isPublished,
-    tables: Object.fromEntries(TABLE_NAMES.map((name) => [name, sizeOfTable(parts, name)])),
-    formats: formatsOf(commit),
-    delta: delta && {
-      version: logVersion(delta, commit),
-      oldestCommit: readableVersions(delta, Date.now())[0]!.number,
-      retainDays: delta.retainDays,
-    },
-  };
+  const { number, createdAt, parts } = commit;
+  const tables = Object.fromEntries(schemaOfCommit(commit).tables.map(({ name }) => [name, sizeOfTable(parts, name)]));
+  const status: CommitStatus = { number, createdAt, isPublished, tables, formats: formatListOf(commit) };
+  for (const { name, oldVersions } of formatsOf(commit)) if (oldVersions) status[name] = oldVersions.status(commit);
+  return status;
 }

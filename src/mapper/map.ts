@@ -1,19 +1,26 @@
+// A mapper parses one slice of the input into one segment of stored rows.
+//
+// What always holds:
+// 1. Each record is counted once in its file's entry: as a row, as not a play, as rejected or as erased.
+// 2. No record of an erased user is stored.
+// 3. Its memory does not grow with its input.
 import { pMapIterable } from 'p-map';
 import { uniqueName } from '../identity/digests.js';
 import type { InputFile } from '../input/discover.js';
 import { type FileOutcome, InputReader, openInput, type RowSink, type SourceFile } from '../input/input-reader.js';
 import { excerpt, type Fault } from '../input/reject.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
-import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
 import { ArchivedError, locate } from '../store/store.js';
-import type { Value } from '../tables/table.js';
-import { type Reject, SegmentWriter, tally } from '../stored-rows/segment-writer.js';
+import { type Reject, SegmentWriter } from '../stored-rows/segment-writer.js';
+import { type Segment, tally } from '../stored-rows/segment.js';
+import { USER_ID_COLUMN, type Value } from '../tables/table.js';
+import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
 
 const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, excused: 0, findings: [] };
 
 /** Streams a slice's files and stores their records by key. */
 export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapped> {
-  const { kind, recipe, range } = slice;
+  const { kind, parserVersion, range } = slice;
   const input = await context.stores.openInput(slice.root);
   const mapper = new Mapper(context, slice);
   const optional = new Set(slice.optional);
@@ -38,10 +45,11 @@ export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapp
     if (outcome.findings.length > 0) entry.findings = outcome.findings;
     lines = outcome.lines;
   }
-  await mapper.writer.spill();
-  const { files, spills } = mapper.writer;
+  await mapper.writer.flush();
+  const { files, rowFiles } = mapper.writer;
   const piece = range && { ...range, linesBefore: 0 };
-  return { runId: context.staging.runId, segment: { id: uniqueName(), kind, recipe, piece, files, spills }, lines };
+  const segment: Segment = { id: uniqueName(), kind, parserVersion, piece, files, rowFiles };
+  return { runId: context.staging.runId, segment, lines };
 }
 
 /** Hands what a reader finds to a writer, but for the records of erased users. */
@@ -56,12 +64,12 @@ class Mapper implements RowSink {
   readonly #userColumn: number;
 
   constructor(context: TaskContext, { kind }: Slice) {
-    const { read, parquet, erased } = context.settings;
-    this.reader = new InputReader(kind, { read, songPartitions: parquet.songPartitions }, this);
-    this.writer = new SegmentWriter(context, kind, this.reader.columns);
+    const { read, erased } = context.settings;
+    this.reader = new InputReader(kind, { read, schema: context.schema }, this);
+    this.writer = new SegmentWriter(context, kind);
     this.#erased = new ErasedUsers(erased);
     this.#isAmongSongs = kind === 'songs';
-    this.#userColumn = this.reader.columns.findIndex(({ name }) => name === 'user_id');
+    this.#userColumn = this.reader.columns.findIndex(({ name }) => name === USER_ID_COLUMN);
   }
 
   row(row: readonly Value[]): void {
@@ -82,6 +90,6 @@ class Mapper implements RowSink {
   }
 
   pause(): Promise<void> | undefined {
-    return this.writer.spillIfFull();
+    return this.writer.flushIfFull();
   }
 }

@@ -1,39 +1,38 @@
 import { pMapIterable } from 'p-map';
 import { ALL_KEYS, overlaps } from '../collections/ranges.js';
-import { checksumOf, uniqueName } from '../identity/digests.js';
-import { PLAY_AND_USER_COLUMNS, SONG_COLUMNS } from '../input/records.js';
 import type { TableFile } from '../commits/commit.js';
+import { checksumOf, uniqueName } from '../identity/digests.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
 import { readTableRows, type Row } from '../parquet/read.js';
-import { readRows } from '../stored-rows/files/read-rows.js';
-import type { Stream } from '../stored-rows/files/streams.js';
-import type { Import, ResultOf, TaskContext } from '../tasks/tasks.js';
 import { locate } from '../store/store.js';
+import { readRows } from '../stored-rows/files/read-rows.js';
+import { streamOf } from '../stored-rows/files/streams.js';
+import { SegmentWriter } from '../stored-rows/segment-writer.js';
+import { tally } from '../stored-rows/segment.js';
 import { artists } from '../tables/artists.js';
+import { builderOfTable } from '../tables/builders.js';
 import { songplays } from '../tables/songplays.js';
 import { songs } from '../tables/songs.js';
-import type { Dimension, Table, Value } from '../tables/table.js';
+import { inputOf, type KeyedTable, type Table, type Value } from '../tables/table.js';
 import { users } from '../tables/users.js';
+import type { Import, ResultOf, TaskContext } from '../tasks/tasks.js';
 import { AbsentRows, type Cells, type Likeness } from './absent-rows.js';
-import { SegmentWriter, tally } from '../stored-rows/segment-writer.js';
 
-interface Shape extends Likeness {
+interface ImportedTable extends Likeness {
   table: Table;
-  stream: Stream;
   /** The table that has the rest of the record. */
-  details?: Dimension;
+  details?: KeyedTable;
 }
 
-const SHAPES: Record<Import['table'], Shape> = {
+const IMPORTED_TABLES: Record<Import['table'], ImportedTable> = {
   songplays: {
     table: songplays,
-    stream: 'plays',
     identity: ['start_time', 'user_id', 'session_id', 'item_in_session'],
     tieBreakers: ['song_title', 'artist_name', 'duration'],
     details: users,
   },
-  songs: { table: songs, stream: 'songs', identity: ['song_id'], tieBreakers: [], details: artists },
-  artists: { table: artists, stream: 'artists', identity: ['artist_id'], tieBreakers: [] },
+  songs: { table: songs, identity: ['song_id'], tieBreakers: [], details: artists },
+  artists: { table: artists, identity: ['artist_id'], tieBreakers: [] },
 };
 
 function cellsOf(row: Row): Cells {
@@ -42,10 +41,9 @@ function cellsOf(row: Row): Cells {
 
 /** Turns table files back into records, each file standing for input that is gone. */
 export async function importTables(context: TaskContext, unit: Import): Promise<ResultOf<'import'>> {
-  const shape = SHAPES[unit.table];
-  const kind = unit.table === 'songplays' ? 'logs' : 'songs';
-  const columns = kind === 'logs' ? PLAY_AND_USER_COLUMNS : SONG_COLUMNS;
-  const writer = new SegmentWriter(context, kind, columns);
+  const shape = IMPORTED_TABLES[unit.table];
+  const kind = inputOf(shape.table);
+  const writer = new SegmentWriter(context, kind);
   const erased = new ErasedUsers(context.settings.erased);
   const tables = new TableFiles(context);
   const bodies = await tables.fetch(unit.files);
@@ -61,24 +59,25 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
         isOpen = true;
         const more = shape.details && details.get(row[shape.details.key]!);
         if (erased.has((row.user_id ?? null) as UserId | null)) tally(writer.files.at(-1)!, 'erased', 1);
-        else writer.push(columns.map(({ name }) => (name in row ? row[name]! : (more?.[name] ?? null))));
+        else writer.push(writer.columns.map(({ name }) => (name in row ? row[name]! : (more?.[name] ?? null))));
       }
-      await writer.spillIfFull();
+      await writer.flushIfFull();
     }
   }
-  if (writer.files.length > 0) await writer.spill();
-  const { files, spills } = writer;
-  return { segment: { id: uniqueName(), kind, recipe: 'imported', files, spills }, damaged: tables.damaged };
+  if (writer.files.length > 0) await writer.flush();
+  const { files, rowFiles } = writer;
+  return { segment: { id: uniqueName(), kind, parserVersion: 'imported', files, rowFiles }, damaged: tables.damaged };
 }
 
-/** The rows that tonight's input lacks, each noted with the key of its details. */
+/** The rows that the input lacks, each noted with the key of its details. */
 async function findAbsent(
   context: TaskContext,
-  shape: Shape,
+  shape: ImportedTable,
   bodies: Map<TableFile, Buffer>,
   { parsed }: Import,
 ): Promise<AbsentRows> {
-  const { table, stream, identity, tieBreakers, details } = shape;
+  const { table, identity, tieBreakers, details } = shape;
+  const stream = streamOf(builderOfTable(context.schema, table.name));
   const columns = table === songplays ? [...identity, ...tieBreakers] : undefined;
   const eachRow = async (visit: (row: Row) => void): Promise<void> => {
     for (const [{ path }, body] of bodies)
@@ -119,7 +118,7 @@ class TableFiles {
     return bodies;
   }
 
-  async details(shape: Shape, files: readonly TableFile[], wanted: Set<Value>): Promise<Map<Value, Row>> {
+  async details(shape: ImportedTable, files: readonly TableFile[], wanted: Set<Value>): Promise<Map<Value, Row>> {
     const found = new Map<Value, Row>();
     for (const file of files) {
       for (const body of (await this.fetch([file])).values()) {

@@ -1,5 +1,5 @@
-import thrift, { type Struct } from 'parquetjs-lite/modules/thrift-lite/index.js';
 import util from 'parquetjs-lite/lib/util.js';
+import thrift, { type Struct } from 'parquetjs-lite/modules/thrift-lite/index.js';
 
 /** The library's own protocol, with the methods replaced that allocate buffers for each byte or number. */
 class BufferedProtocol extends thrift.TCompactProtocol {

@@ -1,68 +1,70 @@
 import type { Batch } from '../columns/batch.js';
 import { Deduplicator } from '../columns/deduplicator.js';
-import { gatherRows, readRows } from '../stored-rows/files/read-rows.js';
-import { idKeys, withKeys } from '../stored-rows/files/streams.js';
+import type { Part } from '../commits/commit.js';
 import { type Destination, stageTable } from '../lake/table-files.js';
-import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
-import { artists } from '../tables/artists.js';
-import { songs } from '../tables/songs.js';
+import { gatherRows, readRows, type SectionRef } from '../stored-rows/files/read-rows.js';
+import { newSpill } from '../stored-rows/files/section-writer.js';
+import { streamOf, withKeysOf } from '../stored-rows/files/streams.js';
+import type { KeyBuilder } from '../tables/builders.js';
 import type { Value } from '../tables/table.js';
-import { users } from '../tables/users.js';
-import { derivedSpill } from './join/match.js';
+import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
 
-const DIMENSIONS = { users, artists, songs };
-
-export interface Contest {
+export interface Deduplicated {
   /** One row for each key, in the order of the keys. */
-  winners: Batch;
-  /** Last night's, if there were any. */
-  before?: Batch;
+  latest: Batch;
+  /** The same as of the last commit, if the run builds on that. */
+  previous?: Batch;
   rowsIn: number;
+  /** Keys that only the files which are being dropped had. */
   droppedRows: number;
 }
 
-/** Picks each key's winning record. Last night's winners take part in place of all older records, if they stand. */
-export async function holdContest(
+/** Stages a table's rows for one range of keys, and spills them so that the next run need not read older records. */
+export async function reduceLatestByKey(
   context: TaskContext,
-  stream: keyof typeof DIMENSIONS,
-  { sections, range, winners }: Partition,
-): Promise<Contest> {
-  const dimension = DIMENSIONS[stream];
-  const contest = new Deduplicator(dimension);
-  const leavingKeys = new Set<Value>();
-  let rowsIn = 0;
-  // The last files tend to hold the latest records.
-  for await (const { batch, start, end, isLeaving } of readRows(context, stream, lastSpillFirst(sections), range)) {
-    if (isLeaving) {
-      for (let row = start; row < end; row++) leavingKeys.add(batch.vector(dimension.key).get(row));
-    } else {
-      contest.offer(batch, start, end);
-      rowsIn += end - start;
-    }
-  }
-  const before = winners && (await gatherRows(context, stream, winners.sections, range)).rows;
-  if (before && winners.stand) contest.offer(before, 0, before.length);
-  const droppedRows = [...leavingKeys].filter((key) => !contest.has(key)).length;
-  return { winners: contest.result(), before, rowsIn, droppedRows };
-}
-
-function lastSpillFirst(sections: Partition['sections']): Partition['sections'] {
-  const placeOf = new Map(sections.map(({ key }, place) => [key, place]));
-  return sections.toSorted((a, b) => placeOf.get(b.key)! - placeOf.get(a.key)!);
-}
-
-export async function reduceDimension(
-  context: TaskContext,
-  kind: 'users' | 'artists',
+  builder: KeyBuilder,
   partition: Partition,
   to: Destination,
 ): Promise<Reduced> {
-  const { winners, rowsIn, droppedRows } = await holdContest(context, kind, partition);
-  const spill = derivedSpill(context);
-  spill.add(kind, kind === 'users' ? winners : withKeys(winners, idKeys(winners.text('artist_id'))));
-  const files = await stageTable(to, DIMENSIONS[kind], winners);
+  const { latest, rowsIn, droppedRows } = await deduplicate(context, builder, partition);
+  const stream = streamOf(builder);
+  const spill = newSpill(context);
+  spill.add(stream, withKeysOf(stream, latest));
+  const files = await stageTable(to, builder.tables[0], latest);
   const spills = await spill.writeTo(context.lake);
-  const part = { kind, range: partition.range, files, rowsIn, matched: 0, spills };
-  // A user leaves only with plays, which are counted. An artist can leave with a song's losing record.
-  return { part, droppedRows: kind === 'artists' ? droppedRows : 0 };
+  const part: Part = { kind: builder.partKind, range: partition.range, files, rowsIn, matched: 0, spills };
+  // A user leaves only with plays, which are counted. An artist can leave with a song record that was not the latest.
+  return { part, droppedRows: builder.input === 'songs' ? droppedRows : 0 };
+}
+
+/** Picks the latest record of each key. Where the previous ones are still valid, they replace all older records. */
+export async function deduplicate(
+  context: TaskContext,
+  builder: KeyBuilder,
+  partition: Partition,
+): Promise<Deduplicated> {
+  const { sections, range } = partition;
+  const [table] = builder.tables;
+  const stream = streamOf(builder);
+  const deduplicator = new Deduplicator(table);
+  const leavingKeys = new Set<Value>();
+  let rowsIn = 0;
+  // The last files tend to hold the latest records.
+  for await (const { batch, start, end, isLeaving } of readRows(context, stream, lastFileFirst(sections), range)) {
+    if (isLeaving) {
+      for (let row = start; row < end; row++) leavingKeys.add(batch.vector(table.key).get(row));
+    } else {
+      deduplicator.offer(batch, start, end);
+      rowsIn += end - start;
+    }
+  }
+  const previous = partition.previous && (await gatherRows(context, stream, partition.previous.sections, range)).rows;
+  if (previous && partition.previous?.isValid) deduplicator.offer(previous, 0, previous.length);
+  const droppedRows = [...leavingKeys].filter((key) => !deduplicator.has(key)).length;
+  return { latest: deduplicator.result(), previous, rowsIn, droppedRows };
+}
+
+function lastFileFirst(sections: readonly SectionRef[]): SectionRef[] {
+  const placeOf = new Map(sections.map(({ key }, place) => [key, place]));
+  return sections.toSorted((a, b) => placeOf.get(b.key)! - placeOf.get(a.key)!);
 }

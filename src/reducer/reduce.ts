@@ -1,25 +1,32 @@
+// A reducer turns one partition of stored rows into one part of the next commit: staged table files, and a spill that
+// later runs build on. There is a file for each kind of builder, and `join/` joins plays to songs.
+//
+// What always holds:
+// 1. A part depends only on the set of rows that went in, and not on their order or on how they were split into files.
+// 2. A reducer writes only to staging and to `spills/`, so readers see nothing of it before the commit.
 import { Stager } from '../commits/stager.js';
+import { formatsIn } from '../formats/formats.js';
 import type { Destination } from '../lake/table-files.js';
+import { buildersOf } from '../tables/builders.js';
+import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
 import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
-import { chooseSongs, reduceSongs } from './join/catalogue.js';
-import { reduceDimension } from './latest-by-key.js';
-import { reducePlays } from './by-time.js';
+import { reduceByTime } from './by-time.js';
+import { reduceCatalogue, reduceSongFolders } from './join/catalogue.js';
+import { reduceLatestByKey } from './latest-by-key.js';
 
-type Reducer = (context: TaskContext, partition: Partition, to: Destination) => Promise<Reduced>;
-
-const REDUCERS: Record<Partition['kind'], Reducer> = {
-  catalogue: chooseSongs,
-  songs: reduceSongs,
-  plays: reducePlays,
-  users: (context, partition, to) => reduceDimension(context, 'users', partition, to),
-  artists: (context, partition, to) => reduceDimension(context, 'artists', partition, to),
-};
-
-/** Turns one partition's stored rows into a part of the next commit. */
 export async function reducePartition(context: TaskContext, partition: Partition): Promise<Reduced> {
   const stager = new Stager(context.lake, context.staging, partition.replaces);
   const { parquet, formats } = context.settings;
-  const reduced = await REDUCERS[partition.kind](context, partition, { stager, settings: parquet, formats });
+  const reduced = await reduce(context, partition, { stager, settings: parquet, formats: formatsIn(formats) });
   await stager.finish();
   return reduced;
+}
+
+function reduce(context: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {
+  if (partition.kind === CATALOGUE) return reduceCatalogue(context, partition, to);
+  if (partition.kind === SONG_FOLDERS) return reduceSongFolders(context, partition, to);
+  const builder = buildersOf(context.schema).find(({ partKind }) => partKind === partition.kind)!;
+  return builder.kind === 'byTime'
+    ? reduceByTime(context, builder, partition, to)
+    : reduceLatestByKey(context, builder, partition, to);
 }

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import { codeOf, JobError } from '../errors/job-error.js';
 import { isMissing } from '../errors/file-errors.js';
+import { codeOf, JobError } from '../errors/job-error.js';
 import { escapeBytes } from '../text/format.js';
 
 export function unlessMissing<T>(operation: () => T): T | undefined {

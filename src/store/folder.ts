@@ -2,9 +2,9 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import pMap from 'p-map';
+import { explainFileError, isMissing } from '../errors/file-errors.js';
 import { codeOf } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
-import { explainFileError, isMissing } from '../errors/file-errors.js';
 import {
   flushPath,
   inFolder,
@@ -15,8 +15,16 @@ import {
   withFile,
   writeDurably,
 } from './file-calls.js';
-import { ChangedError, locate, OWN_FOLDER, removeWhere } from './store.js';
-import type { ByteRange, Move, Store, StoredObject } from './store.js';
+import {
+  type ByteRange,
+  ChangedError,
+  locate,
+  type Move,
+  OWN_FOLDER,
+  removeWhere,
+  type Store,
+  type StoredObject,
+} from './store.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const LONGEST_BLOCK_MS = 25;

@@ -1,5 +1,5 @@
-import type { S3Settings } from '../config/s3-settings.js';
 import { addCounts, type Counts } from '../collections/counts.js';
+import type { S3Settings } from '../config/s3-settings.js';
 import { FolderStore } from './folder.js';
 import { canonical, parseS3 } from './location.js';
 import type { Account, Purpose } from './s3/account.js';

@@ -1,12 +1,12 @@
+import { type Commit, manifestsOf } from '../commits/commit.js';
 import { DataError, UsageError } from '../errors/job-error.js';
-import type { Commit } from '../commits/commit.js';
-import { requestForgetting } from './forget-requests.js';
 import { latestSnapshot } from '../lake/snapshot.js';
-import { DamagedObjectError } from './files/extents.js';
-import { Ledger } from './ledger.js';
-import type { Segment } from './segment.js';
 import { canonical, isWithin } from '../store/location.js';
 import { locate, type Store } from '../store/store.js';
+import { DamagedObjectError } from './files/extents.js';
+import { requestForgetting } from './forget-requests.js';
+import { Ledger } from './ledger.js';
+import type { Segment } from './segment.js';
 
 /** The files at the places that were named. */
 export interface Forgetting {
@@ -20,6 +20,7 @@ export interface Forgetting {
 /** Asks the next run to withdraw kept files. For a caller that holds the lock, so that no run is under way. */
 export async function forgetFiles(lake: Store, paths: readonly string[]): Promise<Forgetting> {
   const places = paths.map(canonical);
+
   const { commit } = await latestSnapshot(lake);
   const unmatched = new Set(places);
   const found: Forgetting = { files: 0, rows: 0, presentFiles: 0 };
@@ -41,9 +42,9 @@ export async function forgetFiles(lake: Store, paths: readonly string[]): Promis
   return found;
 }
 
-async function* segmentsOf(lake: Store, { history }: Commit): AsyncIterable<Segment> {
+async function* segmentsOf(lake: Store, commit: Commit): AsyncIterable<Segment> {
   try {
-    yield* new Ledger(lake, history?.pages ?? []).segments();
+    yield* new Ledger(lake, manifestsOf(commit)).segments();
   } catch (error) {
     if (!(error instanceof DamagedObjectError)) throw error;
     throw new DataError(

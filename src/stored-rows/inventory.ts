@@ -1,22 +1,26 @@
+import type { Extent } from '../commits/commit.js';
 import { TextSet } from '../identity/text-set.js';
-import { endOf, type Extent, ROWS, SPILLS } from './files/extents.js';
-import type { Segment } from './segment.js';
 import type { Store, StoredObject } from '../store/store.js';
+import { endOf, ROWS, SPILLS } from './files/extents.js';
+import type { Segment } from './segment.js';
 
 /** What a failed run stored is left this long, so that the next one need not parse it again. */
 export const UNCOMMITTED_DAYS = 7;
 
 /** What lies in `rows/` and `spills/`. Listing them finds what is lost or cut short without reading any of it. */
 export class Inventory {
-  /** The results of mappers whose run did not commit. */
-  readonly manifests: StoredObject[] = [];
+  /** The results of tasks whose run has not committed. */
+  readonly taskResults: StoredObject[] = [];
   readonly #objects = new TextSet();
 
-  static async list(lake: Store, damaged: ReadonlySet<string>): Promise<Inventory> {
-    const inventory = new Inventory();
-    for (const shelf of [ROWS, SPILLS]) {
-      for await (const object of lake.list(shelf)) {
-        if (object.key.endsWith('.json')) inventory.manifests.push(object);
+  /** @param damaged Keys that have failed their checksum in this run, and so count as missing. */
+  private constructor(readonly damaged: readonly string[]) {}
+
+  static async list(lake: Store, damaged: ReadonlySet<string> = new Set()): Promise<Inventory> {
+    const inventory = new Inventory([...damaged]);
+    for (const area of [ROWS, SPILLS]) {
+      for await (const object of lake.list(area)) {
+        if (object.key.endsWith('.json')) inventory.taskResults.push(object);
         else if (!damaged.has(object.key)) inventory.#objects.add(`${object.key} ${object.size}`);
       }
     }
@@ -26,5 +30,5 @@ export class Inventory {
   /** @param last The last extent of an object. */
   readonly has = (last: Extent): boolean => this.#objects.has(`${last.key} ${endOf(last)}`);
 
-  readonly lacks = ({ spills }: Pick<Segment, 'spills'>): boolean => !spills.every(this.has);
+  readonly isDamaged = ({ rowFiles }: Segment): boolean => !rowFiles.every(this.has);
 }

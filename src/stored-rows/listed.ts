@@ -1,15 +1,15 @@
 import { sumOf } from '../collections/counts.js';
 import type { InputFile, Listing } from '../input/discover.js';
-import type { InputKind } from '../input/records.js';
 import { locate } from '../store/store.js';
+import type { InputKind } from '../tables/table.js';
 
-/** A file of tonight's input. Its number is its place among them all, by which callers can keep notes in arrays. */
+/** A file of the input. Its number is its place among them all, by which callers can keep notes in arrays. */
 export interface ListedFile {
   number: number;
   file: InputFile;
 }
 
-/** Finds a ledger's entry in tonight's input, without a second copy of a million names. */
+/** Finds a ledger's entry in the input's listing, without a second copy of a million names. */
 export class Listed {
   readonly count: number;
   readonly #prefixes: string[];

@@ -1,10 +1,14 @@
-import type { Settings } from '../config/schema.js';
 import type { Commit } from '../commits/commit.js';
-import type { Policy } from './reconcile.js';
+import type { Settings } from '../config/schema.js';
+import { DataError } from '../errors/job-error.js';
+import { countOf, nameSome } from '../text/format.js';
+
+/** What becomes of the rows of a file that was read and is gone. */
+export type MissingInputPolicy = 'drop' | 'keep' | 'refuse';
 
 type Choice = Pick<Settings, 'missingInput'>;
 
-export function policyOf({ missingInput }: Choice, last: Commit | undefined): Policy {
+export function policyOf({ missingInput }: Choice, last: Commit | undefined): MissingInputPolicy {
   if (missingInput !== 'auto') return missingInput;
   return last?.history?.keeps ? 'keep' : 'drop';
 }
@@ -18,3 +22,12 @@ export function keepsAfter(settings: Choice, last: Commit | undefined): boolean 
 /** Whether a lake has rows that do not leave with their input, so that having no input left is not an error itself. */
 export const outlivesInput = (settings: Choice, last: Commit | undefined): boolean =>
   last !== undefined && policyOf(settings, last) !== 'drop';
+
+/** Stops a run under `refuse` if any files are gone. */
+export function refuseGone(names: readonly string[]): void {
+  if (names.length === 0) return;
+  throw new DataError(
+    `The input has lost ${countOf(names.length, 'file')} that the lake was made from, so nothing was published: ${nameSome(names)}. ` +
+      'Put them back, or give --missing-input keep or drop.',
+  );
+}

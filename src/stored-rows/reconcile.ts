@@ -1,29 +1,28 @@
-import type { InputKind } from '../input/records.js';
+// Compares the ledger with the input, and moves each file to its next state by the table in `file-states.ts`.
 import { isWithin } from '../store/location.js';
 import { DAY_MS } from '../tables/calendar.js';
+import type { InputKind } from '../tables/table.js';
+import { type FileEvent, type FileState, HELD_DAYS, isLive, nextState } from './file-states.js';
+import { addToCounts, isCorrection, noCounts, type VersionCounts } from './file-versions.js';
 import type { Ledger } from './ledger.js';
 import type { Listed } from './listed.js';
-import { type FileEntry, type FileState, isLive, type Segment } from './segment.js';
-import { isCurrent, isSameVersion, type CurrentInput, type Unread, versionKey } from './unread.js';
-import { addToCounts, isCorrection, noCounts, type VersionCounts } from './file-versions.js';
+import type { MissingInputPolicy } from './policy.js';
+import type { FileEntry, Segment } from './segment.js';
+import { type CurrentInput, isCurrent, isSameVersion, type Unread, versionKey } from './unread.js';
 
-export type Policy = 'drop' | 'keep' | 'refuse';
-
-export const HELD_DAYS = 7;
-
-export interface Rules extends CurrentInput {
-  policy: Policy;
-  /** Places whose missing files are withdrawn. */
+export interface ReconcileRules extends CurrentInput {
+  policy: MissingInputPolicy;
+  /** Files, or folders above them, that `forget` has named. */
   forgotten: readonly string[];
   commitNumber: number;
   nowMs: number;
 }
 
-/** What a run changes in the rows that count. */
-export interface Changes {
+/** What a run changes in the rows that are in the tables. */
+export interface RowChanges {
   /** The days on which plays came or went. */
   days: Set<number>;
-  /** The kinds that lost rows, so that last night's winners may no longer stand. */
+  /** The kinds of input that lost rows, so that the latest record of a key may be among them. */
   shrunk: Set<InputKind>;
   /** Files whose rows leave under `drop`, and whether any of them was kept before. */
   dropped: Set<string>;
@@ -34,12 +33,19 @@ export interface Changes {
   unreadRows: number;
   /** Rows that the operator asked to have removed. */
   withdrawnRows: number;
-  /** Files that stop the run: gone under `refuse`, or gone with their only copy damaged. */
+  /** Files that stop the run, because they are gone under `refuse`. */
   refused: Set<string>;
+  /** Files that stop the run, because they are gone and the only copy of their rows is damaged. */
   lost: Set<string>;
 }
 
-export const noChanges = (): Changes => ({
+const GONE_UNDER: Record<MissingInputPolicy, FileEvent> = {
+  keep: 'goneUnderKeep',
+  drop: 'goneUnderDrop',
+  refuse: 'goneUnderRefuse',
+};
+
+export const noChanges = (): RowChanges => ({
   days: new Set(),
   shrunk: new Set(),
   dropped: new Set(),
@@ -51,17 +57,17 @@ export const noChanges = (): Changes => ({
   lost: new Set(),
 });
 
-/** Decides the state of every entry, now that tonight's files are `parsed`. */
+/** Decides the state of every entry of the ledger, and adds the segments that this run has `parsed`. */
 export async function reconcile(
   ledger: Ledger,
   parsed: readonly Segment[],
   { outdated }: Pick<Unread, 'outdated'>,
-  rules: Rules,
-): Promise<{ ledger: Ledger; changes: Changes }> {
-  const judge = new Judge(rules, outdated, parsed);
-  const revised = await ledger.revised((segment) => withFiles(segment, (entry) => judge.old(segment, entry)));
-  const added = parsed.map((segment) => withFiles(segment, (entry) => judge.new(segment, entry)));
-  return { ledger: revised.with(added.filter((segment) => segment !== undefined)), changes: judge.changes };
+  rules: ReconcileRules,
+): Promise<{ ledger: Ledger; changes: RowChanges }> {
+  const reconciler = new Reconciler(rules, outdated, parsed);
+  const revised = await ledger.revised((segment) => withFiles(segment, (entry) => reconciler.stored(segment, entry)));
+  const added = parsed.map((segment) => withFiles(segment, (entry) => reconciler.parsed(segment, entry)));
+  return { ledger: revised.with(added.filter((segment) => segment !== undefined)), changes: reconciler.changes };
 }
 
 /** The names of the files that were in the input at the last run, and are not listed now. */
@@ -76,21 +82,22 @@ export async function findGone(ledger: Ledger, listed: Listed, forgotten: readon
   return [...gone].sort();
 }
 
-/** The same segment if no entry changes, and none if all are void. */
+/** Gives the same segment if no entry changes, and none if all are void. */
 function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
   const files = segment.files.map(decide);
   if (files.every(({ state }) => state === 'void')) return undefined;
   return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
 }
 
-class Judge {
+class Reconciler {
   readonly changes = noChanges();
-  // These go by the numbers of listed files.
+  /** What this run's mappers got from each listed file, by the file's number. */
   readonly #parsed = new Map<number, VersionCounts>();
-  readonly #carried = new Set<number>();
+  /** The numbers of listed files that could not be read again, so that their stored rows are used. */
+  readonly #unreadable = new Set<number>();
 
   constructor(
-    private readonly rules: Rules,
+    private readonly rules: ReconcileRules,
     private readonly outdated: Unread['outdated'],
     parsed: readonly Segment[],
   ) {
@@ -103,61 +110,67 @@ class Judge {
     }
   }
 
-  old(segment: Segment, entry: FileEntry): FileEntry {
+  /** Decides on an entry that an earlier run stored. */
+  stored(segment: Segment, entry: FileEntry): FileEntry {
     if (entry.state === 'void') return entry;
     const { rules } = this;
     const found = rules.listed.find(segment.kind, entry.name);
-    if (!found) return this.#missing(segment, entry);
-    const current = this.#parsed.get(found.number);
-    if (!isSameVersion(entry, found.file)) return this.#changed(segment, entry, current);
-    if (current?.isRead) return this.#moved(segment, entry, 'void');
-    if (!rules.isDamaged(segment)) {
-      if (!current && isCurrent(rules, segment, entry)) return this.#moved(segment, entry, 'present');
-      if (current && rules.policy === 'keep' && hasContent(entry)) {
-        this.#carried.add(found.number);
-        return { ...this.#moved(segment, entry, 'present'), carriedUnder: rules.parserVersions[segment.kind] };
-      }
+    if (!found) return this.#gone(segment, entry);
+    const parsed = this.#parsed.get(found.number);
+    if (!isSameVersion(entry, found.file)) return this.#overwritten(segment, entry, parsed);
+    if (parsed?.isRead) return this.#apply(segment, entry, 'replaced');
+    if (rules.isDamaged(segment)) return this.#gone(segment, entry);
+    if (!parsed && isCurrent(rules, segment, entry)) return this.#apply(segment, entry, 'found');
+    if (parsed && rules.policy === 'keep' && hasContent(entry)) {
+      this.#unreadable.add(found.number);
+      return { ...this.#apply(segment, entry, 'found'), carriedUnder: rules.parserVersions[segment.kind] };
     }
-    return this.#missing(segment, entry);
+    return this.#gone(segment, entry);
   }
 
-  new(segment: Segment, entry: FileEntry): FileEntry {
+  /** Decides on an entry that a mapper of this run made. Call it after `stored` has seen all the others. */
+  parsed(segment: Segment, entry: FileEntry): FileEntry {
     const { number } = this.rules.listed.find(segment.kind, entry.name)!;
-    if (this.#carried.has(number)) return { ...entry, state: 'void', goneAtMs: this.rules.nowMs };
+    if (this.#unreadable.has(number)) return { ...entry, state: 'void', goneAtMs: this.rules.nowMs };
     for (const day of entry.days ?? []) this.changes.days.add(day);
     return entry;
   }
 
-  #changed(segment: Segment, entry: FileEntry, next: VersionCounts | undefined): FileEntry {
+  /** A version that an accident has overwritten is treated as a file that is gone. */
+  #overwritten(segment: Segment, entry: FileEntry, next: VersionCounts | undefined): FileEntry {
     const old = this.outdated.get(versionKey(segment, entry))!;
-    if (!next || !isCorrection(old, next)) return this.#missing(segment, entry);
+    if (!next || !isCorrection(old, next)) return this.#gone(segment, entry);
     if (next.rows < old.rows && isLive(entry)) this.changes.shortened.add(entry.name);
-    return this.#moved(segment, entry, 'void');
+    return this.#apply(segment, entry, 'replaced');
   }
 
-  #missing(segment: Segment, entry: FileEntry): FileEntry {
+  #gone(segment: Segment, entry: FileEntry): FileEntry {
     const { rules, changes } = this;
     const rows = isLive(entry) ? (entry.counts.rows ?? 0) : 0;
     if (!hasContent(entry) || isForgotten(entry, rules.forgotten)) {
       changes.withdrawnRows += rows;
-      return this.#moved(segment, entry, 'void');
+      return this.#apply(segment, entry, 'forgotten');
     }
-    if (rules.policy === 'refuse' && entry.state === 'present') changes.refused.add(entry.name);
+
     const isDamaged = rules.isDamaged(segment);
-    if (rules.policy === 'keep' || (rules.policy === 'refuse' && isLive(entry))) {
-      if (isDamaged) changes.lost.add(entry.name);
-      return this.#moved(segment, entry, 'kept');
-    }
-    if (isLive(entry)) {
+    const hasExpired = entry.state === 'held' && rules.nowMs - entry.goneAtMs! > HELD_DAYS * DAY_MS;
+    const events: FileEvent[] = [GONE_UNDER[rules.policy]];
+    if (isDamaged || hasExpired) events.push('cannotReturn');
+    const next = this.#apply(segment, entry, ...events);
+
+    if (rules.policy === 'refuse' && entry.state === 'present') changes.refused.add(entry.name);
+    if (isLive(next) && isDamaged) changes.lost.add(entry.name);
+    if (isLive(entry) && !isLive(next)) {
       changes.dropped.add(entry.name);
       changes.dropsKept ||= entry.state === 'kept';
       if (isDamaged) changes.unreadRows += rows;
     }
-    const hasExpired = entry.state === 'held' && rules.nowMs - entry.goneAtMs! > HELD_DAYS * DAY_MS;
-    return this.#moved(segment, entry, isDamaged || hasExpired ? 'void' : 'held');
+    return next;
   }
 
-  #moved(segment: Segment, entry: FileEntry, state: FileState): FileEntry {
+  /** Gives the entry after these events, and notes the rows that enter or leave the tables with it. */
+  #apply(segment: Segment, entry: FileEntry, ...events: FileEvent[]): FileEntry {
+    const state = events.reduce<FileState>(nextState, entry.state);
     if (state === entry.state) return entry;
     const { commitNumber, nowMs } = this.rules;
     const goneAtMs = state === 'held' ? nowMs : (entry.goneAtMs ?? nowMs);

@@ -1,18 +1,20 @@
 import { addCounts } from '../collections/counts.js';
 import { Batch, rowRange } from '../columns/batch.js';
 import { NumberVector } from '../columns/vector.js';
-import type { InputKind } from '../input/records.js';
-import { ROWS, areaFolder, type IndexRef } from './files/extents.js';
-import type { Count, FileEntry } from './segment.js';
+import type { IndexRef } from '../commits/commit.js';
+import { type Builder, buildersOf } from '../tables/builders.js';
+import { DAY_MS } from '../tables/calendar.js';
+import { mainTableOf, recordColumnsOf } from '../tables/schema.js';
+import { type Column, type InputKind, isKeyed, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
+import { areaFolder, ROWS } from './files/extents.js';
 import { findGarbled } from './files/garbled.js';
 import { SectionWriter } from './files/section-writer.js';
-import { FILE_COLUMN, idKeys, type Stream, type StreamColumn, STREAMS, withKeys } from './files/streams.js';
-import type { TaskContext } from '../tasks/tasks.js';
-import { DAY_MS } from '../tables/calendar.js';
-import type { Value } from '../tables/table.js';
+import { REJECTS, storedColumns, streamOf, withKeysOf } from './files/streams.js';
+import type { RowContext } from './row-context.js';
+import { type FileEntry, tally } from './segment.js';
 
-/** A spill is written when any of these is reached, which bounds a mapper's memory whatever its input. */
-export const SPILL_AT = { rows: 250_000, chars: 8_000_000, rejects: 10_000 };
+/** A row file is written when any of these is reached, which bounds a mapper's memory whatever its input. */
+export const FULL_ROW_FILE = { rows: 250_000, chars: 8_000_000, rejects: 10_000 };
 
 export interface Reject {
   /** The file's full name, with the entry's for a file in an archive. */
@@ -25,8 +27,6 @@ export interface Reject {
   text: string;
 }
 
-export const storedColumns = (stream: Stream): StreamColumn[] => [...STREAMS[stream].columns, FILE_COLUMN];
-
 /** Rows `start` up to `end` of the records in memory, which all come from one file. */
 interface FileRun {
   file: number;
@@ -37,19 +37,20 @@ interface FileRun {
 /** Stores the typed records of some files, one file after another, and keeps an entry for each. */
 export class SegmentWriter {
   readonly files: FileEntry[] = [];
-  readonly spills: IndexRef[] = [];
+  readonly rowFiles: IndexRef[] = [];
+  /** The columns of each record. */
+  readonly columns: readonly Column[];
   #records: Batch;
-  #rejects = Batch.empty(storedColumns('rejects'));
+  #rejects = Batch.empty(storedColumns(REJECTS));
   /** Where each file starts in `#records`. */
   #starts: Omit<FileRun, 'end'>[] = [];
 
-  /** @param columns Those of each record. */
   constructor(
-    private readonly context: TaskContext,
+    private readonly context: RowContext,
     private readonly kind: InputKind,
-    private readonly columns: readonly StreamColumn[],
   ) {
-    this.#records = Batch.empty(columns);
+    this.columns = recordColumnsOf(context.schema, kind);
+    this.#records = Batch.empty(this.columns);
   }
 
   /** What follows belongs to this file. */
@@ -78,51 +79,51 @@ export class SegmentWriter {
     this.#rejects.push([line, name, reason, detail, summary, text, this.files.length - 1]);
   }
 
-  spillIfFull(): Promise<void> | undefined {
+  flushIfFull(): Promise<void> | undefined {
     const { length, chars } = this.#records;
-    const isFull = length >= SPILL_AT.rows || chars >= SPILL_AT.chars || this.#rejects.length >= SPILL_AT.rejects;
-    return isFull ? this.spill() : undefined;
+    const isFull =
+      length >= FULL_ROW_FILE.rows || chars >= FULL_ROW_FILE.chars || this.#rejects.length >= FULL_ROW_FILE.rejects;
+    return isFull ? this.flush() : undefined;
   }
 
-  async spill(): Promise<void> {
-    const spill = new SectionWriter(areaFolder(ROWS, this.context.staging.number));
+  /** Writes the records in memory to a row file, in the stream of each builder. */
+  async flush(): Promise<void> {
+    const rowFile = new SectionWriter(areaFolder(ROWS, this.context.staging.number));
     const runs = this.#starts.map((run, index) => ({
       ...run,
       end: this.#starts[index + 1]?.start ?? this.#records.length,
     }));
     const records = withFileColumn(this.#records, runs);
     this.#countRows(records, runs);
-    if (this.kind === 'logs') addPlays(spill, records, runs);
-    else addSongs(spill, records);
-    spill.add('rejects', this.#rejects);
+    for (const builder of buildersOf(this.context.schema)) {
+      if (builder.input === this.kind) rowFile.add(streamOf(builder), rowsFor(builder, records, runs));
+    }
+    rowFile.add(REJECTS, this.#rejects);
     this.#records = Batch.empty(this.columns);
-    this.#rejects = Batch.empty(storedColumns('rejects'));
+    this.#rejects = Batch.empty(storedColumns(REJECTS));
     this.#starts = [{ file: this.files.length - 1, start: 0 }];
-    this.spills.push(...(await spill.writeTo(this.context.lake)));
+    this.rowFiles.push(...(await rowFile.writeTo(this.context.lake)));
   }
 
   #countRows(records: Batch, runs: readonly FileRun[]): void {
     const isGarbled = findGarbled(records);
-    const times = this.kind === 'logs' ? records.numbers('start_time') : undefined;
-    const songIds = this.kind === 'songs' ? records.text('song_id').codes : undefined;
+    const times = this.kind === 'logs' ? records.numbers(TIME_COLUMN) : undefined;
+    const mainTable = mainTableOf(this.context.schema, this.kind);
+    // A record without that table's key is an artist that was imported alone.
+    const keys = isKeyed(mainTable) ? records.vector(mainTable.key) : undefined;
     for (const { file, start, end } of runs) {
       const entry = this.files[file]!;
       let garbled = 0;
       let rows = 0;
       for (let row = start; row < end; row++) {
         garbled += isGarbled[row]!;
-        const isArtistAlone = songIds?.[row] === 0;
-        if (!isArtistAlone) rows++;
+        if (keys?.get(row) !== null) rows++;
       }
       tally(entry, 'rows', rows);
       tally(entry, 'garbled', garbled);
       if (times && rows > 0) entry.days = withDaysOf(times.subarray(start, end), entry.days);
     }
   }
-}
-
-export function tally({ counts }: FileEntry, count: Count, amount: number): void {
-  if (amount !== 0) counts[count] = (counts[count] ?? 0) + amount;
 }
 
 function withFileColumn(records: Batch, runs: readonly FileRun[]): Batch {
@@ -142,34 +143,37 @@ function withDaysOf(times: Float64Array, known: readonly number[] = []): number[
   return [...days];
 }
 
-function addPlays(spill: SectionWriter, records: Batch, runs: readonly FileRun[]): void {
-  spill.add('plays', records.as(storedColumns('plays')));
-  // For each file, so that a user has a successor when the file of their winning record is withdrawn.
-  const latest = Uint32Array.from(runs.flatMap((run) => latestOfEachUser(records, run)));
-  spill.add('users', records.as(storedColumns('users')).take(latest));
+/** The rows that a builder's stream takes of some records. */
+function rowsFor(builder: Builder, records: Batch, runs: readonly FileRun[]): Batch {
+  const stream = streamOf(builder);
+  const rows = withKeysOf(stream, records).as(storedColumns(stream));
+  if (builder.kind === 'byTime') return rows;
+  const [{ key, build }] = builder.tables;
+  const [first] = build.prefer;
+  if (first?.column === TIME_COLUMN && first.descending) {
+    // For each file, so that a key still has a record when the file of its latest one is withdrawn.
+    return rows.take(Uint32Array.from(runs.flatMap((run) => latestOfEachKey(records, key, run))));
+  }
+  const keys = records.vector(key);
+  const withKey = rowRange(0, records.length).filter((row) => keys.get(row) !== null);
+  return withKey.length === records.length ? rows : rows.take(withKey);
 }
 
-/** The rows at each user's last millisecond. A reducer breaks their ties, once it has repaired the text. */
-function latestOfEachUser(records: Batch, { start, end }: FileRun): number[] {
-  const users = records.vector('user_id');
-  const times = records.numbers('start_time');
+/** The rows at each key's last millisecond. A reducer breaks their ties, once it has repaired the text. */
+function latestOfEachKey(records: Batch, key: string, { start, end }: FileRun): number[] {
+  const keys = records.vector(key);
+  const users = records.vector(USER_ID_COLUMN);
+  // For each user too, so that a key still has a record when the user of its latest one is erased.
+  const groupOf = (row: number): Value => (keys === users ? users.get(row) : `${users.get(row)} ${keys.get(row)}`);
+  const times = records.numbers(TIME_COLUMN);
   const lastTimeOf = new Map<Value, number>();
   const candidates: number[] = [];
   // Later rows tend to be later plays, so few rows become candidates.
   for (let row = end - 1; row >= start; row--) {
-    const user = users.get(row);
-    if (user === null || times[row]! < (lastTimeOf.get(user) ?? -Infinity)) continue;
-    lastTimeOf.set(user, times[row]!);
+    const group = groupOf(row);
+    if (keys.get(row) === null || times[row]! < (lastTimeOf.get(group) ?? -Infinity)) continue;
+    lastTimeOf.set(group, times[row]!);
     candidates.push(row);
   }
-  return candidates.filter((row) => times[row] === lastTimeOf.get(users.get(row)));
-}
-
-/** Every record goes to both streams. One without a song is an artist that was imported alone. */
-function addSongs(spill: SectionWriter, records: Batch): void {
-  const ids = records.text('song_id');
-  const withSong = rowRange(0, records.length).filter((row) => ids.codes[row] !== 0);
-  const songs = withKeys(records, idKeys(ids)).as(storedColumns('songs'));
-  spill.add('songs', withSong.length === records.length ? songs : songs.take(withSong));
-  spill.add('artists', withKeys(records, idKeys(records.text('artist_id'))).as(storedColumns('artists')));
+  return candidates.filter((row) => times[row] === lastTimeOf.get(groupOf(row)));
 }

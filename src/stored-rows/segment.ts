@@ -1,17 +1,10 @@
-// The ledger says which input file each stored row came from, and whether it still counts.
 import { type Counts, sumOf } from '../collections/counts.js';
-import type { InputKind } from '../input/records.js';
-import { endOf, type IndexRef } from './files/extents.js';
+import type { IndexRef } from '../commits/commit.js';
 import type { ByteRange } from '../store/store.js';
+import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-
-/**
- * - `present`: the file is in the input.
- * - `kept`: it is gone, and its rows stay in the tables.
- * - `held`: it is gone and its rows have left the tables, but a run with `keep` brings them back.
- * - `void`: it was replaced or given up. Its rows are skipped until the segment is rewritten.
- */
-export type FileState = 'present' | 'kept' | 'held' | 'void';
+import type { FileState } from './file-states.js';
+import { endOf } from './files/extents.js';
 
 /** Each record is counted as one of these. */
 type RecordCount = 'rows' | 'notPlays' | 'rejected' | 'erased';
@@ -40,29 +33,31 @@ export interface FileEntry {
   days?: number[];
   /** When it stopped being present, or was last held. */
   goneAtMs?: number;
-  /** A newer recipe that could not read it again, as when it is archived, so that these rows stand. */
+  /** A newer parser version that could not read the file again, as when it is archived, and so uses these rows. */
   carriedUnder?: string;
   /** The text of its rejects has expired. */
   lacksRejects?: true;
 }
 
-/** What one mapper, or one rewrite, stored. A stored row has the index of its entry in the column `file`. */
+/** What one mapper, or one compaction, stored. A stored row has the index of its entry in the column `file`. */
 export interface Segment {
   id: string;
   kind: InputKind;
   /** A digest of the code and settings that parsed it. */
-  recipe: string;
+  parserVersion: string;
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };
   files: FileEntry[];
-  spills: IndexRef[];
+  rowFiles: IndexRef[];
 }
-
-export const isLive = ({ state }: FileEntry): boolean => state === 'present' || state === 'kept';
 
 export const countIn = (files: readonly FileEntry[], count: Count): number =>
   sumOf(files, ({ counts }) => counts[count] ?? 0);
 
-export const storedBytes = ({ spills }: Segment): number => sumOf(spills, endOf);
+export const storedBytes = ({ rowFiles }: Segment): number => sumOf(rowFiles, endOf);
+
+export function tally({ counts }: FileEntry, count: Count, amount: number): void {
+  if (amount !== 0) counts[count] = (counts[count] ?? 0) + amount;
+}
 
 export const storesRejects = (file: FileEntry): boolean => (file.counts.rejected ?? 0) > 0 && !file.lacksRejects;

@@ -1,10 +1,11 @@
 import { addCounts, type Counts } from '../collections/counts.js';
-import type { InputKind } from '../input/records.js';
 import type { MissingFiles } from '../commits/commit.js';
+import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
+import { isLive } from './file-states.js';
 import { FolderSummary } from './folder-summary.js';
 import type { Ledger } from './ledger.js';
-import { type Count, type FileEntry, isLive, type Segment } from './segment.js';
+import type { Count, FileEntry, Segment } from './segment.js';
 
 export type Sums = Record<Count, number>;
 
@@ -15,7 +16,7 @@ export interface Totals {
   /** Over those of them that are in the input. The rest is over these too. */
   present: Record<InputKind, Sums>;
   rejectsByReason: Counts;
-  /** Those of tonight's files first. */
+  /** Those of the files that this run added come first. */
   findings: Finding[];
   segments: number;
   kept: MissingFiles;

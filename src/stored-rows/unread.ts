@@ -1,11 +1,11 @@
 import type { InputFile, Listing } from '../input/discover.js';
-import type { InputKind } from '../input/records.js';
+import type { InputKind } from '../tables/table.js';
+import { addToCounts, noCounts, type VersionCounts } from './file-versions.js';
 import type { Ledger } from './ledger.js';
 import type { Listed } from './listed.js';
 import type { FileEntry, Segment } from './segment.js';
-import { addToCounts, noCounts, type VersionCounts } from './file-versions.js';
 
-/** What stored rows are judged against. */
+/** The input as this run finds it, which the ledger is compared with. */
 export interface CurrentInput {
   listed: Listed;
   parserVersions: Record<InputKind, string>;
@@ -16,7 +16,7 @@ export interface CurrentInput {
 export interface Unread {
   /** The files that have to be parsed. */
   listings: Listing[];
-  /** Those of them whose rows are stored, though by another recipe. */
+  /** Those of them whose rows are stored, though by another parser version. */
   stored: Set<InputFile>;
   /** What the stored versions of files that have changed gave, by `versionKey`. */
   outdated: Map<string, VersionCounts>;
@@ -31,8 +31,8 @@ export const isSameVersion = (entry: FileEntry, file: InputFile): boolean =>
 /** Whether parsing the file again would give nothing new. */
 export function isCurrent({ parserVersions, isFull }: CurrentInput, segment: Segment, entry: FileEntry): boolean {
   if (isFull || entry.findings?.some(({ mayPass }) => mayPass)) return false;
-  const recipe = parserVersions[segment.kind];
-  return entry.carriedUnder === recipe || (segment.recipe === recipe && !entry.lacksRejects);
+  const version = parserVersions[segment.kind];
+  return entry.carriedUnder === version || (segment.parserVersion === version && !entry.lacksRejects);
 }
 
 export async function findUnread(ledger: Ledger, current: CurrentInput): Promise<Unread> {

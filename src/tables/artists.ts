@@ -1,6 +1,6 @@
-import type { Dimension } from './table.js';
+import type { KeyedTable } from './table.js';
 
-export const artists: Dimension = {
+export const artists: KeyedTable = {
   name: 'artists',
   rowIs: 'artist, as of their latest song',
   key: 'artist_id',
@@ -12,5 +12,5 @@ export const artists: Dimension = {
     { name: 'latitude', type: 'double', doc: 'Degrees north', from: ['artist_latitude'] },
     { name: 'longitude', type: 'double', doc: 'Degrees east', from: ['artist_longitude'] },
   ],
-  prefer: [{ column: 'year', descending: true }, { column: 'song_id' }],
+  build: { kind: 'latestByKey', input: 'songs', prefer: [{ column: 'year', descending: true }, { column: 'song_id' }] },
 };

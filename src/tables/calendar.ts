@@ -30,3 +30,8 @@ export function monthAround(ms: number): { start: number; end: number } {
 }
 
 export const isoDateOf = perDay((date) => date.toISOString().slice(0, 10));
+
+/** What a column can take from a time. */
+export const TIME_PARTS = { year: yearOf, month: monthOf, day: dayOf, hour: hourOf, week: weekOf, weekday: weekdayOf };
+
+export type TimePart = keyof typeof TIME_PARTS;

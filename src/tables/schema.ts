@@ -1,9 +1,23 @@
+// This folder says what the tables are: one file for each, and the list below. It does no I/O.
+//
+// What always holds:
+// 1. A `Schema` is plain data. It is made once for a run or a commit, passed down, and sent with each task.
+// 2. The list below is read only here, so another table is one file and one line in it.
+// 3. Among the tables of one input, a column's name means one thing: the same fields, read as the same type.
+import { isDeepStrictEqual } from 'node:util';
 import { artists } from './artists.js';
 import { songplays } from './songplays.js';
 import { songs } from './songs.js';
-import type { Column, Table, TableName } from './table.js';
+import { type Column, type InputKind, inputOf, type Table } from './table.js';
 import { time } from './time.js';
 import { users } from './users.js';
+
+/** The first table of each input is its main table: the report counts a record as used if it is a row there. */
+const TABLES: readonly Table[] = [songplays, users, songs, artists, time];
+
+export interface Schema {
+  tables: readonly Table[];
+}
 
 /** The settings that decide where a table's columns are found. */
 export interface Layout {
@@ -11,27 +25,31 @@ export interface Layout {
   partitionColumnsInFiles: boolean;
 }
 
-export const TABLES: readonly Table[] = [songplays, users, songs, artists, time];
-
-export const TABLE_NAMES: readonly TableName[] = TABLES.map(({ name }) => name);
-
-export function folderColumns(table: Table, { songPartitions }: Pick<Layout, 'songPartitions'>): Column[] {
-  const names = table === songs ? songPartitions.split(',') : table.partitionBy;
-  return names.map((name) => table.columns.find((column) => column.name === name)!);
+/** Without a layout, each table has the partitions that its own file gives. */
+export function schemaOf(layout?: Pick<Layout, 'songPartitions'>): Schema {
+  const withLayout = (table: Table): Table =>
+    layout && table === songs ? { ...table, partitionBy: layout.songPartitions.split(',') } : table;
+  return { tables: TABLES.map(withLayout) };
 }
 
-/** A column in a file, with the name of the table's column that it holds. */
-export interface FileColumn extends Column {
-  holds: string;
-}
+export const tableNamed = ({ tables }: Schema, name: string): Table => tables.find((table) => table.name === name)!;
 
-/** A partition column's copy has a name of its own: pandas and Athena refuse one name in both the path and the file. */
-export function fileColumns(table: Table, layout: Layout): FileColumn[] {
-  const inFolders = folderColumns(table, layout);
-  const own = table.columns.filter((column) => !inFolders.includes(column));
-  const copied = layout.partitionColumnsInFiles ? inFolders : [];
-  return [
-    ...own.map((column) => ({ ...column, holds: column.name })),
-    ...copied.map((column) => ({ ...column, name: `partition_${column.name}`, holds: column.name })),
-  ];
+export const tablesOf = ({ tables }: Schema, input: InputKind): Table[] =>
+  tables.filter((table) => inputOf(table) === input);
+
+export const mainTableOf = (schema: Schema, input: InputKind): Table => tablesOf(schema, input)[0]!;
+
+/** The columns of a parsed record: those that input fields fill, for all the tables of one input. */
+export function recordColumnsOf(schema: Schema, input: InputKind): Column[] {
+  const byName = new Map<string, Column>();
+  for (const table of tablesOf(schema, input)) {
+    for (const column of table.columns.filter(({ from }) => from)) {
+      const first = byName.get(column.name) ?? column;
+      if (first.type !== column.type || !isDeepStrictEqual(first.from, column.from)) {
+        throw new Error(`${table.name}.${column.name} has other fields or another type in an earlier table`);
+      }
+      byName.set(column.name, first);
+    }
+  }
+  return [...byName.values()];
 }

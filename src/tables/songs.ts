@@ -1,6 +1,11 @@
-import type { Dimension } from './table.js';
+import type { KeyedTable } from './table.js';
 
-export const songs: Dimension = {
+/** The kind of the parts that hold the latest record of each song, by id. Plays are joined to these. */
+export const CATALOGUE = 'catalogue';
+/** The kind of the parts that hold the same songs by folder, for a format whose partitions are folders. */
+export const SONG_FOLDERS = 'songs';
+
+export const songs: KeyedTable = {
   name: 'songs',
   rowIs: 'song, as of its latest year',
   key: 'song_id',
@@ -13,5 +18,10 @@ export const songs: Dimension = {
     { name: 'year', type: 'int32', doc: 'Of release; 0 when unknown', from: ['year'], fallback: 0 },
     { name: 'duration', type: 'double', doc: 'Seconds', from: ['duration'] },
   ],
-  prefer: [{ column: 'year', descending: true }, { column: 'artist_id' }],
+  build: {
+    kind: 'latestByKey',
+    input: 'songs',
+    prefer: [{ column: 'year', descending: true }, { column: 'artist_id' }],
+    partKind: CATALOGUE,
+  },
 };

@@ -1,7 +1,16 @@
+import type { TimePart } from './calendar.js';
+
 export type ColumnType = 'string' | 'int32' | 'int64' | 'double' | 'timestamp';
 
 /** An int64 is a bigint only where a number would not be exact. A timestamp is milliseconds since 1970, in UTC. */
 export type Value = string | number | bigint | null;
+
+export type InputKind = 'songs' | 'logs';
+
+/** Every record of the logs has its time in this column. */
+export const TIME_COLUMN = 'start_time';
+/** Every stored row of the logs has this column, by which erasure finds it. */
+export const USER_ID_COLUMN = 'user_id';
 
 export interface Column {
   name: string;
@@ -13,27 +22,21 @@ export interface Column {
   orJoined?: readonly string[];
   /** Values that are recognised in any letter case and with padding. */
   spellings?: readonly string[];
-  /** Stands in for a missing value. */
+  /** Takes the place of a missing value. */
   fallback?: Value;
   /** A record without it is rejected. */
   required?: boolean;
   /** Computes the column from `start_time`. */
-  ofTime?: (ms: number) => number;
+  ofTime?: TimePart;
+  /** Computes the column from `start_time` and the row's rank within that millisecond, so that it is unique. */
+  isRowId?: boolean;
 }
 
-export type TableName = 'songplays' | 'users' | 'songs' | 'artists' | 'time';
-
-export interface Table {
-  name: TableName;
-  /** Completes "one row per …". */
-  rowIs: string;
-  /** Unique in the table. */
-  key: string;
-  /** Partition columns included. */
-  columns: readonly Column[];
-  partitionBy: readonly string[];
-  /** Whether its size follows the number of events. */
-  growsWithEvents?: boolean;
+/** One row for each distinct combination of the table's columns among the plays, in the order of time. */
+export interface ByTime {
+  kind: 'byTime';
+  /** The stored rows that it reads. Tables that name the same stream are built by the same reducers. */
+  stream: string;
 }
 
 export interface Ordering {
@@ -41,19 +44,50 @@ export interface Ordering {
   descending?: boolean;
 }
 
-/** A table that keeps one of the input records that share a key. */
-export interface Dimension extends Table {
-  /** The record that sorts first by these wins. The table's own columns, ascending, settle what is left. */
+/** One row for each key: the latest of the records that have it. Records without a key are left out. */
+export interface LatestByKey {
+  kind: 'latestByKey';
+  input: InputKind;
+  /**
+   * The record that sorts first by these is the latest. They may be columns of any table of the same input. The
+   * table's own columns, ascending, settle what is left.
+   */
   prefer: readonly Ordering[];
+  /** What a commit calls the table's parts, if that is not the table's name. */
+  partKind?: string;
 }
 
-export function latestFirst({ prefer, columns, key }: Dimension): Ordering[] {
+/** Plain data, so that it can go to a worker as JSON. */
+export interface Table {
+  name: string;
+  /** Completes "one row per …". */
+  rowIs: string;
+  /** A column that is unique in the table. The rows of a file are in its order. */
+  key?: string;
+  /** Partition columns included. */
+  columns: readonly Column[];
+  /** For a table by time: `year` and `month`, or nothing. */
+  partitionBy: readonly string[];
+  build: ByTime | LatestByKey;
+}
+
+export interface KeyedTable extends Table {
+  key: string;
+  build: LatestByKey;
+}
+
+export const isKeyed = (table: Table): table is KeyedTable => table.build.kind === 'latestByKey';
+
+/** Whether its size follows the number of events. */
+export const growsWithEvents = ({ build }: Table): boolean => build.kind === 'byTime';
+
+export const inputOf = ({ build }: Table): InputKind => (build.kind === 'byTime' ? 'logs' : build.input);
+
+export const partitionColumnsOf = ({ partitionBy, columns }: Table): Column[] =>
+  partitionBy.map((name) => columns.find((column) => column.name === name)!);
+
+/** The whole order among the records of one key. */
+export function latestFirst({ build: { prefer }, columns, key }: KeyedTable): Ordering[] {
   const rest = columns.filter(({ name }) => name !== key && !prefer.some(({ column }) => column === name));
   return [...prefer, ...rest.map(({ name }) => ({ column: name }))];
-}
-
-/** The columns that input fields fill for these tables, each once. */
-export function sourcedColumns(...tables: Table[]): Column[] {
-  const sourced = tables.flatMap(({ columns }) => columns.filter(({ from }) => from));
-  return sourced.filter((column, index) => sourced.findIndex(({ name }) => name === column.name) === index);
 }

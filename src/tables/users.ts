@@ -1,6 +1,6 @@
-import type { Dimension } from './table.js';
+import type { KeyedTable } from './table.js';
 
-export const users: Dimension = {
+export const users: KeyedTable = {
   name: 'users',
   rowIs: 'user who played a song, as of their latest play',
   key: 'user_id',
@@ -12,9 +12,13 @@ export const users: Dimension = {
     { name: 'gender', type: 'string', doc: 'F or M', from: ['gender'], spellings: ['F', 'M'] },
     { name: 'level', type: 'string', doc: 'free or paid', from: ['level'], spellings: ['free', 'paid'] },
   ],
-  prefer: [
-    { column: 'start_time', descending: true },
-    { column: 'session_id', descending: true },
-    { column: 'item_in_session', descending: true },
-  ],
+  build: {
+    kind: 'latestByKey',
+    input: 'logs',
+    prefer: [
+      { column: 'start_time', descending: true },
+      { column: 'session_id', descending: true },
+      { column: 'item_in_session', descending: true },
+    ],
+  },
 };

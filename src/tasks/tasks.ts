@@ -1,28 +1,27 @@
-// What the controller and the workers tell each other, all of it through the store.
+// What the controller and the workers tell each other. The controller splits a stage into units of work, and writes a
+// task file with some units for each worker. The worker stores one result for each unit.
+//
+// What always holds:
+// 1. Tasks and results are plain data, and go only through the store.
+// 2. A unit can be done twice, even at the same time. The first result to be created is the one that counts.
+// 3. No unit changes what readers see, except those of `publish`, which follow the commit.
 import type { Counts } from '../collections/counts.js';
 import type { KeyRange } from '../collections/ranges.js';
+import type { IndexRef, Part, Staging, TableFile, TableSettings } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import type { InputFile } from '../input/discover.js';
-import type { InputKind } from '../input/records.js';
-import type { Part, PartKind, Staging, TableFile, TableSettings } from '../commits/commit.js';
-import type { Extent, IndexRef } from '../stored-rows/files/extents.js';
-import type { Segment } from '../stored-rows/segment.js';
 import type { ByteRange, Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import type { TableName } from '../tables/table.js';
-
-/** A section to read. For rows from the input, the lists hold values of the column `file`. */
-export interface SectionRef extends Extent {
-  /** Files whose rows do not count. */
-  masked?: number[];
-  /** Those of them whose rows counted until current. */
-  leaving?: number[];
-}
+import type { Compacted, Compaction } from '../stored-rows/compact.js';
+import type { SectionRef } from '../stored-rows/files/read-rows.js';
+import type { Segment } from '../stored-rows/segment.js';
+import type { Schema } from '../tables/schema.js';
+import type { InputKind } from '../tables/table.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {
   kind: InputKind;
-  recipe: string;
+  parserVersion: string;
   root: string;
   files: InputFile[];
   range?: ByteRange;
@@ -37,37 +36,32 @@ export interface Mapped {
   lines: number;
 }
 
-/** Table files whose rows become stored rows, as far as tonight's input lacks them. */
+/** Table files whose rows become stored rows, as far as the input lacks them. */
 export interface Import {
-  table: Extract<TableName, 'songplays' | 'songs' | 'artists'>;
+  table: 'songplays' | 'songs' | 'artists';
   files: TableFile[];
   /** The files of users for plays, and of artists for songs. */
   details: TableFile[];
-  /** CurrentInput's records. Sections of plays say which times they span. */
+  /** The records of the input. Sections of plays say which times they span. */
   parsed: (SectionRef & { times?: KeyRange })[];
 }
 
-export interface Rewrite {
-  /** Each of these becomes one segment. */
-  jobs: { segments: Segment[]; isOnlyForErasure: boolean }[];
+export interface Imported {
+  segment: Segment;
+  /** The table files that could not be read. */
+  damaged: string[];
 }
 
-export interface Rewritten {
-  /** For each job: its segment, or null if it was left as it is. */
-  segments: (Segment | null)[];
-  /** The days on which the tables lose plays of erased users. */
-  erasedDays: number[];
-}
-
-/** The input of one reducer: the rows of one kind whose keys lie in a range. */
+/** The input of one reducer: the rows of one stream whose keys lie in a range. */
 export interface Partition {
-  kind: Exclude<PartKind, 'empty'>;
+  /** The kind of the part that it becomes. */
+  kind: string;
   range: KeyRange;
   weight: number;
   sections: SectionRef[];
-  /** Last night's winners, and whether they still stand. If not, `sections` holds every record. */
-  winners?: { sections: SectionRef[]; stand: boolean };
-  /** For plays: songs from `titles`, among them all that the plays can match. */
+  /** The latest record of each key at the last commit. Unless they are still valid, `sections` holds every record. */
+  previous?: { sections: SectionRef[]; isValid: boolean };
+  /** For plays: songs by their join keys, among them all that the plays can match. */
   songs?: SectionRef[];
   /** For the catalogue: about how many reducers will each want a range of what it spills. */
   fanOut?: number;
@@ -75,9 +69,9 @@ export interface Partition {
   replaces: TableFile[];
 }
 
-/** Keys of `titles` and of the songs' folders at which a winner came, went or changed. */
+/** The join keys, and the keys of the songs' folders, at which a song came, went or changed. */
 export interface SongChanges {
-  titles: number[];
+  joinKeys: number[];
   folders: number[];
 }
 
@@ -89,27 +83,28 @@ export interface Reduced {
   changes?: SongChanges;
 }
 
-/** Asks which parts of plays have heard one of these titles. */
-export interface Reach {
-  titles: number[];
-  heard: IndexRef[][];
+/** Asks which parts of plays have one of the join keys that changed. */
+export interface Impact {
+  changedKeys: number[];
+  /** For each part: the spills with its join keys. */
+  parts: IndexRef[][];
 }
 
-/** One range of `titles`, against what each partition of plays has heard in it. */
+/** The songs with one range of join keys, and the keys in that range that each partition of plays looks for. */
 export interface Match {
   range: KeyRange;
-  titles: SectionRef[];
-  heard: SectionRef[][];
+  songs: SectionRef[];
+  wantedKeys: SectionRef[][];
 }
 
-/** Each stage's unit of work, and what it gives. */
+/** Each stage's unit of work, and what it gives. The name of a stage is part of its Job's, and has at most 7 letters. */
 export interface Stages {
   map: { unit: Slice; result: Mapped };
-  import: { unit: Import; result: { segment: Segment; damaged: string[] } };
-  rewrite: { unit: Rewrite; result: Rewritten };
-  choose: { unit: Partition; result: Reduced };
-  reach: { unit: Reach; result: { isReached: boolean[] } };
-  listen: { unit: Partition; result: { heard: IndexRef[] } };
+  import: { unit: Import; result: Imported };
+  compact: { unit: Compaction[]; result: Compacted };
+  dedupe: { unit: Partition; result: Reduced };
+  impact: { unit: Impact; result: { isAffected: boolean[] } };
+  collect: { unit: Partition; result: { joinKeys: IndexRef[] } };
   match: { unit: Match; result: { songs: SectionRef[][] } };
   reduce: { unit: Partition; result: Reduced };
   publish: { unit: { files: TableFile[] }; result: { lost: string[] } };
@@ -119,9 +114,9 @@ export type Stage = keyof Stages;
 export type UnitOf<S extends Stage> = Stages[S]['unit'];
 export type ResultOf<S extends Stage> = Stages[S]['result'];
 
-/** What a worker stores for a unit. The first to be created is the one that counts. */
+/** What a worker stores for a unit. */
 export interface TaskOutcome<S extends Stage> {
-  /** Absent when these spills were damaged. */
+  /** Absent when the objects in `damaged` could not be read. */
   result?: ResultOf<S>;
   damaged?: string[];
   /** The S3 requests that it took. */
@@ -138,12 +133,13 @@ export interface TaskFile<S extends Stage = Stage> {
   stage: S;
   build: string;
   staging: Staging;
+  schema: Schema;
   settings: TaskSettings;
   units: { unit: UnitOf<S>; resultKey: string }[];
 }
 
 /** What a unit of work has at hand. */
-export interface TaskContext extends Pick<TaskFile, 'staging' | 'settings'> {
+export interface TaskContext extends Pick<TaskFile, 'staging' | 'schema' | 'settings'> {
   stores: Stores;
   lake: Store;
 }

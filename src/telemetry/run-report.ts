@@ -1,14 +1,21 @@
 import type { Counts } from '../collections/counts.js';
 import { uniqueName } from '../identity/digests.js';
-import type { TableName } from '../tables/table.js';
+import { schemaOf } from '../tables/schema.js';
 import type { Finding } from './findings.js';
 import { newReport, type Report } from './report.js';
+
+export interface TableReport {
+  rows: number;
+  files: number;
+  bytes: number;
+  filesWritten: number;
+}
 
 export interface RunReport extends Report {
   command: 'run';
   input: string[];
   output: string;
-  tables: Record<TableName, { rows: number; files: number; bytes: number; filesWritten: number }>;
+  tables: Record<string, TableReport>;
   /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased. */
   records: { read: number; used: number; notPlays: number; duplicates: number; rejected: number; erased: number };
   plays: { matched: number };
@@ -23,13 +30,13 @@ export interface RunReport extends Report {
 }
 
 export function newRunReport(runId = uniqueName()): RunReport {
-  const table = (): RunReport['tables'][TableName] => ({ rows: 0, files: 0, bytes: 0, filesWritten: 0 });
+  const noRows = (): TableReport => ({ rows: 0, files: 0, bytes: 0, filesWritten: 0 });
   return {
     command: 'run',
     ...newReport(runId),
     input: [],
     output: '',
-    tables: { songplays: table(), users: table(), songs: table(), artists: table(), time: table() },
+    tables: Object.fromEntries(schemaOf().tables.map(({ name }) => [name, noRows()])),
     records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0 },
     plays: { matched: 0 },
     garbled: { plays: 0, songs: 0, repaired: false },

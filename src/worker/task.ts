@@ -1,28 +1,30 @@
+// A worker reads one task file and does its units, by calling the mapper, the reducer or compaction. It is the same
+// code in a thread and in a pod, and holds no state: all that it makes is in the store before its result is.
 import { addCounts, type Counts } from '../collections/counts.js';
+import { createOwn, tryReadOwn } from '../commits/own-files.js';
 import { JobError, UsageError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
 import { uniqueName } from '../identity/digests.js';
-import { createOwn, tryReadOwn } from '../commits/own-files.js';
 import { placeFiles } from '../lake/publish.js';
-import { DamagedObjectError } from '../stored-rows/files/extents.js';
 import { mapSlice } from '../mapper/map.js';
-import { rewriteSegments } from '../stored-rows/compact.js';
-import { listen, match, reach } from '../reducer/join/match.js';
+import { collectJoinKeys, findImpact, matchSongs } from '../reducer/join/match.js';
 import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
-import type { TaskOutcome, ResultOf, Stage, TaskFile, UnitOf, TaskContext } from '../tasks/tasks.js';
 import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
+import { compactSegments } from '../stored-rows/compact.js';
+import { DamagedObjectError } from '../stored-rows/files/extents.js';
+import type { ResultOf, Stage, TaskContext, TaskFile, TaskOutcome, UnitOf } from '../tasks/tasks.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
   // Only this stage needs a Parquet reader, and few runs have it.
   import: async (context, unit) => (await import('../migrations/import-tables.js')).importTables(context, unit),
-  rewrite: rewriteSegments,
-  choose: reducePartition,
-  reach,
-  listen,
-  match,
+  compact: compactSegments,
+  dedupe: reducePartition,
+  impact: findImpact,
+  collect: collectJoinKeys,
+  match: matchSongs,
   reduce: reducePartition,
   publish: async ({ lake, staging }, { files }) => ({ lost: await placeFiles(lake, staging, files) }),
 };
@@ -39,7 +41,8 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
       'This worker and its controller are different builds of sparkify-etl. Give both the same image.',
     );
   }
-  const context: TaskContext = { stores, lake, staging: task.staging, settings: task.settings };
+  const { staging, schema, settings } = task;
+  const context: TaskContext = { stores, lake, staging, schema, settings };
   for (const { unit, resultKey } of task.units) {
     if (await lake.stat(resultKey)) continue;
     const outcome = await attempt(context, task.stage, unit);

@@ -1,7 +1,7 @@
 import { workerData } from 'node:worker_threads';
+import type { S3Settings } from '../config/s3-settings.js';
 import type { TaskRef } from '../runner/runner.js';
 import { serve } from '../runner/thread.js';
-import type { S3Settings } from '../config/s3-settings.js';
 import { Stores } from '../store/stores.js';
 import { runTask } from './task.js';
 

@@ -32,19 +32,23 @@ describe('columns', () => {
     assert.deepEqual(vector.dictionary, [null, ...texts]);
   });
 
-  it('keep the right winners after dropping replaced ones', () => {
+  it('keep the right deduplicator after dropping replaced ones', () => {
     const columns = [
       { name: 'id', type: 'int64' },
       { name: 'round', type: 'int32' },
     ];
-    const winners = new Deduplicator({ key: 'id', columns, prefer: [{ column: 'round', descending: true }] });
+    const deduplicator = new Deduplicator({
+      key: 'id',
+      columns,
+      build: { prefer: [{ column: 'round', descending: true }] },
+    });
     for (const round of [1, 2, 3, 4, 5, 7, 6]) {
       const batch = Batch.empty(columns);
       for (let id = 0; id < 30_000; id++) batch.push([id, round]);
-      winners.offer(batch, 0, batch.length);
+      deduplicator.offer(batch, 0, batch.length);
     }
     assert.deepEqual(
-      rowsOf(winners.result()),
+      rowsOf(deduplicator.result()),
       Array.from({ length: 30_000 }, (_, id) => [id, 7]),
     );
   });

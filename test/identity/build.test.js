@@ -15,7 +15,7 @@ describe('the digest of the build', () => {
   });
 
   it('changes with each module that shapes rows', async () => {
-    const shapesRows = /^(columns|controller|input|ledger|mapper|parquet|reducer|shuffle|tables|worker)\/.*\.js$/;
+    const shapesRows = /^(columns|controller|input|formats|mapper|parquet|reducer|stored-rows|tables|worker)\/.*\.js$/;
     const modules = filesIn(join(copy, 'dist')).filter((path) => shapesRows.test(path));
     const digests = new Set([await digest()]);
     for (const path of modules) {

@@ -1,5 +1,6 @@
 // Reads bytes as one stored file, without a store or a run.
 import { loadSettings } from '#src/config/load.js';
+import { schemaOf } from '#src/tables/schema.js';
 import { InputReader } from '#src/input/input-reader.js';
 
 /** A stored file whose bytes arrive in chunks of `sizes`. */
@@ -26,7 +27,8 @@ export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
     reject: ({ reason }, text, file, line) => result.rejects.push({ reason, file, line, text: text.toString() }),
     pause() {},
   };
-  const reader = new InputReader(kind, { read: loadSettings({ flags }).read, songPartitions: 'year' }, sink);
+  const schema = schemaOf({ songPartitions: 'year' });
+  const reader = new InputReader(kind, { read: loadSettings({ flags }).read, schema }, sink);
   for (const range of rangesOf(file.size, cuts)) {
     const outcome = await reader.read(file, range);
     for (const count of ['files', 'skipped', 'excused']) result[count] += outcome[count];

@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
 import { parseMessage } from '#src/input/json/parse.js';
 import { playReader } from '#src/input/records.js';
+import { schemaOf } from '#src/tables/schema.js';
 import { repairText } from '#src/input/repair-text.js';
 
 /** A column of a play whose JSON has these extra fields, or the reason for its rejection. */
 function valueOf(column, fields) {
-  const { columns, read } = playReader();
+  const { columns, read } = playReader(schemaOf());
   try {
     return read(parseMessage(Buffer.from(`{"page":"NextSong","ts":1,${fields}}`), ''))[
       columns.findIndex(({ name }) => name === column)

@@ -63,7 +63,7 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
         await nights.assertHolds(SONGS, [...DAYS.flat(), HERS[0]], where);
       },
     );
-    for (const stage of ['map', 'rewrite', 'choose', 'reach', 'listen', 'match', 'reduce'])
+    for (const stage of ['map', 'compact', 'dedupe', 'impact', 'collect', 'match', 'reduce'])
       assert.ok(stages.has(stage), stage);
   });
 

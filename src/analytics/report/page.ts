@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { countOf, formatCount, formatSeconds } from '../../text/format.js';
-import { Markup, markup } from './html.js';
 import { chartScript } from './charts.js';
 import { playsAt, type ReportData } from './data.js';
+import { markup, Markup } from './html.js';
 import { COLOURS, STYLE } from './style.js';
 
 const WEEKDAYS = ['Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday', 'Sunday'];
@@ -100,7 +100,7 @@ function health({ totals, runs, commit }: ReportData): Markup {
       tables,
       records,
     }) => markup`<tr><td>${minuteOf(startedAt)}</td><td class="${status}">${status}</td>
-${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.songplays.rows), formatCount(records.rejected)].map((text) => markup`<td class="number">${text}</td>`)}</tr>`,
+${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.songplays!.rows), formatCount(records.rejected)].map((text) => markup`<td class="number">${text}</td>`)}</tr>`,
   );
   return markup`<section class="wide"><h2>Health of the data</h2>
 <p>${percent(totals.matched, totals.plays)} of plays (${formatCount(totals.matched)}) match a song in the catalogue. The rankings count every play, matched or not.

@@ -1,3 +1,4 @@
+import { sumOf } from '../../collections/counts.js';
 import type { LakeErasure } from '../../controller/erase.js';
 import type { DrainErasure, EraseRequest } from '../../drain/erase/erase.js';
 import { parseS3 } from '../../store/location.js';
@@ -49,12 +50,14 @@ export function summaryOfLake({ lake, removed }: LakeErasure, { ids, mode }: Era
   const summary = { locations: [lake], outOfReach: ['the input, which is never changed, and Kafka'] };
   if (!removed)
     return { ...summary, gone: `Recorded ${users} in ${lake}. Nothing is removed yet: the next run does that.` };
-  const rows = `${countOf(removed.songplays, 'play')} and ${countOf(removed.users, 'row')} of users from ${lake}, with their stored rows, rejects and any old Delta versions`;
+  const { songplays: plays = 0, ...others } = removed;
+  const ofOthers = Object.entries(others).map(([table, count]) => ` and ${countOf(count, 'row')} of ${table}`);
+  const rows = `${countOf(plays, 'play')}${ofOthers.join('')} from ${lake}, with their stored rows, rejects and any old Delta versions`;
   const gone =
     mode === 'dryRun'
       ? `Erasing ${users} would remove ${rows}. Nothing was changed.`
       : `Erased ${users}: removed ${rows}. No later run brings them back.`;
-  return { ...summary, gone: gone + doubtOf(removed.songplays) };
+  return { ...summary, gone: gone + doubtOf(sumOf(Object.values(removed), (count) => count)) };
 }
 
 export function outOfReachOf(summaries: ErasureSummary[]): string[] {

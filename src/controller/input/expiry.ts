@@ -1,25 +1,27 @@
-import type { Listed } from '../../stored-rows/listed.js';
 import { locate } from '../../store/store.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
+import type { Listed } from '../../stored-rows/listed.js';
+import { type MissingInputPolicy, policyOf } from '../../stored-rows/policy.js';
 import { isoDateOf } from '../../tables/calendar.js';
-import { warn } from '../../telemetry/report.js';
 import type { Run } from '../context.js';
-import type { Rows } from '../rows/update-rows.js';
 
-/** Warns of a lifecycle rule that will cost rows. A rule covers a prefix, so a few objects stand for the rest. */
-export async function warnOfExpiry(run: Run, input: Listed, rows: Rows): Promise<void> {
-  if (run.report.missingInput.policy === 'keep') await checkStoredRows(run, rows);
-  else await checkInputFiles(run, input);
+type ExpiryRun = Pick<Run, 'lake' | 'stores' | 'settings' | 'inspection' | 'telemetry'>;
+
+/** Warns of a lifecycle rule that will cost rows. A rule covers a prefix, so a few objects are a fair sample. */
+export async function warnOfExpiry(run: ExpiryRun, input: Listed, ledger: Ledger): Promise<void> {
+  const policy = policyOf(run.settings, run.inspection.commit);
+  if (policy === 'keep') await checkStoredRows(run, ledger);
+  else await checkInputFiles(run, input, policy);
 }
 
-async function checkInputFiles(run: Run, { listings }: Listed): Promise<void> {
-  const outcome = run.report.missingInput.policy === 'drop' ? 'its rows then leave the lake' : 'runs are then refused';
+async function checkInputFiles(run: ExpiryRun, { listings }: Listed, policy: MissingInputPolicy): Promise<void> {
+  const outcome = policy === 'drop' ? 'its rows then leave the lake' : 'runs are then refused';
   for (const { root, files } of listings) {
     const store = await run.stores.openInput(root);
     for (const key of new Set([files[0], files.at(-1)].flatMap((file) => file?.key ?? []))) {
       const expiresAtMs = (await store.stat(key))?.expiresAtMs;
       if (expiresAtMs === undefined) continue;
-      warn(
-        run,
+      run.telemetry.warn(
         `A lifecycle rule will delete ${locate(store, key)} on ${isoDateOf(expiresAtMs)}, and ${outcome}. --missing-input keep keeps them.`,
       );
       break;
@@ -27,12 +29,11 @@ async function checkInputFiles(run: Run, { listings }: Listed): Promise<void> {
   }
 }
 
-async function checkStoredRows(run: Run, { ledger }: Rows): Promise<void> {
-  const key = ledger.pages[0]?.key ?? ledger.unsaved.flatMap(({ spills }) => spills)[0]?.key;
+async function checkStoredRows(run: ExpiryRun, ledger: Ledger): Promise<void> {
+  const key = ledger.manifests[0]?.key ?? ledger.unsaved.flatMap(({ rowFiles }) => rowFiles)[0]?.key;
   const expiresAtMs = key && (await run.lake.stat(key))?.expiresAtMs;
   if (!key || !expiresAtMs) return;
-  warn(
-    run,
+  run.telemetry.warn(
     `A lifecycle rule will delete ${locate(run.lake, key)} on ${isoDateOf(expiresAtMs)}. Kept rows have no other copy: take the lake out of that rule.`,
   );
 }

@@ -1,10 +1,11 @@
 import { groupBy } from '../../collections/groups.js';
 import { DataError } from '../../errors/job-error.js';
+import type { Listed } from '../../stored-rows/listed.js';
+import type { Totals } from '../../stored-rows/totals.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
-import { warn } from '../../telemetry/report.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf } from '../../text/format.js';
-import type { Run } from '../context.js';
+import type { Telemetry } from '../context.js';
 
 const LISTED = 100;
 const WARNED_OF_EACH_KIND = 20;
@@ -17,20 +18,23 @@ export function summarizeFindings(findings: readonly Finding[]): RunReport['find
   return { byKind: Object.fromEntries(kinds.map(([kind, { length }]) => [kind, length])), first };
 }
 
-export function reportFindings(run: Run, findings: readonly Finding[]): void {
-  run.report.findings = summarizeFindings(findings);
-  run.report.files.unreadable = findings
-    .filter(({ kind }) => kind === 'unreadable')
-    .map(({ file, cause }) => ({ file, cause }));
+export const findingsOf = ({ listings }: Listed, totals: Totals): Finding[] => [
+  ...totals.findings,
+  ...listings.flatMap((listing) => listing.findings),
+];
+
+export function warnOfFindings(telemetry: Telemetry, findings: readonly Finding[]): void {
   for (const [kind, ofKind] of groupBy(findings, (finding) => finding.kind)) {
-    for (const finding of ofKind.slice(0, WARNED_OF_EACH_KIND)) warn(run, describeFinding(finding));
+    for (const finding of ofKind.slice(0, WARNED_OF_EACH_KIND)) telemetry.warn(describeFinding(finding));
     const more = ofKind.length - WARNED_OF_EACH_KIND;
-    if (more > 0) warn(run, `The same (${kind}) goes for ${countOf(more, 'more file')}. --json lists up to ${LISTED}.`);
+    if (more > 0)
+      telemetry.warn(`The same (${kind}) goes for ${countOf(more, 'more file')}. --json lists up to ${LISTED}.`);
   }
 }
 
-export function refuseIfStrict({ settings }: Run, findings: readonly Finding[]): void {
-  if (!settings.strict || findings.length === 0) return;
+/** For `--strict`. */
+export function refuseFindings(findings: readonly Finding[]): void {
+  if (findings.length === 0) return;
   throw new DataError(
     `--strict refuses input with ${countOf(findings.length, 'sign')} of lost rows, so nothing was published. ` +
       `${describeFinding(findings[0]!)} Mend the files, or leave them out with --exclude.`,

@@ -1,30 +1,39 @@
 import { pMapIterable } from 'p-map';
 import type { Batch } from '../../columns/batch.js';
-import type { InputKind } from '../../input/records.js';
-import { rejectsFolder } from '../../lake/reports.js';
 import { FORMAT, numbered } from '../../commits/own-files.js';
-import { DamagedObjectError } from '../../stored-rows/files/extents.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import { type Segment, storesRejects } from '../../stored-rows/segment.js';
-import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
+import { rejectsFolder } from '../../lake/reports.js';
 import { locate, type Store } from '../../store/store.js';
+import { DamagedObjectError } from '../../stored-rows/files/extents.js';
+import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
+import { REJECTS } from '../../stored-rows/files/streams.js';
+import { type Segment, storesRejects } from '../../stored-rows/segment.js';
+import type { InputKind } from '../../tables/table.js';
 import type { Run } from '../context.js';
+import type { Rows } from '../rows/update-rows.js';
 
 const PART_CHARS = 16 * 2 ** 20;
 const SEGMENTS_AT_ONCE = 8;
 
-/** In words that quote no value, as they go into the report. */
-export type FirstRejects = Partial<Record<InputKind, string>>;
+export interface SavedRejects {
+  /** The first of each kind of input, in words that quote no value, as they go into the report. */
+  first: Partial<Record<InputKind, string>>;
+  /** The folder of the lists. Absent when there are none. */
+  location?: string;
+}
 
-/** Writes every reject of the input as JSON Lines, and describes the first of each kind of input. */
-export async function saveRejects({ lake, report }: Run, ledger: Ledger): Promise<FirstRejects> {
-  const first: FirstRejects = {};
+/** Writes every reject of the input as JSON Lines. */
+export async function saveRejects(
+  { lake, staging, startedAt }: Pick<Run, 'lake' | 'staging' | 'startedAt'>,
+  { ledger, totals }: Pick<Rows, 'ledger' | 'totals'>,
+): Promise<SavedRejects> {
+  const first: SavedRejects['first'] = {};
+  if (totals.present.logs.rejected + totals.present.songs.rejected === 0) return { first };
+  const folder = rejectsFolder({ startedAt, runId: staging.runId });
   const damaged: string[] = [];
   let text = '';
   let parts = 0;
   const flush = async (): Promise<void> => {
-    await lake.put(`${rejectsFolder(report)}/${numbered(parts++)}.jsonl`, Buffer.from(text));
-    report.rejects.location = locate(lake, rejectsFolder(report));
+    await lake.put(`${folder}/${numbered(parts++)}.jsonl`, Buffer.from(text));
     text = '';
   };
   const segments = await ledger.find(({ files }) =>
@@ -53,7 +62,7 @@ export async function saveRejects({ lake, report }: Run, ledger: Ledger): Promis
   // Naming them all lets one more round mend them all. That round writes the same parts again.
   if (damaged.length > 0) throw new DamagedObjectError(damaged);
   if (text !== '') await flush();
-  return first;
+  return { first, location: parts > 0 ? locate(lake, folder) : undefined };
 }
 
 function byFirstFile(a: Segment, b: Segment): number {
@@ -64,14 +73,14 @@ function byFirstFile(a: Segment, b: Segment): number {
 }
 
 /** Reads the indexes now, and the rejects when they are asked for. Damage is noted, and gives no rejects. */
-async function openRejects(lake: Store, { spills }: Segment, damaged: string[]): Promise<AsyncIterable<Batch>> {
+async function openRejects(lake: Store, { rowFiles }: Segment, damaged: string[]): Promise<AsyncIterable<Batch>> {
   const note = (error: unknown): [] => {
     if (!(error instanceof DamagedObjectError)) throw error;
     damaged.push(...error.keys);
     return [];
   };
-  const indexes = await Promise.all(spills.map((spill) => readIndex(lake, spill).catch(note)));
-  const sections = indexes.flat().filter(({ stream }) => stream === 'rejects');
+  const indexes = await Promise.all(rowFiles.map((index) => readIndex(lake, index).catch(note)));
+  const sections = indexes.flat().filter(({ stream }) => stream === REJECTS.name);
   return (async function* () {
     try {
       for await (const { batch } of readSections(lake, sections)) yield batch;

@@ -1,55 +1,77 @@
 import { sumOf } from '../../collections/counts.js';
 import { fillGroups } from '../../collections/groups.js';
 import { ALL_KEYS } from '../../collections/ranges.js';
-import type { Part } from '../../commits/commit.js';
-import type { Match, Partition, SongChanges } from '../../tasks/tasks.js';
-import type { Run } from '../context.js';
-import { runStage } from '../dispatch.js';
+import { type Part, spillsOf } from '../../commits/commit.js';
+import { JOIN_KEYS, titlesStream } from '../../stored-rows/files/join-streams.js';
+import type { SectionRef } from '../../stored-rows/files/read-rows.js';
+import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
+import { mainBuilderOf } from '../../tables/builders.js';
+import type { Impact, Match, Partition, SongChanges } from '../../tasks/tasks.js';
+import type { Dispatcher } from '../dispatch.js';
 import { cutEvenly } from '../tables/cut-ranges.js';
 import { describePartition, type Planner } from '../tables/planner.js';
-import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 
-const PARTS_PER_REACH = 100;
+const PARTS_PER_IMPACT = 100;
 /** Matching reads the catalogue once and writes some of it again, so it pays only for more partitions than this. */
 const MOST_READERS = 2;
 
-/** The last commit's parts of plays that have heard a title whose song changed. */
-export async function findReached(run: Run, planner: Planner, changes: SongChanges | undefined): Promise<Set<Part>> {
-  const parts = planner.lastParts('plays');
+/** Finds the last commit's parts of plays that contain a title whose song has changed. */
+export async function findAffectedPlays(
+  planner: Planner,
+  dispatcher: Dispatcher,
+  changes: SongChanges | undefined,
+): Promise<Set<Part>> {
+  const parts = planner.lastParts(mainBuilderOf(planner.schema, 'logs').partKind);
   if (!changes) return new Set(parts);
-  const groups = changes.titles.length === 0 ? [] : fillGroups(parts, PARTS_PER_REACH);
-  const units = groups.map((group) => ({ titles: changes.titles, heard: group.map(({ spills }) => spills) }));
-  const results = await runStage(run, 'reach', units, { describe: () => 'the plays that new songs reach' });
-  const isReached = results.flatMap((result) => result.isReached);
-  return new Set(parts.filter((_, index) => isReached[index]));
+  const groups = changes.joinKeys.length === 0 ? [] : fillGroups(parts, PARTS_PER_IMPACT);
+  const units = groups.map((group): Impact => ({
+    changedKeys: changes.joinKeys,
+    parts: group.map(({ spills }) => spills),
+  }));
+  const results = await dispatcher.dispatch('impact', units, { describe: () => 'the plays that new songs affect' });
+  const isAffected = results.flatMap((result) => result.isAffected);
+  return new Set(parts.filter((_, index) => isAffected[index]));
 }
 
-/** Gives each partition of plays its songs: a small catalogue whole, and of a large one only what it has heard. */
+/** Gives each partition of plays its songs: a small catalogue whole, and of a large one those with its join keys. */
 export async function withSongs(
-  run: Run,
   planner: Planner,
+  dispatcher: Dispatcher,
   catalogue: readonly Part[],
-  plays: readonly Partition[],
+  partitions: readonly Partition[],
 ): Promise<Partition[]> {
-  if (plays.length === 0) return [];
-  const titles = await planner.finder.derived(catalogue, 'titles');
-  const isSmall = sumOf(titles, ({ weight }) => weight) <= planner.dimensionRows;
+  const { schema, finder } = planner;
+  const { partKind } = mainBuilderOf(schema, 'logs');
+  const plays = partitions.filter(({ kind }) => kind === partKind);
+  const others = partitions.filter(({ kind }) => kind !== partKind);
+  if (plays.length === 0) return others;
+  const songs = await finder.inSpills(spillsOf(catalogue), titlesStream(schema));
+  const isSmall = sumOf(songs, ({ weight }) => weight) <= planner.partitionRows.latestByKey;
   if (isSmall || plays.length <= MOST_READERS) {
-    const songs = titles.map(refOf);
-    return plays.map((partition) => ({ ...partition, songs }));
+    const all = songs.map(refOf);
+    return [...plays.map((partition) => ({ ...partition, songs: all })), ...others];
   }
-  const listened = await runStage(run, 'listen', plays, {
+  const matched = await matchSongsTo(planner, dispatcher, songs, plays);
+  return [...plays.map((partition, index) => ({ ...partition, songs: matched[index]! })), ...others];
+}
+
+/** Resolves to the sections of songs for each partition of plays. */
+async function matchSongsTo(
+  { schema, finder, partitionRows }: Planner,
+  dispatcher: Dispatcher,
+  songs: readonly Located[],
+  plays: readonly Partition[],
+): Promise<SectionRef[][]> {
+  const collected = await dispatcher.dispatch('collect', plays, {
     weightOf: ({ weight }) => weight,
-    describe: describePartition,
+    describe: (partition) => describePartition(schema, partition),
   });
-  const heard = await Promise.all(
-    listened.map((result) => planner.finder.derived([{ spills: result.heard }], 'heard')),
-  );
-  const units = cutEvenly(titles, ALL_KEYS, { weight: planner.dimensionRows }).map(({ range }): Match => ({
+  const wantedKeys = await Promise.all(collected.map(({ joinKeys }) => finder.inSpills(joinKeys, JOIN_KEYS)));
+  const units = cutEvenly(songs, ALL_KEYS, { weight: partitionRows.latestByKey }).map(({ range }): Match => ({
     range,
-    titles: sectionsIn(titles, range).map(refOf),
-    heard: heard.map((sections) => sectionsIn(sections, range).map(refOf)),
+    songs: sectionsIn(songs, range).map(refOf),
+    wantedKeys: wantedKeys.map((sections) => sectionsIn(sections, range).map(refOf)),
   }));
-  const matched = await runStage(run, 'match', units, { describe: () => 'titles' });
-  return plays.map((partition, index) => ({ ...partition, songs: matched.flatMap(({ songs }) => songs[index]!) }));
+  const results = await dispatcher.dispatch('match', units, { describe: () => 'titles' });
+  return plays.map((_, index) => results.flatMap((result) => result.songs[index]!));
 }

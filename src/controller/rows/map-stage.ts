@@ -1,41 +1,62 @@
-import pMap from 'p-map';
 import { sumOf } from '../../collections/counts.js';
-import { groupBy } from '../../collections/groups.js';
-import { digestOf } from '../../identity/digests.js';
-import { tryReadOwn } from '../../commits/own-files.js';
-import { areaFolder, SPILLS } from '../../stored-rows/files/extents.js';
+import { readForgetRequests } from '../../stored-rows/forget-requests.js';
+import type { Listed } from '../../stored-rows/listed.js';
+import { policyOf, refuseGone } from '../../stored-rows/policy.js';
+import { findGone, type ReconcileRules } from '../../stored-rows/reconcile.js';
 import { countIn, type Segment } from '../../stored-rows/segment.js';
-import type { Mapped, TaskOutcome, Slice } from '../../tasks/tasks.js';
-import { DAY_MS } from '../../tables/calendar.js';
+import { findUnread, type Unread } from '../../stored-rows/unread.js';
+import type { Mapped } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
-import { type Assigned, dispatch } from '../dispatch.js';
-import { type Inventory, UNCOMMITTED_DAYS } from '../../stored-rows/inventory.js';
-import { describeSlice, weightOfSlice } from './plan-slices.js';
+import type { Dispatcher } from '../dispatch.js';
+import type { StoredRows } from './open-rows.js';
+import { describeSlice, parserVersionsOf, planSlices, weightOfSlice } from './plan-slices.js';
 
-/** A day less than a sweep leaves them, so that none is swept from under the run that takes it up. */
-const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
+/** What a run's own mappers parsed, without what it took over from a run that failed. */
+export interface ParsedCounts {
+  files: number;
+  slices: number;
+}
 
-/** Gets a segment for each slice: from a run that failed on the way to the same commit, or else from a mapper. */
-export async function mapSlices(run: Run, slices: readonly Slice[], inventory: Inventory): Promise<Segment[]> {
-  const { lake, report, settings, staging, erased } = run;
-  const onlyForRun = settings.full ? staging.runId : false; // --full takes up no other run's work.
-  const setting = digestOf([erased.marks, onlyForRun]);
-  const earlier = groupBy(inventory.manifests, ({ key }) => key.replace(/-\d+\.json$/, ''));
-  const assign = async (unit: Slice): Promise<Assigned<'map'>> => {
-    const stem = `${areaFolder(SPILLS, staging.number)}/map-${digestOf([setting, unit])}`;
-    const generationOf = ({ key }: { key: string }): number => parseInt(key.slice(stem.length + 1), 10);
-    const newest = earlier.get(stem)?.reduce((a, b) => (generationOf(a) > generationOf(b) ? a : b));
-    const isRecent = newest !== undefined && Date.now() - newest.modifiedMs < REUSED_WITHIN_MS;
-    const found = isRecent ? (await tryReadOwn<TaskOutcome<'map'>>(lake, newest.key))?.result : undefined;
-    if (found && !inventory.lacks(found.segment)) return { unit, resultKey: newest!.key, isDone: true };
-    return { unit, resultKey: `${stem}-${newest ? generationOf(newest) + 1 : 1}.json`, isDone: false };
+export interface Parsed {
+  rules: ReconcileRules;
+  unread: Unread;
+  /** One for each slice. */
+  segments: Segment[];
+  counts: ParsedCounts;
+  /** The keys of the requests to forget that `rules` meets. */
+  requests: string[];
+}
+
+/** Compares the input with the ledger, and has mappers parse the files that are new or changed. */
+export async function parseInput(
+  run: Pick<Run, 'lake' | 'settings' | 'inspection' | 'staging' | 'telemetry'>,
+  dispatcher: Dispatcher,
+  { ledger, inventory }: StoredRows,
+  listed: Listed,
+): Promise<Parsed> {
+  const { lake, settings, inspection, staging, telemetry } = run;
+  const requests = await readForgetRequests(lake);
+  const rules: ReconcileRules = {
+    listed,
+    parserVersions: parserVersionsOf(settings),
+    isFull: settings.full,
+    isDamaged: inventory.isDamaged,
+    policy: policyOf(settings, inspection.commit),
+    forgotten: requests.flatMap(({ places }) => places),
+    commitNumber: staging.number,
+    nowMs: Date.now(),
   };
-  const assigned = await pMap(slices, assign, { concurrency: lake.concurrency });
-  const mapped = await dispatch(run, 'map', assigned, { weightOf: weightOfSlice, describe: describeSlice });
+  if (rules.policy === 'refuse') refuseGone(await findGone(ledger, listed, rules.forgotten));
+  const unread = await telemetry.timed('plan', () => findUnread(ledger, rules));
+  // Only under keep may stored rows replace a file that is archived.
+  const needed = rules.policy === 'keep' ? unread : { listings: unread.listings };
+  const slices = planSlices(needed, rules.parserVersions, settings.plan.sliceBytes);
+  const mapped = await telemetry.timed('map', () =>
+    dispatcher.dispatch('map', slices, { weightOf: weightOfSlice, describe: describeSlice }),
+  );
   const own = mapped.filter(({ runId }) => runId === staging.runId);
-  report.files.read = sumOf(own, ({ segment }) => countIn(segment.files, 'files'));
-  report.tasks.slices = own.length;
-  return withLineNumbers(mapped);
+  const counts = { files: sumOf(own, ({ segment }) => countIn(segment.files, 'files')), slices: own.length };
+  return { rules, unread, segments: withLineNumbers(mapped), counts, requests: requests.map(({ key }) => key) };
 }
 
 /** A mapper counts lines from the start of its own piece of a file. */

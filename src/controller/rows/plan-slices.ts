@@ -5,9 +5,9 @@ import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
 import type { InputFile, Listing } from '../../input/discover.js';
 import { maySplit } from '../../input/names.js';
-import type { InputKind } from '../../input/records.js';
-import type { Slice } from '../../tasks/tasks.js';
 import { type ByteRange, locate } from '../../store/store.js';
+import type { InputKind } from '../../tables/table.js';
+import type { Slice } from '../../tasks/tasks.js';
 import { countOf } from '../../text/format.js';
 
 /** Opening a file costs about as much as parsing this many bytes. */
@@ -46,7 +46,7 @@ export function planSlices(
   return unread.listings.flatMap(({ kind, root, files: all }) =>
     groupFiles(all, sliceBytes).flatMap((files) => {
       const optional = files.filter((file) => unread.stored?.has(file)).map(({ key }) => key);
-      const slice: Slice = { kind, recipe: parserVersions[kind], root, files, optional };
+      const slice: Slice = { kind, parserVersion: parserVersions[kind], root, files, optional };
       const { key, size } = files[0]!;
       if (size <= sliceBytes || !maySplit(key)) return [slice];
       return piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));

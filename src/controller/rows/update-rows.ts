@@ -1,94 +1,62 @@
 import { DataError } from '../../errors/job-error.js';
-import { readForgetRequests } from '../../stored-rows/forget-requests.js';
-import { ROWS } from '../../stored-rows/files/extents.js';
-import { Ledger } from '../../stored-rows/ledger.js';
-import type { Listed } from '../../stored-rows/listed.js';
-import { type Changes, findGone, noChanges, reconcile, type Rules } from '../../stored-rows/reconcile.js';
-import { addUp, type Totals } from '../../stored-rows/totals.js';
-import { findUnread } from '../../stored-rows/unread.js';
 import { locate } from '../../store/store.js';
-import { timed, warn } from '../../telemetry/report.js';
+import { ROWS } from '../../stored-rows/files/extents.js';
+import { keepsAfter, refuseGone } from '../../stored-rows/policy.js';
+import { noChanges, reconcile, type RowChanges } from '../../stored-rows/reconcile.js';
+import type { Segment } from '../../stored-rows/segment.js';
+import { addUp, type Totals } from '../../stored-rows/totals.js';
 import { countOf, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
-import { mapSlices } from './map-stage.js';
-import { planSlices, parserVersionsOf } from './plan-slices.js';
-import { importTables } from './import-stage.js';
-import { keepsAfter, policyOf } from '../../stored-rows/policy.js';
-import { rewriteSegments } from './compact-stage.js';
-import { Inventory } from '../../stored-rows/inventory.js';
+import type { Dispatcher } from '../dispatch.js';
+import { compactStage } from './compact-stage.js';
+import { importStage } from './import-stage.js';
+import type { Parsed } from './map-stage.js';
+import type { StoredRows } from './open-rows.js';
 
 /** The stored rows as this run would commit them. */
-export interface Rows {
-  ledger: Ledger;
-  changes: Changes;
+export interface Rows extends StoredRows {
+  changes: RowChanges;
   totals: Totals;
-  inventory: Inventory;
-  /** The ledger does not follow on from the last commit's, so neither can any part. */
-  isFresh: boolean;
   keeps: boolean;
   awaitsInput: boolean;
   /** The keys of the requests to forget that it meets. */
   requests: string[];
 }
 
-type Update = Omit<Rows, 'totals' | 'inventory' | 'isFresh'>;
+type LedgerUpdate = Omit<Rows, 'totals' | 'inventory' | 'isFresh'>;
+type RowsRun = Pick<Run, 'lake' | 'settings' | 'inspection' | 'staging' | 'schema' | 'isErasing' | 'telemetry'>;
 
-/** Parses what is new, applies the policy to what is gone, and rewrites what is small, stale or erased. */
-export async function updateRows(run: Run, input: Listed | undefined): Promise<Rows> {
-  const inventory = await timed(run.report, 'survey', () => Inventory.list(run.lake, run.damaged));
-  const last = lastLedger(run, inventory, input);
-  const update = input ? await followInput(run, last, inventory, input) : await standStill(run, last, inventory);
-  const ledger = await timed(run.report, 'rewrite', () => rewriteSegments(run, update.ledger, update.changes));
-  const totals = await addUp(ledger, run.staging.number);
-  return { ...update, ledger, totals, inventory, isFresh: last === undefined };
+/**
+ * Adds what was parsed to the ledger, applies the policy to what is gone, and compacts.
+ *
+ * @param parsed Absent for a run without input, in which every file stays as the last run found it.
+ */
+export async function updateRows(
+  run: RowsRun,
+  dispatcher: Dispatcher,
+  stored: StoredRows,
+  parsed?: Parsed,
+): Promise<Rows> {
+  const { telemetry, staging } = run;
+  const imported = stored.isFresh
+    ? await telemetry.timed('import', () => importStage(run, dispatcher, parsed?.segments ?? []))
+    : [];
+  const update = parsed ? await followInput(run, stored, imported, parsed) : await withoutInput(run, stored, imported);
+  const { ledger, erasedDays } = await telemetry.timed('compact', () => compactStage(run, dispatcher, update.ledger));
+  const changes = withRemovedPlays(update.changes, erasedDays);
+  return { ...stored, ...update, ledger, changes, totals: await addUp(ledger, staging.number) };
 }
 
-/** Undefined when there is none to go on from, so that the tables are the only record. */
-function lastLedger(run: Run, inventory: Inventory, input: Listed | undefined): Ledger | undefined {
-  const { lake, survey, settings } = run;
-  const history = survey.commit?.history;
-  if (!history || (history.awaitsInput && input)) return undefined;
-  const lost = history.pages.find((page) => !inventory.has(page));
-  if (!lost) return new Ledger(lake, history.pages);
-  const fault = `${locate(lake, lost.key)}, which says where stored rows came from, is damaged or missing`;
-  const isAccepted = settings.allowShrink && (settings.full || settings.missingInput === 'drop');
-  if (history.kept.files > 0 && !isAccepted) {
-    throw new DataError(
-      `${fault}. The lake keeps ${countOf(history.kept.files, 'file')} from ${nameSome(history.kept.folders)}, so nothing was published. ` +
-        'Restore it from a backup. Failing that, run with --full --allow-shrink, ' +
-        'which takes their rows from the tables.',
-    );
-  }
-  warn(run, `${fault}, so they are made again from the input and the tables.`);
-  return undefined;
-}
-
-async function followInput(run: Run, last: Ledger | undefined, inventory: Inventory, listed: Listed): Promise<Update> {
-  const { lake, settings, survey, staging, report } = run;
-  const requests = await readForgetRequests(lake);
-  const rules: Rules = {
-    listed,
-    parserVersions: parserVersionsOf(settings),
-    isFull: settings.full,
-    isDamaged: inventory.lacks,
-    policy: policyOf(settings, survey.commit),
-    forgotten: requests.flatMap(({ places }) => places),
-    commitNumber: staging.number,
-    nowMs: Date.now(),
-  };
-  report.missingInput.policy = rules.policy;
-  const before = last ?? new Ledger(lake, []);
-  if (rules.policy === 'refuse') refuseGone(await findGone(before, listed, rules.forgotten));
-  const unread = await timed(report, 'plan', () => findUnread(before, rules));
-  // Only under keep may stored rows stand in for a file that is archived.
-  const needed = rules.policy === 'keep' ? unread : { listings: unread.listings };
-  const slices = planSlices(needed, rules.parserVersions, settings.plan.sliceBytes);
-  const parsed = await timed(report, 'map', () => mapSlices(run, slices, inventory));
-  const imported = last ? [] : await timed(report, 'import', () => importTables(run, parsed));
-  // What was imported is newer than the listing of the inventory.
-  const isDamaged: Rules['isDamaged'] = (segment) => !imported.includes(segment) && inventory.lacks(segment);
-  const { ledger, changes } = await timed(report, 'plan', () =>
-    reconcile(before.with(imported), parsed, unread, { ...rules, isDamaged }),
+async function followInput(
+  { lake, settings, inspection, telemetry }: RowsRun,
+  stored: StoredRows,
+  imported: readonly Segment[],
+  { rules, unread, segments, requests }: Parsed,
+): Promise<LedgerUpdate> {
+  // What was imported is newer than the inventory.
+  const isDamaged = (segment: Segment): boolean => !imported.includes(segment) && rules.isDamaged(segment);
+  const { ledger, changes } = await telemetry.timed('plan', () =>
+    reconcile(stored.ledger.with(imported), segments, unread, { ...rules, isDamaged }),
   );
   refuseGone([...changes.refused]);
   if (changes.lost.size > 0) {
@@ -98,30 +66,33 @@ async function followInput(run: Run, last: Ledger | undefined, inventory: Invent
         'or give them up with sparkify-etl forget.',
     );
   }
-  const keeps = keepsAfter(settings, survey.commit);
-  return { ledger, changes, keeps, awaitsInput: false, requests: requests.map(({ key }) => key) };
+  return { ledger, changes, keeps: keepsAfter(settings, inspection.commit), awaitsInput: false, requests };
 }
 
-/** Without input, every file stays as the last run found it. */
-async function standStill(run: Run, last: Ledger | undefined, inventory: Inventory): Promise<Update> {
-  const { lake, survey, report } = run;
-  const damaged = (await last?.find(inventory.lacks)) ?? [];
+async function withoutInput(
+  { inspection }: RowsRun,
+  { ledger, inventory, isFresh }: StoredRows,
+  imported: readonly Segment[],
+): Promise<LedgerUpdate> {
+  const damaged = await ledger.find(inventory.isDamaged);
   if (damaged.length > 0) {
     const names = damaged.flatMap(({ files }) => files.map(({ name }) => name));
     throw new DataError(
       `The stored rows of ${nameSome(names)} are damaged or missing. The ids are remembered: the next run with input mends what it can, and erases them.`,
     );
   }
-  const ledger = last ?? new Ledger(lake, [], await timed(report, 'import', () => importTables(run, [])));
-  const history = survey.commit?.history;
-  const awaitsInput = last === undefined || history?.awaitsInput === true;
-  return { ledger, changes: noChanges(), keeps: history?.keeps ?? false, awaitsInput, requests: [] };
+  const history = inspection.commit?.history;
+  const awaitsInput = isFresh || history?.awaitsInput === true;
+  return {
+    ledger: ledger.with(imported),
+    changes: noChanges(),
+    keeps: history?.keeps ?? false,
+    awaitsInput,
+    requests: [],
+  };
 }
 
-function refuseGone(names: readonly string[]): void {
-  if (names.length === 0) return;
-  throw new DataError(
-    `The input has lost ${countOf(names.length, 'file')} that the lake was made from, so nothing was published: ${nameSome(names)}. ` +
-      'Put them back, or give --missing-input keep or drop.',
-  );
+function withRemovedPlays(changes: RowChanges, days: readonly number[]): RowChanges {
+  if (days.length === 0) return changes;
+  return { ...changes, days: new Set([...changes.days, ...days]), shrunk: new Set([...changes.shrunk, 'logs']) };
 }

@@ -1,62 +1,63 @@
 import { sumOf } from '../../collections/counts.js';
-import { hasPlain } from '../../config/format-settings.js';
+import { filesOf, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
 import { DataError, JobError } from '../../errors/job-error.js';
-import { filesInBothFormats, filesOf, type Part, sizeOfTable, stagedFiles, stagedKey } from '../../commits/commit.js';
-import { commitOfKey, endOf, ROWS, areaFolder } from '../../stored-rows/files/extents.js';
-import { HELD_DAYS } from '../../stored-rows/reconcile.js';
+import { filesInFormat } from '../../formats/format.js';
+import { formatsIn, sizeOfTable } from '../../formats/formats.js';
 import { listAll, locate } from '../../store/store.js';
-import { TABLE_NAMES } from '../../tables/schema.js';
-import { warn } from '../../telemetry/report.js';
+import { HELD_DAYS } from '../../stored-rows/file-states.js';
+import { areaFolder, commitOfKey, endOf, ROWS } from '../../stored-rows/files/extents.js';
+import type { Totals } from '../../stored-rows/totals.js';
+import { mainBuilderOf } from '../../tables/builders.js';
+import { mainTableOf } from '../../tables/schema.js';
 import { countOf, formatCount, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 import { assertAddsUp } from './adds-up.js';
-import type { Made } from './make-parts.js';
+import type { Built } from './build-parts.js';
 
-/** Finishes the accounts, and refuses a result that does not add up or has lost too much. */
-export async function checkResult(run: Run, rows: Rows, { parts, droppedRows }: Made): Promise<void> {
-  const { report, survey } = run;
-  for (const table of TABLE_NAMES) {
-    const filesWritten = filesInBothFormats(parts, table).filter(({ path }) => !survey.intact.has(path)).length;
-    report.tables[table] = { ...sizeOfTable(parts, table), filesWritten };
-  }
-  report.plays.matched = sumOf(parts, ({ matched }) => matched);
-  const { live } = rows.totals;
-  report.records.used = report.tables.songplays.rows + report.tables.songs.rows;
-  report.records.duplicates = live.logs.rows + live.songs.rows - report.records.used;
+type CheckRun = Pick<
+  Run,
+  'lake' | 'staging' | 'inspection' | 'schema' | 'settings' | 'tableSettings' | 'isErasing' | 'telemetry'
+>;
 
-  const plays = sumOf(parts, ({ kind, rowsIn }) => (kind === 'plays' ? rowsIn : 0));
-  assertAddsUp('plays', live.logs.rows, plays);
-  assertAddsUp(
-    'songs',
-    sumOf(parts, ({ songs = 0 }) => songs),
-    report.tables.songs.rows,
-  );
-  // The report counts the rows of the Delta files, where there are any.
-  for (const table of hasPlain(run.tableSettings.formats) ? TABLE_NAMES : []) {
-    assertAddsUp(
-      `rows of ${table}`,
-      report.tables[table].rows,
-      sumOf(filesOf(parts, table), (file) => file.rows),
-    );
-  }
+/** Refuses a result that does not add up, or has lost too much. */
+export async function checkResult(run: CheckRun, rows: Rows, { parts, droppedRows }: Built): Promise<void> {
+  checkCounts(run, rows.totals, parts);
   await checkWritten(run, rows, parts);
-  checkDropped(run, rows, droppedRows + rows.changes.unreadRows);
+  checkDropped(run, rows, droppedRows);
   checkShortened(run, rows);
-  checkShrinking(run, rows);
+  checkShrinking(run, rows, parts);
+}
+
+function checkCounts({ schema, tableSettings }: CheckRun, { live }: Totals, parts: readonly Part[]): void {
+  const { partKind } = mainBuilderOf(schema, 'logs');
+  const plays = sumOf(parts, ({ kind, rowsIn }) => (kind === partKind ? rowsIn : 0));
+  assertAddsUp('plays', live.logs.rows, plays);
+  const inCatalogue = sumOf(parts, ({ songs = 0 }) => songs);
+  assertAddsUp('songs', inCatalogue, sizeOfTable(parts, mainTableOf(schema, 'songs').name).rows);
+  for (const { name } of schema.tables) {
+    for (const format of formatsIn(tableSettings.formats)) {
+      const inFormat = sumOf(filesInFormat(format, parts, name), ({ rows }) => rows);
+      assertAddsUp(`rows of ${name}`, sizeOfTable(parts, name).rows, inFormat);
+    }
+  }
 }
 
 /** Everything that the commit is about to name must be there. */
-async function checkWritten({ lake, staging, survey }: Run, { ledger }: Rows, parts: readonly Part[]): Promise<void> {
-  const files = filesOf(parts).filter(({ path }) => !survey.intact.has(path));
-  const spills = ledger.unsaved.flatMap((segment) => segment.spills);
-  const newSpills = spills.filter(({ key }) => commitOfKey(key) === staging.number);
+async function checkWritten(
+  { lake, staging, inspection }: CheckRun,
+  { ledger }: Rows,
+  parts: readonly Part[],
+): Promise<void> {
+  const files = filesOf(parts).filter(({ path }) => !inspection.intact.has(path));
+  const rowFiles = ledger.unsaved.flatMap((segment) => segment.rowFiles);
+  const newRowFiles = rowFiles.filter(({ key }) => commitOfKey(key) === staging.number);
   const expected = {
     [stagedFiles(staging)]: files.map((file) => ({
       key: stagedKey(staging, file),
       end: (file.packedAt ?? 0) + file.bytes,
     })),
-    [areaFolder(ROWS, staging.number)]: newSpills.map((spill) => ({ key: spill.key, end: endOf(spill) })),
+    [areaFolder(ROWS, staging.number)]: newRowFiles.map((index) => ({ key: index.key, end: endOf(index) })),
   };
   for (const [folder, objects] of Object.entries(expected)) {
     if (objects.length === 0) continue;
@@ -68,10 +69,7 @@ async function checkWritten({ lake, staging, survey }: Run, { ledger }: Rows, pa
 }
 
 /** Files that were only renamed, packed or merged take no rows with them, and get no warning. */
-function checkDropped(run: Run, { changes }: Rows, droppedRows: number): void {
-  const { report, settings } = run;
-  report.missingInput.droppedFiles = changes.dropped.size;
-  report.missingInput.droppedRows = droppedRows;
+function checkDropped({ settings, telemetry }: CheckRun, { changes }: Rows, droppedRows: number): void {
   if (droppedRows === 0) return;
   const gone = `The input has lost ${countOf(changes.dropped.size, 'file')} (${nameSome([...changes.dropped])})`;
   const rows = `${countOf(droppedRows, 'row')} of songplays, songs and artists`;
@@ -90,25 +88,25 @@ function checkDropped(run: Run, { changes }: Rows, droppedRows: number): void {
     changes.unreadRows > 0
       ? `The stored copy of ${formatCount(changes.unreadRows)} is damaged, so those cannot come back. Any others are ${held}.`
       : `They are ${held}.`;
-  warn(run, `${gone}, so the lake loses ${rows}. ${fate}`);
+  telemetry.warn(`${gone}, so the lake loses ${rows}. ${fate}`);
 }
 
-function checkShortened(run: Run, { changes }: Rows): void {
+function checkShortened({ settings, telemetry }: CheckRun, { changes }: Rows): void {
   const names = [...changes.shortened];
   if (names.length === 0) return;
   const fewer = `A new version with fewer rows replaces the old for ${countOf(names.length, 'file')} (${nameSome(names)})`;
-  if (run.settings.strict)
-    throw new DataError(`${fewer}, which --strict refuses. If that is meant, run once without it.`);
-  warn(run, `${fewer}. If that is no correction, put the old version back.`);
+  if (settings.strict) throw new DataError(`${fewer}, which --strict refuses. If that is meant, run once without it.`);
+  telemetry.warn(`${fewer}. If that is no correction, put the old version back.`);
 }
 
-function checkShrinking({ report, settings, survey, isErasing }: Run, { changes, totals }: Rows): void {
+function checkShrinking(run: CheckRun, { changes, totals }: Rows, parts: readonly Part[]): void {
+  const { settings, schema, inspection, isErasing } = run;
   if (settings.allowShrink) return;
   const askedFor = changes.withdrawnRows + (isErasing ? totals.live.logs.erased : 0);
   const flags = changes.dropped.size > 0 ? '--missing-input keep or --allow-shrink' : '--allow-shrink';
-  for (const table of TABLE_NAMES) {
-    const before = sizeOfTable(survey.commit?.parts ?? [], table).rows;
-    const after = report.tables[table].rows;
+  for (const { name: table } of schema.tables) {
+    const before = sizeOfTable(inspection.commit?.parts ?? [], table).rows;
+    const after = sizeOfTable(parts, table).rows;
     if (after * 2 >= before - askedFor) continue;
     throw new DataError(
       `The table ${table} would shrink from ${countOf(before, 'row')} to ${formatCount(after)}, so nothing was published. ` +

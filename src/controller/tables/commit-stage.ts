@@ -1,129 +1,127 @@
-import { dirname } from 'node:path/posix';
-import { fillGroups } from '../../collections/groups.js';
-import { ALL_KEYS } from '../../collections/ranges.js';
-import { hasPlain } from '../../config/format-settings.js';
-import { JobError } from '../../errors/job-error.js';
+import { CommitLog } from '../../commits/commit-log.js';
+import { type Commit, filesOf, manifestsOf, type Part, schemaOfCommit, stagedKey } from '../../commits/commit.js';
+import { NEWEST_FORMAT } from '../../commits/own-files.js';
+import { filesInFormat, type TableFormat } from '../../formats/format.js';
+import { formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
 import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
-import { CommitLog } from '../../commits/commit-log.js';
-import { type Commit, filesOf, type History, type Part, stagedKey, type TableFile } from '../../commits/commit.js';
-import { NEWEST_FORMAT } from '../../commits/own-files.js';
-import { placeFiles, type Placer, publish } from '../../lake/publish.js';
+import type { Inspection } from '../../lake/inspect.js';
+import type { Store } from '../../store/store.js';
 import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
-import { Stager } from '../../commits/stager.js';
-import { stageEmptyTable } from '../../lake/table-files.js';
-import { locate } from '../../store/store.js';
-import { TABLES } from '../../tables/schema.js';
 import type { Run } from '../context.js';
-import { runStage } from '../dispatch.js';
 import type { Rows } from '../rows/update-rows.js';
-import { nextDelta, remainsOfFormats, retainDaysOf, warnOfNewShape, warnOfNumericFolders } from './formats.js';
 
-/** Gives each empty plain table a file, and keeps a published file wherever a reducer has made the very same one again. */
-export async function settleFiles(run: Run, made: readonly Part[]): Promise<Part[]> {
-  const { survey, settings } = run;
-  const isPublished = ({ path }: TableFile): boolean => survey.intact.has(path);
-  const last = settings.full ? [] : (survey.commit?.parts ?? []);
-  const parts = [...made, ...(await emptyParts(run, made, last))];
-  // Reducers were given the files of their own ranges, but parts of format 1 have none.
-  if (survey.commit?.history) return parts;
-  const contentOf = ({ path, checksum }: TableFile): string => `${dirname(path)} ${checksum}`;
-  const paths = new Map(filesOf(last).flatMap((file) => (isPublished(file) ? [[contentOf(file), file.path]] : [])));
-  const settled = (file: TableFile): TableFile => ({ ...file, path: paths.get(contentOf(file)) ?? file.path });
-  return parts.map((part) => ({ ...part, files: part.files.map(settled) }));
+export interface Committed {
+  /** The last one, if the lake is already what this run would make it. */
+  commit: Commit;
+  isNew: boolean;
+  /** That commit's. */
+  ledger: Ledger;
 }
 
-async function emptyParts(run: Run, made: readonly Part[], last: readonly Part[]): Promise<Part[]> {
-  const { lake, staging, survey, tableSettings } = run;
-  if (!hasPlain(tableSettings.formats)) return [];
-  const published = last.filter(({ kind, files }) => kind === 'empty' && survey.intact.has(files[0]!.path));
-  const stager = new Stager(lake, staging, filesOf(published));
-  const parts: Part[] = [];
-  for (const table of TABLES) {
-    if (made.some((part) => filesOf([part], table.name).length > 0)) continue;
-    const file = await stageEmptyTable({ stager, settings: tableSettings.parquet }, table);
-    const same = published.find(({ files }) => files.includes(file));
-    parts.push(same ?? { kind: 'empty', range: ALL_KEYS, files: [file], rowsIn: 0, matched: 0, spills: [] });
-  }
-  await stager.finish();
-  return parts;
-}
+type CommitRun = Pick<
+  Run,
+  'lake' | 'settings' | 'staging' | 'inspection' | 'tableSettings' | 'erased' | 'signal' | 'telemetry'
+>;
 
-/** There is no commit when the lake is already what this run would make it. */
-export async function commitResult(run: Run, rows: Rows, parts: Part[]): Promise<{ commit?: Commit; ledger: Ledger }> {
-  const { lake, settings, staging, survey, signal, tableSettings } = run;
-  warnOfNumericFolders(run, parts);
+export async function commitResult(run: CommitRun, rows: Rows, parts: Part[]): Promise<Committed> {
+  const { lake, staging, inspection, signal, telemetry } = run;
+  const last = inspection.commit;
   const ledger = await rows.ledger.saved(staging.number);
-  const history: History = {
-    pages: [...ledger.pages],
-    keeps: rows.keeps,
-    kept: rows.totals.kept,
-    held: rows.totals.held,
-    erased: digestOf(run.erased.marks),
-    erasedUsers: run.erased.marks.length,
-    awaitsInput: rows.awaitsInput || undefined,
-    build: buildDigest(),
-    settings: tableSettings,
-  };
-  const lastParts = survey.commit?.parts ?? [];
-  const newParts = without(parts, lastParts);
-  const leavingParts = without(lastParts, parts);
-  const stillNamed = new Set(filesOf(newParts).map(({ path }) => path));
-  // A Delta file stays for as long as an old version needs it.
-  const dropped = filesOf(leavingParts).flatMap(({ path, delta }) => (delta || stillNamed.has(path) ? [] : path));
-  const removes = [...dropped, ...survey.strays, ...remainsOfFormats(run), ...rows.requests];
-  const isMarked = !hasPlain(tableSettings.formats) || survey.successFiles.length === TABLES.length;
-  const hasSameFiles = newParts.length + leavingParts.length + removes.length === 0 && isMarked;
-  const hasSameTables = hasSameFiles && retainDaysOf(run) === survey.commit?.delta?.retainDays;
-  if (hasSameTables && digestOf(history) === digestOf(survey.commit?.history ?? null)) return { ledger };
-
-  const written = [...ledger.pages, ...rows.ledger.unsaved.flatMap(({ spills }) => spills)];
-  await lake.flush(written.map(({ key }) => key).filter((key) => commitOfKey(key) === staging.number));
-  if (settings.flushTables) {
-    const staged = filesOf(newParts).filter(({ path }) => !survey.intact.has(path));
-    await lake.flush(staged.map((file) => stagedKey(staging, file)));
+  const next = nextCommit(run, { ...rows, ledger }, parts);
+  const isNew = !last || differsFrom(last, next, run);
+  if (isNew) {
+    await flushNewFiles(run, rows.ledger, next);
+    signal.throwIfAborted();
+    await new CommitLog<Commit>(lake).create(next);
   }
+  for (const warning of warningsOnFormats(lake, next, last)) telemetry.warn(warning);
+  return { commit: isNew ? next : last, isNew, ledger };
+}
+
+/** @param rows With a ledger that is saved. */
+function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
+  const { settings, staging, inspection, tableSettings, erased } = run;
   const { songPartitions, partitionColumnsInFiles } = tableSettings.parquet;
-  const stamp = { ...staging, createdAt: new Date().toISOString() };
+  const formats = formatsIn(tableSettings.formats);
   const commit: Commit = {
     format: NEWEST_FORMAT,
-    ...stamp,
+    ...staging,
+    createdAt: new Date().toISOString(),
     layout: { songPartitions, partitionColumnsInFiles },
     parts,
-    removes,
-    history,
-    delta: nextDelta(run, stamp, parts, history),
+    removes: [...filesToRemove(inspection, formats, parts), ...rows.requests],
+    history: {
+      pages: [...rows.ledger.manifests],
+      keeps: rows.keeps,
+      kept: rows.totals.kept,
+      held: rows.totals.held,
+      erased: digestOf(erased.marks),
+      erasedUsers: erased.marks.length,
+      awaitsInput: rows.awaitsInput || undefined,
+      build: buildDigest(),
+      settings: tableSettings,
+    },
   };
-  signal.throwIfAborted();
-  await new CommitLog<Commit>(lake).create(commit);
-  warnOfNewShape(run);
-  return { commit, ledger };
+  for (const format of formats) Object.assign(commit, format.metadataOf?.(commit, inspection.commit, settings));
+  return commit;
+}
+
+/** What must go from the tables' folders when a commit with these formats and parts is published. */
+function filesToRemove(
+  { commit, found }: Inspection,
+  formats: readonly TableFormat[],
+  parts: readonly Part[],
+): string[] {
+  const lastParts = commit?.parts ?? [];
+  const stillNamed = new Set(filesOf(without(parts, lastParts)).map(({ path }) => path));
+  const leaving = without(lastParts, parts);
+  const tables = commit ? schemaOfCommit(commit).tables : [];
+  return [...found].flatMap(([format, { untracked, remainsIfDropped }]) => {
+    // A format with old versions removes a replaced file itself, once none of them needs it.
+    const replaced = format.oldVersions ? [] : tables.flatMap(({ name }) => filesInFormat(format, leaving, name));
+    const unnamed = replaced.map(({ path }) => path).filter((path) => !stillNamed.has(path));
+    return [...unnamed, ...untracked, ...(formats.includes(format) ? [] : remainsIfDropped)];
+  });
+}
+
+function differsFrom(last: Commit, next: Commit, { inspection, settings }: CommitRun): boolean {
+  return (
+    next.removes.length > 0 ||
+    next.parts.length !== last.parts.length ||
+    without(next.parts, last.parts).length > 0 ||
+    digestOf(next.history) !== digestOf(last.history ?? null) ||
+    formatsOf(next).some((format) => format.needsCommit(last, inspection.found.get(format)!, settings))
+  );
+}
+
+/** Makes sure that what the commit names survives a loss of power. */
+async function flushNewFiles(
+  { lake, staging, settings, inspection }: CommitRun,
+  { unsaved }: Ledger,
+  next: Commit,
+): Promise<void> {
+  const stored = [...manifestsOf(next), ...unsaved.flatMap(({ rowFiles }) => rowFiles)];
+  await lake.flush(stored.map(({ key }) => key).filter((key) => commitOfKey(key) === staging.number));
+  if (!settings.flushTables) return;
+  const staged = filesOf(next.parts).filter(({ path }) => !inspection.intact.has(path));
+  await lake.flush(staged.map((file) => stagedKey(staging, file)));
+}
+
+/** What the tables' readers will notice. */
+function warningsOnFormats(lake: Store, next: Commit, last: Commit | undefined): string[] {
+  const before = last ? formatsOf(last) : [];
+  const now = formatsOf(next);
+  const change = `The formats go from ${formatListOf(last)} to ${formatListOf(next)}`;
+  const dropped = before.filter((format) => !now.includes(format));
+  return [
+    ...dropped.map((format) => `${change}, so ${format.describeTables(lake)} are deleted.`),
+    ...now.flatMap((format) => format.warningsOn?.(next, before.includes(format) ? last : undefined) ?? []),
+  ];
 }
 
 function without(parts: readonly Part[], others: readonly Part[]): Part[] {
   const excluded = new Set(others);
   return parts.filter((part) => !excluded.has(part));
-}
-
-export async function publishResult(run: Run, commit: Commit): Promise<void> {
-  const { lake, report, settings, signal } = run;
-  const { publishFiles } = settings.plan;
-  const place: Placer = async (of, files) => {
-    if (!lake.hasFreeMoves && of === commit && files.length >= publishFiles) {
-      const units = fillGroups(files, Math.ceil(publishFiles / 2)).map((group) => ({ files: group }));
-      const placed = await runStage(run, 'publish', units, { describe: (unit) => locate(lake, unit.files[0]!.path) });
-      return placed.flatMap(({ lost }) => lost);
-    }
-    const lost = await placeFiles(lake, of, files, signal);
-    if (settings.flushTables && of === commit && lost.length === 0) await lake.flush(files.map(({ path }) => path));
-    return lost;
-  };
-  const published = await publish(lake, commit, place);
-  report.commit = published.commit.number;
-  if (published.lost.length > 0) {
-    throw new JobError(
-      `${locate(lake, published.lost[0]!)} vanished before it was in place, so its table lacks rows. Run again, which makes it anew.`,
-    );
-  }
 }

@@ -1,14 +1,16 @@
 import { groupBy } from '../../collections/groups.js';
 import { type KeyRange, overlaps } from '../../collections/ranges.js';
 import type { ManifestRef, Part } from '../../commits/commit.js';
+import { streamOf } from '../../stored-rows/files/streams.js';
+import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 import type { Segment } from '../../stored-rows/segment.js';
-import type { Partition } from '../../tasks/tasks.js';
+import type { TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
+import type { Partition } from '../../tasks/tasks.js';
 import { cutEvenly } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';
-import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 
-/** A part below this share of the limit takes in its new neighbours, so that files grow and a night stays short. */
+/** A part below this share of the limit takes in its new neighbours, so that files grow and a run stays short. */
 const SMALL_SHARE = 1 / 4;
 
 const monthOf = (ms: number): number => monthAround(ms).start;
@@ -19,33 +21,38 @@ function daysIn({ start, end }: KeyRange): number[] {
 }
 
 /**
- * Plans the stretches of time in which plays came or went, or meet a song that changed. No part spans two months,
- * as no file does.
+ * Plans the ranges of time in which rows came or went. No part spans two months, as no file does.
  *
- * @param reached The parts whose plays may match otherwise than they did.
+ * @param affected Parts that are invalid for another reason: their plays may match other songs than they did.
  */
-export async function planPlays(planner: Planner, reached: ReadonlySet<Part>): Promise<Plan> {
-  const last = planner.lastParts('plays');
-  const days = planner.buildsOnLast ? planner.rows.changes.days : await everyDay(planner);
+export async function planByTime(planner: Planner, builder: TimeBuilder, affected: ReadonlySet<Part>): Promise<Plan> {
+  const last = planner.lastParts(builder.partKind);
+  const days = planner.isIncremental ? planner.rows.changes.days : await everyDay(planner);
   const hasChanges = (range: KeyRange): boolean => daysIn(range).some((day) => days.has(day));
-  const stale = new Set(last.filter((part) => reached.has(part) || !planner.isIntact(part) || hasChanges(part.range)));
+  const invalid = new Set(
+    last.filter((part) => affected.has(part) || !planner.isIntact(part) || hasChanges(part.range)),
+  );
   const months = new Set([...days].map((day) => monthOf(day * DAY_MS)));
-  for (const { range } of stale) months.add(monthOf(range.start));
+  for (const { range } of invalid) months.add(monthOf(range.start));
 
   const partsByMonth = groupBy(last, ({ range }) => monthOf(range.start));
-  const stretches: KeyRange[] = [];
+  const isLarge = ({ rowsIn }: Part): boolean => rowsIn >= planner.partitionRows.byTime * SMALL_SHARE;
+  const ranges: KeyRange[] = [];
   const replaced = new Set<Part>();
   for (const month of [...months].sort((a, b) => a - b)) {
     const parts = partsByMonth.get(month) ?? [];
-    const firm = parts.filter((part) => !stale.has(part) && part.rowsIn >= planner.playRows * SMALL_SHARE);
-    for (const gap of gapsBetween(firm, monthAround(month))) {
+    const untouched = parts.filter((part) => !invalid.has(part) && isLarge(part));
+    for (const gap of gapsBetween(untouched, monthAround(month))) {
       const inside = parts.filter(({ range }) => overlaps(range, gap));
-      if (!hasChanges(gap) && !inside.some((part) => stale.has(part))) continue;
-      stretches.push(gap);
+      if (!hasChanges(gap) && !inside.some((part) => invalid.has(part))) continue;
+      ranges.push(gap);
       for (const part of inside) replaced.add(part);
     }
   }
-  return { standing: last.filter((part) => !replaced.has(part)), partitions: await cutStretches(planner, stretches) };
+  return {
+    reused: last.filter((part) => !replaced.has(part)),
+    partitions: await partitionsOf(planner, builder, ranges),
+  };
 }
 
 async function everyDay({ rows, finder }: Planner): Promise<Set<number>> {
@@ -62,21 +69,21 @@ function gapsBetween(sortedParts: readonly Part[], whole: KeyRange): KeyRange[] 
   return gaps.filter(({ start, end }) => start < end);
 }
 
-async function cutStretches(planner: Planner, stretches: readonly KeyRange[]): Promise<Partition[]> {
-  if (stretches.length === 0) return [];
+async function partitionsOf(planner: Planner, builder: TimeBuilder, ranges: readonly KeyRange[]): Promise<Partition[]> {
+  if (ranges.length === 0) return [];
   const { finder, rows } = planner;
-  const days = new Set(stretches.flatMap(daysIn));
-  const hasPlays = ({ files }: Segment): boolean =>
+  const days = new Set(ranges.flatMap(daysIn));
+  const hasRows = ({ files }: Segment): boolean =>
     files.some((file) => finder.matters(file) && file.days?.some((day) => days.has(day)));
-  const mayHold = ({ times }: ManifestRef): boolean => !!times && stretches.some((stretch) => overlaps(stretch, times));
-  const sections = await finder.live(await rows.ledger.find(hasPlays, mayHold), 'plays');
+  const mayHold = ({ times }: ManifestRef): boolean => !!times && ranges.some((range) => overlaps(range, times));
+  const sections = await finder.live(await rows.ledger.find(hasRows, mayHold), streamOf(builder));
   const sectionsByMonth = groupBy(sections, ({ min }) => monthOf(min));
-  const replacedIn = planner.replacedIn('plays');
-  return stretches.flatMap((stretch) => {
-    const members = sectionsIn(sectionsByMonth.get(monthOf(stretch.start)) ?? [], stretch);
+  const replacedIn = planner.replacedIn(builder.partKind);
+  return ranges.flatMap((whole) => {
+    const members = sectionsIn(sectionsByMonth.get(monthOf(whole.start)) ?? [], whole);
     if (members.length === 0) return [];
-    return cutEvenly(members, stretch, { weight: planner.playRows }).map(({ range, weight }): Partition => ({
-      kind: 'plays',
+    return cutEvenly(members, whole, { weight: planner.partitionRows.byTime }).map(({ range, weight }): Partition => ({
+      kind: builder.partKind,
       range,
       weight,
       sections: sectionsIn(members, range).map(refOf),

@@ -1,61 +1,52 @@
-import { sumOf } from '../../collections/counts.js';
-import { ALL_KEYS, isInRange } from '../../collections/ranges.js';
-import type { InputKind } from '../../input/records.js';
-import type { ManifestRef, Part } from '../../commits/commit.js';
+import { ALL_KEYS, type KeyRange } from '../../collections/ranges.js';
+import type { ManifestRef } from '../../commits/commit.js';
+import { streamOf } from '../../stored-rows/files/streams.js';
+import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
-import { folderColumn, type Stream } from '../../stored-rows/files/streams.js';
-import type { Partition, SongChanges } from '../../tasks/tasks.js';
+import type { KeyBuilder } from '../../tables/builders.js';
+import type { InputKind } from '../../tables/table.js';
+import type { Partition } from '../../tasks/tasks.js';
 import { cutEvenly, type Limit } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';
-import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 
-type Contested = 'users' | 'artists' | 'catalogue';
+/** Whether the last commit's latest records can replace all older ones. They cannot once some have been removed. */
+export const isPreviousValid = ({ isIncremental, rows }: Planner, input: InputKind): boolean =>
+  isIncremental && !rows.changes.shrunk.has(input);
 
-const SOURCES: Record<Contested, { input: InputKind; stream: Stream }> = {
-  users: { input: 'logs', stream: 'users' },
-  artists: { input: 'songs', stream: 'artists' },
-  catalogue: { input: 'songs', stream: 'songs' },
-};
-
-/** With a folder for each artist the time goes on files, so even a small catalogue is shared out. */
-const SONG_FOLDERS = { rowsEach: 2000, mostPartitions: 8 };
-
-/** Whether last night's winners of a kind of input can stand for all its older records. */
-export const winnersStand = ({ buildsOnLast, rows }: Planner, input: InputKind): boolean =>
-  buildsOnLast && !rows.changes.shrunk.has(input);
-
-/** Plans the contests for a kind's keys: last night's winners against tonight's records, or else all records. */
-export async function planContests(planner: Planner, kind: Contested): Promise<Plan> {
-  const { finder } = planner;
-  const { input, stream } = SOURCES[kind];
-  const stand = winnersStand(planner, input);
-  const limit: Limit = { weight: planner.dimensionRows, freeWidth: kind === 'users' ? planner.dimensionRows : 0 };
-  const replacedIn = planner.replacedIn(kind);
-  const arriving = planner.buildsOnLast
+/** Plans to merge a table's current rows with the new records, or else to deduplicate all records. */
+export async function planLatestByKey(planner: Planner, builder: KeyBuilder): Promise<Plan> {
+  const { finder, isIncremental } = planner;
+  const { input, partKind } = builder;
+  const stream = streamOf(builder);
+  const isValid = isPreviousValid(planner, input);
+  const mostRows = planner.partitionRows.latestByKey;
+  const limit: Limit = { weight: mostRows, freeWidth: hasWholeKeys(builder) ? mostRows : 0 };
+  const replacedIn = planner.replacedIn(partKind);
+  const arriving = isIncremental
     ? await finder.arriving(await segmentsWith(planner, input, finder.isArriving), stream)
     : [];
-  const records = stand ? arriving : await finder.live(await segmentsWith(planner, input, finder.matters), stream);
+  const records = isValid ? arriving : await finder.live(await segmentsWith(planner, input, finder.matters), stream);
 
-  const partitionsOf = (whole: Part['range'], weighed: Located[], winners?: Located[]): Partition[] =>
+  const partitionsOf = (whole: KeyRange, weighed: Located[], previous?: Located[]): Partition[] =>
     cutEvenly(weighed, whole, limit).map(({ range, weight }) => ({
-      kind,
+      kind: partKind,
       range,
       weight,
       sections: sectionsIn(records, range).map(refOf),
-      winners: winners && { sections: sectionsIn(winners, range).map(refOf), stand },
+      previous: previous && { sections: sectionsIn(previous, range).map(refOf), isValid },
       replaces: replacedIn(range),
     }));
-  if (!planner.buildsOnLast) return { standing: [], partitions: partitionsOf(ALL_KEYS, records) };
+  if (!isIncremental) return { reused: [], partitions: partitionsOf(ALL_KEYS, records) };
 
-  const plan: Plan = { standing: [], partitions: [] };
-  for (const part of planner.lastParts(kind)) {
+  const plan: Plan = { reused: [], partitions: [] };
+  for (const part of planner.lastParts(partKind)) {
     const added = sectionsIn(arriving, part.range);
-    if (stand && added.length === 0 && planner.isIntact(part)) {
-      plan.standing.push(part);
+    if (isValid && added.length === 0 && planner.isIntact(part)) {
+      plan.reused.push(part);
       continue;
     }
-    const winners = await finder.derived([part], stream);
-    plan.partitions.push(...partitionsOf(part.range, [...winners, ...added], winners));
+    const previous = await finder.inSpills(part.spills, stream);
+    plan.partitions.push(...partitionsOf(part.range, [...previous, ...added], previous));
   }
   return plan;
 }
@@ -69,35 +60,5 @@ export function segmentsWith(
   return rows.ledger.find(({ kind, files }) => kind === input && files.some(isWanted), mayHold);
 }
 
-/** Plans the folders of the songs table in which a winner changed. */
-export async function planSongs(
-  planner: Planner,
-  songPartitions: string,
-  catalogue: readonly Part[],
-  changes: SongChanges | undefined,
-): Promise<Plan> {
-  const last = planner.lastParts('songs');
-  const stands = (part: Part): boolean =>
-    planner.isIntact(part) && changes !== undefined && !changes.folders.some((key) => isInRange(key, part.range));
-  const standing = last.filter(stands);
-  const wholes = planner.buildsOnLast ? last.filter((part) => !stands(part)).map(({ range }) => range) : [ALL_KEYS];
-  if (wholes.length === 0) return { standing, partitions: [] };
-
-  const hasArtistFolders = folderColumn(songPartitions) !== undefined;
-  const sections = await planner.finder.derived(catalogue, hasArtistFolders ? 'folders' : 'songs');
-  const share = Math.max(SONG_FOLDERS.rowsEach, sumOf(sections, ({ weight }) => weight) / SONG_FOLDERS.mostPartitions);
-  // A part is shared out when it is first made. Later it only has to fit, as few of its files change.
-  const isShared = hasArtistFolders && !planner.buildsOnLast;
-  const limit: Limit = { weight: isShared ? Math.min(planner.dimensionRows, share) : planner.dimensionRows };
-  const replacedIn = planner.replacedIn('songs');
-  const partitions = wholes
-    .flatMap((whole) => cutEvenly(sectionsIn(sections, whole), whole, limit))
-    .map(({ range, weight }): Partition => ({
-      kind: 'songs',
-      range,
-      weight,
-      sections: sectionsIn(sections, range).map(refOf),
-      replaces: replacedIn(range),
-    }));
-  return { standing, partitions };
-}
+const hasWholeKeys = ({ tables: [{ key, columns }] }: KeyBuilder): boolean =>
+  columns.some(({ name, type }) => name === key && type !== 'string' && type !== 'double');

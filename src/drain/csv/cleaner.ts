@@ -2,9 +2,9 @@ import type { Settings } from '../../config/schema.js';
 import { parseMessage } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
 import { type FieldColumn, RowReader } from '../../input/rows/row-reader.js';
-import { guardFormula } from '../../text/spreadsheet.js';
 import { dayOf, hourOf, isoDateOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
 import type { Value } from '../../tables/table.js';
+import { guardFormula } from '../../text/spreadsheet.js';
 import { type CsvFile, headerOf } from './csv-file.js';
 import { TIME_COLUMNS } from './topics.js';
 

@@ -1,5 +1,5 @@
-import { UnreadableError } from '../../input/reject.js';
 import { FORMAT } from '../../commits/own-files.js';
+import { UnreadableError } from '../../input/reject.js';
 
 /** One line of a file of rejects. */
 export interface RejectedMessage {

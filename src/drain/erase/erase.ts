@@ -1,8 +1,8 @@
 import pMap from 'p-map';
+import { ownKey, tryReadOwn } from '../../commits/own-files.js';
 import { UsageError } from '../../errors/job-error.js';
 import { digestOf } from '../../identity/digests.js';
 import { type ErasedUsers, readErased, rememberErased, type UserId } from '../../lake/erased.js';
-import { ownKey, tryReadOwn } from '../../commits/own-files.js';
 import { listAll, type Store } from '../../store/store.js';
 import { type DrainReport, newDrainReport } from '../../telemetry/drain-report.js';
 import { warn } from '../../telemetry/report.js';

@@ -4,12 +4,12 @@ import pRetry from 'p-retry';
 import type { Settings } from '../../config/schema.js';
 import { JobError, UsageError } from '../../errors/job-error.js';
 import type { Log } from '../../telemetry/log.js';
-import { fetchOnce, FIRST_FETCH_BYTES, nextFetchBytes, READ_COMMITTED, READ_UNCOMMITTED } from './fetch.js';
+import type { Feed, FetchedMessages, MessageSource, OffsetRange, Positions } from '../source/source.js';
 import { committedMessages } from './batches.js';
 import { isAnswer, lastingError, missingTopicOf, ownErrorIn, rootCauseOf } from './errors.js';
+import { fetchOnce, FIRST_FETCH_BYTES, nextFetchBytes, READ_COMMITTED, READ_UNCOMMITTED } from './fetch.js';
 import { clientOptions } from './options.js';
 import { acceptFramedSnappy } from './snappy.js';
-import type { Feed, OffsetRange, Positions, MessageSource, FetchedMessages } from '../source/source.js';
 
 const EARLIEST = -2n;
 const LATEST = -1n;

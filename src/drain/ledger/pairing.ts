@@ -1,6 +1,6 @@
+import { createOwn, NEWEST_FORMAT, ownKey, putOwn, readOwn, tryReadOwn } from '../../commits/own-files.js';
 import { UsageError } from '../../errors/job-error.js';
 import { uniqueName } from '../../identity/digests.js';
-import { createOwn, NEWEST_FORMAT, ownKey, putOwn, readOwn, tryReadOwn } from '../../commits/own-files.js';
 import type { Store } from '../../store/store.js';
 import type { Output } from './files.js';
 

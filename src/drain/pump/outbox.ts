@@ -1,5 +1,5 @@
-import type { Settings } from '../../config/schema.js';
 import { sumOf } from '../../collections/counts.js';
+import type { Settings } from '../../config/schema.js';
 import type { Message } from '../../input/formats/raw-csv.js';
 import type { ErasedUsers } from '../../lake/erased.js';
 import { Thread } from '../../runner/thread.js';

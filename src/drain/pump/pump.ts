@@ -6,9 +6,9 @@ import type { ErasedUsers } from '../../lake/erased.js';
 import type { Log } from '../../telemetry/log.js';
 import type { DrainLedger } from '../ledger/ledger.js';
 import { LossError, resume } from '../source/losses.js';
-import { type Feed, type Positions, type MessageSource, StaleFeedError } from '../source/source.js';
-import { Outbox } from './outbox.js';
+import { type Feed, type MessageSource, type Positions, StaleFeedError } from '../source/source.js';
 import type { DrainMonitor } from './monitor.js';
+import { Outbox } from './outbox.js';
 
 export interface PumpOptions {
   source: MessageSource;

@@ -5,16 +5,16 @@ import { DataError } from '../../errors/job-error.js';
 import { allowanceFor } from '../../input/formats/allowance.js';
 import { decode } from '../../input/formats/decode.js';
 import type { Message } from '../../input/formats/raw-csv.js';
-import { UnreadableError } from '../../input/reject.js';
 import { CR, LF } from '../../input/json/syntax.js';
+import { UnreadableError } from '../../input/reject.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../../store/store.js';
 import {
   type Feed,
+  type FetchedMessages,
+  type MessageSource,
   type Position,
   type Positions,
-  type MessageSource,
   StaleFeedError,
-  type FetchedMessages,
 } from './source.js';
 
 const EXTENSIONS = /(\.(json|jsonl|ndjson))?(\.gz)?$/i;

@@ -1,4 +1,3 @@
-import { TABLE_NAMES } from '../../tables/schema.js';
 import { checkpointsAmong, keysInLog, versionOfKey } from './layout.js';
 import { type DeltaTables, logVersion, readableVersions } from './versions.js';
 
@@ -9,14 +8,14 @@ export function retainedFiles({ history, files }: DeltaTables, nowMs: number): S
 }
 
 /**
- * What lies in each log before the newest checkpoint from which every readable version can be reached.
+ * What lies in each log before the newest checkpoint from which every readable version can be rebuilt.
  *
  * @param keys All in the Delta folder.
  */
-export function expiredLogFiles({ history }: DeltaTables, keys: readonly string[], nowMs: number): string[] {
+export function expiredLogFiles({ schema, history }: DeltaTables, keys: readonly string[], nowMs: number): string[] {
   const oldest = logVersion(history, readableVersions(history, nowMs)[0]!);
-  return TABLE_NAMES.flatMap((table) => {
-    const log = keysInLog(table, keys);
+  return schema.tables.flatMap(({ name }) => {
+    const log = keysInLog(name, keys);
     const cutOff = checkpointsAmong(log).findLast((version) => version <= oldest) ?? 0;
     return log.filter((key) => (versionOfKey(key) ?? Infinity) < cutOff);
   });

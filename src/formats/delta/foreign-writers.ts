@@ -1,7 +1,7 @@
 import pMap from 'p-map';
 import type { Store } from '../../store/store.js';
-import { TABLE_NAMES } from '../../tables/schema.js';
-import type { TableName } from '../../tables/table.js';
+import type { Schema } from '../../tables/schema.js';
+import type { Table } from '../../tables/table.js';
 import { isEntryOf } from './actions.js';
 import { entryKey, keysInLog, versionOfKey } from './layout.js';
 import { currentVersion, type DeltaHistory, logVersion } from './versions.js';
@@ -14,19 +14,20 @@ import { currentVersion, type DeltaHistory, logVersion } from './versions.js';
  */
 export async function foreignLogFiles(
   lake: Store,
+  schema: Schema,
   history: DeltaHistory | undefined,
   keys: readonly string[],
 ): Promise<string[]> {
-  const inTable = async (table: TableName): Promise<string[]> => {
+  const inTable = async ({ name: table }: Table): Promise<string[]> => {
     const log = keysInLog(table, keys);
     if (!history) return log;
     const current = currentVersion(history);
     const version = logVersion(history, current);
     const entry = await lake.get(entryKey(table, version));
-    const firstOutside = entry && !isEntryOf(entry, current) ? version : version + 1;
-    const isTouched = log.some((key) => (versionOfKey(key) ?? -1) >= firstOutside);
+    const firstForeign = entry && !isEntryOf(entry, current) ? version : version + 1;
+    const isTouched = log.some((key) => (versionOfKey(key) ?? -1) >= firstForeign);
     // What has no version, as `_last_checkpoint` has not, may then be that writer's too.
-    return isTouched ? log.filter((key) => (versionOfKey(key) ?? Infinity) >= firstOutside) : [];
+    return isTouched ? log.filter((key) => (versionOfKey(key) ?? Infinity) >= firstForeign) : [];
   };
-  return (await pMap(TABLE_NAMES, inTable, { concurrency: lake.concurrency })).flat();
+  return (await pMap(schema.tables, inTable, { concurrency: lake.concurrency })).flat();
 }

@@ -1,33 +1,32 @@
-import type { Column, Table, TableName } from '../../tables/table.js';
+import { type Column, growsWithEvents, partitionColumnsOf, type Table } from '../../tables/table.js';
 
 /** Delta tables lie apart from the plain ones, whose readers would take a log and old files for rows. */
 export const DELTA_FOLDER = 'delta';
 
-export const deltaFolder = (table: TableName): string => `${DELTA_FOLDER}/${table}`;
+export const deltaFolder = (table: string): string => `${DELTA_FOLDER}/${table}`;
 
-/** Their values stand in the log alone. Names are flat: polars fails on S3 for some Hive folders. */
-export const partitionColumns = (table: Table): Column[] =>
-  table.growsWithEvents ? table.columns.filter(({ name }) => table.partitionBy.includes(name)) : [];
+/** Their values are in the log alone. Names are flat: polars fails on S3 for some Hive folders. */
+export const partitionColumns = (table: Table): Column[] => (growsWithEvents(table) ? partitionColumnsOf(table) : []);
 
 export const dataColumns = (table: Table): Column[] =>
   table.columns.filter((column) => !partitionColumns(table).includes(column));
 
-const logFolder = (table: TableName): string => `${deltaFolder(table)}/_delta_log`;
+const logFolder = (table: string): string => `${deltaFolder(table)}/_delta_log`;
 
-export const keysInLog = (table: TableName, keys: readonly string[]): string[] =>
+export const keysInLog = (table: string, keys: readonly string[]): string[] =>
   keys.filter((key) => key.startsWith(`${logFolder(table)}/`));
 
 export const isInLog = (key: string): boolean => key.includes('/_delta_log/');
 
-const versionKey = (table: TableName, version: number): string =>
+const versionKey = (table: string, version: number): string =>
   `${logFolder(table)}/${String(version).padStart(20, '0')}`;
 
-export const entryKey = (table: TableName, version: number): string => `${versionKey(table, version)}.json`;
+export const entryKey = (table: string, version: number): string => `${versionKey(table, version)}.json`;
 
-export const checkpointKey = (table: TableName, version: number): string =>
+export const checkpointKey = (table: string, version: number): string =>
   `${versionKey(table, version)}.checkpoint.parquet`;
 
-export const lastCheckpointKey = (table: TableName): string => `${logFolder(table)}/_last_checkpoint`;
+export const lastCheckpointKey = (table: string): string => `${logFolder(table)}/_last_checkpoint`;
 
 /** The version that a file in a log belongs to, whoever wrote it. On a disk Spark adds `.NAME.crc` files. */
 export function versionOfKey(key: string): number | undefined {

@@ -1,7 +1,6 @@
 import pMap from 'p-map';
 import { DataError } from '../../errors/job-error.js';
 import { locate, type Store } from '../../store/store.js';
-import { TABLES } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
 import { checkpointActions, entryActions, isEntryOf } from './actions.js';
 import { checkpointKey, checkpointsAmong, entryKey, keysInLog, lastCheckpointKey } from './layout.js';
@@ -29,7 +28,7 @@ export async function appendToLogs(lake: Store, tables: DeltaTables): Promise<vo
     await writeEntry(lake, table, tables);
     if (isCheckpointDue) await writeCheckpoint(lake, table, tables);
   };
-  await pMap(TABLES, append, { concurrency: lake.concurrency });
+  await pMap(tables.schema.tables, append, { concurrency: lake.concurrency });
 }
 
 /** Makes the current version readable again in each log that has lost a file. @param keys All in the Delta folder. */
@@ -41,7 +40,7 @@ export async function mendLogs(lake: Store, tables: DeltaTables, keys: readonly 
     await writeEntry(lake, table, tables);
     await writeCheckpoint(lake, table, tables);
   };
-  await pMap(TABLES, mend, { concurrency: lake.concurrency });
+  await pMap(tables.schema.tables, mend, { concurrency: lake.concurrency });
 }
 
 /** A reader starts at the checkpoint that `_last_checkpoint` names, or at version 0, and needs each entry from there. */

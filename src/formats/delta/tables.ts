@@ -1,30 +1,36 @@
 // Keeps the Delta folder in step with the lake's commits.
-import { expiredLogFiles, retainedFiles } from './expiry.js';
-import { deltaFolder, DELTA_FOLDER, isInLog } from './layout.js';
-import { appendToLogs, mendLogs, ForeignWriterError } from './log.js';
-import { foreignLogFiles } from './foreign-writers.js';
-import type { DeltaTables } from './versions.js';
-import { listAll, locate, type Store, type StoredObject } from '../../store/store.js';
-import { TABLE_NAMES } from '../../tables/schema.js';
 import { CommitLog } from '../../commits/commit-log.js';
-import { type Commit, commitOfFile, deltaTablesOf } from '../../commits/commit.js';
+import { type Commit, commitOfFile, filesOf, schemaOfCommit, type TableFile } from '../../commits/commit.js';
+import { listAll, locate, type Store, type StoredObject } from '../../store/store.js';
+import type { Schema } from '../../tables/schema.js';
+import type { FoundFiles, InspectionRequest } from '../format.js';
+import { expiredLogFiles, retainedFiles } from './expiry.js';
+import { foreignLogFiles } from './foreign-writers.js';
+import { DELTA_FOLDER, deltaFolder, isInLog } from './layout.js';
+import { ForeignWriterError, mendLogs } from './log.js';
+import type { DeltaFile, DeltaTables } from './versions.js';
 
 const keysOf = (objects: readonly StoredObject[]): string[] => objects.map(({ key }) => key);
 
 const isOwn = (key: string): boolean => isInLog(key) || commitOfFile(key) !== undefined;
 
+export const deltaFilesOf = ({ parts }: Commit): DeltaFile[] =>
+  filesOf(parts).filter((file): file is TableFile & DeltaFile => file.delta !== undefined);
+
+export const deltaTablesOf = (commit: Commit): DeltaTables | undefined =>
+  commit.delta && { schema: schemaOfCommit(commit), history: commit.delta, files: deltaFilesOf(commit) };
+
 /** In the order of their keys, so each log comes before its files and its oldest entry first. */
-async function listTables(lake: Store): Promise<StoredObject[]> {
+async function listTables(lake: Store, { tables }: Schema): Promise<StoredObject[]> {
   const isInTable = ({ key }: StoredObject): boolean =>
-    !key.endsWith('/') && TABLE_NAMES.some((table) => key.startsWith(`${deltaFolder(table)}/`));
+    !key.endsWith('/') && tables.some(({ name }) => key.startsWith(`${deltaFolder(name)}/`));
   return (await listAll(lake, DELTA_FOLDER)).filter(isInTable);
 }
 
-/** For a commit with Delta tables, whose files are in place. It can be repeated. */
-export async function publishDelta(lake: Store, commit: Commit): Promise<void> {
+/** For a commit whose entries are in the logs. */
+export async function expireVersions(lake: Store, commit: Commit): Promise<void> {
   const tables = deltaTablesOf(commit)!;
-  await appendToLogs(lake, tables);
-  const keys = keysOf(await listTables(lake));
+  const keys = keysOf(await listTables(lake, tables.schema));
   if (await isDroppedSince(lake, commit)) await lake.remove(keys.filter(isOwn));
   else await removeExpired(lake, commit.number, tables, keys);
 }
@@ -35,37 +41,34 @@ async function isDroppedSince(lake: Store, { number }: Commit): Promise<boolean>
   return (await log.has(number + 1)) && !(await log.latest())!.commit.delta;
 }
 
-/** Mends the logs of a published commit and removes what has expired. Resolves to the job's files that were found. */
-export async function inspectDelta(
-  lake: Store,
-  commit: Commit | undefined,
-  { overwrite }: { overwrite: boolean },
-): Promise<StoredObject[]> {
-  const objects = await handleForeignWrites(lake, commit, { overwrite });
+/** Mends the logs and removes what has expired. A lake that does not use the format costs no request. */
+export async function inspectDelta(lake: Store, request: InspectionRequest): Promise<FoundFiles> {
+  const { commit, named, isInUse } = request;
+  const objects = isInUse ? await handleForeignWrites(lake, request) : [];
   const tables = commit && deltaTablesOf(commit);
   if (tables) {
     await mendLogs(lake, tables, keysOf(objects));
     await removeExpired(lake, commit.number, tables, keysOf(objects));
   }
-  return objects;
+  const intact = keysOf(objects.filter(({ key, size }) => named.get(key)?.bytes === size));
+  return { intact, untracked: [], remainsIfDropped: keysOf(objects) };
 }
 
-/** Refuses another writer's log entries, or with `overwrite` removes all that it wrote. Resolves to the job's files. */
+/** Refuses a foreign writer's log entries, or with `overwrite` removes all that it wrote. Resolves to the job's files. */
 export async function handleForeignWrites(
   lake: Store,
-  commit: Commit | undefined,
-  { overwrite }: { overwrite: boolean },
+  { commit, schema, overwrite }: Pick<InspectionRequest, 'commit' | 'schema' | 'overwrite'>,
 ): Promise<StoredObject[]> {
-  const objects = await listTables(lake);
-  const outside = await foreignLogFiles(lake, commit?.delta, keysOf(objects));
-  if (outside.length > 0) {
+  const objects = await listTables(lake, schema);
+  const foreign = await foreignLogFiles(lake, schema, commit?.delta, keysOf(objects));
+  if (foreign.length > 0) {
     const next = (commit?.number ?? 0) + 1;
     await new CommitLog<Commit>(lake).assertNotOvertaken(next);
-    if (!overwrite)
-      throw new ForeignWriterError(locate(lake, outside.find((key) => key.endsWith('.json')) ?? outside[0]!));
+    const entry = foreign.find((key) => key.endsWith('.json')) ?? foreign[0]!;
+    if (!overwrite) throw new ForeignWriterError(locate(lake, entry));
   }
-  if (overwrite) await lake.remove([...outside, ...keysOf(objects).filter((key) => !isOwn(key))]);
-  const removed = new Set(outside);
+  if (overwrite) await lake.remove([...foreign, ...keysOf(objects).filter((key) => !isOwn(key))]);
+  const removed = new Set(foreign);
   return objects.filter(({ key }) => isOwn(key) && !removed.has(key));
 }
 

@@ -1,8 +1,9 @@
 import { UsageError } from '../../errors/job-error.js';
 import { digestOf } from '../../identity/digests.js';
 import { DAY_MS } from '../../tables/calendar.js';
-import { TABLES } from '../../tables/schema.js';
+import type { Schema } from '../../tables/schema.js';
 import { countOf } from '../../text/format.js';
+import type { Moment } from '../format.js';
 import { definitionOf } from './definition.js';
 import type { FileFacts } from './file-facts.js';
 
@@ -13,7 +14,7 @@ export interface DeltaFile {
   delta: FileFacts;
 }
 
-/** One of the lake's commits. Each is one version of all five tables, so their version numbers go in step. */
+/** One of the lake's commits. */
 export interface Stamp {
   number: number;
   runId: string;
@@ -40,12 +41,14 @@ export interface DeltaHistory {
 
 /** The Delta tables as of one commit. */
 export interface DeltaTables {
+  schema: Schema;
   history: DeltaHistory;
   files: readonly DeltaFile[];
 }
 
-export interface Change {
+interface NextVersion {
   stamp: Stamp;
+  schema: Schema;
   files: readonly DeltaFile[];
   retainDays: number;
   /** Whether the earlier versions have to go at once, as they do when a user is erased. */
@@ -57,14 +60,14 @@ export const currentVersion = ({ versions }: DeltaHistory): Version => versions.
 /** The number by which Delta readers know a commit. */
 export const logVersion = ({ origin }: DeltaHistory, commit: Stamp): number => commit.number - origin.number;
 
-export function nextHistory(before: DeltaTables | undefined, change: Change): DeltaHistory {
+export function nextHistory(before: DeltaTables | undefined, change: NextVersion): DeltaHistory {
   const { stamp, retainDays } = change;
   const oldPaths = new Set(before?.files.map(({ path }) => path));
   const newPaths = new Set(change.files.map(({ path }) => path));
   const added = [...newPaths].filter((path) => !oldPaths.has(path));
   const removed = [...oldPaths].filter((path) => !newPaths.has(path));
   const earlier = before && !change.endsHistory ? readableVersions(before.history, Date.parse(stamp.createdAt)) : [];
-  const digest = digestOf(TABLES.map((table) => definitionOf(table, retainDays)));
+  const digest = digestOf(change.schema.tables.map((table) => definitionOf(table, retainDays)));
   const known = before?.history.definition;
   return {
     origin: before?.history.origin ?? stamp,
@@ -83,9 +86,6 @@ export function readableVersions({ versions, retainDays }: DeltaHistory, nowMs: 
   };
   return versions.slice(versions.findLastIndex((_, index) => hasExpired(index)) + 1);
 }
-
-/** A commit's number, or a time at which the commit was the newest. */
-export type Moment = { commit: number } | { ms: number };
 
 export function findVersion(history: DeltaHistory, moment: Moment, nowMs: number): Version {
   const readable = readableVersions(history, nowMs);

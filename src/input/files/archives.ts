@@ -1,9 +1,10 @@
 import { posix } from 'node:path';
 import type { ByteRange } from '../../store/store.js';
+import type { InputKind } from '../../tables/table.js';
 import type { Allowance } from '../formats/allowance.js';
 import type { Chunks } from '../formats/chunks.js';
 import type { ArchiveEntry } from '../formats/tar.js';
-import { type NamedForm, claimOf, type InputKind, usualKindOf } from '../names.js';
+import { claimOf, type NamedForm, usualKindOf } from '../names.js';
 import { UnreadableError } from '../reject.js';
 
 /** A zip is read from its end, so one that is itself packed has to be held in memory. */

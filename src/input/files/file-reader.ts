@@ -1,12 +1,13 @@
 import type { Settings } from '../../config/schema.js';
 import { codeOf, DataError, JobError } from '../../errors/job-error.js';
 import { ArchivedError, type ByteRange } from '../../store/store.js';
+import type { InputKind } from '../../tables/table.js';
 import { type Allowance, allowanceFor, MAX_LAYERS, tooManyLayers } from '../formats/allowance.js';
 import { type Chunks, exhaust, HEAD_BYTES, peek } from '../formats/chunks.js';
 import { decode, type Decoded } from '../formats/decode.js';
 import { archiveOf } from '../formats/signatures.js';
 import { betweenCuts, CUT_LOOKBEHIND } from '../json/cuts.js';
-import { causeToSkip, type NamedForm, claimOf, type InputKind, isHidden } from '../names.js';
+import { causeToSkip, claimOf, isHidden, type NamedForm } from '../names.js';
 import { UnreadableError } from '../reject.js';
 import type { Census } from '../rows/census.js';
 import { holdInMemory, type Member, tarMembers, zipMembers } from './archives.js';

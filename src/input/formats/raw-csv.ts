@@ -1,8 +1,8 @@
 import { pipeline, Readable } from 'node:stream';
 import { CsvError, parse } from 'csv-parse';
-import type { Chunks } from './chunks.js';
-import { asUnreadable, UnreadableError } from '../reject.js';
 import { countLineFeeds } from '../json/syntax.js';
+import { asUnreadable, UnreadableError } from '../reject.js';
+import type { Chunks } from './chunks.js';
 
 /** A Kafka message. A tombstone has a null value. */
 export interface Message {

@@ -1,13 +1,13 @@
 import { isAscii } from 'node:buffer';
 import type { Settings } from '../../config/schema.js';
+import { Fault, NOT_AN_OBJECT, REJECT_TEXT_BYTES, TOO_LARGE, UnreadableError } from '../reject.js';
 import { Damage } from './damage.js';
 import { LargeObject, LOOKAHEAD_BYTES } from './large-object.js';
-import { endOfLine, type Ending } from './lines.js';
+import { type Ending, endOfLine } from './lines.js';
+import { FRAMING_BYTES, type JsonRecord, parseRecord, startsWithBom } from './parse.js';
 import { endOfPrefix } from './prefix.js';
 import { MAX_ENVELOPES } from './record-lists.js';
-import { FRAMING_BYTES, type JsonRecord, parseRecord, startsWithBom } from './parse.js';
 import { wholeRecordIn } from './recovery.js';
-import { Fault, NOT_AN_OBJECT, REJECT_TEXT_BYTES, TOO_LARGE, UnreadableError } from '../reject.js';
 import * as syntax from './syntax.js';
 
 const { LF, CR, COMMA, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET, QUOTE } = syntax;

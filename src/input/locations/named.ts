@@ -2,7 +2,7 @@ import { UsageError } from '../../errors/job-error.js';
 import { parseS3, splitLast } from '../../store/location.js';
 import type { Store } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';
-import type { InputKind } from '../names.js';
+import type { InputKind } from '../../tables/table.js';
 import { matcherOf, splitPattern } from './patterns.js';
 
 /** A folder or a single file, by its key below a store's root. */

@@ -2,7 +2,8 @@ import { UsageError } from '../../errors/job-error.js';
 import { canonical, parseS3, splitLast } from '../../store/location.js';
 import type { Store } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';
-import { type InputKind, isArchiveName, isHidden, usualKindOf } from '../names.js';
+import type { InputKind } from '../../tables/table.js';
+import { isArchiveName, isHidden, usualKindOf } from '../names.js';
 import { isFile, type Place } from './named.js';
 
 export interface Search {

@@ -1,11 +1,13 @@
 import { itemsOf, type OneOrMore } from '../../config/setting.js';
 import { UsageError } from '../../errors/job-error.js';
-import { INPUT_COLUMNS, REQUIRED_FIELDS } from '../records.js';
+import type { Schema } from '../../tables/schema.js';
+import { inputColumnsOf, requiredFieldsOf } from '../records.js';
 import { type FieldMap, fieldsOf, plainName } from './row-reader.js';
 
 /** Reads `read.fields`: pairs such as `userId=user.id` or `sessionId=`, in a list or with commas between them. */
-export function parseFieldMap(setting: OneOrMore): FieldMap {
-  const known = fieldsOf(INPUT_COLUMNS);
+export function parseFieldMap(schema: Schema, setting: OneOrMore): FieldMap {
+  const columns = inputColumnsOf(schema);
+  const known = fieldsOf(columns);
   const pairs = itemsOf(setting).flatMap((item) => item.split(','));
   return pairs.map((pair) => {
     const [, ours = '', theirs = ''] = /^\s*([^=]+?)\s*=\s*(.*?)\s*$/s.exec(pair) ?? [];
@@ -15,7 +17,7 @@ export function parseFieldMap(setting: OneOrMore): FieldMap {
         `Cannot use --field ${pair}. Write OURS=THEIRS, such as userId=user.id, where OURS is one of ${known.join(', ')}.`,
       );
     }
-    if (theirs === '' && REQUIRED_FIELDS.includes(field)) {
+    if (theirs === '' && requiredFieldsOf(columns).includes(field)) {
       throw new UsageError(
         `Cannot use --field ${pair}, as no row can do without ${field}. Name the key that holds it.`,
       );

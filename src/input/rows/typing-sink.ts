@@ -4,7 +4,7 @@ import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
 import type { DocumentSink } from '../files/documents.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
-import { REQUIRED_FIELDS, type TypedReader } from '../records.js';
+import { requiredFieldsOf, type TypedReader } from '../records.js';
 import { BadValue, Fault } from '../reject.js';
 import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
 import { findList } from './paths.js';
@@ -87,7 +87,7 @@ export class TypingSink implements DocumentSink {
     if (fault instanceof BadValue) {
       const { field } = fault;
       if (fault.isObject) return fault.withAdvice(`--field ${field}=${field}.KEY would take a value from inside it`);
-      if (REQUIRED_FIELDS.includes(field)) return fault;
+      if (requiredFieldsOf(this.typed.columns).includes(field)) return fault;
       return fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);
     }
     const list = fault.reason === 'missing_value' && !record.isListed ? findList(record.value) : undefined;

@@ -1,48 +1,59 @@
 import { type Batch, rowRange } from '../../columns/batch.js';
 import { sortedByText } from '../../columns/order.js';
-import { hasDelta, hasPlain } from '../../config/format-settings.js';
-import { gatherRows } from '../../stored-rows/files/read-rows.js';
-import { folderColumn, folderKeys, idKeys, titleKeys, withKeys } from '../../stored-rows/files/streams.js';
 import { type Destination, stageTable } from '../../lake/table-files.js';
+import {
+  folderColumnOf,
+  folderKeys,
+  foldersStream,
+  joinKeys,
+  titlesStream,
+} from '../../stored-rows/files/join-streams.js';
+import { gatherRows } from '../../stored-rows/files/read-rows.js';
+import { newSpill } from '../../stored-rows/files/section-writer.js';
+import { streamOf, withKeys, withKeysOf } from '../../stored-rows/files/streams.js';
+import { catalogueBuilderOf } from '../../tables/builders.js';
+import { mainTableOf, type Schema } from '../../tables/schema.js';
+import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
 import type { Partition, Reduced, SongChanges, TaskContext } from '../../tasks/tasks.js';
-import { songs } from '../../tables/songs.js';
-import { holdContest } from '../latest-by-key.js';
-import { derivedSpill } from './match.js';
+import { deduplicate } from '../latest-by-key.js';
 
-/** Past this many, nearly every part is reached, and making them all costs less than finding out. */
+/** Past this many, nearly every part is affected, and making them all costs less than finding out. */
 const MOST_CHANGES = 20_000;
 const FEWEST_SECTION_ROWS = 128;
 
-const titleKeysOf = (winners: Batch): Float64Array => titleKeys(winners.text('title'), winners.text('artist_name'));
+const joinKeysOf = (songs: Batch): Float64Array => joinKeys(songs.text('title'), songs.text('artist_name'));
 
 /**
- * Picks the winning songs of a range of ids, and spills them for the next night, the join and the plain table. The
- * Delta table has no folders, so its file is staged here.
+ * Deduplicates the songs of a range of ids, and spills them for the next run and for the join. A format without
+ * partition folders gets its file here. For the others, `reduceSongFolders` reads the songs again by folder.
  */
-export async function chooseSongs(context: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {
-  const { songPartitions } = context.settings.parquet;
-  const { winners, before, rowsIn, droppedRows } = await holdContest(context, 'songs', partition);
-  const spill = derivedSpill(context);
-  spill.add('songs', withKeys(winners, idKeys(winners.text('song_id'))));
-  const sectionRows = Math.max(FEWEST_SECTION_ROWS, Math.ceil(winners.length / (partition.fanOut ?? 1)));
-  spill.add('titles', withKeys(winners, titleKeysOf(winners)), sectionRows);
-  if (hasPlain(to.formats) && folderColumn(songPartitions))
-    spill.add('folders', withKeys(winners, folderKeys(winners, songPartitions)), sectionRows);
-  const files = hasDelta(to.formats) ? await stageTable({ ...to, formats: 'delta' }, songs, winners) : [];
+export async function reduceCatalogue(context: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {
+  const { schema } = context;
+  const builder = catalogueBuilderOf(schema);
+  const { latest, previous, rowsIn, droppedRows } = await deduplicate(context, builder, partition);
+  const stream = streamOf(builder);
+  const spill = newSpill(context);
+  spill.add(stream, withKeysOf(stream, latest));
+  const sectionRows = Math.max(FEWEST_SECTION_ROWS, Math.ceil(latest.length / (partition.fanOut ?? 1)));
+  spill.add(titlesStream(schema), withKeys(latest, joinKeysOf(latest)), sectionRows);
+  if (to.formats.some(({ hasPartitionFolders }) => hasPartitionFolders) && folderColumnOf(schema))
+    spill.add(foldersStream(schema), withKeys(latest, folderKeys(schema, latest)), sectionRows);
+  const formats = to.formats.filter(({ hasPartitionFolders }) => !hasPartitionFolders);
+  const files = formats.length > 0 ? await stageTable({ ...to, formats }, builder.tables[0], latest) : [];
   const spills = await spill.writeTo(context.lake);
   return {
-    part: { kind: 'catalogue', range: partition.range, files, rowsIn, matched: 0, songs: winners.length, spills },
+    part: { kind: CATALOGUE, range: partition.range, files, rowsIn, matched: 0, songs: latest.length, spills },
     droppedRows,
-    changes: before && changesBetween(before.select(winners.names), winners, songPartitions),
+    changes: previous && changesBetween(schema, previous.select(latest.names), latest),
   };
 }
 
-function changesBetween(before: Batch, after: Batch, songPartitions: string): SongChanges | undefined {
+function changesBetween(schema: Schema, before: Batch, after: Batch): SongChanges | undefined {
   const differing = [rowsNotIn(before, after), rowsNotIn(after, before)];
   if (differing.some(({ length }) => length > MOST_CHANGES)) return undefined;
   return {
-    titles: differing.flatMap((rows) => [...titleKeysOf(rows)]),
-    folders: differing.flatMap((rows) => [...folderKeys(rows, songPartitions)]),
+    joinKeys: differing.flatMap((rows) => [...joinKeysOf(rows)]),
+    folders: differing.flatMap((rows) => [...folderKeys(schema, rows)]),
   };
 }
 
@@ -60,12 +71,14 @@ function rowsNotIn(batch: Batch, other: Batch): Batch {
 }
 
 /** Stages the folders of the songs table whose keys lie in a range. */
-export async function reduceSongs(
+export async function reduceSongFolders(
   context: TaskContext,
   { sections, range }: Partition,
   to: Destination,
 ): Promise<Reduced> {
-  const { rows } = await gatherRows(context, 'folders', sections, range);
-  const files = await stageTable({ ...to, formats: 'parquet' }, songs, rows.take(sortedByText(rows.text('song_id'))));
-  return { part: { kind: 'songs', range, files, rowsIn: rows.length, matched: 0, spills: [] }, droppedRows: 0 };
+  const { rows } = await gatherRows(context, foldersStream(context.schema), sections, range);
+  const formats = to.formats.filter(({ hasPartitionFolders }) => hasPartitionFolders);
+  const sorted = rows.take(sortedByText(rows.text('song_id')));
+  const files = await stageTable({ ...to, formats }, mainTableOf(context.schema, 'songs'), sorted);
+  return { part: { kind: SONG_FOLDERS, range, files, rowsIn: rows.length, matched: 0, spills: [] }, droppedRows: 0 };
 }

@@ -1,6 +1,6 @@
 import type { Batch } from '../../columns/batch.js';
 import { TextVector } from '../../columns/vector.js';
-import { titleKeys } from '../../stored-rows/files/streams.js';
+import { joinKeys } from '../../stored-rows/files/join-streams.js';
 
 const inNfc = (texts: TextVector): TextVector => texts.map((text) => text.normalize());
 
@@ -33,14 +33,14 @@ export class TitlePairs {
     return this.#plays.length;
   }
 
-  /** The pairs' keys in the stream `titles`, sorted. */
+  /** The pairs' join keys, sorted. */
   keys(): Float64Array {
     const ofEachPair = ({ dictionary, codes }: TextVector): TextVector =>
       new TextVector(
         dictionary,
         Uint32Array.from(this.#plays, (play) => codes[play]!),
       );
-    return titleKeys(ofEachPair(this.#titles), ofEachPair(this.#artists)).sort();
+    return joinKeys(ofEachPair(this.#titles), ofEachPair(this.#artists)).sort();
   }
 
   /** The pair of each row of some songs. */

@@ -5,15 +5,14 @@ import type { Counts } from '../../collections/counts.js';
 import { UsageError } from '../../errors/job-error.js';
 import { uniqueName } from '../../identity/digests.js';
 import type { S3Address } from '../location.js';
+import { type ByteRange, locate, type Move, OWN_FOLDER, removeWhere, type Store, type StoredObject } from '../store.js';
+import { checkFileAccess, checkUploadAccess } from './access-check.js';
 import type { Account } from './account.js';
 import { getBytes, RangeReader } from './bodies.js';
 import { Connection, type Operation } from './connection.js';
 import { isNoSuchKey, mayPass, statusOf, WrongAnswer } from './faults.js';
 import { S3Lister } from './listing.js';
 import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
-import { checkFileAccess, checkUploadAccess } from './access-check.js';
-import { locate, OWN_FOLDER, removeWhere } from '../store.js';
-import type { ByteRange, Move, Store, StoredObject } from '../store.js';
 
 const PART_BYTES = 8 * 2 ** 20;
 const KEYS_PER_DELETE = 1000;

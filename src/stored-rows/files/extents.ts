@@ -1,31 +1,24 @@
+// Row files and spills have one layout: sorted sections of rows, then an index of the sections. They differ in what
+// they are worth, and so lie in two storage areas.
+import type { Extent } from '../../commits/commit.js';
+import { numbered, ownKey } from '../../commits/own-files.js';
 import { checksumOf } from '../../identity/digests.js';
 import { ArchivedError, type ByteRange, type Store } from '../../store/store.js';
-import { numbered, ownKey } from '../../commits/own-files.js';
 
-/** Parsed rows and their ledger. They are the record: once the input is gone, nothing can make them again. */
+/** Row files and manifests. They are the record: once the input is gone, nothing can make them again. */
 export const ROWS = ownKey('rows');
-/** What follows from the rows, and can be made again. */
+/** Spills and tasks' results. They follow from the row files, so deleting them costs only time. */
 export const SPILLS = ownKey('spills');
 
-/** Where on a shelf, ROWS or SPILLS, what is written on the way to a commit lies, before and after it. */
-export const areaFolder = (shelf: string, commitNumber: number): string => `${shelf}/${numbered(commitNumber)}`;
+/** The folder of a storage area, ROWS or SPILLS, for what is written on the way to a commit. It stays there after. */
+export const areaFolder = (area: string, commitNumber: number): string => `${area}/${numbered(commitNumber)}`;
 
-/** The commit that a key on a shelf was written for. 0 for a spill of format 1. */
+/** The commit that a key in a storage area was written for. 0 for a spill of format 1. */
 export const commitOfKey = (key: string): number => Number(/^[^/]+\/[^/]+\/(\d{8})\//.exec(key)?.[1] ?? 0);
-
-/** A stretch of a stored object, with the checksum of its bytes. */
-export interface Extent {
-  key: string;
-  offset: number;
-  bytes: number;
-  checksum: string;
-}
-
-/** A spill is named by its index, which is the last thing in it. */
-export type IndexRef = Extent;
 
 export const endOf = ({ offset, bytes }: Extent): number => offset + bytes;
 
+/** Row files, spills or manifests are missing, or fail their checksum. */
 export class DamagedObjectError extends Error {
   constructor(readonly keys: string[]) {
     super(`${keys[0]} is damaged or missing`);

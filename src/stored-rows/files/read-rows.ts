@@ -1,10 +1,19 @@
 import type { KeyRange } from '../../collections/ranges.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';
+import type { Extent } from '../../commits/commit.js';
+import type { RowContext } from '../row-context.js';
 import { repaired } from './garbled.js';
 import { readSections } from './section-reader.js';
-import { type Stream, STREAMS } from './streams.js';
-import type { SectionRef, TaskContext } from '../../tasks/tasks.js';
+import type { Stream } from './streams.js';
+
+/** A section to read. For a row file, the lists hold values of the column `file`. */
+export interface SectionRef extends Extent {
+  /** Files whose rows do not count. */
+  masked?: number[];
+  /** Those of them whose rows counted until this run. */
+  leaving?: number[];
+}
 
 /** Rows `start` up to `end` of a batch that has its stream's columns. */
 export interface RowRange {
@@ -17,12 +26,12 @@ export interface RowRange {
 
 /** The rows of some sections that lie in a range and are not masked. */
 export async function* readRows(
-  { lake, settings }: TaskContext,
+  { lake, settings }: RowContext,
   stream: Stream,
   sections: readonly SectionRef[],
   range: KeyRange,
 ): AsyncIterable<RowRange> {
-  const { columns, keyColumn } = STREAMS[stream];
+  const { columns, keyColumn } = stream;
   for await (const { section, batch: stored } of readSections(lake, sections)) {
     const keys = stored.numbers(keyColumn);
     const start = lowerBound(keys, range.start);
@@ -46,13 +55,13 @@ export async function* readRows(
 
 /** The same rows in two batches. */
 export async function gatherRows(
-  context: TaskContext,
+  context: RowContext,
   stream: Stream,
   sections: readonly SectionRef[],
   range: KeyRange,
 ): Promise<{ rows: Batch; leaving: Batch }> {
-  const rows = Batch.empty(STREAMS[stream].columns);
-  const leaving = Batch.empty(STREAMS[stream].columns);
+  const rows = Batch.empty(stream.columns);
+  const leaving = Batch.empty(stream.columns);
   for await (const { batch, start, end, isLeaving } of readRows(context, stream, sections, range)) {
     (isLeaving ? leaving : rows).append(batch, start, end);
   }

@@ -2,17 +2,18 @@ import { gunzipSync } from 'node:zlib';
 import { pMapIterable } from 'p-map';
 import type { Batch } from '../../columns/batch.js';
 import { decodeBatch } from '../../columns/codec.js';
+import type { Extent, IndexRef } from '../../commits/commit.js';
 import { checksumOf } from '../../identity/digests.js';
-import { DamagedObjectError, endOf, type Extent, fetchRange, readExtent, type IndexRef } from './extents.js';
 import type { Store } from '../../store/store.js';
+import { DamagedObjectError, endOf, fetchRange, readExtent } from './extents.js';
 import type { Section } from './section-writer.js';
 
 const MAX_READ_BYTES = 4 * 2 ** 20;
 const MAX_READS_AT_ONCE = 8;
 
-export async function readIndex(lake: Store, spill: IndexRef): Promise<Section[]> {
-  const sections = JSON.parse(gunzipSync(await readExtent(lake, spill)).toString()) as Section[];
-  for (const section of sections) section.key = spill.key;
+export async function readIndex(lake: Store, index: IndexRef): Promise<Section[]> {
+  const sections = JSON.parse(gunzipSync(await readExtent(lake, index)).toString()) as Section[];
+  for (const section of sections) section.key = index.key;
   return sections;
 }
 

@@ -4,21 +4,25 @@ import type { Batch } from '../../columns/batch.js';
 import { encodeBatch } from '../../columns/codec.js';
 import { lowerBound, sortedBy } from '../../columns/order.js';
 import { TextVector } from '../../columns/vector.js';
-import { checksumOf, uniqueName } from '../../identity/digests.js';
+import type { Extent, IndexRef } from '../../commits/commit.js';
 import { NEWEST_FORMAT } from '../../commits/own-files.js';
-import type { Extent, IndexRef } from './extents.js';
+import { checksumOf, uniqueName } from '../../identity/digests.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
-import { type Stream, STREAMS } from './streams.js';
+import { TIME_COLUMN } from '../../tables/table.js';
+import type { RowContext } from '../row-context.js';
+import { areaFolder, SPILLS } from './extents.js';
+import type { Stream } from './streams.js';
 
 const HEADER = Buffer.from(`sparkify spill, format ${NEWEST_FORMAT}\n`);
 const ROWS_PER_SAMPLE = 1024;
 /** Text of this length costs a reducer about as much memory as a usual row. */
 const CHARS_PER_ROW = 100;
 
-/** One batch of rows in a spill. They are sorted by their stream's key, which runs from `min` to `max`. */
+/** One batch of rows in a row file or a spill. They are sorted by their stream's key, which runs from `min` to `max`. */
 export interface Section extends Extent {
-  stream: Stream;
+  /** The name of its stream. */
+  stream: string;
   rows: number;
   /** Its rows, or more where their text is unusually long. */
   weight: number;
@@ -39,10 +43,10 @@ export class SectionWriter {
     this.#key = `${folder}/${uniqueName()}.spill`;
   }
 
-  /** Sorts the rows, and cuts them into sections. One of plays never spans two days, and so never two months. */
+  /** Sorts the rows, and cuts them into sections. One by time never spans two days, and so never two months. */
   add(stream: Stream, batch: Batch, mostRows = Infinity): Section[] {
-    const { keyColumn } = STREAMS[stream];
-    const sectionRows = Math.min(mostRows, STREAMS[stream].sectionRows);
+    const { name, keyColumn } = stream;
+    const sectionRows = Math.min(mostRows, stream.sectionRows);
     const unsorted = batch.numbers(keyColumn);
     const rows = sortedBy(unsorted);
     const keys = new Float64Array(rows.length);
@@ -51,24 +55,24 @@ export class SectionWriter {
     let start = 0;
     while (start < rows.length) {
       const midnight = (Math.floor(keys[start]! / DAY_MS) + 1) * DAY_MS;
-      const end = Math.min(start + sectionRows, stream === 'plays' ? lowerBound(keys, midnight) : rows.length);
-      added.push(this.#addSection(stream, batch.take(rows.subarray(start, end)), keys.subarray(start, end)));
+      const end = Math.min(start + sectionRows, keyColumn === TIME_COLUMN ? lowerBound(keys, midnight) : rows.length);
+      added.push(this.#addSection(name, batch.take(rows.subarray(start, end)), keys.subarray(start, end)));
       start = end;
     }
     return added;
   }
 
-  /** Resolves to the spill, or to none when it has no rows. */
+  /** Resolves to the file, or to none when it has no rows. */
   async writeTo(lake: Store): Promise<IndexRef[]> {
     if (this.#sections.length === 0) return [];
-    // The index leaves the key out, as it is the spill's own.
+    // The index leaves the key out, as it is the file's own.
     const json = JSON.stringify(this.#sections.map((section) => ({ ...section, key: undefined })));
     const index = this.#append(gzipSync(json, { level: 1 }));
     await lake.putFresh(this.#key, Buffer.concat(this.#parts));
     return [index];
   }
 
-  #addSection(stream: Stream, batch: Batch, keys: Float64Array): Section {
+  #addSection(stream: string, batch: Batch, keys: Float64Array): Section {
     const rows = batch.length;
     const chars = sumOf(batch.vectors, (vector) =>
       vector instanceof TextVector ? sumOf(vector.dictionary, (text) => text?.length ?? 0) : 0,
@@ -89,3 +93,6 @@ export class SectionWriter {
     return extent;
   }
 }
+
+export const newSpill = ({ staging }: Pick<RowContext, 'staging'>): SectionWriter =>
+  new SectionWriter(areaFolder(SPILLS, staging.number));

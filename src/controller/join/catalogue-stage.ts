@@ -1,0 +1,86 @@
+import { sumOf } from '../../collections/counts.js';
+import { ALL_KEYS, isInRange } from '../../collections/ranges.js';
+import { type Part, spillsOf } from '../../commits/commit.js';
+import { isLive } from '../../stored-rows/file-states.js';
+import { folderColumnOf, foldersStream } from '../../stored-rows/files/join-streams.js';
+import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
+import { countIn } from '../../stored-rows/segment.js';
+import { catalogueBuilderOf } from '../../tables/builders.js';
+import { SONG_FOLDERS } from '../../tables/songs.js';
+import type { Partition, SongChanges } from '../../tasks/tasks.js';
+import type { Dispatcher } from '../dispatch.js';
+import { assertAddsUp } from '../tables/adds-up.js';
+import { cutEvenly, type Limit } from '../tables/cut-ranges.js';
+import { isPreviousValid, planLatestByKey, segmentsWith } from '../tables/plan-latest-by-key.js';
+import type { Plan, Planner } from '../tables/planner.js';
+
+/** With a folder for each artist the time goes on files, so even a small catalogue is shared out. */
+const SHARED_FOLDERS = { rowsEach: 2000, mostPartitions: 8 };
+
+/** The latest record of every song. */
+export interface Catalogue {
+  parts: Part[];
+  /** Songs that leave with files that are dropped. */
+  droppedRows: number;
+  /** Undefined when any song may have changed. */
+  changes: SongChanges | undefined;
+}
+
+export async function buildCatalogue(planner: Planner, dispatcher: Dispatcher): Promise<Catalogue> {
+  const { reused, partitions } = await planLatestByKey(planner, catalogueBuilderOf(planner.schema));
+  const fanOut = reused.length + partitions.length;
+  const units = partitions.map((partition) => ({ ...partition, fanOut }));
+  const results = await dispatcher.dispatch('dedupe', units, {
+    weightOf: ({ weight }) => weight,
+    describe: ({ kind }) => kind,
+  });
+
+  const isRead = isPreviousValid(planner, 'songs') ? planner.finder.isArriving : isLive;
+  const segments = await segmentsWith(planner, 'songs', isRead);
+  const stored = sumOf(segments, ({ files }) => countIn(files.filter(isRead), 'rows'));
+  const reduced = sumOf(results, ({ part }) => part.rowsIn);
+  assertAddsUp('song records', stored, reduced);
+
+  const changes = results.map((result) => result.changes).filter((known) => known !== undefined);
+  const merged = {
+    joinKeys: changes.flatMap(({ joinKeys }) => joinKeys),
+    folders: changes.flatMap(({ folders }) => folders),
+  };
+  return {
+    parts: [...reused, ...results.map(({ part }) => part)],
+    droppedRows: sumOf(results, ({ droppedRows }) => droppedRows),
+    changes: changes.length === results.length ? merged : undefined,
+  };
+}
+
+/** Plans the folders of the songs table in which a song changed. */
+export async function planSongFolders(planner: Planner, { parts, changes }: Catalogue): Promise<Plan> {
+  const { schema, isIncremental } = planner;
+  const last = planner.lastParts(SONG_FOLDERS);
+  const isUnchanged = (part: Part): boolean =>
+    planner.isIntact(part) && changes !== undefined && !changes.folders.some((key) => isInRange(key, part.range));
+  const reused = last.filter(isUnchanged);
+  const wholes = isIncremental ? last.filter((part) => !isUnchanged(part)).map(({ range }) => range) : [ALL_KEYS];
+  if (wholes.length === 0) return { reused, partitions: [] };
+
+  const sections = await planner.finder.inSpills(spillsOf(parts), foldersStream(schema));
+  const mostRows = planner.partitionRows.latestByKey;
+  const share = Math.max(
+    SHARED_FOLDERS.rowsEach,
+    sumOf(sections, ({ weight }) => weight) / SHARED_FOLDERS.mostPartitions,
+  );
+  // A part is shared out when it is first made. Later it only has to fit, as few of its files change.
+  const isShared = folderColumnOf(schema) !== undefined && !isIncremental;
+  const limit: Limit = { weight: isShared ? Math.min(mostRows, share) : mostRows };
+  const replacedIn = planner.replacedIn(SONG_FOLDERS);
+  const partitions = wholes
+    .flatMap((whole) => cutEvenly(sectionsIn(sections, whole), whole, limit))
+    .map(({ range, weight }): Partition => ({
+      kind: SONG_FOLDERS,
+      range,
+      weight,
+      sections: sectionsIn(sections, range).map(refOf),
+      replaces: replacedIn(range),
+    }));
+  return { reused, partitions };
+}

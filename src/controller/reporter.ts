@@ -1,0 +1,122 @@
+import { addCounts, type Counts, sumOf } from '../collections/counts.js';
+import type { Commit } from '../commits/commit.js';
+import type { Settings } from '../config/schema.js';
+import { filesInAllFormats, sizeOfTable } from '../formats/formats.js';
+import { placeOf, type Source } from '../input/discover.js';
+import { INPUT_KINDS } from '../input/names.js';
+import type { Store } from '../store/store.js';
+import type { Listed } from '../stored-rows/listed.js';
+import type { MissingInputPolicy } from '../stored-rows/policy.js';
+import type { Count } from '../stored-rows/segment.js';
+import { recordsIn, type Totals } from '../stored-rows/totals.js';
+import { mainTableOf } from '../tables/schema.js';
+import type { Log } from '../telemetry/log.js';
+import { timed, warn } from '../telemetry/report.js';
+import type { RunReport } from '../telemetry/run-report.js';
+import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
+import { skippedFiles } from './input/check-input.js';
+import { findingsOf, summarizeFindings } from './input/findings.js';
+import type { SavedRejects } from './input/rejects.js';
+import type { ParsedCounts } from './rows/map-stage.js';
+import type { Rows } from './rows/update-rows.js';
+import type { Built } from './tables/build-parts.js';
+
+/** The keys of `stagesMs` that were released under other names than their stages have. */
+const REPORTED_AS: Partial<Record<TimedStage, string>> = { inspect: 'survey', compact: 'rewrite', dedupe: 'choose' };
+
+/** Fills in a run's report from what the stages return. It is the only code that does, and no decision reads it. */
+export class Reporter implements Telemetry {
+  readonly #report: RunReport;
+  readonly #log: Log;
+  /** What this run's own mappers parsed. */
+  #parsed = { files: 0, slices: 0 };
+
+  constructor({ report, log }: Pick<RunOptions, 'report' | 'log'>) {
+    this.#report = report;
+    this.#log = log;
+  }
+
+  warn(message: string): void {
+    warn({ report: this.#report, log: this.#log }, message);
+  }
+
+  timed<T>(stage: TimedStage, work: () => T | Promise<T>): Promise<T> {
+    return timed(this.#report, REPORTED_AS[stage] ?? stage, work);
+  }
+
+  countRequests(requests: Counts): void {
+    addCounts(this.#report.requests, requests);
+  }
+
+  sources(sources: readonly Source[]): void {
+    this.#report.input = sources.map(placeOf);
+  }
+
+  /** Call it once the lake is known to be writable, as the report is then stored there. */
+  lake({ location }: Store): void {
+    this.#report.output = location;
+  }
+
+  newestCommit(commit: Commit | undefined): void {
+    this.#report.commit = commit?.number;
+  }
+
+  policy(policy: MissingInputPolicy): void {
+    this.#report.missingInput.policy = policy;
+  }
+
+  parsed({ files, slices }: ParsedCounts): void {
+    this.#parsed = { files, slices };
+    this.#report.files.read = files;
+    this.#report.tasks.slices = slices;
+  }
+
+  input(listed: Listed, totals: Totals, { repairText }: Settings): void {
+    const report = this.#report;
+    const { live, present } = totals;
+    const inTables = (count: Count): number => live.logs[count] + live.songs[count];
+    const inInput = (count: Count): number => present.logs[count] + present.songs[count];
+    report.records = {
+      read: recordsIn(live.logs) + recordsIn(live.songs),
+      used: inTables('rows'),
+      notPlays: inTables('notPlays'),
+      duplicates: 0,
+      rejected: inTables('rejected'),
+      erased: inTables('erased'),
+    };
+    report.garbled = { plays: live.logs.garbled, songs: live.songs.garbled, repaired: repairText };
+    report.files.reused = Math.max(0, inInput('files') - this.#parsed.files);
+    report.files.skipped = skippedFiles(listed, totals);
+    report.tasks.slices = Math.max(totals.segments, this.#parsed.slices);
+    report.tasks.slicesReused = report.tasks.slices - this.#parsed.slices;
+    report.rejects.byReason = totals.rejectsByReason;
+    report.missingInput.keptFiles = totals.kept.files;
+    report.missingInput.heldFiles = totals.held.files;
+
+    const findings = findingsOf(listed, totals);
+    report.findings = summarizeFindings(findings);
+    const unreadable = findings.filter(({ kind }) => kind === 'unreadable');
+    report.files.unreadable = unreadable.map(({ file, cause }) => ({ file, cause }));
+  }
+
+  rejects({ location }: SavedRejects): void {
+    this.#report.rejects.location = location;
+  }
+
+  tables({ schema, inspection }: Pick<Run, 'schema' | 'inspection'>, rows: Rows, built: Built): void {
+    const report = this.#report;
+    const { parts } = built;
+    for (const { name } of schema.tables) {
+      const filesWritten = filesInAllFormats(parts, name).filter(({ path }) => !inspection.intact.has(path)).length;
+      report.tables[name] = { ...sizeOfTable(parts, name), filesWritten };
+    }
+    report.plays.matched = sumOf(parts, ({ matched }) => matched);
+    const { live } = rows.totals;
+    report.records.used = sumOf(INPUT_KINDS, (input) => sizeOfTable(parts, mainTableOf(schema, input).name).rows);
+    report.records.duplicates = live.logs.rows + live.songs.rows - report.records.used;
+    report.tasks.partitions = built.partitions;
+    report.tasks.partitionsReused = built.partitionsReused;
+    report.missingInput.droppedFiles = rows.changes.dropped.size;
+    report.missingInput.droppedRows = built.droppedRows;
+  }
+}

@@ -1,0 +1,74 @@
+import { sumOf } from '../../collections/counts.js';
+import type { Part } from '../../commits/commit.js';
+import { folderColumnOf } from '../../stored-rows/files/join-streams.js';
+import { buildersOf } from '../../tables/builders.js';
+import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
+import type { Partition } from '../../tasks/tasks.js';
+import type { Run } from '../context.js';
+import type { Dispatcher } from '../dispatch.js';
+import { buildCatalogue, type Catalogue, planSongFolders } from '../join/catalogue-stage.js';
+import { findAffectedPlays, withSongs } from '../join/match-stages.js';
+import type { Rows } from '../rows/update-rows.js';
+import { completeParts } from './complete-parts.js';
+import { planByTime } from './plan-by-time.js';
+import { planLatestByKey } from './plan-latest-by-key.js';
+import { describePartition, isByTime, type Plan, Planner, type PlanningRun } from './planner.js';
+
+/** Writing a file of its own for nearly every song costs this many times what a play does. */
+const SONG_FOLDER_COST = 100;
+
+export interface Built {
+  /** Every part of the next commit. */
+  parts: Part[];
+  /** Plays, songs and artists that leave with files that are dropped. */
+  droppedRows: number;
+  /** For the report: how many there are in the reduce stage, and how many of them were reused. */
+  partitions: number;
+  partitionsReused: number;
+}
+
+type BuildRun = PlanningRun & Pick<Run, 'telemetry'>;
+
+/**
+ * Builds the parts that the changes to the stored rows invalidate, and reuses the others. The catalogue of songs comes
+ * first, since a song that changed invalidates the plays that may match it.
+ */
+export async function buildParts(run: BuildRun, dispatcher: Dispatcher, rows: Rows): Promise<Built> {
+  const { telemetry, schema } = run;
+  const planner = new Planner(run, rows);
+  const catalogue = await telemetry.timed('dedupe', () => buildCatalogue(planner, dispatcher));
+  const affected = await telemetry.timed('match', () => findAffectedPlays(planner, dispatcher, catalogue.changes));
+  const plans = await telemetry.timed('plan', () => planBuilders(planner, catalogue, affected));
+  const planned = plans.flatMap((plan) => plan.partitions);
+  const partitions = await telemetry.timed('match', () => withSongs(planner, dispatcher, catalogue.parts, planned));
+
+  const weightOf = ({ kind, weight }: Partition): number =>
+    kind === SONG_FOLDERS && folderColumnOf(schema) ? weight * SONG_FOLDER_COST : weight;
+  const describe = (partition: Partition): string => describePartition(schema, partition);
+  const reduced = await telemetry.timed('reduce', () =>
+    dispatcher.dispatch('reduce', partitions, { weightOf, describe }),
+  );
+
+  // The parts of a builder by key cover all keys between them, with rows or without.
+  const made = reduced.map(({ part }) => part).filter(({ kind, rowsIn }) => rowsIn > 0 || !isByTime(schema, kind));
+  const reused = plans.flatMap((plan) => plan.reused);
+  const parts = await telemetry.timed('check', () => completeParts(run, [...catalogue.parts, ...reused, ...made]));
+  return {
+    parts,
+    droppedRows: catalogue.droppedRows + sumOf(reduced, ({ droppedRows }) => droppedRows) + rows.changes.unreadRows,
+    partitions: reused.length + partitions.length,
+    partitionsReused: reused.length,
+  };
+}
+
+async function planBuilders(planner: Planner, catalogue: Catalogue, affected: ReadonlySet<Part>): Promise<Plan[]> {
+  const plans: Plan[] = [];
+  for (const builder of buildersOf(planner.schema)) {
+    if (builder.kind === 'byTime') plans.push(await planByTime(planner, builder, affected));
+    else if (builder.partKind !== CATALOGUE) plans.push(await planLatestByKey(planner, builder));
+  }
+  if (planner.formats.some(({ hasPartitionFolders }) => hasPartitionFolders)) {
+    plans.push(await planSongFolders(planner, catalogue));
+  }
+  return plans;
+}

@@ -1,0 +1,36 @@
+import { fillGroups } from '../../collections/groups.js';
+import type { Commit } from '../../commits/commit.js';
+import { JobError } from '../../errors/job-error.js';
+import { placeFiles, type Placer, publish, type Published } from '../../lake/publish.js';
+import { locate } from '../../store/store.js';
+import type { Run } from '../context.js';
+import type { Dispatcher } from '../dispatch.js';
+
+/** Puts the commit's files in their tables. Where that takes a request for each, workers share a large number. */
+export function publishResult(
+  { lake, settings, signal }: Pick<Run, 'lake' | 'settings' | 'signal'>,
+  dispatcher: Dispatcher,
+  commit: Commit,
+): Promise<Published> {
+  const { publishFiles } = settings.plan;
+  const place: Placer = async (of, files) => {
+    if (!lake.hasFreeMoves && of === commit && files.length >= publishFiles) {
+      const units = fillGroups(files, Math.ceil(publishFiles / 2)).map((group) => ({ files: group }));
+      const placed = await dispatcher.dispatch('publish', units, {
+        describe: (unit) => locate(lake, unit.files[0]!.path),
+      });
+      return placed.flatMap(({ lost }) => lost);
+    }
+    const lost = await placeFiles(lake, of, files, signal);
+    if (settings.flushTables && of === commit && lost.length === 0) await lake.flush(files.map(({ path }) => path));
+    return lost;
+  };
+  return publish(lake, commit, place);
+}
+
+export function assertNothingLost({ lake }: Pick<Run, 'lake'>, { lost }: Published): void {
+  if (lost.length === 0) return;
+  throw new JobError(
+    `${locate(lake, lost[0]!)} vanished before it was in place, so its table lacks rows. Run again, which makes it anew.`,
+  );
+}

@@ -1,0 +1,42 @@
+// Plain Parquet: a folder for each table with Hive's partition folders inside, as Spark writes them. Readers take
+// every file that they find there, so a folder holds the files of one commit and nothing else.
+import { schemaOfCommit } from '../../commits/commit.js';
+import { folderValues } from '../../tables/folders.js';
+import { partitionColumnsOf } from '../../tables/table.js';
+import type { TableFormat } from '../format.js';
+import { pathList, selectList, SQL_TYPES } from '../sql.js';
+import { declarePlainTable } from './declare.js';
+import { inspectFolders } from './inspect.js';
+import { successKey } from './layout.js';
+import { stageEmptyFile, stageFolders } from './stage.js';
+import { warningsOnNewLayout, warningsOnNumericFolders } from './warnings.js';
+
+export const plainFormat: TableFormat = {
+  name: 'parquet',
+  title: 'plain Parquet',
+
+  folderOf: (table) => table,
+  hasPartitionFolders: true,
+  partitionOf: ({ path }) => folderValues(path),
+  stage: stageFolders,
+  stageEmpty: stageEmptyFile,
+
+  needsCommit: (last, { remainsIfDropped: markers }) => markers.length < schemaOfCommit(last).tables.length,
+  warningsOn: (commit, before) => [...warningsOnNumericFolders(commit), ...warningsOnNewLayout(commit, before)],
+  describeTables: () => 'the plain Parquet tables',
+
+  async publish(lake, commit) {
+    for (const table of schemaOfCommit(commit).tables) {
+      const marker = successKey(table);
+      if (!(await lake.stat(marker))) await lake.put(marker, Buffer.alloc(0));
+    }
+  },
+  inspect: inspectFolders,
+
+  read(table, files, folder) {
+    const types = partitionColumnsOf(table).map(({ name, type }) => `${name}: '${SQL_TYPES[type]}'`);
+    const hive = types.length > 0 ? `hive_types = {${types.join()}}` : 'hive_partitioning = false';
+    return `${selectList(table)} FROM read_parquet(${pathList(files, folder)}, ${hive})`;
+  },
+  declare: declarePlainTable,
+};

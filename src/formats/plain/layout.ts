@@ -1,0 +1,22 @@
+import { filesOf, type Part } from '../../commits/commit.js';
+import type { Layout } from '../../tables/schema.js';
+import { partitionColumnsOf, type Table } from '../../tables/table.js';
+import type { FileColumn } from '../format.js';
+
+/** Spark and its users wait for this file before they read a table. */
+export const successKey = ({ name }: Table): string => `${name}/_SUCCESS`;
+
+/** A partition column's copy has a name of its own: pandas and Athena refuse one name in both the path and the file. */
+export function fileColumns(table: Table, layout: Pick<Layout, 'partitionColumnsInFiles'>): FileColumn[] {
+  const own = table.columns.filter(({ name }) => !table.partitionBy.includes(name));
+  const copied = layout.partitionColumnsInFiles ? partitionColumnsOf(table) : [];
+  return [
+    ...own.map((column) => ({ ...column, holds: column.name })),
+    ...copied.map((column) => ({ ...column, name: `partition_${column.name}`, holds: column.name })),
+  ];
+}
+
+export function plainPaths(parts: readonly Part[], { name }: Table): string[] {
+  const paths = filesOf(parts).map(({ path }) => path);
+  return paths.filter((path) => path.startsWith(`${name}/`));
+}

@@ -1,0 +1,37 @@
+import { CommitLog } from '../commits/commit-log.js';
+import { type Commit, manifestsOf } from '../commits/commit.js';
+import { TextSet } from '../identity/text-set.js';
+import type { Store } from '../store/store.js';
+import { DAY_MS } from '../tables/calendar.js';
+import { commitOfKey, ROWS, SPILLS } from './files/extents.js';
+import { UNCOMMITTED_DAYS } from './inventory.js';
+import type { Ledger } from './ledger.js';
+
+/**
+ * Removes the row files, manifests and spills that a published commit does not name.
+ *
+ * A later commit names only what this one names or what is written after it, so whatever else was written up to it
+ * can go, even by a run that has lost its lock. What was written for the next commit waits until no run can use it.
+ *
+ * @param ledger The commit's own.
+ */
+export async function removeUnused(lake: Store, commit: Commit | undefined, ledger: Ledger): Promise<void> {
+  const used = new TextSet();
+  for (const { key } of manifestsOf(commit)) used.add(key);
+  for (const { spills } of commit?.parts ?? []) for (const { key } of spills) used.add(key);
+  for await (const { rowFiles } of ledger.segments()) for (const { key } of rowFiles) used.add(key);
+
+  const number = commit?.number ?? 0;
+  const staleMs = Date.now() - UNCOMMITTED_DAYS * DAY_MS;
+  const passed: string[] = [];
+  const stale: string[] = [];
+  for (const area of [ROWS, SPILLS]) {
+    for await (const { key, modifiedMs } of lake.list(area)) {
+      if (used.has(key)) continue;
+      if (commitOfKey(key) <= number) passed.push(key);
+      else if (commitOfKey(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
+    }
+  }
+  const isNextUnmade = stale.length > 0 && !(await new CommitLog<Commit>(lake).has(number + 1));
+  await lake.remove(isNextUnmade ? [...passed, ...stale] : passed);
+}
