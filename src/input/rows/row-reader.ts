@@ -73,16 +73,16 @@ export class RowReader {
   #unknown = { shape: -1, keys: [] as string[] };
   #record: JsonRecord = { value: {}, text: '' };
 
-  /** @param unused Keys that records are known to have, and that no column takes. */
+  /** @param unused Keys that records are known to have, so that they are no sign of drift if no column takes them. */
   constructor(columns: readonly FieldColumn[], fieldMap: FieldMap = [], unused: readonly string[] = []) {
     this.#fields = fieldsOf(columns);
     this.#aliases = fieldMap
       .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), theirs, keys: theirs.split('.') }))
       .filter(({ slot, theirs }) => slot >= 0 && theirs !== '');
     this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
-    this.#slotOf = new Map(this.#fields.map((field, slot) => [plainName(field), slot]));
-    const unusable = fieldMap.filter(({ theirs }) => theirs === '').map(({ field }) => field);
-    for (const key of [...unused, ...unusable]) this.#slotOf.set(plainName(key), UNWANTED);
+    this.#slotOf = new Map(unused.map((key) => [plainName(key), UNWANTED]));
+    this.#fields.forEach((field, slot) => this.#slotOf.set(plainName(field), slot));
+    for (const { field, theirs } of fieldMap) if (theirs === '') this.#slotOf.set(plainName(field), UNWANTED);
     const slots = (fields: readonly string[] = []): number[] => fields.map((field) => this.#fields.indexOf(field));
     this.#plans = columns.map(({ type, from, orJoined, spellings, fallback = null, required = false }) => ({
       type,

@@ -1,0 +1,114 @@
+// What every TableFormat promises, tested through the interface alone.
+import assert from 'node:assert/strict';
+import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
+import { join } from 'node:path';
+import { CommitLog } from '#src/commits/commit-log.js';
+import { filesOf, schemaOfCommit } from '#src/commits/commit.js';
+import { filesInFormat } from '#src/formats/format.js';
+import { FORMATS } from '#src/formats/formats.js';
+import { FolderStore } from '#src/store/folder.js';
+import { lakeOf, night, plainTablesOf } from '../support/delta/nights.js';
+import { sql } from '../support/duckdb.js';
+import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { runJob } from '../support/pipeline.js';
+import { play, song } from '../support/records.js';
+
+const SECOND_MONTH = {
+  'log_data/january.json': [play({ ts: Date.UTC(2019, 0, 2), userId: '' })],
+  'song_data/odd.json': [song({ song_id: 'SO2', artist_id: "A/R='2", year: null })],
+};
+
+const newestCommit = async (output) => (await new CommitLog(new FolderStore(output)).latest()).commit;
+const contentsOf = (output) => tableFilesIn(output).map((path) => [path, readFileSync(join(output, path))]);
+
+for (const format of FORMATS) {
+  describe(`the format ${format.name}`, () => {
+    let lake, commit;
+    const filesOfTable = (name, { parts } = commit) => filesInFormat(format, parts, name);
+    const read = (table, files) => sql(`FROM (${format.read(table, files, lake.output)}) ORDER BY ${table.key}`);
+    const inspect = () =>
+      format.inspect(new FolderStore(lake.output), {
+        commit,
+        named: new Map(filesOf(commit.parts).map((file) => [file.path, file])),
+        schema: schemaOfCommit(commit),
+        isInUse: true,
+        overwrite: false,
+      });
+    beforeEach(async () => {
+      lake = await lakeOf(1, { formats: format.name });
+      await lake.run(SECOND_MONTH);
+      commit = await newestCommit(lake.output);
+    });
+
+    it("keeps each file in its table's folder, and reads back every row", async () => {
+      const { tables } = schemaOfCommit(commit);
+      const expected = await plainTablesOf(lake.input);
+      for (const table of tables) assert.deepEqual(await read(table, filesOfTable(table.name)), expected[table.name]);
+      assert.equal(tables.flatMap(({ name }) => filesOfTable(name)).length, filesOf(commit.parts).length);
+    });
+
+    it('knows the month of each file of a table by time', async () => {
+      const [table] = schemaOfCommit(commit).tables;
+      const months = [];
+      for (const file of filesOfTable(table.name)) {
+        const { year, month } = format.partitionOf(file);
+        for (const { start_time } of await read(table, [file]))
+          months.push([`${year}-${month}`, new Date(start_time).toISOString().slice(0, 7)]);
+      }
+      assert.deepEqual(months.sort(), [
+        ['2018-11', '2018-11'],
+        ['2019-1', '2019-01'],
+      ]);
+    });
+
+    it('changes nothing when a commit is published again, and needs no new one', async () => {
+      const before = contentsOf(lake.output);
+      await format.publish(new FolderStore(lake.output), commit);
+      assert.equal((await lake.run()).commit, commit.number);
+      assert.deepEqual(contentsOf(lake.output), before);
+    });
+
+    it('takes a file for intact only while it is there at its full size', async () => {
+      const [lost, cut, ...others] = filesOf(commit.parts).map(({ path }) => path);
+      assert.deepEqual((await inspect()).intact.sort(), [lost, cut, ...others].sort());
+      rmSync(join(lake.output, lost));
+      truncateSync(join(lake.output, cut), 10);
+      const found = await inspect();
+      assert.deepEqual([found.intact.sort(), found.untracked], [others.sort(), []]);
+    });
+
+    it('keeps a replaced file only if it has old versions', async () => {
+      const [replaced] = filesOfTable('users');
+      await lake.run(night(1));
+      const newest = await newestCommit(lake.output);
+      assert.notEqual(filesOfTable('users', newest)[0].path, replaced.path);
+      assert.equal(existsSync(join(lake.output, replaced.path)), format.oldVersions !== undefined);
+      assert.equal(format.oldVersions?.find(newest, { commit: commit.number }) ?? commit.number, commit.number);
+    });
+
+    it('leaves nothing behind when it is dropped', async () => {
+      const other = FORMATS.find((candidate) => candidate !== format);
+      const { warnings } = await lake.run({}, { formats: other.name });
+      const folders = schemaOfCommit(commit).tables.map(({ name }) => `${format.folderOf(name)}/`);
+      assert.deepEqual(
+        tableFilesIn(lake.output).filter((path) => folders.some((folder) => path.startsWith(folder))),
+        [],
+      );
+      assert.ok(warnings.some((warning) => warning.includes(format.describeTables(new FolderStore(lake.output)))));
+    });
+
+    it('gives a table without rows something for a reader to open', async () => {
+      const output = tempFolder();
+      await runJob({ input: writeFiles({ 'log_data/a.json': [play()] }), output, formats: format.name });
+      assert.ok(tableFilesIn(output).some((path) => path.startsWith(`${format.folderOf('songs')}/`)));
+    });
+
+    it('declares each table under the name and location that it is given', () => {
+      const declaration = { name: '`db`.`t`', location: "LOCATION 's3://b/t'", projection: true };
+      for (const table of schemaOfCommit(commit).tables) {
+        const [create] = format.declare(table, commit, declaration);
+        assert.match(create, /^CREATE .*`db`\.`t`[^]*LOCATION 's3:\/\/b\/t'/);
+      }
+    });
+  });
+}
