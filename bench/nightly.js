@@ -1,4 +1,4 @@
-// node bench/nightly.js [--input FOLDER | --events N] [--runs N] [--only last-night,year,one-worker]: what a night
+// node bench/nightly.js [--input FOLDER | --events N] [--runs N] [--only last-night,year,one-worker]: what an incremental run
 // costs, when each brings a day of logs and 20 songs.
 import { linkSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -50,7 +50,7 @@ if (options.wants('last-night')) {
   await job.measure('a full run');
   for (let night = 0; night < options.runs; night++) {
     job.addNight();
-    await job.measure('a night after it');
+    await job.measure('a run after it');
     await job.measure('nothing new');
   }
   if (options.wants('one-worker')) await job.measure('a full run with one worker', '--full', '--workers', 1);
@@ -58,10 +58,7 @@ if (options.wants('last-night')) {
 
 if (options.wants('year')) {
   const job = newJob(0);
-  const [early, late] = [
-    `nights 2 to ${options.runs + 1}`,
-    `nights ${days.length - options.runs + 1} to ${days.length}`,
-  ];
+  const [early, late] = [`runs 2 to ${options.runs + 1}`, `runs ${days.length - options.runs + 1} to ${days.length}`];
   for (let night = 1; night <= days.length; night++) {
     job.addNight();
     if (night > 1 && night <= options.runs + 1) await job.measure(early);

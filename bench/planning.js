@@ -1,6 +1,6 @@
-// node bench/planning.js [--terabytes N] [--files N]: the controller's memory for one night on a very large lake.
-// The ledger and the commit are real files, and the night is a real run of one new log. What is simulated is the
-// listing of the old input, spills and table files, none of which a night reads.
+// node bench/planning.js [--terabytes N] [--files N]: the controller's memory for one incremental run on a very large lake.
+// The ledger and the commit are real files, and so is the run, which has one new log. What is simulated is the
+// listing of the old input, row files, spills and table files, none of which that run reads.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';

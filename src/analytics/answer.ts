@@ -1,3 +1,8 @@
+// This folder answers questions about a lake with DuckDB: SQL, named questions, the HTML report, and DDL for Athena.
+//
+// What always holds:
+// 1. An answer comes from one commit, even while a run publishes the next.
+// 2. Nothing here writes to the lake. DuckDB is loaded only when a query needs it.
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+// This folder has one file for each command. A command reads its settings, calls a job and prints the result.
+// Results go to standard output and logs to standard error. Every failure ends as one message and an exit code.
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../errors/job-error.js';
 import { VERSION } from '../identity/build.js';

@@ -1,3 +1,5 @@
+// This folder holds pure functions on lists, counts and ranges. It knows nothing of the job, and imports none of it.
+
 /** Map.groupBy, which Node 20 lacks. */
 export function groupBy<T, Key>(items: Iterable<T>, keyOf: (item: T) => Key): Map<Key, T[]> {
   const groups = new Map<Key, T[]>();

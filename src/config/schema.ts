@@ -1,3 +1,5 @@
+// This folder declares every setting once, with its default, its check, its flag and its line in the docs.
+// Settings are checked before any work starts, and an unknown key is an error.
 import { CACHE_SETTINGS } from './cache-settings.js';
 import { DRAIN_SETTINGS, KAFKA_SETTINGS } from './drain-settings.js';
 import { FORMAT_SETTINGS } from './format-settings.js';

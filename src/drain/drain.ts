@@ -1,3 +1,8 @@
+// The drain is the second job: it copies Kafka topics to raw and clean CSV. `pump/pump.ts` is its loop.
+//
+// What always holds:
+// 1. The raw files, the clean files and the offsets of one commit cover the same messages.
+// 2. Offsets are stored in that commit, so a drain that is killed neither loses a message nor repeats one.
 import { messageOf } from '../errors/job-error.js';
 import { type ErasedUsers, readErased } from '../lake/erased.js';
 import type { DrainReport } from '../telemetry/drain-report.js';

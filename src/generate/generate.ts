@@ -1,3 +1,4 @@
+// This folder makes up songs and logs in the shape of the real ones. The same seed always gives the same files.
 import pMap from 'p-map';
 import type { Store } from '../store/store.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';

@@ -1,3 +1,5 @@
+// This folder names things: bytes and values by their digests, attempts at random, and the code by its build.
+// Checksums are stored in commits, so the way in which they are computed cannot change.
 import { hash, randomBytes } from 'node:crypto';
 
 /** 128 bits of SHA-256, in hex. */

@@ -12,7 +12,7 @@ const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
 const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value'];
 
-/** Ids are remembered by a digest, so that they do not stand in the job's files as they are. */
+/** Ids are remembered by a digest, so that they do not appear in the job's files as they are. */
 const markOf = (id: UserId): string => checksumOf(`user ${id}`);
 
 /** The users who have been erased from one location. */

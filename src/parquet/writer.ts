@@ -1,3 +1,5 @@
+// This folder turns columns into the bytes of one Parquet file, with either of two libraries, and reads files back.
+// Both writers give the same schema and values, and the same rows always give the same bytes.
 import type { Vector } from '../columns/vector.js';
 import type { Settings } from '../config/schema.js';
 import type { ColumnType } from '../tables/table.js';

@@ -1,3 +1,6 @@
+// A runner starts task `i` of `n` and waits for them all: in threads, or as an Indexed Job on Kubernetes.
+// It may start a task twice, and never looks inside one. The task and its results are in the store.
+
 /** Enough for any machine to run one task: the rest is in the store. */
 export interface TaskRef {
   lake: string;

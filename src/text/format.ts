@@ -1,3 +1,4 @@
+// This folder writes numbers, sizes and cells as people read them, the same in every locale.
 import type { Counts } from '../collections/counts.js';
 
 /** `12345` as `12,345`, whatever the machine's locale. */
