@@ -54,9 +54,6 @@ export interface Part {
   spills: IndexRef[];
 }
 
-/** The kind of a part whose one file has a table's columns and no rows. */
-export const EMPTY_TABLE = 'empty';
-
 /** The settings that decide what the table files hold. A change makes every part again, with no parsing. */
 export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText'> {
   partitionRows: number;

@@ -4,8 +4,9 @@
 // 1. A `Schema` is plain data. It is made once for a run or a commit, passed down, and sent with each task.
 // 2. The list below is read only here, so another table is one file and one line in it.
 // 3. Among the tables of one input, a column's name means one thing: the same fields, read as the same type.
-import { isDeepStrictEqual } from 'node:util';
+// 4. Every column has a source. `check-tables.ts` holds the list to these rules before anything runs.
 import { artists } from './artists.js';
+import { checkTables } from './check-tables.js';
 import { songplays } from './songplays.js';
 import { songs } from './songs.js';
 import { type Column, type InputKind, inputOf, type Table } from './table.js';
@@ -14,6 +15,7 @@ import { users } from './users.js';
 
 /** The first table of each input is its main table: the report counts a record as used if it is a row there. */
 const TABLES: readonly Table[] = [songplays, users, songs, artists, time];
+checkTables(TABLES);
 
 export interface Schema {
   tables: readonly Table[];
@@ -43,13 +45,7 @@ export const mainTableOf = (schema: Schema, input: InputKind): Table => tablesOf
 export function recordColumnsOf(schema: Schema, input: InputKind): Column[] {
   const byName = new Map<string, Column>();
   for (const table of tablesOf(schema, input)) {
-    for (const column of table.columns.filter(({ from }) => from)) {
-      const first = byName.get(column.name) ?? column;
-      if (first.type !== column.type || !isDeepStrictEqual(first.from, column.from)) {
-        throw new Error(`${table.name}.${column.name} has other fields or another type in an earlier table`);
-      }
-      byName.set(column.name, first);
-    }
+    for (const column of table.columns) if (column.from && !byName.has(column.name)) byName.set(column.name, column);
   }
   return [...byName.values()];
 }

@@ -12,11 +12,14 @@ export const TIME_COLUMN = 'start_time';
 /** Every stored row of the logs has this column, by which erasure finds it. */
 export const USER_ID_COLUMN = 'user_id';
 
+/** The kind of a part whose one file has a table's columns and no rows. */
+export const EMPTY_TABLE = 'empty';
+
 export interface Column {
   name: string;
   type: ColumnType;
   doc: string;
-  /** Input fields, of which the first with a value is taken. A column without any is computed. */
+  /** Input fields, of which the first with a value is taken. Only `start_time` and computed columns need none. */
   from?: readonly string[];
   /** Failing those, the values of these fields with commas between them. */
   orJoined?: readonly string[];
@@ -26,9 +29,9 @@ export interface Column {
   fallback?: Value;
   /** A record without it is rejected. */
   required?: boolean;
-  /** Computes the column from `start_time`. */
+  /** In a table by time, computes the column from `start_time`. */
   ofTime?: TimePart;
-  /** Computes the column from `start_time` and the row's rank within that millisecond, so that it is unique. */
+  /** In a table by time, computes the column from `start_time` and the row's rank within that millisecond, so that it is unique. */
   isRowId?: boolean;
 }
 
@@ -66,7 +69,7 @@ export interface Table {
   key?: string;
   /** Partition columns included. */
   columns: readonly Column[];
-  /** For a table by time: `year` and `month`, or nothing. */
+  /** Columns whose values name its folders. A table by time can have `year`, or `year` and `month`. */
   partitionBy: readonly string[];
   build: ByTime | LatestByKey;
 }

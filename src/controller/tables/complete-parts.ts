@@ -1,9 +1,10 @@
 import { ALL_KEYS } from '../../collections/ranges.js';
-import { EMPTY_TABLE, filesOf, type Part, type TableFile } from '../../commits/commit.js';
+import { filesOf, type Part, type TableFile } from '../../commits/commit.js';
 import { Stager } from '../../commits/stager.js';
 import { filesInAllFormats, formatsIn } from '../../formats/formats.js';
 import { type Destination, stageEmptyTable } from '../../lake/table-files.js';
 import { isFormat1, reuseIdenticalFiles } from '../../migrations/format-1.js';
+import { EMPTY_TABLE } from '../../tables/table.js';
 import type { PlanningRun } from './planner.js';
 
 /** Adds what the formats need for each table that has no rows. */

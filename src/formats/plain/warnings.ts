@@ -1,8 +1,8 @@
-import { type Commit, EMPTY_TABLE, schemaOfCommit } from '../../commits/commit.js';
+import { type Commit, schemaOfCommit } from '../../commits/commit.js';
 import { folderValues } from '../../tables/folders.js';
 import { tableNamed } from '../../tables/schema.js';
 import { songs } from '../../tables/songs.js';
-import { partitionColumnsOf } from '../../tables/table.js';
+import { EMPTY_TABLE, partitionColumnsOf } from '../../tables/table.js';
 import { plainPaths } from './layout.js';
 
 const LIKE_A_NUMBER = /^([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|0x[\da-f]+)$/i;
