@@ -5,6 +5,8 @@ import { variableOf } from '../config/setting.js';
 import { JobError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
 import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
+import { checkTables } from '../tables/check-tables.js';
+import { schemaOf } from '../tables/schema.js';
 import { type Log, openLog } from '../telemetry/log.js';
 
 export interface Context<Options> {
@@ -77,6 +79,7 @@ async function execute<Options>(
   let settings: Settings | undefined;
   let log: Log | undefined;
   try {
+    checkTables(schemaOf().tables);
     settings = load();
     log = await openLog(settings.log.format);
     await spec.action({ settings, stores: new Stores(settings.s3), log, signal: interruption(), options, args });

@@ -4,9 +4,8 @@
 // 1. A `Schema` is plain data. It is made once for a run or a commit, passed down, and sent with each task.
 // 2. The list below is read only here, so another table is one file and one line in it.
 // 3. Among the tables of one input, a column's name means one thing: the same fields, read as the same type.
-// 4. Every column has a source. `check-tables.ts` holds the list to these rules before anything runs.
+// 4. Every column has a source. `check-tables.ts` holds the list to these rules before any command starts.
 import { artists } from './artists.js';
-import { checkTables } from './check-tables.js';
 import { songplays } from './songplays.js';
 import { songs } from './songs.js';
 import { type Column, type InputKind, inputOf, type Table } from './table.js';
@@ -15,7 +14,6 @@ import { users } from './users.js';
 
 /** The first table of each input is its main table: the report counts a record as used if it is a row there. */
 const TABLES: readonly Table[] = [songplays, users, songs, artists, time];
-checkTables(TABLES);
 
 export interface Schema {
   tables: readonly Table[];

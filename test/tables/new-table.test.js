@@ -4,7 +4,7 @@ import { cpSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { quote, scan, sql } from '../support/duckdb.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
-import { exec, ROOT } from '../support/process.js';
+import { exec, ROOT, start } from '../support/process.js';
 import { DAY_MS, NOON, play, song } from '../support/records.js';
 
 const START_TIME = { name: 'start_time', type: 'timestamp', doc: 'When', from: ['ts'], required: true };
@@ -53,22 +53,24 @@ const SECOND_RUN = {
   'log_data/2.json': [play({ method: 'PUT', device: 'car', ts: NEXT_MONTH }), play({ ts: NEXT_MONTH + 1 })],
 };
 
-function buildWithNewTables() {
+/** Returns the path of the command. */
+function buildWith(newTables) {
   const copy = tempFolder();
   for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
   symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
   let schema = readFileSync(join(copy, 'dist/tables/schema.js'), 'utf8');
-  for (const [name, table] of Object.entries(NEW_TABLES)) {
+  for (const [name, table] of Object.entries(newTables)) {
     writeFiles({ [`dist/tables/${name}.js`]: `export const ${name} = ${JSON.stringify({ name, ...table })};` }, copy);
     schema = `import { ${name} } from './${name}.js';\n${schema.replace(/(const TABLES = \[.*)\]/, `$1, ${name}]`)}`;
   }
   writeFiles({ 'dist/tables/schema.js': schema }, copy);
-  return (...args) => exec(process.execPath, [join(copy, 'dist/cli/main.js'), ...args]);
+  return join(copy, 'dist/cli/main.js');
 }
 
 describe('a new table', function () {
   this.timeout(120_000);
-  let sparkify, input, lake;
+  let command, input, lake;
+  const sparkify = (...args) => exec(process.execPath, [command, ...args]);
   const run = () =>
     sparkify(
       'run',
@@ -84,10 +86,17 @@ describe('a new table', function () {
     );
   const rowsOf = async (table) => (await sql(`FROM ${scan(lake, table)} ORDER BY ALL`)).map(Object.values);
   before(async () => {
-    [sparkify, input, lake] = [buildWithNewTables(), writeFiles(FIRST_RUN), tempFolder()];
+    [command, input, lake] = [buildWith(NEW_TABLES), writeFiles(FIRST_RUN), tempFolder()];
     await run();
     rmSync(join(input, 'log_data/1.json'));
     writeFiles(SECOND_RUN, input);
+  });
+
+  it('stops a command with one line and exit code 2 if it is not defined correctly', async () => {
+    const [broken, output] = [buildWith({ devices: { ...NEW_TABLES.devices, key: 'id' } }), tempFolder()];
+    const { code, stderr } = await start(process.execPath, [broken, 'run', '--input', input, '--output', output]);
+    assert.match(stderr, /^error.*The table devices .* key id is not one of its columns\.\n$/);
+    assert.deepEqual([code, filesIn(output)], [2, []]);
   });
 
   it('is built incrementally, from files that are present and files that are kept', async () => {
