@@ -12,7 +12,7 @@ export const SQL_TYPES: Record<ColumnType, string> = {
   timestamp: 'TIMESTAMP',
 };
 
-export const duckText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+const duckText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /** Selects a table's columns in their order and types. Those in `constants` are in no file. */
 export function selectList({ columns }: Table, constants: PartitionValues = {}): string {

@@ -32,10 +32,7 @@ export function schemaOf(layout?: Pick<Layout, 'songPartitions'>): Schema {
   return { tables: TABLES.map(withLayout) };
 }
 
-export const tableNamed = ({ tables }: Schema, name: string): Table => tables.find((table) => table.name === name)!;
-
-export const tablesOf = ({ tables }: Schema, input: InputKind): Table[] =>
-  tables.filter((table) => inputOf(table) === input);
+const tablesOf = ({ tables }: Schema, input: InputKind): Table[] => tables.filter((table) => inputOf(table) === input);
 
 export const mainTableOf = (schema: Schema, input: InputKind): Table => tablesOf(schema, input)[0]!;
 

@@ -7,14 +7,11 @@ import type { Listed } from '../../stored-rows/listed.js';
 import { recordsIn, type Totals } from '../../stored-rows/totals.js';
 import { describeFinding } from '../../telemetry/findings.js';
 import { countOf, formatCount } from '../../text/format.js';
-import type { Run } from '../context.js';
 import { whereLogsLie } from '../list.js';
 import type { Rows } from '../rows/update-rows.js';
-import { warnOfExpiry } from './expiry.js';
+import { type InputRun, warnOfExpiry } from './expiry.js';
 import { findingsOf, refuseFindings, warnOfFindings } from './findings.js';
 import type { SavedRejects } from './rejects.js';
-
-type InputRun = Pick<Run, 'lake' | 'stores' | 'settings' | 'inspection' | 'telemetry'>;
 
 export const skippedFiles = ({ listings }: Listed, { present }: Totals): number =>
   present.logs.skipped + present.songs.skipped + sumOf(listings, ({ skipped }) => skipped);

@@ -36,9 +36,10 @@ function checkCounts({ schema, tableSettings }: CheckRun, { live }: Totals, part
   const inCatalogue = sumOf(parts, ({ songs = 0 }) => songs);
   assertAddsUp('songs', inCatalogue, sizeOfTable(parts, mainTableOf(schema, 'songs').name).rows);
   for (const { name } of schema.tables) {
+    const size = sizeOfTable(parts, name);
     for (const format of formatsIn(tableSettings.formats)) {
       const inFormat = sumOf(filesInFormat(format, parts, name), ({ rows }) => rows);
-      assertAddsUp(`rows of ${name}`, sizeOfTable(parts, name).rows, inFormat);
+      assertAddsUp(`rows of ${name}`, size.rows, inFormat);
     }
   }
 }

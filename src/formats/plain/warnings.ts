@@ -1,7 +1,6 @@
 import { type Commit, schemaOfCommit } from '../../commits/commit.js';
 import { folderValues } from '../../tables/folders.js';
-import { tableNamed } from '../../tables/schema.js';
-import { songs } from '../../tables/songs.js';
+import { mainTableOf } from '../../tables/schema.js';
 import { EMPTY_TABLE, partitionColumnsOf } from '../../tables/table.js';
 import { plainPaths } from './layout.js';
 
@@ -23,12 +22,17 @@ export function warningsOnNewLayout({ layout }: Commit, before: Commit | undefin
 
 /** Readers guess the type of a column that is in folder names, and take it for text only if some value needs that. */
 export function warningsOnNumericFolders(commit: Commit): string[] {
-  const table = tableNamed(schemaOfCommit(commit), songs.name);
+  const table = mainTableOf(schemaOfCommit(commit), 'songs');
   const column = partitionColumnsOf(table).find(({ type }) => type === 'string')?.name;
   if (column === undefined) return [];
   const withRows = commit.parts.filter(({ kind }) => kind !== EMPTY_TABLE);
-  const values = plainPaths(withRows, table).flatMap((path) => folderValues(path)[column] || []);
-  if (values.length === 0 || !values.every((value) => LIKE_A_NUMBER.test(value))) return [];
+  let hasValues = false;
+  for (const path of plainPaths(withRows, table)) {
+    const value = folderValues(path)[column];
+    if (value && !LIKE_A_NUMBER.test(value)) return [];
+    hasValues ||= Boolean(value);
+  }
+  if (!hasValues) return [];
   return [
     `Every ${column} in the folder names of songs looks like a number, so pandas, Spark and DuckDB read it as one, and ` +
       'joins on it may find no rows. Give --song-partitions year, which keeps it in the files as text.',
