@@ -16,8 +16,17 @@ export function readOptions(defaults) {
   const { values } = parseArgs({
     options: Object.fromEntries(Object.keys(all).map((name) => [name, { type: 'string' }])),
   });
-  const { input, compression, only, events, runs, 'song-partitions': songPartitions } = { ...all, ...values };
+  const {
+    input,
+    compression,
+    only,
+    events,
+    runs,
+    'song-partitions': songPartitions,
+    ...others
+  } = { ...all, ...values };
   return {
+    ...others,
     input,
     compression,
     songPartitions,

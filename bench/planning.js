@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { loadSettings } from '#src/config/load.js';
-import { parserVersionsOf } from '#src/controller/rows/plan-slices.js';
+import { shapeOfRun } from '#src/controller/context.js';
+import { parsersOf } from '#src/controller/rows/plan-slices.js';
 import { runPipeline } from '#src/controller/run.js';
 import { checksumOf } from '#src/identity/digests.js';
 import { gunzipJson, gzipJson } from '#src/commits/long-json.js';
@@ -34,6 +35,8 @@ const SPILL_BYTES = 4e6;
 const TABLE_FILE_BYTES = 1e7;
 
 const defaults = loadSettings();
+const { settings: shaped, schema } = shapeOfRun(defaults, undefined);
+const PARSER_VERSION = parsersOf(shaped, schema, undefined).logs.version;
 const FILES = Number(values.files);
 const FILE_BYTES = (Number(values.terabytes) * 1e12) / FILES;
 const PIECES = Math.ceil(FILE_BYTES / defaults.plan.sliceBytes);
@@ -84,7 +87,7 @@ function segmentsOf(input, index) {
     return {
       id: idOf(index * PIECES + piece),
       kind: 'logs',
-      parserVersion: parserVersionsOf(defaults).logs,
+      parserVersion: PARSER_VERSION,
       piece: { start: edge(piece), end: edge(piece + 1), linesBefore: 0 },
       files: [{ name: join(input, key), size, version, state: 'present', changedIn: 1, counts, days }],
       rowFiles: [spillAt('rows', index * PIECES + piece)],

@@ -20,19 +20,20 @@ const choicesOf = ({ expects }) =>
   expects.startsWith('one of') ? JSON.parse(`[${expects.slice('one of'.length)}]`) : undefined;
 
 const settings = table(
-  ['Setting', 'Flag', 'Default', 'Meaning'],
+  ['Setting', 'Flag', 'Default', 'Remembered', 'Meaning'],
   [...SETTINGS].map(([key, setting]) => {
     const choices = choicesOf(setting) ? ` One of ${choicesOf(setting).filter(Boolean).map(code).join(', ')}.` : '';
     return [
       code(key),
       code(setting.flag?.split(' ')[0] ?? ''),
       code(setting.default),
+      setting.isRemembered ? 'yes' : '',
       setting.doc.replaceAll('_', '\\_') + choices,
     ];
   }),
 );
 
-const columns = schemaOf()
+const columns = schemaOf({ events: true })
   .tables.map(({ name, rowIs, partitionBy, columns }) => {
     const folders = partitionBy.length > 0 ? ` In folders by ${partitionBy.map(code).join(' and ')}.` : '';
     const rows = columns.map((column) => [
@@ -71,7 +72,10 @@ function jsonSchemaOfValue(setting) {
 }
 
 function jsonSchemaOf(node, path = '') {
-  if (node.isRepeatable) return { type: ['string', 'array'], items: { type: 'string' } };
+  // An empty value clears a setting that the lake remembers.
+  if (node.isRepeatable)
+    return { type: ['string', 'array', ...(node.isRemembered ? ['null'] : [])], items: { type: 'string' } };
+  if (node.isRemembered) return { type: [jsonSchemaOfValue(node).type, 'string', 'null'], maxLength: 0 };
   if (isSetting(node)) return jsonSchemaOfValue(node);
   const open = Object.entries(node).filter(([name]) => !SET_BY_CHART.test(path + name));
   return {

@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
 import { type Settings, SETTINGS } from '../config/schema.js';
-import { variableOf } from '../config/setting.js';
+import { isEmptyValue, variableOf } from '../config/setting.js';
 import { JobError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
 import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
@@ -47,14 +47,21 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   const command = new Command(name).description(spec.summary);
   for (const arg of args) command.argument(arg);
   const flagged = [...spec.settings, 's3.endpoint', 'log.stackTrace'].map((key) => ({ key, option: optionOf(key) }));
-  for (const option of [...(spec.options ?? []), ...flagged.map(({ option }) => option)]) command.addOption(option);
+  for (const option of spec.options ?? []) command.addOption(option);
+  for (const { key, option } of flagged) {
+    command.addOption(option);
+    if (SETTINGS.get(key)!.isRemembered) command.option(`--no-${option.name()}`, `Clear the lake's ${option.long}.`);
+  }
   command.option('--config <file>', 'A JSON or JSON5 file of settings, or a dl.cfg with AWS keys.');
   command.option('--set <key=value>', 'Any setting; may be repeated.', collect);
   if (spec.examples)
     command.addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  sparkify-etl ${line}`).join('\n')}`);
   return command.action(() => {
     const given = command.opts();
-    const flags = flagged.map(({ key, option }): [string, unknown] => [key, given[option.attributeName()]]);
+    const flags = flagged.map(({ key, option }): [string, unknown] => [
+      key,
+      valueOfFlag(key, given[option.attributeName()]),
+    ]);
     return execute(spec, given as Options, command.args, () => {
       const entries = [
         ...((given.set ?? []) as string[]).map(splitPair),
@@ -79,7 +86,7 @@ async function execute<Options>(
   let settings: Settings | undefined;
   let log: Log | undefined;
   try {
-    checkTables(schemaOf().tables);
+    checkTables(schemaOf({ events: true }).tables);
     settings = load();
     log = await openLog(settings.log.format);
     await spec.action({ settings, stores: new Stores(settings.s3), log, signal: interruption(), options, args });
@@ -111,10 +118,18 @@ function interruption(): AbortSignal {
 }
 
 function optionOf(key: string): Option {
-  const { flag, doc, expects, default: fallback, isRepeatable } = SETTINGS.get(key)!;
+  const { flag, doc, expects, default: fallback, isRepeatable, isRemembered } = SETTINGS.get(key)!;
   const choices = expects.startsWith('one of') ? ` (${expects})` : '';
-  const option = new Option(flag!, `${doc}${choices}${fallback ? ` Default: ${fallback as string}.` : ''}`);
+  const usual = fallback ? ` Default: ${fallback as string}.` : '';
+  const option = new Option(flag!, `${doc}${choices}${usual}${isRemembered ? ' The lake remembers it.' : ''}`);
   return isRepeatable ? option.argParser(collect) : option;
+}
+
+/** For a remembered setting, `--no-NAME` clears it. An empty value, as an unset shell variable gives, does not. */
+function valueOfFlag(key: string, value: unknown): unknown {
+  if (!SETTINGS.get(key)!.isRemembered) return value;
+  if (value === false) return '';
+  return isEmptyValue(value) ? undefined : value;
 }
 
 function splitPair(pair: string): [string, string] {
@@ -126,7 +141,7 @@ function splitPair(pair: string): [string, string] {
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
 
 /** Parses a flag that may be repeated. */
-export const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+export const collect = (value: string, earlier?: string[] | false): string[] => [...(earlier || []), value];
 
 export const JSON_OPTION = new Option('--json', 'Print the result as JSON.');
 

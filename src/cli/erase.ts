@@ -1,16 +1,18 @@
 import { Option } from 'commander';
+import { FileCache } from '../analytics/file-cache.js';
 import type { LakeErasure } from '../controller/erase.js';
 import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
 import { DataError, type Failure, toFailure, UsageError } from '../errors/job-error.js';
+import { parseS3 } from '../store/location.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text/format.js';
 import { type Context, defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import {
+  closingWords,
   type ErasureSummary,
+  outOfReachOf,
   summaryOfDrain,
   summaryOfLake,
-  closingWords,
-  outOfReachOf,
 } from './erasure/closing-words.js';
 import { USER_OPTIONS, userIdsOf, type UserOptions } from './erasure/user-ids.js';
 import { printReport } from './reported.js';
@@ -93,9 +95,11 @@ async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseReq
   const { eraseFromLake, previewErasure } = await import('../controller/erase.js');
   const lake = await openLake(context);
   if (mode === 'dryRun') return previewErasure(lake, ids);
-  return withRunner(context, (runner) =>
+  const erasure = await withRunner(context, (runner) =>
     eraseFromLake({ ...context, runner, report: newRunReport() }, lake, { ids, isDeferred: mode === 'later' }),
   );
+  if (mode === 'now' && parseS3(lake.location)) await new FileCache(lake.location, context.settings.cache).trim([]);
+  return erasure;
 }
 
 function modeOf({ dryRun, later }: EraseFlags): EraseRequest['mode'] {

@@ -1,10 +1,10 @@
 import { Option } from 'commander';
 import { UsageError } from '../errors/job-error.js';
 import { printable } from '../telemetry/log.js';
+import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import { countOf } from '../text/format.js';
 import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';
-import { PROGRAM, shellWord } from './shell.js';
 
 interface GenerateFlags {
   output: string;

@@ -16,7 +16,7 @@ export const report = defineCommand<AtOptions & { out: string }>({
   async action(context) {
     const lake = await openLake(context);
     const out = canonical(context.options.out);
-    if (isInOwnFolders(out, lake.location, schemaOf(context.settings.parquet))) {
+    if (isInOwnFolders(out, lake.location, schemaOf({ events: true }))) {
       throw new UsageError(`${out} is inside the lake's own folders. Choose another --out.`);
     }
     const [{ gatherReport }, { reportPage }] = await Promise.all([

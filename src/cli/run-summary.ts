@@ -3,9 +3,9 @@ import type { DryRun } from '../controller/dry-run.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
 import { grid } from './grid.js';
-import { PROGRAM, shellWord } from './shell.js';
 
 export function tableGrid(tables: Record<string, { rows: number; files: number; bytes: number }>): string {
   const rows = Object.entries(tables).map(([name, { rows, files, bytes }]) => [
@@ -20,6 +20,8 @@ export function tableGrid(tables: Record<string, { rows: number; files: number; 
 export function summarizeRun(report: RunReport): string {
   const { output, commit, durationMs, tables, records, plays, files, missingInput } = report;
   const erased = records.erased > 0 ? `, ${formatCount(records.erased)} erased` : '';
+  const expired = records.expired > 0 ? `, ${formatCount(records.expired)} expired` : '';
+  const { withoutTime } = report.events;
   const kept = missingInput.keptFiles > 0 ? `, ${formatCount(missingInput.keptFiles)} gone and kept` : '';
   const isUnchanged = report.stagesMs.publish === undefined;
   const lake = shellWord(output);
@@ -31,7 +33,8 @@ export function summarizeRun(report: RunReport): string {
     tableGrid(tables),
     '',
     `Records  ${formatCount(records.read)} read: ${formatCount(records.used)} used, ${formatCount(records.notPlays)} not plays, ` +
-      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${erased}`,
+      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${erased}${expired}`,
+    ...(withoutTime > 0 ? [`Events   ${formatCount(withoutTime)} left out, as they have no usable time`] : []),
     `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays!.rows)} matched to a song`,
     `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped${kept}`,
     '',

@@ -13,10 +13,11 @@ interface RunFlags {
 
 export const run = defineCommand<RunFlags>({
   usage: 'run',
-  summary: 'Turn song and log JSON into the five Parquet tables.',
+  summary: 'Turn song and log JSON into Parquet tables.',
   settings: [
     ...['input', 'songs', 'logs', 'output', 'workers', 'runner', 'full', 'overwrite', 'allowShrink', 'maxRejectRatio'],
     ...['missingInput', 'formats', 'strict', 'exclude', 'read.fields', 'read.recordsAt', 'read.playPages'],
+    ...['events', 'columns', 'read.omitFields', 'retention.months'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],
     ...['parquet.partitionColumnsInFiles', 'parquet.writer', 'lock.waitSeconds', 'metrics.pushgateway'],
   ],
@@ -24,6 +25,7 @@ export const run = defineCommand<RunFlags>({
   examples: [
     'run --input data --output lake',
     'run --input s3://sparkify/raw --output s3://sparkify/lake --song-partitions year --missing-input keep',
+    'run --input data --output lake --events --column users.registered_at:timestamp=registration',
     'run --songs song_data.zip --logs raw/listen_events --output lake --dry-run',
   ],
   action: (context) => (context.options.dryRun ? printPlan(context) : runJob(context)),

@@ -1,11 +1,14 @@
 import { sumOf } from '../collections/counts.js';
 import type { History, MissingFiles } from '../commits/commit.js';
+import type { Remembered } from '../config/remembered.js';
+import { SETTINGS } from '../config/schema.js';
 import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
 import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { shellWord } from '../telemetry/shell.js';
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';
@@ -23,7 +26,7 @@ export const status = defineCommand<{ json?: boolean }>({
   },
 });
 
-function describe({ commit, missingInput, erasedUsers, lock, runs }: Status): string {
+function describe({ commit, missingInput, remembered, events, erasedUsers, lock, runs }: Status): string {
   const state = commit?.isPublished ? 'is published' : 'is not all in place yet; the next run finishes it';
   const failure = runs[0]?.error;
   return [
@@ -32,6 +35,7 @@ function describe({ commit, missingInput, erasedUsers, lock, runs }: Status): st
       : 'No tables are published.',
     ...(commit ? describeVersions(commit) : []),
     ...(missingInput ? [describeMissing(missingInput)] : []),
+    ...(commit ? [describeEvents(events), describeRemembered(remembered)] : []),
     ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
     lock ? `The lock is held by ${printable(describeHolder(lock))}.` : 'Nobody holds the lock.',
     runs.length === 0
@@ -66,6 +70,19 @@ function describeMissing({ keeps, kept, held }: Pick<History, 'keeps' | 'kept' |
     ...lineOf('Kept', kept),
     ...lineOf('Held, for a run with --missing-input keep', held),
   ].join('\n');
+}
+
+function describeEvents(events: Status['events']): string {
+  if (!events) return 'Of the events, only the plays are stored. --missing-input keep or --events stores them all.';
+  return `The lake stores ${countOf(events.count, 'event')} with all their fields. Events are complete from ${events.completeFrom}.`;
+}
+
+function describeRemembered(remembered: Remembered): string {
+  const flags = Object.entries(remembered).flatMap(([key, value]) => {
+    const [flag] = SETTINGS.get(key)!.flag!.split(' ');
+    return [value].flat().map((item) => (item === true ? `  ${flag}` : `  ${flag} ${shellWord(String(item))}`));
+  });
+  return flags.length === 0 ? 'The lake remembers no other settings.' : ['The lake remembers:', ...flags].join('\n');
 }
 
 function rowOf(report: RunReport | DrainReport): string[] {

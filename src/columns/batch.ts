@@ -2,7 +2,7 @@
 // deduplicates and encodes them, and does no I/O. Text is ordered by its UTF-8 bytes, and nulls come last.
 import { sumOf } from '../collections/counts.js';
 import type { Column, Value } from '../tables/table.js';
-import { emptyVector, nullVector, type NumberVector, TextVector, type Vector } from './vector.js';
+import { constantVector, emptyVector, type NumberVector, TextVector, type Vector } from './vector.js';
 
 /** Rows held as named columns of one length. */
 export class Batch {
@@ -64,11 +64,13 @@ export class Batch {
     );
   }
 
-  /** These columns in this order. One that came after the rows were stored is null. */
-  as(columns: readonly Pick<Column, 'name' | 'type'>[]): Batch {
+  /** These columns in this order. One that came after the rows were stored has its fallback, or else is null. */
+  as(columns: readonly Pick<Column, 'name' | 'type' | 'fallback'>[]): Batch {
     return new Batch(
       columns.map(({ name }) => name),
-      columns.map(({ name, type }) => (this.names.includes(name) ? this.vector(name) : nullVector(type, this.length))),
+      columns.map(({ name, type, fallback = null }) =>
+        this.names.includes(name) ? this.vector(name) : constantVector(type, fallback, this.length),
+      ),
     );
   }
 

@@ -1,4 +1,4 @@
-import { type KeyedTable, latestFirst, type Value } from '../tables/table.js';
+import { asStored, type KeyedTable, latestFirst, type Value } from '../tables/table.js';
 import { Batch } from './batch.js';
 import { compareValues } from './order.js';
 import type { Vector } from './vector.js';
@@ -45,7 +45,7 @@ export class Deduplicator {
 
   /** One row for each key, in the order of the keys. */
   result(): Batch {
-    if (!this.#kept) return Batch.empty(this.table.columns);
+    if (!this.#kept) return Batch.empty(asStored(this.table.columns));
     const keys = this.#kept.vectors[0]!;
     const rows = new Uint32Array([...this.#rowOf.values()]);
     if ('numbers' in keys && !keys.exact) {

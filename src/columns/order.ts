@@ -36,12 +36,17 @@ export function sortedBy(keys: Float64Array): Uint32Array {
 export const sortedByText = (texts: TextVector): Uint32Array =>
   rowRange(0, texts.length).sort((a, b) => compareValues(texts.get(a), texts.get(b)));
 
-/** The distinct rows, ordered by a numeric column and then by every column, whatever order they came in. */
-export function distinctRows(batch: Batch, by: string): Uint32Array {
+/**
+ * The distinct rows, ordered by a numeric column and then by every column, whatever order they came in.
+ *
+ * @param decisive How many of the columns tell rows apart. Of rows that are equal in those, the first in order stays.
+ */
+export function distinctRows(batch: Batch, by: string, decisive = batch.vectors.length): Uint32Array {
   const keys = batch.numbers(by);
   const rows = sortedBy(keys);
-  const compareRows = (a: number, b: number): number => {
-    for (const vector of batch.vectors) {
+  const compareRows = (a: number, b: number, columns = batch.vectors.length): number => {
+    for (let column = 0; column < columns; column++) {
+      const vector = batch.vectors[column]!;
       const order = compareValues(vector.get(a), vector.get(b));
       if (order !== 0) return order;
     }
@@ -53,7 +58,7 @@ export function distinctRows(batch: Batch, by: string): Uint32Array {
     if (end - start > 1) rows.subarray(start, end).sort(compareRows);
     rows[kept++] = rows[start]!;
     for (let index = start + 1; index < end; index++) {
-      if (compareRows(rows[kept - 1]!, rows[index]!) !== 0) rows[kept++] = rows[index]!;
+      if (compareRows(rows[kept - 1]!, rows[index]!, decisive) !== 0) rows[kept++] = rows[index]!;
     }
   }
   return rows.subarray(0, kept);

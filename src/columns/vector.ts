@@ -130,7 +130,8 @@ export type Vector = TextVector | NumberVector;
 
 export const emptyVector = (type: ColumnType): Vector => (type === 'string' ? new TextVector() : new NumberVector());
 
-export const nullVector = (type: ColumnType, length: number): Vector =>
-  type === 'string'
-    ? new TextVector([null], new Uint32Array(length))
-    : new NumberVector(new Float64Array(length).fill(NaN));
+export function constantVector(type: ColumnType, value: Value, length: number): Vector {
+  if (type !== 'string') return new NumberVector(new Float64Array(length).fill(Number(value ?? NaN)));
+  if (value === null) return new TextVector([null], new Uint32Array(length));
+  return new TextVector([null, value as string], new Uint32Array(length).fill(1));
+}

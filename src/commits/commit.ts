@@ -8,8 +8,10 @@
 // 4. The keys of these types are stored. They can be added to, and never renamed.
 import type { KeyRange } from '../collections/ranges.js';
 import type { FormatList } from '../config/format-settings.js';
+import type { Remembered } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { type Layout, type Schema, schemaOf } from '../tables/schema.js';
+import type { Table } from '../tables/table.js';
 import type { Numbered } from './commit-log.js';
 import { numbered } from './own-files.js';
 import { stagingFolder } from './staging.js';
@@ -77,7 +79,20 @@ export interface MissingFiles {
   folders: string[];
 }
 
-/** What the tables were made from. */
+/** A time before which events are not in the tables, or 0, and the time of the first run that went by it. */
+export interface Cutoff {
+  keepsFromMs: number;
+  sinceMs: number;
+}
+
+/** The events that the lake stores with all their fields. */
+export interface StoredEvents {
+  count: number;
+  /** The first day from which nothing is missing. Files of earlier days may have left only their plays. */
+  completeFrom: string;
+}
+
+/** What the tables were made from. The keys from `schema` on are absent in format 2. */
 export interface History {
   /** The ledger's manifests. */
   pages: ManifestRef[];
@@ -93,6 +108,18 @@ export interface History {
   awaitsInput?: true;
   build: string;
   settings: TableSettings;
+  schema?: Schema;
+  remembered?: Remembered;
+  /** Those of the last days, the oldest first. The last is in force. */
+  cutoffs?: Cutoff[];
+  /** Absent when only the plays are stored. */
+  events?: StoredEvents;
+  /** Short digests of the input's keys that a run has already named as new. */
+  knownKeys?: string[];
+  /** The start of each erased user's mark, which tells whether that very user is still remembered. */
+  erasedPrefixes?: string[];
+  /** The input's keys that have held the user's id, now or since a user was first erased. */
+  userIdKeys?: string[];
 }
 
 /** A format may add keys of its own. */
@@ -109,7 +136,21 @@ export interface Commit extends Numbered {
 
 export const manifestsOf = (commit: Commit | undefined): ManifestRef[] => commit?.history?.pages ?? [];
 
-export const schemaOfCommit = ({ layout }: Commit): Schema => schemaOf(layout);
+export const schemaOfCommit = ({ history, layout }: Commit): Schema => history?.schema ?? schemaOf(layout);
+
+/** The tables of a commit that the next schema lacks. */
+export function droppedTables(commit: Commit | undefined, next: Schema): Table[] {
+  const tables = commit ? schemaOfCommit(commit).tables : [];
+  return tables.filter(({ name }) => !next.tables.some((table) => table.name === name));
+}
+
+export const omittedFieldsOf = (commit: Commit | undefined): string[] =>
+  (commit?.history?.remembered?.['read.omitFields'] ?? []) as string[];
+
+/** Whether a commit has erased a user or omitted a field that the one before it may still hold. */
+export const scrubsSince = (last: Commit | undefined, next: Commit): boolean =>
+  next.history?.erased !== last?.history?.erased ||
+  omittedFieldsOf(next).some((field) => !omittedFieldsOf(last).includes(field));
 
 /** The files of every table, in every format. */
 export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({ files }) => files);

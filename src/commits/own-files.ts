@@ -5,7 +5,9 @@ import { gunzipJson, gzipJson } from './long-json.js';
 /** The version of reports, and of a file under `_sparkify/` that names none of its own. Every release reads it. */
 export const FORMAT = 1;
 /** For files past which an older release would do harm. Raising it needs a reader for each earlier one. */
-export const NEWEST_FORMAT = 2;
+export const NEWEST_FORMAT = 3;
+/** The first format in which users can be erased and files forgotten. Those files have not changed since. */
+export const ERASURE_FORMAT = 2;
 
 export const ownKey = (...parts: (string | number)[]): string => [OWN_FOLDER, ...parts].join('/');
 

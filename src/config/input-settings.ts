@@ -1,4 +1,4 @@
-import { itemsOf, type OneOrMore, pattern, repeatable, text, toggle, whole } from './setting.js';
+import { itemsOf, type OneOrMore, pattern, remembered, repeatable, text, toggle, whole } from './setting.js';
 
 const SINGLE_BYTE =
   /^(windows-?125[0-8]|cp(125[0-8]|437|850|866)|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i;
@@ -35,11 +35,15 @@ export const READ_SETTINGS = {
   allowUnreadable: toggle(false, 'Leave out files that are cut off or not JSON, and list them.', {
     flag: '--allow-unreadable',
   }),
-  fields: repeatable(
-    'Another name for an input field, such as userId=user.id; or none, as in sessionId=. May be repeated.',
-    {
+  fields: remembered(
+    repeatable('Another name for an input field, such as userId=user.id; or none, as in sessionId=. May be repeated.', {
       flag: '--field <ours=theirs>',
-    },
+    }),
+  ),
+  omitFields: remembered(
+    repeatable('An input field that is never stored, with dots for nesting. May be repeated.', {
+      flag: '--omit-field <field>',
+    }),
   ),
   recordsAt: text('', 'Where a list of records lies inside a larger object, with dots for nesting.', {
     flag: '--records-at <path>',

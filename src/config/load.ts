@@ -3,9 +3,10 @@ import { closest } from 'fastest-levenshtein';
 import JSON5 from 'json5';
 import { messageOf, UsageError } from '../errors/job-error.js';
 import { isIni, useKeysIn } from './keys-file.js';
+import { holderOf, REMEMBERED_KEYS } from './remembered.js';
 import { refuseS3Conflicts } from './s3-settings.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
-import { isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
+import { isEmptyValue, isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
 import { readTextFile } from './text-file.js';
 
 export interface Sources {
@@ -22,20 +23,39 @@ const SERVICE_LINK = /_(SERVICE_HOST|PORT(_\w+)?)$/;
 /** Flags win over SPARKIFY_* variables, those over the file, and the file over the defaults. */
 export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Settings {
   refuseUnknownVariables(env);
-  const config = convict(toConvict(SCHEMA), { args: [], env });
-  if (file !== undefined) config.load(readFile(file));
+  const variables = withoutEmptyRemembered(env);
+  const config = convict(toConvict(SCHEMA), { args: [], env: variables });
+  const content = file === undefined ? {} : readFile(file);
+  const inFile = REMEMBERED_KEYS.filter((key) => settleRemembered(content, key));
+  config.load(content);
   for (const [key, value] of Object.entries(flags)) {
     if (!SETTINGS.has(key)) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
-    config.set(key, value);
+    const setting = SETTINGS.get(key)!;
+    config.set(key, setting.isRemembered && isEmptyValue(value) ? setting.default : value);
   }
   try {
     config.validate({ allowed: 'strict' });
   } catch (error) {
     throw new UsageError(`Wrong setting ${messageOf(error).replaceAll('\n', '; ')}.`);
   }
-  const settings = config.getProperties() as Settings;
+  const given = REMEMBERED_KEYS.filter((key) => key in flags || variableOf(key) in variables || inFile.includes(key));
+  const settings = { ...(config.getProperties() as Omit<Settings, 'given'>), given };
   refuseS3Conflicts(settings.s3);
   return settings;
+}
+
+/** An empty variable is more often a mistake in a script than a wish to clear what the lake remembers. */
+function withoutEmptyRemembered(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const names = REMEMBERED_KEYS.map(variableOf);
+  return Object.fromEntries(Object.entries(env).filter(([name, value]) => value || !names.includes(name)));
+}
+
+/** Tells whether a file has a remembered setting, and turns an empty value there into the one that clears it. */
+function settleRemembered(content: object, key: string): boolean {
+  const { holder, name } = holderOf(content, key);
+  if (holder?.[name] === undefined) return false;
+  if (isEmptyValue(holder[name])) holder[name] = SETTINGS.get(key)!.default;
+  return true;
 }
 
 /** Convict's own formats would take "3abc" for 3 and "no" for true, so each setting brings a strict one. */
@@ -82,6 +102,7 @@ function refuseUnknownKeys(content: unknown, section: SettingGroup, path: string
     }
     const node = section[name]!;
     if (!isSetting(node)) refuseUnknownKeys(value, node, path, `${prefix}${name}.`);
+    else if (node.isRemembered && isEmptyValue(value)) continue;
     else if (typeof value === 'object' && !(node.isRepeatable && Array.isArray(value)))
       throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
   }

@@ -8,6 +8,7 @@ import { KUBERNETES_SETTINGS } from './kubernetes-settings.js';
 import { METRICS_SETTINGS } from './metrics-settings.js';
 import { S3_SETTINGS } from './s3-settings.js';
 import { choice, flatten, MIB, ratio, text, toggle, type ValuesOf, whole } from './setting.js';
+import { TABLE_SETTINGS } from './table-settings.js';
 
 export const SCHEMA = {
   ...LOCATION_SETTINGS,
@@ -31,12 +32,13 @@ export const SCHEMA = {
   }),
   repairText: toggle(false, 'Undo text that was encoded to UTF-8 too many times.', { flag: '--repair-text' }),
   flushTables: toggle(false, 'On a disk, flush table files before their commit counts. Stored rows always are.'),
+  ...TABLE_SETTINGS,
   read: READ_SETTINGS,
   ...FORMAT_SETTINGS,
   parquet: {
     writer: choice(
       ['auto', 'parquetjs-lite', 'hyparquet-writer'],
-      'auto is hyparquet-writer for songplays and time, and parquetjs-lite for the rest.',
+      'auto is hyparquet-writer for songplays, time and events, and parquetjs-lite for the rest.',
       { flag: '--writer <name>' },
     ),
     compression: choice(['snappy', 'gzip', 'none'], 'The codec of table files.', { flag: '--compression <codec>' }),
@@ -73,6 +75,9 @@ export const SCHEMA = {
   drain: DRAIN_SETTINGS,
 };
 
-export type Settings = ValuesOf<typeof SCHEMA>;
+export interface Settings extends ValuesOf<typeof SCHEMA> {
+  /** The keys of the remembered settings that a flag, a variable or the file has set or cleared. */
+  readonly given: readonly string[];
+}
 
 export const SETTINGS = new Map(flatten(SCHEMA));

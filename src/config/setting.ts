@@ -15,6 +15,8 @@ export interface Setting<T> {
   sensitive?: boolean;
   /** Its flag may be given many times, and a settings file may give it a list. */
   isRepeatable?: boolean;
+  /** A run that does not give it takes the lake's value. Its default is the value that clears it. */
+  isRemembered?: boolean;
 }
 
 /** The value of a repeatable setting. A single text is one item, commas and all. */
@@ -46,6 +48,17 @@ export function repeatable(doc: string, extras: Extras = {}): Setting<OneOrMore>
 
 export const itemsOf = (value: OneOrMore): string[] => [value].flat().filter((item) => item !== '');
 
+/** For a repeatable setting whose items may also have commas between them, as they must in a variable. */
+export const commaItemsOf = (value: OneOrMore): string[] =>
+  itemsOf(value)
+    .flatMap((item) => item.split(','))
+    .map((item) => item.trim())
+    .filter(Boolean);
+
+export const remembered = <T>(setting: Setting<T>): Setting<T> => ({ ...setting, isRemembered: true });
+
+export const isEmptyValue = (value: unknown): boolean => [value].flat().every((item) => item === '' || item === null);
+
 export function pattern(shape: RegExp, expects: string, base: Setting<string>): Setting<string> {
   return { ...base, expects, accepts: (v) => typeof v === 'string' && (v === base.default || shape.test(v)) };
 }
@@ -73,6 +86,11 @@ export function whole(fallback: number, least: number, doc: string, extras: Extr
     accepts,
     ...extras,
   };
+}
+
+/** A number that is not set by default. */
+export function optional({ accepts, ...rest }: Setting<number>): Setting<number | ''> {
+  return { ...rest, default: '', accepts: (v) => v === '' || accepts(v) };
 }
 
 export function ratio(fallback: number, doc: string, extras: Extras = {}): Setting<number> {

@@ -27,7 +27,16 @@ interface Assignment<S extends Stage> {
 
 type DispatchRun = Pick<
   Run,
-  'lake' | 'runner' | 'signal' | 'telemetry' | 'staging' | 'schema' | 'settings' | 'tableSettings' | 'erased'
+  | 'lake'
+  | 'runner'
+  | 'signal'
+  | 'telemetry'
+  | 'staging'
+  | 'schema'
+  | 'settings'
+  | 'tableSettings'
+  | 'erased'
+  | 'retention'
 >;
 
 const TASK_FILES_AT_ONCE = 8;
@@ -47,7 +56,9 @@ export class Dispatcher {
     private readonly run: DispatchRun,
     private readonly inventory: Inventory,
   ) {
-    this.#settings = { ...run.tableSettings, read: run.settings.read, erased: run.erased.marks };
+    const { keepsFromMs, storesFromMs } = run.retention;
+    const { marks: erased, userIdKeys } = run.erased;
+    this.#settings = { ...run.tableSettings, read: run.settings.read, erased, userIdKeys, keepsFromMs, storesFromMs };
     this.#earlierResults = groupBy(inventory.taskResults, ({ key }) => key.replace(/-\d+\.json$/, ''));
   }
 
@@ -68,7 +79,8 @@ export class Dispatcher {
   #dependenciesOf(stage: Stage): unknown {
     const { staging, settings, schema } = this.run;
     // Any run can use what a mapper stored, unless it is to parse everything itself.
-    if (stage === 'map') return [this.#settings.erased, settings.full && staging.runId];
+    const { erased, userIdKeys, storesFromMs } = this.#settings;
+    if (stage === 'map') return [erased, userIdKeys, storesFromMs, settings.full && staging.runId];
     // Table files are staged for one run. A result from before some damage was known may rest on that damage.
     return [staging.runId, schema, this.#settings, this.inventory.damaged];
   }

@@ -14,9 +14,10 @@ import type { Segment } from '../stored-rows/segment.js';
 import { addUp } from '../stored-rows/totals.js';
 import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../stored-rows/unread.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { shapeOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
 import { checkLocations, listSources } from './list.js';
-import { describeFiles, describeSlice, parserVersionsOf, planSlices } from './rows/plan-slices.js';
+import { describeFiles, describeSlice, parsersOf, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;
 
@@ -42,10 +43,11 @@ export interface DryRun {
 }
 
 /** What a run would parse and what it would reuse. Writes nothing. */
-export async function planRun(stores: Stores, settings: Settings): Promise<DryRun> {
-  const sources = await checkLocations(stores, settings);
-  const lake = await stores.open(settings.output);
+export async function planRun(stores: Stores, given: Settings): Promise<DryRun> {
+  const sources = await checkLocations(stores, given);
+  const lake = await stores.open(given.output);
   const commit = (await new CommitLog<Commit>(lake).latest())?.commit;
+  const { settings, schema, retention } = shapeOfRun(given, commit);
   const listed = await listSources(stores, settings, sources, commit);
   const inventory = await Inventory.list(lake);
   const manifests = commit?.history?.awaitsInput ? [] : manifestsOf(commit);
@@ -53,15 +55,16 @@ export async function planRun(stores: Stores, settings: Settings): Promise<DryRu
 
   const current: CurrentInput = {
     listed,
-    parserVersions: parserVersionsOf(settings),
+    parsers: parsersOf(settings, schema, commit),
+    keepsFromMs: retention.keepsFromMs,
     isFull: settings.full,
     isDamaged: inventory.isDamaged,
   };
   const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
-  const parsed = planSlices(await findUnread(ledger, current), current.parserVersions, settings.plan.sliceBytes);
+  const parsed = planSlices(await findUnread(ledger, current), current.parsers, settings.plan.sliceBytes);
   const forgotten = (await readForgetRequests(lake)).flatMap(({ places }) => places);
   const gone = await findGone(ledger, listed, forgotten);
-  const { findings } = await addUp(reused, 0);
+  const { findings } = await addUp(reused, 0, retention.keepsFromMs);
   return {
     status: 'planned',
     input: sources.map(placeOf),

@@ -9,7 +9,7 @@ import { canonical, isWithin } from '../store/location.js';
 import type { Stores } from '../store/stores.js';
 import { Listed } from '../stored-rows/listed.js';
 import { outlivesInput } from '../stored-rows/policy.js';
-import { schemaOf } from '../tables/schema.js';
+import { type Schema, schemaOf } from '../tables/schema.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { countOf } from '../text/format.js';
 import type { Run } from './context.js';
@@ -31,18 +31,22 @@ export async function checkLocations(stores: Stores, settings: Settings): Promis
     if (!outlivesInput(settings, latest?.commit)) throw error;
     return findSources(stores, settings, { mayBeGone: true });
   });
-  const lake = canonical(settings.output);
-  for (const place of sources.map(placeOf)) {
-    if (isWithin(lake, place) || isInOwnFolders(place, lake, schemaOf())) {
-      throw new UsageError(
-        `The lake ${lake} and the input ${place} overlap, and input is never changed. Choose another --output.`,
-      );
-    }
-    if (settings.runner === 'kubernetes' && ![place, lake].every((location) => location.startsWith('s3://'))) {
-      throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
-    }
+  refuseOverlap(settings, sources, schemaOf({ events: settings.events }));
+  const places = [canonical(settings.output), ...sources.map(placeOf)];
+  if (settings.runner === 'kubernetes' && !places.every((place) => place.startsWith('s3://'))) {
+    throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
   }
   return sources;
+}
+
+export function refuseOverlap({ output }: Settings, sources: readonly Source[], schema: Schema): void {
+  for (const place of sources.map(placeOf)) {
+    const lake = canonical(output);
+    if (!isWithin(lake, place) && !isInOwnFolders(place, lake, schema)) continue;
+    throw new UsageError(
+      `The lake ${lake} and the input ${place} overlap, and input is never changed. Choose another --output.`,
+    );
+  }
 }
 
 /** Refuses input without any log, unless the lake that `commit` is the newest of can do without. */

@@ -8,7 +8,7 @@ import type { Store } from '../store/store.js';
 import type { Listed } from '../stored-rows/listed.js';
 import type { MissingInputPolicy } from '../stored-rows/policy.js';
 import type { Count } from '../stored-rows/segment.js';
-import { recordsIn, type Totals } from '../stored-rows/totals.js';
+import { recordsIn } from '../stored-rows/totals.js';
 import { mainTableOf } from '../tables/schema.js';
 import type { Log } from '../telemetry/log.js';
 import { timed, warn } from '../telemetry/report.js';
@@ -16,6 +16,7 @@ import type { RunReport } from '../telemetry/run-report.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
 import { skippedFiles } from './input/check-input.js';
 import { findingsOf, summarizeFindings } from './input/findings.js';
+import { describeNewKeys, type InputKeys } from './input/new-keys.js';
 import type { SavedRejects } from './input/rejects.js';
 import type { ParsedCounts } from './rows/map-stage.js';
 import type { Rows } from './rows/update-rows.js';
@@ -71,8 +72,17 @@ export class Reporter implements Telemetry {
     this.#report.tasks.slices = slices;
   }
 
-  input(listed: Listed, totals: Totals, { repairText }: Settings): void {
+  /** Call it once the commit is made, as that is when they stop being new. */
+  newKeys({ fresh, isFirstLook }: InputKeys): void {
+    this.#report.newKeys = fresh;
+    if (fresh.length === 0) return;
+    if (isFirstLook) this.#log.info(describeNewKeys(fresh));
+    else this.warn(describeNewKeys(fresh));
+  }
+
+  input(listed: Listed, rows: Rows, { repairText }: Settings): void {
     const report = this.#report;
+    const { totals } = rows;
     const { live, present } = totals;
     const inTables = (count: Count): number => live.logs[count] + live.songs[count];
     const inInput = (count: Count): number => present.logs[count] + present.songs[count];
@@ -80,10 +90,12 @@ export class Reporter implements Telemetry {
       read: recordsIn(live.logs) + recordsIn(live.songs),
       used: inTables('rows'),
       notPlays: inTables('notPlays'),
-      duplicates: 0,
-      rejected: inTables('rejected'),
+      duplicates: inTables('repeats'),
+      rejected: inTables('rejected') + inTables('unfit'),
       erased: inTables('erased'),
+      expired: inTables('expired'),
     };
+    report.events.withoutTime = live.logs.withoutTime;
     report.garbled = { plays: live.logs.garbled, songs: live.songs.garbled, repaired: repairText };
     report.files.reused = Math.max(0, inInput('files') - this.#parsed.files);
     report.files.skipped = skippedFiles(listed, totals);
@@ -93,7 +105,7 @@ export class Reporter implements Telemetry {
     report.missingInput.keptFiles = totals.kept.files;
     report.missingInput.heldFiles = totals.held.files;
 
-    const findings = findingsOf(listed, totals);
+    const findings = findingsOf(listed, rows);
     report.findings = summarizeFindings(findings);
     const unreadable = findings.filter(({ kind }) => kind === 'unreadable');
     report.files.unreadable = unreadable.map(({ file, cause }) => ({ file, cause }));
@@ -113,7 +125,7 @@ export class Reporter implements Telemetry {
     report.plays.matched = sumOf(parts, ({ matched }) => matched);
     const { live } = rows.totals;
     report.records.used = sumOf(INPUT_KINDS, (input) => sizeOfTable(parts, mainTableOf(schema, input).name).rows);
-    report.records.duplicates = live.logs.rows + live.songs.rows - report.records.used;
+    report.records.duplicates = live.logs.rows + live.logs.repeats + live.songs.rows - report.records.used;
     report.tasks.partitions = built.partitions;
     report.tasks.partitionsReused = built.partitionsReused;
     report.missingInput.droppedFiles = rows.changes.dropped.size;

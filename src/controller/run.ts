@@ -6,28 +6,29 @@
 // 2. Stages return values. Only `Reporter` writes to the report, and nothing is decided by reading it.
 // 3. A run can be killed anywhere. The next one finishes its commit, or reuses its work.
 import { CommitLog } from '../commits/commit-log.js';
-import type { Commit } from '../commits/commit.js';
+import { type Commit, omittedFieldsOf } from '../commits/commit.js';
+import { commaItemsOf } from '../config/setting.js';
 import { JobError } from '../errors/job-error.js';
 import { digestOf } from '../identity/digests.js';
-import { readErased } from '../lake/erased.js';
-import { inspectLake } from '../lake/inspect.js';
+import type { Source } from '../input/discover.js';
+import { ErasedUsers, readErased } from '../lake/erased.js';
+import { inspectLake, publishLatest } from '../lake/inspect.js';
 import { withLock } from '../lake/lock.js';
 import { locate, type Store } from '../store/store.js';
 import { DamagedObjectError } from '../stored-rows/files/extents.js';
 import { Inventory } from '../stored-rows/inventory.js';
 import type { Listed } from '../stored-rows/listed.js';
 import { policyOf } from '../stored-rows/policy.js';
-import { schemaOf } from '../tables/schema.js';
-import { type Run, type RunOptions, tableSettingsOf } from './context.js';
+import { type Run, type RunOptions, shapeOfRun, tableSettingsOf } from './context.js';
 import { Dispatcher } from './dispatch.js';
 import { checkInput } from './input/check-input.js';
 import { saveRejects } from './input/rejects.js';
-import { checkLocations, listInput } from './list.js';
+import { checkLocations, listInput, refuseOverlap } from './list.js';
 import { Reporter } from './reporter.js';
 import { parseInput } from './rows/map-stage.js';
 import { openStoredRows } from './rows/open-rows.js';
 import { type Rows, updateRows } from './rows/update-rows.js';
-import { checkRemembered, scrubRecords } from './scrub.js';
+import { checkRemembered, scrubRecords, userIdKeysOf } from './scrub.js';
 import { type RunOutcome, sweep } from './sweep.js';
 import { buildParts, type Built } from './tables/build-parts.js';
 import { checkResult } from './tables/check-result.js';
@@ -54,18 +55,26 @@ export async function runPipeline(options: RunOptions): Promise<void> {
   reporter.lake(lake);
   const lock = { settings: settings.lock, runId: report.runId, log, signal };
   await withLock(lake, lock, async (signal) => {
-    const run = await beginRun({ ...options, signal }, reporter, lake);
+    const run = await beginRun({ ...options, signal }, reporter, lake, sources);
     await updateLake(run, reporter, await reporter.timed('list', () => listInput(run, sources)));
   });
 }
 
 /** For a caller that holds the lock. */
-export async function beginRun(options: RunOptions, reporter: Reporter, lake: Store): Promise<Run> {
-  const { settings, stores, runner, signal } = options;
+export async function beginRun(
+  options: RunOptions,
+  reporter: Reporter,
+  lake: Store,
+  sources: readonly Source[] = [],
+): Promise<Run> {
+  const { stores, runner, signal } = options;
   const { runId, startedAt } = options.report;
-  const inspection = await reporter.timed('inspect', () => inspectLake(lake, settings, signal));
-  const last = inspection.commit;
-  const erased = await readErased(lake);
+  const last = await reporter.timed('inspect', () => publishLatest(lake, options.settings, signal));
+  const { settings, schema, retention } = shapeOfRun(options.settings, last);
+  refuseOverlap(settings, sources, schema);
+  const inspection = await reporter.timed('inspect', () => inspectLake(lake, last, schema, settings));
+  const { marks } = await readErased(lake);
+  const erased = new ErasedUsers(marks, userIdKeysOf({ settings, schema }, marks.length > 0 ? last : undefined));
   reporter.newestCommit(last);
   await runner.adopt(signal);
   return {
@@ -78,10 +87,12 @@ export async function beginRun(options: RunOptions, reporter: Reporter, lake: St
     lake,
     inspection,
     staging: { number: (last?.number ?? 0) + 1, runId },
-    schema: schemaOf(settings.parquet),
+    schema,
+    retention,
     tableSettings: tableSettingsOf(settings, last),
     erased,
     isErasing: !erased.isEmpty && last?.history?.erased !== digestOf(erased.marks),
+    isOmitting: commaItemsOf(settings.read.omitFields).some((field) => !omittedFieldsOf(last).includes(field)),
   };
 }
 
@@ -94,7 +105,7 @@ export async function updateLake(run: Run, reporter: Reporter, input?: Listed): 
   let outcome: RunOutcome = { hasSucceeded: false, commit: run.inspection.commit };
   try {
     checkRemembered(run);
-    if (run.isErasing) await scrubRecords(run);
+    if (run.isErasing || run.isOmitting) await scrubRecords(run);
     const { rows, built, dispatcher } = await stageUndamaged(run, reporter, input);
     reporter.tables(run, rows, built);
     await reporter.timed('check', () => checkResult(run, rows, built));
@@ -102,6 +113,7 @@ export async function updateLake(run: Run, reporter: Reporter, input?: Listed): 
     if (isNew) {
       const published = await reporter.timed('publish', () => publishResult(run, dispatcher, commit));
       reporter.newestCommit(published.commit);
+      reporter.newKeys(rows.keys);
       assertNothingLost(run, published);
     }
     outcome = { hasSucceeded: true, commit, ledger };
@@ -138,7 +150,7 @@ async function stage(run: Run, reporter: Reporter, inventory: Inventory, input: 
     const parsed = await parseInput(run, dispatcher, stored, input);
     reporter.parsed(parsed.counts);
     rows = await updateRows(run, dispatcher, stored, parsed);
-    reporter.input(input, rows.totals, run.settings);
+    reporter.input(input, rows, run.settings);
     const rejects = await reporter.timed('check', () => saveRejects(run, rows));
     reporter.rejects(rejects);
     await reporter.timed('check', () => checkInput(run, input, rows, rejects));

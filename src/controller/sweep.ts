@@ -24,8 +24,9 @@ export async function sweep(
     staging,
     settings,
     isErasing,
+    isOmitting,
     telemetry,
-  }: Pick<Run, 'lake' | 'staging' | 'settings' | 'isErasing' | 'telemetry'>,
+  }: Pick<Run, 'lake' | 'staging' | 'settings' | 'isErasing' | 'isOmitting' | 'telemetry'>,
   { hasSucceeded, commit, ledger }: RunOutcome,
 ): Promise<void> {
   try {
@@ -40,6 +41,7 @@ export async function sweep(
     if (error instanceof DamagedObjectError && !hasSucceeded) return;
     const message = `Some of the job's own files were not cleaned up. ${messageOf(error)}`;
     if (isErasing && hasSucceeded) throw new JobError(`${message} They may hold erased users: run again.`);
+    if (isOmitting && hasSucceeded) throw new JobError(`${message} They may hold omitted fields: run again.`);
     telemetry.warn(message);
   }
 }

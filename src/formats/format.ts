@@ -37,7 +37,7 @@ export interface InspectionRequest {
   commit: Commit | undefined;
   /** Its files, by path. */
   named: ReadonlyMap<string, TableFile>;
-  /** The tables of this run. */
+  /** The tables of this run, and those of that commit. */
   schema: Schema;
   /** Whether that commit or this run has the format. */
   isInUse: boolean;
@@ -50,7 +50,7 @@ export interface FoundFiles {
   intact: string[];
   /** Files that no commit needs, and that readers would take for rows. The next commit removes them. */
   untracked: string[];
-  /** What would still pass for a table if the format were dropped, and has to be removed then. */
+  /** What would still pass for a table if the format or the table were dropped, and has to be removed then. */
   remainsIfDropped: string[];
 }
 

@@ -9,6 +9,7 @@ export const SQL_TYPES: Record<ColumnType, string> = {
   int32: 'INT',
   int64: 'BIGINT',
   double: 'DOUBLE',
+  boolean: 'BOOLEAN',
   timestamp: 'TIMESTAMP',
 };
 
@@ -16,7 +17,7 @@ const duckText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /** Selects a table's columns in their order and types. Those in `constants` are in no file. */
 export function selectList({ columns }: Table, constants: PartitionValues = {}): string {
-  const valueOf = (name: string): string => (name in constants ? duckText(constants[name]!) : `"${name}"`);
+  const valueOf = (name: string): string => (Object.hasOwn(constants, name) ? duckText(constants[name]!) : `"${name}"`);
   return `SELECT ${columns.map(({ name, type }) => `${valueOf(name)}::${SQL_TYPES[type]} AS "${name}"`).join()}`;
 }
 

@@ -7,4 +7,8 @@ export const checksumOf = (bytes: Uint8Array | string): string => hash('sha256',
 
 export const digestOf = (value: unknown): string => checksumOf(JSON.stringify(value));
 
+/** JSON for the values of a row, which may have bigints. */
+export const jsonOfRow = (values: readonly unknown[]): string =>
+  JSON.stringify(values.map((value) => (typeof value === 'bigint' ? String(value) : value)));
+
 export const uniqueName = (): string => randomBytes(8).toString('hex');

@@ -1,5 +1,5 @@
 import type { Settings } from '../config/schema.js';
-import { itemsOf } from '../config/setting.js';
+import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { DataError, UsageError } from '../errors/job-error.js';
 import { canonical, isWithin } from '../store/location.js';
 import { byKey, locate, type StoredObject } from '../store/store.js';
@@ -12,7 +12,7 @@ import { checkPlace, namedPlace, type Place, settleSlashes } from './locations/n
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
 import { usualPlaces } from './locations/usual.js';
 import { causeToSkip, INPUT_KINDS, isHidden, usualKindOf } from './names.js';
-import { parseFieldMap } from './rows/field-map.js';
+import { fieldMapOf } from './rows/field-map.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
 
@@ -38,7 +38,7 @@ export interface SearchOptions {
   mayBeGone: boolean;
 }
 
-type SearchSettings = Pick<Settings, 'input' | 'output' | 'exclude' | 'read' | InputKind>;
+type SearchSettings = Pick<Settings, 'input' | 'output' | 'exclude' | 'read' | 'columns' | InputKind>;
 
 export const placeOf = ({ root, key }: Pick<Place, 'root' | 'key'>): string => locate({ location: root }, key);
 
@@ -52,7 +52,7 @@ export async function findSources(
   const unnamed = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length === 0);
   if (!input && unnamed.includes('logs'))
     throw new UsageError('There is no input. Give --input, or --songs and --logs.');
-  parseFieldMap(schemaOf(), settings.read.fields);
+  fieldMapOf(schemaOf({ columns: commaItemsOf(settings.columns) }), settings.read);
   const places: Place[] = [];
   if (input && unnamed.length > 0) {
     const { location, warning } = await settleSlashes(stores, input);

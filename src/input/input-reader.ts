@@ -9,13 +9,14 @@ import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
-import type { Column, InputKind } from '../tables/table.js';
+import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
+import { OmittedFields } from './fields/omitted-fields.js';
 import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
-import { playReader, songReader } from './records.js';
+import { playReader, songReader, type TypedReader } from './records.js';
 import { Census } from './rows/census.js';
-import { parseFieldMap } from './rows/field-map.js';
+import { fieldMapOf } from './rows/field-map.js';
 import { type RowSink, TypingSink } from './rows/typing-sink.js';
 
 export { openInput, type SourceFile } from './files/source-file.js';
@@ -34,24 +35,27 @@ export interface FileOutcome {
   lines: number;
   /** The rejects that maxRejectRatio does not count: those in envelopes, and in files that only their content marks. */
   excused: number;
+  /** It stops in the middle of a record. */
+  isCutShort: boolean;
   findings: Finding[];
 }
 
 /** The way in: from stored files of any accepted form to typed rows. */
 export class InputReader {
-  readonly columns: readonly Column[];
+  /** It holds the record that the sink is being handed. */
+  readonly typed: TypedReader;
   readonly #typing: TypingSink;
   readonly #purpose: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
-    const fieldMap = parseFieldMap(settings.schema, settings.read.fields);
+    const fieldMap = fieldMapOf(settings.schema, settings.read);
     const { playPages, recordsAt } = settings.read;
     const typed =
       kind === 'logs'
         ? playReader(settings.schema, fieldMap, playPagesOf(playPages))
         : songReader(settings.schema, fieldMap);
-    this.columns = typed.columns;
-    this.#typing = new TypingSink(typed, sink, recordsAt);
+    this.typed = typed;
+    this.#typing = new TypingSink(typed, sink, recordsAt, new OmittedFields(settings.read.omitFields));
     this.#purpose = {
       kind,
       settings: settings.read,
@@ -65,8 +69,9 @@ export class InputReader {
     const excusedBefore = this.#typing.excused;
     if (!range && reader.readAtOnce()) await this.#typing.pause();
     else await reader.read(range);
-    const { files, skipped, lines } = reader.tally;
+    const { files, skipped, lines, isCutShort } = reader.tally;
     return {
+      isCutShort,
       files,
       skipped,
       lines,

@@ -1,7 +1,8 @@
 import { DEFAULT_PLAY_PAGE } from '../config/input-settings.js';
+import { EVENT_DETAILS, PAGE_COLUMN } from '../tables/events.js';
 import { folderName, MAX_FOLDER_BYTES } from '../tables/folders.js';
 import { mainTableOf, recordColumnsOf, type Schema } from '../tables/schema.js';
-import type { Column, Value } from '../tables/table.js';
+import type { Column, InputKind, Value } from '../tables/table.js';
 import type { JsonRecord } from './json/parse.js';
 import { Fault } from './reject.js';
 import { type FieldColumn, type FieldMap, fieldsOf, type Mask, RowReader } from './rows/row-reader.js';
@@ -38,13 +39,16 @@ export interface TypedReader {
   read: (record: JsonRecord) => readonly Value[] | undefined;
 }
 
-const PAGE: FieldColumn = { name: 'page', type: 'string', from: ['page'] };
+/** The built-in columns of a whole record, in the order of a typed reader's `fields`. */
+export const builtInColumnsOf = (schema: Schema, input: InputKind): Column[] => [
+  ...recordColumnsOf(schema, input),
+  ...(input === 'logs' ? [PAGE_COLUMN, ...EVENT_DETAILS] : []),
+];
 
-/** Every column that is read from either input. */
-export const inputColumnsOf = (schema: Schema): FieldColumn[] => [
-  ...recordColumnsOf(schema, 'logs'),
-  PAGE,
-  ...recordColumnsOf(schema, 'songs'),
+/** Every built-in column that is read from either input. */
+export const inputColumnsOf = (schema: Schema): Column[] => [
+  ...builtInColumnsOf(schema, 'logs'),
+  ...builtInColumnsOf(schema, 'songs'),
 ];
 
 /** The fields that no row can do without. */
@@ -57,7 +61,7 @@ const EVENT_TRAITS: Traits = {
   signs: ['page', 'song', 'artist', 'ts', 'userId', 'sessionId'],
   expected: ['song', 'artist', 'userId'],
   mayBeEmpty: ['userId'],
-  unused: ['auth', 'method', 'status', 'registration', 'zip', 'lon', 'lat', 'tag'],
+  unused: ['zip', 'lon', 'lat', 'tag'],
 };
 
 const SONG_TRAITS: Traits = {
@@ -78,7 +82,8 @@ export function playReader(
   playPages: readonly string[] = [DEFAULT_PLAY_PAGE],
 ): TypedReader {
   const columns = recordColumnsOf(schema, 'logs');
-  const fields = new RowReader([...columns, { ...PAGE, spellings: playPages }], fieldMap, EVENT_TRAITS.unused);
+  const withPages = (column: Column): Column => (column === PAGE_COLUMN ? { ...column, spellings: playPages } : column);
+  const fields = new RowReader(builtInColumnsOf(schema, 'logs').map(withPages), fieldMap, EVENT_TRAITS.unused);
   const title = columns.findIndex(({ name }) => name === 'song_title');
   const row: Value[] = columns.map(() => null);
   const read: TypedReader['read'] = (record) => {

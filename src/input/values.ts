@@ -84,8 +84,8 @@ function fromNanoseconds(nanoseconds: number | bigint | null | undefined): numbe
   return nanoseconds === null || nanoseconds === undefined ? NaN : Number(BigInt(nanoseconds) / 1_000_000n);
 }
 
-export function toBoolean(value: unknown): 'true' | 'false' | null | undefined {
+export function toBoolean(value: unknown): 1 | 0 | null | undefined {
   if (isMissing(value)) return null;
   const text = typeof value === 'string' ? value.trim() : JSON.stringify(value);
-  return /^(true|1)$/i.test(text) ? 'true' : /^(false|0)$/i.test(text) ? 'false' : undefined;
+  return /^(true|1)$/i.test(text) ? 1 : /^(false|0)$/i.test(text) ? 0 : undefined;
 }

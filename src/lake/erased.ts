@@ -1,27 +1,43 @@
 import pMap from 'p-map';
-import { NEWEST_FORMAT, ownKey, putOwn, readOwn } from '../commits/own-files.js';
+import { ERASURE_FORMAT, ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
+import { DataError } from '../errors/job-error.js';
 import { checksumOf, digestOf } from '../identity/digests.js';
-import { listAll, type Store } from '../store/store.js';
+import { type JsonRecord, parseText } from '../input/json/parse.js';
+import { Fault } from '../input/reject.js';
+import { exactly } from '../input/rows/field-types.js';
+import { pathOf, valueAt } from '../input/rows/paths.js';
+import { plainName } from '../input/rows/row-reader.js';
+import { toInt64 } from '../input/values.js';
+import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
 
 export type UserId = number | bigint;
 
 export const ERASED = ownKey('erased');
+/** The keys of the input that hold the user's id, unless `--field` names others. */
+const USUAL_USER_ID_KEYS = ['userId'];
 /** Also in JSON that is itself a quoted string. */
-const USER_FIELD = /"user_?id\\*"\s*:\s*\\*"?(-?\d+)\\*"?\s*[,}]/gi;
+const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*\\*"?\s*([-+]?\d[-+.\de]*)\s*\\*"?\s*[,}]/gi;
 const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
 const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value'];
+const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
 /** Ids are remembered by a digest, so that they do not appear in the job's files as they are. */
 const markOf = (id: UserId): string => checksumOf(`user ${id}`);
+
+/** Enough of a mark to tell it from the others, in a commit. */
+export const prefixOfMark = (mark: string): string => mark.slice(0, 8);
 
 /** The users who have been erased from one location. */
 export class ErasedUsers {
   readonly #marks: Set<string>;
   readonly #answers = new Map<UserId, boolean>();
 
-  /** @param marks Plain data, which can go to a worker. */
-  constructor(readonly marks: readonly string[] = []) {
+  /** Both lists are plain data, which can go to a worker. */
+  constructor(
+    readonly marks: readonly string[] = [],
+    readonly userIdKeys: readonly string[] = USUAL_USER_ID_KEYS,
+  ) {
     this.#marks = new Set(marks);
   }
 
@@ -30,14 +46,24 @@ export class ErasedUsers {
   }
 
   with(ids: readonly UserId[]): ErasedUsers {
-    return new ErasedUsers([...new Set([...this.marks, ...ids.map(markOf)])].sort());
+    return new ErasedUsers([...new Set([...this.marks, ...ids.map(markOf)])].sort(), this.userIdKeys);
   }
 
-  has(id: UserId | null): boolean {
-    if (id === null || this.isEmpty) return false;
+  has(id: UserId | null | undefined): boolean {
+    if (id === null || id === undefined || this.isEmpty) return false;
     if (this.#answers.size > 2 ** 18) this.#answers.clear();
     if (!this.#answers.has(id)) this.#answers.set(id, this.#marks.has(markOf(id)));
     return this.#answers.get(id)!;
+  }
+
+  /**
+   * Whether an event is an erased user's.
+   *
+   * @param id Its user, as the settings read it now. Without one, the keys that held the id before count too.
+   */
+  owns(id: UserId | null, event: JsonRecord): boolean {
+    if (this.isEmpty) return false;
+    return id === null ? this.#idsIn(event).some((other) => this.has(other)) : this.has(id);
   }
 
   /**
@@ -47,29 +73,42 @@ export class ErasedUsers {
    */
   ownerOfReject(reason: string, text: string, { isAmongSongs = false } = {}): 'erased' | 'doubtful' | 'other' {
     if (this.isEmpty || (isAmongSongs && !EVENT_FIELD.test(text))) return 'other';
-    const ids = [...text.matchAll(USER_FIELD)].map(([, digits]) => BigInt(digits!));
-    if (ids.some((id) => this.has(id))) return 'erased';
-    return ids.length > 0 && WHOLE_RECORD_REASONS.includes(reason) && hasOwnUser(text) ? 'other' : 'doubtful';
+    const record = WHOLE_RECORD_REASONS.includes(reason) ? parseText(text) : undefined;
+    const ownIds = !record || record instanceof Fault ? [] : this.#idsIn(record);
+    const mentioned = [...text.matchAll(USER_FIELD)].map(([, digits]) => toInt64(digits));
+    if ([...ownIds, ...mentioned].some((id) => this.has(id))) return 'erased';
+    // An id further in may be someone else's.
+    return ownIds.length > 0 && !ownIds.includes(undefined) ? 'other' : 'doubtful';
+  }
+
+  /** The ids under each of `userIdKeys`, read as the mapper reads them. One that is not an id is undefined. */
+  #idsIn(record: JsonRecord): (UserId | undefined)[] {
+    const spellings = (): string[][] =>
+      Object.keys(record.value)
+        .filter((key) => plainName(key) === 'userid')
+        .map((key) => [key]);
+    const paths = this.userIdKeys.flatMap((key) => (key === 'userId' ? spellings() : [pathOf(record.value, key)]));
+    const ids = paths.map((keys) => toInt64(exactly(valueAt(record.value, keys), 'int64', record, keys)));
+    return ids.filter((id) => id !== null);
   }
 }
 
-/** An id further in may be someone else's. */
-function hasOwnUser(text: string): boolean {
-  try {
-    return Object.keys(JSON.parse(text) as object).some((key) => /^user_?id$/i.test(key));
-  } catch {
-    return false;
-  }
-}
-
+/** Each file is named by the digest of its marks, which shows any damage. Files with other names are not the job's. */
 export async function readErased(store: Store): Promise<ErasedUsers> {
-  const read = ({ key }: { key: string }): Promise<{ marks: string[] }> => readOwn(store, key);
-  const requests = await pMap(await listAll(store, ERASED), read, { concurrency: store.concurrency });
-  return new ErasedUsers([...new Set(requests.flatMap(({ marks }) => marks))].sort());
+  const read = async ({ key }: StoredObject): Promise<string[]> => {
+    const marks = (await tryReadOwn<{ marks?: string[] }>(store, key))?.marks;
+    if (marks && digestOf(marks) === FILE_NAME.exec(key)![1]) return marks;
+    throw new DataError(
+      `${locate(store, key)}, which lists erased users, is damaged. Restore it, or delete it and give the ids again with erase --later.`,
+    );
+  };
+  const files = (await listAll(store, ERASED)).filter(({ key }) => FILE_NAME.test(key));
+  const lists = await pMap(files, read, { concurrency: store.concurrency });
+  return new ErasedUsers([...new Set(lists.flat())].sort());
 }
 
 /** Can be repeated. The caller first makes sure that a format 1 release refuses the location. */
 export async function rememberErased(store: Store, ids: readonly UserId[]): Promise<void> {
   const { marks } = new ErasedUsers().with(ids);
-  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { format: NEWEST_FORMAT, marks });
+  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { format: ERASURE_FORMAT, marks });
 }

@@ -1,10 +1,10 @@
 import { CommitLog } from '../commits/commit-log.js';
-import type { Commit, TableFile } from '../commits/commit.js';
+import { type Commit, droppedTables, type TableFile } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import type { FoundFiles, TableFormat } from '../formats/format.js';
 import { chosenFormats, FORMATS, formatsIn, formatsOf } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
-import { schemaOf } from '../tables/schema.js';
+import type { Schema } from '../tables/schema.js';
 import { placeFiles, type Placer, publish } from './publish.js';
 
 /** The lake as a run finds it. */
@@ -15,15 +15,21 @@ export interface Inspection {
   found: Map<TableFormat, FoundFiles>;
 }
 
-type InspectionSettings = Pick<Settings, 'overwrite' | 'formats' | 'parquet'>;
-
-/** Finishes publishing what an earlier run committed, then compares each format's folders with that commit. */
-export async function inspectLake(lake: Store, settings: InspectionSettings, signal: AbortSignal): Promise<Inspection> {
+/**
+ * Compares each format's folders with a commit that is published.
+ *
+ * @param next The schema of the run that asks.
+ */
+export async function inspectLake(
+  lake: Store,
+  commit: Commit | undefined,
+  next: Schema,
+  settings: Pick<Settings, 'overwrite' | 'formats'>,
+): Promise<Inspection> {
   const { overwrite } = settings;
-  const commit = await publishLatest(lake, { overwrite }, signal);
   const named = new Map<string, TableFile>();
   for (const { files } of commit?.parts ?? []) for (const file of files) named.set(file.path, file);
-  const schema = schemaOf(settings.parquet);
+  const schema = { tables: [...next.tables, ...droppedTables(commit, next)] };
   const inUse = [...formatsOf(commit), ...formatsIn(chosenFormats(settings, commit))];
 
   const inspection: Inspection = { commit, intact: new Set(), found: new Map() };
@@ -35,7 +41,8 @@ export async function inspectLake(lake: Store, settings: InspectionSettings, sig
   return inspection;
 }
 
-async function publishLatest(
+/** Finishes publishing what an earlier run committed. Resolves to the newest commit. */
+export async function publishLatest(
   lake: Store,
   { overwrite }: { overwrite: boolean },
   signal: AbortSignal,

@@ -1,6 +1,7 @@
 import { CommitLog } from '../commits/commit-log.js';
-import { type Commit, type History, schemaOfCommit } from '../commits/commit.js';
+import { type Commit, type History, schemaOfCommit, type StoredEvents } from '../commits/commit.js';
 import type { FormatList } from '../config/format-settings.js';
+import type { Remembered } from '../config/remembered.js';
 import type { FormatName, VersionStatus } from '../formats/format.js';
 import { formatListOf, formatsOf, sizeOfTable, type TableSize } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
@@ -26,6 +27,10 @@ export interface Status {
   commit: CommitStatus | null;
   /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or holds. */
   missingInput: Pick<History, 'keeps' | 'kept' | 'held'> | null;
+  /** The settings that a run takes unless it gives others, by their keys. */
+  remembered: Remembered;
+  /** Null when only the plays are stored. */
+  events: StoredEvents | null;
   /** How many ids are remembered as erased. */
   erasedUsers: number;
   lock: Holder | null;
@@ -45,6 +50,8 @@ export async function readStatus(store: Store): Promise<Status> {
   return {
     commit: latest ? statusOf(latest) : null,
     missingInput: history ? { keeps: history.keeps, kept: history.kept, held: history.held } : null,
+    remembered: history?.remembered ?? {},
+    events: history?.events ?? null,
     erasedUsers: erased.marks.length,
     lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
     runs: [...runs, ...drains].sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt)),

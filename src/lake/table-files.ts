@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Batch } from '../columns/batch.js';
+import { Batch } from '../columns/batch.js';
 import { compareValues } from '../columns/order.js';
 import { NumberVector, type Vector } from '../columns/vector.js';
 import type { TableFile } from '../commits/commit.js';
@@ -8,18 +8,23 @@ import type { Settings } from '../config/schema.js';
 import type { FileColumn, FileOutput, TableFormat } from '../formats/format.js';
 import { writerFor } from '../parquet/choose-writer.js';
 import { TIME_PARTS } from '../tables/calendar.js';
-import { type Table, TIME_COLUMN } from '../tables/table.js';
+import { isDeclared, storedNameOf, type Table, TIME_COLUMN } from '../tables/table.js';
 
 /** Where a reducer's table files go. */
 export interface Destination {
   stager: Stager;
   settings: Settings['parquet'];
   formats: readonly TableFormat[];
+  /** Gathers the declared columns that have a value in some row, as `table.column`. */
+  filledColumns?: Set<string>;
 }
 
 /** Stages rows in each format. They must be in the order of the table's key, and for a table by time of one month. */
 export async function stageTable(to: Destination, table: Table, rows: Batch): Promise<TableFile[]> {
-  const batch = withTimeParts(table, rows);
+  const batch = inColumnsOf(table, withTimeParts(table, rows));
+  for (const { name } of table.columns.filter(isDeclared)) {
+    if (hasValue(batch.vector(name))) to.filledColumns?.add(`${table.name}.${name}`);
+  }
   if (table.key) assertUnique(table.name, table.key, batch);
   const output = await outputFor(to, table);
   const files: TableFile[][] = [];
@@ -47,6 +52,19 @@ async function outputFor({ stager, settings }: Destination, table: Table): Promi
     return last.body;
   };
   return { stager, settings, encode };
+}
+
+/** From stored names to the table's own. */
+function inColumnsOf({ columns }: Table, stored: Batch): Batch {
+  return new Batch(
+    columns.map(({ name }) => name),
+    stored.select(columns.map(storedNameOf)).vectors,
+  );
+}
+
+function hasValue(vector: Vector): boolean {
+  for (let row = 0; row < vector.length; row++) if (vector.get(row) !== null) return true;
+  return false;
 }
 
 function withTimeParts(table: Table, batch: Batch): Batch {

@@ -2,15 +2,17 @@ import { pMapIterable } from 'p-map';
 import { ALL_KEYS, overlaps } from '../collections/ranges.js';
 import type { TableFile } from '../commits/commit.js';
 import { checksumOf, uniqueName } from '../identity/digests.js';
-import { ErasedUsers, type UserId } from '../lake/erased.js';
+import type { UserId } from '../lake/erased.js';
 import { readTableRows, type Row } from '../parquet/read.js';
 import { locate } from '../store/store.js';
 import { readRows } from '../stored-rows/files/read-rows.js';
 import { streamOf } from '../stored-rows/files/streams.js';
+import { erasedUsersOf } from '../stored-rows/row-context.js';
 import { SegmentWriter } from '../stored-rows/segment-writer.js';
 import { tally } from '../stored-rows/segment.js';
 import { artists } from '../tables/artists.js';
 import { builderOfTable } from '../tables/builders.js';
+import { recordColumnsOf } from '../tables/schema.js';
 import { songplays } from '../tables/songplays.js';
 import { songs } from '../tables/songs.js';
 import { inputOf, type KeyedTable, type Table, type Value } from '../tables/table.js';
@@ -43,8 +45,8 @@ function cellsOf(row: Row): Cells {
 export async function importTables(context: TaskContext, unit: Import): Promise<ResultOf<'import'>> {
   const shape = IMPORTED_TABLES[unit.table];
   const kind = inputOf(shape.table);
-  const writer = new SegmentWriter(context, kind);
-  const erased = new ErasedUsers(context.settings.erased);
+  const writer = new SegmentWriter(context, kind, recordColumnsOf(context.schema, kind));
+  const erased = erasedUsersOf(context);
   const tables = new TableFiles(context);
   const bodies = await tables.fetch(unit.files);
   const absent = await findAbsent(context, shape, bodies, unit);
@@ -58,7 +60,7 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
           tally(writer.open({ name: locate(context.lake, path), size: bytes, version: checksum }), 'files', 1);
         isOpen = true;
         const more = shape.details && details.get(row[shape.details.key]!);
-        if (erased.has((row.user_id ?? null) as UserId | null)) tally(writer.files.at(-1)!, 'erased', 1);
+        if (erased.has((row.user_id ?? null) as UserId | null)) tally(writer.entry, 'erased', 1);
         else writer.push(writer.columns.map(({ name }) => (name in row ? row[name]! : (more?.[name] ?? null))));
       }
       await writer.flushIfFull();

@@ -75,7 +75,15 @@ function textValues({ codes: allCodes, dictionary }: TextVector, start: number, 
   return { plain: plain.subarray(0, offset), plainCount: texts.length, codes: codes.subarray(0, count), min, max };
 }
 
+/** One bit for each value, the lowest first. */
+function booleanValues(numbers: Float64Array): Values {
+  const plain = new Uint8Array(Math.ceil(numbers.length / 8));
+  for (let index = 0; index < numbers.length; index++) plain[index >>> 3]! |= numbers[index]! << (index & 7);
+  return { plain, plainCount: numbers.length };
+}
+
 function numberValues(numbers: Float64Array, type: ColumnType): Values {
+  if (type === 'boolean') return booleanValues(numbers);
   const { distinct, codes } = (type === 'timestamp' ? undefined : numberDictionary(numbers)) ?? { distinct: numbers };
   const values = { plain: plainNumbers(distinct, type), plainCount: distinct.length, codes };
   const { min, max } = boundsOf(distinct);

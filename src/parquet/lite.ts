@@ -9,7 +9,14 @@ import type { Value } from '../tables/table.js';
 import { speedUpThrift } from './lite-thrift.js';
 import { CODECS, type Compression, evenRanges, type ParquetColumn, type ParquetWriter } from './writer.js';
 
-const TYPES = { string: 'UTF8', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', timestamp: 'TIMESTAMP_MILLIS' };
+const TYPES = {
+  string: 'UTF8',
+  int32: 'INT32',
+  int64: 'INT64',
+  double: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  timestamp: 'TIMESTAMP_MILLIS',
+};
 /** Its page index lacks required fields, and Athena has failed on its version 2 pages. */
 const OPTIONS = { pageIndex: false, useDataPageV2: false };
 

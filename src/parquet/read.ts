@@ -29,7 +29,7 @@ export async function* readTableRows(
     const rowEnd = rowStart + Number(group.num_rows);
     const rows = await parquetReadObjects({ file, metadata, columns, rowStart, rowEnd, compressors });
     for (const row of rows) {
-      for (const name in row) row[name] = toValue(row[name] as Value | Date | undefined);
+      for (const name in row) row[name] = toValue(row[name] as Value | Date | boolean | undefined);
       Object.assign(row, inFolders);
     }
     yield rows as Row[];
@@ -37,7 +37,7 @@ export async function* readTableRows(
   }
 }
 
-function toValue(read: Value | Date | undefined): Value {
-  if (read instanceof Date) return read.getTime();
+function toValue(read: Value | Date | boolean | undefined): Value {
+  if (read instanceof Date || typeof read === 'boolean') return Number(read);
   return typeof read === 'bigint' && Number.isSafeInteger(Number(read)) ? Number(read) : (read ?? null);
 }

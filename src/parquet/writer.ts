@@ -25,6 +25,7 @@ export const PHYSICAL_TYPES = {
   int32: 'INT32',
   int64: 'INT64',
   double: 'DOUBLE',
+  boolean: 'BOOLEAN',
   timestamp: 'INT64',
 } as const;
 

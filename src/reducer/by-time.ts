@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { KeyRange } from '../collections/ranges.js';
 import type { Batch } from '../columns/batch.js';
 import { distinctRows } from '../columns/order.js';
@@ -8,7 +7,7 @@ import { DataError } from '../errors/job-error.js';
 import { type Destination, stageTable } from '../lake/table-files.js';
 import { gatherRows } from '../stored-rows/files/read-rows.js';
 import { streamOf } from '../stored-rows/files/streams.js';
-import { mainBuilderOf, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
+import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { MAX_ROWS_PER_MS, rowId } from '../tables/row-ids.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
@@ -38,8 +37,9 @@ export async function reduceByTime(
     part.files.push(...(await stageTable(to, table, rows)));
   }
   // Each play that leaves is counted once, however many tables it was in.
-  const isMain = builder.stream === mainBuilderOf(context.schema, builder.input).stream;
-  return { part, droppedRows: isMain ? droppedRows : 0 };
+  const { schema } = context;
+  const widest = buildersOf(schema).find(readsAllEvents) ?? mainBuilderOf(schema, 'logs');
+  return { part, droppedRows: builder.stream === widest.stream ? droppedRows : 0 };
 }
 
 async function readDistinct(
@@ -49,17 +49,18 @@ async function readDistinct(
 ): Promise<{ distinct: Batch; rowsIn: number; droppedRows: number }> {
   const { rows, leaving } = await gatherRows(context, streamOf(builder), sections, range);
   const rowsIn = rows.length;
-  const distinct = rows.take(distinctRows(rows, TIME_COLUMN));
+  const decisive = builder.columns.filter(({ isDetail }) => !isDetail).length;
+  const distinct = rows.take(distinctRows(rows, TIME_COLUMN, decisive));
   if (leaving.length === 0) return { distinct, rowsIn, droppedRows: 0 };
   // A row that another file holds too does not leave.
   rows.append(leaving, 0, leaving.length);
-  return { distinct, rowsIn, droppedRows: distinctRows(rows, TIME_COLUMN).length - distinct.length };
+  return { distinct, rowsIn, droppedRows: distinctRows(rows, TIME_COLUMN, decisive).length - distinct.length };
 }
 
 /** A table with fewer columns than its stream may have fewer distinct rows. */
 function rowsOfTable(table: Table, distinct: Batch): Batch {
   const names = storedColumnsOf(table).map(({ name }) => name);
-  if (isDeepStrictEqual(names, distinct.names)) return distinct;
+  if (names.length === distinct.names.length) return distinct;
   const selected = distinct.select(names);
   return selected.take(distinctRows(selected, TIME_COLUMN));
 }

@@ -17,9 +17,11 @@ import { reduceLatestByKey } from './latest-by-key.js';
 export async function reducePartition(context: TaskContext, partition: Partition): Promise<Reduced> {
   const stager = new Stager(context.lake, context.staging, partition.replaces);
   const { parquet, formats } = context.settings;
-  const reduced = await reduce(context, partition, { stager, settings: parquet, formats: formatsIn(formats) });
+  const filledColumns = new Set<string>();
+  const to: Destination = { stager, settings: parquet, formats: formatsIn(formats), filledColumns };
+  const reduced = await reduce(context, partition, to);
   await stager.finish();
-  return reduced;
+  return { ...reduced, filledColumns: [...filledColumns] };
 }
 
 function reduce(context: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {

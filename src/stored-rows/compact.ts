@@ -1,33 +1,38 @@
-// Compaction copies stored rows into a new segment, without those that are void or erased, and without expired rejects.
+// Compaction copies stored rows into a new segment, without those that are void, or that `row-filter.ts` or
+// `repeats.ts` takes out.
 import { addCounts, sumOf } from '../collections/counts.js';
 import { Batch } from '../columns/batch.js';
 import type { IndexRef } from '../commits/commit.js';
 import { uniqueName } from '../identity/digests.js';
-import { ErasedUsers, type UserId } from '../lake/erased.js';
-import { buildersOf, mainBuilderOf } from '../tables/builders.js';
+import { INPUT_KINDS } from '../input/names.js';
+import { buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
+import { type InputKind, TIME_COLUMN } from '../tables/table.js';
+import { countTimes } from './count-times.js';
 import { isLive } from './file-states.js';
-import { areaFolder, ROWS } from './files/extents.js';
+import { recordStreamOf, UNFIT } from './files/record-streams.js';
 import { readIndex, readSections } from './files/section-reader.js';
-import { type Section, SectionWriter } from './files/section-writer.js';
+import { newRowFile, type Section } from './files/section-writer.js';
 import { FILE_COLUMN, REJECTS, storedColumns, type Stream, streamOf } from './files/streams.js';
+import { type ChangingPlays, Repeats } from './repeats.js';
 import type { RowContext } from './row-context.js';
+import { RowFilter } from './row-filter.js';
 import { FULL_ROW_FILE } from './segment-writer.js';
-import { type FileEntry, type Segment, storesRejects, tally } from './segment.js';
+import { copyOfEntry, type FileEntry, type Segment, tally } from './segment.js';
 
 /** Segments that become one. */
 export interface Compaction {
   segments: Segment[];
   /** The segment is left as it is unless it holds an erased user. */
   isOnlyForErasure: boolean;
+  changing?: ChangingPlays[];
 }
 
 export interface Compacted {
   /** For each compaction: its segment, or null if that was left as it is. */
   segments: (Segment | null)[];
-  /** The days on which the tables lose plays of erased users. */
-  erasedDays: number[];
+  /** The days on which the tables lose rows that were erased or repeats. */
+  changedDays: number[];
 }
 
 export async function compactSegments(context: RowContext, compactions: readonly Compaction[]): Promise<Compacted> {
@@ -35,9 +40,9 @@ export async function compactSegments(context: RowContext, compactions: readonly
   const segments: Compacted['segments'] = [];
   for (const compaction of compactions) {
     const isNeeded = !compaction.isOnlyForErasure || (await compactor.holdsErased(compaction.segments[0]!));
-    segments.push(isNeeded ? await compactor.merge(compaction.segments) : null);
+    segments.push(isNeeded ? await compactor.merge(compaction) : null);
   }
-  return { segments, erasedDays: [...compactor.erasedDays] };
+  return { segments, changedDays: [...compactor.changedDays] };
 }
 
 /** An entry of the new segment, with its index there. */
@@ -46,99 +51,114 @@ interface NewEntry {
   index: number;
 }
 
+/** One section of a segment that is being copied. */
+interface SectionCopy {
+  kind: InputKind;
+  stream: Stream;
+  batch: Batch;
+  repeats: ReadonlySet<number>;
+  /** By their indexes in the old segment. A void one has none. */
+  entries: readonly (NewEntry | undefined)[];
+}
+
 class Compactor {
-  readonly erasedDays = new Set<number>();
-  readonly #erased: ErasedUsers;
+  readonly changedDays = new Set<number>();
+  readonly #filter: RowFilter;
   /** By name. */
   readonly #streams: Map<string, Stream>;
-  /** The name of the stream that has a row for each play. */
-  readonly #playStream: string;
+  /** The count of an entry that follows each stream's rows. */
+  readonly #countOfStream: Map<string, 'rows' | 'events'>;
   #pending = new Map<Stream, Batch>();
 
   constructor(private readonly context: RowContext) {
-    const streams = [...buildersOf(context.schema).map(streamOf), REJECTS];
+    const { schema } = context;
+    const ofBuilders = buildersOf(schema).filter((builder) => !readsAllEvents(builder));
+    const ofRecords = INPUT_KINDS.map((kind) => recordStreamOf(schema, kind));
+    const streams = [...ofBuilders.map(streamOf), ...ofRecords, UNFIT, REJECTS];
     this.#streams = new Map(streams.map((stream) => [stream.name, stream]));
-    this.#playStream = mainBuilderOf(context.schema, 'logs').stream;
-    this.#erased = new ErasedUsers(context.settings.erased);
+    this.#countOfStream = new Map([
+      [mainBuilderOf(schema, 'logs').stream, 'rows'],
+      [recordStreamOf(schema, 'logs').name, 'events'],
+    ]);
+    this.#filter = new RowFilter(context);
   }
 
   /** Everyone with a play has a row in the stream that is keyed by user, so the plays need not be read. */
   async holdsErased({ kind, rowFiles }: Segment): Promise<boolean> {
-    const byUser = [...this.#streams.values()].find(({ keyColumn }) => keyColumn === USER_ID_COLUMN);
+    const { lake } = this.context;
     for (const rowFile of rowFiles) {
-      const sections = await readIndex(this.context.lake, rowFile);
-      const telling = sections.filter(({ stream }) => stream === byUser?.name || stream === REJECTS.name);
-      for await (const { section, batch } of readSections(this.context.lake, telling)) {
-        for (let row = 0; row < batch.length; row++)
-          if (this.#ownerOf(kind, section.stream, batch, row) !== 'other') return true;
+      const mayTell = ({ stream }: Section): boolean =>
+        this.#streams.has(stream) &&
+        (kind === 'logs' ? this.#countOfStream.get(stream) !== 'rows' : stream === REJECTS.name);
+      for await (const { section, batch } of readSections(lake, (await readIndex(lake, rowFile)).filter(mayTell))) {
+        const fateOf = this.#filter.judge(kind, section.stream, batch.as(this.#streams.get(section.stream)!.columns));
+        for (let row = 0; row < batch.length; row++) if (fateOf(row) !== 'stays') return true;
       }
     }
     return false;
   }
 
-  async merge(sources: Segment[]): Promise<Segment> {
+  async merge({ segments: sources, changing = [] }: Compaction): Promise<Segment> {
+    const { lake } = this.context;
     const files: FileEntry[] = [];
     const rowFiles: IndexRef[] = [];
-    for (const source of sources) {
-      const entries = source.files.map((old): NewEntry | undefined => {
+    for (const { kind, records, files: oldEntries, rowFiles: oldFiles } of sources) {
+      const entries = oldEntries.map((old): NewEntry | undefined => {
         if (old.state === 'void') return undefined;
-        const entry = structuredClone(old);
-        if (entry.state !== 'present' && storesRejects(entry)) entry.lacksRejects = true;
+        const entry = copyOfEntry(old, { keepsRejects: old.state === 'present' });
         return { entry, index: files.push(entry) - 1 };
       });
-      for (const rowFile of source.rowFiles) {
-        const sections = await readIndex(this.context.lake, rowFile);
-        if (this.#wouldOverflow(sections)) rowFiles.push(...(await this.#flush()));
-        for await (const { section, batch } of readSections(this.context.lake, sections)) {
-          // The stream of a table that has been taken out of the schema has no reader.
+      for (const rowFile of oldFiles) {
+        const sections = await readIndex(lake, rowFile);
+        if (this.#wouldOverflow(sections)) rowFiles.push(...(await this.#flush(files)));
+        const finder = new Repeats(this.context, changing);
+        for await (const { section, batch: stored } of readSections(lake, sections)) {
+          // The stream of a table that has been taken out of the code has no reader.
           const stream = this.#streams.get(section.stream);
-          if (stream) this.#copy(stream, batch.as(storedColumns(stream)), source.kind, entries);
+          if (!stream) continue;
+          const fileOf = stored.numbers(FILE_COLUMN.name);
+          const repeats = await finder.findIn(section, stored, (row) => oldEntries[fileOf[row]!]!.state !== 'present');
+          const allowed = records || stream === REJECTS ? stored : this.#filter.withoutOmitted(kind, stored);
+          this.#copy({ kind, stream, batch: allowed.as(storedColumns(stream)), repeats, entries });
         }
       }
     }
-    rowFiles.push(...(await this.#flush()));
+    rowFiles.push(...(await this.#flush(files)));
     return { ...sources[0]!, id: uniqueName(), files, rowFiles };
   }
 
-  #copy(stream: Stream, batch: Batch, kind: InputKind, entries: (NewEntry | undefined)[]): void {
+  #copy({ kind, stream, batch, repeats, entries }: SectionCopy): void {
     const files = batch.numbers(FILE_COLUMN.name);
+    const fateOf = this.#filter.judge(kind, stream.name, batch);
     const copied: number[] = [];
     for (let row = 0; row < batch.length; row++) {
       const target = entries[files[row]!];
       if (!target || (stream === REJECTS && target.entry.lacksRejects)) continue;
-      const owner = this.#ownerOf(kind, stream.name, batch, row);
-      if (owner === 'erased') {
-        this.#countErased(stream, batch, row, target.entry);
-        continue;
-      }
-      if (owner === 'doubtful') blankReject(batch, row);
-      files[row] = target.index;
-      copied.push(row);
+      const fate = repeats.has(row) ? 'repeats' : fateOf(row);
+      if (fate === 'doubtful') blankReject(batch, row);
+      if (fate === 'stays' || fate === 'doubtful') {
+        files[row] = target.index;
+        copied.push(row);
+      } else this.#countRemoved(stream, batch, row, target.entry, fate);
     }
     if (!this.#pending.has(stream)) this.#pending.set(stream, Batch.empty(storedColumns(stream)));
     this.#pending.get(stream)!.append(batch.take(Uint32Array.from(copied)), 0, copied.length);
   }
 
-  #ownerOf(kind: InputKind, stream: string, batch: Batch, row: number): 'erased' | 'doubtful' | 'other' {
-    const isAmongSongs = kind === 'songs';
-    if (this.#erased.isEmpty || (isAmongSongs && stream !== REJECTS.name)) return 'other';
-    if (stream !== REJECTS.name)
-      return this.#erased.has(batch.vector(USER_ID_COLUMN).get(row) as UserId | null) ? 'erased' : 'other';
-    const text = batch.text('text').get(row);
-    return text ? this.#erased.ownerOfReject(batch.text('reason').get(row)!, text, { isAmongSongs }) : 'other';
-  }
-
-  #countErased(stream: Stream, batch: Batch, row: number, entry: FileEntry): void {
-    if (stream === REJECTS) {
-      tally(entry, 'erased', 1);
-      tally(entry, 'rejected', -1);
-      const left = addCounts(entry.rejectsByReason!, { [batch.text('reason').get(row)!]: -1 });
-      entry.rejectsByReason = Object.fromEntries(Object.entries(left).filter(([, count]) => count > 0));
-    } else if (stream.name === this.#playStream) {
-      tally(entry, 'erased', 1);
-      tally(entry, 'rows', -1);
-      if (isLive(entry)) this.erasedDays.add(Math.floor(batch.numbers(TIME_COLUMN)[row]! / DAY_MS));
-    }
+  #countRemoved(
+    stream: Stream,
+    batch: Batch,
+    row: number,
+    entry: FileEntry,
+    as: 'erased' | 'expired' | 'repeats',
+  ): void {
+    if (stream === REJECTS) return countErasedReject(entry, batch.text('reason').get(row)!);
+    const count = stream === UNFIT ? 'unfit' : this.#countOfStream.get(stream.name);
+    if (!count) return;
+    tally(entry, count, -1);
+    if (count !== 'events') tally(entry, as, 1);
+    if (as === 'expired') entry.lacksBeforeMs = this.context.settings.storesFromMs;
+    else if (isLive(entry)) this.changedDays.add(Math.floor(batch.numbers(TIME_COLUMN)[row]! / DAY_MS));
   }
 
   #wouldOverflow(next: readonly Section[]): boolean {
@@ -147,12 +167,25 @@ class Compactor {
     return rows > FULL_ROW_FILE.rows || sumOf(held, ({ chars }) => chars) >= FULL_ROW_FILE.chars;
   }
 
-  #flush(): Promise<IndexRef[]> {
-    const rowFile = new SectionWriter(areaFolder(ROWS, this.context.staging.number));
-    for (const [stream, batch] of this.#pending) rowFile.add(stream, batch);
+  #flush(entries: readonly FileEntry[]): Promise<IndexRef[]> {
+    const rowFile = newRowFile(this.context);
+    for (const stream of this.#streams.values()) {
+      const batch = this.#pending.get(stream);
+      if (!batch) continue;
+      rowFile.add(stream, batch);
+      const count = this.#countOfStream.get(stream.name);
+      if (count) countTimes(entries, batch, count);
+    }
     this.#pending = new Map();
     return rowFile.writeTo(this.context.lake);
   }
+}
+
+function countErasedReject(entry: FileEntry, reason: string): void {
+  tally(entry, 'erased', 1);
+  tally(entry, 'rejected', -1);
+  const left = addCounts(entry.rejectsByReason!, { [reason]: -1 });
+  entry.rejectsByReason = Object.fromEntries(Object.entries(left).filter(([, count]) => count > 0));
 }
 
 function blankReject(rejects: Batch, row: number): void {

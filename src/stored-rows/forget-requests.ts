@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { NEWEST_FORMAT, ownKey, putOwn, readOwn } from '../commits/own-files.js';
+import { ERASURE_FORMAT, ownKey, putOwn, readOwn } from '../commits/own-files.js';
 import { uniqueName } from '../identity/digests.js';
 import { listAll, type Store } from '../store/store.js';
 
@@ -21,5 +21,5 @@ export async function readForgetRequests(lake: Store): Promise<ForgetRequest[]> 
 }
 
 export function requestForgetting(lake: Store, places: string[]): Promise<void> {
-  return putOwn(lake, `${FOLDER}/${uniqueName()}.json`, { format: NEWEST_FORMAT, places });
+  return putOwn(lake, `${FOLDER}/${uniqueName()}.json`, { format: ERASURE_FORMAT, places });
 }

@@ -5,9 +5,10 @@
 //
 // What always holds:
 // 1. Row files and manifests never change. A change is a new file, which counts once a commit names it.
-// 2. Every stored row belongs to one entry, and is in the tables exactly when that entry is `present` or `kept`.
+// 2. Every stored row belongs to one entry. It is in the tables when that entry is `present` or `kept`, unless it has
+//    expired.
 // 3. An entry's state changes only by the table in `file-states.ts`.
-// 4. Rows are deleted only when their entry is `void`, or their user is erased.
+// 4. Rows are deleted only when their entry is `void`, or by the rules in `row-filter.ts`.
 import { pMapIterable } from 'p-map';
 import { fillGroups } from '../collections/groups.js';
 import type { ManifestRef } from '../commits/commit.js';

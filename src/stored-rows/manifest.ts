@@ -40,12 +40,12 @@ export async function writeManifest(lake: Store, commitNumber: number, segments:
   };
 }
 
-function fromManifest({ id, kind, recipe, piece, files, spills }: ManifestSegment): Segment {
-  return { id, kind, parserVersion: recipe, piece, files, rowFiles: spills };
+function fromManifest({ id, kind, recipe, piece, records, files, spills }: ManifestSegment): Segment {
+  return { id, kind, parserVersion: recipe, piece, records, files, rowFiles: spills };
 }
 
-function toManifest({ id, kind, parserVersion, piece, files, rowFiles }: Segment): ManifestSegment {
-  return { id, kind, recipe: parserVersion, piece, files, spills: rowFiles };
+function toManifest({ id, kind, parserVersion, piece, records, files, rowFiles }: Segment): ManifestSegment {
+  return { id, kind, recipe: parserVersion, piece, records, files, spills: rowFiles };
 }
 
 function timesOf(segments: Segment[]): KeyRange | undefined {

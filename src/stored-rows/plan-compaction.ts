@@ -2,23 +2,30 @@ import { fillGroups, groupBy } from '../collections/groups.js';
 import type { Compaction } from './compact.js';
 import { commitOfKey } from './files/extents.js';
 import type { Ledger } from './ledger.js';
+import { REWRITTEN } from './mapping.js';
+import type { ChangingPlays } from './repeats.js';
+import { hasRowsBefore, type Retention } from './retention.js';
 import { countIn, type Segment, storedBytes, storesRejects } from './segment.js';
 
 /** Small segments are merged this many at a time with others of their size, so a row is copied only a few times. */
 const MERGED_AT_ONCE = 8;
 const SMALL = { bytes: 2 ** 20, files: 600 };
 
-export interface CompactionRules {
+export interface CompactionRules extends Omit<Retention, 'cutoffs'> {
   /** The commit that the run is on its way to. What was stored for it is left alone. */
   commitNumber: number;
   isErasing: boolean;
   /** The rejects of a file that went before this time have expired. */
   rejectsExpiredMs: number;
+  /** Whether a segment may hold a field that this run is the first to omit. */
+  mayHoldOmitted: (segment: Segment) => boolean;
+  /** By the id of each segment that may repeat them. */
+  changing: ReadonlyMap<string, ChangingPlays[]>;
 }
 
 /** Picks the segments that are small, mostly void, or may hold what must not be stored any longer. */
 export async function planCompaction(ledger: Ledger, rules: CompactionRules): Promise<Compaction[]> {
-  const { commitNumber, isErasing, rejectsExpiredMs } = rules;
+  const { commitNumber, isErasing, mayHoldOmitted, changing } = rules;
   const isOld = ({ rowFiles, files }: Segment): boolean =>
     rowFiles.length > 0
       ? commitOfKey(rowFiles[0]!.key) < commitNumber
@@ -27,13 +34,18 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
     isErasing && (kind === 'logs' || files.some(storesRejects));
   // A run with nothing new makes no commit, and merging would be the only reason for one.
   const mayMerge = (segment: Segment): boolean => ledger.unsaved.length > 0 && isSmall(segment);
+  const needsClearing = (segment: Segment): boolean =>
+    changing.has(segment.id) ||
+    mayHoldOmitted(segment) ||
+    hasExpiredRows(segment, rules) ||
+    (isOld(segment) && isStale(segment, rules.rejectsExpiredMs));
   const candidates = await ledger.find(
-    (segment) => isOld(segment) && (mayHoldErased(segment) || mayMerge(segment) || isStale(segment, rejectsExpiredMs)),
+    (segment) => needsClearing(segment) || (isOld(segment) && (mayHoldErased(segment) || mayMerge(segment))),
   );
 
   const peers = groupBy(
-    candidates.filter(mayMerge),
-    (segment) => `${segment.kind} ${segment.parserVersion} ${tierOf(segment)}`,
+    candidates.filter((segment) => mayMerge(segment) && !changing.has(segment.id) && !mayHoldOmitted(segment)),
+    (segment) => JSON.stringify([segment.kind, segment.parserVersion, segment.records, tierOf(segment)]),
   );
   const merges = [...peers.values()]
     .flatMap((segments) => fillGroups(segments, MERGED_AT_ONCE))
@@ -41,9 +53,12 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
   const merged = new Set(merges.flat());
   const compactions: Compaction[] = merges.map((segments) => ({ segments, isOnlyForErasure: false }));
   for (const segment of candidates) {
-    const needsClearing = isStale(segment, rejectsExpiredMs);
-    if (merged.has(segment) || !(needsClearing || mayHoldErased(segment))) continue;
-    compactions.push({ segments: [segment], isOnlyForErasure: !needsClearing });
+    if (merged.has(segment) || !(needsClearing(segment) || mayHoldErased(segment))) continue;
+    compactions.push({
+      segments: [mayHoldOmitted(segment) ? { ...segment, parserVersion: REWRITTEN } : segment],
+      isOnlyForErasure: !needsClearing(segment),
+      changing: changing.get(segment.id),
+    });
   }
   return compactions;
 }
@@ -60,4 +75,10 @@ function isStale({ files }: Segment, expiredMs: number): boolean {
   const voided = files.filter(({ state }) => state === 'void');
   if (voided.length > 0 && countIn(voided, 'rows') * 2 >= countIn(files, 'rows')) return true;
   return files.some((file) => storesRejects(file) && file.goneAtMs !== undefined && file.goneAtMs < expiredMs);
+}
+
+/** Whether it has rows that are too old to store, or expired ones that an entry of format 2 cannot count. */
+function hasExpiredRows({ files }: Segment, { keepsFromMs, storesFromMs }: CompactionRules): boolean {
+  if (keepsFromMs === 0) return false;
+  return files.some((file) => hasRowsBefore(file, file.byMonth ? storesFromMs : keepsFromMs));
 }

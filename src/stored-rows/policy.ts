@@ -1,6 +1,7 @@
 import type { Commit } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import { DataError } from '../errors/job-error.js';
+import type { InputKind } from '../tables/table.js';
 import { countOf, nameSome } from '../text/format.js';
 
 /** What becomes of the rows of a file that was read and is gone. */
@@ -17,6 +18,11 @@ export function policyOf({ missingInput }: Choice, last: Commit | undefined): Mi
 export function keepsAfter(settings: Choice, last: Commit | undefined): boolean {
   const policy = policyOf(settings, last);
   return policy === 'keep' || (policy === 'refuse' && last?.history?.keeps === true);
+}
+
+/** Where the input is the record and no table asks for more, only the columns of plays and songs are stored. */
+export function storesWholeRecords(settings: Settings, last: Commit | undefined, input: InputKind): boolean {
+  return keepsAfter(settings, last) || (settings.events && input === 'logs');
 }
 
 /** Whether a lake has rows that do not leave with their input, so that having no input left is not an error itself. */

@@ -1,13 +1,15 @@
 // Compares the ledger with the input, and moves each file to its next state by the table in `file-states.ts`.
-import { isWithin } from '../store/location.js';
+import { isWithin, parseS3 } from '../store/location.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
+import type { Finding } from '../telemetry/findings.js';
 import { type FileEvent, type FileState, HELD_DAYS, isLive, nextState } from './file-states.js';
 import { addToCounts, isCorrection, noCounts, type VersionCounts } from './file-versions.js';
 import type { Ledger } from './ledger.js';
 import type { Listed } from './listed.js';
 import type { MissingInputPolicy } from './policy.js';
 import type { FileEntry, Segment } from './segment.js';
+import { recordsIn } from './totals.js';
 import { type CurrentInput, isCurrent, isSameVersion, type Unread, versionKey } from './unread.js';
 
 export interface ReconcileRules extends CurrentInput {
@@ -20,7 +22,7 @@ export interface ReconcileRules extends CurrentInput {
 
 /** What a run changes in the rows that are in the tables. */
 export interface RowChanges {
-  /** The days on which plays came or went. */
+  /** The days on which plays or other events came or went. */
   days: Set<number>;
   /** The kinds of input that lost rows, so that the latest record of a key may be among them. */
   shrunk: Set<InputKind>;
@@ -33,10 +35,16 @@ export interface RowChanges {
   unreadRows: number;
   /** Rows that the operator asked to have removed. */
   withdrawnRows: number;
+  /** Whether other events go with them, or without any. */
+  isWithdrawing: boolean;
   /** Files that stop the run, because they are gone under `refuse`. */
   refused: Set<string>;
   /** Files that stop the run, because they are gone and the only copy of their rows is damaged. */
   lost: Set<string>;
+  /** Stored rows were changed in place, so no part of the last commit can be reused. */
+  isRewritten: boolean;
+  /** What only this run can tell, as it is about files that are gone. */
+  findings: Finding[];
 }
 
 const GONE_UNDER: Record<MissingInputPolicy, FileEvent> = {
@@ -53,8 +61,11 @@ export const noChanges = (): RowChanges => ({
   shortened: new Set(),
   unreadRows: 0,
   withdrawnRows: 0,
+  isWithdrawing: false,
   refused: new Set(),
   lost: new Set(),
+  isRewritten: false,
+  findings: [],
 });
 
 /** Decides the state of every entry of the ledger, and adds the segments that this run has `parsed`. */
@@ -95,6 +106,8 @@ class Reconciler {
   readonly #parsed = new Map<number, VersionCounts>();
   /** The numbers of listed files that could not be read again, so that their stored rows are used. */
   readonly #unreadable = new Set<number>();
+  /** The old versions, with their kinds, of the files on a disk that were corrected. */
+  readonly #correctedOnDisk = new Set<string>();
 
   constructor(
     private readonly rules: ReconcileRules,
@@ -108,6 +121,11 @@ class Reconciler {
         addToCounts(this.#parsed.get(number)!, entry);
       }
     }
+    for (const old of outdated.values()) {
+      const next = this.#parsed.get(rules.listed.find(old.kind, old.name)!.number);
+      if (next && isCorrection(old, next) && !parseS3(old.name))
+        this.#correctedOnDisk.add(`${old.kind} ${old.version}`);
+    }
   }
 
   /** Decides on an entry that an earlier run stored. */
@@ -115,7 +133,11 @@ class Reconciler {
     if (entry.state === 'void') return entry;
     const { rules } = this;
     const found = rules.listed.find(segment.kind, entry.name);
-    if (!found) return this.#gone(segment, entry);
+    if (!found) {
+      // A version on a disk has the inode, so this is the corrected file itself, once read through a link or another mount.
+      const isCorrected = this.#correctedOnDisk.has(`${segment.kind} ${entry.version}`);
+      return isCorrected ? this.#apply(segment, entry, 'replaced') : this.#gone(segment, entry);
+    }
     const parsed = this.#parsed.get(found.number);
     if (!isSameVersion(entry, found.file)) return this.#overwritten(segment, entry, parsed);
     if (parsed?.isRead) return this.#apply(segment, entry, 'replaced');
@@ -123,7 +145,7 @@ class Reconciler {
     if (!parsed && isCurrent(rules, segment, entry)) return this.#apply(segment, entry, 'found');
     if (parsed && rules.policy === 'keep' && hasContent(entry)) {
       this.#unreadable.add(found.number);
-      return { ...this.#apply(segment, entry, 'found'), carriedUnder: rules.parserVersions[segment.kind] };
+      return { ...this.#apply(segment, entry, 'found'), carriedUnder: rules.parsers[segment.kind].version };
     }
     return this.#gone(segment, entry);
   }
@@ -149,6 +171,7 @@ class Reconciler {
     const rows = isLive(entry) ? (entry.counts.rows ?? 0) : 0;
     if (!hasContent(entry) || isForgotten(entry, rules.forgotten)) {
       changes.withdrawnRows += rows;
+      changes.isWithdrawing ||= hasContent(entry);
       return this.#apply(segment, entry, 'forgotten');
     }
 
@@ -183,8 +206,7 @@ class Reconciler {
 }
 
 /** False for a file that was skipped or could not be read at all. */
-const hasContent = ({ counts }: FileEntry): boolean =>
-  [counts.files, counts.rows, counts.notPlays, counts.rejected, counts.erased].some(Boolean);
+const hasContent = ({ counts }: FileEntry): boolean => Boolean(counts.files) || recordsIn(counts) > 0;
 
 const isForgotten = ({ name }: FileEntry, places: readonly string[]): boolean =>
   places.some((place) => isWithin(name, place));

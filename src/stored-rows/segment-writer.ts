@@ -2,16 +2,18 @@ import { addCounts } from '../collections/counts.js';
 import { Batch, rowRange } from '../columns/batch.js';
 import { NumberVector } from '../columns/vector.js';
 import type { IndexRef } from '../commits/commit.js';
-import { type Builder, buildersOf } from '../tables/builders.js';
-import { DAY_MS } from '../tables/calendar.js';
+import { ORIGINALS_COLUMN } from '../input/fields/whole-record.js';
+import { buildersOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf, recordColumnsOf } from '../tables/schema.js';
-import { type Column, type InputKind, isKeyed, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
-import { areaFolder, ROWS } from './files/extents.js';
+import { type Column, type InputKind, isDeclared, isKeyed, type Value } from '../tables/table.js';
+import { countTimes } from './count-times.js';
 import { findGarbled } from './files/garbled.js';
-import { SectionWriter } from './files/section-writer.js';
-import { REJECTS, storedColumns, streamOf, withKeysOf } from './files/streams.js';
+import { recordStreamOf, UNFIT } from './files/record-streams.js';
+import { newRowFile } from './files/section-writer.js';
+import { FILE_COLUMN, REJECTS, storedColumns, streamOf } from './files/streams.js';
 import type { RowContext } from './row-context.js';
 import { type FileEntry, tally } from './segment.js';
+import { rowsFor, runsOfFiles } from './stream-rows.js';
 
 /** A row file is written when any of these is reached, which bounds a mapper's memory whatever its input. */
 export const FULL_ROW_FILE = { rows: 250_000, chars: 8_000_000, rejects: 10_000 };
@@ -27,153 +29,138 @@ export interface Reject {
   text: string;
 }
 
-/** Rows `start` up to `end` of the records in memory, which all come from one file. */
-interface FileRun {
-  file: number;
-  start: number;
-  end: number;
-}
-
-/** Stores the typed records of some files, one file after another, and keeps an entry for each. */
+/** Stores the typed records of some files, and keeps an entry for each. */
 export class SegmentWriter {
   readonly files: FileEntry[] = [];
   readonly rowFiles: IndexRef[] = [];
-  /** The columns of each record. */
-  readonly columns: readonly Column[];
+  #file = -1;
   #records: Batch;
+  /** Those of `#records` that are events, and not plays. */
+  #otherEvents = new Set<number>();
   #rejects = Batch.empty(storedColumns(REJECTS));
-  /** Where each file starts in `#records`. */
-  #starts: Omit<FileRun, 'end'>[] = [];
+  #unfit = Batch.empty(storedColumns(UNFIT));
+  /** Where each run of one file's records starts in `#records`. */
+  #starts: { file: number; start: number }[] = [];
 
+  /** @param columns Those of each record. If they are a whole record's, that is stored too. */
   constructor(
     private readonly context: RowContext,
     private readonly kind: InputKind,
+    readonly columns: readonly Column[],
   ) {
-    this.columns = recordColumnsOf(context.schema, kind);
-    this.#records = Batch.empty(this.columns);
+    this.#records = Batch.empty(columns);
   }
 
-  /** What follows belongs to this file. */
+  /** The entry of the file that records are being added to. */
+  get entry(): FileEntry {
+    return this.files[this.#file]!;
+  }
+
+  /** What follows belongs to this new file. */
   open({ name, size, version }: Pick<FileEntry, 'name' | 'size' | 'version'>): FileEntry {
-    const entry: FileEntry = {
-      name,
-      size,
-      version,
-      state: 'present',
-      changedIn: this.context.staging.number,
-      counts: {},
-    };
-    this.#starts.push({ file: this.files.length, start: this.#records.length });
-    this.files.push(entry);
-    return entry;
+    const changedIn = this.context.staging.number;
+    this.turnTo(this.files.push({ name, size, version, state: 'present', changedIn, counts: {} }) - 1);
+    return this.entry;
   }
 
-  push(record: readonly Value[]): void {
-    this.#records.push(record);
+  /** What follows belongs to the file with this index in `files`. */
+  turnTo(file: number): void {
+    if (file !== this.#file) this.#starts.push({ file, start: this.#records.length });
+    this.#file = file;
+  }
+
+  push(playOrSong: readonly Value[]): void {
+    this.#records.push(playOrSong);
+  }
+
+  pushOtherEvent(event: readonly Value[]): void {
+    this.#otherEvents.add(this.#records.length);
+    this.#records.push(event);
+  }
+
+  pushUnfit(time: Value, user: Value, json: string): void {
+    tally(this.entry, 'unfit', 1);
+    this.#unfit.push([time, user, json, this.#file]);
   }
 
   reject({ name, line, reason, detail, summary, text }: Reject): void {
-    const entry = this.files.at(-1)!;
+    const { entry } = this;
     tally(entry, 'rejected', 1);
     entry.rejectsByReason = addCounts(entry.rejectsByReason ?? {}, { [reason]: 1 });
-    this.#rejects.push([line, name, reason, detail, summary, text, this.files.length - 1]);
+    this.#rejects.push([line, name, reason, detail, summary, text, this.#file]);
   }
 
   flushIfFull(): Promise<void> | undefined {
     const { length, chars } = this.#records;
     const isFull =
-      length >= FULL_ROW_FILE.rows || chars >= FULL_ROW_FILE.chars || this.#rejects.length >= FULL_ROW_FILE.rejects;
+      length >= FULL_ROW_FILE.rows ||
+      chars + this.#unfit.chars >= FULL_ROW_FILE.chars ||
+      this.#rejects.length + this.#unfit.length >= FULL_ROW_FILE.rejects;
     return isFull ? this.flush() : undefined;
   }
 
-  /** Writes the records in memory to a row file, in the stream of each builder. */
+  /** Writes the records in memory to a row file: in the stream of each builder, and whole if they are. */
   async flush(): Promise<void> {
-    const rowFile = new SectionWriter(areaFolder(ROWS, this.context.staging.number));
-    const runs = this.#starts.map((run, index) => ({
-      ...run,
-      end: this.#starts[index + 1]?.start ?? this.#records.length,
-    }));
-    const records = withFileColumn(this.#records, runs);
-    this.#countRows(records, runs);
-    for (const builder of buildersOf(this.context.schema)) {
-      if (builder.input === this.kind) rowFile.add(streamOf(builder), rowsFor(builder, records, runs));
+    const { schema, lake } = this.context;
+    const rowFile = newRowFile(this.context);
+    const records = this.#withFileColumn();
+    const playsOrSongs = this.#playsOrSongsIn(records);
+    this.#countRows(playsOrSongs);
+    for (const builder of buildersOf(schema)) {
+      if (builder.input !== this.kind || readsAllEvents(builder)) continue;
+      rowFile.add(streamOf(builder), rowsFor(builder, playsOrSongs));
     }
+    if (this.columns.includes(ORIGINALS_COLUMN)) {
+      const stream = recordStreamOf(schema, this.kind);
+      rowFile.add(stream, records.as(storedColumns(stream)));
+      if (this.kind === 'logs') this.#countEvents(records);
+    }
+    rowFile.add(UNFIT, this.#unfit);
     rowFile.add(REJECTS, this.#rejects);
     this.#records = Batch.empty(this.columns);
+    this.#otherEvents = new Set();
     this.#rejects = Batch.empty(storedColumns(REJECTS));
-    this.#starts = [{ file: this.files.length - 1, start: 0 }];
-    this.rowFiles.push(...(await rowFile.writeTo(this.context.lake)));
+    this.#unfit = Batch.empty(storedColumns(UNFIT));
+    this.#starts = [{ file: this.#file, start: 0 }];
+    this.rowFiles.push(...(await rowFile.writeTo(lake)));
   }
 
-  #countRows(records: Batch, runs: readonly FileRun[]): void {
-    const isGarbled = findGarbled(records);
-    const times = this.kind === 'logs' ? records.numbers(TIME_COLUMN) : undefined;
-    const mainTable = mainTableOf(this.context.schema, this.kind);
+  #withFileColumn(): Batch {
+    const files = new Float64Array(this.#records.length);
+    for (const [index, { file, start }] of this.#starts.entries())
+      files.fill(file, start, this.#starts[index + 1]?.start);
+    return this.#records.with({ [FILE_COLUMN.name]: new NumberVector(files) });
+  }
+
+  #playsOrSongsIn(records: Batch): Batch {
+    const { schema } = this.context;
+    const columns = [...recordColumnsOf(schema, this.kind), ...this.columns.filter(isDeclared), FILE_COLUMN];
+    const narrowed = records.as(columns);
+    if (this.#otherEvents.size === 0) return narrowed;
+    return narrowed.take(rowRange(0, records.length).filter((row) => !this.#otherEvents.has(row)));
+  }
+
+  #countRows(rows: Batch): void {
+    const { schema } = this.context;
+    const isGarbled = findGarbled(rows.as(recordColumnsOf(schema, this.kind)));
+    const mainTable = mainTableOf(schema, this.kind);
     // A record without that table's key is an artist that was imported alone.
-    const keys = isKeyed(mainTable) ? records.vector(mainTable.key) : undefined;
-    for (const { file, start, end } of runs) {
-      const entry = this.files[file]!;
+    const keys = isKeyed(mainTable) ? rows.vector(mainTable.key) : undefined;
+    for (const { file, start, end } of runsOfFiles(rows)) {
       let garbled = 0;
-      let rows = 0;
+      let counted = 0;
       for (let row = start; row < end; row++) {
         garbled += isGarbled[row]!;
-        if (keys?.get(row) !== null) rows++;
+        if (keys?.get(row) !== null) counted++;
       }
-      tally(entry, 'rows', rows);
-      tally(entry, 'garbled', garbled);
-      if (times && rows > 0) entry.days = withDaysOf(times.subarray(start, end), entry.days);
+      tally(this.files[file]!, 'rows', counted);
+      tally(this.files[file]!, 'garbled', garbled);
     }
+    if (this.kind === 'logs') countTimes(this.files, rows, 'rows');
   }
-}
 
-function withFileColumn(records: Batch, runs: readonly FileRun[]): Batch {
-  const files = new Float64Array(records.length);
-  for (const { file, start, end } of runs) files.fill(file, start, end);
-  return records.with({ file: new NumberVector(files) });
-}
-
-function withDaysOf(times: Float64Array, known: readonly number[] = []): number[] {
-  const days = new Set(known);
-  let last = NaN;
-  for (let row = 0; row < times.length; row++) {
-    const day = Math.floor(times[row]! / DAY_MS);
-    if (day !== last) days.add(day);
-    last = day;
+  #countEvents(records: Batch): void {
+    for (const { file, start, end } of runsOfFiles(records)) tally(this.files[file]!, 'events', end - start);
+    countTimes(this.files, records, 'events');
   }
-  return [...days];
-}
-
-/** The rows that a builder's stream takes of some records. */
-function rowsFor(builder: Builder, records: Batch, runs: readonly FileRun[]): Batch {
-  const stream = streamOf(builder);
-  const rows = withKeysOf(stream, records).as(storedColumns(stream));
-  if (builder.kind === 'byTime') return rows;
-  const [{ key, build }] = builder.tables;
-  const [first] = build.prefer;
-  if (first?.column === TIME_COLUMN && first.descending) {
-    // For each file, so that a key still has a record when the file of its latest one is withdrawn.
-    return rows.take(Uint32Array.from(runs.flatMap((run) => latestOfEachKey(records, key, run))));
-  }
-  const keys = records.vector(key);
-  const withKey = rowRange(0, records.length).filter((row) => keys.get(row) !== null);
-  return withKey.length === records.length ? rows : rows.take(withKey);
-}
-
-/** The rows at each key's last millisecond. A reducer breaks their ties, once it has repaired the text. */
-function latestOfEachKey(records: Batch, key: string, { start, end }: FileRun): number[] {
-  const keys = records.vector(key);
-  const users = records.vector(USER_ID_COLUMN);
-  // For each user too, so that a key still has a record when the user of its latest one is erased.
-  const groupOf = (row: number): Value => (keys === users ? users.get(row) : `${users.get(row)} ${keys.get(row)}`);
-  const times = records.numbers(TIME_COLUMN);
-  const lastTimeOf = new Map<Value, number>();
-  const candidates: number[] = [];
-  // Later rows tend to be later plays, so few rows become candidates.
-  for (let row = end - 1; row >= start; row--) {
-    const group = groupOf(row);
-    if (keys.get(row) === null || times[row]! < (lastTimeOf.get(group) ?? -Infinity)) continue;
-    lastTimeOf.set(group, times[row]!);
-    candidates.push(row);
-  }
-  return candidates.filter((row) => times[row] === lastTimeOf.get(groupOf(row)));
 }

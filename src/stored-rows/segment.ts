@@ -6,15 +6,22 @@ import type { Finding } from '../telemetry/findings.js';
 import type { FileState } from './file-states.js';
 import { endOf } from './files/extents.js';
 
-/** Each record is counted as one of these. */
-type RecordCount = 'rows' | 'notPlays' | 'rejected' | 'erased';
+/**
+ * Each record is counted as one of these. All but `notPlays`, `rejected` and `unfit` count only plays and songs.
+ * - `expired`: too old for `retention.months`.
+ * - `repeats`: dropped from a kept file because another file has the same play.
+ * - `unfit`: kept whole, though the present `--field` would reject it.
+ */
+type RecordCount = 'rows' | 'notPlays' | 'rejected' | 'erased' | 'expired' | 'repeats' | 'unfit';
 
 /**
  * - `files`, `skipped`: the file itself, or each that an archive holds.
  * - `garbled`: rows with text that was encoded too often.
  * - `excused`: rejects that do not count toward the ratio.
+ * - `events`: the events that are stored whole, plays included.
+ * - `withoutTime`: other events that could not be stored, as they have no time.
  */
-export type Count = RecordCount | 'files' | 'skipped' | 'garbled' | 'excused';
+export type Count = RecordCount | 'files' | 'skipped' | 'garbled' | 'excused' | 'events' | 'withoutTime';
 
 /** One version of one input file, or one piece of it. */
 export interface FileEntry {
@@ -29,14 +36,28 @@ export interface FileEntry {
   counts: Partial<Record<Count, number>>;
   rejectsByReason?: Counts;
   findings?: Finding[];
-  /** The days of its plays, counted from 1970. */
+  /** The days of its stored plays and events, counted from 1970. */
   days?: number[];
+  /** How many of them each month has, by `YYYY-MM`. Format 2 lacks it. */
+  byMonth?: Record<string, { rows?: number; events?: number }>;
+  /** It had events before this time, which were too old to store. */
+  lacksBeforeMs?: number;
+  /** It stops in the middle of a record. */
+  isCutShort?: true;
   /** When it stopped being present, or was last held. */
   goneAtMs?: number;
   /** A newer parser version that could not read the file again, as when it is archived, and so uses these rows. */
   carriedUnder?: string;
   /** The text of its rejects has expired. */
   lacksRejects?: true;
+}
+
+/** Says that a segment has every record with all its fields, and not only the columns of plays and songs. */
+export interface WholeRecords {
+  /** The digest of the mapping that its rows were made under. */
+  mapping: string;
+  /** The pages that were plays when it was parsed. */
+  playPages: string[];
 }
 
 /** What one mapper, or one compaction, stored. A stored row has the index of its entry in the column `file`. */
@@ -47,6 +68,7 @@ export interface Segment {
   parserVersion: string;
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };
+  records?: WholeRecords;
   files: FileEntry[];
   rowFiles: IndexRef[];
 }
@@ -61,3 +83,9 @@ export function tally({ counts }: FileEntry, count: Count, amount: number): void
 }
 
 export const storesRejects = (file: FileEntry): boolean => (file.counts.rejected ?? 0) > 0 && !file.lacksRejects;
+
+/** An entry for a segment that is being made from another. Rejects are stored only while their file can be mended. */
+export function copyOfEntry(old: FileEntry, { keepsRejects }: { keepsRejects: boolean }): FileEntry {
+  const entry = structuredClone({ ...old, days: undefined, byMonth: undefined });
+  return !keepsRejects && storesRejects(entry) ? { ...entry, lacksRejects: true } : entry;
+}

@@ -1,10 +1,12 @@
-import { addCounts, type Counts } from '../collections/counts.js';
-import type { MissingFiles } from '../commits/commit.js';
+import { addCounts, type Counts, sumOf } from '../collections/counts.js';
+import type { MissingFiles, StoredEvents } from '../commits/commit.js';
+import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
 import { isLive } from './file-states.js';
 import { FolderSummary } from './folder-summary.js';
 import type { Ledger } from './ledger.js';
+import { countsFrom } from './retention.js';
 import type { Count, FileEntry, Segment } from './segment.js';
 
 export type Sums = Record<Count, number>;
@@ -21,9 +23,15 @@ export interface Totals {
   segments: number;
   kept: MissingFiles;
   held: MissingFiles;
+  /** The rows that go into the table `events`: whole events, and the plays of files that left nothing else. */
+  eventRows: number;
+  /** Absent when no event is stored whole. */
+  events?: StoredEvents;
 }
 
-export const recordsIn = ({ rows, notPlays, rejected, erased }: Sums): number => rows + notPlays + rejected + erased;
+export function recordsIn({ rows, notPlays, rejected, erased, expired, repeats, unfit }: Partial<Sums>): number {
+  return sumOf([rows, notPlays, rejected, erased, expired, repeats, unfit], (count) => count ?? 0);
+}
 
 const noSums = (): Sums => ({
   files: 0,
@@ -34,10 +42,15 @@ const noSums = (): Sums => ({
   erased: 0,
   garbled: 0,
   excused: 0,
+  expired: 0,
+  repeats: 0,
+  unfit: 0,
+  events: 0,
+  withoutTime: 0,
 });
 const noFiles = (): MissingFiles => ({ files: 0, rows: 0, folders: [] });
 
-export async function addUp(ledger: Ledger, commitNumber: number): Promise<Totals> {
+export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: number): Promise<Totals> {
   const totals: Totals = {
     live: { songs: noSums(), logs: noSums() },
     present: { songs: noSums(), logs: noSums() },
@@ -46,19 +59,25 @@ export async function addUp(ledger: Ledger, commitNumber: number): Promise<Total
     segments: 0,
     kept: noFiles(),
     held: noFiles(),
+    eventRows: 0,
   };
+  const completeness = new Completeness();
   const newFindings: Finding[] = [];
   const folders = { kept: new FolderSummary(), held: new FolderSummary() };
   for await (const segment of ledger.segments()) {
     if (segment.files.some(isLive)) totals.segments++;
     for (const entry of segment.files) {
-      if (isLive(entry)) addCounts(totals.live[segment.kind], entry.counts);
+      const counts = countsFrom(keepsFromMs, entry);
+      if (entry.state !== 'void' && segment.kind === 'logs') completeness.add(segment, entry);
+      if (isLive(entry)) addCounts(totals.live[segment.kind], counts);
+      if (isLive(entry) && segment.kind === 'logs')
+        totals.eventRows += counts[segment.records ? 'events' : 'rows'] ?? 0;
       if (entry.state === 'kept' || entry.state === 'held') {
-        addMissing(totals[entry.state], segment, entry);
+        addMissing(totals[entry.state], segment, counts);
         folders[entry.state].add(entry.name);
       }
       if (entry.state !== 'present') continue;
-      addCounts(totals.present[segment.kind], entry.counts);
+      addCounts(totals.present[segment.kind], counts);
       if (entry.rejectsByReason) addCounts(totals.rejectsByReason, entry.rejectsByReason);
       const findings = entry.changedIn === commitNumber ? newFindings : totals.findings;
       for (const finding of entry.findings ?? []) findings.push(finding);
@@ -66,10 +85,31 @@ export async function addUp(ledger: Ledger, commitNumber: number): Promise<Total
   }
   totals.kept.folders = folders.kept.list();
   totals.held.folders = folders.held.list();
-  return { ...totals, findings: [...newFindings, ...totals.findings] };
+  return { ...totals, events: completeness.result(keepsFromMs), findings: [...newFindings, ...totals.findings] };
 }
 
-function addMissing(missing: MissingFiles, { piece }: Segment, { counts }: FileEntry): void {
+function addMissing(missing: MissingFiles, { piece }: Segment, counts: FileEntry['counts']): void {
   if (!piece?.start) missing.files++;
   missing.rows += counts.rows ?? 0;
+}
+
+/** Works out from which day the lake has every event. */
+class Completeness {
+  #count = 0;
+  #firstDay = Infinity;
+  #lastDayOfPlaysOnly = -Infinity;
+
+  add({ records }: Segment, entry: FileEntry): void {
+    this.#count += entry.counts.events ?? 0;
+    for (const day of isLive(entry) ? (entry.days ?? []) : []) {
+      if (records) this.#firstDay = Math.min(this.#firstDay, day);
+      else this.#lastDayOfPlaysOnly = Math.max(this.#lastDayOfPlaysOnly, day);
+    }
+  }
+
+  result(keepsFromMs: number): StoredEvents | undefined {
+    if (this.#firstDay === Infinity) return undefined;
+    const day = Math.max(this.#firstDay, this.#lastDayOfPlaysOnly + 1);
+    return { count: this.#count, completeFrom: isoDateOf(Math.max(day * DAY_MS, keepsFromMs)) };
+  }
 }

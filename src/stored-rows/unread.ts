@@ -5,10 +5,25 @@ import type { Ledger } from './ledger.js';
 import type { Listed } from './listed.js';
 import type { FileEntry, Segment } from './segment.js';
 
+/** How this run parses one kind of input. */
+export interface Parser {
+  /** A digest of its code and settings. */
+  version: string;
+  storesRecords: boolean;
+}
+
+/** A stored version of a file that has changed, and what it gave. */
+export interface OutdatedVersion extends VersionCounts {
+  kind: InputKind;
+  name: string;
+  version: string;
+}
+
 /** The input as this run finds it, which the ledger is compared with. */
 export interface CurrentInput {
   listed: Listed;
-  parserVersions: Record<InputKind, string>;
+  parsers: Record<InputKind, Parser>;
+  keepsFromMs: number;
   isFull: boolean;
   isDamaged: (segment: Segment) => boolean;
 }
@@ -18,8 +33,8 @@ export interface Unread {
   listings: Listing[];
   /** Those of them whose rows are stored, though by another parser version. */
   stored: Set<InputFile>;
-  /** What the stored versions of files that have changed gave, by `versionKey`. */
-  outdated: Map<string, VersionCounts>;
+  /** By `versionKey`. */
+  outdated: Map<string, OutdatedVersion>;
 }
 
 export const versionKey = ({ kind }: Segment, { name, version, size }: FileEntry): string =>
@@ -29,10 +44,13 @@ export const isSameVersion = (entry: FileEntry, file: InputFile): boolean =>
   entry.version === file.version && entry.size === file.size;
 
 /** Whether parsing the file again would give nothing new. */
-export function isCurrent({ parserVersions, isFull }: CurrentInput, segment: Segment, entry: FileEntry): boolean {
-  if (isFull || entry.findings?.some(({ mayPass }) => mayPass)) return false;
-  const version = parserVersions[segment.kind];
-  return entry.carriedUnder === version || (segment.parserVersion === version && !entry.lacksRejects);
+export function isCurrent(current: CurrentInput, segment: Segment, entry: FileEntry): boolean {
+  if (current.isFull || entry.findings?.some(({ mayPass }) => mayPass)) return false;
+  const { version, storesRecords } = current.parsers[segment.kind];
+  if (entry.carriedUnder === version) return true;
+  const lacksRecords = storesRecords && !segment.records;
+  const lacksOldEvents = (entry.lacksBeforeMs ?? 0) > current.keepsFromMs;
+  return segment.parserVersion === version && !entry.lacksRejects && !lacksRecords && !lacksOldEvents;
 }
 
 export async function findUnread(ledger: Ledger, current: CurrentInput): Promise<Unread> {
@@ -40,7 +58,7 @@ export async function findUnread(ledger: Ledger, current: CurrentInput): Promise
   /** A large file is read only when all its pieces are. */
   const shareRead = new Float64Array(listed.count);
   const stored = new Set<InputFile>();
-  const outdated = new Map<string, VersionCounts>();
+  const outdated = new Map<string, OutdatedVersion>();
   for await (const segment of ledger.segments()) {
     const isDamaged = current.isDamaged(segment);
     for (const entry of segment.files) {
@@ -48,7 +66,8 @@ export async function findUnread(ledger: Ledger, current: CurrentInput): Promise
       if (!found) continue;
       if (!isSameVersion(entry, found.file)) {
         const key = versionKey(segment, entry);
-        if (!outdated.has(key)) outdated.set(key, noCounts());
+        if (!outdated.has(key))
+          outdated.set(key, { ...noCounts(), kind: segment.kind, name: entry.name, version: entry.version });
         addToCounts(outdated.get(key)!, entry);
         continue;
       }

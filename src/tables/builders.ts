@@ -1,8 +1,10 @@
 // A builder says which stored rows some tables are made from, and how. Mappers, the controller and reducers each loop
 // over the builders, and have one piece of code for each of the two kinds.
 import { groupBy } from '../collections/groups.js';
+import { hasAllEvents } from './events.js';
 import { mainTableOf, recordColumnsOf, type Schema } from './schema.js';
 import {
+  asStored,
   type Column,
   type InputKind,
   isKeyed,
@@ -16,7 +18,7 @@ interface BuilderBase {
   input: InputKind;
   /** The name of the stream of stored rows that mappers fill for it. */
   stream: string;
-  /** The columns of a record that go into that stream. */
+  /** The columns of a record that go into that stream, under their stored names. The details come last. */
   columns: Column[];
   /** What a commit calls the parts that its reducers make. */
   partKind: string;
@@ -54,22 +56,26 @@ export const mainBuilderOf = (schema: Schema, input: InputKind): Builder =>
 
 export const catalogueBuilderOf = (schema: Schema): KeyBuilder => mainBuilderOf(schema, 'songs') as KeyBuilder;
 
+/** Whether its stream has all events, and not only the plays. */
+export const readsAllEvents = ({ tables }: Builder): boolean => tables.some(hasAllEvents);
+
 /** The columns that a table takes from its stream. The others are computed. */
 export const storedColumnsOf = ({ columns }: Table): Column[] =>
-  columns.filter(({ name, from }) => from !== undefined || name === TIME_COLUMN);
+  asStored(columns).filter(({ name, from, isDetail }) => from !== undefined || isDetail || name === TIME_COLUMN);
 
 function timeBuilder(schema: Schema, stream: string, tables: Table[]): TimeBuilder {
-  const wanted = [TIME_COLUMN, USER_ID_COLUMN, ...tables.flatMap(storedColumnsOf).map(({ name }) => name)];
-  const columns = recordColumnsOf(schema, 'logs').filter(({ name }) => wanted.includes(name));
+  const own = tables.flatMap(storedColumnsOf);
+  const wanted = [TIME_COLUMN, USER_ID_COLUMN, ...own.map(({ name }) => name)];
+  const ofPlays = recordColumnsOf(schema, 'logs').filter(({ name }) => wanted.includes(name));
+  const columns = asStored([...ofPlays, ...own]);
   return { kind: 'byTime', input: 'logs', stream, columns, partKind: stream, tables };
 }
 
 function keyBuilder(schema: Schema, table: KeyedTable): KeyBuilder {
   const { input, prefer, partKind = table.name } = table.build;
   const wanted = prefer.map(({ column }) => column);
-  if (input === 'logs') wanted.push(USER_ID_COLUMN);
-  const isOwn = (name: string): boolean => table.columns.some((column) => column.name === name);
-  const others = recordColumnsOf(schema, input).filter(({ name }) => wanted.includes(name) && !isOwn(name));
-  const columns = [...table.columns, ...others];
+  if (input === 'logs') wanted.push(USER_ID_COLUMN, TIME_COLUMN);
+  const others = recordColumnsOf(schema, input).filter(({ name }) => wanted.includes(name));
+  const columns = asStored([...table.columns, ...others]);
   return { kind: 'latestByKey', input, stream: table.name, columns, partKind, tables: [table] };
 }

@@ -1,12 +1,32 @@
 // A mistake in a table's file must stop the job with a clear message, and never give a column of nulls.
 import { isDeepStrictEqual } from 'node:util';
 import { UsageError } from '../errors/job-error.js';
+import { EXTRA_COLUMN } from './events.js';
 import { isJoinedToSongs } from './songplays.js';
 import { CATALOGUE } from './songs.js';
-import { type Column, EMPTY_TABLE, growsWithEvents, inputOf, isKeyed, type Table, TIME_COLUMN } from './table.js';
+import {
+  type Column,
+  EMPTY_TABLE,
+  growsWithEvents,
+  inputOf,
+  isKeyed,
+  storedNameOf,
+  type Table,
+  TIME_COLUMN,
+} from './table.js';
 
 /** The folders of formats, and the streams and parts that the job has beside those of the tables. */
-const RESERVED_NAMES = ['delta', 'rejects', 'titles', 'folders', 'heard', CATALOGUE, EMPTY_TABLE];
+const RESERVED_NAMES = [
+  'delta',
+  'rejects',
+  'titles',
+  'folders',
+  'heard',
+  'song_records',
+  'unfit',
+  CATALOGUE,
+  EMPTY_TABLE,
+];
 /** The join fills these in the table that it serves. */
 const JOINED_COLUMNS = ['song_id', 'artist_id'];
 
@@ -38,7 +58,7 @@ function* faultsInColumns(table: Table, tables: readonly Table[]): Iterable<stri
     const isJoined = isJoinedToSongs(table) && JOINED_COLUMNS.includes(name);
     const isComputed = growsWithEvents(table) && (ofTime !== undefined || isRowId === true || isJoined);
     if (table.columns.filter((other) => other.name === name).length > 1) yield `it has two columns called ${name}`;
-    if (!from && !isTime && !isComputed)
+    if (!from && !isTime && !isComputed && column !== EXTRA_COLUMN)
       yield `the column ${name} needs \`from\`; only a table by time can have \`ofTime\` or \`isRowId\` in its place`;
     const differs = (other: Column): boolean =>
       other.name === name && !!other.from && (other.type !== column.type || !isDeepStrictEqual(other.from, from));
@@ -55,7 +75,7 @@ function* faultsInBuild(table: Table, tables: readonly Table[]): Iterable<string
   for (const name of partitionBy)
     if (!columnNamed(name)) yield `partitionBy names ${name}, which is not one of its columns`;
   if (build.kind === 'byTime') {
-    if (!columnNamed(TIME_COLUMN)) yield `a table by time needs the column ${TIME_COLUMN}`;
+    if (!table.columns.map(storedNameOf).includes(TIME_COLUMN)) yield `a table by time needs the column ${TIME_COLUMN}`;
     if (!['', 'year', 'year,month'].includes(partitionBy.join())) yield 'its partitions can only be year and month';
     return;
   }

@@ -1,8 +1,13 @@
 import type { TimePart } from './calendar.js';
 
-export type ColumnType = 'string' | 'int32' | 'int64' | 'double' | 'timestamp';
+export const COLUMN_TYPES = ['string', 'int32', 'int64', 'double', 'boolean', 'timestamp'] as const;
 
-/** An int64 is a bigint only where a number would not be exact. A timestamp is milliseconds since 1970, in UTC. */
+export type ColumnType = (typeof COLUMN_TYPES)[number];
+
+/**
+ * An int64 is a bigint only where a number would not be exact. A boolean is 1 or 0. A timestamp is milliseconds since
+ * 1970, in UTC.
+ */
 export type Value = string | number | bigint | null;
 
 export type InputKind = 'songs' | 'logs';
@@ -25,7 +30,7 @@ export interface Column {
   orJoined?: readonly string[];
   /** Values that are recognised in any letter case and with padding. */
   spellings?: readonly string[];
-  /** Takes the place of a missing value. */
+  /** Takes the place of a missing value, and of the whole column in rows that were stored without it. */
   fallback?: Value;
   /** A record without it is rejected. */
   required?: boolean;
@@ -33,9 +38,29 @@ export interface Column {
   ofTime?: TimePart;
   /** In a table by time, computes the column from `start_time` and the row's rank within that millisecond, so that it is unique. */
   isRowId?: boolean;
+  /** For a column that `--column` declares: the input's key, with dots for nesting. */
+  declaredField?: string;
+  /** Its name in stored rows, if that is another. */
+  storedAs?: string;
+  /** It has no say in whether two rows are one. Of rows that differ only in such columns, the first in their order wins. */
+  isDetail?: boolean;
 }
 
-/** One row for each distinct combination of the table's columns among the plays, in the order of time. */
+export const storedNameOf = ({ name, storedAs }: Column): string => storedAs ?? name;
+
+/** Columns under the names that stored rows have for them, each once. */
+export function asStored(columns: readonly Column[]): Column[] {
+  const byName = new Map<string, Column>();
+  for (const column of columns) {
+    const name = storedNameOf(column);
+    if (!byName.has(name)) byName.set(name, { ...column, name });
+  }
+  return [...byName.values()];
+}
+
+export const isDeclared = ({ declaredField }: Column): boolean => declaredField !== undefined;
+
+/** One row for each distinct combination of the table's columns among the plays, or all events, in the order of time. */
 export interface ByTime {
   kind: 'byTime';
   /** The stored rows that it reads. Tables that name the same stream are built by the same reducers. */
@@ -91,6 +116,6 @@ export const partitionColumnsOf = ({ partitionBy, columns }: Table): Column[] =>
 
 /** The whole order among the records of one key. */
 export function latestFirst({ build: { prefer }, columns, key }: KeyedTable): Ordering[] {
-  const rest = columns.filter(({ name }) => name !== key && !prefer.some(({ column }) => column === name));
+  const rest = asStored(columns).filter(({ name }) => name !== key && !prefer.some(({ column }) => column === name));
   return [...prefer, ...rest.map(({ name }) => ({ column: name }))];
 }

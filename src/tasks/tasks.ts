@@ -8,20 +8,23 @@
 import type { Counts } from '../collections/counts.js';
 import type { KeyRange } from '../collections/ranges.js';
 import type { IndexRef, Part, Staging, TableFile, TableSettings } from '../commits/commit.js';
-import type { Settings } from '../config/schema.js';
 import type { InputFile } from '../input/discover.js';
+import type { SeenKeys } from '../input/fields/key-census.js';
 import type { ByteRange, Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { Compacted, Compaction } from '../stored-rows/compact.js';
 import type { SectionRef } from '../stored-rows/files/read-rows.js';
+import type { RowSettings } from '../stored-rows/row-context.js';
 import type { Segment } from '../stored-rows/segment.js';
+import type { Parser } from '../stored-rows/unread.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
+import type { Finding } from '../telemetry/findings.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {
   kind: InputKind;
-  parserVersion: string;
+  parser: Parser;
   root: string;
   files: InputFile[];
   range?: ByteRange;
@@ -34,6 +37,13 @@ export interface Mapped {
   segment: Segment;
   /** For a piece of a file: its line feeds. */
   lines: number;
+  seen: SeenKeys;
+}
+
+export interface Remapped {
+  /** One for each segment of the unit. */
+  segments: Segment[];
+  findings: Finding[];
 }
 
 /** Table files whose rows become stored rows, as far as the input lacks them. */
@@ -81,6 +91,8 @@ export interface Reduced {
   droppedRows: number;
   /** For the catalogue. Without it, anything may have changed. */
   changes?: SongChanges;
+  /** The declared columns that have a value in some row, as `table.column`. */
+  filledColumns?: string[];
 }
 
 /** Asks which parts of plays have one of the join keys that changed. */
@@ -101,6 +113,7 @@ export interface Match {
 export interface Stages {
   map: { unit: Slice; result: Mapped };
   import: { unit: Import; result: Imported };
+  remap: { unit: Segment[]; result: Remapped };
   compact: { unit: Compaction[]; result: Compacted };
   dedupe: { unit: Partition; result: Reduced };
   impact: { unit: Impact; result: { isAffected: boolean[] } };
@@ -124,10 +137,7 @@ export interface TaskOutcome<S extends Stage> {
 }
 
 /** What is the same for every task of a run. */
-export interface TaskSettings extends TableSettings, Pick<Settings, 'read'> {
-  /** The marks of erased users. */
-  erased: readonly string[];
-}
+export type TaskSettings = TableSettings & RowSettings;
 
 export interface TaskFile<S extends Stage = Stage> {
   stage: S;

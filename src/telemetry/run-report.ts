@@ -1,6 +1,7 @@
 import type { Counts } from '../collections/counts.js';
 import { uniqueName } from '../identity/digests.js';
 import { schemaOf } from '../tables/schema.js';
+import type { InputKind } from '../tables/table.js';
 import type { Finding } from './findings.js';
 import { newReport, type Report } from './report.js';
 
@@ -11,13 +12,32 @@ export interface TableReport {
   filesWritten: number;
 }
 
+/** A key of the input that the lake meets for the first time, and that no column takes. */
+export interface NewKey {
+  input: InputKind;
+  key: string;
+  /** The value of `--column` that would add it. Absent if no column could take it, as for a list. */
+  column?: string;
+}
+
 export interface RunReport extends Report {
   command: 'run';
   input: string[];
   output: string;
   tables: Record<string, TableReport>;
-  /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased. */
-  records: { read: number; used: number; notPlays: number; duplicates: number; rejected: number; erased: number };
+  /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased + expired. */
+  records: {
+    read: number;
+    used: number;
+    notPlays: number;
+    duplicates: number;
+    rejected: number;
+    erased: number;
+    expired: number;
+  };
+  /** Of the events that are not plays: those that could not be stored, where all events are. */
+  events: { withoutTime: number };
+  newKeys: NewKey[];
   plays: { matched: number };
   /** Records with text that was encoded too often, whether or not it was repaired. */
   garbled: { plays: number; songs: number; repaired: boolean };
@@ -37,7 +57,9 @@ export function newRunReport(runId = uniqueName()): RunReport {
     input: [],
     output: '',
     tables: Object.fromEntries(schemaOf().tables.map(({ name }) => [name, noRows()])),
-    records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0 },
+    records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0, expired: 0 },
+    events: { withoutTime: 0 },
+    newKeys: [],
     plays: { matched: 0 },
     garbled: { plays: 0, songs: 0, repaired: false },
     files: { read: 0, reused: 0, skipped: 0, unreadable: [] },

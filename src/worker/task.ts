@@ -7,6 +7,7 @@ import { buildDigest } from '../identity/build.js';
 import { uniqueName } from '../identity/digests.js';
 import { placeFiles } from '../lake/publish.js';
 import { mapSlice } from '../mapper/map.js';
+import { remapSegments } from '../mapper/remap.js';
 import { collectJoinKeys, findImpact, matchSongs } from '../reducer/join/match.js';
 import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
@@ -20,6 +21,7 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
   map: mapSlice,
   // Only this stage needs a Parquet reader, and few runs have it.
   import: async (context, unit) => (await import('../migrations/import-tables.js')).importTables(context, unit),
+  remap: remapSegments,
   compact: compactSegments,
   dedupe: reducePartition,
   impact: findImpact,

@@ -77,7 +77,7 @@ describe('a file that goes', () => {
   it('is not said to be held when its stored rows are gone too', async () => {
     const nights = await afterOneNight();
     await nights.remove('log_data/a.json');
-    await nights.removeFromLake('_sparkify/rows', (key) => key.endsWith('.spill'));
+    await nights.removeFromLake('_sparkify/rows', (key) => key.endsWith('.rows'));
     assert.match((await nights.run({ missingInput: 'drop' })).warnings.join(), /copy of 3 is damaged, so those cannot/);
   });
 });

@@ -1,12 +1,9 @@
 import assert from 'node:assert/strict';
 import { rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
-import fc from 'fast-check';
 import { ArchivedError } from '#src/store/store.js';
 import { daysLater } from '../support/clock.js';
-import { eventRecord, songRecord } from '../support/arbitrary.js';
-import { filesIn, jsonLines } from '../support/files.js';
+import { filesIn } from '../support/files.js';
 import { filesThatMention, startNights } from '../support/history.js';
 import { historySuite } from '../support/history-suite.js';
 import { killSuite } from '../support/kill-suite.js';
@@ -117,74 +114,4 @@ describe("a lake's history, on disk", () => {
     assert.equal((await nights.run()).files.read, 3);
     await nights.assertHolds([song()], ALL);
   });
-});
-
-describe('any series of nights', () => {
-  const path = (folder) => fc.nat(3).map((number) => `${folder}/${number}.json`);
-  const anyPath = fc.oneof(path('log_data'), path('log_data'), path('song_data'));
-  const write = (folder, record) =>
-    fc.record({ write: path(folder), records: fc.array(record, { minLength: 1, maxLength: 8 }) });
-  const setting = fc.constantFrom(
-    { 'parquet.songPartitions': 'year' },
-    { 'parquet.songPartitions': 'year,artist_name' },
-    { 'plan.partitionRows': 3 },
-    { 'plan.partitionRows': 16 },
-    { 'plan.sliceBytes': 1000 },
-    { repairText: true },
-  );
-  const event = fc.oneof(
-    { arbitrary: write('log_data', eventRecord), weight: 5 },
-    { arbitrary: write('song_data', songRecord), weight: 4 },
-    { arbitrary: fc.record({ expire: anyPath }), weight: 4 },
-    fc.record({ pack: anyPath }),
-    fc.record({ erase: fc.constantFrom(1, 2, 2n ** 53n + 1n), isDeferred: fc.boolean() }),
-    fc.record({ setting }),
-    fc.constantFrom({ flags: { full: true } }, { losesSpills: true }),
-  );
-
-  for (const policy of ['keep', 'drop']) {
-    it(`leaves under ${policy} what the naive model gives`, () => {
-      const series = fc.array(fc.array(event, { minLength: 1, maxLength: 3 }), { minLength: 8, maxLength: 10 });
-      const property = fc.asyncProperty(setting, series, async (firstSetting, series) => {
-        const input = { 'log_data/first.json': [play()] };
-        const flags = { missingInput: policy, allowShrink: true, 'plan.sliceBytes': 40_000, ...firstSetting };
-        const nights = await startNights(ON_DISK, input, flags);
-        await nights.run();
-        const everRead = { ...input };
-        const erased = new Set();
-        for (const [night, events] of series.entries()) {
-          let flags;
-          for (const { write, records, expire, pack, erase, isDeferred, setting, losesSpills, ...rest } of events) {
-            if (write) await nights.write({ [write]: (input[write] = records) });
-            if (input[pack]) {
-              const packed = `${pack}-${night}.gz`;
-              await nights.write({ [packed]: gzipSync(jsonLines((input[packed] = input[pack]))) });
-            }
-            if (expire ?? pack) await nights.remove(expire ?? pack);
-            delete input[expire ?? pack];
-            if (erase) await nights.erase([erase], { isDeferred });
-            if (erase) erased.add(String(erase));
-            if (losesSpills) await nights.removeFromLake('_sparkify/spills');
-            Object.assign(nights.job, setting);
-            flags ??= rest.flags;
-          }
-          const { records } = await nights.run(flags);
-          const files = Object.entries(policy === 'keep' ? Object.assign(everRead, input) : input);
-          const recordsIn = (folder) => files.flatMap(([path, records]) => (path.startsWith(folder) ? records : []));
-          const [songs, logs] = [recordsIn('song_data'), recordsIn('log_data')];
-          await nights.assertHolds(
-            songs,
-            logs.filter(({ userId }) => !erased.has(String(userId))),
-          );
-          const { read, ...outcomes } = records;
-          assert.equal(read, songs.length + logs.length);
-          assert.equal(
-            read,
-            Object.values(outcomes).reduce((a, b) => a + b),
-          );
-        }
-      });
-      return fc.assert(property, { numRuns: Number(process.env.TEST_NIGHTS ?? 10) });
-    });
-  }
 });

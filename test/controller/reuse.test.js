@@ -8,7 +8,7 @@ import { play, plays, sampleInput, song } from '../support/records.js';
 
 const spillsIn = (lake) =>
   filesIn(lake)
-    .filter((path) => path.endsWith('.spill'))
+    .filter((path) => /\.(rows|spill)$/.test(path))
     .map((path) => join(lake, path));
 const identities = (lake) => tableFilesIn(lake).map((path) => [path, statSync(join(lake, path)).ino]);
 const written = ({ tables }) =>

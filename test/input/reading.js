@@ -22,7 +22,7 @@ export function rangesOf(size, cuts) {
 export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
   const result = { rows: [], notPlays: 0, rejects: [], files: 0, skipped: 0, excused: 0, findings: [] };
   const sink = {
-    row: (row) => result.rows.push(Object.fromEntries(reader.columns.map(({ name }, at) => [name, row[at]]))),
+    row: (row) => result.rows.push(Object.fromEntries(reader.typed.columns.map(({ name }, at) => [name, row[at]]))),
     notPlay: () => result.notPlays++,
     reject: ({ reason }, text, file, line) => result.rejects.push({ reason, file, line, text: text.toString() }),
     pause() {},

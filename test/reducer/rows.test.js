@@ -75,7 +75,15 @@ describe('the tables', () => {
   it('account for every record', async () => {
     const events = jsonLines([play(), play(), play({ page: 'Home' }), play({ ts: 2e12 })]);
     const { report } = await lakeOf([song(), song()], `${events}{broken\n`, { maxRejectRatio: 0.2 });
-    assert.deepEqual(report.records, { read: 7, used: 3, notPlays: 1, duplicates: 2, rejected: 1, erased: 0 });
+    assert.deepEqual(report.records, {
+      read: 7,
+      used: 3,
+      notPlays: 1,
+      duplicates: 2,
+      rejected: 1,
+      erased: 0,
+      expired: 0,
+    });
   });
 
   it('can be queried when they have no rows', async () => {

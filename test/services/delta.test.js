@@ -6,7 +6,7 @@ import { deltaFaultSuite } from '../support/delta/fault-suite.js';
 import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/delta/nights.js';
 import { LIGHT_READERS, readWith, storageOptions } from '../support/delta/readers.js';
 import { logOf } from '../support/delta/replay.js';
-import { TABLE_KEYS } from '../support/duckdb.js';
+import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { copyOf, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
@@ -73,6 +73,17 @@ describe('Delta readers', () => {
     for (const name of readdirSync(log)) if (parseInt(name, 10) < 10) rmSync(join(log, name));
     add('a checkpoint alone', { path: `${await place.upload(pruned)}/delta/songplays` }, last.songplays);
 
+    const later = { events: true, columns: ['events.is_get:boolean=flag', 'users.since:timestamp=registration'] };
+    const grown = place.newLocation();
+    const flagged = await place.upload(
+      writeFiles({ 'log_data/a.json': [play({ flag: true, registration: NOON, x: 1 })] }),
+    );
+    await runJob({ ...place.flags, input: flagged, output: grown, formats: 'parquet,delta' });
+    await runJob({ ...place.flags, input: flagged, output: grown, ...later });
+    const { events, users } = await readLake(await place.download(grown));
+    add('a table that came later', { path: `${grown}/delta/events` }, events);
+    add('a column that came later', { path: `${grown}/delta/users` }, users);
+
     const empty = place.newLocation();
     const onlyLogs = await place.upload(writeFiles({ 'log_data/a.json': [play()] }));
     await runJob({ ...place.flags, input: onlyLogs, output: empty, formats: 'delta' });
@@ -97,7 +108,7 @@ describe('Delta readers', () => {
     });
 
     for (const reader of readers) {
-      it(`${reader} reads every table, filters, an old version, a checkpoint and an empty table`, () => {
+      it(`${reader} reads every table, filters, an old version, a checkpoint, later tables and columns, and an empty table`, () => {
         for (const [index, [title, { rows }]] of cases.entries()) {
           assert.equal(found[reader][index].error, undefined, title);
           assert.deepEqual(comparable(found[reader][index]), comparable(rows), title);

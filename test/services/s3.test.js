@@ -140,7 +140,7 @@ describe('on a real S3 server', () => {
         isRead,
         async (exchange) => (await halfOf(exchange, await exchange.forward()), exchange.response.socket.end()),
       ],
-      'stalls before the reply': [({ url }) => url.includes('.spill'), () => undefined],
+      'stalls before the reply': [({ url }) => url.includes('.rows'), () => undefined],
       'stalls in mid-body': [
         (exchange) => isRead(exchange) && exchange.url.includes('log_data'),
         async (exchange) => halfOf(exchange, await exchange.forward()),

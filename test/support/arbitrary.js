@@ -44,5 +44,20 @@ export const eventRecord = fc
   .tuple(playRecord, of('NextSong', 'NextSong', 'NextSong', 'Home', '', undefined))
   .map(([play, page]) => ({ ...play, page }));
 
+/** Fields that no built-in column of the five tables takes. */
+export const withOtherFields = (record) =>
+  fc
+    .tuple(
+      record,
+      fc.record({
+        ua: of(undefined, 'Other UA'),
+        ip: of(undefined, '10.0.0.1', '10.0.0.2'),
+        exp: of(undefined, { arm: 'a', on: true }, { arm: 2, on: false }, { arm: 1.5, on: 'maybe' }),
+        auth: of(undefined, 'Guest', 'Logged In'),
+        status: of(undefined, 200, 'teapot'),
+      }),
+    )
+    .map(([known, others]) => ({ ...known, ...others }));
+
 /** Some of the records, delivered a second time. */
 export const withRepeats = (records) => records.chain((all) => fc.subarray(all).map((again) => [...all, ...again]));

@@ -1,4 +1,5 @@
 // DuckDB as the independent reader: it knows nothing of commits, and reads a lake as any Parquet reader would.
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 
@@ -28,10 +29,14 @@ export async function sql(query) {
 
 export const scan = (lake, table) => `read_parquet(${quote(join(lake, table, '**/*.parquet'))})`;
 
-export const readTable = (lake, table) => sql(`FROM ${scan(lake, table)} ORDER BY ${TABLE_KEYS[table]}`);
+/** No column is unique in events, and these together are. */
+export const EVENT_ORDER =
+  'event_time, page, user_id, level, session_id, item_in_session, location, user_agent, song_title, artist_name, duration';
+
+export const readTable = (lake, table) => sql(`FROM ${scan(lake, table)} ORDER BY ${TABLE_KEYS[table] ?? EVENT_ORDER}`);
 
 export async function readLake(lake) {
-  const tables = {};
+  const tables = existsSync(join(lake, 'events')) ? { events: await readTable(lake, 'events') } : {};
   for (const table of Object.keys(TABLE_KEYS)) tables[table] = await readTable(lake, table);
   return tables;
 }

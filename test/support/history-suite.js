@@ -106,7 +106,7 @@ export function historySuite(getPlace) {
         await nights.run();
         const lake = await nights.lake();
         for (const { key } of await listAll(lake, '_sparkify/rows'))
-          if (key.endsWith('.spill')) await lake.put(key, change(await lake.get(key)));
+          if (key.endsWith('.rows')) await lake.put(key, change(await lake.get(key)));
         await assert.rejects(nights.run({ full: true }), { exitCode: 3, message: /only copy.*(old|s)\.json/ });
         await assertWhole();
         await forgetFiles(lake, [nights.job.input]);
@@ -206,7 +206,15 @@ export function historySuite(getPlace) {
       await nights.erase([7654321]);
       for (const flags of [{}, { full: true }]) {
         const { records } = await nights.run(flags);
-        assert.deepEqual(records, { read: 17, used: 8, notPlays: 0, duplicates: 1, rejected: 1, erased: 7 });
+        assert.deepEqual(records, {
+          read: 17,
+          used: 8,
+          notPlays: 0,
+          duplicates: 1,
+          rejected: 1,
+          erased: 7,
+          expired: 0,
+        });
         await assertGone();
       }
     });

@@ -33,8 +33,8 @@ export async function startNights(place, files, flags) {
     },
     download: () => place.download(job.output),
     tables: async () => readLake(await nights.download()),
-    assertHolds: async (songs, events, message) =>
-      assert.deepEqual(await nights.tables(), naiveLake(songs, events), message),
+    assertHolds: async (songs, events, shape) =>
+      assert.deepEqual(await nights.tables(), naiveLake(songs, events, shape)),
   };
   return nights;
 }
@@ -53,7 +53,7 @@ async function textOf(path) {
     return rows.map((row) => Object.values(row).join()).join();
   }
   if (path.endsWith('.gz')) return gunzipSync(bytes).toString();
-  if (!path.endsWith('.spill') || bytes.length === 0) return bytes.toString();
+  if (!/\.(rows|spill)$/.test(path) || bytes.length === 0) return bytes.toString();
   const index = gunzipSync(bytes.subarray(bytes.lastIndexOf('1f8b0800', -1, 'hex'))).toString();
   const sections = JSON.parse(index).map(({ offset, bytes: length }) => bytes.subarray(offset, offset + length));
   return [index, ...sections.map((section) => uncompressSync(section).toString())].join();

@@ -1,4 +1,4 @@
-// The five tables, worked out in the plainest way from records held in memory. It shares no code with the product.
+// The tables, worked out in the plainest way from records held in memory. It shares no code with the product.
 const text = (value) => (value === undefined || value === null || value === '' ? null : String(value));
 const whole = (value) =>
   text(value) === null ? null : Number.isSafeInteger(Number(value)) ? Number(value) : BigInt(value);
@@ -38,6 +38,9 @@ const PLAY = [
   'duration',
 ];
 
+const EVENT = ['event_time', 'page', ...PLAY.slice(1)];
+const EVENT_DETAILS = ['auth', 'method', 'status', 'registered_at', 'extra'];
+
 function isoWeek(date) {
   const mondayOfWeekOne = (year) => Date.UTC(year, 0, 4 - ((new Date(Date.UTC(year, 0, 4)).getUTCDay() + 6) % 7));
   const start = [1, 0, -1]
@@ -46,8 +49,49 @@ function isoWeek(date) {
   return Math.floor((date - start) / (7 * 86_400_000)) + 1;
 }
 
-export function naiveLake(songRecords, events) {
+const valueAt = (record, path) => path.split('.').reduce((value, key) => value?.[key], record) ?? null;
+
+/** For values that are of one JSON type or another, and never a number as text. */
+const FITS = {
+  string: (value) => (typeof value === 'object' ? null : text(value)),
+  int32: (value) => (Number.isInteger(value) ? value : null),
+  double: (value) => (typeof value === 'number' ? value : null),
+  boolean: (value) => (typeof value === 'boolean' ? value : null),
+};
+
+const BUILT_IN =
+  /^(ts|page|userId|level|sessionId|itemInSession|location|userAgent|song|artist|length|firstName|lastName|gender|auth)$/;
+
+/** @param fields Pairs of our field and a key at the top of the record. */
+function withFields(event, fields) {
+  const mapped = { ...event };
+  const extra = Object.fromEntries(Object.entries(event).filter(([key]) => !BUILT_IN.test(key)));
+  if (Number.isInteger(event.status)) delete extra.status;
+  for (const [ours, theirs] of fields.map((pair) => pair.split('='))) {
+    if (event[theirs] === undefined) continue;
+    mapped[ours] = event[theirs];
+    delete extra[theirs];
+    if (text(event[ours]) !== null) extra[ours] = event[ours];
+  }
+  const json = JSON.stringify(Object.fromEntries(Object.entries(extra).sort(([a], [b]) => (a < b ? -1 : 1))));
+  return { mapped, extra: json === '{}' ? null : json };
+}
+
+/** @param shape The settings `events`, `columns` and `read.fields`. */
+export function naiveLake(songRecords, eventRecords, { events: hasEvents, columns = [], fields = [] } = {}) {
+  const declared = columns.map(
+    (column) => /^(?<id>(?<table>\w+)\.(?<name>\w+)):(?<type>\w+)=(?<field>.+)/.exec(column).groups,
+  );
+  const declaredIn = (record) =>
+    Object.fromEntries(declared.map(({ id, type, field }) => [id, FITS[type](valueAt(record, field))]));
+  const idsOf = (table) => declared.filter((column) => column.table === table).map(({ id }) => id);
+  const shown = (table, row, builtIn) => ({
+    ...pick(row, builtIn),
+    ...Object.fromEntries(idsOf(table).map((id) => [id.split('.')[1], row[id]])),
+  });
+
   const records = songRecords.map((song) => ({
+    ...declaredIn(song),
     song_id: song.song_id,
     title: text(song.title),
     artist_id: song.artist_id,
@@ -59,9 +103,17 @@ export function naiveLake(songRecords, events) {
     latitude: song.artist_latitude ?? null,
     longitude: song.artist_longitude ?? null,
   }));
-  const heard = events
-    .filter((event) => event.page === 'NextSong' || (text(event.page) === null && text(event.song) !== null))
-    .map((event) => ({
+  const events = eventRecords
+    .map((record) => ({ record, ...withFields(record, fields) }))
+    .map(({ record, mapped: event, extra }) => ({
+      ...declaredIn(record),
+      page: text(event.page) ?? (text(event.song) === null ? null : 'NextSong'),
+      auth: text(event.auth),
+      method: null,
+      status: FITS.int32(event.status),
+      registered_at: null,
+      extra,
+      event_time: event.ts,
       start_time: event.ts,
       user_id: whole(event.userId),
       level: text(event.level),
@@ -76,20 +128,34 @@ export function naiveLake(songRecords, events) {
       last_name: text(event.lastName),
       gender: text(event.gender),
     }));
-  const songs = firstOfEach(records, by('song_id'), by('-year', 'artist_id', 'title', 'artist_name', 'duration'));
+  const heard = events.filter(({ page }) => page === 'NextSong');
+  const songs = firstOfEach(
+    records,
+    by('song_id'),
+    by('-year', 'artist_id', 'title', 'artist_name', 'duration', ...idsOf('songs')),
+  );
   const artists = firstOfEach(
     records,
     by('artist_id'),
-    by('-year', 'song_id', 'name', 'location', 'latitude', 'longitude'),
+    by('-year', 'song_id', 'name', 'location', 'latitude', 'longitude', ...idsOf('artists')),
   );
-  const latest = by('-start_time', '-session_id', '-item_in_session', 'first_name', 'last_name', 'gender', 'level');
+  const latest = by(
+    '-start_time',
+    '-session_id',
+    '-item_in_session',
+    'first_name',
+    'last_name',
+    'gender',
+    'level',
+    ...idsOf('users'),
+  );
   const users = firstOfEach(
     heard.filter((play) => play.user_id !== null),
     by('user_id'),
     latest,
   );
   const month = (ms) => ({ year: new Date(ms).getUTCFullYear(), month: new Date(ms).getUTCMonth() + 1 });
-  const songplays = firstOfEach(heard, by(...PLAY), () => 0).map((play, index, all) => {
+  const songplays = firstOfEach(heard, by(...PLAY), by(...idsOf('songplays'))).map((play, index, all) => {
     const [match] = songs
       .filter(
         (song) =>
@@ -109,7 +175,7 @@ export function naiveLake(songRecords, events) {
       song_id: match?.song_id ?? null,
       artist_id: match?.artist_id ?? null,
     };
-    return { ...pick(play, PLAY), ...ids, ...month(play.start_time) };
+    return { ...shown('songplays', play, PLAY), ...ids, ...month(play.start_time) };
   });
   const time = [...new Set(songplays.map((play) => play.start_time))].map((ms) => {
     const date = new Date(ms);
@@ -122,11 +188,18 @@ export function naiveLake(songRecords, events) {
       ...month(ms),
     };
   });
+  const distinctEvents = firstOfEach(events, by(...EVENT), by(...EVENT_DETAILS, ...idsOf('events'))).map((event) => ({
+    ...shown('events', event, [...EVENT, ...EVENT_DETAILS]),
+    ...month(event.event_time),
+  }));
   return {
+    ...(hasEvents ? { events: distinctEvents } : {}),
     songplays,
-    users: users.map((row) => pick(row, ['user_id', 'first_name', 'last_name', 'gender', 'level'])),
-    songs: songs.map((row) => pick(row, ['song_id', 'title', 'artist_id', 'artist_name', 'year', 'duration'])),
-    artists: artists.map((row) => pick(row, ['artist_id', 'name', 'location', 'latitude', 'longitude'])),
+    users: users.map((row) => shown('users', row, ['user_id', 'first_name', 'last_name', 'gender', 'level'])),
+    songs: songs.map((row) =>
+      shown('songs', row, ['song_id', 'title', 'artist_id', 'artist_name', 'year', 'duration']),
+    ),
+    artists: artists.map((row) => shown('artists', row, ['artist_id', 'name', 'location', 'latitude', 'longitude'])),
     time,
   };
 }

@@ -45,19 +45,25 @@ export function summaryOfDrain({ raw, clean, found }: DrainErasure, { ids, mode 
   return { gone: gone + doubtOf(removed.raw), outOfReach, locations };
 }
 
-export function summaryOfLake({ lake, removed }: LakeErasure, { ids, mode }: EraseRequest): ErasureSummary {
+export function summaryOfLake(
+  { lake, removed, storedEvents = 0 }: LakeErasure,
+  { ids, mode }: EraseRequest,
+): ErasureSummary {
   const users = countOf(ids.length, 'user');
   const summary = { locations: [lake], outOfReach: ['the input, which is never changed, and Kafka'] };
+  if (parseS3(lake))
+    summary.outOfReach.push(`what query has cached on ${mode === 'now' ? 'other machines' : 'any machine'}`);
   if (!removed)
     return { ...summary, gone: `Recorded ${users} in ${lake}. Nothing is removed yet: the next run does that.` };
   const { songplays: plays = 0, ...others } = removed;
   const ofOthers = Object.entries(others).map(([table, count]) => ` and ${countOf(count, 'row')} of ${table}`);
-  const rows = `${countOf(plays, 'play')}${ofOthers.join('')} from ${lake}, with their stored rows, rejects and any old Delta versions`;
+  const stored = storedEvents > 0 ? countOf(storedEvents, 'stored event') : 'stored rows';
+  const rows = `${countOf(plays, 'play')}${ofOthers.join('')} from ${lake}, with their ${stored}, rejects and any old Delta versions`;
   const gone =
     mode === 'dryRun'
       ? `Erasing ${users} would remove ${rows}. Nothing was changed.`
       : `Erased ${users}: removed ${rows}. No later run brings them back.`;
-  return { ...summary, gone: gone + doubtOf(sumOf(Object.values(removed), (count) => count)) };
+  return { ...summary, gone: gone + doubtOf(storedEvents + sumOf(Object.values(removed), (count) => count)) };
 }
 
 export function outOfReachOf(summaries: ErasureSummary[]): string[] {

@@ -2,6 +2,7 @@ import { sumOf } from '../../collections/counts.js';
 import { playPagesOf } from '../../config/input-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { DataError } from '../../errors/job-error.js';
+import { MAX_KNOWN_KEYS } from '../../input/fields/key-census.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import type { Listed } from '../../stored-rows/listed.js';
 import { recordsIn, type Totals } from '../../stored-rows/totals.js';
@@ -20,10 +21,21 @@ export const skippedFiles = ({ listings }: Listed, { present }: Totals): number 
 export async function checkInput(run: InputRun, input: Listed, rows: Rows, rejects: SavedRejects): Promise<void> {
   const { settings, telemetry } = run;
   const { live } = rows.totals;
-  const findings = findingsOf(input, rows.totals);
+  const findings = findingsOf(input, rows);
   warnOfFindings(telemetry, findings);
   checkRejects(run, rows.totals, rejects);
-  if (live.logs.rows + live.logs.erased === 0) throw noPlays(settings, input, rows.totals);
+  const unfit = live.logs.unfit + live.songs.unfit;
+  if (unfit > 0) {
+    telemetry.warn(
+      `The present --field would reject ${countOf(unfit, 'kept record')}, so they are in no table. They stay stored, and return under a mapping that fits them.`,
+    );
+  }
+  if (rows.keys.isOverLimit) {
+    telemetry.warn(
+      `The input has over ${formatCount(MAX_KNOWN_KEYS)} distinct keys, or very long ones, so not every new key is named. That changes nothing in what is stored.`,
+    );
+  }
+  if (live.logs.rows + live.logs.erased + live.logs.expired === 0) throw noPlays(settings, input, rows);
   if (settings.strict) refuseFindings(findings);
   if (live.songs.rows === 0)
     telemetry.warn('Found no songs, so no play is matched. Give --songs, or put song_data in the input.');
@@ -39,9 +51,10 @@ export async function checkInput(run: InputRun, input: Listed, rows: Rows, rejec
 /** The kinds of finding that can explain why there is no play, the likeliest first. */
 const REASONS_FOR_NO_PLAYS = ['not_plays', 'not_events', 'large_object', 'unreadable', 'mostly_rejected', 'skipped'];
 
-function noPlays(settings: Settings, input: Listed, totals: Totals): DataError {
+function noPlays(settings: Settings, input: Listed, rows: Rows): DataError {
+  const { totals } = rows;
   const events = recordsIn(totals.live.logs);
-  const findings = findingsOf(input, totals);
+  const findings = findingsOf(input, rows);
   const read = `${countOf(events, 'event')} read, ${countOf(skippedFiles(input, totals), 'file')} skipped`;
   const pages = playPagesOf(settings.read.playPages).join(' or ');
   const rule =

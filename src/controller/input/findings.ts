@@ -1,11 +1,11 @@
 import { groupBy } from '../../collections/groups.js';
 import { DataError } from '../../errors/job-error.js';
 import type { Listed } from '../../stored-rows/listed.js';
-import type { Totals } from '../../stored-rows/totals.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf } from '../../text/format.js';
 import type { Telemetry } from '../context.js';
+import type { Rows } from '../rows/update-rows.js';
 
 const LISTED = 100;
 const WARNED_OF_EACH_KIND = 20;
@@ -18,7 +18,8 @@ export function summarizeFindings(findings: readonly Finding[]): RunReport['find
   return { byKind: Object.fromEntries(kinds.map(([kind, { length }]) => [kind, length])), first };
 }
 
-export const findingsOf = ({ listings }: Listed, totals: Totals): Finding[] => [
+export const findingsOf = ({ listings }: Listed, { totals, changes }: Rows): Finding[] => [
+  ...changes.findings,
   ...totals.findings,
   ...listings.flatMap((listing) => listing.findings),
 ];

@@ -24,6 +24,7 @@ export interface Catalogue {
   droppedRows: number;
   /** Undefined when any song may have changed. */
   changes: SongChanges | undefined;
+  filledColumns: string[];
 }
 
 export async function buildCatalogue(planner: Planner, dispatcher: Dispatcher): Promise<Catalogue> {
@@ -50,6 +51,7 @@ export async function buildCatalogue(planner: Planner, dispatcher: Dispatcher): 
     parts: [...reused, ...results.map(({ part }) => part)],
     droppedRows: sumOf(results, ({ droppedRows }) => droppedRows),
     changes: changes.length === results.length ? merged : undefined,
+    filledColumns: results.flatMap(({ filledColumns = [] }) => filledColumns),
   };
 }
 

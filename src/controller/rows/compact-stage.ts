@@ -2,7 +2,7 @@ import { sumOf } from '../../collections/counts.js';
 import { fillGroups } from '../../collections/groups.js';
 import type { Compaction } from '../../stored-rows/compact.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
-import { planCompaction } from '../../stored-rows/plan-compaction.js';
+import { type CompactionRules, planCompaction } from '../../stored-rows/plan-compaction.js';
 import { storedBytes } from '../../stored-rows/segment.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { Run } from '../context.js';
@@ -13,15 +13,17 @@ const FULL_UNIT = { bytes: 64 * 2 ** 20, segments: 64 };
 const weightOf = ({ segments }: Compaction): number =>
   Math.max(sumOf(segments, storedBytes), FULL_UNIT.bytes / FULL_UNIT.segments);
 
-/** Has workers merge small segments, and clear the others of what is void, expired or erased. */
+/** Has workers merge small segments, and clear the others of what is void, expired, erased, omitted or a repeat. */
 export async function compactStage(
-  { staging, settings, isErasing }: Pick<Run, 'staging' | 'settings' | 'isErasing'>,
+  { staging, settings, isErasing, retention }: Pick<Run, 'staging' | 'settings' | 'isErasing' | 'retention'>,
   dispatcher: Dispatcher,
   ledger: Ledger,
-): Promise<{ ledger: Ledger; erasedDays: number[] }> {
+  more: Pick<CompactionRules, 'mayHoldOmitted' | 'changing'>,
+): Promise<{ ledger: Ledger; changedDays: number[] }> {
   const rejectsExpiredMs = Date.now() - settings.rejects.days * DAY_MS;
-  const compactions = await planCompaction(ledger, { commitNumber: staging.number, isErasing, rejectsExpiredMs });
-  if (compactions.length === 0) return { ledger, erasedDays: [] };
+  const rules = { ...retention, ...more, commitNumber: staging.number, isErasing, rejectsExpiredMs };
+  const compactions = await planCompaction(ledger, rules);
+  if (compactions.length === 0) return { ledger, changedDays: [] };
   const results = await dispatcher.dispatch('compact', fillGroups(compactions, FULL_UNIT.bytes, weightOf), {
     weightOf: (unit) => sumOf(unit, weightOf),
     describe: (unit) => `the rows of ${unit[0]!.segments[0]!.files[0]!.name}`,
@@ -32,6 +34,6 @@ export async function compactStage(
   const rest = await ledger.revised((segment) => (replaced.has(segment.id) ? undefined : segment));
   return {
     ledger: rest.with(made.filter((segment) => segment !== null)),
-    erasedDays: results.flatMap(({ erasedDays }) => erasedDays),
+    changedDays: results.flatMap(({ changedDays }) => changedDays),
   };
 }

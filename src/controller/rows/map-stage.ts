@@ -8,8 +8,9 @@ import { findUnread, type Unread } from '../../stored-rows/unread.js';
 import type { Mapped } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
+import { findNewKeys, type InputKeys } from '../input/new-keys.js';
 import type { StoredRows } from './open-rows.js';
-import { describeSlice, parserVersionsOf, planSlices, weightOfSlice } from './plan-slices.js';
+import { describeSlice, parsersOf, planSlices, weightOfSlice } from './plan-slices.js';
 
 /** What a run's own mappers parsed, without what it took over from a run that failed. */
 export interface ParsedCounts {
@@ -23,13 +24,14 @@ export interface Parsed {
   /** One for each slice. */
   segments: Segment[];
   counts: ParsedCounts;
+  keys: InputKeys;
   /** The keys of the requests to forget that `rules` meets. */
   requests: string[];
 }
 
 /** Compares the input with the ledger, and has mappers parse the files that are new or changed. */
 export async function parseInput(
-  run: Pick<Run, 'lake' | 'settings' | 'inspection' | 'staging' | 'telemetry'>,
+  run: Pick<Run, 'lake' | 'settings' | 'inspection' | 'staging' | 'schema' | 'retention' | 'telemetry'>,
   dispatcher: Dispatcher,
   { ledger, inventory }: StoredRows,
   listed: Listed,
@@ -38,7 +40,8 @@ export async function parseInput(
   const requests = await readForgetRequests(lake);
   const rules: ReconcileRules = {
     listed,
-    parserVersions: parserVersionsOf(settings),
+    parsers: parsersOf(settings, run.schema, inspection.commit),
+    keepsFromMs: run.retention.keepsFromMs,
     isFull: settings.full,
     isDamaged: inventory.isDamaged,
     policy: policyOf(settings, inspection.commit),
@@ -50,13 +53,14 @@ export async function parseInput(
   const unread = await telemetry.timed('plan', () => findUnread(ledger, rules));
   // Only under keep may stored rows replace a file that is archived.
   const needed = rules.policy === 'keep' ? unread : { listings: unread.listings };
-  const slices = planSlices(needed, rules.parserVersions, settings.plan.sliceBytes);
+  const slices = planSlices(needed, rules.parsers, settings.plan.sliceBytes);
   const mapped = await telemetry.timed('map', () =>
     dispatcher.dispatch('map', slices, { weightOf: weightOfSlice, describe: describeSlice }),
   );
   const own = mapped.filter(({ runId }) => runId === staging.runId);
   const counts = { files: sumOf(own, ({ segment }) => countIn(segment.files, 'files')), slices: own.length };
-  return { rules, unread, segments: withLineNumbers(mapped), counts, requests: requests.map(({ key }) => key) };
+  const keys = findNewKeys(run, mapped);
+  return { rules, unread, segments: withLineNumbers(mapped), counts, keys, requests: requests.map(({ key }) => key) };
 }
 
 /** A mapper counts lines from the start of its own piece of a file. */

@@ -1,11 +1,16 @@
 import { crc32 } from 'node:zlib';
 import { sumOf } from '../../collections/counts.js';
+import type { Commit } from '../../commits/commit.js';
 import type { Settings } from '../../config/schema.js';
 import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
 import type { InputFile, Listing } from '../../input/discover.js';
 import { maySplit } from '../../input/names.js';
 import { type ByteRange, locate } from '../../store/store.js';
+import { mappingOf } from '../../stored-rows/mapping.js';
+import { storesWholeRecords } from '../../stored-rows/policy.js';
+import type { Parser } from '../../stored-rows/unread.js';
+import type { Schema } from '../../tables/schema.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Slice } from '../../tasks/tasks.js';
 import { countOf } from '../../text/format.js';
@@ -19,11 +24,16 @@ const weightOfFile = ({ key, size }: InputFile): number => FILE_COST_BYTES + (ma
 export const weightOfSlice = ({ files, range }: Slice): number =>
   range ? range.end - range.start : sumOf(files, weightOfFile);
 
-/** The layout counts for songs, as one whose artist cannot name a folder is rejected. */
-export const parserVersionsOf = ({ read, parquet }: Pick<Settings, 'read' | 'parquet'>): Record<InputKind, string> => ({
-  logs: digestOf([buildDigest(), read]),
-  songs: digestOf([buildDigest(), read, parquet.songPartitions]),
-});
+/** @param last The lake's newest commit. */
+export function parsersOf(settings: Settings, schema: Schema, last: Commit | undefined): Record<InputKind, Parser> {
+  const { read, parquet } = settings;
+  const parserOf = (kind: InputKind, layout?: string): Parser => ({
+    version: digestOf([buildDigest(), read, mappingOf(schema, kind, read), layout]),
+    storesRecords: storesWholeRecords(settings, last, kind),
+  });
+  // The layout counts for songs, as one whose artist cannot name a folder is rejected.
+  return { logs: parserOf('logs'), songs: parserOf('songs', parquet.songPartitions) };
+}
 
 export function describeFiles(first: string, last: string, count: number, range?: ByteRange): string {
   if (range) return `${first}, from byte ${range.start}`;
@@ -40,13 +50,13 @@ export const describeSlice = ({ root, files, range }: Slice): string =>
  */
 export function planSlices(
   unread: { listings: readonly Listing[]; stored?: ReadonlySet<InputFile> },
-  parserVersions: Record<InputKind, string>,
+  parsers: Record<InputKind, Parser>,
   sliceBytes: number,
 ): Slice[] {
   return unread.listings.flatMap(({ kind, root, files: all }) =>
     groupFiles(all, sliceBytes).flatMap((files) => {
       const optional = files.filter((file) => unread.stored?.has(file)).map(({ key }) => key);
-      const slice: Slice = { kind, parserVersion: parserVersions[kind], root, files, optional };
+      const slice: Slice = { kind, parser: parsers[kind], root, files, optional };
       const { key, size } = files[0]!;
       if (size <= sliceBytes || !maySplit(key)) return [slice];
       return piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));

@@ -1,8 +1,10 @@
 import { sumOf } from '../../collections/counts.js';
-import type { Part } from '../../commits/commit.js';
+import { type Part, schemaOfCommit } from '../../commits/commit.js';
 import { folderColumnOf } from '../../stored-rows/files/join-streams.js';
 import { buildersOf } from '../../tables/builders.js';
+import type { Schema } from '../../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
+import { type Column, isDeclared } from '../../tables/table.js';
 import type { Partition } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
@@ -20,7 +22,7 @@ const SONG_FOLDER_COST = 100;
 export interface Built {
   /** Every part of the next commit. */
   parts: Part[];
-  /** Plays, songs and artists that leave with files that are dropped. */
+  /** Plays or events, songs and artists that leave with files that are dropped. */
   droppedRows: number;
   /** For the report: how many there are in the reduce stage, and how many of them were reused. */
   partitions: number;
@@ -49,6 +51,8 @@ export async function buildParts(run: BuildRun, dispatcher: Dispatcher, rows: Ro
     dispatcher.dispatch('reduce', partitions, { weightOf, describe }),
   );
 
+  warnOfEmptyColumns(run, [...catalogue.filledColumns, ...reduced.flatMap(({ filledColumns = [] }) => filledColumns)]);
+
   // The parts of a builder by key cover all keys between them, with rows or without.
   const made = reduced.map(({ part }) => part).filter(({ kind, rowsIn }) => rowsIn > 0 || !isByTime(schema, kind));
   const reused = plans.flatMap((plan) => plan.reused);
@@ -71,4 +75,20 @@ async function planBuilders(planner: Planner, catalogue: Catalogue, affected: Re
     plans.push(await planSongFolders(planner, catalogue));
   }
   return plans;
+}
+
+/** A column that is new makes every part again, so the reducers have seen all its values. */
+function warnOfEmptyColumns({ schema, inspection, telemetry }: BuildRun, filled: readonly string[]): void {
+  const declaredIn = ({ tables }: Schema): { name: string; column: Column }[] =>
+    tables.flatMap((table) =>
+      table.columns.filter(isDeclared).map((column) => ({ name: `${table.name}.${column.name}`, column })),
+    );
+  const before = inspection.commit ? declaredIn(schemaOfCommit(inspection.commit)) : [];
+  for (const { name, column } of declaredIn(schema)) {
+    const isNew = !before.some((old) => old.name === name && old.column.storedAs === column.storedAs);
+    if (!isNew || filled.includes(name)) continue;
+    telemetry.warn(
+      `The new column ${name} is null in every row. Check that the input spells it ${column.declaredField}.`,
+    );
+  }
 }

@@ -6,8 +6,10 @@ import { formatsIn, sizeOfTable } from '../../formats/formats.js';
 import { listAll, locate } from '../../store/store.js';
 import { HELD_DAYS } from '../../stored-rows/file-states.js';
 import { areaFolder, commitOfKey, endOf, ROWS } from '../../stored-rows/files/extents.js';
+import { keepsFromMsOf } from '../../stored-rows/retention.js';
 import type { Totals } from '../../stored-rows/totals.js';
-import { mainBuilderOf } from '../../tables/builders.js';
+import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../../tables/builders.js';
+import { hasAllEvents } from '../../tables/events.js';
 import { mainTableOf } from '../../tables/schema.js';
 import { countOf, formatCount, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
@@ -17,7 +19,7 @@ import type { Built } from './build-parts.js';
 
 type CheckRun = Pick<
   Run,
-  'lake' | 'staging' | 'inspection' | 'schema' | 'settings' | 'tableSettings' | 'isErasing' | 'telemetry'
+  'lake' | 'staging' | 'inspection' | 'schema' | 'settings' | 'tableSettings' | 'isErasing' | 'retention' | 'telemetry'
 >;
 
 /** Refuses a result that does not add up, or has lost too much. */
@@ -29,10 +31,11 @@ export async function checkResult(run: CheckRun, rows: Rows, { parts, droppedRow
   checkShrinking(run, rows, parts);
 }
 
-function checkCounts({ schema, tableSettings }: CheckRun, { live }: Totals, parts: readonly Part[]): void {
-  const { partKind } = mainBuilderOf(schema, 'logs');
-  const plays = sumOf(parts, ({ kind, rowsIn }) => (kind === partKind ? rowsIn : 0));
-  assertAddsUp('plays', live.logs.rows, plays);
+function checkCounts({ schema, tableSettings }: CheckRun, { live, eventRows }: Totals, parts: readonly Part[]): void {
+  const rowsInto = ({ partKind }: Builder): number =>
+    sumOf(parts, ({ kind, rowsIn }) => (kind === partKind ? rowsIn : 0));
+  assertAddsUp('plays', live.logs.rows, rowsInto(mainBuilderOf(schema, 'logs')));
+  for (const builder of buildersOf(schema).filter(readsAllEvents)) assertAddsUp('events', eventRows, rowsInto(builder));
   const inCatalogue = sumOf(parts, ({ songs = 0 }) => songs);
   assertAddsUp('songs', inCatalogue, sizeOfTable(parts, mainTableOf(schema, 'songs').name).rows);
   for (const { name } of schema.tables) {
@@ -70,10 +73,10 @@ async function checkWritten(
 }
 
 /** Files that were only renamed, packed or merged take no rows with them, and get no warning. */
-function checkDropped({ settings, telemetry }: CheckRun, { changes }: Rows, droppedRows: number): void {
+function checkDropped({ settings, schema, telemetry }: CheckRun, { changes }: Rows, droppedRows: number): void {
   if (droppedRows === 0) return;
   const gone = `The input has lost ${countOf(changes.dropped.size, 'file')} (${nameSome([...changes.dropped])})`;
-  const rows = `${countOf(droppedRows, 'row')} of songplays, songs and artists`;
+  const rows = `${countOf(droppedRows, 'row')} of ${schema.tables.some(hasAllEvents) ? 'events' : 'songplays'}, songs and artists`;
   if (changes.dropsKept && !settings.allowShrink) {
     throw new DataError(
       `${gone}, and the lake keeps ${rows} that would leave, so nothing was published. Give --allow-shrink to drop them.`,
@@ -101,11 +104,15 @@ function checkShortened({ settings, telemetry }: CheckRun, { changes }: Rows): v
 }
 
 function checkShrinking(run: CheckRun, { changes, totals }: Rows, parts: readonly Part[]): void {
-  const { settings, schema, inspection, isErasing } = run;
+  const { settings, schema, inspection, isErasing, retention } = run;
   if (settings.allowShrink) return;
-  const askedFor = changes.withdrawnRows + (isErasing ? totals.live.logs.erased : 0);
+  const { erased, expired } = totals.live.logs;
+  const isExpiring = retention.keepsFromMs > keepsFromMsOf(inspection.commit);
+  const askedFor = changes.withdrawnRows + (isErasing ? erased : 0) + (isExpiring ? expired : 0);
+  // What was asked for is counted in plays, which says nothing of how many other events go with them.
+  const isAskedToShrink = isErasing || isExpiring || changes.isWithdrawing;
   const flags = changes.dropped.size > 0 ? '--missing-input keep or --allow-shrink' : '--allow-shrink';
-  for (const { name: table } of schema.tables) {
+  for (const { name: table } of schema.tables.filter((one) => !(isAskedToShrink && hasAllEvents(one)))) {
     const before = sizeOfTable(inspection.commit?.parts ?? [], table).rows;
     const after = sizeOfTable(parts, table).rows;
     if (after * 2 >= before - askedFor) continue;

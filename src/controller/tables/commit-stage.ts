@@ -1,16 +1,30 @@
 import { CommitLog } from '../../commits/commit-log.js';
-import { type Commit, filesOf, manifestsOf, type Part, schemaOfCommit, stagedKey } from '../../commits/commit.js';
+import {
+  type Commit,
+  commitOfFile,
+  droppedTables,
+  filesOf,
+  manifestsOf,
+  type Part,
+  schemaOfCommit,
+  stagedKey,
+} from '../../commits/commit.js';
 import { NEWEST_FORMAT } from '../../commits/own-files.js';
+import { rememberedOf } from '../../config/remembered.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
 import { formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
 import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
+import { prefixOfMark } from '../../lake/erased.js';
 import type { Inspection } from '../../lake/inspect.js';
 import type { Store } from '../../store/store.js';
 import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
+import type { Schema } from '../../tables/schema.js';
 import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
+import { listAbandoned } from '../scrub.js';
+import { warningsOnSettings } from './setting-warnings.js';
 
 export interface Committed {
   /** The last one, if the lake is already what this run would make it. */
@@ -20,16 +34,14 @@ export interface Committed {
   ledger: Ledger;
 }
 
-type CommitRun = Pick<
-  Run,
-  'lake' | 'settings' | 'staging' | 'inspection' | 'tableSettings' | 'erased' | 'signal' | 'telemetry'
->;
+type CommitRun = Omit<Run, 'stores' | 'runner'>;
 
 export async function commitResult(run: CommitRun, rows: Rows, parts: Part[]): Promise<Committed> {
   const { lake, staging, inspection, signal, telemetry } = run;
   const last = inspection.commit;
   const ledger = await rows.ledger.saved(staging.number);
   const next = nextCommit(run, { ...rows, ledger }, parts);
+  if (run.isErasing || run.isOmitting) next.removes = [...new Set([...next.removes, ...(await listAbandoned(run))])];
   const isNew = !last || differsFrom(last, next, run);
   if (isNew) {
     await flushNewFiles(run, rows.ledger, next);
@@ -37,12 +49,13 @@ export async function commitResult(run: CommitRun, rows: Rows, parts: Part[]): P
     await new CommitLog<Commit>(lake).create(next);
   }
   for (const warning of warningsOnFormats(lake, next, last)) telemetry.warn(warning);
+  for (const warning of last ? warningsOnSettings(next, last) : []) telemetry.warn(warning);
   return { commit: isNew ? next : last, isNew, ledger };
 }
 
 /** @param rows With a ledger that is saved. */
 function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
-  const { settings, staging, inspection, tableSettings, erased } = run;
+  const { settings, staging, inspection, schema, tableSettings, erased, retention } = run;
   const { songPartitions, partitionColumnsInFiles } = tableSettings.parquet;
   const formats = formatsIn(tableSettings.formats);
   const commit: Commit = {
@@ -51,7 +64,11 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
     createdAt: new Date().toISOString(),
     layout: { songPartitions, partitionColumnsInFiles },
     parts,
-    removes: [...filesToRemove(inspection, formats, parts), ...rows.requests],
+    removes: [
+      ...filesToRemove(inspection, formats, parts),
+      ...remainsOfDroppedTables(inspection, schema),
+      ...rows.requests,
+    ],
     history: {
       pages: [...rows.ledger.manifests],
       keeps: rows.keeps,
@@ -62,6 +79,13 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
       awaitsInput: rows.awaitsInput || undefined,
       build: buildDigest(),
       settings: tableSettings,
+      schema,
+      remembered: rememberedOf(settings),
+      cutoffs: retention.cutoffs,
+      events: rows.totals.events,
+      knownKeys: rows.keys.known,
+      erasedPrefixes: erased.marks.map(prefixOfMark),
+      userIdKeys: [...erased.userIdKeys],
     },
   };
   for (const format of formats) Object.assign(commit, format.metadataOf?.(commit, inspection.commit, settings));
@@ -83,6 +107,14 @@ function filesToRemove(
     const replaced = format.oldVersions ? [] : tables.flatMap(({ name }) => filesInFormat(format, leaving, name));
     const unnamed = replaced.map(({ path }) => path).filter((path) => !stillNamed.has(path));
     return [...unnamed, ...untracked, ...(formats.includes(format) ? [] : remainsIfDropped)];
+  });
+}
+
+/** Their markers and logs. Their data files go as any others that a commit no longer names. */
+function remainsOfDroppedTables({ commit, found }: Inspection, next: Schema): string[] {
+  return [...found].flatMap(([format, { remainsIfDropped }]) => {
+    const folders = droppedTables(commit, next).map(({ name }) => `${format.folderOf(name)}/`);
+    return remainsIfDropped.filter((key) => !commitOfFile(key) && folders.some((folder) => key.startsWith(folder)));
   });
 }
 

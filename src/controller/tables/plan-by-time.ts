@@ -2,9 +2,9 @@ import { groupBy } from '../../collections/groups.js';
 import { type KeyRange, overlaps } from '../../collections/ranges.js';
 import type { ManifestRef, Part } from '../../commits/commit.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
-import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
+import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 import type { Segment } from '../../stored-rows/segment.js';
-import type { TimeBuilder } from '../../tables/builders.js';
+import { mainBuilderOf, readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
 import type { Partition } from '../../tasks/tasks.js';
 import { cutEvenly } from './cut-ranges.js';
@@ -51,7 +51,11 @@ export async function planByTime(planner: Planner, builder: TimeBuilder, affecte
   }
   return {
     reused: last.filter((part) => !replaced.has(part)),
-    partitions: await partitionsOf(planner, builder, ranges),
+    partitions: await partitionsOf(
+      planner,
+      builder,
+      ranges.filter(({ start }) => start >= planner.keepsFromMs),
+    ),
   };
 }
 
@@ -76,7 +80,7 @@ async function partitionsOf(planner: Planner, builder: TimeBuilder, ranges: read
   const hasRows = ({ files }: Segment): boolean =>
     files.some((file) => finder.matters(file) && file.days?.some((day) => days.has(day)));
   const mayHold = ({ times }: ManifestRef): boolean => !!times && ranges.some((range) => overlaps(range, times));
-  const sections = await finder.live(await rows.ledger.find(hasRows, mayHold), streamOf(builder));
+  const sections = await sectionsOf(planner, builder, await rows.ledger.find(hasRows, mayHold));
   const sectionsByMonth = groupBy(sections, ({ min }) => monthOf(min));
   const replacedIn = planner.replacedIn(builder.partKind);
   return ranges.flatMap((whole) => {
@@ -90,4 +94,18 @@ async function partitionsOf(planner: Planner, builder: TimeBuilder, ranges: read
       replaces: replacedIn(range),
     }));
   });
+}
+
+/** Where a segment has no whole records, its plays are all that is left of its events. */
+async function sectionsOf({ finder, schema }: Planner, builder: TimeBuilder, segments: Segment[]): Promise<Located[]> {
+  if (!readsAllEvents(builder)) return finder.live(segments, streamOf(builder));
+  const whole = await finder.live(
+    segments.filter(({ records }) => records),
+    streamOf(builder),
+  );
+  const plays = await finder.live(
+    segments.filter(({ records }) => !records),
+    streamOf(mainBuilderOf(schema, 'logs')),
+  );
+  return [...whole, ...plays];
 }

@@ -15,7 +15,10 @@ import type { Rows } from '../rows/update-rows.js';
 /** The rows of a table by key are mostly distinct text, and cost this many times a play's memory. */
 const KEYED_ROW_COST = 4;
 
-export type PlanningRun = Pick<Run, 'lake' | 'staging' | 'inspection' | 'schema' | 'settings' | 'tableSettings'>;
+export type PlanningRun = Pick<
+  Run,
+  'lake' | 'staging' | 'inspection' | 'schema' | 'settings' | 'tableSettings' | 'retention'
+>;
 
 /** For one kind of part: those of the last commit that stay, and the work that replaces the others. */
 export interface Plan {
@@ -27,6 +30,7 @@ export interface Plan {
 export class Planner {
   readonly schema: Schema;
   readonly formats: TableFormat[];
+  readonly keepsFromMs: number;
   readonly finder: SectionFinder;
   /** False when every part is made from nothing. */
   readonly isIncremental: boolean;
@@ -40,6 +44,7 @@ export class Planner {
     const { inspection, settings, tableSettings } = run;
     const history = inspection.commit?.history;
     this.schema = run.schema;
+    this.keepsFromMs = run.retention.keepsFromMs;
     this.formats = formatsIn(tableSettings.formats);
     this.finder = new SectionFinder(run.lake, run.staging.number);
     this.partitionRows = {
@@ -49,6 +54,8 @@ export class Planner {
     this.isIncremental =
       history?.build === buildDigest() &&
       digestOf(history.settings) === digestOf(tableSettings) &&
+      digestOf(history.schema ?? null) === digestOf(run.schema) &&
+      !rows.changes.isRewritten &&
       !settings.full &&
       !rows.isFresh &&
       inspection.commit!.parts.every(({ spills }) => spills.every(rows.inventory.has));

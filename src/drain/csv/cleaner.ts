@@ -3,7 +3,7 @@ import { parseMessage } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
 import { type FieldColumn, RowReader } from '../../input/rows/row-reader.js';
 import { dayOf, hourOf, isoDateOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
-import type { Value } from '../../tables/table.js';
+import type { ColumnType, Value } from '../../tables/table.js';
 import { guardFormula } from '../../text/spreadsheet.js';
 import { type CsvFile, headerOf } from './csv-file.js';
 import { TIME_COLUMNS } from './topics.js';
@@ -18,7 +18,7 @@ export class Cleaner {
   readonly header: string;
   readonly #reader: RowReader;
   readonly #values: Value[];
-  readonly #isText: boolean[];
+  readonly #types: ColumnType[];
   readonly #timeAt: number;
 
   constructor(
@@ -28,7 +28,7 @@ export class Cleaner {
     this.header = headerOf([...columns.map(({ name }) => name), ...TIME_COLUMNS]);
     this.#reader = new RowReader(columns);
     this.#values = columns.map(() => null);
-    this.#isText = columns.map(({ type }) => type === 'string');
+    this.#types = columns.map(({ type }) => type);
     this.#timeAt = columns.findIndex(({ name }) => name === 'timestamp');
   }
 
@@ -49,7 +49,8 @@ export class Cleaner {
     const { guardFormulas } = this.settings.drain;
     for (let column = 0; column < values.length; column++) {
       const cell = values[column] as Value;
-      if (cell === null) file.text(this.#isText[column] ? NO_TEXT : NO_VALUE);
+      if (cell === null) file.text(this.#types[column] === 'string' ? NO_TEXT : NO_VALUE);
+      else if (this.#types[column] === 'boolean') file.text(cell === 1 ? 'true' : 'false');
       else if (typeof cell === 'string') file.text(guardFormulas ? guardFormula(cell) : cell);
       else file.number(cell);
     }

@@ -16,8 +16,8 @@ export function entryActions(table: Table, { history, files }: DeltaTables): Act
   const version = currentVersion(history);
   const added = new Set(history.added);
   const actions = [commitInfo(version), transaction(version)];
-  if (version.number === history.origin.number) actions.push(PROTOCOL);
-  if (version.number === history.definition.since) actions.push(metaData(table, history));
+  // This may be the first entry of a table that was just added.
+  if (version.number === history.definition.since) actions.push(PROTOCOL, metaData(table, history));
   const newFiles = files.filter(({ path }) => added.has(path));
   return [...actions, ...removals(table, version), ...additions(table, newFiles)];
 }

@@ -7,6 +7,7 @@ const DELTA_TYPES: Record<ColumnType, string> = {
   int32: 'integer',
   int64: 'long',
   double: 'double',
+  boolean: 'boolean',
   timestamp: 'timestamp',
 };
 

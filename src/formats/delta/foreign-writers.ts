@@ -4,7 +4,7 @@ import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
 import { isEntryOf } from './actions.js';
 import { entryKey, keysInLog, versionOfKey } from './layout.js';
-import { currentVersion, type DeltaHistory, logVersion } from './versions.js';
+import { currentVersion, type DeltaTables, logVersion } from './versions.js';
 
 /**
  * The files in the logs that follow from none of the lake's commits. Another writer can only add to a log's end, and
@@ -15,12 +15,13 @@ import { currentVersion, type DeltaHistory, logVersion } from './versions.js';
 export async function foreignLogFiles(
   lake: Store,
   schema: Schema,
-  history: DeltaHistory | undefined,
+  committed: DeltaTables | undefined,
   keys: readonly string[],
 ): Promise<string[]> {
   const inTable = async ({ name: table }: Table): Promise<string[]> => {
     const log = keysInLog(table, keys);
-    if (!history) return log;
+    if (!committed?.schema.tables.some(({ name }) => name === table)) return log;
+    const { history } = committed;
     const current = currentVersion(history);
     const version = logVersion(history, current);
     const entry = await lake.get(entryKey(table, version));

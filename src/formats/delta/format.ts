@@ -1,7 +1,7 @@
 // Delta Lake: the tables lie in `delta/`, each with a log. Every commit of the lake is one version of every table, so
 // their version numbers go in step. The logs follow from what the commit records under its key `delta`.
 import { groupBy } from '../../collections/groups.js';
-import { type Commit, schemaOfCommit } from '../../commits/commit.js';
+import { type Commit, schemaOfCommit, scrubsSince } from '../../commits/commit.js';
 import { DEFAULT_RETAIN_DAYS } from '../../config/format-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { locate } from '../../store/store.js';
@@ -49,8 +49,8 @@ export const deltaFormat: TableFormat = {
       schema: schemaOfCommit(next),
       files: deltaFilesOf(next),
       retainDays: retainDaysOf(settings, last),
-      // Any earlier version may hold a user who is being erased, even one who has left the current version.
-      endsHistory: next.history?.erased !== last?.history?.erased,
+      // Any earlier version may hold what is being scrubbed, even if the current version does not.
+      endsHistory: scrubsSince(last, next),
     });
     return { delta };
   },

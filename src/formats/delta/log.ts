@@ -22,8 +22,12 @@ const newestLogVersion = ({ history }: DeltaTables): number => logVersion(histor
 /** Shows a commit to Delta readers, once its files are in place. It can be repeated. */
 export async function appendToLogs(lake: Store, tables: DeltaTables): Promise<void> {
   const version = newestLogVersion(tables);
+  const { history } = tables;
   // Where the history has been ended, a checkpoint lets the entries before it go too.
-  const isCheckpointDue = version > 0 && (version % CHECKPOINT_EVERY === 0 || tables.history.versions.length === 1);
+  const hasEndedHistory = history.versions.length === 1;
+  // The log of a table that is added starts at this version, which readers accept only with a checkpoint.
+  const mayAddTable = history.definition.since === currentVersion(history).number;
+  const isCheckpointDue = version > 0 && (version % CHECKPOINT_EVERY === 0 || hasEndedHistory || mayAddTable);
   const append = async (table: Table): Promise<void> => {
     await writeEntry(lake, table, tables);
     if (isCheckpointDue) await writeCheckpoint(lake, table, tables);

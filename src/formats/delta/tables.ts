@@ -20,11 +20,15 @@ export const deltaFilesOf = ({ parts }: Commit): DeltaFile[] =>
 export const deltaTablesOf = (commit: Commit): DeltaTables | undefined =>
   commit.delta && { schema: schemaOfCommit(commit), history: commit.delta, files: deltaFilesOf(commit) };
 
-/** In the order of their keys, so each log comes before its files and its oldest entry first. */
+/**
+ * In the order of their keys, so each log comes before its files and its oldest entry first. The data files of a table
+ * that was dropped are among them, until they expire.
+ */
 async function listTables(lake: Store, { tables }: Schema): Promise<StoredObject[]> {
   const isInTable = ({ key }: StoredObject): boolean =>
     !key.endsWith('/') && tables.some(({ name }) => key.startsWith(`${deltaFolder(name)}/`));
-  return (await listAll(lake, DELTA_FOLDER)).filter(isInTable);
+  const objects = await listAll(lake, DELTA_FOLDER);
+  return objects.filter((object) => isInTable(object) || commitOfFile(object.key) !== undefined);
 }
 
 /** For a commit whose entries are in the logs. */
@@ -60,7 +64,7 @@ export async function handleForeignWrites(
   { commit, schema, overwrite }: Pick<InspectionRequest, 'commit' | 'schema' | 'overwrite'>,
 ): Promise<StoredObject[]> {
   const objects = await listTables(lake, schema);
-  const foreign = await foreignLogFiles(lake, schema, commit?.delta, keysOf(objects));
+  const foreign = await foreignLogFiles(lake, schema, commit && deltaTablesOf(commit), keysOf(objects));
   if (foreign.length > 0) {
     const next = (commit?.number ?? 0) + 1;
     await new CommitLog<Commit>(lake).assertNotOvertaken(next);

@@ -98,6 +98,6 @@ export function findVersion(history: DeltaHistory, moment: Moment, nowMs: number
   const asked = 'commit' in moment ? `Commit ${moment.commit}` : new Date(moment.ms).toISOString();
   throw new UsageError(
     `${asked} is too old. The oldest that can be read is commit ${oldest.number}, of ${oldest.createdAt}. ` +
-      `Delta versions began at commit ${history.origin.number}, and are kept for ${countOf(history.retainDays, 'day')} (delta.retainDays), or until a user is erased.`,
+      `Delta versions began at commit ${history.origin.number}, and are kept for ${countOf(history.retainDays, 'day')} (delta.retainDays), or until a user is erased or a field omitted.`,
   );
 }

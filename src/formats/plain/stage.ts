@@ -3,7 +3,7 @@ import { Batch, rowRange } from '../../columns/batch.js';
 import type { TableFile } from '../../commits/commit.js';
 import { DataError } from '../../errors/job-error.js';
 import { buildDigest } from '../../identity/build.js';
-import { digestOf } from '../../identity/digests.js';
+import { digestOf, jsonOfRow } from '../../identity/digests.js';
 import { folderName, MAX_FOLDER_BYTES } from '../../tables/folders.js';
 import { growsWithEvents, partitionColumnsOf, type Table } from '../../tables/table.js';
 import type { FileOutput } from '../format.js';
@@ -19,7 +19,7 @@ export async function stageFolders(output: FileOutput, table: Table, batch: Batc
   const folders = groupByFolder(table, batch);
   // Such a table can have a file for nearly every row, of which a run changes few. Comparing rows spares encoding them.
   const hasSmallFiles = !growsWithEvents(table) && table.partitionBy.length > 0;
-  const writerVersion = digestOf([buildDigest(), settings]);
+  const writerVersion = digestOf([buildDigest(), settings, columns]);
   const files: TableFile[] = [];
   for (const [folder, rows] of folders) {
     const content = hasSmallFiles ? contentOf(writerVersion, batch, rows) : undefined;
@@ -43,7 +43,7 @@ export async function stageEmptyFile({ stager, settings, encode }: FileOutput, t
 }
 
 function contentOf(writerVersion: string, { vectors }: Batch, rows: ArrayLike<number>): string {
-  const values = Array.from(rows, (row) => vectors.map((vector) => vector.get(row)));
+  const values = Array.from(rows, (row) => jsonOfRow(vectors.map((vector) => vector.get(row))));
   return digestOf([writerVersion, values]).slice(0, CONTENT_DIGITS);
 }
 

@@ -31,8 +31,11 @@ export interface DocumentSetup {
   isUnfinished: () => boolean;
 }
 
-/** Resolves to the number of line feeds. */
-export async function readJson(chunks: Chunks, { sink, settings, isUnfinished }: DocumentSetup): Promise<number> {
+/** Resolves to the number of line feeds, and whether the bytes stop in the middle of a record. */
+export async function readJson(
+  chunks: Chunks,
+  { sink, settings, isUnfinished }: DocumentSetup,
+): Promise<{ lines: number; isCutShort: boolean }> {
   const framer = new Framer(sink, settings);
   for await (const chunk of chunks) {
     framer.push(chunk);
@@ -40,14 +43,15 @@ export async function readJson(chunks: Chunks, { sink, settings, isUnfinished }:
   }
   if (isUnfinished()) framer.stop();
   else framer.end();
-  return framer.line - 1;
+  return { lines: framer.line - 1, isCutShort: framer.isCutShort };
 }
 
-/** For a small file of objects, which needs no decoding and cannot be unreadable. */
-export function readObjects(bytes: Buffer, sink: DocumentSink, settings: FramerSettings): void {
+/** For a small file of objects, which needs no decoding and cannot be unreadable. Tells if it is cut short. */
+export function readObjects(bytes: Buffer, sink: DocumentSink, settings: FramerSettings): boolean {
   const framer = new Framer(sink, settings);
   framer.push(bytes);
   framer.end();
+  return framer.isCutShort;
 }
 
 /** Reads the drain's raw CSV. */

@@ -58,7 +58,7 @@ export class FileReader {
     const { sink, settings } = this.purpose;
     this.tally.files++;
     sink.open({ name, isPromised: true });
-    readObjects(bytes, sink, settings);
+    this.tally.isCutShort = readObjects(bytes, sink, settings);
     this.tally.findings.push(...sink.findings());
     return true;
   }
@@ -202,8 +202,11 @@ export class FileReader {
     const reading = { sink, settings, isUnfinished };
     this.tally.files++;
     sink.open({ name, isPromised });
-    if (form === 'json') this.tally.lines = await readJson(chunks, reading);
-    else await readMessages(chunks, reading);
+    if (form === 'json') {
+      const { lines, isCutShort } = await readJson(chunks, reading);
+      this.tally.lines = lines;
+      this.tally.isCutShort ||= isCutShort;
+    } else await readMessages(chunks, reading);
     this.tally.findings.push(...sink.findings());
   }
 }

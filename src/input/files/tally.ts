@@ -15,6 +15,7 @@ export class Tally {
   files = 0;
   skipped = 0;
   lines = 0;
+  isCutShort = false;
   readonly findings: Finding[] = [];
 
   note(kind: string, { name, size }: Named, cause: string): void {

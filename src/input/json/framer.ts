@@ -27,6 +27,8 @@ export interface RecordSink {
  */
 export class Framer {
   line = 1;
+  /** Once it has ended: whether the bytes stop in the middle of a record, as an upload that was cut off does. */
+  isCutShort = false;
   #rest: Buffer = Buffer.alloc(0);
   #damage: Damage | undefined;
   #indent = 0;
@@ -38,6 +40,9 @@ export class Framer {
   #hasRecords = false;
   #isAscii = false;
   #hasPadding = false;
+  #endsWithLineFeed = false;
+  /** The line feeds in what has been broken since the last record, if anything has. */
+  #brokenLines: number | undefined;
   /** The objects around this place that are too large to be records, from the outside in. */
   readonly #large: LargeObject[] = [];
 
@@ -48,6 +53,7 @@ export class Framer {
 
   push(chunk: Buffer): void {
     this.#lastByte = chunk.findLast((byte) => !syntax.isBlank(byte)) ?? this.#lastByte;
+    if (chunk.length > 0) this.#endsWithLineFeed = chunk.at(-1) === LF;
     const bytes = this.#rest.length === 0 ? chunk : Buffer.concat([this.#rest, chunk]);
     this.#rest = bytes.subarray(this.#scan(bytes, 'more'));
   }
@@ -62,6 +68,9 @@ export class Framer {
   end(): void {
     this.#scan(this.#rest, 'final');
     if (this.#damage) this.#endDamage(this.#damage);
+    // One broken line that has its line feed was written whole.
+    const endsBroken = this.#brokenLines !== undefined && (!this.#endsWithLineFeed || this.#brokenLines > 1);
+    this.isCutShort = endsBroken || this.#large.length > 0;
     this.#rejectAllLarge();
     const first = this.#firstMark ?? (this.#hasPadding ? 0 : undefined);
     if (first !== undefined && first !== OPEN_BRACE && first !== OPEN_BRACKET && !this.#hasRecords) {
@@ -230,6 +239,7 @@ export class Framer {
     const record = parseRecord(bytes, start, end, this.settings.legacyEncoding, this.#isAscii);
     if (record instanceof Fault) return record;
     this.#hasRecords = true;
+    this.#brokenLines = undefined;
     for (const { list } of this.#large) {
       if (list === 'named') record.isListed = true;
       else record.depth = (record.depth ?? 0) + 1;
@@ -251,6 +261,7 @@ export class Framer {
 
   #endDamage(damage: Damage): void {
     this.sink.reject(damage.fault, damage.text, damage.line);
+    this.#brokenLines = (this.#brokenLines ?? 0) + damage.lines;
     this.line += damage.lines;
     if (damage.lines > 0) this.#indent = damage.indent;
     this.#damage = undefined;

@@ -37,6 +37,8 @@ const STRING_OR_NAN = /"[^"\\]*(?:\\.[^"\\]*)*"?|\bNaN\b/gs;
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[-+.\deE]*)/gs;
 
+const COLON_AND_NUMBER = /\s*:\s*(-?\d[-+.\deE]*)/y;
+
 const parseValue = jsonlParser({
   errorIndicator: (error: Error) => new Fault('broken_json', error.message, 'this is not valid JSON'),
 });
@@ -89,12 +91,32 @@ export const startsWithBom = (bytes: Buffer, at: number): boolean =>
 let asWritten: { text: string; value: unknown } | undefined;
 
 /** A number as it was written. Parsing rounds ids above 2^53 and turns the title 4.60 into 4.6. */
-export function numberAsWritten({ text, path = [] }: JsonRecord, keys: readonly string[]): string {
+export function numberAsWritten({ text, path = [] }: JsonRecord, keys: readonly string[], parsed: number): string {
   if (asWritten?.text !== text) {
+    const digits = numberAfterOnly(JSON.stringify(keys.at(-1)), text);
+    if (digits !== undefined && Number(digits) === parsed) return digits;
     const quoted = text.replace(STRING_OR_NUMBER, (token, number?: string) => (number ? `"${number}"` : token));
     asWritten = { text, value: valueOf(quoted) };
   }
   return [...path, ...keys].reduce((value, key) => (value as JsonObject)[key], asWritten.value) as string;
+}
+
+/** The number that follows a key, if the text has that key just once. It spares parsing the text again. */
+function numberAfterOnly(quotedKey: string, text: string): string | undefined {
+  const at = text.indexOf(quotedKey);
+  if (at < 0 || text.includes(quotedKey, at + 1)) return undefined;
+  COLON_AND_NUMBER.lastIndex = at + quotedKey.length;
+  return COLON_AND_NUMBER.exec(text)?.[1];
+}
+
+/** The JSON of the value at some keys of a record, with each number as it was written. */
+export function jsonAsWritten(record: JsonRecord, keys: readonly string[], value: unknown): string {
+  if (typeof value === 'number') return numberAsWritten(record, keys, value);
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  const inner = (key: string, item: unknown): string => jsonAsWritten(record, [...keys, key], item);
+  if (Array.isArray(value)) return `[${value.map((item, index) => inner(String(index), item)).join()}]`;
+  const members = Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}:${inner(key, item)}`);
+  return `{${members.join()}}`;
 }
 
 function valueOf(text: string): unknown {

@@ -1,5 +1,6 @@
 // The types that a field can be read as.
 import type { ColumnType, Value } from '../../tables/table.js';
+import { type JsonRecord, numberAsWritten } from '../json/parse.js';
 import {
   hasFormOfTime,
   SMALLEST_NANOSECONDS,
@@ -11,9 +12,7 @@ import {
   toTimestamp,
 } from '../values.js';
 
-export type FieldType = ColumnType | 'boolean';
-
-const TYPE_NAMES: Record<FieldType, string> = {
+const TYPE_NAMES: Record<ColumnType, string> = {
   string: 'valid text',
   int32: 'a 32-bit whole number',
   int64: 'a 64-bit whole number',
@@ -25,17 +24,21 @@ const TYPE_NAMES: Record<FieldType, string> = {
 const SMALLEST_DOUBTFUL = 1e15;
 
 /** What a value that could not be converted should have been. */
-export const expectedOf = (type: FieldType, given: unknown): string =>
+export const expectedOf = (type: ColumnType, given: unknown): string =>
   type === 'timestamp' && !hasFormOfTime(given)
     ? 'a time in a known form and zone, such as ISO 8601'
     : TYPE_NAMES[type];
 
-export function needsItsDigits(number: number, type: FieldType): boolean {
+function needsItsDigits(number: number, type: ColumnType): boolean {
   if (type === 'timestamp') return number >= SMALLEST_NANOSECONDS;
   return type === 'string' || (type === 'int64' && Math.abs(number) >= SMALLEST_DOUBTFUL);
 }
 
-export function convert(given: unknown, type: FieldType): Value | undefined {
+/** The value at some keys of a record, with a number as it was written if parsing may have changed it for this type. */
+export const exactly = (given: unknown, type: ColumnType, record: JsonRecord, keys: readonly string[]): unknown =>
+  typeof given === 'number' && needsItsDigits(given, type) ? numberAsWritten(record, keys, given) : given;
+
+export function convert(given: unknown, type: ColumnType): Value | undefined {
   switch (type) {
     case 'string':
       return toText(given);

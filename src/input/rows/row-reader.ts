@@ -1,16 +1,12 @@
-import type { Column, Value } from '../../tables/table.js';
-import { type JsonRecord, numberAsWritten } from '../json/parse.js';
+import { UsageError } from '../../errors/job-error.js';
+import type { Column, ColumnType, Value } from '../../tables/table.js';
+import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
 import { isPlainMilliseconds } from '../values.js';
-import { convert, expectedOf, type FieldType, needsItsDigits, respell } from './field-types.js';
+import { convert, exactly, expectedOf, respell } from './field-types.js';
 import { pathOf, valueAt } from './paths.js';
 
-export interface FieldColumn extends Pick<
-  Column,
-  'name' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'
-> {
-  type: FieldType;
-}
+export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
 
 /** Other names for our fields. Theirs is a key, or keys with dots between them; if empty, our own name is not used. */
 export type FieldMap = readonly { field: string; theirs: string }[];
@@ -29,7 +25,7 @@ enum Usual {
   Milliseconds,
 }
 
-const USUAL: Record<FieldType, Usual> = {
+const USUAL: Record<ColumnType, Usual> = {
   string: Usual.Text,
   int32: Usual.Whole,
   int64: Usual.Whole,
@@ -40,6 +36,7 @@ const USUAL: Record<FieldType, Usual> = {
 
 /** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
 export type Mask = number;
+const MASK_BITS = 32;
 
 export const plainName = (field: string): string => field.toLowerCase().replaceAll('_', '');
 
@@ -57,6 +54,7 @@ export class RowReader {
   fieldsWithKeys: Mask = 0;
   hasUnknownKeys = false;
   readonly #fields: string[];
+  readonly #plainFields: Set<string>;
   readonly #slotOfField: Map<string, number>;
   /** By plain name. */
   readonly #slotOf: Map<string, number>;
@@ -76,9 +74,13 @@ export class RowReader {
   /** @param unused Keys that records are known to have, so that they are no sign of drift if no column takes them. */
   constructor(columns: readonly FieldColumn[], fieldMap: FieldMap = [], unused: readonly string[] = []) {
     this.#fields = fieldsOf(columns);
+    if (Math.max(this.#fields.length, columns.length) > MASK_BITS) {
+      throw new UsageError(`The built-in tables of one input can take at most ${MASK_BITS} fields. Use --column.`);
+    }
     this.#aliases = fieldMap
       .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), theirs, keys: theirs.split('.') }))
       .filter(({ slot, theirs }) => slot >= 0 && theirs !== '');
+    this.#plainFields = new Set(this.#fields.map(plainName));
     this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
     this.#slotOf = new Map(unused.map((key) => [plainName(key), UNWANTED]));
     this.#fields.forEach((field, slot) => this.#slotOf.set(plainName(field), slot));
@@ -184,6 +186,30 @@ export class RowReader {
     return this.#unusualValue(column);
   }
 
+  /** The same, with null for a value that is missing or does not fit. */
+  valueOrNull(column: number): Value {
+    try {
+      return this.value(column);
+    } catch (error) {
+      if (error instanceof Fault) return null;
+      throw error;
+    }
+  }
+
+  /** For a column that has a value: the keys that lead to each field of the loaded record that went into it. */
+  sourcesOf(column: number): string[][] {
+    const { slots, joinedSlots, type } = this.#plans[column]!;
+    const first = slots.find((slot) => this.#convert(slot, type) !== null);
+    const used = first === undefined ? joinedSlots : [first];
+    return used.filter((slot) => this.#values[slot] !== undefined).map((slot) => this.#pathOf(slot));
+  }
+
+  /** Whether a key at the top of a record is one of our fields, in any spelling, or is mapped to one. */
+  isFieldKey(key: string): boolean {
+    const name = plainName(key);
+    return this.#plainFields.has(name) || this.#aliases.some(({ theirs }) => theirs === key);
+  }
+
   /** Fills a row with the first columns of the loaded record. Throws a Fault. */
   fill(row: Value[]): void {
     for (let column = 0; column < row.length; column++) row[column] = this.value(column);
@@ -224,12 +250,14 @@ export class RowReader {
     }
   }
 
-  #convert(slot: number, type: FieldType): Value {
+  #pathOf(slot: number): string[] {
+    return this.#paths.get(slot) ?? [this.#keys[slot]!];
+  }
+
+  #convert(slot: number, type: ColumnType): Value {
     let given = this.#values[slot];
     if (given === undefined) return null;
-    if (typeof given === 'number' && needsItsDigits(given, type)) {
-      given = numberAsWritten(this.#record, this.#paths.get(slot) ?? [this.#keys[slot]!]);
-    }
+    if (typeof given === 'number') given = exactly(given, type, this.#record, this.#pathOf(slot));
     const value = convert(given, type);
     if (value !== undefined) return value;
     throw new BadValue({ field: this.#fields[slot]!, key: this.#keys[slot]!, given }, expectedOf(type, given));

@@ -1,6 +1,7 @@
 import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
+import type { OmittedFields } from '../fields/omitted-fields.js';
 import type { DocumentSink } from '../files/documents.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
@@ -10,9 +11,9 @@ import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
 import { findList } from './paths.js';
 
 export interface RowSink {
-  /** The row holds until the call returns. */
-  row(row: readonly Value[]): void;
-  notPlay(): void;
+  /** The row holds until the call returns. The record is without the omitted fields. */
+  row(row: readonly Value[], record: JsonRecord): void;
+  notPlay(record: JsonRecord): void;
   /** @param file The file's full name, with the entry's for a file in an archive. */
   reject(fault: Fault, text: Buffer, file: string, line: number): void;
   /** Called between chunks, so that the sink can write out what it holds. */
@@ -31,6 +32,7 @@ export class TypingSink implements DocumentSink {
     private readonly typed: TypedReader,
     private readonly sink: RowSink,
     private readonly recordsAt: string,
+    private readonly omitted: OmittedFields,
   ) {
     this.#driftRules = driftRulesOf(typed);
     this.#drift = new Drift(this.#driftRules);
@@ -49,23 +51,24 @@ export class TypingSink implements DocumentSink {
     return this.#drift.findings(this.#document.name);
   }
 
-  record(record: JsonRecord, line: number): void {
-    const listed = openNamedList(record, this.recordsAt);
-    if (listed) return this.#readContents(record, listed, line);
+  record(whole: JsonRecord, line: number): void {
+    const listed = openNamedList(whole, this.recordsAt);
+    if (listed) return this.#readContents(whole, listed, line);
+    const record = this.omitted.removeFrom(whole);
     let row: readonly Value[] | undefined;
     try {
       row = this.typed.read(record);
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
-      if (!this.#openIfEnvelope(record, line)) this.#rejectRecord(this.#withAdvice(error, record), record, line);
+      if (!this.#openIfEnvelope(whole, line)) this.#rejectRecord(this.#withAdvice(error, record), record, line);
       return;
     }
     if (row) {
       this.#drift.row(row, record);
-      this.sink.row(row);
-    } else if (!this.#openIfEnvelope(record, line)) {
+      this.sink.row(row, record);
+    } else if (!this.#openIfEnvelope(whole, line)) {
       this.#drift.notPlay(record);
-      this.sink.notPlay();
+      this.sink.notPlay(record);
     }
   }
 

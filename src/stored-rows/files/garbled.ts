@@ -1,7 +1,8 @@
 // Rows are stored as they arrived and repaired as they are read, so `repairText` also reaches those that are kept.
 import { Batch } from '../../columns/batch.js';
-import { TextVector } from '../../columns/vector.js';
+import { TextVector, type Vector } from '../../columns/vector.js';
 import { repairText } from '../../input/repair-text.js';
+import { EXTRA_COLUMN } from '../../tables/events.js';
 
 /** 1 for each row with text that was encoded too often. */
 export function findGarbled(batch: Batch): Uint8Array {
@@ -15,9 +16,13 @@ export function findGarbled(batch: Batch): Uint8Array {
   return isGarbled;
 }
 
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/gs;
+
+/** One garbled value in an object is repaired even if another is not garbled. */
+const repairJson = (json: string): string => json.replace(JSON_STRING, repairText);
+
 export function repaired({ names, vectors }: Batch): Batch {
-  return new Batch(
-    names,
-    vectors.map((vector) => (vector instanceof TextVector ? vector.map(repairText) : vector)),
-  );
+  const repair = (vector: Vector, column: number): Vector =>
+    vector instanceof TextVector ? vector.map(names[column] === EXTRA_COLUMN.name ? repairJson : repairText) : vector;
+  return new Batch(names, vectors.map(repair));
 }

@@ -2,10 +2,11 @@ import type { KeyRange } from '../../collections/ranges.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';
 import type { Extent } from '../../commits/commit.js';
+import { TIME_COLUMN } from '../../tables/table.js';
 import type { RowContext } from '../row-context.js';
 import { repaired } from './garbled.js';
 import { readSections } from './section-reader.js';
-import type { Stream } from './streams.js';
+import { FILE_COLUMN, type Stream } from './streams.js';
 
 /** A section to read. For a row file, the lists hold values of the column `file`. */
 export interface SectionRef extends Extent {
@@ -24,7 +25,7 @@ export interface RowRange {
   isLeaving: boolean;
 }
 
-/** The rows of some sections that lie in a range and are not masked. */
+/** The rows of some sections that lie in a range, and are neither masked nor expired. */
 export async function* readRows(
   { lake, settings }: RowContext,
   stream: Stream,
@@ -37,13 +38,17 @@ export async function* readRows(
     const start = lowerBound(keys, range.start);
     const end = lowerBound(keys, range.end);
     const batch = settings.repairText ? repaired(stored.as(columns)) : stored.as(columns);
-    if (!section.masked) {
+    // No range of time that has expired is planned, so only the other streams have such rows to skip.
+    const mayExpire = settings.keepsFromMs > 0 && keyColumn !== TIME_COLUMN && stored.names.includes(TIME_COLUMN);
+    if (!section.masked && !mayExpire) {
       yield { batch, start, end, isLeaving: false };
       continue;
     }
-    const files = stored.numbers('file');
+    const files = stored.as([FILE_COLUMN]).numbers(FILE_COLUMN.name);
+    const times = mayExpire ? stored.numbers(TIME_COLUMN) : undefined;
+    const hasExpired = (row: number): boolean => times !== undefined && times[row]! < settings.keepsFromMs;
     const rowsWhere = (passes: (file: number) => boolean): Omit<RowRange, 'isLeaving'> => {
-      const rows = rowRange(start, end).filter((row) => passes(files[row]!));
+      const rows = rowRange(start, end).filter((row) => passes(files[row]!) && !hasExpired(row));
       return { batch: batch.take(rows), start: 0, end: rows.length };
     };
     const masked = new Set(section.masked);

@@ -11,7 +11,7 @@ import type { Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import { TIME_COLUMN } from '../../tables/table.js';
 import type { RowContext } from '../row-context.js';
-import { areaFolder, SPILLS } from './extents.js';
+import { areaFolder, ROWS, SPILLS } from './extents.js';
 import type { Stream } from './streams.js';
 
 const HEADER = Buffer.from(`sparkify spill, format ${NEWEST_FORMAT}\n`);
@@ -39,8 +39,8 @@ export class SectionWriter {
   readonly #parts: Buffer[] = [HEADER];
   readonly #sections: Section[] = [];
 
-  constructor(folder: string) {
-    this.#key = `${folder}/${uniqueName()}.spill`;
+  constructor(folder: string, ending: 'rows' | 'spill') {
+    this.#key = `${folder}/${uniqueName()}.${ending}`;
   }
 
   /** Sorts the rows, and cuts them into sections. One by time never spans two days, and so never two months. */
@@ -95,4 +95,7 @@ export class SectionWriter {
 }
 
 export const newSpill = ({ staging }: Pick<RowContext, 'staging'>): SectionWriter =>
-  new SectionWriter(areaFolder(SPILLS, staging.number));
+  new SectionWriter(areaFolder(SPILLS, staging.number), 'spill');
+
+export const newRowFile = ({ staging }: Pick<RowContext, 'staging'>): SectionWriter =>
+  new SectionWriter(areaFolder(ROWS, staging.number), 'rows');

@@ -5,7 +5,7 @@ import { NumberVector, type TextVector } from '../../columns/vector.js';
 import type { Builder } from '../../tables/builders.js';
 import { type Column, TIME_COLUMN } from '../../tables/table.js';
 
-export type StreamColumn = Pick<Column, 'name' | 'type'>;
+export type StreamColumn = Pick<Column, 'name' | 'type' | 'fallback'>;
 
 export interface Stream {
   /** As the index of a file has it. */
@@ -22,7 +22,7 @@ export interface Stream {
 
 export const FILE_COLUMN: StreamColumn = { name: 'file', type: 'int32' };
 const HASH_COLUMN: StreamColumn = { name: 'key', type: 'int64' };
-const SECTION_ROWS = { byTime: 32_768, byNumber: 8192, byHash: 4096 };
+export const SECTION_ROWS = { byTime: 32_768, byNumber: 8192, byHash: 4096 };
 
 export function streamOf(builder: Builder): Stream {
   const { stream: name, columns } = builder;

@@ -11,7 +11,7 @@ import { cluster, newNamespace } from './release.js';
 export let s3, proxy, input, space, output;
 let expected;
 
-export const isSpill = ({ method, url }) => method === 'PUT' && /\/_sparkify\/rows\/.*\.spill/.test(url);
+export const isSpill = ({ method, url }) => method === 'PUT' && /\/_sparkify\/rows\/.*\.rows/.test(url);
 export const isStagedFile = ({ method, url }) => method === 'PUT' && /\/staging\/.*(\.parquet|\/pack)/.test(url);
 export const isRunning = ({ status }) => status.phase === 'Running';
 

@@ -26,6 +26,7 @@ const FILE_TYPES = {
   long: 'BIGINT',
   integer: 'INTEGER',
   double: 'DOUBLE',
+  boolean: 'BOOLEAN',
   // With no zone for the older annotation, which Parquet defines as adjusted to UTC.
   timestamp: 'TIMESTAMP%',
 };
@@ -96,7 +97,7 @@ function assertStats(add, rows) {
   const order = (a, b) => (typeof a === 'string' ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : a < b ? -1 : 1);
   for (const column of Object.keys(stats.minValues ?? {})) {
     const values = rows.map((row) => row[column]).sort(order);
-    const asText = (value) => (column === 'start_time' ? new Date(value).toISOString() : String(value));
+    const asText = (value) => (column.endsWith('_time') ? new Date(value).toISOString() : String(value));
     assert.deepEqual(
       [stats.minValues[column], stats.maxValues[column]].map(String),
       [values[0], values.at(-1)].map(asText),
@@ -125,13 +126,14 @@ export async function readDeltaTable(lake, table, version) {
     assertStats(add, found);
     rows.push(...found);
   }
-  const key = TABLE_KEYS[table];
+  const key = TABLE_KEYS[table] ?? 'event_time';
   return rows.sort((a, b) => (a[key] < b[key] ? -1 : 1));
 }
 
-/** All five tables, as `readLake` gives the plain ones. */
+/** Every table, as `readLake` gives the plain ones. */
 export async function readDelta(lake, version) {
-  const tables = {};
+  const events = await readDeltaTable(lake, 'events', version);
+  const tables = events ? { events } : {};
   for (const table of Object.keys(TABLE_KEYS)) tables[table] = await readDeltaTable(lake, table, version);
   return tables;
 }

@@ -1,4 +1,4 @@
-import { printable } from '../telemetry/log.js';
+import { printable } from './log.js';
 
 /** Quoted so that a suggested command can be pasted into a shell. */
 export const shellWord = (text: string): string =>

@@ -1,0 +1,48 @@
+// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to keep every event.
+// FOLDER is a built checkout of an earlier release. Each pair of runs starts at the same moment, with one worker each.
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { tempFolder } from '../test/support/files.js';
+import { CLI } from '../test/support/process.js';
+import { generated, readOptions, warm } from './input.js';
+import { measure, mebibytes, median, printMachine, printTable, seconds } from './measure.js';
+
+const options = readOptions({ release: undefined });
+const input = options.input ?? (await generated(options.events));
+
+const DEFAULT = { name: 'default', cli: CLI, flags: [] };
+const PAIRS = [[{ name: 'keep and events', cli: CLI, flags: ['--missing-input', 'keep', '--events'] }, DEFAULT]];
+if (options.release)
+  PAIRS.push([DEFAULT, { name: 'the release', cli: join(options.release, 'dist/cli/main.js'), flags: [] }]);
+
+async function run({ cli, flags }) {
+  const lake = tempFolder();
+  const layout = ['--song-partitions', options.songPartitions];
+  const figures = await measure(process.execPath, [
+    cli,
+    'run',
+    '--input',
+    input,
+    '--output',
+    lake,
+    '--workers',
+    1,
+    ...layout,
+    ...flags,
+  ]);
+  rmSync(lake, { recursive: true });
+  return figures;
+}
+
+await warm(input);
+const rows = [];
+for (const pair of PAIRS) {
+  const runs = [];
+  for (let count = 0; count < options.runs; count++) runs.push(await Promise.all(pair.map(run)));
+  const cpuOf = (side) => median(runs.map((both) => both[side].cpu));
+  const ratio = median(runs.map(([first, second]) => first.cpu / second.cpu));
+  const peak = Math.max(...runs.map(([first]) => first.peak));
+  rows.push([pair[0].name, seconds(cpuOf(0)), mebibytes(peak), pair[1].name, seconds(cpuOf(1)), ratio.toFixed(2)]);
+}
+printMachine();
+printTable(['run', 'CPU', 'memory', 'against', 'its CPU', 'ratio'], rows);

@@ -1,0 +1,93 @@
+// A run names each key of the input that no column takes, once. The commit remembers them by digest, since some
+// producers use their data as keys.
+import { digestOf } from '../../identity/digests.js';
+import { commonType, MAX_KNOWN_KEYS, type SeenKey } from '../../input/fields/key-census.js';
+import { parseFieldMap } from '../../input/rows/field-map.js';
+import { artists } from '../../tables/artists.js';
+import { faultInName } from '../../tables/declared-columns.js';
+import { events } from '../../tables/events.js';
+import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
+import { songplays } from '../../tables/songplays.js';
+import { songs } from '../../tables/songs.js';
+import type { InputKind } from '../../tables/table.js';
+import type { Mapped } from '../../tasks/tasks.js';
+import type { NewKey } from '../../telemetry/run-report.js';
+import { shellWord } from '../../telemetry/shell.js';
+import { countOf } from '../../text/format.js';
+import type { Run } from '../context.js';
+
+const NAMED_IN_A_MESSAGE = 10;
+
+export interface InputKeys {
+  /** For the next commit. Absent while no run has looked. */
+  known?: string[];
+  fresh: NewKey[];
+  /** No earlier run has looked, so the keys are no sign that a producer has changed. */
+  isFirstLook: boolean;
+  isOverLimit: boolean;
+}
+
+export function findNewKeys(
+  { schema, settings, inspection }: Pick<Run, 'schema' | 'settings' | 'inspection'>,
+  mapped: readonly Mapped[],
+): InputKeys {
+  const before = inspection.commit?.history?.knownKeys;
+  const known = new Set(before);
+  const mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
+  const isTaken = (input: InputKind, path: string): boolean =>
+    mappedPaths.includes(path) ||
+    declaredColumnsOf(tablesOf(schema, input)).some(({ declaredField }) => declaredField === path);
+
+  const found = new Map<string, SeenKey & { input: InputKind }>();
+  let isOverLimit = mapped.some(({ seen }) => seen.hasMore);
+  for (const {
+    segment: { kind: input },
+    seen,
+  } of mapped) {
+    for (const key of seen.keys) {
+      const digest = digestOf([input, key.path]).slice(0, 8);
+      const same = found.get(digest);
+      if (same)
+        found.set(digest, { ...same, type: commonType(same.type, key.type), isInRows: same.isInRows || key.isInRows });
+      else if (known.has(digest) || isTaken(input, key.path)) continue;
+      else if (known.size + found.size < MAX_KNOWN_KEYS) found.set(digest, { ...key, input });
+      else isOverLimit = true;
+    }
+  }
+  const fresh = [...found.values()].map((key) => ({
+    input: key.input,
+    key: key.path,
+    column: columnFor(key, key.input),
+  }));
+  return { known: [...known, ...found.keys()], fresh, isFirstLook: before === undefined, isOverLimit };
+}
+
+/** The value of `--column` that would add a key. */
+function columnFor({ path, type, isInRows }: SeenKey, input: InputKind): string | undefined {
+  // The flag takes a comma for the start of another column, and drops spaces at the ends.
+  if (!type || path.includes(',') || path !== path.trim()) return undefined;
+  const ofSongs = /^artist/i.test(path) ? artists : songs;
+  const ofLogs = isInRows ? songplays : events;
+  const table = input === 'songs' ? ofSongs : ofLogs;
+  const words =
+    path
+      .replace(/(?<=[a-z0-9])[A-Z]/g, '_$&')
+      .toLowerCase()
+      .match(/[a-z0-9]+/g) ?? [];
+  const name = [words.join('_'), ['field', ...words].join('_')].find((candidate) => !faultInName(table, candidate));
+  return name && `${table.name}.${name}:${type}=${path}`;
+}
+
+export function describeNewKeys(keys: readonly NewKey[]): string {
+  const describe = ({ key, column }: NewKey): string => {
+    if (!column) return `${JSON.stringify(key)}, which only events.extra can show`;
+    const needs = column.startsWith(`${events.name}.`) ? '--events ' : '';
+    return `${JSON.stringify(key)}, which ${needs}--column ${shellWord(column)} would add`;
+  };
+  const more = keys.length - NAMED_IN_A_MESSAGE;
+  const named = [
+    ...keys.slice(0, NAMED_IN_A_MESSAGE).map(describe),
+    ...(more > 0 ? [`and ${more} more, which --json lists`] : []),
+  ];
+  return `The input has ${countOf(keys.length, 'new key')} that no column takes: ${named.join('; ')}.`;
+}

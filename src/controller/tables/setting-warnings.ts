@@ -1,0 +1,28 @@
+import { type Commit, droppedTables, omittedFieldsOf, schemaOfCommit } from '../../commits/commit.js';
+import { HELD_DAYS } from '../../stored-rows/file-states.js';
+import { keepsFromMsOf } from '../../stored-rows/retention.js';
+import { isoDateOf } from '../../tables/calendar.js';
+
+/** What an operator should know of the settings that differ between two commits. */
+export function warningsOnSettings(next: Commit, last: Commit): string[] {
+  const warnings: string[] = [];
+  if (last.history?.settings.repairText && !next.history!.settings.repairText) {
+    warnings.push(
+      'Text is no longer repaired, as --repair-text was left out. The lake does not remember it, so give it on every run.',
+    );
+  }
+  for (const { name } of droppedTables(last, schemaOfCommit(next))) warnings.push(`The table ${name} is deleted.`);
+  const storedAgain = omittedFieldsOf(last).filter((field) => !omittedFieldsOf(next).includes(field));
+  if (storedAgain.length > 0) {
+    warnings.push(
+      `The lake stores ${storedAgain.join(' and ')} again, as a list of --omit-field replaces the one before.`,
+    );
+  }
+  const monthsOf = ({ history }: Commit): unknown => history?.remembered?.['retention.months'];
+  if (monthsOf(next) !== monthsOf(last) && keepsFromMsOf(next) > keepsFromMsOf(last)) {
+    warnings.push(
+      `Events before ${isoDateOf(keepsFromMsOf(next))} leave the tables. They stay stored for ${HELD_DAYS} days, in which a larger --retain-months brings them back.`,
+    );
+  }
+  return warnings;
+}

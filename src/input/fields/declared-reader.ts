@@ -1,0 +1,75 @@
+import { hasAllEvents } from '../../tables/events.js';
+import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
+import type { Column, InputKind, Table, Value } from '../../tables/table.js';
+import type { Finding } from '../../telemetry/findings.js';
+import { countOf } from '../../text/format.js';
+import type { JsonRecord } from '../json/parse.js';
+import { convert, exactly } from '../rows/field-types.js';
+import { pathOf, valueAt } from '../rows/paths.js';
+
+export const MISFIT_FINDING = 'column_value';
+
+interface DeclaredPlan {
+  column: Column;
+  field: string;
+  keys: string[];
+  /** Whether events that are not plays need it too. */
+  isForAllEvents: boolean;
+  /** As `table.column`. Columns of one type and field share their values. */
+  names: string[];
+  /** The values that did not fit, by their file's name. */
+  misfits: Map<string, number>;
+}
+
+/** Reads the columns that `--column` declares. A value that does not fit is null, and is counted for a finding. */
+export class DeclaredReader {
+  /** Under their stored names. */
+  readonly columns: readonly Column[];
+  readonly #plans: DeclaredPlan[];
+
+  /** @param currentFile Gives the name of the file that is being read. */
+  constructor(
+    schema: Schema,
+    input: InputKind,
+    private readonly currentFile: () => string,
+  ) {
+    const tables = tablesOf(schema, input);
+    this.columns = declaredColumnsOf(tables);
+    this.#plans = this.columns.map((column) => {
+      const sharing = (table: Table): Column[] => table.columns.filter(({ storedAs }) => storedAs === column.name);
+      return {
+        column,
+        field: column.declaredField!,
+        keys: column.declaredField!.split('.'),
+        isForAllEvents: tables.some((table) => hasAllEvents(table) && sharing(table).length > 0),
+        names: tables.flatMap((table) => sharing(table).map(({ name }) => `${table.name}.${name}`)),
+        misfits: new Map(),
+      };
+    });
+  }
+
+  /** Fills the last cells of a row. */
+  fill(row: Value[], record: JsonRecord, isPlayOrSong: boolean): void {
+    let at = row.length - this.#plans.length;
+    for (const plan of this.#plans)
+      row[at++] = isPlayOrSong || plan.isForAllEvents ? this.#valueOf(plan, record) : null;
+  }
+
+  findingsOn(file: string): Finding[] {
+    return this.#plans
+      .filter(({ misfits }) => misfits.has(file))
+      .map(({ field, column, names, misfits }) => {
+        const misfit = `${field} does not fit the type ${column.type} in ${countOf(misfits.get(file)!, 'record')}`;
+        const cause = `${misfit}, which leaves null in ${names.join(' and ')}; --column can give it another type`;
+        return { kind: MISFIT_FINDING, file, cause };
+      });
+  }
+
+  #valueOf({ column: { type }, field, keys, misfits }: DeclaredPlan, record: JsonRecord): Value {
+    const path = pathOf(record.value, field, keys);
+    const value = convert(exactly(valueAt(record.value, path), type, record, path), type);
+    if (value !== undefined) return value;
+    misfits.set(this.currentFile(), (misfits.get(this.currentFile()) ?? 0) + 1);
+    return null;
+  }
+}

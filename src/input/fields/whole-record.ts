@@ -1,0 +1,151 @@
+// A whole record is stored as its built-in columns and two JSON objects, from which it can be put together again:
+//
+// - `extra` has the fields that no built-in column took.
+// - `originals` has the fields that a column took in another form or under another key, such as a time that was text.
+//   It also has a null for each field that the record lacked though its column has a value.
+//
+// Both are null for a usual event. What is not kept is the order of the keys, the difference between a built-in field
+// that is absent, null or empty, and the way in which a number in a built-in column was written.
+import type { Batch } from '../../columns/batch.js';
+import { EXTRA_COLUMN } from '../../tables/events.js';
+import type { Schema } from '../../tables/schema.js';
+import type { Column, InputKind, Value } from '../../tables/table.js';
+import { isObject, jsonAsWritten, type JsonRecord } from '../json/parse.js';
+import { builtInColumnsOf } from '../records.js';
+import type { Mask, RowReader } from '../rows/row-reader.js';
+
+export const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
+
+/** The logs have it as text, though its column is a number. */
+const TEXT_OF_A_NUMBER = 'userId';
+
+export const wholeRecordColumnsOf = (schema: Schema, input: InputKind): Column[] => [
+  ...builtInColumnsOf(schema, input),
+  EXTRA_COLUMN,
+  ORIGINALS_COLUMN,
+];
+
+/** A field, and the first column that has it as its own. */
+interface OwnField {
+  field: string;
+  column: number;
+}
+
+function ownFieldsOf(columns: readonly Column[]): OwnField[] {
+  const fields = columns.map(({ from }) => from![0]!);
+  return [...new Set(fields)].map((field) => ({ field, column: fields.indexOf(field) }));
+}
+
+/** Works out `extra` and `originals` for the record that a row reader holds. */
+export class RecordSplitter {
+  readonly #ownFields: OwnField[];
+  readonly #columnOfField: Map<string, number>;
+  readonly #extraAt: number;
+  // Records mostly list their fields in the same order, so each position remembers its last key and column.
+  readonly #lastKeys: string[] = [];
+  readonly #lastColumns: number[] = [];
+
+  /** @param columns The built-in ones, as `fields` has them. */
+  constructor(
+    columns: readonly Column[],
+    private readonly fields: RowReader,
+  ) {
+    this.#ownFields = ownFieldsOf(columns);
+    this.#columnOfField = new Map(this.#ownFields.map(({ field, column }) => [field, column]));
+    this.#extraAt = columns.length;
+  }
+
+  /** Fills the two cells of a row that follow its built-in columns. */
+  fill(row: Value[], record: JsonRecord): void {
+    const { value } = record;
+    let shown: Mask = 0;
+    let otherKeys: string[] | undefined;
+    let position = 0;
+    for (const key in value) {
+      const column = this.#columnAt(position++, key);
+      const given = value[key];
+      if (given === null || given === '') {
+        if (column >= 0 || this.fields.isFieldKey(key)) continue;
+      } else if (
+        column >= 0 &&
+        (given === row[column] || (key === TEXT_OF_A_NUMBER && isTextOf(row[column]!, given)))
+      ) {
+        shown |= 1 << column;
+        continue;
+      }
+      (otherKeys ??= []).push(key);
+    }
+    let derived: OwnField[] | undefined;
+    for (const own of this.#ownFields) {
+      if (row[own.column] !== null && (shown & (1 << own.column)) === 0) (derived ??= []).push(own);
+    }
+    row[this.#extraAt] = null;
+    row[this.#extraAt + 1] = null;
+    if (otherKeys ?? derived) this.#fillUnusual(row, record, otherKeys ?? [], derived ?? []);
+  }
+
+  #columnAt(position: number, key: string): number {
+    if (this.#lastKeys[position] !== key) {
+      this.#lastKeys[position] = key;
+      this.#lastColumns[position] = this.#columnOfField.get(key) ?? -1;
+    }
+    return this.#lastColumns[position]!;
+  }
+
+  /**
+   * @param otherKeys Those whose values no column has just as they arrived.
+   * @param derived The columns that have a value, though not their own field's as it arrived.
+   */
+  #fillUnusual(row: Value[], record: JsonRecord, otherKeys: string[], derived: readonly OwnField[]): void {
+    const mayTakeOthers = this.fields.hasAliases
+      ? this.#ownFields.filter(({ column }) => row[column] !== null)
+      : derived;
+    const taken = mayTakeOthers.flatMap(({ column }) => this.fields.sourcesOf(column));
+    const member = (key: string, value: unknown): string =>
+      `${JSON.stringify(key)}:${jsonAsWritten(record, [key], value)}`;
+    const extra: string[] = [];
+    const originals: string[] = [];
+    for (const key of otherKeys.sort()) {
+      const value = record.value[key];
+      const inside = taken.filter(([first]) => first === key).map((path) => path.slice(1));
+      if (inside.length > 0) originals.push(member(key, value));
+      const left = inside.reduce(withoutTaken, value);
+      if (left !== undefined) extra.push(member(key, left));
+    }
+    for (const { field } of derived) if (!otherKeys.includes(field)) originals.push(member(field, null));
+    if (extra.length > 0) row[this.#extraAt] = `{${extra.join()}}`;
+    if (originals.length > 0) row[this.#extraAt + 1] = `{${originals.join()}}`;
+  }
+}
+
+const isTextOf = (number: Value, given: unknown): boolean => number !== null && given === String(number);
+
+/** What is left of a value without the part that some keys lead to. Undefined when nothing is. */
+function withoutTaken(value: unknown, [key, ...inner]: readonly string[]): unknown {
+  if (key === undefined || !isObject(value)) return undefined;
+  const members = Object.entries(value).map(([name, item]) => [name, name === key ? withoutTaken(item, inner) : item]);
+  const left = members.filter(([, item]) => item !== undefined);
+  return left.length > 0 ? Object.fromEntries(left) : undefined;
+}
+
+/** Gives the JSON of each of some stored records. Where a key comes twice, the later one counts. */
+export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (row: number) => string {
+  const columns = builtInColumnsOf(schema, input);
+  const batch = stored.as(wholeRecordColumnsOf(schema, input).map(({ name, type }) => ({ name, type })));
+  const ownFields = ownFieldsOf(columns);
+  const objects = [batch.text(EXTRA_COLUMN.name), batch.text(ORIGINALS_COLUMN.name)];
+  return (row) => {
+    const members: string[] = [];
+    for (const { field, column } of ownFields) {
+      const value = batch.vectors[column]!.get(row);
+      if (value === null) continue;
+      const isText = typeof value === 'string' || field === TEXT_OF_A_NUMBER;
+      members.push(`${JSON.stringify(field)}:${isText ? JSON.stringify(String(value)) : value}`);
+    }
+    for (const texts of objects) {
+      const object = texts.get(row);
+      if (object !== null) members.push(object.slice(1, -1));
+    }
+    return `{${members.join()}}`;
+  };
+}

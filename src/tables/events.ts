@@ -1,0 +1,44 @@
+import { songplays } from './songplays.js';
+import { type Column, type Table, TIME_COLUMN } from './table.js';
+
+/** The fields that no built-in column takes, as a JSON object. */
+export const EXTRA_COLUMN: Column = {
+  name: 'extra',
+  type: 'string',
+  doc: 'A JSON object of the fields that no built-in column of any table takes',
+  isDetail: true,
+};
+
+/** The page of a play that names none. */
+export const USUAL_PLAY_PAGE = 'NextSong';
+
+export const PAGE_COLUMN: Column = { name: 'page', type: 'string', doc: 'What happened', from: ['page'] };
+
+/** The built-in columns that only this table has, beside the page. A value that does not fit one is no reject. */
+export const EVENT_DETAILS: readonly Column[] = [
+  { name: 'auth', type: 'string', doc: 'Such as Logged In or Guest', from: ['auth'], isDetail: true },
+  { name: 'method', type: 'string', doc: 'Of the HTTP request', from: ['method'], isDetail: true },
+  { name: 'status', type: 'int32', doc: 'Of the HTTP response', from: ['status'], isDetail: true },
+  { name: 'registered_at', type: 'timestamp', doc: 'When the user signed up', from: ['registration'], isDetail: true },
+];
+
+const SHARED_WITH_PLAYS = songplays.columns.filter(({ name, from }) => from && name !== TIME_COLUMN);
+
+export const events: Table = {
+  name: 'events',
+  rowIs: 'event, plays included',
+  partitionBy: ['year', 'month'],
+  build: { kind: 'byTime', stream: 'events' },
+  columns: [
+    { name: 'event_time', type: 'timestamp', doc: 'When it happened', from: ['ts'], storedAs: TIME_COLUMN },
+    PAGE_COLUMN,
+    ...SHARED_WITH_PLAYS,
+    ...EVENT_DETAILS,
+    EXTRA_COLUMN,
+    { name: 'year', type: 'int32', doc: 'Of event_time', ofTime: 'year' },
+    { name: 'month', type: 'int32', doc: 'Of event_time', ofTime: 'month' },
+  ],
+};
+
+/** Whether its rows are all events. Every other table of the logs is made from the plays alone. */
+export const hasAllEvents = ({ name }: Table): boolean => name === events.name;

@@ -1,0 +1,154 @@
+import assert from 'node:assert/strict';
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { eventRecord, songRecord, withOtherFields } from '../support/arbitrary.js';
+import { daysLater } from '../support/clock.js';
+import { jsonLines } from '../support/files.js';
+import { startNights } from '../support/history.js';
+import { ON_DISK } from '../support/places.js';
+import { DAY_MS, play } from '../support/records.js';
+
+const path = (folder) => fc.nat(3).map((number) => `${folder}/${number}.json`);
+const anyPath = fc.oneof(path('log_data'), path('log_data'), path('song_data'));
+const write = (folder, record) =>
+  fc.record({ write: path(folder), records: fc.array(withOtherFields(record), { minLength: 1, maxLength: 8 }) });
+
+/** These are given on every night from then on. */
+const setting = fc.constantFrom(
+  { 'parquet.songPartitions': 'year' },
+  { 'parquet.songPartitions': 'year,artist_name' },
+  { 'plan.partitionRows': 3 },
+  { 'plan.partitionRows': 16 },
+  { 'plan.sliceBytes': 1000 },
+  { repairText: true },
+);
+
+const COLUMNS = [
+  'songplays.arm:string=exp.arm',
+  'songplays.is_on:boolean=exp.on',
+  'users.ip:string=ip',
+  'users.agent:string=userAgent',
+  'events.arm:double=exp.arm',
+  'songs.arm:int32=exp.arm',
+  'artists.year:boolean=exp.on',
+];
+/** The records are from around the start of 2021. */
+const MONTHS_SINCE_2021 = (new Date().getUTCFullYear() - 2021) * 12 + new Date().getUTCMonth();
+
+/** These are given once. */
+const remembered = fc.oneof(
+  fc.record({ events: fc.boolean(), columns: fc.subarray(COLUMNS) }),
+  fc.record({ events: fc.constant(true) }),
+  fc.record({ 'read.fields': fc.subarray(['userAgent=ua', 'firstName=ip']) }),
+  fc.record({ 'read.omitFields': fc.subarray(['ip', 'exp.on', 'location']) }),
+  fc.record({ 'retention.months': fc.constantFrom('', MONTHS_SINCE_2021, MONTHS_SINCE_2021 - 1) }),
+);
+
+const step = fc.oneof(
+  { arbitrary: write('log_data', eventRecord), weight: 5 },
+  { arbitrary: write('song_data', songRecord), weight: 3 },
+  { arbitrary: fc.record({ expire: anyPath }), weight: 4 },
+  { arbitrary: fc.record({ remembered }), weight: 6 },
+  fc.record({ pack: anyPath }),
+  fc.record({ erase: fc.constantFrom(1, 2, 2n ** 53n + 1n), isDeferred: fc.boolean() }),
+  fc.record({ setting }),
+  fc.constantFrom({ flags: { full: true } }, { losesSpills: true }, { waitsDays: 8 }, { waitsDays: 8 }),
+);
+
+function without(record, [key, ...inner]) {
+  const { [key]: value, ...others } = record;
+  return inner.length > 0 && value ? { ...others, [key]: without(value, inner) } : others;
+}
+
+/** What the lake should hold, from the records of each file. */
+class Model {
+  erased = new Set();
+  settings = {};
+  days = 0;
+  #stored = {};
+  #cutoffMs = 0;
+  /** The lowest cutoff of the last week. Events before it are no longer stored. */
+  #lowestCutoffMs = 0;
+
+  constructor(policy, input) {
+    Object.assign(this, { policy, input });
+  }
+
+  wait(days) {
+    this.days += days;
+    this.#lowestCutoffMs = this.#cutoffMs;
+  }
+
+  run() {
+    const { 'retention.months': months = '', 'read.omitFields': omitted = [] } = this.settings;
+    const now = new Date(Date.now() + this.days * DAY_MS);
+    this.#cutoffMs = months === '' ? 0 : Date.UTC(now.getUTCFullYear(), now.getUTCMonth() - months);
+    this.#lowestCutoffMs = Math.min(this.#lowestCutoffMs, this.#cutoffMs);
+    this.#stored = { ...(this.policy === 'keep' ? this.#stored : {}), ...this.input };
+    this.everRead = { ...(this.policy === 'keep' ? this.everRead : {}), ...this.input };
+    for (const [path, records] of Object.entries(this.#stored)) {
+      this.#stored[path] = records
+        .filter(({ ts = Infinity }) => ts >= this.#lowestCutoffMs)
+        .map((record) => omitted.map((field) => field.split('.')).reduce(without, record));
+    }
+  }
+
+  get expected() {
+    const recordsIn = (folder) =>
+      Object.entries(this.#stored).flatMap(([path, records]) => (path.startsWith(folder) ? records : []));
+    const logs = recordsIn('log_data').filter(
+      ({ userId, ts }) => !this.erased.has(String(userId)) && ts >= this.#cutoffMs,
+    );
+    const { events, columns, 'read.fields': fields } = this.settings;
+    return [recordsIn('song_data'), logs, { events, columns, fields }];
+  }
+}
+
+/** Resolves to the flags that the step gives to the night's run. */
+async function take(step, night, nights, model) {
+  const { write, records, expire, pack, erase, isDeferred, setting, remembered, losesSpills, waitsDays } = step;
+  const { input } = model;
+  if (write) await nights.write({ [write]: (input[write] = records) });
+  if (input[pack]) {
+    const packed = `${pack}-${night}.gz`;
+    await nights.write({ [packed]: gzipSync(jsonLines((input[packed] = input[pack]))) });
+  }
+  if (expire ?? pack) await nights.remove(expire ?? pack);
+  delete input[expire ?? pack];
+  if (erase) await daysLater(model.days, () => nights.erase([erase], { isDeferred }));
+  if (erase) model.erased.add(String(erase));
+  if (losesSpills) await nights.removeFromLake('_sparkify/spills');
+  if (waitsDays) model.wait(waitsDays);
+  Object.assign(nights.job, setting);
+  Object.assign(model.settings, remembered);
+  return { ...remembered, ...step.flags };
+}
+
+describe('any series of nights', () => {
+  for (const policy of ['keep', 'drop']) {
+    it(`leaves under ${policy} what the naive model gives`, () => {
+      const series = fc.array(fc.array(step, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 10 });
+      const property = fc.asyncProperty(setting, series, async (firstSetting, series) => {
+        const model = new Model(policy, { 'log_data/first.json': [play()] });
+        const job = { missingInput: policy, allowShrink: true, 'plan.sliceBytes': 40_000, ...firstSetting };
+        const nights = await startNights(ON_DISK, model.input, job);
+        await nights.run();
+        model.run();
+        for (const [night, steps] of series.entries()) {
+          const flags = {};
+          for (const step of steps) Object.assign(flags, await take(step, night, nights, model));
+          const { records } = await daysLater(model.days, () => nights.run(flags));
+          model.run();
+          await nights.assertHolds(...model.expected);
+          const { read, ...outcomes } = records;
+          assert.equal(read, Object.values(model.everRead).flat().length);
+          assert.equal(
+            read,
+            Object.values(outcomes).reduce((a, b) => a + b),
+          );
+        }
+      });
+      return fc.assert(property, { numRuns: Number(process.env.TEST_NIGHTS ?? 10) });
+    });
+  }
+});
