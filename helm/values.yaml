@@ -9,7 +9,9 @@
 # Use keep when raw logs expire, or their plays leave the lake with them.
 missingInput: ''
 
-# Further settings, as in docs/settings.md. For example: { parquet: { songPartitions: year } }
+# Further settings, as in docs/settings.md. For example:
+#   { events: true, columns: ['songplays.arm:string=experiment.arm'], parquet: { songPartitions: year } }
+# The lake remembers some of them, so clear one with an empty value, and not by taking it out.
 settings: {}
 
 # Takes the place of RELEASE-sparkify-etl in every name.

@@ -147,6 +147,12 @@ withRealData('the real data', () => {
 
   it('gives the reference tables, row for row', async () => assert.equal(await checkLake(input, lake), REAL_COUNTS));
 
+  it('gives the reference events too', async () => {
+    const output = tempFolder();
+    await sparkifyJson(['run', '--input', input, '--output', output, '--events', '--song-partitions', 'year']);
+    assert.match(await checkLake(input, output), /events 8056/);
+  });
+
   for (const [question, answer] of [
     ['top-songs --limit 1', "You're The One,Dwight Yoakam,37"],
     ['top-artists --limit 2', 'Coldplay,58 Kings Of Leon,55'],

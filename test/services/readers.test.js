@@ -23,6 +23,13 @@ const VARIANTS = {
     'parquet.songPartitions': 'year',
     'parquet.partitionColumnsInFiles': true,
   },
+  'events and declared columns': {
+    events: true,
+    columns: ['songplays.is_on:boolean=on', 'users.is_on:boolean=on', 'events.seen_at:timestamp=seen'],
+    input: writeFiles({
+      'log_data/e.json': [play({ on: true }), play({ userId: 2, on: false }), play({ page: 'Home', seen: 1e12 })],
+    }),
+  },
   'empty tables': { input: writeFiles({ 'log_data/e.json': [play({ userId: '' })] }) },
 };
 /** As `[table, filter for the readers, the same as a function]`. */
@@ -33,6 +40,7 @@ const READS = [
   ['time', ['month', '==', 12], (row) => row.month === 12],
   ['users', ['first_name', '==', '～'], (row) => row.first_name === '～'],
 ];
+const readsOf = ({ events }) => (events ? [...READS, ['events', undefined, () => true]] : READS);
 const TYPES = {
   spark: {
     songplay_id: 'bigint',
@@ -88,7 +96,7 @@ describe('a plain Parquet lake', () => {
       const output = tempFolder();
       await runJob({ input, output, ...flags });
       lakes[name] = { output, tables: await readLake(output), firstRead: reads.length };
-      reads.push(...READS.map(([table, where]) => ({ path: join(output, table), where })));
+      reads.push(...readsOf(lakes[name].tables).map(([table, where]) => ({ path: join(output, table), where })));
     }
   });
 
@@ -97,7 +105,7 @@ describe('a plain Parquet lake', () => {
       it(`${reader} finds DuckDB's rows and the right types, with and without filters: ${name}`, () => {
         const { tables, firstRead } = lakes[name];
         const found = getFound().reads;
-        READS.forEach(([table, , passes], index) => {
+        readsOf(tables).forEach(([table, , passes], index) => {
           assert.deepEqual(
             comparable(found[firstRead + index].rows),
             comparable(tables[table].filter(passes)),
@@ -122,7 +130,7 @@ describe('a plain Parquet lake', () => {
 
     before(async () => {
       const statements = [];
-      for (const [index, [name, { output }]] of Object.entries(lakes).entries()) {
+      for (const [index, [name, { output, tables }]] of Object.entries(lakes).entries()) {
         const ddl = await sparkifyOk([
           'ddl',
           '--lake',
@@ -135,7 +143,7 @@ describe('a plain Parquet lake', () => {
         // Spark knows no projection, so it is told of the partitions that Athena would work out.
         if (index === 0) statements.push('MSCK REPAIR TABLE lake0.songplays', 'MSCK REPAIR TABLE lake0.time');
         firstSelects[name] = statements.length;
-        statements.push(...Object.keys(TABLE_KEYS).map((table) => `SELECT * FROM lake${index}.${table}`));
+        statements.push(...Object.keys(tables).map((table) => `SELECT * FROM lake${index}.${table}`));
       }
       statements.push('USE lake0');
       for (const name of Object.keys(QUESTIONS))

@@ -128,6 +128,16 @@ describe('on a real S3 server', () => {
     assert.deepEqual([...new Set(proxy.requests.map(({ method }) => method))].sort(), ['GET', 'HEAD']);
   });
 
+  it('empties the cache of a lake when a user is erased from it', async () => {
+    const [lake, cache] = [s3.newLocation(), tempFolder()];
+    await runJob({ ...s3.flags, input, output: lake });
+    const args = ['--lake', lake, '--s3-endpoint', proxy.endpoint, '--set', `cache.folder=${cache}`];
+    await sparkifyOk(['query', ...args, 'FROM users']);
+    assert.notDeepEqual(filesIn(cache), []);
+    await sparkifyOk(['erase', ...args, '--user', 1]);
+    assert.deepEqual(filesIn(cache), []);
+  });
+
   describe('behind a faulty proxy', () => {
     const isRead = ({ method, url }) => method === 'GET' && url.includes('x-id=GetObject');
     const halfOf = ({ response }, { status, headers, body }) =>

@@ -24,6 +24,14 @@ describe('the chart, rendered', () => {
     );
   });
 
+  it('gives the columns, and tells a setting that is cleared from one that is left out', async () => {
+    const columns = ['songplays.arm:string=experiment.arm'];
+    const set = await render({ ...PLACES, settings: { events: true, columns } });
+    assert.deepEqual([set.settings.columns, set.settings.given], [columns, ['events', 'columns']]);
+    const cleared = await render({ ...PLACES, settings: { columns: [], retention: { months: '' } } });
+    assert.deepEqual(cleared.settings.given, ['columns', 'retention.months']);
+  });
+
   it('takes placement, labels, variables and secrets to every pod', async () => {
     const placement = {
       nodeSelector: { pool: 'batch' },
