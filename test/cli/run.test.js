@@ -149,7 +149,7 @@ withRealData('the real data', () => {
 
   it('gives the reference events too', async () => {
     const output = tempFolder();
-    await sparkifyJson(['run', '--input', input, '--output', output, '--events', '--song-partitions', 'year']);
+    await sparkifyJson(['run', '--input', input, '--output', output, '--events']);
     assert.match(await checkLake(input, output), /events 8056/);
   });
 

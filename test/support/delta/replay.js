@@ -132,8 +132,7 @@ export async function readDeltaTable(lake, table, version) {
 
 /** Every table, as `readLake` gives the plain ones. */
 export async function readDelta(lake, version) {
-  const events = await readDeltaTable(lake, 'events', version);
-  const tables = events ? { events } : {};
+  const tables = existsSync(logOf(lake, 'events')) ? { events: await readDeltaTable(lake, 'events', version) } : {};
   for (const table of Object.keys(TABLE_KEYS)) tables[table] = await readDeltaTable(lake, table, version);
   return tables;
 }
