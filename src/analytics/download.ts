@@ -4,7 +4,6 @@ import pMap from 'p-map';
 import { filesOf, type TableFile } from '../commits/commit.js';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { explainFileError } from '../errors/file-errors.js';
-import { checksumOf } from '../identity/digests.js';
 import { readTableFile, type Snapshot } from '../lake/snapshot.js';
 import { parseS3 } from '../store/location.js';
 import { FileCache } from './file-cache.js';
@@ -25,7 +24,7 @@ export async function downloadFiles(
   { signal, cache: settings }: DownloadOptions,
 ): Promise<void> {
   const { lake, commit } = snapshot;
-  const cache = settings && parseS3(lake.location) && new FileCache(lake.location, settings);
+  const cache = settings && parseS3(lake.location) ? new FileCache(lake.location, settings) : undefined;
   const download = async (file: TableFile): Promise<void> => {
     const path = join(folder, file.path);
     const explain = (error: unknown): never => {
@@ -35,12 +34,19 @@ export async function downloadFiles(
     if (await cache?.lend(file, path)) return;
     const bytes = await readTableFile(snapshot, file);
     await writeFile(path, bytes).catch(explain);
-    // A damaged file must not outlast its repair.
-    if (cache && checksumOf(bytes) === file.checksum) await cache.keep(file, path);
+    await cache?.keep(file, path);
   };
   try {
     await pMap(files, download, { concurrency: DOWNLOADS_AT_ONCE, signal });
   } finally {
     await cache?.trim(filesOf(commit.parts));
   }
+}
+
+/** For files that DuckDB reads where they lie. */
+export async function checkFiles(snapshot: Snapshot, files: readonly TableFile[], signal: AbortSignal): Promise<void> {
+  await pMap(files, async (file) => void (await readTableFile(snapshot, file)), {
+    concurrency: DOWNLOADS_AT_ONCE,
+    signal,
+  });
 }

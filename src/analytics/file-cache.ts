@@ -1,10 +1,10 @@
-import { copyFile, link, mkdir, readdir, rename, rm, stat, utimes } from 'node:fs/promises';
+import { copyFile, link, mkdir, readdir, readFile, rename, rm, stat, utimes } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import pMap from 'p-map';
 import type { TableFile } from '../commits/commit.js';
 import type { CacheSettings } from '../config/cache-settings.js';
-import { digestOf, uniqueName } from '../identity/digests.js';
+import { checksumOf, digestOf, uniqueName } from '../identity/digests.js';
 import { DAY_MS } from '../tables/calendar.js';
 
 const UNUSED_DAYS = 30;
@@ -39,8 +39,7 @@ export class FileCache {
   async lend(file: TableFile, target: string): Promise<boolean> {
     const entry = join(this.#folder, this.#nameOf(file));
     try {
-      // A power cut can leave an entry short.
-      if ((await stat(entry)).size !== file.bytes) return false;
+      if (checksumOf(await readFile(entry)) !== file.checksum) return false;
       await utimes(entry, new Date(), new Date());
       await linkOrCopy(entry, target);
       return true;

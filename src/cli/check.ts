@@ -1,6 +1,6 @@
 import { Option } from 'commander';
 import pMap from 'p-map';
-import type { Commit } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import { DataError } from '../errors/job-error.js';
 import type { InputFile, Listing } from '../input/discover.js';
 import { parseS3 } from '../store/location.js';
@@ -50,7 +50,7 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
   const lake = await stores.open(settings.output);
   await lake.checkWritable();
   await lake.checkAccess?.();
-  const latest = await new CommitLog<Commit>(lake).latest();
+  const latest = await new LakeLog(lake).latest();
   const archived: ArchivedError[] = [];
   for (const listing of (await listSources(stores, settings, sources, latest?.commit)).listings) {
     await tryFiles(await stores.openInput(listing.root), listing, (error) => archived.push(error));

@@ -15,6 +15,7 @@ import {
   summaryOfLake,
 } from './erasure/closing-words.js';
 import { USER_OPTIONS, userIdsOf, type UserOptions } from './erasure/user-ids.js';
+import { modeOf } from './options.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
 
@@ -100,11 +101,6 @@ async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseReq
   );
   if (mode === 'now' && parseS3(lake.location)) await new FileCache(lake.location, context.settings.cache).trim([]);
   return erasure;
-}
-
-function modeOf({ dryRun, later }: EraseFlags): EraseRequest['mode'] {
-  if (dryRun) return 'dryRun';
-  return later ? 'later' : 'now';
 }
 
 function refuseUnreadable(drain: DrainErasure | undefined): void {

@@ -11,11 +11,14 @@ import { drain } from './drain.js';
 import { erase } from './erase.js';
 import { forget } from './forget.js';
 import { generate } from './generate.js';
+import { log } from './log.js';
 import { query } from './query.js';
 import { report } from './report.js';
+import { rollback } from './rollback.js';
 import { run } from './run.js';
 import { status } from './status.js';
 import { task } from './task.js';
+import { verify } from './verify.js';
 
 const program = new Command('sparkify-etl')
   .description("Sparkify's song and log JSON as a Parquet star schema. A location is a path or s3://bucket/prefix.")
@@ -32,7 +35,23 @@ Examples:
 Settings come from flags, then SPARKIFY_* variables, then --config FILE.
 Exit codes: 0 done; 1 failed, and a retry may help; 2 wrong usage or settings; 3 the data was refused.`,
   );
-for (const command of [run, drain, query, ask, report, ddl, status, forget, erase, check, generate, task]) {
+for (const command of [
+  run,
+  drain,
+  query,
+  ask,
+  report,
+  ddl,
+  status,
+  log,
+  rollback,
+  verify,
+  forget,
+  erase,
+  check,
+  generate,
+  task,
+]) {
   program.addCommand(command.exitOverride(), { hidden: command === task });
 }
 

@@ -1,7 +1,9 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { SETTINGS } from '../config/schema.js';
 import type { Moment } from '../formats/format.js';
 import { toTimestamp } from '../input/values.js';
 import { DAY_MS } from '../tables/calendar.js';
+import { shellWord } from '../telemetry/shell.js';
 
 export function wholeOption(flags: string, help: string, least: number): Option {
   return new Option(flags, help).argParser((text) => {
@@ -31,4 +33,20 @@ function parseMoment(text: string): Moment {
   const ms = /^\d{4}-\d\d-\d\d/.test(text) ? toTimestamp(text) : undefined;
   if (typeof ms === 'number') return { ms: text.length === 'YYYY-MM-DD'.length ? ms + DAY_MS - 1 : ms };
   throw new InvalidArgumentError("It must be a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.");
+}
+
+/** For a command that has `--dry-run` and `--later`. */
+export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean }): 'dryRun' | 'later' | 'now' {
+  if (dryRun) return 'dryRun';
+  return later ? 'later' : 'now';
+}
+
+/** A remembered setting as the flags that would give it, each on an indented line. Null stands for none. */
+export function flagsOfSetting(key: string, value: unknown): string[] {
+  const [flag] = SETTINGS.get(key)!.flag?.split(' ') ?? [];
+  if (value === null) return [`  ${flag!.replace('--', '--no-')}`];
+  return [value].flat().map((item) => {
+    if (!flag) return `  --set ${shellWord(`${key}=${String(item)}`)}`;
+    return item === true ? `  ${flag}` : `  ${flag} ${shellWord(String(item))}`;
+  });
 }

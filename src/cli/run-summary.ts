@@ -5,6 +5,7 @@ import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
+import { describeChanges, describePending } from './changes.js';
 import { grid } from './grid.js';
 
 export function tableGrid(tables: Record<string, { rows: number; files: number; bytes: number }>): string {
@@ -29,6 +30,9 @@ export function summarizeRun(report: RunReport): string {
     isUnchanged
       ? `${printable(output)} is up to date at commit ${commit}, after ${formatSeconds(durationMs)}.`
       : `Published commit ${commit} of ${printable(output)} in ${formatSeconds(durationMs)}.`,
+    ...(isUnchanged ? [] : describeChanges(report.changes)),
+    '',
+    'In the whole lake:',
     '',
     tableGrid(tables),
     '',
@@ -62,10 +66,11 @@ export function summarizePlan(plan: DryRun): string {
   ].join('\n');
 }
 
-function notesOn({ warnings, findings, missingInput }: DryRun): string[] {
+function notesOn({ warnings, findings, missingInput, pending }: DryRun): string[] {
   const unlisted = sumOf(Object.values(findings.byKind), (count) => count) - findings.first.length;
   const gone = `Gone since the last run, with the policy ${missingInput.policy}: ${countOf(missingInput.files, 'file')}`;
   const notes = [
+    ...describePending(pending),
     ...warnings,
     ...findings.first.map(describeFinding),
     ...(unlisted > 0 ? [`That list is cut at ${findings.first.length}; there are ${formatCount(unlisted)} more.`] : []),

@@ -17,7 +17,7 @@ export const run = defineCommand<RunFlags>({
   settings: [
     ...['input', 'songs', 'logs', 'output', 'workers', 'runner', 'full', 'overwrite', 'allowShrink', 'maxRejectRatio'],
     ...['missingInput', 'formats', 'strict', 'exclude', 'read.fields', 'read.recordsAt', 'read.playPages'],
-    ...['events', 'columns', 'read.omitFields', 'retention.months'],
+    ...['events', 'columns', 'read.omitFields', 'retention.months', 'overwrittenInput', 'readmit', 'confirmSettings'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],
     ...['parquet.partitionColumnsInFiles', 'parquet.writer', 'lock.waitSeconds', 'metrics.pushgateway'],
   ],

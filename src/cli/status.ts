@@ -1,17 +1,19 @@
 import { sumOf } from '../collections/counts.js';
-import type { History, MissingFiles } from '../commits/commit.js';
+import type { MissingFiles } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import type { Remembered } from '../config/remembered.js';
-import { SETTINGS } from '../config/schema.js';
 import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
 import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
+import { type Pending, readPending } from '../stored-rows/requests.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { shellWord } from '../telemetry/shell.js';
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
+import { describePending } from './changes.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';
+import { flagsOfSetting } from './options.js';
 import { tableGrid } from './run-summary.js';
 
 export const status = defineCommand<{ json?: boolean }>({
@@ -21,19 +23,23 @@ export const status = defineCommand<{ json?: boolean }>({
   options: [JSON_OPTION],
   examples: ['status --lake lake', 'status --lake s3://sparkify/lake --json'],
   async action(context) {
-    const found = await readStatus(await openLake(context));
+    const lake = await openLake(context);
+    const newest = (await new LakeLog(lake).latest())?.commit;
+    const found = { ...(await readStatus(lake)), pending: await readPending(lake, newest) };
     print(context.options.json ? JSON.stringify(found) : describe(found));
   },
 });
 
-function describe({ commit, missingInput, remembered, events, erasedUsers, lock, runs }: Status): string {
+function describe(status: Status & { pending: Pending }): string {
+  const { commit, missingInput, remembered, events, erasedUsers, lock, runs, pending } = status;
   const state = commit?.isPublished ? 'is published' : 'is not all in place yet; the next run finishes it';
   const failure = runs[0]?.error;
   return [
     commit
       ? `Commit ${commit.number} of ${commit.createdAt} ${state}.\n\n${tableGrid(commit.tables)}`
       : 'No tables are published.',
-    ...(commit ? describeVersions(commit) : []),
+    ...(commit ? [...describeVersions(commit), `rollback can go back to commit ${commit.oldestRestorable}.`] : []),
+    ...describePending(pending),
     ...(missingInput ? [describeMissing(missingInput)] : []),
     ...(commit ? [describeEvents(events), describeRemembered(remembered)] : []),
     ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
@@ -60,7 +66,7 @@ function describeVersions(commit: CommitStatus): string[] {
   });
 }
 
-function describeMissing({ keeps, kept, held }: Pick<History, 'keeps' | 'kept' | 'held'>): string {
+function describeMissing({ keeps, kept, held, setAside }: NonNullable<Status['missingInput']>): string {
   const lineOf = (state: string, { files, rows, folders }: MissingFiles): string[] => {
     const where = printable(folders.join(', '));
     return files === 0 ? [] : [`${state}: ${countOf(files, 'file')} with ${countOf(rows, 'record')}, from ${where}`];
@@ -69,6 +75,7 @@ function describeMissing({ keeps, kept, held }: Pick<History, 'keeps' | 'kept' |
     keeps ? 'The lake keeps the rows of input files that go.' : 'The lake drops the rows of input files that go.',
     ...lineOf('Kept', kept),
     ...lineOf('Held, for a run with --missing-input keep', held),
+    ...(setAside ? lineOf('Set aside by a rollback', setAside) : []),
   ].join('\n');
 }
 
@@ -78,10 +85,7 @@ function describeEvents(events: Status['events']): string {
 }
 
 function describeRemembered(remembered: Remembered): string {
-  const flags = Object.entries(remembered).flatMap(([key, value]) => {
-    const [flag] = SETTINGS.get(key)!.flag!.split(' ');
-    return [value].flat().map((item) => (item === true ? `  ${flag}` : `  ${flag} ${shellWord(String(item))}`));
-  });
+  const flags = Object.entries(remembered).flatMap(([key, value]) => flagsOfSetting(key, value));
   return flags.length === 0 ? 'The lake remembers no other settings.' : ['The lake remembers:', ...flags].join('\n');
 }
 

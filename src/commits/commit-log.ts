@@ -20,16 +20,16 @@ export class CommitLog<T extends Numbered> {
   ) {}
 
   read(number: number): Promise<T> {
-    return readOwn<T>(this.store, this.#keyOf(number));
+    return readOwn<T>(this.store, this.keyOf(number));
   }
 
   async has(number: number): Promise<boolean> {
-    return (await this.store.stat(this.#keyOf(number))) !== undefined;
+    return (await this.store.stat(this.keyOf(number))) !== undefined;
   }
 
   async latest(): Promise<{ commit: T; isPublished: boolean } | undefined> {
-    const published = (await tryReadOwn<Numbered>(this.store, this.#noteKey))?.number;
-    let number = published ?? (await this.#highestListed());
+    const published = (await tryReadOwn<Numbered>(this.store, this.noteKey))?.number;
+    let number = published ?? (await this.list()).at(-1) ?? 0;
     while (await this.has(number + 1)) number++;
     return number === 0 ? undefined : { commit: await this.read(number), isPublished: number === published };
   }
@@ -41,8 +41,8 @@ export class CommitLog<T extends Numbered> {
   }
 
   /** This is the fence: a run that was overtaken finds its number taken. */
-  async create(commit: T): Promise<void> {
-    if (await createOwn(this.store, this.#keyOf(commit.number), commit)) return;
+  async create(commit: Numbered): Promise<void> {
+    if (await createOwn(this.store, this.keyOf(commit.number), commit)) return;
     throw new JobError(
       `Another run made commit ${commit.number} in ${this.store.location} first, so this one's result was dropped. Run again.`,
     );
@@ -52,26 +52,31 @@ export class CommitLog<T extends Numbered> {
   async publish(first: T, apply: (commit: T) => Promise<void>): Promise<T> {
     for (let commit = first; ; commit = await this.read(commit.number + 1)) {
       await apply(commit);
-      await putOwn(this.store, this.#noteKey, { number: commit.number });
+      await putOwn(this.store, this.noteKey, this.noteOf(commit));
       if (!(await this.has(commit.number + 1))) return commit;
     }
   }
 
   /** Makes a format 1 release refuse the location before there is a commit that it would refuse. */
   barOlderReleases(published: number): Promise<void> {
-    return putOwn(this.store, this.#noteKey, { format: ERASURE_FORMAT, number: published });
+    return putOwn(this.store, this.noteKey, { format: ERASURE_FORMAT, number: published });
   }
 
-  get #noteKey(): string {
+  get noteKey(): string {
     return ownKey(`${this.prefix}published.json`);
   }
 
-  #keyOf(number: number): string {
+  keyOf(number: number): string {
     return ownKey(`${this.prefix}commits`, `${numbered(number)}.json.gz`);
   }
 
-  async #highestListed(): Promise<number> {
-    const commits = await listAll(this.store, ownKey(`${this.prefix}commits`));
-    return commits.reduce((highest, { key }) => Math.max(highest, Number(/\/(\d+)\.json\.gz$/.exec(key)?.[1] ?? 0)), 0);
+  /** The numbers of the commits that are there, in order. */
+  async list(): Promise<number[]> {
+    const objects = await listAll(this.store, ownKey(`${this.prefix}commits`));
+    return objects.flatMap(({ key }) => /\/(\d+)\.json\.gz$/.exec(key)?.[1] ?? []).map(Number);
+  }
+
+  protected noteOf({ number }: T): object {
+    return { number };
   }
 }

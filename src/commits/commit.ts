@@ -12,6 +12,7 @@ import type { Remembered } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { type Layout, type Schema, schemaOf } from '../tables/schema.js';
 import type { Table } from '../tables/table.js';
+import type { Changes } from '../telemetry/changes.js';
 import type { Numbered } from './commit-log.js';
 import { numbered } from './own-files.js';
 import { stagingFolder } from './staging.js';
@@ -40,6 +41,11 @@ export interface TableFile {
   packedAt?: number;
 }
 
+/** What the plays of one part have on one day. */
+export interface DayCounts {
+  plays: number;
+}
+
 /** What one reducer made of one range of keys. In format 1 it has only `files`, `rowsIn` and `matched`. */
 export interface Part {
   /** A builder's `partKind`, SONG_FOLDERS or EMPTY_TABLE. */
@@ -50,6 +56,8 @@ export interface Part {
   rowsIn: number;
   /** Plays that found their song. */
   matched: number;
+  /** For plays, by `YYYY-MM-DD`. Absent before format 3. */
+  days?: Record<string, DayCounts>;
   /** For the catalogue: how many songs it has. */
   songs?: number;
   /** What later runs build on: the latest record of each of its keys, or the join keys of its plays. */
@@ -62,8 +70,13 @@ export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText'> 
   formats: FormatList;
 }
 
+export interface ManifestFile extends Extent {
+  /** A second copy lies beside it. */
+  hasSpare?: true;
+}
+
 /** One manifest of the ledger, with enough about it that a run can skip it. */
-export interface ManifestRef extends Extent {
+export interface ManifestRef extends ManifestFile {
   /** About how much it holds, in files. */
   weight: number;
   /** When the plays of its segments were. */
@@ -79,11 +92,24 @@ export interface MissingFiles {
   folders: string[];
 }
 
-/** A time before which events are not in the tables, or 0, and the time of the first run that went by it. */
-export interface Cutoff {
-  keepsFromMs: number;
-  sinceMs: number;
+/** What `rollback` can go back to. */
+export interface Undo {
+  days: number;
+  /** The commits of the last `days`, the oldest first. The last is the commit's own. */
+  commits: RecentCommit[];
+  /** Some rows of the commits before this one are no longer stored. */
+  from: number;
 }
+
+export interface RecentCommit {
+  number: number;
+  createdAt: string;
+  /** As its history has it. */
+  keepsFromMs: number;
+}
+
+/** The command that made a commit. `lost` takes the place of a commit whose file was damaged. */
+export type Cause = 'run' | 'erase' | 'rollback' | 'repair' | 'lost';
 
 /** The events that the lake stores with all their fields. */
 export interface StoredEvents {
@@ -100,18 +126,24 @@ export interface History {
   keeps: boolean;
   kept: MissingFiles;
   held: MissingFiles;
+  /** The versions that a rollback has taken out. */
+  setAside?: MissingFiles;
   /** A digest of the ids that no stored row has. */
   erased: string;
   /** How many they are. It never falls, so it shows when some have been lost. */
   erasedUsers: number;
-  /** The rows were taken from format 1 tables, and have not been compared with any input yet. */
+  /** Some rows were taken from the tables, and have not been compared with any input yet. */
   awaitsInput?: true;
   build: string;
   settings: TableSettings;
   schema?: Schema;
   remembered?: Remembered;
-  /** Those of the last days, the oldest first. The last is in force. */
-  cutoffs?: Cutoff[];
+  /** How the input was last read, for commands that have no input. */
+  read?: Settings['read'];
+  /** Earlier events are in no table. */
+  keepsFromMs?: number;
+  /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
+  isUnconfirmed?: true;
   /** Absent when only the plays are stored. */
   events?: StoredEvents;
   /** Short digests of the input's keys that a run has already named as new. */
@@ -132,11 +164,22 @@ export interface Commit extends Numbered {
   removes: string[];
   /** Absent in format 1. */
   history?: History;
+  /** This and the keys after it are absent before format 3. */
+  cause?: Cause;
+  /** For a rollback: the commit that it goes back to. */
+  restores?: number;
+  changes?: Changes;
+  undo?: Undo;
+  /** The number of the last commit that a run with input made. It met every request from before it. */
+  lastRun?: number;
 }
 
 export const manifestsOf = (commit: Commit | undefined): ManifestRef[] => commit?.history?.pages ?? [];
 
-export const schemaOfCommit = ({ history, layout }: Commit): Schema => history?.schema ?? schemaOf(layout);
+export const keepsFromMsOf = (commit: Commit | undefined): number => commit?.history?.keepsFromMs ?? 0;
+
+export const schemaOfCommit = ({ history, layout }: Pick<Commit, 'history' | 'layout'>): Schema =>
+  history?.schema ?? schemaOf(layout);
 
 /** The tables of a commit that the next schema lacks. */
 export function droppedTables(commit: Commit | undefined, next: Schema): Table[] {

@@ -7,8 +7,10 @@ import { LOCATION_SETTINGS, READ_SETTINGS } from './input-settings.js';
 import { KUBERNETES_SETTINGS } from './kubernetes-settings.js';
 import { METRICS_SETTINGS } from './metrics-settings.js';
 import { S3_SETTINGS } from './s3-settings.js';
-import { choice, flatten, MIB, ratio, text, toggle, type ValuesOf, whole } from './setting.js';
+import { choice, flatten, MIB, ratio, remembered, repeatable, text, toggle, type ValuesOf, whole } from './setting.js';
 import { TABLE_SETTINGS } from './table-settings.js';
+
+export const DEFAULT_UNDO_DAYS = 7;
 
 export const SCHEMA = {
   ...LOCATION_SETTINGS,
@@ -26,6 +28,30 @@ export const SCHEMA = {
     'What becomes of the rows of a file that was read and is gone. auto is keep in a lake that keeps, and else drop.',
     { flag: '--missing-input <policy>' },
   ),
+  overwrittenInput: remembered(
+    choice(
+      ['replace', 'keep'],
+      'Whether a new version of a file replaces the old one. keep is for logs that are rotated under one name.',
+      {
+        flag: '--overwritten-input <policy>',
+      },
+    ),
+  ),
+  readmit: repeatable('A file that a rollback has set aside, or a folder above it, to count again. May be repeated.', {
+    flag: '--readmit <path>',
+  }),
+  confirmSettings: toggle(
+    false,
+    "After a repair that found the lake's settings or erased ids lost: confirm that they are complete again.",
+    {
+      flag: '--confirm-settings',
+    },
+  ),
+  undo: {
+    days: remembered(
+      whole(DEFAULT_UNDO_DAYS, 0, 'How long rows that left the tables stay stored, and a commit can be rolled back.'),
+    ),
+  },
   strict: toggle(false, 'Refuse to publish when a warning says that plays may be lost.', { flag: '--strict' }),
   maxRejectRatio: ratio(0.01, 'The share of songs, and of events, that may be rejected.', {
     flag: '--max-reject-ratio <ratio>',

@@ -1,5 +1,15 @@
 import type { Counts } from '../collections/counts.js';
-import type { Commit, Staging, TableSettings } from '../commits/commit.js';
+import {
+  type Cause,
+  type Commit,
+  keepsFromMsOf,
+  schemaOfCommit,
+  type Staging,
+  type TableSettings,
+  type Undo,
+} from '../commits/commit.js';
+import { undoAfter } from '../commits/undo.js';
+import { FORMATS_AS_THEY_ARE } from '../config/format-settings.js';
 import { playPagesOf } from '../config/input-settings.js';
 import { withRemembered } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
@@ -9,6 +19,7 @@ import { chosenFormats } from '../formats/formats.js';
 import { fieldMapOf } from '../input/rows/field-map.js';
 import type { ErasedUsers } from '../lake/erased.js';
 import type { Inspection } from '../lake/inspect.js';
+import { settingsOfFormat1 } from '../migrations/format-1.js';
 import type { Runner } from '../runner/runner.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
@@ -38,7 +49,13 @@ export interface Telemetry {
 }
 
 export type TimedStage =
-  'inspect' | 'list' | 'plan' | 'check' | 'commit' | 'sweep' | Exclude<Stage, 'impact' | 'collect'>;
+  | 'inspect'
+  | 'list'
+  | 'plan'
+  | 'check'
+  | 'commit'
+  | 'sweep'
+  | Exclude<Stage, 'impact' | 'collect' | 'compare' | 'count'>;
 
 /** What is settled once the lock is held. It does not change, and each stage takes the fields that it needs. Its
  * settings include those that the lake remembers. */
@@ -56,10 +73,18 @@ export interface Run extends Pick<RunOptions, 'settings' | 'stores' | 'runner' |
   /** Whether it may still hold a field that is omitted. */
   isOmitting: boolean;
   retention: Retention;
+  /** What can be undone after this run's commit, without that commit itself. */
+  undo: Undo;
+  cause: Cause;
+  /** For a rollback: the commit that it goes back to. */
+  restores?: number;
 }
 
+/** What a command wants the tables to be like. */
+export type Shape = Pick<Run, 'settings' | 'schema' | 'tableSettings' | 'retention' | 'undo'>;
+
 /** The settings of a run on a lake whose newest commit is `last`, and the tables that follow from them. */
-export function shapeOfRun(given: Settings, last: Commit | undefined): Pick<Run, 'settings' | 'schema' | 'retention'> {
+export function shapeOfRun(given: Settings, last: Commit | undefined): Shape {
   const settings = withRemembered(given, last?.history?.remembered);
   const columns = commaItemsOf(settings.columns);
   const ofEvents = columns.find((column) => column.startsWith(`${events.name}.`));
@@ -74,12 +99,28 @@ export function shapeOfRun(given: Settings, last: Commit | undefined): Pick<Run,
     playPage: playPages.length === 1 ? playPages[0] : undefined,
   });
   fieldMapOf(schema, settings.read);
-  return { settings, schema, retention: retentionAt(Date.now(), settings.retention.months, last) };
+  const undo = undoAfter(last, settings.undo.days, Date.now());
+  const tableSettings: TableSettings = {
+    parquet: settings.parquet,
+    repairText: settings.repairText,
+    partitionRows: settings.plan.partitionRows,
+    formats: chosenFormats(settings, last),
+  };
+  return { settings, schema, tableSettings, undo, retention: retentionAt(Date.now(), settings.retention.months, undo) };
 }
 
-export const tableSettingsOf = (settings: Settings, last: Commit | undefined): TableSettings => ({
-  parquet: settings.parquet,
-  repairText: settings.repairText,
-  partitionRows: settings.plan.partitionRows,
-  formats: chosenFormats(settings, last),
-});
+/** For a command without input: the tables stay as the last run shaped them, and nothing more expires. */
+export function shapeOfCommit(given: Settings, last: Commit): Shape {
+  const { history } = last;
+  // An older format remembers no settings, not even the key of the user's id.
+  const keys = given.given.filter((key) => key === 'read.fields' && !history?.remembered);
+  const shape = shapeOfRun({ ...given, ...FORMATS_AS_THEY_ARE, full: false, missingInput: 'auto', given: keys }, last);
+  const tableSettings = history?.settings ?? settingsOfFormat1(last, shape.tableSettings);
+  return {
+    settings: { ...shape.settings, read: history?.read ?? shape.settings.read, parquet: tableSettings.parquet },
+    schema: schemaOfCommit(last),
+    tableSettings,
+    undo: shape.undo,
+    retention: { keepsFromMs: keepsFromMsOf(last), storesFromMs: 0 },
+  };
+}

@@ -39,6 +39,12 @@ type DispatchRun = Pick<
   | 'retention'
 >;
 
+/** What one try at staging a commit works with. There is another try whenever damage is found. */
+export interface Round {
+  dispatcher: Dispatcher;
+  inventory: Inventory;
+}
+
 const TASK_FILES_AT_ONCE = 8;
 /** A day less than a sweep leaves them, so that none is swept from under the run that takes it up. */
 const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;

@@ -1,15 +1,16 @@
 import { sumOf } from '../collections/counts.js';
-import { CommitLog } from '../commits/commit-log.js';
-import { type Commit, manifestsOf } from '../commits/commit.js';
+import { manifestsOf } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
 import { placeOf, warningsOnLocations } from '../input/discover.js';
 import type { ByteRange } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { readForgetRequests } from '../stored-rows/forget-requests.js';
+import { isKnown } from '../stored-rows/file-states.js';
 import { Inventory } from '../stored-rows/inventory.js';
 import { Ledger } from '../stored-rows/ledger.js';
 import { policyOf } from '../stored-rows/policy.js';
 import { findGone } from '../stored-rows/reconcile.js';
+import { namedBy, type Pending, readForgetRequests, readPending } from '../stored-rows/requests.js';
 import type { Segment } from '../stored-rows/segment.js';
 import { addUp } from '../stored-rows/totals.js';
 import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../stored-rows/unread.js';
@@ -39,6 +40,8 @@ export interface DryRun {
   findings: RunReport['findings'];
   /** Files that the last run read and that are gone now. */
   missingInput: { policy: string; files: number; first: string[] };
+  /** What `forget` and `rollback --later` have asked of the next run. The slices are those without the rollback. */
+  pending: Pending;
   warnings: string[];
 }
 
@@ -46,12 +49,11 @@ export interface DryRun {
 export async function planRun(stores: Stores, given: Settings): Promise<DryRun> {
   const sources = await checkLocations(stores, given);
   const lake = await stores.open(given.output);
-  const commit = (await new CommitLog<Commit>(lake).latest())?.commit;
+  const commit = (await new LakeLog(lake).latest())?.commit;
   const { settings, schema, retention } = shapeOfRun(given, commit);
   const listed = await listSources(stores, settings, sources, commit);
   const inventory = await Inventory.list(lake);
-  const manifests = commit?.history?.awaitsInput ? [] : manifestsOf(commit);
-  const ledger = new Ledger(lake, manifests.filter(inventory.has));
+  const ledger = new Ledger(lake, manifestsOf(commit).filter(inventory.hasManifest));
 
   const current: CurrentInput = {
     listed,
@@ -62,8 +64,8 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   };
   const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
   const parsed = planSlices(await findUnread(ledger, current), current.parsers, settings.plan.sliceBytes);
-  const forgotten = (await readForgetRequests(lake)).flatMap(({ places }) => places);
-  const gone = await findGone(ledger, listed, forgotten);
+  const isForgotten = namedBy((await readForgetRequests(lake, commit)).forget);
+  const gone = await findGone(ledger, { listed, isForgotten });
   const { findings } = await addUp(reused, 0, retention.keepsFromMs);
   return {
     status: 'planned',
@@ -82,6 +84,7 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
     ],
     findings: summarizeFindings([...listed.listings.flatMap((listing) => listing.findings), ...findings]),
     missingInput: { policy: policyOf(settings, commit), files: gone.length, first: gone.slice(0, NAMED_FILES) },
+    pending: await readPending(lake, commit),
     warnings: warningsOnLocations(listed.listings),
   };
 }
@@ -89,7 +92,13 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
 function reusedPartOf(segment: Segment, current: CurrentInput): Segment | undefined {
   const files = segment.files.filter((entry) => {
     const found = current.listed.find(segment.kind, entry.name);
-    return entry.state !== 'void' && found && isSameVersion(entry, found.file) && isCurrent(current, segment, entry);
+    return (
+      isKnown(entry) &&
+      entry.state !== 'setAside' &&
+      found &&
+      isSameVersion(entry, found.file) &&
+      isCurrent(current, segment, entry)
+    );
   });
   return files.length === 0 || current.isDamaged(segment) ? undefined : { ...segment, files };
 }

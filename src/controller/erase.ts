@@ -1,25 +1,24 @@
 import type { Counts } from '../collections/counts.js';
 import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, manifestsOf, schemaOfCommit } from '../commits/commit.js';
-import { FORMATS_AS_THEY_ARE } from '../config/format-settings.js';
-import type { Settings } from '../config/schema.js';
 import { filesToRead, sizeOfTable } from '../formats/formats.js';
 import { type ErasedUsers, readErased, rememberErased, type UserId } from '../lake/erased.js';
 import { publishLatest } from '../lake/inspect.js';
-import { withLock } from '../lake/lock.js';
 import { latestSnapshot, readTableFile, type Snapshot, withSnapshot } from '../lake/snapshot.js';
-import { isFormat1, settingsOfFormat1 } from '../migrations/format-1.js';
+import { isFormat1 } from '../migrations/format-1.js';
 import { readTableRows } from '../parquet/read.js';
 import type { Store } from '../store/store.js';
+import { isKnown } from '../stored-rows/file-states.js';
 import { recordStreamOf } from '../stored-rows/files/record-streams.js';
-import { readIndex, readSections } from '../stored-rows/files/section-reader.js';
+import { readStreams } from '../stored-rows/files/section-reader.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import { Ledger } from '../stored-rows/ledger.js';
-import { retentionAsItIs } from '../stored-rows/retention.js';
+import { StateChanger } from '../stored-rows/row-changes.js';
 import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
-import type { RunOptions } from './context.js';
+import { type RunOptions, shapeOfCommit } from './context.js';
 import { Reporter } from './reporter.js';
-import { beginRun, updateLake } from './run.js';
+import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
+import { beginRun, updateLake, whileLocked } from './update-lake.js';
 
 export interface LakeErasure {
   lake: string;
@@ -29,8 +28,6 @@ export interface LakeErasure {
   storedEvents?: number;
   commit?: number;
 }
-
-const ONLY_ERASING = { full: false, ...FORMATS_AS_THEY_ARE } satisfies Partial<Settings>;
 
 /** Says what would go, and writes nothing. */
 export async function previewErasure(lake: Store, ids: readonly UserId[]): Promise<LakeErasure> {
@@ -52,11 +49,10 @@ async function countStoredEvents({ lake, commit }: Snapshot, erased: ErasedUsers
   let count = 0;
   for await (const { files, rowFiles } of new Ledger(lake, manifestsOf(commit)).segments()) {
     for (const rowFile of rowFiles) {
-      const sections = (await readIndex(lake, rowFile)).filter((section) => section.stream === stream);
-      for await (const { batch } of readSections(lake, sections)) {
+      for await (const { batch } of readStreams(lake, rowFile, [stream])) {
         const users = batch.vector(USER_ID_COLUMN);
         const isTheirs = (file: number, row: number): boolean =>
-          files[file]!.state !== 'void' && erased.has(users.get(row) as UserId | null);
+          isKnown(files[file]!) && erased.has(users.get(row) as UserId | null);
         count += batch.numbers(FILE_COLUMN.name).filter(isTheirs).length;
       }
     }
@@ -80,33 +76,30 @@ export async function eraseFromLake(
   lake: Store,
   { ids, isDeferred }: { ids: readonly UserId[]; isDeferred: boolean },
 ): Promise<LakeErasure> {
-  const { settings, report, log, signal } = options;
-  const { commit: found } = await latestSnapshot(lake); // Leaves nothing in a place that is not a lake.
-  // It changes none of the settings that the lake remembers. An older format remembers none, not even the user's key.
-  const given = settings.given.filter((key) => key === 'read.fields' && !found.history?.remembered);
+  await latestSnapshot(lake); // Leaves nothing in a place that is not a lake.
   await lake.checkWritable();
-  const lock = { settings: settings.lock, runId: report.runId, log, signal };
-  return withLock(lake, lock, async (signal) => {
+  return whileLocked(options, lake, async (options) => {
+    const { settings, signal } = options;
     if (isFormat1((await latestSnapshot(lake)).commit)) {
       await new CommitLog(lake).barOlderReleases((await publishLatest(lake, settings, signal))!.number);
     }
     // The ids come first, so that the next run erases them even if this one finds fault with the lake.
     await rememberErased(lake, ids);
     if (isDeferred) return { lake: lake.location };
+
     const reporter = new Reporter(options);
-    const erasing = { ...options, settings: { ...settings, ...ONLY_ERASING, given }, signal };
-    const begun = await beginRun(erasing, reporter, lake);
-    const last = begun.inspection.commit!;
-    // An erasure leaves the tables as the last run shaped them.
-    const tableSettings = last.history?.settings ?? settingsOfFormat1(last, begun.tableSettings);
-    const run = {
-      ...begun,
-      schema: schemaOfCommit(last),
-      tableSettings,
-      retention: retentionAsItIs(last),
-      isErasing: true,
-    };
-    const next = await updateLake(run, reporter);
+    const last = (await publishLatest(lake, settings, signal))!;
+    const begun = await beginRun(options, reporter, {
+      lake,
+      last,
+      shape: shapeOfCommit(settings, last),
+      cause: 'erase',
+    });
+    const run = { ...begun, isErasing: true };
+    const next = await updateLake(run, reporter, async ({ dispatcher, inventory }) => {
+      const changer = new StateChanger(run.staging.number, run.undo);
+      return finishRows(run, dispatcher, await rowsAsTheyAre(run, dispatcher, inventory, changer));
+    });
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last)) {
       removed[name] = sizeOfTable(last.parts, name).rows - sizeOfTable(next.parts, name).rows;

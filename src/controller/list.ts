@@ -1,6 +1,6 @@
 import { sumOf } from '../collections/counts.js';
-import { CommitLog } from '../commits/commit-log.js';
 import type { Commit } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
@@ -26,7 +26,7 @@ export async function checkLocations(stores: Stores, settings: Settings): Promis
   const sources = await findSources(stores, settings).catch(async (error: unknown) => {
     if (!(error instanceof JobError) || error.exitCode === 1) throw error;
     // On S3 a folder goes with its last file, which is no fault once the lake keeps its rows.
-    const log = new CommitLog<Commit>(await stores.open(settings.output));
+    const log = new LakeLog(await stores.open(settings.output));
     const latest = await log.latest().catch(() => undefined);
     if (!outlivesInput(settings, latest?.commit)) throw error;
     return findSources(stores, settings, { mayBeGone: true });

@@ -7,9 +7,9 @@ import { INPUT_KINDS } from '../input/names.js';
 import type { Store } from '../store/store.js';
 import type { Listed } from '../stored-rows/listed.js';
 import type { MissingInputPolicy } from '../stored-rows/policy.js';
-import type { Count } from '../stored-rows/segment.js';
-import { recordsIn } from '../stored-rows/totals.js';
+import { type Count, recordsIn } from '../stored-rows/segment.js';
 import { mainTableOf } from '../tables/schema.js';
+import { chainChanges } from '../telemetry/changes.js';
 import type { Log } from '../telemetry/log.js';
 import { timed, warn } from '../telemetry/report.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -60,6 +60,10 @@ export class Reporter implements Telemetry {
 
   newestCommit(commit: Commit | undefined): void {
     this.#report.commit = commit?.number;
+  }
+
+  committed({ changes }: Commit): void {
+    this.#report.changes = chainChanges(this.#report.changes, changes!);
   }
 
   policy(policy: MissingInputPolicy): void {

@@ -1,44 +1,18 @@
-import { type Commit, commitOfFile, type History } from '../commits/commit.js';
+import { type Commit, commitOfFile } from '../commits/commit.js';
 import { ownKey } from '../commits/own-files.js';
-import { DataError } from '../errors/job-error.js';
 import { FORMATS, formatsOf } from '../formats/formats.js';
-import { digestOf } from '../identity/digests.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import { ERASED, type ErasedUsers, prefixOfMark } from '../lake/erased.js';
 import { type ListedReject, type RejectListCodec, scrubRejectList } from '../lake/reject-lists.js';
-import { REJECT_LISTS, reportsFolder } from '../lake/reports.js';
+import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../lake/reports.js';
 import { withoutQuotedValues } from '../migrations/format-1.js';
-import { listAll, locate, type Store } from '../store/store.js';
 import { ROWS, SPILLS } from '../stored-rows/files/extents.js';
 import { schemaOf } from '../tables/schema.js';
-import { countOf } from '../text/format.js';
 import type { Run } from './context.js';
 
 const REJECT_LINES: RejectListCodec<ListedReject> = {
   parse: (line) => JSON.parse(line) as ListedReject,
   withoutValues: (reject) => `${JSON.stringify({ ...reject, detail: '', text: '' })}\n`,
 };
-
-/** Without their ids, the input would bring erased users back. */
-export function checkRemembered(run: Pick<Run, 'lake' | 'inspection' | 'erased' | 'settings' | 'telemetry'>): void {
-  const { lake, inspection, erased, settings, telemetry } = run;
-  const lost = countLostIds(inspection.commit?.history, erased);
-  if (lost <= 0) return;
-  const fault = `${locate(lake, ERASED)} has lost the ids of ${countOf(lost, 'erased user')}, whom the input could bring back`;
-  if (settings.full && settings.allowShrink) return telemetry.warn(`${fault}.`);
-  throw new DataError(
-    `${fault}, so nothing was published. Restore it, or give the ids again with erase --later. To go on without them, run with --full --allow-shrink.`,
-  );
-}
-
-function countLostIds(history: History | undefined, { marks }: ErasedUsers): number {
-  if (!history) return 0;
-  const known = new Set(marks.map(prefixOfMark));
-  if (history.erasedPrefixes) return history.erasedPrefixes.filter((prefix) => !known.has(prefix)).length;
-  // Format 2 has only their number and a digest of them all.
-  const hasOthers = history.erasedUsers === marks.length && history.erased !== digestOf(marks);
-  return hasOthers ? 1 : history.erasedUsers - marks.length;
-}
 
 /**
  * The input's keys by which an erased user's events are found.
@@ -84,22 +58,20 @@ export async function scrubRecords({
   isOmitting,
   startedAt,
 }: Pick<Run, 'lake' | 'erased' | 'isOmitting' | 'startedAt'>): Promise<void> {
-  await rewriteEach(lake, REJECT_LISTS, (list) => {
-    const scrubbed = scrubRejectList(list, erased, REJECT_LINES).list;
-    return isOmitting
-      ? scrubbed.replace(/[^\n]+\n/g, (line) => REJECT_LINES.withoutValues(REJECT_LINES.parse(line)))
-      : scrubbed;
-  });
-  await rewriteEach(lake, reportsFolder('run'), withoutQuotedValues);
-  await lake.discardUnfinished(Date.parse(startedAt));
-}
-
-async function rewriteEach(lake: Store, folder: string, scrub: (text: string) => string): Promise<void> {
-  for (const { key } of await listAll(lake, folder)) {
-    if (!/\.jsonl?$/.test(key)) continue;
-    const text = (await lake.get(key))?.toString() ?? '';
-    const scrubbed = scrub(text);
-    if (scrubbed === '') await lake.remove([key]);
-    else if (scrubbed !== text) await lake.put(key, Buffer.from(scrubbed));
+  for (const { key } of await listRejectLists(lake)) {
+    const list = await lake.get(key);
+    // Nobody can tell whose rejects a damaged list has.
+    let scrubbed =
+      list && isWholeRejectList(key, list) ? scrubRejectList(list.toString(), erased, REJECT_LINES).list : '';
+    if (isOmitting)
+      scrubbed = scrubbed.replace(/[^\n]+\n/g, (line) => REJECT_LINES.withoutValues(REJECT_LINES.parse(line)));
+    if (scrubbed !== '' && scrubbed === list?.toString()) continue;
+    if (scrubbed !== '') await lake.put(rejectListKey(key, scrubbed), Buffer.from(scrubbed));
+    await lake.remove([key]);
   }
+  for (const key of await listReports(lake, 'run')) {
+    const report = (await lake.get(key))?.toString() ?? '';
+    if (withoutQuotedValues(report) !== report) await lake.put(key, Buffer.from(withoutQuotedValues(report)));
+  }
+  await lake.discardUnfinished(Date.parse(startedAt));
 }

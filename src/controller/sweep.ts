@@ -1,6 +1,7 @@
 import { type Commit, manifestsOf } from '../commits/commit.js';
 import { stagingFolder, sweepStaging } from '../commits/staging.js';
 import { JobError, messageOf } from '../errors/job-error.js';
+import { formatsAhead } from '../lake/inspect.js';
 import { expireRejects } from '../lake/reports.js';
 import { isFormat1 } from '../migrations/format-1.js';
 import { removeWhere } from '../store/store.js';
@@ -26,16 +27,20 @@ export async function sweep(
     isErasing,
     isOmitting,
     telemetry,
-  }: Pick<Run, 'lake' | 'staging' | 'settings' | 'isErasing' | 'isOmitting' | 'telemetry'>,
+    startedAt,
+    inspection,
+  }: Pick<Run, 'inspection' | 'startedAt' | 'lake' | 'staging' | 'settings' | 'isErasing' | 'isOmitting' | 'telemetry'>,
   { hasSucceeded, commit, ledger }: RunOutcome,
 ): Promise<void> {
   try {
     const neededNoCommit = hasSucceeded && commit?.number !== staging.number;
     if (neededNoCommit) await removeWhere(lake, stagingFolder(staging.number, staging.runId), () => true);
     await sweepStaging(lake, commit?.number ?? 0);
-    await expireRejects(lake, settings.rejects.days);
-    // The spills of format 1 go with the first commit of a later format.
-    if (!isFormat1(commit)) await removeUnused(lake, commit, ledger ?? new Ledger(lake, manifestsOf(commit)));
+    await expireRejects(lake, settings.rejects.days, { startedAt, runId: staging.runId });
+    // The spills of format 1 go with the first commit of a later format. Row files of a lake that has lost its commits
+    // are left for whoever restores those.
+    if (commit ? !isFormat1(commit) : formatsAhead(inspection).length === 0)
+      await removeUnused(lake, commit, ledger ?? new Ledger(lake, manifestsOf(commit)));
   } catch (error) {
     // The run has said why it failed. Without the whole ledger, no row is known to be unused.
     if (error instanceof DamagedObjectError && !hasSucceeded) return;

@@ -10,7 +10,7 @@ import type { Batch } from '../columns/batch.js';
 import type { Commit, Part, TableFile } from '../commits/commit.js';
 import type { Stager } from '../commits/stager.js';
 import type { Settings } from '../config/schema.js';
-import type { Store } from '../store/store.js';
+import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
 
@@ -41,7 +41,6 @@ export interface InspectionRequest {
   schema: Schema;
   /** Whether that commit or this run has the format. */
   isInUse: boolean;
-  overwrite: boolean;
 }
 
 /** What lies in a format's folders. */
@@ -52,6 +51,10 @@ export interface FoundFiles {
   untracked: string[];
   /** What would still pass for a table if the format or the table were dropped, and has to be removed then. */
   remainsIfDropped: string[];
+  /** A file that the job wrote for a commit which the lake does not have. Its rows may have no other copy. */
+  ahead?: string;
+  /** Says what another writer has done to the tables, which only `overwrite` may undo. */
+  foreign?: string;
 }
 
 /** A commit's number, or a time at which the commit was the newest. */
@@ -101,20 +104,24 @@ export interface TableFormat {
   /** Whether the format needs a new commit even though no table file changes. */
   needsCommit(last: Commit, found: FoundFiles, settings: Settings): boolean;
   /** The keys that the format adds to the next commit. */
-  metadataOf?(next: Commit, last: Commit | undefined, settings: Settings): Partial<Commit>;
+  metadataOf?(next: Commit, last: Commit | undefined, run: { settings: Settings; found: FoundFiles }): Partial<Commit>;
   /** What readers will notice about a commit. `before` is the one before it, if that had this format too. */
   warningsOn?(commit: Commit, before: Commit | undefined): string[];
   /** Names its tables in the warning that they are deleted. */
   describeTables(lake: Store): string;
 
-  /** Shows a commit to readers, once its files are in place. */
-  publish(lake: Store, commit: Commit): Promise<void>;
+  /** Shows a commit to readers, once its files are in place. With `overwrite`, it leaves to the next commit what a foreign writer blocks. */
+  publish(lake: Store, commit: Commit, options?: { overwrite: boolean }): Promise<void>;
   /** Without this, a file is removed as soon as a commit replaces it. */
   readonly oldVersions?: OldVersions;
-  /** Mends what it can of the format's own metadata. Throws a DataError on finding a foreign writer's work. */
+  /** It changes nothing. */
   inspect(lake: Store, request: InspectionRequest): Promise<FoundFiles>;
-  /** Removes a foreign writer's work where it could keep a commit from being published. */
-  discardForeignWrites?(lake: Store, commit: Commit): Promise<void>;
+  /** Writes lost metadata again and removes what has expired, unless a new commit has to put the tables right first. */
+  tidy?(lake: Store, commit: Commit, found: FoundFiles): Promise<void>;
+  /** The keys of the format's own metadata that is damaged or missing. Removing them lets `tidy` or `publish` mend it. */
+  findDamage(lake: Store, commit: Commit): Promise<string[]>;
+  /** The job's files that a reader of a table finds, without the help of any commit. They have no checksum or count of rows. */
+  survey(lake: Store, table: string): Promise<TableFile[]>;
 
   /** A query for DuckDB that gives the rows of some of a table's files, from a copy of the lake in `folder`. */
   read(table: Table, files: readonly TableFile[], folder: string): string;
@@ -126,3 +133,10 @@ export function filesInFormat(format: TableFormat, parts: readonly Part[], table
   const prefix = `${format.folderOf(table)}/`;
   return parts.flatMap(({ files }) => files.filter(({ path }) => path.startsWith(prefix)));
 }
+
+export const surveyedFile = ({ key, size }: StoredObject): TableFile => ({
+  path: key,
+  bytes: size,
+  rows: 0,
+  checksum: '',
+});

@@ -8,7 +8,7 @@ import { exactly } from '../input/rows/field-types.js';
 import { pathOf, valueAt } from '../input/rows/paths.js';
 import { plainName } from '../input/rows/row-reader.js';
 import { toInt64 } from '../input/values.js';
-import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
+import { listAll, locate, type Store } from '../store/store.js';
 
 export type UserId = number | bigint;
 
@@ -93,18 +93,36 @@ export class ErasedUsers {
   }
 }
 
-/** Each file is named by the digest of its marks, which shows any damage. Files with other names are not the job's. */
+export async function listErasedFiles(store: Store): Promise<string[]> {
+  return (await listAll(store, ERASED)).map(({ key }) => key).filter((key) => FILE_NAME.test(key));
+}
+
+/** Each file is named by the digest of its marks, which shows any damage. Undefined for one that is damaged. */
+export async function readMarks(store: Store, key: string): Promise<string[] | undefined> {
+  const marks = (await tryReadOwn<{ marks?: string[] }>(store, key))?.marks;
+  return marks && digestOf(marks) === FILE_NAME.exec(key)![1] ? marks : undefined;
+}
+
 export async function readErased(store: Store): Promise<ErasedUsers> {
-  const read = async ({ key }: StoredObject): Promise<string[]> => {
-    const marks = (await tryReadOwn<{ marks?: string[] }>(store, key))?.marks;
-    if (marks && digestOf(marks) === FILE_NAME.exec(key)![1]) return marks;
+  const read = async (key: string): Promise<string[]> => {
+    const marks = await readMarks(store, key);
+    if (marks) return marks;
     throw new DataError(
-      `${locate(store, key)}, which lists erased users, is damaged. Restore it, or delete it and give the ids again with erase --later.`,
+      `${locate(store, key)}, which lists erased users, is damaged. Restore it, or delete it, as verify --repair does, and give the ids again with erase --later.`,
     );
   };
-  const files = (await listAll(store, ERASED)).filter(({ key }) => FILE_NAME.test(key));
-  const lists = await pMap(files, read, { concurrency: store.concurrency });
+  const lists = await pMap(await listErasedFiles(store), read, { concurrency: store.concurrency });
   return new ErasedUsers([...new Set(lists.flat())].sort());
+}
+
+/** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
+export const ERASURE_COUNT_KEY = '_erasures.json';
+
+export const writeErasureCount = (lake: Store, { marks }: ErasedUsers): Promise<void> =>
+  putOwn(lake, ERASURE_COUNT_KEY, { users: marks.length });
+
+export async function readErasureCount(lake: Store): Promise<number> {
+  return (await tryReadOwn<{ users: number }>(lake, ERASURE_COUNT_KEY))?.users ?? 0;
 }
 
 /** Can be repeated. The caller first makes sure that a format 1 release refuses the location. */

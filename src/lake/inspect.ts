@@ -1,9 +1,11 @@
-import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, droppedTables, type TableFile } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
+import { repairAdvice } from '../commits/own-files.js';
 import type { Settings } from '../config/schema.js';
+import { DataError } from '../errors/job-error.js';
 import type { FoundFiles, TableFormat } from '../formats/format.js';
 import { chosenFormats, FORMATS, formatsIn, formatsOf } from '../formats/formats.js';
-import type { Store } from '../store/store.js';
+import { locate, OWN_FOLDER, type Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { placeFiles, type Placer, publish } from './publish.js';
 
@@ -15,30 +17,63 @@ export interface Inspection {
   found: Map<TableFormat, FoundFiles>;
 }
 
+/** The formats whose tables hold files of the job's that no commit names, as after an older backup was restored. */
+export const formatsAhead = ({ found }: Inspection): TableFormat[] =>
+  [...found].filter(([, { ahead }]) => ahead !== undefined).map(([format]) => format);
+
+/** Says what another writer has done to the tables, if anything. */
+export const foreignWorkIn = ({ found }: Inspection): string | undefined =>
+  [...found.values()].find(({ foreign }) => foreign)?.foreign;
+
 /**
- * Compares each format's folders with a commit that is published.
+ * Compares each format's folders with a commit that is published. It changes nothing.
  *
  * @param next The schema of the run that asks.
+ * @param inUse The formats whose folders matter.
  */
 export async function inspectLake(
   lake: Store,
   commit: Commit | undefined,
   next: Schema,
-  settings: Pick<Settings, 'overwrite' | 'formats'>,
+  inUse: readonly TableFormat[],
 ): Promise<Inspection> {
-  const { overwrite } = settings;
   const named = new Map<string, TableFile>();
   for (const { files } of commit?.parts ?? []) for (const file of files) named.set(file.path, file);
   const schema = { tables: [...next.tables, ...droppedTables(commit, next)] };
-  const inUse = [...formatsOf(commit), ...formatsIn(chosenFormats(settings, commit))];
-
   const inspection: Inspection = { commit, intact: new Set(), found: new Map() };
   for (const format of FORMATS) {
-    const found = await format.inspect(lake, { commit, named, schema, overwrite, isInUse: inUse.includes(format) });
+    const found = await format.inspect(lake, { commit, named, schema, isInUse: inUse.includes(format) });
     for (const path of found.intact) inspection.intact.add(path);
     inspection.found.set(format, found);
   }
   return inspection;
+}
+
+/** Inspects the lake, refuses what the job may not replace, and lets each format tidy its own metadata. */
+export async function openForWriting(
+  lake: Store,
+  commit: Commit | undefined,
+  next: Schema,
+  settings: Pick<Settings, 'overwrite' | 'formats'>,
+): Promise<Inspection> {
+  const inUse = [...formatsOf(commit), ...formatsIn(chosenFormats(settings, commit))];
+  const inspection = await inspectLake(lake, commit, next, inUse);
+  const ahead = [...inspection.found.values()].find((found) => found.ahead)?.ahead;
+  const foreign = foreignWorkIn(inspection);
+  if (ahead ?? foreign) await new LakeLog(lake).assertNotOvertaken((commit?.number ?? 0) + 1);
+  if (ahead && !settings.overwrite) {
+    throw new DataError(
+      `The tables have files of this job's that no commit names, such as ${locate(lake, ahead)}. ` +
+        `Either ${OWN_FOLDER} was lost, or an older backup of it was restored. Their rows may have no other copy. ${repairAdvice(lake)}`,
+    );
+  }
+  if (foreign && !settings.overwrite) throw new DataError(foreign);
+  await tidyFormats(lake, inspection);
+  return inspection;
+}
+
+export async function tidyFormats(lake: Store, { commit, found }: Inspection): Promise<void> {
+  for (const format of commit ? formatsOf(commit) : []) await format.tidy?.(lake, commit!, found.get(format)!);
 }
 
 /** Finishes publishing what an earlier run committed. Resolves to the newest commit. */
@@ -47,11 +82,9 @@ export async function publishLatest(
   { overwrite }: { overwrite: boolean },
   signal: AbortSignal,
 ): Promise<Commit | undefined> {
-  const latest = await new CommitLog<Commit>(lake).latest();
+  const latest = await new LakeLog(lake).latest();
   if (!latest || latest.isPublished) return latest?.commit;
-  if (overwrite)
-    for (const format of formatsOf(latest.commit)) await format.discardForeignWrites?.(lake, latest.commit);
   // A file that cannot be put in place is not intact, and so is made again.
   const place: Placer = (staging, files) => placeFiles(lake, staging, files, signal);
-  return (await publish(lake, latest.commit, place)).commit;
+  return (await publish(lake, latest.commit, place, { overwrite })).commit;
 }

@@ -7,8 +7,8 @@
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections/groups.js';
-import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, commitOfFile, filesOf, stagedKey, type Staging, type TableFile } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import { formatsOf } from '../formats/formats.js';
 import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
@@ -24,14 +24,19 @@ export interface Published {
 }
 
 /** Makes the tables' folders hold a commit. It can be repeated. */
-export async function publish(lake: Store, first: Commit, place: Placer): Promise<Published> {
+export async function publish(
+  lake: Store,
+  first: Commit,
+  place: Placer,
+  options = { overwrite: false },
+): Promise<Published> {
   let lost: string[] = [];
-  const newest = await new CommitLog<Commit>(lake).publish(first, async (commit) => {
+  const newest = await new LakeLog(lake).publish(first, async (commit) => {
     const added = filesOf(commit.parts).filter(({ path }) => commitOfFile(path) === commit.number);
     lost = await place(commit, added);
     await lake.remove(commit.removes);
     for (const format of formatsOf(commit)) {
-      await format.publish(lake, commit);
+      await format.publish(lake, commit, options);
       await format.oldVersions?.expire(lake, commit);
     }
   });

@@ -1,9 +1,11 @@
-import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, commitOfFile, stagedKey, type TableFile } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
+import { DamagedFileError } from '../commits/own-files.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import type { Moment } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
-import { locate, type Store } from '../store/store.js';
+import { checksumOf } from '../identity/digests.js';
+import { locate, OWN_FOLDER, type Store } from '../store/store.js';
 
 /** One commit of all the tables, wherever publishing has got to. */
 export interface Snapshot {
@@ -13,11 +15,15 @@ export interface Snapshot {
 }
 
 export async function latestSnapshot(lake: Store): Promise<Snapshot> {
-  const latest = await new CommitLog<Commit>(lake).latest();
-  if (!latest)
-    throw new DataError(`${lake.location} holds no lake yet. Give --lake the --output of a run that has succeeded.`);
+  const latest = await new LakeLog(lake).latest();
+  if (!latest) throw noLakeAt(lake);
   return { lake, ...latest };
 }
+
+export const noLakeAt = (lake: Store): DataError =>
+  new DataError(
+    `${lake.location} holds no lake yet. Give --lake the --output of a run that has succeeded. If it has tables and has lost ${OWN_FOLDER}, run verify --repair.`,
+  );
 
 async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   const { lake, commit } = latest;
@@ -32,7 +38,7 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
     );
   }
   const number = oldVersions.find(commit, at);
-  return { lake, commit: await new CommitLog<Commit>(lake).read(number), isPublished: true };
+  return { lake, commit: await new LakeLog(lake).read(number), isPublished: true };
 }
 
 /**
@@ -50,17 +56,29 @@ export async function withSnapshot<T>(
     try {
       return await read(at ? await goBack(latest, at) : latest);
     } catch (error) {
-      if (!(await new CommitLog<Commit>(lake).has(latest.commit.number + 1))) throw error;
+      if (!(await new LakeLog(lake).has(latest.commit.number + 1))) throw error;
     }
   }
 }
 
-export async function readTableFile({ lake, commit, isPublished }: Snapshot, file: TableFile): Promise<Buffer> {
+export async function readTableFile(snapshot: Snapshot, file: TableFile): Promise<Buffer> {
+  const { lake } = snapshot;
+  const bytes = await fetchTableFile(snapshot, file);
+  if (!bytes)
+    throw new JobError(
+      `${locate(lake, file.path)} is missing. The next run makes it again, and so does verify --repair.`,
+    );
+  if (checksumOf(bytes) !== file.checksum) throw new DamagedFileError(lake, file.path);
+  return bytes;
+}
+
+export async function fetchTableFile(
+  { lake, commit, isPublished }: Snapshot,
+  file: TableFile,
+): Promise<Buffer | undefined> {
   const { path, packedAt } = file;
   // A file only ever goes from staging to its table, so looking in that order cannot miss it.
   const mayBeStaged = !isPublished && commitOfFile(path) === commit.number;
   const inPack = packedAt === undefined ? undefined : { start: packedAt, end: packedAt + file.bytes };
-  const bytes = (mayBeStaged ? await lake.get(stagedKey(commit, file), inPack) : undefined) ?? (await lake.get(path));
-  if (!bytes) throw new JobError(`${locate(lake, path)} is missing. The next sparkify-etl run makes it again.`);
-  return bytes;
+  return (mayBeStaged ? await lake.get(stagedKey(commit, file), inPack) : undefined) ?? lake.get(path);
 }

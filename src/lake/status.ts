@@ -1,5 +1,6 @@
-import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, type History, schemaOfCommit, type StoredEvents } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
+import { oldestRestorable } from '../commits/undo.js';
 import type { FormatList } from '../config/format-settings.js';
 import type { Remembered } from '../config/remembered.js';
 import type { FormatName, VersionStatus } from '../formats/format.js';
@@ -21,12 +22,14 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
   isPublished: boolean;
   tables: Record<string, TableSize>;
   formats: FormatList;
+  /** The oldest commit that `rollback` can go back to. */
+  oldestRestorable: number;
 }
 
 export interface Status {
   commit: CommitStatus | null;
   /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or holds. */
-  missingInput: Pick<History, 'keeps' | 'kept' | 'held'> | null;
+  missingInput: Pick<History, 'keeps' | 'kept' | 'held' | 'setAside'> | null;
   /** The settings that a run takes unless it gives others, by their keys. */
   remembered: Remembered;
   /** Null when only the plays are stored. */
@@ -40,7 +43,7 @@ export interface Status {
 
 export async function readStatus(store: Store): Promise<Status> {
   const [latest, erased, holder, runs, drains] = await Promise.all([
-    new CommitLog<Commit>(store).latest(),
+    new LakeLog(store).latest(),
     readErased(store),
     lockHolder(store),
     recentReports<RunReport>(store, 'run', RECENT_RUNS),
@@ -49,19 +52,31 @@ export async function readStatus(store: Store): Promise<Status> {
   const history = latest?.commit.history;
   return {
     commit: latest ? statusOf(latest) : null,
-    missingInput: history ? { keeps: history.keeps, kept: history.kept, held: history.held } : null,
+    missingInput: history
+      ? { keeps: history.keeps, kept: history.kept, held: history.held, setAside: history.setAside }
+      : null,
     remembered: history?.remembered ?? {},
     events: history?.events ?? null,
     erasedUsers: erased.marks.length,
     lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
-    runs: [...runs, ...drains].sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt)),
+    runs:
+      drains.length === 0
+        ? runs
+        : [...runs, ...drains].sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt)),
   };
 }
 
 function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
   const { number, createdAt, parts } = commit;
   const tables = Object.fromEntries(schemaOfCommit(commit).tables.map(({ name }) => [name, sizeOfTable(parts, name)]));
-  const status: CommitStatus = { number, createdAt, isPublished, tables, formats: formatListOf(commit) };
+  const status: CommitStatus = {
+    number,
+    createdAt,
+    isPublished,
+    tables,
+    formats: formatListOf(commit),
+    oldestRestorable: oldestRestorable(commit, Date.now()),
+  };
   for (const { name, oldVersions } of formatsOf(commit)) if (oldVersions) status[name] = oldVersions.status(commit);
   return status;
 }

@@ -8,7 +8,7 @@ import { pMapIterable } from 'p-map';
 import { playPagesOf } from '../config/input-settings.js';
 import { uniqueName } from '../identity/digests.js';
 import type { InputFile } from '../input/discover.js';
-import { openInput, type SourceFile } from '../input/files/source-file.js';
+import { openInput, RangeChecksum, type SourceFile } from '../input/files/source-file.js';
 import type { FileOutcome } from '../input/input-reader.js';
 import { ArchivedError, locate } from '../store/store.js';
 import { mappingOf } from '../stored-rows/mapping.js';
@@ -31,10 +31,13 @@ export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapp
   let lines = 0;
   for await (const { file, source } of pMapIterable(slice.files, fetchAhead, { concurrency: input.concurrency })) {
     const entry = mapper.writer.open({ name: locate(input, file.key), size: file.size, version: file.version });
+    const checksum = new RangeChecksum(range ?? { start: 0, end: file.size });
+    checksum.watch(source);
     const outcome = await mapper.reader.read(source, range).catch((error: unknown) => {
       if (error instanceof ArchivedError && optional.has(file.key)) return NOT_READ;
       throw error;
     });
+    entry.crc = checksum.crc;
     tally(entry, 'files', outcome.files);
     tally(entry, 'skipped', outcome.skipped);
     tally(entry, 'excused', outcome.excused);

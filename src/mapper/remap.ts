@@ -9,25 +9,27 @@ import { OmittedFields } from '../input/fields/omitted-fields.js';
 import { recordJoiner } from '../input/fields/whole-record.js';
 import { jsonAsWritten, type JsonRecord, parseText } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
+import { isGone, isLive } from '../stored-rows/file-states.js';
 import { recordStreamOf, UNFIT } from '../stored-rows/files/record-streams.js';
-import { readIndex, readSections } from '../stored-rows/files/section-reader.js';
+import { readStreams, readWholeSections } from '../stored-rows/files/section-reader.js';
 import type { Section } from '../stored-rows/files/section-writer.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import { mappingOf, readSettingsFor, REWRITTEN } from '../stored-rows/mapping.js';
 import type { RowContext } from '../stored-rows/row-context.js';
-import { copyOfEntry, type FileEntry, type Segment, tally } from '../stored-rows/segment.js';
-import { recordsIn } from '../stored-rows/totals.js';
+import { emptied, recordsIn, type Segment, tally } from '../stored-rows/segment.js';
 import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
-import type { Remapped, TaskContext } from '../tasks/tasks.js';
+import type { Remapped, Remapping, TaskContext } from '../tasks/tasks.js';
 import { Mapper } from './mapper.js';
 
-export async function remapSegments(context: TaskContext, segments: readonly Segment[]): Promise<Remapped> {
+export async function remapSegments(context: TaskContext, { segments, mayBeDamaged }: Remapping): Promise<Remapped> {
   const remapped: Remapped = { segments: [], findings: [] };
   for (const segment of segments) {
-    const made = await new Remapper(context, segment).remap();
+    const made = await new Remapper(context, segment).remap(mayBeDamaged);
     remapped.segments.push(made);
     // Those of a file that is in the input are reported from its entry, by every run.
-    const ofKeptFiles = made.files.filter(({ state }) => state === 'kept').flatMap(({ findings = [] }) => findings);
+    const ofKeptFiles = made.files
+      .filter((entry) => isLive(entry) && isGone(entry))
+      .flatMap(({ findings = [] }) => findings);
     remapped.findings.push(...ofKeptFiles.filter(({ kind }) => kind === MISFIT_FINDING));
   }
   return remapped;
@@ -54,17 +56,17 @@ class Remapper {
     this.#indexes = segment.files.map((old) => (old.state === 'void' ? undefined : files.push(emptied(old)) - 1));
   }
 
-  async remap(): Promise<Segment> {
+  async remap(mayBeDamaged = false): Promise<Segment> {
     const { lake, schema, settings } = this.#context;
     const { kind, records } = this.segment;
     const streams = [recordStreamOf(schema, kind).name, UNFIT.name];
     const { writer } = this.#mapper;
     for (const rowFile of this.segment.rowFiles) {
-      const sections = (await readIndex(lake, rowFile)).filter(({ stream }) => streams.includes(stream));
-      for await (const { section, batch } of readSections(lake, sections)) await this.#remapSection(section, batch);
+      const sections = mayBeDamaged ? readWholeSections(lake, rowFile, streams) : readStreams(lake, rowFile, streams);
+      for await (const { section, batch } of sections) await this.#remapSection(section, batch);
     }
     await writer.flush();
-    this.#assertAddsUp();
+    if (!mayBeDamaged) this.#assertAddsUp();
     const mapping = mappingOf(schema, kind, settings.read);
     const { files, rowFiles } = writer;
     for (const entry of files) {
@@ -136,14 +138,4 @@ class Remapper {
       throw new JobError(`The stored records of ${old.name} do not add up to their count, so nothing was published.`);
     }
   }
-}
-
-/** An entry without the counts of its stored records, which the mapper counts again. */
-function emptied(old: FileEntry): FileEntry {
-  const entry = copyOfEntry(old, { keepsRejects: false });
-  const { rows = 0, events = 0, notPlays = 0 } = entry.counts;
-  // Songs have rows and no events.
-  const storedNotPlays = Math.max(0, events - rows);
-  entry.counts = { ...entry.counts, rows: 0, events: 0, garbled: 0, unfit: 0, notPlays: notPlays - storedNotPlays };
-  return entry;
 }

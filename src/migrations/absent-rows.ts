@@ -31,6 +31,8 @@ export class AbsentRows {
   /** By their names, joined. */
   readonly #columnSets = new Map<string, readonly string[]>();
   readonly #absent = new Map<string, Value>();
+  /** The keys of the rows that have no null among the columns that tell them apart. */
+  readonly #complete = new Set<string>();
 
   constructor(private readonly likeness: Likeness) {}
 
@@ -53,10 +55,14 @@ export class AbsentRows {
     const columns = this.#tellingColumns(row);
     this.#columnSets.set(columns.join(), columns);
     this.#absent.set(keyOf(columns, row), note);
+    if (this.likeness.identity.every((column) => row(column) !== null)) this.#complete.add(keyOf(columns, row));
   }
 
+  /** A record that is one of the table's complete rows is not also taken for a row with nulls, such as a guest's. */
   found(record: Cells): void {
-    for (const columns of this.#columnSets.values()) this.#absent.delete(keyOf(columns, record));
+    const keys = [...this.#columnSets.values()].map((columns) => keyOf(columns, record));
+    const exact = keys.filter((key) => this.#complete.has(key));
+    for (const key of exact.length > 0 ? exact : keys) this.#absent.delete(key);
   }
 
   has(row: Cells): boolean {

@@ -1,7 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { parquetMetadata, parquetReadObjects } from 'hyparquet';
 import { folderValues } from '../tables/folders.js';
-import type { Table, Value } from '../tables/table.js';
+import type { Column, ColumnType, Table, Value } from '../tables/table.js';
 
 export type Row = Record<string, Value>;
 
@@ -40,4 +40,14 @@ export async function* readTableRows(
 function toValue(read: Value | Date | boolean | undefined): Value {
   if (read instanceof Date || typeof read === 'boolean') return Number(read);
   return typeof read === 'bigint' && Number.isSafeInteger(Number(read)) ? Number(read) : (read ?? null);
+}
+
+/** The columns that one of this job's table files holds itself. */
+export function columnsInFile(body: Buffer): Pick<Column, 'name' | 'type'>[] {
+  const TYPES: Record<string, ColumnType> = { BOOLEAN: 'boolean', INT32: 'int32', INT64: 'int64', DOUBLE: 'double' };
+  const [, ...fields] = parquetMetadata(new Uint8Array(body).buffer).schema;
+  return fields.map(({ name, type, converted_type: converted, logical_type: logical }) => {
+    const isTime = converted?.startsWith('TIMESTAMP') || logical?.type === 'TIMESTAMP';
+    return { name, type: isTime ? 'timestamp' : (TYPES[type!] ?? 'string') };
+  });
 }

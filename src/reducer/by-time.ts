@@ -14,6 +14,7 @@ import { isJoinedToSongs } from '../tables/songplays.js';
 import { type Table, TIME_COLUMN } from '../tables/table.js';
 import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
 import { formatCount } from '../text/format.js';
+import { countDays } from './day-counts.js';
 import { joinToSongs } from './join/match.js';
 
 /** Stages each of a builder's tables for one range of time, without repeated rows. */
@@ -33,6 +34,7 @@ export async function reduceByTime(
       rows = joined.plays;
       part.matched = joined.matched;
       part.spills = joined.spills;
+      part.days = countDays(rows);
     }
     part.files.push(...(await stageTable(to, table, rows)));
   }

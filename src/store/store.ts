@@ -96,6 +96,14 @@ export class ArchivedError extends DataError {
   }
 }
 
+/** An object in cold storage is of as little use as one that is missing. */
+export function getUnlessArchived(store: Store, key: string, range?: ByteRange): Promise<Buffer | undefined> {
+  return store.get(key, range).catch((error: unknown) => {
+    if (error instanceof ArchivedError) return undefined;
+    throw error;
+  });
+}
+
 export async function listAll(store: Store, folder: string): Promise<StoredObject[]> {
   const objects: StoredObject[] = [];
   for await (const object of store.list(folder)) objects.push(object);

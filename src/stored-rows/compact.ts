@@ -1,7 +1,7 @@
 // Compaction copies stored rows into a new segment, without those that are void, or that `row-filter.ts` or
 // `repeats.ts` takes out.
 import { addCounts, sumOf } from '../collections/counts.js';
-import { Batch } from '../columns/batch.js';
+import type { Batch } from '../columns/batch.js';
 import type { IndexRef } from '../commits/commit.js';
 import { uniqueName } from '../identity/digests.js';
 import { INPUT_KINDS } from '../input/names.js';
@@ -9,11 +9,11 @@ import { buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js
 import { DAY_MS } from '../tables/calendar.js';
 import { type InputKind, TIME_COLUMN } from '../tables/table.js';
 import { countTimes } from './count-times.js';
-import { isLive } from './file-states.js';
+import { isGone, isLive } from './file-states.js';
 import { recordStreamOf, UNFIT } from './files/record-streams.js';
 import { readIndex, readSections } from './files/section-reader.js';
 import { newRowFile, type Section } from './files/section-writer.js';
-import { FILE_COLUMN, REJECTS, storedColumns, type Stream, streamOf } from './files/streams.js';
+import { FILE_COLUMN, REJECTS, type Stream, streamOf } from './files/streams.js';
 import { type ChangingPlays, Repeats } from './repeats.js';
 import type { RowContext } from './row-context.js';
 import { RowFilter } from './row-filter.js';
@@ -68,7 +68,8 @@ class Compactor {
   readonly #streams: Map<string, Stream>;
   /** The count of an entry that follows each stream's rows. */
   readonly #countOfStream: Map<string, 'rows' | 'events'>;
-  #pending = new Map<Stream, Batch>();
+  /** By stream and columns. Rows keep the columns that they were stored with, as a rollback may need those again. */
+  #pending = new Map<string, { stream: Stream; batch: Batch }>();
 
   constructor(private readonly context: RowContext) {
     const { schema } = context;
@@ -117,9 +118,9 @@ class Compactor {
           const stream = this.#streams.get(section.stream);
           if (!stream) continue;
           const fileOf = stored.numbers(FILE_COLUMN.name);
-          const repeats = await finder.findIn(section, stored, (row) => oldEntries[fileOf[row]!]!.state !== 'present');
-          const allowed = records || stream === REJECTS ? stored : this.#filter.withoutOmitted(kind, stored);
-          this.#copy({ kind, stream, batch: allowed.as(storedColumns(stream)), repeats, entries });
+          const repeats = await finder.findIn(section, stored, (row) => isGone(oldEntries[fileOf[row]!]!));
+          const batch = records || stream === REJECTS ? stored : this.#filter.withoutOmitted(kind, stored);
+          this.#copy({ kind, stream, batch, repeats, entries });
         }
       }
     }
@@ -129,7 +130,7 @@ class Compactor {
 
   #copy({ kind, stream, batch, repeats, entries }: SectionCopy): void {
     const files = batch.numbers(FILE_COLUMN.name);
-    const fateOf = this.#filter.judge(kind, stream.name, batch);
+    const fateOf = this.#filter.judge(kind, stream.name, batch.as(stream.columns));
     const copied: number[] = [];
     for (let row = 0; row < batch.length; row++) {
       const target = entries[files[row]!];
@@ -141,8 +142,9 @@ class Compactor {
         copied.push(row);
       } else this.#countRemoved(stream, batch, row, target.entry, fate);
     }
-    if (!this.#pending.has(stream)) this.#pending.set(stream, Batch.empty(storedColumns(stream)));
-    this.#pending.get(stream)!.append(batch.take(Uint32Array.from(copied)), 0, copied.length);
+    const key = [stream.name, ...batch.names].join();
+    if (!this.#pending.has(key)) this.#pending.set(key, { stream, batch: batch.take(new Uint32Array(0)) });
+    this.#pending.get(key)!.batch.append(batch.take(Uint32Array.from(copied)), 0, copied.length);
   }
 
   #countRemoved(
@@ -162,16 +164,16 @@ class Compactor {
   }
 
   #wouldOverflow(next: readonly Section[]): boolean {
-    const held = [...this.#pending.values()];
+    const held = [...this.#pending.values()].map(({ batch }) => batch);
     const rows = sumOf(held, ({ length }) => length) + sumOf(next, ({ weight }) => weight);
     return rows > FULL_ROW_FILE.rows || sumOf(held, ({ chars }) => chars) >= FULL_ROW_FILE.chars;
   }
 
   #flush(entries: readonly FileEntry[]): Promise<IndexRef[]> {
     const rowFile = newRowFile(this.context);
-    for (const stream of this.#streams.values()) {
-      const batch = this.#pending.get(stream);
-      if (!batch) continue;
+    const order = [...this.#streams.values()];
+    const pending = [...this.#pending.values()].sort((a, b) => order.indexOf(a.stream) - order.indexOf(b.stream));
+    for (const { stream, batch } of pending) {
       rowFile.add(stream, batch);
       const count = this.#countOfStream.get(stream.name);
       if (count) countTimes(entries, batch, count);

@@ -1,39 +1,59 @@
 // The states of an input file in the ledger, and every change between them. These rules decide whether rows are lost.
 
 /**
- * - `present`: the file is in the input, and its rows are in the tables.
- * - `kept`: the file is gone, and its rows stay in the tables.
- * - `held`: the file is gone and its rows have left the tables, but they are still stored and can come back.
- * - `void`: this version was replaced or given up. Readers skip its rows until compaction removes them.
+ * Its rows are in the tables:
+ * - `present`: the file is in the input.
+ * - `kept`: the file is gone.
+ * - `pinned`: a rollback or a repair brought it back, so it stays whatever the policy.
+ *
+ * Its rows are only stored:
+ * - `held`: the file is gone under `drop`. A run with `keep` or a rollback brings it back.
+ * - `removed`: this version was replaced or forgotten. Only a rollback brings it back.
+ * - `setAside`: a rollback took it out. Runs skip it until it is readmitted.
+ *
+ * A `void` entry is over. Readers skip its rows until compaction removes them.
  */
-export type FileState = 'present' | 'kept' | 'held' | 'void';
+export type FileState = 'present' | 'kept' | 'pinned' | 'held' | 'removed' | 'setAside' | 'void';
 
-/** What a run finds out about one version of a file. `reconcile.ts` decides which of these applies. */
+/** What happens to one version of a file. `reconcile.ts` and `rollback.ts` decide which of these applies. */
 export type FileEvent = keyof typeof TRANSITIONS;
 
-/** How long a file stays `held`. */
-export const HELD_DAYS = 7;
-
-/** For each event: the next state, by the current one. Nothing leaves `void`. */
+/** For each event: the states that it changes, and the one that they become. */
 export const TRANSITIONS = {
   /** It is in the input, and its stored rows are still right. */
-  found: { present: 'present', kept: 'present', held: 'present' },
-  /** It was parsed again, or a new version that is a correction takes its place. */
-  replaced: { present: 'void', kept: 'void', held: 'void' },
-  /** It is gone, and either `forget` named it or it never gave a record. */
-  forgotten: { present: 'void', kept: 'void', held: 'void' },
+  found: { from: ['kept', 'pinned', 'held'], to: 'present' },
   /** It is gone, and the policy is `keep`. */
-  goneUnderKeep: { present: 'kept', kept: 'kept', held: 'kept' },
+  goneUnderKeep: { from: ['present', 'held'], to: 'kept' },
   /** It is gone, and the policy is `drop`. */
-  goneUnderDrop: { present: 'held', kept: 'held', held: 'held' },
+  goneUnderDrop: { from: ['present', 'kept'], to: 'held' },
   /** It is gone, and the policy is `refuse`. A run that would take a file out of `present` this way commits nothing. */
-  goneUnderRefuse: { present: 'kept', kept: 'kept', held: 'held' },
-  /** After one of the three above: its stored rows are damaged, or it has been held for HELD_DAYS. */
-  cannotReturn: { present: 'present', kept: 'kept', held: 'void' },
-} as const satisfies Record<string, Record<Exclude<FileState, 'void'>, FileState>>;
+  goneUnderRefuse: { from: ['present'], to: 'kept' },
+  /** A new version that is a correction takes its place, or the same one was parsed again in another way. */
+  replaced: { from: ['present', 'kept', 'pinned', 'held'], to: 'removed' },
+  /** It is gone, and `forget` named it. */
+  forgotten: { from: ['present', 'kept', 'pinned', 'held', 'setAside'], to: 'removed' },
+  /** A rollback goes to a commit that did not have it. */
+  takenOut: { from: ['present', 'kept', 'pinned'], to: 'setAside' },
+  /** A rollback goes to a commit that had it, or it is readmitted. */
+  broughtBack: { from: ['held', 'removed', 'setAside'], to: 'pinned' },
+  /** No rollback can need it any more, or its stored rows are damaged. */
+  cannotReturn: { from: ['held', 'removed'], to: 'void' },
+  /** Nothing is lost with it: it never gave a record, or another entry now has the very same rows. */
+  discarded: { from: ['present', 'kept', 'pinned', 'held', 'removed'], to: 'void' },
+} as const satisfies Record<string, { from: readonly FileState[]; to: FileState }>;
 
-export const nextState = (state: FileState, event: FileEvent): FileState =>
-  state === 'void' ? 'void' : TRANSITIONS[event][state];
+export function nextState(state: FileState, event: FileEvent): FileState {
+  const { from, to } = TRANSITIONS[event];
+  return (from as readonly FileState[]).includes(state) ? to : state;
+}
 
 /** Whether the file's rows are in the tables. */
-export const isLive = ({ state }: { state: FileState }): boolean => state === 'present' || state === 'kept';
+export const isLive = ({ state }: { state: FileState }): boolean =>
+  state === 'present' || state === 'kept' || state === 'pinned';
+
+/** Whether the file is gone, and its rows are in the tables or come back with `keep`. */
+export const isGone = ({ state }: { state: FileState }): boolean =>
+  state === 'kept' || state === 'pinned' || state === 'held';
+
+/** Whether the entry matters to anything but a rollback. */
+export const isKnown = ({ state }: { state: FileState }): boolean => state !== 'removed' && state !== 'void';

@@ -10,14 +10,27 @@ export interface VersionCounts {
   notPlays: number;
   isCutShort: boolean;
   findings: string[];
+  size: number;
+  /** The sum of its pieces' checksums. NaN if one lacks it. */
+  crc: number;
 }
 
 /** The kinds of finding which say that a file was not read to its end. */
 const UNFINISHED = ['unreadable', 'cut_off'];
 
-export const noCounts = (): VersionCounts => ({ isRead: false, rows: 0, notPlays: 0, isCutShort: false, findings: [] });
+export const noCounts = (): VersionCounts => ({
+  isRead: false,
+  rows: 0,
+  notPlays: 0,
+  isCutShort: false,
+  findings: [],
+  size: 0,
+  crc: 0,
+});
 
-export function addToCounts(total: VersionCounts, { counts, isCutShort, findings = [] }: FileEntry): void {
+export function addToCounts(total: VersionCounts, { counts, isCutShort, findings = [], size, crc }: FileEntry): void {
+  total.size = size;
+  total.crc += crc ?? NaN;
   total.isRead ||= Boolean(counts.files);
   total.rows += sumOf([counts.rows, counts.erased, counts.expired, counts.repeats], (count) => count ?? 0);
   total.notPlays += counts.notPlays ?? 0;
@@ -32,3 +45,5 @@ export function isCorrection(old: VersionCounts, next: VersionCounts): boolean {
   const hasOtherEvents = next.notPlays > 0 && !next.findings.includes('not_events');
   return !next.isCutShort && (next.rows > 0 || hasOtherEvents);
 }
+
+export const hasSameBytes = (a: VersionCounts, b: VersionCounts): boolean => a.size === b.size && a.crc === b.crc;

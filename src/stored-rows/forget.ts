@@ -1,54 +1,76 @@
 import { type Commit, manifestsOf } from '../commits/commit.js';
-import { DataError, UsageError } from '../errors/job-error.js';
+import { DamagedFileError } from '../commits/own-files.js';
+import type { Settings } from '../config/schema.js';
+import { UsageError } from '../errors/job-error.js';
 import { latestSnapshot } from '../lake/snapshot.js';
 import { canonical, isWithin } from '../store/location.js';
-import { locate, type Store } from '../store/store.js';
+import type { Store } from '../store/store.js';
+import { isKnown } from './file-states.js';
 import { DamagedObjectError } from './files/extents.js';
-import { requestForgetting } from './forget-requests.js';
 import { Ledger } from './ledger.js';
-import type { Segment } from './segment.js';
+import { digestOfVersion, requestForgetting } from './requests.js';
+import { addToList, type FileList, isAtAny, noFileList } from './rollback.js';
+import type { FileEntry, Segment } from './segment.js';
 
-/** The files at the places that were named. */
-export interface Forgetting {
-  /** Kept or held: the next run withdraws them. */
-  files: number;
-  rows: number;
+/** The files at the places that were named. Those that it counts are gone from the input, or set aside. */
+export interface Forgetting extends FileList {
   /** In the input at the last run. They are withdrawn only if they are gone by the next. */
   presentFiles: number;
 }
 
-/** Asks the next run to withdraw kept files. For a caller that holds the lock, so that no run is under way. */
-export async function forgetFiles(lake: Store, paths: readonly string[]): Promise<Forgetting> {
-  const places = paths.map(canonical);
-
+/** Asks the next run to withdraw kept files. Unless it is a dry run, the caller holds the lock. */
+export async function forgetFiles(
+  lake: Store,
+  paths: readonly string[],
+  { isDryRun = false } = {},
+): Promise<Forgetting> {
+  const places = placesOfFiles(paths, '--file');
   const { commit } = await latestSnapshot(lake);
-  const unmatched = new Set(places);
-  const found: Forgetting = { files: 0, rows: 0, presentFiles: 0 };
-  for await (const { files, piece } of segmentsOf(lake, commit)) {
-    for (const { name, state, counts } of files) {
-      const matches = state === 'void' ? [] : places.filter((place) => isWithin(name, place));
-      if (matches.length === 0) continue;
-      for (const place of matches) unmatched.delete(place);
-      if (state !== 'present') found.rows += counts.rows ?? 0;
-      if (!piece?.start) found[state === 'present' ? 'presentFiles' : 'files']++;
-    }
+  const found: Forgetting = { ...noFileList(), presentFiles: 0 };
+  const versions = new Set<string>();
+  for (const { segment, entry } of await entriesAt(lake, commit, places, isKnown)) {
+    versions.add(digestOfVersion(entry));
+    if (entry.state !== 'present') addToList(found, segment, entry);
+    else if (!segment.piece?.start) found.presentFiles++;
   }
-  if (unmatched.size > 0) {
-    throw new UsageError(
-      `${lake.location} has no rows from ${[...unmatched].join(' or ')}, so nothing was forgotten. sparkify-etl status shows where its kept files were.`,
-    );
-  }
-  await requestForgetting(lake, places);
+  const { files, rows } = found;
+  if (!isDryRun) await requestForgetting(lake, { places, after: commit.number, versions: [...versions], files, rows });
   return found;
 }
 
-async function* segmentsOf(lake: Store, commit: Commit): AsyncIterable<Segment> {
-  try {
-    yield* new Ledger(lake, manifestsOf(commit)).segments();
-  } catch (error) {
-    if (!(error instanceof DamagedObjectError)) throw error;
-    throw new DataError(
-      `${locate(lake, error.keys[0]!)} is damaged or missing, so nothing was forgotten. A run says how to mend it.`,
-    );
-  }
+/** An empty path, as an unset shell variable gives, would mean the working folder and all that is in it. */
+export function placesOfFiles(paths: readonly string[], flag: string): string[] {
+  if (paths.some((path) => path.trim() === ''))
+    throw new UsageError(`${flag} is empty, so nothing was changed. Give where a file was, or a folder above it.`);
+  return paths.map(canonical);
+}
+
+/** The setting is empty by default, and only an empty item in a list is a mistake. */
+export const readmittedPlaces = ({ readmit }: Pick<Settings, 'readmit'>): string[] =>
+  readmit === '' ? [] : placesOfFiles([readmit].flat(), '--readmit');
+
+/** The wanted entries at or below some places. A place without any is a mistake. */
+export async function entriesAt(
+  lake: Store,
+  commit: Commit,
+  places: readonly string[],
+  isWanted: (entry: FileEntry) => boolean,
+): Promise<{ segment: Segment; entry: FileEntry }[]> {
+  const isMeant = (entry: FileEntry): boolean => isWanted(entry) && isAtAny(places, entry);
+  const segments = await new Ledger(lake, manifestsOf(commit))
+    .find(({ files }) => files.some(isMeant))
+    .catch(adviseRepair(lake));
+  const found = segments.flatMap((segment) => segment.files.filter(isMeant).map((entry) => ({ segment, entry })));
+  const unmatched = places.filter((place) => !found.some(({ entry }) => isWithin(entry.name, place)));
+  if (unmatched.length === 0) return found;
+  throw new UsageError(
+    `${lake.location} has no rows from ${unmatched.join(' or ')}, so nothing was changed. sparkify-etl status shows where its kept files were.`,
+  );
+}
+
+/** For a command that cannot work around damage. */
+export function adviseRepair(lake: Store): (error: unknown) => never {
+  return (error) => {
+    throw error instanceof DamagedObjectError ? new DamagedFileError(lake, error.keys[0]!) : error;
+  };
 }

@@ -1,4 +1,5 @@
-import type { Extent } from '../commits/commit.js';
+import type { Extent, ManifestRef } from '../commits/commit.js';
+import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
 import type { Store, StoredObject } from '../store/store.js';
 import { endOf, ROWS, SPILLS } from './files/extents.js';
@@ -20,7 +21,7 @@ export class Inventory {
     const inventory = new Inventory([...damaged]);
     for (const area of [ROWS, SPILLS]) {
       for await (const object of lake.list(area)) {
-        if (object.key.endsWith('.json')) inventory.taskResults.push(object);
+        if (area === SPILLS && object.key.endsWith('.json')) inventory.taskResults.push(object);
         else if (!damaged.has(object.key)) inventory.#objects.add(`${object.key} ${object.size}`);
       }
     }
@@ -29,6 +30,9 @@ export class Inventory {
 
   /** @param last The last extent of an object. */
   readonly has = (last: Extent): boolean => this.#objects.has(`${last.key} ${endOf(last)}`);
+
+  readonly hasManifest = (manifest: ManifestRef): boolean =>
+    keysOfManifest(manifest).some((key) => this.has({ ...manifest, key }));
 
   readonly isDamaged = ({ rowFiles }: Segment): boolean => !rowFiles.every(this.has);
 }

@@ -1,13 +1,12 @@
-// A manifest is one immutable, gzipped JSON file that lists some of the ledger's segments.
-import { gunzipSync, gzipSync } from 'node:zlib';
+// A manifest of the ledger lists some of its segments.
+
 import { sumOf } from '../collections/counts.js';
 import type { KeyRange } from '../collections/ranges.js';
 import type { IndexRef, ManifestRef } from '../commits/commit.js';
-import { NEWEST_FORMAT } from '../commits/own-files.js';
-import { checksumOf, uniqueName } from '../identity/digests.js';
+import { keysOfManifest, readManifestFile, writeManifestFile } from '../commits/manifest-files.js';
 import type { Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { areaFolder, readExtent, ROWS } from './files/extents.js';
+import { areaFolder, DamagedObjectError, ROWS } from './files/extents.js';
 import type { Segment } from './segment.js';
 
 /** A segment under the keys that manifests were released with. */
@@ -20,32 +19,37 @@ interface ManifestSegment extends Omit<Segment, 'parserVersion' | 'rowFiles'> {
 export const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
 
 export async function readManifest(lake: Store, manifest: ManifestRef): Promise<Segment[]> {
-  const json = gunzipSync(await readExtent(lake, manifest)).toString();
-  return (JSON.parse(json) as { segments: ManifestSegment[] }).segments.map(fromManifest);
+  const content = await readManifestFile<{ segments: ManifestSegment[] }>(lake, manifest);
+  if (!content) throw new DamagedObjectError(keysOfManifest(manifest));
+  return content.segments.map(fromManifest);
 }
 
 /** The caller flushes it. */
 export async function writeManifest(lake: Store, commitNumber: number, segments: Segment[]): Promise<ManifestRef> {
-  const key = `${areaFolder(ROWS, commitNumber)}/ledger-${uniqueName()}.json.gz`;
-  const body = gzipSync(JSON.stringify({ format: NEWEST_FORMAT, segments: segments.map(toManifest) }), { level: 1 });
-  await lake.putFresh(key, body);
+  const stem = `${areaFolder(ROWS, commitNumber)}/ledger`;
   return {
-    key,
-    offset: 0,
-    bytes: body.length,
-    checksum: checksumOf(body),
+    ...(await writeManifestFile(lake, stem, { segments: segments.map(toManifest) })),
     weight: sumOf(segments, weightOfSegment),
     times: timesOf(segments),
     hasSongs: segments.some(({ kind }) => kind === 'songs'),
   };
 }
 
-function fromManifest({ id, kind, recipe, piece, records, files, spills }: ManifestSegment): Segment {
-  return { id, kind, parserVersion: recipe, piece, records, files, rowFiles: spills };
+function fromManifest({ id, kind, recipe, piece, records, awaitsInput, files, spills }: ManifestSegment): Segment {
+  return { id, kind, parserVersion: recipe, piece, records, awaitsInput, files, rowFiles: spills };
 }
 
-function toManifest({ id, kind, parserVersion, piece, records, files, rowFiles }: Segment): ManifestSegment {
-  return { id, kind, recipe: parserVersion, piece, records, files, spills: rowFiles };
+function toManifest({
+  id,
+  kind,
+  parserVersion,
+  piece,
+  records,
+  awaitsInput,
+  files,
+  rowFiles,
+}: Segment): ManifestSegment {
+  return { id, kind, recipe: parserVersion, piece, records, awaitsInput, files, spills: rowFiles };
 }
 
 function timesOf(segments: Segment[]): KeyRange | undefined {

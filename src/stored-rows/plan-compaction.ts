@@ -11,7 +11,7 @@ import { countIn, type Segment, storedBytes, storesRejects } from './segment.js'
 const MERGED_AT_ONCE = 8;
 const SMALL = { bytes: 2 ** 20, files: 600 };
 
-export interface CompactionRules extends Omit<Retention, 'cutoffs'> {
+export interface CompactionRules extends Retention {
   /** The commit that the run is on its way to. What was stored for it is left alone. */
   commitNumber: number;
   isErasing: boolean;
@@ -64,7 +64,7 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
 }
 
 const isSmall = (segment: Segment): boolean =>
-  !segment.piece && storedBytes(segment) < SMALL.bytes && segment.files.length < SMALL.files;
+  !segment.piece && !segment.awaitsInput && storedBytes(segment) < SMALL.bytes && segment.files.length < SMALL.files;
 
 /** 0 for the largest of the small segments, and one more for each step down in size. */
 const tierOf = (segment: Segment): number =>

@@ -22,7 +22,7 @@ export function keepsAfter(settings: Choice, last: Commit | undefined): boolean 
 
 /** Where the input is the record and no table asks for more, only the columns of plays and songs are stored. */
 export function storesWholeRecords(settings: Settings, last: Commit | undefined, input: InputKind): boolean {
-  return keepsAfter(settings, last) || (settings.events && input === 'logs');
+  return keepsAfter(settings, last) || settings.overwrittenInput === 'keep' || (settings.events && input === 'logs');
 }
 
 /** Whether a lake has rows that do not leave with their input, so that having no input left is not an error itself. */

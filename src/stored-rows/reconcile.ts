@@ -1,50 +1,26 @@
 // Compares the ledger with the input, and moves each file to its next state by the table in `file-states.ts`.
-import { isWithin, parseS3 } from '../store/location.js';
-import { DAY_MS } from '../tables/calendar.js';
-import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
-import { type FileEvent, type FileState, HELD_DAYS, isLive, nextState } from './file-states.js';
-import { addToCounts, isCorrection, noCounts, type VersionCounts } from './file-versions.js';
+
+import { parseS3 } from '../store/location.js';
+import { type FileEvent, isKnown, isLive } from './file-states.js';
+import { addToCounts, hasSameBytes, isCorrection, noCounts, type VersionCounts } from './file-versions.js';
 import type { Ledger } from './ledger.js';
-import type { Listed } from './listed.js';
+import type { ListedFile } from './listed.js';
 import type { MissingInputPolicy } from './policy.js';
-import type { FileEntry, Segment } from './segment.js';
-import { recordsIn } from './totals.js';
+import type { StateChanger } from './row-changes.js';
+import { type FileEntry, hasContent, type Segment, withFiles } from './segment.js';
 import { type CurrentInput, isCurrent, isSameVersion, type Unread, versionKey } from './unread.js';
 
 export interface ReconcileRules extends CurrentInput {
   policy: MissingInputPolicy;
-  /** Files, or folders above them, that `forget` has named. */
-  forgotten: readonly string[];
-  commitNumber: number;
-  nowMs: number;
+  /** Whether every version of a file counts, and not only the last. */
+  keepsOverwritten: boolean;
+  isForgotten: (entry: FileEntry) => boolean;
 }
 
-/** What a run changes in the rows that are in the tables. */
-export interface RowChanges {
-  /** The days on which plays or other events came or went. */
-  days: Set<number>;
-  /** The kinds of input that lost rows, so that the latest record of a key may be among them. */
-  shrunk: Set<InputKind>;
-  /** Files whose rows leave under `drop`, and whether any of them was kept before. */
-  dropped: Set<string>;
-  dropsKept: boolean;
-  /** Files whose new version has fewer rows than the one that it replaces. */
-  shortened: Set<string>;
-  /** Rows of dropped files that are damaged, so that no reducer can count them. */
-  unreadRows: number;
-  /** Rows that the operator asked to have removed. */
-  withdrawnRows: number;
-  /** Whether other events go with them, or without any. */
-  isWithdrawing: boolean;
-  /** Files that stop the run, because they are gone under `refuse`. */
-  refused: Set<string>;
-  /** Files that stop the run, because they are gone and the only copy of their rows is damaged. */
-  lost: Set<string>;
-  /** Stored rows were changed in place, so no part of the last commit can be reused. */
-  isRewritten: boolean;
-  /** What only this run can tell, as it is about files that are gone. */
-  findings: Finding[];
+export interface Reconciled {
+  ledger: Ledger;
+  /** By `versionKey`: the versions of logs whose plays have left the tables for those of a version with other bytes. */
+  corrected: Set<string>;
 }
 
 const GONE_UNDER: Record<MissingInputPolicy, FileEvent> = {
@@ -53,135 +29,158 @@ const GONE_UNDER: Record<MissingInputPolicy, FileEvent> = {
   refuse: 'goneUnderRefuse',
 };
 
-export const noChanges = (): RowChanges => ({
-  days: new Set(),
-  shrunk: new Set(),
-  dropped: new Set(),
-  dropsKept: false,
-  shortened: new Set(),
-  unreadRows: 0,
-  withdrawnRows: 0,
-  isWithdrawing: false,
-  refused: new Set(),
-  lost: new Set(),
-  isRewritten: false,
-  findings: [],
-});
-
 /** Decides the state of every entry of the ledger, and adds the segments that this run has `parsed`. */
 export async function reconcile(
   ledger: Ledger,
-  parsed: readonly Segment[],
-  { outdated }: Pick<Unread, 'outdated'>,
-  rules: ReconcileRules,
-): Promise<{ ledger: Ledger; changes: RowChanges }> {
-  const reconciler = new Reconciler(rules, outdated, parsed);
-  const revised = await ledger.revised((segment) => withFiles(segment, (entry) => reconciler.stored(segment, entry)));
-  const added = parsed.map((segment) => withFiles(segment, (entry) => reconciler.parsed(segment, entry)));
-  return { ledger: revised.with(added.filter((segment) => segment !== undefined)), changes: reconciler.changes };
+  { segments: parsed, unread, rules }: { segments: readonly Segment[]; unread: Unread; rules: ReconcileRules },
+  changer: StateChanger,
+): Promise<Reconciled> {
+  const reconciler = new Reconciler(rules, changer, unread.outdated, parsed);
+  const revised = await ledger.revised((segment) =>
+    withFiles(segment, (entry) =>
+      changer.release(segment, reconciler.stored(segment, entry), rules.isDamaged(segment)),
+    ),
+  );
+  const added = parsed.flatMap((segment) => withFiles(segment, (entry) => reconciler.parsed(segment, entry)) ?? []);
+  return { ledger: revised.with(added), corrected: reconciler.corrected };
 }
 
 /** The names of the files that were in the input at the last run, and are not listed now. */
-export async function findGone(ledger: Ledger, listed: Listed, forgotten: readonly string[]): Promise<string[]> {
+export async function findGone(
+  ledger: Ledger,
+  { listed, isForgotten }: Pick<ReconcileRules, 'listed' | 'isForgotten'>,
+): Promise<string[]> {
   const gone = new Set<string>();
   for await (const segment of ledger.segments()) {
     for (const entry of segment.files) {
-      const isGone = entry.state === 'present' && !listed.find(segment.kind, entry.name);
-      if (isGone && hasContent(entry) && !isForgotten(entry, forgotten)) gone.add(entry.name);
+      const isMissing = entry.state === 'present' && !listed.find(segment.kind, entry.name);
+      if (isMissing && hasContent(entry) && !isForgotten(entry)) gone.add(entry.name);
     }
   }
   return [...gone].sort();
 }
 
-/** Gives the same segment if no entry changes, and none if all are void. */
-function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
-  const files = segment.files.map(decide);
-  if (files.every(({ state }) => state === 'void')) return undefined;
-  return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
+/** A file of the input that this run has parsed. */
+interface ParsedFile extends VersionCounts {
+  parserVersion: string;
+  revision?: number;
+  /** The entry that had the same rows. */
+  discarded?: FileEntry;
+  /** What was parsed is not used: it could not be read again, or has the bytes of a version that is set aside. */
+  isUnused?: boolean;
 }
 
 class Reconciler {
-  readonly changes = noChanges();
-  /** What this run's mappers got from each listed file, by the file's number. */
-  readonly #parsed = new Map<number, VersionCounts>();
-  /** The numbers of listed files that could not be read again, so that their stored rows are used. */
-  readonly #unreadable = new Set<number>();
+  readonly corrected = new Set<string>();
+  /** By the files' numbers in the listing. */
+  readonly #parsed = new Map<number, ParsedFile>();
   /** The old versions, with their kinds, of the files on a disk that were corrected. */
   readonly #correctedOnDisk = new Set<string>();
 
   constructor(
     private readonly rules: ReconcileRules,
+    private readonly changer: StateChanger,
     private readonly outdated: Unread['outdated'],
     parsed: readonly Segment[],
   ) {
-    for (const { kind, files } of parsed) {
+    for (const { kind, parserVersion, files } of parsed) {
       for (const entry of files) {
         const { number } = rules.listed.find(kind, entry.name)!;
-        if (!this.#parsed.has(number)) this.#parsed.set(number, noCounts());
+        if (!this.#parsed.has(number)) this.#parsed.set(number, { ...noCounts(), parserVersion });
         addToCounts(this.#parsed.get(number)!, entry);
       }
     }
     for (const old of outdated.values()) {
       const next = this.#parsed.get(rules.listed.find(old.kind, old.name)!.number);
-      if (next && isCorrection(old, next) && !parseS3(old.name))
+      if (!next) continue;
+      next.revision = Math.max(next.revision ?? 0, old.revision + 1);
+      if (old.isSetAside) next.isUnused ||= hasSameBytes(old, next);
+      else if (isCorrection(old, next) && !parseS3(old.name) && !rules.keepsOverwritten)
         this.#correctedOnDisk.add(`${old.kind} ${old.version}`);
     }
   }
 
   /** Decides on an entry that an earlier run stored. */
   stored(segment: Segment, entry: FileEntry): FileEntry {
-    if (entry.state === 'void') return entry;
-    const { rules } = this;
+    if (!isKnown(entry)) return entry;
+    const { rules, changer } = this;
     const found = rules.listed.find(segment.kind, entry.name);
+    if (entry.state === 'setAside') return this.#setAside(segment, entry, found);
     if (!found) {
       // A version on a disk has the inode, so this is the corrected file itself, once read through a link or another mount.
       const isCorrected = this.#correctedOnDisk.has(`${segment.kind} ${entry.version}`);
-      return isCorrected ? this.#apply(segment, entry, 'replaced') : this.#gone(segment, entry);
+      return isCorrected ? changer.apply(segment, entry, 'replaced') : this.#gone(segment, entry);
     }
     const parsed = this.#parsed.get(found.number);
     if (!isSameVersion(entry, found.file)) return this.#overwritten(segment, entry, parsed);
-    if (parsed?.isRead) return this.#apply(segment, entry, 'replaced');
+    if (parsed?.isRead) return this.#parsedAgain(segment, entry, parsed);
     if (rules.isDamaged(segment)) return this.#gone(segment, entry);
-    if (!parsed && isCurrent(rules, segment, entry)) return this.#apply(segment, entry, 'found');
+    if (!parsed && isCurrent(rules, segment, entry)) return changer.apply(segment, entry, 'found');
     if (parsed && rules.policy === 'keep' && hasContent(entry)) {
-      this.#unreadable.add(found.number);
-      return { ...this.#apply(segment, entry, 'found'), carriedUnder: rules.parsers[segment.kind].version };
+      parsed.isUnused = true;
+      return { ...changer.apply(segment, entry, 'found'), carriedUnder: rules.parsers[segment.kind].version };
     }
     return this.#gone(segment, entry);
   }
 
   /** Decides on an entry that a mapper of this run made. Call it after `stored` has seen all the others. */
   parsed(segment: Segment, entry: FileEntry): FileEntry {
-    const { number } = this.rules.listed.find(segment.kind, entry.name)!;
-    if (this.#unreadable.has(number)) return { ...entry, state: 'void', goneAtMs: this.rules.nowMs };
-    for (const day of entry.days ?? []) this.changes.days.add(day);
-    return entry;
+    const { isUnused, revision, discarded } = this.#parsed.get(
+      this.rules.listed.find(segment.kind, entry.name)!.number,
+    )!;
+    if (isUnused) return { ...entry, state: 'void', goneAtMs: this.changer.nowMs };
+    return this.changer.admit({ ...entry, revision }, discarded);
+  }
+
+  /** Another parser version may give other rows, so the old ones are held for a rollback. */
+  #parsedAgain(segment: Segment, entry: FileEntry, parsed: ParsedFile): FileEntry {
+    if (entry.revision) parsed.revision = Math.max(parsed.revision ?? 0, entry.revision);
+    const mayDiffer = segment.parserVersion !== parsed.parserVersion && hasContent(entry);
+    if (mayDiffer && !this.rules.isDamaged(segment)) return this.changer.apply(segment, entry, 'replaced');
+    if (hasContent(entry)) parsed.discarded = entry;
+    return this.changer.apply(segment, entry, 'discarded');
   }
 
   /** A version that an accident has overwritten is treated as a file that is gone. */
-  #overwritten(segment: Segment, entry: FileEntry, next: VersionCounts | undefined): FileEntry {
+  #overwritten(segment: Segment, entry: FileEntry, next: ParsedFile | undefined): FileEntry {
     const old = this.outdated.get(versionKey(segment, entry))!;
-    if (!next || !isCorrection(old, next)) return this.#gone(segment, entry);
-    if (next.rows < old.rows && isLive(entry)) this.changes.shortened.add(entry.name);
-    return this.#apply(segment, entry, 'replaced');
+    if (!hasContent(entry) || this.rules.isForgotten(entry)) return this.#gone(segment, entry);
+    const isOnlyTouched = next !== undefined && !next.isUnused && hasSameBytes(old, next);
+    if (entry.isRotated || (this.rules.keepsOverwritten && !isOnlyTouched))
+      return this.#gone(segment, entry.isRotated ? entry : { ...entry, isRotated: true }, 'keep');
+    if (!next || next.isUnused || !isCorrection(old, next)) return this.#gone(segment, entry);
+    if (isLive(entry) && next.rows < old.rows) this.changer.changes.shortened.add(entry.name);
+    if (isLive(entry) && !isOnlyTouched && segment.kind === 'logs') this.corrected.add(versionKey(segment, entry));
+    return this.changer.apply(segment, entry, 'replaced');
   }
 
-  #gone(segment: Segment, entry: FileEntry): FileEntry {
-    const { rules, changes } = this;
+  #setAside(segment: Segment, entry: FileEntry, found: ListedFile | undefined): FileEntry {
+    const { rules, changer } = this;
+    const old = this.outdated.get(versionKey(segment, entry));
+    const next = found && this.#parsed.get(found.number);
+    const isInInput = found && (!old || (next !== undefined && hasSameBytes(old, next)));
+    if (!isInInput && rules.isForgotten(entry)) return changer.apply(segment, entry, 'forgotten');
+    if (rules.isDamaged(segment)) changer.changes.lost.add(entry.name);
+    if (!isInInput) return entry;
+    changer.changes.skipped.add(entry.name);
+    return old ? { ...entry, version: found.file.version } : entry;
+  }
+
+  #gone(segment: Segment, entry: FileEntry, policy = this.rules.policy): FileEntry {
+    const { rules, changer } = this;
+    const { changes } = changer;
+    if (!hasContent(entry)) return changer.apply(segment, entry, 'discarded');
     const rows = isLive(entry) ? (entry.counts.rows ?? 0) : 0;
-    if (!hasContent(entry) || isForgotten(entry, rules.forgotten)) {
+    if (rules.isForgotten(entry)) {
       changes.withdrawnRows += rows;
-      changes.isWithdrawing ||= hasContent(entry);
-      return this.#apply(segment, entry, 'forgotten');
+      changes.isWithdrawing = true;
+      return changer.apply(segment, entry, 'forgotten');
     }
 
     const isDamaged = rules.isDamaged(segment);
-    const hasExpired = entry.state === 'held' && rules.nowMs - entry.goneAtMs! > HELD_DAYS * DAY_MS;
-    const events: FileEvent[] = [GONE_UNDER[rules.policy]];
-    if (isDamaged || hasExpired) events.push('cannotReturn');
-    const next = this.#apply(segment, entry, ...events);
-
-    if (rules.policy === 'refuse' && entry.state === 'present') changes.refused.add(entry.name);
+    if (isDamaged && entry.state === 'held') return entry;
+    const next = changer.apply(segment, entry, GONE_UNDER[policy]);
+    if (policy === 'refuse' && entry.state === 'present') changes.refused.add(entry.name);
     if (isLive(next) && isDamaged) changes.lost.add(entry.name);
     if (isLive(entry) && !isLive(next)) {
       changes.dropped.add(entry.name);
@@ -190,23 +189,4 @@ class Reconciler {
     }
     return next;
   }
-
-  /** Gives the entry after these events, and notes the rows that enter or leave the tables with it. */
-  #apply(segment: Segment, entry: FileEntry, ...events: FileEvent[]): FileEntry {
-    const state = events.reduce<FileState>(nextState, entry.state);
-    if (state === entry.state) return entry;
-    const { commitNumber, nowMs } = this.rules;
-    const goneAtMs = state === 'held' ? nowMs : (entry.goneAtMs ?? nowMs);
-    const moved: FileEntry = { ...entry, state, goneAtMs: state === 'present' ? undefined : goneAtMs };
-    if (isLive(moved) === isLive(entry)) return moved;
-    for (const day of entry.days ?? []) this.changes.days.add(day);
-    if (isLive(entry) && hasContent(entry)) this.changes.shrunk.add(segment.kind);
-    return { ...moved, changedIn: commitNumber };
-  }
 }
-
-/** False for a file that was skipped or could not be read at all. */
-const hasContent = ({ counts }: FileEntry): boolean => Boolean(counts.files) || recordsIn(counts) > 0;
-
-const isForgotten = ({ name }: FileEntry, places: readonly string[]): boolean =>
-  places.some((place) => isWithin(name, place));

@@ -1,11 +1,14 @@
-import { CommitLog } from '../commits/commit-log.js';
 import { type Commit, manifestsOf } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
+import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
 import type { Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { commitOfKey, ROWS, SPILLS } from './files/extents.js';
 import { UNCOMMITTED_DAYS } from './inventory.js';
 import type { Ledger } from './ledger.js';
+
+const OWN_NAME = /\/[^./][^/]*\.(rows|spill|json|json\.gz)$/;
 
 /**
  * Removes the row files, manifests and spills that a published commit does not name.
@@ -17,7 +20,7 @@ import type { Ledger } from './ledger.js';
  */
 export async function removeUnused(lake: Store, commit: Commit | undefined, ledger: Ledger): Promise<void> {
   const used = new TextSet();
-  for (const { key } of manifestsOf(commit)) used.add(key);
+  for (const key of manifestsOf(commit).flatMap(keysOfManifest)) used.add(key);
   for (const { spills } of commit?.parts ?? []) for (const { key } of spills) used.add(key);
   for await (const { rowFiles } of ledger.segments()) for (const { key } of rowFiles) used.add(key);
 
@@ -27,11 +30,11 @@ export async function removeUnused(lake: Store, commit: Commit | undefined, ledg
   const stale: string[] = [];
   for (const area of [ROWS, SPILLS]) {
     for await (const { key, modifiedMs } of lake.list(area)) {
-      if (used.has(key)) continue;
+      if (used.has(key) || !OWN_NAME.test(key)) continue;
       if (commitOfKey(key) <= number) passed.push(key);
       else if (commitOfKey(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
     }
   }
-  const isNextUnmade = stale.length > 0 && !(await new CommitLog<Commit>(lake).has(number + 1));
+  const isNextUnmade = stale.length > 0 && !(await new LakeLog(lake).has(number + 1));
   await lake.remove(isNextUnmade ? [...passed, ...stale] : passed);
 }

@@ -11,6 +11,7 @@ import { readRows, type SectionRef } from './files/read-rows.js';
 import type { Section } from './files/section-writer.js';
 import { FILE_COLUMN, REJECTS, type Stream, streamOf } from './files/streams.js';
 import type { RowContext } from './row-context.js';
+import { timesOfSection } from './section-finder.js';
 
 /** Plays whose rows are about to change, as they are stored now. */
 export interface ChangingPlays extends SectionRef {
@@ -43,7 +44,7 @@ export class Repeats {
     if (section.stream !== this.#playStream.name) {
       return new Set(rows.filter((row) => !this.#usersWithPlays.has(keyOfRow(owners, row))));
     }
-    const repeats = await this.#repeatsAmong(batch, rows, { start: section.min, end: section.max + 1 });
+    const repeats = await this.#repeatsAmong(batch, rows, timesOfSection(section));
     for (const row of rows) if (!repeats.has(row)) this.#usersWithPlays.add(keyOfRow(owners, row));
     return repeats;
   }

@@ -1,9 +1,9 @@
-// `--retain-months`. Events before a cutoff leave the tables at once, and the stored rows once that cutoff has been in
-// force for HELD_DAYS, so a wrong number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
+// `--retain-months`. Events before a cutoff leave the tables at once, and the stored rows once no commit that can be
+// rolled back to has them. So a wrong number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
+
 import { addCounts, sumOf } from '../collections/counts.js';
-import type { Commit, Cutoff } from '../commits/commit.js';
+import type { Undo } from '../commits/commit.js';
 import { DAY_MS, monthOf, yearOf } from '../tables/calendar.js';
-import { HELD_DAYS } from './file-states.js';
 import type { FileEntry } from './segment.js';
 
 export interface Retention {
@@ -11,28 +11,11 @@ export interface Retention {
   keepsFromMs: number;
   /** Earlier events are not stored either. */
   storesFromMs: number;
-  /** For the next commit. */
-  cutoffs: Cutoff[];
 }
 
-const NO_CUTOFF: Cutoff = { keepsFromMs: 0, sinceMs: 0 };
-
-const cutoffsOf = (commit: Commit | undefined): Cutoff[] => (commit ? (commit.history?.cutoffs ?? [NO_CUTOFF]) : []);
-
-export const keepsFromMsOf = (commit: Commit | undefined): number => cutoffsOf(commit).at(-1)?.keepsFromMs ?? 0;
-
-export function retentionAt(nowMs: number, months: number | '', last: Commit | undefined): Retention {
+export function retentionAt(nowMs: number, months: number | '', { commits }: Undo): Retention {
   const keepsFromMs = months === '' ? 0 : startOfMonthBefore(nowMs, months);
-  const earlier = cutoffsOf(last);
-  const all = earlier.at(-1)?.keepsFromMs === keepsFromMs ? earlier : [...earlier, { keepsFromMs, sinceMs: nowMs }];
-  const endOf = (index: number): number => all[index + 1]?.sinceMs ?? Infinity;
-  const cutoffs = all.filter((_, index) => endOf(index) > nowMs - HELD_DAYS * DAY_MS);
-  return { keepsFromMs, storesFromMs: Math.min(...cutoffs.map((cutoff) => cutoff.keepsFromMs)), cutoffs };
-}
-
-/** For a run that lets nothing more expire. */
-export function retentionAsItIs(last: Commit): Retention {
-  return { keepsFromMs: keepsFromMsOf(last), storesFromMs: 0, cutoffs: cutoffsOf(last) };
+  return { keepsFromMs, storesFromMs: Math.min(keepsFromMs, ...commits.map((commit) => commit.keepsFromMs)) };
 }
 
 function startOfMonthBefore(nowMs: number, months: number): number {

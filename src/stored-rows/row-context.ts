@@ -5,7 +5,7 @@ import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Retention } from './retention.js';
 
-export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Omit<Retention, 'cutoffs'> {
+export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Retention {
   /** The marks of erased users, and the input's keys that name a user. */
   erased: readonly string[];
   userIdKeys: readonly string[];

@@ -1,11 +1,13 @@
 // What compaction takes out of stored rows for good: erased users, expired events and omitted fields.
-import type { Batch } from '../columns/batch.js';
+import { Batch } from '../columns/batch.js';
+import { constantVector, TextVector } from '../columns/vector.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import type { FieldMap } from '../input/rows/row-reader.js';
 import type { ErasedUsers, UserId } from '../lake/erased.js';
-import { declaredColumnsOf, recordColumnsOf, tablesOf } from '../tables/schema.js';
-import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
+import { declaredFieldsOf } from '../tables/declared-columns.js';
+import { recordColumnsOf } from '../tables/schema.js';
+import { type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
 import { REJECTS } from './files/streams.js';
 import { erasedUsersOf, type RowContext } from './row-context.js';
 
@@ -37,16 +39,18 @@ export class RowFilter {
     };
   }
 
-  /** For rows that cannot be remapped: leaves out each column that an omitted field may have filled. */
+  /** For rows that cannot be remapped: empties each column that an omitted field may have filled. */
   withoutOmitted(kind: InputKind, batch: Batch): Batch {
     if (this.#omitted.isEmpty) return batch;
-    const { schema } = this.context;
-    const columns = [...recordColumnsOf(schema, kind), ...declaredColumnsOf(tablesOf(schema, kind))];
-    const sourcesOf = ({ from, declaredField }: Column): string[] =>
-      declaredField === undefined ? keysOfField(this.#fieldMap, from![0]!) : [declaredField];
-    const isOmitted = (column: Column): boolean => sourcesOf(column).some((key) => this.#omitted.covers(key));
-    const omitted = columns.filter(isOmitted).map(({ name }) => name);
-    return batch.select(batch.names.filter((name) => !omitted.includes(name)));
+    const builtIn = recordColumnsOf(this.context.schema, kind);
+    const vectors = batch.names.map((name) => {
+      const vector = batch.vector(name);
+      const column = builtIn.find((candidate) => candidate.name === name);
+      const sources = column ? keysOfField(this.#fieldMap, column.from![0]!) : declaredFieldsOf(name);
+      if (!sources.some((key) => this.#omitted.covers(key))) return vector;
+      return constantVector(vector instanceof TextVector ? 'string' : 'double', column?.fallback ?? null, batch.length);
+    });
+    return new Batch(batch.names, vectors);
   }
 
   #fateOfReject(kind: InputKind, rejects: Batch, row: number): RowFate {

@@ -2,12 +2,15 @@ import pMap from 'p-map';
 import type { KeyRange } from '../collections/ranges.js';
 import type { IndexRef } from '../commits/commit.js';
 import type { Store } from '../store/store.js';
+import { mainBuilderOf } from '../tables/builders.js';
+import type { Schema } from '../tables/schema.js';
 import { isLive } from './file-states.js';
 import { DamagedObjectError } from './files/extents.js';
 import type { SectionRef } from './files/read-rows.js';
+import { recordStreamOf } from './files/record-streams.js';
 import { readIndex } from './files/section-reader.js';
 import type { Section } from './files/section-writer.js';
-import type { Stream } from './files/streams.js';
+import { type Stream, streamOf } from './files/streams.js';
 import type { FileEntry, Segment } from './segment.js';
 
 /** A section with what a reader must skip in it. */
@@ -23,6 +26,9 @@ const CACHED_INDEXES = 10_000;
 
 export const sectionsIn = (sections: readonly Located[], { start, end }: KeyRange): Located[] =>
   sections.filter(({ min, max }) => min < end && max >= start);
+
+/** For a section of a stream by time. */
+export const timesOfSection = ({ min, max }: Section): KeyRange => ({ start: min, end: max + 1 });
 
 /** Without what only planning needs. */
 export function refOf({ key, offset, bytes, checksum, masked, leaving }: Located): SectionRef {
@@ -51,6 +57,16 @@ export class SectionFinder {
   /** The sections of a stream in some segments, with only the rows of live files unmasked. */
   live(segments: readonly Segment[], stream: Stream): Promise<Located[]> {
     return this.#find(maskedFiles(segments, isLive, this.isLeaving), stream);
+  }
+
+  /** The same for all events. Where a segment has no whole records, its plays are all that is left of them. */
+  async liveEvents(segments: readonly Segment[], schema: Schema): Promise<Located[]> {
+    const whole = segments.filter(({ records }) => records);
+    const playsOnly = segments.filter(({ records }) => !records);
+    return [
+      ...(await this.live(whole, recordStreamOf(schema, 'logs'))),
+      ...(await this.live(playsOnly, streamOf(mainBuilderOf(schema, 'logs')))),
+    ];
   }
 
   arriving(segments: readonly Segment[], stream: Stream): Promise<Located[]> {

@@ -32,6 +32,14 @@ export interface FileEntry {
   state: FileState;
   /** The commit at which its rows last entered or left the tables. */
   changedIn: number;
+  /** The commits at which its rows entered or left the tables, as far back as a rollback can go. */
+  turns?: number[];
+  /** Of two versions of one file, the later has the higher number. Absent for the first. */
+  revision?: number;
+  /** The CRC-32 of its bytes, which tells a file that was only touched or copied from one that has changed. */
+  crc?: number;
+  /** It was overwritten under `--overwritten-input keep`, so no later version replaces it. */
+  isRotated?: true;
   /** Without those that are 0. */
   counts: Partial<Record<Count, number>>;
   rejectsByReason?: Counts;
@@ -44,7 +52,7 @@ export interface FileEntry {
   lacksBeforeMs?: number;
   /** It stops in the middle of a record. */
   isCutShort?: true;
-  /** When it stopped being present, or was last held. */
+  /** When it stopped being present, or was last held or removed. */
   goneAtMs?: number;
   /** A newer parser version that could not read the file again, as when it is archived, and so uses these rows. */
   carriedUnder?: string;
@@ -69,6 +77,8 @@ export interface Segment {
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };
   records?: WholeRecords;
+  /** Its rows were taken from the tables by a command without input. The next run leaves out those that the input has. */
+  awaitsInput?: true;
   files: FileEntry[];
   rowFiles: IndexRef[];
 }
@@ -88,4 +98,31 @@ export const storesRejects = (file: FileEntry): boolean => (file.counts.rejected
 export function copyOfEntry(old: FileEntry, { keepsRejects }: { keepsRejects: boolean }): FileEntry {
   const entry = structuredClone({ ...old, days: undefined, byMonth: undefined });
   return !keepsRejects && storesRejects(entry) ? { ...entry, lacksRejects: true } : entry;
+}
+
+/** False for a file that was skipped or could not be read at all. */
+export function hasContent({ counts }: FileEntry): boolean {
+  return Boolean(counts.files) || recordsIn(counts) > 0;
+}
+
+export function recordsIn(counts: FileEntry['counts']): number {
+  const { rows, notPlays, rejected, erased, expired, repeats, unfit } = counts;
+  return sumOf([rows, notPlays, rejected, erased, expired, repeats, unfit], (count) => count ?? 0);
+}
+
+/** Gives the same segment if no entry changes, and none if all are void. */
+export function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
+  const files = segment.files.map(decide);
+  if (files.every(({ state }) => state === 'void')) return undefined;
+  return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
+}
+
+/** An entry without the counts of its stored records, which a mapper counts again. */
+export function emptied(old: FileEntry): FileEntry {
+  const entry = copyOfEntry(old, { keepsRejects: false });
+  const { rows = 0, events = 0, notPlays = 0 } = entry.counts;
+  // Songs have rows and no events.
+  const storedNotPlays = Math.max(0, events - rows);
+  entry.counts = { ...entry.counts, rows: 0, events: 0, garbled: 0, unfit: 0, notPlays: notPlays - storedNotPlays };
+  return entry;
 }

@@ -1,9 +1,9 @@
-import { addCounts, type Counts, sumOf } from '../collections/counts.js';
+import { addCounts, type Counts } from '../collections/counts.js';
 import type { MissingFiles, StoredEvents } from '../commits/commit.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { isLive } from './file-states.js';
+import { isKnown, isLive } from './file-states.js';
 import { FolderSummary } from './folder-summary.js';
 import type { Ledger } from './ledger.js';
 import { countsFrom } from './retention.js';
@@ -23,14 +23,11 @@ export interface Totals {
   segments: number;
   kept: MissingFiles;
   held: MissingFiles;
+  setAside: MissingFiles;
   /** The rows that go into the table `events`: whole events, and the plays of files that left nothing else. */
   eventRows: number;
   /** Absent when no event is stored whole. */
   events?: StoredEvents;
-}
-
-export function recordsIn({ rows, notPlays, rejected, erased, expired, repeats, unfit }: Partial<Sums>): number {
-  return sumOf([rows, notPlays, rejected, erased, expired, repeats, unfit], (count) => count ?? 0);
 }
 
 const noSums = (): Sums => ({
@@ -59,22 +56,24 @@ export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: n
     segments: 0,
     kept: noFiles(),
     held: noFiles(),
+    setAside: noFiles(),
     eventRows: 0,
   };
   const completeness = new Completeness();
   const newFindings: Finding[] = [];
-  const folders = { kept: new FolderSummary(), held: new FolderSummary() };
+  const folders = { kept: new FolderSummary(), held: new FolderSummary(), setAside: new FolderSummary() };
   for await (const segment of ledger.segments()) {
     if (segment.files.some(isLive)) totals.segments++;
     for (const entry of segment.files) {
       const counts = countsFrom(keepsFromMs, entry);
-      if (entry.state !== 'void' && segment.kind === 'logs') completeness.add(segment, entry);
+      if (isKnown(entry) && segment.kind === 'logs') completeness.add(segment, entry);
       if (isLive(entry)) addCounts(totals.live[segment.kind], counts);
       if (isLive(entry) && segment.kind === 'logs')
         totals.eventRows += counts[segment.records ? 'events' : 'rows'] ?? 0;
-      if (entry.state === 'kept' || entry.state === 'held') {
-        addMissing(totals[entry.state], segment, counts);
-        folders[entry.state].add(entry.name);
+      const group = entry.state === 'pinned' ? 'kept' : entry.state;
+      if (group === 'kept' || group === 'held' || group === 'setAside') {
+        addMissing(totals[group], segment, counts);
+        folders[group].add(entry.name);
       }
       if (entry.state !== 'present') continue;
       addCounts(totals.present[segment.kind], counts);
@@ -85,6 +84,7 @@ export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: n
   }
   totals.kept.folders = folders.kept.list();
   totals.held.folders = folders.held.list();
+  totals.setAside.folders = folders.setAside.list();
   return { ...totals, events: completeness.result(keepsFromMs), findings: [...newFindings, ...totals.findings] };
 }
 

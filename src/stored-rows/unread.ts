@@ -1,5 +1,6 @@
 import type { InputFile, Listing } from '../input/discover.js';
 import type { InputKind } from '../tables/table.js';
+import { isKnown } from './file-states.js';
 import { addToCounts, noCounts, type VersionCounts } from './file-versions.js';
 import type { Ledger } from './ledger.js';
 import type { Listed } from './listed.js';
@@ -12,11 +13,13 @@ export interface Parser {
   storesRecords: boolean;
 }
 
-/** A stored version of a file that has changed, and what it gave. */
-export interface OutdatedVersion extends VersionCounts {
+/** One stored version of a file, and what it gave. */
+export interface StoredVersion extends VersionCounts {
   kind: InputKind;
   name: string;
   version: string;
+  revision: number;
+  isSetAside: boolean;
 }
 
 /** The input as this run finds it, which the ledger is compared with. */
@@ -33,11 +36,11 @@ export interface Unread {
   listings: Listing[];
   /** Those of them whose rows are stored, though by another parser version. */
   stored: Set<InputFile>;
-  /** By `versionKey`. */
-  outdated: Map<string, OutdatedVersion>;
+  /** The versions that a file of the input has overwritten, by `versionKey`. */
+  outdated: Map<string, StoredVersion>;
 }
 
-export const versionKey = ({ kind }: Segment, { name, version, size }: FileEntry): string =>
+export const versionKey = ({ kind }: Pick<Segment, 'kind'>, { name, version, size }: FileEntry): string =>
   JSON.stringify([kind, name, version, size]);
 
 export const isSameVersion = (entry: FileEntry, file: InputFile): boolean =>
@@ -58,20 +61,18 @@ export async function findUnread(ledger: Ledger, current: CurrentInput): Promise
   /** A large file is read only when all its pieces are. */
   const shareRead = new Float64Array(listed.count);
   const stored = new Set<InputFile>();
-  const outdated = new Map<string, OutdatedVersion>();
+  const outdated = new Map<string, StoredVersion>();
   for await (const segment of ledger.segments()) {
     const isDamaged = current.isDamaged(segment);
     for (const entry of segment.files) {
-      const found = entry.state === 'void' ? undefined : listed.find(segment.kind, entry.name);
+      const found = isKnown(entry) && listed.find(segment.kind, entry.name);
       if (!found) continue;
       if (!isSameVersion(entry, found.file)) {
-        const key = versionKey(segment, entry);
-        if (!outdated.has(key))
-          outdated.set(key, { ...noCounts(), kind: segment.kind, name: entry.name, version: entry.version });
-        addToCounts(outdated.get(key)!, entry);
+        addVersion(outdated, segment, entry);
         continue;
       }
-      if (isDamaged) continue;
+      if (entry.state === 'setAside') shareRead[found.number] = 1;
+      if (isDamaged || entry.state === 'setAside') continue;
       const share = segment.piece ? (segment.piece.end - segment.piece.start) / entry.size : 1;
       if (isCurrent(current, segment, entry)) shareRead[found.number]! += share;
       else stored.add(found.file);
@@ -79,4 +80,13 @@ export async function findUnread(ledger: Ledger, current: CurrentInput): Promise
   }
   const ROUNDING = 1e-9;
   return { listings: listed.filter((number) => shareRead[number]! < 1 - ROUNDING), stored, outdated };
+}
+
+/** Adds an entry to its version, of which it may be only one piece. */
+export function addVersion(versions: Map<string, StoredVersion>, segment: Segment, entry: FileEntry): void {
+  const { name, version, revision = 0, state } = entry;
+  const key = versionKey(segment, entry);
+  if (!versions.has(key))
+    versions.set(key, { ...noCounts(), kind: segment.kind, name, version, revision, isSetAside: state === 'setAside' });
+  addToCounts(versions.get(key)!, entry);
 }

@@ -14,6 +14,7 @@ import type { ByteRange, Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { Compacted, Compaction } from '../stored-rows/compact.js';
 import type { SectionRef } from '../stored-rows/files/read-rows.js';
+import type { Comparison } from '../stored-rows/missing-plays.js';
 import type { RowSettings } from '../stored-rows/row-context.js';
 import type { Segment } from '../stored-rows/segment.js';
 import type { Parser } from '../stored-rows/unread.js';
@@ -40,19 +41,27 @@ export interface Mapped {
   seen: SeenKeys;
 }
 
+export interface Remapping {
+  segments: Segment[];
+  /** For a repair: the records that cannot be read are left out. */
+  mayBeDamaged?: boolean;
+}
+
 export interface Remapped {
   /** One for each segment of the unit. */
   segments: Segment[];
   findings: Finding[];
 }
 
-/** Table files whose rows become stored rows, as far as the input lacks them. */
+/** Table files whose rows become stored rows, as far as the lake lacks them. */
 export interface Import {
-  table: 'songplays' | 'songs' | 'artists';
+  table: 'events' | 'songplays' | 'songs' | 'artists';
+  /** For their entries. `present` leaves it to the policy, as the next step finds them gone from the input. */
+  state: 'present' | 'pinned';
   files: TableFile[];
   /** The files of users for plays, and of artists for songs. */
   details: TableFile[];
-  /** The records of the input. Sections of plays say which times they span. */
+  /** The records that the lake has. Sections of plays say which times they span. */
   parsed: (SectionRef & { times?: KeyRange })[];
 }
 
@@ -113,7 +122,9 @@ export interface Match {
 export interface Stages {
   map: { unit: Slice; result: Mapped };
   import: { unit: Import; result: Imported };
-  remap: { unit: Segment[]; result: Remapped };
+  remap: { unit: Remapping; result: Remapped };
+  compare: { unit: Comparison; result: { missing: number[] } };
+  count: { unit: TableFile[]; result: { plays: Counts } };
   compact: { unit: Compaction[]; result: Compacted };
   dedupe: { unit: Partition; result: Reduced };
   impact: { unit: Impact; result: { isAffected: boolean[] } };

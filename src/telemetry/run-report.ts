@@ -2,6 +2,7 @@ import type { Counts } from '../collections/counts.js';
 import { uniqueName } from '../identity/digests.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
+import type { Changes } from './changes.js';
 import type { Finding } from './findings.js';
 import { newReport, type Report } from './report.js';
 
@@ -24,6 +25,8 @@ export interface RunReport extends Report {
   command: 'run';
   input: string[];
   output: string;
+  /** What this run changed. The counts below are totals for the whole lake. */
+  changes: Changes;
   tables: Record<string, TableReport>;
   /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased + expired. */
   records: {
@@ -56,6 +59,7 @@ export function newRunReport(runId = uniqueName()): RunReport {
     ...newReport(runId),
     input: [],
     output: '',
+    changes: { days: [], partitions: [] },
     tables: Object.fromEntries(schemaOf().tables.map(({ name }) => [name, noRows()])),
     records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0, expired: 0 },
     events: { withoutTime: 0 },

@@ -15,13 +15,16 @@ import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { compactSegments } from '../stored-rows/compact.js';
 import { DamagedObjectError } from '../stored-rows/files/extents.js';
+import { countMissingPlays } from '../stored-rows/missing-plays.js';
 import type { ResultOf, Stage, TaskContext, TaskFile, TaskOutcome, UnitOf } from '../tasks/tasks.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
-  // Only this stage needs a Parquet reader, and few runs have it.
+  // Only these two stages need a Parquet reader, and few runs have them.
+  count: async (context, unit) => (await import('../migrations/count-days.js')).countDaysInFiles(context, unit),
   import: async (context, unit) => (await import('../migrations/import-tables.js')).importTables(context, unit),
   remap: remapSegments,
+  compare: countMissingPlays,
   compact: compactSegments,
   dedupe: reducePartition,
   impact: findImpact,

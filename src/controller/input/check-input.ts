@@ -5,9 +5,10 @@ import { DataError } from '../../errors/job-error.js';
 import { MAX_KNOWN_KEYS } from '../../input/fields/key-census.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import type { Listed } from '../../stored-rows/listed.js';
-import { recordsIn, type Totals } from '../../stored-rows/totals.js';
+import { recordsIn } from '../../stored-rows/segment.js';
+import type { Totals } from '../../stored-rows/totals.js';
 import { describeFinding } from '../../telemetry/findings.js';
-import { countOf, formatCount } from '../../text/format.js';
+import { countOf, formatCount, nameSome } from '../../text/format.js';
 import { whereLogsLie } from '../list.js';
 import type { Rows } from '../rows/update-rows.js';
 import { type InputRun, warnOfExpiry } from './expiry.js';
@@ -24,6 +25,12 @@ export async function checkInput(run: InputRun, input: Listed, rows: Rows, rejec
   const findings = findingsOf(input, rows);
   warnOfFindings(telemetry, findings);
   checkRejects(run, rows.totals, rejects);
+  const skipped = [...rows.changes.skipped];
+  if (skipped.length > 0) {
+    telemetry.warn(
+      `Skipped ${countOf(skipped.length, 'file')} that a rollback has set aside: ${nameSome(skipped)}. Each counts again once it changes, or with --readmit.`,
+    );
+  }
   const unfit = live.logs.unfit + live.songs.unfit;
   if (unfit > 0) {
     telemetry.warn(

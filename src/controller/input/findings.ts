@@ -1,6 +1,12 @@
 import { groupBy } from '../../collections/groups.js';
+import type { Settings } from '../../config/schema.js';
+import { itemsOf } from '../../config/setting.js';
 import { DataError } from '../../errors/job-error.js';
+import { placeOf } from '../../input/discover.js';
+import { INPUT_KINDS } from '../../input/names.js';
+import { canonical } from '../../store/location.js';
 import type { Listed } from '../../stored-rows/listed.js';
+import type { Totals } from '../../stored-rows/totals.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf } from '../../text/format.js';
@@ -23,6 +29,18 @@ export const findingsOf = ({ listings }: Listed, { totals, changes }: Rows): Fin
   ...totals.findings,
   ...listings.flatMap((listing) => listing.findings),
 ];
+
+/** A lake that keeps goes on without input, so a wrong path or a missing mount would let new files expire unread. */
+export function findEmptyLocations(settings: Settings, { listings }: Listed, { live }: Totals): Finding[] {
+  return INPUT_KINDS.flatMap((kind) => {
+    const ofKind = listings.filter((listing) => listing.kind === kind);
+    const isNamed = ofKind.some(({ findings }) => findings.some((finding) => finding.kind === 'empty_location'));
+    if (live[kind].files === 0 || isNamed || ofKind.some(({ files }) => files.length > 0)) return [];
+    const places = ofKind.length > 0 ? ofKind.map(placeOf) : itemsOf(settings.input).map(canonical);
+    const cause = `there are no ${kind}, though the lake has read ${kind} before. Check the path, and that it is mounted`;
+    return places.map((file) => ({ kind: 'empty_location', file, cause }));
+  });
+}
 
 export function warnOfFindings(telemetry: Telemetry, findings: readonly Finding[]): void {
   for (const [kind, ofKind] of groupBy(findings, (finding) => finding.kind)) {

@@ -1,7 +1,7 @@
 import { pMapIterable } from 'p-map';
 import type { Batch } from '../../columns/batch.js';
 import { FORMAT, numbered } from '../../commits/own-files.js';
-import { rejectsFolder } from '../../lake/reports.js';
+import { rejectListKey, rejectsFolder } from '../../lake/reports.js';
 import { locate, type Store } from '../../store/store.js';
 import { DamagedObjectError } from '../../stored-rows/files/extents.js';
 import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
@@ -31,9 +31,10 @@ export async function saveRejects(
   const folder = rejectsFolder({ startedAt, runId: staging.runId });
   const damaged: string[] = [];
   let text = '';
-  let parts = 0;
+  const written: string[] = [];
   const flush = async (): Promise<void> => {
-    await lake.put(`${folder}/${numbered(parts++)}.jsonl`, Buffer.from(text));
+    written.push(rejectListKey(`${folder}/${numbered(written.length)}`, text));
+    await lake.put(written.at(-1)!, Buffer.from(text));
     text = '';
   };
   const segments = await ledger.find(({ files }) =>
@@ -59,10 +60,13 @@ export async function saveRejects(
       if (text.length >= PART_CHARS) await flush();
     }
   }
-  // Naming them all lets one more round mend them all. That round writes the same parts again.
-  if (damaged.length > 0) throw new DamagedObjectError(damaged);
+  // Naming them all lets one more round mend them all. That round writes the list again.
+  if (damaged.length > 0) {
+    await lake.remove(written);
+    throw new DamagedObjectError(damaged);
+  }
   if (text !== '') await flush();
-  return { first, location: parts > 0 ? locate(lake, folder) : undefined };
+  return { first, location: written.length > 0 ? locate(lake, folder) : undefined };
 }
 
 function byFirstFile(a: Segment, b: Segment): number {

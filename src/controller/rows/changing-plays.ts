@@ -1,19 +1,17 @@
 // Plans what `stored-rows/repeats.ts` does.
 import { groupBy } from '../../collections/groups.js';
-import { isLive } from '../../stored-rows/file-states.js';
+import { isGone, isLive } from '../../stored-rows/file-states.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { needsRemapping } from '../../stored-rows/mapping.js';
 import type { ChangingPlays } from '../../stored-rows/repeats.js';
-import { refOf, SectionFinder } from '../../stored-rows/section-finder.js';
+import { refOf, SectionFinder, timesOfSection } from '../../stored-rows/section-finder.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
 import { versionKey } from '../../stored-rows/unread.js';
 import { mainBuilderOf } from '../../tables/builders.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { Run } from '../context.js';
 import type { Parsed } from './map-stage.js';
-
-const isGone = ({ state }: FileEntry): boolean => state === 'kept' || state === 'held';
 
 /**
  * For each segment that has only the plays of some files that are gone: the plays of the same days whose rows change in
@@ -52,7 +50,7 @@ export async function findChangingPlays(
   const changing = new Map<string, ChangingPlays[]>();
   for (const target of targets) {
     const near = [...new Set(daysOf(target))].flatMap((day) => sectionsByDay.get(day) ?? []);
-    const refs = near.map((section) => ({ ...refOf(section), times: { start: section.min, end: section.max + 1 } }));
+    const refs = near.map((section) => ({ ...refOf(section), times: timesOfSection(section) }));
     if (refs.length > 0) changing.set(target.id, refs);
   }
   return changing;

@@ -1,8 +1,8 @@
 import { sumOf } from '../../collections/counts.js';
-import { readForgetRequests } from '../../stored-rows/forget-requests.js';
 import type { Listed } from '../../stored-rows/listed.js';
 import { policyOf, refuseGone } from '../../stored-rows/policy.js';
 import { findGone, type ReconcileRules } from '../../stored-rows/reconcile.js';
+import { namedBy, readForgetRequests } from '../../stored-rows/requests.js';
 import { countIn, type Segment } from '../../stored-rows/segment.js';
 import { findUnread, type Unread } from '../../stored-rows/unread.js';
 import type { Mapped } from '../../tasks/tasks.js';
@@ -37,7 +37,7 @@ export async function parseInput(
   listed: Listed,
 ): Promise<Parsed> {
   const { lake, settings, inspection, staging, telemetry } = run;
-  const requests = await readForgetRequests(lake);
+  const requests = await readForgetRequests(lake, inspection.commit);
   const rules: ReconcileRules = {
     listed,
     parsers: parsersOf(settings, run.schema, inspection.commit),
@@ -45,11 +45,10 @@ export async function parseInput(
     isFull: settings.full,
     isDamaged: inventory.isDamaged,
     policy: policyOf(settings, inspection.commit),
-    forgotten: requests.flatMap(({ places }) => places),
-    commitNumber: staging.number,
-    nowMs: Date.now(),
+    keepsOverwritten: settings.overwrittenInput === 'keep',
+    isForgotten: namedBy(requests.forget),
   };
-  if (rules.policy === 'refuse') refuseGone(await findGone(ledger, listed, rules.forgotten));
+  if (rules.policy === 'refuse') refuseGone(await findGone(ledger, rules));
   const unread = await telemetry.timed('plan', () => findUnread(ledger, rules));
   // Only under keep may stored rows replace a file that is archived.
   const needed = rules.policy === 'keep' ? unread : { listings: unread.listings };
@@ -60,11 +59,11 @@ export async function parseInput(
   const own = mapped.filter(({ runId }) => runId === staging.runId);
   const counts = { files: sumOf(own, ({ segment }) => countIn(segment.files, 'files')), slices: own.length };
   const keys = findNewKeys(run, mapped);
-  return { rules, unread, segments: withLineNumbers(mapped), counts, keys, requests: requests.map(({ key }) => key) };
+  return { rules, unread, segments: withLineNumbers(mapped), counts, keys, requests: requests.keys };
 }
 
 /** A mapper counts lines from the start of its own piece of a file. */
-function withLineNumbers(mapped: readonly Mapped[]): Segment[] {
+export function withLineNumbers(mapped: readonly Mapped[]): Segment[] {
   let linesBefore = 0;
   return mapped.map(({ segment, lines }) => {
     if (!segment.piece) return segment;

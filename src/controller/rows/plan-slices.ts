@@ -49,7 +49,7 @@ export const describeSlice = ({ root, files, range }: Slice): string =>
  * @param unread The files to parse, and those of them that the lake can do without.
  */
 export function planSlices(
-  unread: { listings: readonly Listing[]; stored?: ReadonlySet<InputFile> },
+  unread: { listings: readonly Pick<Listing, 'kind' | 'root' | 'files'>[]; stored?: ReadonlySet<InputFile> },
   parsers: Record<InputKind, Parser>,
   sliceBytes: number,
 ): Slice[] {

@@ -3,7 +3,9 @@ import { fillGroups } from '../../collections/groups.js';
 import { isLive } from '../../stored-rows/file-states.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { needsRemapping } from '../../stored-rows/mapping.js';
+import type { RowChanges } from '../../stored-rows/row-changes.js';
 import { type Segment, storedBytes } from '../../stored-rows/segment.js';
+import type { Remapped, Remapping } from '../../tasks/tasks.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
 import type { Run } from '../context.js';
@@ -13,23 +15,36 @@ const FULL_UNIT = { bytes: 16 * 2 ** 20, segments: 64 };
 
 const weightOf = (segment: Segment): number => Math.max(storedBytes(segment), FULL_UNIT.bytes / FULL_UNIT.segments);
 
-/** Has workers make the rows of files that were not parsed in this run again, if the mapping has changed since. */
+/**
+ * Has workers make the rows of files that were not parsed in this run again, if the mapping has changed since. Rows that
+ * are not in the tables wait until they come back, unless they may hold an omitted field.
+ */
 export async function remapStage(
-  { schema, settings }: Pick<Run, 'schema' | 'settings'>,
+  { schema, settings, isOmitting }: Pick<Run, 'schema' | 'settings' | 'isOmitting'>,
   dispatcher: Dispatcher,
   ledger: Ledger,
-): Promise<{ ledger: Ledger; isRewritten: boolean; findings: Finding[] }> {
-  const isStale = needsRemapping(schema, settings.read);
+  changes: RowChanges,
+): Promise<Ledger> {
+  const hasOtherMapping = needsRemapping(schema, settings.read);
+  const isStale = (segment: Segment): boolean => hasOtherMapping(segment) && (isOmitting || segment.files.some(isLive));
   const stale = await ledger.find(isStale);
-  if (stale.length === 0) return { ledger, isRewritten: false, findings: [] };
-  const results = await dispatcher.dispatch('remap', fillGroups(stale, FULL_UNIT.bytes, weightOf), {
-    weightOf: (unit) => sumOf(unit, weightOf),
-    describe: (unit) => `the records of ${unit[0]!.files[0]!.name}`,
+  if (stale.length === 0) return ledger;
+  const { segments: made, findings } = await dispatchRemapping(dispatcher, { segments: stale });
+  changes.isRewritten = true;
+  changes.findings.push(...findingsOnUnfit(stale, made), ...findings);
+  return (await ledger.revised((segment) => (isStale(segment) ? undefined : segment))).with(made);
+}
+
+export async function dispatchRemapping(dispatcher: Dispatcher, all: Remapping): Promise<Remapped> {
+  const units = fillGroups(all.segments, FULL_UNIT.bytes, weightOf).map((segments) => ({ ...all, segments }));
+  const results = await dispatcher.dispatch('remap', units, {
+    weightOf: ({ segments }) => sumOf(segments, weightOf),
+    describe: ({ segments }) => `the records of ${segments[0]!.files[0]!.name}`,
   });
-  const made = results.flatMap(({ segments }) => segments);
-  const rest = await ledger.revised((segment) => (isStale(segment) ? undefined : segment));
-  const findings = [...findingsOnUnfit(stale, made), ...results.flatMap((result) => result.findings)];
-  return { ledger: rest.with(made), isRewritten: true, findings };
+  return {
+    segments: results.flatMap(({ segments }) => segments),
+    findings: results.flatMap(({ findings }) => findings),
+  };
 }
 
 function findingsOnUnfit(before: readonly Segment[], after: readonly Segment[]): Finding[] {

@@ -1,70 +1,71 @@
+// The steps that every command takes on the stored rows, once it has decided which files count.
+
 import { isInRange, type KeyRange } from '../../collections/ranges.js';
+import { keepsFromMsOf } from '../../commits/commit.js';
+import { repairAdvice } from '../../commits/own-files.js';
 import { DataError } from '../../errors/job-error.js';
-import { locate } from '../../store/store.js';
-import { ROWS } from '../../stored-rows/files/extents.js';
+import { isLive } from '../../stored-rows/file-states.js';
+import type { Inventory } from '../../stored-rows/inventory.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { CompactionRules } from '../../stored-rows/plan-compaction.js';
-import { keepsAfter, refuseGone } from '../../stored-rows/policy.js';
-import { noChanges, reconcile, type RowChanges } from '../../stored-rows/reconcile.js';
-import { keepsFromMsOf } from '../../stored-rows/retention.js';
+import type { ChangingPlays } from '../../stored-rows/repeats.js';
+import type { RowChanges, StateChanger } from '../../stored-rows/row-changes.js';
 import type { Segment } from '../../stored-rows/segment.js';
 import { addUp, type Totals } from '../../stored-rows/totals.js';
+import type { Parser } from '../../stored-rows/unread.js';
 import { DAY_MS } from '../../tables/calendar.js';
-import { countOf, nameSome } from '../../text/format.js';
+import type { InputKind } from '../../tables/table.js';
+import { nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import type { InputKeys } from '../input/new-keys.js';
-import { findChangingPlays } from './changing-plays.js';
 import { compactStage } from './compact-stage.js';
-import { importStage } from './import-stage.js';
-import type { Parsed } from './map-stage.js';
-import type { StoredRows } from './open-rows.js';
+import { type ImportOutcome, importStage, warnOfImport } from './import-stage.js';
+import { openStoredRows, type StoredRows } from './open-rows.js';
 import { remapStage } from './remap-stage.js';
 
 /** The stored rows as this run would commit them. */
-export interface Rows extends StoredRows {
+export interface Rows {
+  ledger: Ledger;
+  inventory: Inventory;
   changes: RowChanges;
   totals: Totals;
   keeps: boolean;
   awaitsInput: boolean;
+  /** A repair has found settings or erased ids lost. */
+  isUnconfirmed?: true;
   keys: InputKeys;
-  /** The keys of the requests to forget that it meets. */
+  /** The keys of the requests that it meets. */
   requests: string[];
 }
 
-type RowsRun = Omit<Run, 'stores' | 'runner'>;
+export type RowsRun = Omit<Run, 'stores' | 'runner'>;
 
-interface RowsUpdate extends Omit<Rows, 'totals' | 'inventory' | 'isFresh'> {
-  changing: CompactionRules['changing'];
+export interface RowsUpdate extends Omit<Rows, 'totals'> {
+  changing?: CompactionRules['changing'];
+  /** For a run with input: how it has parsed. */
+  parsers?: Record<InputKind, Parser>;
 }
 
-/**
- * Adds what was parsed to the ledger, applies the policy to what is gone, remaps and compacts.
- *
- * @param parsed Absent for a run without input, in which every file stays as the last run found it.
- */
-export async function updateRows(
-  run: RowsRun,
-  dispatcher: Dispatcher,
-  stored: StoredRows,
-  parsed?: Parsed,
-): Promise<Rows> {
+/** Remaps and compacts. */
+export async function finishRows(run: RowsRun, dispatcher: Dispatcher, update: RowsUpdate): Promise<Rows> {
   const { telemetry, staging, retention, isOmitting } = run;
-  const imported = stored.isFresh
-    ? await telemetry.timed('import', () => importStage(run, dispatcher, parsed?.segments ?? []))
-    : [];
-  const { changing, ...update } = parsed
-    ? await followInput(run, dispatcher, stored, imported, parsed)
-    : await withoutInput(run, stored, imported);
+  const { changes, changing = new Map<string, ChangingPlays[]>(), parsers } = update;
+  const remapped = await telemetry.timed('remap', () => remapStage(run, dispatcher, update.ledger, changes));
   // Whole records have been remapped by now, and what this run has parsed never had the field.
   const mayHoldOmitted = ({ kind, records, parserVersion }: Segment): boolean =>
-    isOmitting && !records && parserVersion !== parsed?.rules.parsers[kind].version;
+    isOmitting && !records && parserVersion !== parsers?.[kind].version;
   const { ledger, changedDays } = await telemetry.timed('compact', () =>
-    compactStage(run, dispatcher, update.ledger, { mayHoldOmitted, changing }),
+    compactStage(run, dispatcher, remapped, { mayHoldOmitted, changing }),
   );
-  const changes = withChangedDays(update.changes, [...changedDays, ...(await daysAtCutoff(run, update.ledger))]);
+  for (const day of [...changedDays, ...(await daysAtCutoff(run, remapped))]) {
+    changes.days.add(day);
+    changes.shrunk.add('logs');
+  }
   changes.isRewritten ||= isOmitting;
-  return { ...stored, ...update, ledger, changes, totals: await addUp(ledger, staging.number, retention.keepsFromMs) };
+  // A kept file has lost plays to a file that an earlier commit may not have had.
+  if (changing.size > 0 && changedDays.length > 0) changes.undoFrom = Math.max(changes.undoFrom, staging.number - 1);
+  return { ...update, ledger, totals: await addUp(ledger, staging.number, retention.keepsFromMs) };
 }
 
 /** The days that expire with this run, or come back because the cutoff has moved the other way. */
@@ -79,62 +80,61 @@ async function daysAtCutoff({ retention, inspection }: RowsRun, ledger: Ledger):
   return [...found];
 }
 
-async function followInput(
+/** Takes from the tables what `stored` lacks. Earlier commits are then out of a rollback's reach. */
+export async function importMissingRows(
   run: RowsRun,
   dispatcher: Dispatcher,
-  stored: StoredRows,
-  imported: readonly Segment[],
-  parsed: Parsed,
-): Promise<RowsUpdate> {
-  const { lake, settings, inspection, telemetry } = run;
-  const { rules, unread, segments, keys, requests } = parsed;
-  // What was imported is newer than the inventory.
-  const isDamaged = (segment: Segment): boolean => !imported.includes(segment) && rules.isDamaged(segment);
-  const { ledger, changes } = await telemetry.timed('plan', () =>
-    reconcile(stored.ledger.with(imported), segments, unread, { ...rules, isDamaged }),
+  { stored, parsed, changer }: { stored: StoredRows; parsed: readonly Segment[]; changer: StateChanger },
+): Promise<ImportOutcome> {
+  const { ledger, inventory, sources, reliesOnTables } = stored;
+  if (sources.length === 0) return { segments: [], damaged: [] };
+  changer.changes.isRewritten = true;
+  changer.endUndoAt(run.staging.number);
+  const known = await ledger.find((segment) => !inventory.isDamaged(segment) && segment.files.some(isLive));
+  const imported = await run.telemetry.timed('import', () =>
+    importStage(run, dispatcher, sources, [...known, ...parsed]),
   );
-  refuseGone([...changes.refused]);
-  if (changes.lost.size > 0) {
-    throw new DataError(
-      `The only copy of the rows of ${countOf(changes.lost.size, 'kept file')} is damaged, missing or archived, so nothing was published: ` +
-        `${nameSome([...changes.lost])}. Restore ${locate(lake, ROWS)} from a backup, put the files back in the input, ` +
-        'or give them up with sparkify-etl forget.',
-    );
-  }
-  const changing = await telemetry.timed('plan', () =>
-    findChangingPlays(run, { before: stored.ledger, after: ledger }, parsed),
-  );
-  const { ledger: remapped, ...outcome } = await telemetry.timed('remap', () => remapStage(run, dispatcher, ledger));
-  const keeps = keepsAfter(settings, inspection.commit);
-  return { ledger: remapped, changes: { ...changes, ...outcome }, changing, keeps, awaitsInput: false, keys, requests };
+  if (reliesOnTables && imported.damaged.length > 0)
+    throw new DataError(`${imported.damaged[0]} is damaged or missing. ${repairAdvice(run.lake)}`);
+  return imported;
 }
 
-async function withoutInput(
+/** For a command without input, in which every file stays as the last run found it unless `changer` has moved it. */
+export function withoutInput(
   { inspection }: RowsRun,
-  { ledger, inventory, isFresh }: StoredRows,
+  { ledger, inventory }: Pick<StoredRows, 'ledger' | 'inventory'>,
+  { changes }: StateChanger,
   imported: readonly Segment[],
-): Promise<RowsUpdate> {
-  const damaged = await ledger.find(inventory.isDamaged);
-  if (damaged.length > 0) {
-    const names = damaged.flatMap(({ files }) => files.map(({ name }) => name));
-    throw new DataError(
-      `The stored rows of ${nameSome(names)} are damaged or missing. The ids are remembered: the next run with input mends what it can, and erases them.`,
-    );
-  }
+): RowsUpdate {
   const history = inspection.commit?.history;
-  const awaitsInput = isFresh || history?.awaitsInput === true;
   return {
-    ledger: ledger.with(imported),
-    changes: noChanges(),
+    ledger: ledger.with(imported.map((segment) => ({ ...segment, awaitsInput: true }))),
+    inventory,
+    changes,
     keeps: history?.keeps ?? false,
-    awaitsInput,
-    changing: new Map(),
+    awaitsInput: imported.length > 0 || !history || history.awaitsInput === true,
     keys: { known: history?.knownKeys, fresh: [], isFirstLook: false, isOverLimit: false },
     requests: [],
   };
 }
 
-function withChangedDays(changes: RowChanges, days: readonly number[]): RowChanges {
-  if (days.length === 0) return changes;
-  return { ...changes, days: new Set([...changes.days, ...days]), shrunk: new Set([...changes.shrunk, 'logs']) };
+/** The stored rows of the last commit, for a command that has no input to mend damage from. */
+export async function rowsAsTheyAre(
+  run: RowsRun,
+  dispatcher: Dispatcher,
+  inventory: Inventory,
+  changer: StateChanger,
+): Promise<RowsUpdate> {
+  const stored = await openStoredRows(run, inventory);
+  const damaged = await stored.ledger.find(inventory.isDamaged);
+  if (damaged.length > 0) {
+    const names = damaged.flatMap(({ files }) => files.map(({ name }) => name));
+    const ids = run.cause === 'erase' ? ' The ids are remembered, and the repair erases them.' : '';
+    throw new DataError(
+      `The stored rows of ${nameSome(names)} are damaged or missing.${ids} ${repairAdvice(run.lake)}`,
+    );
+  }
+  const imported = await importMissingRows(run, dispatcher, { stored, parsed: [], changer });
+  warnOfImport(run.telemetry, { ...imported, segments: [] }, 'the stored rows lack');
+  return withoutInput(run, stored, changer, imported.segments);
 }

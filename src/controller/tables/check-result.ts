@@ -1,12 +1,10 @@
 import { sumOf } from '../../collections/counts.js';
-import { filesOf, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
+import { filesOf, keepsFromMsOf, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
 import { DataError, JobError } from '../../errors/job-error.js';
 import { filesInFormat } from '../../formats/format.js';
 import { formatsIn, sizeOfTable } from '../../formats/formats.js';
 import { listAll, locate } from '../../store/store.js';
-import { HELD_DAYS } from '../../stored-rows/file-states.js';
 import { areaFolder, commitOfKey, endOf, ROWS } from '../../stored-rows/files/extents.js';
-import { keepsFromMsOf } from '../../stored-rows/retention.js';
 import type { Totals } from '../../stored-rows/totals.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../../tables/builders.js';
 import { hasAllEvents } from '../../tables/events.js';
@@ -19,7 +17,17 @@ import type { Built } from './build-parts.js';
 
 type CheckRun = Pick<
   Run,
-  'lake' | 'staging' | 'inspection' | 'schema' | 'settings' | 'tableSettings' | 'isErasing' | 'retention' | 'telemetry'
+  | 'lake'
+  | 'staging'
+  | 'inspection'
+  | 'schema'
+  | 'settings'
+  | 'tableSettings'
+  | 'isErasing'
+  | 'retention'
+  | 'telemetry'
+  | 'undo'
+  | 'cause'
 >;
 
 /** Refuses a result that does not add up, or has lost too much. */
@@ -73,7 +81,7 @@ async function checkWritten(
 }
 
 /** Files that were only renamed, packed or merged take no rows with them, and get no warning. */
-function checkDropped({ settings, schema, telemetry }: CheckRun, { changes }: Rows, droppedRows: number): void {
+function checkDropped({ settings, schema, telemetry, undo }: CheckRun, { changes }: Rows, droppedRows: number): void {
   if (droppedRows === 0) return;
   const gone = `The input has lost ${countOf(changes.dropped.size, 'file')} (${nameSome([...changes.dropped])})`;
   const rows = `${countOf(droppedRows, 'row')} of ${schema.tables.some(hasAllEvents) ? 'events' : 'songplays'}, songs and artists`;
@@ -87,7 +95,10 @@ function checkDropped({ settings, schema, telemetry }: CheckRun, { changes }: Ro
       `${gone}, so ${rows} would leave the lake, which --strict refuses. Give --missing-input keep, or put the files back.`,
     );
   }
-  const held = `held for ${HELD_DAYS} days: a run with --missing-input keep brings them back`;
+  const held =
+    undo.days === 0
+      ? 'not held, as undo.days is 0'
+      : `held for ${countOf(undo.days, 'day')}: a run with --missing-input keep brings them back`;
   const fate =
     changes.unreadRows > 0
       ? `The stored copy of ${formatCount(changes.unreadRows)} is damaged, so those cannot come back. Any others are ${held}.`
@@ -100,12 +111,12 @@ function checkShortened({ settings, telemetry }: CheckRun, { changes }: Rows): v
   if (names.length === 0) return;
   const fewer = `A new version with fewer rows replaces the old for ${countOf(names.length, 'file')} (${nameSome(names)})`;
   if (settings.strict) throw new DataError(`${fewer}, which --strict refuses. If that is meant, run once without it.`);
-  telemetry.warn(`${fewer}. If that is no correction, put the old version back.`);
+  telemetry.warn(`${fewer}. If that is no correction, put the old version back, or roll back.`);
 }
 
 function checkShrinking(run: CheckRun, { changes, totals }: Rows, parts: readonly Part[]): void {
   const { settings, schema, inspection, isErasing, retention } = run;
-  if (settings.allowShrink) return;
+  if (settings.allowShrink || run.cause === 'rollback' || run.cause === 'repair') return;
   const { erased, expired } = totals.live.logs;
   const isExpiring = retention.keepsFromMs > keepsFromMsOf(inspection.commit);
   const askedFor = changes.withdrawnRows + (isErasing ? erased : 0) + (isExpiring ? expired : 0);

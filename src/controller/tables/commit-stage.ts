@@ -1,27 +1,35 @@
-import { CommitLog } from '../../commits/commit-log.js';
+import { addCounts, type Counts } from '../../collections/counts.js';
+import { fillGroups } from '../../collections/groups.js';
 import {
   type Commit,
   commitOfFile,
   droppedTables,
   filesOf,
+  type History,
   manifestsOf,
   type Part,
   schemaOfCommit,
   stagedKey,
 } from '../../commits/commit.js';
+import { LakeLog } from '../../commits/lake-log.js';
+import { keysOfManifest } from '../../commits/manifest-files.js';
 import { NEWEST_FORMAT } from '../../commits/own-files.js';
+import { withCommit } from '../../commits/undo.js';
 import { rememberedOf } from '../../config/remembered.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
-import { formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
+import { filesToRead, formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
 import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
+import { changedDays, changedPartitions, playsByDay } from '../../lake/changes.js';
 import { prefixOfMark } from '../../lake/erased.js';
 import type { Inspection } from '../../lake/inspect.js';
 import type { Store } from '../../store/store.js';
 import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Schema } from '../../tables/schema.js';
+import { songplays } from '../../tables/songplays.js';
 import type { Run } from '../context.js';
+import type { Dispatcher } from '../dispatch.js';
 import type { Rows } from '../rows/update-rows.js';
 import { listAbandoned } from '../scrub.js';
 import { warningsOnSettings } from './setting-warnings.js';
@@ -34,28 +42,46 @@ export interface Committed {
   ledger: Ledger;
 }
 
+const FILES_PER_COUNT = 20;
+
 type CommitRun = Omit<Run, 'stores' | 'runner'>;
 
-export async function commitResult(run: CommitRun, rows: Rows, parts: Part[]): Promise<Committed> {
+export async function commitResult(
+  run: CommitRun,
+  dispatcher: Dispatcher,
+  rows: Rows,
+  parts: Part[],
+): Promise<Committed> {
   const { lake, staging, inspection, signal, telemetry } = run;
   const last = inspection.commit;
   const ledger = await rows.ledger.saved(staging.number);
-  const next = nextCommit(run, { ...rows, ledger }, parts);
+  let next = nextCommit(run, { ...rows, ledger }, parts);
   if (run.isErasing || run.isOmitting) next.removes = [...new Set([...next.removes, ...(await listAbandoned(run))])];
   const isNew = !last || differsFrom(last, next, run);
   if (isNew) {
+    const days = changedDays(await playsBefore(last, dispatcher), playsByDay(parts));
+    next.changes = { days, partitions: changedPartitions(last, next) };
     await flushNewFiles(run, rows.ledger, next);
     signal.throwIfAborted();
-    await new CommitLog<Commit>(lake).create(next);
+    next = await new LakeLog(lake).append(next, last);
   }
   for (const warning of warningsOnFormats(lake, next, last)) telemetry.warn(warning);
   for (const warning of last ? warningsOnSettings(next, last) : []) telemetry.warn(warning);
   return { commit: isNew ? next : last, isNew, ledger };
 }
 
+/** The plays of each day. A commit of an older format does not say, so workers count them in its files. */
+async function playsBefore(last: Commit | undefined, dispatcher: Dispatcher): Promise<Counts> {
+  if (!last || last.format === NEWEST_FORMAT) return playsByDay(last?.parts ?? []);
+  const units = fillGroups(filesToRead(last, songplays.name), FILES_PER_COUNT);
+  const counted = await dispatcher.dispatch('count', units, { describe: (files) => files[0]!.path });
+  return counted.reduce((total, { plays }) => addCounts(total, plays), {});
+}
+
 /** @param rows With a ledger that is saved. */
 function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
-  const { settings, staging, inspection, schema, tableSettings, erased, retention } = run;
+  const { settings, staging, inspection, schema, tableSettings, retention, cause, restores } = run;
+  const last = inspection.commit;
   const { songPartitions, partitionColumnsInFiles } = tableSettings.parquet;
   const formats = formatsIn(tableSettings.formats);
   const commit: Commit = {
@@ -63,6 +89,9 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
     ...staging,
     createdAt: new Date().toISOString(),
     layout: { songPartitions, partitionColumnsInFiles },
+    cause,
+    restores,
+    lastRun: cause === 'run' ? staging.number : last?.lastRun,
     parts,
     removes: [
       ...filesToRemove(inspection, formats, parts),
@@ -74,22 +103,41 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
       keeps: rows.keeps,
       kept: rows.totals.kept,
       held: rows.totals.held,
-      erased: digestOf(erased.marks),
-      erasedUsers: erased.marks.length,
+      setAside: rows.totals.setAside,
+      ...erasureHistory(run),
       awaitsInput: rows.awaitsInput || undefined,
       build: buildDigest(),
       settings: tableSettings,
       schema,
       remembered: rememberedOf(settings),
-      cutoffs: retention.cutoffs,
+      read: settings.read,
+      keepsFromMs: retention.keepsFromMs,
+      isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.history?.isUnconfirmed),
       events: rows.totals.events,
       knownKeys: rows.keys.known,
-      erasedPrefixes: erased.marks.map(prefixOfMark),
-      userIdKeys: [...erased.userIdKeys],
     },
   };
-  for (const format of formats) Object.assign(commit, format.metadataOf?.(commit, inspection.commit, settings));
+  commit.undo = withCommit(run.undo, commit, rows.changes.undoFrom);
+  for (const format of formats) {
+    Object.assign(commit, format.metadataOf?.(commit, last, { settings, found: inspection.found.get(format)! }));
+  }
   return commit;
+}
+
+/** A repair goes on though ids are lost, and must leave the trace of them by which a run refuses. */
+function erasureHistory({
+  erased,
+  inspection,
+  cause,
+}: CommitRun): Pick<History, 'erased' | 'erasedUsers' | 'erasedPrefixes' | 'userIdKeys'> {
+  const before = cause === 'repair' ? inspection.commit?.history : undefined;
+  const prefixes = [...new Set([...(before?.erasedPrefixes ?? []), ...erased.marks.map(prefixOfMark)])].sort();
+  return {
+    erased: digestOf(erased.marks),
+    erasedUsers: Math.max(erased.marks.length, before?.erasedUsers ?? 0),
+    erasedPrefixes: prefixes,
+    userIdKeys: [...new Set([...(before?.userIdKeys ?? []), ...erased.userIdKeys])].sort(),
+  };
 }
 
 /** What must go from the tables' folders when a commit with these formats and parts is published. */
@@ -134,8 +182,10 @@ async function flushNewFiles(
   { unsaved }: Ledger,
   next: Commit,
 ): Promise<void> {
-  const stored = [...manifestsOf(next), ...unsaved.flatMap(({ rowFiles }) => rowFiles)];
-  await lake.flush(stored.map(({ key }) => key).filter((key) => commitOfKey(key) === staging.number));
+  const rowFiles = unsaved.flatMap((segment) => segment.rowFiles.map(({ key }) => key));
+  await lake.flush(
+    [...manifestsOf(next).flatMap(keysOfManifest), ...rowFiles].filter((key) => commitOfKey(key) === staging.number),
+  );
   if (!settings.flushTables) return;
   const staged = filesOf(next.parts).filter(({ path }) => !inspection.intact.has(path));
   await lake.flush(staged.map((file) => stagedKey(staging, file)));

@@ -4,7 +4,7 @@ import type { ManifestRef, Part } from '../../commits/commit.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
 import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 import type { Segment } from '../../stored-rows/segment.js';
-import { mainBuilderOf, readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
+import { readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
 import type { Partition } from '../../tasks/tasks.js';
 import { cutEvenly } from './cut-ranges.js';
@@ -96,16 +96,6 @@ async function partitionsOf(planner: Planner, builder: TimeBuilder, ranges: read
   });
 }
 
-/** Where a segment has no whole records, its plays are all that is left of its events. */
-async function sectionsOf({ finder, schema }: Planner, builder: TimeBuilder, segments: Segment[]): Promise<Located[]> {
-  if (!readsAllEvents(builder)) return finder.live(segments, streamOf(builder));
-  const whole = await finder.live(
-    segments.filter(({ records }) => records),
-    streamOf(builder),
-  );
-  const plays = await finder.live(
-    segments.filter(({ records }) => !records),
-    streamOf(mainBuilderOf(schema, 'logs')),
-  );
-  return [...whole, ...plays];
+function sectionsOf({ finder, schema }: Planner, builder: TimeBuilder, segments: Segment[]): Promise<Located[]> {
+  return readsAllEvents(builder) ? finder.liveEvents(segments, schema) : finder.live(segments, streamOf(builder));
 }

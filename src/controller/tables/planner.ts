@@ -39,7 +39,7 @@ export class Planner {
 
   constructor(
     private readonly run: PlanningRun,
-    readonly rows: Pick<Rows, 'ledger' | 'changes' | 'isFresh' | 'inventory'>,
+    readonly rows: Pick<Rows, 'ledger' | 'changes' | 'inventory'>,
   ) {
     const { inspection, settings, tableSettings } = run;
     const history = inspection.commit?.history;
@@ -57,7 +57,7 @@ export class Planner {
       digestOf(history.schema ?? null) === digestOf(run.schema) &&
       !rows.changes.isRewritten &&
       !settings.full &&
-      !rows.isFresh &&
+      inspection.commit!.parts.length > 0 &&
       inspection.commit!.parts.every(({ spills }) => spills.every(rows.inventory.has));
   }
 

@@ -1,12 +1,11 @@
-import { type Commit, droppedTables, omittedFieldsOf, schemaOfCommit } from '../../commits/commit.js';
-import { HELD_DAYS } from '../../stored-rows/file-states.js';
-import { keepsFromMsOf } from '../../stored-rows/retention.js';
+import { type Commit, droppedTables, keepsFromMsOf, omittedFieldsOf, schemaOfCommit } from '../../commits/commit.js';
 import { isoDateOf } from '../../tables/calendar.js';
+import { countOf } from '../../text/format.js';
 
 /** What an operator should know of the settings that differ between two commits. */
 export function warningsOnSettings(next: Commit, last: Commit): string[] {
   const warnings: string[] = [];
-  if (last.history?.settings.repairText && !next.history!.settings.repairText) {
+  if (next.cause === 'run' && last.history?.settings.repairText && !next.history!.settings.repairText) {
     warnings.push(
       'Text is no longer repaired, as --repair-text was left out. The lake does not remember it, so give it on every run.',
     );
@@ -21,7 +20,7 @@ export function warningsOnSettings(next: Commit, last: Commit): string[] {
   const monthsOf = ({ history }: Commit): unknown => history?.remembered?.['retention.months'];
   if (monthsOf(next) !== monthsOf(last) && keepsFromMsOf(next) > keepsFromMsOf(last)) {
     warnings.push(
-      `Events before ${isoDateOf(keepsFromMsOf(next))} leave the tables. They stay stored for ${HELD_DAYS} days, in which a larger --retain-months brings them back.`,
+      `Events before ${isoDateOf(keepsFromMsOf(next))} leave the tables. They stay stored for ${countOf(next.undo!.days, 'day')}, in which a larger --retain-months brings them back.`,
     );
   }
   return warnings;

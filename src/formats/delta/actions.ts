@@ -1,4 +1,4 @@
-import { digestOf } from '../../identity/digests.js';
+import { checksumOf, digestOf } from '../../identity/digests.js';
 import type { Table } from '../../tables/table.js';
 import { definitionOf } from './definition.js';
 import { deltaFolder } from './layout.js';
@@ -6,6 +6,16 @@ import { currentVersion, type DeltaFile, type DeltaHistory, type DeltaTables, ty
 
 /** One line of a log entry, or one row of a checkpoint, as the Delta protocol defines them. */
 export type Action = Partial<Record<'commitInfo' | 'protocol' | 'metaData' | 'txn' | 'add' | 'remove', object>>;
+
+/** The fields of an `add` action that the job reads back. */
+export interface AddedFile {
+  /** Relative to the table's folder. */
+  path: string;
+  size: number | bigint;
+  partitionValues: Record<string, string>;
+  stats?: string;
+  deletionVector?: object | null;
+}
 
 const APP_ID = 'sparkify-etl';
 /** No table features, so that every reader can open the tables. */
@@ -22,6 +32,60 @@ export function entryActions(table: Table, { history, files }: DeltaTables): Act
   return [...actions, ...removals(table, version), ...additions(table, newFiles)];
 }
 
+/** What takes a table to this commit from whatever its log says, with these files in it. */
+export function resyncActions(
+  table: Table,
+  { history, files }: DeltaTables,
+  inLog: ReadonlyMap<string, AddedFile>,
+): Action[] {
+  const version = currentVersion(history);
+  const own = files.filter(({ path }) => isFileOf(table, path));
+  const names = new Set(own.map(({ path }) => nameInLog(path)));
+  const deletionTimestamp = Date.parse(version.createdAt);
+  // A file is known by its name together with its deletion vector, and none of the job's has one.
+  const isWanted = ({ path, deletionVector }: AddedFile): boolean => names.has(path) && !deletionVector;
+  const unwanted = [...inLog.values()].filter((file) => !isWanted(file));
+  const lacking = own.filter(({ path }) => !inLog.has(nameInLog(path)) || !isWanted(inLog.get(nameInLog(path))!));
+  return [
+    commitInfo(version),
+    transaction(version),
+    PROTOCOL,
+    metaData(table, history),
+    ...unwanted.map(({ path, deletionVector }) => ({
+      remove: { path, deletionVector, deletionTimestamp, dataChange: true },
+    })),
+    ...additions(table, lacking),
+  ];
+}
+
+/** A version that changes nothing, and keeps one table's numbers in step with those of another. */
+export const fillerActions = ({ createdAt }: Version): Action[] => [
+  { commitInfo: { timestamp: Date.parse(createdAt), operation: 'EMPTY', operationParameters: {}, engineInfo: APP_ID } },
+];
+
+const CHECKSUM_MEMBER = /,"sparkifyChecksum":"(\w*)"/;
+
+/** The first action is a `commitInfo`, which gets the checksum of all the rest. */
+export function encodeEntry(actions: readonly Action[]): Buffer {
+  const text = actions.map((action) => `${JSON.stringify(action)}\n`).join('');
+  return Buffer.from(text.replace('}}\n', `,"sparkifyChecksum":"${checksumOf(text)}"}}\n`));
+}
+
+/** Undefined for an entry that is damaged. One from before format 3, or another writer's, has no checksum. */
+export function decodeEntry(entry: Buffer): Action[] | undefined {
+  const text = entry.toString();
+  const checksum = CHECKSUM_MEMBER.exec(text)?.[1];
+  if (checksum !== undefined && checksum !== checksumOf(text.replace(CHECKSUM_MEMBER, ''))) return undefined;
+  try {
+    return text
+      .trimEnd()
+      .split('\n')
+      .map((line) => (JSON.parse(line) as Action | null) ?? {});
+  } catch {
+    return undefined;
+  }
+}
+
 /** The whole state of a table, with a tombstone for each file that only earlier versions have. */
 export function checkpointActions(table: Table, { history, files }: DeltaTables): Action[] {
   const tombstones = history.versions.flatMap((version) => removals(table, version));
@@ -31,19 +95,9 @@ export function checkpointActions(table: Table, { history, files }: DeltaTables)
 
 /** Whether a log entry is the one that follows from this version. */
 export function isEntryOf(entry: Buffer, { number, runId }: Version): boolean {
-  try {
-    const [first] = entry.toString().trimEnd().split('\n').map(parseLine);
-    return first?.commitInfo?.sparkifyCommit === number && first.commitInfo.runId === runId;
-  } catch {
-    return false;
-  }
+  const info = decodeEntry(entry)?.[0]?.commitInfo as { sparkifyCommit?: unknown; runId?: unknown } | undefined;
+  return info?.sparkifyCommit === number && info.runId === runId;
 }
-
-interface ParsedLine {
-  commitInfo?: { sparkifyCommit?: unknown; runId?: unknown };
-}
-
-const parseLine = (line: string): ParsedLine | null => JSON.parse(line) as ParsedLine | null;
 
 function commitInfo({ number, runId, createdAt }: Version): Action {
   return {
@@ -80,17 +134,24 @@ function additions(table: Table, files: readonly DeltaFile[]): Action[] {
   return files
     .filter(({ path }) => isFileOf(table, path))
     .map(({ path, bytes, delta: { partitionValues, stats, writtenMs } }) => ({
-      add: { path: nameOf(path), partitionValues, size: bytes, modificationTime: writtenMs, dataChange: true, stats },
+      add: {
+        path: nameInLog(path),
+        partitionValues,
+        size: bytes,
+        modificationTime: writtenMs,
+        dataChange: true,
+        stats,
+      },
     }));
 }
 
 function removals(table: Table, { removed, createdAt }: Version): Action[] {
   return removed
     .filter((path) => isFileOf(table, path))
-    .map((path) => ({ remove: { path: nameOf(path), deletionTimestamp: Date.parse(createdAt), dataChange: true } }));
+    .map((path) => ({ remove: { path: nameInLog(path), deletionTimestamp: Date.parse(createdAt), dataChange: true } }));
 }
 
 const isFileOf = ({ name }: Table, path: string): boolean => path.startsWith(`${deltaFolder(name)}/`);
 
 /** The job's file names have no character that a URI would escape. */
-const nameOf = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
+export const nameInLog = (path: string): string => path.slice(path.lastIndexOf('/') + 1);

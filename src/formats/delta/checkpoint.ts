@@ -1,3 +1,4 @@
+import { parquetReadObjects } from 'hyparquet';
 import { parquetWriteBuffer, type SchemaElement } from 'hyparquet-writer';
 import type { Action } from './actions.js';
 
@@ -70,4 +71,10 @@ function cellOf(action: object | undefined, fields: Field[]): object | null {
   const cell: Record<string, unknown> = { ...action };
   for (const [field] of fields) if (field!.type === 'INT64') cell[field!.name] = BigInt(cell[field!.name] as number);
   return cell;
+}
+
+/** Undefined for a file that cannot be read. */
+export function decodeCheckpoint(bytes: Buffer): Promise<Action[] | undefined> {
+  const rows = parquetReadObjects({ file: new Uint8Array(bytes).buffer }) as Promise<Action[]>;
+  return rows.catch(() => undefined);
 }

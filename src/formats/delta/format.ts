@@ -10,8 +10,16 @@ import { pathList, selectList } from '../sql.js';
 import { factsOf, type FileFacts } from './file-facts.js';
 import { dataColumns, DELTA_FOLDER, deltaFolder } from './layout.js';
 import { appendToLogs } from './log.js';
-import { deltaFilesOf, deltaTablesOf, expireVersions, handleForeignWrites, inspectDelta } from './tables.js';
-import { type DeltaHistory, findVersion, logVersion, nextHistory, readableVersions } from './versions.js';
+import { findLogDamage, surveyTable } from './replay.js';
+import { deltaFilesOf, deltaTablesOf, expireVersions, inspectDelta, tidyDelta } from './tables.js';
+import {
+  currentVersion,
+  type DeltaHistory,
+  findVersion,
+  logVersion,
+  nextHistory,
+  readableVersions,
+} from './versions.js';
 
 declare module '../../commits/commit.js' {
   interface Commit {
@@ -40,9 +48,10 @@ export const deltaFormat: TableFormat = {
     return [{ ...file, delta: file.delta ?? factsOf(table, rows) }];
   },
 
-  needsCommit: (last, _found, settings) => retainDaysOf(settings, last) !== last.delta?.retainDays,
+  needsCommit: (last, found, settings) =>
+    found.resyncAfter !== undefined || retainDaysOf(settings, last) !== last.delta?.retainDays,
 
-  metadataOf(next, last, settings) {
+  metadataOf(next, last, { settings, found }) {
     const { number, runId, createdAt } = next;
     const delta = nextHistory(last && deltaTablesOf(last), {
       stamp: { number, runId, createdAt },
@@ -51,19 +60,20 @@ export const deltaFormat: TableFormat = {
       retainDays: retainDaysOf(settings, last),
       // Any earlier version may hold what is being scrubbed, even if the current version does not.
       endsHistory: scrubsSince(last, next),
+      resyncAfter: found.resyncAfter,
     });
     return { delta };
   },
 
   describeTables: (lake) => `the tables in ${locate(lake, DELTA_FOLDER)}`,
 
-  publish: (lake, commit) => appendToLogs(lake, deltaTablesOf(commit)!),
+  publish: (lake, commit, options) => appendToLogs(lake, deltaTablesOf(commit)!, options?.overwrite ?? false),
 
   oldVersions: {
     expire: expireVersions,
     find: ({ delta }, at) => findVersion(delta!, at, Date.now()).number,
     status: (commit) => ({
-      version: logVersion(commit.delta!, commit),
+      version: logVersion(commit.delta!, currentVersion(commit.delta!)),
       oldestCommit: readableVersions(commit.delta!, Date.now())[0]!.number,
       retainDays: commit.delta!.retainDays,
     }),
@@ -71,8 +81,12 @@ export const deltaFormat: TableFormat = {
 
   inspect: inspectDelta,
 
-  async discardForeignWrites(lake, commit) {
-    await handleForeignWrites(lake, { commit, schema: schemaOfCommit(commit), overwrite: true });
+  tidy: tidyDelta,
+  survey: surveyTable,
+
+  async findDamage(lake, commit) {
+    const tables = deltaTablesOf(commit)!;
+    return (await Promise.all(tables.schema.tables.map((table) => findLogDamage(lake, table, tables)))).flat();
   },
 
   /** The values of a partition are in no file and no path, so each partition is a branch that states them. */

@@ -39,3 +39,7 @@ export function checkpointsAmong(keys: readonly string[]): number[] {
   const versions = keys.filter((key) => /\.checkpoint\.(.+\.)?parquet$/.test(key)).map(versionOfKey);
   return versions.filter((version) => version !== undefined).sort((a, b) => a - b);
 }
+
+/** -1 where there is none. */
+export const newestVersionAmong = (keys: readonly string[]): number =>
+  keys.reduce((newest, key) => Math.max(newest, versionOfKey(key) ?? -1), -1);

@@ -1,38 +1,67 @@
 import pMap from 'p-map';
 import { DataError } from '../../errors/job-error.js';
-import { locate, type Store } from '../../store/store.js';
+import { listAll, locate, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
-import { checkpointActions, entryActions, isEntryOf } from './actions.js';
-import { checkpointKey, checkpointsAmong, entryKey, keysInLog, lastCheckpointKey } from './layout.js';
-import { currentVersion, type DeltaTables, logVersion } from './versions.js';
+import {
+  type Action,
+  checkpointActions,
+  encodeEntry,
+  entryActions,
+  fillerActions,
+  isEntryOf,
+  resyncActions,
+} from './actions.js';
+import {
+  checkpointKey,
+  checkpointsAmong,
+  deltaFolder,
+  entryKey,
+  keysInLog,
+  lastCheckpointKey,
+  newestVersionAmong,
+} from './layout.js';
+import { hasRightPointer, replayLog } from './replay.js';
+import { currentVersion, type DeltaTables, newestLogVersion } from './versions.js';
 
 const CHECKPOINT_EVERY = 10;
 
-export class ForeignWriterError extends DataError {
-  constructor(place: string) {
-    super(
-      `${place} is a Delta log entry that this job did not write, and only this job may write to its Delta tables. ` +
-        'Stop the other writer. Then run with --overwrite to discard its changes, or choose another --output.',
-    );
-  }
-}
-
-const newestLogVersion = ({ history }: DeltaTables): number => logVersion(history, currentVersion(history));
+export const describeForeignEntry = (place: string): string =>
+  `${place} is a Delta log entry that this job did not write, and only this job may write to its Delta tables. ` +
+  'Stop the other writer. Then run with --overwrite to take its changes back, or choose another --output. ' +
+  'If there is no other writer, the entry is damaged, which verify --repair mends.';
 
 /** Shows a commit to Delta readers, once its files are in place. It can be repeated. */
-export async function appendToLogs(lake: Store, tables: DeltaTables): Promise<void> {
+export async function appendToLogs(lake: Store, tables: DeltaTables, overwrite: boolean): Promise<void> {
   const version = newestLogVersion(tables);
   const { history } = tables;
+  const { isResync } = currentVersion(history);
   // Where the history has been ended, a checkpoint lets the entries before it go too.
   const hasEndedHistory = history.versions.length === 1;
   // The log of a table that is added starts at this version, which readers accept only with a checkpoint.
   const mayAddTable = history.definition.since === currentVersion(history).number;
-  const isCheckpointDue = version > 0 && (version % CHECKPOINT_EVERY === 0 || hasEndedHistory || mayAddTable);
+  const isCheckpointDue =
+    version > 0 && (version % CHECKPOINT_EVERY === 0 || hasEndedHistory || mayAddTable || isResync);
   const append = async (table: Table): Promise<void> => {
-    await writeEntry(lake, table, tables);
-    if (isCheckpointDue) await writeCheckpoint(lake, table, tables);
+    const actions = isResync ? await catchUp(lake, table, tables) : entryActions(table, tables);
+    const isOurs = await writeEntry(lake, table, tables, actions);
+    if (!isOurs && !overwrite) throw new DataError(describeForeignEntry(locate(lake, entryKey(table.name, version))));
+    if (isOurs && isCheckpointDue) await writeCheckpoint(lake, table, tables);
   };
   await pMap(tables.schema.tables, append, { concurrency: lake.concurrency });
+}
+
+/** The protocol forbids replacing an entry. So the log is filled up to this version, whose actions then put it right. */
+async function catchUp(lake: Store, table: Table, tables: DeltaTables): Promise<Action[]> {
+  const version = newestLogVersion(tables);
+  const log = keysInLog(
+    table.name,
+    (await listAll(lake, deltaFolder(table.name))).map(({ key }) => key),
+  );
+  for (let next = newestVersionAmong(log) + 1; log.length > 0 && next < version; next++) {
+    await lake.create(entryKey(table.name, next), encodeEntry(fillerActions(currentVersion(tables.history))));
+    log.push(entryKey(table.name, next));
+  }
+  return resyncActions(table, tables, (await replayLog(lake, table.name, log, version - 1)).files);
 }
 
 /** Makes the current version readable again in each log that has lost a file. @param keys All in the Delta folder. */
@@ -41,7 +70,7 @@ export async function mendLogs(lake: Store, tables: DeltaTables, keys: readonly 
   const mend = async (table: Table): Promise<void> => {
     const log = keysInLog(table.name, keys);
     if (await isWhole(lake, table, log, version)) return;
-    await writeEntry(lake, table, tables);
+    await writeEntry(lake, table, tables, entryActions(table, tables));
     await writeCheckpoint(lake, table, tables);
   };
   await pMap(tables.schema.tables, mend, { concurrency: lake.concurrency });
@@ -54,17 +83,15 @@ async function isWhole(lake: Store, { name }: Table, log: readonly string[], ver
   for (let needed = checkpoint ?? 0; needed <= version; needed++) {
     if (!present.has(entryKey(name, needed))) return false;
   }
-  if (checkpoint === undefined) return !present.has(lastCheckpointKey(name));
-  const pointer = (await lake.get(lastCheckpointKey(name)))?.toString() ?? '';
-  return /"version":\s*(\d+)/.exec(pointer)?.[1] === String(checkpoint);
+  return hasRightPointer(lake, name, log);
 }
 
-async function writeEntry(lake: Store, table: Table, tables: DeltaTables): Promise<void> {
+/** False if another writer has taken the version. */
+async function writeEntry(lake: Store, table: Table, tables: DeltaTables, actions: Action[]): Promise<boolean> {
   const key = entryKey(table.name, newestLogVersion(tables));
-  const lines = entryActions(table, tables).map((action) => `${JSON.stringify(action)}\n`);
-  if (await lake.create(key, Buffer.from(lines.join('')))) return;
+  if (await lake.create(key, encodeEntry(actions))) return true;
   const found = await lake.get(key);
-  if (!found || !isEntryOf(found, currentVersion(tables.history))) throw new ForeignWriterError(locate(lake, key));
+  return found !== undefined && isEntryOf(found, currentVersion(tables.history));
 }
 
 async function writeCheckpoint(lake: Store, table: Table, tables: DeltaTables): Promise<void> {

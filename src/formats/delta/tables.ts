@@ -1,14 +1,21 @@
 // Keeps the Delta folder in step with the lake's commits.
-import { CommitLog } from '../../commits/commit-log.js';
 import { type Commit, commitOfFile, filesOf, schemaOfCommit, type TableFile } from '../../commits/commit.js';
+import { LakeLog } from '../../commits/lake-log.js';
 import { listAll, locate, type Store, type StoredObject } from '../../store/store.js';
 import type { Schema } from '../../tables/schema.js';
 import type { FoundFiles, InspectionRequest } from '../format.js';
 import { expiredLogFiles, retainedFiles } from './expiry.js';
 import { foreignLogFiles } from './foreign-writers.js';
-import { DELTA_FOLDER, deltaFolder, isInLog } from './layout.js';
-import { ForeignWriterError, mendLogs } from './log.js';
+import { DELTA_FOLDER, deltaFolder, isInLog, newestVersionAmong } from './layout.js';
+import { describeForeignEntry, mendLogs } from './log.js';
 import type { DeltaFile, DeltaTables } from './versions.js';
+
+declare module '../format.js' {
+  interface FoundFiles {
+    /** The highest version in any Delta log, if some log has entries that follow from none of the lake's commits. */
+    resyncAfter?: number;
+  }
+}
 
 const keysOf = (objects: readonly StoredObject[]): string[] => objects.map(({ key }) => key);
 
@@ -41,39 +48,40 @@ export async function expireVersions(lake: Store, commit: Commit): Promise<void>
 
 /** A run that was paused can write its entries after a later commit has deleted the tables. */
 async function isDroppedSince(lake: Store, { number }: Commit): Promise<boolean> {
-  const log = new CommitLog<Commit>(lake);
+  const log = new LakeLog(lake);
   return (await log.has(number + 1)) && !(await log.latest())!.commit.delta;
 }
 
-/** Mends the logs and removes what has expired. A lake that does not use the format costs no request. */
+/** A lake that does not use the format costs no request. */
 export async function inspectDelta(lake: Store, request: InspectionRequest): Promise<FoundFiles> {
-  const { commit, named, isInUse } = request;
-  const objects = isInUse ? await handleForeignWrites(lake, request) : [];
-  const tables = commit && deltaTablesOf(commit);
-  if (tables) {
-    await mendLogs(lake, tables, keysOf(objects));
-    await removeExpired(lake, commit.number, tables, keysOf(objects));
-  }
-  const intact = keysOf(objects.filter(({ key, size }) => named.get(key)?.bytes === size));
-  return { intact, untracked: [], remainsIfDropped: keysOf(objects) };
+  const { commit, named, schema, isInUse } = request;
+  const objects = isInUse ? await listTables(lake, schema) : [];
+  const keys = keysOf(objects);
+  const found: FoundFiles = {
+    intact: keysOf(objects.filter(({ key, size }) => named.get(key)?.bytes === size)),
+    untracked: [],
+    remainsIfDropped: keys.filter(isOwn),
+  };
+  const unknown = await foreignLogFiles(lake, schema, commit && deltaTablesOf(commit), keys);
+  // A commit without parts has lost the list of them.
+  const lastKnown = commit?.delta && commit.parts.length > 0 ? commit.number : 0;
+  const later = keys.filter((key) => (commitOfFile(key) ?? 0) > lastKnown);
+  if (unknown.length === 0 && (lastKnown > 0 || later.length === 0)) return found;
+
+  found.resyncAfter = newestVersionAmong(keys);
+  found.untracked = [...later, ...keys.filter((key) => !isOwn(key))];
+  const entry = unknown.findLast((key) => key.endsWith('.json')) ?? unknown[0];
+  const isOurs = entry === undefined || (await lake.get(entry))?.includes('"sparkifyCommit"');
+  if (isOurs && later.length > 0) found.ahead = later[0];
+  else found.foreign = describeForeignEntry(locate(lake, entry!));
+  return found;
 }
 
-/** Refuses a foreign writer's log entries, or with `overwrite` removes all that it wrote. Resolves to the job's files. */
-export async function handleForeignWrites(
-  lake: Store,
-  { commit, schema, overwrite }: Pick<InspectionRequest, 'commit' | 'schema' | 'overwrite'>,
-): Promise<StoredObject[]> {
-  const objects = await listTables(lake, schema);
-  const foreign = await foreignLogFiles(lake, schema, commit && deltaTablesOf(commit), keysOf(objects));
-  if (foreign.length > 0) {
-    const next = (commit?.number ?? 0) + 1;
-    await new CommitLog<Commit>(lake).assertNotOvertaken(next);
-    const entry = foreign.find((key) => key.endsWith('.json')) ?? foreign[0]!;
-    if (!overwrite) throw new ForeignWriterError(locate(lake, entry));
-  }
-  if (overwrite) await lake.remove([...foreign, ...keysOf(objects).filter((key) => !isOwn(key))]);
-  const removed = new Set(foreign);
-  return objects.filter(({ key }) => isOwn(key) && !removed.has(key));
+export async function tidyDelta(lake: Store, commit: Commit, found: FoundFiles): Promise<void> {
+  if (found.resyncAfter !== undefined) return;
+  const tables = deltaTablesOf(commit)!;
+  await mendLogs(lake, tables, found.remainsIfDropped);
+  await removeExpired(lake, commit.number, tables, found.remainsIfDropped);
 }
 
 /** A later commit names only this one's files or newer ones, so this is safe for a run that has lost its lock. */

@@ -1,6 +1,6 @@
+import { newestWithin } from '../../commits/undo.js';
 import { UsageError } from '../../errors/job-error.js';
 import { digestOf } from '../../identity/digests.js';
-import { DAY_MS } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import { countOf } from '../../text/format.js';
 import type { Moment } from '../format.js';
@@ -24,11 +24,15 @@ export interface Stamp {
 export interface Version extends Stamp {
   /** The files of the version before that this one does without. */
   removed: string[];
+  /** The number by which Delta readers know it. Absent in format 2, where it is the count of commits since the origin. */
+  version?: number;
+  /** The logs had entries that follow from none of the lake's commits. This version takes back what they did. */
+  isResync?: true;
 }
 
 /** What a commit records of the Delta tables. Their logs follow from it and from the commit's files. */
 export interface DeltaHistory {
-  /** The commit that is version 0. */
+  /** The commit that made the tables. */
   origin: Stamp;
   retainDays: number;
   /** A digest of the tables' columns and properties, and the commit at which they became so. */
@@ -53,12 +57,17 @@ interface NextVersion {
   retainDays: number;
   /** Whether the earlier versions have to go at once, as they do when a user is erased. */
   endsHistory: boolean;
+  /** The highest version in any log, if one of them has to be put right. */
+  resyncAfter?: number;
 }
 
 export const currentVersion = ({ versions }: DeltaHistory): Version => versions.at(-1)!;
 
 /** The number by which Delta readers know a commit. */
-export const logVersion = ({ origin }: DeltaHistory, commit: Stamp): number => commit.number - origin.number;
+export const logVersion = ({ origin }: DeltaHistory, { version, number }: Version): number =>
+  version ?? number - origin.number;
+
+export const newestLogVersion = ({ history }: DeltaTables): number => logVersion(history, currentVersion(history));
 
 export function nextHistory(before: DeltaTables | undefined, change: NextVersion): DeltaHistory {
   const { stamp, retainDays } = change;
@@ -69,22 +78,21 @@ export function nextHistory(before: DeltaTables | undefined, change: NextVersion
   const earlier = before && !change.endsHistory ? readableVersions(before.history, Date.parse(stamp.createdAt)) : [];
   const digest = digestOf(change.schema.tables.map((table) => definitionOf(table, retainDays)));
   const known = before?.history.definition;
+  const previous = before ? logVersion(before.history, currentVersion(before.history)) : -1;
+  const version = Math.max(previous, change.resyncAfter ?? -1) + 1;
+  const isResync = change.resyncAfter === undefined ? undefined : true;
   return {
     origin: before?.history.origin ?? stamp,
     retainDays,
     definition: known?.digest === digest ? known : { digest, since: stamp.number },
-    versions: [...earlier, { ...stamp, removed }],
+    versions: [...earlier, { ...stamp, removed, version, isResync }],
     added,
   };
 }
 
 /** A version's days count from when the next one replaced it. The current version is always among them. */
 export function readableVersions({ versions, retainDays }: DeltaHistory, nowMs: number): Version[] {
-  const hasExpired = (index: number): boolean => {
-    const next = versions[index + 1];
-    return next !== undefined && (retainDays === 0 || Date.parse(next.createdAt) + retainDays * DAY_MS <= nowMs);
-  };
-  return versions.slice(versions.findLastIndex((_, index) => hasExpired(index)) + 1);
+  return newestWithin(versions, retainDays, nowMs);
 }
 
 export function findVersion(history: DeltaHistory, moment: Moment, nowMs: number): Version {

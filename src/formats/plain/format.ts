@@ -1,9 +1,10 @@
 // Plain Parquet: a folder for each table with Hive's partition folders inside, as Spark writes them. Readers take
 // every file that they find there, so a folder holds the files of one commit and nothing else.
-import { schemaOfCommit } from '../../commits/commit.js';
+import { type Commit, commitOfFile, schemaOfCommit } from '../../commits/commit.js';
+import { listAll, type Store } from '../../store/store.js';
 import { folderValues } from '../../tables/folders.js';
 import { partitionColumnsOf } from '../../tables/table.js';
-import type { TableFormat } from '../format.js';
+import { surveyedFile, type TableFormat } from '../format.js';
 import { pathList, selectList, SQL_TYPES } from '../sql.js';
 import { declarePlainTable } from './declare.js';
 import { inspectFolders } from './inspect.js';
@@ -26,12 +27,12 @@ export const plainFormat: TableFormat = {
   describeTables: () => 'the plain Parquet tables',
 
   async publish(lake, commit) {
-    for (const table of schemaOfCommit(commit).tables) {
-      const marker = successKey(table);
-      if (!(await lake.stat(marker))) await lake.put(marker, Buffer.alloc(0));
-    }
+    for (const marker of await missingMarkers(lake, commit)) await lake.put(marker, Buffer.alloc(0));
   },
+
   inspect: inspectFolders,
+  findDamage: missingMarkers,
+  survey: async (lake, table) => (await listAll(lake, table)).filter(({ key }) => commitOfFile(key)).map(surveyedFile),
 
   read(table, files, folder) {
     const types = partitionColumnsOf(table).map(({ name, type }) => `${name}: '${SQL_TYPES[type]}'`);
@@ -40,3 +41,10 @@ export const plainFormat: TableFormat = {
   },
   declare: declarePlainTable,
 };
+
+async function missingMarkers(lake: Store, commit: Commit): Promise<string[]> {
+  const missing: string[] = [];
+  for (const marker of schemaOfCommit(commit).tables.map(successKey))
+    if (!(await lake.stat(marker))) missing.push(marker);
+  return missing;
+}

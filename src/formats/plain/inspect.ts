@@ -1,6 +1,6 @@
-import { CommitLog } from '../../commits/commit-log.js';
+import { groupBy } from '../../collections/groups.js';
 import { type Commit, commitOfFile, filesOf } from '../../commits/commit.js';
-import { DataError } from '../../errors/job-error.js';
+import { LakeLog } from '../../commits/lake-log.js';
 import { locate, type Store } from '../../store/store.js';
 import { countOf } from '../../text/format.js';
 import type { FoundFiles, InspectionRequest } from '../format.js';
@@ -20,22 +20,30 @@ export async function inspectFolders(lake: Store, request: InspectionRequest): P
       else if (!file && !IGNORED.test(key)) found.untracked.push(key);
     }
   }
-  const foreign = request.overwrite ? [] : await neverCommitted(lake, found.untracked);
+  const foreign = found.untracked.filter((key) => commitOfFile(key) === undefined);
   if (foreign.length > 0) {
-    throw new DataError(
+    found.foreign =
       `The tables' folders hold ${countOf(foreign.length, 'file')} that this job did not write, such as ` +
-        `${locate(lake, foreign[0]!)}. Move them, choose another --output, or give --overwrite to delete them.`,
-    );
+      `${locate(lake, foreign[0]!)}. Move them, choose another --output, or give --overwrite to delete them.`;
   }
+  found.ahead = await firstNeverCommitted(lake, found.untracked, request.commit);
   return found;
 }
 
-async function neverCommitted(lake: Store, keys: string[]): Promise<string[]> {
-  const log = new CommitLog<Commit>(lake);
-  const foreign = new Set(keys);
-  for (const number of new Set(keys.map(commitOfFile))) {
-    if (number === undefined || !(await log.has(number))) continue;
-    for (const { path } of filesOf((await log.read(number)).parts)) foreign.delete(path);
+/** The others were replaced since, and a late publisher or a merged backup has put them back. */
+async function firstNeverCommitted(
+  lake: Store,
+  keys: string[],
+  newest: Commit | undefined,
+): Promise<string | undefined> {
+  const log = new LakeLog(lake);
+  for (const [number, files] of groupBy(keys, commitOfFile)) {
+    if (number === undefined) continue;
+    if (!newest?.parts.length || number > newest.number) return files[0];
+    const commit = await log.readIfWhole(number);
+    const named = new Set(filesOf(commit?.parts ?? []).map(({ path }) => path));
+    const unnamed = commit && files.find((key) => !named.has(key));
+    if (unnamed) return unnamed;
   }
-  return [...foreign];
+  return undefined;
 }

@@ -3,7 +3,7 @@
 import type { Extent } from '../../commits/commit.js';
 import { numbered, ownKey } from '../../commits/own-files.js';
 import { checksumOf } from '../../identity/digests.js';
-import { ArchivedError, type ByteRange, type Store } from '../../store/store.js';
+import { getUnlessArchived, type Store } from '../../store/store.js';
 
 /** Row files and manifests. They are the record: once the input is gone, nothing can make them again. */
 export const ROWS = ownKey('rows');
@@ -25,16 +25,8 @@ export class DamagedObjectError extends Error {
   }
 }
 
-/** Undefined for an object that is missing, or is in cold storage and so of no more use. */
-export function fetchRange(lake: Store, key: string, range: ByteRange): Promise<Buffer | undefined> {
-  return lake.get(key, range).catch((error: unknown) => {
-    if (error instanceof ArchivedError) return undefined;
-    throw error;
-  });
-}
-
 export async function readExtent(lake: Store, extent: Extent): Promise<Buffer> {
-  const bytes = await fetchRange(lake, extent.key, { start: extent.offset, end: endOf(extent) });
+  const bytes = await getUnlessArchived(lake, extent.key, { start: extent.offset, end: endOf(extent) });
   if (!bytes || checksumOf(bytes) !== extent.checksum) throw new DamagedObjectError([extent.key]);
   return bytes;
 }

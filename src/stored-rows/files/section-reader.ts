@@ -4,8 +4,8 @@ import type { Batch } from '../../columns/batch.js';
 import { decodeBatch } from '../../columns/codec.js';
 import type { Extent, IndexRef } from '../../commits/commit.js';
 import { checksumOf } from '../../identity/digests.js';
-import type { Store } from '../../store/store.js';
-import { DamagedObjectError, endOf, fetchRange, readExtent } from './extents.js';
+import { getUnlessArchived, type Store } from '../../store/store.js';
+import { DamagedObjectError, endOf, readExtent } from './extents.js';
 import type { Section } from './section-writer.js';
 
 const MAX_READ_BYTES = 4 * 2 ** 20;
@@ -25,7 +25,7 @@ export async function* readSections<T extends Extent>(
   const damaged = new Set<string>();
   const fetchRun = async (run: T[]): Promise<{ run: T[]; fetched?: Buffer }> => {
     const range = { start: run[0]!.offset, end: endOf(run.at(-1)!) };
-    return { run, fetched: await fetchRange(lake, run[0]!.key, range) };
+    return { run, fetched: await getUnlessArchived(lake, run[0]!.key, range) };
   };
   const concurrency = Math.min(lake.concurrency, MAX_READS_AT_ONCE);
   for await (const { run, fetched } of pMapIterable(adjacentRuns(sections), fetchRun, { concurrency })) {
@@ -50,4 +50,42 @@ function adjacentRuns<T extends Extent>(sections: readonly T[]): T[][] {
     else runs.push([section]);
   }
   return runs;
+}
+
+export async function* readStreams(
+  lake: Store,
+  index: IndexRef,
+  streams: readonly string[],
+): AsyncIterable<{ section: Section; batch: Batch }> {
+  const sections = await readIndex(lake, index);
+  yield* readSections(
+    lake,
+    sections.filter(({ stream }) => streams.includes(stream)),
+  );
+}
+
+/** The sections of some streams that are whole, for a file that may be damaged anywhere. */
+export async function* readWholeSections(
+  lake: Store,
+  index: IndexRef,
+  streams: readonly string[],
+): AsyncIterable<{ section: Section; batch: Batch }> {
+  const unlessDamaged = (error: unknown): undefined => {
+    if (!(error instanceof DamagedObjectError)) throw error;
+  };
+  for (const section of (await readIndex(lake, index).catch(unlessDamaged)) ?? []) {
+    const bytes = streams.includes(section.stream) && (await readExtent(lake, section).catch(unlessDamaged));
+    if (bytes) yield { section, batch: decodeBatch(bytes) };
+  }
+}
+
+/** Checks every byte of a row file or a spill. */
+export function isWholeFile(bytes: Buffer, index: IndexRef): boolean {
+  const bytesOf = (extent: Extent): Buffer => bytes.subarray(extent.offset, endOf(extent));
+  const isWhole = (extent: Extent): boolean => checksumOf(bytesOf(extent)) === extent.checksum;
+  if (bytes.length !== endOf(index) || !isWhole(index)) return false;
+  const sections = JSON.parse(gunzipSync(bytesOf(index)).toString()) as Section[];
+  return (
+    /^sparkify spill, format [23]\n$/.test(bytes.toString('latin1', 0, sections[0]!.offset)) && sections.every(isWhole)
+  );
 }

@@ -1,0 +1,51 @@
+import { sumOf } from '../collections/counts.js';
+import type { Pending } from '../stored-rows/requests.js';
+import type { FileList } from '../stored-rows/rollback.js';
+import type { Changes, DayChange } from '../telemetry/changes.js';
+import { printable } from '../telemetry/log.js';
+import { countOf, formatCount } from '../text/format.js';
+
+const SHOWN = { days: 7, partitions: 6 };
+
+const signed = (count: number): string => `${count < 0 ? '-' : '+'}${formatCount(Math.abs(count))}`;
+
+export const playsChangedBy = ({ days }: Changes): string => signed(sumOf(days, ({ before, after }) => after - before));
+
+export function partitionsIn({ partitions }: Changes): string {
+  const more = partitions.length - SHOWN.partitions;
+  return partitions.slice(0, SHOWN.partitions).join(', ') + (more > 0 ? ` and ${formatCount(more)} more` : '');
+}
+
+/** The lines that say what a command changed. Of many days, it shows those that lost plays and then the latest. */
+export function describeChanges(changes: Changes): string[] {
+  const { days, partitions } = changes;
+  if (partitions.length === 0) return ['No table changed.'];
+  const hasLost = ({ before, after }: DayChange): number => Number(after < before);
+  const shown = new Set(days.toSorted((a, b) => hasLost(a) - hasLost(b)).slice(-SHOWN.days));
+  const others = days.length - shown.size;
+  return [
+    days.length > 0
+      ? `Plays    ${playsChangedBy(changes)} on ${countOf(days.length, 'day')}`
+      : 'Plays    as many as before on every day',
+    ...days
+      .filter((day) => shown.has(day))
+      .map(({ day, before, after }) => `         ${day}  ${formatCount(before)} to ${formatCount(after)}`),
+    ...(others > 0 ? [`         and ${countOf(others, 'other day')}`] : []),
+    `Changed  ${printable(partitionsIn(changes))}`,
+  ];
+}
+
+export function listFiles({ files, first }: FileList): string[] {
+  const more = files - first.length;
+  return [...first.map((name) => `  ${printable(name)}`), ...(more > 0 ? [`  and ${formatCount(more)} more`] : [])];
+}
+
+export function describePending({ forget, rollback }: Pending): string[] {
+  const lines = forget.map(({ places, files, rows }) => {
+    const what = files === undefined ? 'the kept files' : `${countOf(files, 'file')} with ${countOf(rows!, 'record')}`;
+    return `The next run will forget ${what} at ${places.join(', ')}.`;
+  });
+  const limit = rollback?.places.length ? `, for the files at ${rollback.places.join(', ')}` : '';
+  if (rollback) lines.unshift(`The next run will first roll back to commit ${rollback.to}${limit}.`);
+  return lines.map(printable);
+}

@@ -1,0 +1,72 @@
+// The commits of a lake as they are stored. One that neither undo nor time travel needs any more is cut down to its
+// log entry, which keeps its number taken. `published.json` has a spare copy of the newest commit.
+
+import { CommitLog } from './commit-log.js';
+import type { Commit, Part } from './commit.js';
+import { DamagedFileError, NEWEST_FORMAT, putOwn, tryReadOwn } from './own-files.js';
+import { openPartList, type OpenPartList, type PartList, partsIn, writePartList } from './part-list.js';
+
+declare module './commit.js' {
+  interface Commit {
+    /** How its parts are stored. Absent before format 3, which had them all in the commit. */
+    partList?: OpenPartList;
+  }
+}
+
+/** What `log` shows of a commit, and all that is stored of it for good. */
+export type LogEntry = Pick<Commit, 'format' | 'number' | 'runId' | 'createdAt' | 'cause' | 'restores' | 'changes'>;
+
+/** A commit's file. It has `partList` in format 3, `parts` before that, and neither once it has been cut down. */
+export type StoredCommit = Omit<Commit, 'parts' | 'partList'> & { parts?: Part[]; partList?: PartList };
+
+export const isWholeCommit = ({ parts, partList }: StoredCommit): boolean => (parts ?? partList) !== undefined;
+
+function storedFormOf(commit: Commit): StoredCommit {
+  const { manifests, items } = commit.partList!;
+  return { ...commit, parts: undefined, partList: { manifests, items } };
+}
+
+export class LakeLog extends CommitLog<Commit> {
+  override async read(number: number): Promise<Commit> {
+    const commit = await this.readIfWhole(number);
+    if (!commit) throw new DamagedFileError(this.store, this.keyOf(number));
+    return commit;
+  }
+
+  /** Undefined for a commit that is missing, damaged or cut down. */
+  async readIfWhole(number: number): Promise<Commit | undefined> {
+    const stored = await this.readStored(number);
+    if (!stored || !isWholeCommit(stored)) return undefined;
+    if (!stored.partList) return stored as Commit;
+    const partList = await openPartList(this.store, stored.partList);
+    return { ...stored, partList, parts: partsIn(partList) };
+  }
+
+  /** Reads no manifest. Undefined for a commit that is missing or damaged, and has no spare copy. */
+  async readStored(number: number): Promise<StoredCommit | undefined> {
+    return (await tryReadOwn<StoredCommit>(this.store, this.keyOf(number))) ?? this.#spareOf(number);
+  }
+
+  /** Creates the commit that follows `last`, and resolves to it. */
+  async append(next: Commit, last: Commit | undefined): Promise<Commit> {
+    const commit = { ...next, partList: await writePartList(this.store, next, last) };
+    await this.create(storedFormOf(commit));
+    return commit;
+  }
+
+  /** Overwrites the file of a commit that has been created. */
+  replace(stored: StoredCommit | LogEntry): Promise<void> {
+    return putOwn(this.store, this.keyOf(stored.number), stored);
+  }
+
+  protected override noteOf(commit: Commit): object {
+    if (!commit.partList) return super.noteOf(commit);
+    // What the commit removes is gone by now.
+    return { format: NEWEST_FORMAT, number: commit.number, spare: { ...storedFormOf(commit), removes: [] } };
+  }
+
+  async #spareOf(number: number): Promise<StoredCommit | undefined> {
+    const spare = (await tryReadOwn<{ spare?: StoredCommit }>(this.store, this.noteKey))?.spare;
+    return spare?.number === number ? spare : undefined;
+  }
+}

@@ -1,0 +1,187 @@
+// Reads every file that the newest commit names, and the job's other files, and checks each against its checksum.
+
+import pMap from 'p-map';
+import {
+  type Commit,
+  filesOf,
+  type IndexRef,
+  manifestsOf,
+  schemaOfCommit,
+  spillsOf,
+  type TableFile,
+} from '../../commits/commit.js';
+import { LakeLog } from '../../commits/lake-log.js';
+import { keysOfManifest } from '../../commits/manifest-files.js';
+import { tryReadOwn } from '../../commits/own-files.js';
+import { filesInFormat, type TableFormat } from '../../formats/format.js';
+import { FORMATS, formatsOf } from '../../formats/formats.js';
+import { checksumOf, digestOf } from '../../identity/digests.js';
+import { ERASED, ErasedUsers, ERASURE_COUNT_KEY, listErasedFiles, readMarks } from '../../lake/erased.js';
+import { formatsAhead, type Inspection, inspectLake } from '../../lake/inspect.js';
+import { isWholeRejectList, listRejectLists, listReports } from '../../lake/reports.js';
+import { fetchTableFile, type Snapshot } from '../../lake/snapshot.js';
+import { isFormat1 } from '../../migrations/format-1.js';
+import { getUnlessArchived, listAll, type Store } from '../../store/store.js';
+import { SPILLS } from '../../stored-rows/files/extents.js';
+import { isWholeFile } from '../../stored-rows/files/section-reader.js';
+import { readManifest } from '../../stored-rows/manifest.js';
+import { listForgetRequests, ROLLBACK_KEY } from '../../stored-rows/requests.js';
+import { schemaOf } from '../../tables/schema.js';
+import { countOf } from '../../text/format.js';
+import { countLostIds } from '../check-remembered.js';
+import { DAMAGED, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
+
+/** A row file or a table file is read whole. */
+const FILES_AT_ONCE = 8;
+
+export interface Checked {
+  files: number;
+  damage: DamagedFile[];
+
+  inspection: Inspection;
+}
+
+export async function checkLakeFiles(
+  lake: Store,
+  snapshot: Snapshot | undefined,
+  signal: AbortSignal,
+): Promise<Checked> {
+  const checker = new Checker(lake, signal);
+  const inspection = await inspectEverything(lake, snapshot?.commit);
+  checker.noteUnknownFiles(inspection);
+  await checker.checkLooseFiles();
+  if (snapshot) {
+    await checker.checkErasedIds(snapshot.commit);
+    await checker.checkStoredRows(snapshot.commit);
+    await checker.checkTables(snapshot, inspection);
+    await checker.checkOldVersions(snapshot.commit);
+  }
+  return { files: checker.files, damage: checker.damage, inspection };
+}
+
+/** Looks for the job's files in every format. What else lies in the folders of an unused one is somebody else's. */
+export async function inspectEverything(lake: Store, commit: Commit | undefined): Promise<Inspection> {
+  const schema = schemaOf({ events: true });
+  const ahead = formatsAhead(await inspectLake(lake, commit, schema, FORMATS));
+  if (commit && ahead.length === 0) return inspectLake(lake, commit, schemaOfCommit(commit), formatsOf(commit));
+  return inspectLake(lake, commit, schema, [...formatsOf(commit), ...ahead]);
+}
+
+class Checker {
+  files = 0;
+  readonly damage: DamagedFile[] = [];
+
+  constructor(
+    private readonly lake: Store,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  noteUnknownFiles({ found }: Inspection): void {
+    const problem = 'is of a commit that the lake has lost, as happens when an older backup is restored';
+    for (const { ahead } of found.values()) if (ahead) this.damage.push({ key: ahead, problem });
+  }
+
+  /** The files that no commit names. */
+  async checkLooseFiles(): Promise<void> {
+    const { lake } = this;
+    const isOwnJson = async (key: string): Promise<boolean> => (await tryReadOwn(lake, key)) !== undefined;
+    const ifThere = async (key: string): Promise<string[]> => ((await lake.stat(key)) ? [key] : []);
+    const results = (await listAll(lake, SPILLS)).map(({ key }) => key).filter((key) => /-\d+\.json$/.test(key));
+    const disposable = [...results, ...(await listReports(lake, 'run')), ...(await ifThere(ERASURE_COUNT_KEY))];
+    await this.#check(disposable, isOwnJson, (key) => removable(lake, key));
+
+    const loss = 'A request of forget or rollback --later is lost. Give it again, if it is still wanted.';
+    const requests = [...(await listForgetRequests(lake)), ...(await ifThere(ROLLBACK_KEY))];
+    await this.#check(requests, isOwnJson, (key) => removable(lake, key, { loss }));
+
+    await this.#check(
+      (await listRejectLists(lake)).map(({ key }) => key),
+      async (key) => isWholeRejectList(key, (await lake.get(key)) ?? Buffer.alloc(0)),
+      (key) => removable(lake, key),
+    );
+    await this.#check(
+      await listErasedFiles(lake),
+      async (key) => (await readMarks(lake, key)) !== undefined,
+      (key) => removable(lake, key, { needsCommit: true, losesIds: true }),
+    );
+  }
+
+  async checkErasedIds({ history, cause }: Commit): Promise<void> {
+    const { lake } = this;
+    const lists = await pMap(await listErasedFiles(lake), (key) => readMarks(lake, key), {
+      concurrency: lake.concurrency,
+    });
+    const marks = [...new Set(lists.flatMap((list) => list ?? []))].sort();
+    const lost = countLostIds(history, new ErasedUsers(marks));
+    // Once a repair has noted the loss, it is for the operator to give the ids again.
+    if (lost <= 0 || (cause === 'repair' && history!.erased === digestOf(marks))) return;
+    this.damage.push({
+      key: ERASED,
+      problem: `has lost the ids of ${countOf(lost, 'erased user')}`,
+      loss: `The ids of ${countOf(lost, 'erased user')} are lost. Runs refuse until erase --later has given them again.`,
+    });
+  }
+
+  async checkStoredRows(commit: Commit): Promise<void> {
+    const { lake } = this;
+    const checkEach = (indexes: readonly IndexRef[]): Promise<void> =>
+      this.#check(
+        indexes,
+        async (index) => isWholeFile((await getUnlessArchived(lake, index.key)) ?? Buffer.alloc(0), index),
+        ({ key }) => ({ key, problem: DAMAGED }),
+      );
+    for (const manifest of manifestsOf(commit)) {
+      const copies = await damagedCopiesOf(lake, manifest);
+      this.files++;
+      this.damage.push(...(copies ?? keysOfManifest(manifest).map((key) => ({ key, problem: DAMAGED }))));
+      if (copies) await checkEach((await readManifest(lake, manifest)).flatMap(({ rowFiles }) => rowFiles));
+    }
+    if (!isFormat1(commit)) await checkEach(spillsOf(commit.parts));
+  }
+
+  async checkTables(snapshot: Snapshot, inspection: Inspection): Promise<void> {
+    const { lake, commit, isPublished } = snapshot;
+    const isWhole = async (file: TableFile): Promise<boolean> =>
+      checksumOf((await fetchTableFile(snapshot, file)) ?? '') === file.checksum;
+    await this.#check(filesOf(commit.parts), isWhole, ({ path }) => ({ key: path, problem: DAMAGED }));
+    const isInStep = (format: TableFormat): boolean => isPublished && !formatsAhead(inspection).includes(format);
+    for (const format of formatsOf(commit).filter(isInStep)) {
+      for (const key of await format.findDamage(lake, commit))
+        this.damage.push(removable(lake, key, { needsCommit: true }));
+    }
+  }
+
+  /** A file that only earlier versions have may have expired, so one that is missing is no damage. */
+  async checkOldVersions(newest: Commit): Promise<void> {
+    const { lake } = this;
+    const seen = new Set(filesOf(newest.parts).map(({ path }) => path));
+    for (const format of formatsOf(newest)) {
+      const oldest = format.oldVersions?.status(newest).oldestCommit ?? newest.number;
+      for (let number = newest.number - 1; number >= oldest; number--) {
+        const commit = await new LakeLog(lake).readIfWhole(number).catch(() => undefined);
+        const tables = commit ? schemaOfCommit(commit).tables : [];
+        const files = tables
+          .flatMap(({ name }) => filesInFormat(format, commit!.parts, name))
+          .filter(({ path }) => !seen.has(path));
+        for (const { path } of files) seen.add(path);
+        const isWhole = async ({ path, checksum }: TableFile): Promise<boolean> => {
+          const bytes = await getUnlessArchived(lake, path);
+          return !bytes || checksumOf(bytes) === checksum;
+        };
+        const loss = `A file of the ${format.title} version of commit ${number} is lost, so that version cannot be read any more.`;
+        await this.#check(files, isWhole, ({ path }) => removable(lake, path, { loss }));
+      }
+    }
+  }
+
+  async #check<T>(
+    items: readonly T[],
+    isWhole: (item: T) => Promise<boolean>,
+    damageOf: (item: T) => DamagedFile,
+  ): Promise<void> {
+    const concurrency = Math.min(this.lake.concurrency, FILES_AT_ONCE);
+    const verdicts = await pMap(items, isWhole, { concurrency, signal: this.signal });
+    this.files += items.length;
+    for (const [index, item] of items.entries()) if (!verdicts[index]) this.damage.push(damageOf(item));
+  }
+}
