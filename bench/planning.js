@@ -1,7 +1,7 @@
 // node bench/planning.js [--terabytes N] [--files N]: the controller's memory for one incremental run on a very large lake.
 // The ledger and the commit are real files, and so is the run, which has one new log. What is simulated is the
 // listing of the old input, row files, spills and table files, none of which that run reads.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
@@ -10,7 +10,7 @@ import { shapeOfRun } from '#src/controller/context.js';
 import { parsersOf } from '#src/controller/rows/plan-slices.js';
 import { runPipeline } from '#src/controller/run.js';
 import { checksumOf } from '#src/identity/digests.js';
-import { gunzipJson, gzipJson } from '#src/commits/long-json.js';
+import { LakeLog } from '#src/commits/lake-log.js';
 import { Ledger } from '#src/stored-rows/ledger.js';
 import { FolderStore } from '#src/store/folder.js';
 import { Stores } from '#src/store/stores.js';
@@ -98,15 +98,16 @@ function segmentsOf(input, index) {
 /** Makes a small real lake, and adds ten years to its commit. */
 async function makeLake(job) {
   await runJob(job);
-  const path = join(job.output, '_sparkify/commits/00000001.json.gz');
-  const commit = await gunzipJson(readFileSync(path));
+  const log = new LakeLog(new FolderStore(job.output));
+  const commit = await log.read(1);
   for (let first = 0; first < FILES; first += 10_000) {
     const indexes = Array.from({ length: Math.min(10_000, FILES - first) }, (_, step) => first + step);
     const segments = indexes.flatMap((index) => segmentsOf(job.input, index));
     commit.history.pages.push(...(await new Ledger(new FolderStore(job.output), [], segments).saved(1)).manifests);
   }
   for (let part = 0; part < PARTS; part++) commit.parts.push(partAt(part));
-  writeFileSync(path, gzipJson(commit));
+  rmSync(join(job.output, log.keyOf(1)));
+  await log.append(commit, undefined);
 }
 
 function* simulated(folder) {

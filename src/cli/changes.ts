@@ -1,19 +1,24 @@
 import { sumOf } from '../collections/counts.js';
+import { groupBy } from '../collections/groups.js';
 import type { Pending } from '../stored-rows/requests.js';
 import type { FileList } from '../stored-rows/rollback.js';
 import type { Changes, DayChange } from '../telemetry/changes.js';
 import { printable } from '../telemetry/log.js';
 import { countOf, formatCount } from '../text/format.js';
 
-const SHOWN = { days: 7, partitions: 6 };
+const SHOWN = { days: 5, partitionsOfTable: 2 };
 
 const signed = (count: number): string => `${count < 0 ? '-' : '+'}${formatCount(Math.abs(count))}`;
 
 export const playsChangedBy = ({ days }: Changes): string => signed(sumOf(days, ({ before, after }) => after - before));
 
 export function partitionsIn({ partitions }: Changes): string {
-  const more = partitions.length - SHOWN.partitions;
-  return partitions.slice(0, SHOWN.partitions).join(', ') + (more > 0 ? ` and ${formatCount(more)} more` : '');
+  const byTable = groupBy(partitions, (partition) => partition.split('/')[0]!);
+  return [...byTable]
+    .flatMap(([table, own]) =>
+      own.length > SHOWN.partitionsOfTable ? `${table} (${countOf(own.length, 'partition')})` : own,
+    )
+    .join(', ');
 }
 
 /** The lines that say what a command changed. Of many days, it shows those that lost plays and then the latest. */

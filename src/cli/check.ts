@@ -45,7 +45,7 @@ export const check = defineCommand<{ drain?: boolean }>({
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
   const { checkLocations, listSources } = await import('../controller/list.js');
   const { placeOf } = await import('../input/discover.js');
-  const { CommitLog } = await import('../commits/commit-log.js');
+
   const sources = await checkLocations(stores, settings);
   const lake = await stores.open(settings.output);
   await lake.checkWritable();

@@ -45,7 +45,7 @@ export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean })
 export function flagsOfSetting(key: string, value: unknown): string[] {
   const [flag] = SETTINGS.get(key)!.flag?.split(' ') ?? [];
   if (value === null) return [`  ${flag!.replace('--', '--no-')}`];
-  return [value].flat().map((item) => {
+  return [value as string | number | true].flat().map((item) => {
     if (!flag) return `  --set ${shellWord(`${key}=${String(item)}`)}`;
     return item === true ? `  ${flag}` : `  ${flag} ${shellWord(String(item))}`;
   });

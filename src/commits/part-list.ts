@@ -24,7 +24,7 @@ const MANIFESTS_AT_ONCE = 4;
 type PartHead = Omit<Part, 'files'>;
 
 /** `of` names the part, in a way that stays the same when the part is made again with the same range. */
-type Item = { of: string; part: PartHead } | { of: string; file: TableFile };
+type PartItem = { of: string; part: PartHead } | { of: string; file: TableFile };
 
 export interface PartManifest extends ManifestFile {
   /** The indexes of the items that no longer count. */
@@ -33,12 +33,12 @@ export interface PartManifest extends ManifestFile {
 
 export interface PartList {
   manifests: PartManifest[];
-  items: Item[];
+  items: PartItem[];
 }
 
 /** A list with the content of its manifests, by their keys. */
 export interface OpenPartList extends PartList {
-  contents: Map<string, Item[]>;
+  contents: Map<string, PartItem[]>;
 }
 
 interface WithParts {
@@ -52,8 +52,8 @@ const nameOf = ({ kind, range, files }: Part): string =>
   `${kind} ${kind === EMPTY_TABLE ? files[0]!.path : range.start}`;
 
 export async function openPartList(lake: Store, list: PartList): Promise<OpenPartList> {
-  const read = async (manifest: PartManifest): Promise<[string, Item[]]> => {
-    const content = await readManifestFile<{ items: Item[] }>(lake, manifest);
+  const read = async (manifest: PartManifest): Promise<[string, PartItem[]]> => {
+    const content = await readManifestFile<{ items: PartItem[] }>(lake, manifest);
     if (!content) throw new DamagedFileError(lake, manifest.key);
     return [manifest.key, content.items];
   };
@@ -68,14 +68,14 @@ export function partsIn(list: OpenPartList): Part[] {
   return [...parts.values()];
 }
 
-function itemsLeftIn({ contents }: OpenPartList, { key, replaced }: PartManifest): Item[] {
+function itemsLeftIn({ contents }: OpenPartList, { key, replaced }: PartManifest): PartItem[] {
   const gone = new Set(replaced);
   return contents.get(key)!.filter((_, index) => !gone.has(index));
 }
 
 /** Lists the parts of the next commit, and writes the manifests that this takes. */
 export async function writePartList(lake: Store, next: WithParts, last: WithParts | undefined): Promise<OpenPartList> {
-  const before = last?.partList ?? { manifests: [], items: [], contents: new Map<string, Item[]>() };
+  const before = last?.partList ?? { manifests: [], items: [], contents: new Map<string, PartItem[]>() };
   const { added, isLeft } = compareParts(last?.partList ? last.parts : [], next.parts);
   const updated = before.manifests.map((manifest) => {
     const replaced = new Set(manifest.replaced);
@@ -83,7 +83,7 @@ export async function writePartList(lake: Store, next: WithParts, last: WithPart
     return { ...manifest, replaced: [...replaced] };
   });
   const sizeOf = ({ key }: PartManifest): number => before.contents.get(key)!.length;
-  const withItemsOf = (manifests: PartManifest[], items: Item[]): Item[] =>
+  const withItemsOf = (manifests: PartManifest[], items: PartItem[]): PartItem[] =>
     items.concat(manifests.flatMap((manifest) => itemsLeftIn(before, manifest)));
 
   const worn = updated.filter((manifest) => manifest.replaced.length >= sizeOf(manifest) * MOST_REPLACED);
@@ -106,7 +106,7 @@ export async function writePartList(lake: Store, next: WithParts, last: WithPart
 }
 
 /** The items that are new, and a test for the old ones that still count. A part that is reused is the same object. */
-function compareParts(last: Part[], next: Part[]): { added: Item[]; isLeft: (item: Item) => boolean } {
+function compareParts(last: Part[], next: Part[]): { added: PartItem[]; isLeft: (item: PartItem) => boolean } {
   const isReused = new Set(next);
   const reused = new Set<string>();
   const oldFiles = new Set<string>();
@@ -116,7 +116,7 @@ function compareParts(last: Part[], next: Part[]): { added: Item[]; isLeft: (ite
     else for (const file of part.files) oldFiles.add(keyOf(nameOf(part), file));
   }
 
-  const added: Item[] = [];
+  const added: PartItem[] = [];
   const reusedFiles = new Set<string>();
   for (const part of next) {
     const of = nameOf(part);

@@ -5,8 +5,8 @@
 //
 // What always holds:
 // 1. Row files and manifests never change. A change is a new file, which counts once a commit names it.
-// 2. Every stored row belongs to one entry. It is in the tables when that entry is `present` or `kept`, unless it has
-//    expired.
+// 2. Every stored row belongs to one entry. It is in the tables when that entry is `present`, `kept` or `pinned`,
+//    unless it has expired.
 // 3. An entry's state changes only by the table in `file-states.ts`.
 // 4. Rows are deleted only when their entry is `void`, or by the rules in `row-filter.ts`.
 import { pMapIterable } from 'p-map';

@@ -1,17 +1,23 @@
 import assert from 'node:assert/strict';
-import { readFileSync, truncateSync, utimesSync } from 'node:fs';
+import { readFileSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { FileCache } from '#src/analytics/file-cache.js';
-import { filesIn, tempFolder, writeFiles } from '../support/files.js';
+import { checksumOf } from '#src/identity/digests.js';
+import { filesIn, flipBit, tempFolder, writeFiles } from '../support/files.js';
 import { DAY_MS } from '../support/records.js';
 
-const [A, B] = ['a', 'b'].map((name) => ({ path: `users/${name}.parquet`, bytes: 4, checksum: name }));
+const [A, B] = ['a', 'b'].map((name) => ({
+  path: `users/${name}.parquet`,
+  bytes: 4,
+  content: name.repeat(4),
+  checksum: checksumOf(name.repeat(4)),
+}));
 
 describe('the cache of table files', () => {
   let folder;
   beforeEach(() => (folder = tempFolder()));
   const open = (bytes = 100, lake = 's3://bucket/lake') => new FileCache(lake, { folder, bytes });
-  const keep = (cache, file) => cache.keep(file, join(writeFiles({ file: file.checksum.repeat(4) }), 'file'));
+  const keep = (cache, file) => cache.keep(file, join(writeFiles({ file: file.content }), 'file'));
   const has = (cache, file) => cache.lend(file, join(tempFolder(), 'file'));
   function age(days) {
     const then = new Date(Date.now() - days * DAY_MS);
@@ -26,10 +32,10 @@ describe('the cache of table files', () => {
     assert.deepEqual([readFileSync(target, 'utf8'), filesIn(folder)], ['aaaa', []]);
   });
 
-  it('lends nothing for other content, or from an entry that was cut short', async () => {
+  it('lends nothing for other content, or from an entry that is damaged', async () => {
     await keep(open(), A);
     assert.equal(await has(open(), { ...A, checksum: 'other' }), false);
-    truncateSync(join(folder, filesIn(folder)[0]), 2);
+    flipBit(join(folder, filesIn(folder)[0]));
     assert.equal(await has(open(), A), false);
   });
 

@@ -122,7 +122,7 @@ describe('query and ask', () => {
       await sparkifyOk(['ask', '--lake', copy, 'listeners', '--from', '2018-12-01', '--format', 'csv']),
       'listeners\n1\n',
     );
-    await assertRefused(['query', '--lake', copy, 'FROM songplays'], 1, /month=11/);
+    await assertRefused(['query', '--lake', copy, 'FROM songplays'], 3, /month=11/);
   });
 
   it('never change the lake', async () => {

@@ -53,7 +53,7 @@ describe('a new version of a file', () => {
     it(`replaces the old with a warning when it has ${correction}, also in pieces`, async () => {
       const nights = await afterOneNight({}, { 'plan.sliceBytes': 300 });
       await nights.write({ 'log_data/a.json': records });
-      await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /fewer rows.*a\.json/ });
+      await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /a\.json.*lacks \d play/ });
       assert.match((await nights.run()).warnings.join(), /fewer rows.*a\.json/);
       await nights.assertHolds([song()], [...left, ...B]);
     });

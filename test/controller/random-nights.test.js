@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
+import { readStatus } from '#src/lake/status.js';
 import { eventRecord, songRecord, withOtherFields } from '../support/arbitrary.js';
 import { daysLater } from '../support/clock.js';
 import { jsonLines } from '../support/files.js';
@@ -52,7 +53,13 @@ const step = fc.oneof(
   fc.record({ pack: anyPath }),
   fc.record({ erase: fc.constantFrom(1, 2, 2n ** 53n + 1n), isDeferred: fc.boolean() }),
   fc.record({ setting }),
-  fc.constantFrom({ flags: { full: true } }, { losesSpills: true }, { waitsDays: 8 }, { waitsDays: 8 }),
+  fc.constantFrom(
+    { flags: { full: true } },
+    { losesSpills: true },
+    { undoesAndRedoes: true },
+    { waitsDays: 8 },
+    { waitsDays: 8 },
+  ),
 );
 
 function without(record, [key, ...inner]) {
@@ -104,6 +111,13 @@ class Model {
   }
 }
 
+/** Goes back as far as it can, across any change of settings, and then to where it started. */
+async function undoAndRedo(nights) {
+  const { number, oldestRestorable } = (await readStatus(await nights.lake())).commit;
+  await nights.rollBack(oldestRestorable);
+  await nights.rollBack(number);
+}
+
 /** Resolves to the flags that the step gives to the night's run. */
 async function take(step, night, nights, model) {
   const { write, records, expire, pack, erase, isDeferred, setting, remembered, losesSpills, waitsDays } = step;
@@ -117,6 +131,7 @@ async function take(step, night, nights, model) {
   delete input[expire ?? pack];
   if (erase) await daysLater(model.days, () => nights.erase([erase], { isDeferred }));
   if (erase) model.erased.add(String(erase));
+  if (step.undoesAndRedoes && model.policy === 'keep') await daysLater(model.days, () => undoAndRedo(nights));
   if (losesSpills) await nights.removeFromLake('_sparkify/spills');
   if (waitsDays) model.wait(waitsDays);
   Object.assign(nights.job, setting);

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
-import { CommitLog } from '#src/commits/commit-log.js';
+import { LakeLog } from '#src/commits/lake-log.js';
 import { filesOf, schemaOfCommit } from '#src/commits/commit.js';
 import { filesInFormat } from '#src/formats/format.js';
 import { FORMATS } from '#src/formats/formats.js';
@@ -18,7 +18,7 @@ const SECOND_MONTH = {
   'song_data/odd.json': [song({ song_id: 'SO2', artist_id: "A/R='2", year: null })],
 };
 
-const newestCommit = async (output) => (await new CommitLog(new FolderStore(output)).latest()).commit;
+const newestCommit = async (output) => (await new LakeLog(new FolderStore(output)).latest()).commit;
 const contentsOf = (output) => tableFilesIn(output).map((path) => [path, readFileSync(join(output, path))]);
 
 for (const format of FORMATS) {
@@ -32,7 +32,6 @@ for (const format of FORMATS) {
         named: new Map(filesOf(commit.parts).map((file) => [file.path, file])),
         schema: schemaOfCommit(commit),
         isInUse: true,
-        overwrite: false,
       });
     beforeEach(async () => {
       lake = await lakeOf(1, { formats: format.name });

@@ -9,7 +9,7 @@ import { writeFiles } from '../support/files.js';
 import { FORMATS, unpacked } from '../support/formats.js';
 import { filesThatMention } from '../support/history.js';
 import { naiveLake } from '../support/naive.js';
-import { eraseUsers, runJob } from '../support/pipeline.js';
+import { eraseUsers, rollBackTo, runJob } from '../support/pipeline.js';
 import { sparkifyJson, sparkifyOk } from '../support/process.js';
 import { play, plays, song } from '../support/records.js';
 
@@ -27,10 +27,23 @@ for (const archive of readdirSync(FORMATS)) {
       assert.deepEqual([commit.number, commit.isPublished, runs.length], [2, false, 1]);
     });
 
-    it('is carried on by a run', async () => {
+    it('is carried on by a run, which says what it changed', async () => {
+      assert.deepEqual((await sparkifyJson(['verify', '--lake', lake])).damage, []);
       const input = writeFiles({ 'song_data/s.json': [song()], 'log_data/e.json': plays(4) });
-      assert.equal((await sparkifyJson(['run', '--input', input, '--output', lake])).commit, 3);
+      const { commit, changes } = await sparkifyJson(['run', '--input', input, '--output', lake]);
+      assert.deepEqual([commit, changes.days], [3, [{ day: '2018-11-15', before: 3, after: 4 }]]);
+      assert.deepEqual(
+        (await sparkifyJson(['log', '--lake', lake])).map(({ commit }) => commit),
+        [3, 2, 1],
+      );
+      assert.deepEqual((await sparkifyJson(['verify', '--lake', lake])).damage, []);
       assert.deepEqual(await readLake(lake), naiveLake([song()], plays(4)));
+    });
+
+    it("loses no play to a guest's in the same millisecond", async () => {
+      const guest = play({ userId: '' });
+      await runJob({ input: writeFiles({ 'log_data/guest.json': [guest] }), output: lake, missingInput: 'keep' });
+      assert.deepEqual(await readLake(lake), naiveLake([song()], [...plays(3), guest]));
     });
 
     for (const missingInput of ['keep', 'drop']) {
@@ -76,5 +89,13 @@ describe('what format 2 remembers', () => {
     const { records } = await runJob({ input, output: lake });
     const expected = naiveLake([song()], [...plays(3), later]);
     assert.deepEqual([await readLake(lake), await readDelta(lake), records.erased], [expected, expected, 2]);
+  });
+
+  it('can be rolled back to, from the first run of this release', async () => {
+    const { lake } = await unpacked('format-2.tar.gz');
+    await runJob({ input: writeFiles({ 'log_data/later.json': plays(9, 2e12) }), output: lake });
+    // The archive's commit was the newest until just now, however long ago it was made.
+    await rollBackTo({ output: lake }, 2);
+    assert.deepEqual(await readLake(lake), naiveLake([song()], plays(3)));
   });
 });

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { isLive, nextState, TRANSITIONS } from '#src/stored-rows/file-states.js';
 import { ROOT } from '../support/process.js';
 
-const STATES = ['present', 'kept', 'held', 'void'];
+const STATES = ['present', 'kept', 'pinned', 'held', 'removed', 'setAside', 'void'];
 const moves = Object.keys(TRANSITIONS).flatMap((event) =>
   STATES.map((from) => ({ event, from, to: nextState(from, event) })).filter(({ from, to }) => from !== to),
 );
@@ -17,16 +17,16 @@ describe("a file's state", () => {
     );
   });
 
-  it('goes from the tables straight to void only when it is replaced or forgotten', () => {
+  it('goes from the tables straight to void only when nothing is lost with it', () => {
     const losses = moves.filter(({ from, to }) => isLive({ state: from }) && to === 'void');
-    assert.deepEqual([...new Set(losses.map(({ event }) => event))], ['replaced', 'forgotten']);
+    assert.deepEqual([...new Set(losses.map(({ event }) => event))], ['discarded']);
   });
 
-  it('changes exactly as the diagram in the docs shows', () => {
+  it('changes exactly as the table in the docs shows', () => {
     const docs = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
-    const drawn = [...docs.matchAll(/^\s*(\w+) --> (\w+): (.*)$/gm)].flatMap(([, from, to, events]) =>
-      events.split(', ').map((event) => `${from} ${event} ${to}`),
+    const shown = [...docs.matchAll(/^\| `(\w+)` +\| ([\w, ]+?) +\| (\w+) +\|/gm)].flatMap(([, event, states, to]) =>
+      states.split(', ').map((from) => `${from} ${event} ${to}`),
     );
-    assert.deepEqual(drawn.sort(), moves.map(({ from, event, to }) => `${from} ${event} ${to}`).sort());
+    assert.deepEqual(shown.sort(), moves.map(({ from, event, to }) => `${from} ${event} ${to}`).sort());
   });
 });

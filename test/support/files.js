@@ -1,4 +1,4 @@
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { ROOT } from './process.js';
@@ -45,3 +45,16 @@ export const filesIn = (folder) =>
     .sort();
 
 export const tableFilesIn = (lake) => filesIn(lake).filter((path) => !path.startsWith('_sparkify'));
+
+/** Flips one bit of a file. `share` says how far into the file it lies. */
+export function flipBit(path, share = 0.5) {
+  const bytes = readFileSync(path);
+  bytes[Math.floor(bytes.length * share)] ^= 1;
+  writeFileSync(path, bytes);
+}
+
+/** Puts a backup in a folder's place. A merged one leaves the files that it does not have, as `aws s3 sync` does. */
+export function restore(backup, folder, { isMerged = false } = {}) {
+  if (!isMerged) rmSync(folder, { recursive: true, force: true });
+  cpSync(backup, folder, { recursive: true });
+}

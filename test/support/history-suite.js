@@ -27,8 +27,9 @@ export function historySuite(getPlace) {
     });
 
     it('remembers the policy, and says what is kept', async () => {
-      const { missingInput, warnings, records, tables } = await nights.run();
-      assert.deepEqual([missingInput.policy, missingInput.keptFiles, warnings, records.read], ['keep', 2, [], 8]);
+      const { missingInput, findings, records, tables } = await nights.run();
+      assert.deepEqual([missingInput.policy, missingInput.keptFiles, records.read], ['keep', 2, 8]);
+      assert.deepEqual(findings.byKind, { empty_location: 1 });
       assert.equal(tables.songplays.filesWritten, 0);
       const { kept } = (await readStatus(await nights.lake())).missingInput;
       const folders = ['log_data/2018', 'song_data'].map((folder) => `${nights.job.input}/${folder}`);
@@ -77,6 +78,18 @@ export function historySuite(getPlace) {
       await assertWhole();
     });
 
+    it('takes a bad night back, and mends the loss of all its own files', async () => {
+      await nights.write({ 'log_data/bad.json': plays(9, 2e12) });
+      await nights.run();
+      await nights.rollBack(1);
+      await assertWhole();
+      await nights.removeFromLake('_sparkify');
+      assert.notDeepEqual(await nights.verify(), []);
+      await nights.repair();
+      assert.deepEqual(await nights.verify(), []);
+      await assertWhole();
+    });
+
     it('takes --allow-shrink to leave', async () => {
       await nights.write({ 'song_data/s.json': [song()] });
       await nights.run();
@@ -90,9 +103,14 @@ export function historySuite(getPlace) {
 
     it('withdraws what is forgotten, once', async () => {
       await nights.run();
-      const forget = async (path) => forgetFiles(await nights.lake(), [`${nights.job.input}/${path}`]);
+      const { forget } = nights;
       await assert.rejects(forget('log_data/201'), { exitCode: 2, message: /has no rows from .*201,/ });
-      assert.deepEqual(await forget('log_data'), { files: 1, rows: 3, presentFiles: 1 });
+      assert.deepEqual(await forget('log_data'), {
+        files: 1,
+        rows: 3,
+        presentFiles: 1,
+        first: [nights.inInput('log_data/2018/old.json')],
+      });
       await nights.run();
       await nights.remove('log_data/2019/new.json');
       await nights.write({ 'log_data/empty.json': [{ page: 'Home' }] });

@@ -5,22 +5,34 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { uncompressSync } from 'snappy';
 import { loadSettings } from '#src/config/load.js';
+import { verifyLake } from '#src/controller/verify/verify.js';
+import { readLog } from '#src/lake/log-entries.js';
 import { listAll } from '#src/store/store.js';
 import { Stores } from '#src/store/stores.js';
+import { forgetFiles } from '#src/stored-rows/forget.js';
 import { readLake, sql, quote } from './duckdb.js';
 import { filesIn, jsonLines, writeFiles } from './files.js';
 import { naiveLake } from './naive.js';
-import { eraseUsers, runJob } from './pipeline.js';
+import { eraseUsers, repair, rollBackTo, runJob } from './pipeline.js';
 
 export const storeAt = (place, location) => new Stores(loadSettings({ flags: place.flags }).s3).open(location);
 
 export async function startNights(place, files, flags) {
   const job = { ...place.flags, input: await place.upload(writeFiles(files)), output: place.newLocation(), ...flags };
   const input = await storeAt(place, job.input);
+  const withoutInput = () => ({ ...place.flags, output: job.output });
   const nights = {
     job,
     run: (more, options) => runJob({ ...job, ...more }, options),
-    erase: (ids, options) => eraseUsers({ ...place.flags, output: job.output }, ids, options),
+    erase: (ids, options) => eraseUsers(withoutInput(), ids, options),
+    rollBack: (to, options) => rollBackTo(withoutInput(), to, options),
+    repair: (options) => repair(withoutInput(), options),
+    /** Resolves to the files that are damaged. */
+    verify: async () =>
+      (await verifyLake(await nights.lake(), new AbortController().signal)).damage.map(({ file }) => file),
+    forget: async (path) => forgetFiles(await nights.lake(), [nights.inInput(path)]),
+    log: async (since = 0) => readLog(await nights.lake(), since),
+    inInput: (path) => `${job.input}/${path}`,
     async write(more) {
       for (const [path, content] of Object.entries(more))
         await input.putFresh(path, Array.isArray(content) ? Buffer.from(jsonLines(content)) : Buffer.from(content));

@@ -32,10 +32,10 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
     await nights.write({ 'log_data/8.json': DAYS[8], 'song_data/late.json': [SONGS[1]] });
   });
 
-  async function killAtEachWrite(work, check) {
+  async function killAtEachWrite(work, check, lake = template) {
     const stages = new Set();
     await sweep(async (point) => {
-      nights.job.output = await getPlace().upload(copyOf(template));
+      nights.job.output = await getPlace().upload(copyOf(lake));
       let writes = 0;
       const around = async ({ method, key }, proceed) => {
         if (key?.includes('/lock')) return proceed(); // Spares waiting for the lock to expire.
@@ -66,6 +66,42 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
     for (const stage of ['map', 'compact', 'dedupe', 'impact', 'collect', 'match', 'reduce'])
       assert.ok(stages.has(stage), stage);
   });
+
+  it('finishes a rollback that was killed anywhere, when it is repeated', async function () {
+    this.timeout(600_000);
+    nights.job.output = await getPlace().upload(copyOf(template));
+    await nights.run();
+    await killAtEachWrite(
+      (options) => nights.rollBack(1, options),
+      async (where) => {
+        await nights.rollBack(1);
+        await nights.run();
+        await nights.assertHolds([SONGS[0]], [...DAYS.slice(0, 8).flat(), HERS[0]], where);
+      },
+      copyOf(await nights.download()),
+    );
+  });
+
+  for (const [loss, isLost] of Object.entries({
+    'its row files': (key) => key.endsWith('.rows'),
+    'all its own files': () => true,
+  })) {
+    it(`finishes a repair of a lake without ${loss}, wherever it was killed`, async function () {
+      this.timeout(600_000);
+      nights.job.output = await getPlace().upload(copyOf(template));
+      await nights.removeFromLake('_sparkify', isLost);
+      await killAtEachWrite(
+        (options) => nights.repair(options),
+        async (where) => {
+          await nights.repair();
+          assert.deepEqual(await nights.verify(), [], where);
+          await nights.run({ confirmSettings: true });
+          await nights.assertHolds(SONGS, [...DAYS.flat(), HERS[0]], where);
+        },
+        copyOf(await nights.download()),
+      );
+    });
+  }
 
   it('finishes an erasure that was killed anywhere, when it is repeated', async function () {
     this.timeout(600_000);

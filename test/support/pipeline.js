@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
 import { eraseFromLake } from '#src/controller/erase.js';
+import { rollBack } from '#src/controller/rollback.js';
 import { runPipeline } from '#src/controller/run.js';
+import { repairLake } from '#src/controller/verify/verify.js';
 import { runTask } from '#src/worker/task.js';
 import { Stores } from '#src/store/stores.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
@@ -64,6 +66,20 @@ export const eraseUsers = (flags, ids, { isDeferred = false, ...options } = {}) 
   withRunOptions(flags, options, async (run) =>
     eraseFromLake(run, await run.stores.open(flags.output), { ids, isDeferred }),
   );
+
+/** One rollback in this process. Its result also has the warnings. */
+export const rollBackTo = (flags, to, { paths = [], mode = 'now', ...options } = {}) =>
+  withRunOptions(flags, options, async (run) => ({
+    ...(await rollBack(run, await run.stores.open(flags.output), { to, paths, mode })),
+    warnings: run.report.warnings,
+  }));
+
+/** One `verify --repair` in this process. Its result also has the warnings. */
+export const repair = (flags, options) =>
+  withRunOptions(flags, options, async (run) => ({
+    ...(await repairLake(run, await run.stores.open(flags.output))),
+    warnings: run.report.warnings,
+  }));
 
 async function withRunOptions(
   flags,

@@ -87,7 +87,8 @@ export async function importMissingRows(
   { stored, parsed, changer }: { stored: StoredRows; parsed: readonly Segment[]; changer: StateChanger },
 ): Promise<ImportOutcome> {
   const { ledger, inventory, sources, reliesOnTables } = stored;
-  if (sources.length === 0) return { segments: [], damaged: [] };
+  // Reports have the time of this stage even when it has nothing to do.
+  if (sources.length === 0) return run.telemetry.timed('import', () => ({ segments: [], damaged: [] }));
   changer.changes.isRewritten = true;
   changer.endUndoAt(run.staging.number);
   const known = await ledger.find((segment) => !inventory.isDamaged(segment) && segment.files.some(isLive));

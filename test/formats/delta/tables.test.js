@@ -161,7 +161,7 @@ describe('Delta tables', () => {
       message: /users\/_delta_log\/0+1\.json is a Delta log entry that this job did not.*--overwrite/,
     };
 
-    it("refuse an outside writer's entry before any commit, and discard it on request", async () => {
+    it("refuse an outside writer's entry before any commit, and undo it in a later version on request", async () => {
       const { input, output, run } = await lakeOf(1);
       writeFiles(OUTSIDE, output);
       const before = tableFilesIn(output);
@@ -169,10 +169,8 @@ describe('Delta tables', () => {
       assert.deepEqual(tableFilesIn(output), before);
       assert.equal((await run({}, { overwrite: true })).commit, 2);
       assert.deepEqual(await readDelta(output), await plainTablesOf(input));
-      assert.deepEqual(
-        tableFilesIn(output).filter((path) => /theirs|\.crc$/.test(path)),
-        [],
-      );
+      assert.ok(!tableFilesIn(output).some((path) => path.includes('theirs')));
+      assert.deepEqual(readEntry(output, 'users', 1), [{ commitInfo: {} }]);
     });
 
     it('refuse an outside entry that comes during a run, until it is discarded', async () => {
