@@ -19,8 +19,9 @@ const step = fc.oneof(
     arbitrary: fc.record({ does: fc.constantFrom('flipBit', 'loseFile'), which: fc.nat(), where: fc.nat(99) }),
     weight: 4,
   },
-  fc.record({ does: fc.constantFrom('forget', 'readmit'), path }),
-  fc.record({ does: fc.constantFrom('backUp', 'restoreOld', 'restoreMerged', 'mistypeInput', 'loseOwnFiles') }),
+  { arbitrary: fc.record({ does: fc.constantFrom('forget', 'readmit'), path }), weight: 3 },
+  { arbitrary: fc.record({ does: fc.constantFrom('backUp', 'restoreOld', 'restoreMerged') }), weight: 5 },
+  fc.record({ does: fc.constantFrom('mistypeInput', 'loseOwnFiles') }),
 );
 
 /** Acts on a lake, and keeps track of what it should hold. A version of a file is the list of its plays' times. */
@@ -92,11 +93,11 @@ class Operator {
   }
 
   async mistypeInput() {
-    await this.run({ input: join(tempFolder(), 'typo') });
+    await this.run({ input: tempFolder(), logs: this.nights.inInput('typo') });
     await this.run();
   }
 
-  backUp() {
+  async backUp() {
     this.backup = copyOf(this.own);
   }
 
@@ -167,9 +168,11 @@ describe("any series of nights with an operator's mistakes", () => {
         const job = { missingInput: 'keep', allowShrink: true, formats };
         const operator = new Operator(await startNights(ON_DISK, { 'song_data/s.json': [song()] }, job));
         await operator.write({ path: 'log_data/first.json', day: 0 });
-        for (const step of steps) await operator[step.does](step);
+        for (const [index, step] of steps.entries()) {
+          await operator[step.does](step).catch((error) => assert.fail(`At step ${index}: ${error.stack}`));
+        }
       });
-      return fc.assert(property, { numRuns: Number(process.env.TEST_NIGHTS ?? 5) });
+      return fc.assert(property, { numRuns: Number(process.env.TEST_NIGHTS ?? 5), endOnFailure: true });
     });
   }
 });

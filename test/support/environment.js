@@ -22,4 +22,4 @@ Object.assign(process.env, {
 if (Object.keys(process.env).some((name) => /^https?_proxy$/i.test(name))) {
   process.env.no_proxy = `${process.env.no_proxy ?? process.env.NO_PROXY ?? ''},127.0.0.1,localhost`;
 }
-fc.configureGlobal({ seed: Number(process.env.TEST_SEED ?? 20181101) });
+fc.configureGlobal({ seed: Number(process.env.TEST_SEED ?? 20181101), includeErrorInReport: true });

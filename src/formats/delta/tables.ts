@@ -4,6 +4,7 @@ import { LakeLog } from '../../commits/lake-log.js';
 import { listAll, locate, type Store, type StoredObject } from '../../store/store.js';
 import type { Schema } from '../../tables/schema.js';
 import type { FoundFiles, InspectionRequest } from '../format.js';
+import { decodeEntry } from './actions.js';
 import { expiredLogFiles, retainedFiles } from './expiry.js';
 import { foreignLogFiles } from './foreign-writers.js';
 import { DELTA_FOLDER, deltaFolder, isInLog, newestVersionAmong } from './layout.js';
@@ -71,8 +72,10 @@ export async function inspectDelta(lake: Store, request: InspectionRequest): Pro
   found.resyncAfter = newestVersionAmong(keys);
   found.untracked = [...later, ...keys.filter((key) => !isOwn(key))];
   const entry = unknown.findLast((key) => key.endsWith('.json')) ?? unknown[0];
-  const isOurs = entry === undefined || (await lake.get(entry))?.includes('"sparkifyCommit"');
-  if (isOurs && later.length > 0) found.ahead = later[0];
+  const bytes = entry === undefined ? undefined : await lake.get(entry);
+  const isOurs = entry === undefined || bytes?.includes('"sparkifyCommit"');
+  // A commit need not add a file, so a whole entry of the job's is sign enough.
+  if (isOurs && (later.length > 0 || decodeEntry(bytes!))) found.ahead = later[0] ?? entry;
   else found.foreign = describeForeignEntry(locate(lake, entry!));
   return found;
 }
