@@ -75,6 +75,7 @@ function jsonSchemaOf(node, path = '') {
   // An empty value clears a setting that the lake remembers.
   if (node.isRepeatable)
     return { type: ['string', 'array', ...(node.isRemembered ? ['null'] : [])], items: { type: 'string' } };
+  if (node.isRemembered && choicesOf(node)) return { enum: [...choicesOf(node), '', null] };
   if (node.isRemembered) return { type: [jsonSchemaOfValue(node).type, 'string', 'null'], maxLength: 0 };
   if (isSetting(node)) return jsonSchemaOfValue(node);
   const open = Object.entries(node).filter(([name]) => !SET_BY_CHART.test(path + name));

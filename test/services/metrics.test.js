@@ -95,7 +95,10 @@ describe('metrics, on a real Pushgateway', () => {
     const isUnlabelledThere = async () => (await (await fetch(`${address}/metrics`)).text()).includes('old_gauge');
     write(messages(1));
     const raw = args[args.indexOf('--raw') + 1];
-    writeFiles({ '_sparkify/drains/2018.json': JSON.stringify({ format: 1, startedAt: '2018-11-01' }) }, raw);
+    writeFiles(
+      { '_sparkify/drains/20181101T000000000Z-old.json': JSON.stringify({ format: 1, startedAt: '2018-11-01' }) },
+      raw,
+    );
     for (const isLeft of [false, true]) {
       await pushUnlabelled();
       await sparkifyJson(args);

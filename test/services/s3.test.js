@@ -83,7 +83,7 @@ describe('on a real S3 server', () => {
   it("counts every request, the workers' too, and reuses all work the second time", async () => {
     const args = ['run', '--input', input, '--output', s3.newLocation(), '--s3-endpoint', proxy.endpoint];
     const { requests } = await sparkifyJson(args);
-    const beforeReport = proxy.requests.findIndex(({ url }) => url.includes('/runs/'));
+    const beforeReport = proxy.requests.findIndex(({ url }) => decodeURIComponent(url).includes('/runs/'));
     assert.equal(
       Object.values(requests).reduce((a, b) => a + b),
       beforeReport,
