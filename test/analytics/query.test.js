@@ -138,7 +138,7 @@ describe('query and ask', () => {
     assert.deepEqual(state(), before);
   });
 
-  it('take filters as values, and print SQL that gives the same answer', async () => {
+  it('take filters as values, and print SQL that gives the same answer @long', async () => {
     assert.deepEqual(JSON.parse(await ask('listeners', '--place', "' OR 1=1 --")), [{ listeners: 0 }]);
     const filters = [
       '--artist',

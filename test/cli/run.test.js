@@ -147,7 +147,7 @@ withRealData('the real data', () => {
 
   it('gives the reference tables, row for row', async () => assert.equal(await checkLake(input, lake), REAL_COUNTS));
 
-  it('gives the reference events too', async () => {
+  it('gives the reference events too @long', async () => {
     const output = tempFolder();
     await sparkifyJson(['run', '--input', input, '--output', output, '--events']);
     assert.match(await checkLake(input, output), /events 8056/);

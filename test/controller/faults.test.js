@@ -33,7 +33,7 @@ describe('a real process', () => {
     [old, updated] = [await readLake(oldLake), await readLake(output)];
   });
 
-  it('can be killed at any moment', async () => {
+  it('can be killed at any moment @long', async () => {
     const killedBeforeCommit = [];
     // The first kill comes as the mappers start. The others come that long after, as a share of a whole run.
     for (const share of [0, ...fc.sample(fc.integer({ min: 5, max: 100 }), 7)]) {

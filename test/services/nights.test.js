@@ -24,7 +24,7 @@ describe('nights on a real S3 server', () => {
   after(() => s3?.stop());
 
   historySuite(() => s3);
-  describe('a kill', () => killSuite(() => s3, { stride: 4 }));
+  describe('a kill @long', () => killSuite(() => s3, { stride: 4 }));
 
   /** Runs a year of logs, then a new day, then a day with 20 new songs, and holds each to its budget. */
   async function assertBudgets(folder) {
