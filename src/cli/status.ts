@@ -24,8 +24,9 @@ export const status = defineCommand<{ json?: boolean }>({
   examples: ['status --lake lake', 'status --lake s3://sparkify/lake --json'],
   async action(context) {
     const lake = await openLake(context);
-    const newest = (await new LakeLog(lake).latest())?.commit;
-    const found = { ...(await readStatus(lake)), pending: await readPending(lake, newest) };
+    const readingLatest = new LakeLog(lake).latest();
+    const status = await readStatus(lake, readingLatest);
+    const found = { ...status, pending: await readPending(lake, (await readingLatest)?.commit) };
     print(context.options.json ? JSON.stringify(found) : describe(found));
   },
 });

@@ -48,7 +48,7 @@ export async function rollBack(
   const request: RollbackRequest = { to, places: placesOfFiles(paths, '--file') };
   const preview = async (last: Commit): Promise<Rollback> => {
     const { settings, undo } = shapeOfRollback(options.settings, last, await readTarget(lake, last, request), request);
-    await entriesAt(lake, last, request.places, ({ state }) => state !== 'void');
+    if (request.places.length > 0) await entriesAt(lake, last, request.places, ({ state }) => state !== 'void');
     const ledger = new Ledger(lake, manifestsOf(last));
     const changer = new StateChanger(last.number + 1, undo);
     const { setAside, broughtBack } = await rollBackLedger(ledger, request, changer).catch(adviseRepair(lake));

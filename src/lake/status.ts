@@ -41,9 +41,10 @@ export interface Status {
   runs: (RunReport | DrainReport)[];
 }
 
-export async function readStatus(store: Store): Promise<Status> {
+/** @param readingLatest For a caller that needs the newest commit too. */
+export async function readStatus(store: Store, readingLatest = new LakeLog(store).latest()): Promise<Status> {
   const [latest, erased, holder, runs, drains] = await Promise.all([
-    new LakeLog(store).latest(),
+    readingLatest,
     readErased(store),
     lockHolder(store),
     recentReports<RunReport>(store, 'run', RECENT_RUNS),

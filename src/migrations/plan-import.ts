@@ -4,7 +4,7 @@ import type { Commit, TableFile } from '../commits/commit.js';
 import { filesInFormat, type TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { streamOf } from '../stored-rows/files/streams.js';
-import { refOf, type SectionFinder, sectionsIn, timesOfSection } from '../stored-rows/section-finder.js';
+import { refOf, refWithTimesOf, type SectionFinder, sectionsIn } from '../stored-rows/section-finder.js';
 import type { Segment } from '../stored-rows/segment.js';
 import { builderOfTable, mainBuilderOf } from '../tables/builders.js';
 import { monthAround } from '../tables/calendar.js';
@@ -61,10 +61,7 @@ export async function planImport(
   return files.map((file) => {
     const { year, month } = format.partitionOf(file);
     const times = year ? monthAround(Date.UTC(Number(year), Number(month) - 1)) : ALL_KEYS;
-    const parsed = sectionsIn(sections, times).map((section) => ({
-      ...refOf(section),
-      times: timesOfSection(section),
-    }));
+    const parsed = sectionsIn(sections, times).map(refWithTimesOf);
     return { table, state, files: [file], details, parsed };
   });
 }

@@ -35,6 +35,12 @@ export function refOf({ key, offset, bytes, checksum, masked, leaving }: Located
   return { key, offset, bytes, checksum, masked, leaving };
 }
 
+/** For a section of a stream by time. */
+export const refWithTimesOf = (section: Located): SectionRef & { times: KeyRange } => ({
+  ...refOf(section),
+  times: timesOfSection(section),
+});
+
 /** Reads the indexes of the row files and spills that a run needs, and of no others. */
 export class SectionFinder {
   readonly #indexes = new Map<string, Section[]>();

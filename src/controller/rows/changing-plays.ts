@@ -5,7 +5,7 @@ import { streamOf } from '../../stored-rows/files/streams.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { needsRemapping } from '../../stored-rows/mapping.js';
 import type { ChangingPlays } from '../../stored-rows/repeats.js';
-import { refOf, SectionFinder, timesOfSection } from '../../stored-rows/section-finder.js';
+import { refWithTimesOf, SectionFinder } from '../../stored-rows/section-finder.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
 import { versionKey } from '../../stored-rows/unread.js';
 import { mainBuilderOf } from '../../tables/builders.js';
@@ -50,7 +50,7 @@ export async function findChangingPlays(
   const changing = new Map<string, ChangingPlays[]>();
   for (const target of targets) {
     const near = [...new Set(daysOf(target))].flatMap((day) => sectionsByDay.get(day) ?? []);
-    const refs = near.map((section) => ({ ...refOf(section), times: timesOfSection(section) }));
+    const refs = near.map(refWithTimesOf);
     if (refs.length > 0) changing.set(target.id, refs);
   }
   return changing;

@@ -5,7 +5,7 @@ import { isLive } from '../../stored-rows/file-states.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Comparison, PlaysOfFiles } from '../../stored-rows/missing-plays.js';
-import { refOf, SectionFinder, timesOfSection } from '../../stored-rows/section-finder.js';
+import { refWithTimesOf, SectionFinder } from '../../stored-rows/section-finder.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
 import { versionKey } from '../../stored-rows/unread.js';
 import { mainBuilderOf } from '../../tables/builders.js';
@@ -45,7 +45,7 @@ export async function compareStage(
     if (wanted.length === 0) return [];
     const files = Object.fromEntries(wanted.map(([index, { name }]) => [index, placeOf.get(name)!]));
     const sections = await finder.live([segment], streamOf(mainBuilderOf(schema, 'logs')));
-    return sections.map((section) => ({ ...refOf(section), times: timesOfSection(section), files }));
+    return sections.map((section) => ({ ...refWithTimesOf(section), files }));
   };
   const oldPlays: PlaysOfFiles[] = [];
   const newPlays: PlaysOfFiles[] = [];

@@ -1,3 +1,4 @@
+import { listAll, type Store } from '../../store/store.js';
 import { type Column, growsWithEvents, partitionColumnsOf, type Table } from '../../tables/table.js';
 
 /** Delta tables lie apart from the plain ones, whose readers would take a log and old files for rows. */
@@ -15,6 +16,9 @@ const logFolder = (table: string): string => `${deltaFolder(table)}/_delta_log`;
 
 export const keysInLog = (table: string, keys: readonly string[]): string[] =>
   keys.filter((key) => key.startsWith(`${logFolder(table)}/`));
+
+export const listLog = async (lake: Store, table: string): Promise<string[]> =>
+  (await listAll(lake, logFolder(table))).map(({ key }) => key);
 
 export const isInLog = (key: string): boolean => key.includes('/_delta_log/');
 

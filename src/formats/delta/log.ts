@@ -1,6 +1,6 @@
 import pMap from 'p-map';
 import { DataError } from '../../errors/job-error.js';
-import { listAll, locate, type Store } from '../../store/store.js';
+import { locate, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
 import {
   type Action,
@@ -14,10 +14,10 @@ import {
 import {
   checkpointKey,
   checkpointsAmong,
-  deltaFolder,
   entryKey,
   keysInLog,
   lastCheckpointKey,
+  listLog,
   newestVersionAmong,
 } from './layout.js';
 import { hasRightPointer, replayLog } from './replay.js';
@@ -53,10 +53,7 @@ export async function appendToLogs(lake: Store, tables: DeltaTables, overwrite: 
 /** The protocol forbids replacing an entry. So the log is filled up to this version, whose actions then put it right. */
 async function catchUp(lake: Store, table: Table, tables: DeltaTables): Promise<Action[]> {
   const version = newestLogVersion(tables);
-  const log = keysInLog(
-    table.name,
-    (await listAll(lake, deltaFolder(table.name))).map(({ key }) => key),
-  );
+  const log = await listLog(lake, table.name);
   for (let next = newestVersionAmong(log) + 1; log.length > 0 && next < version; next++) {
     await lake.create(entryKey(table.name, next), encodeEntry(fillerActions(currentVersion(tables.history))));
     log.push(entryKey(table.name, next));

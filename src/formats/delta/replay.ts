@@ -14,6 +14,7 @@ import {
   entryKey,
   keysInLog,
   lastCheckpointKey,
+  listLog,
   newestVersionAmong,
   versionOfKey,
 } from './layout.js';
@@ -74,10 +75,7 @@ export async function surveyTable(lake: Store, table: string): Promise<TableFile
 export async function findLogDamage(lake: Store, table: Table, tables: DeltaTables): Promise<string[]> {
   const { name } = table;
   const version = newestLogVersion(tables);
-  const log = keysInLog(
-    name,
-    (await listAll(lake, deltaFolder(name))).map(({ key }) => key),
-  );
+  const log = await listLog(lake, name);
   const state = await replayLog(lake, name, log, version);
   const damaged = new Set(state.damaged);
   for (const key of [...log, entryKey(name, version)]) {
