@@ -6,10 +6,10 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json ./
 COPY src src
-# DuckDB serves only the analysts' commands. It cannot go with --omit=optional, which would take Snappy's binary too.
+# DuckDB stays in the image, as the controller runs the queries of --check with it.
 RUN npm run build \
     && npm prune --omit=dev --ignore-scripts \
-    && rm -rf node_modules/@duckdb dist/.tsbuildinfo \
+    && rm -rf dist/.tsbuildinfo \
     && find node_modules -type f \( -name '*.d.ts' -o -name '*.map' \) -delete
 
 FROM ${BASE_IMAGE}

@@ -7,7 +7,8 @@ import ts from 'typescript-eslint';
 const LAYERS = [
   ['cli'],
   ['worker'],
-  ['controller', 'mapper', 'reducer', 'drain', 'analytics', 'generate'],
+  ['controller', 'mapper', 'reducer', 'drain', 'generate'],
+  ['analytics'],
   ['migrations'],
   ['tasks'],
   ['stored-rows'],

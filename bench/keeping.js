@@ -1,4 +1,4 @@
-// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to keep every event.
+// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to keep every event, and to check.
 // FOLDER is a built checkout of an earlier release. Each pair of runs starts at the same moment, with one worker each.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -11,7 +11,10 @@ const options = readOptions({ release: undefined });
 const input = options.input ?? (await generated(options.events));
 
 const DEFAULT = { name: 'default', cli: CLI, flags: [] };
-const PAIRS = [[{ name: 'keep and events', cli: CLI, flags: ['--missing-input', 'keep', '--events'] }, DEFAULT]];
+const PAIRS = [
+  [{ name: 'keep and events', cli: CLI, flags: ['--missing-input', 'keep', '--events'] }, DEFAULT],
+  [DEFAULT, { name: 'no checks', cli: CLI, flags: ['--checks', 'off'] }],
+];
 if (options.release)
   PAIRS.push([DEFAULT, { name: 'the release', cli: join(options.release, 'dist/cli/main.js'), flags: [] }]);
 

@@ -11,7 +11,7 @@ import { schemaOf } from '#src/tables/schema.js';
 
 /** The chart has values of its own for these, or they mean nothing in a pod. */
 const SET_BY_CHART =
-  /^(input|songs|logs|output|lake|runner|workers|kubernetes|metrics\.pushgateway|s3\.(endpoint|region)|kafka\.(brokers|tls|sasl)|drain\.(from|raw|clean|follow))$/;
+  /^(input|songs|logs|output|lake|runner|workers|kubernetes|checks\.accept|metrics\.pushgateway|s3\.(endpoint|region)|kafka\.(brokers|tls|sasl)|drain\.(from|raw|clean|follow))$/;
 
 const code = (text) => (text === '' ? '' : `\`${text}\``);
 const table = (head, rows) =>
@@ -73,8 +73,10 @@ function jsonSchemaOfValue(setting) {
 
 function jsonSchemaOf(node, path = '') {
   // An empty value clears a setting that the lake remembers.
-  if (node.isRepeatable)
-    return { type: ['string', 'array', ...(node.isRemembered ? ['null'] : [])], items: { type: 'string' } };
+  if (node.isRepeatable) {
+    const item = node.accepts(1) ? ['string', 'integer'] : 'string';
+    return { type: [item, 'array', ...(node.isRemembered ? ['null'] : [])].flat(), items: { type: item } };
+  }
   if (node.isRemembered && choicesOf(node)) return { enum: [...choicesOf(node), '', null] };
   if (node.isRemembered) return { type: [jsonSchemaOfValue(node).type, 'string', 'null'], maxLength: 0 };
   if (isSetting(node)) return jsonSchemaOfValue(node);

@@ -9,6 +9,16 @@
 # Use keep when raw logs expire, or their plays leave the lake with them.
 missingInput: ''
 
+# What each night is checked for before it is published. See docs/checks.md.
+checks:
+  # When a built-in check fails: warn, refuse or off. Use refuse. When empty, what the lake remembers, and else warn.
+  onFailure: ''
+  # The check freshness fails when the newest play is older than this. Use 36 for nightly logs. Off when empty.
+  maxAgeHours: ''
+  # Your own checks, as a query for each name. One that returns rows refuses the run. For example:
+  #   { negative_duration: 'SELECT * FROM songplays WHERE duration < 0' }
+  sql: {}
+
 # Further settings, as in docs/settings.md. For example:
 #   { events: true, columns: ['songplays.arm:string=experiment.arm'], parquet: { songPartitions: year } }
 # The lake remembers some of them, so clear one with an empty value, and not by taking it out.
@@ -107,6 +117,8 @@ metrics:
     # Two hours over a day, for a nightly run that takes longer than the one before.
     staleRunSeconds: 93600
     staleDrainSeconds: 3600
+    # The age of the newest published play. Just before a nightly run, it is over a day as a matter of course.
+    stalePlaysSeconds: 216000
     # On one topic, for half an hour.
     lagMessages: 100000
     rejectRatio: 0.01

@@ -14,6 +14,16 @@ template:
   {{- include "sparkify.pod" . | nindent 2 }}
 {{- end -}}
 
+{{/* The paths of the team's own checks, as a JSON list: those of checks.sql, and those that the settings name. */}}
+{{- define "sparkify.checkFiles" -}}
+{{- $named := ((.Values.settings).checks).files | default list -}}
+{{- $files := ternary (list $named) $named (kindIs "string" $named) -}}
+{{- range $check, $sql := (.Values.checks).sql -}}
+{{- if $sql }}{{ $files = append $files (printf "/etc/sparkify-etl/%s.sql" $check) }}{{ end -}}
+{{- end -}}
+{{- toJson $files -}}
+{{- end -}}
+
 {{/* The controller's Job. Takes root, and perhaps init. */}}
 {{- define "sparkify.controllerJob" -}}
 {{- $env := list -}}
@@ -21,7 +31,14 @@ template:
 {{- $env = append $env (dict "name" (printf "SPARKIFY_KUBERNETES_%s" $name) "valueFrom" (dict "fieldRef" (dict "fieldPath" $path))) -}}
 {{- end -}}
 {{- $args := list "run" "--config" "/etc/sparkify-etl/settings.json" "--json" -}}
-{{- include "sparkify.job" (dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "needsApi" true) -}}
+{{- $pod := dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "needsApi" true -}}
+{{- /* The queries read copies of the table files, and the root file system is read-only. */ -}}
+{{- if include "sparkify.checkFiles" .root | fromJsonArray -}}
+{{- $_ := set $pod "env" (append $env (dict "name" "TMPDIR" "value" "/var/tmp/checks")) -}}
+{{- $_ := set $pod "mounts" (list (dict "name" "checks-scratch" "mountPath" "/var/tmp/checks")) -}}
+{{- $_ := set $pod "volumes" (list (dict "name" "checks-scratch" "emptyDir" dict)) -}}
+{{- end -}}
+{{- include "sparkify.job" $pod -}}
 {{- end -}}
 
 {{/* Takes root, suffix, schedule, suspend, job (a Job's spec as text), and perhaps concurrencyPolicy. */}}

@@ -5,6 +5,11 @@
 {{- $own = dict "input" "s3://sparkify/input" "output" (include "sparkify.output" .) "s3" (dict "endpoint" (printf "http://%s-demo.%s.svc:8333" $name .Release.Namespace)) -}}
 {{- end -}}
 {{- with .Values.missingInput }}{{ $_ := set $own "missingInput" . }}{{ end -}}
+{{- $checks := dict -}}
+{{- with (.Values.checks).onFailure }}{{ $_ := set $checks "onFailure" . }}{{ end -}}
+{{- with (.Values.checks).maxAgeHours }}{{ $_ := set $checks "maxAgeHours" . }}{{ end -}}
+{{- with include "sparkify.checkFiles" . | fromJsonArray }}{{ $_ := set $checks "files" . }}{{ end -}}
+{{- with $checks }}{{ $_ := set $own "checks" . }}{{ end -}}
 {{- $_ := set $own "metrics" (dict "pushgateway" .Values.metrics.pushgateway "instance" (include "sparkify.instance" .)) -}}
 {{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" -}}
 {{- $kubernetes = merge $kubernetes (dict "deadlineSeconds" .Values.activeDeadlineSeconds "podTemplate" "/etc/sparkify-etl/worker-pod.json") -}}
@@ -25,3 +30,8 @@ data:
     {{- mergeOverwrite (deepCopy .Values.settings) $own | toPrettyJson | nindent 4 }}
   worker-pod.json: |
     {{- include "sparkify.pod" $worker | fromYaml | toPrettyJson | nindent 4 }}
+  {{- range $check, $sql := (.Values.checks).sql }}
+  {{- if $sql }}
+  {{ printf "%s.sql" $check | quote }}: {{ toJson $sql }}
+  {{- end }}
+  {{- end }}

@@ -5,7 +5,7 @@
 {{- $run := printf "%s,command=\"run\"" $release }}
 {{- $drain := printf "%s,command=\"drain\"" $release }}
 {{- $hasRun := include "sparkify.output" . }}
-{{- $limits := merge dict $rule (dict "staleRunSeconds" 93600 "staleDrainSeconds" 3600 "lagMessages" 100000) }}
+{{- $limits := merge dict $rule (dict "staleRunSeconds" 93600 "staleDrainSeconds" 3600 "stalePlaysSeconds" 216000 "lagMessages" 100000) }}
 {{- $critical := merge dict ($rule.alertLabels | default dict) (dict "severity" "critical") | toJson }}
 {{- $warning := merge dict ($rule.alertLabels | default dict) (dict "severity" "warning") | toJson }}
 apiVersion: monitoring.coreos.com/v1
@@ -44,6 +44,18 @@ spec:
           labels: {{ $critical }}
           annotations:
             summary: Input files that were read before are gone, and their rows are {{`{{ $labels.fate }}`}}. Restore them, or set missingInput to keep.
+        - alert: SparkifyCheckFailed
+          expr: |-
+            sparkify_check_failed{ {{- $run -}} } > 0
+          labels: {{ $warning }}
+          annotations:
+            summary: The check {{`{{ $labels.check }}`}} failed in the last run. sparkify-etl status gives the day and the files, and says whether it was published.
+        - alert: SparkifyPlaysStale
+          expr: |-
+            time() - sparkify_newest_play_timestamp_seconds{ {{- $run -}} } > {{ int $limits.stalePlaysSeconds }}
+          labels: {{ $critical }}
+          annotations:
+            summary: The newest published play is {{`{{ $value | humanizeDuration }}`}} old. Either logs have stopped, or runs are being refused.
         - alert: SparkifyInputSuspect
           expr: |-
             sparkify_input_findings{ {{- $run -}} } > 0

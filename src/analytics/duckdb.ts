@@ -11,7 +11,7 @@ export async function loadDuckDb(): Promise<DuckDb> {
       ? 'is not installed here'
       : `did not load (${messageOf(error)})`;
     throw new UsageError(
-      `This command needs DuckDB, which ${cause}. Run "npm install @duckdb/node-api" where sparkify-etl is installed. The worker image leaves it out.`,
+      `This command needs DuckDB, which ${cause}. Run "npm install @duckdb/node-api" where sparkify-etl is installed.`,
     );
   }
 }

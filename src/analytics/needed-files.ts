@@ -17,6 +17,7 @@ export async function neededFiles(
   planner: DuckDBConnection,
   commit: Commit,
   queries: readonly Query[],
+  views: Record<string, string>,
 ): Promise<TableFile[]> {
   const format = readingFormatOf(commit);
   const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
@@ -40,9 +41,10 @@ export async function neededFiles(
     if (branches.length === 0) branches.push(noRows(table));
     await planner.run(`CREATE VIEW "${name}" AS ${branches.join(' UNION ALL ')}`);
   }
+  for (const [name, sql] of Object.entries(views)) await planner.run(`CREATE VIEW "${name}" AS ${sql}`);
   let plans = '';
   for (const { sql, parameters } of queries) {
-    const isOneStatement = (await planner.extractStatements(sql)).count === 1;
+    const isOneStatement = (await planner.extractStatements(sql).catch(() => undefined))?.count === 1;
     const plan =
       isOneStatement &&
       (await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`, parameters).catch(() => false as const));

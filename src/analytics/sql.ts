@@ -23,3 +23,5 @@ export function withLiterals({ sql, parameters = {} }: Query): string {
 /** A query with a table's columns and none of its rows. */
 export const noRows = ({ columns }: Table): string =>
   `SELECT ${columns.map(({ name, type }) => `NULL::${SQL_TYPES[type]} AS "${name}"`).join()} WHERE false`;
+
+export const isBlankSql = (sql: string): boolean => sql.replace(/--.*|\/\*[^]*?\*\/|[\s;]/g, '') === '';

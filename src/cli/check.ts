@@ -46,13 +46,15 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
   const { checkLocations, listSources } = await import('../controller/list.js');
   const { placeOf } = await import('../input/discover.js');
 
+  const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
+  await readSqlChecks(settings.checks);
   const sources = await checkLocations(stores, settings);
   const lake = await stores.open(settings.output);
   await lake.checkWritable();
   await lake.checkAccess?.();
   const latest = await new LakeLog(lake).latest();
   const archived: ArchivedError[] = [];
-  for (const listing of (await listSources(stores, settings, sources, latest?.commit)).listings) {
+  for (const listing of (await listSources(stores, settings, sources)).listings) {
     await tryFiles(await stores.openInput(listing.root), listing, (error) => archived.push(error));
     print(`Can read ${placeOf(listing)}`);
   }

@@ -1,13 +1,13 @@
 import { Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
-import { type Settings, SETTINGS } from '../config/schema.js';
+import { SETTINGS, type Settings } from '../config/schema.js';
 import { isEmptyValue, variableOf } from '../config/setting.js';
-import { JobError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
+import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
 import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
 import { checkTables } from '../tables/check-tables.js';
 import { schemaOf } from '../tables/schema.js';
-import { type Log, openLog } from '../telemetry/log.js';
+import { openLog, type Log } from '../telemetry/log.js';
 
 export interface Context<Options> {
   settings: Settings;
@@ -94,7 +94,8 @@ async function execute<Options>(
     if (!settings) spec.onRefusal?.(options, error);
     const { message, exitCode } = toFailure(error);
     log ??= await openLog('auto');
-    log.error(message, settings?.log.stackTrace ? stackOf(error) : undefined);
+    const values = error instanceof RefusedError ? error.values : [];
+    log.error([message, ...values].join(' '), settings?.log.stackTrace ? stackOf(error) : undefined);
     process.exitCode = exitCode;
   }
   // A pod has to end even when its settings were refused.

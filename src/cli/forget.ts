@@ -1,7 +1,6 @@
 import { Option } from 'commander';
 import { uniqueName } from '../identity/digests.js';
 import { withLock } from '../lake/lock.js';
-import { latestSnapshot } from '../lake/snapshot.js';
 import type { Forgetting } from '../stored-rows/forget.js';
 import { countOf } from '../text/format.js';
 import { listFiles } from './changes.js';
@@ -19,9 +18,9 @@ export const forget = defineCommand<{ file: string[]; dryRun?: boolean; json?: b
   examples: ['forget --lake s3://sparkify/lake --file s3://sparkify/raw/log_data/2018'],
   async action(context) {
     const { settings, options, log, signal } = context;
-    const { forgetFiles } = await import('../stored-rows/forget.js');
+    const { forgetFiles, readStoredState } = await import('../stored-rows/forget.js');
     const lake = await openLake(context);
-    await latestSnapshot(lake); // Leaves no lock in a place that is not a lake.
+    await readStoredState(lake); // Leaves no lock in a place that is not a lake.
     const lock = { settings: settings.lock, runId: uniqueName(), log, signal };
     const forget = (): Promise<Forgetting> => forgetFiles(lake, options.file, { isDryRun: options.dryRun });
     const found = await (options.dryRun ? forget() : withLock(lake, lock, forget));

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import type { Json } from '@duckdb/node-api';
 import { Option } from 'commander';
-import type { Answer } from '../analytics/answer.js';
+import type { Answer } from '../analytics/database.js';
 import type { Query } from '../analytics/sql.js';
 import { printable } from '../telemetry/log.js';
 import { guardFormula } from '../text/spreadsheet.js';
-import { type Context, openLake } from './command.js';
+import { openLake, type Context } from './command.js';
 import { grid } from './grid.js';
 import type { AtOptions } from './options.js';
 
@@ -63,7 +63,7 @@ const FORMATS: Record<FormatOptions['format'], (answer: Answer) => Iterable<stri
   },
 
   async *json(answer) {
-    const { objectsOf } = await import('../analytics/answer.js');
+    const { objectsOf } = await import('../analytics/database.js');
     let separator = '\n';
     yield '[';
     for (const rows of answer.chunks) {

@@ -1,9 +1,10 @@
 import { addAbortSignal } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { isBlankSql } from '../analytics/sql.js';
 import { UsageError } from '../errors/job-error.js';
 import { defineCommand } from './command.js';
 import { AT_OPTION, type AtOptions } from './options.js';
-import { FORMAT_OPTION, type FormatOptions, printAnswer } from './print-answer.js';
+import { FORMAT_OPTION, printAnswer, type FormatOptions } from './print-answer.js';
 
 export const query = defineCommand<FormatOptions & AtOptions>({
   usage: 'query [sql]',
@@ -20,8 +21,7 @@ export const query = defineCommand<FormatOptions & AtOptions>({
     const piped = (): Promise<string> =>
       text(addAbortSignal(context.signal, process.stdin)).finally(() => context.signal.throwIfAborted());
     const sql = given !== '-' ? given : process.stdin.isTTY ? '' : await piped();
-    if (sql.replace(/--.*|\/\*[^]*?\*\/|[\s;]/g, '') === '')
-      throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
+    if (isBlankSql(sql)) throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
     await printAnswer(context, { sql });
   },
 });

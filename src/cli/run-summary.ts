@@ -2,7 +2,7 @@ import { sumOf } from '../collections/counts.js';
 import type { DryRun } from '../controller/dry-run.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
-import type { RunReport } from '../telemetry/run-report.js';
+import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
 import { describeChanges, describePending } from './changes.js';
@@ -22,6 +22,7 @@ export function summarizeRun(report: RunReport): string {
   const { output, commit, durationMs, tables, records, plays, files, missingInput } = report;
   const erased = records.erased > 0 ? `, ${formatCount(records.erased)} erased` : '';
   const expired = records.expired > 0 ? `, ${formatCount(records.expired)} expired` : '';
+  const excluded = records.excluded > 0 ? `, ${formatCount(records.excluded)} excluded` : '';
   const { withoutTime } = report.events;
   const kept = missingInput.keptFiles > 0 ? `, ${formatCount(missingInput.keptFiles)} gone and kept` : '';
   const isUnchanged = report.stagesMs.publish === undefined;
@@ -31,13 +32,14 @@ export function summarizeRun(report: RunReport): string {
       ? `${printable(output)} is up to date at commit ${commit}, after ${formatSeconds(durationMs)}.`
       : `Published commit ${commit} of ${printable(output)} in ${formatSeconds(durationMs)}.`,
     ...(isUnchanged ? [] : describeChanges(report.changes)),
+    `Checks   ${summarizeChecks(report.checks)}`,
     '',
     'In the whole lake:',
     '',
     tableGrid(tables),
     '',
     `Records  ${formatCount(records.read)} read: ${formatCount(records.used)} used, ${formatCount(records.notPlays)} not plays, ` +
-      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${erased}${expired}`,
+      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${erased}${expired}${excluded}`,
     ...(withoutTime > 0 ? [`Events   ${formatCount(withoutTime)} left out, as they have no usable time`] : []),
     `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays!.rows)} matched to a song`,
     `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped${kept}`,
@@ -46,6 +48,17 @@ export function summarizeRun(report: RunReport): string {
     `  ${PROGRAM} ask --lake ${lake} top-songs`,
     `  ${PROGRAM} report --lake ${lake} --out report.html`,
   ].join('\n');
+}
+
+/** Such as "1 failed (volume), 5 passed, 1 skipped". */
+function summarizeChecks(checks: readonly CheckResult[]): string {
+  return (['failed', 'accepted', 'passed', 'skipped'] as const)
+    .flatMap((status) => {
+      const names = checks.filter((check) => check.status === status).map(({ name }) => printable(name));
+      const isNamed = status === 'failed' || status === 'accepted';
+      return names.length === 0 ? [] : `${names.length} ${status}${isNamed ? ` (${names.join(', ')})` : ''}`;
+    })
+    .join(', ');
 }
 
 export function summarizePlan(plan: DryRun): string {

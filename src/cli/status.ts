@@ -4,8 +4,11 @@ import { LakeLog } from '../commits/lake-log.js';
 import type { Remembered } from '../config/remembered.js';
 import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
-import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
-import { type Pending, readPending } from '../stored-rows/requests.js';
+import { lastChecked } from '../lake/reports.js';
+import { readStatus, type CommitStatus, type Status } from '../lake/status.js';
+import { readPending, type Pending } from '../stored-rows/requests.js';
+import type { FileList } from '../stored-rows/rollback.js';
+import { listWaiting } from '../stored-rows/waiting.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -26,12 +29,19 @@ export const status = defineCommand<{ json?: boolean }>({
     const lake = await openLake(context);
     const readingLatest = new LakeLog(lake).latest();
     const status = await readStatus(lake, readingLatest);
-    const found = { ...status, pending: await readPending(lake, (await readingLatest)?.commit) };
+    const commit = (await readingLatest)?.commit;
+    const checks = lastChecked(status.runs)?.checks ?? [];
+    const found = {
+      ...status,
+      checks,
+      pending: await readPending(lake, commit),
+      waiting: await listWaiting(lake, commit),
+    };
     print(context.options.json ? JSON.stringify(found) : describe(found));
   },
 });
 
-function describe(status: Status & { pending: Pending }): string {
+function describe(status: Status & { pending: Pending; waiting: FileList }): string {
   const { commit, missingInput, remembered, events, erasedUsers, lock, runs, pending } = status;
   const state = commit?.isPublished ? 'is published' : 'is not all in place yet; the next run finishes it';
   const failure = runs[0]?.error;
@@ -41,6 +51,7 @@ function describe(status: Status & { pending: Pending }): string {
       : 'No tables are published.',
     ...(commit ? [...describeVersions(commit), `rollback can go back to commit ${commit.oldestRestorable}.`] : []),
     ...describePending(pending),
+    ...describeWaiting(status.waiting),
     ...(missingInput ? [describeMissing(missingInput)] : []),
     ...(commit ? [describeEvents(events), describeRemembered(remembered)] : []),
     ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
@@ -52,8 +63,26 @@ function describe(status: Status & { pending: Pending }): string {
           runs.map(rowOf),
           (column) => column === 3 || column === 4,
         ),
+    ...describeChecks(lastChecked(runs)),
     ...(failure ? [`The last run failed: ${printable(failure.message)}`] : []),
   ].join('\n\n');
+}
+
+function describeWaiting({ files, rows, first }: FileList): string[] {
+  if (files === 0) return [];
+  const example = printable(first.at(-1) ?? '');
+  return [
+    `Read by a run that was refused, and waiting for the next: ${countOf(files, 'file')} with ${countOf(rows, 'record')}, such as ${example}.`,
+  ];
+}
+
+function describeChecks(run: RunReport | undefined): string[] {
+  if (!run) return [];
+  const rows = run.checks.map(({ name, status, detail }) => [name, status, detail]);
+  return [
+    `The checks of the run at ${run.startedAt.replace(/\.\d+/, '')}:`,
+    grid(['check', 'status', 'detail'], rows, () => false),
+  ];
 }
 
 function describeVersions(commit: CommitStatus): string[] {

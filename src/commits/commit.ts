@@ -44,7 +44,22 @@ export interface TableFile {
 /** What the plays of one part have on one day. */
 export interface DayCounts {
   plays: number;
+  /** Plays that found their song. */
+  matched: number;
+  /** Plays without a user. */
+  guests: number;
+  /** Plays that have the time and the user of an earlier one. */
+  nearRepeats: number;
+  /** The plays of the user who has the most. */
+  busiest: number;
+  /** One byte of a hash of that user's id. It names nobody, and tells whether two parts of a day have the same one. */
+  busiestHash: number;
+  /** The time of the last play. */
+  lastMs: number;
 }
+
+/** By the name of a check: the days, as `YYYY-MM-DD`, that were published in spite of it. */
+export type AcceptedDays = Record<string, string[]>;
 
 /** What one reducer made of one range of keys. In format 1 it has only `files`, `rowsIn` and `matched`. */
 export interface Part {
@@ -58,6 +73,8 @@ export interface Part {
   matched: number;
   /** For plays, by `YYYY-MM-DD`. Absent before format 3. */
   days?: Record<string, DayCounts>;
+  /** Plays that were left out, as their users are excluded. */
+  excluded?: number;
   /** For the catalogue: how many songs it has. */
   songs?: number;
   /** What later runs build on: the latest record of each of its keys, or the join keys of its plays. */
@@ -68,6 +85,8 @@ export interface Part {
 export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText'> {
   partitionRows: number;
   formats: FormatList;
+  /** The ids of the users who are in no table. Absent when there are none. */
+  excludedUsers?: string[];
 }
 
 export interface ManifestFile extends Extent {
@@ -82,6 +101,8 @@ export interface ManifestRef extends ManifestFile {
   /** When the plays of its segments were. */
   times?: KeyRange;
   hasSongs: boolean;
+  /** Some of its files were read by a run that was refused. */
+  hasWaiting?: true;
 }
 
 /** Files that are gone from the input, and the records that the lake stores for them. */
@@ -152,6 +173,7 @@ export interface History {
   erasedPrefixes?: string[];
   /** The input's keys that have held the user's id, now or since a user was first erased. */
   userIdKeys?: string[];
+  accepted?: AcceptedDays;
 }
 
 /** A format may add keys of its own. */

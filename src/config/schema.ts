@@ -1,13 +1,14 @@
 // This folder declares every setting once, with its default, its check, its flag and its line in the docs.
 // Settings are checked before any work starts, and an unknown key is an error.
 import { CACHE_SETTINGS } from './cache-settings.js';
+import { CHECK_SETTINGS, EXCLUDE_USERS } from './check-settings.js';
 import { DRAIN_SETTINGS, KAFKA_SETTINGS } from './drain-settings.js';
 import { FORMAT_SETTINGS } from './format-settings.js';
 import { LOCATION_SETTINGS, READ_SETTINGS } from './input-settings.js';
 import { KUBERNETES_SETTINGS } from './kubernetes-settings.js';
 import { METRICS_SETTINGS } from './metrics-settings.js';
 import { S3_SETTINGS } from './s3-settings.js';
-import { choice, flatten, MIB, ratio, remembered, repeatable, text, toggle, type ValuesOf, whole } from './setting.js';
+import { choice, flatten, MIB, ratio, remembered, repeatable, text, toggle, whole, type ValuesOf } from './setting.js';
 import { TABLE_SETTINGS } from './table-settings.js';
 
 export const DEFAULT_UNDO_DAYS = 7;
@@ -59,6 +60,8 @@ export const SCHEMA = {
   repairText: toggle(false, 'Undo text that was encoded to UTF-8 too many times.', { flag: '--repair-text' }),
   flushTables: toggle(false, 'On a disk, flush table files before their commit counts. Stored rows always are.'),
   ...TABLE_SETTINGS,
+  excludeUsers: EXCLUDE_USERS,
+  checks: CHECK_SETTINGS,
   read: READ_SETTINGS,
   ...FORMAT_SETTINGS,
   parquet: {

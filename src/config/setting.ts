@@ -46,7 +46,11 @@ export function repeatable(doc: string, extras: Extras = {}): Setting<OneOrMore>
   };
 }
 
-export const itemsOf = (value: OneOrMore): string[] => [value].flat().filter((item) => item !== '');
+export const itemsOf = (value: OneOrMore): string[] =>
+  [value]
+    .flat()
+    .map(String)
+    .filter((item) => item !== '');
 
 /** For a repeatable setting whose items may also have commas between them, as they must in a variable. */
 export const commaItemsOf = (value: OneOrMore): string[] =>

@@ -1,9 +1,10 @@
 import type { Counts } from '../collections/counts.js';
 import {
-  type Cause,
-  type Commit,
   keepsFromMsOf,
   schemaOfCommit,
+  type AcceptedDays,
+  type Cause,
+  type Commit,
   type Staging,
   type TableSettings,
   type Undo,
@@ -23,9 +24,11 @@ import { settingsOfFormat1 } from '../migrations/format-1.js';
 import type { Runner } from '../runner/runner.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { type Retention, retentionAt } from '../stored-rows/retention.js';
+import type { Inventory } from '../stored-rows/inventory.js';
+import type { Refusal } from '../stored-rows/refusal.js';
+import { retentionAt, type Retention } from '../stored-rows/retention.js';
 import { events } from '../tables/events.js';
-import { type Schema, schemaOf } from '../tables/schema.js';
+import { schemaOf, type Schema } from '../tables/schema.js';
 import type { Stage } from '../tasks/tasks.js';
 import type { Log } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -64,6 +67,10 @@ export interface Run extends Pick<RunOptions, 'settings' | 'stores' | 'runner' |
   startedAt: string;
   lake: Store;
   inspection: Inspection;
+  /** What lay in `rows/` and `spills/` at the start. */
+  inventory: Inventory;
+  /** What an earlier run left, if a check has refused one since the last commit. */
+  refusal?: Refusal;
   staging: Staging;
   schema: Schema;
   tableSettings: TableSettings;
@@ -75,13 +82,15 @@ export interface Run extends Pick<RunOptions, 'settings' | 'stores' | 'runner' |
   retention: Retention;
   /** What can be undone after this run's commit, without that commit itself. */
   undo: Undo;
+  /** The days that are not judged again. */
+  accepted?: AcceptedDays;
   cause: Cause;
   /** For a rollback: the commit that it goes back to. */
   restores?: number;
 }
 
 /** What a command wants the tables to be like. */
-export type Shape = Pick<Run, 'settings' | 'schema' | 'tableSettings' | 'retention' | 'undo'>;
+export type Shape = Pick<Run, 'settings' | 'schema' | 'tableSettings' | 'retention' | 'undo' | 'accepted'>;
 
 /** The settings of a run on a lake whose newest commit is `last`, and the tables that follow from them. */
 export function shapeOfRun(given: Settings, last: Commit | undefined): Shape {
@@ -105,8 +114,15 @@ export function shapeOfRun(given: Settings, last: Commit | undefined): Shape {
     repairText: settings.repairText,
     partitionRows: settings.plan.partitionRows,
     formats: chosenFormats(settings, last),
+    excludedUsers: excludedUsersOf(settings),
   };
-  return { settings, schema, tableSettings, undo, retention: retentionAt(Date.now(), settings.retention.months, undo) };
+  const retention = retentionAt(Date.now(), settings.retention.months, undo);
+  return { settings, schema, tableSettings, undo, retention, accepted: last?.history?.accepted };
+}
+
+function excludedUsersOf({ excludeUsers }: Settings): string[] | undefined {
+  const ids = new Set(commaItemsOf(excludeUsers).map((id) => String(BigInt(id))));
+  return ids.size > 0 ? [...ids].sort() : undefined;
 }
 
 /** For a command without input: the tables stay as the last run shaped them, and nothing more expires. */
@@ -121,6 +137,7 @@ export function shapeOfCommit(given: Settings, last: Commit): Shape {
     schema: schemaOfCommit(last),
     tableSettings,
     undo: shape.undo,
+    accepted: shape.accepted,
     retention: { keepsFromMs: keepsFromMsOf(last), storesFromMs: 0 },
   };
 }

@@ -5,15 +5,17 @@ import type { Settings } from '../config/schema.js';
 import { placeOf, warningsOnLocations } from '../input/discover.js';
 import type { ByteRange } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { isKnown } from '../stored-rows/file-states.js';
+import { isKnown, isWaiting } from '../stored-rows/file-states.js';
 import { Inventory } from '../stored-rows/inventory.js';
 import { Ledger } from '../stored-rows/ledger.js';
 import { policyOf } from '../stored-rows/policy.js';
 import { findGone } from '../stored-rows/reconcile.js';
-import { namedBy, type Pending, readForgetRequests, readPending } from '../stored-rows/requests.js';
+import { readRefusal, withGuardsOf } from '../stored-rows/refusal.js';
+import { namedBy, readForgetRequests, readPending, type Pending } from '../stored-rows/requests.js';
 import type { Segment } from '../stored-rows/segment.js';
 import { addUp } from '../stored-rows/totals.js';
-import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../stored-rows/unread.js';
+import { findUnread, isCurrent, isSameVersion, type CurrentInput } from '../stored-rows/unread.js';
+import { findResumable, takeWaiting, withRefusal } from '../stored-rows/waiting.js';
 import type { RunReport } from '../telemetry/run-report.js';
 import { shapeOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
@@ -50,10 +52,12 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   const sources = await checkLocations(stores, given);
   const lake = await stores.open(given.output);
   const commit = (await new LakeLog(lake).latest())?.commit;
-  const { settings, schema, retention } = shapeOfRun(given, commit);
-  const listed = await listSources(stores, settings, sources, commit);
   const inventory = await Inventory.list(lake);
-  const ledger = new Ledger(lake, manifestsOf(commit).filter(inventory.hasManifest));
+  const refusal = await readRefusal(lake, commit, inventory.refusals);
+  const { settings, schema, retention } = shapeOfRun(withGuardsOf(refusal, given), commit);
+  const listed = await listSources(stores, settings, sources);
+  const committed = new Ledger(lake, manifestsOf(commit).filter(inventory.hasManifest));
+  const { ledger, waiting } = await takeWaiting(await withRefusal(committed, refusal));
 
   const current: CurrentInput = {
     listed,
@@ -62,8 +66,9 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
     isFull: settings.full,
     isDamaged: inventory.isDamaged,
   };
-  const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
-  const parsed = planSlices(await findUnread(ledger, current), current.parsers, settings.plan.sliceBytes);
+  const reused = await ledger.with(waiting).revised((segment) => reusedPartOf(segment, current));
+  const { unread } = findResumable(waiting, await findUnread(ledger, current), current);
+  const parsed = planSlices(unread, current.parsers, settings.plan.sliceBytes);
   const isForgotten = namedBy((await readForgetRequests(lake, commit)).forget);
   const gone = await findGone(ledger, { listed, isForgotten });
   const { findings } = await addUp(reused, 0, retention.keepsFromMs);
@@ -93,7 +98,7 @@ function reusedPartOf(segment: Segment, current: CurrentInput): Segment | undefi
   const files = segment.files.filter((entry) => {
     const found = current.listed.find(segment.kind, entry.name);
     return (
-      isKnown(entry) &&
+      (isKnown(entry) || isWaiting(entry)) &&
       entry.state !== 'setAside' &&
       found &&
       isSameVersion(entry, found.file) &&

@@ -87,19 +87,8 @@ export async function eraseFromLake(
     await rememberErased(lake, ids);
     if (isDeferred) return { lake: lake.location };
 
-    const reporter = new Reporter(options);
     const last = (await publishLatest(lake, settings, signal))!;
-    const begun = await beginRun(options, reporter, {
-      lake,
-      last,
-      shape: shapeOfCommit(settings, last),
-      cause: 'erase',
-    });
-    const run = { ...begun, isErasing: true };
-    const next = await updateLake(run, reporter, async ({ dispatcher, inventory }) => {
-      const changer = new StateChanger(run.staging.number, run.undo);
-      return finishRows(run, dispatcher, await rowsAsTheyAre(run, dispatcher, inventory, changer));
-    });
+    const next = await commitErasure(options, lake, last);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last)) {
       removed[name] = sizeOfTable(last.parts, name).rows - sizeOfTable(next.parts, name).rows;
@@ -107,5 +96,16 @@ export async function eraseFromLake(
     const before = last.history?.events;
     const storedEvents = before && before.count - (next.history?.events?.count ?? 0);
     return { lake: lake.location, removed, storedEvents, commit: next.number };
+  });
+}
+
+/** Makes the commit that takes the remembered users out, and changes nothing else. The caller holds the lock. */
+export async function commitErasure(options: RunOptions, lake: Store, last: Commit): Promise<Commit> {
+  const reporter = new Reporter(options);
+  const shape = shapeOfCommit(options.settings, last);
+  const run = { ...(await beginRun(options, reporter, { lake, last, shape, cause: 'erase' })), isErasing: true };
+  return updateLake(run, reporter, async ({ dispatcher, inventory }) => {
+    const changer = new StateChanger(run.staging.number, run.undo);
+    return finishRows(run, dispatcher, await rowsAsTheyAre(run, dispatcher, inventory, changer));
   });
 }

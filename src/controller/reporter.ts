@@ -1,18 +1,19 @@
-import { addCounts, type Counts, sumOf } from '../collections/counts.js';
+import { addCounts, sumOf, type Counts } from '../collections/counts.js';
 import type { Commit } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import { filesInAllFormats, sizeOfTable } from '../formats/formats.js';
 import { placeOf, type Source } from '../input/discover.js';
 import { INPUT_KINDS } from '../input/names.js';
+import { daysOf, newestPlayMs } from '../lake/days.js';
 import type { Store } from '../store/store.js';
 import type { Listed } from '../stored-rows/listed.js';
 import type { MissingInputPolicy } from '../stored-rows/policy.js';
-import { type Count, recordsIn } from '../stored-rows/segment.js';
+import { recordsIn, type Count } from '../stored-rows/segment.js';
 import { mainTableOf } from '../tables/schema.js';
 import { chainChanges } from '../telemetry/changes.js';
 import type { Log } from '../telemetry/log.js';
 import { timed, warn } from '../telemetry/report.js';
-import type { RunReport } from '../telemetry/run-report.js';
+import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
 import { skippedFiles } from './input/check-input.js';
 import { findingsOf, summarizeFindings } from './input/findings.js';
@@ -60,6 +61,12 @@ export class Reporter implements Telemetry {
 
   newestCommit(commit: Commit | undefined): void {
     this.#report.commit = commit?.number;
+    const newestMs = newestPlayMs(daysOf(commit?.parts ?? []), Date.now());
+    this.#report.plays.newest = newestMs === undefined ? undefined : new Date(newestMs).toISOString();
+  }
+
+  checks(results: CheckResult[]): void {
+    this.#report.checks = results;
   }
 
   committed({ changes }: Commit): void {
@@ -76,7 +83,7 @@ export class Reporter implements Telemetry {
     this.#report.tasks.slices = slices;
   }
 
-  /** Call it once the commit is made, as that is when they stop being new. */
+  /** Call it once the commit or the refusal is stored, as that is when they stop being new. */
   newKeys({ fresh, isFirstLook }: InputKeys): void {
     this.#report.newKeys = fresh;
     if (fresh.length === 0) return;
@@ -98,6 +105,7 @@ export class Reporter implements Telemetry {
       rejected: inTables('rejected') + inTables('unfit'),
       erased: inTables('erased'),
       expired: inTables('expired'),
+      excluded: 0,
     };
     report.events.withoutTime = live.logs.withoutTime;
     report.garbled = { plays: live.logs.garbled, songs: live.songs.garbled, repaired: repairText };
@@ -129,7 +137,9 @@ export class Reporter implements Telemetry {
     report.plays.matched = sumOf(parts, ({ matched }) => matched);
     const { live } = rows.totals;
     report.records.used = sumOf(INPUT_KINDS, (input) => sizeOfTable(parts, mainTableOf(schema, input).name).rows);
-    report.records.duplicates = live.logs.rows + live.logs.repeats + live.songs.rows - report.records.used;
+    report.records.excluded = sumOf(parts, ({ excluded = 0 }) => excluded);
+    report.records.duplicates =
+      live.logs.rows + live.logs.repeats + live.songs.rows - report.records.used - report.records.excluded;
     report.tasks.partitions = built.partitions;
     report.tasks.partitionsReused = built.partitionsReused;
     report.missingInput.droppedFiles = rows.changes.dropped.size;

@@ -25,7 +25,7 @@ import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
 import { beginRun, updateLake, whileLocked } from './update-lake.js';
 
 /** The remembered settings that go back with the rows. */
-const RESTORED_SETTINGS = ['events', 'columns', 'read.fields', 'retention.months'];
+const RESTORED_SETTINGS = ['events', 'columns', 'read.fields', 'retention.months', 'excludeUsers'];
 
 export type RollbackMode = 'now' | 'later' | 'dryRun';
 
@@ -48,8 +48,8 @@ export async function rollBack(
   const request: RollbackRequest = { to, places: placesOfFiles(paths, '--file') };
   const preview = async (last: Commit): Promise<Rollback> => {
     const { settings, undo } = shapeOfRollback(options.settings, last, await readTarget(lake, last, request), request);
-    if (request.places.length > 0) await entriesAt(lake, last, request.places, ({ state }) => state !== 'void');
     const ledger = new Ledger(lake, manifestsOf(last));
+    if (request.places.length > 0) await entriesAt(lake, ledger, request.places, ({ state }) => state !== 'void');
     const changer = new StateChanger(last.number + 1, undo);
     const { setAside, broughtBack } = await rollBackLedger(ledger, request, changer).catch(adviseRepair(lake));
     return { mode, lake: lake.location, to, setAside, broughtBack, settings: changedSettings(last, settings) };
@@ -140,8 +140,17 @@ function shapeOfRollback(given: Settings, last: Commit, target: StoredCommit, { 
     ...table,
     partitionBy: (schemaOfCommit(last).tables.find(({ name }) => name === table.name) ?? table).partitionBy,
   }));
-  const settings = { ...now.settings, repairText: then.settings.repairText };
-  const history: History = { ...now, remembered, read, schema: { tables }, settings, keepsFromMs: then.keepsFromMs };
+  const { repairText, excludedUsers } = then.settings;
+  const settings = { ...now.settings, repairText, excludedUsers };
+  const history: History = {
+    ...now,
+    remembered,
+    read,
+    schema: { tables },
+    settings,
+    keepsFromMs: then.keepsFromMs,
+    accepted: then.accepted,
+  };
   return { ...shapeOfCommit(given, { ...last, history }), undo: shapeOfCommit(given, last).undo };
 }
 

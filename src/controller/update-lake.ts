@@ -1,27 +1,28 @@
 // The steps from a lake's newest commit to its next one, which every command that changes the lake shares.
 
-import { type Cause, type Commit, omittedFieldsOf } from '../commits/commit.js';
+import { omittedFieldsOf, type AcceptedDays, type Cause, type Commit } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { NEWEST_FORMAT, repairAdvice } from '../commits/own-files.js';
 import { commaItemsOf } from '../config/setting.js';
 import { JobError } from '../errors/job-error.js';
 import { digestOf } from '../identity/digests.js';
 import { ErasedUsers, readErased, writeErasureCount } from '../lake/erased.js';
-import { type Inspection, openForWriting } from '../lake/inspect.js';
+import { openForWriting, type Inspection } from '../lake/inspect.js';
 import { withLock } from '../lake/lock.js';
 import { locate, type Store } from '../store/store.js';
 import { DamagedObjectError } from '../stored-rows/files/extents.js';
 import { Inventory } from '../stored-rows/inventory.js';
+import { readRefusal, withGuardsOf } from '../stored-rows/refusal.js';
 import { checkRemembered } from './check-remembered.js';
 import type { Run, RunOptions, Shape } from './context.js';
 import { Dispatcher, type Round } from './dispatch.js';
 import type { Reporter } from './reporter.js';
 import type { Rows } from './rows/update-rows.js';
 import { scrubRecords, userIdKeysOf } from './scrub.js';
-import { type RunOutcome, sweep } from './sweep.js';
+import { sweep, type RunOutcome } from './sweep.js';
 import { buildParts, type Built } from './tables/build-parts.js';
 import { checkResult } from './tables/check-result.js';
-import { commitResult } from './tables/commit-stage.js';
+import { createCommit, draftCommit, type DraftCommit } from './tables/commit-stage.js';
 import { assertNothingLost, publishResult } from './tables/publish-stage.js';
 
 /** Each stage can be the first to meet some damage. */
@@ -29,6 +30,15 @@ const MAX_ROUNDS = 8;
 
 /** Decides which stored rows count. It is the one step in which the commands differ. */
 export type RowsStage = (round: Round) => Promise<Rows>;
+
+/** Judges the next commit before it is created. Throws to refuse it, and else resolves to the days that are accepted. */
+export type Audit = (draft: DraftCommit, rows: Rows) => Promise<AcceptedDays | undefined>;
+
+interface UpdateOptions {
+  audit?: Audit;
+  /** The keys of the job's own files that are already known to be damaged. */
+  damaged?: readonly string[];
+}
 
 /** All that the next commit will name. */
 interface Staged {
@@ -69,8 +79,13 @@ export async function beginRun(options: RunOptions, reporter: Reporter, beginnin
   const { marks } = await readErased(lake);
   const erased = new ErasedUsers(marks, userIdKeysOf(shape, marks.length > 0 ? last : undefined));
   await runner.adopt(signal);
+  const inventory = await reporter.timed('inspect', () => Inventory.list(lake));
+  const refusal = await readRefusal(lake, last, inventory.refusals);
   return {
     ...shape,
+    settings: withGuardsOf(refusal, settings),
+    inventory,
+    refusal,
     stores,
     runner,
     signal,
@@ -86,16 +101,12 @@ export async function beginRun(options: RunOptions, reporter: Reporter, beginnin
   };
 }
 
-/**
- * Stages the next commit, checks it, creates it, publishes it and sweeps up. Resolves to the newest commit.
- *
- * @param damaged The keys of the job's own files that are already known to be damaged.
- */
+/** Stages the next commit, checks it, creates it, publishes it and sweeps up. Resolves to the newest commit. */
 export async function updateLake(
   run: Run,
   reporter: Reporter,
   stageRows: RowsStage,
-  damaged: readonly string[] = [],
+  { audit, damaged }: UpdateOptions = {},
 ): Promise<Commit> {
   const last = run.inspection.commit;
   await checkRemembered(run);
@@ -107,9 +118,9 @@ export async function updateLake(
     const { rows, built, dispatcher } = await stageUndamaged(run, reporter, stageRows, new Set(damaged));
     reporter.tables(run, rows, built);
     await reporter.timed('check', () => checkResult(run, rows, built));
-    const { commit, isNew, ledger } = await reporter.timed('commit', () =>
-      commitResult(run, dispatcher, rows, built.parts),
-    );
+    const draft = await reporter.timed('commit', () => draftCommit(run, dispatcher, rows, built.parts));
+    const accepted = audit ? await reporter.timed('check', () => audit(draft, rows)) : run.accepted;
+    const { commit, isNew, ledger } = await reporter.timed('commit', () => createCommit(run, rows, draft, accepted));
     if (isNew) {
       reporter.committed(commit);
       const published = await reporter.timed('publish', () => publishResult(run, dispatcher, commit));
@@ -134,7 +145,8 @@ async function stageUndamaged(
   const { lake, staging } = run;
   for (let round = 0; round < MAX_ROUNDS; round++) {
     try {
-      const inventory = await reporter.timed('inspect', () => Inventory.list(lake, damaged));
+      const inventory =
+        damaged.size === 0 ? run.inventory : await reporter.timed('inspect', () => Inventory.list(lake, damaged));
       const dispatcher = new Dispatcher(run, inventory);
       const rows = await stageRows({ dispatcher, inventory });
       return { rows, built: await buildParts(run, dispatcher, rows), dispatcher };

@@ -27,6 +27,18 @@ export class DataError extends JobError {
   }
 }
 
+/** A check has refused what a run would publish. */
+export class RefusedError extends JobError {
+  /** @param values Rows or values from the input, which the operator is shown and no report may hold. */
+  constructor(
+    message: string,
+    exitCode: ExitCode,
+    readonly values: string[],
+  ) {
+    super(message, exitCode);
+  }
+}
+
 /** An error as plain data, for reports and for the way back from a worker. */
 export interface Failure {
   message: string;

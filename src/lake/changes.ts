@@ -1,29 +1,23 @@
 // Works out what a commit changes, from the counts and checksums that it and the commit before it hold.
 
-import type { Counts } from '../collections/counts.js';
-import { type Commit, droppedTables, type Part, schemaOfCommit } from '../commits/commit.js';
+import { droppedTables, schemaOfCommit, type Commit, type Part } from '../commits/commit.js';
 import { filesInFormat, type PartitionValues } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { folderName } from '../tables/folders.js';
 import { growsWithEvents, type Table } from '../tables/table.js';
 import type { DayChange } from '../telemetry/changes.js';
+import type { Days, EarlierDays } from './days.js';
 
 /** Past this many changed folders, a table that is not by month is named whole. */
 const MOST_FOLDERS = 100;
 
-/** By `YYYY-MM-DD`. */
-export function playsByDay(parts: readonly Part[]): Counts {
-  const plays: Counts = {};
-  for (const { days = {} } of parts)
-    for (const [day, counts] of Object.entries(days)) plays[day] = (plays[day] ?? 0) + counts.plays;
-  return plays;
+export function changedDays(before: EarlierDays, after: Days): DayChange[] {
+  const days = [...new Set([...before.keys(), ...after.keys()])].sort();
+  return days.map((day) => dayChangeOf(day, before, after)).filter((change) => change.before !== change.after);
 }
 
-export function changedDays(before: Counts, after: Counts): DayChange[] {
-  const days = [...new Set([...Object.keys(before), ...Object.keys(after)])].sort();
-  return days
-    .map((day) => ({ day, before: before[day] ?? 0, after: after[day] ?? 0 }))
-    .filter((change) => change.before !== change.after);
+export function dayChangeOf(day: string, before: EarlierDays, after: Days): DayChange {
+  return { day, before: before.get(day)?.plays ?? 0, after: after.get(day)?.plays ?? 0 };
 }
 
 /** The partitions whose files have other bytes. A file that is written again as it was is no change. */

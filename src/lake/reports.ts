@@ -9,6 +9,7 @@ import { isWithin } from '../store/location.js';
 import { listAll, type Store, type StoredObject } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Report } from '../telemetry/report.js';
+import type { RunReport } from '../telemetry/run-report.js';
 
 const KEPT_REPORTS = 100;
 const KEPT_REJECT_LISTS = 10;
@@ -95,3 +96,7 @@ export async function recentReports<T extends Report>(
   const reports = await pMap(newest, (key) => tryReadOwn<T>(store, key), { concurrency: store.concurrency });
   return reports.filter((report) => report !== undefined);
 }
+
+/** The newest of some reports that got as far as its checks. Those of older releases have none. */
+export const lastChecked = (newestFirst: readonly Report[]): RunReport | undefined =>
+  newestFirst.find((report): report is RunReport => 'checks' in report && (report as RunReport).checks.length > 0);

@@ -4,17 +4,18 @@ import { distinctRows } from '../columns/order.js';
 import { NumberVector } from '../columns/vector.js';
 import type { Part } from '../commits/commit.js';
 import { DataError } from '../errors/job-error.js';
-import { type Destination, stageTable } from '../lake/table-files.js';
+import { stageTable, type Destination } from '../lake/table-files.js';
 import { gatherRows } from '../stored-rows/files/read-rows.js';
 import { streamOf } from '../stored-rows/files/streams.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { MAX_ROWS_PER_MS, rowId } from '../tables/row-ids.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
-import { type Table, TIME_COLUMN } from '../tables/table.js';
+import { TIME_COLUMN, type Table } from '../tables/table.js';
 import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
 import { formatCount } from '../text/format.js';
 import { countDays } from './day-counts.js';
+import { withoutExcludedUsers } from './excluded-users.js';
 import { joinToSongs } from './join/match.js';
 
 /** Stages each of a builder's tables for one range of time, without repeated rows. */
@@ -25,16 +26,18 @@ export async function reduceByTime(
   to: Destination,
 ): Promise<Reduced> {
   const { distinct, rowsIn, droppedRows } = await readDistinct(context, builder, partition);
+  const included = withoutExcludedUsers(context, distinct);
   const range = daysWithRows(partition.range, distinct.numbers(TIME_COLUMN));
   const part: Part = { kind: builder.partKind, range, files: [], rowsIn, matched: 0, spills: [] };
   for (const table of builder.tables) {
-    let rows = withRowIds(table, rowsOfTable(table, distinct));
+    let rows = withRowIds(table, rowsOfTable(table, included));
     if (isJoinedToSongs(table)) {
       const joined = await joinToSongs(context, rows, partition.songs ?? []);
       rows = joined.plays;
       part.matched = joined.matched;
       part.spills = joined.spills;
       part.days = countDays(rows);
+      part.excluded = distinct.length - included.length || undefined;
     }
     part.files.push(...(await stageTable(to, table, rows)));
   }
@@ -56,7 +59,9 @@ async function readDistinct(
   if (leaving.length === 0) return { distinct, rowsIn, droppedRows: 0 };
   // A row that another file holds too does not leave.
   rows.append(leaving, 0, leaving.length);
-  return { distinct, rowsIn, droppedRows: distinctRows(rows, TIME_COLUMN, decisive).length - distinct.length };
+  const rowsInTables = (some: Batch): number =>
+    distinctRows(withoutExcludedUsers(context, some), TIME_COLUMN, decisive).length;
+  return { distinct, rowsIn, droppedRows: rowsInTables(rows) - rowsInTables(distinct) };
 }
 
 /** A table with fewer columns than its stream may have fewer distinct rows. */

@@ -1,13 +1,14 @@
-import type { Batch } from '../columns/batch.js';
+import { rowRange, type Batch } from '../columns/batch.js';
 import { Deduplicator } from '../columns/deduplicator.js';
 import type { Part } from '../commits/commit.js';
-import { type Destination, stageTable } from '../lake/table-files.js';
+import { stageTable, type Destination } from '../lake/table-files.js';
 import { gatherRows, readRows, type SectionRef } from '../stored-rows/files/read-rows.js';
 import { newSpill } from '../stored-rows/files/section-writer.js';
 import { streamOf, withKeysOf } from '../stored-rows/files/streams.js';
 import type { KeyBuilder } from '../tables/builders.js';
 import type { Value } from '../tables/table.js';
 import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
+import { withoutExcludedUsers } from './excluded-users.js';
 
 export interface Deduplicated {
   /** One row for each key, in the order of the keys. */
@@ -53,10 +54,13 @@ export async function deduplicate(
   for await (const { batch, start, end, isLeaving } of readRows(context, stream, lastFileFirst(sections), range)) {
     if (isLeaving) {
       for (let row = start; row < end; row++) leavingKeys.add(batch.vector(table.key).get(row));
-    } else {
-      deduplicator.offer(batch, start, end);
-      rowsIn += end - start;
+      continue;
     }
+    rowsIn += end - start;
+    if (context.settings.excludedUsers) {
+      const included = withoutExcludedUsers(context, batch.take(rowRange(start, end)));
+      deduplicator.offer(included, 0, included.length);
+    } else deduplicator.offer(batch, start, end);
   }
   const previous = partition.previous && (await gatherRows(context, stream, partition.previous.sections, range)).rows;
   if (previous && partition.previous?.isValid) deduplicator.offer(previous, 0, previous.length);

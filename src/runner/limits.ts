@@ -8,7 +8,7 @@ const WORKER_MIB = 512;
 const CONTROLLER_MIB = 256;
 
 /** The container's limit, or else the machine's memory. */
-const memoryMib = (): number => Math.min(process.constrainedMemory() || Infinity, totalmem()) / MIB;
+export const memoryMib = (): number => Math.min(process.constrainedMemory() || Infinity, totalmem()) / MIB;
 
 /** One for each core that the container may use, as far as its memory goes. */
 export function defaultWorkers(): number {

@@ -10,20 +10,21 @@
  * - `held`: the file is gone under `drop`. A run with `keep` or a rollback brings it back.
  * - `removed`: this version was replaced or forgotten. Only a rollback brings it back.
  * - `setAside`: a rollback took it out. Runs skip it until it is readmitted.
+ * - `waiting`: the run that read it was refused. The next run takes it up.
  *
  * A `void` entry is over. Readers skip its rows until compaction removes them.
  */
-export type FileState = 'present' | 'kept' | 'pinned' | 'held' | 'removed' | 'setAside' | 'void';
+export type FileState = 'present' | 'kept' | 'pinned' | 'held' | 'removed' | 'setAside' | 'waiting' | 'void';
 
-/** What happens to one version of a file. `reconcile.ts` and `rollback.ts` decide which of these applies. */
+/** What happens to one version of a file. `reconcile.ts`, `rollback.ts` and `resume.ts` decide which of these applies. */
 export type FileEvent = keyof typeof TRANSITIONS;
 
 /** For each event: the states that it changes, and the one that they become. */
 export const TRANSITIONS = {
   /** It is in the input, and its stored rows are still right. */
-  found: { from: ['kept', 'pinned', 'held'], to: 'present' },
+  found: { from: ['kept', 'pinned', 'held', 'waiting'], to: 'present' },
   /** It is gone, and the policy is `keep`. */
-  goneUnderKeep: { from: ['present', 'held'], to: 'kept' },
+  goneUnderKeep: { from: ['present', 'held', 'waiting'], to: 'kept' },
   /** It is gone, and the policy is `drop`. */
   goneUnderDrop: { from: ['present', 'kept'], to: 'held' },
   /** It is gone, and the policy is `refuse`. A run that would take a file out of `present` this way commits nothing. */
@@ -36,6 +37,10 @@ export const TRANSITIONS = {
   takenOut: { from: ['present', 'kept', 'pinned'], to: 'setAside' },
   /** A rollback goes to a commit that had it, or it is readmitted. */
   broughtBack: { from: ['held', 'removed', 'setAside'], to: 'pinned' },
+  /** A check refuses the run that read it. */
+  refused: { from: ['present', 'kept'], to: 'waiting' },
+  /** Before it was ever published, it was parsed again, corrected or forgotten, or went under `drop`. */
+  givenUp: { from: ['waiting'], to: 'void' },
   /** No rollback can need it any more, or its stored rows are damaged. */
   cannotReturn: { from: ['held', 'removed'], to: 'void' },
   /** Nothing is lost with it: it never gave a record, or another entry now has the very same rows. */
@@ -55,5 +60,8 @@ export const isLive = ({ state }: { state: FileState }): boolean =>
 export const isGone = ({ state }: { state: FileState }): boolean =>
   state === 'kept' || state === 'pinned' || state === 'held';
 
-/** Whether the entry matters to anything but a rollback. */
-export const isKnown = ({ state }: { state: FileState }): boolean => state !== 'removed' && state !== 'void';
+export const isWaiting = ({ state }: { state: FileState }): boolean => state === 'waiting';
+
+/** Whether a commit has admitted the entry, and it matters to anything but a rollback. */
+export const isKnown = ({ state }: { state: FileState }): boolean =>
+  state !== 'removed' && state !== 'waiting' && state !== 'void';

@@ -1,18 +1,21 @@
-import { type Commit, manifestsOf } from '../commits/commit.js';
+import { manifestsOf, type Commit } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import { DamagedFileError } from '../commits/own-files.js';
 import type { Settings } from '../config/schema.js';
 import { UsageError } from '../errors/job-error.js';
-import { latestSnapshot } from '../lake/snapshot.js';
+import { noLakeAt } from '../lake/snapshot.js';
 import { canonical, isWithin } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { isKnown } from './file-states.js';
+import { isKnown, isWaiting } from './file-states.js';
 import { DamagedObjectError } from './files/extents.js';
 import { Ledger } from './ledger.js';
+import { readRefusal, type Refusal } from './refusal.js';
 import { digestOfVersion, requestForgetting } from './requests.js';
-import { addToList, type FileList, isAtAny, noFileList } from './rollback.js';
+import { addToList, isAtAny, noFileList, type FileList } from './rollback.js';
 import type { FileEntry, Segment } from './segment.js';
+import { withRefusal } from './waiting.js';
 
-/** The files at the places that were named. Those that it counts are gone from the input, or set aside. */
+/** The files at the places that were named. Those that it counts are gone from the input, set aside or waiting. */
 export interface Forgetting extends FileList {
   /** In the input at the last run. They are withdrawn only if they are gone by the next. */
   presentFiles: number;
@@ -25,17 +28,27 @@ export async function forgetFiles(
   { isDryRun = false } = {},
 ): Promise<Forgetting> {
   const places = placesOfFiles(paths, '--file');
-  const { commit } = await latestSnapshot(lake);
+  const { commit, refusal } = await readStoredState(lake);
+  const ledger = await withRefusal(new Ledger(lake, manifestsOf(commit)), refusal).catch(adviseRepair(lake));
   const found: Forgetting = { ...noFileList(), presentFiles: 0 };
   const versions = new Set<string>();
-  for (const { segment, entry } of await entriesAt(lake, commit, places, isKnown)) {
+  for (const { segment, entry } of await entriesAt(lake, ledger, places, (file) => isKnown(file) || isWaiting(file))) {
     versions.add(digestOfVersion(entry));
     if (entry.state !== 'present') addToList(found, segment, entry);
     else if (!segment.piece?.start) found.presentFiles++;
   }
   const { files, rows } = found;
-  if (!isDryRun) await requestForgetting(lake, { places, after: commit.number, versions: [...versions], files, rows });
+  if (!isDryRun)
+    await requestForgetting(lake, { places, after: commit?.number ?? 0, versions: [...versions], files, rows });
   return found;
+}
+
+/** A lake whose first run was refused has stored rows, though it has no commit. */
+export async function readStoredState(lake: Store): Promise<{ commit?: Commit; refusal?: Refusal }> {
+  const commit = (await new LakeLog(lake).latest())?.commit;
+  const refusal = await readRefusal(lake, commit);
+  if (!commit && !refusal) throw noLakeAt(lake);
+  return { commit, refusal };
 }
 
 /** An empty path, as an unset shell variable gives, would mean the working folder and all that is in it. */
@@ -52,14 +65,12 @@ export const readmittedPlaces = ({ readmit }: Pick<Settings, 'readmit'>): string
 /** The wanted entries at or below some places. A place without any is a mistake. */
 export async function entriesAt(
   lake: Store,
-  commit: Commit,
+  ledger: Ledger,
   places: readonly string[],
   isWanted: (entry: FileEntry) => boolean,
 ): Promise<{ segment: Segment; entry: FileEntry }[]> {
   const isMeant = (entry: FileEntry): boolean => isWanted(entry) && isAtAny(places, entry);
-  const segments = await new Ledger(lake, manifestsOf(commit))
-    .find(({ files }) => files.some(isMeant))
-    .catch(adviseRepair(lake));
+  const segments = await ledger.find(({ files }) => files.some(isMeant)).catch(adviseRepair(lake));
   const found = segments.flatMap((segment) => segment.files.filter(isMeant).map((entry) => ({ segment, entry })));
   const unmatched = places.filter((place) => !found.some(({ entry }) => isWithin(entry.name, place)));
   if (unmatched.length === 0) return found;

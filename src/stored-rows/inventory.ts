@@ -3,6 +3,7 @@ import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
 import type { Store, StoredObject } from '../store/store.js';
 import { endOf, ROWS, SPILLS } from './files/extents.js';
+import { isRefusalKey } from './refusal.js';
 import type { Segment } from './segment.js';
 
 /** What a failed run stored is left this long, so that the next one need not parse it again. */
@@ -12,6 +13,8 @@ export const UNCOMMITTED_DAYS = 7;
 export class Inventory {
   /** The results of tasks whose run has not committed. */
   readonly taskResults: StoredObject[] = [];
+  /** The keys of refusals. */
+  readonly refusals: string[] = [];
   readonly #objects = new TextSet();
 
   /** @param damaged Keys that have failed their checksum in this run, and so count as missing. */
@@ -22,6 +25,7 @@ export class Inventory {
     for (const area of [ROWS, SPILLS]) {
       for await (const object of lake.list(area)) {
         if (area === SPILLS && object.key.endsWith('.json')) inventory.taskResults.push(object);
+        else if (isRefusalKey(object.key)) inventory.refusals.push(object.key);
         else if (!damaged.has(object.key)) inventory.#objects.add(`${object.key} ${object.size}`);
       }
     }

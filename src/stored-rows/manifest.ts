@@ -7,10 +7,10 @@ import { keysOfManifest, readManifestFile, writeManifestFile } from '../commits/
 import type { Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { areaFolder, DamagedObjectError, ROWS } from './files/extents.js';
-import type { Segment } from './segment.js';
+import { hasWaiting, type Segment } from './segment.js';
 
 /** A segment under the keys that manifests were released with. */
-interface ManifestSegment extends Omit<Segment, 'parserVersion' | 'rowFiles'> {
+export interface ManifestSegment extends Omit<Segment, 'parserVersion' | 'rowFiles'> {
   recipe: string;
   spills: IndexRef[];
 }
@@ -32,14 +32,24 @@ export async function writeManifest(lake: Store, commitNumber: number, segments:
     weight: sumOf(segments, weightOfSegment),
     times: timesOf(segments),
     hasSongs: segments.some(({ kind }) => kind === 'songs'),
+    hasWaiting: segments.some(hasWaiting) || undefined,
   };
 }
 
-function fromManifest({ id, kind, recipe, piece, records, awaitsInput, files, spills }: ManifestSegment): Segment {
+export function fromManifest({
+  id,
+  kind,
+  recipe,
+  piece,
+  records,
+  awaitsInput,
+  files,
+  spills,
+}: ManifestSegment): Segment {
   return { id, kind, parserVersion: recipe, piece, records, awaitsInput, files, rowFiles: spills };
 }
 
-function toManifest({
+export function toManifest({
   id,
   kind,
   parserVersion,

@@ -5,7 +5,7 @@ import type { Ledger } from './ledger.js';
 import { REWRITTEN } from './mapping.js';
 import type { ChangingPlays } from './repeats.js';
 import { hasRowsBefore, type Retention } from './retention.js';
-import { countIn, type Segment, storedBytes, storesRejects } from './segment.js';
+import { countIn, hasWaiting, storedBytes, storesRejects, type Segment } from './segment.js';
 
 /** Small segments are merged this many at a time with others of their size, so a row is copied only a few times. */
 const MERGED_AT_ONCE = 8;
@@ -15,6 +15,8 @@ export interface CompactionRules extends Retention {
   /** The commit that the run is on its way to. What was stored for it is left alone. */
   commitNumber: number;
   isErasing: boolean;
+  /** The ids of the segments of a refused run. They were stored for the same commit, but perhaps before an erasure. */
+  refused: ReadonlySet<string>;
   /** The rejects of a file that went before this time have expired. */
   rejectsExpiredMs: number;
   /** Whether a segment may hold a field that this run is the first to omit. */
@@ -30,8 +32,10 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
     rowFiles.length > 0
       ? commitOfKey(rowFiles[0]!.key) < commitNumber
       : files.every(({ changedIn }) => changedIn < commitNumber);
-  const mayHoldErased = ({ kind, files }: Segment): boolean =>
-    isErasing && (kind === 'logs' || files.some(storesRejects));
+  const mayHoldErased = (segment: Segment): boolean =>
+    isErasing &&
+    (isOld(segment) || rules.refused.has(segment.id)) &&
+    (segment.kind === 'logs' || segment.files.some(storesRejects));
   // A run with nothing new makes no commit, and merging would be the only reason for one.
   const mayMerge = (segment: Segment): boolean => ledger.unsaved.length > 0 && isSmall(segment);
   const needsClearing = (segment: Segment): boolean =>
@@ -40,7 +44,7 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
     hasExpiredRows(segment, rules) ||
     (isOld(segment) && isStale(segment, rules.rejectsExpiredMs));
   const candidates = await ledger.find(
-    (segment) => needsClearing(segment) || (isOld(segment) && (mayHoldErased(segment) || mayMerge(segment))),
+    (segment) => needsClearing(segment) || mayHoldErased(segment) || (isOld(segment) && mayMerge(segment)),
   );
 
   const peers = groupBy(
@@ -64,7 +68,11 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
 }
 
 const isSmall = (segment: Segment): boolean =>
-  !segment.piece && !segment.awaitsInput && storedBytes(segment) < SMALL.bytes && segment.files.length < SMALL.files;
+  !segment.piece &&
+  !segment.awaitsInput &&
+  !hasWaiting(segment) &&
+  storedBytes(segment) < SMALL.bytes &&
+  segment.files.length < SMALL.files;
 
 /** 0 for the largest of the small segments, and one more for each step down in size. */
 const tierOf = (segment: Segment): number =>

@@ -25,10 +25,6 @@ export function storesWholeRecords(settings: Settings, last: Commit | undefined,
   return keepsAfter(settings, last) || settings.overwrittenInput === 'keep' || (settings.events && input === 'logs');
 }
 
-/** Whether a lake has rows that do not leave with their input, so that having no input left is not an error itself. */
-export const outlivesInput = (settings: Choice, last: Commit | undefined): boolean =>
-  last !== undefined && policyOf(settings, last) !== 'drop';
-
 /** Stops a run under `refuse` if any files are gone. */
 export function refuseGone(names: readonly string[]): void {
   if (names.length === 0) return;

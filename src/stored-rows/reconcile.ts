@@ -19,6 +19,8 @@ export interface ReconcileRules extends CurrentInput {
 
 export interface Reconciled {
   ledger: Ledger;
+  /** The segments in it that were parsed. */
+  added: Segment[];
   /** By `versionKey`: the versions of logs whose plays have left the tables for those of a version with other bytes. */
   corrected: Set<string>;
 }
@@ -42,7 +44,7 @@ export async function reconcile(
     ),
   );
   const added = parsed.flatMap((segment) => withFiles(segment, (entry) => reconciler.parsed(segment, entry)) ?? []);
-  return { ledger: revised.with(added), corrected: reconciler.corrected };
+  return { ledger: revised.with(added), added, corrected: reconciler.corrected };
 }
 
 /** The names of the files that were in the input at the last run, and are not listed now. */
@@ -84,7 +86,7 @@ class Reconciler {
     parsed: readonly Segment[],
   ) {
     for (const { kind, parserVersion, files } of parsed) {
-      for (const entry of files) {
+      for (const entry of files.filter(({ state }) => state === 'present')) {
         const { number } = rules.listed.find(kind, entry.name)!;
         if (!this.#parsed.has(number)) this.#parsed.set(number, { ...noCounts(), parserVersion });
         addToCounts(this.#parsed.get(number)!, entry);
@@ -123,13 +125,14 @@ class Reconciler {
     return this.#gone(segment, entry);
   }
 
-  /** Decides on an entry that a mapper of this run made. Call it after `stored` has seen all the others. */
+  /** Decides on an entry that this run has parsed or resumed. Call it after `stored` has seen all the others. */
   parsed(segment: Segment, entry: FileEntry): FileEntry {
+    if (entry.state !== 'present') return isLive(entry) ? this.changer.admit(entry) : entry;
     const { isUnused, revision, discarded } = this.#parsed.get(
       this.rules.listed.find(segment.kind, entry.name)!.number,
     )!;
     if (isUnused) return { ...entry, state: 'void', goneAtMs: this.changer.nowMs };
-    return this.changer.admit({ ...entry, revision }, discarded);
+    return this.changer.admit({ ...entry, revision: revision ?? entry.revision }, discarded);
   }
 
   /** Another parser version may give other rows, so the old ones are held for a rollback. */

@@ -1,4 +1,4 @@
-import { type Commit, manifestsOf } from '../commits/commit.js';
+import { manifestsOf, type Commit } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
@@ -7,6 +7,8 @@ import { DAY_MS } from '../tables/calendar.js';
 import { commitOfKey, ROWS, SPILLS } from './files/extents.js';
 import { UNCOMMITTED_DAYS } from './inventory.js';
 import type { Ledger } from './ledger.js';
+import { keysOfRefusal, readRefusal } from './refusal.js';
+import { rowFileKeysOf } from './segment.js';
 
 const OWN_NAME = /\/[^./][^/]*\.(rows|spill|json|json\.gz)$/;
 
@@ -36,5 +38,12 @@ export async function removeUnused(lake: Store, commit: Commit | undefined, ledg
     }
   }
   const isNextUnmade = stale.length > 0 && !(await new LakeLog(lake).has(number + 1));
-  await lake.remove(isNextUnmade ? [...passed, ...stale] : passed);
+  await lake.remove(isNextUnmade ? [...passed, ...(await withoutWaiting(lake, commit, stale))] : passed);
+}
+
+/** What a refused run has stored waits for as long as it takes. */
+async function withoutWaiting(lake: Store, commit: Commit | undefined, keys: string[]): Promise<string[]> {
+  const refusal = await readRefusal(lake, commit);
+  const waiting = new Set(refusal && [...keysOfRefusal(commit, refusal.number), ...rowFileKeysOf(refusal.segments)]);
+  return keys.filter((key) => !waiting.has(key));
 }

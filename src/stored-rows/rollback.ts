@@ -2,12 +2,12 @@
 
 import { groupBy } from '../collections/groups.js';
 import { isWithin } from '../store/location.js';
-import { type FileEvent, isKnown, isLive } from './file-states.js';
+import { isKnown, isLive, type FileEvent } from './file-states.js';
 import { isCorrection } from './file-versions.js';
 import type { Ledger } from './ledger.js';
-import { type StateChanger, wasLiveAt } from './row-changes.js';
-import { type FileEntry, hasContent, type Segment, withFiles } from './segment.js';
-import { addVersion, type StoredVersion, versionKey } from './unread.js';
+import { wasLiveAt, type StateChanger } from './row-changes.js';
+import { hasContent, withFiles, type FileEntry, type Segment } from './segment.js';
+import { addVersion, fileOf, versionKey, type StoredVersion } from './unread.js';
 
 /** The files that something is about: how many, the plays or songs that they have, and the first of their names. */
 export interface FileList {
@@ -84,7 +84,7 @@ export async function readmit(
   }
 
   const events = new Map<StoredVersion, FileEvent>();
-  for (const ofFile of groupBy(versions.values(), ({ kind, name }) => `${kind} ${name}`).values()) {
+  for (const ofFile of groupBy(versions.values(), fileOf).values()) {
     const latest = ofFile.reduce((a, b) => (b.revision >= a.revision ? b : a));
     for (const version of ofFile) {
       if (version.isSetAside && (version === latest || keepsOverwritten)) events.set(version, 'broughtBack');

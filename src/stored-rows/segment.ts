@@ -1,9 +1,9 @@
-import { type Counts, sumOf } from '../collections/counts.js';
+import { sumOf, type Counts } from '../collections/counts.js';
 import type { IndexRef } from '../commits/commit.js';
 import type { ByteRange } from '../store/store.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import type { FileState } from './file-states.js';
+import { isWaiting, type FileState } from './file-states.js';
 import { endOf } from './files/extents.js';
 
 /**
@@ -85,6 +85,12 @@ export interface Segment {
 
 export const countIn = (files: readonly FileEntry[], count: Count): number =>
   sumOf(files, ({ counts }) => counts[count] ?? 0);
+
+/** All its entries then are waiting or void. */
+export const hasWaiting = ({ files }: Segment): boolean => files.some(isWaiting);
+
+export const rowFileKeysOf = (segments: readonly Segment[]): string[] =>
+  segments.flatMap(({ rowFiles }) => rowFiles.map(({ key }) => key));
 
 export const storedBytes = ({ rowFiles }: Segment): number => sumOf(rowFiles, endOf);
 

@@ -43,6 +43,9 @@ export interface Unread {
 export const versionKey = ({ kind }: Pick<Segment, 'kind'>, { name, version, size }: FileEntry): string =>
   JSON.stringify([kind, name, version, size]);
 
+/** What the versions of one file have in common. */
+export const fileOf = ({ kind, name }: StoredVersion): string => `${kind} ${name}`;
+
 export const isSameVersion = (entry: FileEntry, file: InputFile): boolean =>
   entry.version === file.version && entry.size === file.size;
 

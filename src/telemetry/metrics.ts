@@ -44,8 +44,17 @@ function addOutcome(gauges: Gauges, report: RunReport | DrainReport): void {
   if (isSuccess) gauges.set('last_success_timestamp_seconds', 'When the last successful run ended.', nowSeconds);
 }
 
-function addRun(gauges: Gauges, { status, records, findings, missingInput, tables }: RunReport): void {
+function addRun(gauges: Gauges, { status, records, findings, missingInput, tables, checks, plays }: RunReport): void {
   const isSuccess = status === 'succeeded';
+  const hasFailed = Object.fromEntries(checks.map((check) => [check.name, Number(check.status === 'failed')]));
+  if (checks.length > 0)
+    gauges.setEach('check_failed', 'Whether each check failed in the last run.', 'check', hasFailed);
+  if (plays.newest)
+    gauges.set(
+      'newest_play_timestamp_seconds',
+      'When the newest published play began.',
+      Date.parse(plays.newest) / 1000,
+    );
   if (isSuccess || records.read > 0) addRejectRatio(gauges, records.rejected / Math.max(records.read, 1));
   if (isSuccess || hasAny(findings.byKind)) {
     const byKind = { unreadable: 0, ...findings.byKind };

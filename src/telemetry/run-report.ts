@@ -21,14 +21,24 @@ export interface NewKey {
   column?: string;
 }
 
+export interface CheckResult {
+  name: string;
+  /** `accepted` is for a check that failed, and that `--accept` named. */
+  status: 'passed' | 'failed' | 'accepted' | 'skipped';
+  /** One or more sentences, which quote no value from the input. */
+  detail: string;
+}
+
 export interface RunReport extends Report {
   command: 'run';
   input: string[];
   output: string;
   /** What this run changed. The counts below are totals for the whole lake. */
   changes: Changes;
+  /** Empty if the run did not get as far as its checks. */
+  checks: CheckResult[];
   tables: Record<string, TableReport>;
-  /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased + expired. */
+  /** Over the input and the kept files: read = used + notPlays + duplicates + rejected + erased + expired + excluded. */
   records: {
     read: number;
     used: number;
@@ -37,11 +47,13 @@ export interface RunReport extends Report {
     rejected: number;
     erased: number;
     expired: number;
+    excluded: number;
   };
   /** Of the events that are not plays: those that could not be stored, where all events are. */
   events: { withoutTime: number };
   newKeys: NewKey[];
-  plays: { matched: number };
+  /** `newest` is the time of the newest published play, leaving out any that lie in the future. */
+  plays: { matched: number; newest?: string };
   /** Records with text that was encoded too often, whether or not it was repaired. */
   garbled: { plays: number; songs: number; repaired: boolean };
   files: { read: number; reused: number; skipped: number; unreadable: { file: string; cause: string }[] };
@@ -60,8 +72,9 @@ export function newRunReport(runId = uniqueName()): RunReport {
     input: [],
     output: '',
     changes: { days: [], partitions: [] },
+    checks: [],
     tables: Object.fromEntries(schemaOf().tables.map(({ name }) => [name, noRows()])),
-    records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0, expired: 0 },
+    records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0, expired: 0, excluded: 0 },
     events: { withoutTime: 0 },
     newKeys: [],
     plays: { matched: 0 },

@@ -83,6 +83,7 @@ describe('the tables', () => {
       rejected: 1,
       erased: 0,
       expired: 0,
+      excluded: 0,
     });
   });
 

@@ -8,7 +8,7 @@ import { lines, messages } from '../support/drained.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { freePorts, sparkify, sparkifyJson, startServer, until } from '../support/process.js';
 import { startProxy } from '../support/proxy.js';
-import { play, plays } from '../support/records.js';
+import { NOON, play, plays } from '../support/records.js';
 import { debianTools } from '../support/tools.js';
 
 describe('metrics, on a real Pushgateway', () => {
@@ -30,7 +30,7 @@ describe('metrics, on a real Pushgateway', () => {
     const gauges = {};
     for (const [name, { metrics }] of Object.entries(group).filter(([name]) => name.startsWith('sparkify_'))) {
       for (const { labels, value } of metrics) {
-        const own = labels.table ?? labels.reason ?? labels.topic ?? labels.kind ?? labels.fate;
+        const own = labels.table ?? labels.reason ?? labels.topic ?? labels.kind ?? labels.fate ?? labels.check;
         gauges[name.replace('sparkify_', '') + (own ? `{${own}}` : '')] = Number(value);
       }
     }
@@ -79,6 +79,22 @@ describe('metrics, on a real Pushgateway', () => {
       [second.last_run_success, second['rejected_records{missing_value}'], second.last_success_timestamp_seconds],
       [0, undefined, first.last_success_timestamp_seconds],
     );
+  });
+
+  it('show a failed check, and the newest play that was published', async () => {
+    const args = run(plays(3), address, ...as('checks'), '--checks', 'refuse');
+    const gauges = (future, newestMs) => ({
+      'check_failed{future}': future,
+      'check_failed{volume}': 0,
+      newest_play_timestamp_seconds: newestMs / 1000,
+    });
+    await sparkifyJson(args);
+    await assertGauges('checks', gauges(0, NOON + 120_000));
+    writeFiles({ 'log_data/f.json': [play({ ts: NOON + 600_000 }), play({ ts: Date.UTC(2100, 0) })] }, args[2]);
+    assert.equal((await sparkify(args)).code, 3);
+    await assertGauges('checks', gauges(1, NOON + 120_000));
+    await sparkifyJson([...args, '--accept', 'future']);
+    await assertGauges('checks', gauges(0, NOON + 600_000));
   });
 
   it('keep two installations apart', async () => {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { isLive, nextState, TRANSITIONS } from '#src/stored-rows/file-states.js';
 import { ROOT } from '../support/process.js';
 
-const STATES = ['present', 'kept', 'pinned', 'held', 'removed', 'setAside', 'void'];
+const STATES = ['present', 'kept', 'pinned', 'held', 'removed', 'setAside', 'waiting', 'void'];
 const moves = Object.keys(TRANSITIONS).flatMap((event) =>
   STATES.map((from) => ({ event, from, to: nextState(from, event) })).filter(({ from, to }) => from !== to),
 );

@@ -232,6 +232,7 @@ export function historySuite(getPlace) {
           rejected: 1,
           erased: 7,
           expired: 0,
+          excluded: 0,
         });
         await assertGone();
       }

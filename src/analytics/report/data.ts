@@ -1,10 +1,12 @@
 import { sumOf } from '../../collections/counts.js';
 import type { Commit } from '../../commits/commit.js';
+import { DataError } from '../../errors/job-error.js';
 import { recentReports } from '../../lake/reports.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { RunReport } from '../../telemetry/run-report.js';
-import { answer, objectsOf, type AnswerOptions } from '../answer.js';
+import { answer, type AnswerOptions } from '../answer.js';
+import { objectsOf } from '../database.js';
 import { queryFor } from '../questions.js';
 
 export interface Day {
@@ -58,6 +60,7 @@ export async function gatherReport(lake: Store, signal: AbortSignal, reading: An
     objectsOf(answers[index]!, [...answers[index]!.chunks].flat()),
   ]);
   const rows = Object.fromEntries(entries) as ReportRows;
+  if (rows.days.length === 0) throw new DataError(`${lake.location} has no plays, so there is nothing to report.`);
   const runs = await recentReports<RunReport>(lake, 'run', RECENT_RUNS);
   return { ...rows, location: lake.location, commit, totals: rows.totals[0], days: withQuietDays(rows.days), runs };
 }

@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto';
+import { lastChecked } from '../../lake/reports.js';
+import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatSeconds } from '../../text/format.js';
 import { chartScript } from './charts.js';
 import { playsAt, type ReportData } from './data.js';
@@ -107,7 +109,18 @@ ${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.s
 ${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
 ${last && last.garbled.plays > 0 && !last.garbled.repaired ? markup`<p>Some names arrived garbled, in ${countOf(last.garbled.plays, 'play')}. A run with --repair-text mends them.</p>` : ''}
 ${reasons.length > 0 ? markup`<h3>Rejects by reason</h3><table class="list">${reasons}</table>` : ''}
+${checkList(lastChecked(runs))}
 <h3>Recent runs</h3>
 <table class="list"><tr><th>Started</th><th>Outcome</th><th class="number">Took</th><th class="number">Plays</th><th class="number">Rejects</th></tr>${rows}</table>
 </section>`;
+}
+
+function checkList(run: RunReport | undefined): Markup {
+  if (!run) return markup``;
+  const rows = run.checks.map(
+    ({ name, status, detail }) =>
+      markup`<tr><td>${name}</td><td class="${status}">${status}</td><td>${detail}</td></tr>`,
+  );
+  const outcome = run.status === 'failed' ? ', which was not published' : '';
+  return markup`<h3>Checks of the run at ${minuteOf(run.startedAt)}${outcome}</h3><table class="list checks">${rows}</table>`;
 }

@@ -33,6 +33,10 @@ th { font-weight: 500; font-size: 13px; text-align: left; }
 .heat td { height: 26px; padding: 0; border-radius: 3px; }
 .heat th { padding: 0; font-size: 12px; }
 .heat tr > :first-child { width: 36px; }
+.checks td { vertical-align: top; }
+.checks td:last-child { overflow-wrap: anywhere; }
+.skipped { color: #586176; }
+.accepted { color: #8a5a00; font-weight: 600; }
 .failed { color: #b3261e; font-weight: 600; }
 @media (max-width: 720px) {
   main { padding: 20px 12px; gap: 12px; grid-template-columns: minmax(0, 1fr); }

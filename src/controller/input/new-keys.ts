@@ -28,10 +28,10 @@ export interface InputKeys {
 }
 
 export function findNewKeys(
-  { schema, settings, inspection }: Pick<Run, 'schema' | 'settings' | 'inspection'>,
+  { schema, settings, inspection, refusal }: Pick<Run, 'schema' | 'settings' | 'inspection' | 'refusal'>,
   mapped: readonly Mapped[],
 ): InputKeys {
-  const before = inspection.commit?.history?.knownKeys;
+  const before = refusal?.knownKeys ?? inspection.commit?.history?.knownKeys;
   const known = new Set(before);
   const mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
   const isTaken = (input: InputKind, path: string): boolean =>

@@ -32,7 +32,7 @@ export async function findChangingPlays(
 
   const read = new Set(
     parsed.flatMap((segment) =>
-      segment.files.filter(({ counts }) => counts.files).map((entry) => versionKey(segment, entry)),
+      segment.files.filter((entry) => isLive(entry) && entry.counts.files).map((entry) => versionKey(segment, entry)),
     ),
   );
   const isParsedAnew = (segment: Segment, entry: FileEntry): boolean =>

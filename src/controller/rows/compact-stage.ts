@@ -15,13 +15,20 @@ const weightOf = ({ segments }: Compaction): number =>
 
 /** Has workers merge small segments, and clear the others of what is void, expired, erased, omitted or a repeat. */
 export async function compactStage(
-  { staging, settings, isErasing, retention }: Pick<Run, 'staging' | 'settings' | 'isErasing' | 'retention'>,
+  {
+    staging,
+    settings,
+    isErasing,
+    retention,
+    refusal,
+  }: Pick<Run, 'staging' | 'settings' | 'isErasing' | 'retention' | 'refusal'>,
   dispatcher: Dispatcher,
   ledger: Ledger,
   more: Pick<CompactionRules, 'mayHoldOmitted' | 'changing'>,
 ): Promise<{ ledger: Ledger; changedDays: number[] }> {
   const rejectsExpiredMs = Date.now() - settings.rejects.days * DAY_MS;
-  const rules = { ...retention, ...more, commitNumber: staging.number, isErasing, rejectsExpiredMs };
+  const refused = new Set(refusal?.segments.map(({ id }) => id));
+  const rules = { ...retention, ...more, commitNumber: staging.number, isErasing, refused, rejectsExpiredMs };
   const compactions = await planCompaction(ledger, rules);
   if (compactions.length === 0) return { ledger, changedDays: [] };
   const results = await dispatcher.dispatch('compact', fillGroups(compactions, FULL_UNIT.bytes, weightOf), {

@@ -6,10 +6,12 @@ import { readmittedPlaces } from '../../stored-rows/forget.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Listed } from '../../stored-rows/listed.js';
 import { keepsAfter, policyOf, refuseGone } from '../../stored-rows/policy.js';
-import { reconcile } from '../../stored-rows/reconcile.js';
+import { reconcile, type Reconciled } from '../../stored-rows/reconcile.js';
+import { resumeWaiting } from '../../stored-rows/resume.js';
 import { readmit } from '../../stored-rows/rollback.js';
 import { StateChanger } from '../../stored-rows/row-changes.js';
 import type { Segment } from '../../stored-rows/segment.js';
+import { takeWaiting } from '../../stored-rows/waiting.js';
 import { countOf, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
@@ -20,7 +22,7 @@ import type { Reporter } from '../reporter.js';
 import { findChangingPlays } from './changing-plays.js';
 import { compareStage } from './compare-stage.js';
 import { warnOfImport } from './import-stage.js';
-import { type Parsed, parseInput } from './map-stage.js';
+import { parseInput, type Parsed } from './map-stage.js';
 import { openStoredRows, type StoredRows } from './open-rows.js';
 import { finishRows, importMissingRows, type Rows } from './update-rows.js';
 
@@ -34,15 +36,21 @@ export async function followInput(
   const { settings, inspection, staging, undo, telemetry } = run;
   const changer = new StateChanger(staging.number, undo);
   const opened = await openStoredRows(run, inventory);
-  const stored = { ...opened, ledger: await readmitFiles(run, opened.ledger, changer) };
+  const { ledger: published, waiting } = await takeWaiting(opened.ledger);
+  const before = await readmitFiles(run, published, changer);
   reporter.policy(policyOf(settings, inspection.commit));
-  const parsed = await parseInput(run, dispatcher, stored, input);
-  reporter.parsed(parsed.counts);
-
-  const ledger = await reconcileStage(run, dispatcher, stored, parsed, changer);
-  const changing = await telemetry.timed('plan', () =>
-    findChangingPlays(run, { before: stored.ledger, after: ledger }, parsed),
+  const own = await parseInput(run, dispatcher, { ...opened, ledger: before, waiting }, input);
+  reporter.parsed(own.counts);
+  const resumption = await resumeWaiting(before, { ...own, waiting, parsed: own.segments }, changer);
+  const parsed = { ...own, segments: [...resumption.resumed, ...own.segments] };
+  const { ledger, added } = await reconcileStage(
+    run,
+    dispatcher,
+    { ...opened, ledger: resumption.ledger },
+    parsed,
+    changer,
   );
+  const changing = await telemetry.timed('plan', () => findChangingPlays(run, { before, after: ledger }, parsed));
   const rows = await finishRows(run, dispatcher, {
     ledger,
     inventory,
@@ -53,6 +61,7 @@ export async function followInput(
     requests: parsed.requests,
     changing,
     parsers: parsed.rules.parsers,
+    input: { added, days: new Set(changer.changes.days) },
   });
   rows.changes.findings.push(...findEmptyLocations(settings, input, rows.totals));
   reporter.input(input, rows, settings);
@@ -79,7 +88,7 @@ async function reconcileStage(
   stored: StoredRows,
   parsed: Parsed,
   changer: StateChanger,
-): Promise<Ledger> {
+): Promise<Reconciled> {
   const { lake, telemetry } = run;
   const { changes } = changer;
   const imported = await importMissingRows(run, dispatcher, { stored, parsed: parsed.segments, changer });
@@ -93,7 +102,7 @@ async function reconcileStage(
   // What was imported is newer than the inventory.
   const isDamaged = (segment: Segment): boolean =>
     !imported.segments.includes(segment) && parsed.rules.isDamaged(segment);
-  const { ledger, corrected } = await telemetry.timed('plan', () =>
+  const reconciled = await telemetry.timed('plan', () =>
     reconcile(stored.ledger.with(imported.segments), { ...parsed, rules: { ...parsed.rules, isDamaged } }, changer),
   );
   refuseGone([...changes.refused]);
@@ -104,7 +113,7 @@ async function reconcileStage(
         `or take their rows from the tables. ${repairAdvice(lake)}`,
     );
   }
-  const versions = { before: stored.ledger, corrected };
+  const versions = { before: stored.ledger, corrected: reconciled.corrected };
   changes.findings.push(...(await telemetry.timed('check', () => compareStage(run, dispatcher, versions, parsed))));
-  return ledger;
+  return reconciled;
 }

@@ -1,10 +1,12 @@
 import { sumOf } from '../../collections/counts.js';
+import type { InputFile } from '../../input/discover.js';
 import type { Listed } from '../../stored-rows/listed.js';
 import { policyOf, refuseGone } from '../../stored-rows/policy.js';
 import { findGone, type ReconcileRules } from '../../stored-rows/reconcile.js';
 import { namedBy, readForgetRequests } from '../../stored-rows/requests.js';
 import { countIn, type Segment } from '../../stored-rows/segment.js';
 import { findUnread, type Unread } from '../../stored-rows/unread.js';
+import { findResumable } from '../../stored-rows/waiting.js';
 import type { Mapped } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
@@ -23,6 +25,8 @@ export interface Parsed {
   unread: Unread;
   /** One for each slice. */
   segments: Segment[];
+  /** The files that a refused run has already parsed. */
+  resumable: Set<InputFile>;
   counts: ParsedCounts;
   keys: InputKeys;
   /** The keys of the requests to forget that `rules` meets. */
@@ -31,9 +35,9 @@ export interface Parsed {
 
 /** Compares the input with the ledger, and has mappers parse the files that are new or changed. */
 export async function parseInput(
-  run: Pick<Run, 'lake' | 'settings' | 'inspection' | 'staging' | 'schema' | 'retention' | 'telemetry'>,
+  run: Pick<Run, 'lake' | 'settings' | 'inspection' | 'staging' | 'schema' | 'retention' | 'telemetry' | 'refusal'>,
   dispatcher: Dispatcher,
-  { ledger, inventory }: StoredRows,
+  { ledger, inventory, waiting }: StoredRows & { waiting: readonly Segment[] },
   listed: Listed,
 ): Promise<Parsed> {
   const { lake, settings, inspection, staging, telemetry } = run;
@@ -49,7 +53,9 @@ export async function parseInput(
     isForgotten: namedBy(requests.forget),
   };
   if (rules.policy === 'refuse') refuseGone(await findGone(ledger, rules));
-  const unread = await telemetry.timed('plan', () => findUnread(ledger, rules));
+  const { unread, resumable } = await telemetry.timed('plan', async () =>
+    findResumable(waiting, await findUnread(ledger, rules), rules),
+  );
   // Only under keep may stored rows replace a file that is archived.
   const needed = rules.policy === 'keep' ? unread : { listings: unread.listings };
   const slices = planSlices(needed, rules.parsers, settings.plan.sliceBytes);
@@ -59,7 +65,7 @@ export async function parseInput(
   const own = mapped.filter(({ runId }) => runId === staging.runId);
   const counts = { files: sumOf(own, ({ segment }) => countIn(segment.files, 'files')), slices: own.length };
   const keys = findNewKeys(run, mapped);
-  return { rules, unread, segments: withLineNumbers(mapped), counts, keys, requests: requests.keys };
+  return { rules, unread, resumable, segments: withLineNumbers(mapped), counts, keys, requests: requests.keys };
 }
 
 /** A mapper counts lines from the start of its own piece of a file. */

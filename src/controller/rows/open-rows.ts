@@ -1,11 +1,12 @@
-import { type ManifestRef, manifestsOf } from '../../commits/commit.js';
+import { manifestsOf, type ManifestRef } from '../../commits/commit.js';
 import { NEWEST_FORMAT, repairAdvice } from '../../commits/own-files.js';
 import { DataError } from '../../errors/job-error.js';
-import { type ImportSource, sourceOfCommit } from '../../migrations/plan-import.js';
+import { sourceOfCommit, type ImportSource } from '../../migrations/plan-import.js';
 import { locate } from '../../store/store.js';
 import type { Inventory } from '../../stored-rows/inventory.js';
 import { Ledger } from '../../stored-rows/ledger.js';
 import type { Segment } from '../../stored-rows/segment.js';
+import { withRefusal } from '../../stored-rows/waiting.js';
 import type { Import } from '../../tasks/tasks.js';
 import { countOf, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
@@ -21,14 +22,14 @@ export interface StoredRows {
   reliesOnTables?: boolean;
 }
 
-type OpeningRun = Pick<Run, 'lake' | 'inspection' | 'settings' | 'telemetry' | 'cause'>;
+type OpeningRun = Pick<Run, 'lake' | 'inspection' | 'settings' | 'telemetry' | 'cause' | 'refusal'>;
 
 export async function openStoredRows(run: OpeningRun, inventory: Inventory): Promise<StoredRows> {
   const { lake, inspection, settings, cause } = run;
   const { commit, intact } = inspection;
   const ahead = settings.allowShrink && cause !== 'repair' ? [] : await surveyTables(run);
   const manifests = manifestsOf(commit);
-  const ledger = new Ledger(lake, manifests.filter(inventory.hasManifest));
+  const ledger = await withRefusal(new Ledger(lake, manifests.filter(inventory.hasManifest)), run.refusal);
   if (!commit) return { ledger, inventory, sources: ahead };
   const withTables = (state: Import['state']): ImportSource[] => [sourceOfCommit(commit, intact, state), ...ahead];
 

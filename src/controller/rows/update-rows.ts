@@ -37,6 +37,8 @@ export interface Rows {
   keys: InputKeys;
   /** The keys of the requests that it meets. */
   requests: string[];
+  /** For a run with input: the segments that it has parsed or resumed, and the days on which files came or went. */
+  input?: { added: Segment[]; days: ReadonlySet<number> };
 }
 
 export type RowsRun = Omit<Run, 'stores' | 'runner'>;
@@ -102,7 +104,7 @@ export async function importMissingRows(
 
 /** For a command without input, in which every file stays as the last run found it unless `changer` has moved it. */
 export function withoutInput(
-  { inspection }: RowsRun,
+  { inspection, refusal }: RowsRun,
   { ledger, inventory }: Pick<StoredRows, 'ledger' | 'inventory'>,
   { changes }: StateChanger,
   imported: readonly Segment[],
@@ -112,9 +114,9 @@ export function withoutInput(
     ledger: ledger.with(imported.map((segment) => ({ ...segment, awaitsInput: true }))),
     inventory,
     changes,
-    keeps: history?.keeps ?? false,
+    keeps: history?.keeps === true || refusal?.keeps === true,
     awaitsInput: imported.length > 0 || !history || history.awaitsInput === true,
-    keys: { known: history?.knownKeys, fresh: [], isFirstLook: false, isOverLimit: false },
+    keys: { known: refusal?.knownKeys ?? history?.knownKeys, fresh: [], isFirstLook: false, isOverLimit: false },
     requests: [],
   };
 }

@@ -119,9 +119,12 @@ function checkShrinking(run: CheckRun, { changes, totals }: Rows, parts: readonl
   if (settings.allowShrink || run.cause === 'rollback' || run.cause === 'repair') return;
   const { erased, expired } = totals.live.logs;
   const isExpiring = retention.keepsFromMs > keepsFromMsOf(inspection.commit);
-  const askedFor = changes.withdrawnRows + (isErasing ? erased : 0) + (isExpiring ? expired : 0);
+  const excludedBefore = inspection.commit?.history?.settings.excludedUsers ?? [];
+  const isExcluding = (run.tableSettings.excludedUsers ?? []).some((id) => !excludedBefore.includes(id));
+  const excluded = isExcluding ? sumOf(parts, (part) => part.excluded ?? 0) : 0;
+  const askedFor = changes.withdrawnRows + (isErasing ? erased : 0) + (isExpiring ? expired : 0) + excluded;
   // What was asked for is counted in plays, which says nothing of how many other events go with them.
-  const isAskedToShrink = isErasing || isExpiring || changes.isWithdrawing;
+  const isAskedToShrink = isErasing || isExpiring || isExcluding || changes.isWithdrawing;
   const flags = changes.dropped.size > 0 ? '--missing-input keep or --allow-shrink' : '--allow-shrink';
   for (const { name: table } of schema.tables.filter((one) => !(isAskedToShrink && hasAllEvents(one)))) {
     const before = sizeOfTable(inspection.commit?.parts ?? [], table).rows;

@@ -1,15 +1,16 @@
 import { addCounts, type Counts } from '../../collections/counts.js';
 import { fillGroups } from '../../collections/groups.js';
 import {
-  type Commit,
   commitOfFile,
   droppedTables,
   filesOf,
-  type History,
   manifestsOf,
-  type Part,
   schemaOfCommit,
   stagedKey,
+  type AcceptedDays,
+  type Commit,
+  type History,
+  type Part,
 } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
@@ -20,12 +21,14 @@ import { filesInFormat, type TableFormat } from '../../formats/format.js';
 import { filesToRead, formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
 import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
-import { changedDays, changedPartitions, playsByDay } from '../../lake/changes.js';
+import { changedDays, changedPartitions } from '../../lake/changes.js';
+import { daysOf, type Days, type EarlierDays } from '../../lake/days.js';
 import { prefixOfMark } from '../../lake/erased.js';
 import type { Inspection } from '../../lake/inspect.js';
 import type { Store } from '../../store/store.js';
 import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
+import { rowFileKeysOf } from '../../stored-rows/segment.js';
 import type { Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
 import type { Run } from '../context.js';
@@ -46,21 +49,43 @@ const FILES_PER_COUNT = 20;
 
 type CommitRun = Omit<Run, 'stores' | 'runner'>;
 
-export async function commitResult(
+/** The next commit as a value, which can be judged before it is created. */
+export interface DraftCommit {
+  commit: Commit;
+  ledger: Ledger;
+  /** The counts of each day, at the last commit and at this one. */
+  before: EarlierDays;
+  after: Days;
+}
+
+export async function draftCommit(
   run: CommitRun,
   dispatcher: Dispatcher,
   rows: Rows,
   parts: Part[],
+): Promise<DraftCommit> {
+  const last = run.inspection.commit;
+  const ledger = await rows.ledger.saved(run.staging.number);
+  const commit = nextCommit(run, { ...rows, ledger }, parts);
+  const before = await daysBefore(last, dispatcher);
+  const after = daysOf(parts);
+  commit.changes = { days: changedDays(before, after), partitions: changedPartitions(last, commit) };
+  return { commit, ledger, before, after };
+}
+
+export async function createCommit(
+  run: CommitRun,
+  rows: Rows,
+  { commit, ledger }: DraftCommit,
+  accepted?: AcceptedDays,
 ): Promise<Committed> {
-  const { lake, staging, inspection, signal, telemetry } = run;
+  const { lake, inspection, signal, telemetry } = run;
   const last = inspection.commit;
-  const ledger = await rows.ledger.saved(staging.number);
-  let next = nextCommit(run, { ...rows, ledger }, parts);
+  let next: Commit = { ...commit, history: { ...commit.history!, accepted } };
   if (run.isErasing || run.isOmitting) next.removes = [...new Set([...next.removes, ...(await listAbandoned(run))])];
-  const isNew = !last || differsFrom(last, next, run);
+  // Only a commit puts an end to a refusal.
+  const isNew = !last || run.refusal !== undefined || differsFrom(last, next, run);
   if (isNew) {
-    const days = changedDays(await playsBefore(last, dispatcher), playsByDay(parts));
-    next.changes = { days, partitions: changedPartitions(last, next) };
     await flushNewFiles(run, rows.ledger, next);
     signal.throwIfAborted();
     next = await new LakeLog(lake).append(next, last);
@@ -70,12 +95,17 @@ export async function commitResult(
   return { commit: isNew ? next : last, isNew, ledger };
 }
 
-/** The plays of each day. A commit of an older format does not say, so workers count them in its files. */
-async function playsBefore(last: Commit | undefined, dispatcher: Dispatcher): Promise<Counts> {
-  if (!last || last.format === NEWEST_FORMAT) return playsByDay(last?.parts ?? []);
+/** A commit of an older format does not say, so workers count the plays in its files. */
+async function daysBefore(last: Commit | undefined, dispatcher: Dispatcher): Promise<EarlierDays> {
+  if (!last || last.format === NEWEST_FORMAT) return daysOf(last?.parts ?? []);
   const units = fillGroups(filesToRead(last, songplays.name), FILES_PER_COUNT);
   const counted = await dispatcher.dispatch('count', units, { describe: (files) => files[0]!.path });
-  return counted.reduce((total, { plays }) => addCounts(total, plays), {});
+  const plays = counted.reduce<Counts>((total, counts) => addCounts(total, counts.plays), {});
+  return new Map(
+    Object.keys(plays)
+      .sort()
+      .map((day) => [day, { plays: plays[day]! }]),
+  );
 }
 
 /** @param rows With a ledger that is saved. */
@@ -182,7 +212,7 @@ async function flushNewFiles(
   { unsaved }: Ledger,
   next: Commit,
 ): Promise<void> {
-  const rowFiles = unsaved.flatMap((segment) => segment.rowFiles.map(({ key }) => key));
+  const rowFiles = rowFileKeysOf(unsaved);
   await lake.flush(
     [...manifestsOf(next).flatMap(keysOfManifest), ...rowFiles].filter((key) => commitOfKey(key) === staging.number),
   );

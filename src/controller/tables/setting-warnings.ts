@@ -17,6 +17,13 @@ export function warningsOnSettings(next: Commit, last: Commit): string[] {
       `The lake stores ${storedAgain.join(' and ')} again, as a list of --omit-field replaces the one before.`,
     );
   }
+  const excludedIn = ({ history }: Commit): string[] => history?.settings.excludedUsers ?? [];
+  const returning = excludedIn(last).filter((id) => !excludedIn(next).includes(id));
+  if (next.cause === 'run' && returning.length > 0 && excludedIn(next).length > 0) {
+    warnings.push(
+      `The tables take back ${countOf(returning.length, 'excluded user')}, as a list of --exclude-user replaces the one before.`,
+    );
+  }
   const monthsOf = ({ history }: Commit): unknown => history?.remembered?.['retention.months'];
   if (monthsOf(next) !== monthsOf(last) && keepsFromMsOf(next) > keepsFromMsOf(last)) {
     warnings.push(

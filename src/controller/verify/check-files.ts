@@ -2,22 +2,22 @@
 
 import pMap from 'p-map';
 import {
-  type Commit,
   filesOf,
-  type IndexRef,
   manifestsOf,
   schemaOfCommit,
   spillsOf,
+  type Commit,
+  type IndexRef,
   type TableFile,
 } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
-import { tryReadOwn } from '../../commits/own-files.js';
+import { parseOwn, tryReadOwn } from '../../commits/own-files.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
 import { FORMATS, formatsOf } from '../../formats/formats.js';
 import { checksumOf, digestOf } from '../../identity/digests.js';
 import { ERASED, ErasedUsers, ERASURE_COUNT_KEY, listErasedFiles, readMarks } from '../../lake/erased.js';
-import { formatsAhead, type Inspection, inspectLake } from '../../lake/inspect.js';
+import { formatsAhead, inspectLake, type Inspection } from '../../lake/inspect.js';
 import { isWholeRejectList, listRejectLists, listReports } from '../../lake/reports.js';
 import { fetchTableFile, type Snapshot } from '../../lake/snapshot.js';
 import { isFormat1 } from '../../migrations/format-1.js';
@@ -25,11 +25,12 @@ import { getUnlessArchived, listAll, type Store } from '../../store/store.js';
 import { SPILLS } from '../../stored-rows/files/extents.js';
 import { isWholeFile } from '../../stored-rows/files/section-reader.js';
 import { readManifest } from '../../stored-rows/manifest.js';
+import { keysOfRefusal, newestRefusal, readRefusal } from '../../stored-rows/refusal.js';
 import { listForgetRequests, ROLLBACK_KEY } from '../../stored-rows/requests.js';
 import { schemaOf } from '../../tables/schema.js';
 import { countOf } from '../../text/format.js';
 import { countLostIds } from '../check-remembered.js';
-import { DAMAGED, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
+import { DAMAGED, damagedCopiesOf, removable, type DamagedFile } from './damage.js';
 
 /** A row file or a table file is read whole. */
 const FILES_AT_ONCE = 8;
@@ -50,6 +51,7 @@ export async function checkLakeFiles(
   const inspection = await inspectEverything(lake, snapshot?.commit);
   checker.noteUnknownFiles(inspection);
   await checker.checkLooseFiles();
+  await checker.checkRefusal(snapshot?.commit);
   if (snapshot) {
     await checker.checkErasedIds(snapshot.commit);
     await checker.checkStoredRows(snapshot.commit);
@@ -122,21 +124,38 @@ class Checker {
     });
   }
 
+  /** What a refused run has left since the commit. */
+  async checkRefusal(commit: Commit | undefined): Promise<void> {
+    const { lake } = this;
+    const number = await newestRefusal(lake, commit);
+    if (number === 0) return;
+    const keys = keysOfRefusal(commit, number);
+    const bodies = await Promise.all(keys.map((key) => lake.get(key)));
+    const isWhole = (key: string): boolean => {
+      const body = bodies[keys.indexOf(key)];
+      return body !== undefined && parseOwn(lake, key, body) !== undefined;
+    };
+    const whole = bodies[keys.findIndex(isWhole)];
+    const loss =
+      'The list of the files that a refused run had read is lost. The next run reads those that are still in the input.';
+    await this.#check(
+      keys,
+      (key) => Promise.resolve(isWhole(key)),
+      (key) => (whole ? { key, problem: DAMAGED, mend: () => lake.put(key, whole) } : removable(lake, key, { loss })),
+    );
+    const refusal = whole && (await readRefusal(lake, commit, keys));
+    if (refusal) await this.#checkSections(refusal.segments.flatMap(({ rowFiles }) => rowFiles));
+  }
+
   async checkStoredRows(commit: Commit): Promise<void> {
     const { lake } = this;
-    const checkEach = (indexes: readonly IndexRef[]): Promise<void> =>
-      this.#check(
-        indexes,
-        async (index) => isWholeFile((await getUnlessArchived(lake, index.key)) ?? Buffer.alloc(0), index),
-        ({ key }) => ({ key, problem: DAMAGED }),
-      );
     for (const manifest of manifestsOf(commit)) {
       const copies = await damagedCopiesOf(lake, manifest);
       this.files++;
       this.damage.push(...(copies ?? keysOfManifest(manifest).map((key) => ({ key, problem: DAMAGED }))));
-      if (copies) await checkEach((await readManifest(lake, manifest)).flatMap(({ rowFiles }) => rowFiles));
+      if (copies) await this.#checkSections((await readManifest(lake, manifest)).flatMap(({ rowFiles }) => rowFiles));
     }
-    if (!isFormat1(commit)) await checkEach(spillsOf(commit.parts));
+    if (!isFormat1(commit)) await this.#checkSections(spillsOf(commit.parts));
   }
 
   async checkTables(snapshot: Snapshot, inspection: Inspection): Promise<void> {
@@ -172,6 +191,15 @@ class Checker {
         await this.#check(files, isWhole, ({ path }) => removable(lake, path, { loss }));
       }
     }
+  }
+
+  /** For row files and spills. */
+  #checkSections(indexes: readonly IndexRef[]): Promise<void> {
+    return this.#check(
+      indexes,
+      async (index) => isWholeFile((await getUnlessArchived(this.lake, index.key)) ?? Buffer.alloc(0), index),
+      ({ key }) => ({ key, problem: DAMAGED }),
+    );
   }
 
   async #check<T>(

@@ -38,7 +38,7 @@ export async function commitRepair(
   const isUnconfirmed = isGuessed || losesWaitingIds || undefined;
   const stageRows: RowsStage = async (round) => ({ ...(await repairRows(run, round)), isUnconfirmed });
   const damagedKeys = damage.filter(({ mend }) => !mend).map(({ key }) => key);
-  const next = await updateLake(run, reporter, stageRows, damagedKeys);
+  const next = await updateLake(run, reporter, stageRows, { damaged: damagedKeys });
 
   if (last && formatsAhead(inspection).length > 0)
     reporter.warn(
@@ -93,7 +93,7 @@ function warnOfLosses({ schema, telemetry }: Run, losses: readonly Loss[]): void
   const [live, stored] = [losses.filter(({ entry }) => isLive(entry)), losses.filter(({ entry }) => !isLive(entry))];
   if (stored.length > 0)
     telemetry.warn(
-      `Rows of ${namesOf(stored)} that were held or set aside are lost, so a rollback cannot bring them back.`,
+      `Rows of ${namesOf(stored)} that were held, set aside or refused are lost, so only the input can bring them back.`,
     );
   const whole = live.filter(({ wasWhole }) => wasWhole);
   const hasEvents = schema.tables.some(hasAllEvents);

@@ -15,6 +15,8 @@ const FRESH = `0+60x${MINUTES}`;
 const HEALTHY = {
   'run last_success_timestamp_seconds': FRESH,
   'run reject_ratio': steady(0.001),
+  'run check_failed check="volume"': steady(0),
+  'run newest_play_timestamp_seconds': FRESH,
   'run input_findings kind="unreadable"': steady(0),
   'run missing_input_files fate="kept"': steady(12),
   'run missing_input_files fate="held"': steady(0),
@@ -89,6 +91,12 @@ describe("the chart's alerts, in promtool", () => {
       'one drain meets a loss',
       { 'drain drain_losses': `1x15 ${steady(0)}` },
       { '12h': 'SparkifyDrainLoss', '25h': null },
+    ],
+    ['a check fails', { 'run check_failed check="volume"': steady(1) }, { '5m': 'SparkifyCheckFailed' }],
+    [
+      'no newer play is published',
+      { 'run newest_play_timestamp_seconds': steady(-40 * 3600) },
+      { '19h': null, '21h': 'SparkifyPlaysStale' },
     ],
     ['input is dropped', { 'run missing_input_files fate="dropped"': steady(1) }, { '5m': 'SparkifyInputLost' }],
     ['input is held', { 'run missing_input_files fate="held"': steady(1) }, { '5m': 'SparkifyInputLost' }],

@@ -32,6 +32,41 @@ describe('the chart, rendered', () => {
     assert.deepEqual(cleared.settings.given, ['columns', 'retention.months']);
   });
 
+  it("gives the checks, with the team's queries as files and a folder in which to run them", async () => {
+    const sql = '-- "{{ x }}": $HOME\nSELECT * FROM songplays\nWHERE duration < 0;\n';
+    const checks = { onFailure: 'refuse', maxAgeHours: 36, sql: { negative: sql, cleared: '' } };
+    const more = {
+      checks: { files: '/mnt/other.sql', maxShareChange: 0.5 },
+      excludeUsers: [1000000, '9007199254740993'],
+    };
+    const { settings, one, controller, worker } = await render({ ...PLACES, checks, settings: more });
+    assert.deepEqual(settings.checks, {
+      ...settings.checks,
+      onFailure: 'refuse',
+      maxAgeHours: 36,
+      maxShareChange: 0.5,
+      files: ['/mnt/other.sql', '/etc/sparkify-etl/negative.sql'],
+    });
+    assert.deepEqual(settings.excludeUsers, more.excludeUsers);
+    assert.equal(one('ConfigMap').data['negative.sql'], sql);
+    const [{ env, volumeMounts }] = controller.spec.containers;
+    assert.equal(env.find(({ name }) => name === 'TMPDIR').value, volumeMounts.at(-1).mountPath);
+    assert.deepEqual([controller.spec.volumes.length, worker.spec.volumes.length], [2, 1]);
+    assert.deepEqual((await render(PLACES)).settings.given, []);
+  });
+
+  it('takes no check as accepted for good', () =>
+    assert.rejects(render({ ...PLACES, settings: { checks: { accept: 'volume' } } }), /accept/));
+
+  it('recommends refuse with a freshness limit until both are set', async () => {
+    const advice = /checks\.onFailure=refuse --set checks\.maxAgeHours=36/;
+    assert.match(await notesOf({ ...PLACES, checks: { onFailure: 'refuse' } }), advice);
+    assert.doesNotMatch(
+      await notesOf({ ...PLACES, checks: { onFailure: 'refuse' }, settings: { checks: { maxAgeHours: 9 } } }),
+      advice,
+    );
+  });
+
   it('takes placement, labels, variables and secrets to every pod', async () => {
     const placement = {
       nodeSelector: { pool: 'batch' },

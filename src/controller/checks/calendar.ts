@@ -1,0 +1,97 @@
+// Which days a run judges, and which days each is compared with. Days are `YYYY-MM-DD` in UTC, and so sort as text.
+
+import { lowerBound } from '../../columns/order.js';
+import { dayChangeOf } from '../../lake/changes.js';
+import { newestPlayMs, type Days, type DayTotals, type EarlierDays } from '../../lake/days.js';
+import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import type { DraftCommit } from '../tables/commit-stage.js';
+
+const HOUR_MS = DAY_MS / 24;
+const WEEKS_AROUND = [-4, -3, -2, -1, 1, 2, 3, 4];
+
+export const dayPlus = (day: string, days: number): string => isoDateOf(Date.parse(day) + days * DAY_MS);
+
+/** A day is finished once a play lies in its last hour or later. Gives '' if none is. */
+function lastFinishedDay(days: EarlierDays, nowMs: number): string {
+  const newestMs = newestPlayMs(days, nowMs);
+  return newestMs === undefined ? '' : isoDateOf(newestMs + HOUR_MS - DAY_MS);
+}
+
+export class Calendar {
+  /** The days on which this run adds or changes plays, in order. */
+  readonly changed: string[];
+  /** Those, and the days that it finishes, with plays or without. The first day is not among them. */
+  readonly judged: string[];
+  readonly #days: Days;
+  /** A lake's first day has usually begun before its logs do. */
+  readonly #first: string;
+  readonly #lastFinished: string;
+  /** The whole days that have plays, in order. Only these are compared with. */
+  readonly #whole: string[];
+  readonly #wholeMs: number[];
+
+  /**
+   * @param inputDays The days, counted from 1970, on which input files came or went. An erasure, an exclusion and a new
+   * song change the counts of other days too, and are no reason to judge those again.
+   * @param clock Now, and when the last commit was made.
+   */
+  constructor(
+    { before, after }: Pick<DraftCommit, 'before' | 'after'>,
+    inputDays: ReadonlySet<number>,
+    clock: { nowMs: number; lastCommitMs: number },
+  ) {
+    const withPlays = [...after.keys()];
+    this.#days = after;
+    this.#first = withPlays[0] ?? '';
+    this.#lastFinished = lastFinishedDay(after, clock.nowMs);
+    this.#whole = withPlays.filter((day) => this.isWhole(day));
+    this.#wholeMs = this.#whole.map(Date.parse);
+
+    const hasChanged = (day: string): boolean => {
+      const { before: playsBefore, after: plays } = dayChangeOf(day, before, after);
+      const counts = Object.entries(before.get(day) ?? {}) as [keyof DayTotals, number][];
+      const differs = counts.some(([name, count]) => count !== after.get(day)?.[name]);
+      return plays > playsBefore || (differs && inputDays.has(Date.parse(day) / DAY_MS));
+    };
+    this.changed = [...new Set([...before.keys(), ...withPlays])].filter(hasChanged).sort();
+
+    const finished: string[] = [];
+    const finishedBefore = lastFinishedDay(before, clock.lastCommitMs);
+    for (let day = this.#lastFinished; day > finishedBefore && day > this.#first; day = dayPlus(day, -1))
+      finished.push(day);
+    this.judged = [...new Set([...this.changed, ...finished])].filter((day) => day > this.#first).sort();
+  }
+
+  /** Undefined for a day without plays. */
+  countsOf(day: string): DayTotals | undefined {
+    return this.#days.get(day);
+  }
+
+  /** Whether a day is finished, and is not the first. */
+  isWhole(day: string): boolean {
+    return day > this.#first && day <= this.#lastFinished;
+  }
+
+  /** Up to `count` whole days with plays on each side of a day, the nearest first. */
+  around(day: string, count: number): { earlier: string[]; later: string[] } {
+    const start = lowerBound(this.#wholeMs, Date.parse(day));
+    const end = this.#whole[start] === day ? start + 1 : start;
+    return {
+      earlier: this.#whole.slice(Math.max(0, start - count), start).reverse(),
+      later: this.#whole.slice(end, end + count),
+    };
+  }
+
+  /** The `count` whole days with plays that are nearest to a day, without that day itself. */
+  nearest(day: string, count: number): DayTotals[] {
+    const { earlier, later } = this.around(day, count);
+    const distanceOf = (other: string): number => Math.abs(Date.parse(other) - Date.parse(day));
+    const nearestFirst = [...earlier, ...later].sort((a, b) => distanceOf(a) - distanceOf(b));
+    return nearestFirst.slice(0, count).map((other) => this.#days.get(other)!);
+  }
+
+  /** The whole days on the same day of the week in the four weeks before and after, with plays or without. */
+  sameWeekdays(day: string): string[] {
+    return WEEKS_AROUND.map((weeks) => dayPlus(day, 7 * weeks)).filter((other) => this.isWhole(other));
+  }
+}
