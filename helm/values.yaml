@@ -11,7 +11,7 @@ missingInput: ''
 
 # What each night is checked for before it is published. See docs/checks.md.
 checks:
-  # When a built-in check fails: warn, refuse or off. Use refuse. When empty, what the lake remembers, and else warn.
+  # When a built-in check fails: warn, refuse or 'off' (in quotes). Use refuse. When empty, as the lake remembers, or warn.
   onFailure: ''
   # The check freshness fails when the newest play is older than this. Use 36 for nightly logs. Off when empty.
   maxAgeHours: ''
@@ -117,7 +117,7 @@ metrics:
     # Two hours over a day, for a nightly run that takes longer than the one before.
     staleRunSeconds: 93600
     staleDrainSeconds: 3600
-    # The age of the newest published play. Just before a nightly run, it is over a day as a matter of course.
+    # The age of the newest published play, which is over a day before each nightly run. 0 turns this alert off.
     stalePlaysSeconds: 216000
     # On one topic, for half an hour.
     lagMessages: 100000

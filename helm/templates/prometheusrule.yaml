@@ -5,7 +5,7 @@
 {{- $run := printf "%s,command=\"run\"" $release }}
 {{- $drain := printf "%s,command=\"drain\"" $release }}
 {{- $hasRun := include "sparkify.output" . }}
-{{- $limits := merge dict $rule (dict "staleRunSeconds" 93600 "staleDrainSeconds" 3600 "stalePlaysSeconds" 216000 "lagMessages" 100000) }}
+{{- $limits := merge dict $rule (dict "staleRunSeconds" 93600 "staleDrainSeconds" 3600 "lagMessages" 100000) }}
 {{- $critical := merge dict ($rule.alertLabels | default dict) (dict "severity" "critical") | toJson }}
 {{- $warning := merge dict ($rule.alertLabels | default dict) (dict "severity" "warning") | toJson }}
 apiVersion: monitoring.coreos.com/v1
@@ -50,12 +50,14 @@ spec:
           labels: {{ $warning }}
           annotations:
             summary: The check {{`{{ $labels.check }}`}} failed in the last run. sparkify-etl status gives the day and the files, and says whether it was published.
+        {{- with dig "stalePlaysSeconds" 216000 $rule | int }}
         - alert: SparkifyPlaysStale
           expr: |-
-            time() - sparkify_newest_play_timestamp_seconds{ {{- $run -}} } > {{ int $limits.stalePlaysSeconds }}
+            time() - sparkify_newest_play_timestamp_seconds{ {{- $run -}} } > {{ . }}
           labels: {{ $critical }}
           annotations:
             summary: The newest published play is {{`{{ $value | humanizeDuration }}`}} old. Either logs have stopped, or runs are being refused.
+        {{- end }}
         - alert: SparkifyInputSuspect
           expr: |-
             sparkify_input_findings{ {{- $run -}} } > 0

@@ -2,24 +2,25 @@
 // commit's settings.
 
 import { isDeepStrictEqual } from 'node:util';
-import { type Commit, type History, manifestsOf, omittedFieldsOf, schemaOfCommit } from '../commits/commit.js';
+import { manifestsOf, omittedFieldsOf, schemaOfCommit, type Commit, type History } from '../commits/commit.js';
 import { LakeLog, type StoredCommit } from '../commits/lake-log.js';
 import { repairAdvice } from '../commits/own-files.js';
 import { oldestRestorable } from '../commits/undo.js';
-import { type Remembered, rememberedOf } from '../config/remembered.js';
+import { rememberedOf, type Remembered } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, UsageError } from '../errors/job-error.js';
 import { publishLatest } from '../lake/inspect.js';
 import { latestSnapshot, withSnapshot } from '../lake/snapshot.js';
 import type { Store } from '../store/store.js';
-import { adviseRepair, entriesAt, placesOfFiles } from '../stored-rows/forget.js';
+import { adviseRepair } from '../stored-rows/files/extents.js';
+import { entriesAt, placesOfFiles } from '../stored-rows/forget.js';
 import { Ledger } from '../stored-rows/ledger.js';
 import { readRollbackRequest, requestRollback, ROLLBACK_KEY, type RollbackRequest } from '../stored-rows/requests.js';
 import { rollBackLedger, type RolledBack } from '../stored-rows/rollback.js';
 import { StateChanger } from '../stored-rows/row-changes.js';
 import type { Changes } from '../telemetry/changes.js';
 import { countOf } from '../text/format.js';
-import { type RunOptions, type Shape, shapeOfCommit } from './context.js';
+import { shapeOfCommit, type RunOptions, type Shape } from './context.js';
 import { Reporter } from './reporter.js';
 import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
 import { beginRun, updateLake, whileLocked } from './update-lake.js';

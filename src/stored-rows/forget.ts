@@ -1,13 +1,12 @@
 import { manifestsOf, type Commit } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
-import { DamagedFileError } from '../commits/own-files.js';
 import type { Settings } from '../config/schema.js';
 import { UsageError } from '../errors/job-error.js';
 import { noLakeAt } from '../lake/snapshot.js';
 import { canonical, isWithin } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { isKnown, isWaiting } from './file-states.js';
-import { DamagedObjectError } from './files/extents.js';
+import { adviseRepair } from './files/extents.js';
 import { Ledger } from './ledger.js';
 import { readRefusal, type Refusal } from './refusal.js';
 import { digestOfVersion, requestForgetting } from './requests.js';
@@ -77,11 +76,4 @@ export async function entriesAt(
   throw new UsageError(
     `${lake.location} has no rows from ${unmatched.join(' or ')}, so nothing was changed. sparkify-etl status shows where its kept files were.`,
   );
-}
-
-/** For a command that cannot work around damage. */
-export function adviseRepair(lake: Store): (error: unknown) => never {
-  return (error) => {
-    throw error instanceof DamagedObjectError ? new DamagedFileError(lake, error.keys[0]!) : error;
-  };
 }

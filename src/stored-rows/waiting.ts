@@ -4,7 +4,7 @@ import { manifestsOf, type Commit } from '../commits/commit.js';
 import type { InputFile } from '../input/discover.js';
 import type { Store } from '../store/store.js';
 import { isWaiting, nextState, type FileEvent } from './file-states.js';
-import { adviseRepair } from './forget.js';
+import { adviseRepair } from './files/extents.js';
 import { Ledger } from './ledger.js';
 import { readRefusal, type Refusal } from './refusal.js';
 import { addToList, noFileList, type FileList } from './rollback.js';

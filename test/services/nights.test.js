@@ -10,6 +10,7 @@ import { sparkifyJson } from '../support/process.js';
 import { checkLake, unpack, withRealData } from '../support/real-data.js';
 import { play, plays, song } from '../support/records.js';
 import { startS3 } from '../support/s3-server.js';
+import { afterEightDays, logOf, playsOn, refusalOf } from '../support/service.js';
 
 const sum = (counts) => counts.reduce((a, b) => a + b, 0);
 
@@ -64,6 +65,32 @@ describe('nights on a real S3 server', () => {
 
   it('cost a write for each table file at first, and then what is new', async () => {
     await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200 }));
+  });
+
+  it('cost no request for the built-in checks', async () => {
+    const costs = [];
+    for (const policy of ['off', 'refuse']) {
+      const nights = await afterEightDays({ 'checks.onFailure': policy }, s3);
+      await nights.write({ [logOf(8)]: playsOn(8) });
+      const { input, output } = nights.job;
+      const args = ['run', '--input', input, '--output', output, '--set', 'lock.expirySeconds=100000'];
+      costs.push((await sparkifyJson(args, { env: s3.env })).requests);
+    }
+    assert.deepEqual(costs[1], costs[0]);
+  });
+
+  it('are checked by SQL before they are published, and wait while their logs expire', async () => {
+    const file = join(
+      writeFiles({ 'negative.sql': 'FROM songplays JOIN users USING (user_id) WHERE duration < 0' }),
+      'negative.sql',
+    );
+    const nights = await afterEightDays({ missingInput: 'keep', 'checks.files': file }, s3);
+    await nights.write({ [logOf(8)]: playsOn(8, 100, (index) => (index < 2 ? { length: -1, userId: '77' } : {})) });
+    assert.match((await refusalOf(nights.run())).message, /returned 2 rows/);
+    await nights.remove(logOf(8));
+    assert.equal((await nights.tables()).songplays.length, 800);
+    await nights.run({ 'checks.accept': 'negative' });
+    assert.equal((await nights.tables()).songplays.length, 900);
   });
 
   withRealData('with the real data', () =>

@@ -1,7 +1,7 @@
 // Row files and spills have one layout: sorted sections of rows, then an index of the sections. They differ in what
 // they are worth, and so lie in two storage areas.
 import type { Extent } from '../../commits/commit.js';
-import { numbered, ownKey } from '../../commits/own-files.js';
+import { DamagedFileError, numbered, ownKey } from '../../commits/own-files.js';
 import { checksumOf } from '../../identity/digests.js';
 import { getUnlessArchived, type Store } from '../../store/store.js';
 
@@ -29,4 +29,11 @@ export async function readExtent(lake: Store, extent: Extent): Promise<Buffer> {
   const bytes = await getUnlessArchived(lake, extent.key, { start: extent.offset, end: endOf(extent) });
   if (!bytes || checksumOf(bytes) !== extent.checksum) throw new DamagedObjectError([extent.key]);
   return bytes;
+}
+
+/** For a command that cannot work around damage. */
+export function adviseRepair(lake: Store): (error: unknown) => never {
+  return (error) => {
+    throw error instanceof DamagedObjectError ? new DamagedFileError(lake, error.keys[0]!) : error;
+  };
 }

@@ -113,6 +113,16 @@ describe("the chart's alerts, in promtool", () => {
     return assertFiring([...seriesOf(HEALTHY, MINE), ...seriesOf(failing, OTHER)], { '5m': null, '29h': null });
   });
 
+  it('leave old plays alone where that alert is turned off', async () => {
+    const off = { prometheusRule: { ...metrics.prometheusRule, stalePlaysSeconds: 0 } };
+    const { spec } = (await render({ ...PLACES, metrics: off }, { release: 'prod' })).one('PrometheusRule');
+    await assertFiring(
+      seriesOf({ ...HEALTHY, 'run newest_play_timestamp_seconds': steady(-1e6) }, MINE),
+      { '5m': null },
+      spec,
+    );
+  });
+
   it('expect no run of a drain that is installed alone, and no drain without Kafka', async () => {
     const only = (command) => seriesOf(HEALTHY, MINE).filter(({ series }) => series.includes(`command="${command}"`));
     await assertFiring(only('drain'), { '29h': null }, await rulesOf({ kafka: KAFKA }));
