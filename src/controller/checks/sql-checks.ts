@@ -36,6 +36,9 @@ export interface SqlVerdict extends Verdict {
 
 /** Reads the files, and refuses what cannot work before anything is parsed. */
 export async function readSqlChecks({ files, accept }: Settings['checks']): Promise<SqlCheck[]> {
+  // An unset shell variable must not turn a check off.
+  if (files !== '' && [files].flat().includes(''))
+    throw new UsageError('--check is empty. Give the file with the query.');
   const checks: SqlCheck[] = [];
   const names = [...BUILT_IN_CHECKS];
   for (const file of new Set(itemsOf(files))) {

@@ -1,5 +1,6 @@
 // What the cluster's cases share: an S3 server behind a proxy, a sample input, and for each case a namespace and a lake.
 import assert from 'node:assert/strict';
+import { basename } from 'node:path';
 import { readLake } from '../../support/duckdb.js';
 import { tempFolder } from '../../support/files.js';
 import { sparkifyJson, until } from '../../support/process.js';
@@ -11,8 +12,10 @@ import { cluster, newNamespace } from './release.js';
 export let s3, proxy, input, space, output;
 let expected;
 
-export const isSpill = ({ method, url }) => method === 'PUT' && /\/_sparkify\/rows\/.*\.rows/.test(url);
-export const isStagedFile = ({ method, url }) => method === 'PUT' && /\/staging\/.*(\.parquet|\/pack)/.test(url);
+/** A pod of the case before may still be writing, to its own lake. */
+const writesToLake = ({ method, url }) => method === 'PUT' && url.includes(`/${basename(output)}/`);
+export const isSpill = (request) => writesToLake(request) && /\/_sparkify\/rows\/.*\.rows/.test(request.url);
+export const isStagedFile = (request) => writesToLake(request) && /\/staging\/.*(\.parquet|\/pack)/.test(request.url);
 export const isRunning = ({ status }) => status.phase === 'Running';
 
 /** Adds the hooks to a `describe`. */

@@ -96,6 +96,7 @@ describe("a team's own check", () => {
     const nights = await startService([1]);
     for (const [files, message] of [
       [join(tempFolder(), 'none.sql'), /Cannot read the check .*none\.sql/],
+      [[''], /--check is empty/],
       [fileWith('-- Later.\n'), /has no query/],
       [fileWith('FROM users', 'volume'), /another check with the name volume/],
     ]) {
