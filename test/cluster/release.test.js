@@ -6,7 +6,7 @@ import { assertLakeIsRight, input, output, proxy, setScene, space, succeed } fro
 
 // The harness has built its image with the release command, and kept the registry's files.
 if (process.env.CLUSTER_IMAGES) {
-  describe('a release', () => {
+  describe('a release @long', () => {
     const release = JSON.parse(readFileSync(join(process.env.CLUSTER_IMAGES, 'release.json'), 'utf8'));
     let registry;
     setScene();

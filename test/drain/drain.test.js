@@ -181,7 +181,7 @@ describe('sparkify-etl drain --from', () => {
     await assertExactlyOnce(raw, clean, 'listen_events', [...messages(2), message()]);
   });
 
-  it('writes each message once after a failure before or after any store operation', async () => {
+  it('writes each message once after a failure before or after any store operation @long', async () => {
     const values = [...messages(700), 'junk'];
     writeFiles({ listen_events: lines(values) }, from);
     const attempt = (around) => drainJob({ from, raw, clean }, { flags: { 'drain.flushBytes': 1 }, around });

@@ -112,7 +112,7 @@ describe('an object of over 1 MiB', () => {
     }
   });
 
-  it('gives the same records and rejects in any chunks, whatever is wrong with it', () => {
+  it('gives the same records and rejects in any chunks, whatever is wrong with it @long', () => {
     const piece = fc.constantFrom(...'{}[],:"\\\n ', '"items":[', '"a":', `${toJson(AFTER)}`, '}\n{', '"batch":[');
     const check = async (pieces, size) => {
       const bytes = Buffer.from(`{"head":"${FILLER}",${pieces.join('')}\n${' '.repeat(2 ** 20)}${pieces.join('')}`);

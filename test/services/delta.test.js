@@ -207,7 +207,7 @@ describe('Delta readers', () => {
     const isCandidate = (call) => touchesUsers(call) || /^(move|remove)$/.test(call.method);
     deltaFaultSuite(
       () => s3,
-      [{ title: 'steps of publishing', formats: 'delta', when: 'after', version: 1, isCandidate }],
+      [{ title: 'steps of publishing @long', formats: 'delta', when: 'after', version: 1, isCandidate }],
     );
   });
 });

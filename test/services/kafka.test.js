@@ -343,7 +343,7 @@ describe('sparkify-etl drain, from a real broker', () => {
       await assertOutlivesTokens(withFile).finally(() => clearInterval(renewing));
     });
 
-    it('gets and renews tokens at an endpoint, and tells its refusal from a fault that may pass', async () => {
+    it('gets and renews tokens at an endpoint, and tells its refusal from a fault that may pass @long', async () => {
       const endpoint = await startTokenEndpoint(TOKEN_SECONDS);
       const withSecret = (secret) =>
         login('OAUTHBEARER', {

@@ -77,7 +77,7 @@ describe('under a cap on memory', () => {
     ['a line', '{"song":"', 'x', 'too_large'],
     ['nesting', '', '{"a":[', 'too_deep'],
   ]) {
-    it(`rejects ${title} of 450 MB, and reads the lines after it`, async () => {
+    it(`rejects ${title} of 450 MB, and reads the lines after it @long`, async () => {
       const { code, stdout, stderr } = await capped(logWith(lineStart, Buffer.alloc(6e6, unit), 75));
       assert.equal(code, 0, stderr);
       const { tables, rejects } = JSON.parse(stdout);

@@ -67,7 +67,7 @@ describe('nights on a real S3 server', () => {
     await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200 }));
   });
 
-  it('cost no request for the built-in checks', async () => {
+  it('cost no request for the built-in checks @long', async () => {
     const costs = [];
     for (const policy of ['off', 'refuse']) {
       const nights = await afterEightDays({ 'checks.onFailure': policy }, s3);

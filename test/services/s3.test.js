@@ -67,9 +67,9 @@ describe('on a real S3 server', () => {
   });
 
   describe('untidy input', () => inputSuite(() => s3));
-  describe('faults', () => faultSuite(() => s3, { stride: 5 }));
+  describe('faults @long', () => faultSuite(() => s3, { stride: 5 }));
 
-  it('gives the same rows with the input and the lake on either store', async () => {
+  it('gives the same rows with the input and the lake on either store @long', async () => {
     for (const [from, output] of [
       [input, s3.newLocation()],
       [folder, s3.newLocation().replace('s3:', 's3a:')],
@@ -178,8 +178,9 @@ describe('on a real S3 server', () => {
       ],
     };
 
+    const SLOW = ['503s', 'a token that expires'];
     for (const [name, [applies, fault]] of Object.entries(FAULTS)) {
-      it(`rides out ${name}`, async () => {
+      it(`rides out ${name}${SLOW.includes(name) ? ' @long' : ''}`, async () => {
         // The first try of each request fails.
         const struck = new Set();
         proxy.handler = (exchange) => {

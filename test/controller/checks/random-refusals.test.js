@@ -20,8 +20,11 @@ const night = fc.record({ change, isRefused: fc.nat(3).map(Boolean) });
 const TOO_OLD = { 'checks.onFailure': 'refuse', 'checks.maxAgeHours': 1 };
 
 describe('any series of refused nights under keep', () => {
-  for (const overwrittenInput of ['replace', 'keep']) {
-    it(`ends in the tables that publishing each would give, with --overwritten-input ${overwrittenInput}`, function () {
+  for (const [overwrittenInput, tag] of [
+    ['replace', ''],
+    ['keep', ' @long'],
+  ]) {
+    it(`ends in the tables that publishing each would give, with --overwritten-input ${overwrittenInput}${tag}`, function () {
       this.timeout(600_000);
       const property = fc.asyncProperty(fc.array(night, { minLength: 10, maxLength: 14 }), async (series) => {
         // A large file is read in pieces.

@@ -240,7 +240,7 @@ describe('a run that a check refuses', () => {
       }
     });
 
-    it('loses nothing if the next refused run fails at any point', async function () {
+    it('loses nothing if the next refused run fails at any point @long', async function () {
       this.timeout(300_000);
       const nights = await refusedNight(KEEP);
       await nights.remove(logOf(8));
