@@ -1,6 +1,7 @@
-import { defaultWorkers } from '../runner/limits.js';
+import { defaultWorkers, freeMemoryMib } from '../runner/limits.js';
 import { LocalRunner } from '../runner/local.js';
 import type { Runner } from '../runner/runner.js';
+import { SmallStageRunner } from '../runner/small-stages.js';
 import { WORKER_ENTRY } from '../worker/entry.js';
 import type { Context } from './command.js';
 
@@ -15,8 +16,13 @@ export async function withRunner<T>(context: Context<unknown>, work: (runner: Ru
 }
 
 async function openRunner({ settings, log }: Context<unknown>): Promise<Runner> {
-  if (settings.runner === 'local')
-    return new LocalRunner(WORKER_ENTRY, settings.workers || defaultWorkers(), settings.s3, log);
+  const openThreads = (workers: number): Runner => new LocalRunner(WORKER_ENTRY, workers, settings.s3, log);
+  if (settings.runner === 'local') return openThreads(settings.workers || defaultWorkers());
   const { openKubernetesRunner } = await import('../runner/kubernetes/runner.js');
-  return openKubernetesRunner(settings, log);
+  return new SmallStageRunner(openKubernetesRunner(settings, log), {
+    mostBytes: settings.kubernetes.smallStageBytes,
+    openThread: () => openThreads(1),
+    freeMemoryMib,
+    log,
+  });
 }

@@ -25,3 +25,24 @@ export function fillGroups<T>(items: Iterable<T>, most: number, weightOf: (item:
   }
   return groups;
 }
+
+/** As `fillGroups`, for items that are too many to hold. A group is given as soon as the next item does not fit. */
+export async function* streamGroups<T>(
+  items: Iterable<T> | AsyncIterable<T>,
+  most: number,
+  weightOf: (item: T) => number = () => 1,
+): AsyncIterable<T[]> {
+  let group: T[] = [];
+  let filled = 0;
+  for await (const item of items) {
+    const weight = weightOf(item);
+    if (filled + weight > most && group.length > 0) {
+      yield group;
+      group = [];
+      filled = 0;
+    }
+    group.push(item);
+    filled += weight;
+  }
+  if (group.length > 0) yield group;
+}

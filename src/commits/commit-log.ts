@@ -50,7 +50,7 @@ export class CommitLog<T extends Numbered> {
 
   /** Applies a commit, then any that came after it, which undoes whatever a late publisher did out of turn. */
   async publish(first: T, apply: (commit: T) => Promise<void>): Promise<T> {
-    for (let commit = first; ; commit = await this.read(commit.number + 1)) {
+    for (let commit = first; ; commit = await this.readNext(commit)) {
       await apply(commit);
       await putOwn(this.store, this.noteKey, this.noteOf(commit));
       if (!(await this.has(commit.number + 1))) return commit;
@@ -74,6 +74,11 @@ export class CommitLog<T extends Numbered> {
   async list(): Promise<number[]> {
     const objects = await listAll(this.store, ownKey(`${this.prefix}commits`));
     return objects.flatMap(({ key }) => /\/(\d+)\.json\.gz$/.exec(key)?.[1] ?? []).map(Number);
+  }
+
+  /** What a late publisher applies after a commit. */
+  protected readNext({ number }: T): Promise<T> {
+    return this.read(number + 1);
   }
 
   protected noteOf({ number }: T): object {

@@ -155,7 +155,7 @@ export interface History {
   erasedUsers: number;
   /** Some rows were taken from the tables, and have not been compared with any input yet. */
   awaitsInput?: true;
-  build: string;
+
   settings: TableSettings;
   schema?: Schema;
   remembered?: Remembered;
@@ -192,6 +192,8 @@ export interface Commit extends Numbered {
   restores?: number;
   changes?: Changes;
   undo?: Undo;
+  /** The numbers of the earlier commits that publishing cuts down to their log entries. */
+  expires?: KeyRange;
   /** The number of the last commit that a run with input made. It met every request from before it. */
   lastRun?: number;
 }

@@ -2,9 +2,9 @@
 // log entry, which keeps its number taken. `published.json` has a spare copy of the newest commit.
 
 import { CommitLog } from './commit-log.js';
-import type { Commit, Part } from './commit.js';
+import { filesOf, type Commit, type Part } from './commit.js';
 import { DamagedFileError, NEWEST_FORMAT, putOwn, tryReadOwn } from './own-files.js';
-import { openPartList, type OpenPartList, type PartList, partsIn, writePartList } from './part-list.js';
+import { openPartList, partsIn, writePartList, type OpenPartList, type PartList } from './part-list.js';
 
 declare module './commit.js' {
   interface Commit {
@@ -57,6 +57,22 @@ export class LakeLog extends CommitLog<Commit> {
   /** Overwrites the file of a commit that has been created. */
   replace(stored: StoredCommit | LogEntry): Promise<void> {
     return putOwn(this.store, this.keyOf(stored.number), stored);
+  }
+
+  /** Commits that are cut down no longer say what they removed, so the next whole one removes all that it lacks. */
+  protected override async readNext(applied: Commit): Promise<Commit> {
+    let number = applied.number + 1;
+    for (; ; number++) {
+      const stored = await this.readStored(number);
+      if (!stored || isWholeCommit(stored)) break;
+    }
+    const next = await this.read(number);
+    if (number === applied.number + 1) return next;
+    const named = new Set(filesOf(next.parts).map(({ path }) => path));
+    const replaced = filesOf(applied.parts)
+      .map(({ path }) => path)
+      .filter((path) => !named.has(path));
+    return { ...next, removes: [...next.removes, ...replaced] };
   }
 
   protected override noteOf(commit: Commit): object {

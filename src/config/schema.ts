@@ -84,6 +84,11 @@ export const SCHEMA = {
     sliceBytes: whole(64 * MIB, 64, 'The most input in one slice, counting 16 KiB extra for each file.'),
     partitionRows: whole(500_000, 1, 'About how many plays one reducer holds at a time.'),
     publishFiles: whole(1000, 1, 'On S3, workers share the publishing of a commit with this many new files.'),
+    batchBytes: whole(
+      16 * MIB,
+      1024,
+      'A stage whose tasks take more than this to describe is done in several batches.',
+    ),
   },
   rejects: {
     days: whole(30, 1, 'How long the text of rejected records is stored.'),

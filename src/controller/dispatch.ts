@@ -1,14 +1,15 @@
 import pMap from 'p-map';
-import { groupBy } from '../collections/groups.js';
+import { sumOf } from '../collections/counts.js';
+import { streamGroups } from '../collections/groups.js';
 import { putOwnFresh, tryReadOwn } from '../commits/own-files.js';
 import { stagingFolder } from '../commits/staging.js';
 import { JobError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
 import { digestOf } from '../identity/digests.js';
-import { locate, type StoredObject } from '../store/store.js';
+import { locate } from '../store/store.js';
 import { areaFolder, DamagedObjectError, SPILLS } from '../stored-rows/files/extents.js';
-import { type Inventory, UNCOMMITTED_DAYS } from '../stored-rows/inventory.js';
-import { DAY_MS } from '../tables/calendar.js';
+import type { Inventory } from '../stored-rows/inventory.js';
+import { bytesToRead } from '../tasks/task-sizes.js';
 import type { ResultOf, Stage, TaskFile, TaskOutcome, TaskSettings, UnitOf } from '../tasks/tasks.js';
 import type { Run } from './context.js';
 
@@ -46,8 +47,6 @@ export interface Round {
 }
 
 const TASK_FILES_AT_ONCE = 8;
-/** A day less than a sweep leaves them, so that none is swept from under the run that takes it up. */
-const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
 
 /**
  * Has workers do units of work. A result is stored as `spills/COMMIT/STAGE-DIGEST-GENERATION.json`, where the digest
@@ -55,8 +54,6 @@ const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
  */
 export class Dispatcher {
   readonly #settings: TaskSettings;
-  /** By their keys without the generation. */
-  readonly #earlierResults: Map<string, StoredObject[]>;
 
   constructor(
     private readonly run: DispatchRun,
@@ -65,7 +62,6 @@ export class Dispatcher {
     const { keepsFromMs, storesFromMs } = run.retention;
     const { marks: erased, userIdKeys } = run.erased;
     this.#settings = { ...run.tableSettings, read: run.settings.read, erased, userIdKeys, keepsFromMs, storesFromMs };
-    this.#earlierResults = groupBy(inventory.taskResults, ({ key }) => key.replace(/-\d+\.json$/, ''));
   }
 
   /** Resolves to each unit's result. Throws a DamagedObjectError if a worker met damage. */
@@ -81,6 +77,14 @@ export class Dispatcher {
     return outcomes.map(({ result }) => result!);
   }
 
+  /**
+   * Groups the units of a stage that can have millions. The caller dispatches one batch and stores its results before
+   * the next is planned, so the controller never holds them all. A usual stage is one batch.
+   */
+  inBatches<T>(units: Iterable<T> | AsyncIterable<T>): AsyncIterable<T[]> {
+    return streamGroups(units, this.run.settings.plan.batchBytes, (unit) => JSON.stringify(unit).length);
+  }
+
   /** What a result depends on beside its unit. */
   #dependenciesOf(stage: Stage): unknown {
     const { staging, settings, schema } = this.run;
@@ -94,14 +98,16 @@ export class Dispatcher {
   async #assign<S extends Stage>(stage: S, unit: UnitOf<S>, dependencies: string): Promise<Assignment<S>> {
     const { lake, staging } = this.run;
     const stem = `${areaFolder(SPILLS, staging.number)}/${stage}-${digestOf([dependencies, unit])}`;
-    const generationOf = ({ key }: StoredObject): number => parseInt(key.slice(stem.length + 1), 10);
-    const newest = this.#earlierResults.get(stem)?.reduce((a, b) => (generationOf(a) > generationOf(b) ? a : b));
-    if (!newest) return { unit, resultKey: `${stem}-1.json` };
-    const isRecent = Date.now() - newest.modifiedMs < REUSED_WITHIN_MS;
-    const result = isRecent ? (await tryReadOwn<TaskOutcome<S>>(lake, newest.key))?.result : undefined;
+    const keyOf = (generation: number): string => `${stem}-${generation}.json`;
+    const { all, recent } = this.inventory.taskResults;
+    let newest = 0;
+    while (all.has(keyOf(newest + 1))) newest++;
+
+    const isRecent = newest > 0 && recent.has(keyOf(newest));
+    const result = isRecent ? (await tryReadOwn<TaskOutcome<S>>(lake, keyOf(newest)))?.result : undefined;
     const hasLostRows = result && 'segment' in result && this.inventory.isDamaged(result.segment);
-    if (result && !hasLostRows) return { unit, resultKey: newest.key, reused: result };
-    return { unit, resultKey: `${stem}-${generationOf(newest) + 1}.json` };
+    if (result && !hasLostRows) return { unit, resultKey: keyOf(newest), reused: result };
+    return { unit, resultKey: keyOf(newest + 1) };
   }
 
   async #runTasks<S extends Stage>(
@@ -121,7 +127,8 @@ export class Dispatcher {
     const subjects = shares.map(
       (share) => describe(share[0]!.unit) + (share.length > 1 ? `, and ${share.length - 1} more` : ''),
     );
-    await runner.run({ stage, lake: lake.location, folder, subjects }, signal);
+    const bytes = sumOf(pending, ({ unit }) => bytesToRead(stage, unit));
+    await runner.run({ stage, lake: lake.location, folder, subjects, bytes }, signal);
   }
 
   async #outcomeOf<S extends Stage>({ resultKey, reused }: Assignment<S>): Promise<Omit<TaskOutcome<S>, 'requests'>> {

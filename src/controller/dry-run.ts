@@ -68,7 +68,7 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   };
   const reused = await ledger.with(waiting).revised((segment) => reusedPartOf(segment, current));
   const { unread } = findResumable(waiting, await findUnread(ledger, current), current);
-  const parsed = planSlices(unread, current.parsers, settings.plan.sliceBytes);
+  const parsed = [...planSlices(unread, current.parsers, settings.plan.sliceBytes)];
   const isForgotten = namedBy((await readForgetRequests(lake, commit)).forget);
   const gone = await findGone(ledger, { listed, isForgotten });
   const { findings } = await addUp(reused, 0, retention.keepsFromMs);

@@ -8,22 +8,20 @@ const CODE_FOLDER = fileURLToPath(new URL('..', import.meta.url));
 export const VERSION = (JSON.parse(readFileSync(join(CODE_FOLDER, '../package.json'), 'utf8')) as { version: string })
   .version;
 
-/** Every other folder counts, so a new or moved one cannot be forgotten. */
-const FOLDERS_THAT_SHAPE_NO_ROWS = ['analytics', 'cli', 'drain', 'generate', 'runner', 'telemetry'];
-
 let build: string | undefined;
 
-/** Names the code that shapes rows, so work is never reused across a change to it, whatever the version says. */
+/**
+ * Tells a worker whether it has its controller's code, as they may read a task differently otherwise. It is never
+ * stored in a lake: what an upgrade does again is decided by `PARSER_VERSION` and by each table's `version`.
+ */
 export function buildDigest(): string {
-  build ??= digestOf([VERSION, modulesThatShapeRows().map((path) => checksumOf(readFileSync(path)))]);
+  const paths = (): string[] => readdirSync(CODE_FOLDER, { recursive: true, encoding: 'utf8' }).sort();
+  const checksumOfModule = (path: string): string => checksumOf(readFileSync(join(CODE_FOLDER, path)));
+  build ??= digestOf([
+    VERSION,
+    paths()
+      .filter((path) => path.endsWith('.js'))
+      .map(checksumOfModule),
+  ]);
   return build;
-}
-
-function modulesThatShapeRows(): string[] {
-  const paths = readdirSync(CODE_FOLDER, { recursive: true, encoding: 'utf8' });
-  const shapesRows = (path: string): boolean => !FOLDERS_THAT_SHAPE_NO_ROWS.includes(path.split(/[/\\]/)[0]!);
-  return paths
-    .filter((path) => path.endsWith('.js') && shapesRows(path))
-    .sort()
-    .map((path) => join(CODE_FOLDER, path));
 }

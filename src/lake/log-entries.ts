@@ -1,6 +1,6 @@
 import pMap from 'p-map';
 import type { Cause, Commit } from '../commits/commit.js';
-import { LakeLog, type LogEntry } from '../commits/lake-log.js';
+import { LakeLog, type LogEntry, type StoredCommit } from '../commits/lake-log.js';
 import { DamagedFileError, NEWEST_FORMAT } from '../commits/own-files.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from '../telemetry/changes.js';
@@ -26,11 +26,15 @@ export async function readLog(lake: Store, since: number): Promise<LoggedCommit[
   return pMap(numbers, read, { concurrency: lake.concurrency });
 }
 
-/** An older format recorded no changes and no plays by day, so its partitions are compared with the commit before. */
 export async function readLogEntry(log: LakeLog, number: number): Promise<LogEntry> {
   const stored = await log.readStored(number);
   if (!stored) throw new DamagedFileError(log.store, log.keyOf(number));
-  const { runId, createdAt, cause = 'run', restores } = stored;
+  return logEntryOf(log, stored);
+}
+
+/** An older format recorded no changes and no plays by day, so its partitions are compared with the commit before. */
+export async function logEntryOf(log: LakeLog, stored: StoredCommit): Promise<LogEntry> {
+  const { number, runId, createdAt, cause = 'run', restores } = stored;
   const changes = stored.changes ?? {
     days: [],
     partitions: changedPartitions(await log.readIfWhole(number - 1), stored as Commit),

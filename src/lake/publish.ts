@@ -7,11 +7,12 @@
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections/groups.js';
-import { type Commit, commitOfFile, filesOf, stagedKey, type Staging, type TableFile } from '../commits/commit.js';
+import { commitOfFile, filesOf, stagedKey, type Commit, type Staging, type TableFile } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { formatsOf } from '../formats/formats.js';
 import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
+import { expireCommits } from './expire-commits.js';
 
 /** Puts a commit's new files in their tables. Resolves to the paths that were neither staged nor in place. */
 export type Placer = (commit: Commit, files: TableFile[]) => Promise<string[]>;
@@ -39,6 +40,7 @@ export async function publish(
       await format.publish(lake, commit, options);
       await format.oldVersions?.expire(lake, commit);
     }
+    await expireCommits(lake, commit);
   });
   return { commit: newest, lost };
 }

@@ -1,13 +1,13 @@
 import { rowRange, type Batch } from '../columns/batch.js';
 import { Deduplicator } from '../columns/deduplicator.js';
-import type { Part } from '../commits/commit.js';
+import type { IndexRef, Part } from '../commits/commit.js';
 import { stageTable, type Destination } from '../lake/table-files.js';
 import { gatherRows, readRows, type SectionRef } from '../stored-rows/files/read-rows.js';
 import { newSpill } from '../stored-rows/files/section-writer.js';
 import { streamOf, withKeysOf } from '../stored-rows/files/streams.js';
-import type { KeyBuilder } from '../tables/builders.js';
+import { builderOfPart, type KeyBuilder } from '../tables/builders.js';
 import type { Value } from '../tables/table.js';
-import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
+import type { Partition, Reduced, ResultOf, TaskContext } from '../tasks/tasks.js';
 import { withoutExcludedUsers } from './excluded-users.js';
 
 export interface Deduplicated {
@@ -28,14 +28,25 @@ export async function reduceLatestByKey(
   to: Destination,
 ): Promise<Reduced> {
   const { latest, rowsIn, droppedRows } = await deduplicate(context, builder, partition);
-  const stream = streamOf(builder);
-  const spill = newSpill(context);
-  spill.add(stream, withKeysOf(stream, latest));
   const files = await stageTable(to, builder.tables[0], latest);
-  const spills = await spill.writeTo(context.lake);
+  const spills = await spillLatest(context, builder, latest);
   const part: Part = { kind: builder.partKind, range: partition.range, files, rowsIn, matched: 0, spills };
   // A user leaves only with plays, which are counted. An artist can leave with a song record that was not the latest.
   return { part, droppedRows: builder.input === 'songs' ? droppedRows : 0 };
+}
+
+/** A combiner: it spills the latest of some of the records, and a reducer later reads that spill in their place. */
+export async function combineLatest(context: TaskContext, partition: Partition): Promise<ResultOf<'combine'>> {
+  const builder = builderOfPart(context.schema, partition.kind) as KeyBuilder;
+  const { latest } = await deduplicate(context, builder, partition);
+  return { spills: await spillLatest(context, builder, latest) };
+}
+
+function spillLatest(context: TaskContext, builder: KeyBuilder, latest: Batch): Promise<IndexRef[]> {
+  const stream = streamOf(builder);
+  const spill = newSpill(context);
+  spill.add(stream, withKeysOf(stream, latest));
+  return spill.writeTo(context.lake);
 }
 
 /** Picks the latest record of each key. Where the previous ones are still valid, they replace all older records. */

@@ -7,7 +7,7 @@
 import { Stager } from '../commits/stager.js';
 import { formatsIn } from '../formats/formats.js';
 import type { Destination } from '../lake/table-files.js';
-import { buildersOf } from '../tables/builders.js';
+import { builderOfPart } from '../tables/builders.js';
 import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
 import type { Partition, Reduced, TaskContext } from '../tasks/tasks.js';
 import { reduceByTime } from './by-time.js';
@@ -27,7 +27,7 @@ export async function reducePartition(context: TaskContext, partition: Partition
 function reduce(context: TaskContext, partition: Partition, to: Destination): Promise<Reduced> {
   if (partition.kind === CATALOGUE) return reduceCatalogue(context, partition, to);
   if (partition.kind === SONG_FOLDERS) return reduceSongFolders(context, partition, to);
-  const builder = buildersOf(context.schema).find(({ partKind }) => partKind === partition.kind)!;
+  const builder = builderOfPart(context.schema, partition.kind)!;
   return builder.kind === 'byTime'
     ? reduceByTime(context, builder, partition, to)
     : reduceLatestByKey(context, builder, partition, to);

@@ -2,13 +2,16 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 import type { ResourceLimits } from 'node:worker_threads';
+import { MIB } from '../config/setting.js';
 
-const MIB = 2 ** 20;
-const WORKER_MIB = 512;
+export const WORKER_MIB = 512;
 const CONTROLLER_MIB = 256;
 
 /** The container's limit, or else the machine's memory. */
 export const memoryMib = (): number => Math.min(process.constrainedMemory() || Infinity, totalmem()) / MIB;
+
+/** What this process may still take. */
+export const freeMemoryMib = (): number => memoryMib() - process.memoryUsage.rss() / MIB;
 
 /** One for each core that the container may use, as far as its memory goes. */
 export function defaultWorkers(): number {

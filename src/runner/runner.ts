@@ -14,6 +14,8 @@ export interface TaskSet extends Omit<TaskRef, 'index'> {
   stage: string;
   /** What each index works on, for error messages. */
   subjects: readonly string[];
+  /** About how much all its tasks read. It is infinite for a stage that always needs workers of its own. */
+  bytes: number;
 }
 
 /** Runs task `i` of `n`. A task may run more than once, even at the same time. */

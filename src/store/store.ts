@@ -26,6 +26,7 @@ export interface ByteRange {
 
 /** The folder of the job's own files, in every location that it writes. */
 export const OWN_FOLDER = '_sparkify';
+export const REMOVED_AT_ONCE = 10_000;
 
 /**
  * Holds every byte that the job reads or writes. Passing faults are retried inside; what is thrown is a JobError
@@ -97,12 +98,15 @@ export class ArchivedError extends DataError {
 }
 
 /** An object in cold storage is of as little use as one that is missing. */
-export function getUnlessArchived(store: Store, key: string, range?: ByteRange): Promise<Buffer | undefined> {
-  return store.get(key, range).catch((error: unknown) => {
+export function unlessArchived<T>(reading: Promise<T>): Promise<T | undefined> {
+  return reading.catch((error: unknown) => {
     if (error instanceof ArchivedError) return undefined;
     throw error;
   });
 }
+
+export const getUnlessArchived = (store: Store, key: string, range?: ByteRange): Promise<Buffer | undefined> =>
+  unlessArchived(store.get(key, range));
 
 export async function listAll(store: Store, folder: string): Promise<StoredObject[]> {
   const objects: StoredObject[] = [];
@@ -112,12 +116,20 @@ export async function listAll(store: Store, folder: string): Promise<StoredObjec
 
 export const byKey = (a: { key: string }, b: { key: string }): number => (a.key < b.key ? -1 : a.key > b.key ? 1 : 0);
 
+/** It removes as it lists, since a folder can hold millions of objects. */
 export async function removeWhere(
   store: Store,
   folder: string,
   isGarbage: (object: StoredObject) => boolean,
 ): Promise<void> {
-  await store.remove((await listAll(store, folder)).filter(isGarbage).map(({ key }) => key));
+  let garbage: string[] = [];
+  for await (const object of store.list(folder)) {
+    if (isGarbage(object)) garbage.push(object.key);
+    if (garbage.length < REMOVED_AT_ONCE) continue;
+    await store.remove(garbage);
+    garbage = [];
+  }
+  await store.remove(garbage);
 }
 
 export async function readWhole(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<Buffer> {

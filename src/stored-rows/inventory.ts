@@ -2,17 +2,20 @@ import type { Extent, ManifestRef } from '../commits/commit.js';
 import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
 import type { Store, StoredObject } from '../store/store.js';
+import { DAY_MS } from '../tables/calendar.js';
 import { endOf, ROWS, SPILLS } from './files/extents.js';
 import { isRefusalKey } from './refusal.js';
 import type { Segment } from './segment.js';
 
 /** What a failed run stored is left this long, so that the next one need not parse it again. */
 export const UNCOMMITTED_DAYS = 7;
+/** A day less, so that no result is swept from under the run that takes it up. */
+const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
 
 /** What lies in `rows/` and `spills/`. Listing them finds what is lost or cut short without reading any of it. */
 export class Inventory {
-  /** The results of tasks whose run has not committed. */
-  readonly taskResults: StoredObject[] = [];
+  /** The keys of the results of tasks whose run has not committed, and of those that are recent enough to reuse. */
+  readonly taskResults = { all: new TextSet(), recent: new TextSet() };
   /** The keys of refusals. */
   readonly refusals: string[] = [];
   readonly #objects = new TextSet();
@@ -24,7 +27,7 @@ export class Inventory {
     const inventory = new Inventory([...damaged]);
     for (const area of [ROWS, SPILLS]) {
       for await (const object of lake.list(area)) {
-        if (area === SPILLS && object.key.endsWith('.json')) inventory.taskResults.push(object);
+        if (area === SPILLS && object.key.endsWith('.json')) inventory.#addResult(object);
         else if (isRefusalKey(object.key)) inventory.refusals.push(object.key);
         else if (!damaged.has(object.key)) inventory.#objects.add(`${object.key} ${object.size}`);
       }
@@ -39,4 +42,9 @@ export class Inventory {
     keysOfManifest(manifest).some((key) => this.has({ ...manifest, key }));
 
   readonly isDamaged = ({ rowFiles }: Segment): boolean => !rowFiles.every(this.has);
+
+  #addResult({ key, modifiedMs }: StoredObject): void {
+    this.taskResults.all.add(key);
+    if (Date.now() - modifiedMs < REUSED_WITHIN_MS) this.taskResults.recent.add(key);
+  }
 }

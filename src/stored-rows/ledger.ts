@@ -10,9 +10,11 @@
 // 3. An entry's state changes only by the table in `file-states.ts`.
 // 4. Rows are deleted only when their entry is `void`, or by the rules in `row-filter.ts`.
 import { pMapIterable } from 'p-map';
-import { fillGroups } from '../collections/groups.js';
-import type { ManifestRef } from '../commits/commit.js';
+import { sumOf } from '../collections/counts.js';
+import { fillGroups, streamGroups } from '../collections/groups.js';
+import type { Extent, IndexRef, ManifestRef } from '../commits/commit.js';
 import type { Store } from '../store/store.js';
+import { commitOfKey } from './files/extents.js';
 import { readManifest, weightOfSegment, writeManifest } from './manifest.js';
 import type { Segment } from './segment.js';
 
@@ -21,6 +23,16 @@ const MANIFEST_WEIGHT = { least: 1000, most: 5000 };
 /** A larger ledger is streamed again for each pass, so that the controller's memory does not grow with it. */
 const CACHED_MANIFESTS = 20;
 const MANIFESTS_AT_ONCE = 4;
+
+/** About how many bytes one unit of a manifest's weight takes as JSON. */
+const BYTES_PER_WEIGHT = 128;
+
+/** Lets the ledger of a run write changed segments to manifests early, once they are too many to hold. */
+export interface Overflow {
+  commitNumber: number;
+  /** The setting `plan.batchBytes`. */
+  batchBytes: number;
+}
 
 type ManifestFilter = (manifest: ManifestRef) => boolean;
 
@@ -34,6 +46,7 @@ export class Ledger {
   constructor(
     private readonly lake: Store,
     readonly manifests: readonly ManifestRef[],
+    private readonly overflow?: Overflow,
     readonly unsaved: readonly Segment[] = [],
     private readonly cache = new Map<string, Segment[]>(),
   ) {}
@@ -44,14 +57,45 @@ export class Ledger {
     yield* this.unsaved;
   }
 
+  async *filter(isWanted: (segment: Segment) => boolean, mayHold?: ManifestFilter): AsyncIterable<Segment> {
+    for await (const segment of this.segments(mayHold)) if (isWanted(segment)) yield segment;
+  }
+
+  /** As `filter`, for segments that are few. */
   async find(isWanted: (segment: Segment) => boolean, mayHold?: ManifestFilter): Promise<Segment[]> {
     const found: Segment[] = [];
-    for await (const segment of this.segments(mayHold)) if (isWanted(segment)) found.push(segment);
+    for await (const segment of this.filter(isWanted, mayHold)) found.push(segment);
     return found;
   }
 
+  /** The row files that were written on the way to a commit, some at a time. */
+  async *rowFilesOf(commitNumber: number): AsyncIterable<IndexRef[]> {
+    const isNew = ({ key }: Extent): boolean => commitOfKey(key) === commitNumber;
+    for await (const segments of streamGroups(this.segments(isNew), MANIFEST_WEIGHT.most))
+      yield segments.flatMap(({ rowFiles }) => rowFiles.filter(isNew));
+  }
+
+  /** A ledger of the same run with no segments. */
+  empty(): Ledger {
+    return this.#copyWith([], []);
+  }
+
   with(added: readonly Segment[]): Ledger {
-    return new Ledger(this.lake, this.manifests, [...this.unsaved, ...added], this.cache);
+    return this.#copyWith(this.manifests, [...this.unsaved, ...added]);
+  }
+
+  concat(other: Ledger): Ledger {
+    return this.#copyWith([...this.manifests, ...other.manifests], [...this.unsaved, ...other.unsaved]);
+  }
+
+  /** As `with`, for one of many batches of segments. Those that are too many to hold go to manifests. */
+  async withBatch(added: readonly Segment[]): Promise<Ledger> {
+    const all = this.with(added);
+    const mostWeight = this.overflow ? this.overflow.batchBytes / BYTES_PER_WEIGHT : Infinity;
+    if (sumOf(all.unsaved, weightOfSegment) <= mostWeight) return all;
+    const groups = fillGroups(all.unsaved, Math.min(mostWeight, MANIFEST_WEIGHT.most), weightOfSegment);
+    const unfilled = groups.pop()!;
+    return this.#copyWith([...this.manifests, ...(await this.#write(this.overflow!.commitNumber, groups))], unfilled);
   }
 
   /**
@@ -61,28 +105,37 @@ export class Ledger {
    */
   async revised(revise: (segment: Segment) => Segment | undefined): Promise<Ledger> {
     const unchanged: ManifestRef[] = [];
-    const changed: (Segment | undefined)[] = [];
+    let changed = this.empty();
+    const isLeft = (segment: Segment | undefined): segment is Segment => segment !== undefined;
     for await (const { manifest, segments } of this.#read(this.manifests)) {
       const revised = segments.map(revise);
       if (revised.every((segment, index) => segment === segments[index])) unchanged.push(manifest);
-      else changed.push(...revised);
+      else changed = await changed.withBatch(revised.filter(isLeft));
     }
-    const unsaved = [...changed, ...this.unsaved.map(revise)].filter((segment) => segment !== undefined);
-    return new Ledger(this.lake, unchanged, unsaved, this.cache);
+    return this.#copyWith(unchanged, []).concat(changed).with(this.unsaved.map(revise).filter(isLeft));
   }
 
   /** Writes the unsaved segments to new manifests, along with those of light ones. The caller flushes them. */
   async saved(commitNumber: number): Promise<Ledger> {
     if (this.unsaved.length === 0) return this;
     const isLight: ManifestFilter = ({ weight }) => weight < MANIFEST_WEIGHT.least;
-    const manifests = this.manifests.filter((manifest) => !isLight(manifest));
-    const toWrite = await this.find(() => true, isLight);
-    for (const segments of fillGroups(toWrite, MANIFEST_WEIGHT.most, weightOfSegment)) {
+    const full = this.manifests.filter((manifest) => !isLight(manifest));
+    const groups = fillGroups(await this.find(() => true, isLight), MANIFEST_WEIGHT.most, weightOfSegment);
+    return this.#copyWith([...full, ...(await this.#write(commitNumber, groups))], []);
+  }
+
+  #copyWith(manifests: readonly ManifestRef[], unsaved: readonly Segment[]): Ledger {
+    return new Ledger(this.lake, manifests, this.overflow, unsaved, this.cache);
+  }
+
+  async #write(commitNumber: number, groups: Segment[][]): Promise<ManifestRef[]> {
+    const manifests: ManifestRef[] = [];
+    for (const segments of groups) {
       const manifest = await writeManifest(this.lake, commitNumber, segments);
       manifests.push(manifest);
       this.#remember(manifest, segments);
     }
-    return new Ledger(this.lake, manifests, [], this.cache);
+    return manifests;
   }
 
   #read(manifests: readonly ManifestRef[]): AsyncIterable<OpenManifest> {

@@ -1,4 +1,3 @@
-import { fillGroups, groupBy } from '../collections/groups.js';
 import type { Compaction } from './compact.js';
 import { commitOfKey } from './files/extents.js';
 import type { Ledger } from './ledger.js';
@@ -26,7 +25,7 @@ export interface CompactionRules extends Retention {
 }
 
 /** Picks the segments that are small, mostly void, or may hold what must not be stored any longer. */
-export async function planCompaction(ledger: Ledger, rules: CompactionRules): Promise<Compaction[]> {
+export async function* planCompaction(ledger: Ledger, rules: CompactionRules): AsyncIterable<Compaction> {
   const { commitNumber, isErasing, mayHoldOmitted, changing } = rules;
   const isOld = ({ rowFiles, files }: Segment): boolean =>
     rowFiles.length > 0
@@ -43,28 +42,27 @@ export async function planCompaction(ledger: Ledger, rules: CompactionRules): Pr
     mayHoldOmitted(segment) ||
     hasExpiredRows(segment, rules) ||
     (isOld(segment) && isStale(segment, rules.rejectsExpiredMs));
-  const candidates = await ledger.find(
-    (segment) => needsClearing(segment) || mayHoldErased(segment) || (isOld(segment) && mayMerge(segment)),
-  );
+  const mustChange = (segment: Segment): boolean => needsClearing(segment) || mayHoldErased(segment);
+  const byItself = (segment: Segment): Compaction => ({
+    segments: [mayHoldOmitted(segment) ? { ...segment, parserVersion: REWRITTEN } : segment],
+    isOnlyForErasure: !needsClearing(segment),
+    changing: changing.get(segment.id),
+  });
 
-  const peers = groupBy(
-    candidates.filter((segment) => mayMerge(segment) && !changing.has(segment.id) && !mayHoldOmitted(segment)),
-    (segment) => JSON.stringify([segment.kind, segment.parserVersion, segment.records, tierOf(segment)]),
-  );
-  const merges = [...peers.values()]
-    .flatMap((segments) => fillGroups(segments, MERGED_AT_ONCE))
-    .filter(({ length }) => length === MERGED_AT_ONCE);
-  const merged = new Set(merges.flat());
-  const compactions: Compaction[] = merges.map((segments) => ({ segments, isOnlyForErasure: false }));
-  for (const segment of candidates) {
-    if (merged.has(segment) || !(needsClearing(segment) || mayHoldErased(segment))) continue;
-    compactions.push({
-      segments: [mayHoldOmitted(segment) ? { ...segment, parserVersion: REWRITTEN } : segment],
-      isOnlyForErasure: !needsClearing(segment),
-      changing: changing.get(segment.id),
-    });
+  /** Small segments that wait for enough others like them. */
+  const peers = new Map<string, Segment[]>();
+  for await (const segment of ledger.filter((one) => mustChange(one) || (isOld(one) && mayMerge(one)))) {
+    if (!mayMerge(segment) || changing.has(segment.id) || mayHoldOmitted(segment)) {
+      yield byItself(segment);
+      continue;
+    }
+    const likeness = JSON.stringify([segment.kind, segment.parserVersion, segment.records, tierOf(segment)]);
+    const segments = [...(peers.get(likeness) ?? []), segment];
+    const isFull = segments.length === MERGED_AT_ONCE;
+    peers.set(likeness, isFull ? [] : segments);
+    if (isFull) yield { segments, isOnlyForErasure: false };
   }
-  return compactions;
+  yield* [...peers.values()].flat().filter(mustChange).map(byItself);
 }
 
 const isSmall = (segment: Segment): boolean =>

@@ -1,14 +1,14 @@
 // Compares the ledger with the input, and moves each file to its next state by the table in `file-states.ts`.
 
 import { parseS3 } from '../store/location.js';
-import { type FileEvent, isKnown, isLive } from './file-states.js';
+import { isKnown, isLive, type FileEvent } from './file-states.js';
 import { addToCounts, hasSameBytes, isCorrection, noCounts, type VersionCounts } from './file-versions.js';
 import type { Ledger } from './ledger.js';
-import type { ListedFile } from './listed.js';
+import type { Listed, ListedFile } from './listed.js';
 import type { MissingInputPolicy } from './policy.js';
 import type { StateChanger } from './row-changes.js';
-import { type FileEntry, hasContent, type Segment, withFiles } from './segment.js';
-import { type CurrentInput, isCurrent, isSameVersion, type Unread, versionKey } from './unread.js';
+import { hasContent, withFiles, type FileEntry, type Segment } from './segment.js';
+import { isCurrent, isSameVersion, versionKey, type CurrentInput, type Unread } from './unread.js';
 
 export interface ReconcileRules extends CurrentInput {
   policy: MissingInputPolicy;
@@ -20,7 +20,7 @@ export interface ReconcileRules extends CurrentInput {
 export interface Reconciled {
   ledger: Ledger;
   /** The segments in it that were parsed. */
-  added: Segment[];
+  added: Ledger;
   /** By `versionKey`: the versions of logs whose plays have left the tables for those of a version with other bytes. */
   corrected: Set<string>;
 }
@@ -34,17 +34,17 @@ const GONE_UNDER: Record<MissingInputPolicy, FileEvent> = {
 /** Decides the state of every entry of the ledger, and adds the segments that this run has `parsed`. */
 export async function reconcile(
   ledger: Ledger,
-  { segments: parsed, unread, rules }: { segments: readonly Segment[]; unread: Unread; rules: ReconcileRules },
+  { segments: parsed, unread, rules }: { segments: Ledger; unread: Unread; rules: ReconcileRules },
   changer: StateChanger,
 ): Promise<Reconciled> {
-  const reconciler = new Reconciler(rules, changer, unread.outdated, parsed);
+  const reconciler = new Reconciler(rules, changer, unread.outdated, await parsedFilesIn(parsed, rules.listed));
   const revised = await ledger.revised((segment) =>
     withFiles(segment, (entry) =>
       changer.release(segment, reconciler.stored(segment, entry), rules.isDamaged(segment)),
     ),
   );
-  const added = parsed.flatMap((segment) => withFiles(segment, (entry) => reconciler.parsed(segment, entry)) ?? []);
-  return { ledger: revised.with(added), added, corrected: reconciler.corrected };
+  const added = await parsed.revised((segment) => withFiles(segment, (entry) => reconciler.parsed(segment, entry)));
+  return { ledger: revised.concat(added), added, corrected: reconciler.corrected };
 }
 
 /** The names of the files that were in the input at the last run, and are not listed now. */
@@ -67,15 +67,27 @@ interface ParsedFile extends VersionCounts {
   parserVersion: string;
   revision?: number;
   /** The entry that had the same rows. */
-  discarded?: FileEntry;
+  discarded?: Pick<FileEntry, 'state' | 'turns'>;
   /** What was parsed is not used: it could not be read again, or has the bytes of a version that is set aside. */
   isUnused?: boolean;
 }
 
+/** By the files' numbers in the listing. */
+async function parsedFilesIn(parsed: Ledger, listed: Listed): Promise<Map<number, ParsedFile>> {
+  const found = new Map<number, ParsedFile>();
+  for await (const { kind, parserVersion, files } of parsed.segments()) {
+    for (const entry of files.filter(({ state }) => state === 'present')) {
+      const { number } = listed.find(kind, entry.name)!;
+      if (!found.has(number)) found.set(number, Object.assign(noCounts(), { parserVersion }));
+      addToCounts(found.get(number)!, entry);
+    }
+  }
+  return found;
+}
+
 class Reconciler {
   readonly corrected = new Set<string>();
-  /** By the files' numbers in the listing. */
-  readonly #parsed = new Map<number, ParsedFile>();
+  readonly #parsed: Map<number, ParsedFile>;
   /** The old versions, with their kinds, of the files on a disk that were corrected. */
   readonly #correctedOnDisk = new Set<string>();
 
@@ -83,15 +95,9 @@ class Reconciler {
     private readonly rules: ReconcileRules,
     private readonly changer: StateChanger,
     private readonly outdated: Unread['outdated'],
-    parsed: readonly Segment[],
+    parsed: Map<number, ParsedFile>,
   ) {
-    for (const { kind, parserVersion, files } of parsed) {
-      for (const entry of files.filter(({ state }) => state === 'present')) {
-        const { number } = rules.listed.find(kind, entry.name)!;
-        if (!this.#parsed.has(number)) this.#parsed.set(number, { ...noCounts(), parserVersion });
-        addToCounts(this.#parsed.get(number)!, entry);
-      }
-    }
+    this.#parsed = parsed;
     for (const old of outdated.values()) {
       const next = this.#parsed.get(rules.listed.find(old.kind, old.name)!.number);
       if (!next) continue;
@@ -140,7 +146,7 @@ class Reconciler {
     if (entry.revision) parsed.revision = Math.max(parsed.revision ?? 0, entry.revision);
     const mayDiffer = segment.parserVersion !== parsed.parserVersion && hasContent(entry);
     if (mayDiffer && !this.rules.isDamaged(segment)) return this.changer.apply(segment, entry, 'replaced');
-    if (hasContent(entry)) parsed.discarded = entry;
+    if (hasContent(entry)) parsed.discarded = { state: entry.state, turns: entry.turns };
     return this.changer.apply(segment, entry, 'discarded');
   }
 

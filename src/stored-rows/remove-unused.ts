@@ -1,8 +1,9 @@
+import { streamGroups } from '../collections/groups.js';
 import { manifestsOf, type Commit } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
-import type { Store } from '../store/store.js';
+import { REMOVED_AT_ONCE, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { commitOfKey, ROWS, SPILLS } from './files/extents.js';
 import { UNCOMMITTED_DAYS } from './inventory.js';
@@ -28,17 +29,19 @@ export async function removeUnused(lake: Store, commit: Commit | undefined, ledg
 
   const number = commit?.number ?? 0;
   const staleMs = Date.now() - UNCOMMITTED_DAYS * DAY_MS;
-  const passed: string[] = [];
   const stale: string[] = [];
-  for (const area of [ROWS, SPILLS]) {
-    for await (const { key, modifiedMs } of lake.list(area)) {
-      if (used.has(key) || !OWN_NAME.test(key)) continue;
-      if (commitOfKey(key) <= number) passed.push(key);
-      else if (commitOfKey(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
+  async function* listPassed(): AsyncIterable<string> {
+    for (const area of [ROWS, SPILLS]) {
+      for await (const { key, modifiedMs } of lake.list(area)) {
+        if (used.has(key) || !OWN_NAME.test(key)) continue;
+        if (commitOfKey(key) <= number) yield key;
+        else if (commitOfKey(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
+      }
     }
   }
+  for await (const keys of streamGroups(listPassed(), REMOVED_AT_ONCE)) await lake.remove(keys);
   const isNextUnmade = stale.length > 0 && !(await new LakeLog(lake).has(number + 1));
-  await lake.remove(isNextUnmade ? [...passed, ...(await withoutWaiting(lake, commit, stale))] : passed);
+  if (isNextUnmade) await lake.remove(await withoutWaiting(lake, commit, stale));
 }
 
 /** What a refused run has stored waits for as long as it takes. */

@@ -17,7 +17,7 @@ export interface Resumption {
   /** The files of the input that were not parsed, because they wait. */
   resumable: ReadonlySet<InputFile>;
   /** What this run's own mappers have parsed. */
-  parsed: readonly Segment[];
+  parsed: Ledger;
   rules: ReconcileRules;
 }
 
@@ -34,11 +34,11 @@ export async function resumeWaiting(
   if (waiting.length === 0) return { ledger, resumed: [] };
   const names = new Set(waiting.flatMap(({ files }) => files.map(({ name }) => name)));
   const isOfWaitingFile = (entry: FileEntry): boolean => isKnown(entry) && names.has(entry.name);
-  const published = await ledger.find(({ files }) => files.some(isOfWaitingFile));
+  const hasWaitingFile = ({ files }: Segment): boolean => files.some(isOfWaitingFile);
   const resumer = new Resumer(resumption, changer, {
-    parsed: versionsIn(resumption.parsed, isOfWaitingFile),
+    parsed: versionsIn(await resumption.parsed.find(hasWaitingFile), isOfWaitingFile),
     waiting: versionsIn(waiting, isWaiting),
-    published: versionsIn(published, isOfWaitingFile),
+    published: versionsIn(await ledger.find(hasWaitingFile), isOfWaitingFile),
   });
   const resumed = waiting.flatMap((segment) => withFiles(segment, (entry) => resumer.waiting(segment, entry)) ?? []);
   const revised = await ledger.revised((segment) => withFiles(segment, (entry) => resumer.published(segment, entry)));

@@ -86,7 +86,7 @@ export class StateChanger {
    *
    * @param discarded The entry that had the same rows until now, if there was one.
    */
-  admit(entry: FileEntry, discarded?: FileEntry): FileEntry {
+  admit(entry: FileEntry, discarded?: Pick<FileEntry, 'state' | 'turns'>): FileEntry {
     const admitted = this.#turned({ ...entry, turns: discarded?.turns });
     return discarded && isLive(discarded) ? { ...admitted, turns: discarded.turns } : admitted;
   }

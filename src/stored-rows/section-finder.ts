@@ -16,13 +16,15 @@ import type { FileEntry, Segment } from './segment.js';
 /** A section with what a reader must skip in it. */
 export type Located = Section & SectionRef;
 
+type SectionFilter = (section: Section) => boolean;
+
 interface MaskedFile {
   index: IndexRef;
   masks: Pick<SectionRef, 'masked' | 'leaving'>;
 }
 
 /** Several streams share each file, and are planned one after the other. */
-const CACHED_INDEXES = 10_000;
+const CACHED_INDEXES = 2000;
 
 export const sectionsIn = (sections: readonly Located[], { start, end }: KeyRange): Located[] =>
   sections.filter(({ min, max }) => min < end && max >= start);
@@ -61,17 +63,17 @@ export class SectionFinder {
   readonly matters = (file: FileEntry): boolean => isLive(file) || this.isLeaving(file);
 
   /** The sections of a stream in some segments, with only the rows of live files unmasked. */
-  live(segments: readonly Segment[], stream: Stream): Promise<Located[]> {
-    return this.#find(maskedFiles(segments, isLive, this.isLeaving), stream);
+  live(segments: readonly Segment[], stream: Stream, isWanted?: SectionFilter): Promise<Located[]> {
+    return this.#find(maskedFiles(segments, isLive, this.isLeaving), stream, isWanted);
   }
 
   /** The same for all events. Where a segment has no whole records, its plays are all that is left of them. */
-  async liveEvents(segments: readonly Segment[], schema: Schema): Promise<Located[]> {
+  async liveEvents(segments: readonly Segment[], schema: Schema, isWanted?: SectionFilter): Promise<Located[]> {
     const whole = segments.filter(({ records }) => records);
     const playsOnly = segments.filter(({ records }) => !records);
     return [
-      ...(await this.live(whole, recordStreamOf(schema, 'logs'))),
-      ...(await this.live(playsOnly, streamOf(mainBuilderOf(schema, 'logs')))),
+      ...(await this.live(whole, recordStreamOf(schema, 'logs'), isWanted)),
+      ...(await this.live(playsOnly, streamOf(mainBuilderOf(schema, 'logs')), isWanted)),
     ];
   }
 
@@ -89,7 +91,11 @@ export class SectionFinder {
     );
   }
 
-  async #find(files: readonly MaskedFile[], { name }: Stream): Promise<Located[]> {
+  async #find(
+    files: readonly MaskedFile[],
+    { name }: Stream,
+    isWanted: SectionFilter = () => true,
+  ): Promise<Located[]> {
     const damaged: string[] = [];
     const read = async ({ index, masks }: MaskedFile): Promise<Located[]> => {
       const sections = await this.#read(index).catch((error: unknown) => {
@@ -97,7 +103,9 @@ export class SectionFinder {
         damaged.push(index.key);
         return [];
       });
-      return sections.filter((section) => section.stream === name).map((section) => ({ ...section, ...masks }));
+      return sections
+        .filter((section) => section.stream === name && isWanted(section))
+        .map((section) => ({ ...section, ...masks }));
     };
     const found = await pMap(files, read, { concurrency: this.lake.concurrency });
     if (damaged.length > 0) throw new DamagedObjectError(damaged);

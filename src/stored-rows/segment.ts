@@ -72,7 +72,7 @@ export interface WholeRecords {
 export interface Segment {
   id: string;
   kind: InputKind;
-  /** A digest of the code and settings that parsed it. */
+  /** A digest of the `PARSER_VERSION` and the settings that parsed it. */
   parserVersion: string;
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };

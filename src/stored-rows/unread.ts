@@ -8,7 +8,7 @@ import type { FileEntry, Segment } from './segment.js';
 
 /** How this run parses one kind of input. */
 export interface Parser {
-  /** A digest of its code and settings. */
+  /** A digest of `PARSER_VERSION` and of the settings. */
   version: string;
   storesRecords: boolean;
 }

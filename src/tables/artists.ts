@@ -2,6 +2,7 @@ import type { KeyedTable } from './table.js';
 
 export const artists: KeyedTable = {
   name: 'artists',
+  version: 1,
   rowIs: 'artist, as of their latest song',
   key: 'artist_id',
   partitionBy: [],

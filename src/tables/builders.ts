@@ -50,6 +50,10 @@ export function buildersOf(schema: Schema): Builder[] {
 export const builderOfTable = (schema: Schema, name: string): Builder =>
   buildersOf(schema).find(({ tables }) => tables.some((table) => table.name === name))!;
 
+/** Undefined for a kind of part that no builder of the schema names as its own. */
+export const builderOfPart = (schema: Schema, kind: string): Builder | undefined =>
+  buildersOf(schema).find(({ partKind }) => partKind === kind);
+
 /** The builder whose stream has one row for each record that the ledger counts. */
 export const mainBuilderOf = (schema: Schema, input: InputKind): Builder =>
   builderOfTable(schema, mainTableOf(schema, input).name);

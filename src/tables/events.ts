@@ -26,6 +26,7 @@ const SHARED_WITH_PLAYS = songplays.columns.filter(({ name, from }) => from && n
 
 export const events: Table = {
   name: 'events',
+  version: 1,
   rowIs: 'event, plays included',
   partitionBy: ['year', 'month'],
   build: { kind: 'byTime', stream: 'events' },

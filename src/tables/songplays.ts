@@ -2,6 +2,7 @@ import type { Table } from './table.js';
 
 export const songplays: Table = {
   name: 'songplays',
+  version: 1,
   rowIs: 'play',
   key: 'songplay_id',
   partitionBy: ['year', 'month'],

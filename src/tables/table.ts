@@ -88,6 +88,11 @@ export interface LatestByKey {
 /** Plain data, so that it can go to a worker as JSON. */
 export interface Table {
   name: string;
+  /**
+   * Raise it when the same stored rows give other rows, counts or spills. The next run then builds the table again,
+   * and parses nothing. `test/versions/` fails if its rows change and this does not.
+   */
+  version: number;
   /** Completes "one row per …". */
   rowIs: string;
   /** A column that is unique in the table. The rows of a file are in its order. */

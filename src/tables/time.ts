@@ -2,6 +2,7 @@ import type { Table } from './table.js';
 
 export const time: Table = {
   name: 'time',
+  version: 1,
   rowIs: 'distinct start_time of a play',
   key: 'start_time',
   partitionBy: ['year', 'month'],

@@ -2,6 +2,7 @@ import type { KeyedTable } from './table.js';
 
 export const users: KeyedTable = {
   name: 'users',
+  version: 1,
   rowIs: 'user who played a song, as of their latest play',
   key: 'user_id',
   partitionBy: [],

@@ -126,6 +126,7 @@ export interface Stages {
   compare: { unit: Comparison; result: { missing: number[] } };
   count: { unit: TableFile[]; result: { plays: Counts } };
   compact: { unit: Compaction[]; result: Compacted };
+  combine: { unit: Partition; result: { spills: IndexRef[] } };
   dedupe: { unit: Partition; result: Reduced };
   impact: { unit: Impact; result: { isAffected: boolean[] } };
   collect: { unit: Partition; result: { joinKeys: IndexRef[] } };

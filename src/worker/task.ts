@@ -9,6 +9,7 @@ import { placeFiles } from '../lake/publish.js';
 import { mapSlice } from '../mapper/map.js';
 import { remapSegments } from '../mapper/remap.js';
 import { collectJoinKeys, findImpact, matchSongs } from '../reducer/join/match.js';
+import { combineLatest } from '../reducer/latest-by-key.js';
 import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
 import { locate } from '../store/store.js';
@@ -26,6 +27,7 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
   remap: remapSegments,
   compare: countMissingPlays,
   compact: compactSegments,
+  combine: combineLatest,
   dedupe: reducePartition,
   impact: findImpact,
   collect: collectJoinKeys,

@@ -4,13 +4,14 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openKubernetesRunner } from '#src/runner/kubernetes/runner.js';
 import { listAll } from '#src/store/store.js';
-import { quote, sql } from '../support/duckdb.js';
-import { filesIn, tableFilesIn, writeFiles } from '../support/files.js';
+import { quote, readLake, sql } from '../support/duckdb.js';
+import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
+import { runJob } from '../support/pipeline.js';
 import { sparkifyJson, until } from '../support/process.js';
 import { s3Error } from '../support/proxy.js';
 import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
-import { play, plays } from '../support/records.js';
+import { play, plays, song } from '../support/records.js';
 import { runnerSuite } from '../support/runner-suite.js';
 import { cluster } from './harness/release.js';
 import {
@@ -28,6 +29,8 @@ import {
   space,
   succeed,
 } from './harness/scene.js';
+
+const stagesWithJobs = (log) => [...log.matchAll(/Created Job \S+ with \d+ (\w+) tasks/g)].map(([, stage]) => stage);
 
 describe('on a cluster', () => {
   setScene();
@@ -53,6 +56,7 @@ describe('on a cluster', () => {
     }
     const { log, report } = await succeed('manual');
     assert.match(log, /"stage":"map","done":3,"total":3/);
+    assert.deepEqual(stagesWithJobs(log), ['map', 'reduce']);
     assert.ok(report.requests.GetObject > 46, "the workers' requests are counted");
     await assertLakeIsRight();
     await noWorkers();
@@ -62,6 +66,32 @@ describe('on a cluster', () => {
     );
     const local = await sparkifyJson(['run', '--input', input, '--output', s3.newLocation()], { env: s3.env });
     console.log(`      ${report.durationMs} ms on the cluster, ${local.durationMs} ms with the local runner`);
+  });
+
+  it('creates two Jobs on a night with a day of logs and new songs, and more for stages that count as large @long', async () => {
+    const folder = await s3.download(input);
+    const job = { ...s3.flags, input: await s3.upload(folder), output };
+    await runJob(job);
+    const night = async (name, day) => {
+      const files = {
+        [`log_data/${name}.json`]: plays(50, Date.UTC(2019, 0, day)),
+        [`song_data/${name}.json`]: [song({ song_id: `SO${name}`, title: name })],
+      };
+      await s3.upload(writeFiles(files), job.input);
+      writeFiles(files, folder);
+      await space.startRun(name);
+      const { log, report } = await succeed(name);
+      console.log(`      ${report.durationMs} ms on the cluster`);
+      return stagesWithJobs(log);
+    };
+    await install({ input: job.input });
+    assert.deepEqual(await night('usual', 4), ['map', 'reduce']);
+    await space.upgrade({ settings: { kubernetes: { smallStageBytes: 0 } } });
+    assert.deepEqual(await night('large', 5), ['map', 'dedupe', 'impact', 'reduce']);
+
+    const rebuilt = tempFolder();
+    await runJob({ input: folder, output: rebuilt });
+    assert.deepEqual(await readLake(await s3.download(output)), await readLake(rebuilt));
   });
 
   withRealData('with the real data', () =>

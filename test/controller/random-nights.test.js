@@ -21,6 +21,8 @@ const setting = fc.constantFrom(
   { 'plan.partitionRows': 3 },
   { 'plan.partitionRows': 16 },
   { 'plan.sliceBytes': 1000 },
+  { 'plan.batchBytes': 1024 },
+  { 'plan.batchBytes': 3000, 'plan.sliceBytes': 1000 },
   { repairText: true },
 );
 

@@ -1,15 +1,17 @@
 // Adds tables to a copy of the build, each as one file and one line in the list, as docs/architecture.md describes.
 import assert from 'node:assert/strict';
-import { cpSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { quote, scan, sql } from '../support/duckdb.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
-import { exec, ROOT, start } from '../support/process.js';
+import { patchedBuild } from '../support/patched-build.js';
+import { exec, start } from '../support/process.js';
 import { DAY_MS, NOON, play, song } from '../support/records.js';
 
 const START_TIME = { name: 'start_time', type: 'timestamp', doc: 'When', from: ['ts'], required: true };
 const NEW_TABLES = {
   play_methods: {
+    version: 1,
     rowIs: 'distinct time and method of a play',
     partitionBy: ['year', 'month'],
     build: { kind: 'byTime', stream: 'methods' },
@@ -21,6 +23,7 @@ const NEW_TABLES = {
     ],
   },
   devices: {
+    version: 1,
     rowIs: 'device, as of its latest play',
     key: 'device',
     partitionBy: [],
@@ -28,6 +31,7 @@ const NEW_TABLES = {
     columns: [{ name: 'device', type: 'string', doc: 'The device', from: ['device'] }, START_TIME],
   },
   genres: {
+    version: 1,
     rowIs: 'genre, with its earliest song',
     key: 'genre',
     partitionBy: [],
@@ -55,9 +59,7 @@ const SECOND_RUN = {
 
 /** Returns the path of the command. */
 function buildWith(newTables) {
-  const copy = tempFolder();
-  for (const name of ['dist', 'package.json']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
-  symlinkSync(join(ROOT, 'node_modules'), join(copy, 'node_modules'));
+  const copy = patchedBuild();
   let schema = readFileSync(join(copy, 'dist/tables/schema.js'), 'utf8');
   for (const [name, table] of Object.entries(newTables)) {
     writeFiles({ [`dist/tables/${name}.js`]: `export const ${name} = ${JSON.stringify({ name, ...table })};` }, copy);

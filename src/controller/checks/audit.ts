@@ -52,7 +52,7 @@ export async function auditDraft(
 
   await writeRefusal(run.lake, inspection.commit, {
     number: (run.refusal?.number ?? 0) + 1,
-    segments: asWaiting(rows.input!.added),
+    segments: asWaiting(await rows.input!.added.find(() => true)),
     keeps: rows.keeps,
     refuses,
     knownKeys: rows.keys.known,

@@ -1,16 +1,15 @@
 // A run names each key of the input that no column takes, once. The commit remembers them by digest, since some
 // producers use their data as keys.
 import { digestOf } from '../../identity/digests.js';
-import { commonType, MAX_KNOWN_KEYS, type SeenKey } from '../../input/fields/key-census.js';
+import { commonType, MAX_KNOWN_KEYS, type SeenKey, type SeenKeys } from '../../input/fields/key-census.js';
 import { parseFieldMap } from '../../input/rows/field-map.js';
 import { artists } from '../../tables/artists.js';
 import { faultInName } from '../../tables/declared-columns.js';
 import { events } from '../../tables/events.js';
-import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
+import { declaredColumnsOf, tablesOf, type Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
 import { songs } from '../../tables/songs.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Mapped } from '../../tasks/tasks.js';
 import type { NewKey } from '../../telemetry/run-report.js';
 import { shellWord } from '../../telemetry/shell.js';
 import { countOf } from '../../text/format.js';
@@ -27,39 +26,52 @@ export interface InputKeys {
   isOverLimit: boolean;
 }
 
-export function findNewKeys(
-  { schema, settings, inspection, refusal }: Pick<Run, 'schema' | 'settings' | 'inspection' | 'refusal'>,
-  mapped: readonly Mapped[],
-): InputKeys {
-  const before = refusal?.knownKeys ?? inspection.commit?.history?.knownKeys;
-  const known = new Set(before);
-  const mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
-  const isTaken = (input: InputKind, path: string): boolean =>
-    mappedPaths.includes(path) ||
-    declaredColumnsOf(tablesOf(schema, input)).some(({ declaredField }) => declaredField === path);
+/** Gathers the keys that mappers have seen, and that no column takes and no earlier run has named. */
+export class NewKeyFinder {
+  readonly #schema: Schema;
+  readonly #mappedPaths: string[];
+  readonly #known: Set<string>;
+  readonly #isFirstLook: boolean;
+  /** By their digests. */
+  readonly #found = new Map<string, SeenKey & { input: InputKind }>();
+  #isOverLimit = false;
 
-  const found = new Map<string, SeenKey & { input: InputKind }>();
-  let isOverLimit = mapped.some(({ seen }) => seen.hasMore);
-  for (const {
-    segment: { kind: input },
-    seen,
-  } of mapped) {
-    for (const key of seen.keys) {
+  constructor({ schema, settings, inspection, refusal }: Pick<Run, 'schema' | 'settings' | 'inspection' | 'refusal'>) {
+    const before = refusal?.knownKeys ?? inspection.commit?.history?.knownKeys;
+    this.#schema = schema;
+    this.#mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
+    this.#known = new Set(before);
+    this.#isFirstLook = before === undefined;
+  }
+
+  add(input: InputKind, { keys, hasMore }: SeenKeys): void {
+    const found = this.#found;
+    this.#isOverLimit ||= hasMore;
+    for (const key of keys) {
       const digest = digestOf([input, key.path]).slice(0, 8);
       const same = found.get(digest);
       if (same)
         found.set(digest, { ...same, type: commonType(same.type, key.type), isInRows: same.isInRows || key.isInRows });
-      else if (known.has(digest) || isTaken(input, key.path)) continue;
-      else if (known.size + found.size < MAX_KNOWN_KEYS) found.set(digest, { ...key, input });
-      else isOverLimit = true;
+      else if (this.#known.has(digest) || this.#isTaken(input, key.path)) continue;
+      else if (this.#known.size + found.size < MAX_KNOWN_KEYS) found.set(digest, { ...key, input });
+      else this.#isOverLimit = true;
     }
   }
-  const fresh = [...found.values()].map((key) => ({
-    input: key.input,
-    key: key.path,
-    column: columnFor(key, key.input),
-  }));
-  return { known: [...known, ...found.keys()], fresh, isFirstLook: before === undefined, isOverLimit };
+
+  result(): InputKeys {
+    const fresh = [...this.#found.values()].map((key) => ({
+      input: key.input,
+      key: key.path,
+      column: columnFor(key, key.input),
+    }));
+    const known = [...this.#known, ...this.#found.keys()];
+    return { known, fresh, isFirstLook: this.#isFirstLook, isOverLimit: this.#isOverLimit };
+  }
+
+  #isTaken(input: InputKind, path: string): boolean {
+    const declared = declaredColumnsOf(tablesOf(this.#schema, input));
+    return this.#mappedPaths.includes(path) || declared.some(({ declaredField }) => declaredField === path);
+  }
 }
 
 /** The value of `--column` that would add a key. */

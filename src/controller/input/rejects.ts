@@ -1,4 +1,5 @@
 import { pMapIterable } from 'p-map';
+import { streamGroups } from '../../collections/groups.js';
 import type { Batch } from '../../columns/batch.js';
 import { FORMAT, numbered } from '../../commits/own-files.js';
 import { rejectListKey, rejectsFolder } from '../../lake/reports.js';
@@ -6,13 +7,15 @@ import { locate, type Store } from '../../store/store.js';
 import { DamagedObjectError } from '../../stored-rows/files/extents.js';
 import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
 import { REJECTS } from '../../stored-rows/files/streams.js';
-import { type Segment, storesRejects } from '../../stored-rows/segment.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
+import { storesRejects, type Segment } from '../../stored-rows/segment.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 
 const PART_CHARS = 16 * 2 ** 20;
 const SEGMENTS_AT_ONCE = 8;
+const SORTED_AT_ONCE = 20_000;
 
 export interface SavedRejects {
   /** The first of each kind of input, in words that quote no value, as they go into the report. */
@@ -37,16 +40,13 @@ export async function saveRejects(
     await lake.put(written.at(-1)!, Buffer.from(text));
     text = '';
   };
-  const segments = await ledger.find(({ files }) =>
-    files.some((file) => file.state === 'present' && storesRejects(file)),
-  );
-  segments.sort(byFirstFile);
+
   const open = async (segment: Segment): Promise<{ segment: Segment; batches: AsyncIterable<Batch> }> => ({
     segment,
     batches: await openRejects(lake, segment, damaged),
   });
   const concurrency = Math.min(lake.concurrency, SEGMENTS_AT_ONCE);
-  for await (const { segment, batches } of pMapIterable(segments, open, { concurrency })) {
+  for await (const { segment, batches } of pMapIterable(segmentsWithRejects(ledger), open, { concurrency })) {
     for await (const batch of batches) {
       for (let row = 0; row < batch.length; row++) {
         if (segment.files[batch.numbers('file')[row]!]!.state !== 'present') continue;
@@ -67,6 +67,12 @@ export async function saveRejects(
   }
   if (text !== '') await flush();
   return { first, location: written.length > 0 ? locate(lake, folder) : undefined };
+}
+
+/** In the order of their files, as far as that can be had without holding them all. */
+async function* segmentsWithRejects(ledger: Ledger): AsyncIterable<Segment> {
+  const all = ledger.filter(({ files }) => files.some((file) => file.state === 'present' && storesRejects(file)));
+  for await (const segments of streamGroups(all, SORTED_AT_ONCE)) yield* segments.sort(byFirstFile);
 }
 
 function byFirstFile(a: Segment, b: Segment): number {

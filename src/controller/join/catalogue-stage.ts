@@ -28,7 +28,10 @@ export interface Catalogue {
 }
 
 export async function buildCatalogue(planner: Planner, dispatcher: Dispatcher): Promise<Catalogue> {
-  const { reused, partitions } = await planLatestByKey(planner, catalogueBuilderOf(planner.schema));
+  const builder = catalogueBuilderOf(planner.schema);
+  const plan = await planLatestByKey(planner, dispatcher, builder);
+  const { reused } = plan;
+  const partitions = [...plan.partitions];
   const fanOut = reused.length + partitions.length;
   const units = partitions.map((partition) => ({ ...partition, fanOut }));
   const results = await dispatcher.dispatch('dedupe', units, {
@@ -36,9 +39,9 @@ export async function buildCatalogue(planner: Planner, dispatcher: Dispatcher): 
     describe: ({ kind }) => kind,
   });
 
-  const isRead = isPreviousValid(planner, 'songs') ? planner.finder.isArriving : isLive;
-  const segments = await segmentsWith(planner, 'songs', isRead);
-  const stored = sumOf(segments, ({ files }) => countIn(files.filter(isRead), 'rows'));
+  const isRead = isPreviousValid(planner, builder) ? planner.finder.isArriving : isLive;
+  let stored = 0;
+  for await (const { files } of segmentsWith(planner, 'songs', isRead)) stored += countIn(files.filter(isRead), 'rows');
   const reduced = sumOf(results, ({ part }) => part.rowsIn);
   assertAddsUp('song records', stored, reduced);
 
@@ -57,7 +60,8 @@ export async function buildCatalogue(planner: Planner, dispatcher: Dispatcher): 
 
 /** Plans the folders of the songs table in which a song changed. */
 export async function planSongFolders(planner: Planner, { parts, changes }: Catalogue): Promise<Plan> {
-  const { schema, isIncremental } = planner;
+  const { schema } = planner;
+  const isIncremental = planner.isIncremental(SONG_FOLDERS);
   const last = planner.lastParts(SONG_FOLDERS);
   const isUnchanged = (part: Part): boolean =>
     planner.isIntact(part) && changes !== undefined && !changes.folders.some((key) => isInRange(key, part.range));

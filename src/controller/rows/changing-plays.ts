@@ -30,11 +30,10 @@ export async function findChangingPlays(
   const days = new Set(targets.flatMap(daysOf));
   const sharesDays = (entry: FileEntry): boolean => isLive(entry) && (entry.days ?? []).some((day) => days.has(day));
 
-  const read = new Set(
-    parsed.flatMap((segment) =>
-      segment.files.filter((entry) => isLive(entry) && entry.counts.files).map((entry) => versionKey(segment, entry)),
-    ),
-  );
+  const read = new Set<string>();
+  for await (const segment of parsed.segments()) {
+    for (const entry of segment.files) if (isLive(entry) && entry.counts.files) read.add(versionKey(segment, entry));
+  }
   const isParsedAnew = (segment: Segment, entry: FileEntry): boolean =>
     segment.parserVersion !== rules.parsers.logs.version && read.has(versionKey(segment, entry));
   const isStale = needsRemapping(schema, settings.read);

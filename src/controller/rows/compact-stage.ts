@@ -29,18 +29,21 @@ export async function compactStage(
   const rejectsExpiredMs = Date.now() - settings.rejects.days * DAY_MS;
   const refused = new Set(refusal?.segments.map(({ id }) => id));
   const rules = { ...retention, ...more, commitNumber: staging.number, isErasing, refused, rejectsExpiredMs };
-  const compactions = await planCompaction(ledger, rules);
-  if (compactions.length === 0) return { ledger, changedDays: [] };
-  const results = await dispatcher.dispatch('compact', fillGroups(compactions, FULL_UNIT.bytes, weightOf), {
-    weightOf: (unit) => sumOf(unit, weightOf),
-    describe: (unit) => `the rows of ${unit[0]!.segments[0]!.files[0]!.name}`,
-  });
-  const made = results.flatMap(({ segments }) => segments);
-  const done = compactions.filter((_, index) => made[index] !== null);
-  const replaced = new Set(done.flatMap(({ segments }) => segments.map(({ id }) => id)));
+  const replaced = new Set<string>();
+  const changedDays = new Set<number>();
+  let made = ledger.empty();
+  for await (const compactions of dispatcher.inBatches(planCompaction(ledger, rules))) {
+    const results = await dispatcher.dispatch('compact', fillGroups(compactions, FULL_UNIT.bytes, weightOf), {
+      weightOf: (unit) => sumOf(unit, weightOf),
+      describe: (unit) => `the rows of ${unit[0]!.segments[0]!.files[0]!.name}`,
+    });
+    const segments = results.flatMap((result) => result.segments);
+    const done = compactions.filter((_, index) => segments[index] !== null);
+    for (const { id } of done.flatMap((compaction) => compaction.segments)) replaced.add(id);
+    for (const day of results.flatMap((result) => result.changedDays)) changedDays.add(day);
+    made = await made.withBatch(segments.filter((segment) => segment !== null));
+  }
+  if (replaced.size === 0) return { ledger, changedDays: [] };
   const rest = await ledger.revised((segment) => (replaced.has(segment.id) ? undefined : segment));
-  return {
-    ledger: rest.with(made.filter((segment) => segment !== null)),
-    changedDays: results.flatMap(({ changedDays }) => changedDays),
-  };
+  return { ledger: rest.concat(made), changedDays: [...changedDays] };
 }

@@ -50,7 +50,7 @@ export async function compareStage(
   const oldPlays: PlaysOfFiles[] = [];
   const newPlays: PlaysOfFiles[] = [];
   for (const segment of old) oldPlays.push(...(await playsOf(segment, (entry) => isCorrected(segment, entry))));
-  for (const segment of parsed) newPlays.push(...(await playsOf(segment, () => true)));
+  for await (const segment of parsed.segments()) newPlays.push(...(await playsOf(segment, () => true)));
 
   const units = fillGroups(oldPlays, SECTIONS_PER_UNIT).map((sections): Comparison => {
     const after = newPlays.filter((later) => sections.some(({ times }) => overlaps(times, later.times)));

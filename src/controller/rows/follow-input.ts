@@ -42,7 +42,7 @@ export async function followInput(
   const own = await parseInput(run, dispatcher, { ...opened, ledger: before, waiting }, input);
   reporter.parsed(own.counts);
   const resumption = await resumeWaiting(before, { ...own, waiting, parsed: own.segments }, changer);
-  const parsed = { ...own, segments: [...resumption.resumed, ...own.segments] };
+  const parsed = { ...own, segments: own.segments.with(resumption.resumed) };
   const { ledger, added } = await reconcileStage(
     run,
     dispatcher,

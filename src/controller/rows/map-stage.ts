@@ -1,5 +1,6 @@
 import { sumOf } from '../../collections/counts.js';
 import type { InputFile } from '../../input/discover.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Listed } from '../../stored-rows/listed.js';
 import { policyOf, refuseGone } from '../../stored-rows/policy.js';
 import { findGone, type ReconcileRules } from '../../stored-rows/reconcile.js';
@@ -7,10 +8,10 @@ import { namedBy, readForgetRequests } from '../../stored-rows/requests.js';
 import { countIn, type Segment } from '../../stored-rows/segment.js';
 import { findUnread, type Unread } from '../../stored-rows/unread.js';
 import { findResumable } from '../../stored-rows/waiting.js';
-import type { Mapped } from '../../tasks/tasks.js';
+import type { Mapped, Slice } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
-import { findNewKeys, type InputKeys } from '../input/new-keys.js';
+import { NewKeyFinder, type InputKeys } from '../input/new-keys.js';
 import type { StoredRows } from './open-rows.js';
 import { describeSlice, parsersOf, planSlices, weightOfSlice } from './plan-slices.js';
 
@@ -24,7 +25,7 @@ export interface Parsed {
   rules: ReconcileRules;
   unread: Unread;
   /** One for each slice. */
-  segments: Segment[];
+  segments: Ledger;
   /** The files that a refused run has already parsed. */
   resumable: Set<InputFile>;
   counts: ParsedCounts;
@@ -59,23 +60,33 @@ export async function parseInput(
   // Only under keep may stored rows replace a file that is archived.
   const needed = rules.policy === 'keep' ? unread : { listings: unread.listings };
   const slices = planSlices(needed, rules.parsers, settings.plan.sliceBytes);
-  const mapped = await telemetry.timed('map', () =>
-    dispatcher.dispatch('map', slices, { weightOf: weightOfSlice, describe: describeSlice }),
-  );
-  const own = mapped.filter(({ runId }) => runId === staging.runId);
-  const counts = { files: sumOf(own, ({ segment }) => countIn(segment.files, 'files')), slices: own.length };
-  const keys = findNewKeys(run, mapped);
-  return { rules, unread, resumable, segments: withLineNumbers(mapped), counts, keys, requests: requests.keys };
+  const keyFinder = new NewKeyFinder(run);
+  const counts: ParsedCounts = { files: 0, slices: 0 };
+  let segments = ledger.empty();
+  await telemetry.timed('map', async () => {
+    for await (const mapped of mapSlices(dispatcher, slices)) {
+      const own = mapped.filter(({ runId }) => runId === staging.runId);
+      counts.files += sumOf(own, ({ segment }) => countIn(segment.files, 'files'));
+      counts.slices += own.length;
+      for (const { segment, seen } of mapped) keyFinder.add(segment.kind, seen);
+      segments = await segments.withBatch(mapped.map(({ segment }) => segment));
+    }
+  });
+  return { rules, unread, resumable, segments, counts, keys: keyFinder.result(), requests: requests.keys };
 }
 
-/** A mapper counts lines from the start of its own piece of a file. */
-export function withLineNumbers(mapped: readonly Mapped[]): Segment[] {
+/** Has mappers parse some slices, and gives their results a batch at a time. */
+export async function* mapSlices(dispatcher: Dispatcher, slices: Iterable<Slice>): AsyncIterable<Mapped[]> {
+  // A mapper counts lines from the start of its own piece of a file.
   let linesBefore = 0;
-  return mapped.map(({ segment, lines }) => {
-    if (!segment.piece) return segment;
-    if (segment.piece.start === 0) linesBefore = 0;
-    const piece = { ...segment.piece, linesBefore };
-    linesBefore += lines;
-    return { ...segment, piece };
-  });
+  for await (const batch of dispatcher.inBatches(slices)) {
+    const mapped = await dispatcher.dispatch('map', batch, { weightOf: weightOfSlice, describe: describeSlice });
+    for (const { segment, lines } of mapped) {
+      if (!segment.piece) continue;
+      if (segment.piece.start === 0) linesBefore = 0;
+      segment.piece.linesBefore = linesBefore;
+      linesBefore += lines;
+    }
+    yield mapped;
+  }
 }

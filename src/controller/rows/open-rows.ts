@@ -22,14 +22,15 @@ export interface StoredRows {
   reliesOnTables?: boolean;
 }
 
-type OpeningRun = Pick<Run, 'lake' | 'inspection' | 'settings' | 'telemetry' | 'cause' | 'refusal'>;
+type OpeningRun = Pick<Run, 'lake' | 'inspection' | 'settings' | 'telemetry' | 'cause' | 'refusal' | 'staging'>;
 
 export async function openStoredRows(run: OpeningRun, inventory: Inventory): Promise<StoredRows> {
   const { lake, inspection, settings, cause } = run;
   const { commit, intact } = inspection;
   const ahead = settings.allowShrink && cause !== 'repair' ? [] : await surveyTables(run);
   const manifests = manifestsOf(commit);
-  const ledger = await withRefusal(new Ledger(lake, manifests.filter(inventory.hasManifest)), run.refusal);
+  const overflow = { commitNumber: run.staging.number, batchBytes: settings.plan.batchBytes };
+  const ledger = await withRefusal(new Ledger(lake, manifests.filter(inventory.hasManifest), overflow), run.refusal);
   if (!commit) return { ledger, inventory, sources: ahead };
   const withTables = (state: Import['state']): ImportSource[] => [sourceOfCommit(commit, intact, state), ...ahead];
 

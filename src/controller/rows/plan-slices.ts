@@ -1,12 +1,13 @@
 import { crc32 } from 'node:zlib';
 import { sumOf } from '../../collections/counts.js';
 import type { Commit } from '../../commits/commit.js';
+import { READ_SETTINGS } from '../../config/input-settings.js';
 import type { Settings } from '../../config/schema.js';
-import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
 import type { InputFile, Listing } from '../../input/discover.js';
 import { maySplit } from '../../input/names.js';
-import { type ByteRange, locate } from '../../store/store.js';
+import { PARSER_VERSION } from '../../input/parser-version.js';
+import { locate, type ByteRange } from '../../store/store.js';
 import { mappingOf } from '../../stored-rows/mapping.js';
 import { storesWholeRecords } from '../../stored-rows/policy.js';
 import type { Parser } from '../../stored-rows/unread.js';
@@ -27,8 +28,14 @@ export const weightOfSlice = ({ files, range }: Slice): number =>
 /** @param last The lake's newest commit. */
 export function parsersOf(settings: Settings, schema: Schema, last: Commit | undefined): Record<InputKind, Parser> {
   const { read, parquet } = settings;
+  // A release that adds a setting must not change the version of the lakes that leave it alone.
+  const changedSettings = Object.entries(READ_SETTINGS)
+    .map(([name, setting]) => ({ name, value: read[name as keyof typeof read], fallback: setting.default }))
+    .filter(({ value, fallback }) => value !== fallback)
+    .map(({ name, value }) => JSON.stringify([name, value]))
+    .sort();
   const parserOf = (kind: InputKind, layout?: string): Parser => ({
-    version: digestOf([buildDigest(), read, mappingOf(schema, kind, read), layout]),
+    version: digestOf([PARSER_VERSION, changedSettings, mappingOf(schema, kind, read), layout]),
     storesRecords: storesWholeRecords(settings, last, kind),
   });
   // The layout counts for songs, as one whose artist cannot name a folder is rejected.
@@ -48,20 +55,20 @@ export const describeSlice = ({ root, files, range }: Slice): string =>
  *
  * @param unread The files to parse, and those of them that the lake can do without.
  */
-export function planSlices(
+export function* planSlices(
   unread: { listings: readonly Pick<Listing, 'kind' | 'root' | 'files'>[]; stored?: ReadonlySet<InputFile> },
   parsers: Record<InputKind, Parser>,
   sliceBytes: number,
-): Slice[] {
-  return unread.listings.flatMap(({ kind, root, files: all }) =>
-    groupFiles(all, sliceBytes).flatMap((files) => {
+): Iterable<Slice> {
+  for (const { kind, root, files: all } of unread.listings) {
+    for (const files of groupFiles(all, sliceBytes)) {
       const optional = files.filter((file) => unread.stored?.has(file)).map(({ key }) => key);
       const slice: Slice = { kind, parser: parsers[kind], root, files, optional };
       const { key, size } = files[0]!;
-      if (size <= sliceBytes || !maySplit(key)) return [slice];
-      return piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));
-    }),
-  );
+      if (size <= sliceBytes || !maySplit(key)) yield slice;
+      else yield* piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));
+    }
+  }
 }
 
 function piecesOf(size: number, sliceBytes: number): ByteRange[] {

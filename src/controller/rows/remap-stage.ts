@@ -27,24 +27,34 @@ export async function remapStage(
 ): Promise<Ledger> {
   const hasOtherMapping = needsRemapping(schema, settings.read);
   const isStale = (segment: Segment): boolean => hasOtherMapping(segment) && (isOmitting || segment.files.some(isLive));
-  const stale = await ledger.find(isStale);
-  if (stale.length === 0) return ledger;
-  const { segments: made, findings } = await dispatchRemapping(dispatcher, { segments: stale });
+  let made = ledger.empty();
+  for await (const { stale, segments, findings } of remapInBatches(dispatcher, ledger.filter(isStale))) {
+    for (const finding of [...findingsOnUnfit(stale, segments), ...findings]) changes.findings.push(finding);
+    made = await made.withBatch(segments);
+  }
+  if (made.unsaved.length === 0) return ledger;
   changes.isRewritten = true;
-  changes.findings.push(...findingsOnUnfit(stale, made), ...findings);
-  return (await ledger.revised((segment) => (isStale(segment) ? undefined : segment))).with(made);
+  return (await ledger.revised((segment) => (isStale(segment) ? undefined : segment))).concat(made);
 }
 
-export async function dispatchRemapping(dispatcher: Dispatcher, all: Remapping): Promise<Remapped> {
-  const units = fillGroups(all.segments, FULL_UNIT.bytes, weightOf).map((segments) => ({ ...all, segments }));
-  const results = await dispatcher.dispatch('remap', units, {
-    weightOf: ({ segments }) => sumOf(segments, weightOf),
-    describe: ({ segments }) => `the records of ${segments[0]!.files[0]!.name}`,
-  });
-  return {
-    segments: results.flatMap(({ segments }) => segments),
-    findings: results.flatMap(({ findings }) => findings),
-  };
+/** Gives the new segments a batch at a time, with the `stale` ones that they replace. */
+export async function* remapInBatches(
+  dispatcher: Dispatcher,
+  all: Iterable<Segment> | AsyncIterable<Segment>,
+  { mayBeDamaged }: Pick<Remapping, 'mayBeDamaged'> = {},
+): AsyncIterable<Remapped & { stale: Segment[] }> {
+  for await (const stale of dispatcher.inBatches(all)) {
+    const units = fillGroups(stale, FULL_UNIT.bytes, weightOf).map((segments) => ({ segments, mayBeDamaged }));
+    const results = await dispatcher.dispatch('remap', units, {
+      weightOf: ({ segments }) => sumOf(segments, weightOf),
+      describe: ({ segments }) => `the records of ${segments[0]!.files[0]!.name}`,
+    });
+    yield {
+      stale,
+      segments: results.flatMap(({ segments }) => segments),
+      findings: results.flatMap(({ findings }) => findings),
+    };
+  }
 }
 
 function findingsOnUnfit(before: readonly Segment[], after: readonly Segment[]): Finding[] {

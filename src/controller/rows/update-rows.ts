@@ -38,7 +38,7 @@ export interface Rows {
   /** The keys of the requests that it meets. */
   requests: string[];
   /** For a run with input: the segments that it has parsed or resumed, and the days on which files came or went. */
-  input?: { added: Segment[]; days: ReadonlySet<number> };
+  input?: { added: Ledger; days: ReadonlySet<number> };
 }
 
 export type RowsRun = Omit<Run, 'stores' | 'runner'>;
@@ -86,7 +86,7 @@ async function daysAtCutoff({ retention, inspection }: RowsRun, ledger: Ledger):
 export async function importMissingRows(
   run: RowsRun,
   dispatcher: Dispatcher,
-  { stored, parsed, changer }: { stored: StoredRows; parsed: readonly Segment[]; changer: StateChanger },
+  { stored, parsed, changer }: { stored: StoredRows; parsed: Ledger; changer: StateChanger },
 ): Promise<ImportOutcome> {
   const { ledger, inventory, sources, reliesOnTables } = stored;
   // Reports have the time of this stage even when it has nothing to do.
@@ -94,8 +94,9 @@ export async function importMissingRows(
   changer.changes.isRewritten = true;
   changer.endUndoAt(run.staging.number);
   const known = await ledger.find((segment) => !inventory.isDamaged(segment) && segment.files.some(isLive));
+  const justParsed = await parsed.find(() => true);
   const imported = await run.telemetry.timed('import', () =>
-    importStage(run, dispatcher, sources, [...known, ...parsed]),
+    importStage(run, dispatcher, sources, [...known, ...justParsed]),
   );
   if (reliesOnTables && imported.damaged.length > 0)
     throw new DataError(`${imported.damaged[0]} is damaged or missing. ${repairAdvice(run.lake)}`);
@@ -137,7 +138,7 @@ export async function rowsAsTheyAre(
       `The stored rows of ${nameSome(names)} are damaged or missing.${ids} ${repairAdvice(run.lake)}`,
     );
   }
-  const imported = await importMissingRows(run, dispatcher, { stored, parsed: [], changer });
+  const imported = await importMissingRows(run, dispatcher, { stored, parsed: stored.ledger.empty(), changer });
   warnOfImport(run.telemetry, { ...imported, segments: [] }, 'the stored rows lack');
   return withoutInput(run, stored, changer, imported.segments);
 }

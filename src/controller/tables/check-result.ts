@@ -1,12 +1,13 @@
 import { sumOf } from '../../collections/counts.js';
-import { filesOf, keepsFromMsOf, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
+import { keepsFromMsOf, stagedFiles, stagedKey, type Part } from '../../commits/commit.js';
 import { DataError, JobError } from '../../errors/job-error.js';
 import { filesInFormat } from '../../formats/format.js';
 import { formatsIn, sizeOfTable } from '../../formats/formats.js';
-import { listAll, locate } from '../../store/store.js';
-import { areaFolder, commitOfKey, endOf, ROWS } from '../../stored-rows/files/extents.js';
+import { TextSet } from '../../identity/text-set.js';
+import { locate } from '../../store/store.js';
+import { areaFolder, endOf, ROWS } from '../../stored-rows/files/extents.js';
 import type { Totals } from '../../stored-rows/totals.js';
-import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../../tables/builders.js';
+import { buildersOf, mainBuilderOf, readsAllEvents, type Builder } from '../../tables/builders.js';
 import { hasAllEvents } from '../../tables/events.js';
 import { mainTableOf } from '../../tables/schema.js';
 import { countOf, formatCount, nameSome } from '../../text/format.js';
@@ -61,22 +62,28 @@ async function checkWritten(
   { ledger }: Rows,
   parts: readonly Part[],
 ): Promise<void> {
-  const files = filesOf(parts).filter(({ path }) => !inspection.intact.has(path));
-  const rowFiles = ledger.unsaved.flatMap((segment) => segment.rowFiles);
-  const newRowFiles = rowFiles.filter(({ key }) => commitOfKey(key) === staging.number);
-  const expected = {
-    [stagedFiles(staging)]: files.map((file) => ({
-      key: stagedKey(staging, file),
-      end: (file.packedAt ?? 0) + file.bytes,
-    })),
-    [areaFolder(ROWS, staging.number)]: newRowFiles.map((index) => ({ key: index.key, end: endOf(index) })),
+  /** The job's files never change, so a name with a size tells that one is whole. */
+  const listed = new TextSet();
+  const listedFolders = new Set<string>();
+  const assertWritten = async (folder: string, key: string, size: number): Promise<void> => {
+    if (!listedFolders.has(folder))
+      for await (const object of lake.list(folder)) listed.add(`${object.key} ${object.size}`);
+    listedFolders.add(folder);
+    if (listed.has(`${key} ${size}`)) return;
+    throw new JobError(`${locate(lake, key)} is missing or cut short, so nothing was published. Run again.`);
   };
-  for (const [folder, objects] of Object.entries(expected)) {
-    if (objects.length === 0) continue;
-    const sizes = new Map((await listAll(lake, folder)).map(({ key, size }) => [key, size]));
-    const lost = objects.find(({ key, end }) => (sizes.get(key) ?? 0) < end);
-    if (lost)
-      throw new JobError(`${locate(lake, lost.key)} is missing or cut short, so nothing was published. Run again.`);
+
+  for (const part of parts) {
+    // The files of a pack are all of one part, and the last of them ends it.
+    const sizes = new Map<string, number>();
+    for (const file of part.files.filter(({ path }) => !inspection.intact.has(path))) {
+      const key = stagedKey(staging, file);
+      sizes.set(key, Math.max(sizes.get(key) ?? 0, (file.packedAt ?? 0) + file.bytes));
+    }
+    for (const [key, size] of sizes) await assertWritten(stagedFiles(staging), key, size);
+  }
+  for await (const rowFiles of ledger.rowFilesOf(staging.number)) {
+    for (const index of rowFiles) await assertWritten(areaFolder(ROWS, staging.number), index.key, endOf(index));
   }
 }
 

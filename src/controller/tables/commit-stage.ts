@@ -19,16 +19,15 @@ import { withCommit } from '../../commits/undo.js';
 import { rememberedOf } from '../../config/remembered.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
 import { filesToRead, formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
-import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
 import { changedDays, changedPartitions } from '../../lake/changes.js';
 import { daysOf, type Days, type EarlierDays } from '../../lake/days.js';
 import { prefixOfMark } from '../../lake/erased.js';
+import { expiredBy } from '../../lake/expire-commits.js';
 import type { Inspection } from '../../lake/inspect.js';
 import type { Store } from '../../store/store.js';
 import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
-import { rowFileKeysOf } from '../../stored-rows/segment.js';
 import type { Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
 import type { Run } from '../context.js';
@@ -136,7 +135,7 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
       setAside: rows.totals.setAside,
       ...erasureHistory(run),
       awaitsInput: rows.awaitsInput || undefined,
-      build: buildDigest(),
+
       settings: tableSettings,
       schema,
       remembered: rememberedOf(settings),
@@ -151,6 +150,7 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
   for (const format of formats) {
     Object.assign(commit, format.metadataOf?.(commit, last, { settings, found: inspection.found.get(format)! }));
   }
+  commit.expires = expiredBy(commit, last);
   return commit;
 }
 
@@ -209,13 +209,12 @@ function differsFrom(last: Commit, next: Commit, { inspection, settings }: Commi
 /** Makes sure that what the commit names survives a loss of power. */
 async function flushNewFiles(
   { lake, staging, settings, inspection }: CommitRun,
-  { unsaved }: Ledger,
+  ledger: Ledger,
   next: Commit,
 ): Promise<void> {
-  const rowFiles = rowFileKeysOf(unsaved);
-  await lake.flush(
-    [...manifestsOf(next).flatMap(keysOfManifest), ...rowFiles].filter((key) => commitOfKey(key) === staging.number),
-  );
+  for await (const rowFiles of ledger.rowFilesOf(staging.number)) await lake.flush(rowFiles.map(({ key }) => key));
+  const manifests = manifestsOf(next).filter(({ key }) => commitOfKey(key) === staging.number);
+  await lake.flush(manifests.flatMap(keysOfManifest));
   if (!settings.flushTables) return;
   const staged = filesOf(next.parts).filter(({ path }) => !inspection.intact.has(path));
   await lake.flush(staged.map((file) => stagedKey(staging, file)));

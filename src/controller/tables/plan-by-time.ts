@@ -1,8 +1,10 @@
-import { groupBy } from '../../collections/groups.js';
-import { type KeyRange, overlaps } from '../../collections/ranges.js';
+import { sumOf } from '../../collections/counts.js';
+import { fillGroups, groupBy } from '../../collections/groups.js';
+import { overlaps, type KeyRange } from '../../collections/ranges.js';
 import type { ManifestRef, Part } from '../../commits/commit.js';
+import type { Section } from '../../stored-rows/files/section-writer.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
-import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
+import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 import type { Segment } from '../../stored-rows/segment.js';
 import { readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
@@ -27,7 +29,7 @@ function daysIn({ start, end }: KeyRange): number[] {
  */
 export async function planByTime(planner: Planner, builder: TimeBuilder, affected: ReadonlySet<Part>): Promise<Plan> {
   const last = planner.lastParts(builder.partKind);
-  const days = planner.isIncremental ? planner.rows.changes.days : await everyDay(planner);
+  const days = planner.isIncremental(builder.partKind) ? planner.rows.changes.days : await everyDay(planner);
   const hasChanges = (range: KeyRange): boolean => daysIn(range).some((day) => days.has(day));
   const invalid = new Set(
     last.filter((part) => affected.has(part) || !planner.isIntact(part) || hasChanges(part.range)),
@@ -51,7 +53,7 @@ export async function planByTime(planner: Planner, builder: TimeBuilder, affecte
   }
   return {
     reused: last.filter((part) => !replaced.has(part)),
-    partitions: await partitionsOf(
+    partitions: partitionsOf(
       planner,
       builder,
       ranges.filter(({ start }) => start >= planner.keepsFromMs),
@@ -73,14 +75,51 @@ function gapsBetween(sortedParts: readonly Part[], whole: KeyRange): KeyRange[] 
   return gaps.filter(({ start, end }) => start < end);
 }
 
-async function partitionsOf(planner: Planner, builder: TimeBuilder, ranges: readonly KeyRange[]): Promise<Partition[]> {
-  if (ranges.length === 0) return [];
+/** Plans some of the ranges at a time, so that it holds the sections of a bounded number of row files. */
+async function* partitionsOf(
+  planner: Planner,
+  builder: TimeBuilder,
+  ranges: readonly KeyRange[],
+): AsyncIterable<Partition> {
+  if (ranges.length === 0) return;
+  const rowFilesByDay = await countRowFiles(planner, ranges);
+  const rowFilesOn = (day: number): number => rowFilesByDay.get(day) ?? 0;
+  const cutIntoDays = (range: KeyRange): KeyRange[] =>
+    fillGroups(daysIn(range), planner.mostRowFiles, rowFilesOn).map((days) => ({
+      start: Math.max(range.start, days[0]! * DAY_MS),
+      end: Math.min(range.end, (days.at(-1)! + 1) * DAY_MS),
+    }));
+  const rowFilesIn = (range: KeyRange): number => sumOf(daysIn(range), rowFilesOn);
+  for (const some of fillGroups(ranges.flatMap(cutIntoDays), planner.mostRowFiles, rowFilesIn)) {
+    yield* await partitionsIn(planner, builder, some);
+  }
+}
+
+/** About how many row files have rows of each day. */
+async function countRowFiles({ rows, finder }: Planner, ranges: readonly KeyRange[]): Promise<Map<number, number>> {
+  const counts = new Map<number, number>();
+  for await (const { files, rowFiles } of rows.ledger.segments(mayHoldAny(ranges))) {
+    const days = new Set(files.filter(finder.matters).flatMap((file) => file.days ?? []));
+    for (const day of days) counts.set(day, (counts.get(day) ?? 0) + rowFiles.length);
+  }
+  return counts;
+}
+
+const mayHoldAny =
+  (ranges: readonly KeyRange[]) =>
+  ({ times }: ManifestRef): boolean =>
+    !!times && ranges.some((range) => overlaps(range, times));
+
+async function partitionsIn(planner: Planner, builder: TimeBuilder, ranges: readonly KeyRange[]): Promise<Partition[]> {
   const { finder, rows } = planner;
   const days = new Set(ranges.flatMap(daysIn));
   const hasRows = ({ files }: Segment): boolean =>
     files.some((file) => finder.matters(file) && file.days?.some((day) => days.has(day)));
-  const mayHold = ({ times }: ManifestRef): boolean => !!times && ranges.some((range) => overlaps(range, times));
-  const sections = await sectionsOf(planner, builder, await rows.ledger.find(hasRows, mayHold));
+  const segments = await rows.ledger.find(hasRows, mayHoldAny(ranges));
+  const isWanted = ({ min }: Section): boolean => days.has(Math.floor(min / DAY_MS));
+  const sections = readsAllEvents(builder)
+    ? await finder.liveEvents(segments, planner.schema, isWanted)
+    : await finder.live(segments, streamOf(builder), isWanted);
   const sectionsByMonth = groupBy(sections, ({ min }) => monthOf(min));
   const replacedIn = planner.replacedIn(builder.partKind);
   return ranges.flatMap((whole) => {
@@ -94,8 +133,4 @@ async function partitionsOf(planner: Planner, builder: TimeBuilder, ranges: read
       replaces: replacedIn(range),
     }));
   });
-}
-
-function sectionsOf({ finder, schema }: Planner, builder: TimeBuilder, segments: Segment[]): Promise<Located[]> {
-  return readsAllEvents(builder) ? finder.liveEvents(segments, schema) : finder.live(segments, streamOf(builder));
 }

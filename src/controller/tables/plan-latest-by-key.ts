@@ -1,64 +1,122 @@
+import { streamGroups } from '../../collections/groups.js';
 import { ALL_KEYS, type KeyRange } from '../../collections/ranges.js';
-import type { ManifestRef } from '../../commits/commit.js';
+import type { IndexRef, ManifestRef, Part, TableFile } from '../../commits/commit.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
-import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
+import { refOf, sectionsIn, type Located } from '../../stored-rows/section-finder.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
 import type { KeyBuilder } from '../../tables/builders.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Partition } from '../../tasks/tasks.js';
-import { cutEvenly, type Limit } from './cut-ranges.js';
+import type { Dispatcher } from '../dispatch.js';
+import { cutEvenly, type Limit, type WeighedRange } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';
 
+/** The range of keys that one reducer takes. */
+interface KeyCut extends WeighedRange {
+  previous?: Located[];
+}
+
 /** Whether the last commit's latest records can replace all older ones. They cannot once some have been removed. */
-export const isPreviousValid = ({ isIncremental, rows }: Planner, input: InputKind): boolean =>
-  isIncremental && !rows.changes.shrunk.has(input);
+export const isPreviousValid = (planner: Planner, { partKind, input }: KeyBuilder): boolean =>
+  planner.isIncremental(partKind) && !planner.rows.changes.shrunk.has(input);
 
 /** Plans to merge a table's current rows with the new records, or else to deduplicate all records. */
-export async function planLatestByKey(planner: Planner, builder: KeyBuilder): Promise<Plan> {
-  const { finder, isIncremental } = planner;
-  const { input, partKind } = builder;
-  const stream = streamOf(builder);
-  const isValid = isPreviousValid(planner, input);
-  const mostRows = planner.partitionRows.latestByKey;
-  const limit: Limit = { weight: mostRows, freeWidth: hasWholeKeys(builder) ? mostRows : 0 };
-  const replacedIn = planner.replacedIn(partKind);
-  const arriving = isIncremental
-    ? await finder.arriving(await segmentsWith(planner, input, finder.isArriving), stream)
-    : [];
-  const records = isValid ? arriving : await finder.live(await segmentsWith(planner, input, finder.matters), stream);
+export async function planLatestByKey(
+  planner: Planner,
+  dispatcher: Dispatcher,
+  builder: KeyBuilder,
+): Promise<Plan<Iterable<Partition>>> {
+  const { partKind } = builder;
+  const isIncremental = planner.isIncremental(partKind);
+  const isValid = isPreviousValid(planner, builder);
+  const arriving = isIncremental ? await findRecords(planner, dispatcher, builder, 'arriving') : [];
+  const records = isValid ? arriving : await findRecords(planner, dispatcher, builder, 'live');
 
-  const partitionsOf = (whole: KeyRange, weighed: Located[], previous?: Located[]): Partition[] =>
-    cutEvenly(weighed, whole, limit).map(({ range, weight }) => ({
-      kind: partKind,
+  const reused: Part[] = [];
+  const cuts: KeyCut[] = isIncremental ? [] : cutEvenly(records, ALL_KEYS, limitOf(planner, builder));
+  for (const part of planner.lastParts(partKind)) {
+    const added = sectionsIn(arriving, part.range);
+    if (isValid && added.length === 0 && planner.isIntact(part)) {
+      reused.push(part);
+      continue;
+    }
+    const previous = await planner.finder.inSpills(part.spills, streamOf(builder));
+    const ranges = cutEvenly([...previous, ...added], part.range, limitOf(planner, builder));
+    cuts.push(...ranges.map((cut) => ({ ...cut, previous })));
+  }
+  return { reused, partitions: partitionsAt(cuts, { kind: partKind, records, isValid }, planner.replacedIn(partKind)) };
+}
+
+/** A section can reach into every range, so each partition is made only when it is asked for. */
+function* partitionsAt(
+  cuts: readonly KeyCut[],
+  { kind, records, isValid = false }: { kind: string; records: readonly Located[]; isValid?: boolean },
+  replacedIn: (range: KeyRange) => TableFile[] = () => [],
+): Iterable<Partition> {
+  for (const { range, weight, previous } of cuts) {
+    yield {
+      kind,
       range,
       weight,
       sections: sectionsIn(records, range).map(refOf),
       previous: previous && { sections: sectionsIn(previous, range).map(refOf), isValid },
       replaces: replacedIn(range),
-    }));
-  if (!isIncremental) return { reused: [], partitions: partitionsOf(ALL_KEYS, records) };
-
-  const plan: Plan = { reused: [], partitions: [] };
-  for (const part of planner.lastParts(partKind)) {
-    const added = sectionsIn(arriving, part.range);
-    if (isValid && added.length === 0 && planner.isIntact(part)) {
-      plan.reused.push(part);
-      continue;
-    }
-    const previous = await finder.inSpills(part.spills, stream);
-    plan.partitions.push(...partitionsOf(part.range, [...previous, ...added], previous));
+    };
   }
-  return plan;
+}
+
+/**
+ * The sections of the records that arrive with this run, or of all live ones. Nearly every row file of the logs has
+ * each range of keys, so where they are too many to plan with, all but the last batch of them go through combiners.
+ */
+async function findRecords(
+  planner: Planner,
+  dispatcher: Dispatcher,
+  builder: KeyBuilder,
+  which: 'arriving' | 'live',
+): Promise<Located[]> {
+  const { finder } = planner;
+  const all = segmentsWith(planner, builder.input, which === 'arriving' ? finder.isArriving : finder.matters);
+  // The reducers of songs count each record that comes or leaves, which a combiner would hide.
+  const mostRowFiles = builder.input === 'songs' ? Infinity : planner.mostRowFiles;
+  let combined: Located[] = [];
+  let last: Located[] = [];
+  for await (const segments of streamGroups(all, mostRowFiles, ({ rowFiles }) => rowFiles.length)) {
+    if (last.length > 0) combined = combined.concat(await combine(planner, dispatcher, builder, last));
+    last = await finder[which](segments, streamOf(builder));
+  }
+  return combined.concat(last);
+}
+
+/** Has workers reduce some records to the latest of each key. Resolves to the sections that hold those. */
+async function combine(
+  planner: Planner,
+  dispatcher: Dispatcher,
+  builder: KeyBuilder,
+  records: Located[],
+): Promise<Located[]> {
+  const cuts = cutEvenly(records, ALL_KEYS, limitOf(planner, builder));
+  const spills: IndexRef[] = [];
+  for await (const units of dispatcher.inBatches(partitionsAt(cuts, { kind: builder.partKind, records }))) {
+    const results = await dispatcher.dispatch('combine', units, {
+      weightOf: ({ weight }) => weight,
+      describe: ({ kind }) => kind,
+    });
+    spills.push(...results.flatMap((result) => result.spills));
+  }
+  return planner.finder.inSpills(spills, streamOf(builder));
 }
 
 export function segmentsWith(
   { rows }: Planner,
   input: InputKind,
   isWanted: (file: FileEntry) => boolean,
-): Promise<Segment[]> {
+): AsyncIterable<Segment> {
   const mayHold = ({ hasSongs }: ManifestRef): boolean => input === 'logs' || hasSongs;
-  return rows.ledger.find(({ kind, files }) => kind === input && files.some(isWanted), mayHold);
+  return rows.ledger.filter(({ kind, files }) => kind === input && files.some(isWanted), mayHold);
 }
 
-const hasWholeKeys = ({ tables: [{ key, columns }] }: KeyBuilder): boolean =>
-  columns.some(({ name, type }) => name === key && type !== 'string' && type !== 'double');
+function limitOf({ partitionRows }: Planner, { tables: [{ key, columns }] }: KeyBuilder): Limit {
+  const hasWholeKeys = columns.some(({ name, type }) => name === key && type !== 'string' && type !== 'double');
+  return { weight: partitionRows.latestByKey, freeWidth: hasWholeKeys ? partitionRows.latestByKey : 0 };
+}

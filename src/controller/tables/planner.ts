@@ -3,17 +3,20 @@ import { lowerBound } from '../../columns/order.js';
 import type { Part, TableFile } from '../../commits/commit.js';
 import type { TableFormat } from '../../formats/format.js';
 import { formatsIn } from '../../formats/formats.js';
-import { buildDigest } from '../../identity/build.js';
 import { digestOf } from '../../identity/digests.js';
+import { mappingOf } from '../../stored-rows/mapping.js';
 import { SectionFinder } from '../../stored-rows/section-finder.js';
-import { type Builder, buildersOf } from '../../tables/builders.js';
+import { builderOfPart, buildersOf, catalogueBuilderOf, type Builder } from '../../tables/builders.js';
 import type { Schema } from '../../tables/schema.js';
+import { SONG_FOLDERS } from '../../tables/songs.js';
 import type { Partition } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 
 /** The rows of a table by key are mostly distinct text, and cost this many times a play's memory. */
 const KEYED_ROW_COST = 4;
+/** About how many bytes the sections of one stream in one row file take as JSON. */
+const BYTES_PER_ROW_FILE = 1024;
 
 export type PlanningRun = Pick<
   Run,
@@ -21,9 +24,10 @@ export type PlanningRun = Pick<
 >;
 
 /** For one kind of part: those of the last commit that stay, and the work that replaces the others. */
-export interface Plan {
+export interface Plan<Partitions = Iterable<Partition> | AsyncIterable<Partition>> {
   reused: Part[];
-  partitions: Partition[];
+  /** They may be worked out only as they are asked for, so go through them once. */
+  partitions: Partitions;
 }
 
 /** What planning has at hand. */
@@ -32,10 +36,13 @@ export class Planner {
   readonly formats: TableFormat[];
   readonly keepsFromMs: number;
   readonly finder: SectionFinder;
-  /** False when every part is made from nothing. */
-  readonly isIncremental: boolean;
+  /** How many row files are planned with at a time. */
+  readonly mostRowFiles: number;
   /** How many rows one reducer takes, for each kind of builder. */
   readonly partitionRows: Record<Builder['kind'], number>;
+
+  /** The last commit's builders, if any of its parts can be reused. */
+  readonly #lastBuilders = new Set<string>();
 
   constructor(
     private readonly run: PlanningRun,
@@ -51,19 +58,27 @@ export class Planner {
       byTime: tableSettings.partitionRows,
       latestByKey: tableSettings.partitionRows / KEYED_ROW_COST,
     };
-    this.isIncremental =
-      history?.build === buildDigest() &&
+    this.mostRowFiles = settings.plan.batchBytes / BYTES_PER_ROW_FILE;
+    const canReuse =
+      history?.schema !== undefined &&
       digestOf(history.settings) === digestOf(tableSettings) &&
-      digestOf(history.schema ?? null) === digestOf(run.schema) &&
       !rows.changes.isRewritten &&
       !settings.full &&
       inspection.commit!.parts.length > 0 &&
       inspection.commit!.parts.every(({ spills }) => spills.every(rows.inventory.has));
+    if (!canReuse) return;
+    for (const builder of buildersOf(history.schema!)) this.#lastBuilders.add(this.#digestOf(history.schema!, builder));
+  }
+
+  /** False when every part of a kind is made from nothing, as when one of its tables has a new version or column. */
+  isIncremental(kind: string): boolean {
+    const builder = kind === SONG_FOLDERS ? catalogueBuilderOf(this.schema) : builderOfPart(this.schema, kind)!;
+    return this.#lastBuilders.has(this.#digestOf(this.schema, builder));
   }
 
   /** The last commit's parts that this run can reuse or build on. */
   lastParts(kind: string): Part[] {
-    return this.isIncremental ? this.#published(kind) : [];
+    return this.isIncremental(kind) ? this.#published(kind) : [];
   }
 
   readonly isIntact = ({ files }: Part): boolean => files.every(({ path }) => this.run.inspection.intact.has(path));
@@ -82,6 +97,14 @@ export class Planner {
     };
   }
 
+  /** Of all that decides what a builder makes from the stored rows. Descriptions have no say in that. */
+  #digestOf(schema: Schema, builder: Builder): string {
+    const withoutWords = JSON.stringify(builder, (key, value: unknown) =>
+      key === 'doc' || key === 'rowIs' ? '' : value,
+    );
+    return digestOf([withoutWords, mappingOf(schema, builder.input, this.run.settings.read)]);
+  }
+
   /** In the order of their ranges, which do not overlap. */
   #published(kind: string): Part[] {
     const parts = (this.run.inspection.commit?.parts ?? []).filter((part) => part.kind === kind);
@@ -90,7 +113,7 @@ export class Planner {
 }
 
 export const isByTime = (schema: Schema, partKind: string): boolean =>
-  buildersOf(schema).some((builder) => builder.partKind === partKind && builder.kind === 'byTime');
+  builderOfPart(schema, partKind)?.kind === 'byTime';
 
 export function describePartition(schema: Schema, { kind, range }: Partition): string {
   const moment = (ms: number): string => new Date(ms).toISOString();

@@ -62,7 +62,8 @@ async function repairRows(run: Run, { dispatcher, inventory }: Round): Promise<R
   const needsTables = salvaged.losses.some(({ entry }) => isLive(entry));
   const ofCommit = needsTables ? [sourceOfCommit(commit!, inspection.intact, 'pinned')] : [];
   const stored = { ...opened, ledger: salvaged.ledger, sources: [...ofCommit, ...opened.sources] };
-  const imported = await importMissingRows(run, dispatcher, { stored, parsed: salvaged.made, changer });
+  const parsed = salvaged.ledger.empty().with(salvaged.made);
+  const imported = await importMissingRows(run, dispatcher, { stored, parsed, changer });
   if (!commit) refuseUnknownPlayPages(imported);
 
   warnOfImport(telemetry, imported, 'the stored rows lack');

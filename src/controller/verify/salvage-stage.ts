@@ -7,16 +7,16 @@ import { isLive } from '../../stored-rows/file-states.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { REWRITTEN } from '../../stored-rows/mapping.js';
 import type { StateChanger } from '../../stored-rows/row-changes.js';
-import { type Count, emptied, type FileEntry, recordsIn, type Segment, withFiles } from '../../stored-rows/segment.js';
+import { emptied, recordsIn, withFiles, type Count, type FileEntry, type Segment } from '../../stored-rows/segment.js';
 import { isSameVersion, versionKey } from '../../stored-rows/unread.js';
 import type { InputKind } from '../../tables/table.js';
 import { countLostIds } from '../check-remembered.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
-import { withLineNumbers } from '../rows/map-stage.js';
+import { mapSlices } from '../rows/map-stage.js';
 import type { StoredRows } from '../rows/open-rows.js';
-import { describeSlice, parsersOf, planSlices, weightOfSlice } from '../rows/plan-slices.js';
-import { dispatchRemapping } from '../rows/remap-stage.js';
+import { parsersOf, planSlices } from '../rows/plan-slices.js';
+import { remapInBatches } from '../rows/remap-stage.js';
 
 /** What one entry lacks, once all that can be read of its row files and of its input has been. */
 export interface Loss {
@@ -45,7 +45,8 @@ export async function salvageStage(
   if (damaged.length === 0) return { ledger, made: [], losses: [] };
   changer.changes.isRewritten = true;
   const whole = damaged.filter(({ records }) => records);
-  const remapped = (await dispatchRemapping(dispatcher, { segments: whole, mayBeDamaged: true })).segments;
+  const remapped: Segment[] = [];
+  for await (const batch of remapInBatches(dispatcher, whole, { mayBeDamaged: true })) remapped.push(...batch.segments);
   // Without whole records, the streams of a segment cannot be made to agree again.
   const saved = damaged.map((segment) => remapped[whole.indexOf(segment)] ?? withoutRows(segment));
   const allLosses = damaged.flatMap((segment, index) => lossesIn(segment, saved[index]!));
@@ -124,7 +125,7 @@ async function parseAgain(run: Run, dispatcher: Dispatcher, losses: readonly Los
     listings.push({ kind: group[0]!.kind, root, files: files.sort(byKey) });
   }
   const slices = planSlices({ listings }, parsersOf(settings, schema, inspection.commit), settings.plan.sliceBytes);
-  return withLineNumbers(
-    await dispatcher.dispatch('map', slices, { weightOf: weightOfSlice, describe: describeSlice }),
-  );
+  const parsed: Segment[] = [];
+  for await (const mapped of mapSlices(dispatcher, slices)) for (const { segment } of mapped) parsed.push(segment);
+  return parsed;
 }

@@ -2,7 +2,6 @@ import { groupBy } from '../../collections/groups.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import type { TableFile } from '../../commits/commit.js';
 import { DataError } from '../../errors/job-error.js';
-import { buildDigest } from '../../identity/build.js';
 import { digestOf, jsonOfRow } from '../../identity/digests.js';
 import { folderName, MAX_FOLDER_BYTES } from '../../tables/folders.js';
 import { growsWithEvents, partitionColumnsOf, type Table } from '../../tables/table.js';
@@ -19,7 +18,7 @@ export async function stageFolders(output: FileOutput, table: Table, batch: Batc
   const folders = groupByFolder(table, batch);
   // Such a table can have a file for nearly every row, of which a run changes few. Comparing rows spares encoding them.
   const hasSmallFiles = !growsWithEvents(table) && table.partitionBy.length > 0;
-  const writerVersion = digestOf([buildDigest(), settings, columns]);
+  const writerVersion = digestOf([table.version, settings, columns.map(({ name, type }) => [name, type])]);
   const files: TableFile[] = [];
   for (const [folder, rows] of folders) {
     const content = hasSmallFiles ? contentOf(writerVersion, batch, rows) : undefined;
