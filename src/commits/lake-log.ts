@@ -4,7 +4,7 @@
 import { CommitLog } from './commit-log.js';
 import { filesOf, type Commit, type Part } from './commit.js';
 import { DamagedFileError, NEWEST_FORMAT, putOwn, tryReadOwn } from './own-files.js';
-import { openPartList, partsIn, writePartList, type OpenPartList, type PartList } from './part-list.js';
+import { openPartList, writePartList, type OpenPartList, type PartList } from './part-list.js';
 
 declare module './commit.js' {
   interface Commit {
@@ -38,8 +38,7 @@ export class LakeLog extends CommitLog<Commit> {
     const stored = await this.readStored(number);
     if (!stored || !isWholeCommit(stored)) return undefined;
     if (!stored.partList) return stored as Commit;
-    const partList = await openPartList(this.store, stored.partList);
-    return { ...stored, partList, parts: partsIn(partList) };
+    return { ...stored, ...(await openPartList(this.store, stored.partList)) };
   }
 
   /** Reads no manifest. Undefined for a commit that is missing or damaged, and has no spare copy. */

@@ -4,8 +4,9 @@
 // commit itself. When they are too many they move to a manifest, which later commits reuse, noting only which of its
 // items they have replaced.
 
-import pMap from 'p-map';
-import { fillGroups } from '../collections/groups.js';
+import { pMapIterable } from 'p-map';
+import { sumOf } from '../collections/counts.js';
+import { streamGroups } from '../collections/groups.js';
 import type { Store } from '../store/store.js';
 import { EMPTY_TABLE } from '../tables/table.js';
 import type { ManifestFile, Part, TableFile } from './commit.js';
@@ -17,11 +18,11 @@ export const PART_MANIFESTS = ownKey('manifests');
 const MOST_ITEMS = { inCommit: 200, inManifest: 10_000 };
 /** A manifest is written again once this share of its items has been replaced. */
 const MOST_REPLACED = 1 / 4;
-/** A manifest with fewer items is merged into the next one that is written. */
-const SMALL_MANIFEST = 1000;
+/** A manifest with fewer items is merged into the next one that is written. Its two copies then take about 80 KB. */
+const SMALL_MANIFEST = 500;
 const MANIFESTS_AT_ONCE = 4;
 
-type PartHead = Omit<Part, 'files'>;
+type PartHead = Omit<Part, 'files'> & { files?: never };
 
 /** `of` names the part, in a way that stays the same when the part is made again with the same range. */
 type PartItem = { of: string; part: PartHead } | { of: string; file: TableFile };
@@ -36,9 +37,22 @@ export interface PartList {
   items: PartItem[];
 }
 
-/** A list with the content of its manifests, by their keys. */
+/** What an item stands for in a commit that has been read. A lake can have millions, so the items are not held too. */
+type Member = Part | TableFile;
+
 export interface OpenPartList extends PartList {
-  contents: Map<string, PartItem[]>;
+  /** By the key of each manifest: the member for each of its items, or undefined for one that is replaced. */
+  members: Map<string, (Member | undefined)[]>;
+}
+
+interface ManifestWithMembers {
+  manifest: PartManifest;
+  members: (Member | undefined)[];
+}
+
+interface Unlisted {
+  part: Part;
+  file?: TableFile;
 }
 
 interface WithParts {
@@ -51,85 +65,101 @@ interface WithParts {
 const nameOf = ({ kind, range, files }: Part): string =>
   `${kind} ${kind === EMPTY_TABLE ? files[0]!.path : range.start}`;
 
-export async function openPartList(lake: Store, list: PartList): Promise<OpenPartList> {
-  const read = async (manifest: PartManifest): Promise<[string, PartItem[]]> => {
+export async function openPartList(lake: Store, list: PartList): Promise<{ partList: OpenPartList; parts: Part[] }> {
+  const parts = new Map<string, Part>();
+  const filesByPart = new Map<string, TableFile[]>();
+  const add = (item: PartItem): Member => {
+    if ('part' in item) {
+      parts.set(item.of, { ...item.part, files: [] });
+      return parts.get(item.of)!;
+    }
+    if (!filesByPart.get(item.of)?.push(item.file)) filesByPart.set(item.of, [item.file]);
+    return item.file;
+  };
+  const read = async (manifest: PartManifest): Promise<{ manifest: PartManifest; items: PartItem[] }> => {
     const content = await readManifestFile<{ items: PartItem[] }>(lake, manifest);
     if (!content) throw new DamagedFileError(lake, manifest.key);
-    return [manifest.key, content.items];
+    return { manifest, items: content.items };
   };
-  return { ...list, contents: new Map(await pMap(list.manifests, read, { concurrency: MANIFESTS_AT_ONCE })) };
-}
 
-export function partsIn(list: OpenPartList): Part[] {
-  const parts = new Map<string, Part>();
-  const items = [...list.manifests.flatMap((manifest) => itemsLeftIn(list, manifest)), ...list.items];
-  for (const item of items) if ('part' in item) parts.set(item.of, { ...item.part, files: [] });
-  for (const item of items) if ('file' in item) parts.get(item.of)!.files.push(item.file);
-  return [...parts.values()];
-}
-
-function itemsLeftIn({ contents }: OpenPartList, { key, replaced }: PartManifest): PartItem[] {
-  const gone = new Set(replaced);
-  return contents.get(key)!.filter((_, index) => !gone.has(index));
+  const members: OpenPartList['members'] = new Map();
+  for await (const { manifest, items } of pMapIterable(list.manifests, read, { concurrency: MANIFESTS_AT_ONCE })) {
+    const replaced = new Set(manifest.replaced);
+    members.set(
+      manifest.key,
+      items.map((item, index) => (replaced.has(index) ? undefined : add(item))),
+    );
+  }
+  list.items.forEach(add);
+  // A copy of an array has no room to grow, which would be most of its memory.
+  for (const [name, files] of filesByPart) parts.get(name)!.files = files.slice();
+  return { partList: { ...list, members }, parts: [...parts.values()] };
 }
 
 /** Lists the parts of the next commit, and writes the manifests that this takes. */
 export async function writePartList(lake: Store, next: WithParts, last: WithParts | undefined): Promise<OpenPartList> {
-  const before = last?.partList ?? { manifests: [], items: [], contents: new Map<string, PartItem[]>() };
-  const { added, isLeft } = compareParts(last?.partList ? last.parts : [], next.parts);
-  const updated = before.manifests.map((manifest) => {
-    const replaced = new Set(manifest.replaced);
-    for (const [index, item] of before.contents.get(manifest.key)!.entries()) if (!isLeft(item)) replaced.add(index);
-    return { ...manifest, replaced: [...replaced] };
-  });
-  const sizeOf = ({ key }: PartManifest): number => before.contents.get(key)!.length;
-  const withItemsOf = (manifests: PartManifest[], items: PartItem[]): PartItem[] =>
-    items.concat(manifests.flatMap((manifest) => itemsLeftIn(before, manifest)));
-
-  const worn = updated.filter((manifest) => manifest.replaced.length >= sizeOf(manifest) * MOST_REPLACED);
-  const reusable = updated.filter((manifest) => !worn.includes(manifest));
-  const items = withItemsOf(worn, before.items.filter(isLeft).concat(added));
-  const contentsOf = (manifests: PartManifest[]): OpenPartList['contents'] =>
-    new Map(manifests.map(({ key }) => [key, before.contents.get(key)!]));
-  if (items.length <= MOST_ITEMS.inCommit) return { manifests: reusable, items, contents: contentsOf(reusable) };
-
-  const small = reusable.filter((manifest) => sizeOf(manifest) < SMALL_MANIFEST);
-  const manifests = reusable.filter((manifest) => !small.includes(manifest));
-  const contents = contentsOf(manifests);
-  for (const group of fillGroups(withItemsOf(small, items), MOST_ITEMS.inManifest)) {
-    const file = await writeManifestFile(lake, `${PART_MANIFESTS}/${numbered(next.number)}`, { items: group });
-    await lake.flush(keysOfManifest(file));
-    manifests.push({ ...file, replaced: [] });
-    contents.set(file.key, group);
+  const reusable = reusableManifests(last, next);
+  const allItems = sumOf(next.parts, ({ files }) => 1 + files.length);
+  const listedItems = sumOf(reusable, ({ manifest, members }) => members.length - manifest.replaced.length);
+  if (allItems - listedItems <= MOST_ITEMS.inCommit) {
+    return listOf(reusable, [...unlistedIn(next.parts, reusable)].map(itemOf));
   }
-  return { manifests, items: [], contents };
+
+  const large = reusable.filter(({ members }) => members.length >= SMALL_MANIFEST);
+  const written: ManifestWithMembers[] = [];
+  const stem = `${PART_MANIFESTS}/${numbered(next.number)}`;
+  for await (const group of streamGroups(unlistedIn(next.parts, large), MOST_ITEMS.inManifest)) {
+    const file = await writeManifestFile(lake, stem, { items: group.map(itemOf) });
+    await lake.flush(keysOfManifest(file));
+    written.push({ manifest: { ...file, replaced: [] }, members: group.map(({ part, file }) => file ?? part) });
+  }
+  return listOf([...large, ...written], []);
 }
 
-/** The items that are new, and a test for the old ones that still count. A part that is reused is the same object. */
-function compareParts(last: Part[], next: Part[]): { added: PartItem[]; isLeft: (item: PartItem) => boolean } {
-  const isReused = new Set(next);
-  const reused = new Set<string>();
-  const oldFiles = new Set<string>();
-  const keyOf = (of: string, { path, content }: TableFile): string => `${of} ${path} ${content}`;
-  for (const part of last) {
-    if (isReused.has(part)) reused.add(nameOf(part));
-    else for (const file of part.files) oldFiles.add(keyOf(nameOf(part), file));
-  }
+function listOf(manifests: readonly ManifestWithMembers[], items: PartItem[]): OpenPartList {
+  const members = new Map(manifests.map(({ manifest, members }) => [manifest.key, members]));
+  return { manifests: manifests.map(({ manifest }) => manifest), items, members };
+}
 
-  const added: PartItem[] = [];
-  const reusedFiles = new Set<string>();
-  for (const part of next) {
-    const of = nameOf(part);
-    if (reused.has(of)) continue;
-    const { files, ...head } = part;
-    added.push({ of, part: head });
-    for (const file of files) {
-      if (oldFiles.has(keyOf(of, file))) reusedFiles.add(keyOf(of, file));
-      else added.push({ of, file });
+/** The last commit's manifests in which few items are replaced, with the next commit's members. */
+function reusableManifests(last: WithParts | undefined, next: WithParts): ManifestWithMembers[] {
+  if (!last?.partList) return [];
+  const { manifests, members: before } = last.partList;
+  const successors = successorsOf(last.parts, next.parts);
+  const updated = manifests.map((manifest) => {
+    const members = before.get(manifest.key)!.map((member) => member && successors.get(member));
+    const replaced = [...members.keys()].filter((index) => !members[index]);
+    return { manifest: { ...manifest, replaced }, members };
+  });
+  return updated.filter(({ manifest, members }) => manifest.replaced.length < members.length * MOST_REPLACED);
+}
+
+/** For each old member that still counts: the same in the next commit. A part that is reused is the same object. */
+function successorsOf(last: readonly Part[], next: readonly Part[]): Map<Member, Member> {
+  const nextByName = new Map(next.map((part) => [nameOf(part), part]));
+  const successors = new Map<Member, Member>();
+  for (const old of last) {
+    const part = nextByName.get(nameOf(old));
+    if (part === old) for (const member of [part, ...part.files]) successors.set(member, member);
+    if (part === old || !part) continue;
+    const filesByPath = new Map(part.files.map((file) => [file.path, file]));
+    for (const oldFile of old.files) {
+      const file = filesByPath.get(oldFile.path);
+      if (file && file.content === oldFile.content) successors.set(oldFile, file);
     }
   }
-  return {
-    added,
-    isLeft: (item) => reused.has(item.of) || ('file' in item && reusedFiles.has(keyOf(item.of, item.file))),
-  };
+  return successors;
+}
+
+/** The parts, and the files with their parts, that none of some manifests has. */
+function* unlistedIn(parts: readonly Part[], manifests: readonly ManifestWithMembers[]): Iterable<Unlisted> {
+  const listed = new Set(manifests.flatMap(({ members }) => members));
+  for (const part of parts) {
+    if (!listed.has(part)) yield { part };
+    for (const file of part.files) if (!listed.has(file)) yield { part, file };
+  }
+}
+
+function itemOf({ part, file }: Unlisted): PartItem {
+  return file ? { of: nameOf(part), file } : { of: nameOf(part), part: { ...part, files: undefined } };
 }

@@ -1,7 +1,8 @@
 // Works out what a commit changes, from the counts and checksums that it and the commit before it hold.
 
-import { droppedTables, schemaOfCommit, type Commit, type Part } from '../commits/commit.js';
-import { filesInFormat, type PartitionValues } from '../formats/format.js';
+import { groupBy } from '../collections/groups.js';
+import { droppedTables, schemaOfCommit, type Commit, type Part, type TableFile } from '../commits/commit.js';
+import { filesInFormat, type PartitionValues, type TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { folderName } from '../tables/folders.js';
 import { growsWithEvents, type Table } from '../tables/table.js';
@@ -27,25 +28,30 @@ export function changedPartitions(last: Commit | undefined, next: Commit): strin
     const reused = new Set(other?.parts);
     return (one?.parts ?? []).filter((part) => !reused.has(part));
   };
-  const sides = [
-    { format: format ?? formatsOf(last)[0]!, parts: partsOnlyIn(last, next), sign: -1 },
-    { format: format ?? formatsOf(next)[0]!, parts: partsOnlyIn(next, last), sign: 1 },
-  ];
+  const leaving = { format: format ?? formatsOf(last)[0]!, parts: partsOnlyIn(last, next) };
+  const arriving = { format: format ?? formatsOf(next)[0]!, parts: partsOnlyIn(next, last) };
   const schema = schemaOfCommit(next);
   return [...schema.tables, ...droppedTables(last, schema)].flatMap((table) => {
-    const balance = new Map<string, number>();
-    for (const { format, parts, sign } of sides) {
-      for (const file of filesInFormat(format, parts, table.name).filter(({ rows }) => rows > 0)) {
-        const key = `${file.checksum} ${partitionName(table, format.partitionOf(file))}`;
-        balance.set(key, (balance.get(key) ?? 0) + sign);
-      }
-    }
-    const changed = [...balance].filter(([, count]) => count !== 0).map(([key]) => key.slice(key.indexOf(' ') + 1));
-    const names = [...new Set(changed)].sort(new Intl.Collator('en', { numeric: true }).compare);
+    const before = filesByPartition(table, leaving.format, leaving.parts);
+    const after = filesByPartition(table, arriving.format, arriving.parts);
+    const hasChanged = (name: string): boolean => checksumsOf(before.get(name)) !== checksumsOf(after.get(name));
+    const changed = [...new Set([...before.keys(), ...after.keys()])].filter(hasChanged);
+    const names = changed.sort(new Intl.Collator('en', { numeric: true }).compare);
     const isWhole = names.includes(table.name) || (!growsWithEvents(table) && names.length > MOST_FOLDERS);
     return isWhole ? [table.name] : names;
   });
 }
+
+function filesByPartition(table: Table, format: TableFormat, parts: readonly Part[]): Map<string, TableFile[]> {
+  const files = filesInFormat(format, parts, table.name).filter(({ rows }) => rows > 0);
+  return groupBy(files, (file) => partitionName(table, format.partitionOf(file)));
+}
+
+const checksumsOf = (files: readonly TableFile[] = []): string =>
+  files
+    .map(({ checksum }) => checksum)
+    .sort()
+    .join();
 
 function partitionName({ name }: Table, values: PartitionValues): string {
   return [name, ...Object.entries(values).map(([column, value]) => folderName(column, value))].join('/');

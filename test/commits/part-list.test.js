@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { openPartList, partsIn, writePartList } from '#src/commits/part-list.js';
+import { openPartList, writePartList } from '#src/commits/part-list.js';
 import { FolderStore } from '#src/store/folder.js';
 import { tempFolder } from '../support/files.js';
 
@@ -29,8 +29,10 @@ describe("a commit's list of parts", () => {
           }
           const next = { number: index + 1, parts: [...parts.values()] };
           const { manifests, items } = await writePartList(lake, next, last);
-          const partList = await openPartList(lake, JSON.parse(JSON.stringify({ manifests, items })));
-          last = { number: next.number, parts: partsIn(partList), partList };
+          last = {
+            number: next.number,
+            ...(await openPartList(lake, JSON.parse(JSON.stringify({ manifests, items })))),
+          };
           assert.deepEqual(sorted(last.parts), sorted(next.parts));
         }
       }),

@@ -1,0 +1,266 @@
+// A very large lake for a real controller. Its commits, manifests and task files are real, and so is all that concerns
+// a few small logs. The old logs, their row files, spills and table files, and the workers that would read them, are
+// simulated: listings and indexes are made up as they are asked for, and a task's result follows from its unit.
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileName, stagedKey } from '#src/commits/commit.js';
+import { LakeLog } from '#src/commits/lake-log.js';
+import { readOwn } from '#src/commits/own-files.js';
+import { checksumOf } from '#src/identity/digests.js';
+import { FolderStore } from '#src/store/folder.js';
+import { SECTION_ROWS } from '#src/stored-rows/files/streams.js';
+import { Ledger } from '#src/stored-rows/ledger.js';
+import { mappingOf, REWRITTEN } from '#src/stored-rows/mapping.js';
+import { runTask } from '#src/worker/task.js';
+import { runJob } from '../test/support/pipeline.js';
+import { DAY_MS } from '../test/support/records.js';
+import {
+  FILE_BYTES,
+  indexOf,
+  isoDateOf,
+  isSimulated,
+  keyIn,
+  nameOf,
+  numberOf,
+  sectionsOf,
+  SimulatedLogs,
+  usersIn,
+} from './simulated-files.js';
+
+/** The chart's default. */
+const MAX_TASKS = 16;
+const PIECES_AT_ONCE = 20_000;
+
+/** Parsing gives strings of their own, as a listing does. */
+const flat = (value) => JSON.parse(JSON.stringify(value));
+
+function* objects(count, keyOf) {
+  for (let number = 0; number < count; number++)
+    yield flat({ key: keyOf(number), size: FILE_BYTES, modifiedMs: Date.now() });
+}
+
+function tableFile(table, commit, part, { startMs, rows }) {
+  const date = new Date(startMs);
+  const folder = table === 'users' ? table : `${table}/year=${date.getUTCFullYear()}/month=${date.getUTCMonth() + 1}`;
+  const path = `${folder}/${fileName(commit, nameOf(part), table === 'time' ? 1 : 0)}`;
+  return { path, rows, bytes: FILE_BYTES, checksum: checksumOf(path) };
+}
+
+/** @param playsByDay By the start of each day, in ms. */
+function partOfPlays(commit, part, range, playsByDay) {
+  const rows = [...playsByDay.values()].reduce((a, b) => a + b, 0);
+  const start = Math.max(range.start, Math.min(...playsByDay.keys()));
+  const end = Math.min(range.end, Math.max(...playsByDay.keys()) + DAY_MS);
+  const countsOf = (plays, dayMs) => ({
+    plays,
+    matched: plays,
+    guests: 0,
+    nearRepeats: 0,
+    busiest: 9,
+    busiestHash: part % 256,
+    lastMs: Math.min(end, dayMs + DAY_MS) - 1,
+  });
+  const key = keyIn('spills', commit, part, 'spill');
+  return {
+    kind: 'plays',
+    range: { start, end },
+    files: ['songplays', 'time'].map((table) => tableFile(table, commit, part, { startMs: start, rows })),
+    rowsIn: rows,
+    matched: rows,
+    days: Object.fromEntries([...playsByDay].map(([dayMs, plays]) => [isoDateOf(dayMs), countsOf(plays, dayMs)])),
+    spills: [{ key, offset: FILE_BYTES - 900, bytes: 900, checksum: checksumOf(key) }],
+  };
+}
+
+export class SimulatedLake {
+  /** What the simulated workers have made so far. */
+  #made = { rowFiles: 0, parts: 0, results: 0 };
+  /** Results that the controller has not read yet, and the indexes of combiners' spills. */
+  #bodies = new Map();
+  #records;
+
+  constructor(job, size) {
+    this.job = job;
+    this.isExpired = size.isExpired;
+    this.logs = new SimulatedLogs(size);
+  }
+
+  /** Makes a small real lake, and adds ten years to its commit. */
+  async create() {
+    const { job, logs } = this;
+    await runJob(job);
+    const lake = new FolderStore(job.output);
+    const log = new LakeLog(lake);
+    const commit = await log.read(1);
+    const [like] = await new Ledger(lake, commit.history.pages).find(({ kind }) => kind === 'logs');
+    for (let first = 0; first < logs.pieces; first += PIECES_AT_ONCE) {
+      const pieces = Array.from({ length: Math.min(PIECES_AT_ONCE, logs.pieces - first) }, (_, step) => first + step);
+      const segments = pieces.map((piece) => this.#segment(1, piece, like));
+      commit.history.pages.push(...(await new Ledger(lake, []).with(segments).saved(1)).manifests);
+    }
+    for (let part = 0; part < logs.parts; part++) {
+      const range = logs.rangeOfPart(part);
+      const plays = Math.floor(logs.plays / logs.parts) + (part < logs.plays % logs.parts ? 1 : 0);
+      commit.parts.push(partOfPlays(1, part, range, new Map([[range.start - (range.start % DAY_MS), plays]])));
+    }
+    rmSync(join(job.output, log.keyOf(1)));
+    await log.append(commit, undefined);
+  }
+
+  /** The stores and the runner for the run that makes commit 2. */
+  simulate() {
+    const [lake, input] = [this.#openLake(), this.#openInput()];
+    const stores = { requests: {}, open: async () => lake, openInput: async () => input };
+    const jobs = {};
+    const run = async ({ stage, folder, subjects }) => {
+      jobs[stage] = (jobs[stage] ?? 0) + 1;
+      for (const index of subjects.keys()) {
+        const task = await readOwn(lake, `${folder}/${index}.json`);
+        const left = task.units.filter((unit) => !this.#simulateUnit(task, unit));
+        if (left.length > 0) await runTask(stores, { lake: lake.location, folder, index });
+      }
+    };
+    return { stores, runner: { jobs, run, maxTasks: MAX_TASKS, async adopt() {} } };
+  }
+
+  #segment(commit, piece, { parserVersion, records }) {
+    const { logs } = this;
+    const { key, size, version } = logs.inputFile(Math.floor(piece / logs.piecesInFile));
+    const range = logs.rangeOfPiece(piece);
+    const stored = { rows: logs.playsInPiece, events: logs.playsInPiece };
+    const startMs = logs.startMsOf(piece);
+    const entry = {
+      name: join(this.job.input, key),
+      size,
+      version,
+      state: this.isExpired ? 'kept' : 'present',
+      changedIn: commit,
+      crc: piece,
+      counts: { ...stored, files: range.start === 0 ? 1 : undefined },
+      days: [Math.floor(startMs / DAY_MS)],
+      byMonth: { [isoDateOf(startMs).slice(0, 7)]: stored },
+    };
+    const rowFiles = [{ key: keyIn('rows', commit, piece, 'rows'), ...logs.indexOfPiece(piece).extent }];
+    const id = checksumOf(`${commit} ${piece}`).slice(0, 16);
+    return { id, kind: 'logs', parserVersion, piece: { ...range, linesBefore: 0 }, records, files: [entry], rowFiles };
+  }
+
+  /** Stores the result of a unit that concerns simulated files, and tells whether it was one. */
+  #simulateUnit(task, { unit, resultKey }) {
+    const result = this.#resultOf(task, unit);
+    if (!result) return false;
+    this.#bodies.set(resultKey, Buffer.from(JSON.stringify({ format: 1, result, requests: {} })));
+    this.#made.results++;
+    return true;
+  }
+
+  #resultOf(task, unit) {
+    if (task.stage === 'map' && isSimulated(unit.files[0].key)) return this.#map(task, unit);
+    if (task.stage === 'remap' && isSimulated(unit.segments[0].files[0].name)) return this.#remap(task, unit);
+    if (!unit.sections?.some(({ key }) => isSimulated(key))) return undefined;
+    if (task.stage === 'combine') return { spills: [this.#spillOfUsers(unit.range)] };
+    return { part: unit.kind === 'plays' ? this.#reducePlays(unit) : this.#reduceUsers(unit), droppedRows: 0 };
+  }
+
+  #recordsOf({ schema, settings }) {
+    return (this.#records ??= { mapping: mappingOf(schema, 'logs', settings.read), playPages: ['NextSong'] });
+  }
+
+  #map(task, { files, range, parser }) {
+    const records = this.#recordsOf(task);
+    const segment = this.#segment(2, this.logs.pieceAt(files[0].key, range), {
+      parserVersion: parser.version,
+      records,
+    });
+    this.#made.rowFiles++;
+    return { runId: task.staging.runId, segment, lines: this.logs.playsInPiece, seen: { keys: [], hasMore: false } };
+  }
+
+  #remap(task, { segments }) {
+    const records = this.#recordsOf(task);
+    const remap = ({ files, rowFiles }) => ({
+      ...this.#segment(2, numberOf(rowFiles[0].key), { parserVersion: REWRITTEN, records }),
+      files,
+    });
+    this.#made.rowFiles += segments.length;
+    return { segments: segments.map(remap), findings: [] };
+  }
+
+  #reducePlays({ sections, range }) {
+    const playsByDay = new Map();
+    for (const section of sections) {
+      const { dayMs, plays } = this.logs.playsIn(section, range);
+      if (plays > 0) playsByDay.set(dayMs, (playsByDay.get(dayMs) ?? 0) + plays);
+    }
+    return partOfPlays(2, this.#made.parts++, range, playsByDay);
+  }
+
+  #reduceUsers({ kind, range }) {
+    const { start, end } = usersIn(range);
+    const files = [tableFile('users', 2, this.#made.parts++, { rows: end - start })];
+    return { kind, range, files, rowsIn: end - start, matched: 0, spills: [this.#spillOfUsers(range)] };
+  }
+
+  #spillOfUsers(range) {
+    const ids = usersIn(range);
+    const { body, extent } = indexOf(sectionsOf('users', ids.end - ids.start, SECTION_ROWS.byNumber, ids));
+    const key = keyIn('spills', 2, this.#made.results, 'users.spill');
+    this.#bodies.set(key, body);
+    return { key, ...extent };
+  }
+
+  /** The simulated objects below a folder of the lake. */
+  *#listed(folder) {
+    const { logs } = this;
+    const made = this.#made;
+    if (folder === 'songplays' || folder === 'time')
+      yield* objects(logs.parts, (part) => tableFile(folder, 1, part, { startMs: logs.rangeOfPart(part).start }).path);
+    if (folder === '_sparkify/rows') yield* objects(logs.pieces, (piece) => keyIn('rows', 1, piece, 'rows'));
+    if (folder.startsWith('_sparkify/rows')) yield* objects(made.rowFiles, (piece) => keyIn('rows', 2, piece, 'rows'));
+    if (folder === '_sparkify/spills') {
+      yield* objects(logs.parts, (part) => keyIn('spills', 1, part, 'spill'));
+      yield* objects(made.parts, (part) => keyIn('spills', 2, part, 'spill'));
+      yield* objects(made.results, (result) => keyIn('spills', 2, result, 'json'));
+    }
+    const runId = /^_sparkify\/staging\/\d+-(.+)\/files$/.exec(folder)?.[1];
+    for (const index of runId ? [0, 1] : [])
+      yield* objects(made.parts, (part) => stagedKey({ number: 2, runId }, { path: fileName(2, nameOf(part), index) }));
+  }
+
+  #openLake() {
+    const real = new FolderStore(this.job.output);
+    const isReal = (key) => !isSimulated(key);
+    const listed = (folder) => this.#listed(folder);
+    const take = (key) => {
+      const body = this.#bodies.get(key);
+      this.#bodies.delete(key);
+      return body;
+    };
+    return Object.assign(new FolderStore(this.job.output), {
+      // As on S3, workers then publish the files.
+      hasFreeMoves: false,
+      async *list(folder) {
+        yield* real.list(folder);
+        yield* listed(folder);
+      },
+      get: async (key, range) =>
+        take(key) ?? (isReal(key) ? real.get(key, range) : this.logs.indexOfPiece(numberOf(key)).body),
+      stat: async (key) => (this.#bodies.has(key) ? { key } : real.stat(key)),
+      flush: (keys) => real.flush(keys.filter(isReal)),
+      move: (moves) => real.move(moves.filter(({ to }) => isReal(to))),
+      remove: (keys) => real.remove(keys.filter(isReal)),
+    });
+  }
+
+  #openInput() {
+    const { logs, isExpired } = this;
+    const real = new FolderStore(this.job.input);
+    return Object.assign(new FolderStore(this.job.input), {
+      async *list(folder) {
+        yield* real.list(folder);
+        if (folder !== 'log_data' || isExpired) return;
+        for (let file = 0; file < logs.files; file++) yield flat({ ...logs.inputFile(file), modifiedMs: 0 });
+      },
+    });
+  }
+}
