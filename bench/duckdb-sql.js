@@ -5,10 +5,44 @@ const json = (input, folder, fields) => {
 const blankIsNull = (...names) =>
   names.map((name) => `nullif(${name.split(':')[0]}, '') AS ${name.split(':').at(-1)}`).join();
 
-/** The same job as DuckDB's statements. */
-export const lakeSql = (...args) => statements(...args.map((text) => text.replaceAll("'", "''")));
+const PLAY_FIELDS =
+  'page TEXT, ts BIGINT, userId TEXT, level TEXT, sessionId BIGINT, itemInSession INT, location TEXT, userAgent TEXT, song TEXT, artist TEXT, length DOUBLE, firstName TEXT, lastName TEXT, gender TEXT';
+const EVENT_FIELDS = `${PLAY_FIELDS}, auth TEXT, method TEXT, status INT, registration DOUBLE`;
+const PLAY_COLUMNS = `make_timestamp(ts * 1000) AS start_time, nullif(userId, '')::BIGINT AS user_id, sessionId AS session_id,
+    itemInSession AS item_in_session, length AS duration,
+    ${blankIsNull('level', 'location', 'userAgent:user_agent', 'song:song_title', 'artist:artist_name', 'firstName:first_name', 'lastName:last_name', 'gender')}`;
+const PAGE = "coalesce(nullif(page, ''), CASE WHEN song <> '' THEN 'NextSong' END)";
 
-const statements = (input, lake, songFolders) => `
+/** The same job as DuckDB's statements. */
+export function lakeSql(input, lake, songFolders, { hasEvents = false } = {}) {
+  const quoted = [input, lake, songFolders].map((text) => text.replaceAll("'", "''"));
+  return statements(...quoted, hasEvents ? eventsAndPlays(...quoted) : playsAlone(...quoted));
+}
+
+const playsAlone = (input) => `
+  CREATE TEMP TABLE plays AS SELECT ${PLAY_COLUMNS}
+  FROM ${json(input, 'log_data', PLAY_FIELDS)} WHERE ts IS NOT NULL AND ${PAGE} = 'NextSong';`;
+
+/** The logs are read once. Their usual fields leave nothing for the column extra, so DuckDB is spared looking for others. */
+const eventsAndPlays = (input, lake) => `
+  CREATE TEMP TABLE events AS
+  SELECT ${PLAY_COLUMNS}, ${PAGE} AS page, ${blankIsNull('auth', 'method')}, status, epoch_ms(registration::BIGINT) AS registered_at
+  FROM ${json(input, 'log_data', EVENT_FIELDS)} WHERE ts IS NOT NULL;
+
+  COPY (
+    WITH shared AS (SELECT start_time FROM events GROUP BY ALL HAVING count(*) > 1), once AS (
+      FROM events ANTI JOIN shared USING (start_time)
+      UNION ALL (
+        SELECT DISTINCT ON (start_time, page, user_id, level, session_id, item_in_session, location, user_agent, song_title, artist_name, duration) *
+        FROM events SEMI JOIN shared USING (start_time) ORDER BY auth, method, status, registered_at))
+    SELECT start_time AS event_time, * EXCLUDE (start_time, first_name, last_name, gender), NULL::TEXT AS extra,
+      year(start_time)::INT AS year, month(start_time)::INT AS month
+    FROM once
+  ) TO '${lake}/events' (FORMAT parquet, PARTITION_BY (year, month));
+
+  CREATE TEMP VIEW plays AS SELECT * EXCLUDE (page, auth, method, status, registered_at) FROM events WHERE page = 'NextSong';`;
+
+const statements = (input, lake, songFolders, createPlays) => `
   SET preserve_insertion_order = false;
 
   CREATE TEMP TABLE catalogue AS
@@ -28,12 +62,7 @@ const statements = (input, lake, songFolders) => `
     FROM catalogue ORDER BY artist_id, year DESC, song_id, name, location, latitude, longitude
   ) TO '${lake}/artists/artists.parquet';
 
-  CREATE TEMP TABLE plays AS
-  SELECT make_timestamp(ts * 1000) AS start_time, nullif(userId, '')::BIGINT AS user_id, sessionId AS session_id,
-    itemInSession AS item_in_session, length AS duration,
-    ${blankIsNull('level', 'location', 'userAgent:user_agent', 'song:song_title', 'artist:artist_name', 'firstName:first_name', 'lastName:last_name', 'gender')}
-  FROM ${json(input, 'log_data', 'page TEXT, ts BIGINT, userId TEXT, level TEXT, sessionId BIGINT, itemInSession INT, location TEXT, userAgent TEXT, song TEXT, artist TEXT, length DOUBLE, firstName TEXT, lastName TEXT, gender TEXT')}
-  WHERE ts IS NOT NULL AND (page = 'NextSong' OR (ifnull(page, '') = '' AND song <> ''));
+  ${createPlays}
 
   COPY (
     SELECT DISTINCT ON (user_id) user_id, first_name, last_name, gender, level

@@ -1,4 +1,5 @@
 // npm run bench -- [--input FOLDER | --events N] [--runs N] [--song-partitions year] [--only sparkify-etl,DuckDB,Spark]
+//   [--tables 6], which adds the table events. Spark's code does not have it.
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -11,14 +12,25 @@ import { pythonTool } from '../test/support/tools.js';
 import { generated, readOptions, warm } from './input.js';
 import { measure, measureSparkify, mebibytes, median, printMachine, printTable, seconds } from './measure.js';
 
-const options = readOptions();
+const options = readOptions({ tables: '5' });
+const hasEvents = options.tables === '6';
+const eventsFlag = hasEvents ? ['--events'] : [];
 const input = options.input ?? (await generated(options.events));
 
 const ENGINES = {
   'sparkify-etl': (lake) =>
-    measureSparkify(['run', '--input', input, '--output', lake, '--song-partitions', options.songPartitions]),
+    measureSparkify([
+      'run',
+      '--input',
+      input,
+      '--output',
+      lake,
+      '--song-partitions',
+      options.songPartitions,
+      ...eventsFlag,
+    ]),
   DuckDB: (lake) =>
-    measure(process.execPath, [join(ROOT, 'bench/duckdb-lake.js'), input, lake, options.songPartitions]),
+    measure(process.execPath, [join(ROOT, 'bench/duckdb-lake.js'), input, lake, options.songPartitions, ...eventsFlag]),
   async Spark(lake) {
     const python = await pythonTool('python');
     const env = { SPARK_LOCAL_IP: '127.0.0.1', PATH: `${dirname(python)}:${process.env.PATH}` };
@@ -32,7 +44,7 @@ const ENGINES = {
 /** Each table's row count and the sum of its rows' hashes, in any order. Each engine numbers songplay_id its own way. */
 async function fingerprint(lake) {
   const prints = [];
-  for (const { name, columns } of schemaOf().tables) {
+  for (const { name, columns } of schemaOf({ events: hasEvents }).tables) {
     const cells = columns
       .filter((column) => column.name !== 'songplay_id')
       .map(({ name, type }) =>
@@ -49,7 +61,7 @@ async function fingerprint(lake) {
 
 const results = Object.fromEntries(
   Object.keys(ENGINES)
-    .filter(options.wants)
+    .filter((name) => options.wants(name) && !(hasEvents && name === 'Spark'))
     .map((name) => [name, []]),
 );
 let expected;

@@ -5,12 +5,13 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileName, stagedKey } from '#src/commits/commit.js';
 import { LakeLog } from '#src/commits/lake-log.js';
-import { readOwn } from '#src/commits/own-files.js';
+
 import { checksumOf } from '#src/identity/digests.js';
 import { FolderStore } from '#src/store/folder.js';
 import { SECTION_ROWS } from '#src/stored-rows/files/streams.js';
 import { Ledger } from '#src/stored-rows/ledger.js';
 import { mappingOf, REWRITTEN } from '#src/stored-rows/mapping.js';
+import { readTaskFile } from '#src/tasks/task-files.js';
 import { runTask } from '#src/worker/task.js';
 import { runJob } from '../test/support/pipeline.js';
 import { DAY_MS } from '../test/support/records.js';
@@ -115,7 +116,7 @@ export class SimulatedLake {
     const run = async ({ stage, folder, subjects }) => {
       jobs[stage] = (jobs[stage] ?? 0) + 1;
       for (const index of subjects.keys()) {
-        const task = await readOwn(lake, `${folder}/${index}.json`);
+        const task = await readTaskFile(lake, folder, index);
         const left = task.units.filter((unit) => !this.#simulateUnit(task, unit));
         if (left.length > 0) await runTask(stores, { lake: lake.location, folder, index });
       }

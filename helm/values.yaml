@@ -70,6 +70,9 @@ controller:
   resources:
     requests: { cpu: 250m, memory: 256Mi }
     limits: { memory: 1Gi }
+  # The most that its JavaScript heap may take, in MiB. With 0, Node allows it about half of the limit. For a lake of
+  # tens of terabytes, give three quarters of the limit.
+  heapMib: 0
   # For the controller alone, on top of the shared values below.
   nodeSelector: {}
   tolerations: []

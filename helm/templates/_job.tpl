@@ -30,6 +30,9 @@ template:
 {{- range $name, $path := dict "NAMESPACE" "metadata.namespace" "OWNER_NAME" "metadata.labels['batch.kubernetes.io/job-name']" "OWNER_UID" "metadata.labels['batch.kubernetes.io/controller-uid']" -}}
 {{- $env = append $env (dict "name" (printf "SPARKIFY_KUBERNETES_%s" $name) "valueFrom" (dict "fieldRef" (dict "fieldPath" $path))) -}}
 {{- end -}}
+{{- with .root.Values.controller.heapMib -}}
+{{- $env = append $env (dict "name" "NODE_OPTIONS" "value" (printf "--max-old-space-size=%d" (int .))) -}}
+{{- end -}}
 {{- $args := list "run" "--config" "/etc/sparkify-etl/settings.json" "--json" -}}
 {{- $pod := dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "needsApi" true -}}
 {{- /* The queries read copies of the table files, and the root file system is read-only. */ -}}

@@ -1,7 +1,7 @@
 import pMap from 'p-map';
 import { sumOf } from '../collections/counts.js';
 import { streamGroups } from '../collections/groups.js';
-import { putOwnFresh, tryReadOwn } from '../commits/own-files.js';
+import { tryReadOwn } from '../commits/own-files.js';
 import { stagingFolder } from '../commits/staging.js';
 import { JobError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
@@ -9,8 +9,9 @@ import { digestOf } from '../identity/digests.js';
 import { locate } from '../store/store.js';
 import { areaFolder, DamagedObjectError, SPILLS } from '../stored-rows/files/extents.js';
 import type { Inventory } from '../stored-rows/inventory.js';
+import { writeTaskFiles } from '../tasks/task-files.js';
 import { bytesToRead } from '../tasks/task-sizes.js';
-import type { ResultOf, Stage, TaskFile, TaskOutcome, TaskSettings, UnitOf } from '../tasks/tasks.js';
+import type { ResultOf, Stage, TaskOutcome, TaskSettings, UnitOf } from '../tasks/tasks.js';
 import type { Run } from './context.js';
 
 /** How to share out a stage's units, and name one in an error. */
@@ -45,8 +46,6 @@ export interface Round {
   dispatcher: Dispatcher;
   inventory: Inventory;
 }
-
-const TASK_FILES_AT_ONCE = 8;
 
 /**
  * Has workers do units of work. A result is stored as `spills/COMMIT/STAGE-DIGEST-GENERATION.json`, where the digest
@@ -119,11 +118,8 @@ export class Dispatcher {
     const shares = shareOut(pending, ({ unit }) => weightOf(unit), runner.maxTasks);
     const name = `${stage}-${digestOf(pending.map(({ resultKey }) => resultKey)).slice(0, 8)}`;
     const folder = `${stagingFolder(staging.number, staging.runId)}/tasks/${name}`;
-    const write = (units: Assignment<S>[], index: number): Promise<void> => {
-      const task: TaskFile<S> = { stage, build: buildDigest(), staging, schema, settings: this.#settings, units };
-      return putOwnFresh(lake, `${folder}/${index}.json`, task);
-    };
-    await pMap(shares, write, { concurrency: Math.min(lake.concurrency, TASK_FILES_AT_ONCE), signal });
+    const tasks = { stage, build: buildDigest(), staging, schema, settings: this.#settings, shares };
+    await writeTaskFiles(lake, folder, tasks, signal);
     const subjects = shares.map(
       (share) => describe(share[0]!.unit) + (share.length > 1 ? `, and ${share.length - 1} more` : ''),
     );

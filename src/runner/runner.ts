@@ -4,7 +4,7 @@
 /** Enough for any machine to run one task: the rest is in the store. */
 export interface TaskRef {
   lake: string;
-  /** Holds one file for each index. */
+  /** Holds what each index has to do. */
   folder: string;
   index: number;
 }

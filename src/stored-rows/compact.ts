@@ -7,18 +7,18 @@ import { uniqueName } from '../identity/digests.js';
 import { INPUT_KINDS } from '../input/names.js';
 import { buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { type InputKind, TIME_COLUMN } from '../tables/table.js';
+import { TIME_COLUMN, type InputKind } from '../tables/table.js';
 import { countTimes } from './count-times.js';
 import { isGone, isLive } from './file-states.js';
 import { recordStreamOf, UNFIT } from './files/record-streams.js';
-import { readIndex, readSections } from './files/section-reader.js';
+import { fetchWholeFile, readIndex, readSections } from './files/section-reader.js';
 import { newRowFile, type Section } from './files/section-writer.js';
-import { FILE_COLUMN, REJECTS, type Stream, streamOf } from './files/streams.js';
-import { type ChangingPlays, Repeats } from './repeats.js';
+import { FILE_COLUMN, REJECTS, streamOf, type Stream } from './files/streams.js';
+import { Repeats, type ChangingPlays } from './repeats.js';
 import type { RowContext } from './row-context.js';
 import { RowFilter } from './row-filter.js';
 import { FULL_ROW_FILE } from './segment-writer.js';
-import { copyOfEntry, type FileEntry, type Segment, tally } from './segment.js';
+import { copyOfEntry, tally, type FileEntry, type Segment } from './segment.js';
 
 /** Segments that become one. */
 export interface Compaction {
@@ -110,13 +110,14 @@ class Compactor {
         return { entry, index: files.push(entry) - 1 };
       });
       for (const rowFile of oldFiles) {
-        const sections = await readIndex(lake, rowFile);
+        const { sections, rowsOf } = await fetchWholeFile(lake, rowFile);
         if (this.#wouldOverflow(sections)) rowFiles.push(...(await this.#flush(files)));
         const finder = new Repeats(this.context, changing);
-        for await (const { section, batch: stored } of readSections(lake, sections)) {
+        for (const section of sections) {
           // The stream of a table that has been taken out of the code has no reader.
           const stream = this.#streams.get(section.stream);
           if (!stream) continue;
+          const stored = rowsOf(section);
           const fileOf = stored.numbers(FILE_COLUMN.name);
           const repeats = await finder.findIn(section, stored, (row) => isGone(oldEntries[fileOf[row]!]!));
           const batch = records || stream === REJECTS ? stored : this.#filter.withoutOmitted(kind, stored);

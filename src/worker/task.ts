@@ -1,8 +1,8 @@
 // A worker reads one task file and does its units, by calling the mapper, the reducer or compaction. It is the same
 // code in a thread and in a pod, and holds no state: all that it makes is in the store before its result is.
 import { addCounts, type Counts } from '../collections/counts.js';
-import { createOwn, tryReadOwn } from '../commits/own-files.js';
-import { JobError, UsageError } from '../errors/job-error.js';
+import { createOwn } from '../commits/own-files.js';
+import { UsageError } from '../errors/job-error.js';
 import { buildDigest } from '../identity/build.js';
 import { uniqueName } from '../identity/digests.js';
 import { placeFiles } from '../lake/publish.js';
@@ -12,12 +12,12 @@ import { collectJoinKeys, findImpact, matchSongs } from '../reducer/join/match.j
 import { combineLatest } from '../reducer/latest-by-key.js';
 import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
-import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { compactSegments } from '../stored-rows/compact.js';
 import { DamagedObjectError } from '../stored-rows/files/extents.js';
 import { countMissingPlays } from '../stored-rows/missing-plays.js';
-import type { ResultOf, Stage, TaskContext, TaskFile, TaskOutcome, UnitOf } from '../tasks/tasks.js';
+import { readTaskFile } from '../tasks/task-files.js';
+import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from '../tasks/tasks.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
@@ -40,9 +40,7 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
 export async function runTask(stores: Stores, { lake: location, folder, index }: TaskRef): Promise<void> {
   let counted = stores.requests;
   const lake = await stores.open(location);
-  const task = await tryReadOwn<TaskFile>(lake, `${folder}/${index}.json`);
-  if (!task)
-    throw new JobError(`The task ${locate(lake, folder)}/${index}.json is gone: a later run has committed. Run again.`);
+  const task = await readTaskFile(lake, folder, index);
   if (task.build !== buildDigest()) {
     throw new UsageError(
       'This worker and its controller are different builds of sparkify-etl. Give both the same image.',
@@ -51,7 +49,8 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
   const { staging, schema, settings } = task;
   const context: TaskContext = { stores, lake, staging, schema, settings };
   for (const { unit, resultKey } of task.units) {
-    if (await lake.stat(resultKey)) continue;
+    // A task with one unit is tried again only if that failed, so asking would be a wasted request.
+    if (task.units.length > 1 && (await lake.stat(resultKey))) continue;
     const outcome = await attempt(context, task.stage, unit);
     const thisWrite: Counts = location.startsWith('s3://') ? { PutObject: 1 } : {};
     const requests = addCounts(difference(stores.requests, counted), thisWrite);

@@ -3,6 +3,7 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateInput } from '#src/generate/generate.js';
 import { FolderStore } from '#src/store/folder.js';
+import { listAll } from '#src/store/store.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { historySuite } from '../support/history-suite.js';
 import { killSuite } from '../support/kill-suite.js';
@@ -13,6 +14,16 @@ import { startS3 } from '../support/s3-server.js';
 import { afterEightDays, logOf, playsOn, refusalOf } from '../support/service.js';
 
 const sum = (counts) => counts.reduce((a, b) => a + b, 0);
+
+/** For a night with a day of logs and 20 songs. */
+const BUDGETS = {
+  'by default': { requests: 260, writes: 74 },
+  'with keep, events and checks': {
+    flags: ['--missing-input', 'keep', '--events', '--checks', 'refuse', '--accept', 'volume,flood,mix,near_repeats'],
+    requests: 330,
+    writes: 100,
+  },
+};
 
 function costOf({ requests }) {
   const writes = Object.entries(requests).filter(([kind]) => !/^(Get|Head|List)/.test(kind));
@@ -27,33 +38,47 @@ describe('nights on a real S3 server', () => {
   historySuite(() => s3);
   describe('a kill @long', () => killSuite(() => s3, { stride: 4 }));
 
-  /** Runs a year of logs, then a new day, then a day with 20 new songs, and holds each to its budget. */
-  async function assertBudgets(folder) {
+  /** Runs a year of logs, then nights with a new day and 20 new songs, and holds each of those to a budget. */
+  async function assertBudgets(folder, { nights, flags = [], requests, writes }) {
     const [input, output] = [await s3.upload(folder), s3.newLocation()];
     // The lock's heartbeat follows the clock, so it is kept out of the counts.
-    const args = ['run', '--input', input, '--output', output, '--set', 'lock.expirySeconds=100000'];
-    const night = async (files) => {
+    const args = ['run', '--input', input, '--output', output, '--set', 'lock.expirySeconds=100000', ...flags];
+    const lake = await s3.open(output);
+    const ownBytes = async () => {
+      const objects = await listAll(lake, '_sparkify');
+      return sum(objects.filter(({ key }) => !key.endsWith('.rows')).map(({ size }) => size));
+    };
+    const night = async (files, ...more) => {
       await s3.upload(writeFiles(files), input);
       writeFiles(files, folder);
-      const report = await sparkifyJson(args, { env: s3.env });
-      console.log(`      ${JSON.stringify(costOf(report))}`);
-      return { ...costOf(report), report };
+      const before = await ownBytes();
+      const report = await sparkifyJson([...args, ...more], { env: s3.env });
+      const cost = { ...costOf(report), bytes: (await ownBytes()) - before };
+      console.log(`      ${JSON.stringify(cost)}`);
+      return { ...cost, report };
     };
+
     const first = await night({});
     const tableFiles = sum(Object.values(first.report.tables).map(({ files }) => files));
     assert.ok(first.writes <= tableFiles + 300);
 
-    const day = await night({ 'log_data/2018/12/2018-12-30-events.json': plays(500, Date.UTC(2018, 11, 30)) });
-    assert.ok(day.requests <= 204 && day.writes <= 30);
-
-    const songs = Array.from({ length: 20 }, (_, index) => [
-      `song_data/new/${index}.json`,
-      [song({ song_id: `SONEW${index}`, artist_id: `ARNEW${index}`, title: `New ${index}` })],
-    ]);
-    const heard = [play({ ts: Date.UTC(2018, 11, 31), song: 'New 3' })];
-    const both = await night({ ...Object.fromEntries(songs), 'log_data/2018/12/2018-12-31-events.json': heard });
-    assert.ok(both.requests <= 800 && both.writes <= 200);
-    assert.deepEqual([both.report.files.read, both.report.tables.songplays.filesWritten], [21, 1]);
+    const overBudget = [];
+    for (let number = 0; number < nights; number++) {
+      const songs = Array.from({ length: 20 }, (_, index) => {
+        const name = `${number}X${index}`;
+        return [`song_data/new/${name}.json`, [song({ song_id: `SO${name}`, artist_id: `AR${name}`, title: name })]];
+      });
+      const startMs = Date.UTC(2018, 11, 30 + number);
+      const log = [...plays(500, startMs), play({ ts: startMs, song: `${number}X3` })];
+      // With undo.days at 0 a night cuts down the commit before it, as each does once a lake is a week old.
+      const cost = await night(
+        { ...Object.fromEntries(songs), [`log_data/new/${number}.json`]: log },
+        ...(number > 0 ? ['--set', 'undo.days=0'] : []),
+      );
+      if (cost.requests > requests || cost.writes > writes || cost.bytes > 100_000) overBudget.push(number);
+      assert.deepEqual([cost.report.files.read, cost.report.tables.songplays.filesWritten], [21, 1]);
+    }
+    assert.deepEqual(overBudget, []);
     return output;
   }
 
@@ -64,7 +89,10 @@ describe('nights on a real S3 server', () => {
   }
 
   it('cost a write for each table file at first, and then what is new', async () => {
-    await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200 }));
+    await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200 }), {
+      nights: 2,
+      ...BUDGETS['by default'],
+    });
   });
 
   it('cost no request for the built-in checks @long', async () => {
@@ -93,12 +121,14 @@ describe('nights on a real S3 server', () => {
     assert.equal((await nights.tables()).songplays.length, 900);
   });
 
-  withRealData('with the real data', () =>
-    it('do so with the real songs, and give the reference tables @long', async () => {
-      const folder = await unpack('udacity');
-      const year = await yearOfLogs(tempFolder(), { events: 300_000, songs: 100 });
-      cpSync(join(year, 'log_data'), join(folder, 'log_data/generated'), { recursive: true });
-      await checkLake(folder, await s3.download(await assertBudgets(folder)));
-    }),
-  );
+  withRealData('with the real data', () => {
+    for (const [name, budget] of Object.entries(BUDGETS)) {
+      it(`stay within their budget ${name}, and give the reference tables @long`, async () => {
+        const folder = await unpack('udacity');
+        const year = await yearOfLogs(tempFolder(), { events: 300_000, songs: 100 });
+        cpSync(join(year, 'log_data'), join(folder, 'log_data/generated'), { recursive: true });
+        await checkLake(folder, await s3.download(await assertBudgets(folder, { nights: 12, ...budget })));
+      });
+    }
+  });
 });

@@ -14,8 +14,11 @@ import { cutEvenly, type Limit } from '../tables/cut-ranges.js';
 import { isPreviousValid, planLatestByKey, segmentsWith } from '../tables/plan-latest-by-key.js';
 import type { Plan, Planner } from '../tables/planner.js';
 
-/** With a folder for each artist the time goes on files, so even a small catalogue is shared out. */
-const SHARED_FOLDERS = { rowsEach: 2000, mostPartitions: 8 };
+/**
+ * With a folder for each artist the time goes on files, so even a small catalogue is shared out. A few new songs touch
+ * every one of those parts, at two writes each, so they are kept few.
+ */
+const SHARED_FOLDERS = { rowsEach: 2000, mostPartitions: 4 };
 
 /** The latest record of every song. */
 export interface Catalogue {

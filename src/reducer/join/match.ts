@@ -6,7 +6,7 @@ import { NumberVector } from '../../columns/vector.js';
 import type { IndexRef } from '../../commits/commit.js';
 import { JOIN_KEYS, titlesStream } from '../../stored-rows/files/join-streams.js';
 import { gatherRows, readRows, type SectionRef } from '../../stored-rows/files/read-rows.js';
-import { readIndex } from '../../stored-rows/files/section-reader.js';
+import { fetchWholeFile } from '../../stored-rows/files/section-reader.js';
 import { newSpill } from '../../stored-rows/files/section-writer.js';
 import { streamOf } from '../../stored-rows/files/streams.js';
 import { refOf } from '../../stored-rows/section-finder.js';
@@ -77,9 +77,9 @@ export async function findImpact(context: TaskContext, { changedKeys, parts }: I
   const changed = Float64Array.from(changedKeys).sort();
   const isAffected: boolean[] = [];
   for (const spills of parts) {
-    const sections = await Promise.all(spills.map((spill) => readIndex(context.lake, spill)));
-    const { rows } = await gatherRows(context, JOIN_KEYS, sections.flat(), ALL_KEYS);
-    isAffected.push(placesOf(changed, rows.numbers('key')).length > 0);
+    const files = await Promise.all(spills.map((spill) => fetchWholeFile(context.lake, spill)));
+    const batches = files.flatMap(({ sections, rowsOf }) => sections.map(rowsOf));
+    isAffected.push(batches.some((batch) => placesOf(changed, batch.numbers('key')).length > 0));
   }
   return { isAffected };
 }

@@ -11,8 +11,11 @@ import type { Section } from './section-writer.js';
 const MAX_READ_BYTES = 4 * 2 ** 20;
 const MAX_READS_AT_ONCE = 8;
 
+const bytesOf = (file: Buffer, extent: Extent): Buffer => file.subarray(extent.offset, endOf(extent));
+const parseIndex = (bytes: Buffer): Section[] => JSON.parse(gunzipSync(bytes).toString()) as Section[];
+
 export async function readIndex(lake: Store, index: IndexRef): Promise<Section[]> {
-  const sections = JSON.parse(gunzipSync(await readExtent(lake, index)).toString()) as Section[];
+  const sections = parseIndex(await readExtent(lake, index));
   for (const section of sections) section.key = index.key;
   return sections;
 }
@@ -79,12 +82,28 @@ export async function* readWholeSections(
   }
 }
 
+/** A row file or a spill that has been fetched. Its rows are decoded as they are asked for. */
+export interface FetchedFile {
+  sections: Section[];
+  rowsOf: (section: Section) => Batch;
+}
+
+/** For a reader of all of a file, who then needs just one request. */
+export async function fetchWholeFile(lake: Store, index: IndexRef): Promise<FetchedFile> {
+  const file = await getUnlessArchived(lake, index.key);
+  const checkedBytesOf = (extent: Extent): Buffer => {
+    const bytes = file && bytesOf(file, extent);
+    if (!bytes || checksumOf(bytes) !== extent.checksum) throw new DamagedObjectError([index.key]);
+    return bytes;
+  };
+  return { sections: parseIndex(checkedBytesOf(index)), rowsOf: (section) => decodeBatch(checkedBytesOf(section)) };
+}
+
 /** Checks every byte of a row file or a spill. */
 export function isWholeFile(bytes: Buffer, index: IndexRef): boolean {
-  const bytesOf = (extent: Extent): Buffer => bytes.subarray(extent.offset, endOf(extent));
-  const isWhole = (extent: Extent): boolean => checksumOf(bytesOf(extent)) === extent.checksum;
+  const isWhole = (extent: Extent): boolean => checksumOf(bytesOf(bytes, extent)) === extent.checksum;
   if (bytes.length !== endOf(index) || !isWhole(index)) return false;
-  const sections = JSON.parse(gunzipSync(bytesOf(index)).toString()) as Section[];
+  const sections = parseIndex(bytesOf(bytes, index));
   return (
     /^sparkify spill, format [23]\n$/.test(bytes.toString('latin1', 0, sections[0]!.offset)) && sections.every(isWhole)
   );

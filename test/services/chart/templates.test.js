@@ -55,6 +55,13 @@ describe('the chart, rendered', () => {
     assert.deepEqual((await render(PLACES)).settings.given, []);
   });
 
+  it("sizes the controller's heap, and no worker's, when asked to", async () => {
+    const optionsOf = ({ spec }) => spec.containers[0].env.find(({ name }) => name === 'NODE_OPTIONS')?.value;
+    const { controller, worker } = await render({ ...PLACES, controller: { heapMib: 1536 } });
+    assert.deepEqual([optionsOf(controller), optionsOf(worker)], ['--max-old-space-size=1536', undefined]);
+    assert.equal(optionsOf((await render(PLACES)).controller), undefined);
+  });
+
   it('takes no check as accepted for good', () =>
     assert.rejects(render({ ...PLACES, settings: { checks: { accept: 'volume' } } }), /accept/));
 
