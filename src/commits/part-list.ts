@@ -38,16 +38,16 @@ export interface PartList {
 }
 
 /** What an item stands for in a commit that has been read. A lake can have millions, so the items are not held too. */
-type Member = Part | TableFile;
+type PartOrFile = Part | TableFile;
 
 export interface OpenPartList extends PartList {
   /** By the key of each manifest: the member for each of its items, or undefined for one that is replaced. */
-  members: Map<string, (Member | undefined)[]>;
+  members: Map<string, (PartOrFile | undefined)[]>;
 }
 
 interface ManifestWithMembers {
   manifest: PartManifest;
-  members: (Member | undefined)[];
+  members: (PartOrFile | undefined)[];
 }
 
 interface Unlisted {
@@ -68,9 +68,10 @@ const nameOf = ({ kind, range, files }: Part): string =>
 export async function openPartList(lake: Store, list: PartList): Promise<{ partList: OpenPartList; parts: Part[] }> {
   const parts = new Map<string, Part>();
   const filesByPart = new Map<string, TableFile[]>();
-  const add = (item: PartItem): Member => {
+  const add = (item: PartItem): PartOrFile => {
     if ('part' in item) {
-      parts.set(item.of, { ...item.part, files: [] });
+      // With a spread, V8 gives each part a hidden class of its own, which takes three times the part's memory.
+      parts.set(item.of, Object.assign({}, item.part, { files: [] }));
       return parts.get(item.of)!;
     }
     if (!filesByPart.get(item.of)?.push(item.file)) filesByPart.set(item.of, [item.file]);
@@ -135,9 +136,9 @@ function reusableManifests(last: WithParts | undefined, next: WithParts): Manife
 }
 
 /** For each old member that still counts: the same in the next commit. A part that is reused is the same object. */
-function successorsOf(last: readonly Part[], next: readonly Part[]): Map<Member, Member> {
+function successorsOf(last: readonly Part[], next: readonly Part[]): Map<PartOrFile, PartOrFile> {
   const nextByName = new Map(next.map((part) => [nameOf(part), part]));
-  const successors = new Map<Member, Member>();
+  const successors = new Map<PartOrFile, PartOrFile>();
   for (const old of last) {
     const part = nextByName.get(nameOf(old));
     if (part === old) for (const member of [part, ...part.files]) successors.set(member, member);

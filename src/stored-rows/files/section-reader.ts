@@ -83,13 +83,13 @@ export async function* readWholeSections(
 }
 
 /** A row file or a spill that has been fetched. Its rows are decoded as they are asked for. */
-export interface FetchedFile {
+export interface FetchedSections {
   sections: Section[];
   rowsOf: (section: Section) => Batch;
 }
 
 /** For a reader of all of a file, who then needs just one request. */
-export async function fetchWholeFile(lake: Store, index: IndexRef): Promise<FetchedFile> {
+export async function fetchWholeFile(lake: Store, index: IndexRef): Promise<FetchedSections> {
   const file = await getUnlessArchived(lake, index.key);
   const checkedBytesOf = (extent: Extent): Buffer => {
     const bytes = file && bytesOf(file, extent);
