@@ -28,7 +28,7 @@ import type { Inventory } from '../stored-rows/inventory.js';
 import type { Refusal } from '../stored-rows/refusal.js';
 import { retentionAt, type Retention } from '../stored-rows/retention.js';
 import { events } from '../tables/events.js';
-import { schemaOf, type Schema } from '../tables/schema.js';
+import { schemaOf, withPresentVersions, type Schema } from '../tables/schema.js';
 import type { Stage } from '../tasks/tasks.js';
 import type { Log } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -134,7 +134,7 @@ export function shapeOfCommit(given: Settings, last: Commit): Shape {
   const tableSettings = history?.settings ?? settingsOfFormat1(last, shape.tableSettings);
   return {
     settings: { ...shape.settings, read: history?.read ?? shape.settings.read, parquet: tableSettings.parquet },
-    schema: schemaOfCommit(last),
+    schema: withPresentVersions(schemaOfCommit(last)),
     tableSettings,
     undo: shape.undo,
     accepted: shape.accepted,

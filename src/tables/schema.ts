@@ -49,6 +49,12 @@ export function schemaOf(choices: SchemaChoices = {}): Schema {
   return { tables: withDeclaredColumns(shaped, columns).filter((table) => choices.events || !hasAllEvents(table)) };
 }
 
+/** A stored schema, for a command that builds its tables with this release's code. */
+export function withPresentVersions({ tables }: Schema): Schema {
+  const versionOf = (table: Table): number => (TABLES.find(({ name }) => name === table.name) ?? table).version;
+  return { tables: tables.map((table) => ({ ...table, version: versionOf(table) })) };
+}
+
 export const tablesOf = ({ tables }: Schema, input: InputKind): Table[] =>
   tables.filter((table) => inputOf(table) === input);
 

@@ -7,6 +7,8 @@ import { runJob } from '../support/pipeline.js';
 import { exec } from '../support/process.js';
 import { sampleInput } from '../support/records.js';
 
+const raise = (code) => code.replace(/version: (\d+)/, 'version: $1 + 1');
+
 describe('the first run of another release', () => {
   let input, lake, first;
   before(async () => {
@@ -39,12 +41,20 @@ describe('the first run of another release', () => {
   });
 
   it('builds just the table whose version was raised, from the stored rows', async () => {
-    const raise = (code) => code.replace(/version: (\d+)/, 'version: $1 + 1');
     assert.deepEqual(await runWith({ 'tables/users.js': raise }), { parsed: 0, rebuilt: 1, commit: 2 });
     // The sample has two months.
     assert.deepEqual(await runWith({ 'tables/events.js': raise }), { parsed: 0, rebuilt: 2, commit: 2 });
     // The folder of songs, and the plays, which may match other songs.
     assert.deepEqual(await runWith({ 'tables/songs.js': raise }), { parsed: 0, rebuilt: 3, commit: 2 });
+  });
+
+  it('finds the table built already if a command without input came first', async () => {
+    const output = copyOf(lake);
+    const command = join(patchedBuild({ 'tables/artists.js': raise }), 'dist/cli/main.js');
+    await exec(process.execPath, [command, 'rollback', '--lake', output, '--to', '1']);
+    const stdout = await exec(process.execPath, [command, 'run', '--input', input, '--output', output, '--json']);
+    const { tasks } = JSON.parse(stdout);
+    assert.equal(tasks.partitionsReused, tasks.partitions);
   });
 
   it("parses the input again when the parser's version was raised", async () => {

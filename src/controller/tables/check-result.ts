@@ -1,11 +1,8 @@
 import { sumOf } from '../../collections/counts.js';
-import { keepsFromMsOf, stagedFiles, stagedKey, type Part } from '../../commits/commit.js';
-import { DataError, JobError } from '../../errors/job-error.js';
+import { keepsFromMsOf, type Part } from '../../commits/commit.js';
+import { DataError } from '../../errors/job-error.js';
 import { filesInFormat } from '../../formats/format.js';
 import { formatsIn, sizeOfTable } from '../../formats/formats.js';
-import { TextSet } from '../../identity/text-set.js';
-import { locate } from '../../store/store.js';
-import { areaFolder, endOf, ROWS } from '../../stored-rows/files/extents.js';
 import type { Totals } from '../../stored-rows/totals.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, type Builder } from '../../tables/builders.js';
 import { hasAllEvents } from '../../tables/events.js';
@@ -15,6 +12,7 @@ import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 import { assertAddsUp } from './adds-up.js';
 import type { Built } from './build-parts.js';
+import { checkRowFiles, checkStagedFiles } from './check-written.js';
 
 type CheckRun = Pick<
   Run,
@@ -34,7 +32,8 @@ type CheckRun = Pick<
 /** Refuses a result that does not add up, or has lost too much. */
 export async function checkResult(run: CheckRun, rows: Rows, { parts, droppedRows }: Built): Promise<void> {
   checkCounts(run, rows.totals, parts);
-  await checkWritten(run, rows, parts);
+  await checkStagedFiles(run, parts);
+  await checkRowFiles(run, rows.ledger);
   checkDropped(run, rows, droppedRows);
   checkShortened(run, rows);
   checkShrinking(run, rows, parts);
@@ -53,37 +52,6 @@ function checkCounts({ schema, tableSettings }: CheckRun, { live, eventRows }: T
       const inFormat = sumOf(filesInFormat(format, parts, name), ({ rows }) => rows);
       assertAddsUp(`rows of ${name}`, size.rows, inFormat);
     }
-  }
-}
-
-/** Everything that the commit is about to name must be there. */
-async function checkWritten(
-  { lake, staging, inspection }: CheckRun,
-  { ledger }: Rows,
-  parts: readonly Part[],
-): Promise<void> {
-  /** The job's files never change, so a name with a size tells that one is whole. */
-  const listed = new TextSet();
-  const listedFolders = new Set<string>();
-  const assertWritten = async (folder: string, key: string, size: number): Promise<void> => {
-    if (!listedFolders.has(folder))
-      for await (const object of lake.list(folder)) listed.add(`${object.key} ${object.size}`);
-    listedFolders.add(folder);
-    if (listed.has(`${key} ${size}`)) return;
-    throw new JobError(`${locate(lake, key)} is missing or cut short, so nothing was published. Run again.`);
-  };
-
-  for (const part of parts) {
-    // The files of a pack are all of one part, and the last of them ends it.
-    const sizes = new Map<string, number>();
-    for (const file of part.files.filter(({ path }) => !inspection.intact.has(path))) {
-      const key = stagedKey(staging, file);
-      sizes.set(key, Math.max(sizes.get(key) ?? 0, (file.packedAt ?? 0) + file.bytes));
-    }
-    for (const [key, size] of sizes) await assertWritten(stagedFiles(staging), key, size);
-  }
-  for await (const rowFiles of ledger.rowFilesOf(staging.number)) {
-    for (const index of rowFiles) await assertWritten(areaFolder(ROWS, staging.number), index.key, endOf(index));
   }
 }
 

@@ -1,0 +1,47 @@
+// Everything that a commit is about to name must be there, at its full size.
+
+import { filesOf, stagedFiles, stagedKey, type Part } from '../../commits/commit.js';
+import { JobError } from '../../errors/job-error.js';
+import { TextSet } from '../../identity/text-set.js';
+import { locate, type Store } from '../../store/store.js';
+import { areaFolder, endOf, ROWS } from '../../stored-rows/files/extents.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
+import type { Run } from '../context.js';
+
+type WritingRun = Pick<Run, 'lake' | 'staging' | 'inspection'>;
+
+export async function checkStagedFiles(
+  { lake, staging, inspection }: WritingRun,
+  parts: readonly Part[],
+): Promise<void> {
+  /** By key: the least size of each object that has not been seen yet. A pack holds several files. */
+  const awaited = new Map<string, number>();
+  for (const file of filesOf(parts).filter(({ path }) => !inspection.intact.has(path))) {
+    const key = stagedKey(staging, file);
+    awaited.set(key, Math.max(awaited.get(key) ?? 0, (file.packedAt ?? 0) + file.bytes));
+  }
+  if (awaited.size === 0) return;
+  for await (const { key, size } of lake.list(stagedFiles(staging)))
+    if (size >= (awaited.get(key) ?? 0)) awaited.delete(key);
+  const [lost] = awaited.keys();
+  if (lost) throw notWrittenError(lake, lost);
+}
+
+export async function checkRowFiles({ lake, staging }: WritingRun, ledger: Ledger): Promise<void> {
+  let listed: TextSet | undefined;
+  for await (const rowFiles of ledger.rowFilesOf(staging.number)) {
+    for (const index of rowFiles) {
+      listed ??= await listWithSizes(lake, areaFolder(ROWS, staging.number));
+      if (!listed.has(`${index.key} ${endOf(index)}`)) throw notWrittenError(lake, index.key);
+    }
+  }
+}
+
+async function listWithSizes(lake: Store, folder: string): Promise<TextSet> {
+  const listed = new TextSet();
+  for await (const { key, size } of lake.list(folder)) listed.add(`${key} ${size}`);
+  return listed;
+}
+
+const notWrittenError = (lake: Store, key: string): JobError =>
+  new JobError(`${locate(lake, key)} is missing or cut short, so nothing was published. Run again.`);
