@@ -65,6 +65,7 @@ const questions = table(
 function jsonSchemaOfValue(setting) {
   if (choicesOf(setting)) return { enum: choicesOf(setting) };
   if (setting.expects.endsWith('or "auto"')) return { type: ['integer', 'string'], pattern: '^auto$' };
+  if (setting.shape) return { type: 'string', pattern: `^${setting.default}$|${setting.shape.source}` };
   if (setting.expects.startsWith('a whole')) return { type: 'integer' };
   // Helm's --set passes a fraction as text.
   if (typeof setting.default === 'number') return { type: ['number', 'string'], pattern: '^\\d*\\.?\\d+$' };
@@ -78,6 +79,7 @@ function jsonSchemaOf(node, path = '') {
     return { type: [item, 'array', ...(node.isRemembered ? ['null'] : [])].flat(), items: { type: item } };
   }
   if (node.isRemembered && choicesOf(node)) return { enum: [...choicesOf(node), '', null] };
+  if (node.isRemembered && node.shape) return { ...jsonSchemaOfValue(node), type: ['string', 'null'] };
   if (node.isRemembered) return { type: [jsonSchemaOfValue(node).type, 'string', 'null'], maxLength: 0 };
   if (isSetting(node)) return jsonSchemaOfValue(node);
   const open = Object.entries(node).filter(([name]) => !SET_BY_CHART.test(path + name));

@@ -1,5 +1,4 @@
 import { Option } from 'commander';
-import pMap from 'p-map';
 import { LakeLog } from '../commits/lake-log.js';
 import { DataError } from '../errors/job-error.js';
 import type { InputFile, Listing } from '../input/discover.js';
@@ -7,6 +6,7 @@ import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text/format.js';
 import { type Context, defineCommand, print } from './command.js';
+import pMap from 'p-map';
 
 const FIRST_BYTE = { start: 0, end: 1 };
 
@@ -18,6 +18,8 @@ export const check = defineCommand<{ drain?: boolean }>({
     'songs',
     'logs',
     'output',
+    'formats',
+    'catalog.glue.database',
     'kafka.brokers',
     'kafka.tls.enabled',
     'drain.from',
@@ -45,6 +47,7 @@ export const check = defineCommand<{ drain?: boolean }>({
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
   const { checkLocations, listSources } = await import('../controller/list.js');
   const { placeOf } = await import('../input/discover.js');
+  const { checkCatalog } = await import('../controller/catalog.js');
 
   const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
   await readSqlChecks(settings.checks);
@@ -59,6 +62,8 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
     print(`Can read ${placeOf(listing)}`);
   }
   print(`Can write ${lake.location}`);
+  const database = await checkCatalog(settings, stores, lake, latest?.commit);
+  if (database) print(`Can update the Glue database ${database}`);
   if (archived.length === 0) return;
   const message = `${archived[0]!.message} Archived in all: ${countOf(archived.length, 'file')}.`;
   // A first run reads every file. A later one may have no need of these.

@@ -25,7 +25,7 @@ export interface AtOptions {
 
 export const AT_OPTION = new Option(
   '--at <commit or date>',
-  'Read the Delta tables as of a commit, a time, or the end of a day in UTC.',
+  'Read Delta or Iceberg tables as of a commit, a time, or the end of a day in UTC.',
 ).argParser(parseMoment);
 
 function parseMoment(text: string): Moment {

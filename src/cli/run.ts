@@ -16,7 +16,16 @@ export const run = defineCommand<RunFlags>({
   summary: 'Turn song and log JSON into Parquet tables.',
   settings: [
     ...['input', 'songs', 'logs', 'output', 'workers', 'runner', 'full', 'overwrite', 'allowShrink', 'maxRejectRatio'],
-    ...['missingInput', 'formats', 'strict', 'exclude', 'read.fields', 'read.recordsAt', 'read.playPages'],
+    ...[
+      'missingInput',
+      'formats',
+      'catalog.glue.database',
+      'strict',
+      'exclude',
+      'read.fields',
+      'read.recordsAt',
+      'read.playPages',
+    ],
     ...['events', 'columns', 'read.omitFields', 'retention.months', 'overwrittenInput', 'readmit', 'confirmSettings'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],
     ...['parquet.partitionColumnsInFiles', 'parquet.writer', 'lock.waitSeconds', 'metrics.pushgateway'],

@@ -5,8 +5,8 @@ import type { Remembered } from '../config/remembered.js';
 import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
 import { lastChecked } from '../lake/reports.js';
-import { readStatus, type CommitStatus, type Status } from '../lake/status.js';
-import { readPending, type Pending } from '../stored-rows/requests.js';
+import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
+import { type Pending, readPending } from '../stored-rows/requests.js';
 import type { FileList } from '../stored-rows/rollback.js';
 import { listWaiting } from '../stored-rows/waiting.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
@@ -86,11 +86,11 @@ function describeChecks(run: RunReport | undefined): string[] {
 }
 
 function describeVersions(commit: CommitStatus): string[] {
-  return FORMATS.flatMap(({ name, title }) => {
+  return FORMATS.flatMap(({ name, title, oldVersions }) => {
     const status = commit[name];
     if (!status) return [];
     return (
-      `The formats are ${commit.formats}, and this is ${title} version ${status.version}. Old versions stay for ` +
+      `The formats are ${commit.formats}, and this is ${title} ${oldVersions!.term} ${status.version}. Old ${oldVersions!.term}s stay for ` +
       `${countOf(status.retainDays, 'day')}, and --at goes back to commit ${status.oldestCommit}.`
     );
   });

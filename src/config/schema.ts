@@ -1,6 +1,7 @@
 // This folder declares every setting once, with its default, its check, its flag and its line in the docs.
 // Settings are checked before any work starts, and an unknown key is an error.
 import { CACHE_SETTINGS } from './cache-settings.js';
+import { CATALOG_SETTINGS } from './catalog-settings.js';
 import { CHECK_SETTINGS, EXCLUDE_USERS } from './check-settings.js';
 import { DRAIN_SETTINGS, KAFKA_SETTINGS } from './drain-settings.js';
 import { FORMAT_SETTINGS } from './format-settings.js';
@@ -8,7 +9,7 @@ import { LOCATION_SETTINGS, READ_SETTINGS } from './input-settings.js';
 import { KUBERNETES_SETTINGS } from './kubernetes-settings.js';
 import { METRICS_SETTINGS } from './metrics-settings.js';
 import { S3_SETTINGS } from './s3-settings.js';
-import { choice, flatten, MIB, ratio, remembered, repeatable, text, toggle, whole, type ValuesOf } from './setting.js';
+import { choice, flatten, MIB, ratio, remembered, repeatable, text, toggle, type ValuesOf, whole } from './setting.js';
 import { TABLE_SETTINGS } from './table-settings.js';
 
 export const DEFAULT_UNDO_DAYS = 7;
@@ -64,6 +65,7 @@ export const SCHEMA = {
   checks: CHECK_SETTINGS,
   read: READ_SETTINGS,
   ...FORMAT_SETTINGS,
+  catalog: CATALOG_SETTINGS,
   parquet: {
     writer: choice(
       ['auto', 'parquetjs-lite', 'hyparquet-writer'],

@@ -9,6 +9,8 @@ export interface Setting<T> {
   /** Turns the text of a flag or variable into a value. Text that cannot be one is left for `accepts` to refuse. */
   parse: (text: string) => unknown;
   accepts: (value: unknown) => boolean;
+  /** What a text other than the default has to match. */
+  shape?: RegExp;
   /** As commander takes it: `--workers <n>`. */
   flag?: string;
   /** Its value is never shown. */
@@ -64,7 +66,7 @@ export const remembered = <T>(setting: Setting<T>): Setting<T> => ({ ...setting,
 export const isEmptyValue = (value: unknown): boolean => [value].flat().every((item) => item === '' || item === null);
 
 export function pattern(shape: RegExp, expects: string, base: Setting<string>): Setting<string> {
-  return { ...base, expects, accepts: (v) => typeof v === 'string' && (v === base.default || shape.test(v)) };
+  return { ...base, expects, shape, accepts: (v) => typeof v === 'string' && (v === base.default || shape.test(v)) };
 }
 
 export function url(doc: string, extras: Extras = {}): Setting<string> {

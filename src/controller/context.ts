@@ -1,10 +1,10 @@
 import type { Counts } from '../collections/counts.js';
 import {
-  keepsFromMsOf,
-  schemaOfCommit,
   type AcceptedDays,
   type Cause,
   type Commit,
+  keepsFromMsOf,
+  schemaOfCommit,
   type Staging,
   type TableSettings,
   type Undo,
@@ -26,9 +26,10 @@ import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { Inventory } from '../stored-rows/inventory.js';
 import type { Refusal } from '../stored-rows/refusal.js';
-import { retentionAt, type Retention } from '../stored-rows/retention.js';
+import { type Retention, retentionAt } from '../stored-rows/retention.js';
 import { events } from '../tables/events.js';
-import { schemaOf, withPresentVersions, type Schema } from '../tables/schema.js';
+import { withFieldIds } from '../tables/field-ids.js';
+import { type Schema, schemaOf, withPresentVersions } from '../tables/schema.js';
 import type { Stage } from '../tasks/tasks.js';
 import type { Log } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -58,6 +59,7 @@ export type TimedStage =
   | 'check'
   | 'commit'
   | 'sweep'
+  | 'catalog'
   | Exclude<Stage, 'impact' | 'collect' | 'compare' | 'count'>;
 
 /** What is settled once the lock is held. It does not change, and each stage takes the fields that it needs. Its
@@ -101,12 +103,13 @@ export function shapeOfRun(given: Settings, last: Commit | undefined): Shape {
     throw new UsageError(`Cannot use --column ${ofEvents}, as the lake has no table events. Give --events too.`);
   }
   const playPages = playPagesOf(settings.read.playPages);
-  const schema = schemaOf({
+  const unnumbered = schemaOf({
     songPartitions: settings.parquet.songPartitions,
     events: settings.events,
     columns,
     playPage: playPages.length === 1 ? playPages[0] : undefined,
   });
+  const schema = withFieldIds(unnumbered, last?.history?.schema);
   fieldMapOf(schema, settings.read);
   const undo = undoAfter(last, settings.undo.days, Date.now());
   const tableSettings: TableSettings = {
@@ -134,7 +137,7 @@ export function shapeOfCommit(given: Settings, last: Commit): Shape {
   const tableSettings = history?.settings ?? settingsOfFormat1(last, shape.tableSettings);
   return {
     settings: { ...shape.settings, read: history?.read ?? shape.settings.read, parquet: tableSettings.parquet },
-    schema: withPresentVersions(schemaOfCommit(last)),
+    schema: withFieldIds(withPresentVersions(schemaOfCommit(last)), history?.schema),
     tableSettings,
     undo: shape.undo,
     accepted: shape.accepted,

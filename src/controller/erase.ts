@@ -15,6 +15,7 @@ import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import { Ledger } from '../stored-rows/ledger.js';
 import { StateChanger } from '../stored-rows/row-changes.js';
 import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
+import { updateCatalog } from './catalog.js';
 import { type RunOptions, shapeOfCommit } from './context.js';
 import { Reporter } from './reporter.js';
 import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
@@ -89,6 +90,7 @@ export async function eraseFromLake(
 
     const last = (await publishLatest(lake, settings, signal))!;
     const next = await commitErasure(options, lake, last);
+    await updateCatalog(options, new Reporter(options), lake, next);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last)) {
       removed[name] = sizeOfTable(last.parts, name).rows - sizeOfTable(next.parts, name).rows;

@@ -2,11 +2,11 @@
 // commit's settings.
 
 import { isDeepStrictEqual } from 'node:util';
-import { manifestsOf, omittedFieldsOf, schemaOfCommit, type Commit, type History } from '../commits/commit.js';
+import { type Commit, type History, manifestsOf, omittedFieldsOf, schemaOfCommit } from '../commits/commit.js';
 import { LakeLog, type StoredCommit } from '../commits/lake-log.js';
 import { repairAdvice } from '../commits/own-files.js';
 import { oldestRestorable } from '../commits/undo.js';
-import { rememberedOf, type Remembered } from '../config/remembered.js';
+import { type Remembered, rememberedOf } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { DataError, UsageError } from '../errors/job-error.js';
 import { publishLatest } from '../lake/inspect.js';
@@ -18,9 +18,11 @@ import { Ledger } from '../stored-rows/ledger.js';
 import { readRollbackRequest, requestRollback, ROLLBACK_KEY, type RollbackRequest } from '../stored-rows/requests.js';
 import { rollBackLedger, type RolledBack } from '../stored-rows/rollback.js';
 import { StateChanger } from '../stored-rows/row-changes.js';
+import { withFieldIds } from '../tables/field-ids.js';
 import type { Changes } from '../telemetry/changes.js';
 import { countOf } from '../text/format.js';
-import { shapeOfCommit, type RunOptions, type Shape } from './context.js';
+import { updateCatalog } from './catalog.js';
+import { type RunOptions, type Shape, shapeOfCommit } from './context.js';
 import { Reporter } from './reporter.js';
 import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
 import { beginRun, updateLake, whileLocked } from './update-lake.js';
@@ -66,8 +68,10 @@ export async function rollBack(
       await requestRollback(lake, request, last);
       return planned;
     }
-    const { number, changes } = await commitRollback(options, new Reporter(options), lake, last, request);
-    return { ...planned, commit: number, changes };
+    const reporter = new Reporter(options);
+    const commit = await commitRollback(options, reporter, lake, last, request);
+    await updateCatalog(options, reporter, lake, commit);
+    return { ...planned, commit: commit.number, changes: commit.changes };
   });
 }
 
@@ -147,7 +151,7 @@ function shapeOfRollback(given: Settings, last: Commit, target: StoredCommit, { 
     ...now,
     remembered,
     read,
-    schema: { tables },
+    schema: withFieldIds({ tables }, now.schema),
     settings,
     keepsFromMs: then.keepsFromMs,
     accepted: then.accepted,

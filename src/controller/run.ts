@@ -9,19 +9,20 @@
 // 3. A run can be killed anywhere. The next one finishes its commit, or reuses its work.
 
 import type { Commit } from '../commits/commit.js';
-import { RefusedError } from '../errors/job-error.js';
+import { DataError, messageOf, RefusedError } from '../errors/job-error.js';
 import { publishLatest } from '../lake/inspect.js';
 import type { Store } from '../store/store.js';
 import { newRunReport } from '../telemetry/run-report.js';
+import { refuseGlueOnDisk, updateCatalog } from './catalog.js';
 import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/sql-checks.js';
-import { shapeOfRun, type RunOptions } from './context.js';
+import { type RunOptions, shapeOfRun } from './context.js';
 import { commitErasure } from './erase.js';
 import { checkLocations, listInput, refuseOverlap } from './list.js';
 import { Reporter } from './reporter.js';
 import { meetRollbackRequest } from './rollback.js';
 import { followInput } from './rows/follow-input.js';
-import { beginRun, updateLake, whileLocked, type Audit, type RowsStage } from './update-lake.js';
+import { type Audit, beginRun, type RowsStage, updateLake, whileLocked } from './update-lake.js';
 
 export async function runPipeline(given: RunOptions): Promise<void> {
   const { settings, stores } = given;
@@ -29,6 +30,7 @@ export async function runPipeline(given: RunOptions): Promise<void> {
   const sqlChecks = await readSqlChecks(settings.checks);
   const sources = await checkLocations(stores, settings);
   const lake = await stores.open(settings.output);
+  refuseGlueOnDisk(settings, lake);
   reporter.sources(sources);
   await lake.checkWritable();
   reporter.lake(lake);
@@ -43,17 +45,25 @@ export async function runPipeline(given: RunOptions): Promise<void> {
     const input = await reporter.timed('list', () => listInput(run, sources));
     const stageRows: RowsStage = (round) => followInput(run, reporter, input, round);
     const audit: Audit = (draft, rows) => auditDraft(run, reporter, { draft, rows, sqlChecks });
-    await updateLake(run, reporter, stageRows, { audit }).catch(async (error: unknown) => {
-      if (error instanceof RefusedError && run.isErasing && last) await eraseAnyway(options, reporter, lake, last);
+    const commit = await updateLake(run, reporter, stageRows, { audit }).catch(async (error: unknown) => {
+      if (last && (error instanceof RefusedError || error instanceof DataError)) {
+        const standing =
+          error instanceof RefusedError && run.isErasing ? await eraseAnyway(options, reporter, lake, last) : last;
+        await updateCatalog(options, reporter, lake, standing).catch((fault: unknown) =>
+          reporter.warn(messageOf(fault)),
+        );
+      }
       throw error;
     });
+    await updateCatalog(options, reporter, lake, commit);
   });
 }
 
 /** No check holds up what `erase --later` has asked for. */
-async function eraseAnyway(options: RunOptions, reporter: Reporter, lake: Store, last: Commit): Promise<void> {
+async function eraseAnyway(options: RunOptions, reporter: Reporter, lake: Store, last: Commit): Promise<Commit> {
   const commit = await commitErasure({ ...options, report: newRunReport(options.report.runId) }, lake, last);
   reporter.newestCommit(commit);
   reporter.committed(commit);
   reporter.warn(`Commit ${commit.number} erases the users that erase --later named, and changes nothing else.`);
+  return commit;
 }

@@ -6,21 +6,24 @@
 // 2. Every format of a commit has the same rows, in Parquet files of its own.
 // 3. `publish` and `expire` can be repeated, and are safe for a run that has lost its lock.
 // 4. A format deletes what the job did not write only under `overwrite`.
+import type { TableInput } from '@aws-sdk/client-glue';
+import { sumOf } from '../collections/counts.js';
 import type { Batch } from '../columns/batch.js';
 import type { Commit, Part, TableFile } from '../commits/commit.js';
 import type { Stager } from '../commits/stager.js';
+import type { FormatName } from '../config/format-settings.js';
 import type { Settings } from '../config/schema.js';
+import type { ParquetColumn } from '../parquet/writer.js';
 import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
-
-export type FormatName = 'parquet' | 'delta';
+import type { VersionHistory } from './versions.js';
 
 /** The values of a file's partition columns, which the file itself does not hold. */
 export type PartitionValues = Record<string, string | null>;
 
 /** A column in a file, with the name of the table's column that it holds. */
-export interface FileColumn extends Column {
+export interface FileColumn extends Column, Pick<ParquetColumn, 'fieldId' | 'inMicros'> {
   holds: string;
 }
 
@@ -55,34 +58,54 @@ export interface FoundFiles {
   ahead?: string;
   /** Says what another writer has done to the tables, which only `overwrite` may undo. */
   foreign?: string;
+  /** The format's metadata does not follow from the lake's commits, so the next commit has to put it right. */
+  needsResync?: true;
 }
 
 /** A commit's number, or a time at which the commit was the newest. */
 export type Moment = { commit: number } | { ms: number };
 
-/** A commit's version in a format's own numbering, and how far back `--at` can go. */
-export interface VersionStatus {
-  version: number;
-  oldestCommit: number;
-  retainDays: number;
-}
-
 /** For a format in which earlier commits stay readable for a time. */
 export interface OldVersions {
+  /** What the format calls one. */
+  readonly term: string;
   /** Removes the files that only expired versions need. */
   expire(lake: Store, commit: Commit): Promise<void>;
-  /** The number of the commit that was the newest at a moment. Throws a UsageError if it has expired. */
-  find(newest: Commit, at: Moment): number;
-  status(commit: Commit): VersionStatus;
+  /** The versions that can be read now. */
+  readable(newest: Commit): VersionHistory;
+  /** A commit's version in the format's own numbering. */
+  newest(commit: Commit): number;
 }
 
-export interface Declaration {
-  /** The table's name in SQL, quoted and with its database. */
+/** One table in one format, as a catalogue is to know it. */
+export interface DeclaredTable {
+  format: TableFormat;
+  table: Table;
+  commit: Commit;
+  database: string;
+  /** The table's own name, or that with the format's at its end. */
   name: string;
-  /** The clause that says where the table's folder is. */
+  /** Of its folder, without a slash at the end. */
   location: string;
-  /** Whether Athena may work partitions out, in place of listing them. */
+  /** Whether an engine may work partitions out, in place of listing them. */
   projection: boolean;
+}
+
+/** How each engine is told of a table. */
+export interface Declarations {
+  /** Statements in Hive's dialect. Absent where Athena has none for a table that exists already. */
+  athena?(declared: DeclaredTable): string[];
+  /** The usual name of the catalogue whose connector reads the format. */
+  readonly trinoCatalog: string;
+  trino(declared: DeclaredTable, catalog: string): string[];
+  /** What follows FROM in a query of the newest rows. */
+  duckdb(declared: DeclaredTable): string;
+  /** What sets the format apart in Glue. @param before The parameters that the table has there now. */
+  glue(declared: DeclaredTable, before: Record<string, string>): Omit<TableInput, 'Name'>;
+  /** Each partition's values by its location, if Glue has to list them. */
+  gluePartitions?(declared: DeclaredTable): Map<string, string[]>;
+  /** What stays to be done by hand after each run, when a table was declared by a statement. */
+  readonly caveat?: string;
 }
 
 export interface TableFormat {
@@ -105,6 +128,8 @@ export interface TableFormat {
   needsCommit(last: Commit, found: FoundFiles, settings: Settings): boolean;
   /** The keys that the format adds to the next commit. */
   metadataOf?(next: Commit, last: Commit | undefined, run: { settings: Settings; found: FoundFiles }): Partial<Commit>;
+  /** The keys that it adds to a commit which does not have the format. */
+  metadataIfUnused?(last: Commit | undefined): Partial<Commit>;
   /** What readers will notice about a commit. `before` is the one before it, if that had this format too. */
   warningsOn?(commit: Commit, before: Commit | undefined): string[];
   /** Names its tables in the warning that they are deleted. */
@@ -125,8 +150,7 @@ export interface TableFormat {
 
   /** A query for DuckDB that gives the rows of some of a table's files, from a copy of the lake in `folder`. */
   read(table: Table, files: readonly TableFile[], folder: string): string;
-  /** The statements that declare a table, in Hive's dialect, which Athena takes. */
-  declare(table: Table, commit: Commit, declaration: Declaration): string[];
+  readonly declare: Declarations;
 }
 
 export function filesInFormat(format: TableFormat, parts: readonly Part[], table: string): TableFile[] {
@@ -139,4 +163,16 @@ export const surveyedFile = ({ key, size }: StoredObject): TableFile => ({
   bytes: size,
   rows: 0,
   checksum: '',
+});
+
+export interface TableSize {
+  rows: number;
+  files: number;
+  bytes: number;
+}
+
+export const sizeOfFiles = (files: readonly Pick<TableFile, 'rows' | 'bytes'>[]): TableSize => ({
+  rows: sumOf(files, ({ rows }) => rows),
+  files: files.length,
+  bytes: sumOf(files, ({ bytes }) => bytes),
 });

@@ -3,11 +3,12 @@ import type { Commit, Part, TableFile } from '../commits/commit.js';
 import type { FormatList } from '../config/format-settings.js';
 import type { Settings } from '../config/schema.js';
 import { deltaFormat } from './delta/format.js';
-import { filesInFormat, type TableFormat } from './format.js';
+import { filesInFormat, sizeOfFiles, type TableFormat, type TableSize } from './format.js';
+import { icebergFormat } from './iceberg/format.js';
 import { plainFormat } from './plain/format.js';
 
 /** Where a lake has several, queries read the last, as its files are fewer. */
-export const FORMATS: readonly TableFormat[] = [plainFormat, deltaFormat];
+export const FORMATS: readonly TableFormat[] = [plainFormat, deltaFormat, icebergFormat];
 
 export const formatsIn = (list: FormatList): TableFormat[] =>
   FORMATS.filter(({ name }) => list.split(',').includes(name));
@@ -17,9 +18,15 @@ export const formatListOf = (commit: Commit | undefined): FormatList => commit?.
 
 export const formatsOf = (commit: Commit | undefined): TableFormat[] => formatsIn(formatListOf(commit));
 
-/** The formats that a run writes. */
+export const listOfFormats = (formats: readonly TableFormat[]): FormatList => formats.map(({ name }) => name).join();
+
+/** The formats that a run writes, in one order however they were given. */
 export const chosenFormats = ({ formats }: Pick<Settings, 'formats'>, last: Commit | undefined): FormatList =>
-  formats === 'auto' ? formatListOf(last) : formats;
+  formats === 'auto' ? formatListOf(last) : listOfFormats(formatsIn(formats));
+
+/** The oldest commit that a format lets `--at` read. */
+export const oldestReadableIn = ({ oldVersions }: TableFormat, newest: Commit): number =>
+  oldVersions?.readable(newest).versions[0]!.number ?? newest.number;
 
 /** The format that queries read. */
 export const readingFormatOf = (commit: Commit): TableFormat => formatsOf(commit).at(-1)!;
@@ -32,19 +39,8 @@ export const filesInAllFormats = (parts: readonly Part[], table: string): TableF
   FORMATS.flatMap((format) => filesInFormat(format, parts, table));
 
 /** `files` and `bytes` count all formats. */
-export interface TableSize {
-  rows: number;
-  files: number;
-  bytes: number;
-}
-
 export function sizeOfTable(parts: readonly Part[], table: string): TableSize {
   const byFormat = FORMATS.map((format) => filesInFormat(format, parts, table));
   const inOneFormat = byFormat.findLast(({ length }) => length > 0) ?? [];
-  const files = byFormat.flat();
-  return {
-    rows: sumOf(inOneFormat, ({ rows }) => rows),
-    files: files.length,
-    bytes: sumOf(files, ({ bytes }) => bytes),
-  };
+  return { ...sizeOfFiles(byFormat.flat()), rows: sumOf(inOneFormat, ({ rows }) => rows) };
 }

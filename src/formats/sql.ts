@@ -1,7 +1,8 @@
+import type { Column as GlueColumn } from '@aws-sdk/client-glue';
 import { join } from 'node:path';
 import type { TableFile } from '../commits/commit.js';
-import type { ColumnType, Table } from '../tables/table.js';
-import type { PartitionValues } from './format.js';
+import type { Column, ColumnType, Table } from '../tables/table.js';
+import type { DeclaredTable, PartitionValues } from './format.js';
 
 /** Names that DuckDB, Athena and Spark all know. */
 export const SQL_TYPES: Record<ColumnType, string> = {
@@ -13,13 +14,45 @@ export const SQL_TYPES: Record<ColumnType, string> = {
   timestamp: 'TIMESTAMP',
 };
 
-const duckText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+/** A literal for DuckDB or Trino. */
+export const sqlText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
 /** Selects a table's columns in their order and types. Those in `constants` are in no file. */
 export function selectList({ columns }: Table, constants: PartitionValues = {}): string {
-  const valueOf = (name: string): string => (Object.hasOwn(constants, name) ? duckText(constants[name]!) : `"${name}"`);
+  const valueOf = (name: string): string => (Object.hasOwn(constants, name) ? sqlText(constants[name]!) : `"${name}"`);
   return `SELECT ${columns.map(({ name, type }) => `${valueOf(name)}::${SQL_TYPES[type]} AS "${name}"`).join()}`;
 }
 
 export const pathList = (files: readonly TableFile[], folder: string): string =>
-  `[${files.map(({ path }) => duckText(join(folder, path))).join()}]`;
+  `[${files.map(({ path }) => sqlText(join(folder, path))).join()}]`;
+
+export const hiveText = (text: string): string => `'${text.replace(/['\\]/g, '\\$&')}'`;
+
+export const hiveName = ({ database, name }: DeclaredTable): string => `\`${database}\`.\`${name}\``;
+
+export const hiveLocation = ({ location }: DeclaredTable): string => `LOCATION ${hiveText(location)}`;
+
+export const trinoName = (...parts: string[]): string =>
+  parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
+
+export function registerInTrino(
+  { database, name, location }: DeclaredTable,
+  catalog: string,
+  more: Record<string, string> = {},
+): string {
+  const named = Object.entries({ schema_name: database, table_name: name, table_location: location, ...more });
+  const parameters = named.map(([parameter, value]) => `${parameter} => ${sqlText(value)}`);
+  return `CALL ${trinoName(catalog)}.system.register_table(${parameters.join(', ')})`;
+}
+
+/** The most characters that Glue takes in a column's comment, which also has to be one line. */
+const GLUE_COMMENT_LENGTH = 255;
+
+export function glueColumnOf({ name, type, doc }: Column): GlueColumn {
+  const characters = [...doc.replace(/\p{Cc}/gu, ' ')];
+  return {
+    Name: name,
+    Type: SQL_TYPES[type].toLowerCase(),
+    Comment: characters.slice(0, GLUE_COMMENT_LENGTH).join(''),
+  };
+}

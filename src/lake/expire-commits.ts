@@ -6,8 +6,8 @@ import type { Commit } from '../commits/commit.js';
 import { isWholeCommit, LakeLog, type StoredCommit } from '../commits/lake-log.js';
 import { keysOfManifest } from '../commits/manifest-files.js';
 import { PART_MANIFESTS, type PartList } from '../commits/part-list.js';
-import { formatsOf } from '../formats/formats.js';
-import { removeWhere, unlessArchived, type Store, type StoredObject } from '../store/store.js';
+import { formatsOf, oldestReadableIn } from '../formats/formats.js';
+import { removeWhere, type Store, type StoredObject, unlessArchived } from '../store/store.js';
 import { logEntryOf } from './log-entries.js';
 
 /** After an upgrade there can be thousands to cut down, and the next commits go on where one has stopped. */
@@ -16,9 +16,7 @@ const MOST_AT_ONCE = 200;
 /** The commits that the publishing of `next` cuts down. Those before them were cut down by earlier ones. */
 export function expiredBy(next: Commit, last: Commit | undefined): KeyRange {
   const start = last?.expires?.end ?? 1;
-  const oldestReadable = formatsOf(next).map(
-    ({ oldVersions }) => oldVersions?.status(next).oldestCommit ?? next.number,
-  );
+  const oldestReadable = formatsOf(next).map((format) => oldestReadableIn(format, next));
   const oldestNeeded = Math.min(next.number, next.undo!.from, ...oldestReadable);
   return { start, end: Math.max(start, Math.min(oldestNeeded, start + MOST_AT_ONCE)) };
 }

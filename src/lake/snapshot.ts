@@ -2,8 +2,9 @@ import { type Commit, commitOfFile, stagedKey, type TableFile } from '../commits
 import { LakeLog } from '../commits/lake-log.js';
 import { DamagedFileError } from '../commits/own-files.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
-import type { Moment } from '../formats/format.js';
-import { formatsOf } from '../formats/formats.js';
+import type { Moment, TableFormat } from '../formats/format.js';
+import { formatsOf, oldestReadableIn } from '../formats/formats.js';
+import { findVersion } from '../formats/versions.js';
 import { checksumOf } from '../identity/digests.js';
 import { locate, OWN_FOLDER, type Store } from '../store/store.js';
 
@@ -30,15 +31,23 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   if ('commit' in at && at.commit > commit.number)
     throw new UsageError(`There is no commit ${at.commit} in ${lake.location}: the newest is ${commit.number}.`);
   if ('commit' in at ? at.commit === commit.number : at.ms >= Date.parse(commit.createdAt)) return latest;
-  const oldVersions = formatsOf(commit).find((format) => format.oldVersions)?.oldVersions;
-  if (!oldVersions) {
+  const [format] = formatsOf(commit)
+    .filter(({ oldVersions }) => oldVersions)
+    .sort((a, b) => oldestReadableIn(a, commit) - oldestReadableIn(b, commit));
+  if (!format) {
     throw new UsageError(
       `That is too old: ${lake.location} has only commit ${commit.number}, of ${commit.createdAt}. ` +
-        'To keep old versions from now on, run with --formats parquet,delta.',
+        'To keep old versions from now on, run with --formats parquet,delta or parquet,iceberg.',
     );
   }
-  const number = oldVersions.find(commit, at);
-  return { lake, commit: await new LakeLog(lake).read(number), isPublished: true };
+  const number = findVersion(format, format.oldVersions!.readable(commit), at);
+  return { lake, commit: onlyIn(format, await new LakeLog(lake).read(number)), isPublished: true };
+}
+
+/** The files that an old commit had in its other formats may be gone. */
+function onlyIn({ name }: TableFormat, commit: Commit): Commit {
+  const history = commit.history!;
+  return { ...commit, history: { ...history, settings: { ...history.settings, formats: name } } };
 }
 
 /**

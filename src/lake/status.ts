@@ -1,10 +1,10 @@
 import { type Commit, type History, schemaOfCommit, type StoredEvents } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { oldestRestorable } from '../commits/undo.js';
-import type { FormatList } from '../config/format-settings.js';
+import type { FormatList, FormatName } from '../config/format-settings.js';
 import type { Remembered } from '../config/remembered.js';
-import type { FormatName, VersionStatus } from '../formats/format.js';
-import { formatListOf, formatsOf, sizeOfTable, type TableSize } from '../formats/formats.js';
+import type { TableSize } from '../formats/format.js';
+import { formatListOf, formatsOf, sizeOfTable } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -14,6 +14,13 @@ import { lockHolder } from './lock.js';
 import { recentReports } from './reports.js';
 
 const RECENT_RUNS = 10;
+
+/** A commit's version in a format's own numbering, and how far back `--at` can go. */
+export interface VersionStatus {
+  version: number;
+  oldestCommit: number;
+  retainDays: number;
+}
 
 /** A format that keeps old versions has its status under its own name. */
 export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>> {
@@ -78,6 +85,10 @@ function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolea
     formats: formatListOf(commit),
     oldestRestorable: oldestRestorable(commit, Date.now()),
   };
-  for (const { name, oldVersions } of formatsOf(commit)) if (oldVersions) status[name] = oldVersions.status(commit);
+  for (const { name, oldVersions } of formatsOf(commit)) {
+    if (!oldVersions) continue;
+    const { versions, retainDays } = oldVersions.readable(commit);
+    status[name] = { version: oldVersions.newest(commit), oldestCommit: versions[0]!.number, retainDays };
+  }
   return status;
 }

@@ -47,7 +47,7 @@ async function outputFor({ stager, settings }: Destination, table: Table): Promi
   let last: { batch: Batch; columns: readonly FileColumn[]; body: Buffer } | undefined;
   const encode: FileOutput['encode'] = async (batch, columns) => {
     if (last?.batch === batch && isDeepStrictEqual(last.columns, columns)) return last.body;
-    const filled = columns.map(({ name, type, holds }) => ({ name, type, values: batch.vector(holds) }));
+    const filled = columns.map((column) => ({ ...column, values: batch.vector(column.holds) }));
     last = { batch, columns, body: await write(filled, settings.compression) };
     return last.body;
   };

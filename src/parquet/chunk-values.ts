@@ -2,7 +2,7 @@ import { compareText } from '../columns/order.js';
 import { type NumberVector, TextVector } from '../columns/vector.js';
 import type { ColumnType } from '../tables/table.js';
 import { numberDictionary } from './number-dictionary.js';
-import type { ParquetColumn } from './writer.js';
+import { isInMicros, type ParquetColumn } from './writer.js';
 
 /** One row group of one column, in the shape that Parquet's pages take. */
 export interface ChunkValues {
@@ -19,7 +19,8 @@ export interface ChunkValues {
 
 type Values = Omit<ChunkValues, 'rows' | 'levels'>;
 
-export function chunkValues({ type, values }: ParquetColumn, start: number, end: number): ChunkValues {
+export function chunkValues(column: ParquetColumn, start: number, end: number): ChunkValues {
+  const { values } = column;
   const rows = end - start;
   const levels =
     values instanceof TextVector
@@ -29,7 +30,11 @@ export function chunkValues({ type, values }: ParquetColumn, start: number, end:
   if (values instanceof TextVector) return { rows, levels, ...textValues(values, start, end) };
   if (values.exact) return { rows, levels, ...exactValues(values, start, end) };
   const numbers = values.numbers.subarray(start, end);
-  return { rows, levels, ...numberValues(levels ? numbers.filter((number) => !Number.isNaN(number)) : numbers, type) };
+  return {
+    rows,
+    levels,
+    ...numberValues(levels ? numbers.filter((number) => !Number.isNaN(number)) : numbers, column),
+  };
 }
 
 function textLevels(codes: Uint32Array): Uint32Array | undefined {
@@ -82,14 +87,17 @@ function booleanValues(numbers: Float64Array): Values {
   return { plain, plainCount: numbers.length };
 }
 
-function numberValues(numbers: Float64Array, type: ColumnType): Values {
+function numberValues(numbers: Float64Array, column: ParquetColumn): Values {
+  const { type } = column;
+  const scale = isInMicros(column) ? 1000 : 1;
   if (type === 'boolean') return booleanValues(numbers);
   const { distinct, codes } = (type === 'timestamp' ? undefined : numberDictionary(numbers)) ?? { distinct: numbers };
-  const values = { plain: plainNumbers(distinct, type), plainCount: distinct.length, codes };
+  const values = { plain: plainNumbers(distinct, type, scale), plainCount: distinct.length, codes };
   const { min, max } = boundsOf(distinct);
   // The format asks for -0 as a lower bound of 0, in case a reader tells the two apart.
   if (type === 'double') return { ...values, min: min || -0, max };
-  return type === 'int32' ? { ...values, min, max } : { ...values, min: BigInt(min), max: BigInt(max) };
+  if (type === 'int32') return { ...values, min, max };
+  return { ...values, min: BigInt(min) * BigInt(scale), max: BigInt(max) * BigInt(scale) };
 }
 
 function boundsOf(numbers: Float64Array): { min: number; max: number } {
@@ -118,14 +126,17 @@ function exactValues({ numbers, exact }: NumberVector, start: number, end: numbe
   return { plain: new Uint8Array(room.buffer, 0, count * 8), plainCount: count, min: room[lowest], max: room[highest] };
 }
 
-function plainNumbers(numbers: Float64Array, type: ColumnType): Uint8Array {
+/** @param scale What 64-bit integers are multiplied by. */
+function plainNumbers(numbers: Float64Array, type: ColumnType, scale: number): Uint8Array {
   if (type === 'double') return new Uint8Array(numbers.buffer, numbers.byteOffset, numbers.byteLength);
   if (type === 'int32') return new Uint8Array(new Int32Array(numbers).buffer);
-  // The low and high half of each 64-bit integer, which spares making a bigint of it.
+  // The low and high half of each 64-bit integer, which spares making a bigint of it. Each is scaled by itself, as the
+  // whole product can be too large for a double to hold exactly.
   const halves = new Int32Array(numbers.length * 2);
   for (let index = 0; index < numbers.length; index++) {
-    halves[2 * index] = numbers[index]! | 0;
-    halves[2 * index + 1] = Math.floor(numbers[index]! / 2 ** 32);
+    const low = (numbers[index]! >>> 0) * scale;
+    halves[2 * index] = low | 0;
+    halves[2 * index + 1] = Math.floor(numbers[index]! / 2 ** 32) * scale + Math.floor(low / 2 ** 32);
   }
   return new Uint8Array(halves.buffer);
 }

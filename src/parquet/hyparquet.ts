@@ -1,6 +1,6 @@
-import { gzipSync } from 'node:zlib';
 import { ByteWriter, ParquetWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
+import { gzipSync } from 'node:zlib';
 import { compressSync } from 'snappy';
 import { chunkValues, type ChunkValues } from './chunk-values.js';
 import { dataPage } from './data-page.js';
@@ -11,6 +11,7 @@ import {
   type ParquetColumn,
   type ParquetWriter,
   PHYSICAL_TYPES,
+  timeUnitOf,
 } from './writer.js';
 
 type SchemaElement = FileWriter['schema'][number];
@@ -26,13 +27,12 @@ const COMPRESSORS: Record<Compression, (bytes: Uint8Array) => Uint8Array> = {
   none: (bytes) => bytes,
 };
 
-const ANNOTATIONS: Partial<Record<ParquetColumn['type'], Partial<SchemaElement>>> = {
-  string: { converted_type: 'UTF8', logical_type: { type: 'STRING' } },
-  timestamp: {
-    converted_type: 'TIMESTAMP_MILLIS',
-    logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MILLIS' },
-  },
-};
+function annotationsOf(column: ParquetColumn): Partial<SchemaElement> {
+  if (column.type === 'string') return { converted_type: 'UTF8', logical_type: { type: 'STRING' } };
+  if (column.type !== 'timestamp') return {};
+  const unit = timeUnitOf(column);
+  return { converted_type: `TIMESTAMP_${unit}`, logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit } };
+}
 
 /**
  * Uses hyparquet-writer's encoders, page headers and footer on columns that already have dictionaries. Its own
@@ -40,11 +40,12 @@ const ANNOTATIONS: Partial<Record<ParquetColumn['type'], Partial<SchemaElement>>
  */
 export const writeWithHyparquet: ParquetWriter = (columns, compression) => {
   const out = new ByteWriter(1024 + columns.length * columns[0]!.values.length * USUAL_CELL_BYTES);
-  const fields = columns.map(({ name, type }): SchemaElement => ({
-    name,
-    type: PHYSICAL_TYPES[type],
+  const fields = columns.map((column): SchemaElement => ({
+    name: column.name,
+    type: PHYSICAL_TYPES[column.type],
     repetition_type: 'OPTIONAL',
-    ...ANNOTATIONS[type],
+    field_id: column.fieldId,
+    ...annotationsOf(column),
   }));
   const file = new FileWriter({ writer: out, schema: [{ name: 'root', num_children: fields.length }, ...fields] });
   for (const { start, end } of evenRanges(columns[0]!.values.length)) {

@@ -44,3 +44,18 @@ export function speedUpThrift(): void {
   const protocol = new BufferedProtocol();
   util.serializeThrift = (struct) => protocol.serialize(struct);
 }
+
+/** The library has no option for field ids, so they are set in the footer on its way to being serialized. */
+export function withFieldIdsInFooter(fieldIds: readonly (number | undefined)[], writeFooter: () => void): void {
+  const { serializeThrift } = util;
+  util.serializeThrift = (footer) => {
+    const [, ...fields] = (footer as Struct & { schema: { field_id?: number }[] }).schema;
+    for (const [index, field] of fields.entries()) field.field_id = fieldIds[index];
+    return serializeThrift(footer);
+  };
+  try {
+    writeFooter();
+  } finally {
+    util.serializeThrift = serializeThrift;
+  }
+}

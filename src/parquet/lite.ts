@@ -1,3 +1,14 @@
+import type { Value } from '../tables/table.js';
+import { speedUpThrift, withFieldIdsInFooter } from './lite-thrift.js';
+import {
+  CODECS,
+  type Compression,
+  evenRanges,
+  isInMicros,
+  type ParquetColumn,
+  type ParquetWriter,
+  timeUnitOf,
+} from './writer.js';
 import parquet, {
   type Envelope,
   type FieldOptions,
@@ -5,18 +16,11 @@ import parquet, {
   type RowBuffer,
   type ShreddedColumn,
 } from 'parquetjs-lite';
-import type { Value } from '../tables/table.js';
-import { speedUpThrift } from './lite-thrift.js';
-import { CODECS, type Compression, evenRanges, type ParquetColumn, type ParquetWriter } from './writer.js';
 
-const TYPES = {
-  string: 'UTF8',
-  int32: 'INT32',
-  int64: 'INT64',
-  double: 'DOUBLE',
-  boolean: 'BOOLEAN',
-  timestamp: 'TIMESTAMP_MILLIS',
-};
+const TYPES = { string: 'UTF8', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', boolean: 'BOOLEAN' };
+
+const typeOf = (column: ParquetColumn): string =>
+  column.type === 'timestamp' ? `TIMESTAMP_${timeUnitOf(column)}` : TYPES[column.type];
 /** Its page index lacks required fields, and Athena has failed on its version 2 pages. */
 const OPTIONS = { pageIndex: false, useDataPageV2: false };
 
@@ -48,16 +52,17 @@ export const writeWithLite: ParquetWriter = async (columns, compression) => {
     writer.rowBuffer = rowBufferOf(columns, start, end);
     await writer.close();
   }
-  file.writeFooter();
+  const fieldIds = columns.map(({ fieldId }) => fieldId);
+  withFieldIdsInFooter(fieldIds, () => file.writeFooter());
   return Buffer.concat(parts);
 };
 
 function schemaOf(columns: readonly ParquetColumn[], compression: Compression): ParquetSchema {
-  const key = `${compression} ${columns.map(({ name, type }) => `${name}:${type}`).join()}`;
+  const key = `${compression} ${columns.map((column) => `${column.name}:${typeOf(column)}`).join()}`;
   if (!schemas.has(key)) {
     // Its minimum and maximum can be wrong, and readers would skip rows by them.
     const shared = { optional: true, compression: CODECS[compression], statistics: false };
-    const fields = columns.map(({ name, type }): [string, FieldOptions] => [name, { type: TYPES[type], ...shared }]);
+    const fields = columns.map((column): [string, FieldOptions] => [column.name, { type: typeOf(column), ...shared }]);
     schemas.set(key, new parquet.ParquetSchema(Object.fromEntries(fields)));
   }
   return schemas.get(key)!;
@@ -79,7 +84,7 @@ function shred(column: ParquetColumn, start: number, end: number): ShreddedColum
   for (let row = start; row < end; row++) {
     const value = column.values.get(row);
     dlevels.push(value === null ? 0 : 1);
-    if (value !== null) values.push(value);
+    if (value !== null) values.push(isInMicros(column) ? BigInt(value) * 1000n : value);
   }
   return { values, dlevels, rlevels: [], count: end - start, distinct_values: new Set() };
 }

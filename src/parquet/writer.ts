@@ -10,6 +10,10 @@ export interface ParquetColumn {
   name: string;
   type: ColumnType;
   values: Vector;
+  /** The number by which a reader finds the column, whatever its name. */
+  fieldId?: number;
+  /** Whether timestamps are stored as microseconds. They are milliseconds otherwise, as in `values`. */
+  inMicros?: boolean;
 }
 
 /**
@@ -28,6 +32,10 @@ export const PHYSICAL_TYPES = {
   boolean: 'BOOLEAN',
   timestamp: 'INT64',
 } as const;
+
+export const isInMicros = ({ type, inMicros }: ParquetColumn): boolean => type === 'timestamp' && inMicros === true;
+
+export const timeUnitOf = (column: ParquetColumn): 'MICROS' | 'MILLIS' => (isInMicros(column) ? 'MICROS' : 'MILLIS');
 
 const MAX_GROUP_ROWS = 262_144;
 

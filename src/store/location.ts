@@ -34,3 +34,7 @@ export function splitLast(location: string): { parent: string; name: string } {
 }
 
 export const isWithin = (inner: string, outer: string): boolean => `${inner}/`.startsWith(`${outer}/`);
+
+/** A location as other programs' metadata holds it. pyiceberg would cut a URI short at # or ?, so such a path stays one. */
+export const uriOf = (location: string): string =>
+  parseS3(location) || /[#?]/.test(location) ? location : `file://${location}`;

@@ -26,14 +26,19 @@ export class Stores {
     return [...this.#opened.values()].reduce((total, store) => addCounts(total, store.requests), {});
   }
 
+  /** The credentials and connections with which AWS is reached for a purpose. */
+  async account(purpose: Purpose): Promise<Account> {
+    const { Account } = await import('./s3/account.js');
+    return (this.#accounts[purpose] ??= new Account(purpose, this.s3));
+  }
+
   async #open(location: string, purpose: Purpose): Promise<Store> {
     const place = canonical(location);
     const address = parseS3(place);
     if (!address) return this.#once(place, () => new FolderStore(place));
     // The SDK takes a quarter of a second to load, which a run on folders does not pay.
     const { S3Store } = await import('./s3/store.js');
-    const { Account } = await import('./s3/account.js');
-    const account = (this.#accounts[purpose] ??= new Account(purpose, this.s3));
+    const account = await this.account(purpose);
     return this.#once(`${purpose} ${place}`, () => new S3Store(place, address, account));
   }
 

@@ -18,6 +18,7 @@ import {
 /** The folders of formats, and the streams and parts that the job has beside those of the tables. */
 const RESERVED_NAMES = [
   'delta',
+  'iceberg',
   'rejects',
   'titles',
   'folders',

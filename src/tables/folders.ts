@@ -1,7 +1,7 @@
 import type { Value } from './table.js';
 
 export const MAX_FOLDER_BYTES = 255;
-const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
+export const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
 // eslint-disable-next-line no-control-regex -- Spark escapes control characters
 const ESCAPED = /[\x00-\x1f\x7f"#%'*/:=?\\{[\]^]/g;
 /** Real values that readers would take for null unless a letter is escaped. */

@@ -102,6 +102,14 @@ export interface Table {
   /** Columns whose values name its folders. A table by time can have `year`, or `year` and `month`. */
   partitionBy: readonly string[];
   build: ByTime | LatestByKey;
+  /** A lake numbers each table's columns, in `field-ids.ts`. */
+  fieldIds?: FieldIds;
+}
+
+export interface FieldIds {
+  byColumn: Record<string, number>;
+  /** The highest that a column of the table has ever had. */
+  last: number;
 }
 
 export interface KeyedTable extends Table {
@@ -124,3 +132,10 @@ export function latestFirst({ build: { prefer }, columns, key }: KeyedTable): Or
   const rest = asStored(columns).filter(({ name }) => name !== key && !prefer.some(({ column }) => column === name));
   return [...prefer, ...rest.map(({ name }) => ({ column: name }))];
 }
+
+/** For a catalogue. */
+export const describeTable = ({ rowIs }: Table): string => `One row per ${rowIs}`;
+
+/** Undefined unless it is a table by time. */
+export const timeColumnOf = (table: Table): Column | undefined =>
+  growsWithEvents(table) ? table.columns.find((column) => storedNameOf(column) === TIME_COLUMN) : undefined;

@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { LakeLog } from '#src/commits/lake-log.js';
 import { filesOf, schemaOfCommit } from '#src/commits/commit.js';
 import { filesInFormat } from '#src/formats/format.js';
-import { FORMATS } from '#src/formats/formats.js';
+import { FORMATS, oldestReadableIn } from '#src/formats/formats.js';
 import { FolderStore } from '#src/store/folder.js';
-import { lakeOf, night, plainTablesOf } from '../support/delta/nights.js';
+import { lakeOf, night, plainTablesOf } from '../support/small-lake.js';
 import { sql } from '../support/duckdb.js';
 import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
@@ -82,7 +82,7 @@ for (const format of FORMATS) {
       const newest = await newestCommit(lake.output);
       assert.notEqual(filesOfTable('users', newest)[0].path, replaced.path);
       assert.equal(existsSync(join(lake.output, replaced.path)), format.oldVersions !== undefined);
-      assert.equal(format.oldVersions?.find(newest, { commit: commit.number }) ?? commit.number, commit.number);
+      assert.equal(oldestReadableIn(format, newest), format.oldVersions ? 1 : newest.number);
     });
 
     it('leaves nothing behind when it is dropped', async () => {
@@ -103,10 +103,20 @@ for (const format of FORMATS) {
     });
 
     it('declares each table under the name and location that it is given', () => {
-      const declaration = { name: '`db`.`t`', location: "LOCATION 's3://b/t'", projection: true };
       for (const table of schemaOfCommit(commit).tables) {
-        const [create] = format.declare(table, commit, declaration);
-        assert.match(create, /^CREATE .*`db`\.`t`[^]*LOCATION 's3:\/\/b\/t'/);
+        const declared = {
+          format,
+          table,
+          commit,
+          database: 'db',
+          name: 't',
+          location: "s3://b/it's",
+          projection: true,
+        };
+        const { athena, trino, duckdb } = format.declare;
+        if (athena) assert.match(athena(declared)[0], /^CREATE .*`db`\.`t`[^]*LOCATION 's3:\/\/b\/it\\'s'/);
+        assert.match(trino(declared, 'c')[0], /"c"\..*["']db["'].*["']t["'][^]*'s3:\/\/b\/it''s'/);
+        assert.match(duckdb(declared), /\('s3:\/\/b\/it''s/);
       }
     });
   });

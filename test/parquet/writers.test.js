@@ -18,8 +18,13 @@ const VALUES = {
 
 for (const name of ['parquetjs-lite', 'hyparquet-writer']) {
   describe(`the ${name} writer`, () => {
-    async function write(rows, compression = 'snappy') {
-      const columns = TYPES.map((type) => ({ name: `c_${type}`, type, values: emptyVector(type) }));
+    async function write(rows, compression = 'snappy', optionsOf = () => ({})) {
+      const columns = TYPES.map((type, index) => ({
+        name: `c_${type}`,
+        type,
+        values: emptyVector(type),
+        ...optionsOf(index),
+      }));
       for (const row of rows) for (const column of columns) column.values.push(row[column.name] ?? null);
       const body = await (await writerFor({}, name))(columns, compression);
       return quote(join(writeFiles({ 'file.parquet': body }), 'file.parquet'));
@@ -39,6 +44,22 @@ for (const name of ['parquetjs-lite', 'hyparquet-writer']) {
         ),
         { numRuns: 60 },
       ));
+
+    it('writes field ids and exact microseconds when asked, up to the year 9999', async () => {
+      const times = [1, 1542283200123, 253402300799999];
+      const rows = times.map((c_timestamp) => ({ c_timestamp }));
+      const file = await write(rows, 'none', (index) => ({ fieldId: index + 7, inMicros: true }));
+      const schema = await sql(`SELECT field_id, converted_type FROM parquet_schema(${file}) OFFSET 1`);
+      assert.deepEqual(
+        [schema.map(({ field_id }) => field_id), schema.at(-1).converted_type],
+        [[7, 8, 9, 10, 11], 'TIMESTAMP_MICROS'],
+      );
+      for (const ms of times)
+        assert.deepEqual(
+          await sql(`SELECT epoch_us(c_timestamp)::VARCHAR AS us FROM ${file} WHERE c_timestamp = epoch_ms(${ms})`),
+          [{ us: `${ms}000` }],
+        );
+    });
 
     it('writes no statistics by which a reader would skip a row that is there', async () => {
       const values = [

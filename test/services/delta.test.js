@@ -1,17 +1,18 @@
 import assert from 'node:assert/strict';
-import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { daysLater } from '../support/clock.js';
 import { comparable } from '../support/comparable.js';
-import { deltaFaultSuite } from '../support/delta/fault-suite.js';
-import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/delta/nights.js';
-import { LIGHT_READERS, readWith, storageOptions } from '../support/delta/readers.js';
-import { logOf } from '../support/delta/replay.js';
+import { publishFaultSuite } from '../support/publish-faults.js';
+import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/small-lake.js';
+import { followDelta, LIGHT_READERS, readWith, storageOptions } from '../support/delta/readers.js';
+import { entryName, logOf } from '../support/delta/replay.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { copyOf, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { exec, ROOT, sparkifyJson, sparkifyOk, start, until } from '../support/process.js';
-import { NOON, play, sampleInput, song } from '../support/records.js';
+import { DAY_MS, NOON, play, sampleInput, song } from '../support/records.js';
 import { startS3 } from '../support/s3-server.js';
 import { pythonTool } from '../support/tools.js';
 
@@ -175,6 +176,52 @@ describe('Delta readers', () => {
     assert.deepEqual(comparable(datafusion[0]), comparable((await plainTablesOf(input)).users));
   });
 
+  it("lets a table that deltalake has open follow another writer's undoing, and the format's return", async () => {
+    const { output, run } = await lakeOf(2);
+    const path = join(output, 'delta/users');
+    const follower = await followDelta(path);
+    try {
+      await exec(await pythonTool('python'), [
+        '-c',
+        'import deltalake, sys; deltalake.DeltaTable(sys.argv[1]).delete()',
+        path,
+      ]);
+      assert.deepEqual(await follower.refresh(), { version: 2, rows: 0 });
+      await run({}, { overwrite: true });
+      assert.deepEqual(await follower.refresh(), { version: 3, rows: 2 });
+      await run({}, { formats: 'parquet' });
+      await run(night(2), { formats: 'delta' });
+      assert.deepEqual(await follower.refresh(), { version: 4, rows: 3 });
+    } finally {
+      await follower.close();
+    }
+  });
+
+  it("gives deltalake's load_cdf what it needs of a removed file", async () => {
+    const { output } = await lakeOf(2);
+    // The reader wants a property that the job does not set, since it would then have to write files of changes.
+    const first = join(logOf(output, 'songplays'), entryName(0));
+    const enabled = readFileSync(first, 'utf8').replace('"configuration":{', '$&"delta.enableChangeDataFeed":"true",');
+    writeFileSync(first, enabled);
+    const script = `import deltalake, os, pyarrow, sys
+changes = pyarrow.table(deltalake.DeltaTable(sys.argv[1]).load_cdf(starting_version=0).read_all()).to_pylist()
+print(sorted((row["_commit_version"], row["_change_type"], row["month"]) for row in changes), flush=True)
+os._exit(0)`;
+    assert.equal(
+      await exec(await pythonTool('python'), ['-c', script, join(output, 'delta/songplays')]),
+      "[(0, 'insert', 11), (1, 'delete', 11), (1, 'insert', 11), (1, 'insert', 11)]\n",
+    );
+  });
+
+  it('lets Spark read a version that was written long ago and replaced today @long', async () => {
+    const { output, run } = await daysLater(-10, () => lakeOf(1));
+    const written = new Date(Date.now() - 10 * DAY_MS);
+    utimesSync(join(logOf(output, 'users'), entryName(0)), written, written);
+    await run(night(1));
+    const { spark } = await readWith(['spark'], [{ path: join(output, 'delta/users'), version: 0 }]);
+    assert.deepEqual(spark[0].error ?? spark[0].map(({ user_id }) => user_id), [39]);
+  });
+
   describe('on S3, the job', () => {
     it('answers a query of an old commit', async () => {
       const lake = await s3.upload((await lakeOf(3)).output);
@@ -205,9 +252,9 @@ describe('Delta readers', () => {
 
     const touchesUsers = ({ method, key }) => /^(create|put)$/.test(method) && key.startsWith('delta/users/');
     const isCandidate = (call) => touchesUsers(call) || /^(move|remove)$/.test(call.method);
-    deltaFaultSuite(
+    publishFaultSuite(
       () => s3,
-      [{ title: 'steps of publishing @long', formats: 'delta', when: 'after', version: 1, isCandidate }],
+      [{ title: 'steps of publishing @long', formats: 'delta', when: 'after', commit: 2, isCandidate }],
     );
   });
 });

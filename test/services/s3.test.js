@@ -124,7 +124,7 @@ describe('on a real S3 server', () => {
     await sparkifyOk(['report', ...args, '--out', join(tempFolder(), 'report.html')]);
     assert.equal(await sparkifyOk(query), answer);
     assert.deepEqual(fetched(), [...new Set(fetched())]);
-    assert.match(await sparkifyOk(['ddl', ...args]), new RegExp(`LOCATION '${lake}/users/'`));
+    assert.match(await sparkifyOk(['ddl', ...args]), new RegExp(`LOCATION '${lake}/users'`));
     assert.deepEqual([...new Set(proxy.requests.map(({ method }) => method))].sort(), ['GET', 'HEAD']);
   });
 

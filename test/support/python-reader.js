@@ -4,8 +4,8 @@ import { exec, ROOT } from './process.js';
 import { pythonTool } from './tools.js';
 
 /** Runs a script that takes a job as JSON on stdin, and prints its answer as JSON on the last line. It may start Spark. */
-export async function runPythonReader(script, job) {
-  const python = await pythonTool('python');
+export async function runPythonReader(script, job, requirements) {
+  const python = await pythonTool('python', requirements);
   const printed = await exec(python, [join(ROOT, script)], {
     cwd: tempFolder(),
     input: JSON.stringify(job),

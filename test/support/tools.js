@@ -59,8 +59,8 @@ export async function cached(name, recipes, build) {
   return folder;
 }
 
-export async function pythonTool(name) {
-  const requirements = 'test/support/requirements.txt';
+/** @param requirements Programs that need other versions than the usual ones have a file of their own. */
+export async function pythonTool(name, requirements = 'test/support/requirements.txt') {
   const folder = await cached('python', [requirements], async (folder) => {
     await exec('python3', ['-m', 'venv', folder]);
     await exec(join(folder, 'bin/pip'), ['install', '--quiet', '--requirement', join(ROOT, requirements)]);
@@ -68,20 +68,23 @@ export async function pythonTool(name) {
   return join(folder, 'bin', name);
 }
 
-export async function kafkaClasspath() {
-  const pom = 'test/support/kafka/pom.xml';
-  const folder = await cached('kafka', [pom], (folder) =>
-    exec('mvn', [
-      '--quiet',
-      '--batch-mode',
-      '--file',
-      join(ROOT, pom),
-      'dependency:copy-dependencies',
-      `-DoutputDirectory=${folder}`,
-    ]),
+/** A folder with the files that `test/support/NAME/pom.xml` depends on. */
+export function mavenFolder(name, flags = []) {
+  const pom = `test/support/${name}/pom.xml`;
+  const goal = ['dependency:copy-dependencies', ...flags];
+  return cached(name, [pom], (folder) =>
+    exec('mvn', ['--quiet', '--batch-mode', '--file', join(ROOT, pom), ...goal, `-DoutputDirectory=${folder}`]),
   );
-  return join(folder, '*');
 }
+
+export async function mavenJars(name, flags) {
+  const folder = await mavenFolder(name, flags);
+  return readdirSync(folder)
+    .filter((file) => file.endsWith('.jar'))
+    .map((file) => join(folder, file));
+}
+
+export const kafkaClasspath = async () => join(await mavenFolder('kafka'), '*');
 
 /** The path of a program that is on the path already. */
 async function onPath(program) {

@@ -58,7 +58,7 @@ export function summaryOfLake(
   const { songplays: plays = 0, ...others } = removed;
   const ofOthers = Object.entries(others).map(([table, count]) => ` and ${countOf(count, 'row')} of ${table}`);
   const stored = storedEvents > 0 ? countOf(storedEvents, 'stored event') : 'stored rows';
-  const rows = `${countOf(plays, 'play')}${ofOthers.join('')} from ${lake}, with their ${stored}, rejects and any old Delta versions`;
+  const rows = `${countOf(plays, 'play')}${ofOthers.join('')} from ${lake}, with their ${stored}, rejects and any old versions of the tables`;
   const gone =
     mode === 'dryRun'
       ? `Erasing ${users} would remove ${rows}. Nothing was changed.`

@@ -1,16 +1,16 @@
 import { addCounts, type Counts } from '../../collections/counts.js';
 import { fillGroups } from '../../collections/groups.js';
 import {
+  type AcceptedDays,
+  type Commit,
   commitOfFile,
   droppedTables,
   filesOf,
+  type History,
   manifestsOf,
+  type Part,
   schemaOfCommit,
   stagedKey,
-  type AcceptedDays,
-  type Commit,
-  type History,
-  type Part,
 } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
@@ -21,7 +21,7 @@ import { filesInFormat, type TableFormat } from '../../formats/format.js';
 import { filesToRead, formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
 import { digestOf } from '../../identity/digests.js';
 import { changedDays, changedPartitions } from '../../lake/changes.js';
-import { daysOf, type Days, type EarlierDays } from '../../lake/days.js';
+import { type Days, daysOf, type EarlierDays } from '../../lake/days.js';
 import { prefixOfMark } from '../../lake/erased.js';
 import { expiredBy } from '../../lake/expire-commits.js';
 import type { Inspection } from '../../lake/inspect.js';
@@ -30,6 +30,7 @@ import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
+import { warningsOnCatalog } from '../catalog.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import type { Rows } from '../rows/update-rows.js';
@@ -89,7 +90,8 @@ export async function createCommit(
     signal.throwIfAborted();
     next = await new LakeLog(lake).append(next, last);
   }
-  for (const warning of warningsOnFormats(lake, next, last)) telemetry.warn(warning);
+  for (const warning of [...warningsOnFormats(lake, next, last), ...warningsOnCatalog(next, last)])
+    telemetry.warn(warning);
   for (const warning of last ? warningsOnSettings(next, last) : []) telemetry.warn(warning);
   return { commit: isNew ? next : last, isNew, ledger };
 }
@@ -147,8 +149,12 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
     },
   };
   commit.undo = withCommit(run.undo, commit, rows.changes.undoFrom);
-  for (const format of formats) {
-    Object.assign(commit, format.metadataOf?.(commit, last, { settings, found: inspection.found.get(format)! }));
+  for (const [format, found] of inspection.found) {
+    const isUsed = formats.includes(format);
+    Object.assign(
+      commit,
+      isUsed ? format.metadataOf?.(commit, last, { settings, found }) : format.metadataIfUnused?.(last),
+    );
   }
   commit.expires = expiredBy(commit, last);
   return commit;

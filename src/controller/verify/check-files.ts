@@ -1,23 +1,22 @@
 // Reads every file that the newest commit names, and the job's other files, and checks each against its checksum.
 
-import pMap from 'p-map';
 import {
+  type Commit,
   filesOf,
+  type IndexRef,
   manifestsOf,
   schemaOfCommit,
   spillsOf,
-  type Commit,
-  type IndexRef,
   type TableFile,
 } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
 import { parseOwn, tryReadOwn } from '../../commits/own-files.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
-import { FORMATS, formatsOf } from '../../formats/formats.js';
+import { FORMATS, formatsOf, oldestReadableIn } from '../../formats/formats.js';
 import { checksumOf, digestOf } from '../../identity/digests.js';
 import { ERASED, ErasedUsers, ERASURE_COUNT_KEY, listErasedFiles, readMarks } from '../../lake/erased.js';
-import { formatsAhead, inspectLake, type Inspection } from '../../lake/inspect.js';
+import { formatsAhead, type Inspection, inspectLake } from '../../lake/inspect.js';
 import { isWholeRejectList, listRejectLists, listReports } from '../../lake/reports.js';
 import { fetchTableFile, type Snapshot } from '../../lake/snapshot.js';
 import { isFormat1 } from '../../migrations/format-1.js';
@@ -30,7 +29,8 @@ import { listForgetRequests, ROLLBACK_KEY } from '../../stored-rows/requests.js'
 import { schemaOf } from '../../tables/schema.js';
 import { countOf } from '../../text/format.js';
 import { countLostIds } from '../check-remembered.js';
-import { DAMAGED, damagedCopiesOf, removable, type DamagedFile } from './damage.js';
+import { DAMAGED, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
+import pMap from 'p-map';
 
 /** A row file or a table file is read whole. */
 const FILES_AT_ONCE = 8;
@@ -175,7 +175,7 @@ class Checker {
     const { lake } = this;
     const seen = new Set(filesOf(newest.parts).map(({ path }) => path));
     for (const format of formatsOf(newest)) {
-      const oldest = format.oldVersions?.status(newest).oldestCommit ?? newest.number;
+      const oldest = oldestReadableIn(format, newest);
       for (let number = newest.number - 1; number >= oldest; number--) {
         const commit = await new LakeLog(lake).readIfWhole(number).catch(() => undefined);
         const tables = commit ? schemaOfCommit(commit).tables : [];

@@ -1,11 +1,10 @@
 // A lake that has lost commits has lost the settings in them. Its tables still show their formats, layout and columns.
 
 import { commitOfFile, type TableFile } from '../../commits/commit.js';
-import type { FormatList } from '../../config/format-settings.js';
 import { REMEMBERED_KEYS } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf } from '../../config/setting.js';
-import { FORMATS, formatsOf } from '../../formats/formats.js';
+import { FORMATS, formatsOf, listOfFormats } from '../../formats/formats.js';
 import { formatsAhead, type Inspection } from '../../lake/inspect.js';
 import { columnsInFile } from '../../parquet/read.js';
 import type { Store } from '../../store/store.js';
@@ -52,7 +51,7 @@ export async function shapeOfTables(
     given: REMEMBERED_KEYS,
     events: hasEvents,
     columns: [...commaItemsOf(known.settings.columns), ...added.values()],
-    formats: formats.map(({ name }) => name).join() as FormatList,
+    formats: listOfFormats(formats),
     repairText: known.tableSettings.repairText,
     parquet,
   };

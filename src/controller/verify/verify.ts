@@ -8,6 +8,7 @@ import { formatsOf } from '../../formats/formats.js';
 import { foreignWorkIn, formatsAhead, type Inspection, publishLatest } from '../../lake/inspect.js';
 import { noLakeAt } from '../../lake/snapshot.js';
 import { locate, type Store } from '../../store/store.js';
+import { updateCatalog } from '../catalog.js';
 import type { RunOptions } from '../context.js';
 import { Reporter } from '../reporter.js';
 import { whileLocked } from '../update-lake.js';
@@ -84,6 +85,7 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
     if (foreign && !settings.overwrite) throw new DataError(foreign);
     const needsCommit = foreign !== undefined || damage.some(({ mend, needsCommit }) => needsCommit ?? !mend);
     const commit = needsCommit ? await commitRepair(options, reporter, { lake, inspection: mended, damage }) : last;
+    if (commit) await updateCatalog(options, reporter, lake, commit);
     const found = describe(lake, [...ofCommits, ...damage]);
     return { lake: lake.location, commit: commit?.number, files, damage: found, isRepaired: true };
   });

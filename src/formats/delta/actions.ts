@@ -1,8 +1,9 @@
 import { checksumOf, digestOf } from '../../identity/digests.js';
 import type { Table } from '../../tables/table.js';
+import { currentVersion, type Version } from '../versions.js';
 import { definitionOf } from './definition.js';
 import { deltaFolder } from './layout.js';
-import { currentVersion, type DeltaFile, type DeltaHistory, type DeltaTables, type Version } from './versions.js';
+import type { DeltaFile, DeltaHistory, DeltaTables, RemovedFacts } from './versions.js';
 
 /** One line of a log entry, or one row of a checkpoint, as the Delta protocol defines them. */
 export type Action = Partial<Record<'commitInfo' | 'protocol' | 'metaData' | 'txn' | 'add' | 'remove', object>>;
@@ -29,7 +30,7 @@ export function entryActions(table: Table, { history, files }: DeltaTables): Act
   // This may be the first entry of a table that was just added.
   if (version.number === history.definition.since) actions.push(PROTOCOL, metaData(table, history));
   const newFiles = files.filter(({ path }) => added.has(path));
-  return [...actions, ...removals(table, version), ...additions(table, newFiles)];
+  return [...actions, ...removals(table, version, history.removedFacts), ...additions(table, newFiles)];
 }
 
 /** What takes a table to this commit from whatever its log says, with these files in it. */
@@ -41,7 +42,7 @@ export function resyncActions(
   const version = currentVersion(history);
   const own = files.filter(({ path }) => isFileOf(table, path));
   const names = new Set(own.map(({ path }) => nameInLog(path)));
-  const deletionTimestamp = Date.parse(version.createdAt);
+
   // A file is known by its name together with its deletion vector, and none of the job's has one.
   const isWanted = ({ path, deletionVector }: AddedFile): boolean => names.has(path) && !deletionVector;
   const unwanted = [...inLog.values()].filter((file) => !isWanted(file));
@@ -51,9 +52,9 @@ export function resyncActions(
     transaction(version),
     PROTOCOL,
     metaData(table, history),
-    ...unwanted.map(({ path, deletionVector }) => ({
-      remove: { path, deletionVector, deletionTimestamp, dataChange: true },
-    })),
+    ...unwanted.map(({ path, deletionVector, size, partitionValues }) =>
+      removal(version, { path, deletionVector }, { size: Number(size), partitionValues: partitionValues ?? {} }),
+    ),
     ...additions(table, lacking),
   ];
 }
@@ -145,10 +146,20 @@ function additions(table: Table, files: readonly DeltaFile[]): Action[] {
     }));
 }
 
-function removals(table: Table, { removed, createdAt }: Version): Action[] {
-  return removed
-    .filter((path) => isFileOf(table, path))
-    .map((path) => ({ remove: { path: nameInLog(path), deletionTimestamp: Date.parse(createdAt), dataChange: true } }));
+/** A checkpoint's tombstones serve only to find files that can be deleted, and need no facts. */
+function removals(table: Table, version: Version, facts?: readonly RemovedFacts[]): Action[] {
+  return version.removed.flatMap((path, index) =>
+    isFileOf(table, path) ? [removal(version, { path: nameInLog(path) }, facts?.[index])] : [],
+  );
+}
+
+function removal(
+  { createdAt }: Version,
+  file: Pick<AddedFile, 'path' | 'deletionVector'>,
+  facts?: RemovedFacts,
+): Action {
+  const extended = facts && { extendedFileMetadata: true, ...facts };
+  return { remove: { ...file, deletionTimestamp: Date.parse(createdAt), dataChange: true, ...extended } };
 }
 
 const isFileOf = ({ name }: Table, path: string): boolean => path.startsWith(`${deltaFolder(name)}/`);

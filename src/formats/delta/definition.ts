@@ -1,5 +1,5 @@
 import type { ColumnType, Table } from '../../tables/table.js';
-import { statsColumns } from './file-facts.js';
+import { statsColumns } from '../skipping.js';
 import { partitionColumns } from './layout.js';
 
 const DELTA_TYPES: Record<ColumnType, string> = {
@@ -10,6 +10,12 @@ const DELTA_TYPES: Record<ColumnType, string> = {
   boolean: 'boolean',
   timestamp: 'timestamp',
 };
+
+/**
+ * Spark counts a table's retention from when a version was written, and the job from when it was replaced. So the
+ * tables declare this much more, for the time that a version was the newest. The job itself deletes what has expired.
+ */
+const DAYS_AS_NEWEST = 3650;
 
 /** The part of a table's `metaData` action that can change. */
 export interface Definition {
@@ -25,9 +31,10 @@ export function definitionOf(table: Table, retainDays: number): Definition {
     nullable: true,
     metadata: {},
   }));
+  const retention = `interval ${DAYS_AS_NEWEST + retainDays} days`;
   const configuration: Record<string, string> = {
-    'delta.deletedFileRetentionDuration': `interval ${retainDays} days`,
-    'delta.logRetentionDuration': `interval ${retainDays} days`,
+    'delta.deletedFileRetentionDuration': retention,
+    'delta.logRetentionDuration': retention,
   };
   const withStats = statsColumns(table).map(({ name }) => name);
   // Without this, deltalake takes a column that has no statistics for one that no filter can match.

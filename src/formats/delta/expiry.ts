@@ -1,11 +1,6 @@
+import { readableVersions } from '../versions.js';
 import { checkpointsAmong, keysInLog, versionOfKey } from './layout.js';
-import { type DeltaTables, logVersion, readableVersions } from './versions.js';
-
-/** The data files of all versions that can still be read. */
-export function retainedFiles({ history, files }: DeltaTables, nowMs: number): Set<string> {
-  const afterOldest = readableVersions(history, nowMs).slice(1);
-  return new Set([...files.map(({ path }) => path), ...afterOldest.flatMap(({ removed }) => removed)]);
-}
+import { type DeltaTables, logVersion } from './versions.js';
 
 /**
  * What lies in each log before the newest checkpoint from which every readable version can be rebuilt.

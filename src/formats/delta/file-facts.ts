@@ -1,5 +1,6 @@
 import type { Batch } from '../../columns/batch.js';
-import { type Column, storedNameOf, type Table, TIME_COLUMN, type Value } from '../../tables/table.js';
+import type { Column, Table, Value } from '../../tables/table.js';
+import { statsColumns } from '../skipping.js';
 import { partitionColumns } from './layout.js';
 
 /** What a log says of a data file, beside its name and size. */
@@ -8,15 +9,6 @@ export interface FileFacts {
   /** JSON text, as the log holds it. */
   stats: string;
   writtenMs: number;
-}
-
-/** None is personal. Each has no nulls and rises with its table's key, so a file's first and last rows bound it. */
-const SKIPPING_COLUMNS = ['songplay_id', 'start_time', 'event_time', 'song_id', 'artist_id'];
-
-/** The columns by which readers can skip a table's files. */
-export function statsColumns(table: Table): Column[] {
-  const risesWithKey = (column: Column): boolean => column.name === table.key || storedNameOf(column) === TIME_COLUMN;
-  return table.columns.filter((column) => risesWithKey(column) && SKIPPING_COLUMNS.includes(column.name));
 }
 
 /** @param rows At least one, all of one partition, in the order of the table's key. */

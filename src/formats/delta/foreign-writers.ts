@@ -1,10 +1,11 @@
-import pMap from 'p-map';
 import type { Store } from '../../store/store.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
+import { currentVersion } from '../versions.js';
 import { isEntryOf } from './actions.js';
 import { entryKey, keysInLog, versionOfKey } from './layout.js';
-import { currentVersion, type DeltaTables, logVersion } from './versions.js';
+import { type DeltaTables, logVersion } from './versions.js';
+import pMap from 'p-map';
 
 /**
  * The files in the logs that follow from none of the lake's commits. Another writer can only add to a log's end, and

@@ -2,29 +2,25 @@
 // their version numbers go in step. The logs follow from what the commit records under its key `delta`.
 import { groupBy } from '../../collections/groups.js';
 import { type Commit, schemaOfCommit, scrubsSince } from '../../commits/commit.js';
-import { DEFAULT_RETAIN_DAYS } from '../../config/format-settings.js';
-import type { Settings } from '../../config/schema.js';
 import { locate } from '../../store/store.js';
 import type { TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
+import { inspectFolder } from '../versioned-folder.js';
+import { readableVersions, retainDaysOf } from '../versions.js';
+import { deltaDeclarations } from './declare.js';
 import { factsOf, type FileFacts } from './file-facts.js';
-import { dataColumns, DELTA_FOLDER, deltaFolder } from './layout.js';
+import { dataColumns, DELTA_FOLDER, deltaFolder, newestVersionAmong } from './layout.js';
 import { appendToLogs } from './log.js';
 import { findLogDamage, surveyTable } from './replay.js';
-import { deltaFilesOf, deltaTablesOf, expireVersions, inspectDelta, tidyDelta } from './tables.js';
-import {
-  currentVersion,
-  type DeltaHistory,
-  findVersion,
-  logVersion,
-  nextHistory,
-  readableVersions,
-} from './versions.js';
+import { deltaTablesFolder, expireVersions, tidyDelta } from './tables.js';
+import { type DeltaHistory, deltaTablesOf, lastVersionOf, nextHistory } from './versions.js';
 
 declare module '../../commits/commit.js' {
   interface Commit {
     /** Absent without Delta tables. */
     delta?: DeltaHistory;
+    /** After they were dropped: their last version. New ones go on from there, so that no number has two meanings. */
+    lastDeltaVersion?: number;
   }
   interface TableFile {
     /** For a file of a Delta table. */
@@ -43,43 +39,33 @@ export const deltaFormat: TableFormat = {
   async stage({ stager, encode }, table, rows) {
     // A Delta table has its columns in its log, so an empty one needs no file.
     if (rows.length === 0) return [];
-    const columns = dataColumns(table).map((column) => ({ ...column, holds: column.name }));
+    const columns = dataColumns(table).map((column) => ({ ...column, holds: column.name, inMicros: true }));
     const file = await stager.stage(deltaFolder(table.name), rows.length, await encode(rows, columns));
     return [{ ...file, delta: file.delta ?? factsOf(table, rows) }];
   },
 
-  needsCommit: (last, found, settings) =>
-    found.resyncAfter !== undefined || retainDaysOf(settings, last) !== last.delta?.retainDays,
+  needsCommit: ({ delta }, found, settings) =>
+    found.needsResync || retainDaysOf(settings.delta.retainDays, delta) !== delta?.retainDays,
 
   metadataOf(next, last, { settings, found }) {
-    const { number, runId, createdAt } = next;
-    const delta = nextHistory(last && deltaTablesOf(last), {
-      stamp: { number, runId, createdAt },
-      schema: schemaOfCommit(next),
-      files: deltaFilesOf(next),
-      retainDays: retainDaysOf(settings, last),
-      // Any earlier version may hold what is being scrubbed, even if the current version does not.
-      endsHistory: scrubsSince(last, next),
-      resyncAfter: found.resyncAfter,
-    });
-    return { delta };
+    const retainDays = retainDaysOf(settings.delta.retainDays, last?.delta);
+    const resyncAfter = found.needsResync && newestVersionAmong(found.remainsIfDropped);
+    return { delta: nextHistory(next, last, { retainDays, resyncAfter }) };
   },
+  metadataIfUnused: (last) => ({ lastDeltaVersion: lastVersionOf(last) }),
 
   describeTables: (lake) => `the tables in ${locate(lake, DELTA_FOLDER)}`,
 
   publish: (lake, commit, options) => appendToLogs(lake, deltaTablesOf(commit)!, options?.overwrite ?? false),
 
   oldVersions: {
+    term: 'version',
     expire: expireVersions,
-    find: ({ delta }, at) => findVersion(delta!, at, Date.now()).number,
-    status: (commit) => ({
-      version: logVersion(commit.delta!, currentVersion(commit.delta!)),
-      oldestCommit: readableVersions(commit.delta!, Date.now())[0]!.number,
-      retainDays: commit.delta!.retainDays,
-    }),
+    readable: ({ delta }) => ({ ...delta!, versions: readableVersions(delta!, Date.now()) }),
+    newest: (commit) => lastVersionOf(commit)!,
   },
 
-  inspect: inspectDelta,
+  inspect: (lake, request) => inspectFolder(lake, deltaTablesFolder, request),
 
   tidy: tidyDelta,
   survey: surveyTable,
@@ -99,12 +85,5 @@ export const deltaFormat: TableFormat = {
     return branches.join(' UNION ALL ');
   },
 
-  /** Athena takes the columns and the partitions from the log. */
-  declare: (_table, _commit, { name, location }) => [
-    `CREATE EXTERNAL TABLE IF NOT EXISTS ${name}\n${location}\nTBLPROPERTIES ('table_type' = 'DELTA')`,
-  ],
+  declare: deltaDeclarations,
 };
-
-function retainDaysOf({ delta: { retainDays } }: Settings, last: Commit | undefined): number {
-  return retainDays === 'auto' ? (last?.delta?.retainDays ?? DEFAULT_RETAIN_DAYS) : retainDays;
-}

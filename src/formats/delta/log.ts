@@ -1,7 +1,7 @@
-import pMap from 'p-map';
 import { DataError } from '../../errors/job-error.js';
 import { locate, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
+import { currentVersion } from '../versions.js';
 import {
   type Action,
   checkpointActions,
@@ -21,7 +21,8 @@ import {
   newestVersionAmong,
 } from './layout.js';
 import { hasRightPointer, replayLog } from './replay.js';
-import { currentVersion, type DeltaTables, newestLogVersion } from './versions.js';
+import { type DeltaTables, newestLogVersion } from './versions.js';
+import pMap from 'p-map';
 
 const CHECKPOINT_EVERY = 10;
 

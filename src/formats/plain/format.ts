@@ -3,10 +3,9 @@
 import { type Commit, commitOfFile, schemaOfCommit } from '../../commits/commit.js';
 import { listAll, type Store } from '../../store/store.js';
 import { folderValues } from '../../tables/folders.js';
-import { partitionColumnsOf } from '../../tables/table.js';
 import { surveyedFile, type TableFormat } from '../format.js';
-import { pathList, selectList, SQL_TYPES } from '../sql.js';
-import { declarePlainTable } from './declare.js';
+import { pathList, selectList } from '../sql.js';
+import { hiveOptions, plainDeclarations } from './declare.js';
 import { inspectFolders } from './inspect.js';
 import { successKey } from './layout.js';
 import { stageEmptyFile, stageFolders } from './stage.js';
@@ -34,12 +33,9 @@ export const plainFormat: TableFormat = {
   findDamage: missingMarkers,
   survey: async (lake, table) => (await listAll(lake, table)).filter(({ key }) => commitOfFile(key)).map(surveyedFile),
 
-  read(table, files, folder) {
-    const types = partitionColumnsOf(table).map(({ name, type }) => `${name}: '${SQL_TYPES[type]}'`);
-    const hive = types.length > 0 ? `hive_types = {${types.join()}}` : 'hive_partitioning = false';
-    return `${selectList(table)} FROM read_parquet(${pathList(files, folder)}, ${hive})`;
-  },
-  declare: declarePlainTable,
+  read: (table, files, folder) =>
+    `${selectList(table)} FROM read_parquet(${pathList(files, folder)}, ${hiveOptions(table)})`,
+  declare: plainDeclarations,
 };
 
 async function missingMarkers(lake: Store, commit: Commit): Promise<string[]> {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../../support/delta/nights.js';
+import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../../support/small-lake.js';
 import { entryName, logOf, readDelta, readEntry, snapshotOf } from '../../support/delta/replay.js';
 import { readLake, TABLE_KEYS } from '../../support/duckdb.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../../support/files.js';
@@ -101,12 +101,12 @@ describe('Delta tables', () => {
     const ddlOf = async (formats) =>
       sparkifyOk(['ddl', '--lake', (await lakeOf(1, { formats })).output, '--location', 's3://b/lake']);
     const statement = (name) =>
-      `CREATE EXTERNAL TABLE IF NOT EXISTS \`sparkify\`.\`${name}\`\nLOCATION 's3://b/lake/delta/songs/'\n` +
+      `CREATE EXTERNAL TABLE IF NOT EXISTS \`sparkify\`.\`${name}\`\nLOCATION 's3://b/lake/delta/songs'\n` +
       "TBLPROPERTIES ('table_type' = 'DELTA');";
     const [alone, both] = [await ddlOf('delta'), await ddlOf('parquet,delta')];
     assert.ok(alone.includes(statement('songs')), alone);
     assert.doesNotMatch(alone, /MSCK|PARQUET/);
-    assert.ok(both.includes(statement('songs_delta')) && both.includes("LOCATION 's3://b/lake/songs/'"), both);
+    assert.ok(both.includes(statement('songs_delta')) && both.includes("LOCATION 's3://b/lake/songs'"), both);
   });
 
   describe('formats', () => {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { daysLater } from '../../support/clock.js';
-import { lakeOf, night, plainTablesOf } from '../../support/delta/nights.js';
+import { lakeOf, night, plainTablesOf } from '../../support/small-lake.js';
 import { entryName, logOf, readDelta, readEntry, snapshotOf } from '../../support/delta/replay.js';
 import { filesIn, tempFolder } from '../../support/files.js';
 import { assertRefused, sparkifyOk } from '../../support/process.js';
@@ -31,7 +31,7 @@ describe('old Delta versions', () => {
     await daysLater(20, () => run({}, { 'delta.retainDays': 0 }));
     assert.equal(userFiles(output).length, 1);
     const { configuration } = (await snapshotOf(output, 'users')).metaData;
-    assert.equal(configuration['delta.deletedFileRetentionDuration'], 'interval 0 days');
+    assert.equal(configuration['delta.deletedFileRetentionDuration'], 'interval 3650 days');
   });
 
   it('take their log entries with them, up to a checkpoint', async () => {

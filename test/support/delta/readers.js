@@ -1,26 +1,18 @@
 // Delta readers that share no code with the job: deltalake's two engines, polars, and Spark with Delta's own jars.
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
-import { exec, ROOT } from '../process.js';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+
+import { createInterface } from 'node:readline';
+
 import { runPythonReader } from '../python-reader.js';
-import { cached } from '../tools.js';
+import { mavenJars, pythonTool } from '../tools.js';
 
 export const LIGHT_READERS = ['pyarrow', 'datafusion', 'polars'];
 
-/** Spark brings all else that they need. */
-async function deltaJars() {
-  const pom = 'test/support/delta/pom.xml';
-  const goal = ['dependency:copy-dependencies', '-DincludeGroupIds=io.delta,io.unitycatalog'];
-  const folder = await cached('delta', [pom], (folder) =>
-    exec('mvn', ['--quiet', '--batch-mode', '--file', join(ROOT, pom), ...goal, `-DoutputDirectory=${folder}`]),
-  );
-  const jars = readdirSync(folder).filter((name) => name.endsWith('.jar'));
-  return jars.map((name) => join(folder, name));
-}
-
 async function sparkSettings() {
   return {
-    'spark.jars': (await deltaJars()).join(),
+    // Spark brings all else that these need.
+    'spark.jars': (await mavenJars('delta', ['-DincludeGroupIds=io.delta,io.unitycatalog'])).join(),
     'spark.sql.extensions': 'io.delta.sql.DeltaSparkSessionExtension',
     'spark.sql.catalog.spark_catalog': 'org.apache.spark.sql.delta.catalog.DeltaCatalog',
     'spark.ui.enabled': 'false',
@@ -43,4 +35,24 @@ export const storageOptions = (endpoint) => ({
 export async function readWith(readers, reads, storage) {
   const job = { readers, reads, storage, sparkSettings: readers.includes('spark') ? await sparkSettings() : {} };
   return runPythonReader('test/support/delta/read_delta.py', job);
+}
+
+const FOLLOW = `import deltalake, json, os, sys
+table = deltalake.DeltaTable(sys.argv[1])
+for _ in sys.stdin:
+    table.update_incremental()
+    print(json.dumps({"version": table.version(), "rows": table.to_pyarrow_table().num_rows}), flush=True)
+os._exit(0)`;
+
+/** Keeps a table open in deltalake, as a notebook does. `refresh` resolves to its version and its number of rows. */
+export async function followDelta(path) {
+  const child = spawn(await pythonTool('python'), ['-c', FOLLOW, path], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const closed = once(child, 'close');
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  async function refresh() {
+    child.stdin.write('\n');
+    return JSON.parse((await lines.next()).value ?? '"The reader has failed."');
+  }
+  await refresh();
+  return { refresh, close: () => (child.stdin.end(), closed) };
 }

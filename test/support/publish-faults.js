@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
 import { JobError } from '#src/errors/job-error.js';
-import { readLake } from '../duckdb.js';
-import { copyOf, tempFolder, writeFiles } from '../files.js';
-import { runJob } from '../pipeline.js';
-import { DAY_MS, NOON, play, plays, song } from '../records.js';
-import { sweep } from '../sweep.js';
-import { readDelta, snapshotOf } from './replay.js';
+import { readLake } from './duckdb.js';
+import { copyOf, tempFolder, writeFiles } from './files.js';
+import { runJob } from './pipeline.js';
+import { DAY_MS, NOON, play, plays, song } from './records.js';
+import { sweep } from './sweep.js';
+import { VERSIONED_FORMATS } from './versioned-formats.js';
 
 const OLD = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2) };
 const NEW = {
@@ -32,24 +32,27 @@ export function atEachFault(when, isCandidate, attempt) {
 
 const ignoreInjected = (error) => assert.equal(error.message, 'injected');
 
-/** Each of `cases` is `{ title, formats, when, version, isCandidate }`, where the failing run writes that Delta version. */
-export function deltaFaultSuite(getPlace, cases) {
-  for (const { title, formats, when, version, isCandidate = () => true } of cases) {
+/** Each of `cases` is `{ title, formats, when, commit, isCandidate }`. The failing run makes that commit, and the last of the formats is read. */
+export function publishFaultSuite(getPlace, cases) {
+  for (const { title, formats, when, commit, isCandidate = () => true } of cases) {
+    const format = formats.split(',').at(-1);
+    const { read, commitOf } = VERSIONED_FORMATS[format];
+    const retainDays = `${format}.retainDays`;
     it(`shows each table before or after a commit, with a failure ${when} ${title}`, async function () {
       this.timeout(600_000);
       const place = getPlace();
       const [oldInput, newInput] = [writeFiles(OLD), writeFiles(NEW)];
       const [oldLake, newLake] = [tempFolder(), tempFolder()];
-      for (let days = 1; days <= version; days++)
-        await runJob({ input: oldInput, output: oldLake, formats, 'delta.retainDays': days });
+      for (let days = 1; days < commit; days++)
+        await runJob({ input: oldInput, output: oldLake, formats, [retainDays]: days });
       await runJob({ input: newInput, output: newLake });
-      const [old, updated] = [await readDelta(oldLake), await readLake(newLake)];
+      const [old, updated] = [await read(oldLake), await readLake(newLake)];
       // With no days of history, the run also removes old files, and the entries before a checkpoint.
-      const job = { ...place.flags, input: await place.upload(newInput), 'delta.retainDays': 0 };
+      const job = { ...place.flags, input: await place.upload(newInput), [retainDays]: 0 };
       const points = await atEachFault(when, isCandidate, async (around, where) => {
         const output = await place.upload(copyOf(oldLake));
         await runJob({ ...job, output, 'lock.expirySeconds': 10 }, { around }).catch(ignoreInjected);
-        for (const [table, rows] of Object.entries(await readDelta(await place.download(output)))) {
+        for (const [table, rows] of Object.entries(await read(await place.download(output)))) {
           assert.ok(
             isDeepStrictEqual(rows, old[table]) || isDeepStrictEqual(rows, updated[table]),
             `${table} ${where}`,
@@ -57,8 +60,8 @@ export function deltaFaultSuite(getPlace, cases) {
         }
         await runJob({ ...job, output, 'lock.expirySeconds': 1 });
         const lake = await place.download(output);
-        assert.deepEqual(await readDelta(lake), updated, where);
-        assert.equal((await snapshotOf(lake, 'songplays')).version, version, where);
+        assert.deepEqual(await read(lake), updated, where);
+        assert.equal(await commitOf(lake, 'songplays'), commit, where);
       });
       assert.ok(points >= 5);
     });

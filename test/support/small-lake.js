@@ -1,7 +1,7 @@
-import { readLake } from '../duckdb.js';
-import { tempFolder, writeFiles } from '../files.js';
-import { runJob } from '../pipeline.js';
-import { NOON, play, song } from '../records.js';
+import { readLake } from './duckdb.js';
+import { tempFolder, writeFiles } from './files.js';
+import { runJob } from './pipeline.js';
+import { NOON, play, song } from './records.js';
 
 export const FIRST_NIGHT = { 'song_data/s.json': [song()], 'log_data/0.json': [play()] };
 

@@ -1,0 +1,70 @@
+// The commits that stay readable in a format which has old versions.
+import { type Commit, scrubsSince } from '../commits/commit.js';
+import { newestWithin } from '../commits/undo.js';
+import { DEFAULT_RETAIN_DAYS } from '../config/format-settings.js';
+import { UsageError } from '../errors/job-error.js';
+import { countOf } from '../text/format.js';
+import type { Moment, TableFormat } from './format.js';
+
+/** One of the lake's commits. */
+export interface Stamp {
+  number: number;
+  runId: string;
+  createdAt: string;
+}
+
+export interface Version extends Stamp {
+  /** The data files of the version before that this one does without. */
+  removed: string[];
+}
+
+export interface VersionHistory<V extends Version = Version> {
+  /** The commit that turned the format on. */
+  origin: Stamp;
+  retainDays: number;
+  /** The oldest first. The last is this commit's own. */
+  versions: V[];
+}
+
+export const stampOf = ({ number, runId, createdAt }: Commit): Stamp => ({ number, runId, createdAt });
+
+export const currentVersion = <V extends Version>({ versions }: VersionHistory<V>): V => versions.at(-1)!;
+
+export function retainDaysOf(setting: number | 'auto', history: VersionHistory | undefined): number {
+  return setting === 'auto' ? (history?.retainDays ?? DEFAULT_RETAIN_DAYS) : setting;
+}
+
+/** A version's days count from when the next one replaced it. The current version is always among them. */
+export function readableVersions<V extends Version>({ versions, retainDays }: VersionHistory<V>, nowMs: number): V[] {
+  return newestWithin(versions, retainDays, nowMs);
+}
+
+/** The versions that the next commit carries on. Any of them may hold what an erasure scrubs, so that ends them all. */
+export function versionsBefore<V extends Version>(
+  next: Commit,
+  last: Commit | undefined,
+  history: VersionHistory<V> | undefined,
+): V[] {
+  return history && !scrubsSince(last, next) ? readableVersions(history, Date.parse(next.createdAt)) : [];
+}
+
+export function filesOnlyIn<F extends { path: string }>(files: readonly F[], others: readonly F[]): F[] {
+  const paths = new Set(others.map(({ path }) => path));
+  return files.filter(({ path }) => !paths.has(path));
+}
+
+/** @param history With only the versions that are readable. */
+export function findVersion({ name, title }: TableFormat, history: VersionHistory, moment: Moment): number {
+  const { versions, origin, retainDays } = history;
+  const found =
+    'commit' in moment
+      ? versions.find(({ number }) => number === moment.commit)
+      : versions.findLast(({ createdAt }) => Date.parse(createdAt) <= moment.ms);
+  if (found) return found.number;
+  const oldest = versions[0]!;
+  const asked = 'commit' in moment ? `Commit ${moment.commit}` : new Date(moment.ms).toISOString();
+  throw new UsageError(
+    `${asked} is too old. The oldest that can be read is commit ${oldest.number}, of ${oldest.createdAt}. ` +
+      `${title} versions began at commit ${origin.number}, and are kept for ${countOf(retainDays, 'day')} (${name}.retainDays), or until a user is erased or a field omitted.`,
+  );
+}
