@@ -85,6 +85,6 @@ export async function publishLatest(
   const latest = await new LakeLog(lake).latest();
   if (!latest || latest.isPublished) return latest?.commit;
   // A file that cannot be put in place is not intact, and so is made again.
-  const place: Placer = (staging, files) => placeFiles(lake, staging, files, signal);
+  const place: Placer = (files) => placeFiles(lake, latest.commit, files, signal);
   return (await publish(lake, latest.commit, place, { overwrite })).commit;
 }

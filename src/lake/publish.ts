@@ -7,7 +7,7 @@
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections/groups.js';
-import { commitOfFile, filesOf, stagedKey, type Commit, type Staging, type TableFile } from '../commits/commit.js';
+import { type Commit, commitOfFile, filesOf, stagedKey, type Staging, type TableFile } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { formatsOf } from '../formats/formats.js';
 import { checksumOf } from '../identity/digests.js';
@@ -15,7 +15,7 @@ import type { Store } from '../store/store.js';
 import { expireCommits } from './expire-commits.js';
 
 /** Puts a commit's new files in their tables. Resolves to the paths that were neither staged nor in place. */
-export type Placer = (commit: Commit, files: TableFile[]) => Promise<string[]>;
+export type Placer = (files: TableFile[]) => Promise<string[]>;
 
 export interface Published {
   /** The newest commit. */
@@ -34,7 +34,9 @@ export async function publish(
   let lost: string[] = [];
   const newest = await new LakeLog(lake).publish(first, async (commit) => {
     const added = filesOf(commit.parts).filter(({ path }) => commitOfFile(path) === commit.number);
-    lost = await place(commit, added);
+    // A run that finds a later commit has lost its lock and been told to stop. But it may just have pointed readers back
+    // to its own commit, so nothing may interrupt it until it has reached the newest.
+    lost = commit === first ? await place(added) : await placeFiles(lake, commit, added);
     await lake.remove(commit.removes);
     for (const format of formatsOf(commit)) {
       await format.publish(lake, commit, options);

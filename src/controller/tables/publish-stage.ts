@@ -13,16 +13,16 @@ export function publishResult(
   commit: Commit,
 ): Promise<Published> {
   const { publishFiles } = settings.plan;
-  const place: Placer = async (of, files) => {
-    if (!lake.hasFreeMoves && of === commit && files.length >= publishFiles) {
+  const place: Placer = async (files) => {
+    if (!lake.hasFreeMoves && files.length >= publishFiles) {
       const units = fillGroups(files, Math.ceil(publishFiles / 2)).map((group) => ({ files: group }));
       const placed = await dispatcher.dispatch('publish', units, {
         describe: (unit) => locate(lake, unit.files[0]!.path),
       });
       return placed.flatMap(({ lost }) => lost);
     }
-    const lost = await placeFiles(lake, of, files, signal);
-    if (settings.flushTables && of === commit && lost.length === 0) await lake.flush(files.map(({ path }) => path));
+    const lost = await placeFiles(lake, commit, files, signal);
+    if (settings.flushTables && lost.length === 0) await lake.flush(files.map(({ path }) => path));
     return lost;
   };
   return publish(lake, commit, place);
