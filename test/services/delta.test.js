@@ -7,89 +7,27 @@ import { publishFaultSuite } from '../support/publish-faults.js';
 import { FIRST_NIGHT, lakeOf, night, plainTablesOf } from '../support/small-lake.js';
 import { followDelta, LIGHT_READERS, readWith, storageOptions } from '../support/delta/readers.js';
 import { entryName, logOf } from '../support/delta/replay.js';
-import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { copyOf, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { exec, ROOT, sparkifyJson, sparkifyOk, start, until } from '../support/process.js';
-import { DAY_MS, NOON, play, sampleInput, song } from '../support/records.js';
+import { assertCases, readerCases } from '../support/reader-cases.js';
+import { DAY_MS, sampleInput } from '../support/records.js';
 import { startS3 } from '../support/s3-server.js';
 import { pythonTool } from '../support/tools.js';
-
-const ODD_NAME = 'AC/DC 100%: ～😀';
-/** In the latest millisecond of its file, and of an id that a double rounds down. */
-const LAST_MS = NOON + 123;
-const ODD = {
-  'log_data/odd.json': [
-    play({ ts: LAST_MS, userId: 2n ** 62n + 1n }),
-    play({ ts: LAST_MS, artist: ODD_NAME, firstName: '～' }),
-  ],
-  'song_data/odd.json': ['～', '😀'].map((id) => song({ song_id: id, artist_id: id, artist_name: ODD_NAME })),
-};
-const LAST_ID = BigInt(LAST_MS) * 1_000_000n + 1n;
-
-/** As `[table, filter for the readers, the same as a function]`. */
-const FILTERS = [
-  ['songplays', ['songplay_id', '=', String(LAST_ID)], (row) => row.songplay_id === LAST_ID],
-  ['songplays', ['artist_name', '=', ODD_NAME], (row) => row.artist_name === ODD_NAME],
-  ['time', ['start_time', '>=', LAST_MS], (row) => row.start_time >= LAST_MS],
-  ['time', ['month', '=', 12], (row) => row.month === 12],
-  ['users', ['first_name', '=', '～'], (row) => row.first_name === '～'],
-  ['songs', ['song_id', '=', '😀'], (row) => row.song_id === '😀'],
-];
 
 describe('Delta readers', () => {
   let s3;
   before(async () => (s3 = await startS3()));
   after(() => s3?.stop());
 
-  /** Writes lakes in a place, and resolves to what should be read from them, by title. */
   async function casesIn(place) {
-    const [input, output] = [writeFiles(ODD, await sampleInput()), place.newLocation()];
-    const source = await place.upload(input);
-    const first = await plainTablesOf(input);
-    await runJob({ ...place.flags, input: source, output, formats: 'delta', 'parquet.writer': 'parquetjs-lite' });
-    for (let number = 1; number <= 11; number++) {
-      const files = { [`log_data/n${number}.json`]: [play({ ts: NOON - number, userId: 100 + number })] };
-      writeFiles(files, input);
-      await place.upload(writeFiles(files), source);
-      await runJob({ ...place.flags, input: source, output });
-    }
-    const last = await plainTablesOf(input);
-    const cases = {};
-    const add = (title, read, rows) => (cases[title] = { read, rows });
-    for (const table of Object.keys(TABLE_KEYS)) add(table, { path: `${output}/delta/${table}` }, last[table]);
-    for (const [table, where, isWanted] of FILTERS) {
-      assert.ok(last[table].some(isWanted));
-      add(
-        `${table} where ${where.join(' ')}`,
-        { path: `${output}/delta/${table}`, where },
-        last[table].filter(isWanted),
-      );
-    }
-    add('version 0', { path: `${output}/delta/songplays`, version: 0 }, first.songplays);
-
+    const { cases, output, last } = await readerCases(place, 'delta', 0);
     const pruned = copyOf(await place.download(output));
     const log = logOf(pruned, 'songplays');
     for (const name of readdirSync(log)) if (parseInt(name, 10) < 10) rmSync(join(log, name));
-    add('a checkpoint alone', { path: `${await place.upload(pruned)}/delta/songplays` }, last.songplays);
-
-    const later = { events: true, columns: ['events.is_get:boolean=flag', 'users.since:timestamp=registration'] };
-    const grown = place.newLocation();
-    const flagged = await place.upload(
-      writeFiles({ 'log_data/a.json': [play({ flag: true, registration: NOON, x: 1 })] }),
-    );
-    await runJob({ ...place.flags, input: flagged, output: grown, formats: 'parquet,delta' });
-    await runJob({ ...place.flags, input: flagged, output: grown, ...later });
-    const { events, users } = await readLake(await place.download(grown));
-    add('a table that came later', { path: `${grown}/delta/events` }, events);
-    add('a column that came later', { path: `${grown}/delta/users` }, users);
-
-    const empty = place.newLocation();
-    const onlyLogs = await place.upload(writeFiles({ 'log_data/a.json': [play()] }));
-    await runJob({ ...place.flags, input: onlyLogs, output: empty, formats: 'delta' });
-    add('an empty table', { path: `${empty}/delta/songs` }, []);
-    return cases;
+    const read = { path: `${await place.upload(pruned)}/delta/songplays` };
+    return [...cases, { title: 'a checkpoint alone', read, rows: last.songplays }];
   }
 
   const PLACES = {
@@ -100,20 +38,17 @@ describe('Delta readers', () => {
   function readerSuite(readers, getPlace) {
     let cases, found;
     before(async () => {
-      cases = Object.entries(await casesIn(getPlace()));
+      cases = await casesIn(getPlace());
       found = await readWith(
         readers,
-        cases.map(([, { read }]) => read),
+        cases.map(({ read }) => read),
         storageOptions(s3.endpoint),
       );
     });
 
     for (const reader of readers) {
       it(`${reader} reads every table, filters, an old version, a checkpoint, later tables and columns, and an empty table`, () => {
-        for (const [index, [title, { rows }]] of cases.entries()) {
-          assert.equal(found[reader][index].error, undefined, title);
-          assert.deepEqual(comparable(found[reader][index]), comparable(rows), title);
-        }
+        assertCases(cases, found[reader]);
       });
     }
   }

@@ -11,6 +11,8 @@ export async function runPythonReader(script, job, requirements) {
     input: JSON.stringify(job),
     env: {
       TZ: 'UTC',
+      PYTHONPATH: join(ROOT, 'test/support'),
+      PYTHONDONTWRITEBYTECODE: '1',
       SPARK_LOCAL_IP: '127.0.0.1',
       PYSPARK_PYTHON: python,
       PATH: `${dirname(python)}:${process.env.PATH}`,

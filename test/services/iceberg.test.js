@@ -1,0 +1,53 @@
+import assert from 'node:assert/strict';
+import { rmSync } from 'node:fs';
+import { copyOf } from '../support/files.js';
+import { readWithPyiceberg, readWithSpark } from '../support/iceberg/readers.js';
+import { runJob } from '../support/pipeline.js';
+import { ON_DISK } from '../support/places.js';
+import { assertCases, readerCases } from '../support/reader-cases.js';
+import { sampleInput } from '../support/records.js';
+import { startS3 } from '../support/s3-server.js';
+import { lakeOf, plainTablesOf } from '../support/small-lake.js';
+
+const EVERY_CASE = 'reads every table, filters, old snapshots, later tables and columns, and an empty table';
+
+describe('Iceberg readers', () => {
+  let s3;
+  before(async () => (s3 = await startS3()));
+  after(() => s3?.stop());
+
+  const withPyiceberg = (reads) => readWithPyiceberg(reads, s3.endpoint);
+
+  async function assertReads(place, reader) {
+    const { cases } = await readerCases(place, 'iceberg', 1);
+    assertCases(cases, await reader(cases.map(({ read }) => read)));
+  }
+
+  it(`pyiceberg ${EVERY_CASE}, on S3`, () => assertReads(s3, withPyiceberg));
+  it(`pyiceberg ${EVERY_CASE}, on disk @long`, () => assertReads(ON_DISK, withPyiceberg));
+  it(`Spark ${EVERY_CASE} @long`, () => assertReads(ON_DISK, readWithSpark));
+
+  it('skip the files of other months by a filter on the time alone', async () => {
+    const output = ON_DISK.newLocation();
+    await runJob({ input: await sampleInput(), output, formats: 'iceberg' });
+    const where = ['start_time', '>=', Date.UTC(2019, 0, 1)];
+    const reads = ['songplays', 'time'].flatMap((table) => {
+      const path = `${output}/iceberg/${table}`;
+      return [{ path }, { path, where }];
+    });
+    const planned = await readWithPyiceberg(reads, s3.endpoint, 'files');
+    assert.deepEqual(
+      planned.map((files) => files.error ?? files.length),
+      [2, 1, 2, 1],
+    );
+  });
+
+  it('read a lake that was moved, after one run there', async () => {
+    const { input, output } = await lakeOf(2, { formats: 'iceberg' });
+    const moved = copyOf(output);
+    rmSync(output, { recursive: true });
+    await runJob({ input, output: moved });
+    const found = await withPyiceberg([{ path: `${moved}/iceberg/users` }]);
+    assertCases([{ title: 'users', rows: (await plainTablesOf(input)).users }], found);
+  });
+});

@@ -1,0 +1,113 @@
+import assert from 'node:assert/strict';
+import { comparable } from '../support/comparable.js';
+import { writeFiles } from '../support/files.js';
+import { startGlue } from '../support/glue-server.js';
+import { startNights } from '../support/history.js';
+import { sparkifyOk } from '../support/process.js';
+import { ODD } from '../support/reader-cases.js';
+import { play, sampleInput } from '../support/records.js';
+import { startS3 } from '../support/s3-server.js';
+import { startTrino } from '../support/trino/server.js';
+
+const TABLES = ['songplays', 'users', 'songs', 'artists', 'time', 'events'];
+/** The ending of the tables' names in each of Trino's catalogues, for a lake with all three formats. */
+const ENDINGS = { hive: '', delta: '_delta', iceberg: '_iceberg' };
+const ALL_FORMATS = { formats: 'parquet,delta,iceberg', events: true };
+
+const FILTERS = [
+  ['songplays', "start_time >= TIMESTAMP '2019-01-01 00:00:00'"],
+  ['songplays', "start_time = TIMESTAMP '2018-11-15 12:00:00.123'"],
+  ['songplays', 'user_id = 4611686018427387905'],
+  ['songplays', "year = 2018 AND month = 12 AND level = 'paid'"],
+  ['events', "event_time < TIMESTAMP '2018-12-31 00:00:00' AND page <> 'NextSong'"],
+  ['users', "first_name = '～'"],
+  ['songs', "artist_id = '😀'"],
+];
+
+/** Trino writes a time with its zone and three decimals, and DuckDB with as few as it needs. */
+const withTimesInMs = (rows) =>
+  comparable(rows).map((row) =>
+    row.replace(/"(\d{4}-\d\d-\d\d) ([\d:.]+)( UTC)?"/g, (_, day, time) => Date.parse(`${day}T${time}Z`)),
+  );
+
+describe('Trino @long', () => {
+  let s3, glue, trino;
+  before(async function () {
+    this.timeout(1_800_000);
+    [s3, glue] = await Promise.all([startS3(), startGlue()]);
+    trino = await startTrino({ s3, glue });
+  });
+  after(() => Promise.all([trino?.stop(), glue?.stop(), s3?.stop()]));
+
+  async function newLake(flags) {
+    const place = { ...s3, flags: { ...s3.flags, 'catalog.glue.endpoint': glue.endpoint } };
+    const input = await s3.upload(writeFiles(ODD, await sampleInput()));
+    const nights = await startNights(place, {}, { input, ...flags });
+    await nights.run();
+    const command = (...args) => sparkifyOk([...args, '--lake', nights.job.output], { env: s3.env });
+    return { ...nights, command, rowsOf: async (...args) => JSON.parse(await command(...args, '--format', 'json')) };
+  }
+
+  /** Compares every table, and some filters, in each catalogue with what `query` gives. */
+  async function assertSameRows(lake, schema, endings = ENDINGS) {
+    for (const [table, condition] of [...TABLES.map((name) => [name, 'true']), ...FILTERS]) {
+      const expected = await lake.rowsOf('query', `SELECT * FROM ${table} WHERE ${condition}`);
+      assert.notEqual(expected.length, 0, `${table} where ${condition}`);
+      for (const [catalog, ending] of Object.entries(endings)) {
+        const sql = `SELECT * FROM ${catalog}.${schema}.${table}${ending} WHERE ${condition}`;
+        assert.deepEqual(withTimesInMs(await trino.query(sql)), withTimesInMs(expected), sql);
+      }
+    }
+  }
+
+  describe('gives the rows that query gives, in all three formats, through Glue', () => {
+    let lake, database;
+    const count = async (from) => (await trino.query(`SELECT count(*) AS n FROM ${from}`))[0].n;
+    before(async () => {
+      database = glue.newDatabase();
+      lake = await newLake({ ...ALL_FORMATS, 'catalog.glue.database': database });
+    });
+
+    it('after the first run', () => assertSameRows(lake, database));
+
+    it('after a new column and a new month', async () => {
+      await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), arm: 'b' })] });
+      await lake.run({ columns: ['songplays.arm:string=arm', 'users.since:timestamp=registration'] });
+      await assertSameRows(lake, database);
+      assert.equal(await count(`hive.${database}.songplays WHERE arm = 'b'`), 1);
+    });
+
+    it('after a rollback, and from the snapshot before it', async () => {
+      await lake.rollBack(1);
+      await assertSameRows(lake, database);
+      assert.equal(await count(`hive.${database}.songplays WHERE month = 3`), 0);
+      assert.equal(await count(`iceberg.${database}.songplays_iceberg FOR VERSION AS OF 2 WHERE arm = 'b'`), 1);
+    });
+
+    it('after an erasure', async () => {
+      const ofUser = `iceberg.${database}.events_iceberg WHERE user_id = 1`;
+      assert.ok((await count(ofUser)) > 0);
+      await lake.erase([1n]);
+      await assertSameRows(lake, database);
+      assert.equal(await count(ofUser), 0);
+    });
+  });
+
+  it("finds a lake's only format under the tables' own names", async () => {
+    const database = glue.newDatabase();
+    const lake = await newLake({ formats: 'iceberg', events: true, 'catalog.glue.database': database });
+    await assertSameRows(lake, database, { iceberg: '' });
+  });
+
+  for (const [title, flags, more, endings] of [
+    ['for all three formats', { ...ALL_FORMATS, 'parquet.songPartitions': 'year' }, [], ENDINGS],
+    ['without projection', { events: true }, ['--no-projection'], { hive: '' }],
+  ]) {
+    it(`runs the statements of ddl --dialect trino, ${title}`, async () => {
+      const [lake, database] = [await newLake(flags), glue.newDatabase()];
+      const statements = await lake.command('ddl', '--dialect', 'trino', '--database', database, ...more);
+      for (const statement of statements.split(/;$/m).slice(0, -1)) await trino.query(statement);
+      await assertSameRows(lake, database, endings);
+    });
+  }
+});
