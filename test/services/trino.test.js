@@ -71,7 +71,7 @@ describe('Trino @long', () => {
     it('after the first run', () => assertSameRows(lake, database));
 
     it('after a new column and a new month', async () => {
-      await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), arm: 'b' })] });
+      await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), userId: 500, arm: 'b' })] });
       await lake.run({ columns: ['songplays.arm:string=arm', 'users.since:timestamp=registration'] });
       await assertSameRows(lake, database);
       assert.equal(await count(`hive.${database}.songplays WHERE arm = 'b'`), 1);
@@ -81,7 +81,10 @@ describe('Trino @long', () => {
       await lake.rollBack(1);
       await assertSameRows(lake, database);
       assert.equal(await count(`hive.${database}.songplays WHERE month = 3`), 0);
-      assert.equal(await count(`iceberg.${database}.songplays_iceberg FOR VERSION AS OF 2 WHERE arm = 'b'`), 1);
+      assert.equal(
+        await count(`iceberg.${database}.songplays_iceberg FOR VERSION AS OF BIGINT '2' WHERE arm = 'b'`),
+        1,
+      );
     });
 
     it('after an erasure', async () => {

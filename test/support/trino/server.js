@@ -3,6 +3,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempFolder, writeFiles } from '../files.js';
 import { exec, freePorts, startServer, until } from '../process.js';
+import { startProxy } from '../proxy.js';
 import { cached, condaFolder, mavenFolder } from '../tools.js';
 
 /** The server starts much sooner without its fifty other connectors. */
@@ -57,10 +58,21 @@ function catalogsOf({ s3, glue }) {
   ]);
 }
 
-export async function startTrino(servers) {
+/** moto lacks Glue's column statistics, which Trino writes when it creates a table. They are taken and forgotten. */
+async function withStatistics(glue) {
+  const proxy = await startProxy(glue.endpoint);
+  proxy.handler = (exchange) =>
+    exchange.headers['x-amz-target'].includes('ColumnStatistics')
+      ? exchange.reply({ status: 200, body: '{}' })
+      : proxy.pass(exchange);
+  return proxy;
+}
+
+export async function startTrino({ s3, glue }) {
   const [home, java, [port]] = await Promise.all([install(), condaFolder(['openjdk=25.0.2']), freePorts(1)]);
   const url = `http://127.0.0.1:${port}`;
-  const etc = writeFiles(Object.fromEntries(catalogsOf(servers)));
+  const proxy = await withStatistics(glue);
+  const etc = writeFiles(Object.fromEntries(catalogsOf({ s3, glue: proxy })));
   const config = {
     'node.environment': 'test',
     'node.bind-ip': '127.0.0.1',
@@ -82,7 +94,7 @@ export async function startTrino(servers) {
   });
   const query = (sql, session) => runQuery(url, sql, session);
   await until('Trino to take queries', () => query('SHOW SCHEMAS FROM hive'), 300);
-  return { query, stop: () => server.stop() };
+  return { query, stop: () => server.stop().then(() => proxy.stop()) };
 }
 
 /** Resolves to rows as objects. Times are text, as Trino writes them. */
