@@ -3,7 +3,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import prettier from 'prettier';
-import { QUESTIONS } from '#src/analytics/questions.js';
+import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
 import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';

@@ -1,4 +1,4 @@
-import { mkdir, writeFile } from 'node:fs/promises';
+import { mkdir, symlink, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
 import { filesOf, type TableFile } from '../commits/commit.js';
@@ -16,8 +16,22 @@ export interface DownloadOptions {
   cache?: CacheSettings;
 }
 
-/** Puts each file at its path below `folder`. From S3 it fetches only those that no earlier question has. */
-export async function downloadFiles(
+/** Checks each file, and lets DuckDB find it at its path below `folder`, which must not exist yet. */
+export async function provideFiles(
+  snapshot: Snapshot,
+  files: readonly TableFile[],
+  folder: string,
+  options: DownloadOptions,
+): Promise<void> {
+  const { lake, isPublished } = snapshot;
+  if (!isPublished || parseS3(lake.location)) return downloadFiles(snapshot, files, folder, options);
+  await checkFiles(snapshot, files, options.signal);
+  // The link keeps a * or a name=value in the lake's own path from meaning anything to DuckDB.
+  await symlink(lake.location, folder, 'junction');
+}
+
+/** From S3 it fetches only the files that no earlier question has. */
+async function downloadFiles(
   snapshot: Snapshot,
   files: readonly TableFile[],
   folder: string,
@@ -43,8 +57,7 @@ export async function downloadFiles(
   }
 }
 
-/** For files that DuckDB reads where they lie. */
-export async function checkFiles(snapshot: Snapshot, files: readonly TableFile[], signal: AbortSignal): Promise<void> {
+async function checkFiles(snapshot: Snapshot, files: readonly TableFile[], signal: AbortSignal): Promise<void> {
   await pMap(files, async (file) => void (await readTableFile(snapshot, file)), {
     concurrency: DOWNLOADS_AT_ONCE,
     signal,

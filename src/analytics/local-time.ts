@@ -1,5 +1,6 @@
 // The views' times are UTC, in a type that has no zone. `AT TIME ZONE` takes such a time for local, and so shifts it the
-// wrong way. The type stays, as queries in the right form rely on it, and the wrong form gets a warning.
+// wrong way. The type stays, as queries in the right form rely on it, and the wrong form gets a warning. With
+// `--time-zone` the times have a zone, and then it is the other form that is wrong.
 import type { DuckDBConnection } from '@duckdb/node-api';
 
 const MENTIONS_A_ZONE = /time\s*zone/i;
@@ -9,7 +10,11 @@ const SHIFTS_START_TIME = /start_time"?\s+AT\s+TIME\s+ZONE\s+(?!\s|'(UTC|GMT)')/
 
 const WARNING =
   "The tables' times are UTC, and AT TIME ZONE takes them for local times, so this query shifts them the wrong way. " +
-  "For local time, write start_time AT TIME ZONE 'UTC' AT TIME ZONE 'America/Los_Angeles', with your own zone.";
+  "For local time, give --time-zone, or write start_time AT TIME ZONE 'UTC' AT TIME ZONE 'America/Los_Angeles'.";
+
+const SHIFTS_TWICE = /AT\s+TIME\s+ZONE\s+'UTC'\s*\)?\s*AT\s+TIME\s+ZONE/i;
+const WARNING_WITH_ZONE =
+  "With --time-zone the tables' times are local already, so AT TIME ZONE 'UTC' AT TIME ZONE … shifts them the wrong way. Leave it out.";
 
 /** The parts of a node in DuckDB's plan that matter here. */
 interface PlanNode {
@@ -21,7 +26,12 @@ interface PlanNode {
 }
 
 /** @param planner A database in which the tables have their columns. */
-export async function warningsOnLocalTime(planner: DuckDBConnection, sql: string): Promise<string[]> {
+export async function warningsOnLocalTime(
+  planner: DuckDBConnection,
+  sql: string,
+  timeZone?: string,
+): Promise<string[]> {
+  if (timeZone) return SHIFTS_TWICE.test(sql) ? [WARNING_WITH_ZONE] : [];
   if (!MENTIONS_A_ZONE.test(sql)) return [];
   const result = await planner.runAndReadAll('SELECT json_serialize_plan($sql::VARCHAR)::VARCHAR', { sql });
   const plan = JSON.parse(result.getRowsJson()[0]![0] as string) as PlanNode & { error: boolean };

@@ -1,9 +1,12 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../collections/groups.js';
-import { type Commit, schemaOfCommit, type TableFile } from '../commits/commit.js';
+import { schemaOfCommit, type Commit, type TableFile } from '../commits/commit.js';
+import { messageOf } from '../errors/job-error.js';
 import { filesToRead, readingFormatOf } from '../formats/formats.js';
 import { SQL_TYPES } from '../formats/sql.js';
+import { isForLackOfEvents } from './event-views.js';
 import { noRows, type Query } from './sql.js';
+import { createViews, type ViewOptions } from './views.js';
 
 const PRUNED_BY = ['year', 'month'];
 
@@ -17,11 +20,12 @@ export async function neededFiles(
   planner: DuckDBConnection,
   commit: Commit,
   queries: readonly Query[],
-  views: Record<string, string>,
+  options: ViewOptions,
 ): Promise<TableFile[]> {
   const format = readingFormatOf(commit);
   const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
   const groups: TableFile[][] = [];
+  const rowsByTable = new Map<string, string>();
   // With statistics it would see that the stand-ins are empty, and drop them all.
   await planner.run("SET disabled_optimizers = 'statistics_propagation'");
   for (const table of schemaOfCommit(commit).tables) {
@@ -39,18 +43,26 @@ export async function neededFiles(
       branches.push(`SELECT ${select.join()} FROM ${standIn}`);
     }
     if (branches.length === 0) branches.push(noRows(table));
-    await planner.run(`CREATE VIEW "${name}" AS ${branches.join(' UNION ALL ')}`);
+    rowsByTable.set(name, branches.join(' UNION ALL '));
   }
-  for (const [name, sql] of Object.entries(views)) await planner.run(`CREATE VIEW "${name}" AS ${sql}`);
+  await createViews(planner, commit, ({ name }) => rowsByTable.get(name)!, options);
   let plans = '';
-  for (const { sql, parameters } of queries) {
-    const isOneStatement = (await planner.extractStatements(sql).catch(() => undefined))?.count === 1;
-    const plan =
-      isOneStatement &&
-      (await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`, parameters).catch(() => false as const));
-    if (!plan) return groups.flat();
-    plans += JSON.stringify(plan.getRowsJson());
+  for (const query of queries) {
+    const plan = await planOf(planner, query);
+    if (plan === undefined) return groups.flat();
+    plans += plan;
   }
   const needed = new Set([...plans.matchAll(/stand_in_(\d+)/g)].map(([, group]) => Number(group)));
   return groups.filter((_, group) => needed.has(group)).flat();
+}
+
+/** Undefined for a query that cannot be planned without running it, and that may therefore need any file. */
+async function planOf(planner: DuckDBConnection, { sql, parameters }: Query): Promise<string | undefined> {
+  try {
+    if ((await planner.extractStatements(sql)).count !== 1) return undefined;
+    return JSON.stringify((await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`, parameters)).getRowsJson());
+  } catch (error) {
+    // Such a query will fail whatever files it has.
+    return isForLackOfEvents(messageOf(error)) ? '' : undefined;
+  }
 }

@@ -1,30 +1,44 @@
-import { symlink } from 'node:fs/promises';
+// The views that a query sees: one for each table, and those that are made of them.
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { schemaOfCommit, type TableFile } from '../commits/commit.js';
+import { schemaOfCommit, type Commit, type TableFile } from '../commits/commit.js';
 import { filesToRead, readingFormatOf } from '../formats/formats.js';
-import type { Snapshot } from '../lake/snapshot.js';
-import { parseS3 } from '../store/location.js';
-import { checkFiles, downloadFiles, type DownloadOptions } from './download.js';
+import { sqlText } from '../formats/sql.js';
+import type { Table } from '../tables/table.js';
+import { eventViewsOf } from './event-views.js';
 import { noRows } from './sql.js';
 
-/** Makes a view of each table over the given files, which are first brought to `folder` if DuckDB cannot reach them. */
+export interface ViewOptions {
+  /** More views, as a query for each name. */
+  views?: Record<string, string>;
+  /** With it, the tables' times carry this zone. Without it, they are UTC in a type that has no zone. */
+  timeZone?: string;
+}
+
+/** @param rowsOf Gives a query for a table's rows, with its times in UTC. */
 export async function createViews(
   db: DuckDBConnection,
-  snapshot: Snapshot,
-  files: TableFile[],
-  folder: string,
-  options: DownloadOptions,
+  commit: Commit,
+  rowsOf: (table: Table) => string,
+  { views, timeZone }: ViewOptions,
 ): Promise<void> {
-  const { lake, commit, isPublished } = snapshot;
-  if (isPublished && !parseS3(lake.location)) {
-    await checkFiles(snapshot, files, options.signal);
-    // The link keeps a * or a name=value in the lake's own path from meaning anything to DuckDB.
-    await symlink(lake.location, folder, 'junction');
-  } else await downloadFiles(snapshot, files, folder, options);
-  const needed = new Set(files);
-  for (const table of schemaOfCommit(commit).tables) {
-    const own = filesToRead(commit, table.name).filter((file) => needed.has(file));
-    const rows = own.length > 0 ? readingFormatOf(commit).read(table, own, folder) : noRows(table);
-    await db.run(`CREATE VIEW "${table.name}" AS ${rows}`);
-  }
+  if (timeZone) await db.run(`SET TimeZone = ${sqlText(timeZone)}`);
+  const tables = schemaOfCommit(commit).tables.map((table): [string, string] => [
+    table.name,
+    timeZone ? withZonedTimes(table, rowsOf(table)) : rowsOf(table),
+  ]);
+  for (const [name, sql] of [...tables, ...Object.entries({ ...eventViewsOf(commit), ...views })])
+    await db.run(`CREATE VIEW "${name}" AS ${sql}`);
+}
+
+function withZonedTimes({ columns }: Table, rows: string): string {
+  const select = columns.map(({ name, type }) =>
+    type === 'timestamp' ? `make_timestamptz(epoch_us("${name}")) AS "${name}"` : `"${name}"`,
+  );
+  return `SELECT ${select.join()} FROM (${rows})`;
+}
+
+/** A query for those of a table's rows that are in `files`, which lie below `folder`. */
+export function rowsInFiles(commit: Commit, table: Table, files: ReadonlySet<TableFile>, folder: string): string {
+  const own = filesToRead(commit, table.name).filter((file) => files.has(file));
+  return own.length > 0 ? readingFormatOf(commit).read(table, own, folder) : noRows(table);
 }

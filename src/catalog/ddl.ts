@@ -1,10 +1,11 @@
 // The statements that declare a commit's tables to Athena or Trino.
+import { eventViewsOf } from '../analytics/event-views.js';
 import type { Commit } from '../commits/commit.js';
 import type { FormatName } from '../config/format-settings.js';
 import type { TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
-import { trinoName } from '../formats/sql.js';
-import { type CatalogPlace, declaredTables } from './declared-tables.js';
+import { quotedName } from '../formats/sql.js';
+import { declaredTables, type CatalogPlace } from './declared-tables.js';
 
 export interface Ddl {
   statements: string[];
@@ -14,9 +15,12 @@ export interface Ddl {
 
 export function athenaDdl(commit: Commit, place: CatalogPlace): Ddl {
   const tables = declaredTables(commit, place).flatMap((declared) => declared.format.declare.athena?.(declared) ?? []);
+  // In a view, Athena takes only Trino's quotes. Spark takes only the others, so a name has none unless it needs them.
+  const database = /^[a-z]\w*$/i.test(place.database) ? place.database : quotedName(place.database);
+  const views = declareViews(commit, (name) => `${database}.${name}`);
   const leftOut = formatsOf(commit).filter(({ declare }) => !declare.athena);
   return {
-    statements: [`CREATE DATABASE IF NOT EXISTS \`${place.database}\``, ...tables],
+    statements: [`CREATE DATABASE IF NOT EXISTS \`${place.database}\``, ...tables, ...views],
     warnings: leftOut.map(
       ({ title }) =>
         `Athena has no statement for ${title} tables that exist already. Give the run --glue-database, which declares them.`,
@@ -29,13 +33,20 @@ export function trinoDdl(commit: Commit, place: CatalogPlace, catalogs: Partial<
   const catalogOf = ({ name, declare }: TableFormat): string => catalogs[name] ?? declare.trinoCatalog;
   const formats = formatsOf(commit);
   const schemas = formats.map(
-    (format) => `CREATE SCHEMA IF NOT EXISTS ${trinoName(catalogOf(format), place.database)}`,
+    (format) => `CREATE SCHEMA IF NOT EXISTS ${quotedName(catalogOf(format), place.database)}`,
   );
   const tables = declaredTables(commit, place).flatMap((declared) =>
     declared.format.declare.trino(declared, catalogOf(declared.format)),
   );
+  const views = declareViews(commit, (name) => quotedName(catalogOf(formats[0]!), place.database, name));
   return {
-    statements: [...new Set(schemas), ...tables],
+    statements: [...new Set(schemas), ...tables, ...views],
     warnings: formats.flatMap(({ declare }) => declare.caveat ?? []),
   };
+}
+
+/** They read the tables of the first format. The times of Delta and Iceberg have a zone, which no view in Athena may. */
+function declareViews(commit: Commit, nameOf: (name: string) => string): string[] {
+  const views = Object.entries(eventViewsOf(commit, { nameOf, time: 'CAST(event_time AS TIMESTAMP)' }));
+  return views.map(([name, query]) => `CREATE OR REPLACE VIEW ${nameOf(name)} AS\n${query}`);
 }

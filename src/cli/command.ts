@@ -36,6 +36,8 @@ export interface CommandSpec<Options> {
 /** How long a stop may take before the process ends regardless. Pods get 30 s by default. */
 const STOP_WITHIN_MS = 20_000;
 
+const LAKE_FLAGS = ['lake', 'output'];
+
 class Interruption extends JobError {
   constructor(signal: string) {
     super(`Stopped by ${signal}. Nothing is lost: run again to finish.`);
@@ -52,6 +54,8 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
     command.addOption(option);
     if (SETTINGS.get(key)!.isRemembered) command.option(`--no-${option.name()}`, `Clear the lake's ${option.long}.`);
   }
+  const lakeFlags = LAKE_FLAGS.filter((name) => spec.settings.includes(name));
+  if (lakeFlags.length === 1) addOtherLakeFlag(command, lakeFlags[0]!);
   command.option('--config <file>', 'A JSON or JSON5 file of settings, or a dl.cfg with AWS keys.');
   command.option('--set <key=value>', 'Any setting; may be repeated.', collect);
   if (spec.examples)
@@ -73,6 +77,20 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
         file: given.config as string | undefined,
       });
     });
+  });
+}
+
+/** Lets `--lake` and `--output` stand for each other. */
+function addOtherLakeFlag(command: Command, own: string): void {
+  const other = LAKE_FLAGS.find((name) => name !== own)!;
+  command.option(`--${other} <location>`, `The same as --${own}.`).hook('preAction', () => {
+    const given = command.opts<Record<string, string | undefined>>();
+    if (given[other] === undefined) return;
+    if (given[own] !== undefined && given[own] !== given[other]) {
+      const advice = command.options.some(({ long }) => long === '--out') ? ' A file to write is --out.' : '';
+      command.error(`error: --lake and --output both name the lake, so give only one of them.${advice}`);
+    }
+    command.setOptionValue(own, given[other]);
   });
 }
 

@@ -1,9 +1,12 @@
 import { InvalidArgumentError, Option } from 'commander';
+import type { AnswerOptions } from '../analytics/answer.js';
+import { timeZoneNamed } from '../analytics/time-zone.js';
 import { SETTINGS } from '../config/schema.js';
 import type { Moment } from '../formats/format.js';
 import { toTimestamp } from '../input/values.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { shellWord } from '../telemetry/shell.js';
+import type { Context } from './command.js';
 
 export function wholeOption(flags: string, help: string, least: number): Option {
   return new Option(flags, help).argParser((text) => {
@@ -34,6 +37,27 @@ function parseMoment(text: string): Moment {
   if (typeof ms === 'number') return { ms: text.length === 'YYYY-MM-DD'.length ? ms + DAY_MS - 1 : ms };
   throw new InvalidArgumentError("It must be a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.");
 }
+
+export const TIME_ZONE_OPTION = new Option(
+  '--time-zone <zone>',
+  'The zone of times, days and hours, such as America/Los_Angeles. Default: UTC.',
+).argParser((text) => {
+  const zone = timeZoneNamed(text);
+  if (zone === undefined) throw new InvalidArgumentError('It must name a time zone, such as America/Los_Angeles.');
+  return zone;
+});
+
+/** The flags of each command that reads the tables. */
+export interface ReadingOptions extends AtOptions {
+  timeZone?: string;
+}
+
+export const answerOptionsOf = ({ signal, settings, options }: Context<ReadingOptions>): AnswerOptions => ({
+  signal,
+  cache: settings.cache,
+  at: options.at,
+  timeZone: options.timeZone,
+});
 
 /** For a command that has `--dry-run` and `--later`. */
 export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean }): 'dryRun' | 'later' | 'now' {

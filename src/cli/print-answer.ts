@@ -1,82 +1,84 @@
+// Sends the rows of `query` and `ask` to standard output, or to the file of `--out`.
 import { once } from 'node:events';
-import type { Json } from '@duckdb/node-api';
-import { Option } from 'commander';
-import type { Answer } from '../analytics/database.js';
+import { extname } from 'node:path';
+import { InvalidArgumentError, Option } from 'commander';
+import type { Database } from '../analytics/database.js';
+import type { Answer } from '../analytics/result.js';
 import type { Query } from '../analytics/sql.js';
 import { printable } from '../telemetry/log.js';
-import { guardFormula } from '../text/spreadsheet.js';
-import { openLake, type Context } from './command.js';
-import { grid } from './grid.js';
-import type { AtOptions } from './options.js';
+import { openLake, print, type Context } from './command.js';
+import { answerOptionsOf, AT_OPTION, TIME_ZONE_OPTION, type ReadingOptions } from './options.js';
+import { outFileAt, type OutFile } from './out-file.js';
+import { ROW_FORMATS } from './row-formats.js';
 
-export interface FormatOptions {
-  format: 'table' | 'csv' | 'json';
+const FORMATS_BY_ENDING: Record<string, 'parquet' | 'csv' | 'jsonl'> = {
+  '.parquet': 'parquet',
+  '.csv': 'csv',
+  '.jsonl': 'jsonl',
+  '.ndjson': 'jsonl',
+};
+
+export interface AnswerFlags extends ReadingOptions {
+  format: keyof typeof ROW_FORMATS;
+  out?: string;
+  guardFormulas: boolean;
 }
 
-export const FORMAT_OPTION = new Option('--format <format>', 'How to print the rows.')
-  .choices(['table', 'csv', 'json'])
-  .default('table');
+const formatOfFile = (file: string): (typeof FORMATS_BY_ENDING)[string] | undefined =>
+  FORMATS_BY_ENDING[extname(file).toLowerCase()];
 
-export async function printAnswer(context: Context<FormatOptions & AtOptions>, query: Query): Promise<void> {
-  const { answer } = await import('../analytics/answer.js');
-  const { answers, warnings } = await answer(await openLake(context), [query], context.signal, {
-    cache: context.settings.cache,
-    at: context.options.at,
-  });
-  await printRows(context, answers[0]!);
-  for (const warning of warnings) context.log.warn(warning);
+export const ANSWER_OPTIONS = [
+  AT_OPTION,
+  TIME_ZONE_OPTION,
+  new Option('--format <format>', 'How to print the rows.').choices(Object.keys(ROW_FORMATS)).default('table'),
+  new Option('--out <file>', 'Write the rows to a .parquet, .csv or .jsonl file.')
+    .conflicts('format')
+    .argParser((file) => {
+      if (formatOfFile(file)) return file;
+      throw new InvalidArgumentError('It must end in .parquet, .csv or .jsonl.');
+    }),
+  new Option('--no-guard-formulas', "In CSV, put no ' before a text that a spreadsheet would take for a formula."),
+];
+
+export async function printAnswer(context: Context<AnswerFlags>, query: Query): Promise<void> {
+  const { withLake } = await import('../analytics/answer.js');
+  const lake = await openLake(context);
+  const out = context.options.out === undefined ? undefined : outFileAt(context.options.out, lake, context.stores);
+  await withLake(
+    lake,
+    () => [query],
+    answerOptionsOf(context),
+    async (database) => {
+      if (out) await writeAnswer(context, database, query, out);
+      else await printRows(context, await database.answer(query));
+      for (const warning of await database.warningsOn(query)) context.log.warn(warning);
+    },
+  );
 }
 
-export async function printRows(context: Context<FormatOptions>, answer: Answer): Promise<void> {
-  for await (const text of FORMATS[context.options.format](answer)) {
+export async function printRows({ options, signal }: Context<AnswerFlags>, answer: Answer): Promise<void> {
+  const style = { guardFormulas: options.guardFormulas, isTerminal: process.stdout.isTTY };
+  for await (const text of ROW_FORMATS[options.format](answer, style)) {
     if (!process.stdout.write(text)) await once(process.stdout, 'drain');
-    context.signal.throwIfAborted();
+    signal.throwIfAborted();
   }
 }
 
-const textOf = (cell: Json): string => (typeof cell === 'string' ? cell : JSON.stringify(cell));
-
-const FORMATS: Record<FormatOptions['format'], (answer: Answer) => Iterable<string> | AsyncIterable<string>> = {
-  table({ columns, chunks }) {
-    const rows = [...chunks].flat().map((row) => row.map((cell) => (cell === null ? 'NULL' : textOf(cell))));
-    return [
-      `${grid(
-        columns.map(({ name }) => name),
-        rows,
-        (column) => columns[column]!.isNumeric,
-      )}\n`,
-    ];
-  },
-
-  async *csv({ columns, chunks }) {
-    const { stringify } = await import('csv-stringify/sync');
-    const guard = (text: string): string => guardFormula(process.stdout.isTTY ? printable(text) : text);
-    const cellOf = (cell: Json, column: number): string =>
-      cell === null ? '' : columns[column]!.isNumeric ? textOf(cell) : guard(textOf(cell));
-    const options = { quoted_match: /\r/ };
-    yield stringify([columns.map(({ name }) => guard(name))], options);
-    for (const rows of chunks)
-      yield stringify(
-        rows.map((row) => row.map(cellOf)),
-        options,
-      );
-  },
-
-  async *json(answer) {
-    const { objectsOf } = await import('../analytics/database.js');
-    let separator = '\n';
-    yield '[';
-    for (const rows of answer.chunks) {
-      if (rows.length === 0) continue;
-      // What printable escapes, JSON reads back as the same character.
-      yield (
-        separator +
-        objectsOf(answer, rows)
-          .map((object) => printable(JSON.stringify(object)))
-          .join(',\n')
-      );
-      separator = ',\n';
-    }
-    yield '\n]\n';
-  },
-};
+/** The file is written only once all of it is known, so a query that fails leaves an older one as it was. */
+async function writeAnswer(
+  { options, signal }: Context<AnswerFlags>,
+  database: Database,
+  query: Query,
+  out: OutFile,
+): Promise<void> {
+  const format = formatOfFile(out.location)!;
+  if (format === 'parquet') await out.write(await database.parquet(query));
+  else {
+    const parts: Buffer[] = [];
+    const style = { guardFormulas: options.guardFormulas, isTerminal: false };
+    for await (const text of ROW_FORMATS[format](await database.answer(query), style)) parts.push(Buffer.from(text));
+    signal.throwIfAborted();
+    await out.write(Buffer.concat(parts));
+  }
+  print(`Wrote ${printable(out.location)}`);
+}

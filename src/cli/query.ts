@@ -3,17 +3,17 @@ import { text } from 'node:stream/consumers';
 import { isBlankSql } from '../analytics/sql.js';
 import { UsageError } from '../errors/job-error.js';
 import { defineCommand } from './command.js';
-import { AT_OPTION, type AtOptions } from './options.js';
-import { FORMAT_OPTION, printAnswer, type FormatOptions } from './print-answer.js';
+import { ANSWER_OPTIONS, printAnswer, type AnswerFlags } from './print-answer.js';
 
-export const query = defineCommand<FormatOptions & AtOptions>({
+export const query = defineCommand<AnswerFlags>({
   usage: 'query [sql]',
-  summary: "Run SQL, in DuckDB's dialect, over songplays, users, songs, artists and time.",
+  summary: "Run SQL, in DuckDB's dialect, over the lake's tables and views.",
   settings: ['lake'],
-  options: [AT_OPTION, FORMAT_OPTION],
+  options: ANSWER_OPTIONS,
   examples: [
     "query --lake lake 'SELECT level, count(*) FROM songplays GROUP BY level'",
     "query --lake lake --at 2026-03-01 'SELECT count(*) FROM users'",
+    "query --lake lake --time-zone Europe/Paris --out sessions.parquet 'FROM sessions'",
     'query --lake s3://sparkify/lake --format csv < question.sql',
   ],
   async action(context) {

@@ -1,5 +1,6 @@
 import { sumOf } from '../collections/counts.js';
 import type { DryRun } from '../controller/dry-run.js';
+import type { TableSizes } from '../formats/formats.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
@@ -8,14 +9,15 @@ import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format
 import { describeChanges, describePending } from './changes.js';
 import { grid } from './grid.js';
 
-export function tableGrid(tables: Record<string, { rows: number; files: number; bytes: number }>): string {
-  const rows = Object.entries(tables).map(([name, { rows, files, bytes }]) => [
+export function tableGrid(tables: Record<string, TableSizes>): string {
+  const formats = Object.keys(Object.values(tables)[0]!.formats);
+  const head = formats.length > 1 ? formats.flatMap((name) => [`${name} files`, 'size']) : ['files', 'size'];
+  const lines = Object.entries(tables).map(([name, table]) => [
     name,
-    formatCount(rows),
-    formatCount(files),
-    formatBytes(bytes),
+    formatCount(table.rows),
+    ...Object.values(table.formats).flatMap(({ files, bytes }) => [formatCount(files), formatBytes(bytes)]),
   ]);
-  return grid(['table', 'rows', 'files', 'size'], rows, (column) => column > 0);
+  return grid(['table', 'rows', ...head], lines, (column) => column > 0);
 }
 
 export function summarizeRun(report: RunReport): string {

@@ -5,15 +5,15 @@ import type { Remembered } from '../config/remembered.js';
 import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
 import { lastChecked } from '../lake/reports.js';
-import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
-import { type Pending, readPending } from '../stored-rows/requests.js';
+import { readStatus, type CommitStatus, type Status } from '../lake/status.js';
+import { readPending, type Pending } from '../stored-rows/requests.js';
 import type { FileList } from '../stored-rows/rollback.js';
 import { listWaiting } from '../stored-rows/waiting.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
-import { describePending } from './changes.js';
+import { countOf, formatCounts, formatSeconds } from '../text/format.js';
+import { describePending, playsChangedBy } from './changes.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';
 import { flagsOfSetting } from './options.js';
@@ -59,7 +59,7 @@ function describe(status: Status & { pending: Pending; waiting: FileList }): str
     runs.length === 0
       ? 'No run has ended here yet.'
       : grid(
-          ['started', 'command', 'outcome', 'took', 'rows', 'rejects'],
+          ['started', 'command', 'outcome', 'took', 'change', 'rejects'],
           runs.map(rowOf),
           (column) => column === 3 || column === 4,
         ),
@@ -121,17 +121,25 @@ function describeRemembered(remembered: Remembered): string {
 
 function rowOf(report: RunReport | DrainReport): string[] {
   const { startedAt, command, status, error, durationMs, rejects } = report;
-  const rows =
-    report.command === 'run'
-      ? sumOf(Object.values(report.tables), ({ rows }) => rows)
-      : sumOf(Object.values(report.topics), ({ messages }) => messages);
+
   const outcome = error ? `${status} (exit ${error.exitCode})` : status;
   return [
     startedAt.replace(/\.\d+/, ''),
     command,
     outcome,
     formatSeconds(durationMs),
-    formatCount(rows),
+    changeBy(report),
     formatCounts(rejects.byReason) || 'none',
   ];
+}
+
+function changeBy(report: RunReport | DrainReport): string {
+  if (report.command === 'drain')
+    return `+${countOf(
+      sumOf(Object.values(report.topics), ({ messages }) => messages),
+      'message',
+    )}`;
+  // The reports of earlier releases do not say what changed.
+  const { changes } = report as Partial<RunReport>;
+  return changes ? `${playsChangedBy(changes)} plays` : 'unknown';
 }

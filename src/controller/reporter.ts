@@ -1,7 +1,7 @@
 import { addCounts, sumOf, type Counts } from '../collections/counts.js';
 import type { Commit } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
-import { filesInAllFormats, sizeOfTable } from '../formats/formats.js';
+import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../formats/formats.js';
 import { placeOf, type Source } from '../input/discover.js';
 import { INPUT_KINDS } from '../input/names.js';
 import { daysOf, newestPlayMs } from '../lake/days.js';
@@ -127,12 +127,16 @@ export class Reporter implements Telemetry {
     this.#report.rejects.location = location;
   }
 
-  tables({ schema, inspection }: Pick<Run, 'schema' | 'inspection'>, rows: Rows, built: Built): void {
+  tables(
+    { schema, inspection, tableSettings }: Pick<Run, 'schema' | 'inspection' | 'tableSettings'>,
+    rows: Rows,
+    built: Built,
+  ): void {
     const report = this.#report;
     const { parts } = built;
     for (const { name } of schema.tables) {
       const filesWritten = filesInAllFormats(parts, name).filter(({ path }) => !inspection.intact.has(path)).length;
-      report.tables[name] = { ...sizeOfTable(parts, name), filesWritten };
+      report.tables[name] = { ...sizesOfTable(parts, name, formatsIn(tableSettings.formats)), filesWritten };
     }
     report.plays.matched = sumOf(parts, ({ matched }) => matched);
     const { live } = rows.totals;

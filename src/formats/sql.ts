@@ -1,5 +1,5 @@
-import type { Column as GlueColumn } from '@aws-sdk/client-glue';
 import { join } from 'node:path';
+import type { Column as GlueColumn } from '@aws-sdk/client-glue';
 import type { TableFile } from '../commits/commit.js';
 import type { Column, ColumnType, Table } from '../tables/table.js';
 import type { DeclaredTable, PartitionValues } from './format.js';
@@ -20,7 +20,10 @@ export const sqlText = (text: string): string => `'${text.replaceAll("'", "''")}
 /** Selects a table's columns in their order and types. Those in `constants` are in no file. */
 export function selectList({ columns }: Table, constants: PartitionValues = {}): string {
   const valueOf = (name: string): string => (Object.hasOwn(constants, name) ? sqlText(constants[name]!) : `"${name}"`);
-  return `SELECT ${columns.map(({ name, type }) => `${valueOf(name)}::${SQL_TYPES[type]} AS "${name}"`).join()}`;
+  // A cast would give a time in the session's zone, and this gives it in UTC.
+  const typed = ({ name, type }: Column): string =>
+    type === 'timestamp' ? `make_timestamp(epoch_us(${valueOf(name)}))` : `${valueOf(name)}::${SQL_TYPES[type]}`;
+  return `SELECT ${columns.map((column) => `${typed(column)} AS "${column.name}"`).join()}`;
 }
 
 export const pathList = (files: readonly TableFile[], folder: string): string =>
@@ -32,7 +35,8 @@ export const hiveName = ({ database, name }: DeclaredTable): string => `\`${data
 
 export const hiveLocation = ({ location }: DeclaredTable): string => `LOCATION ${hiveText(location)}`;
 
-export const trinoName = (...parts: string[]): string =>
+/** A name for DuckDB or Trino. Several parts make a qualified one. */
+export const quotedName = (...parts: string[]): string =>
   parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
 
 export function registerInTrino(
@@ -42,7 +46,7 @@ export function registerInTrino(
 ): string {
   const named = Object.entries({ schema_name: database, table_name: name, table_location: location, ...more });
   const parameters = named.map(([parameter, value]) => `${parameter} => ${sqlText(value)}`);
-  return `CALL ${trinoName(catalog)}.system.register_table(${parameters.join(', ')})`;
+  return `CALL ${quotedName(catalog)}.system.register_table(${parameters.join(', ')})`;
 }
 
 /** The most characters that Glue takes in a column's comment, which also has to be one line. */

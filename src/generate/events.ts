@@ -1,6 +1,8 @@
 import { DAY_MS } from '../tables/calendar.js';
+import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type Page } from './pages.js';
 import { Random } from './random.js';
-import { listenerAt, songAt } from './world.js';
+import { planAt, Subscribers, type Account } from './subscribers.js';
+import { songAt, type Song } from './world.js';
 
 export interface SampleShape {
   seed: number;
@@ -13,67 +15,103 @@ export interface SampleShape {
 
 export type Event = Record<string, unknown> & { ts: number };
 
-const OTHER_PAGES = ['Home', 'Home', 'Home', 'Settings', 'Help', 'About', 'Upgrade'];
+interface Session {
+  id: number;
+  startMs: number;
+  length: number;
+}
+
 /** How often a session starts in each hour of the day, in UTC. */
 const HOURS = [4, 3, 2, 2, 1, 1, 1, 1, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 9, 8, 7, 7, 6, 5].flatMap((weight, hour) =>
   Array<number>(weight).fill(hour),
 );
 const MAX_SESSION_EVENTS = 40;
-const UNKNOWN_SONG_SHARE = 0.25;
+const SHARES = { plays: 0.88, unknownSongs: 0.25, adverts: 0.03, logins: 0.3, logouts: 0.2 };
 
-/** One file's worth of sessions that start on a day, in the order of time. */
-export function eventsOf(shape: SampleShape, day: number, firstEvent: number, count: number): Event[] {
-  const random = new Random(shape.seed, 4, firstEvent);
-  const events: Event[] = [];
-  while (events.length < count) {
-    const length = Math.min(count - events.length, 1 + random.below(MAX_SESSION_EVENTS));
-    events.push(...session(shape, random, day, firstEvent + events.length + 1, length));
+/** Makes up the logs. Ask it for the days in their order, as what a user does depends on what they did before. */
+export class EventMaker {
+  readonly #subscribers: Subscribers;
+
+  constructor(private readonly shape: SampleShape) {
+    this.#subscribers = new Subscribers(shape, shape.events / (MAX_SESSION_EVENTS / 2) / shape.users);
   }
-  return events.sort((a, b) => a.ts - b.ts);
+
+  /** One file's worth of sessions that start on a day, in the order of time. */
+  eventsOf(day: number, firstEvent: number, count: number): Event[] {
+    const random = new Random(this.shape.seed, 4, firstEvent);
+    const sessions: Session[] = [];
+    for (let planned = 0; planned < count; planned += sessions.at(-1)!.length) {
+      const startMs = this.shape.startMs + day * DAY_MS + random.pick(HOURS) * 3_600_000 + random.below(3_600_000);
+      const length = Math.min(count - planned, 1 + random.below(MAX_SESSION_EVENTS));
+      sessions.push({ id: firstEvent + planned + 1, startMs, length });
+    }
+    sessions.sort((a, b) => a.startMs - b.startMs);
+    return sessions.flatMap((session) => this.#eventsIn(session, random)).sort((a, b) => a.ts - b.ts);
+  }
+
+  /** A session ends with its change of plan, if it has one. */
+  #eventsIn({ id, startMs, length }: Session, random: Random): Event[] {
+    const subscribers = this.#subscribers;
+    const account = subscribers.visitor(random, startMs);
+    const pages = [...(subscribers.isNewcomer(account) ? REGISTRATION : random.chance(SHARES.logins) ? LOGIN : [])];
+    const change = length > pages.length + 2 ? subscribers.changeOf(account, random, startMs) : undefined;
+    const ending = change ? CHANGES[change] : random.chance(SHARES.logouts) ? [LOGOUT] : [];
+    const hasAdverts = planAt(account, startMs) === 'free';
+    while (pages.length < length) pages.push(...nextPages(random, hasAdverts));
+    pages.splice(length - ending.length, Infinity, ...ending);
+
+    let ts = startMs;
+    const events = pages.map((page, itemInSession) => {
+      const song = page === PLAY ? this.#pickSong(random) : undefined;
+      const event = eventOf(account, page, song, { itemInSession, sessionId: id, ts });
+      ts += Math.round((song?.duration ?? 2 + random.below(30)) * 1000);
+      return event;
+    });
+    account.latestMs = Math.max(account.latestMs, ts);
+    if (change) subscribers.change(account, change, ts);
+    return events;
+  }
+
+  /** Songs past the catalogue's end exist only in the logs. */
+  #pickSong(random: Random): Song {
+    const { seed, songs } = this.shape;
+    return songAt(
+      seed,
+      random.chance(SHARES.unknownSongs) ? songs + random.below(songs + 1) : random.skewedBelow(songs),
+    );
+  }
 }
 
-function session(
-  { seed, songs, users, days, startMs }: SampleShape,
-  random: Random,
-  day: number,
-  sessionId: number,
-  length: number,
-): Event[] {
-  const userId = 1 + Math.floor(random.next() * random.next() * users);
-  const { paysFrom, firstName, lastName, gender, location, userAgent, registration } = listenerAt(
-    seed,
-    userId,
-    startMs,
-  );
-  const startsLoggedOut = random.chance(0.3);
-  let ts = startMs + day * DAY_MS + random.pick(HOURS) * 3_600_000 + random.below(3_600_000);
-  return Array.from({ length }, (_, itemInSession) => {
-    const isLoggedIn = !startsLoggedOut || itemInSession > 0;
-    const ifLoggedIn = <T>(value: T): T | null => (isLoggedIn ? value : null);
-    // Songs past the catalogue's end exist only in the logs.
-    const number = random.chance(UNKNOWN_SONG_SHARE) ? songs + random.below(songs + 1) : random.skewedBelow(songs);
-    const song = isLoggedIn && random.chance(0.86) ? songAt(seed, number) : undefined;
-    const event = {
-      artist: song?.artist_name ?? null,
-      auth: isLoggedIn ? 'Logged In' : 'Logged Out',
-      firstName: ifLoggedIn(firstName),
-      gender: ifLoggedIn(gender),
-      itemInSession,
-      lastName: ifLoggedIn(lastName),
-      length: song?.duration ?? null,
-      level: (ts - startMs) / (days * DAY_MS) >= paysFrom ? 'paid' : 'free',
-      location: ifLoggedIn(location),
-      method: song ? 'PUT' : 'GET',
-      page: song ? 'NextSong' : isLoggedIn ? random.pick(OTHER_PAGES) : 'Login',
-      registration: ifLoggedIn(registration),
-      sessionId,
-      song: song?.title ?? null,
-      status: 200,
-      ts,
-      userAgent: ifLoggedIn(userAgent),
-      userId: isLoggedIn ? String(userId) : '',
-    };
-    ts += Math.round((song?.duration ?? 2 + random.below(30)) * 1000);
-    return event;
-  });
+function nextPages(random: Random, hasAdverts: boolean): Page[] {
+  if (hasAdverts && random.chance(SHARES.adverts)) return [ADVERT];
+  return random.chance(SHARES.plays) ? [PLAY] : random.pick(DETOURS);
+}
+
+function eventOf(
+  account: Account,
+  { name, method, status, auth }: Page,
+  song: Song | undefined,
+  { itemInSession, sessionId, ts }: { itemInSession: number; sessionId: number; ts: number },
+): Event {
+  const user = auth === 'Logged Out' || auth === 'Guest' ? undefined : account;
+  return {
+    artist: song?.artist_name ?? null,
+    auth,
+    firstName: user?.firstName ?? null,
+    gender: user?.gender ?? null,
+    itemInSession,
+    lastName: user?.lastName ?? null,
+    length: song?.duration ?? null,
+    level: planAt(account, ts),
+    location: user?.location ?? null,
+    method,
+    page: name,
+    registration: user?.registration ?? null,
+    sessionId,
+    song: song?.title ?? null,
+    status,
+    ts,
+    userAgent: user?.userAgent ?? null,
+    userId: user ? String(user.id) : '',
+  };
 }

@@ -2,11 +2,11 @@
 import pMap from 'p-map';
 import type { Store } from '../store/store.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
-import { eventsOf, type SampleShape } from './events.js';
+import { EventMaker, type SampleShape } from './events.js';
 import { Random } from './random.js';
 import { idOf, songAt } from './world.js';
 
-/** A day with more is written as several files, so memory stays the same at any size. */
+/** A day with more is written as several files, so memory does not grow with the events. */
 const MAX_FILE_EVENTS = 100_000;
 
 const jsonLines = (records: object[]): Buffer =>
@@ -28,6 +28,7 @@ export async function generateInput(
   };
   await pMap(steps(0, shape.songs, songsPerFile), writeSongs, { concurrency: store.concurrency, signal });
 
+  const maker = new EventMaker(shape);
   const eventsBefore = (day: number): number => Math.floor((shape.events * day) / shape.days);
   for (let day = 0; day < shape.days; day++) {
     const start = eventsBefore(day);
@@ -37,7 +38,7 @@ export async function generateInput(
       signal?.throwIfAborted();
       const part = first === start ? '' : `-${(first - start) / MAX_FILE_EVENTS}`;
       const key = `log_data/${date.slice(0, 4)}/${date.slice(5, 7)}/${date}-events${part}.json`;
-      await store.putFresh(key, jsonLines(eventsOf(shape, day, first, Math.min(MAX_FILE_EVENTS, end - first))));
+      await store.putFresh(key, jsonLines(maker.eventsOf(day, first, Math.min(MAX_FILE_EVENTS, end - first))));
     }
   }
 }

@@ -56,8 +56,7 @@ export interface Listener {
   location: string;
   userAgent: string;
   registration: number;
-  /** The share of the period after which a free listener pays: 0 for always, 1 or more for never. */
-  paysFrom: number;
+  paysAtFirst: boolean;
 }
 
 /** Random letters, then the number, which keeps it unique. */
@@ -95,6 +94,6 @@ export function listenerAt(seed: number, userId: number, startMs: number): Liste
     location: random.pick(PLACES)[0],
     userAgent: `"Mozilla/5.0 (${random.pick(SYSTEMS)}) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/${66 + random.below(5)}.0 Safari/537.36"`,
     registration: startMs - random.below(4e9),
-    paysFrom: Math.max(0, random.next() * 3 - 0.5),
+    paysAtFirst: random.chance(0.3),
   };
 }

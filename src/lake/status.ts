@@ -1,10 +1,9 @@
-import { type Commit, type History, schemaOfCommit, type StoredEvents } from '../commits/commit.js';
+import { schemaOfCommit, type Commit, type History, type StoredEvents } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { oldestRestorable } from '../commits/undo.js';
 import type { FormatList, FormatName } from '../config/format-settings.js';
 import type { Remembered } from '../config/remembered.js';
-import type { TableSize } from '../formats/format.js';
-import { formatListOf, formatsOf, sizeOfTable } from '../formats/formats.js';
+import { formatListOf, formatsOf, sizesOfTable, type TableSizes } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -27,7 +26,7 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
   number: number;
   createdAt: string;
   isPublished: boolean;
-  tables: Record<string, TableSize>;
+  tables: Record<string, TableSizes>;
   formats: FormatList;
   /** The oldest commit that `rollback` can go back to. */
   oldestRestorable: number;
@@ -76,7 +75,9 @@ export async function readStatus(store: Store, readingLatest = new LakeLog(store
 
 function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
   const { number, createdAt, parts } = commit;
-  const tables = Object.fromEntries(schemaOfCommit(commit).tables.map(({ name }) => [name, sizeOfTable(parts, name)]));
+  const tables = Object.fromEntries(
+    schemaOfCommit(commit).tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))]),
+  );
   const status: CommitStatus = {
     number,
     createdAt,

@@ -1,4 +1,5 @@
 import type { Counts } from '../collections/counts.js';
+import type { TableSizes } from '../formats/formats.js';
 import { uniqueName } from '../identity/digests.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
@@ -6,10 +7,7 @@ import type { Changes } from './changes.js';
 import type { Finding } from './findings.js';
 import { newReport, type Report } from './report.js';
 
-export interface TableReport {
-  rows: number;
-  files: number;
-  bytes: number;
+export interface TableReport extends TableSizes {
   filesWritten: number;
 }
 
@@ -65,7 +63,7 @@ export interface RunReport extends Report {
 }
 
 export function newRunReport(runId = uniqueName()): RunReport {
-  const noRows = (): TableReport => ({ rows: 0, files: 0, bytes: 0, filesWritten: 0 });
+  const noRows = (): TableReport => ({ rows: 0, files: 0, bytes: 0, formats: {}, filesWritten: 0 });
   return {
     command: 'run',
     ...newReport(runId),

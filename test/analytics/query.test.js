@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { cpSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { answer } from '#src/analytics/answer.js';
-import { QUESTIONS } from '#src/analytics/questions.js';
+import { withLake } from '#src/analytics/answer.js';
+import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { loadSettings } from '#src/config/load.js';
 import { JobError } from '#src/errors/job-error.js';
 import { FolderStore } from '#src/store/folder.js';
@@ -29,6 +29,9 @@ const FILES = {
   ],
 };
 
+const withQuery = (store, query, work) =>
+  withLake(store, () => [query], { signal: new AbortController().signal }, work);
+
 describe('query and ask', () => {
   let lake;
   const query = (text, format = 'json', where = lake) =>
@@ -36,12 +39,11 @@ describe('query and ask', () => {
   const ask = (...args) => sparkifyOk(['ask', '--lake', lake, '--format', 'json', ...args]);
   before(async () => {
     lake = join(tempFolder(), "year=1 [it's] *");
-    await runJob({ input: writeFiles(FILES), output: lake });
+    await runJob({ input: writeFiles(FILES), output: lake, events: true });
   });
 
   it('warn when AT TIME ZONE would take a time in UTC for a local one, and only then', async () => {
-    const warningsOn = async (sql) =>
-      (await answer(new FolderStore(lake), [{ sql }], new AbortController().signal)).warnings;
+    const warningsOn = (sql) => withQuery(new FolderStore(lake), { sql }, (database) => database.warningsOn({ sql }));
     const TOKYO = "AT TIME ZONE 'Asia/Tokyo'";
     for (const sql of [
       `SELECT hour(timezone('Asia/Tokyo', t)) FROM (SELECT start_time AS t FROM time)`,
@@ -171,6 +173,9 @@ describe('query and ask', () => {
     [['ask', 'top-sons'], 2, /no question top-sons/],
     [['ask', 'user-top-songs'], 2, /needs --user/],
     [['ask', 'levels', '--from', '2018-02-30'], 2, /must be a date/],
+    [['query', '--time-zone', 'Mars/Olympus', 'SELECT 1'], 2, /must name a time zone/],
+    [['query', '--out', 'answer.xlsx', 'SELECT 1'], 2, /must end in \.parquet, \.csv or \.jsonl/],
+    [['report', '--output', 'report.html'], 2, /both name the lake.*--out\./],
     [['ddl', '--lake', ROOT], 3, /holds no lake yet/],
   ]) {
     it(`explain ${args.slice(0, 2).join(' ')}`, () =>
@@ -203,12 +208,9 @@ describe('a reader during publishing', () => {
   };
   const grown = () => writeFiles({ ...FILES, 'log_data/more.json': [play({ ts: NOON - 5, userId: 8 })] });
   async function counts(output, around) {
-    const { answers } = await answer(
-      await interceptedStores(loadSettings(), around).open(output),
-      [COUNTS],
-      new AbortController().signal,
-    );
-    return [...answers[0].chunks][0][0];
+    const store = await interceptedStores(loadSettings(), around).open(output);
+    const { chunks } = await withQuery(store, COUNTS, (database) => database.answer(COUNTS));
+    return [...chunks][0][0];
   }
 
   it('sees the whole new commit while only some of its files have moved', async () => {

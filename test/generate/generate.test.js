@@ -16,7 +16,7 @@ async function generate(options) {
 
 describe('generate', () => {
   it('made the sample in data/, and makes other data from another seed', async () => {
-    const options = '--events 1500 --songs 30 --users 24 --days 7';
+    const options = '--events 1500 --songs 30 --users 24 --days 21';
     assert.deepEqual(contentOf(await generate(`${options} --seed 3`)), contentOf(join(ROOT, 'data')));
     assert.notDeepEqual(contentOf(await generate(`${options} --seed 4`)), contentOf(join(ROOT, 'data')));
   });
@@ -32,6 +32,17 @@ describe('generate', () => {
       EXISTS (FROM read_json(${quote(`${input}/log_data/**/*.json`)}) WHERE auth = 'Logged Out' AND userId = '') AS logged_out,
       (SELECT count(song_id) / count(*) BETWEEN 0.6 AND 0.9 FROM plays) AS unknown_songs`);
     assert.deepEqual(facts, { sessions: true, hits: true, upgrades: true, logged_out: true, unknown_songs: true });
+  });
+
+  it("has all of eventsim's pages, a page for each change of level, and no event after a cancellation", async () => {
+    const input = await generate('--events 10000');
+    const [facts] = await sql(`WITH logs AS (FROM read_json(${quote(`${input}/log_data/**/*.json`)})),
+      steps AS (SELECT *, lag(level) OVER own AS level_before, lag(page) OVER own AS page_before FROM logs WHERE userId <> ''
+        WINDOW own AS (PARTITION BY userId ORDER BY ts))
+      SELECT (SELECT count(DISTINCT page) FROM logs) AS pages,
+        count(*) FILTER (level <> level_before AND page_before NOT IN ('Submit Upgrade', 'Submit Downgrade')) AS unexplained,
+        count(*) FILTER (page_before = 'Cancellation Confirmation') AS after_cancelling FROM steps`);
+    assert.deepEqual(facts, { pages: 22, unexplained: 0, after_cancelling: 0 });
   });
 
   it('does not write over input', async () =>

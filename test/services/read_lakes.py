@@ -11,6 +11,8 @@ def plain(value):
         return None
     if hasattr(value, "timestamp"):
         return round(value.timestamp() * 1000)
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
     value = value.item() if hasattr(value, "item") else value
     return str(value) if isinstance(value, int) and abs(value) > 2**53 else value
 

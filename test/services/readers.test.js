@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { QUESTIONS } from '#src/analytics/questions.js';
+import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { comparable } from '../support/comparable.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';
@@ -11,7 +11,7 @@ import { play, sampleInput, song } from '../support/records.js';
 
 const ODD_NAME = "AC/DC's \\ ${x} 100%: ～😀";
 const VARIANTS = {
-  defaults: {},
+  defaults: { events: true },
   'parquetjs-lite, gzip and folders by name': {
     'parquet.writer': 'parquetjs-lite',
     'parquet.compression': 'gzip',
@@ -75,6 +75,11 @@ const ASK_FILTERS = [
   '2018-11-15',
 ];
 
+const ASKED = Object.keys(QUESTIONS).flatMap((name) => [
+  [name, ...ASK_FILTERS],
+  [name, '--user', 1],
+]);
+
 /** What one reader finds for each of `reads`, and Spark for each of `statements`. */
 const readWith = (reader, job) => runPythonReader('test/services/read_lakes.py', { reader, ...job });
 
@@ -87,6 +92,7 @@ describe('a plain Parquet lake', () => {
       play({ userId: 2n ** 62n + 1n, artist: '😀', firstName: '～' }),
       play({ artist: '～', firstName: '😀' }),
       play({ artist: ODD_NAME }),
+      play({ artist: ODD_NAME, song: 'Unknown' }),
     ];
     const input = writeFiles(
       { 'log_data/odd.json': odd, 'song_data/odd.json': [song({ artist_name: ODD_NAME })] },
@@ -141,13 +147,13 @@ describe('a plain Parquet lake', () => {
         ]);
         statements.push(...ddl.trim().split(/;\s*/).filter(Boolean));
         // Spark knows no projection, so it is told of the partitions that Athena would work out.
-        if (index === 0) statements.push('MSCK REPAIR TABLE lake0.songplays', 'MSCK REPAIR TABLE lake0.time');
+        if (index === 0)
+          statements.push(...['songplays', 'time', 'events'].map((table) => `MSCK REPAIR TABLE lake0.${table}`));
         firstSelects[name] = statements.length;
         statements.push(...Object.keys(tables).map((table) => `SELECT * FROM lake${index}.${table}`));
       }
       statements.push('USE lake0');
-      for (const name of Object.keys(QUESTIONS))
-        statements.push(await sparkifyOk(['ask', name, '--sql', ...ASK_FILTERS]));
+      for (const args of ASKED) statements.push(await sparkifyOk(['ask', ...args, '--sql']));
       const sparkSettings = { 'spark.ui.enabled': 'false', 'spark.sql.shuffle.partitions': '2' };
       found = await readWith('spark', { reads, statements, sparkSettings });
     });
@@ -163,15 +169,11 @@ describe('a plain Parquet lake', () => {
     }
 
     it("Spark SQL gives ask's answers to ask's SQL", async () => {
-      const answers = found.statements.slice(-Object.keys(QUESTIONS).length);
-      for (const [index, name] of Object.keys(QUESTIONS).entries()) {
-        assert.equal(answers[index].length, 1);
-        assert.deepEqual(
-          answers[index],
-          JSON.parse(
-            await sparkifyOk(['ask', name, '--lake', lakes.defaults.output, '--format', 'json', ...ASK_FILTERS]),
-          ),
-        );
+      const answers = found.statements.slice(-ASKED.length);
+      for (const [index, args] of ASKED.entries()) {
+        const expected = await sparkifyOk(['ask', ...args, '--lake', lakes.defaults.output, '--format', 'json']);
+        assert.notEqual(answers[index].length, 0, args.join(' '));
+        assert.deepEqual(answers[index], JSON.parse(expected));
       }
     });
   });

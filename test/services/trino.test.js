@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { comparable } from '../support/comparable.js';
 import { writeFiles } from '../support/files.js';
 import { startGlue } from '../support/glue-server.js';
@@ -39,9 +40,9 @@ describe('Trino @long', () => {
   });
   after(() => Promise.all([trino?.stop(), glue?.stop(), s3?.stop()]));
 
-  async function newLake(flags) {
+  async function newLake(flags, shape) {
     const place = { ...s3, flags: { ...s3.flags, 'catalog.glue.endpoint': glue.endpoint } };
-    const input = await s3.upload(writeFiles(ODD, await sampleInput()));
+    const input = await s3.upload(writeFiles(ODD, await sampleInput(shape)));
     const nights = await startNights(place, {}, { input, ...flags });
     await nights.run();
     const command = (...args) => sparkifyOk([...args, '--lake', nights.job.output], { env: s3.env });
@@ -111,6 +112,41 @@ describe('Trino @long', () => {
       const statements = await lake.command('ddl', '--dialect', 'trino', '--database', database, ...more);
       for (const statement of statements.split(/;$/m).slice(0, -1)) await trino.query(statement);
       await assertSameRows(lake, database, endings);
+      await assertSameViews(lake, `hive.${database}`);
+    });
+  }
+
+  async function assertSameViews(lake, schema) {
+    for (const view of ['sessions', 'user_levels']) {
+      const found = await trino.query(`SELECT * FROM ${schema}.${view}`);
+      assert.deepEqual(withTimesInMs(found), withTimesInMs(await lake.rowsOf('query', `FROM ${view}`)), view);
+    }
+  }
+
+  for (const [formats, catalog] of [
+    ['parquet', 'hive'],
+    ['iceberg', 'iceberg'],
+  ]) {
+    it(`runs Athena's views, and gives ask's answers to ask's SQL, over ${formats}`, async () => {
+      const schema = glue.newDatabase();
+      const shape = { events: 3000, users: 30, days: 45, startMs: Date.UTC(2018, 11, 1) };
+      const lake = await newLake({ formats, events: true, 'catalog.glue.database': schema }, shape);
+      const statements = (await lake.command('ddl')).split(/;$/m).filter((text) => text.includes('VIEW'));
+      for (const statement of statements) await trino.query(statement, { catalog, schema });
+      await assertSameViews(lake, `${catalog}.${schema}`);
+      for (const name of Object.keys(QUESTIONS)) {
+        const needed = QUESTIONS[name].needs ? ['--user', 1] : [];
+        for (const filters of [
+          [],
+          ['--place', ',', '--from', '2018-12-10', '--to', '2018-12-31', '--time-zone', 'America/Los_Angeles'],
+        ]) {
+          const args = ['ask', name, ...needed, ...filters];
+          const sql = (await lake.command(...args, '--sql')).replace(/;\n$/, '');
+          const expected = await lake.rowsOf(...args);
+          assert.notEqual(expected.length, 0, sql);
+          assert.deepEqual(await trino.query(sql, { catalog, schema }), expected, sql);
+        }
+      }
     });
   }
 });

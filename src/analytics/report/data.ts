@@ -5,9 +5,13 @@ import { recentReports } from '../../lake/reports.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { RunReport } from '../../telemetry/run-report.js';
-import { answer, type AnswerOptions } from '../answer.js';
-import { objectsOf } from '../database.js';
-import { queryFor } from '../questions.js';
+import { withLake, type AnswerOptions } from '../answer.js';
+import { Database } from '../database.js';
+import { hasEvents } from '../event-views.js';
+import type { Filters } from '../questions/filters.js';
+import { queryFor } from '../questions/questions.js';
+import { allObjectsOf } from '../result.js';
+import type { Query } from '../sql.js';
 
 export interface Day {
   date: string;
@@ -17,25 +21,40 @@ export interface Day {
   other: number;
 }
 
-export interface ReportData {
-  location: string;
-  commit: Commit;
-  totals: { plays: number; listeners: number; seconds: number; matched: number };
+/** The rows of the questions that need the table events. */
+export interface Audience {
+  activeUsers: { day: string; users: number; users_7d: number; users_28d: number }[];
+  conversion: { month: string; free_users: number; upgrades: number; downgrades: number }[];
+  churn: { month: string; active_users: number; cancelled_users: number }[];
+  retention: { first_week: string; users: number; weeks_later: number; active: number; share: number }[];
+}
+
+interface Listening {
+  totals: [{ plays: number; listeners: number; seconds: number; matched: number }];
   days: Day[];
   hours: { weekday: number; hour: number; plays: number }[];
   songs: { song_title: string; artist_name: string | null; plays: number }[];
   artists: { artist_name: string; plays: number }[];
   levels: { level: string | null; users: number }[];
+}
+
+export interface ReportData extends Omit<Listening, 'totals'> {
+  location: string;
+  commit: Commit;
+  timeZone: string;
+  totals: Listening['totals'][0];
+  /** Absent for a lake without events. */
+  audience?: Audience;
   /** The newest first. */
   runs: RunReport[];
 }
 
 const TOP = 10;
 const RECENT_RUNS = 8;
-/** One wrong timestamp must not stretch the chart over decades of empty days. */
+/** One wrong timestamp must not stretch a chart over decades of empty days. */
 const MAX_FILLED_DAYS = 3660;
 
-const QUERIES = {
+const listeningQueries = (filters: Filters): Record<keyof Listening, Query> => ({
   totals: {
     sql: 'SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners, coalesce(sum(duration), 0) AS seconds, count(song_id) AS matched FROM songplays',
   },
@@ -46,32 +65,58 @@ const QUERIES = {
   hours: {
     sql: 'SELECT isodow(start_time) AS weekday, hour(start_time) AS hour, count(*) AS plays FROM songplays GROUP BY ALL',
   },
-  songs: queryFor('top-songs', { limit: TOP }),
-  artists: queryFor('top-artists', { limit: TOP }),
-  levels: queryFor('levels', { limit: TOP }),
-};
+  songs: queryFor('top-songs', filters),
+  artists: queryFor('top-artists', filters),
+  levels: queryFor('levels', filters),
+});
 
-type ReportRows = Pick<ReportData, Exclude<keyof typeof QUERIES, 'totals'>> & { totals: [ReportData['totals']] };
+const audienceQueries = (filters: Filters): Record<keyof Audience, Query> => ({
+  activeUsers: queryFor('active-users', filters),
+  conversion: queryFor('conversion', filters),
+  churn: queryFor('churn', filters),
+  retention: queryFor('retention', filters),
+});
 
-export async function gatherReport(lake: Store, signal: AbortSignal, reading: AnswerOptions): Promise<ReportData> {
-  const { answers, commit } = await answer(lake, Object.values(QUERIES), signal, reading);
-  const entries = Object.keys(QUERIES).map((name, index) => [
-    name,
-    objectsOf(answers[index]!, [...answers[index]!.chunks].flat()),
-  ]);
-  const rows = Object.fromEntries(entries) as ReportRows;
-  if (rows.days.length === 0) throw new DataError(`${lake.location} has no plays, so there is nothing to report.`);
-  const runs = await recentReports<RunReport>(lake, 'run', RECENT_RUNS);
-  return { ...rows, location: lake.location, commit, totals: rows.totals[0], days: withQuietDays(rows.days), runs };
+async function rowsOf<Rows>(database: Database, queries: Record<keyof Rows, Query>): Promise<Rows> {
+  const rows: Record<string, unknown> = {};
+  for (const [name, query] of Object.entries<Query>(queries)) rows[name] = allObjectsOf(await database.answer(query));
+  return rows as Rows;
+}
+
+export function gatherReport(lake: Store, options: AnswerOptions): Promise<ReportData> {
+  const filters = { limit: TOP, timeZone: options.timeZone };
+  const queriesFor = (commit: Commit): Query[] =>
+    Object.values({ ...listeningQueries(filters), ...(hasEvents(commit) && audienceQueries(filters)) });
+  return withLake(lake, queriesFor, options, async (database, commit) => {
+    const listening = await rowsOf<Listening>(database, listeningQueries(filters));
+    if (listening.days.length === 0)
+      throw new DataError(`${lake.location} has no plays, so there is nothing to report.`);
+    return {
+      ...listening,
+      location: lake.location,
+      commit,
+      timeZone: options.timeZone ?? 'UTC',
+      totals: listening.totals[0],
+      days: withQuietDays(
+        listening.days,
+        ({ date }) => date,
+        (date) => ({ date, paid: 0, free: 0, other: 0 }),
+      ),
+      audience: hasEvents(commit) ? await rowsOf<Audience>(database, audienceQueries(filters)) : undefined,
+      runs: await recentReports<RunReport>(lake, 'run', RECENT_RUNS),
+    };
+  });
 }
 
 export const playsAt = (days: Day[], level: Exclude<keyof Day, 'date'>): number => sumOf(days, (day) => day[level]);
 
-function withQuietDays(days: Day[]): Day[] {
-  const firstMs = Date.parse(days[0]!.date);
-  const length = (Date.parse(days.at(-1)!.date) - firstMs) / DAY_MS + 1;
-  if (length > MAX_FILLED_DAYS) return days;
-  const byDate = new Map(days.map((day) => [day.date, day]));
+/** Adds a row for each day between the first and the last that has none. */
+export function withQuietDays<Row>(rows: Row[], dateOf: (row: Row) => string, quiet: (date: string) => Row): Row[] {
+  if (rows.length === 0) return rows;
+  const firstMs = Date.parse(dateOf(rows[0]!));
+  const length = (Date.parse(dateOf(rows.at(-1)!)) - firstMs) / DAY_MS + 1;
+  if (length > MAX_FILLED_DAYS) return rows;
+  const byDate = new Map(rows.map((row) => [dateOf(row), row]));
   const dates = Array.from({ length }, (_, index) => isoDateOf(firstMs + index * DAY_MS));
-  return dates.map((date) => byDate.get(date) ?? { date, paid: 0, free: 0, other: 0 });
+  return dates.map((date) => byDate.get(date) ?? quiet(date));
 }

@@ -15,3 +15,6 @@ function render(content: MarkupContent): string {
 export function markup(parts: TemplateStringsArray, ...values: MarkupContent[]): Markup {
   return new Markup(parts.reduce((text, part, index) => text + render(values[index - 1]!) + part));
 }
+
+export const longDate = (date: string): string =>
+  new Date(date).toLocaleDateString('en-GB', { dateStyle: 'long', timeZone: 'UTC' });

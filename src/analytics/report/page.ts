@@ -2,23 +2,24 @@ import { createHash } from 'node:crypto';
 import { lastChecked } from '../../lake/reports.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatSeconds } from '../../text/format.js';
+import { audienceSections } from './audience.js';
 import { chartScript } from './charts.js';
 import { playsAt, type ReportData } from './data.js';
-import { markup, Markup } from './html.js';
-import { COLOURS, STYLE } from './style.js';
+import { longDate, markup, Markup } from './html.js';
+import { shadeOf, STYLE } from './style.js';
 
 const WEEKDAYS = ['Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday', 'Sunday'];
 const HOURS = Array.from({ length: 24 }, (_, hour) => hour);
 
 const percent = (part: number, whole: number): string => `${((100 * part) / (whole || 1)).toFixed(1)}%`;
-const longDate = (date: string): string =>
-  new Date(date).toLocaleDateString('en-GB', { dateStyle: 'long', timeZone: 'UTC' });
-const minuteOf = (time: string): string => time.slice(0, 16).replace('T', ' ');
+
+const minuteOf = (time: string, timeZone: string): string =>
+  new Date(time).toLocaleString('sv', { dateStyle: 'short', timeStyle: 'short', timeZone });
 const clock = (hour: number): string => `${String(hour).padStart(2, '0')}:00`;
 
 /** One HTML page that loads nothing. Its policy lets no script run but its own. */
 export function reportPage(data: ReportData): string {
-  const { totals, days, commit } = data;
+  const { totals, days, commit, timeZone } = data;
   const script = chartScript(data);
   const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(script).digest('base64')}'`;
   const period = [...new Set([days[0]!.date, days.at(-1)!.date])].map(longDate).join(' to ');
@@ -32,7 +33,7 @@ export function reportPage(data: ReportData): string {
 <title>Sparkify listening report, ${period}</title>
 <style>${new Markup(STYLE)}</style>
 <main>
-<header><h1>Sparkify listening report</h1><p>${period}. Times are in UTC.</p></header>
+<header><h1>Sparkify listening report</h1><p>${period}. Times are in ${timeZone}.</p></header>
 <div class="figures wide">
   <div><b>${formatCount(totals.plays)}</b><small>Plays</small></div>
   <div><b>${formatCount(totals.listeners)}</b><small>Listeners</small></div>
@@ -54,8 +55,9 @@ ${ranking(
   ${countOf(playsAt(days, 'paid'), 'play')} on the paid level, and ${formatCount(playsAt(days, 'free'))} on the free one.</p>
   <div class="chart low"><canvas id="levels" role="img" aria-label="Shares of listeners and plays, paid and free"></canvas></div>
 </section>
+${audienceSections(data)}
 ${health(data)}
-<footer>From commit ${commit.number} of ${data.location}, made ${minuteOf(commit.createdAt)} UTC.</footer>
+<footer>From commit ${commit.number} of ${data.location}, made ${minuteOf(commit.createdAt, timeZone)}.</footer>
 </main>
 <script>${new Markup(script)}</script>
 </html>
@@ -66,10 +68,8 @@ function heatMap({ hours }: ReportData): Markup {
   const peak = hours.reduce((most, cell) => (cell.plays > most.plays ? cell : most));
   const cell = (weekday: number, hour: number): Markup => {
     const plays = hours.find((found) => found.weekday === weekday + 1 && found.hour === hour)?.plays ?? 0;
-    const opacity = Math.round(12 + (243 * plays) / peak.plays)
-      .toString(16)
-      .padStart(2, '0');
-    return markup`<td style="background:${COLOURS.paid}${opacity}" title="${WEEKDAYS[weekday]!} ${clock(hour)}: ${countOf(plays, 'play')}"></td>`;
+
+    return markup`<td style="background:${shadeOf(plays / peak.plays)}" title="${WEEKDAYS[weekday]!} ${clock(hour)}: ${countOf(plays, 'play')}"></td>`;
   };
   return markup`<section class="wide"><h2>When people listen</h2>
 <p>Darker is busier. The peak is ${WEEKDAYS[peak.weekday - 1]!} at ${clock(peak.hour)}, with ${countOf(peak.plays, 'play')}.</p>
@@ -89,7 +89,7 @@ function ranking(title: string, entries: { name: string; note: string | null; pl
   return markup`<section><h2>${title}</h2><p>By number of plays.</p><table class="list ranking">${rows}</table></section>`;
 }
 
-function health({ totals, runs, commit }: ReportData): Markup {
+function health({ totals, runs, commit, timeZone }: ReportData): Markup {
   const last = runs.find((run) => run.status === 'succeeded' && run.commit === commit.number);
   const reasons = Object.entries(last?.rejects.byReason ?? {}).map(
     ([reason, count]) => markup`<tr><td>${reason}</td><td class="number">${formatCount(count)}</td></tr>`,
@@ -101,7 +101,7 @@ function health({ totals, runs, commit }: ReportData): Markup {
       durationMs,
       tables,
       records,
-    }) => markup`<tr><td>${minuteOf(startedAt)}</td><td class="${status}">${status}</td>
+    }) => markup`<tr><td>${minuteOf(startedAt, timeZone)}</td><td class="${status}">${status}</td>
 ${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.songplays!.rows), formatCount(records.rejected)].map((text) => markup`<td class="number">${text}</td>`)}</tr>`,
   );
   return markup`<section class="wide"><h2>Health of the data</h2>
@@ -109,18 +109,18 @@ ${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.s
 ${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
 ${last && last.garbled.plays > 0 && !last.garbled.repaired ? markup`<p>Some names arrived garbled, in ${countOf(last.garbled.plays, 'play')}. A run with --repair-text mends them.</p>` : ''}
 ${reasons.length > 0 ? markup`<h3>Rejects by reason</h3><table class="list">${reasons}</table>` : ''}
-${checkList(lastChecked(runs))}
+${checkList(lastChecked(runs), timeZone)}
 <h3>Recent runs</h3>
 <table class="list"><tr><th>Started</th><th>Outcome</th><th class="number">Took</th><th class="number">Plays</th><th class="number">Rejects</th></tr>${rows}</table>
 </section>`;
 }
 
-function checkList(run: RunReport | undefined): Markup {
+function checkList(run: RunReport | undefined, timeZone: string): Markup {
   if (!run) return markup``;
   const rows = run.checks.map(
     ({ name, status, detail }) =>
       markup`<tr><td>${name}</td><td class="${status}">${status}</td><td>${detail}</td></tr>`,
   );
   const outcome = run.status === 'failed' ? ', which was not published' : '';
-  return markup`<h3>Checks of the run at ${minuteOf(run.startedAt)}${outcome}</h3><table class="list checks">${rows}</table>`;
+  return markup`<h3>Checks of the run at ${minuteOf(run.startedAt, timeZone)}${outcome}</h3><table class="list checks">${rows}</table>`;
 }

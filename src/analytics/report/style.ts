@@ -1,5 +1,12 @@
 export const COLOURS = { paid: '#3347b0', free: '#62b6cb', other: '#b6bcc8' };
 
+/** From nearly white for 0 to the full colour for 1. */
+export const shadeOf = (share: number): string =>
+  COLOURS.paid +
+  Math.round(12 + 243 * share)
+    .toString(16)
+    .padStart(2, '0');
+
 export const STYLE = `
 * { box-sizing: border-box; }
 body { margin: 0; background: #f4f5f8; color: #1b2130; font: 15px/1.45 system-ui, sans-serif; }
@@ -33,6 +40,11 @@ th { font-weight: 500; font-size: 13px; text-align: left; }
 .heat td { height: 26px; padding: 0; border-radius: 3px; }
 .heat th { padding: 0; font-size: 12px; }
 .heat tr > :first-child { width: 36px; }
+.scroll { overflow-x: auto; }
+.retention { width: auto; border-collapse: separate; border-spacing: 2px; font-size: 13px; }
+.retention td, .retention th { min-width: 60px; padding: 5px 6px; border-radius: 3px; text-align: center; white-space: nowrap; }
+.retention tr > :first-child { padding-left: 0; text-align: left; }
+.retention .dark { color: white; }
 .checks td { vertical-align: top; }
 .checks td:last-child { overflow-wrap: anywhere; }
 .skipped { color: #586176; }

@@ -2,7 +2,9 @@
 import { basename } from 'node:path';
 import { withDatabase, type Database } from '../../analytics/database.js';
 import { loadDuckDb } from '../../analytics/duckdb.js';
+import { EVENT_VIEWS, hasEvents } from '../../analytics/event-views.js';
 import { isBlankSql } from '../../analytics/sql.js';
+import { groupBy } from '../../collections/groups.js';
 import { schemaOfCommit, type Commit } from '../../commits/commit.js';
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, itemsOf, MIB } from '../../config/setting.js';
@@ -19,6 +21,9 @@ import { isByTime } from '../tables/planner.js';
 import { BUILT_IN_CHECKS, verdictOf, type Verdict } from './built-in.js';
 
 const SHOWN = { rows: 5, charsOfRow: 500 };
+
+/** A session or a level can span months, so these views would be wrong over the changed months alone. */
+const NAMES_A_VIEW = new RegExp(`\\b(${Object.keys(EVENT_VIEWS).join('|')})\\b`, 'i');
 
 export interface SqlCheck {
   /** The name of its file, without the ending. */
@@ -64,19 +69,21 @@ export async function runSqlChecks(
   checks: readonly SqlCheck[],
   { commit, changedDays }: { commit: Commit; changedDays: readonly DayChange[] },
 ): Promise<SqlVerdict[]> {
-  if (checks.length === 0) return [];
-  const snapshot: Snapshot = { lake, commit: withChangedMonths(commit), isPublished: false };
+  const spansMonths = ({ sql }: SqlCheck): boolean => hasEvents(commit) && NAMES_A_VIEW.test(sql);
   // The other half is the controller's own.
   const options = {
     signal,
     memoryBytes: (memoryMib() * MIB) / 2,
     views: { changed_days: selectChangedDays(changedDays) },
   };
-  return withDatabase(snapshot, checks, options, async (database) => {
-    const verdicts: SqlVerdict[] = [];
-    for (const check of checks) verdicts.push(await runSqlCheck(database, check));
-    return verdicts;
-  });
+  const verdicts = new Map<SqlCheck, SqlVerdict>();
+  for (const [isWholeLake, group] of groupBy(checks, spansMonths)) {
+    const snapshot: Snapshot = { lake, commit: isWholeLake ? commit : withChangedMonths(commit), isPublished: false };
+    await withDatabase(snapshot, group, options, async (database) => {
+      for (const check of group) verdicts.set(check, await runSqlCheck(database, check));
+    });
+  }
+  return checks.map((check) => verdicts.get(check)!);
 }
 
 async function runSqlCheck(database: Database, { name, file, sql }: SqlCheck): Promise<SqlVerdict> {

@@ -1,16 +1,16 @@
 import { folderValues, NULL_FOLDER } from '../../tables/folders.js';
 import {
-  type Column,
-  type ColumnType,
   EMPTY_TABLE,
   growsWithEvents,
   partitionColumnsOf,
+  type Column,
+  type ColumnType,
   type Table,
 } from '../../tables/table.js';
 import type { Declarations, DeclaredTable } from '../format.js';
-import { glueColumnOf, hiveLocation, hiveName, SQL_TYPES, sqlText, trinoName } from '../sql.js';
+import { glueColumnOf, hiveLocation, hiveName, quotedName, SQL_TYPES, sqlText } from '../sql.js';
 import { fileColumns, plainPaths } from './layout.js';
-import { MONTHS, type Projection, projectYears } from './projection.js';
+import { MONTHS, projectYears, type Projection } from './projection.js';
 
 const TRINO_TYPES: Record<ColumnType, string> = { ...SQL_TYPES, string: 'VARCHAR', timestamp: 'TIMESTAMP(3)' };
 
@@ -64,7 +64,7 @@ function declareInTrino(declared: DeclaredTable, catalog: string): string[] {
   const projections = projectionsOf(declared);
   const declare = (column: Column): string => {
     const projection = projections.get(column.name);
-    const definition = `${trinoName(column.name)} ${TRINO_TYPES[column.type]} COMMENT ${sqlText(column.doc)}`;
+    const definition = `${quotedName(column.name)} ${TRINO_TYPES[column.type]} COMMENT ${sqlText(column.doc)}`;
     return projection ? `${definition} WITH (${projectInTrino(projection)})` : definition;
   };
   const columns = [...fileColumns(table, commit.layout), ...partitionColumnsOf(table)].map(declare);
@@ -72,8 +72,8 @@ function declareInTrino(declared: DeclaredTable, catalog: string): string[] {
   const properties = ["format = 'PARQUET'", `external_location = ${sqlText(location)}`];
   if (isPartitioned) properties.push(`partitioned_by = ${trinoArray(table.partitionBy)}`);
   if (projections.size > 0) properties.push('partition_projection_enabled = true');
-  const create = `CREATE TABLE IF NOT EXISTS ${trinoName(catalog, database, name)} (\n  ${columns.join(',\n  ')}\n)\nWITH (\n  ${properties.join(',\n  ')}\n)`;
-  const list = `CALL ${trinoName(catalog)}.system.sync_partition_metadata(${sqlText(database)}, ${sqlText(name)}, 'FULL')`;
+  const create = `CREATE TABLE IF NOT EXISTS ${quotedName(catalog, database, name)} (\n  ${columns.join(',\n  ')}\n)\nWITH (\n  ${properties.join(',\n  ')}\n)`;
+  const list = `CALL ${quotedName(catalog)}.system.sync_partition_metadata(${sqlText(database)}, ${sqlText(name)}, 'FULL')`;
   return isPartitioned && projections.size === 0 ? [create, list] : [create];
 }
 

@@ -1,0 +1,95 @@
+// The questions that need the table events. What happened before the period counts where the answer depends on it: a
+// user is not new, nor has a new level, merely because the period starts.
+import { levelChanges, UNQUALIFIED } from '../event-views.js';
+import { dayOf, daysAfter, daysWithin, during, matching, periodOf, where, type Filters } from './filters.js';
+import type { Question } from './questions.js';
+
+const LONGEST_WINDOW_DAYS = 28;
+
+const monthOf = (time: string, filters: Filters): string =>
+  `substr(CAST(${dayOf(time, filters)} AS VARCHAR(10)), 1, 7)`;
+
+const weekOf = (day: string): string => `CAST(date_trunc('week', ${day}) AS DATE)`;
+
+/** Chooses the users who have a matching event in the period. An upgrade has no artist, and so cannot match by itself. */
+function ofChosenUsers(filters: Filters): string {
+  if (matching(filters).length === 0) return 'user_id IS NOT NULL';
+  return `user_id IN (SELECT user_id FROM events${where([...matching(filters), ...during('event_time', filters)])})`;
+}
+
+const fromEvents = (filters: Filters): string =>
+  `FROM events${where([ofChosenUsers(filters), ...during('event_time', filters)])}`;
+
+/** A day on which a user was active counts for each of the 28 from it on, until their next such day takes over. */
+function activeUsers(filters: Filters): string {
+  const { from, to } = periodOf(filters);
+  const withWindow = { from: from && daysAfter(from, 1 - LONGEST_WINDOW_DAYS), to };
+  const ages = Array.from({ length: LONGEST_WINDOW_DAYS }, (_, age) => `(${age})`);
+  return `WITH visits AS (SELECT DISTINCT user_id, ${dayOf('event_time', filters)} AS visit
+FROM events${where(['user_id IS NOT NULL', ...matching(filters), ...during('event_time', filters, withWindow)])}),
+counted AS (SELECT CAST(visit + INTERVAL '1' DAY * age AS DATE) AS day, age, next_visit, last_visit
+  FROM (SELECT visit, lead(visit) OVER (PARTITION BY user_id ORDER BY visit) AS next_visit,
+    max(visit) OVER () AS last_visit FROM visits) followed
+  CROSS JOIN (VALUES ${ages.join(', ')}) AS ages (age))
+SELECT day, count(CASE WHEN age = 0 THEN 1 END) AS users, count(CASE WHEN age < 7 THEN 1 END) AS users_7d,
+  count(*) AS users_28d
+FROM counted${where(['(next_visit IS NULL OR day < next_visit)', 'day <= last_visit', ...daysWithin('day', { from })])}
+GROUP BY day
+ORDER BY day`;
+}
+
+function conversion(filters: Filters): string {
+  const inPeriod = daysWithin(dayOf('event_time', filters), periodOf(filters));
+  return `WITH months AS (SELECT month, count(DISTINCT CASE WHEN level = 'free' THEN user_id END) AS free_users
+FROM (SELECT ${monthOf('event_time', filters)} AS month, user_id, level
+${fromEvents(filters)}) chosen
+GROUP BY month),
+changes AS (SELECT ${monthOf('event_time', filters)} AS month, previous, level
+FROM (${levelChanges(UNQUALIFIED)}) all_changes${where([ofChosenUsers(filters), ...inPeriod])})
+SELECT months.month, free_users,
+  count(CASE WHEN previous = 'free' AND level = 'paid' THEN 1 END) AS upgrades,
+  count(CASE WHEN previous = 'paid' AND level = 'free' THEN 1 END) AS downgrades
+FROM months LEFT JOIN changes ON changes.month = months.month
+GROUP BY months.month, free_users
+ORDER BY months.month`;
+}
+
+const churn = (filters: Filters): string => `SELECT month, count(DISTINCT user_id) AS active_users,
+  count(DISTINCT CASE WHEN page = 'Cancellation Confirmation' THEN user_id END) AS cancelled_users
+FROM (SELECT ${monthOf('event_time', filters)} AS month, user_id, page
+${fromEvents(filters)}) chosen
+GROUP BY month
+ORDER BY month`;
+
+/** It has a row for each cohort and each week from the cohort's own on, even if none of its users came back then. */
+function retention(filters: Filters): string {
+  const period = periodOf(filters);
+  return `WITH visits AS (SELECT DISTINCT user_id, ${dayOf('event_time', filters)} AS visit
+FROM events${where(['user_id IS NOT NULL', ...during('event_time', filters, { to: period.to })])}),
+newcomers AS (SELECT user_id, ${weekOf('first_visit')} AS first_week
+FROM (SELECT user_id, min(visit) AS first_visit FROM visits GROUP BY user_id) firsts${where([ofChosenUsers(filters), ...daysWithin('first_visit', period)])}),
+cohorts AS (SELECT first_week, count(*) AS users FROM newcomers GROUP BY first_week),
+weeks AS (SELECT DISTINCT ${weekOf('visit')} AS week FROM visits),
+returns AS (SELECT first_week, ${weekOf('visit')} AS week, count(DISTINCT visits.user_id) AS active
+  FROM newcomers JOIN visits ON visits.user_id = newcomers.user_id
+  GROUP BY first_week, ${weekOf('visit')})
+SELECT cohorts.first_week, users,
+  CAST(extract(DAY FROM CAST(weeks.week AS TIMESTAMP) - CAST(cohorts.first_week AS TIMESTAMP)) / 7 AS INTEGER) AS weeks_later,
+  coalesce(active, 0) AS active, round(CAST(coalesce(active, 0) AS DOUBLE) / users, 3) AS share
+FROM cohorts JOIN weeks ON weeks.week >= cohorts.first_week
+LEFT JOIN returns ON returns.first_week = cohorts.first_week AND returns.week = weeks.week
+ORDER BY cohorts.first_week, weeks_later`;
+}
+
+export const QUESTIONS_OF_EVENTS: Record<string, Question> = {
+  'active-users': {
+    asks: 'How many users were active on each day, and in the 7 and the 28 days up to it?',
+    sql: activeUsers,
+  },
+  conversion: { asks: 'How many free users, upgrades and downgrades did each month have?', sql: conversion },
+  churn: { asks: 'How many users were active in each month, and how many of them cancelled?', sql: churn },
+  retention: {
+    asks: 'Of the users who first came in one week, what share was active in each later week?',
+    sql: retention,
+  },
+};

@@ -1,0 +1,39 @@
+// The 22 pages of eventsim, the simulator that made the real logs, and the ways from one to the next.
+
+export interface Page {
+  name: string;
+  method: 'GET' | 'PUT';
+  status: number;
+  auth: 'Logged In' | 'Logged Out' | 'Guest' | 'Cancelled';
+}
+
+const shown = (name: string, auth: Page['auth'] = 'Logged In'): Page => ({ name, method: 'GET', status: 200, auth });
+/** A form that is sent, and answered with a redirect. */
+const sent = (name: string, auth: Page['auth'] = 'Logged In'): Page => ({ name, method: 'PUT', status: 307, auth });
+
+export const PLAY: Page = { ...sent('NextSong'), status: 200 };
+export const ADVERT = shown('Roll Advert');
+export const LOGOUT = sent('Logout');
+
+export const LOGIN = [sent('Login', 'Logged Out')];
+export const REGISTRATION = [shown('Register', 'Guest'), sent('Submit Registration', 'Guest')];
+
+/** The pages on which a user changes what they pay for. The change holds from the event after the last of them. */
+export const CHANGES = {
+  paid: [shown('Upgrade'), sent('Submit Upgrade')],
+  free: [shown('Downgrade'), sent('Submit Downgrade')],
+  cancelled: [sent('Cancel'), shown('Cancellation Confirmation', 'Cancelled')],
+};
+
+/** What a user does between songs. One that is listed several times is so much more likely. */
+export const DETOURS: Page[][] = [
+  ...Array<Page[]>(4).fill([shown('Home')]),
+  ...Array<Page[]>(4).fill([sent('Thumbs Up')]),
+  [sent('Thumbs Down')],
+  [{ ...sent('Add to Playlist'), status: 200 }],
+  [sent('Add Friend')],
+  [shown('Settings'), sent('Save Settings')],
+  [shown('Help')],
+  [shown('About')],
+  [{ ...shown('Error'), status: 404 }],
+];

@@ -1,0 +1,20 @@
+import assert from 'node:assert/strict';
+import { sparkifyJson, sparkifyOk } from '../support/process.js';
+import { lakeOf, night } from '../support/small-lake.js';
+
+describe('status', () => {
+  it("gives each format's size by itself, and each run's change in plays", async () => {
+    const { output, run } = await lakeOf(1, { formats: 'parquet,iceberg' });
+    const { tables } = await run({ ...night(1), ...night(2) });
+    await run();
+    const { parquet, iceberg } = tables.users.formats;
+    assert.deepEqual([parquet.files, iceberg.files, parquet.bytes + iceberg.bytes], [1, 1, tables.users.bytes]);
+    assert.deepEqual((await sparkifyJson(['status', '--lake', output])).commit.tables.users.formats, {
+      parquet,
+      iceberg,
+    });
+    const text = await sparkifyOk(['status', '--output', output]);
+    assert.match(text, /table +rows +parquet files +size +iceberg files +size\nsongplays +3 +1 +\S+ KiB +1 +\S+ KiB\n/);
+    assert.deepEqual(text.match(/\S+(?= plays +none)/g), ['+0', '+2', '+1']);
+  });
+});
