@@ -1,7 +1,7 @@
 import { DAY_MS } from '../tables/calendar.js';
-import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type Page } from './pages.js';
+import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type SitePage } from './pages.js';
 import { Random } from './random.js';
-import { planAt, Subscribers, type Account } from './subscribers.js';
+import { planAt, Subscribers, type Subscriber } from './subscribers.js';
 import { songAt, type Song } from './world.js';
 
 export interface SampleShape {
@@ -52,23 +52,23 @@ export class EventMaker {
   /** A session ends with its change of plan, if it has one. */
   #eventsIn({ id, startMs, length }: Session, random: Random): Event[] {
     const subscribers = this.#subscribers;
-    const account = subscribers.visitor(random, startMs);
-    const pages = [...(subscribers.isNewcomer(account) ? REGISTRATION : random.chance(SHARES.logins) ? LOGIN : [])];
-    const change = length > pages.length + 2 ? subscribers.changeOf(account, random, startMs) : undefined;
+    const user = subscribers.visitor(random, startMs);
+    const pages = [...(subscribers.isNewcomer(user) ? REGISTRATION : random.chance(SHARES.logins) ? LOGIN : [])];
+    const change = length > pages.length + 2 ? subscribers.changeOf(user, random, startMs) : undefined;
     const ending = change ? CHANGES[change] : random.chance(SHARES.logouts) ? [LOGOUT] : [];
-    const hasAdverts = planAt(account, startMs) === 'free';
+    const hasAdverts = planAt(user, startMs) === 'free';
     while (pages.length < length) pages.push(...nextPages(random, hasAdverts));
     pages.splice(length - ending.length, Infinity, ...ending);
 
     let ts = startMs;
     const events = pages.map((page, itemInSession) => {
       const song = page === PLAY ? this.#pickSong(random) : undefined;
-      const event = eventOf(account, page, song, { itemInSession, sessionId: id, ts });
+      const event = eventOf(user, page, song, { itemInSession, sessionId: id, ts });
       ts += Math.round((song?.duration ?? 2 + random.below(30)) * 1000);
       return event;
     });
-    account.latestMs = Math.max(account.latestMs, ts);
-    if (change) subscribers.change(account, change, ts);
+    user.latestMs = Math.max(user.latestMs, ts);
+    if (change) subscribers.change(user, change, ts);
     return events;
   }
 
@@ -82,36 +82,36 @@ export class EventMaker {
   }
 }
 
-function nextPages(random: Random, hasAdverts: boolean): Page[] {
+function nextPages(random: Random, hasAdverts: boolean): SitePage[] {
   if (hasAdverts && random.chance(SHARES.adverts)) return [ADVERT];
   return random.chance(SHARES.plays) ? [PLAY] : random.pick(DETOURS);
 }
 
 function eventOf(
-  account: Account,
-  { name, method, status, auth }: Page,
+  user: Subscriber,
+  { name, method, status, auth }: SitePage,
   song: Song | undefined,
   { itemInSession, sessionId, ts }: { itemInSession: number; sessionId: number; ts: number },
 ): Event {
-  const user = auth === 'Logged Out' || auth === 'Guest' ? undefined : account;
+  const known = auth === 'Logged Out' || auth === 'Guest' ? undefined : user;
   return {
     artist: song?.artist_name ?? null,
     auth,
-    firstName: user?.firstName ?? null,
-    gender: user?.gender ?? null,
+    firstName: known?.firstName ?? null,
+    gender: known?.gender ?? null,
     itemInSession,
-    lastName: user?.lastName ?? null,
+    lastName: known?.lastName ?? null,
     length: song?.duration ?? null,
-    level: planAt(account, ts),
-    location: user?.location ?? null,
+    level: planAt(user, ts),
+    location: known?.location ?? null,
     method,
     page: name,
-    registration: user?.registration ?? null,
+    registration: known?.registration ?? null,
     sessionId,
     song: song?.title ?? null,
     status,
     ts,
-    userAgent: user?.userAgent ?? null,
-    userId: user ? String(user.id) : '',
+    userAgent: known?.userAgent ?? null,
+    userId: known ? String(user.id) : '',
   };
 }

@@ -1,17 +1,27 @@
 // The 22 pages of eventsim, the simulator that made the real logs, and the ways from one to the next.
 
-export interface Page {
+export interface SitePage {
   name: string;
   method: 'GET' | 'PUT';
   status: number;
   auth: 'Logged In' | 'Logged Out' | 'Guest' | 'Cancelled';
 }
 
-const shown = (name: string, auth: Page['auth'] = 'Logged In'): Page => ({ name, method: 'GET', status: 200, auth });
+const shown = (name: string, auth: SitePage['auth'] = 'Logged In'): SitePage => ({
+  name,
+  method: 'GET',
+  status: 200,
+  auth,
+});
 /** A form that is sent, and answered with a redirect. */
-const sent = (name: string, auth: Page['auth'] = 'Logged In'): Page => ({ name, method: 'PUT', status: 307, auth });
+const sent = (name: string, auth: SitePage['auth'] = 'Logged In'): SitePage => ({
+  name,
+  method: 'PUT',
+  status: 307,
+  auth,
+});
 
-export const PLAY: Page = { ...sent('NextSong'), status: 200 };
+export const PLAY: SitePage = { ...sent('NextSong'), status: 200 };
 export const ADVERT = shown('Roll Advert');
 export const LOGOUT = sent('Logout');
 
@@ -26,9 +36,9 @@ export const CHANGES = {
 };
 
 /** What a user does between songs. One that is listed several times is so much more likely. */
-export const DETOURS: Page[][] = [
-  ...Array<Page[]>(4).fill([shown('Home')]),
-  ...Array<Page[]>(4).fill([sent('Thumbs Up')]),
+export const DETOURS: SitePage[][] = [
+  ...Array<SitePage[]>(4).fill([shown('Home')]),
+  ...Array<SitePage[]>(4).fill([sent('Thumbs Up')]),
   [sent('Thumbs Down')],
   [{ ...sent('Add to Playlist'), status: 200 }],
   [sent('Add Friend')],

@@ -5,12 +5,12 @@ import type { CHANGES } from './pages.js';
 import type { Random } from './random.js';
 import { listenerAt, type Listener } from './world.js';
 
-export type Plan = keyof typeof CHANGES;
+export type Subscription = keyof typeof CHANGES;
 
-export interface Account extends Listener {
+export interface Subscriber extends Listener {
   id: number;
   /** The plan that they started with, and each change to it, in the order of time. */
-  plans: { fromMs: number; plan: Plan }[];
+  plans: { fromMs: number; plan: Subscription }[];
   /** The time of their latest event so far, or 0 before their first. */
   latestMs: number;
 }
@@ -23,7 +23,7 @@ const CHANGES_PER_USER = { paid: 0.4, free: 0.3, cancelled: 0.15 };
 const MAX_CANCELLED_SHARE = 0.25;
 
 export class Subscribers {
-  readonly #accounts = new Map<number, Account>();
+  readonly #users = new Map<number, Subscriber>();
   #cancelled = 0;
 
   constructor(
@@ -32,46 +32,48 @@ export class Subscribers {
   ) {}
 
   /** Chooses who starts a session at this time. Some users come far more often than others. */
-  visitor(random: Random, ms: number): Account {
+  visitor(random: Random, ms: number): Subscriber {
     const { users, days, startMs } = this.shape;
     const joined = users * (FOUNDING_SHARE + ((1 - FOUNDING_SHARE) * (ms - startMs)) / (days * DAY_MS));
     for (;;) {
-      const account = this.#account(1 + Math.floor(random.next() ** 1.5 * joined), ms);
-      if (account.plans.at(-1)!.plan !== 'cancelled') return account;
+      const user = this.#user(1 + Math.floor(random.next() ** 1.5 * joined), ms);
+      if (user.plans.at(-1)!.plan !== 'cancelled') return user;
     }
   }
 
-  isNewcomer({ registration, latestMs }: Account): boolean {
+  isNewcomer({ registration, latestMs }: Subscriber): boolean {
     return latestMs === 0 && registration >= this.shape.startMs;
   }
 
   /** The change that a user makes in a session, if any. One whose later events are written already makes none. */
-  changeOf(account: Account, random: Random, ms: number): Plan | undefined {
-    if (ms <= account.latestMs) return undefined;
-    const wants = (plan: Plan): boolean => random.chance(Math.min(0.3, CHANGES_PER_USER[plan] / this.sessionsPerUser));
-    const other = planAt(account, ms) === 'paid' ? 'free' : 'paid';
+  changeOf(user: Subscriber, random: Random, ms: number): Subscription | undefined {
+    if (ms <= user.latestMs) return undefined;
+    const wants = (plan: Subscription): boolean =>
+      random.chance(Math.min(0.3, CHANGES_PER_USER[plan] / this.sessionsPerUser));
+    const other = planAt(user, ms) === 'paid' ? 'free' : 'paid';
     if (wants(other)) return other;
     return wants('cancelled') && this.#cancelled + 1 <= MAX_CANCELLED_SHARE * this.shape.users
       ? 'cancelled'
       : undefined;
   }
 
-  change(account: Account, plan: Plan, fromMs: number): void {
-    account.plans.push({ fromMs, plan });
+  change(user: Subscriber, plan: Subscription, fromMs: number): void {
+    user.plans.push({ fromMs, plan });
     if (plan === 'cancelled') this.#cancelled++;
   }
 
-  #account(id: number, ms: number): Account {
+  #user(id: number, ms: number): Subscriber {
     const { seed, users, startMs } = this.shape;
-    if (!this.#accounts.has(id)) {
+    if (!this.#users.has(id)) {
       const listener = listenerAt(seed, id, startMs);
       const isFounding = id <= Math.ceil(FOUNDING_SHARE * users);
       const plan = isFounding && listener.paysAtFirst ? 'paid' : 'free';
       const registration = isFounding ? listener.registration : ms;
-      this.#accounts.set(id, { ...listener, id, registration, plans: [{ fromMs: -Infinity, plan }], latestMs: 0 });
+      this.#users.set(id, { ...listener, id, registration, plans: [{ fromMs: -Infinity, plan }], latestMs: 0 });
     }
-    return this.#accounts.get(id)!;
+    return this.#users.get(id)!;
   }
 }
 
-export const planAt = ({ plans }: Account, ms: number): Plan => plans.findLast(({ fromMs }) => fromMs <= ms)!.plan;
+export const planAt = ({ plans }: Subscriber, ms: number): Subscription =>
+  plans.findLast(({ fromMs }) => fromMs <= ms)!.plan;

@@ -55,7 +55,7 @@ describe('sparkify-etl run', () => {
     const output = join(tempFolder(), 'lake');
     assert.match(
       await sparkifyOk(['run', '--input', DATA, '--output', output, '--dry-run']),
-      /Found 37 files[^]*songs +parse[^]*logs +parse/,
+      /Found 51 files[^]*songs +parse[^]*logs +parse/,
     );
     assert.ok(!existsSync(output));
   });
