@@ -1,4 +1,5 @@
-// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to keep every event, and to check.
+// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to keep every event,
+// to check, and to write Iceberg in place of Delta.
 // FOLDER is a built checkout of an earlier release. Each pair of runs starts at the same moment, with one worker each.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -14,6 +15,7 @@ const DEFAULT = { name: 'default', cli: CLI, flags: [] };
 const PAIRS = [
   [{ name: 'keep and events', cli: CLI, flags: ['--missing-input', 'keep', '--events'] }, DEFAULT],
   [DEFAULT, { name: 'no checks', cli: CLI, flags: ['--checks', 'off'] }],
+  ['iceberg', 'delta'].map((name) => ({ name, cli: CLI, flags: ['--formats', name] })),
 ];
 if (options.release)
   PAIRS.push([DEFAULT, { name: 'the release', cli: join(options.release, 'dist/cli/main.js'), flags: [] }]);
@@ -39,13 +41,15 @@ async function run({ cli, flags }) {
 
 await warm(input);
 const rows = [];
-for (const pair of PAIRS) {
+for (const pair of PAIRS.filter(([first]) => options.wants(first.name))) {
   const runs = [];
   for (let count = 0; count < options.runs; count++) runs.push(await Promise.all(pair.map(run)));
   const cpuOf = (side) => median(runs.map((both) => both[side].cpu));
-  const ratio = median(runs.map(([first, second]) => first.cpu / second.cpu));
+  const ratios = ['cpu', 'wall'].map((figure) =>
+    median(runs.map(([first, second]) => first[figure] / second[figure])).toFixed(2),
+  );
   const peak = Math.max(...runs.map(([first]) => first.peak));
-  rows.push([pair[0].name, seconds(cpuOf(0)), mebibytes(peak), pair[1].name, seconds(cpuOf(1)), ratio.toFixed(2)]);
+  rows.push([pair[0].name, seconds(cpuOf(0)), mebibytes(peak), pair[1].name, seconds(cpuOf(1)), ...ratios]);
 }
 printMachine();
-printTable(['run', 'CPU', 'memory', 'against', 'its CPU', 'ratio'], rows);
+printTable(['run', 'CPU', 'memory', 'against', 'its CPU', 'ratio of CPU', 'of wall'], rows);

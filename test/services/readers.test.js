@@ -40,7 +40,9 @@ const READS = [
   ['time', ['month', '==', 12], (row) => row.month === 12],
   ['users', ['first_name', '==', '～'], (row) => row.first_name === '～'],
 ];
-const readsOf = ({ events }) => (events ? [...READS, ['events', undefined, () => true]] : READS);
+/** A null would make pandas round the large id, as docs/tables.md warns. */
+const OF_USERS = ['events', ['user_id', '>=', 0], (row) => row.user_id !== null];
+const readsOf = ({ events }) => (events ? [...READS, OF_USERS] : READS);
 const TYPES = {
   spark: {
     songplay_id: 'bigint',

@@ -7,7 +7,8 @@ import { startNights } from '../support/history.js';
 import { sparkifyOk } from '../support/process.js';
 import { ODD } from '../support/reader-cases.js';
 import { play, sampleInput } from '../support/records.js';
-import { startS3 } from '../support/s3-server.js';
+import { followTutorial } from '../support/tutorial.js';
+import { BUCKET, startS3 } from '../support/s3-server.js';
 import { startTrino } from '../support/trino/server.js';
 
 const TABLES = ['songplays', 'users', 'songs', 'artists', 'time', 'events'];
@@ -95,6 +96,15 @@ describe('Trino @long', () => {
       await assertSameRows(lake, database);
       assert.equal(await count(ofUser), 0);
     });
+  });
+
+  it("answers the tutorial's query", async () => {
+    const sql = await followTutorial({ s3, glue });
+    const expected = await sparkifyOk(
+      ['query', '--lake', `s3://${BUCKET}/lake`, '--format', 'json', sql.replace('tutorial.', '')],
+      { env: s3.env },
+    );
+    assert.deepEqual(await trino.query(sql, { catalog: 'iceberg', schema: 'tutorial' }), JSON.parse(expected));
   });
 
   it("finds a lake's only format under the tables' own names", async () => {

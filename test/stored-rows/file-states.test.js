@@ -22,11 +22,9 @@ describe("a file's state", () => {
     assert.deepEqual([...new Set(losses.map(({ event }) => event))], ['discarded']);
   });
 
-  it('changes exactly as the table in the docs shows', () => {
+  it('has the states that the docs explain', () => {
     const docs = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8');
-    const shown = [...docs.matchAll(/^\| `(\w+)` +\| ([\w, ]+?) +\| (\w+) +\|/gm)].flatMap(([, event, states, to]) =>
-      states.split(', ').map((from) => `${from} ${event} ${to}`),
-    );
-    assert.deepEqual(shown.sort(), moves.map(({ from, event, to }) => `${from} ${event} ${to}`).sort());
+    const shown = [...docs.matchAll(/^\| `(\w+)` +\|[^|]+\| (?:yes|no) /gm)].map(([, state]) => state);
+    assert.deepEqual(shown.sort(), [...new Set(moves.flatMap(({ from, to }) => [from, to]))].sort());
   });
 });

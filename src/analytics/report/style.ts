@@ -40,9 +40,9 @@ th { font-weight: 500; font-size: 13px; text-align: left; }
 .heat td { height: 26px; padding: 0; border-radius: 3px; }
 .heat th { padding: 0; font-size: 12px; }
 .heat tr > :first-child { width: 36px; }
-.scroll { overflow-x: auto; }
+.scroll { overflow-x: auto; white-space: nowrap; }
 .retention { width: auto; border-collapse: separate; border-spacing: 2px; font-size: 13px; }
-.retention td, .retention th { min-width: 60px; padding: 5px 6px; border-radius: 3px; text-align: center; white-space: nowrap; }
+.retention td, .retention th { min-width: 60px; padding: 5px 6px; border-radius: 3px; text-align: center; }
 .retention tr > :first-child { padding-left: 0; text-align: left; }
 .retention .dark { color: white; }
 .checks td { vertical-align: top; }
@@ -56,6 +56,7 @@ th { font-weight: 500; font-size: 13px; text-align: left; }
   .figures { gap: 12px; grid-template-columns: repeat(2, minmax(0, 1fr)); }
   .ranking .bar { width: 14%; }
   .ranking .number { width: 56px; }
+  .retention td, .retention th { min-width: 0; padding: 4px; }
   .heat { border-spacing: 1px; }
   .heat td { height: 20px; border-radius: 2px; }
   .list:not(.ranking) { font-size: 13px; }

@@ -61,27 +61,33 @@ function declareInAthena(declared: DeclaredTable): string[] {
 
 function declareInTrino(declared: DeclaredTable, catalog: string): string[] {
   const { table, commit, database, name, location } = declared;
-  const projections = projectionsOf(declared);
+  const ranges = projectedRangesOf(declared);
   const declare = (column: Column): string => {
-    const projection = projections.get(column.name);
+    const range = ranges.get(column.name);
     const definition = `${quotedName(column.name)} ${TRINO_TYPES[column.type]} COMMENT ${sqlText(column.doc)}`;
-    return projection ? `${definition} WITH (${projectInTrino(projection)})` : definition;
+    if (!range) return definition;
+    return `${definition} WITH (partition_projection_type = 'integer', partition_projection_range = ${trinoArray(range)})`;
   };
   const columns = [...fileColumns(table, commit.layout), ...partitionColumnsOf(table)].map(declare);
   const isPartitioned = table.partitionBy.length > 0;
   const properties = ["format = 'PARQUET'", `external_location = ${sqlText(location)}`];
   if (isPartitioned) properties.push(`partitioned_by = ${trinoArray(table.partitionBy)}`);
-  if (projections.size > 0) properties.push('partition_projection_enabled = true');
+  if (ranges.size > 0) properties.push('partition_projection_enabled = true');
   const create = `CREATE TABLE IF NOT EXISTS ${quotedName(catalog, database, name)} (\n  ${columns.join(',\n  ')}\n)\nWITH (\n  ${properties.join(',\n  ')}\n)`;
   const list = `CALL ${quotedName(catalog)}.system.sync_partition_metadata(${sqlText(database)}, ${sqlText(name)}, 'FULL')`;
-  return isPartitioned && projections.size === 0 ? [create, list] : [create];
+  return isPartitioned && ranges.size === 0 ? [create, list] : [create];
 }
 
 const trinoArray = (texts: readonly string[]): string => `ARRAY[${texts.map(sqlText).join(', ')}]`;
 
-function projectInTrino(projection: Projection): string {
-  const [property, list] = projection.type === 'enum' ? ['values', projection.values] : ['range', projection.range];
-  return `partition_projection_type = '${projection.type}', partition_projection_${property} = ${trinoArray(list.split(','))}`;
+/** Trino projects a list of values only for a text column. A table whose years need a list is not projected there. */
+function projectedRangesOf(declared: DeclaredTable): Map<string, string[]> {
+  const ranges = new Map<string, string[]>();
+  for (const [name, projection] of projectionsOf(declared)) {
+    if (projection.type === 'enum') return new Map();
+    ranges.set(name, projection.range.split(','));
+  }
+  return ranges;
 }
 
 /** By column. Empty unless every folder's values can be told in advance, as those of artists cannot. */

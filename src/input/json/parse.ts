@@ -1,3 +1,4 @@
+// stream-json has deprecated this entry, and will remove it in a later major version.
 import { isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type iconv from 'iconv-lite';

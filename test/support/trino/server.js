@@ -1,6 +1,7 @@
 // Trino, the engine of Athena, on loopback. Its catalogues hive, delta and iceberg share one Glue and one S3 server.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import pRetry from 'p-retry';
 import { tempFolder, writeFiles } from '../files.js';
 import { exec, freePorts, startServer, until } from '../process.js';
 import { startProxy } from '../proxy.js';
@@ -92,7 +93,12 @@ export async function startTrino({ s3, glue }) {
     log: join(etc, 'trino.log'),
     isReady: () => fetch(`${url}/v1/info`),
   });
-  const query = (sql, session) => runQuery(url, sql, session);
+  // For some seconds after it answers its first query, the server has not yet told itself of its catalogues.
+  const query = (sql, session) =>
+    pRetry(() => runQuery(url, sql, session), {
+      retries: 6,
+      shouldRetry: ({ error }) => error.message.includes('No nodes available'),
+    });
   await until('Trino to take queries', () => query('SHOW SCHEMAS FROM hive'), 300);
   return { query, stop: () => server.stop().then(() => proxy.stop()) };
 }

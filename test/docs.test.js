@@ -1,0 +1,52 @@
+import assert from 'node:assert/strict';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { newDrainReport } from '#src/telemetry/drain-report.js';
+import { newRunReport } from '#src/telemetry/run-report.js';
+import { ROOT } from './support/process.js';
+
+const textOf = (path) => readFileSync(join(ROOT, path), 'utf8');
+const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
+];
+
+const anchorsOf = (path) =>
+  [...textOf(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+describe('the manual', () => {
+  it('has no link to a file or a heading that does not exist', () => {
+    const broken = PAGES.flatMap((page) =>
+      [...textOf(page).matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
+        const target = file ? join(dirname(page), file) : page;
+        const exists = existsSync(join(ROOT, target)) && (!anchor || anchorsOf(target).includes(anchor));
+        return exists ? [] : `${page} ${link}`;
+      }),
+    );
+    assert.deepEqual(broken, []);
+  });
+
+  it('shows the recommended settings as their file has them', () => {
+    assert.ok(textOf('README.md').includes(textOf('config/production.json')));
+  });
+
+  it('names every field of the reports', () => {
+    const namesIn = (object) =>
+      Object.keys(object).flatMap((name) => [
+        name,
+        ...(object[name]?.constructor === Object ? namesIn(object[name]) : []),
+      ]);
+    const run = newRunReport();
+    const names = [...namesIn({ ...run, tables: run.tables.users }), ...namesIn(newDrainReport())];
+    const page = textOf('docs/json-report.md');
+    assert.deepEqual(
+      names.filter((name) => !new RegExp(`[\`.]${name}[\`.]`).test(page)),
+      [],
+    );
+  });
+});
