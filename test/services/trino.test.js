@@ -83,10 +83,8 @@ describe('Trino @long', () => {
       await lake.rollBack(1);
       await assertSameRows(lake, database);
       assert.equal(await count(`hive.${database}.songplays WHERE month = 3`), 0);
-      assert.equal(
-        await count(`iceberg.${database}.songplays_iceberg FOR VERSION AS OF BIGINT '2' WHERE arm = 'b'`),
-        1,
-      );
+      const before = `SELECT arm FROM iceberg.${database}.songplays_iceberg FOR VERSION AS OF BIGINT '2' WHERE month = 3`;
+      assert.deepEqual(await trino.query(before), [{ arm: 'b' }]);
     });
 
     it('after an erasure', async () => {

@@ -1,9 +1,9 @@
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
-import { type ByteRange, readWhole } from '../../store/store.js';
+import { readWhole, type ByteRange } from '../../store/store.js';
 import { asUnreadable, UnreadableError } from '../reject.js';
-import { type Allowance, spend } from './allowance.js';
+import { spend, type Allowance } from './allowance.js';
 import type { Chunks } from './chunks.js';
 import { decompress } from './decompress.js';
 import type { InputCompression } from './signatures.js';
@@ -57,6 +57,7 @@ export async function* zipEntries(
     // Decoding the names would also refuse `/a` and `../a`, which do no harm here, as nothing is written by them.
     const options = { autoClose: false, decodeStrings: false };
     const zip = await yauzl.fromRandomAccessReaderPromise(reader, end - start, options);
+    // The count of entries wraps around in zips from macOS, so the directory's size says where they end.
     zip.entryCount = Infinity;
     let bytesLeft = directoryBytes;
     for await (const entry of zip.eachEntry()) {
