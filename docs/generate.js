@@ -65,7 +65,8 @@ const questions = table(
 function jsonSchemaOfValue(setting) {
   if (choicesOf(setting)) return { enum: choicesOf(setting) };
   if (setting.expects.endsWith('or "auto"')) return { type: ['integer', 'string'], pattern: '^auto$' };
-  if (setting.shape) return { type: 'string', pattern: `^${setting.default}$|${setting.shape.source}` };
+  // A schema's pattern has no flags, so it would refuse capitals that a case-insensitive setting accepts.
+  if (setting.shape?.flags === '') return { type: 'string', pattern: `^${setting.default}$|${setting.shape.source}` };
   if (setting.expects.startsWith('a whole')) return { type: 'integer' };
   // Helm's --set passes a fraction as text.
   if (typeof setting.default === 'number') return { type: ['number', 'string'], pattern: '^\\d*\\.?\\d+$' };

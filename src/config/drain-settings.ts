@@ -2,7 +2,7 @@ import { choice, MIB, pattern, type Setting, text, toggle, url, whole } from './
 
 const topic = (name: string): Setting<string> =>
   pattern(
-    /^((?![._])[\w.-]{1,249})?$/,
+    /^([a-zA-Z0-9-][\w.-]{0,248})?$/,
     'a topic name, or empty to leave it out',
     text(name, `The topic that holds ${name}.`),
   );

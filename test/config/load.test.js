@@ -24,7 +24,7 @@ describe('settings', () => {
 
   for (const name of readdirSync(join(ROOT, 'config'))) {
     it(`load from config/${name}`, () =>
-      assert.notEqual(loadSettings({ file: join(ROOT, 'config', name) }).output, ''));
+      assert.notDeepEqual(loadSettings({ file: join(ROOT, 'config', name) }), loadSettings({})));
   }
 
   for (const [sources, message] of [

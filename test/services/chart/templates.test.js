@@ -1,5 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { loadSettings } from '#src/config/load.js';
+import { ROOT } from '../../support/process.js';
 import { chartWith, KAFKA, notesOf, PLACES, render } from './render.js';
 
 const DIGEST = `sha256:${'a'.repeat(64)}`;
@@ -22,6 +25,24 @@ describe('the chart, rendered', () => {
       ],
       ['kubernetes', 's3://out/lake', 0, 9, 268435456],
     );
+  });
+
+  it("takes the recommended settings by the README's flag", async () => {
+    const file = join(ROOT, 'config/production.json');
+    const { settings } = await render(PLACES, { flags: ['--set-json', `settings=${readFileSync(file, 'utf8')}`] });
+    const chosen = ({ missingInput, events, checks, formats, catalog }) => [
+      missingInput,
+      events,
+      checks,
+      formats,
+      catalog,
+    ];
+    assert.deepEqual(chosen(settings), chosen(loadSettings({ file })));
+  });
+
+  it('takes the name of an encoding in capitals, as the program does', async () => {
+    const { settings } = await render({ ...PLACES, settings: { read: { legacyEncoding: 'Windows-1252' } } });
+    assert.equal(settings.read.legacyEncoding, 'Windows-1252');
   });
 
   it('gives the columns, and tells a setting that is cleared from one that is left out', async () => {
