@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
@@ -8,6 +9,7 @@ const LAYERS = [
   ['cli'],
   ['worker'],
   ['controller', 'mapper', 'reducer', 'drain', 'generate'],
+  ['catalog'],
   ['analytics'],
   ['migrations'],
   ['tasks'],
@@ -22,6 +24,9 @@ const LAYERS = [
   ['errors', 'identity', 'text'],
   ['collections'],
 ];
+
+const unlisted = readdirSync(new URL('src', import.meta.url)).filter((folder) => !LAYERS.flat().includes(folder));
+if (unlisted.length > 0) throw new Error(`Add these folders of src/ to LAYERS: ${unlisted.join(', ')}.`);
 
 const direction = LAYERS.flatMap((layer, depth) =>
   layer.map((folder) => {

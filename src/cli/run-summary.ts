@@ -1,10 +1,10 @@
 import { sumOf } from '../collections/counts.js';
 import type { DryRun } from '../controller/dry-run.js';
-import type { TableSizes } from '../formats/formats.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../telemetry/shell.js';
+import type { TableSizes } from '../telemetry/table-sizes.js';
 import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
 import { describeChanges, describePending } from './changes.js';
 import { grid } from './grid.js';

@@ -6,7 +6,7 @@ import { UsageError } from '../errors/job-error.js';
 import { formatsIn } from '../formats/formats.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { Stores } from '../store/stores.js';
+import type { Stores } from '../store/stores.js';
 import { type RunOptions, shapeOfRun, type Telemetry } from './context.js';
 
 /** Amazon's own Glue is of no use for tables on a disk. A server at another address may be. */

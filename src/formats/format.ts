@@ -17,6 +17,7 @@ import type { ParquetColumn } from '../parquet/writer.js';
 import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
+import type { TableSize } from '../telemetry/table-sizes.js';
 import type { VersionHistory } from './versions.js';
 
 /** The values of a file's partition columns, which the file itself does not hold. */
@@ -164,12 +165,6 @@ export const surveyedFile = ({ key, size }: StoredObject): TableFile => ({
   rows: 0,
   checksum: '',
 });
-
-export interface TableSize {
-  rows: number;
-  files: number;
-  bytes: number;
-}
 
 export const sizeOfFiles = (files: readonly Pick<TableFile, 'rows' | 'bytes'>[]): TableSize => ({
   rows: sumOf(files, ({ rows }) => rows),

@@ -1,9 +1,10 @@
 import { sumOf } from '../collections/counts.js';
 import type { Commit, Part, TableFile } from '../commits/commit.js';
-import type { FormatList, FormatName } from '../config/format-settings.js';
+import type { FormatList } from '../config/format-settings.js';
 import type { Settings } from '../config/schema.js';
+import type { TableSize, TableSizes } from '../telemetry/table-sizes.js';
 import { deltaFormat } from './delta/format.js';
-import { filesInFormat, sizeOfFiles, type TableFormat, type TableSize } from './format.js';
+import { filesInFormat, sizeOfFiles, type TableFormat } from './format.js';
 import { icebergFormat } from './iceberg/format.js';
 import { plainFormat } from './plain/format.js';
 
@@ -43,11 +44,6 @@ export function sizeOfTable(parts: readonly Part[], table: string): TableSize {
   const byFormat = FORMATS.map((format) => filesInFormat(format, parts, table));
   const inOneFormat = byFormat.findLast(({ length }) => length > 0) ?? [];
   return { ...sizeOfFiles(byFormat.flat()), rows: sumOf(inOneFormat, ({ rows }) => rows) };
-}
-
-export interface TableSizes extends TableSize {
-  /** The share of each of the lake's formats in `files` and `bytes`. */
-  formats: Partial<Record<FormatName, Omit<TableSize, 'rows'>>>;
 }
 
 export function sizesOfTable(parts: readonly Part[], table: string, formats: readonly TableFormat[]): TableSizes {

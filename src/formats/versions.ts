@@ -2,9 +2,6 @@
 import { type Commit, scrubsSince } from '../commits/commit.js';
 import { newestWithin } from '../commits/undo.js';
 import { DEFAULT_RETAIN_DAYS } from '../config/format-settings.js';
-import { UsageError } from '../errors/job-error.js';
-import { countOf } from '../text/format.js';
-import type { Moment, TableFormat } from './format.js';
 
 /** One of the lake's commits. */
 export interface Stamp {
@@ -51,20 +48,4 @@ export function versionsBefore<V extends Version>(
 export function filesOnlyIn<F extends { path: string }>(files: readonly F[], others: readonly F[]): F[] {
   const paths = new Set(others.map(({ path }) => path));
   return files.filter(({ path }) => !paths.has(path));
-}
-
-/** @param history With only the versions that are readable. */
-export function findVersion({ name, title }: TableFormat, history: VersionHistory, moment: Moment): number {
-  const { versions, origin, retainDays } = history;
-  const found =
-    'commit' in moment
-      ? versions.find(({ number }) => number === moment.commit)
-      : versions.findLast(({ createdAt }) => Date.parse(createdAt) <= moment.ms);
-  if (found) return found.number;
-  const oldest = versions[0]!;
-  const asked = 'commit' in moment ? `Commit ${moment.commit}` : new Date(moment.ms).toISOString();
-  throw new UsageError(
-    `${asked} is too old. The oldest that can be read is commit ${oldest.number}, of ${oldest.createdAt}. ` +
-      `${title} versions began at commit ${origin.number}, and are kept for ${countOf(retainDays, 'day')} (${name}.retainDays), or until a user is erased or a field omitted.`,
-  );
 }

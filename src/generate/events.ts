@@ -2,16 +2,7 @@ import { DAY_MS } from '../tables/calendar.js';
 import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type SitePage } from './pages.js';
 import { Random } from './random.js';
 import { planAt, Subscribers, type Subscriber } from './subscribers.js';
-import { songAt, type Song } from './world.js';
-
-export interface SampleShape {
-  seed: number;
-  events: number;
-  songs: number;
-  users: number;
-  days: number;
-  startMs: number;
-}
+import { songAt, type Song, type SampleShape } from './world.js';
 
 export type Event = Record<string, unknown> & { ts: number };
 

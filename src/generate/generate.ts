@@ -2,9 +2,9 @@
 import pMap from 'p-map';
 import type { Store } from '../store/store.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
-import { EventMaker, type SampleShape } from './events.js';
+import { EventMaker } from './events.js';
 import { Random } from './random.js';
-import { idOf, songAt } from './world.js';
+import { idOf, songAt, type SampleShape } from './world.js';
 
 /** A day with more is written as several files, so memory does not grow with the events. */
 const MAX_FILE_EVENTS = 100_000;

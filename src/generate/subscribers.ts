@@ -1,9 +1,8 @@
 // Who listens, and what they pay. Users join over the period, and some upgrade, downgrade or cancel.
 import { DAY_MS } from '../tables/calendar.js';
-import type { SampleShape } from './events.js';
 import type { CHANGES } from './pages.js';
 import type { Random } from './random.js';
-import { listenerAt, type Listener } from './world.js';
+import { listenerAt, type Listener, type SampleShape } from './world.js';
 
 export type Subscription = keyof typeof CHANGES;
 

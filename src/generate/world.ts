@@ -1,6 +1,15 @@
 // Invented songs and listeners. Each follows from the seed and its number, so none has to be kept.
 import { Random } from './random.js';
 
+export interface SampleShape {
+  seed: number;
+  events: number;
+  songs: number;
+  users: number;
+  days: number;
+  startMs: number;
+}
+
 const words = (text: string): string[] => text.split(/,\s*/);
 
 const MOODS = words(`Amber, Broken, Electric, Hollow, Midnight, Paper, Quiet, Restless, Silver, Velvet, Winter, Golden,

@@ -4,9 +4,10 @@ import { DamagedFileError } from '../commits/own-files.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
 import type { Moment, TableFormat } from '../formats/format.js';
 import { formatsOf, oldestReadableIn } from '../formats/formats.js';
-import { findVersion } from '../formats/versions.js';
+import type { VersionHistory } from '../formats/versions.js';
 import { checksumOf } from '../identity/digests.js';
 import { locate, OWN_FOLDER, type Store } from '../store/store.js';
+import { countOf } from '../text/format.js';
 
 /** One commit of all the tables, wherever publishing has got to. */
 export interface Snapshot {
@@ -90,4 +91,20 @@ export async function fetchTableFile(
   const mayBeStaged = !isPublished && commitOfFile(path) === commit.number;
   const inPack = packedAt === undefined ? undefined : { start: packedAt, end: packedAt + file.bytes };
   return (mayBeStaged ? await lake.get(stagedKey(commit, file), inPack) : undefined) ?? lake.get(path);
+}
+
+/** @param history With only the versions that are readable. */
+function findVersion({ name, title }: TableFormat, history: VersionHistory, moment: Moment): number {
+  const { versions, origin, retainDays } = history;
+  const found =
+    'commit' in moment
+      ? versions.find(({ number }) => number === moment.commit)
+      : versions.findLast(({ createdAt }) => Date.parse(createdAt) <= moment.ms);
+  if (found) return found.number;
+  const oldest = versions[0]!;
+  const asked = 'commit' in moment ? `Commit ${moment.commit}` : new Date(moment.ms).toISOString();
+  throw new UsageError(
+    `${asked} is too old. The oldest that can be read is commit ${oldest.number}, of ${oldest.createdAt}. ` +
+      `${title} versions began at commit ${origin.number}, and are kept for ${countOf(retainDays, 'day')} (${name}.retainDays), or until a user is erased or a field omitted.`,
+  );
 }

@@ -1,11 +1,11 @@
 import type { Counts } from '../collections/counts.js';
-import type { TableSizes } from '../formats/formats.js';
 import { uniqueName } from '../identity/digests.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Changes } from './changes.js';
 import type { Finding } from './findings.js';
 import { newReport, type Report } from './report.js';
+import type { TableSizes } from './table-sizes.js';
 
 export interface TableReport extends TableSizes {
   filesWritten: number;

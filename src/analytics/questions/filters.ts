@@ -15,6 +15,12 @@ export interface Filters {
   limit: number;
 }
 
+export interface Question {
+  asks: string;
+  needs?: keyof Filters;
+  sql: (filters: Filters) => string;
+}
+
 /** The first and the last day, both included. One that is missing sets no bound. */
 export interface Period {
   from?: string;

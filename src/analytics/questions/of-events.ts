@@ -1,8 +1,17 @@
 // The questions that need the table events. What happened before the period counts where the answer depends on it: a
 // user is not new, nor has a new level, merely because the period starts.
 import { levelChanges, UNQUALIFIED } from '../event-views.js';
-import { dayOf, daysAfter, daysWithin, during, matching, periodOf, where, type Filters } from './filters.js';
-import type { Question } from './questions.js';
+import {
+  dayOf,
+  daysAfter,
+  daysWithin,
+  during,
+  matching,
+  periodOf,
+  where,
+  type Filters,
+  type Question,
+} from './filters.js';
 
 const LONGEST_WINDOW_DAYS = 28;
 

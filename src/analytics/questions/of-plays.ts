@@ -1,7 +1,6 @@
 // The questions that the five usual tables answer.
 import { LATEST_FIRST } from '../event-views.js';
-import { dayOf, during, matching, where, type Filters } from './filters.js';
-import type { Question } from './questions.js';
+import { dayOf, during, matching, where, type Filters, type Question } from './filters.js';
 
 const playsOf = (filters: Filters): string[] => [...matching(filters), ...during('start_time', filters)];
 

@@ -2,15 +2,9 @@
 // zones, which Spark writes in another way.
 import { UsageError } from '../../errors/job-error.js';
 import type { Query } from '../sql.js';
-import type { Filters } from './filters.js';
+import type { Filters, Question } from './filters.js';
 import { QUESTIONS_OF_EVENTS } from './of-events.js';
 import { QUESTIONS_OF_PLAYS } from './of-plays.js';
-
-export interface Question {
-  asks: string;
-  needs?: keyof Filters;
-  sql: (filters: Filters) => string;
-}
 
 export const QUESTIONS: Record<string, Question> = { ...QUESTIONS_OF_PLAYS, ...QUESTIONS_OF_EVENTS };
 

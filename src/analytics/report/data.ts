@@ -6,7 +6,7 @@ import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { withLake, type AnswerOptions } from '../answer.js';
-import { Database } from '../database.js';
+import type { Database } from '../database.js';
 import { hasEvents } from '../event-views.js';
 import type { Filters } from '../questions/filters.js';
 import { queryFor } from '../questions/questions.js';

@@ -15,7 +15,7 @@ import type { Settings } from '../../config/schema.js';
 import { digestOf } from '../../identity/digests.js';
 import { isWithin } from '../../store/location.js';
 import { nameOf } from '../../store/s3/faults.js';
-import { Stores } from '../../store/stores.js';
+import type { Stores } from '../../store/stores.js';
 import { inputOfStored, mergeTable } from './merge.js';
 
 /** The most partitions that Glue takes in one request. */

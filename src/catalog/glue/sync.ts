@@ -12,7 +12,7 @@ import { locate, type Store } from '../../store/store.js';
 import { describeTable } from '../../tables/table.js';
 import { nameSome } from '../../text/format.js';
 import { declaredTables } from '../declared-tables.js';
-import { GlueDatabase, type WantedTable } from './database.js';
+import type { GlueDatabase, WantedTable } from './database.js';
 import pRetry from 'p-retry';
 
 /** A table with this parameter was made by the job, for the lake that it names. */

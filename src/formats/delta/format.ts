@@ -1,7 +1,6 @@
 // Delta Lake: the tables lie in `delta/`, each with a log. Every commit of the lake is one version of every table, so
 // their version numbers go in step. The logs follow from what the commit records under its key `delta`.
 import { groupBy } from '../../collections/groups.js';
-import { type Commit, schemaOfCommit, scrubsSince } from '../../commits/commit.js';
 import { locate } from '../../store/store.js';
 import type { TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';

@@ -4,7 +4,8 @@ import { randomUUID } from 'node:crypto';
 import { groupBy } from '../../collections/groups.js';
 import { type Cause, type Commit, filesOf, schemaOfCommit, type TableFile } from '../../commits/commit.js';
 import type { Table } from '../../tables/table.js';
-import { sizeOfFiles, type TableSize } from '../format.js';
+import type { TableSize } from '../../telemetry/table-sizes.js';
+import { sizeOfFiles } from '../format.js';
 import {
   filesOnlyIn,
   readableVersions,
@@ -166,14 +167,16 @@ function newSnapshot(
   const stamp = stampOf(next);
   const changedMonths = new Set([...added, ...deleted].map(({ iceberg }) => iceberg.month));
   const reusable = hasSameSchema ? before!.manifests.filter(({ month }) => !changedMonths.has(month)) : [];
-  const manifests = [...filesByMonth(files).keys()].sort((a, b) => a! - b!).map(
-    (month) =>
-      reusable.find((manifest) => manifest.month === month) ?? {
-        name: avroName(stamp, Object.values(yearAndMonthOf(month)).join('-') || 'all'),
-        number: next.number,
-        month,
-      },
-  );
+  const manifests = [...filesByMonth(files).keys()]
+    .sort((a, b) => a! - b!)
+    .map(
+      (month) =>
+        reusable.find((manifest) => manifest.month === month) ?? {
+          name: avroName(stamp, Object.values(yearAndMonthOf(month)).join('-') || 'all'),
+          number: next.number,
+          month,
+        },
+    );
   const snapshot: IcebergSnapshot = {
     ...stamp,
     timestampMs: Math.max(Date.parse(next.createdAt), (parent?.timestampMs ?? 0) + 1),

@@ -1,7 +1,8 @@
 // A snapshot's manifests, and its list of them. `verify` compares the stored files with these bytes.
 import { type Commit, commitOfFile, schemaOfCommit } from '../../commits/commit.js';
 import type { Table } from '../../tables/table.js';
-import { sizeOfFiles, type TableSize } from '../format.js';
+import type { TableSize } from '../../telemetry/table-sizes.js';
+import { sizeOfFiles } from '../format.js';
 import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema } from './avro.js';
 import { partitionFieldsOf } from './definition.js';
 import { boundsOf, type IcebergFacts, toBinary } from './file-facts.js';
