@@ -64,7 +64,7 @@ async function readDataFile({ fields, partitionFields }, file) {
   );
   const rows = await sql(`FROM read_parquet(${quote(file.path)}, hive_partitioning = false)`);
   assert.equal(rows.length, file.record_count);
-  
+
   for (const [index, { key }] of file.lower_bounds.entries()) {
     const { name, type } = fields.find(({ id }) => id === key);
     const values = rows.map((row) => row[name]).sort(order);
