@@ -1,4 +1,5 @@
 import { Option } from 'commander';
+import pMap from 'p-map';
 import { LakeLog } from '../commits/lake-log.js';
 import { DataError } from '../errors/job-error.js';
 import type { InputFile, Listing } from '../input/discover.js';
@@ -6,7 +7,6 @@ import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text/format.js';
 import { type Context, defineCommand, print } from './command.js';
-import pMap from 'p-map';
 
 const FIRST_BYTE = { start: 0, end: 1 };
 

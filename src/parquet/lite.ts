@@ -1,3 +1,10 @@
+import parquet, {
+  type Envelope,
+  type FieldOptions,
+  type ParquetSchema,
+  type RowBuffer,
+  type ShreddedColumn,
+} from 'parquetjs-lite';
 import type { Value } from '../tables/table.js';
 import { speedUpThrift, withFieldIdsInFooter } from './lite-thrift.js';
 import {
@@ -9,13 +16,6 @@ import {
   type ParquetWriter,
   timeUnitOf,
 } from './writer.js';
-import parquet, {
-  type Envelope,
-  type FieldOptions,
-  type ParquetSchema,
-  type RowBuffer,
-  type ShreddedColumn,
-} from 'parquetjs-lite';
 
 const TYPES = { string: 'UTF8', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', boolean: 'BOOLEAN' };
 

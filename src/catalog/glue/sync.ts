@@ -1,5 +1,6 @@
 // Brings a Glue database in step with a lake's newest commit.
 import type { Table as StoredTable } from '@aws-sdk/client-glue';
+import pRetry from 'p-retry';
 import type { Commit } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { ownKey } from '../../commits/own-files.js';
@@ -13,7 +14,6 @@ import { describeTable } from '../../tables/table.js';
 import { nameSome } from '../../text/format.js';
 import { declaredTables } from '../declared-tables.js';
 import type { GlueDatabase, WantedTable } from './database.js';
-import pRetry from 'p-retry';
 
 /** A table with this parameter was made by the job, for the lake that it names. */
 const LAKE_PARAMETER = 'sparkify.lake';

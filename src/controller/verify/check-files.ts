@@ -1,5 +1,6 @@
 // Reads every file that the newest commit names, and the job's other files, and checks each against its checksum.
 
+import pMap from 'p-map';
 import {
   type Commit,
   filesOf,
@@ -30,7 +31,6 @@ import { schemaOf } from '../../tables/schema.js';
 import { countOf } from '../../text/format.js';
 import { countLostIds } from '../check-remembered.js';
 import { DAMAGED, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
-import pMap from 'p-map';
 
 /** A row file or a table file is read whole. */
 const FILES_AT_ONCE = 8;

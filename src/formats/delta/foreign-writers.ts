@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import type { Store } from '../../store/store.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
@@ -5,7 +6,6 @@ import { currentVersion } from '../versions.js';
 import { isEntryOf } from './actions.js';
 import { entryKey, keysInLog, versionOfKey } from './layout.js';
 import { type DeltaTables, logVersion } from './versions.js';
-import pMap from 'p-map';
 
 /**
  * The files in the logs that follow from none of the lake's commits. Another writer can only add to a log's end, and

@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { DataError } from '../../errors/job-error.js';
 import { locate, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
@@ -22,7 +23,6 @@ import {
 } from './layout.js';
 import { hasRightPointer, replayLog } from './replay.js';
 import { type DeltaTables, newestLogVersion } from './versions.js';
-import pMap from 'p-map';
 
 const CHECKPOINT_EVERY = 10;
 

@@ -1,8 +1,8 @@
 // The Avro files of Iceberg's version 2. Readers find each field by its id, and the ids are those of the specification.
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import type { PartitionField } from './definition.js';
 import avro, { type Schema as AvroSchema } from 'avsc';
+import type { PartitionField } from './definition.js';
 
 const field = (id: number, name: string, type: unknown): object => ({ name, type, 'field-id': id });
 

@@ -1,5 +1,6 @@
 // Compares the Iceberg tables' metadata with the lake's commits. It changes nothing.
 import { basename } from 'node:path';
+import pMap from 'p-map';
 import { type Commit, commitOfFile, type TableFile } from '../../commits/commit.js';
 import { listAll, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
@@ -30,7 +31,6 @@ import {
 } from './manifests.js';
 import { currentMetadataVersion, decodeOwnMetadata, rootInMetadata } from './metadata.js';
 import { describeForeignMetadata, olderSnapshots } from './publish.js';
-import pMap from 'p-map';
 
 export const icebergTablesFolder: VersionedFolder = {
   name: ICEBERG_FOLDER,

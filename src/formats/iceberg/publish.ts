@@ -1,5 +1,6 @@
 // Writes the metadata that a commit calls for and the lake lacks. The same steps publish a new commit, put back a file
 // that was lost, and write everything again for a lake that has moved.
+import pMap from 'p-map';
 import type { Commit } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { DataError } from '../../errors/job-error.js';
@@ -29,7 +30,6 @@ import {
   type TableAt,
 } from './manifests.js';
 import { currentMetadataVersion, encodeMetadata, rootInMetadata } from './metadata.js';
-import pMap from 'p-map';
 
 export const describeForeignMetadata = (place: string): string =>
   `${place} is Iceberg metadata that this job did not write, and only this job may write to its Iceberg tables. ` +
