@@ -3,8 +3,15 @@ import type { DuckDBMaterializedResult, DuckDBValueConverter, Json } from '@duck
 import type { DuckDb } from './duckdb.js';
 import { offsetsIn } from './time-zone.js';
 
+export interface AnswerColumn {
+  name: string;
+  isNumeric: boolean;
+  /** A value of the column that is not null, as a table or CSV shows it. */
+  textOf: (cell: Json) => string;
+}
+
 export interface Answer {
-  columns: { name: string; isNumeric: boolean }[];
+  columns: AnswerColumn[];
   /** Rows, some at a time. A number that a double cannot hold exactly is text. */
   chunks: Iterable<Json[][]>;
 }
@@ -13,9 +20,7 @@ const NUMERIC = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d
 
 export function toAnswer(duck: DuckDb, result: DuckDBMaterializedResult, timeZone = 'UTC'): Answer {
   const types = result.columnTypes();
-  const columns = result
-    .deduplicatedColumnNames()
-    .map((name, index) => ({ name, isNumeric: NUMERIC.test(String(types[index])) }));
+  const columns = result.deduplicatedColumnNames().map((name, index) => columnOf(duck, name, String(types[index])));
   const converter = converterFor(duck, timeZone);
   const asNumber = (cell: Json): Json => (typeof cell === 'string' && isExactAsDouble(cell) ? Number(cell) : cell);
   function* chunks(): Iterable<Json[][]> {
@@ -25,6 +30,16 @@ export function toAnswer(duck: DuckDb, result: DuckDBMaterializedResult, timeZon
     }
   }
   return { columns, chunks: chunks() };
+}
+
+export const plainText = (cell: Json): string => (typeof cell === 'string' ? cell : JSON.stringify(cell));
+
+function columnOf(duck: DuckDb, name: string, type: string): AnswerColumn {
+  const intervalText = (cell: Json): string => {
+    const { months, days, micros } = cell as { months: number; days: number; micros: string };
+    return duck.intervalValue(months, days, BigInt(micros)).toString();
+  };
+  return { name, isNumeric: NUMERIC.test(type), textOf: type === 'INTERVAL' ? intervalText : plainText };
 }
 
 /** The library would write every time with the offset that this machine has today. */

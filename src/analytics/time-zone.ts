@@ -6,9 +6,12 @@ export interface UtcOffset {
   text: string;
 }
 
-/** The spelling of a zone that every engine knows. Undefined for a text that names no zone. */
+/** Node takes BST for Bangladesh, IST for India, and EST for a zone without summer time. */
+const ABBREVIATION = /^(?!UTC|GMT)[a-z]{3}$/i;
+
+/** The spelling of a zone that every engine knows. Undefined for an abbreviation, or a text that names no zone. */
 export function timeZoneNamed(name: string): string | undefined {
-  if (!/^[a-z][\w/+-]*$/i.test(name)) return undefined;
+  if (!/^[a-z][\w/+-]*$/i.test(name) || ABBREVIATION.test(name)) return undefined;
   try {
     const { timeZone } = new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions();
     // Node gives some zones their former names, such as Asia/Calcutta for Asia/Kolkata.

@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { Filters } from '../analytics/questions/filters.js';
 import { queryFor, QUESTIONS } from '../analytics/questions/questions.js';
+import { plainText } from '../analytics/result.js';
 import { withLiterals } from '../analytics/sql.js';
 import { toInt64 } from '../input/values.js';
 import { defineCommand, print } from './command.js';
@@ -31,7 +32,7 @@ export const ask = defineCommand<AnswerFlags & Filters & { sql?: boolean }>({
   async action(context) {
     const [name] = context.args;
     if (name === undefined) {
-      const columns = ['name', 'question'].map((name) => ({ name, isNumeric: false }));
+      const columns = ['name', 'question'].map((name) => ({ name, isNumeric: false, textOf: plainText }));
       return printRows(context, {
         columns,
         chunks: [Object.entries(QUESTIONS).map(([name, { asks }]) => [name, asks])],

@@ -43,7 +43,8 @@ export const TIME_ZONE_OPTION = new Option(
   'The zone of times, days and hours, such as America/Los_Angeles. Default: UTC.',
 ).argParser((text) => {
   const zone = timeZoneNamed(text);
-  if (zone === undefined) throw new InvalidArgumentError('It must name a time zone, such as America/Los_Angeles.');
+  if (zone === undefined)
+    throw new InvalidArgumentError('It must be UTC or the full name of a time zone, such as America/Los_Angeles.');
   return zone;
 });
 

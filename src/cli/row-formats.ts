@@ -13,15 +13,14 @@ export interface TextStyle {
 
 export type RowFormat = (answer: Answer, style: TextStyle) => Iterable<string> | AsyncIterable<string>;
 
-const textOf = (cell: Json): string => (typeof cell === 'string' ? cell : JSON.stringify(cell));
-
 /** What `printable` escapes, JSON reads back as the same character. */
 const jsonOf = (answer: Answer, rows: Json[][]): string[] =>
   objectsOf(answer, rows).map((object) => printable(JSON.stringify(object)));
 
 export const ROW_FORMATS = {
   table({ columns, chunks }) {
-    const rows = [...chunks].flat().map((row) => row.map((cell) => (cell === null ? 'NULL' : textOf(cell))));
+    const cellOf = (cell: Json, column: number): string => (cell === null ? 'NULL' : columns[column]!.textOf(cell));
+    const rows = [...chunks].flat().map((row) => row.map(cellOf));
     const names = columns.map(({ name }) => name);
     return [`${grid(names, rows, (column) => columns[column]!.isNumeric)}\n`];
   },
@@ -34,7 +33,8 @@ export const ROW_FORMATS = {
     };
     const cellOf = (cell: Json, column: number): string | null => {
       if (cell === null) return null;
-      return columns[column]!.isNumeric ? textOf(cell) : safe(textOf(cell));
+      const { isNumeric, textOf } = columns[column]!;
+      return isNumeric ? textOf(cell) : safe(textOf(cell));
     };
     // An empty text is quoted, and a null is not.
     const string = (value: string): { value: string; quoted_empty: boolean } => ({ value, quoted_empty: true });

@@ -38,7 +38,7 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   if (!format) {
     throw new UsageError(
       `That is too old: ${lake.location} has only commit ${commit.number}, of ${commit.createdAt}. ` +
-        'To keep old versions from now on, run with --formats parquet,delta or parquet,iceberg.',
+        'To keep old versions from now on, add delta or iceberg to --formats.',
     );
   }
   const number = findVersion(format, format.oldVersions!.readable(commit), at);

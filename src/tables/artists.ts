@@ -3,7 +3,7 @@ import type { KeyedTable } from './table.js';
 export const artists: KeyedTable = {
   name: 'artists',
   version: 1,
-  rowIs: 'artist, as of their latest song',
+  rowIs: 'artist, from their song with the highest year',
   key: 'artist_id',
   partitionBy: [],
   columns: [

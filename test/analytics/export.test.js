@@ -51,6 +51,13 @@ describe('query --out', () => {
     );
   });
 
+  it('writes an interval as SQL does in CSV and in a table, and by its parts in JSON', async () => {
+    const query = "SELECT INTERVAL '1 month 2 days 3.5 seconds' AS length, NULL::INTERVAL AS none";
+    assert.equal(await textOf('span.csv', query), 'length,none\n1 month 2 days 00:00:03.5,\n');
+    assert.match(await sparkifyOk(['query', '--lake', lake, query]), /^1 month 2 days 00:00:03\.5 +NULL$/m);
+    assert.deepEqual(JSON.parse(await textOf('span.jsonl', query)).length, { months: 1, days: 2, micros: '3500000' });
+  });
+
   it('writes JSON Lines, one row on each', async () => {
     assert.equal((await textOf('all.jsonl', 'FROM songplays')).split('\n').length, 5001 + 1);
     assert.deepEqual(JSON.parse(await textOf('odd.jsonl', ODD_ROW)), {

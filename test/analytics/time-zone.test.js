@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { timeZoneNamed } from '#src/analytics/time-zone.js';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempFolder, writeFiles } from '../support/files.js';
@@ -72,6 +73,16 @@ describe('--time-zone', () => {
       readFileSync(out, 'utf8'),
       /to 31 December 2018\. Times are in America\/Los_Angeles\.[^]*The peak is Sunday at 01:00, with 2 plays/,
     );
+  });
+
+  it('refuses an abbreviation, which can stand for several zones', () => {
+    assert.deepEqual(['BST', 'ist', 'EST', 'utc', 'europe/london'].map(timeZoneNamed), [
+      undefined,
+      undefined,
+      undefined,
+      'UTC',
+      'Europe/London',
+    ]);
   });
 
   it('warns of a query that shifts the times a second time', async () => {

@@ -91,6 +91,14 @@ describe('declared columns', () => {
     assert.equal(await query('SELECT v FROM events', '--at', '1'), 'v\n1\n');
   });
 
+  it('are named in a warning when a new list leaves them out', async () => {
+    const [first, second] = ['users.v:int32=v', 'songplays.v:int32=v'];
+    const nights = await startNights(ON_DISK, { 'log_data/a.json': [play({ v: 1 })], 'song_data/s.json': [song()] });
+    await nights.run({ columns: [first] });
+    assert.deepEqual((await nights.run({ columns: [first, second] })).warnings, []);
+    assert.match((await nights.run({ columns: [second] })).warnings.join(), /^The tables lose users\.v, as a list/);
+  });
+
   it('may have a name that stored rows use for something else', async () => {
     const files = { 'log_data/a.json': [play({ v: 'x' })], 'song_data/s.json': [song({ v: 'y' })] };
     const names = [

@@ -57,7 +57,7 @@ export function summaryOfLake(
     return { ...summary, gone: `Recorded ${users} in ${lake}. Nothing is removed yet: the next run does that.` };
   const { songplays: plays = 0, ...others } = removed;
   const ofOthers = Object.entries(others).map(([table, count]) => ` and ${countOf(count, 'row')} of ${table}`);
-  const stored = storedEvents > 0 ? countOf(storedEvents, 'stored event') : 'stored rows';
+  const stored = storedEvents > 0 ? `stored copy (${countOf(storedEvents, 'event')})` : 'stored copy';
   const rows = `${countOf(plays, 'play')}${ofOthers.join('')} from ${lake}, with their ${stored}, rejects and any old versions of the tables`;
   const gone =
     mode === 'dryRun'

@@ -89,10 +89,12 @@ function refusalError(failed: readonly SqlVerdict[], policy: MissingInputPolicy)
   const flags = failed.map(({ name }) => `--accept ${shellWord(name)}`).join(' ');
   const sentences = [
     ...failed.map(describeFailure),
-    `Nothing was published. Mend the input and run again, or publish it as it is with ${flags}.`,
+    `Nothing was published. Mend the input and run again, or add ${flags} to the same command to publish it as it is.`,
   ];
   if (policy !== 'drop')
-    sentences.push('What this run has read stays stored, so to withdraw a file, remove it and name it to forget.');
+    sentences.push(
+      'What this run has read stays stored. To withdraw a file, remove it and run "sparkify-etl forget --file PATH".',
+    );
   const exitCode = failed.some(({ isBroken }) => isBroken) ? 2 : 3;
   return new RefusedError(
     sentences.join(' '),

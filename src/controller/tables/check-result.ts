@@ -59,7 +59,7 @@ function checkCounts({ schema, tableSettings }: CheckRun, { live, eventRows }: T
 function checkDropped({ settings, schema, telemetry, undo }: CheckRun, { changes }: Rows, droppedRows: number): void {
   if (droppedRows === 0) return;
   const gone = `The input has lost ${countOf(changes.dropped.size, 'file')} (${nameSome([...changes.dropped])})`;
-  const rows = `${countOf(droppedRows, 'row')} of ${schema.tables.some(hasAllEvents) ? 'events' : 'songplays'}, songs and artists`;
+  const rows = `${countOf(droppedRows, 'row')} of ${schema.tables.some(hasAllEvents) ? 'events' : 'songplays'} or songs`;
   if (changes.dropsKept && !settings.allowShrink) {
     throw new DataError(
       `${gone}, and the lake keeps ${rows} that would leave, so nothing was published. Give --allow-shrink to drop them.`,

@@ -1,6 +1,6 @@
 import { type Commit, droppedTables, keepsFromMsOf, omittedFieldsOf, schemaOfCommit } from '../../commits/commit.js';
 import { isoDateOf } from '../../tables/calendar.js';
-import { countOf } from '../../text/format.js';
+import { countOf, nameSome } from '../../text/format.js';
 
 /** What an operator should know of the settings that differ between two commits. */
 export function warningsOnSettings(next: Commit, last: Commit): string[] {
@@ -11,6 +11,12 @@ export function warningsOnSettings(next: Commit, last: Commit): string[] {
     );
   }
   for (const { name } of droppedTables(last, schemaOfCommit(next))) warnings.push(`The table ${name} is deleted.`);
+  const removed = next.cause === 'run' ? removedColumns(next, last) : [];
+  if (removed.length > 0) {
+    warnings.push(
+      `The tables lose ${nameSome(removed)}, as a list of --column replaces the one before. To keep a column, give it again.`,
+    );
+  }
   const storedAgain = omittedFieldsOf(last).filter((field) => !omittedFieldsOf(next).includes(field));
   if (storedAgain.length > 0) {
     warnings.push(
@@ -31,4 +37,14 @@ export function warningsOnSettings(next: Commit, last: Commit): string[] {
     );
   }
   return warnings;
+}
+
+/** Of the tables that stay. */
+function removedColumns(next: Commit, last: Commit): string[] {
+  const tablesBefore = schemaOfCommit(last).tables;
+  return schemaOfCommit(next).tables.flatMap((table) => {
+    const namesNow = table.columns.map(({ name }) => name);
+    const columnsBefore = tablesBefore.find(({ name }) => name === table.name)?.columns ?? [];
+    return columnsBefore.filter(({ name }) => !namesNow.includes(name)).map(({ name }) => `${table.name}.${name}`);
+  });
 }

@@ -156,7 +156,7 @@ describe('a run that a check refuses', () => {
         await nights.write({ [logOf(8)]: playsOn(8, 10) });
         await refusalOf(nights.run());
         await nights.remove(logOf(8));
-        assert.match((await refusalOf(nights.run())).message, /name it to forget/);
+        assert.match((await refusalOf(nights.run())).message, /sparkify-etl forget --file/);
         assert.equal((await nights.forget(logOf(8))).rows, 10);
         assert.equal(playsIn(await nights.run()), 800);
       }

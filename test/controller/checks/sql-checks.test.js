@@ -26,7 +26,7 @@ describe("a team's own check", () => {
     const { stdout, stderr } = await assertRefused(
       [...args, '--json'],
       3,
-      /mine\.sql returned 7 rows\..*--accept mine\./,
+      /mine\.sql returned 7 rows\..*--accept mine to the same command/,
     );
     assert.equal(stderr.match(/\{"song_title":"Backwards","duration":-200\}/g).length, 5);
     assert.equal(checkOf(JSON.parse(stdout), 'mine').status, 'failed');

@@ -82,7 +82,11 @@ describe('old Delta versions', () => {
     it('reads only the newest commit of a lake without Delta tables', async () => {
       const plain = (await lakeOf(2, {})).output;
       assert.equal(await countAt(plain, '2'), 2);
-      await assertRefused(['query', '--lake', plain, '--at', '1', COUNT], 2, /too old.*--formats parquet,delta/);
+      await assertRefused(
+        ['query', '--lake', plain, '--at', '1', COUNT],
+        2,
+        /too old.*add delta or iceberg to --formats/,
+      );
     });
   });
 });
