@@ -11,7 +11,7 @@
 {{- with include "sparkify.checkFiles" . | fromJsonArray }}{{ $_ := set $checks "files" . }}{{ end -}}
 {{- with $checks }}{{ $_ := set $own "checks" . }}{{ end -}}
 {{- $_ := set $own "metrics" (dict "pushgateway" .Values.metrics.pushgateway "instance" (include "sparkify.instance" .)) -}}
-{{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" -}}
+{{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" "smallStageBytes" -}}
 {{- $kubernetes = merge $kubernetes (dict "deadlineSeconds" .Values.activeDeadlineSeconds "podTemplate" "/etc/sparkify-etl/worker-pod.json") -}}
 {{- $own = merge (dict "runner" "kubernetes" "kubernetes" $kubernetes) $own -}}
 {{- if .Values.kafka.enabled -}}

@@ -86,7 +86,7 @@ describe('on a cluster', () => {
     };
     await install({ input: job.input });
     assert.deepEqual(await night('usual', 4), ['map', 'reduce']);
-    await space.upgrade({ settings: { kubernetes: { smallStageBytes: 0 } } });
+    await space.upgrade({ worker: { smallStageBytes: 0 } });
     assert.deepEqual(await night('large', 5), ['map', 'dedupe', 'impact', 'reduce']);
 
     const rebuilt = tempFolder();

@@ -27,6 +27,12 @@ describe('the chart, rendered', () => {
     );
   });
 
+  it("gives the program's own limit for small stages, unless a value changes it", async () => {
+    const limitWith = async (worker) => (await render({ ...PLACES, worker })).settings.kubernetes.smallStageBytes;
+    assert.equal(await limitWith({}), loadSettings({}).kubernetes.smallStageBytes);
+    assert.equal(await limitWith({ smallStageBytes: 0 }), 0);
+  });
+
   it("takes the recommended settings by the README's flag", async () => {
     const file = join(ROOT, 'config/production.json');
     const { settings } = await render(PLACES, { flags: ['--set-json', `settings=${readFileSync(file, 'utf8')}`] });
