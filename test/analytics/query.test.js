@@ -173,7 +173,7 @@ describe('query and ask', () => {
     [['ask', 'top-sons'], 2, /no question top-sons/],
     [['ask', 'user-top-songs'], 2, /needs --user/],
     [['ask', 'levels', '--from', '2018-02-30'], 2, /must be a date/],
-    [['query', '--time-zone', 'Mars/Olympus', 'SELECT 1'], 2, /must name a time zone/],
+    [['query', '--time-zone', 'Mars/Olympus', 'SELECT 1'], 2, /full name of a time zone/],
     [['query', '--out', 'answer.xlsx', 'SELECT 1'], 2, /must end in \.parquet, \.csv or \.jsonl/],
     [['report', '--output', 'report.html'], 2, /both name the lake.*--out\./],
     [['ddl', '--lake', ROOT], 3, /holds no lake yet/],
