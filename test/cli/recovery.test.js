@@ -44,7 +44,7 @@ describe('the commands that show and undo changes', () => {
     assert.equal((await readLake(lake)).songplays.length, 7);
   });
 
-  it('show what waits for the next run, and refuse an empty path', async () => {
+  it('show what waits for the next run, and refuse an empty path @long', async () => {
     rmSync(join(input, 'log_data/a.json'));
     await sparkifyOk(run);
     await assertRefused(['forget', '--lake', lake, '--file', ''], 2, /--file is empty/, { cwd: input });

@@ -169,7 +169,7 @@ withRealData('the real data', () => {
     });
   }
 
-  it('has 326 plays to repair, after which 341 match', async () => {
+  it('has 326 plays to repair, after which 341 match @long', async () => {
     const { garbled, plays } = await sparkifyJson([
       'run',
       '--input',

@@ -161,8 +161,11 @@ class Operator {
 }
 
 describe("any series of nights with an operator's mistakes", () => {
-  for (const formats of ['parquet', 'parquet,delta']) {
-    it(`loses no play, and doubles none, in ${formats}`, function () {
+  for (const [formats, tag] of [
+    ['parquet', ''],
+    ['parquet,delta', ' @long'],
+  ]) {
+    it(`loses no play, and doubles none, in ${formats}${tag}`, function () {
       this.timeout(600_000);
       const property = fc.asyncProperty(fc.array(step, { minLength: 14, maxLength: 18 }), async (steps) => {
         const job = { missingInput: 'keep', allowShrink: true, formats };

@@ -142,8 +142,11 @@ async function take(step, night, nights, model) {
 }
 
 describe('any series of nights', () => {
-  for (const policy of ['keep', 'drop']) {
-    it(`leaves under ${policy} what the naive model gives`, () => {
+  for (const [policy, tag] of [
+    ['keep', ''],
+    ['drop', ' @long'],
+  ]) {
+    it(`leaves under ${policy} what the naive model gives${tag}`, () => {
       const series = fc.array(fc.array(step, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 10 });
       const property = fc.asyncProperty(setting, series, async (firstSetting, series) => {
         const model = new Model(policy, { 'log_data/first.json': [play()] });

@@ -209,7 +209,7 @@ describe('sparkify-etl drain --from', () => {
     await assertRefused(args('--clean', tempFolder()), 2, /is new, but .* --rebuild/);
   });
 
-  it('refuses a clean location that a rebuild has left behind, or did not finish', async () => {
+  it('refuses a clean location that a rebuild has left behind, or did not finish @long', async () => {
     const [second, unfinished] = [tempFolder(), tempFolder()];
     const leftBehind = /is not the clean location that .* --rebuild/;
     await drain({ listen_events: lines(messages(1)) });

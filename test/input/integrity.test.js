@@ -125,7 +125,7 @@ describe('a tar', () => {
 });
 
 describe('a zip', () => {
-  it('lists every entry though its count of them has wrapped', async () => {
+  it('lists every entry though its count of them has wrapped @long', async () => {
     const names = Array.from({ length: 66_000 }, (_, index) => `${index}.json`);
     const file = fileOf(plainZip(names.map((name) => ({ name, content: '{}' }))), 'a.zip');
     const listed = [];

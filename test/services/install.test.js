@@ -52,7 +52,7 @@ describe('installing', () => {
     );
   });
 
-  it('works from the tarball, which holds only what it needs', async () => {
+  it('works from the tarball, which holds only what it needs @long', async () => {
     const folder = tempFolder();
     const [{ filename, files }] = JSON.parse(
       await exec('npm', ['pack', '--json', '--silent', '--pack-destination', folder], { cwd: ROOT }),

@@ -217,7 +217,7 @@ describe('sparkify-etl drain, from a real broker', () => {
     await assertDrained([...messages(2), ...messages(3, 7)]);
   });
 
-  it('notices a topic that is missing, and one that was made again', async () => {
+  it('notices a topic that is missing, and one that was made again @long', async () => {
     await kafka.send(topic, messages(2));
     await drain();
     await kafka.tell('drop', topic);
@@ -229,7 +229,7 @@ describe('sparkify-etl drain, from a real broker', () => {
     assert.equal(await drain('--accept-loss'), 3);
   });
 
-  it('warns, once, when a topic that it knows turns up in another cluster', async () => {
+  it('warns, once, when a topic that it knows turns up in another cluster @long', async () => {
     await kafka.send(topic, messages(2));
     await drain();
     const commit = join(raw, '_sparkify/drain-commits/00000001.json.gz');
@@ -330,7 +330,7 @@ describe('sparkify-etl drain, from a real broker', () => {
       await assertDrained(messages(2));
     }
 
-    it('logs in with OAUTHBEARER from a file that is renewed, and says when the token is refused', async () => {
+    it('logs in with OAUTHBEARER from a file that is renewed, and says when the token is refused @long', async () => {
       const tokenFile = join(writeFiles({ token: tokenFor(-60) }), 'token');
       const withFile = login('OAUTHBEARER', { 'kafka.sasl.tokenFile': tokenFile });
       await assertRefused(withFile, 2, /refused the credentials \(invalid_token\)/);
@@ -403,7 +403,7 @@ describe('sparkify-etl drain, from a real broker', () => {
   });
 
   withRealData('with the real data', () =>
-    it('gives the counts of the real eventsim data, and adds none the second time', async () => {
+    it('gives the counts of the real eventsim data, and adds none the second time @long', async () => {
       const folder = await unpack('eventsim');
       for (const name of TOPICS) {
         await kafka.tell('create', name, 2);

@@ -192,7 +192,7 @@ describe('metrics, on a real Pushgateway', () => {
     }
   });
 
-  it('do not fail a run when the gateway is down, wrong or silent, nor show its password', async () => {
+  it('do not fail a run when the gateway is down, wrong or silent, nor show its password @long', async () => {
     const silent = createServer((socket) => socket.resume());
     await once(silent.listen(0, '127.0.0.1'), 'listening');
     try {

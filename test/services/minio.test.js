@@ -88,7 +88,7 @@ describe('on MinIO', () => {
     });
   });
 
-  it('encrypts every object that a run, a drain and an upload in parts leave', async () => {
+  it('encrypts every object that a run, a drain and an upload in parts leave @long', async () => {
     const encryption = { 's3.encryption': 'aws:kms', 's3.kmsKeyId': KMS_KEY };
     const messages = writeFiles({ page_view_events: [play()], listen_events: [play()], auth_events: [play()] });
     const drain = ['--from', messages, '--raw', 's3://secret/raw', '--clean', 's3://secret/clean'];
@@ -132,7 +132,7 @@ describe('on MinIO', () => {
     assert.doesNotMatch(JSON.stringify([result, stored]), new RegExp(`${id}|${secret}`));
   });
 
-  it('assumes a role and runs over TLS, all through the tunnels of a proxy', async () => {
+  it('assumes a role and runs over TLS, all through the tunnels of a proxy @long', async () => {
     const { certFile, keyFile } = await selfSigned('127.0.0.1');
     let connections = 0;
     const front = createServer({ cert: readFileSync(certFile), key: readFileSync(keyFile) }, (socket) => {

@@ -86,7 +86,7 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
     'its row files': (key) => key.endsWith('.rows'),
     'all its own files': () => true,
   })) {
-    it(`finishes a repair of a lake without ${loss}, wherever it was killed`, async function () {
+    it(`finishes a repair of a lake without ${loss}, wherever it was killed @long`, async function () {
       this.timeout(600_000);
       nights.job.output = await getPlace().upload(copyOf(template));
       await nights.removeFromLake('_sparkify', isLost);
