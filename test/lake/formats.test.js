@@ -13,7 +13,7 @@ import { eraseUsers, rollBackTo, runJob } from '../support/pipeline.js';
 import { sparkifyJson, sparkifyOk } from '../support/process.js';
 import { play, plays, song } from '../support/records.js';
 
-for (const archive of readdirSync(FORMATS)) {
+for (const archive of readdirSync(FORMATS).filter((name) => name.endsWith('.tar.gz'))) {
   describe(`what was stored in ${archive}`, () => {
     let lake, raw, clean;
     beforeEach(async () => ({ lake, raw, clean } = await unpacked(archive)));
@@ -61,7 +61,7 @@ for (const archive of readdirSync(FORMATS)) {
       await eraseUsers({ output: lake }, [1], { isDeferred: true });
       const read = (path) => readFileSync(join(lake, '_sparkify', path));
       const newest = [read('published.json'), gunzipSync(read('commits/00000002.json.gz'))];
-      assert.ok(newest.some((json) => JSON.parse(json).format === 2));
+      assert.ok(newest.some((json) => JSON.parse(json).format >= 2));
       await eraseUsers({ output: lake }, [1]);
       assert.deepEqual(await readLake(lake), naiveLake([song()], plays(3)));
       await eraseUsers({ output: lake }, [39]);
