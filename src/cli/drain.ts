@@ -5,9 +5,8 @@ import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
 import { defineCommand, JSON_OPTION } from './command.js';
-import { Gateway } from './gateway.js';
 import { grid } from './grid.js';
-import { printReport, reported } from './reported.js';
+import { printReport, pushToGateway, reported } from './reported.js';
 
 export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   usage: 'drain',
@@ -26,8 +25,7 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
     const { drainTopics, rebuildClean } = await import('../drain/drain.js');
     const report = newDrainReport();
     const job = context.options.rebuild ? rebuildClean : drainTopics;
-    const gateway = new Gateway(context);
-    const onProgress = (): Promise<void> => gateway.tell(asIfEnded(report));
+    const onProgress = (): Promise<void> => pushToGateway(context, asIfEnded(report));
     await reported(context, report, () => job({ ...context, report, onProgress }), summarize);
   },
   onRefusal({ json }, error) {

@@ -1,13 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addCounts } from '../collections/counts.js';
 import { FORMAT } from '../commits/own-files.js';
-import { messageOf, toFailure } from '../errors/job-error.js';
+import { codeOf, messageOf, toFailure } from '../errors/job-error.js';
 import { saveReport } from '../lake/reports.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { warn } from '../telemetry/report.js';
 import type { RunReport } from '../telemetry/run-report.js';
 import { type Context, print } from './command.js';
-import { Gateway, homeOf, type StoredReport } from './gateway.js';
 
 /** A store that has just failed a run may not take its report either, and that should not hold up the error. */
 const SAVE_WITHIN_MS = 5000;
@@ -28,17 +27,35 @@ export async function reported<T extends RunReport | DrainReport>(
   } finally {
     report.durationMs = Date.now() - Date.parse(report.startedAt);
     addCounts(report.requests, stores.requests);
-    const home = homeOf(report);
+    const home = reportLocation(report);
     if (home) {
-      const stored: StoredReport = { ...report, metricsInstance: settings.metrics.instance };
-      const saved = saveReport(await stores.open(home), stored).catch((error) =>
+      const saved = saveReport(await stores.open(home), report).catch((error) =>
         warn({ log, report }, `The report was not stored. ${messageOf(error)}`),
       );
       await (report.error ? Promise.race([saved, sleep(SAVE_WITHIN_MS, undefined, { ref: false })]) : saved);
     }
-    await new Gateway({ settings, stores, log }).tell(report);
+    await pushToGateway({ settings, log }, report);
     if (options.json) printReport(report);
     else if (!report.error) print(summarize(report));
+  }
+}
+
+/** Where a report is stored. Empty if the job did not get as far as opening it. */
+const reportLocation = (report: RunReport | DrainReport): string =>
+  report.command === 'run' ? report.output : report.raw;
+
+/** Does nothing where no Pushgateway is set, and only warns of one that is down. */
+export async function pushToGateway(
+  { settings, log }: Pick<Context<unknown>, 'settings' | 'log'>,
+  report: RunReport | DrainReport,
+): Promise<void> {
+  if (!settings.metrics.pushgateway) return;
+  const { pushMetrics } = await import('../telemetry/metrics.js');
+  try {
+    await pushMetrics(report, settings.metrics);
+  } catch (error) {
+    const { host } = new URL(settings.metrics.pushgateway);
+    warn({ log, report }, `The Pushgateway at ${host} took no metrics (${codeOf(error) ?? messageOf(error)}).`);
   }
 }
 

@@ -1,4 +1,4 @@
-import { Gauge, type PrometheusContentType, Pushgateway, Registry } from 'prom-client';
+import { Gauge, Pushgateway, Registry } from 'prom-client';
 import type { Counts } from '../collections/counts.js';
 import type { Settings } from '../config/schema.js';
 import { agentFor } from '../store/proxy.js';
@@ -12,7 +12,7 @@ const TIMEOUT_MS = 3000;
  * measured: it neither clears an alert with a zero that it never counted, nor hides the time of the last success.
  */
 export async function pushMetrics(report: RunReport | DrainReport, settings: Settings['metrics']): Promise<void> {
-  const { job, instance } = settings;
+  const { pushgateway, job, instance } = settings;
   const gauges = new Gauges();
   addOutcome(gauges, report);
   if (report.command === 'run') addRun(gauges, report);
@@ -20,17 +20,9 @@ export async function pushMetrics(report: RunReport | DrainReport, settings: Set
   const groupings: Record<string, string> = { command: report.command };
   // In this form a label's value may hold a slash.
   if (instance) groupings['instance@base64'] = Buffer.from(instance).toString('base64url');
-  await gatewayAt(settings, gauges.registry).pushAdd({ jobName: job, groupings });
-}
-
-/** Deletes what was pushed for this command without an instance label. */
-export async function deleteUnlabelled(command: string, settings: Settings['metrics']): Promise<void> {
-  await gatewayAt(settings).delete({ jobName: settings.job, groupings: { command } });
-}
-
-function gatewayAt({ pushgateway }: Settings['metrics'], registry?: Registry): Pushgateway<PrometheusContentType> {
   const request = { agent: agentFor(pushgateway), signal: AbortSignal.timeout(TIMEOUT_MS) };
-  return new Pushgateway(pushgateway.replace(/\/$/, ''), request, registry);
+  const gateway = new Pushgateway(pushgateway.replace(/\/$/, ''), request, gauges.registry);
+  await gateway.pushAdd({ jobName: job, groupings });
 }
 
 function addOutcome(gauges: Gauges, report: RunReport | DrainReport): void {

@@ -104,25 +104,6 @@ describe('metrics, on a real Pushgateway', () => {
     await assertGauges('staging/etl', { last_run_success: 1 });
   });
 
-  it('take the place of those from before the instance label, but only straight after an upgrade', async () => {
-    const { args, write } = drainOf('upgraded');
-    const pushUnlabelled = () =>
-      fetch(`${address}/metrics/job/sparkify-etl/command/drain`, { method: 'POST', body: 'old_gauge 1\n' });
-    const isUnlabelledThere = async () => (await (await fetch(`${address}/metrics`)).text()).includes('old_gauge');
-    write(messages(1));
-    const raw = args[args.indexOf('--raw') + 1];
-    writeFiles(
-      { '_sparkify/drains/20181101T000000000Z-old.json': JSON.stringify({ format: 1, startedAt: '2018-11-01' }) },
-      raw,
-    );
-    for (const isLeft of [false, true]) {
-      await pushUnlabelled();
-      await sparkifyJson(args);
-      assert.equal(await isUnlabelledThere(), isLeft);
-      await assertGauges('upgraded', { last_run_success: 1 });
-    }
-  });
-
   it('show lost input until a run finds none, and not only until one fails before it looks', async () => {
     const push = (changes) =>
       pushMetrics({ ...newRunReport(), ...changes }, { pushgateway: address, job: 'j', instance: 'input' });
