@@ -2,16 +2,16 @@ import type { Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { DataError, UsageError } from '../errors/job-error.js';
 import { canonical, isWithin } from '../store/location.js';
-import { byKey, locate, type StoredObject } from '../store/store.js';
+import { byKey, locate, OWN_FOLDER, type StoredObject } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
 import { countOf } from '../text/format.js';
-import { checkPlace, namedPlace, type Place, settleSlashes } from './locations/named.js';
+import { checkPlace, listUnlessGone, namedPlace, type Place, settleSlashes } from './locations/named.js';
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
 import { usualPlaces } from './locations/usual.js';
-import { causeToSkip, INPUT_KINDS, isHidden, usualKindOf } from './names.js';
+import { causeToSkip, findHiddenPart, INPUT_KINDS, isMarker, usualKindOf } from './names.js';
 import { fieldMapOf } from './rows/field-map.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
@@ -19,23 +19,27 @@ export type InputFile = Omit<StoredObject, 'modifiedMs'>;
 export interface Source extends Place {
   /** Whether a flag named it, or it was found in `input`. */
   isNamed: boolean;
+  /** Whether this very run was given it, so that it should not be empty. */
+  isExpected: boolean;
   exclude: string[];
   /** The other places of its kind that come before it, and after it. A file that two of them hold goes to the first. */
   earlier: Place[];
   later: Place[];
 }
 
-export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed' | 'warning'> {
+export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed' | 'warnings'> {
   /** Sorted by key. */
   files: InputFile[];
   skipped: number;
-  /** For the files that are skipped by their names alone. */
+  /** For the files and folders that are skipped by their names alone. */
   findings: Finding[];
 }
 
 export interface SearchOptions {
   /** The lake already has rows, so a location that is absent or empty is no error here. */
   mayBeGone: boolean;
+  /** The named locations that should not be empty, which are those given to this very run. By default all are. */
+  expected?: string[];
 }
 
 type SearchSettings = Pick<Settings, 'input' | 'output' | 'exclude' | 'read' | 'columns' | InputKind>;
@@ -46,25 +50,34 @@ export const placeOf = ({ root, key }: Pick<Place, 'root' | 'key'>): string => l
 export async function findSources(
   stores: Stores,
   settings: SearchSettings,
-  { mayBeGone }: SearchOptions = { mayBeGone: false },
+  { mayBeGone, expected }: SearchOptions = { mayBeGone: false },
 ): Promise<Source[]> {
   const { input, output } = settings;
   const unnamed = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length === 0);
   if (!input && unnamed.includes('logs'))
     throw new UsageError('There is no input. Give --input, or --songs and --logs.');
   fieldMapOf(schemaOf({ columns: commaItemsOf(settings.columns) }), settings.read);
-  const places: Place[] = [];
-  if (input && unnamed.length > 0) {
-    const { location, warning } = await settleSlashes(stores, input);
-    const usual = await usualPlaces(stores, { input: location, kinds: unnamed, output, mayBeGone });
-    places.push(...usual.map((place) => ({ ...place, warning })));
-  }
+  const exclude = itemsOf(settings.exclude);
+  const places: (Place & Pick<Source, 'isExpected'>)[] = [];
   for (const kind of INPUT_KINDS) {
     for (const given of itemsOf(settings[kind])) {
-      const { location, warning } = await settleSlashes(stores, given);
+      const { location, warnings } = await settleSlashes(stores, given);
       const place = await namedPlace(stores, kind, location);
       if (!mayBeGone) await checkPlace(stores, place, location);
-      places.push({ ...place, warning });
+      const isExpected = expected?.map(canonical).includes(canonical(given)) ?? true;
+      places.push({ ...place, warnings, isExpected });
+    }
+  }
+  if (input && unnamed.length > 0) {
+    const { location, warnings } = await settleSlashes(stores, input);
+    const bounds = {
+      lake: output && canonical(output),
+      named: places.map(placeOf),
+      isExcluded: await exclusionOf(exclude),
+    };
+    const search = { ...bounds, input: location, kinds: unnamed, mayBeGone };
+    for (const place of await usualPlaces(stores, search)) {
+      places.push({ ...place, warnings: warnings.concat(place.warnings ?? []), isExpected: false });
     }
   }
   if (!mayBeGone && !places.some(({ kind }) => kind === 'logs')) {
@@ -72,7 +85,6 @@ export async function findSources(
       `Found no log_data folder or log_data.zip in ${canonical(input)}. Give --input the folder that holds it, or name the logs with --logs.`,
     );
   }
-  const exclude = itemsOf(settings.exclude);
   return INPUT_KINDS.flatMap((kind) => {
     const ofKind = places.filter((place) => place.kind === kind);
     const isNamed = !unnamed.includes(kind);
@@ -87,24 +99,34 @@ export async function findSources(
 }
 
 export async function listSource(stores: Stores, source: Source): Promise<Listing> {
-  const { kind, root, key: folder, isNamed, warning } = source;
+  const { kind, root, key: folder, isNamed, warnings } = source;
   const store = await stores.openInput(root);
-  const listing: Listing = { kind, root, key: folder, isNamed, warning, files: [], skipped: 0, findings: [] };
+  const listing: Listing = { kind, root, key: folder, isNamed, warnings, files: [], skipped: 0, findings: [] };
   const matches = source.pattern === undefined ? undefined : await matcherOf([source.pattern]);
-  const isExcluded = source.exclude.length > 0 ? await exclusionOf(source.exclude) : undefined;
+  const isExcluded = await exclusionOf(source.exclude);
   const earlier = await Promise.all(source.earlier.map(coverageOf));
+  const later = await Promise.all(source.later.map(coverageOf));
+  /** By key. A hidden folder has one finding for all that is in it. */
+  const leftOut = new Map<string, Finding>();
+  const lakes = new Set<string>();
   let found = 0;
   const add = ({ key, size, version, fault }: StoredObject, path: string): void => {
     found++;
-    if (earlier.length > 0 && earlier.some((covers) => covers(locate(store, key)))) return;
-    const isSilent = isHidden(path) || isExcluded?.(key, locate(store, key));
+    const file = locate(store, key);
+    if (earlier.some((covers) => covers(file))) return;
     const cause = size > 0 ? causeToSkip(path) : fault;
-    if (!isSilent && size > 0 && cause === undefined) listing.files.push({ key, size, version });
-    else listing.skipped++;
-    if (!isSilent && cause) listing.findings.push({ kind: 'skipped', file: locate(store, key), bytes: size, cause });
+    const isWanted = !isExcluded(key, file);
+    if (isWanted && size > 0 && cause === undefined) return void listing.files.push({ key, size, version });
+    if (isWanted && size > 0 && later.some((covers) => covers(file))) return;
+    listing.skipped++;
+    const named = key.slice(0, key.length - path.length) + (findHiddenPart(path) ?? path);
+    if (key.startsWith(`${named}/${OWN_FOLDER}/`)) lakes.add(named);
+    if (!isWanted || cause === undefined || isMarker(path)) return;
+    const bytes = size + (leftOut.get(named)?.bytes ?? 0);
+    leftOut.set(named, { kind: 'skipped', file: locate(store, named), bytes, cause });
   };
   const below = folder === '' ? 0 : folder.length + 1;
-  for await (const object of store.list(folder)) {
+  for await (const object of listUnlessGone(store, folder)) {
     const path = object.key.slice(below);
     // What cannot be opened may be a folder with files that match.
     if (!matches || matches(path) || object.fault) add(object, path);
@@ -112,7 +134,9 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
   const file = found === 0 && folder !== '' && !matches && (await store.stat(folder));
   // A file that was asked for by name is read, even if that is the name of a hidden file or of a leftover.
   if (file) add(file, '');
-  if (found === 0 && isNamed && source.earlier.length + source.later.length > 0) {
+  for (const lake of lakes) leftOut.delete(lake);
+  listing.findings = [...leftOut.values(), ...(source.findings ?? [])];
+  if (found === 0 && source.isExpected) {
     const place = [placeOf(source), source.pattern].filter(Boolean).join('/');
     listing.findings.push({
       kind: 'empty_location',
@@ -126,7 +150,7 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
 }
 
 export function warningsOnLocations(listings: readonly Listing[]): string[] {
-  return [...new Set(listings.flatMap(({ warning }) => warning ?? [])), ...describeOverlaps(listings)];
+  return [...new Set(listings.flatMap(({ warnings }) => warnings ?? [])), ...describeOverlaps(listings)];
 }
 
 /** A warning for each kind that `input` has under its usual names more than once, as `song_data` and `song-data`. */
@@ -152,6 +176,6 @@ async function coverageOf(place: Place): Promise<Matcher> {
   return (file) => {
     if (!isWithin(file, folder)) return false;
     const path = file.slice(folder.length + 1);
-    return !isHidden(path) && causeToSkip(path) === undefined && (!matches || matches(path));
+    return causeToSkip(path) === undefined && (!matches || matches(path));
   };
 }

@@ -4,7 +4,8 @@
 // What always holds:
 // 1. Every record ends as exactly one of: a row, an event that is not a play, or a reject with its place and cause.
 // 2. Whatever else may mean lost rows, such as a file that was skipped, is a finding.
-// 3. Memory is bounded, whatever a file holds. The input is never changed.
+// 3. A file's content decides how it is read, and no content makes the reader throw.
+// 4. Memory is bounded, whatever a file holds. The input is never changed.
 import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
@@ -33,8 +34,11 @@ export interface FileOutcome {
   skipped: number;
   /** For a piece: its line feeds, which the next piece's line numbers follow on from. */
   lines: number;
-  /** The rejects that maxRejectRatio does not count: those in envelopes, and in files that only their content marks. */
-  excused: number;
+  /**
+   * The documents that handed records or rejects to the sink and then turned out to be damaged, or to lie in an archive
+   * that is. Nothing from them can be trusted. They are not among `files`, and an `unreadable` finding covers each.
+   */
+  damaged: string[];
   /** It stops in the middle of a record. */
   isCutShort: boolean;
   findings: Finding[];
@@ -45,28 +49,27 @@ export class InputReader {
   /** It holds the record that the sink is being handed. */
   readonly typed: TypedReader;
   readonly #typing: TypingSink;
-  readonly #purpose: ReaderSetup;
+  readonly #setup: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
     const fieldMap = fieldMapOf(settings.schema, settings.read);
     const { playPages, recordsAt } = settings.read;
-    const typed =
-      kind === 'logs'
-        ? playReader(settings.schema, fieldMap, playPagesOf(playPages))
-        : songReader(settings.schema, fieldMap);
+    const plays = playReader(settings.schema, fieldMap, playPagesOf(playPages));
+    const songs = songReader(settings.schema, fieldMap);
+    const typed = kind === 'logs' ? plays : songs;
+    const otherKind = kind === 'logs' ? songs : plays;
     this.typed = typed;
     this.#typing = new TypingSink(typed, sink, recordsAt, new OmittedFields(settings.read.omitFields));
-    this.#purpose = {
+    this.#setup = {
       kind,
       settings: settings.read,
       sink: this.#typing,
-      newCensus: () => new Census(typed, recordsAt),
+      newCensus: () => new Census(typed, otherKind, recordsAt),
     };
   }
 
   async read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
-    const reader = new FileReader(file, this.#purpose);
-    const excusedBefore = this.#typing.excused;
+    const reader = new FileReader(file, this.#setup);
     if (!range && reader.readAtOnce()) await this.#typing.pause();
     else await reader.read(range);
     const { files, skipped, lines, isCutShort } = reader.tally;
@@ -75,7 +78,7 @@ export class InputReader {
       files,
       skipped,
       lines,
-      excused: this.#typing.excused - excusedBefore,
+      damaged: [...reader.tally.damaged],
       findings: reader.tally.listed(file),
     };
   }

@@ -12,12 +12,14 @@ export type RejectReason =
   | 'too_deep'
   | 'bad_value'
   | 'missing_value'
-  | 'tombstone';
+  | 'tombstone'
+  | 'future'
+  | 'unreadable';
 
 export const MAX_RECORD_BYTES = 2 ** 20;
 export const MAX_DEPTH = 64;
-/** A reject keeps this many bytes of its record. */
-export const REJECT_TEXT_BYTES = 1000;
+/** The drain's raw files have the whole message, so its rejects keep only this many bytes. */
+const EXCERPT_BYTES = 1000;
 
 /** Why one record cannot be used. */
 export class Fault extends Error {
@@ -57,15 +59,11 @@ export const TOO_LARGE = new LargeObjectFault('too_large', 'the record is over 1
 export const TOO_DEEP = new Fault('too_deep', `the record is nested over ${MAX_DEPTH} deep`);
 export const NOT_AN_OBJECT = new Fault('not_an_object', 'this is not a JSON object');
 
-/** A file that cannot be read to its end, or is not JSON at all. */
-export class UnreadableError extends Error {
-  /** The file at fault, once that is settled. It may be an archive around the one that was being read. */
-  file?: string;
-  /** Whether the file's name and first bytes marked it as input, once they have been judged. */
-  isPromised?: boolean;
-  /** The layers of compression that were being undone, if it broke before its first bytes could be judged. */
-  layers?: readonly string[];
-}
+/** A file that cannot be read to its end. */
+export class UnreadableError extends Error {}
+
+/** A file that the store will not hand over, which can change while the file stays as it is. */
+export class WithheldError extends UnreadableError {}
 
 /** For errors of a decompressor, which say that the file is at fault, unless they come from the store. */
 export function asUnreadable(error: unknown, format: string): Error {
@@ -75,8 +73,8 @@ export function asUnreadable(error: unknown, format: string): Error {
 
 /** The start of a rejected record. If it is not valid UTF-8, each byte outside ASCII is shown as `\xNN`. */
 export function excerpt(record: Buffer): string {
-  const bytes = record.subarray(0, REJECT_TEXT_BYTES);
+  const bytes = record.subarray(0, EXCERPT_BYTES);
   const text = new StringDecoder().write(bytes); // Holds back a character that the cut has split.
-  const isValid = isUtf8(bytes.length < REJECT_TEXT_BYTES ? bytes : bytes.subarray(0, Buffer.byteLength(text)));
+  const isValid = isUtf8(bytes.length < EXCERPT_BYTES ? bytes : bytes.subarray(0, Buffer.byteLength(text)));
   return (isValid ? text : escapeBytes(bytes)).trimEnd();
 }

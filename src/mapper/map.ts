@@ -16,7 +16,7 @@ import { type Segment, tally } from '../stored-rows/segment.js';
 import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
 import { Mapper } from './mapper.js';
 
-const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, excused: 0, isCutShort: false, findings: [] };
+const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, damaged: [], isCutShort: false, findings: [] };
 
 /** Streams a slice's files and stores their records by key. */
 export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapped> {
@@ -40,7 +40,6 @@ export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapp
     entry.crc = checksum.crc;
     tally(entry, 'files', outcome.files);
     tally(entry, 'skipped', outcome.skipped);
-    tally(entry, 'excused', outcome.excused);
     const findings = [...outcome.findings, ...mapper.declared.findingsOn(entry.name)];
     if (findings.length > 0) entry.findings = findings;
     if (outcome.isCutShort) entry.isCutShort = true;

@@ -3,29 +3,21 @@ import type { Finding } from '../../telemetry/findings.js';
 import type { Chunks } from '../formats/chunks.js';
 import { Framer, type FramerSettings, type RecordSink } from '../json/framer.js';
 import { parseMessage } from '../json/parse.js';
-import { Fault } from '../reject.js';
+import { Fault, MAX_RECORD_BYTES } from '../reject.js';
 
 const MESSAGES_PER_PAUSE = 64;
 
 export interface DocumentSink extends RecordSink {
-  /** The records that follow are from this document. `isPromised` says that its name marks it as input. */
-  open(document: { name: string; isPromised: boolean }): void;
+  /** The records that follow are from this document. */
+  open(document: { name: string }): void;
   /** Called between chunks, so that the sink can write out what it holds. */
   pause(): Promise<void> | undefined;
   /** What is suspect about the document as a whole. */
   findings(): Finding[];
 }
 
-export const NOWHERE: DocumentSink = {
-  open: () => undefined,
-  pause: () => undefined,
-  record: () => undefined,
-  reject: () => undefined,
-  findings: () => [],
-};
-
 export interface DocumentSetup {
-  sink: DocumentSink;
+  sink: RecordSink & Pick<DocumentSink, 'pause'>;
   settings: FramerSettings;
   /** Whether the bytes stop in the middle of something that is still being written. Asked at their end. */
   isUnfinished: () => boolean;
@@ -46,14 +38,6 @@ export async function readJson(
   return { lines: framer.line - 1, isCutShort: framer.isCutShort };
 }
 
-/** For a small file of objects, which needs no decoding and cannot be unreadable. Tells if it is cut short. */
-export function readObjects(bytes: Buffer, sink: DocumentSink, settings: FramerSettings): boolean {
-  const framer = new Framer(sink, settings);
-  framer.push(bytes);
-  framer.end();
-  return framer.isCutShort;
-}
-
 /** Reads the drain's raw CSV. */
 export async function readMessages(chunks: Chunks, { sink, settings }: DocumentSetup): Promise<void> {
   const { readRawCsv } = await import('../formats/raw-csv.js');
@@ -61,7 +45,7 @@ export async function readMessages(chunks: Chunks, { sink, settings }: DocumentS
   for await (const { value, line } of readRawCsv(chunks)) {
     if (value === null) continue;
     const record = parseMessage(value, settings.legacyEncoding);
-    if (record instanceof Fault) sink.reject(record, value, line);
+    if (record instanceof Fault) sink.reject(record, value.subarray(0, MAX_RECORD_BYTES), line);
     else sink.record(record, line);
     if (++count % MESSAGES_PER_PAUSE === 0) await sink.pause();
   }

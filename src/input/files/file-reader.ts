@@ -1,20 +1,22 @@
 import type { Settings } from '../../config/schema.js';
-import { codeOf, DataError, JobError } from '../../errors/job-error.js';
-import { ArchivedError, type ByteRange } from '../../store/store.js';
+import { codeOf, JobError } from '../../errors/job-error.js';
+import { ArchivedError, type ByteRange, readWhole } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
 import { type Allowance, allowanceFor, MAX_LAYERS, tooManyLayers } from '../formats/allowance.js';
-import { type Chunks, exhaust, HEAD_BYTES, peek } from '../formats/chunks.js';
-import { decode, type Decoded } from '../formats/decode.js';
+import { type Chunks, exhaust, peek } from '../formats/chunks.js';
+import { decode } from '../formats/decode.js';
 import { archiveOf } from '../formats/signatures.js';
+import type { ArchiveEntry } from '../formats/tar.js';
 import { betweenCuts, CUT_LOOKBEHIND } from '../json/cuts.js';
-import { causeToSkip, claimOf, isHidden, type NamedForm } from '../names.js';
-import { UnreadableError } from '../reject.js';
+import { Framer } from '../json/framer.js';
+import { causeToSkip, isMarker } from '../names.js';
+import { UnreadableError, WithheldError } from '../reject.js';
 import type { Census } from '../rows/census.js';
-import { holdInMemory, type Member, tarMembers, zipMembers } from './archives.js';
-import { type DocumentSink, NOWHERE, readJson, readMessages, readObjects } from './documents.js';
-import { type Content, isPlainObjects, sniff } from './sniff.js';
+import { endsLikeZip, findKindInPath, holdInMemory, type Seekable } from './archives.js';
+import { type DocumentSetup, type DocumentSink, readJson, readMessages } from './documents.js';
+import { type Content, FIRST_SAMPLE_BYTES, isPlainObjects, mayBeManifest, sniff } from './sniff.js';
 import type { SourceFile } from './source-file.js';
-import { Tally } from './tally.js';
+import { type Named, Tally } from './tally.js';
 
 /** What is the same for every file that one reader reads. */
 export interface ReaderSetup {
@@ -25,183 +27,134 @@ export interface ReaderSetup {
 }
 
 /** The stored file, or a file inside it. */
-interface Item {
-  name: string;
-  size: number;
-  claim: NamedForm;
+interface Item extends Named {
   read: () => Chunks;
-  /** The names of the archives around it, from the outside in. */
-  inside: readonly string[];
+  /** How many archives it lies in. */
+  depth: number;
+  mayBeOtherKind?: boolean;
 }
 
-type Document = Exclude<Content, { form: 'other' }>;
-
-/** Reads one stored file, whatever it is packed in, into a sink. */
+/**
+ * Reads one stored file, whatever it is packed in, into a sink. A checksum comes after the bytes that it covers, so
+ * records are handed over on trust, and the tally names the documents that turn out to be damaged.
+ */
 export class FileReader {
   readonly tally = new Tally();
   readonly #allowance: Allowance;
-  /** What was found unreadable, by name. */
-  readonly #damage = new Map<string, UnreadableError>();
-  #damageOfTrial: ReadonlyMap<string, UnreadableError> | undefined;
+  readonly #stored: Item & Seekable;
 
   constructor(
     private readonly file: SourceFile,
-    private readonly purpose: ReaderSetup,
+    private readonly setup: ReaderSetup,
   ) {
-    this.#allowance = allowanceFor(file.size, purpose.settings.maxExpansionRatio);
+    this.#allowance = allowanceFor(file.size, setup.settings.maxExpansionRatio);
+    this.#stored = { name: file.name, size: file.size, depth: 0, read: (range?: ByteRange) => readStored(file, range) };
   }
 
   /** Reads the usual song file without the streams that others need. False for any other file. */
   readAtOnce(): boolean {
-    const { name, key, bytes, hasGrown } = this.file;
-    if (!bytes || hasGrown || claimOf(key) !== 'json' || !isPlainObjects(bytes)) return false;
-    const { sink, settings } = this.purpose;
+    const { name, bytes, hasGrown } = this.file;
+    if (!bytes || hasGrown || !isPlainObjects(bytes) || mayBeManifest(bytes)) return false;
+    const { sink, settings } = this.setup;
     this.tally.files++;
-    sink.open({ name, isPromised: true });
-    this.tally.isCutShort = readObjects(bytes, sink, settings);
+    sink.open({ name });
+    const framer = new Framer(sink, settings);
+    framer.push(bytes);
+    framer.end();
+    this.tally.isCutShort = framer.isCutShort;
     this.tally.findings.push(...sink.findings());
     return true;
   }
 
   /** With a range, reads that piece. A file that cannot be split is read whole as its first piece. */
   async read(range?: ByteRange): Promise<void> {
-    const { file } = this;
-    const item: Item = { name: file.name, size: file.size, claim: claimOf(file.key), read: file.read, inside: [] };
-    let reachesEnd = true;
-    try {
-      if (range) reachesEnd = await this.#readPiece(item, range);
-      else await this.#visit(item);
-    } catch (error) {
-      const cause = this.#excuseFor(error, item);
-      if (cause === undefined) throw error;
-      const finding = { kind: 'unreadable', file: item.name, bytes: item.size, cause };
-      if (!range?.start) this.tally.findings.push({ ...finding, mayPass: true });
-    }
-    if (range?.start) this.tally.files = 0; // The first piece counts the file.
-    if (file.hasGrown && reachesEnd) {
+    const item = this.#stored;
+    const isFirst = !range?.start;
+    let reachesEnd = isFirst;
+    await this.#noteDamage(item, async () => {
+      if (range && (await this.#canSplit())) {
+        reachesEnd = range.end >= item.size;
+        const chunks = item.read({ start: Math.max(0, range.start - CUT_LOOKBEHIND), end: item.size });
+        await this.#parse(item, { form: 'json', chunks: betweenCuts(chunks, range) });
+      } else if (isFirst) await this.#open(item);
+    });
+    if (!isFirst) this.tally.files = 0; // The first piece counts the file.
+    if (this.file.hasGrown && reachesEnd) {
       this.tally.note('growing', item, 'it is still being written; the next run reads what was added after listing');
     }
   }
 
-  /** Why a file that the store would not hand over may be left out; undefined if it may not. */
-  #excuseFor(error: unknown, { claim }: Item): string | undefined {
-    const mayBeLeftOut = this.purpose.settings.allowUnreadable || claim === 'none';
-    if (!mayBeLeftOut || this.tally.files > 0) return undefined;
-    if (error instanceof ArchivedError) return 'it is archived; restore it';
-    return error instanceof JobError && codeOf(error.cause) === 'EACCES'
-      ? 'permission to read it is denied'
-      : undefined;
+  async #canSplit(): Promise<boolean> {
+    const start = await readWhole(this.#stored.read({ start: 0, end: FIRST_SAMPLE_BYTES }));
+    return isPlainObjects(start) && (await sniff(await peek([start]), this.setup.newCensus)).form === 'json';
   }
 
-  /** Resolves to whether this piece is the one that holds the end of the file. */
-  async #readPiece(item: Item, range: ByteRange): Promise<boolean> {
-    const start = await peek(this.file.read({ start: 0, end: item.claim === 'json' ? HEAD_BYTES : item.size }));
-    const content = isPlainObjects(start.head) ? await sniff(start, item.claim, this.purpose.newCensus) : undefined;
-    await start.close();
-    if (content?.form === 'json') {
-      const chunks = this.file.read({ start: Math.max(0, range.start - CUT_LOOKBEHIND), end: item.size });
-      await this.#parse(item, { ...content, chunks: betweenCuts(chunks, range) });
-      return range.end >= item.size;
-    }
-    if (range.start === 0) await this.#visit(item);
-    return range.start === 0;
-  }
-
-  async #visit(item: Item): Promise<void> {
-    const { files, findings } = this.tally;
-    const findingsBefore = findings.length;
+  /** If the reading breaks, one finding takes the place of all that came of the item and of the files in it. */
+  async #noteDamage({ name, size }: Item, read: () => Promise<void>): Promise<void> {
+    const takeBack = this.tally.checkpoint();
     try {
-      await this.#open(item);
+      await read();
     } catch (error) {
-      if (!(error instanceof UnreadableError) || item.inside.includes(error.file ?? '')) throw error;
+      if (!(error instanceof UnreadableError)) throw error;
       if (this.file.hasGrown) return;
-      if (breaksPromise(error, item.claim) && !this.purpose.settings.allowUnreadable) {
-        throw new DataError(
-          `Cannot read ${item.name}: ${error.message}. Mend or remove it, or give --allow-unreadable.`,
-        );
-      }
-      this.#damage.set(item.name, Object.assign(error, { file: item.name }));
-      const gaveRecords = this.tally.files > files;
-      if (!gaveRecords) findings.length = findingsBefore;
-      this.tally.note(gaveRecords ? 'cut_off' : 'unreadable', item, error.message);
+      takeBack();
+      const finding = { kind: 'unreadable', file: name, bytes: size, cause: error.message };
+      this.tally.findings.push(error instanceof WithheldError ? { ...finding, mayPass: true } : finding);
     }
   }
 
   async #open(item: Item): Promise<void> {
-    if (item.inside.length > MAX_LAYERS) throw tooManyLayers();
+    if (item.depth > MAX_LAYERS) throw tooManyLayers();
     const stream = await decode(item.read(), this.#allowance);
+    const isPacked = item.depth > 0 || stream.isCompressed;
     const archive = archiveOf(stream.head);
-    if (archive === 'tar') return this.#readTar(item, stream);
-    if (archive === 'zip') return this.#readZip(item, stream);
-    const content = await sniff(stream, claimAfter(item.claim, stream.layers), this.purpose.newCensus);
-    if (content.form !== 'other') return this.#readDocument(item, content, stream);
-    // A zip may start with anything, as one that unpacks itself does.
-    if (item.claim === 'zip') return this.#readMembers(item, zipMembers(this.file, this.purpose.kind, this.#allowance));
+    if (archive === 'tar') return this.#readTar(item, stream.chunks);
+    if (archive === 'zip') {
+      if (!isPacked) await stream.close();
+      return this.#readZip(item, isPacked ? await holdInMemory(stream.chunks) : this.#stored);
+    }
+    const content = await sniff(stream, this.setup.newCensus, item.mayBeOtherKind);
+    if (content.form !== 'other') return this.#parse(item, content);
+    // Damage can make a log look like anything, and only the checksum at the end tells.
+    await (isPacked ? exhaust(content.chunks) : content.close());
+    if (!isPacked && (await endsLikeZip(this.#stored))) return this.#readZip(item, this.#stored);
     this.tally.skip(item, content.cause);
   }
 
-  async #readTar(item: Item, stream: Decoded): Promise<void> {
+  async #readTar(item: Item, chunks: Chunks): Promise<void> {
     const onCutOff = (): void => {
       if (this.file.hasGrown) return;
       this.tally.note('cut_off', item, 'it stops without the blocks that end a tar, so later files may be missing');
     };
-    await this.#readMembers(item, tarMembers(stream.chunks, this.purpose.kind, onCutOff));
+    const { tarEntries } = await import('../formats/tar.js');
+    await this.#readMembers(item, tarEntries(chunks, onCutOff));
   }
 
-  async #readZip(item: Item, stream: Decoded): Promise<void> {
-    const isStored = item.inside.length === 0 && stream.layers.length === 0;
-    if (isStored) await stream.close();
-    const zip = isStored ? this.file : await holdInMemory(item.name, stream.chunks);
-    await this.#readMembers(item, zipMembers(zip, this.purpose.kind, this.#allowance));
+  async #readZip(item: Item, { size, read }: Seekable): Promise<void> {
+    const { zipEntries } = await import('../formats/zip.js');
+    await this.#readMembers(item, zipEntries(size, read, this.#allowance));
   }
 
-  async #readMembers(archive: Item, members: AsyncIterable<Member>): Promise<void> {
-    const inside = [...archive.inside, archive.name];
-    for await (const { path, size, claim, read } of members) {
+  /** Reads the files of an archive, but for those in the other kind's folder. */
+  async #readMembers(archive: Item, members: AsyncIterable<ArchiveEntry>): Promise<void> {
+    for await (const { path, size, read } of members) {
+      const kind = findKindInPath(path);
+      if (path.endsWith('/') || (kind && kind !== this.setup.kind)) continue;
       const name = `${archive.name}!/${path}`;
-      const item: Item = { name, size, claim: archive.claim === 'zip' ? claim : 'none', read, inside };
+      const item: Item = { name, size, read, depth: archive.depth + 1, mayBeOtherKind: !kind };
       const cause = causeToSkip(path);
-      if (size === 0 || isHidden(path)) this.tally.skip(item);
+      if (size === 0 || isMarker(path)) this.tally.skip(item);
       else if (cause !== undefined) this.tally.skip(item, cause);
-      else await this.#visit(item);
+      else await this.#noteDamage(item, () => this.#open(item));
     }
   }
 
-  async #readDocument(item: Item, document: Document, stream: Decoded): Promise<void> {
-    const { sink, settings } = this.purpose;
-    const isPacked = item.inside.length > 0 || stream.layers.length > 0;
-    try {
-      if (sink === NOWHERE) await (settings.allowUnreadable ? this.#parse(item, document) : exhaust(document.chunks));
-      else {
-        if (settings.allowUnreadable || (isPacked && !document.isPromised)) await this.#refuseIfDamaged(item);
-        await this.#parse(item, document);
-      }
-    } catch (error) {
-      await stream.close();
-      if (error instanceof UnreadableError) error.isPromised ??= document.isPromised;
-      throw error;
-    }
-  }
-
-  /** An unreadable file is left out whole, so a trial read must find it out before any of its records is used. */
-  async #refuseIfDamaged({ name, inside }: Item): Promise<void> {
-    if (!this.#damageOfTrial) {
-      const trial = new FileReader(this.file, { ...this.purpose, sink: NOWHERE });
-      await trial.read();
-      this.#damageOfTrial = trial.#damage;
-    }
-    for (const place of [...inside, name]) {
-      const damage = this.#damageOfTrial.get(place);
-      if (damage) throw damage;
-    }
-  }
-
-  async #parse({ name }: Item, { form, chunks, isPromised }: Document): Promise<void> {
-    const { sink, settings } = this.purpose;
+  async #parse({ name }: Item, { form, chunks }: Pick<Content, 'form' | 'chunks'>): Promise<void> {
+    const { sink, settings } = this.setup;
     const isUnfinished = (): boolean => this.file.hasGrown === true;
-    const reading = { sink, settings, isUnfinished };
+    const reading = { sink: this.#noteUse(name), settings, isUnfinished };
     this.tally.files++;
-    sink.open({ name, isPromised });
+    sink.open({ name });
     if (form === 'json') {
       const { lines, isCutShort } = await readJson(chunks, reading);
       this.tally.lines = lines;
@@ -209,16 +162,31 @@ export class FileReader {
     } else await readMessages(chunks, reading);
     this.tally.findings.push(...sink.findings());
   }
+
+  /** The sink, with a note in the tally once this document has handed it something. */
+  #noteUse(name: string): DocumentSetup['sink'] {
+    const { sink } = this.setup;
+    let isUsed = false;
+    const use = (): DocumentSink => {
+      if (!isUsed) this.tally.used.push(name);
+      isUsed = true;
+      return sink;
+    };
+    return {
+      record: (record, line) => use().record(record, line),
+      reject: (fault, text, line) => use().reject(fault, text, line),
+      pause: () => sink.pause(),
+    };
+  }
 }
 
-/** A name that does not say JSON promises nothing of what is packed in a less usual way than one gzip. */
-function claimAfter(claim: NamedForm, layers: readonly string[]): NamedForm {
-  const isUsual = layers.every((layer, depth) => layer === 'gzip' && depth === 0);
-  return isUsual || claim === 'json' ? claim : 'none';
-}
-
-/** Whether the file that cannot be read was marked as input, and so should stop the run. */
-function breaksPromise({ isPromised, layers }: UnreadableError, claim: NamedForm): boolean {
-  if (isPromised !== undefined) return isPromised;
-  return layers ? claimAfter(claim, layers) !== 'none' : claim === 'json' || claim === 'zip';
+/** Tells a file that the store withholds from a failure of the store, which ends the run. */
+async function* readStored(file: SourceFile, range?: ByteRange): AsyncIterable<Buffer> {
+  try {
+    yield* file.read(range);
+  } catch (error) {
+    if (error instanceof ArchivedError) throw new WithheldError('it is archived; restore it');
+    const isDenied = error instanceof JobError && codeOf(error.cause) === 'EACCES';
+    throw isDenied ? new WithheldError('permission to read it is denied') : error;
+  }
 }

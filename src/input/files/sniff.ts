@@ -1,60 +1,82 @@
+// The one rule for what is read. It goes by a file's unpacked bytes, and never by its name.
 import { type Chunks, HEAD_BYTES, peek, type Peeked } from '../formats/chunks.js';
 import { describeForeignFormat, isTar } from '../formats/signatures.js';
 import { Framer } from '../json/framer.js';
-import { OPEN_BRACE, QUOTE } from '../json/syntax.js';
-import type { NamedForm } from '../names.js';
 import { MAX_RECORD_BYTES, UnreadableError } from '../reject.js';
-import type { Census } from '../rows/census.js';
+import { type Census, NAMES_A_DATA_FILE } from '../rows/census.js';
 
-const STARTS_LIKE_JSON = /^\ufeff?\s*(\{\s*(["}]|$)|\[\s*([{\]]|$))/;
-const STARTS_LIKE_OBJECTS = /^\ufeff?[ \t\r\n]*\{[^\0]/;
+const STARTS_LIKE_OBJECTS = /^\s*\{\s*(["}]|$)/;
+/** An object or an array of them, perhaps written as strings; or an array with nothing in it. */
+const STARTS_LIKE_JSON = /^\s*((\[\s*)?(\{\s*(["}]|$)|"\{\\")|\[\s*(\]\s*)?$)/;
 const STARTS_LIKE_RAW_CSV = /^\ufeff?partition,offset,/;
-/** A second look is long enough for the largest record. */
-const SAMPLE_BYTES = [16 * 1024, MAX_RECORD_BYTES + 16 * 1024];
+const MARKDOWN = /^(#{1,6} |```)/m;
+/** What tar writes when it is given no files. It is all NULs. */
+const EMPTY_TAR_BYTES = 10_240;
 
-/** What unpacked bytes turn out to hold. */
-export type Content =
-  | { form: 'json' | 'messages'; chunks: Chunks; isPromised: boolean }
-  /** There is no cause for an empty file. */
-  | { form: 'other'; cause?: string };
+export const FIRST_SAMPLE_BYTES = 16 * 1024;
+/** A second look is long enough for the largest record. */
+const SAMPLE_BYTES = [FIRST_SAMPLE_BYTES, MAX_RECORD_BYTES + FIRST_SAMPLE_BYTES];
+
+/** What unpacked bytes turn out to hold, and all of those bytes. */
+export interface Content extends Pick<Peeked, 'close'> {
+  form: 'json' | 'messages' | 'other';
+  chunks: Chunks;
+  /** Why it is not read. There is no cause for an empty file. */
+  cause?: string;
+}
 
 /** UTF-8 that is not an array: the one form whose meaning does not depend on how the file starts or ends. */
 export const isPlainObjects = (head: Buffer): boolean =>
-  ((head[0] === OPEN_BRACE && head[1] === QUOTE) || STARTS_LIKE_OBJECTS.test(head.toString('utf8', 0, HEAD_BYTES))) &&
-  !isTar(head);
+  STARTS_LIKE_OBJECTS.test(head.toString('utf8', 0, HEAD_BYTES)) && !isTar(head);
 
-/** Judges a file by its first bytes, and closes it unless it is to be read. */
-export async function sniff(stream: Peeked, claim: NamedForm, newCensus: () => Census): Promise<Content> {
-  const { head, chunks } = stream;
+export const mayBeManifest = (head: Buffer): boolean => NAMES_A_DATA_FILE.test(head.toString('latin1', 0, HEAD_BYTES));
+
+/**
+ * Judges a file by its first bytes.
+ *
+ * @param mayBeOtherKind It lies in an archive, outside the folders that tell songs from logs.
+ */
+export async function sniff(stream: Peeked, newCensus: () => Census, mayBeOtherKind = false): Promise<Content> {
+  const { head } = stream;
   const cause = describeForeignFormat(head);
-  if (cause) {
-    await stream.close();
-    if (claim === 'json' || claim === 'zip') throw new UnreadableError(cause);
-    return { form: 'other', cause };
-  }
+  if (cause) return { ...stream, form: 'other', cause };
   const start = head.toString();
   if (STARTS_LIKE_RAW_CSV.test(start) && (await import('../formats/raw-csv.js')).isRawCsv(head)) {
-    return { form: 'messages', chunks, isPromised: claim === 'csv' };
+    return { ...stream, form: 'messages' };
   }
-  if (claim === 'json' || (claim === 'bare' && STARTS_LIKE_JSON.test(start))) {
-    return { form: 'json', chunks, isPromised: true };
-  }
-  return sample(stream, newCensus);
+  if (!STARTS_LIKE_JSON.test(start)) return judgeText(stream, newCensus);
+  if (!mayBeOtherKind && !mayBeManifest(head)) return { ...stream, form: 'json' };
+  const { census, sampled } = await sample(stream, newCensus, ({ hasObjects }) => hasObjects || !mayBeOtherKind);
+  return census.isOtherJson ? { ...sampled, form: 'other', cause: census.doubt } : { ...sampled, form: 'json' };
 }
 
-async function sample(stream: Peeked, newCensus: () => Census): Promise<Content> {
-  let cause: string | undefined;
-  for (const bytes of SAMPLE_BYTES) {
-    stream = await peek(stream.chunks, bytes);
-    const isWhole = stream.head.length < bytes;
-    const census = newCensus();
-    const framer = new Framer(census, { legacyEncoding: 'latin1', recordsAt: census.recordsAt });
-    framer.push(stream.head);
-    framer.stop();
-    if (census.isConvincing) return { form: 'json', chunks: stream.chunks, isPromised: false };
-    cause = isWhole && stream.head.toString().trim() === '' ? undefined : census.doubt;
-    if (isWhole) break;
+async function judgeText(stream: Peeked, newCensus: () => Census): Promise<Content> {
+  const holdsInput = (census: Census, head: Buffer): boolean => census.holdsInput(MARKDOWN.test(head.toString()));
+  const { census, sampled } = await sample(stream, newCensus, holdsInput);
+  const { head } = sampled;
+  if (holdsInput(census, head)) return { ...sampled, form: 'json' };
+  const isBlank = head.length < MAX_RECORD_BYTES && head.toString().trim() === '';
+  if (isBlank) return { ...sampled, form: 'other' };
+  if (head.length !== EMPTY_TAR_BYTES && !head.some(Boolean)) {
+    await sampled.close();
+    throw new UnreadableError('it holds NUL bytes in place of text, as a file does whose writing was lost');
   }
-  await stream.close();
-  return { form: 'other', cause };
+  return { ...sampled, form: 'other', cause: census.doubt };
+}
+
+/** Counts what the start of a stream holds, and takes a longer look if that does not settle the matter. */
+async function sample(
+  stream: Peeked,
+  newCensus: () => Census,
+  isSettled: (census: Census, head: Buffer) => boolean,
+  [bytes, ...longer] = SAMPLE_BYTES,
+): Promise<{ census: Census; sampled: Peeked }> {
+  const sampled = await peek(stream.chunks, bytes);
+  const census = newCensus();
+  const framer = new Framer(census, { legacyEncoding: 'latin1', recordsAt: census.recordsAt });
+  framer.push(sampled.head);
+  framer.stop();
+  const isLast = longer.length === 0 || sampled.head.length < bytes!;
+  if (!isLast && !isSettled(census, sampled.head)) return sample(sampled, newCensus, isSettled, longer);
+  return { census, sampled };
 }

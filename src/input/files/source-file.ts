@@ -9,7 +9,6 @@ const SMALL_FILE_BYTES = 256 * 1024;
 export interface SourceFile {
   /** The full name, for messages. */
   name: string;
-  key: string;
   size: number;
   read: (range?: ByteRange) => Chunks;
   /** The whole of it, if that is at hand. */
@@ -61,7 +60,6 @@ export async function openInput(store: Store, listed: InputFile): Promise<Source
   const onGrowth = (): void => void (file.hasGrown = true);
   const file: SourceFile = {
     name: locate(store, listed.key),
-    key: listed.key,
     size: listed.size,
     read: (range) => store.read(listed, range, onGrowth),
     bytes: undefined,

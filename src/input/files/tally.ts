@@ -17,12 +17,27 @@ export class Tally {
   lines = 0;
   isCutShort = false;
   readonly findings: Finding[] = [];
+  /** The documents that have handed something to the sink, and those of them that were then left out. */
+  readonly used: string[] = [];
+  readonly damaged = new Set<string>();
+
+  /** Returns a function that takes back all that is counted from now on, for a file that turns out to be damaged. */
+  checkpoint(): () => void {
+    const { files, skipped, isCutShort } = this;
+    const findingsBefore = this.findings.length;
+    const usedBefore = this.used.length;
+    return () => {
+      Object.assign(this, { files, skipped, isCutShort });
+      this.findings.length = findingsBefore;
+      for (const name of this.used.splice(usedBefore)) this.damaged.add(name);
+    };
+  }
 
   note(kind: string, { name, size }: Named, cause: string): void {
     this.findings.push({ kind, file: name, bytes: size, cause });
   }
 
-  /** Without a cause the file is counted and not named, as befits a hidden or empty one. */
+  /** Without a cause the file is counted and not named, as befits a marker or an empty one. */
   skip(file: Named, cause?: string): void {
     this.skipped++;
     if (cause !== undefined) this.note('skipped', file, cause);
@@ -37,6 +52,7 @@ export class Tally {
         kind,
         file: `${name}!/…`,
         cause: `${countOf(like.length, 'more file')}; of the first, ${like[0]!.cause}`,
+        mayPass: like.find(({ mayPass }) => mayPass)?.mayPass,
       };
     });
     return [...this.findings.slice(0, MAX_FINDINGS), ...summaries];

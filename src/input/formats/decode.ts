@@ -1,35 +1,30 @@
-import { UnreadableError } from '../reject.js';
 import { type Allowance, MAX_LAYERS, tooManyLayers } from './allowance.js';
 import { type Chunks, peek, type Peeked } from './chunks.js';
-import { archiveOf, type InputCompression, compressionOf } from './signatures.js';
+import { archiveOf, compressionOf } from './signatures.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 /** Never valid in UTF-8, and no character in windows-1252 either. */
 const INVALID_BYTE = Buffer.of(0x81);
 
 export interface Decoded extends Peeked {
-  /** What was undone, from the outside in. */
-  layers: InputCompression[];
+  isCompressed: boolean;
 }
 
 /** Undoes compression and turns UTF-16 into UTF-8, going by the bytes and not by the file's name. */
 export async function decode(source: Chunks, allowance: Allowance): Promise<Decoded> {
-  const layers: InputCompression[] = [];
+  let layers = 0;
   let stream = await peek(source);
   for (let format = compressionOf(stream.head); format; format = compressionOf(stream.head)) {
-    if (layers.push(format) > MAX_LAYERS) {
+    if (++layers > MAX_LAYERS) {
       await stream.close();
       throw tooManyLayers();
     }
     const { decompress } = await import('./decompress.js');
-    stream = await peek(decompress(format, stream.chunks, allowance)).catch((error: unknown) => {
-      if (error instanceof UnreadableError) error.layers = layers;
-      throw error;
-    });
+    stream = await peek(decompress(format, stream.chunks, allowance));
   }
   const order = archiveOf(stream.head) ? undefined : utf16Order(stream.head);
   if (order) stream = await peek(fromUtf16(stream.chunks, order));
-  return { ...stream, layers };
+  return { ...stream, isCompressed: layers > 0 };
 }
 
 function utf16Order(head: Buffer): 'le' | 'be' | undefined {

@@ -1,11 +1,11 @@
-import { type Fault, REJECT_TEXT_BYTES } from '../reject.js';
+import { type Fault, MAX_RECORD_BYTES } from '../reject.js';
 import { CLOSE_BRACE, COMMA, isBlank, LF, OPEN_BRACE } from './syntax.js';
 
 const BOM_BYTES = [0xef, 0xbb, 0xbf];
 const STARTS_PRETTY = /^\{[ \t\r]*\n/;
 
 /**
- * A rejected stretch of input, followed to the next place where a record can start, in constant memory. It ends with
+ * A rejected stretch of input, followed to the next place where a record can start, in bounded memory. It ends with
  * its line, or at a record that follows on the same line. A pretty-printed record (`{` alone on its line) runs on to
  * the next `{` that starts a line no further in.
  */
@@ -14,8 +14,10 @@ export class Damage {
   lines = 0;
   /** The white space before the end, when that is at the start of a line. */
   indent = 0;
-  readonly #head: number[] = [];
+  readonly #parts: Buffer[] = [];
+  #keptBytes = 0;
   #marks = 0;
+  #first: number | undefined;
   #last = 0;
   #beforeLast = 0;
   #isPretty = false;
@@ -29,18 +31,33 @@ export class Damage {
 
   /** For damage that was noticed far into a record, whose first bytes these are. */
   after(start: Buffer): this {
-    this.#head.push(...start.subarray(0, REJECT_TEXT_BYTES));
+    this.#keep(start);
     this.#isPretty = STARTS_PRETTY.test(start.toString('latin1'));
+    this.#first = OPEN_BRACE;
     this.#marks = 2;
     return this;
   }
 
+  /** All of its bytes, up to the size of the largest record. */
   get text(): Buffer {
-    return Buffer.from(this.#head);
+    return Buffer.concat(this.#parts);
   }
 
   /** The position at which the damage ends, or undefined if it goes on past these bytes. */
   follow(bytes: Buffer, start: number): number | undefined {
+    this.#first ??= bytes[start];
+    const end = this.#findEnd(bytes, start);
+    this.#keep(bytes.subarray(start, end));
+    return end;
+  }
+
+  #keep(bytes: Buffer): void {
+    const part = bytes.subarray(0, MAX_RECORD_BYTES - this.#keptBytes);
+    if (part.length > 0) this.#parts.push(part);
+    this.#keptBytes += part.length;
+  }
+
+  #findEnd(bytes: Buffer, start: number): number | undefined {
     for (let at = start; at < bytes.length; at++) {
       const byte = bytes[at]!;
       if (byte === LF) {
@@ -58,7 +75,6 @@ export class Damage {
         this.#marks++;
         this.#atLineStart = false;
       }
-      if (this.#head.length < REJECT_TEXT_BYTES) this.#head.push(byte);
     }
     return undefined;
   }
@@ -66,7 +82,7 @@ export class Damage {
   #startsRecord(): boolean {
     if (this.#atLineStart) return this.indent <= this.place.indent;
     if (this.#last === CLOSE_BRACE) return true;
-    const isObject = this.#head[0] === OPEN_BRACE;
+    const isObject = this.#first === OPEN_BRACE;
     return this.place.inArray && this.#last === COMMA && (!isObject || this.#beforeLast === CLOSE_BRACE);
   }
 }

@@ -1,6 +1,6 @@
 import { isAscii } from 'node:buffer';
 import type { Settings } from '../../config/schema.js';
-import { Fault, NOT_AN_OBJECT, REJECT_TEXT_BYTES, TOO_LARGE, UnreadableError } from '../reject.js';
+import { Fault, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_LARGE, UnreadableError } from '../reject.js';
 import { Damage } from './damage.js';
 import { LargeObject, LOOKAHEAD_BYTES } from './large-object.js';
 import { type Ending, endOfLine } from './lines.js';
@@ -37,9 +37,7 @@ export class Framer {
   #lastMark = 0;
   #lastByte = 0;
   #hasCommas = false;
-  #hasRecords = false;
   #isAscii = false;
-  #hasPadding = false;
   #endsWithLineFeed = false;
   /** The line feeds in what has been broken since the last record, if anything has. */
   #brokenLines: number | undefined;
@@ -64,7 +62,7 @@ export class Framer {
     if (this.#damage) this.#endDamage(this.#damage);
   }
 
-  /** Throws UnreadableError if the whole was not JSON, or is an array that stops short. */
+  /** Throws UnreadableError if the whole is an array that stops short. */
   end(): void {
     this.#scan(this.#rest, 'final');
     if (this.#damage) this.#endDamage(this.#damage);
@@ -72,11 +70,7 @@ export class Framer {
     const endsBroken = this.#brokenLines !== undefined && (!this.#endsWithLineFeed || this.#brokenLines > 1);
     this.isCutShort = endsBroken || this.#large.length > 0;
     this.#rejectAllLarge();
-    const first = this.#firstMark ?? (this.#hasPadding ? 0 : undefined);
-    if (first !== undefined && first !== OPEN_BRACE && first !== OPEN_BRACKET && !this.#hasRecords) {
-      throw new UnreadableError('it is not JSON');
-    }
-    if (first === OPEN_BRACKET && this.#hasCommas && this.#lastByte !== CLOSE_BRACKET) {
+    if (this.#firstMark === OPEN_BRACKET && this.#hasCommas && this.#lastByte !== CLOSE_BRACKET) {
       throw new UnreadableError('its array is cut off');
     }
   }
@@ -126,7 +120,6 @@ export class Framer {
   /** Passes over Schema Registry's framing, whose id can hold any byte, or over one byte of padding. */
   #passZeros(bytes: Buffer, at: number): number {
     const end = at + FRAMING_BYTES;
-    this.#hasPadding = true;
     if (bytes[at + 1] !== 0 || bytes[end] !== OPEN_BRACE || bytes[end + 1] !== QUOTE) return at + 1;
     const framing = bytes.subarray(at, end);
     if (ENDS_AT_A_CUT.test(framing.toString('latin1'))) return at + 1;
@@ -185,7 +178,7 @@ export class Framer {
     if (prefixEnd !== start) return prefixEnd;
     this.#mark(OPEN_BRACE);
     if (fault === TOO_LARGE && this.#large.length < MAX_ENVELOPES) {
-      const firstBytes = Buffer.from(bytes.subarray(start, start + REJECT_TEXT_BYTES));
+      const firstBytes = bytes.subarray(start, start + MAX_RECORD_BYTES);
       this.#large.push(
         new LargeObject({ line: this.line, indent: this.#indent, bytes: firstBytes }, this.settings.recordsAt),
       );
@@ -195,7 +188,7 @@ export class Framer {
       ? undefined
       : wholeRecordIn(bytes.subarray(start, lineEnd), this.settings.legacyEncoding);
     if (offset === undefined) return this.#startDamage(fault, start);
-    this.sink.reject(syntax.UNCLOSED, bytes.subarray(start, start + Math.min(offset, REJECT_TEXT_BYTES)), this.line);
+    this.sink.reject(syntax.UNCLOSED, bytes.subarray(start, start + Math.min(offset, MAX_RECORD_BYTES)), this.line);
     return start + offset;
   }
 
@@ -238,7 +231,6 @@ export class Framer {
   #parse(bytes: Buffer, start: number, end: number): Fault | undefined {
     const record = parseRecord(bytes, start, end, this.settings.legacyEncoding, this.#isAscii);
     if (record instanceof Fault) return record;
-    this.#hasRecords = true;
     this.#brokenLines = undefined;
     for (const { list } of this.#large) {
       if (list === 'named') record.isListed = true;

@@ -39,6 +39,7 @@ export class LargeObject {
   readonly #pickLists = loadPick().pick({ filter: (path, token) => this.#opensList(path, token) });
   /** The text after a bracket that the last step ended with. */
   #ahead = '';
+  #walkedBytes = 0;
   /** A list of objects that was passed over: the first that seems to hold songs or plays, or else the first. */
   #otherList: { keys: string[]; hasRows: boolean } | undefined;
 
@@ -48,9 +49,9 @@ export class LargeObject {
     private readonly recordsAt: string,
   ) {}
 
-  /** Once its records have been read, its first bytes would only repeat some of them. */
+  /** The bytes that were walked. Once its records have been read, those would only repeat some of them. */
   get rejectText(): Buffer {
-    return this.hasOpenedList ? Buffer.from('{…[') : this.start.bytes;
+    return this.hasOpenedList ? Buffer.from('{…[') : this.start.bytes.subarray(0, this.#walkedBytes);
   }
 
   get isClosed(): boolean {
@@ -85,6 +86,7 @@ export class LargeObject {
     } catch {
       return undefined;
     }
+    this.#walkedBytes += end - start;
     for (const token of typeof tokens === 'symbol' ? [] : tokens.values) {
       if (token.name === 'startObject' || token.name === 'startArray') this.#open.push(token.name);
       else if (token.name === 'endObject' || token.name === 'endArray') this.#open.pop();

@@ -1,8 +1,10 @@
+import { isMissing } from '../../errors/file-errors.js';
 import { UsageError } from '../../errors/job-error.js';
 import { parseS3, splitLast } from '../../store/location.js';
-import type { Store } from '../../store/store.js';
+import type { Store, StoredObject } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';
 import type { InputKind } from '../../tables/table.js';
+import type { Finding } from '../../telemetry/findings.js';
 import { matcherOf, splitPattern } from './patterns.js';
 
 /** A folder or a single file, by its key below a store's root. */
@@ -12,8 +14,23 @@ export interface Place {
   key: string;
   /** Only the paths below the folder that match this are input. */
   pattern?: string;
-  /** Says that the place is not quite the location that was given. */
-  warning?: string;
+  /** What the search for it has to say, such as that it is not quite the location that was given. */
+  warnings?: string[];
+  /** What lies beside it that may be input, and is not read. */
+  findings?: Finding[];
+}
+
+/** Whether a store failed because its folder or its bucket is not there. */
+export const isGone = (error: unknown): boolean =>
+  error instanceof UsageError && (isMissing(error.cause) || error.message.includes('the bucket does not exist'));
+
+/** A bucket that is not there is empty, as a folder is. */
+export async function* listUnlessGone(store: Store, folder: string): AsyncIterable<StoredObject> {
+  try {
+    yield* store.list(folder);
+  } catch (error) {
+    if (!isGone(error)) throw error;
+  }
 }
 
 /** What `--songs` or `--logs` names. */
@@ -30,20 +47,23 @@ async function patternIn(stores: Stores, location: string): Promise<{ base: stri
 }
 
 /** On S3, `a//b` is another place than `a/b`. The first is read if it has input, and else the second, with a warning. */
-export async function settleSlashes(stores: Stores, location: string): Promise<{ location: string; warning?: string }> {
+export async function settleSlashes(
+  stores: Stores,
+  location: string,
+): Promise<{ location: string; warnings: string[] }> {
   const single = parseS3(location) ? location.replace(/(?<!^\w+:)\/{2,}(?=[^/])/g, '/') : location;
   const hasInput = async (candidate: string): Promise<boolean> => {
     const split = await patternIn(stores, candidate);
-    return split ? hasMatch(await stores.openInput(split.base), split.pattern) : holdsAnything(stores, candidate);
+    return split ? hasFile(await stores.openInput(split.base), split.pattern) : holdsAnything(stores, candidate);
   };
-  if (single === location || (await hasInput(location)) || !(await hasInput(single))) return { location };
+  if (single === location || (await hasInput(location)) || !(await hasInput(single))) return { location, warnings: [] };
   const warning = `Nothing is at ${location}, so ${single} is read. On S3 each slash counts; give the second.`;
-  return { location: single, warning };
+  return { location: single, warnings: [warning] };
 }
 
-async function hasMatch(store: Store, pattern: string): Promise<boolean> {
-  const matches = await matcherOf([pattern]);
-  for await (const { key } of store.list('')) if (matches(key)) return true;
+async function hasFile(store: Store, pattern?: string): Promise<boolean> {
+  const matches = pattern === undefined ? () => true : await matcherOf([pattern]);
+  for await (const { key } of listUnlessGone(store, '')) if (matches(key)) return true;
   return false;
 }
 
@@ -52,7 +72,7 @@ export async function checkPlace(stores: Stores, { kind, pattern }: Place, locat
   if (pattern !== undefined) {
     const store = await stores.openInput(splitPattern(location)!.base);
     await store.checkReadable();
-    if (await hasMatch(store, pattern)) return;
+    if (await hasFile(store, pattern)) return;
     throw new UsageError(`No file in ${store.location} matches ${pattern}. Check --${kind}.`);
   }
   const store = await stores.openInput(location);
@@ -70,12 +90,5 @@ export async function isFile(stores: Stores, location: string): Promise<boolean>
 }
 
 async function holdsAnything(stores: Stores, location: string): Promise<boolean> {
-  return (await hasFiles(await stores.openInput(location))) || isFile(stores, location);
-}
-
-async function hasFiles(store: Store): Promise<boolean> {
-  const listing = store.list('')[Symbol.asyncIterator]();
-  const { done } = await listing.next();
-  await listing.return?.();
-  return !done;
+  return (await hasFile(await stores.openInput(location))) || isFile(stores, location);
 }

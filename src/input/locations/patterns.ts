@@ -6,6 +6,8 @@ const BUCKET_PARTS = 3;
 const OPTIONS = { dot: true, nonegate: true, noextglob: true, posix: true };
 
 export type Matcher = (path: string) => boolean;
+/** Takes a key in a store, and its full name. */
+export type Exclusion = (key: string, place: string) => boolean;
 
 /** A location cut before its first part with a wildcard; undefined if it has none. */
 export function splitPattern(location: string): { base: string; pattern: string } | undefined {
@@ -30,7 +32,8 @@ export async function matcherOf(patterns: readonly string[]): Promise<Matcher> {
  * A pattern without a slash matches the name of a file or folder in the input. One with a slash matches the end of a
  * path, or a whole location.
  */
-export async function exclusionOf(patterns: readonly string[]): Promise<(key: string, place: string) => boolean> {
+export async function exclusionOf(patterns: readonly string[]): Promise<Exclusion> {
+  if (patterns.length === 0) return () => false;
   const trimmed = patterns.map((pattern) => pattern.replace(/\/+$/, ''));
   const names = trimmed.filter((pattern) => !pattern.includes('/'));
   const paths = trimmed.filter((pattern) => pattern.includes('/'));

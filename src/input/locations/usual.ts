@@ -1,20 +1,18 @@
-import { UsageError } from '../../errors/job-error.js';
-import { canonical, parseS3, splitLast } from '../../store/location.js';
-import type { Store } from '../../store/store.js';
+import { canonical, isWithin, parseS3, splitLast } from '../../store/location.js';
+import { locate } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';
 import type { InputKind } from '../../tables/table.js';
 import { isArchiveName, isHidden, usualKindOf } from '../names.js';
-import { isFile, type Place } from './named.js';
+import { isFile, isGone, type Place } from './named.js';
+import { type Bounds, searchNeighbours } from './neighbours.js';
 
-export interface Search {
+export interface Search extends Bounds {
   input: string;
   kinds: readonly InputKind[];
-  /** The lake, which holds no input however large it is. */
-  output: string;
   mayBeGone: boolean;
 }
 
-/** Where `--input` has songs and logs: under their usual names at any depth, or else in archives that hold both. */
+/** Where `--input` has songs and logs: under their usual names at its top, or else deeper, or else in archives. */
 export async function usualPlaces(stores: Stores, search: Search): Promise<Place[]> {
   const { input, kinds, mayBeGone } = search;
   const { parent, name } = splitLast(input);
@@ -24,9 +22,13 @@ export async function usualPlaces(stores: Stores, search: Search): Promise<Place
   if (mayBeFile && (await isFile(stores, input))) return asOnePlace;
 
   const store = await stores.openInput(input);
-  if (mayBeGone && isArchiveName(name) && !(await isReadable(store))) return [];
-  await store.checkReadable();
-  const top = (await store.topLevel()).filter((key) => !isHidden(`${key}/`)).sort();
+  try {
+    await store.checkReadable();
+  } catch (error) {
+    if (mayBeGone && isGone(error)) return [];
+    throw error;
+  }
+  const top = (await store.topLevel()).sort();
   const placesAt = (keys: string[], wanted: readonly InputKind[]): Place[] =>
     keys.flatMap((key) => {
       const kind = usualKindOf(key.split('/').at(-1)!);
@@ -34,41 +36,21 @@ export async function usualPlaces(stores: Stores, search: Search): Promise<Place
     });
   const places = placesAt(top, kinds);
   const missing = (): InputKind[] => kinds.filter((kind) => !places.some((place) => place.kind === kind));
-  if (missing().length > 0) places.push(...placesAt(await keysFurtherDown(store, top, search), missing()));
-  if (!missing().includes('logs')) return places;
-
-  if (usualKindOf(name) === 'logs') return [...places, ...asOnePlace];
-  const archives = top.filter((key) => isArchiveName(key) && !usualKindOf(key));
-  return [...places, ...missing().flatMap((kind) => archives.map((key) => ({ kind, root: canonical(input), key })))];
-}
-
-async function keysFurtherDown(store: Store, top: string[], { output }: Search): Promise<string[]> {
-  const others = top.filter(
-    (name) => !usualKindOf(name) && `${store.location}/${name}` !== (output && canonical(output)),
-  );
-  const hasSome = top.some(usualKindOf);
-  const keys = new Set<string>();
-  for (const folder of hasSome ? others : ['']) {
-    try {
-      for await (const { key } of store.list(folder)) {
-        const parts = key.split('/');
-        const path = parts.slice(0, parts.findIndex(usualKindOf) + 1).join('/');
-        if (path !== '' && !isHidden(path)) keys.add(path);
-      }
-    } catch (error) {
-      // A neighbour of the input that this user may not list, such as lost+found, is not input.
-      if (!hasSome || !(error instanceof UsageError)) throw error;
-    }
+  const neighbours = await searchNeighbours(store, top, search, missing().length > 0);
+  places.push(...placesAt(neighbours.usualKeys, missing()));
+  if (missing().includes('logs')) {
+    const archives = top.filter((key) => isArchiveName(key) && !usualKindOf(key) && !isHidden(key));
+    const inArchives = missing().flatMap((kind) => archives.map((key) => ({ kind, root: canonical(input), key })));
+    places.push(...(usualKindOf(name) === 'logs' ? asOnePlace : inArchives));
   }
-  return [...keys].sort();
-}
 
-async function isReadable(store: Store): Promise<boolean> {
-  try {
-    await store.checkReadable();
-    return true;
-  } catch (error) {
-    if (error instanceof UsageError) return false;
-    throw error;
-  }
+  const isRead = (file: string): boolean =>
+    places.some(({ root, key }) => isWithin(file, locate({ location: root }, key)));
+  const findings = neighbours.candidates
+    .filter(({ kind, file }) => kinds.includes(kind) && !isRead(file))
+    .map(({ kind, file, bytes }) => {
+      const cause = `it may hold ${kind}; name it and the other ${kind} with --${kind}, or leave it out with --exclude`;
+      return { kind: 'skipped', file, bytes, cause };
+    });
+  return places.map((place, index) => (index === 0 ? { ...place, findings, warnings: neighbours.warnings } : place));
 }

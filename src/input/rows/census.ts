@@ -1,35 +1,57 @@
+import { findSynonym } from '../drift/synonyms.js';
 import type { RecordSink } from '../json/framer.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
+import { type Fault, NOT_AN_OBJECT } from '../reject.js';
 import { openEnvelope, openNamedList } from './envelopes.js';
 import { KeyList } from './keys.js';
 import { findList } from './paths.js';
 
-/** This many records outweigh any amount of other text. Fewer may be an example in a README. */
+/** This many records outweigh any amount of other text. */
 const PLENTY = 10;
+/** A manifest with no more entries than this is read like any other JSON. */
+const FEW_ENTRIES = 3;
+/** The end of a JSON string that is the name of a data file. */
+export const NAMES_A_DATA_FILE = /\.(jsonl?|ndjson|csv|parquet|avro|gz|zst|bz2|zip|tar)"/;
 
 /** Counts what a sample of a file holds, to tell whether the file is input. */
 export class Census implements RecordSink {
   #ours = 0;
   #others = 0;
-  #unusable = 0;
+  /** Of the others, those that are records of the other kind, and those that describe a data file. */
+  #ofOtherKind = 0;
+  #manifestEntries = 0;
+  #textLines = 0;
   readonly #keys = new KeyList();
   #listKeys: string[] | undefined;
 
   constructor(
     private readonly typed: TypedReader,
+    private readonly otherKind: TypedReader,
     readonly recordsAt: string,
   ) {}
 
-  get isConvincing(): boolean {
-    return this.#ours >= Math.min(PLENTY, Math.max(1, this.#unusable));
+  get hasObjects(): boolean {
+    return this.#ours + this.#others > 0;
+  }
+
+  /** Whether its objects are known to be something else, which no `--field` could turn into our records. */
+  get isOtherJson(): boolean {
+    const isManifest = this.#others > FEW_ENTRIES && this.#manifestEntries === this.#others;
+    return this.#ours === 0 && (isManifest || this.#ofOtherKind * 2 > this.#others);
+  }
+
+  /** Whether it has more of our records than the example in a README, or the few examples in one that is Markdown. */
+  holdsInput(isMarkdown: boolean): boolean {
+    const mostExamples = isMarkdown ? PLENTY - 1 : 1;
+    return this.#ours > mostExamples || (this.#ours > 0 && this.#ours >= this.#textLines);
   }
 
   /** What speaks against the file. */
   get doubt(): string {
     const plural = `${this.typed.traits.nouns.record}s`;
-    if (this.#ours > 0) return `it holds more other text than ${plural}; name it .json to have it read`;
+    if (this.#ours > 0) return `it is mostly other text, so the ${plural} in it are taken for examples`;
     if (this.#others === 0) return `it holds no ${plural} in JSON`;
     const advice = this.#listKeys ? `; ${adviseOnList(this.#listKeys)}` : '';
     return `its objects are not ${plural}; their keys are ${this.#keys.describe()}${advice}`;
@@ -44,14 +66,24 @@ export class Census implements RecordSink {
     if (opened) {
       for (const inner of opened.contents) if ('value' in inner) this.record(inner);
     } else if (fields.countPresent(signs) >= 2) this.#ours++;
-    else {
-      this.#others++;
-      this.#keys.add(Object.keys(record.value));
-      if (!record.isListed) this.#listKeys ??= findList(record.value);
-    }
+    else this.#countOther(record);
   }
 
-  reject(): void {
-    this.#unusable++;
+  /** A broken record says nothing against a file, as a line of other text does. */
+  reject(fault: Fault): void {
+    if (fault === NOT_AN_OBJECT) this.#textLines++;
+  }
+
+  #countOther(record: JsonRecord): void {
+    const { value } = record;
+    this.#others++;
+    this.#keys.add(Object.keys(value));
+    if (!record.isListed) this.#listKeys ??= findList(value);
+    const { fields, signs } = this.otherKind;
+    fields.load(record);
+    if (fields.countPresent(signs) >= 2) this.#ofOtherKind++;
+    const mayBeOurs =
+      this.typed.fields.countPresent(this.typed.anchors) > 0 || findSynonym(value, 'song') !== undefined;
+    if (!mayBeOurs && NAMES_A_DATA_FILE.test(JSON.stringify(value))) this.#manifestEntries++;
   }
 }

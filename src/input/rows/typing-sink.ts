@@ -22,11 +22,9 @@ export interface RowSink {
 
 /** Turns the records of one document after another into rows, opening envelopes on the way. */
 export class TypingSink implements DocumentSink {
-  /** See FileOutcome. */
-  excused = 0;
   readonly #driftRules: DriftRules;
   #drift: Drift;
-  #document = { name: '', isPromised: true };
+  #document = { name: '' };
 
   constructor(
     private readonly typed: TypedReader,
@@ -38,7 +36,7 @@ export class TypingSink implements DocumentSink {
     this.#drift = new Drift(this.#driftRules);
   }
 
-  open(document: { name: string; isPromised: boolean }): void {
+  open(document: { name: string }): void {
     this.#document = document;
     this.#drift = new Drift(this.#driftRules);
   }
@@ -73,13 +71,11 @@ export class TypingSink implements DocumentSink {
   }
 
   reject(fault: Fault, text: Buffer, line: number): void {
-    if (!this.#document.isPromised) this.excused++;
     this.#drift.reject(fault);
     this.sink.reject(fault, text, this.#document.name, line);
   }
 
   #rejectRecord(fault: Fault, record: JsonRecord, line: number): void {
-    if (!this.#document.isPromised || record.depth) this.excused++;
     this.#drift.reject(fault, record);
     const text = record.path ? JSON.stringify(record.value) : record.text;
     this.sink.reject(fault, Buffer.from(text), this.#document.name, line);
@@ -109,10 +105,7 @@ export class TypingSink implements DocumentSink {
     const rowsBefore = this.#drift.rows;
     for (const inner of contents) {
       if ('value' in inner) this.record(inner, line);
-      else {
-        if (this.#document.isPromised && inner.depth > 0) this.excused++;
-        this.reject(inner.fault, Buffer.from(inner.text), line);
-      }
+      else this.reject(inner.fault, Buffer.from(inner.text), line);
     }
     this.#drift.besideContents(outer.value, paths, this.#drift.rows > rowsBefore);
   }
