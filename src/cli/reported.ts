@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addCounts } from '../collections/counts.js';
-import { FORMAT } from '../commits/own-files.js';
+import { REPORT_FORMAT } from '../commits/own-files.js';
 import { codeOf, messageOf, toFailure } from '../errors/job-error.js';
 import { saveReport } from '../lake/reports.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
@@ -60,5 +60,5 @@ export async function pushToGateway(
 }
 
 export function printReport<T extends { command: string; status: string }>(report: T): void {
-  print(JSON.stringify({ format: FORMAT, ...report }, null, process.stdout.isTTY ? 2 : 0));
+  print(JSON.stringify({ format: REPORT_FORMAT, ...report }, null, process.stdout.isTTY ? 2 : 0));
 }

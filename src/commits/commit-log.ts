@@ -1,6 +1,6 @@
 import { JobError } from '../errors/job-error.js';
 import { listAll, type Store } from '../store/store.js';
-import { createOwn, ERASURE_FORMAT, numbered, ownKey, putOwn, readOwn, tryReadOwn } from './own-files.js';
+import { createOwn, numbered, ownKey, putOwn, readOwn, tryReadOwn } from './own-files.js';
 
 export interface Numbered {
   number: number;
@@ -59,7 +59,7 @@ export class CommitLog<T extends Numbered> {
 
   /** Makes a format 1 release refuse the location before there is a commit that it would refuse. */
   barOlderReleases(published: number): Promise<void> {
-    return putOwn(this.store, this.noteKey, { format: ERASURE_FORMAT, number: published });
+    return putOwn(this.store, this.noteKey, { number: published });
   }
 
   get noteKey(): string {

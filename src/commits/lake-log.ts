@@ -3,7 +3,7 @@
 
 import { CommitLog } from './commit-log.js';
 import { filesOf, type Commit, type Part } from './commit.js';
-import { DamagedFileError, NEWEST_FORMAT, putOwn, tryReadOwn } from './own-files.js';
+import { DamagedFileError, FORMAT, putOwn, tryReadOwn } from './own-files.js';
 import { openPartList, writePartList, type OpenPartList, type PartList } from './part-list.js';
 
 declare module './commit.js' {
@@ -77,7 +77,7 @@ export class LakeLog extends CommitLog<Commit> {
   protected override noteOf(commit: Commit): object {
     if (!commit.partList) return super.noteOf(commit);
     // What the commit removes is gone by now.
-    return { format: NEWEST_FORMAT, number: commit.number, spare: { ...storedFormOf(commit), removes: [] } };
+    return { format: FORMAT, number: commit.number, spare: { ...storedFormOf(commit), removes: [] } };
   }
 
   async #spareOf(number: number): Promise<StoredCommit | undefined> {

@@ -5,7 +5,7 @@ import { gunzipSync, gzipSync } from 'node:zlib';
 import { checksumOf, uniqueName } from '../identity/digests.js';
 import { getUnlessArchived, type Store } from '../store/store.js';
 import type { ManifestFile } from './commit.js';
-import { NEWEST_FORMAT } from './own-files.js';
+import { FORMAT } from './own-files.js';
 
 const ENDING = '.json.gz';
 
@@ -17,7 +17,7 @@ export const keysOfManifest = ({ key, hasSpare }: ManifestFile): string[] =>
 
 /** The caller flushes it. @param stem The start of its key. */
 export async function writeManifestFile(lake: Store, stem: string, content: object): Promise<ManifestFile> {
-  const body = gzipSync(JSON.stringify({ format: NEWEST_FORMAT, ...content }), { level: 1 });
+  const body = gzipSync(JSON.stringify({ format: FORMAT, ...content }), { level: 1 });
   const key = `${stem}-${uniqueName()}${ENDING}`;
   const manifest: ManifestFile = { key, offset: 0, bytes: body.length, checksum: checksumOf(body), hasSpare: true };
   await Promise.all(keysOfManifest(manifest).map((copy) => lake.putFresh(copy, body)));

@@ -6,12 +6,13 @@ import { checksumOf } from '../identity/digests.js';
 import { locate, OWN_FOLDER, type Store } from '../store/store.js';
 import { shellWord } from '../telemetry/shell.js';
 
-/** The version of reports, and of a file under `_sparkify/` that names none of its own. Every release reads it. */
-export const FORMAT = 1;
-/** For files past which an older release would do harm. Raising it needs a reader for each earlier one. */
-export const NEWEST_FORMAT = 3;
-/** The first format in which users can be erased. Their lists have not changed since. */
-export const ERASURE_FORMAT = 2;
+/**
+ * Every file under `_sparkify/` is written in this format, the lock's too. A release refuses a format that it does not
+ * know, so an older one stops before it writes anything. Raising it needs a reader for each earlier one.
+ */
+export const FORMAT = 4;
+/** The version of the layout of printed JSON reports, and of the lists of rejects. */
+export const REPORT_FORMAT = 1;
 
 /** The key may be any, so that damage to it does not pass for a file of an older format, which has no checksum. */
 const LAST_MEMBER = /^,"[^]{8}":"[^]{32}"\}$/;
@@ -82,9 +83,9 @@ export function parseOwn<T>(store: Store, key: string, bytes: Buffer): T | undef
     return undefined;
   }
   if (typeof content?.format !== 'number') return undefined;
-  if (content.format > NEWEST_FORMAT) {
+  if (content.format > FORMAT) {
     throw new UsageError(
-      `${locate(store, key)} is in format ${content.format}, and this version knows up to ${NEWEST_FORMAT}. Upgrade sparkify-etl.`,
+      `${locate(store, key)} is in format ${content.format}, and this version knows up to ${FORMAT}. Upgrade sparkify-etl.`,
     );
   }
   return content as T;

@@ -2,7 +2,7 @@
 
 import { omittedFieldsOf, type AcceptedDays, type Cause, type Commit } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
-import { NEWEST_FORMAT, repairAdvice } from '../commits/own-files.js';
+import { FORMAT, repairAdvice } from '../commits/own-files.js';
 import { commaItemsOf } from '../config/setting.js';
 import { JobError } from '../errors/job-error.js';
 import { digestOf } from '../identity/digests.js';
@@ -113,7 +113,7 @@ export async function updateLake(
   let outcome: RunOutcome = { hasSucceeded: false, commit: last };
   try {
     if (run.isErasing || run.isOmitting) await scrubRecords(run);
-    const isFirstCount = run.isErasing || (!run.erased.isEmpty && last?.format !== NEWEST_FORMAT);
+    const isFirstCount = run.isErasing || (!run.erased.isEmpty && last?.format !== FORMAT);
     if (isFirstCount && run.cause !== 'repair') await writeErasureCount(run.lake, run.erased);
     const { rows, built, dispatcher } = await stageUndamaged(run, reporter, stageRows, new Set(damaged));
     reporter.tables(run, rows, built);

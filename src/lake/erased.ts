@@ -1,5 +1,5 @@
 import pMap from 'p-map';
-import { ERASURE_FORMAT, ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
+import { ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
 import { DataError } from '../errors/job-error.js';
 import { checksumOf, digestOf } from '../identity/digests.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
@@ -128,5 +128,5 @@ export async function readErasureCount(lake: Store): Promise<number> {
 /** Can be repeated. The caller first makes sure that a format 1 release refuses the location. */
 export async function rememberErased(store: Store, ids: readonly UserId[]): Promise<void> {
   const { marks } = new ErasedUsers().with(ids);
-  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { format: ERASURE_FORMAT, marks });
+  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { marks });
 }

@@ -1,7 +1,7 @@
 import pMap from 'p-map';
 import type { Cause, Commit } from '../commits/commit.js';
 import { LakeLog, type LogEntry, type StoredCommit } from '../commits/lake-log.js';
-import { DamagedFileError, NEWEST_FORMAT } from '../commits/own-files.js';
+import { DamagedFileError, FORMAT } from '../commits/own-files.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from '../telemetry/changes.js';
 import { changedPartitions } from './changes.js';
@@ -39,5 +39,5 @@ export async function logEntryOf(log: LakeLog, stored: StoredCommit): Promise<Lo
     days: [],
     partitions: changedPartitions(await log.readIfWhole(number - 1), stored as Commit),
   };
-  return { format: NEWEST_FORMAT, number, runId, createdAt, cause, restores, changes };
+  return { format: FORMAT, number, runId, createdAt, cause, restores, changes };
 }

@@ -4,7 +4,7 @@
 
 import type { Commit } from '../commits/commit.js';
 import { spareKeyOf } from '../commits/manifest-files.js';
-import { createOwn, DamagedFileError, NEWEST_FORMAT, numbered, putOwn, tryReadOwn } from '../commits/own-files.js';
+import { createOwn, DamagedFileError, FORMAT, numbered, putOwn, tryReadOwn } from '../commits/own-files.js';
 import type { Settings } from '../config/schema.js';
 import { JobError } from '../errors/job-error.js';
 import { isWithin } from '../store/location.js';
@@ -67,7 +67,7 @@ export async function readRefusal(
 /** It takes the place of the refusal before it. Of two runs that try for one number, just one succeeds. */
 export async function writeRefusal(lake: Store, last: Commit | undefined, refusal: Refusal): Promise<void> {
   const { number, segments } = refusal;
-  const stored = { format: NEWEST_FORMAT, ...refusal, segments: segments.map(toManifest) };
+  const stored = { format: FORMAT, ...refusal, segments: segments.map(toManifest) };
   const [key, spareKey] = keysOfRefusal(last, number);
   await lake.flush(rowFileKeysOf(segments));
   if (!(await createOwn(lake, key!, stored)))

@@ -3,7 +3,7 @@
 
 import pMap from 'p-map';
 import type { Commit } from '../commits/commit.js';
-import { DamagedFileError, NEWEST_FORMAT, ownKey, parseOwn, putOwn, readOwn } from '../commits/own-files.js';
+import { DamagedFileError, FORMAT, ownKey, parseOwn, putOwn, readOwn } from '../commits/own-files.js';
 import { digestOf, uniqueName } from '../identity/digests.js';
 import { listAll, type Store } from '../store/store.js';
 import { isAtAny } from './rollback.js';
@@ -65,12 +65,12 @@ export function namedBy(requests: readonly ForgetRequest[]): (entry: FileEntry) 
 }
 
 export function requestForgetting(lake: Store, request: Required<ForgetRequest>): Promise<void> {
-  return putOwn(lake, `${FORGET_FOLDER}/${uniqueName()}.json`, { format: NEWEST_FORMAT, ...request });
+  return putOwn(lake, `${FORGET_FOLDER}/${uniqueName()}.json`, { format: FORMAT, ...request });
 }
 
 /** It takes the place of any earlier one. */
 export function requestRollback(lake: Store, request: RollbackRequest, newest: Commit): Promise<void> {
-  return putOwn(lake, ROLLBACK_KEY, { format: NEWEST_FORMAT, ...request, after: newest.number });
+  return putOwn(lake, ROLLBACK_KEY, { format: FORMAT, ...request, after: newest.number });
 }
 
 export async function readRollbackRequest(

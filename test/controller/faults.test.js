@@ -15,8 +15,8 @@ describe('faults, on disk', () => {
   faultSuite(() => ON_DISK);
 
   it('refuses files in a newer format', async () => {
-    const job = { input: await sampleInput(), output: writeFiles({ '_sparkify/published.json': '{"format":4}' }) };
-    await assert.rejects(runJob(job), { exitCode: 2, message: /published\.json is in format 4.*Upgrade/ });
+    const job = { input: await sampleInput(), output: writeFiles({ '_sparkify/published.json': '{"format":5}' }) };
+    await assert.rejects(runJob(job), { exitCode: 2, message: /published\.json is in format 5.*Upgrade/ });
   });
 });
 

@@ -1,7 +1,7 @@
 import { pMapIterable } from 'p-map';
 import { streamGroups } from '../../collections/groups.js';
 import type { Batch } from '../../columns/batch.js';
-import { FORMAT, numbered } from '../../commits/own-files.js';
+import { REPORT_FORMAT, numbered } from '../../commits/own-files.js';
 import { rejectListKey, rejectsFolder } from '../../lake/reports.js';
 import { locate, type Store } from '../../store/store.js';
 import { DamagedObjectError } from '../../stored-rows/files/extents.js';
@@ -55,7 +55,7 @@ export async function saveRejects(
         const line = (segment.piece?.linesBefore ?? 0) + batch.numbers('line')[row]!;
         const detail = cell('detail') ?? cell('summary');
         first[segment.kind] ??= `${file}, line ${line}: ${cell('summary')}`;
-        text += `${JSON.stringify({ file, line, reason: cell('reason'), detail, text: cell('text') ?? '', format: FORMAT })}\n`;
+        text += `${JSON.stringify({ file, line, reason: cell('reason'), detail, text: cell('text') ?? '', format: REPORT_FORMAT })}\n`;
       }
       if (text.length >= PART_CHARS) await flush();
     }

@@ -1,5 +1,5 @@
 import { manifestsOf, type ManifestRef } from '../../commits/commit.js';
-import { NEWEST_FORMAT, repairAdvice } from '../../commits/own-files.js';
+import { FORMAT, repairAdvice } from '../../commits/own-files.js';
 import { DataError } from '../../errors/job-error.js';
 import { sourceOfCommit, type ImportSource } from '../../migrations/plan-import.js';
 import { locate } from '../../store/store.js';
@@ -42,7 +42,7 @@ export async function openStoredRows(run: OpeningRun, inventory: Inventory): Pro
     return { ledger, inventory, sources: lost ? withTables(state) : ahead };
 
   // These rows are imported again, this time without those that the input has.
-  const isAwaiting = (segment: Segment): boolean => segment.awaitsInput ?? commit.format < NEWEST_FORMAT;
+  const isAwaiting = (segment: Segment): boolean => segment.awaitsInput ?? commit.format < FORMAT;
   const isPinned = (await ledger.find(isAwaiting)).some(({ files }) => files.some((file) => file.state === 'pinned'));
   return {
     ledger: await ledger.revised((segment) => (isAwaiting(segment) ? undefined : segment)),

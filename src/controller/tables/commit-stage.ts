@@ -14,7 +14,7 @@ import {
 } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
-import { NEWEST_FORMAT } from '../../commits/own-files.js';
+import { FORMAT } from '../../commits/own-files.js';
 import { withCommit } from '../../commits/undo.js';
 import { rememberedOf } from '../../config/remembered.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
@@ -98,7 +98,7 @@ export async function createCommit(
 
 /** A commit of an older format does not say, so workers count the plays in its files. */
 async function daysBefore(last: Commit | undefined, dispatcher: Dispatcher): Promise<EarlierDays> {
-  if (!last || last.format === NEWEST_FORMAT) return daysOf(last?.parts ?? []);
+  if (!last || last.format === FORMAT) return daysOf(last?.parts ?? []);
   const units = fillGroups(filesToRead(last, songplays.name), FILES_PER_COUNT);
   const counted = await dispatcher.dispatch('count', units, { describe: (files) => files[0]!.path });
   const plays = counted.reduce<Counts>((total, counts) => addCounts(total, counts.plays), {});
@@ -116,7 +116,7 @@ function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
   const { songPartitions, partitionColumnsInFiles } = tableSettings.parquet;
   const formats = formatsIn(tableSettings.formats);
   const commit: Commit = {
-    format: NEWEST_FORMAT,
+    format: FORMAT,
     ...staging,
     createdAt: new Date().toISOString(),
     layout: { songPartitions, partitionColumnsInFiles },

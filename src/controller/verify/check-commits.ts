@@ -3,7 +3,7 @@
 import pMap from 'p-map';
 import type { ManifestFile } from '../../commits/commit.js';
 import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../../commits/lake-log.js';
-import { NEWEST_FORMAT, tryReadOwn } from '../../commits/own-files.js';
+import { FORMAT, tryReadOwn } from '../../commits/own-files.js';
 import { readLogEntry } from '../../lake/log-entries.js';
 import type { Store } from '../../store/store.js';
 import { schemaOf } from '../../tables/schema.js';
@@ -60,7 +60,7 @@ async function readHead(
 /** Its number must stay taken, and whoever reads the log must take every table for changed. */
 function lostCommit(log: LakeLog, number: number, createdAt: string): DamagedFile {
   const changes = { days: [], partitions: schemaOf({ events: true }).tables.map(({ name }) => name) };
-  const entry: LogEntry = { format: NEWEST_FORMAT, number, runId: '', createdAt, cause: 'lost', changes };
+  const entry: LogEntry = { format: FORMAT, number, runId: '', createdAt, cause: 'lost', changes };
   return {
     key: log.keyOf(number),
     problem: DAMAGED,

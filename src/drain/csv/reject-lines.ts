@@ -1,4 +1,4 @@
-import { FORMAT } from '../../commits/own-files.js';
+import { REPORT_FORMAT } from '../../commits/own-files.js';
 import { UnreadableError } from '../../input/reject.js';
 
 /** One line of a file of rejects. */
@@ -14,7 +14,7 @@ export interface RejectedMessage {
 
 /** JSON.stringify refuses a 64-bit offset, so the start of the line is put together here. */
 export function rejectLine({ topic, partition, offset, reason, detail, text }: RejectedMessage): string {
-  const rest = JSON.stringify({ reason, detail, text, format: FORMAT });
+  const rest = JSON.stringify({ reason, detail, text, format: REPORT_FORMAT });
   return `{"topic":${JSON.stringify(topic)},"partition":${partition},"offset":${offset},${rest.slice(1)}\n`;
 }
 

@@ -11,7 +11,7 @@ import { NO_VALUE } from '../csv/cleaner.js';
 import { OUTPUTS } from '../ledger/files.js';
 import type { DrainLedger } from '../ledger/ledger.js';
 import { type DrainContext, openOutputs, withLedger } from '../ledger/open.js';
-import { barOlderReleases, inspectPair } from '../ledger/pairing.js';
+import { inspectPair } from '../ledger/pairing.js';
 import { scrub, type Scrubbed } from './scrub.js';
 
 export interface EraseRequest {
@@ -46,7 +46,6 @@ export async function eraseFromDrain(context: DrainContext, { ids, mode }: Erase
     return { ...places, found: await scrub({ ...context, stores, erased }) };
   }
   return withLedger({ ...context, report: newDrainReport() }, { isRebuild: false }, async (ledger, signal) => {
-    await barOlderReleases(stores.raw);
     await rememberErased(stores.raw, ids);
     // A drain that lost the lock does not know these users. This takes the number that it would commit under.
     await ledger.commit({});

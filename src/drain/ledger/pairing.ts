@@ -1,4 +1,4 @@
-import { createOwn, ERASURE_FORMAT, ownKey, putOwn, readOwn, tryReadOwn } from '../../commits/own-files.js';
+import { createOwn, ownKey, readOwn, tryReadOwn } from '../../commits/own-files.js';
 import { UsageError } from '../../errors/job-error.js';
 import { uniqueName } from '../../identity/digests.js';
 import type { Store } from '../../store/store.js';
@@ -51,11 +51,6 @@ export async function inspectPair(stores: Pair): Promise<Output | undefined> {
   if (clean) refuseOtherPair(stores, raw, clean);
   if (!raw) return 'raw';
   return clean ? undefined : 'clean';
-}
-
-/** Every release reads raw's marker before it writes any CSV, and refuses a format that it does not know. */
-export async function barOlderReleases(raw: Store): Promise<void> {
-  await putOwn(raw, KEY, { ...(await readOwn<Marker>(raw, KEY)), format: ERASURE_FORMAT });
 }
 
 async function markerIn(stores: Pair, role: Output): Promise<Marker | undefined> {

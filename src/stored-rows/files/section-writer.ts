@@ -5,7 +5,7 @@ import { encodeBatch } from '../../columns/codec.js';
 import { lowerBound, sortedBy } from '../../columns/order.js';
 import { TextVector } from '../../columns/vector.js';
 import type { Extent, IndexRef } from '../../commits/commit.js';
-import { NEWEST_FORMAT } from '../../commits/own-files.js';
+import { FORMAT } from '../../commits/own-files.js';
 import { checksumOf, uniqueName } from '../../identity/digests.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
@@ -14,7 +14,7 @@ import type { RowContext } from '../row-context.js';
 import { areaFolder, ROWS, SPILLS } from './extents.js';
 import type { Stream } from './streams.js';
 
-const HEADER = Buffer.from(`sparkify spill, format ${NEWEST_FORMAT}\n`);
+const HEADER = Buffer.from(`sparkify spill, format ${FORMAT}\n`);
 const ROWS_PER_SAMPLE = 1024;
 /** Text of this length costs a reducer about as much memory as a usual row. */
 const CHARS_PER_ROW = 100;

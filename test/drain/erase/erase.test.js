@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { cpSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
+import { FORMAT } from '#src/commits/own-files.js';
 import { eraseFromDrain } from '#src/drain/erase/erase.js';
 import { JobError } from '#src/errors/job-error.js';
 import { ArchivedError } from '#src/store/store.js';
@@ -243,7 +244,7 @@ describe('sparkify-etl erase --raw --clean', () => {
     assert.equal(filesThatName(places).length, 4);
   });
 
-  it('is finished by a repeat, wherever it is killed, and is format 2 before it remembers anyone', async () => {
+  it('is finished by a repeat, wherever it is killed, and shuts older releases out before it remembers anyone', async () => {
     const drained = places;
     const flags = { 'drain.flushBytes': 3000 };
     const csvOf = (somewhere) =>
@@ -269,7 +270,7 @@ describe('sparkify-etl erase --raw --clean', () => {
       };
       await erase({ flags, around }).catch((error) => assert.equal(error.message, 'killed'));
       const isRemembered = filesIn(places.raw).some((path) => path.startsWith('_sparkify/erased/'));
-      if (isRemembered) assert.equal(formatOf(places.raw), 2);
+      if (isRemembered) assert.equal(lockFormat(places.raw), FORMAT);
       await erase({ flags });
       assert.deepEqual([csvOf(places), filesThatName(places)], [expected, []], `killed at operation ${point}`);
       return operations;
@@ -282,23 +283,31 @@ describe('sparkify-etl erase --raw --clean', () => {
     await assertRefused(args('--clean', tempFolder()), 2, /No drain has written to .* --clean/);
     await assertRefused(args('--raw', places.clean, '--clean', places.raw), 2, /swapped/);
     await assertRefused(args('--user=-404'), 2, /stands for a missing id/);
-    assert.equal(formatOf(places.raw), 1);
   });
 
-  it('erases from what the format 1 release wrote, which a drain alone leaves in format 1', async () => {
-    const { raw, clean } = await unpacked('format-1.tar.gz');
-    places = { from: tempFolder(), raw, clean };
-    await drain([message({ userId: 1, firstName: 'Bo' })]);
-    assert.deepEqual([formatOf(places.raw), filesThatName(places, 'Ada').length], [1, 2]);
-    await sparkifyOk(args('--user', 730));
-    assert.deepEqual([formatOf(places.raw), filesThatName(places, 'Ada')], [2, []]);
-    assert.deepEqual(
-      (await readCsv(places.clean, TOPIC)).map(({ user_id }) => user_id),
-      ['1'],
-    );
-  });
+  for (const archive of ['format-1.tar.gz', 'format-2.tar.gz']) {
+    it(`erases from the locations in ${archive}, which older releases then refuse`, async () => {
+      const { raw, clean } = await unpacked(archive);
+      places = { from: tempFolder(), raw, clean };
+      assert.equal(filesThatName(places, 'Ada').length, 2);
+      await sparkifyOk(args('--user', 730));
+      assert.deepEqual([lockFormat(raw), filesThatName(places, 'Ada')], [FORMAT, []]);
+      assert.equal(storedFormat(raw, '_sparkify/drain-published.json'), FORMAT);
+      await drain([message(), message({ userId: 1, firstName: 'Bo' })]);
+      assert.deepEqual(
+        (await readCsv(clean, TOPIC)).map(({ user_id }) => user_id),
+        ['1'],
+      );
+    });
+  }
 });
 
-function formatOf(raw) {
-  return JSON.parse(readFileSync(join(raw, '_sparkify/drain-pair.json'), 'utf8')).format;
+function storedFormat(raw, key) {
+  return JSON.parse(readFileSync(join(raw, key), 'utf8')).format;
+}
+
+/** Every release reads the newest claim on the lock before it writes, and refuses a format that it does not know. */
+function lockFormat(raw) {
+  const claims = filesIn(raw).filter((key) => key.startsWith('_sparkify/lock/'));
+  return storedFormat(raw, claims.at(-1));
 }

@@ -132,7 +132,7 @@ describe('Delta tables', () => {
       assert.deepEqual(await readLake(output), await plainTablesOf(input));
       assert.match(
         gunzipSync(readFileSync(join(output, '_sparkify/commits/00000003.json.gz'))).toString(),
-        /^{"format":3,/,
+        /^{"format":4,/,
       );
     });
 
