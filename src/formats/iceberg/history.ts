@@ -23,7 +23,7 @@ export type IcebergFile = TableFile & { iceberg: IcebergFacts };
 
 /** Its id and its sequence number are both the number of its commit. */
 export interface IcebergSnapshot extends Stamp {
-  /** Later than the one before, whatever the clocks said. */
+  /** Later than the one before and earlier than the one after, whatever the clocks said. */
   timestampMs: number;
   parent?: number;
   schemaId: number;
@@ -66,6 +66,9 @@ export interface IcebergHistory extends VersionHistory {
   tables: Record<string, IcebergTable>;
 }
 
+/** This program did not exist before then, so a clock that shows an earlier time is wrong. */
+const EARLIEST_CLOCK_MS = Date.UTC(2025, 0);
+
 export const icebergFilesOf = (commit: Commit | undefined, table?: string): IcebergFile[] =>
   filesOf(commit?.parts ?? []).filter(
     (file): file is IcebergFile =>
@@ -84,6 +87,24 @@ export function stillNeeded<T extends { number: number }>(made: readonly T[], ve
       made.findLastIndex(({ number }) => number <= oldest),
     ),
   );
+}
+
+/** Readers refuse metadata that is older than its current snapshot. */
+export const lastUpdatedMs = ({ updated, snapshots }: IcebergTable): number =>
+  Math.max(Date.parse(updated.createdAt), snapshots.at(-1)!.timestampMs);
+
+/** A commit's time in a table's metadata. Where clocks disagree the newest is believed, unless it cannot be right. */
+function commitTimeMs({ createdAt }: Commit, before: IcebergTable | undefined): number {
+  const clockMs = Date.parse(createdAt);
+  return before && clockMs < EARLIEST_CLOCK_MS ? Math.max(clockMs, lastUpdatedMs(before) + 1) : clockMs;
+}
+
+/** Readers refuse snapshots that are out of order, so those from a clock that was ahead move back to just before now. */
+function moveOutOfFuture(snapshots: readonly IcebergSnapshot[], nowMs: number): IcebergSnapshot[] {
+  return snapshots.map((snapshot, index) => {
+    const laterSnapshots = snapshots.length - 1 - index;
+    return { ...snapshot, timestampMs: Math.min(snapshot.timestampMs, nowMs - laterSnapshots) };
+  });
 }
 
 /** Whether time has passed a snapshot or a data file by. Only a commit takes it out of the metadata. */
@@ -134,7 +155,10 @@ function nextTable(table: Table, step: Step): IcebergTable {
   const snapshots = stillNeeded([...(before?.snapshots ?? []), ...(made ? [made.snapshot] : [])], versions);
   const schemas = [...new Set([...(before?.schemas ?? []), schema])];
 
-  const needsMetadata = made || highestFound !== undefined || snapshots.length !== before!.snapshots.length;
+  const nowMs = commitTimeMs(next, before);
+  const isInFuture = before !== undefined && lastUpdatedMs(before) > nowMs;
+  const needsMetadata =
+    made || isInFuture || highestFound !== undefined || snapshots.length !== before!.snapshots.length;
   const metadataFiles = [...(before?.metadataFiles ?? [])];
   // A table that was dropped and is made again starts above the versions that it had.
   const lastVersion = metadataFiles.at(-1)?.version ?? next.number - 1;
@@ -143,7 +167,7 @@ function nextTable(table: Table, step: Step): IcebergTable {
   return {
     uuid: before?.uuid ?? randomUUID(),
     schemas: schemas.filter((kept) => snapshots.some(({ schemaId }) => schemaId === kept['schema-id'])),
-    snapshots,
+    snapshots: moveOutOfFuture(snapshots, nowMs),
     metadataFiles: stillNeeded(metadataFiles, versions),
     updated: needsMetadata ? stampOf(next) : before!.updated,
     manifests,
@@ -179,7 +203,7 @@ function newSnapshot(
     );
   const snapshot: IcebergSnapshot = {
     ...stamp,
-    timestampMs: Math.max(Date.parse(next.createdAt), (parent?.timestampMs ?? 0) + 1),
+    timestampMs: commitTimeMs(next, before),
     parent: parent?.number,
     schemaId: schema['schema-id'],
     cause: next.cause,

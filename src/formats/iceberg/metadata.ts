@@ -3,7 +3,7 @@
 import { checksumOf } from '../../identity/digests.js';
 import { describeTable } from '../../tables/table.js';
 import { FIRST_PARTITION_ID, partitionFieldsOf } from './definition.js';
-import type { IcebergSnapshot, IcebergTable } from './history.js';
+import { type IcebergSnapshot, type IcebergTable, lastUpdatedMs } from './history.js';
 import { addressOf, avroKey, icebergFolder } from './layout.js';
 import { listNameOf, type TableAt } from './manifests.js';
 
@@ -25,7 +25,7 @@ export function encodeMetadata({ table, state, root }: TableAt): Buffer {
     'table-uuid': uuid,
     location: addressOf(root, icebergFolder(table.name)),
     'last-sequence-number': current.number,
-    'last-updated-ms': Math.max(Date.parse(updated.createdAt), current.timestampMs),
+    'last-updated-ms': lastUpdatedMs(state),
     'last-column-id': table.fieldIds!.last,
     'current-schema-id': schema['schema-id'],
     schemas,
