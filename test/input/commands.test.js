@@ -87,7 +87,8 @@ describe('input through the command line', () => {
       'unreadable cut.log.gz',
     ];
     const output = tempFolder();
-    const args = runArgs(input, output);
+    await assertRefused(runArgs(input), 3, /^(?=.*cut\.log\.gz)(?=.*(?<!-)unreadable)(?=.*--allow-unreadable)/s);
+    const args = [...runArgs(input, output), '--allow-unreadable'];
     assert.match(await sparkifyOk([...args, '--dry-run']), /Left out .*a\.json\.bak \(\d+ bytes\): its name marks/);
     await assertRefused([...args, '--strict'], 3, /--strict refuses input with 7 signs of lost rows/);
     await assertRefused(['query', '--lake', output, 'SELECT 1'], 3, /holds no lake yet/);

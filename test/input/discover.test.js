@@ -83,7 +83,7 @@ describe('finding the input', () => {
     it(`takes ${title}`, async () => assert.deepEqual((await list(folderOf(paths), flags)).files, expected));
   }
 
-  it('leaves out what is hidden in silence, and names leftovers and dead links', async () => {
+  it('leaves out markers in silence, and names leftovers and dead links', async () => {
     const read = ['_dt=1/a.json', 'a.part1.gz', 'b.log', 'part-0', 'x.part.0001'];
     const leftovers = [
       '#a.json#',
@@ -94,7 +94,7 @@ describe('finding the input', () => {
       'a.json.tmp.gz',
       'a.json~',
     ];
-    const hidden = ['.DS_Store', '_SUCCESS', '_temporary/0/a.json', '_a=1', '.git/_dt=1/a.json'];
+    const hidden = ['.DS_Store', '_SUCCESS', '_temporary/0/a.json', '.a.json.crc', '.git/_dt=1/a.json'];
     const folder = folderOf([...read, ...leftovers, ...hidden]);
     symlinkSync('nowhere', join(folder, 'link'));
     const { files, findings, listings } = await list(folder, { logs: '@' });
@@ -115,6 +115,8 @@ describe('finding the input', () => {
       [{ logs: '@/*.json' }, /No file in .* matches \*\.json\. Check --logs/],
       [{ logs: '@/gone' }, /gone: it does not exist/],
       [{ input: '@/gone.zip' }, /gone\.zip: it does not exist/],
+      [{ input: '@/gone/deeper' }, /deeper: it does not exist/],
+      [{ logs: '@/gone/*.json' }, /gone: it does not exist/],
       [{ input: '@' }, /Found no log_data folder/],
     ]) {
       await assert.rejects(list(folder, flags), message);
@@ -127,6 +129,14 @@ describe('finding the input', () => {
     assert.deepEqual(findings, ['empty_location typo']);
   });
 
+  it('names an empty location only if this run was given it', async () => {
+    const folder = folderOf(['a']);
+    const flags = { logs: ['@/a', '@/typo', '@/expired'] };
+    const findingsFor = async (expected) => (await list(folder, flags, { mayBeGone: true, expected })).findings;
+    assert.deepEqual(await findingsFor([`${folder}/typo/`]), ['empty_location typo']);
+    assert.deepEqual(await findingsFor([]), []);
+  });
+
   it('gives both counts and both flags for song_data beside song-data, and nothing once one is chosen', async () => {
     const folder = folderOf(['song_data/a', 'song-data/a', 'song-data/b', 'log_data/a']);
     const warningsOf = async (flags) =>
@@ -136,6 +146,61 @@ describe('finding the input', () => {
     ]);
     assert.deepEqual(await warningsOf({ input: '@', exclude: 'song-data' }), []);
     assert.deepEqual(await warningsOf({ input: '@', songs: ['@/song_data', '@/song-data'] }), []);
+  });
+});
+
+describe('input that is not read', () => {
+  const USUAL = ['song_data/s', 'log_data/a'];
+  const findingsAmong = async (paths, flags) => (await list(folderOf([...USUAL, ...paths]), flags)).findings;
+
+  for (const place of [
+    'eu/log_data',
+    'a/b/song-data',
+    '_old/log_data',
+    'log_data_eu',
+    'log_data/_backfill',
+    'log_data/1/.late',
+  ]) {
+    it(`is named once in ${place}, unless that is excluded`, async () => {
+      const paths = [`${place}/a.json`, `${place}/11/b.json`];
+      assert.deepEqual(await findingsAmong(paths), [`skipped ${place}`]);
+      assert.deepEqual(await findingsAmong(paths, { input: '@', exclude: `@/${place}` }), []);
+    });
+  }
+
+  it('is named when it is an archive or a hidden file', async () => {
+    const paths = ['eu/log_data.zip', 'log_data-2018.tar.gz', 'log_data/_b.json'];
+    assert.deepEqual(
+      (await findingsAmong(paths)).sort(),
+      paths.map((path) => `skipped ${path}`),
+    );
+  });
+
+  it('is not suspected in markers, lakes and other neighbours', async () => {
+    const markers = [
+      '_SUCCESS',
+      '_delta_log/0.json',
+      '_sparkify/a',
+      '__MACOSX/a',
+      '_copy/_sparkify/a',
+      '_copy/songs/a',
+    ];
+    const beside = [
+      'README.md',
+      'log_data.md',
+      'catalog_data/a',
+      '__MACOSX/log_data/a',
+      'lake/_sparkify/a',
+      'lake/songs/a',
+    ];
+    assert.deepEqual(await findingsAmong([...markers.map((path) => `log_data/${path}`), ...beside]), []);
+  });
+
+  it('is read, with no finding, once a flag names it', async () => {
+    const folder = folderOf([...USUAL, 'log_data/_backfill/b', 'eu/log_data/c']);
+    const logs = ['@/log_data', '@/log_data/_backfill', '@/eu/log_data'];
+    const { files, findings } = await list(folder, { input: '@', logs });
+    assert.deepEqual([files.length, findings], [4, []]);
   });
 });
 

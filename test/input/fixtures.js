@@ -21,6 +21,9 @@ const withLine = (line) =>
   );
 const onLine2 = (reason) => [['events.json', 2, reason]];
 const CUT_OFF = gzipSync(jsonLines(plays(500, 1e12))).subarray(0, -200);
+/** A message that names the file, the check and its flag, in any order. */
+const refusalOf = (file, check = 'unreadable', flag = '--allow-unreadable') =>
+  new RegExp(`^(?=.*${file})(?=.*(?<!-)${check})(?=.*${flag})`, 's');
 const rawRow = (record, offset) => `0,${offset},,utf8,"${JSON.stringify(record).replaceAll('"', '""')}\n"\r\n`;
 const flipped = await zip({ 'a.json': jsonLines(PLAYS) }, { compress: false });
 flipped[flipped.indexOf('Harbour')] ^= 1;
@@ -91,7 +94,7 @@ export const FIXTURES = {
       'log_data/.ipynb_checkpoints/e.json': plays(1, 1e12),
       'log_data/_SUCCESS': 'x',
       'log_data/empty.json': '',
-      'log_data/notes.txt': '{"a":1}',
+      'log_data/notes.txt': 'Ask Ada',
       'log_data/README': '[draft] logs',
       'log_data/other.csv': 'a,b\n1,2\n',
       'log_data/events.json~': plays(1, 1e12),
@@ -168,12 +171,24 @@ export const FIXTURES = {
   },
   'a cut-off gzip': {
     files: { ...TIDY, 'log_data/cut.json.gz': CUT_OFF },
-    exit: /cut\.json\.gz: it is not whole gzip.*--allow-unreadable/,
+    exit: refusalOf('cut.json.gz'),
   },
-  'an HTML page': { files: { ...TIDY, 'log_data/page.json': '<html>' }, exit: /page\.json: it is not JSON/ },
-  'a damaged zip': { files: { 'log_data.zip': flipped }, exit: /log_data\.zip!\/a\.json: it is not whole zip/ },
+  'a cut-off gzip of another name': { files: { ...TIDY, 'log_data/b.log.gz': CUT_OFF }, exit: refusalOf('b.log.gz') },
+  'a log of NULs': { files: { ...TIDY, 'log_data/b.log': Buffer.alloc(99) }, exit: refusalOf('b.log') },
+  'an HTML page': { files: { ...TIDY, 'log_data/page.json': '<html>' }, skipped: 1 },
+  'a damaged zip': { files: { ...TIDY, 'log_data.zip': flipped }, exit: refusalOf('log_data.zip!/a.json') },
+  'a log that is mostly junk': {
+    files: { ...TIDY, 'log_data/b.log': 'timed out\n'.repeat(200) + jsonLines(PLAYS) },
+    flags: { maxRejectRatio: 0.01 },
+    exit: refusalOf('b.log', 'rejects', '--max-reject-ratio'),
+  },
   'unreadable files, when allowed': {
-    files: { ...TIDY, 'log_data/cut.json.gz': CUT_OFF, 'log_data/page.json': '<html>', 'log_data/x.zip': 'no zip' },
+    files: {
+      ...TIDY,
+      'log_data/cut.gz': CUT_OFF.subarray(0, 30),
+      'log_data/b.log': Buffer.alloc(99),
+      'log_data/x.zip': flipped.subarray(0, -5),
+    },
     flags: { 'read.allowUnreadable': true },
     unreadable: 3,
   },

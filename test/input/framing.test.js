@@ -4,7 +4,10 @@ import fc from 'fast-check';
 import { loadSettings } from '#src/config/load.js';
 import { FileReader } from '#src/input/files/file-reader.js';
 import { ENCODINGS, LAYOUTS, PACKINGS } from './forms.js';
-import { fileOf, rangesOf } from './reading.js';
+import { causesOf, fileOf, rangesOf, readBytes, readFile } from './reading.js';
+
+/** These tests are about framing, so any text is taken for input. */
+const newCensus = () => ({ recordsAt: '', record() {}, reject() {}, holdsInput: () => true });
 
 /** What a reader finds in the bytes, when they arrive in chunks of `sizes` and the file is split at `cuts`. */
 async function read(bytes, { sizes, cuts, flags } = {}) {
@@ -19,14 +22,14 @@ async function read(bytes, { sizes, cuts, flags } = {}) {
   };
   const settings = loadSettings({ flags }).read;
   for (const range of rangesOf(bytes.length, cuts)) {
-    const reader = new FileReader(fileOf(bytes, 'file.json', sizes), { kind: 'logs', settings, sink });
+    const reader = new FileReader(fileOf(bytes, 'file.json', sizes), { kind: 'logs', settings, sink, newCensus });
     await reader.read(range);
+    if (reader.tally.findings.some(({ kind }) => kind === 'unreadable')) return 'unreadable';
     linesBefore += reader.tally.lines;
   }
   return found;
 }
 
-const outcome = (reading) => reading.catch((error) => (assert.equal(error.exitCode, 3, error.stack), 'unreadable'));
 const brief = async (text, options) =>
   (await read(Buffer.from(text, 'latin1'), options)).map(
     ({ line, value, reason }) => `${line} ${reason ?? JSON.stringify(value)}`,
@@ -125,7 +128,7 @@ describe('reading a file', () => {
         cuts,
         async (bytes, sizes, cuts) => {
           const nearEnd = cuts.map((cut) => bytes.length - 1 - (cut % Math.min(100, bytes.length)));
-          assert.deepEqual(await outcome(read(bytes, { sizes, cuts: nearEnd })), await outcome(read(bytes)));
+          assert.deepEqual(await read(bytes, { sizes, cuts: nearEnd }), await read(bytes));
         },
       ),
       { numRuns: 1000 },
@@ -194,9 +197,42 @@ describe('reading a file', () => {
     [Buffer.concat([gzipSync('{"a":1}\n'), Buffer.from('{"a":2}\n')]), /not whole gzip/],
     [Buffer.concat([gzipSync('{"a":1}\n'), Buffer.from('\0\0{"a":2}\n')]), /other data follows/],
     [Buffer.from('[{"a":1},\n{"a":2},\n{"a'), /array is cut off/],
-    [Buffer.from('<html>\n<b>Access denied</b>'), /is not JSON/],
     [Buffer.concat(Array(6).fill(gzipSync(Buffer.alloc(2 ** 24, 'x')))), /read\.maxExpansionRatio/],
   ]) {
-    it(`refuses a file when ${message}`, () => assert.rejects(read(bytes), { exitCode: 3, message }));
+    it(`finds a file unreadable when ${message}`, async () => {
+      const causes = causesOf(await readBytes('a.json', bytes)).join();
+      assert.match(causes, new RegExp(`^unreadable a.json: .*${message.source}`));
+    });
   }
+});
+
+describe('the text of a reject', () => {
+  const GOOD = '{"page":"Home"}';
+  const long = 'x'.repeat(300_000);
+  async function rejectedIn(text) {
+    const { rejects } = await readFile(fileOf(Buffer.from(text), 'a.json', [4099, 70_000]));
+    return rejects.map(({ text }) => text);
+  }
+
+  for (const [title, broken, gap = '\n'] of [
+    ['a broken line', `{"a":"${long}",}`],
+    ['a line of other text', long],
+    ['a pretty-printed record', `{\n "a": "${long}",\n "b": oops\n}\n`, ''],
+    ['a record that the next one cuts off', `{"a":"${long}`, ''],
+    ['a record with a bad value', `{"page":"NextSong","ts":"never","a":"${long}"}`],
+  ]) {
+    it(`is all of ${title}`, async () =>
+      assert.deepEqual(await rejectedIn(`${GOOD}\n${broken}${gap}${GOOD}\n`), [broken]));
+  }
+
+  it('is the first MiB of anything longer', async () => {
+    for (const broken of [long.repeat(9), `{"a":"${long.repeat(9)}"}`])
+      assert.deepEqual(await rejectedIn(`${GOOD}\n${broken}\n${GOOD}\n`), [broken.slice(0, 2 ** 20)]);
+  });
+
+  it('has none of the records that follow an unclosed item of a large array', async () => {
+    const [text, ...others] = await rejectedIn(`[\n{"a":{"b":1},\n${`${GOOD},\n`.repeat(70_000)}${GOOD}\n]`);
+    assert.deepEqual(others, []);
+    assert.ok(text.startsWith('{"a":{"b":1},') && text.length < 100, text.slice(0, 100));
+  });
 });

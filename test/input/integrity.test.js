@@ -21,17 +21,21 @@ async function assertSameRows(name, bytes, expected = ROWS) {
   }
 }
 
+async function assertUnreadable(name, bytes, cause) {
+  assert.match(causesOf(await readBytes(name, bytes)).join(), new RegExp(`^unreadable .*${cause.source}`));
+}
+
 describe('a flipped bit', () => {
   const CHECKED = { ...COMPRESSED, zip: ARCHIVED.zip, 'tar in gzip': gzipSync(ARCHIVED.tar) };
   for (const [format, bytes] of Object.entries(CHECKED)) {
-    it(`anywhere in ${format} gives the right rows, or none and a finding`, async () => {
+    it(`anywhere in ${format} gives the right rows, or a finding and none that can be trusted`, async () => {
       let noticed = 0;
       for (let at = 0; at < bytes.length; at++) {
         const flipped = Buffer.from(bytes);
         flipped[at] ^= 1 << (at % 8);
-        const { rows, findings } = await readBytes('a.log', flipped);
+        const { rows, findings, damaged } = await readBytes('a.log', flipped);
         if (findings.length > 0) noticed++;
-        assert.deepEqual({ at, rows }, { at, rows: findings.length > 0 ? [] : ROWS });
+        assert.deepEqual({ at, rows: damaged.length > 0 ? [] : rows }, { at, rows: findings.length > 0 ? [] : ROWS });
       }
       assert.ok(noticed > bytes.length / 2, `only ${noticed} of ${bytes.length} flips were noticed`);
     });
@@ -58,8 +62,8 @@ describe('zstd', () => {
 
   it('says that a frame needs a dictionary, or too large a window, also when it is not the first', async () => {
     const hugeWindow = Buffer.from(ZSTD).fill(0xa0, 5, 6);
-    await assert.rejects(readBytes('a.json', join(ZSTD, archives.ZSTD_WITH_DICTIONARY)), /needs a dictionary/);
-    await assert.rejects(readBytes('a.json', join(ZSTD, hugeWindow)), /window is over 128 MiB/);
+    await assertUnreadable('a.json', join(ZSTD, archives.ZSTD_WITH_DICTIONARY), /needs a dictionary/);
+    await assertUnreadable('a.json', join(ZSTD, hugeWindow), /window is over 128 MiB/);
   });
 });
 
@@ -69,10 +73,9 @@ describe('what follows packed data', () => {
       for (const length of [1, 700, 2 ** 20 + 3]) await assertSameRows('a.json', join(bytes, Buffer.alloc(length)));
     });
 
-    it(`stops the run in ${format} if it is other data, however much padding comes first`, async () => {
+    it(`makes ${format} unreadable if it is other data, however much padding comes first`, async () => {
       for (const length of [0, 2, 2 ** 20]) {
-        const reading = readBytes('a.json', join(bytes, Buffer.alloc(length), TEXT));
-        await assert.rejects(reading, { exitCode: 3, message: new RegExp(`${format}`) });
+        await assertUnreadable('a.json', join(bytes, Buffer.alloc(length), TEXT), new RegExp(format));
       }
     });
   }
@@ -119,7 +122,7 @@ describe('a tar', () => {
   });
 
   it('is named as cut off when its last file ends in zeros', async () => {
-    const found = await readBytes('a.tar', (await tar({ a: TEXT, '.b': Buffer.alloc(4096) })).subarray(0, -1024));
+    const found = await readBytes('a.tar', (await tar({ a: TEXT, '._b': Buffer.alloc(4096) })).subarray(0, -1024));
     assert.deepEqual([found.rows, found.findings.map(({ kind }) => kind)], [ROWS, ['cut_off']]);
   });
 });
@@ -136,7 +139,7 @@ describe('a zip', () => {
   it('is read with zip64 records, a comment, or a program before it', async () => {
     await assertSameRows('a.zip', await zip({ 'a.json': TEXT }, {}, { forceZip64Format: true }));
     await assertSameRows('a.zip', await zip({ 'a.json': TEXT }, {}, { comment: 'Logs  ' }));
-    await assertSameRows('a.zip', join('#!/bin/sh\nexec unzip "$0"\n', ARCHIVED.zip));
+    await assertSameRows('a.sh', join('#!/bin/sh\nexec unzip "$0"\n', ARCHIVED.zip));
   });
 
   it('is read whatever its entries are called', async () => {
@@ -154,7 +157,7 @@ describe('a zip', () => {
     [/packs it with Deflate64/, plainZip([{ name: 'a.json', content: TEXT, method: 9 }])],
     [/it is encrypted/, plainZip([{ name: 'a.json', content: TEXT, method: 8, flags: 1 }])],
   ]) {
-    it(`is refused when ${message}`, () => assert.rejects(readBytes('a.zip', bytes), { exitCode: 3, message }));
+    it(`is unreadable when ${message}`, () => assertUnreadable('a.zip', bytes, message));
   }
 });
 
@@ -162,7 +165,6 @@ describe('a Git LFS pointer', () => {
   it('is called by its name', async () => {
     const pointer = `version https://git-lfs.github.com/spec/v1\noid sha256:${'0'.repeat(64)}\nsize 9\n`;
     for (const name of ['a.json', 'a.json.gz', 'a.zip'])
-      await assert.rejects(readBytes(name, pointer), { exitCode: 3, message: /Git LFS pointer.*git lfs pull/ });
-    assert.match(causesOf(await readBytes('a.tar.gz', pointer)).join(), /^skipped .*Git LFS pointer/);
+      assert.match(causesOf(await readBytes(name, pointer)).join(), /^skipped .*Git LFS pointer.*git lfs pull/);
   });
 });

@@ -52,9 +52,9 @@ for (const [size, count] of [
       assert.equal((await readBytes('a.json', toJson({ items }), at('items'))).rows.length, count);
     });
 
-    it('loses only its bad records, which count toward the ratio of rejects', async () => {
+    it('loses only its bad records', async () => {
       const found = await readBytes('a.json', toJson({ items: [7, play({ ts: null }), ...LIST] }), at('items'));
-      assert.deepEqual([found.rows.length, found.excused], [count, 0]);
+      assert.equal(found.rows.length, count);
       assert.deepEqual(reasonsOf(found), ['not_an_object', 'missing_value']);
     });
 

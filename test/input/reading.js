@@ -9,7 +9,7 @@ export function fileOf(bytes, key, sizes = [65_536]) {
     for (let at = start, turn = 0; at < Math.min(end, bytes.length);)
       yield Buffer.from(bytes.subarray(at, (at = Math.min(end, at + sizes[turn++ % sizes.length]))));
   }
-  return { name: key, key, size: bytes.length, read };
+  return { name: key, size: bytes.length, read };
 }
 
 /** The ranges between the cuts; without cuts, the one range that stands for the whole file. */
@@ -20,7 +20,7 @@ export function rangesOf(size, cuts) {
 
 /** What an InputReader makes of a file, summed over its pieces. Rows are objects, by column name. */
 export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
-  const result = { rows: [], notPlays: 0, rejects: [], files: 0, skipped: 0, excused: 0, findings: [] };
+  const result = { rows: [], notPlays: 0, rejects: [], files: 0, skipped: 0, damaged: [], findings: [] };
   const sink = {
     row: (row) => result.rows.push(Object.fromEntries(reader.typed.columns.map(({ name }, at) => [name, row[at]]))),
     notPlay: () => result.notPlays++,
@@ -31,12 +31,15 @@ export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
   const reader = new InputReader(kind, { read: loadSettings({ flags }).read, schema }, sink);
   for (const range of rangesOf(file.size, cuts)) {
     const outcome = await reader.read(file, range);
-    for (const count of ['files', 'skipped', 'excused']) result[count] += outcome[count];
+    for (const count of ['files', 'skipped']) result[count] += outcome[count];
+    result.damaged.push(...outcome.damaged);
     result.findings.push(...outcome.findings);
   }
   return result;
 }
 
 export const readBytes = (key, content, options) => readFile(fileOf(Buffer.from(content), key), options);
+
+export const kindsOf = ({ findings }) => findings.map(({ kind }) => kind);
 
 export const causesOf = ({ findings }) => findings.map(({ kind, file, cause }) => `${kind} ${file}: ${cause}`);

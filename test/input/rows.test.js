@@ -59,9 +59,9 @@ describe("shippers' envelopes", () => {
     assert.deepEqual(found.rows, ROWS);
   });
 
-  it('rejects only the bad records of a batch, each with its own text, and excuses them', async () => {
+  it('rejects only the bad records of a batch, each with its own text', async () => {
     const found = await readLogs([{ Records: [...PLAYS, { page: 'NextSong' }, '{"page":', 7] }]);
-    assert.deepEqual([found.rows, found.excused], [ROWS, 3]);
+    assert.deepEqual(found.rows, ROWS);
     assert.deepEqual(
       found.rejects.map(({ reason, text }) => `${reason} ${text}`),
       ['missing_value {"page":"NextSong"}', 'broken_json {"page":', 'not_an_object 7'],
@@ -126,7 +126,6 @@ describe('a whole record after damage', () => {
   it('is kept after NUL padding, which is no reject', async () => {
     const found = await read(Buffer.alloc(99), first, '\n', Buffer.alloc(3e5), second, '\n', Buffer.alloc(3));
     assert.deepEqual([found.rows.length, found.rejects], [2, []]);
-    await assert.rejects(read(Buffer.alloc(99)), /it is not JSON/);
   });
 
   it('is not made of an object that may be part of the cut-off one', async () => {
