@@ -5,8 +5,7 @@
 # logs: s3://sparkify/raw/log_data
 # output: s3://sparkify/lake
 
-# What becomes of the rows of an input file that is gone: keep, drop, refuse or auto. The setting's default when empty.
-# Use keep when raw logs expire, or their plays leave the lake with them.
+# What becomes of the rows of an input file that is gone: keep, drop or refuse. When empty, as the lake remembers, or keep.
 missingInput: ''
 
 # What each night is checked for before it is published. See docs/checks.md.
@@ -21,7 +20,8 @@ checks:
 
 # Further settings, as in docs/settings.md. For example:
 #   { events: true, columns: ['songplays.arm:string=experiment.arm'], parquet: { songPartitions: year } }
-# The lake remembers some of them, so clear one with an empty value, and not by taking it out.
+# The lake remembers those that decide what is read, stored, checked or published. Clear one with an empty value,
+# and not by taking it out.
 settings: {}
 
 # Takes the place of RELEASE-sparkify-etl in every name.

@@ -16,9 +16,9 @@ template:
 
 {{/* The paths of the team's own checks, as a JSON list: those of checks.sql, and those that the settings name. */}}
 {{- define "sparkify.checkFiles" -}}
-{{- $named := ((.Values.settings).checks).files | default list -}}
+{{- $named := (.Values.settings.checks).files | default list -}}
 {{- $files := ternary (list $named) $named (kindIs "string" $named) -}}
-{{- range $check, $sql := (.Values.checks).sql -}}
+{{- range $check, $sql := .Values.checks.sql -}}
 {{- if $sql }}{{ $files = append $files (printf "/etc/sparkify-etl/%s.sql" $check) }}{{ end -}}
 {{- end -}}
 {{- toJson $files -}}

@@ -3,8 +3,8 @@
 {{- $kafka := .Values.kafka -}}
 {{- $env := list -}}
 {{- with $kafka.sasl.existingSecret -}}
-{{- $keys := dict "PASSWORD" ($kafka.sasl.passwordKey | default "password") -}}
-{{- if not $kafka.sasl.username }}{{ $_ := set $keys "USERNAME" ($kafka.sasl.usernameKey | default "username") }}{{ end -}}
+{{- $keys := dict "PASSWORD" $kafka.sasl.passwordKey -}}
+{{- if not $kafka.sasl.username }}{{ $_ := set $keys "USERNAME" $kafka.sasl.usernameKey }}{{ end -}}
 {{- range $name, $key := $keys -}}
 {{- $source := dict "secretKeyRef" (dict "name" $kafka.sasl.existingSecret "key" $key) -}}
 {{- $env = append $env (dict "name" (printf "SPARKIFY_KAFKA_SASL_%s" $name) "valueFrom" $source) -}}
@@ -25,13 +25,12 @@
 {{- define "sparkify.kafkaSettings" -}}
 {{- with .Values.kafka -}}
 {{- $tls := dict "enabled" .tls.enabled -}}
-{{- $caKey := dig "caKey" "ca.crt" .tls -}}
-{{- if and $caKey (or .tls.caSecret .tls.existingSecret) -}}
-{{- $_ := set $tls "caFile" (printf "/etc/%s/%s" (ternary "kafka-tls" "kafka-ca" (empty .tls.caSecret)) $caKey) -}}
+{{- if and .tls.caKey (or .tls.caSecret .tls.existingSecret) -}}
+{{- $_ := set $tls "caFile" (printf "/etc/%s/%s" (ternary "kafka-tls" "kafka-ca" (empty .tls.caSecret)) .tls.caKey) -}}
 {{- end -}}
 {{- if .tls.clientCertificate -}}
-{{- $_ := set $tls "certFile" (printf "/etc/kafka-tls/%s" (.tls.certKey | default "tls.crt")) -}}
-{{- $_ := set $tls "keyFile" (printf "/etc/kafka-tls/%s" (.tls.keyKey | default "tls.key")) -}}
+{{- $_ := set $tls "certFile" (printf "/etc/kafka-tls/%s" .tls.certKey) -}}
+{{- $_ := set $tls "keyFile" (printf "/etc/kafka-tls/%s" .tls.keyKey) -}}
 {{- end -}}
 {{- $sasl := pick .sasl "mechanism" "username" "tokenFile" "tokenEndpoint" "scope" -}}
 {{- $_ := set $sasl "region" (.sasl.region | default $.Values.aws.region) -}}

@@ -1,8 +1,3 @@
-{{/*
-`helm upgrade --reuse-values` leaves out the values that were added since a release was installed. So the templates
-read each value that the chart's first version lacked in a way that bears its absence.
-*/}}
-
 {{/* At most 44 characters, so that a CronJob's name fits 52 with a suffix. A name that is cut gets a hash. */}}
 {{- define "sparkify.name" -}}
 {{- /* As a sub-chart, this chart goes by its alias, which may have capitals and underscores. */ -}}
@@ -57,5 +52,5 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 
 {{/* The instance label of this release's metrics. */}}
 {{- define "sparkify.instance" -}}
-{{- ((.Values.settings).metrics).instance | default (printf "%s.%s" (include "sparkify.name" .) .Release.Namespace) -}}
+{{- (.Values.settings.metrics).instance | default (printf "%s.%s" (include "sparkify.name" .) .Release.Namespace) -}}
 {{- end -}}

@@ -30,7 +30,7 @@ enableServiceLinks: false
 {{- $values := .root.Values -}}
 {{- $secret := ternary (printf "%s-demo" (include "sparkify.name" .root)) $values.aws.existingSecret $values.demo.enabled -}}
 {{- $env := .env | default list -}}
-{{- if and ($values.sidecars).quitUrls (not .isInit) -}}
+{{- if and $values.sidecars.quitUrls (not .isInit) -}}
 {{- $env = append $env (dict "name" "SPARKIFY_KUBERNETES_SIDECAR_QUIT_URLS" "value" (join "," $values.sidecars.quitUrls)) -}}
 {{- end -}}
 name: {{ .name }}

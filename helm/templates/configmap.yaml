@@ -1,16 +1,22 @@
 {{- $name := include "sparkify.name" . -}}
+{{- /* An empty setting would clear what the lake remembers, so a value that is empty is left out. */ -}}
 {{- $own := pick .Values "input" "songs" "logs" "output" | deepCopy -}}
-{{- $_ := set $own "s3" (pick .Values.aws "region" "endpoint") -}}
+{{- $s3 := dict -}}
+{{- with .Values.aws.region }}{{ $_ := set $s3 "region" . }}{{ end -}}
+{{- with .Values.aws.endpoint }}{{ $_ := set $s3 "endpoint" . }}{{ end -}}
+{{- with $s3 }}{{ $_ := set $own "s3" . }}{{ end -}}
 {{- if .Values.demo.enabled -}}
 {{- $own = dict "input" "s3://sparkify/input" "output" (include "sparkify.output" .) "s3" (dict "endpoint" (printf "http://%s-demo.%s.svc:8333" $name .Release.Namespace)) -}}
 {{- end -}}
 {{- with .Values.missingInput }}{{ $_ := set $own "missingInput" . }}{{ end -}}
 {{- $checks := dict -}}
-{{- with (.Values.checks).onFailure }}{{ $_ := set $checks "onFailure" . }}{{ end -}}
-{{- with (.Values.checks).maxAgeHours }}{{ $_ := set $checks "maxAgeHours" . }}{{ end -}}
+{{- with .Values.checks.onFailure }}{{ $_ := set $checks "onFailure" . }}{{ end -}}
+{{- with .Values.checks.maxAgeHours }}{{ $_ := set $checks "maxAgeHours" . }}{{ end -}}
 {{- with include "sparkify.checkFiles" . | fromJsonArray }}{{ $_ := set $checks "files" . }}{{ end -}}
 {{- with $checks }}{{ $_ := set $own "checks" . }}{{ end -}}
-{{- $_ := set $own "metrics" (dict "pushgateway" .Values.metrics.pushgateway "instance" (include "sparkify.instance" .)) -}}
+{{- $metrics := dict "instance" (include "sparkify.instance" .) -}}
+{{- with .Values.metrics.pushgateway }}{{ $_ := set $metrics "pushgateway" . }}{{ end -}}
+{{- $_ := set $own "metrics" $metrics -}}
 {{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" "smallStageBytes" -}}
 {{- $kubernetes = merge $kubernetes (dict "deadlineSeconds" .Values.activeDeadlineSeconds "podTemplate" "/etc/sparkify-etl/worker-pod.json") -}}
 {{- $own = merge (dict "runner" "kubernetes" "kubernetes" $kubernetes) $own -}}
@@ -30,7 +36,7 @@ data:
     {{- mergeOverwrite (deepCopy .Values.settings) $own | toPrettyJson | nindent 4 }}
   worker-pod.json: |
     {{- include "sparkify.pod" $worker | fromYaml | toPrettyJson | nindent 4 }}
-  {{- range $check, $sql := (.Values.checks).sql }}
+  {{- range $check, $sql := .Values.checks.sql }}
   {{- if $sql }}
   {{ printf "%s.sql" $check | quote }}: {{ toJson $sql }}
   {{- end }}

@@ -1,4 +1,4 @@
-{{- if (.Values.networkPolicy).enabled }}
+{{- if .Values.networkPolicy.enabled }}
 {{- $policy := .Values.networkPolicy }}
 {{- $release := dict "podSelector" (dict "matchLabels" (include "sparkify.selector" . | fromYaml)) }}
 {{- $ingress := $policy.ingress | default list }}

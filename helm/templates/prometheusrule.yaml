@@ -1,11 +1,10 @@
-{{- if (.Values.metrics.prometheusRule).enabled }}
+{{- if .Values.metrics.prometheusRule.enabled }}
 {{- $rule := .Values.metrics.prometheusRule }}
-{{- $job := ((.Values.settings).metrics).job | default "sparkify-etl" }}
+{{- $job := (.Values.settings.metrics).job | default "sparkify-etl" }}
 {{- $release := printf "job=%q,instance=%q" $job (include "sparkify.instance" .) }}
 {{- $run := printf "%s,command=\"run\"" $release }}
 {{- $drain := printf "%s,command=\"drain\"" $release }}
 {{- $hasRun := include "sparkify.output" . }}
-{{- $limits := merge dict $rule (dict "staleRunSeconds" 93600 "staleDrainSeconds" 3600 "lagMessages" 100000) }}
 {{- $critical := merge dict ($rule.alertLabels | default dict) (dict "severity" "critical") | toJson }}
 {{- $warning := merge dict ($rule.alertLabels | default dict) (dict "severity" "warning") | toJson }}
 apiVersion: monitoring.coreos.com/v1
@@ -20,21 +19,21 @@ spec:
       rules:
         - alert: SparkifyRejects
           expr: |-
-            sparkify_reject_ratio{ {{- $release -}} } > {{ dig "rejectRatio" 0.01 $rule }}
+            sparkify_reject_ratio{ {{- $release -}} } > {{ $rule.rejectRatio }}
           labels: {{ $warning }}
           annotations:
             summary: The last {{`{{ $labels.command }}`}} rejected {{`{{ $value | humanizePercentage }}`}} of its records. Its report says why.
         {{- if $hasRun }}
         - alert: SparkifyRunStale
           expr: |-
-            time() - sparkify_last_success_timestamp_seconds{ {{- $run -}} } > {{ int $limits.staleRunSeconds }}
+            time() - sparkify_last_success_timestamp_seconds{ {{- $run -}} } > {{ int $rule.staleRunSeconds }}
           labels: {{ $critical }}
           annotations:
             summary: No run has succeeded for {{`{{ $value | humanizeDuration }}`}}. See the controller's log.
         - alert: SparkifyRunStale
           expr: |-
             absent(sparkify_last_success_timestamp_seconds{ {{- $run -}} })
-          for: {{ int $limits.staleRunSeconds }}s
+          for: {{ int $rule.staleRunSeconds }}s
           labels: {{ $critical }}
           annotations:
             summary: No successful run is on record. See the controller's log, and scrape the Pushgateway with honor_labels.
@@ -43,14 +42,14 @@ spec:
             sparkify_missing_input_files{ {{- $run -}} ,fate!="kept"} > 0
           labels: {{ $critical }}
           annotations:
-            summary: Input files that were read before are gone, and their rows are {{`{{ $labels.fate }}`}}. Restore them, or set missingInput to keep.
+            summary: Input files that were read before are gone, and their rows are {{`{{ $labels.fate }}`}}, as the lake's missingInput asks. Restore the files, or set it back to keep, the default.
         - alert: SparkifyCheckFailed
           expr: |-
             sparkify_check_failed{ {{- $run -}} } > 0
           labels: {{ $warning }}
           annotations:
             summary: The check {{`{{ $labels.check }}`}} failed in the last run. sparkify-etl status gives the day and the files, and says whether it was published.
-        {{- with dig "stalePlaysSeconds" 216000 $rule | int }}
+        {{- with int $rule.stalePlaysSeconds }}
         - alert: SparkifyPlaysStale
           expr: |-
             time() - sparkify_newest_play_timestamp_seconds{ {{- $run -}} } > {{ . }}
@@ -68,20 +67,20 @@ spec:
         {{- if .Values.kafka.enabled }}
         - alert: SparkifyDrainStale
           expr: |-
-            time() - sparkify_last_success_timestamp_seconds{ {{- $drain -}} } > {{ int $limits.staleDrainSeconds }}
+            time() - sparkify_last_success_timestamp_seconds{ {{- $drain -}} } > {{ int $rule.staleDrainSeconds }}
           labels: {{ $critical }}
           annotations:
             summary: No drain has succeeded for {{`{{ $value | humanizeDuration }}`}}. Kafka's retention will delete what is not drained.
         - alert: SparkifyDrainStale
           expr: |-
             absent(sparkify_last_success_timestamp_seconds{ {{- $drain -}} })
-          for: {{ int $limits.staleDrainSeconds }}s
+          for: {{ int $rule.staleDrainSeconds }}s
           labels: {{ $critical }}
           annotations:
             summary: No successful drain is on record. See the drain's pod, and scrape the Pushgateway with honor_labels.
         - alert: SparkifyDrainLag
           expr: |-
-            sparkify_drain_lag_messages{ {{- $drain -}} } > {{ int $limits.lagMessages }}
+            sparkify_drain_lag_messages{ {{- $drain -}} } > {{ int $rule.lagMessages }}
           for: 30m
           labels: {{ $warning }}
           annotations:

@@ -156,7 +156,6 @@ describe('the chart, rendered', () => {
       [settings.logs, settings.missingInput, settings.s3.kmsKeyId, settings.s3.input.anonymous],
       [logs, 'keep', 'alias/k', true],
     );
-    assert.equal((await render(PLACES)).settings.missingInput, 'auto');
   });
 
   it('takes a fraction and a tag of digits, from --set and from a file', async () => {
@@ -273,34 +272,15 @@ describe('the chart, rendered', () => {
 
   it('says in its notes what is still to do, and only that', async () => {
     const notes = await notesOf({ ...PLACES, serviceAccount: { create: false } });
-    assert.match(
-      notes,
-      /must be built first[^]*create the service account sparkify-etl[^]*missingInput=keep: raw logs expire/,
-    );
-    const done = await notesOf({ ...PLACES, image: { repository: 'example.com/etl' }, missingInput: 'keep' });
+    assert.match(notes, /must be built first[^]*create the service account sparkify-etl/);
+    const done = await notesOf({ ...PLACES, image: { repository: 'example.com/etl' } });
     assert.doesNotMatch(done, /WARNING|missingInput/);
   });
 
-  it('renders from the values of version 0.1.0 alone, as an upgrade with --reuse-values does', async () => {
-    const chart = chartWith({ 'values.yaml': readFileSync(new URL('values-0.1.0.yaml', import.meta.url)) });
-    const tls = { enabled: true, existingSecret: 't', clientCertificate: true };
-    const kafka = { ...KAFKA, tls, sasl: { mechanism: 'PLAIN', existingSecret: 's' } };
-    for (const values of [
-      { ...PLACES, kafka },
-      { demo: { enabled: true }, kafka },
-    ]) {
-      const { settings, drain } = await render(values, { chart });
-      assert.deepEqual(settings, (await render(values)).settings);
-      assert.deepEqual(Object.values(settings.kafka.tls), [
-        true,
-        ...['ca.crt', 'tls.crt', 'tls.key'].map((key) => `/etc/kafka-tls/${key}`),
-      ]);
-      assert.deepEqual(
-        drain.spec.containers[0].env.map(({ valueFrom }) => valueFrom.secretKeyRef.key),
-        ['password', 'username'],
-      );
-      assert.deepEqual([imageOf(drain), drain.spec.securityContext.runAsUser], ['sparkify-etl:0.1.0', 1000]);
-    }
+  it('gives nothing by default that would clear or override what the lake remembers', async () => {
+    const given = JSON.parse((await render(PLACES)).one('ConfigMap').data['settings.json']);
+    assert.deepEqual(Object.keys(given), ['input', 'kubernetes', 'metrics', 'output', 'runner']);
+    assert.deepEqual(Object.keys(given.metrics), ['instance']);
   });
 
   for (const [values, complaint] of [
