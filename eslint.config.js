@@ -8,10 +8,11 @@ import ts from 'typescript-eslint';
 const LAYERS = [
   ['cli'],
   ['worker'],
-  ['controller', 'mapper', 'reducer', 'drain', 'generate'],
+  ['controller'],
+  ['table-import'],
+  ['mapper', 'reducer', 'drain', 'generate'],
   ['catalog'],
   ['analytics'],
-  ['migrations'],
   ['tasks'],
   ['stored-rows'],
   ['lake', 'runner'],

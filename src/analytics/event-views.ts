@@ -1,5 +1,5 @@
 // Views over the table events. Their SQL keeps to what DuckDB, Athena, Trino and Spark have in common.
-import { schemaOfCommit, type Commit } from '../commits/commit.js';
+import type { Commit } from '../commits/commit.js';
 import { hasAllEvents } from '../tables/events.js';
 
 /** How an engine is to read the lake. */
@@ -50,7 +50,7 @@ const MISSING_EVENTS = new RegExp(`Table with name (events|${Object.keys(EVENT_V
 /** Whether an error of DuckDB's comes from a query that needs the table events, in a lake without it. */
 export const isForLackOfEvents = (message: string): boolean => MISSING_EVENTS.test(message);
 
-export const hasEvents = (commit: Commit): boolean => schemaOfCommit(commit).tables.some(hasAllEvents);
+export const hasEvents = (commit: Commit): boolean => commit.schema.tables.some(hasAllEvents);
 
 /** The query of each view that a commit has, by name. */
 export function eventViewsOf(commit: Commit, source = UNQUALIFIED): Record<string, string> {

@@ -1,6 +1,6 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../collections/groups.js';
-import { schemaOfCommit, type Commit, type TableFile } from '../commits/commit.js';
+import type { Commit, TableFile } from '../commits/commit.js';
 import { messageOf } from '../errors/job-error.js';
 import { filesToRead, readingFormatOf } from '../formats/formats.js';
 import { SQL_TYPES } from '../formats/sql.js';
@@ -28,7 +28,7 @@ export async function neededFiles(
   const rowsByTable = new Map<string, string>();
   // With statistics it would see that the stand-ins are empty, and drop them all.
   await planner.run("SET disabled_optimizers = 'statistics_propagation'");
-  for (const table of schemaOfCommit(commit).tables) {
+  for (const table of commit.schema.tables) {
     const { name, columns } = table;
     const branches: string[] = [];
     for (const files of groupBy(filesToRead(commit, name), monthOf).values()) {

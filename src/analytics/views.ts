@@ -1,6 +1,6 @@
 // The views that a query sees: one for each table, and those that are made of them.
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { schemaOfCommit, type Commit, type TableFile } from '../commits/commit.js';
+import type { Commit, TableFile } from '../commits/commit.js';
 import { filesToRead, readingFormatOf } from '../formats/formats.js';
 import { sqlText } from '../formats/sql.js';
 import type { Table } from '../tables/table.js';
@@ -22,7 +22,7 @@ export async function createViews(
   { views, timeZone }: ViewOptions,
 ): Promise<void> {
   if (timeZone) await db.run(`SET TimeZone = ${sqlText(timeZone)}`);
-  const tables = schemaOfCommit(commit).tables.map((table): [string, string] => [
+  const tables = commit.schema.tables.map((table): [string, string] => [
     table.name,
     timeZone ? withZonedTimes(table, rowsOf(table)) : rowsOf(table),
   ]);

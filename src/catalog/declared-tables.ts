@@ -4,7 +4,8 @@
 // 1. A table has one name, whoever declares it.
 // 2. What Glue has follows from the newest commit. Each run compares the two, so it makes up for one that could not.
 // 3. The job changes only tables in Glue that it made for this very lake, and of those only what it put there.
-import { type Commit, schemaOfCommit } from '../commits/commit.js';
+import type { Commit } from '../commits/commit.js';
+import { rememberedValue } from '../config/remembered.js';
 import type { DeclaredTable, TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { locate } from '../store/store.js';
@@ -26,7 +27,7 @@ export function declaredTables(
   { location, database, projection = false }: CatalogPlace,
 ): DeclaredTable[] {
   return formatsOf(commit).flatMap((format, _, formats) =>
-    schemaOfCommit(commit).tables.map((table) => ({
+    commit.schema.tables.map((table) => ({
       format,
       table,
       commit,
@@ -40,4 +41,4 @@ export function declaredTables(
 
 /** Empty for a lake that Glue does not follow. */
 export const glueDatabaseOf = (commit: Commit | undefined): string =>
-  (commit?.history?.remembered?.['catalog.glue.database'] ?? '') as string;
+  rememberedValue(commit?.settings ?? {}, 'catalog.glue.database');

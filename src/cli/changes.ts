@@ -1,6 +1,6 @@
 import { sumOf } from '../collections/counts.js';
 import { groupBy } from '../collections/groups.js';
-import type { Pending } from '../stored-rows/requests.js';
+import type { WaitingRequests } from '../stored-rows/requests.js';
 import type { FileList } from '../stored-rows/rollback.js';
 import type { Changes, DayChange } from '../telemetry/changes.js';
 import { printable } from '../telemetry/log.js';
@@ -45,7 +45,7 @@ export function listFiles({ files, first }: FileList): string[] {
   return [...first.map((name) => `  ${printable(name)}`), ...(more > 0 ? [`  and ${formatCount(more)} more`] : [])];
 }
 
-export function describePending({ forget, rollback }: Pending): string[] {
+export function describePending({ forget, rollback }: WaitingRequests): string[] {
   const lines = forget.map(({ places, files, rows }) => {
     const what = files === undefined ? 'the kept files' : `${countOf(files, 'file')} with ${countOf(rows!, 'record')}`;
     return `The next run will forget ${what} at ${places.join(', ')}.`;

@@ -45,19 +45,25 @@ export const check = defineCommand<{ drain?: boolean }>({
 });
 
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
-  const { checkLocations, listSources } = await import('../controller/list.js');
+  const { describeNoLogs, findInput, listSources, openOutput } = await import('../controller/list.js');
+  const { setupOfRun } = await import('../controller/context.js');
   const { placeOf } = await import('../input/discover.js');
   const { checkCatalog } = await import('../controller/catalog.js');
-
   const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
-  await readSqlChecks(settings.checks);
-  const sources = await checkLocations(stores, settings);
-  const lake = await stores.open(settings.output);
+  const { newestRefusal } = await import('../stored-rows/refusal.js');
+
+  const lake = await openOutput(stores, settings);
   await lake.checkWritable();
   await lake.checkAccess?.();
   const latest = await new LakeLog(lake).latest();
+  const setup = setupOfRun(settings, latest?.commit);
+  await readSqlChecks(setup.settings);
+  const hasRows = latest !== undefined || (await newestRefusal(lake, undefined)) > 0;
+  const listed = await listSources(stores, await findInput(stores, setup, { given: settings, hasRows }));
+  const noLogs = describeNoLogs(listed);
+  if (noLogs && !hasRows) throw new DataError(noLogs);
   const archived: ArchivedError[] = [];
-  for (const listing of (await listSources(stores, settings, sources)).listings) {
+  for (const listing of listed.listings) {
     await tryFiles(await stores.openInput(listing.root), listing, (error) => archived.push(error));
     print(`Can read ${placeOf(listing)}`);
   }

@@ -1,13 +1,13 @@
 import { Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
-import { SETTINGS, type Settings } from '../config/schema.js';
+import { type Settings, SETTINGS } from '../config/schema.js';
 import { isEmptyValue, variableOf } from '../config/setting.js';
 import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
 import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
 import { checkTables } from '../tables/check-tables.js';
 import { schemaOf } from '../tables/schema.js';
-import { openLog, type Log } from '../telemetry/log.js';
+import { type Log, openLog } from '../telemetry/log.js';
 
 export interface Context<Options> {
   settings: Settings;
@@ -52,7 +52,8 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   for (const option of spec.options ?? []) command.addOption(option);
   for (const { key, option } of flagged) {
     command.addOption(option);
-    if (SETTINGS.get(key)!.isRemembered) command.option(`--no-${option.name()}`, `Clear the lake's ${option.long}.`);
+    // `--unset` does the same for every setting, so the help shows only that.
+    if (SETTINGS.get(key)!.isRemembered) command.addOption(new Option(`--no-${option.name()}`).hideHelp());
   }
   const lakeFlags = LAKE_FLAGS.filter((name) => spec.settings.includes(name));
   if (lakeFlags.length === 1) addOtherLakeFlag(command, lakeFlags[0]!);
@@ -62,11 +63,11 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
     command.addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  sparkify-etl ${line}`).join('\n')}`);
   return command.action(() => {
     const given = command.opts();
-    const flags = flagged.map(({ key, option }): [string, unknown] => [
-      key,
-      valueOfFlag(key, given[option.attributeName()]),
-    ]);
     return execute(spec, given as Options, command.args, () => {
+      const flags = flagged.map(({ key, option }): [string, unknown] => [
+        key,
+        valueOfFlag(key, given[option.attributeName()]),
+      ]);
       const entries = [
         ...((given.set ?? []) as string[]).map(splitPair),
         ...flags.filter(([, value]) => value !== undefined),
@@ -137,10 +138,10 @@ function interruption(): AbortSignal {
 }
 
 function optionOf(key: string): Option {
-  const { flag, doc, expects, default: fallback, isRepeatable, isRemembered } = SETTINGS.get(key)!;
+  const { flag, doc, expects, default: fallback, isRepeatable } = SETTINGS.get(key)!;
   const choices = expects.startsWith('one of') ? ` (${expects})` : '';
   const usual = fallback ? ` Default: ${fallback as string}.` : '';
-  const option = new Option(flag!, `${doc}${choices}${usual}${isRemembered ? ' The lake remembers it.' : ''}`);
+  const option = new Option(flag!, `${doc}${choices}${usual}`);
   return isRepeatable ? option.argParser(collect) : option;
 }
 
@@ -148,6 +149,8 @@ function optionOf(key: string): Option {
 function valueOfFlag(key: string, value: unknown): unknown {
   if (!SETTINGS.get(key)!.isRemembered) return value;
   if (value === false) return '';
+  if (key === 'checks.files' && [value].flat().includes(''))
+    throw new UsageError('--check is empty. Give the file with the query.');
   return isEmptyValue(value) ? undefined : value;
 }
 

@@ -38,7 +38,7 @@ interface EraseResult {
 export const erase = defineCommand<EraseFlags>({
   usage: 'erase',
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
-  settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'lock.waitSeconds'],
+  settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'checks.accept', 'lock.waitSeconds'],
   options: [
     ...USER_OPTIONS,
     new Option('--dry-run', 'Say what would go, and write nothing.').conflicts('later'),

@@ -1,11 +1,10 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions } from '../analytics/answer.js';
 import { timeZoneNamed } from '../analytics/time-zone.js';
-import { SETTINGS } from '../config/schema.js';
+import type { EditMode } from '../controller/context.js';
 import type { Moment } from '../formats/format.js';
 import { toTimestamp } from '../input/values.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { shellWord } from '../telemetry/shell.js';
 import type { Context } from './command.js';
 
 export function wholeOption(flags: string, help: string, least: number): Option {
@@ -61,17 +60,7 @@ export const answerOptionsOf = ({ signal, settings, options }: Context<ReadingOp
 });
 
 /** For a command that has `--dry-run` and `--later`. */
-export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean }): 'dryRun' | 'later' | 'now' {
+export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean }): EditMode {
   if (dryRun) return 'dryRun';
   return later ? 'later' : 'now';
-}
-
-/** A remembered setting as the flags that would give it, each on an indented line. Null stands for none. */
-export function flagsOfSetting(key: string, value: unknown): string[] {
-  const [flag] = SETTINGS.get(key)!.flag?.split(' ') ?? [];
-  if (value === null) return [`  ${flag!.replace('--', '--no-')}`];
-  return [value as string | number | true].flat().map((item) => {
-    if (!flag) return `  --set ${shellWord(`${key}=${String(item)}`)}`;
-    return item === true ? `  ${flag}` : `  ${flag} ${shellWord(String(item))}`;
-  });
 }

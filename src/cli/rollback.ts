@@ -3,10 +3,11 @@ import type { Rollback } from '../controller/rollback.js';
 import type { FileList } from '../stored-rows/rollback.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
+import { flagsOfSetting } from '../telemetry/setting-flags.js';
 import { countOf } from '../text/format.js';
 import { describeChanges, listFiles } from './changes.js';
 import { collect, defineCommand, JSON_OPTION, openLake, print } from './command.js';
-import { flagsOfSetting, modeOf, wholeOption } from './options.js';
+import { modeOf, wholeOption } from './options.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
 
@@ -21,7 +22,7 @@ interface RollbackFlags {
 export const rollback = defineCommand<RollbackFlags>({
   usage: 'rollback',
   summary: 'Make a new commit with the rows of an earlier one. It needs no input.',
-  settings: ['lake', 'workers', 'lock.waitSeconds'],
+  settings: ['lake', 'workers', 'checks.accept', 'lock.waitSeconds'],
   options: [
     wholeOption('--to <commit>', 'The commit to go back to, as log lists it.', 1).makeOptionMandatory(),
     new Option(
@@ -58,7 +59,9 @@ function describe({ mode, lake, to, commit, changes, setAside, broughtBack, sett
     list.files === 0
       ? []
       : ['', `${title}: ${countOf(list.files, 'file')} with ${countOf(list.rows, 'record')}`, ...listFiles(list)];
-  const restored = Object.entries(settings).flatMap(([key, value]) => flagsOfSetting(key, value));
+  const restored = Object.entries(settings)
+    .flatMap(([key, value]) => (value === null ? `--unset ${key}` : flagsOfSetting(key, value)))
+    .map((flag) => `  ${flag}`);
   return [
     opening,
     ...(changes ? ['', ...describeChanges(changes)] : []),

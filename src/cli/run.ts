@@ -13,7 +13,7 @@ interface RunFlags {
 
 export const run = defineCommand<RunFlags>({
   usage: 'run',
-  summary: 'Turn song and log JSON into Parquet tables.',
+  summary: 'Turn song and log JSON into Parquet tables. The lake remembers its settings, so --lake is enough later.',
   settings: [
     ...['input', 'songs', 'logs', 'output', 'workers', 'runner', 'full', 'overwrite', 'allowShrink', 'maxRejectRatio'],
     ...[
@@ -29,12 +29,13 @@ export const run = defineCommand<RunFlags>({
     ...['events', 'columns', 'read.omitFields', 'retention.months', 'overwrittenInput', 'readmit', 'confirmSettings'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],
     ...['parquet.partitionColumnsInFiles', 'parquet.writer', 'lock.waitSeconds', 'metrics.pushgateway'],
-    ...['checks.onFailure', 'checks.accept', 'checks.files', 'excludeUsers'],
+    ...['checks.onFailure', 'checks.severity', 'checks.accept', 'checks.files', 'excludeUsers', 'unset'],
   ],
   options: [new Option('--dry-run', 'Print the plan and write nothing.'), JSON_OPTION],
   examples: [
     'run --input data --output lake',
-    'run --input s3://sparkify/raw --output s3://sparkify/lake --song-partitions year --missing-input keep',
+    'run --lake lake',
+    'run --input s3://sparkify/raw --output s3://sparkify/lake --song-partitions year',
     'run --input data --output lake --events --column users.registered_at:timestamp=registration',
     'run --input data --output lake --checks refuse --check no_negative_durations.sql --exclude-user 7',
     'run --songs song_data.zip --logs raw/listen_events --output lake --dry-run',

@@ -1,22 +1,26 @@
 import { sumOf } from '../collections/counts.js';
-import type { MissingFiles } from '../commits/commit.js';
+import { groupBy } from '../collections/groups.js';
+import type { Commit, MissingFiles } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import type { Remembered } from '../config/remembered.js';
 import { FORMATS } from '../formats/formats.js';
 import { describeHolder } from '../lake/holder.js';
-import { lastChecked } from '../lake/reports.js';
-import { readStatus, type CommitStatus, type Status } from '../lake/status.js';
-import { readPending, type Pending } from '../stored-rows/requests.js';
-import type { FileList } from '../stored-rows/rollback.js';
-import { listWaiting } from '../stored-rows/waiting.js';
+import { type CommitStatus, readStatus, type Status } from '../lake/status.js';
+import type { Store } from '../store/store.js';
+import { adviseRepair } from '../stored-rows/files/extents.js';
+import { openLedger, readRefusal } from '../stored-rows/refusal.js';
+import { readWaitingRequests, type WaitingRequests } from '../stored-rows/requests.js';
+import { addToList, type FileList, noFileList } from '../stored-rows/rollback.js';
+import { versionKey } from '../stored-rows/segment.js';
+import { isPending } from '../stored-rows/spans.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
-import type { RunReport } from '../telemetry/run-report.js';
+import type { CheckResult, RunReport } from '../telemetry/run-report.js';
+import { flagsOfSetting } from '../telemetry/setting-flags.js';
 import { countOf, formatCounts, formatSeconds } from '../text/format.js';
 import { describePending, playsChangedBy } from './changes.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';
-import { flagsOfSetting } from './options.js';
 import { tableGrid } from './run-summary.js';
 
 export const status = defineCommand<{ json?: boolean }>({
@@ -30,18 +34,31 @@ export const status = defineCommand<{ json?: boolean }>({
     const readingLatest = new LakeLog(lake).latest();
     const status = await readStatus(lake, readingLatest);
     const commit = (await readingLatest)?.commit;
-    const checks = lastChecked(status.runs)?.checks ?? [];
     const found = {
       ...status,
-      checks,
-      pending: await readPending(lake, commit),
-      waiting: await listWaiting(lake, commit),
+      pending: await readWaitingRequests(lake, commit),
+      waiting: await listPending(lake, commit),
     };
     print(context.options.json ? JSON.stringify(found) : describe(found));
   },
 });
 
-function describe(status: Status & { pending: Pending; waiting: FileList }): string {
+/** The files that refused runs have read. */
+async function listPending(lake: Store, commit: Commit | undefined): Promise<FileList> {
+  const ledger = openLedger(lake, {
+    commit: commit?.cause === 'run' ? undefined : commit,
+    refusal: await readRefusal(lake, commit),
+  });
+  const pending = await ledger.findEntries(isPending).catch(adviseRepair(lake));
+  const list = noFileList();
+  for (const readings of groupBy(pending, ({ segment, entry }) => versionKey(segment.kind, entry)).values()) {
+    // A file that two refused runs have read counts once.
+    for (const { entry } of readings) if (entry.revision === readings[0]!.entry.revision) addToList(list, entry);
+  }
+  return list;
+}
+
+function describe(status: Status & { pending: WaitingRequests; waiting: FileList }): string {
   const { commit, missingInput, remembered, events, erasedUsers, lock, runs, pending } = status;
   const state = commit?.isPublished ? 'is published' : 'is not all in place yet; the next run finishes it';
   const failure = runs[0]?.error;
@@ -63,7 +80,7 @@ function describe(status: Status & { pending: Pending; waiting: FileList }): str
           runs.map(rowOf),
           (column) => column === 3 || column === 4,
         ),
-    ...describeChecks(lastChecked(runs)),
+    ...describeChecks(status.checks),
     ...(failure ? [`The last run failed: ${printable(failure.message)}`] : []),
   ].join('\n\n');
 }
@@ -76,13 +93,11 @@ function describeWaiting({ files, rows, first }: FileList): string[] {
   ];
 }
 
-function describeChecks(run: RunReport | undefined): string[] {
-  if (!run) return [];
-  const rows = run.checks.map(({ name, status, detail }) => [name, status, detail]);
-  return [
-    `The checks of the run at ${run.startedAt.replace(/\.\d+/, '')}:`,
-    grid(['check', 'status', 'detail'], rows, () => false),
-  ];
+function describeChecks(checks: readonly CheckResult[]): string[] {
+  const rows = checks.map(({ name, status, detail }) => [name, status, detail]);
+  return rows.length === 0
+    ? []
+    : ['The latest verdict of each check:', grid(['check', 'status', 'detail'], rows, () => false)];
 }
 
 function describeVersions(commit: CommitStatus): string[] {
@@ -105,18 +120,20 @@ function describeMissing({ keeps, kept, held, setAside }: NonNullable<Status['mi
     keeps ? 'The lake keeps the rows of input files that go.' : 'The lake drops the rows of input files that go.',
     ...lineOf('Kept', kept),
     ...lineOf('Held, for a run with --missing-input keep', held),
-    ...(setAside ? lineOf('Set aside by a rollback', setAside) : []),
+    ...lineOf('Set aside by a rollback', setAside),
   ].join('\n');
 }
 
 function describeEvents(events: Status['events']): string {
-  if (!events) return 'Of the events, only the plays are stored. --missing-input keep or --events stores them all.';
+  if (!events) return 'The lake has no event with all its fields yet.';
   return `The lake stores ${countOf(events.count, 'event')} with all their fields. Events are complete from ${events.completeFrom}.`;
 }
 
 function describeRemembered(remembered: Remembered): string {
-  const flags = Object.entries(remembered).flatMap(([key, value]) => flagsOfSetting(key, value));
-  return flags.length === 0 ? 'The lake remembers no other settings.' : ['The lake remembers:', ...flags].join('\n');
+  const flags = Object.entries(remembered)
+    .flatMap(([key, value]) => flagsOfSetting(key, value))
+    .map((flag) => `  ${flag}`);
+  return flags.length === 0 ? 'The lake remembers no settings.' : ['The lake remembers:', ...flags].join('\n');
 }
 
 function rowOf(report: RunReport | DrainReport): string[] {
@@ -139,7 +156,5 @@ function changeBy(report: RunReport | DrainReport): string {
       sumOf(Object.values(report.topics), ({ messages }) => messages),
       'message',
     )}`;
-  // The reports of earlier releases do not say what changed.
-  const { changes } = report as Partial<RunReport>;
-  return changes ? `${playsChangedBy(changes)} plays` : 'unknown';
+  return 'changes' in report ? `${playsChangedBy(report.changes)} plays` : 'unknown';
 }

@@ -57,11 +57,6 @@ export class CommitLog<T extends Numbered> {
     }
   }
 
-  /** Makes a format 1 release refuse the location before there is a commit that it would refuse. */
-  barOlderReleases(published: number): Promise<void> {
-    return putOwn(this.store, this.noteKey, { number: published });
-  }
-
   get noteKey(): string {
     return ownKey(`${this.prefix}published.json`);
   }

@@ -5,14 +5,15 @@
 // 1. Creating the commit is the one step that changes the lake. All that it names is written before.
 // 2. Of two runs that try for one number, just one succeeds, even if both believe that they hold the lock.
 // 3. No name of a table file is ever used twice, so publishing a commit can be repeated.
-// 4. The keys of these types are stored. They can be added to, and never renamed.
+// 4. The keys of these types are stored. `older-formats.ts` turns the commits of earlier formats into them.
 import type { KeyRange } from '../collections/ranges.js';
-import type { FormatList } from '../config/format-settings.js';
-import type { Remembered } from '../config/remembered.js';
+import { type Remembered, rememberedEntries } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
-import { type Layout, type Schema, schemaOf } from '../tables/schema.js';
+import { plainName } from '../config/setting.js';
+import type { Schema } from '../tables/schema.js';
 import type { Table } from '../tables/table.js';
 import type { Changes } from '../telemetry/changes.js';
+import type { CheckResult } from '../telemetry/run-report.js';
 import type { Numbered } from './commit-log.js';
 import { numbered } from './own-files.js';
 import { stagingFolder } from './staging.js';
@@ -48,7 +49,7 @@ export interface DayCounts {
   matched: number;
   /** Plays without a user. */
   guests: number;
-  /** Plays that have the time and the user of an earlier one. */
+  /** Plays that look like a second copy of another, though some value differs. */
   nearRepeats: number;
   /** The plays of the user who has the most. */
   busiest: number;
@@ -56,12 +57,14 @@ export interface DayCounts {
   busiestHash: number;
   /** The time of the last play. */
   lastMs: number;
+  /** If the last few plays follow a long silence, as one with a wrong time does: the time of the play before them. */
+  lastSteadyMs?: number;
 }
 
 /** By the name of a check: the days, as `YYYY-MM-DD`, that were published in spite of it. */
 export type AcceptedDays = Record<string, string[]>;
 
-/** What one reducer made of one range of keys. In format 1 it has only `files`, `rowsIn` and `matched`. */
+/** What one reducer made of one range of keys. */
 export interface Part {
   /** A builder's `partKind`, SONG_FOLDERS or EMPTY_TABLE. */
   kind: string;
@@ -71,7 +74,7 @@ export interface Part {
   rowsIn: number;
   /** Plays that found their song. */
   matched: number;
-  /** For plays, by `YYYY-MM-DD`. Absent before format 3. */
+  /** For plays, by `YYYY-MM-DD`. */
   days?: Record<string, DayCounts>;
   /** Plays that were left out, as their users are excluded. */
   excluded?: number;
@@ -82,11 +85,10 @@ export interface Part {
 }
 
 /** The settings that decide what the table files hold. A change makes every part again, with no parsing. */
-export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText'> {
+export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText' | 'formats'> {
   partitionRows: number;
-  formats: FormatList;
-  /** The ids of the users who are in no table. Absent when there are none. */
-  excludedUsers?: string[];
+  /** The ids of the users who are in no table. */
+  excludedUsers: string[];
 }
 
 export interface ManifestFile extends Extent {
@@ -101,8 +103,6 @@ export interface ManifestRef extends ManifestFile {
   /** When the plays of its segments were. */
   times?: KeyRange;
   hasSongs: boolean;
-  /** Some of its files were read by a run that was refused. */
-  hasWaiting?: true;
 }
 
 /** Files that are gone from the input, and the records that the lake stores for them. */
@@ -113,24 +113,22 @@ export interface MissingFiles {
   folders: string[];
 }
 
+/** The commits that were the newest at some time in the last `undo.days`, the oldest first. */
+export type RecentCommits = Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
+
 /** What `rollback` can go back to. */
 export interface Undo {
-  days: number;
-  /** The commits of the last `days`, the oldest first. The last is the commit's own. */
-  commits: RecentCommit[];
+  /** The last is the commit's own. Number 0 stands for the lake before its first commit. */
+  commits: RecentCommits;
   /** Some rows of the commits before this one are no longer stored. */
   from: number;
 }
 
-export interface RecentCommit {
-  number: number;
-  createdAt: string;
-  /** As its history has it. */
-  keepsFromMs: number;
-}
+/** The commands that can leave their work to the next run. */
+export type RequestKind = 'erase' | 'rollback' | 'forget';
 
 /** The command that made a commit. `lost` takes the place of a commit whose file was damaged. */
-export type Cause = 'run' | 'erase' | 'rollback' | 'repair' | 'lost';
+export type Cause = 'run' | RequestKind | 'repair' | 'lost';
 
 /** The events that the lake stores with all their fields. */
 export interface StoredEvents {
@@ -139,85 +137,77 @@ export interface StoredEvents {
   completeFrom: string;
 }
 
-/** What the tables were made from. The keys from `schema` on are absent in format 2. */
-export interface History {
-  /** The ledger's manifests. */
-  pages: ManifestRef[];
-  /** Whether a run that names no policy keeps the rows of missing files. */
-  keeps: boolean;
-  kept: MissingFiles;
-  held: MissingFiles;
-  /** The versions that a rollback has taken out. */
-  setAside?: MissingFiles;
-  /** A digest of the ids that no stored row has. */
-  erased: string;
-  /** How many they are. It never falls, so it shows when some have been lost. */
-  erasedUsers: number;
-  /** Some rows were taken from the tables, and have not been compared with any input yet. */
-  awaitsInput?: true;
+/** The users that no stored row has. */
+export interface Erasures {
+  /** Of their marks. */
+  digest: string;
+  /** It never falls, so it shows when some have been lost. */
+  count: number;
+  /** The start of each mark, which tells whether that very user is still remembered. */
+  prefixes: string[];
+  /** The input's keys that held the user's id when users were erased, those of the latest erasure first. */
+  userIdKeys: string[];
+}
 
-  settings: TableSettings;
-  schema?: Schema;
-  remembered?: Remembered;
-  /** How the input was last read, for commands that have no input. */
-  read?: Settings['read'];
-  /** Earlier events are in no table. */
-  keepsFromMs?: number;
-  /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
-  isUnconfirmed?: true;
-  /** Absent when only the plays are stored. */
+/** What the tables were made from. A run that changes none of this, and no table file, needs no commit. */
+export interface LakeState {
+  settings: Remembered;
+  schema: Schema;
+  /** The ledger. */
+  manifests: ManifestRef[];
+  /** The files that are gone and count, that `drop` took out, and that a rollback took out. */
+  files: Record<'kept' | 'held' | 'setAside', MissingFiles>;
   events?: StoredEvents;
+  erasures: Erasures;
+  /** Earlier events are in no table. */
+  keepsFromMs: number;
   /** Short digests of the input's keys that a run has already named as new. */
   knownKeys?: string[];
-  /** The start of each erased user's mark, which tells whether that very user is still remembered. */
-  erasedPrefixes?: string[];
-  /** The input's keys that have held the user's id, now or since a user was first erased. */
-  userIdKeys?: string[];
-  accepted?: AcceptedDays;
+  accepted: AcceptedDays;
+  /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
+  isUnconfirmed?: true;
 }
 
 /** A format may add keys of its own. */
-export interface Commit extends Numbered {
+export interface Commit extends Numbered, LakeState {
   format: number;
-  layout: Layout;
+  cause: Cause;
+  /** For a rollback: the commit that it goes back to. */
+  restores?: number;
   /** Between them, every file of every table. */
   parts: Part[];
   /** Keys that publishing removes: files that this commit drops, any that `overwrite` allowed, and met requests. */
   removes: string[];
-  /** Absent in format 1. */
-  history?: History;
-  /** This and the keys after it are absent before format 3. */
-  cause?: Cause;
-  /** For a rollback: the commit that it goes back to. */
-  restores?: number;
   changes?: Changes;
-  undo?: Undo;
+  /** The latest verdict of each check that has judged these tables. */
+  checks: CheckResult[];
+  undo: Undo;
   /** The numbers of the earlier commits that publishing cuts down to their log entries. */
   expires?: KeyRange;
-  /** The number of the last commit that a run with input made. It met every request from before it. */
-  lastRun?: number;
+  /** For each kind of request: the last commit that met all those from before it. */
+  metRequests: Partial<Record<RequestKind, number>>;
+  /** An older release made it, so none of its parts can be reused. */
+  isUpgraded?: true;
+  /** Its tables are the only copy of its rows. */
+  lacksLedger?: true;
 }
-
-export const manifestsOf = (commit: Commit | undefined): ManifestRef[] => commit?.history?.pages ?? [];
-
-export const keepsFromMsOf = (commit: Commit | undefined): number => commit?.history?.keepsFromMs ?? 0;
-
-export const schemaOfCommit = ({ history, layout }: Pick<Commit, 'history' | 'layout'>): Schema =>
-  history?.schema ?? schemaOf(layout);
 
 /** The tables of a commit that the next schema lacks. */
 export function droppedTables(commit: Commit | undefined, next: Schema): Table[] {
-  const tables = commit ? schemaOfCommit(commit).tables : [];
-  return tables.filter(({ name }) => !next.tables.some((table) => table.name === name));
+  return (commit?.schema.tables ?? []).filter(({ name }) => !next.tables.some((table) => table.name === name));
 }
 
-export const omittedFieldsOf = (commit: Commit | undefined): string[] =>
-  (commit?.history?.remembered?.['read.omitFields'] ?? []) as string[];
+/** Whether some settings omit a field that a commit may hold. */
+export function omitsMore(settings: Remembered, last: Commit | undefined): boolean {
+  const omitted = (some: Remembered): string[] => rememberedEntries(some, 'read.omitFields').map(plainName);
+  return omitted(settings).some((field) => !omitted(last?.settings ?? {}).includes(field));
+}
 
 /** Whether a commit has erased a user or omitted a field that the one before it may still hold. */
 export const scrubsSince = (last: Commit | undefined, next: Commit): boolean =>
-  next.history?.erased !== last?.history?.erased ||
-  omittedFieldsOf(next).some((field) => !omittedFieldsOf(last).includes(field));
+  next.metRequests.erase === next.number ||
+  next.erasures.digest !== last?.erasures.digest ||
+  omitsMore(next.settings, last);
 
 /** The files of every table, in every format. */
 export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({ files }) => files);

@@ -2,13 +2,14 @@
 // log entry, which keeps its number taken. `published.json` has a spare copy of the newest commit.
 
 import { CommitLog } from './commit-log.js';
-import { filesOf, type Commit, type Part } from './commit.js';
-import { DamagedFileError, FORMAT, putOwn, tryReadOwn } from './own-files.js';
-import { openPartList, writePartList, type OpenPartList, type PartList } from './part-list.js';
+import { type Commit, filesOf, type Part } from './commit.js';
+import { upgradeCommit } from './older-formats.js';
+import { DamagedFileError, putOwn, tryReadOwn } from './own-files.js';
+import { openPartList, type OpenPartList, type PartList, writePartList } from './part-list.js';
 
 declare module './commit.js' {
   interface Commit {
-    /** How its parts are stored. Absent before format 3, which had them all in the commit. */
+    /** How its parts are stored. Absent where they are all in the commit itself. */
     partList?: OpenPartList;
   }
 }
@@ -16,7 +17,7 @@ declare module './commit.js' {
 /** What `log` shows of a commit, and all that is stored of it for good. */
 export type LogEntry = Pick<Commit, 'format' | 'number' | 'runId' | 'createdAt' | 'cause' | 'restores' | 'changes'>;
 
-/** A commit's file. It has `partList` in format 3, `parts` before that, and neither once it has been cut down. */
+/** A commit's file. It has `partList` or `parts`, and neither once it has been cut down. */
 export type StoredCommit = Omit<Commit, 'parts' | 'partList'> & { parts?: Part[]; partList?: PartList };
 
 export const isWholeCommit = ({ parts, partList }: StoredCommit): boolean => (parts ?? partList) !== undefined;
@@ -43,7 +44,8 @@ export class LakeLog extends CommitLog<Commit> {
 
   /** Reads no manifest. Undefined for a commit that is missing or damaged, and has no spare copy. */
   async readStored(number: number): Promise<StoredCommit | undefined> {
-    return (await tryReadOwn<StoredCommit>(this.store, this.keyOf(number))) ?? this.#spareOf(number);
+    const stored = (await tryReadOwn<StoredCommit>(this.store, this.keyOf(number))) ?? (await this.#spareOf(number));
+    return stored && upgradeCommit(stored);
   }
 
   /** Creates the commit that follows `last`, and resolves to it. */
@@ -77,7 +79,7 @@ export class LakeLog extends CommitLog<Commit> {
   protected override noteOf(commit: Commit): object {
     if (!commit.partList) return super.noteOf(commit);
     // What the commit removes is gone by now.
-    return { format: FORMAT, number: commit.number, spare: { ...storedFormOf(commit), removes: [] } };
+    return { number: commit.number, spare: { ...storedFormOf(commit), removes: [] } };
   }
 
   async #spareOf(number: number): Promise<StoredCommit | undefined> {

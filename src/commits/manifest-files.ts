@@ -30,7 +30,7 @@ export async function readManifestFile<T>(lake: Store, manifest: ManifestFile): 
   return body && (JSON.parse(gunzipSync(body).toString()) as T);
 }
 
-export async function wholeCopyOf(lake: Store, manifest: ManifestFile): Promise<Buffer | undefined> {
+async function wholeCopyOf(lake: Store, manifest: ManifestFile): Promise<Buffer | undefined> {
   for (const key of keysOfManifest(manifest)) {
     const body = await getUnlessArchived(lake, key);
     if (body && checksumOf(body) === manifest.checksum) return body;

@@ -6,12 +6,9 @@ import { checksumOf } from '../identity/digests.js';
 import { locate, OWN_FOLDER, type Store } from '../store/store.js';
 import { shellWord } from '../telemetry/shell.js';
 
-/**
- * Every file under `_sparkify/` is written in this format, the lock's too. A release refuses a format that it does not
- * know, so an older one stops before it writes anything. Raising it needs a reader for each earlier one.
- */
+/** The layout of a location's own files. A release refuses a newer one than its own, and reads all earlier ones. */
 export const FORMAT = 4;
-/** The version of the layout of printed JSON reports, and of the lists of rejects. */
+/** The layout of the JSON reports and the lists of rejects. */
 export const REPORT_FORMAT = 1;
 
 /** The key may be any, so that damage to it does not pass for a file of an older format, which has no checksum. */

@@ -58,7 +58,6 @@ interface Unlisted {
 interface WithParts {
   number: number;
   parts: Part[];
-  /** Absent before format 3. */
   partList?: OpenPartList;
 }
 

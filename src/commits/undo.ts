@@ -1,47 +1,39 @@
 // A commit can be rolled back to for `undo.days` after the next one replaced it. Rows that have left the tables stay
 // stored for as long as such a commit has them.
-
-import { DEFAULT_UNDO_DAYS } from '../config/schema.js';
+import { rememberedValue } from '../config/remembered.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { type Commit, keepsFromMsOf, type RecentCommit, type Undo } from './commit.js';
+import type { Commit, Undo } from './commit.js';
+
+/** Between two commits, a longer step is more likely a wrong clock than time that has passed. */
+const LONGEST_STEP_MS = 100 * DAY_MS;
+
+/** The time that counts as passed between two readings of the clock. A wrong one thus makes nothing expire early. */
+function timePassedMs(fromMs: number, toMs: number): number {
+  const stepMs = Math.max(0, toMs - fromMs);
+  return stepMs > LONGEST_STEP_MS ? DAY_MS / 2 : stepMs;
+}
 
 /** Of some commits, the oldest first, those that were still the newest at some time in the last days. */
 export function newestWithin<T extends { createdAt: string }>(commits: T[], days: number, nowMs: number): T[] {
-  const hasExpired = (index: number): boolean => {
-    const next = commits[index + 1];
-    return next !== undefined && (days === 0 || Date.parse(next.createdAt) + days * DAY_MS <= nowMs);
-  };
-  return commits.slice(commits.findLastIndex((_, index) => hasExpired(index)) + 1);
+  const times = [...commits.map(({ createdAt }) => Date.parse(createdAt)), nowMs];
+  let ageMs = 0;
+  for (let index = commits.length - 1; index > 0; index--) {
+    ageMs += timePassedMs(times[index]!, times[index + 1]!);
+    if (ageMs >= days * DAY_MS) return commits.slice(index);
+  }
+  return commits;
 }
 
-const recentOf = (commit: Commit): RecentCommit => ({
-  number: commit.number,
-  createdAt: commit.createdAt,
-  keepsFromMs: keepsFromMsOf(commit),
-});
-
-/** An older format held nothing for undo, and format 1 does not even say which files its rows came from. */
-function undoOf(commit: Commit): Undo {
-  const hasLedger = commit.history !== undefined && !commit.history.awaitsInput;
-  return (
-    commit.undo ?? { days: DEFAULT_UNDO_DAYS, commits: [recentOf(commit)], from: commit.number + Number(!hasLedger) }
-  );
-}
-
-/** What can still be undone once a run has made the commit after `last`. */
+/** What can still be undone once the commit after `last` is made. */
 export function undoAfter(last: Commit | undefined, days: number, nowMs: number): Undo {
-  if (!last || days === 0) return { days, commits: [], from: (last?.number ?? 0) + 1 };
-  const undo = undoOf(last);
-  const commits = newestWithin(undo.commits, days, nowMs);
-  return { days, commits, from: Math.max(undo.from, commits[0]!.number) };
-}
-
-/** For the commit that a run makes. @param from Where that run has had to delete rows. */
-export function withCommit(undo: Undo, next: Commit, from: number): Undo {
-  return { days: undo.days, commits: [...undo.commits, recentOf(next)], from: Math.max(undo.from, from) };
+  if (days === 0) return { commits: [], from: (last?.number ?? 0) + 1 };
+  if (!last) return { commits: [{ number: 0, createdAt: new Date(nowMs).toISOString(), keepsFromMs: 0 }], from: 0 };
+  const commits = newestWithin(last.undo.commits, days, nowMs);
+  return { commits, from: Math.max(last.undo.from, commits[0]!.number) };
 }
 
 /** The oldest commit that `rollback` can go back to. */
 export function oldestRestorable(newest: Commit, nowMs: number): number {
-  return Math.min(newest.number, undoAfter(newest, undoOf(newest).days, nowMs).from);
+  const { from } = undoAfter(newest, rememberedValue(newest.settings, 'undo.days'), nowMs);
+  return Math.max(1, Math.min(newest.number, from));
 }

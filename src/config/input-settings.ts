@@ -1,4 +1,19 @@
-import { itemsOf, type OneOrMore, pattern, remembered, repeatable, text, toggle, whole } from './setting.js';
+import {
+  absolute,
+  beforeEquals,
+  commaItemsOf,
+  itemsOf,
+  type ListRules,
+  type OneOrMore,
+  pattern,
+  plainName,
+  remembered,
+  rememberedList,
+  repeatable,
+  text,
+  toggle,
+  whole,
+} from './setting.js';
 
 const SINGLE_BYTE =
   /^(windows-?125[0-8]|cp(125[0-8]|437|850|866)|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i;
@@ -13,44 +28,61 @@ export function playPagesOf(setting: OneOrMore): string[] {
   return pages.length > 0 ? [...new Set(pages)] : [DEFAULT_PLAY_PAGE];
 }
 
+const LOCATIONS: Partial<ListRules> = { entriesIn: (value) => itemsOf(value).map(absolute), nameOf: absolute };
+
+const anchored = (exclusion: string): string => (/^\.\.?\//.test(exclusion) ? absolute(exclusion) : exclusion);
+
 export const LOCATION_SETTINGS = {
-  input: text('', 'The location that holds song_data and log_data.', { flag: '--input <location>' }),
-  songs: repeatable('The songs, when they are not under input: a folder, file or pattern. May be repeated.', {
-    flag: '--songs <location>',
-  }),
-  logs: repeatable('The logs, when they are not under input: a folder, file or pattern. May be repeated.', {
-    flag: '--logs <location>',
-  }),
-  exclude: repeatable('A pattern for input files or folders to leave out. May be repeated.', {
-    flag: '--exclude <pattern>',
-  }),
+  input: remembered(text('', 'The location that holds song_data and log_data.', { flag: '--input <location>' })),
+  songs: rememberedList(
+    repeatable('The songs, when they are not under input: a folder, file or pattern. May be repeated.', {
+      flag: '--songs <location>',
+    }),
+    LOCATIONS,
+  ),
+  logs: rememberedList(
+    repeatable('The logs, when they are not under input: a folder, file or pattern. May be repeated.', {
+      flag: '--logs <location>',
+    }),
+    LOCATIONS,
+  ),
+  exclude: rememberedList(
+    repeatable('A pattern for input files or folders to leave out. May be repeated.', { flag: '--exclude <pattern>' }),
+    { entriesIn: (value) => itemsOf(value).map(anchored), nameOf: anchored },
+  ),
 };
 
 export const READ_SETTINGS = {
-  legacyEncoding: pattern(
-    SINGLE_BYTE,
-    'a single-byte encoding, such as windows-1252',
-    text('', 'The encoding of records that are not valid UTF-8.', { flag: '--legacy-encoding <name>' }),
+  legacyEncoding: remembered(
+    pattern(
+      SINGLE_BYTE,
+      'a single-byte encoding, such as windows-1252',
+      text('', 'The encoding of records that are not valid UTF-8.', { flag: '--legacy-encoding <name>' }),
+    ),
   ),
-  allowUnreadable: toggle(false, 'Leave out files that are cut off or not JSON, and list them.', {
+  allowUnreadable: toggle(false, 'Accept the check unreadable: publish without the files that are damaged.', {
     flag: '--allow-unreadable',
   }),
-  fields: remembered(
+  fields: rememberedList(
     repeatable('Another name for an input field, such as userId=user.id; or none, as in sessionId=. May be repeated.', {
       flag: '--field <ours=theirs>',
     }),
+    { entriesIn: commaItemsOf, nameOf: (entry) => plainName(beforeEquals(entry)) },
   ),
-  omitFields: remembered(
+  omitFields: rememberedList(
     repeatable('An input field that is never stored, with dots for nesting. May be repeated.', {
       flag: '--omit-field <field>',
     }),
+    { entriesIn: commaItemsOf, nameOf: plainName },
   ),
-  recordsAt: text('', 'Where a list of records lies inside a larger object, with dots for nesting.', {
-    flag: '--records-at <path>',
-  }),
-  playPages: {
+  recordsAt: remembered(
+    text('', 'Where a list of records lies inside a larger object, with dots for nesting.', {
+      flag: '--records-at <path>',
+    }),
+  ),
+  playPages: rememberedList({
     ...repeatable('A page whose events are plays. May be repeated.', { flag: '--play-page <value>' }),
-    default: DEFAULT_PLAY_PAGE as OneOrMore,
-  },
-  maxExpansionRatio: whole(200, 1, 'Past 64 MiB, an archive may expand to this many times its size.'),
+    default: DEFAULT_PLAY_PAGE,
+  }),
+  maxExpansionRatio: remembered(whole(200, 1, 'Past 64 MiB, an archive may expand to this many times its size.')),
 };

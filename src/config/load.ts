@@ -23,38 +23,52 @@ const SERVICE_LINK = /_(SERVICE_HOST|PORT(_\w+)?)$/;
 /** Flags win over SPARKIFY_* variables, those over the file, and the file over the defaults. */
 export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Settings {
   refuseUnknownVariables(env);
-  const variables = withoutEmptyRemembered(env);
+  const variables = withoutUnmeant(env);
   const config = convict(toConvict(SCHEMA), { args: [], env: variables });
   const content = file === undefined ? {} : readFile(file);
-  const inFile = REMEMBERED_KEYS.filter((key) => settleRemembered(content, key));
+  const given = new Set(
+    REMEMBERED_KEYS.filter((key) => settleRemembered(content, key) || variableOf(key) in variables),
+  );
   config.load(content);
   for (const [key, value] of Object.entries(flags)) {
-    if (!SETTINGS.has(key)) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
-    const setting = SETTINGS.get(key)!;
-    config.set(key, setting.isRemembered && isEmptyValue(value) ? setting.default : value);
+    const setting = SETTINGS.get(key);
+    if (!setting) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
+    if (isAuto(key, value)) given.delete(key);
+    else if (setting.isRemembered) given.add(key);
+    config.set(key, isAuto(key, value) ? setting.default : clearedIfEmpty(key, value));
   }
   try {
     config.validate({ allowed: 'strict' });
   } catch (error) {
     throw new UsageError(`Wrong setting ${messageOf(error).replaceAll('\n', '; ')}.`);
   }
-  const given = REMEMBERED_KEYS.filter((key) => key in flags || variableOf(key) in variables || inFile.includes(key));
-  const settings = { ...(config.getProperties() as Omit<Settings, 'given'>), given };
+  const settings = { ...(config.getProperties() as Omit<Settings, 'given'>), given: [...given] };
   refuseS3Conflicts(settings.s3);
-  return settings;
+  return { ...settings, output: settings.output || settings.lake };
+}
+
+const isAuto = (key: string, value: unknown): boolean => value === 'auto' && SETTINGS.get(key)!.takesAuto === true;
+
+/** An empty value takes a remembered setting back to its default, and empties a remembered list. */
+function clearedIfEmpty(key: string, value: unknown): unknown {
+  const setting = SETTINGS.get(key)!;
+  if (!setting.isRemembered || !isEmptyValue(value)) return value;
+  return setting.list ? '' : setting.default;
 }
 
 /** An empty variable is more often a mistake in a script than a wish to clear what the lake remembers. */
-function withoutEmptyRemembered(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
-  const names = REMEMBERED_KEYS.map(variableOf);
-  return Object.fromEntries(Object.entries(env).filter(([name, value]) => value || !names.includes(name)));
+function withoutUnmeant(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const isUnmeant = (key: string): boolean => !env[variableOf(key)] || isAuto(key, env[variableOf(key)]);
+  const names = REMEMBERED_KEYS.filter(isUnmeant).map(variableOf);
+  return Object.fromEntries(Object.entries(env).filter(([name]) => !names.includes(name)));
 }
 
-/** Tells whether a file has a remembered setting, and turns an empty value there into the one that clears it. */
+/** Tells whether a file gives a remembered setting, and turns an empty value there into the one that clears it. */
 function settleRemembered(content: object, key: string): boolean {
   const { holder, name } = holderOf(content, key);
+  if (holder && isAuto(key, holder[name])) Reflect.deleteProperty(holder, name);
   if (holder?.[name] === undefined) return false;
-  if (isEmptyValue(holder[name])) holder[name] = SETTINGS.get(key)!.default;
+  holder[name] = clearedIfEmpty(key, holder[name]);
   return true;
 }
 

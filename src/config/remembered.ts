@@ -1,8 +1,13 @@
-// A lake remembers the settings that shape or guard its rows, so that a run which leaves a flag out changes nothing.
-import { SETTINGS, type Settings } from './schema.js';
-import { commaItemsOf, isEmptyValue, type OneOrMore } from './setting.js';
+// A lake remembers every setting that decides what is read, stored, checked or published. Each commit holds them as one
+// value, and a run merges what it is given into that value. Secrets and one-time permissions are not among them.
+import { isDeepStrictEqual } from 'node:util';
+import { closest } from 'fastest-levenshtein';
+import { groupBy } from '../collections/groups.js';
+import { UsageError } from '../errors/job-error.js';
+import { type Settings, SETTINGS } from './schema.js';
+import { absolute, isEmptyValue, itemsOf, type OneOrMore } from './setting.js';
 
-/** By dotted key, without the settings that are at their defaults. */
+/** By dotted key. A list is an array of its entries. A setting that was never given, or is at its default, is absent. */
 export type Remembered = Record<string, unknown>;
 
 export const REMEMBERED_KEYS = [...SETTINGS].filter(([, { isRemembered }]) => isRemembered).map(([key]) => key);
@@ -15,24 +20,82 @@ export function holderOf(tree: object, key: string): { holder?: Record<string, u
   return { holder, name: names.at(-1)! };
 }
 
-/** The settings of a run: what it was given, and otherwise what the lake remembers. Each list becomes an array. */
-export function withRemembered(settings: Settings, remembered: Remembered = {}): Settings {
-  const merged = structuredClone(settings);
-  for (const key of REMEMBERED_KEYS) {
-    const { default: cleared, isRepeatable } = SETTINGS.get(key)!;
-    const { holder, name } = holderOf(merged, key);
-    const value = settings.given.includes(key) ? holder![name] : (remembered[key] ?? cleared);
-    holder![name] = isRepeatable ? commaItemsOf(value as OneOrMore) : value;
-  }
-  return merged;
+export const rememberedValue = <T>(remembered: Remembered, key: string): T =>
+  (remembered[key] ?? SETTINGS.get(key)!.default) as T;
+
+export const rememberedEntries = (remembered: Remembered, key: string): string[] => (remembered[key] ?? []) as string[];
+
+/** Some values as a lake stores them: in the order of the schema, and without those that say nothing. */
+export function asRemembered(values: Remembered): Remembered {
+  const saysSomething = (key: string): boolean =>
+    values[key] !== undefined && !isEmptyValue(values[key]) && values[key] !== SETTINGS.get(key)!.default;
+  return Object.fromEntries(REMEMBERED_KEYS.filter(saysSomething).map((key) => [key, values[key]]));
 }
 
-export function rememberedOf(settings: Settings): Remembered {
-  const remembered: Remembered = {};
-  for (const key of REMEMBERED_KEYS) {
-    const { holder, name } = holderOf(settings, key);
-    const value = holder![name];
-    if (!isEmptyValue(value) && value !== SETTINGS.get(key)!.default) remembered[key] = value;
+/** What the lake remembers once `--unset` has taken away from it, and the settings of a run have been merged into it. */
+export function mergeSettings(remembered: Remembered, settings: Settings): Remembered {
+  const merged = { ...remembered };
+  for (const { key, entry } of itemsOf(settings.unset).map(parseUnset))
+    merged[key] = entry === undefined ? undefined : withoutNames(merged, key, [entry]);
+  for (const key of settings.given.filter((key) => !holdsPassword(settings, key))) {
+    const value = valueIn(settings, key);
+    const entries = SETTINGS.get(key)!.list?.entriesIn(value as OneOrMore);
+    if (entries?.length) merged[key] = withEntries(merged, key, entries);
+    else merged[key] = key === 'input' && value ? absolute(value as string) : value;
   }
-  return remembered;
+  return asRemembered(merged);
+}
+
+/** The settings of a command, with the lake's values for all that it remembers. */
+export function withRemembered(settings: Settings, remembered: Remembered): Settings {
+  const result = structuredClone(settings);
+  for (const key of REMEMBERED_KEYS.filter((key) => !holdsPassword(settings, key))) {
+    const { holder, name } = holderOf(result, key);
+    holder![name] = rememberedValue(remembered, key);
+  }
+  return result;
+}
+
+/** The keys whose values differ. */
+export const changedKeys = (before: Remembered, after: Remembered): string[] =>
+  REMEMBERED_KEYS.filter((key) => !isDeepStrictEqual(before[key], after[key]));
+
+function valueIn(settings: Settings, key: string): unknown {
+  const { holder, name } = holderOf(settings, key);
+  return holder![name];
+}
+
+function holdsPassword(settings: Settings, key: string): boolean {
+  const address = SETTINGS.get(key)!.sensitive ? URL.parse(valueIn(settings, key) as string) : null;
+  return Boolean(address?.username || address?.password || address?.search);
+}
+
+/** An entry that is given again stays in its place, so that the order of columns does not change. */
+function withEntries(remembered: Remembered, key: string, entries: readonly string[]): string[] {
+  const { nameOf } = SETTINGS.get(key)!.list!;
+  const byName = groupBy(rememberedEntries(remembered, key), nameOf);
+  for (const [name, ofName] of groupBy(new Set(entries), nameOf)) byName.set(name, ofName);
+  return [...byName.values()].flat();
+}
+
+function withoutNames(remembered: Remembered, key: string, entries: readonly string[]): string[] {
+  const { nameOf } = SETTINGS.get(key)!.list!;
+  return rememberedEntries(remembered, key).filter((entry) => !entries.map(nameOf).includes(nameOf(entry)));
+}
+
+export const flagOf = (key: string): string | undefined => SETTINGS.get(key)!.flag?.split(' ')[0];
+
+/** `KEY` or `KEY=ENTRY`, where the key may also be written as its flag is. */
+export function parseUnset(request: string): { key: string; entry?: string } {
+  const [, name = '', entry] = /^(?:--)?([^=]*)(?:=(.*))?$/s.exec(request)!;
+  const key = REMEMBERED_KEYS.find((candidate) => candidate === name || flagOf(candidate) === `--${name}`);
+  if (key === undefined) {
+    throw new UsageError(
+      `Cannot use --unset ${request}, as the lake remembers no setting ${name}. Did you mean ${closest(name, REMEMBERED_KEYS)}?`,
+    );
+  }
+  if (entry !== undefined && !SETTINGS.get(key)!.list)
+    throw new UsageError(`Cannot use --unset ${request}, as ${key} is not a list. Write --unset ${key}.`);
+  if (entry === '') throw new UsageError(`--unset ${request} names no entry. To empty the list, write --unset ${key}.`);
+  return { key, entry };
 }

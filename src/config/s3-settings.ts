@@ -1,5 +1,5 @@
 import { UsageError } from '../errors/job-error.js';
-import { choice, text, toggle, url, type ValuesOf, whole } from './setting.js';
+import { allRemembered, choice, remembered, text, toggle, url, type ValuesOf, whole } from './setting.js';
 
 export const S3_SETTINGS = {
   endpoint: url("An S3-compatible server; AWS_ENDPOINT_URL or the profile's endpoint_url when empty.", {
@@ -16,11 +16,13 @@ export const S3_SETTINGS = {
   ),
   kmsKeyId: text('', 'The id, alias or ARN of the KMS key for every write. It implies aws:kms.'),
   input: {
-    anonymous: toggle(false, 'Read the input without credentials, as a public bucket allows.'),
-    endpoint: url("The input's server; the same as the lake's when empty."),
-    region: text('', "The input's region; the same as the lake's when empty."),
+    ...allRemembered({
+      anonymous: toggle(false, 'Read the input without credentials, as a public bucket allows.'),
+      endpoint: url("The input's server; the same as the lake's when empty. One with a password is not remembered."),
+      region: text('', "The input's region; the same as the lake's when empty."),
+    }),
     profile: text('', "The AWS profile that reads the input; the lake's credentials when empty."),
-    requesterPays: toggle(false, 'Agree to pay for reading the input, as a Requester Pays bucket demands.'),
+    requesterPays: remembered(toggle(false, 'Agree to pay for reading the input, as a Requester Pays bucket demands.')),
   },
 };
 

@@ -9,64 +9,85 @@ import { LOCATION_SETTINGS, READ_SETTINGS } from './input-settings.js';
 import { KUBERNETES_SETTINGS } from './kubernetes-settings.js';
 import { METRICS_SETTINGS } from './metrics-settings.js';
 import { S3_SETTINGS } from './s3-settings.js';
-import { choice, flatten, MIB, ratio, remembered, repeatable, text, toggle, type ValuesOf, whole } from './setting.js';
+import {
+  allRemembered,
+  choice,
+  flatten,
+  MIB,
+  ratio,
+  remembered,
+  rememberedOrAuto,
+  repeatable,
+  text,
+  toggle,
+  type ValuesOf,
+  whole,
+} from './setting.js';
 import { TABLE_SETTINGS } from './table-settings.js';
-
-export const DEFAULT_UNDO_DAYS = 7;
 
 export const SCHEMA = {
   ...LOCATION_SETTINGS,
-  output: text('', 'The lake to write.', { flag: '--output <location>' }),
+  output: text('', 'The lake to write. Default: the lake setting.', { flag: '--output <location>' }),
   lake: text('', 'The lake to read. Default: the output setting.', { flag: '--lake <location>' }),
   runner: choice(['local', 'kubernetes'], 'Where tasks run.', { flag: '--runner <name>' }),
   workers: whole(0, 0, 'Local workers; 0 is one for each core that memory allows.', { flag: '--workers <n>' }),
   full: toggle(false, 'Rebuild everything, reusing no earlier work.', { flag: '--full' }),
-  overwrite: toggle(false, "Replace files in the tables' folders that this job did not write.", {
-    flag: '--overwrite',
+  unset: repeatable('A setting for the lake to forget, or KEY=ENTRY for one entry of a list. May be repeated.', {
+    flag: '--unset <key[=entry]>',
   }),
-  allowShrink: toggle(false, "Publish a result that drops over half of a table's rows.", { flag: '--allow-shrink' }),
-  missingInput: choice(
-    ['auto', 'drop', 'keep', 'refuse'],
-    'What becomes of the rows of a file that was read and is gone. auto is keep in a lake that keeps, and else drop.',
-    { flag: '--missing-input <policy>' },
+  overwrite: toggle(
+    false,
+    "Accept the checks foreign_files and lost_commits: replace what is in the tables' folders.",
+    {
+      flag: '--overwrite',
+    },
+  ),
+  allowShrink: toggle(false, "Accept the check shrink: publish a result that drops over half of a table's rows.", {
+    flag: '--allow-shrink',
+  }),
+  missingInput: rememberedOrAuto(
+    choice(['keep', 'drop', 'refuse'], 'What becomes of the rows of a file that was read and is gone.', {
+      flag: '--missing-input <policy>',
+    }),
   ),
   overwrittenInput: remembered(
     choice(
-      ['replace', 'keep'],
-      'Whether a new version of a file replaces the old one. keep is for logs that are rotated under one name.',
-      {
-        flag: '--overwritten-input <policy>',
-      },
+      ['refuse', 'replace', 'keep'],
+      'What a run does when unrelated records overwrite a file. keep is for logs that are rotated under one name.',
+      { flag: '--overwritten-input <policy>' },
     ),
   ),
-  readmit: repeatable('A file that a rollback has set aside, or a folder above it, to count again. May be repeated.', {
-    flag: '--readmit <path>',
-  }),
+  readmit: repeatable(
+    'A file that rollback or forget took out, or a folder above it, to count again. May be repeated.',
+    {
+      flag: '--readmit <path>',
+    },
+  ),
   confirmSettings: toggle(
     false,
-    "After a repair that found the lake's settings or erased ids lost: confirm that they are complete again.",
+    "Accept the check lost_settings: after a repair, the lake's settings and erased ids are complete again.",
     {
       flag: '--confirm-settings',
     },
   ),
   undo: {
-    days: remembered(
-      whole(DEFAULT_UNDO_DAYS, 0, 'How long rows that left the tables stay stored, and a commit can be rolled back.'),
-    ),
+    days: remembered(whole(7, 0, 'How long rows that left the tables stay stored, and a commit can be rolled back.')),
   },
-  strict: toggle(false, 'Refuse to publish when a warning says that plays may be lost.', { flag: '--strict' }),
-  maxRejectRatio: ratio(0.01, 'The share of songs, and of events, that may be rejected.', {
-    flag: '--max-reject-ratio <ratio>',
+  ...allRemembered({
+    strict: toggle(false, 'Let the check findings refuse a run.', { flag: '--strict' }),
+    maxRejectRatio: ratio(0.01, 'The share of the songs, and of the events, that a run may reject of those it reads.', {
+      flag: '--max-reject-ratio <ratio>',
+    }),
+    repairText: toggle(false, 'Undo text that was encoded to UTF-8 too many times.', { flag: '--repair-text' }),
+    flushTables: toggle(false, 'On a disk, flush table files before their commit counts. Stored rows always are.'),
   }),
-  repairText: toggle(false, 'Undo text that was encoded to UTF-8 too many times.', { flag: '--repair-text' }),
-  flushTables: toggle(false, 'On a disk, flush table files before their commit counts. Stored rows always are.'),
   ...TABLE_SETTINGS,
   excludeUsers: EXCLUDE_USERS,
   checks: CHECK_SETTINGS,
   read: READ_SETTINGS,
   ...FORMAT_SETTINGS,
   catalog: CATALOG_SETTINGS,
-  parquet: {
+  parquet: allRemembered({
     writer: choice(
       ['auto', 'parquetjs-lite', 'hyparquet-writer'],
       'auto is hyparquet-writer for songplays, time and events, and parquetjs-lite for the rest.',
@@ -81,10 +102,10 @@ export const SCHEMA = {
     partitionColumnsInFiles: toggle(false, 'Also store each partition column in the files, as partition_NAME.', {
       flag: '--partition-columns-in-files',
     }),
-  },
+  }),
   plan: {
     sliceBytes: whole(64 * MIB, 64, 'The most input in one slice, counting 16 KiB extra for each file.'),
-    partitionRows: whole(500_000, 1, 'About how many plays one reducer holds at a time.'),
+    partitionRows: remembered(whole(500_000, 1, 'About how many plays one reducer holds at a time.')),
     publishFiles: whole(1000, 1, 'On S3, workers share the publishing of a commit with this many new files.'),
     batchBytes: whole(
       16 * MIB,
@@ -93,7 +114,7 @@ export const SCHEMA = {
     ),
   },
   rejects: {
-    days: whole(30, 1, 'How long the text of rejected records is stored.'),
+    days: remembered(whole(30, 1, "How long a run's list of rejects stays.")),
   },
   lock: {
     waitSeconds: whole(3600, 0, 'How long to wait for another run to finish.', { flag: '--lock-wait <seconds>' }),

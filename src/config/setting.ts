@@ -1,3 +1,5 @@
+import { resolve } from 'node:path';
+
 export const MIB = 2 ** 20;
 
 /** One leaf of the convict schema. */
@@ -17,8 +19,19 @@ export interface Setting<T> {
   sensitive?: boolean;
   /** Its flag may be given many times, and a settings file may give it a list. */
   isRepeatable?: boolean;
-  /** A run that does not give it takes the lake's value. Its default is the value that clears it. */
+  /** A run that does not give it takes the lake's value. */
   isRemembered?: boolean;
+  /** The text `auto` means what the lake has, as if it were not given. */
+  takesAuto?: boolean;
+  /** For a remembered list, which is merged with the lake's. */
+  list?: ListRules;
+}
+
+export interface ListRules {
+  /** The entries as the lake stores them. */
+  entriesIn: (value: OneOrMore) => string[];
+  /** A new entry replaces the old ones of its name, and `--unset` takes that name. */
+  nameOf: (entry: string) => string;
 }
 
 /** The value of a repeatable setting. A single text is one item, commas and all. */
@@ -62,6 +75,28 @@ export const commaItemsOf = (value: OneOrMore): string[] =>
     .filter(Boolean);
 
 export const remembered = <T>(setting: Setting<T>): Setting<T> => ({ ...setting, isRemembered: true });
+
+export const rememberedList = (setting: Setting<OneOrMore>, rules: Partial<ListRules> = {}): Setting<OneOrMore> => ({
+  ...remembered(setting),
+  list: { entriesIn: itemsOf, nameOf: (entry) => entry, ...rules },
+});
+
+export const rememberedOrAuto = <T>(setting: Setting<T>): Setting<T> => ({ ...remembered(setting), takesAuto: true });
+
+/** Marks every setting of a group as remembered. */
+export function allRemembered<Group extends Record<string, Setting<unknown>>>(group: Group): Group {
+  return Object.fromEntries(Object.entries(group).map(([name, setting]) => [name, remembered(setting)])) as Group;
+}
+
+/** The NAME of `NAME=VALUE`. */
+export const beforeEquals = (entry: string): string => entry.split('=')[0]!.trim();
+
+/** Field names match in any case, with or without underscores. */
+export const plainName = (field: string): string => field.toLowerCase().replaceAll('_', '');
+
+/** A location that means the same in any working directory. */
+export const absolute = (location: string): string =>
+  /^\w+:\/\//.test(location) ? location.replace(/\/+$/, '') : resolve(location);
 
 export const isEmptyValue = (value: unknown): boolean => [value].flat().every((item) => item === '' || item === null);
 

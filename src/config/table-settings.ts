@@ -1,11 +1,12 @@
-import { optional, remembered, repeatable, toggle, whole } from './setting.js';
+import { commaItemsOf, optional, remembered, rememberedList, repeatable, toggle, whole } from './setting.js';
 
 export const TABLE_SETTINGS = {
   events: remembered(toggle(false, 'Add the table events, with one row for each event.', { flag: '--events' })),
-  columns: remembered(
+  columns: rememberedList(
     repeatable('A column to add to a table, such as songplays.arm:string=experiment.arm. May be repeated.', {
       flag: '--column <table.name:type=field>',
     }),
+    { entriesIn: commaItemsOf, nameOf: (entry) => entry.split(':')[0]!.trim() },
   ),
   retention: {
     months: remembered(

@@ -7,7 +7,7 @@ import { formatsIn } from '../formats/formats.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { type RunOptions, shapeOfRun, type Telemetry } from './context.js';
+import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
 
 /** Amazon's own Glue is of no use for tables on a disk. A server at another address may be. */
 const canGlueServe = ({ catalog }: Settings, lake: Store): boolean =>
@@ -52,7 +52,7 @@ export async function checkCatalog(
   last: Commit | undefined,
 ): Promise<string | undefined> {
   refuseGlueOnDisk(given, lake);
-  const { settings, schema, tableSettings } = shapeOfRun(given, last);
+  const { settings, schema, tableSettings } = setupOfRun(given, last);
   const name = settings.catalog.glue.database;
   if (!name || !canGlueServe(settings, lake)) return undefined;
   const formats = formatsIn(tableSettings.formats);

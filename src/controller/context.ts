@@ -1,35 +1,23 @@
 import type { Counts } from '../collections/counts.js';
-import {
-  type AcceptedDays,
-  type Cause,
-  type Commit,
-  keepsFromMsOf,
-  schemaOfCommit,
-  type Staging,
-  type TableSettings,
-  type Undo,
-} from '../commits/commit.js';
-import { undoAfter } from '../commits/undo.js';
-import { FORMATS_AS_THEY_ARE } from '../config/format-settings.js';
-import { playPagesOf } from '../config/input-settings.js';
-import { withRemembered } from '../config/remembered.js';
+import type { AcceptedDays, Cause, Commit, RequestKind, Staging, TableSettings, Undo } from '../commits/commit.js';
+import { mergeSettings, type Remembered, withRemembered } from '../config/remembered.js';
+import type { S3Settings } from '../config/s3-settings.js';
 import type { Settings } from '../config/schema.js';
-import { commaItemsOf } from '../config/setting.js';
+import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors/job-error.js';
-import { chosenFormats } from '../formats/formats.js';
+import { formatsIn, listOfFormats } from '../formats/formats.js';
 import { fieldMapOf } from '../input/rows/field-map.js';
 import type { ErasedUsers } from '../lake/erased.js';
 import type { Inspection } from '../lake/inspect.js';
-import { settingsOfFormat1 } from '../migrations/format-1.js';
 import type { Runner } from '../runner/runner.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { Inventory } from '../stored-rows/inventory.js';
 import type { Refusal } from '../stored-rows/refusal.js';
-import { type Retention, retentionAt } from '../stored-rows/retention.js';
+import type { Retention } from '../stored-rows/retention.js';
 import { events } from '../tables/events.js';
 import { withFieldIds } from '../tables/field-ids.js';
-import { type Schema, schemaOf, withPresentVersions } from '../tables/schema.js';
+import { type Schema, schemaOf } from '../tables/schema.js';
 import type { Stage } from '../tasks/tasks.js';
 import type { Log } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
@@ -60,87 +48,81 @@ export type TimedStage =
   | 'commit'
   | 'sweep'
   | 'catalog'
-  | Exclude<Stage, 'impact' | 'collect' | 'compare' | 'count'>;
+  | Exclude<Stage, 'impact' | 'collect' | 'count' | 'copy' | 'combine'>;
 
-/** What is settled once the lock is held. It does not change, and each stage takes the fields that it needs. Its
- * settings include those that the lake remembers. */
-export interface Run extends Pick<RunOptions, 'settings' | 'stores' | 'runner' | 'signal'> {
+/** What follows from the settings that a lake is to remember. */
+export interface Setup {
+  remembered: Remembered;
+  /** The command's own, with those of the lake. */
+  settings: Settings;
+  schema: Schema;
+  tableSettings: TableSettings;
+}
+
+/** What is settled once the lock is held. It does not change, and each stage takes the fields that it needs. */
+export interface Run extends Setup, Pick<RunOptions, 'stores' | 'runner' | 'signal'> {
   telemetry: Telemetry;
   startedAt: string;
+  nowMs: number;
   lake: Store;
   inspection: Inspection;
   /** What lay in `rows/` and `spills/` at the start. */
   inventory: Inventory;
-  /** What an earlier run left, if a check has refused one since the last commit. */
+  /** What refused runs have left since the last commit. */
   refusal?: Refusal;
   staging: Staging;
-  schema: Schema;
-  tableSettings: TableSettings;
   erased: ErasedUsers;
-  /** Whether the last commit may still hold some of those users. */
-  isErasing: boolean;
-  /** Whether it may still hold a field that is omitted. */
+  /** The marks of those of them that this commit searches the stored rows for. */
+  erasing: string[];
+  /** Whether the last commit may still hold a field that is omitted. */
   isOmitting: boolean;
   retention: Retention;
   /** What can be undone after this run's commit, without that commit itself. */
   undo: Undo;
   /** The days that are not judged again. */
-  accepted?: AcceptedDays;
+  accepted: AcceptedDays;
   cause: Cause;
   /** For a rollback: the commit that it goes back to. */
   restores?: number;
+  /** The requests that its commit meets, with the keys of their files. */
+  meets: Partial<Record<RequestKind, string[]>>;
 }
 
-/** What a command wants the tables to be like. */
-export type Shape = Pick<Run, 'settings' | 'schema' | 'tableSettings' | 'retention' | 'undo' | 'accepted'>;
-
-/** The settings of a run on a lake whose newest commit is `last`, and the tables that follow from them. */
-export function shapeOfRun(given: Settings, last: Commit | undefined): Shape {
-  const settings = withRemembered(given, last?.history?.remembered);
-  const columns = commaItemsOf(settings.columns);
-  const ofEvents = columns.find((column) => column.startsWith(`${events.name}.`));
-  if (ofEvents && !settings.events && given.given.includes('columns') && !given.given.includes('events')) {
-    throw new UsageError(`Cannot use --column ${ofEvents}, as the lake has no table events. Give --events too.`);
-  }
-  const playPages = playPagesOf(settings.read.playPages);
-  const unnumbered = schemaOf({
-    songPartitions: settings.parquet.songPartitions,
-    events: settings.events,
-    columns,
-    playPage: playPages.length === 1 ? playPages[0] : undefined,
-  });
-  const schema = withFieldIds(unnumbered, last?.history?.schema);
+/** @param last The lake's newest commit. */
+export function makeSetup(given: Settings, remembered: Remembered, last: Commit | undefined): Setup {
+  const settings = withRemembered(given, remembered);
+  const { parquet, events } = settings;
+  const unnumbered = schemaOf({ songPartitions: parquet.songPartitions, events, columns: itemsOf(settings.columns) });
+  const schema = withFieldIds(unnumbered, last?.schema);
   fieldMapOf(schema, settings.read);
-  const undo = undoAfter(last, settings.undo.days, Date.now());
-  const tableSettings: TableSettings = {
-    parquet: settings.parquet,
-    repairText: settings.repairText,
-    partitionRows: settings.plan.partitionRows,
-    formats: chosenFormats(settings, last),
-    excludedUsers: excludedUsersOf(settings),
-  };
-  const retention = retentionAt(Date.now(), settings.retention.months, undo);
-  return { settings, schema, tableSettings, undo, retention, accepted: last?.history?.accepted };
+  return { remembered, settings, schema, tableSettings: tableSettingsIn(settings) };
 }
 
-function excludedUsersOf({ excludeUsers }: Settings): string[] | undefined {
-  const ids = new Set(commaItemsOf(excludeUsers).map((id) => String(BigInt(id))));
-  return ids.size > 0 ? [...ids].sort() : undefined;
+/** For a run: what it was given, merged into what the lake remembers. */
+export function setupOfRun(given: Settings, last: Commit | undefined): Setup {
+  const setup = makeSetup(given, mergeSettings(last?.settings ?? {}, given), last);
+  const ofEvents = commaItemsOf(given.columns).find((column) => column.startsWith(`${events.name}.`));
+  if (ofEvents && !setup.settings.events && !given.given.includes('events'))
+    throw new UsageError(`Cannot use --column ${ofEvents}, as the lake has no table events. Give --events too.`);
+  return setup;
 }
 
-/** For a command without input: the tables stay as the last run shaped them, and nothing more expires. */
-export function shapeOfCommit(given: Settings, last: Commit): Shape {
-  const { history } = last;
-  // An older format remembers no settings, not even the key of the user's id.
-  const keys = given.given.filter((key) => key === 'read.fields' && !history?.remembered);
-  const shape = shapeOfRun({ ...given, ...FORMATS_AS_THEY_ARE, full: false, missingInput: 'auto', given: keys }, last);
-  const tableSettings = history?.settings ?? settingsOfFormat1(last, shape.tableSettings);
+export function tableSettingsIn({ parquet, repairText, formats, plan, excludeUsers }: Settings): TableSettings {
   return {
-    settings: { ...shape.settings, read: history?.read ?? shape.settings.read, parquet: tableSettings.parquet },
-    schema: withFieldIds(withPresentVersions(schemaOfCommit(last)), history?.schema),
-    tableSettings,
-    undo: shape.undo,
-    accepted: shape.accepted,
-    retention: { keepsFromMs: keepsFromMsOf(last), storesFromMs: 0 },
+    parquet,
+    repairText,
+    formats: listOfFormats(formatsIn(formats)),
+    partitionRows: plan.partitionRows,
+    excludedUsers: itemsOf(excludeUsers).sort(),
   };
 }
+
+/** What a lake remembers of the way to its input on S3. */
+export function inputAccessIn(remembered: Remembered): Partial<S3Settings['input']> {
+  const PREFIX = 's3.input.';
+  const entries = Object.entries(remembered).filter(([key]) => key.startsWith(PREFIX));
+  return Object.fromEntries(entries.map(([key, value]) => [key.slice(PREFIX.length), value]));
+}
+
+/** Whether a command does its work, leaves it to the next run, or only says what it would do. */
+export type EditMode = 'now' | 'later' | 'dryRun';

@@ -9,10 +9,11 @@ import { digestOf } from '../identity/digests.js';
 import { locate } from '../store/store.js';
 import { areaFolder, DamagedObjectError, SPILLS } from '../stored-rows/files/extents.js';
 import type { Inventory } from '../stored-rows/inventory.js';
+import { HOUR_MS } from '../tables/calendar.js';
 import { writeTaskFiles } from '../tasks/task-files.js';
 import { bytesToRead } from '../tasks/task-sizes.js';
 import type { ResultOf, Stage, TaskOutcome, TaskSettings, UnitOf } from '../tasks/tasks.js';
-import type { Run } from './context.js';
+import { inputAccessIn, type Run } from './context.js';
 
 /** How to share out a stage's units, and name one in an error. */
 export interface Sharing<S extends Stage> {
@@ -27,20 +28,6 @@ interface Assignment<S extends Stage> {
   reused?: ResultOf<S>;
 }
 
-type DispatchRun = Pick<
-  Run,
-  | 'lake'
-  | 'runner'
-  | 'signal'
-  | 'telemetry'
-  | 'staging'
-  | 'schema'
-  | 'settings'
-  | 'tableSettings'
-  | 'erased'
-  | 'retention'
->;
-
 /** What one try at staging a commit works with. There is another try whenever damage is found. */
 export interface Round {
   dispatcher: Dispatcher;
@@ -52,15 +39,25 @@ export interface Round {
  * covers all that it depends on, so a unit that has been done on the way to the same commit is not done again.
  */
 export class Dispatcher {
+  /** Events from this time on are rejected. */
+  readonly futureFromMs: number;
   readonly #settings: TaskSettings;
 
   constructor(
-    private readonly run: DispatchRun,
+    private readonly run: Run,
     private readonly inventory: Inventory,
   ) {
-    const { keepsFromMs, storesFromMs } = run.retention;
-    const { marks: erased, userIdKeys } = run.erased;
-    this.#settings = { ...run.tableSettings, read: run.settings.read, erased, userIdKeys, keepsFromMs, storesFromMs };
+    const { settings, erased, erasing, nowMs, inspection } = run;
+    // A clock that has fallen behind must not put all new events in the future.
+    const latestMs = Math.max(nowMs, Date.parse(inspection.commit?.createdAt ?? '') || 0);
+    this.futureFromMs = latestMs + settings.checks.maxAheadHours * HOUR_MS + 1;
+    this.#settings = {
+      ...run.tableSettings,
+      ...run.retention,
+      ...{ erased: erased.marks, erasing, userIdKeys: erased.userIdKeys, nowMs, futureFromMs: this.futureFromMs },
+      read: settings.read,
+      inputAccess: inputAccessIn(run.remembered),
+    };
   }
 
   /** Resolves to each unit's result. Throws a DamagedObjectError if a worker met damage. */
@@ -91,7 +88,7 @@ export class Dispatcher {
     const { erased, userIdKeys, storesFromMs } = this.#settings;
     if (stage === 'map') return [erased, userIdKeys, storesFromMs, settings.full && staging.runId];
     // Table files are staged for one run. A result from before some damage was known may rest on that damage.
-    return [staging.runId, schema, this.#settings, this.inventory.damaged];
+    return [staging.runId, schema, { ...this.#settings, nowMs: 0, futureFromMs: 0 }, this.inventory.damaged];
   }
 
   async #assign<S extends Stage>(stage: S, unit: UnitOf<S>, dependencies: string): Promise<Assignment<S>> {

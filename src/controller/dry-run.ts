@@ -1,26 +1,24 @@
 import { sumOf } from '../collections/counts.js';
-import { manifestsOf } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
+import { DataError } from '../errors/job-error.js';
 import { placeOf, warningsOnLocations } from '../input/discover.js';
 import type { ByteRange } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { isKnown, isWaiting } from '../stored-rows/file-states.js';
 import { Inventory } from '../stored-rows/inventory.js';
-import { Ledger } from '../stored-rows/ledger.js';
-import { policyOf } from '../stored-rows/policy.js';
-import { findGone } from '../stored-rows/reconcile.js';
-import { readRefusal, withGuardsOf } from '../stored-rows/refusal.js';
-import { namedBy, readForgetRequests, readPending, type Pending } from '../stored-rows/requests.js';
-import type { Segment } from '../stored-rows/segment.js';
+import { parserVersionsOf } from '../stored-rows/mapping.js';
+import { openLedger, readRefusal } from '../stored-rows/refusal.js';
+import { readWaitingRequests, type WaitingRequests } from '../stored-rows/requests.js';
+import { retentionAt } from '../stored-rows/retention.js';
+import { hasContent, type Segment } from '../stored-rows/segment.js';
+import { isActive, isLive } from '../stored-rows/spans.js';
 import { addUp } from '../stored-rows/totals.js';
-import { findUnread, isCurrent, isSameVersion, type CurrentInput } from '../stored-rows/unread.js';
-import { findResumable, takeWaiting, withRefusal } from '../stored-rows/waiting.js';
+import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../stored-rows/unread.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { shapeOfRun } from './context.js';
+import { setupOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { checkLocations, listSources } from './list.js';
-import { describeFiles, describeSlice, parsersOf, planSlices } from './rows/plan-slices.js';
+import { describeNoLogs, findInput, listSources, openOutput } from './list.js';
+import { describeFiles, describeSlice, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;
 
@@ -43,35 +41,43 @@ export interface DryRun {
   /** Files that the last run read and that are gone now. */
   missingInput: { policy: string; files: number; first: string[] };
   /** What `forget` and `rollback --later` have asked of the next run. The slices are those without the rollback. */
-  pending: Pending;
+  pending: WaitingRequests;
   warnings: string[];
 }
 
 /** What a run would parse and what it would reuse. Writes nothing. */
 export async function planRun(stores: Stores, given: Settings): Promise<DryRun> {
-  const sources = await checkLocations(stores, given);
-  const lake = await stores.open(given.output);
+  const lake = await openOutput(stores, given);
   const commit = (await new LakeLog(lake).latest())?.commit;
   const inventory = await Inventory.list(lake);
   const refusal = await readRefusal(lake, commit, inventory.refusals);
-  const { settings, schema, retention } = shapeOfRun(withGuardsOf(refusal, given), commit);
-  const listed = await listSources(stores, settings, sources);
-  const committed = new Ledger(lake, manifestsOf(commit).filter(inventory.hasManifest));
-  const { ledger, waiting } = await takeWaiting(await withRefusal(committed, refusal));
+  const setup = setupOfRun(given, commit);
+  const { settings, schema } = setup;
+  const hasRows = (commit ?? refusal) !== undefined;
+  const sources = await findInput(stores, setup, { given, hasRows });
+  const listed = await listSources(stores, sources);
+  const noLogs = describeNoLogs(listed);
+  if (noLogs && !hasRows) throw new DataError(noLogs);
+  const ledger = openLedger(lake, { commit, refusal }).withManifests(inventory.hasManifest);
 
+  const { keepsFromMs } = retentionAt(Date.now(), settings.retention.months, { commits: [], from: 0 }, commit);
+  const parserVersions = parserVersionsOf(schema, settings.read);
   const current: CurrentInput = {
     listed,
-    parsers: parsersOf(settings, schema, commit),
-    keepsFromMs: retention.keepsFromMs,
+    parserVersions,
+    keepsFromMs,
     isFull: settings.full,
     isDamaged: inventory.isDamaged,
   };
-  const reused = await ledger.with(waiting).revised((segment) => reusedPartOf(segment, current));
-  const { unread } = findResumable(waiting, await findUnread(ledger, current), current);
-  const parsed = [...planSlices(unread, current.parsers, settings.plan.sliceBytes)];
-  const isForgotten = namedBy((await readForgetRequests(lake, commit)).forget);
-  const gone = await findGone(ledger, { listed, isForgotten });
-  const { findings } = await addUp(reused, 0, retention.keepsFromMs);
+  const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
+  const parsed = [
+    ...planSlices((await findUnread(ledger, current)).listings, parserVersions, settings.plan.sliceBytes),
+  ];
+  const goneNames = new Set<string>();
+  for await (const { segment, entry } of ledger.entries((file) => isLive(file) && !file.isGone && hasContent(file)))
+    if (!listed.find(segment.kind, entry.name)) goneNames.add(entry.name);
+  const gone = [...goneNames].sort();
+  const { findings } = await addUp(reused, 0, keepsFromMs);
   return {
     status: 'planned',
     input: sources.map(placeOf),
@@ -88,8 +94,8 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
       })),
     ],
     findings: summarizeFindings([...listed.listings.flatMap((listing) => listing.findings), ...findings]),
-    missingInput: { policy: policyOf(settings, commit), files: gone.length, first: gone.slice(0, NAMED_FILES) },
-    pending: await readPending(lake, commit),
+    missingInput: { policy: settings.missingInput, files: gone.length, first: gone.slice(0, NAMED_FILES) },
+    pending: await readWaitingRequests(lake, commit),
     warnings: warningsOnLocations(listed.listings),
   };
 }
@@ -98,14 +104,14 @@ function reusedPartOf(segment: Segment, current: CurrentInput): Segment | undefi
   const files = segment.files.filter((entry) => {
     const found = current.listed.find(segment.kind, entry.name);
     return (
-      (isKnown(entry) || isWaiting(entry)) &&
-      entry.state !== 'setAside' &&
+      isActive(entry) &&
+      !entry.isBlocked &&
       found &&
       isSameVersion(entry, found.file) &&
       isCurrent(current, segment, entry)
     );
   });
-  return files.length === 0 || current.isDamaged(segment) ? undefined : { ...segment, files };
+  return files.length === 0 ? undefined : { ...segment, files };
 }
 
 function reusedSlice({ kind, files, piece }: Segment): PlannedSlice {

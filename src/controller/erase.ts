@@ -1,31 +1,30 @@
 import type { Counts } from '../collections/counts.js';
-import { CommitLog } from '../commits/commit-log.js';
-import { type Commit, manifestsOf, schemaOfCommit } from '../commits/commit.js';
+import type { Commit } from '../commits/commit.js';
+import { rememberedEntries } from '../config/remembered.js';
 import { filesToRead, sizeOfTable } from '../formats/formats.js';
-import { type ErasedUsers, readErased, rememberErased, type UserId } from '../lake/erased.js';
-import { publishLatest } from '../lake/inspect.js';
-import { latestSnapshot, readTableFile, type Snapshot, withSnapshot } from '../lake/snapshot.js';
-import { isFormat1 } from '../migrations/format-1.js';
+import { parseFieldMap } from '../input/rows/field-map.js';
+import { ErasedUsers, readErased, rememberErased, type UserId } from '../lake/erased.js';
+import { readTableFile, type Snapshot, withSnapshot } from '../lake/snapshot.js';
 import { readTableRows } from '../parquet/read.js';
 import type { Store } from '../store/store.js';
-import { isKnown } from '../stored-rows/file-states.js';
-import { recordStreamOf } from '../stored-rows/files/record-streams.js';
-import { readStreams } from '../stored-rows/files/section-reader.js';
-import { FILE_COLUMN } from '../stored-rows/files/streams.js';
-import { Ledger } from '../stored-rows/ledger.js';
-import { StateChanger } from '../stored-rows/row-changes.js';
+import { visitRows } from '../stored-rows/files/read-rows.js';
+import { otherStream, rowStream } from '../stored-rows/files/record-streams.js';
+import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../stored-rows/refusal.js';
+import { SectionFinder } from '../stored-rows/section-finder.js';
+import { isActive } from '../stored-rows/spans.js';
+import { schemaOf } from '../tables/schema.js';
 import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
+import { beginRun, finishPublishing, whileLocked } from './begin-run.js';
 import { updateCatalog } from './catalog.js';
-import { type RunOptions, shapeOfCommit } from './context.js';
+import type { RunOptions } from './context.js';
 import { Reporter } from './reporter.js';
-import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
-import { beginRun, updateLake, whileLocked } from './update-lake.js';
+import { editLake } from './update-lake.js';
 
 export interface LakeErasure {
   lake: string;
   /** Rows of the tables. Absent when the work is left to the next run. */
   removed?: Record<string, number>;
-  /** Events that were stored whole, whether or not a table showed them. Absent where none are. */
+  /** Events that were stored, whether or not a table showed them. */
   storedEvents?: number;
   commit?: number;
 }
@@ -33,31 +32,38 @@ export interface LakeErasure {
 /** Says what would go, and writes nothing. */
 export async function previewErasure(lake: Store, ids: readonly UserId[]): Promise<LakeErasure> {
   const erased = (await readErased(lake)).with(ids);
+  const { commit, refusal } = await readLedgerSources(lake);
+  if (!commit)
+    return { lake: lake.location, removed: {}, storedEvents: await countStoredEvents(lake, { refusal }, erased) };
   return withSnapshot(lake, undefined, async (snapshot) => {
-    const { commit } = snapshot;
     const removed: Counts = {};
-    for (const table of tablesWithUsers(commit)) removed[table.name] = await countErased(snapshot, table, erased);
-    const storedEvents = commit.history?.events && (await countStoredEvents(snapshot, erased));
-    return { lake: lake.location, removed, storedEvents };
+    for (const table of tablesWithUsers(snapshot.commit))
+      removed[table.name] = await countErased(snapshot, table, erased);
+    const sources = { commit: snapshot.commit, refusal: await readRefusal(lake, snapshot.commit) };
+    return { lake: lake.location, removed, storedEvents: await countStoredEvents(lake, sources, erased) };
   });
 }
 
-const tablesWithUsers = (commit: Commit): Table[] =>
-  schemaOfCommit(commit).tables.filter(({ columns }) => columns.map(storedNameOf).includes(USER_ID_COLUMN));
+const tablesWithUsers = (commit: Commit | undefined): Table[] =>
+  (commit?.schema.tables ?? []).filter(({ columns }) => columns.map(storedNameOf).includes(USER_ID_COLUMN));
 
-async function countStoredEvents({ lake, commit }: Snapshot, erased: ErasedUsers): Promise<number> {
-  const stream = recordStreamOf(schemaOfCommit(commit), 'logs').name;
+async function countStoredEvents(lake: Store, sources: LedgerSources, erased: ErasedUsers): Promise<number> {
+  const streams = [rowStream(schemaOf(), 'logs'), otherStream(schemaOf(), 'logs')];
+  const finder = new SectionFinder(lake, 0);
   let count = 0;
-  for await (const { files, rowFiles } of new Ledger(lake, manifestsOf(commit)).segments()) {
-    for (const rowFile of rowFiles) {
-      for await (const { batch } of readStreams(lake, rowFile, [stream])) {
-        const users = batch.vector(USER_ID_COLUMN);
-        const isTheirs = (file: number, row: number): boolean =>
-          isKnown(files[file]!) && erased.has(users.get(row) as UserId | null);
-        count += batch.numbers(FILE_COLUMN.name).filter(isTheirs).length;
-      }
-    }
+  for await (const segment of openLedger(lake, sources).filter(({ kind }) => kind === 'logs')) {
+    await visitRows(lake, await finder.ofEntries([segment], streams, isActive), (row) => {
+      if (erased.has(row(USER_ID_COLUMN) as UserId | null)) count++;
+    });
   }
+  return count;
+}
+
+/** All the stored events of a lake, whether or not they count. */
+async function countAllEvents(lake: Store): Promise<number> {
+  let count = 0;
+  for await (const { entry } of openLedger(lake, await readLedgerSources(lake)).entries(isActive))
+    count += entry.counts.events ?? 0;
   return count;
 }
 
@@ -77,37 +83,32 @@ export async function eraseFromLake(
   lake: Store,
   { ids, isDeferred }: { ids: readonly UserId[]; isDeferred: boolean },
 ): Promise<LakeErasure> {
-  await latestSnapshot(lake); // Leaves nothing in a place that is not a lake.
+  await readLedgerSources(lake); // Leaves nothing in a place that is not a lake.
   await lake.checkWritable();
   return whileLocked(options, lake, async (options) => {
-    const { settings, signal } = options;
-    if (isFormat1((await latestSnapshot(lake)).commit)) {
-      await new CommitLog(lake).barOlderReleases((await publishLatest(lake, settings, signal))!.number);
-    }
     // The ids come first, so that the next run erases them even if this one finds fault with the lake.
-    await rememberErased(lake, ids);
+    const { commit } = await readLedgerSources(lake);
+    await rememberErased(lake, ids, commit && mapsUserId(commit) ? commit.number : undefined);
     if (isDeferred) return { lake: lake.location };
 
-    const last = (await publishLatest(lake, settings, signal))!;
-    const next = await commitErasure(options, lake, last);
-    await updateCatalog(options, new Reporter(options), lake, next);
+    const reporter = new Reporter(options);
+    const last = await finishPublishing(options, lake);
+    const storedBefore = await countAllEvents(lake).catch(() => 0);
+    const erasingAgain = new ErasedUsers().with(ids).marks;
+    const next = await editLake(
+      await beginRun(options, reporter, { lake, last, cause: 'erase', erasingAgain }),
+      reporter,
+    );
+    if (next) await updateCatalog(options, reporter, lake, next);
     const removed: Counts = {};
-    for (const { name } of tablesWithUsers(last)) {
-      removed[name] = sizeOfTable(last.parts, name).rows - sizeOfTable(next.parts, name).rows;
-    }
-    const before = last.history?.events;
-    const storedEvents = before && before.count - (next.history?.events?.count ?? 0);
-    return { lake: lake.location, removed, storedEvents, commit: next.number };
+    for (const { name } of tablesWithUsers(last))
+      removed[name] = sizeOfTable(last!.parts, name).rows - sizeOfTable(next!.parts, name).rows;
+    const storedEvents = Math.max(0, storedBefore - (await countAllEvents(lake)));
+    return { lake: lake.location, removed, storedEvents, commit: next?.number };
   });
 }
 
-/** Makes the commit that takes the remembered users out, and changes nothing else. The caller holds the lock. */
-export async function commitErasure(options: RunOptions, lake: Store, last: Commit): Promise<Commit> {
-  const reporter = new Reporter(options);
-  const shape = shapeOfCommit(options.settings, last);
-  const run = { ...(await beginRun(options, reporter, { lake, last, shape, cause: 'erase' })), isErasing: true };
-  return updateLake(run, reporter, async ({ dispatcher, inventory }) => {
-    const changer = new StateChanger(run.staging.number, run.undo);
-    return finishRows(run, dispatcher, await rowsAsTheyAre(run, dispatcher, inventory, changer));
-  });
+/** Under `--field userId=…`, erasing a user again can find records and old versions that the first erasure could not. */
+function mapsUserId({ schema, settings }: Commit): boolean {
+  return parseFieldMap(schema, rememberedEntries(settings, 'read.fields')).some(({ field }) => field === 'userId');
 }

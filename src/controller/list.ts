@@ -1,18 +1,21 @@
 import { sumOf } from '../collections/counts.js';
 import { LakeLog } from '../commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
-import { DataError, JobError, UsageError } from '../errors/job-error.js';
-import { findSources, listSource, placeOf, warningsOnLocations, type Listing, type Source } from '../input/discover.js';
+import { itemsOf } from '../config/setting.js';
+import { UsageError } from '../errors/job-error.js';
+import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
+import { INPUT_KINDS, usualKindOf } from '../input/names.js';
 import { isInOwnFolders } from '../lake/own-folders.js';
 import { canonical, isWithin } from '../store/location.js';
+import { locate, type Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { Listed } from '../stored-rows/listed.js';
-import { policyOf } from '../stored-rows/policy.js';
-import { readRefusal, withGuardsOf } from '../stored-rows/refusal.js';
-import { schemaOf, type Schema } from '../tables/schema.js';
+import { newestRefusal } from '../stored-rows/refusal.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { countOf } from '../text/format.js';
-import type { Run } from './context.js';
+import { refuseGlueOnDisk } from './catalog.js';
+import { readSqlChecks } from './checks/sql-checks.js';
+import { inputAccessIn, type Run, type Setup, setupOfRun } from './context.js';
 
 export const whereLogsLie = (listings: readonly Listing[]): string =>
   listings
@@ -20,63 +23,97 @@ export const whereLogsLie = (listings: readonly Listing[]): string =>
     .map(placeOf)
     .join(' and ') || 'the input';
 
-/** Finds the input, and refuses locations that cannot work before anything is written. */
-export async function checkLocations(stores: Stores, settings: Settings): Promise<Source[]> {
-  if (!settings.output) throw new UsageError('There is no lake to write. Give --output.');
-  const sources = await findSources(stores, settings).catch(async (error: unknown) => {
-    if (!(error instanceof JobError) || error.exitCode === 1) throw error;
-    // On S3 a folder goes with its last file, which is no fault once the lake keeps its rows.
-    if (!(await outlivesInput(stores, settings).catch(() => false))) throw error;
-    return findSources(stores, settings, { mayBeGone: true });
-  });
-  refuseOverlap(settings, sources, schemaOf({ events: settings.events }));
-  const places = [canonical(settings.output), ...sources.map(placeOf)];
-  if (settings.runner === 'kubernetes' && !places.every((place) => place.startsWith('s3://'))) {
-    throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
+/** Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written. */
+export async function openOutput(stores: Stores, given: Settings): Promise<Store> {
+  if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
+  if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
+  const lake = await stores.open(given.output);
+  refuseGlueOnDisk(given, lake);
+  if (!(await hasStoredRows(lake))) {
+    const setup = setupOfRun(given, undefined);
+    await readSqlChecks(setup.settings);
+    await findInput(stores, setup, { given, hasRows: false });
   }
+  return lake;
+}
+
+async function hasStoredRows(lake: Store): Promise<boolean> {
+  const log = new LakeLog(lake);
+  try {
+    return (
+      (await lake.stat(log.noteKey)) !== undefined || (await log.has(1)) || (await newestRefusal(lake, undefined)) > 0
+    );
+  } catch {
+    // Trying to write there gives the better message.
+    return false;
+  }
+}
+
+/** @param hasRows Whether the lake has stored any. Unless those go with their input, the input may then be gone. */
+export async function findInput(
+  stores: Stores,
+  { settings, schema, remembered }: Setup,
+  { given, hasRows }: { given: Settings; hasRows: boolean },
+): Promise<Source[]> {
+  stores.reachInputBy(inputAccessIn(remembered));
+  const mayBeGone = hasRows && settings.missingInput !== 'drop';
+  const expected = INPUT_KINDS.flatMap((kind) => itemsOf(given[kind]));
+  const sources = await findSources(stores, settings, { mayBeGone, expected });
+  const lake = canonical(settings.output);
+  const overlapping = sources
+    .map(placeOf)
+    .find((place) => isWithin(lake, place) || isInOwnFolders(place, lake, schema));
+  if (overlapping) {
+    throw new UsageError(
+      `The lake ${lake} and the input ${overlapping} overlap, and input is never changed. Choose another --output.`,
+    );
+  }
+  if (settings.runner === 'kubernetes') refuseDisk(sources.map(placeOf));
   return sources;
 }
 
-/** Whether the lake has rows that do not leave with their input, so that having no input left is not an error itself. */
-async function outlivesInput(stores: Stores, settings: Settings): Promise<boolean> {
-  const lake = await stores.open(settings.output);
-  const commit = (await new LakeLog(lake).latest())?.commit;
-  const refusal = await readRefusal(lake, commit);
-  return (commit ?? refusal) !== undefined && policyOf(withGuardsOf(refusal, settings), commit) !== 'drop';
+function refuseDisk(places: readonly string[]): void {
+  if (places.every((place) => place.startsWith('s3://'))) return;
+  throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
 }
 
-export function refuseOverlap({ output }: Settings, sources: readonly Source[], schema: Schema): void {
-  for (const place of sources.map(placeOf)) {
-    const lake = canonical(output);
-    if (!isWithin(lake, place) && !isInOwnFolders(place, lake, schema)) continue;
-    throw new UsageError(
-      `The lake ${lake} and the input ${place} overlap, and input is never changed. Choose another --output.`,
-    );
-  }
+export async function listSources(stores: Stores, sources: readonly Source[]): Promise<Listed> {
+  return new Listed(await Promise.all(sources.map((source) => listSource(stores, source))));
 }
 
-/** Refuses input without any log, unless the lake can do without. */
-export async function listSources(stores: Stores, settings: Settings, sources: readonly Source[]): Promise<Listed> {
-  const listings = await Promise.all(sources.map((source) => listSource(stores, source)));
-  if (hasLogs(listings) || (await outlivesInput(stores, settings))) return new Listed(listings);
-  const skipped = sumOf(listings, (listing) => (listing.kind === 'logs' ? listing.skipped : 0));
-  const [leftOut] = listings.flatMap(({ kind, findings }) => (kind === 'logs' ? findings : []));
+/** Says why the input has no logs. Undefined if it has some. */
+export function describeNoLogs({ listings }: Listed): string | undefined {
+  const ofLogs = listings.filter(({ kind }) => kind === 'logs');
+  if (ofLogs.some(({ files }) => files.length > 0)) return undefined;
+  const skipped = sumOf(ofLogs, (listing) => listing.skipped);
+  const [leftOut] = ofLogs.flatMap(({ findings }) => findings);
   const advice = leftOut ? describeFinding(leftOut) : 'Logs are JSON, packed or not.';
-  throw new DataError(
-    `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`,
-  );
+  return `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`;
 }
 
-export async function listInput(
-  { stores, settings, telemetry }: Pick<Run, 'stores' | 'settings' | 'telemetry'>,
-  sources: readonly Source[],
-): Promise<Listed> {
-  const listed = await listSources(stores, settings, sources);
+export async function listInput({ stores, settings, telemetry }: Run, sources: readonly Source[]): Promise<Listed> {
+  const listed = await listSources(stores, sources);
   for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
-  if (!hasLogs(listed.listings))
-    telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
+  if (describeNoLogs(listed)) telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
+  for (const warning of await findShadowed(stores, settings, sources)) telemetry.warn(warning);
   return listed;
 }
 
-const hasLogs = (listings: readonly Listing[]): boolean =>
-  listings.some(({ kind, files }) => kind === 'logs' && files.length > 0);
+/** A `--logs` that was meant for one run is remembered, and would keep the usual folder of `--input` from being read. */
+async function findShadowed(stores: Stores, settings: Settings, sources: readonly Source[]): Promise<string[]> {
+  const kinds = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length > 0 && !settings.given.includes(kind));
+  if (!settings.input || kinds.length === 0) return [];
+  const input = await stores.openInput(settings.input);
+  const names = await input.topLevel().catch(() => []);
+  return kinds.flatMap((kind) => {
+    const usual = names.filter((name) => usualKindOf(name) === kind).map((name) => locate(input, name));
+    const isRead = (place: string): boolean =>
+      sources.map(placeOf).some((named) => isWithin(named, place) || isWithin(place, named));
+    return usual
+      .filter((place) => !isRead(place))
+      .map(
+        (place) =>
+          `${place} is not read, as the lake remembers another --${kind}. Add it with --${kind}, or give --unset ${kind}.`,
+      );
+  });
+}

@@ -1,30 +1,26 @@
-import { addCounts, sumOf, type Counts } from '../collections/counts.js';
+import { addCounts, type Counts, sumOf } from '../collections/counts.js';
 import type { Commit } from '../commits/commit.js';
+import { changedKeys } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../formats/formats.js';
 import { placeOf, type Source } from '../input/discover.js';
 import { INPUT_KINDS } from '../input/names.js';
 import { daysOf, newestPlayMs } from '../lake/days.js';
 import type { Store } from '../store/store.js';
-import type { Listed } from '../stored-rows/listed.js';
-import type { MissingInputPolicy } from '../stored-rows/policy.js';
-import { recordsIn, type Count } from '../stored-rows/segment.js';
+import { type Count, recordsIn } from '../stored-rows/segment.js';
 import { mainTableOf } from '../tables/schema.js';
 import { chainChanges } from '../telemetry/changes.js';
 import type { Log } from '../telemetry/log.js';
 import { timed, warn } from '../telemetry/report.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
+import { flagsOfChanges } from '../telemetry/setting-flags.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
-import { skippedFiles } from './input/check-input.js';
-import { findingsOf, summarizeFindings } from './input/findings.js';
+import { summarizeFindings } from './input/findings.js';
 import { describeNewKeys, type InputKeys } from './input/new-keys.js';
-import type { SavedRejects } from './input/rejects.js';
+import { skippedFiles } from './input/warnings.js';
 import type { ParsedCounts } from './rows/map-stage.js';
-import type { Rows } from './rows/update-rows.js';
+import type { InputOutcome, Rows } from './rows/update-rows.js';
 import type { Built } from './tables/build-parts.js';
-
-/** The keys of `stagesMs` that were released under other names than their stages have. */
-const REPORTED_AS: Partial<Record<TimedStage, string>> = { inspect: 'survey', compact: 'rewrite', dedupe: 'choose' };
 
 /** Fills in a run's report from what the stages return. It is the only code that does, and no decision reads it. */
 export class Reporter implements Telemetry {
@@ -43,7 +39,7 @@ export class Reporter implements Telemetry {
   }
 
   timed<T>(stage: TimedStage, work: () => T | Promise<T>): Promise<T> {
-    return timed(this.#report, REPORTED_AS[stage] ?? stage, work);
+    return timed(this.#report, stage, work);
   }
 
   countRequests(requests: Counts): void {
@@ -69,12 +65,13 @@ export class Reporter implements Telemetry {
     this.#report.checks = results;
   }
 
-  committed({ changes }: Commit): void {
+  committed({ changes, settings, cause }: Commit, last: Commit | undefined): void {
     this.#report.changes = chainChanges(this.#report.changes, changes!);
-  }
-
-  policy(policy: MissingInputPolicy): void {
-    this.#report.missingInput.policy = policy;
+    if (cause !== 'run') return;
+    const before = last?.settings ?? {};
+    this.#report.changedSettings = changedKeys(before, settings);
+    // The flags can hold the ids of excluded users, so they are printed and not stored.
+    for (const flag of flagsOfChanges(before, settings)) this.#log.info(`The lake's settings change: ${flag}`);
   }
 
   parsed({ files, slices }: ParsedCounts): void {
@@ -91,9 +88,8 @@ export class Reporter implements Telemetry {
     else this.warn(describeNewKeys(fresh));
   }
 
-  input(listed: Listed, rows: Rows, { repairText }: Settings): void {
+  input({ totals }: Rows, input: InputOutcome, { repairText, missingInput }: Settings): void {
     const report = this.#report;
-    const { totals } = rows;
     const { live, present } = totals;
     const inTables = (count: Count): number => live.logs[count] + live.songs[count];
     const inInput = (count: Count): number => present.logs[count] + present.songs[count];
@@ -101,30 +97,29 @@ export class Reporter implements Telemetry {
       read: recordsIn(live.logs) + recordsIn(live.songs),
       used: inTables('rows'),
       notPlays: inTables('notPlays'),
-      duplicates: inTables('repeats'),
-      rejected: inTables('rejected') + inTables('unfit'),
-      erased: inTables('erased'),
+      duplicates: 0,
+      rejected: inTables('rejected'),
+      erased: inTables('erased') + inTables('hidden'),
       expired: inTables('expired'),
       excluded: 0,
     };
     report.events.withoutTime = live.logs.withoutTime;
     report.garbled = { plays: live.logs.garbled, songs: live.songs.garbled, repaired: repairText };
     report.files.reused = Math.max(0, inInput('files') - this.#parsed.files);
-    report.files.skipped = skippedFiles(listed, totals);
+    report.files.skipped = skippedFiles(input.listed, totals);
     report.tasks.slices = Math.max(totals.segments, this.#parsed.slices);
     report.tasks.slicesReused = report.tasks.slices - this.#parsed.slices;
     report.rejects.byReason = totals.rejectsByReason;
-    report.missingInput.keptFiles = totals.kept.files;
-    report.missingInput.heldFiles = totals.held.files;
+    report.rejects.location = input.rejects.location;
+    report.missingInput.policy = missingInput;
+    report.missingInput.keptFiles = totals.files.kept.files;
+    report.missingInput.heldFiles = totals.files.held.files;
+    report.missingInput.droppedFiles = input.absences.dropped.size;
 
-    const findings = findingsOf(listed, rows);
+    const { findings } = input;
     report.findings = summarizeFindings(findings);
     const unreadable = findings.filter(({ kind }) => kind === 'unreadable');
     report.files.unreadable = unreadable.map(({ file, cause }) => ({ file, cause }));
-  }
-
-  rejects({ location }: SavedRejects): void {
-    this.#report.rejects.location = location;
   }
 
   tables(
@@ -142,11 +137,9 @@ export class Reporter implements Telemetry {
     const { live } = rows.totals;
     report.records.used = sumOf(INPUT_KINDS, (input) => sizeOfTable(parts, mainTableOf(schema, input).name).rows);
     report.records.excluded = sumOf(parts, ({ excluded = 0 }) => excluded);
-    report.records.duplicates =
-      live.logs.rows + live.logs.repeats + live.songs.rows - report.records.used - report.records.excluded;
+    report.records.duplicates = live.logs.rows + live.songs.rows - report.records.used - report.records.excluded;
     report.tasks.partitions = built.partitions;
     report.tasks.partitionsReused = built.partitionsReused;
-    report.missingInput.droppedFiles = rows.changes.dropped.size;
     report.missingInput.droppedRows = built.droppedRows;
   }
 }

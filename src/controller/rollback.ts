@@ -1,39 +1,41 @@
 // A rollback is a commit like any other. It makes the files count that counted at an earlier commit, under that
 // commit's settings.
-
-import { isDeepStrictEqual } from 'node:util';
-import { type Commit, type History, manifestsOf, omittedFieldsOf, schemaOfCommit } from '../commits/commit.js';
-import { LakeLog, type StoredCommit } from '../commits/lake-log.js';
+import type { Commit } from '../commits/commit.js';
+import { isWholeCommit, LakeLog } from '../commits/lake-log.js';
 import { repairAdvice } from '../commits/own-files.js';
 import { oldestRestorable } from '../commits/undo.js';
-import { type Remembered, rememberedOf } from '../config/remembered.js';
-import type { Settings } from '../config/schema.js';
+import { changedKeys, type Remembered, rememberedValue } from '../config/remembered.js';
 import { DataError, UsageError } from '../errors/job-error.js';
-import { publishLatest } from '../lake/inspect.js';
-import { latestSnapshot, withSnapshot } from '../lake/snapshot.js';
+import { readErased } from '../lake/erased.js';
+import { noLakeAt, withSnapshot } from '../lake/snapshot.js';
 import type { Store } from '../store/store.js';
 import { adviseRepair } from '../stored-rows/files/extents.js';
-import { entriesAt, placesOfFiles } from '../stored-rows/forget.js';
-import { Ledger } from '../stored-rows/ledger.js';
-import { readRollbackRequest, requestRollback, ROLLBACK_KEY, type RollbackRequest } from '../stored-rows/requests.js';
-import { rollBackLedger, type RolledBack } from '../stored-rows/rollback.js';
-import { StateChanger } from '../stored-rows/row-changes.js';
-import { withFieldIds } from '../tables/field-ids.js';
+import { openLedger } from '../stored-rows/refusal.js';
+import {
+  listForgetRequests,
+  readRollbackRequest,
+  requestRollback,
+  ROLLBACK_KEY,
+  type RollbackRequest,
+} from '../stored-rows/requests.js';
+import { findEntriesAt, parsePlaces, rollBackLedger, type RolledBack } from '../stored-rows/rollback.js';
+import { isDiscarded, SpanEditor } from '../stored-rows/spans.js';
 import type { Changes } from '../telemetry/changes.js';
 import { countOf } from '../text/format.js';
+import { type Beginning, beginRun, whileEditing, withoutErased } from './begin-run.js';
 import { updateCatalog } from './catalog.js';
-import { type RunOptions, type Shape, shapeOfCommit } from './context.js';
+import type { EditMode, RunOptions } from './context.js';
 import { Reporter } from './reporter.js';
-import { finishRows, rowsAsTheyAre } from './rows/update-rows.js';
-import { beginRun, updateLake, whileLocked } from './update-lake.js';
+import { editLake } from './update-lake.js';
 
-/** The remembered settings that go back with the rows. */
-const RESTORED_SETTINGS = ['events', 'columns', 'read.fields', 'retention.months', 'excludeUsers'];
-
-export type RollbackMode = 'now' | 'later' | 'dryRun';
+/** The remembered settings that go back with the rows, as they decide which rows the records give. */
+const RESTORED_SETTINGS = [
+  ...['events', 'columns', 'retention.months', 'excludeUsers', 'repairText', 'exclude', 'missingInput'],
+  ...['read.fields', 'read.playPages', 'read.recordsAt', 'read.legacyEncoding'],
+];
 
 export interface Rollback extends Omit<RolledBack, 'ledger'> {
-  mode: RollbackMode;
+  mode: EditMode;
   lake: string;
   to: number;
   /** The remembered settings that change, with the values that they get. Null clears one. */
@@ -46,24 +48,25 @@ export interface Rollback extends Omit<RolledBack, 'ledger'> {
 export async function rollBack(
   options: RunOptions,
   lake: Store,
-  { to, paths, mode }: { to: number; paths: readonly string[]; mode: RollbackMode },
+  { to, paths, mode }: { to: number; paths: readonly string[]; mode: EditMode },
 ): Promise<Rollback> {
-  const request: RollbackRequest = { to, places: placesOfFiles(paths, '--file') };
+  const request: RollbackRequest = { to, places: parsePlaces(paths, '--file') };
   const preview = async (last: Commit): Promise<Rollback> => {
-    const { settings, undo } = shapeOfRollback(options.settings, last, await readTarget(lake, last, request), request);
-    const ledger = new Ledger(lake, manifestsOf(last));
-    if (request.places.length > 0) await entriesAt(lake, ledger, request.places, ({ state }) => state !== 'void');
-    const changer = new StateChanger(last.number + 1, undo);
-    const { setAside, broughtBack } = await rollBackLedger(ledger, request, changer).catch(adviseRepair(lake));
-    return { mode, lake: lake.location, to, setAside, broughtBack, settings: changedSettings(last, settings) };
+    const { remembered = last.settings } = await readTarget(lake, last, request);
+    const ledger = openLedger(lake, { commit: last });
+    if (request.places.length > 0) await findEntriesAt(lake, ledger, request.places, (entry) => !isDiscarded(entry));
+    const editor = new SpanEditor(last.number + 1, last.undo);
+    const { setAside, broughtBack } = await rollBackLedger(ledger, request, editor).catch(adviseRepair(lake));
+    const changed = changedKeys(last.settings, remembered).map((key) => [key, remembered[key] ?? null] as const);
+    return { mode, lake: lake.location, to, setAside, broughtBack, settings: Object.fromEntries(changed) };
   };
 
   if (mode === 'dryRun') return withSnapshot(lake, undefined, ({ commit }) => preview(commit));
-  await latestSnapshot(lake); // Leaves no lock in a place that is not a lake.
-  await lake.checkWritable();
-  return whileLocked(options, lake, async (options) => {
-    const last = (await publishLatest(lake, options.settings, options.signal))!;
+  return whileEditing(options, lake, async (options, last) => {
+    if (!last) throw noLakeAt(lake);
     const planned = await preview(last);
+    // What `forget --later` has asked for came after the commit, and so is taken back too.
+    if (request.places.length === 0) await lake.remove(await listForgetRequests(lake));
     if (mode === 'later') {
       await requestRollback(lake, request, last);
       return planned;
@@ -97,70 +100,51 @@ async function commitRollback(
   request: RollbackRequest,
 ): Promise<Commit> {
   const target = await readTarget(lake, last, request);
-  const shape = shapeOfRollback(options.settings, last, target, request);
-  const run = {
-    ...(await beginRun(options, reporter, { lake, last, shape, cause: 'rollback' })),
+  const meets = { rollback: [ROLLBACK_KEY] };
+  const run = await beginRun(options, reporter, {
+    lake,
+    last,
+    cause: 'rollback',
     restores: request.to,
-  };
-  return updateLake(run, reporter, async ({ dispatcher, inventory }) => {
-    const changer = new StateChanger(run.staging.number, run.undo);
-    const update = await rowsAsTheyAre(run, dispatcher, inventory, changer);
-    if (changer.changes.undoFrom > request.to)
-      throw new DataError(
-        `The ledger of ${lake.location} is not whole, so nothing was rolled back. ${repairAdvice(lake)}`,
-      );
-    const { ledger } = await rollBackLedger(update.ledger, request, changer);
-    const keeps = update.keeps || (request.places.length === 0 && target.history!.keeps);
-    return finishRows(run, dispatcher, { ...update, ledger, keeps, requests: [ROLLBACK_KEY] });
+    meets,
+    ...target,
   });
+  const commit = await editLake(run, reporter, async (ledger, editor) => {
+    if (editor.changes.undoFrom <= request.to) return (await rollBackLedger(ledger, request, editor)).ledger;
+    throw new DataError(
+      `The ledger of ${lake.location} is not whole, so nothing was rolled back. ${repairAdvice(lake)}`,
+    );
+  });
+  return commit!;
 }
 
-/** @throws A UsageError for a commit that is out of reach. */
-async function readTarget(lake: Store, last: Commit, { to }: RollbackRequest): Promise<StoredCommit> {
+/**
+ * What goes back beside the rows, which is nothing for a rollback of some files.
+ *
+ * @throws A UsageError for a commit that is out of reach.
+ */
+async function readTarget(
+  lake: Store,
+  last: Commit,
+  { to, places }: RollbackRequest,
+): Promise<Pick<Beginning, 'remembered' | 'keepsFromMs' | 'accepted'>> {
   const oldest = oldestRestorable(last, Date.now());
   if (to > last.number)
     throw new UsageError(`There is no commit ${to} in ${lake.location}: the newest is ${last.number}.`);
   const target = to >= oldest ? await new LakeLog(lake).readStored(to) : undefined;
-  if (target?.history) return target;
+  if (target && isWholeCommit(target) && !target.lacksLedger) {
+    if (places.length > 0) return {};
+    const restored = Object.fromEntries(RESTORED_SETTINGS.map((key) => [key, target.settings[key]]));
+    const remembered = withoutErased({ ...last.settings, ...restored }, (await readErased(lake)).marks);
+    return { remembered, keepsFromMs: target.keepsFromMs, accepted: target.accepted };
+  }
+  const days = countOf(rememberedValue(last.settings, 'undo.days'), 'day');
   const reason =
     to >= oldest
       ? 'its file was lost, or is of format 1'
-      : `rows are held for ${countOf(last.undo?.days ?? 0, 'day')} (undo.days), and not across an upgrade or a loss of stored rows`;
+      : `rows are held for ${days} (undo.days), and not across a loss of stored rows`;
   throw new UsageError(
     `Commit ${to} can no longer be restored: ${reason}. The oldest that can is commit ${Math.min(last.number, Math.max(oldest, to + 1))}. ` +
       `A rollback to commit ${last.number} changes nothing, and cancels one that waits for the next run.`,
   );
-}
-
-function shapeOfRollback(given: Settings, last: Commit, target: StoredCommit, { places }: RollbackRequest): Shape {
-  if (places.length > 0) return shapeOfCommit(given, last);
-  const now = last.history!;
-  const then = target.history!;
-  // Format 2 did not record its --field, which the lake has had since.
-  const keys = RESTORED_SETTINGS.filter((key) => then.remembered ?? key !== 'read.fields');
-  const remembered = { ...now.remembered, ...Object.fromEntries(keys.map((key) => [key, then.remembered?.[key]])) };
-  const read = then.read ? { ...then.read, omitFields: omittedFieldsOf(last) } : now.read;
-  // The songs keep the folders that they have now.
-  const tables = schemaOfCommit(target).tables.map((table) => ({
-    ...table,
-    partitionBy: (schemaOfCommit(last).tables.find(({ name }) => name === table.name) ?? table).partitionBy,
-  }));
-  const { repairText, excludedUsers } = then.settings;
-  const settings = { ...now.settings, repairText, excludedUsers };
-  const history: History = {
-    ...now,
-    remembered,
-    read,
-    schema: withFieldIds({ tables }, now.schema),
-    settings,
-    keepsFromMs: then.keepsFromMs,
-    accepted: then.accepted,
-  };
-  return { ...shapeOfCommit(given, { ...last, history }), undo: shapeOfCommit(given, last).undo };
-}
-
-function changedSettings(last: Commit, settings: Settings): Remembered {
-  const [before, after] = [last.history?.remembered ?? {}, rememberedOf(settings)];
-  const changed = RESTORED_SETTINGS.filter((key) => !isDeepStrictEqual(before[key], after[key]));
-  return Object.fromEntries(changed.map((key) => [key, after[key] ?? null]));
 }

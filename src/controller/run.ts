@@ -1,7 +1,7 @@
 // The controller plans a run, has workers do it, checks the result, and commits it. `update-lake.ts` has the steps that
-// every command shares: `rows/` updates the stored rows, `input/` judges the input, `tables/` and `join/` build and
-// commit the tables, and `checks/` audits them in between. An erasure, a rollback and a repair differ from a run only in
-// which rows they make count, and in that no check holds them up.
+// every command shares: `rows/` updates the stored rows, `input/` reports on the input, `tables/` and `join/` build and
+// commit the tables, and `checks/` audits them in between. `erase`, `forget`, `rollback` and a repair differ from a run
+// only in which rows they make count, and in that no check of the data holds them up.
 //
 // What always holds:
 // 1. The controller reads no rows but rejects and those that `--check` asks for, so its memory follows the number of files.
@@ -9,61 +9,93 @@
 // 3. A run can be killed anywhere. The next one finishes its commit, or reuses its work.
 
 import type { Commit } from '../commits/commit.js';
-import { DataError, messageOf, RefusedError } from '../errors/job-error.js';
-import { publishLatest } from '../lake/inspect.js';
-import type { Store } from '../store/store.js';
-import { newRunReport } from '../telemetry/run-report.js';
-import { refuseGlueOnDisk, updateCatalog } from './catalog.js';
+import type { Settings } from '../config/schema.js';
+import { JobError, messageOf } from '../errors/job-error.js';
+import { readErasedLists } from '../lake/erased.js';
+import { openLedger, readRefusal } from '../stored-rows/refusal.js';
+import { type Beginning, beginRun, findUnerased, finishPublishing, whileLocked } from './begin-run.js';
+import { updateCatalog } from './catalog.js';
 import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/sql-checks.js';
-import { type RunOptions, shapeOfRun } from './context.js';
-import { commitErasure } from './erase.js';
-import { checkLocations, listInput, refuseOverlap } from './list.js';
+import { type Run, type RunOptions, setupOfRun } from './context.js';
+import type { Dispatcher } from './dispatch.js';
+import { meetForgetRequests } from './forget.js';
+import { findInput, listInput, openOutput } from './list.js';
+import { storePending } from './pending.js';
 import { Reporter } from './reporter.js';
 import { meetRollbackRequest } from './rollback.js';
 import { followInput } from './rows/follow-input.js';
-import { type Audit, beginRun, type RowsStage, updateLake, whileLocked } from './update-lake.js';
+import type { Parsed } from './rows/map-stage.js';
+import { editLake, type RowsStage, updateLake } from './update-lake.js';
 
 export async function runPipeline(given: RunOptions): Promise<void> {
   const { settings, stores } = given;
   const reporter = new Reporter(given);
-  const sqlChecks = await readSqlChecks(settings.checks);
-  const sources = await checkLocations(stores, settings);
-  const lake = await stores.open(settings.output);
-  refuseGlueOnDisk(settings, lake);
-  reporter.sources(sources);
+  const lake = await openOutput(stores, settings);
   await lake.checkWritable();
   reporter.lake(lake);
 
   await whileLocked(given, lake, async (options) => {
-    const newest = await reporter.timed('inspect', () => publishLatest(lake, settings, options.signal));
+    const newest = await reporter.timed('inspect', () => finishPublishing(options, lake));
     reporter.newestCommit(newest);
-    const last = await meetRollbackRequest(options, reporter, lake, newest);
-    const shape = shapeOfRun(settings, last);
-    refuseOverlap(shape.settings, sources, shape.schema);
-    const run = await beginRun(options, reporter, { lake, last, shape, cause: 'run' });
-    const input = await reporter.timed('list', () => listInput(run, sources));
-    const stageRows: RowsStage = (round) => followInput(run, reporter, input, round);
-    const audit: Audit = (draft, rows) => auditDraft(run, reporter, { draft, rows, sqlChecks });
-    const commit = await updateLake(run, reporter, stageRows, { audit }).catch(async (error: unknown) => {
-      if (last && (error instanceof RefusedError || error instanceof DataError)) {
-        const standing =
-          error instanceof RefusedError && run.isErasing ? await eraseAnyway(options, reporter, lake, last) : last;
-        await updateCatalog(options, reporter, lake, standing).catch((fault: unknown) =>
-          reporter.warn(messageOf(fault)),
-        );
-      }
+    const erasedLists = await readErasedLists(lake);
+    const last = await meetRequests(options, reporter, { lake, last: newest, erasedLists });
+    const { remembered } = setupOfRun(settings, last);
+    const run = await beginRun(options, reporter, { lake, last, cause: 'run', remembered, erasedLists });
+    const commit = await loadInput(run, reporter, settings).catch(async (error: unknown) => {
+      if (last && isRefusal(error))
+        await updateCatalog(options, reporter, lake, last).catch((fault: unknown) => reporter.warn(messageOf(fault)));
       throw error;
     });
     await updateCatalog(options, reporter, lake, commit);
   });
 }
 
-/** No check holds up what `erase --later` has asked for. */
-async function eraseAnyway(options: RunOptions, reporter: Reporter, lake: Store, last: Commit): Promise<Commit> {
-  const commit = await commitErasure({ ...options, report: newRunReport(options.report.runId) }, lake, last);
-  reporter.newestCommit(commit);
-  reporter.committed(commit);
-  reporter.warn(`Commit ${commit.number} erases the users that erase --later named, and changes nothing else.`);
-  return commit;
+/** @param given The settings without those of the lake. */
+async function loadInput(run: Run, reporter: Reporter, given: Settings): Promise<Commit> {
+  const sqlChecks = await readSqlChecks(run.settings);
+  const hasRows = (run.inspection.commit ?? run.refusal) !== undefined;
+  const sources = await findInput(run.stores, run, { given, hasRows });
+  reporter.sources(sources);
+  const input = await reporter.timed('list', () => listInput(run, sources));
+
+  let read: { parsed: Parsed; dispatcher: Dispatcher } | undefined;
+  const stageRows: RowsStage = (round) =>
+    followInput(run, reporter, input, { ...round, onParsed: (parsed) => (read = { parsed, ...round }) });
+  return updateLake(run, reporter, stageRows, {
+    audit: (draft, staged) => auditDraft(run, reporter, { draft, staged, sqlChecks }),
+    async onFailure(error) {
+      if (!read?.parsed.counts.segments || !isRefusal(error)) return;
+      const { segments, keys } = read.parsed;
+      await storePending(
+        run,
+        read.dispatcher,
+        segments
+          .empty()
+          .concat(openLedger(run.lake, { refusal: run.refusal }))
+          .concat(segments),
+        keys,
+      );
+      reporter.newKeys(keys);
+    },
+  });
+}
+
+/** Running again would not help, so the input may have expired before a run succeeds. */
+const isRefusal = (error: unknown): boolean => error instanceof JobError && error.exitCode !== 1;
+
+/** Makes a commit for each kind of request that `--later` has left, so that no check holds them up. */
+async function meetRequests(
+  options: RunOptions,
+  reporter: Reporter,
+  { lake, last: newest, erasedLists }: Required<Pick<Beginning, 'lake' | 'last' | 'erasedLists'>>,
+): Promise<Commit | undefined> {
+  let last = newest;
+  if (findUnerased(erasedLists, last).length > 0 && (last ?? (await readRefusal(lake, last)))) {
+    const run = await beginRun(options, reporter, { lake, last, cause: 'erase', erasedLists });
+    last = await editLake(run, reporter);
+    if (last) reporter.warn(`Commit ${last.number} erases the users that erase --later named.`);
+  }
+  last = await meetRollbackRequest(options, reporter, lake, last);
+  return meetForgetRequests(options, reporter, lake, last);
 }

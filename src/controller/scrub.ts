@@ -1,28 +1,22 @@
-import { type Commit, commitOfFile } from '../commits/commit.js';
+import { commitOfFile } from '../commits/commit.js';
+import { isWholeCommit, LakeLog } from '../commits/lake-log.js';
+import { withoutQuotedValues } from '../commits/older-formats.js';
 import { ownKey } from '../commits/own-files.js';
+import { changedKeys } from '../config/remembered.js';
 import { FORMATS, formatsOf } from '../formats/formats.js';
-import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
+import { writeErasureCount } from '../lake/erased.js';
 import { type ListedReject, type RejectListCodec, scrubRejectList } from '../lake/reject-lists.js';
 import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../lake/reports.js';
-import { withoutQuotedValues } from '../migrations/format-1.js';
+import { unlessArchived } from '../store/store.js';
 import { ROWS, SPILLS } from '../stored-rows/files/extents.js';
 import { schemaOf } from '../tables/schema.js';
+import { withoutErased } from './begin-run.js';
 import type { Run } from './context.js';
 
 const REJECT_LINES: RejectListCodec<ListedReject> = {
   parse: (line) => JSON.parse(line) as ListedReject,
   withoutValues: (reject) => `${JSON.stringify({ ...reject, detail: '', text: '' })}\n`,
 };
-
-/**
- * The input's keys by which an erased user's events are found.
- *
- * @param last Given once users are erased. Its keys then stay, or a change of `--field` would bring them back as guests.
- */
-export function userIdKeysOf({ settings, schema }: Pick<Run, 'settings' | 'schema'>, last?: Commit): string[] {
-  const current = keysOfField(parseFieldMap(schema, settings.read.fields), 'userId');
-  return [...new Set([...(last?.history?.userIdKeys ?? []), ...current])].sort();
-}
 
 /**
  * What runs wrote for commits that a restored backup has undone. No run can be on its way to a commit beyond the next,
@@ -51,13 +45,14 @@ export async function listAbandoned({
   return abandoned;
 }
 
-/** Scrubs what earlier runs left beside the rows: lists of rejects, reports and unfinished writes. */
-export async function scrubRecords({
-  lake,
-  erased,
-  isOmitting,
-  startedAt,
-}: Pick<Run, 'lake' | 'erased' | 'isOmitting' | 'startedAt'>): Promise<void> {
+/** Takes erased users and omitted fields out of what earlier runs left beside the rows. */
+export async function scrubRecords(run: Run): Promise<void> {
+  const { lake, erased, erasing, isOmitting, startedAt, inspection, cause } = run;
+  const isCountStale = erased.marks.length !== inspection.commit?.erasures.count || inspection.commit.isUpgraded;
+  if (!erased.isEmpty && isCountStale && cause !== 'repair') await writeErasureCount(lake, erased);
+  if (erasing.length === 0 && !isOmitting) return;
+
+  await scrubCommits(run);
   for (const { key } of await listRejectLists(lake)) {
     const list = await lake.get(key);
     // Nobody can tell whose rejects a damaged list has.
@@ -74,4 +69,15 @@ export async function scrubRecords({
     if (withoutQuotedValues(report) !== report) await lake.put(key, Buffer.from(withoutQuotedValues(report)));
   }
   await lake.discardUnfinished(Date.parse(startedAt));
+}
+
+/** The commits that are still whole have the ids of the users that they excluded. */
+async function scrubCommits({ lake, erased, inspection: { commit } }: Run): Promise<void> {
+  const log = new LakeLog(lake);
+  for (let number = commit?.expires?.end ?? 1; number <= (commit?.number ?? 0); number++) {
+    const stored = await unlessArchived(log.readStored(number));
+    if (!stored || !isWholeCommit(stored)) continue;
+    const settings = withoutErased(stored.settings, erased.marks);
+    if (changedKeys(stored.settings, settings).length > 0) await log.replace({ ...stored, settings });
+  }
 }

@@ -1,12 +1,12 @@
-import { type Commit, manifestsOf } from '../commits/commit.js';
+import type { Commit } from '../commits/commit.js';
 import { stagingFolder, sweepStaging } from '../commits/staging.js';
 import { JobError, messageOf } from '../errors/job-error.js';
 import { formatsAhead } from '../lake/inspect.js';
 import { expireRejects } from '../lake/reports.js';
-import { isFormat1 } from '../migrations/format-1.js';
 import { removeWhere } from '../store/store.js';
 import { DamagedObjectError } from '../stored-rows/files/extents.js';
-import { Ledger } from '../stored-rows/ledger.js';
+import type { Ledger } from '../stored-rows/ledger.js';
+import { openLedger } from '../stored-rows/refusal.js';
 import { removeUnused } from '../stored-rows/remove-unused.js';
 import type { Run } from './context.js';
 
@@ -20,16 +20,7 @@ export interface RunOutcome {
 
 /** Removes the job's own files that are of no more use. Failing to is a warning, as the next run tries again. */
 export async function sweep(
-  {
-    lake,
-    staging,
-    settings,
-    isErasing,
-    isOmitting,
-    telemetry,
-    startedAt,
-    inspection,
-  }: Pick<Run, 'inspection' | 'startedAt' | 'lake' | 'staging' | 'settings' | 'isErasing' | 'isOmitting' | 'telemetry'>,
+  { lake, staging, settings, erasing, isOmitting, telemetry, startedAt, inspection }: Run,
   { hasSucceeded, commit, ledger }: RunOutcome,
 ): Promise<void> {
   try {
@@ -37,15 +28,15 @@ export async function sweep(
     if (neededNoCommit) await removeWhere(lake, stagingFolder(staging.number, staging.runId), () => true);
     await sweepStaging(lake, commit?.number ?? 0);
     await expireRejects(lake, settings.rejects.days, { startedAt, runId: staging.runId });
-    // The spills of format 1 go with the first commit of a later format. Row files of a lake that has lost its commits
-    // are left for whoever restores those.
-    if (commit ? !isFormat1(commit) : formatsAhead(inspection).length === 0)
-      await removeUnused(lake, commit, ledger ?? new Ledger(lake, manifestsOf(commit)));
+    // Row files of a lake that has lost its commits are left for whoever restores those.
+    if (commit ? commit.lacksLedger : formatsAhead(inspection).length > 0) return;
+    const keepsUncommitted = commit !== undefined || erasing.length === 0 || !hasSucceeded;
+    await removeUnused(lake, { commit, ledger: ledger ?? openLedger(lake, { commit }) }, keepsUncommitted);
   } catch (error) {
     // The run has said why it failed. Without the whole ledger, no row is known to be unused.
     if (error instanceof DamagedObjectError && !hasSucceeded) return;
     const message = `Some of the job's own files were not cleaned up. ${messageOf(error)}`;
-    if (isErasing && hasSucceeded) throw new JobError(`${message} They may hold erased users: run again.`);
+    if (erasing.length > 0 && hasSucceeded) throw new JobError(`${message} They may hold erased users: run again.`);
     if (isOmitting && hasSucceeded) throw new JobError(`${message} They may hold omitted fields: run again.`);
     telemetry.warn(message);
   }

@@ -1,28 +1,27 @@
 // The steps from a lake's newest commit to its next one, which every command that changes the lake shares.
 
-import { omittedFieldsOf, type AcceptedDays, type Cause, type Commit } from '../commits/commit.js';
+import type { Commit } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
-import { FORMAT, repairAdvice } from '../commits/own-files.js';
-import { commaItemsOf } from '../config/setting.js';
+import { repairAdvice } from '../commits/own-files.js';
 import { JobError } from '../errors/job-error.js';
-import { digestOf } from '../identity/digests.js';
-import { ErasedUsers, readErased, writeErasureCount } from '../lake/erased.js';
-import { openForWriting, type Inspection } from '../lake/inspect.js';
-import { withLock } from '../lake/lock.js';
-import { locate, type Store } from '../store/store.js';
-import { DamagedObjectError } from '../stored-rows/files/extents.js';
+import { foreignWorkIn, tidyFormats } from '../lake/inspect.js';
+import { locate } from '../store/store.js';
+import { adviseRepair, DamagedObjectError } from '../stored-rows/files/extents.js';
 import { Inventory } from '../stored-rows/inventory.js';
-import { readRefusal, withGuardsOf } from '../stored-rows/refusal.js';
-import { checkRemembered } from './check-remembered.js';
-import type { Run, RunOptions, Shape } from './context.js';
+import type { Ledger } from '../stored-rows/ledger.js';
+import type { SpanEditor } from '../stored-rows/spans.js';
+import { auditLake } from './checks/audit.js';
+import { letsPass } from './checks/severity.js';
+import type { Run } from './context.js';
 import { Dispatcher, type Round } from './dispatch.js';
+import { copyPendingRows, storePending } from './pending.js';
 import type { Reporter } from './reporter.js';
-import type { Rows } from './rows/update-rows.js';
-import { scrubRecords, userIdKeysOf } from './scrub.js';
-import { sweep, type RunOutcome } from './sweep.js';
+import { editRows, type Rows } from './rows/update-rows.js';
+import { scrubRecords } from './scrub.js';
+import { type RunOutcome, sweep } from './sweep.js';
 import { buildParts, type Built } from './tables/build-parts.js';
-import { checkResult } from './tables/check-result.js';
-import { createCommit, draftCommit, type DraftCommit } from './tables/commit-stage.js';
+import { checkStaged } from './tables/check-written.js';
+import { type Audited, createCommit, draftCommit, type DraftCommit } from './tables/commit-stage.js';
 import { assertNothingLost, publishResult } from './tables/publish-stage.js';
 
 /** Each stage can be the first to meet some damage. */
@@ -31,74 +30,20 @@ const MAX_ROUNDS = 8;
 /** Decides which stored rows count. It is the one step in which the commands differ. */
 export type RowsStage = (round: Round) => Promise<Rows>;
 
-/** Judges the next commit before it is created. Throws to refuse it, and else resolves to the days that are accepted. */
-export type Audit = (draft: DraftCommit, rows: Rows) => Promise<AcceptedDays | undefined>;
-
 interface UpdateOptions {
-  audit?: Audit;
+  /** Judges the next commit before it is created. Throws to refuse it. */
+  audit?: (draft: DraftCommit, staged: Staged) => Promise<Audited>;
+  /** Is awaited after a failure, before anything is swept. */
+  onFailure?: (error: unknown) => Promise<void>;
   /** The keys of the job's own files that are already known to be damaged. */
   damaged?: readonly string[];
 }
 
 /** All that the next commit will name. */
-interface Staged {
+export interface Staged {
   rows: Rows;
   built: Built;
   dispatcher: Dispatcher;
-}
-
-interface Beginning {
-  lake: Store;
-  /** The newest commit, which is published. */
-  last: Commit | undefined;
-  shape: Shape;
-  cause: Cause;
-  /** For a repair, which has looked more closely. */
-  inspection?: Inspection;
-}
-
-/** Runs `work` under the lake's lock, with a signal that also fires if the lock is lost. */
-export function whileLocked<T>(
-  options: RunOptions,
-  lake: Store,
-  work: (options: RunOptions) => Promise<T>,
-): Promise<T> {
-  const { settings, report, log, signal } = options;
-  const lock = { settings: settings.lock, runId: report.runId, log, signal };
-  return withLock(lake, lock, (signal) => work({ ...options, signal }));
-}
-
-/** For a caller that holds the lock. */
-export async function beginRun(options: RunOptions, reporter: Reporter, beginning: Beginning): Promise<Run> {
-  const { stores, runner, signal } = options;
-  const { runId, startedAt } = options.report;
-  const { lake, last, shape, cause } = beginning;
-  const { settings, schema } = shape;
-  const inspection =
-    beginning.inspection ?? (await reporter.timed('inspect', () => openForWriting(lake, last, schema, settings)));
-  const { marks } = await readErased(lake);
-  const erased = new ErasedUsers(marks, userIdKeysOf(shape, marks.length > 0 ? last : undefined));
-  await runner.adopt(signal);
-  const inventory = await reporter.timed('inspect', () => Inventory.list(lake));
-  const refusal = await readRefusal(lake, last, inventory.refusals);
-  return {
-    ...shape,
-    settings: withGuardsOf(refusal, settings),
-    inventory,
-    refusal,
-    stores,
-    runner,
-    signal,
-    telemetry: reporter,
-    startedAt,
-    lake,
-    inspection,
-    cause,
-    staging: { number: (last?.number ?? 0) + 1, runId },
-    erased,
-    isErasing: !erased.isEmpty && last?.history?.erased !== digestOf(erased.marks),
-    isOmitting: commaItemsOf(settings.read.omitFields).some((field) => !omittedFieldsOf(last).includes(field)),
-  };
 }
 
 /** Stages the next commit, checks it, creates it, publishes it and sweeps up. Resolves to the newest commit. */
@@ -106,23 +51,25 @@ export async function updateLake(
   run: Run,
   reporter: Reporter,
   stageRows: RowsStage,
-  { audit, damaged }: UpdateOptions = {},
+  { audit, onFailure, damaged }: UpdateOptions = {},
 ): Promise<Commit> {
-  const last = run.inspection.commit;
-  await checkRemembered(run);
-  let outcome: RunOutcome = { hasSucceeded: false, commit: last };
+  const { lake, inspection, settings } = run;
+  await auditLake(run, reporter);
+  if (!foreignWorkIn(inspection) || letsPass('foreign_files', settings)) await tidyFormats(lake, inspection);
+  let outcome: RunOutcome = { hasSucceeded: false, commit: inspection.commit };
   try {
-    if (run.isErasing || run.isOmitting) await scrubRecords(run);
-    const isFirstCount = run.isErasing || (!run.erased.isEmpty && last?.format !== FORMAT);
-    if (isFirstCount && run.cause !== 'repair') await writeErasureCount(run.lake, run.erased);
-    const { rows, built, dispatcher } = await stageUndamaged(run, reporter, stageRows, new Set(damaged));
+    await scrubRecords(run);
+    const staged = await stageUndamaged(run, reporter, stageRows, new Set(damaged));
+    const { rows, built, dispatcher } = staged;
     reporter.tables(run, rows, built);
-    await reporter.timed('check', () => checkResult(run, rows, built));
+    await reporter.timed('check', () => checkStaged(run, rows, built.parts));
     const draft = await reporter.timed('commit', () => draftCommit(run, dispatcher, rows, built.parts));
-    const accepted = audit ? await reporter.timed('check', () => audit(draft, rows)) : run.accepted;
-    const { commit, isNew, ledger } = await reporter.timed('commit', () => createCommit(run, rows, draft, accepted));
+    const audited = audit && (await reporter.timed('check', () => audit(draft, staged)));
+    // A run's commit publishes all that was pending.
+    if (run.cause !== 'run') await copyPendingRows(run, dispatcher, draft.ledger);
+    const { commit, isNew, ledger } = await reporter.timed('commit', () => createCommit(run, draft, audited));
     if (isNew) {
-      reporter.committed(commit);
+      reporter.committed(commit, inspection.commit);
       const published = await reporter.timed('publish', () => publishResult(run, dispatcher, commit));
       reporter.newestCommit(published.commit);
       reporter.newKeys(rows.keys);
@@ -130,9 +77,34 @@ export async function updateLake(
     }
     outcome = { hasSucceeded: true, commit, ledger };
     return commit;
+  } catch (error) {
+    await onFailure?.(error);
+    throw error;
   } finally {
     if (!run.signal.aborted) await reporter.timed('sweep', () => sweep(run, outcome));
   }
+}
+
+/**
+ * For `erase`, `rollback` and `forget`, which need no input.
+ *
+ * @param edit Changes which entries count.
+ * @returns The newest commit. A lake whose only runs were refused has none, and gets none.
+ */
+export async function editLake(
+  run: Run,
+  reporter: Reporter,
+  edit: (ledger: Ledger, editor: SpanEditor) => Promise<Ledger> = (ledger) => Promise.resolve(ledger),
+): Promise<Commit | undefined> {
+  const stageRows: RowsStage = (round) => editRows(run, round, edit);
+  if (run.inspection.commit) return updateLake(run, reporter, stageRows);
+  await auditLake(run, reporter);
+  await scrubRecords(run);
+  const dispatcher = new Dispatcher(run, run.inventory);
+  const { ledger, keys } = await stageRows({ dispatcher, inventory: run.inventory }).catch(adviseRepair(run.lake));
+  await storePending(run, dispatcher, ledger, keys);
+  await sweep(run, { hasSucceeded: true, commit: undefined });
+  return undefined;
 }
 
 /** Starts again whenever some of the job's own files turn out to be damaged, and then does without them. */

@@ -126,13 +126,13 @@ export interface TableFormat {
   stageEmpty?(output: FileOutput, table: Table): Promise<TableFile>;
 
   /** Whether the format needs a new commit even though no table file changes. */
-  needsCommit(last: Commit, found: FoundFiles, settings: Settings): boolean;
+  needsCommit(last: Commit, found: FoundFiles): boolean;
   /** The keys that the format adds to the next commit. */
-  metadataOf?(next: Commit, last: Commit | undefined, run: { settings: Settings; found: FoundFiles }): Partial<Commit>;
+  metadataOf?(next: Commit, last: Commit | undefined, found: FoundFiles): Partial<Commit>;
   /** The keys that it adds to a commit which does not have the format. */
   metadataIfUnused?(last: Commit | undefined): Partial<Commit>;
-  /** What readers will notice about a commit. `before` is the one before it, if that had this format too. */
-  warningsOn?(commit: Commit, before: Commit | undefined): string[];
+  /** What readers will notice about a commit. */
+  warningsOn?(commit: Commit): string[];
   /** Names its tables in the warning that they are deleted. */
   describeTables(lake: Store): string;
 

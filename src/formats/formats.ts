@@ -1,7 +1,7 @@
 import { sumOf } from '../collections/counts.js';
 import type { Commit, Part, TableFile } from '../commits/commit.js';
 import type { FormatList } from '../config/format-settings.js';
-import type { Settings } from '../config/schema.js';
+import { rememberedValue } from '../config/remembered.js';
 import type { TableSize, TableSizes } from '../telemetry/table-sizes.js';
 import { deltaFormat } from './delta/format.js';
 import { filesInFormat, sizeOfFiles, type TableFormat } from './format.js';
@@ -14,16 +14,15 @@ export const FORMATS: readonly TableFormat[] = [plainFormat, deltaFormat, iceber
 export const formatsIn = (list: FormatList): TableFormat[] =>
   FORMATS.filter(({ name }) => list.split(',').includes(name));
 
-/** A lake that is new, or of format 1, has plain Parquet. */
-export const formatListOf = (commit: Commit | undefined): FormatList => commit?.history?.settings.formats ?? 'parquet';
+export const formatListOf = (commit: Commit | undefined): FormatList =>
+  listOfFormats(formatsIn(rememberedValue(commit?.settings ?? {}, 'formats')));
 
 export const formatsOf = (commit: Commit | undefined): TableFormat[] => formatsIn(formatListOf(commit));
 
 export const listOfFormats = (formats: readonly TableFormat[]): FormatList => formats.map(({ name }) => name).join();
 
-/** The formats that a run writes, in one order however they were given. */
-export const chosenFormats = ({ formats }: Pick<Settings, 'formats'>, last: Commit | undefined): FormatList =>
-  formats === 'auto' ? formatListOf(last) : listOfFormats(formatsIn(formats));
+export const droppedFormats = (last: Commit, next: Commit): TableFormat[] =>
+  formatsOf(last).filter((format) => !formatsOf(next).includes(format));
 
 /** The oldest commit that a format lets `--at` read. */
 export const oldestReadableIn = ({ oldVersions }: TableFormat, newest: Commit): number =>

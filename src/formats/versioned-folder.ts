@@ -1,6 +1,6 @@
 // The folder of a format that has old versions holds data files, and metadata that says which of them count. What is
 // here compares such a folder with the lake's commits, whatever the metadata looks like.
-import { type Commit, commitOfFile, schemaOfCommit } from '../commits/commit.js';
+import { type Commit, commitOfFile } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
@@ -68,7 +68,7 @@ export async function expireInFolder(
   commit: Commit,
   expiredAmong: (keys: readonly string[]) => string[],
 ): Promise<void> {
-  const keys = keysOf(await listTables(lake, folder, schemaOfCommit(commit)));
+  const keys = keysOf(await listTables(lake, folder, commit.schema));
   const log = new LakeLog(lake);
   const isDroppedSince = (await log.has(commit.number + 1)) && !(await log.latest())!.commit[folder.name];
   await lake.remove(isDroppedSince ? keys.filter(folder.isOwn) : expiredAmong(keys));

@@ -1,7 +1,6 @@
 // The commits that stay readable in a format which has old versions.
 import { type Commit, scrubsSince } from '../commits/commit.js';
 import { newestWithin } from '../commits/undo.js';
-import { DEFAULT_RETAIN_DAYS } from '../config/format-settings.js';
 
 /** One of the lake's commits. */
 export interface Stamp {
@@ -26,10 +25,6 @@ export interface VersionHistory<V extends Version = Version> {
 export const stampOf = ({ number, runId, createdAt }: Commit): Stamp => ({ number, runId, createdAt });
 
 export const currentVersion = <V extends Version>({ versions }: VersionHistory<V>): V => versions.at(-1)!;
-
-export function retainDaysOf(setting: number | 'auto', history: VersionHistory | undefined): number {
-  return setting === 'auto' ? (history?.retainDays ?? DEFAULT_RETAIN_DAYS) : setting;
-}
 
 /** A version's days count from when the next one replaced it. The current version is always among them. */
 export function readableVersions<V extends Version>({ versions, retainDays }: VersionHistory<V>, nowMs: number): V[] {

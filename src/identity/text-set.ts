@@ -8,6 +8,10 @@ export class TextSet {
   #slots = new Float64Array(1024);
   #size = 0;
 
+  get isEmpty(): boolean {
+    return this.#size === 0;
+  }
+
   add(text: string): void {
     if (++this.#size > this.#slots.length * 0.7) this.#grow();
     this.#place(fingerprintOf(text));

@@ -48,7 +48,8 @@ export interface FileOutcome {
 export class InputReader {
   /** It holds the record that the sink is being handed. */
   readonly typed: TypedReader;
-  readonly #typing: TypingSink;
+  /** It also takes records that come from no file. */
+  readonly typing: TypingSink;
   readonly #setup: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
@@ -59,18 +60,18 @@ export class InputReader {
     const typed = kind === 'logs' ? plays : songs;
     const otherKind = kind === 'logs' ? songs : plays;
     this.typed = typed;
-    this.#typing = new TypingSink(typed, sink, recordsAt, new OmittedFields(settings.read.omitFields));
+    this.typing = new TypingSink(typed, sink, recordsAt, new OmittedFields(settings.read.omitFields));
     this.#setup = {
       kind,
       settings: settings.read,
-      sink: this.#typing,
+      sink: this.typing,
       newCensus: () => new Census(typed, otherKind, recordsAt),
     };
   }
 
   async read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
     const reader = new FileReader(file, this.#setup);
-    if (!range && reader.readAtOnce()) await this.#typing.pause();
+    if (!range && reader.readAtOnce()) await this.typing.pause();
     else await reader.read(range);
     const { files, skipped, lines, isCutShort } = reader.tally;
     return {

@@ -45,3 +45,5 @@ export function usualKindOf(name: string): InputKind | undefined {
 
 /** Whether a file might be read in byte ranges. Its first bytes have the last word. */
 export const maySplit = (name: string): boolean => !PACKED.test(name);
+
+export const isJsonName = (name: string): boolean => /\.(json|jsonl|ndjson)(\.(gz|zst|bz2))?$/i.test(name);

@@ -3,4 +3,4 @@
  * code or to a dependency. The next run then parses all the input that is still there. `test/versions/` fails if they
  * change and this does not.
  */
-export const PARSER_VERSION = 1;
+export const PARSER_VERSION = 2;

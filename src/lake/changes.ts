@@ -1,7 +1,7 @@
 // Works out what a commit changes, from the counts and checksums that it and the commit before it hold.
 
 import { groupBy } from '../collections/groups.js';
-import { droppedTables, schemaOfCommit, type Commit, type Part, type TableFile } from '../commits/commit.js';
+import { type Commit, droppedTables, type Part, type TableFile } from '../commits/commit.js';
 import { filesInFormat, type PartitionValues, type TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { folderName } from '../tables/folders.js';
@@ -30,7 +30,7 @@ export function changedPartitions(last: Commit | undefined, next: Commit): strin
   };
   const leaving = { format: format ?? formatsOf(last)[0]!, parts: partsOnlyIn(last, next) };
   const arriving = { format: format ?? formatsOf(next)[0]!, parts: partsOnlyIn(next, last) };
-  const schema = schemaOfCommit(next);
+  const schema = next.schema;
   return [...schema.tables, ...droppedTables(last, schema)].flatMap((table) => {
     const before = filesByPartition(table, leaving.format, leaving.parts);
     const after = filesByPartition(table, arriving.format, arriving.parts);

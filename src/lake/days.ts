@@ -3,12 +3,15 @@
 import { sumOf } from '../collections/counts.js';
 import { groupBy } from '../collections/groups.js';
 import type { DayCounts, Part } from '../commits/commit.js';
-import { DAY_MS } from '../tables/calendar.js';
+import { DAY_MS, HOUR_MS } from '../tables/calendar.js';
 
 /** By `YYYY-MM-DD`, in order. Only the days that have plays are in it. */
 export type Days = Map<string, DayTotals>;
 
 export type DayTotals = Omit<DayCounts, 'busiestHash'>;
+
+/** So few plays after so long a silence may have a wrong time, and say nothing of how far the logs have got. */
+export const STRAY_PLAYS = { most: 5, silenceMs: 12 * HOUR_MS };
 
 export function daysOf(parts: readonly Part[]): Days {
   const byDay = groupBy(
@@ -29,6 +32,7 @@ function addUpParts(parts: readonly DayCounts[]): DayTotals {
     nearRepeats: sumOf(parts, ({ nearRepeats }) => nearRepeats),
     busiest: Math.max(...byBusiestUser.map((same) => sumOf(same, ({ busiest }) => busiest))),
     lastMs: Math.max(...parts.map(({ lastMs }) => lastMs)),
+    lastSteadyMs: Math.max(...parts.map(({ lastSteadyMs, lastMs }) => lastSteadyMs ?? lastMs)),
   };
 }
 

@@ -1,12 +1,13 @@
 import pMap from 'p-map';
+import type { Commit } from '../commits/commit.js';
 import { ownKey, putOwn, tryReadOwn } from '../commits/own-files.js';
+import { plainName } from '../config/setting.js';
 import { DataError } from '../errors/job-error.js';
 import { checksumOf, digestOf } from '../identity/digests.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { exactly } from '../input/rows/field-types.js';
 import { pathOf, valueAt } from '../input/rows/paths.js';
-import { plainName } from '../input/rows/row-reader.js';
 import { toInt64 } from '../input/values.js';
 import { listAll, locate, type Store } from '../store/store.js';
 
@@ -19,7 +20,7 @@ const USUAL_USER_ID_KEYS = ['userId'];
 const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*\\*"?\s*([-+]?\d[-+.\de]*)\s*\\*"?\s*[,}]/gi;
 const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
-const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value'];
+const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
 const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
 /** Ids are remembered by a digest, so that they do not appear in the job's files as they are. */
@@ -56,14 +57,19 @@ export class ErasedUsers {
     return this.#answers.get(id)!;
   }
 
-  /**
-   * Whether an event is an erased user's.
-   *
-   * @param id Its user, as the settings read it now. Without one, the keys that held the id before count too.
-   */
-  owns(id: UserId | null, event: JsonRecord): boolean {
-    if (this.isEmpty) return false;
-    return id === null ? this.#idsIn(event).some((other) => this.has(other)) : this.has(id);
+  /** Whether a record has an erased user's id under the first of `userIdKeys` that gives one. */
+  isNamedBy(record: JsonRecord): boolean {
+    return !this.isEmpty && this.has(this.#idsIn(record)[0]);
+  }
+
+  /** Whether a record has any of `userIdKeys`, if only to say that it is a guest's. */
+  hasKeyIn(record: JsonRecord): boolean {
+    return this.#pathsIn(record).some((path) => Object.hasOwn(record.value, path[0]!));
+  }
+
+  /** Whether any text has an erased user's id after a key such as `userId`. */
+  isMentionedIn(text: string): boolean {
+    return [...text.matchAll(USER_FIELD)].some(([, digits]) => this.has(toInt64(digits)));
   }
 
   /**
@@ -75,22 +81,33 @@ export class ErasedUsers {
     if (this.isEmpty || (isAmongSongs && !EVENT_FIELD.test(text))) return 'other';
     const record = WHOLE_RECORD_REASONS.includes(reason) ? parseText(text) : undefined;
     const ownIds = !record || record instanceof Fault ? [] : this.#idsIn(record);
-    const mentioned = [...text.matchAll(USER_FIELD)].map(([, digits]) => toInt64(digits));
-    if ([...ownIds, ...mentioned].some((id) => this.has(id))) return 'erased';
+    if (ownIds.some((id) => this.has(id)) || this.isMentionedIn(text)) return 'erased';
     // An id further in may be someone else's.
     return ownIds.length > 0 && !ownIds.includes(undefined) ? 'other' : 'doubtful';
   }
 
   /** The ids under each of `userIdKeys`, read as the mapper reads them. One that is not an id is undefined. */
   #idsIn(record: JsonRecord): (UserId | undefined)[] {
-    const spellings = (): string[][] =>
-      Object.keys(record.value)
-        .filter((key) => plainName(key) === 'userid')
-        .map((key) => [key]);
-    const paths = this.userIdKeys.flatMap((key) => (key === 'userId' ? spellings() : [pathOf(record.value, key)]));
-    const ids = paths.map((keys) => toInt64(exactly(valueAt(record.value, keys), 'int64', record, keys)));
+    const ids = this.#pathsIn(record).map((keys) =>
+      toInt64(exactly(valueAt(record.value, keys), 'int64', record, keys)),
+    );
     return ids.filter((id) => id !== null);
   }
+
+  #pathsIn({ value }: JsonRecord): string[][] {
+    const spellings = (): string[][] =>
+      Object.keys(value)
+        .filter((key) => plainName(key) === 'userid')
+        .map((key) => [key]);
+    return this.userIdKeys.flatMap((key) => (key === 'userId' ? spellings() : [pathOf(value, key)]));
+  }
+}
+
+/** The users of one `erase`. */
+export interface ErasedList {
+  marks: string[];
+  /** The newest commit at that time. With it, they are searched for again even if they have been erased before. */
+  after?: number;
 }
 
 export async function listErasedFiles(store: Store): Promise<string[]> {
@@ -98,21 +115,41 @@ export async function listErasedFiles(store: Store): Promise<string[]> {
 }
 
 /** Each file is named by the digest of its marks, which shows any damage. Undefined for one that is damaged. */
-export async function readMarks(store: Store, key: string): Promise<string[] | undefined> {
-  const marks = (await tryReadOwn<{ marks?: string[] }>(store, key))?.marks;
-  return marks && digestOf(marks) === FILE_NAME.exec(key)![1] ? marks : undefined;
+export async function readErasedList(store: Store, key: string): Promise<ErasedList | undefined> {
+  const list = await tryReadOwn<Partial<ErasedList>>(store, key);
+  return list?.marks && digestOf(list.marks) === FILE_NAME.exec(key)![1] ? (list as ErasedList) : undefined;
 }
 
-export async function readErased(store: Store): Promise<ErasedUsers> {
-  const read = async (key: string): Promise<string[]> => {
-    const marks = await readMarks(store, key);
-    if (marks) return marks;
+export async function readErasedLists(store: Store): Promise<ErasedList[]> {
+  const read = async (key: string): Promise<ErasedList> => {
+    const list = await readErasedList(store, key);
+    if (list) return list;
     throw new DataError(
       `${locate(store, key)}, which lists erased users, is damaged. Restore it, or delete it, as verify --repair does, and give the ids again with erase --later.`,
     );
   };
-  const lists = await pMap(await listErasedFiles(store), read, { concurrency: store.concurrency });
-  return new ErasedUsers([...new Set(lists.flat())].sort());
+  return pMap(await listErasedFiles(store), read, { concurrency: store.concurrency });
+}
+
+export const marksIn = (lists: readonly ErasedList[]): string[] =>
+  [...new Set(lists.flatMap(({ marks }) => marks))].sort();
+
+export const readErased = async (store: Store): Promise<ErasedUsers> =>
+  new ErasedUsers(marksIn(await readErasedLists(store)));
+
+/** The marks that a commit does not know. Format 2 has only a digest of them all. */
+export function marksNewTo(last: Commit | undefined, marks: readonly string[]): string[] {
+  const known = new Set(last?.erasures.prefixes);
+  return last?.erasures.digest === digestOf(marks) ? [] : marks.filter((mark) => !known.has(prefixOfMark(mark)));
+}
+
+/** How many of the users that a commit has erased are no longer among some marks. */
+export function countLostIds(last: Commit | undefined, marks: readonly string[]): number {
+  if (!last) return 0;
+  const { digest, count, prefixes } = last.erasures;
+  const known = new Set(marks.map(prefixOfMark));
+  if (prefixes.length > 0) return prefixes.filter((prefix) => !known.has(prefix)).length;
+  return count === marks.length && digest !== digestOf(marks) ? 1 : count - marks.length;
 }
 
 /** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
@@ -125,8 +162,8 @@ export async function readErasureCount(lake: Store): Promise<number> {
   return (await tryReadOwn<{ users: number }>(lake, ERASURE_COUNT_KEY))?.users ?? 0;
 }
 
-/** Can be repeated. The caller first makes sure that a format 1 release refuses the location. */
-export async function rememberErased(store: Store, ids: readonly UserId[]): Promise<void> {
+/** Can be repeated. */
+export async function rememberErased(store: Store, ids: readonly UserId[], after?: number): Promise<void> {
   const { marks } = new ErasedUsers().with(ids);
-  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { marks });
+  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { marks, after });
 }

@@ -17,7 +17,7 @@ const MOST_AT_ONCE = 200;
 export function expiredBy(next: Commit, last: Commit | undefined): KeyRange {
   const start = last?.expires?.end ?? 1;
   const oldestReadable = formatsOf(next).map((format) => oldestReadableIn(format, next));
-  const oldestNeeded = Math.min(next.number, next.undo!.from, ...oldestReadable);
+  const oldestNeeded = Math.min(next.number, next.undo.from, ...oldestReadable);
   return { start, end: Math.max(start, Math.min(oldestNeeded, start + MOST_AT_ONCE)) };
 }
 

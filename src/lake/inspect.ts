@@ -1,11 +1,9 @@
 import { type Commit, droppedTables, type TableFile } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
-import { repairAdvice } from '../commits/own-files.js';
 import type { Settings } from '../config/schema.js';
-import { DataError } from '../errors/job-error.js';
 import type { FoundFiles, TableFormat } from '../formats/format.js';
-import { chosenFormats, FORMATS, formatsIn, formatsOf } from '../formats/formats.js';
-import { locate, OWN_FOLDER, type Store } from '../store/store.js';
+import { FORMATS, formatsIn, formatsOf } from '../formats/formats.js';
+import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { placeFiles, type Placer, publish } from './publish.js';
 
@@ -49,26 +47,15 @@ export async function inspectLake(
   return inspection;
 }
 
-/** Inspects the lake, refuses what the job may not replace, and lets each format tidy its own metadata. */
-export async function openForWriting(
+/** Inspects the folders of the formats that the lake has, or is about to get. */
+export async function inspectForWriting(
   lake: Store,
   commit: Commit | undefined,
-  next: Schema,
-  settings: Pick<Settings, 'overwrite' | 'formats'>,
+  { schema, settings }: { schema: Schema; settings: Pick<Settings, 'formats'> },
 ): Promise<Inspection> {
-  const inUse = [...formatsOf(commit), ...formatsIn(chosenFormats(settings, commit))];
-  const inspection = await inspectLake(lake, commit, next, inUse);
-  const ahead = [...inspection.found.values()].find((found) => found.ahead)?.ahead;
-  const foreign = foreignWorkIn(inspection);
-  if (ahead ?? foreign) await new LakeLog(lake).assertNotOvertaken((commit?.number ?? 0) + 1);
-  if (ahead && !settings.overwrite) {
-    throw new DataError(
-      `The tables have files of this job's that no commit names, such as ${locate(lake, ahead)}. ` +
-        `Either ${OWN_FOLDER} was lost, or an older backup of it was restored. Their rows may have no other copy. ${repairAdvice(lake)}`,
-    );
-  }
-  if (foreign && !settings.overwrite) throw new DataError(foreign);
-  await tidyFormats(lake, inspection);
+  const inspection = await inspectLake(lake, commit, schema, [...formatsOf(commit), ...formatsIn(settings.formats)]);
+  if (formatsAhead(inspection).length > 0 || foreignWorkIn(inspection))
+    await new LakeLog(lake).assertNotOvertaken((commit?.number ?? 0) + 1);
   return inspection;
 }
 

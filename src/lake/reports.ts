@@ -9,7 +9,7 @@ import { isWithin } from '../store/location.js';
 import { listAll, type Store, type StoredObject } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Report } from '../telemetry/report.js';
-import type { RunReport } from '../telemetry/run-report.js';
+import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 
 const KEPT_REPORTS = 100;
 const KEPT_REJECT_LISTS = 10;
@@ -97,6 +97,12 @@ export async function recentReports<T extends Report>(
   return reports.filter((report) => report !== undefined);
 }
 
-/** The newest of some reports that got as far as its checks. Those of older releases have none. */
-export const lastChecked = (newestFirst: readonly Report[]): RunReport | undefined =>
-  newestFirst.find((report): report is RunReport => 'checks' in report && (report as RunReport).checks.length > 0);
+/** The newest of some reports that got as far as its checks. */
+export const lastChecked = (newestFirst: readonly RunReport[]): RunReport | undefined =>
+  newestFirst.find((report) => 'checks' in report && report.checks.length > 0);
+
+/** A check that a run had to skip, as when nothing was new, keeps its earlier verdict. */
+export function withLatestVerdicts(earlier: readonly CheckResult[], later: readonly CheckResult[]): CheckResult[] {
+  if (later.length === 0) return [...earlier];
+  return later.map((check) => (check.status === 'skipped' && earlier.find(({ name }) => name === check.name)) || check);
+}

@@ -47,8 +47,7 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
 
 /** The files that an old commit had in its other formats may be gone. */
 function onlyIn({ name }: TableFormat, commit: Commit): Commit {
-  const history = commit.history!;
-  return { ...commit, history: { ...history, settings: { ...history.settings, formats: name } } };
+  return { ...commit, settings: { ...commit.settings, formats: name } };
 }
 
 /**

@@ -1,4 +1,4 @@
-import { schemaOfCommit, type Commit, type History, type StoredEvents } from '../commits/commit.js';
+import type { Commit, StoredEvents } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { oldestRestorable } from '../commits/undo.js';
 import type { FormatList, FormatName } from '../config/format-settings.js';
@@ -6,12 +6,12 @@ import type { Remembered } from '../config/remembered.js';
 import { formatListOf, formatsOf, sizesOfTable } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
-import type { RunReport } from '../telemetry/run-report.js';
+import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import type { TableSizes } from '../telemetry/table-sizes.js';
 import { readErased } from './erased.js';
 import type { Holder } from './holder.js';
 import { lockHolder } from './lock.js';
-import { recentReports } from './reports.js';
+import { lastChecked, recentReports, withLatestVerdicts } from './reports.js';
 
 const RECENT_RUNS = 10;
 
@@ -36,10 +36,12 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
 export interface Status {
   commit: CommitStatus | null;
   /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or holds. */
-  missingInput: Pick<History, 'keeps' | 'kept' | 'held' | 'setAside'> | null;
+  missingInput: (Commit['files'] & { keeps: boolean }) | null;
   /** The settings that a run takes unless it gives others, by their keys. */
   remembered: Remembered;
-  /** Null when only the plays are stored. */
+  /** The latest verdict of each check, whether or not its run was published. */
+  checks: CheckResult[];
+  /** Null while the lake has no whole event. */
   events: StoredEvents | null;
   /** How many ids are remembered as erased. */
   erasedUsers: number;
@@ -57,14 +59,13 @@ export async function readStatus(store: Store, readingLatest = new LakeLog(store
     recentReports<RunReport>(store, 'run', RECENT_RUNS),
     recentReports<DrainReport>(store, 'drain', RECENT_RUNS),
   ]);
-  const history = latest?.commit.history;
+  const commit = latest?.commit;
   return {
     commit: latest ? statusOf(latest) : null,
-    missingInput: history
-      ? { keeps: history.keeps, kept: history.kept, held: history.held, setAside: history.setAside }
-      : null,
-    remembered: history?.remembered ?? {},
-    events: history?.events ?? null,
+    missingInput: commit ? { keeps: commit.settings.missingInput !== 'drop', ...commit.files } : null,
+    remembered: commit?.settings ?? {},
+    checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
+    events: commit?.events ?? null,
     erasedUsers: erased.marks.length,
     lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
     runs:
@@ -77,7 +78,7 @@ export async function readStatus(store: Store, readingLatest = new LakeLog(store
 function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
   const { number, createdAt, parts } = commit;
   const tables = Object.fromEntries(
-    schemaOfCommit(commit).tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))]),
+    commit.schema.tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))]),
   );
   const status: CommitStatus = {
     number,

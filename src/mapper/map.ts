@@ -1,58 +1,61 @@
 // A mapper parses one slice of the input into one segment of stored rows.
 //
 // What always holds:
-// 1. Each record is counted once in its file's entry: as a row, as not a play, as rejected, erased or expired.
+// 1. Each record is counted once in its file's entry, and is stored whole, whether or not a table takes it.
 // 2. No record of an erased user is stored, no event that is too old, and no field that is omitted.
 // 3. Its memory does not grow with its input.
 import { pMapIterable } from 'p-map';
-import { playPagesOf } from '../config/input-settings.js';
 import { uniqueName } from '../identity/digests.js';
 import type { InputFile } from '../input/discover.js';
-import { openInput, RangeChecksum, type SourceFile } from '../input/files/source-file.js';
-import type { FileOutcome } from '../input/input-reader.js';
-import { ArchivedError, locate } from '../store/store.js';
+import { RangeChecksum } from '../input/files/source-file.js';
+import { openInput, type SourceFile } from '../input/input-reader.js';
 import { mappingOf } from '../stored-rows/mapping.js';
-import { type Segment, tally } from '../stored-rows/segment.js';
+import { type FileEntry, type Segment, tally } from '../stored-rows/segment.js';
 import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
 import { Mapper } from './mapper.js';
 
-const NOT_READ: FileOutcome = { files: 0, skipped: 0, lines: 0, damaged: [], isCutShort: false, findings: [] };
-
 /** Streams a slice's files and stores their records by key. */
 export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapped> {
-  const { kind, parser, range } = slice;
+  const damaged = new Set<string>();
+  const mapped = await readSlice(context, slice, damaged);
+  // A checksum comes last, so the records of a damaged file have been taken for good ones by then.
+  return damaged.size === 0 ? mapped : readSlice(context, slice, damaged);
+}
+
+/** @param damaged The documents that are known to be. Any others that turn out so are added. */
+async function readSlice(context: TaskContext, slice: Slice, damaged: Set<string>): Promise<Mapped> {
+  const { schema, settings } = context;
+  const { kind, parserVersion, range } = slice;
   const input = await context.stores.openInput(slice.root);
-  const mapper = new Mapper(context, kind, parser);
-  const optional = new Set(slice.optional);
+  const mapper = new Mapper(context, kind, { damaged });
   const fetchAhead = async (file: InputFile): Promise<{ file: InputFile; source: SourceFile }> => ({
     file,
     source: await openInput(input, file),
   });
   let lines = 0;
   for await (const { file, source } of pMapIterable(slice.files, fetchAhead, { concurrency: input.concurrency })) {
-    const entry = mapper.writer.open({ name: locate(input, file.key), size: file.size, version: file.version });
+    const entry: FileEntry = { name: source.name, size: file.size, version: file.version, spans: [], counts: {} };
+    mapper.writer.open(entry);
+    mapper.lastTimeMs = settings.nowMs;
     const checksum = new RangeChecksum(range ?? { start: 0, end: file.size });
     checksum.watch(source);
-    const outcome = await mapper.reader.read(source, range).catch((error: unknown) => {
-      if (error instanceof ArchivedError && optional.has(file.key)) return NOT_READ;
-      throw error;
-    });
+    const outcome = await mapper.reader.read(source, range);
     entry.crc = checksum.crc;
     tally(entry, 'files', outcome.files);
     tally(entry, 'skipped', outcome.skipped);
-    const findings = [...outcome.findings, ...mapper.declared.findingsOn(entry.name)];
+    // Every piece of a file that the store withholds says so, and once is enough.
+    const ofReader = outcome.findings.filter(({ mayPass }) => !mayPass || !range?.start);
+    const findings = [...ofReader, ...mapper.declared.findingsOn(entry.name)];
     if (findings.length > 0) entry.findings = findings;
     if (outcome.isCutShort) entry.isCutShort = true;
+    for (const name of outcome.damaged) damaged.add(name);
     lines = outcome.lines;
   }
   await mapper.writer.flush();
   const { files, rowFiles } = mapper.writer;
   const piece = range && { ...range, linesBefore: 0 };
-  const { read } = context.settings;
-  const records = parser.storesRecords
-    ? { mapping: mappingOf(context.schema, kind, read), playPages: playPagesOf(read.playPages) }
-    : undefined;
-  const segment: Segment = { id: uniqueName(), kind, parserVersion: parser.version, piece, records, files, rowFiles };
+  const mapping = mappingOf(schema, kind, settings.read);
+  const segment: Segment = { id: uniqueName(), kind, parserVersion, mapping, piece, files, rowFiles };
   const { keys, hasMore } = mapper.census;
   return { runId: context.staging.runId, segment, lines, seen: { keys, hasMore } };
 }

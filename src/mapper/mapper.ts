@@ -1,99 +1,179 @@
-import { commaItemsOf } from '../config/setting.js';
+import { isUtf8 } from 'node:buffer';
+import { itemsOf } from '../config/setting.js';
 import { DeclaredReader } from '../input/fields/declared-reader.js';
 import { KeyCensus } from '../input/fields/key-census.js';
 import { RecordReader } from '../input/fields/record-reader.js';
-import { InputReader } from '../input/input-reader.js';
-import type { JsonRecord } from '../input/json/parse.js';
-import { excerpt, type Fault } from '../input/reject.js';
-import { parseFieldMap } from '../input/rows/field-map.js';
-import type { RowSink } from '../input/rows/typing-sink.js';
-import type { ErasedUsers, UserId } from '../lake/erased.js';
-import { erasedUsersOf, type RowContext } from '../stored-rows/row-context.js';
-import { type Reject, SegmentWriter } from '../stored-rows/segment-writer.js';
+import { InputReader, type RowSink } from '../input/input-reader.js';
+import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
+import { Fault } from '../input/reject.js';
+import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
+import { ErasedUsers, type UserId } from '../lake/erased.js';
+import type { RowContext, RowSettings } from '../stored-rows/row-context.js';
+import { RejectScrubber } from '../stored-rows/row-filter.js';
+import { SegmentWriter } from '../stored-rows/segment-writer.js';
 import { tally } from '../stored-rows/segment.js';
-import type { Parser } from '../stored-rows/unread.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 
-/** Hands what a reader finds to a writer, but for the events that are erased or too old. */
+/** An artist who has no song is stored as a record with this `song_id`, which sorts after any other. */
+export const NO_SONG = '\u{10ffff}';
+
+export const UNREADABLE = new Fault('unreadable', 'its file is damaged, so its values cannot be trusted');
+const FUTURE = new Fault('future', 'ts lies too far ahead of the clock (checks.maxAheadHours)');
+const NO_TIME = { reason: 'no_time', message: '', summary: 'it has no usable time' };
+const ERASED_USER = { reason: 'erased_user', message: '', summary: 'it has the id of an erased user' };
+
+/** Why no table takes a record. */
+export type RejectCause = Pick<Fault, 'message' | 'summary'> & { reason: string };
+
+export interface MapperOptions {
+  /** The records come from the lake, which has no other copy. Only an erasure may then remove one. */
+  areStored?: boolean;
+  /** The documents whose records are all rejected. */
+  damaged?: ReadonlySet<string>;
+}
+
+/** Hands each record that a reader finds to a writer, but for those that are erased or too old. */
 export class Mapper implements RowSink {
   readonly reader: InputReader;
   readonly writer: SegmentWriter;
   readonly census = new KeyCensus();
   readonly declared: DeclaredReader;
+  /** Retention counts from this time for a record that has none. It is that of the event before it, or else now. */
+  lastTimeMs: number;
+  readonly #settings: RowSettings;
   readonly #records: RecordReader;
   readonly #erased: ErasedUsers;
-  readonly #storesFromMs: number;
-  readonly #storesRecords: boolean;
-  /** The text of a reject may hold any field. */
-  readonly #mayQuote: boolean;
+  /** Those of them whose records this mapper removes. */
+  readonly #removed: ErasedUsers;
+  /** Whether the user's id is read from a key by which users were erased. */
+  readonly #readsErasedKey: boolean;
+  readonly #scrubber: RejectScrubber;
   /** The keys of objects that `--field` takes a value from, and that may have others. */
   readonly #mappedObjects: string[];
   readonly #timeColumn: number;
   readonly #userColumn: number;
+  #document = { name: '', isDamaged: false };
 
   constructor(
     context: RowContext,
     private readonly kind: InputKind,
-    { storesRecords }: Pick<Parser, 'storesRecords'>,
+    private readonly options: MapperOptions = {},
   ) {
     const { schema, settings } = context;
+    const fieldMap = parseFieldMap(schema, settings.read.fields);
     this.reader = new InputReader(kind, { read: settings.read, schema }, this);
     this.declared = new DeclaredReader(schema, kind, () => this.writer.entry.name);
-    this.#records = new RecordReader(this.reader.typed, this.declared, { schema, input: kind, isWhole: storesRecords });
+    this.#records = new RecordReader(this.reader.typed, this.declared, { schema, input: kind });
     this.writer = new SegmentWriter(context, kind, this.#records.columns);
-    this.#erased = erasedUsersOf(context);
-    this.#storesFromMs = settings.storesFromMs;
-    this.#storesRecords = storesRecords;
-    this.#mayQuote = commaItemsOf(settings.read.omitFields).length === 0;
-    const paths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs.split('.'));
+    this.lastTimeMs = settings.nowMs;
+    this.#settings = settings;
+    this.#erased = new ErasedUsers(settings.erased, settings.userIdKeys);
+    this.#removed = options.areStored ? new ErasedUsers(settings.erasing, settings.userIdKeys) : this.#erased;
+    this.#readsErasedKey = keysOfField(fieldMap, 'userId').every((key) => settings.userIdKeys.includes(key));
+    this.#scrubber = new RejectScrubber(this.#removed, settings.read.omitFields, kind);
+    const paths = fieldMap.map(({ theirs }) => theirs.split('.'));
     this.#mappedObjects = paths.filter(({ length }) => length > 1).map(([first]) => first!);
     const names = this.#records.columns.map(({ name }) => name);
     this.#timeColumn = names.indexOf(TIME_COLUMN);
     this.#userColumn = names.indexOf(USER_ID_COLUMN);
   }
 
-  /** Whether the event that the reader holds has a usable time. */
-  get hasTime(): boolean {
-    return this.reader.typed.fields.valueOrNull(this.#timeColumn) !== null;
+  open(name: string): void {
+    this.#document = { name, isDamaged: this.options.damaged?.has(name) ?? false };
   }
 
-  row(row: readonly Value[], record: JsonRecord): void {
-    const leftOutAs = this.whyNotStored(row[this.#timeColumn], row[this.#userColumn], record);
-    if (leftOutAs) return tally(this.writer.entry, leftOutAs, 1);
+  row(row: readonly Value[], record: JsonRecord, line: number): void {
+    if (this.#document.isDamaged) return this.reject(UNREADABLE, record, line);
+    if (this.kind === 'logs') {
+      const leftOutAs = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn] as UserId | null, record);
+      if (typeof leftOutAs === 'string') return tally(this.writer.entry, leftOutAs, 1);
+      if (leftOutAs) return this.reject(leftOutAs, record, line);
+    }
     this.#noteKeys(record, true);
-    this.writer.push(this.#records.playOrSong(row, record));
+    const whole = this.#records.playOrSong(row, record);
+    if (this.options.areStored && row[0] === NO_SONG) this.writer.pushOther(whole);
+    else this.writer.push(whole);
   }
 
-  notPlay(record: JsonRecord): void {
-    const { entry } = this.writer;
-    tally(entry, 'notPlays', 1);
-    if (!this.#storesRecords) return this.#noteKeys(record, false);
-    const { fields } = this.reader.typed;
-    const time = fields.valueOrNull(this.#timeColumn);
-    if (time === null) return tally(entry, 'withoutTime', 1);
-    if (this.whyNotStored(time, fields.valueOrNull(this.#userColumn), record)) return;
+  notPlay(record: JsonRecord, line: number): void {
+    if (this.#document.isDamaged) return this.reject(UNREADABLE, record, line);
+    const { time, user } = this.#timeAndUser();
+    const leftOutAs = time === null ? NO_TIME : this.#judge(time, user, record);
+    if (leftOutAs !== FUTURE && leftOutAs !== ERASED_USER) tally(this.writer.entry, 'notPlays', 1);
+    if (typeof leftOutAs === 'object') return this.reject(leftOutAs, record, line);
+    if (leftOutAs) return;
     this.#noteKeys(record, false);
-    this.writer.pushOtherEvent(this.#records.otherEvent(record));
+    this.writer.pushOther(this.#records.otherEvent(record));
   }
 
-  reject({ reason, message, summary }: Fault, record: Buffer, name: string, line: number): void {
-    const owner = this.#erased.ownerOfReject(reason, record.toString(), { isAmongSongs: this.kind === 'songs' });
-    if (owner === 'erased') return tally(this.writer.entry, 'erased', 1);
-    const reject: Reject = { name, line, reason, summary, detail: message.toWellFormed(), text: excerpt(record) };
-    this.writer.reject(owner === 'other' && this.#mayQuote ? reject : { ...reject, detail: summary, text: '' });
+  reject(given: RejectCause, source: JsonRecord | Buffer, line: number): void {
+    const { entry } = this.writer;
+    const { nowMs, storesFromMs } = this.#settings;
+    const cause = this.#document.isDamaged ? UNREADABLE : given;
+    const record = Buffer.isBuffer(source) ? undefined : source;
+    const isEvent = this.kind === 'logs';
+    const { time: ownTime, user } = record && isEvent ? this.#timeAndUser() : { time: null, user: null };
+    const time = isEvent ? Math.min(ownTime ?? this.lastTimeMs, nowMs) : null;
+    const isBytes = Buffer.isBuffer(source) && !isUtf8(source);
+    const whole = Buffer.isBuffer(source)
+      ? source.toString(isBytes ? 'latin1' : 'utf8').trimEnd()
+      : this.#textOf(source);
+    const text = record && this.#isRemoved(user, record) ? undefined : this.#scrubber.scrub(whole);
+
+    if (text === undefined || (time ?? Infinity) < storesFromMs) {
+      if (text !== undefined) entry.lacksBeforeMs = storesFromMs;
+      if (cause !== NO_TIME) tally(entry, text === undefined ? 'erased' : 'expired', 1);
+      return;
+    }
+    if (cause === FUTURE) entry.firstFutureMs = Math.min(entry.firstFutureMs ?? Infinity, ownTime!);
+    const { reason, summary, message } = cause;
+    const detail = text === whole && message ? message.toWellFormed() : null;
+    const { name } = this.#document;
+    this.writer.pushReject({ time, user, name, line: line || null, reason, detail, summary, text, isBytes });
   }
 
   pause(): Promise<void> | undefined {
     return this.writer.flushIfFull();
   }
 
-  /** Undefined for a record that is to be stored. The file's entry notes one that is too old. */
-  whyNotStored(time: Value | undefined, user: Value | undefined, record: JsonRecord): 'erased' | 'expired' | undefined {
-    if (this.kind === 'songs') return undefined;
-    if (this.#erased.owns(user as UserId | null, record)) return 'erased';
-    if ((time as number) >= this.#storesFromMs) return undefined;
-    this.writer.entry.lacksBeforeMs = this.#storesFromMs;
+  /** Undefined for an event that the tables take. A count's name for one that is not stored at all. */
+  #judge(time: number, user: UserId | null, record: JsonRecord): 'erased' | 'expired' | RejectCause | undefined {
+    const { futureFromMs, storesFromMs } = this.#settings;
+    if (!this.#erased.isEmpty) {
+      if (this.#isRemoved(user, record)) return 'erased';
+      if (this.#erased.has(user) || (user === null && this.#erased.isNamedBy(record))) return ERASED_USER;
+    }
+    if (time >= futureFromMs) return FUTURE;
+    this.lastTimeMs = time;
+    if (time >= storesFromMs) return undefined;
+    this.writer.entry.lacksBeforeMs = storesFromMs;
     return 'expired';
+  }
+
+  /**
+   * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide,
+   * and another key counts only in a record that has none of those.
+   */
+  #isRemoved(user: UserId | null, record: JsonRecord): boolean {
+    const removed = this.#removed;
+    if (removed.isEmpty) return false;
+    if (this.#readsErasedKey && user !== null) return removed.has(user);
+    return removed.isNamedBy(record) || (removed.has(user) && !removed.hasKeyIn(record));
+  }
+
+  /** Of the event that the reader holds. */
+  #timeAndUser(): { time: number | null; user: UserId | null } {
+    const { fields } = this.reader.typed;
+    return {
+      time: fields.valueOrNull(this.#timeColumn) as number | null,
+      user: fields.valueOrNull(this.#userColumn) as UserId | null,
+    };
+  }
+
+  /** The text as it arrived, unless the record is only a part of that, or has lost an omitted field. */
+  #textOf(record: JsonRecord): string {
+    const isAsArrived = !record.path && itemsOf(this.#settings.read.omitFields).length === 0;
+    return isAsArrived ? record.text.trimEnd() : jsonAsWritten(record, [], record.value);
   }
 
   #noteKeys({ value }: JsonRecord, isInRows: boolean): void {

@@ -1,99 +1,96 @@
 // Remapping puts stored records together again, and hands them to a mapper as if their files were being parsed. That is
-// how a new column, `--field` or `--omit-field` reaches files that are gone.
+// how a new setting reaches files that are gone, their rejects included. It removes no record that is not being erased.
 import { groupBy } from '../collections/groups.js';
-import { type Batch, rowRange } from '../columns/batch.js';
+import { rowRange } from '../columns/batch.js';
 import { JobError } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
 import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
-import { OmittedFields } from '../input/fields/omitted-fields.js';
-import { recordJoiner } from '../input/fields/whole-record.js';
-import { jsonAsWritten, type JsonRecord, parseText } from '../input/json/parse.js';
+import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
-import { isGone, isLive } from '../stored-rows/file-states.js';
-import { recordStreamOf, UNFIT } from '../stored-rows/files/record-streams.js';
+import { type Cells, cellsAt } from '../stored-rows/files/read-rows.js';
 import { readStreams, readWholeSections } from '../stored-rows/files/section-reader.js';
-import type { Section } from '../stored-rows/files/section-writer.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
-import { mappingOf, readSettingsFor, REWRITTEN } from '../stored-rows/mapping.js';
+import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
 import type { RowContext } from '../stored-rows/row-context.js';
-import { emptied, recordsIn, type Segment, tally } from '../stored-rows/segment.js';
-import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
-import type { Remapped, Remapping, TaskContext } from '../tasks/tasks.js';
-import { Mapper } from './mapper.js';
+import { emptied, type FileEntry, type Segment } from '../stored-rows/segment.js';
+import { isDiscarded } from '../stored-rows/spans.js';
+import { TIME_COLUMN } from '../tables/table.js';
+import type { Remapped, Remapping } from '../tasks/tasks.js';
+import { type Copies, findCopies, sectionName } from './copies.js';
+import { Mapper, type RejectCause, UNREADABLE } from './mapper.js';
+import { readOlderRecords } from './older-rows.js';
+import { readRecords, type SectionSource, settingsFor, type StoredRecords } from './stored-records.js';
 
-export async function remapSegments(context: TaskContext, { segments, mayBeDamaged }: Remapping): Promise<Remapped> {
-  const remapped: Remapped = { segments: [], findings: [] };
-  for (const segment of segments) {
-    const made = await new Remapper(context, segment).remap(mayBeDamaged);
-    remapped.segments.push(made);
-    // Those of a file that is in the input are reported from its entry, by every run.
-    const ofKeptFiles = made.files
-      .filter((entry) => isLive(entry) && isGone(entry))
-      .flatMap(({ findings = [] }) => findings);
-    remapped.findings.push(...ofKeptFiles.filter(({ kind }) => kind === MISFIT_FINDING));
+export async function remapSegments(context: RowContext, unit: readonly Remapping[]): Promise<Remapped> {
+  const segments: Remapped['segments'] = [];
+  for (const { segment, mayBeDamaged = false, withdrawal } of unit) {
+    const copies = withdrawal && (await findCopies(context, segment, withdrawal));
+    segments.push(copies?.size === 0 ? null : await new Remapper(context, segment, copies).remap(mayBeDamaged));
   }
-  return remapped;
+  return { segments };
 }
 
 class Remapper {
-  readonly #context: RowContext;
   readonly #mapper: Mapper;
-  readonly #omitted: OmittedFields;
-  /** For each entry of the old segment: its index in the new one. A void entry has none. */
+  /** For each entry of the old segment: its index in the new one. A discarded entry has none. */
   readonly #indexes: (number | undefined)[];
+  /** The same for the records that are withdrawn from it. */
+  readonly #withdrawnIndexes: (number | undefined)[] = [];
+  /** How many of its plays, other events or songs have been read. */
+  readonly #recordsRead: number[];
 
   constructor(
-    context: TaskContext,
+    private readonly context: RowContext,
     private readonly segment: Segment,
+    private readonly copies?: Copies,
   ) {
-    const read = readSettingsFor(segment.records!, context.settings.read);
-    // A kept song that cannot name a folder is refused when the table is staged, and is not set aside here.
-    const tables = context.schema.tables.map((table) => ({ ...table, partitionBy: [] }));
-    this.#context = { ...context, schema: { tables }, settings: { ...context.settings, read } };
-    this.#mapper = new Mapper(this.#context, segment.kind, { storesRecords: true });
-    this.#omitted = new OmittedFields(read.omitFields);
-    const { files } = this.#mapper.writer;
-    this.#indexes = segment.files.map((old) => (old.state === 'void' ? undefined : files.push(emptied(old)) - 1));
+    const read = settingsFor(context.schema, context.settings.read, segment);
+    this.#mapper = new Mapper({ ...context, settings: { ...context.settings, read } }, segment.kind, {
+      areStored: true,
+    });
+    this.#indexes = segment.files.map((old) => (isDiscarded(old) ? undefined : this.#mapper.writer.open(emptied(old))));
+    this.#recordsRead = segment.files.map(() => 0);
   }
 
-  async remap(mayBeDamaged = false): Promise<Segment> {
-    const { lake, schema, settings } = this.#context;
-    const { kind, records } = this.segment;
-    const streams = [recordStreamOf(schema, kind).name, UNFIT.name];
-    const { writer } = this.#mapper;
-    for (const rowFile of this.segment.rowFiles) {
-      const sections = mayBeDamaged ? readWholeSections(lake, rowFile, streams) : readStreams(lake, rowFile, streams);
-      for await (const { section, batch } of sections) await this.#remapSection(section, batch);
+  async remap(mayBeDamaged: boolean): Promise<Segment> {
+    const { context, segment } = this;
+    const { lake, schema, settings } = context;
+    const { writer, declared } = this.#mapper;
+    for (const rowFile of segment.rowFiles) {
+      const read: SectionSource = (streams) => (mayBeDamaged ? readWholeSections : readStreams)(lake, rowFile, streams);
+      const all = segment.hasOlderLayout
+        ? readOlderRecords(context, segment, read)
+        : readRecords(schema, segment.kind, read);
+      for await (const records of all) await this.#remapSection(records);
     }
     await writer.flush();
-    if (!mayBeDamaged) this.#assertAddsUp();
-    const mapping = mappingOf(schema, kind, settings.read);
+    if (!mayBeDamaged) this.#assertAllRead();
+
     const { files, rowFiles } = writer;
     for (const entry of files) {
       const others = entry.findings?.filter((finding) => finding.kind !== MISFIT_FINDING) ?? [];
-      const findings = [...others, ...this.#mapper.declared.findingsOn(entry.name)];
+      const findings = [...others, ...declared.findingsOn(entry.name)];
       entry.findings = findings.length > 0 ? findings : undefined;
     }
-    const made = { id: uniqueName(), parserVersion: REWRITTEN, files, rowFiles };
-    return { ...this.segment, ...made, records: { ...records!, mapping } };
+    const mapping = mappingOf(schema, segment.kind, settings.read);
+    const isAsParsed = mapping === segment.mapping && !this.copies && !mayBeDamaged;
+    const parserVersion = isAsParsed ? segment.parserVersion : REWRITTEN;
+    return { ...segment, id: uniqueName(), parserVersion, mapping, hasOlderLayout: undefined, files, rowFiles };
   }
 
-  async #remapSection({ stream }: Section, batch: Batch): Promise<void> {
-    const { writer } = this.#mapper;
-    const jsonOf =
-      stream === UNFIT.name
-        ? (row: number): string => batch.text('json').get(row)!
-        : recordJoiner(this.#context.schema, this.segment.kind, batch);
-    const before = batch.as(UNFIT.columns);
+  async #remapSection({ section, batch, jsonAt }: StoredRecords): Promise<void> {
+    const { writer, reader } = this.#mapper;
+    const withdrawn = this.copies?.get(sectionName(section));
     const oldFiles = batch.numbers(FILE_COLUMN.name);
     for (const [oldFile, rows] of groupBy(rowRange(0, batch.length), (row) => oldFiles[row]!)) {
       const file = this.#indexes[oldFile];
       if (file === undefined) continue;
-      writer.turnTo(file);
+      reader.typing.open(this.segment.files[oldFile]!);
+      if (jsonAt) this.#recordsRead[oldFile]! += rows.length;
       for (const row of rows) {
-        const record = this.#parse(jsonOf(row));
-        if (!this.#map(record))
-          this.#setAside(record, before.vector(TIME_COLUMN).get(row), before.vector(USER_ID_COLUMN).get(row));
+        writer.file = withdrawn?.has(row) ? this.#indexForWithdrawn(oldFile) : file;
+        if (jsonAt) reader.typing.record(this.#parse(jsonAt(row)), 0);
+        else this.#remapReject(cellsAt(batch, row));
         const flushing = writer.flushIfFull();
         if (flushing) await flushing;
       }
@@ -104,37 +101,42 @@ class Remapper {
     const record = parseText(json);
     if (record instanceof Fault)
       throw new JobError(`A stored record of ${this.#mapper.writer.entry.name} is not JSON.`);
-    return this.#omitted.removeFrom(record);
+    return record;
   }
 
-  /** Tells whether the record fits the mapping. */
-  #map(record: JsonRecord): boolean {
+  #remapReject(cell: Cells): void {
     const mapper = this.#mapper;
-    let row: readonly Value[] | undefined;
-    try {
-      row = mapper.reader.typed.read(record);
-    } catch (error) {
-      if (error instanceof Fault) return false;
-      throw error;
-    }
-    if (row) mapper.row(row, record);
-    else if (mapper.hasTime) mapper.notPlay(record);
-    else return false;
-    return true;
+    const { legacyEncoding } = this.context.settings.read;
+    const bytes = Buffer.from((cell('text') ?? '') as string, cell('is_bytes') ? 'latin1' : 'utf8');
+    const line = (cell('line') ?? 0) as number;
+    mapper.open(cell('name') as string);
+    mapper.lastTimeMs = (cell(TIME_COLUMN) ?? this.context.settings.nowMs) as number;
+    const record = cell('reason') === UNREADABLE.reason ? UNREADABLE : parseMessage(bytes, legacyEncoding);
+    if (!(record instanceof Fault)) return mapper.reader.typing.record(record, line);
+    const cause = { reason: cell('reason'), message: cell('detail') ?? '', summary: cell('summary') } as RejectCause;
+    mapper.reject(cause, bytes, line);
   }
 
-  /** In the input it would be a reject, which can be mended there. This is its only copy. */
-  #setAside(record: JsonRecord, time: Value, user: Value): void {
-    const { writer } = this.#mapper;
-    const leftOutAs = this.#mapper.whyNotStored(time, user, record);
-    if (leftOutAs) tally(writer.entry, leftOutAs, 1);
-    else writer.pushUnfit(time, user, jsonAsWritten(record, [], record.value));
+  #indexForWithdrawn(oldFile: number): number {
+    const { name, size, version, revision, spans } = this.segment.files[oldFile]!;
+    const ended = spans.map(({ begin, end = this.context.staging.number }) => ({ begin, end }));
+    const entry: FileEntry = {
+      name,
+      size,
+      version,
+      revision,
+      spans: ended,
+      endedBy: 'replaced',
+      isGone: true,
+      counts: {},
+    };
+    return (this.#withdrawnIndexes[oldFile] ??= this.#mapper.writer.open(entry));
   }
 
-  #assertAddsUp(): void {
+  #assertAllRead(): void {
     for (const [oldFile, old] of this.segment.files.entries()) {
-      const entry = this.#mapper.writer.files[this.#indexes[oldFile] ?? -1];
-      if (!entry || recordsIn(entry.counts) === recordsIn(old.counts)) continue;
+      const stored = Math.max(old.counts.rows ?? 0, old.counts.events ?? 0);
+      if (isDiscarded(old) || this.#recordsRead[oldFile]! >= stored) continue;
       throw new JobError(`The stored records of ${old.name} do not add up to their count, so nothing was published.`);
     }
   }

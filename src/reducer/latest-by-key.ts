@@ -1,7 +1,7 @@
-import { rowRange, type Batch } from '../columns/batch.js';
+import { type Batch, rowRange } from '../columns/batch.js';
 import { Deduplicator } from '../columns/deduplicator.js';
 import type { IndexRef, Part } from '../commits/commit.js';
-import { stageTable, type Destination } from '../lake/table-files.js';
+import { type Destination, stageTable } from '../lake/table-files.js';
 import { gatherRows, readRows, type SectionRef } from '../stored-rows/files/read-rows.js';
 import { newSpill } from '../stored-rows/files/section-writer.js';
 import { streamOf, withKeysOf } from '../stored-rows/files/streams.js';
@@ -68,7 +68,7 @@ export async function deduplicate(
       continue;
     }
     rowsIn += end - start;
-    if (context.settings.excludedUsers) {
+    if (context.settings.excludedUsers.length > 0) {
       const included = withoutExcludedUsers(context, batch.take(rowRange(start, end)));
       deduplicator.offer(included, 0, included.length);
     } else deduplicator.offer(batch, start, end);

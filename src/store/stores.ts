@@ -1,5 +1,6 @@
+import { isDeepStrictEqual } from 'node:util';
 import { addCounts, type Counts } from '../collections/counts.js';
-import type { S3Settings } from '../config/s3-settings.js';
+import { refuseS3Conflicts, type S3Settings } from '../config/s3-settings.js';
 import { FolderStore } from './folder.js';
 import { canonical, parseS3 } from './location.js';
 import type { Account, Purpose } from './s3/account.js';
@@ -10,7 +11,17 @@ export class Stores {
   readonly #opened = new Map<string, Store>();
   readonly #accounts: Partial<Record<Purpose, Account>> = {};
 
-  constructor(readonly s3: S3Settings) {}
+  constructor(private s3: S3Settings) {}
+
+  /** Lays what a lake remembers of the way to its input over this process's own settings. */
+  reachInputBy(remembered: Partial<S3Settings['input']>): void {
+    const input = { ...this.s3.input, ...remembered };
+    if (isDeepStrictEqual(input, this.s3.input)) return;
+    this.s3 = { ...this.s3, input };
+    refuseS3Conflicts(this.s3);
+    this.#accounts.input = undefined;
+    for (const name of this.#opened.keys()) if (name.startsWith('input ')) this.#opened.delete(name);
+  }
 
   /** A location that the job writes, or reads back. */
   open(location: string): Promise<Store> {

@@ -1,19 +1,37 @@
+import { addCounts } from '../collections/counts.js';
 import type { Batch } from '../columns/batch.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import { TIME_COLUMN } from '../tables/table.js';
 import { FILE_COLUMN } from './files/streams.js';
 import type { FileEntry } from './segment.js';
+import { runsOfFiles } from './stream-rows.js';
 
-/** Adds the days and the months of some stored plays or events to the entries that their column `file` names. */
-export function countTimes(entries: readonly FileEntry[], batch: Batch, count: 'rows' | 'events'): void {
+/** Adds the times of some stored plays or other events to the entries that their column `file` names. */
+export function countTimes(entries: readonly FileEntry[], batch: Batch, arePlays: boolean): void {
+  const times = batch.numbers(TIME_COLUMN);
+  for (const { file, start, end } of runsOfFiles(batch)) {
+    const range = (entries[file]!.times ??= { start: Infinity, end: -Infinity });
+    for (let row = start; row < end; row++) {
+      if (times[row]! < range.start) range.start = times[row]!;
+      if (times[row]! >= range.end) range.end = times[row]! + 1;
+    }
+  }
   for (const [file, byDay] of countByFileAndDay(batch)) {
     const entry = entries[file]!;
     entry.days = [...new Set([...(entry.days ?? []), ...byDay.keys()])];
     const byMonth = (entry.byMonth ??= {});
-    for (const [day, rows] of byDay) {
+    for (const [day, events] of byDay) {
       const inMonth = (byMonth[isoDateOf(day * DAY_MS).slice(0, 'YYYY-MM'.length)] ??= {});
-      inMonth[count] = (inMonth[count] ?? 0) + rows;
+      addCounts(inMonth, arePlays ? { events, rows: events } : { events });
     }
+  }
+}
+
+export function noteRejectTimes(entries: readonly FileEntry[], rejects: Batch): void {
+  const files = rejects.numbers(FILE_COLUMN.name);
+  for (const [row, time] of rejects.numbers(TIME_COLUMN).entries()) {
+    const entry = entries[files[row]!]!;
+    if (time < (entry.oldestRejectMs ?? Infinity)) entry.oldestRejectMs = time;
   }
 }
 

@@ -1,49 +1,122 @@
-// A new version of a file replaces the old one's rows, unless it looks more like an accident than a correction.
+// Decides among the readings of one file: which of them a new one replaces, and whether it is used at all.
 import { sumOf } from '../collections/counts.js';
-import type { FileEntry } from './segment.js';
+import { type Ending, type FileEntry, hasContent, type HeldEntry, type Span } from './segment.js';
+import { isPending } from './spans.js';
 
-/** What one version of a file gave, over all its pieces. */
-export interface VersionCounts {
+/** What one reading of one version of a file gave, over all its pieces. */
+export interface Reading extends Pick<FileEntry, 'version' | 'size' | 'spans' | 'isBlocked' | 'isRotated'> {
+  revision: number;
+  isPending: boolean;
+  parserVersion: string;
+  hasOlderLayout: boolean;
+  /** Its stored rows are. */
+  isDamaged: boolean;
   isRead: boolean;
-  /** With those that are erased, expired or repeats. */
+  /** With those that are erased or expired. */
   rows: number;
   notPlays: number;
   isCutShort: boolean;
   findings: string[];
-  size: number;
   /** The sum of its pieces' checksums. NaN if one lacks it. */
   crc: number;
+  /** What `decideAmong` makes of it. */
+  outcome?: Outcome;
+}
+
+export interface Outcome {
+  ending?: Ending;
+  /** The spans of the reading that it takes the place of. */
+  inherits?: Span[];
+  notes?: Partial<Pick<FileEntry, 'version' | 'isRotated' | 'carriedUnder'>>;
+}
+
+export interface VersionRules {
+  /** This run's. */
+  parserVersion: string;
+  /** Whether every version of a file counts, and not only the last. */
+  keepsOverwritten: boolean;
 }
 
 /** The kinds of finding which say that a file was not read to its end. */
-const UNFINISHED = ['unreadable', 'cut_off'];
+export const UNFINISHED = ['unreadable', 'cut_off'];
 
-export const noCounts = (): VersionCounts => ({
-  isRead: false,
-  rows: 0,
-  notPlays: 0,
-  isCutShort: false,
-  findings: [],
-  size: 0,
-  crc: 0,
-});
+export const findReading = (readings: readonly Reading[], entry: FileEntry): Reading | undefined =>
+  readings.find(
+    (reading) =>
+      reading.revision === (entry.revision ?? 0) &&
+      reading.version === entry.version &&
+      reading.isPending === isPending(entry),
+  );
 
-export function addToCounts(total: VersionCounts, { counts, isCutShort, findings = [], size, crc }: FileEntry): void {
-  total.size = size;
-  total.crc += crc ?? NaN;
-  total.isRead ||= Boolean(counts.files);
-  total.rows += sumOf([counts.rows, counts.erased, counts.expired, counts.repeats], (count) => count ?? 0);
-  total.notPlays += counts.notPlays ?? 0;
-  total.isCutShort ||= isCutShort === true;
-  total.findings.push(...findings.map(({ kind }) => kind));
+/** Adds an entry to its reading, of which it may be only one piece. */
+export function addToReadings(readings: Reading[], { segment, entry }: HeldEntry, isDamaged: boolean): void {
+  const { version, size, spans, isBlocked, isRotated, revision = 0, counts } = entry;
+  let reading = findReading(readings, entry);
+  if (!reading) {
+    reading = {
+      ...{ version, size, spans, isBlocked, isRotated, revision, isPending: isPending(entry) },
+      ...{ parserVersion: segment.parserVersion, hasOlderLayout: segment.hasOlderLayout === true },
+      ...{ isDamaged: false, isRead: false, rows: 0, notPlays: 0, isCutShort: false, findings: [], crc: 0 },
+    };
+    readings.push(reading);
+  }
+  reading.isDamaged ||= isDamaged;
+  reading.isRead ||= hasContent(entry);
+  reading.rows += sumOf([counts.rows, counts.erased, counts.expired], (count) => count ?? 0);
+  reading.notPlays += counts.notPlays ?? 0;
+  reading.isCutShort ||= entry.isCutShort === true;
+  reading.findings.push(...(entry.findings ?? []).map(({ kind }) => kind));
+  reading.crc += entry.crc ?? NaN;
 }
 
-export function isCorrection(old: VersionCounts, next: VersionCounts): boolean {
-  if (!next.isRead || next.findings.some((kind) => UNFINISHED.includes(kind))) return false;
-  if (next.rows >= old.rows) return true;
+/** Takes the pending readings of one file in the order in which they were made, and gives each reading its outcome. */
+export function decideAmong(readings: readonly Reading[], rules: VersionRules): void {
+  let standing = readings.filter((reading) => !reading.isPending);
+  for (const next of readings.filter((reading) => reading.isPending).sort((a, b) => a.revision - b.revision)) {
+    const same = standing.find((old) => hasSameContent(old, next));
+    if (same) decideOnSameContent(same, next, rules);
+    if (next.outcome?.ending) continue;
+    for (const old of standing) if (old !== same && !old.isBlocked) decideOnOverwritten(old, next, rules);
+    standing = [...standing.filter(({ outcome }) => !outcome?.ending), next];
+  }
+}
 
+function decideOnSameContent(old: Reading, next: Reading, { parserVersion }: VersionRules): void {
+  const isWorse = !next.isRead || next.isDamaged || (isUnfinished(next) && !isUnfinished(old));
+  const isOutOfDate = next.parserVersion !== parserVersion;
+  if (old.isBlocked || (old.isRead && !old.isDamaged && (isWorse || isOutOfDate))) {
+    next.outcome = { ending: 'discarded' };
+    if (old.isBlocked) old.outcome = { notes: { version: next.version } };
+    else if (!isOutOfDate && !next.isDamaged)
+      old.outcome = { ...old.outcome, notes: { version: next.version, carriedUnder: parserVersion } };
+    return;
+  }
+  // Other settings may have given other rows, which a rollback would need again.
+  const mayDiffer = old.parserVersion !== next.parserVersion && !old.hasOlderLayout;
+  const inherits = old.outcome?.inherits ?? old.spans;
+  if (mayDiffer && old.isRead && !old.isPending && !old.isDamaged) old.outcome = { ending: 'replaced' };
+  else {
+    old.outcome = { ending: 'discarded' };
+    next.outcome = old.isRead ? { inherits } : undefined;
+  }
+}
+
+/** A version that an accident has overwritten gets no outcome, and so is treated as a file that is gone. */
+function decideOnOverwritten(old: Reading, next: Reading, { keepsOverwritten }: VersionRules): void {
+  if (!old.isRead || old.isRotated) return;
+  if (keepsOverwritten) old.outcome = { ...old.outcome, notes: { isRotated: true } };
+  else if (isCorrection(old, next)) old.outcome = { ...old.outcome, ending: 'corrected' };
+}
+
+const isUnfinished = ({ findings }: Reading): boolean => findings.some((kind) => UNFINISHED.includes(kind));
+
+const hasSameContent = (a: Reading, b: Reading): boolean =>
+  a.size === b.size && (a.version === b.version || a.crc === b.crc);
+
+/** False for a new version that looks like an accident: one that is blank, unreadable or cut off. */
+function isCorrection(old: Reading, next: Reading): boolean {
+  if (!next.isRead || next.isDamaged || isUnfinished(next)) return false;
+  if (next.rows >= old.rows) return true;
   const hasOtherEvents = next.notPlays > 0 && !next.findings.includes('not_events');
   return !next.isCutShort && (next.rows > 0 || hasOtherEvents);
 }
-
-export const hasSameBytes = (a: VersionCounts, b: VersionCounts): boolean => a.size === b.size && a.crc === b.crc;

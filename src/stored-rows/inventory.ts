@@ -1,4 +1,4 @@
-import type { Extent, ManifestRef } from '../commits/commit.js';
+import type { Extent, IndexRef, ManifestRef } from '../commits/commit.js';
 import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
 import type { Store, StoredObject } from '../store/store.js';
@@ -19,6 +19,7 @@ export class Inventory {
   /** The keys of refusals. */
   readonly refusals: string[] = [];
   readonly #objects = new TextSet();
+  #lastAsked: { rowFiles?: IndexRef[]; isDamaged: boolean } = { isDamaged: false };
 
   /** @param damaged Keys that have failed their checksum in this run, and so count as missing. */
   private constructor(readonly damaged: readonly string[]) {}
@@ -41,7 +42,17 @@ export class Inventory {
   readonly hasManifest = (manifest: ManifestRef): boolean =>
     keysOfManifest(manifest).some((key) => this.has({ ...manifest, key }));
 
-  readonly isDamaged = ({ rowFiles }: Segment): boolean => !rowFiles.every(this.has);
+  /** Hashing a key is slow, and callers ask for each of a segment's entries. */
+  readonly isDamaged = ({ rowFiles }: Segment): boolean => {
+    if (this.#lastAsked.rowFiles !== rowFiles) this.#lastAsked = { rowFiles, isDamaged: !rowFiles.every(this.has) };
+    return this.#lastAsked.isDamaged;
+  };
+
+  /** For what this run has stored since. */
+  add({ rowFiles }: Segment): void {
+    for (const index of rowFiles) this.#objects.add(`${index.key} ${endOf(index)}`);
+    this.#lastAsked = { isDamaged: false };
+  }
 
   #addResult({ key, modifiedMs }: StoredObject): void {
     this.taskResults.all.add(key);

@@ -5,10 +5,9 @@
 //
 // What always holds:
 // 1. Row files and manifests never change. A change is a new file, which counts once a commit names it.
-// 2. Every stored row belongs to one entry. It is in the tables when that entry is `present`, `kept` or `pinned`,
-//    unless it has expired.
-// 3. An entry's state changes only by the table in `file-states.ts`.
-// 4. Rows are deleted only when their entry is `void`, or by the rules in `row-filter.ts`.
+// 2. Every stored row belongs to one entry. It is in the tables while that entry has an open span, unless it has expired.
+// 3. Every record is stored whole, and once. Each table is a function of the records that count and of the settings.
+// 4. Rows are deleted only when no commit in reach has their entry, or by the rules in `row-filter.ts`.
 import { pMapIterable } from 'p-map';
 import { sumOf } from '../collections/counts.js';
 import { fillGroups, streamGroups } from '../collections/groups.js';
@@ -16,7 +15,7 @@ import type { Extent, IndexRef, ManifestRef } from '../commits/commit.js';
 import type { Store } from '../store/store.js';
 import { commitOfKey } from './files/extents.js';
 import { readManifest, weightOfSegment, writeManifest } from './manifest.js';
-import type { Segment } from './segment.js';
+import { type FileEntry, type HeldEntry, type Segment, withFiles } from './segment.js';
 
 /** In files. A manifest that is lighter than `least` is filled up by the next change. */
 const MANIFEST_WEIGHT = { least: 1000, most: 5000 };
@@ -68,6 +67,18 @@ export class Ledger {
     return found;
   }
 
+  async *entries(isWanted: (entry: FileEntry) => boolean): AsyncIterable<HeldEntry> {
+    for await (const segment of this.segments())
+      for (const entry of segment.files) if (isWanted(entry)) yield { segment, entry };
+  }
+
+  /** As `entries`, for those that are few. */
+  async findEntries(isWanted: (entry: FileEntry) => boolean): Promise<HeldEntry[]> {
+    const found: HeldEntry[] = [];
+    for await (const held of this.entries(isWanted)) found.push(held);
+    return found;
+  }
+
   /** The row files that were written on the way to a commit, some at a time. */
   async *rowFilesOf(commitNumber: number): AsyncIterable<IndexRef[]> {
     const isNew = ({ key }: Extent): boolean => commitOfKey(key) === commitNumber;
@@ -78,6 +89,11 @@ export class Ledger {
   /** A ledger of the same run with no segments. */
   empty(): Ledger {
     return this.#copyWith([], []);
+  }
+
+  /** Without the segments of the other manifests. */
+  withManifests(isKept: ManifestFilter): Ledger {
+    return this.#copyWith(this.manifests.filter(isKept), this.unsaved);
   }
 
   with(added: readonly Segment[]): Ledger {
@@ -113,6 +129,11 @@ export class Ledger {
       else changed = await changed.withBatch(revised.filter(isLeft));
     }
     return this.#copyWith(unchanged, []).concat(changed).with(this.unsaved.map(revise).filter(isLeft));
+  }
+
+  /** As `revised`, for one entry at a time. */
+  withEntries(decide: (segment: Segment, entry: FileEntry) => FileEntry): Promise<Ledger> {
+    return this.revised((segment) => withFiles(segment, (entry) => decide(segment, entry)));
   }
 
   /** Writes the unsaved segments to new manifests, along with those of light ones. The caller flushes them. */

@@ -2,64 +2,33 @@
 
 import { sumOf } from '../collections/counts.js';
 import type { KeyRange } from '../collections/ranges.js';
-import type { IndexRef, ManifestRef } from '../commits/commit.js';
+import type { ManifestRef } from '../commits/commit.js';
 import { keysOfManifest, readManifestFile, writeManifestFile } from '../commits/manifest-files.js';
+import { FORMAT } from '../commits/own-files.js';
 import type { Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { areaFolder, DamagedObjectError, ROWS } from './files/extents.js';
-import { hasWaiting, type Segment } from './segment.js';
-
-/** A segment under the keys that manifests were released with. */
-export interface ManifestSegment extends Omit<Segment, 'parserVersion' | 'rowFiles'> {
-  recipe: string;
-  spills: IndexRef[];
-}
+import { upgradeSegment } from './older-formats.js';
+import type { Segment } from './segment.js';
 
 /** About how much of a manifest a segment takes, counted in files. */
 export const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
 
 export async function readManifest(lake: Store, manifest: ManifestRef): Promise<Segment[]> {
-  const content = await readManifestFile<{ segments: ManifestSegment[] }>(lake, manifest);
+  const content = await readManifestFile<{ format: number; segments: Segment[] }>(lake, manifest);
   if (!content) throw new DamagedObjectError(keysOfManifest(manifest));
-  return content.segments.map(fromManifest);
+  return content.format < FORMAT ? content.segments.map(upgradeSegment) : content.segments;
 }
 
 /** The caller flushes it. */
 export async function writeManifest(lake: Store, commitNumber: number, segments: Segment[]): Promise<ManifestRef> {
   const stem = `${areaFolder(ROWS, commitNumber)}/ledger`;
   return {
-    ...(await writeManifestFile(lake, stem, { segments: segments.map(toManifest) })),
+    ...(await writeManifestFile(lake, stem, { segments })),
     weight: sumOf(segments, weightOfSegment),
     times: timesOf(segments),
     hasSongs: segments.some(({ kind }) => kind === 'songs'),
-    hasWaiting: segments.some(hasWaiting) || undefined,
   };
-}
-
-export function fromManifest({
-  id,
-  kind,
-  recipe,
-  piece,
-  records,
-  awaitsInput,
-  files,
-  spills,
-}: ManifestSegment): Segment {
-  return { id, kind, parserVersion: recipe, piece, records, awaitsInput, files, rowFiles: spills };
-}
-
-export function toManifest({
-  id,
-  kind,
-  parserVersion,
-  piece,
-  records,
-  awaitsInput,
-  files,
-  rowFiles,
-}: Segment): ManifestSegment {
-  return { id, kind, recipe: parserVersion, piece, records, awaitsInput, files, spills: rowFiles };
 }
 
 function timesOf(segments: Segment[]): KeyRange | undefined {

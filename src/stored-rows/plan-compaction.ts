@@ -1,62 +1,48 @@
 import type { Compaction } from './compact.js';
 import { commitOfKey } from './files/extents.js';
 import type { Ledger } from './ledger.js';
-import { REWRITTEN } from './mapping.js';
-import type { ChangingPlays } from './repeats.js';
-import { hasRowsBefore, type Retention } from './retention.js';
-import { countIn, hasWaiting, storedBytes, storesRejects, type Segment } from './segment.js';
+import { hasRowsBefore } from './retention.js';
+import { countIn, type Segment, storedBytes } from './segment.js';
+import { beginsAt, isDiscarded, isPending } from './spans.js';
 
 /** Small segments are merged this many at a time with others of their size, so a row is copied only a few times. */
 const MERGED_AT_ONCE = 8;
 const SMALL = { bytes: 2 ** 20, files: 600 };
 
-export interface CompactionRules extends Retention {
-  /** The commit that the run is on its way to. What was stored for it is left alone. */
+export interface CompactionRules {
+  /** The commit that the run is on its way to. What was stored for it is not merged yet. */
   commitNumber: number;
-  isErasing: boolean;
-  /** The ids of the segments of a refused run. They were stored for the same commit, but perhaps before an erasure. */
-  refused: ReadonlySet<string>;
-  /** The rejects of a file that went before this time have expired. */
-  rejectsExpiredMs: number;
-  /** Whether a segment may hold a field that this run is the first to omit. */
-  mayHoldOmitted: (segment: Segment) => boolean;
-  /** By the id of each segment that may repeat them. */
-  changing: ReadonlyMap<string, ChangingPlays[]>;
+  storesFromMs: number;
+  /** Whether a segment is to be searched for the users that are being erased. */
+  mayHoldErased: (segment: Segment) => boolean;
 }
 
-/** Picks the segments that are small, mostly void, or may hold what must not be stored any longer. */
+/** Picks the segments that are small, mostly discarded, or may hold what must not be stored any longer. */
 export async function* planCompaction(ledger: Ledger, rules: CompactionRules): AsyncIterable<Compaction> {
-  const { commitNumber, isErasing, mayHoldOmitted, changing } = rules;
+  const { commitNumber, storesFromMs } = rules;
   const isOld = ({ rowFiles, files }: Segment): boolean =>
     rowFiles.length > 0
       ? commitOfKey(rowFiles[0]!.key) < commitNumber
-      : files.every(({ changedIn }) => changedIn < commitNumber);
-  const mayHoldErased = (segment: Segment): boolean =>
-    isErasing &&
-    (isOld(segment) || rules.refused.has(segment.id)) &&
-    (segment.kind === 'logs' || segment.files.some(storesRejects));
+      : !files.some((file) => beginsAt(file, commitNumber));
   // A run with nothing new makes no commit, and merging would be the only reason for one.
-  const mayMerge = (segment: Segment): boolean => ledger.unsaved.length > 0 && isSmall(segment);
+  const mayMerge = (segment: Segment): boolean => ledger.unsaved.length > 0 && isOld(segment) && isSmall(segment);
   const needsClearing = (segment: Segment): boolean =>
-    changing.has(segment.id) ||
-    mayHoldOmitted(segment) ||
-    hasExpiredRows(segment, rules) ||
-    (isOld(segment) && isStale(segment, rules.rejectsExpiredMs));
-  const mustChange = (segment: Segment): boolean => needsClearing(segment) || mayHoldErased(segment);
+    segment.files.some((file) => hasRowsBefore(file, storesFromMs)) || (isOld(segment) && isMostlyDiscarded(segment));
+  const mustChange = (segment: Segment): boolean => needsClearing(segment) || rules.mayHoldErased(segment);
   const byItself = (segment: Segment): Compaction => ({
-    segments: [mayHoldOmitted(segment) ? { ...segment, parserVersion: REWRITTEN } : segment],
+    segments: [segment],
     isOnlyForErasure: !needsClearing(segment),
-    changing: changing.get(segment.id),
   });
 
   /** Small segments that wait for enough others like them. */
   const peers = new Map<string, Segment[]>();
-  for await (const segment of ledger.filter((one) => mustChange(one) || (isOld(one) && mayMerge(one)))) {
-    if (!mayMerge(segment) || changing.has(segment.id) || mayHoldOmitted(segment)) {
+  for await (const segment of ledger.filter((one) => !one.hasOlderLayout && (mustChange(one) || mayMerge(one)))) {
+    if (!mayMerge(segment)) {
       yield byItself(segment);
       continue;
     }
-    const likeness = JSON.stringify([segment.kind, segment.parserVersion, segment.records, tierOf(segment)]);
+    const { kind, parserVersion, mapping, isPartial, playPages } = segment;
+    const likeness = JSON.stringify([kind, parserVersion, mapping, isPartial, playPages, tierOf(segment)]);
     const segments = [...(peers.get(likeness) ?? []), segment];
     const isFull = segments.length === MERGED_AT_ONCE;
     peers.set(likeness, isFull ? [] : segments);
@@ -67,8 +53,7 @@ export async function* planCompaction(ledger: Ledger, rules: CompactionRules): A
 
 const isSmall = (segment: Segment): boolean =>
   !segment.piece &&
-  !segment.awaitsInput &&
-  !hasWaiting(segment) &&
+  !segment.files.some(isPending) &&
   storedBytes(segment) < SMALL.bytes &&
   segment.files.length < SMALL.files;
 
@@ -76,15 +61,7 @@ const isSmall = (segment: Segment): boolean =>
 const tierOf = (segment: Segment): number =>
   Math.floor(Math.log(SMALL.bytes / (storedBytes(segment) + 1)) / Math.log(MERGED_AT_ONCE));
 
-/** Whether it is at least half void, or still has the rejects of a file that went long ago. */
-function isStale({ files }: Segment, expiredMs: number): boolean {
-  const voided = files.filter(({ state }) => state === 'void');
-  if (voided.length > 0 && countIn(voided, 'rows') * 2 >= countIn(files, 'rows')) return true;
-  return files.some((file) => storesRejects(file) && file.goneAtMs !== undefined && file.goneAtMs < expiredMs);
-}
-
-/** Whether it has rows that are too old to store, or expired ones that an entry of format 2 cannot count. */
-function hasExpiredRows({ files }: Segment, { keepsFromMs, storesFromMs }: CompactionRules): boolean {
-  if (keepsFromMs === 0) return false;
-  return files.some((file) => hasRowsBefore(file, file.byMonth ? storesFromMs : keepsFromMs));
+function isMostlyDiscarded({ files }: Segment): boolean {
+  const discarded = files.filter(isDiscarded);
+  return discarded.length > 0 && countIn(discarded, 'rows') * 2 >= countIn(files, 'rows');
 }

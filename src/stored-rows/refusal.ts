@@ -1,28 +1,35 @@
-// A run that a check refuses makes no commit. It leaves a refusal, which lists the segments that it has read, so that
-// their files need not be parsed again and may expire meanwhile. Whichever command makes the next commit takes them
-// into its ledger, and the refusal then goes with the other files that the commit does not name.
-
-import type { Commit } from '../commits/commit.js';
+// A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those files
+// may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own, so no
+// other code treats them apart, and the next commit of any command takes them over.
+import type { Commit, IndexRef, ManifestRef } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import { spareKeyOf } from '../commits/manifest-files.js';
-import { createOwn, DamagedFileError, FORMAT, numbered, putOwn, tryReadOwn } from '../commits/own-files.js';
-import type { Settings } from '../config/schema.js';
+import { createOwn, DamagedFileError, numbered, putOwn, tryReadOwn } from '../commits/own-files.js';
 import { JobError } from '../errors/job-error.js';
+import { noLakeAt } from '../lake/snapshot.js';
 import { isWithin } from '../store/location.js';
-import { listAll, type Store } from '../store/store.js';
+import { listAll, type Move, type Store } from '../store/store.js';
 import { areaFolder, ROWS } from './files/extents.js';
-import { fromManifest, toManifest, type ManifestSegment } from './manifest.js';
-import { rowFileKeysOf, type Segment } from './segment.js';
+import { Ledger, type Overflow } from './ledger.js';
+import { upgradeSegment } from './older-formats.js';
+import type { RowContext } from './row-context.js';
+import type { Segment } from './segment.js';
+import { isPending } from './spans.js';
 
 export interface Refusal {
-  /** It counts up from 1 on the way to each commit. The highest one has all that still waits. */
+  /** It counts up from 1 on the way to each commit. The highest one has all that is pending. */
   number: number;
-  /** Every entry in them is `waiting` or `void`. */
-  segments: Segment[];
-  /** Whether the run had `--missing-input keep`, and `--checks refuse`. A run that leaves them out has them too. */
-  keeps: boolean;
-  refuses: boolean;
+  manifests: ManifestRef[];
+  /** Format 3 had these in the refusal itself. */
+  segments?: object[];
   /** As a commit has them. */
   knownKeys?: string[];
+}
+
+/** What the ledger is made of. A lake whose only runs were refused has no commit. */
+export interface LedgerSources {
+  commit?: Commit;
+  refusal?: Refusal;
 }
 
 const REFUSAL_KEY = /\/refusal-(\d{8})(\.copy)?\.json\.gz$/;
@@ -30,6 +37,23 @@ const REFUSAL_KEY = /\/refusal-(\d{8})(\.copy)?\.json\.gz$/;
 export const isRefusalKey = (key: string): boolean => REFUSAL_KEY.test(key);
 
 const folderAfter = (last: Commit | undefined): string => areaFolder(ROWS, (last?.number ?? 0) + 1);
+
+/** No table has the rows of a pending entry, so its row files are stored twice. */
+export const spareRowFiles = ({ files, rowFiles }: Segment): IndexRef[] =>
+  files.some(isPending) ? rowFiles.map((index) => ({ ...index, key: index.key.replace(/rows$/, 'copy.rows') })) : [];
+
+export function openLedger(lake: Store, { commit, refusal }: LedgerSources, overflow?: Overflow): Ledger {
+  const manifests = [...(commit?.manifests ?? []), ...(refusal?.manifests ?? [])];
+  return new Ledger(lake, manifests, overflow, refusal?.segments?.map(upgradeSegment));
+}
+
+/** @throws If nothing has been stored there. */
+export async function readLedgerSources(lake: Store): Promise<LedgerSources> {
+  const commit = (await new LakeLog(lake).latest())?.commit;
+  const refusal = await readRefusal(lake, commit);
+  if (!commit && !refusal) throw noLakeAt(lake);
+  return { commit, refusal };
+}
 
 /** It may be all that names the only copy of some rows, so it is written twice. */
 export function keysOfRefusal(last: Commit | undefined, number: number): string[] {
@@ -58,31 +82,25 @@ export async function readRefusal(
   if (number === 0) return undefined;
   const keys = keysOfRefusal(last, number);
   for (const key of keys) {
-    const stored = await tryReadOwn<Omit<Refusal, 'segments'> & { segments: ManifestSegment[] }>(lake, key);
-    if (stored) return { ...stored, segments: stored.segments.map(fromManifest) };
+    const stored = await tryReadOwn<Refusal>(lake, key);
+    if (stored) return { ...stored, manifests: stored.segments ? [] : stored.manifests };
   }
   throw new DamagedFileError(lake, keys[0]!);
 }
 
 /** It takes the place of the refusal before it. Of two runs that try for one number, just one succeeds. */
 export async function writeRefusal(lake: Store, last: Commit | undefined, refusal: Refusal): Promise<void> {
-  const { number, segments } = refusal;
-  const stored = { format: FORMAT, ...refusal, segments: segments.map(toManifest) };
+  const { number } = refusal;
   const [key, spareKey] = keysOfRefusal(last, number);
-  await lake.flush(rowFileKeysOf(segments));
-  if (!(await createOwn(lake, key!, stored)))
+  if (!(await createOwn(lake, key!, refusal)))
     throw new JobError(`Another run was refused in ${lake.location} at the same time. Run again.`);
-  await putOwn(lake, spareKey!, stored);
+  await putOwn(lake, spareKey!, refusal);
   if (number > 1) await lake.remove(keysOfRefusal(last, number - 1));
 }
 
-/** A run that leaves out a flag must neither lose the rows that wait, nor publish them unchecked. */
-export function withGuardsOf(refusal: Refusal | undefined, settings: Settings): Settings {
-  const keeps = refusal?.keeps && settings.missingInput === 'auto';
-  const refuses = refusal?.refuses && !settings.given.includes('checks.onFailure');
-  return {
-    ...settings,
-    missingInput: keeps ? 'keep' : settings.missingInput,
-    checks: refuses ? { ...settings.checks, onFailure: 'refuse' } : settings.checks,
-  };
+/** Writes the spare copy of a row file. */
+export async function copyRowFile({ lake }: RowContext, { from, to }: Move): Promise<object> {
+  const bytes = await lake.get(from);
+  if (bytes) await lake.put(to, bytes);
+  return {};
 }

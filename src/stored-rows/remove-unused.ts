@@ -1,5 +1,5 @@
 import { streamGroups } from '../collections/groups.js';
-import { manifestsOf, type Commit } from '../commits/commit.js';
+import { type Commit, spillsOf } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { keysOfManifest } from '../commits/manifest-files.js';
 import { TextSet } from '../identity/text-set.js';
@@ -8,8 +8,7 @@ import { DAY_MS } from '../tables/calendar.js';
 import { commitOfKey, ROWS, SPILLS } from './files/extents.js';
 import { UNCOMMITTED_DAYS } from './inventory.js';
 import type { Ledger } from './ledger.js';
-import { keysOfRefusal, readRefusal } from './refusal.js';
-import { rowFileKeysOf } from './segment.js';
+import { keysOfRefusal, openLedger, readRefusal, spareRowFiles } from './refusal.js';
 
 const OWN_NAME = /\/[^./][^/]*\.(rows|spill|json|json\.gz)$/;
 
@@ -20,15 +19,18 @@ const OWN_NAME = /\/[^./][^/]*\.(rows|spill|json|json\.gz)$/;
  * can go, even by a run that has lost its lock. What was written for the next commit waits until no run can use it.
  *
  * @param ledger The commit's own.
+ * @param keepsUncommitted False after an erasure, as what failed runs have left may hold the users.
  */
-export async function removeUnused(lake: Store, commit: Commit | undefined, ledger: Ledger): Promise<void> {
-  const used = new TextSet();
-  for (const key of manifestsOf(commit).flatMap(keysOfManifest)) used.add(key);
-  for (const { spills } of commit?.parts ?? []) for (const { key } of spills) used.add(key);
-  for await (const { rowFiles } of ledger.segments()) for (const { key } of rowFiles) used.add(key);
+export async function removeUnused(
+  lake: Store,
+  { commit, ledger }: { commit: Commit | undefined; ledger: Ledger },
+  keepsUncommitted: boolean,
+): Promise<void> {
+  const used = await keysUsedBy(ledger);
+  for (const { key } of spillsOf(commit?.parts ?? [])) used.add(key);
 
   const number = commit?.number ?? 0;
-  const staleMs = Date.now() - UNCOMMITTED_DAYS * DAY_MS;
+  const staleMs = keepsUncommitted ? Date.now() - UNCOMMITTED_DAYS * DAY_MS : Infinity;
   const stale: string[] = [];
   async function* listPassed(): AsyncIterable<string> {
     for (const area of [ROWS, SPILLS]) {
@@ -40,13 +42,19 @@ export async function removeUnused(lake: Store, commit: Commit | undefined, ledg
     }
   }
   for await (const keys of streamGroups(listPassed(), REMOVED_AT_ONCE)) await lake.remove(keys);
-  const isNextUnmade = stale.length > 0 && !(await new LakeLog(lake).has(number + 1));
-  if (isNextUnmade) await lake.remove(await withoutWaiting(lake, commit, stale));
+  if (stale.length === 0 || (await new LakeLog(lake).has(number + 1))) return;
+
+  // What a refused run has stored waits for as long as it takes.
+  const refusal = await readRefusal(lake, commit);
+  const pending = await keysUsedBy(openLedger(lake, { refusal }));
+  for (const key of refusal ? keysOfRefusal(commit, refusal.number) : []) pending.add(key);
+  await lake.remove(stale.filter((key) => !pending.has(key)));
 }
 
-/** What a refused run has stored waits for as long as it takes. */
-async function withoutWaiting(lake: Store, commit: Commit | undefined, keys: string[]): Promise<string[]> {
-  const refusal = await readRefusal(lake, commit);
-  const waiting = new Set(refusal && [...keysOfRefusal(commit, refusal.number), ...rowFileKeysOf(refusal.segments)]);
-  return keys.filter((key) => !waiting.has(key));
+async function keysUsedBy(ledger: Ledger): Promise<TextSet> {
+  const used = new TextSet();
+  for (const key of ledger.manifests.flatMap(keysOfManifest)) used.add(key);
+  for await (const segment of ledger.segments())
+    for (const { key } of [...segment.rowFiles, ...spareRowFiles(segment)]) used.add(key);
+  return used;
 }

@@ -1,9 +1,9 @@
-// `forget` and `rollback --later` leave a request, which the next run meets. A request notes the commit that was the
+// `forget --later` and `rollback --later` leave a request, which the next run meets. A request notes the commit that was the
 // newest when it was made, so one that a restored backup brings back is known to have been met.
 
 import pMap from 'p-map';
-import type { Commit } from '../commits/commit.js';
-import { DamagedFileError, FORMAT, ownKey, parseOwn, putOwn, readOwn } from '../commits/own-files.js';
+import type { Commit, RequestKind } from '../commits/commit.js';
+import { DamagedFileError, ownKey, parseOwn, putOwn, readOwn } from '../commits/own-files.js';
 import { digestOf, uniqueName } from '../identity/digests.js';
 import { listAll, type Store } from '../store/store.js';
 import { isAtAny } from './rollback.js';
@@ -13,7 +13,7 @@ const FORGET_FOLDER = ownKey('forget');
 const FORGET_KEY = /\/[0-9a-f]{16}\.json$/;
 export const ROLLBACK_KEY = ownKey('rollback.json');
 
-/** A wish that the next run withdraws some versions of files, if they are gone from the input. */
+/** Names some versions of files to withdraw, if they are gone from the input. */
 export interface ForgetRequest {
   /** Where the files were, or folders above them. */
   places: string[];
@@ -33,17 +33,15 @@ export interface RollbackRequest {
 
 export interface Requests {
   forget: ForgetRequest[];
-  /** Those of all requests to forget, met or not. The next commit of a run removes them. */
+  /** Those of all requests to forget, met or not. The commit that meets them removes them. */
   keys: string[];
 }
 
 export const digestOfVersion = ({ name, version, size }: FileEntry): string =>
   digestOf([name, version, size]).slice(0, 16);
 
-function isMet({ after }: { after?: number }, newest: Commit | undefined): boolean {
-  const lastRun = newest?.lastRun ?? 0;
-  return (after ?? 0) < lastRun;
-}
+export const isMet = (kind: RequestKind, { after = 0 }: { after?: number }, newest: Commit | undefined): boolean =>
+  after < (newest?.metRequests[kind] ?? 0);
 
 export async function listForgetRequests(lake: Store): Promise<string[]> {
   return (await listAll(lake, FORGET_FOLDER)).map(({ key }) => key).filter((key) => FORGET_KEY.test(key));
@@ -52,7 +50,7 @@ export async function listForgetRequests(lake: Store): Promise<string[]> {
 export async function readForgetRequests(lake: Store, newest: Commit | undefined): Promise<Requests> {
   const keys = await listForgetRequests(lake);
   const all = await pMap(keys, (key) => readOwn<ForgetRequest>(lake, key), { concurrency: lake.concurrency });
-  return { forget: all.filter((request) => !isMet(request, newest)), keys };
+  return { forget: all.filter((request) => !isMet('forget', request, newest)), keys };
 }
 
 /** Gives a test for the entries that some requests name. */
@@ -65,12 +63,12 @@ export function namedBy(requests: readonly ForgetRequest[]): (entry: FileEntry) 
 }
 
 export function requestForgetting(lake: Store, request: Required<ForgetRequest>): Promise<void> {
-  return putOwn(lake, `${FORGET_FOLDER}/${uniqueName()}.json`, { format: FORMAT, ...request });
+  return putOwn(lake, `${FORGET_FOLDER}/${uniqueName()}.json`, request);
 }
 
 /** It takes the place of any earlier one. */
 export function requestRollback(lake: Store, request: RollbackRequest, newest: Commit): Promise<void> {
-  return putOwn(lake, ROLLBACK_KEY, { format: FORMAT, ...request, after: newest.number });
+  return putOwn(lake, ROLLBACK_KEY, { ...request, after: newest.number });
 }
 
 export async function readRollbackRequest(
@@ -81,16 +79,16 @@ export async function readRollbackRequest(
   if (!bytes) return undefined;
   const request = parseOwn<RollbackRequest & { after: number }>(lake, ROLLBACK_KEY, bytes);
   if (!request) throw new DamagedFileError(lake, ROLLBACK_KEY);
-  return isMet(request, newest) ? undefined : { to: request.to, places: request.places };
+  return isMet('rollback', request, newest) ? undefined : { to: request.to, places: request.places };
 }
 
 /** What waits for the next run. */
-export interface Pending {
+export interface WaitingRequests {
   forget: Pick<ForgetRequest, 'places' | 'files' | 'rows'>[];
   rollback: RollbackRequest | null;
 }
 
-export async function readPending(lake: Store, newest: Commit | undefined): Promise<Pending> {
+export async function readWaitingRequests(lake: Store, newest: Commit | undefined): Promise<WaitingRequests> {
   const { forget } = await readForgetRequests(lake, newest);
   return {
     forget: forget.map(({ places, files, rows }) => ({ places, files, rows })),

@@ -2,8 +2,8 @@
 // rolled back to has them. So a wrong number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
 
 import { addCounts, sumOf } from '../collections/counts.js';
-import type { Undo } from '../commits/commit.js';
-import { DAY_MS, monthOf, yearOf } from '../tables/calendar.js';
+import type { Commit, Undo } from '../commits/commit.js';
+import { monthOf, yearOf } from '../tables/calendar.js';
 import type { FileEntry } from './segment.js';
 
 export interface Retention {
@@ -13,9 +13,16 @@ export interface Retention {
   storesFromMs: number;
 }
 
-export function retentionAt(nowMs: number, months: number | '', { commits }: Undo): Retention {
+export function retentionAt(
+  nowMs: number,
+  months: number | '',
+  { commits }: Undo,
+  last: Commit | undefined,
+): Retention {
   const keepsFromMs = months === '' ? 0 : startOfMonthBefore(nowMs, months);
-  return { keepsFromMs, storesFromMs: Math.min(keepsFromMs, ...commits.map((commit) => commit.keepsFromMs)) };
+  // This run may yet be refused, so it stores at least what the last commit has.
+  const cutoffs = [keepsFromMs, last?.keepsFromMs ?? 0, ...commits.map((commit) => commit.keepsFromMs)];
+  return { keepsFromMs, storesFromMs: Math.min(...cutoffs) };
 }
 
 function startOfMonthBefore(nowMs: number, months: number): number {
@@ -23,7 +30,8 @@ function startOfMonthBefore(nowMs: number, months: number): number {
   return Date.UTC(1970, Math.max(0, monthsSince1970 - months));
 }
 
-export const hasRowsBefore = ({ days = [] }: FileEntry, ms: number): boolean => days.some((day) => day * DAY_MS < ms);
+export const hasRowsBefore = ({ times, oldestRejectMs = Infinity }: FileEntry, ms: number): boolean =>
+  Math.min(times?.start ?? Infinity, oldestRejectMs) < ms;
 
 /** An entry's counts, with the rows that are still stored and have left the tables as `expired`. */
 export function countsFrom(keepsFromMs: number, { counts, byMonth = {} }: FileEntry): FileEntry['counts'] {

@@ -1,65 +1,96 @@
-// What compaction takes out of stored rows for good: erased users, expired events and omitted fields.
+// What leaves the stored rows for good: erased users, expired events and omitted fields.
+import { isDeepStrictEqual } from 'node:util';
 import { Batch } from '../columns/batch.js';
-import { constantVector, TextVector } from '../columns/vector.js';
+import type { Vector } from '../columns/vector.js';
+import type { OneOrMore } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';
-import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import type { FieldMap } from '../input/rows/row-reader.js';
-import type { ErasedUsers, UserId } from '../lake/erased.js';
-import { declaredFieldsOf } from '../tables/declared-columns.js';
-import { recordColumnsOf } from '../tables/schema.js';
-import { type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
-import { REJECTS } from './files/streams.js';
-import { erasedUsersOf, type RowContext } from './row-context.js';
+import { isObject, jsonAsWritten, type JsonRecord, parseText } from '../input/json/parse.js';
+import { Fault } from '../input/reject.js';
+import { ErasedUsers, type UserId } from '../lake/erased.js';
+import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
+import { REJECTS } from './files/record-streams.js';
+import { storedColumns } from './files/streams.js';
+import type { RowSettings } from './row-context.js';
 
-/** `doubtful` is for a reject that may be an erased user's, and so loses its text. */
-export type RowFate = 'stays' | 'erased' | 'expired' | 'doubtful';
-
-export class RowFilter {
-  readonly #erased: ErasedUsers;
+/** Takes erased users and omitted fields out of the text of a reject, which may be any JSON, or none. */
+export class RejectScrubber {
   readonly #omitted: OmittedFields;
-  readonly #fieldMap: FieldMap;
 
-  constructor(private readonly context: RowContext) {
-    const { schema, settings } = context;
-    this.#erased = erasedUsersOf(context);
-    this.#omitted = new OmittedFields(settings.read.omitFields);
-    this.#fieldMap = parseFieldMap(schema, settings.read.fields);
+  constructor(
+    private readonly erased: ErasedUsers,
+    omitFields: OneOrMore,
+    private readonly kind: InputKind,
+  ) {
+    this.#omitted = new OmittedFields(omitFields);
   }
 
-  /** Gives the fate of each row of one section. */
-  judge(kind: InputKind, stream: string, batch: Batch): (row: number) => RowFate {
-    if (stream === REJECTS.name) return (row) => this.#fateOfReject(kind, batch, row);
-    if (kind === 'songs') return () => 'stays';
-    const users = batch.vector(USER_ID_COLUMN);
-    const times = batch.numbers(TIME_COLUMN);
-    const { storesFromMs } = this.context.settings;
-    return (row) => {
-      if (this.#erased.has(users.get(row) as UserId | null)) return 'erased';
-      return times[row]! < storesFromMs ? 'expired' : 'stays';
-    };
+  /** @returns Undefined if it is an erased user's. Text that is not JSON cannot be cleaned, and becomes empty. */
+  scrub(text: string): string | undefined {
+    const { erased } = this;
+    if (erased.isEmpty && this.#omitted.isEmpty) return text;
+    const record = parseText(text);
+    if (record instanceof Fault) {
+      const owner = erased.ownerOfReject(record.reason, text, { isAmongSongs: this.kind === 'songs' });
+      if (owner === 'erased') return undefined;
+      return owner === 'other' && this.#omitted.isEmpty ? text : '';
+    }
+    if (erased.isNamedBy(record)) return undefined;
+    const value = this.#clean(record, [], record.value);
+    if (isDeepStrictEqual(value, record.value)) return erased.isMentionedIn(text) ? undefined : text;
+    // In ASCII alone, as the text may stand for bytes of another encoding.
+    const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    const cleaned = jsonAsWritten(record, [], value).replace(/[\u0100-\uffff]/g, escape);
+    return erased.isMentionedIn(cleaned) ? undefined : cleaned;
   }
 
-  /** For rows that cannot be remapped: empties each column that an omitted field may have filled. */
-  withoutOmitted(kind: InputKind, batch: Batch): Batch {
-    if (this.#omitted.isEmpty) return batch;
-    const builtIn = recordColumnsOf(this.context.schema, kind);
-    const vectors = batch.names.map((name) => {
-      const vector = batch.vector(name);
-      const column = builtIn.find((candidate) => candidate.name === name);
-      const sources = column ? keysOfField(this.#fieldMap, column.from![0]!) : declaredFieldsOf(name);
-      if (!sources.some((key) => this.#omitted.covers(key))) return vector;
-      return constantVector(vector instanceof TextVector ? 'string' : 'double', column?.fallback ?? null, batch.length);
+  /** Nobody knows yet where in a reject its records lie, so each object in it is treated as one. */
+  #clean(whole: JsonRecord, path: string[], value: unknown): unknown {
+    if (typeof value === 'string') return /\{\s*"/.test(value) ? (this.scrub(value) ?? '') : value;
+    if (Array.isArray(value)) return value.map((item, index) => this.#clean(whole, [...path, String(index)], item));
+    if (!isObject(value)) return value;
+    const record: JsonRecord = { value, text: whole.text, path };
+    if (this.erased.isNamedBy(record)) return {};
+    const members = Object.entries(this.#omitted.removeFrom(record).value);
+    return Object.fromEntries(members.map(([key, item]) => [key, this.#clean(whole, [...path, key], item)]));
+  }
+}
+
+export type RowFate = 'stays' | 'erased' | 'expired';
+
+/** Judges the rows that compaction copies. */
+export class RowFilter {
+  readonly #erasing: ErasedUsers;
+  readonly #scrubber: RejectScrubber;
+
+  constructor(
+    private readonly settings: RowSettings,
+    kind: InputKind,
+  ) {
+    this.#erasing = new ErasedUsers(settings.erasing, settings.userIdKeys);
+    this.#scrubber = new RejectScrubber(this.#erasing, '', kind);
+  }
+
+  /** The fate of each row of one section, and the rows as they may be stored. */
+  judge(stream: string, stored: Batch): { fates: RowFate[]; batch: Batch } {
+    const { vectors } = stored.as(
+      REJECTS.columns.filter(({ name }) => name === TIME_COLUMN || name === USER_ID_COLUMN),
+    );
+    const [times, users] = vectors as [Vector, Vector];
+    const fates = Array.from({ length: stored.length }, (_, row): RowFate => {
+      if (this.#erasing.has(users.get(row) as UserId | null)) return 'erased';
+      return ((times.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
     });
-    return new Batch(batch.names, vectors);
-  }
+    if (stream !== REJECTS.name || this.#erasing.isEmpty) return { fates, batch: stored };
 
-  #fateOfReject(kind: InputKind, rejects: Batch, row: number): RowFate {
-    const text = rejects.text('text').get(row);
-    if (!text) return 'stays';
-    const owner = this.#erased.ownerOfReject(rejects.text('reason').get(row)!, text, {
-      isAmongSongs: kind === 'songs',
-    });
-    if (owner !== 'other') return owner;
-    return this.#omitted.isEmpty ? 'stays' : 'doubtful';
+    const batch = Batch.empty(storedColumns(REJECTS));
+    for (let row = 0; row < stored.length; row++) {
+      const before = stored.text('text').get(row) ?? '';
+      const text = this.#scrubber.scrub(before);
+      if (text === undefined) fates[row] = 'erased';
+      // The detail may quote a value that has been taken out.
+      const changed: Record<string, Value> = text === before ? {} : { text: text ?? '', detail: null };
+      batch.push(batch.names.map((name) => (name in changed ? changed[name]! : stored.vector(name).get(row))));
+    }
+    return { fates, batch };
   }
 }

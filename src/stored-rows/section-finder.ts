@@ -2,16 +2,15 @@ import pMap from 'p-map';
 import type { KeyRange } from '../collections/ranges.js';
 import type { IndexRef } from '../commits/commit.js';
 import type { Store } from '../store/store.js';
-import { mainBuilderOf } from '../tables/builders.js';
 import type { Schema } from '../tables/schema.js';
-import { isLive } from './file-states.js';
 import { DamagedObjectError } from './files/extents.js';
 import type { SectionRef } from './files/read-rows.js';
-import { recordStreamOf } from './files/record-streams.js';
+import { otherStream, rowStream } from './files/record-streams.js';
 import { readIndex } from './files/section-reader.js';
 import type { Section } from './files/section-writer.js';
-import { type Stream, streamOf } from './files/streams.js';
+import type { Stream } from './files/streams.js';
 import type { FileEntry, Segment } from './segment.js';
+import { beginsAt, endsAt, isLive, wasLiveAt } from './spans.js';
 
 /** A section with what a reader must skip in it. */
 export type Located = Section & SectionRef;
@@ -29,18 +28,18 @@ const CACHED_INDEXES = 2000;
 export const sectionsIn = (sections: readonly Located[], { start, end }: KeyRange): Located[] =>
   sections.filter(({ min, max }) => min < end && max >= start);
 
-/** For a section of a stream by time. */
-export const timesOfSection = ({ min, max }: Section): KeyRange => ({ start: min, end: max + 1 });
-
 /** Without what only planning needs. */
 export function refOf({ key, offset, bytes, checksum, masked, leaving }: Located): SectionRef {
   return { key, offset, bytes, checksum, masked, leaving };
 }
 
-/** For a section of a stream by time. */
-export const refWithTimesOf = (section: Located): SectionRef & { times: KeyRange } => ({
+/** A section for a reader that looks for certain keys in it, and so can pass it over. */
+export type KeyedRef = SectionRef & Pick<Section, 'stream'> & { keys: KeyRange };
+
+export const keyedRefOf = (section: Located): KeyedRef => ({
   ...refOf(section),
-  times: timesOfSection(section),
+  stream: section.stream,
+  keys: { start: section.min, end: section.max + 1 },
 });
 
 /** Reads the indexes of the row files and spills that a run needs, and of no others. */
@@ -54,46 +53,52 @@ export class SectionFinder {
   ) {}
 
   /** Its rows enter the tables with this run. */
-  readonly isArriving = (file: FileEntry): boolean => isLive(file) && file.changedIn === this.commitNumber;
+  readonly isArriving = (file: FileEntry): boolean => beginsAt(file, this.commitNumber);
 
   /** Its rows leave the tables with this run, and are counted as they go. */
-  readonly isLeaving = (file: FileEntry): boolean => file.state === 'held' && file.changedIn === this.commitNumber;
+  readonly isLeaving = (file: FileEntry): boolean =>
+    endsAt(file, this.commitNumber, 'dropped') && wasLiveAt(file, this.commitNumber - 1);
 
   /** Its rows have to be read to make a part from nothing. */
   readonly matters = (file: FileEntry): boolean => isLive(file) || this.isLeaving(file);
 
   /** The sections of a stream in some segments, with only the rows of live files unmasked. */
   live(segments: readonly Segment[], stream: Stream, isWanted?: SectionFilter): Promise<Located[]> {
-    return this.#find(maskedFiles(segments, isLive, this.isLeaving), stream, isWanted);
+    return this.#find(maskedFiles(segments, isLive, this.isLeaving), [stream], isWanted);
   }
 
-  /** The same for all events. Where a segment has no whole records, its plays are all that is left of them. */
+  /** The same for all events, plays or not. */
   async liveEvents(segments: readonly Segment[], schema: Schema, isWanted?: SectionFilter): Promise<Located[]> {
-    const whole = segments.filter(({ records }) => records);
-    const playsOnly = segments.filter(({ records }) => !records);
-    return [
-      ...(await this.live(whole, recordStreamOf(schema, 'logs'), isWanted)),
-      ...(await this.live(playsOnly, streamOf(mainBuilderOf(schema, 'logs')), isWanted)),
-    ];
+    const files = maskedFiles(segments, isLive, this.isLeaving);
+    return this.#find(files, [rowStream(schema, 'logs'), otherStream(schema, 'logs')], isWanted);
   }
 
   arriving(segments: readonly Segment[], stream: Stream): Promise<Located[]> {
+    return this.ofEntries(segments, [stream], this.isArriving);
+  }
+
+  /** The sections of some streams, with only the rows of some entries unmasked. */
+  ofEntries(
+    segments: readonly Segment[],
+    streams: readonly Stream[],
+    isWanted: (file: FileEntry) => boolean,
+  ): Promise<Located[]> {
     return this.#find(
-      maskedFiles(segments, this.isArriving, () => false),
-      stream,
+      maskedFiles(segments, isWanted, () => false),
+      streams,
     );
   }
 
   inSpills(spills: readonly IndexRef[], stream: Stream): Promise<Located[]> {
     return this.#find(
       spills.map((index) => ({ index, masks: {} })),
-      stream,
+      [stream],
     );
   }
 
   async #find(
     files: readonly MaskedFile[],
-    { name }: Stream,
+    streams: readonly Stream[],
     isWanted: SectionFilter = () => true,
   ): Promise<Located[]> {
     const damaged: string[] = [];
@@ -104,7 +109,7 @@ export class SectionFinder {
         return [];
       });
       return sections
-        .filter((section) => section.stream === name && isWanted(section))
+        .filter((section) => streams.some(({ name }) => name === section.stream) && isWanted(section))
         .map((section) => ({ ...section, ...masks }));
     };
     const found = await pMap(files, read, { concurrency: this.lake.concurrency });

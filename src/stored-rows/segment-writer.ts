@@ -1,16 +1,14 @@
 import { addCounts } from '../collections/counts.js';
-import { Batch, rowRange } from '../columns/batch.js';
+import { Batch } from '../columns/batch.js';
 import { NumberVector } from '../columns/vector.js';
 import type { IndexRef } from '../commits/commit.js';
-import { ORIGINALS_COLUMN } from '../input/fields/whole-record.js';
-import { buildersOf, readsAllEvents } from '../tables/builders.js';
-import { mainTableOf, recordColumnsOf } from '../tables/schema.js';
-import { type Column, type InputKind, isDeclared, isKeyed, type Value } from '../tables/table.js';
-import { countTimes } from './count-times.js';
+import { recordColumnsOf } from '../tables/schema.js';
+import type { Column, InputKind, Value } from '../tables/table.js';
+import { countTimes, noteRejectTimes } from './count-times.js';
 import { findGarbled } from './files/garbled.js';
-import { recordStreamOf, UNFIT } from './files/record-streams.js';
+import { countOfReason, derivedBuilders, otherStream, REJECTS, rowStream } from './files/record-streams.js';
 import { newRowFile } from './files/section-writer.js';
-import { FILE_COLUMN, REJECTS, storedColumns, streamOf } from './files/streams.js';
+import { FILE_COLUMN, storedColumns, type Stream, type StreamColumn, streamOf, withKeysOf } from './files/streams.js';
 import type { RowContext } from './row-context.js';
 import { type FileEntry, tally } from './segment.js';
 import { rowsFor, runsOfFiles } from './stream-rows.js';
@@ -18,149 +16,141 @@ import { rowsFor, runsOfFiles } from './stream-rows.js';
 /** A row file is written when any of these is reached, which bounds a mapper's memory whatever its input. */
 export const FULL_ROW_FILE = { rows: 250_000, chars: 8_000_000, rejects: 10_000 };
 
+/** A record that no table takes. */
 export interface Reject {
+  time: Value;
+  user: Value;
   /** The file's full name, with the entry's for a file in an archive. */
   name: string;
-  line: number;
+  /** Null for a record that was stored before it was rejected. */
+  line: number | null;
   reason: string;
-  detail: string;
+  /** Null where it could quote a value that must not be stored. */
+  detail: string | null;
   /** The detail without any value from the record. */
   summary: string;
   text: string;
+  isBytes: boolean;
+}
+
+/** Rows in memory, each with the index of its entry. */
+class RowBuffer {
+  readonly rows: Batch;
+  readonly #files = new NumberVector();
+
+  constructor(columns: readonly StreamColumn[]) {
+    this.rows = Batch.empty(columns);
+  }
+
+  push(row: readonly Value[], file: number): void {
+    this.rows.push(row);
+    this.#files.push(file);
+  }
+
+  withFiles(): Batch {
+    return this.rows.with({ [FILE_COLUMN.name]: this.#files });
+  }
 }
 
 /** Stores the typed records of some files, and keeps an entry for each. */
 export class SegmentWriter {
   readonly files: FileEntry[] = [];
   readonly rowFiles: IndexRef[] = [];
-  #file = -1;
-  #records: Batch;
-  /** Those of `#records` that are events, and not plays. */
-  #otherEvents = new Set<number>();
-  #rejects = Batch.empty(storedColumns(REJECTS));
-  #unfit = Batch.empty(storedColumns(UNFIT));
-  /** Where each run of one file's records starts in `#records`. */
-  #starts: { file: number; start: number }[] = [];
+  /** The index of the entry that records are being added to. */
+  file = -1;
+  #rows!: RowBuffer;
+  #others!: RowBuffer;
+  #rejects!: RowBuffer;
 
-  /** @param columns Those of each record. If they are a whole record's, that is stored too. */
+  /** @param columns Those of a whole record. */
   constructor(
     private readonly context: RowContext,
     private readonly kind: InputKind,
-    readonly columns: readonly Column[],
+    private readonly columns: readonly Column[],
   ) {
-    this.#records = Batch.empty(columns);
+    this.#empty();
   }
 
-  /** The entry of the file that records are being added to. */
   get entry(): FileEntry {
-    return this.files[this.#file]!;
+    return this.files[this.file]!;
   }
 
-  /** What follows belongs to this new file. */
-  open({ name, size, version }: Pick<FileEntry, 'name' | 'size' | 'version'>): FileEntry {
-    const changedIn = this.context.staging.number;
-    this.turnTo(this.files.push({ name, size, version, state: 'present', changedIn, counts: {} }) - 1);
-    return this.entry;
-  }
-
-  /** What follows belongs to the file with this index in `files`. */
-  turnTo(file: number): void {
-    if (file !== this.#file) this.#starts.push({ file, start: this.#records.length });
-    this.#file = file;
+  /** What follows belongs to this new entry. Gives its index. */
+  open(entry: FileEntry): number {
+    return (this.file = this.files.push(entry) - 1);
   }
 
   push(playOrSong: readonly Value[]): void {
-    this.#records.push(playOrSong);
+    this.#rows.push(playOrSong, this.file);
   }
 
-  pushOtherEvent(event: readonly Value[]): void {
-    this.#otherEvents.add(this.#records.length);
-    this.#records.push(event);
+  pushOther(record: readonly Value[]): void {
+    this.#others.push(record, this.file);
   }
 
-  pushUnfit(time: Value, user: Value, json: string): void {
-    tally(this.entry, 'unfit', 1);
-    this.#unfit.push([time, user, json, this.#file]);
-  }
-
-  reject({ name, line, reason, detail, summary, text }: Reject): void {
-    const { entry } = this;
-    tally(entry, 'rejected', 1);
-    entry.rejectsByReason = addCounts(entry.rejectsByReason ?? {}, { [reason]: 1 });
-    this.#rejects.push([line, name, reason, detail, summary, text, this.#file]);
+  pushReject({ time, user, line, name, reason, detail, summary, text, isBytes }: Reject): void {
+    countReject(this.entry, reason, 1);
+    this.#rejects.push([time, user, line, name, reason, detail, summary, text, Number(isBytes)], this.file);
   }
 
   flushIfFull(): Promise<void> | undefined {
-    const { length, chars } = this.#records;
+    const [rows, others, rejects] = [this.#rows.rows, this.#others.rows, this.#rejects.rows];
     const isFull =
-      length >= FULL_ROW_FILE.rows ||
-      chars + this.#unfit.chars >= FULL_ROW_FILE.chars ||
-      this.#rejects.length + this.#unfit.length >= FULL_ROW_FILE.rejects;
+      rows.length + others.length >= FULL_ROW_FILE.rows ||
+      rows.chars + others.chars + rejects.chars >= FULL_ROW_FILE.chars ||
+      rejects.length >= FULL_ROW_FILE.rejects;
     return isFull ? this.flush() : undefined;
   }
 
-  /** Writes the records in memory to a row file: in the stream of each builder, and whole if they are. */
+  /** Writes the records in memory to a row file. */
   async flush(): Promise<void> {
-    const { schema, lake } = this.context;
-    const rowFile = newRowFile(this.context);
-    const records = this.#withFileColumn();
-    const playsOrSongs = this.#playsOrSongsIn(records);
-    this.#countRows(playsOrSongs);
-    for (const builder of buildersOf(schema)) {
-      if (builder.input !== this.kind || readsAllEvents(builder)) continue;
-      rowFile.add(streamOf(builder), rowsFor(builder, playsOrSongs));
+    const { context, kind } = this;
+    const { schema } = context;
+    const rows = this.#rows.withFiles();
+    const others = this.#others.withFiles();
+    const rejects = this.#rejects.withFiles();
+    this.#empty();
+    this.#count(rows, others);
+    noteRejectTimes(this.files, rejects);
+
+    const rowFile = newRowFile(context);
+    const addWhole = (stream: Stream, batch: Batch): unknown =>
+      rowFile.add(stream, withKeysOf(stream, batch).as(storedColumns(stream)));
+    addWhole(rowStream(schema, kind), rows);
+    for (const builder of derivedBuilders(schema, kind)) {
+      rowFile.add(streamOf(builder), rowsFor(builder, rows));
+      if (kind === 'songs') rowFile.add(streamOf(builder), rowsFor(builder, others));
     }
-    if (this.columns.includes(ORIGINALS_COLUMN)) {
-      const stream = recordStreamOf(schema, this.kind);
-      rowFile.add(stream, records.as(storedColumns(stream)));
-      if (this.kind === 'logs') this.#countEvents(records);
-    }
-    rowFile.add(UNFIT, this.#unfit);
-    rowFile.add(REJECTS, this.#rejects);
-    this.#records = Batch.empty(this.columns);
-    this.#otherEvents = new Set();
-    this.#rejects = Batch.empty(storedColumns(REJECTS));
-    this.#unfit = Batch.empty(storedColumns(UNFIT));
-    this.#starts = [{ file: this.#file, start: 0 }];
-    this.rowFiles.push(...(await rowFile.writeTo(lake)));
+    addWhole(otherStream(schema, kind), others);
+    rowFile.add(REJECTS, rejects);
+    this.rowFiles.push(...(await rowFile.writeTo(context.lake)));
   }
 
-  #withFileColumn(): Batch {
-    const files = new Float64Array(this.#records.length);
-    for (const [index, { file, start }] of this.#starts.entries())
-      files.fill(file, start, this.#starts[index + 1]?.start);
-    return this.#records.with({ [FILE_COLUMN.name]: new NumberVector(files) });
+  #empty(): void {
+    this.#rows = new RowBuffer(this.columns);
+    this.#others = new RowBuffer(this.columns);
+    this.#rejects = new RowBuffer(REJECTS.columns);
   }
 
-  #playsOrSongsIn(records: Batch): Batch {
-    const { schema } = this.context;
-    const columns = [...recordColumnsOf(schema, this.kind), ...this.columns.filter(isDeclared), FILE_COLUMN];
-    const narrowed = records.as(columns);
-    if (this.#otherEvents.size === 0) return narrowed;
-    return narrowed.take(rowRange(0, records.length).filter((row) => !this.#otherEvents.has(row)));
-  }
-
-  #countRows(rows: Batch): void {
-    const { schema } = this.context;
-    const isGarbled = findGarbled(rows.as(recordColumnsOf(schema, this.kind)));
-    const mainTable = mainTableOf(schema, this.kind);
-    // A record without that table's key is an artist that was imported alone.
-    const keys = isKeyed(mainTable) ? rows.vector(mainTable.key) : undefined;
+  #count(rows: Batch, others: Batch): void {
+    const isGarbled = findGarbled(rows.as(recordColumnsOf(this.context.schema, this.kind)));
     for (const { file, start, end } of runsOfFiles(rows)) {
-      let garbled = 0;
-      let counted = 0;
-      for (let row = start; row < end; row++) {
-        garbled += isGarbled[row]!;
-        if (keys?.get(row) !== null) counted++;
-      }
-      tally(this.files[file]!, 'rows', counted);
+      const garbled = isGarbled.subarray(start, end).reduce((total, one) => total + one, 0);
+      tally(this.files[file]!, 'rows', end - start);
       tally(this.files[file]!, 'garbled', garbled);
     }
-    if (this.kind === 'logs') countTimes(this.files, rows, 'rows');
+    if (this.kind === 'songs') return;
+    for (const events of [rows, others]) {
+      for (const { file, start, end } of runsOfFiles(events)) tally(this.files[file]!, 'events', end - start);
+      countTimes(this.files, events, events === rows);
+    }
   }
+}
 
-  #countEvents(records: Batch): void {
-    for (const { file, start, end } of runsOfFiles(records)) tally(this.files[file]!, 'events', end - start);
-    countTimes(this.files, records, 'events');
-  }
+export function countReject(entry: FileEntry, reason: string, amount: number): void {
+  const count = countOfReason(reason);
+  tally(entry, count, amount);
+  if (count !== 'rejected') return;
+  entry.rejectsByReason = addCounts(entry.rejectsByReason ?? {}, { [reason]: amount });
+  if (entry.rejectsByReason[reason] === 0) Reflect.deleteProperty(entry.rejectsByReason, reason);
 }

@@ -1,27 +1,44 @@
-import { sumOf, type Counts } from '../collections/counts.js';
+// What the ledger says of stored rows: a segment for the work of each mapper, and an entry for each file that it read.
+import { type Counts, sumOf } from '../collections/counts.js';
+import type { KeyRange } from '../collections/ranges.js';
 import type { IndexRef } from '../commits/commit.js';
 import type { ByteRange } from '../store/store.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { isWaiting, type FileState } from './file-states.js';
 import { endOf } from './files/extents.js';
 
 /**
- * Each record is counted as one of these. All but `notPlays`, `rejected` and `unfit` count only plays and songs.
- * - `expired`: too old for `retention.months`.
- * - `repeats`: dropped from a kept file because another file has the same play.
- * - `unfit`: kept whole, though the present `--field` would reject it.
+ * Each record is counted as one of these.
+ * - `rows`: plays and songs.
+ * - `hidden`: stored, though the present `--field` gives it the id of an erased user.
+ * - `erased`, `expired`: not stored any more. An event that is not a play stays among `notPlays`.
  */
-type RecordCount = 'rows' | 'notPlays' | 'rejected' | 'erased' | 'expired' | 'repeats' | 'unfit';
+const RECORD_COUNTS = ['rows', 'notPlays', 'rejected', 'hidden', 'erased', 'expired'] as const;
 
 /**
  * - `files`, `skipped`: the file itself, or each that an archive holds.
  * - `garbled`: rows with text that was encoded too often.
- * - `excused`: rejects that do not count toward the ratio.
- * - `events`: the events that are stored whole, plays included.
- * - `withoutTime`: other events that could not be stored, as they have no time.
+ * - `events`: the stored events that have a time, plays included.
+ * - `withoutTime`: the stored events that have none, and so are in no table.
  */
-export type Count = RecordCount | 'files' | 'skipped' | 'garbled' | 'excused' | 'events' | 'withoutTime';
+export const COUNTS = [...RECORD_COUNTS, 'files', 'skipped', 'garbled', 'events', 'withoutTime'] as const;
+
+export type Count = (typeof COUNTS)[number];
+
+/** From commit `begin` up to, not including, commit `end`. */
+export interface Span {
+  begin: number;
+  end?: number;
+}
+
+/**
+ * Why an entry's last span ended.
+ * - `corrected`: another version of the file took its place.
+ * - `replaced`: its records are in another entry, as after the file was parsed again.
+ * - `dropped`, `forgotten`: by `--missing-input drop`, and by `forget`.
+ * - `discarded`: nothing can need its rows any more, so compaction removes them.
+ */
+export type Ending = 'corrected' | 'replaced' | 'dropped' | 'forgotten' | 'discarded';
 
 /** One version of one input file, or one piece of it. */
 export interface FileEntry {
@@ -29,43 +46,44 @@ export interface FileEntry {
   name: string;
   size: number;
   version: string;
-  state: FileState;
-  /** The commit at which its rows last entered or left the tables. */
-  changedIn: number;
-  /** The commits at which its rows entered or left the tables, as far back as a rollback can go. */
-  turns?: number[];
-  /** Of two versions of one file, the later has the higher number. Absent for the first. */
+  /** Each reading of a file has a higher number than those before it. */
   revision?: number;
   /** The CRC-32 of its bytes, which tells a file that was only touched or copied from one that has changed. */
   crc?: number;
+
+  /** The commits in which its rows count, as far back as a rollback can go. It has none until a run publishes it. */
+  spans: Span[];
+  endedBy?: Ending;
+  /** A rollback took it out, so runs skip its file. */
+  isBlocked?: true;
+  /** The last run did not find this version in the input. */
+  isGone?: true;
   /** It was overwritten under `--overwritten-input keep`, so no later version replaces it. */
   isRotated?: true;
+  /** It stands for a table file, from which its rows were taken. */
+  isRestored?: true;
+  /** Some of its stored rows were damaged, and were taken from the tables into other entries. */
+  hasLostRows?: true;
+
   /** Without those that are 0. */
   counts: Partial<Record<Count, number>>;
   rejectsByReason?: Counts;
   findings?: Finding[];
-  /** The days of its stored plays and events, counted from 1970. */
+  /** When its stored events were: from the first to the last, and their days, counted from 1970. */
+  times?: KeyRange;
   days?: number[];
-  /** How many of them each month has, by `YYYY-MM`. Format 2 lacks it. */
+  /** How many of them each month has, by `YYYY-MM`. */
   byMonth?: Record<string, { rows?: number; events?: number }>;
+  /** The time from which retention counts for the oldest of its rejects. */
+  oldestRejectMs?: number;
+  /** The earliest of its events that were rejected because they lay in the future. */
+  firstFutureMs?: number;
   /** It had events before this time, which were too old to store. */
   lacksBeforeMs?: number;
   /** It stops in the middle of a record. */
   isCutShort?: true;
-  /** When it stopped being present, or was last held or removed. */
-  goneAtMs?: number;
   /** A newer parser version that could not read the file again, as when it is archived, and so uses these rows. */
   carriedUnder?: string;
-  /** The text of its rejects has expired. */
-  lacksRejects?: true;
-}
-
-/** Says that a segment has every record with all its fields, and not only the columns of plays and songs. */
-export interface WholeRecords {
-  /** The digest of the mapping that its rows were made under. */
-  mapping: string;
-  /** The pages that were plays when it was parsed. */
-  playPages: string[];
 }
 
 /** What one mapper, or one compaction, stored. A stored row has the index of its entry in the column `file`. */
@@ -74,23 +92,35 @@ export interface Segment {
   kind: InputKind;
   /** A digest of the `PARSER_VERSION` and the settings that parsed it. */
   parserVersion: string;
+  /** A digest of the mapping that its rows were made under. */
+  mapping: string;
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };
-  records?: WholeRecords;
-  /** Its rows were taken from the tables by a command without input. The next run leaves out those that the input has. */
-  awaitsInput?: true;
+  /** Its records have only what some table showed of them, under our own names, so `--field` does not apply. */
+  isPartial?: true;
+  /** Pages that are plays in it, whatever `--play-page` says. */
+  playPages?: string[];
+  /** Its row files are of an earlier format, until it is remapped. */
+  hasOlderLayout?: true;
   files: FileEntry[];
   rowFiles: IndexRef[];
 }
 
+/** An entry with the segment that holds it. */
+export interface HeldEntry {
+  segment: Segment;
+  entry: FileEntry;
+}
+
+/** What the versions of one file have in common. */
+export const fileKey = (kind: InputKind, { name }: Pick<FileEntry, 'name'>): string => `${kind} ${name}`;
+
+/** What the pieces and the readings of one version have in common. */
+export const versionKey = (kind: InputKind, { name, version, size }: FileEntry): string =>
+  JSON.stringify([kind, name, version, size]);
+
 export const countIn = (files: readonly FileEntry[], count: Count): number =>
   sumOf(files, ({ counts }) => counts[count] ?? 0);
-
-/** All its entries then are waiting or void. */
-export const hasWaiting = ({ files }: Segment): boolean => files.some(isWaiting);
-
-export const rowFileKeysOf = (segments: readonly Segment[]): string[] =>
-  segments.flatMap(({ rowFiles }) => rowFiles.map(({ key }) => key));
 
 export const storedBytes = ({ rowFiles }: Segment): number => sumOf(rowFiles, endOf);
 
@@ -98,37 +128,29 @@ export function tally({ counts }: FileEntry, count: Count, amount: number): void
   if (amount !== 0) counts[count] = (counts[count] ?? 0) + amount;
 }
 
-export const storesRejects = (file: FileEntry): boolean => (file.counts.rejected ?? 0) > 0 && !file.lacksRejects;
-
-/** An entry for a segment that is being made from another. Rejects are stored only while their file can be mended. */
-export function copyOfEntry(old: FileEntry, { keepsRejects }: { keepsRejects: boolean }): FileEntry {
-  const entry = structuredClone({ ...old, days: undefined, byMonth: undefined });
-  return !keepsRejects && storesRejects(entry) ? { ...entry, lacksRejects: true } : entry;
-}
+export const recordsIn = (counts: FileEntry['counts']): number => sumOf(RECORD_COUNTS, (count) => counts[count] ?? 0);
 
 /** False for a file that was skipped or could not be read at all. */
-export function hasContent({ counts }: FileEntry): boolean {
-  return Boolean(counts.files) || recordsIn(counts) > 0;
-}
+export const hasContent = ({ counts }: Pick<FileEntry, 'counts'>): boolean =>
+  Boolean(counts.files) || recordsIn(counts) > 0;
 
-export function recordsIn(counts: FileEntry['counts']): number {
-  const { rows, notPlays, rejected, erased, expired, repeats, unfit } = counts;
-  return sumOf([rows, notPlays, rejected, erased, expired, repeats, unfit], (count) => count ?? 0);
-}
-
-/** Gives the same segment if no entry changes, and none if all are void. */
+/** Gives the same segment if no entry changes, and none if all are discarded. */
 export function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
   const files = segment.files.map(decide);
-  if (files.every(({ state }) => state === 'void')) return undefined;
+  if (files.every(({ endedBy }) => endedBy === 'discarded')) return undefined;
   return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
 }
 
-/** An entry without the counts of its stored records, which a mapper counts again. */
+/** An entry for a segment that is being made from another, which works out the times of its rows again. */
+export const copyOfEntry = (old: FileEntry): FileEntry =>
+  structuredClone({ ...old, times: undefined, days: undefined, byMonth: undefined, oldestRejectMs: undefined });
+
+/** The same without the counts of its stored records, which a mapper counts again. */
 export function emptied(old: FileEntry): FileEntry {
-  const entry = copyOfEntry(old, { keepsRejects: false });
-  const { rows = 0, events = 0, notPlays = 0 } = entry.counts;
+  const { files, skipped, erased, expired, rows = 0, events = 0, withoutTime = 0, notPlays = 0 } = old.counts;
   // Songs have rows and no events.
-  const storedNotPlays = Math.max(0, events - rows);
-  entry.counts = { ...entry.counts, rows: 0, events: 0, garbled: 0, unfit: 0, notPlays: notPlays - storedNotPlays };
-  return entry;
+  const storedNotPlays = Math.max(0, events - rows) + withoutTime;
+  const counts = { files, skipped, erased, expired, notPlays: notPlays - storedNotPlays };
+  const nonZero = Object.fromEntries(Object.entries(counts).filter(([, count]) => count));
+  return { ...copyOfEntry(old), counts: nonZero, rejectsByReason: undefined, firstFutureMs: undefined };
 }

@@ -1,6 +1,6 @@
 // Picks the rows that each builder's stream takes of the plays or songs that a mapper holds.
 import { type Batch, rowRange } from '../columns/batch.js';
-import type { Builder } from '../tables/builders.js';
+import type { KeyBuilder } from '../tables/builders.js';
 import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 import { FILE_COLUMN, storedColumns, streamOf, withKeysOf } from './files/streams.js';
 
@@ -21,10 +21,9 @@ export function runsOfFiles(batch: Batch): FileRun[] {
   return runs;
 }
 
-export function rowsFor(builder: Builder, records: Batch): Batch {
+export function rowsFor(builder: KeyBuilder, records: Batch): Batch {
   const stream = streamOf(builder);
   const rows = withKeysOf(stream, records).as(storedColumns(stream));
-  if (builder.kind === 'byTime') return rows;
   const [{ key, build }] = builder.tables;
   const [first] = build.prefer;
   if (first?.column === TIME_COLUMN && first.descending) {

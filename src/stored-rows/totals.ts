@@ -1,13 +1,14 @@
 import { addCounts, type Counts } from '../collections/counts.js';
-import type { MissingFiles, StoredEvents } from '../commits/commit.js';
+import type { Commit, MissingFiles, StoredEvents } from '../commits/commit.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { isKnown, isLive } from './file-states.js';
+import { UNFINISHED } from './file-versions.js';
 import { FolderSummary } from './folder-summary.js';
 import type { Ledger } from './ledger.js';
 import { countsFrom } from './retention.js';
-import type { Count, FileEntry, Segment } from './segment.js';
+import { type Count, COUNTS, type FileEntry, type Segment } from './segment.js';
+import { beginsAt, isActive, isLive, isPending } from './spans.js';
 
 export type Sums = Record<Count, number>;
 
@@ -15,82 +16,95 @@ export type Sums = Record<Count, number>;
 export interface Totals {
   /** Over the files whose rows are in the tables. */
   live: Record<InputKind, Sums>;
-  /** Over those of them that are in the input. The rest is over these too. */
+  /** Over those of them that are in the input. */
   present: Record<InputKind, Sums>;
+  /** Over those that this commit has read or remapped. */
+  arriving: Record<InputKind, Sums>;
+  /** Those of their entries that have rejects, or were not read to the end. */
+  faulty: { kind: InputKind; entry: FileEntry }[];
+  /** Over the files that are present or arriving. */
   rejectsByReason: Counts;
-  /** Those of the files that this run added come first. */
+  /** Of the files in the input. Those that this run added come first. */
   findings: Finding[];
   segments: number;
-  kept: MissingFiles;
-  held: MissingFiles;
-  setAside: MissingFiles;
-  /** The rows that go into the table `events`: whole events, and the plays of files that left nothing else. */
-  eventRows: number;
-  /** Absent when no event is stored whole. */
+  files: Commit['files'];
+  /** Absent when the lake has no whole event. */
   events?: StoredEvents;
+  /** The time of the last event, expired or not. */
+  lastEventMs: number;
 }
 
-const noSums = (): Sums => ({
-  files: 0,
-  skipped: 0,
-  rows: 0,
-  notPlays: 0,
-  rejected: 0,
-  erased: 0,
-  garbled: 0,
-  excused: 0,
-  expired: 0,
-  repeats: 0,
-  unfit: 0,
-  events: 0,
-  withoutTime: 0,
-});
-const noFiles = (): MissingFiles => ({ files: 0, rows: 0, folders: [] });
+const noSums = (): Record<InputKind, Sums> => {
+  const zeros = Object.fromEntries(COUNTS.map((count) => [count, 0])) as Sums;
+  return { songs: { ...zeros }, logs: zeros };
+};
+
+/** Whether a run lists an entry's rejects. Those of a file that is gone are listed once, as nobody can mend it. */
+export const listsRejects = (entry: FileEntry, commitNumber: number): boolean =>
+  isLive(entry) && (!entry.isGone || beginsAt(entry, commitNumber));
 
 export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: number): Promise<Totals> {
-  const totals: Totals = {
-    live: { songs: noSums(), logs: noSums() },
-    present: { songs: noSums(), logs: noSums() },
+  const totals: Omit<Totals, 'files'> = {
+    live: noSums(),
+    present: noSums(),
+    arriving: noSums(),
+    faulty: [],
     rejectsByReason: {},
     findings: [],
     segments: 0,
-    kept: noFiles(),
-    held: noFiles(),
-    setAside: noFiles(),
-    eventRows: 0,
+    lastEventMs: 0,
   };
   const completeness = new Completeness();
   const newFindings: Finding[] = [];
-  const folders = { kept: new FolderSummary(), held: new FolderSummary(), setAside: new FolderSummary() };
+  const [kept, held, setAside] = [new FileCounter(), new FileCounter(), new FileCounter()];
   for await (const segment of ledger.segments()) {
+    const { kind } = segment;
     if (segment.files.some(isLive)) totals.segments++;
-    for (const entry of segment.files) {
+    for (const entry of segment.files.filter((file) => isActive(file) && !isPending(file))) {
       const counts = countsFrom(keepsFromMs, entry);
-      if (isKnown(entry) && segment.kind === 'logs') completeness.add(segment, entry);
-      if (isLive(entry)) addCounts(totals.live[segment.kind], counts);
-      if (isLive(entry) && segment.kind === 'logs')
-        totals.eventRows += counts[segment.records ? 'events' : 'rows'] ?? 0;
-      const group = entry.state === 'pinned' ? 'kept' : entry.state;
-      if (group === 'kept' || group === 'held' || group === 'setAside') {
-        addMissing(totals[group], segment, counts);
-        folders[group].add(entry.name);
-      }
-      if (entry.state !== 'present') continue;
-      addCounts(totals.present[segment.kind], counts);
-      if (entry.rejectsByReason) addCounts(totals.rejectsByReason, entry.rejectsByReason);
-      const findings = entry.changedIn === commitNumber ? newFindings : totals.findings;
-      for (const finding of entry.findings ?? []) findings.push(finding);
+      if (kind === 'logs') completeness.add(segment, entry);
+      if (entry.endedBy === 'dropped') held.add(entry, counts);
+      else if (entry.isBlocked && !entry.endedBy) setAside.add(entry, counts);
+      if (!isLive(entry)) continue;
+
+      addCounts(totals.live[kind], counts);
+      totals.lastEventMs = Math.max(totals.lastEventMs, entry.times?.end ?? 0);
+      if (entry.isGone) kept.add(entry, counts);
+      else addCounts(totals.present[kind], counts);
+      if (listsRejects(entry, commitNumber)) addCounts(totals.rejectsByReason, entry.rejectsByReason ?? {});
+      const isArriving = beginsAt(entry, commitNumber);
+      for (const finding of entry.isGone ? [] : (entry.findings ?? []))
+        (isArriving ? newFindings : totals.findings).push(finding);
+      if (!isArriving) continue;
+
+      addCounts(totals.arriving[kind], counts);
+      if (counts.rejected || entry.findings?.some((finding) => UNFINISHED.includes(finding.kind)))
+        totals.faulty.push({ kind, entry });
     }
   }
-  totals.kept.folders = folders.kept.list();
-  totals.held.folders = folders.held.list();
-  totals.setAside.folders = folders.setAside.list();
-  return { ...totals, events: completeness.result(keepsFromMs), findings: [...newFindings, ...totals.findings] };
+  return {
+    ...totals,
+    files: { kept: kept.result(), held: held.result(), setAside: setAside.result() },
+    events: completeness.result(keepsFromMs),
+    findings: [...newFindings, ...totals.findings],
+  };
 }
 
-function addMissing(missing: MissingFiles, { piece }: Segment, counts: FileEntry['counts']): void {
-  if (!piece?.start) missing.files++;
-  missing.rows += counts.rows ?? 0;
+class FileCounter {
+  #files = 0;
+  #rows = 0;
+  readonly #folders = new FolderSummary();
+
+  add({ name }: FileEntry, counts: FileEntry['counts']): void {
+    // Of the entries of one version, only one counts the file.
+    if (counts.files) this.#files++;
+    this.#rows += counts.rows ?? 0;
+    this.#folders.add(name);
+  }
+
+  result(): MissingFiles {
+    return { files: this.#files, rows: this.#rows, folders: this.#folders.list() };
+  }
 }
 
 /** Works out from which day the lake has every event. */
@@ -99,11 +113,12 @@ class Completeness {
   #firstDay = Infinity;
   #lastDayOfPlaysOnly = -Infinity;
 
-  add({ records }: Segment, entry: FileEntry): void {
+  add({ isPartial }: Segment, entry: FileEntry): void {
     this.#count += entry.counts.events ?? 0;
+    const hasOnlyPlays = isPartial && entry.counts.events === entry.counts.rows;
     for (const day of isLive(entry) ? (entry.days ?? []) : []) {
-      if (records) this.#firstDay = Math.min(this.#firstDay, day);
-      else this.#lastDayOfPlaysOnly = Math.max(this.#lastDayOfPlaysOnly, day);
+      if (hasOnlyPlays) this.#lastDayOfPlaysOnly = Math.max(this.#lastDayOfPlaysOnly, day);
+      else this.#firstDay = Math.min(this.#firstDay, day);
     }
   }
 

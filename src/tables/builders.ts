@@ -16,7 +16,7 @@ import {
 
 interface BuilderBase {
   input: InputKind;
-  /** The name of the stream of stored rows that mappers fill for it. */
+  /** For a table by key, the name of the stream of stored rows that mappers fill for it. */
   stream: string;
   /** The columns of a record that go into that stream, under their stored names. The details come last. */
   columns: Column[];

@@ -1,4 +1,5 @@
-export const DAY_MS = 86_400_000;
+export const HOUR_MS = 3_600_000;
+export const DAY_MS = 24 * HOUR_MS;
 
 /** Timestamps arrive sorted, so remembering the last day's answer spares a Date for nearly every row. */
 function perDay<T>(compute: (midnight: Date) => T): (ms: number) => T {
@@ -14,7 +15,7 @@ function perDay<T>(compute: (midnight: Date) => T): (ms: number) => T {
 export const yearOf = perDay((date) => date.getUTCFullYear());
 export const monthOf = perDay((date) => date.getUTCMonth() + 1);
 export const dayOf = perDay((date) => date.getUTCDate());
-export const hourOf = (ms: number): number => Math.floor((ms % DAY_MS) / 3_600_000);
+export const hourOf = (ms: number): number => Math.floor((ms % DAY_MS) / HOUR_MS);
 
 /** 1 is Monday. */
 export const weekdayOf = perDay((date) => date.getUTCDay() || 7);

@@ -22,9 +22,8 @@ const RESERVED_NAMES = [
   'rejects',
   'titles',
   'folders',
-  'heard',
-  'song_records',
-  'unfit',
+  'join_keys',
+  'other_records',
   CATALOGUE,
   EMPTY_TABLE,
 ];

@@ -41,6 +41,3 @@ export function faultInName(table: Table, name: string): string | undefined {
   }
   return undefined;
 }
-
-/** The field that a stored column was declared with, even if no table has it any more. None for a built-in column. */
-export const declaredFieldsOf = (storedName: string): string[] => /=(.*)/s.exec(storedName)?.slice(1) ?? [];

@@ -8,7 +8,7 @@
 // 4. Every column has a source. `check-tables.ts` holds the list to these rules before any command starts.
 import { artists } from './artists.js';
 import { withDeclaredColumns } from './declared-columns.js';
-import { events, hasAllEvents, PAGE_COLUMN } from './events.js';
+import { events, hasAllEvents } from './events.js';
 import { songplays } from './songplays.js';
 import { songs } from './songs.js';
 import { asStored, type Column, type InputKind, inputOf, isDeclared, type Table } from './table.js';
@@ -22,37 +22,20 @@ export interface Schema {
   tables: readonly Table[];
 }
 
-/** The settings that decide where a table's columns are found. */
-export interface Layout {
-  songPartitions: string;
-  partitionColumnsInFiles: boolean;
-}
-
 /** The settings that shape the tables. Without any, there are the five tables as their own files give them. */
 export interface SchemaChoices {
   songPartitions?: string;
   events?: boolean;
   /** As `--column` takes them. Those of `events` wait while there is no such table. */
   columns?: readonly string[];
-  /** The page that `events` shows for a play that was stored without its page. */
-  playPage?: string;
 }
 
 export function schemaOf(choices: SchemaChoices = {}): Schema {
-  const { songPartitions, playPage, columns = [] } = choices;
-  const withPlayPage = (column: Column): Column =>
-    column === PAGE_COLUMN ? { ...column, fallback: playPage } : column;
-  const shaped = TABLES.map((table): Table => {
-    if (table === songs && songPartitions) return { ...table, partitionBy: songPartitions.split(',') };
-    return table === events ? { ...table, columns: table.columns.map(withPlayPage) } : table;
-  });
+  const { songPartitions, columns = [] } = choices;
+  const shaped = TABLES.map((table) =>
+    table === songs && songPartitions ? { ...table, partitionBy: songPartitions.split(',') } : table,
+  );
   return { tables: withDeclaredColumns(shaped, columns).filter((table) => choices.events || !hasAllEvents(table)) };
-}
-
-/** A stored schema, for a command that builds its tables with this release's code. */
-export function withPresentVersions({ tables }: Schema): Schema {
-  const versionOf = (table: Table): number => (TABLES.find(({ name }) => name === table.name) ?? table).version;
-  return { tables: tables.map((table) => ({ ...table, version: versionOf(table) })) };
 }
 
 export const tablesOf = ({ tables }: Schema, input: InputKind): Table[] =>

@@ -63,7 +63,7 @@ export const isDeclared = ({ declaredField }: Column): boolean => declaredField 
 /** One row for each distinct combination of the table's columns among the plays, or all events, in the order of time. */
 export interface ByTime {
   kind: 'byTime';
-  /** The stored rows that it reads. Tables that name the same stream are built by the same reducers. */
+  /** Tables that have the same name here are built by the same reducers. */
   stream: string;
 }
 

@@ -2,6 +2,7 @@
 
 import { sumOf } from '../collections/counts.js';
 import type { IndexRef } from '../commits/commit.js';
+import { MIB } from '../config/setting.js';
 import { endOf } from '../stored-rows/files/extents.js';
 import type { Segment } from '../stored-rows/segment.js';
 import type { Partition, Stage, UnitOf } from './tasks.js';
@@ -25,10 +26,13 @@ const SIZES: { [S in Stage]: (unit: UnitOf<S>) => number } = {
   reduce: alwaysLarge,
   import: alwaysLarge,
   publish: alwaysLarge,
-  remap: ({ segments }) => sizeOfSegments(segments),
+  remap: (unit) =>
+    sumOf(unit, ({ segment, withdrawal }) => sizeOfSegments([segment]) + sizeOfExtents(withdrawal?.against ?? [])),
+  // A row file has at most a few MiB.
+  copy: () => 4 * MIB,
   compare: ({ before, after }) => sizeOfExtents(before) + sizeOfExtents(after),
   count: sizeOfExtents,
-  compact: (unit) => sumOf(unit, ({ segments, changing = [] }) => sizeOfSegments(segments) + sizeOfExtents(changing)),
+  compact: (unit) => sumOf(unit, ({ segments }) => sizeOfSegments(segments)),
   combine: sizeOfPartition,
   dedupe: sizeOfPartition,
   impact: ({ parts }) => sizeOfFiles(parts.flat()),

@@ -8,29 +8,27 @@
 import type { Counts } from '../collections/counts.js';
 import type { KeyRange } from '../collections/ranges.js';
 import type { IndexRef, Part, Staging, TableFile, TableSettings } from '../commits/commit.js';
+import type { S3Settings } from '../config/s3-settings.js';
 import type { InputFile } from '../input/discover.js';
 import type { SeenKeys } from '../input/fields/key-census.js';
-import type { ByteRange, Store } from '../store/store.js';
+import type { ByteRange, Move, Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { Compacted, Compaction } from '../stored-rows/compact.js';
+import type { Compared, Comparison } from '../stored-rows/compare.js';
 import type { SectionRef } from '../stored-rows/files/read-rows.js';
-import type { Comparison } from '../stored-rows/missing-plays.js';
 import type { RowSettings } from '../stored-rows/row-context.js';
+import type { KeyedRef } from '../stored-rows/section-finder.js';
 import type { Segment } from '../stored-rows/segment.js';
-import type { Parser } from '../stored-rows/unread.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {
   kind: InputKind;
-  parser: Parser;
+  parserVersion: string;
   root: string;
   files: InputFile[];
   range?: ByteRange;
-  /** The keys of files that the lake can do without, should they be archived. */
-  optional?: string[];
 }
 
 export interface Mapped {
@@ -41,28 +39,34 @@ export interface Mapped {
   seen: SeenKeys;
 }
 
+/** Some entries of a segment lose the records that some sections have. */
+export interface Withdrawal {
+  /** The indexes of those entries. */
+  files: number[];
+  against: KeyedRef[];
+}
+
 export interface Remapping {
-  segments: Segment[];
+  segment: Segment;
   /** For a repair: the records that cannot be read are left out. */
   mayBeDamaged?: boolean;
+  /** These records move to entries of their own, which end with this commit. */
+  withdrawal?: Withdrawal;
 }
 
 export interface Remapped {
-  /** One for each segment of the unit. */
-  segments: Segment[];
-  findings: Finding[];
+  /** One for each segment of the unit. Null for one that was to lose some records, and has none of them. */
+  segments: (Segment | null)[];
 }
 
 /** Table files whose rows become stored rows, as far as the lake lacks them. */
 export interface Import {
   table: 'events' | 'songplays' | 'songs' | 'artists';
-  /** For their entries. `present` leaves it to the policy, as the next step finds them gone from the input. */
-  state: 'present' | 'pinned';
   files: TableFile[];
   /** The files of users for plays, and of artists for songs. */
   details: TableFile[];
-  /** The records that the lake has. Sections of plays say which times they span. */
-  parsed: (SectionRef & { times?: KeyRange })[];
+  /** The records that the lake has. */
+  known: KeyedRef[];
 }
 
 export interface Imported {
@@ -122,8 +126,9 @@ export interface Match {
 export interface Stages {
   map: { unit: Slice; result: Mapped };
   import: { unit: Import; result: Imported };
-  remap: { unit: Remapping; result: Remapped };
-  compare: { unit: Comparison; result: { missing: number[] } };
+  remap: { unit: Remapping[]; result: Remapped };
+  compare: { unit: Comparison; result: Compared };
+  copy: { unit: Move; result: object };
   count: { unit: TableFile[]; result: { plays: Counts } };
   compact: { unit: Compaction[]; result: Compacted };
   combine: { unit: Partition; result: { spills: IndexRef[] } };
@@ -149,7 +154,10 @@ export interface TaskOutcome<S extends Stage> {
 }
 
 /** What is the same for every task of a run. */
-export type TaskSettings = TableSettings & RowSettings;
+export interface TaskSettings extends TableSettings, RowSettings {
+  /** What the lake remembers of the way to its input. */
+  inputAccess: Partial<S3Settings['input']>;
+}
 
 export interface TaskFile<S extends Stage = Stage> {
   stage: S;

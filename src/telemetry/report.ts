@@ -1,5 +1,5 @@
 // This folder holds what a job tells the outside: logs, its report, and metrics. They are output only, so no decision
-// rests on them. They quote no value from the input, and their fields stay as released.
+// rests on them. They quote no value from the input.
 import type { Counts } from '../collections/counts.js';
 import type { Failure } from '../errors/job-error.js';
 import { VERSION } from '../identity/build.js';

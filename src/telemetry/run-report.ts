@@ -21,7 +21,7 @@ export interface NewKey {
 
 export interface CheckResult {
   name: string;
-  /** `accepted` is for a check that failed, and that `--accept` named. */
+  /** `accepted` is for a check that failed, and that `--accept` or its own flag named. */
   status: 'passed' | 'failed' | 'accepted' | 'skipped';
   /** One or more sentences, which quote no value from the input. */
   detail: string;
@@ -33,6 +33,8 @@ export interface RunReport extends Report {
   output: string;
   /** What this run changed. The counts below are totals for the whole lake. */
   changes: Changes;
+  /** The keys of the remembered settings that it changed. */
+  changedSettings: string[];
   /** Empty if the run did not get as far as its checks. */
   checks: CheckResult[];
   tables: Record<string, TableReport>;
@@ -47,7 +49,7 @@ export interface RunReport extends Report {
     expired: number;
     excluded: number;
   };
-  /** Of the events that are not plays: those that could not be stored, where all events are. */
+  /** Of the events that are not plays: those that are in no table, as they have no usable time. */
   events: { withoutTime: number };
   newKeys: NewKey[];
   /** `newest` is the time of the newest published play, leaving out any that lie in the future. */
@@ -70,6 +72,7 @@ export function newRunReport(runId = uniqueName()): RunReport {
     input: [],
     output: '',
     changes: { days: [], partitions: [] },
+    changedSettings: [],
     checks: [],
     tables: Object.fromEntries(schemaOf().tables.map(({ name }) => [name, noRows()])),
     records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0, expired: 0, excluded: 0 },
@@ -79,7 +82,7 @@ export function newRunReport(runId = uniqueName()): RunReport {
     garbled: { plays: 0, songs: 0, repaired: false },
     files: { read: 0, reused: 0, skipped: 0, unreadable: [] },
     findings: { byKind: {}, first: [] },
-    missingInput: { policy: 'drop', keptFiles: 0, heldFiles: 0, droppedFiles: 0, droppedRows: 0 },
+    missingInput: { policy: 'keep', keptFiles: 0, heldFiles: 0, droppedFiles: 0, droppedRows: 0 },
     tasks: { slices: 0, slicesReused: 0, partitions: 0, partitionsReused: 0 },
   };
 }

@@ -28,3 +28,5 @@ export function nameSome(names: readonly string[]): string {
 /** Bytes that are not valid UTF-8, with each one outside ASCII shown as `\xNN`. */
 export const escapeBytes = (bytes: Buffer): string =>
   bytes.toString('latin1').replace(/[\x80-\xff]/g, (char) => `\\x${char.charCodeAt(0).toString(16)}`);
+
+export const formatMinute = (ms: number): string => `${new Date(ms).toISOString().slice(0, 16).replace('T', ' ')} UTC`;

@@ -14,18 +14,20 @@ import { reducePartition } from '../reducer/reduce.js';
 import type { TaskRef } from '../runner/runner.js';
 import type { Stores } from '../store/stores.js';
 import { compactSegments } from '../stored-rows/compact.js';
+import { compareVersions } from '../stored-rows/compare.js';
 import { DamagedObjectError } from '../stored-rows/files/extents.js';
-import { countMissingPlays } from '../stored-rows/missing-plays.js';
+import { copyRowFile } from '../stored-rows/refusal.js';
 import { readTaskFile } from '../tasks/task-files.js';
 import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from '../tasks/tasks.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
   // Only these two stages need a Parquet reader, and few runs have them.
-  count: async (context, unit) => (await import('../migrations/count-days.js')).countDaysInFiles(context, unit),
-  import: async (context, unit) => (await import('../migrations/import-tables.js')).importTables(context, unit),
+  count: async (context, unit) => (await import('../table-import/count-days.js')).countDaysInFiles(context, unit),
+  import: async (context, unit) => (await import('../table-import/import-tables.js')).importTables(context, unit),
   remap: remapSegments,
-  compare: countMissingPlays,
+  compare: compareVersions,
+  copy: copyRowFile,
   compact: compactSegments,
   combine: combineLatest,
   dedupe: reducePartition,
@@ -47,6 +49,7 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
     );
   }
   const { staging, schema, settings } = task;
+  stores.reachInputBy(settings.inputAccess);
   const context: TaskContext = { stores, lake, staging, schema, settings };
   for (const { unit, resultKey } of task.units) {
     // A task with one unit is tried again only if that failed, so asking would be a wasted request.

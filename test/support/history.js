@@ -9,11 +9,10 @@ import { verifyLake } from '#src/controller/verify/verify.js';
 import { readLog } from '#src/lake/log-entries.js';
 import { listAll } from '#src/store/store.js';
 import { Stores } from '#src/store/stores.js';
-import { forgetFiles } from '#src/stored-rows/forget.js';
 import { readLake, sql, quote } from './duckdb.js';
 import { filesIn, jsonLines, writeFiles } from './files.js';
 import { naiveLake } from './naive.js';
-import { eraseUsers, repair, rollBackTo, runJob } from './pipeline.js';
+import { eraseUsers, forget, repair, rollBackTo, runJob } from './pipeline.js';
 
 export const storeAt = (place, location) => new Stores(loadSettings({ flags: place.flags }).s3).open(location);
 
@@ -30,7 +29,7 @@ export async function startNights(place, files, flags) {
     /** Resolves to the files that are damaged. */
     verify: async () =>
       (await verifyLake(await nights.lake(), new AbortController().signal)).damage.map(({ file }) => file),
-    forget: async (path) => forgetFiles(await nights.lake(), [nights.inInput(path)]),
+    forget: (path, options) => forget(withoutInput(), [nights.inInput(path)], options),
     log: async (since = 0) => readLog(await nights.lake(), since),
     inInput: (path) => `${job.input}/${path}`,
     async write(more) {

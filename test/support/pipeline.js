@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
 import { eraseFromLake } from '#src/controller/erase.js';
+import { forgetFiles } from '#src/controller/forget.js';
 import { rollBack } from '#src/controller/rollback.js';
 import { runPipeline } from '#src/controller/run.js';
 import { repairLake } from '#src/controller/verify/verify.js';
@@ -71,6 +72,13 @@ export const eraseUsers = (flags, ids, { isDeferred = false, ...options } = {}) 
 export const rollBackTo = (flags, to, { paths = [], mode = 'now', ...options } = {}) =>
   withRunOptions(flags, options, async (run) => ({
     ...(await rollBack(run, await run.stores.open(flags.output), { to, paths, mode })),
+    warnings: run.report.warnings,
+  }));
+
+/** One `forget` in this process. Its result also has the warnings. */
+export const forget = (flags, paths, { mode = 'now', ...options } = {}) =>
+  withRunOptions(flags, options, async (run) => ({
+    ...(await forgetFiles(run, await run.stores.open(flags.output), { paths, mode })),
     warnings: run.report.warnings,
   }));
 

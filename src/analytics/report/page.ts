@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { lastChecked } from '../../lake/reports.js';
-import type { RunReport } from '../../telemetry/run-report.js';
+import { lastChecked, withLatestVerdicts } from '../../lake/reports.js';
+import type { CheckResult } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatSeconds } from '../../text/format.js';
 import { audienceSections } from './audience.js';
 import { chartScript } from './charts.js';
@@ -109,18 +109,17 @@ ${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.s
 ${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
 ${last && last.garbled.plays > 0 && !last.garbled.repaired ? markup`<p>Some names arrived garbled, in ${countOf(last.garbled.plays, 'play')}. A run with --repair-text mends them.</p>` : ''}
 ${reasons.length > 0 ? markup`<h3>Rejects by reason</h3><table class="list">${reasons}</table>` : ''}
-${checkList(lastChecked(runs), timeZone)}
+${checkList(withLatestVerdicts(commit.checks, lastChecked(runs)?.checks ?? []))}
 <h3>Recent runs</h3>
 <table class="list"><tr><th>Started</th><th>Outcome</th><th class="number">Took</th><th class="number">Plays</th><th class="number">Rejects</th></tr>${rows}</table>
 </section>`;
 }
 
-function checkList(run: RunReport | undefined, timeZone: string): Markup {
-  if (!run) return markup``;
-  const rows = run.checks.map(
+function checkList(checks: readonly CheckResult[]): Markup {
+  if (checks.length === 0) return markup``;
+  const rows = checks.map(
     ({ name, status, detail }) =>
       markup`<tr><td>${name}</td><td class="${status}">${status}</td><td>${detail}</td></tr>`,
   );
-  const outcome = run.status === 'failed' ? ', which was not published' : '';
-  return markup`<h3>Checks of the run at ${minuteOf(run.startedAt, timeZone)}${outcome}</h3><table class="list checks">${rows}</table>`;
+  return markup`<h3>The latest verdict of each check</h3><table class="list checks">${rows}</table>`;
 }

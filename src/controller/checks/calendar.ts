@@ -2,19 +2,25 @@
 
 import { lowerBound } from '../../columns/order.js';
 import { dayChangeOf } from '../../lake/changes.js';
-import { newestPlayMs, type Days, type DayTotals, type EarlierDays } from '../../lake/days.js';
-import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import { type Days, type DayTotals, type EarlierDays, STRAY_PLAYS } from '../../lake/days.js';
+import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
 import type { DraftCommit } from '../tables/commit-stage.js';
 
-const HOUR_MS = DAY_MS / 24;
 const WEEKS_AROUND = [-4, -3, -2, -1, 1, 2, 3, 4];
 
 export const dayPlus = (day: string, days: number): string => isoDateOf(Date.parse(day) + days * DAY_MS);
 
-/** A day is finished once a play lies in its last hour or later. Gives '' if none is. */
+/** A day is finished once the plays have steadily reached its last hour. Gives '' if none is. */
 function lastFinishedDay(days: EarlierDays, nowMs: number): string {
-  const newestMs = newestPlayMs(days, nowMs);
-  return newestMs === undefined ? '' : isoDateOf(newestMs + HOUR_MS - DAY_MS);
+  const inOrder = [...days].filter(([day]) => Date.parse(day) <= nowMs + DAY_MS);
+  const isStray = (index: number): boolean => {
+    const [day, { plays }] = inOrder[index]!;
+    const lastBeforeMs = inOrder[index - 1]?.[1].lastMs ?? Infinity;
+    return plays <= STRAY_PLAYS.most && Date.parse(day) - lastBeforeMs > STRAY_PLAYS.silenceMs;
+  };
+  const [day, counts] = inOrder.findLast((_, index) => !isStray(index)) ?? [];
+  if (day === undefined) return '';
+  return isoDateOf(Math.min(counts!.lastSteadyMs ?? Date.parse(day), nowMs) + HOUR_MS - DAY_MS);
 }
 
 export class Calendar {
@@ -23,6 +29,7 @@ export class Calendar {
   /** Those, and the days that it finishes, with plays or without. The first day is not among them. */
   readonly judged: string[];
   readonly #days: Days;
+  readonly #daysBefore: EarlierDays;
   /** A lake's first day has usually begun before its logs do. */
   readonly #first: string;
   readonly #lastFinished: string;
@@ -42,6 +49,7 @@ export class Calendar {
   ) {
     const withPlays = [...after.keys()];
     this.#days = after;
+    this.#daysBefore = before;
     this.#first = withPlays[0] ?? '';
     this.#lastFinished = lastFinishedDay(after, clock.nowMs);
     this.#whole = withPlays.filter((day) => this.isWhole(day));
@@ -65,6 +73,11 @@ export class Calendar {
   /** Undefined for a day without plays. */
   countsOf(day: string): DayTotals | undefined {
     return this.#days.get(day);
+  }
+
+  /** The same at the last commit. */
+  countsBefore(day: string): Partial<DayTotals> | undefined {
+    return this.#daysBefore.get(day);
   }
 
   /** Whether a day is finished, and is not the first. */

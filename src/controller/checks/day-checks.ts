@@ -1,122 +1,66 @@
-// The checks that judge one day at a time. Each compares it with a median, which a few bad days do not move.
+// Applies the rules of `day-rules.ts` to the days of a run. They read the counts that reducers keep, and no table.
+import { isInRange } from '../../collections/ranges.js';
+import { newestPlayMs } from '../../lake/days.js';
+import type { FileEntry } from '../../stored-rows/segment.js';
+import { isLive } from '../../stored-rows/spans.js';
+import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
+import { countOf, formatCount, formatMinute, nameSome } from '../../text/format.js';
+import type { DraftCommit } from '../tables/commit-stage.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
+import type { DayRule } from './day-rules.js';
 
-import { medianOf } from '../../collections/counts.js';
-import type { Settings } from '../../config/schema.js';
-import type { DayTotals } from '../../lake/days.js';
-import { countOf, formatCount } from '../../text/format.js';
-import type { Calendar } from './calendar.js';
+const DESCRIBED_DAYS = 3;
 
-export type Thresholds = Settings['checks'];
-
-/** `unknown` is for a day with too little data around it, and `notApplicable` for one that the check is not about. */
-export type DayVerdict = 'passes' | 'unknown' | 'notApplicable' | { fault: string };
-
-export type DayCheck = (day: string, calendar: Calendar, thresholds: Thresholds) => DayVerdict;
-
-export const DAY_CHECKS: Record<string, DayCheck> = {
-  missing_day: checkMissingDay,
-  volume: checkVolume,
-  flood: checkFlood,
-  near_repeats: checkNearRepeats,
-  mix: checkMix,
-};
-
-function checkMissingDay(day: string, calendar: Calendar, thresholds: Thresholds): DayVerdict {
-  if (!calendar.isWhole(day)) return 'notApplicable';
-  if (calendar.countsOf(day)) return 'passes';
-  const playsOn = (other: string): number => calendar.countsOf(other)?.plays ?? 0;
-  const { earlier, later } = calendar.around(day, Math.ceil(thresholds.baselineDays / 2));
-  const sides = [earlier, later].filter(({ length }) => length > 0);
-  const hasPlenty = (side: string[]): boolean => medianOf(side.map(playsOn)) >= thresholds.minPlays;
-  // The time before the service began, which one play with a wrong date opens up, is not missing.
-  if (earlier.length === 0 || !sides.every(hasPlenty)) return 'unknown';
-
-  const isInSameGap = (other: string): boolean => other > earlier[0]! && (later.length === 0 || other < later[0]!);
-  const weekdays = calendar.sameWeekdays(day).filter((other) => !isInSameGap(other));
-  const isUsuallyEmpty = weekdays.length >= 2 && medianOf(weekdays.map(playsOn)) === 0;
-  if (isUsuallyEmpty) return 'passes';
-  return { fault: `has no plays, where ${formatUsual(medianOf(sides.flat().map(playsOn)))} are usual` };
-}
-
-function checkVolume(day: string, calendar: Calendar, thresholds: Thresholds): DayVerdict {
-  const plays = calendar.countsOf(day)?.plays;
-  if (!plays || !calendar.isWhole(day)) return 'notApplicable';
-  const baseline = baselineOf(day, calendar, thresholds);
-  if (!baseline) return 'unknown';
-  const isNear = (usual: number): boolean => Math.max(plays / usual, usual / plays) < thresholds.volumeFactor;
-  const usual = medianOf(baseline.map((other) => other.plays));
-  // A quiet Sunday is no fault among quiet Sundays.
-  const weekdays = calendar.sameWeekdays(day).flatMap((other) => calendar.countsOf(other)?.plays ?? []);
-  if (isNear(usual) || (weekdays.length > 0 && isNear(medianOf(weekdays)))) return 'passes';
-  return { fault: `has ${countOf(plays, 'play')}, where ${formatUsual(usual)} are usual` };
-}
-
-function checkFlood(day: string, calendar: Calendar, thresholds: Thresholds): DayVerdict {
-  const counts = calendar.countsOf(day);
-  if (!counts) return 'notApplicable';
-  if (counts.busiest <= thresholds.maxUserPlays) return 'passes';
-  const usual = describeUsual(day, calendar, thresholds, ({ busiest }) => busiest);
-  return {
-    fault: `has ${countOf(counts.busiest, 'play')} by one user, where the limit is ${formatCount(thresholds.maxUserPlays)}${usual}`,
-  };
-}
-
-function checkNearRepeats(day: string, calendar: Calendar, thresholds: Thresholds): DayVerdict {
-  const counts = calendar.countsOf(day);
-  if (!counts) return 'notApplicable';
-  const limit = Math.max(thresholds.maxNearRepeats, Math.floor(counts.plays * thresholds.maxNearRepeatShare));
-  if (counts.nearRepeats <= limit) return 'passes';
-  const usual = describeUsual(day, calendar, thresholds, ({ nearRepeats }) => nearRepeats);
-  return {
-    fault: `has ${countOf(counts.nearRepeats, 'play')} with the time and the user of another, where the limit is ${formatCount(limit)}${usual}`,
-  };
-}
-
-function checkMix(day: string, calendar: Calendar, thresholds: Thresholds): DayVerdict {
-  const counts = calendar.countsOf(day);
-  if (!counts) return 'notApplicable';
-  const baseline = baselineOf(day, calendar, thresholds);
-  const { plays } = counts;
-  // The first hours of a day have other listeners than the rest.
-  const hasOnlyBegun =
-    !calendar.isWhole(day) && plays * 2 < medianOf((baseline ?? [counts]).map((other) => other.plays));
-  if (!baseline || plays < thresholds.minPlays || hasOnlyBegun) return 'unknown';
-
-  // Chance alone moves a share of few plays. Two over their root is four standard deviations at the least.
-  const mostChange = Math.max(thresholds.maxShareChange, 2 / Math.sqrt(plays));
-  for (const [kind, words] of [
-    ['guests', 'by guests'],
-    ['matched', 'matched to a song'],
-  ] as const) {
-    const share = counts[kind] / plays;
-    const usual = medianOf(baseline.map((other) => other[kind] / other.plays));
-    // A catalogue that matches few plays can stop matching without the share moving far.
-    const hasCollapsed =
-      kind === 'matched' && usual * plays >= thresholds.minPlays && share * thresholds.volumeFactor < usual;
-    if (Math.abs(share - usual) > mostChange || hasCollapsed)
-      return { fault: `has ${formatShare(share)} of its plays ${words}, where ${formatShare(usual)} are usual` };
+export async function judgeDays(
+  name: string,
+  rule: DayRule,
+  days: readonly string[],
+  evidence: Evidence,
+): Promise<Verdict> {
+  const { run, calendar, draft } = evidence;
+  const accepted = run.accepted[name] ?? [];
+  const verdicts = days
+    .filter((day) => !accepted.includes(day))
+    .map((day) => ({ day, verdict: rule(day, calendar, run.settings.checks, accepted) }));
+  const faults = verdicts.flatMap(({ day, verdict }) => (typeof verdict === 'object' ? [{ day, ...verdict }] : []));
+  if (faults.length > 0) {
+    const sentences: string[] = [];
+    for (const { day, fault } of faults.slice(-DESCRIBED_DAYS))
+      sentences.push(`${day} ${fault}.`, await describeFilesOf(day, draft));
+    const earlier = faults.length - DESCRIBED_DAYS;
+    if (earlier > 0) sentences.push(`It also fails on ${countOf(earlier, 'earlier day')}, from ${faults[0]!.day}.`);
+    return { ...failed(sentences.join(' ')), days: faults.map(({ day }) => day) };
   }
-  return 'passes';
+  const passing = verdicts.filter(({ verdict }) => verdict === 'passes').length;
+  const unknown = verdicts.filter(({ verdict }) => verdict === 'unknown').length;
+  const tooLittle = `There is too little data to judge ${countOf(unknown, 'day')}.`;
+  if (passing > 0) return passed(`It judged ${countOf(passing, 'day')}.${unknown > 0 ? ` ${tooLittle}` : ''}`);
+  return skipped(unknown > 0 ? tooLittle : 'This run changed or finished no day that it judges.');
 }
 
-/** The days that a day is compared with. Undefined if they are too few, or too quiet. */
-function baselineOf(day: string, calendar: Calendar, thresholds: Thresholds): DayTotals[] | undefined {
-  const days = calendar.nearest(day, thresholds.baselineDays);
-  const isEnough =
-    days.length >= thresholds.minBaselineDays && medianOf(days.map(({ plays }) => plays)) >= thresholds.minPlays;
-  return isEnough ? days : undefined;
+export async function checkFreshness({ draft, run: { settings, nowMs } }: Evidence): Promise<Verdict> {
+  const { maxAgeHours } = settings.checks;
+  if (maxAgeHours === '') return skipped('checks.maxAgeHours is not set.');
+  const newestMs = newestPlayMs(draft.after, nowMs);
+  if (newestMs === undefined) return failed('The lake has no play from before now.');
+  const hours = (nowMs - newestMs) / HOUR_MS;
+  const detail = `The newest play, of ${formatMinute(newestMs)}, is ${countOf(Math.floor(hours), 'hour')} old, and the limit is ${formatCount(maxAgeHours)}.`;
+  return hours <= maxAgeHours
+    ? passed(detail)
+    : failed(`${detail} ${await describeFilesOf(isoDateOf(newestMs), draft)}`);
 }
 
-/** For a check with a fixed limit, which needs no other days. */
-function describeUsual(
-  day: string,
-  calendar: Calendar,
-  { baselineDays }: Thresholds,
-  figureOf: (counts: DayTotals) => number,
-): string {
-  const figures = calendar.nearest(day, baselineDays).map(figureOf);
-  return figures.length > 0 ? ` and the usual figure ${formatUsual(medianOf(figures))}` : '';
+/** Names the files that have a day's events, the newest first. For a day without any, those of the last day before. */
+async function describeFilesOf(day: string, { ledger, after }: DraftCommit): Promise<string> {
+  const shown = after.has(day) ? day : ([...after.keys()].findLast((other) => other < day) ?? day);
+  const ms = Date.parse(shown);
+  const hasDay = (entry: FileEntry): boolean => isLive(entry) && (entry.days ?? []).includes(ms / DAY_MS);
+  const segments = await ledger.find(
+    ({ files }) => files.some(hasDay),
+    ({ times }) => !!times && isInRange(ms, times),
+  );
+  const beginOf = ({ spans }: FileEntry): number => spans.at(-1)!.begin;
+  const entries = segments.flatMap(({ files }) => files.filter(hasDay)).sort((a, b) => beginOf(b) - beginOf(a));
+  const names = nameSome([...new Set(entries.map(({ name }) => name))]);
+  return shown === day ? `That day comes from ${names}.` : `The last plays before it come from ${names}.`;
 }
-
-const formatUsual = (median: number): string => formatCount(Math.round(median));
-const formatShare = (share: number): string => `${Number((share * 100).toFixed(1))}%`;

@@ -1,14 +1,12 @@
 // A team's own checks: queries that must return no rows. DuckDB runs them on the staged files of the next commit.
-import { basename } from 'node:path';
-import { withDatabase, type Database } from '../../analytics/database.js';
+import { type Database, withDatabase } from '../../analytics/database.js';
 import { loadDuckDb } from '../../analytics/duckdb.js';
 import { EVENT_VIEWS, hasEvents } from '../../analytics/event-views.js';
 import { isBlankSql } from '../../analytics/sql.js';
 import { groupBy } from '../../collections/groups.js';
-import { schemaOfCommit, type Commit } from '../../commits/commit.js';
+import type { Commit } from '../../commits/commit.js';
 import type { Settings } from '../../config/schema.js';
-import { commaItemsOf, itemsOf, MIB } from '../../config/setting.js';
-import { readTextFile } from '../../config/text-file.js';
+import { beforeEquals, itemsOf, MIB } from '../../config/setting.js';
 import { UsageError } from '../../errors/job-error.js';
 import type { Snapshot } from '../../lake/snapshot.js';
 import { memoryMib } from '../../runner/limits.js';
@@ -18,7 +16,8 @@ import type { DayChange } from '../../telemetry/changes.js';
 import { countOf } from '../../text/format.js';
 import type { Run } from '../context.js';
 import { isByTime } from '../tables/planner.js';
-import { BUILT_IN_CHECKS, verdictOf, type Verdict } from './built-in.js';
+import { failed, passed, type Verdict } from './check.js';
+import { acceptedNames, CHECKS } from './severity.js';
 
 const SHOWN = { rows: 5, charsOfRow: 500 };
 
@@ -26,49 +25,40 @@ const SHOWN = { rows: 5, charsOfRow: 500 };
 const NAMES_A_VIEW = new RegExp(`\\b(${Object.keys(EVENT_VIEWS).join('|')})\\b`, 'i');
 
 export interface SqlCheck {
-  /** The name of its file, without the ending. */
+  /** The name of the file that it came from, without the ending. */
   name: string;
-  file: string;
   sql: string;
 }
 
-export interface SqlVerdict extends Verdict {
-  /** The first rows, or DuckDB's error, which may quote a value too. */
-  values?: string;
-  /** The query itself is at fault. */
-  isBroken?: boolean;
-}
-
-/** Reads the files, and refuses what cannot work before anything is parsed. */
-export async function readSqlChecks({ files, accept }: Settings['checks']): Promise<SqlCheck[]> {
-  // An unset shell variable must not turn a check off.
-  if (files !== '' && [files].flat().includes(''))
-    throw new UsageError('--check is empty. Give the file with the query.');
-  const checks: SqlCheck[] = [];
-  const names = [...BUILT_IN_CHECKS];
-  for (const file of new Set(itemsOf(files))) {
-    const name = basename(file).replace(/\.sql$/i, '');
-    if (names.includes(name)) throw new UsageError(`There is another check with the name ${name}. Rename ${file}.`);
-    const sql = readTextFile(file, 'read the check');
-    if (isBlankSql(sql)) throw new UsageError(`The check ${file} has no query.`);
-    names.push(name);
-    checks.push({ name, file, sql });
+/** The checks that a lake remembers. It refuses what cannot work before anything is parsed. */
+export async function readSqlChecks(settings: Settings): Promise<SqlCheck[]> {
+  const checks = itemsOf(settings.checks.files).map((entry) => ({
+    name: beforeEquals(entry),
+    sql: entry.slice(entry.indexOf('=') + 1),
+  }));
+  for (const { name, sql } of checks) {
+    if (Object.hasOwn(CHECKS, name))
+      throw new UsageError(`There is another check with the name ${name}. Rename ${name}.sql.`);
+    if (isBlankSql(sql)) throw new UsageError(`The check ${name}.sql has no query.`);
   }
-  const unknown = acceptedNames({ accept }).find((name) => !names.includes(name));
-  if (unknown) throw new UsageError(`--accept ${unknown} names no check. The checks are ${names.join(', ')}.`);
+  const names = [...Object.keys(CHECKS), ...checks.map(({ name }) => name)];
+  const refuseUnknown = (flag: string, given: string[]): void => {
+    const unknown = given.find((name) => !names.includes(name));
+    if (unknown) throw new UsageError(`${flag} ${unknown} names no check. The checks are ${names.join(', ')}.`);
+  };
+  refuseUnknown('--accept', acceptedNames(settings));
+  if (settings.given.includes('checks.severity'))
+    refuseUnknown('--severity', itemsOf(settings.checks.severity).map(beforeEquals));
   if (checks.length > 0) await loadDuckDb();
   return checks;
 }
-
-export const acceptedNames = ({ accept }: Pick<Settings['checks'], 'accept'>): string[] =>
-  commaItemsOf(accept).map((name) => basename(name).replace(/\.sql$/i, ''));
 
 /** @param changedDays The rows of the table `changed_days`. */
 export async function runSqlChecks(
   { lake, signal }: Pick<Run, 'lake' | 'signal'>,
   checks: readonly SqlCheck[],
   { commit, changedDays }: { commit: Commit; changedDays: readonly DayChange[] },
-): Promise<SqlVerdict[]> {
+): Promise<Map<string, Verdict>> {
   const spansMonths = ({ sql }: SqlCheck): boolean => hasEvents(commit) && NAMES_A_VIEW.test(sql);
   // The other half is the controller's own.
   const options = {
@@ -76,29 +66,30 @@ export async function runSqlChecks(
     memoryBytes: (memoryMib() * MIB) / 2,
     views: { changed_days: selectChangedDays(changedDays) },
   };
-  const verdicts = new Map<SqlCheck, SqlVerdict>();
+  const verdicts = new Map<string, Verdict>();
   for (const [isWholeLake, group] of groupBy(checks, spansMonths)) {
     const snapshot: Snapshot = { lake, commit: isWholeLake ? commit : withChangedMonths(commit), isPublished: false };
     await withDatabase(snapshot, group, options, async (database) => {
-      for (const check of group) verdicts.set(check, await runSqlCheck(database, check));
+      for (const check of group) verdicts.set(check.name, await runSqlCheck(database, check));
     });
   }
-  return checks.map((check) => verdicts.get(check)!);
+  return verdicts;
 }
 
-async function runSqlCheck(database: Database, { name, file, sql }: SqlCheck): Promise<SqlVerdict> {
+async function runSqlCheck(database: Database, { name, sql }: SqlCheck): Promise<Verdict> {
+  const file = `${name}.sql`;
   try {
     const { count, first } = await database.sample(sql, SHOWN.rows);
-    if (count === 0) return verdictOf(name, 'passed', `${file} returned no rows.`);
+    if (count === 0) return passed(`${file} returned no rows.`);
     const rows = first.map((row) => JSON.stringify(row).slice(0, SHOWN.charsOfRow));
     return {
-      ...verdictOf(name, 'failed', `${file} returned ${countOf(count, 'row')}.`),
+      ...failed(`${file} returned ${countOf(count, 'row')}.`),
       values: `The first rows of ${name}: ${rows.join(' ')}`,
     };
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
     return {
-      ...verdictOf(name, 'failed', `${file} could not be run.`),
+      ...failed(`${file} could not be run.`),
       values: `The error in ${name}: ${error.message}`,
       isBroken: true,
     };
@@ -107,9 +98,7 @@ async function runSqlCheck(database: Database, { name, file, sql }: SqlCheck): P
 
 /** Gives a test for the days in whose month any table by time changes. They all show it, so that they can be joined. */
 export function changedMonthsOf(commit: Commit): (day: string) => boolean {
-  const names = schemaOfCommit(commit)
-    .tables.filter(growsWithEvents)
-    .map(({ name }) => name);
+  const names = commit.schema.tables.filter(growsWithEvents).map(({ name }) => name);
   const folders = commit.changes!.partitions.filter((partition) => names.includes(partition.split('/')[0]!));
   // A folder for a year, or a whole table, stands for all its months.
   const prefixes = folders.map((folder) =>
@@ -119,7 +108,7 @@ export function changedMonthsOf(commit: Commit): (day: string) => boolean {
 }
 
 function withChangedMonths(commit: Commit): Commit {
-  const schema = schemaOfCommit(commit);
+  const schema = commit.schema;
   const hasChanged = changedMonthsOf(commit);
   return {
     ...commit,

@@ -1,20 +1,18 @@
+import type { Settings } from '../../config/schema.js';
 import { locate } from '../../store/store.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Listed } from '../../stored-rows/listed.js';
-import { type MissingInputPolicy, policyOf } from '../../stored-rows/policy.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import type { Run } from '../context.js';
 
-export type InputRun = Pick<Run, 'lake' | 'stores' | 'settings' | 'inspection' | 'telemetry'>;
-
 /** Warns of a lifecycle rule that will cost rows. A rule covers a prefix, so a few objects are a fair sample. */
-export async function warnOfExpiry(run: InputRun, input: Listed, ledger: Ledger): Promise<void> {
-  const policy = policyOf(run.settings, run.inspection.commit);
+export async function warnOfExpiry(run: Run, input: Listed, ledger: Ledger): Promise<void> {
+  const policy = run.settings.missingInput;
   if (policy === 'keep') await checkStoredRows(run, ledger);
   else await checkInputFiles(run, input, policy);
 }
 
-async function checkInputFiles(run: InputRun, { listings }: Listed, policy: MissingInputPolicy): Promise<void> {
+async function checkInputFiles(run: Run, { listings }: Listed, policy: Settings['missingInput']): Promise<void> {
   const outcome = policy === 'drop' ? 'its rows then leave the lake' : 'runs are then refused';
   for (const { root, files } of listings) {
     const store = await run.stores.openInput(root);
@@ -29,7 +27,7 @@ async function checkInputFiles(run: InputRun, { listings }: Listed, policy: Miss
   }
 }
 
-async function checkStoredRows(run: InputRun, ledger: Ledger): Promise<void> {
+async function checkStoredRows(run: Run, ledger: Ledger): Promise<void> {
   const key = ledger.manifests[0]?.key ?? ledger.unsaved.flatMap(({ rowFiles }) => rowFiles)[0]?.key;
   const expiresAtMs = key && (await run.lake.stat(key))?.expiresAtMs;
   if (!key || !expiresAtMs) return;

@@ -1,17 +1,22 @@
+import { addCounts, type Counts } from '../../collections/counts.js';
 import { groupBy } from '../../collections/groups.js';
 import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
-import { DataError } from '../../errors/job-error.js';
 import { placeOf } from '../../input/discover.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { canonical } from '../../store/location.js';
+import { UNFINISHED } from '../../stored-rows/file-versions.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Listed } from '../../stored-rows/listed.js';
+import { type FileEntry, fileKey, versionKey } from '../../stored-rows/segment.js';
+import { isActive } from '../../stored-rows/spans.js';
 import type { Totals } from '../../stored-rows/totals.js';
+import type { InputKind } from '../../tables/table.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf } from '../../text/format.js';
-import type { Telemetry } from '../context.js';
-import type { Rows } from '../rows/update-rows.js';
+import type { Run, Telemetry } from '../context.js';
+import type { Overwrite } from '../rows/compare-stage.js';
 
 const LISTED = 100;
 const WARNED_OF_EACH_KIND = 20;
@@ -24,14 +29,74 @@ export function summarizeFindings(findings: readonly Finding[]): RunReport['find
   return { byKind: Object.fromEntries(kinds.map(([kind, { length }]) => [kind, length])), first };
 }
 
-export const findingsOf = ({ listings }: Listed, { totals, changes }: Rows): Finding[] => [
-  ...changes.findings,
-  ...totals.findings,
-  ...listings.flatMap((listing) => listing.findings),
-];
+/** Those that only this run can tell come first. */
+export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwrites: readonly Overwrite[]): Finding[] {
+  const { settings } = run;
+  const shortened = overwrites.filter(({ changedRows }) => changedRows > 0);
+  const lackOf = ({ kind, name: file, changedRows }: Overwrite): Finding => ({
+    kind: 'missing_plays',
+    file,
+    cause:
+      `its new version lacks ${countOf(changedRows, kind === 'logs' ? 'play' : 'song')} that the old one had. A rollback can bring the old ` +
+      `one back for ${countOf(settings.undo.days, 'day')}. If logs are rotated under this name, give --overwritten-input keep`,
+  });
+  return [
+    ...shortened.map(lackOf),
+    ...findEmptyLocations(settings, listed, totals),
+    ...totals.findings,
+    ...listed.listings.flatMap((listing) => listing.findings),
+  ];
+}
+
+/** What is wrong with a file that a run reads or remaps, beyond what the lake has already published of it. */
+export interface NewFault {
+  kind: InputKind;
+  entry: FileEntry;
+  /** Without the records of damaged files. */
+  rejected: number;
+  /** Those of them that lie in the future. */
+  future: number;
+  unfinished: Finding[];
+}
+
+/** @param before The ledger that the run started from. */
+export async function findNewFaults(
+  { overwrittenInput }: Settings,
+  before: Ledger,
+  { faulty }: Totals,
+): Promise<NewFault[]> {
+  // A log that has grown still has its old rejects, and one that is rotated has none of them.
+  const keyOf = overwrittenInput === 'keep' ? versionKey : fileKey;
+  const faultsIn = ({ counts, rejectsByReason: reasons = {} }: FileEntry): Counts => ({
+    rejected: (counts.rejected ?? 0) - (reasons.unreadable ?? 0),
+    future: reasons.future ?? 0,
+  });
+  const published = new Map(faulty.map(({ kind, entry }): [string, Counts] => [keyOf(kind, entry), {}]));
+  const publishedVersions = new Set<string>();
+  const hasCounted = (entry: FileEntry): boolean =>
+    isActive(entry) && entry.spans.some(({ begin, end }) => begin !== end);
+  if (faulty.length === 0) return [];
+  for await (const { segment, entry } of before.entries(hasCounted)) {
+    const known = published.get(keyOf(segment.kind, entry));
+    if (!known) continue;
+    addCounts(known, faultsIn(entry));
+    publishedVersions.add(versionKey(segment.kind, entry));
+  }
+  return faulty.map(({ kind, entry }) => {
+    const known = published.get(keyOf(kind, entry))!;
+    const beyondKnown = (count: string): number => {
+      const left = (known[count] ?? 0) - faultsIn(entry)[count]!;
+      known[count] = Math.max(0, left);
+      return Math.max(0, -left);
+    };
+    const findings = publishedVersions.has(versionKey(kind, entry)) ? [] : (entry.findings ?? []);
+    const unfinished = findings.filter((finding) => UNFINISHED.includes(finding.kind));
+    return { kind, entry, rejected: beyondKnown('rejected'), future: beyondKnown('future'), unfinished };
+  });
+}
 
 /** A lake that keeps goes on without input, so a wrong path or a missing mount would let new files expire unread. */
-export function findEmptyLocations(settings: Settings, { listings }: Listed, { live }: Totals): Finding[] {
+function findEmptyLocations(settings: Settings, { listings }: Listed, { live }: Totals): Finding[] {
   return INPUT_KINDS.flatMap((kind) => {
     const ofKind = listings.filter((listing) => listing.kind === kind);
     const isNamed = ofKind.some(({ findings }) => findings.some((finding) => finding.kind === 'empty_location'));
@@ -49,13 +114,4 @@ export function warnOfFindings(telemetry: Telemetry, findings: readonly Finding[
     if (more > 0)
       telemetry.warn(`The same (${kind}) goes for ${countOf(more, 'more file')}. --json lists up to ${LISTED}.`);
   }
-}
-
-/** For `--strict`. */
-export function refuseFindings(findings: readonly Finding[]): void {
-  if (findings.length === 0) return;
-  throw new DataError(
-    `--strict refuses input with ${countOf(findings.length, 'sign')} of lost rows, so nothing was published. ` +
-      `${describeFinding(findings[0]!)} Mend the files, or leave them out with --exclude.`,
-  );
 }

@@ -6,7 +6,7 @@ import { parseFieldMap } from '../../input/rows/field-map.js';
 import { artists } from '../../tables/artists.js';
 import { faultInName } from '../../tables/declared-columns.js';
 import { events } from '../../tables/events.js';
-import { declaredColumnsOf, tablesOf, type Schema } from '../../tables/schema.js';
+import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
 import { songs } from '../../tables/songs.js';
 import type { InputKind } from '../../tables/table.js';
@@ -37,7 +37,7 @@ export class NewKeyFinder {
   #isOverLimit = false;
 
   constructor({ schema, settings, inspection, refusal }: Pick<Run, 'schema' | 'settings' | 'inspection' | 'refusal'>) {
-    const before = refusal?.knownKeys ?? inspection.commit?.history?.knownKeys;
+    const before = refusal?.knownKeys ?? inspection.commit?.knownKeys;
     this.#schema = schema;
     this.#mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
     this.#known = new Set(before);

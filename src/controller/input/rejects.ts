@@ -1,15 +1,19 @@
 import { pMapIterable } from 'p-map';
 import { streamGroups } from '../../collections/groups.js';
 import type { Batch } from '../../columns/batch.js';
-import { REPORT_FORMAT, numbered } from '../../commits/own-files.js';
+import { numbered, REPORT_FORMAT } from '../../commits/own-files.js';
+import { itemsOf } from '../../config/setting.js';
 import { rejectListKey, rejectsFolder } from '../../lake/reports.js';
 import { locate, type Store } from '../../store/store.js';
 import { DamagedObjectError } from '../../stored-rows/files/extents.js';
+import { type Cells, cellsAt } from '../../stored-rows/files/read-rows.js';
+import { countOfReason, REJECTS } from '../../stored-rows/files/record-streams.js';
 import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
-import { REJECTS } from '../../stored-rows/files/streams.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
-import { storesRejects, type Segment } from '../../stored-rows/segment.js';
-import type { InputKind } from '../../tables/table.js';
+import type { FileEntry, Segment } from '../../stored-rows/segment.js';
+import { listsRejects } from '../../stored-rows/totals.js';
+import { type InputKind, TIME_COLUMN, type Value } from '../../tables/table.js';
+import { escapeBytes } from '../../text/format.js';
 import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 
@@ -24,13 +28,15 @@ export interface SavedRejects {
   location?: string;
 }
 
-/** Writes every reject of the input as JSON Lines. */
+/** Lists the rejects of the input, and those of the other files that this run has read or remapped, as JSON Lines. */
 export async function saveRejects(
-  { lake, staging, startedAt }: Pick<Run, 'lake' | 'staging' | 'startedAt'>,
+  run: Run,
   { ledger, totals }: Pick<Rows, 'ledger' | 'totals'>,
 ): Promise<SavedRejects> {
+  const { lake, staging, startedAt, retention } = run;
   const first: SavedRejects['first'] = {};
-  if (totals.present.logs.rejected + totals.present.songs.rejected === 0) return { first };
+  if (Object.keys(totals.rejectsByReason).length === 0) return { first };
+  const isListed = (entry: FileEntry): boolean => listsRejects(entry, staging.number) && !!entry.counts.rejected;
   const folder = rejectsFolder({ startedAt, runId: staging.runId });
   const damaged: string[] = [];
   let text = '';
@@ -46,16 +52,16 @@ export async function saveRejects(
     batches: await openRejects(lake, segment, damaged),
   });
   const concurrency = Math.min(lake.concurrency, SEGMENTS_AT_ONCE);
-  for await (const { segment, batches } of pMapIterable(segmentsWithRejects(ledger), open, { concurrency })) {
+  for await (const { segment, batches } of pMapIterable(segmentsWith(ledger, isListed), open, { concurrency })) {
     for await (const batch of batches) {
       for (let row = 0; row < batch.length; row++) {
-        if (segment.files[batch.numbers('file')[row]!]!.state !== 'present') continue;
-        const cell = (name: string): string | null => batch.text(name).get(row);
-        const file = cell('name');
-        const line = (segment.piece?.linesBefore ?? 0) + batch.numbers('line')[row]!;
-        const detail = cell('detail') ?? cell('summary');
-        first[segment.kind] ??= `${file}, line ${line}: ${cell('summary')}`;
-        text += `${JSON.stringify({ file, line, reason: cell('reason'), detail, text: cell('text') ?? '', format: REPORT_FORMAT })}\n`;
+        const cell = cellsAt(batch, row);
+        const hasExpired = ((cell(TIME_COLUMN) as number | null) ?? Infinity) < retention.keepsFromMs;
+        const isReject = countOfReason(cell('reason') as string) === 'rejected';
+        if (!isListed(segment.files[cell('file') as number]!) || !isReject || hasExpired) continue;
+        const listed = listedReject(run, segment, cell);
+        first[segment.kind] ??= `${listed.file}${listed.line ? `, line ${listed.line}` : ''}: ${cell('summary')}`;
+        text += `${JSON.stringify(listed)}\n`;
       }
       if (text.length >= PART_CHARS) await flush();
     }
@@ -69,9 +75,28 @@ export async function saveRejects(
   return { first, location: written.length > 0 ? locate(lake, folder) : undefined };
 }
 
+/** A list is for people to read, so it withholds a text that may have an omitted field or be an erased user's. */
+function listedReject({ settings, erased }: Run, { kind, piece }: Segment, cell: Cells): Record<string, Value> {
+  const reason = cell('reason') as string;
+  const stored = (cell('text') ?? '') as string;
+  const text = cell('is_bytes') ? escapeBytes(Buffer.from(stored, 'latin1')) : stored;
+  const mayQuote =
+    itemsOf(settings.read.omitFields).length === 0 &&
+    erased.ownerOfReject(reason, text, { isAmongSongs: kind === 'songs' }) === 'other';
+  const line = cell('line') as number | null;
+  return {
+    file: cell('name'),
+    line: line && line + (piece?.linesBefore ?? 0),
+    reason,
+    detail: (mayQuote ? cell('detail') : null) ?? cell('summary'),
+    text: mayQuote ? text : '',
+    format: REPORT_FORMAT,
+  };
+}
+
 /** In the order of their files, as far as that can be had without holding them all. */
-async function* segmentsWithRejects(ledger: Ledger): AsyncIterable<Segment> {
-  const all = ledger.filter(({ files }) => files.some((file) => file.state === 'present' && storesRejects(file)));
+async function* segmentsWith(ledger: Ledger, isWanted: (entry: FileEntry) => boolean): AsyncIterable<Segment> {
+  const all = ledger.filter(({ files }) => files.some(isWanted));
   for await (const segments of streamGroups(all, SORTED_AT_ONCE)) yield* segments.sort(byFirstFile);
 }
 

@@ -1,15 +1,15 @@
 import { sumOf } from '../../collections/counts.js';
 import { ALL_KEYS, isInRange } from '../../collections/ranges.js';
 import { type Part, spillsOf } from '../../commits/commit.js';
-import { isLive } from '../../stored-rows/file-states.js';
 import { folderColumnOf, foldersStream } from '../../stored-rows/files/join-streams.js';
 import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
 import { countIn } from '../../stored-rows/segment.js';
+import { isLive } from '../../stored-rows/spans.js';
 import { catalogueBuilderOf } from '../../tables/builders.js';
 import { SONG_FOLDERS } from '../../tables/songs.js';
 import type { Partition, SongChanges } from '../../tasks/tasks.js';
 import type { Dispatcher } from '../dispatch.js';
-import { assertAddsUp } from '../tables/adds-up.js';
+import { assertAddsUp } from '../tables/check-counts.js';
 import { cutEvenly, type Limit } from '../tables/cut-ranges.js';
 import { isPreviousValid, planLatestByKey, segmentsWith } from '../tables/plan-latest-by-key.js';
 import type { Plan, Planner } from '../tables/planner.js';

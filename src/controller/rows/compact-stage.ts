@@ -4,7 +4,7 @@ import type { Compaction } from '../../stored-rows/compact.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { type CompactionRules, planCompaction } from '../../stored-rows/plan-compaction.js';
 import { storedBytes } from '../../stored-rows/segment.js';
-import { DAY_MS } from '../../tables/calendar.js';
+import type { RowChanges } from '../../stored-rows/spans.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 
@@ -13,24 +13,15 @@ const FULL_UNIT = { bytes: 64 * 2 ** 20, segments: 64 };
 const weightOf = ({ segments }: Compaction): number =>
   Math.max(sumOf(segments, storedBytes), FULL_UNIT.bytes / FULL_UNIT.segments);
 
-/** Has workers merge small segments, and clear the others of what is void, expired, erased, omitted or a repeat. */
+/** Has workers merge small segments, and clear the others of what is discarded, expired or erased. */
 export async function compactStage(
-  {
-    staging,
-    settings,
-    isErasing,
-    retention,
-    refusal,
-  }: Pick<Run, 'staging' | 'settings' | 'isErasing' | 'retention' | 'refusal'>,
+  { staging, retention }: Run,
   dispatcher: Dispatcher,
   ledger: Ledger,
-  more: Pick<CompactionRules, 'mayHoldOmitted' | 'changing'>,
-): Promise<{ ledger: Ledger; changedDays: number[] }> {
-  const rejectsExpiredMs = Date.now() - settings.rejects.days * DAY_MS;
-  const refused = new Set(refusal?.segments.map(({ id }) => id));
-  const rules = { ...retention, ...more, commitNumber: staging.number, isErasing, refused, rejectsExpiredMs };
+  { changes, mayHoldErased }: { changes: RowChanges } & Pick<CompactionRules, 'mayHoldErased'>,
+): Promise<Ledger> {
+  const rules = { storesFromMs: retention.storesFromMs, commitNumber: staging.number, mayHoldErased };
   const replaced = new Set<string>();
-  const changedDays = new Set<number>();
   let made = ledger.empty();
   for await (const compactions of dispatcher.inBatches(planCompaction(ledger, rules))) {
     const results = await dispatcher.dispatch('compact', fillGroups(compactions, FULL_UNIT.bytes, weightOf), {
@@ -40,10 +31,13 @@ export async function compactStage(
     const segments = results.flatMap((result) => result.segments);
     const done = compactions.filter((_, index) => segments[index] !== null);
     for (const { id } of done.flatMap((compaction) => compaction.segments)) replaced.add(id);
-    for (const day of results.flatMap((result) => result.changedDays)) changedDays.add(day);
+    for (const day of results.flatMap((result) => result.changedDays)) {
+      changes.days.add(day);
+      changes.shrunk.add('logs');
+    }
     made = await made.withBatch(segments.filter((segment) => segment !== null));
   }
-  if (replaced.size === 0) return { ledger, changedDays: [] };
+  if (replaced.size === 0) return ledger;
   const rest = await ledger.revised((segment) => (replaced.has(segment.id) ? undefined : segment));
-  return { ledger: rest.concat(made), changedDays: [...changedDays] };
+  return rest.concat(made);
 }

@@ -1,80 +1,96 @@
-import { repairAdvice } from '../../commits/own-files.js';
-import { DataError } from '../../errors/job-error.js';
-import { locate } from '../../store/store.js';
-import { ROWS } from '../../stored-rows/files/extents.js';
-import { readmittedPlaces } from '../../stored-rows/forget.js';
+import { rememberedValue } from '../../config/remembered.js';
+import type { Inventory } from '../../stored-rows/inventory.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Listed } from '../../stored-rows/listed.js';
-import { keepsAfter, policyOf, refuseGone } from '../../stored-rows/policy.js';
-import { reconcile, type Reconciled } from '../../stored-rows/reconcile.js';
-import { resumeWaiting } from '../../stored-rows/resume.js';
-import { readmit } from '../../stored-rows/rollback.js';
-import { StateChanger } from '../../stored-rows/row-changes.js';
-import type { Segment } from '../../stored-rows/segment.js';
-import { takeWaiting } from '../../stored-rows/waiting.js';
-import { countOf, nameSome } from '../../text/format.js';
+import { parserVersionsOf } from '../../stored-rows/mapping.js';
+import { Reconciler, type ReconcileRules } from '../../stored-rows/reconcile.js';
+import { parsePlaces, readmit } from '../../stored-rows/rollback.js';
+import type { FileEntry, Segment } from '../../stored-rows/segment.js';
+import { SpanEditor } from '../../stored-rows/spans.js';
+import { sourceOfCommit } from '../../table-import/plan-import.js';
 import type { Run } from '../context.js';
-import type { Dispatcher, Round } from '../dispatch.js';
-import { checkInput } from '../input/check-input.js';
-import { findEmptyLocations } from '../input/findings.js';
+import type { Round } from '../dispatch.js';
+import { findNewFaults, gatherFindings } from '../input/findings.js';
 import { saveRejects } from '../input/rejects.js';
+import { warnOfInput } from '../input/warnings.js';
 import type { Reporter } from '../reporter.js';
-import { findChangingPlays } from './changing-plays.js';
-import { compareStage } from './compare-stage.js';
-import { warnOfImport } from './import-stage.js';
-import { parseInput, type Parsed } from './map-stage.js';
-import { openStoredRows, type StoredRows } from './open-rows.js';
-import { finishRows, importMissingRows, type Rows } from './update-rows.js';
+import { compareStage, findRestoredAgain, withdrawCopies } from './compare-stage.js';
+import { importStage, warnOfImport } from './import-stage.js';
+import { type Parsed, parseInput } from './map-stage.js';
+import { finishRows, type InputOutcome, openStoredRows, remapRows, type Rows, type StoredRows } from './update-rows.js';
 
-/** Parses what is new in the input, applies the policy to what is gone, and judges the result. */
+/** Parses what is new in the input, applies the policy to what is gone, and gathers what the checks need to know. */
 export async function followInput(
   run: Run,
   reporter: Reporter,
-  input: Listed,
-  { dispatcher, inventory }: Round,
+  listed: Listed,
+  round: Round & { onParsed: (parsed: Parsed) => void },
 ): Promise<Rows> {
-  const { settings, inspection, staging, undo, telemetry } = run;
-  const changer = new StateChanger(staging.number, undo);
-  const opened = await openStoredRows(run, inventory);
-  const { ledger: published, waiting } = await takeWaiting(opened.ledger);
-  const before = await readmitFiles(run, published, changer);
-  reporter.policy(policyOf(settings, inspection.commit));
-  const own = await parseInput(run, dispatcher, { ...opened, ledger: before, waiting }, input);
-  reporter.parsed(own.counts);
-  const resumption = await resumeWaiting(before, { ...own, waiting, parsed: own.segments }, changer);
-  const parsed = { ...own, segments: own.segments.with(resumption.resumed) };
-  const { ledger, added } = await reconcileStage(
+  const { settings, staging, undo, telemetry } = run;
+  const { dispatcher, inventory } = round;
+  const editor = new SpanEditor(staging.number, undo);
+  const rules = rulesOf(run, listed, inventory);
+  const stored = await openStoredRows(run, inventory);
+  const before = await readmitFiles(run, stored.ledger);
+  const parsed = await parseInput(run, round, before, rules);
+  round.onParsed(parsed);
+  reporter.parsed(parsed.counts);
+
+  const reconciler = new Reconciler(rules, editor);
+  const reconciled = await reconcileStage(
     run,
-    dispatcher,
-    { ...opened, ledger: resumption.ledger },
-    parsed,
-    changer,
+    round,
+    { ...stored, ledger: before.concat(parsed.segments) },
+    { reconciler, editor },
   );
-  const changing = await telemetry.timed('plan', () => findChangingPlays(run, { before, after: ledger }, parsed));
+  const days = new Set(editor.changes.days);
+  const remapped = await remapRows(run, dispatcher, reconciled.ledger, editor);
+  const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped));
+  const ledger = await telemetry.timed('remap', () => withdrawCopies(run, dispatcher, remapped, editor));
+  const { isRewritten } = reconciled;
   const rows = await finishRows(run, dispatcher, {
     ledger,
     inventory,
-    changes: changer.changes,
-    keeps: keepsAfter(settings, inspection.commit),
-    awaitsInput: false,
+    changes: editor.changes,
+    isRewritten,
     keys: parsed.keys,
-    requests: parsed.requests,
-    changing,
-    parsers: parsed.rules.parsers,
-    input: { added, days: new Set(changer.changes.days) },
   });
-  rows.changes.findings.push(...findEmptyLocations(settings, input, rows.totals));
-  reporter.input(input, rows, settings);
-  const rejects = await telemetry.timed('check', () => saveRejects(run, rows));
-  reporter.rejects(rejects);
-  await telemetry.timed('check', () => checkInput(run, input, rows, rejects));
-  return rows;
+
+  const input: InputOutcome = {
+    ...{ listed, absences: reconciler.absences, days, overwrites, lostManifest: stored.lostManifest },
+    findings: gatherFindings(run, listed, rows.totals, overwrites),
+    faults: await findNewFaults(settings, stored.ledger, rows.totals),
+    rejects: await telemetry.timed('check', () => saveRejects(run, rows)),
+    // What this very run has taken from the tables is without the rows that the input has.
+    restoredAgain: isRewritten ? { logs: [], tableFiles: [] } : await findRestoredAgain(run, rows.ledger),
+  };
+  reporter.input(rows, input, settings);
+  await telemetry.timed('check', () => warnOfInput(run, rows, input));
+  return { ...rows, input };
 }
 
-async function readmitFiles({ settings, telemetry }: Run, ledger: Ledger, changer: StateChanger): Promise<Ledger> {
-  const places = readmittedPlaces(settings);
-  if (places.length === 0) return ledger;
-  const readmitted = await readmit(ledger, { places, keepsOverwritten: settings.overwrittenInput === 'keep' }, changer);
+function rulesOf(
+  { settings, schema, retention, inspection }: Run,
+  listed: Listed,
+  inventory: Inventory,
+): ReconcileRules {
+  return {
+    listed,
+    parserVersions: parserVersionsOf(schema, settings.read),
+    keepsFromMs: retention.keepsFromMs,
+    isFull: settings.full,
+    isDamaged: inventory.isDamaged,
+    policy: settings.missingInput,
+    isNewPolicy: settings.missingInput !== rememberedValue(inspection.commit?.settings ?? {}, 'missingInput'),
+    keepsOverwritten: settings.overwrittenInput === 'keep',
+  };
+}
+
+async function readmitFiles({ settings, telemetry }: Run, ledger: Ledger): Promise<Ledger> {
+  // The setting is empty by default, and only an empty item in a list is a mistake.
+  if (settings.readmit === '') return ledger;
+  const places = parsePlaces([settings.readmit].flat(), '--readmit');
+  const readmitted = await readmit(ledger, { places, keepsOverwritten: settings.overwrittenInput === 'keep' });
   if (readmitted.files === 0)
     telemetry.warn(
       `No file at ${places.join(' or ')} is set aside in its latest version, so --readmit changes nothing.`,
@@ -82,38 +98,25 @@ async function readmitFiles({ settings, telemetry }: Run, ledger: Ledger, change
   return readmitted.ledger;
 }
 
+/** Decides which entries count, and takes from the tables what neither the input nor the stored rows have. */
 async function reconcileStage(
   run: Run,
-  dispatcher: Dispatcher,
+  round: Round,
   stored: StoredRows,
-  parsed: Parsed,
-  changer: StateChanger,
-): Promise<Reconciled> {
-  const { lake, telemetry } = run;
-  const { changes } = changer;
-  const imported = await importMissingRows(run, dispatcher, { stored, parsed: parsed.segments, changer });
-  // Under drop, a later warning names the rows that leave.
-  const staying = imported.segments.filter(
-    ({ files }) => parsed.rules.policy === 'keep' || files[0]!.state === 'pinned',
-  );
-  if (staying.length > 0 || parsed.rules.policy !== 'drop')
-    warnOfImport(telemetry, { ...imported, segments: staying }, 'the input lacks');
+  { reconciler, editor }: { reconciler: Reconciler; editor: SpanEditor },
+): Promise<Pick<Rows, 'ledger' | 'isRewritten'>> {
+  const { commit, intact } = run.inspection;
+  const ledger = await run.telemetry.timed('plan', () => reconciler.reconcile(stored.ledger));
+  const needsTables = commit && reconciler.absences.lost.size > 0 && stored.sources.length === 0;
+  const sources = needsTables ? [sourceOfCommit(commit, intact)] : stored.sources;
+  const imported = await importStage(run, round, { ledger: stored.ledger, sources }, editor);
+  if (run.settings.missingInput === 'keep' || imported.damaged.length > 0)
+    warnOfImport(run.telemetry, imported, 'the input lacks');
 
-  // What was imported is newer than the inventory.
-  const isDamaged = (segment: Segment): boolean =>
-    !imported.segments.includes(segment) && parsed.rules.isDamaged(segment);
-  const reconciled = await telemetry.timed('plan', () =>
-    reconcile(stored.ledger.with(imported.segments), { ...parsed, rules: { ...parsed.rules, isDamaged } }, changer),
-  );
-  refuseGone([...changes.refused]);
-  if (changes.lost.size > 0) {
-    throw new DataError(
-      `The only copy of the stored rows of ${countOf(changes.lost.size, 'kept file')} is damaged, missing or archived, so nothing was published: ` +
-        `${nameSome([...changes.lost])}. Restore ${locate(lake, ROWS)} from a backup, put the files back in the input, ` +
-        `or take their rows from the tables. ${repairAdvice(lake)}`,
-    );
-  }
-  const versions = { before: stored.ledger, corrected: reconciled.corrected };
-  changes.findings.push(...(await telemetry.timed('check', () => compareStage(run, dispatcher, versions, parsed))));
-  return reconciled;
+  // The rows of format 1 come from files that went since its last run, so the policy for those applies.
+  const asJustGone = (_: Segment, entry: FileEntry): FileEntry =>
+    commit?.lacksLedger ? { ...entry, isGone: undefined } : entry;
+  const restored = await ledger.empty().with(imported.segments).withEntries(asJustGone);
+  const judged = commit?.lacksLedger ? await reconciler.reconcile(restored) : restored;
+  return { ledger: ledger.concat(judged), isRewritten: sources.length > 0 };
 }

@@ -1,15 +1,17 @@
 import { sumOf } from '../../collections/counts.js';
 import type { TableFile } from '../../commits/commit.js';
 import { formatsAhead } from '../../lake/inspect.js';
-import { type ImportSource, planImport } from '../../migrations/plan-import.js';
 import { locate } from '../../store/store.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
 import { SectionFinder } from '../../stored-rows/section-finder.js';
 import { countIn, type Segment } from '../../stored-rows/segment.js';
+import type { SpanEditor } from '../../stored-rows/spans.js';
+import { type ImportSource, planImport } from '../../table-import/plan-import.js';
 import { schemaOf } from '../../tables/schema.js';
 import type { Import } from '../../tasks/tasks.js';
 import { countOf, nameSome } from '../../text/format.js';
 import type { Run, Telemetry } from '../context.js';
-import type { Dispatcher } from '../dispatch.js';
+import type { Round } from '../dispatch.js';
 
 /** Plays come after events, which have most of them with more fields. */
 const IMPORT_ORDER: Import['table'][][] = [['events'], ['songplays', 'songs', 'artists']];
@@ -20,26 +22,30 @@ export interface ImportOutcome {
   damaged: string[];
 }
 
-/** Has workers store the rows of some tables that are not among the live rows of the `known` segments. */
+/** Has workers store the rows of some tables that a ledger lacks. Earlier commits are then out of a rollback's reach. */
 export async function importStage(
-  { lake, staging, schema }: Pick<Run, 'lake' | 'staging' | 'schema'>,
-  dispatcher: Dispatcher,
-  sources: readonly ImportSource[],
-  known: readonly Segment[],
+  { lake, staging, schema, telemetry }: Run,
+  { dispatcher, inventory }: Round,
+  { ledger, sources }: { ledger: Ledger; sources: readonly ImportSource[] },
+  editor: SpanEditor,
 ): Promise<ImportOutcome> {
   const outcome: ImportOutcome = { segments: [], damaged: [] };
+  if (sources.length === 0) return outcome;
+  editor.endUndoAt(staging.number);
+  const known = await ledger.find((segment) => !inventory.isDamaged(segment));
   const finder = new SectionFinder(lake, staging.number);
   for (const source of sources) {
     for (const tables of IMPORT_ORDER) {
-      const planning = { schema, finder, known: [...known, ...outcome.segments] };
+      const planning = { schema, finder, segments: [...known, ...outcome.segments] };
       const units = (await Promise.all(tables.map((table) => planImport(source, table, planning)))).flat();
-      const results = await dispatcher.dispatch('import', units, {
-        describe: ({ files }) => locate(lake, files[0]!.path),
-      });
+      const results = await telemetry.timed('import', () =>
+        dispatcher.dispatch('import', units, { describe: ({ files }) => locate(lake, files[0]!.path) }),
+      );
       outcome.segments.push(...results.map(({ segment }) => segment).filter(({ files }) => files.length > 0));
       outcome.damaged.push(...results.flatMap(({ damaged }) => damaged).map((path) => locate(lake, path)));
     }
   }
+  for (const segment of outcome.segments) inventory.add(segment);
   return { ...outcome, damaged: [...new Set(outcome.damaged)] };
 }
 
@@ -61,7 +67,7 @@ export async function surveyTables({ lake, inspection }: Pick<Run, 'lake' | 'ins
   for (const format of formatsAhead(inspection)) {
     const files = new Map<string, TableFile[]>();
     for (const { name } of schemaOf({ events: true }).tables) files.set(name, await format.survey(lake, name));
-    sources.push({ state: 'pinned', filesOf: (table) => ({ format, files: files.get(table)! }) });
+    sources.push((table) => ({ format, files: files.get(table)! }));
   }
   return sources;
 }

@@ -1,17 +1,8 @@
 import { crc32 } from 'node:zlib';
 import { sumOf } from '../../collections/counts.js';
-import type { Commit } from '../../commits/commit.js';
-import { READ_SETTINGS } from '../../config/input-settings.js';
-import type { Settings } from '../../config/schema.js';
-import { digestOf } from '../../identity/digests.js';
 import type { InputFile, Listing } from '../../input/discover.js';
 import { maySplit } from '../../input/names.js';
-import { PARSER_VERSION } from '../../input/parser-version.js';
-import { locate, type ByteRange } from '../../store/store.js';
-import { mappingOf } from '../../stored-rows/mapping.js';
-import { storesWholeRecords } from '../../stored-rows/policy.js';
-import type { Parser } from '../../stored-rows/unread.js';
-import type { Schema } from '../../tables/schema.js';
+import { type ByteRange, locate } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Slice } from '../../tasks/tasks.js';
 import { countOf } from '../../text/format.js';
@@ -25,23 +16,6 @@ const weightOfFile = ({ key, size }: InputFile): number => FILE_COST_BYTES + (ma
 export const weightOfSlice = ({ files, range }: Slice): number =>
   range ? range.end - range.start : sumOf(files, weightOfFile);
 
-/** @param last The lake's newest commit. */
-export function parsersOf(settings: Settings, schema: Schema, last: Commit | undefined): Record<InputKind, Parser> {
-  const { read, parquet } = settings;
-  // A release that adds a setting must not change the version of the lakes that leave it alone.
-  const changedSettings = Object.entries(READ_SETTINGS)
-    .map(([name, setting]) => ({ name, value: read[name as keyof typeof read], fallback: setting.default }))
-    .filter(({ value, fallback }) => value !== fallback)
-    .map(({ name, value }) => JSON.stringify([name, value]))
-    .sort();
-  const parserOf = (kind: InputKind, layout?: string): Parser => ({
-    version: digestOf([PARSER_VERSION, changedSettings, mappingOf(schema, kind, read), layout]),
-    storesRecords: storesWholeRecords(settings, last, kind),
-  });
-  // The layout counts for songs, as one whose artist cannot name a folder is rejected.
-  return { logs: parserOf('logs'), songs: parserOf('songs', parquet.songPartitions) };
-}
-
 export function describeFiles(first: string, last: string, count: number, range?: ByteRange): string {
   if (range) return `${first}, from byte ${range.start}`;
   return count === 1 ? first : `${countOf(count, 'file')} from ${first} to ${last}`;
@@ -50,20 +24,15 @@ export function describeFiles(first: string, last: string, count: number, range?
 export const describeSlice = ({ root, files, range }: Slice): string =>
   describeFiles(locate({ location: root }, files[0]!.key), files.at(-1)!.key, files.length, range);
 
-/**
- * In the order of the files, so the pieces of one file follow each other.
- *
- * @param unread The files to parse, and those of them that the lake can do without.
- */
+/** In the order of the files, so the pieces of one file follow each other. */
 export function* planSlices(
-  unread: { listings: readonly Pick<Listing, 'kind' | 'root' | 'files'>[]; stored?: ReadonlySet<InputFile> },
-  parsers: Record<InputKind, Parser>,
+  listings: readonly Pick<Listing, 'kind' | 'root' | 'files'>[],
+  parserVersions: Record<InputKind, string>,
   sliceBytes: number,
 ): Iterable<Slice> {
-  for (const { kind, root, files: all } of unread.listings) {
+  for (const { kind, root, files: all } of listings) {
     for (const files of groupFiles(all, sliceBytes)) {
-      const optional = files.filter((file) => unread.stored?.has(file)).map(({ key }) => key);
-      const slice: Slice = { kind, parser: parsers[kind], root, files, optional };
+      const slice: Slice = { kind, parserVersion: parserVersions[kind], root, files };
       const { key, size } = files[0]!;
       if (size <= sliceBytes || !maySplit(key)) yield slice;
       else yield* piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));

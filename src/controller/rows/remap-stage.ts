@@ -1,69 +1,74 @@
 import { sumOf } from '../../collections/counts.js';
 import { fillGroups } from '../../collections/groups.js';
-import { isLive } from '../../stored-rows/file-states.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
-import { needsRemapping } from '../../stored-rows/mapping.js';
-import type { RowChanges } from '../../stored-rows/row-changes.js';
-import { type Segment, storedBytes } from '../../stored-rows/segment.js';
-import type { Remapped, Remapping } from '../../tasks/tasks.js';
-import type { Finding } from '../../telemetry/findings.js';
-import { countOf } from '../../text/format.js';
+import { mappingOf } from '../../stored-rows/mapping.js';
+import { type FileEntry, type Segment, storedBytes } from '../../stored-rows/segment.js';
+import { endsAt, isLive, type SpanEditor } from '../../stored-rows/spans.js';
+import type { Remapping } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 
 const FULL_UNIT = { bytes: 16 * 2 ** 20, segments: 64 };
 
-const weightOf = (segment: Segment): number => Math.max(storedBytes(segment), FULL_UNIT.bytes / FULL_UNIT.segments);
+const weightOf = ({ segment }: Remapping): number =>
+  Math.max(storedBytes(segment), FULL_UNIT.bytes / FULL_UNIT.segments);
 
 /**
- * Has workers make the rows of files that were not parsed in this run again, if the mapping has changed since. Rows that
- * are not in the tables wait until they come back, unless they may hold an omitted field.
+ * Has workers make the rows of the segments again whose mapping has changed, or that have an event whose time has come.
+ * Rows that are not in the tables wait until they come back, unless they may hold what must be removed.
  */
-export async function remapStage(
-  { schema, settings, isOmitting }: Pick<Run, 'schema' | 'settings' | 'isOmitting'>,
+export function remapStage(run: Run, dispatcher: Dispatcher, ledger: Ledger, editor: SpanEditor): Promise<Ledger> {
+  const { schema, settings, staging, isOmitting, erasing } = run;
+  const mappings = { logs: mappingOf(schema, 'logs', settings.read), songs: mappingOf(schema, 'songs', settings.read) };
+  const isNeeded = (entry: FileEntry): boolean =>
+    isOmitting ||
+    erasing.length > 0 ||
+    isLive(entry) ||
+    endsAt(entry, staging.number, 'corrected') ||
+    endsAt(entry, staging.number, 'dropped');
+  const isDue = (entry: FileEntry): boolean =>
+    isLive(entry) && (entry.firstFutureMs ?? Infinity) < dispatcher.futureFromMs;
+  async function* plan(): AsyncIterable<Remapping> {
+    for await (const segment of ledger.segments()) {
+      const isStale = segment.mapping !== mappings[segment.kind] && segment.files.some(isNeeded);
+      if (isStale || segment.hasOlderLayout || segment.files.some(isDue)) yield { segment };
+    }
+  }
+  return replaceRemapped(dispatcher, ledger, plan(), editor);
+}
+
+/** Has workers remap some segments of a ledger. The rows of their live entries count as new. */
+export async function replaceRemapped(
   dispatcher: Dispatcher,
   ledger: Ledger,
-  changes: RowChanges,
+  remappings: AsyncIterable<Remapping>,
+  editor: SpanEditor,
 ): Promise<Ledger> {
-  const hasOtherMapping = needsRemapping(schema, settings.read);
-  const isStale = (segment: Segment): boolean => hasOtherMapping(segment) && (isOmitting || segment.files.some(isLive));
+  const replaced = new Set<string>();
   let made = ledger.empty();
-  for await (const { stale, segments, findings } of remapInBatches(dispatcher, ledger.filter(isStale))) {
-    for (const finding of [...findingsOnUnfit(stale, segments), ...findings]) changes.findings.push(finding);
-    made = await made.withBatch(segments);
+  for await (const pairs of remapInBatches(dispatcher, remappings)) {
+    for (const { old } of pairs) {
+      replaced.add(old.id);
+      for (const entry of old.files.filter(isLive)) editor.noteLoss(old.kind, entry);
+    }
+    const renew = (entry: FileEntry): FileEntry => (isLive(entry) ? editor.begin(entry) : entry);
+    made = await made.withBatch(pairs.map((pair) => ({ ...pair.made, files: pair.made.files.map(renew) })));
   }
-  if (made.unsaved.length === 0) return ledger;
-  changes.isRewritten = true;
-  return (await ledger.revised((segment) => (isStale(segment) ? undefined : segment))).concat(made);
+  if (replaced.size === 0) return ledger;
+  return (await ledger.revised((segment) => (replaced.has(segment.id) ? undefined : segment))).concat(made);
 }
 
-/** Gives the new segments a batch at a time, with the `stale` ones that they replace. */
+/** Gives the new segments a batch at a time, with the old ones that they replace. */
 export async function* remapInBatches(
   dispatcher: Dispatcher,
-  all: Iterable<Segment> | AsyncIterable<Segment>,
-  { mayBeDamaged }: Pick<Remapping, 'mayBeDamaged'> = {},
-): AsyncIterable<Remapped & { stale: Segment[] }> {
-  for await (const stale of dispatcher.inBatches(all)) {
-    const units = fillGroups(stale, FULL_UNIT.bytes, weightOf).map((segments) => ({ segments, mayBeDamaged }));
-    const results = await dispatcher.dispatch('remap', units, {
-      weightOf: ({ segments }) => sumOf(segments, weightOf),
-      describe: ({ segments }) => `the records of ${segments[0]!.files[0]!.name}`,
+  all: Iterable<Remapping> | AsyncIterable<Remapping>,
+): AsyncIterable<{ old: Segment; made: Segment }[]> {
+  for await (const batch of dispatcher.inBatches(all)) {
+    const results = await dispatcher.dispatch('remap', fillGroups(batch, FULL_UNIT.bytes, weightOf), {
+      weightOf: (unit) => sumOf(unit, weightOf),
+      describe: (unit) => `the records of ${unit[0]!.segment.files[0]!.name}`,
     });
-    yield {
-      stale,
-      segments: results.flatMap(({ segments }) => segments),
-      findings: results.flatMap(({ findings }) => findings),
-    };
+    const segments = results.flatMap((result) => result.segments);
+    yield segments.flatMap((made, index) => (made ? [{ old: batch[index]!.segment, made }] : []));
   }
-}
-
-function findingsOnUnfit(before: readonly Segment[], after: readonly Segment[]): Finding[] {
-  return after.flatMap(({ files }, index) => {
-    const oldEntries = before[index]!.files.filter(({ state }) => state !== 'void');
-    return files.flatMap((entry, file) => {
-      const more = (entry.counts.unfit ?? 0) - (oldEntries[file]!.counts.unfit ?? 0);
-      const cause = `--field would reject ${countOf(more, 'kept record')}, which leave the tables and stay stored`;
-      return more > 0 && isLive(entry) ? [{ kind: 'unfit', file: entry.name, cause }] : [];
-    });
-  });
 }

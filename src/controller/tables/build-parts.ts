@@ -1,19 +1,19 @@
-import { schemaOfCommit, type Part } from '../../commits/commit.js';
+import type { Part } from '../../commits/commit.js';
 import { folderColumnOf } from '../../stored-rows/files/join-streams.js';
 import { buildersOf } from '../../tables/builders.js';
 import type { Schema } from '../../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
-import { isDeclared, type Column } from '../../tables/table.js';
+import { type Column, isDeclared } from '../../tables/table.js';
 import type { Partition, Reduced } from '../../tasks/tasks.js';
 import type { Run, Telemetry } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
-import { buildCatalogue, planSongFolders, type Catalogue } from '../join/catalogue-stage.js';
+import { buildCatalogue, type Catalogue, planSongFolders } from '../join/catalogue-stage.js';
 import { findAffectedPlays, withSongs } from '../join/match-stages.js';
 import type { Rows } from '../rows/update-rows.js';
 import { completeParts } from './complete-parts.js';
 import { planByTime } from './plan-by-time.js';
 import { planLatestByKey } from './plan-latest-by-key.js';
-import { describePartition, isByTime, Planner, type Plan, type PlanningRun } from './planner.js';
+import { describePartition, isByTime, type Plan, Planner, type PlanningRun } from './planner.js';
 
 /** Writing a file of its own for nearly every song costs this many times what a play does. */
 const SONG_FOLDER_COST = 100;
@@ -43,7 +43,7 @@ export async function buildParts(run: BuildRun, dispatcher: Dispatcher, rows: Ro
   const reused = plans.flatMap((plan) => plan.reused);
   const made: Part[] = [];
   const filledColumns = new Set(catalogue.filledColumns);
-  let droppedRows = catalogue.droppedRows + rows.changes.unreadRows;
+  let droppedRows = catalogue.droppedRows + (rows.input?.absences.unreadRows ?? 0);
 
   for await (const planned of timedAsPlanning(telemetry, dispatcher.inBatches(partitionsIn(plans)))) {
     const partitions = await telemetry.timed('match', () => withSongs(planner, dispatcher, catalogue.parts, planned));
@@ -53,8 +53,7 @@ export async function buildParts(run: BuildRun, dispatcher: Dispatcher, rows: Ro
       for (const column of reduced.filledColumns ?? []) filledColumns.add(column);
     }
   }
-  // Reports have the time of this stage even when it has nothing to do.
-  await telemetry.timed('reduce', () => warnOfEmptyColumns(run, filledColumns));
+  warnOfEmptyColumns(run, filledColumns);
 
   // The parts of a builder by key cover all keys between them, with rows or without.
   const needed = made.filter(({ kind, rowsIn }) => rowsIn > 0 || !isByTime(schema, kind));
@@ -107,7 +106,7 @@ function warnOfEmptyColumns({ schema, inspection, telemetry }: BuildRun, filled:
     tables.flatMap((table) =>
       table.columns.filter(isDeclared).map((column) => ({ name: `${table.name}.${column.name}`, column })),
     );
-  const before = inspection.commit ? declaredIn(schemaOfCommit(inspection.commit)) : [];
+  const before = inspection.commit ? declaredIn(inspection.commit.schema) : [];
   for (const { name, column } of declaredIn(schema)) {
     const isNew = !before.some((old) => old.name === name && old.column.storedAs === column.storedAs);
     if (!isNew || filled.has(name)) continue;

@@ -1,19 +1,24 @@
 // Everything that a commit is about to name must be there, at its full size.
 
-import { filesOf, stagedFiles, stagedKey, type Part } from '../../commits/commit.js';
+import { filesOf, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
 import { JobError } from '../../errors/job-error.js';
 import { TextSet } from '../../identity/text-set.js';
 import { locate, type Store } from '../../store/store.js';
 import { areaFolder, endOf, ROWS } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { Run } from '../context.js';
+import type { Rows } from '../rows/update-rows.js';
+import { checkCounts } from './check-counts.js';
 
 type WritingRun = Pick<Run, 'lake' | 'staging' | 'inspection'>;
 
-export async function checkStagedFiles(
-  { lake, staging, inspection }: WritingRun,
-  parts: readonly Part[],
-): Promise<void> {
+export async function checkStaged(run: Run, { totals, ledger }: Rows, parts: readonly Part[]): Promise<void> {
+  checkCounts(run, totals, parts);
+  await checkStagedFiles(run, parts);
+  await checkRowFiles(run, ledger);
+}
+
+async function checkStagedFiles({ lake, staging, inspection }: WritingRun, parts: readonly Part[]): Promise<void> {
   /** By key: the least size of each object that has not been seen yet. A pack holds several files. */
   const awaited = new Map<string, number>();
   for (const file of filesOf(parts).filter(({ path }) => !inspection.intact.has(path))) {
@@ -27,7 +32,7 @@ export async function checkStagedFiles(
   if (lost) throw notWrittenError(lake, lost);
 }
 
-export async function checkRowFiles({ lake, staging }: WritingRun, ledger: Ledger): Promise<void> {
+async function checkRowFiles({ lake, staging }: WritingRun, ledger: Ledger): Promise<void> {
   let listed: TextSet | undefined;
   for await (const rowFiles of ledger.rowFilesOf(staging.number)) {
     for (const index of rowFiles) {

@@ -1,41 +1,38 @@
 import { addCounts, type Counts } from '../../collections/counts.js';
 import { fillGroups } from '../../collections/groups.js';
 import {
-  type AcceptedDays,
   type Commit,
   commitOfFile,
   droppedTables,
+  type Erasures,
   filesOf,
-  type History,
-  manifestsOf,
+  type LakeState,
   type Part,
-  schemaOfCommit,
   stagedKey,
 } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
 import { FORMAT } from '../../commits/own-files.js';
-import { withCommit } from '../../commits/undo.js';
-import { rememberedOf } from '../../config/remembered.js';
+import { changedKeys } from '../../config/remembered.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
-import { filesToRead, formatListOf, formatsIn, formatsOf } from '../../formats/formats.js';
+import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../../formats/formats.js';
 import { digestOf } from '../../identity/digests.js';
 import { changedDays, changedPartitions } from '../../lake/changes.js';
 import { type Days, daysOf, type EarlierDays } from '../../lake/days.js';
 import { prefixOfMark } from '../../lake/erased.js';
 import { expiredBy } from '../../lake/expire-commits.js';
 import type { Inspection } from '../../lake/inspect.js';
-import type { Store } from '../../store/store.js';
 import { commitOfKey } from '../../stored-rows/files/extents.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
+import { isoDateOf } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
+import { countOf } from '../../text/format.js';
 import { warningsOnCatalog } from '../catalog.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import type { Rows } from '../rows/update-rows.js';
 import { listAbandoned } from '../scrub.js';
-import { warningsOnSettings } from './setting-warnings.js';
 
 export interface Committed {
   /** The last one, if the lake is already what this run would make it. */
@@ -47,8 +44,6 @@ export interface Committed {
 
 const FILES_PER_COUNT = 20;
 
-type CommitRun = Omit<Run, 'stores' | 'runner'>;
-
 /** The next commit as a value, which can be judged before it is created. */
 export interface DraftCommit {
   commit: Commit;
@@ -58,12 +53,10 @@ export interface DraftCommit {
   after: Days;
 }
 
-export async function draftCommit(
-  run: CommitRun,
-  dispatcher: Dispatcher,
-  rows: Rows,
-  parts: Part[],
-): Promise<DraftCommit> {
+/** What the checks of a run add to its commit. */
+export type Audited = Pick<Commit, 'accepted' | 'checks'>;
+
+export async function draftCommit(run: Run, dispatcher: Dispatcher, rows: Rows, parts: Part[]): Promise<DraftCommit> {
   const last = run.inspection.commit;
   const ledger = await rows.ledger.saved(run.staging.number);
   const commit = nextCommit(run, { ...rows, ledger }, parts);
@@ -73,32 +66,30 @@ export async function draftCommit(
   return { commit, ledger, before, after };
 }
 
-export async function createCommit(
-  run: CommitRun,
-  rows: Rows,
-  { commit, ledger }: DraftCommit,
-  accepted?: AcceptedDays,
-): Promise<Committed> {
+export async function createCommit(run: Run, { commit, ledger }: DraftCommit, audited?: Audited): Promise<Committed> {
   const { lake, inspection, signal, telemetry } = run;
   const last = inspection.commit;
-  let next: Commit = { ...commit, history: { ...commit.history!, accepted } };
-  if (run.isErasing || run.isOmitting) next.removes = [...new Set([...next.removes, ...(await listAbandoned(run))])];
-  // Only a commit puts an end to a refusal.
-  const isNew = !last || run.refusal !== undefined || differsFrom(last, next, run);
+  let next: Commit = { ...commit, ...audited };
+  if (run.erasing.length > 0 || run.isOmitting)
+    next.removes = [...new Set([...next.removes, ...(await listAbandoned(run))])];
+  // Only a commit puts an end to a refusal, and meets a request.
+  const isNew = !last || run.refusal !== undefined || Object.keys(run.meets).length > 0 || differsFrom(last, next, run);
   if (isNew) {
-    await flushNewFiles(run, rows.ledger, next);
+    await flushLedger(run, ledger);
+    await flushTables(run, next);
     signal.throwIfAborted();
     next = await new LakeLog(lake).append(next, last);
   }
-  for (const warning of [...warningsOnFormats(lake, next, last), ...warningsOnCatalog(next, last)])
+  const ofFormats = formatsOf(next).flatMap((format) => format.warningsOn?.(next) ?? []);
+  for (const warning of [...warningsOnLosses(run, next), ...ofFormats, ...warningsOnCatalog(next, last)])
     telemetry.warn(warning);
-  for (const warning of last ? warningsOnSettings(next, last) : []) telemetry.warn(warning);
   return { commit: isNew ? next : last, isNew, ledger };
 }
 
-/** A commit of an older format does not say, so workers count the plays in its files. */
+/** A commit of format 1 or 2 does not say, so workers count the plays in its files. */
 async function daysBefore(last: Commit | undefined, dispatcher: Dispatcher): Promise<EarlierDays> {
-  if (!last || last.format === FORMAT) return daysOf(last?.parts ?? []);
+  const counts = daysOf(last?.parts ?? []);
+  if (!last?.isUpgraded || counts.size > 0) return counts;
   const units = fillGroups(filesToRead(last, songplays.name), FILES_PER_COUNT);
   const counted = await dispatcher.dispatch('count', units, { describe: (files) => files[0]!.path });
   const plays = counted.reduce<Counts>((total, counts) => addCounts(total, counts.plays), {});
@@ -110,69 +101,53 @@ async function daysBefore(last: Commit | undefined, dispatcher: Dispatcher): Pro
 }
 
 /** @param rows With a ledger that is saved. */
-function nextCommit(run: CommitRun, rows: Rows, parts: Part[]): Commit {
-  const { settings, staging, inspection, schema, tableSettings, retention, cause, restores } = run;
+function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
+  const { staging, inspection, schema, tableSettings, retention, cause, restores, undo, meets } = run;
   const last = inspection.commit;
-  const { songPartitions, partitionColumnsInFiles } = tableSettings.parquet;
   const formats = formatsIn(tableSettings.formats);
+  const recent = { number: staging.number, createdAt: new Date().toISOString(), keepsFromMs: retention.keepsFromMs };
+  const met = Object.keys(meets).map((kind) => [kind, staging.number] as const);
   const commit: Commit = {
     format: FORMAT,
     ...staging,
-    createdAt: new Date().toISOString(),
-    layout: { songPartitions, partitionColumnsInFiles },
+    ...recent,
     cause,
     restores,
-    lastRun: cause === 'run' ? staging.number : last?.lastRun,
+    settings: run.remembered,
+    schema,
     parts,
+    manifests: [...rows.ledger.manifests],
+    files: rows.totals.files,
+    events: rows.totals.events,
+    erasures: erasuresAfter(run),
+    knownKeys: rows.keys.known,
+    accepted: run.accepted,
+    checks: last?.checks ?? [],
+    isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.isUnconfirmed),
+    undo: { commits: [...undo.commits, recent], from: Math.max(undo.from, rows.changes.undoFrom) },
+    metRequests: { ...last?.metRequests, ...Object.fromEntries(met) },
     removes: [
       ...filesToRemove(inspection, formats, parts),
       ...remainsOfDroppedTables(inspection, schema),
-      ...rows.requests,
+      ...Object.values(meets).flat(),
     ],
-    history: {
-      pages: [...rows.ledger.manifests],
-      keeps: rows.keeps,
-      kept: rows.totals.kept,
-      held: rows.totals.held,
-      setAside: rows.totals.setAside,
-      ...erasureHistory(run),
-      awaitsInput: rows.awaitsInput || undefined,
-
-      settings: tableSettings,
-      schema,
-      remembered: rememberedOf(settings),
-      read: settings.read,
-      keepsFromMs: retention.keepsFromMs,
-      isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.history?.isUnconfirmed),
-      events: rows.totals.events,
-      knownKeys: rows.keys.known,
-    },
   };
-  commit.undo = withCommit(run.undo, commit, rows.changes.undoFrom);
   for (const [format, found] of inspection.found) {
     const isUsed = formats.includes(format);
-    Object.assign(
-      commit,
-      isUsed ? format.metadataOf?.(commit, last, { settings, found }) : format.metadataIfUnused?.(last),
-    );
+    Object.assign(commit, isUsed ? format.metadataOf?.(commit, last, found) : format.metadataIfUnused?.(last));
   }
   commit.expires = expiredBy(commit, last);
   return commit;
 }
 
 /** A repair goes on though ids are lost, and must leave the trace of them by which a run refuses. */
-function erasureHistory({
-  erased,
-  inspection,
-  cause,
-}: CommitRun): Pick<History, 'erased' | 'erasedUsers' | 'erasedPrefixes' | 'userIdKeys'> {
-  const before = cause === 'repair' ? inspection.commit?.history : undefined;
-  const prefixes = [...new Set([...(before?.erasedPrefixes ?? []), ...erased.marks.map(prefixOfMark)])].sort();
+function erasuresAfter({ erased, inspection, cause }: Run): Erasures {
+  const before = cause === 'repair' ? inspection.commit?.erasures : undefined;
   return {
-    erased: digestOf(erased.marks),
-    erasedUsers: Math.max(erased.marks.length, before?.erasedUsers ?? 0),
-    erasedPrefixes: prefixes,
-    userIdKeys: [...new Set([...(before?.userIdKeys ?? []), ...erased.userIdKeys])].sort(),
+    digest: digestOf(erased.marks),
+    count: Math.max(erased.marks.length, before?.count ?? 0),
+    prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.marks.map(prefixOfMark)])].sort(),
+    userIdKeys: [...new Set([...erased.userIdKeys, ...(before?.userIdKeys ?? [])])],
   };
 }
 
@@ -185,7 +160,7 @@ function filesToRemove(
   const lastParts = commit?.parts ?? [];
   const stillNamed = new Set(filesOf(without(parts, lastParts)).map(({ path }) => path));
   const leaving = without(lastParts, parts);
-  const tables = commit ? schemaOfCommit(commit).tables : [];
+  const tables = commit?.schema.tables ?? [];
   return [...found].flatMap(([format, { untracked, remainsIfDropped }]) => {
     // A format with old versions removes a replaced file itself, once none of them needs it.
     const replaced = format.oldVersions ? [] : tables.flatMap(({ name }) => filesInFormat(format, leaving, name));
@@ -202,40 +177,59 @@ function remainsOfDroppedTables({ commit, found }: Inspection, next: Schema): st
   });
 }
 
-function differsFrom(last: Commit, next: Commit, { inspection, settings }: CommitRun): boolean {
+function digestOfState(state: LakeState): string {
+  const { settings, schema, manifests, files, events, erasures, keepsFromMs, knownKeys, accepted, isUnconfirmed } =
+    state;
+  return digestOf([
+    settings,
+    schema,
+    manifests,
+    files,
+    events,
+    erasures,
+    keepsFromMs,
+    knownKeys,
+    accepted,
+    isUnconfirmed,
+  ]);
+}
+
+function differsFrom(last: Commit, next: Commit, { inspection }: Run): boolean {
   return (
     next.removes.length > 0 ||
     next.parts.length !== last.parts.length ||
     without(next.parts, last.parts).length > 0 ||
-    digestOf(next.history) !== digestOf(last.history ?? null) ||
-    formatsOf(next).some((format) => format.needsCommit(last, inspection.found.get(format)!, settings))
+    digestOfState(next) !== digestOfState(last) ||
+    formatsOf(next).some((format) => format.needsCommit(last, inspection.found.get(format)!))
   );
 }
 
-/** Makes sure that what the commit names survives a loss of power. */
-async function flushNewFiles(
-  { lake, staging, settings, inspection }: CommitRun,
-  ledger: Ledger,
-  next: Commit,
-): Promise<void> {
+/** Makes sure that what a ledger has gained on the way to the next commit survives a loss of power. */
+export async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promise<void> {
   for await (const rowFiles of ledger.rowFilesOf(staging.number)) await lake.flush(rowFiles.map(({ key }) => key));
-  const manifests = manifestsOf(next).filter(({ key }) => commitOfKey(key) === staging.number);
-  await lake.flush(manifests.flatMap(keysOfManifest));
+  await lake.flush(ledger.manifests.filter(({ key }) => commitOfKey(key) === staging.number).flatMap(keysOfManifest));
+}
+
+async function flushTables({ lake, staging, settings, inspection }: Run, next: Commit): Promise<void> {
   if (!settings.flushTables) return;
   const staged = filesOf(next.parts).filter(({ path }) => !inspection.intact.has(path));
   await lake.flush(staged.map((file) => stagedKey(staging, file)));
 }
 
-/** What the tables' readers will notice. */
-function warningsOnFormats(lake: Store, next: Commit, last: Commit | undefined): string[] {
-  const before = last ? formatsOf(last) : [];
-  const now = formatsOf(next);
-  const change = `The formats go from ${formatListOf(last)} to ${formatListOf(next)}`;
-  const dropped = before.filter((format) => !now.includes(format));
-  return [
-    ...dropped.map((format) => `${change}, so ${format.describeTables(lake)} are deleted.`),
-    ...now.flatMap((format) => format.warningsOn?.(next, before.includes(format) ? last : undefined) ?? []),
+/** What the tables' readers will miss. */
+function warningsOnLosses({ lake, inspection, settings }: Run, next: Commit): string[] {
+  const last = inspection.commit;
+  if (!last) return [];
+  const warnings = [
+    ...droppedFormats(last, next).map((format) => `The formats change, so ${format.describeTables(lake)} are deleted.`),
+    ...droppedTables(last, next.schema).map(({ name }) => `The table ${name} is deleted.`),
   ];
+  if (changedKeys(last.settings, next.settings).includes('retention.months') && next.keepsFromMs > last.keepsFromMs) {
+    warnings.push(
+      `Events before ${isoDateOf(next.keepsFromMs)} leave the tables. They stay stored for ${countOf(settings.undo.days, 'day')}, in which a larger --retain-months brings them back.`,
+    );
+  }
+  return warnings;
 }
 
 function without(parts: readonly Part[], others: readonly Part[]): Part[] {

@@ -3,7 +3,6 @@ import { filesOf, type Part, type TableFile } from '../../commits/commit.js';
 import { Stager } from '../../commits/stager.js';
 import { filesInAllFormats, formatsIn } from '../../formats/formats.js';
 import { type Destination, stageEmptyTable } from '../../lake/table-files.js';
-import { isFormat1, reuseIdenticalFiles } from '../../migrations/format-1.js';
 import { EMPTY_TABLE } from '../../tables/table.js';
 import type { PlanningRun } from './planner.js';
 
@@ -13,8 +12,7 @@ export async function completeParts(run: PlanningRun, made: readonly Part[]): Pr
   const isIntact = ({ path }: TableFile): boolean => inspection.intact.has(path);
   const last = settings.full ? [] : (inspection.commit?.parts ?? []);
   const lastEmpty = last.filter(({ kind, files }) => kind === EMPTY_TABLE && files.every(isIntact));
-  const parts = [...made, ...(await emptyParts(run, made, lastEmpty))];
-  return isFormat1(inspection.commit) ? reuseIdenticalFiles(parts, filesOf(last).filter(isIntact)) : parts;
+  return [...made, ...(await emptyParts(run, made, lastEmpty))];
 }
 
 async function emptyParts(run: PlanningRun, made: readonly Part[], published: readonly Part[]): Promise<Part[]> {

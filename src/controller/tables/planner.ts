@@ -1,16 +1,16 @@
 import type { KeyRange } from '../../collections/ranges.js';
 import { lowerBound } from '../../columns/order.js';
 import type { Part, TableFile } from '../../commits/commit.js';
+import { withRemembered } from '../../config/remembered.js';
 import type { TableFormat } from '../../formats/format.js';
 import { formatsIn } from '../../formats/formats.js';
-import { digestOf } from '../../identity/digests.js';
-import { mappingOf } from '../../stored-rows/mapping.js';
+import { checksumOf, digestOf } from '../../identity/digests.js';
 import { SectionFinder } from '../../stored-rows/section-finder.js';
-import { builderOfPart, buildersOf, catalogueBuilderOf, type Builder } from '../../tables/builders.js';
+import { type Builder, builderOfPart, buildersOf, catalogueBuilderOf } from '../../tables/builders.js';
 import type { Schema } from '../../tables/schema.js';
 import { SONG_FOLDERS } from '../../tables/songs.js';
 import type { Partition } from '../../tasks/tasks.js';
-import type { Run } from '../context.js';
+import { type Run, tableSettingsIn } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 
 /** The rows of a table by key are mostly distinct text, and cost this many times a play's memory. */
@@ -46,10 +46,10 @@ export class Planner {
 
   constructor(
     private readonly run: PlanningRun,
-    readonly rows: Pick<Rows, 'ledger' | 'changes' | 'inventory'>,
+    readonly rows: Pick<Rows, 'ledger' | 'changes' | 'inventory' | 'isRewritten'>,
   ) {
     const { inspection, settings, tableSettings } = run;
-    const history = inspection.commit?.history;
+    const last = inspection.commit;
     this.schema = run.schema;
     this.keepsFromMs = run.retention.keepsFromMs;
     this.formats = formatsIn(tableSettings.formats);
@@ -60,20 +60,20 @@ export class Planner {
     };
     this.mostRowFiles = settings.plan.batchBytes / BYTES_PER_ROW_FILE;
     const canReuse =
-      history?.schema !== undefined &&
-      digestOf(history.settings) === digestOf(tableSettings) &&
-      !rows.changes.isRewritten &&
+      last !== undefined &&
+      !last.isUpgraded &&
+      digestOf(tableSettingsIn(withRemembered(settings, last.settings))) === digestOf(tableSettings) &&
+      !rows.isRewritten &&
       !settings.full &&
-      inspection.commit!.parts.length > 0 &&
-      inspection.commit!.parts.every(({ spills }) => spills.every(rows.inventory.has));
-    if (!canReuse) return;
-    for (const builder of buildersOf(history.schema!)) this.#lastBuilders.add(this.#digestOf(history.schema!, builder));
+      last.parts.length > 0 &&
+      last.parts.every(({ spills }) => spills.every(rows.inventory.has));
+    if (canReuse) for (const builder of buildersOf(last.schema)) this.#lastBuilders.add(digestOfBuilder(builder));
   }
 
   /** False when every part of a kind is made from nothing, as when one of its tables has a new version or column. */
   isIncremental(kind: string): boolean {
     const builder = kind === SONG_FOLDERS ? catalogueBuilderOf(this.schema) : builderOfPart(this.schema, kind)!;
-    return this.#lastBuilders.has(this.#digestOf(this.schema, builder));
+    return this.#lastBuilders.has(digestOfBuilder(builder));
   }
 
   /** The last commit's parts that this run can reuse or build on. */
@@ -97,20 +97,16 @@ export class Planner {
     };
   }
 
-  /** Of all that decides what a builder makes from the stored rows. Descriptions have no say in that. */
-  #digestOf(schema: Schema, builder: Builder): string {
-    const withoutWords = JSON.stringify(builder, (key, value: unknown) =>
-      key === 'doc' || key === 'rowIs' ? '' : value,
-    );
-    return digestOf([withoutWords, mappingOf(schema, builder.input, this.run.settings.read)]);
-  }
-
   /** In the order of their ranges, which do not overlap. */
   #published(kind: string): Part[] {
     const parts = (this.run.inspection.commit?.parts ?? []).filter((part) => part.kind === kind);
     return parts.sort((a, b) => a.range.start - b.range.start);
   }
 }
+
+/** Of all that decides what a builder makes from the stored rows. Descriptions have no say in that. */
+const digestOfBuilder = (builder: Builder): string =>
+  checksumOf(JSON.stringify(builder, (key, value: unknown) => (key === 'doc' || key === 'rowIs' ? '' : value)));
 
 export const isByTime = (schema: Schema, partKind: string): boolean =>
   builderOfPart(schema, partKind)?.kind === 'byTime';

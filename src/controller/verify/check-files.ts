@@ -1,36 +1,35 @@
 // Reads every file that the newest commit names, and the job's other files, and checks each against its checksum.
 
 import pMap from 'p-map';
-import {
-  type Commit,
-  filesOf,
-  type IndexRef,
-  manifestsOf,
-  schemaOfCommit,
-  spillsOf,
-  type TableFile,
-} from '../../commits/commit.js';
+import { type Commit, filesOf, type IndexRef, spillsOf, type TableFile } from '../../commits/commit.js';
 import { LakeLog } from '../../commits/lake-log.js';
 import { keysOfManifest } from '../../commits/manifest-files.js';
 import { parseOwn, tryReadOwn } from '../../commits/own-files.js';
 import { filesInFormat, type TableFormat } from '../../formats/format.js';
 import { FORMATS, formatsOf, oldestReadableIn } from '../../formats/formats.js';
 import { checksumOf, digestOf } from '../../identity/digests.js';
-import { ERASED, ErasedUsers, ERASURE_COUNT_KEY, listErasedFiles, readMarks } from '../../lake/erased.js';
+import {
+  countLostIds,
+  ERASED,
+  ERASURE_COUNT_KEY,
+  listErasedFiles,
+  marksIn,
+  readErasedList,
+} from '../../lake/erased.js';
 import { formatsAhead, type Inspection, inspectLake } from '../../lake/inspect.js';
 import { isWholeRejectList, listRejectLists, listReports } from '../../lake/reports.js';
 import { fetchTableFile, type Snapshot } from '../../lake/snapshot.js';
-import { isFormat1 } from '../../migrations/format-1.js';
 import { getUnlessArchived, listAll, type Store } from '../../store/store.js';
 import { SPILLS } from '../../stored-rows/files/extents.js';
 import { isWholeFile } from '../../stored-rows/files/section-reader.js';
+import type { Ledger } from '../../stored-rows/ledger.js';
 import { readManifest } from '../../stored-rows/manifest.js';
-import { keysOfRefusal, newestRefusal, readRefusal } from '../../stored-rows/refusal.js';
+import { keysOfRefusal, newestRefusal, openLedger, readRefusal, spareRowFiles } from '../../stored-rows/refusal.js';
 import { listForgetRequests, ROLLBACK_KEY } from '../../stored-rows/requests.js';
+import type { Segment } from '../../stored-rows/segment.js';
 import { schemaOf } from '../../tables/schema.js';
 import { countOf } from '../../text/format.js';
-import { countLostIds } from '../check-remembered.js';
-import { DAMAGED, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
+import { DAMAGED, damagedCopiesAmong, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
 
 /** A row file or a table file is read whole. */
 const FILES_AT_ONCE = 8;
@@ -65,7 +64,7 @@ export async function checkLakeFiles(
 export async function inspectEverything(lake: Store, commit: Commit | undefined): Promise<Inspection> {
   const schema = schemaOf({ events: true });
   const ahead = formatsAhead(await inspectLake(lake, commit, schema, FORMATS));
-  if (commit && ahead.length === 0) return inspectLake(lake, commit, schemaOfCommit(commit), formatsOf(commit));
+  if (commit && ahead.length === 0) return inspectLake(lake, commit, commit.schema, formatsOf(commit));
   return inspectLake(lake, commit, schema, [...formatsOf(commit), ...ahead]);
 }
 
@@ -103,20 +102,20 @@ class Checker {
     );
     await this.#check(
       await listErasedFiles(lake),
-      async (key) => (await readMarks(lake, key)) !== undefined,
+      async (key) => (await readErasedList(lake, key)) !== undefined,
       (key) => removable(lake, key, { needsCommit: true, losesIds: true }),
     );
   }
 
-  async checkErasedIds({ history, cause }: Commit): Promise<void> {
+  async checkErasedIds(commit: Commit): Promise<void> {
     const { lake } = this;
-    const lists = await pMap(await listErasedFiles(lake), (key) => readMarks(lake, key), {
+    const lists = await pMap(await listErasedFiles(lake), (key) => readErasedList(lake, key), {
       concurrency: lake.concurrency,
     });
-    const marks = [...new Set(lists.flatMap((list) => list ?? []))].sort();
-    const lost = countLostIds(history, new ErasedUsers(marks));
+    const marks = marksIn(lists.filter((list) => list !== undefined));
+    const lost = countLostIds(commit, marks);
     // Once a repair has noted the loss, it is for the operator to give the ids again.
-    if (lost <= 0 || (cause === 'repair' && history!.erased === digestOf(marks))) return;
+    if (lost <= 0 || (commit.cause === 'repair' && commit.erasures.digest === digestOf(marks))) return;
     this.damage.push({
       key: ERASED,
       problem: `has lost the ids of ${countOf(lost, 'erased user')}`,
@@ -144,18 +143,36 @@ class Checker {
       (key) => (whole ? { key, problem: DAMAGED, mend: () => lake.put(key, whole) } : removable(lake, key, { loss })),
     );
     const refusal = whole && (await readRefusal(lake, commit, keys));
-    if (refusal) await this.#checkSections(refusal.segments.flatMap(({ rowFiles }) => rowFiles));
+    if (refusal) await this.#checkLedger(openLedger(lake, { refusal }));
   }
 
   async checkStoredRows(commit: Commit): Promise<void> {
+    await this.#checkLedger(openLedger(this.lake, { commit }));
+    await this.#checkSections(spillsOf(commit.parts));
+  }
+
+  async #checkLedger({ manifests, unsaved }: Ledger): Promise<void> {
     const { lake } = this;
-    for (const manifest of manifestsOf(commit)) {
+    await this.#checkRowFiles(unsaved);
+    for (const manifest of manifests) {
       const copies = await damagedCopiesOf(lake, manifest);
       this.files++;
       this.damage.push(...(copies ?? keysOfManifest(manifest).map((key) => ({ key, problem: DAMAGED }))));
-      if (copies) await this.#checkSections((await readManifest(lake, manifest)).flatMap(({ rowFiles }) => rowFiles));
+      if (copies) await this.#checkRowFiles(await readManifest(lake, manifest));
     }
-    if (!isFormat1(commit)) await this.#checkSections(spillsOf(commit.parts));
+  }
+
+  async #checkRowFiles(segments: readonly Segment[]): Promise<void> {
+    const hasSpares = (segment: Segment): boolean => spareRowFiles(segment).length > 0 && !segment.hasOlderLayout;
+    await this.#checkSections(segments.flatMap((segment) => (hasSpares(segment) ? [] : segment.rowFiles)));
+    for (const segment of segments.filter(hasSpares)) {
+      for (const [index, spare] of spareRowFiles(segment).entries()) {
+        const keys = [segment.rowFiles[index]!.key, spare.key];
+        this.files++;
+        const copies = await damagedCopiesAmong(this.lake, keys, (bytes) => isWholeFile(bytes, spare));
+        this.damage.push(...(copies ?? [{ key: keys[0]!, problem: DAMAGED }]));
+      }
+    }
   }
 
   async checkTables(snapshot: Snapshot, inspection: Inspection): Promise<void> {
@@ -178,7 +195,7 @@ class Checker {
       const oldest = oldestReadableIn(format, newest);
       for (let number = newest.number - 1; number >= oldest; number--) {
         const commit = await new LakeLog(lake).readIfWhole(number).catch(() => undefined);
-        const tables = commit ? schemaOfCommit(commit).tables : [];
+        const tables = commit?.schema.tables ?? [];
         const files = tables
           .flatMap(({ name }) => filesInFormat(format, commit!.parts, name))
           .filter(({ path }) => !seen.has(path));

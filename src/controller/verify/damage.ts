@@ -1,5 +1,6 @@
 import type { ManifestFile } from '../../commits/commit.js';
-import { keysOfManifest, wholeCopyOf } from '../../commits/manifest-files.js';
+import { keysOfManifest } from '../../commits/manifest-files.js';
+import { checksumOf } from '../../identity/digests.js';
 import { getUnlessArchived, type Store } from '../../store/store.js';
 
 /** One thing that is wrong with a lake. */
@@ -28,13 +29,17 @@ export const removable = (lake: Store, key: string, more: Partial<DamagedFile> =
 });
 
 /** @returns Undefined when no copy is whole. */
-export async function damagedCopiesOf(lake: Store, manifest: ManifestFile): Promise<DamagedFile[] | undefined> {
-  const whole = await wholeCopyOf(lake, manifest);
-  if (!whole) return undefined;
-  const damage: DamagedFile[] = [];
-  for (const key of keysOfManifest(manifest)) {
-    const isWhole = (await getUnlessArchived(lake, key))?.equals(whole);
-    if (!isWhole) damage.push({ key, problem: DAMAGED, mend: () => lake.put(key, whole) });
-  }
-  return damage;
+export const damagedCopiesOf = (lake: Store, manifest: ManifestFile): Promise<DamagedFile[] | undefined> =>
+  damagedCopiesAmong(lake, keysOfManifest(manifest), (bytes) => checksumOf(bytes) === manifest.checksum);
+
+/** The same for the copies of any file. */
+export async function damagedCopiesAmong(
+  lake: Store,
+  keys: readonly string[],
+  isWhole: (bytes: Buffer) => boolean,
+): Promise<DamagedFile[] | undefined> {
+  const copies = await Promise.all(keys.map((key) => getUnlessArchived(lake, key)));
+  const whole = copies.find((bytes) => bytes && isWhole(bytes));
+  const damaged = keys.filter((_, index) => !whole || !copies[index]?.equals(whole));
+  return whole && damaged.map((key) => ({ key, problem: DAMAGED, mend: () => lake.put(key, whole) }));
 }

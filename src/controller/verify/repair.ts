@@ -2,27 +2,27 @@
 // their row file, the input, and the tables. The tables are then built from the stored rows, as in any run.
 
 import { sumOf } from '../../collections/counts.js';
-import { type Commit, manifestsOf, schemaOfCommit } from '../../commits/commit.js';
+import type { Commit } from '../../commits/commit.js';
 import { UsageError } from '../../errors/job-error.js';
 import { sizeOfTable } from '../../formats/formats.js';
-import { formatsAhead, type Inspection, tidyFormats } from '../../lake/inspect.js';
-import { sourceOfCommit } from '../../migrations/plan-import.js';
+import { countLostIds } from '../../lake/erased.js';
+import { formatsAhead, type Inspection } from '../../lake/inspect.js';
 import type { Store } from '../../store/store.js';
-import { isLive } from '../../stored-rows/file-states.js';
-import { StateChanger } from '../../stored-rows/row-changes.js';
-import { hasAllEvents } from '../../tables/events.js';
+import { isLive, SpanEditor } from '../../stored-rows/spans.js';
+import { sourceOfCommit } from '../../table-import/plan-import.js';
+import { events, hasAllEvents } from '../../tables/events.js';
+import { songplays } from '../../tables/songplays.js';
 import { countOf, nameSome } from '../../text/format.js';
-import { countLostIds } from '../check-remembered.js';
+import { beginRun } from '../begin-run.js';
 import type { Run, RunOptions, Telemetry } from '../context.js';
 import type { Round } from '../dispatch.js';
 import type { Reporter } from '../reporter.js';
-import { type ImportOutcome, warnOfImport } from '../rows/import-stage.js';
-import { openStoredRows } from '../rows/open-rows.js';
-import { finishRows, importMissingRows, type Rows, withoutInput } from '../rows/update-rows.js';
-import { beginRun, type RowsStage, updateLake } from '../update-lake.js';
+import { type ImportOutcome, importStage, warnOfImport } from '../rows/import-stage.js';
+import { finishRows, keysAsTheyAre, openStoredRows, remapRows, type Rows } from '../rows/update-rows.js';
+import { type RowsStage, updateLake } from '../update-lake.js';
 import type { DamagedFile } from './damage.js';
 import { type Loss, salvageStage } from './salvage-stage.js';
-import { shapeOfTables } from './table-shape.js';
+import { settingsOfTables } from './table-settings.js';
 
 export async function commitRepair(
   options: RunOptions,
@@ -30,11 +30,10 @@ export async function commitRepair(
   { lake, inspection, damage }: { lake: Store; inspection: Inspection; damage: readonly DamagedFile[] },
 ): Promise<Commit> {
   const last = inspection.commit;
-  await tidyFormats(lake, inspection);
-  const { shape, isGuessed } = await shapeOfTables(options.settings, lake, inspection);
-  const run = await beginRun(options, reporter, { lake, last, shape, cause: 'repair', inspection });
+  const { remembered, isGuessed } = await settingsOfTables(options.settings, lake, inspection);
+  const run = await beginRun(options, reporter, { lake, last, remembered, cause: 'repair', inspection });
   // The commit would have shown the loss of ids that it knew, so these were waiting for the next run.
-  const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last?.history, run.erased) <= 0;
+  const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.marks) <= 0;
   const isUnconfirmed = isGuessed || losesWaitingIds || undefined;
   const stageRows: RowsStage = async (round) => ({ ...(await repairRows(run, round)), isUnconfirmed });
   const damagedKeys = damage.filter(({ mend }) => !mend).map(({ key }) => key);
@@ -44,7 +43,7 @@ export async function commitRepair(
     reporter.warn(
       `What was done after commit ${last.number} is not all known. Repeat any later forget, rollback or change of settings.`,
     );
-  if (last && !run.isErasing) warnOfFewerRows(reporter, last, next);
+  if (last && run.erasing.length === 0) warnOfFewerRows(reporter, last, next);
   if (isUnconfirmed) {
     reporter.warn(
       'Remembered settings or erased ids are lost. Runs refuse until erase --later has given any ids again, and one run has the settings and --confirm-settings.',
@@ -53,37 +52,40 @@ export async function commitRepair(
   return next;
 }
 
-async function repairRows(run: Run, { dispatcher, inventory }: Round): Promise<Rows> {
+async function repairRows(run: Run, round: Round): Promise<Rows> {
   const { inspection, telemetry } = run;
+  const { dispatcher, inventory } = round;
   const { commit } = inspection;
-  const changer = new StateChanger(run.staging.number, run.undo);
+  const editor = new SpanEditor(run.staging.number, run.undo);
   const opened = await openStoredRows(run, inventory);
-  const salvaged = await salvageStage(run, dispatcher, opened, changer);
+  const salvaged = await salvageStage(run, round, opened.ledger, editor);
   const needsTables = salvaged.losses.some(({ entry }) => isLive(entry));
-  const ofCommit = needsTables ? [sourceOfCommit(commit!, inspection.intact, 'pinned')] : [];
-  const stored = { ...opened, ledger: salvaged.ledger, sources: [...ofCommit, ...opened.sources] };
-  const parsed = salvaged.ledger.empty().with(salvaged.made);
-  const imported = await importMissingRows(run, dispatcher, { stored, parsed, changer });
-  if (!commit) refuseUnknownPlayPages(imported);
+  const sources = [...(needsTables ? [sourceOfCommit(commit!, inspection.intact)] : []), ...opened.sources];
+  const imported = await importStage(run, round, { ledger: salvaged.ledger, sources }, editor);
+  if (!commit) refuseUnknownPlayPages(run.lake, imported);
 
   warnOfImport(telemetry, imported, 'the stored rows lack');
   warnOfLosses(run, salvaged.losses);
-  const hasLostLedger = !commit || manifestsOf(commit).some((manifest) => !inventory.hasManifest(manifest));
-  if (hasLostLedger || formatsAhead(inspection).length > 0) {
+  if (!commit || opened.lostManifest || formatsAhead(inspection).length > 0) {
     telemetry.warn(
       'For files that have left the input, what no table shows is lost: their names, fields without a column, rows that were held or set aside' +
         (run.schema.tables.some(hasAllEvents) ? '.' : ', and the events that are not plays.'),
     );
   }
-  const update = withoutInput(run, stored, changer, imported.segments);
-  // Nobody knows the policy of a lake without commits, and only keep loses nothing.
-  return finishRows(run, dispatcher, { ...update, keeps: update.keeps || !commit });
+  return finishRows(run, dispatcher, {
+    ledger: await remapRows(run, dispatcher, salvaged.ledger.with(imported.segments), editor),
+    inventory,
+    changes: editor.changes,
+    isRewritten: salvaged.hasChanged || sources.length > 0,
+    keys: keysAsTheyAre(run),
+  });
 }
 
 /** Every play is in `events`. One that only `songplays` gave was not known there as a play, and would count twice. */
-function refuseUnknownPlayPages({ segments, damaged }: ImportOutcome): void {
-  const ofLogs = segments.filter(({ kind }) => kind === 'logs');
-  if (damaged.length > 0 || !ofLogs.some(({ records }) => records) || ofLogs.every(({ records }) => records)) return;
+function refuseUnknownPlayPages(lake: Store, { segments, damaged }: ImportOutcome): void {
+  const fromTable = (table: string): boolean =>
+    segments.some(({ files }) => files.some(({ name }) => name.slice(lake.location.length).includes(`/${table}/`)));
+  if (damaged.length > 0 || !fromTable(events.name) || !fromTable(songplays.name)) return;
   throw new UsageError(
     "Some plays in the table events have another page than NextSong. Give the lake's --play-page too.",
   );
@@ -108,7 +110,7 @@ function warnOfLosses({ schema, telemetry }: Run, losses: readonly Loss[]): void
 }
 
 function warnOfFewerRows(telemetry: Telemetry, last: Commit, next: Commit): void {
-  for (const { name } of schemaOfCommit(last).tables) {
+  for (const { name } of last.schema.tables) {
     const lost = sizeOfTable(last.parts, name).rows - sizeOfTable(next.parts, name).rows;
     if (lost > 0)
       telemetry.warn(

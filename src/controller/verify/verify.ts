@@ -8,10 +8,12 @@ import { formatsOf } from '../../formats/formats.js';
 import { foreignWorkIn, formatsAhead, type Inspection, publishLatest } from '../../lake/inspect.js';
 import { noLakeAt } from '../../lake/snapshot.js';
 import { locate, type Store } from '../../store/store.js';
+import { newestRefusal } from '../../stored-rows/refusal.js';
+import { whileLocked } from '../begin-run.js';
 import { updateCatalog } from '../catalog.js';
+import { letsPass } from '../checks/severity.js';
 import type { RunOptions } from '../context.js';
 import { Reporter } from '../reporter.js';
-import { whileLocked } from '../update-lake.js';
 import { checkCommits } from './check-commits.js';
 import { checkLakeFiles, inspectEverything } from './check-files.js';
 import type { DamagedFile } from './damage.js';
@@ -45,7 +47,7 @@ export async function verifyLake(lake: Store, signal: AbortSignal): Promise<Veri
     const damage = describe(lake, [...ofCommits, ...(checked?.damage ?? [])]);
     const foreign = checked && foreignWorkIn(checked.inspection);
     if ((damage.length > 0 || foreign) && (await stateOf(log)) !== before) continue;
-    if (!latest && damage.length === 0) throw noLakeAt(lake);
+    if (!latest && damage.length === 0 && (await newestRefusal(lake, undefined)) === 0) throw noLakeAt(lake);
     if (foreign && damage.length === 0) throw new DataError(foreign);
     return {
       lake: lake.location,
@@ -82,7 +84,7 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
 
     const mended = await reinspect(lake, inspection, damage);
     const foreign = foreignWorkIn(mended);
-    if (foreign && !settings.overwrite) throw new DataError(foreign);
+    if (foreign && !letsPass('foreign_files', settings)) throw new DataError(foreign);
     const needsCommit = foreign !== undefined || damage.some(({ mend, needsCommit }) => needsCommit ?? !mend);
     const commit = needsCommit ? await commitRepair(options, reporter, { lake, inspection: mended, damage }) : last;
     if (commit) await updateCatalog(options, reporter, lake, commit);
@@ -94,7 +96,7 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
 /** Leaves no lock in a place that is not a lake. */
 async function refuseUnlessLake(lake: Store): Promise<void> {
   const log = new LakeLog(lake);
-  if ((await log.list()).length > 0 || (await lake.stat(log.noteKey))) return;
+  if ((await log.list()).length > 0 || (await lake.stat(log.noteKey)) || (await newestRefusal(lake, undefined))) return;
   if (formatsAhead(await inspectEverything(lake, undefined)).length === 0) throw noLakeAt(lake);
 }
 

@@ -1,11 +1,12 @@
 // Delta Lake: the tables lie in `delta/`, each with a log. Every commit of the lake is one version of every table, so
 // their version numbers go in step. The logs follow from what the commit records under its key `delta`.
 import { groupBy } from '../../collections/groups.js';
+import { rememberedValue } from '../../config/remembered.js';
 import { locate } from '../../store/store.js';
 import type { TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
 import { inspectFolder } from '../versioned-folder.js';
-import { readableVersions, retainDaysOf } from '../versions.js';
+import { readableVersions } from '../versions.js';
 import { deltaDeclarations } from './declare.js';
 import { factsOf, type FileFacts } from './file-facts.js';
 import { dataColumns, DELTA_FOLDER, deltaFolder, newestVersionAmong } from './layout.js';
@@ -43,11 +44,10 @@ export const deltaFormat: TableFormat = {
     return [{ ...file, delta: file.delta ?? factsOf(table, rows) }];
   },
 
-  needsCommit: ({ delta }, found, settings) =>
-    found.needsResync || retainDaysOf(settings.delta.retainDays, delta) !== delta?.retainDays,
+  needsCommit: (_, found) => found.needsResync === true,
 
-  metadataOf(next, last, { settings, found }) {
-    const retainDays = retainDaysOf(settings.delta.retainDays, last?.delta);
+  metadataOf(next, last, found) {
+    const retainDays = rememberedValue<number>(next.settings, 'delta.retainDays');
     const resyncAfter = found.needsResync && newestVersionAmong(found.remainsIfDropped);
     return { delta: nextHistory(next, last, { retainDays, resyncAfter }) };
   },

@@ -1,4 +1,4 @@
-import { type Commit, filesOf, schemaOfCommit, type TableFile } from '../../commits/commit.js';
+import { type Commit, filesOf, type TableFile } from '../../commits/commit.js';
 import { digestOf } from '../../identity/digests.js';
 import type { Schema } from '../../tables/schema.js';
 import {
@@ -59,7 +59,7 @@ export const deltaFilesOf = ({ parts }: Commit): DeltaFile[] =>
   filesOf(parts).filter((file): file is TableFile & DeltaFile => file.delta !== undefined);
 
 export const deltaTablesOf = (commit: Commit): DeltaTables | undefined =>
-  commit.delta && { schema: schemaOfCommit(commit), history: commit.delta, files: deltaFilesOf(commit) };
+  commit.delta && { schema: commit.schema, history: commit.delta, files: deltaFilesOf(commit) };
 
 /** The number by which Delta readers know a commit. */
 export const logVersion = ({ origin }: DeltaHistory, { version, number }: DeltaVersion): number =>
@@ -84,7 +84,7 @@ export function nextHistory(next: Commit, last: Commit | undefined, change: Delt
     version: Math.max(lastVersionOf(last) ?? -1, resyncAfter ?? -1) + 1,
     isResync: resyncAfter === undefined ? undefined : true,
   };
-  const digest = digestOf(schemaOfCommit(next).tables.map((table) => definitionOf(table, retainDays)));
+  const digest = digestOf(next.schema.tables.map((table) => definitionOf(table, retainDays)));
   return {
     origin: before?.origin ?? stampOf(next),
     retainDays,

@@ -1,10 +1,11 @@
 // Apache Iceberg, version 2: the tables lie in `iceberg/`. A commit of the lake is one snapshot of each table that it
 // changes. The metadata follows from what the commit records under its key `iceberg`, which `history.ts` works out.
+import { rememberedValue } from '../../config/remembered.js';
 import { locate } from '../../store/store.js';
 import type { TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
 import { expireInFolder, inspectFolder } from '../versioned-folder.js';
-import { readableVersions, retainDaysOf } from '../versions.js';
+import { readableVersions } from '../versions.js';
 import { icebergDeclarations } from './declare.js';
 import { fieldIdOf } from './definition.js';
 import { type IcebergFacts, icebergFactsOf, yearAndMonthOf } from './file-facts.js';
@@ -45,13 +46,10 @@ export const icebergFormat: TableFormat = {
     return [{ ...file, iceberg: icebergFactsOf(table, rows) }];
   },
 
-  needsCommit: ({ iceberg }, found, settings) =>
-    found.needsResync ||
-    retainDaysOf(settings.iceberg.retainDays, iceberg) !== iceberg?.retainDays ||
-    hasExpired(iceberg, Date.now()),
+  needsCommit: ({ iceberg }, found) => found.needsResync || hasExpired(iceberg!, Date.now()),
 
-  metadataOf(next, last, { settings, found }) {
-    const retainDays = retainDaysOf(settings.iceberg.retainDays, last?.iceberg);
+  metadataOf(next, last, found) {
+    const retainDays = rememberedValue<number>(next.settings, 'iceberg.retainDays');
     const resyncOver = found.needsResync && found.remainsIfDropped;
     return { iceberg: nextIcebergHistory(next, last, { retainDays, resyncOver }) };
   },

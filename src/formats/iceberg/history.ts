@@ -2,7 +2,7 @@
 // where the lake is.
 import { randomUUID } from 'node:crypto';
 import { groupBy } from '../../collections/groups.js';
-import { type Cause, type Commit, filesOf, schemaOfCommit, type TableFile } from '../../commits/commit.js';
+import { type Cause, type Commit, filesOf, type TableFile } from '../../commits/commit.js';
 import type { Table } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
 import { sizeOfFiles } from '../format.js';
@@ -132,7 +132,7 @@ export function nextIcebergHistory(next: Commit, last: Commit | undefined, chang
   const origin = before?.origin ?? stampOf(next);
   // The version that this commit replaces may expire at once, and its snapshots must leave the metadata with it.
   const versions = readableVersions({ origin, retainDays, versions: carried }, Date.parse(next.createdAt));
-  const tables = schemaOfCommit(next).tables.map((table): [string, IcebergTable] => {
+  const tables = next.schema.tables.map((table): [string, IcebergTable] => {
     const highestFound = resyncOver && highestVersionOf(table.name, resyncOver);
     return [table.name, nextTable(table, { next, last, versions, highestFound })];
   });

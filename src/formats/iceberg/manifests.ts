@@ -1,5 +1,5 @@
 // A snapshot's manifests, and its list of them. `verify` compares the stored files with these bytes.
-import { type Commit, commitOfFile, schemaOfCommit } from '../../commits/commit.js';
+import { type Commit, commitOfFile } from '../../commits/commit.js';
 import type { Table } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
 import { sizeOfFiles } from '../format.js';
@@ -27,7 +27,7 @@ export interface TableAt {
 }
 
 export function tableAt(commit: Commit, name: string, root: string): TableAt {
-  const table = schemaOfCommit(commit).tables.find((candidate) => candidate.name === name)!;
+  const table = commit.schema.tables.find((candidate) => candidate.name === name)!;
   return { table, state: commit.iceberg!.tables[name]!, files: icebergFilesOf(commit, name), root };
 }
 

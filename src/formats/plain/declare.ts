@@ -1,16 +1,18 @@
+import type { Commit } from '../../commits/commit.js';
+import { rememberedValue } from '../../config/remembered.js';
 import { folderValues, NULL_FOLDER } from '../../tables/folders.js';
 import {
+  type Column,
+  type ColumnType,
   EMPTY_TABLE,
   growsWithEvents,
   partitionColumnsOf,
-  type Column,
-  type ColumnType,
   type Table,
 } from '../../tables/table.js';
 import type { Declarations, DeclaredTable } from '../format.js';
 import { glueColumnOf, hiveLocation, hiveName, quotedName, SQL_TYPES, sqlText } from '../sql.js';
-import { fileColumns, plainPaths } from './layout.js';
-import { MONTHS, projectYears, type Projection } from './projection.js';
+import { fileColumns, type Layout, plainPaths } from './layout.js';
+import { MONTHS, type Projection, projectYears } from './projection.js';
 
 const TRINO_TYPES: Record<ColumnType, string> = { ...SQL_TYPES, string: 'VARCHAR', timestamp: 'TIMESTAMP(3)' };
 
@@ -23,7 +25,7 @@ export const plainDeclarations: Declarations = {
     Parameters: { classification: 'parquet' },
     PartitionKeys: partitionColumnsOf(table).map(glueColumnOf),
     StorageDescriptor: {
-      Columns: fileColumns(table, commit.layout).map(glueColumnOf),
+      Columns: fileColumns(table, layoutOf(commit)).map(glueColumnOf),
       InputFormat: 'org.apache.hadoop.hive.ql.io.parquet.MapredParquetInputFormat',
       OutputFormat: 'org.apache.hadoop.hive.ql.io.parquet.MapredParquetOutputFormat',
       SerdeInfo: { SerializationLibrary: 'org.apache.hadoop.hive.ql.io.parquet.serde.ParquetHiveSerDe' },
@@ -48,7 +50,7 @@ function declareInAthena(declared: DeclaredTable): string[] {
   );
   const isProjected = properties.length > 0;
   const create = [
-    `CREATE EXTERNAL TABLE IF NOT EXISTS ${hiveName(declared)} (\n  ${fileColumns(table, commit.layout).map(declare).join(',\n  ')}\n)`,
+    `CREATE EXTERNAL TABLE IF NOT EXISTS ${hiveName(declared)} (\n  ${fileColumns(table, layoutOf(commit)).map(declare).join(',\n  ')}\n)`,
     inFolders.length > 0 && `PARTITIONED BY (${inFolders.map(declare).join(', ')})`,
     'STORED AS PARQUET',
     hiveLocation(declared),
@@ -68,7 +70,7 @@ function declareInTrino(declared: DeclaredTable, catalog: string): string[] {
     if (!range) return definition;
     return `${definition} WITH (partition_projection_type = 'integer', partition_projection_range = ${trinoArray(range)})`;
   };
-  const columns = [...fileColumns(table, commit.layout), ...partitionColumnsOf(table)].map(declare);
+  const columns = [...fileColumns(table, layoutOf(commit)), ...partitionColumnsOf(table)].map(declare);
   const isPartitioned = table.partitionBy.length > 0;
   const properties = ["format = 'PARQUET'", `external_location = ${sqlText(location)}`];
   if (isPartitioned) properties.push(`partitioned_by = ${trinoArray(table.partitionBy)}`);
@@ -113,3 +115,7 @@ function gluePartitions({ table, commit, location }: DeclaredTable): Map<string,
   }
   return partitions;
 }
+
+const layoutOf = ({ settings }: Commit): Layout => ({
+  partitionColumnsInFiles: rememberedValue(settings, 'parquet.partitionColumnsInFiles'),
+});

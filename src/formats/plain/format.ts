@@ -1,6 +1,6 @@
 // Plain Parquet: a folder for each table with Hive's partition folders inside, as Spark writes them. Readers take
 // every file that they find there, so a folder holds the files of one commit and nothing else.
-import { type Commit, commitOfFile, schemaOfCommit } from '../../commits/commit.js';
+import { type Commit, commitOfFile } from '../../commits/commit.js';
 import { listAll, type Store } from '../../store/store.js';
 import { folderValues } from '../../tables/folders.js';
 import { surveyedFile, type TableFormat } from '../format.js';
@@ -9,7 +9,7 @@ import { hiveOptions, plainDeclarations } from './declare.js';
 import { inspectFolders } from './inspect.js';
 import { successKey } from './layout.js';
 import { stageEmptyFile, stageFolders } from './stage.js';
-import { warningsOnNewLayout, warningsOnNumericFolders } from './warnings.js';
+import { warningsOnNumericFolders } from './warnings.js';
 
 export const plainFormat: TableFormat = {
   name: 'parquet',
@@ -21,8 +21,8 @@ export const plainFormat: TableFormat = {
   stage: stageFolders,
   stageEmpty: stageEmptyFile,
 
-  needsCommit: (last, { remainsIfDropped: markers }) => markers.length < schemaOfCommit(last).tables.length,
-  warningsOn: (commit, before) => [...warningsOnNumericFolders(commit), ...warningsOnNewLayout(commit, before)],
+  needsCommit: (last, { remainsIfDropped: markers }) => markers.length < last.schema.tables.length,
+  warningsOn: warningsOnNumericFolders,
   describeTables: () => 'the plain Parquet tables',
 
   async publish(lake, commit) {
@@ -40,7 +40,6 @@ export const plainFormat: TableFormat = {
 
 async function missingMarkers(lake: Store, commit: Commit): Promise<string[]> {
   const missing: string[] = [];
-  for (const marker of schemaOfCommit(commit).tables.map(successKey))
-    if (!(await lake.stat(marker))) missing.push(marker);
+  for (const marker of commit.schema.tables.map(successKey)) if (!(await lake.stat(marker))) missing.push(marker);
   return missing;
 }

@@ -1,5 +1,5 @@
 import { filesOf, type Part } from '../../commits/commit.js';
-import type { Layout } from '../../tables/schema.js';
+import type { Settings } from '../../config/schema.js';
 import { partitionColumnsOf, type Table } from '../../tables/table.js';
 import type { FileColumn } from '../format.js';
 
@@ -7,7 +7,7 @@ import type { FileColumn } from '../format.js';
 export const successKey = ({ name }: Table): string => `${name}/_SUCCESS`;
 
 /** A partition column's copy has a name of its own: pandas and Athena refuse one name in both the path and the file. */
-export function fileColumns(table: Table, layout: Pick<Layout, 'partitionColumnsInFiles'>): FileColumn[] {
+export function fileColumns(table: Table, layout: Layout): FileColumn[] {
   const own = table.columns.filter(({ name }) => !table.partitionBy.includes(name));
   const copied = layout.partitionColumnsInFiles ? partitionColumnsOf(table) : [];
   return [
@@ -20,3 +20,5 @@ export function plainPaths(parts: readonly Part[], { name }: Table): string[] {
   const paths = filesOf(parts).map(({ path }) => path);
   return paths.filter((path) => path.startsWith(`${name}/`));
 }
+
+export type Layout = Pick<Settings['parquet'], 'partitionColumnsInFiles'>;

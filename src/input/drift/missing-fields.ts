@@ -1,9 +1,10 @@
 // Fields that rows lack, in a whole document or in a part of it, and the unknown keys that may have taken their place.
+import { plainName } from '../../config/setting.js';
 import type { Value } from '../../tables/table.js';
 import { isObject, type JsonObject } from '../json/parse.js';
 import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
-import { fieldsOf, type Mask, plainName } from '../rows/row-reader.js';
+import { fieldsOf, type Mask } from '../rows/row-reader.js';
 import { toInt64 } from '../values.js';
 import { findSynonym, type KnownField } from './synonyms.js';
 

@@ -1,7 +1,6 @@
 // `--omit-field`. Names match in any case, with or without underscores, as those of our own fields do.
-import { commaItemsOf, type OneOrMore } from '../../config/setting.js';
+import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
 import { isObject, type JsonObject, type JsonRecord } from '../json/parse.js';
-import { plainName } from '../rows/row-reader.js';
 
 /** The paths that are omitted at one level of a record, by their first name. Null stands for a whole value. */
 type Paths = Map<string, Paths | null>;

@@ -13,8 +13,7 @@ export class RecordReader {
   /** Those of a play or a song come first, and the declared ones last. */
   readonly columns: readonly Column[];
 
-  /** Absent unless whole records are stored. */
-  readonly #splitter: RecordSplitter | undefined;
+  readonly #splitter: RecordSplitter;
   readonly #builtInCount: number;
   readonly #pageAt: number;
   readonly #row: Value[];
@@ -22,12 +21,11 @@ export class RecordReader {
   constructor(
     private readonly typed: TypedReader,
     private readonly declared: DeclaredReader,
-    { schema, input, isWhole }: { schema: Schema; input: InputKind; isWhole: boolean },
+    { schema, input }: { schema: Schema; input: InputKind },
   ) {
-    const builtIn = isWhole ? builtInColumnsOf(schema, input) : typed.columns;
-
-    this.columns = [...(isWhole ? wholeRecordColumnsOf(schema, input) : builtIn), ...this.declared.columns];
-    this.#splitter = isWhole ? new RecordSplitter(builtIn, typed.fields) : undefined;
+    const builtIn = builtInColumnsOf(schema, input);
+    this.columns = [...wholeRecordColumnsOf(schema, input), ...this.declared.columns];
+    this.#splitter = new RecordSplitter(builtIn, typed.fields);
     this.#builtInCount = builtIn.length;
     this.#pageAt = builtIn.indexOf(PAGE_COLUMN);
     this.#row = this.columns.map(() => null);
@@ -36,11 +34,10 @@ export class RecordReader {
   /** @param known What the typed reader has made of the play or the song. */
   playOrSong(known: readonly Value[], record: JsonRecord): readonly Value[] {
     const row = this.#row;
-    if (row.length === known.length) return known;
     for (let column = 0; column < known.length; column++) row[column] = known[column] as Value;
     this.#readBuiltIn(known.length);
     if (this.#pageAt >= 0) row[this.#pageAt] ??= USUAL_PLAY_PAGE;
-    this.#splitter?.fill(row, record);
+    this.#splitter.fill(row, record);
     this.declared.fill(row, record, true);
     return row;
   }
@@ -48,7 +45,7 @@ export class RecordReader {
   /** For an event that is not a play. A value that does not fit its column goes to `extra`. */
   otherEvent(record: JsonRecord): readonly Value[] {
     this.#readBuiltIn(0);
-    this.#splitter?.fill(this.#row, record);
+    this.#splitter.fill(this.#row, record);
     this.declared.fill(this.#row, record, false);
     return this.#row;
   }

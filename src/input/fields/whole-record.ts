@@ -13,8 +13,9 @@ import type { Column, InputKind, Value } from '../../tables/table.js';
 import { isObject, jsonAsWritten, type JsonRecord } from '../json/parse.js';
 import { builtInColumnsOf } from '../records.js';
 import type { Mask, RowReader } from '../rows/row-reader.js';
+import { isPlainMilliseconds } from '../values.js';
 
-export const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
+const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
 
 /** The logs have it as text, though its column is a number. */
 const TEXT_OF_A_NUMBER = 'userId';
@@ -148,4 +149,24 @@ export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (
     }
     return `{${members.join()}}`;
   };
+}
+
+/** The JSON of a record of which only some columns are known, as from a table's row. They are under their stored names. */
+export function recordOfColumns(schema: Schema, input: InputKind, row: Record<string, Value>): string {
+  const extra = (row[EXTRA_COLUMN.name] ?? '{}') as string;
+  const members = extra === '{}' ? [] : [extra.slice(1, -1)];
+  const add = (field: string, value: Value | undefined, isTime: boolean): void => {
+    if (value === null || value === undefined) return;
+    // A small number would be taken for seconds.
+    const given = isTime && !isPlainMilliseconds(Number(value)) ? new Date(Number(value)).toISOString() : value;
+    members.push(`${JSON.stringify(field)}:${typeof given === 'string' ? JSON.stringify(given) : given}`);
+  };
+  for (const [name, value] of Object.entries(row)) {
+    const [, type, field] = /^(\w+)=(.+)$/s.exec(name) ?? [];
+    const isInExtra = field !== undefined && extra.includes(`${JSON.stringify(field.split('.')[0])}:`);
+    if (field !== undefined && !isInExtra) add(field, value, type === 'timestamp');
+  }
+  for (const { name, from, type } of builtInColumnsOf(schema, input).toReversed())
+    add(from![0]!, row[name], type === 'timestamp');
+  return `{${members.join()}}`;
 }

@@ -9,12 +9,12 @@ import { archiveOf } from '../formats/signatures.js';
 import type { ArchiveEntry } from '../formats/tar.js';
 import { betweenCuts, CUT_LOOKBEHIND } from '../json/cuts.js';
 import { Framer } from '../json/framer.js';
-import { causeToSkip, isMarker } from '../names.js';
+import { causeToSkip, isJsonName, isMarker } from '../names.js';
 import { UnreadableError, WithheldError } from '../reject.js';
 import type { Census } from '../rows/census.js';
 import { endsLikeZip, findKindInPath, holdInMemory, type Seekable } from './archives.js';
 import { type DocumentSetup, type DocumentSink, readJson, readMessages } from './documents.js';
-import { type Content, FIRST_SAMPLE_BYTES, isPlainObjects, mayBeManifest, sniff } from './sniff.js';
+import { type Content, FIRST_SAMPLE_BYTES, isPlainObjects, mayBeManifest, sniff, startsLikeJson } from './sniff.js';
 import type { SourceFile } from './source-file.js';
 import { type Named, Tally } from './tally.js';
 
@@ -118,6 +118,9 @@ export class FileReader {
     // Damage can make a log look like anything, and only the checksum at the end tells.
     await (isPacked ? exhaust(content.chunks) : content.close());
     if (!isPacked && (await endsLikeZip(this.#stored))) return this.#readZip(item, this.#stored);
+    // What stands in the place of a log, such as an error page, is not passed over as a README is.
+    if (content.cause && isJsonName(item.name) && !startsLikeJson(stream.head))
+      throw new UnreadableError(content.cause);
     this.tally.skip(item, content.cause);
   }
 

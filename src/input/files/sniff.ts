@@ -29,6 +29,8 @@ export interface Content extends Pick<Peeked, 'close'> {
 export const isPlainObjects = (head: Buffer): boolean =>
   STARTS_LIKE_OBJECTS.test(head.toString('utf8', 0, HEAD_BYTES)) && !isTar(head);
 
+export const startsLikeJson = (head: Buffer): boolean => STARTS_LIKE_JSON.test(head.toString());
+
 export const mayBeManifest = (head: Buffer): boolean => NAMES_A_DATA_FILE.test(head.toString('latin1', 0, HEAD_BYTES));
 
 /**

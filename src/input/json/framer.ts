@@ -1,3 +1,4 @@
+import * as syntax from './syntax.js';
 import { isAscii } from 'node:buffer';
 import type { Settings } from '../../config/schema.js';
 import { Fault, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_LARGE, UnreadableError } from '../reject.js';
@@ -8,7 +9,6 @@ import { FRAMING_BYTES, type JsonRecord, parseRecord, startsWithBom } from './pa
 import { endOfPrefix } from './prefix.js';
 import { MAX_ENVELOPES } from './record-lists.js';
 import { wholeRecordIn } from './recovery.js';
-import * as syntax from './syntax.js';
 
 const { LF, CR, COMMA, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET, QUOTE } = syntax;
 /** Nothing may reach across a place where a file can be cut into pieces. */

@@ -1,10 +1,10 @@
 import type { Settings } from '../../config/schema.js';
-import { commaItemsOf, type OneOrMore } from '../../config/setting.js';
+import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors/job-error.js';
 import type { Schema } from '../../tables/schema.js';
 import { OmittedFields } from '../fields/omitted-fields.js';
 import { inputColumnsOf, requiredFieldsOf } from '../records.js';
-import { type FieldMap, fieldsOf, plainName } from './row-reader.js';
+import { type FieldMap, fieldsOf } from './row-reader.js';
 
 /** Without these, events could not be told from plays, ordered or erased, and songs could not be told apart. */
 const NEVER_OMITTED = ['ts', 'page', 'userId', 'song_id', 'artist_id'];

@@ -1,3 +1,4 @@
+import { plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors/job-error.js';
 import type { Column, ColumnType, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
@@ -37,8 +38,6 @@ const USUAL: Record<ColumnType, Usual> = {
 /** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
 export type Mask = number;
 const MASK_BITS = 32;
-
-export const plainName = (field: string): string => field.toLowerCase().replaceAll('_', '');
 
 export const fieldsOf = (columns: readonly FieldColumn[]): string[] => [
   ...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined])),

@@ -11,11 +11,13 @@ import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
 import { findList } from './paths.js';
 
 export interface RowSink {
+  /** What follows comes from this file. For one in an archive, the name has the entry's too. */
+  open(name: string): void;
   /** The row holds until the call returns. The record is without the omitted fields. */
-  row(row: readonly Value[], record: JsonRecord): void;
-  notPlay(record: JsonRecord): void;
-  /** @param file The file's full name, with the entry's for a file in an archive. */
-  reject(fault: Fault, text: Buffer, file: string, line: number): void;
+  row(row: readonly Value[], record: JsonRecord, line: number): void;
+  notPlay(record: JsonRecord, line: number): void;
+  /** @param source The record that the typed reader holds, or the bytes that are no record. */
+  reject(fault: Fault, source: JsonRecord | Buffer, line: number): void;
   /** Called between chunks, so that the sink can write out what it holds. */
   pause(): Promise<void> | undefined;
 }
@@ -38,6 +40,7 @@ export class TypingSink implements DocumentSink {
 
   open(document: { name: string }): void {
     this.#document = document;
+    this.sink.open(document.name);
     this.#drift = new Drift(this.#driftRules);
   }
 
@@ -63,22 +66,21 @@ export class TypingSink implements DocumentSink {
     }
     if (row) {
       this.#drift.row(row, record);
-      this.sink.row(row, record);
+      this.sink.row(row, record, line);
     } else if (!this.#openIfEnvelope(whole, line)) {
       this.#drift.notPlay(record);
-      this.sink.notPlay(record);
+      this.sink.notPlay(record, line);
     }
   }
 
   reject(fault: Fault, text: Buffer, line: number): void {
     this.#drift.reject(fault);
-    this.sink.reject(fault, text, this.#document.name, line);
+    this.sink.reject(fault, text, line);
   }
 
   #rejectRecord(fault: Fault, record: JsonRecord, line: number): void {
     this.#drift.reject(fault, record);
-    const text = record.path ? JSON.stringify(record.value) : record.text;
-    this.sink.reject(fault, Buffer.from(text), this.#document.name, line);
+    this.sink.reject(fault, record, line);
   }
 
   /** Names the setting that would mend the fault, for the record that the typed reader holds. */

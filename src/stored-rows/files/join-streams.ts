@@ -12,8 +12,8 @@ const catalogueColumnsOf = (schema: Schema): Column[] => mainBuilderOf(schema, '
 /** The latest record of each song, by its join key. */
 export const titlesStream = (schema: Schema): Stream => hashedStream('titles', catalogueColumnsOf(schema));
 
-/** The join keys that some plays look for. Its name is in stored spills. */
-export const JOIN_KEYS: Stream = hashedStream('heard', []);
+/** The join keys that some plays look for. */
+export const JOIN_KEYS: Stream = hashedStream('join_keys', []);
 
 /** Equal for a play and a song whose titles and artist names are equal in Unicode NFC. */
 export function joinKeys(titles: TextVector, artistNames: TextVector): Float64Array {

@@ -2,7 +2,8 @@ import type { KeyRange } from '../../collections/ranges.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';
 import type { Extent } from '../../commits/commit.js';
-import { TIME_COLUMN } from '../../tables/table.js';
+import type { Store } from '../../store/store.js';
+import { TIME_COLUMN, type Value } from '../../tables/table.js';
 import type { RowContext } from '../row-context.js';
 import { repaired } from './garbled.js';
 import { readSections } from './section-reader.js';
@@ -71,4 +72,26 @@ export async function gatherRows(
     (isLeaving ? leaving : rows).append(batch, start, end);
   }
   return { rows, leaving };
+}
+
+/** Gives the value in one of a row's columns. */
+export type Cells = (column: string) => Value;
+
+/** One row as it is stored. A column that it lacks is null. */
+export const cellsAt =
+  (batch: Batch, row: number): Cells =>
+  (column) =>
+    batch.vectors[batch.names.indexOf(column)]?.get(row) ?? null;
+
+/** Shows each unmasked row of some sections to a visitor, as it is stored. */
+export async function visitRows(
+  lake: Store,
+  sections: readonly SectionRef[],
+  visit: (row: Cells) => void,
+): Promise<void> {
+  for await (const { section, batch } of readSections(lake, sections)) {
+    const masked = new Set(section.masked);
+    for (const [row, file] of batch.numbers(FILE_COLUMN.name).entries())
+      if (!masked.has(file)) visit(cellsAt(batch, row));
+  }
 }

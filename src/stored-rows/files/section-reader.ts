@@ -105,6 +105,6 @@ export function isWholeFile(bytes: Buffer, index: IndexRef): boolean {
   if (bytes.length !== endOf(index) || !isWhole(index)) return false;
   const sections = parseIndex(bytesOf(bytes, index));
   return (
-    /^sparkify spill, format [234]\n$/.test(bytes.toString('latin1', 0, sections[0]!.offset)) && sections.every(isWhole)
+    /^sparkify spill, format \d+\n$/.test(bytes.toString('latin1', 0, sections[0]!.offset)) && sections.every(isWhole)
   );
 }

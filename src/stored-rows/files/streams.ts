@@ -1,4 +1,4 @@
-// A stream is one kind of row in a row file or a spill. Each builder has one, and a few more serve rejects and the join.
+// A stream is one kind of row in a row file or a spill. `record-streams.ts` and `join-streams.ts` list them.
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';
@@ -22,11 +22,14 @@ export interface Stream {
 
 export const FILE_COLUMN: StreamColumn = { name: 'file', type: 'int32' };
 const HASH_COLUMN: StreamColumn = { name: 'key', type: 'int64' };
-export const SECTION_ROWS = { byTime: 32_768, byNumber: 8192, byHash: 4096 };
+const PLAYS = 'plays';
+const SECTION_ROWS = { byTime: 32_768, byNumber: 8192, byHash: 4096 };
 
 export function streamOf(builder: Builder): Stream {
   const { stream: name, columns } = builder;
-  if (builder.kind === 'byTime') return { name, columns, keyColumn: TIME_COLUMN, sectionRows: SECTION_ROWS.byTime };
+  // Every table by time reads the stored plays, and `events` the other records too.
+  if (builder.kind === 'byTime')
+    return { name: PLAYS, columns, keyColumn: TIME_COLUMN, sectionRows: SECTION_ROWS.byTime };
   const { key } = builder.tables[0];
   const isText = columns.some((column) => column.name === key && column.type === 'string');
   if (isText) return { ...hashedStream(name, columns), hashedColumn: key };
@@ -37,16 +40,6 @@ export function streamOf(builder: Builder): Stream {
 export function hashedStream(name: string, columns: readonly StreamColumn[]): Stream {
   return { name, columns: [...columns, HASH_COLUMN], keyColumn: HASH_COLUMN.name, sectionRows: SECTION_ROWS.byHash };
 }
-
-export const REJECTS: Stream = {
-  name: 'rejects',
-  columns: [
-    { name: 'line', type: 'int64' },
-    ...['name', 'reason', 'detail', 'summary', 'text'].map((name): StreamColumn => ({ name, type: 'string' })),
-  ],
-  keyColumn: FILE_COLUMN.name,
-  sectionRows: 10_000,
-};
 
 /** The columns of a stream in a row file. */
 export const storedColumns = ({ columns }: Stream): StreamColumn[] => [...columns, FILE_COLUMN];

@@ -1,8 +1,7 @@
 import { repairText } from '../input/repair-text.js';
+import { PAGE_COLUMN } from '../tables/events.js';
 import type { Value } from '../tables/table.js';
-
-/** Gives the value in one of a row's columns. */
-export type Cells = (column: string) => Value;
+import type { Cells } from './files/read-rows.js';
 
 /** How to know a table's row again in the input, even if it was corrected there. */
 export interface Likeness {
@@ -10,7 +9,21 @@ export interface Likeness {
   identity: readonly string[];
   /** Those that count as well where they do not. */
   tieBreakers: readonly string[];
+  /** A null has to be matched by a null. */
+  isExact?: boolean;
 }
+
+const OF_A_PLAY: Likeness = {
+  identity: ['start_time', 'user_id', 'session_id', 'item_in_session'],
+  tieBreakers: ['song_title', 'artist_name', 'duration', 'level', 'location', 'user_agent'],
+};
+
+export const LIKENESS = {
+  events: { ...OF_A_PLAY, tieBreakers: [...OF_A_PLAY.tieBreakers, PAGE_COLUMN.name] },
+  songplays: OF_A_PLAY,
+  songs: { identity: ['song_id'], tieBreakers: [] },
+  artists: { identity: ['artist_id'], tieBreakers: [] },
+} satisfies Record<string, Likeness>;
 
 /** The tables may have been repaired and the input not. */
 const keyOf = (columns: readonly string[], cells: Cells): string =>
@@ -71,7 +84,8 @@ export class AbsentRows {
 
   /** A null tells nothing, as a field that is mapped now may have been unread then. */
   #tellingColumns(row: Cells): readonly string[] {
-    const { identity, tieBreakers } = this.likeness;
+    const { identity, tieBreakers, isExact } = this.likeness;
+    if (isExact) return identity;
     const hasValue = (column: string): boolean => row(column) !== null;
     const isClear = identity.every(hasValue) && !(this.#shared.size > 0 && this.#shared.has(keyOf(identity, row)));
     return isClear ? identity : [...identity, ...tieBreakers].filter(hasValue);

@@ -1,0 +1,113 @@
+// Settles all that a command needs to know before it changes a lake.
+import { type Cause, type Commit, omitsMore } from '../commits/commit.js';
+import { undoAfter } from '../commits/undo.js';
+import { asRemembered, type Remembered, rememberedEntries } from '../config/remembered.js';
+import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
+import { toInt64 } from '../input/values.js';
+import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../lake/erased.js';
+import { inspectForWriting, publishLatest } from '../lake/inspect.js';
+import { withLock } from '../lake/lock.js';
+import type { Store } from '../store/store.js';
+import { Inventory } from '../stored-rows/inventory.js';
+import { readLedgerSources, readRefusal } from '../stored-rows/refusal.js';
+import { isMet } from '../stored-rows/requests.js';
+import { retentionAt } from '../stored-rows/retention.js';
+import { letsPass } from './checks/severity.js';
+import { makeSetup, type Run, type RunOptions, type Setup } from './context.js';
+import type { Reporter } from './reporter.js';
+
+export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | 'meets' | 'inspection'>> {
+  lake: Store;
+  /** The newest commit, which is published. */
+  last: Commit | undefined;
+  cause: Cause;
+  /** By default, those of the last commit. */
+  remembered?: Remembered;
+  /** For a command without input, which expires nothing by the clock. By default, that of the last commit. */
+  keepsFromMs?: number;
+  erasedLists?: ErasedList[];
+  /** The marks of users to search for, even if they have been erased before. */
+  erasingAgain?: readonly string[];
+}
+
+/** Runs `work` under the lake's lock, with a signal that also fires if the lock is lost. */
+export function whileLocked<T>(
+  options: RunOptions,
+  lake: Store,
+  work: (options: RunOptions) => Promise<T>,
+): Promise<T> {
+  const { settings, report, log, signal } = options;
+  const lock = { settings: settings.lock, runId: report.runId, log, signal };
+  return withLock(lake, lock, (signal) => work({ ...options, signal }));
+}
+
+/** Runs `work` under the lock of a lake that has stored something, with its newest commit published. */
+export async function whileEditing<T>(
+  options: RunOptions,
+  lake: Store,
+  work: (options: RunOptions, last: Commit | undefined) => Promise<T>,
+): Promise<T> {
+  await readLedgerSources(lake); // Leaves no lock in a place that is not a lake.
+  await lake.checkWritable();
+  return whileLocked(options, lake, async (locked) => work(locked, await finishPublishing(locked, lake)));
+}
+
+export function finishPublishing({ settings, signal }: RunOptions, lake: Store): Promise<Commit | undefined> {
+  return publishLatest(lake, { overwrite: letsPass('foreign_files', settings) }, signal);
+}
+
+/** The marks of the users that the stored rows of a commit may still hold. */
+export function findUnerased(lists: readonly ErasedList[], last: Commit | undefined): string[] {
+  const askedAgain = lists.filter((list) => list.after !== undefined && !isMet('erase', list, last));
+  return [...new Set([...marksNewTo(last, marksIn(lists)), ...marksIn(askedAgain)])];
+}
+
+/** For a caller that holds the lock. */
+export async function beginRun(options: RunOptions, reporter: Reporter, beginning: Beginning): Promise<Run> {
+  const { stores, runner, signal } = options;
+  const { runId, startedAt } = options.report;
+  const { lake, last, cause, restores } = beginning;
+  const lists = beginning.erasedLists ?? (await readErasedLists(lake));
+  const marks = marksIn(lists);
+  const setup = makeSetup(options.settings, withoutErased(beginning.remembered ?? last?.settings ?? {}, marks), last);
+  const { settings } = setup;
+  // A run has an erasure of its own before it.
+  const unerased = cause === 'run' ? [] : findUnerased(lists, last);
+  const erasing = [...new Set([...unerased, ...(beginning.erasingAgain ?? [])])];
+
+  const inspection =
+    beginning.inspection ?? (await reporter.timed('inspect', () => inspectForWriting(lake, last, setup)));
+  await runner.adopt(signal);
+  const inventory = await reporter.timed('inspect', () => Inventory.list(lake));
+  const nowMs = Date.now();
+  const undo = undoAfter(last, settings.undo.days, nowMs);
+  const retention =
+    cause === 'run'
+      ? retentionAt(nowMs, settings.retention.months, undo, last)
+      : { keepsFromMs: beginning.keepsFromMs ?? last?.keepsFromMs ?? 0, storesFromMs: 0 };
+  return {
+    ...setup,
+    ...{ stores, runner, signal, telemetry: reporter, startedAt, nowMs, lake, inspection, inventory },
+    ...{ cause, restores, erasing, retention, undo },
+    refusal: await readRefusal(lake, last, inventory.refusals),
+    staging: { number: (last?.number ?? 0) + 1, runId },
+    erased: new ErasedUsers(marks, marks.length > 0 ? findUserIdKeys(setup, last, erasing) : []),
+    isOmitting: omitsMore(setup.remembered, last),
+    accepted: beginning.accepted ?? last?.accepted ?? {},
+    meets: { ...beginning.meets, ...(unerased.length > 0 && { erase: [] }) },
+  };
+}
+
+/** An erased user has no rows to exclude, and their id must not stay in the lake. */
+export function withoutErased(remembered: Remembered, marks: readonly string[]): Remembered {
+  const erased = new ErasedUsers(marks);
+  const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(toInt64(id)));
+  return asRemembered({ ...remembered, excludeUsers });
+}
+
+/** The keys of earlier erasures stay, or a change of `--field` would bring those users back as guests. */
+function findUserIdKeys({ schema, settings }: Setup, last: Commit | undefined, erasing: readonly string[]): string[] {
+  const current = erasing.length > 0 ? keysOfField(parseFieldMap(schema, settings.read.fields), 'userId') : [];
+  const keys = [...new Set([...current, ...(last?.erasures.userIdKeys ?? [])])];
+  return keys.length > 0 ? keys : ['userId'];
+}

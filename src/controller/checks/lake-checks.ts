@@ -1,0 +1,143 @@
+// The checks of the lake's own state, and of what a run would take from its tables.
+import { sumOf } from '../../collections/counts.js';
+import { repairAdvice } from '../../commits/own-files.js';
+import { changedKeys, rememberedEntries } from '../../config/remembered.js';
+import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../formats/formats.js';
+import { countLostIds, ERASED, readErasureCount } from '../../lake/erased.js';
+import { foreignWorkIn, formatsAhead } from '../../lake/inspect.js';
+import { locate, OWN_FOLDER } from '../../store/store.js';
+import { ROWS } from '../../stored-rows/files/extents.js';
+import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import { hasAllEvents } from '../../tables/events.js';
+import { countOf, formatCount, nameSome } from '../../text/format.js';
+import type { Run } from '../context.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
+import { letsPass } from './severity.js';
+
+/** Under retention, a longer silence of both the runs and the input is taken for a wrong clock. */
+const LONGEST_SILENCE_MS = 100 * DAY_MS;
+const RECENT_MS = 7 * DAY_MS;
+
+export function checkLostCommits({ lake, inspection }: Run): Verdict {
+  const ahead = [...inspection.found.values()].find((found) => found.ahead)?.ahead;
+  if (!ahead) return passed('Every table file is of a commit that the lake has.');
+  return failed(
+    `The tables have files of this job's that no commit names, such as ${locate(lake, ahead)}. ` +
+      `Either ${OWN_FOLDER} was lost, or an older backup of it was restored. Their rows may have no other copy. ${repairAdvice(lake)}.`,
+  );
+}
+
+/** A run must not go on once the lake has lost its erased ids, as the input would bring those users back. */
+export async function checkLostErasures({ lake, inspection, erased, settings, cause }: Run): Promise<Verdict> {
+  const last = inspection.commit;
+  const isOldBackup = last !== undefined && formatsAhead(inspection).length > 0;
+  const mayLackLaterIds =
+    isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && letsPass('lost_settings', settings));
+  const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.marks.length : 0;
+  // A repair parses no input while ids are lost, and the stored rows are without those users.
+  const lost = Math.max(lostSince, cause === 'repair' ? 0 : countLostIds(last, erased.marks));
+  if (lost <= 0) return passed('The lake has the id of every user that it has erased.');
+  return failed(
+    `${locate(lake, ERASED)} has lost the ids of ${countOf(lost, 'erased user')}, whom the input could bring back. Restore it, or give the ids again with erase --later.`,
+  );
+}
+
+export function checkLostSettings({ lake, inspection, settings, cause }: Run): Verdict {
+  const last = inspection.commit;
+  const isLost = last ? last.isUnconfirmed : formatsAhead(inspection).length > 0 && !letsPass('shrink', settings);
+  if (cause !== 'run' || !isLost) return passed('The lake has its settings.');
+  return failed(
+    `${lake.location} has lost its remembered settings or some erased ids. ` +
+      (last ? '' : `${repairAdvice(lake)} first. `) +
+      'Give any erased ids again with erase --later. Then run once with --confirm-settings and all the settings that the lake should have, ' +
+      'such as --field, --omit-field and --column. If there were none, --confirm-settings alone will do.',
+  );
+}
+
+export function checkForeignFiles({ inspection }: Run): Verdict {
+  const foreign = foreignWorkIn(inspection);
+  return foreign ? failed(foreign) : passed('No other program has written to the tables.');
+}
+
+export function checkDamagedRows({ run, input: { absences, lostManifest } }: Evidence): Verdict {
+  const { lake, inspection, telemetry, refusal } = run;
+  const advice = `Restore ${locate(lake, ROWS)} from a backup, put the files back in the input, or take their rows from the tables. ${repairAdvice(lake)}.`;
+  const lost = [...absences.lost];
+  if (lost.length > 0) {
+    return failed(
+      `The only copy of the stored rows of ${countOf(lost.length, 'kept file')} is damaged, missing or archived: ${nameSome(lost)}. ${advice}`,
+    );
+  }
+  if (!lostManifest) return passed('Every stored row that has no other copy is there.');
+  const fault = `${locate(lake, lostManifest.key)}, which says where stored rows came from, is damaged or missing`;
+  const { kept, setAside } = inspection.commit?.files ?? {};
+  const atStake = kept?.files ? kept : setAside;
+  if (atStake?.files)
+    return failed(
+      `${fault}. The lake keeps ${countOf(atStake.files, 'file')} from ${nameSome(atStake.folders)}. ${advice}`,
+    );
+  if (refusal) return failed(`${fault}. It may name what a refused run has read. ${advice}`);
+  telemetry.warn(`${fault}, so they are made again from the input and the tables.`);
+  return passed('The input and the tables had all the rows that were damaged.');
+}
+
+const hasNewRetention = ({ run, draft }: Evidence): boolean =>
+  changedKeys(run.inspection.commit?.settings ?? {}, draft.commit.settings).includes('retention.months');
+
+export function checkShrink(evidence: Evidence): Verdict {
+  const { run, totals, input, draft, droppedRows } = evidence;
+  const { schema, inspection, retention, tableSettings } = run;
+  const last = inspection.commit;
+  const { parts } = draft.commit;
+  const { rows, expired } = totals.live.logs;
+  if (input.absences.dropsKept && droppedRows > 0)
+    return failed(
+      `The lake keeps ${countOf(droppedRows, 'row')} of files that are gone, which --missing-input drop would take out.`,
+    );
+  if (hasNewRetention(evidence) && rows === 0 && expired > 0)
+    return failed(`--retain-months would leave no play, as all are from before ${isoDateOf(retention.keepsFromMs)}.`);
+
+  const isExpiring = retention.keepsFromMs > (last?.keepsFromMs ?? 0) && !hasNewRetention(evidence);
+  const excludedBefore = rememberedEntries(last?.settings ?? {}, 'excludeUsers');
+  const isExcluding = tableSettings.excludedUsers.some((id) => !excludedBefore.includes(id));
+  const askedFor = (isExpiring ? expired : 0) + (isExcluding ? sumOf(parts, ({ excluded = 0 }) => excluded) : 0);
+  // What was asked for is counted in plays, which says nothing of how many other events go with them.
+  for (const { name } of schema.tables.filter((table) => !((isExpiring || isExcluding) && hasAllEvents(table)))) {
+    const before = sizeOfTable(last?.parts ?? [], name).rows;
+    const after = sizeOfTable(parts, name).rows;
+    if (after * 2 >= before - askedFor) continue;
+    const advice = input.absences.dropped.size > 0 ? ', or give --missing-input keep' : '';
+    return failed(
+      `The table ${name} would shrink from ${countOf(before, 'row')} to ${formatCount(after)}. Check that the input is whole, and that the settings are right${advice}.`,
+    );
+  }
+  return passed('No table loses over half of its rows.');
+}
+
+/** Retention goes by the clock, so the clock must not run away from both the last commit and the events. */
+export function checkClock(evidence: Evidence): Verdict {
+  const { run, totals, draft } = evidence;
+  const { inspection, retention, nowMs } = run;
+  const last = inspection.commit;
+  if (retention.keepsFromMs === 0) return skipped('--retain-months is not set.');
+  if (!last || hasNewRetention(evidence) || retention.keepsFromMs <= last.keepsFromMs)
+    return passed('No month expires by the clock.');
+  const hasJumped = nowMs - Math.max(Date.parse(last.createdAt), totals.lastEventMs) > LONGEST_SILENCE_MS;
+  const emptiesTables = draft.before.size > 0 && draft.after.size === 0 && nowMs - totals.lastEventMs > RECENT_MS;
+  if (!hasJumped && !emptiesTables) return passed('The clock agrees with the last commit or with the events.');
+  return failed(
+    `The clock says ${isoDateOf(nowMs)}, so events before ${isoDateOf(retention.keepsFromMs)} would expire. But the last commit is of ` +
+      `${isoDateOf(Date.parse(last.createdAt))}, and the last event of ${isoDateOf(totals.lastEventMs)}. Check the clock.`,
+  );
+}
+
+export function checkDroppedFormat({ run: { lake, inspection }, draft: { commit } }: Evidence): Verdict {
+  const last = inspection.commit;
+  const dropped = last ? droppedFormats(last, commit) : [];
+  if (dropped.length === 0) return passed('The lake keeps its formats.');
+  const all = listOfFormats(FORMATS.filter((format) => dropped.includes(format) || formatsOf(commit).includes(format)));
+  return failed(
+    `The formats would go from ${formatListOf(last)} to ${formatListOf(commit)}, which deletes ` +
+      `${dropped.map((format) => format.describeTables(lake)).join(' and ')}. --formats ${all} keeps them.`,
+  );
+}

@@ -1,0 +1,55 @@
+// Finds the records of a kept file that another file has too, so that a change to that file reaches both.
+import { overlaps } from '../collections/ranges.js';
+import { rowRange } from '../columns/batch.js';
+import { builtInColumnsOf } from '../input/records.js';
+import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
+import { cellsAt, visitRows } from '../stored-rows/files/read-rows.js';
+import { OTHER_RECORDS, rowStream } from '../stored-rows/files/record-streams.js';
+import { readStreams } from '../stored-rows/files/section-reader.js';
+import type { Section } from '../stored-rows/files/section-writer.js';
+import { FILE_COLUMN } from '../stored-rows/files/streams.js';
+import type { RowContext } from '../stored-rows/row-context.js';
+import { keyedRefOf } from '../stored-rows/section-finder.js';
+import type { Segment } from '../stored-rows/segment.js';
+import type { Schema } from '../tables/schema.js';
+import type { Withdrawal } from '../tasks/tasks.js';
+
+/** The rows that are withdrawn, by `sectionName`. */
+export type Copies = Map<string, Set<number>>;
+
+export const sectionName = ({ key, offset }: Section): string => `${key} ${offset}`;
+
+export async function findCopies(
+  context: RowContext,
+  segment: Segment,
+  { files, against }: Withdrawal,
+): Promise<Copies> {
+  const { lake, schema } = context;
+  const meant = new Set(files);
+  const copies: Copies = new Map();
+  for (const rowFile of segment.rowFiles) {
+    const streams = [rowStream(schema, segment.kind).name, OTHER_RECORDS];
+    for await (const { section, batch } of readStreams(lake, rowFile, streams)) {
+      const { stream, keys } = keyedRefOf(section);
+      const near = against.filter((other) => other.stream === stream && overlaps(other.keys, keys));
+      if (near.length === 0) continue;
+      const entries = batch.numbers(FILE_COLUMN.name);
+      const rows = [...rowRange(0, batch.length)].filter((row) => meant.has(entries[row]!));
+      const absent = new AbsentRows(likenessIn(schema, segment, stream));
+      for (const row of rows) absent.count(cellsAt(batch, row));
+      for (const row of rows) absent.expect(cellsAt(batch, row), null);
+      await visitRows(lake, near, (row) => absent.found(row));
+      const found = rows.filter((row) => !absent.has(cellsAt(batch, row)));
+      if (found.length > 0) copies.set(sectionName(section), new Set(found));
+    }
+  }
+  return copies;
+}
+
+/** A partial record may have been made under other settings, so it is known by less than a whole one. */
+function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string): Likeness {
+  if (!isPartial)
+    return { identity: builtInColumnsOf(schema, kind).map(({ name }) => name), tieBreakers: [], isExact: true };
+  if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;
+  return stream === OTHER_RECORDS ? LIKENESS.events : LIKENESS.songplays;
+}

@@ -1,0 +1,72 @@
+// Reads the records of a segment back as JSON, from which a mapper can make its rows again.
+import type { Batch } from '../columns/batch.js';
+import { playPagesOf } from '../config/input-settings.js';
+import type { Settings } from '../config/schema.js';
+import { itemsOf } from '../config/setting.js';
+import { OmittedFields } from '../input/fields/omitted-fields.js';
+import { recordJoiner, recordOfColumns } from '../input/fields/whole-record.js';
+import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
+import type { Row } from '../parquet/read.js';
+import { OTHER_RECORDS, REJECTS, rowStream } from '../stored-rows/files/record-streams.js';
+import type { Section } from '../stored-rows/files/section-writer.js';
+import type { RowContext } from '../stored-rows/row-context.js';
+import type { Segment } from '../stored-rows/segment.js';
+import { PAGE_COLUMN, USUAL_PLAY_PAGE } from '../tables/events.js';
+import type { Schema } from '../tables/schema.js';
+import type { InputKind } from '../tables/table.js';
+import { NO_SONG } from './mapper.js';
+
+/** One section of a row file. */
+export interface StoredSection {
+  section: Section;
+  batch: Batch;
+}
+
+/** Gives the sections of some streams in one row file. */
+export type SectionSource = (streams: readonly string[]) => AsyncIterable<StoredSection>;
+
+export interface StoredRecords extends StoredSection {
+  /** Absent for rejects, whose batch has their text. */
+  jsonAt?: (row: number) => string;
+}
+
+export async function* readRecords(schema: Schema, kind: InputKind, read: SectionSource): AsyncIterable<StoredRecords> {
+  for await (const stored of read([rowStream(schema, kind).name, OTHER_RECORDS, REJECTS.name])) {
+    yield stored.section.stream === REJECTS.name
+      ? stored
+      : { ...stored, jsonAt: recordJoiner(schema, kind, stored.batch) };
+  }
+}
+
+/** The settings under which a segment's records are mapped. */
+export function settingsFor(
+  schema: Schema,
+  read: Settings['read'],
+  { isPartial, playPages = [] }: Pick<Segment, 'isPartial' | 'playPages'>,
+): Settings['read'] {
+  const withPages = { ...read, playPages: [...new Set([...playPagesOf(read.playPages), ...playPages])] };
+  if (!isPartial) return withPages;
+
+  // These records have our names already. A field is still omitted if the key that it came from is.
+  const fieldMap = parseFieldMap(schema, read.fields);
+  const omitted = new OmittedFields(read.omitFields);
+  const switchedOff = fieldMap.filter(({ field }) => keysOfField(fieldMap, field).length === 0);
+  const fromOmitted = fieldMap.filter(({ theirs }) => theirs !== '' && omitted.covers(theirs));
+  return {
+    ...withPages,
+    playPages: [...withPages.playPages, USUAL_PLAY_PAGE],
+    fields: switchedOff.map(({ field }) => `${field}=`),
+    omitFields: [...itemsOf(read.omitFields), ...fromOmitted.map(({ field }) => field)],
+  };
+}
+
+/** The JSON of a play, another event, a song or an artist, of which only some columns are known. */
+export function partialRecord({ schema, settings }: RowContext, kind: InputKind, row: Row): string {
+  // A play that was stored without its page gets the one that plays have, if there is just one.
+  const [only, another] = playPagesOf(settings.read.playPages);
+  const key: Row =
+    kind === 'logs'
+      ? { [PAGE_COLUMN.name]: row[PAGE_COLUMN.name] ?? (another ? USUAL_PLAY_PAGE : only!) }
+      : { song_id: row.song_id ?? NO_SONG };
+  return recordOfColumns(schema, kind, { ...row, ...key });
+}

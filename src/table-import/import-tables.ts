@@ -1,0 +1,102 @@
+// Takes the rows of table files as one more input, each file standing for input that is gone. That serves a lake whose
+// stored rows are damaged or lost, and one of format 1, which had none.
+import { type KeyRange, overlaps } from '../collections/ranges.js';
+import { playPagesOf } from '../config/input-settings.js';
+import { uniqueName } from '../identity/digests.js';
+import { type JsonRecord, parseText } from '../input/json/parse.js';
+import { Mapper } from '../mapper/mapper.js';
+import { partialRecord, settingsFor } from '../mapper/stored-records.js';
+import type { Row } from '../parquet/read.js';
+import { locate } from '../store/store.js';
+import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
+import { type Cells, visitRows } from '../stored-rows/files/read-rows.js';
+import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
+import type { FileEntry } from '../stored-rows/segment.js';
+import { events } from '../tables/events.js';
+import type { Schema } from '../tables/schema.js';
+import { growsWithEvents, inputOf, type KeyedTable, type Table, TIME_COLUMN } from '../tables/table.js';
+import type { Import, ResultOf, TaskContext } from '../tasks/tasks.js';
+import { type FetchedFile, storedRowsOf, TableReader } from './table-reader.js';
+
+/** The table that has the rest of a row's record. */
+const DETAILS: Partial<Record<Import['table'], string>> = { events: 'users', songplays: 'users', songs: 'artists' };
+
+const cellsOf =
+  (row: Row): Cells =>
+  (column) =>
+    row[column] ?? null;
+
+/** The lake's own, which may have declared columns. */
+const tableNamed = ({ tables }: Schema, name: string): Table => tables.find((table) => table.name === name) ?? events;
+
+export async function importTables(context: TaskContext, unit: Import): Promise<ResultOf<'import'>> {
+  const { lake, schema, settings, staging } = context;
+  const table = tableNamed(schema, unit.table);
+  const detailName = DETAILS[unit.table];
+  const detailTable = detailName === undefined ? undefined : (tableNamed(schema, detailName) as KeyedTable);
+  const reader = new TableReader(lake);
+  const fetched = await reader.fetch(table, unit.files);
+  const absent = await findAbsent(context, { table, detailKey: detailTable?.key }, fetched, unit);
+  const details =
+    detailTable && (await reader.rowsByKey(detailTable, absent.isEmpty ? [] : unit.details, absent.notes));
+
+  const kind = inputOf(table);
+  const partial = { isPartial: true as const, playPages: playPagesOf(settings.read.playPages) };
+  const read = settingsFor(schema, settings.read, partial);
+  // A table can be older than an erasure.
+  const importing = { ...context, settings: { ...settings, read, erasing: settings.erased } };
+  const { writer, reader: mapperInput } = new Mapper(importing, kind, { areStored: true });
+  for (const one of absent.isEmpty ? [] : fetched) {
+    const { path, bytes: size, checksum: version } = one.file;
+    const spans = [{ begin: staging.number - 1 }];
+    const entry: FileEntry = {
+      name: locate(lake, path),
+      size,
+      version,
+      spans,
+      isGone: true,
+      isRestored: true,
+      counts: { files: 1 },
+    };
+    for await (const rows of storedRowsOf(table, one)) {
+      for (const row of rows.filter((candidate) => absent.has(cellsOf(candidate)))) {
+        if (writer.files.at(-1) !== entry) mapperInput.typing.open(writer.files[writer.open(entry)]!);
+        const json = partialRecord(context, kind, { ...(detailTable && details!.get(row[detailTable.key]!)), ...row });
+        mapperInput.typing.record(parseText(json) as JsonRecord, 0);
+      }
+      await writer.flushIfFull();
+    }
+  }
+  await writer.flush();
+
+  const { files, rowFiles } = writer;
+  const mapping = mappingOf(schema, kind, settings.read);
+  return {
+    segment: { id: uniqueName(), kind, parserVersion: REWRITTEN, mapping, ...partial, files, rowFiles },
+    damaged: reader.damaged,
+  };
+}
+
+/** The rows that the lake lacks, each noted with the key of its details. */
+async function findAbsent(
+  { lake }: TaskContext,
+  { table, detailKey }: { table: Table; detailKey?: string },
+  fetched: readonly FetchedFile[],
+  unit: Import,
+): Promise<AbsentRows> {
+  const likeness: Likeness = LIKENESS[unit.table];
+  const eachRow = async (visit: (row: Row) => void): Promise<void> => {
+    for (const one of fetched) for await (const rows of storedRowsOf(table, one)) rows.forEach(visit);
+  };
+  const absent = new AbsentRows(likeness);
+  const times: KeyRange = { start: Infinity, end: -Infinity };
+  if (likeness.tieBreakers.length > 0) await eachRow((row) => absent.count(cellsOf(row)));
+  await eachRow((row) => {
+    absent.expect(cellsOf(row), detailKey ? row[detailKey]! : null);
+    times.start = Math.min(times.start, Number(row[TIME_COLUMN]));
+    times.end = Math.max(times.end, Number(row[TIME_COLUMN]) + 1);
+  });
+  const sections = growsWithEvents(table) ? unit.known.filter(({ keys }) => overlaps(keys, times)) : unit.known;
+  await visitRows(lake, sections, (row) => absent.found(row));
+  return absent;
+}
