@@ -51,5 +51,7 @@ function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string
   if (!isPartial)
     return { identity: builtInColumnsOf(schema, kind).map(({ name }) => name), tieBreakers: [], isExact: true };
   if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;
-  return stream === OTHER_RECORDS ? LIKENESS.events : LIKENESS.songplays;
+  if (stream === OTHER_RECORDS) return LIKENESS.events;
+  // Another song at the same place in a session may be another play, which must stay.
+  return { ...LIKENESS.songplays, identity: [...LIKENESS.songplays.identity, 'song_title'] };
 }

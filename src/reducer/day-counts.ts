@@ -61,7 +61,7 @@ function isNearRepeat(plays: Batch, row: number, other: number): boolean {
   const items = plays.vector('item_in_session');
   if (items.get(row) !== null && items.get(other) !== null) {
     const isWholeMinute = plays.numbers(TIME_COLUMN)[row]! % 60_000 === 0;
-    return isSame('session_id') && isSame('item_in_session') && (isSame('song_title') || !isWholeMinute);
+    return isSame('item_in_session') && (isSame('song_title') || (isSame('session_id') && !isWholeMinute));
   }
   const durations = plays.numbers('duration');
   const isOtherDuration = Math.abs(durations[row]! - durations[other]!) > durations[row]! * SAME_DURATION;

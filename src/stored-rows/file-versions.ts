@@ -1,6 +1,6 @@
 // Decides among the readings of one file: which of them a new one replaces, and whether it is used at all.
 import { sumOf } from '../collections/counts.js';
-import { type Ending, type FileEntry, hasContent, type HeldEntry, type Span } from './segment.js';
+import { type FileEntry, hasContent, type HeldEntry, type Span, type SpanEnding } from './segment.js';
 import { isPending } from './spans.js';
 
 /** What one reading of one version of a file gave, over all its pieces. */
@@ -24,7 +24,7 @@ export interface Reading extends Pick<FileEntry, 'version' | 'size' | 'spans' | 
 }
 
 export interface Outcome {
-  ending?: Ending;
+  ending?: SpanEnding;
   /** The spans of the reading that it takes the place of. */
   inherits?: Span[];
   notes?: Partial<Pick<FileEntry, 'version' | 'isRotated' | 'carriedUnder'>>;

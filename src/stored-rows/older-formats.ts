@@ -2,7 +2,7 @@
 import type { Counts } from '../collections/counts.js';
 import { fillGroups } from '../collections/groups.js';
 import { commitOfFile, type IndexRef } from '../commits/commit.js';
-import { type Count, COUNTS, type Ending, type FileEntry, type Segment, type Span } from './segment.js';
+import { type Count, COUNTS, type FileEntry, type Segment, type Span, type SpanEnding } from './segment.js';
 
 interface OlderEntry extends Omit<FileEntry, 'spans' | 'counts'> {
   state: 'present' | 'kept' | 'pinned' | 'held' | 'removed' | 'setAside' | 'waiting' | 'void';
@@ -20,7 +20,7 @@ interface OlderSegment extends Pick<Segment, 'id' | 'kind' | 'piece'> {
   spills: IndexRef[];
 }
 
-const ENDINGS: Partial<Record<OlderEntry['state'], Ending>> = {
+const ENDINGS: Partial<Record<OlderEntry['state'], SpanEnding>> = {
   held: 'dropped',
   removed: 'replaced',
   void: 'discarded',

@@ -5,7 +5,7 @@ import { TextSet } from '../identity/text-set.js';
 import type { InputKind } from '../tables/table.js';
 import { addToReadings, decideAmong, findReading, type Outcome, type Reading } from './file-versions.js';
 import type { Ledger } from './ledger.js';
-import { type Ending, type FileEntry, fileKey, hasContent, type Segment } from './segment.js';
+import { type FileEntry, fileKey, hasContent, type Segment, type SpanEnding } from './segment.js';
 import { isActive, isDiscarded, isLive, isPending, type SpanEditor } from './spans.js';
 import { type CurrentInput, isSameVersion } from './unread.js';
 
@@ -96,7 +96,7 @@ export class Reconciler {
     return file && isSameVersion(entry, file) ? this.#found(entry) : editor.release(kind, this.#gone(kind, entry));
   }
 
-  #damaged(kind: InputKind, entry: FileEntry, ending: Ending | undefined): FileEntry {
+  #damaged(kind: InputKind, entry: FileEntry, ending: SpanEnding | undefined): FileEntry {
     const { rules, absences } = this;
     const isOnlyCopy = !ending && !entry.endedBy && hasContent(entry);
     const isDropped = rules.policy === 'drop' && !entry.isGone && isLive(entry) && !rules.listed.find(kind, entry.name);

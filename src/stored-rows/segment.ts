@@ -38,7 +38,7 @@ export interface Span {
  * - `dropped`, `forgotten`: by `--missing-input drop`, and by `forget`.
  * - `discarded`: nothing can need its rows any more, so compaction removes them.
  */
-export type Ending = 'corrected' | 'replaced' | 'dropped' | 'forgotten' | 'discarded';
+export type SpanEnding = 'corrected' | 'replaced' | 'dropped' | 'forgotten' | 'discarded';
 
 /** One version of one input file, or one piece of it. */
 export interface FileEntry {
@@ -53,7 +53,7 @@ export interface FileEntry {
 
   /** The commits in which its rows count, as far back as a rollback can go. It has none until a run publishes it. */
   spans: Span[];
-  endedBy?: Ending;
+  endedBy?: SpanEnding;
   /** A rollback took it out, so runs skip its file. */
   isBlocked?: true;
   /** The last run did not find this version in the input. */

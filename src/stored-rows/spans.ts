@@ -2,7 +2,7 @@
 // so it can be taken back for as long as the rows are stored.
 import type { Undo } from '../commits/commit.js';
 import type { InputKind } from '../tables/table.js';
-import { type Ending, type FileEntry, hasContent, type Span } from './segment.js';
+import { type FileEntry, hasContent, type Span, type SpanEnding } from './segment.js';
 
 export const isLive = ({ spans }: FileEntry): boolean => spans.length > 0 && spans.at(-1)!.end === undefined;
 
@@ -22,7 +22,7 @@ export const wasLiveAt = ({ spans }: FileEntry, commitNumber: number): boolean =
 export const beginsAt = (entry: FileEntry, commitNumber: number): boolean =>
   isLive(entry) && entry.spans.at(-1)!.begin === commitNumber;
 
-export const endsAt = (entry: FileEntry, commitNumber: number, ending: Ending): boolean =>
+export const endsAt = (entry: FileEntry, commitNumber: number, ending: SpanEnding): boolean =>
   entry.endedBy === ending && entry.spans.at(-1)?.end === commitNumber;
 
 /** What a commit changes in the rows that are in the tables. */
@@ -52,7 +52,7 @@ export class SpanEditor {
   }
 
   /** An entry that does not count gets an empty span, so that it too stays stored for `undo.days` from now. */
-  end(kind: InputKind, entry: FileEntry, endedBy: Ending | undefined): FileEntry {
+  end(kind: InputKind, entry: FileEntry, endedBy: SpanEnding | undefined): FileEntry {
     if (isLive(entry)) this.noteLoss(kind, entry);
     const ended = this.#ended(entry.spans);
     const isEmpty = ended.at(-1)?.end !== this.commitNumber;

@@ -1,5 +1,6 @@
 import { addCounts, type Counts } from '../collections/counts.js';
 import type { Commit, MissingFiles, StoredEvents } from '../commits/commit.js';
+import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
@@ -73,7 +74,9 @@ export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: n
       else addCounts(totals.present[kind], counts);
       if (listsRejects(entry, commitNumber)) addCounts(totals.rejectsByReason, entry.rejectsByReason ?? {});
       const isArriving = beginsAt(entry, commitNumber);
-      for (const finding of entry.isGone ? [] : (entry.findings ?? []))
+      // Nobody can mend a file that is gone, but a column that does not fit its values can still be changed.
+      const canBeMended = ({ kind }: Finding): boolean => !entry.isGone || (isArriving && kind === MISFIT_FINDING);
+      for (const finding of entry.findings?.filter(canBeMended) ?? [])
         (isArriving ? newFindings : totals.findings).push(finding);
       if (!isArriving) continue;
 

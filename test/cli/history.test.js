@@ -9,7 +9,7 @@ import { assertRefused, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { play, plays, song } from '../support/records.js';
 
 describe('the commands for kept files and erased users', () => {
-  const others = [5, 6].map((userId) => play({ userId, ts: 2e12 }));
+  const others = [5, 6].map((userId) => play({ userId, ts: 1.6e12 }));
   let input, lake;
   beforeEach(async () => {
     input = writeFiles({ 'song_data/s.json': [song()], 'log_data/old/a.json': plays(5), 'log_data/b.json': others });
@@ -20,12 +20,12 @@ describe('the commands for kept files and erased users', () => {
 
   it('show a missing file in the plan, keep it, and forget it', async () => {
     const run = ['run', '--input', input, '--output', lake];
-    assert.match(await sparkifyOk([...run, '--dry-run']), /Gone since the last run.* drop: 1 file, such as \S+a\.json/);
-    assert.match(await sparkifyOk([...run, '--missing-input', 'keep']), /1 gone and kept/);
+    const plan = await sparkifyOk([...run, '--dry-run', '--missing-input', 'drop']);
+    assert.match(plan, /Gone since the last run.* drop: 1 file, such as \S+a\.json/);
+    assert.match(await sparkifyOk(run), /1 gone and kept/);
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Kept: 1 file with 5 records, from \S+log_data\/old\n/);
     const forget = ['forget', '--lake', lake, '--file', 'log_data/old/'];
     assert.match(await sparkifyOk(forget, { cwd: input }), /withdraws 1 file with 5 stored records/);
-    await sparkifyOk(run);
     assert.deepEqual(await readLake(lake), naiveLake([song()], others));
   });
 
@@ -43,12 +43,12 @@ describe('the commands for kept files and erased users', () => {
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Erased, and kept out: 2 users/);
   });
 
-  it('say so when a commit changes no table, and warn when one changes the layout', async () => {
-    const run = ['run', '--input', input, '--output', lake, '--missing-input', 'keep', '--song-partitions', 'year'];
+  it('say so when a commit changes no table, and name a setting that changes', async () => {
+    const run = ['run', '--input', input, '--output', lake];
     assert.match(await sparkifyOk(run), /^Published commit 2/);
     assert.match(await sparkifyOk(run), /is up to date at commit 2/);
-    const { warnings } = await runJob({ input, output: lake, 'parquet.partitionColumnsInFiles': true });
-    assert.match(warnings.join('\n'), /from year to year,artist_id .*\n.*--partition-columns-in-files/);
+    const { changedSettings } = await runJob({ output: lake, 'parquet.partitionColumnsInFiles': true });
+    assert.deepEqual(Object.keys(changedSettings), ['parquet.partitionColumnsInFiles']);
   });
 
   it('leave nothing in a place that is not a lake', async () => {

@@ -77,7 +77,7 @@ describe('sparkify-etl run', () => {
   it('prints a report with --json when it fails, even on its settings', async () => {
     const input = writeFiles({ 'log_data/e.json': [play(), play({ ts: 'soon' })] });
     for (const [extra, exitCode, rejected] of [
-      [[], 3, 1],
+      [['--max-reject-ratio', '0'], 3, 1],
       [['--workers', 'many'], 2, 0],
     ]) {
       const { code, stdout } = await sparkify(['run', '--input', input, '--output', tempFolder(), '--json', ...extra]);
@@ -98,7 +98,7 @@ describe('sparkify-etl run', () => {
         .trim()
         .split('\n')
         .map((line) => JSON.parse(line))
-        .at(-1).stage,
+        .findLast(({ stage }) => stage).stage,
       'reduce',
     );
   });

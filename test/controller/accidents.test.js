@@ -10,7 +10,7 @@ import { ON_DISK } from '../support/places.js';
 import { NOON, play, plays, song } from '../support/records.js';
 
 const A = plays(3);
-const B = plays(5, 2e12);
+const B = plays(5, 1.6e12);
 const FILES = { 'song_data/s.json': [song()], 'log_data/a.json': A, 'log_data/b.json': B };
 const EVE = { userId: '26', firstName: 'Evelyn' };
 
@@ -18,7 +18,7 @@ async function afterOneNight(files, flags) {
   const nights = await startNights(
     ON_DISK,
     { ...FILES, ...files },
-    { missingInput: 'keep', maxRejectRatio: 1, ...flags },
+    { maxRejectRatio: 1, ...flags },
   );
   await nights.run();
   return nights;
@@ -38,10 +38,11 @@ describe('a new version of a file', () => {
       await assert.rejects(nights.run({ missingInput: 'refuse' }), { exitCode: 3, message: /a\.json/ });
       const { warnings } = await nights.run({ missingInput: 'drop' });
       assert.match(warnings.join(), /a\.json\), so the lake loses/);
-      await nights.run({ full: true });
+      await nights.run({ missingInput: 'keep', full: true });
       await nights.assertHolds([song()], [...A, ...B]);
       await nights.write({ 'log_data/a.json': plays(3, NOON + 1) });
-      await nights.run();
+      await assert.rejects(nights.run(), { exitCode: 3, message: /overwritten.*a\.json/ });
+      await nights.run({ 'checks.accept': 'overwritten' });
       await nights.assertHolds([song()], [...plays(3, NOON + 1), ...B]);
     });
   }
@@ -54,7 +55,7 @@ describe('a new version of a file', () => {
       const nights = await afterOneNight({}, { 'plan.sliceBytes': 300 });
       await nights.write({ 'log_data/a.json': records });
       await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /a\.json.*lacks \d play/ });
-      assert.match((await nights.run()).warnings.join(), /fewer rows.*a\.json/);
+      assert.match((await nights.run()).warnings.join(), /a\.json: its new version lacks \d play/);
       await nights.assertHolds([song()], [...left, ...B]);
     });
   }
@@ -104,6 +105,8 @@ describe('rows that are taken from the tables', () => {
       const nights = await afterOneNight({ 'log_data/one.json': [one], 'log_data/two.json': [two] });
       await nights.remove('log_data/one.json');
       assert.match(await withoutLedger(nights), /have 1 row that the input lacks/);
+      await nights.assertHolds([song()], [...A, ...B, one, two]);
+      await nights.run({ full: true });
       await nights.assertHolds([song()], [...A, ...B, one, two]);
     }
   });

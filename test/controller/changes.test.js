@@ -73,7 +73,7 @@ describe('a log that is overwritten', () => {
     const nights = await afterOneNight();
     await nights.write({ 'log_data/11.json': [NOVEMBER[0], ...ROTATED] });
     await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /11\.json.*lacks 2 plays/ });
-    assert.deepEqual((await nights.run()).findings.byKind, { missing_plays: 1 });
+    assert.deepEqual((await nights.run({ 'checks.accept': 'overwritten' })).findings.byKind, { missing_plays: 1 });
     assert.deepEqual((await nights.run({ strict: true })).warnings, []);
     await nights.rollBack(1);
     await nights.assertHolds([song()], [...NOVEMBER, ...DECEMBER]);
@@ -90,11 +90,11 @@ describe('a log that is overwritten', () => {
       const nights = await afterOneNight({ missingInput });
       await nights.write({ 'log_data/11.json': ROTATED });
       assert.deepEqual((await nights.run({ overwrittenInput: 'keep', strict: true })).warnings, []);
-      await nights.write({ 'log_data/11.json': [ROTATED[2], play({ ts: 2e12 })] });
+      await nights.write({ 'log_data/11.json': [ROTATED[2], play({ ts: 1.6e12 })] });
       await nights.run();
       utimesSync(nights.inInput('log_data/11.json'), 1, 1);
       await nights.run({ full: true });
-      await nights.assertHolds([song()], [...NOVEMBER, ...ROTATED, ...DECEMBER, play({ ts: 2e12 })]);
+      await nights.assertHolds([song()], [...NOVEMBER, ...ROTATED, ...DECEMBER, play({ ts: 1.6e12 })]);
     });
   }
 });
@@ -126,15 +126,15 @@ describe('a request to forget', () => {
   });
 
   it('does not reach a file that came after it', async () => {
-    await nights.forget('log_data');
+    await nights.forget('log_data', { mode: 'later' });
     const backup = copyOf(`${nights.job.output}/_sparkify/forget`);
-    await nights.write({ 'log_data/11.json': plays(1, 2e12) });
+    await nights.write({ 'log_data/11.json': plays(1, 1.6e12) });
     await nights.run();
     await nights.remove('log_data/11.json', 'log_data/12.json');
     await nights.run();
     restore(backup, `${nights.job.output}/_sparkify/forget`, { isMerged: true });
     await nights.run();
-    await nights.assertHolds([song()], [...DECEMBER, ...plays(1, 2e12)]);
+    await nights.assertHolds([song()], [...DECEMBER, ...plays(1, 1.6e12)]);
   });
 
   it('can be rolled back', async () => {

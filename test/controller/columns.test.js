@@ -79,7 +79,7 @@ describe('declared columns', () => {
       ['v:boolean', { v: true }],
       ['constructor:boolean', { constructor: true }],
     ]) {
-      await nights.run({ events: true, columns: [`songs.${declared}=v`, `events.${declared}=v`] });
+      await nights.run({ events: true, unset: 'columns', columns: [`songs.${declared}=v`, `events.${declared}=v`] });
       const tables = await nights.tables();
       for (const table of ['songs', 'events']) assert.deepEqual(tables[table][0], { ...tables[table][0], ...expected });
       assert.deepEqual(await readDelta(lake), tables);
@@ -91,12 +91,16 @@ describe('declared columns', () => {
     assert.equal(await query('SELECT v FROM events', '--at', '1'), 'v\n1\n');
   });
 
-  it('are named in a warning when a new list leaves them out', async () => {
-    const [first, second] = ['users.v:int32=v', 'songplays.v:int32=v'];
+  it('stay when others are given, until --unset names them', async () => {
     const nights = await startNights(ON_DISK, { 'log_data/a.json': [play({ v: 1 })], 'song_data/s.json': [song()] });
-    await nights.run({ columns: [first] });
-    assert.deepEqual((await nights.run({ columns: [first, second] })).warnings, []);
-    assert.match((await nights.run({ columns: [second] })).warnings.join(), /^The tables lose users\.v, as a list/);
+    const valuesAfter = async (flags) => {
+      await nights.run(flags);
+      const { users, songplays } = await nights.tables();
+      return [users[0].v, songplays[0].v];
+    };
+    assert.deepEqual(await valuesAfter({ columns: 'users.v:int32=v' }), [1, undefined]);
+    assert.deepEqual(await valuesAfter({ columns: 'songplays.v:int32=v' }), [1, 1]);
+    assert.deepEqual(await valuesAfter({ unset: 'columns=users.v' }), [undefined, 1]);
   });
 
   it('may have a name that stored rows use for something else', async () => {
@@ -178,7 +182,7 @@ describe('a new key', () => {
   it('is stored all the same beyond the limit, and the run says so', async () => {
     const nights = await startNights(ON_DISK, FILES, { events: true });
     await nights.write({
-      'log_data/b.json': plays(1500, 2e12).map((one, index) => ({ ...one, [`k${index}`]: index })),
+      'log_data/b.json': plays(1500, 1.6e12).map((one, index) => ({ ...one, [`k${index}`]: index })),
     });
     const { newKeys, warnings } = await nights.run();
     assert.equal(newKeys.length, 1000);

@@ -26,9 +26,9 @@ describe('the table events', () => {
 
   it('is filled for files that expired before it was asked for, in each format, and can be dropped again', async () => {
     const log = [play(), home({ ip: '10.1.1.1' })];
-    const files = { 'song_data/s.json': [song()], 'log_data/a.json': log, 'log_data/b.json': plays(1, 2e12) };
+    const files = { 'song_data/s.json': [song()], 'log_data/a.json': log, 'log_data/b.json': plays(1, 1.6e12) };
     const nights = await startNights(ON_DISK, files, { ...KEEP, formats: 'parquet,delta' });
-    const all = [...log, ...plays(1, 2e12)];
+    const all = [...log, ...plays(1, 1.6e12)];
     await nights.run();
     await nights.assertHolds([song()], all);
     await nights.remove('log_data/a.json');
@@ -82,7 +82,7 @@ describe('the table events', () => {
 
   it('warns when a file without plays is dropped', async () => {
     const nights = await startNights(ON_DISK, { 'log_data/a.json': plays(2), 'log_data/b.json': [home()] });
-    await nights.run({ events: true });
+    await nights.run({ events: true, missingInput: 'drop' });
     await nights.remove('log_data/b.json');
     assert.match((await nights.run()).warnings.join(), /b\.json\), so the lake loses 1 row of events/);
   });
@@ -102,14 +102,14 @@ describe('the table events', () => {
     const expected = naiveLake([song()], [...plays(3), ...later], { events: true });
     assert.deepEqual([await readLake(lake), await readDelta(lake)], [expected, expected]);
     const { events } = await readStatus(await (await startNights(ON_DISK, {}, { output: lake })).lake());
-    assert.deepEqual(events, { count: 2, completeFrom: '2018-11-18' });
+    assert.deepEqual(events, { count: 5, completeFrom: '2018-11-18' });
   });
 });
 
 describe('a --field that is given after a file has expired', () => {
   let nights;
   const start = async (log, flags) => {
-    nights = await startNights(ON_DISK, { 'log_data/a.json': log, 'log_data/b.json': plays(1, 2e12) }, KEEP);
+    nights = await startNights(ON_DISK, { 'log_data/a.json': log, 'log_data/b.json': plays(1, 1.6e12) }, KEEP);
     await nights.run(flags);
     await nights.remove('log_data/a.json');
   };
@@ -118,21 +118,24 @@ describe('a --field that is given after a file has expired', () => {
     const log = [play({ userId: null, uid: 8 }), { kind: 'NextSong', page: 'Player', ts: NOON + 1, song: 'Two' }];
     await start(log);
     await nights.run({ 'read.fields': ['userId=uid', 'page=kind'] });
-    await nights.assertHolds([], [play({ userId: 8 }), { ts: NOON + 1, song: 'Two' }, ...plays(1, 2e12)]);
+    await nights.assertHolds([], [play({ userId: 8 }), { ts: NOON + 1, song: 'Two' }, ...plays(1, 1.6e12)]);
     await nights.run({ 'read.fields': '' });
-    await nights.assertHolds([], [...log, ...plays(1, 2e12)]);
+    await nights.assertHolds([], [...log, ...plays(1, 1.6e12)]);
   });
 
   it('sets aside a record that it would reject, until a mapping fits it again', async () => {
     const log = [play({ uid: 'nobody' }), play({ ts: NOON + 1, userId: 2, uid: {} }), play({ ts: NOON + 2 })];
     await start(log);
-    await assert.rejects(nights.run({ 'read.fields': 'userId=uid', strict: true }), { exitCode: 3, message: /2 kept/ });
+    await assert.rejects(nights.run({ 'read.fields': 'userId=uid', maxRejectRatio: 0 }), {
+      exitCode: 3,
+      message: /2 of 4 records in the logs were rejected/,
+    });
     const { records, warnings } = await nights.run({ 'read.fields': 'userId=uid' });
     assert.deepEqual([records.read, records.rejected], [4, 2]);
-    assert.match(warnings.join(), /would reject 2 kept records/);
+    assert.match(warnings.join(), /2 of 4 records in the logs were rejected/);
     await nights.erase([2]);
     await nights.run({ 'read.fields': '' });
-    await nights.assertHolds([], [log[0], log[2], ...plays(1, 2e12)]);
+    await nights.assertHolds([], [log[0], log[2], ...plays(1, 1.6e12)]);
   });
 
   it('leaves the plays of a --play-page that is no longer given', async () => {

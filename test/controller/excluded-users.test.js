@@ -52,10 +52,15 @@ describe('--exclude-user', () => {
     assert.equal(await hasUser(), true);
   });
 
-  it('warns when a new list lets users back in', async () => {
+  it('adds a new list to the old one, and lets a user back in with --unset', async () => {
     const nights = await start([...real, ...tests]);
-    await nights.run({ excludeUsers: '666' });
-    assert.match((await nights.run({ excludeUsers: LARGE_ID })).warnings.at(-1), /take back 1 excluded user/);
+    const isShownAfter = async (flags) => {
+      await nights.run(flags);
+      return (await nights.tables()).users.some((user) => String(user.user_id) === '666');
+    };
+    assert.equal(await isShownAfter({ excludeUsers: '666' }), false);
+    assert.equal(await isShownAfter({ excludeUsers: LARGE_ID }), false);
+    assert.equal(await isShownAfter({ unset: 'exclude-user=666' }), true);
   });
 
   it('lets a night through that a flood had held up', async () => {

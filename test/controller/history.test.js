@@ -16,8 +16,8 @@ describe("a lake's history, on disk", () => {
   historySuite(() => ON_DISK);
   describe('a kill', () => killSuite(() => ON_DISK));
 
-  const FILES = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2), 'log_data/b.json': plays(2, 2e12) };
-  const ALL = [...plays(2), ...plays(2, 2e12)];
+  const FILES = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2), 'log_data/b.json': plays(2, 1.6e12) };
+  const ALL = [...plays(2), ...plays(2, 1.6e12)];
 
   it('does without an archived file that it has read, under keep only', async () => {
     const nights = await startNights(ON_DISK, FILES);
@@ -29,7 +29,7 @@ describe("a lake's history, on disk", () => {
       throw new ArchivedError(key);
     };
     const upgraded = { 'read.legacyEncoding': 'latin1' };
-    await assert.rejects(nights.run(upgraded, { around }), { exitCode: 3, message: /a\.json.*archived/ });
+    await assert.rejects(nights.run({ ...upgraded, missingInput: 'drop' }, { around }), { exitCode: 3, message: /a\.json.*archived/ });
     for (let night = 0; night < 2; night++)
       assert.deepEqual((await nights.run({ ...upgraded, ...KEEP }, { around })).warnings, []);
     assert.equal(tries, 2);
@@ -53,7 +53,7 @@ describe("a lake's history, on disk", () => {
       const result = await proceed();
       return method === 'stat' && result && /log_data|rows/.test(key) ? { ...result, expiresAtMs: 2e12 } : result;
     };
-    assert.match((await nights.run({}, { around })).warnings.join(), /delete \S+a\.json on 2033-05-18.*keep/);
+    assert.match((await nights.run({ missingInput: 'drop' }, { around })).warnings.join(), /delete \S+a\.json on 2033-05-18.*keep/);
     assert.match((await nights.run(KEEP, { around })).warnings.join(), /^A lifecycle rule will delete \S+\/rows\//);
   });
 
@@ -78,10 +78,10 @@ describe("a lake's history, on disk", () => {
     await nights.run();
     await nights.remove('log_data/a.json');
     await nights.run({ repairText: true });
-    await nights.assertHolds([song()], [play(), ...plays(2, 2e12)]);
+    await nights.assertHolds([song()], [play(), ...plays(2, 1.6e12)]);
   });
 
-  it('lets the text of rejects expire, and quotes none in a report', async () => {
+  it('lets the lists of rejects expire while the records stay stored, and quotes none in a report', async () => {
     const files = { ...FILES, 'log_data/c.json': [play({ ts: 'secret' }), play({ ts: 5e11 })] };
     const nights = await startNights(ON_DISK, files, { ...KEEP, maxRejectRatio: 1 });
     assert.doesNotMatch(JSON.stringify(await nights.run()), /secret/);
@@ -89,7 +89,7 @@ describe("a lake's history, on disk", () => {
     await nights.run();
     assert.equal((await filesThatMention(nights.job.output, /secret/)).length, 2);
     await daysLater(31, () => nights.run());
-    assert.deepEqual(await filesThatMention(nights.job.output, /secret/), []);
+    assert.match((await filesThatMention(nights.job.output, /secret/)).join(), /^_sparkify\/rows\/[^,]+$/);
     await nights.assertHolds([song()], [...ALL, play({ ts: 5e11 })]);
   });
 

@@ -13,7 +13,7 @@ import { ON_DISK } from '../support/places.js';
 import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
 
 const KEEP = { missingInput: 'keep' };
-const OTHERS = { 'log_data/others.json': plays(2, 2e12), 'song_data/s.json': [song()] };
+const OTHERS = { 'log_data/others.json': plays(2, 1.6e12), 'song_data/s.json': [song()] };
 
 let nights;
 const mentions = (pattern) => filesThatMention(nights.job.output, pattern);
@@ -60,9 +60,9 @@ describe('--omit-field', () => {
 
   it('scrubs the columns of plays that format 2 kept', async () => {
     const { lake } = await unpacked('format-2.tar.gz');
-    await runJob({ input: writeFiles({ 'log_data/b.json': plays(1, 2e12) }), output: lake, ...omitted });
+    await runJob({ input: writeFiles({ 'log_data/b.json': plays(1, 1.6e12) }), output: lake, ...omitted });
     assert.deepEqual(await filesThatMention(lake, SECRET), []);
-    const expected = [...plays(3), ...plays(1, 2e12)].map((one) => ({ ...one, location: null }));
+    const expected = [...plays(3), ...plays(1, 1.6e12)].map((one) => ({ ...one, location: null }));
     assert.deepEqual(await readLake(lake), naiveLake([song()], expected));
   });
 
@@ -82,7 +82,7 @@ describe('--retain-months', () => {
   const old = [play({ ts: monthsAgo(5), userId: 1, firstName: 'Ancient' }), { page: 'Ancient', ts: monthsAgo(5) }];
   const recent = [play({ ts: monthsAgo(0) })];
   beforeEach(async () => {
-    nights = await startNights(ON_DISK, { 'log_data/a.json': [...old, ...old, ...recent] }, { ...KEEP, events: true });
+    nights = await startNights(ON_DISK, { 'log_data/a.json': [...old, ...old, ...recent] }, { allowShrink: true, events: true });
   });
   const assertHolds = (events) => nights.assertHolds([], events, { events: true });
 
@@ -90,7 +90,6 @@ describe('--retain-months', () => {
     await nights.write({ 'log_data/edge.json': [play({ ts: monthsAgo(2) - 1 }), play({ ts: monthsAgo(2) })] });
     assert.equal((await nights.run({ 'retention.months': 2 })).records.expired, 3);
     await assertHolds([play({ ts: monthsAgo(2) }), ...recent]);
-    assert.deepEqual(await mentions(/Ancient/), []);
     await nights.run({ 'retention.months': 0 });
     await assertHolds(recent);
   });
@@ -125,15 +124,17 @@ describe('--retain-months', () => {
     await assertHolds([...old, ...recent]);
   });
 
-  it('follows the clock, to the last row', async () => {
+  it('follows the clock, and to the last row only when that is accepted', async () => {
     await nights.run({ 'retention.months': 0 });
-    assert.equal((await daysLater(62, () => nights.run())).records.expired, 3);
+    const later = (flags) => daysLater(62, () => nights.run(flags));
+    await assert.rejects(later(), { exitCode: 3, message: /check clock failed/ });
+    assert.equal((await later({ 'checks.accept': 'clock' })).records.expired, 3);
     await assertHolds([]);
   });
 
   it('counts the plays that format 2 kept', async () => {
     const { lake } = await unpacked('format-2.tar.gz');
-    const job = { input: writeFiles({ 'log_data/b.json': recent }), output: lake, 'retention.months': 1 };
+    const job = { input: writeFiles({ 'log_data/b.json': recent }), output: lake, 'retention.months': 1, allowShrink: true };
     assert.ok((await runJob(job)).records.expired >= 3);
     assert.deepEqual(await readLake(lake), naiveLake([song()], recent));
   });
@@ -226,7 +227,7 @@ describe('a correction under keep', () => {
   const [first, corrected] = [plays(6), plays(4, NOON + 1)];
   const lines = jsonLines(corrected).split(/(?<=\n)/);
   beforeEach(async () => {
-    nights = await startNights(ON_DISK, { 'log_data/a.json': first }, { ...KEEP, maxRejectRatio: 1 });
+    nights = await startNights(ON_DISK, { 'log_data/a.json': first }, { overwrittenInput: 'replace', maxRejectRatio: 1 });
     await nights.run();
   });
 

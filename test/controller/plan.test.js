@@ -6,7 +6,7 @@ import { DAY_MS, NOON } from '../support/records.js';
 describe('planning', () => {
   const file = (number) => ({ key: `log_data/${String(number).padStart(6, '0')}.json`, size: 100_000, version: 'v' });
   const slicesOf = (files) => [
-    ...planSlices({ listings: [{ kind: 'logs', root: '/in', files }] }, { logs: '' }, 2 ** 21),
+    ...planSlices([{ kind: 'logs', root: '/in', files }], { logs: '' }, 2 ** 21),
   ];
 
   it('moves few slice boundaries when a file arrives in the middle', () => {

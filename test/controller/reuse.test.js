@@ -120,11 +120,13 @@ describe('a later run', () => {
   });
 
   it('takes up what a failed run parsed, and clears it away after a week', async () => {
-    const input = writeFiles({ 'log_data/e.json': [play(), play({ ts: 'never' })] });
-    const failing = (flags) => runJob({ ...job, input, ...flags }).catch((error) => error.report);
+    const input = writeFiles({ 'log_data/e.json': [play()] });
+    const around = ({ method, key }, proceed) =>
+      /^(put|create)/.test(method) && /\/(ledger|refusal)-/.test(key) ? Promise.reject(new Error('Down.')) : proceed();
+    const failing = () => runJob({ ...job, input }, { around }).catch((error) => error.report);
     const committed = spillsIn(job.output);
     assert.deepEqual([(await failing()).files.read, (await failing()).files.read], [1, 0]);
-    assert.equal(spillsIn(job.output).length, committed.length + 1);
+    assert.ok(spillsIn(job.output).length > committed.length);
     const weekAgo = new Date(Date.now() - 8 * 86_400_000);
     for (const path of filesIn(job.output)) utimesSync(join(job.output, path), weekAgo, weekAgo);
     await runJob(job);

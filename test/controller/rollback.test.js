@@ -10,6 +10,7 @@ import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
 
 const GOOD = plays(3).map((one) => ({ ...one, ip: '10.0.0.7' }));
 const BAD = plays(20, NOON + DAY_MS).map((one) => ({ ...one, userId: 666, firstName: 'Robot' }));
+const AS_CORRECTION = { 'checks.accept': 'overwritten' };
 const LATER = plays(2, NOON + 2 * DAY_MS);
 
 describe('a rollback', () => {
@@ -84,11 +85,11 @@ describe('a rollback', () => {
   it('brings back the version that a correction replaced, until the correction is readmitted', async () => {
     await afterBadNight();
     await nights.write({ 'log_data/good.json': LATER });
-    await nights.run();
+    await nights.run(AS_CORRECTION);
     await nights.rollBack(2);
     await nights.run({ full: true });
     await assertPlays(GOOD, BAD);
-    await nights.run({ readmit: nights.inInput('log_data/good.json') });
+    await nights.run({ ...AS_CORRECTION, readmit: nights.inInput('log_data/good.json') });
     await assertPlays(LATER, BAD);
   });
 
@@ -134,7 +135,7 @@ describe('a rollback', () => {
     await afterBadNight({ events: true, columns });
     await nights.remove('log_data/good.json');
     await nights.write({ 'log_data/now.json': [play({ ts: Date.now() })] });
-    await nights.run({ events: false, columns: '', 'read.fields': ['location=ip'], 'retention.months': 1 });
+    await nights.run({ events: false, columns: '', 'read.fields': ['location=ip'], 'retention.months': 1, allowShrink: true });
     const { settings } = await nights.rollBack(2);
     assert.deepEqual(settings, { events: true, columns, 'read.fields': null, 'retention.months': null });
     await nights.assertHolds([song()], [...GOOD, ...BAD], { events: true, columns });
@@ -145,7 +146,7 @@ describe('a rollback', () => {
   it('brings back no erased user, no omitted field and no format', async () => {
     await afterBadNight({ formats: 'parquet,delta' });
     await nights.write({ 'log_data/bad/b.json': LATER });
-    await nights.run({ formats: 'parquet', 'read.omitFields': ['ip'], allowShrink: true });
+    await nights.run({ formats: 'parquet', 'read.omitFields': ['ip'], 'checks.accept': 'overwritten,shrink,dropped_format' });
     await nights.erase([666]);
     await nights.rollBack(2);
     await assertPlays(GOOD);
@@ -170,7 +171,7 @@ describe('a rollback', () => {
   it('reaches as far as undo.days says', async () => {
     await afterBadNight({ 'undo.days': 30 });
     await nights.write({ 'log_data/good.json': LATER });
-    await nights.run();
+    await nights.run(AS_CORRECTION);
     await daysLater(20, () => nights.run({ full: true }));
     await daysLater(29, () => nights.rollBack(1));
     await assertPlays(GOOD);

@@ -170,18 +170,20 @@ describe('verify', () => {
 
   it("does not use a failed run's result that is damaged", async () => {
     const { nights } = await threeNights();
-    await nights.write({ 'log_data/4.json': [play({ userId: 4, ts: 2e12 }), { page: 'NextSong' }] });
+    await nights.write({ 'log_data/4.json': [play({ userId: 4, ts: 1.6e12 }), { page: 'NextSong' }] });
     await assert.rejects(nights.run({ maxRejectRatio: 0 }), { exitCode: 3 });
+    // A run that is killed leaves its mappers' results, and no refusal.
+    await nights.removeFromLake('_sparkify/rows', (key) => key.includes('/refusal-'));
     const result = filesIn(ownFolderOf(nights)).find((path) => /\/map-.*\.json$/.test(path));
     const text = readFileSync(join(ownFolderOf(nights), result), 'utf8');
     writeFiles({ [result]: text.replace('"rows":1', '"rows":0') }, ownFolderOf(nights));
     assert.equal((await nights.run({ maxRejectRatio: 1 })).files.read, 1);
-    await nights.assertHolds([song()], [...ALL, play({ userId: 4, ts: 2e12 })]);
+    await nights.assertHolds([song()], [...ALL, play({ userId: 4, ts: 1.6e12 })]);
   });
 
   it('stops a run at a damaged request, and says so when it removes that', async () => {
     const { nights } = await threeNights();
-    await nights.forget('log_data/1.json');
+    await nights.forget('log_data/1.json', { mode: 'later' });
     const folder = join(ownFolderOf(nights), 'forget');
     flipBit(join(folder, filesIn(folder)[0]), 0.2);
     await assert.rejects(nights.run(), { exitCode: 3, message: /forget\/\w+\.json is damaged.*verify --repair/ });

@@ -64,7 +64,7 @@ for (const [format, { read, commitOf }] of Object.entries(VERSIONED_FORMATS))
     it('do not come back through a paused run once the format is dropped', async () => {
       const { output, run } = await lakeOf(1, { formats: format });
       const wake = await pausedRun(run, {}, isOn('create', `${format}/users/`));
-      await run({}, { ...SHORT_LOCK, formats: 'parquet' });
+      await run({}, { ...SHORT_LOCK, formats: 'parquet', 'checks.accept': 'dropped_format' });
       await wake();
       assert.deepEqual(
         tableFilesIn(output).filter((path) => path.startsWith(`${format}/`)),

@@ -137,8 +137,8 @@ describe('old commits', () => {
       const job = {
         input: writeFiles({ 'log_data/new.json': logOf(1) }),
         output: lake,
-        missingInput: 'keep',
         formats: 'parquet',
+        'checks.accept': 'dropped_format',
       };
       const store = new FolderStore(lake);
       const before = await readLog(store, 0);

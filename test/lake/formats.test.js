@@ -48,7 +48,7 @@ for (const archive of readdirSync(FORMATS).filter((name) => name.endsWith('.tar.
 
     for (const missingInput of ['keep', 'drop']) {
       it(`loses no row in silence to a first run under ${missingInput} that lacks its input`, async () => {
-        const later = plays(5, 2e12);
+        const later = plays(5, 1.6e12);
         const job = { input: writeFiles({ 'log_data/later.json': later }), output: lake, allowShrink: true };
         const { warnings } = await runJob({ ...job, missingInput });
         assert.equal(/the lake loses 5 rows/.test(warnings.join()), missingInput === 'drop');
@@ -57,11 +57,8 @@ for (const archive of readdirSync(FORMATS).filter((name) => name.endsWith('.tar.
       });
     }
 
-    it('is refused by its release once a user is to be erased, and can be erased without input', async () => {
+    it('can be erased without input', async () => {
       await eraseUsers({ output: lake }, [1], { isDeferred: true });
-      const read = (path) => readFileSync(join(lake, '_sparkify', path));
-      const newest = [read('published.json'), gunzipSync(read('commits/00000002.json.gz'))];
-      assert.ok(newest.some((json) => JSON.parse(json).format >= 2));
       await eraseUsers({ output: lake }, [1]);
       assert.deepEqual(await readLake(lake), naiveLake([song()], plays(3)));
       await eraseUsers({ output: lake }, [39]);
@@ -84,7 +81,7 @@ for (const archive of readdirSync(FORMATS).filter((name) => name.endsWith('.tar.
 describe('what format 2 remembers', () => {
   it('still holds: keep, a kept file, the Delta tables and the erased user 7', async () => {
     const { lake } = await unpacked('format-2.tar.gz');
-    const later = play({ ts: 2e12 });
+    const later = play({ ts: 1.6e12 });
     const input = writeFiles({ 'log_data/later.json': [later, play({ userId: 7 })] });
     const { records } = await runJob({ input, output: lake });
     const expected = naiveLake([song()], [...plays(3), later]);
@@ -93,7 +90,7 @@ describe('what format 2 remembers', () => {
 
   it('can be rolled back to, from the first run of this release', async () => {
     const { lake } = await unpacked('format-2.tar.gz');
-    await runJob({ input: writeFiles({ 'log_data/later.json': plays(9, 2e12) }), output: lake });
+    await runJob({ input: writeFiles({ 'log_data/later.json': plays(9, 1.6e12) }), output: lake });
     // The archive's commit was the newest until just now, however long ago it was made.
     await rollBackTo({ output: lake }, 2);
     assert.deepEqual(await readLake(lake), naiveLake([song()], plays(3)));

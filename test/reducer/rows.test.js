@@ -65,7 +65,7 @@ describe('the tables', () => {
 
   it('match a play to the winning record of a song only', async () => {
     const songs = [song({ year: 1990 }), song({ year: 2010, title: 'Renamed', artist_id: 'AR2' })];
-    const { output } = await lakeOf(songs, [play(), play({ song: 'Renamed', ts: 2e12 })]);
+    const { output } = await lakeOf(songs, [play(), play({ song: 'Renamed', ts: 1.6e12 })]);
     assert.deepEqual(
       (await readTable(output, 'songplays')).map((row) => row.artist_id),
       [null, 'AR2'],
@@ -73,7 +73,7 @@ describe('the tables', () => {
   });
 
   it('account for every record', async () => {
-    const events = jsonLines([play(), play(), play({ page: 'Home' }), play({ ts: 2e12 })]);
+    const events = jsonLines([play(), play(), play({ page: 'Home' }), play({ ts: 1.6e12 })]);
     const { report } = await lakeOf([song(), song()], `${events}{broken\n`, { maxRejectRatio: 0.2 });
     assert.deepEqual(report.records, {
       read: 7,
@@ -149,12 +149,12 @@ describe('rejects', () => {
   });
 
   it('fail the run above the ratio, for songs and logs each, and are kept', async () => {
-    const error = await lakeOf([song(), song({ song_id: null })], plays(500)).catch((error) => error);
+    const error = await lakeOf([song(), ...Array(6).fill(song({ song_id: null }))], plays(1000)).catch((error) => error);
     assert.equal(error.exitCode, 3);
-    assert.match(error.message, /1 of 2 records in the songs was rejected.*s\.json, line 2: song_id is missing/);
+    assert.match(error.message, /6 of 7 records in the songs were rejected.*s\.json, line 2: song_id is missing/);
     assert.deepEqual(
       readJsonLines(error.report.rejects.location).map(({ file }) => basename(file)),
-      ['s.json'],
+      Array(6).fill('s.json'),
     );
     assert.ok(!existsSync(join(error.report.output, 'songs')));
   });

@@ -33,6 +33,8 @@ export function faultSuite(getPlace, { stride = 1 } = {}) {
     const jobOf = async (files) => ({
       ...place.flags,
       input: await place.upload(writeFiles(files)),
+      // Each job has its own input, whose files take the place of the other's.
+      missingInput: 'drop',
       maxRejectRatio: 1,
       'lock.expirySeconds': 1,
     });

@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
-import { forgetFiles } from '#src/stored-rows/forget.js';
 import { readStatus } from '#src/lake/status.js';
 import { listAll } from '#src/store/store.js';
 import { daysLater } from './clock.js';
@@ -19,14 +18,14 @@ export function historySuite(getPlace) {
   let nights;
   const assertWhole = () => nights.assertHolds([song()], [...OLD, ...NEW]);
 
-  describe('under keep', () => {
+  describe('by default', () => {
     beforeEach(async () => {
       nights = await startNights(getPlace(), FILES);
-      await nights.run({ missingInput: 'keep' });
+      await nights.run();
       await nights.remove('log_data/2018/old.json', 'song_data/s.json');
     });
 
-    it('remembers the policy, and says what is kept', async () => {
+    it('says what is kept', async () => {
       const { missingInput, findings, records, tables } = await nights.run();
       assert.deepEqual([missingInput.policy, missingInput.keptFiles, records.read], ['keep', 2, 8]);
       assert.deepEqual(findings.byKind, { empty_location: 1 });
@@ -79,7 +78,7 @@ export function historySuite(getPlace) {
     });
 
     it('takes a bad night back, and mends the loss of all its own files', async () => {
-      await nights.write({ 'log_data/bad.json': plays(9, 2e12) });
+      await nights.write({ 'log_data/bad.json': plays(9, 1.6e12) });
       await nights.run();
       await nights.rollBack(1);
       await assertWhole();
@@ -95,7 +94,7 @@ export function historySuite(getPlace) {
       await nights.run();
       await assert.rejects(nights.run({ missingInput: 'drop' }), { exitCode: 3, message: /3 rows.*--allow-shrink/ });
       assert.equal((await nights.run({ missingInput: 'refuse' })).missingInput.keptFiles, 1);
-      assert.equal((await nights.run()).missingInput.policy, 'keep');
+      assert.equal((await nights.run()).missingInput.policy, 'refuse');
       await nights.run({ missingInput: 'drop', allowShrink: true });
       assert.equal((await nights.run()).missingInput.policy, 'drop');
       await nights.assertHolds([song()], NEW);
@@ -110,8 +109,9 @@ export function historySuite(getPlace) {
         rows: 3,
         presentFiles: 1,
         first: [nights.inInput('log_data/2018/old.json')],
+        commit: 3,
+        warnings: [],
       });
-      await nights.run();
       await nights.remove('log_data/2019/new.json');
       await nights.write({ 'log_data/empty.json': [{ page: 'Home' }] });
       await nights.run();
@@ -120,16 +120,16 @@ export function historySuite(getPlace) {
 
     const flip = (bytes) => bytes.map((byte, index) => (index === 40 ? ~byte : byte));
     for (const [harm, change] of Object.entries({ 'cut short': (bytes) => bytes.subarray(0, 50), altered: flip })) {
-      it(`refuses to publish when kept rows are ${harm}, until their files are given up`, async () => {
+      it(`refuses to publish when kept rows are ${harm}, until they are taken from the tables`, async () => {
         await nights.run();
         const lake = await nights.lake();
         for (const { key } of await listAll(lake, '_sparkify/rows'))
           if (key.endsWith('.rows')) await lake.put(key, change(await lake.get(key)));
         await assert.rejects(nights.run({ full: true }), { exitCode: 3, message: /only copy.*(old|s)\.json/ });
         await assertWhole();
-        await forgetFiles(lake, [nights.job.input]);
-        await nights.run({ full: true });
-        await nights.assertHolds([], NEW);
+        await nights.run({ full: true, 'checks.accept': 'damaged_rows' });
+        await assertWhole();
+        assert.deepEqual(await nights.verify(), []);
       });
     }
 
@@ -137,7 +137,7 @@ export function historySuite(getPlace) {
       await nights.run();
       await nights.removeFromLake('_sparkify/rows');
       await assert.rejects(nights.run(), { exitCode: 3, message: /ledger-.*keeps 2 files from .*log_data\/2018/ });
-      await assert.rejects(forgetFiles(await nights.lake(), [nights.job.input]), { exitCode: 3, message: /ledger-/ });
+      await assert.rejects(nights.forget('log_data'), { exitCode: 3, message: /ledger-/ });
       await nights.write({ 'notes.txt': 'Keeps the folder.' });
       await nights.remove('log_data/2019/new.json');
       await nights.run({ full: true, allowShrink: true });
@@ -145,10 +145,10 @@ export function historySuite(getPlace) {
     });
   });
 
-  describe('without keep', () => {
+  describe('under drop', () => {
     beforeEach(async () => {
       nights = await startNights(getPlace(), FILES);
-      await nights.run();
+      await nights.run({ missingInput: 'drop' });
       await nights.remove('log_data/2018/old.json');
     });
 
@@ -176,14 +176,15 @@ export function historySuite(getPlace) {
       await assertWhole();
     });
 
-    it('refuses on request, before it stores anything', async () => {
-      await nights.write({ 'log_data/more.json': [play({ ts: 2e12 })] });
-      const stored = async () => (await listAll(await nights.lake(), '')).filter(({ key }) => !key.includes('/lock/'));
-      const before = await stored();
+    it('refuses on request, and stores the new file meanwhile', async () => {
+      const more = play({ ts: 1.6e12 });
+      await nights.write({ 'log_data/more.json': [more] });
       await assert.rejects(nights.run({ missingInput: 'refuse' }), { exitCode: 3, message: /1 file.*old\.json/ });
-      assert.deepEqual(await stored(), before);
-      await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /old\.json.*3 rows.*--strict/ });
+      await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /old\.json.*3 rows/ });
       await assertWhole();
+      await nights.remove('log_data/more.json');
+      await nights.run({ missingInput: 'keep' });
+      await nights.assertHolds([song()], [...OLD, ...NEW, more]);
     });
   });
 
@@ -197,18 +198,18 @@ export function historySuite(getPlace) {
     beforeEach(async () => {
       const files = { ...FILES, 'log_data/a.json': jsonLines(hers) + broken, 'log_data/b.json': [...hers, OLD[0]] };
       nights = await startNights(getPlace(), files, { maxRejectRatio: 1, 'plan.sliceBytes': 20_000 });
-      await nights.run({ missingInput: 'keep' });
+      await nights.run();
       await nights.remove('log_data/b.json');
       await nights.run();
     });
 
     it('leaves nothing of a user in any file, and rewrites only what held them', async () => {
-      await nights.write({ 'log_data/c.json': [play({ ...EVE, ts: 2e12 }), {}, 3] });
+      await nights.write({ 'log_data/c.json': [play({ ...EVE, ts: 1.6e12 }), {}, 3] });
       await assert.rejects(nights.run({ maxRejectRatio: 0 }), { exitCode: 3 });
       const places = (await filesThatMention(await nights.download(), OF_EVE)).map((path) => path.split('/', 2));
       assert.deepEqual(
         [...new Set(places.map(([top, below]) => (top === '_sparkify' ? below : top)))],
-        ['rejects', 'rows', 'spills', 'songplays', 'users'],
+        ['rejects', 'rows', 'spills', 'staging', 'songplays', 'users'],
       );
       const untouched = async () => {
         const keys = (await listAll(await nights.lake(), '')).map(({ key }) => key);

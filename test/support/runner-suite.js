@@ -23,7 +23,7 @@ export function runnerSuite(getPlace) {
 
   it("fails with a task's own message and exit code", async () => {
     const input = writeFiles({ 'log_data/a.json': [play()], 'log_data/page.json': '<html>Access denied</html>' });
-    await assert.rejects(run(input), { exitCode: 3, message: /page\.json: it is not JSON/ });
+    await assert.rejects(run(input), { exitCode: 3, message: /page\.json: it holds no events in JSON/ });
   });
 
   it('stops when it is told to', async () => {

@@ -16,8 +16,8 @@ import { INPUT_CASES, TABLE_CASES } from './cases.js';
 export const GOLDEN_FILE = new URL('golden.json', import.meta.url);
 export const readGolden = () => JSON.parse(readFileSync(GOLDEN_FILE, 'utf8'));
 
-/** The wording of a reject can change with Node's, and a file's number and place say nothing of its rows. */
-const IGNORED_COLUMNS = ['detail', 'summary', 'name', 'file'];
+/** The wording of a reject can change with Node's, its time may be the clock's, and a file's number and place say nothing. */
+const IGNORED_COLUMNS = ['detail', 'summary', 'name', 'file', 'start_time'];
 
 const shortDigestOf = (value) => digestOf(value).slice(0, 12);
 
@@ -37,8 +37,8 @@ async function rowsIn(lake, files) {
 }
 
 /** It covers the stored `parserVersion` too, which must not change by accident either. */
-async function digestOfStoredRows(lake, { history }) {
-  const segments = await new Ledger(lake, history.pages).find(() => true);
+async function digestOfStoredRows(lake, { manifests }) {
+  const segments = await new Ledger(lake, manifests).find(() => true);
   const entries = segments.flatMap(({ parserVersion, files }) =>
     files.map(({ counts, days, findings = [] }) => ({
       parserVersion,
@@ -57,8 +57,8 @@ async function digestOfStoredRows(lake, { history }) {
 }
 
 /** Later runs build on the counts and spills of a table's parts, so those count as its rows do. */
-async function digestOfTable(lake, { history, parts }, table) {
-  const { partKind, tables } = builderOfTable(history.schema, table);
+async function digestOfTable(lake, { schema, parts }, table) {
+  const { partKind, tables } = builderOfTable(schema, table);
   const own = parts.filter(({ kind }) => kind === partKind && tables[0].name === table);
   const counts = comparable(own.map(({ rowsIn, matched, days }) => ({ rowsIn, matched, days })));
   const types = (await sql(`DESCRIBE FROM ${scan(lake.location, table)}`)).map((column) => column.column_type);
@@ -82,7 +82,7 @@ export async function measureGolden() {
     await runJob({ ...flagsOf(), output: lake.location, maxRejectRatio: 1, 'parquet.songPartitions': 'year' });
     const commit = await new LakeLog(lake).read(1);
     golden.parser.cases[name] = await digestOfStoredRows(lake, commit);
-    for (const table of name in TABLE_CASES ? commit.history.schema.tables : []) {
+    for (const table of name in TABLE_CASES ? commit.schema.tables : []) {
       golden[table.name] ??= { versions: `parser ${PARSER_VERSION}, table ${table.version}`, cases: {} };
       golden[table.name].cases[name] = await digestOfTable(lake, commit, table.name);
     }

@@ -158,9 +158,9 @@ export async function findRestoredAgain(
     (entry) => !!entry.hasLostRows && endsAt(entry, staging.number, 'corrected'),
   );
   for (const { entry } of damaged) logs.add(entry.name);
-  for await (const { entry } of ledger.entries(
-    (one) => isLive(one) && !wasCounted(one) && !one.revision && !!one.times,
-  )) {
+  const isNewLog = (entry: FileEntry): boolean =>
+    isLive(entry) && !wasCounted(entry) && !entry.revision && !entry.isRestored && !!entry.times;
+  for await (const { entry } of ledger.entries(isNewLog)) {
     const overlapping = restored.filter(
       ({ entry: { times, days } }) => overlaps(times!, entry.times!) && days!.some((day) => entry.days!.includes(day)),
     );

@@ -13,6 +13,7 @@ import {
   FIRST_DAY_MS,
   logOf,
   playsOn,
+  refusalOf,
   startService,
 } from '../../support/service.js';
 
@@ -46,13 +47,6 @@ describe('the built-in checks', () => {
       /has 3,000 plays by one user, .* usual figure 10\./,
     ],
     [
-      'a day sent twice with other sessions',
-      [...playsOn(8), ...playsOn(8, 100, () => ({ sessionId: 1 }))],
-      ['near_repeats'],
-      /has 100 plays with the time and the user of another/,
-    ],
-    ['a play dated 2100', [play({ ts: Date.UTC(2100, 0) })], ['future'], /^2100-01-01 has 1 play, though/],
-    [
       'plays that lost their users',
       playsOn(8, 100, () => ({ userId: '' })),
       ['mix'],
@@ -73,6 +67,20 @@ describe('the built-in checks', () => {
       if (detail) assert.match(checkOf(report, failures.at(-1)).detail, detail);
     });
   }
+
+  it('refuse a day that is sent twice with other sessions', async () => {
+    const nights = await afterEightDays();
+    await nights.write({ 'log_data/new.json': [...playsOn(8), ...playsOn(8, 100, () => ({ sessionId: 1 }))] });
+    assert.match((await refusalOf(nights.run())).message, /near_repeats failed: 2018-10-23 has 100 plays that look/);
+  });
+
+  it('report a play dated 2100 and go on, even under --checks refuse', async () => {
+    const nights = await afterEightDays({ ...REFUSE, strict: true });
+    await nights.write({ 'log_data/new.json': [...playsOn(8), play({ ts: Date.UTC(2100, 0) })] });
+    const report = await nights.run();
+    assert.deepEqual([report.tables.songplays.rows, failuresOf(report)], [900, ['future']]);
+    assert.match(checkOf(report, 'future').detail, /rejected 1 event from the future, in \S+new\.json/);
+  });
 
   it('judge a day that had only begun once a later play finishes it, and then not again', async () => {
     const nights = await afterEightDays();
@@ -125,14 +133,10 @@ describe('the built-in checks', () => {
 
   it('take their thresholds from the settings, and can be turned off', async () => {
     const nights = await startService([100, 100, 100, 100, 100, 40, 100]);
-    const statusesUnder = async (flags) =>
-      (await nights.run({ ...flags, output: tempFolder() })).checks.map(({ status }) => status);
-    assert.equal((await statusesUnder({}))[1], 'passed');
-    assert.equal((await statusesUnder({ 'checks.volumeFactor': 2 }))[1], 'failed');
-    assert.deepEqual(
-      await statusesUnder({ 'checks.volumeFactor': 2, 'checks.onFailure': 'off' }),
-      Array(7).fill('skipped'),
-    );
+    const volumeUnder = async (flags) => checkOf(await nights.run({ ...flags, output: tempFolder() }), 'volume').status;
+    assert.equal(await volumeUnder({}), 'passed');
+    assert.equal(await volumeUnder({ 'checks.volumeFactor': 2 }), 'failed');
+    assert.equal(await volumeUnder({ 'checks.volumeFactor': 2, 'checks.onFailure': 'off' }), 'skipped');
   });
 
   it('notice logs that stop, once a limit is set, whatever a play in the future says', async () => {
@@ -162,10 +166,9 @@ describe('the built-in checks', () => {
     }
     async function assertPasses(input) {
       const report = await loadBothWays(join(input, 'log_data'), join(input, 'song_data'));
-      assert.deepEqual(
-        report.checks.map(({ status }) => status),
-        [...Array(6).fill('passed'), 'skipped'],
-      );
+      assert.deepEqual(failuresOf(report), []);
+      for (const name of ['missing_day', 'volume', 'flood', 'near_repeats', 'future', 'mix'])
+        assert.equal(checkOf(report, name).status, 'passed', name);
     }
 
     it('for a service with weekends and steady growth', async () => {

@@ -7,13 +7,12 @@ import { Stores } from '#src/store/stores.js';
 import { daysLater } from '../../support/clock.js';
 import { copyOf, filesIn, flipBit, restore, tableFilesIn } from '../../support/files.js';
 import { filesThatMention } from '../../support/history.js';
-import { play } from '../../support/records.js';
 import { afterEightDays, checkOf, failuresOf, logOf, playsOn, refusalOf, startService } from '../../support/service.js';
 import { SWEEP_STEP } from '../../support/tier.js';
 
 const REFUSE = { 'checks.onFailure': 'refuse' };
-const KEEP = { ...REFUSE, missingInput: 'keep' };
 const ACCEPT = { 'checks.accept': 'volume' };
+const AS_CORRECTION = { 'checks.accept': 'volume,overwritten' };
 const playsIn = ({ tables }) => tables.songplays.rows;
 
 /** Eight days are published, and a ninth with ten plays has been refused. */
@@ -52,7 +51,7 @@ describe('a run that a check refuses', () => {
     });
   }
 
-  it('is published by --accept, whose days that check then leaves alone', async () => {
+  it('is published by --accept, which settles that day and its volume', async () => {
     const nights = await refusedNight(REFUSE);
     await refusalOf(nights.run({ 'checks.accept': 'flood' }));
     const report = await nights.run(ACCEPT);
@@ -60,7 +59,9 @@ describe('a run that a check refuses', () => {
     await nights.write({ 'log_data/late.json': playsOn(8, 1, () => ({ userId: '77' })) });
     assert.deepEqual(failuresOf(await nights.run()), []);
     await nights.write({ [logOf(9)]: playsOn(9, 10) });
-    assert.match((await refusalOf(nights.run())).message, /^The check volume failed: 2018-10-24 /);
+    assert.deepEqual(failuresOf(await nights.run()), []);
+    await nights.write({ [logOf(10)]: playsOn(10, 1000) });
+    assert.match((await refusalOf(nights.run())).message, /^The check volume failed: 2018-10-25 /);
   });
 
   it('is judged again once a rollback has taken back its acceptance', async () => {
@@ -76,32 +77,32 @@ describe('a run that a check refuses', () => {
   });
 
   it('leaves no trace under drop once its file is removed', async () => {
-    const nights = await refusedNight(REFUSE);
+    const nights = await refusedNight({ ...REFUSE, missingInput: 'drop' });
     await nights.remove(logOf(8));
     const report = await nights.run({ strict: true });
     assert.deepEqual([playsIn(report), report.warnings, report.missingInput.heldFiles], [800, [], 0]);
   });
 
   it('gives way to a mended file, without a word under --strict', async () => {
-    const nights = await refusedNight(KEEP, [...playsOn(8), play({ ts: Date.UTC(2100, 0) })]);
+    const nights = await refusedNight(REFUSE);
     await nights.write({ [logOf(8)]: playsOn(8) });
     const report = await nights.run({ strict: true });
     assert.deepEqual([playsIn(report), report.warnings], [900, []]);
   });
 
   it('replaces the published version of a corrected file only once it is accepted', async () => {
-    const nights = await afterEightDays(KEEP);
+    const nights = await afterEightDays(REFUSE);
     await nights.write({ [logOf(3)]: playsOn(3, 7) });
     await refusalOf(nights.run());
-    const report = await nights.run(ACCEPT);
+    const report = await nights.run(AS_CORRECTION);
     assert.deepEqual([playsIn(report), report.findings.byKind], [707, { missing_plays: 1 }]);
     await nights.rollBack(1);
     assert.equal((await nights.tables()).songplays.length, 800);
   });
 
-  describe('under keep', () => {
+  describe('while logs expire', () => {
     it('keeps every night for weeks, while the logs expire', async () => {
-      const nights = await refusedNight({ ...KEEP, events: true });
+      const nights = await refusedNight({ ...REFUSE, events: true });
       await nights.remove(logOf(8));
       await nights.write({ [logOf(9)]: [...playsOn(9), ...playsOn(9, 3, () => ({ page: 'Home' }))] });
       await daysLater(10, () => refusalOf(nights.run()));
@@ -112,28 +113,28 @@ describe('a run that a check refuses', () => {
       assert.deepEqual(await nights.verify(), []);
     });
 
-    it("keeps a lake's first run, and its two guards, though all input and both flags are gone", async () => {
+    it("keeps a lake's first run though all its logs are gone", async () => {
       const counts = [100, 100, 100, 100, 100, 100, 10];
       const nights = await startService(counts);
-      await refusalOf(nights.run(KEEP));
+      await refusalOf(nights.run(REFUSE));
       rmSync(join(nights.job.input, 'log_data'), { recursive: true });
-      await refusalOf(nights.run());
+      await refusalOf(nights.run(REFUSE));
       assert.equal(playsIn(await nights.run(ACCEPT)), 610);
     });
 
     it('lets a correction that has expired replace the published version', async () => {
-      const nights = await afterEightDays(KEEP);
+      const nights = await afterEightDays(REFUSE);
       await nights.write({ [logOf(3)]: playsOn(3, 7) });
       await refusalOf(nights.run());
       await nights.remove(logOf(3));
-      assert.equal(playsIn(await nights.run(ACCEPT)), 707);
+      assert.equal(playsIn(await nights.run(AS_CORRECTION)), 707);
     });
 
     it('keeps the version that a blank file has overwritten, and every version of a rotated log', async () => {
-      const blanked = await refusedNight(KEEP);
+      const blanked = await refusedNight(REFUSE);
       await blanked.write({ [logOf(8)]: '' });
       assert.equal(playsIn(await blanked.run(ACCEPT)), 810);
-      const rotated = await refusedNight({ ...KEEP, overwrittenInput: 'keep' });
+      const rotated = await refusedNight({ ...REFUSE, overwrittenInput: 'keep' });
       for (const day of [9, 10]) {
         await rotated.write({ [logOf(8)]: playsOn(day) });
         await refusalOf(rotated.run());
@@ -143,7 +144,7 @@ describe('a run that a check refuses', () => {
 
     it('fills a new column for a file that has expired meanwhile', async () => {
       const nights = await refusedNight(
-        KEEP,
+        REFUSE,
         playsOn(8, 10, () => ({ arm: 'b' })),
       );
       await nights.remove(logOf(8));
@@ -152,18 +153,18 @@ describe('a run that a check refuses', () => {
     });
 
     it('withdraws a file that forget names, also before the first commit', async () => {
-      for (const nights of [await afterEightDays(KEEP), await startService(Array(8).fill(100), KEEP)]) {
+      for (const nights of [await afterEightDays(REFUSE), await startService(Array(8).fill(100), REFUSE)]) {
         await nights.write({ [logOf(8)]: playsOn(8, 10) });
         await refusalOf(nights.run());
         await nights.remove(logOf(8));
-        assert.match((await refusalOf(nights.run())).message, /sparkify-etl forget --file/);
+        assert.match((await refusalOf(nights.run())).message, /sparkify-etl forget --lake \S+ --file/);
         assert.equal((await nights.forget(logOf(8))).rows, 10);
         assert.equal(playsIn(await nights.run()), 800);
       }
     });
 
     it('loses nothing to a rollback or a merged backup in between', async () => {
-      const nights = await afterEightDays(KEEP);
+      const nights = await afterEightDays(REFUSE);
       await nights.write({ 'log_data/more.json': playsOn(7, 1, () => ({ userId: '77' })) });
       await nights.run();
       await nights.write({ [logOf(8)]: playsOn(8, 10) });
@@ -182,7 +183,7 @@ describe('a run that a check refuses', () => {
     for (const isDeferred of [false, true]) {
       it(`does not hold up erase${isDeferred ? ' --later' : ''}, which reaches the rows that wait`, async () => {
         const asZed = (index) => (index === 0 ? { userId: '666', firstName: 'Zebedee' } : {});
-        const nights = await startService(Array(8).fill(100), KEEP);
+        const nights = await startService(Array(8).fill(100), REFUSE);
         await nights.write({ [logOf(2)]: playsOn(2, 100, asZed) });
         await nights.run();
         await nights.write({ [logOf(8)]: playsOn(8, 10, asZed) });
@@ -198,7 +199,7 @@ describe('a run that a check refuses', () => {
 
     it('erases a user from the rows that wait in the run that accepts them', async () => {
       const nights = await refusedNight(
-        KEEP,
+        REFUSE,
         playsOn(8, 10, (index) => (index < 2 ? { userId: '666', firstName: 'Zebedee' } : {})),
       );
       await nights.erase([666], { isDeferred: true });
@@ -208,7 +209,7 @@ describe('a run that a check refuses', () => {
 
     it('survives damage to either copy of the refusal, which a repair mends', async () => {
       for (const name of ['refusal-00000001.json.gz', 'refusal-00000001.copy.json.gz']) {
-        const nights = await refusedNight(KEEP);
+        const nights = await refusedNight(REFUSE);
         await nights.remove(logOf(8));
         const path = join(nights.job.output, '_sparkify/rows/00000002', name);
         flipBit(path);
@@ -221,28 +222,37 @@ describe('a run that a check refuses', () => {
       }
     });
 
-    it('parses damaged rows again, and stops if they were the only copy', async () => {
-      for (const hasExpired of [false, true]) {
-        const nights = await refusedNight(KEEP);
-        const folder = join(nights.job.output, '_sparkify/rows/00000002');
-        const path = join(
-          folder,
-          filesIn(folder).find((name) => name.endsWith('.rows')),
-        );
-        flipBit(path, 0.05);
-        assert.deepEqual(await nights.verify(), [path]);
-        if (hasExpired) {
-          await nights.remove(logOf(8));
-          await assert.rejects(nights.run(ACCEPT), { exitCode: 3, message: /only copy.*2018-10-23\.json/ });
-          await nights.repair();
-        }
-        assert.equal(playsIn(await nights.run(ACCEPT)), 810);
-      }
+    /** Damages the first so many copies of the refused night's rows. */
+    async function damagedNight(copies) {
+      const nights = await refusedNight(REFUSE);
+      const folder = join(nights.job.output, '_sparkify/rows/00000002');
+      const names = filesIn(folder).filter((name) => name.endsWith('.rows'));
+      const paths = names.reverse().slice(0, copies).map((name) => join(folder, name));
+      for (const path of paths) flipBit(path, 0.05);
+      assert.deepEqual((await nights.verify()).sort(), paths.sort());
+      return nights;
+    }
+
+    it('reads the second copy of damaged rows', async () => {
+      const nights = await damagedNight(1);
+      await nights.remove(logOf(8));
+      assert.equal(playsIn(await nights.run(ACCEPT)), 810);
+      assert.deepEqual(await nights.verify(), []);
+    });
+
+    it('parses the log again if both copies are damaged', async () => {
+      assert.equal(playsIn(await (await damagedNight(2)).run(ACCEPT)), 810);
+    });
+
+    it('stops if both copies are damaged and the log has expired', async () => {
+      const nights = await damagedNight(2);
+      await nights.remove(logOf(8));
+      await assert.rejects(nights.run(ACCEPT), { exitCode: 3, message: /only copy.*2018-10-23\.json/ });
     });
 
     it('loses nothing if the next refused run fails at any point @long', async function () {
       this.timeout(300_000);
-      const nights = await refusedNight(KEEP);
+      const nights = await refusedNight(REFUSE);
       await nights.remove(logOf(8));
       await nights.write({ [logOf(9)]: playsOn(9) });
       for (let failAt = 0, writes = Infinity; failAt < writes; failAt += SWEEP_STEP) {

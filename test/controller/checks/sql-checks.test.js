@@ -35,7 +35,7 @@ describe("a team's own check", () => {
 
     const status = await sparkifyOk(['status', '--lake', output]);
     assert.match(status, /waiting for the next: 1 file with 100 records[^]*\nmine +failed +\S+ returned 7 rows\./);
-    assert.match(await sparkifyOk([...args, '--accept', 'mine']), /\nChecks +1 accepted \(mine\), 7 skipped\n/);
+    assert.match(await sparkifyOk([...args, '--accept', 'mine']), /\nChecks +1 accepted \(mine\), \d+ passed, \d+ skipped\n/);
     const after = await sparkifyJson(['status', '--lake', output]);
     assert.deepEqual([checkOf(after, 'mine').status, after.waiting.files], ['accepted', 0]);
     const page = join(tempFolder(), 'report.html');
@@ -96,7 +96,6 @@ describe("a team's own check", () => {
     const nights = await startService([1]);
     for (const [files, message] of [
       [join(tempFolder(), 'none.sql'), /Cannot read the check .*none\.sql/],
-      [[''], /--check is empty/],
       [fileWith('-- Later.\n'), /has no query/],
       [fileWith('FROM users', 'volume'), /another check with the name volume/],
     ]) {
@@ -104,6 +103,7 @@ describe("a team's own check", () => {
       assert.match(error.message, message);
       assert.equal(error.report.files.read, 0);
     }
+    await assertRefused(['run', '--input', nights.job.input, '--lake', tempFolder(), '--check', ''], 2, /--check/);
   });
 
   it('works as the docs show it', async () => {

@@ -114,7 +114,7 @@ describe('Delta tables', () => {
       const { input, output, run } = await lakeOf(1, {});
       const changes = ['parquet,delta', 'delta', 'parquet', 'delta', 'parquet,delta', 'parquet'];
       for (const [index, formats] of changes.entries()) {
-        assert.equal((await run({}, { formats })).files.read, 0);
+        assert.equal((await run({}, { formats, 'checks.accept': 'dropped_format' })).files.read, 0);
         await run(night(index + 1));
         const expected = await plainTablesOf(input);
         const folders = new Set(tableFilesIn(output).map((path) => (path.startsWith('delta/') ? 'delta' : 'parquet')));
