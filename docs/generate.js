@@ -19,19 +19,21 @@ const table = (head, rows) =>
 const choicesOf = ({ expects }) =>
   expects.startsWith('one of') ? JSON.parse(`[${expects.slice('one of'.length)}]`) : undefined;
 
-const settings = table(
-  ['Setting', 'Flag', 'Default', 'Remembered', 'Meaning'],
-  [...SETTINGS].map(([key, setting]) => {
-    const choices = choicesOf(setting) ? ` One of ${choicesOf(setting).filter(Boolean).map(code).join(', ')}.` : '';
-    return [
-      code(key),
-      code(setting.flag?.split(' ')[0] ?? ''),
-      code(setting.default),
-      setting.isRemembered ? 'yes' : '',
-      setting.doc.replaceAll('_', '\\_') + choices,
-    ];
-  }),
-);
+function settingRow([key, setting]) {
+  const choices = choicesOf(setting) ? ` One of ${choicesOf(setting).filter(Boolean).map(code).join(', ')}.` : '';
+  const flag = setting.flag?.split(' ')[0] ?? '';
+  return [code(key), code(flag), code(setting.default), setting.doc.replaceAll('_', '\\_') + choices];
+}
+
+function settingsTable(title, isWanted) {
+  const rows = [...SETTINGS].filter(([, setting]) => isWanted(setting)).map(settingRow);
+  return `## ${title}\n\n${table(['Setting', 'Flag', 'Default', 'Meaning'], rows)}`;
+}
+
+const settings = [
+  settingsTable('Settings of the lake', ({ isRemembered }) => isRemembered),
+  settingsTable('Settings of one command', ({ isRemembered }) => !isRemembered),
+].join('\n\n');
 
 const columns = schemaOf({ events: true })
   .tables.map(({ name, rowIs, partitionBy, columns }) => {
@@ -62,27 +64,41 @@ const questions = table(
   Object.entries(QUESTIONS).map(([name, { asks }]) => [code(name), asks]),
 );
 
-function jsonSchemaOfValue(setting) {
-  if (choicesOf(setting)) return { enum: choicesOf(setting) };
-  if (setting.expects.endsWith('or "auto"')) return { type: ['integer', 'string'], pattern: '^auto$' };
+/** The texts that a setting takes beside its own values. An empty one clears what the lake remembers. */
+const specialTexts = ({ isRemembered, takesAuto }) => [...(takesAuto ? ['auto'] : []), ...(isRemembered ? [''] : [])];
+
+/** The JSON types of a setting's own values, and the patterns of its texts unless any text will do. */
+function ownValues(setting) {
   // A schema's pattern has no flags, so it would refuse capitals that a case-insensitive setting accepts.
-  if (setting.shape?.flags === '') return { type: 'string', pattern: `^${setting.default}$|${setting.shape.source}` };
-  if (setting.expects.startsWith('a whole')) return { type: 'integer' };
+  if (setting.shape?.flags === '')
+    return { types: ['string'], patterns: [`^${setting.default}$`, setting.shape.source] };
+  if (setting.expects.startsWith('a whole')) return { types: ['integer'], patterns: [] };
   // Helm's --set passes a fraction as text.
-  if (typeof setting.default === 'number') return { type: ['number', 'string'], pattern: '^\\d*\\.?\\d+$' };
-  return { type: typeof setting.default };
+  if (typeof setting.default === 'number') return { types: ['number', 'string'], patterns: ['^\\d*\\.?\\d+$'] };
+  if (typeof setting.default === 'boolean') return { types: ['boolean'], patterns: [] };
+  return { types: ['string'] };
+}
+
+const oneOrMany = (types) => (types.length === 1 ? types[0] : types);
+
+function jsonSchemaOfSetting(setting) {
+  const texts = specialTexts(setting);
+  if (choicesOf(setting)) return { enum: [...choicesOf(setting), ...texts, ...(setting.isRemembered ? [null] : [])] };
+  const clearing = setting.isRemembered ? ['string', 'null'] : [];
+  if (setting.isRepeatable) {
+    const items = setting.accepts(1) ? ['string', 'integer'] : ['string'];
+    return { type: [...new Set([...items, 'array', ...clearing])], items: { type: oneOrMany(items) } };
+  }
+  const { types, patterns } = ownValues(setting);
+  const allowed = patterns ? [...patterns, ...texts.map((text) => `^${text}$`)] : [];
+  return {
+    type: oneOrMany([...new Set([...types, ...clearing])]),
+    pattern: [...new Set(allowed)].join('|') || undefined,
+  };
 }
 
 function jsonSchemaOf(node, path = '') {
-  // An empty value clears a setting that the lake remembers.
-  if (node.isRepeatable) {
-    const item = node.accepts(1) ? ['string', 'integer'] : 'string';
-    return { type: [item, 'array', ...(node.isRemembered ? ['null'] : [])].flat(), items: { type: item } };
-  }
-  if (node.isRemembered && choicesOf(node)) return { enum: [...choicesOf(node), '', null] };
-  if (node.isRemembered && node.shape) return { ...jsonSchemaOfValue(node), type: ['string', 'null'] };
-  if (node.isRemembered) return { type: [jsonSchemaOfValue(node).type, 'string', 'null'], maxLength: 0 };
-  if (isSetting(node)) return jsonSchemaOfValue(node);
+  if (isSetting(node)) return jsonSchemaOfSetting(node);
   const open = Object.entries(node).filter(([name]) => !SET_BY_CHART.test(path + name));
   return {
     type: 'object',

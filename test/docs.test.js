@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { loadSettings } from '#src/config/load.js';
+import { CHECKS, severityOf } from '#src/controller/checks/severity.js';
 import { newDrainReport } from '#src/telemetry/drain-report.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
 import { ROOT } from './support/process.js';
@@ -8,6 +10,7 @@ import { ROOT } from './support/process.js';
 const textOf = (path) => readFileSync(join(ROOT, path), 'utf8');
 const PAGES = [
   'README.md',
+  'CHANGELOG.md',
   ...readdirSync(join(ROOT, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : [])),
 ];
 
@@ -33,6 +36,15 @@ describe('the manual', () => {
 
   it('shows the recommended settings as their file has them', () => {
     assert.ok(textOf('README.md').includes(textOf('config/production.json')));
+  });
+
+  it('lists every check with its default severity', () => {
+    const rows = textOf('docs/checks.md').matchAll(/^\| `(\w+)` +\|[^|]+\| (refuse|warn) +\|/gm);
+    const defaults = loadSettings();
+    assert.deepEqual(
+      Object.fromEntries([...rows].map(([, name, severity]) => [name, severity])),
+      Object.fromEntries(Object.keys(CHECKS).map((name) => [name, severityOf(name, defaults)])),
+    );
   });
 
   it('names every field of the reports', () => {
