@@ -2,6 +2,7 @@
 // With --check it changes nothing, and fails if any is stale.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { isDeepStrictEqual } from 'node:util';
 import prettier from 'prettier';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
@@ -35,18 +36,24 @@ const settings = [
   settingsTable('Settings of one command', ({ isRemembered }) => !isRemembered),
 ].join('\n\n');
 
-const columns = schemaOf({ events: true })
-  .tables.map(({ name, rowIs, partitionBy, columns }) => {
-    const folders = partitionBy.length > 0 ? ` In folders by ${partitionBy.map(code).join(' and ')}.` : '';
-    const rows = columns.map((column) => [
-      code(column.name),
-      column.type,
-      (column.from ?? []).map(code).join(' or '),
-      column.doc,
-    ]);
-    return `### ${name}\n\nOne row per ${rowIs}.${folders}\n\n${table(['Column', 'Type', 'Input field', 'Meaning'], rows)}`;
-  })
-  .join('\n\n');
+const columnRow = ({ name, type, from = [], doc }) => [code(name), type, from.map(code).join(' or '), doc];
+
+const { tables } = schemaOf({ events: true });
+const songplays = tables.find(({ name }) => name === 'songplays');
+const isAsInSongplays = (column) =>
+  songplays.columns.some((other) => isDeepStrictEqual(columnRow(other), columnRow(column)));
+
+function describeTable({ name, rowIs, partitionBy, columns }) {
+  const shared = name === 'events' ? columns.filter(isAsInSongplays) : [];
+  const sentences = [`One row per ${rowIs}.`];
+  if (partitionBy.length > 0) sentences.push(`In folders by ${partitionBy.map(code).join(' and ')}.`);
+  if (shared.length > 0)
+    sentences.push(`It has ${shared.map(({ name }) => code(name)).join(', ')} as in \`songplays\`, and also these:`);
+  const rows = columns.filter((column) => !shared.includes(column)).map(columnRow);
+  return `### ${name}\n\n${sentences.join(' ')}\n\n${table(['Column', 'Type', 'Input field', 'Meaning'], rows)}`;
+}
+
+const columns = tables.map(describeTable).join('\n\n');
 
 const topics = table(
   ['Topic', 'Columns'],
