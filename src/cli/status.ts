@@ -89,7 +89,7 @@ function describeWaiting({ files, rows, first }: FileList): string[] {
   if (files === 0) return [];
   const example = printable(first.at(-1) ?? '');
   return [
-    `Read by a run that was refused, and waiting for the next: ${countOf(files, 'file')} with ${countOf(rows, 'record')}, such as ${example}.`,
+    `Pending, as the run that read them was refused: ${countOf(files, 'file')} with ${countOf(rows, 'record')}, such as ${example}.`,
   ];
 }
 
@@ -119,7 +119,7 @@ function describeMissing({ keeps, kept, held, setAside }: NonNullable<Status['mi
   return [
     keeps ? 'The lake keeps the rows of input files that go.' : 'The lake drops the rows of input files that go.',
     ...lineOf('Kept', kept),
-    ...lineOf('Held, for a run with --missing-input keep', held),
+    ...lineOf('Dropped, and still stored for a run with --missing-input keep', held),
     ...lineOf('Set aside by a rollback', setAside),
   ].join('\n');
 }

@@ -32,6 +32,12 @@ export function undoAfter(last: Commit | undefined, days: number, nowMs: number)
   return { commits, from: Math.max(last.undo.from, commits[0]!.number) };
 }
 
+/** A wrong `--field` can make any event look old. So none is deleted while a commit from before it can be restored. */
+export const keepingAllEvents = ({ commits, from }: Undo): Undo => ({
+  commits: commits.map((commit) => ({ ...commit, keepsFromMs: 0 })),
+  from,
+});
+
 /** The oldest commit that `rollback` can go back to. */
 export function oldestRestorable(newest: Commit, nowMs: number): number {
   const { from } = undoAfter(newest, rememberedValue(newest.settings, 'undo.days'), nowMs);

@@ -66,10 +66,14 @@ function readChecks(files: OneOrMore): string[] {
 
 export const CHECK_SETTINGS = {
   onFailure: remembered(
-    choice(['warn', 'refuse', 'off'], 'What a run does when a day is unusual.', { flag: '--checks <policy>' }),
+    choice(
+      ['warn', 'refuse', 'off'],
+      'What a run does when a day is unusual. off also stops near_repeats and future.',
+      { flag: '--checks <policy>' },
+    ),
   ),
   severity: SEVERITIES,
-  accept: repeatable('A check in spite of which this run publishes. May be repeated.', { flag: '--accept <name>' }),
+  accept: repeatable('A check in spite of which this command publishes. May be repeated.', { flag: '--accept <name>' }),
   files: rememberedList(
     repeatable('A file with a query that must return no rows, or the run is refused. May be repeated.', {
       flag: '--check <file.sql>',

@@ -53,7 +53,7 @@ export const SCHEMA = {
   overwrittenInput: remembered(
     choice(
       ['refuse', 'replace', 'keep'],
-      'What a run does when unrelated records overwrite a file. keep is for logs that are rotated under one name.',
+      'What a run does when unrelated records overwrite a file. With keep, every version of a file counts, even a correction.',
       { flag: '--overwritten-input <policy>' },
     ),
   ),
@@ -74,7 +74,7 @@ export const SCHEMA = {
     days: remembered(whole(7, 0, 'How long rows that left the tables stay stored, and a commit can be rolled back.')),
   },
   ...allRemembered({
-    strict: toggle(false, 'Let the check findings refuse a run.', { flag: '--strict' }),
+    strict: toggle(false, 'Let the checks findings and missing_input refuse a run.', { flag: '--strict' }),
     maxRejectRatio: ratio(0.01, 'The share of the songs, and of the events, that a run may reject of those it reads.', {
       flag: '--max-reject-ratio <ratio>',
     }),

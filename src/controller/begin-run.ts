@@ -1,7 +1,7 @@
 // Settles all that a command needs to know before it changes a lake.
 import { type Cause, type Commit, omitsMore } from '../commits/commit.js';
-import { undoAfter } from '../commits/undo.js';
-import { asRemembered, type Remembered, rememberedEntries } from '../config/remembered.js';
+import { keepingAllEvents, undoAfter } from '../commits/undo.js';
+import { asRemembered, changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import { toInt64 } from '../input/values.js';
 import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../lake/erased.js';
@@ -80,10 +80,12 @@ export async function beginRun(options: RunOptions, reporter: Reporter, beginnin
   await runner.adopt(signal);
   const inventory = await reporter.timed('inspect', () => Inventory.list(lake));
   const nowMs = Date.now();
-  const undo = undoAfter(last, settings.undo.days, nowMs);
+  const changesFields = changedKeys(last?.settings ?? {}, setup.remembered).includes('read.fields');
+  const recent = undoAfter(last, settings.undo.days, nowMs);
+  const undo = changesFields ? keepingAllEvents(recent) : recent;
   const retention =
     cause === 'run'
-      ? retentionAt(nowMs, settings.retention.months, undo, last)
+      ? retentionAt(nowMs, settings.retention.months, undo, changesFields ? undefined : last)
       : { keepsFromMs: beginning.keepsFromMs ?? last?.keepsFromMs ?? 0, storesFromMs: 0 };
   return {
     ...setup,

@@ -1,5 +1,4 @@
 // `forget` withdraws files that are gone from the input. It ends their spans, so a rollback can take it back.
-import pMap from 'p-map';
 import type { Commit } from '../commits/commit.js';
 import type { Store } from '../store/store.js';
 import { openLedger, readLedgerSources, readRefusal } from '../stored-rows/refusal.js';
@@ -14,7 +13,7 @@ import {
 } from '../stored-rows/rollback.js';
 import { countIn, type FileEntry } from '../stored-rows/segment.js';
 import { isActive } from '../stored-rows/spans.js';
-import { findInInput } from '../stored-rows/unread.js';
+import { findStillThere } from '../stored-rows/unread.js';
 import { type Beginning, beginRun, whileEditing } from './begin-run.js';
 import { updateCatalog } from './catalog.js';
 import { type EditMode, inputAccessIn, type RunOptions } from './context.js';
@@ -106,9 +105,12 @@ async function withoutPresent(
   last: Commit | undefined,
   entries: FileEntry[],
 ): Promise<FileEntry[]> {
-  const FILES_AT_ONCE = 16;
   stores.reachInputBy(inputAccessIn(last?.settings ?? {}));
-  const isThere = async (entry: FileEntry): Promise<boolean> => !entry.isGone && !!(await findInInput(stores, entry));
-  const areThere = await pMap(entries, isThere, { concurrency: FILES_AT_ONCE });
-  return entries.filter((_, index) => !areThere[index]);
+  const there = new Set(
+    await findStillThere(
+      stores,
+      entries.filter(({ isGone }) => !isGone),
+    ),
+  );
+  return entries.filter((entry) => !there.has(entry));
 }

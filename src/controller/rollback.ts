@@ -142,7 +142,7 @@ async function readTarget(
   const reason =
     to >= oldest
       ? 'its file was lost, or is of format 1'
-      : `rows are held for ${days} (undo.days), and not across a loss of stored rows`;
+      : `rows stay stored for ${days} (undo.days), and not across a loss of stored rows`;
   throw new UsageError(
     `Commit ${to} can no longer be restored: ${reason}. The oldest that can is commit ${Math.min(last.number, Math.max(oldest, to + 1))}. ` +
       `A rollback to commit ${last.number} changes nothing, and cancels one that waits for the next run.`,

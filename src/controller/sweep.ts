@@ -26,7 +26,8 @@ export async function sweep(
   try {
     const neededNoCommit = hasSucceeded && commit?.number !== staging.number;
     if (neededNoCommit) await removeWhere(lake, stagingFolder(staging.number, staging.runId), () => true);
-    await sweepStaging(lake, commit?.number ?? 0);
+    // An erasure makes no commit in a lake whose only runs were refused, and their staged tables hold the user.
+    await sweepStaging(lake, commit?.number ?? (erasing.length > 0 ? staging.number : 0));
     await expireRejects(lake, settings.rejects.days, { startedAt, runId: staging.runId });
     // Row files of a lake that has lost its commits are left for whoever restores those.
     if (commit ? commit.lacksLedger : formatsAhead(inspection).length > 0) return;

@@ -9,7 +9,7 @@ import { readStreams } from '../stored-rows/files/section-reader.js';
 import type { Section } from '../stored-rows/files/section-writer.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import type { RowContext } from '../stored-rows/row-context.js';
-import { keyedRefOf } from '../stored-rows/section-finder.js';
+import { type KeyedRef, keyedRefOf } from '../stored-rows/section-finder.js';
 import type { Segment } from '../stored-rows/segment.js';
 import type { Schema } from '../tables/schema.js';
 import type { Withdrawal } from '../tasks/tasks.js';
@@ -22,7 +22,7 @@ export const sectionName = ({ key, offset }: Section): string => `${key} ${offse
 export async function findCopies(
   context: RowContext,
   segment: Segment,
-  { files, against }: Withdrawal,
+  { files, against, except }: Withdrawal,
 ): Promise<Copies> {
   const { lake, schema } = context;
   const meant = new Set(files);
@@ -31,15 +31,20 @@ export async function findCopies(
     const streams = [rowStream(schema, segment.kind).name, OTHER_RECORDS];
     for await (const { section, batch } of readStreams(lake, rowFile, streams)) {
       const { stream, keys } = keyedRefOf(section);
-      const near = against.filter((other) => other.stream === stream && overlaps(other.keys, keys));
-      if (near.length === 0) continue;
+      const rowsIn = async (rows: number[], others: KeyedRef[]): Promise<Set<number>> => {
+        const near = others.filter((other) => other.stream === stream && overlaps(other.keys, keys));
+        if (near.length === 0 || rows.length === 0) return new Set();
+        const absent = new AbsentRows(likenessIn(schema, segment, stream));
+        for (const row of rows) absent.count(cellsAt(batch, row));
+        for (const row of rows) absent.expect(cellsAt(batch, row), null);
+        await visitRows(lake, near, (row) => absent.found(row));
+        return new Set(rows.filter((row) => !absent.has(cellsAt(batch, row))));
+      };
       const entries = batch.numbers(FILE_COLUMN.name);
-      const rows = [...rowRange(0, batch.length)].filter((row) => meant.has(entries[row]!));
-      const absent = new AbsentRows(likenessIn(schema, segment, stream));
-      for (const row of rows) absent.count(cellsAt(batch, row));
-      for (const row of rows) absent.expect(cellsAt(batch, row), null);
-      await visitRows(lake, near, (row) => absent.found(row));
-      const found = rows.filter((row) => !absent.has(cellsAt(batch, row)));
+      const own = [...rowRange(0, batch.length)].filter((row) => meant.has(entries[row]!));
+      const shared = [...(await rowsIn(own, against))];
+      const staying = await rowsIn(shared, except);
+      const found = shared.filter((row) => !staying.has(row));
       if (found.length > 0) copies.set(sectionName(section), new Set(found));
     }
   }

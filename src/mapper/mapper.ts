@@ -151,14 +151,15 @@ export class Mapper implements RowSink {
   }
 
   /**
-   * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide,
-   * and another key counts only in a record that has none of those.
+   * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide.
+   * Another key counts only during an erasure, and only in a record that has none of those.
    */
   #isRemoved(user: UserId | null, record: JsonRecord): boolean {
     const removed = this.#removed;
     if (removed.isEmpty) return false;
     if (this.#readsErasedKey && user !== null) return removed.has(user);
-    return removed.isNamedBy(record) || (removed.has(user) && !removed.hasKeyIn(record));
+    if (removed.isNamedBy(record)) return true;
+    return this.options.areStored === true && removed.has(user) && !removed.hasKeyIn(record);
   }
 
   /** Of the event that the reader holds. */

@@ -6,8 +6,10 @@ import { JobError } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
 import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
+import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { Fault } from '../input/reject.js';
 import { type Cells, cellsAt } from '../stored-rows/files/read-rows.js';
+import { OTHER_RECORDS } from '../stored-rows/files/record-streams.js';
 import { readStreams, readWholeSections } from '../stored-rows/files/section-reader.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
@@ -44,7 +46,8 @@ class Remapper {
     private readonly segment: Segment,
     private readonly copies?: Copies,
   ) {
-    const read = settingsFor(context.schema, context.settings.read, segment);
+    const given = settingsFor(context.schema, context.settings.read, segment);
+    const read = { ...given, recordsAt: withoutEnvelopes(given.recordsAt) };
     this.#mapper = new Mapper({ ...context, settings: { ...context.settings, read } }, segment.kind, {
       areStored: true,
     });
@@ -81,6 +84,8 @@ class Remapper {
   async #remapSection({ section, batch, jsonAt }: StoredRecords): Promise<void> {
     const { writer, reader } = this.#mapper;
     const withdrawn = this.copies?.get(sectionName(section));
+    // A play or a song stays one record, though it may have a list of its own where `--records-at` points.
+    const isListed = section.stream !== OTHER_RECORDS;
     const oldFiles = batch.numbers(FILE_COLUMN.name);
     for (const [oldFile, rows] of groupBy(rowRange(0, batch.length), (row) => oldFiles[row]!)) {
       const file = this.#indexes[oldFile];
@@ -89,7 +94,7 @@ class Remapper {
       if (jsonAt) this.#recordsRead[oldFile]! += rows.length;
       for (const row of rows) {
         writer.file = withdrawn?.has(row) ? this.#indexForWithdrawn(oldFile) : file;
-        if (jsonAt) reader.typing.record(this.#parse(jsonAt(row)), 0);
+        if (jsonAt) reader.typing.record({ ...this.#parse(jsonAt(row)), isListed }, 0);
         else this.#remapReject(cellsAt(batch, row));
         const flushing = writer.flushIfFull();
         if (flushing) await flushing;

@@ -20,49 +20,67 @@ export function countDays(plays: Batch): Record<string, DayCounts> {
 
 /** Rounding, or a 32-bit float, changes a duration by less than this share. */
 const SAME_DURATION = 0.005;
+/** An export may cut a time to whole seconds. */
+const SAME_TIME_MS = 1000;
+/** A play is compared with this many before it at most, as a batch may give thousands one time. */
+const NEIGHBOURS = 8;
+
+/** The plays so far of one user, or of one session of a guest. */
+interface Listener {
+  plays: number;
+  lastRow: number;
+}
 
 function countDay(plays: Batch, start: number, end: number): DayCounts {
   const times = plays.numbers(TIME_COLUMN);
   const users = plays.vector(USER_ID_COLUMN);
+  const sessions = plays.vector('session_id');
   const songs = plays.text('song_id').codes;
   const counts = { plays: end - start, matched: 0, guests: 0, nearRepeats: 0, lastMs: times[end - 1]! };
-  /** `first` is the first row of the user's last millisecond so far. */
-  const byUser = new Map<Value, { plays: number; first: number }>();
+  const byUser = new Map<Value, Listener>();
+  const byGuestSession = new Map<Value, Listener>();
+  /** For each row of the day, that of the same listener before it, or -1. */
+  const previous = new Int32Array(end - start);
+  const repeatsAny = (row: number): boolean => {
+    let other = previous[row - start]!;
+    for (let step = 0; step < NEIGHBOURS && other >= 0 && times[row]! - times[other]! < SAME_TIME_MS; step++) {
+      if (isNearRepeat(plays, row, other)) return true;
+      other = previous[other - start]!;
+    }
+    return false;
+  };
   for (let row = start; row < end; row++) {
     if (songs[row] !== 0) counts.matched++;
-    const id = users.get(row);
-    if (id === null) {
-      counts.guests++;
-      continue;
-    }
-    let user = byUser.get(id);
-    if (!user) byUser.set(id, (user = { plays: 0, first: row }));
-    if (times[user.first] !== times[row]) user.first = row;
-    else if (repeatsAny(plays, row, user.first)) counts.nearRepeats++;
-    user.plays++;
+    const user = users.get(row);
+    if (user === null) counts.guests++;
+    const id = user ?? sessions.get(row);
+    if (id === null) continue;
+    const listeners = user === null ? byGuestSession : byUser;
+    let listener = listeners.get(id);
+    if (!listener) listeners.set(id, (listener = { plays: 0, lastRow: -1 }));
+    previous[row - start] = listener.lastRow;
+    listener.lastRow = row;
+    listener.plays++;
+    if (repeatsAny(row)) counts.nearRepeats++;
   }
   return { ...counts, ...busiestOf(byUser), lastSteadyMs: findLastSteadyMs(times.subarray(start, end)) };
 }
 
-/** Within a millisecond, plays are sorted by user and then by their other columns, so a copy lies close to its play. */
-function repeatsAny(plays: Batch, row: number, first: number): boolean {
-  const NEIGHBOURS = 8;
-  for (let other = Math.max(first, row - NEIGHBOURS); other < row; other++)
-    if (isNearRepeat(plays, row, other)) return true;
-  return false;
-}
-
 /**
- * For two plays of one user at one time. That alone says little where times are whole minutes, or are those of a batch.
- * A copy also has the same place in its session, or else the same song and duration.
+ * For two plays of one listener within a second. That alone says little where times are whole minutes, or are those of a
+ * batch. A copy also has the same place in its session, or else the same song and duration.
  */
 function isNearRepeat(plays: Batch, row: number, other: number): boolean {
   const isSame = (column: string): boolean => plays.vector(column).get(row) === plays.vector(column).get(other);
   const items = plays.vector('item_in_session');
-  if (items.get(row) !== null && items.get(other) !== null) {
-    const isWholeMinute = plays.numbers(TIME_COLUMN)[row]! % 60_000 === 0;
-    return isSame('item_in_session') && (isSame('song_title') || (isSame('session_id') && !isWholeMinute));
+  const hasPlaces = items.get(row) !== null && items.get(other) !== null;
+  const isSamePlace = hasPlaces && isSame('session_id') && isSame('item_in_session');
+  const time = plays.numbers(TIME_COLUMN)[row]!;
+  if (!isSame(TIME_COLUMN)) {
+    const isRounded = time % 1000 === 0 || plays.numbers(TIME_COLUMN)[other]! % 1000 === 0;
+    return isRounded && isSamePlace && isSame('song_title');
   }
+  if (hasPlaces) return (isSame('item_in_session') && isSame('song_title')) || (isSamePlace && time % 60_000 !== 0);
   const durations = plays.numbers('duration');
   const isOtherDuration = Math.abs(durations[row]! - durations[other]!) > durations[row]! * SAME_DURATION;
   return isSame('song_title') && !isOtherDuration;
@@ -74,7 +92,7 @@ function findLastSteadyMs(times: Float64Array): number | undefined {
   return undefined;
 }
 
-function busiestOf(byUser: ReadonlyMap<Value, { plays: number }>): Pick<DayCounts, 'busiest' | 'busiestHash'> {
+function busiestOf(byUser: ReadonlyMap<Value, Listener>): Pick<DayCounts, 'busiest' | 'busiestHash'> {
   let busiest = 0;
   let busiestId: Value = null;
   for (const [id, { plays }] of byUser) {

@@ -48,6 +48,8 @@ export interface FileEntry {
   version: string;
   /** Each reading of a file has a higher number than those before it. */
   revision?: number;
+  /** It is higher for a file that a later run has read, whether or not the runs were refused. */
+  readOrder?: number;
   /** The CRC-32 of its bytes, which tells a file that was only touched or copied from one that has changed. */
   crc?: number;
 

@@ -1,4 +1,5 @@
 // Finds the files of the input that have to be parsed.
+import pMap from 'p-map';
 import type { InputFile, Listing } from '../input/discover.js';
 import type { Stores } from '../store/stores.js';
 import type { InputKind } from '../tables/table.js';
@@ -67,4 +68,10 @@ export async function findInInput(
   return found && isSameVersion(entry, found)
     ? { root, file: { key, size: found.size, version: found.version } }
     : undefined;
+}
+
+export async function findStillThere(stores: Stores, entries: readonly FileEntry[]): Promise<FileEntry[]> {
+  const FILES_AT_ONCE = 16;
+  const found = await pMap(entries, (entry) => findInInput(stores, entry), { concurrency: FILES_AT_ONCE });
+  return entries.filter((_, index) => found[index]);
 }

@@ -44,6 +44,8 @@ export interface Withdrawal {
   /** The indexes of those entries. */
   files: number[];
   against: KeyedRef[];
+  /** A record stays if these sections have it too. */
+  except: KeyedRef[];
 }
 
 export interface Remapping {

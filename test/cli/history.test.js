@@ -25,7 +25,7 @@ describe('the commands for kept files and erased users', () => {
     assert.match(await sparkifyOk(run), /1 gone and kept/);
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Kept: 1 file with 5 records, from \S+log_data\/old\n/);
     const forget = ['forget', '--lake', lake, '--file', 'log_data/old/'];
-    assert.match(await sparkifyOk(forget, { cwd: input }), /withdraws 1 file with 5 stored records/);
+    assert.match(await sparkifyOk(forget, { cwd: input }), /Withdrew 1 file with 5 stored records/);
     assert.deepEqual(await readLake(lake), naiveLake([song()], others));
   });
 
@@ -48,7 +48,7 @@ describe('the commands for kept files and erased users', () => {
     assert.match(await sparkifyOk(run), /^Published commit 2/);
     assert.match(await sparkifyOk(run), /is up to date at commit 2/);
     const { changedSettings } = await runJob({ output: lake, 'parquet.partitionColumnsInFiles': true });
-    assert.deepEqual(Object.keys(changedSettings), ['parquet.partitionColumnsInFiles']);
+    assert.deepEqual(changedSettings, ['--partition-columns-in-files']);
   });
 
   it('leave nothing in a place that is not a lake', async () => {

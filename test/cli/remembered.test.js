@@ -41,7 +41,11 @@ describe('the settings that a lake remembers', () => {
       SPARKIFY_READ_FIELDS: 'userId=who',
       SPARKIFY_RETENTION_MONTHS: '0',
     };
-    const changed = { 'read.omitFields': ['ip', 'mail', 'phone'], 'read.fields': ['userId=who'], 'retention.months': 0 };
+    const changed = {
+      'read.omitFields': ['ip', 'mail', 'phone'],
+      'read.fields': ['userId=who'],
+      'retention.months': 0,
+    };
     assert.deepEqual(after({ env }), { ...ALL, ...changed });
   });
 

@@ -81,10 +81,10 @@ describe('sparkify-etl run', () => {
       [['--workers', 'many'], 2, 0],
     ]) {
       const { code, stdout } = await sparkify(['run', '--input', input, '--output', tempFolder(), '--json', ...extra]);
-      const { status, error, records, tables } = JSON.parse(stdout);
+      const { status, error, records, commit } = JSON.parse(stdout);
       assert.deepEqual(
-        [code, status, error.exitCode, records.rejected, tables.users.rows],
-        [exitCode, 'failed', exitCode, rejected, 0],
+        [code, status, error.exitCode, records.rejected, commit],
+        [exitCode, 'failed', exitCode, rejected, null],
       );
     }
   });

@@ -15,11 +15,7 @@ const FILES = { 'song_data/s.json': [song()], 'log_data/a.json': A, 'log_data/b.
 const EVE = { userId: '26', firstName: 'Evelyn' };
 
 async function afterOneNight(files, flags) {
-  const nights = await startNights(
-    ON_DISK,
-    { ...FILES, ...files },
-    { maxRejectRatio: 1, ...flags },
-  );
+  const nights = await startNights(ON_DISK, { ...FILES, ...files }, { maxRejectRatio: 1, ...flags });
   await nights.run();
   return nights;
 }

@@ -19,7 +19,7 @@ describe("a lake's history, on disk", () => {
   const FILES = { 'song_data/s.json': [song()], 'log_data/a.json': plays(2), 'log_data/b.json': plays(2, 1.6e12) };
   const ALL = [...plays(2), ...plays(2, 1.6e12)];
 
-  it('does without an archived file that it has read, under keep only', async () => {
+  it('does without an archived file that it has read', async () => {
     const nights = await startNights(ON_DISK, FILES);
     await nights.run();
     let tries = 0;
@@ -29,10 +29,9 @@ describe("a lake's history, on disk", () => {
       throw new ArchivedError(key);
     };
     const upgraded = { 'read.legacyEncoding': 'latin1' };
-    await assert.rejects(nights.run({ ...upgraded, missingInput: 'drop' }, { around }), { exitCode: 3, message: /a\.json.*archived/ });
     for (let night = 0; night < 2; night++)
       assert.deepEqual((await nights.run({ ...upgraded, ...KEEP }, { around })).warnings, []);
-    assert.equal(tries, 2);
+    assert.equal(tries, 1);
     await nights.assertHolds([song()], ALL);
   });
 
@@ -53,7 +52,10 @@ describe("a lake's history, on disk", () => {
       const result = await proceed();
       return method === 'stat' && result && /log_data|rows/.test(key) ? { ...result, expiresAtMs: 2e12 } : result;
     };
-    assert.match((await nights.run({ missingInput: 'drop' }, { around })).warnings.join(), /delete \S+a\.json on 2033-05-18.*keep/);
+    assert.match(
+      (await nights.run({ missingInput: 'drop' }, { around })).warnings.join(),
+      /delete \S+a\.json on 2033-05-18.*keep/,
+    );
     assert.match((await nights.run(KEEP, { around })).warnings.join(), /^A lifecycle rule will delete \S+\/rows\//);
   });
 

@@ -82,7 +82,11 @@ describe('--retain-months', () => {
   const old = [play({ ts: monthsAgo(5), userId: 1, firstName: 'Ancient' }), { page: 'Ancient', ts: monthsAgo(5) }];
   const recent = [play({ ts: monthsAgo(0) })];
   beforeEach(async () => {
-    nights = await startNights(ON_DISK, { 'log_data/a.json': [...old, ...old, ...recent] }, { allowShrink: true, events: true });
+    nights = await startNights(
+      ON_DISK,
+      { 'log_data/a.json': [...old, ...old, ...recent] },
+      { allowShrink: true, events: true },
+    );
   });
   const assertHolds = (events) => nights.assertHolds([], events, { events: true });
 
@@ -134,7 +138,12 @@ describe('--retain-months', () => {
 
   it('counts the plays that format 2 kept', async () => {
     const { lake } = await unpacked('format-2.tar.gz');
-    const job = { input: writeFiles({ 'log_data/b.json': recent }), output: lake, 'retention.months': 1, allowShrink: true };
+    const job = {
+      input: writeFiles({ 'log_data/b.json': recent }),
+      output: lake,
+      'retention.months': 1,
+      allowShrink: true,
+    };
     assert.ok((await runJob(job)).records.expired >= 3);
     assert.deepEqual(await readLake(lake), naiveLake([song()], recent));
   });
@@ -227,7 +236,11 @@ describe('a correction under keep', () => {
   const [first, corrected] = [plays(6), plays(4, NOON + 1)];
   const lines = jsonLines(corrected).split(/(?<=\n)/);
   beforeEach(async () => {
-    nights = await startNights(ON_DISK, { 'log_data/a.json': first }, { overwrittenInput: 'replace', maxRejectRatio: 1 });
+    nights = await startNights(
+      ON_DISK,
+      { 'log_data/a.json': first },
+      { overwrittenInput: 'replace', maxRejectRatio: 1 },
+    );
     await nights.run();
   });
 

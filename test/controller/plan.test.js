@@ -5,9 +5,7 @@ import { DAY_MS, NOON } from '../support/records.js';
 
 describe('planning', () => {
   const file = (number) => ({ key: `log_data/${String(number).padStart(6, '0')}.json`, size: 100_000, version: 'v' });
-  const slicesOf = (files) => [
-    ...planSlices([{ kind: 'logs', root: '/in', files }], { logs: '' }, 2 ** 21),
-  ];
+  const slicesOf = (files) => [...planSlices([{ kind: 'logs', root: '/in', files }], { logs: '' }, 2 ** 21)];
 
   it('moves few slice boundaries when a file arrives in the middle', () => {
     const files = Array.from({ length: 2000 }, (_, number) => file(number));

@@ -135,7 +135,13 @@ describe('a rollback', () => {
     await afterBadNight({ events: true, columns });
     await nights.remove('log_data/good.json');
     await nights.write({ 'log_data/now.json': [play({ ts: Date.now() })] });
-    await nights.run({ events: false, columns: '', 'read.fields': ['location=ip'], 'retention.months': 1, allowShrink: true });
+    await nights.run({
+      events: false,
+      columns: '',
+      'read.fields': ['location=ip'],
+      'retention.months': 1,
+      allowShrink: true,
+    });
     const { settings } = await nights.rollBack(2);
     assert.deepEqual(settings, { events: true, columns, 'read.fields': null, 'retention.months': null });
     await nights.assertHolds([song()], [...GOOD, ...BAD], { events: true, columns });
@@ -146,7 +152,11 @@ describe('a rollback', () => {
   it('brings back no erased user, no omitted field and no format', async () => {
     await afterBadNight({ formats: 'parquet,delta' });
     await nights.write({ 'log_data/bad/b.json': LATER });
-    await nights.run({ formats: 'parquet', 'read.omitFields': ['ip'], 'checks.accept': 'overwritten,shrink,dropped_format' });
+    await nights.run({
+      formats: 'parquet',
+      'read.omitFields': ['ip'],
+      'checks.accept': 'overwritten,shrink,dropped_format',
+    });
     await nights.erase([666]);
     await nights.rollBack(2);
     await assertPlays(GOOD);

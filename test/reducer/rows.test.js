@@ -149,7 +149,9 @@ describe('rejects', () => {
   });
 
   it('fail the run above the ratio, for songs and logs each, and are kept', async () => {
-    const error = await lakeOf([song(), ...Array(6).fill(song({ song_id: null }))], plays(1000)).catch((error) => error);
+    const error = await lakeOf([song(), ...Array(6).fill(song({ song_id: null }))], plays(1000)).catch(
+      (error) => error,
+    );
     assert.equal(error.exitCode, 3);
     assert.match(error.message, /6 of 7 records in the songs were rejected.*s\.json, line 2: song_id is missing/);
     assert.deepEqual(

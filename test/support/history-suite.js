@@ -155,7 +155,7 @@ export function historySuite(getPlace) {
     it('names the files and the rows that leave, and holds them for a week', async () => {
       await nights.write({ 'log_data/copy.json': OLD.slice(0, 1) });
       const { warnings, missingInput } = await nights.run();
-      assert.match(warnings.join(), /lost 1 file \(.*old\.json\), so the lake loses 2 rows.*held for 7 days/);
+      assert.match(warnings.join(), /lost 1 file \(.*old\.json\), so the lake loses 2 rows.*stored for 7 days/);
       assert.deepEqual(missingInput, { policy: 'drop', keptFiles: 0, heldFiles: 1, droppedFiles: 1, droppedRows: 2 });
       await nights.assertHolds([song()], [OLD[0], ...NEW]);
       await daysLater(6, () => nights.run());

@@ -79,7 +79,13 @@ export async function measureGolden() {
   const golden = { parser: { versions: `parser ${PARSER_VERSION}`, cases: {} } };
   for (const [name, flagsOf] of Object.entries({ ...TABLE_CASES, ...INPUT_CASES })) {
     const lake = new FolderStore(tempFolder());
-    await runJob({ ...flagsOf(), output: lake.location, maxRejectRatio: 1, 'parquet.songPartitions': 'year' });
+    await runJob({
+      ...flagsOf(),
+      output: lake.location,
+      maxRejectRatio: 1,
+      'read.allowUnreadable': true,
+      'parquet.songPartitions': 'year',
+    });
     const commit = await new LakeLog(lake).read(1);
     golden.parser.cases[name] = await digestOfStoredRows(lake, commit);
     for (const table of name in TABLE_CASES ? commit.schema.tables : []) {

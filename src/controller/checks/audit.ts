@@ -125,10 +125,11 @@ function enforce(run: Run, reporter: Reporter, verdicts: readonly NamedVerdict[]
   const failures = verdicts.filter(({ status }) => status === 'failed');
   const refusing = failures.filter(({ name }) => severityOf(name, run.settings) === 'refuse');
   reporter.checks(verdicts.map(resultOf));
-  // Each finding has had a warning of its own.
-  for (const verdict of failures)
-    if (!refusing.includes(verdict) && verdict.name !== 'findings') reporter.warn(describeFailure(verdict));
-  if (refusing.length === 0) return;
+  if (refusing.length === 0) {
+    // Each finding has had a warning of its own.
+    for (const verdict of failures) if (verdict.name !== 'findings') reporter.warn(describeFailure(verdict));
+    return;
+  }
 
   const flags = refusing.map(({ name }) => `--accept ${shellWord(name)}`).join(' ');
   const others = refusing.flatMap(({ name }) => ruleOf(name).flags ?? []);
@@ -139,7 +140,7 @@ function enforce(run: Run, reporter: Reporter, verdicts: readonly NamedVerdict[]
   ];
   if (verdicts.some(({ name }) => name === 'rejects')) {
     sentences.push(
-      `What this run has read stays stored. To withdraw a file, remove it and run: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} --file PATH`,
+      `What has been read stays stored. To withdraw a file, remove it and run: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} --file PATH`,
     );
   }
   const values = refusing.flatMap((verdict) => verdict.values ?? []);

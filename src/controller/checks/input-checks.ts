@@ -41,8 +41,10 @@ export function checkRejects(evidence: Evidence): Verdict {
   const { maxRejectRatio } = run.settings;
   for (const kind of INPUT_KINDS) {
     const faults = input.faults.filter((fault) => fault.kind === kind);
-    const rejected = sumOf(faults, (fault) => fault.rejected);
     const read = recordsIn(totals.arriving[kind]);
+    // A device with a wrong clock is usual. When most events lie ahead, this clock or the unit of ts is wrong.
+    const future = sumOf(faults, (fault) => fault.future);
+    const rejected = sumOf(faults, (fault) => fault.rejected) - (future * 2 > read ? 0 : future);
     const isTooMany = rejected > Math.max(read * maxRejectRatio, maxRejectRatio > 0 ? FEW_REJECTS : 0);
     const bad = faults.find((fault) => isMostlyRejected(fault, maxRejectRatio));
     if (!isTooMany && !bad) continue;
@@ -140,8 +142,8 @@ export function checkMissingInput({ run: { settings, schema }, input: { absences
   const { days } = settings.undo;
   const held =
     days === 0
-      ? 'not held, as undo.days is 0'
-      : `held for ${countOf(days, 'day')}: a run with --missing-input keep brings them back`;
+      ? 'deleted, as undo.days is 0'
+      : `still stored for ${countOf(days, 'day')}: a run with --missing-input keep brings them back`;
   const fate =
     absences.unreadRows > 0
       ? `The stored copy of ${formatCount(absences.unreadRows)} is damaged, so those cannot come back. Any others are ${held}.`

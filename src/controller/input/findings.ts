@@ -37,8 +37,8 @@ export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwri
     kind: 'missing_plays',
     file,
     cause:
-      `its new version lacks ${countOf(changedRows, kind === 'logs' ? 'play' : 'song')} that the old one had. A rollback can bring the old ` +
-      `one back for ${countOf(settings.undo.days, 'day')}. If logs are rotated under this name, give --overwritten-input keep`,
+      `its new version lacks ${countOf(changedRows, kind === 'logs' ? 'play' : 'song')} that the old one had. Once it is published, a rollback ` +
+      `can bring the old one back for ${countOf(settings.undo.days, 'day')}. If logs are rotated under this name, give --overwritten-input keep`,
   });
   return [
     ...shortened.map(lackOf),

@@ -23,8 +23,8 @@ import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import { replaceRemapped } from './remap-stage.js';
 
-/** A catalogue that loses this few songs under one name has been corrected. */
-const FEW_SONGS = 5;
+/** A log that grows may lose this many records to a correction at the same time. */
+const FEW_RECORDS = 5;
 const SECTIONS_PER_UNIT = 64;
 
 /** How the new version of a file differs from one that it replaces. */
@@ -53,53 +53,86 @@ async function findRecords(
   return (await finder.ofEntries(segments, recordStreams(schema, kind), (entry) => wanted.has(entry))).map(keyedRefOf);
 }
 
-const isCorrectedIn =
-  ({ staging }: Run) =>
-  (entry: FileEntry): boolean =>
-    endsAt(entry, staging.number, 'corrected');
+/** A version of a file that this run replaces. */
+interface Correction {
+  kind: InputKind;
+  pieces: HeldEntry[];
+  /** The entries of the version that counts now. */
+  successors: HeldEntry[];
+  /** The `readOrder` of the version that came right after it. */
+  readOrder: number;
+}
 
-/** Has workers compare each version that this run replaces with the files that arrive. A rotation may have moved it there. */
-export async function compareStage(run: Run, dispatcher: Dispatcher, ledger: Ledger): Promise<Overwrite[]> {
-  const corrected = await ledger.findEntries(isCorrectedIn(run));
+export async function findCorrections({ staging }: Run, ledger: Ledger): Promise<Correction[]> {
+  const corrected = await ledger.findEntries((entry) => endsAt(entry, staging.number, 'corrected'));
   if (corrected.length === 0) return [];
-  const arriving = await ledger.findEntries((entry) => beginsAt(entry, run.staging.number));
-  const arrivingByFile = groupBy(arriving, ({ segment, entry }) => fileKey(segment.kind, entry));
-  const after: Partial<Record<InputKind, KeyedRef[]>> = {};
-  const versions: { pieces: HeldEntry[]; units: Comparison[] }[] = [];
-  for (const pieces of groupBy(corrected, ({ segment, entry }) => versionKey(segment.kind, entry)).values()) {
-    const { kind } = pieces[0]!.segment;
-    const all = (after[kind] ??= await findRecords(run, arriving, kind));
-    const groups = fillGroups(await findRecords(run, pieces, kind), SECTIONS_PER_UNIT);
-    versions.push({
-      pieces,
-      units: groups.map((before) => ({ kind, before, after: sectionsNear(kind, all, before) })),
-    });
+  const names = new Set(corrected.map(({ entry }) => entry.name));
+  const keyOfFile = ({ segment, entry }: HeldEntry): string => fileKey(segment.kind, entry);
+  const byFile = groupBy(await ledger.findEntries(({ name }) => names.has(name)), keyOfFile);
+  const versions = groupBy(corrected, ({ segment, entry }) => versionKey(segment.kind, entry));
+  return [...versions.values()].map((pieces) => {
+    const { segment, entry: old } = pieces[0]!;
+    const later = byFile.get(keyOfFile(pieces[0]!))!.filter(({ entry }) => (entry.revision ?? 0) > (old.revision ?? 0));
+    const orders = later.map(({ entry }) => entry.readOrder ?? 0).sort((a, b) => a - b);
+    const successors = later.filter(({ entry }) => isLive(entry));
+    return { kind: segment.kind, pieces, successors, readOrder: orders[0] ?? 0 };
+  });
+}
+
+/**
+ * A correction withdraws its old records from a file that is gone, as when a log was renamed or packed first. A file that
+ * came with the new version or after it is where a rotation has put them, so they stay there.
+ */
+const isReachedBy = (correction: Correction, entry: FileEntry): boolean =>
+  entry.isGone === true && (entry.readOrder ?? 0) < correction.readOrder;
+
+const daysIn = (entries: readonly FileEntry[]): Set<number> => new Set(entries.flatMap(({ days = [] }) => days));
+
+const entriesOf = (held: readonly HeldEntry[]): FileEntry[] => held.map(({ entry }) => entry);
+
+/** Has workers compare each version that this run replaces with all the files in which its records may stay. */
+export async function compareStage(
+  run: Run,
+  dispatcher: Dispatcher,
+  ledger: Ledger,
+  corrections: readonly Correction[],
+): Promise<Overwrite[]> {
+  if (corrections.length === 0) return [];
+  const days = daysIn(entriesOf(corrections.flatMap(({ pieces }) => pieces)));
+  const near = await ledger.findEntries(
+    (entry) => beginsAt(entry, run.staging.number) || (isLive(entry) && !!entry.days?.some((day) => days.has(day))),
+  );
+  const versions: { correction: Correction; units: Comparison[] }[] = [];
+  for (const alike of groupBy(corrections, ({ kind, readOrder }) => `${kind} ${readOrder}`).values()) {
+    const { kind } = alike[0]!;
+    const staying = near.filter(({ entry }) => !isReachedBy(alike[0]!, entry));
+    const after = await findRecords(run, staying, kind);
+    for (const correction of alike) {
+      const groups = fillGroups(await findRecords(run, correction.pieces, kind), SECTIONS_PER_UNIT);
+      const units = groups.map((before) => ({ kind, before, after: sectionsNear(kind, after, before) }));
+      versions.push({ correction, units });
+    }
   }
   const units = versions.flatMap((version) => version.units);
   const results = await dispatcher.dispatch('compare', units, { describe: () => 'the records of corrected files' });
 
-  return versions.map(({ pieces, units }) => {
+  return versions.map(({ correction, units }) => {
     const own = results.splice(0, units.length);
     const total = (count: keyof Compared): number => sumOf(own, (result) => result[count]);
     const compared = { records: total('records'), missing: total('missing'), changedRows: total('changedRows') };
-    const {
-      segment: { kind },
-      entry,
-    } = pieces[0]!;
-    const successors = (arrivingByFile.get(fileKey(kind, entry)) ?? []).map((held) => held.entry);
-    const old = pieces.map((held) => held.entry);
-    return { ...compared, kind, name: entry.name, isUnrelated: isUnrelated(kind, compared, old, successors) };
+    const { name } = correction.pieces[0]!.entry;
+    return { ...compared, kind: correction.kind, name, isUnrelated: isUnrelated(correction, compared) };
   });
 }
 
 /** Either each version is mostly not in the other, or the new one has moved on, as a log of the last hours does. */
-function isUnrelated(kind: InputKind, { records, missing }: Compared, old: FileEntry[], next: FileEntry[]): boolean {
-  if (missing <= (kind === 'songs' ? FEW_SONGS : 0)) return false;
-  const newRecords = countIn(next, kind === 'songs' ? 'rows' : 'events');
+function isUnrelated({ kind, pieces, successors }: Correction, { records, missing }: Compared): boolean {
+  if (missing === 0) return false;
+  const newRecords = countIn(entriesOf(successors), kind === 'songs' ? 'rows' : 'events');
   if (missing * 2 > records && (records - missing) * 2 < newRecords) return true;
-  const before = timesIn(old);
-  const now = timesIn(next);
-  return now.start > before.start && now.end > before.end;
+  const before = timesIn(entriesOf(pieces));
+  const now = timesIn(entriesOf(successors));
+  return now.end > before.end && (now.start > before.start || missing > FEW_RECORDS);
 }
 
 function timesIn(entries: readonly FileEntry[]): KeyRange {
@@ -108,37 +141,43 @@ function timesIn(entries: readonly FileEntry[]): KeyRange {
 }
 
 /**
- * Takes two kinds of record out of the files that are gone. One is a record of a version that this run corrects, as when a
- * log was renamed or packed first. The other is a partial record that a file of the input now has whole.
+ * Takes two kinds of record out of the files that are gone. One is a record that a correction has changed or removed. The
+ * other is a partial record that a file of the input now has whole.
  */
 export async function withdrawCopies(
   run: Run,
   dispatcher: Dispatcher,
-  ledger: Ledger,
+  { ledger, corrections }: { ledger: Ledger; corrections: readonly Correction[] },
   editor: SpanEditor,
 ): Promise<Ledger> {
   const { number } = run.staging;
-  const wasCounted = (entry: FileEntry): boolean => wasLiveAt(entry, number - 1);
-  const isKept = (entry: FileEntry): boolean => isLive(entry) && entry.isGone === true && wasCounted(entry);
+  const isKept = (entry: FileEntry): boolean => isLive(entry) && entry.isGone === true;
   // Songs are one by their id anyway, so only those that were taken from a table have to make way.
   const makesWay = ({ kind, isPartial, files }: Segment): boolean =>
-    isPartial === true && (kind === 'logs' || files.some(({ isRestored }) => isRestored));
-  const corrected = await ledger.findEntries((entry) => isCorrectedIn(run)(entry) && wasCounted(entry));
-  const partial = await ledger.find((segment) => makesWay(segment) && segment.files.some(isKept));
-  if (corrected.length + partial.length === 0) return ledger;
-  const arriving =
-    partial.length === 0 ? [] : await ledger.findEntries((entry) => beginsAt(entry, number) && !entry.isGone);
+    isPartial === true &&
+    (kind === 'logs' || files.some(({ isRestored }) => isRestored)) &&
+    files.some((entry) => isKept(entry) && wasLiveAt(entry, number - 1));
+  const hasPartial = (await ledger.find(makesWay)).length > 0;
+  if (corrections.length === 0 && !hasPartial) return ledger;
+  const arriving = hasPartial ? await ledger.findEntries((entry) => beginsAt(entry, number) && !entry.isGone) : [];
 
   async function* plan(): AsyncIterable<Remapping> {
     for await (const segment of ledger.filter(({ files }) => files.some(isKept))) {
       const kept = segment.files.filter(isKept);
-      const days = new Set(kept.flatMap((entry) => entry.days ?? []));
+      const days = daysIn(kept);
       const mayShare = ({ entry }: HeldEntry): boolean =>
         segment.kind === 'songs' || !!entry.days?.some((day) => days.has(day));
-      const others = [...corrected, ...(makesWay(segment) ? arriving : [])].filter(mayShare);
-      const against = await findRecords(run, others, segment.kind);
+      const recordsOf = (held: HeldEntry[]): Promise<KeyedRef[]> =>
+        findRecords(run, held.filter(mayShare), segment.kind);
+      const reaching = corrections.filter((correction) => kept.every((entry) => isReachedBy(correction, entry)));
+      const against = await recordsOf([
+        ...reaching.flatMap(({ pieces }) => pieces),
+        ...(makesWay(segment) ? arriving : []),
+      ]);
+      if (against.length === 0) continue;
+      const except = segment.isPartial ? [] : await recordsOf(reaching.flatMap(({ successors }) => successors));
       const files = [...segment.files.keys()].filter((index) => isKept(segment.files[index]!));
-      if (against.length > 0) yield { segment, withdrawal: { files, against } };
+      yield { segment, withdrawal: { files, against, except } };
     }
   }
   return replaceRemapped(dispatcher, ledger, plan(), editor);

@@ -6,15 +6,17 @@ import { parserVersionsOf } from '../../stored-rows/mapping.js';
 import { Reconciler, type ReconcileRules } from '../../stored-rows/reconcile.js';
 import { parsePlaces, readmit } from '../../stored-rows/rollback.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
-import { SpanEditor } from '../../stored-rows/spans.js';
+import { isPending, SpanEditor } from '../../stored-rows/spans.js';
+import { findStillThere } from '../../stored-rows/unread.js';
 import { sourceOfCommit } from '../../table-import/plan-import.js';
+import { countOf, nameSome } from '../../text/format.js';
 import type { Run } from '../context.js';
 import type { Round } from '../dispatch.js';
 import { findNewFaults, gatherFindings } from '../input/findings.js';
 import { saveRejects } from '../input/rejects.js';
 import { warnOfInput } from '../input/warnings.js';
 import type { Reporter } from '../reporter.js';
-import { compareStage, findRestoredAgain, withdrawCopies } from './compare-stage.js';
+import { compareStage, findCorrections, findRestoredAgain, withdrawCopies } from './compare-stage.js';
 import { importStage, warnOfImport } from './import-stage.js';
 import { type Parsed, parseInput } from './map-stage.js';
 import { finishRows, type InputOutcome, openStoredRows, remapRows, type Rows, type StoredRows } from './update-rows.js';
@@ -31,7 +33,7 @@ export async function followInput(
   const editor = new SpanEditor(staging.number, undo);
   const rules = rulesOf(run, listed, inventory);
   const stored = await openStoredRows(run, inventory);
-  const before = await readmitFiles(run, stored.ledger);
+  const before = await readmitFiles(run, await withoutUnlisted(run, stored.ledger, listed, editor));
   const parsed = await parseInput(run, round, before, rules);
   round.onParsed(parsed);
   reporter.parsed(parsed.counts);
@@ -45,8 +47,11 @@ export async function followInput(
   );
   const days = new Set(editor.changes.days);
   const remapped = await remapRows(run, dispatcher, reconciled.ledger, editor);
-  const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped));
-  const ledger = await telemetry.timed('remap', () => withdrawCopies(run, dispatcher, remapped, editor));
+  const corrections = await findCorrections(run, remapped);
+  const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped, corrections));
+  const ledger = await telemetry.timed('remap', () =>
+    withdrawCopies(run, dispatcher, { ledger: remapped, corrections }, editor),
+  );
   const { isRewritten } = reconciled;
   const rows = await finishRows(run, dispatcher, {
     ledger,
@@ -57,7 +62,11 @@ export async function followInput(
   });
 
   const input: InputOutcome = {
-    ...{ listed, absences: reconciler.absences, days, overwrites, lostManifest: stored.lostManifest },
+    listed,
+    absences: reconciler.absences,
+    days,
+    overwrites,
+    lostManifest: stored.lostManifest,
     findings: gatherFindings(run, listed, rows.totals, overwrites),
     faults: await findNewFaults(settings, stored.ledger, rows.totals),
     rejects: await telemetry.timed('check', () => saveRejects(run, rows)),
@@ -84,6 +93,25 @@ function rulesOf(
     isNewPolicy: settings.missingInput !== rememberedValue(inspection.commit?.settings ?? {}, 'missingInput'),
     keepsOverwritten: settings.overwrittenInput === 'keep',
   };
+}
+
+/** A file that a refused run has read may be there still, and no longer be input, as after `--exclude` or a wrong `--logs`. */
+async function withoutUnlisted(run: Run, ledger: Ledger, listed: Listed, editor: SpanEditor): Promise<Ledger> {
+  const { refusal, inspection, stores, telemetry } = run;
+  if (!refusal && inspection.commit?.cause === 'run') return ledger;
+  const unlisted = (await ledger.findEntries(isPending))
+    .filter(({ segment, entry }) => !entry.isGone && !listed.find(segment.kind, entry.name))
+    .map(({ entry }) => entry);
+  const names = new Set((await findStillThere(stores, unlisted)).map(({ name }) => name));
+  if (names.size === 0) return ledger;
+  telemetry.warn(
+    `Left out ${countOf(names.size, 'file')} that a refused run has read, and that the present settings do not: ${nameSome([...names])}.`,
+  );
+  return ledger.withEntries(({ kind }, entry) =>
+    isPending(entry) && names.has(entry.name) && !listed.find(kind, entry.name)
+      ? editor.end(kind, entry, 'forgotten')
+      : entry,
+  );
 }
 
 async function readmitFiles({ settings, telemetry }: Run, ledger: Ledger): Promise<Ledger> {

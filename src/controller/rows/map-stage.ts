@@ -9,6 +9,9 @@ import type { Dispatcher, Round } from '../dispatch.js';
 import { type InputKeys, NewKeyFinder } from '../input/new-keys.js';
 import { describeSlice, planSlices, weightOfSlice } from './plan-slices.js';
 
+/** Between two commits. */
+const MOST_REFUSALS = 1e6;
+
 export interface ParsedCounts {
   /** What a run's own mappers parsed, without what it took over from a run that failed. */
   files: number;
@@ -34,6 +37,7 @@ export async function parseInput(
   const { settings, staging, telemetry } = run;
   const { listings, revisions } = await telemetry.timed('plan', () => findUnread(ledger, current));
   const slices = planSlices(listings, current.parserVersions, settings.plan.sliceBytes);
+  const readOrder = staging.number * MOST_REFUSALS + (run.refusal?.number ?? 0);
   const keyFinder = new NewKeyFinder(run);
   const counts: ParsedCounts = { files: 0, slices: 0, segments: 0 };
   let segments = ledger.empty();
@@ -48,8 +52,10 @@ export async function parseInput(
         inventory.add(segment);
         // A refused run may have stored the result that this one has taken over.
         segment.id = uniqueName();
-        for (const entry of segment.files)
+        for (const entry of segment.files) {
           entry.revision = revisions[current.listed.find(segment.kind, entry.name)!.number] || undefined;
+          entry.readOrder = readOrder;
+        }
       }
       segments = await segments.withBatch(mapped.map(({ segment }) => segment));
     }

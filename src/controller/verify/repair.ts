@@ -68,7 +68,7 @@ async function repairRows(run: Run, round: Round): Promise<Rows> {
   warnOfLosses(run, salvaged.losses);
   if (!commit || opened.lostManifest || formatsAhead(inspection).length > 0) {
     telemetry.warn(
-      'For files that have left the input, what no table shows is lost: their names, fields without a column, rows that were held or set aside' +
+      'For files that have left the input, what no table shows is lost: their names, fields without a column, rows that were dropped or set aside' +
         (run.schema.tables.some(hasAllEvents) ? '.' : ', and the events that are not plays.'),
     );
   }
@@ -96,7 +96,7 @@ function warnOfLosses({ schema, telemetry }: Run, losses: readonly Loss[]): void
   const [live, stored] = [losses.filter(({ entry }) => isLive(entry)), losses.filter(({ entry }) => !isLive(entry))];
   if (stored.length > 0)
     telemetry.warn(
-      `Rows of ${namesOf(stored)} that were held, set aside or refused are lost, so only the input can bring them back.`,
+      `Rows of ${namesOf(stored)} that were dropped, set aside or pending are lost, so only the input can bring them back.`,
     );
   const whole = live.filter(({ wasWhole }) => wasWhole);
   const hasEvents = schema.tables.some(hasAllEvents);

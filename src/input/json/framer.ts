@@ -232,6 +232,11 @@ export class Framer {
     const record = parseRecord(bytes, start, end, this.settings.legacyEncoding, this.#isAscii);
     if (record instanceof Fault) return record;
     this.#brokenLines = undefined;
+    const large = this.#large.at(-1);
+    if (large?.list === 'other') {
+      this.sink.reject(large.fault, large.wrapped(bytes.subarray(start, end)), this.line);
+      return undefined;
+    }
     for (const { list } of this.#large) {
       if (list === 'named') record.isListed = true;
       else record.depth = (record.depth ?? 0) + 1;

@@ -21,8 +21,8 @@ const loadParser = (): { jsonParser: typeof jsonParser } => require('stream-json
 const loadPick = (): { pick: typeof pick } => require('stream-json/core/filters/pick.js') as never;
 
 export class LargeObject {
-  /** The list whose items come next: the one that `read.recordsAt` names, or an envelope's. */
-  list: 'named' | 'envelope' | undefined;
+  /** The list whose items come next: the one that `read.recordsAt` names, an envelope's, or another with rows. */
+  list: 'named' | 'envelope' | 'other' | undefined;
   hasOpenedList = false;
   /** Whether the last token closed an object, after which a `{` can only start another record. */
   isAfterObject = false;
@@ -42,6 +42,7 @@ export class LargeObject {
   #walkedBytes = 0;
   /** A list of objects that was passed over: the first that seems to hold songs or plays, or else the first. */
   #otherList: { keys: string[]; hasRows: boolean } | undefined;
+  #listKeys: string[] = [];
 
   /** @param start Where it starts, and its first bytes, for a reject. */
   constructor(
@@ -69,9 +70,15 @@ export class LargeObject {
 
   /** Why it is rejected, if it is not read. */
   get fault(): LargeObjectFault {
-    if (this.hasOpenedList && !this.isClosed) return BROKEN;
+    if (this.hasOpenedList && !this.isClosed && !this.#otherList?.hasRows) return BROKEN;
     if (!this.#otherList) return TOO_LARGE;
     return new LargeObjectFault('too_large', `${TOO_LARGE.message}; ${adviseOnList(this.#otherList.keys)}`);
+  }
+
+  /** An item of the present list inside the keys that lead to it, so that `--records-at` can read it once it is stored. */
+  wrapped(item: Buffer): Buffer {
+    const opening = this.#listKeys.map((key) => `{${JSON.stringify(key)}:`).join('');
+    return Buffer.concat([Buffer.from(`${opening}[`), item, Buffer.from(`]${'}'.repeat(this.#listKeys.length)}`)]);
   }
 
   /** Walks to the next place where a list may start or the object may end. Returns that, or undefined if it is not JSON. */
@@ -101,10 +108,12 @@ export class LargeObject {
     if (leadsToNamedList(path, this.recordsAt)) this.list = 'named';
     else if (!STARTS_WITH_A_RECORD.test(this.#ahead)) return false;
     else if (path.every(isEnvelopeKey)) this.list = 'envelope';
-    else if (!this.#otherList?.hasRows) {
+    else {
       const hasRows = STARTS_WITH_A_ROW.test(this.#ahead);
-      if (hasRows || !this.#otherList) this.#otherList = { keys: [...path], hasRows };
+      if (hasRows) this.list = 'other';
+      if (!this.#otherList || (hasRows && !this.#otherList.hasRows)) this.#otherList = { keys: [...path], hasRows };
     }
+    this.#listKeys = [...path];
     this.hasOpenedList ||= this.list !== undefined;
     return this.list !== undefined;
   }

@@ -14,6 +14,12 @@ export function leadsToNamedList(keys: readonly string[], recordsAt: string): bo
   return keys.join('.') === recordsAt || (isEnvelopeKey(keys[0]!) && leadsToNamedList(keys.slice(1), recordsAt));
 }
 
+/** Envelopes are opened before their records are stored, so a path into those starts after the envelopes' keys. */
+export function withoutEnvelopes(recordsAt: string): string {
+  const [first = '', ...rest] = recordsAt.split('.');
+  return rest.length > 0 && isEnvelopeKey(first) ? withoutEnvelopes(rest.join('.')) : recordsAt;
+}
+
 /** The end of a message about an object that has a list of objects at these keys. */
 export function adviseOnList(keys: readonly string[]): string {
   const path = keys.join('.');

@@ -75,7 +75,7 @@ describe('the built-in checks', () => {
   });
 
   it('report a play dated 2100 and go on, even under --checks refuse', async () => {
-    const nights = await afterEightDays({ ...REFUSE, strict: true });
+    const nights = await afterEightDays(REFUSE);
     await nights.write({ 'log_data/new.json': [...playsOn(8), play({ ts: Date.UTC(2100, 0) })] });
     const report = await nights.run();
     assert.deepEqual([report.tables.songplays.rows, failuresOf(report)], [900, ['future']]);

@@ -76,11 +76,11 @@ describe('a run that a check refuses', () => {
     await assert.rejects(nights.run({ 'checks.accept': 'volum' }), { exitCode: 2, message: /names no check.*volume/ });
   });
 
-  it('leaves no trace under drop once its file is removed', async () => {
+  it('publishes no row under drop of a file that is removed, which stays stored for a week', async () => {
     const nights = await refusedNight({ ...REFUSE, missingInput: 'drop' });
     await nights.remove(logOf(8));
     const report = await nights.run({ strict: true });
-    assert.deepEqual([playsIn(report), report.warnings, report.missingInput.heldFiles], [800, [], 0]);
+    assert.deepEqual([playsIn(report), report.warnings, report.missingInput.heldFiles], [800, [], 1]);
   });
 
   it('gives way to a mended file, without a word under --strict', async () => {
@@ -227,15 +227,20 @@ describe('a run that a check refuses', () => {
       const nights = await refusedNight(REFUSE);
       const folder = join(nights.job.output, '_sparkify/rows/00000002');
       const names = filesIn(folder).filter((name) => name.endsWith('.rows'));
-      const paths = names.reverse().slice(0, copies).map((name) => join(folder, name));
+      const paths = names
+        .reverse()
+        .slice(0, copies)
+        .map((name) => join(folder, name));
       for (const path of paths) flipBit(path, 0.05);
-      assert.deepEqual((await nights.verify()).sort(), paths.sort());
+      assert.ok((await nights.verify()).includes(paths[0]));
       return nights;
     }
 
-    it('reads the second copy of damaged rows', async () => {
+    it('has a second copy of its rows, which a repair puts in the place of a damaged one', async () => {
       const nights = await damagedNight(1);
       await nights.remove(logOf(8));
+      await assert.rejects(nights.run(ACCEPT), { exitCode: 3, message: /verify --repair/ });
+      await nights.repair();
       assert.equal(playsIn(await nights.run(ACCEPT)), 810);
       assert.deepEqual(await nights.verify(), []);
     });

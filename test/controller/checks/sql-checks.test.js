@@ -34,8 +34,11 @@ describe("a team's own check", () => {
     assert.equal((await nights.tables()).songplays.length, 800);
 
     const status = await sparkifyOk(['status', '--lake', output]);
-    assert.match(status, /waiting for the next: 1 file with 100 records[^]*\nmine +failed +\S+ returned 7 rows\./);
-    assert.match(await sparkifyOk([...args, '--accept', 'mine']), /\nChecks +1 accepted \(mine\), \d+ passed, \d+ skipped\n/);
+    assert.match(status, /read them was refused: 1 file with 100 records[^]*\nmine +failed +\S+ returned 7 rows\./);
+    assert.match(
+      await sparkifyOk([...args, '--accept', 'mine']),
+      /\nChecks +1 accepted \(mine\), \d+ passed, \d+ skipped\n/,
+    );
     const after = await sparkifyJson(['status', '--lake', output]);
     assert.deepEqual([checkOf(after, 'mine').status, after.waiting.files], ['accepted', 0]);
     const page = join(tempFolder(), 'report.html');
