@@ -47,13 +47,34 @@ describe('a wrong setting', () => {
     await lake.assertPlays(day(0), fresh);
   });
 
+  it('destroys no play of a refused night when an erasure follows it', async () => {
+    const lake = await loadedLake();
+    const theirs = day(1, 6, { userId: '3', sessionId: 11 });
+    const flags = { 'read.fields': 'userId=sessionId', formats: 'delta' };
+    await refusedBy('dropped_format', lake.night({ [log(1)]: theirs }, flags));
+    await lake.remove(log(1));
+    await lake.erase([11]);
+    await lake.night();
+    await lake.assertPlays(day(0), theirs);
+  });
+
+  it('destroys no play when --records-at names a list inside each event', async () => {
+    const tagged = (number) => day(number, 20, (index) => ({ trials: index % 2 ? [{ arm: 'a' }] : [] }));
+    const lake = await loadedLake({ [log(0)]: tagged(0) });
+    await lake.remove(log(0));
+    await lake.night({ [log(1)]: tagged(1) }, { 'read.recordsAt': 'trials', 'checks.accept': 'shrink,no_plays' });
+    await lake.remove(log(1));
+    await lake.night({}, { unset: 'records-at' });
+    await lake.assertPlays(day(0), day(1));
+  });
+
   const ANYWAY = { 'checks.accept': 'shrink,rejects,no_plays,near_repeats' };
   for (const [key, value] of [
     ['read.fields', 'ts=location'],
     ['read.fields', 'page=level'],
     ['read.fields', 'song_id=year,sessionId='],
     ['read.playPages', 'Home'],
-    ['read.recordsAt', 'location'],
+    ['read.fields', 'song=artist,artist=song'],
     ['excludeUsers', '1,2,3'],
   ]) {
     it(`is undone by --unset a month after ${key} was ${value}, though every check was accepted`, async () => {
@@ -192,6 +213,16 @@ describe('a wrong clock', () => {
       assert.ok(JSON.parse(readFileSync(join(folder, newest)))['last-updated-ms'] < Date.UTC(2019, 3, 16));
     });
   }
+
+  it('loses no row to retention when it is less than three months ahead for ten days', async () => {
+    const files = { [log(0)]: day(0), [log(45)]: day(45) };
+    const lake = await on('2019-04-20', () => loadedLake(files, { 'retention.months': 3 }));
+    await lake.remove(log(0), log(45));
+    await on('2019-07-10', () => lake.night({ [log(47)]: day(47) }));
+    await on('2019-07-20', () => lake.night({ [log(57)]: day(57) }));
+    await on('2019-05-02', () => lake.night());
+    await lake.assertPlays(day(0), day(45), day(47), day(57));
+  });
 
   it('loses no play that seemed to lie in the future, under retention', async () => {
     const lake = await on('2019-03-10', () => loadedLake({ [log(0)]: day(0) }, { 'retention.months': 6 }));

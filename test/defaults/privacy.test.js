@@ -127,6 +127,21 @@ describe('an erased user', () => {
     assert.deepEqual(await lake.traces(HER_TRACES), []);
   });
 
+  it('leaves a refused night that was read under a --field which the lake does not remember', async () => {
+    const lake = await loadedLake();
+    const hers = withKeyRenamed([...day(1, 2, HER), ...day(1, 1, { ...HER, ts: 'teatime' })], 'userId', 'uid');
+    await refusedBy('unreadable', lake.night({ [log(1)]: hers, ...JUNK }, { 'read.fields': 'userId=uid' }));
+    await lake.erase([HER_ID]);
+    assert.deepEqual(await lake.traces(HER_TRACES), []);
+  });
+
+  it('leaves events that were put among the songs', async () => {
+    const lake = await loadedLake();
+    await refusedBy('rejects', lake.night({ 'song_data/astray.json': day(1, 8, HER) }));
+    await lake.erase([HER_ID]);
+    assert.deepEqual(await lake.traces(HER_TRACES), []);
+  });
+
   it('leaves corrected, forgotten and rolled-back files, in all three formats', async () => {
     const withHer = (number) => [...day(number), ...day(number, 2, HER)];
     const lake = await loadedLake({ [log(0)]: withHer(0), [log(1)]: withHer(1) }, { ...ALL_FORMATS, events: true });
@@ -161,7 +176,10 @@ describe('an erased user', () => {
 
 describe('an omitted field', () => {
   it('leaves corrected and forgotten files, and a rollback does not bring it back', async () => {
-    const lake = await loadedLake({ [log(0)]: day(0, 20, HER), [log(1)]: day(1, 20, HER) }, { events: true });
+    const lake = await loadedLake(
+      { [log(0)]: day(0, 20, HER), [log(1)]: day(1, 20, HER) },
+      { ...ALL_FORMATS, events: true },
+    );
     await lake.remove(log(1));
     await lake.night({ [log(0)]: day(0, 20, { ...HER, context: {} }) }, { 'checks.accept': 'overwritten' });
     await lake.forget(log(1));

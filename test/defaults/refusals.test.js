@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
-import { rmSync, statSync } from 'node:fs';
+import { renameSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { daysLater } from '../support/clock.js';
-import { copyOf, filesIn, flipBit, jsonLines, writeFiles } from '../support/files.js';
+import { copyOf, filesIn, flipBit, jsonLines, tempFolder, writeFiles } from '../support/files.js';
 import { song } from '../support/records.js';
 import { SWEEP_STEP } from '../support/tier.js';
 import {
@@ -105,6 +105,23 @@ describe('what a refused run has read', () => {
     await lake.assertPlays(day(0), day(2));
   });
 
+  it('gives way to the same file once that is mended', async () => {
+    const lake = await loadedLake();
+    await refusedBy('rejects', lake.night({ [log(1)]: day(1, 20, { ts: 'teatime' }) }));
+    await lake.night({ [log(1)]: day(1) });
+    await lake.assertPlays(day(0), day(1));
+  });
+
+  it('gives way to a backup of the file that it overwrote', async () => {
+    const lake = await loadedLake();
+    const backup = join(tempFolder(), 'backup');
+    renameSync(lake.inInput(log(0)), backup);
+    await refusedBy('shrink', lake.night({ [log(0)]: day(0).slice(0, 5) }));
+    renameSync(backup, lake.inInput(log(0)));
+    await lake.night();
+    await lake.assertPlays(day(0));
+  });
+
   it('can be left out of a read-only input, with --exclude and then forget', async () => {
     const lake = await loadedLake();
     await refusedBy('near_repeats', lake.night({ [log('again')]: through32Bits(day(0)), [log(1)]: day(1) }));
@@ -187,6 +204,22 @@ describe('a setting that is mended after the file has gone', () => {
     await lake.remove(log(1));
     await lake.night({}, { 'read.recordsAt': 'shipment.entries' });
     await lake.assertPlays(day(0), day(1, 7000));
+  });
+
+  it('rescues every version of an envelope that had one name every night', async () => {
+    const lake = await loadedLake();
+    await lake.night({ [log('app')]: envelope(day(1)) });
+    await lake.night({ [log('app')]: envelope(day(2)) }).catch((error) => assert.equal(error.exitCode, 3));
+    await lake.night({}, { 'read.recordsAt': 'shipment.entries', overwrittenInput: 'keep' });
+    await lake.assertPlays(day(0), day(1), day(2));
+  });
+
+  it('rescues a rejected log that the next day overwrote', async () => {
+    const lake = await loadedLake();
+    await refusedBy('rejects', lake.night({ [log('app')]: withKeyRenamed(day(1), 'ts', 'at') }));
+    await lake.night({ [log('app')]: day(2) }).catch((error) => assert.equal(error.exitCode, 3));
+    await lake.night({}, { 'read.fields': 'ts=at', overwrittenInput: 'keep' });
+    await lake.assertPlays(day(0), day(1), day(2));
   });
 
   it('rescues every version of a log that was overwritten while its records were rejected', async () => {
