@@ -10,18 +10,19 @@ missingInput: ''
 
 # What each night is checked for before it is published. See docs/checks.md.
 checks:
-  # When a built-in check fails: warn, refuse or 'off' (in quotes). Use refuse. When empty, as the lake remembers, or warn.
+  # When a day is unusual: warn, refuse or 'off' (in quotes). Use refuse. When empty, as the lake remembers, or warn.
   onFailure: ''
   # The check freshness fails when the newest play is older than this. Use 36 for nightly logs. Off when empty.
   maxAgeHours: ''
   # Your own checks, as a query for each name. One that returns rows refuses the run. For example:
   #   { negative_duration: 'SELECT * FROM songplays WHERE duration < 0' }
+  # The lake remembers each. Take one away with settings: { unset: ['check=NAME'] }.
   sql: {}
 
 # Further settings, as in docs/settings.md. For example:
 #   { events: true, columns: ['songplays.arm:string=experiment.arm'], parquet: { songPartitions: year } }
-# The lake remembers those that decide what is read, stored, checked or published. Clear one with an empty value,
-# and not by taking it out.
+# The lake remembers those that decide what is read, stored, checked or published. It merges lists by name, so taking
+# something out of these values changes nothing. Use unset, as in { unset: ['events', 'columns=songplays.arm'] }.
 settings: {}
 
 # Takes the place of RELEASE-sparkify-etl in every name.

@@ -4,7 +4,7 @@ import { rowRange } from '../columns/batch.js';
 import { builtInColumnsOf } from '../input/records.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
 import { cellsAt, visitRows } from '../stored-rows/files/read-rows.js';
-import { OTHER_RECORDS, rowStream } from '../stored-rows/files/record-streams.js';
+import { OTHER_RECORDS, REJECTS, rowStream } from '../stored-rows/files/record-streams.js';
 import { readStreams } from '../stored-rows/files/section-reader.js';
 import type { Section } from '../stored-rows/files/section-writer.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
@@ -28,11 +28,13 @@ export async function findCopies(
   const meant = new Set(files);
   const copies: Copies = new Map();
   for (const rowFile of segment.rowFiles) {
-    const streams = [rowStream(schema, segment.kind).name, OTHER_RECORDS];
+    const streams = [rowStream(schema, segment.kind).name, OTHER_RECORDS, REJECTS.name];
     for await (const { section, batch } of readStreams(lake, rowFile, streams)) {
       const { stream, keys } = keyedRefOf(section);
       const rowsIn = async (rows: number[], others: KeyedRef[]): Promise<Set<number>> => {
-        const near = others.filter((other) => other.stream === stream && overlaps(other.keys, keys));
+        const near = others.filter(
+          (other) => other.stream === stream && (stream === REJECTS.name || overlaps(other.keys, keys)),
+        );
         if (near.length === 0 || rows.length === 0) return new Set();
         const absent = new AbsentRows(likenessIn(schema, segment, stream));
         for (const row of rows) absent.count(cellsAt(batch, row));
@@ -53,6 +55,7 @@ export async function findCopies(
 
 /** A partial record may have been made under other settings, so it is known by less than a whole one. */
 function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string): Likeness {
+  if (stream === REJECTS.name) return { identity: ['text'], tieBreakers: [], isExact: true };
   if (!isPartial)
     return { identity: builtInColumnsOf(schema, kind).map(({ name }) => name), tieBreakers: [], isExact: true };
   if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;

@@ -40,6 +40,8 @@ export class Mapper implements RowSink {
   readonly declared: DeclaredReader;
   /** Retention counts from this time for a record that has none. It is that of the event before it, or else now. */
   lastTimeMs: number;
+  /** Whose the stored record was that comes next. A refused run may have read that from another key. */
+  storedUser: UserId | null = null;
   readonly #settings: RowSettings;
   readonly #records: RecordReader;
   readonly #erased: ErasedUsers;
@@ -159,7 +161,8 @@ export class Mapper implements RowSink {
     if (removed.isEmpty) return false;
     if (this.#readsErasedKey && user !== null) return removed.has(user);
     if (removed.isNamedBy(record)) return true;
-    return this.options.areStored === true && removed.has(user) && !removed.hasKeyIn(record);
+    const hasErasedId = removed.has(this.storedUser) || (this.options.areStored === true && removed.has(user));
+    return hasErasedId && !removed.hasKeyIn(record);
   }
 
   /** Of the event that the reader holds. */

@@ -8,15 +8,15 @@ import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { Fault } from '../input/reject.js';
+import type { UserId } from '../lake/erased.js';
 import { type Cells, cellsAt } from '../stored-rows/files/read-rows.js';
-import { OTHER_RECORDS } from '../stored-rows/files/record-streams.js';
 import { readStreams, readWholeSections } from '../stored-rows/files/section-reader.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
 import type { RowContext } from '../stored-rows/row-context.js';
 import { emptied, type FileEntry, type Segment } from '../stored-rows/segment.js';
 import { isDiscarded } from '../stored-rows/spans.js';
-import { TIME_COLUMN } from '../tables/table.js';
+import { TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
 import type { Remapped, Remapping } from '../tasks/tasks.js';
 import { type Copies, findCopies, sectionName } from './copies.js';
 import { Mapper, type RejectCause, UNREADABLE } from './mapper.js';
@@ -84,8 +84,7 @@ class Remapper {
   async #remapSection({ section, batch, jsonAt }: StoredRecords): Promise<void> {
     const { writer, reader } = this.#mapper;
     const withdrawn = this.copies?.get(sectionName(section));
-    // A play or a song stays one record, though it may have a list of its own where `--records-at` points.
-    const isListed = section.stream !== OTHER_RECORDS;
+    const users = batch.names.includes(USER_ID_COLUMN) ? batch.vector(USER_ID_COLUMN) : undefined;
     const oldFiles = batch.numbers(FILE_COLUMN.name);
     for (const [oldFile, rows] of groupBy(rowRange(0, batch.length), (row) => oldFiles[row]!)) {
       const file = this.#indexes[oldFile];
@@ -94,7 +93,8 @@ class Remapper {
       if (jsonAt) this.#recordsRead[oldFile]! += rows.length;
       for (const row of rows) {
         writer.file = withdrawn?.has(row) ? this.#indexForWithdrawn(oldFile) : file;
-        if (jsonAt) reader.typing.record({ ...this.#parse(jsonAt(row)), isListed }, 0);
+        this.#mapper.storedUser = (users?.get(row) ?? null) as UserId | null;
+        if (jsonAt) reader.typing.record(this.#parse(jsonAt(row)), 0);
         else this.#remapReject(cellsAt(batch, row));
         const flushing = writer.flushIfFull();
         if (flushing) await flushing;

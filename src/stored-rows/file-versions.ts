@@ -15,6 +15,9 @@ export interface Reading extends Pick<FileEntry, 'version' | 'size' | 'spans' | 
   /** With those that are erased or expired. */
   rows: number;
   notPlays: number;
+  /** Its stored events or songs, and those of its other records that a setting could rescue. */
+  usable: number;
+  rescuable: number;
   isCutShort: boolean;
   findings: string[];
   /** The sum of its pieces' checksums. NaN if one lacks it. */
@@ -48,15 +51,37 @@ export const findReading = (readings: readonly Reading[], entry: FileEntry): Rea
       reading.isPending === isPending(entry),
   );
 
+const NOTHING_READ = {
+  isDamaged: false,
+  isRead: false,
+  rows: 0,
+  notPlays: 0,
+  usable: 0,
+  rescuable: 0,
+  isCutShort: false,
+  crc: 0,
+};
+
+/** The reasons for a reject that `--field`, `--records-at` or `--legacy-encoding` can take away. */
+const RESCUABLE = ['missing_value', 'bad_value', 'too_large', 'invalid_encoding'];
+
 /** Adds an entry to its reading, of which it may be only one piece. */
 export function addToReadings(readings: Reading[], { segment, entry }: HeldEntry, isDamaged: boolean): void {
   const { version, size, spans, isBlocked, isRotated, revision = 0, counts } = entry;
   let reading = findReading(readings, entry);
   if (!reading) {
     reading = {
-      ...{ version, size, spans, isBlocked, isRotated, revision, isPending: isPending(entry) },
-      ...{ parserVersion: segment.parserVersion, hasOlderLayout: segment.hasOlderLayout === true },
-      ...{ isDamaged: false, isRead: false, rows: 0, notPlays: 0, isCutShort: false, findings: [], crc: 0 },
+      ...NOTHING_READ,
+      version,
+      size,
+      spans,
+      isBlocked,
+      isRotated,
+      revision,
+      isPending: isPending(entry),
+      parserVersion: segment.parserVersion,
+      hasOlderLayout: segment.hasOlderLayout === true,
+      findings: [],
     };
     readings.push(reading);
   }
@@ -64,6 +89,8 @@ export function addToReadings(readings: Reading[], { segment, entry }: HeldEntry
   reading.isRead ||= hasContent(entry);
   reading.rows += sumOf([counts.rows, counts.erased, counts.expired], (count) => count ?? 0);
   reading.notPlays += counts.notPlays ?? 0;
+  reading.usable += Math.max(counts.rows ?? 0, counts.events ?? 0);
+  reading.rescuable += (counts.withoutTime ?? 0) + sumOf(RESCUABLE, (reason) => entry.rejectsByReason?.[reason] ?? 0);
   reading.isCutShort ||= entry.isCutShort === true;
   reading.findings.push(...(entry.findings ?? []).map(({ kind }) => kind));
   reading.crc += entry.crc ?? NaN;
@@ -104,7 +131,9 @@ function decideOnSameContent(old: Reading, next: Reading, { parserVersion }: Ver
 /** A version that an accident has overwritten gets no outcome, and so is treated as a file that is gone. */
 function decideOnOverwritten(old: Reading, next: Reading, { keepsOverwritten }: VersionRules): void {
   if (!old.isRead || old.isRotated) return;
-  if (keepsOverwritten) old.outcome = { ...old.outcome, notes: { isRotated: true } };
+  // Nothing can tell whether records that wait for a setting were corrected. They are in no table, so they stay.
+  const awaitsSetting = old.usable === 0 && old.rescuable > 0;
+  if (keepsOverwritten || awaitsSetting) old.outcome = { ...old.outcome, notes: { isRotated: true } };
   else if (isCorrection(old, next)) old.outcome = { ...old.outcome, ending: 'corrected' };
 }
 

@@ -88,8 +88,14 @@ export async function readmit(
 ): Promise<{ ledger: Ledger; files: number }> {
   const isMeant = (entry: FileEntry): boolean =>
     isAtAny(places, entry) && hasContent(entry) && entry.endedBy !== 'discarded' && entry.endedBy !== 'replaced';
+  const meant = await ledger.findEntries(isMeant);
+  const blocked = new Set(
+    meant.filter(({ entry }) => entry.isBlocked).map(({ segment, entry }) => versionKey(segment.kind, entry)),
+  );
   const latest = new Map<string, number>();
-  for await (const { segment, entry } of ledger.entries(isMeant)) {
+  for (const { segment, entry } of meant) {
+    // A refused run may have read a version again that is set aside.
+    if (isPending(entry) && blocked.has(versionKey(segment.kind, entry))) continue;
     const key = fileKey(segment.kind, entry);
     latest.set(key, Math.max(latest.get(key) ?? 0, entry.revision ?? 0));
   }

@@ -60,7 +60,7 @@ export interface FileEntry {
   isBlocked?: true;
   /** The last run did not find this version in the input. */
   isGone?: true;
-  /** It was overwritten under `--overwritten-input keep`, so no later version replaces it. */
+  /** It was overwritten under `--overwritten-input keep`, or with no usable record, so no later version replaces it. */
   isRotated?: true;
   /** It stands for a table file, from which its rows were taken. */
   isRestored?: true;

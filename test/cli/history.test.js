@@ -48,7 +48,7 @@ describe('the commands for kept files and erased users', () => {
     assert.match(await sparkifyOk(run), /^Published commit 2/);
     assert.match(await sparkifyOk(run), /is up to date at commit 2/);
     const { changedSettings } = await runJob({ output: lake, 'parquet.partitionColumnsInFiles': true });
-    assert.deepEqual(changedSettings, ['--partition-columns-in-files']);
+    assert.deepEqual(changedSettings, ['parquet.partitionColumnsInFiles']);
   });
 
   it('leave nothing in a place that is not a lake', async () => {

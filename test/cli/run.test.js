@@ -84,7 +84,7 @@ describe('sparkify-etl run', () => {
       const { status, error, records, commit } = JSON.parse(stdout);
       assert.deepEqual(
         [code, status, error.exitCode, records.rejected, commit],
-        [exitCode, 'failed', exitCode, rejected, null],
+        [exitCode, 'failed', exitCode, rejected, undefined],
       );
     }
   });

@@ -138,11 +138,12 @@ function enforce(run: Run, reporter: Reporter, verdicts: readonly NamedVerdict[]
     ...refusing.map(describeFailure),
     `Nothing was published. Mend the cause and run again, or add ${flags}${alias} to the same command to go on as it is.`,
   ];
-  if (verdicts.some(({ name }) => name === 'rejects')) {
-    sentences.push(
-      `What has been read stays stored. To withdraw a file, remove it and run: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} --file PATH`,
-    );
-  }
+  const hasRead = verdicts.some(({ name }) => name in DRAFT_TESTS);
+  sentences.push(
+    hasRead
+      ? `What has been read stays stored. To withdraw a file, remove it and run: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} --file PATH`
+      : 'No input can be stored until then, so do not let it expire.',
+  );
   const values = refusing.flatMap((verdict) => verdict.values ?? []);
   throw new RefusedError(sentences.join(' '), refusing.some(({ isBroken }) => isBroken) ? 2 : 3, values);
 }

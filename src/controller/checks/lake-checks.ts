@@ -15,7 +15,7 @@ import { type Evidence, failed, passed, skipped, type Verdict } from './check.js
 import { letsPass } from './severity.js';
 
 /** Under retention, a longer silence of both the runs and the input is taken for a wrong clock. */
-const LONGEST_SILENCE_MS = 100 * DAY_MS;
+const LONGEST_SILENCE_MS = 35 * DAY_MS;
 const RECENT_MS = 7 * DAY_MS;
 
 export function checkLostCommits({ lake, inspection }: Run): Verdict {

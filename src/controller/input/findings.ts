@@ -82,7 +82,9 @@ export async function findNewFaults(
     addCounts(known, faultsIn(entry));
     publishedVersions.add(versionKey(segment.kind, entry));
   }
-  return faulty.map(({ kind, entry }) => {
+  // Writing a file again is how its rejects are mended.
+  const unmended = faulty.filter(({ entry }) => !entry.isRotated || overwrittenInput === 'keep');
+  return unmended.map(({ kind, entry }) => {
     const known = published.get(keyOf(kind, entry))!;
     const beyondKnown = (count: string): number => {
       const left = (known[count] ?? 0) - faultsIn(entry)[count]!;

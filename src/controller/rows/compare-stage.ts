@@ -3,7 +3,7 @@ import { sumOf } from '../../collections/counts.js';
 import { fillGroups, groupBy } from '../../collections/groups.js';
 import { type KeyRange, overlaps } from '../../collections/ranges.js';
 import { type Compared, type Comparison, sectionsNear } from '../../stored-rows/compare.js';
-import { otherStream, rowStream } from '../../stored-rows/files/record-streams.js';
+import { otherStream, REJECTS, rowStream } from '../../stored-rows/files/record-streams.js';
 import type { Stream } from '../../stored-rows/files/streams.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { type KeyedRef, keyedRefOf, SectionFinder } from '../../stored-rows/section-finder.js';
@@ -45,12 +45,13 @@ async function findRecords(
   { lake, staging, schema }: Run,
   entries: readonly HeldEntry[],
   kind: InputKind,
+  streams = recordStreams(schema, kind),
 ): Promise<KeyedRef[]> {
   const ofKind = entries.filter(({ segment }) => segment.kind === kind);
   const wanted = new Set(ofKind.map(({ entry }) => entry));
   const segments = [...new Set(ofKind.map(({ segment }) => segment))];
   const finder = new SectionFinder(lake, staging.number);
-  return (await finder.ofEntries(segments, recordStreams(schema, kind), (entry) => wanted.has(entry))).map(keyedRefOf);
+  return (await finder.ofEntries(segments, streams, (entry) => wanted.has(entry))).map(keyedRefOf);
 }
 
 /** A version of a file that this run replaces. */
@@ -168,7 +169,7 @@ export async function withdrawCopies(
       const mayShare = ({ entry }: HeldEntry): boolean =>
         segment.kind === 'songs' || !!entry.days?.some((day) => days.has(day));
       const recordsOf = (held: HeldEntry[]): Promise<KeyedRef[]> =>
-        findRecords(run, held.filter(mayShare), segment.kind);
+        findRecords(run, held.filter(mayShare), segment.kind, [...recordStreams(run.schema, segment.kind), REJECTS]);
       const reaching = corrections.filter((correction) => kept.every((entry) => isReachedBy(correction, entry)));
       const against = await recordsOf([
         ...reaching.flatMap(({ pieces }) => pieces),

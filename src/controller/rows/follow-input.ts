@@ -19,7 +19,8 @@ import type { Reporter } from '../reporter.js';
 import { compareStage, findCorrections, findRestoredAgain, withdrawCopies } from './compare-stage.js';
 import { importStage, warnOfImport } from './import-stage.js';
 import { type Parsed, parseInput } from './map-stage.js';
-import { finishRows, type InputOutcome, openStoredRows, remapRows, type Rows, type StoredRows } from './update-rows.js';
+import { remapStage } from './remap-stage.js';
+import { finishRows, type InputOutcome, openStoredRows, type Rows, type StoredRows } from './update-rows.js';
 
 /** Parses what is new in the input, applies the policy to what is gone, and gathers what the checks need to know. */
 export async function followInput(
@@ -46,7 +47,7 @@ export async function followInput(
     { reconciler, editor },
   );
   const days = new Set(editor.changes.days);
-  const remapped = await remapRows(run, dispatcher, reconciled.ledger, editor);
+  const remapped = await telemetry.timed('remap', () => remapStage(run, dispatcher, reconciled.ledger, editor));
   const corrections = await findCorrections(run, remapped);
   const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped, corrections));
   const ledger = await telemetry.timed('remap', () =>

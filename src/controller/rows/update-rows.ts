@@ -10,7 +10,7 @@ import type { Listed } from '../../stored-rows/listed.js';
 import type { Absences } from '../../stored-rows/reconcile.js';
 import { openLedger } from '../../stored-rows/refusal.js';
 import { countIn, type Segment } from '../../stored-rows/segment.js';
-import { isPending, type RowChanges, SpanEditor } from '../../stored-rows/spans.js';
+import { type RowChanges, SpanEditor } from '../../stored-rows/spans.js';
 import { addUp, type Totals } from '../../stored-rows/totals.js';
 import { type ImportSource, sourceOfCommit } from '../../table-import/plan-import.js';
 import { DAY_MS } from '../../tables/calendar.js';
@@ -78,16 +78,6 @@ export async function openStoredRows(run: Run, inventory: Inventory): Promise<St
   return { ledger: all.withManifests(inventory.hasManifest), sources: [...ofCommit, ...ahead], lostManifest };
 }
 
-/** Remaps what has to be. The users that are being erased go first from pending rows, as those may have another mapping. */
-export async function remapRows(run: Run, dispatcher: Dispatcher, ledger: Ledger, editor: SpanEditor): Promise<Ledger> {
-  const mayHoldErased = ({ files }: Segment): boolean => files.some(isPending);
-  const erased =
-    run.erasing.length > 0
-      ? await compactStage(run, dispatcher, ledger, { changes: editor.changes, mayHoldErased })
-      : ledger;
-  return run.telemetry.timed('remap', () => remapStage(run, dispatcher, erased, editor));
-}
-
 /** Compacts, and adds up. */
 export async function finishRows(run: Run, dispatcher: Dispatcher, update: Omit<Rows, 'totals'>): Promise<Rows> {
   const { telemetry, staging, retention, erasing } = run;
@@ -146,7 +136,7 @@ export async function editRows(
   warnOfImport(telemetry, { ...imported, segments: [] }, 'the stored rows lack');
   const edited = await edit(stored.ledger.with(imported.segments), editor);
   return finishRows(run, dispatcher, {
-    ledger: await remapRows(run, dispatcher, edited, editor),
+    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor)),
     inventory,
     changes: editor.changes,
     isRewritten: stored.sources.length > 0,

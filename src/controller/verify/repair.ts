@@ -18,7 +18,8 @@ import type { Run, RunOptions, Telemetry } from '../context.js';
 import type { Round } from '../dispatch.js';
 import type { Reporter } from '../reporter.js';
 import { type ImportOutcome, importStage, warnOfImport } from '../rows/import-stage.js';
-import { finishRows, keysAsTheyAre, openStoredRows, remapRows, type Rows } from '../rows/update-rows.js';
+import { remapStage } from '../rows/remap-stage.js';
+import { finishRows, keysAsTheyAre, openStoredRows, type Rows } from '../rows/update-rows.js';
 import { type RowsStage, updateLake } from '../update-lake.js';
 import type { DamagedFile } from './damage.js';
 import { type Loss, salvageStage } from './salvage-stage.js';
@@ -73,7 +74,7 @@ async function repairRows(run: Run, round: Round): Promise<Rows> {
     );
   }
   return finishRows(run, dispatcher, {
-    ledger: await remapRows(run, dispatcher, salvaged.ledger.with(imported.segments), editor),
+    ledger: await remapStage(run, dispatcher, salvaged.ledger.with(imported.segments), editor),
     inventory,
     changes: editor.changes,
     isRewritten: salvaged.hasChanged || sources.length > 0,

@@ -54,7 +54,7 @@ export class TypingSink implements DocumentSink {
 
   record(whole: JsonRecord, line: number): void {
     const listed = openNamedList(whole, this.recordsAt);
-    if (listed) return this.#readContents(whole, listed, line);
+    if (listed && !this.#isRecordItself(whole)) return this.#readContents(whole, listed, line);
     const record = this.omitted.removeFrom(whole);
     let row: readonly Value[] | undefined;
     try {
@@ -76,6 +76,17 @@ export class TypingSink implements DocumentSink {
   reject(fault: Fault, text: Buffer, line: number): void {
     this.#drift.reject(fault);
     this.sink.reject(fault, text, line);
+  }
+
+  /** An event or a song may have a list of its own where `--records-at` points. Opening that would lose the record. */
+  #isRecordItself(record: JsonRecord): boolean {
+    const { fields, anchors, signs, read } = this.typed;
+    try {
+      return read(record) !== undefined || (fields.countPresent(anchors) > 0 && fields.countPresent(signs) > 2);
+    } catch (error) {
+      if (error instanceof Fault) return false;
+      throw error;
+    }
   }
 
   #rejectRecord(fault: Fault, record: JsonRecord, line: number): void {

@@ -78,7 +78,7 @@ describe('the built-in checks', () => {
     const nights = await afterEightDays(REFUSE);
     await nights.write({ 'log_data/new.json': [...playsOn(8), play({ ts: Date.UTC(2100, 0) })] });
     const report = await nights.run();
-    assert.deepEqual([report.tables.songplays.rows, failuresOf(report)], [900, ['future']]);
+    assert.deepEqual([report.tables.songplays.rows, failuresOf(report)], [900, ['findings', 'future']]);
     assert.match(checkOf(report, 'future').detail, /rejected 1 event from the future, in \S+new\.json/);
   });
 
