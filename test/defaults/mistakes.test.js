@@ -17,6 +17,7 @@ import {
   refusedBy,
   shifted,
   through32Bits,
+  visit,
 } from './scenes.js';
 
 const LONG_AGO_MS = Date.UTC(2016, 5, 1);
@@ -66,6 +67,15 @@ describe('a wrong setting', () => {
     await lake.remove(log(1));
     await lake.night({}, { unset: 'records-at' });
     await lake.assertPlays(day(0), day(1));
+  });
+
+  it('destroys no other event in that way', async () => {
+    const events = [...day(0), ...day(1, 5).map(({ ts }) => visit({ ts, trials: [] }))];
+    const lake = await loadedLake({ [log(0)]: events }, { events: true });
+    await lake.remove(log(0));
+    await lake.night({}, { 'read.recordsAt': 'trials' });
+    await lake.rollBack(1);
+    assert.equal((await lake.table('events')).length, 25);
   });
 
   const ANYWAY = { 'checks.accept': 'shrink,rejects,no_plays,near_repeats' };

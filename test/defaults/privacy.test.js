@@ -135,6 +135,16 @@ describe('an erased user', () => {
     assert.deepEqual(await lake.traces(HER_TRACES), []);
   });
 
+  it('leaves an envelope of over a megabyte, whose other records can still be rescued', async () => {
+    const lake = await loadedLake();
+    await refusedBy('rejects', lake.night({ [log(1)]: envelope([...day(1, 3, HER), ...day(2, 4000)]) }));
+    await lake.remove(log(1));
+    await lake.erase([HER_ID]);
+    assert.deepEqual(await lake.traces(HER_TRACES), []);
+    await lake.night({}, { 'read.recordsAt': 'shipment.entries' });
+    await lake.assertPlays(day(0), day(2, 4000));
+  });
+
   it('leaves events that were put among the songs', async () => {
     const lake = await loadedLake();
     await refusedBy('rejects', lake.night({ 'song_data/astray.json': day(1, 8, HER) }));

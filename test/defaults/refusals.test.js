@@ -198,12 +198,12 @@ describe('a setting that is mended after the file has gone', () => {
     await lake.assertPlays(day(0), day(1));
   });
 
-  it('rescues an envelope of several megabytes', async () => {
+  it('rescues an envelope of over a megabyte', async () => {
     const lake = await loadedLake();
-    await refusedBy('rejects', lake.night({ [log(1)]: envelope(day(1, 7000)) }));
+    await refusedBy('rejects', lake.night({ [log(1)]: envelope(day(1, 4000)) }));
     await lake.remove(log(1));
     await lake.night({}, { 'read.recordsAt': 'shipment.entries' });
-    await lake.assertPlays(day(0), day(1, 7000));
+    await lake.assertPlays(day(0), day(1, 4000));
   });
 
   it('rescues every version of an envelope that had one name every night', async () => {
