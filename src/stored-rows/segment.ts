@@ -38,7 +38,7 @@ export interface Span {
  * - `dropped`, `forgotten`: by `--missing-input drop`, and by `forget`.
  * - `discarded`: nothing can need its rows any more, so compaction removes them.
  */
-export type Ending = 'corrected' | 'replaced' | 'dropped' | 'forgotten' | 'discarded';
+export type SpanEnding = 'corrected' | 'replaced' | 'dropped' | 'forgotten' | 'discarded';
 
 /** One version of one input file, or one piece of it. */
 export interface FileEntry {
@@ -48,12 +48,14 @@ export interface FileEntry {
   version: string;
   /** Each reading of a file has a higher number than those before it. */
   revision?: number;
+  /** It is higher for a file that a later run has read, whether or not the runs were refused. */
+  readOrder?: number;
   /** The CRC-32 of its bytes, which tells a file that was only touched or copied from one that has changed. */
   crc?: number;
 
   /** The commits in which its rows count, as far back as a rollback can go. It has none until a run publishes it. */
   spans: Span[];
-  endedBy?: Ending;
+  endedBy?: SpanEnding;
   /** A rollback took it out, so runs skip its file. */
   isBlocked?: true;
   /** The last run did not find this version in the input. */

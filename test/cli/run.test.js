@@ -77,14 +77,14 @@ describe('sparkify-etl run', () => {
   it('prints a report with --json when it fails, even on its settings', async () => {
     const input = writeFiles({ 'log_data/e.json': [play(), play({ ts: 'soon' })] });
     for (const [extra, exitCode, rejected] of [
-      [[], 3, 1],
+      [['--max-reject-ratio', '0'], 3, 1],
       [['--workers', 'many'], 2, 0],
     ]) {
       const { code, stdout } = await sparkify(['run', '--input', input, '--output', tempFolder(), '--json', ...extra]);
-      const { status, error, records, tables } = JSON.parse(stdout);
+      const { status, error, records, commit } = JSON.parse(stdout);
       assert.deepEqual(
-        [code, status, error.exitCode, records.rejected, tables.users.rows],
-        [exitCode, 'failed', exitCode, rejected, 0],
+        [code, status, error.exitCode, records.rejected, commit],
+        [exitCode, 'failed', exitCode, rejected, null],
       );
     }
   });
@@ -98,7 +98,7 @@ describe('sparkify-etl run', () => {
         .trim()
         .split('\n')
         .map((line) => JSON.parse(line))
-        .at(-1).stage,
+        .findLast(({ stage }) => stage).stage,
       'reduce',
     );
   });
