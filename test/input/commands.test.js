@@ -90,7 +90,11 @@ describe('input through the command line', () => {
     await assertRefused(runArgs(input), 3, /^(?=.*cut\.log\.gz)(?=.*(?<!-)unreadable)(?=.*--allow-unreadable)/s);
     const args = [...runArgs(input, output), '--allow-unreadable'];
     assert.match(await sparkifyOk([...args, '--dry-run']), /Left out .*a\.json\.bak \(\d+ bytes\): its name marks/);
-    await assertRefused([...args, '--strict'], 3, /--strict refuses input with 7 signs of lost rows/);
+    await assertRefused(
+      [...args, '--strict'],
+      3,
+      /check findings failed: .* 7 signs of lost rows, which --strict refuses/,
+    );
     await assertRefused(['query', '--lake', output, 'SELECT 1'], 3, /holds no lake yet/);
 
     const { code, stderr } = await sparkify(args);

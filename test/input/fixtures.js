@@ -20,6 +20,8 @@ const withLine = (line) =>
     ),
   );
 const onLine2 = (reason) => [['events.json', 2, reason]];
+const TOO_LARGE = JSON.stringify(play({ song: 'x'.repeat(2 ** 20) }));
+const TOO_DEEP = '{"a":'.repeat(9999);
 const CUT_OFF = gzipSync(jsonLines(plays(500, 1e12))).subarray(0, -200);
 /** A message that names the file, the check and its flag, in any order. */
 const refusalOf = (file, check = 'unreadable', flag = '--allow-unreadable') =>
@@ -154,10 +156,11 @@ export const FIXTURES = {
   },
   'a play with no time': { files: withLine(JSON.stringify(play({ ts: null }))), rejects: onLine2('missing_value') },
   'a record over 1 MiB': {
-    files: withLine(JSON.stringify(play({ song: 'x'.repeat(2 ** 20) }))),
+    files: withLine(TOO_LARGE),
     rejects: onLine2('too_large'),
+    texts: [Buffer.from(TOO_LARGE).toString('utf8', 0, 2 ** 20)],
   },
-  'a record nested too deep': { files: withLine('{"a":'.repeat(9999)), rejects: onLine2('too_deep') },
+  'a record nested too deep': { files: withLine(TOO_DEEP), rejects: onLine2('too_deep'), texts: [TOO_DEEP] },
   'songs that lack an id, or have one too long for a folder': {
     files: {
       ...TIDY,
@@ -175,7 +178,8 @@ export const FIXTURES = {
   },
   'a cut-off gzip of another name': { files: { ...TIDY, 'log_data/b.log.gz': CUT_OFF }, exit: refusalOf('b.log.gz') },
   'a log of NULs': { files: { ...TIDY, 'log_data/b.log': Buffer.alloc(99) }, exit: refusalOf('b.log') },
-  'an HTML page': { files: { ...TIDY, 'log_data/page.json': '<html>' }, skipped: 1 },
+  'an HTML page': { files: { ...TIDY, 'log_data/page.html': '<html>' }, skipped: 1 },
+  'an HTML page in the place of a log': { files: { ...TIDY, 'log_data/b.json': '<html>' }, exit: refusalOf('b.json') },
   'a damaged zip': { files: { ...TIDY, 'log_data.zip': flipped }, exit: refusalOf('log_data.zip!/a.json') },
   'a log that is mostly junk': {
     files: { ...TIDY, 'log_data/b.log': 'timed out\n'.repeat(200) + jsonLines(PLAYS) },

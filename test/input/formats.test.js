@@ -8,6 +8,8 @@ import { causesOf, fileOf, kindsOf, readBytes, readFile } from './reading.js';
 const { rows: ROWS } = await readBytes('a.json', TEXT);
 const MANY = jsonLines(plays(3000));
 const NAMES = ['b.json', 'b.json.gz', 'b.log.gz', 'b.zst', 'b.bz2', 'b.zip', 'b.txt', 'b'];
+/** What is not JSON at all is skipped, unless its name says that it is JSON. */
+const notJson = (name) => ({ kinds: [name.includes('.json') ? 'unreadable' : 'skipped'] });
 const repeat = (count, pack, bytes) => (count === 0 ? bytes : repeat(count - 1, pack, pack(bytes)));
 
 describe('judging a file by its content', () => {
@@ -71,9 +73,9 @@ describe('judging a file by its content', () => {
       `up\n${'{"ts":1,}\n'.repeat(9)}${ONE}`,
       { rows: 1, rejects: 10, kinds: ['mostly_rejected'] },
     ],
-    ['a README with an example', `Logs\nOne event a line:\n${ONE}`, { kinds: ['skipped'] }],
-    ['a README with several', `# Logs\nOne event a line:\n\`\`\`\n${TEXT}\`\`\`\n`, { kinds: ['skipped'] }],
-    ['a list of tasks', '[ ] Rotate the logs\n', { kinds: ['skipped'] }],
+    ['a README with an example', `Logs\nOne event a line:\n${ONE}`, notJson],
+    ['a README with several', `# Logs\nOne event a line:\n\`\`\`\n${TEXT}\`\`\`\n`, notJson],
+    ['a list of tasks', '[ ] Rotate the logs\n', notJson],
     ['events with other keys', otherKeys, { notPlays: 50, kinds: ['not_events'] }],
     ['songs with other keys', otherKeys, { rejects: 50, kinds: ['mostly_rejected'] }, 'songs'],
     ['package.json among logs', PACKAGE, { notPlays: 1, kinds: ['not_events'] }],
@@ -86,13 +88,15 @@ describe('judging a file by its content', () => {
     ],
     ['a manifest in an array', JSON.stringify(manifest), { kinds: ['skipped'] }, 'songs'],
     ['a manifest in lines', jsonLines(manifest), { kinds: ['skipped'] }],
-    ['garbage', Buffer.alloc(5000, 'fe019c', 'hex'), { kinds: ['skipped'] }],
+    ['garbage', Buffer.alloc(5000, 'fe019c', 'hex'), notJson],
     ['NULs', Buffer.alloc(5000), { kinds: ['unreadable'] }],
-    ['an empty tar', gzipSync(Buffer.alloc(10_240)), { kinds: ['skipped'] }],
+    ['an empty tar', gzipSync(Buffer.alloc(10_240)), notJson],
     ['white space', ' \n\n', {}],
     ['an empty array', '[]\n', {}],
   ]) {
-    it(`makes the same of ${title} under any name`, async () => {
+    const rule =
+      expected === notJson ? `skips ${title}, unless it is named .json` : `makes the same of ${title} under any name`;
+    it(rule, async () => {
       const bytes = Buffer.from(content);
       for (const name of NAMES) {
         const streamed = fileOf(bytes, name);
@@ -101,7 +105,7 @@ describe('judging a file by its content', () => {
           const { rows, notPlays, rejects } = found;
           assert.deepEqual(
             { rows: rows.length, notPlays, rejects: rejects.length, kinds: [...new Set(kindsOf(found))] },
-            { rows: 0, notPlays: 0, rejects: 0, kinds: [], ...expected },
+            { rows: 0, notPlays: 0, rejects: 0, kinds: [], ...(expected === notJson ? notJson(name) : expected) },
           );
         }
       }
@@ -123,8 +127,8 @@ describe('judging a file by its content', () => {
     ['README.md', `# Logs\nOne event a line,\nsuch as:\n${TEXT.split('\n')[0]}\n`, /mostly other text/],
     ['a.csv', 'a,b\n1,2\n', /no events in JSON/],
     ['a.json.xz', Buffer.from('fd377a585a000004', 'hex'), /it is xz, which is not read/],
-    ['a.json', 'PAR1\x15\0\0', /it is Parquet/],
-    ['b.json', '<html>', /no events in JSON/],
+    ['a.parquet', 'PAR1\x15\0\0', /it is Parquet/],
+    ['b.html', '<html>', /no events in JSON/],
   ]) {
     it(`skips ${name}, and names it once with its size and the reason`, async () => {
       const found = await readBytes(name, content, { cuts: [5] });
@@ -132,6 +136,21 @@ describe('judging a file by its content', () => {
       assert.deepEqual(
         found.findings.map(({ kind, file, bytes }) => [kind, file, bytes]),
         [['skipped', name, Buffer.byteLength(content)]],
+      );
+      assert.match(found.findings[0].cause, cause);
+    });
+  }
+
+  for (const [name, content, cause] of [
+    ['a.json', 'PAR1\x15\0\0', /it is Parquet/],
+    ['b.jsonl', '<html>', /no events in JSON/],
+  ]) {
+    it(`finds ${name} unreadable, as it holds no JSON, and names it once with its size and the reason`, async () => {
+      const found = await readBytes(name, content, { cuts: [5] });
+      assert.deepEqual([found.rows, found.rejects, found.files, found.skipped], [[], [], 0, 0]);
+      assert.deepEqual(
+        found.findings.map(({ kind, file, bytes }) => [kind, file, bytes]),
+        [['unreadable', name, Buffer.byteLength(content)]],
       );
       assert.match(found.findings[0].cause, cause);
     });

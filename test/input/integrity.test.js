@@ -164,7 +164,14 @@ describe('a zip', () => {
 describe('a Git LFS pointer', () => {
   it('is called by its name', async () => {
     const pointer = `version https://git-lfs.github.com/spec/v1\noid sha256:${'0'.repeat(64)}\nsize 9\n`;
-    for (const name of ['a.json', 'a.json.gz', 'a.zip'])
-      assert.match(causesOf(await readBytes(name, pointer)).join(), /^skipped .*Git LFS pointer.*git lfs pull/);
+    for (const [name, kind] of Object.entries({
+      'a.json': 'unreadable',
+      'a.json.gz': 'unreadable',
+      'a.zip': 'skipped',
+    }))
+      assert.match(
+        causesOf(await readBytes(name, pointer)).join(),
+        new RegExp(`^${kind} .*Git LFS pointer.*git lfs pull`),
+      );
   });
 });

@@ -2,6 +2,7 @@
 import { loadSettings } from '#src/config/load.js';
 import { schemaOf } from '#src/tables/schema.js';
 import { InputReader } from '#src/input/input-reader.js';
+import { jsonAsWritten } from '#src/input/json/parse.js';
 
 /** A stored file whose bytes arrive in chunks of `sizes`. */
 export function fileOf(bytes, key, sizes = [65_536]) {
@@ -18,13 +19,20 @@ export function rangesOf(size, cuts) {
   return edges?.slice(1).map((end, index) => ({ start: edges[index], end })) ?? [undefined];
 }
 
+function textOf(source) {
+  if (Buffer.isBuffer(source)) return source.toString();
+  return source.path ? jsonAsWritten(source, [], source.value) : source.text;
+}
+
 /** What an InputReader makes of a file, summed over its pieces. Rows are objects, by column name. */
 export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
   const result = { rows: [], notPlays: 0, rejects: [], files: 0, skipped: 0, damaged: [], findings: [] };
+  let name;
   const sink = {
+    open: (opened) => (name = opened),
     row: (row) => result.rows.push(Object.fromEntries(reader.typed.columns.map(({ name }, at) => [name, row[at]]))),
     notPlay: () => result.notPlays++,
-    reject: ({ reason }, text, file, line) => result.rejects.push({ reason, file, line, text: text.toString() }),
+    reject: ({ reason }, source, line) => result.rejects.push({ reason, file: name, line, text: textOf(source) }),
     pause() {},
   };
   const schema = schemaOf({ songPartitions: 'year' });

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { basename, join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { FIXTURES, TIDY } from '../input/fixtures.js';
 import { readLake } from './duckdb.js';
 import { tempFolder, writeFiles } from './files.js';
@@ -18,7 +19,7 @@ export function inputSuite(getPlace) {
 
   for (const [
     name,
-    { files, locations = asInput, flags, exit, rejects = [], skipped = 0, unreadable = 0 },
+    { files, locations = asInput, flags, exit, rejects = [], texts, skipped = 0, unreadable = 0 },
   ] of Object.entries(FIXTURES)) {
     it(`${exit ? 'refuses' : 'reads'} ${name}`, async () => {
       const place = getPlace();
@@ -40,7 +41,15 @@ export function inputSuite(getPlace) {
         kept.map(({ file, line, reason }) => [basename(file), line, reason]),
         rejects,
       );
-      assert.ok(kept.every(({ text }) => text.length > 0 && text.length <= 1000 && !text.includes('\ufffd')));
+      assert.ok(kept.every(({ text }) => text.length > 0 && !text.includes('\ufffd')));
+      if (texts)
+        assert.ok(
+          isDeepStrictEqual(
+            kept.map(({ text }) => text),
+            texts,
+          ),
+          'the rejects are whole, up to 1 MiB',
+        );
       assert.deepEqual(
         [report.records.read, report.files.skipped, report.files.unreadable.length],
         [5 + rejects.length, skipped, unreadable],
