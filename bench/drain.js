@@ -3,7 +3,7 @@ import '../test/support/environment.js';
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { eventsOf } from '#src/generate/events.js';
+import { EventMaker } from '#src/generate/events.js';
 import { tempFolder } from '../test/support/files.js';
 import { startKafka } from '../test/support/kafka-broker.js';
 import { ROOT } from '../test/support/process.js';
@@ -17,10 +17,16 @@ const PER_DAY = 50_000;
 
 /** Generated events in eventsim's Kafka form. */
 function* messages() {
-  const shape = { seed: 1, songs: 15_000, users: 50_000, days: 100, startMs: Date.UTC(2024, 0, 1) };
+  const maker = new EventMaker({
+    seed: 1,
+    events,
+    songs: 15_000,
+    users: 50_000,
+    days: 100,
+    startMs: Date.UTC(2024, 0, 1),
+  });
   for (let first = 0; first < events; first += PER_DAY) {
-    for (const { location, length, userId, ...rest } of eventsOf(
-      shape,
+    for (const { location, length, userId, ...rest } of maker.eventsOf(
       first / PER_DAY,
       first,
       Math.min(PER_DAY, events - first),

@@ -1,5 +1,5 @@
-// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to keep every event,
-// to check, and to write Iceberg in place of Delta.
+// node bench/keeping.js [--input FOLDER | --events N] [--runs N] [--release FOLDER]: what it costs to publish the table
+// events, to check, and to write Iceberg in place of Delta.
 // FOLDER is a built checkout of an earlier release. Each pair of runs starts at the same moment, with one worker each.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -13,7 +13,7 @@ const input = options.input ?? (await generated(options.events));
 
 const DEFAULT = { name: 'default', cli: CLI, flags: [] };
 const PAIRS = [
-  [{ name: 'keep and events', cli: CLI, flags: ['--missing-input', 'keep', '--events'] }, DEFAULT],
+  [{ name: 'events', cli: CLI, flags: ['--events'] }, DEFAULT],
   [DEFAULT, { name: 'no checks', cli: CLI, flags: ['--checks', 'off'] }],
   ['iceberg', 'delta'].map((name) => ({ name, cli: CLI, flags: ['--formats', name] })),
 ];

@@ -38,7 +38,7 @@ function newJob(dayCount) {
       link(days[day++]);
     },
     async measure(name, ...more) {
-      const args = ['run', '--input', input, '--output', lake, '--missing-input', 'keep', ...more];
+      const args = ['run', '--input', input, '--output', lake, ...more];
       (results[name] ??= []).push(await measureSparkify(args));
     },
   };
@@ -64,7 +64,7 @@ if (options.wants('year')) {
     if (night > 1 && night <= options.runs + 1) await job.measure(early);
     else if (night > days.length - options.runs) await job.measure(late);
     // The nights between are run in this process, which spares their start.
-    else await runJob({ input: job.input, output: job.lake, missingInput: 'keep' });
+    else await runJob({ input: job.input, output: job.lake });
   }
   console.log(`Files of stored rows after the last night: ${filesIn(join(job.lake, '_sparkify/rows')).length}`);
 }

@@ -38,7 +38,7 @@ async function runController(job) {
 
 async function makeLakeAndMeasure() {
   const input = writeFiles({ 'song_data/s.json': [song()], 'log_data/a.json': plays(10) });
-  const job = { input, output: tempFolder(), missingInput: 'keep' };
+  const job = { input, output: tempFolder() };
   await new SimulatedLake(job, size).create();
   writeFiles({ 'log_data/b.json': plays(10, Date.UTC(2018, 10, 16)) }, input);
   const { wall, peak, stdout } = await measure(process.execPath, [

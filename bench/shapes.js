@@ -3,7 +3,7 @@ import { createWriteStream, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { eventsOf } from '#src/generate/events.js';
+import { EventMaker } from '#src/generate/events.js';
 import { tempFolder } from '../test/support/files.js';
 import { generated, readOptions } from './input.js';
 import { measureSparkify, mebibytes, printMachine, printTable, seconds } from './measure.js';
@@ -18,10 +18,10 @@ async function logs({ change = () => undefined, songs = 15_000, days = 1, gzip =
   rmSync(join(folder, 'log_data'), { recursive: true });
   mkdirSync(join(folder, 'log_data'));
   const perDay = Math.ceil(count / DAYS);
-  const shape = { seed: 1, songs, users: 45_000, days: DAYS, startMs: START_MS };
+  const maker = new EventMaker({ seed: 1, events: count, songs, users: 45_000, days: DAYS, startMs: START_MS });
   function* textOf(first) {
     for (let day = first; day < first + days; day++) {
-      const batch = eventsOf(shape, day, day * perDay, perDay);
+      const batch = maker.eventsOf(day, day * perDay, perDay);
       yield batch
         .map((event, index) => `${JSON.stringify({ ...event, ...change(event, day * perDay + index) })}\n`)
         .join('');

@@ -3,10 +3,12 @@ import { gzipSync } from 'node:zlib';
 import { numbered } from '#src/commits/own-files.js';
 import { loadSettings } from '#src/config/load.js';
 import { checksumOf } from '#src/identity/digests.js';
-import { SECTION_ROWS } from '#src/stored-rows/files/streams.js';
+import { streamOf } from '#src/stored-rows/files/streams.js';
+import { buildersOf } from '#src/tables/builders.js';
+import { schemaOf } from '#src/tables/schema.js';
 import { DAY_MS } from '../test/support/records.js';
 
-const HOUR_MS = DAY_MS / 24;
+export const HOUR_MS = DAY_MS / 24;
 const HOURS = 3650 * 24;
 const START_MS = Date.UTC(2005, 0, 1);
 const BYTES_PER_PLAY = 550;
@@ -14,6 +16,7 @@ const USERS = { inAll: 2_000_000, inPiece: 20_000 };
 const ROWS_PER_SAMPLE = 1024;
 const SECTION_BYTES = 500_000;
 const SECTION_CHECKSUM = checksumOf('No section is read.');
+const STREAMS = buildersOf(schemaOf({ songPartitions: 'year' })).map(streamOf);
 export const FILE_BYTES = 8_000_000;
 
 /** The name of every simulated file has this mark, and then the file's number. */
@@ -26,7 +29,8 @@ export const keyIn = (area, commit, number, ending) =>
 export const isoDateOf = (ms) => new Date(ms).toISOString().slice(0, 10);
 
 /** Sections that share `rows` and a range of keys evenly, as a mapper cuts them. */
-export function sectionsOf(stream, rows, sectionRows, { start, end }) {
+export function sectionsOf(stream, rows, { start, end }) {
+  const { sectionRows } = STREAMS.find(({ name }) => name === stream);
   const keyOf = (row) => Math.floor(start + ((end - start) * row) / rows);
   return Array.from({ length: Math.ceil(rows / sectionRows) }, (_, index) => {
     const first = index * sectionRows;
@@ -104,9 +108,8 @@ export class SimulatedLogs {
       if (this.#indexes.size === 1000) this.#indexes.clear();
       const times = { start, end: start + HOUR_MS };
       const sections = [
-        ...sectionsOf('plays', this.playsInPiece, SECTION_ROWS.byTime, times),
-        ...sectionsOf('users', USERS.inPiece, SECTION_ROWS.byNumber, { start: 0, end: USERS.inAll }),
-        ...sectionsOf('events', this.playsInPiece, SECTION_ROWS.byTime, times),
+        ...sectionsOf('plays', this.playsInPiece, times),
+        ...sectionsOf('users', USERS.inPiece, { start: 0, end: USERS.inAll }),
       ];
       this.#indexes.set(start, indexOf(sections));
     }

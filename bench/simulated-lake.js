@@ -5,10 +5,9 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileName, stagedKey } from '#src/commits/commit.js';
 import { LakeLog } from '#src/commits/lake-log.js';
-
+import { FORMAT } from '#src/commits/own-files.js';
 import { checksumOf } from '#src/identity/digests.js';
 import { FolderStore } from '#src/store/folder.js';
-import { SECTION_ROWS } from '#src/stored-rows/files/streams.js';
 import { Ledger } from '#src/stored-rows/ledger.js';
 import { mappingOf, REWRITTEN } from '#src/stored-rows/mapping.js';
 import { readTaskFile } from '#src/tasks/task-files.js';
@@ -17,6 +16,7 @@ import { runJob } from '../test/support/pipeline.js';
 import { DAY_MS } from '../test/support/records.js';
 import {
   FILE_BYTES,
+  HOUR_MS,
   indexOf,
   isoDateOf,
   isSimulated,
@@ -78,7 +78,7 @@ export class SimulatedLake {
   #made = { rowFiles: 0, parts: 0, results: 0 };
   /** Results that the controller has not read yet, and the indexes of combiners' spills. */
   #bodies = new Map();
-  #records;
+  #mapping;
 
   constructor(job, size) {
     this.job = job;
@@ -93,11 +93,11 @@ export class SimulatedLake {
     const lake = new FolderStore(job.output);
     const log = new LakeLog(lake);
     const commit = await log.read(1);
-    const [like] = await new Ledger(lake, commit.history.pages).find(({ kind }) => kind === 'logs');
+    const [like] = await new Ledger(lake, commit.manifests).find(({ kind }) => kind === 'logs');
     for (let first = 0; first < logs.pieces; first += PIECES_AT_ONCE) {
       const pieces = Array.from({ length: Math.min(PIECES_AT_ONCE, logs.pieces - first) }, (_, step) => first + step);
       const segments = pieces.map((piece) => this.#segment(1, piece, like));
-      commit.history.pages.push(...(await new Ledger(lake, []).with(segments).saved(1)).manifests);
+      commit.manifests.push(...(await new Ledger(lake, []).with(segments).saved(1)).manifests);
     }
     for (let part = 0; part < logs.parts; part++) {
       const range = logs.rangeOfPart(part);
@@ -111,7 +111,7 @@ export class SimulatedLake {
   /** The stores and the runner for the run that makes commit 2. */
   simulate() {
     const [lake, input] = [this.#openLake(), this.#openInput()];
-    const stores = { requests: {}, open: async () => lake, openInput: async () => input };
+    const stores = { requests: {}, open: async () => lake, openInput: async () => input, reachInputBy() {} };
     const jobs = {};
     const run = async ({ stage, folder, subjects }) => {
       jobs[stage] = (jobs[stage] ?? 0) + 1;
@@ -124,7 +124,7 @@ export class SimulatedLake {
     return { stores, runner: { jobs, run, maxTasks: MAX_TASKS, async adopt() {} } };
   }
 
-  #segment(commit, piece, { parserVersion, records }) {
+  #segment(commit, piece, { parserVersion, mapping }) {
     const { logs } = this;
     const { key, size, version } = logs.inputFile(Math.floor(piece / logs.piecesInFile));
     const range = logs.rangeOfPiece(piece);
@@ -134,57 +134,58 @@ export class SimulatedLake {
       name: join(this.job.input, key),
       size,
       version,
-      state: this.isExpired ? 'kept' : 'present',
-      changedIn: commit,
+      spans: commit === 1 ? [{ begin: 1 }] : [],
+      isGone: this.isExpired || undefined,
       crc: piece,
       counts: { ...stored, files: range.start === 0 ? 1 : undefined },
+      times: { start: startMs, end: startMs + HOUR_MS },
       days: [Math.floor(startMs / DAY_MS)],
       byMonth: { [isoDateOf(startMs).slice(0, 7)]: stored },
     };
     const rowFiles = [{ key: keyIn('rows', commit, piece, 'rows'), ...logs.indexOfPiece(piece).extent }];
     const id = checksumOf(`${commit} ${piece}`).slice(0, 16);
-    return { id, kind: 'logs', parserVersion, piece: { ...range, linesBefore: 0 }, records, files: [entry], rowFiles };
+    return { id, kind: 'logs', parserVersion, piece: { ...range, linesBefore: 0 }, mapping, files: [entry], rowFiles };
   }
 
   /** Stores the result of a unit that concerns simulated files, and tells whether it was one. */
   #simulateUnit(task, { unit, resultKey }) {
     const result = this.#resultOf(task, unit);
     if (!result) return false;
-    this.#bodies.set(resultKey, Buffer.from(JSON.stringify({ format: 1, result, requests: {} })));
+    this.#bodies.set(resultKey, Buffer.from(JSON.stringify({ format: FORMAT, result, requests: {} })));
     this.#made.results++;
     return true;
   }
 
   #resultOf(task, unit) {
     if (task.stage === 'map' && isSimulated(unit.files[0].key)) return this.#map(task, unit);
-    if (task.stage === 'remap' && isSimulated(unit.segments[0].files[0].name)) return this.#remap(task, unit);
+    if (task.stage === 'remap' && isSimulated(unit[0].segment.files[0].name)) return this.#remap(task, unit);
     if (!unit.sections?.some(({ key }) => isSimulated(key))) return undefined;
     if (task.stage === 'combine') return { spills: [this.#spillOfUsers(unit.range)] };
     return { part: unit.kind === 'plays' ? this.#reducePlays(unit) : this.#reduceUsers(unit), droppedRows: 0 };
   }
 
-  #recordsOf({ schema, settings }) {
-    return (this.#records ??= { mapping: mappingOf(schema, 'logs', settings.read), playPages: ['NextSong'] });
+  #mappingOf({ schema, settings }) {
+    return (this.#mapping ??= mappingOf(schema, 'logs', settings.read));
   }
 
-  #map(task, { files, range, parser }) {
-    const records = this.#recordsOf(task);
+  #map(task, { files, range, parserVersion }) {
+    const mapping = this.#mappingOf(task);
     const segment = this.#segment(2, this.logs.pieceAt(files[0].key, range), {
-      parserVersion: parser.version,
-      records,
+      parserVersion,
+      mapping,
     });
     this.#made.rowFiles++;
     return { runId: task.staging.runId, segment, lines: this.logs.playsInPiece, seen: { keys: [], hasMore: false } };
   }
 
-  #remap(task, { segments }) {
-    const records = this.#recordsOf(task);
-    const remap = ({ files, rowFiles }) => ({
-      ...this.#segment(2, numberOf(rowFiles[0].key), { parserVersion: REWRITTEN, records }),
+  #remap(task, unit) {
+    const mapping = this.#mappingOf(task);
+    const remap = ({ segment: { files, rowFiles } }) => ({
+      ...this.#segment(2, numberOf(rowFiles[0].key), { parserVersion: REWRITTEN, mapping }),
       files,
     });
-    this.#made.rowFiles += segments.length;
-    return { segments: segments.map(remap), findings: [] };
+    this.#made.rowFiles += unit.length;
+    return { segments: unit.map(remap) };
   }
 
   #reducePlays({ sections, range }) {
@@ -204,7 +205,7 @@ export class SimulatedLake {
 
   #spillOfUsers(range) {
     const ids = usersIn(range);
-    const { body, extent } = indexOf(sectionsOf('users', ids.end - ids.start, SECTION_ROWS.byNumber, ids));
+    const { body, extent } = indexOf(sectionsOf('users', ids.end - ids.start, ids));
     const key = keyIn('spills', 2, this.#made.results, 'users.spill');
     this.#bodies.set(key, body);
     return { key, ...extent };
