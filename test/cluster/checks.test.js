@@ -26,7 +26,7 @@ describe('checks on a cluster @long', () => {
   it("refuse a night by the chart's query, and take --accept, rollback and --readmit as the docs say", async () => {
     const logs = await s3.upload(writeFiles({ 'log_data/a.json': [play()] }));
     const sql = { negative_duration: 'SELECT duration FROM songplays WHERE duration < 0' };
-    await install({ input: logs, missingInput: 'keep', checks: { onFailure: 'refuse', sql } });
+    await install({ input: logs, checks: { onFailure: 'refuse', sql } });
     const durations = async () =>
       (await readTable(await s3.download(output), 'songplays')).map(({ duration }) => duration);
     await space.startRun('first');
@@ -45,7 +45,7 @@ describe('checks on a cluster @long', () => {
     await succeed('rollback');
     assert.deepEqual(await durations(), [201.5]);
 
-    await space.upgrade({ checks: { sql: { negative_duration: '' } } });
+    await space.upgrade({ checks: { sql: { negative_duration: '' } }, settings: { unset: 'check=negative_duration' } });
     await followDocs('readmit', { 's3://sparkify-raw/log_data/2018/11': `${logs}/log_data` });
     await succeed('readmit');
     assert.deepEqual(await durations(), [201.5, -200]);

@@ -5,12 +5,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { openKubernetesRunner } from '#src/runner/kubernetes/runner.js';
 import { listAll } from '#src/store/store.js';
 import { quote, readLake, sql } from '../support/duckdb.js';
+import { assertOutlivesItsLogs } from '../support/expiry.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
 import { runJob } from '../support/pipeline.js';
 import { sparkifyJson, until } from '../support/process.js';
 import { s3Error } from '../support/proxy.js';
-import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
+import { withRealData } from '../support/real-data.js';
 import { play, plays, song } from '../support/records.js';
 import { runnerSuite } from '../support/runner-suite.js';
 import { cluster } from './harness/release.js';
@@ -31,6 +32,18 @@ import {
 } from './harness/scene.js';
 
 const stagesWithJobs = (log) => [...log.matchAll(/Created Job \S+ with \d+ (\w+) tasks/g)].map(([, stage]) => stage);
+
+/** Starts `run --lake LAKE`. The chart's settings lose their locations, and so say only how the work is run. */
+async function startWithOnlyTheLake(name, lake) {
+  const { data } = await space.get('configmap', 'sparkify-etl');
+  const settings = JSON.stringify({ ...JSON.parse(data['settings.json']), input: undefined, output: undefined });
+  const patch = JSON.stringify({ data: { 'settings.json': settings } });
+  await space.kubectl(['patch', 'configmap', 'sparkify-etl', '--patch', patch]);
+  const create = ['create', 'job', '--from=cronjob/sparkify-etl', name, '--dry-run=client', '--output', 'json'];
+  const job = JSON.parse(await space.kubectl(create));
+  job.spec.template.spec.containers[0].args.push('--lake', lake);
+  await space.apply(job);
+}
 
 describe('on a cluster', () => {
   setScene();
@@ -95,18 +108,19 @@ describe('on a cluster', () => {
   });
 
   withRealData('with the real data', () =>
-    it('matches the reference on the real data @long', async () => {
-      const folder = await unpack('udacity');
-      await install({
-        input: await s3.upload(folder),
-        settings: { plan: { sliceBytes: 2 ** 26 } },
-        worker: { maxTasks: 4 },
-      });
-      await space.startRun('real');
-      const { report } = await succeed('real');
-      assert.equal(await checkLake(folder, await s3.download(output)), REAL_COUNTS);
-      console.log(`      ${report.durationMs} ms on the cluster`);
-    }),
+    it('equals the reference with no settings, before and after the logs expire @long', () =>
+      assertOutlivesItsLogs(s3, {
+        async load(input, output) {
+          await space.install({ input, output, aws: { endpoint: proxy.endpoint, existingSecret: 'keys' } });
+          await space.startRun('real');
+          const { report } = await succeed('real');
+          console.log(`      ${report.durationMs} ms on the cluster`);
+        },
+        async runAgain(lake) {
+          await startWithOnlyTheLake('expired', lake);
+          return (await succeed('expired')).report;
+        },
+      })),
   );
 
   it('starts a run on its schedule, and a manual run that overlaps it waits @long', async () => {
@@ -281,7 +295,7 @@ describe('on a cluster', () => {
 
   it('keeps the plays of a log that has left S3, with workers that share the publishing @long', async () => {
     const own = await s3.upload(await s3.download(input));
-    await install({ input: own, missingInput: 'keep', settings: { plan: { publishFiles: 1 } } });
+    await install({ input: own, settings: { plan: { publishFiles: 1 } } });
     await space.startRun('first');
     assert.match((await succeed('first')).log, /Created Job \S+ with 3 publish tasks/);
     const store = await s3.open(own);

@@ -124,8 +124,8 @@ describe('Delta readers', () => {
       assert.deepEqual(await follower.refresh(), { version: 2, rows: 0 });
       await run({}, { overwrite: true });
       assert.deepEqual(await follower.refresh(), { version: 3, rows: 2 });
-      await run({}, { formats: 'parquet' });
-      await run(night(2), { formats: 'delta' });
+      await run({}, { formats: 'parquet', 'checks.accept': 'dropped_format' });
+      await run(night(2), { formats: 'delta', 'checks.accept': 'dropped_format' });
       assert.deepEqual(await follower.refresh(), { version: 4, rows: 3 });
     } finally {
       await follower.close();

@@ -96,7 +96,7 @@ describe('--glue-database', () => {
     assert.deepEqual(await months(), ['2018-11']);
     assert.ok(!columnsOf(await table('songplays')).includes('arm string'));
 
-    await lake.run({ formats: 'delta' });
+    await lake.run({ formats: 'delta', 'checks.accept': 'dropped_format' });
     assert.deepEqual(await tableNames(), TABLES);
     assert.equal((await table('users')).Parameters.table_type, 'DELTA');
   });

@@ -42,7 +42,7 @@ describe('under a cap on memory', () => {
   function logWith(start, block, count) {
     const input = writeFiles({ 'log_data/e.json': '' });
     const file = openSync(join(input, 'log_data/e.json'), 'w');
-    for (const part of [jsonLines(plays(2)) + start, ...Array(count).fill(block), `\n${jsonLines(plays(2, 2e12))}`])
+    for (const part of [jsonLines(plays(2)) + start, ...Array(count).fill(block), `\n${jsonLines(plays(2, 1.6e12))}`])
       writeSync(file, part);
     closeSync(file);
     return input;

@@ -82,7 +82,7 @@ describe('metrics, on a real Pushgateway', () => {
   });
 
   it('show a failed check, and the newest play that was published', async () => {
-    const args = run(plays(3), address, ...as('checks'), '--checks', 'refuse');
+    const args = run(plays(3), address, ...as('checks'), '--severity', 'future=refuse');
     const gauges = (future, newestMs) => ({
       'check_failed{future}': future,
       'check_failed{volume}': 0,

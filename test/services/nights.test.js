@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { generateInput } from '#src/generate/generate.js';
 import { FolderStore } from '#src/store/folder.js';
 import { listAll } from '#src/store/store.js';
+import { assertOutlivesItsLogs } from '../support/expiry.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { historySuite } from '../support/history-suite.js';
 import { killSuite } from '../support/kill-suite.js';
@@ -18,8 +19,8 @@ const sum = (counts) => counts.reduce((a, b) => a + b, 0);
 /** For a night with a day of logs and 20 songs. */
 const BUDGETS = {
   'by default': { requests: 260, writes: 74 },
-  'with keep, events and checks': {
-    flags: ['--missing-input', 'keep', '--events', '--checks', 'refuse', '--accept', 'volume,flood,mix,near_repeats'],
+  'with events and checks': {
+    flags: ['--events', '--checks', 'refuse', '--accept', 'volume,flood,mix,near_repeats'],
     requests: 330,
     writes: 100,
   },
@@ -112,7 +113,7 @@ describe('nights on a real S3 server', () => {
       writeFiles({ 'negative.sql': 'FROM songplays JOIN users USING (user_id) WHERE duration < 0' }),
       'negative.sql',
     );
-    const nights = await afterEightDays({ missingInput: 'keep', 'checks.files': file }, s3);
+    const nights = await afterEightDays({ 'checks.files': file }, s3);
     await nights.write({ [logOf(8)]: playsOn(8, 100, (index) => (index < 2 ? { length: -1, userId: '77' } : {})) });
     assert.match((await refusalOf(nights.run())).message, /returned 2 rows/);
     await nights.remove(logOf(8));
@@ -122,6 +123,8 @@ describe('nights on a real S3 server', () => {
   });
 
   withRealData('with the real data', () => {
+    it('equal the reference with no flags, before and after the logs expire @long', () => assertOutlivesItsLogs(s3));
+
     for (const [name, budget] of Object.entries(BUDGETS)) {
       it(`stay within their budget ${name}, and give the reference tables @long`, async () => {
         const folder = await unpack('udacity');

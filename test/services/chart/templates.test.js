@@ -54,9 +54,9 @@ describe('the chart, rendered', () => {
   it('gives the columns, and tells a setting that is cleared from one that is left out', async () => {
     const columns = ['songplays.arm:string=experiment.arm'];
     const set = await render({ ...PLACES, settings: { events: true, columns } });
-    assert.deepEqual([set.settings.columns, set.settings.given], [columns, ['events', 'columns']]);
+    assert.deepEqual([set.settings.columns, set.settings.given], [columns, ['input', 'events', 'columns']]);
     const cleared = await render({ ...PLACES, settings: { columns: [], retention: { months: '' } } });
-    assert.deepEqual(cleared.settings.given, ['columns', 'retention.months']);
+    assert.deepEqual(cleared.settings.given, ['input', 'columns', 'retention.months']);
   });
 
   it("gives the checks, with the team's queries as files and a folder in which to run them", async () => {
@@ -79,7 +79,7 @@ describe('the chart, rendered', () => {
     const [{ env, volumeMounts }] = controller.spec.containers;
     assert.equal(env.find(({ name }) => name === 'TMPDIR').value, volumeMounts.at(-1).mountPath);
     assert.deepEqual([controller.spec.volumes.length, worker.spec.volumes.length], [2, 1]);
-    assert.deepEqual((await render(PLACES)).settings.given, []);
+    assert.deepEqual((await render(PLACES)).settings.given, ['input']);
   });
 
   it("sizes the controller's heap, and no worker's, when asked to", async () => {
