@@ -62,9 +62,9 @@ export class ErasedUsers {
     return !this.isEmpty && this.has(this.#idsIn(record)[0]);
   }
 
-  /** Whether a record has any of `userIdKeys`, if only to say that it is a guest's. */
-  hasKeyIn(record: JsonRecord): boolean {
-    return this.#pathsIn(record).some((path) => Object.hasOwn(record.value, path[0]!));
+  /** Whether a record has anyone's id under one of `userIdKeys`. */
+  hasIdIn(record: JsonRecord): boolean {
+    return this.#idsIn(record).length > 0;
   }
 
   /** Whether any text has an erased user's id after a key such as `userId`. */

@@ -154,15 +154,13 @@ export class Mapper implements RowSink {
 
   /**
    * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide.
-   * Another key counts only during an erasure, and only in a record that has none of those.
+   * The id that a record was stored with counts too, if those keys give none.
    */
   #isRemoved(user: UserId | null, record: JsonRecord): boolean {
     const removed = this.#removed;
     if (removed.isEmpty) return false;
     if (this.#readsErasedKey && user !== null) return removed.has(user);
-    if (removed.isNamedBy(record)) return true;
-    const hasErasedId = removed.has(this.storedUser) || (this.options.areStored === true && removed.has(user));
-    return hasErasedId && !removed.hasKeyIn(record);
+    return removed.isNamedBy(record) || (removed.has(this.storedUser) && !removed.hasIdIn(record));
   }
 
   /** Of the event that the reader holds. */

@@ -106,7 +106,8 @@ async function withoutUnlisted(run: Run, ledger: Ledger, listed: Listed, editor:
   const names = new Set((await findStillThere(stores, unlisted)).map(({ name }) => name));
   if (names.size === 0) return ledger;
   telemetry.warn(
-    `Left out ${countOf(names.size, 'file')} that a refused run has read, and that the present settings do not: ${nameSome([...names])}.`,
+    `Left out ${countOf(names.size, 'file')} that a refused run has read, and that the present settings do not: ${nameSome([...names])}. ` +
+      'For undo.days, --readmit brings them back even if they expire.',
   );
   return ledger.withEntries(({ kind }, entry) =>
     isPending(entry) && names.has(entry.name) && !listed.find(kind, entry.name)
