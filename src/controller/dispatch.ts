@@ -54,7 +54,11 @@ export class Dispatcher {
     this.#settings = {
       ...run.tableSettings,
       ...run.retention,
-      ...{ erased: erased.marks, erasing, userIdKeys: erased.userIdKeys, nowMs, futureFromMs: this.futureFromMs },
+      erased: erased.marks,
+      erasing,
+      userIdKeys: erased.userIdKeys,
+      nowMs,
+      futureFromMs: this.futureFromMs,
       read: settings.read,
       inputAccess: inputAccessIn(run.remembered),
     };

@@ -50,7 +50,16 @@ function upgradeEntry(older: OlderEntry, hasOnlyPlays: boolean): FileEntry {
   // A version that waited was read after all that were published.
   const revision = (older.revision ?? 0) + (state === 'waiting' ? older.changedIn : 0);
   return {
-    ...{ name, size, version, revision, crc, isRotated, rejectsByReason, findings, days, byMonth },
+    name,
+    size,
+    version,
+    revision,
+    crc,
+    isRotated,
+    rejectsByReason,
+    findings,
+    days,
+    byMonth,
     spans: upgradeSpans(older),
     endedBy: ENDINGS[state],
     isBlocked: state === 'setAside' || undefined,
