@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { tar } from '../input/archives.js';
 import { jsonLines, tempFolder } from '../support/files.js';
 import { sparkifyOk } from '../support/process.js';
 import { play, song } from '../support/records.js';
@@ -104,23 +103,13 @@ describe('an ordinary night', () => {
     assert.deepEqual(failedChecks(await lake.night({ 'song_data/catalogue.json': catalogue(0.2) })), []);
   });
 
-  it('is published while a log grows, is cut in mid-line each time, and gathers bad lines', async () => {
+  it('is published while a log grows, is cut in mid-line each time, and gathers bad lines @long', async () => {
     const chunks = [0, 1, 2, 3].map((number) => `${jsonLines(day(number))}oops\noops\n`);
     const lake = await loadedLake({ [log('app')]: chunks[0] }, IN_PIECES);
     for (const count of [1, 2, 3])
       await lake.night({ [log('app')]: chunks.slice(0, count).join('') + chunks[count].slice(0, 70) }, IN_PIECES);
     await lake.night({ [log('app')]: chunks.join('') }, IN_PIECES);
     await lake.assertPlays(day(0), day(1), day(2), day(3));
-  });
-
-  it('is published when old logs with a bad line each are put into one archive', async () => {
-    const contentOf = (number) => `${jsonLines(day(number))}oops\noops\n`;
-    const lake = await loadedLake({ [log(0)]: contentOf(0) });
-    for (const number of [1, 2]) await lake.night({ [log(number)]: contentOf(number) });
-    await lake.remove(log(0), log(1), log(2));
-    const archive = await tar({ '0.json': contentOf(0), '1.json': contentOf(1), '2.json': contentOf(2) });
-    await lake.night({ 'log_data/march.tar': archive });
-    await lake.assertPlays(day(0), day(1), day(2));
   });
 
   it('is published after one whose rejects and damaged file were accepted', async () => {

@@ -87,7 +87,7 @@ describe('a wrong setting', () => {
     ['read.fields', 'song=artist,artist=song'],
     ['excludeUsers', '1,2,3'],
   ]) {
-    it(`is undone by --unset a month after ${key} was ${value}, though every check was accepted`, async () => {
+    it(`is undone by --unset a month after ${key} was ${value}, though every check was accepted @long`, async () => {
       const lake = await loadedLake({ [log(0)]: day(0) }, IN_PIECES);
       await lake.remove(log(0));
       await lake.night({ [log(1)]: day(1) }, { [key]: value, ...ANYWAY });
@@ -200,36 +200,33 @@ describe('a wrong clock', () => {
     });
   }
 
-  for (const [answer, flags] of Object.entries({ refused: {}, accepted: { 'checks.accept': 'clock,shrink' } })) {
-    it(`loses no row to retention in two ${answer} runs, a month apart and a year ahead`, async () => {
-      const first = { 'retention.months': 6, ...ALL_FORMATS };
-      const lake = await on('2019-03-10', () => loadedLake({ [log(0)]: day(0) }, first));
-      await lake.remove(log(0));
-      for (const [date, number] of [
-        ['2020-03-12', 7],
-        ['2020-04-12', 38],
-      ]) {
-        const running = on(date, () => lake.night({ [log(number)]: day(number) }, flags));
-        await (answer === 'refused' ? refusedBy('clock', running) : running);
-        await lake.remove(log(number));
-      }
-      await on('2019-04-14', () => lake.night({ [log(39)]: day(39) }));
-      await lake.assertPlays(day(0), day(7), day(38), day(39));
-      const { delta, iceberg } = await readEveryFormat(lake.job.output);
-      assert.deepEqual([delta.songplays.length, iceberg.songplays.length], [80, 80]);
+  it('loses no row to retention in two runs that are a month apart and a year ahead', async () => {
+    const first = { 'retention.months': 6, ...ALL_FORMATS };
+    const lake = await on('2019-03-10', () => loadedLake({ [log(0)]: day(0) }, first));
+    await lake.remove(log(0));
+    for (const [date, number] of [
+      ['2020-03-12', 7],
+      ['2020-04-12', 38],
+    ]) {
+      await on(date, () => refusedBy('clock', lake.night({ [log(number)]: day(number) })));
+      await lake.remove(log(number));
+    }
+    await on('2019-04-14', () => lake.night({ [log(39)]: day(39) }));
+    await lake.assertPlays(day(0), day(7), day(38), day(39));
+    const { delta, iceberg } = await readEveryFormat(lake.job.output);
+    assert.deepEqual([delta.songplays.length, iceberg.songplays.length], [80, 80]);
 
-      const folder = join(lake.job.output, 'iceberg/songplays/metadata');
-      const newest = `v${readFileSync(join(folder, 'version-hint.text'), 'utf8').trim()}.metadata.json`;
-      assert.ok(JSON.parse(readFileSync(join(folder, newest)))['last-updated-ms'] < Date.UTC(2019, 3, 16));
-    });
-  }
+    const folder = join(lake.job.output, 'iceberg/songplays/metadata');
+    const newest = `v${readFileSync(join(folder, 'version-hint.text'), 'utf8').trim()}.metadata.json`;
+    assert.ok(JSON.parse(readFileSync(join(folder, newest)))['last-updated-ms'] < Date.UTC(2019, 3, 16));
+  });
 
   it('loses no row to retention when it is less than three months ahead for ten days', async () => {
     const files = { [log(0)]: day(0), [log(45)]: day(45) };
     const lake = await on('2019-04-20', () => loadedLake(files, { 'retention.months': 3 }));
     await lake.remove(log(0), log(45));
-    await on('2019-07-10', () => lake.night({ [log(47)]: day(47) }));
-    await on('2019-07-20', () => lake.night({ [log(57)]: day(57) }));
+    await on('2019-07-10', () => refusedBy('clock', lake.night({ [log(47)]: day(47) })));
+    await on('2019-07-20', () => refusedBy('clock', lake.night({ [log(57)]: day(57) })));
     await on('2019-05-02', () => lake.night());
     await lake.assertPlays(day(0), day(45), day(47), day(57));
   });

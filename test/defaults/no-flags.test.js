@@ -51,7 +51,7 @@ describe('a lake with no flags, whose input expires', () => {
     await lake.assertHolds(songs, [...day(0), ...day(1)], { columns });
   });
 
-  it('rebuilds all three formats from nothing but itself', async () => {
+  it('rebuilds all three formats from nothing but itself @long', async () => {
     const lake = await loadedLake({ [log(0)]: day(0) }, { ...ALL_FORMATS, ...IN_PIECES });
     const before = await readEveryFormat(lake.job.output);
     await lake.remove(...Object.keys(SONGS), log(0));
@@ -107,7 +107,7 @@ describe('a log that has one name every night', () => {
     await refusedBy('overwritten', lake.night({ [log('app')]: day(1) }));
   });
 
-  it('is refused when it is an archive', async () => {
+  it('is refused when it is an archive @long', async () => {
     const archiveOf = (number) => tar({ [`${number}.json`]: jsonLines(day(number)) });
     const lake = await loadedLake({ 'log_data/export.tar': await archiveOf(0) });
     await refusedBy('overwritten', lake.night({ 'log_data/export.tar': await archiveOf(1) }));
@@ -153,7 +153,7 @@ describe('logrotate', () => {
     await lake.assertPlays(day(0), day(1));
   });
 
-  it('is refused only once a numbered log falls off the end, and loses nothing then', async () => {
+  it('is refused only once a numbered log falls off the end, and loses nothing then @long', async () => {
     const rotated = (number) =>
       Object.fromEntries(
         [LIVE, `${LIVE}.1`, `${LIVE}.2`].slice(0, number + 1).map((name, age) => [name, day(number - age)]),
@@ -185,7 +185,7 @@ describe('a correction of a log that has moved', () => {
     });
   }
 
-  it('reaches every piece of the logs that were merged, and a rollback takes it back', async () => {
+  it('reaches every piece of the logs that were merged, and a rollback takes it back @long', async () => {
     const lake = await loadedLake({ [log(0)]: day(0), [log(1)]: WRONG }, IN_PIECES);
     await lake.remove(log(0), log(1));
     await lake.night({ [log('march')]: [...day(0), ...WRONG] }, IN_PIECES);

@@ -135,7 +135,7 @@ describe('an erased user', () => {
     assert.deepEqual(await lake.traces(HER_TRACES), []);
   });
 
-  it('leaves an envelope of over a megabyte, whose other records can still be rescued', async () => {
+  it('leaves an envelope of over a megabyte, whose other records can still be rescued @long', async () => {
     const lake = await loadedLake();
     await refusedBy('rejects', lake.night({ [log(1)]: envelope([...day(1, 3, HER), ...day(2, 4000)]) }));
     await lake.remove(log(1));
@@ -152,7 +152,7 @@ describe('an erased user', () => {
     assert.deepEqual(await lake.traces(HER_TRACES), []);
   });
 
-  it('leaves corrected, forgotten and rolled-back files, in all three formats', async () => {
+  it('leaves corrected, forgotten and rolled-back files, in all three formats @long', async () => {
     const withHer = (number) => [...day(number), ...day(number, 2, HER)];
     const lake = await loadedLake({ [log(0)]: withHer(0), [log(1)]: withHer(1) }, { ...ALL_FORMATS, events: true });
     await lake.remove(log(1));
@@ -185,7 +185,7 @@ describe('an erased user', () => {
 });
 
 describe('an omitted field', () => {
-  it('leaves corrected and forgotten files, and a rollback does not bring it back', async () => {
+  it('leaves corrected and forgotten files, and a rollback does not bring it back @long', async () => {
     const lake = await loadedLake(
       { [log(0)]: day(0, 20, HER), [log(1)]: day(1, 20, HER) },
       { ...ALL_FORMATS, events: true },

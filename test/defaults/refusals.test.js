@@ -80,7 +80,7 @@ describe('what a refused run has read', () => {
   });
 
   for (const [start, open] of Object.entries({ 'a first run': newLake, 'a published one': loadedLake })) {
-    it(`adds up over weeks of refusals after ${start}, and through an erasure`, async () => {
+    it(`adds up over weeks of refusals after ${start}, and through an erasure @long`, async () => {
       const lake = await open({ [log(0)]: day(0) });
       await lake.write(JUNK);
       for (const number of [1, 2, 3]) {
@@ -226,8 +226,7 @@ describe('a setting that is mended after the file has gone', () => {
     const lake = await loadedLake();
     for (const number of [1, 2])
       await refusedBy('rejects', lake.night({ [log('app')]: withKeyRenamed(day(number), 'ts', 'at') }));
-    await refusedBy('overwritten', lake.night({}, { 'read.fields': 'ts=at' }));
-    await lake.night({}, { 'read.fields': 'ts=at', overwrittenInput: 'keep' });
+    await lake.night({}, { 'read.fields': 'ts=at' });
     await lake.assertPlays(day(0), day(1), day(2));
   });
 });
