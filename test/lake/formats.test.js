@@ -1,7 +1,5 @@
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { gunzipSync } from 'node:zlib';
 import { assertExactlyOnce, messages } from '../support/drained.js';
 import { readDelta } from '../support/delta/replay.js';
 import { readLake } from '../support/duckdb.js';

@@ -40,7 +40,7 @@ export class LargeObject {
   /** The text after a bracket that the last step ended with. */
   #ahead = '';
   #walkedBytes = 0;
-  /** A list of objects that was passed over: the first that seems to hold songs or plays, or else the first. */
+  /** A list of objects that no setting names: the first that seems to hold songs or plays, or else the first. */
   #otherList: { keys: string[]; hasRows: boolean } | undefined;
   #listKeys: string[] = [];
 
@@ -63,12 +63,12 @@ export class LargeObject {
     return this.#open.at(-1) === 'startArray';
   }
 
-  /** Whether it has ended, and no list of songs or plays was passed over. */
+  /** Whether it has ended, and its records have been handed on. */
   get isRead(): boolean {
-    return this.isClosed && this.hasOpenedList && !this.#otherList?.hasRows;
+    return this.isClosed && this.hasOpenedList;
   }
 
-  /** Why it is rejected, if it is not read. */
+  /** Why it is rejected if it is not read, and why the items of another list are. */
   get fault(): LargeObjectFault {
     if (this.hasOpenedList && !this.isClosed && !this.#otherList?.hasRows) return BROKEN;
     if (!this.#otherList) return TOO_LARGE;
