@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { assertExactlyOnce, messages } from '../support/drained.js';
 import { readDelta } from '../support/delta/replay.js';
 import { readLake } from '../support/duckdb.js';
