@@ -1,7 +1,7 @@
 // All that can happen to a lake. An operation lists the `choices` that the model's state allows, and can run if there is
 // one. `run` resolves to whether it had its effect on the real lake. `weight` makes it more frequent.
 import assert from 'node:assert/strict';
-import { rmSync, statSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { daysLater } from '../clock.js';
@@ -147,15 +147,24 @@ async function eraseAgain({ lake, model, nights, firstFlags }) {
   await nights.erase(model.lake.erased.map(Number), { isDeferred: true });
 }
 
+/** The files that are not empty. Their names have random parts, which must not decide what a seed does. */
+function filesInOrder(lake) {
+  const size = (name) => statSync(join(lake, name)).size;
+  const stem = (name) => name.replaceAll(/\b[0-9a-f]{16}\b/g, '');
+  const files = filesIn(lake).filter((name) => size(name) > 0);
+  return files.sort((a, b) => stem(a).localeCompare(stem(b)) || size(a) - size(b));
+}
+
 /** Flips a bit in one of some files, or deletes it. `verify` must find that, unless the file is of no more use. */
 const damage = (isMeant, { losesHistory = false } = {}) => ({
   choices: (model) => onlyIf(!losesHistory || (showsAllPlays(model) && !awaitsReplacement(model)), ['flip', 'delete']),
   async run(scene, harm, number) {
-    const files = filesIn(scene.lake).filter((name) => isMeant(name) && statSync(join(scene.lake, name)).size > 0);
+    const files = filesInOrder(scene.lake).filter(isMeant);
     const name = files[number % files.length];
     scene.note(`${harm} ${name}`);
-    if (harm === 'flip') flipBit(join(scene.lake, name), (number % 100) / 100);
-    else rmSync(join(scene.lake, name));
+    const path = join(scene.lake, name);
+    const spoil = () => (harm === 'flip' ? flipBit(path, (number % 100) / 100) : rmSync(path));
+    spoil();
     const found = await scene.nights.verify();
     if (losesHistory) scene.model.loseHistory();
     // An earlier commit's file is all that has its settings, so no rollback can go to one that is lost.
@@ -163,6 +172,8 @@ const damage = (isMeant, { losesHistory = false } = {}) => ({
     await scene.repair();
     if (name.includes('/erased/') && found.length > 0) await eraseAgain(scene);
     await scene.run();
+    // Only an old Delta version has this file, and the search for traces must be able to read it.
+    if (found.length === 0 && /^delta.*\.parquet$/.test(name) && existsSync(path) && harm === 'flip') spoil();
     return found.length > 0;
   },
 });
