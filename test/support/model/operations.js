@@ -159,7 +159,9 @@ function filesInOrder(lake) {
 const damage = (isMeant, { losesHistory = false } = {}) => ({
   choices: (model) => onlyIf(!losesHistory || (showsAllPlays(model) && !awaitsReplacement(model)), ['flip', 'delete']),
   async run(scene, harm, number) {
-    const files = filesInOrder(scene.lake).filter(isMeant);
+    // Lost ids have to be erased again, which no step does under a wrong --field.
+    const isSpared = (name) => isErasedList(name) && hasWrongField(scene.model);
+    const files = filesInOrder(scene.lake).filter((name) => isMeant(name) && !isSpared(name));
     const name = files[number % files.length];
     scene.note(`${harm} ${name}`);
     const path = join(scene.lake, name);
@@ -170,7 +172,7 @@ const damage = (isMeant, { losesHistory = false } = {}) => ({
     // An earlier commit's file is all that has its settings, so no rollback can go to one that is lost.
     scene.model.lake.commits.delete(Number(/\/commits\/(\d+)/.exec(name)?.[1]));
     await scene.repair();
-    if (name.includes('/erased/') && found.length > 0) await eraseAgain(scene);
+    if (isErasedList(name) && found.length > 0) await eraseAgain(scene);
     await scene.run();
     // Only an old Delta version has this file, and the search for traces must be able to read it.
     if (found.length === 0 && /^delta.*\.parquet$/.test(name) && existsSync(path) && harm === 'flip') spoil();
@@ -197,6 +199,7 @@ const erase = ({ isDeferred }) => ({
 });
 
 const isOwnFile = (name) => name.startsWith('_sparkify');
+const isErasedList = (name) => name.includes('/erased/');
 const isRowFile = (name) => name.endsWith('.rows');
 
 const INPUT = {
