@@ -51,8 +51,7 @@ async function play(steps, formats, effects) {
     await fc.asyncModelRun(() => ({ model, real: { scene, effects } }), steps);
     await daysLater(model.daysPassed, () => scene.finish());
   } catch (error) {
-    error.message = `${scene.journal.join('\n')}\n${error.message}`;
-    throw error;
+    throw new Error(['These steps went wrong:', ...scene.journal, error.stack].join('\n'), { cause: error });
   }
 }
 
