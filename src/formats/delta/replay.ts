@@ -78,7 +78,10 @@ export async function findLogDamage(lake: Store, table: Table, tables: DeltaTabl
   const log = await listLog(lake, name);
   const state = await replayLog(lake, name, log, version);
   const damaged = new Set(state.damaged);
-  for (const key of [...log, entryKey(name, version)]) {
+  const ofCheckpoint = checkpointsAmong(log)
+    .slice(-1)
+    .map((newest) => entryKey(name, newest));
+  for (const key of [...log, ...ofCheckpoint, entryKey(name, version)]) {
     if (versionOfKey(key)! > version || key !== entryKey(name, versionOfKey(key) ?? -1)) continue;
     const entry = await lake.get(key);
     if (!entry || !decodeEntry(entry)) damaged.add(key);
@@ -110,5 +113,5 @@ export async function hasRightPointer(lake: Store, table: string, log: readonly 
   const checkpoint = checkpointsAmong(log).at(-1);
   if (checkpoint === undefined) return !log.includes(lastCheckpointKey(table));
   const pointer = (await lake.get(lastCheckpointKey(table)))?.toString() ?? '';
-  return /^\{"version":\s*(\d+),.*\}\s*$/s.exec(pointer)?.[1] === String(checkpoint);
+  return /^\{"version":\s*(\d+),\s*"size":\s*\d+(,.*)?\}\s*$/s.exec(pointer)?.[1] === String(checkpoint);
 }
