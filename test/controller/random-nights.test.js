@@ -38,7 +38,7 @@ const COLUMNS = [
 /** The records are from around the start of 2021. */
 const MONTHS_SINCE_2021 = (new Date().getUTCFullYear() - 2021) * 12 + new Date().getUTCMonth();
 
-/** These are given once. */
+/** These are given once. A list takes the place of the lake's, as it comes with `--unset`. */
 const remembered = fc.oneof(
   fc.record({ events: fc.boolean(), columns: fc.subarray(COLUMNS) }),
   fc.record({ events: fc.constant(true) }),
@@ -78,9 +78,16 @@ class Model {
   #cutoffMs = 0;
   /** The lowest cutoff of the last week. Events before it are no longer stored. */
   #lowestCutoffMs = 0;
+  #fields = '';
 
-  constructor(policy, input) {
-    Object.assign(this, { policy, input });
+  /** Under keep, files are either corrected or expire. `model.test.js` has corrections that reach expired copies. */
+  constructor(policy, input, corrects) {
+    Object.assign(this, {
+      policy,
+      input,
+      corrects: corrects || policy === 'drop',
+      expires: !corrects || policy === 'drop',
+    });
   }
 
   wait(days) {
@@ -92,7 +99,9 @@ class Model {
     const { 'retention.months': months = '', 'read.omitFields': omitted = [] } = this.settings;
     const now = new Date(Date.now() + this.days * DAY_MS);
     this.#cutoffMs = months === '' ? 0 : Date.UTC(now.getUTCFullYear(), now.getUTCMonth() - months);
-    this.#lowestCutoffMs = Math.min(this.#lowestCutoffMs, this.#cutoffMs);
+    const fields = String(this.settings['read.fields'] ?? '');
+    this.#lowestCutoffMs = fields === this.#fields ? Math.min(this.#lowestCutoffMs, this.#cutoffMs) : 0;
+    this.#fields = fields;
     this.#stored = { ...(this.policy === 'keep' ? this.#stored : {}), ...this.input };
     this.everRead = { ...(this.policy === 'keep' ? this.everRead : {}), ...this.input };
     for (const [path, records] of Object.entries(this.#stored)) {
@@ -122,9 +131,11 @@ async function undoAndRedo(nights) {
 
 /** Resolves to the flags that the step gives to the night's run. */
 async function take(step, night, nights, model) {
-  const { write, records, expire, pack, erase, isDeferred, setting, remembered, losesSpills, waitsDays } = step;
+  const { write, records, erase, isDeferred, setting, remembered, losesSpills, waitsDays } = step;
   const { input } = model;
-  if (write) await nights.write({ [write]: (input[write] = records) });
+  const { expire, pack } = model.expires ? step : {};
+  const path = !model.corrects && write in { ...model.everRead, ...input } ? `${write}-${night}.json` : write;
+  if (write) await nights.write({ [path]: (input[path] = records) });
   if (input[pack]) {
     const packed = `${pack}-${night}.gz`;
     await nights.write({ [packed]: gzipSync(jsonLines((input[packed] = input[pack]))) });
@@ -141,6 +152,8 @@ async function take(step, night, nights, model) {
   return { ...remembered, ...step.flags };
 }
 
+const UNGUARDED = { overwrittenInput: 'replace', 'checks.onFailure': 'off', 'checks.accept': 'shrink,clock' };
+
 describe('any series of nights', () => {
   for (const [policy, tag] of [
     ['keep', ''],
@@ -148,16 +161,17 @@ describe('any series of nights', () => {
   ]) {
     it(`leaves under ${policy} what the naive model gives${tag}`, () => {
       const series = fc.array(fc.array(step, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 10 });
-      const property = fc.asyncProperty(setting, series, async (firstSetting, series) => {
-        const model = new Model(policy, { 'log_data/first.json': [play()] });
-        const job = { missingInput: policy, allowShrink: true, 'plan.sliceBytes': 40_000, ...firstSetting };
+      const property = fc.asyncProperty(setting, fc.boolean(), series, async (firstSetting, corrects, series) => {
+        const model = new Model(policy, { 'log_data/first.json': [play()] }, corrects);
+        const job = { ...UNGUARDED, missingInput: policy, 'plan.sliceBytes': 40_000, ...firstSetting };
         const nights = await startNights(ON_DISK, model.input, job);
         await nights.run();
         model.run();
         for (const [night, steps] of series.entries()) {
           const flags = {};
           for (const step of steps) Object.assign(flags, await take(step, night, nights, model));
-          const { records } = await daysLater(model.days, () => nights.run(flags));
+          const unset = Object.keys(flags).filter((key) => Array.isArray(flags[key]));
+          const { records } = await daysLater(model.days, () => nights.run({ ...flags, unset }));
           model.run();
           await nights.assertHolds(...model.expected);
           const { read, ...outcomes } = records;
@@ -168,7 +182,7 @@ describe('any series of nights', () => {
           );
         }
       });
-      return fc.assert(property, { numRuns: Number(process.env.TEST_NIGHTS ?? 10) });
+      return fc.assert(property, { numRuns: Number(process.env.TEST_NIGHTS ?? 10), endOnFailure: true });
     });
   }
 });
