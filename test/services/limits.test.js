@@ -28,9 +28,9 @@ describe('on a disk that fills up', () => {
     const { stdout, stderr } = await start('unshare', ['--map-root-user', '--mount', 'sh', '-c', script], { env });
     assert.equal(stdout, '1\n1\n1\n1\n0\n', stderr);
     assert.equal(stderr.match(/^error: Cannot write .*: the disk is full/gm).length, 4, stderr);
-    for (const [copy, input] of [...[0, 8, 100, 300].map((room) => [room, old]), ['last', updated]]) {
+    for (const [copy, inputs] of [...[0, 8, 100, 300].map((room) => [room, [old]]), ['last', [old, updated]]]) {
       const output = tempFolder();
-      await runJob({ input, output });
+      for (const input of inputs) await runJob({ input, output });
       assert.deepEqual(await readLake(join(copies, String(copy))), await readLake(output));
     }
   });
