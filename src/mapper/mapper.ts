@@ -40,6 +40,8 @@ export class Mapper implements RowSink {
   readonly declared: DeclaredReader;
   /** Retention counts from this time for a record that has none. It is that of the event before it, or else now. */
   lastTimeMs: number;
+  /** Whose the stored record was that comes next. A refused run may have read that from another key. */
+  storedUser: UserId | null = null;
   readonly #settings: RowSettings;
   readonly #records: RecordReader;
   readonly #erased: ErasedUsers;
@@ -151,14 +153,14 @@ export class Mapper implements RowSink {
   }
 
   /**
-   * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide,
-   * and another key counts only in a record that has none of those.
+   * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide.
+   * The id that a record was stored with counts too, if those keys give none.
    */
   #isRemoved(user: UserId | null, record: JsonRecord): boolean {
     const removed = this.#removed;
     if (removed.isEmpty) return false;
     if (this.#readsErasedKey && user !== null) return removed.has(user);
-    return removed.isNamedBy(record) || (removed.has(user) && !removed.hasKeyIn(record));
+    return removed.isNamedBy(record) || (removed.has(this.storedUser) && !removed.hasIdIn(record));
   }
 
   /** Of the event that the reader holds. */

@@ -37,8 +37,8 @@ export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwri
     kind: 'missing_plays',
     file,
     cause:
-      `its new version lacks ${countOf(changedRows, kind === 'logs' ? 'play' : 'song')} that the old one had. A rollback can bring the old ` +
-      `one back for ${countOf(settings.undo.days, 'day')}. If logs are rotated under this name, give --overwritten-input keep`,
+      `its new version lacks ${countOf(changedRows, kind === 'logs' ? 'play' : 'song')} that the old one had. Once it is published, a rollback ` +
+      `can bring the old one back for ${countOf(settings.undo.days, 'day')}. If logs are rotated under this name, give --overwritten-input keep`,
   });
   return [
     ...shortened.map(lackOf),
@@ -82,7 +82,9 @@ export async function findNewFaults(
     addCounts(known, faultsIn(entry));
     publishedVersions.add(versionKey(segment.kind, entry));
   }
-  return faulty.map(({ kind, entry }) => {
+  // Writing a file again is how its rejects are mended.
+  const unmended = faulty.filter(({ entry }) => !entry.isRotated || overwrittenInput === 'keep');
+  return unmended.map(({ kind, entry }) => {
     const known = published.get(keyOf(kind, entry))!;
     const beyondKnown = (count: string): number => {
       const left = (known[count] ?? 0) - faultsIn(entry)[count]!;

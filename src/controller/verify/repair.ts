@@ -18,7 +18,8 @@ import type { Run, RunOptions, Telemetry } from '../context.js';
 import type { Round } from '../dispatch.js';
 import type { Reporter } from '../reporter.js';
 import { type ImportOutcome, importStage, warnOfImport } from '../rows/import-stage.js';
-import { finishRows, keysAsTheyAre, openStoredRows, remapRows, type Rows } from '../rows/update-rows.js';
+import { remapStage } from '../rows/remap-stage.js';
+import { finishRows, keysAsTheyAre, openStoredRows, type Rows } from '../rows/update-rows.js';
 import { type RowsStage, updateLake } from '../update-lake.js';
 import type { DamagedFile } from './damage.js';
 import { type Loss, salvageStage } from './salvage-stage.js';
@@ -68,12 +69,12 @@ async function repairRows(run: Run, round: Round): Promise<Rows> {
   warnOfLosses(run, salvaged.losses);
   if (!commit || opened.lostManifest || formatsAhead(inspection).length > 0) {
     telemetry.warn(
-      'For files that have left the input, what no table shows is lost: their names, fields without a column, rows that were held or set aside' +
+      'For files that have left the input, what no table shows is lost: their names, fields without a column, rows that were dropped or set aside' +
         (run.schema.tables.some(hasAllEvents) ? '.' : ', and the events that are not plays.'),
     );
   }
   return finishRows(run, dispatcher, {
-    ledger: await remapRows(run, dispatcher, salvaged.ledger.with(imported.segments), editor),
+    ledger: await remapStage(run, dispatcher, salvaged.ledger.with(imported.segments), editor),
     inventory,
     changes: editor.changes,
     isRewritten: salvaged.hasChanged || sources.length > 0,
@@ -96,7 +97,7 @@ function warnOfLosses({ schema, telemetry }: Run, losses: readonly Loss[]): void
   const [live, stored] = [losses.filter(({ entry }) => isLive(entry)), losses.filter(({ entry }) => !isLive(entry))];
   if (stored.length > 0)
     telemetry.warn(
-      `Rows of ${namesOf(stored)} that were held, set aside or refused are lost, so only the input can bring them back.`,
+      `Rows of ${namesOf(stored)} that were dropped, set aside or pending are lost, so only the input can bring them back.`,
     );
   const whole = live.filter(({ wasWhole }) => wasWhole);
   const hasEvents = schema.tables.some(hasAllEvents);
