@@ -26,7 +26,7 @@ const SAME_TIME_MS = 1000;
 const NEIGHBOURS = 8;
 
 /** The plays so far of one user, or of one session of a guest. */
-interface Listener {
+interface PlaysSoFar {
   plays: number;
   lastRow: number;
 }
@@ -37,8 +37,8 @@ function countDay(plays: Batch, start: number, end: number): DayCounts {
   const sessions = plays.vector('session_id');
   const songs = plays.text('song_id').codes;
   const counts = { plays: end - start, matched: 0, guests: 0, nearRepeats: 0, lastMs: times[end - 1]! };
-  const byUser = new Map<Value, Listener>();
-  const byGuestSession = new Map<Value, Listener>();
+  const byUser = new Map<Value, PlaysSoFar>();
+  const byGuestSession = new Map<Value, PlaysSoFar>();
   /** For each row of the day, that of the same listener before it, or -1. */
   const previous = new Int32Array(end - start);
   const repeatsAny = (row: number): boolean => {
@@ -92,7 +92,7 @@ function findLastSteadyMs(times: Float64Array): number | undefined {
   return undefined;
 }
 
-function busiestOf(byUser: ReadonlyMap<Value, Listener>): Pick<DayCounts, 'busiest' | 'busiestHash'> {
+function busiestOf(byUser: ReadonlyMap<Value, PlaysSoFar>): Pick<DayCounts, 'busiest' | 'busiestHash'> {
   let busiest = 0;
   let busiestId: Value = null;
   for (const [id, { plays }] of byUser) {

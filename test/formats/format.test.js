@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { LakeLog } from '#src/commits/lake-log.js';
-import { filesOf, schemaOfCommit } from '#src/commits/commit.js';
+import { filesOf } from '#src/commits/commit.js';
 import { filesInFormat } from '#src/formats/format.js';
 import { FORMATS, oldestReadableIn } from '#src/formats/formats.js';
 import { FolderStore } from '#src/store/folder.js';
@@ -30,7 +30,7 @@ for (const format of FORMATS) {
       format.inspect(new FolderStore(lake.output), {
         commit,
         named: new Map(filesOf(commit.parts).map((file) => [file.path, file])),
-        schema: schemaOfCommit(commit),
+        schema: commit.schema,
         isInUse: true,
       });
     beforeEach(async () => {
@@ -40,14 +40,14 @@ for (const format of FORMATS) {
     });
 
     it("keeps each file in its table's folder, and reads back every row", async () => {
-      const { tables } = schemaOfCommit(commit);
+      const { tables } = commit.schema;
       const expected = await plainTablesOf(lake.input);
       for (const table of tables) assert.deepEqual(await read(table, filesOfTable(table.name)), expected[table.name]);
       assert.equal(tables.flatMap(({ name }) => filesOfTable(name)).length, filesOf(commit.parts).length);
     });
 
     it('knows the month of each file of a table by time', async () => {
-      const [table] = schemaOfCommit(commit).tables;
+      const [table] = commit.schema.tables;
       const months = [];
       for (const file of filesOfTable(table.name)) {
         const { year, month } = format.partitionOf(file);
@@ -87,8 +87,8 @@ for (const format of FORMATS) {
 
     it('leaves nothing behind when it is dropped', async () => {
       const other = FORMATS.find((candidate) => candidate !== format);
-      const { warnings } = await lake.run({}, { formats: other.name });
-      const folders = schemaOfCommit(commit).tables.map(({ name }) => `${format.folderOf(name)}/`);
+      const { warnings } = await lake.run({}, { formats: other.name, 'checks.accept': 'dropped_format' });
+      const folders = commit.schema.tables.map(({ name }) => `${format.folderOf(name)}/`);
       assert.deepEqual(
         tableFilesIn(lake.output).filter((path) => folders.some((folder) => path.startsWith(folder))),
         [],
@@ -103,7 +103,7 @@ for (const format of FORMATS) {
     });
 
     it('declares each table under the name and location that it is given', () => {
-      for (const table of schemaOfCommit(commit).tables) {
+      for (const table of commit.schema.tables) {
         const declared = {
           format,
           table,

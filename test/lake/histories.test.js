@@ -100,7 +100,9 @@ for (const name of NAMES) {
 
     it('doubles nothing when its input comes again at another path, and loses nothing when that goes @long', async () => {
       const history = await open(name);
-      await history.run(history.again, history.acceptance);
+      // Rows that a repair took from the tables belong to no file, so new logs of their days have to be accepted.
+      const beside = name === 'repaired' ? ['--accept', 'restored_rows'] : [];
+      await history.run(history.again, [...history.acceptance, ...beside]);
       await history.assertHolds(history.tables.settled);
       await history.run(history.later);
       await history.assertHolds(history.tables.carriedOn);

@@ -62,7 +62,7 @@ describe('installing', () => {
         .map(({ path }) => path)
         .filter((path) => !/^(dist\/.*\.js|config\/.*)$/.test(path))
         .sort(),
-      ['LICENSE', 'README.md', 'package.json'],
+      ['CHANGELOG.md', 'LICENSE', 'README.md', 'package.json'],
     );
     await assertWorks(join(folder, filename));
   });
