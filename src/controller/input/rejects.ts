@@ -11,11 +11,10 @@ import { countOfReason, REJECTS } from '../../stored-rows/files/record-streams.j
 import { readIndex, readSections } from '../../stored-rows/files/section-reader.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import type { FileEntry, Segment } from '../../stored-rows/segment.js';
-import { listsRejects } from '../../stored-rows/totals.js';
+import { listsRejects, type Totals } from '../../stored-rows/totals.js';
 import { type InputKind, TIME_COLUMN, type Value } from '../../tables/table.js';
 import { escapeBytes } from '../../text/format.js';
 import type { Run } from '../context.js';
-import type { Rows } from '../rows/update-rows.js';
 
 const PART_CHARS = 16 * 2 ** 20;
 const SEGMENTS_AT_ONCE = 8;
@@ -31,7 +30,7 @@ export interface SavedRejects {
 /** Lists the rejects of the input, and those of the other files that this run has read or remapped, as JSON Lines. */
 export async function saveRejects(
   run: Run,
-  { ledger, totals }: Pick<Rows, 'ledger' | 'totals'>,
+  { ledger, totals }: { ledger: Ledger; totals: Totals },
 ): Promise<SavedRejects> {
   const { lake, staging, startedAt, retention } = run;
   const first: SavedRejects['first'] = {};
