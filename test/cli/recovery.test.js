@@ -54,7 +54,7 @@ describe('the commands that show and undo changes', () => {
       /would withdraw 1 file with 5 stored records\.\n.*a\.json/,
     );
     assert.doesNotMatch(await sparkifyOk(['status', '--lake', lake]), /will forget/);
-    await sparkifyOk(forget);
+    await sparkifyOk([...forget, '--later']);
     for (const args of [
       ['status', '--lake', lake],
       [...run, '--dry-run'],
