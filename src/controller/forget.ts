@@ -28,6 +28,8 @@ export interface Forgetting extends FileList {
   commit?: number;
 }
 
+const canBeForgotten = (entry: FileEntry): boolean => isActive(entry) && entry.endedBy !== 'forgotten';
+
 export async function forgetFiles(
   options: RunOptions,
   lake: Store,
@@ -38,12 +40,7 @@ export async function forgetFiles(
   const plan = async (): Promise<{ found: Forgetting; versions: string[] }> => {
     const sources = await readLedgerSources(lake);
     const ledger = openLedger(lake, sources);
-    const named = await findEntriesAt(
-      lake,
-      ledger,
-      places,
-      (entry) => isActive(entry) && entry.endedBy !== 'forgotten',
-    );
+    const named = await findEntriesAt(lake, ledger, places, canBeForgotten);
     const gone = await withoutPresent(options, sources.commit, named);
     const found = { ...noFileList(), presentFiles: countIn(named, 'files') - countIn(gone, 'files') };
     for (const entry of gone) addToList(found, entry);
@@ -93,7 +90,7 @@ async function commitForgetting(
   isNamed: (entry: FileEntry) => boolean,
 ): Promise<Commit | undefined> {
   const run = await beginRun(options, reporter, { ...beginning, cause: 'forget' });
-  const isMeant = (entry: FileEntry): boolean => isActive(entry) && entry.endedBy !== 'forgotten' && isNamed(entry);
+  const isMeant = (entry: FileEntry): boolean => canBeForgotten(entry) && isNamed(entry);
   return editLake(run, reporter, (ledger, editor) =>
     ledger.withEntries(({ kind }, entry) => (isMeant(entry) ? editor.end(kind, entry, 'forgotten') : entry)),
   );

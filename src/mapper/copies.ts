@@ -4,7 +4,7 @@ import { rowRange } from '../columns/batch.js';
 import { builtInColumnsOf } from '../input/records.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
 import { cellsAt, visitRows } from '../stored-rows/files/read-rows.js';
-import { OTHER_RECORDS, REJECTS, rowStream } from '../stored-rows/files/record-streams.js';
+import { OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../stored-rows/files/record-streams.js';
 import { readStreams } from '../stored-rows/files/section-reader.js';
 import type { Section } from '../stored-rows/files/section-writer.js';
 import { FILE_COLUMN } from '../stored-rows/files/streams.js';
@@ -25,10 +25,10 @@ export async function findCopies(
   { files, against, except }: Withdrawal,
 ): Promise<Copies> {
   const { lake, schema } = context;
+  const streams = wholeRecordStreams(schema, segment.kind).map(({ name }) => name);
   const meant = new Set(files);
   const copies: Copies = new Map();
   for (const rowFile of segment.rowFiles) {
-    const streams = [rowStream(schema, segment.kind).name, OTHER_RECORDS, REJECTS.name];
     for await (const { section, batch } of readStreams(lake, rowFile, streams)) {
       const { stream, keys } = keyedRefOf(section);
       const rowsIn = async (rows: number[], others: KeyedRef[]): Promise<Set<number>> => {

@@ -7,7 +7,7 @@ import { OmittedFields } from '../input/fields/omitted-fields.js';
 import { recordJoiner, recordOfColumns } from '../input/fields/whole-record.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import type { Row } from '../parquet/read.js';
-import { OTHER_RECORDS, REJECTS, rowStream } from '../stored-rows/files/record-streams.js';
+import { REJECTS, wholeRecordStreams } from '../stored-rows/files/record-streams.js';
 import type { Section } from '../stored-rows/files/section-writer.js';
 import type { RowContext } from '../stored-rows/row-context.js';
 import type { Segment } from '../stored-rows/segment.js';
@@ -31,7 +31,7 @@ export interface StoredRecords extends StoredSection {
 }
 
 export async function* readRecords(schema: Schema, kind: InputKind, read: SectionSource): AsyncIterable<StoredRecords> {
-  for await (const stored of read([rowStream(schema, kind).name, OTHER_RECORDS, REJECTS.name])) {
+  for await (const stored of read(wholeRecordStreams(schema, kind).map(({ name }) => name))) {
     yield stored.section.stream === REJECTS.name
       ? stored
       : { ...stored, jsonAt: recordJoiner(schema, kind, stored.batch) };

@@ -5,7 +5,7 @@ import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { DamagedObjectError } from './files/extents.js';
 import type { SectionRef } from './files/read-rows.js';
-import { otherStream, rowStream } from './files/record-streams.js';
+import { recordStreams } from './files/record-streams.js';
 import { readIndex } from './files/section-reader.js';
 import type { Section } from './files/section-writer.js';
 import type { Stream } from './files/streams.js';
@@ -70,7 +70,7 @@ export class SectionFinder {
   /** The same for all events, plays or not. */
   async liveEvents(segments: readonly Segment[], schema: Schema, isWanted?: SectionFilter): Promise<Located[]> {
     const files = maskedFiles(segments, isLive, this.isLeaving);
-    return this.#find(files, [rowStream(schema, 'logs'), otherStream(schema, 'logs')], isWanted);
+    return this.#find(files, recordStreams(schema, 'logs'), isWanted);
   }
 
   arriving(segments: readonly Segment[], stream: Stream): Promise<Located[]> {

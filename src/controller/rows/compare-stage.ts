@@ -3,8 +3,7 @@ import { sumOf } from '../../collections/counts.js';
 import { fillGroups, groupBy } from '../../collections/groups.js';
 import { type KeyRange, overlaps } from '../../collections/ranges.js';
 import { type Compared, type Comparison, sectionsNear } from '../../stored-rows/compare.js';
-import { otherStream, REJECTS, rowStream } from '../../stored-rows/files/record-streams.js';
-import type { Stream } from '../../stored-rows/files/streams.js';
+import { recordStreams, wholeRecordStreams } from '../../stored-rows/files/record-streams.js';
 import type { Ledger } from '../../stored-rows/ledger.js';
 import { type KeyedRef, keyedRefOf, SectionFinder } from '../../stored-rows/section-finder.js';
 import {
@@ -16,7 +15,6 @@ import {
   versionKey,
 } from '../../stored-rows/segment.js';
 import { beginsAt, endsAt, isLive, type SpanEditor, wasLiveAt } from '../../stored-rows/spans.js';
-import type { Schema } from '../../tables/schema.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Remapping } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
@@ -34,11 +32,6 @@ export interface Overwrite extends Compared {
   /** It looks more like other records under the same name than like a correction. */
   isUnrelated: boolean;
 }
-
-const recordStreams = (schema: Schema, kind: InputKind): Stream[] => [
-  rowStream(schema, kind),
-  otherStream(schema, kind),
-];
 
 /** The sections with the records of some entries of one kind. */
 async function findRecords(
@@ -89,6 +82,8 @@ const isReachedBy = (correction: Correction, entry: FileEntry): boolean =>
 
 const daysIn = (entries: readonly FileEntry[]): Set<number> => new Set(entries.flatMap(({ days = [] }) => days));
 
+const hasDayIn = (days: ReadonlySet<number>, entry: FileEntry): boolean => !!entry.days?.some((day) => days.has(day));
+
 const entriesOf = (held: readonly HeldEntry[]): FileEntry[] => held.map(({ entry }) => entry);
 
 /** Has workers compare each version that this run replaces with all the files in which its records may stay. */
@@ -101,7 +96,7 @@ export async function compareStage(
   if (corrections.length === 0) return [];
   const days = daysIn(entriesOf(corrections.flatMap(({ pieces }) => pieces)));
   const near = await ledger.findEntries(
-    (entry) => beginsAt(entry, run.staging.number) || (isLive(entry) && !!entry.days?.some((day) => days.has(day))),
+    (entry) => beginsAt(entry, run.staging.number) || (isLive(entry) && hasDayIn(days, entry)),
   );
   const versions: { correction: Correction; units: Comparison[] }[] = [];
   for (const alike of groupBy(corrections, ({ kind, readOrder }) => `${kind} ${readOrder}`).values()) {
@@ -166,10 +161,9 @@ export async function withdrawCopies(
     for await (const segment of ledger.filter(({ files }) => files.some(isKept))) {
       const kept = segment.files.filter(isKept);
       const days = daysIn(kept);
-      const mayShare = ({ entry }: HeldEntry): boolean =>
-        segment.kind === 'songs' || !!entry.days?.some((day) => days.has(day));
+      const mayShare = ({ entry }: HeldEntry): boolean => segment.kind === 'songs' || hasDayIn(days, entry);
       const recordsOf = (held: HeldEntry[]): Promise<KeyedRef[]> =>
-        findRecords(run, held.filter(mayShare), segment.kind, [...recordStreams(run.schema, segment.kind), REJECTS]);
+        findRecords(run, held.filter(mayShare), segment.kind, wholeRecordStreams(run.schema, segment.kind));
       const reaching = corrections.filter((correction) => kept.every((entry) => isReachedBy(correction, entry)));
       const against = await recordsOf([
         ...reaching.flatMap(({ pieces }) => pieces),

@@ -27,6 +27,12 @@ export const otherStream = (schema: Schema, input: InputKind): Stream => ({
   name: OTHER_RECORDS,
 });
 
+/** The records that the tables can take. */
+export const recordStreams = (schema: Schema, input: InputKind): Stream[] => [
+  rowStream(schema, input),
+  otherStream(schema, input),
+];
+
 /** The builders that need the rows in another order than `rowStream` has them. */
 export const derivedBuilders = (schema: Schema, input: InputKind): KeyBuilder[] =>
   buildersOf(schema)
@@ -49,6 +55,12 @@ export const REJECTS: Stream = {
   keyColumn: FILE_COLUMN.name,
   sectionRows: 10_000,
 };
+
+/** Each stored record is in exactly one of these. */
+export const wholeRecordStreams = (schema: Schema, input: InputKind): Stream[] => [
+  ...recordStreams(schema, input),
+  REJECTS,
+];
 
 /** Two kinds of record are stored as rejects are, though nothing is wrong with them. These are their reasons and counts. */
 const NOT_REJECTED: Record<string, Count> = { no_time: 'withoutTime', erased_user: 'hidden' };
