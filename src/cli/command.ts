@@ -52,8 +52,10 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   for (const option of spec.options ?? []) command.addOption(option);
   for (const { key, option } of flagged) {
     command.addOption(option);
-    // `--unset` does the same for every setting, so the help shows only that.
-    if (SETTINGS.get(key)!.isRemembered) command.addOption(new Option(`--no-${option.name()}`).hideHelp());
+    const { isRemembered, default: fallback } = SETTINGS.get(key)!;
+    const negated = new Option(`--no-${option.name()}`, `Turn --${option.name()} off.`);
+    // Unless the setting is on by default, `--unset` does the same, so the help shows only that.
+    if (isRemembered) command.addOption(negated.hideHelp(fallback !== true));
   }
   const lakeFlags = LAKE_FLAGS.filter((name) => spec.settings.includes(name));
   if (lakeFlags.length === 1) addOtherLakeFlag(command, lakeFlags[0]!);
@@ -145,10 +147,10 @@ function optionOf(key: string): Option {
   return isRepeatable ? option.argParser(collect) : option;
 }
 
-/** For a remembered setting, `--no-NAME` clears it. An empty value, as an unset shell variable gives, does not. */
+/** For a remembered setting, `--no-NAME` turns it off or clears it. An empty value, as an unset shell variable gives, does not. */
 function valueOfFlag(key: string, value: unknown): unknown {
   if (!SETTINGS.get(key)!.isRemembered) return value;
-  if (value === false) return '';
+  if (value === false) return SETTINGS.get(key)!.default === true ? false : '';
   if (key === 'checks.files' && [value].flat().includes(''))
     throw new UsageError('--check is empty. Give the file with the query.');
   return isEmptyValue(value) ? undefined : value;

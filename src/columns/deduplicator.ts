@@ -13,8 +13,9 @@ export class Deduplicator {
   #kept: Batch | undefined;
 
   constructor(private readonly table: KeyedTable) {
-    this.#order = latestFirst(table);
-    this.#names = [table.key, ...this.#order.map(({ column }) => column)];
+    const order = latestFirst(table);
+    this.#names = [...new Set([table.key, ...order.map(({ column }) => column)])];
+    this.#order = order.map((ordering) => ({ ...ordering, index: this.#names.indexOf(ordering.column) }));
   }
 
   get size(): number {
@@ -57,12 +58,10 @@ export class Deduplicator {
   }
 
   #isLater(offered: Vector[], row: number, kept: Vector[], holder: number): boolean {
-    for (let index = 1; index < kept.length; index++) {
-      const order = compareValues(
-        offered[index]!.get(row),
-        kept[index]!.get(holder),
-        this.#order[index - 1]!.descending,
-      );
+    for (const { index, descending, isPresent } of this.#order) {
+      const value = offered[index]!.get(row);
+      const held = kept[index]!.get(holder);
+      const order = isPresent ? Number(value === null) - Number(held === null) : compareValues(value, held, descending);
       if (order !== 0) return order < 0;
     }
     return false;

@@ -36,12 +36,16 @@ export function sortedBy(keys: Float64Array): Uint32Array {
 export const sortedByText = (texts: TextVector): Uint32Array =>
   rowRange(0, texts.length).sort((a, b) => compareValues(texts.get(a), texts.get(b)));
 
-/**
- * The distinct rows, ordered by a numeric column and then by every column, whatever order they came in.
- *
- * @param decisive How many of the columns tell rows apart. Of rows that are equal in those, the first in order stays.
- */
-export function distinctRows(batch: Batch, by: string, decisive = batch.vectors.length): Uint32Array {
+/** For rows that may be duplicates though they differ. */
+export interface AlikeRows {
+  /** Rows are alike if this many of their first columns are equal. */
+  columns: number;
+  /** Gives those of two or more such rows that stay, in the same order. */
+  pick: (alike: Uint32Array) => Iterable<number>;
+}
+
+/** The distinct rows, ordered by a numeric column and then by every column, whatever order they came in. */
+export function distinctRows(batch: Batch, by: string, alike?: AlikeRows): Uint32Array {
   const keys = batch.numbers(by);
   const rows = sortedBy(keys);
   const compareRows = (a: number, b: number, columns = batch.vectors.length): number => {
@@ -56,9 +60,10 @@ export function distinctRows(batch: Batch, by: string, decisive = batch.vectors.
   for (let start = 0, end = 1; start < rows.length; start = end++) {
     while (end < rows.length && keys[rows[end]!] === keys[rows[start]!]) end++;
     if (end - start > 1) rows.subarray(start, end).sort(compareRows);
-    rows[kept++] = rows[start]!;
-    for (let index = start + 1; index < end; index++) {
-      if (compareRows(rows[kept - 1]!, rows[index]!, decisive) !== 0) rows[kept++] = rows[index]!;
+    for (let first = start, next = start + 1; first < end; first = next++) {
+      while (next < end && compareRows(rows[first]!, rows[next]!, alike?.columns) === 0) next++;
+      if (!alike || next - first === 1) rows[kept++] = rows[first]!;
+      else for (const row of alike.pick(rows.slice(first, next))) rows[kept++] = row;
     }
   }
   return rows.subarray(0, kept);

@@ -76,6 +76,8 @@ export interface Part {
   matched: number;
   /** For plays, by `YYYY-MM-DD`. */
   days?: Record<string, DayCounts>;
+  /** For a builder by time: the rows that were dropped as duplicates. */
+  duplicates?: number;
   /** Plays that were left out, as their users are excluded. */
   excluded?: number;
   /** For the catalogue: how many songs it has. */
@@ -89,6 +91,7 @@ export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText' |
   partitionRows: number;
   /** The ids of the users who are in no table. */
   excludedUsers: string[];
+  deliveryFields: string[];
 }
 
 export interface ManifestFile extends Extent {

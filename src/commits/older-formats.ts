@@ -37,7 +37,7 @@ interface OlderHistory extends Partial<LakeState['files']> {
   erased: string;
   erasedUsers: number;
   awaitsInput?: true;
-  settings: Omit<TableSettings, 'excludedUsers'>;
+  settings: Pick<TableSettings, 'parquet' | 'formats' | 'partitionRows'>;
   schema?: Schema;
   remembered?: Remembered;
   read?: Settings['read'];
@@ -92,14 +92,13 @@ export function upgradeCommit<Stored extends object>(stored: Stored): Stored {
   return { ...rest, ...upgrades, parts: history ? parts : parts!.map(upgradePart) } as Stored;
 }
 
-/** Takes in what those formats recorded without remembering it. The policy for missing input becomes `keep`. */
+/** Takes in what those formats recorded without remembering it. Missing input is now kept, and text is repaired. */
 function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Remembered {
   const parquet = { ...history?.settings.parquet, ...layout };
   const playPages = history?.read && playPagesOf(history.read.playPages);
   return asRemembered({
     ...Object.fromEntries(Object.entries(parquet).map(([name, value]) => [`parquet.${name}`, value])),
     formats: history?.settings.formats,
-    repairText: history?.settings.repairText,
     'plan.partitionRows': history?.settings.partitionRows,
     'read.recordsAt': history?.read?.recordsAt,
     'read.legacyEncoding': history?.read?.legacyEncoding,

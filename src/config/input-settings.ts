@@ -28,6 +28,13 @@ export function playPagesOf(setting: OneOrMore): string[] {
   return pages.length > 0 ? [...new Set(pages)] : [DEFAULT_PLAY_PAGE];
 }
 
+/** The usual names, and those of Logstash, Snowplow and Amplitude. */
+const DELIVERY_FIELDS = [
+  ...['receivedAt', 'sentAt', 'ingestedAt', 'loadedAt', 'retryCount', 'deliveryAttempt', '@timestamp'],
+  ...['collector_tstamp', 'dvce_sent_tstamp', 'etl_tstamp', 'load_tstamp'],
+  ...['client_upload_time', 'server_received_time', 'server_upload_time', 'processed_time'],
+];
+
 const LOCATIONS: Partial<ListRules> = { entriesIn: (value) => itemsOf(value).map(absolute), nameOf: absolute };
 
 const anchored = (exclusion: string): string => (/^\.\.?\//.test(exclusion) ? absolute(exclusion) : exclusion);
@@ -84,5 +91,14 @@ export const READ_SETTINGS = {
     ...repeatable('A page whose events are plays. May be repeated.', { flag: '--play-page <value>' }),
     default: DEFAULT_PLAY_PAGE,
   }),
+  deliveryFields: rememberedList(
+    {
+      ...repeatable('One more field that describes a delivery, in which duplicates may differ. May be repeated.', {
+        flag: '--delivery-field <field>',
+      }),
+      default: DELIVERY_FIELDS.join(),
+    },
+    { entriesIn: commaItemsOf, nameOf: plainName, firstEntries: DELIVERY_FIELDS },
+  ),
   maxExpansionRatio: remembered(whole(200, 1, 'Past 64 MiB, an archive may expand to this many times its size.')),
 };

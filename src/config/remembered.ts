@@ -23,7 +23,8 @@ export function holderOf(tree: object, key: string): { holder?: Record<string, u
 export const rememberedValue = <T>(remembered: Remembered, key: string): T =>
   (remembered[key] ?? SETTINGS.get(key)!.default) as T;
 
-export const rememberedEntries = (remembered: Remembered, key: string): string[] => (remembered[key] ?? []) as string[];
+export const rememberedEntries = (remembered: Remembered, key: string): string[] =>
+  (remembered[key] ?? SETTINGS.get(key)!.list?.firstEntries ?? []) as string[];
 
 /** Some values as a lake stores them: in the order of the schema, and without those that say nothing. */
 export function asRemembered(values: Remembered): Remembered {

@@ -78,7 +78,9 @@ export const SCHEMA = {
     maxRejectRatio: ratio(0.01, 'The share of the songs, and of the events, that a run may reject of those it reads.', {
       flag: '--max-reject-ratio <ratio>',
     }),
-    repairText: toggle(false, 'Undo text that was encoded to UTF-8 too many times.', { flag: '--repair-text' }),
+    repairText: toggle(true, 'In the tables, undo text that was encoded to UTF-8 too many times.', {
+      flag: '--repair-text',
+    }),
     flushTables: toggle(false, 'On a disk, flush table files before their commit counts. Stored rows always are.'),
   }),
   ...TABLE_SETTINGS,

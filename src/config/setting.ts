@@ -32,6 +32,8 @@ export interface ListRules {
   entriesIn: (value: OneOrMore) => string[];
   /** A new entry replaces the old ones of its name, and `--unset` takes that name. */
   nameOf: (entry: string) => string;
+  /** What a lake's list starts with. */
+  firstEntries?: readonly string[];
 }
 
 /** The value of a repeatable setting. A single text is one item, commas and all. */

@@ -107,13 +107,14 @@ export function setupOfRun(given: Settings, last: Commit | undefined): Setup {
   return setup;
 }
 
-export function tableSettingsIn({ parquet, repairText, formats, plan, excludeUsers }: Settings): TableSettings {
+export function tableSettingsIn({ parquet, repairText, formats, plan, excludeUsers, read }: Settings): TableSettings {
   return {
     parquet,
     repairText,
     formats: listOfFormats(formatsIn(formats)),
     partitionRows: plan.partitionRows,
     excludedUsers: itemsOf(excludeUsers).sort(),
+    deliveryFields: commaItemsOf(read.deliveryFields),
   };
 }
 

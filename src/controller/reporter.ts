@@ -8,6 +8,7 @@ import { INPUT_KINDS } from '../input/names.js';
 import { daysOf, newestPlayMs } from '../lake/days.js';
 import type { Store } from '../store/store.js';
 import { type Count, recordsIn } from '../stored-rows/segment.js';
+import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
 import { chainChanges } from '../telemetry/changes.js';
 import type { Log } from '../telemetry/log.js';
@@ -138,6 +139,14 @@ export class Reporter implements Telemetry {
     report.records.used = sumOf(INPUT_KINDS, (input) => sizeOfTable(parts, mainTableOf(schema, input).name).rows);
     report.records.excluded = sumOf(parts, ({ excluded = 0 }) => excluded);
     report.records.duplicates = live.logs.rows + live.songs.rows - report.records.used - report.records.excluded;
+    const duplicatesIn = ({ partKind }: Builder): number =>
+      sumOf(parts, ({ kind, duplicates = 0 }) => (kind === partKind ? duplicates : 0));
+    // Only the table events drops any of the other events.
+    for (const builder of buildersOf(schema).filter(readsAllEvents)) {
+      const notPlays = duplicatesIn(builder) - duplicatesIn(mainBuilderOf(schema, 'logs'));
+      report.records.duplicates += notPlays;
+      report.records.notPlays = live.logs.notPlays + live.songs.notPlays - notPlays;
+    }
     report.tasks.partitions = built.partitions;
     report.tasks.partitionsReused = built.partitionsReused;
     report.missingInput.droppedRows = built.droppedRows;

@@ -1,29 +1,39 @@
+// Text is garbled when its UTF-8 was read as Latin-1 or windows-1252, and encoded again. Each character of it is then a
+// sequence of a lead and one to three tails, as in "Ã¶". It is repaired only if all of it decodes, and some sequence is
+// not one that correct text can have by chance.
 import { isUtf8 } from 'node:buffer';
 
 /** What windows-1252 shows for the bytes 0x80 to 0x9f; Latin-1 shows them as control characters. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
-const TAIL = `[\\x80-\\xbf${WINDOWS_1252}]`;
-const SEQUENCE = `(?:[Â-ß]${TAIL}|[à-ï]${TAIL}{2}|[ð-ô]${TAIL}{3})`;
-const MAYBE = new RegExp(`[Â-ô]${TAIL}`);
+const SEQUENCE = new RegExp(`[Â-ô][\\x80-\\xbf${WINDOWS_1252}]`);
 
-/**
- * Correct text can happen to be valid UTF-8 when read as bytes ("NESTLÉ®", "Úžas"), so a repair also needs one of
- * these signs, which correct text does not show.
- */
-const SIGNS = new RegExp(
-  [
-    '[\\x80-\\x9f]', // a control character
-    `[a-z][Â-Å]${TAIL}`, // a capital in the middle of a word
-    `[ÂÃ](?![’–—…\\xa0])${TAIL}[a-z]`,
-    '[ÂÃ][¡-¨ª¬¯±´-¶¸º¼-¿€‚ƒ„†‡ˆ‰˜]', // a symbol that never follows a letter
-    'â€',
-    `(?:${SEQUENCE}){3}|[à-ô]${TAIL}{2,3}${SEQUENCE}`, // a word in another script
-  ].join('|'),
-);
+/** The tails that can follow a letter in correct text. */
+const MARK = '[‘’“”«»‹›…–—•·´¡¿ªº®™©°¹²³€£\\xa0\\xadšžŠŽ]';
 
-/** Undoes each time that UTF-8 was read as Latin-1 or windows-1252 and encoded again. Other text comes back as is. */
+/** The word ends here, or the mark before was an apostrophe or a space. */
+const WORD_END = '(?:(?![A-Za-z])|(?<=’)(?=[sS]\\b)|(?<=\\xa0))';
+
+const BY_CHANCE = [
+  // "AMANHÃ…", "IRMÃ’s" and "IRMÃ®", but not "HÃ…KAN" or "OÃ¹".
+  `(?:(?<=[A-Z])Ã[’…”]|(?<=[A-Z]{2})Ã[\\xa0®™©])${WORD_END}`,
+  // "PÅ…" and "HYVÄ®", but not "Å¡" or "WÄ…s".
+  `(?<=[A-Z])[ÄÅ][’”…–—\\xa0®™©]${WORD_END}`,
+  // "NESTLÉ®" and "Úžas", but neither a capital inside a word nor Romanian, such as "È™i".
+  `(?<![a-z])(?!È[™›][a-z])[Æ-ÖØ-Þ]${MARK}`,
+  // "Spaß…" and "2×½".
+  `ß${MARK}|×.`,
+  // "café…”", but neither "â„¢" nor Vietnamese, such as "Nguyá»…n".
+  `(?!á[º»])[àáã-ô]${MARK}{2,3}`,
+];
+
+/** Sequences in a row are a word in another script. */
+const LONE_BY_CHANCE = new RegExp(`(?<!\\P{ASCII})(?:${BY_CHANCE.join('|')})(?!\\P{ASCII})`, 'gu');
+
+export const mayBeGarbled = (text: string): boolean => SEQUENCE.test(text);
+
+/** Undoes each time that text was garbled. Other text comes back as it is. */
 export function repairText(text: string): string {
-  if (!MAYBE.test(text) || !SIGNS.test(text)) return text;
+  if (!mayBeGarbled(text) || !mayBeGarbled(text.replace(LONE_BY_CHANCE, ''))) return text;
   const bytes = Buffer.alloc(text.length);
   for (let index = 0; index < text.length; index++) {
     const code = text.charCodeAt(index);

@@ -3,7 +3,8 @@ import { overlaps } from '../collections/ranges.js';
 import { rowRange } from '../columns/batch.js';
 import { builtInColumnsOf } from '../input/records.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
-import { cellsAt, visitRows } from '../stored-rows/files/read-rows.js';
+import { DuplicateRule } from '../stored-rows/duplicates.js';
+import { type Cells, cellsAt, visitRows } from '../stored-rows/files/read-rows.js';
 import { OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../stored-rows/files/record-streams.js';
 import { readStreams } from '../stored-rows/files/section-reader.js';
 import type { Section } from '../stored-rows/files/section-writer.js';
@@ -13,6 +14,9 @@ import { type KeyedRef, keyedRefOf } from '../stored-rows/section-finder.js';
 import type { Segment } from '../stored-rows/segment.js';
 import type { Schema } from '../tables/schema.js';
 import type { Withdrawal } from '../tasks/tasks.js';
+
+/** Stands for a column that tells events apart whose built-in fields are equal. */
+const DESCRIPTION = 'description';
 
 /** The rows that are withdrawn, by `sectionName`. */
 export type Copies = Map<string, Set<number>>;
@@ -26,6 +30,11 @@ export async function findCopies(
 ): Promise<Copies> {
   const { lake, schema } = context;
   const streams = wholeRecordStreams(schema, segment.kind).map(({ name }) => name);
+  const rule = new DuplicateRule(schema, context.settings.read);
+  const withDescription =
+    (row: Cells): Cells =>
+    (column) =>
+      column === DESCRIPTION ? rule.describe(row) : row(column);
   const meant = new Set(files);
   const copies: Copies = new Map();
   for (const rowFile of segment.rowFiles) {
@@ -36,11 +45,12 @@ export async function findCopies(
           (other) => other.stream === stream && (stream === REJECTS.name || overlaps(other.keys, keys)),
         );
         if (near.length === 0 || rows.length === 0) return new Set();
+        const cellsOf = (row: number): Cells => withDescription(cellsAt(batch, row));
         const absent = new AbsentRows(likenessIn(schema, segment, stream));
-        for (const row of rows) absent.count(cellsAt(batch, row));
-        for (const row of rows) absent.expect(cellsAt(batch, row), null);
-        await visitRows(lake, near, (row) => absent.found(row));
-        return new Set(rows.filter((row) => !absent.has(cellsAt(batch, row))));
+        for (const row of rows) absent.count(cellsOf(row));
+        for (const row of rows) absent.expect(cellsOf(row), null);
+        await visitRows(lake, near, (row) => absent.found(withDescription(row)));
+        return new Set(rows.filter((row) => !absent.has(cellsOf(row))));
       };
       const entries = batch.numbers(FILE_COLUMN.name);
       const own = [...rowRange(0, batch.length)].filter((row) => meant.has(entries[row]!));
@@ -56,8 +66,10 @@ export async function findCopies(
 /** A partial record may have been made under other settings, so it is known by less than a whole one. */
 function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string): Likeness {
   if (stream === REJECTS.name) return { identity: ['text'], tieBreakers: [], isExact: true };
-  if (!isPartial)
-    return { identity: builtInColumnsOf(schema, kind).map(({ name }) => name), tieBreakers: [], isExact: true };
+  if (!isPartial) {
+    const builtIn = builtInColumnsOf(schema, kind).map(({ name }) => name);
+    return { identity: kind === 'logs' ? [...builtIn, DESCRIPTION] : builtIn, tieBreakers: [], isExact: true };
+  }
   if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;
   if (stream === OTHER_RECORDS) return LIKENESS.events;
   // Another song at the same place in a session may be another play, which must stay.

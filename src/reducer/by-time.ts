@@ -5,10 +5,12 @@ import { NumberVector } from '../columns/vector.js';
 import type { Part } from '../commits/commit.js';
 import { DataError } from '../errors/job-error.js';
 import { stageTable, type Destination } from '../lake/table-files.js';
+import { DuplicateRule } from '../stored-rows/duplicates.js';
 import { gatherRows } from '../stored-rows/files/read-rows.js';
 import { streamOf } from '../stored-rows/files/streams.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
 import { DAY_MS } from '../tables/calendar.js';
+import { hasAllEvents } from '../tables/events.js';
 import { MAX_ROWS_PER_MS, rowId } from '../tables/row-ids.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { TIME_COLUMN, type Table } from '../tables/table.js';
@@ -18,17 +20,19 @@ import { countDays } from './day-counts.js';
 import { withoutExcludedUsers } from './excluded-users.js';
 import { joinToSongs } from './join/match.js';
 
-/** Stages each of a builder's tables for one range of time, without repeated rows. */
+/** Stages each of a builder's tables for one range of time, without duplicates. */
 export async function reduceByTime(
   context: TaskContext,
   builder: TimeBuilder,
   partition: Partition,
   to: Destination,
 ): Promise<Reduced> {
-  const { distinct, rowsIn, droppedRows } = await readDistinct(context, builder, partition);
+  const rule = new DuplicateRule(context.schema, context.settings.read);
+  const { distinct, rowsIn, droppedRows } = await readDistinct(context, rule, builder, partition);
   const included = withoutExcludedUsers(context, distinct);
   const range = daysWithRows(partition.range, distinct.numbers(TIME_COLUMN));
   const part: Part = { kind: builder.partKind, range, files: [], rowsIn, matched: 0, spills: [] };
+  part.duplicates = rowsIn - distinct.length || undefined;
   for (const table of builder.tables) {
     let rows = withRowIds(table, rowsOfTable(table, included));
     if (isJoinedToSongs(table)) {
@@ -36,7 +40,7 @@ export async function reduceByTime(
       rows = joined.plays;
       part.matched = joined.matched;
       part.spills = joined.spills;
-      part.days = countDays(rows);
+      part.days = countDays(rows, rule);
       part.excluded = distinct.length - included.length || undefined;
     }
     part.files.push(...(await stageTable(to, table, rows)));
@@ -49,26 +53,23 @@ export async function reduceByTime(
 
 async function readDistinct(
   context: TaskContext,
+  rule: DuplicateRule,
   builder: TimeBuilder,
   { sections, range }: Partition,
 ): Promise<{ distinct: Batch; rowsIn: number; droppedRows: number }> {
   const { rows, leaving } = await gatherRows(context, streamOf(builder), sections, range);
   const rowsIn = rows.length;
-  const decisive = builder.columns.filter(({ isDetail }) => !isDetail).length;
-  const distinct = rows.take(distinctRows(rows, TIME_COLUMN, decisive));
+  const distinct = rows.take(rule.distinctRows(rows));
   if (leaving.length === 0) return { distinct, rowsIn, droppedRows: 0 };
   // A row that another file holds too does not leave.
   rows.append(leaving, 0, leaving.length);
-  const rowsInTables = (some: Batch): number =>
-    distinctRows(withoutExcludedUsers(context, some), TIME_COLUMN, decisive).length;
+  const rowsInTables = (some: Batch): number => rule.distinctRows(withoutExcludedUsers(context, some)).length;
   return { distinct, rowsIn, droppedRows: rowsInTables(rows) - rowsInTables(distinct) };
 }
 
-/** A table with fewer columns than its stream may have fewer distinct rows. */
-function rowsOfTable(table: Table, distinct: Batch): Batch {
-  const names = storedColumnsOf(table).map(({ name }) => name);
-  if (names.length === distinct.names.length) return distinct;
-  const selected = distinct.select(names);
+function rowsOfTable(table: Table, events: Batch): Batch {
+  if (isJoinedToSongs(table) || hasAllEvents(table)) return events;
+  const selected = events.select(storedColumnsOf(table).map(({ name }) => name));
   return selected.take(distinctRows(selected, TIME_COLUMN));
 }
 

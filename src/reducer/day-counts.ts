@@ -3,16 +3,19 @@ import type { Batch } from '../columns/batch.js';
 import { lowerBound } from '../columns/order.js';
 import type { DayCounts } from '../commits/commit.js';
 import { STRAY_PLAYS } from '../lake/days.js';
+import type { DuplicateRule } from '../stored-rows/duplicates.js';
+import { cellsAt } from '../stored-rows/files/read-rows.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
+import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 
 /** Counts what the checks need to know of each day. @param plays In the order of time, and joined to their songs. */
-export function countDays(plays: Batch): Record<string, DayCounts> {
+export function countDays(plays: Batch, rule: DuplicateRule): Record<string, DayCounts> {
   const times = plays.numbers(TIME_COLUMN);
   const days: Record<string, DayCounts> = {};
   for (let start = 0; start < times.length;) {
     const end = lowerBound(times, (Math.floor(times[start]! / DAY_MS) + 1) * DAY_MS);
-    days[isoDateOf(times[start]!)] = countDay(plays, start, end);
+    days[isoDateOf(times[start]!)] = countDay(plays, rule, start, end);
     start = end;
   }
   return days;
@@ -31,7 +34,7 @@ interface PlaysSoFar {
   lastRow: number;
 }
 
-function countDay(plays: Batch, start: number, end: number): DayCounts {
+function countDay(plays: Batch, rule: DuplicateRule, start: number, end: number): DayCounts {
   const times = plays.numbers(TIME_COLUMN);
   const users = plays.vector(USER_ID_COLUMN);
   const sessions = plays.vector('session_id');
@@ -44,7 +47,7 @@ function countDay(plays: Batch, start: number, end: number): DayCounts {
   const repeatsAny = (row: number): boolean => {
     let other = previous[row - start]!;
     for (let step = 0; step < NEIGHBOURS && other >= 0 && times[row]! - times[other]! < SAME_TIME_MS; step++) {
-      if (isNearRepeat(plays, row, other)) return true;
+      if (isNearRepeat(plays, row, other) && !areSurelyTwo(plays, rule, row, other)) return true;
       other = previous[other - start]!;
     }
     return false;
@@ -84,6 +87,18 @@ function isNearRepeat(plays: Batch, row: number, other: number): boolean {
   const durations = plays.numbers('duration');
   const isOtherDuration = Math.abs(durations[row]! - durations[other]!) > durations[row]! * SAME_DURATION;
   return isSame('song_title') && !isOtherDuration;
+}
+
+/**
+ * Plays that differ only beyond their built-in fields may be copies, with a delivery field that is not listed. That is
+ * unlikely where they have their own ids, no song by which to look alike, or times in whole minutes.
+ */
+function areSurelyTwo(plays: Batch, rule: DuplicateRule, row: number, other: number): boolean {
+  const [one, two] = [cellsAt(plays, row), cellsAt(plays, other)];
+  if (PLAY_COLUMNS.some(({ name }) => one(name) !== two(name))) return false;
+  const hasIds = rule.findEventId(one) !== undefined && rule.findEventId(two) !== undefined;
+  if (hasIds) return rule.findEventId(one) !== rule.findEventId(two);
+  return one('song_title') === null || Number(one(TIME_COLUMN)) % 60_000 === 0;
 }
 
 function findLastSteadyMs(times: Float64Array): number | undefined {

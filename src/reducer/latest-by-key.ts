@@ -31,7 +31,7 @@ export async function reduceLatestByKey(
   const files = await stageTable(to, builder.tables[0], latest);
   const spills = await spillLatest(context, builder, latest);
   const part: Part = { kind: builder.partKind, range: partition.range, files, rowsIn, matched: 0, spills };
-  // A user leaves only with plays, which are counted. An artist can leave with a song record that was not the latest.
+  // A user leaves only with their events. An artist can leave with a song record that was not the latest.
   return { part, droppedRows: builder.input === 'songs' ? droppedRows : 0 };
 }
 

@@ -11,6 +11,8 @@ export interface Likeness {
   tieBreakers: readonly string[];
   /** A null has to be matched by a null. */
   isExact?: boolean;
+  /** Rows that look alike are different events, so all count as absent unless as many records are found. */
+  areAllDistinct?: boolean;
 }
 
 const OF_A_PLAY: Likeness = {
@@ -43,7 +45,7 @@ export class AbsentRows {
   readonly #shared = new Set<string>();
   /** By their names, joined. */
   readonly #columnSets = new Map<string, readonly string[]>();
-  readonly #absent = new Map<string, Value>();
+  readonly #absent = new Map<string, { note: Value; rows: number }>();
   /** The keys of the rows that have no null among the columns that tell them apart. */
   readonly #complete = new Set<string>();
 
@@ -55,7 +57,7 @@ export class AbsentRows {
 
   /** What was noted with the rows that are absent. */
   get notes(): Set<Value> {
-    return new Set(this.#absent.values());
+    return new Set([...this.#absent.values()].map(({ note }) => note));
   }
 
   count(row: Cells): void {
@@ -67,15 +69,20 @@ export class AbsentRows {
     this.#identities.clear();
     const columns = this.#tellingColumns(row);
     this.#columnSets.set(columns.join(), columns);
-    this.#absent.set(keyOf(columns, row), note);
-    if (this.likeness.identity.every((column) => row(column) !== null)) this.#complete.add(keyOf(columns, row));
+    const key = keyOf(columns, row);
+    const before = this.likeness.areAllDistinct ? this.#absent.get(key)?.rows : undefined;
+    this.#absent.set(key, { note, rows: (before ?? 0) + 1 });
+    if (this.likeness.identity.every((column) => row(column) !== null)) this.#complete.add(key);
   }
 
   /** A record that is one of the table's complete rows is not also taken for a row with nulls, such as a guest's. */
   found(record: Cells): void {
     const keys = [...this.#columnSets.values()].map((columns) => keyOf(columns, record));
     const exact = keys.filter((key) => this.#complete.has(key));
-    for (const key of exact.length > 0 ? exact : keys) this.#absent.delete(key);
+    for (const key of exact.length > 0 ? exact : keys) {
+      const absent = this.#absent.get(key);
+      if (absent && --absent.rows === 0) this.#absent.delete(key);
+    }
   }
 
   has(row: Cells): boolean {

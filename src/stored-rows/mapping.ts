@@ -1,4 +1,5 @@
-// A mapping is all that decides which rows a record gives: the columns, the folders of songs, and the `read` settings.
+// A mapping is all that decides which rows a record gives: the parser, the columns, the folders of songs, and the
+// `read` settings.
 // When it changes, a file that is in the input is parsed again, and the stored records of the others are remapped.
 import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
@@ -19,11 +20,10 @@ export function mappingOf(schema: Schema, input: InputKind, read: Settings['read
   // A song whose artist cannot name a folder is rejected.
   const ofInput = input === 'logs' ? playPagesOf(read.playPages) : mainTableOf(schema, input).partitionBy;
   const { fields, omitFields, recordsAt, legacyEncoding } = read;
-  return digestOf([layouts, ofInput, itemsOf(fields), itemsOf(omitFields), recordsAt, legacyEncoding]);
+  return digestOf([PARSER_VERSION, layouts, ofInput, itemsOf(fields), itemsOf(omitFields), recordsAt, legacyEncoding]);
 }
 
 export function parserVersionsOf(schema: Schema, read: Settings['read']): Record<InputKind, string> {
-  const versionFor = (input: InputKind): string =>
-    digestOf([PARSER_VERSION, mappingOf(schema, input, read), read.maxExpansionRatio]);
+  const versionFor = (input: InputKind): string => digestOf([mappingOf(schema, input, read), read.maxExpansionRatio]);
   return { logs: versionFor('logs'), songs: versionFor('songs') };
 }

@@ -2,6 +2,7 @@ import { addCounts } from '../collections/counts.js';
 import { Batch } from '../columns/batch.js';
 import { NumberVector } from '../columns/vector.js';
 import type { IndexRef } from '../commits/commit.js';
+import { PARTIAL, PARTIAL_COLUMN } from '../tables/events.js';
 import { recordColumnsOf } from '../tables/schema.js';
 import type { Column, InputKind, Value } from '../tables/table.js';
 import { countTimes, noteRejectTimes } from './count-times.js';
@@ -33,22 +34,24 @@ export interface Reject {
   isBytes: boolean;
 }
 
-/** Rows in memory, each with the index of its entry. */
+/** Rows in memory, each with the index of its entry, and with how partial it is. */
 class RowBuffer {
   readonly rows: Batch;
   readonly #files = new NumberVector();
+  readonly #partial = new NumberVector();
 
   constructor(columns: readonly StreamColumn[]) {
     this.rows = Batch.empty(columns);
   }
 
-  push(row: readonly Value[], file: number): void {
+  push(row: readonly Value[], { file, partial }: SegmentWriter): void {
     this.rows.push(row);
     this.#files.push(file);
+    this.#partial.push(partial);
   }
 
   withFiles(): Batch {
-    return this.rows.with({ [FILE_COLUMN.name]: this.#files });
+    return this.rows.with({ [FILE_COLUMN.name]: this.#files, [PARTIAL_COLUMN.name]: this.#partial });
   }
 }
 
@@ -58,6 +61,8 @@ export class SegmentWriter {
   readonly rowFiles: IndexRef[] = [];
   /** The index of the entry that records are being added to. */
   file = -1;
+  /** The value of `PARTIAL_COLUMN` for the records that are being added. */
+  partial = PARTIAL.no;
   #rows!: RowBuffer;
   #others!: RowBuffer;
   #rejects!: RowBuffer;
@@ -81,16 +86,16 @@ export class SegmentWriter {
   }
 
   push(playOrSong: readonly Value[]): void {
-    this.#rows.push(playOrSong, this.file);
+    this.#rows.push(playOrSong, this);
   }
 
   pushOther(record: readonly Value[]): void {
-    this.#others.push(record, this.file);
+    this.#others.push(record, this);
   }
 
   pushReject({ time, user, line, name, reason, detail, summary, text, isBytes }: Reject): void {
     countReject(this.entry, reason, 1);
-    this.#rejects.push([time, user, line, name, reason, detail, summary, text, Number(isBytes)], this.file);
+    this.#rejects.push([time, user, line, name, reason, detail, summary, text, Number(isBytes)], this);
   }
 
   flushIfFull(): Promise<void> | undefined {
@@ -118,11 +123,12 @@ export class SegmentWriter {
       rowFile.add(stream, withKeysOf(stream, batch).as(storedColumns(stream)));
     addWhole(rowStream(schema, kind), rows);
     for (const builder of derivedBuilders(schema, kind)) {
-      rowFile.add(streamOf(builder), rowsFor(builder, rows));
-      if (kind === 'songs') rowFile.add(streamOf(builder), rowsFor(builder, others));
+      const derived = Batch.empty(storedColumns(streamOf(builder)));
+      for (const some of [rowsFor(builder, rows), rowsFor(builder, others)]) derived.append(some, 0, some.length);
+      rowFile.add(streamOf(builder), derived);
     }
     addWhole(otherStream(schema, kind), others);
-    rowFile.add(REJECTS, rejects);
+    addWhole(REJECTS, rejects);
     this.rowFiles.push(...(await rowFile.writeTo(context.lake)));
   }
 

@@ -2,7 +2,7 @@
 // stored rows are damaged or lost, and one of format 1, which had none.
 import { type KeyRange, overlaps } from '../collections/ranges.js';
 import { playPagesOf } from '../config/input-settings.js';
-import { uniqueName } from '../identity/digests.js';
+import { jsonOfRow, uniqueName } from '../identity/digests.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
 import { Mapper } from '../mapper/mapper.js';
 import { partialRecord, settingsFor } from '../mapper/stored-records.js';
@@ -12,8 +12,9 @@ import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.
 import { type Cells, visitRows } from '../stored-rows/files/read-rows.js';
 import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
 import type { FileEntry } from '../stored-rows/segment.js';
-import { events } from '../tables/events.js';
+import { events, PAGE_COLUMN, PARTIAL } from '../tables/events.js';
 import type { Schema } from '../tables/schema.js';
+import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { growsWithEvents, inputOf, type KeyedTable, type Table, TIME_COLUMN } from '../tables/table.js';
 import type { Import, ResultOf, TaskContext } from '../tasks/tasks.js';
 import { type FetchedFile, storedRowsOf, TableReader } from './table-reader.js';
@@ -58,9 +59,13 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
       isRestored: true,
       counts: { files: 1 },
     };
+    const alike = new Map<string, number>();
     for await (const rows of storedRowsOf(table, one)) {
       for (const row of rows.filter((candidate) => absent.has(cellsOf(candidate)))) {
         if (writer.files.at(-1) !== entry) mapperInput.typing.open(writer.files[writer.open(entry)]!);
+        const likeness = jsonOfRow([PAGE_COLUMN, ...PLAY_COLUMNS].map(({ name }) => row[name] ?? null));
+        writer.partial = alike.get(likeness) ?? PARTIAL.firstRestored;
+        alike.set(likeness, writer.partial + 1);
         const json = partialRecord(context, kind, { ...(detailTable && details!.get(row[detailTable.key]!)), ...row });
         mapperInput.typing.record(parseText(json) as JsonRecord, 0);
       }
@@ -88,7 +93,7 @@ async function findAbsent(
   const eachRow = async (visit: (row: Row) => void): Promise<void> => {
     for (const one of fetched) for await (const rows of storedRowsOf(table, one)) rows.forEach(visit);
   };
-  const absent = new AbsentRows(likeness);
+  const absent = new AbsentRows({ ...likeness, areAllDistinct: growsWithEvents(table) });
   const times: KeyRange = { start: Infinity, end: -Infinity };
   if (likeness.tieBreakers.length > 0) await eachRow((row) => absent.count(cellsOf(row)));
   await eachRow((row) => {

@@ -2,7 +2,7 @@ import type { KeyedTable } from './table.js';
 
 export const artists: KeyedTable = {
   name: 'artists',
-  version: 1,
+  version: 2,
   rowIs: 'artist, from their song with the highest year',
   key: 'artist_id',
   partitionBy: [],

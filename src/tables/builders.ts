@@ -1,12 +1,14 @@
 // A builder says which stored rows some tables are made from, and how. Mappers, the controller and reducers each loop
 // over the builders, and have one piece of code for each of the two kinds.
 import { groupBy } from '../collections/groups.js';
-import { hasAllEvents } from './events.js';
-import { mainTableOf, recordColumnsOf, type Schema } from './schema.js';
+import { EXTRA_COLUMN, hasAllEvents, PAGE_COLUMN, PARTIAL_COLUMN } from './events.js';
+import { mainTableOf, otherEventColumns, recordColumnsOf, type Schema } from './schema.js';
+import { PLAY_COLUMNS } from './songplays.js';
 import {
   asStored,
   type Column,
   type InputKind,
+  isDeclared,
   isKeyed,
   type KeyedTable,
   type Table,
@@ -18,7 +20,7 @@ interface BuilderBase {
   input: InputKind;
   /** For a table by key, the name of the stream of stored rows that mappers fill for it. */
   stream: string;
-  /** The columns of a record that go into that stream, under their stored names. The details come last. */
+  /** The columns of a record that go into that stream, under their stored names. */
   columns: Column[];
   /** What a commit calls the parts that its reducers make. */
   partKind: string;
@@ -65,13 +67,14 @@ export const readsAllEvents = ({ tables }: Builder): boolean => tables.some(hasA
 
 /** The columns that a table takes from its stream. The others are computed. */
 export const storedColumnsOf = ({ columns }: Table): Column[] =>
-  asStored(columns).filter(({ name, from, isDetail }) => from !== undefined || isDetail || name === TIME_COLUMN);
+  asStored(columns).filter(
+    (column) =>
+      column.from !== undefined || isDeclared(column) || [TIME_COLUMN, EXTRA_COLUMN.name].includes(column.name),
+  );
 
 function timeBuilder(schema: Schema, stream: string, tables: Table[]): TimeBuilder {
-  const own = tables.flatMap(storedColumnsOf);
-  const wanted = [TIME_COLUMN, USER_ID_COLUMN, ...own.map(({ name }) => name)];
-  const ofPlays = recordColumnsOf(schema, 'logs').filter(({ name }) => wanted.includes(name));
-  const columns = asStored([...ofPlays, ...own]);
+  const tellingDuplicates = [PAGE_COLUMN, ...otherEventColumns(schema), EXTRA_COLUMN, PARTIAL_COLUMN];
+  const columns = asStored([...PLAY_COLUMNS, ...tables.flatMap(storedColumnsOf), ...tellingDuplicates]);
   return { kind: 'byTime', input: 'logs', stream, columns, partKind: stream, tables };
 }
 

@@ -21,8 +21,12 @@ export const hourOf = (ms: number): number => Math.floor((ms % DAY_MS) / HOUR_MS
 export const weekdayOf = perDay((date) => date.getUTCDay() || 7);
 
 /** An ISO 8601 week belongs to the year of its Thursday. */
+const thursdayOfWeek = (date: Date): Date => new Date(date.getTime() + (4 - (date.getUTCDay() || 7)) * DAY_MS);
+
+const weekYearOf = perDay((date) => thursdayOfWeek(date).getUTCFullYear());
+
 export const weekOf = perDay((date) => {
-  const thursday = new Date(date.getTime() + (4 - (date.getUTCDay() || 7)) * DAY_MS);
+  const thursday = thursdayOfWeek(date);
   return Math.floor((thursday.getTime() - Date.UTC(thursday.getUTCFullYear(), 0, 1)) / (7 * DAY_MS)) + 1;
 });
 
@@ -33,6 +37,14 @@ export function monthAround(ms: number): { start: number; end: number } {
 export const isoDateOf = perDay((date) => date.toISOString().slice(0, 10));
 
 /** What a column can take from a time. */
-export const TIME_PARTS = { year: yearOf, month: monthOf, day: dayOf, hour: hourOf, week: weekOf, weekday: weekdayOf };
+export const TIME_PARTS = {
+  year: yearOf,
+  month: monthOf,
+  day: dayOf,
+  hour: hourOf,
+  week: weekOf,
+  weekYear: weekYearOf,
+  weekday: weekdayOf,
+};
 
 export type TimePart = keyof typeof TIME_PARTS;

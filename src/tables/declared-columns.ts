@@ -25,7 +25,7 @@ export function withDeclaredColumns(tables: readonly Table[], declarations: read
     if (fault) throw refusal(fault);
     // Stored values are then never taken for those of another type or field, and never clash with a built-in column.
     const storedAs = `${type}=${field}`;
-    table.columns.push({ name, type, doc: `The input's ${field}`, declaredField: field, storedAs, isDetail: true });
+    table.columns.push({ name, type, doc: `The input's ${field}`, declaredField: field, storedAs });
   }
   return extended;
 }

@@ -1,4 +1,4 @@
-import { songplays } from './songplays.js';
+import { PLAY_COLUMNS } from './songplays.js';
 import { type Column, type Table, TIME_COLUMN } from './table.js';
 
 /** The fields that no built-in column takes, as a JSON object. */
@@ -6,8 +6,14 @@ export const EXTRA_COLUMN: Column = {
   name: 'extra',
   type: 'string',
   doc: 'A JSON object of the fields that no built-in column of any table takes',
-  isDetail: true,
 };
+
+/**
+ * Stored rows say in this column whether they have only some of their record's fields. Those that were restored from a
+ * table are numbered among the rows that look alike there, as they may have differed in a field that the table lacks.
+ */
+export const PARTIAL_COLUMN: Column = { name: 'partial', type: 'int32', doc: 'One of PARTIAL', fallback: 0 };
+export const PARTIAL = { no: 0, olderFormat: 1, firstRestored: 2 };
 
 /** The page of a play that names none. */
 export const USUAL_PLAY_PAGE = 'NextSong';
@@ -16,17 +22,17 @@ export const PAGE_COLUMN: Column = { name: 'page', type: 'string', doc: 'What ha
 
 /** The built-in columns that only this table has, beside the page. A value that does not fit one is no reject. */
 export const EVENT_DETAILS: readonly Column[] = [
-  { name: 'auth', type: 'string', doc: 'Such as Logged In or Guest', from: ['auth'], isDetail: true },
-  { name: 'method', type: 'string', doc: 'Of the HTTP request', from: ['method'], isDetail: true },
-  { name: 'status', type: 'int32', doc: 'Of the HTTP response', from: ['status'], isDetail: true },
-  { name: 'registered_at', type: 'timestamp', doc: 'When the user signed up', from: ['registration'], isDetail: true },
+  { name: 'auth', type: 'string', doc: 'Such as Logged In or Guest', from: ['auth'] },
+  { name: 'method', type: 'string', doc: 'Of the HTTP request', from: ['method'] },
+  { name: 'status', type: 'int32', doc: 'Of the HTTP response', from: ['status'] },
+  { name: 'registered_at', type: 'timestamp', doc: 'When the user signed up', from: ['registration'] },
 ];
 
-const SHARED_WITH_PLAYS = songplays.columns.filter(({ name, from }) => from && name !== TIME_COLUMN);
+const SHARED_WITH_PLAYS = PLAY_COLUMNS.filter(({ name }) => name !== TIME_COLUMN);
 
 export const events: Table = {
   name: 'events',
-  version: 1,
+  version: 2,
   rowIs: 'event, plays included',
   partitionBy: ['year', 'month'],
   build: { kind: 'byTime', stream: 'events' },
@@ -41,5 +47,5 @@ export const events: Table = {
   ],
 };
 
-/** Whether its rows are all events. Every other table of the logs is made from the plays alone. */
+/** Whether its rows are all events. Every other table by time is made from the plays alone. */
 export const hasAllEvents = ({ name }: Table): boolean => name === events.name;

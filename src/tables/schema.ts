@@ -8,8 +8,8 @@
 // 4. Every column has a source. `check-tables.ts` holds the list to these rules before any command starts.
 import { artists } from './artists.js';
 import { withDeclaredColumns } from './declared-columns.js';
-import { events, hasAllEvents } from './events.js';
-import { songplays } from './songplays.js';
+import { EVENT_DETAILS, events, hasAllEvents } from './events.js';
+import { PLAY_COLUMNS, songplays } from './songplays.js';
 import { songs } from './songs.js';
 import { asStored, type Column, type InputKind, inputOf, isDeclared, type Table } from './table.js';
 import { time } from './time.js';
@@ -48,6 +48,12 @@ export function recordColumnsOf(schema: Schema, input: InputKind): Column[] {
   const tables = tablesOf(schema, input).filter((table) => !hasAllEvents(table));
   return asStored(tables.flatMap(({ columns }) => columns).filter(({ from }) => from));
 }
+
+/** The built-in columns of an event, apart from its page and `PLAY_COLUMNS`. */
+export const otherEventColumns = (schema: Schema): Column[] => [
+  ...EVENT_DETAILS,
+  ...recordColumnsOf(schema, 'logs').filter(({ name }) => !PLAY_COLUMNS.some((column) => column.name === name)),
+];
 
 /** Under their stored names. */
 export const declaredColumnsOf = (tables: readonly Table[]): Column[] =>

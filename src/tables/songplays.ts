@@ -1,8 +1,8 @@
-import type { Table } from './table.js';
+import type { Column, Table } from './table.js';
 
 export const songplays: Table = {
   name: 'songplays',
-  version: 1,
+  version: 2,
   rowIs: 'play',
   key: 'songplay_id',
   partitionBy: ['year', 'month'],
@@ -30,6 +30,9 @@ export const songplays: Table = {
     { name: 'month', type: 'int32', doc: 'Of start_time', ofTime: 'month' },
   ],
 };
+
+/** The built-in fields of a play. Events that differ in one of these are never duplicates. */
+export const PLAY_COLUMNS: readonly Column[] = songplays.columns.filter(({ from }) => from);
 
 /** Whether a table's `song_id` and `artist_id` come from the join to the songs. */
 export const isJoinedToSongs = ({ name }: Table): boolean => name === songplays.name;

@@ -7,7 +7,7 @@ export const SONG_FOLDERS = 'songs';
 
 export const songs: KeyedTable = {
   name: 'songs',
-  version: 1,
+  version: 2,
   rowIs: 'song, from its record with the highest year',
   key: 'song_id',
   partitionBy: ['year', 'artist_id'],

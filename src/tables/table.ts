@@ -42,8 +42,6 @@ export interface Column {
   declaredField?: string;
   /** Its name in stored rows, if that is another. */
   storedAs?: string;
-  /** It has no say in whether two rows are one. Of rows that differ only in such columns, the first in their order wins. */
-  isDetail?: boolean;
 }
 
 export const storedNameOf = ({ name, storedAs }: Column): string => storedAs ?? name;
@@ -60,7 +58,10 @@ export function asStored(columns: readonly Column[]): Column[] {
 
 export const isDeclared = ({ declaredField }: Column): boolean => declaredField !== undefined;
 
-/** One row for each distinct combination of the table's columns among the plays, or all events, in the order of time. */
+/**
+ * In the order of time. `songplays` and `events` have one row for each event. Any other table has one for each distinct
+ * combination of its columns among the plays.
+ */
 export interface ByTime {
   kind: 'byTime';
   /** Tables that have the same name here are built by the same reducers. */
@@ -70,9 +71,11 @@ export interface ByTime {
 export interface Ordering {
   column: string;
   descending?: boolean;
+  /** Only whether it has a value counts, and a row with one comes first. */
+  isPresent?: boolean;
 }
 
-/** One row for each key: the latest of the records that have it. Records without a key are left out. */
+/** One row for each key: the latest of the records that have it, plays or not. Records without a key are left out. */
 export interface LatestByKey {
   kind: 'latestByKey';
   input: InputKind;
@@ -129,7 +132,8 @@ export const partitionColumnsOf = ({ partitionBy, columns }: Table): Column[] =>
 
 /** The whole order among the records of one key. */
 export function latestFirst({ build: { prefer }, columns, key }: KeyedTable): Ordering[] {
-  const rest = asStored(columns).filter(({ name }) => name !== key && !prefer.some(({ column }) => column === name));
+  const settled = [key, ...prefer.filter(({ isPresent }) => !isPresent).map(({ column }) => column)];
+  const rest = asStored(columns).filter(({ name }) => !settled.includes(name));
   return [...prefer, ...rest.map(({ name }) => ({ column: name }))];
 }
 

@@ -2,7 +2,7 @@ import type { Table } from './table.js';
 
 export const time: Table = {
   name: 'time',
-  version: 1,
+  version: 2,
   rowIs: 'distinct start_time of a play',
   key: 'start_time',
   partitionBy: ['year', 'month'],
@@ -13,6 +13,7 @@ export const time: Table = {
     { name: 'day', type: 'int32', doc: 'Of the month', ofTime: 'day' },
     { name: 'week', type: 'int32', doc: 'As ISO 8601 counts them', ofTime: 'week' },
     { name: 'weekday', type: 'int32', doc: '1 is Monday', ofTime: 'weekday' },
+    { name: 'week_year', type: 'int32', doc: 'The year that week belongs to; group by both', ofTime: 'weekYear' },
     { name: 'year', type: 'int32', doc: 'The calendar year', ofTime: 'year' },
     { name: 'month', type: 'int32', doc: '1 to 12', ofTime: 'month' },
   ],

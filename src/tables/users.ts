@@ -2,8 +2,8 @@ import type { KeyedTable } from './table.js';
 
 export const users: KeyedTable = {
   name: 'users',
-  version: 1,
-  rowIs: 'user who played a song, as of their latest play',
+  version: 2,
+  rowIs: 'user in any event, as of their latest event that has a level',
   key: 'user_id',
   partitionBy: [],
   columns: [
@@ -17,6 +17,7 @@ export const users: KeyedTable = {
     kind: 'latestByKey',
     input: 'logs',
     prefer: [
+      { column: 'level', isPresent: true },
       { column: 'start_time', descending: true },
       { column: 'session_id', descending: true },
       { column: 'item_in_session', descending: true },

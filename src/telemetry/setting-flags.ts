@@ -8,8 +8,8 @@ import { shellWord } from './shell.js';
 export function flagsOfSetting(key: string, value: unknown): string[] {
   const flag = flagOf(key);
   return [value as string | number | boolean].flat().map((item) => {
-    if (!flag || item === false) return `--set ${shellWord(`${key}=${String(item)}`)}`;
-    if (item === true) return flag;
+    if (!flag) return `--set ${shellWord(`${key}=${String(item)}`)}`;
+    if (typeof item === 'boolean') return item ? flag : flag.replace('--', '--no-');
     return `${flag} ${shellWord(key === 'checks.files' ? `${beforeEquals(String(item))}.sql` : String(item))}`;
   });
 }

@@ -43,11 +43,12 @@ const EVENT_DETAILS = ['auth', 'method', 'status', 'registered_at', 'extra'];
 
 function isoWeek(date) {
   const mondayOfWeekOne = (year) => Date.UTC(year, 0, 4 - ((new Date(Date.UTC(year, 0, 4)).getUTCDay() + 6) % 7));
-  const start = [1, 0, -1]
-    .map((step) => mondayOfWeekOne(date.getUTCFullYear() + step))
-    .find((monday) => monday <= date);
-  return Math.floor((date - start) / (7 * 86_400_000)) + 1;
+  const year = [1, 0, -1].map((step) => date.getUTCFullYear() + step).find((year) => mondayOfWeekOne(year) <= date);
+  return { week: Math.floor((date - mondayOfWeekOne(year)) / (7 * 86_400_000)) + 1, week_year: year };
 }
+
+/** For records that have neither event ids nor delivery fields. */
+const withoutDuplicates = (events, order) => firstOfEach(events, by(...EVENT, 'otherFields'), order).sort(order);
 
 const valueAt = (record, path) => path.split('.').reduce((value, key) => value?.[key], record) ?? null;
 
@@ -127,7 +128,12 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
       first_name: text(event.firstName),
       last_name: text(event.lastName),
       gender: text(event.gender),
-    }));
+    }))
+    .map((event) => {
+      const others = pick(event, [...EVENT_DETAILS, 'first_name', 'last_name', 'gender']);
+      const hasPlace = event.session_id !== null && event.item_in_session !== null;
+      return { ...event, hasLevel: event.level && 1, otherFields: hasPlace ? '' : JSON.stringify(others) };
+    });
   const heard = events.filter(({ page }) => page === 'NextSong');
   const songs = firstOfEach(
     records,
@@ -140,6 +146,7 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
     by('-year', 'song_id', 'name', 'location', 'latitude', 'longitude', ...idsOf('artists')),
   );
   const latest = by(
+    'hasLevel',
     '-start_time',
     '-session_id',
     '-item_in_session',
@@ -150,12 +157,12 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
     ...idsOf('users'),
   );
   const users = firstOfEach(
-    heard.filter((play) => play.user_id !== null),
+    events.filter((event) => event.user_id !== null),
     by('user_id'),
     latest,
   );
   const month = (ms) => ({ year: new Date(ms).getUTCFullYear(), month: new Date(ms).getUTCMonth() + 1 });
-  const songplays = firstOfEach(heard, by(...PLAY), by(...idsOf('songplays'))).map((play, index, all) => {
+  const songplays = withoutDuplicates(heard, by(...PLAY, ...idsOf('songplays'))).map((play, index, all) => {
     const [match] = songs
       .filter(
         (song) =>
@@ -183,12 +190,12 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
       start_time: ms,
       hour: date.getUTCHours(),
       day: date.getUTCDate(),
-      week: isoWeek(date),
+      ...isoWeek(date),
       weekday: date.getUTCDay() || 7,
       ...month(ms),
     };
   });
-  const distinctEvents = firstOfEach(events, by(...EVENT), by(...EVENT_DETAILS, ...idsOf('events'))).map((event) => ({
+  const distinctEvents = withoutDuplicates(events, by(...EVENT, ...EVENT_DETAILS, ...idsOf('events'))).map((event) => ({
     ...shown('events', event, [...EVENT, ...EVENT_DETAILS]),
     ...month(event.event_time),
   }));

@@ -28,4 +28,5 @@ export async function unpack(name) {
 export const REAL_COUNTS = 'songplays 6820, users 96, songs 14896, artists 9553, time 6813\n';
 
 /** Compares a lake with the reference row by row, and gives the counts. */
-export const checkLake = (input, lake) => exec('sh', [join(SHARED, 'bin/check-lake'), input, lake]);
+export const checkLake = (input, lake) =>
+  exec('sh', [join(SHARED, 'bin/check-lake'), input, lake, 'repaired-text', 'users-from-events']);

@@ -45,12 +45,6 @@ export async function warnOfInput(run: Run, { totals, keys, ledger }: Rows, inpu
   }
   if (live.songs.rows === 0)
     telemetry.warn('Found no songs, so no play is matched. Give --songs, or put song_data in the input.');
-  const garbled = live.logs.garbled + live.songs.garbled;
-  if (garbled > 0 && !settings.repairText) {
-    telemetry.warn(
-      `Text that was encoded to UTF-8 too often was seen in ${countOf(garbled, 'record')}. --repair-text undoes it.`,
-    );
-  }
   await warnOfExpiry(run, input.listed, ledger);
 }
 

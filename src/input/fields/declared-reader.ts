@@ -1,6 +1,6 @@
 import { hasAllEvents } from '../../tables/events.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
-import type { Column, InputKind, Table, Value } from '../../tables/table.js';
+import { type Column, type InputKind, isKeyed, type Table, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
 import type { JsonRecord } from '../json/parse.js';
@@ -41,7 +41,7 @@ export class DeclaredReader {
         column,
         field: column.declaredField!,
         keys: column.declaredField!.split('.'),
-        isForAllEvents: tables.some((table) => hasAllEvents(table) && sharing(table).length > 0),
+        isForAllEvents: tables.some((table) => (hasAllEvents(table) || isKeyed(table)) && sharing(table).length > 0),
         names: tables.flatMap((table) => sharing(table).map(({ name }) => `${table.name}.${name}`)),
         misfits: new Map(),
       };

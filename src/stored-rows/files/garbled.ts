@@ -1,7 +1,7 @@
 // Rows are stored as they arrived and repaired as they are read, so `repairText` also reaches those that are kept.
 import { Batch } from '../../columns/batch.js';
 import { TextVector, type Vector } from '../../columns/vector.js';
-import { repairText } from '../../input/repair-text.js';
+import { mayBeGarbled, repairText } from '../../input/repair-text.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 
 /** 1 for each row with text that was encoded too often. */
@@ -19,7 +19,7 @@ export function findGarbled(batch: Batch): Uint8Array {
 const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/gs;
 
 /** One garbled value in an object is repaired even if another is not garbled. */
-const repairJson = (json: string): string => json.replace(JSON_STRING, repairText);
+const repairJson = (json: string): string => (mayBeGarbled(json) ? json.replace(JSON_STRING, repairText) : json);
 
 export function repaired({ names, vectors }: Batch): Batch {
   const repair = (vector: Vector, column: number): Vector =>

@@ -1,7 +1,8 @@
 // The streams of a row file. Each record is whole in just one of three: the plays or songs, the other records, and the
-// rejects. The streams of tables by key are made from the first, and hold only what their reducers need.
+// rejects. The streams of tables by key are made from the first two, and hold only what their reducers need.
 import { wholeRecordColumnsOf } from '../../input/fields/whole-record.js';
 import { buildersOf, type KeyBuilder, mainBuilderOf } from '../../tables/builders.js';
+import { PARTIAL_COLUMN } from '../../tables/events.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
 import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../../tables/table.js';
 import type { Count } from '../segment.js';
@@ -10,6 +11,7 @@ import { FILE_COLUMN, type Stream, type StreamColumn, streamOf } from './streams
 const wholeColumns = (schema: Schema, input: InputKind): Column[] => [
   ...wholeRecordColumnsOf(schema, input),
   ...declaredColumnsOf(tablesOf(schema, input)),
+  ...(input === 'logs' ? [PARTIAL_COLUMN] : []),
 ];
 
 /** The plays or the songs, with all their fields. */
