@@ -249,6 +249,7 @@ export class SimulatedLake {
         take(key) ?? (isReal(key) ? real.get(key, range) : this.logs.indexOfPiece(numberOf(key)).body),
       stat: async (key) => (this.#bodies.has(key) ? { key } : real.stat(key)),
       flush: (keys) => real.flush(keys.filter(isReal)),
+      flushNames: (keys) => real.flushNames(keys.filter(isReal)),
       move: (moves) => real.move(moves.filter(({ to }) => isReal(to))),
       remove: (keys) => real.remove(keys.filter(isReal)),
     });

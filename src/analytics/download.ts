@@ -1,9 +1,11 @@
-import { mkdir, symlink, writeFile } from 'node:fs/promises';
+import { link, mkdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
 import { filesOf, type TableFile } from '../commits/commit.js';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { explainFileError } from '../errors/file-errors.js';
+import { isReplacedInPlace } from '../formats/formats.js';
+import { checksumOf } from '../identity/digests.js';
 import { readTableFile, type Snapshot } from '../lake/snapshot.js';
 import { parseS3 } from '../store/location.js';
 import { FileCache } from './file-cache.js';
@@ -24,7 +26,8 @@ export async function provideFiles(
   options: DownloadOptions,
 ): Promise<void> {
   const { lake, isPublished } = snapshot;
-  if (!isPublished || parseS3(lake.location)) return downloadFiles(snapshot, files, folder, options);
+  const mayChange = !isPublished || files.some(isReplacedInPlace);
+  if (mayChange || parseS3(lake.location)) return downloadFiles(snapshot, files, folder, options);
   await checkFiles(snapshot, files, options.signal);
   // The link keeps a * or a name=value in the lake's own path from meaning anything to DuckDB.
   await symlink(lake.location, folder, 'junction');
@@ -46,6 +49,7 @@ async function downloadFiles(
     };
     await mkdir(dirname(path), { recursive: true }).catch(explain);
     if (await cache?.lend(file, path)) return;
+    if (!parseS3(lake.location) && (await linkIfSame(lake.location, file, path))) return;
     const bytes = await readTableFile(snapshot, file);
     await writeFile(path, bytes).catch(explain);
     await cache?.keep(file, path);
@@ -55,6 +59,16 @@ async function downloadFiles(
   } finally {
     await cache?.trim(filesOf(commit.parts));
   }
+}
+
+/** A hard link spares a copy, and keeps these very bytes when a run puts another file under their name. */
+async function linkIfSame(lakeFolder: string, file: TableFile, target: string): Promise<boolean> {
+  const linked = await link(join(lakeFolder, file.path), target)
+    .then(() => readFile(target))
+    .catch(() => undefined);
+  if (linked && checksumOf(linked) === file.checksum) return true;
+  await rm(target, { force: true });
+  return false;
 }
 
 async function checkFiles(snapshot: Snapshot, files: readonly TableFile[], signal: AbortSignal): Promise<void> {

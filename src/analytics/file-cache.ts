@@ -19,8 +19,8 @@ interface CachedFile {
 }
 
 /**
- * Keeps a lake's table files on this disk for the next question. A file's name is never used twice and its entry is
- * named by its checksum too, so an entry is never stale. A cache that cannot be used only costs the downloads.
+ * Keeps a lake's table files on this disk for the next question. A file can be replaced under its name, so its entry is
+ * named by its checksum too, and is never stale. A cache that cannot be used only costs the downloads.
  */
 export class FileCache {
   readonly #folder: string;

@@ -4,7 +4,8 @@
 // What always holds:
 // 1. Creating the commit is the one step that changes the lake. All that it names is written before.
 // 2. Of two runs that try for one number, just one succeeds, even if both believe that they hold the lock.
-// 3. No name of a table file is ever used twice, so publishing a commit can be repeated.
+// 3. A table file is staged under a name that is never used twice, and no name comes back once it has been removed. So
+//    publishing a commit can be repeated.
 // 4. The keys of these types are stored. `older-formats.ts` turns the commits of earlier formats into them.
 import type { KeyRange } from '../collections/ranges.js';
 import { type Remembered, rememberedEntries } from '../config/remembered.js';
@@ -33,6 +34,8 @@ export type IndexRef = Extent;
 export interface TableFile {
   /** Its key once published. */
   path: string;
+  /** The key that it was made for, if it has taken over that of the file which it replaces. */
+  madeAs?: string;
   rows: number;
   bytes: number;
   checksum: string;
@@ -221,11 +224,18 @@ export const spillsOf = (parts: readonly Part[]): IndexRef[] => parts.flatMap(({
 export const fileName = (commitNumber: number, attempt: string, index: number): string =>
   `part-${numbered(commitNumber)}-${attempt}-${index}.parquet`;
 
-/** The commit that a file was written for, if its name is one of this job's. */
+/** The commit that first had a file of this name, if the name is one of this job's. */
 export function commitOfFile(path: string): number | undefined {
   const number = /\/part-(\d+)-[0-9a-f]+-\d+\.parquet$/.exec(path)?.[1];
   return number === undefined ? undefined : Number(number);
 }
+
+/** Whether a file was written for a commit, and not taken over from the one before. */
+export const isMadeFor = ({ number }: Pick<Commit, 'number'>, { path, madeAs = path }: TableFile): boolean =>
+  commitOfFile(madeAs) === number;
+
+export const filesMadeFor = (commit: Pick<Commit, 'number'>, parts: readonly Part[]): TableFile[] =>
+  parts.flatMap(({ files }) => files.filter((file) => isMadeFor(commit, file)));
 
 /** The commit that a run is on its way to. */
 export type Staging = Pick<Commit, 'number' | 'runId'>;
@@ -233,8 +243,9 @@ export type Staging = Pick<Commit, 'number' | 'runId'>;
 export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;
 
 /** The file itself, or its pack. Each attempt has a folder, as writers that share one on a disk wait for each other. */
-export function stagedKey(staging: Staging, { path, packedAt }: Pick<TableFile, 'path' | 'packedAt'>): string {
-  const name = path.slice(path.lastIndexOf('/') + 1);
+export function stagedKey(staging: Staging, file: Pick<TableFile, 'path' | 'madeAs' | 'packedAt'>): string {
+  const { path, madeAs = path, packedAt } = file;
+  const name = madeAs.slice(madeAs.lastIndexOf('/') + 1);
   const attempt = name.split('-')[2];
   return `${stagedFiles(staging)}/${attempt}/${packedAt === undefined ? name : 'pack'}`;
 }

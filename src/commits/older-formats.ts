@@ -7,6 +7,7 @@ import type { Settings } from '../config/schema.js';
 import { digestOf } from '../identity/digests.js';
 import { builderOfTable } from '../tables/builders.js';
 import { type Schema, schemaOf } from '../tables/schema.js';
+import { SONG_FOLDERS, songs } from '../tables/songs.js';
 import { EMPTY_TABLE } from '../tables/table.js';
 import type { Numbered } from './commit-log.js';
 import type {
@@ -117,7 +118,7 @@ const ownNameLast = (keys: string[]): string[] =>
 function upgradePart({ files, rowsIn, matched }: Part): Part {
   const table = files[0]?.path.split('/')[0] ?? EMPTY_TABLE;
   return {
-    kind: builderOfTable(schemaOf(), table)?.partKind ?? table,
+    kind: table === songs.name ? SONG_FOLDERS : (builderOfTable(schemaOf(), table)?.partKind ?? table),
     range: ALL_KEYS,
     files,
     rowsIn,

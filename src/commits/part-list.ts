@@ -145,7 +145,7 @@ function successorsOf(last: readonly Part[], next: readonly Part[]): Map<PartOrF
     const filesByPath = new Map(part.files.map((file) => [file.path, file]));
     for (const oldFile of old.files) {
       const file = filesByPath.get(oldFile.path);
-      if (file && file.content === oldFile.content) successors.set(oldFile, file);
+      if (file && file.madeAs === oldFile.madeAs && file.content === oldFile.content) successors.set(oldFile, file);
     }
   }
   return successors;

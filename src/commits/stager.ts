@@ -7,9 +7,17 @@ import { fileName, stagedKey, type Staging, type TableFile } from './commit.js';
 const PACKED_BELOW_BYTES = 256 * 1024;
 const FULL_PACK = { bytes: 7 * 2 ** 20, files: 10_000 };
 
+interface StageOptions {
+  /** See `TableFile`. */
+  content?: string;
+  /** The file may take over the name of a published one in its folder. */
+  replacesInPlace?: boolean;
+}
+
 /** Stores table files until their commit is published. */
 export class Stager {
   readonly #replaced: Map<string, TableFile>;
+  readonly #replacedFolders: Set<string>;
   #attempt = uniqueName();
   #count = 0;
   #pack: { key?: string; bodies: Buffer[]; bytes: number } = { bodies: [], bytes: 0 };
@@ -21,6 +29,7 @@ export class Stager {
     replaces: readonly TableFile[],
   ) {
     this.#replaced = new Map();
+    this.#replacedFolders = new Set(replaces.map(({ path }) => dirname(path)));
     for (const file of replaces) {
       this.#replaced.set(`${dirname(file.path)} ${file.checksum}`, file);
       if (file.content) this.#replaced.set(`${dirname(file.path)} ${file.content}`, file);
@@ -32,13 +41,16 @@ export class Stager {
     return this.#replaced.get(`${folder} ${digest}`);
   }
 
-  async stage(folder: string, rows: number, body: Buffer, content?: string): Promise<TableFile> {
+  async stage(folder: string, rows: number, body: Buffer, options: StageOptions = {}): Promise<TableFile> {
+    const { content, replacesInPlace } = options;
     const checksum = checksumOf(body);
     const same = this.published(folder, checksum);
     if (same) return content ? { ...same, content } : same;
     const path = `${folder}/${fileName(this.staging.number, this.#attempt, this.#count++)}`;
     const file: TableFile = { path, rows, bytes: body.length, checksum, content };
-    if (this.lake.hasFreeMoves || body.length >= PACKED_BELOW_BYTES) {
+    // A stalled publisher that held a pack in memory could write over a later file. A move can succeed only once.
+    const mustBeMoved = replacesInPlace && this.#replacedFolders.has(folder);
+    if (mustBeMoved || this.lake.hasFreeMoves || body.length >= PACKED_BELOW_BYTES) {
       await this.lake.putFresh(stagedKey(this.staging, file), body);
       return file;
     }

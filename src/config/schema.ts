@@ -81,7 +81,6 @@ export const SCHEMA = {
     repairText: toggle(true, 'In the tables, undo text that was encoded to UTF-8 too many times.', {
       flag: '--repair-text',
     }),
-    flushTables: toggle(false, 'On a disk, flush table files before their commit counts. Stored rows always are.'),
   }),
   ...TABLE_SETTINGS,
   excludeUsers: EXCLUDE_USERS,

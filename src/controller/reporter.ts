@@ -1,5 +1,5 @@
 import { addCounts, type Counts, sumOf } from '../collections/counts.js';
-import type { Commit } from '../commits/commit.js';
+import { type Commit, isMadeFor } from '../commits/commit.js';
 import { changedKeys } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../formats/formats.js';
@@ -124,14 +124,14 @@ export class Reporter implements Telemetry {
   }
 
   tables(
-    { schema, inspection, tableSettings }: Pick<Run, 'schema' | 'inspection' | 'tableSettings'>,
+    { schema, staging, tableSettings }: Pick<Run, 'schema' | 'staging' | 'tableSettings'>,
     rows: Rows,
     built: Built,
   ): void {
     const report = this.#report;
     const { parts } = built;
     for (const { name } of schema.tables) {
-      const filesWritten = filesInAllFormats(parts, name).filter(({ path }) => !inspection.intact.has(path)).length;
+      const filesWritten = filesInAllFormats(parts, name).filter((file) => isMadeFor(staging, file)).length;
       report.tables[name] = { ...sizesOfTable(parts, name, formatsIn(tableSettings.formats)), filesWritten };
     }
     report.plays.matched = sumOf(parts, ({ matched }) => matched);

@@ -138,7 +138,7 @@ export interface TableFormat {
 
   /** Shows a commit to readers, once its files are in place. With `overwrite`, it leaves to the next commit what a foreign writer blocks. */
   publish(lake: Store, commit: Commit, options?: { overwrite: boolean }): Promise<void>;
-  /** Without this, a file is removed as soon as a commit replaces it. */
+  /** Without this, readers take every file in a table's folder, so a commit replaces files in place. */
   readonly oldVersions?: OldVersions;
   /** It changes nothing. */
   inspect(lake: Store, request: InspectionRequest): Promise<FoundFiles>;

@@ -38,6 +38,10 @@ export const filesToRead = (commit: Commit, table: string): TableFile[] =>
 export const filesInAllFormats = (parts: readonly Part[], table: string): TableFile[] =>
   FORMATS.flatMap((format) => filesInFormat(format, parts, table));
 
+/** A format with old versions has a folder of its own name, and never changes a file there. */
+export const isReplacedInPlace = ({ path }: TableFile): boolean =>
+  !FORMATS.some(({ name, oldVersions }) => oldVersions && path.startsWith(`${name}/`));
+
 /** `files` and `bytes` count all formats. */
 export function sizeOfTable(parts: readonly Part[], table: string): TableSize {
   const byFormat = FORMATS.map((format) => filesInFormat(format, parts, table));

@@ -7,12 +7,15 @@
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections/groups.js';
-import { type Commit, commitOfFile, filesOf, stagedKey, type Staging, type TableFile } from '../commits/commit.js';
+import { type Commit, filesMadeFor, stagedKey, type Staging, type TableFile } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { formatsOf } from '../formats/formats.js';
 import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
 import { expireCommits } from './expire-commits.js';
+
+/** A table file is read whole. */
+const READ_AT_ONCE = 8;
 
 /** Puts a commit's new files in their tables. Resolves to the paths that were neither staged nor in place. */
 export type Placer = (files: TableFile[]) => Promise<string[]>;
@@ -33,11 +36,12 @@ export async function publish(
 ): Promise<Published> {
   let lost: string[] = [];
   const newest = await new LakeLog(lake).publish(first, async (commit) => {
-    const added = filesOf(commit.parts).filter(({ path }) => commitOfFile(path) === commit.number);
+    const added = filesMadeFor(commit, commit.parts);
     // A run that finds a later commit has lost its lock and been told to stop. But it may just have pointed readers back
     // to its own commit, so nothing may interrupt it until it has reached the newest.
     lost = commit === first ? await place(added) : await placeFiles(lake, commit, added);
     await lake.remove(commit.removes);
+    await lake.flushNames([...added.map(({ path }) => path), ...commit.removes]);
     for (const format of formatsOf(commit)) {
       await format.publish(lake, commit, options);
       await format.oldVersions?.expire(lake, commit);
@@ -55,11 +59,26 @@ export async function placeFiles(
 ): Promise<string[]> {
   const whole = files.filter(({ packedAt }) => packedAt === undefined);
   const packed = files.filter(({ packedAt }) => packedAt !== undefined);
-  const moves = whole.map((file) => ({ from: stagedKey(staging, file), to: file.path }));
-  const lost = (await lake.move(moves, signal)).map(({ to }) => to);
+  const moves = whole.map((file) => ({ from: stagedKey(staging, file), to: file.path, overwrites: !!file.madeAs }));
+  const unmoved = new Set((await lake.move(moves, signal)).map(({ to }) => to));
+  const lost = await findLost(lake, staging, whole.filter(({ path }) => unmoved.has(path)));
   for (const [key, members] of groupBy(packed, (file) => stagedKey(staging, file))) {
     lost.push(...(await unpack(lake, key, members, signal)));
   }
+  return lost;
+}
+
+/**
+ * Of files that are no longer staged, those that an earlier attempt has not put in place either. What has their names
+ * is removed, since the next run would take it for them if it had their size.
+ */
+async function findLost(lake: Store, { number }: Staging, files: readonly TableFile[]): Promise<string[]> {
+  const isInPlace = async ({ path, checksum }: TableFile): Promise<boolean> =>
+    checksumOf((await lake.get(path)) ?? '') === checksum;
+  const verdicts = await pMap(files, isInPlace, { concurrency: Math.min(lake.concurrency, READ_AT_ONCE) });
+  const lost = files.filter((_, index) => !verdicts[index]).map(({ path }) => path);
+  // A later commit may have replaced them.
+  if (lost.length > 0 && !(await new LakeLog(lake).has(number + 1))) await lake.remove(lost);
   return lost;
 }
 
@@ -70,7 +89,8 @@ async function unpack(lake: Store, packKey: string, files: TableFile[], signal?:
   const lost: string[] = [];
   const write = async ({ path, packedAt, bytes, checksum }: TableFile): Promise<void> => {
     const body = pack?.subarray(packedAt! - start, packedAt! - start + bytes);
-    if (body && checksumOf(body) === checksum) await lake.put(path, body);
+    // If the name is taken, it has this file or one that a later commit has put in its place.
+    if (body && checksumOf(body) === checksum) await lake.create(path, body);
     else if (!(await lake.stat(path))) lost.push(path);
   };
   await pMap(files, write, { concurrency: lake.concurrency, signal });

@@ -1,4 +1,4 @@
-import { type Commit, commitOfFile, stagedKey, type TableFile } from '../commits/commit.js';
+import { type Commit, isMadeFor, stagedKey, type TableFile } from '../commits/commit.js';
 import { LakeLog } from '../commits/lake-log.js';
 import { DamagedFileError } from '../commits/own-files.js';
 import { DataError, JobError, UsageError } from '../errors/job-error.js';
@@ -87,7 +87,7 @@ export async function fetchTableFile(
 ): Promise<Buffer | undefined> {
   const { path, packedAt } = file;
   // A file only ever goes from staging to its table, so looking in that order cannot miss it.
-  const mayBeStaged = !isPublished && commitOfFile(path) === commit.number;
+  const mayBeStaged = !isPublished && isMadeFor(commit, file);
   const inPack = packedAt === undefined ? undefined : { start: packedAt, end: packedAt + file.bytes };
   return (mayBeStaged ? await lake.get(stagedKey(commit, file), inPack) : undefined) ?? lake.get(path);
 }

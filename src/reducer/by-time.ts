@@ -9,7 +9,6 @@ import { DuplicateRule } from '../stored-rows/duplicates.js';
 import { gatherRows } from '../stored-rows/files/read-rows.js';
 import { streamOf } from '../stored-rows/files/streams.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
-import { DAY_MS } from '../tables/calendar.js';
 import { hasAllEvents } from '../tables/events.js';
 import { MAX_ROWS_PER_MS, rowId } from '../tables/row-ids.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
@@ -30,7 +29,7 @@ export async function reduceByTime(
   const rule = new DuplicateRule(context.schema, context.settings.read);
   const { distinct, rowsIn, droppedRows } = await readDistinct(context, rule, builder, partition);
   const included = withoutExcludedUsers(context, distinct);
-  const range = daysWithRows(partition.range, distinct.numbers(TIME_COLUMN));
+  const range = timeWithRows(partition.range, distinct.numbers(TIME_COLUMN));
   const part: Part = { kind: builder.partKind, range, files: [], rowsIn, matched: 0, spills: [] };
   part.duplicates = rowsIn - distinct.length || undefined;
   for (const table of builder.tables) {
@@ -73,12 +72,10 @@ function rowsOfTable(table: Table, events: Batch): Batch {
   return selected.take(distinctRows(selected, TIME_COLUMN));
 }
 
-/** A part claims no more days than it has, so that the next day's rows do not replace it. */
-function daysWithRows(range: KeyRange, sortedTimes: Float64Array): KeyRange {
+/** A part claims no more time than it has rows in, so that later rows can go to another. */
+function timeWithRows(range: KeyRange, sortedTimes: Float64Array): KeyRange {
   if (sortedTimes.length === 0) return range;
-  const firstDay = Math.floor(sortedTimes[0]! / DAY_MS);
-  const lastDay = Math.floor(sortedTimes.at(-1)! / DAY_MS);
-  return { start: Math.max(range.start, firstDay * DAY_MS), end: Math.min(range.end, (lastDay + 1) * DAY_MS) };
+  return { start: sortedTimes[0]!, end: Math.min(range.end, sortedTimes.at(-1)! + 1) };
 }
 
 function withRowIds(table: Table, sorted: Batch): Batch {

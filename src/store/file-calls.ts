@@ -1,8 +1,9 @@
 import { isUtf8 } from 'node:buffer';
+import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { isMissing } from '../errors/file-errors.js';
-import { codeOf, JobError } from '../errors/job-error.js';
+import { codeOf } from '../errors/job-error.js';
 import { escapeBytes } from '../text/format.js';
 
 export function unlessMissing<T>(operation: () => T): T | undefined {
@@ -68,11 +69,20 @@ export async function writeDurably(path: string, body: Buffer): Promise<void> {
   }
 }
 
-export async function flushPath(path: string): Promise<void> {
-  const file = await fs.promises.open(path, 'r').catch((error: unknown) => {
-    throw isMissing(error) ? new JobError(`${path} vanished before it was flushed. Run again.`) : error;
+/** False if there is nothing at the path. */
+export async function flushPath(path: string): Promise<boolean> {
+  // Windows flushes only what is open for writing.
+  const file = await fs.promises.open(path, process.platform === 'win32' ? 'r+' : 'r').catch((error: unknown) => {
+    if (!isMissing(error)) throw error;
   });
-  await file.sync().finally(() => file.close());
+  await file?.sync().finally(() => file.close());
+  return file !== undefined;
+}
+
+/** Flushes the whole file system that has a path. Only Linux waits for that, and Node has no call for it. */
+export async function flushFileSystem(path: string): Promise<boolean> {
+  if (process.platform !== 'linux') return false;
+  return new Promise((resolve) => execFile('sync', ['-f', path], (error) => resolve(!error)));
 }
 
 export interface FolderContents {

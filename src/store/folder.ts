@@ -3,9 +3,10 @@ import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import pMap from 'p-map';
 import { explainFileError, isMissing } from '../errors/file-errors.js';
-import { codeOf } from '../errors/job-error.js';
+import { codeOf, JobError } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
 import {
+  flushFileSystem,
   flushPath,
   inFolder,
   readAt,
@@ -29,6 +30,8 @@ import {
 const CHUNK_BYTES = 256 * 1024;
 const LONGEST_BLOCK_MS = 25;
 const MOVES_AT_ONCE = 64;
+/** Flushing a whole file system also waits for other programs' writes, so it pays only for many files. */
+const MOST_FLUSHED_SINGLY = 1000;
 const UNFINISHED = `${OWN_FOLDER}/tmp`;
 
 const versionOf = (stats: fs.Stats): string => [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-');
@@ -134,13 +137,23 @@ export class FolderStore implements Store {
     return this.#attempt('write', key, (path) => inFolder(path, () => fs.writeFileSync(path, body)));
   }
 
-  /** A file's name is safe only once every folder above it is. */
   async flush(keys: readonly string[]): Promise<void> {
-    const places = new Set(keys);
+    if (keys.length > MOST_FLUSHED_SINGLY && (await flushFileSystem(this.location))) return;
+    const flushFile = async (path: string): Promise<void> => {
+      if (!(await flushPath(path))) throw new JobError(`${path} vanished before it was flushed. Run again.`);
+    };
+    await pMap(keys, (key) => this.#attempt('flush', key, flushFile), { concurrency: MOVES_AT_ONCE });
+    await this.flushNames(keys);
+  }
+
+  /** A file's name is safe only once every folder above it is. */
+  async flushNames(keys: readonly string[]): Promise<void> {
+    if (process.platform === 'win32') return;
+    const folders = new Set(keys.map(dirname));
     // The loop also visits what it adds, and so climbs to the top.
-    if (process.platform !== 'win32') for (const place of places) places.add(dirname(place));
-    const flushOne = (place: string): Promise<void> => this.#attempt('flush', place, flushPath);
-    await pMap(places, flushOne, { concurrency: MOVES_AT_ONCE });
+    for (const folder of folders) folders.add(dirname(folder));
+    if (folders.size > MOST_FLUSHED_SINGLY && (await flushFileSystem(this.location))) return;
+    await pMap(folders, (folder) => this.#attempt('flush', folder, flushPath), { concurrency: MOVES_AT_ONCE });
   }
 
   create(key: string, body: Buffer): Promise<boolean> {
@@ -150,14 +163,14 @@ export class FolderStore implements Store {
   /** The cost is in the kernel, and the thread pool spreads that over the cores. */
   async move(moves: readonly Move[], signal?: AbortSignal): Promise<Move[]> {
     const lost: Move[] = [];
-    const moveOne = async ({ from, to }: Move): Promise<void> => {
+    const moveOne = async ({ from, to, overwrites }: Move): Promise<void> => {
       const source = locate(this, from);
       const target = locate(this, to);
       try {
         await renameInto(source, target);
       } catch (error) {
         if (!isMissing(error) || fs.existsSync(source)) throw explainFileError(error, 'write', target);
-        if (!fs.existsSync(target)) lost.push({ from, to });
+        if (overwrites || !fs.existsSync(target)) lost.push({ from, to });
       }
     };
     await pMap(moves, moveOne, { concurrency: MOVES_AT_ONCE, signal });

@@ -65,6 +65,8 @@ export interface Store {
   putFresh(key: string, body: Buffer): Promise<void>;
   /** Makes what `putFresh` wrote at these keys outlast a power cut. */
   flush(keys: readonly string[]): Promise<void>;
+  /** Makes the moves to these keys, or their removal, outlast a power cut. */
+  flushNames(keys: readonly string[]): Promise<void>;
   /** As `put`, but of all writers of a key just one gets true. Bodies must differ, so a lost reply can be settled. */
   create(key: string, body: Buffer): Promise<boolean>;
   /** Each target appears whole, before its source goes. Resolves to the moves that found neither source nor target. */
@@ -78,6 +80,8 @@ export interface Store {
 export interface Move {
   from: string;
   to: string;
+  /** The target is there beforehand, so it does not show that the move was made. */
+  overwrites?: boolean;
 }
 
 /** The full name of a key, for messages. */

@@ -90,7 +90,7 @@ export interface Partition {
   songs?: SectionRef[];
   /** For the catalogue: about how many reducers will each want a range of what it spills. */
   fanOut?: number;
-  /** Published files, of which it keeps those that it would write again. */
+  /** The published files of its range. It keeps those that it would write again. */
   replaces: TableFile[];
 }
 

@@ -5,7 +5,7 @@ import { filesThatMention, startNights } from './history.js';
 import { DAY_MS, NOON, play, song } from './records.js';
 import { sweep } from './sweep.js';
 
-export const WRITES = ['put', 'putFresh', 'create', 'move', 'remove', 'flush'];
+export const WRITES = ['put', 'putFresh', 'create', 'move', 'remove', 'flush', 'flushNames'];
 
 const dayOf = (day) => [play({ ts: NOON + day * 10 * DAY_MS, song: day % 3 === 1 ? 'Late Song' : 'Harbour Light' })];
 const DAYS = Array.from({ length: 9 }, (_, day) => dayOf(day));

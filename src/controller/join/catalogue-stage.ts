@@ -82,8 +82,10 @@ export async function planSongFolders(planner: Planner, { parts, changes }: Cata
   const isShared = folderColumnOf(schema) !== undefined && !isIncremental;
   const limit: Limit = { weight: isShared ? Math.min(mostRows, share) : mostRows };
   const replacedIn = planner.replacedIn(SONG_FOLDERS);
+  // An artist's folder has one file, whichever part writes it.
+  const kept = folderColumnOf(schema) ? [] : planner.rangesToKeep(SONG_FOLDERS);
   const partitions = wholes
-    .flatMap((whole) => cutEvenly(sectionsIn(sections, whole), whole, limit))
+    .flatMap((whole) => cutEvenly(sectionsIn(sections, whole), whole, limit, kept))
     .map(({ range, weight }): Partition => ({
       kind: SONG_FOLDERS,
       range,

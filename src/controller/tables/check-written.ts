@@ -1,6 +1,6 @@
 // Everything that a commit is about to name must be there, at its full size.
 
-import { filesOf, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
+import { filesMadeFor, type Part, stagedFiles, stagedKey } from '../../commits/commit.js';
 import { JobError } from '../../errors/job-error.js';
 import { TextSet } from '../../identity/text-set.js';
 import { locate, type Store } from '../../store/store.js';
@@ -10,7 +10,7 @@ import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 import { checkCounts } from './check-counts.js';
 
-type WritingRun = Pick<Run, 'lake' | 'staging' | 'inspection'>;
+type WritingRun = Pick<Run, 'lake' | 'staging'>;
 
 export async function checkStaged(run: Run, { totals, ledger }: Rows, parts: readonly Part[]): Promise<void> {
   checkCounts(run, totals, parts);
@@ -18,10 +18,10 @@ export async function checkStaged(run: Run, { totals, ledger }: Rows, parts: rea
   await checkRowFiles(run, ledger);
 }
 
-async function checkStagedFiles({ lake, staging, inspection }: WritingRun, parts: readonly Part[]): Promise<void> {
+async function checkStagedFiles({ lake, staging }: WritingRun, parts: readonly Part[]): Promise<void> {
   /** By key: the least size of each object that has not been seen yet. A pack holds several files. */
   const awaited = new Map<string, number>();
-  for (const file of filesOf(parts).filter(({ path }) => !inspection.intact.has(path))) {
+  for (const file of filesMadeFor(staging, parts)) {
     const key = stagedKey(staging, file);
     awaited.set(key, Math.max(awaited.get(key) ?? 0, (file.packedAt ?? 0) + file.bytes));
   }

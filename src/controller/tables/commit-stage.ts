@@ -5,6 +5,7 @@ import {
   commitOfFile,
   droppedTables,
   type Erasures,
+  filesMadeFor,
   filesOf,
   type LakeState,
   type Part,
@@ -76,7 +77,7 @@ export async function createCommit(run: Run, { commit, ledger }: DraftCommit, au
   const isNew = !last || run.refusal !== undefined || Object.keys(run.meets).length > 0 || differsFrom(last, next, run);
   if (isNew) {
     await flushLedger(run, ledger);
-    await flushTables(run, next);
+    await lake.flush(filesMadeFor(next, next.parts).map((file) => stagedKey(next, file)));
     signal.throwIfAborted();
     next = await new LakeLog(lake).append(next, last);
   }
@@ -164,8 +165,8 @@ function filesToRemove(
   return [...found].flatMap(([format, { untracked, remainsIfDropped }]) => {
     // A format with old versions removes a replaced file itself, once none of them needs it.
     const replaced = format.oldVersions ? [] : tables.flatMap(({ name }) => filesInFormat(format, leaving, name));
-    const unnamed = replaced.map(({ path }) => path).filter((path) => !stillNamed.has(path));
-    return [...unnamed, ...untracked, ...(formats.includes(format) ? [] : remainsIfDropped)];
+    const unnamed = [...replaced.map(({ path }) => path), ...untracked].filter((path) => !stillNamed.has(path));
+    return [...unnamed, ...(formats.includes(format) ? [] : remainsIfDropped)];
   });
 }
 
@@ -208,12 +209,6 @@ function differsFrom(last: Commit, next: Commit, { inspection }: Run): boolean {
 export async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promise<void> {
   for await (const rowFiles of ledger.rowFilesOf(staging.number)) await lake.flush(rowFiles.map(({ key }) => key));
   await lake.flush(ledger.manifests.filter(({ key }) => commitOfKey(key) === staging.number).flatMap(keysOfManifest));
-}
-
-async function flushTables({ lake, staging, settings, inspection }: Run, next: Commit): Promise<void> {
-  if (!settings.flushTables) return;
-  const staged = filesOf(next.parts).filter(({ path }) => !inspection.intact.has(path));
-  await lake.flush(staged.map((file) => stagedKey(staging, file)));
 }
 
 /** What the tables' readers will miss. */

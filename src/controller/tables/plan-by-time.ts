@@ -12,7 +12,7 @@ import type { Partition } from '../../tasks/tasks.js';
 import { cutEvenly } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';
 
-/** A part below this share of the limit takes in its new neighbours, so that files grow and a run stays short. */
+/** A part below this share of the limit takes in the new rows beside it, so that files grow and a run stays short. */
 const SMALL_SHARE = 1 / 4;
 
 const monthOf = (ms: number): number => monthAround(ms).start;
@@ -122,10 +122,12 @@ async function partitionsIn(planner: Planner, builder: TimeBuilder, ranges: read
     : await finder.live(segments, streamOf(builder), isWanted);
   const sectionsByMonth = groupBy(sections, ({ min }) => monthOf(min));
   const replacedIn = planner.replacedIn(builder.partKind);
+  const kept = planner.rangesToKeep(builder.partKind);
+  const limit = { weight: planner.partitionRows.byTime };
   return ranges.flatMap((whole) => {
     const members = sectionsIn(sectionsByMonth.get(monthOf(whole.start)) ?? [], whole);
     if (members.length === 0) return [];
-    return cutEvenly(members, whole, { weight: planner.partitionRows.byTime }).map(({ range, weight }): Partition => ({
+    return cutEvenly(members, whole, limit, kept).map(({ range, weight }): Partition => ({
       kind: builder.partKind,
       range,
       weight,

@@ -33,7 +33,9 @@ export async function planLatestByKey(
   const records = isValid ? arriving : await findRecords(planner, dispatcher, builder, 'live');
 
   const reused: Part[] = [];
-  const cuts: KeyCut[] = isIncremental ? [] : cutEvenly(records, ALL_KEYS, limitOf(planner, builder));
+  const limit = limitOf(planner, builder);
+  const kept = planner.rangesToKeep(partKind);
+  const cuts: KeyCut[] = isIncremental ? [] : cutEvenly(records, ALL_KEYS, limit, kept);
   for (const part of planner.lastParts(partKind)) {
     const added = sectionsIn(arriving, part.range);
     if (isValid && added.length === 0 && planner.isIntact(part)) {
@@ -41,10 +43,16 @@ export async function planLatestByKey(
       continue;
     }
     const previous = await planner.finder.inSpills(part.spills, streamOf(builder));
-    const ranges = cutEvenly([...previous, ...added], part.range, limitOf(planner, builder));
+    const keptHere = kept.includes(part.range) ? [limit.freeWidth ? upToLastId(part.range, previous) : part.range] : [];
+    const ranges = cutEvenly([...previous, ...added], part.range, limit, keptHere);
     cuts.push(...ranges.map((cut) => ({ ...cut, previous })));
   }
   return { reused, partitions: partitionsAt(cuts, { kind: partKind, records, isValid }, planner.replacedIn(partKind)) };
+}
+
+/** Ids that are whole numbers tend to rise, so the new ones can start a part of their own. */
+function upToLastId({ start }: KeyRange, previous: readonly Located[]): KeyRange {
+  return { start, end: Math.max(...previous.map(({ max }) => max)) + 0.5 };
 }
 
 /** A section can reach into every range, so each partition is made only when it is asked for. */

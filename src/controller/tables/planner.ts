@@ -3,7 +3,7 @@ import { lowerBound } from '../../columns/order.js';
 import type { Part, TableFile } from '../../commits/commit.js';
 import { withRemembered } from '../../config/remembered.js';
 import type { TableFormat } from '../../formats/format.js';
-import { formatsIn } from '../../formats/formats.js';
+import { formatsIn, isReplacedInPlace } from '../../formats/formats.js';
 import { checksumOf, digestOf } from '../../identity/digests.js';
 import { SectionFinder } from '../../stored-rows/section-finder.js';
 import { type Builder, builderOfPart, buildersOf, catalogueBuilderOf } from '../../tables/builders.js';
@@ -83,15 +83,30 @@ export class Planner {
 
   readonly isIntact = ({ files }: Part): boolean => files.every(({ path }) => this.run.inspection.intact.has(path));
 
-  /** Gives the published files that a reducer of a range may find that it would write again. */
+  /** The ranges whose rows are to stay together, since plain files hold them. It is the same in a full rebuild. */
+  rangesToKeep(kind: string): KeyRange[] {
+    const { inspection, settings, tableSettings } = this.run;
+    const last = inspection.commit;
+    // Format 1 did not record its ranges.
+    if (!last || last.lacksLedger) return [];
+    if (withRemembered(settings, last.settings).plan.partitionRows !== tableSettings.partitionRows) return [];
+    const withPlainFiles = this.#published(kind).filter(({ files }) => files.some(isReplacedInPlace));
+    return withPlainFiles.map(({ range }) => range);
+  }
+
+  /** Gives the published files that a reducer of a range replaces. Those that it must not keep have no checksum. */
   replacedIn(kind: string): (range: KeyRange) => TableFile[] {
-    const parts = this.run.settings.full ? [] : this.#published(kind);
+    const { settings, inspection } = this.run;
+    const parts = this.#published(kind);
     const ends = parts.map(({ range }) => range.end);
     return ({ start, end }) => {
       const files: TableFile[] = [];
       for (let index = lowerBound(ends, start); index < parts.length && parts[index]!.range.start < end; index++) {
         if (ends[index]! === start) continue;
-        for (const file of parts[index]!.files) if (this.run.inspection.intact.has(file.path)) files.push(file);
+        for (const file of parts[index]!.files) {
+          const mayBeKept = !settings.full && inspection.intact.has(file.path);
+          files.push(mayBeKept ? file : { ...file, checksum: '', content: undefined });
+        }
       }
       return files;
     };

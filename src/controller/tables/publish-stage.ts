@@ -21,9 +21,7 @@ export function publishResult(
       });
       return placed.flatMap(({ lost }) => lost);
     }
-    const lost = await placeFiles(lake, commit, files, signal);
-    if (settings.flushTables && lost.length === 0) await lake.flush(files.map(({ path }) => path));
-    return lost;
+    return placeFiles(lake, commit, files, signal);
   };
   return publish(lake, commit, place);
 }

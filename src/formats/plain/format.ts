@@ -1,13 +1,16 @@
 // Plain Parquet: a folder for each table with Hive's partition folders inside, as Spark writes them. Readers take
 // every file that they find there, so a folder holds the files of one commit and nothing else.
-import { type Commit, commitOfFile } from '../../commits/commit.js';
+//
+// No order of two writes can exchange one file for another unseen. So a row stays under one file name: a part keeps
+// its rows as it grows (`cutAround`), and its new file is moved onto the name of the old one (`takeOverNames`).
+import { type Commit, commitOfFile, filesMadeFor } from '../../commits/commit.js';
 import { listAll, type Store } from '../../store/store.js';
 import { folderValues } from '../../tables/folders.js';
 import { surveyedFile, type TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
 import { hiveOptions, plainDeclarations } from './declare.js';
 import { inspectFolders } from './inspect.js';
-import { successKey } from './layout.js';
+import { NUMBERED_MARKER, successKey } from './layout.js';
 import { stageEmptyFile, stageFolders } from './stage.js';
 import { warningsOnNumericFolders } from './warnings.js';
 
@@ -27,6 +30,7 @@ export const plainFormat: TableFormat = {
 
   async publish(lake, commit) {
     for (const marker of await missingMarkers(lake, commit)) await lake.put(marker, Buffer.alloc(0));
+    if (filesMadeFor(commit, commit.parts).length > 0) await lake.put(NUMBERED_MARKER, Buffer.from(`${commit.number}\n`));
   },
 
   inspect: inspectFolders,

@@ -4,7 +4,7 @@ import { LakeLog } from '../../commits/lake-log.js';
 import { locate, type Store } from '../../store/store.js';
 import { countOf } from '../../text/format.js';
 import type { FoundFiles, InspectionRequest } from '../format.js';
-import { successKey } from './layout.js';
+import { NUMBERED_MARKER, successKey } from './layout.js';
 
 /** Folder markers and the likes of .DS_Store, which no reader takes for data. */
 const IGNORED = /\/$|\/[._][^/]*(?<!\.parquet)$/;
@@ -12,12 +12,14 @@ const IGNORED = /\/$|\/[._][^/]*(?<!\.parquet)$/;
 /** It looks even when the format is not in use, since a reader would take what lies there for this lake's tables. */
 export async function inspectFolders(lake: Store, request: InspectionRequest): Promise<FoundFiles> {
   const found: FoundFiles = { intact: [], untracked: [], remainsIfDropped: [] };
+  let resized: string | undefined;
   for (const table of request.schema.tables) {
     for await (const { key, size } of lake.list(table.name)) {
       const file = request.named.get(key);
       if (file?.bytes === size) found.intact.push(file.path);
       else if (key === successKey(table)) found.remainsIfDropped.push(key);
-      else if (!file && !IGNORED.test(key)) found.untracked.push(key);
+      else if (file) resized ??= key;
+      else if (!IGNORED.test(key)) found.untracked.push(key);
     }
   }
   const foreign = found.untracked.filter((key) => commitOfFile(key) === undefined);
@@ -27,6 +29,12 @@ export async function inspectFolders(lake: Store, request: InspectionRequest): P
       `${locate(lake, foreign[0]!)}. Move them, choose another --output, or give --overwrite to delete them.`;
   }
   found.ahead = await firstNeverCommitted(lake, found.untracked, request.commit);
+  const hasMarker = found.remainsIfDropped.includes(NUMBERED_MARKER);
+  if (request.commit && hasMarker && Number(String(await lake.get(NUMBERED_MARKER))) > request.commit.number) {
+    found.ahead ??= resized ?? NUMBERED_MARKER;
+    // A lost commit may have replaced any file with one of the same size.
+    found.intact = [];
+  }
   return found;
 }
 

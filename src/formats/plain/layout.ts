@@ -1,10 +1,17 @@
 import { filesOf, type Part } from '../../commits/commit.js';
 import type { Settings } from '../../config/schema.js';
+import { songplays } from '../../tables/songplays.js';
 import { partitionColumnsOf, type Table } from '../../tables/table.js';
 import type { FileColumn } from '../format.js';
 
 /** Spark and its users wait for this file before they read a table. */
 export const successKey = ({ name }: Table): string => `${name}/_SUCCESS`;
+
+/**
+ * This one of those files holds the number of the last commit that wrote table files. Their names do not show that,
+ * and it must still be known when an older backup has taken the place of the lake's commits.
+ */
+export const NUMBERED_MARKER = successKey(songplays);
 
 /** A partition column's copy has a name of its own: pandas and Athena refuse one name in both the path and the file. */
 export function fileColumns(table: Table, layout: Layout): FileColumn[] {

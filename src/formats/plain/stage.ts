@@ -28,7 +28,7 @@ export async function stageFolders(output: FileOutput, table: Table, batch: Batc
       continue;
     }
     const body = await encode(folders.size === 1 ? batch : batch.take(Uint32Array.from(rows)), columns);
-    files.push(await stager.stage(folder, rows.length, body, content));
+    files.push(await stager.stage(folder, rows.length, body, { content, replacesInPlace: true }));
   }
   return files;
 }

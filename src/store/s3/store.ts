@@ -143,6 +143,10 @@ export class S3Store implements Store {
     return Promise.resolve(); // A write is durable once it is answered.
   }
 
+  flushNames(): Promise<void> {
+    return this.flush();
+  }
+
   create(key: string, body: Buffer): Promise<boolean> {
     return this.#attempt('write', key, async (client) => {
       try {
@@ -158,14 +162,14 @@ export class S3Store implements Store {
 
   async move(moves: readonly Move[], signal?: AbortSignal): Promise<Move[]> {
     const lost: Move[] = [];
-    const copy = async (client: s3.S3Client, { from, to }: Move): Promise<void> => {
+    const copy = async (client: s3.S3Client, { from, to, overwrites }: Move): Promise<void> => {
       const CopySource = `${this.#bucket}/${this.#prefix}${from}`.split('/').map(encodeURIComponent).join('/');
       try {
         await client.send(new s3.CopyObjectCommand({ ...this.#target(to), CopySource }));
       } catch (error) {
         // Servers disagree on the status for a missing source, so look.
         if (mayPass(error) || (await this.stat(from))) throw error;
-        if (!(await this.stat(to))) lost.push({ from, to });
+        if (overwrites || !(await this.stat(to))) lost.push({ from, to });
       }
     };
     await pMap(moves, (move) => this.#attempt('write', move.to, (client) => copy(client, move)), {
