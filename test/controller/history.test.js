@@ -59,19 +59,24 @@ describe("a lake's history, on disk", () => {
     assert.match((await nights.run(KEEP, { around })).warnings.join(), /^A lifecycle rule will delete \S+\/rows\//);
   });
 
-  it('flushes stored rows before the commit that names them, and table files on request', async () => {
-    const nights = await startNights(ON_DISK, FILES, { flushTables: true });
-    const flushed = [];
-    let isCommitted = false;
+  it('flushes files before the commit that names them, and their names before it counts as published', async () => {
+    const nights = await startNights(ON_DISK, FILES);
+    const flushed = { flush: [], flushNames: [] };
+    let due = 'flush';
     const around = ({ method, key, args }, proceed) => {
-      if (method === 'flush' && !isCommitted) flushed.push(...args[0]);
-      isCommitted ||= method === 'create' && key.includes('/commits/');
+      if (method === due) flushed[due].push(...args[0]);
+      if (method === 'create' && key.includes('/commits/')) due = 'flushNames';
+      if (method === 'put' && key.endsWith('published.json')) due = undefined;
       return proceed();
     };
     await nights.run({}, { around });
     const nameOf = (path) => path.split('/').at(-1);
     const named = filesIn(nights.job.output).filter((path) => /\/rows\/|\.parquet$/.test(path));
-    assert.deepEqual(flushed.map(nameOf).sort(), named.map(nameOf).sort());
+    assert.deepEqual(flushed.flush.map(nameOf).sort(), named.map(nameOf).sort());
+    assert.deepEqual(
+      flushed.flushNames.sort(),
+      named.filter((path) => path.endsWith('.parquet')),
+    );
   });
 
   it('repairs the text of kept rows on request', async () => {

@@ -31,6 +31,27 @@ describe('planning', () => {
     assert.deepEqual(weightsOf(quiet, { weight: 500_000 }), [30]);
   });
 
+  describe('beside a published part', () => {
+    const kept = { start: 100, end: 200 };
+    const cutsOf = (sections, ranges = [kept]) =>
+      cutEvenly(sections, { start: 0, end: 1000 }, { weight: 500_000 }, ranges).map(({ weight }) => weight);
+
+    it('lets it grow to the limit, and then starts another', () => {
+      assert.deepEqual(cutsOf([section(100, 200, 100_000), section(200, 300, 400_000)]), [500_000]);
+      assert.deepEqual(cutsOf([section(100, 200, 100_000), section(200, 300, 450_000)]), [100_000, 450_000]);
+    });
+
+    it('joins no two of them', () => {
+      const sections = [section(100, 200, 10), section(300, 400, 20)];
+      assert.deepEqual(cutsOf(sections, [kept, { start: 300, end: 400 }]), [10, 20]);
+    });
+
+    it('cuts it only when late rows have made it too large for a worker', () => {
+      assert.deepEqual(cutsOf([section(100, 200, 700_000)]), [700_000]);
+      assert.deepEqual(cutsOf([section(100, 200, 1_200_000)]), [480_000, 480_000, 240_000]);
+    });
+  });
+
   it('leaves a narrow range of ids whole, however many rows it has', () => {
     assert.deepEqual(weightsOf([section(1, 100, 5000)], { weight: 1000, freeWidth: 1000 }), [5000]);
   });

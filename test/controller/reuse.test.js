@@ -48,11 +48,11 @@ describe('a later run', () => {
   });
 
   it('reuses nothing with --full, and leaves no stale file', async () => {
-    const before = tableFilesIn(job.output);
+    const before = new Map(identities(job.output));
     const { files, tasks } = await runJob({ ...job, full: true });
     assert.deepEqual([files.reused, tasks.partitionsReused], [0, 0]);
     assert.deepEqual(
-      tableFilesIn(job.output).filter((path) => before.includes(path) && path.endsWith('.parquet')),
+      identities(job.output).filter(([path, inode]) => before.get(path) === inode && path.endsWith('.parquet')),
       [],
     );
     await assertEqualsRebuild();

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { isWholeCommit, LakeLog } from '#src/commits/lake-log.js';
 import { readLog } from '#src/lake/log-entries.js';
@@ -119,15 +119,19 @@ describe('old commits', () => {
   });
 
   it('let a late publisher catch up, and take back a file that it has put in place', async () => {
-    await runNight(1, 0);
-    // On S3 a publisher writes small files from its memory, so it can bring one back after staging has been swept.
+    await runNight(1, 0, { missingInput: 'drop' });
+    await nights.write({ 'log_data/withdrawn.json': plays(1, NOON - 40 * DAY_MS) });
+    // On S3 a publisher writes new small files from its memory, so it can bring one back after staging has been swept.
     const inMemory = {};
     const isMove = ({ method, args }) => {
-      for (const { from } of method === 'move' ? args[0] : [])
+      if (method !== 'move') return false;
+      for (const { from } of args[0].filter(({ overwrites }) => !overwrites))
         inMemory[from] = readFileSync(join(nights.job.output, from));
-      return method === 'move';
+      rmSync(nights.inInput('log_data/withdrawn.json'));
+      return true;
     };
     await overtakenAt(isMove, () => writeFiles(inMemory, nights.job.output));
+    assert.equal(Object.keys(inMemory).length, 2);
     await nights.assertHolds([song()], eventsUpTo(4));
   });
 

@@ -8,6 +8,7 @@ import { assertOutlivesItsLogs } from '../support/expiry.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { historySuite } from '../support/history-suite.js';
 import { killSuite } from '../support/kill-suite.js';
+import { plainSuite } from '../support/plain-suite.js';
 import { sparkifyJson } from '../support/process.js';
 import { checkLake, unpack, withRealData } from '../support/real-data.js';
 import { play, plays, song } from '../support/records.js';
@@ -37,6 +38,7 @@ describe('nights on a real S3 server', () => {
   after(() => s3?.stop());
 
   historySuite(() => s3);
+  describe('plain Parquet tables @long', () => plainSuite(() => s3, { hasPacks: true }));
   describe('a kill @long', () => killSuite(() => s3, { stride: 4 }));
 
   /** Runs a year of logs, then nights with a new day and 20 new songs, and holds each of those to a budget. */

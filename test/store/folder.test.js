@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fs, { readdirSync, readFileSync, rmdirSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { mock } from 'node:test';
 import { FolderStore } from '#src/store/folder.js';
 import { canonical } from '#src/store/location.js';
 import { listAll } from '#src/store/store.js';
@@ -10,6 +11,15 @@ import { storeSuite } from '../support/store-suite.js';
 
 describe('the folder store', () => {
   storeSuite(() => new FolderStore(join(tempFolder(), 'not', 'yet', 'made')));
+
+  it('flushes many files without opening each, and says so when one of a few has vanished', async () => {
+    const keys = Array.from({ length: 1001 }, (_, index) => `staged/${index}`);
+    const store = new FolderStore(writeFiles(Object.fromEntries(keys.map((key) => [key, key]))));
+    const opening = mock.method(fs.promises, 'open');
+    await store.flush(keys).finally(() => opening.mock.restore());
+    assert.equal(opening.mock.callCount() < keys.length, process.platform === 'linux');
+    await assert.rejects(store.flush(['staged/absent']), /vanished before it was flushed/);
+  });
 
   it('lets exactly one of several processes create each key', async () => {
     const script = `const { FolderStore } = await import('#src/store/folder.js');

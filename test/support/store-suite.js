@@ -63,6 +63,13 @@ export function storeSuite(newStore) {
     assert.deepEqual(await keysIn(store), ['to/done', 'to/new']);
   });
 
+  it('moves a file onto another, and does not take the old target for a move that was made', async () => {
+    for (const key of ['from/new', 'to/new', 'to/lost']) await store.put(key, bytes(key));
+    const moves = ['new', 'lost'].map((name) => ({ from: `from/${name}`, to: `to/${name}`, overwrites: true }));
+    assert.deepEqual(await store.move(moves), [{ from: 'from/lost', to: 'to/lost' }]);
+    assert.equal(String(await store.get('to/new')), 'from/new');
+  });
+
   it('lists and removes over 1,000 keys', async () => {
     // The first page ends inside one folder, and servers differ on where its namesakes come.
     const deep = Array.from({ length: 1050 }, (_, index) => `many/a/${1000 + index}`);
