@@ -22,7 +22,7 @@ interface Sample {
 type Sampled = Pick<Section, 'samples' | 'weight'>;
 
 /** A range that is kept whole may grow to this many times the limit, or to a weight that any worker holds. */
-const MOST_GROWTH = { factor: 2, weight: 50_000 };
+const MOST_GROWTH = { factor: 1.5, weight: 50_000 };
 
 /**
  * Cuts a range into as few ranges as the limit allows, of about equal weight. Between them they cover it.
