@@ -20,8 +20,10 @@ export function lakeSql(input, lake, songFolders, { hasEvents = false } = {}) {
 }
 
 const playsAlone = (input) => `
-  CREATE TEMP TABLE plays AS SELECT ${PLAY_COLUMNS}
-  FROM ${json(input, 'log_data', PLAY_FIELDS)} WHERE ts IS NOT NULL AND ${PAGE} = 'NextSong';`;
+  CREATE TEMP TABLE events AS SELECT ${PLAY_COLUMNS}, ${PAGE} = 'NextSong' AS is_play
+  FROM ${json(input, 'log_data', PLAY_FIELDS)} WHERE ts IS NOT NULL;
+
+  CREATE TEMP VIEW plays AS SELECT * EXCLUDE (is_play) FROM events WHERE is_play;`;
 
 /** The logs are read once. Their usual fields leave nothing for the column extra, so DuckDB is spared looking for others. */
 const eventsAndPlays = (input, lake) => `
@@ -66,14 +68,17 @@ const statements = (input, lake, songFolders, createPlays) => `
 
   COPY (
     SELECT DISTINCT ON (user_id) user_id, first_name, last_name, gender, level
-    FROM plays SEMI JOIN (SELECT user_id, max(start_time) AS start_time FROM plays GROUP BY ALL) USING (user_id, start_time)
-    ORDER BY user_id, session_id DESC, item_in_session DESC, first_name, last_name, gender, level
+    FROM events SEMI JOIN (
+      SELECT user_id, ifnull(max(start_time) FILTER (level IS NOT NULL), max(start_time)) AS start_time FROM events GROUP BY ALL
+    ) USING (user_id, start_time)
+    ORDER BY user_id, level IS NULL, session_id DESC, item_in_session DESC, first_name, last_name, gender, level
   ) TO '${lake}/users/users.parquet';
 
   CREATE TEMP TABLE moments AS SELECT start_time, count(*) > 1 AS is_shared FROM plays GROUP BY ALL;
 
   COPY (
-    SELECT start_time, ${['hour', 'day', 'week', 'year', 'month'].map((part) => `${part}(start_time)::INT AS ${part}`)}, isodow(start_time)::INT AS weekday
+    SELECT start_time, ${['hour', 'day', 'week', 'year', 'month'].map((part) => `${part}(start_time)::INT AS ${part}`)}, isodow(start_time)::INT AS weekday,
+      isoyear(start_time)::INT AS week_year
     FROM moments
   ) TO '${lake}/time' (FORMAT parquet, PARTITION_BY (year, month));
 

@@ -18,7 +18,7 @@ const eventsFlag = hasEvents ? ['--events'] : [];
 const input = options.input ?? (await generated(options.events));
 
 const ENGINES = {
-  'sparkify-etl': (lake) =>
+  'sparkify-etl': (lake, ...flags) =>
     measureSparkify([
       'run',
       '--input',
@@ -28,6 +28,7 @@ const ENGINES = {
       '--song-partitions',
       options.songPartitions,
       ...eventsFlag,
+      ...flags,
     ]),
   DuckDB: (lake) =>
     measure(process.execPath, [join(ROOT, 'bench/duckdb-lake.js'), input, lake, options.songPartitions, ...eventsFlag]),
@@ -77,6 +78,8 @@ for (let run = 0; run < options.runs; run++) {
     runs.push({ ...figures, bytes: sizes.reduce((a, b) => a + b) });
     console.error(`${name}, run ${run + 1}: ${seconds(figures.wall)}`);
     if (run > 0) continue;
+    // The peers are spared repairing text, so the rows are compared without that.
+    if (name === 'sparkify-etl') await ENGINES[name](lake, '--no-repair-text');
     const found = await fingerprint(lake);
     assert.deepEqual(found, (expected ??= found), `${name} gave other rows`);
   }

@@ -65,14 +65,15 @@ about = {"artist_name": "name", "artist_location": "location", "artist_latitude"
 artists = first_of_each(records.withColumnsRenamed(about), "artist_id", *down("year"), *up("song_id", *about.values()))
 write(artists.select("artist_id", *about.values()), "artists")
 
-plays = (
+events = (
     read(
         "log_data",
         "page string, ts long, userId string, level string, sessionId long, itemInSession int, location string,"
         "userAgent string, song string, artist string, length double, firstName string, lastName string, gender string",
     )
-    .where("ts IS NOT NULL AND (page = 'NextSong' OR (page IS NULL AND song IS NOT NULL))")
+    .where("ts IS NOT NULL")
     .selectExpr(
+        "page = 'NextSong' OR (page IS NULL AND song IS NOT NULL) AS is_play",
         "timestamp_millis(ts) AS start_time",
         "CAST(userId AS long) AS user_id",
         "level",
@@ -91,9 +92,15 @@ plays = (
 )
 
 person = ["first_name", "last_name", "gender"]
-latest = plays.groupBy("user_id").agg(F.max("start_time").alias("start_time"))
+plays = events.where("is_play").drop("is_play")
+with_level = F.when(F.col("level").isNotNull(), F.col("start_time"))
+latest = events.groupBy("user_id").agg(F.coalesce(F.max(with_level), F.max("start_time")).alias("start_time"))
 users = first_of_each(
-    plays.join(F.broadcast(latest), ["user_id", "start_time"]), "user_id", *down("session_id", "item_in_session"), *up(*person, "level")
+    events.join(F.broadcast(latest), ["user_id", "start_time"]).withColumn("lacks_level", F.col("level").isNull()),
+    "user_id",
+    *up("lacks_level"),
+    *down("session_id", "item_in_session"),
+    *up(*person, "level"),
 )
 write(users.select("user_id", *person, "level"), "users")
 
@@ -123,5 +130,6 @@ songplays = (
 songplays.write.partitionBy("year", "month").parquet(f"{lake}/songplays")
 
 parts = {"hour": F.hour("start_time"), "day": F.day("start_time"), "week": F.weekofyear("start_time"), "weekday": F.weekday("start_time") + 1}
+parts["week_year"] = F.expr("extract(YEAROFWEEK FROM start_time)")
 by_month.select("start_time", "year", "month").distinct().withColumns(parts).write.partitionBy("year", "month").parquet(f"{lake}/time")
 spark.stop()

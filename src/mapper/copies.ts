@@ -12,7 +12,7 @@ import { FILE_COLUMN } from '../stored-rows/files/streams.js';
 import type { RowContext } from '../stored-rows/row-context.js';
 import { type KeyedRef, keyedRefOf } from '../stored-rows/section-finder.js';
 import type { Segment } from '../stored-rows/segment.js';
-import type { Schema } from '../tables/schema.js';
+import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
 import type { Withdrawal } from '../tasks/tasks.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
@@ -64,7 +64,7 @@ export async function findCopies(
 }
 
 /** A partial record may have been made under other settings, so it is known by less than a whole one. */
-function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string): Likeness {
+function likenessIn(schema: Schema, { kind, isPartial, files }: Segment, stream: string): Likeness {
   if (stream === REJECTS.name) return { identity: ['text'], tieBreakers: [], isExact: true };
   if (!isPartial) {
     const builtIn = builtInColumnsOf(schema, kind).map(({ name }) => name);
@@ -73,5 +73,10 @@ function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string
   if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;
   if (stream === OTHER_RECORDS) return LIKENESS.events;
   // Another song at the same place in a session may be another play, which must stay.
-  return { ...LIKENESS.songplays, identity: [...LIKENESS.songplays.identity, 'song_title'] };
+  const { identity, tieBreakers } = LIKENESS.songplays;
+  return {
+    identity: [...identity, 'song_title'],
+    tieBreakers: [...tieBreakers, ...declaredColumnsOf(tablesOf(schema, kind)).map(({ name }) => name)],
+    areAllDistinct: files.every(({ isRestored }) => isRestored),
+  };
 }

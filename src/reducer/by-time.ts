@@ -1,5 +1,5 @@
 import type { KeyRange } from '../collections/ranges.js';
-import type { Batch } from '../columns/batch.js';
+import { type Batch, rowRange } from '../columns/batch.js';
 import { distinctRows } from '../columns/order.js';
 import { NumberVector } from '../columns/vector.js';
 import type { Part } from '../commits/commit.js';
@@ -10,7 +10,7 @@ import { gatherRows } from '../stored-rows/files/read-rows.js';
 import { streamOf } from '../stored-rows/files/streams.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { hasAllEvents } from '../tables/events.js';
+import { hasAllEvents, NO_EVENT, PAGE_COLUMN } from '../tables/events.js';
 import { MAX_ROWS_PER_MS, rowId } from '../tables/row-ids.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { TIME_COLUMN, type Table } from '../tables/table.js';
@@ -68,7 +68,12 @@ async function readDistinct(
 }
 
 function rowsOfTable(table: Table, events: Batch): Batch {
-  if (isJoinedToSongs(table) || hasAllEvents(table)) return events;
+  if (isJoinedToSongs(table)) return events;
+  if (hasAllEvents(table)) {
+    const pages = events.text(PAGE_COLUMN.name);
+    const hasUsers = pages.dictionary.includes(NO_EVENT);
+    return hasUsers ? events.take(rowRange(0, events.length).filter((row) => pages.get(row) !== NO_EVENT)) : events;
+  }
   const selected = events.select(storedColumnsOf(table).map(({ name }) => name));
   return selected.take(distinctRows(selected, TIME_COLUMN));
 }

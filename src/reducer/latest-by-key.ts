@@ -53,7 +53,7 @@ function spillLatest(context: TaskContext, builder: KeyBuilder, latest: Batch): 
 export async function deduplicate(
   context: TaskContext,
   builder: KeyBuilder,
-  partition: Partition,
+  partition: Pick<Partition, 'sections' | 'range' | 'previous'>,
 ): Promise<Deduplicated> {
   const { sections, range } = partition;
   const [table] = builder.tables;

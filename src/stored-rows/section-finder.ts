@@ -49,7 +49,7 @@ export class SectionFinder {
   /** @param commitNumber The commit that the run is on its way to. */
   constructor(
     private readonly lake: Store,
-    private readonly commitNumber: number,
+    readonly commitNumber: number,
   ) {}
 
   /** Its rows enter the tables with this run. */

@@ -17,6 +17,7 @@ import type { Schema } from '../tables/schema.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { growsWithEvents, inputOf, type KeyedTable, type Table, TIME_COLUMN } from '../tables/table.js';
 import type { Import, ResultOf, TaskContext } from '../tasks/tasks.js';
+import { findLostUsers } from './import-users.js';
 import { type FetchedFile, storedRowsOf, TableReader } from './table-reader.js';
 
 /** The table that has the rest of a row's record. */
@@ -33,13 +34,9 @@ const tableNamed = ({ tables }: Schema, name: string): Table => tables.find((tab
 export async function importTables(context: TaskContext, unit: Import): Promise<ResultOf<'import'>> {
   const { lake, schema, settings, staging } = context;
   const table = tableNamed(schema, unit.table);
-  const detailName = DETAILS[unit.table];
-  const detailTable = detailName === undefined ? undefined : (tableNamed(schema, detailName) as KeyedTable);
   const reader = new TableReader(lake);
   const fetched = await reader.fetch(table, unit.files);
-  const absent = await findAbsent(context, { table, detailKey: detailTable?.key }, fetched, unit);
-  const details =
-    detailTable && (await reader.rowsByKey(detailTable, absent.isEmpty ? [] : unit.details, absent.notes));
+  const lostRowsIn = await findLostRows(context, unit, reader, fetched);
 
   const kind = inputOf(table);
   const partial = { isPartial: true as const, playPages: playPagesOf(settings.read.playPages) };
@@ -47,7 +44,7 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   // A table can be older than an erasure.
   const importing = { ...context, settings: { ...settings, read, erasing: settings.erased } };
   const { writer, reader: mapperInput } = new Mapper(importing, kind, { areStored: true });
-  for (const one of absent.isEmpty ? [] : fetched) {
+  for (const one of fetched) {
     const { path, bytes: size, checksum: version } = one.file;
     const spans = [{ begin: staging.number - 1 }];
     const entry: FileEntry = {
@@ -60,13 +57,13 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
       counts: { files: 1 },
     };
     const alike = new Map<string, number>();
-    for await (const rows of storedRowsOf(table, one)) {
-      for (const row of rows.filter((candidate) => absent.has(cellsOf(candidate)))) {
+    for await (const rows of lostRowsIn(one)) {
+      for (const row of rows) {
         if (writer.files.at(-1) !== entry) mapperInput.typing.open(writer.files[writer.open(entry)]!);
         const likeness = jsonOfRow([PAGE_COLUMN, ...PLAY_COLUMNS].map(({ name }) => row[name] ?? null));
         writer.partial = alike.get(likeness) ?? PARTIAL.firstRestored;
         alike.set(likeness, writer.partial + 1);
-        const json = partialRecord(context, kind, { ...(detailTable && details!.get(row[detailTable.key]!)), ...row });
+        const json = partialRecord(context, kind, row);
         mapperInput.typing.record(parseText(json) as JsonRecord, 0);
       }
       await writer.flushIfFull();
@@ -82,14 +79,46 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   };
 }
 
+/** Resolves to a reader of a file's rows that the lake lacks, each with the rest of its record. */
+async function findLostRows(
+  context: TaskContext,
+  unit: Import,
+  reader: TableReader,
+  fetched: readonly FetchedFile[],
+): Promise<(file: FetchedFile) => AsyncIterable<Row[]>> {
+  const table = tableNamed(context.schema, unit.table);
+  if (unit.table === 'users') {
+    return async function* (file) {
+      const all: Row[][] = [];
+      for await (const rows of storedRowsOf(table, file)) all.push(rows);
+      yield await findLostUsers(context, unit, all.flat());
+    };
+  }
+  const detailName = DETAILS[unit.table];
+  const detailTable = detailName === undefined ? undefined : (tableNamed(context.schema, detailName) as KeyedTable);
+  const absent = await findAbsent(
+    context,
+    { table, likeness: LIKENESS[unit.table], detailKey: detailTable?.key },
+    fetched,
+    unit,
+  );
+  const details =
+    detailTable && (await reader.rowsByKey(detailTable, absent.isEmpty ? [] : unit.details, absent.notes));
+  const withDetails = (row: Row): Row => ({ ...(detailTable && details!.get(row[detailTable.key]!)), ...row });
+  return async function* (file) {
+    if (absent.isEmpty) return;
+    for await (const rows of storedRowsOf(table, file))
+      yield rows.filter((row) => absent.has(cellsOf(row))).map(withDetails);
+  };
+}
+
 /** The rows that the lake lacks, each noted with the key of its details. */
 async function findAbsent(
   { lake }: TaskContext,
-  { table, detailKey }: { table: Table; detailKey?: string },
+  { table, likeness, detailKey }: { table: Table; likeness: Likeness; detailKey?: string },
   fetched: readonly FetchedFile[],
   unit: Import,
 ): Promise<AbsentRows> {
-  const likeness: Likeness = LIKENESS[unit.table];
   const eachRow = async (visit: (row: Row) => void): Promise<void> => {
     for (const one of fetched) for await (const rows of storedRowsOf(table, one)) rows.forEach(visit);
   };

@@ -5,9 +5,9 @@ import { filesInFormat, type TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { otherStream, rowStream } from '../stored-rows/files/record-streams.js';
 import { type Stream, streamOf } from '../stored-rows/files/streams.js';
-import { keyedRefOf, type Located, type SectionFinder, sectionsIn } from '../stored-rows/section-finder.js';
-import type { Segment } from '../stored-rows/segment.js';
-import { isLive, isPending } from '../stored-rows/spans.js';
+import { keyedRefOf, type Located, refOf, type SectionFinder, sectionsIn } from '../stored-rows/section-finder.js';
+import type { FileEntry, Segment } from '../stored-rows/segment.js';
+import { isLive, isPending, wasLiveAt } from '../stored-rows/spans.js';
 import { builderOfTable } from '../tables/builders.js';
 import { monthAround } from '../tables/calendar.js';
 import type { Schema } from '../tables/schema.js';
@@ -46,6 +46,17 @@ export async function planImport(
   const ofKind = segments.filter(({ kind }) => (kind === 'songs') === (table === 'songs' || table === 'artists'));
   const find = (...streams: Stream[]): Promise<Located[]> =>
     finder.ofEntries(ofKind, streams, (entry) => isLive(entry) || isPending(entry));
+  if (table === 'users') {
+    const wasLive = (entry: FileEntry): boolean => isLive(entry) && wasLiveAt(entry, finder.commitNumber - 1);
+    const ends = ofKind.flatMap((segment) => segment.files.filter(wasLive).flatMap(({ times }) => times?.end ?? []));
+    // The table events has all that users was made from.
+    if (ends.length === 0 || filesOf('events').files.length > 0) return [];
+    const stream = streamOf(builderOfTable(schema, table));
+    const known = (await finder.ofEntries(ofKind, [stream], isLive)).map(keyedRefOf);
+    const sections = (await finder.ofEntries(ofKind, [stream], wasLive)).map(refOf);
+    const earlier = { sections, newestMs: ends.reduce((a, b) => Math.max(a, b)) - 1 };
+    return files.map((file) => ({ table, files: [file], details: [], known, earlier }));
+  }
   if (table === 'songs' || table === 'artists') {
     const known = (await find(streamOf(builderOfTable(schema, table)))).map(keyedRefOf);
     const details = table === 'songs' ? filesOf('artists').files : [];

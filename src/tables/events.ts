@@ -18,6 +18,9 @@ export const PARTIAL = { no: 0, olderFormat: 1, firstRestored: 2 };
 /** The page of a play that names none. */
 export const USUAL_PLAY_PAGE = 'NextSong';
 
+/** The page of a record that stands for a restored row of the table users, and is no event. */
+export const NO_EVENT = '\u{10ffff}';
+
 export const PAGE_COLUMN: Column = { name: 'page', type: 'string', doc: 'What happened', from: ['page'] };
 
 /** The built-in columns that only this table has, beside the page. A value that does not fit one is no reject. */

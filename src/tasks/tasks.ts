@@ -63,12 +63,14 @@ export interface Remapped {
 
 /** Table files whose rows become stored rows, as far as the lake lacks them. */
 export interface Import {
-  table: 'events' | 'songplays' | 'songs' | 'artists';
+  table: 'events' | 'songplays' | 'songs' | 'artists' | 'users';
   files: TableFile[];
   /** The files of users for plays, and of artists for songs. */
   details: TableFile[];
   /** The records that the lake has. */
   known: KeyedRef[];
+  /** For users: those of them that are no newer than the table, and the time of the last. */
+  earlier?: { sections: SectionRef[]; newestMs: number };
 }
 
 export interface Imported {

@@ -137,6 +137,14 @@ describe('repairing text', () => {
     'Łódź',
     'فيروز',
     '😀',
+    'No Llegas A Mí',
+    'Là Où Je Pars',
+    'à la carte',
+    'Šimon',
+    'İstanbul',
+    'Nguyễn',
+    'I ♥ You',
+    'Я',
   ];
 
   it('undoes one or two encodings too many', () => {
@@ -148,7 +156,16 @@ describe('repairing text', () => {
       FOREIGN.map((text) => repairText(garble(garble(text)))),
       FOREIGN,
     );
-    assert.deepEqual(['itâ€™s', 'Ã‰milie'].map(repairText), ['it’s', 'Émilie']);
+    const throughWindows = {
+      'itâ€™s': 'it’s',
+      'Ã‰milie': 'Émilie',
+      'BJÃ–RK': 'BJÖRK',
+      'HÃ…KAN': 'HÅKAN',
+      'Nguyá»…n': 'Nguyễn',
+      'È™i': 'și',
+      'Xâ„¢': 'X™',
+    };
+    assert.deepEqual(Object.keys(throughWindows).map(repairText), Object.values(throughWindows));
   });
 
   it('leaves correct text alone, even where its bytes happen to be UTF-8', () => {
@@ -164,9 +181,15 @@ describe('repairing text', () => {
       'CAFÉ\xa0!',
       'déjà\xa0»',
       'Ñ¿',
+      'OLÉ¡',
+      'CAFÉ•BAR',
+      'PÅ…',
+      'café…”',
+      '2×½',
       'Ã',
       'BjÃ¶rk 東京',
     ];
     assert.deepEqual(correct.map(repairText), correct);
+    assert.deepEqual(correct.slice(0, -1).map(garble).map(repairText), correct.slice(0, -1));
   });
 });

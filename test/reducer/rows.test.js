@@ -121,17 +121,16 @@ describe('the tables', () => {
     );
   });
 
-  it('are repaired before the join, on request, and otherwise say that they could be', async () => {
+  it('are repaired before the join, unless that is turned off', async () => {
     const events = [play({ artist: 'ZoÃ« & the Tides' }), play({ ts: 1.6e12 })];
-    const [plain, repaired] = [await lakeOf([song()], events), await lakeOf([song()], events, { repairText: true })];
+    const [plain, repaired] = [await lakeOf([song()], events, { repairText: false }), await lakeOf([song()], events)];
     assert.deepEqual(
       [plain, repaired].map(({ report }) => [report.plays.matched, report.garbled.plays, report.warnings.length]),
       [
-        [1, 1, 1],
+        [1, 1, 0],
         [2, 1, 0],
       ],
     );
-    assert.match(plain.report.warnings[0], /--repair-text/);
   });
 });
 

@@ -72,7 +72,7 @@ export function findNearRepeats(day: string, calendar: Calendar, thresholds: Thr
   if (counts.nearRepeats <= Math.max(limit, calendar.countsBefore(day)?.nearRepeats ?? 0)) return 'passes';
   const usual = describeUsual(day, calendar, thresholds, ({ nearRepeats }) => nearRepeats);
   return {
-    fault: `has ${countOf(counts.nearRepeats, 'play')} that look like a second copy of another, where the limit is ${formatCount(limit)}${usual}`,
+    fault: `has ${countOf(counts.nearRepeats, 'play')} that look like a second copy of another, where the limit is ${formatCount(limit)}${usual}. If copies differ only in a field of their delivery, name it with --delivery-field`,
   };
 }
 

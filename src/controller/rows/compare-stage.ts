@@ -184,7 +184,9 @@ export async function findRestoredAgain(
   ledger: Ledger,
 ): Promise<{ logs: string[]; tableFiles: string[] }> {
   const wasCounted = (entry: FileEntry): boolean => wasLiveAt(entry, staging.number - 1);
-  const restored = await ledger.findEntries((entry) => entry.isRestored === true && isLive(entry) && !!entry.times);
+  const restored = await ledger.findEntries(
+    (entry) => entry.isRestored === true && isLive(entry) && !!entry.times && !!entry.counts.rows,
+  );
   const logs = new Set<string>();
   const tableFiles = new Set<string>();
   if (restored.length === 0) return { logs: [], tableFiles: [] };

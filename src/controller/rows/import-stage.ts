@@ -13,8 +13,8 @@ import { countOf, nameSome } from '../../text/format.js';
 import type { Run, Telemetry } from '../context.js';
 import type { Round } from '../dispatch.js';
 
-/** Plays come after events, which have most of them with more fields. */
-const IMPORT_ORDER: Import['table'][][] = [['events'], ['songplays', 'songs', 'artists']];
+/** Plays come after events, which have most of them with more fields. Users are mostly known by then. */
+const IMPORT_ORDER: Import['table'][][] = [['events'], ['songplays', 'songs', 'artists'], ['users']];
 
 export interface ImportOutcome {
   segments: Segment[];
@@ -24,7 +24,7 @@ export interface ImportOutcome {
 
 /** Has workers store the rows of some tables that a ledger lacks. Earlier commits are then out of a rollback's reach. */
 export async function importStage(
-  { lake, staging, schema, telemetry }: Run,
+  { lake, staging, schema, telemetry, inspection }: Run,
   { dispatcher, inventory }: Round,
   { ledger, sources }: { ledger: Ledger; sources: readonly ImportSource[] },
   editor: SpanEditor,
@@ -36,6 +36,8 @@ export async function importStage(
   const finder = new SectionFinder(lake, staging.number);
   for (const source of sources) {
     for (const tables of IMPORT_ORDER) {
+      // Older releases took users from the plays alone.
+      if (tables.includes('users') && inspection.commit?.isUpgraded) continue;
       const planning = { schema, finder, segments: [...known, ...outcome.segments] };
       const units = (await Promise.all(tables.map((table) => planImport(source, table, planning)))).flat();
       const results = await telemetry.timed('import', () =>
