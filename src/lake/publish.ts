@@ -3,7 +3,8 @@
 //
 // What always holds:
 // 1. Commit N is published before commit N + 1 is created, by the run that made it or by the next one.
-// 2. Publishing can be repeated, and ends by looking for a newer commit, so a late publisher does no lasting harm.
+// 2. Publishing can be repeated, and ends by looking for a newer commit, so a late publisher does no lasting harm. It
+//    overwrites a table file only by moving a staged one, which is gone by the time of the next commit.
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections/groups.js';
