@@ -6,21 +6,6 @@ export interface UtcOffset {
   text: string;
 }
 
-/** Node takes BST for Bangladesh, IST for India, and EST for a zone without summer time. */
-const ABBREVIATION = /^(?!UTC|GMT)[a-z]{3}$/i;
-
-/** The spelling of a zone that every engine knows. Undefined for an abbreviation, or a text that names no zone. */
-export function timeZoneNamed(name: string): string | undefined {
-  if (!/^[a-z][\w/+-]*$/i.test(name) || ABBREVIATION.test(name)) return undefined;
-  try {
-    const { timeZone } = new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions();
-    // Node gives some zones their former names, such as Asia/Calcutta for Asia/Kolkata.
-    return /^[A-Z]\w+\/[A-Z]/.test(name) && name.toLowerCase() !== timeZone.toLowerCase() ? name : timeZone;
-  } catch {
-    return undefined;
-  }
-}
-
 /** Gives a zone's offset from UTC at any time. */
 export function offsetsIn(timeZone: string): (ms: number) => UtcOffset {
   const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });

@@ -13,7 +13,7 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   summary: 'Write Kafka event topics to raw and clean CSV, each message once.',
   settings: [
     ...['kafka.brokers', 'drain.from', 'drain.raw', 'drain.clean', 'drain.follow', 'drain.acceptLoss'],
-    ...['kafka.tls.enabled', 'maxRejectRatio', 'lock.waitSeconds', 'metrics.pushgateway'],
+    ...['kafka.tls.enabled', 'read.inputTimeZone', 'maxRejectRatio', 'lock.waitSeconds', 'metrics.pushgateway'],
   ],
   options: [new Option('--rebuild', 'Make clean again from raw, reading no topic.').conflicts('follow'), JSON_OPTION],
   examples: [

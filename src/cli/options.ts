@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions } from '../analytics/answer.js';
-import { timeZoneNamed } from '../analytics/time-zone.js';
+import { timeZoneNamed } from '../config/input-settings.js';
 import type { EditMode } from '../controller/context.js';
 import type { Moment } from '../formats/format.js';
 import { toTimestamp } from '../input/values.js';
@@ -16,7 +16,7 @@ export function wholeOption(flags: string, help: string, least: number): Option 
 
 export function dateOption(flags: string, help: string): Option {
   return new Option(flags, help).argParser((text) => {
-    if (/^\d{4}-\d\d-\d\d$/.test(text) && toTimestamp(text) !== undefined) return text;
+    if (/^\d{4}-\d\d-\d\d$/.test(text) && Number(toTimestamp(text)) >= 0) return text;
     throw new InvalidArgumentError('It must be a date such as 2018-11-30.');
   });
 }

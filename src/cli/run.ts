@@ -25,6 +25,7 @@ export const run = defineCommand<RunFlags>({
       'read.fields',
       'read.recordsAt',
       'read.playPages',
+      'read.inputTimeZone',
     ],
     ...['events', 'columns', 'read.omitFields', 'retention.months', 'overwrittenInput', 'readmit', 'confirmSettings'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],

@@ -28,6 +28,21 @@ export function playPagesOf(setting: OneOrMore): string[] {
   return pages.length > 0 ? [...new Set(pages)] : [DEFAULT_PLAY_PAGE];
 }
 
+/** Node takes BST for Bangladesh, IST for India, and EST for a zone without summer time. */
+const ABBREVIATION = /^(?!UTC|GMT)[a-z]{3}$/i;
+
+/** The spelling of a zone that every engine knows. Undefined for an abbreviation, or a text that names no zone. */
+export function timeZoneNamed(name: string): string | undefined {
+  if (!/^[a-z][\w/+-]*$/i.test(name) || ABBREVIATION.test(name)) return undefined;
+  try {
+    const { timeZone } = new Intl.DateTimeFormat('en', { timeZone: name }).resolvedOptions();
+    // Node gives some zones their former names, such as Asia/Calcutta for Asia/Kolkata.
+    return /^[A-Z]\w+\/[A-Z]/.test(name) && name.toLowerCase() !== timeZone.toLowerCase() ? name : timeZone;
+  } catch {
+    return undefined;
+  }
+}
+
 const LOCATIONS: Partial<ListRules> = { entriesIn: (value) => itemsOf(value).map(absolute), nameOf: absolute };
 
 const anchored = (exclusion: string): string => (/^\.\.?\//.test(exclusion) ? absolute(exclusion) : exclusion);
@@ -60,6 +75,12 @@ export const READ_SETTINGS = {
       text('', 'The encoding of records that are not valid UTF-8.', { flag: '--legacy-encoding <name>' }),
     ),
   ),
+  inputTimeZone: remembered({
+    ...text('UTC', 'The zone of input times that name none.', { flag: '--input-time-zone <zone>' }),
+    expects: 'UTC or the full name of a time zone, such as America/Los_Angeles',
+    // The default is not looked up, as the first look-up slows the start.
+    accepts: (zone) => zone === 'UTC' || (typeof zone === 'string' && timeZoneNamed(zone) !== undefined),
+  }),
   allowUnreadable: toggle(false, 'Accept the check unreadable: publish without the files that are damaged.', {
     flag: '--allow-unreadable',
   }),

@@ -31,7 +31,7 @@ import { editLake } from './update-lake.js';
 /** The remembered settings that go back with the rows, as they decide which rows the records give. */
 const RESTORED_SETTINGS = [
   ...['events', 'columns', 'retention.months', 'excludeUsers', 'repairText', 'exclude', 'missingInput'],
-  ...['read.fields', 'read.playPages', 'read.recordsAt', 'read.legacyEncoding'],
+  ...['read.fields', 'read.playPages', 'read.recordsAt', 'read.legacyEncoding', 'read.inputTimeZone'],
 ];
 
 export interface Rollback extends Omit<RolledBack, 'ledger'> {

@@ -3,7 +3,8 @@
 // What always holds:
 // 1. The raw files, the clean files and the offsets of one commit cover the same messages.
 // 2. Offsets are stored in that commit, so a drain that is killed neither loses a message nor repeats one.
-import { messageOf } from '../errors/job-error.js';
+import type { Settings } from '../config/schema.js';
+import { messageOf, UsageError } from '../errors/job-error.js';
 import { type ErasedUsers, readErased } from '../lake/erased.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { timed, warn } from '../telemetry/report.js';
@@ -40,6 +41,7 @@ export async function drainTopics(options: DrainOptions): Promise<void> {
   const isStop = (error: unknown): boolean => follow && options.signal.aborted && error === options.signal.reason;
   try {
     await whileLocked(options, 'drain', async (drain) => {
+      refuseOtherZone(drain);
       if (follow) await finishErasure(drain);
       const afterFlush = follow ? upkeepOf(drain) : undefined;
       await new Pump({ ...drain, source, afterFlush }).run(drain.signal, isStop);
@@ -70,7 +72,8 @@ async function whileLocked(
     await withLedger(options, { isRebuild: stage === 'rebuild' }, async (ledger, signal) => {
       const erased = await readErased(ledger.stores.raw);
       if (!erased.isEmpty) for (const counts of Object.values(report.topics)) counts.erased = 0;
-      const drain: LockedDrain = { ...options, signal, ledger, erased, watch: new DrainMonitor(options) };
+      const watch = new DrainMonitor(options);
+      const drain: LockedDrain = { ...options, settings: withZoneOf(ledger, settings), signal, ledger, erased, watch };
       try {
         await timed(report, stage, () => work(drain));
       } finally {
@@ -82,6 +85,19 @@ async function whileLocked(
     if (error instanceof LossError) report.unacceptedLosses = error.losses;
     throw error;
   }
+}
+
+/** A drain that is given no zone goes on in that of the last one. */
+function withZoneOf({ timeZone }: DrainLedger, settings: Settings): Settings {
+  if (settings.given.includes('read.inputTimeZone')) return settings;
+  return { ...settings, read: { ...settings.read, inputTimeZone: timeZone } };
+}
+
+function refuseOtherZone({ ledger, settings: { read } }: LockedDrain): void {
+  if (read.inputTimeZone === ledger.timeZone || Object.keys(ledger.positions).length === 0) return;
+  throw new UsageError(
+    `Clean has read times without a zone as ${ledger.timeZone}, and would mix them with ${read.inputTimeZone}. To change them all, run drain --rebuild --input-time-zone ${read.inputTimeZone}.`,
+  );
 }
 
 /** A drain that follows has no end at which to report and to sweep, so it does both after flushes. */

@@ -43,7 +43,7 @@ export async function rebuild({ ledger, erased, settings, signal }: RebuildOptio
   if (rawFiles === 0) throw new DataError(`Found no raw CSV below ${raw.location} to rebuild from. Check --raw.`);
   await stageCleaned();
   signal.throwIfAborted();
-  await ledger.commit({ removes, cleanTag: ledger.cleanTag });
+  await ledger.commit({ removes, cleanTag: ledger.cleanTag, timeZone: settings.read.inputTimeZone });
 }
 
 const drainFilesIn = async (store: Store, folder: string): Promise<StoredObject[]> =>

@@ -55,7 +55,7 @@ export class InputReader {
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
     const fieldMap = fieldMapOf(settings.schema, settings.read);
     const { playPages, recordsAt } = settings.read;
-    const plays = playReader(settings.schema, fieldMap, playPagesOf(playPages));
+    const plays = playReader(settings.schema, fieldMap, playPagesOf(playPages), settings.read.inputTimeZone);
     const songs = songReader(settings.schema, fieldMap);
     const typed = kind === 'logs' ? plays : songs;
     const otherKind = kind === 'logs' ? songs : plays;

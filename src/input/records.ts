@@ -80,10 +80,16 @@ export function playReader(
   schema: Schema,
   fieldMap: FieldMap = [],
   playPages: readonly string[] = [DEFAULT_PLAY_PAGE],
+  timeZone?: string,
 ): TypedReader {
   const columns = recordColumnsOf(schema, 'logs');
   const withPages = (column: Column): Column => (column === PAGE_COLUMN ? { ...column, spellings: playPages } : column);
-  const fields = new RowReader(builtInColumnsOf(schema, 'logs').map(withPages), fieldMap, EVENT_TRAITS.unused);
+  const fields = new RowReader(
+    builtInColumnsOf(schema, 'logs').map(withPages),
+    fieldMap,
+    EVENT_TRAITS.unused,
+    timeZone,
+  );
   const title = columns.findIndex(({ name }) => name === 'song_title');
   const row: Value[] = columns.map(() => null);
   const read: TypedReader['read'] = (record) => {

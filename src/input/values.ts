@@ -1,22 +1,15 @@
 // Each conversion gives null for a missing value, and undefined for one that cannot be its type.
-import { parseTime } from './times.js';
+import { type TimeOrCause, timeOfNumber, timeOfText } from './times.js';
 
 const DECIMAL = /^([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([-+]?\d{1,4}))?$/i;
 /** How Spark and pandas write a missing number as text. */
 const NOT_A_NUMBER = /^\s*nan\s*$/i;
-/** songplay_id must fit 64 bits. */
-const END_OF_TIME_MS = Date.UTC(2262, 0, 1);
-/** From here up a time is in nanoseconds, and must be handed in as the text that it was written as. */
-export const SMALLEST_NANOSECONDS = 1e17;
 
 const isMissing = (value: unknown): boolean =>
   value === null || value === undefined || (typeof value === 'string' && value.trim() === '');
 
 const isMissingNumber = (value: unknown): boolean =>
   isMissing(value) || (typeof value === 'string' && NOT_A_NUMBER.test(value));
-
-export const isPlainMilliseconds = (epoch: number): boolean =>
-  epoch >= 1e11 && epoch < END_OF_TIME_MS && Number.isInteger(epoch);
 
 export function toText(value: unknown): string | null | undefined {
   if (typeof value === 'string') return value === '' ? null : value.isWellFormed() ? value : undefined;
@@ -64,24 +57,17 @@ export function toDouble(value: unknown): number | null | undefined {
   return typeof value === 'string' && DECIMAL.test(value.trim()) ? toDouble(Number(value)) : undefined;
 }
 
-/** Milliseconds, from text or from epoch seconds, milliseconds, microseconds or nanoseconds, told apart by their size. */
-export function toTimestamp(value: unknown): number | null | undefined {
-  const epoch = toDouble(value);
-  if (epoch === null) return null;
-  let ms: number;
-  if (epoch === undefined) ms = typeof value === 'string' ? (parseTime(value.trim()) ?? NaN) : NaN;
-  else if (epoch < 1e11) ms = Math.floor(Math.round(epoch * 1e6) / 1000);
-  else if (epoch < SMALLEST_NANOSECONDS) ms = Math.floor(epoch < 1e14 ? epoch : epoch / 1000);
-  else ms = fromNanoseconds(toInt64(value));
-  return ms >= 0 && ms < END_OF_TIME_MS ? ms : undefined;
+/** @param timeZone That of a time which names none. */
+export function readTime(value: unknown, timeZone: string): TimeOrCause | null {
+  const number = toDouble(value);
+  if (number === null) return null;
+  const text = typeof value === 'string' ? value.trim() : String(number ?? '');
+  return number === undefined ? timeOfText(text, timeZone) : timeOfNumber(number, text, timeZone);
 }
 
-/** Whether a value that is no timestamp is at least written as one, so that only its range or its date is at fault. */
-export const hasFormOfTime = (value: unknown): boolean =>
-  toDouble(value) !== undefined || (typeof value === 'string' && parseTime(value.trim()) !== undefined);
-
-function fromNanoseconds(nanoseconds: number | bigint | null | undefined): number {
-  return nanoseconds === null || nanoseconds === undefined ? NaN : Number(BigInt(nanoseconds) / 1_000_000n);
+export function toTimestamp(value: unknown, timeZone = 'UTC'): number | null | undefined {
+  const time = readTime(value, timeZone);
+  return typeof time === 'string' ? undefined : time;
 }
 
 export function toBoolean(value: unknown): 1 | 0 | null | undefined {

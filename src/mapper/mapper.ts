@@ -64,7 +64,7 @@ export class Mapper implements RowSink {
     const { schema, settings } = context;
     const fieldMap = parseFieldMap(schema, settings.read.fields);
     this.reader = new InputReader(kind, { read: settings.read, schema }, this);
-    this.declared = new DeclaredReader(schema, kind, () => this.writer.entry.name);
+    this.declared = new DeclaredReader(schema, kind, () => this.writer.entry.name, settings.read.inputTimeZone);
     this.#records = new RecordReader(this.reader.typed, this.declared, { schema, input: kind });
     this.writer = new SegmentWriter(context, kind, this.#records.columns);
     this.lastTimeMs = settings.nowMs;

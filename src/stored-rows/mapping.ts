@@ -18,8 +18,8 @@ export function mappingOf(schema: Schema, input: InputKind, read: Settings['read
   const layouts = streams.map(({ name, columns }) => [name, columns.map((column) => ({ ...column, doc: '' }))]);
   // A song whose artist cannot name a folder is rejected.
   const ofInput = input === 'logs' ? playPagesOf(read.playPages) : mainTableOf(schema, input).partitionBy;
-  const { fields, omitFields, recordsAt, legacyEncoding } = read;
-  return digestOf([layouts, ofInput, itemsOf(fields), itemsOf(omitFields), recordsAt, legacyEncoding]);
+  const { fields, omitFields, recordsAt, legacyEncoding, inputTimeZone } = read;
+  return digestOf([layouts, ofInput, itemsOf(fields), itemsOf(omitFields), recordsAt, legacyEncoding, inputTimeZone]);
 }
 
 export function parserVersionsOf(schema: Schema, read: Settings['read']): Record<InputKind, string> {

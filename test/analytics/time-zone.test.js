@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { timeZoneNamed } from '#src/analytics/time-zone.js';
+import { timeZoneNamed } from '#src/config/input-settings.js';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempFolder, writeFiles } from '../support/files.js';

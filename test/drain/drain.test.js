@@ -141,6 +141,22 @@ describe('sparkify-etl drain --from', () => {
     });
   });
 
+  it('keeps to one zone for times that name none, until clean is rebuilt', async () => {
+    const local = (sessionId) => message({ sessionId, ts: '2024-03-01 08:00:00' });
+    const inZone = (zone, isRebuild) =>
+      drainJob({ from, raw, clean }, { flags: { 'read.inputTimeZone': zone }, isRebuild });
+    const times = async () => (await readCsv(clean, 'listen_events')).map((row) => row.abs_date);
+    writeFiles({ listen_events: lines([local(1)]) }, from);
+    await inZone('Asia/Tokyo');
+    writeFiles({ listen_events: lines([local(1), local(2)]) }, from);
+    await drainJob({ from, raw, clean });
+    assert.deepEqual(await times(), Array(2).fill('2024-02-29T23:00:00.000Z'));
+    await assert.rejects(inZone('UTC'), /drain --rebuild --input-time-zone UTC/);
+    await inZone('UTC', true);
+    await inZone('UTC');
+    assert.deepEqual(await times(), Array(2).fill('2024-03-01T08:00:00.000Z'));
+  });
+
   it('notices a file that was replaced, until the loss is accepted', async () => {
     await drain({ listen_events: lines(messages(2)) });
     writeFiles({ listen_events: lines(messages(3, 2)) }, from);

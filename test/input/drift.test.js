@@ -41,7 +41,7 @@ describe('drift in a whole file', () => {
     'a respelt page': [[...plays(3), play({ page: 'next_song' })], OTHER_PAGE],
     'a renamed page': [[play({ page: 'Play' })], OTHER_PAGE],
     'times in 1970': [
-      [play(), play({ ts: 0 }), play({ ts: 20181101 })],
+      [play(), play({ ts: 0 }), play({ ts: 636766272000000000 })],
       'early_time a.json: the time of 2 plays falls before 2000, so ts may be unset or not an epoch time; --field ts=KEY takes the time from another key',
     ],
     'objects that are not events': [
@@ -126,7 +126,6 @@ describe('drift in one record among twenty ordinary plays', () => {
     'Avro in base64': [{ payload: base64('\x02\x10NextSong\x0eHarbour') }, ENCODED],
     'a record in hex': [{ value: Buffer.from(toJson(play())).toString('hex') }, ENCODED],
     'all keys renamed': [{ when: NOON, track: 'secret' }, /^not_events a.json: 1 of 21 .*"when", "track"/],
-    'a time written as digits': [play({ ts: 202403011016 }), /^early_time a.json: the time of 1 play/],
     ".NET's ticks": [play({ ts: 638448840000000000n }), /^early_time a.json: the time of 1 play/],
     'an hour written as digits': [play({ ts: 2018111512 }), /^unusual_value a.json: some plays lie over 8 years/],
     'a like with no page': [

@@ -26,7 +26,7 @@ export class Cleaner {
     private readonly settings: Pick<Settings, 'read' | 'drain'>,
   ) {
     this.header = headerOf([...columns.map(({ name }) => name), ...TIME_COLUMNS]);
-    this.#reader = new RowReader(columns);
+    this.#reader = new RowReader(columns, [], [], settings.read.inputTimeZone);
     this.#values = columns.map(() => null);
     this.#types = columns.map(({ type }) => type);
     this.#timeAt = columns.findIndex(({ name }) => name === 'timestamp');

@@ -34,9 +34,13 @@ export interface DrainCommit extends Numbered {
   erasure?: ErasureProgress;
   /** Which of raw's clean locations is whole as of this commit. */
   cleanTag?: string;
+  /** The zone in which clean has read the times that name none. */
+  timeZone?: string;
 }
 
-type CommitFields = Partial<Pick<DrainCommit, 'positions' | 'removes' | 'losses' | 'erasure' | 'cleanTag'>>;
+type CommitFields = Partial<
+  Pick<DrainCommit, 'positions' | 'removes' | 'losses' | 'erasure' | 'cleanTag' | 'timeZone'>
+>;
 
 export interface LedgerOptions {
   stores: Record<Output, Store>;
@@ -59,7 +63,7 @@ export class DrainLedger {
   /** That of the clean location in `stores`. */
   cleanTag = '';
   readonly #log: CommitLog<DrainCommit>;
-  #last: Pick<DrainCommit, 'number' | 'positions' | 'erasure' | 'cleanTag'> = { number: 0, positions: {} };
+  #last: CommitFields & Pick<DrainCommit, 'number' | 'positions'> = { number: 0, positions: {} };
   #publishedNumber = 0;
   #staged = noKeys();
   #tallies: CleanCounts[] = [];
@@ -75,6 +79,10 @@ export class DrainLedger {
 
   get erasure(): ErasureProgress | undefined {
     return this.#last.erasure;
+  }
+
+  get timeZone(): string {
+    return this.#last.timeZone ?? 'UTC';
   }
 
   /** Finishes what an earlier drain committed. */
@@ -129,6 +137,7 @@ export class DrainLedger {
       losses: changes.losses ?? [],
       erasure: changes.erasure ?? this.erasure,
       cleanTag: changes.cleanTag ?? this.#last.cleanTag,
+      timeZone: changes.timeZone ?? this.#last.timeZone,
     };
     await this.#log.create(commit);
     this.#last = commit;

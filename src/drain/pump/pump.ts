@@ -86,11 +86,11 @@ export class Pump {
 
   /** Positions and files are taken before its first wait, so they cover the same messages. */
   async #commit(): Promise<void> {
-    const { ledger } = this.options;
+    const { ledger, settings } = this.options;
     if (this.#losses.length === 0 && digestOf(this.#positions) === digestOf(ledger.positions)) return;
     const progress = { positions: structuredClone(this.#positions), losses: this.#losses.splice(0) };
     await ledger.stage(await this.#outbox.take());
-    await ledger.commit(progress);
+    await ledger.commit({ ...progress, timeZone: settings.read.inputTimeZone });
   }
 
   async #pass(signal: AbortSignal): Promise<void> {

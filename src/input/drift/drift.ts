@@ -45,12 +45,15 @@ export class Drift {
     this.#records++;
     this.rows++;
     this.#values.row(row);
+    this.#values.optionalTime(this.rules.typed.fields, 'registration');
     this.#fields.row(row, record.value);
     if (this.rules.typed.fields.hasUnknownKeys) this.#others.play(record.value);
   }
 
   notPlay(record: JsonRecord): void {
     this.#records++;
+    this.#values.optionalTime(this.rules.typed.fields, 'ts');
+    this.#values.optionalTime(this.rules.typed.fields, 'registration');
     const hasSong = this.#others.notPlay(record.value);
     if (hasSong) this.#fields.noteKeys();
   }
@@ -85,6 +88,7 @@ export class Drift {
     add('early_time', this.#values.describeEarlyTimes());
     add('unusual_value', this.#values.describeDistantTimes());
     add('unusual_value', this.#values.describeLevels());
+    for (const cause of this.#values.describeBadTimes()) add('unusual_value', cause);
     return findings;
   }
 

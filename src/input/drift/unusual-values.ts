@@ -1,9 +1,12 @@
-// Values that fit their column, and are most likely wrong all the same.
+// Values that cause no reject, and are most likely wrong all the same.
 import type { Value } from '../../tables/table.js';
 import { countOf } from '../../text/format.js';
 import type { TypedReader } from '../records.js';
+import type { RowReader } from '../rows/row-reader.js';
+import { isPlainMilliseconds } from '../times.js';
+import { readTime } from '../values.js';
 
-/** Numbers that are no epoch times, such as 202403011016 or .NET's ticks, mostly fall before this. */
+/** Numbers that are no epoch times, such as .NET's ticks, mostly fall before this. */
 const FIRST_LIKELY_YEAR = 2000;
 const FIRST_LIKELY_MS = Date.UTC(FIRST_LIKELY_YEAR, 0, 1);
 /** Others fall far from the file's true times: 2024030110, as seconds, is in 2034. */
@@ -28,6 +31,8 @@ export function valueRulesOf({ columns }: TypedReader): ValueRules {
 export class UnusualValues {
   #earlyTimes = 0;
   #otherLevels = 0;
+  /** By field: its values that are no times, and what the first should have been. */
+  readonly #badTimes = new Map<string, { count: number; expected: string }>();
   /** Years since 1970 that have a play. */
   #years: Set<number> | undefined;
   /** The start of the year of the last play. Most plays are in the same. */
@@ -41,6 +46,24 @@ export class UnusualValues {
     const level = levelColumn >= 0 ? row[levelColumn] : null;
     if (level !== null && level !== levels[0] && level !== levels[1] && !OF_A_GUEST.test(level as string))
       this.#otherLevels++;
+  }
+
+  /** For a time that an event can do without: its `registration`, or the `ts` of one that is no play. */
+  optionalTime(fields: RowReader, field: string): void {
+    const given = fields.given(field);
+    if (given === undefined || (typeof given === 'number' && isPlainMilliseconds(given))) return;
+    const expected = readTime(given, fields.timeZone);
+    if (typeof expected !== 'string') return;
+    const bad = this.#badTimes.get(field) ?? { count: 0, expected };
+    bad.count++;
+    this.#badTimes.set(field, bad);
+  }
+
+  describeBadTimes(): string[] {
+    return [...this.#badTimes].map(([field, { count, expected }]) => {
+      const advice = field === 'ts' ? OTHER_TIME : `--field ${field}= leaves it out`;
+      return `${field} is unusable in ${countOf(count, 'event')}, and the first is not ${expected}; ${advice}`;
+    });
   }
 
   #noteTime(ms: number): void {

@@ -4,7 +4,7 @@ import type { Column, InputKind, Table, Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
 import type { JsonRecord } from '../json/parse.js';
-import { convert, exactly } from '../rows/field-types.js';
+import { convert, exactly, expectedOf } from '../rows/field-types.js';
 import { pathOf, valueAt } from '../rows/paths.js';
 
 export const MISFIT_FINDING = 'column_value';
@@ -18,7 +18,7 @@ interface DeclaredPlan {
   /** As `table.column`. Columns of one type and field share their values. */
   names: string[];
   /** The values that did not fit, by their file's name. */
-  misfits: Map<string, number>;
+  misfits: Map<string, { count: number; expected: string }>;
 }
 
 /** Reads the columns that `--column` declares. A value that does not fit is null, and is counted for a finding. */
@@ -32,6 +32,7 @@ export class DeclaredReader {
     schema: Schema,
     input: InputKind,
     private readonly currentFile: () => string,
+    private readonly timeZone: string,
   ) {
     const tables = tablesOf(schema, input);
     this.columns = declaredColumnsOf(tables);
@@ -59,7 +60,9 @@ export class DeclaredReader {
     return this.#plans
       .filter(({ misfits }) => misfits.has(file))
       .map(({ field, column, names, misfits }) => {
-        const misfit = `${field} does not fit the type ${column.type} in ${countOf(misfits.get(file)!, 'record')}`;
+        const { count, expected } = misfits.get(file)!;
+        const why = column.type === 'timestamp' ? ` (the first is not ${expected})` : '';
+        const misfit = `${field} does not fit the type ${column.type} in ${countOf(count, 'record')}${why}`;
         const cause = `${misfit}, which leaves null in ${names.join(' and ')}; --column can give it another type`;
         return { kind: MISFIT_FINDING, file, cause };
       });
@@ -67,9 +70,12 @@ export class DeclaredReader {
 
   #valueOf({ column: { type }, field, keys, misfits }: DeclaredPlan, record: JsonRecord): Value {
     const path = pathOf(record.value, field, keys);
-    const value = convert(exactly(valueAt(record.value, path), type, record, path), type);
+    const given = exactly(valueAt(record.value, path), type, record, path);
+    const value = convert(given, type, this.timeZone);
     if (value !== undefined) return value;
-    misfits.set(this.currentFile(), (misfits.get(this.currentFile()) ?? 0) + 1);
+    const misfit = misfits.get(this.currentFile()) ?? { count: 0, expected: expectedOf(type, given, this.timeZone) };
+    misfit.count++;
+    misfits.set(this.currentFile(), misfit);
     return null;
   }
 }

@@ -13,7 +13,7 @@ import type { Column, InputKind, Value } from '../../tables/table.js';
 import { isObject, jsonAsWritten, type JsonRecord } from '../json/parse.js';
 import { builtInColumnsOf } from '../records.js';
 import type { Mask, RowReader } from '../rows/row-reader.js';
-import { isPlainMilliseconds } from '../values.js';
+import { isPlainMilliseconds } from '../times.js';
 
 const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
 
@@ -157,7 +157,7 @@ export function recordOfColumns(schema: Schema, input: InputKind, row: Record<st
   const members = extra === '{}' ? [] : [extra.slice(1, -1)];
   const add = (field: string, value: Value | undefined, isTime: boolean): void => {
     if (value === null || value === undefined) return;
-    // A small number would be taken for seconds.
+    // A small number would be taken for seconds, or for a date in digits.
     const given = isTime && !isPlainMilliseconds(Number(value)) ? new Date(Number(value)).toISOString() : value;
     members.push(`${JSON.stringify(field)}:${typeof given === 'string' ? JSON.stringify(given) : given}`);
   };

@@ -1,16 +1,8 @@
 // The types that a field can be read as.
 import type { ColumnType, Value } from '../../tables/table.js';
 import { type JsonRecord, numberAsWritten } from '../json/parse.js';
-import {
-  hasFormOfTime,
-  SMALLEST_NANOSECONDS,
-  toBoolean,
-  toDouble,
-  toInt32,
-  toInt64,
-  toText,
-  toTimestamp,
-} from '../values.js';
+import { hasRoundedTime } from '../times.js';
+import { readTime, toBoolean, toDouble, toInt32, toInt64, toText, toTimestamp } from '../values.js';
 
 const TYPE_NAMES: Record<ColumnType, string> = {
   string: 'valid text',
@@ -24,13 +16,13 @@ const TYPE_NAMES: Record<ColumnType, string> = {
 const SMALLEST_DOUBTFUL = 1e15;
 
 /** What a value that could not be converted should have been. */
-export const expectedOf = (type: ColumnType, given: unknown): string =>
-  type === 'timestamp' && !hasFormOfTime(given)
-    ? 'a time in a known form and zone, such as ISO 8601'
-    : TYPE_NAMES[type];
+export function expectedOf(type: ColumnType, given: unknown, timeZone: string): string {
+  const cause = type === 'timestamp' && readTime(given, timeZone);
+  return typeof cause === 'string' ? cause : TYPE_NAMES[type];
+}
 
 function needsItsDigits(number: number, type: ColumnType): boolean {
-  if (type === 'timestamp') return number >= SMALLEST_NANOSECONDS;
+  if (type === 'timestamp') return hasRoundedTime(number);
   return type === 'string' || (type === 'int64' && Math.abs(number) >= SMALLEST_DOUBTFUL);
 }
 
@@ -38,7 +30,7 @@ function needsItsDigits(number: number, type: ColumnType): boolean {
 export const exactly = (given: unknown, type: ColumnType, record: JsonRecord, keys: readonly string[]): unknown =>
   typeof given === 'number' && needsItsDigits(given, type) ? numberAsWritten(record, keys, given) : given;
 
-export function convert(given: unknown, type: ColumnType): Value | undefined {
+export function convert(given: unknown, type: ColumnType, timeZone: string): Value | undefined {
   switch (type) {
     case 'string':
       return toText(given);
@@ -49,7 +41,7 @@ export function convert(given: unknown, type: ColumnType): Value | undefined {
     case 'double':
       return toDouble(given);
     case 'timestamp':
-      return toTimestamp(given);
+      return toTimestamp(given, timeZone);
     case 'boolean':
       return toBoolean(given);
   }

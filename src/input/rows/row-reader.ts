@@ -3,7 +3,7 @@ import { UsageError } from '../../errors/job-error.js';
 import type { Column, ColumnType, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
-import { isPlainMilliseconds } from '../values.js';
+import { isPlainMilliseconds } from '../times.js';
 import { convert, exactly, expectedOf, respell } from './field-types.js';
 import { pathOf, valueAt } from './paths.js';
 
@@ -71,7 +71,12 @@ export class RowReader {
   #record: JsonRecord = { value: {}, text: '' };
 
   /** @param unused Keys that records are known to have, so that they are no sign of drift if no column takes them. */
-  constructor(columns: readonly FieldColumn[], fieldMap: FieldMap = [], unused: readonly string[] = []) {
+  constructor(
+    columns: readonly FieldColumn[],
+    fieldMap: FieldMap = [],
+    unused: readonly string[] = [],
+    readonly timeZone = 'UTC',
+  ) {
     this.#fields = fieldsOf(columns);
     if (Math.max(this.#fields.length, columns.length) > MASK_BITS) {
       throw new UsageError(`The built-in tables of one input can take at most ${MASK_BITS} fields. Use --column.`);
@@ -257,8 +262,12 @@ export class RowReader {
     let given = this.#values[slot];
     if (given === undefined) return null;
     if (typeof given === 'number') given = exactly(given, type, this.#record, this.#pathOf(slot));
-    const value = convert(given, type);
-    if (value !== undefined) return value;
-    throw new BadValue({ field: this.#fields[slot]!, key: this.#keys[slot]!, given }, expectedOf(type, given));
+    const value = convert(given, type, this.timeZone);
+    // Ids and partitions count from 1970, so an event itself cannot be older.
+    if (value !== undefined && !(this.#fields[slot] === 'ts' && Number(value) < 0)) return value;
+    throw new BadValue(
+      { field: this.#fields[slot]!, key: this.#keys[slot]!, given },
+      expectedOf(type, given, this.timeZone),
+    );
   }
 }
