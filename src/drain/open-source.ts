@@ -8,7 +8,7 @@ import type { MessageSource } from './source/source.js';
 export async function openSource({ settings, stores, log }: DrainContext): Promise<MessageSource> {
   const { from } = settings.drain;
   if (Boolean(from) === Boolean(settings.kafka.brokers)) throw new UsageError('Give either --brokers or --from.');
-  if (from) return new FileSource(await stores.open(from), topicsOf(settings), settings);
+  if (from) return new FileSource(await stores.open(from), topicsOf(settings), settings, log);
   const { KafkaSource } = await import('./kafka/source.js');
   return new KafkaSource(topicsOf(settings), settings.kafka, log);
 }

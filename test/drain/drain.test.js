@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { appendFileSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { checkDrain } from '#src/drain/check.js';
 import { JobError } from '#src/errors/job-error.js';
 import {
@@ -155,6 +156,44 @@ describe('sparkify-etl drain --from', () => {
     await inZone('UTC', true);
     await inZone('UTC');
     assert.deepEqual(await times(), Array(2).fill('2024-03-01T08:00:00.000Z'));
+  });
+
+  describe('given a copy of a drained file', () => {
+    const drainNew = (files, flags) => drainJob({ from: writeFiles(files), raw, clean }, { flags });
+    const assertHas = (values) => assertExactlyOnce(raw, clean, 'listen_events', values);
+
+    it('writes only the lines that are new, whichever copy has them', async () => {
+      writeFiles({ listen_events: lines(messages(3)), 'listen_events.json': lines(messages(2)) }, from);
+      await assert.rejects(drainJob({ from, raw, clean }), /begins like/);
+      writeFiles({ 'listen_events.json': lines(messages(3)) }, from);
+      await drainJob({ from, raw, clean });
+      await drainNew({ 'listen_events.jsonl.gz': gzipSync(messages(5).join('\r\n')) });
+      await assertHas(messages(5));
+      writeFiles({ listen_events: lines(messages(6)) }, from);
+      await drainJob({ from, raw, clean });
+      await assertHas(messages(6));
+    });
+
+    it('knows it after the original was replaced @long', async () => {
+      writeFiles({ listen_events: lines(messages(2)) }, from);
+      await drainJob({ from, raw, clean });
+      writeFiles({ listen_events: lines(messages(1, 7)) }, from);
+      await drainJob({ from, raw, clean }, { flags: { 'drain.acceptLoss': true } });
+      const { topics } = await drainNew({ listen_events: lines(messages(3)) });
+      assert.equal(topics.listen_events.messages, 1);
+    });
+
+    it('refuses one that is cut short or changed, and keeps messages that only look alike @long', async () => {
+      const [first, second, third] = messages(3);
+      await drainNew({ listen_events: lines([first, second]) });
+      for (const values of [[first], [first, third, second]])
+        await assert.rejects(drainNew({ listen_events: lines(values) }), { exitCode: 3, message: /begins like/ });
+      const { topics } = await drainNew({
+        listen_events: lines([third, second, second]),
+        auth_events: lines([first, second]),
+      });
+      assert.deepEqual([topics.listen_events.messages, topics.auth_events.messages], [3, 2]);
+    });
   });
 
   it('notices a file that was replaced, until the loss is accepted', async () => {

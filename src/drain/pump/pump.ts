@@ -124,7 +124,13 @@ export class Pump {
     }
     for (const loss of losses) log.warn(`Accepted: ${loss}.`);
     this.#losses.push(...losses);
-    for (const { name, position } of resumed) this.#positions[name] = position;
+    for (const { name, position } of resumed) {
+      const old = this.#positions[name];
+      // A file that was replaced may turn up again under another name, as after a rotation.
+      if (old?.firstLine && old.topicId !== position.topicId)
+        this.#positions[`an earlier version (${old.topicId}) of ${name}`] = { ...old, firstLine: undefined };
+      this.#positions[name] = position;
+    }
   }
 
   async #flushIfDue(): Promise<void> {

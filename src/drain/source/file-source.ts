@@ -1,3 +1,4 @@
+import { basename } from 'node:path/posix';
 import { crc32 } from 'node:zlib';
 import { sumOf } from '../../collections/counts.js';
 import type { Settings } from '../../config/schema.js';
@@ -8,6 +9,8 @@ import type { Message } from '../../input/formats/raw-csv.js';
 import { CR, LF } from '../../input/json/syntax.js';
 import { UnreadableError } from '../../input/reject.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../../store/store.js';
+import type { Log } from '../../telemetry/log.js';
+import { countOf } from '../../text/format.js';
 import {
   type Feed,
   type FetchedMessages,
@@ -21,9 +24,20 @@ const EXTENSIONS = /(\.(json|jsonl|ndjson))?(\.gz)?$/i;
 const MAX_LINE_BYTES = 64 * 2 ** 20;
 const LINE_FEED = Buffer.of(LF);
 
+const topicOf = (name: string): string => basename(name).replace(EXTENSIONS, '');
+const linesDrained = (position: Position | undefined): number => Number(position?.next[0] ?? 0);
+
+interface Survey {
+  count: number;
+  firstLine?: string;
+  /** By a number of lines: the checksum of the file's first so many, if it has them. */
+  checksums: Map<number, string>;
+}
+
 /**
  * Files of one message a line. A file is a topic of one partition whose offsets are its lines, from 0. A checksum of
- * the lines drained so far stands in for the topic's id, so a file may grow but not change.
+ * the lines drained so far stands in for the topic's id, so a file may grow but not change. The same checksum tells
+ * a copy of a drained file under any name, whose lines are passed over as far as they were drained.
  */
 export class FileSource implements MessageSource {
   /** By file: its version when it was last found drained to its end. */
@@ -33,12 +47,11 @@ export class FileSource implements MessageSource {
     private readonly store: Store,
     private readonly topics: string[],
     private readonly settings: Settings,
+    private readonly log: Log,
   ) {}
 
   async feeds(saved: Positions): Promise<Feed[]> {
-    const keys = (await this.store.topLevel())
-      .filter((key) => this.topics.includes(key.replace(EXTENSIONS, '')))
-      .sort();
+    const keys = (await this.store.topLevel()).filter((key) => this.topics.includes(topicOf(key))).sort();
     if (keys.length === 0) {
       throw new DataError(
         `Found no file named after a topic in ${this.store.location}, such as ${this.topics[0]}.jsonl.`,
@@ -48,8 +61,7 @@ export class FileSource implements MessageSource {
     for (const key of keys) {
       const file = await this.store.stat(key);
       if (!file) throw new DataError(`${locate(this.store, key)} is not a file. --from takes one file for each topic.`);
-      if (this.#finished.get(key) !== file.version)
-        feeds.push(await this.#feedOf(file, saved[locate(this.store, key)]));
+      if (this.#finished.get(key) !== file.version) feeds.push(await this.#feedOf(file, saved));
     }
     return feeds;
   }
@@ -58,34 +70,73 @@ export class FileSource implements MessageSource {
     return Promise.resolve();
   }
 
-  async #feedOf(file: StoredObject, saved: Position | undefined): Promise<Feed> {
-    const drained = Number(saved?.next[0] ?? 0);
-    let count = 0;
-    let checksum = 0;
-    for await (const lines of this.#linesOf(file)) {
-      for (const line of lines) {
-        if (count < drained) checksum = extend(checksum, line);
-        count++;
-      }
-    }
-    if (count === drained && String(checksum) === (saved?.topicId ?? '0')) this.#finished.set(file.key, file.version);
+  async #feedOf(file: StoredObject, saved: Positions): Promise<Feed> {
+    const name = locate(this.store, file.key);
+    const drained = linesDrained(saved[name]);
+    const { count, firstLine, checksums } = await this.#survey(file, [drained]);
+    const topicId = checksums.get(drained) ?? '0';
+    if (count === drained && topicId === (saved[name]?.topicId ?? '0')) this.#finished.set(file.key, file.version);
     return {
-      name: locate(this.store, file.key),
-      topic: file.key.replace(EXTENSIONS, ''),
-      topicId: String(checksum),
+      name,
+      topic: topicOf(file.key),
+      topicId,
+      firstLine,
       partitions: [{ start: 0n, end: BigInt(count), highWatermark: BigInt(count) }],
-      read: (_, from) => this.#read(file, from),
+      read: (_, from) => this.#read(file, from, saved),
     };
   }
 
-  async *#read(file: StoredObject, from: bigint): AsyncIterable<FetchedMessages> {
+  async #survey(file: StoredObject, lineCounts: readonly number[]): Promise<Survey> {
+    const survey: Survey = { count: 0, checksums: new Map([[0, '0']]) };
+    const wanted = new Set(lineCounts);
+    const last = Math.max(...lineCounts);
+    let checksum = 0;
+    for await (const lines of this.#linesOf(file)) {
+      for (const line of lines) {
+        if (line.length > 0) survey.firstLine ??= String(crc32(line));
+        if (++survey.count <= last) checksum = extend(checksum, line);
+        if (wanted.has(survey.count)) survey.checksums.set(survey.count, String(checksum));
+      }
+    }
+    return survey;
+  }
+
+  /** How many of a file's first lines were drained, under its own name or another. */
+  async #countDrained(file: StoredObject, underOwnName: number, saved: Positions): Promise<number> {
+    const name = locate(this.store, file.key);
+    const ahead = Object.entries(saved)
+      .map(([other, position]) => ({ other, ...position, lines: linesDrained(position) }))
+      .filter(({ other, lines }) => topicOf(other) === topicOf(name) && lines > underOwnName)
+      .sort((a, b) => b.lines - a.lines);
+    if (ahead.length === 0) return underOwnName;
+    const { count, firstLine, checksums } = await this.#survey(
+      file,
+      ahead.map(({ lines }) => lines),
+    );
+    const original = ahead.find(({ lines, topicId }) => checksums.get(lines) === topicId);
+    const drained = original?.lines ?? underOwnName;
+    const similar = ahead.find((position) => position.lines > drained && position.firstLine === firstLine);
+    if (similar && count > drained) {
+      throw new DataError(
+        `${name} begins like ${similar.other}, which was drained, but is shorter or goes on differently. So some of its messages may be written twice. Leave it out, or keep only its new lines in a file in another folder.`,
+      );
+    }
+    if (original)
+      this.log.info(`Passing over ${countOf(drained, 'line')} of ${name}, as drained from ${original.other}.`);
+    return drained;
+  }
+
+  async *#read(file: StoredObject, from: bigint, saved: Positions): AsyncIterable<FetchedMessages> {
+    // This waits until now, as the original may have been drained earlier in the same pass.
+    const firstNew = BigInt(await this.#countDrained(file, Number(from), saved));
     let next = 0n;
     let checksum = 0;
     for await (const lines of this.#linesOf(file)) {
       const messages: Message[] = [];
       for (const value of lines) {
         checksum = extend(checksum, value);
-        if (next >= from && value.length > 0) messages.push({ partition: 0, offset: next, brokerTimeMs: null, value });
+        if (next >= firstNew && value.length > 0)
+          messages.push({ partition: 0, offset: next, brokerTimeMs: null, value });
         next++;
       }
       if (next > from) yield { messages, next, topicId: String(checksum) };

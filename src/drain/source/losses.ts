@@ -20,7 +20,7 @@ export function resume(feed: Feed, saved: Position | undefined): { position: Pos
     losses.push(`${feed.name} was deleted and made again, so whatever followed ${stops.join(', ')} is gone`);
     drained = {};
   }
-  const position: Position = { topicId: feed.topicId, next: {} };
+  const position: Position = { topicId: feed.topicId, next: {}, firstLine: feed.firstLine };
   for (const [partition, { start, end }] of feed.partitions.entries()) {
     const where = `partition ${partition} of ${feed.name}`;
     let next = BigInt(drained[partition] ?? 0);

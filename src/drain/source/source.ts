@@ -6,6 +6,8 @@ export interface Position {
   topicId: string;
   /** By partition: the next offset to read, as text because it has 64 bits. */
   next: Record<string, string>;
+  /** For a file: a checksum of its first message, which a part of it or a changed copy would share. */
+  firstLine?: string;
 }
 
 /** By the name of a Feed. */
@@ -34,6 +36,7 @@ export interface Feed {
   name: string;
   topic: string;
   topicId: string;
+  firstLine?: string;
   partitions: OffsetRange[];
   /** The names under which this topic was drained from other clusters. */
   namesakes?: string[];
@@ -41,6 +44,7 @@ export interface Feed {
 }
 
 export interface MessageSource {
+  /** @param saved The caller keeps these up to date as it reads. */
   feeds(saved: Positions, signal: AbortSignal): Promise<Feed[]>;
   close(): Promise<void>;
 }
