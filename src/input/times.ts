@@ -19,6 +19,8 @@ const SHARED_ZONE_NAME = 'in one zone, as several have that abbreviation and --i
 /** The years that fit 64 bits as nanoseconds, which songplay_id and many readers need. */
 const FIRST_MS = Date.UTC(1678, 0, 1);
 const END_MS = Date.UTC(2262, 0, 1);
+/** It often stands for "never", and its epoch seconds would pass for milliseconds of 1978. */
+const LAST_DAY_OF_9999 = Date.UTC(9999, 11, 31) / DAY_MS;
 const QUARTER_HOUR_MS = HOUR_MS / 4;
 
 /** The zone that an abbreviation stands for, or its hours from UTC. */
@@ -54,13 +56,13 @@ const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?,? /i;
 /** Cuts out the time of day, which has colons or follows a T or eight digits. C and Java put the year last. */
 const DATE_CLOCK_ZONE = new RegExp(
   String.raw`^(?<date>.+?)(?:[T: ](?=\d\d?:\d\d)|T|(?<=^\d{8})[ _]?)` +
-    String.raw`(?<clock>\d[\d:]*(?:[.,]\d+)?(?: ?[AP]M\b)?) ?(?<zone>.*?)(?<year>(?<=[a-z]{3}.*) ?\b(?<![-+])\d{4})?$`,
+    String.raw`(?<clock>\d[\d:]*(?:[.,]\d+)?(?: ?[AP]M)?) ?(?<zone>.*?)(?<year>(?<=[a-z]{3}.*) ?\b(?<![-+])\d{4})?$`,
   'i',
 );
 const NO_HOUR_OF_TWELVE = /^(00?|1[3-9]|2\d):.*M$/i;
 const OFFSET = /^(?:GMT|UTC|[A-Z]{3,5} )?([-+])([01]?\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/i;
 /** After an offset, a zone's name adds nothing: Java's `[Europe/Paris]`, JavaScript's `(CET)`, Go's `CET m=+0.1`. */
-const REMARK = /(?<=[\dZ])((\[[^\]]+\])+| \([^)]+\)| ([A-Z]{2,5}|[-+]\d{2,4})( m=[-+][\d.]+)?)$/i;
+const REMARK = /(?<=\w)((\[[^\]]+\])+| \([^)]+\)| ([A-Z]{2,5}|[-+]\d{2,4})( m=[-+][\d.]+)?)$/i;
 const ZONE_NAME = /^\[?([a-z]+\/[\w/+-]+|UTC)\]?$/i;
 const MAX_TEXT_CHARS = 200;
 
@@ -90,6 +92,7 @@ export function timeOfNumber(number: number, digits: string, timeZone: string): 
   if (/^(19|20)\d\d(0[1-9]|1[0-2])?$/.test(digits)) return NO_DAY;
   // Such a number may count days, as in Excel. One below 1,000 stands for a time that was never set.
   if (size < 1e8 && (number < 0 || number >= 1000)) return UNKNOWN_UNIT;
+  if (Math.floor(number / 86_400) === LAST_DAY_OF_9999) return OUT_OF_RANGE;
   let ms: number;
   if (size < 1e11) ms = Math.round(number * 1e6) / 1000;
   else if (size < 1e14) ms = number;
