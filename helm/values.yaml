@@ -72,7 +72,8 @@ controller:
     requests: { cpu: 250m, memory: 256Mi }
     limits: { memory: 1Gi }
   # The most that its JavaScript heap may take, in MiB. With 0, Node allows it about half of the limit. For a lake of
-  # tens of terabytes, give three quarters of the limit.
+  # tens of terabytes, give three quarters of the limit. SQL checks get what it leaves. It is added to a NODE_OPTIONS
+  # in extraEnv, and hides one in extraEnvFrom.
   heapMib: 0
   # For the controller alone, on top of the shared values below.
   nodeSelector: {}
@@ -149,10 +150,13 @@ affinity: {}
 priorityClassName: ''
 podLabels: {}
 podAnnotations: {}
+# A variable here takes the place of the chart's own. A password in one is moved to the chart's Secret.
 extraEnv: []
 extraEnvFrom: []
 extraVolumes: []
 extraVolumeMounts: []
+# The sizeLimit of each emptyDir that has none. SQL checks copy the table files that they read into one.
+scratchSize: 20Gi
 # The image runs as 1000:1000, or as any user that the cluster gives it.
 podSecurityContext:
   runAsNonRoot: true
@@ -189,6 +193,8 @@ kafka:
   sasl:
     # none, PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or AWS_MSK_IAM.
     mechanism: none
+    # Lets PLAIN and OAUTHBEARER send their secret without TLS, as in a mesh that encrypts.
+    allowPlaintext: false
     # A Secret with the user and the password, or with the client id and secret for tokenEndpoint.
     existingSecret: ''
     usernameKey: username

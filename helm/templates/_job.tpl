@@ -24,19 +24,28 @@ template:
 {{- toJson $files -}}
 {{- end -}}
 
+{{/* DuckDB gets the memory that the heap leaves. Takes the controller's values. */}}
+{{- define "sparkify.requireRoomForChecks" -}}
+{{- $limit := ((.resources).limits).memory | default "" | toString -}}
+{{- $bytesIn := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 -}}
+{{- $unit := regexFind "[A-Za-z]*$" $limit -}}
+{{- $limitMib := divf (mulf (trimSuffix $unit $limit) (get $bytesIn $unit)) 1048576 -}}
+{{- if and .heapMib $limitMib (gt (addf .heapMib 256) $limitMib) -}}
+{{- fail (printf "controller.heapMib leaves SQL checks no memory. Keep it 256 MiB below controller.resources.limits.memory, which is %s." $limit) -}}
+{{- end -}}
+{{- end -}}
+
 {{/* The controller's Job. Takes root, and perhaps init. */}}
 {{- define "sparkify.controllerJob" -}}
 {{- $env := list -}}
 {{- range $name, $path := dict "NAMESPACE" "metadata.namespace" "OWNER_NAME" "metadata.labels['batch.kubernetes.io/job-name']" "OWNER_UID" "metadata.labels['batch.kubernetes.io/controller-uid']" -}}
 {{- $env = append $env (dict "name" (printf "SPARKIFY_KUBERNETES_%s" $name) "valueFrom" (dict "fieldRef" (dict "fieldPath" $path))) -}}
 {{- end -}}
-{{- with .root.Values.controller.heapMib -}}
-{{- $env = append $env (dict "name" "NODE_OPTIONS" "value" (printf "--max-old-space-size=%d" (int .))) -}}
-{{- end -}}
 {{- $args := list "run" "--config" "/etc/sparkify-etl/settings.json" "--json" -}}
-{{- $pod := dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "needsApi" true -}}
+{{- $pod := dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "heapMib" .root.Values.controller.heapMib "needsApi" true -}}
 {{- /* The queries read copies of the table files, and the root file system is read-only. */ -}}
 {{- if include "sparkify.checkFiles" .root | fromJsonArray -}}
+{{- include "sparkify.requireRoomForChecks" .root.Values.controller -}}
 {{- $_ := set $pod "env" (append $env (dict "name" "TMPDIR" "value" "/var/tmp/checks")) -}}
 {{- $_ := set $pod "mounts" (list (dict "name" "checks-scratch" "mountPath" "/var/tmp/checks")) -}}
 {{- $_ := set $pod "volumes" (list (dict "name" "checks-scratch" "emptyDir" dict)) -}}

@@ -32,7 +32,13 @@
 {{- $_ := set $tls "certFile" (printf "/etc/kafka-tls/%s" .tls.certKey) -}}
 {{- $_ := set $tls "keyFile" (printf "/etc/kafka-tls/%s" .tls.keyKey) -}}
 {{- end -}}
-{{- $sasl := pick .sasl "mechanism" "username" "tokenFile" "tokenEndpoint" "scope" -}}
+{{- $hasTls := or $tls.enabled $tls.caFile $tls.certFile -}}
+{{- if and (has .sasl.mechanism (list "PLAIN" "OAUTHBEARER")) (not .sasl.allowPlaintext) -}}
+{{- if or (not $hasTls) (and (eq .sasl.mechanism "OAUTHBEARER") (hasPrefix "http:" .sasl.tokenEndpoint)) -}}
+{{- fail (printf "%s would send its secret in the clear. Set kafka.tls.enabled, and use https:// in any tokenEndpoint. If that is meant, set kafka.sasl.allowPlaintext." .sasl.mechanism) -}}
+{{- end -}}
+{{- end -}}
+{{- $sasl := pick .sasl "mechanism" "allowPlaintext" "username" "tokenFile" "tokenEndpoint" "scope" -}}
 {{- $_ := set $sasl "region" (.sasl.region | default $.Values.aws.region) -}}
 {{- toJson (dict "brokers" .brokers "tls" $tls "sasl" $sasl) -}}
 {{- end -}}

@@ -25,19 +25,15 @@ enableServiceLinks: false
 {{- toJson $context -}}
 {{- end -}}
 
-{{/* A container of the product's image. Takes root, role, name and args, and perhaps image, env, mounts and isInit. */}}
+{{/* A container of the product's image. Takes root, role, name and args, and perhaps image, env, heapMib, mounts and isInit. */}}
 {{- define "sparkify.container" -}}
 {{- $values := .root.Values -}}
 {{- $secret := ternary (printf "%s-demo" (include "sparkify.name" .root)) $values.aws.existingSecret $values.demo.enabled -}}
-{{- $env := .env | default list -}}
-{{- if and $values.sidecars.quitUrls (not .isInit) -}}
-{{- $env = append $env (dict "name" "SPARKIFY_KUBERNETES_SIDECAR_QUIT_URLS" "value" (join "," $values.sidecars.quitUrls)) -}}
-{{- end -}}
 name: {{ .name }}
 image: {{ .image | default (include "sparkify.image" .root) | quote }}
 imagePullPolicy: {{ $values.image.pullPolicy }}
 args: {{ toJson .args }}
-env: {{ concat $env $values.extraEnv | toJson }}
+env: {{ include "sparkify.env" . }}
 envFrom: {{ concat (ternary (list (dict "secretRef" (dict "name" $secret))) list (ne $secret "")) $values.extraEnvFrom | toJson }}
 resources: {{ toJson .role.resources }}
 securityContext: {{ toJson $values.securityContext }}
@@ -52,6 +48,10 @@ volumeMounts: {{ concat (list (dict "name" "settings" "mountPath" "/etc/sparkify
 {{- range list .role.podLabels $values.podLabels $values.commonLabels }}{{ $labels = merge $labels (. | default dict) }}{{ end -}}
 {{- /* The files of an extra volume may be open to their group alone. */ -}}
 {{- $ids := ternary list (list "fsGroup") (empty $values.extraVolumes) -}}
+{{- $volumes := concat (.volumes | default list) $values.extraVolumes | deepCopy -}}
+{{- range $volumes -}}
+{{- if hasKey . "emptyDir" }}{{ $_ := set . "emptyDir" (merge (.emptyDir | default dict) (dict "sizeLimit" $values.scratchSize)) }}{{ end -}}
+{{- end -}}
 metadata:
   labels: {{ toJson $labels }}
   annotations: {{ merge dict (.role.podAnnotations | default dict) ($values.podAnnotations | default dict) | toJson }}
@@ -67,7 +67,7 @@ spec:
   {{- end }}
   containers:
     - {{ include "sparkify.container" . | indent 6 | trim }}
-  volumes: {{ concat (list (dict "name" "settings" "configMap" (dict "name" (include "sparkify.name" .root)))) (.volumes | default list) $values.extraVolumes | toJson }}
+  volumes: {{ concat (list (dict "name" "settings" "configMap" (dict "name" (include "sparkify.name" .root)))) $volumes | toJson }}
 {{- end -}}
 
 {{/* A pod for `helm test`. Takes what sparkify.pod does. */}}

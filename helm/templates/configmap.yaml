@@ -24,6 +24,14 @@
 {{- $_ := set $own "kafka" (include "sparkify.kafkaSettings" . | fromJson) -}}
 {{- $_ := set $own "drain" (pick .Values.kafka "raw" "clean") -}}
 {{- end -}}
+{{- $settings := mergeOverwrite (deepCopy .Values.settings) $own -}}
+{{- /* An address with a secret reaches the pods as a variable, from the chart's Secret. */ -}}
+{{- range list $settings.metrics $settings.s3 ($settings.s3).input ($settings.catalog).glue ($settings.kafka).sasl -}}
+{{- $group := . | default dict -}}
+{{- range $key, $address := pick $group "pushgateway" "endpoint" "tokenEndpoint" -}}
+{{- if regexMatch (include "sparkify.secretAddress" $) ($address | default "") }}{{ $_ := unset $group $key }}{{ end -}}
+{{- end -}}
+{{- end -}}
 {{- $worker := dict "root" . "role" .Values.worker "name" "worker" "args" list "image" .Values.worker.image -}}
 apiVersion: v1
 kind: ConfigMap
@@ -33,7 +41,7 @@ metadata:
     {{- include "sparkify.labels" . | nindent 4 }}
 data:
   settings.json: |
-    {{- mergeOverwrite (deepCopy .Values.settings) $own | toPrettyJson | nindent 4 }}
+    {{- $settings | toPrettyJson | nindent 4 }}
   worker-pod.json: |
     {{- include "sparkify.pod" $worker | fromYaml | toPrettyJson | nindent 4 }}
   {{- range $check, $sql := .Values.checks.sql }}

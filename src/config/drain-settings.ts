@@ -22,6 +22,7 @@ export const KAFKA_SETTINGS = {
       ['none', 'PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER', 'AWS_MSK_IAM'],
       'How to log in.',
     ),
+    allowPlaintext: toggle(false, 'Send a password or a token without TLS, as a mesh that encrypts may need.'),
     username: text('', 'The SASL user, or the client id for the token endpoint.'),
     password: text('', 'The SASL password, or the client secret for the token endpoint.', { sensitive: true }),
     passwordFile: text('', 'A file that holds the SASL password or the client secret.'),

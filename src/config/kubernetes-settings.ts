@@ -21,6 +21,8 @@ export const KUBERNETES_SETTINGS = {
   sidecarQuitUrls: pattern(
     /^http:\/\/[^\s,]+(,http:\/\/[^\s,]+)*$/,
     'http:// addresses with commas between them',
-    text('', "Addresses that get a POST when the command ends, to end its pod's sidecars. Set by the chart."),
+    text('', "Addresses that get a POST when the command ends, to end its pod's sidecars. Set by the chart.", {
+      sensitive: true,
+    }),
   ),
 };

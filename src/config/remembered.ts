@@ -5,7 +5,7 @@ import { closest } from 'fastest-levenshtein';
 import { groupBy } from '../collections/groups.js';
 import { UsageError } from '../errors/job-error.js';
 import { type Settings, SETTINGS } from './schema.js';
-import { absolute, isEmptyValue, itemsOf, type OneOrMore } from './setting.js';
+import { absolute, isEmptyValue, itemsOf, mayHoldSecret, type OneOrMore } from './setting.js';
 
 /** By dotted key. A list is an array of its entries. A setting that was never given, or is at its default, is absent. */
 export type Remembered = Record<string, unknown>;
@@ -66,8 +66,7 @@ function valueIn(settings: Settings, key: string): unknown {
 }
 
 function holdsPassword(settings: Settings, key: string): boolean {
-  const address = SETTINGS.get(key)!.sensitive ? URL.parse(valueIn(settings, key) as string) : null;
-  return Boolean(address?.username || address?.password || address?.search);
+  return SETTINGS.get(key)!.sensitive === true && mayHoldSecret(valueIn(settings, key) as string);
 }
 
 /** An entry that is given again stays in its place, so that the order of columns does not change. */

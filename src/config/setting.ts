@@ -110,6 +110,12 @@ export function url(doc: string, extras: Extras = {}): Setting<string> {
   return { ...text('', doc, { sensitive: true, ...extras }), expects: 'an http:// or https:// address', accepts };
 }
 
+/** Whether an address has a password, or a query that may hold a token. */
+export const mayHoldSecret = (address: string): boolean => /[@?]/.test(address);
+
+/** An address as a message may show it. */
+export const withoutSecret = (address: string): string => address.replace(/\/\/.*@/, '//').replace(/\?.*/, '');
+
 export function toggle(fallback: boolean, doc: string, extras: Extras = {}): Setting<boolean> {
   const parse = (v: string): unknown => (/^(true|1)$/i.test(v) ? true : /^(false|0)$/i.test(v) ? false : v);
   return { default: fallback, doc, expects: 'true or false', parse, accepts: (v) => typeof v === 'boolean', ...extras };

@@ -1,17 +1,25 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
-import { setFlagsFromString } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import type { ResourceLimits } from 'node:worker_threads';
 import { MIB } from '../config/setting.js';
 
 export const WORKER_MIB = 512;
 const CONTROLLER_MIB = 256;
+/** For code, buffers, and what DuckDB does not count. */
+const OUTSIDE_HEAP_MIB = 128;
+const LEAST_SQL_MIB = 64;
 
 /** The container's limit, or else the machine's memory. */
 export const memoryMib = (): number => Math.min(process.constrainedMemory() || Infinity, totalmem()) / MIB;
 
 /** What this process may still take. */
 export const freeMemoryMib = (): number => memoryMib() - process.memoryUsage.rss() / MIB;
+
+/** DuckDB's share: what is left once the heap has grown as far as it may, and at most half. Past it, DuckDB spills. */
+export function sqlMemoryMib(totalMib = memoryMib(), heapMib = getHeapStatistics().heap_size_limit / MIB): number {
+  return Math.max(LEAST_SQL_MIB, Math.min(totalMib / 2, totalMib - heapMib - OUTSIDE_HEAP_MIB));
+}
 
 /** One for each core that the container may use, as far as its memory goes. */
 export function defaultWorkers(): number {

@@ -348,6 +348,7 @@ describe('sparkify-etl drain, from a real broker', () => {
       const withSecret = (secret) =>
         login('OAUTHBEARER', {
           'kafka.sasl.tokenEndpoint': endpoint.url,
+          'kafka.sasl.allowPlaintext': true,
           'kafka.sasl.username': OAUTH_CLIENT.id,
           'kafka.sasl.password': secret,
           'kafka.sasl.scope': 'kafka read',
@@ -369,6 +370,7 @@ describe('sparkify-etl drain, from a real broker', () => {
       const endpoint = await startTokenEndpoint(90 * 86_400);
       const args = login('OAUTHBEARER', {
         'kafka.sasl.tokenEndpoint': endpoint.url,
+        'kafka.sasl.allowPlaintext': true,
         'kafka.sasl.username': OAUTH_CLIENT.id,
         'kafka.sasl.password': OAUTH_CLIENT.secret,
       });

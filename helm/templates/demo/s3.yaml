@@ -68,6 +68,6 @@ spec:
             - { name: data, mountPath: /data }
             - { name: tmp, mountPath: /tmp }
       volumes:
-        - { name: data, emptyDir: {} }
-        - { name: tmp, emptyDir: {} }
+        - { name: data, emptyDir: { sizeLimit: {{ .Values.scratchSize | quote }} } }
+        - { name: tmp, emptyDir: { sizeLimit: 1Gi } }
 {{- end }}

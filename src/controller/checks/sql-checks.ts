@@ -9,7 +9,7 @@ import type { Settings } from '../../config/schema.js';
 import { beforeEquals, itemsOf, MIB } from '../../config/setting.js';
 import { UsageError } from '../../errors/job-error.js';
 import type { Snapshot } from '../../lake/snapshot.js';
-import { memoryMib } from '../../runner/limits.js';
+import { sqlMemoryMib } from '../../runner/limits.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import { growsWithEvents } from '../../tables/table.js';
 import type { DayChange } from '../../telemetry/changes.js';
@@ -60,10 +60,9 @@ export async function runSqlChecks(
   { commit, changedDays }: { commit: Commit; changedDays: readonly DayChange[] },
 ): Promise<Map<string, Verdict>> {
   const spansMonths = ({ sql }: SqlCheck): boolean => hasEvents(commit) && NAMES_A_VIEW.test(sql);
-  // The other half is the controller's own.
   const options = {
     signal,
-    memoryBytes: (memoryMib() * MIB) / 2,
+    memoryBytes: sqlMemoryMib() * MIB,
     views: { changed_days: selectChangedDays(changedDays) },
   };
   const verdicts = new Map<string, Verdict>();

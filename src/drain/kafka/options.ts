@@ -26,7 +26,19 @@ export function clientOptions({ brokers, tls, sasl }: Settings['kafka']): BaseOp
   }
   const login = loginOptions(sasl);
   if (login) options.sasl = login;
+  if (!sasl.allowPlaintext) refusePlaintext(sasl, options.tls !== undefined);
   return options;
+}
+
+/** SCRAM sends only a proof of the password. The other mechanisms send the secret itself. */
+function refusePlaintext({ mechanism, tokenEndpoint }: Settings['kafka']['sasl'], hasTls: boolean): void {
+  const ifMeant = 'or set kafka.sasl.allowPlaintext if that is meant';
+  if (!hasTls && (mechanism === 'PLAIN' || mechanism === 'OAUTHBEARER'))
+    throw new UsageError(`${mechanism} without TLS would send its secret in the clear. Give --tls, ${ifMeant}.`);
+  if (mechanism === 'OAUTHBEARER' && tokenEndpoint.startsWith('http:'))
+    throw new UsageError(
+      `kafka.sasl.tokenEndpoint would get the client secret in the clear. Use https://, ${ifMeant}.`,
+    );
 }
 
 function parseBroker(text: string): Broker {

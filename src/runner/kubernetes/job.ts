@@ -1,6 +1,6 @@
 import type { V1Container, V1EnvVar, V1Job, V1PodFailurePolicy, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { type Settings, SETTINGS } from '../../config/schema.js';
-import { variableOf } from '../../config/setting.js';
+import { mayHoldSecret, variableOf } from '../../config/setting.js';
 import { digestOf } from '../../identity/digests.js';
 import type { TaskSet } from '../runner.js';
 
@@ -103,8 +103,8 @@ function variablesOf(group: object, prefix = ''): V1EnvVar[] {
   });
 }
 
-/** Anyone who may list Jobs reads their specs. An address is sensitive only for the password that it may hold. */
+/** Anyone who may list Jobs reads their specs. An address is sensitive only for the secret that it may hold. */
 function isSecret(key: string, value: string): boolean {
   if (!SETTINGS.get(key)?.sensitive) return false;
-  return !/^https?:\/\/[^@]*$/.test(value);
+  return !/^https?:\/\//.test(value) || mayHoldSecret(value);
 }

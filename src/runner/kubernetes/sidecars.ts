@@ -1,4 +1,5 @@
 import { request } from 'node:http';
+import { withoutSecret } from '../../config/setting.js';
 import { codeOf, messageOf } from '../../errors/job-error.js';
 import type { Log } from '../../telemetry/log.js';
 
@@ -11,7 +12,9 @@ export async function endSidecars(quitUrls: string, log: Log): Promise<void> {
   const end = (url: string): Promise<void> =>
     post(url).catch((error: unknown) => {
       if (GONE.includes(codeOf(error) ?? '')) return;
-      log.warn(`The sidecar at ${url} did not agree to quit (${messageOf(error)}), so this pod may not end.`);
+      log.warn(
+        `The sidecar at ${withoutSecret(url)} did not agree to quit (${messageOf(error)}), so this pod may not end.`,
+      );
     });
   await Promise.all(quitUrls.split(',').filter(Boolean).map(end));
 }

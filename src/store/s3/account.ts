@@ -1,5 +1,6 @@
 import { S3Client } from '@aws-sdk/client-s3';
 import type { S3Settings } from '../../config/s3-settings.js';
+import { withoutSecret } from '../../config/setting.js';
 import { UsageError } from '../../errors/job-error.js';
 import { proxyFor } from '../proxy.js';
 import { Credentials } from './credentials.js';
@@ -84,7 +85,7 @@ function hasChecksumSetting(profile: Profile): boolean {
   return Boolean(value);
 }
 
-/** Leaves out the passwords that either address may hold. */
+/** Leaves out the secrets that either address may hold. */
 function describeServer(endpoint: string | undefined, region: string): string {
   const address = endpoint ?? `https://s3.${region}.amazonaws.com`;
   if (!/^https?:/i.test(address) || !URL.canParse(address)) {
@@ -92,7 +93,7 @@ function describeServer(endpoint: string | undefined, region: string): string {
       "The S3 endpoint is not an http:// or https:// address. Check AWS_ENDPOINT_URL, the profile's endpoint_url and the region.",
     );
   }
-  const server = endpoint?.replace(/\/\/[^/]*@/, '//') ?? 'Amazon S3';
+  const server = withoutSecret(endpoint ?? 'Amazon S3');
   const proxy = proxyFor(new URL(address));
   return proxy ? `${server} (through the proxy ${proxy.host})` : server;
 }

@@ -19,6 +19,24 @@ describe('logging in to Kafka', () => {
     assert.match(searchParams.get('X-Amz-Credential'), scope);
   });
 
+  it('sends no secret in the clear, unless that is meant', () => {
+    const user = { username: 'etl', password: 'hunter2' };
+    for (const sasl of [
+      { mechanism: 'PLAIN', ...user },
+      { mechanism: 'OAUTHBEARER', tokenFile: 'token' },
+    ]) {
+      assert.throws(() => optionsFor(sasl), { exitCode: 2, message: /without TLS.*allowPlaintext/ });
+      assert.equal(optionsFor({ ...sasl, allowPlaintext: true }).sasl.mechanism, sasl.mechanism);
+    }
+    assert.equal(optionsFor({ mechanism: 'SCRAM-SHA-256', ...user }).tls, undefined);
+    const sasl = { mechanism: 'OAUTHBEARER', tokenEndpoint: 'http://127.0.0.1:1', ...user };
+    assert.throws(
+      () =>
+        clientOptions({ brokers: '127.0.0.1:1', tls: { enabled: true, caFile: '', certFile: '', keyFile: '' }, sasl }),
+      /Use https/,
+    );
+  });
+
   it('needs one source of tokens for OAUTHBEARER', () => {
     for (const sources of [{}, { tokenFile: 'token', tokenEndpoint: 'http://127.0.0.1:1' }])
       assert.throws(() => optionsFor({ mechanism: 'OAUTHBEARER', ...sources }), { exitCode: 2, message: /either/ });

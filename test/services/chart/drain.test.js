@@ -54,6 +54,7 @@ describe("the chart's drain, rendered", () => {
   it('asks a Secret only for the password when the user is a value', async () => {
     const sasl = { mechanism: 'OAUTHBEARER', tokenEndpoint: 'https://login', scope: 'kafka', username: 'etl' };
     const { settings, drain } = await renderDrain({
+      tls: { enabled: true },
       sasl: { ...sasl, existingSecret: 'client', passwordKey: 'secret' },
     });
     assert.deepEqual({ ...settings.kafka.sasl, ...sasl }, settings.kafka.sasl);
@@ -66,7 +67,7 @@ describe("the chart's drain, rendered", () => {
   it('needs no Secret for MSK IAM or a token file', async () => {
     const msk = await renderDrain({ sasl: { mechanism: 'AWS_MSK_IAM' } }, { aws: { region: 'eu-west-1' } });
     assert.equal(msk.settings.kafka.sasl.region, 'eu-west-1');
-    const file = await renderDrain({ sasl: { mechanism: 'OAUTHBEARER', tokenFile: '/token' } });
+    const file = await renderDrain({ tls: { enabled: true }, sasl: { mechanism: 'OAUTHBEARER', tokenFile: '/token' } });
     assert.equal(file.settings.kafka.sasl.tokenFile, '/token');
   });
 });

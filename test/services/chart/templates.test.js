@@ -46,6 +46,100 @@ describe('the chart, rendered', () => {
     assert.deepEqual(chosen(settings), chosen(loadSettings({ file })));
   });
 
+  it("sets each variable once, and adds the heap's size to the NODE_OPTIONS that it is given", async () => {
+    const envWith = async (...extraEnv) => {
+      const values = {
+        ...PLACES,
+        controller: { heapMib: 768 },
+        checks: { sql: { none: 'SELECT 1 LIMIT 0' } },
+        extraEnv,
+      };
+      const { env } = (await render(values)).controller.spec.containers[0];
+      assert.equal(new Set(env.map(({ name }) => name)).size, env.length);
+      return Object.fromEntries(env.map(({ name, value, valueFrom }) => [name, value ?? valueFrom]));
+    };
+    const tmp = (value) => ({ name: 'TMPDIR', value });
+    const given = await envWith({ name: 'NODE_OPTIONS', value: '--use-openssl-ca' }, tmp('/a'), tmp('/b'));
+    assert.deepEqual([given.NODE_OPTIONS, given.TMPDIR], ['--use-openssl-ca --max-old-space-size=768', '/b']);
+    const valueFrom = { configMapKeyRef: { name: 'node', key: 'options' } };
+    const { NODE_OPTIONS, EXTRA_NODE_OPTIONS } = await envWith({ name: 'NODE_OPTIONS', valueFrom });
+    assert.deepEqual([NODE_OPTIONS, EXTRA_NODE_OPTIONS], ['$(EXTRA_NODE_OPTIONS) --max-old-space-size=768', valueFrom]);
+  });
+
+  it('refuses a heap that leaves SQL checks no memory', async () => {
+    const withLimit = (memory) =>
+      render({
+        ...PLACES,
+        checks: { sql: { none: 'SELECT 1' } },
+        controller: { heapMib: 1536, resources: { limits: { memory } } },
+      });
+    for (const memory of ['1.5Gi', '1700M', 1_700_000_000]) await assert.rejects(withLimit(memory), /256 MiB below/);
+    for (const memory of ['2Gi', null]) await withLimit(memory);
+  });
+
+  it('limits the size of every emptyDir', async () => {
+    const extraVolumes = [
+      { name: 'a', emptyDir: {} },
+      { name: 'b', emptyDir: { sizeLimit: '1Mi' } },
+    ];
+    const values = { demo: { enabled: true }, checks: { sql: { none: 'SELECT 1' } }, extraVolumes, scratchSize: '5Gi' };
+    const { controller, worker, one } = await render(values);
+    const limitsOf = ({ spec }) =>
+      spec.volumes.filter(({ emptyDir }) => emptyDir).map(({ emptyDir }) => emptyDir.sizeLimit);
+    assert.deepEqual([controller, worker, one('Deployment').spec.template].map(limitsOf), [
+      ['5Gi', '5Gi', '1Mi'],
+      ['5Gi', '1Mi'],
+      ['5Gi', '1Gi'],
+    ]);
+  });
+
+  it('keeps every secret in a Secret, from which the program gets it', async () => {
+    const address = (host) => `https://etl:hunter2@${host}`;
+    const tokenEndpoint = 'https://login/token?key=hunter2';
+    const { all, one, drain, worker, settings } = await render({
+      ...PLACES,
+      aws: { endpoint: address('lake') },
+      metrics: { pushgateway: address('gateway') },
+      settings: { s3: { input: { endpoint: address('input') } }, catalog: { glue: { endpoint: address('glue') } } },
+      kafka: { ...KAFKA, tls: { enabled: true }, sasl: { mechanism: 'OAUTHBEARER', tokenEndpoint } },
+      sidecars: { quitUrls: ['http://127.0.0.1:1/quit?key=hunter2'] },
+      extraEnv: [
+        { name: 'https_proxy', value: 'etl:hunter2@proxy:3128' },
+        { name: 'AWS_SECRET_ACCESS_KEY', value: 'hunter2' },
+        { name: 'HTTP_PROXY', value: 'http://etl:$(AWS_SECRET_ACCESS_KEY)@proxy' },
+      ],
+    });
+    assert.doesNotMatch(JSON.stringify([all, settings]), /hunter2/);
+    const { metadata, data } = one('Secret');
+    const resolve = ({ name, value, valueFrom }) => {
+      if (value === undefined) assert.equal(valueFrom.secretKeyRef.name, metadata.name);
+      return [name, value ?? atob(data[valueFrom.secretKeyRef.key])];
+    };
+    const [env, ofWorker] = [drain, worker].map(({ spec }) => Object.fromEntries(spec.containers[0].env.map(resolve)));
+    const { s3, metrics, catalog, kafka } = loadSettings({ env });
+    assert.deepEqual(
+      [s3.endpoint, s3.input.endpoint, metrics.pushgateway, catalog.glue.endpoint, kafka.sasl.tokenEndpoint],
+      [...['lake', 'input', 'gateway', 'glue'].map(address), tokenEndpoint],
+    );
+    assert.deepEqual(
+      [ofWorker.SPARKIFY_S3_ENDPOINT, ofWorker.SPARKIFY_METRICS_PUSHGATEWAY, ofWorker.https_proxy, ofWorker.HTTP_PROXY],
+      [address('lake'), undefined, 'etl:hunter2@proxy:3128', 'http://etl:$(AWS_SECRET_ACCESS_KEY)@proxy'],
+    );
+    await assert.rejects(render({ ...PLACES, input: 's3://key:hunter/2@bucket' }), /input/);
+  });
+
+  it('refuses a login that sends its secret in the clear, unless that is meant', async () => {
+    const plain = { sasl: { mechanism: 'PLAIN', existingSecret: 'user' } };
+    const token = { tls: { enabled: true }, sasl: { mechanism: 'OAUTHBEARER', tokenEndpoint: 'http://login' } };
+    for (const kafka of [plain, token]) {
+      await assert.rejects(render({ kafka: { ...KAFKA, ...kafka } }), /in the clear/);
+      const { settings } = await render({
+        kafka: { ...KAFKA, ...kafka, sasl: { ...kafka.sasl, allowPlaintext: true } },
+      });
+      assert.equal(settings.kafka.sasl.allowPlaintext, true);
+    }
+  });
+
   it('takes the name of an encoding in capitals, as the program does', async () => {
     const { settings } = await render({ ...PLACES, settings: { read: { legacyEncoding: 'Windows-1252' } } });
     assert.equal(settings.read.legacyEncoding, 'Windows-1252');
