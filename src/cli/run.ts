@@ -26,6 +26,7 @@ export const run = defineCommand<RunFlags>({
       'read.recordsAt',
       'read.playPages',
       'read.inputTimeZone',
+      'read.deliveryFields',
     ],
     ...['events', 'columns', 'read.omitFields', 'retention.months', 'overwrittenInput', 'readmit', 'confirmSettings'],
     ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],

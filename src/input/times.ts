@@ -62,7 +62,7 @@ const DATE_CLOCK_ZONE = new RegExp(
 const NO_HOUR_OF_TWELVE = /^(00?|1[3-9]|2\d):.*M$/i;
 const OFFSET = /^(?:GMT|UTC|[A-Z]{3,5} )?([-+])([01]?\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/i;
 /** After an offset, a zone's name adds nothing: Java's `[Europe/Paris]`, JavaScript's `(CET)`, Go's `CET m=+0.1`. */
-const REMARK = /(?<=\w)((\[[^\]]+\])+| \([^)]+\)| ([A-Z]{2,5}|[-+]\d{2,4})( m=[-+][\d.]+)?)$/i;
+const REMARK = /(?<=\w)(\[[^\]]+\])+$|(?<=\d) (\([^)]+\)|([A-Z]{2,5}|[-+]\d{2,4})( m=[-+][\d.]+)?)$/i;
 const ZONE_NAME = /^\[?([a-z]+\/[\w/+-]+|UTC)\]?$/i;
 const MAX_TEXT_CHARS = 200;
 

@@ -24,7 +24,11 @@ describe('a time', () => {
       '2024-03-01 11:00:07+01',
     ],
     '.NET': ['2024-03-01T10:00:07.0000000Z', '/Date(1709287207000+0100)/', 'Friday, March 1, 2024 10:00:07 AM'],
-    'PHP and Rails': ['Friday, 01-Mar-2024 20:30:07 ACDT', 'Fri, 01 Mar 2024 18:00:07 CST +08:00'],
+    'PHP and Rails': [
+      'Friday, 01-Mar-2024 20:30:07 ACDT',
+      'Fri, 01 Mar 2024 18:00:07 CST +08:00',
+      '2024-03-01 11:00:07 UTC +0100',
+    ],
     'mail and web servers': ['1 Mar 2024 05:00:07 EST', '01/Mar/2024:12:00:07 +0200'],
   };
   for (const [source, texts] of Object.entries(FORMS)) {
@@ -168,8 +172,9 @@ describe('times in a lake', () => {
 
   it('name the cause when a declared column cannot take them', async () => {
     const input = writeFiles({ 'log_data/a.json': [play({ born: '04/12/1965' })] });
-    const { findings } = await runJob({ input, output: tempFolder(), columns: columns[0] });
+    const { findings, warnings } = await runJob({ input, output: tempFolder(), columns: columns[0] });
     assert.match(findings.first[0].cause, /born does not fit .* not a date that tells its day from its month/);
+    assert.doesNotMatch(warnings.join(), /spells/);
   });
 
   it('follow --input-time-zone when their log is gone, and go back with a rollback', async () => {
