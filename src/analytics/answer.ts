@@ -10,7 +10,6 @@ import { withSnapshot } from '../lake/snapshot.js';
 import type { Store } from '../store/store.js';
 import { withDatabase, type Database } from './database.js';
 import { loadDuckDb } from './duckdb.js';
-import type { Query } from './sql.js';
 
 export interface AnswerOptions {
   signal: AbortSignal;
@@ -18,17 +17,19 @@ export interface AnswerOptions {
   /** Without it, the newest commit. */
   at?: Moment;
   timeZone?: string;
+  memoryBytes?: number;
 }
 
 /** Opens one commit for as long as `work` takes. @param queriesFor Gives all the queries that `work` will run. */
 export async function withLake<T>(
   lake: Store,
-  queriesFor: (commit: Commit) => readonly Query[],
+  queriesFor: (commit: Commit) => readonly string[],
   options: AnswerOptions,
   work: (database: Database, commit: Commit) => Promise<T>,
 ): Promise<T> {
   await loadDuckDb();
+  const forAnalyst = { ...options, mayReadFiles: true };
   return withSnapshot(lake, options.at, (snapshot) =>
-    withDatabase(snapshot, queriesFor(snapshot.commit), options, (database) => work(database, snapshot.commit)),
+    withDatabase(snapshot, queriesFor(snapshot.commit), forAnalyst, (database) => work(database, snapshot.commit)),
   );
 }

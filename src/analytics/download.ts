@@ -1,4 +1,5 @@
-import { mkdir, symlink, writeFile } from 'node:fs/promises';
+import { mkdir, mkdtemp, symlink, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
 import { filesOf, type TableFile } from '../commits/commit.js';
@@ -14,6 +15,12 @@ export interface DownloadOptions {
   signal: AbortSignal;
   /** Without it, nothing is kept. */
   cache?: CacheSettings;
+}
+
+export function makeTempFolder(): Promise<string> {
+  return mkdtemp(join(tmpdir(), 'sparkify-etl-')).catch((error: unknown) => {
+    throw explainFileError(error, 'make a temporary folder in', tmpdir());
+  });
 }
 
 /** Checks each file, and lets DuckDB find it at its path below `folder`, which must not exist yet. */

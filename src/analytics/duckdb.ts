@@ -1,5 +1,7 @@
 import type * as duckdb from '@duckdb/node-api';
+import { join } from 'node:path';
 import { codeOf, messageOf, UsageError } from '../errors/job-error.js';
+import { sqlText } from '../formats/sql.js';
 
 export type DuckDb = typeof duckdb;
 
@@ -16,14 +18,31 @@ export async function loadDuckDb(): Promise<DuckDb> {
   }
 }
 
-/** An empty database that downloads nothing, works in UTC, and spills to `folder`. */
-export async function connect({ DuckDBInstance }: DuckDb, folder: string): Promise<duckdb.DuckDBConnection> {
+export interface ConnectOptions {
+  /** Past this DuckDB spills to disk. Without it, it takes most of the machine's memory. */
+  memoryBytes?: number;
+  /** Whether SQL may read any local file, as its author could anyway. Otherwise it reaches only the database's folder. */
+  mayReadFiles?: boolean;
+  timeZone?: string;
+}
+
+/** An empty database that loads no extension and no stored secret, spills below `folder`, and takes no more settings. */
+export async function connect(
+  { DuckDBInstance }: DuckDb,
+  folder: string,
+  { memoryBytes, mayReadFiles, timeZone = 'UTC' }: ConnectOptions,
+  settings: Record<string, string> = {},
+): Promise<duckdb.DuckDBConnection> {
   const instance = await DuckDBInstance.create(':memory:', {
     autoinstall_known_extensions: 'false',
     autoload_known_extensions: 'false',
-    temp_directory: folder,
+    temp_directory: join(folder, 'spill'),
+    ...settings,
   });
-  const connection = await instance.connect();
-  await connection.run("SET TimeZone = 'UTC'");
-  return connection;
+  const db = await instance.connect();
+  await db.run(`SET allow_persistent_secrets = false; SET TimeZone = ${sqlText(timeZone)}`);
+  if (memoryBytes) await db.run(`SET memory_limit = '${Math.floor(memoryBytes)} bytes'`);
+  if (!mayReadFiles) await db.run(`SET allowed_directories = [${sqlText(folder)}]; SET enable_external_access = false`);
+  await db.run('SET lock_configuration = true');
+  return db;
 }

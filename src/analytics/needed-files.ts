@@ -1,33 +1,33 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../collections/groups.js';
 import type { Commit, TableFile } from '../commits/commit.js';
-import { messageOf } from '../errors/job-error.js';
+import { messageOf, UsageError } from '../errors/job-error.js';
 import { filesToRead, readingFormatOf } from '../formats/formats.js';
 import { SQL_TYPES } from '../formats/sql.js';
 import { isForLackOfEvents } from './event-views.js';
-import { noRows, type Query } from './sql.js';
+import { noRows, parseQuery } from './sql.js';
 import { createViews, type ViewOptions } from './views.js';
 
 const PRUNED_BY = ['year', 'month'];
+/** With statistics DuckDB would see that the stand-ins are empty, and drop them all. */
+export const PLANNER_SETTINGS = { disabled_optimizers: 'statistics_propagation' };
 
 /**
  * The files that the queries can touch, found without reading any. Each table becomes a union of empty stand-ins,
  * one for each year and month, and the files needed are those whose stand-in is still in DuckDB's plan.
  *
- * @param planner A database that is used for nothing else.
+ * @param planner A database with `PLANNER_SETTINGS` that is used for nothing else.
  */
 export async function neededFiles(
   planner: DuckDBConnection,
   commit: Commit,
-  queries: readonly Query[],
+  queries: readonly string[],
   options: ViewOptions,
 ): Promise<TableFile[]> {
   const format = readingFormatOf(commit);
   const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
   const groups: TableFile[][] = [];
   const rowsByTable = new Map<string, string>();
-  // With statistics it would see that the stand-ins are empty, and drop them all.
-  await planner.run("SET disabled_optimizers = 'statistics_propagation'");
   for (const table of commit.schema.tables) {
     const { name, columns } = table;
     const branches: string[] = [];
@@ -57,12 +57,13 @@ export async function neededFiles(
 }
 
 /** Undefined for a query that cannot be planned without running it, and that may therefore need any file. */
-async function planOf(planner: DuckDBConnection, { sql, parameters }: Query): Promise<string | undefined> {
+async function planOf(planner: DuckDBConnection, sql: string): Promise<string | undefined> {
   try {
-    if ((await planner.extractStatements(sql)).count !== 1) return undefined;
-    return JSON.stringify((await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${sql}`, parameters)).getRowsJson());
+    const { creates, select } = parseQuery(sql);
+    if (creates.length > 0 || (await planner.extractStatements(select)).count !== 1) return undefined;
+    return JSON.stringify((await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${select}`)).getRowsJson());
   } catch (error) {
     // Such a query will fail whatever files it has.
-    return isForLackOfEvents(messageOf(error)) ? '' : undefined;
+    return error instanceof UsageError || isForLackOfEvents(messageOf(error)) ? '' : undefined;
   }
 }

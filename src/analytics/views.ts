@@ -2,7 +2,6 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import type { Commit, TableFile } from '../commits/commit.js';
 import { filesToRead, readingFormatOf } from '../formats/formats.js';
-import { sqlText } from '../formats/sql.js';
 import type { Table } from '../tables/table.js';
 import { eventViewsOf } from './event-views.js';
 import { noRows } from './sql.js';
@@ -21,7 +20,6 @@ export async function createViews(
   rowsOf: (table: Table) => string,
   { views, timeZone }: ViewOptions,
 ): Promise<void> {
-  if (timeZone) await db.run(`SET TimeZone = ${sqlText(timeZone)}`);
   const tables = commit.schema.tables.map((table): [string, string] => [
     table.name,
     timeZone ? withZonedTimes(table, rowsOf(table)) : rowsOf(table),

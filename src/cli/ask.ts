@@ -2,7 +2,6 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { Filters } from '../analytics/questions/filters.js';
 import { queryFor, QUESTIONS } from '../analytics/questions/questions.js';
 import { plainText } from '../analytics/result.js';
-import { withLiterals } from '../analytics/sql.js';
 import { toInt64 } from '../input/values.js';
 import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';
@@ -32,14 +31,17 @@ export const ask = defineCommand<AnswerFlags & Filters & { sql?: boolean }>({
   async action(context) {
     const [name] = context.args;
     if (name === undefined) {
-      const columns = ['name', 'question'].map((name) => ({ name, isNumeric: false, textOf: plainText }));
-      return printRows(context, {
-        columns,
-        chunks: [Object.entries(QUESTIONS).map(([name, { asks }]) => [name, asks])],
-      });
+      const columns = ['name', 'question'].map((name) => ({
+        name,
+        type: 'VARCHAR',
+        isNumeric: false,
+        textOf: plainText,
+      }));
+      const rows = Object.entries(QUESTIONS).map(([name, { asks }]) => [name, asks]);
+      return printRows(context, { columns, rowCount: rows.length, chunks: () => [rows] });
     }
     const query = queryFor(name, context.options);
-    if (context.options.sql) print(`${withLiterals(query)};`);
+    if (context.options.sql) print(`${query};`);
     else await printAnswer(context, query);
   },
 });

@@ -5,6 +5,7 @@ import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import { countOf } from '../text/format.js';
 import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';
+import { refuseLakeFolders } from './out-file.js';
 
 interface GenerateFlags {
   output: string;
@@ -46,6 +47,7 @@ export const generate = defineCommand<GenerateFlags>({
       users = Math.ceil(events / 100),
     } = options;
     const store = await stores.open(options.output);
+    refuseLakeFolders(store.location, '--output');
     for (const folder of ['song_data', 'log_data']) {
       for await (const { key } of store.list(folder)) {
         if (options.ifEmpty) return print(`${printable(store.location)} holds input already.`);

@@ -1,9 +1,11 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions } from '../analytics/answer.js';
 import { timeZoneNamed } from '../analytics/time-zone.js';
+import { MIB } from '../config/setting.js';
 import type { EditMode } from '../controller/context.js';
 import type { Moment } from '../formats/format.js';
 import { toTimestamp } from '../input/values.js';
+import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Context } from './command.js';
 
@@ -57,6 +59,8 @@ export const answerOptionsOf = ({ signal, settings, options }: Context<ReadingOp
   cache: settings.cache,
   at: options.at,
   timeZone: options.timeZone,
+  // DuckDB's limit does not cover all that it takes, and the rows that are being written need room too.
+  memoryBytes: (memoryMib() * MIB) / 2,
 });
 
 /** For a command that has `--dry-run` and `--later`. */

@@ -1,6 +1,6 @@
 import { addAbortSignal } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { isBlankSql } from '../analytics/sql.js';
+import { countStatements } from '../analytics/sql.js';
 import { UsageError } from '../errors/job-error.js';
 import { defineCommand } from './command.js';
 import { ANSWER_OPTIONS, printAnswer, type AnswerFlags } from './print-answer.js';
@@ -21,7 +21,8 @@ export const query = defineCommand<AnswerFlags>({
     const piped = (): Promise<string> =>
       text(addAbortSignal(context.signal, process.stdin)).finally(() => context.signal.throwIfAborted());
     const sql = given !== '-' ? given : process.stdin.isTTY ? '' : await piped();
-    if (isBlankSql(sql)) throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
-    await printAnswer(context, { sql });
+    if (countStatements(sql) === 0)
+      throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
+    await printAnswer(context, sql);
   },
 });

@@ -1,8 +1,8 @@
+import { writeFile } from 'node:fs/promises';
 import { Option } from 'commander';
-import { printable } from '../telemetry/log.js';
-import { defineCommand, openLake, print } from './command.js';
+import { defineCommand, openLake } from './command.js';
 import { answerOptionsOf, AT_OPTION, TIME_ZONE_OPTION, type ReadingOptions } from './options.js';
-import { outFileAt } from './out-file.js';
+import { writeOutFile } from './out-file.js';
 
 export const report = defineCommand<ReadingOptions & { out: string }>({
   usage: 'report',
@@ -12,12 +12,12 @@ export const report = defineCommand<ReadingOptions & { out: string }>({
   examples: ['report --lake lake --out report.html'],
   async action(context) {
     const lake = await openLake(context);
-    const out = outFileAt(context.options.out, lake, context.stores);
     const [{ gatherReport }, { reportPage }] = await Promise.all([
       import('../analytics/report/data.js'),
       import('../analytics/report/page.js'),
     ]);
-    await out.write(Buffer.from(reportPage(await gatherReport(lake, answerOptionsOf(context)))));
-    print(`Wrote ${printable(out.location)}`);
+    await writeOutFile(context, lake, context.options.out, async (path) =>
+      writeFile(path, reportPage(await gatherReport(lake, answerOptionsOf(context)))),
+    );
   },
 });

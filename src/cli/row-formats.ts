@@ -3,7 +3,7 @@ import type { Json } from '@duckdb/node-api';
 import { objectsOf, type Answer } from '../analytics/result.js';
 import { printable } from '../telemetry/log.js';
 import { guardFormula } from '../text/spreadsheet.js';
-import { grid } from './grid.js';
+import { alignRows, fitWidths } from './grid.js';
 
 export interface TextStyle {
   /** Whether a `'` goes before a text that a spreadsheet would take for a formula. */
@@ -11,18 +11,23 @@ export interface TextStyle {
   isTerminal: boolean;
 }
 
-export type RowFormat = (answer: Answer, style: TextStyle) => Iterable<string> | AsyncIterable<string>;
+export type RowFormat = (answer: Answer, style: TextStyle) => AsyncIterable<string>;
 
 /** What `printable` escapes, JSON reads back as the same character. */
 const jsonOf = (answer: Answer, rows: Json[][]): string[] =>
   objectsOf(answer, rows).map((object) => printable(JSON.stringify(object)));
 
 export const ROW_FORMATS = {
-  table({ columns, chunks }) {
+  /** It reads the rows twice, first for the widths of the columns. */
+  async *table({ columns, chunks }) {
     const cellOf = (cell: Json, column: number): string => (cell === null ? 'NULL' : columns[column]!.textOf(cell));
-    const rows = [...chunks].flat().map((row) => row.map(cellOf));
-    const names = columns.map(({ name }) => name);
-    return [`${grid(names, rows, (column) => columns[column]!.isNumeric)}\n`];
+    async function* textChunks(): AsyncIterable<string[][]> {
+      yield [columns.map(({ name }) => name)];
+      for await (const rows of chunks()) yield rows.map((row) => row.map(cellOf));
+    }
+    let widths: number[] = [];
+    for await (const rows of textChunks()) widths = fitWidths(widths, rows);
+    for await (const rows of textChunks()) yield `${alignRows(rows, widths, (column) => columns[column]!.isNumeric)}\n`;
   },
 
   async *csv({ columns, chunks }, { guardFormulas, isTerminal }) {
@@ -40,24 +45,23 @@ export const ROW_FORMATS = {
     const string = (value: string): { value: string; quoted_empty: boolean } => ({ value, quoted_empty: true });
     const options = { quoted_match: /\r/, cast: { string } };
     yield stringify([columns.map(({ name }) => safe(name))], options);
-    for (const rows of chunks) {
+    for await (const rows of chunks()) {
       const cells = rows.map((row) => row.map(cellOf));
       yield stringify(cells, options);
     }
   },
 
-  *json(answer) {
+  async *json(answer) {
     let separator = '\n';
     yield '[';
-    for (const rows of answer.chunks) {
-      if (rows.length === 0) continue;
+    for await (const rows of answer.chunks()) {
       yield separator + jsonOf(answer, rows).join(',\n');
       separator = ',\n';
     }
     yield '\n]\n';
   },
 
-  *jsonl(answer) {
-    for (const rows of answer.chunks) if (rows.length > 0) yield `${jsonOf(answer, rows).join('\n')}\n`;
+  async *jsonl(answer) {
+    for await (const rows of answer.chunks()) yield `${jsonOf(answer, rows).join('\n')}\n`;
   },
 } satisfies Record<string, RowFormat>;

@@ -1,8 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import fs from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { isMissing } from '../errors/file-errors.js';
 import { codeOf, JobError } from '../errors/job-error.js';
+import { uniqueName } from '../identity/digests.js';
 import { escapeBytes } from '../text/format.js';
 
 export function unlessMissing<T>(operation: () => T): T | undefined {
@@ -35,6 +37,20 @@ export async function renameInto(source: string, target: string): Promise<void> 
   } catch (error) {
     if (codeOf(error) !== 'ENOENT') throw error;
     inFolder(target, () => fs.renameSync(source, target));
+  }
+}
+
+/** The file keeps its permissions. A device or a pipe is written to, and not replaced. */
+export async function replaceFile(path: string, source: string): Promise<void> {
+  const before = fs.statSync(path, { throwIfNoEntry: false });
+  if (before && !before.isFile()) return pipeline(fs.createReadStream(source), fs.createWriteStream(path));
+  const aside = join(dirname(path), `.${uniqueName()}.tmp`);
+  try {
+    inFolder(aside, () => fs.copyFileSync(source, aside));
+    if (before) fs.chmodSync(aside, before.mode);
+    fs.renameSync(aside, path);
+  } finally {
+    fs.rmSync(aside, { force: true });
   }
 }
 

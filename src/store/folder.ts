@@ -11,6 +11,7 @@ import {
   readAt,
   readFolder,
   renameInto,
+  replaceFile,
   unlessMissing,
   withFile,
   writeDurably,
@@ -132,6 +133,10 @@ export class FolderStore implements Store {
 
   putFresh(key: string, body: Buffer): Promise<void> {
     return this.#attempt('write', key, (path) => inFolder(path, () => fs.writeFileSync(path, body)));
+  }
+
+  putFile(key: string, source: string): Promise<void> {
+    return this.#attempt('write', key, (path) => replaceFile(path, source));
   }
 
   /** A file's name is safe only once every folder above it is. */

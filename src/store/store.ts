@@ -63,6 +63,8 @@ export interface Store {
   put(key: string, body: Buffer): Promise<void>;
   /** Cheaper than `put`, but a crash may leave part of it. For unique keys that nobody reads until told to. */
   putFresh(key: string, body: Buffer): Promise<void>;
+  /** Replaces an object with a local file of any size, and leaves nothing else behind. A reader sees the old or the new. */
+  putFile(key: string, source: string): Promise<void>;
   /** Makes what `putFresh` wrote at these keys outlast a power cut. */
   flush(keys: readonly string[]): Promise<void>;
   /** As `put`, but of all writers of a key just one gets true. Bodies must differ, so a lost reply can be settled. */

@@ -1,22 +1,13 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { withLake } from '#src/analytics/answer.js';
 import { queryFor } from '#src/analytics/questions/questions.js';
-import { allObjectsOf } from '#src/analytics/result.js';
-import { FolderStore } from '#src/store/folder.js';
+import { rowsOf } from '../support/answers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { readJsonLines, runJob } from '../support/pipeline.js';
 import { assertRefused, sparkifyOk } from '../support/process.js';
 import { unpack, withRealData } from '../support/real-data.js';
 import { DAY_MS, NOON, play, sampleInput, song } from '../support/records.js';
 
-const rowsOf = (lake, query) =>
-  withLake(
-    new FolderStore(lake),
-    () => [query],
-    { signal: new AbortController().signal },
-    async (database) => allObjectsOf(await database.answer(query)),
-  );
 const ask = (lake, name, filters) => rowsOf(lake, queryFor(name, { limit: 10, ...filters }));
 
 async function lakeWith(events, flags) {
@@ -166,7 +157,7 @@ describe('the views sessions and user_levels', () => {
     ];
     const lake = await lakeWith(events, { 'read.playPages': 'Played' });
     const start_time = '2018-11-15 12:00:00';
-    assert.deepEqual(await rowsOf(lake, { sql: 'FROM sessions ORDER BY user_id' }), [
+    assert.deepEqual(await rowsOf(lake, 'FROM sessions ORDER BY user_id'), [
       { user_id: 2, session_id: 77, start_time, end_time: start_time, events: 1, plays: 0 },
       { user_id: 39, session_id: 77, start_time, end_time: `${start_time}.005`, events: 2, plays: 1 },
     ]);
@@ -180,7 +171,7 @@ describe('the views sessions and user_levels', () => {
       play({ level: 'free', ts: NOON + 2000 }),
       play({ level: 'paid', ts: NOON + 3000 }),
     ]);
-    assert.deepEqual(await rowsOf(lake, { sql: 'FROM user_levels ORDER BY valid_from' }), [
+    assert.deepEqual(await rowsOf(lake, 'FROM user_levels ORDER BY valid_from'), [
       { user_id: 39, level: 'free', valid_from: '2018-11-15 12:00:00', valid_to: '2018-11-15 12:00:03' },
       { user_id: 39, level: 'paid', valid_from: '2018-11-15 12:00:03', valid_to: null },
     ]);
@@ -218,7 +209,7 @@ describe('the views sessions and user_levels', () => {
         'year',
       ]);
       const sql = 'SELECT (SELECT count(*) FROM sessions) AS sessions, (SELECT count(*) FROM user_levels) AS levels';
-      assert.deepEqual(await rowsOf(output, { sql }), [{ sessions: 911, levels: 106 }]);
+      assert.deepEqual(await rowsOf(output, sql), [{ sessions: 911, levels: 106 }]);
       assert.equal(
         (await ask(output, 'active-users')).reduce((sum, { users }) => sum + users, 0),
         707,

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { openSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { withAnswers } from '../support/answers.js';
 import { quote, readTable, sql } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
@@ -40,20 +41,21 @@ describe('query --out', () => {
     assert.deepEqual(await sql(`SELECT count(user_id) AS n FROM read_parquet(${quote(none)})`), [{ n: 0 }]);
   });
 
-  it('writes CSV that tells null from empty, and guards formulas unless told not to', async () => {
+  it('writes CSV that tells null from empty, and guards formulas only in a file that is not for a program', async () => {
     const csv = (artist) =>
       `user_id,start_time,artist_name,song_title,duration,song_id,empty\n${BIG_ID},2018-11-15 11:59:59.123,${artist},"a ""b"",\nc",0.30000000000000004,,""\n`;
-    assert.equal(await textOf('odd.csv', ODD_ROW), csv("'+44"));
+    assert.equal(await textOf('odd.csv', ODD_ROW), `\ufeff${csv("'+44")}`);
     assert.equal(await textOf('odd.csv', ODD_ROW, '--no-guard-formulas'), csv('+44'));
-    assert.equal(
-      await sparkifyOk(['query', '--lake', lake, '--format', 'csv', '--no-guard-formulas', ODD_ROW]),
-      csv('+44'),
-    );
+    const printing = ['query', '--lake', lake, '--format', 'csv', ODD_ROW];
+    assert.equal(await sparkifyOk(printing), csv('+44'));
+    const redirected = join(tempFolder(), 'odd.csv');
+    await sparkifyOk(printing, { stdio: ['ignore', openSync(redirected, 'w'), 'pipe'] });
+    assert.equal(readFileSync(redirected, 'utf8'), csv("'+44"));
   });
 
   it('writes an interval as SQL does in CSV and in a table, and by its parts in JSON', async () => {
     const query = "SELECT INTERVAL '1 month 2 days 3.5 seconds' AS length, NULL::INTERVAL AS none";
-    assert.equal(await textOf('span.csv', query), 'length,none\n1 month 2 days 00:00:03.5,\n');
+    assert.equal(await textOf('span.csv', query), '\ufefflength,none\n1 month 2 days 00:00:03.5,\n');
     assert.match(await sparkifyOk(['query', '--lake', lake, query]), /^1 month 2 days 00:00:03\.5 +NULL$/m);
     assert.deepEqual(JSON.parse(await textOf('span.jsonl', query)).length, { months: 1, days: 2, micros: '3500000' });
   });
@@ -66,15 +68,53 @@ describe('query --out', () => {
     });
   });
 
-  it("leaves an older file alone when the query fails, and stays out of the lake's tables", async () => {
-    const out = join(tempFolder(), 'kept.csv');
-    writeFileSync(out, 'before');
-    await assertRefused(['query', '--lake', lake, '--out', out, 'SELECT nope FROM users'], 2, /nope/);
-    assert.equal(readFileSync(out, 'utf8'), 'before');
-    await assertRefused(
-      ['query', '--lake', lake, '--out', join(lake, 'users/x.parquet'), 'FROM users'],
-      2,
-      /lake's own folders/,
-    );
+  it('writes nested and odd types to Parquet, as text where Parquet would change them', async () => {
+    const values = {
+      "(1, 'a')": "{'v1': 1, 'v2': a}",
+      '[(1::HUGEINT << 100, map([1], [(2, 3)]))]':
+        "[{'v1': 1267650600228229401496703205376, 'v2': {1={'v3': 2, 'v4': 3}}}]",
+      '1::UHUGEINT << 127': String(2n ** 127n),
+      "'HUGEINT'::ENUM('HUGEINT', '\"\"')": 'HUGEINT',
+      'INTERVAL 90 SECOND': '00:01:30',
+      '-INTERVAL 1 DAY': '-1 day',
+      '[INTERVAL 1 MICROSECOND]': "['00:00:00.000001']",
+      'INTERVAL 2000 HOUR': '2000:00:00',
+    };
+    const file = quote(await exported('odd.parquet', `SELECT ${Object.keys(values)}`));
+    const [row] = await sql(`SELECT COLUMNS(*)::VARCHAR FROM read_parquet(${file})`);
+    assert.deepEqual(Object.values(row), Object.values(values));
+  });
+
+  it('refuses what Excel cannot hold', async () => {
+    const args = ['query', '--lake', lake, '--out', join(tempFolder(), 'big.xlsx')];
+    await assertRefused([...args, 'FROM range(1048576)'], 2, /has 1,048,576 rows, and Excel takes 1,048,575/);
+    await assertRefused([...args, "SELECT repeat('a', 32768) AS long"], 2, /long has 32,768 characters/);
+  });
+
+  it("spills a result that is larger than DuckDB's memory, and keeps its order @long", async () => {
+    const query = 'SELECT range AS n, repeat(md5(range::VARCHAR), 4) AS text FROM range(3000000) ORDER BY 1 DESC';
+    const path = join(tempFolder(), 'large.parquet');
+    await withAnswers(lake, query, { memoryBytes: 200e6 }, async (database) => {
+      await database.parquet(query, path);
+      let next = 3_000_000;
+      for await (const rows of (await database.answer(query)).chunks()) for (const [n] of rows) assert.equal(n, --next);
+      assert.equal(next, 0);
+    });
+    assert.deepEqual(await sql(`SELECT count(text) AS n FROM read_parquet(${quote(path)})`), [{ n: 3_000_000 }]);
+  });
+
+  it("writes every format from a result that is larger than Node's heap @long", async () => {
+    const query = ['query', '--lake', lake, 'SELECT repeat(md5(range::VARCHAR), 20) AS text FROM range(200000)'];
+    const env = { NODE_OPTIONS: '--max-old-space-size=64' };
+    for (const ending of ['csv', 'jsonl', 'xlsx', 'parquet']) {
+      const out = join(tempFolder(), `large.${ending}`);
+      await sparkifyOk([...query, '--out', out], { env });
+      assert.ok(statSync(out).size > 200_000 * 16, ending);
+    }
+    for (const format of ['table', 'json']) {
+      const out = join(tempFolder(), 'printed');
+      await sparkifyOk([...query, '--format', format], { env, stdio: ['ignore', openSync(out, 'w'), 'pipe'] });
+      assert.ok(statSync(out).size > 200_000 * 640, format);
+    }
   });
 });

@@ -1,14 +1,13 @@
 import assert from 'node:assert/strict';
-import { cpSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { withLake } from '#src/analytics/answer.js';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { loadSettings } from '#src/config/load.js';
 import { JobError } from '#src/errors/job-error.js';
-import { FolderStore } from '#src/store/folder.js';
+import { rowsOf } from '../support/answers.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { interceptedStores, runJob } from '../support/pipeline.js';
-import { assertRefused, ROOT, sparkify, sparkifyOk, start } from '../support/process.js';
+import { assertRefused, ROOT, sparkifyOk, start } from '../support/process.js';
 import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
 
 const HOSTILE = "=cmd|'\\${x}\x1b[2J\x9b";
@@ -29,9 +28,6 @@ const FILES = {
   ],
 };
 
-const withQuery = (store, query, work) =>
-  withLake(store, () => [query], { signal: new AbortController().signal }, work);
-
 describe('query and ask', () => {
   let lake;
   const query = (text, format = 'json', where = lake) =>
@@ -40,29 +36,6 @@ describe('query and ask', () => {
   before(async () => {
     lake = join(tempFolder(), "year=1 [it's] *");
     await runJob({ input: writeFiles(FILES), output: lake, events: true });
-  });
-
-  it('warn when AT TIME ZONE would take a time in UTC for a local one, and only then', async () => {
-    const warningsOn = (sql) => withQuery(new FolderStore(lake), { sql }, (database) => database.warningsOn({ sql }));
-    const TOKYO = "AT TIME ZONE 'Asia/Tokyo'";
-    for (const sql of [
-      `SELECT hour(timezone('Asia/Tokyo', t)) FROM (SELECT start_time AS t FROM time)`,
-      `SELECT count(*) FROM songplays WHERE hour(date_trunc('minute', start_time) ${TOKYO}) = 3`,
-      `CREATE TABLE t AS FROM songplays; SELECT start_time ${TOKYO} FROM t`,
-    ])
-      assert.equal((await warningsOn(sql)).length, 1, sql);
-    for (const sql of [
-      `SELECT start_time AT TIME ZONE 'UTC' ${TOKYO} FROM songplays`,
-      `SELECT t ${TOKYO} FROM (SELECT start_time::TIMESTAMPTZ AS t FROM songplays)`,
-      `SELECT date_trunc('day', start_time AT TIME ZONE 'UTC' ${TOKYO}) ${TOKYO} FROM songplays`,
-      `SELECT count(*) FROM songplays WHERE start_time > TIMESTAMP '2018-11-01' ${TOKYO}`,
-    ])
-      assert.deepEqual(await warningsOn(sql), [], sql);
-
-    const { stderr } = await sparkify(['query', '--lake', lake, `SELECT start_time ${TOKYO} FROM songplays`]);
-    assert.match(stderr, /^warning: .* write start_time AT TIME ZONE 'UTC' AT TIME ZONE /);
-    const local = await query(`SELECT hour(min(start_time) AT TIME ZONE 'UTC' ${TOKYO}) AS hour FROM songplays`);
-    assert.deepEqual(JSON.parse(local), [{ hour: 21 }]);
   });
 
   it("give each user's level at their latest play in a period", async () => {
@@ -93,9 +66,9 @@ describe('query and ask', () => {
     assert.deepEqual(JSON.parse(await query('FROM users WHERE false')), []);
   });
 
-  it('keep text as text on a terminal and in a spreadsheet', async () => {
+  it('keep text as it is for a program, and harmless in a table', async () => {
     const text = 'SELECT song_title, duration, song_id FROM songplays WHERE month = 12';
-    assert.equal(await query(text, 'csv'), `song_title,duration,song_id\n'${HOSTILE},-1.5,\n`);
+    assert.equal(await query(text, 'csv'), `song_title,duration,song_id\n${HOSTILE},-1.5,\n`);
     assert.match(await query(text, 'table'), /\\u001b\[2J\\u009b +-1\.5 {2}NULL\n$/);
     assert.equal(JSON.parse(await query(text))[0].song_title, HOSTILE);
   });
@@ -135,9 +108,57 @@ describe('query and ask', () => {
       2,
       /only reads/,
     );
-    await assertRefused(['query', '--lake', lake, 'INSTALL httpfs'], 2, /only reads/);
     await sparkifyOk(['report', '--lake', lake, '--out', join(tempFolder(), 'report.html')]);
     assert.deepEqual(state(), before);
+  });
+
+  it('run nothing that writes or changes a setting, however it is put', async () => {
+    const folder = tempFolder();
+    const logging = `enable_logging(storage = 'file', storage_path = '${folder}/log.csv')`;
+    for (const sql of [
+      `EXPORT DATABASE '${folder}/export'`,
+      `ATTACH '${folder}/other.db'; SELECT 1`,
+      `/* SELECT */ copy users TO '${folder}/users.csv'`,
+      `EXPLAIN ANALYZE COPY users TO '${folder}/users.csv'`,
+      `CREATE TABLE t AS SELECT ';' AS a; COPY t TO '${folder}/t.csv'; FROM t`,
+      `CREATE TABLE t AS SELECT 1 /* /* /* */ */ ' */; COPY t TO $$${folder}/t.csv$$ -- '\n; FROM t`,
+      `INSTALL '${folder}/none.duckdb_extension'`,
+      `SET temp_directory = '${folder}/spill'; SELECT 1`,
+      `PRAGMA profiling_output = '${folder}/profile.json'`,
+      `CALL ${logging}`,
+      `FROM ${logging}`,
+      `FROM query($$FROM ${logging}$$)`,
+      `FROM system.main."enable_profiling" (format = 'json', save_location = '${folder}/profile.json')`,
+    ])
+      await assert.rejects(rowsOf(lake, sql), { exitCode: 2, message: /only reads/ }, sql);
+    await assert.rejects(
+      rowsOf(lake, "CREATE PERSISTENT SECRET s (TYPE http, BEARER_TOKEN 'x'); SELECT 1"),
+      /disabled/,
+    );
+    assert.deepEqual(readdirSync(folder), []);
+  });
+
+  it('refuse a query with two results or none', async () => {
+    for (const sql of ['SELECT 1; SELECT 2', 'FROM users; CREATE TABLE t (a INT); FROM t', 'CREATE TABLE t (a INT)'])
+      await assert.rejects(rowsOf(lake, sql), { exitCode: 2, message: /only one result/ }, sql);
+  });
+
+  it('take each form of SELECT, a local file, and what is created first', async () => {
+    const csv = join(writeFiles({ 'teams.csv': 'user_id,team\n39,red\n' }), 'teams.csv');
+    for (const [sql, rows] of [
+      [`SELECT team FROM users JOIN '${csv}' USING (user_id)`, [{ team: 'red' }]],
+      [
+        `SELECT 'a;''b' AS ";", $$;$$ AS c, E'\\';' AS d /* ; /* ; */ ; */ -- ; it's`,
+        [{ ';': "a;'b", c: ';', d: "';" }],
+      ],
+      ['\ufeffCREATE MACRO twice(n) AS 2 * n;; (SELECT twice(2) AS a, 5 AS a);', [{ a: 4, 'a:1': 5 }]],
+      ['PIVOT (SELECT level FROM songplays) ON level', [{ free: 3, paid: 1 }]],
+      ["SELECT (1, 'a') AS pair", [{ pair: { v1: 1, v2: 'a' } }]],
+    ])
+      assert.deepEqual(await rowsOf(lake, sql), rows, sql);
+    for (const sql of ['DESCRIBE users', 'SUMMARIZE users'])
+      assert.equal((await rowsOf(lake, sql))[0].column_name, 'user_id');
+    assert.ok((await rowsOf(lake, 'SHOW TABLES')).some(({ name }) => name === 'songplays'));
   });
 
   it('take filters as values, and print SQL that gives the same answer @long', async () => {
@@ -174,7 +195,7 @@ describe('query and ask', () => {
     [['ask', 'user-top-songs'], 2, /needs --user/],
     [['ask', 'levels', '--from', '2018-02-30'], 2, /must be a date/],
     [['query', '--time-zone', 'Mars/Olympus', 'SELECT 1'], 2, /full name of a time zone/],
-    [['query', '--out', 'answer.xlsx', 'SELECT 1'], 2, /must end in \.parquet, \.csv or \.jsonl/],
+    [['query', '--out', 'answer.xls', 'SELECT 1'], 2, /must end in \.parquet, \.xlsx, \.csv or \.jsonl/],
     [['report', '--output', 'report.html'], 2, /both name the lake.*--out\./],
     [['ddl', '--lake', ROOT], 3, /holds no lake yet/],
   ]) {
@@ -203,14 +224,11 @@ describe('query and ask', () => {
 });
 
 describe('a reader during publishing', () => {
-  const COUNTS = {
-    sql: 'SELECT (SELECT count(*) FROM songplays), (SELECT count(*) FROM time), (SELECT count(*) FROM users)',
-  };
+  const COUNTS = 'SELECT (SELECT count(*) FROM songplays), (SELECT count(*) FROM time), (SELECT count(*) FROM users)';
   const grown = () => writeFiles({ ...FILES, 'log_data/more.json': [play({ ts: NOON - 5, userId: 8 })] });
   async function counts(output, around) {
     const store = await interceptedStores(loadSettings(), around).open(output);
-    const { chunks } = await withQuery(store, COUNTS, (database) => database.answer(COUNTS));
-    return [...chunks][0][0];
+    return Object.values((await rowsOf(store, COUNTS))[0]);
   }
 
   it('sees the whole new commit while only some of its files have moved', async () => {

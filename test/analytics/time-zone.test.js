@@ -2,9 +2,10 @@ import assert from 'node:assert/strict';
 import { timeZoneNamed } from '#src/analytics/time-zone.js';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { rowsOf } from '../support/answers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
-import { sparkify, sparkifyOk } from '../support/process.js';
+import { sparkifyOk } from '../support/process.js';
 import { play } from '../support/records.js';
 
 /** The first two are both at 01:30 in Los Angeles, where the clocks went back between them. */
@@ -84,10 +85,47 @@ describe('--time-zone', () => {
       'Europe/London',
     ]);
   });
+});
 
-  it('warns of a query that shifts the times a second time', async () => {
-    await runJob({ input: input(), output: lake });
-    const sql = "SELECT start_time AT TIME ZONE 'UTC' AT TIME ZONE 'Asia/Tokyo' FROM songplays";
-    assert.match((await sparkify(['query', '--lake', lake, '--time-zone', 'Asia/Tokyo', sql])).stderr, /local already/);
+describe('AT TIME ZONE', () => {
+  const TOKYO = "AT TIME ZONE 'Asia/Tokyo'";
+  const VIA_UTC = `start_time AT TIME ZONE 'UTC' ${TOKYO}`;
+  const FIRST = "(SELECT *, 'Asia/Tokyo' AS zone FROM songplays WHERE user_id = 1)";
+  const LOCAL = '2018-11-04 17:30:00';
+  let lake;
+  before(() => runJob({ input: input(), output: (lake = tempFolder()) }));
+
+  it("gives the zone's own time in every form, also side by side", async () => {
+    const forms = [
+      `start_time ${TOKYO}`,
+      "timezone('Asia/Tokyo', start_time)",
+      'start_time at time zone zone',
+      `date_trunc('minute', start_time) ${TOKYO}`,
+      VIA_UTC,
+      "timezone('Asia/Tokyo', timezone('UTC', start_time))",
+      `(SELECT utc ${TOKYO} FROM (SELECT start_time AT TIME ZONE 'utc' AS utc))`,
+      `TIMESTAMP '2018-11-04 08:30' AT TIME ZONE 'UTC' ${TOKYO}`,
+    ];
+    for (const some of [...forms.map((form) => [form]), forms]) {
+      const [row] = await rowsOf(lake, `SELECT ${some} FROM ${FIRST}`);
+      assert.deepEqual(Object.values(row), Array(some.length).fill(LOCAL), String(some));
+    }
+    const created = `CREATE TABLE t AS FROM ${FIRST}; SELECT start_time ${TOKYO} AS local FROM t`;
+    assert.deepEqual(await rowsOf(lake, created), [{ local: LOCAL }]);
+  });
+
+  it('still takes a local time to its instant, and leaves other queries their times without a zone', async () => {
+    const found = `SELECT user_id FROM songplays WHERE start_time = TIMESTAMP '${LOCAL}' ${TOKYO}`;
+    assert.deepEqual(await rowsOf(lake, found), [{ user_id: 1 }]);
+    assert.deepEqual(await rowsOf(lake, `SELECT start_time, ${VIA_UTC} AS local FROM ${FIRST}`), [
+      { start_time: '2018-11-04 08:30:00', local: LOCAL },
+    ]);
+  });
+
+  it('is right with --time-zone too, which refuses the way through UTC', async () => {
+    const options = { timeZone: 'Europe/Paris' };
+    const sql = `SELECT start_time ${TOKYO} AS local, start_time AT TIME ZONE 'UTC' AS utc FROM ${FIRST}`;
+    assert.deepEqual(await rowsOf(lake, sql, options), [{ local: LOCAL, utc: '2018-11-04 08:30:00' }]);
+    await assert.rejects(rowsOf(lake, `SELECT ${VIA_UTC} FROM songplays`, options), /Leave that step out/);
   });
 });

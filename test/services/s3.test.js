@@ -128,6 +128,17 @@ describe('on a real S3 server', () => {
     assert.deepEqual([...new Set(proxy.requests.map(({ method }) => method))].sort(), ['GET', 'HEAD']);
   });
 
+  it('writes an answer of several parts to S3, but not into the lake or its input', async () => {
+    const [lake, exports] = [s3.newLocation(), s3.newLocation()];
+    const logs = await s3.upload(writeFiles({ 'log_data/e.json': [play()] }));
+    await runJob({ ...s3.flags, input: logs, output: lake });
+    const args = ['query', '--lake', lake, '--s3-endpoint', proxy.endpoint, '--set', `cache.folder=${tempFolder()}`];
+    await sparkifyOk([...args, '--out', `${exports}/a.jsonl`, "SELECT repeat('a', 991) AS a FROM range(10000)"]);
+    assert.equal((await (await s3.open(exports)).stat('a.jsonl')).size, 10_000 * 1000);
+    for (const out of [`${lake}/a.csv`, `${logs.replace('s3:', 's3a:')}/log_data/a.csv`])
+      await assertRefused([...args, '--out', out, 'SELECT 1'], 2, /belongs to the lake/);
+  });
+
   it('empties the cache of a lake when a user is erased from it', async () => {
     const [lake, cache] = [s3.newLocation(), tempFolder()];
     await runJob({ ...s3.flags, input, output: lake });

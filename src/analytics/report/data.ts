@@ -11,7 +11,6 @@ import { hasEvents } from '../event-views.js';
 import type { Filters } from '../questions/filters.js';
 import { queryFor } from '../questions/questions.js';
 import { allObjectsOf } from '../result.js';
-import type { Query } from '../sql.js';
 
 export interface Day {
   date: string;
@@ -54,38 +53,35 @@ const RECENT_RUNS = 8;
 /** One wrong timestamp must not stretch a chart over decades of empty days. */
 const MAX_FILLED_DAYS = 3660;
 
-const listeningQueries = (filters: Filters): Record<keyof Listening, Query> => ({
-  totals: {
-    sql: 'SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners, coalesce(sum(duration), 0) AS seconds, count(song_id) AS matched FROM songplays',
-  },
-  days: {
-    sql: `SELECT start_time::DATE AS date, count(*) FILTER (level = 'paid') AS paid, count(*) FILTER (level = 'free') AS free,
+const listeningQueries = (filters: Filters): Record<keyof Listening, string> => ({
+  totals:
+    'SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners, coalesce(sum(duration), 0) AS seconds, count(song_id) AS matched FROM songplays',
+  days: `SELECT start_time::DATE AS date, count(*) FILTER (level = 'paid') AS paid, count(*) FILTER (level = 'free') AS free,
       count(*) - paid - free AS other FROM songplays GROUP BY date ORDER BY date`,
-  },
-  hours: {
-    sql: 'SELECT isodow(start_time) AS weekday, hour(start_time) AS hour, count(*) AS plays FROM songplays GROUP BY ALL',
-  },
+  hours:
+    'SELECT isodow(start_time) AS weekday, hour(start_time) AS hour, count(*) AS plays FROM songplays GROUP BY ALL',
   songs: queryFor('top-songs', filters),
   artists: queryFor('top-artists', filters),
   levels: queryFor('levels', filters),
 });
 
-const audienceQueries = (filters: Filters): Record<keyof Audience, Query> => ({
+const audienceQueries = (filters: Filters): Record<keyof Audience, string> => ({
   activeUsers: queryFor('active-users', filters),
   conversion: queryFor('conversion', filters),
   churn: queryFor('churn', filters),
   retention: queryFor('retention', filters),
 });
 
-async function rowsOf<Rows>(database: Database, queries: Record<keyof Rows, Query>): Promise<Rows> {
+async function rowsOf<Rows>(database: Database, queries: Record<keyof Rows, string>): Promise<Rows> {
   const rows: Record<string, unknown> = {};
-  for (const [name, query] of Object.entries<Query>(queries)) rows[name] = allObjectsOf(await database.answer(query));
+  for (const [name, query] of Object.entries<string>(queries))
+    rows[name] = await allObjectsOf(await database.answer(query));
   return rows as Rows;
 }
 
 export function gatherReport(lake: Store, options: AnswerOptions): Promise<ReportData> {
   const filters = { limit: TOP, timeZone: options.timeZone };
-  const queriesFor = (commit: Commit): Query[] =>
+  const queriesFor = (commit: Commit): string[] =>
     Object.values({ ...listeningQueries(filters), ...(hasEvents(commit) && audienceQueries(filters)) });
   return withLake(lake, queriesFor, options, async (database, commit) => {
     const listening = await rowsOf<Listening>(database, listeningQueries(filters));

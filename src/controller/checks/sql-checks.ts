@@ -2,7 +2,8 @@
 import { type Database, withDatabase } from '../../analytics/database.js';
 import { loadDuckDb } from '../../analytics/duckdb.js';
 import { EVENT_VIEWS, hasEvents } from '../../analytics/event-views.js';
-import { isBlankSql } from '../../analytics/sql.js';
+import { countStatements } from '../../analytics/sql.js';
+import { needsZonedTimes } from '../../analytics/time-zone.js';
 import { groupBy } from '../../collections/groups.js';
 import type { Commit } from '../../commits/commit.js';
 import type { Settings } from '../../config/schema.js';
@@ -39,7 +40,7 @@ export async function readSqlChecks(settings: Settings): Promise<SqlCheck[]> {
   for (const { name, sql } of checks) {
     if (Object.hasOwn(CHECKS, name))
       throw new UsageError(`There is another check with the name ${name}. Rename ${name}.sql.`);
-    if (isBlankSql(sql)) throw new UsageError(`The check ${name}.sql has no query.`);
+    if (countStatements(sql) === 0) throw new UsageError(`The check ${name}.sql has no query.`);
   }
   const names = [...Object.keys(CHECKS), ...checks.map(({ name }) => name)];
   const refuseUnknown = (flag: string, given: string[]): void => {
@@ -67,9 +68,12 @@ export async function runSqlChecks(
     views: { changed_days: selectChangedDays(changedDays) },
   };
   const verdicts = new Map<string, Verdict>();
-  for (const [isWholeLake, group] of groupBy(checks, spansMonths)) {
+  // Checks share a database only if they see the same tables.
+  for (const group of groupBy(checks, (check) => `${spansMonths(check)} ${needsZonedTimes(check.sql)}`).values()) {
+    const isWholeLake = group.some(spansMonths);
     const snapshot: Snapshot = { lake, commit: isWholeLake ? commit : withChangedMonths(commit), isPublished: false };
-    await withDatabase(snapshot, group, options, async (database) => {
+    const queries = group.map(({ sql }) => sql);
+    await withDatabase(snapshot, queries, options, async (database) => {
       for (const check of group) verdicts.set(check.name, await runSqlCheck(database, check));
     });
   }

@@ -1,3 +1,4 @@
+import { createReadStream, statSync } from 'node:fs';
 import * as s3 from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import pMap from 'p-map';
@@ -15,6 +16,7 @@ import { S3Lister } from './listing.js';
 import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
 
 const PART_BYTES = 8 * 2 ** 20;
+const MAX_PARTS = 10_000;
 const KEYS_PER_DELETE = 1000;
 const PROBES = `${OWN_FOLDER}/tmp`;
 
@@ -137,6 +139,13 @@ export class S3Store implements Store {
 
   putFresh(key: string, body: Buffer): Promise<void> {
     return this.put(key, body);
+  }
+
+  async putFile(key: string, source: string): Promise<void> {
+    const partSize = Math.max(PART_BYTES, Math.ceil(statSync(source).size / MAX_PARTS));
+    await this.#attempt('write', key, (client) =>
+      new Upload({ client, params: { ...this.#target(key), Body: createReadStream(source) }, partSize }).done(),
+    );
   }
 
   flush(): Promise<void> {

@@ -95,6 +95,19 @@ describe("a team's own check", () => {
     assert.equal((await nights.run()).tables.songplays.rows, 900);
   });
 
+  it('reaches its tables and no other file, and has the right local time', async () => {
+    const nights = await startService([1]);
+    const folder = writeFiles({ 'private.csv': 'word\nhush\n' });
+    for (const source of [`read_text('${folder}/private.csv')`, `'${folder}/private.csv'`, `glob('${folder}/*')`]) {
+      const error = await nights.run({ 'checks.files': fileWith(`FROM ${source}`) }).catch((error) => error);
+      assert.equal(error.exitCode, 2);
+      assert.match(error.values[0], /Permission Error/);
+    }
+    const shift =
+      "SELECT date_diff('hour', start_time::TIMESTAMP, start_time AT TIME ZONE 'Asia/Tokyo') AS h FROM time";
+    assert.deepEqual(await rowsOf(nights, shift), [{ h: 9 }]);
+  });
+
   it('is refused before any work if its file is missing or blank, or its name is taken', async () => {
     const nights = await startService([1]);
     for (const [files, message] of [
