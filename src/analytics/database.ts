@@ -1,5 +1,4 @@
 // DuckDB, with a view of each table of one snapshot.
-import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { DuckDBConnection, Json } from '@duckdb/node-api';
 import { JobError, messageOf, UsageError } from '../errors/job-error.js';
@@ -30,7 +29,7 @@ export async function withDatabase<T>(
   const { signal, timeZone } = options;
   const { commit } = snapshot;
   const duck = await loadDuckDb();
-  const folder = await makeTempFolder();
+  const { folder, remove } = await makeTempFolder();
   const tablesFolder = join(folder, 'lake');
   const explain = (error: unknown): never => {
     signal.throwIfAborted();
@@ -49,7 +48,7 @@ export async function withDatabase<T>(
     return await work(new Database({ duck, db, timeZone, adapt, explain }));
   } finally {
     signal.removeEventListener('abort', interrupt);
-    await rm(folder, { recursive: true, force: true });
+    remove();
   }
 }
 

@@ -1,3 +1,4 @@
+import { rmSync } from 'node:fs';
 import { mkdir, mkdtemp, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -17,10 +18,17 @@ export interface DownloadOptions {
   cache?: CacheSettings;
 }
 
-export function makeTempFolder(): Promise<string> {
-  return mkdtemp(join(tmpdir(), 'sparkify-etl-')).catch((error: unknown) => {
+/** The folder also goes if the process exits first, as it does when a reader such as `head` leaves. */
+export async function makeTempFolder(): Promise<{ folder: string; remove: () => void }> {
+  const folder = await mkdtemp(join(tmpdir(), 'sparkify-etl-')).catch((error: unknown) => {
     throw explainFileError(error, 'make a temporary folder in', tmpdir());
   });
+  const remove = (): void => {
+    process.off('exit', remove);
+    rmSync(folder, { recursive: true, force: true });
+  };
+  process.on('exit', remove);
+  return { folder, remove };
 }
 
 /** Checks each file, and lets DuckDB find it at its path below `folder`, which must not exist yet. */

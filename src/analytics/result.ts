@@ -1,7 +1,7 @@
 // Runs a SELECT, and turns its result into plain values that lose nothing. The result goes to a table first: a table can
 // spill to disk, and every error of the query then comes before the first row is printed.
 import type { DuckDBConnection, DuckDBPreparedStatement, DuckDBValueConverter, Json } from '@duckdb/node-api';
-import { JobError } from '../errors/job-error.js';
+import { JobError, UsageError } from '../errors/job-error.js';
 import type { DuckDb } from './duckdb.js';
 import { onlyReads, respellType } from './sql.js';
 import { offsetsIn } from './time-zone.js';
@@ -29,6 +29,8 @@ const NUMERIC = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d
 
 export async function runSelect(duck: DuckDb, db: DuckDBConnection, select: string, timeZone = 'UTC'): Promise<Answer> {
   const statement = await prepareStatement(duck, db, select);
+  if (statement.parameterCount > 0)
+    throw new UsageError(`$${statement.parameterName(1)} has no value. Write it in the SQL.`);
   const columns: AnswerColumn[] = [];
   const values: string[] = [];
   const timesSeen = new Map<string, number>();

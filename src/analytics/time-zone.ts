@@ -36,6 +36,9 @@ export interface UtcOffset {
   text: string;
 }
 
+/** DuckDB's times reach further than JavaScript's. */
+const MAX_DATE_MS = 8.64e15;
+
 /** Node takes BST for Bangladesh, IST for India, and EST for a zone without summer time. */
 const ABBREVIATION = /^(?!UTC|GMT)[a-z]{3}$/i;
 
@@ -55,7 +58,8 @@ export function timeZoneNamed(name: string): string | undefined {
 export function offsetsIn(timeZone: string): (ms: number) => UtcOffset {
   const format = new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
   return (ms) => {
-    const [, sign = '+', offset = '00:00'] = /GMT([-+])([\d:]+)/.exec(format.format(ms)) ?? [];
+    const [, sign = '+', offset = '00:00'] =
+      /GMT([-+])([\d:]+)/.exec(format.format(Math.min(Math.max(ms, -MAX_DATE_MS), MAX_DATE_MS))) ?? [];
     const [hours = 0, minutes = 0, seconds = 0] = offset.split(':').map(Number);
     const length = hours * 3600 + minutes * 60 + seconds;
     return { seconds: sign === '-' ? -length : length, text: `${sign}${offset.replace(/:00$/, '')}` };

@@ -1,13 +1,13 @@
 // The file that `--out` names, on disk or on S3. It is never a part of a lake or of its input, by whatever name.
 import { existsSync, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import { makeTempFolder } from '../analytics/download.js';
+import type { Commit } from '../commits/commit.js';
 import { rememberedEntries, rememberedValue } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { explainFileError } from '../errors/file-errors.js';
-import { UsageError } from '../errors/job-error.js';
+import { codeOf, UsageError } from '../errors/job-error.js';
 import { listUnlessGone } from '../input/locations/named.js';
 import { matcherOf, splitPattern } from '../input/locations/patterns.js';
 import { INPUT_KINDS, isArchiveName, usualKindOf } from '../input/names.js';
@@ -17,6 +17,7 @@ import { latestSnapshot } from '../lake/snapshot.js';
 import { canonical, isWithin, parseS3, splitLast } from '../store/location.js';
 import { OWN_FOLDER, type Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
+import { Ledger } from '../stored-rows/ledger.js';
 import { schemaOf } from '../tables/schema.js';
 import { printable } from '../telemetry/log.js';
 import { type Context, print } from './command.js';
@@ -46,17 +47,17 @@ export async function writeOutFile(
       throw new UsageError(`${location} belongs to ${reserved.title} ${reserved.location}. Choose another --out.`);
   }
   refuseLakeFolders(location, '--out');
-  const folder = await makeTempFolder();
+  const { folder, remove } = await makeTempFolder();
   const draft = join(folder, 'out');
   try {
     await produce(draft).catch((error: unknown) => {
-      throw explainFileError(error, 'write the temporary file', draft);
+      throw codeOf(error) ? explainFileError(error, 'write the temporary file', draft) : error;
     });
     signal.throwIfAborted();
     const { parent, name } = splitLast(followLinks(location));
     await (await stores.open(parent)).putFile(name, draft);
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    remove();
   }
   print(`Wrote ${printable(location)}`);
 }
@@ -74,7 +75,8 @@ export function refuseLakeFolders(location: string, flag: string): void {
 
 /** The lake, and the input that it remembers or that the settings name. */
 async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]> {
-  const remembered = (await latestSnapshot(lake)).commit.settings;
+  const { commit } = await latestSnapshot(lake);
+  const remembered = commit.settings;
   const reserved: Reserved[] = [{ title: 'the lake', location: lake.location }];
   const title = "the lake's input";
   for (const location of [rememberedValue<string>(remembered, 'input'), settings.input]
@@ -90,7 +92,21 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
     const split = splitPattern(location);
     if (split) reserved.push({ title, location: canonical(split.base), covers: await matcherOf([split.pattern]) });
   }
+  // A lake of an older format remembers no location until its next run.
+  if (!['input', ...INPUT_KINDS].some((key) => key in remembered))
+    for (const location of await findPlacesRead(lake, commit)) reserved.push({ title, location });
   return reserved;
+}
+
+/** Each file in the ledger, or the song_data or log_data that it lies in. */
+async function findPlacesRead(lake: Store, { manifests }: Commit): Promise<Set<string>> {
+  const places = new Set<string>();
+  for await (const { entry } of new Ledger(lake, manifests).entries(() => true)) {
+    const parts = entry.name.split('/');
+    const depth = parts.findLastIndex(usualKindOf);
+    places.add(depth < 0 ? entry.name : parts.slice(0, depth + 1).join('/'));
+  }
+  return places;
 }
 
 const hasNameOfInput = (path: string): boolean => isArchiveName(path) || path.split('/').some(usualKindOf);

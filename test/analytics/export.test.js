@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
-import { openSync, readFileSync, statSync } from 'node:fs';
+import { openSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { withAnswers } from '../support/answers.js';
 import { quote, readTable, sql } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
-import { assertRefused, sparkifyOk } from '../support/process.js';
+import { assertRefused, sparkify, sparkifyOk } from '../support/process.js';
 import { NOON, play, plays } from '../support/records.js';
 
 const BIG_ID = 2n ** 62n + 1n;
@@ -83,6 +83,21 @@ describe('query --out', () => {
     const file = quote(await exported('odd.parquet', `SELECT ${Object.keys(values)}`));
     const [row] = await sql(`SELECT COLUMNS(*)::VARCHAR FROM read_parquet(${file})`);
     assert.deepEqual(Object.values(row), Object.values(values));
+  });
+
+  it("writes the extremes of all DuckDB's types in every format @long", async () => {
+    for (const ending of ['parquet', 'xlsx', 'csv'])
+      assert.ok(statSync(await exported(`all.${ending}`, 'FROM test_all_types()')).size > 1000, ending);
+    const [least] = (await textOf('all.jsonl', 'FROM test_all_types()')).split('\n', 1).map((line) => JSON.parse(line));
+    assert.deepEqual([least.hugeint, least.timestamp_tz], [String(-(2n ** 127n)), '290309-12-22 (BC) 00:00:00+00']);
+  });
+
+  it('leaves no temporary folder when its reader leaves early', async () => {
+    const env = { TMPDIR: tempFolder() };
+    const printing = sparkify(['query', '--lake', lake, '--format', 'jsonl', 'FROM songplays'], { env });
+    printing.child.stdout.once('data', () => printing.child.stdout.destroy());
+    assert.equal((await printing).code, 0);
+    assert.deepEqual(readdirSync(env.TMPDIR), []);
   });
 
   it('refuses what Excel cannot hold', async () => {

@@ -156,6 +156,7 @@ describe('query and ask', () => {
       ["SELECT (1, 'a') AS pair", [{ pair: { v1: 1, v2: 'a' } }]],
     ])
       assert.deepEqual(await rowsOf(lake, sql), rows, sql);
+    await assert.rejects(rowsOf(lake, 'SELECT $day'), /\$day has no value/);
     for (const sql of ['DESCRIBE users', 'SUMMARIZE users'])
       assert.equal((await rowsOf(lake, sql))[0].column_name, 'user_id');
     assert.ok((await rowsOf(lake, 'SHOW TABLES')).some(({ name }) => name === 'songplays'));

@@ -4,19 +4,23 @@ import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeOutFile } from '#src/cli/out-file.js';
 import { loadSettings } from '#src/config/load.js';
+import { latestSnapshot } from '#src/lake/snapshot.js';
+import { FolderStore } from '#src/store/folder.js';
 import { Stores } from '#src/store/stores.js';
+import { Ledger } from '#src/stored-rows/ledger.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
+import { unpacked } from '../support/formats.js';
 import { runJob } from '../support/pipeline.js';
 import { assertRefused, sparkifyOk } from '../support/process.js';
 import { play, song } from '../support/records.js';
 
 const LOG = 'log_data/e.jsonl';
 
-async function write(lake, out) {
+async function write(lake, out, produce = (path) => writeFile(path, 'new')) {
   const settings = loadSettings();
   const stores = new Stores(settings.s3);
   const context = { settings, stores, signal: new AbortController().signal };
-  await writeOutFile(context, await stores.open(lake), out, (path) => writeFile(path, 'new'));
+  await writeOutFile(context, await stores.open(lake), out, produce);
 }
 
 function linkTo(target, makeLink = symlinkSync) {
@@ -68,6 +72,15 @@ describe('--out', () => {
     await assert.rejects(write(output, join(lake, 'users/a.parquet')), /belongs to the lake /);
     await sparkifyOk(['report', '--lake', 'lake'], { cwd: project });
     assert.match(readFileSync(join(project, 'report.html'), 'utf8'), /<html/);
+  });
+
+  it('refuses the input of a lake that is too old to remember where that is', async () => {
+    const older = (await unpacked('format-3.tar.gz')).lake;
+    const store = new FolderStore(older);
+    const { commit } = await latestSnapshot(store);
+    const [{ entry }] = await new Ledger(store, commit.manifests).findEntries(({ name }) => name.includes('log_data'));
+    const unwritten = () => assert.fail('The file would be written.');
+    await assert.rejects(write(older, `${entry.name}.csv`, unwritten), /belongs to the lake's input/);
   });
 
   it('replaces an older file only once the query has succeeded, through a link and with its permissions', async () => {
