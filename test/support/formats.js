@@ -22,8 +22,8 @@ export async function unpacked(archive) {
 }
 
 /** A lake with a longer past. `write-format-3.js` says what its archive holds. */
-export async function unpackedHistory(name) {
-  const folder = await extract(`histories/${name}.tar.gz`);
+export async function unpackedHistory(name, group = 'histories') {
+  const folder = await extract(`${group}/${name}.tar.gz`);
   const facts = JSON.parse(readFileSync(join(folder, 'facts.json')));
   return { lake: join(folder, 'lake'), again: join(folder, 'again'), later: join(folder, 'later'), ...facts };
 }

@@ -1,4 +1,4 @@
-// Wrote format-3.tar.gz and the archives in histories/, with the real programs of commits 47aa92e (format 3) and
+// Wrote format-3.tar.gz and the archives in histories/ and wrong-values/, with the real programs of commits 47aa92e (format 3) and
 // 0d9063b (format 2). It stays as the record of what happened to each lake, and to add a lake. An archive that exists
 // is never made again.
 //
@@ -6,7 +6,7 @@
 //
 // A lake stores the paths of its input, so each is written under /srv/sparkify, and removed from there afterwards.
 //
-// An archive in histories/ holds:
+// An archive in either folder holds:
 // - `lake`.
 // - `again`: an input with the songs and logs whose rows count, whether or not they had expired.
 // - `later`: an input with one log that the lake has never seen, and no songs.
@@ -395,6 +395,33 @@ const HISTORIES = {
   },
 };
 
+/** Its one expired log has garbled text, a downgrade, and three plays that differ only in a track, of which one came twice. */
+async function publishWrongValues(history) {
+  const alike = (trackId, receivedAt) => event(1, 0, { ...QUINN, itemInSession: undefined, trackId, receivedAt });
+  history.write(1, [
+    ...[alike('a', 1), alike('b', 1), alike('c', 1), alike('c', 2)],
+    event(1, 1, { ...QUINN, artist: 'ZoÃ« & the Tides', level: 'paid' }),
+    event(1, 2, { ...QUINN, page: 'Home', artist: null, song: null, length: null, level: 'free' }),
+  ]);
+  history.write(2, [event(2, 0, userOfDay(2))]);
+  await history.run();
+  history.expire(1);
+  await history.run();
+}
+
+const WRONG_VALUES = {
+  async 'whole-records'(history) {
+    history.flags = KEEP;
+    await publishWrongValues(history);
+  },
+
+  async 'only-plays'(history) {
+    history.main = FORMAT_2;
+    history.flags = KEEP;
+    await publishWrongValues(history);
+  },
+};
+
 /** A module that kills the run as it is about to move the first table file out of staging, just after its commit. */
 const KILL_BEFORE_PUBLISHING = `
   import fs from 'node:fs';
@@ -444,10 +471,12 @@ async function writeUnlessFrozen(name, archive, write) {
 }
 
 await writeUnlessFrozen('format-3', join(FORMATS, 'format-3.tar.gz'), writeFormat3);
-for (const [name, liveThrough] of Object.entries(HISTORIES)) {
-  await writeUnlessFrozen(name, join(FORMATS, `histories/${name}.tar.gz`), async (folder, archive) => {
-    const history = new History(folder);
-    await liveThrough(history);
-    await history.freeze(archive);
-  });
+for (const [group, histories] of Object.entries({ histories: HISTORIES, 'wrong-values': WRONG_VALUES })) {
+  for (const [name, liveThrough] of Object.entries(histories)) {
+    await writeUnlessFrozen(name, join(FORMATS, `${group}/${name}.tar.gz`), async (folder, archive) => {
+      const history = new History(folder);
+      await liveThrough(history);
+      await history.freeze(archive);
+    });
+  }
 }
