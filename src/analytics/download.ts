@@ -1,13 +1,15 @@
-import { link, mkdir, readFile, rm, symlink, writeFile } from 'node:fs/promises';
+import { rmSync } from 'node:fs';
+import { mkdir, mkdtemp, symlink, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
 import { filesOf, type TableFile } from '../commits/commit.js';
+import { LakeLog } from '../commits/lake-log.js';
 import type { CacheSettings } from '../config/cache-settings.js';
 import { explainFileError } from '../errors/file-errors.js';
-import { isReplacedInPlace } from '../formats/formats.js';
-import { checksumOf } from '../identity/digests.js';
 import { readTableFile, type Snapshot } from '../lake/snapshot.js';
 import { parseS3 } from '../store/location.js';
+import { ChangedError, locate } from '../store/store.js';
 import { FileCache } from './file-cache.js';
 
 const DOWNLOADS_AT_ONCE = 16;
@@ -18,19 +20,45 @@ export interface DownloadOptions {
   cache?: CacheSettings;
 }
 
-/** Checks each file, and lets DuckDB find it at its path below `folder`, which must not exist yet. */
+/** The folder also goes if the process exits first, as it does when a reader such as `head` leaves. */
+export async function makeTempFolder(): Promise<{ folder: string; remove: () => void }> {
+  const folder = await mkdtemp(join(tmpdir(), 'sparkify-etl-')).catch((error: unknown) => {
+    throw explainFileError(error, 'make a temporary folder in', tmpdir());
+  });
+  const remove = (): void => {
+    process.off('exit', remove);
+    rmSync(folder, { recursive: true, force: true });
+  };
+  process.on('exit', remove);
+  return { folder, remove };
+}
+
+/**
+ * Checks each file, and lets DuckDB find it at its path below `folder`, which must not exist yet.
+ *
+ * @returns What to call after each query. It throws if a run has replaced one of the files meanwhile.
+ */
 export async function provideFiles(
   snapshot: Snapshot,
   files: readonly TableFile[],
   folder: string,
   options: DownloadOptions,
-): Promise<void> {
-  const { lake, isPublished } = snapshot;
-  const mayChange = !isPublished || files.some(isReplacedInPlace);
-  if (mayChange || parseS3(lake.location)) return downloadFiles(snapshot, files, folder, options);
+): Promise<() => Promise<void>> {
+  const { lake, commit, isPublished } = snapshot;
+  if (!isPublished || parseS3(lake.location)) {
+    await downloadFiles(snapshot, files, folder, options);
+    return () => Promise.resolve();
+  }
+  const versionOf = async ({ path }: TableFile): Promise<string | undefined> => (await lake.stat(path))?.version;
+  const versions = await pMap(files, versionOf, { concurrency: lake.concurrency });
   await checkFiles(snapshot, files, options.signal);
   // The link keeps a * or a name=value in the lake's own path from meaning anything to DuckDB.
   await symlink(lake.location, folder, 'junction');
+  return async () => {
+    if (!(await new LakeLog(lake).has(commit.number + 1))) return;
+    for (const [index, file] of files.entries())
+      if ((await versionOf(file)) !== versions[index]) throw new ChangedError(locate(lake, file.path));
+  };
 }
 
 /** From S3 it fetches only the files that no earlier question has. */
@@ -49,7 +77,6 @@ async function downloadFiles(
     };
     await mkdir(dirname(path), { recursive: true }).catch(explain);
     if (await cache?.lend(file, path)) return;
-    if (!parseS3(lake.location) && (await linkIfSame(lake.location, file, path))) return;
     const bytes = await readTableFile(snapshot, file);
     await writeFile(path, bytes).catch(explain);
     await cache?.keep(file, path);
@@ -59,16 +86,6 @@ async function downloadFiles(
   } finally {
     await cache?.trim(filesOf(commit.parts));
   }
-}
-
-/** A hard link spares a copy, and keeps these very bytes when a run puts another file under their name. */
-async function linkIfSame(lakeFolder: string, file: TableFile, target: string): Promise<boolean> {
-  const linked = await link(join(lakeFolder, file.path), target)
-    .then(() => readFile(target))
-    .catch(() => undefined);
-  if (linked && checksumOf(linked) === file.checksum) return true;
-  await rm(target, { force: true });
-  return false;
 }
 
 async function checkFiles(snapshot: Snapshot, files: readonly TableFile[], signal: AbortSignal): Promise<void> {

@@ -62,7 +62,11 @@ export async function placeFiles(
   const packed = files.filter(({ packedAt }) => packedAt !== undefined);
   const moves = whole.map((file) => ({ from: stagedKey(staging, file), to: file.path, overwrites: !!file.madeAs }));
   const unmoved = new Set((await lake.move(moves, signal)).map(({ to }) => to));
-  const lost = await findLost(lake, staging, whole.filter(({ path }) => unmoved.has(path)));
+  const lost = await findLost(
+    lake,
+    staging,
+    whole.filter(({ path }) => unmoved.has(path)),
+  );
   for (const [key, members] of groupBy(packed, (file) => stagedKey(staging, file))) {
     lost.push(...(await unpack(lake, key, members, signal)));
   }

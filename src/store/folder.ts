@@ -12,6 +12,7 @@ import {
   readAt,
   readFolder,
   renameInto,
+  replaceFile,
   unlessMissing,
   withFile,
   writeDurably,
@@ -135,6 +136,10 @@ export class FolderStore implements Store {
 
   putFresh(key: string, body: Buffer): Promise<void> {
     return this.#attempt('write', key, (path) => inFolder(path, () => fs.writeFileSync(path, body)));
+  }
+
+  putFile(key: string, source: string): Promise<void> {
+    return this.#attempt('write', key, (path) => replaceFile(path, source));
   }
 
   async flush(keys: readonly string[]): Promise<void> {

@@ -144,7 +144,10 @@ export function plainSuite(getPlace, { hasPacks = false } = {}) {
 
   it('show no row twice when the first ones replace the empty files @long', async function () {
     this.timeout(600_000);
-    const files = { 'song_data/none.json': [], 'log_data/guest.json': [play({ page: 'Home', userId: '', ts: NOON - HOUR_MS })] };
+    const files = {
+      'song_data/none.json': [],
+      'log_data/guest.json': [play({ page: 'Home', userId: '', ts: NOON - HOUR_MS })],
+    };
     const nights = await startNights(getPlace(), files, SMALL_PARTS);
     await nights.run({ 'checks.accept': 'no_plays' });
     await nights.write(FIRST_NIGHT);
@@ -164,7 +167,10 @@ export function plainSuite(getPlace, { hasPacks = false } = {}) {
   for (const format of [1, 2, 3]) {
     it(`show each row once while a lake of format ${format} is upgraded @long`, async function () {
       this.timeout(600_000);
-      const files = { 'song_data/s.json': [song(), song({ song_id: 'SO2', title: 'New' })], 'log_data/e.json': plays(4) };
+      const files = {
+        'song_data/s.json': [song(), song({ song_id: 'SO2', title: 'New' })],
+        'log_data/e.json': plays(4),
+      };
       const nights = await startNights(getPlace(), files, { 'lock.expirySeconds': 1 });
       const { lake } = await unpacked(`format-${format}.tar.gz`);
       await repair({ output: lake }); // This only publishes the archive's last commit.

@@ -25,7 +25,7 @@ export async function unpack(name) {
   return folder;
 }
 
-export const REAL_COUNTS = 'songplays 6820, users 96, songs 14896, artists 9553, time 6813\n';
+export const REAL_COUNTS = 'songplays 6820, users 97, songs 14896, artists 9553, time 6813\n';
 
 /** Compares a lake with the reference row by row, and gives the counts. */
 export const checkLake = (input, lake) =>

@@ -30,7 +30,8 @@ export const plainFormat: TableFormat = {
 
   async publish(lake, commit) {
     for (const marker of await missingMarkers(lake, commit)) await lake.put(marker, Buffer.alloc(0));
-    if (filesMadeFor(commit, commit.parts).length > 0) await lake.put(NUMBERED_MARKER, Buffer.from(`${commit.number}\n`));
+    if (filesMadeFor(commit, commit.parts).length > 0)
+      await lake.put(NUMBERED_MARKER, Buffer.from(`${commit.number}\n`));
   },
 
   inspect: inspectFolders,
