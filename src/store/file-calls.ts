@@ -3,6 +3,7 @@ import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { promisify } from 'node:util';
 import { isMissing } from '../errors/file-errors.js';
 import { codeOf } from '../errors/job-error.js';
 import { uniqueName } from '../identity/digests.js';
@@ -95,10 +96,13 @@ export async function flushPath(path: string): Promise<boolean> {
   return file !== undefined;
 }
 
-/** Flushes the whole file system that has a path. Only Linux waits for that, and Node has no call for it. */
+/** Flushes the whole file system that has a path. Node has no call for that, so it is false without Linux's `sync`. */
 export async function flushFileSystem(path: string): Promise<boolean> {
   if (process.platform !== 'linux') return false;
-  return new Promise((resolve) => execFile('sync', ['-f', path], (error) => resolve(!error)));
+  return promisify(execFile)('sync', ['-f', path]).then(
+    () => true,
+    () => false,
+  );
 }
 
 export interface FolderContents {

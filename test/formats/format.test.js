@@ -1,11 +1,12 @@
 // What every TableFormat promises, tested through the interface alone.
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync, rmSync, truncateSync } from 'node:fs';
+import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { LakeLog } from '#src/commits/lake-log.js';
 import { filesOf } from '#src/commits/commit.js';
 import { filesInFormat } from '#src/formats/format.js';
 import { FORMATS, oldestReadableIn } from '#src/formats/formats.js';
+import { checksumOf } from '#src/identity/digests.js';
 import { FolderStore } from '#src/store/folder.js';
 import { lakeOf, night, plainTablesOf } from '../support/small-lake.js';
 import { sql } from '../support/duckdb.js';
@@ -80,8 +81,11 @@ for (const format of FORMATS) {
       const [replaced] = filesOfTable('users');
       await lake.run(night(1));
       const newest = await newestCommit(lake.output);
-      assert.notEqual(filesOfTable('users', newest)[0].path, replaced.path);
-      assert.equal(existsSync(join(lake.output, replaced.path)), format.oldVersions !== undefined);
+      const [file] = filesOfTable('users', newest);
+      assert.notEqual(file.checksum, replaced.checksum);
+      assert.equal(file.path === replaced.path, format.oldVersions === undefined);
+      const atOldName = checksumOf(readFileSync(join(lake.output, replaced.path)));
+      assert.equal(atOldName, format.oldVersions ? replaced.checksum : file.checksum);
       assert.equal(oldestReadableIn(format, newest), format.oldVersions ? 1 : newest.number);
     });
 
