@@ -1,6 +1,7 @@
 // Views over the table events. Their SQL keeps to what DuckDB, Athena, Trino and Spark have in common.
 import type { Commit } from '../commits/commit.js';
 import { hasAllEvents } from '../tables/events.js';
+import type { ColumnType } from '../tables/table.js';
 
 /** How an engine is to read the lake. */
 export interface ViewSource {
@@ -44,6 +45,19 @@ const userLevels: ViewQuery = (source) => `SELECT user_id, level, event_time AS 
 FROM (${levelChanges(source)}) changes`;
 
 export const EVENT_VIEWS: Record<string, ViewQuery> = { sessions, user_levels: userLevels };
+
+/** A catalogue stores a view with its columns. */
+export const VIEW_COLUMNS: Record<string, Record<string, ColumnType>> = {
+  sessions: {
+    user_id: 'int64',
+    session_id: 'int64',
+    start_time: 'timestamp',
+    end_time: 'timestamp',
+    events: 'int64',
+    plays: 'int64',
+  },
+  user_levels: { user_id: 'int64', level: 'string', valid_from: 'timestamp', valid_to: 'timestamp' },
+};
 
 const MISSING_EVENTS = new RegExp(`Table with name (events|${Object.keys(EVENT_VIEWS).join('|')}) does not exist`, 'i');
 

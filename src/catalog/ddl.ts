@@ -5,7 +5,7 @@ import type { FormatName } from '../config/format-settings.js';
 import type { TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { quotedName } from '../formats/sql.js';
-import { declaredTables, type CatalogPlace } from './declared-tables.js';
+import { declaredTables, type CatalogPlace, TIME_IN_VIEWS } from './declared-tables.js';
 
 export interface Ddl {
   statements: string[];
@@ -45,8 +45,8 @@ export function trinoDdl(commit: Commit, place: CatalogPlace, catalogs: Partial<
   };
 }
 
-/** They read the tables of the first format. The times of Delta and Iceberg have a zone, which no view in Athena may. */
+/** They read the tables of the first format. */
 function declareViews(commit: Commit, nameOf: (name: string) => string): string[] {
-  const views = Object.entries(eventViewsOf(commit, { nameOf, time: 'CAST(event_time AS TIMESTAMP)' }));
+  const views = Object.entries(eventViewsOf(commit, { nameOf, time: TIME_IN_VIEWS }));
   return views.map(([name, query]) => `CREATE OR REPLACE VIEW ${nameOf(name)} AS\n${query}`);
 }

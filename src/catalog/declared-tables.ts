@@ -4,12 +4,16 @@
 // 1. A table has one name, whoever declares it.
 // 2. What Glue has follows from the newest commit. Each run compares the two, so it makes up for one that could not.
 // 3. The job changes only tables in Glue that it made for this very lake, and of those only what it put there.
+// 4. No file is deleted while Glue may point at it. `lake/catalog.ts` has the order of the steps.
 import type { Commit } from '../commits/commit.js';
 import { rememberedValue } from '../config/remembered.js';
 import type { DeclaredTable, TableFormat } from '../formats/format.js';
 import { formatsOf } from '../formats/formats.js';
 import { locate } from '../store/store.js';
 import type { Table } from '../tables/table.js';
+
+/** The times of Delta and Iceberg have a zone, which no view in Athena may. */
+export const TIME_IN_VIEWS = 'CAST(event_time AS TIMESTAMP)';
 
 export interface CatalogPlace {
   /** Where the lake is, for those who read it. */

@@ -68,8 +68,8 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
     print(`Can read ${placeOf(listing)}`);
   }
   print(`Can write ${lake.location}`);
-  const database = await checkCatalog(settings, stores, lake, latest?.commit);
-  if (database) print(`Can update the Glue database ${database}`);
+  const database = await checkCatalog({ settings, stores }, lake, latest?.commit);
+  if (database) print(`Can update the ${database}`);
   if (archived.length === 0) return;
   const message = `${archived[0]!.message} Archived in all: ${countOf(archived.length, 'file')}.`;
   // A first run reads every file. A later one may have no need of these.

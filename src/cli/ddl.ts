@@ -73,6 +73,8 @@ async function printStatements(
     log.warn(`Athena cannot read ${place.location}. Copy the lake to S3, and give its address with --location.`);
   const { statements, warnings } = isAthena ? athenaDdl(commit, place) : trinoDdl(commit, place, options.catalog ?? {});
   for (const warning of warnings) log.warn(warning);
+  // The statements may be saved, and run by somebody who never saw the warnings.
+  if (!isAthena) for (const warning of warnings) print(`-- ${warning}\n`);
   print(`${statements.join(';\n\n')};`);
 }
 

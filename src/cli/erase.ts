@@ -96,11 +96,14 @@ async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseReq
   const { eraseFromLake, previewErasure } = await import('../controller/erase.js');
   const lake = await openLake(context);
   if (mode === 'dryRun') return previewErasure(lake, ids);
-  const erasure = await withRunner(context, (runner) =>
-    eraseFromLake({ ...context, runner, report: newRunReport() }, lake, { ids, isDeferred: mode === 'later' }),
-  );
-  if (mode === 'now' && parseS3(lake.location)) await new FileCache(lake.location, context.settings.cache).trim([]);
-  return erasure;
+  try {
+    return await withRunner(context, (runner) =>
+      eraseFromLake({ ...context, runner, report: newRunReport() }, lake, { ids, isDeferred: mode === 'later' }),
+    );
+  } finally {
+    // An erasure that fails is finished by the next run, which may be on another machine.
+    if (mode === 'now' && parseS3(lake.location)) await new FileCache(lake.location, context.settings.cache).trim([]);
+  }
 }
 
 function refuseUnreadable(drain: DrainErasure | undefined): void {

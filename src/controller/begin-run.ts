@@ -12,9 +12,10 @@ import { Inventory } from '../stored-rows/inventory.js';
 import { readLedgerSources, readRefusal } from '../stored-rows/refusal.js';
 import { isMet } from '../stored-rows/requests.js';
 import { retentionAt } from '../stored-rows/retention.js';
+import { CatalogUpdater } from './catalog.js';
 import { letsPass } from './checks/severity.js';
 import { makeSetup, type Run, type RunOptions, type Setup } from './context.js';
-import type { Reporter } from './reporter.js';
+import { Reporter } from './reporter.js';
 
 export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | 'meets' | 'inspection'>> {
   lake: Store;
@@ -30,30 +31,37 @@ export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | '
   erasingAgain?: readonly string[];
 }
 
+/** What a command has while it holds the lock. */
+export interface Locked extends RunOptions {
+  catalog: CatalogUpdater;
+}
+
 /** Runs `work` under the lake's lock, with a signal that also fires if the lock is lost. */
 export function whileLocked<T>(
   options: RunOptions,
   lake: Store,
-  work: (options: RunOptions) => Promise<T>,
+  work: (options: Locked) => Promise<T>,
+  { isRun = false } = {},
 ): Promise<T> {
   const { settings, report, log, signal } = options;
   const lock = { settings: settings.lock, runId: report.runId, log, signal };
-  return withLock(lake, lock, (signal) => work({ ...options, signal }));
+  const catalog = new CatalogUpdater(options, new Reporter(options), lake, isRun);
+  return withLock(lake, lock, (signal) => work({ ...options, signal, catalog }));
 }
 
 /** Runs `work` under the lock of a lake that has stored something, with its newest commit published. */
 export async function whileEditing<T>(
   options: RunOptions,
   lake: Store,
-  work: (options: RunOptions, last: Commit | undefined) => Promise<T>,
+  work: (options: Locked, last: Commit | undefined) => Promise<T>,
 ): Promise<T> {
   await readLedgerSources(lake); // Leaves no lock in a place that is not a lake.
   await lake.checkWritable();
   return whileLocked(options, lake, async (locked) => work(locked, await finishPublishing(locked, lake)));
 }
 
-export function finishPublishing({ settings, signal }: RunOptions, lake: Store): Promise<Commit | undefined> {
-  return publishLatest(lake, { overwrite: letsPass('foreign_files', settings) }, signal);
+export function finishPublishing({ settings, signal, catalog }: Locked, lake: Store): Promise<Commit | undefined> {
+  return publishLatest(lake, { catalog: catalog.unlessLeft, overwrite: letsPass('foreign_files', settings) }, signal);
 }
 
 /** The marks of the users that the stored rows of a commit may still hold. */
@@ -63,13 +71,14 @@ export function findUnerased(lists: readonly ErasedList[], last: Commit | undefi
 }
 
 /** For a caller that holds the lock. */
-export async function beginRun(options: RunOptions, reporter: Reporter, beginning: Beginning): Promise<Run> {
-  const { stores, runner, signal } = options;
+export async function beginRun(options: Locked, reporter: Reporter, beginning: Beginning): Promise<Run> {
+  const { stores, runner, signal, catalog } = options;
   const { runId, startedAt } = options.report;
   const { lake, last, cause, restores } = beginning;
   const lists = beginning.erasedLists ?? (await readErasedLists(lake));
   const marks = marksIn(lists);
-  const setup = makeSetup(options.settings, withoutErased(beginning.remembered ?? last?.settings ?? {}, marks), last);
+  const remembered = await catalog.withPlace(beginning.remembered ?? last?.settings ?? {}, last);
+  const setup = makeSetup(options.settings, withoutErased(remembered, marks), last);
   const { settings } = setup;
   // A run has an erasure of its own before it.
   const unerased = cause === 'run' ? [] : findUnerased(lists, last);
@@ -96,6 +105,7 @@ export async function beginRun(options: RunOptions, reporter: Reporter, beginnin
     startedAt,
     nowMs,
     lake,
+    catalog,
     inspection,
     inventory,
     cause,

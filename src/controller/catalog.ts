@@ -1,72 +1,149 @@
-// When a command turns to Glue. The SDK for it is loaded only for a lake that has a database there.
+// How a command keeps the lake's catalogue up to date. The SDK for Glue is loaded only for a lake that has a database.
+//
+// Only a run creates a database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
+// be there already, or a shell with another region or account would make a second set and leave the real one behind.
+import { isDeepStrictEqual } from 'node:util';
 import { declaredName, glueDatabaseOf } from '../catalog/declared-tables.js';
+import type { GlueDatabase } from '../catalog/glue/database.js';
+import { describePlace, findPlace, type GluePlace, rememberedPlace, settingsOfPlace } from '../catalog/glue/place.js';
 import type { Commit } from '../commits/commit.js';
-import type { Settings } from '../config/schema.js';
-import { UsageError } from '../errors/job-error.js';
+import { LakeLog } from '../commits/lake-log.js';
+import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
+import { type JobError, UsageError } from '../errors/job-error.js';
 import { formatsIn } from '../formats/formats.js';
+import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../lake/catalog.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
 
-/** Amazon's own Glue is of no use for tables on a disk. A server at another address may be. */
-const canGlueServe = ({ catalog }: Settings, lake: Store): boolean =>
-  Boolean(
-    parseS3(lake.location) ??
-    (catalog.glue.endpoint || process.env.AWS_ENDPOINT_URL_GLUE || process.env.AWS_ENDPOINT_URL),
-  );
+type Given = Pick<RunOptions, 'settings' | 'stores'>;
 
-/** @param settings As they were given. */
-export function refuseGlueOnDisk(settings: Settings, lake: Store): void {
-  if (settings.catalog.glue.database && !canGlueServe(settings, lake))
-    throw new UsageError(`--glue-database needs a lake on S3, as Athena cannot read ${lake.location}.`);
-}
+const NEEDS_NOTHING: CatalogUpdate = { mayNeed: () => false };
 
-/** The last step of each command that can make a commit. It runs even if none was made, to catch up. */
-export async function updateCatalog(
-  { settings, stores }: RunOptions,
-  telemetry: Telemetry,
-  lake: Store,
-  commit: Commit,
-): Promise<void> {
-  const name = glueDatabaseOf(commit);
-  if (!name) return;
-  if (!canGlueServe(settings, lake)) {
-    telemetry.warn(
-      `The Glue database ${name} is not updated, as this lake is not on S3. --no-glue-database ends this warning.`,
-    );
-    return;
+/** One command's dealings with the catalogue. A failure there lets the command go on, and is thrown by `finish`. */
+export class CatalogUpdater implements Catalog {
+  #last?: { number: number; failure?: JobError };
+
+  constructor(
+    private readonly given: Given,
+    private readonly telemetry: Telemetry,
+    private readonly lake: Store,
+    private readonly isRun: boolean,
+  ) {}
+
+  follows(commit: Commit): boolean {
+    return glueDatabaseOf(commit) !== '';
   }
-  await telemetry.timed('catalog', async () => {
-    const { GlueDatabase } = await import('../catalog/glue/database.js');
-    const { syncGlue } = await import('../catalog/glue/sync.js');
-    await syncGlue(await GlueDatabase.open(name, settings, stores), lake, commit);
-  });
+
+  async update(commit: Commit): Promise<CatalogUpdate> {
+    const update = this.follows(commit) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
+    this.#last = { number: commit.number, failure: update.failure };
+    return update;
+  }
+
+  /** For a commit that an earlier command left unpublished. A run that leaves the database need not wait for it. */
+  get unlessLeft(): Catalog {
+    const isLeft = (commit: Commit): boolean =>
+      this.isRun &&
+      rememberedPlace(mergeSettings(commit.settings, this.given.settings)).database !== glueDatabaseOf(commit);
+    return {
+      follows: (commit) => this.follows(commit),
+      update: (commit) => (isLeft(commit) ? Promise.resolve(NEEDS_NOTHING) : this.update(commit)),
+    };
+  }
+
+  /** The last step of each command that can make a commit. If it has published none, this catches up. */
+  async finish(newest: Commit): Promise<void> {
+    if (!this.follows(newest)) return;
+    if (this.#last?.number !== newest.number) await updateCatalogThenDelete(this.lake, newest, this);
+    if (this.#last?.failure) throw this.#last.failure;
+  }
+
+  /** The settings of the next commit, with the region and the address of Glue wherever they came from. */
+  async withPlace(next: Remembered, last: Commit | undefined): Promise<Remembered> {
+    const before = rememberedPlace(last?.settings ?? {});
+    if (!rememberedPlace(next).database || (!this.isRun && before.region)) return next;
+    const { place, isChosen } = await findNextPlace(this.given, this.lake, next, last);
+    const isRight = place && ((this.isRun && isChosen) || (await this.#hasTablesAt(place)));
+    return asRemembered({ ...next, ...settingsOfPlace(isRight ? place : before) });
+  }
+
+  async #hasTablesAt(place: GluePlace): Promise<boolean> {
+    const { hasTablesOf } = await import('../catalog/glue/sync.js');
+    const database = await openGlue(this.given, place);
+    // If Glue is down, the update after the commit says so.
+    return database.tables().then(
+      (stored) => hasTablesOf(this.lake, stored),
+      () => false,
+    );
+  }
+
+  async #updateGlue(commit: Commit): Promise<CatalogUpdate> {
+    const remembered = rememberedPlace(commit.settings);
+    const place = await findPlace(this.given, this.lake, remembered);
+    if (!place) {
+      this.telemetry.warn(
+        `The Glue database ${remembered.database} is not updated, as this lake is not on S3. --no-glue-database ends this warning.`,
+      );
+      return NEEDS_NOTHING;
+    }
+    // Such a commit has lost the list of its files, and has no metadata to point at. The next one has.
+    if (commit.parts.length === 0) return { mayNeed: () => true };
+    const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
+    return this.telemetry.timed('catalog', async () => {
+      const { syncGlue } = await import('../catalog/glue/sync.js');
+      return syncGlue(await openGlue(this.given, place), this.lake, commit, mayCreate);
+    });
+  }
 }
 
-/** For `check`. Resolves to the database's name, if a run would update one. */
-export async function checkCatalog(
-  given: Settings,
-  stores: Stores,
+async function openGlue({ stores }: Given, place: GluePlace): Promise<GlueDatabase> {
+  const { GlueDatabase } = await import('../catalog/glue/database.js');
+  return GlueDatabase.open(place, stores);
+}
+
+/** @returns `isChosen` unless the shell has named the place of a database that the lake already had. */
+async function findNextPlace(
+  given: Given,
   lake: Store,
+  next: Remembered,
   last: Commit | undefined,
-): Promise<string | undefined> {
-  refuseGlueOnDisk(given, lake);
-  const { settings, schema, tableSettings } = setupOfRun(given, last);
-  const name = settings.catalog.glue.database;
-  if (!name || !canGlueServe(settings, lake)) return undefined;
+): Promise<{ place?: GluePlace; isChosen: boolean }> {
+  const [before, wanted] = [rememberedPlace(last?.settings ?? {}), rememberedPlace(next)];
+  const isCleared = !wanted.region || (before.endpoint !== '' && !wanted.endpoint);
+  const isKnown = before.database !== '' && before.region !== '' && !isCleared;
+  return {
+    place: await findPlace(given, lake, wanted, isKnown),
+    isChosen: isKnown || before.database !== wanted.database || given.settings.catalog.glue.region !== '',
+  };
+}
+
+export async function refuseGlueOnDisk(given: Given, lake: Store): Promise<void> {
+  if (!given.settings.catalog.glue.database || parseS3(lake.location)) return;
+  const last = (await new LakeLog(lake).latest())?.commit;
+  const { place } = await findNextPlace(given, lake, mergeSettings(last?.settings ?? {}, given.settings), last);
+  if (!place) throw new UsageError(`--glue-database needs a lake on S3, as Athena cannot read ${lake.location}.`);
+}
+
+/** For `check`. Resolves to a description of the database, if a run would update one. */
+export async function checkCatalog(given: Given, lake: Store, last: Commit | undefined): Promise<string | undefined> {
+  const { remembered, schema, tableSettings } = setupOfRun(given.settings, last);
+  if (!rememberedPlace(remembered).database) return undefined;
+  const { place, isChosen } = await findNextPlace(given, lake, remembered, last);
+  if (!place) return undefined;
   const formats = formatsIn(tableSettings.formats);
   const names = formats.flatMap((format) => schema.tables.map((table) => declaredName(table, format, formats)));
-  const { GlueDatabase } = await import('../catalog/glue/database.js');
   const { checkGlue } = await import('../catalog/glue/sync.js');
-  await checkGlue(await GlueDatabase.open(name, settings, stores), lake, names);
-  return name;
+  await checkGlue(await openGlue(given, place), lake, names, isChosen);
+  return describePlace(place);
 }
 
 export function warningsOnCatalog(next: Commit, last: Commit | undefined): string[] {
-  const before = glueDatabaseOf(last);
-  if (!before || before === glueDatabaseOf(next)) return [];
+  const [before, after] = [rememberedPlace(last?.settings ?? {}), rememberedPlace(next.settings)];
+  const isSame = before.region ? isDeepStrictEqual(before, after) : before.database === after.database;
+  if (!before.database || isSame) return [];
+  const place = before.region ? describePlace(before) : `Glue database ${before.database}`;
   return [
-    `The tables in the Glue database ${before} no longer follow this lake. Remove them with "aws glue delete-table".`,
+    `The lake no longer updates the ${place}. Tables that stay behind there break as their files expire: remove them with "aws glue delete-table".`,
   ];
 }

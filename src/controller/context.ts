@@ -1,3 +1,4 @@
+import { glueDatabaseOf } from '../catalog/declared-tables.js';
 import type { Counts } from '../collections/counts.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, Staging, TableSettings, Undo } from '../commits/commit.js';
 import { mergeSettings, type Remembered, withRemembered } from '../config/remembered.js';
@@ -7,6 +8,7 @@ import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors/job-error.js';
 import { formatsIn, listOfFormats } from '../formats/formats.js';
 import { fieldMapOf } from '../input/rows/field-map.js';
+import type { Catalog } from '../lake/catalog.js';
 import type { ErasedUsers } from '../lake/erased.js';
 import type { Inspection } from '../lake/inspect.js';
 import type { Runner } from '../runner/runner.js';
@@ -65,6 +67,7 @@ export interface Run extends Setup, Pick<RunOptions, 'stores' | 'runner' | 'sign
   startedAt: string;
   nowMs: number;
   lake: Store;
+  catalog: Catalog;
   inspection: Inspection;
   /** What lay in `rows/` and `spills/` at the start. */
   inventory: Inventory;
@@ -104,6 +107,12 @@ export function setupOfRun(given: Settings, last: Commit | undefined): Setup {
   const ofEvents = commaItemsOf(given.columns).find((column) => column.startsWith(`${events.name}.`));
   if (ofEvents && !setup.settings.events && !given.given.includes('events'))
     throw new UsageError(`Cannot use --column ${ofEvents}, as the lake has no table events. Give --events too.`);
+  const { database } = setup.settings.catalog.glue;
+  if (database.includes('-') && database !== glueDatabaseOf(last) && !last?.isUnconfirmed) {
+    throw new UsageError(
+      `Cannot use --glue-database ${database}, as Athena needs a name with a hyphen quoted in every query. Write ${database.replaceAll('-', '_')}.`,
+    );
+  }
   return setup;
 }
 

@@ -15,7 +15,6 @@ import { isActive } from '../stored-rows/spans.js';
 import { schemaOf } from '../tables/schema.js';
 import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
 import { beginRun, finishPublishing, whileLocked } from './begin-run.js';
-import { updateCatalog } from './catalog.js';
 import type { RunOptions } from './context.js';
 import { Reporter } from './reporter.js';
 import { editLake } from './update-lake.js';
@@ -99,7 +98,7 @@ export async function eraseFromLake(
       await beginRun(options, reporter, { lake, last, cause: 'erase', erasingAgain }),
       reporter,
     );
-    if (next) await updateCatalog(options, reporter, lake, next);
+    if (next) await options.catalog.finish(next);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last))
       removed[name] = sizeOfTable(last!.parts, name).rows - sizeOfTable(next!.parts, name).rows;

@@ -14,8 +14,7 @@ import {
 import { countIn, type FileEntry } from '../stored-rows/segment.js';
 import { isActive } from '../stored-rows/spans.js';
 import { findStillThere } from '../stored-rows/unread.js';
-import { type Beginning, beginRun, whileEditing } from './begin-run.js';
-import { updateCatalog } from './catalog.js';
+import { type Beginning, beginRun, type Locked, whileEditing } from './begin-run.js';
 import { type EditMode, inputAccessIn, type RunOptions } from './context.js';
 import { Reporter } from './reporter.js';
 import { editLake } from './update-lake.js';
@@ -59,14 +58,14 @@ export async function forgetFiles(
       return found;
     }
     const commit = await commitForgetting(options, reporter, { lake, last }, namedBy([request]));
-    if (commit) await updateCatalog(options, reporter, lake, commit);
+    if (commit) await options.catalog.finish(commit);
     return { ...found, commit: commit?.number };
   });
 }
 
 /** Makes the commit that `forget --later` has asked for, if it has. Resolves to the newest commit. */
 export async function meetForgetRequests(
-  options: RunOptions,
+  options: Locked,
   reporter: Reporter,
   lake: Store,
   last: Commit | undefined,
@@ -84,7 +83,7 @@ export async function meetForgetRequests(
 }
 
 async function commitForgetting(
-  options: RunOptions,
+  options: Locked,
   reporter: Reporter,
   beginning: Pick<Beginning, 'lake' | 'last' | 'meets'>,
   isNamed: (entry: FileEntry) => boolean,

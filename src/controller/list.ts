@@ -28,7 +28,7 @@ export async function openOutput(stores: Stores, given: Settings): Promise<Store
   if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
   if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
   const lake = await stores.open(given.output);
-  refuseGlueOnDisk(given, lake);
+  await refuseGlueOnDisk({ settings: given, stores }, lake);
   if (!(await hasStoredRows(lake))) {
     const setup = setupOfRun(given, undefined);
     await readSqlChecks(setup.settings);

@@ -22,8 +22,7 @@ import { findEntriesAt, parsePlaces, rollBackLedger, type RolledBack } from '../
 import { isDiscarded, SpanEditor } from '../stored-rows/spans.js';
 import type { Changes } from '../telemetry/changes.js';
 import { countOf } from '../text/format.js';
-import { type Beginning, beginRun, whileEditing, withoutErased } from './begin-run.js';
-import { updateCatalog } from './catalog.js';
+import { type Beginning, beginRun, type Locked, whileEditing, withoutErased } from './begin-run.js';
 import type { EditMode, RunOptions } from './context.js';
 import { Reporter } from './reporter.js';
 import { editLake } from './update-lake.js';
@@ -73,14 +72,14 @@ export async function rollBack(
     }
     const reporter = new Reporter(options);
     const commit = await commitRollback(options, reporter, lake, last, request);
-    await updateCatalog(options, reporter, lake, commit);
+    await options.catalog.finish(commit);
     return { ...planned, commit: commit.number, changes: commit.changes };
   });
 }
 
 /** Makes the commit that `rollback --later` has asked for, if it has. Resolves to the newest commit. */
 export async function meetRollbackRequest(
-  options: RunOptions,
+  options: Locked,
   reporter: Reporter,
   lake: Store,
   last: Commit | undefined,
@@ -93,7 +92,7 @@ export async function meetRollbackRequest(
 }
 
 async function commitRollback(
-  options: RunOptions,
+  options: Locked,
   reporter: Reporter,
   lake: Store,
   last: Commit,

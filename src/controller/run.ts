@@ -12,9 +12,10 @@ import type { Commit } from '../commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import { JobError, messageOf } from '../errors/job-error.js';
 import { readErasedLists } from '../lake/erased.js';
+import { foreignWorkIn, formatsAhead } from '../lake/inspect.js';
+import type { Store } from '../store/store.js';
 import { openLedger, readRefusal } from '../stored-rows/refusal.js';
-import { type Beginning, beginRun, findUnerased, finishPublishing, whileLocked } from './begin-run.js';
-import { updateCatalog } from './catalog.js';
+import { type Beginning, beginRun, findUnerased, finishPublishing, type Locked, whileLocked } from './begin-run.js';
 import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/sql-checks.js';
 import { type Run, type RunOptions, setupOfRun } from './context.js';
@@ -35,20 +36,25 @@ export async function runPipeline(given: RunOptions): Promise<void> {
   await lake.checkWritable();
   reporter.lake(lake);
 
-  await whileLocked(given, lake, async (options) => {
-    const newest = await reporter.timed('inspect', () => finishPublishing(options, lake));
-    reporter.newestCommit(newest);
-    const erasedLists = await readErasedLists(lake);
-    const last = await meetRequests(options, reporter, { lake, last: newest, erasedLists });
-    const { remembered } = setupOfRun(settings, last);
-    const run = await beginRun(options, reporter, { lake, last, cause: 'run', remembered, erasedLists });
-    const commit = await loadInput(run, reporter, settings).catch(async (error: unknown) => {
-      if (last && isRefusal(error))
-        await updateCatalog(options, reporter, lake, last).catch((fault: unknown) => reporter.warn(messageOf(fault)));
-      throw error;
-    });
-    await updateCatalog(options, reporter, lake, commit);
+  await whileLocked(given, lake, (options) => runLocked(options, reporter, lake), { isRun: true });
+}
+
+async function runLocked(options: Locked, reporter: Reporter, lake: Store): Promise<void> {
+  const { settings, catalog } = options;
+  const newest = await reporter.timed('inspect', () => finishPublishing(options, lake));
+  reporter.newestCommit(newest);
+  const erasedLists = await readErasedLists(lake);
+  const last = await meetRequests(options, reporter, { lake, last: newest, erasedLists });
+  const { remembered } = setupOfRun(settings, last);
+  const run = await beginRun(options, reporter, { lake, last, cause: 'run', remembered, erasedLists });
+  const commit = await loadInput(run, reporter, settings).catch(async (error: unknown) => {
+    // Tables that do not follow from the last commit may lack the metadata that it names.
+    const isInStep = formatsAhead(run.inspection).length === 0 && !foreignWorkIn(run.inspection);
+    if (last && isInStep && isRefusal(error))
+      await catalog.finish(last).catch((fault: unknown) => reporter.warn(messageOf(fault)));
+    throw error;
   });
+  await catalog.finish(commit);
 }
 
 /** @param given The settings without those of the lake. */
@@ -86,7 +92,7 @@ const isRefusal = (error: unknown): boolean => error instanceof JobError && erro
 
 /** Makes a commit for each kind of request that `--later` has left, so that no check holds them up. */
 async function meetRequests(
-  options: RunOptions,
+  options: Locked,
   reporter: Reporter,
   { lake, last: newest, erasedLists }: Required<Pick<Beginning, 'lake' | 'last' | 'erasedLists'>>,
 ): Promise<Commit | undefined> {

@@ -55,7 +55,8 @@ export async function updateLake(
 ): Promise<Commit> {
   const { lake, inspection, settings } = run;
   await auditLake(run, reporter);
-  if (!foreignWorkIn(inspection) || letsPass('foreign_files', settings)) await tidyFormats(lake, inspection);
+  if (!foreignWorkIn(inspection) || letsPass('foreign_files', settings))
+    await tidyFormats(lake, inspection, run.catalog);
   let outcome: RunOutcome = { hasSucceeded: false, commit: inspection.commit };
   try {
     await scrubRecords(run);

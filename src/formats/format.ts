@@ -4,7 +4,7 @@
 // What always holds:
 // 1. The lake's commit is the truth. All that a format writes follows from it, and can be written again.
 // 2. Every format of a commit has the same rows, in Parquet files of its own.
-// 3. `publish` and `expire` can be repeated, and are safe for a run that has lost its lock.
+// 3. `publish` can be repeated. Both it and removing what has expired are safe for a run that has lost its lock.
 // 4. A format deletes what the job did not write only under `overwrite`.
 import type { TableInput } from '@aws-sdk/client-glue';
 import { sumOf } from '../collections/counts.js';
@@ -70,8 +70,8 @@ export type Moment = { commit: number } | { ms: number };
 export interface OldVersions {
   /** What the format calls one. */
   readonly term: string;
-  /** Removes the files that only expired versions need. */
-  expire(lake: Store, commit: Commit): Promise<void>;
+  /** The keys that only expired versions need, each before those that its file names. */
+  findExpired(lake: Store, commit: Commit): Promise<string[]>;
   /** The versions that can be read now. */
   readable(newest: Commit): VersionHistory;
   /** A commit's version in the format's own numbering. */
@@ -101,8 +101,8 @@ export interface Declarations {
   trino(declared: DeclaredTable, catalog: string): string[];
   /** What follows FROM in a query of the newest rows. */
   duckdb(declared: DeclaredTable): string;
-  /** What sets the format apart in Glue. @param before The parameters that the table has there now. */
-  glue(declared: DeclaredTable, before: Record<string, string>): Omit<TableInput, 'Name'>;
+  /** What sets the format apart in Glue. */
+  glue(declared: DeclaredTable): Omit<TableInput, 'Name'>;
   /** Each partition's values by its location, if Glue has to list them. */
   gluePartitions?(declared: DeclaredTable): Map<string, string[]>;
   /** What stays to be done by hand after each run, when a table was declared by a statement. */
@@ -142,8 +142,8 @@ export interface TableFormat {
   readonly oldVersions?: OldVersions;
   /** It changes nothing. */
   inspect(lake: Store, request: InspectionRequest): Promise<FoundFiles>;
-  /** Writes lost metadata again and removes what has expired, unless a new commit has to put the tables right first. */
-  tidy?(lake: Store, commit: Commit, found: FoundFiles): Promise<void>;
+  /** Writes lost metadata again, and resolves to the keys that have expired. It is not for tables that need a resync. */
+  tidy?(lake: Store, commit: Commit, found: FoundFiles): Promise<string[]>;
   /** The keys of the format's own metadata that is damaged or missing. Removing them lets `tidy` or `publish` mend it. */
   findDamage(lake: Store, commit: Commit): Promise<string[]>;
   /** The job's files that a reader of a table finds, without the help of any commit. They have no checksum or count of rows. */

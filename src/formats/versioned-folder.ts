@@ -59,19 +59,19 @@ export async function inspectFolder(
 }
 
 /**
- * Removes what has expired once a commit is published. A run that was paused can publish its commit after a later one
- * has deleted the format's tables, and then removes them again.
+ * Finds what has expired once a commit is published. A run that was paused can publish its commit after a later one
+ * has deleted the format's tables, and then has to remove them again.
  */
-export async function expireInFolder(
+export async function findExpiredInFolder(
   lake: Store,
   folder: VersionedFolder,
   commit: Commit,
   expiredAmong: (keys: readonly string[]) => string[],
-): Promise<void> {
+): Promise<string[]> {
   const keys = keysOf(await listTables(lake, folder, commit.schema));
   const log = new LakeLog(lake);
   const isDroppedSince = (await log.has(commit.number + 1)) && !(await log.latest())!.commit[folder.name];
-  await lake.remove(isDroppedSince ? keys.filter(folder.isOwn) : expiredAmong(keys));
+  return isDroppedSince ? keys.filter(folder.isOwn) : expiredAmong(keys);
 }
 
 /**

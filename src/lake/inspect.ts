@@ -5,7 +5,8 @@ import type { FoundFiles, TableFormat } from '../formats/format.js';
 import { FORMATS, formatsIn, formatsOf } from '../formats/formats.js';
 import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
-import { placeFiles, type Placer, publish } from './publish.js';
+import type { Catalog } from './catalog.js';
+import { placeFiles, type Placer, publish, type PublishOptions } from './publish.js';
 
 /** The lake as a run finds it. */
 export interface Inspection {
@@ -59,19 +60,25 @@ export async function inspectForWriting(
   return inspection;
 }
 
-export async function tidyFormats(lake: Store, { commit, found }: Inspection): Promise<void> {
-  for (const format of commit ? formatsOf(commit) : []) await format.tidy?.(lake, commit!, found.get(format)!);
+/** Where a catalogue follows the lake, what has expired stays until that has been updated. */
+export async function tidyFormats(lake: Store, { commit, found }: Inspection, catalog: Catalog): Promise<void> {
+  if (!commit) return;
+  for (const format of formatsOf(commit)) {
+    const files = found.get(format)!;
+    const expired = files.needsResync ? undefined : await format.tidy?.(lake, commit, files);
+    if (expired && !catalog.follows(commit)) await lake.remove(expired);
+  }
 }
 
 /** Finishes publishing what an earlier run committed. Resolves to the newest commit. */
 export async function publishLatest(
   lake: Store,
-  { overwrite }: { overwrite: boolean },
+  options: PublishOptions,
   signal: AbortSignal,
 ): Promise<Commit | undefined> {
   const latest = await new LakeLog(lake).latest();
   if (!latest || latest.isPublished) return latest?.commit;
   // A file that cannot be put in place is not intact, and so is made again.
   const place: Placer = (files) => placeFiles(lake, latest.commit, files, signal);
-  return (await publish(lake, latest.commit, place, { overwrite })).commit;
+  return (await publish(lake, latest.commit, place, options)).commit;
 }

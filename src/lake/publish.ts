@@ -12,6 +12,7 @@ import { LakeLog } from '../commits/lake-log.js';
 import { formatsOf } from '../formats/formats.js';
 import { checksumOf } from '../identity/digests.js';
 import type { Store } from '../store/store.js';
+import { type Catalog, splitRemovals, updateCatalogThenDelete } from './catalog.js';
 import { expireCommits } from './expire-commits.js';
 
 /** Puts a commit's new files in their tables. Resolves to the paths that were neither staged nor in place. */
@@ -24,12 +25,17 @@ export interface Published {
   lost: string[];
 }
 
+export interface PublishOptions {
+  catalog: Catalog;
+  overwrite?: boolean;
+}
+
 /** Makes the tables' folders hold a commit. It can be repeated. */
 export async function publish(
   lake: Store,
   first: Commit,
   place: Placer,
-  options = { overwrite: false },
+  { catalog, overwrite = false }: PublishOptions,
 ): Promise<Published> {
   let lost: string[] = [];
   const newest = await new LakeLog(lake).publish(first, async (commit) => {
@@ -37,11 +43,9 @@ export async function publish(
     // A run that finds a later commit has lost its lock and been told to stop. But it may just have pointed readers back
     // to its own commit, so nothing may interrupt it until it has reached the newest.
     lost = commit === first ? await place(added) : await placeFiles(lake, commit, added);
-    await lake.remove(commit.removes);
-    for (const format of formatsOf(commit)) {
-      await format.publish(lake, commit, options);
-      await format.oldVersions?.expire(lake, commit);
-    }
+    await lake.remove(splitRemovals(commit, catalog).atOnce);
+    for (const format of formatsOf(commit)) await format.publish(lake, commit, { overwrite });
+    await updateCatalogThenDelete(lake, commit, catalog);
     await expireCommits(lake, commit);
   });
   return { commit: newest, lost };

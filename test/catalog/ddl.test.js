@@ -5,6 +5,7 @@ import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
 import { sparkify } from '../support/process.js';
 import { play, song } from '../support/records.js';
+import { lakeOf } from '../support/small-lake.js';
 
 function yearsOf({ type, range, values }) {
   if (type === 'enum') return values.split(',').map(Number);
@@ -48,6 +49,12 @@ describe('ddl', () => {
   it('gives up projection when the stray years are many', () => {
     const present = Array.from({ length: 300 }, (_, index) => 20050000 + index);
     assert.equal(projectYears('songs', present, 2026), undefined);
+  });
+
+  it('says among the statements for Trino that a registered Iceberg table will break', async () => {
+    const { output } = await lakeOf(1, { formats: 'iceberg' });
+    const { stdout } = await sparkify(['ddl', '--lake', output, '--dialect', 'trino']);
+    assert.match(stdout, /^-- .*breaks when that snapshot expires.*--glue-database\.\n\nCREATE SCHEMA/);
   });
 
   it('warns about a location that Athena cannot reach', async () => {

@@ -1,22 +1,20 @@
 import assert from 'node:assert/strict';
 import { inputOfStored } from '#src/catalog/glue/merge.js';
-import { startGlue } from '../support/glue-server.js';
+import { LakeLog } from '#src/commits/lake-log.js';
+import { writeFiles } from '../support/files.js';
+import { glueError, startGlue } from '../support/glue-server.js';
 import { startNights } from '../support/history.js';
 import { ON_DISK } from '../support/places.js';
 import { assertRefused, sparkifyOk } from '../support/process.js';
 import { startProxy } from '../support/proxy.js';
-import { play } from '../support/records.js';
+import { play, song } from '../support/records.js';
 import { FIRST_NIGHT, night } from '../support/small-lake.js';
 
 const TABLES = ['artists', 'songplays', 'songs', 'time', 'users'];
 const DECEMBER = { 'log_data/december.json': [play({ ts: Date.UTC(2018, 11, 1), arm: 'b' })] };
 
 const operationOf = ({ headers }) => headers['x-amz-target'].split('.')[1];
-const glueError = (status, type) => ({
-  status,
-  headers: { 'content-type': 'application/x-amz-json-1.1' },
-  body: JSON.stringify({ __type: type, message: type }),
-});
+const refusing = (ErrorCode) => ({ status: 200, body: JSON.stringify({ Errors: [{ ErrorDetail: { ErrorCode } }] }) });
 
 describe('--glue-database', () => {
   let glue, proxy, database, calls;
@@ -30,12 +28,12 @@ describe('--glue-database', () => {
     answerWith(() => undefined);
   });
 
-  /** `answer(operation)` may give a reply in Glue's place. */
+  /** `answer(operation, input)` may give a reply in Glue's place. */
   function answerWith(answer) {
     calls = [];
     proxy.handler = async (exchange) => {
       calls.push({ operation: operationOf(exchange), input: JSON.parse(exchange.body) });
-      exchange.reply((await answer(operationOf(exchange))) ?? (await exchange.forward()));
+      exchange.reply((await answer(operationOf(exchange), JSON.parse(exchange.body))) ?? (await exchange.forward()));
     };
   }
 
@@ -124,7 +122,6 @@ describe('--glue-database', () => {
     );
     const { Parameters } = await table('users_iceberg');
     assert.match(Parameters.metadata_location, /\/iceberg\/users\/metadata\/v2\.metadata\.json$/);
-    assert.equal(Parameters.previous_metadata_location, before.Parameters.metadata_location);
   });
 
   it('keeps what others have added to its tables', async () => {
@@ -134,8 +131,11 @@ describe('--glue-database', () => {
       input.Parameters.tier = 'gold';
       input.StorageDescriptor.Columns[0].Comment = 'Ask finance.';
     });
-    const PartitionInput = { Values: ['2001', '1'], StorageDescriptor: { Location: 's3://archive/2001' } };
-    await glue.client.createPartition({ DatabaseName: database, TableName: 'songplays', PartitionInput });
+    const inOurFolder = `file://${lake.job.output}/songplays/year=2002/month=1`;
+    for (const [year, Location] of Object.entries({ 2001: 's3://archive/2001', 2002: inOurFolder })) {
+      const PartitionInput = { Values: [year, '1'], StorageDescriptor: { Location } };
+      await glue.client.createPartition({ DatabaseName: database, TableName: 'songplays', PartitionInput });
+    }
     await lake.run({ columns: ['songplays.arm:string=arm'] });
     const plays = await table('songplays');
     assert.ok(columnsOf(plays).includes('arm string'));
@@ -143,7 +143,7 @@ describe('--glue-database', () => {
       [plays.Owner, plays.Parameters.tier, plays.StorageDescriptor.Columns[0].Comment],
       ['finance', 'gold', 'Ask finance.'],
     );
-    assert.deepEqual(await months(), ['2001-1', '2018-11']);
+    assert.deepEqual(await months(), ['2001-1', '2002-1', '2018-11']);
   });
 
   it('never replaces a table that it did not make, and declares the others', async () => {
@@ -191,12 +191,182 @@ describe('--glue-database', () => {
     assert.deepEqual([tier, metadata_location.split('/').at(-1)], ['gold', 'v2.metadata.json']);
   });
 
-  it('fails when Glue refuses one partition of a batch', async () => {
-    const body = JSON.stringify({ Errors: [{ ErrorDetail: { ErrorCode: 'ResourceNumberLimitExceededException' } }] });
-    answerWith((operation) => (operation === 'BatchCreatePartition' ? { status: 200, body } : undefined));
+  it('declares the later tables when Glue refuses a partition, and fails', async () => {
+    const isOfPlays = (operation, { TableName }) => operation === 'BatchCreatePartition' && TableName === 'songplays';
+    answerWith((...call) => (isOfPlays(...call) ? refusing('ResourceNumberLimitExceededException') : undefined));
     await assert.rejects(publishedLake(), {
       exitCode: 1,
-      message: /BatchCreatePartition failed \(ResourceNumberLimit/,
+      message: /update songplays in .* BatchCreatePartition failed \(ResourceNumberLimit/,
+    });
+    assert.deepEqual(await tableNames(), TABLES);
+    assert.equal((await partitions('time')).length, 1);
+  });
+
+  it('adds the rest of a batch that Glue refuses for one invalid partition @long', async () => {
+    const lake = await newLake();
+    await lake.write({ 'song_data/t.json': [song({ song_id: 'SO2', artist_id: 'INVALID' })] });
+    const isInvalid = ({ PartitionInputList = [] }) =>
+      PartitionInputList.some(({ Values }) => Values.includes('INVALID'));
+    answerWith((_, input) => (isInvalid(input) ? glueError(400, 'InvalidInputException') : undefined));
+    await assert.rejects(lake.firstRun(), { exitCode: 1, message: /update songs in .*InvalidInputException/ });
+    assert.equal((await partitions('songs')).length, 1);
+  });
+
+  it('tries a partition again after a fault that may pass', async () => {
+    const faults = ['ThrottlingException', 'InternalServiceException'];
+    answerWith((operation) =>
+      operation === 'BatchCreatePartition' && faults.length ? refusing(faults.pop()) : undefined,
+    );
+    await publishedLake();
+    assert.deepEqual([faults, await months()], [[], ['2018-11']]);
+  });
+
+  it('removes a partition that an earlier release made, with its files @long', async () => {
+    const lake = await publishedLake();
+    await lake.write(DECEMBER);
+    await lake.run();
+    for (const { Values, StorageDescriptor } of await partitions('songplays')) {
+      const target = { DatabaseName: database, TableName: 'songplays', PartitionValueList: Values };
+      await glue.client.updatePartition({ ...target, PartitionInput: { Values, StorageDescriptor } });
+    }
+    await lake.rollBack(1);
+    assert.deepEqual(await months(), ['2018-11']);
+  });
+
+  it("shows Lake Formation's message, and not the request that a wrong signature quotes", async () => {
+    const denial = 'Insufficient Lake Formation permission(s): Required Create Table on music';
+    const lake = await newLake();
+    answerWith((operation) =>
+      operation === 'CreateTable' ? glueError(400, 'AccessDeniedException', denial) : undefined,
+    );
+    await assert.rejects(lake.firstRun(), {
+      exitCode: 2,
+      message: /Required Create Table on music\)\. Grant that in Lake Formation/,
+    });
+    answerWith(() => glueError(400, 'InvalidSignatureException', 'x-amz-security-token:secret'));
+    await assert.rejects(lake.run(), { exitCode: 2, message: /was denied \(InvalidSignatureException\)\. Check/ });
+  });
+
+  /** Gives the newest commit the settings that an earlier release could have stored. */
+  async function changeSettings(lake, changes) {
+    const log = new LakeLog(await lake.lake());
+    const stored = await log.readStored((await log.list()).at(-1));
+    await log.replace({ ...stored, settings: { ...stored.settings, ...changes } });
+  }
+
+  it('refuses a new name with a hyphen, and goes on with one that the lake has @long', async () => {
+    const lake = await newLake();
+    const hyphenated = { 'catalog.glue.database': `my-${database}` };
+    await assert.rejects(lake.run(hyphenated), { exitCode: 2, message: /hyphen.*Write my_music/ });
+    await lake.firstRun();
+    await changeSettings(lake, hyphenated);
+    await lake.run(hyphenated);
+    database = `my-${database}`;
+    assert.deepEqual(await tableNames(), TABLES);
+  });
+
+  describe('and the views', () => {
+    const definitionOf = ({ ViewOriginalText }) => JSON.parse(atob(/Presto View: (\S+)/.exec(ViewOriginalText)[1]));
+
+    it('creates them with events, keeps them up to date, and removes them with it', async () => {
+      const lake = await publishedLake({ events: true });
+      assert.deepEqual(await tableNames(), [...TABLES, 'events', 'sessions', 'user_levels'].sort());
+      assert.equal(definitionOf(await table('sessions')).catalog, 'hive');
+      answerWith(() => undefined);
+      await lake.run();
+      assert.ok(calls.every(({ operation }) => operation.startsWith('Get')));
+
+      await lake.run({ formats: 'iceberg', 'checks.accept': 'dropped_format' });
+      assert.equal(definitionOf(await table('sessions')).catalog, 'iceberg');
+      await lake.run({ events: false });
+      assert.deepEqual(await tableNames(), TABLES);
+    });
+
+    it("leaves somebody else's view alone, and does not fail @long", async () => {
+      const lake = await publishedLake();
+      const TableInput = { Name: 'sessions', TableType: 'VIRTUAL_VIEW', ViewOriginalText: 'SELECT 1' };
+      await glue.client.createTable({ DatabaseName: database, TableInput });
+      const before = await table('sessions');
+      await lake.run({ events: true });
+      assert.equal((await table('user_levels')).TableType, 'VIRTUAL_VIEW');
+      await lake.run({ events: false });
+      assert.deepEqual(await table('sessions'), before);
+    });
+  });
+
+  describe('from a shell with another region', () => {
+    const [HOME, AWAY] = ['eu-west-1', 'ap-south-1'];
+    const shellIn = (region) => ({ env: { AWS_REGION: region, AWS_ENDPOINT_URL_GLUE: proxy.endpoint } });
+    const erasing = ({ job }) => ['erase', '--lake', job.output, '--user', 101];
+    const running = ({ job }) => ['run', '--lake', job.output];
+    const hasDatabase = async (region) =>
+      (await glue.clientIn(region).getDatabases({})).DatabaseList.some(({ Name }) => Name === database);
+
+    async function lakeAtHome(shell = shellIn(HOME)) {
+      const lake = await startNights(ON_DISK, { ...FIRST_NIGHT, ...night(1) });
+      const flags = ['--input', lake.job.input, '--formats', 'iceberg', '--glue-database', database];
+      await sparkifyOk([...running(lake), ...flags], shell);
+      return lake;
+    }
+
+    async function assertUsersAt(version, region = HOME) {
+      const { Table } = await glue.clientIn(region).getTable({ DatabaseName: database, Name: 'users' });
+      assert.equal(Table.Parameters.metadata_location.split('/').at(-1), `v${version}.metadata.json`);
+    }
+
+    it('erases in the region and at the address that the first run had from its environment', async () => {
+      const lake = await lakeAtHome();
+      await lake.erase([101n]);
+      await assertUsersAt(2);
+      assert.equal(await hasDatabase(process.env.AWS_REGION), false);
+    });
+
+    it('follows every command to the place that an AWS profile named @long', async () => {
+      const config = `[default]\nregion = ${HOME}\nservices = own\n[services own]\nglue =\n  endpoint_url = ${proxy.endpoint}\n`;
+      const env = {
+        AWS_CONFIG_FILE: `${writeFiles({ config })}/config`,
+        AWS_REGION: undefined,
+        AWS_ENDPOINT_URL: undefined,
+      };
+      const lake = await lakeAtHome({ env });
+      await lake.write(night(2));
+      await lake.run();
+      await lake.remove('log_data/2.json');
+      await lake.forget('log_data/2.json');
+      await lake.rollBack(2);
+      await lake.repair();
+      await assertUsersAt(4);
+      assert.equal(await hasDatabase(process.env.AWS_REGION), false);
+    });
+
+    it('moves when a run is given a region, and only then @long', async () => {
+      const lake = await lakeAtHome();
+      const away = ['--set', `catalog.glue.region=${AWAY}`];
+      await assertRefused([...erasing(lake), ...away], 2, /none of this lake's tables/);
+      await sparkifyOk([...running(lake), '--set', 'catalog.glue.region='], shellIn(AWAY));
+      assert.equal(await hasDatabase(AWAY), false);
+      await assertUsersAt(2);
+
+      const { warnings } = await lake.run({ 'catalog.glue.region': AWAY });
+      assert.match(warnings.join(), new RegExp(`no longer updates the Glue database ${database} in ${HOME}`));
+      await lake.write(night(2));
+      await lake.run();
+      await assertUsersAt(3, AWAY);
+    });
+
+    it('makes no second database for a lake that remembers no region, and learns the right one @long', async () => {
+      const lake = await lakeAtHome();
+      await changeSettings(lake, { 'catalog.glue.region': undefined, 'catalog.glue.endpoint': undefined });
+      for (const args of [erasing(lake), running(lake)])
+        await assertRefused(args, 2, /in ap-south-1 .* none of this lake's tables.*catalog.glue.region/, shellIn(AWAY));
+      await assertUsersAt(1);
+      assert.ok(await (await lake.lake()).stat('iceberg/users/metadata/v1.metadata.json'));
+
+      await sparkifyOk(running(lake), shellIn(HOME));
+      await lake.write(night(2));
+      await sparkifyOk(running(lake), shellIn(AWAY));
+      await assertUsersAt(3);
+      assert.equal(await hasDatabase(AWAY), false);
     });
   });
 

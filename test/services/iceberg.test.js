@@ -1,13 +1,14 @@
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
-import { copyOf } from '../support/files.js';
+import { copyOf, writeFiles } from '../support/files.js';
+import { unpackedHistory } from '../support/formats.js';
 import { readWithPyiceberg, readWithSpark } from '../support/iceberg/readers.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { assertCases, readerCases } from '../support/reader-cases.js';
 import { sampleInput } from '../support/records.js';
 import { startS3 } from '../support/s3-server.js';
-import { lakeOf, plainTablesOf } from '../support/small-lake.js';
+import { FIRST_NIGHT, lakeOf, plainTablesOf } from '../support/small-lake.js';
 
 const EVERY_CASE = 'reads every table, filters, old snapshots, later tables and columns, and an empty table';
 
@@ -40,6 +41,20 @@ describe('Iceberg readers', () => {
       planned.map((files) => files.error ?? files.length),
       [2, 1, 2, 1],
     );
+  });
+
+  it("fill all of pyiceberg's inspect tables, also after one run on a lake of format 3 @long", async () => {
+    const { output } = await lakeOf(2, { formats: 'iceberg' });
+    const { lake: older } = await unpackedHistory('default-policy-columns');
+    await runJob({ input: writeFiles(FIRST_NIGHT), output: older });
+    const reads = [output, older].flatMap((lake) =>
+      ['songplays', 'songs'].map((name) => ({ path: `${lake}/iceberg/${name}` })),
+    );
+    for (const found of await readWithPyiceberg(reads, s3.endpoint, 'inspect')) {
+      assert.ifError(found.error);
+      const [{ entries, files, partitions }] = found;
+      assert.ok(entries >= files && files >= partitions && partitions > 0);
+    }
   });
 
   it('read a lake that was moved, after one run there', async () => {

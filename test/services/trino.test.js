@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { glueViews } from '#src/catalog/glue/views.js';
+import { latestSnapshot } from '#src/lake/snapshot.js';
 import { comparable } from '../support/comparable.js';
 import { writeFiles } from '../support/files.js';
 import { startGlue } from '../support/glue-server.js';
@@ -72,6 +74,8 @@ describe('Trino @long', () => {
 
     it('after the first run', () => assertSameRows(lake, database));
 
+    it('in the views, which the run has created', () => assertSameViews(lake, `hive.${database}`));
+
     it('after a new column and a new month', async () => {
       await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), userId: 500, arm: 'b' })] });
       await lake.run({ columns: ['songplays.arm:string=arm', 'users.since:timestamp=registration'] });
@@ -105,10 +109,24 @@ describe('Trino @long', () => {
     assert.deepEqual(await trino.query(sql, { catalog: 'iceberg', schema: 'tutorial' }), JSON.parse(expected));
   });
 
-  it("finds a lake's only format under the tables' own names", async () => {
+  for (const format of ['iceberg', 'delta']) {
+    it(`finds a lake's only format under the tables' own names, and its views, for ${format}`, async () => {
+      const database = glue.newDatabase();
+      const lake = await newLake({ formats: format, events: true, 'catalog.glue.database': database });
+      await assertSameRows(lake, database, { [format]: '' });
+      await assertSameViews(lake, `${format}.${database}`);
+    });
+  }
+
+  it("reads the views that are made for Amazon's Glue through a catalogue with Athena's name", async () => {
     const database = glue.newDatabase();
-    const lake = await newLake({ formats: 'iceberg', events: true, 'catalog.glue.database': database });
-    await assertSameRows(lake, database, { iceberg: '' });
+    const lake = await newLake({ events: true, 'catalog.glue.database': database });
+    const { commit } = await latestSnapshot(await lake.lake());
+    for (const TableInput of glueViews(commit, { database, region: 'us-east-1', endpoint: '' })) {
+      assert.match(atob(TableInput.ViewOriginalText.split(' ')[3]), /"catalog":"awsdatacatalog"/);
+      await glue.client.updateTable({ DatabaseName: database, TableInput });
+    }
+    await assertSameViews(lake, `awsdatacatalog.${database}`);
   });
 
   for (const [title, flags, more, endings] of [

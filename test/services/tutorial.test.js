@@ -13,11 +13,14 @@ describe('a newcomer, with S3 and Glue', () => {
   after(() => Promise.all([s3?.stop(), glue?.stop()]));
 
   const tablesIn = async (DatabaseName) =>
-    (await glue.client.getTables({ DatabaseName })).TableList.map(({ Parameters }) => Parameters.table_type);
+    (await glue.client.getTables({ DatabaseName })).TableList.map(
+      ({ Parameters, TableType }) => Parameters.table_type ?? TableType,
+    ).sort();
+  const TABLES_AND_VIEWS = [...Array(6).fill('ICEBERG'), ...Array(2).fill('VIRTUAL_VIEW')];
 
   it('can follow the tutorial', async () => {
     await followTutorial({ s3, glue });
-    assert.deepEqual(await tablesIn('tutorial'), Array(6).fill('ICEBERG'));
+    assert.deepEqual(await tablesIn('tutorial'), TABLES_AND_VIEWS);
   });
 
   it('can run with the recommended settings', async () => {
@@ -33,6 +36,6 @@ describe('a newcomer, with S3 and Glue', () => {
     ];
     const report = await sparkifyJson(args, { env: { ...s3.env, AWS_ENDPOINT_URL_GLUE: glue.endpoint } });
     assert.deepEqual([report.missingInput.policy, report.checks.at(-1).status], ['keep', 'passed']);
-    assert.deepEqual(await tablesIn('sparkify'), Array(6).fill('ICEBERG'));
+    assert.deepEqual(await tablesIn('sparkify'), TABLES_AND_VIEWS);
   });
 });

@@ -4,6 +4,12 @@ import { tempFolder } from './files.js';
 import { freePorts, startServer } from './process.js';
 import { pythonTool } from './tools.js';
 
+export const glueError = (status, type, message = type) => ({
+  status,
+  headers: { 'content-type': 'application/x-amz-json-1.1' },
+  body: JSON.stringify({ __type: type, message }),
+});
+
 /** moto's stand-in for AWS Glue, on loopback. */
 export async function startGlue() {
   const [port] = await freePorts(1);
@@ -14,5 +20,6 @@ export async function startGlue() {
     isReady: () => client.getDatabases({}),
   });
   let databases = 0;
-  return { endpoint, client, newDatabase: () => `music_${++databases}`, stop: () => server.stop() };
+  const clientIn = (region) => new Glue({ endpoint, region, maxAttempts: 1 });
+  return { endpoint, client, clientIn, newDatabase: () => `music_${++databases}`, stop: () => server.stop() };
 }

@@ -11,12 +11,15 @@ import {
 } from '@aws-sdk/client-glue';
 import { isDeepStrictEqual } from 'node:util';
 import { fillGroups } from '../../collections/groups.js';
-import type { Settings } from '../../config/schema.js';
 import { digestOf } from '../../identity/digests.js';
 import { isWithin } from '../../store/location.js';
 import { nameOf } from '../../store/s3/faults.js';
 import type { Stores } from '../../store/stores.js';
 import { inputOfStored, mergeTable } from './merge.js';
+import type { GluePlace } from './place.js';
+
+/** A table, a view or a partition with this parameter was made by the job, for the lake that it names. */
+export const LAKE_PARAMETER = 'sparkify.lake';
 
 /** The most partitions that Glue takes in one request. */
 const BATCH = { write: 100, delete: 25 };
@@ -25,23 +28,48 @@ const ATTEMPTS = 5;
 export interface WantedTable {
   input: TableInput;
   /** Each partition's values, by its location. */
-  partitions: Map<string, string[]>;
+  partitions?: Map<string, string[]>;
+  /** The folders that the commit takes files from. */
+  emptied?: ReadonlySet<string>;
+}
+
+export interface Applied {
+  /** Whether the table points at nothing that is about to be deleted. */
+  isRepointed: boolean;
+  errors: Error[];
+}
+
+/** Glue has refused one partition, in an answer that was a success. The SDK retries no such thing. */
+export class PartitionError extends Error {
+  constructor(
+    readonly operation: string,
+    { ErrorCode = '', ErrorMessage }: ErrorDetail = {},
+  ) {
+    super(ErrorMessage);
+    this.name = ErrorCode;
+  }
+}
+
+interface FoundPartition {
+  values: string[];
+  parameters?: Record<string, string>;
+  columns: string;
 }
 
 export class GlueDatabase {
   private constructor(
     private readonly glue: Glue,
-    readonly name: string,
+    readonly place: GluePlace,
   ) {}
 
   /** Glue is reached in the same name and through the same proxy as the lake. */
-  static async open(name: string, { catalog }: Settings, stores: Stores): Promise<GlueDatabase> {
+  static async open(place: GluePlace, stores: Stores): Promise<GlueDatabase> {
     const account = await stores.account('output');
-    const { region, credentials } = await account.route();
     const glue = new Glue({
-      region: catalog.glue.region || region,
-      endpoint: catalog.glue.endpoint || undefined,
-      credentials: credentials!.provider,
+      region: place.region,
+      endpoint: place.endpoint || undefined,
+      ignoreConfiguredEndpointUrls: true,
+      credentials: (await account.route()).credentials!.provider,
       requestHandler: account.transport,
       maxAttempts: ATTEMPTS,
     });
@@ -53,60 +81,65 @@ export class GlueDatabase {
           }),
       { step: 'initialize' },
     );
-    return new GlueDatabase(glue, name);
+    return new GlueDatabase(glue, place);
   }
 
-  /** By name. It creates the database if that is missing. */
-  async tables(): Promise<Map<string, StoredTable>> {
+  /** By name. A database that is missing has none. */
+  async tables({ createsDatabase = false } = {}): Promise<Map<string, StoredTable>> {
+    const DatabaseName = this.place.database;
     const tables = new Map<string, StoredTable>();
     try {
-      for await (const { TableList = [] } of paginateGetTables({ client: this.glue }, { DatabaseName: this.name }))
+      for await (const { TableList = [] } of paginateGetTables({ client: this.glue }, { DatabaseName }))
         for (const table of TableList) tables.set(table.Name!, table);
     } catch (error) {
       if (nameOf(error) !== 'EntityNotFoundException') throw error;
-      await this.glue.createDatabase({ DatabaseInput: { Name: this.name } });
+      if (createsDatabase) await this.glue.createDatabase({ DatabaseInput: { Name: DatabaseName } });
     }
     return tables;
   }
 
   /** Glue leaves the table's files where they are. */
   async delete(table: string): Promise<void> {
-    await this.glue.deleteTable({ DatabaseName: this.name, Name: table });
+    await this.glue.deleteTable({ DatabaseName: this.place.database, Name: table });
   }
 
-  /** It writes only what differs. @param stored The table as Glue has it, if it does. */
-  async apply({ input, partitions }: WantedTable, stored: StoredTable | undefined): Promise<void> {
-    const { glue, name: DatabaseName } = this;
-    const TableName = input.Name!;
+  /** It writes only what differs, and goes on past a partition that is refused. @param stored As Glue has it, if it does. */
+  async apply(wanted: WantedTable, stored: StoredTable | undefined): Promise<Applied> {
+    const DatabaseName = this.place.database;
     const present = stored && inputOfStored(stored);
-    const merged = mergeTable(present, input);
-    const found = present?.PartitionKeys!.length
-      ? await this.#ownPartitions(present)
-      : new Map<string, FoundPartition>();
+    const merged = mergeTable(present, wanted.input);
+    const applied: Applied = { isRepointed: false, errors: [] };
+    try {
+      const found = present?.PartitionKeys!.length
+        ? await this.#partitionsInFolder(present)
+        : new Map<string, FoundPartition>();
+      // These go first, as Glue refuses other partition keys while a table has partitions.
+      applied.errors = await this.#deleteStalePartitions(wanted, found);
 
-    // These go first, as Glue refuses other partition keys while a table has partitions.
-    const stale = [...found]
-      .filter(([location]) => !partitions.has(location))
-      .map(([, { values }]) => ({ Values: values }));
-    for (const PartitionsToDelete of fillGroups(stale, BATCH.delete))
-      assertNoErrors(
-        'BatchDeletePartition',
-        await glue.batchDeletePartition({ DatabaseName, TableName, PartitionsToDelete }),
-      );
+      if (!stored) await this.glue.createTable({ DatabaseName, TableInput: merged });
+      // Each commit changes an Iceberg table, and Glue limits how many old versions an account may have.
+      else if (!isDeepStrictEqual(merged, present))
+        await this.glue.updateTable({
+          DatabaseName,
+          TableInput: merged,
+          VersionId: stored.VersionId,
+          SkipArchive: true,
+        });
+      applied.isRepointed = applied.errors.length === 0;
 
-    if (!stored) await glue.createTable({ DatabaseName, TableInput: merged });
-    // Each commit changes an Iceberg table, and Glue limits how many old versions an account may have.
-    else if (!isDeepStrictEqual(merged, present))
-      await glue.updateTable({ DatabaseName, TableInput: merged, VersionId: stored.VersionId, SkipArchive: true });
-
-    await this.#writePartitions(merged, partitions, found);
+      if (wanted.partitions)
+        applied.errors = applied.errors.concat(await this.#writePartitions(merged, wanted.partitions, found));
+    } catch (error) {
+      applied.errors.push(error as Error);
+    }
+    return applied;
   }
 
-  /** By location. One that lies outside the table's folder is somebody else's. */
-  async #ownPartitions({ Name: TableName, StorageDescriptor }: TableInput): Promise<Map<string, FoundPartition>> {
+  /** By location. */
+  async #partitionsInFolder({ Name: TableName, StorageDescriptor }: TableInput): Promise<Map<string, FoundPartition>> {
     const found = new Map<string, FoundPartition>();
-    const pages = paginateGetPartitions({ client: this.glue, pageSize: 1000 }, { DatabaseName: this.name, TableName });
-    for await (const { Partitions = [] } of pages) {
+    const target = { DatabaseName: this.place.database, TableName };
+    for await (const { Partitions = [] } of paginateGetPartitions({ client: this.glue, pageSize: 1000 }, target)) {
       for (const { Values, Parameters, StorageDescriptor: storage } of Partitions) {
         const location = storage?.Location?.replace(/\/$/, '') ?? '';
         if (isWithin(location, StorageDescriptor!.Location!))
@@ -116,50 +149,71 @@ export class GlueDatabase {
     return found;
   }
 
+  /** A partition is the job's if the job made it, or wrote the files in its folder. Any other is somebody else's. */
+  #deleteStalePartitions(
+    { input, partitions, emptied }: WantedTable,
+    found: Map<string, FoundPartition>,
+  ): Promise<Error[]> {
+    const isStale = ([location, { parameters }]: [string, FoundPartition]): boolean =>
+      !partitions?.has(location) && (parameters?.[LAKE_PARAMETER] !== undefined || emptied?.has(location) === true);
+    const stale = [...found].filter(isStale).map(([, { values }]) => ({ Values: values }));
+    return sendInBatches('BatchDeletePartition', fillGroups(stale, BATCH.delete), (PartitionsToDelete) =>
+      this.glue.batchDeletePartition({ DatabaseName: this.place.database, TableName: input.Name, PartitionsToDelete }),
+    );
+  }
+
   /** A partition has its own list of columns, and Athena refuses one whose types are not the table's. */
   async #writePartitions(
     table: TableInput,
-    wanted: WantedTable['partitions'],
+    wanted: Map<string, string[]>,
     found: Map<string, FoundPartition>,
-  ): Promise<void> {
-    const target = { DatabaseName: this.name, TableName: table.Name };
+  ): Promise<Error[]> {
+    const target = { DatabaseName: this.place.database, TableName: table.Name };
     const Columns = table.StorageDescriptor!.Columns!.map(({ Name, Type }) => ({ Name, Type }));
     const inputAt = (Location: string): PartitionInput => ({
       Values: wanted.get(Location),
-      Parameters: found.get(Location)?.parameters,
+      Parameters: { ...found.get(Location)?.parameters, [LAKE_PARAMETER]: table.Parameters![LAKE_PARAMETER]! },
       StorageDescriptor: { ...table.StorageDescriptor, Columns, Location },
     });
 
     const missing = [...wanted.keys()].filter((location) => !found.has(location));
-    for (const locations of fillGroups(missing, BATCH.write)) {
-      const answer = await this.glue.batchCreatePartition({ ...target, PartitionInputList: locations.map(inputAt) });
-      assertNoErrors('BatchCreatePartition', answer);
-    }
+    const notCreated = await sendInBatches('BatchCreatePartition', fillGroups(missing, BATCH.write), (locations) =>
+      this.glue.batchCreatePartition({ ...target, PartitionInputList: locations.map(inputAt) }),
+    );
 
     const signature = signatureOf(Columns);
     const outdated = [...wanted.keys()].filter((location) => (found.get(location)?.columns ?? signature) !== signature);
-    for (const locations of fillGroups(outdated, BATCH.write)) {
+    const notUpdated = await sendInBatches('BatchUpdatePartition', fillGroups(outdated, BATCH.write), (locations) => {
       const Entries = locations.map((location) => ({
         PartitionValueList: wanted.get(location),
         PartitionInput: inputAt(location),
       }));
-      assertNoErrors('BatchUpdatePartition', await this.glue.batchUpdatePartition({ ...target, Entries }));
-    }
+      return this.glue.batchUpdatePartition({ ...target, Entries });
+    });
+    return [...notCreated, ...notUpdated];
   }
-}
-
-interface FoundPartition {
-  values: string[];
-  parameters?: Record<string, string>;
-  columns: string;
 }
 
 const signatureOf = (columns: readonly GlueColumn[] = []): string =>
   digestOf(columns.map(({ Name, Type }) => [Name, Type]));
 
-/** A batch succeeds even when some of its items fail. */
-function assertNoErrors(operation: string, { Errors = [] }: { Errors?: { ErrorDetail?: ErrorDetail }[] }): void {
-  if (Errors.length === 0) return;
-  const { ErrorCode, ErrorMessage } = Errors[0]!.ErrorDetail ?? {};
-  throw Object.assign(new Error(ErrorMessage), { name: ErrorCode, operation });
+/** Resolves to the errors of single items. One invalid item can make Glue refuse its batch, which then goes item by item. */
+async function sendInBatches<Item>(
+  operation: string,
+  batches: Iterable<Item[]>,
+  send: (items: Item[]) => Promise<{ Errors?: { ErrorDetail?: ErrorDetail }[] }>,
+): Promise<Error[]> {
+  const errors: Error[] = [];
+  for (const items of batches) {
+    try {
+      const { Errors = [] } = await send(items);
+      errors.push(...Errors.map(({ ErrorDetail }) => new PartitionError(operation, ErrorDetail)));
+    } catch (error) {
+      if (!/^(InvalidInput|Validation)Exception$/.test(nameOf(error))) throw error;
+      errors.push(
+        ...(items.length > 1 ? await sendInBatches(operation, fillGroups(items, 1), send) : [error as Error]),
+      );
+    }
+  }
+  return errors;
 }

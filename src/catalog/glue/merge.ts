@@ -15,6 +15,8 @@ const INPUT_KEYS = [
   'StorageDescriptor',
   'PartitionKeys',
   'TableType',
+  'ViewOriginalText',
+  'ViewExpandedText',
   'Parameters',
 ] as const;
 

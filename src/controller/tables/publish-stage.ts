@@ -8,7 +8,7 @@ import type { Dispatcher } from '../dispatch.js';
 
 /** Puts the commit's files in their tables. Where that takes a request for each, workers share a large number. */
 export function publishResult(
-  { lake, settings, signal }: Pick<Run, 'lake' | 'settings' | 'signal'>,
+  { lake, settings, signal, catalog }: Pick<Run, 'lake' | 'settings' | 'signal' | 'catalog'>,
   dispatcher: Dispatcher,
   commit: Commit,
 ): Promise<Published> {
@@ -25,7 +25,7 @@ export function publishResult(
     if (settings.flushTables && lost.length === 0) await lake.flush(files.map(({ path }) => path));
     return lost;
   };
-  return publish(lake, commit, place);
+  return publish(lake, commit, place, { catalog });
 }
 
 export function assertNothingLost({ lake }: Pick<Run, 'lake'>, { lost }: Published): void {

@@ -13,8 +13,8 @@ import { sourceOfCommit } from '../../table-import/plan-import.js';
 import { events, hasAllEvents } from '../../tables/events.js';
 import { songplays } from '../../tables/songplays.js';
 import { countOf, nameSome } from '../../text/format.js';
-import { beginRun } from '../begin-run.js';
-import type { Run, RunOptions, Telemetry } from '../context.js';
+import { beginRun, type Locked } from '../begin-run.js';
+import type { Run, Telemetry } from '../context.js';
 import type { Round } from '../dispatch.js';
 import type { Reporter } from '../reporter.js';
 import { type ImportOutcome, importStage, warnOfImport } from '../rows/import-stage.js';
@@ -26,7 +26,7 @@ import { type Loss, salvageStage } from './salvage-stage.js';
 import { settingsOfTables } from './table-settings.js';
 
 export async function commitRepair(
-  options: RunOptions,
+  options: Locked,
   reporter: Reporter,
   { lake, inspection, damage }: { lake: Store; inspection: Inspection; damage: readonly DamagedFile[] },
 ): Promise<Commit> {

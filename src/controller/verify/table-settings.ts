@@ -21,8 +21,8 @@ export async function settingsOfTables(
 ): Promise<{ remembered: Remembered; isGuessed: boolean }> {
   const { commit } = inspection;
   const ahead = formatsAhead(inspection);
-  const playPages = given.given.filter((key) => key === 'read.playPages');
-  const known = commit?.settings ?? mergeSettings({}, { ...given, given: playPages });
+  const needed = given.given.filter((key) => key === 'read.playPages' || key.startsWith('catalog.'));
+  const known = commit?.settings ?? mergeSettings({}, { ...given, given: needed });
   if (ahead.length === 0) return { remembered: known, isGuessed: false };
 
   const shown: Remembered = {};

@@ -10,7 +10,6 @@ import { noLakeAt } from '../../lake/snapshot.js';
 import { locate, type Store } from '../../store/store.js';
 import { newestRefusal } from '../../stored-rows/refusal.js';
 import { whileLocked } from '../begin-run.js';
-import { updateCatalog } from '../catalog.js';
 import { letsPass } from '../checks/severity.js';
 import type { RunOptions } from '../context.js';
 import { Reporter } from '../reporter.js';
@@ -68,12 +67,12 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
   await refuseUnlessLake(lake);
   await lake.checkWritable();
   return whileLocked(options, lake, async (options) => {
-    const { settings, signal } = options;
+    const { settings, signal, catalog } = options;
     const reporter = new Reporter(options);
     const ofCommits = await checkCommits(lake);
     await mendEach(ofCommits, reporter);
     // A damaged log entry looks like a foreign writer's, and must not keep the rest from being mended.
-    const last = await publishLatest(lake, { overwrite: true }, signal);
+    const last = await publishLatest(lake, { catalog, overwrite: true }, signal);
     const { files, damage, inspection } = await checkLakeFiles(
       lake,
       last && { lake, commit: last, isPublished: true },
@@ -87,7 +86,7 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
     if (foreign && !letsPass('foreign_files', settings)) throw new DataError(foreign);
     const needsCommit = foreign !== undefined || damage.some(({ mend, needsCommit }) => needsCommit ?? !mend);
     const commit = needsCommit ? await commitRepair(options, reporter, { lake, inspection: mended, damage }) : last;
-    if (commit) await updateCatalog(options, reporter, lake, commit);
+    if (commit) await catalog.finish(commit);
     const found = describe(lake, [...ofCommits, ...damage]);
     return { lake: lake.location, commit: commit?.number, files, damage: found, isRepaired: true };
   });

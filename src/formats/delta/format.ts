@@ -12,7 +12,7 @@ import { factsOf, type FileFacts } from './file-facts.js';
 import { dataColumns, DELTA_FOLDER, deltaFolder, newestVersionAmong } from './layout.js';
 import { appendToLogs } from './log.js';
 import { findLogDamage, surveyTable } from './replay.js';
-import { deltaTablesFolder, expireVersions, tidyDelta } from './tables.js';
+import { deltaTablesFolder, findExpiredVersions, tidyDelta } from './tables.js';
 import { type DeltaHistory, deltaTablesOf, lastVersionOf, nextHistory } from './versions.js';
 
 declare module '../../commits/commit.js' {
@@ -59,7 +59,7 @@ export const deltaFormat: TableFormat = {
 
   oldVersions: {
     term: 'version',
-    expire: expireVersions,
+    findExpired: findExpiredVersions,
     readable: ({ delta }) => ({ ...delta!, versions: readableVersions(delta!, Date.now()) }),
     newest: (commit) => lastVersionOf(commit)!,
   },

@@ -2,7 +2,7 @@
 import { type Commit, commitOfFile } from '../../commits/commit.js';
 import type { Store } from '../../store/store.js';
 import type { FoundFiles } from '../format.js';
-import { expiredDataFiles, expireInFolder, type VersionedFolder } from '../versioned-folder.js';
+import { expiredDataFiles, findExpiredInFolder, type VersionedFolder } from '../versioned-folder.js';
 import { readableVersions } from '../versions.js';
 import { decodeEntry } from './actions.js';
 import { expiredLogFiles } from './expiry.js';
@@ -28,14 +28,13 @@ export const deltaTablesFolder: VersionedFolder = {
 };
 
 /** For a commit whose entries are in the logs. */
-export const expireVersions = (lake: Store, commit: Commit): Promise<void> =>
-  expireInFolder(lake, deltaTablesFolder, commit, (keys) => expiredAmong(keys, deltaTablesOf(commit)!));
+export const findExpiredVersions = (lake: Store, commit: Commit): Promise<string[]> =>
+  findExpiredInFolder(lake, deltaTablesFolder, commit, (keys) => expiredAmong(keys, deltaTablesOf(commit)!));
 
-export async function tidyDelta(lake: Store, commit: Commit, found: FoundFiles): Promise<void> {
-  if (found.needsResync) return;
+export async function tidyDelta(lake: Store, commit: Commit, found: FoundFiles): Promise<string[]> {
   const tables = deltaTablesOf(commit)!;
   await mendLogs(lake, tables, found.remainsIfDropped);
-  await lake.remove(expiredAmong(found.remainsIfDropped, tables));
+  return expiredAmong(found.remainsIfDropped, tables);
 }
 
 function expiredAmong(keys: readonly string[], tables: DeltaTables): string[] {

@@ -19,8 +19,13 @@ function mapByFieldId(keyId: number, valueId: number, type: string): object {
   return { type: 'array', logicalType: 'map', items: pair };
 }
 
-export function manifestSchema(partitionFields: readonly PartitionField[]): object {
+export function manifestSchema(partitionFields: readonly PartitionField[], hasAllMetrics: boolean): object {
   const partition = partitionFields.map((source) => optional(source['field-id'], source.name, 'int'));
+  const moreMetrics = [
+    optional(108, 'column_sizes', mapByFieldId(117, 118, 'long')),
+    optional(109, 'value_counts', mapByFieldId(119, 120, 'long')),
+    optional(137, 'nan_value_counts', mapByFieldId(138, 139, 'long')),
+  ];
   const dataFile = record('r2', [
     field(134, 'content', 'int'),
     field(100, 'file_path', 'string'),
@@ -31,6 +36,7 @@ export function manifestSchema(partitionFields: readonly PartitionField[]): obje
     optional(110, 'null_value_counts', mapByFieldId(121, 122, 'long')),
     optional(125, 'lower_bounds', mapByFieldId(126, 127, 'bytes')),
     optional(128, 'upper_bounds', mapByFieldId(129, 130, 'bytes')),
+    ...(hasAllMetrics ? moreMetrics : []),
   ]);
   return record('manifest_entry', [
     field(0, 'status', 'int'),

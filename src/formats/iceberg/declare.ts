@@ -14,21 +14,17 @@ export const icebergDeclarations: Declarations = {
   ],
   duckdb: ({ location }) => `iceberg_scan(${sqlText(location)})`,
 
-  glue(declared, before) {
-    const metadata = `${declared.location}/metadata/${currentMetadataName(declared)}`;
-    const previous =
-      before.metadata_location === metadata ? before.previous_metadata_location : before.metadata_location;
-    return {
-      Parameters: {
-        table_type: 'ICEBERG',
-        metadata_location: metadata,
-        ...(previous && { previous_metadata_location: previous }),
-      },
-      PartitionKeys: [],
-      StorageDescriptor: { Columns: declared.table.columns.map(glueColumnOf) },
-    };
-  },
+  // It has no `previous_metadata_location`, as that file can expire with the very commit that replaces it.
+  glue: (declared) => ({
+    Parameters: {
+      table_type: 'ICEBERG',
+      metadata_location: `${declared.location}/metadata/${currentMetadataName(declared)}`,
+    },
+    PartitionKeys: [],
+    StorageDescriptor: { Columns: declared.table.columns.map(glueColumnOf) },
+  }),
 
   caveat:
-    'An Iceberg table that is registered by a statement stays at this commit. To have it follow each run, give the run --glue-database.',
+    'An Iceberg table that is registered by a statement stays at this commit, and breaks when that snapshot expires: after iceberg.retainDays, or at once on an erasure. ' +
+    'For tables that follow each run, use a catalogue: give the run --glue-database.',
 };

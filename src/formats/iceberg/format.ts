@@ -4,12 +4,12 @@ import { rememberedValue } from '../../config/remembered.js';
 import { locate } from '../../store/store.js';
 import type { TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
-import { expireInFolder, inspectFolder } from '../versioned-folder.js';
+import { findExpiredInFolder, inspectFolder } from '../versioned-folder.js';
 import { readableVersions } from '../versions.js';
 import { icebergDeclarations } from './declare.js';
 import { fieldIdOf } from './definition.js';
 import { type IcebergFacts, icebergFactsOf, yearAndMonthOf } from './file-facts.js';
-import { hasExpired, type IcebergHistory, nextIcebergHistory } from './history.js';
+import { hasExpired, type IcebergHistory, lacksMetrics, nextIcebergHistory } from './history.js';
 import { findMetadataDamage, icebergTablesFolder, surveyIcebergTable } from './inspect.js';
 import { dataFolder, ICEBERG_FOLDER, icebergFolder } from './layout.js';
 import { expiredIcebergFiles, writeMetadata } from './publish.js';
@@ -46,7 +46,7 @@ export const icebergFormat: TableFormat = {
     return [{ ...file, iceberg: icebergFactsOf(table, rows) }];
   },
 
-  needsCommit: ({ iceberg }, found) => found.needsResync || hasExpired(iceberg!, Date.now()),
+  needsCommit: ({ iceberg }, found) => found.needsResync || hasExpired(iceberg!, Date.now()) || lacksMetrics(iceberg!),
 
   metadataOf(next, last, found) {
     const retainDays = rememberedValue<number>(next.settings, 'iceberg.retainDays');
@@ -60,8 +60,8 @@ export const icebergFormat: TableFormat = {
 
   oldVersions: {
     term: 'snapshot',
-    expire: (lake, commit) =>
-      expireInFolder(lake, icebergTablesFolder, commit, (keys) => expiredIcebergFiles(lake, commit, keys)),
+    findExpired: (lake, commit) =>
+      findExpiredInFolder(lake, icebergTablesFolder, commit, (keys) => expiredIcebergFiles(lake, commit, keys)),
     readable: ({ iceberg }) => ({ ...iceberg!, versions: readableVersions(iceberg!, Date.now()) }),
     newest: ({ iceberg }) =>
       Math.max(...Object.values(iceberg!.tables).map(({ snapshots }) => snapshots.at(-1)!.number)),
@@ -70,9 +70,8 @@ export const icebergFormat: TableFormat = {
   inspect: (lake, request) => inspectFolder(lake, icebergTablesFolder, request),
 
   async tidy(lake, commit, found) {
-    if (found.needsResync) return;
     await writeMetadata(lake, commit, false);
-    await lake.remove(expiredIcebergFiles(lake, commit, found.remainsIfDropped));
+    return expiredIcebergFiles(lake, commit, found.remainsIfDropped);
   },
 
   survey: surveyIcebergTable,

@@ -33,6 +33,8 @@ export interface IcebergSnapshot extends Stamp {
   total: TableSize;
   /** The names of the parent's manifests that this one does without. */
   replaced: string[];
+  /** Its manifests have every map of metrics. Those of earlier releases lack three, and stay as they were written. */
+  hasAllMetrics?: true;
 }
 
 /** Lists the data files of one month, or all those of a table that is not partitioned. */
@@ -117,6 +119,10 @@ export function hasExpired(history: IcebergHistory, nowMs: number): boolean {
   );
 }
 
+/** Whether some table needs a snapshot with new manifests, though its files stay. */
+export const lacksMetrics = ({ tables }: IcebergHistory): boolean =>
+  Object.values(tables).some(({ snapshots }) => !snapshots.at(-1)!.hasAllMetrics);
+
 interface IcebergChange {
   retainDays: number;
   /** The keys in the Iceberg folder, if its metadata has to be put right. */
@@ -185,12 +191,12 @@ function newSnapshot(
   const [oldFiles, files] = [icebergFilesOf(last, name), icebergFilesOf(next, name)];
   const [added, deleted] = [filesOnlyIn(files, oldFiles), filesOnlyIn(oldFiles, files)];
   const parent = before?.snapshots.at(-1);
-  const hasSameSchema = parent?.schemaId === schema['schema-id'];
-  if (hasSameSchema && added.length === 0 && files.length === parent.total.files) return undefined;
+  const canReuse = parent?.schemaId === schema['schema-id'] && parent.hasAllMetrics;
+  if (canReuse && added.length === 0 && files.length === parent.total.files) return undefined;
 
   const stamp = stampOf(next);
   const changedMonths = new Set([...added, ...deleted].map(({ iceberg }) => iceberg.month));
-  const reusable = hasSameSchema ? before!.manifests.filter(({ month }) => !changedMonths.has(month)) : [];
+  const reusable = canReuse ? before!.manifests.filter(({ month }) => !changedMonths.has(month)) : [];
   const manifests = [...filesByMonth(files).keys()]
     .sort((a, b) => a! - b!)
     .map(
@@ -213,6 +219,7 @@ function newSnapshot(
     replaced: (before?.manifests ?? [])
       .filter((manifest) => !manifests.includes(manifest))
       .map((manifest) => manifest.name),
+    hasAllMetrics: true,
   };
   const deletedFiles = deleted.map(({ path, rows, bytes, iceberg }) => ({ path, rows, bytes, month: iceberg.month }));
   return { snapshot, manifests, deletedFiles };

@@ -77,6 +77,7 @@ export function manifestsAt({ table, state, files, root }: TableAt): Manifest[] 
 export function encodeManifest({ table, state, root }: TableAt, { number, entries }: Manifest): Promise<Buffer> {
   const schema = state.schemas.at(-1)!;
   const partitionFields = partitionFieldsOf(table);
+  const { hasAllMetrics = false } = state.snapshots.at(-1)!;
   const records = entries.map(({ path, rows, bytes, month, status, facts }) => {
     const bounds = facts && boundsOf(table, facts);
     const addedIn = commitOfFile(path)!;
@@ -95,6 +96,10 @@ export function encodeManifest({ table, state, root }: TableAt, { number, entrie
         null_value_counts: bounds?.lower.map(({ key }) => ({ key, value: 0 })),
         lower_bounds: bounds?.lower,
         upper_bounds: bounds?.upper,
+        // An empty map says that nothing is known, as null does. But pyiceberg cannot list an entry that has null.
+        column_sizes: [],
+        value_counts: [],
+        nan_value_counts: [],
       },
     };
   });
@@ -106,7 +111,7 @@ export function encodeManifest({ table, state, root }: TableAt, { number, entrie
     'format-version': 2,
     content: 'data',
   };
-  return encodeAvro(manifestSchema(partitionFields), header, records);
+  return encodeAvro(manifestSchema(partitionFields, hasAllMetrics), header, records);
 }
 
 /** @param lengths The size of each manifest, by its key. */

@@ -58,7 +58,7 @@ export class Account {
     const profile = await readProfile(own.profile);
     // The input's own profile says more about the input than the lake's settings do.
     const ownProfile = own.profile ? profile : undefined;
-    const endpoint = own.endpoint || ownProfile?.endpoint || settings.endpoint || configuredEndpoint(profile);
+    const endpoint = own.endpoint || ownProfile?.endpoints.s3 || settings.endpoint || configuredEndpoint(profile, 's3');
     const region = own.region || ownProfile?.values.region || settings.region || (await regionOfSdk());
     return {
       endpoint,

@@ -3,11 +3,21 @@
 from table_reads import answer, as_sql, job, spark_session
 
 
-def scan(path, version=None, where=None):
+def open_table(path):
     from pyiceberg.table import StaticTable
 
-    table = StaticTable.from_metadata(path, properties=job.get("storage", {}))
-    return table.scan(row_filter=as_sql(where), snapshot_id=version)
+    return StaticTable.from_metadata(path, properties=job.get("storage", {}))
+
+
+def scan(path, version=None, where=None):
+    return open_table(path).scan(row_filter=as_sql(where), snapshot_id=version)
+
+
+def inspected(path):
+    """One row, with the number of rows in each of the tables that describe a table."""
+    inspect = open_table(path).inspect
+    names = [name for name in vars(type(inspect)) if not name.startswith("_")]
+    return [{name: len(getattr(inspect, name)()) for name in names}]
 
 
 def with_pyiceberg(**read):
@@ -24,4 +34,4 @@ def with_spark(path, version=None, where=None):
     return [row.asDict() for row in frame.where(as_sql(where)).collect()]
 
 
-answer({"pyiceberg": with_pyiceberg, "files": files_planned, "spark": with_spark})
+answer({"pyiceberg": with_pyiceberg, "files": files_planned, "inspect": inspected, "spark": with_spark})

@@ -6,7 +6,7 @@ const SCRIPT = 'test/support/iceberg/read_iceberg.py';
 
 /**
  * The rows, or `{ error }`, of each `{ path, version, where }` in `reads`.
- * @param reader "pyiceberg", or "files" for the files that it would read.
+ * @param reader "pyiceberg", "files" for the files that it would read, or "inspect" for the sizes of its metadata tables.
  */
 export async function readWithPyiceberg(reads, endpoint, reader = 'pyiceberg') {
   const storage = { 's3.endpoint': endpoint, 's3.region': process.env.AWS_REGION };

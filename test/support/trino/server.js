@@ -1,4 +1,4 @@
-// Trino, the engine of Athena, on loopback. Its catalogues hive, delta and iceberg share one Glue and one S3 server.
+// Trino, the engine of Athena, on loopback. Its catalogues share one Glue and one S3 server.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import pRetry from 'p-retry';
@@ -46,6 +46,7 @@ function catalogsOf({ s3, glue }) {
   };
   const catalogs = {
     hive: { 'connector.name': 'hive', 'hive.metastore': 'glue', 'hive.partition-projection-enabled': true },
+    awsdatacatalog: { 'connector.name': 'hive', 'hive.metastore': 'glue' },
     delta: { 'connector.name': 'delta_lake', 'hive.metastore': 'glue', 'delta.register-table-procedure.enabled': true },
     iceberg: {
       'connector.name': 'iceberg',
