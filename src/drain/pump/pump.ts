@@ -86,11 +86,11 @@ export class Pump {
 
   /** Positions and files are taken before its first wait, so they cover the same messages. */
   async #commit(): Promise<void> {
-    const { ledger } = this.options;
+    const { ledger, settings } = this.options;
     if (this.#losses.length === 0 && digestOf(this.#positions) === digestOf(ledger.positions)) return;
     const progress = { positions: structuredClone(this.#positions), losses: this.#losses.splice(0) };
     await ledger.stage(await this.#outbox.take());
-    await ledger.commit(progress);
+    await ledger.commit({ ...progress, timeZone: settings.read.inputTimeZone });
   }
 
   async #pass(signal: AbortSignal): Promise<void> {
@@ -124,7 +124,13 @@ export class Pump {
     }
     for (const loss of losses) log.warn(`Accepted: ${loss}.`);
     this.#losses.push(...losses);
-    for (const { name, position } of resumed) this.#positions[name] = position;
+    for (const { name, position } of resumed) {
+      const old = this.#positions[name];
+      // A file that was replaced may turn up again under another name, as after a rotation.
+      if (old?.firstLine && old.topicId !== position.topicId)
+        this.#positions[`an earlier version (${old.topicId}) of ${name}`] = { ...old, firstLine: undefined };
+      this.#positions[name] = position;
+    }
   }
 
   async #flushIfDue(): Promise<void> {
