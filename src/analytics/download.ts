@@ -1,4 +1,6 @@
-import { mkdir, symlink, writeFile } from 'node:fs/promises';
+import { rmSync } from 'node:fs';
+import { mkdir, mkdtemp, symlink, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
 import { filesOf, type TableFile } from '../commits/commit.js';
@@ -14,6 +16,19 @@ export interface DownloadOptions {
   signal: AbortSignal;
   /** Without it, nothing is kept. */
   cache?: CacheSettings;
+}
+
+/** The folder also goes if the process exits first, as it does when a reader such as `head` leaves. */
+export async function makeTempFolder(): Promise<{ folder: string; remove: () => void }> {
+  const folder = await mkdtemp(join(tmpdir(), 'sparkify-etl-')).catch((error: unknown) => {
+    throw explainFileError(error, 'make a temporary folder in', tmpdir());
+  });
+  const remove = (): void => {
+    process.off('exit', remove);
+    rmSync(folder, { recursive: true, force: true });
+  };
+  process.on('exit', remove);
+  return { folder, remove };
 }
 
 /** Checks each file, and lets DuckDB find it at its path below `folder`, which must not exist yet. */

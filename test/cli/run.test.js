@@ -142,7 +142,8 @@ withRealData('the real data', () => {
   let input, lake;
   before(async () => {
     [input, lake] = [await unpack('udacity'), tempFolder()];
-    assert.equal((await sparkifyJson(['run', '--input', input, '--output', lake])).plays.matched, 333);
+    const { garbled, plays } = await sparkifyJson(['run', '--input', input, '--output', lake]);
+    assert.deepEqual([garbled.plays, plays.matched], [326, 341]);
   });
 
   it('gives the reference tables, row for row', async () => assert.equal(await checkLake(input, lake), REAL_COUNTS));
@@ -159,9 +160,9 @@ withRealData('the real data', () => {
     ['user-top-songs --user 49 --limit 1', '2018,Revelry,Kings Of Leon,6'],
     ['listening-time --user 15 --from 2018-11-01 --to 2018-11-07', '15,52491.3,202'],
     ['listeners --place Francisco --artist Eminem', '1'],
-    ['levels', 'free,74,0.771 paid,22,0.229'],
+    ['levels', 'free,75,0.773 paid,22,0.227'],
     ['levels --to 2018-11-05', 'free,47,0.855 paid,8,0.145'],
-    ['genders', 'F,55,0.573 M,41,0.427'],
+    ['genders', 'F,55,0.567 M,42,0.433'],
   ]) {
     it(`answers ${question}`, async () => {
       const csv = await sparkifyOk(['ask', '--lake', lake, '--format', 'csv', ...question.split(' ')]);
@@ -169,17 +170,10 @@ withRealData('the real data', () => {
     });
   }
 
-  it('has 326 plays to repair, after which 341 match @long', async () => {
-    const { garbled, plays } = await sparkifyJson([
-      'run',
-      '--input',
-      input,
-      '--output',
-      tempFolder(),
-      '--repair-text',
-      '--song-partitions',
-      'year',
-    ]);
-    assert.deepEqual([garbled.plays, plays.matched], [326, 341]);
+  it('matches fewer plays with its text as it arrived @long', async () => {
+    const flags = ['--no-repair-text', '--song-partitions', 'year'];
+    const output = tempFolder();
+    await sparkifyJson(['run', '--input', input, '--output', output, ...flags]);
+    assert.equal((await sparkifyJson(['run', '--lake', output])).plays.matched, 333);
   });
 });

@@ -17,6 +17,12 @@ const NAMES = readdirSync(join(FORMATS, 'histories')).map((archive) => archive.r
 const REFUSED = ['refused', 'refused-in-commit', 'first-run-refused'];
 const ACCEPT = ['--accept', 'near_repeats'];
 
+/** Older releases had no such column. All the plays of these lakes are in November. */
+function withWeekYear(formats) {
+  const extend = (tables) => ({ ...tables, time: tables.time.map((row) => ({ ...row, week_year: row.year })) });
+  return Object.fromEntries(Object.entries(formats).map(([format, tables]) => [format, extend(tables)]));
+}
+
 /** Commands see a clock that stands `ageMs` after the lake was written, so no test depends on today's date. */
 async function open(name, ageMs = HOUR_MS) {
   const history = await unpackedHistory(name);
@@ -31,7 +37,8 @@ async function open(name, ageMs = HOUR_MS) {
     json: (command) => sparkifyJson([command, '--lake', lake], { env }),
     run: (input, flags = []) => sparkifyOk(argsOfRun(input, flags), { env }),
     assertRunIsRefused: (input, pattern) => assertRefused(argsOfRun(input, []), 3, pattern, { env }),
-    assertHolds: async (tables) => assert.deepEqual(await readEveryFormat(lake), tables),
+    assertHolds: async (tables) => assert.deepEqual(await readEveryFormat(lake), withWeekYear(tables)),
+    assertIsUnchanged: async () => assert.deepEqual(await readEveryFormat(lake), history.tables.frozen),
     /** The tables in the first of the lake's formats. */
     read: async () => Object.values(await readEveryFormat(lake))[0],
   };
@@ -49,7 +56,7 @@ const daysWithPlays = ({ time }) => [...new Set(time.map(({ day }) => day))];
 const hasUser = (rows, id) => rows.some(({ user_id }) => user_id === id);
 
 function assertNoRowIsLost(before, after) {
-  for (const [format, tables] of Object.entries(before)) {
+  for (const [format, tables] of Object.entries(withWeekYear(before))) {
     for (const [table, rows] of Object.entries(tables)) {
       const lost = rows.filter((row) => !after[format][table].some((other) => isDeepStrictEqual(row, other)));
       assert.deepEqual(lost, [], `The ${format} table ${table} lost rows.`);
@@ -73,7 +80,7 @@ for (const name of NAMES) {
         const counted = await history.command('query', '--format', 'csv', 'SELECT count(*) AS n FROM songplays');
         assert.equal(counted, `n\n${songplays.length}\n`);
         assert.deepEqual((await history.json('verify')).damage, []);
-        await history.assertHolds(tables.frozen);
+        await history.assertIsUnchanged();
       });
 
       it('can be rolled back to its last commit @long', async () => {
@@ -171,7 +178,7 @@ describe('a night that an older release refused', () => {
     it(`is refused again in ${name}, and is published from the stored rows once it is accepted`, async () => {
       const history = await open(name);
       await history.assertRunIsRefused(history.later, /near_repeats/);
-      await history.assertHolds(history.tables.frozen);
+      await history.assertIsUnchanged();
       await history.run(history.later, ACCEPT);
       assert.deepEqual(daysWithPlays(await history.read()), [1, 2, 3, 9]);
       await history.assertHolds(history.tables.carriedOn);
