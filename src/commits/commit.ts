@@ -13,6 +13,7 @@ import { plainName } from '../config/setting.js';
 import type { Schema } from '../tables/schema.js';
 import type { Table } from '../tables/table.js';
 import type { Changes } from '../telemetry/changes.js';
+import type { PathUse } from '../telemetry/findings.js';
 import type { CheckResult } from '../telemetry/run-report.js';
 import type { Numbered } from './commit-log.js';
 import { numbered } from './own-files.js';
@@ -166,6 +167,8 @@ export interface LakeState {
   keepsFromMs: number;
   /** Short digests of the input's keys that a run has already named as new. */
   knownKeys?: string[];
+  /** Whether any record has had the paths that the settings name. */
+  pathUses?: PathUse[];
   accepted: AcceptedDays;
   /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
   isUnconfirmed?: true;

@@ -77,13 +77,13 @@ export const READ_SETTINGS = {
     { entriesIn: commaItemsOf, nameOf: (entry) => plainName(beforeEquals(entry)) },
   ),
   omitFields: rememberedList(
-    repeatable('An input field that is never stored, with dots for nesting. May be repeated.', {
+    repeatable('The path of an input field that is never stored. May be repeated.', {
       flag: '--omit-field <field>',
     }),
     { entriesIn: commaItemsOf, nameOf: plainName },
   ),
   recordsAt: remembered(
-    text('', 'Where a list of records lies inside a larger object, with dots for nesting.', {
+    text('', 'The path of a list of records inside a larger object.', {
       flag: '--records-at <path>',
     }),
   ),

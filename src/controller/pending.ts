@@ -14,7 +14,12 @@ export async function storePending(run: Run, dispatcher: Dispatcher, pending: Le
   await copyPendingRows(run, dispatcher, ledger);
   await flushLedger(run, ledger);
   const number = (refusal?.number ?? 0) + 1;
-  await writeRefusal(lake, inspection.commit, { number, manifests: [...ledger.manifests], knownKeys: keys.known });
+  await writeRefusal(lake, inspection.commit, {
+    number,
+    manifests: [...ledger.manifests],
+    knownKeys: keys.known,
+    pathUses: keys.paths.stored,
+  });
 }
 
 /** Has workers write the spare copies that are missing. */

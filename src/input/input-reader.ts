@@ -50,6 +50,7 @@ export class InputReader {
   readonly typed: TypedReader;
   /** It also takes records that come from no file. */
   readonly typing: TypingSink;
+  readonly omitted: OmittedFields;
   readonly #setup: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
@@ -60,7 +61,8 @@ export class InputReader {
     const typed = kind === 'logs' ? plays : songs;
     const otherKind = kind === 'logs' ? songs : plays;
     this.typed = typed;
-    this.typing = new TypingSink(typed, sink, recordsAt, new OmittedFields(settings.read.omitFields));
+    this.omitted = new OmittedFields(settings.read.omitFields);
+    this.typing = new TypingSink(typed, sink, recordsAt, this.omitted);
     this.#setup = {
       kind,
       settings: settings.read,

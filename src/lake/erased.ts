@@ -7,7 +7,7 @@ import { checksumOf, digestOf } from '../identity/digests.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { exactly } from '../input/rows/field-types.js';
-import { pathOf, valueAt } from '../input/rows/paths.js';
+import { type FoundValue, hasValue, Path } from '../input/rows/paths.js';
 import { toInt64 } from '../input/values.js';
 import { listAll, locate, type Store } from '../store/store.js';
 
@@ -32,6 +32,7 @@ export const prefixOfMark = (mark: string): string => mark.slice(0, 8);
 /** The users who have been erased from one location. */
 export class ErasedUsers {
   readonly #marks: Set<string>;
+  readonly #paths: Path[];
   readonly #answers = new Map<UserId, boolean>();
 
   /** Both lists are plain data, which can go to a worker. */
@@ -40,6 +41,7 @@ export class ErasedUsers {
     readonly userIdKeys: readonly string[] = USUAL_USER_ID_KEYS,
   ) {
     this.#marks = new Set(marks);
+    this.#paths = userIdKeys.map((key) => new Path(key));
   }
 
   get isEmpty(): boolean {
@@ -88,18 +90,14 @@ export class ErasedUsers {
 
   /** The ids under each of `userIdKeys`, read as the mapper reads them. One that is not an id is undefined. */
   #idsIn(record: JsonRecord): (UserId | undefined)[] {
-    const ids = this.#pathsIn(record).map((keys) =>
-      toInt64(exactly(valueAt(record.value, keys), 'int64', record, keys)),
-    );
+    const spellings = Object.keys(record.value).filter((key) => plainName(key) === 'userid');
+    const findOwn = (path: Path): (FoundValue | undefined)[] =>
+      path.text === 'userId' ? spellings.map((key) => new Path(key).findOwn(record)) : [path.findOwn(record)];
+    const found = [...this.#paths.flatMap(findOwn), ...this.#paths.map((path) => path.findInEnvelope(record))];
+    const ids = found
+      .filter(hasValue)
+      .map(({ value, source, keysInSource }) => toInt64(exactly(value, 'int64', source, keysInSource)));
     return ids.filter((id) => id !== null);
-  }
-
-  #pathsIn({ value }: JsonRecord): string[][] {
-    const spellings = (): string[][] =>
-      Object.keys(value)
-        .filter((key) => plainName(key) === 'userid')
-        .map((key) => [key]);
-    return this.userIdKeys.flatMap((key) => (key === 'userId' ? spellings() : [pathOf(value, key)]));
   }
 }
 

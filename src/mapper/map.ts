@@ -9,6 +9,7 @@ import { uniqueName } from '../identity/digests.js';
 import type { InputFile } from '../input/discover.js';
 import { RangeChecksum } from '../input/files/source-file.js';
 import { openInput, type SourceFile } from '../input/input-reader.js';
+import type { Surroundings } from '../input/json/large-object.js';
 import { mappingOf } from '../stored-rows/mapping.js';
 import { type FileEntry, type Segment, tally } from '../stored-rows/segment.js';
 import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
@@ -17,17 +18,24 @@ import { Mapper } from './mapper.js';
 /** Streams a slice's files and stores their records by key. */
 export async function mapSlice(context: TaskContext, slice: Slice): Promise<Mapped> {
   const damaged = new Set<string>();
-  const mapped = await readSlice(context, slice, damaged);
-  // A checksum comes last, so the records of a damaged file have been taken for good ones by then.
-  return damaged.size === 0 ? mapped : readSlice(context, slice, damaged);
+  const surroundings = new Map<string, Surroundings[]>();
+  const mapped = await readSlice(context, slice, { damaged, surroundings });
+  // A checksum comes last, so the records of a damaged file have been taken for good ones by then. In the same way, the
+  // records of a large list have been stored without the fields that follow it.
+  const hasLateFields = [...surroundings.values()].flat().some(({ outline }) => outline !== undefined);
+  return damaged.size === 0 && !hasLateFields ? mapped : readSlice(context, slice, { damaged, surroundings });
 }
 
-/** @param damaged The documents that are known to be. Any others that turn out so are added. */
-async function readSlice(context: TaskContext, slice: Slice, damaged: Set<string>): Promise<Mapped> {
+/** @param known What an earlier reading has found out. This one adds to it. */
+async function readSlice(
+  context: TaskContext,
+  slice: Slice,
+  known: { damaged: Set<string>; surroundings: Map<string, Surroundings[]> },
+): Promise<Mapped> {
   const { schema, settings } = context;
   const { kind, parserVersion, range } = slice;
   const input = await context.stores.openInput(slice.root);
-  const mapper = new Mapper(context, kind, { damaged });
+  const mapper = new Mapper(context, kind, known);
   const fetchAhead = async (file: InputFile): Promise<{ file: InputFile; source: SourceFile }> => ({
     file,
     source: await openInput(input, file),
@@ -48,7 +56,7 @@ async function readSlice(context: TaskContext, slice: Slice, damaged: Set<string
     const findings = [...ofReader, ...mapper.declared.findingsOn(entry.name)];
     if (findings.length > 0) entry.findings = findings;
     if (outcome.isCutShort) entry.isCutShort = true;
-    for (const name of outcome.damaged) damaged.add(name);
+    for (const name of outcome.damaged) known.damaged.add(name);
     lines = outcome.lines;
   }
   await mapper.writer.flush();
@@ -57,5 +65,6 @@ async function readSlice(context: TaskContext, slice: Slice, damaged: Set<string
   const mapping = mappingOf(schema, kind, settings.read);
   const segment: Segment = { id: uniqueName(), kind, parserVersion, mapping, piece, files, rowFiles };
   const { keys, hasMore } = mapper.census;
-  return { runId: context.staging.runId, segment, lines, seen: { keys, hasMore } };
+  const paths = mapper.paths.result(mapper.census);
+  return { runId: context.staging.runId, segment, lines, seen: { keys, hasMore }, paths };
 }

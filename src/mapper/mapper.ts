@@ -2,8 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import { itemsOf } from '../config/setting.js';
 import { DeclaredReader } from '../input/fields/declared-reader.js';
 import { KeyCensus } from '../input/fields/key-census.js';
+import { PathSurvey } from '../input/fields/path-survey.js';
 import { RecordReader } from '../input/fields/record-reader.js';
 import { InputReader, type RowSink } from '../input/input-reader.js';
+import type { Surroundings } from '../input/json/large-object.js';
 import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
@@ -30,6 +32,8 @@ export interface MapperOptions {
   areStored?: boolean;
   /** The documents whose records are all rejected. */
   damaged?: ReadonlySet<string>;
+  /** For each document, those of its objects of over 1 MiB. A mapper fills them in. */
+  surroundings?: Map<string, Surroundings[]>;
 }
 
 /** Hands each record that a reader finds to a writer, but for those that are erased or too old. */
@@ -37,6 +41,7 @@ export class Mapper implements RowSink {
   readonly reader: InputReader;
   readonly writer: SegmentWriter;
   readonly census = new KeyCensus();
+  readonly paths: PathSurvey;
   readonly declared: DeclaredReader;
   /** Retention counts from this time for a record that has none. It is that of the event before it, or else now. */
   lastTimeMs: number;
@@ -50,8 +55,8 @@ export class Mapper implements RowSink {
   /** Whether the user's id is read from a key by which users were erased. */
   readonly #readsErasedKey: boolean;
   readonly #scrubber: RejectScrubber;
-  /** The keys of objects that `--field` takes a value from, and that may have others. */
-  readonly #mappedObjects: string[];
+  /** How many objects of over 1 MiB each document has had so far. */
+  readonly #largeObjects = new Map<string, number>();
   readonly #timeColumn: number;
   readonly #userColumn: number;
   #document = { name: '', isDamaged: false };
@@ -73,8 +78,12 @@ export class Mapper implements RowSink {
     this.#removed = options.areStored ? new ErasedUsers(settings.erasing, settings.userIdKeys) : this.#erased;
     this.#readsErasedKey = keysOfField(fieldMap, 'userId').every((key) => settings.userIdKeys.includes(key));
     this.#scrubber = new RejectScrubber(this.#removed, settings.read.omitFields, kind);
-    const paths = fieldMap.map(({ theirs }) => theirs.split('.'));
-    this.#mappedObjects = paths.filter(({ length }) => length > 1).map(([first]) => first!);
+    const mapped = fieldMap.filter(({ field }) => this.reader.typed.fields.isInUse(field));
+    const readPaths = [
+      ...mapped.map(({ theirs }) => ({ flag: '--field' as const, path: theirs })),
+      ...this.declared.columns.map(({ declaredField }) => ({ flag: '--column' as const, path: declaredField! })),
+    ];
+    this.paths = new PathSurvey(readPaths, this.reader.omitted);
     const names = this.#records.columns.map(({ name }) => name);
     this.#timeColumn = names.indexOf(TIME_COLUMN);
     this.#userColumn = names.indexOf(USER_ID_COLUMN);
@@ -84,7 +93,17 @@ export class Mapper implements RowSink {
     this.#document = { name, isDamaged: this.options.damaged?.has(name) ?? false };
   }
 
+  nextSurroundings(): Surroundings {
+    const { name } = this.#document;
+    const index = this.#largeObjects.get(name) ?? 0;
+    const ofDocument = this.options.surroundings?.get(name) ?? [];
+    this.#largeObjects.set(name, index + 1);
+    this.options.surroundings?.set(name, ofDocument);
+    return (ofDocument[index] ??= {});
+  }
+
   row(row: readonly Value[], record: JsonRecord, line: number): void {
+    this.paths.note(record);
     if (this.#document.isDamaged) return this.reject(UNREADABLE, record, line);
     if (this.kind === 'logs') {
       const leftOutAs = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn] as UserId | null, record);
@@ -98,6 +117,7 @@ export class Mapper implements RowSink {
   }
 
   notPlay(record: JsonRecord, line: number): void {
+    this.paths.note(record);
     if (this.#document.isDamaged) return this.reject(UNREADABLE, record, line);
     const { time, user } = this.#timeAndUser();
     const leftOutAs = time === null ? NO_TIME : this.#judge(time, user, record);
@@ -113,6 +133,7 @@ export class Mapper implements RowSink {
     const { nowMs, storesFromMs } = this.#settings;
     const cause = this.#document.isDamaged ? UNREADABLE : given;
     const record = Buffer.isBuffer(source) ? undefined : source;
+    if (record) this.paths.note(record);
     const isEvent = this.kind === 'logs';
     const { time: ownTime, user } = record && isEvent ? this.#timeAndUser() : { time: null, user: null };
     const time = isEvent ? Math.min(ownTime ?? this.lastTimeMs, nowMs) : null;
@@ -172,15 +193,15 @@ export class Mapper implements RowSink {
     };
   }
 
-  /** The text as it arrived, unless the record is only a part of that, or has lost an omitted field. */
+  /** The text as it arrived, unless the record is only a part of that, or has gained or lost fields. */
   #textOf(record: JsonRecord): string {
-    const isAsArrived = !record.path && itemsOf(this.#settings.read.omitFields).length === 0;
+    const isAsArrived = !record.readDigits && itemsOf(this.#settings.read.omitFields).length === 0;
     return isAsArrived ? record.text.trimEnd() : jsonAsWritten(record, [], record.value);
   }
 
   #noteKeys({ value }: JsonRecord, isInRows: boolean): void {
     const { fields } = this.reader.typed;
     if (fields.hasUnknownKeys) this.census.note(value, fields.unknownKeys, isInRows);
-    if (fields.hasAliases) this.census.note(value, this.#mappedObjects, isInRows);
+    if (fields.hasAliases) this.census.note(value, fields.aliasKeys, isInRows);
   }
 }

@@ -25,12 +25,14 @@ import { readOlderRecords } from './older-rows.js';
 import { readRecords, type SectionSource, settingsFor, type StoredRecords } from './stored-records.js';
 
 export async function remapSegments(context: RowContext, unit: readonly Remapping[]): Promise<Remapped> {
-  const segments: Remapped['segments'] = [];
+  const result: Remapped = { segments: [], paths: [] };
   for (const { segment, mayBeDamaged = false, withdrawal } of unit) {
     const copies = withdrawal && (await findCopies(context, segment, withdrawal));
-    segments.push(copies?.size === 0 ? null : await new Remapper(context, segment, copies).remap(mayBeDamaged));
+    const remapper = copies?.size === 0 ? undefined : new Remapper(context, segment, copies);
+    result.segments.push((await remapper?.remap(mayBeDamaged)) ?? null);
+    result.paths.push(...(remapper?.paths ?? []));
   }
-  return { segments };
+  return result;
 }
 
 class Remapper {
@@ -54,6 +56,10 @@ class Remapper {
     });
     this.#indexes = segment.files.map((old) => (isDiscarded(old) ? undefined : this.#mapper.writer.open(emptied(old))));
     this.#recordsRead = segment.files.map(() => 0);
+  }
+
+  get paths(): Remapped['paths'] {
+    return this.#mapper.paths.result(this.#mapper.census);
   }
 
   async remap(mayBeDamaged: boolean): Promise<Segment> {

@@ -24,6 +24,7 @@ export interface Refusal {
   segments?: object[];
   /** As a commit has them. */
   knownKeys?: string[];
+  pathUses?: Commit['pathUses'];
 }
 
 /** What the ledger is made of. A lake whose only runs were refused has no commit. */

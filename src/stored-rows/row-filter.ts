@@ -4,7 +4,7 @@ import { Batch } from '../columns/batch.js';
 import type { Vector } from '../columns/vector.js';
 import type { OneOrMore } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';
-import { isObject, jsonAsWritten, type JsonRecord, parseText } from '../input/json/parse.js';
+import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
@@ -48,7 +48,7 @@ export class RejectScrubber {
     if (typeof value === 'string') return /\{\s*"/.test(value) ? (this.scrub(value) ?? '') : value;
     if (Array.isArray(value)) return value.map((item, index) => this.#clean(whole, [...path, String(index)], item));
     if (!isObject(value)) return value;
-    const record: JsonRecord = { value, text: whole.text, path };
+    const record = partOf(whole, path, value);
     if (this.erased.isNamedBy(record)) return {};
     const members = Object.entries(this.#omitted.removeFrom(record).value);
     return Object.fromEntries(members.map(([key, item]) => [key, this.#clean(whole, [...path, key], item)]));

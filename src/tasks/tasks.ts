@@ -21,6 +21,7 @@ import type { KeyedRef } from '../stored-rows/section-finder.js';
 import type { Segment } from '../stored-rows/segment.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
+import type { PathUse } from '../telemetry/findings.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {
@@ -37,6 +38,7 @@ export interface Mapped {
   /** For a piece of a file: its line feeds. */
   lines: number;
   seen: SeenKeys;
+  paths: PathUse[];
 }
 
 /** Some entries of a segment lose the records that some sections have. */
@@ -59,6 +61,7 @@ export interface Remapping {
 export interface Remapped {
   /** One for each segment of the unit. Null for one that was to lose some records, and has none of them. */
   segments: (Segment | null)[];
+  paths: PathUse[];
 }
 
 /** Table files whose rows become stored rows, as far as the lake lacks them. */

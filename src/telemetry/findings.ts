@@ -15,6 +15,15 @@ export interface Finding {
   mayPass?: true;
 }
 
+/** What is known of the path that a flag names. One that no record has gives a finding. */
+export interface PathUse {
+  flag: '--field' | '--column' | '--omit-field';
+  path: string;
+  isFound: boolean;
+  /** For one that is not found: the nearest that some record does have. */
+  nearest?: string;
+}
+
 /** One warning's text. */
 export function describeFinding({ kind, file, bytes, cause }: Finding): string {
   const size = bytes === undefined ? '' : ` (${bytes < 1024 ? countOf(bytes, 'byte') : formatBytes(bytes)})`;

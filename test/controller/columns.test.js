@@ -13,7 +13,7 @@ describe('declared columns', () => {
     string: [
       ['é', 'é'],
       [4.5, '4.5'],
-      [[1], null],
+      [[1], '[1]'],
     ],
     int32: [
       [-7, -7],
@@ -59,7 +59,7 @@ describe('declared columns', () => {
       const open = ['songplays', 'events', 'users', 'songs', 'artists'];
       const columns = open.flatMap((table) => TYPES.map((type) => `${table}.as_${type}:${type}=x.${type}`));
       const { findings } = await nights.run({ events: true, columns });
-      assert.equal(findings.byKind.column_value, 2 * TYPES.length);
+      assert.equal(findings.byKind.column_value, 2 * (TYPES.length - 1));
       const tables = await nights.tables();
       for (const table of open) {
         for (const type of TYPES)
@@ -143,7 +143,10 @@ describe('declared columns', () => {
   }
 
   it('warn once if a new one has no value at all', async () => {
-    const nights = await startNights(ON_DISK, { 'log_data/a.json': [play({ arm: 1 })], 'song_data/s.json': [song()] });
+    const nights = await startNights(ON_DISK, {
+      'log_data/a.json': [play({ arm: 1, amr: null })],
+      'song_data/s.json': [song()],
+    });
     const { warnings } = await nights.run({ columns: ['users.a:int32=arm', 'users.b:int32=amr'] });
     assert.deepEqual(warnings, ['The new column users.b is null in every row. Check that the input spells it amr.']);
     assert.deepEqual((await nights.run({ full: true })).warnings, []);
@@ -166,7 +169,7 @@ describe('a new key', () => {
     const columns = [
       'songplays.ab_test_arm:double=abTest.arm',
       'songplays.field_year:string=year',
-      undefined,
+      'songplays.tags:string=tags',
       "events.it_s:boolean=it's",
     ];
     assert.deepEqual(column(newKeys, 'column'), columns);
@@ -175,7 +178,7 @@ describe('a new key', () => {
       /4 new keys.*--column songplays\.ab_test_arm:double=abTest\.arm.*--events --column 'events\.it_s:boolean=it'\\''s'/,
     );
     await nights.write({ 'log_data/c.json': log });
-    const next = await nights.run({ events: true, columns: columns.filter(Boolean) });
+    const next = await nights.run({ events: true, columns });
     assert.deepEqual([next.newKeys, next.warnings], [[], []]);
   });
 

@@ -21,7 +21,7 @@ export function rangesOf(size, cuts) {
 
 function textOf(source) {
   if (Buffer.isBuffer(source)) return source.toString();
-  return source.path ? jsonAsWritten(source, [], source.value) : source.text;
+  return source.readDigits ? jsonAsWritten(source, [], source.value) : source.text;
 }
 
 /** What an InputReader makes of a file, summed over its pieces. Rows are objects, by column name. */
@@ -34,6 +34,7 @@ export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
     notPlay: () => result.notPlays++,
     reject: ({ reason }, source, line) => result.rejects.push({ reason, file: name, line, text: textOf(source) }),
     pause() {},
+    nextSurroundings: () => ({}),
   };
   const schema = schemaOf({ songPartitions: 'year' });
   const reader = new InputReader(kind, { read: loadSettings({ flags }).read, schema }, sink);

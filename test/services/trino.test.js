@@ -62,6 +62,25 @@ describe('Trino @long', () => {
     }
   }
 
+  it('takes extra as JSON, whatever the records held', async () => {
+    const values = ['"cut\\ud83d"', '{"\\udc00":"\\u0000"}', '1e999', '1e9999999999', '9'.repeat(2000)];
+    values.push(`${'['.repeat(63)}${']'.repeat(63)}`, `{"${'k'.repeat(60_000)}":1}`, '{"\\ud800":1,"\\ud801":2}');
+    const lines = values.map(
+      (value, index) => `${JSON.stringify(play({ ts: 1e12 + index })).slice(0, -1)},"odd":${value},"z":1}\n`,
+    );
+    const database = glue.newDatabase();
+    const place = { ...s3, flags: { ...s3.flags, 'catalog.glue.endpoint': glue.endpoint } };
+    const flags = { events: true, 'catalog.glue.database': database };
+    await (await startNights(place, { 'log_data/a.json': lines.join('') }, flags)).run();
+    const read =
+      "json_extract_scalar(extra, '$.z') AS text, json_extract_scalar(try(json_parse(extra)), '$.z') AS parsed";
+    const rows = await trino.query(`SELECT ${read} FROM hive.${database}.events ORDER BY event_time`);
+    assert.deepEqual(
+      rows,
+      values.map(() => ({ text: '1', parsed: '1' })),
+    );
+  });
+
   describe('gives the rows that query gives, in all three formats, through Glue', () => {
     let lake, database;
     const count = async (from) => (await trino.query(`SELECT count(*) AS n FROM ${from}`))[0].n;

@@ -14,6 +14,7 @@ import type { NewKey } from '../../telemetry/run-report.js';
 import { shellWord } from '../../telemetry/shell.js';
 import { countOf } from '../../text/format.js';
 import type { Run } from '../context.js';
+import { PathUses } from './path-uses.js';
 
 const NAMED_IN_A_MESSAGE = 10;
 
@@ -21,6 +22,7 @@ export interface InputKeys {
   /** For the next commit. Absent while no run has looked. */
   known?: string[];
   fresh: NewKey[];
+  paths: PathUses;
   /** No earlier run has looked, so the keys are no sign that a producer has changed. */
   isFirstLook: boolean;
   isOverLimit: boolean;
@@ -28,6 +30,7 @@ export interface InputKeys {
 
 /** Gathers the keys that mappers have seen, and that no column takes and no earlier run has named. */
 export class NewKeyFinder {
+  readonly paths: PathUses;
   readonly #schema: Schema;
   readonly #mappedPaths: string[];
   readonly #known: Set<string>;
@@ -36,7 +39,9 @@ export class NewKeyFinder {
   readonly #found = new Map<string, SeenKey & { input: InputKind }>();
   #isOverLimit = false;
 
-  constructor({ schema, settings, inspection, refusal }: Pick<Run, 'schema' | 'settings' | 'inspection' | 'refusal'>) {
+  constructor(run: Run) {
+    const { schema, settings, inspection, refusal } = run;
+    this.paths = new PathUses(run);
     const before = refusal?.knownKeys ?? inspection.commit?.knownKeys;
     this.#schema = schema;
     this.#mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
@@ -65,7 +70,7 @@ export class NewKeyFinder {
       column: columnFor(key, key.input),
     }));
     const known = [...this.#known, ...this.#found.keys()];
-    return { known, fresh, isFirstLook: this.#isFirstLook, isOverLimit: this.#isOverLimit };
+    return { known, fresh, paths: this.paths, isFirstLook: this.#isFirstLook, isOverLimit: this.#isOverLimit };
   }
 
   #isTaken(input: InputKind, path: string): boolean {
@@ -77,7 +82,7 @@ export class NewKeyFinder {
 /** The value of `--column` that would add a key. */
 function columnFor({ path, type, isInRows }: SeenKey, input: InputKind): string | undefined {
   // The flag takes a comma for the start of another column, and drops spaces at the ends.
-  if (!type || path.includes(',') || path !== path.trim()) return undefined;
+  if (path === '' || path.includes(',') || path !== path.trim() || !path.isWellFormed()) return undefined;
   const ofSongs = /^artist/i.test(path) ? artists : songs;
   const ofLogs = isInRows ? songplays : events;
   const table = input === 'songs' ? ofSongs : ofLogs;

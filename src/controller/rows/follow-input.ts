@@ -47,7 +47,9 @@ export async function followInput(
     { reconciler, editor },
   );
   const days = new Set(editor.changes.days);
-  const remapped = await telemetry.timed('remap', () => remapStage(run, dispatcher, reconciled.ledger, editor));
+  const remapped = await telemetry.timed('remap', () =>
+    remapStage(run, dispatcher, reconciled.ledger, editor, parsed.keys.paths),
+  );
   const corrections = await findCorrections(run, remapped);
   const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped, corrections));
   const ledger = await telemetry.timed('remap', () =>
@@ -68,7 +70,7 @@ export async function followInput(
     days,
     overwrites,
     lostManifest: stored.lostManifest,
-    findings: gatherFindings(run, listed, rows.totals, overwrites),
+    findings: [...parsed.keys.paths.findings(), ...gatherFindings(run, listed, rows.totals, overwrites)],
     faults: await findNewFaults(settings, stored.ledger, rows.totals),
     rejects: await telemetry.timed('check', () => saveRejects(run, rows)),
     // What this very run has taken from the tables is without the rows that the input has.

@@ -47,8 +47,9 @@ export async function parseInput(
       counts.files += sumOf(own, ({ segment }) => countIn(segment.files, 'files'));
       counts.slices += own.length;
       counts.segments += mapped.length;
-      for (const { segment, seen } of mapped) {
+      for (const { segment, seen, paths } of mapped) {
         keyFinder.add(segment.kind, seen);
+        keyFinder.paths.add(paths);
         inventory.add(segment);
         // A refused run may have stored the result that this one has taken over.
         segment.id = uniqueName();

@@ -7,6 +7,7 @@ import { endsAt, isLive, type SpanEditor } from '../../stored-rows/spans.js';
 import type { Remapping } from '../../tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
+import type { PathUses } from '../input/path-uses.js';
 
 const FULL_UNIT = { bytes: 16 * 2 ** 20, segments: 64 };
 
@@ -17,7 +18,13 @@ const weightOf = ({ segment }: Remapping): number =>
  * Has workers make the rows of the segments again whose mapping has changed, or that have an event whose time has come.
  * Rows that are not in the tables wait until they come back, unless they may hold what must be removed.
  */
-export function remapStage(run: Run, dispatcher: Dispatcher, ledger: Ledger, editor: SpanEditor): Promise<Ledger> {
+export function remapStage(
+  run: Run,
+  dispatcher: Dispatcher,
+  ledger: Ledger,
+  editor: SpanEditor,
+  paths?: PathUses,
+): Promise<Ledger> {
   const { schema, settings, staging, isOmitting, erasing } = run;
   const mappings = { logs: mappingOf(schema, 'logs', settings.read), songs: mappingOf(schema, 'songs', settings.read) };
   const isNeeded = (entry: FileEntry): boolean =>
@@ -34,7 +41,7 @@ export function remapStage(run: Run, dispatcher: Dispatcher, ledger: Ledger, edi
       if (isStale || segment.hasOlderLayout || segment.files.some(isDue)) yield { segment };
     }
   }
-  return replaceRemapped(dispatcher, ledger, plan(), editor);
+  return replaceRemapped(dispatcher, ledger, plan(), editor, paths);
 }
 
 /** Has workers remap some segments of a ledger. The rows of their live entries count as new. */
@@ -43,10 +50,11 @@ export async function replaceRemapped(
   ledger: Ledger,
   remappings: AsyncIterable<Remapping>,
   editor: SpanEditor,
+  paths?: PathUses,
 ): Promise<Ledger> {
   const replaced = new Set<string>();
   let made = ledger.empty();
-  for await (const pairs of remapInBatches(dispatcher, remappings)) {
+  for await (const pairs of remapInBatches(dispatcher, remappings, paths)) {
     for (const { old } of pairs) {
       replaced.add(old.id);
       for (const entry of old.files.filter(isLive)) editor.noteLoss(old.kind, entry);
@@ -62,12 +70,14 @@ export async function replaceRemapped(
 export async function* remapInBatches(
   dispatcher: Dispatcher,
   all: Iterable<Remapping> | AsyncIterable<Remapping>,
+  paths?: PathUses,
 ): AsyncIterable<{ old: Segment; made: Segment }[]> {
   for await (const batch of dispatcher.inBatches(all)) {
     const results = await dispatcher.dispatch('remap', fillGroups(batch, FULL_UNIT.bytes, weightOf), {
       weightOf: (unit) => sumOf(unit, weightOf),
       describe: (unit) => `the records of ${unit[0]!.segment.files[0]!.name}`,
     });
+    for (const result of results) paths?.add(result.paths);
     const segments = results.flatMap((result) => result.segments);
     yield segments.flatMap((made, index) => (made ? [{ old: batch[index]!.segment, made }] : []));
   }

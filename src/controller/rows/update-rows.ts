@@ -21,6 +21,7 @@ import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
 import type { NewFault } from '../input/findings.js';
 import type { InputKeys } from '../input/new-keys.js';
+import { PathUses } from '../input/path-uses.js';
 import type { SavedRejects } from '../input/rejects.js';
 import { compactStage } from './compact-stage.js';
 import type { Overwrite } from './compare-stage.js';
@@ -107,8 +108,9 @@ async function daysAtCutoff({ retention, inspection }: Run, ledger: Ledger): Pro
 }
 
 /** For a command that has not looked at the input. */
-export const keysAsTheyAre = ({ refusal, inspection }: Run): InputKeys => ({
-  known: refusal?.knownKeys ?? inspection.commit?.knownKeys,
+export const keysAsTheyAre = (run: Run): InputKeys => ({
+  known: run.refusal?.knownKeys ?? run.inspection.commit?.knownKeys,
+  paths: new PathUses(run),
   fresh: [],
   isFirstLook: false,
   isOverLimit: false,
@@ -135,11 +137,12 @@ export async function editRows(
   const imported = await importStage(run, round, stored, editor);
   warnOfImport(telemetry, { ...imported, segments: [] }, 'the stored rows lack');
   const edited = await edit(stored.ledger.with(imported.segments), editor);
+  const keys = keysAsTheyAre(run);
   return finishRows(run, dispatcher, {
-    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor)),
+    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor, keys.paths)),
     inventory,
     changes: editor.changes,
     isRewritten: stored.sources.length > 0,
-    keys: keysAsTheyAre(run),
+    keys,
   });
 }

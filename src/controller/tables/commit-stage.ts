@@ -121,6 +121,7 @@ function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
     events: rows.totals.events,
     erasures: erasuresAfter(run),
     knownKeys: rows.keys.known,
+    pathUses: rows.keys.paths.stored,
     accepted: run.accepted,
     checks: last?.checks ?? [],
     isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.isUnconfirmed),
@@ -189,6 +190,7 @@ function digestOfState(state: LakeState): string {
     erasures,
     keepsFromMs,
     knownKeys,
+    state.pathUses,
     accepted,
     isUnconfirmed,
   ]);

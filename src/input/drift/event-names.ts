@@ -14,7 +14,7 @@ export type Meaning = 'play' | 'other' | 'unknown';
 const MAX_NAMES = 1024;
 
 /** A file has few names and many records, so each name is worked on once. */
-function onceForEach<T>(work: (name: string) => T): (name: string) => T {
+export function onceForEach<T>(work: (name: string) => T): (name: string) => T {
   const results = new Map<string, T>();
   return (name) => {
     const result = results.get(name) ?? work(name);

@@ -4,7 +4,7 @@ import type { JsonObject } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';
 import { KeyList } from '../rows/keys.js';
-import { findList, withoutPath } from '../rows/paths.js';
+import { findList, withoutPart } from '../rows/paths.js';
 import { holdsEncodedRecord } from './encoded.js';
 import { lettersOf, meaningOf } from './event-names.js';
 import { findSynonym, looksLikeRow } from './synonyms.js';
@@ -66,7 +66,7 @@ export class OtherRecords {
     const mayHoldMore = (key: string): boolean =>
       typeof envelope[key] === 'object' && !openedPaths.some((path) => path.length === 1 && path[0] === key);
     if (gaveRows && !Object.keys(envelope).some(mayHoldMore)) return false;
-    const rest = openedPaths.reduce(withoutPath, envelope);
+    const rest = (openedPaths.reduce<unknown>(withoutPart, envelope) ?? {}) as JsonObject;
     if (this.#lookForList(rest)) return true;
     const hidesRow = !gaveRows && looksLikeRow(rest);
     if (hidesRow) this.#noteNonEvent(rest, true);

@@ -1,5 +1,6 @@
 // Looks through a record for our fields under other names, or further in, as in `track` or `context.user_id`.
 import { isObject, type JsonObject } from '../json/parse.js';
+import { ENVELOPE_FIELDS } from '../rows/paths.js';
 import { lettersOf } from './event-names.js';
 
 const MAX_DEPTH = 4;
@@ -19,6 +20,7 @@ export type KnownField = keyof typeof SYNONYMS;
 export function findSynonym(record: JsonObject, field: KnownField, parents: string[] = []): string | undefined {
   const parent = lettersOf(parents.at(-1) ?? '');
   for (const [key, value] of Object.entries(record)) {
+    if (key === ENVELOPE_FIELDS) continue;
     if (isObject(value)) {
       const path = parents.length < MAX_DEPTH ? findSynonym(value, field, [...parents, key]) : undefined;
       if (path !== undefined) return path;

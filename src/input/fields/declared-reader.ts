@@ -3,16 +3,15 @@ import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js
 import { type Column, type InputKind, isKeyed, type Table, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
-import type { JsonRecord } from '../json/parse.js';
+import { jsonAsWritten, type JsonRecord, toWellFormedJson } from '../json/parse.js';
 import { convert, exactly } from '../rows/field-types.js';
-import { pathOf, valueAt } from '../rows/paths.js';
+import { Path } from '../rows/paths.js';
 
 export const MISFIT_FINDING = 'column_value';
 
 interface DeclaredPlan {
   column: Column;
-  field: string;
-  keys: string[];
+  path: Path;
   /** Whether events that are not plays need it too. */
   isForAllEvents: boolean;
   /** As `table.column`. Columns of one type and field share their values. */
@@ -39,8 +38,7 @@ export class DeclaredReader {
       const sharing = (table: Table): Column[] => table.columns.filter(({ storedAs }) => storedAs === column.name);
       return {
         column,
-        field: column.declaredField!,
-        keys: column.declaredField!.split('.'),
+        path: new Path(column.declaredField!),
         isForAllEvents: tables.some((table) => (hasAllEvents(table) || isKeyed(table)) && sharing(table).length > 0),
         names: tables.flatMap((table) => sharing(table).map(({ name }) => `${table.name}.${name}`)),
         misfits: new Map(),
@@ -58,16 +56,20 @@ export class DeclaredReader {
   findingsOn(file: string): Finding[] {
     return this.#plans
       .filter(({ misfits }) => misfits.has(file))
-      .map(({ field, column, names, misfits }) => {
-        const misfit = `${field} does not fit the type ${column.type} in ${countOf(misfits.get(file)!, 'record')}`;
+      .map(({ path, column, names, misfits }) => {
+        const misfit = `${path.text} does not fit the type ${column.type} in ${countOf(misfits.get(file)!, 'record')}`;
         const cause = `${misfit}, which leaves null in ${names.join(' and ')}; --column can give it another type`;
         return { kind: MISFIT_FINDING, file, cause };
       });
   }
 
-  #valueOf({ column: { type }, field, keys, misfits }: DeclaredPlan, record: JsonRecord): Value {
-    const path = pathOf(record.value, field, keys);
-    const value = convert(exactly(valueAt(record.value, path), type, record, path), type);
+  #valueOf({ column: { type }, path, misfits }: DeclaredPlan, record: JsonRecord): Value {
+    const found = path.find(record);
+    if (!found || found.value === null) return null;
+    const { value: given, source, keysInSource } = found;
+    if (type === 'string' && typeof given === 'object')
+      return toWellFormedJson(jsonAsWritten(source, keysInSource, given));
+    const value = convert(exactly(given, type, source, keysInSource), type);
     if (value !== undefined) return value;
     misfits.set(this.currentFile(), (misfits.get(this.currentFile()) ?? 0) + 1);
     return null;

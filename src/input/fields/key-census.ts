@@ -3,14 +3,14 @@ import { isObject, type JsonObject } from '../json/parse.js';
 
 /** How many keys a mapper notes and a lake remembers. Others are stored all the same, and are only not named. */
 export const MAX_KNOWN_KEYS = 1000;
-const MAX_PATH = { keys: 3, chars: 200 };
+export const MAX_PATH = { keys: 3, chars: 200 };
 
 /** A key of the input that no built-in column takes. */
 export interface SeenKey {
   /** With dots for nesting. */
   path: string;
-  /** One that fits all its values. Absent if no column could take them, as for a list. */
-  type?: ColumnType;
+  /** One that fits all its values. */
+  type: ColumnType;
   /** Whether a play or a song had it, and not only other events. */
   isInRows: boolean;
 }
@@ -69,14 +69,15 @@ export class KeyCensus implements SeenKeys {
   }
 }
 
-function typeOf(value: unknown): ColumnType | undefined {
-  if (typeof value === 'number') return Number.isInteger(value) ? 'int64' : 'double';
+/** A `string` column takes any value: a number as it was written, and a list or an object as JSON. */
+function typeOf(value: unknown): ColumnType {
   if (typeof value === 'boolean') return 'boolean';
-  return typeof value === 'string' ? 'string' : undefined;
+  if (typeof value !== 'number' || Math.abs(value) > 2 ** 63) return 'string';
+  return Number.isInteger(value) ? 'int64' : 'double';
 }
 
 /** A type that takes the values of two. */
-export function commonType(a: ColumnType | undefined, b: ColumnType | undefined): ColumnType | undefined {
-  if (a === undefined || b === undefined || a === b) return a ?? b;
+export function commonType(a: ColumnType, b: ColumnType): ColumnType {
+  if (a === b) return a;
   return [a, b].every((type) => type === 'int64' || type === 'double') ? 'double' : 'string';
 }

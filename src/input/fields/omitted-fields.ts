@@ -1,69 +1,47 @@
-// `--omit-field`. Names match in any case, with or without underscores, as those of our own fields do.
-import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
-import { isObject, type JsonObject, type JsonRecord } from '../json/parse.js';
-
-/** The paths that are omitted at one level of a record, by their first name. Null stands for a whole value. */
-type Paths = Map<string, Paths | null>;
-
-/** Some producers use their data as keys. */
-const MOST_CACHED_KEYS = 1000;
+// The paths of `--omit-field`, or of another setting whose fields are left out.
+import { commaItemsOf, type OneOrMore } from '../../config/setting.js';
+import type { JsonRecord } from '../json/parse.js';
+import { ENVELOPE_FIELDS, Path, plainNamesIn } from '../rows/paths.js';
 
 export class OmittedFields {
-  readonly #paths: Paths = new Map();
-  readonly #names = new Map<string, string[]>();
+  /** Without those that lie inside another. */
+  readonly paths: readonly Path[];
+  /** The paths that have removed something. */
+  readonly used = new Set<Path>();
+  readonly #firstNames: Set<string>;
 
   constructor(setting: OneOrMore) {
-    for (const field of commaItemsOf(setting)) addPath(this.#paths, this.#namesIn(field));
+    const byLength = commaItemsOf(setting).toSorted((a, b) => a.split('.').length - b.split('.').length);
+    const paths: Path[] = [];
+    for (const field of byLength) if (!paths.some((path) => path.covers(field))) paths.push(new Path(field));
+    this.paths = paths;
+    this.#firstNames = new Set([...byLength, ENVELOPE_FIELDS].map((field) => plainNamesIn(field)[0]!));
   }
 
   get isEmpty(): boolean {
-    return this.#paths.size === 0;
+    return this.paths.length === 0;
   }
 
   /** Whether a path is omitted, or lies inside a value that is. */
-  covers(path: string): boolean {
-    return this.#below(this.#paths, path) === null;
+  covers(other: string): boolean {
+    return this.paths.some((path) => path.covers(other));
   }
 
   /** The record itself if it has none of the fields. A copy keeps the text, which only serves to look numbers up. */
   removeFrom(record: JsonRecord): JsonRecord {
-    if (this.isEmpty) return record;
-    const value = this.#without(record.value, this.#paths) as JsonObject;
+    if (this.isEmpty || !this.#mayBeIn(record)) return record;
+    let { value } = record;
+    for (const path of this.paths) {
+      const left = path.removeFrom(value);
+      if (left !== value) this.used.add(path);
+      value = left;
+    }
     return value === record.value ? record : { ...record, value };
   }
 
-  /** A path leads through a list into each of its items. */
-  #without(value: unknown, paths: Paths): unknown {
-    if (Array.isArray(value)) return value.map((item) => this.#without(item, paths));
-    if (!isObject(value)) return value;
-    let copy: JsonObject | undefined;
-    for (const key in value) {
-      const inner = this.#below(paths, key);
-      if (inner === undefined) continue;
-      copy ??= { ...value };
-      if (inner === null) Reflect.deleteProperty(copy, key);
-      else copy[key] = this.#without(value[key], inner);
-    }
-    return copy ?? value;
+  /** This spares most records a pass over their keys for each path. */
+  #mayBeIn({ value }: JsonRecord): boolean {
+    for (const key in value) if (this.#firstNames.has(plainNamesIn(key)[0]!)) return true;
+    return false;
   }
-
-  /** What is omitted under a key, which may have dots in its own name. Undefined for nothing. */
-  #below(paths: Paths, key: string): Paths | null | undefined {
-    let found: Paths | null | undefined = paths;
-    for (const name of this.#namesIn(key)) if (found) found = found.get(name);
-    return found;
-  }
-
-  #namesIn(path: string): string[] {
-    const names = this.#names.get(path) ?? plainName(path).split('.');
-    if (this.#names.size < MOST_CACHED_KEYS) this.#names.set(path, names);
-    return names;
-  }
-}
-
-function addPath(paths: Paths, [name = '', ...rest]: readonly string[]): void {
-  if (rest.length === 0) return void paths.set(name, null);
-  if (!paths.has(name)) paths.set(name, new Map());
-  const inner = paths.get(name);
-  if (inner) addPath(inner, rest);
 }

@@ -2,16 +2,19 @@
 //
 // - `extra` has the fields that no built-in column took.
 // - `originals` has the fields that a column took in another form or under another key, such as a time that was text.
-//   It also has a null for each field that the record lacked though its column has a value.
+//   It also has a null for each field that the record lacked though its column has a value, the fields that the record
+//   keeps of its envelope, and those that `extra` cannot show as they arrived.
 //
 // Both are null for a usual event. What is not kept is the order of the keys, the difference between a built-in field
-// that is absent, null or empty, and the way in which a number in a built-in column was written.
+// that is absent, null or empty, the way in which a number in a built-in column was written, and half a surrogate pair
+// in a key at the top of the record.
 import type { Batch } from '../../columns/batch.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Column, InputKind, Value } from '../../tables/table.js';
-import { isObject, jsonAsWritten, type JsonRecord } from '../json/parse.js';
+import { jsonAsWritten, type JsonRecord, toWellFormedJson } from '../json/parse.js';
 import { builtInColumnsOf } from '../records.js';
+import { ENVELOPE_FIELDS, withoutPart } from '../rows/paths.js';
 import type { Mask, RowReader } from '../rows/row-reader.js';
 import { isPlainMilliseconds } from '../values.js';
 
@@ -103,15 +106,17 @@ export class RecordSplitter {
       : derived;
     const taken = mayTakeOthers.flatMap(({ column }) => this.fields.sourcesOf(column));
     const member = (key: string, value: unknown): string =>
-      `${JSON.stringify(key)}:${jsonAsWritten(record, [key], value)}`;
+      `${JSON.stringify(key.toWellFormed())}:${jsonAsWritten(record, [key], value)}`;
     const extra: string[] = [];
     const originals: string[] = [];
     for (const key of otherKeys.sort()) {
       const value = record.value[key];
       const inside = taken.filter(([first]) => first === key).map((path) => path.slice(1));
-      if (inside.length > 0) originals.push(member(key, value));
-      const left = inside.reduce(withoutTaken, value);
-      if (left !== undefined) extra.push(member(key, left));
+      const left = key === ENVELOPE_FIELDS ? undefined : inside.reduce(withoutPart, value);
+      const asArrived = left === undefined ? '' : member(key, left);
+      const shown = toWellFormedJson(asArrived);
+      if (shown !== '') extra.push(shown);
+      if (left !== value || shown !== asArrived) originals.push(member(key, value));
     }
     for (const { field } of derived) if (!otherKeys.includes(field)) originals.push(member(field, null));
     if (extra.length > 0) row[this.#extraAt] = `{${extra.join()}}`;
@@ -120,14 +125,6 @@ export class RecordSplitter {
 }
 
 const isTextOf = (number: Value, given: unknown): boolean => number !== null && given === String(number);
-
-/** What is left of a value without the part that some keys lead to. Undefined when nothing is. */
-function withoutTaken(value: unknown, [key, ...inner]: readonly string[]): unknown {
-  if (key === undefined || !isObject(value)) return undefined;
-  const members = Object.entries(value).map(([name, item]) => [name, name === key ? withoutTaken(item, inner) : item]);
-  const left = members.filter(([, item]) => item !== undefined);
-  return left.length > 0 ? Object.fromEntries(left) : undefined;
-}
 
 /** Gives the JSON of each of some stored records. Where a key comes twice, the later one counts. */
 export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (row: number) => string {

@@ -176,7 +176,8 @@ export class FileReader {
       return sink;
     };
     return {
-      record: (record, line) => use().record(record, line),
+      record: (record, line, lists) => use().record(record, line, lists),
+      nextSurroundings: () => sink.nextSurroundings?.() ?? {},
       reject: (fault, text, line) => use().reject(fault, text, line),
       pause: () => sink.pause(),
     };

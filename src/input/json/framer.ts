@@ -3,7 +3,7 @@ import { isAscii } from 'node:buffer';
 import type { Settings } from '../../config/schema.js';
 import { Fault, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_LARGE, UnreadableError } from '../reject.js';
 import { Damage } from './damage.js';
-import { LargeObject, LOOKAHEAD_BYTES } from './large-object.js';
+import { type EnclosingList, LargeObject, LOOKAHEAD_BYTES, type Surroundings } from './large-object.js';
 import { type Ending, endOfLine } from './lines.js';
 import { FRAMING_BYTES, type JsonRecord, parseRecord, startsWithBom } from './parse.js';
 import { endOfPrefix } from './prefix.js';
@@ -17,7 +17,9 @@ const ENDS_AT_A_CUT = /\}\r?\n$/;
 export type FramerSettings = Pick<Settings['read'], 'legacyEncoding' | 'recordsAt'>;
 
 export interface RecordSink {
-  record(record: JsonRecord, line: number): void;
+  /** @param lists For an item of an object that is too large to be a record, from the outside in. */
+  record(record: JsonRecord, line: number, lists?: readonly EnclosingList[]): void;
+  nextSurroundings?(): Surroundings;
   reject(fault: Fault, text: Buffer, line: number): void;
 }
 
@@ -178,10 +180,8 @@ export class Framer {
     if (prefixEnd !== start) return prefixEnd;
     this.#mark(OPEN_BRACE);
     if (fault === TOO_LARGE && this.#large.length < MAX_ENVELOPES) {
-      const firstBytes = bytes.subarray(start, start + MAX_RECORD_BYTES);
-      this.#large.push(
-        new LargeObject({ line: this.line, indent: this.#indent, bytes: firstBytes }, this.settings.recordsAt),
-      );
+      const opening = { line: this.line, indent: this.#indent, bytes: bytes.subarray(start, start + MAX_RECORD_BYTES) };
+      this.#large.push(new LargeObject(opening, this.settings.recordsAt, this.sink.nextSurroundings?.() ?? {}));
       return start;
     }
     const offset = this.#isInArray
@@ -241,7 +241,7 @@ export class Framer {
       if (list === 'named') record.isListed = true;
       else record.depth = (record.depth ?? 0) + 1;
     }
-    this.sink.record(record, this.line);
+    this.sink.record(record, this.line, large && this.#large.map(({ enclosingList }) => enclosingList));
     return undefined;
   }
 

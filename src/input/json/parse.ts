@@ -7,12 +7,18 @@ import { Fault, MAX_DEPTH, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_DEEP, TOO_LARGE 
 
 export type JsonObject = Record<string, unknown>;
 
-export interface JsonRecord {
-  value: JsonObject;
+export interface ParsedJson {
+  value: unknown;
   /** The JSON that `value` was parsed from. */
   text: string;
-  /** The keys that lead to `value`, where it is only a part of `text`. */
-  path?: readonly string[];
+  /** Where `value` is not the whole of `text`, this works out its `digits`. */
+  readDigits?: () => unknown;
+  /** The same as `value`, with each number as the text that it was written as. It is there once it has been needed. */
+  digits?: unknown;
+}
+
+export interface JsonRecord extends ParsedJson {
+  value: JsonObject;
   /** How many envelopes it came in. */
   depth?: number;
   /** It came from the list that `read.recordsAt` names. */
@@ -38,6 +44,9 @@ const STRING_OR_NAN = /"[^"\\]*(?:\\.[^"\\]*)*"?|\bNaN\b/gs;
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[-+.\deE]*)/gs;
 
+const MAY_BE_JSON = /^\s*["[{]/;
+/** A longer text is parsed again, once, in place of a search through it for each of its numbers. */
+const MAX_SEARCHED_CHARS = 4096;
 const COLON_AND_NUMBER = /\s*:\s*(-?\d[-+.\deE]*)/y;
 
 const parseValue = jsonlParser({
@@ -64,16 +73,36 @@ export function parseRecord(
 
 /** Parses text that should hold one JSON object, or one that has been written as a JSON string. */
 export function parseText(text: string): JsonRecord | Fault {
+  const parsed = parseJson(text);
+  if (parsed instanceof Fault) return parsed;
+  const { value } = parsed;
+  if (typeof value === 'string' && STARTS_AN_OBJECT.test(value)) return parseText(value);
+  if (!isObject(value)) return NOT_AN_OBJECT;
+  const isFlat = !text.includes('{', 1) && !text.includes('[');
+  return !isFlat && isTooDeep(value, 1) ? TOO_DEEP : (parsed as JsonRecord);
+}
+
+function parseJson(text: string): ParsedJson | Fault {
   let value = valueOf(text);
   if (value instanceof Fault && text.includes('NaN')) {
     text = text.replace(STRING_OR_NAN, (token) => (token === 'NaN' ? 'null' : token));
     value = valueOf(text);
   }
-  if (value instanceof Fault) return value;
-  if (typeof value === 'string' && STARTS_AN_OBJECT.test(value)) return parseText(value);
-  if (!isObject(value)) return NOT_AN_OBJECT;
-  const isFlat = !text.includes('{', 1) && !text.includes('[');
-  return !isFlat && isTooDeep(value, 1) ? TOO_DEEP : { value, text };
+  return value instanceof Fault ? value : { value, text };
+}
+
+/** Several paths often lead into the same text, one after another. */
+let lastHeld: { text: string; json: ParsedJson | undefined } | undefined;
+
+/** The object, list or further text that a string holds as JSON, if it does. */
+export function parseHeldJson(text: string): ParsedJson | undefined {
+  if (!MAY_BE_JSON.test(text)) return undefined;
+  if (lastHeld?.text !== text) {
+    const json = parseJson(text);
+    const isUsable = !(json instanceof Fault) && !isTooDeep({ held: json.value }, 0);
+    lastHeld = { text, json: isUsable ? json : undefined };
+  }
+  return lastHeld.json;
 }
 
 /** Parses a Kafka message, which some producers start with a byte-order mark or with Schema Registry's framing. */
@@ -88,18 +117,24 @@ export function parseMessage(bytes: Buffer, legacyEncoding: string): JsonRecord 
 export const startsWithBom = (bytes: Buffer, at: number): boolean =>
   bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;
 
-/** The last text that was parsed with its numbers as strings. One envelope can hold thousands of records. */
-let asWritten: { text: string; value: unknown } | undefined;
+/** The value at some keys of a whole, whose numbers can still be looked up. */
+export function partOf<T>(whole: ParsedJson, keys: readonly string[], value: T): ParsedJson & { value: T } {
+  const readDigits = (): unknown => keys.reduce((at, key) => (at as JsonObject)[key], digitsOf(whole));
+  return { value, text: whole.text, readDigits };
+}
+
+export function digitsOf(json: ParsedJson): unknown {
+  const quote = (token: string, number?: string): string => (number ? `"${number}"` : token);
+  return (json.digits ??= json.readDigits ? json.readDigits() : valueOf(json.text.replace(STRING_OR_NUMBER, quote)));
+}
 
 /** A number as it was written. Parsing rounds ids above 2^53 and turns the title 4.60 into 4.6. */
-export function numberAsWritten({ text, path = [] }: JsonRecord, keys: readonly string[], parsed: number): string {
-  if (asWritten?.text !== text) {
-    const digits = numberAfterOnly(JSON.stringify(keys.at(-1)), text);
+export function numberAsWritten(json: ParsedJson, keys: readonly string[], parsed: number): string {
+  if (!json.digits && !json.readDigits && json.text.length <= MAX_SEARCHED_CHARS) {
+    const digits = numberAfterOnly(JSON.stringify(keys.at(-1)), json.text);
     if (digits !== undefined && Number(digits) === parsed) return digits;
-    const quoted = text.replace(STRING_OR_NUMBER, (token, number?: string) => (number ? `"${number}"` : token));
-    asWritten = { text, value: valueOf(quoted) };
   }
-  return [...path, ...keys].reduce((value, key) => (value as JsonObject)[key], asWritten.value) as string;
+  return keys.reduce((at, key) => (at as JsonObject)[key], digitsOf(json)) as string;
 }
 
 /** The number that follows a key, if the text has that key just once. It spares parsing the text again. */
@@ -111,7 +146,7 @@ function numberAfterOnly(quotedKey: string, text: string): string | undefined {
 }
 
 /** The JSON of the value at some keys of a record, with each number as it was written. */
-export function jsonAsWritten(record: JsonRecord, keys: readonly string[], value: unknown): string {
+export function jsonAsWritten(record: ParsedJson, keys: readonly string[], value: unknown): string {
   if (typeof value === 'number') return numberAsWritten(record, keys, value);
   if (typeof value !== 'object' || value === null) return JSON.stringify(value);
   const inner = (key: string, item: unknown): string => jsonAsWritten(record, [...keys, key], item);
@@ -120,12 +155,19 @@ export function jsonAsWritten(record: JsonRecord, keys: readonly string[], value
   return `{${members.join()}}`;
 }
 
+/** JSON with U+FFFD for each half of a surrogate pair that stands alone, as SQL engines refuse the whole for one. */
+export function toWellFormedJson(json: string): string {
+  // `JSON.stringify` writes no other character as an escape in this range.
+  if (!json.includes('\\ud')) return json;
+  return json.replace(/\\(?:\\|ud[89a-f]..)/g, (escape) => (escape === '\\\\' ? escape : '\ufffd'));
+}
+
 function valueOf(text: string): unknown {
   const item = parseValue(text);
   return typeof item === 'symbol' ? undefined : item.value;
 }
 
-function isTooDeep(container: JsonObject, depth: number): boolean {
+export function isTooDeep(container: JsonObject, depth: number): boolean {
   if (depth > MAX_DEPTH) return true;
   for (const key in container) {
     const value = container[key];

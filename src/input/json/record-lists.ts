@@ -3,6 +3,8 @@
 /** Kafka Connect, Fluent Bit, Vector, CloudWatch, AWS events and Segment put a record, or a list of them, here. */
 const ENVELOPE_KEY = /^(payload|value|log|message|body|logEvents|records|batch)$/i;
 export const MAX_ENVELOPES = 8;
+/** How much of an envelope's other fields its records get. It is Segment's limit for a whole event. */
+export const MAX_ENVELOPE_CHARS = 32 * 1024;
 /** Text that a shell takes as one word, with no quotes. */
 const PLAIN_PATH = /^\w[\w.-]{0,79}$/;
 

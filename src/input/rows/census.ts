@@ -6,7 +6,7 @@ import type { TypedReader } from '../records.js';
 import { type Fault, NOT_AN_OBJECT } from '../reject.js';
 import { openEnvelope, openNamedList } from './envelopes.js';
 import { KeyList } from './keys.js';
-import { findList } from './paths.js';
+import { findList, Path } from './paths.js';
 
 /** This many records outweigh any amount of other text. */
 const PLENTY = 10;
@@ -24,13 +24,16 @@ export class Census implements RecordSink {
   #manifestEntries = 0;
   #textLines = 0;
   readonly #keys = new KeyList();
+  readonly #namedList: Path | undefined;
   #listKeys: string[] | undefined;
 
   constructor(
     private readonly typed: TypedReader,
     private readonly otherKind: TypedReader,
     readonly recordsAt: string,
-  ) {}
+  ) {
+    this.#namedList = recordsAt === '' ? undefined : new Path(recordsAt);
+  }
 
   get hasObjects(): boolean {
     return this.#ours + this.#others > 0;
@@ -62,9 +65,9 @@ export class Census implements RecordSink {
     const { fields, anchors, signs } = this.typed;
     fields.load(record);
     const mayBeEnvelope = fields.countPresent(anchors) === 0;
-    const opened = openNamedList(record, this.recordsAt) ?? (mayBeEnvelope ? openEnvelope(record) : undefined);
+    const opened = openNamedList(record, this.#namedList) ?? (mayBeEnvelope ? openEnvelope(record) : undefined);
     if (opened) {
-      for (const inner of opened.contents) if ('value' in inner) this.record(inner);
+      for (const inner of opened.flatMap(({ contents }) => contents)) if ('value' in inner) this.record(inner);
     } else if (fields.countPresent(signs) >= 2) this.#ours++;
     else this.#countOther(record);
   }

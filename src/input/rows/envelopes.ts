@@ -1,8 +1,16 @@
-import { isObject, type JsonObject, type JsonRecord, parseText } from '../json/parse.js';
+import {
+  isObject,
+  type JsonObject,
+  type JsonRecord,
+  type ParsedJson,
+  parseHeldJson,
+  parseText,
+  partOf,
+} from '../json/parse.js';
 import { prefixLength } from '../json/prefix.js';
 import { isEnvelopeKey, MAX_ENVELOPES } from '../json/record-lists.js';
 import { Fault } from '../reject.js';
-import { pathOf, valueAt } from './paths.js';
+import type { Path } from './paths.js';
 
 /** JSON, perhaps after Schema Registry's framing. */
 const HOLDS_JSON = /^(?:\0.{4}(?=\{))?\s*(\{.*)$/s;
@@ -18,41 +26,38 @@ export interface Broken {
 
 type Contents = (JsonRecord | Broken)[];
 
+/** One value of an envelope that holds records. */
 export interface Opened {
   contents: Contents;
-  /** The keys that lead to each value that was opened. */
-  paths: string[][];
+  /** The keys that lead to it. */
+  keys: string[];
 }
 
-/** What the items of a list or an envelope inherit from it. */
-type Origin = Required<Pick<JsonRecord, 'text' | 'path' | 'depth' | 'isListed'>>;
+/** What the items of a list or an envelope take over from it. */
+type Origin = Required<Pick<JsonRecord, 'depth' | 'isListed'>>;
 
 /** The items of the list that `read.recordsAt` names; undefined for a record without one, or that is such an item. */
-export function openNamedList(record: JsonRecord, recordsAt: string): Opened | undefined {
-  if (recordsAt === '' || record.isListed) return undefined;
-  const { value, text, path = [], depth = 0 } = record;
-  const keys = pathOf(value, recordsAt);
-  const list = valueAt(value, keys);
-  if (!Array.isArray(list)) return undefined;
-  const contents = openList(list, { text, path: [...path, ...keys], depth, isListed: true });
-  return { contents, paths: [keys] };
+export function openNamedList(record: JsonRecord, recordsAt: Path | undefined): Opened[] | undefined {
+  const found = record.isListed ? undefined : recordsAt?.findOwn(record);
+  if (!found) return undefined;
+  const { value, keys, source, keysInSource } = found;
+  const list = typeof value === 'string' ? parseHeldJson(value) : partOf(source, keysInSource, value);
+  if (!Array.isArray(list?.value)) return undefined;
+  return [{ contents: openList(list, { depth: record.depth ?? 0, isListed: true }), keys }];
 }
 
 /** What an envelope holds; undefined for a record that is no envelope. */
-export function openEnvelope(record: JsonRecord): Opened | undefined {
-  const { value, text, path = [], depth = 0, isListed = false } = record;
+export function openEnvelope(record: JsonRecord): Opened[] | undefined {
+  const { value, depth = 0, isListed = false } = record;
   if (depth >= MAX_ENVELOPES) return undefined;
   // CloudWatch sends these to see whether the destination answers.
-  if (value.messageType === 'CONTROL_MESSAGE') return { contents: [], paths: [] };
-  let contents: Contents = [];
-  const paths: string[][] = [];
+  if (value.messageType === 'CONTROL_MESSAGE') return [];
+  const opened: Opened[] = [];
   for (const key of envelopeKeysOf(value)) {
-    const inner = openContent(value[key], { text, path: [...path, key], depth: depth + 1, isListed });
-    if (!inner) continue;
-    contents = contents.concat(inner);
-    paths.push([key]);
+    const contents = openContent(partOf(record, [key], value[key]), { depth: depth + 1, isListed });
+    if (contents) opened.push({ contents, keys: [key] });
   }
-  return paths.length > 0 ? { contents, paths } : undefined;
+  return opened.length > 0 ? opened : undefined;
 }
 
 /** Beside a `message`, an object under `log` describes the file that was shipped, as in Filebeat. */
@@ -61,8 +66,8 @@ function envelopeKeysOf(value: JsonObject): string[] {
   return Object.keys(value).filter((key) => isEnvelopeKey(key) && !(describesFile && key === 'log'));
 }
 
-function openContent(content: unknown, origin: Origin): Contents | undefined {
-  if (!Array.isArray(content)) {
+function openContent(content: ParsedJson, origin: Origin): Contents | undefined {
+  if (!Array.isArray(content.value)) {
     const inner = openItem(content, origin);
     return inner && [inner];
   }
@@ -71,16 +76,16 @@ function openContent(content: unknown, origin: Origin): Contents | undefined {
   return holdsNoRecord ? undefined : items;
 }
 
-function openList(list: readonly unknown[], origin: Origin): Contents {
-  return list.map((item, index) => {
-    const inner = openItem(item, { ...origin, path: [...origin.path, String(index)] });
+function openList(list: ParsedJson, origin: Origin): Contents {
+  return (list.value as unknown[]).map((item, index) => {
+    const inner = openItem(partOf(list, [String(index)], item), origin);
     return inner ?? { fault: NOT_A_RECORD, text: JSON.stringify(item), depth: origin.depth };
   });
 }
 
-function openItem(content: unknown, origin: Origin): JsonRecord | Broken | undefined {
-  const { text, path, depth, isListed } = origin;
-  if (isObject(content)) return { value: content, text, path, depth, isListed };
+function openItem(item: ParsedJson, { depth, isListed }: Origin): JsonRecord | Broken | undefined {
+  const { value: content, text, readDigits } = item;
+  if (isObject(content)) return { value: content, text, readDigits, depth, isListed };
   if (typeof content !== 'string') return undefined;
   const json = HOLDS_JSON.exec(content.slice(prefixLength(content)))?.[1];
   if (json === undefined) return undefined;

@@ -1,6 +1,6 @@
 // The types that a field can be read as.
 import type { ColumnType, Value } from '../../tables/table.js';
-import { type JsonRecord, numberAsWritten } from '../json/parse.js';
+import { numberAsWritten, type ParsedJson } from '../json/parse.js';
 import {
   hasFormOfTime,
   SMALLEST_NANOSECONDS,
@@ -35,7 +35,7 @@ function needsItsDigits(number: number, type: ColumnType): boolean {
 }
 
 /** The value at some keys of a record, with a number as it was written if parsing may have changed it for this type. */
-export const exactly = (given: unknown, type: ColumnType, record: JsonRecord, keys: readonly string[]): unknown =>
+export const exactly = (given: unknown, type: ColumnType, record: ParsedJson, keys: readonly string[]): unknown =>
   typeof given === 'number' && needsItsDigits(given, type) ? numberAsWritten(record, keys, given) : given;
 
 export function convert(given: unknown, type: ColumnType): Value | undefined {

@@ -5,11 +5,11 @@ import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
 import { isPlainMilliseconds } from '../values.js';
 import { convert, exactly, expectedOf, respell } from './field-types.js';
-import { pathOf, valueAt } from './paths.js';
+import { ENVELOPE_FIELDS, type FoundValue, hasValue, Path } from './paths.js';
 
 export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
 
-/** Other names for our fields. Theirs is a key, or keys with dots between them; if empty, our own name is not used. */
+/** Other names for our fields. Theirs is a path; if empty, our own name is not used. */
 export type FieldMap = readonly { field: string; theirs: string }[];
 
 /** In place of a slot: a key that is known and not wanted, and one that is not known. */
@@ -63,9 +63,11 @@ export class RowReader {
   // Records mostly list their fields in the same order, so each position remembers its last key and slot.
   readonly #lastKeys: string[] = [];
   readonly #lastSlots: number[] = [];
-  readonly #aliases: { slot: number; theirs: string; keys: string[] }[];
-  /** For a slot that an alias filled: the keys that lead to its value. */
-  readonly #paths = new Map<number, string[]>();
+  readonly #aliases: { slot: number; path: Path }[];
+  /** The keys at the top of a record that aliases may take a value from. */
+  readonly aliasKeys: readonly string[];
+  /** By the slots that aliases have filled. */
+  readonly #found = new Map<number, FoundValue>();
   #lastKeyCount = 0;
   #unknown = { shape: -1, keys: [] as string[] };
   #record: JsonRecord = { value: {}, text: '' };
@@ -77,11 +79,12 @@ export class RowReader {
       throw new UsageError(`The built-in tables of one input can take at most ${MASK_BITS} fields. Use --column.`);
     }
     this.#aliases = fieldMap
-      .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), theirs, keys: theirs.split('.') }))
-      .filter(({ slot, theirs }) => slot >= 0 && theirs !== '');
+      .filter(({ field, theirs }) => this.#fields.includes(field) && theirs !== '')
+      .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), path: new Path(theirs) }));
+    this.aliasKeys = [...new Set(this.#aliases.flatMap(({ path }) => path.firstKeys))];
     this.#plainFields = new Set(this.#fields.map(plainName));
     this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
-    this.#slotOf = new Map(unused.map((key) => [plainName(key), UNWANTED]));
+    this.#slotOf = new Map([...unused, ENVELOPE_FIELDS].map((key) => [plainName(key), UNWANTED]));
     this.#fields.forEach((field, slot) => this.#slotOf.set(plainName(field), slot));
     for (const { field, theirs } of fieldMap) if (theirs === '') this.#slotOf.set(plainName(field), UNWANTED);
     const slots = (fields: readonly string[] = []): number[] => fields.map((field) => this.#fields.indexOf(field));
@@ -129,7 +132,7 @@ export class RowReader {
     this.hasUnknownKeys = hasUnknownKeys;
     if (position !== this.#lastKeyCount) this.shape++;
     this.#lastKeyCount = position;
-    if (this.hasAliases) this.#loadAliases(record);
+    if (this.hasAliases) this.#loadAliases(loaded);
   }
 
   /** A field of the loaded record as it arrived; undefined if it is absent, null or empty. */
@@ -148,7 +151,7 @@ export class RowReader {
   /** The loaded record's keys that are neither our fields, nor mapped to one, nor known to be unused. */
   get unknownKeys(): readonly string[] {
     if (this.#unknown.shape !== this.shape) {
-      const keys = this.#lastKeys.filter((_, at) => at < this.#lastKeyCount && this.#lastSlots[at] === UNKNOWN);
+      const keys = this.#lastKeys.slice(0, this.#lastKeyCount).filter((_, at) => this.#lastSlots[at] === UNKNOWN);
       this.#unknown = { shape: this.shape, keys };
     }
     return this.#unknown.keys;
@@ -200,13 +203,15 @@ export class RowReader {
     const { slots, joinedSlots, type } = this.#plans[column]!;
     const first = slots.find((slot) => this.#convert(slot, type) !== null);
     const used = first === undefined ? joinedSlots : [first];
-    return used.filter((slot) => this.#values[slot] !== undefined).map((slot) => this.#pathOf(slot));
+    return used
+      .filter((slot) => this.#values[slot] !== undefined)
+      .map((slot) => this.#found.get(slot)?.keys ?? [this.#keys[slot]!]);
   }
 
   /** Whether a key at the top of a record is one of our fields, in any spelling, or is mapped to one. */
   isFieldKey(key: string): boolean {
     const name = plainName(key);
-    return this.#plainFields.has(name) || this.#aliases.some(({ theirs }) => theirs === key);
+    return this.#plainFields.has(name) || this.#aliases.some(({ path }) => path.text === key);
   }
 
   /** Fills a row with the first columns of the loaded record. Throws a Fault. */
@@ -218,8 +223,7 @@ export class RowReader {
     this.shape++;
     this.#lastKeys[position] = key;
     const slot = this.#slotOf.get(plainName(key));
-    const isMapped = slot === undefined && this.#aliases.some(({ theirs, keys }) => key === theirs || key === keys[0]);
-    this.#lastSlots[position] = slot ?? (isMapped ? UNWANTED : UNKNOWN);
+    this.#lastSlots[position] = slot ?? (this.aliasKeys.includes(key) ? UNWANTED : UNKNOWN);
   }
 
   #unusualValue(column: number): Value {
@@ -235,28 +239,30 @@ export class RowReader {
     return plan.joinedSlots.flatMap((slot) => this.#convert(slot, 'string') ?? []).join(', ') || null;
   }
 
-  /** A mapped name that has a value wins over our own, and of several the first. */
-  #loadAliases(record: JsonRecord['value']): void {
-    this.#paths.clear();
-    for (const { slot, theirs, keys } of this.#aliases) {
-      const path = pathOf(record, theirs, keys);
-      const value = valueAt(record, path);
-      if (value === null || value === '' || this.#paths.has(slot)) continue;
-      this.#values[slot] = value;
-      this.#keys[slot] = theirs;
-      this.#paths.set(slot, path);
-      this.fieldsWithValues |= 1 << slot;
-    }
+  /** A mapped name that has a value wins over our own, and of several the first. The envelope's come after all those. */
+  #loadAliases(record: JsonRecord): void {
+    this.#found.clear();
+    for (const { slot, path } of this.#aliases)
+      if (!this.#found.has(slot)) this.#take(slot, path, path.findOwn(record));
+    for (const { slot, path } of this.#aliases)
+      if (this.#values[slot] === undefined) this.#take(slot, path, path.findInEnvelope(record));
   }
 
-  #pathOf(slot: number): string[] {
-    return this.#paths.get(slot) ?? [this.#keys[slot]!];
+  #take(slot: number, path: Path, found: FoundValue | undefined): void {
+    if (!hasValue(found)) return;
+    this.#values[slot] = found.value;
+    this.#keys[slot] = path.text;
+    this.#found.set(slot, found);
+    this.fieldsWithValues |= 1 << slot;
   }
 
   #convert(slot: number, type: ColumnType): Value {
     let given = this.#values[slot];
     if (given === undefined) return null;
-    if (typeof given === 'number') given = exactly(given, type, this.#record, this.#pathOf(slot));
+    if (typeof given === 'number') {
+      const found = this.#found.get(slot);
+      given = exactly(given, type, found?.source ?? this.#record, found?.keysInSource ?? [this.#keys[slot]!]);
+    }
     const value = convert(given, type);
     if (value !== undefined) return value;
     throw new BadValue({ field: this.#fields[slot]!, key: this.#keys[slot]!, given }, expectedOf(type, given));

@@ -3,12 +3,14 @@ import type { Finding } from '../../telemetry/findings.js';
 import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
 import type { OmittedFields } from '../fields/omitted-fields.js';
 import type { DocumentSink } from '../files/documents.js';
+import type { EnclosingList, Surroundings } from '../json/large-object.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import { requiredFieldsOf, type TypedReader } from '../records.js';
 import { BadValue, Fault } from '../reject.js';
+import { envelopeFields, inherit, withoutEnvelopeFields } from './envelope-fields.js';
 import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
-import { findList } from './paths.js';
+import { findList, Path } from './paths.js';
 
 export interface RowSink {
   /** What follows comes from this file. For one in an archive, the name has the entry's too. */
@@ -20,20 +22,26 @@ export interface RowSink {
   reject(fault: Fault, source: JsonRecord | Buffer, line: number): void;
   /** Called between chunks, so that the sink can write out what it holds. */
   pause(): Promise<void> | undefined;
+  /** For each object of over 1 MiB in turn: what an earlier reading has found around its lists, if there was one. */
+  nextSurroundings(): Surroundings;
 }
 
 /** Turns the records of one document after another into rows, opening envelopes on the way. */
 export class TypingSink implements DocumentSink {
   readonly #driftRules: DriftRules;
+  readonly #namedList: Path | undefined;
+  /** The fields that the records of a large list get. */
+  readonly #fieldsOfList = new WeakMap<EnclosingList, JsonRecord | undefined>();
   #drift: Drift;
   #document = { name: '' };
 
   constructor(
     private readonly typed: TypedReader,
     private readonly sink: RowSink,
-    private readonly recordsAt: string,
+    recordsAt: string,
     private readonly omitted: OmittedFields,
   ) {
+    this.#namedList = recordsAt === '' ? undefined : new Path(recordsAt);
     this.#driftRules = driftRulesOf(typed);
     this.#drift = new Drift(this.#driftRules);
   }
@@ -52,23 +60,44 @@ export class TypingSink implements DocumentSink {
     return this.#drift.findings(this.#document.name);
   }
 
-  record(whole: JsonRecord, line: number): void {
-    const listed = openNamedList(whole, this.recordsAt);
-    if (listed && !this.#isRecordItself(whole)) return this.#readContents(whole, listed, line);
-    const record = this.omitted.removeFrom(whole);
+  nextSurroundings(): Surroundings {
+    return this.sink.nextSurroundings();
+  }
+
+  record(record: JsonRecord, line: number, lists?: readonly EnclosingList[]): void {
+    if (!lists) return this.#read(record, line, undefined);
+    let inherited: JsonRecord | undefined;
+    for (const list of lists) {
+      if (!this.#fieldsOfList.has(list))
+        this.#fieldsOfList.set(list, envelopeFields(list.envelope, list.keys, this.omitted));
+      inherited = inherit(this.#fieldsOfList.get(list), inherited);
+    }
+    this.#read(record, line, inherited);
+  }
+
+  /** @param inherited The fields of the envelopes that it came in. They play no part in telling whether it is one too. */
+  #read(whole: JsonRecord, line: number, inherited: JsonRecord | undefined): void {
+    const listed = openNamedList(whole, this.#namedList);
+    if (listed && !this.#isRecordItself(whole)) return this.#readContents(whole, listed, line, inherited);
+    if (inherited) {
+      this.typed.fields.load(whole);
+      if (this.#openIfEnvelope(whole, line, inherited)) return;
+    }
+    const record = this.omitted.removeFrom(inherit(whole, inherited));
     let row: readonly Value[] | undefined;
     try {
       row = this.typed.read(record);
     } catch (error) {
       if (!(error instanceof Fault)) throw error;
-      if (!this.#openIfEnvelope(whole, line)) this.#rejectRecord(this.#withAdvice(error, record), record, line);
+      if (!this.#openIfEnvelope(whole, line, inherited))
+        this.#rejectRecord(this.#withAdvice(error, withoutEnvelopeFields(record)), record, line);
       return;
     }
     if (row) {
       this.#drift.row(row, record);
       this.sink.row(row, record, line);
-    } else if (!this.#openIfEnvelope(whole, line)) {
-      this.#drift.notPlay(record);
+    } else if (!this.#openIfEnvelope(whole, line, inherited)) {
+      this.#drift.notPlay(withoutEnvelopeFields(record));
       this.sink.notPlay(record, line);
     }
   }
@@ -107,19 +136,23 @@ export class TypingSink implements DocumentSink {
   }
 
   /** For the record that the typed reader holds. */
-  #openIfEnvelope(record: JsonRecord, line: number): boolean {
+  #openIfEnvelope(record: JsonRecord, line: number, inherited: JsonRecord | undefined): boolean {
     const { fields, anchors } = this.typed;
     const opened = fields.countPresent(anchors) === 0 ? openEnvelope(record) : undefined;
-    if (opened) this.#readContents(record, opened, line);
+    if (opened) this.#readContents(record, opened, line, inherited);
     return opened !== undefined;
   }
 
-  #readContents(outer: JsonRecord, { contents, paths }: Opened, line: number): void {
+  #readContents(outer: JsonRecord, opened: readonly Opened[], line: number, inherited: JsonRecord | undefined): void {
     const rowsBefore = this.#drift.rows;
-    for (const inner of contents) {
-      if ('value' in inner) this.record(inner, line);
-      else this.reject(inner.fault, Buffer.from(inner.text), line);
+    for (const { contents, keys } of opened) {
+      const fields = inherit(envelopeFields(outer, keys, this.omitted), inherited);
+      for (const inner of contents) {
+        if ('value' in inner) this.#read(inner, line, fields);
+        else this.reject(inner.fault, Buffer.from(inner.text), line);
+      }
     }
+    const paths = opened.map(({ keys }) => keys);
     this.#drift.besideContents(outer.value, paths, this.#drift.rows > rowsBefore);
   }
 }
