@@ -199,9 +199,9 @@ export class Mapper implements RowSink {
     return isAsArrived ? record.text.trimEnd() : jsonAsWritten(record, [], record.value);
   }
 
-  #noteKeys({ value }: JsonRecord, isInRows: boolean): void {
+  #noteKeys({ value, own }: JsonRecord, isInRows: boolean): void {
     const { fields } = this.reader.typed;
-    if (fields.hasUnknownKeys) this.census.note(value, fields.unknownKeys, isInRows);
+    if (fields.hasUnknownKeys || own) this.census.note(value, fields.unknownKeys, isInRows);
     if (fields.hasAliases) this.census.note(value, fields.aliasKeys, isInRows);
   }
 }

@@ -19,6 +19,8 @@ export interface ParsedJson {
 
 export interface JsonRecord extends ParsedJson {
   value: JsonObject;
+  /** What it had before it got the fields of an envelope. */
+  own?: JsonObject;
   /** How many envelopes it came in. */
   depth?: number;
   /** It came from the list that `read.recordsAt` names. */

@@ -135,7 +135,7 @@ function recordOf(fields: readonly Pick<EnvelopeField, 'key' | 'json'>[]): JsonR
 export function inherit<T extends JsonRecord | undefined>(record: T, fields: JsonRecord | undefined): JsonRecord | T {
   if (!record || !fields) return fields ?? record;
   const readDigits = (): unknown => merge(digitsOf(record) as JsonObject, digitsOf(fields) as JsonObject);
-  return { ...record, value: merge(record.value, fields.value), digits: undefined, readDigits };
+  return { ...record, value: merge(record.value, fields.value), own: record.value, digits: undefined, readDigits };
 }
 
 function merge(own: JsonObject, inherited: JsonObject): JsonObject {

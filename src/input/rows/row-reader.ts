@@ -51,6 +51,7 @@ export class RowReader {
   fieldsWithValues: Mask = 0;
   /** The fields whose own keys it has, with a value or not. */
   fieldsWithKeys: Mask = 0;
+  /** Those of its envelope do not count here, as they are no sign that a field has been renamed. */
   hasUnknownKeys = false;
   readonly #fields: string[];
   readonly #plainFields: Set<string>;
@@ -116,7 +117,7 @@ export class RowReader {
     for (const key in record) {
       if (lastKeys[position] !== key) this.#learn(key, position);
       const slot = lastSlots[position++]!;
-      if (slot === UNKNOWN) hasUnknownKeys = true;
+      if (slot === UNKNOWN) hasUnknownKeys ||= !loaded.own || Object.hasOwn(loaded.own, key);
       if (slot < 0) continue;
       withKeys |= 1 << slot;
       const value = record[key];
