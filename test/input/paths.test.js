@@ -151,10 +151,12 @@ describe('a path that no record has', () => {
 describe('extra', () => {
   it('is JSON that DuckDB takes, while the stored record keeps half a surrogate pair', async () => {
     const deep = `${'['.repeat(63)}${']'.repeat(63)}`;
+    const [digits, key] = ['9'.repeat(1000), 'k'.repeat(16_000)];
     const members = [
       '"search":"cut\\ud83d","whole":"\\ud83d\\ude00","path":"C:\\\\ud83d"',
       '"k\\udc00":{"\\ud83d":["\\ude00\\ud83d"]}',
       `"huge":1e999,"nul":"\\u0000","twice":1,"twice":2,"deep":${deep}`,
+      `"n":[${digits},${digits}9],"${key}kk":{"${key}k":"${key}k"}`,
     ];
     const log = members.map((text, index) => withMembers(play({ ts: NOON + index }), text)).join('');
     const nights = await start(log, { events: true, columns: 'events.list:string=deep' });
@@ -162,6 +164,7 @@ describe('extra', () => {
       '{"path":"C:\\\\ud83d","search":"cut\ufffd","whole":"😀"}',
       '{"k\ufffd":{"\ufffd":["\ufffd\ufffd"]}}',
       `{"deep":${deep},"huge":1e999,"nul":"\\u0000","twice":2}`,
+      `{"${key}":{"${key}":"${key}k"},"n":[${digits},"${digits}9"]}`,
     ].map((extra) => ({ extra, valid: true }));
     const read = () =>
       sql(`SELECT extra, json_valid(extra) AS valid FROM ${scan(nights.job.output, 'events')} ORDER BY event_time`);

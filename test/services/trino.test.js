@@ -66,14 +66,14 @@ describe('Trino @long', () => {
     const values = ['"cut\\ud83d"', '{"\\udc00":"\\u0000"}', '1e999', '1e9999999999', '9'.repeat(2000)];
     values.push(`${'['.repeat(63)}${']'.repeat(63)}`, `{"${'k'.repeat(60_000)}":1}`, '{"\\ud800":1,"\\ud801":2}');
     const lines = values.map(
-      (value, index) => `${JSON.stringify(play({ ts: 1e12 + index })).slice(0, -1)},"odd":${value},"z":1}\n`,
+      (value, index) =>
+        `${JSON.stringify(play({ ts: 1e12 + index, itemInSession: index })).slice(0, -1)},"odd":${value},"z":1}\n`,
     );
     const database = glue.newDatabase();
     const place = { ...s3, flags: { ...s3.flags, 'catalog.glue.endpoint': glue.endpoint } };
     const flags = { events: true, 'catalog.glue.database': database };
     await (await startNights(place, { 'log_data/a.json': lines.join('') }, flags)).run();
-    const read =
-      "json_extract_scalar(extra, '$.z') AS text, json_extract_scalar(try(json_parse(extra)), '$.z') AS parsed";
+    const read = "json_value(extra, 'strict $.z') AS text, json_extract_scalar(json_parse(extra), '$.z') AS parsed";
     const rows = await trino.query(`SELECT ${read} FROM hive.${database}.events ORDER BY event_time`);
     assert.deepEqual(
       rows,

@@ -3,7 +3,7 @@ import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js
 import { type Column, type InputKind, isKeyed, type Table, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
-import { jsonAsWritten, type JsonRecord, toWellFormedJson } from '../json/parse.js';
+import { jsonAsWritten, type JsonRecord, toPortableJson } from '../json/parse.js';
 import { convert, exactly } from '../rows/field-types.js';
 import { Path } from '../rows/paths.js';
 
@@ -68,7 +68,7 @@ export class DeclaredReader {
     if (!found || found.value === null) return null;
     const { value: given, source, keysInSource } = found;
     if (type === 'string' && typeof given === 'object')
-      return toWellFormedJson(jsonAsWritten(source, keysInSource, given));
+      return toPortableJson(jsonAsWritten(source, keysInSource, given));
     const value = convert(exactly(given, type, source, keysInSource), type);
     if (value !== undefined) return value;
     misfits.set(this.currentFile(), (misfits.get(this.currentFile()) ?? 0) + 1);

@@ -6,13 +6,13 @@
 //   keeps of its envelope, and those that `extra` cannot show as they arrived.
 //
 // Both are null for a usual event. What is not kept is the order of the keys, the difference between a built-in field
-// that is absent, null or empty, the way in which a number in a built-in column was written, and half a surrogate pair
-// in a key at the top of the record.
+// that is absent, null or empty, the way in which a number in a built-in column was written, and what
+// `toPortableKey` takes from a key at the top of the record.
 import type { Batch } from '../../columns/batch.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Column, InputKind, Value } from '../../tables/table.js';
-import { jsonAsWritten, type JsonRecord, toWellFormedJson } from '../json/parse.js';
+import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '../json/parse.js';
 import { builtInColumnsOf } from '../records.js';
 import { ENVELOPE_FIELDS, withoutPart } from '../rows/paths.js';
 import type { Mask, RowReader } from '../rows/row-reader.js';
@@ -106,7 +106,7 @@ export class RecordSplitter {
       : derived;
     const taken = mayTakeOthers.flatMap(({ column }) => this.fields.sourcesOf(column));
     const member = (key: string, value: unknown): string =>
-      `${JSON.stringify(key.toWellFormed())}:${jsonAsWritten(record, [key], value)}`;
+      `${JSON.stringify(toPortableKey(key))}:${jsonAsWritten(record, [key], value)}`;
     const extra: string[] = [];
     const originals: string[] = [];
     for (const key of otherKeys.sort()) {
@@ -114,7 +114,7 @@ export class RecordSplitter {
       const inside = taken.filter(([first]) => first === key).map((path) => path.slice(1));
       const left = key === ENVELOPE_FIELDS ? undefined : inside.reduce(withoutPart, value);
       const asArrived = left === undefined ? '' : member(key, left);
-      const shown = toWellFormedJson(asArrived);
+      const shown = toPortableJson(asArrived);
       if (shown !== '') extra.push(shown);
       if (left !== value || shown !== asArrived) originals.push(member(key, value));
     }

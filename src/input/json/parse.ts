@@ -49,6 +49,9 @@ const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[-+.\deE]*)/gs;
 const MAY_BE_JSON = /^\s*["[{]/;
 /** A longer text is parsed again, once, in place of a search through it for each of its numbers. */
 const MAX_SEARCHED_CHARS = 4096;
+/** Trino takes numbers of this length, and keys of 50,000 bytes. */
+const MAX_NUMBER_CHARS = 1000;
+const MAX_KEY_CHARS = 16_000;
 const COLON_AND_NUMBER = /\s*:\s*(-?\d[-+.\deE]*)/y;
 
 const parseValue = jsonlParser({
@@ -157,11 +160,21 @@ export function jsonAsWritten(record: ParsedJson, keys: readonly string[], value
   return `{${members.join()}}`;
 }
 
-/** JSON with U+FFFD for each half of a surrogate pair that stands alone, as SQL engines refuse the whole for one. */
-export function toWellFormedJson(json: string): string {
-  // `JSON.stringify` writes no other character as an escape in this range.
-  if (!json.includes('\\ud')) return json;
-  return json.replace(/\\(?:\\|ud[89a-f]..)/g, (escape) => (escape === '\\\\' ? escape : '\ufffd'));
+export const toPortableKey = (key: string): string => key.slice(0, MAX_KEY_CHARS).toWellFormed();
+
+/**
+ * What `jsonAsWritten` gave, without the things for which DuckDB or Trino refuses the whole. Half a surrogate pair
+ * becomes U+FFFD, a very long key is cut, and a very long number is quoted.
+ */
+export function toPortableJson(json: string): string {
+  // `JSON.stringify` escapes only the surrogates that stand alone.
+  if (json.length <= MAX_NUMBER_CHARS && !json.includes('\\ud')) return json;
+  return json.replace(STRING_OR_NUMBER, (token: string, number: string | undefined, at: number) => {
+    if (number) return number.length > MAX_NUMBER_CHARS ? `"${number}"` : number;
+    if (token.length <= MAX_KEY_CHARS && !token.includes('\\ud')) return token;
+    const text = JSON.parse(token) as string;
+    return JSON.stringify(json[at + token.length] === ':' ? toPortableKey(text) : text.toWellFormed());
+  });
 }
 
 function valueOf(text: string): unknown {
