@@ -52,7 +52,7 @@ export async function planImport(
     // The table events has all that users was made from.
     if (ends.length === 0 || filesOf('events').files.length > 0) return [];
     const stream = streamOf(builderOfTable(schema, table));
-    const known = (await finder.ofEntries(ofKind, [stream], isLive)).map(keyedRefOf);
+    const known = (await find(stream)).map(keyedRefOf);
     const sections = (await finder.ofEntries(ofKind, [stream], wasLive)).map(refOf);
     const earlier = { sections, newestMs: ends.reduce((a, b) => Math.max(a, b)) - 1 };
     return files.map((file) => ({ table, files: [file], details: [], known, earlier }));

@@ -16,7 +16,7 @@ import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '.
 import { builtInColumnsOf } from '../records.js';
 import { ENVELOPE_FIELDS, withoutPart } from '../rows/paths.js';
 import type { Mask, RowReader } from '../rows/row-reader.js';
-import { isPlainMilliseconds } from '../values.js';
+import { isPlainMilliseconds } from '../times.js';
 
 const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
 
@@ -154,7 +154,7 @@ export function recordOfColumns(schema: Schema, input: InputKind, row: Record<st
   const members = extra === '{}' ? [] : [extra.slice(1, -1)];
   const add = (field: string, value: Value | undefined, isTime: boolean): void => {
     if (value === null || value === undefined) return;
-    // A small number would be taken for seconds.
+    // A small number would be taken for seconds, or for a date in digits.
     const given = isTime && !isPlainMilliseconds(Number(value)) ? new Date(Number(value)).toISOString() : value;
     members.push(`${JSON.stringify(field)}:${typeof given === 'string' ? JSON.stringify(given) : given}`);
   };
