@@ -88,7 +88,7 @@ describe('the built-in checks', () => {
     assert.deepEqual(await failuresAfter({ [logOf(8)]: firstHours(8) }), []);
     assert.deepEqual(await failuresAfter({ [logOf(9)]: playsOn(9) }), ['volume']);
     assert.deepEqual(await failuresAfter({ [logOf(10)]: playsOn(10) }), []);
-    assert.deepEqual(failuresOf(await nights.run({ full: true, columns: 'songplays.arm:string=arm' })), []);
+    assert.deepEqual(failuresOf(await nights.run({ full: true, columns: 'songplays.listener:string=userId' })), []);
   });
 
   it('judge an old day whose file is corrected, though it has as many plays as before', async () => {
