@@ -17,9 +17,19 @@ const NAMES = readdirSync(join(FORMATS, 'histories')).map((archive) => archive.r
 const REFUSED = ['refused', 'refused-in-commit', 'first-run-refused'];
 const ACCEPT = ['--accept', 'near_repeats'];
 
-/** Older releases had no such column. All the plays of these lakes are in November. */
-function withWeekYear(formats) {
-  const extend = (tables) => ({ ...tables, time: tables.time.map((row) => ({ ...row, week_year: row.year })) });
+/** In the lake unfit this user's plays are rejected, and their page view is not. */
+const VISITOR = { user_id: 101, first_name: 'First1', last_name: 'Last1', gender: 'F', level: 'free' };
+
+/** What older releases gave, with the results that have changed since. All the plays of these lakes are in November. */
+function asOfToday(formats, name) {
+  const extend = ({ time, users, ...others }) => ({
+    ...others,
+    time: time.map((row) => ({ ...row, week_year: row.year })),
+    users:
+      name === 'unfit' && !hasUser(users, VISITOR.user_id)
+        ? [...users, VISITOR].sort((a, b) => a.user_id - b.user_id)
+        : users,
+  });
   return Object.fromEntries(Object.entries(formats).map(([format, tables]) => [format, extend(tables)]));
 }
 
@@ -37,7 +47,7 @@ async function open(name, ageMs = HOUR_MS) {
     json: (command) => sparkifyJson([command, '--lake', lake], { env }),
     run: (input, flags = []) => sparkifyOk(argsOfRun(input, flags), { env }),
     assertRunIsRefused: (input, pattern) => assertRefused(argsOfRun(input, []), 3, pattern, { env }),
-    assertHolds: async (tables) => assert.deepEqual(await readEveryFormat(lake), withWeekYear(tables)),
+    assertHolds: async (tables) => assert.deepEqual(await readEveryFormat(lake), asOfToday(tables, name)),
     assertIsUnchanged: async () => assert.deepEqual(await readEveryFormat(lake), history.tables.frozen),
     /** The tables in the first of the lake's formats. */
     read: async () => Object.values(await readEveryFormat(lake))[0],
@@ -56,7 +66,7 @@ const daysWithPlays = ({ time }) => [...new Set(time.map(({ day }) => day))];
 const hasUser = (rows, id) => rows.some(({ user_id }) => user_id === id);
 
 function assertNoRowIsLost(before, after) {
-  for (const [format, tables] of Object.entries(withWeekYear(before))) {
+  for (const [format, tables] of Object.entries(asOfToday(before))) {
     for (const [table, rows] of Object.entries(tables)) {
       const lost = rows.filter((row) => !after[format][table].some((other) => isDeepStrictEqual(row, other)));
       assert.deepEqual(lost, [], `The ${format} table ${table} lost rows.`);
@@ -122,7 +132,7 @@ for (const name of NAMES) {
       assert.deepEqual(await filesThatMention(history.lake, /Quinn/), []);
       await history.run(history.later, history.acceptance);
       assert.deepEqual(await filesThatMention(history.lake, /Quinn/), []);
-      const [expected] = Object.values(history.tables.carriedOn);
+      const [expected] = Object.values(asOfToday(history.tables.carriedOn, name));
       const { songplays, users } = await history.read();
       const others = (rows) => rows.filter(({ user_id }) => user_id !== 39);
       assert.deepEqual([songplays, users], [others(expected.songplays), others(expected.users)]);
@@ -132,7 +142,7 @@ for (const name of NAMES) {
 
 describe('the older lakes', () => {
   it('have every state of a file between them', async () => {
-    const histories = await Promise.all(NAMES.map(unpackedHistory));
+    const histories = await Promise.all(NAMES.map((name) => unpackedHistory(name)));
     assert.deepEqual(
       new Set(histories.flatMap(({ states }) => states)),
       new Set(['present', 'kept', 'pinned', 'held', 'removed', 'setAside', 'waiting', 'void']),
