@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { glueViews } from '#src/catalog/glue/views.js';
+import { latestSnapshot } from '#src/lake/snapshot.js';
 import { comparable } from '../support/comparable.js';
 import { writeFiles } from '../support/files.js';
 import { startGlue } from '../support/glue-server.js';
@@ -62,6 +64,25 @@ describe('Trino @long', () => {
     }
   }
 
+  it('takes extra as JSON, whatever the records held', async () => {
+    const values = ['"cut\\ud83d"', '{"\\udc00":"\\u0000"}', '1e999', '1e9999999999', '9'.repeat(2000)];
+    values.push(`${'['.repeat(63)}${']'.repeat(63)}`, `{"${'k'.repeat(60_000)}":1}`, '{"\\ud800":1,"\\ud801":2}');
+    const lines = values.map(
+      (value, index) =>
+        `${JSON.stringify(play({ ts: 1e12 + index, itemInSession: index })).slice(0, -1)},"odd":${value},"z":1}\n`,
+    );
+    const database = glue.newDatabase();
+    const place = { ...s3, flags: { ...s3.flags, 'catalog.glue.endpoint': glue.endpoint } };
+    const flags = { events: true, 'catalog.glue.database': database };
+    await (await startNights(place, { 'log_data/a.json': lines.join('') }, flags)).run();
+    const read = "json_value(extra, 'strict $.z') AS text, json_extract_scalar(json_parse(extra), '$.z') AS parsed";
+    const rows = await trino.query(`SELECT ${read} FROM hive.${database}.events ORDER BY event_time`);
+    assert.deepEqual(
+      rows,
+      values.map(() => ({ text: '1', parsed: '1' })),
+    );
+  });
+
   describe('gives the rows that query gives, in all three formats, through Glue', () => {
     let lake, database;
     const count = async (from) => (await trino.query(`SELECT count(*) AS n FROM ${from}`))[0].n;
@@ -71,6 +92,8 @@ describe('Trino @long', () => {
     });
 
     it('after the first run', () => assertSameRows(lake, database));
+
+    it('in the views, which the run has created', () => assertSameViews(lake, `hive.${database}`));
 
     it('after a new column and a new month', async () => {
       await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), userId: 500, arm: 'b' })] });
@@ -105,10 +128,24 @@ describe('Trino @long', () => {
     assert.deepEqual(await trino.query(sql, { catalog: 'iceberg', schema: 'tutorial' }), JSON.parse(expected));
   });
 
-  it("finds a lake's only format under the tables' own names", async () => {
+  for (const format of ['iceberg', 'delta']) {
+    it(`finds a lake's only format under the tables' own names, and its views, for ${format}`, async () => {
+      const database = glue.newDatabase();
+      const lake = await newLake({ formats: format, events: true, 'catalog.glue.database': database });
+      await assertSameRows(lake, database, { [format]: '' });
+      await assertSameViews(lake, `${format}.${database}`);
+    });
+  }
+
+  it("reads the views that are made for Amazon's Glue through a catalogue with Athena's name", async () => {
     const database = glue.newDatabase();
-    const lake = await newLake({ formats: 'iceberg', events: true, 'catalog.glue.database': database });
-    await assertSameRows(lake, database, { iceberg: '' });
+    const lake = await newLake({ events: true, 'catalog.glue.database': database });
+    const { commit } = await latestSnapshot(await lake.lake());
+    for (const TableInput of glueViews(commit, { database, region: 'us-east-1', endpoint: '' })) {
+      assert.match(atob(TableInput.ViewOriginalText.split(' ')[3]), /"catalog":"awsdatacatalog"/);
+      await glue.client.updateTable({ DatabaseName: database, TableInput });
+    }
+    await assertSameViews(lake, `awsdatacatalog.${database}`);
   });
 
   for (const [title, flags, more, endings] of [

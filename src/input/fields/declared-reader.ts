@@ -3,16 +3,15 @@ import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js
 import { type Column, type InputKind, isKeyed, type Table, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text/format.js';
-import type { JsonRecord } from '../json/parse.js';
+import { jsonAsWritten, type JsonRecord, toPortableJson } from '../json/parse.js';
 import { convert, exactly, expectedOf } from '../rows/field-types.js';
-import { pathOf, valueAt } from '../rows/paths.js';
+import { Path } from '../rows/paths.js';
 
 export const MISFIT_FINDING = 'column_value';
 
 interface DeclaredPlan {
   column: Column;
-  field: string;
-  keys: string[];
+  path: Path;
   /** Whether events that are not plays need it too. */
   isForAllEvents: boolean;
   /** As `table.column`. Columns of one type and field share their values. */
@@ -40,8 +39,7 @@ export class DeclaredReader {
       const sharing = (table: Table): Column[] => table.columns.filter(({ storedAs }) => storedAs === column.name);
       return {
         column,
-        field: column.declaredField!,
-        keys: column.declaredField!.split('.'),
+        path: new Path(column.declaredField!),
         isForAllEvents: tables.some((table) => (hasAllEvents(table) || isKeyed(table)) && sharing(table).length > 0),
         names: tables.flatMap((table) => sharing(table).map(({ name }) => `${table.name}.${name}`)),
         misfits: new Map(),
@@ -59,18 +57,22 @@ export class DeclaredReader {
   findingsOn(file: string): Finding[] {
     return this.#plans
       .filter(({ misfits }) => misfits.has(file))
-      .map(({ field, column, names, misfits }) => {
+      .map(({ path, column, names, misfits }) => {
         const { count, expected } = misfits.get(file)!;
         const why = column.type === 'timestamp' ? ` (the first is not ${expected})` : '';
-        const misfit = `${field} does not fit the type ${column.type} in ${countOf(count, 'record')}${why}`;
+        const misfit = `${path.text} does not fit the type ${column.type} in ${countOf(count, 'record')}${why}`;
         const cause = `${misfit}, which leaves null in ${names.join(' and ')}; --column can give it another type`;
         return { kind: MISFIT_FINDING, file, cause };
       });
   }
 
-  #valueOf({ column: { type }, field, keys, misfits }: DeclaredPlan, record: JsonRecord): Value {
-    const path = pathOf(record.value, field, keys);
-    const given = exactly(valueAt(record.value, path), type, record, path);
+  #valueOf({ column: { type }, path, misfits }: DeclaredPlan, record: JsonRecord): Value {
+    const found = path.find(record);
+    if (!found || found.value === null) return null;
+    const { source, keysInSource } = found;
+    const given = exactly(found.value, type, source, keysInSource);
+    if (type === 'string' && typeof given === 'object')
+      return toPortableJson(jsonAsWritten(source, keysInSource, given));
     const value = convert(given, type, this.timeZone);
     if (value !== undefined) return value;
     const misfit = misfits.get(this.currentFile()) ?? { count: 0, expected: expectedOf(type, given, this.timeZone) };
