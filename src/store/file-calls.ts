@@ -92,8 +92,9 @@ export async function flushPath(path: string): Promise<boolean> {
   const file = await fs.promises.open(path, process.platform === 'win32' ? 'r+' : 'r').catch((error: unknown) => {
     if (!isMissing(error)) throw error;
   });
-  await file?.sync().finally(() => file.close());
-  return file !== undefined;
+  if (!file) return false;
+  await file.sync().finally(() => file.close());
+  return true;
 }
 
 /** Flushes the whole file system that has a path. Node has no call for that, so it is false without Linux's `sync`. */

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { pausedAt } from '../support/pipeline.js';
 import { publishFaultSuite } from '../support/publish-faults.js';
 import { lakeOf, night, plainTablesOf } from '../support/small-lake.js';
 import { VERSIONED_FORMATS } from '../support/versioned-formats.js';
@@ -7,22 +8,8 @@ import { ON_DISK } from '../support/places.js';
 
 const SHORT_LOCK = { 'lock.expirySeconds': 1 };
 
-/** Starts a run that stops dead, heartbeat and all, just before the operation that `isMoment` picks. */
-async function pausedRun(run, flags, isMoment) {
-  let wake, reached, asleep;
-  const atMoment = new Promise((resolve) => (reached = resolve));
-  const around = async (call, proceed) => {
-    if (!asleep && isMoment(call)) {
-      asleep = new Promise((resolve) => (wake = resolve));
-      reached();
-    }
-    await asleep;
-    return proceed();
-  };
-  const ended = run(night(20), { ...SHORT_LOCK, ...flags }, { around }).catch((error) => error);
-  await atMoment;
-  return () => (wake(), ended);
-}
+const pausedRun = (run, flags, isMoment) =>
+  pausedAt(isMoment, (options) => run(night(20), { ...SHORT_LOCK, ...flags }, options));
 
 const isOn = (wanted, key) => (call) => call.method === wanted && call.key.startsWith(key);
 

@@ -4,7 +4,7 @@ import { JobError } from '#src/errors/job-error.js';
 import { readLake } from './duckdb.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from './files.js';
 import { WRITES } from './kill-suite.js';
-import { runJob } from './pipeline.js';
+import { pausedAt, runJob } from './pipeline.js';
 import { DAY_MS, NOON, play, plays, song } from './records.js';
 import { sweep } from './sweep.js';
 
@@ -85,19 +85,7 @@ export function faultSuite(getPlace, { stride = 1 } = {}) {
     assert.deepEqual(await stateOf(output), updated);
   });
 
-  /** Starts a run that stops dead, heartbeat and all, just before the operation that `isMoment` picks. */
-  async function pausedRun(which, output, isMoment) {
-    let [wake, reached, asleep] = [];
-    const atMoment = new Promise((resolve) => (reached = resolve));
-    const around = async (call, proceed) => {
-      if (!asleep && isMoment(call)) [asleep] = [new Promise((resolve) => (wake = resolve)), reached()];
-      await asleep;
-      return proceed();
-    };
-    const ended = run(which, output, { around }).catch((error) => error);
-    await atMoment;
-    return () => (wake(), ended);
-  }
+  const pausedRun = (which, output, isMoment) => pausedAt(isMoment, (options) => run(which, output, options));
 
   it('fences off a run that was paused before its commit', async () => {
     const output = await copyOfOldLake();

@@ -55,6 +55,30 @@ export function interceptedStores(settings, around) {
   return stores;
 }
 
+/**
+ * Starts a run that stops dead, heartbeat and all, just before the operation that `isMoment` picks.
+ *
+ * @param start Takes the run's options.
+ * @param onceAwake Stands before that operation and all later ones.
+ * @returns What wakes the run, and resolves to its report or its error.
+ */
+export async function pausedAt(isMoment, start, onceAwake = (call, proceed) => proceed()) {
+  let wake, reached, asleep;
+  const atMoment = new Promise((resolve) => (reached = resolve));
+  const around = async (call, proceed) => {
+    if (!asleep && isMoment(call)) {
+      asleep = new Promise((resolve) => (wake = resolve));
+      reached();
+    }
+    if (!asleep) return proceed();
+    await asleep;
+    return onceAwake(call, proceed);
+  };
+  const ended = start({ around }).catch((error) => error);
+  await atMoment;
+  return () => (wake(), ended);
+}
+
 /** One run in this process. Resolves to its report; an error carries the report too. */
 export const runJob = (flags, options) =>
   withRunOptions(flags, options, async (run) => {

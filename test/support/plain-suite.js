@@ -7,7 +7,7 @@ import { readLake, scan, sql, TABLE_KEYS } from './duckdb.js';
 import { copyOf, restore, tableFilesIn } from './files.js';
 import { unpacked } from './formats.js';
 import { filesThatMention, startNights } from './history.js';
-import { repair } from './pipeline.js';
+import { pausedAt, repair } from './pipeline.js';
 import { DAY_MS, NOON, play, plays, song } from './records.js';
 
 const HOUR_MS = 3_600_000;
@@ -205,25 +205,12 @@ export function plainSuite(getPlace, { hasPacks = false } = {}) {
     it(`get no older file from a run that loses its lock before ${moment}, and is killed after`, async () => {
       const nights = await afterFirstNight();
       await nights.write(nightOf(1, 'paid'));
-      let wake, reached, asleep;
-      const atMoment = new Promise((resolve) => (reached = resolve));
-      const around = async (call, proceed) => {
-        if (!asleep && isMoment(call)) {
-          asleep = new Promise((resolve) => (wake = resolve));
-          reached();
-        }
-        if (!asleep) return proceed();
-        await asleep;
-        if (isMoment(call)) return proceed();
-        throw new JobError('killed');
-      };
-      const stalled = nights.run({}, { around }).catch((error) => error);
-      await atMoment;
+      const killAfterIt = (call, proceed) => (isMoment(call) ? proceed() : Promise.reject(new JobError('killed')));
+      const wake = await pausedAt(isMoment, (options) => nights.run({}, options), killAfterIt);
       await nights.write(nightOf(2, 'free'));
       await nights.run();
       const newest = await nights.tables();
-      wake();
-      assert.equal((await stalled).message, 'killed');
+      assert.equal((await wake()).message, 'killed');
       assert.deepEqual(await nights.tables(), newest);
       assert.deepEqual(await nights.verify(), []);
     });
