@@ -117,7 +117,7 @@ export const READ_SETTINGS = {
       ...repeatable('One more field that describes a delivery, in which duplicates may differ. May be repeated.', {
         flag: '--delivery-field <field>',
       }),
-      default: DELIVERY_FIELDS.join(),
+      default: DELIVERY_FIELDS.join(', '),
     },
     { entriesIn: commaItemsOf, nameOf: plainName, firstEntries: DELIVERY_FIELDS },
   ),
