@@ -9,8 +9,8 @@ import { isForLackOfEvents } from './event-views.js';
 import { neededFiles, PLANNER_SETTINGS } from './needed-files.js';
 import { writeParquet } from './parquet-export.js';
 import { objectsOf, prepareStatement, runSelect, type Answer } from './result.js';
-import { countStatements, parseQuery } from './sql.js';
-import { keepingZones, needsZonedTimes, refuseConversionViaUtc } from './time-zone.js';
+import { blankComments, countStatements, parseQuery } from './sql.js';
+import { keepingZones, needsZonedTimes, refuseConversionAfterCast, refuseConversionViaUtc } from './time-zone.js';
 import { createViews, rowsInFiles, type ViewOptions } from './views.js';
 
 export interface DatabaseOptions extends ConnectOptions, DownloadOptions, ViewOptions {}
@@ -22,9 +22,10 @@ export async function withDatabase<T>(
   given: DatabaseOptions,
   work: (database: Database) => Promise<T>,
 ): Promise<T> {
-  if (given.timeZone) queries.forEach(refuseConversionViaUtc);
-  const addsZone = !given.timeZone && queries.some(needsZonedTimes);
-  const adapt = (sql: string): string => (addsZone ? keepingZones(sql) : sql);
+  const uncommented = queries.map(blankComments);
+  uncommented.forEach(given.timeZone ? refuseConversionViaUtc : refuseConversionAfterCast);
+  const addsZone = !given.timeZone && uncommented.some(needsZonedTimes);
+  const adapt = (sql: string): string => (addsZone ? keepingZones(blankComments(sql)) : sql);
   const options = addsZone ? { ...given, timeZone: 'UTC' } : given;
   const { signal, timeZone } = options;
   const { commit } = snapshot;

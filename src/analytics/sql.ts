@@ -35,6 +35,10 @@ function splitStatements(sql: string): SqlStatement[] {
   return statements.filter((statement) => statement.tokens.length > 0);
 }
 
+/** Each character of a comment but a line's end becomes a space, so errors still point to the right place. */
+export const blankComments = (sql: string): string =>
+  sql.replace(TOKEN, (token) => (/^(--|\/\*)/.test(token) ? token.replace(/./g, ' ') : token));
+
 export const countStatements = (sql: string): number => splitStatements(sql).length;
 
 export const onlyReads = (refused: string): UsageError =>

@@ -13,6 +13,17 @@ const VIA_UTC = new RegExp(`${AT_ZONE}${UTC}[\\s)]*${AT_ZONE}|${ZONE_CALL}[^,()]
 const AT_UTC = new RegExp(`${AT_ZONE}${UTC}`, 'gi');
 const UTC_CALL = new RegExp(`${ZONE_CALL}${UTC}`, 'gi');
 
+const TIME_OF_A_TABLE = String.raw`\b(start_time|end_time|event_time|registered_at|valid_from|valid_to)"?`;
+/** A cast takes the zone off again. */
+const AFTER_CAST = new RegExp(String.raw`${TIME_OF_A_TABLE}\s*(::|AS)\s*TIMESTAMP[\s)]*${AT_ZONE}(?!${UTC})`, 'i');
+
+export function refuseConversionAfterCast(sql: string): void {
+  if (!AFTER_CAST.test(sql)) return;
+  throw new UsageError(
+    'After a cast to TIMESTAMP, AT TIME ZONE takes a time in UTC for a local one, and shifts it the wrong way. Leave the cast out.',
+  );
+}
+
 /** Whether a query is right only on times that carry a zone. */
 export const needsZonedTimes = (sql: string): boolean => CONVERSION.test(sql.replace(VIA_UTC, ''));
 

@@ -45,7 +45,16 @@ export function timeZoneNamed(name: string): string | undefined {
 
 /** The usual names, and those of Logstash, Snowplow and Amplitude. */
 const DELIVERY_FIELDS = [
-  ...['receivedAt', 'sentAt', 'ingestedAt', 'loadedAt', 'retryCount', 'deliveryAttempt', '@timestamp'],
+  ...[
+    'receivedAt',
+    'sentAt',
+    'ingestedAt',
+    'loadedAt',
+    'retryCount',
+    '_metadata.retryCount',
+    'deliveryAttempt',
+    '@timestamp',
+  ],
   ...['collector_tstamp', 'dvce_sent_tstamp', 'etl_tstamp', 'load_tstamp'],
   ...['client_upload_time', 'server_received_time', 'server_upload_time', 'processed_time'],
 ];

@@ -3,6 +3,7 @@ import { LakeLog } from '../commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
 import type { FoundFiles, TableFormat } from '../formats/format.js';
 import { FORMATS, formatsIn, formatsOf } from '../formats/formats.js';
+import { areTablesAhead } from '../formats/plain/inspect.js';
 import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Catalog } from './catalog.js';
@@ -78,6 +79,8 @@ export async function publishLatest(
 ): Promise<Commit | undefined> {
   const latest = await new LakeLog(lake).latest();
   if (!latest || latest.isPublished) return latest?.commit;
+  // In a backup that was restored it only seems unpublished, and its files would overwrite those of later commits.
+  if (await areTablesAhead(lake, latest.commit)) return latest.commit;
   // A file that cannot be put in place is not intact, and so is made again.
   const place: Placer = (files) => placeFiles(lake, latest.commit, files, signal);
   return (await publish(lake, latest.commit, place, options)).commit;

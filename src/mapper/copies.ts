@@ -16,7 +16,12 @@ import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
 import type { Withdrawal } from '../tasks/tasks.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
-const DESCRIPTION = 'description';
+const COPY_KEY = 'copy key';
+
+const withCopyKey =
+  (row: Cells, key: string): Cells =>
+  (column) =>
+    column === COPY_KEY ? key : row(column);
 
 /** The rows that are withdrawn, by `sectionName`. */
 export type Copies = Map<string, Set<number>>;
@@ -31,10 +36,7 @@ export async function findCopies(
   const { lake, schema } = context;
   const streams = wholeRecordStreams(schema, segment.kind).map(({ name }) => name);
   const rule = new DuplicateRule(schema, context.settings.read);
-  const withDescription =
-    (row: Cells): Cells =>
-    (column) =>
-      column === DESCRIPTION ? rule.describe(row) : row(column);
+  const areRestored = segment.kind === 'logs' && segment.files.every(({ isRestored }) => isRestored);
   const meant = new Set(files);
   const copies: Copies = new Map();
   for (const rowFile of segment.rowFiles) {
@@ -45,12 +47,17 @@ export async function findCopies(
           (other) => other.stream === stream && (stream === REJECTS.name || overlaps(other.keys, keys)),
         );
         if (near.length === 0 || rows.length === 0) return new Set();
-        const cellsOf = (row: number): Cells => withDescription(cellsAt(batch, row));
-        const absent = new AbsentRows(likenessIn(schema, segment, stream));
-        for (const row of rows) absent.count(cellsOf(row));
-        for (const row of rows) absent.expect(cellsOf(row), null);
-        await visitRows(lake, near, (row) => absent.found(withDescription(row)));
-        return new Set(rows.filter((row) => !absent.has(cellsOf(row))));
+        const absent = new AbsentRows(likenessIn(schema, segment, stream), areRestored ? rule : undefined);
+        const formsOf = (row: Cells, side: 'own' | 'other'): Cells[] => {
+          if (segment.kind === 'songs' || stream === REJECTS.name) return [row];
+          const keys = segment.isPartial ? rule.partialCopyKeys(row) : rule.copyKeys(row);
+          return keys[side].map((key) => withCopyKey(row, key));
+        };
+        const ownForms = rows.flatMap((row) => formsOf(cellsAt(batch, row), 'own'));
+        for (const form of ownForms) absent.count(form);
+        for (const form of ownForms) absent.expect(form, null);
+        await visitRows(lake, near, (row) => formsOf(row, 'other').forEach((form) => absent.found(form)));
+        return new Set(rows.filter((row) => formsOf(cellsAt(batch, row), 'own').some((form) => !absent.has(form))));
       };
       const entries = batch.numbers(FILE_COLUMN.name);
       const own = [...rowRange(0, batch.length)].filter((row) => meant.has(entries[row]!));
@@ -64,19 +71,17 @@ export async function findCopies(
 }
 
 /** A partial record may have been made under other settings, so it is known by less than a whole one. */
-function likenessIn(schema: Schema, { kind, isPartial, files }: Segment, stream: string): Likeness {
+function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string): Likeness {
   if (stream === REJECTS.name) return { identity: ['text'], tieBreakers: [], isExact: true };
   if (!isPartial) {
     const builtIn = builtInColumnsOf(schema, kind).map(({ name }) => name);
-    return { identity: kind === 'logs' ? [...builtIn, DESCRIPTION] : builtIn, tieBreakers: [], isExact: true };
+    return { identity: kind === 'logs' ? [...builtIn, COPY_KEY] : builtIn, tieBreakers: [], isExact: true };
   }
   if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;
-  if (stream === OTHER_RECORDS) return LIKENESS.events;
-  // Another song at the same place in a session may be another play, which must stay.
-  const { identity, tieBreakers } = LIKENESS.songplays;
+  const { identity, tieBreakers } = stream === OTHER_RECORDS ? LIKENESS.events : LIKENESS.songplays;
   return {
-    identity: [...identity, 'song_title'],
+    // Another song at the same place in a session may be another play, which must stay.
+    identity: [...identity, ...(stream === OTHER_RECORDS ? [] : ['song_title']), COPY_KEY],
     tieBreakers: [...tieBreakers, ...declaredColumnsOf(tablesOf(schema, kind)).map(({ name }) => name)],
-    areAllDistinct: files.every(({ isRestored }) => isRestored),
   };
 }

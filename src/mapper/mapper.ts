@@ -10,11 +10,13 @@ import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import { ErasedUsers, type UserId } from '../lake/erased.js';
+import { DuplicateRule } from '../stored-rows/duplicates.js';
 import type { RowContext, RowSettings } from '../stored-rows/row-context.js';
 import { RejectScrubber } from '../stored-rows/row-filter.js';
 import { SegmentWriter } from '../stored-rows/segment-writer.js';
 import { tally } from '../stored-rows/segment.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
+import { TwinCounter } from './twins.js';
 
 /** An artist who has no song is stored as a record with this `song_id`, which sorts after any other. */
 export const NO_SONG = '\u{10ffff}';
@@ -47,6 +49,9 @@ export class Mapper implements RowSink {
   lastTimeMs: number;
   /** Whose the stored record was that comes next. A refused run may have read that from another key. */
   storedUser: UserId | null = null;
+  /** Its value in `TWIN_COLUMN`. */
+  storedTwin = 0;
+  readonly #twins: TwinCounter | undefined;
   readonly #settings: RowSettings;
   readonly #records: RecordReader;
   readonly #erased: ErasedUsers;
@@ -85,6 +90,8 @@ export class Mapper implements RowSink {
     ];
     this.paths = new PathSurvey(readPaths, this.reader.omitted);
     const names = this.#records.columns.map(({ name }) => name);
+    if (kind === 'logs' && !this.reader.omitted.isEmpty)
+      this.#twins = new TwinCounter(new DuplicateRule(schema, settings.read), names);
     this.#timeColumn = names.indexOf(TIME_COLUMN);
     this.#userColumn = names.indexOf(USER_ID_COLUMN);
   }
@@ -112,6 +119,7 @@ export class Mapper implements RowSink {
     }
     this.#noteKeys(record, true);
     const whole = this.#records.playOrSong(row, record);
+    this.#numberTwin(whole, record);
     if (this.options.areStored && row[0] === NO_SONG) this.writer.pushOther(whole);
     else this.writer.push(whole);
   }
@@ -125,7 +133,14 @@ export class Mapper implements RowSink {
     if (typeof leftOutAs === 'object') return this.reject(leftOutAs, record, line);
     if (leftOutAs) return;
     this.#noteKeys(record, false);
-    this.writer.pushOther(this.#records.otherEvent(record));
+    const whole = this.#records.otherEvent(record);
+    this.#numberTwin(whole, record);
+    this.writer.pushOther(whole);
+  }
+
+  #numberTwin(whole: readonly Value[], record: JsonRecord): void {
+    const { writer, storedTwin } = this;
+    writer.twin = this.#twins?.assign(writer.file, whole, record, storedTwin) ?? storedTwin;
   }
 
   reject(given: RejectCause, source: JsonRecord | Buffer, line: number): void {

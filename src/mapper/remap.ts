@@ -16,7 +16,7 @@ import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
 import type { RowContext } from '../stored-rows/row-context.js';
 import { emptied, type FileEntry, type Segment } from '../stored-rows/segment.js';
 import { isDiscarded } from '../stored-rows/spans.js';
-import { PARTIAL, PARTIAL_COLUMN } from '../tables/events.js';
+import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
 import { TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
 import type { Remapped, Remapping } from '../tasks/tasks.js';
 import { type Copies, findCopies, sectionName } from './copies.js';
@@ -93,7 +93,9 @@ class Remapper {
     const withdrawn = this.copies?.get(sectionName(section));
     const users = batch.names.includes(USER_ID_COLUMN) ? batch.vector(USER_ID_COLUMN) : undefined;
     const partial = batch.as([PARTIAL_COLUMN]).numbers(PARTIAL_COLUMN.name);
-    const leastPartial = this.segment.isPartial ? PARTIAL.olderFormat : PARTIAL.no;
+    const twins = batch.as([TWIN_COLUMN]).numbers(TWIN_COLUMN.name);
+    const { isPartial, hasOlderLayout } = this.segment;
+    const leastPartial = isPartial ? PARTIAL.olderPlay : hasOlderLayout ? PARTIAL.olderRecord : PARTIAL.no;
     const oldFiles = batch.numbers(FILE_COLUMN.name);
     for (const [oldFile, rows] of groupBy(rowRange(0, batch.length), (row) => oldFiles[row]!)) {
       const file = this.#indexes[oldFile];
@@ -103,6 +105,7 @@ class Remapper {
       for (const row of rows) {
         writer.file = withdrawn?.has(row) ? this.#indexForWithdrawn(oldFile) : file;
         writer.partial = Math.max(partial[row]!, leastPartial);
+        this.#mapper.storedTwin = twins[row]!;
         this.#mapper.storedUser = (users?.get(row) ?? null) as UserId | null;
         if (jsonAt) reader.typing.record(this.#parse(jsonAt(row)), 0);
         else this.#remapReject(cellsAt(batch, row));

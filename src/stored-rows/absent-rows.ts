@@ -1,6 +1,7 @@
 import { repairText } from '../input/repair-text.js';
 import { PAGE_COLUMN } from '../tables/events.js';
 import type { Value } from '../tables/table.js';
+import type { DuplicateRule } from './duplicates.js';
 import type { Cells } from './files/read-rows.js';
 
 /** How to know a table's row again in the input, even if it was corrected there. */
@@ -11,8 +12,6 @@ export interface Likeness {
   tieBreakers: readonly string[];
   /** A null has to be matched by a null. */
   isExact?: boolean;
-  /** Rows that look alike are different events, so all count as absent unless as many records are found. */
-  areAllDistinct?: boolean;
 }
 
 const OF_A_PLAY: Likeness = {
@@ -45,11 +44,15 @@ export class AbsentRows {
   readonly #shared = new Set<string>();
   /** By their names, joined. */
   readonly #columnSets = new Map<string, readonly string[]>();
-  readonly #absent = new Map<string, { note: Value; rows: number }>();
+  readonly #absent = new Map<string, { note: Value; rows: number; found?: Set<string> }>();
   /** The keys of the rows that have no null among the columns that tell them apart. */
   readonly #complete = new Set<string>();
 
-  constructor(private readonly likeness: Likeness) {}
+  /** @param rule For rows that are all different events. Those that look alike are absent until as many are found. */
+  constructor(
+    private readonly likeness: Likeness,
+    private readonly rule?: DuplicateRule,
+  ) {}
 
   get isEmpty(): boolean {
     return this.#absent.size === 0;
@@ -70,7 +73,7 @@ export class AbsentRows {
     const columns = this.#tellingColumns(row);
     this.#columnSets.set(columns.join(), columns);
     const key = keyOf(columns, row);
-    const before = this.likeness.areAllDistinct ? this.#absent.get(key)?.rows : undefined;
+    const before = this.rule ? this.#absent.get(key)?.rows : undefined;
     this.#absent.set(key, { note, rows: (before ?? 0) + 1 });
     if (this.likeness.identity.every((column) => row(column) !== null)) this.#complete.add(key);
   }
@@ -81,7 +84,9 @@ export class AbsentRows {
     const exact = keys.filter((key) => this.#complete.has(key));
     for (const key of exact.length > 0 ? exact : keys) {
       const absent = this.#absent.get(key);
-      if (absent && --absent.rows === 0) this.#absent.delete(key);
+      if (!absent) continue;
+      if (absent.rows > 1) (absent.found ??= new Set()).add(this.rule!.describe(record));
+      if ((absent.found?.size ?? 1) === absent.rows) this.#absent.delete(key);
     }
   }
 

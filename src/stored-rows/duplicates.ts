@@ -3,6 +3,8 @@
 // 1. Different event ids show that they are two.
 // 2. Otherwise they are one if they have a session and a place in it.
 // 3. Without those, all their other fields must be equal too, apart from the fields that only describe a delivery.
+//
+// A stored row that may lack fields is a copy of one fuller row that has all the values which it does have.
 import { groupBy } from '../collections/groups.js';
 import type { Batch } from '../columns/batch.js';
 import { distinctRows } from '../columns/order.js';
@@ -11,7 +13,15 @@ import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';
 import { isObject, type JsonRecord, numberAsWritten, parseText } from '../input/json/parse.js';
-import { EXTRA_COLUMN, PAGE_COLUMN, PARTIAL, PARTIAL_COLUMN, USUAL_PLAY_PAGE } from '../tables/events.js';
+import {
+  EVENT_DETAILS,
+  EXTRA_COLUMN,
+  PAGE_COLUMN,
+  PARTIAL,
+  PARTIAL_COLUMN,
+  TWIN_COLUMN,
+  USUAL_PLAY_PAGE,
+} from '../tables/events.js';
 import { declaredColumnsOf, otherEventColumns, type Schema, tablesOf } from '../tables/schema.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { type Column, TIME_COLUMN, type Value } from '../tables/table.js';
@@ -22,19 +32,28 @@ const ID_FIELDS = ['eventId', 'messageId'].map(plainName);
 
 const hasPlaceInSession = (event: Cells): boolean => event('session_id') !== null && event('item_in_session') !== null;
 
+/** What is known of an event, by the name of a column or the path of a field. */
+type Facts = Map<string, unknown>;
+const ID_FACT = 'event id';
+
 export class DuplicateRule {
   readonly #deliveryFields: OmittedFields;
   readonly #playPages: Value[];
   readonly #otherColumns: Column[];
-  readonly #declaredColumns: Column[];
+  readonly #declaredFields: OmittedFields;
+  /** Those in which a partial row has its event's own value, or none. */
+  readonly #comparableColumns: Column[];
 
   constructor(schema: Schema, read: Settings['read']) {
     const delivery = (this.#deliveryFields = new OmittedFields(read.deliveryFields));
     this.#playPages = [USUAL_PLAY_PAGE, ...playPagesOf(read.playPages)];
     this.#otherColumns = otherEventColumns(schema).filter(({ from }) => !delivery.covers(from![0]!));
-    this.#declaredColumns = declaredColumnsOf(tablesOf(schema, 'logs')).filter(
-      ({ declaredField }) => !delivery.covers(declaredField!),
-    );
+    const declared = declaredColumnsOf(tablesOf(schema, 'logs'));
+    this.#declaredFields = new OmittedFields(declared.map(({ declaredField }) => declaredField!));
+    this.#comparableColumns = [
+      ...this.#otherColumns.filter((column) => EVENT_DETAILS.includes(column)),
+      ...declared.filter(({ declaredField }) => !delivery.covers(declaredField!)),
+    ];
   }
 
   /**
@@ -49,23 +68,42 @@ export class DuplicateRule {
     });
   }
 
-  /** Whole records that agree in this and in `PLAY_COLUMNS` are duplicates. */
+  /** Rows that are equally partial are duplicates if they agree in this and in `PLAY_COLUMNS`. */
   describe(event: Cells): string {
-    const page = event(PAGE_COLUMN.name);
-    if (hasPlaceInSession(event)) return JSON.stringify([page, this.findEventId(event)]);
+    const partial = Number(event(PARTIAL_COLUMN.name));
+    const always = [event(PAGE_COLUMN.name), Number(event(TWIN_COLUMN.name))];
+    if (partial === PARTIAL.restored) return JSON.stringify(always);
+    if (hasPlaceInSession(event)) return JSON.stringify([...always, this.findEventId(event)]);
     const extra = this.#parseExtra(event);
     // The names beside a play of an older format are those of its user, and not always its own.
-    const columns = event(PARTIAL_COLUMN.name) ? [] : this.#otherColumns;
-    return JSON.stringify([page, columns.map(({ name }) => event(name)), extra && normalize(extra, [], extra.value)]);
+    const columns = partial === PARTIAL.olderPlay ? [] : this.#otherColumns;
+    return JSON.stringify([...always, columns.map(({ name }) => event(name)), extra && normalize(extra)]);
+  }
+
+  /** Tells events apart by a record as it arrived, where `describe` has only what is stored of it. */
+  describeRecord(event: Cells, arrived: JsonRecord): string {
+    const record = this.#deliveryFields.removeFrom(arrived);
+    return JSON.stringify([hasPlaceInSession(event) ? findIdIn(record) : normalize(record)]);
+  }
+
+  /** An event is a copy of one that looks alike if one of its `own` keys is among the other's `other` keys. */
+  copyKeys(event: Cells): Record<'own' | 'other', string[]> {
+    const description = this.describe(event);
+    if (!hasPlaceInSession(event)) return { own: [description], other: [description] };
+    if (this.findEventId(event) === undefined) return { own: ['any'], other: ['any', 'without id'] };
+    return { own: [description, 'without id'], other: [description, 'any'] };
+  }
+
+  /** The same where the own event is partial, and so may have neither an id nor other fields. */
+  partialCopyKeys(event: Cells): Record<'own' | 'other', string[]> {
+    const fields = hasPlaceInSession(event) ? this.findEventId(event) : this.#undeclaredFields(event);
+    const key = fields === undefined ? 'any' : JSON.stringify(fields);
+    return { own: [key], other: [key, 'any'] };
   }
 
   findEventId(event: Cells): string | undefined {
     const extra = this.#parseExtra(event);
-    if (!extra) return undefined;
-    const keys = Object.keys(extra.value);
-    const idKeys = ID_FIELDS.flatMap((field) => keys.filter((key) => plainName(key) === field));
-    const id = idKeys.map((key) => normalize(extra, [key], extra.value[key])).find((value) => value !== undefined);
-    return typeof id === 'object' ? JSON.stringify(id) : id?.toString();
+    return extra && findIdIn(extra);
   }
 
   /** @param alike Rows that are equal in `PLAY_COLUMNS`. */
@@ -75,45 +113,72 @@ export class DuplicateRule {
     // That is the usual duplicate, and it needs no JSON to be parsed.
     if (alike.every(isLikeFirst)) return [alike[0]!];
 
-    const partial = events.numbers(PARTIAL_COLUMN.name);
-    const byOrigin = groupBy(alike, (row) => Math.min(partial[row]!, PARTIAL.firstRestored));
-    const kept = new Set<number>();
-    for (const origin of [PARTIAL.no, PARTIAL.olderFormat, PARTIAL.firstRestored]) {
-      const fuller = [...kept].map((row) => cellsAt(events, row));
-      for (const row of this.#withoutDuplicates(events, byOrigin.get(origin) ?? [])) {
-        const original = fuller.findIndex((event) => this.#mayBePartOf(cellsAt(events, row), event));
-        if (original < 0) kept.add(row);
-        else fuller.splice(original, 1);
-      }
+    const byPartial = groupBy(alike, (row) => events.numbers(PARTIAL_COLUMN.name)[row]!);
+    let kept: number[] = [];
+    for (const partial of Object.values(PARTIAL).filter((value) => byPartial.has(value))) {
+      const distinct = this.#withoutDuplicates(events, byPartial.get(partial)!, partial);
+      kept = kept.length === 0 ? distinct : [...kept, ...this.#withoutCopiesOf(events, distinct, kept)];
     }
-    return alike.filter((row) => kept.has(row));
+    const staying = new Set(kept);
+    return alike.filter((row) => staying.has(row));
   }
 
-  #withoutDuplicates(events: Batch, rows: readonly number[]): number[] {
-    const identify = (event: Cells): Value =>
-      Number(event(PARTIAL_COLUMN.name)) >= PARTIAL.firstRestored
-        ? `${event(PAGE_COLUMN.name)} ${event(PARTIAL_COLUMN.name)}`
-        : this.describe(event);
-    const firstRows = [...groupBy(rows, (row) => identify(cellsAt(events, row))).values()].map(([first]) => first!);
-    if (firstRows.length < 2 || !hasPlaceInSession(cellsAt(events, firstRows[0]!))) return firstRows;
+  #withoutDuplicates(events: Batch, rows: readonly number[], partial: number): number[] {
+    const firstRows = [...groupBy(rows, (row) => this.describe(cellsAt(events, row))).values()].map(
+      ([first]) => first!,
+    );
+    if (partial === PARTIAL.restored || !hasPlaceInSession(cellsAt(events, rows[0]!))) return firstRows;
 
     // A record without an id is a copy of any that has one.
     const pages = events.vector(PAGE_COLUMN.name);
     const withId = new Set(firstRows.filter((row) => this.findEventId(cellsAt(events, row)) !== undefined));
     const pagesWithId = new Set([...withId].map((row) => pages.get(row)));
-    const isRestored = (row: number): boolean => events.numbers(PARTIAL_COLUMN.name)[row]! >= PARTIAL.firstRestored;
-    return firstRows.filter((row) => withId.has(row) || isRestored(row) || !pagesWithId.has(pages.get(row)));
+    return firstRows.filter((row) => withId.has(row) || !pagesWithId.has(pages.get(row)));
   }
 
-  /** A partial record stands for a fuller one unless a value that it does have says otherwise. */
-  #mayBePartOf(partial: Cells, fuller: Cells): boolean {
-    const pages = [partial(PAGE_COLUMN.name), fuller(PAGE_COLUMN.name)];
+  /** The partial rows that are left once each fuller row has taken one. Those that tell the most are paired first. */
+  #withoutCopiesOf(events: Batch, partialRows: readonly number[], fullerRows: readonly number[]): number[] {
+    const listFacts = (row: number): Facts => this.#listFacts(cellsAt(events, row));
+    const unpaired = new Set(fullerRows.map(listFacts));
+    const partial = partialRows
+      .map((row) => ({ row, facts: listFacts(row) }))
+      .sort((a, b) => b.facts.size - a.facts.size);
+    const left: number[] = [];
+    for (const group of groupBy(partial, ({ facts }) => JSON.stringify([...facts.keys()])).values()) {
+      const valuesIn = (facts: Facts): string =>
+        JSON.stringify([...group[0]!.facts.keys()].map((name) => facts.get(name)));
+      const candidates = groupBy(unpaired, valuesIn);
+      for (const { row, facts } of group) {
+        const withoutId = new Map(facts).set(ID_FACT, undefined);
+        const original = candidates.get(valuesIn(facts))?.pop() ?? candidates.get(valuesIn(withoutId))?.pop();
+        if (original) unpaired.delete(original);
+        else left.push(row);
+      }
+    }
+    return left;
+  }
+
+  #listFacts(event: Cells): Facts {
+    const page = event(PAGE_COLUMN.name);
     // A play that was stored without its page has been given one.
-    if (pages[0] !== pages[1] && !pages.every((page) => this.#playPages.includes(page))) return false;
-    return (
-      hasPlaceInSession(partial) ||
-      this.#declaredColumns.every(({ name }) => partial(name) === null || partial(name) === fuller(name))
-    );
+    const facts: Facts = new Map([[PAGE_COLUMN.name, this.#playPages.includes(page) ? USUAL_PLAY_PAGE : page]]);
+    const add = (name: string, value: unknown): void => {
+      if (isObject(value)) for (const [key, inner] of Object.entries(value)) add(`${name}.${key}`, inner);
+      else if (value !== null && value !== undefined)
+        facts.set(name, typeof value === 'bigint' ? String(value) : value);
+    };
+    if (hasPlaceInSession(event)) add(ID_FACT, this.findEventId(event));
+    else {
+      add(EXTRA_COLUMN.name, this.#undeclaredFields(event));
+      for (const { name } of this.#comparableColumns) add(name, event(name));
+    }
+    return facts;
+  }
+
+  /** A partial row has a declared field only in the type of its column, so those are compared there. */
+  #undeclaredFields(event: Cells): unknown {
+    const extra = this.#parseExtra(event);
+    return extra && normalize(this.#declaredFields.removeFrom(extra));
   }
 
   #parseExtra(event: Cells): JsonRecord | undefined {
@@ -122,8 +187,19 @@ export class DuplicateRule {
   }
 }
 
+function findIdIn(record: JsonRecord): string | undefined {
+  const keys = Object.keys(record.value);
+  const idKeys = ID_FIELDS.flatMap((field) => keys.filter((key) => plainName(key) === field));
+  const id = idKeys.map((key) => normalize(record, [key], record.value[key])).find((value) => value !== undefined);
+  return typeof id === 'object' ? JSON.stringify(id) : id?.toString();
+}
+
 /** A value in a form that an export does not change: keys are sorted, and what is null or empty is undefined. */
-function normalize(record: JsonRecord, keys: string[], value: unknown): string | number | boolean | object | undefined {
+function normalize(
+  record: JsonRecord,
+  keys: string[] = [],
+  value: unknown = record.value,
+): string | number | boolean | object | undefined {
   if (typeof value === 'number')
     return Math.abs(value) <= Number.MAX_SAFE_INTEGER ? value : numberAsWritten(record, keys, value);
   if (Array.isArray(value)) return value.map((item, index) => normalize(record, [...keys, String(index)], item));

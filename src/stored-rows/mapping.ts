@@ -3,7 +3,7 @@
 // When it changes, a file that is in the input is parsed again, and the stored records of the others are remapped.
 import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
-import { itemsOf } from '../config/setting.js';
+import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { digestOf } from '../identity/digests.js';
 import { PARSER_VERSION } from '../input/parser-version.js';
 import { mainTableOf, type Schema } from '../tables/schema.js';
@@ -21,7 +21,9 @@ export function mappingOf(schema: Schema, input: InputKind, read: Settings['read
   const ofInput = input === 'logs' ? playPagesOf(read.playPages) : mainTableOf(schema, input).partitionBy;
   const { fields, omitFields, recordsAt, legacyEncoding, inputTimeZone } = read;
   const reading = [itemsOf(fields), itemsOf(omitFields), recordsAt, legacyEncoding, inputTimeZone];
-  return digestOf([PARSER_VERSION, layouts, ofInput, ...reading]);
+  // They decide which events get a number of their own when fields are omitted.
+  const deliveryFields = itemsOf(omitFields).length > 0 ? commaItemsOf(read.deliveryFields) : [];
+  return digestOf([PARSER_VERSION, layouts, ofInput, ...reading, deliveryFields]);
 }
 
 export function parserVersionsOf(schema: Schema, read: Settings['read']): Record<InputKind, string> {

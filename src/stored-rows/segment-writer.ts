@@ -1,8 +1,7 @@
 import { addCounts } from '../collections/counts.js';
 import { Batch } from '../columns/batch.js';
-import { NumberVector } from '../columns/vector.js';
 import type { IndexRef } from '../commits/commit.js';
-import { PARTIAL, PARTIAL_COLUMN } from '../tables/events.js';
+import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
 import { recordColumnsOf } from '../tables/schema.js';
 import type { Column, InputKind, Value } from '../tables/table.js';
 import { countTimes, noteRejectTimes } from './count-times.js';
@@ -34,24 +33,22 @@ export interface Reject {
   isBytes: boolean;
 }
 
-/** Rows in memory, each with the index of its entry, and with how partial it is. */
+/** Rows in memory, each with what the writer knew of it. */
 class RowBuffer {
   readonly rows: Batch;
-  readonly #files = new NumberVector();
-  readonly #partial = new NumberVector();
+  readonly #notes = Batch.empty([FILE_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN]);
 
   constructor(columns: readonly StreamColumn[]) {
     this.rows = Batch.empty(columns);
   }
 
-  push(row: readonly Value[], { file, partial }: SegmentWriter): void {
+  push(row: readonly Value[], { file, partial, twin }: SegmentWriter): void {
     this.rows.push(row);
-    this.#files.push(file);
-    this.#partial.push(partial);
+    this.#notes.push([file, partial, twin]);
   }
 
   withFiles(): Batch {
-    return this.rows.with({ [FILE_COLUMN.name]: this.#files, [PARTIAL_COLUMN.name]: this.#partial });
+    return new Batch([...this.rows.names, ...this.#notes.names], [...this.rows.vectors, ...this.#notes.vectors]);
   }
 }
 
@@ -61,8 +58,9 @@ export class SegmentWriter {
   readonly rowFiles: IndexRef[] = [];
   /** The index of the entry that records are being added to. */
   file = -1;
-  /** The value of `PARTIAL_COLUMN` for the records that are being added. */
+  /** The values of `PARTIAL_COLUMN` and `TWIN_COLUMN` for the next record. */
   partial = PARTIAL.no;
+  twin = 0;
   #rows!: RowBuffer;
   #others!: RowBuffer;
   #rejects!: RowBuffer;

@@ -9,6 +9,7 @@ import { partialRecord, settingsFor } from '../mapper/stored-records.js';
 import type { Row } from '../parquet/read.js';
 import { locate } from '../store/store.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
+import { DuplicateRule } from '../stored-rows/duplicates.js';
 import { type Cells, visitRows } from '../stored-rows/files/read-rows.js';
 import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
 import type { FileEntry } from '../stored-rows/segment.js';
@@ -43,7 +44,9 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   const read = settingsFor(schema, settings.read, partial);
   // A table can be older than an erasure.
   const importing = { ...context, settings: { ...settings, read, erasing: settings.erased } };
-  const { writer, reader: mapperInput } = new Mapper(importing, kind, { areStored: true });
+  const mapper = new Mapper(importing, kind, { areStored: true });
+  const { writer, reader: mapperInput } = mapper;
+  writer.partial = PARTIAL.restored;
   for (const one of fetched) {
     const { path, bytes: size, checksum: version } = one.file;
     const spans = [{ begin: staging.number - 1 }];
@@ -61,8 +64,8 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
       for (const row of rows) {
         if (writer.files.at(-1) !== entry) mapperInput.typing.open(writer.files[writer.open(entry)]!);
         const likeness = jsonOfRow([PAGE_COLUMN, ...PLAY_COLUMNS].map(({ name }) => row[name] ?? null));
-        writer.partial = alike.get(likeness) ?? PARTIAL.firstRestored;
-        alike.set(likeness, writer.partial + 1);
+        mapper.storedTwin = alike.get(likeness) ?? 0;
+        alike.set(likeness, mapper.storedTwin + 1);
         const json = partialRecord(context, kind, row);
         mapperInput.typing.record(parseText(json) as JsonRecord, 0);
       }
@@ -114,7 +117,7 @@ async function findLostRows(
 
 /** The rows that the lake lacks, each noted with the key of its details. */
 async function findAbsent(
-  { lake }: TaskContext,
+  { lake, schema, settings }: TaskContext,
   { table, likeness, detailKey }: { table: Table; likeness: Likeness; detailKey?: string },
   fetched: readonly FetchedFile[],
   unit: Import,
@@ -122,7 +125,8 @@ async function findAbsent(
   const eachRow = async (visit: (row: Row) => void): Promise<void> => {
     for (const one of fetched) for await (const rows of storedRowsOf(table, one)) rows.forEach(visit);
   };
-  const absent = new AbsentRows({ ...likeness, areAllDistinct: growsWithEvents(table) });
+  const rule = growsWithEvents(table) ? new DuplicateRule(schema, settings.read) : undefined;
+  const absent = new AbsentRows(likeness, rule);
   const times: KeyRange = { start: Infinity, end: -Infinity };
   if (likeness.tieBreakers.length > 0) await eachRow((row) => absent.count(cellsOf(row)));
   await eachRow((row) => {

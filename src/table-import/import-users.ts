@@ -22,9 +22,9 @@ export async function findLostUsers(context: TaskContext, unit: Import, rows: re
     return !latest || Object.entries(row).some(([column, value]) => latest(column) !== value);
   };
   return rows.filter(isLost).map((row) => {
-    // It follows all that the table knew of the user, and gives way to any later event.
+    // It is dated as early as it can be, so that it gives way when the event itself is read again.
     const lastMs = before.get(row[USER_ID_COLUMN]!)?.(TIME_COLUMN) as number | undefined;
-    const time = lastMs === undefined ? unit.earlier!.newestMs : lastMs + 1;
+    const time = lastMs === undefined ? Math.max(unit.earlier!.oldestMs, context.settings.keepsFromMs) : lastMs + 1;
     return { ...row, [TIME_COLUMN]: time, [PAGE_COLUMN.name]: NO_EVENT };
   });
 }

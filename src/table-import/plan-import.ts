@@ -48,13 +48,14 @@ export async function planImport(
     finder.ofEntries(ofKind, streams, (entry) => isLive(entry) || isPending(entry));
   if (table === 'users') {
     const wasLive = (entry: FileEntry): boolean => isLive(entry) && wasLiveAt(entry, finder.commitNumber - 1);
-    const ends = ofKind.flatMap((segment) => segment.files.filter(wasLive).flatMap(({ times }) => times?.end ?? []));
-    // The table events has all that users was made from.
-    if (ends.length === 0 || filesOf('events').files.length > 0) return [];
+    const starts = ofKind.flatMap((segment) =>
+      segment.files.filter(wasLive).flatMap(({ times }) => times?.start ?? []),
+    );
+    if (starts.length === 0) return [];
     const stream = streamOf(builderOfTable(schema, table));
     const known = (await find(stream)).map(keyedRefOf);
     const sections = (await finder.ofEntries(ofKind, [stream], wasLive)).map(refOf);
-    const earlier = { sections, newestMs: ends.reduce((a, b) => Math.max(a, b)) - 1 };
+    const earlier = { sections, oldestMs: starts.reduce((a, b) => Math.min(a, b)) };
     return files.map((file) => ({ table, files: [file], details: [], known, earlier }));
   }
   if (table === 'songs' || table === 'artists') {

@@ -1,7 +1,7 @@
 // A builder says which stored rows some tables are made from, and how. Mappers, the controller and reducers each loop
 // over the builders, and have one piece of code for each of the two kinds.
 import { groupBy } from '../collections/groups.js';
-import { EXTRA_COLUMN, hasAllEvents, PAGE_COLUMN, PARTIAL_COLUMN } from './events.js';
+import { EXTRA_COLUMN, hasAllEvents, PAGE_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN } from './events.js';
 import { mainTableOf, otherEventColumns, recordColumnsOf, type Schema } from './schema.js';
 import { PLAY_COLUMNS } from './songplays.js';
 import {
@@ -73,7 +73,7 @@ export const storedColumnsOf = ({ columns }: Table): Column[] =>
   );
 
 function timeBuilder(schema: Schema, stream: string, tables: Table[]): TimeBuilder {
-  const tellingDuplicates = [PAGE_COLUMN, ...otherEventColumns(schema), EXTRA_COLUMN, PARTIAL_COLUMN];
+  const tellingDuplicates = [PAGE_COLUMN, ...otherEventColumns(schema), EXTRA_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN];
   const columns = asStored([...PLAY_COLUMNS, ...tables.flatMap(storedColumnsOf), ...tellingDuplicates]);
   return { kind: 'byTime', input: 'logs', stream, columns, partKind: stream, tables };
 }

@@ -8,12 +8,13 @@ export const EXTRA_COLUMN: Column = {
   doc: 'A JSON object of the fields that no built-in column of any table takes',
 };
 
-/**
- * Stored rows say in this column whether they have only some of their record's fields. Those that were restored from a
- * table are numbered among the rows that look alike there, as they may have differed in a field that the table lacks.
- */
+/** Stored rows say in this column why they may lack some of their record's fields. Each value lacks more than the last. */
 export const PARTIAL_COLUMN: Column = { name: 'partial', type: 'int32', doc: 'One of PARTIAL', fallback: 0 };
-export const PARTIAL = { no: 0, olderFormat: 1, firstRestored: 2 };
+/** Older formats left out the fields of an envelope, or stored only the columns of plays. */
+export const PARTIAL = { no: 0, olderRecord: 1, olderPlay: 2, restored: 3 };
+
+/** Numbers the stored rows that look alike, and were different events before a field was omitted or lost. */
+export const TWIN_COLUMN: Column = { name: 'twin', type: 'int32', doc: 'From 0', fallback: 0 };
 
 /** The page of a play that names none. */
 export const USUAL_PLAY_PAGE = 'NextSong';

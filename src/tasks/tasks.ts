@@ -72,8 +72,8 @@ export interface Import {
   details: TableFile[];
   /** The records that the lake has. */
   known: KeyedRef[];
-  /** For users: those of them that are no newer than the table, and the time of the last. */
-  earlier?: { sections: SectionRef[]; newestMs: number };
+  /** For users: those of them that are no newer than the table, and the time of the first. */
+  earlier?: { sections: SectionRef[]; oldestMs: number };
 }
 
 export interface Imported {

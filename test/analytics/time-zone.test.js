@@ -100,6 +100,8 @@ describe('AT TIME ZONE', () => {
       `start_time ${TOKYO}`,
       "timezone('Asia/Tokyo', start_time)",
       'start_time at time zone zone',
+      "start_time AT /* local */ TIME -- of\n ZONE 'Asia/Tokyo'",
+      `start_time::TIMESTAMP AT TIME ZONE 'UTC' ${TOKYO}`,
       `date_trunc('minute', start_time) ${TOKYO}`,
       VIA_UTC,
       "timezone('Asia/Tokyo', timezone('UTC', start_time))",
@@ -120,6 +122,11 @@ describe('AT TIME ZONE', () => {
     assert.deepEqual(await rowsOf(lake, `SELECT start_time, ${VIA_UTC} AS local FROM ${FIRST}`), [
       { start_time: '2018-11-04 08:30:00', local: LOCAL },
     ]);
+  });
+
+  it('is refused after a cast that takes the zone off', async () => {
+    for (const cast of ['start_time::timestamp', 'CAST("start_time" AS TIMESTAMP)'])
+      await assert.rejects(rowsOf(lake, `SELECT ${cast} ${TOKYO} FROM songplays`), /Leave the cast out/);
   });
 
   it('is right with --time-zone too, which refuses the way through UTC', async () => {

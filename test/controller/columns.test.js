@@ -148,7 +148,7 @@ describe('declared columns', () => {
       'song_data/s.json': [song()],
     });
     const { warnings } = await nights.run({ columns: ['users.a:int32=arm', 'users.b:int32=amr'] });
-    assert.deepEqual(warnings, ['The new column users.b is null in every row. Check that the input spells it amr.']);
+    assert.deepEqual(warnings, ['The new column users.b is null in every row.']);
     assert.deepEqual((await nights.run({ full: true })).warnings, []);
   });
 });

@@ -33,6 +33,19 @@ describe("a batch's fields", () => {
     }
   });
 
+  it("leave out the sender's credentials, and the traits of another user, whose erasure then leaves nothing", async () => {
+    const batch = [bare({ ts: NOON }), bare({ ts: NOON + 1, userId: 5 })];
+    const context = { locale: 'en-GB', traits: { email: 'four@example.com' } };
+    const nights = await start([{ batch, userId: 4, context, api_key: 'HIDDEN', authToken: 'HIDDEN' }], {
+      events: true,
+    });
+    await nights.run();
+    const extras = column((await nights.tables()).events, 'extra').map(JSON.parse);
+    assert.deepEqual(extras, [{ context }, { context: { locale: 'en-GB' } }]);
+    await nights.erase([4]);
+    assert.deepEqual(await filesThatMention(nights.job.output, /four@|HIDDEN/), []);
+  });
+
   it('do not give a page number, a count or a log level to a play', async () => {
     const items = [play({ page: undefined, length: undefined, level: undefined })];
     const { rows } = await read([{ page: '1', length: 1, level: 'info', items }], { 'read.recordsAt': 'items' });

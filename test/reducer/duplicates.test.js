@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { listAll } from '#src/store/store.js';
 import { day, log, newLake, refusedBy, visit } from '../defaults/scenes.js';
 import { readTable } from '../support/duckdb.js';
 import { NOON, play } from '../support/records.js';
@@ -141,6 +142,64 @@ describe('duplicates', () => {
   });
 });
 
+describe('events that look alike', () => {
+  const PLACED = each('eventId', ['a', 'b'], play());
+  const UNPLACED = each('trackId', ['a', 'b'], play(NO_PLACE));
+
+  for (const [field, alike] of Object.entries({ eventId: PLACED, trackId: UNPLACED })) {
+    it(`stay apart when their ${field} is omitted, before or after they are stored`, async () => {
+      const omit = { 'read.omitFields': field };
+      for (const first of [{}, omit]) {
+        const lake = await newLake({ [log('a')]: [...alike, alike[0]], [log('again')]: [alike[1]] });
+        await lake.run(first);
+        await lake.remove(log('a'), log('again'));
+        await lake.night({}, omit);
+        assert.equal((await lake.night({}, { ...EVENTS, columns: 'events.a:string=auth' })).tables.events.rows, 2);
+      }
+    });
+
+    it(`each keep their ${field} when a repair restores one of them`, async () => {
+      for (const flags of [EVENTS, {}]) {
+        const lake = await newLake({ [log('a')]: [alike[0]] });
+        await lake.run(flags);
+        const firstFiles = (await listAll(await lake.lake(), '_sparkify/rows')).map(({ key }) => key);
+        await lake.night({ [log('b')]: [alike[1], alike[1]] });
+        await lake.remove(log('a'));
+        await lake.night();
+        const before = await lake.tables();
+        await lake.removeFromLake('_sparkify/rows', (key) => key.endsWith('.rows') && firstFiles.includes(key));
+        await lake.repair();
+        assert.deepEqual(await lake.tables(), before);
+      }
+    });
+
+    it(`do not replace a restored one with another ${field}`, async () => {
+      const lake = await newLake({ [log('a')]: [alike[0]] });
+      await lake.run(EVENTS);
+      await loseStoredRows(lake, log('a'));
+      await lake.night({ [log('b')]: [alike[1]] }, { 'checks.accept': 'restored_rows' });
+      assert.deepEqual((await lake.tables()).events.map(({ extra }) => JSON.parse(extra)[field]).sort(), ['a', 'b']);
+    });
+  }
+
+  it('are corrected together if only one of them has an id', async () => {
+    for (const [kept, present] of [
+      [play(), PLACED[0]],
+      [PLACED[0], play()],
+    ]) {
+      const lake = await newLake({ [log('kept')]: [kept], [log('b')]: [present] });
+      await lake.run();
+      await lake.remove(log('kept'));
+      await lake.night();
+      await lake.night({ [log('b')]: [{ ...present, song: 'Another' }] });
+      assert.deepEqual(
+        (await lake.tables()).songplays.map(({ song_title }) => song_title),
+        ['Another'],
+      );
+    }
+  });
+});
+
 describe('users', () => {
   const at = (minute, userId, changes) => visit({ ts: NOON + minute * 60_000, userId, ...changes });
   const logs = {
@@ -187,6 +246,21 @@ describe('users', () => {
       (await lake.tables()).events.map(({ page }) => page),
       ['NextSong', 'Home'],
     );
+  });
+});
+
+describe('a restored user without plays', () => {
+  it('outlasts a second repair, and gives way to any of their own events', async () => {
+    const visitor = (minute, level) => visit({ ts: NOON + minute * 60_000, userId: '5', level });
+    const lake = await newLake({ [log('a')]: [play(), visitor(1, 'paid'), play({ ts: NOON + 600_000 })] });
+    const level = async () => (await lake.tables()).users.find(({ user_id }) => user_id === 5)?.level;
+    await lake.run();
+    await loseStoredRows(lake, log('a'));
+    await lake.night({}, EVENTS);
+    await loseStoredRows(lake);
+    assert.equal(await level(), 'paid');
+    await lake.night({ [log('late')]: [visitor(2, 'free')] }, { 'checks.accept': 'restored_rows' });
+    assert.equal(await level(), 'free');
   });
 });
 

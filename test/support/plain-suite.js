@@ -226,6 +226,36 @@ export function plainSuite(getPlace, { hasPacks = false } = {}) {
     assert.deepEqual(await nights.verify(), []);
   });
 
+  it('are not overwritten from a backup that was made before its commit was published', async () => {
+    const nights = await afterFirstNight();
+    await nights.write({ 'log_data/second.json': [play({ ts: NOON + HOUR_MS })] });
+    await assert.rejects(nights.run({}, { around: killedAfter(0).around }), /killed/);
+    const backup = copyOf(await nights.download());
+    await nights.write({ 'log_data/third.json': [play({ ts: NOON + 2 * HOUR_MS })] });
+    await nights.run();
+    await nights.remove('log_data/third.json');
+    const lake = await nights.download();
+    const { songplays } = await readLake(lake);
+    restore(join(backup, '_sparkify'), join(lake, '_sparkify'));
+    nights.job.output = await getPlace().upload(lake);
+    await assert.rejects(nights.run(), { exitCode: 3, message: /an older backup of it was restored/ });
+    await nights.repair();
+    await nights.run();
+    assert.deepEqual((await nights.tables()).songplays, songplays);
+  });
+
+  it('keep a few users with many records in their file during a full rebuild @long', async () => {
+    const nights = await afterFirstNight({ 'plan.partitionRows': 500_000, events: false });
+    const visits = (day) =>
+      Array.from({ length: 5000 }, (_, user) => ({ page: 'Home', userId: user * 200, ts: NOON + day * DAY_MS }));
+    for (const firstDay of [0, 20]) {
+      for (let day = firstDay; day < firstDay + 20; day++)
+        await nights.write({ [`log_data/${day}.json`]: visits(day) });
+      await nights.run();
+    }
+    assert.equal((await nights.run({ full: true })).tables.users.files, 1);
+  });
+
   it('are not overwritten from an older backup of the commits, though their names are all in it', async () => {
     const nights = await afterFirstNight();
     const backup = copyOf(await nights.download());

@@ -154,7 +154,11 @@ export function checkMissingInput({ run: { settings, schema }, input: { absences
 export function checkFindings({ run, input: { findings } }: Evidence): Verdict {
   if (findings.length === 0) return passed('The input has no sign of lost rows.');
   const refusal = run.settings.strict ? ', which --strict refuses' : '';
+  const advice =
+    findings[0]!.kind === 'unknown_path'
+      ? 'Correct the path, or take it away with --unset.'
+      : 'Mend the files, or leave them out with --exclude.';
   return failed(
-    `The input has ${countOf(findings.length, 'sign')} of lost rows${refusal}. ${describeFinding(findings[0]!)} Mend the files, or leave them out with --exclude.`,
+    `The input has ${countOf(findings.length, 'sign')} of lost rows${refusal}. ${describeFinding(findings[0]!)} ${advice}`,
   );
 }

@@ -36,8 +36,9 @@ export async function importStage(
   const finder = new SectionFinder(lake, staging.number);
   for (const source of sources) {
     for (const tables of IMPORT_ORDER) {
-      // Older releases took users from the plays alone.
-      if (tables.includes('users') && inspection.commit?.isUpgraded) continue;
+      // Older releases took users from the plays alone, so the other events know better.
+      const mayBeOutdated = inspection.commit ? inspection.commit.isUpgraded : source('events').files.length > 0;
+      if (tables.includes('users') && mayBeOutdated) continue;
       const planning = { schema, finder, segments: [...known, ...outcome.segments] };
       const units = (await Promise.all(tables.map((table) => planImport(source, table, planning)))).flat();
       const results = await telemetry.timed('import', () =>

@@ -53,7 +53,7 @@ export async function buildParts(run: BuildRun, dispatcher: Dispatcher, rows: Ro
       for (const column of reduced.filledColumns ?? []) filledColumns.add(column);
     }
   }
-  warnOfEmptyColumns(run, rows, filledColumns);
+  warnOfEmptyColumns(run, filledColumns);
 
   // The parts of a builder by key cover all keys between them, with rows or without.
   const needed = made.filter(({ kind, rowsIn }) => rowsIn > 0 || !isByTime(schema, kind));
@@ -101,11 +101,7 @@ async function planBuilders(
 }
 
 /** A column that is new makes every part again, so the reducers have seen all its values. */
-function warnOfEmptyColumns(
-  { schema, inspection, telemetry }: BuildRun,
-  { totals }: Rows,
-  filled: ReadonlySet<string>,
-): void {
+function warnOfEmptyColumns({ schema, inspection, telemetry }: BuildRun, filled: ReadonlySet<string>): void {
   const declaredIn = ({ tables }: Schema): { name: string; column: Column }[] =>
     tables.flatMap((table) =>
       table.columns.filter(isDeclared).map((column) => ({ name: `${table.name}.${column.name}`, column })),
@@ -114,10 +110,6 @@ function warnOfEmptyColumns(
   for (const { name, column } of declaredIn(schema)) {
     const isNew = !before.some((old) => old.name === name && old.column.storedAs === column.storedAs);
     if (!isNew || filled.has(name)) continue;
-    const misfit = totals.findings.find(({ cause }) => cause.startsWith(`${column.declaredField} does not fit`));
-    const advice = misfit
-      ? `Its values do not fit the type ${column.type}.`
-      : `Check that the input spells it ${column.declaredField}.`;
-    telemetry.warn(`The new column ${name} is null in every row. ${advice}`);
+    telemetry.warn(`The new column ${name} is null in every row.`);
   }
 }

@@ -35,7 +35,10 @@ export async function planLatestByKey(
   const reused: Part[] = [];
   const limit = limitOf(planner, builder);
   const kept = planner.rangesToKeep(partKind);
-  const cuts: KeyCut[] = isIncremental ? [] : cutEvenly(records, ALL_KEYS, limit, kept);
+  let cuts: KeyCut[] = isIncremental ? [] : cutEvenly(records, ALL_KEYS, limit, kept);
+  // A key can have many records, and a published file is cut only for its number of keys.
+  if (kept.length > 0 && cuts.length > kept.length)
+    cuts = cutEvenly(await combine(planner, dispatcher, builder, records), ALL_KEYS, limit, kept);
   for (const part of planner.lastParts(partKind)) {
     const added = sectionsIn(arriving, part.range);
     if (isValid && added.length === 0 && planner.isIntact(part)) {

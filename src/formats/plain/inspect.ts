@@ -9,6 +9,10 @@ import { NUMBERED_MARKER, successKey } from './layout.js';
 /** Folder markers and the likes of .DS_Store, which no reader takes for data. */
 const IGNORED = /\/$|\/[._][^/]*(?<!\.parquet)$/;
 
+/** Whether a later commit has written table files. */
+export const areTablesAhead = async (lake: Store, { number }: Commit): Promise<boolean> =>
+  Number(String(await lake.get(NUMBERED_MARKER))) > number;
+
 /** It looks even when the format is not in use, since a reader would take what lies there for this lake's tables. */
 export async function inspectFolders(lake: Store, request: InspectionRequest): Promise<FoundFiles> {
   const found: FoundFiles = { intact: [], untracked: [], remainsIfDropped: [] };
@@ -30,7 +34,7 @@ export async function inspectFolders(lake: Store, request: InspectionRequest): P
   }
   found.ahead = await firstNeverCommitted(lake, found.untracked, request.commit);
   const hasMarker = found.remainsIfDropped.includes(NUMBERED_MARKER);
-  if (request.commit && hasMarker && Number(String(await lake.get(NUMBERED_MARKER))) > request.commit.number) {
+  if (request.commit && hasMarker && (await areTablesAhead(lake, request.commit))) {
     found.ahead ??= resized ?? NUMBERED_MARKER;
     // A lost commit may have replaced any file with one of the same size.
     found.intact = [];

@@ -36,7 +36,7 @@ export class OmittedFields {
       if (left !== value) this.used.add(path);
       value = left;
     }
-    return value === record.value ? record : { ...record, value };
+    return value === record.value ? record : { ...record, value, beforeOmitting: record };
   }
 
   /** This spares most records a pass over their keys for each path. */

@@ -21,6 +21,8 @@ export interface JsonRecord extends ParsedJson {
   value: JsonObject;
   /** What it had before it got the fields of an envelope. */
   own?: JsonObject;
+  /** What it was with its omitted fields. */
+  beforeOmitting?: JsonRecord;
   /** How many envelopes it came in. */
   depth?: number;
   /** It came from the list that `read.recordsAt` names. */

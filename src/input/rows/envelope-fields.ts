@@ -21,8 +21,9 @@ import { isEnvelopeKey, MAX_ENVELOPE_CHARS } from '../json/record-lists.js';
 import { ENVELOPE_FIELDS } from './paths.js';
 
 // These are matched against the letters of a key.
-/** The envelope's own id, which would make its records one event, and Segment's credential. */
-const NEVER_INHERITED = /^(id|uuid|messageid|eventid|writekey)$/;
+/** The envelope's own id, which would make its records one event, and the sender's credentials. */
+const NEVER_INHERITED =
+  /^(id|uuid|messageid|eventid)$|(writekey|apikey|accesskey|(?<!page)token|secret|password|authorization)$/;
 /** No shipper writes these, so an envelope with one was made by the application. */
 const NAMES_A_LISTENER = /^(userid|sessionid|anonymousid)$/;
 /** An envelope with one of these is a shipper's, even if it holds a list. */

@@ -1,16 +1,20 @@
 import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
-import type { OmittedFields } from '../fields/omitted-fields.js';
+import { OmittedFields } from '../fields/omitted-fields.js';
 import type { DocumentSink } from '../files/documents.js';
 import type { EnclosingList, Surroundings } from '../json/large-object.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import { requiredFieldsOf, type TypedReader } from '../records.js';
 import { BadValue, Fault } from '../reject.js';
+import { toInt64 } from '../values.js';
 import { envelopeFields, inherit, withoutEnvelopeFields } from './envelope-fields.js';
 import { type Opened, openEnvelope, openNamedList } from './envelopes.js';
 import { findList, Path } from './paths.js';
+
+/** The fields of an envelope that describe its user. */
+const USER_TRAITS = new OmittedFields(['traits', 'context.traits', 'firstName', 'lastName', 'gender', 'email']);
 
 export interface RowSink {
   /** What follows comes from this file. For one in an archive, the name has the entry's too. */
@@ -83,7 +87,8 @@ export class TypingSink implements DocumentSink {
       this.typed.fields.load(whole);
       if (this.#openIfEnvelope(whole, line, inherited)) return;
     }
-    const record = this.omitted.removeFrom(inherit(whole, inherited));
+    const fields = inherited && this.#withoutOtherUser(inherited);
+    const record = this.omitted.removeFrom(inherit(whole, fields));
     let row: readonly Value[] | undefined;
     try {
       row = this.typed.read(record);
@@ -105,6 +110,17 @@ export class TypingSink implements DocumentSink {
   reject(fault: Fault, text: Buffer, line: number): void {
     this.#drift.reject(fault);
     this.sink.reject(fault, text, line);
+  }
+
+  /** For the record that the typed reader holds. Erasing the envelope's user would not reach another user's record. */
+  #withoutOtherUser(inherited: JsonRecord): JsonRecord {
+    const { fields } = this.typed;
+    const ownUser = fields.given('userId');
+    if (ownUser === undefined) return inherited;
+    fields.load(inherited);
+    const envelopeUser = fields.given('userId');
+    const isOtherUser = envelopeUser !== undefined && toInt64(envelopeUser) !== toInt64(ownUser);
+    return isOtherUser ? USER_TRAITS.removeFrom(inherited) : inherited;
   }
 
   /** An event or a song may have a list of its own where `--records-at` points. Opening that would lose the record. */

@@ -2,7 +2,7 @@
 // rejects. The streams of tables by key are made from the first two, and hold only what their reducers need.
 import { wholeRecordColumnsOf } from '../../input/fields/whole-record.js';
 import { buildersOf, type KeyBuilder, mainBuilderOf } from '../../tables/builders.js';
-import { PARTIAL_COLUMN } from '../../tables/events.js';
+import { PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
 import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../../tables/table.js';
 import type { Count } from '../segment.js';
@@ -11,7 +11,7 @@ import { FILE_COLUMN, type Stream, type StreamColumn, streamOf } from './streams
 const wholeColumns = (schema: Schema, input: InputKind): Column[] => [
   ...wholeRecordColumnsOf(schema, input),
   ...declaredColumnsOf(tablesOf(schema, input)),
-  ...(input === 'logs' ? [PARTIAL_COLUMN] : []),
+  ...(input === 'logs' ? [PARTIAL_COLUMN, TWIN_COLUMN] : []),
 ];
 
 /** The plays or the songs, with all their fields. */

@@ -395,7 +395,10 @@ const HISTORIES = {
   },
 };
 
-/** Its one expired log has garbled text, a downgrade, and three plays that differ only in a track, of which one came twice. */
+/**
+ * Both its logs have expired. One has garbled text, a downgrade, and three plays that differ only in a track, of which
+ * one came twice. The other has a play in a batch, whose fields those releases did not store.
+ */
 async function publishWrongValues(history) {
   const alike = (trackId, receivedAt) => event(1, 0, { ...QUINN, itemInSession: undefined, trackId, receivedAt });
   history.write(1, [
@@ -403,9 +406,10 @@ async function publishWrongValues(history) {
     event(1, 1, { ...QUINN, artist: 'ZoÃ« & the Tides', level: 'paid' }),
     event(1, 2, { ...QUINN, page: 'Home', artist: null, song: null, length: null, level: 'free' }),
   ]);
-  history.write(2, [event(2, 0, userOfDay(2))]);
+  const inBatch = event(2, 0, { ...userOfDay(2), itemInSession: undefined });
+  history.write(2, [{ records: [inBatch], context: { library: 'web' } }]);
   await history.run();
-  history.expire(1);
+  history.expire(1, 2);
   await history.run();
 }
 
