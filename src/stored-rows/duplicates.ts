@@ -203,7 +203,7 @@ function normalize(
   if (typeof value === 'number')
     return Math.abs(value) <= Number.MAX_SAFE_INTEGER ? value : numberAsWritten(record, keys, value);
   if (Array.isArray(value)) return value.map((item, index) => normalize(record, [...keys, String(index)], item));
-  if (!isObject(value)) return value === null || value === '' ? undefined : (value as string | boolean);
+  if (!isObject(value)) return value === null || value === '' ? undefined : value;
   const members = Object.keys(value)
     .sort()
     .map((key) => [key, normalize(record, [...keys, key], value[key])] as const)

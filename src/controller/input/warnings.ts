@@ -17,7 +17,7 @@ export const skippedFiles = ({ listings }: Listed, { present }: Totals): number 
 
 /** Says what an operator should know of the input, whether or not a check fails for it. */
 export async function warnOfInput(run: Run, { totals, keys, ledger }: Rows, input: InputOutcome): Promise<void> {
-  const { settings, telemetry } = run;
+  const { telemetry } = run;
   const { live, present, arriving } = totals;
   warnOfFindings(telemetry, input.findings);
   for (const kind of INPUT_KINDS) {
