@@ -10,7 +10,7 @@ import { surveyedFile, type TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
 import { hiveOptions, plainDeclarations } from './declare.js';
 import { inspectFolders } from './inspect.js';
-import { NUMBERED_MARKER, successKey } from './layout.js';
+import { markerText, NUMBERED_MARKER, readMarkedCommit, successKey } from './layout.js';
 import { stageEmptyFile, stageFolders } from './stage.js';
 import { warningsOnNumericFolders } from './warnings.js';
 
@@ -29,13 +29,17 @@ export const plainFormat: TableFormat = {
   describeTables: () => 'the plain Parquet tables',
 
   async publish(lake, commit) {
-    for (const marker of await missingMarkers(lake, commit)) await lake.put(marker, Buffer.alloc(0));
-    if (filesMadeFor(commit, commit.parts).length > 0)
-      await lake.put(NUMBERED_MARKER, Buffer.from(`${commit.number}\n`));
+    const missing = await missingMarkers(lake, commit);
+    for (const marker of missing.filter((key) => key !== NUMBERED_MARKER)) await lake.put(marker, Buffer.alloc(0));
+    if (missing.includes(NUMBERED_MARKER) || filesMadeFor(commit, commit.parts).length > 0)
+      await lake.put(NUMBERED_MARKER, Buffer.from(markerText(commit.number)));
   },
 
   inspect: inspectFolders,
-  findDamage: missingMarkers,
+  async findDamage(lake, commit) {
+    const damaged = (await readMarkedCommit(lake)) === undefined ? [NUMBERED_MARKER] : [];
+    return [...(await missingMarkers(lake, commit)), ...damaged];
+  },
   survey: async (lake, table) => (await listAll(lake, table)).filter(({ key }) => commitOfFile(key)).map(surveyedFile),
 
   read: (table, files, folder) =>

@@ -4,14 +4,14 @@ import { LakeLog } from '../../commits/lake-log.js';
 import { locate, type Store } from '../../store/store.js';
 import { countOf } from '../../text/format.js';
 import type { FoundFiles, InspectionRequest } from '../format.js';
-import { NUMBERED_MARKER, successKey } from './layout.js';
+import { NUMBERED_MARKER, readMarkedCommit, successKey } from './layout.js';
 
 /** Folder markers and the likes of .DS_Store, which no reader takes for data. */
 const IGNORED = /\/$|\/[._][^/]*(?<!\.parquet)$/;
 
 /** Whether a later commit has written table files. */
 export const areTablesAhead = async (lake: Store, { number }: Commit): Promise<boolean> =>
-  Number(String(await lake.get(NUMBERED_MARKER))) > number;
+  ((await readMarkedCommit(lake)) ?? 0) > number;
 
 /** It looks even when the format is not in use, since a reader would take what lies there for this lake's tables. */
 export async function inspectFolders(lake: Store, request: InspectionRequest): Promise<FoundFiles> {
