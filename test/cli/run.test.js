@@ -130,7 +130,12 @@ describe('sparkify-etl run', () => {
     ['a lake inside the input', ['--output', join(DATA, 'log_data/lake')], 2, /overlap/],
     ['a misspelt flag', ['--wrokers', '2'], 2, /unknown option '--wrokers'/],
     ['a misspelt setting', ['--set', 'parquet.writter=auto'], 2, /Did you mean parquet\.writer/],
-    ['an unreachable endpoint', ['--output', 's3://lake'], 1, /http:\/\/127\.0\.0\.1:1 is unreachable.*ECONNREFUSED/],
+    [
+      'an unreachable endpoint @long',
+      ['--output', 's3://lake'],
+      1,
+      /http:\/\/127\.0\.0\.1:1 is unreachable.*ECONNREFUSED/,
+    ],
     ['Kubernetes without the chart', ['--runner', 'kubernetes'], 2, /kubernetes\.podTemplate/],
   ]) {
     it(`explains ${title}`, () =>
