@@ -96,8 +96,9 @@ function isNearRepeat(plays: Batch, row: number, other: number): boolean {
 function areSurelyTwo(plays: Batch, rule: DuplicateRule, row: number, other: number): boolean {
   const [one, two] = [cellsAt(plays, row), cellsAt(plays, other)];
   if (PLAY_COLUMNS.some(({ name }) => one(name) !== two(name))) return false;
-  const hasIds = rule.findEventId(one) !== undefined && rule.findEventId(two) !== undefined;
-  if (hasIds) return rule.findEventId(one) !== rule.findEventId(two);
+  const id = rule.findEventId(one);
+  const otherId = rule.findEventId(two);
+  if (id !== undefined && otherId !== undefined) return id !== otherId;
   return one('song_title') === null || Number(one(TIME_COLUMN)) % 60_000 === 0;
 }
 
