@@ -7,26 +7,20 @@ import ts from 'typescript-eslint';
 /** A folder of src/ may import only from those in the rows below its own. */
 const LAYERS = [
   ['cli'],
-  ['worker'],
-  ['controller'],
-  ['table-import'],
-  ['mapper', 'reducer', 'drain', 'generate'],
-  ['catalog'],
-  ['analytics'],
-  ['tasks'],
-  ['stored-rows'],
-  ['lake', 'runner'],
+  ['history'],
+  ['controller', 'drain'],
+  ['mapper', 'reducer', 'analytics'],
+  ['runner'],
+  ['publish'],
+  ['ledger'],
   ['input'],
-  ['formats'],
-  ['commits', 'parquet'],
   ['columns', 'telemetry'],
   ['store'],
   ['tables', 'config'],
-  ['errors', 'identity', 'text'],
-  ['collections'],
 ];
 
-const unlisted = readdirSync(new URL('src', import.meta.url)).filter((folder) => !LAYERS.flat().includes(folder));
+const folders = readdirSync(new URL('src', import.meta.url)).filter((name) => !name.endsWith('.ts'));
+const unlisted = folders.filter((folder) => !LAYERS.flat().includes(folder));
 if (unlisted.length > 0) throw new Error(`Add these folders of src/ to LAYERS: ${unlisted.join(', ')}.`);
 
 const direction = LAYERS.flatMap((layer, depth) =>

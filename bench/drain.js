@@ -3,7 +3,7 @@ import '../test/support/environment.js';
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { EventMaker } from '#src/generate/events.js';
+import { EventMaker } from '#src/cli/generate/events.js';
 import { tempFolder } from '../test/support/files.js';
 import { startKafka } from '../test/support/kafka-broker.js';
 import { ROOT } from '../test/support/process.js';

@@ -1,6 +1,6 @@
 // node bench/join.js [--events N]: whether a large catalogue and many plays cost their sum, and not their product.
 import { join } from 'node:path';
-import { formatCounts } from '#src/text/format.js';
+import { formatCounts } from '#src/text.js';
 import { tempFolder } from '../test/support/files.js';
 import { generated, readOptions, warm } from './input.js';
 import { measureSparkify, mebibytes, printMachine, printTable, seconds } from './measure.js';

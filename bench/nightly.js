@@ -2,7 +2,7 @@
 // costs, when each brings a day of logs and 20 songs.
 import { linkSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { formatCounts } from '#src/text/format.js';
+import { formatCounts } from '#src/text.js';
 import { filesIn, tempFolder, writeFiles } from '../test/support/files.js';
 import { runJob } from '../test/support/pipeline.js';
 import { song } from '../test/support/records.js';

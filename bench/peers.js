@@ -3,8 +3,8 @@
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { formatCounts } from '#src/text/format.js';
 import { schemaOf } from '#src/tables/schema.js';
+import { formatCounts } from '#src/text.js';
 import { scan, sql } from '../test/support/duckdb.js';
 import { tableFilesIn, tempFolder } from '../test/support/files.js';
 import { ROOT } from '../test/support/process.js';

@@ -4,7 +4,7 @@ import '../test/support/environment.js';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
-import { formatCounts } from '#src/text/format.js';
+import { formatCounts } from '#src/text.js';
 import { filesIn } from '../test/support/files.js';
 import { startS3 } from '../test/support/s3-server.js';
 import { condaFolder } from '../test/support/tools.js';

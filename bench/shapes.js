@@ -3,7 +3,7 @@ import { createWriteStream, mkdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { EventMaker } from '#src/generate/events.js';
+import { EventMaker } from '#src/cli/generate/events.js';
 import { tempFolder } from '../test/support/files.js';
 import { generated, readOptions } from './input.js';
 import { measureSparkify, mebibytes, printMachine, printTable, seconds } from './measure.js';

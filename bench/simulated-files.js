@@ -1,9 +1,9 @@
 // The files of ten years of logs, of which none exists. Each follows from its number, so nothing has to be remembered.
 import { gzipSync } from 'node:zlib';
-import { numbered } from '#src/commits/own-files.js';
+import { numbered } from '#src/ledger/commits/own-files.js';
 import { loadSettings } from '#src/config/load.js';
-import { checksumOf } from '#src/identity/digests.js';
-import { streamOf } from '#src/stored-rows/files/streams.js';
+import { checksumOf } from '#src/identity.js';
+import { streamOf } from '#src/ledger/row-files/streams.js';
 import { buildersOf } from '#src/tables/builders.js';
 import { schemaOf } from '#src/tables/schema.js';
 import { DAY_MS } from '../test/support/records.js';

@@ -28,7 +28,7 @@ describe('the source', () => {
     const isMain = ({ path, text }) => docs.includes(`(../src/${path})`) && /^(#!.*\n)?\/\/ /.test(text);
     const hasMain = (folder) => sources.some((source) => source.path.startsWith(`${folder}/`) && isMain(source));
     assert.deepEqual(
-      readdirSync(SOURCE).filter((folder) => !hasMain(folder)),
+      readdirSync(SOURCE).filter((name) => !name.endsWith('.ts') && !hasMain(name)),
       [],
     );
   });

@@ -1,14 +1,14 @@
 // DuckDB, with a view of each table of one snapshot.
 import { join } from 'node:path';
 import type { DuckDBConnection, Json } from '@duckdb/node-api';
-import { JobError, messageOf, UsageError } from '../errors/job-error.js';
-import type { Snapshot } from '../lake/snapshot.js';
-import { makeTempFolder, provideFiles, type DownloadOptions } from './download.js';
-import { connect, loadDuckDb, type ConnectOptions, type DuckDb } from './duckdb.js';
-import { isForLackOfEvents } from './event-views.js';
+import { JobError, messageOf, UsageError } from '../errors.js';
+import type { Snapshot } from '../publish/snapshot.js';
+import { type DownloadOptions, makeTempFolder, provideFiles } from './download.js';
+import { connect, type ConnectOptions, type DuckDb, loadDuckDb } from './duckdb.js';
+import { isForLackOfEvents } from '../publish/catalog/event-views.js';
 import { neededFiles, PLANNER_SETTINGS } from './needed-files.js';
 import { writeParquet } from './parquet-export.js';
-import { objectsOf, prepareStatement, runSelect, type Answer } from './result.js';
+import { type Answer, objectsOf, prepareStatement, runSelect } from './result.js';
 import { blankComments, countStatements, parseQuery } from './sql.js';
 import { keepingZones, needsZonedTimes, refuseConversionAfterCast, refuseConversionViaUtc } from './time-zone.js';
 import { createViews, rowsInFiles, type ViewOptions } from './views.js';

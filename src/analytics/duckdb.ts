@@ -1,7 +1,7 @@
 import type * as duckdb from '@duckdb/node-api';
 import { join } from 'node:path';
-import { codeOf, messageOf, UsageError } from '../errors/job-error.js';
-import { sqlText } from '../formats/sql.js';
+import { codeOf, messageOf, UsageError } from '../errors.js';
+import { sqlText } from '../publish/sql.js';
 
 export type DuckDb = typeof duckdb;
 

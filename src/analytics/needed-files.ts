@@ -1,10 +1,10 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { groupBy } from '../collections/groups.js';
-import type { Commit, TableFile } from '../commits/commit.js';
-import { messageOf, UsageError } from '../errors/job-error.js';
-import { filesToRead, readingFormatOf } from '../formats/formats.js';
-import { SQL_TYPES } from '../formats/sql.js';
-import { isForLackOfEvents } from './event-views.js';
+import { groupBy } from '../collections.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { messageOf, UsageError } from '../errors.js';
+import { filesToRead, readingFormatOf } from '../publish/formats.js';
+import { SQL_TYPES } from '../publish/sql.js';
+import { isForLackOfEvents } from '../publish/catalog/event-views.js';
 import { noRows, parseQuery } from './sql.js';
 import { createViews, type ViewOptions } from './views.js';
 

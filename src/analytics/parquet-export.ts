@@ -1,5 +1,5 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
-import { quotedName, sqlText } from '../formats/sql.js';
+import { quotedName, sqlText } from '../publish/sql.js';
 import { ANSWER_TABLE, type AnswerColumn } from './result.js';
 import { respellType } from './sql.js';
 

@@ -1,7 +1,7 @@
 // Runs a SELECT, and turns its result into plain values that lose nothing. The result goes to a table first: a table can
 // spill to disk, and every error of the query then comes before the first row is printed.
 import type { DuckDBConnection, DuckDBPreparedStatement, DuckDBValueConverter, Json } from '@duckdb/node-api';
-import { JobError, UsageError } from '../errors/job-error.js';
+import { JobError, UsageError } from '../errors.js';
 import type { DuckDb } from './duckdb.js';
 import { onlyReads, respellType } from './sql.js';
 import { offsetsIn } from './time-zone.js';

@@ -1,6 +1,6 @@
 // SQL as text: the statements that a query may have, and the spelling of types and values.
-import { UsageError } from '../errors/job-error.js';
-import { SQL_TYPES } from '../formats/sql.js';
+import { UsageError } from '../errors.js';
+import { SQL_TYPES } from '../publish/sql.js';
 import type { Table } from '../tables/table.js';
 
 const COMMENT = /--[^\n\r]*|\/\*(?:\/\*[^]*?\*\/|[^])*?\*\//;

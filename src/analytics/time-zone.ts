@@ -2,7 +2,7 @@
 //
 // The tables' times are UTC in a type without a zone, in which DuckDB is several times faster. As AT TIME ZONE would
 // take them for local times, a query that converts a time sees them with the zone UTC instead.
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 
 const UTC = String.raw`\s*'(?:Etc/)?(?:UTC|GMT|UCT|Z|Zulu|Universal)'`;
 const AT_ZONE = String.raw`\bAT\s+TIME\s+ZONE`;

@@ -1,9 +1,9 @@
 // The views that a query sees: one for each table, and those that are made of them.
 import type { DuckDBConnection } from '@duckdb/node-api';
-import type { Commit, TableFile } from '../commits/commit.js';
-import { filesToRead, readingFormatOf } from '../formats/formats.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { filesToRead, readingFormatOf } from '../publish/formats.js';
 import type { Table } from '../tables/table.js';
-import { eventViewsOf } from './event-views.js';
+import { eventViewsOf } from '../publish/catalog/event-views.js';
 import { noRows } from './sql.js';
 
 export interface ViewOptions {

@@ -1,10 +1,9 @@
-import { sumOf } from '../collections/counts.js';
-import { groupBy } from '../collections/groups.js';
-import type { WaitingRequests } from '../stored-rows/requests.js';
-import type { FileList } from '../stored-rows/rollback.js';
+import { groupBy, sumOf } from '../collections.js';
+import type { WaitingRequests } from '../ledger/requests.js';
+import type { FileList } from '../ledger/rollback.js';
 import type { Changes, DayChange } from '../telemetry/changes.js';
 import { printable } from '../telemetry/log.js';
-import { countOf, formatCount } from '../text/format.js';
+import { countOf, formatCount } from '../text.js';
 
 const SHOWN = { days: 5, partitionsOfTable: 2 };
 

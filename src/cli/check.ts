@@ -1,11 +1,11 @@
 import { Option } from 'commander';
 import pMap from 'p-map';
-import { LakeLog } from '../commits/lake-log.js';
-import { DataError } from '../errors/job-error.js';
+import { LakeLog } from '../ledger/commits/lake-log.js';
+import { DataError } from '../errors.js';
 import type { InputFile, Listing } from '../input/discover.js';
 import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
-import { countOf } from '../text/format.js';
+import { countOf } from '../text.js';
 import { type Context, defineCommand, print } from './command.js';
 
 const FIRST_BYTE = { start: 0, end: 1 };
@@ -50,7 +50,7 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
   const { placeOf } = await import('../input/discover.js');
   const { checkCatalog } = await import('../controller/catalog.js');
   const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
-  const { newestRefusal } = await import('../stored-rows/refusal.js');
+  const { newestRefusal } = await import('../ledger/refusal.js');
 
   const lake = await openOutput(stores, settings);
   await lake.checkWritable();

@@ -2,7 +2,7 @@ import { Command, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
 import { type Settings, SETTINGS } from '../config/schema.js';
 import { isEmptyValue, variableOf } from '../config/setting.js';
-import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors/job-error.js';
+import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors.js';
 import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
 import { checkTables } from '../tables/check-tables.js';

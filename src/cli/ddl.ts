@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { CatalogPlace } from '../catalog/declared-tables.js';
-import type { Commit } from '../commits/commit.js';
+import type { CatalogPlace } from '../publish/catalog/declared-tables.js';
+import type { Commit } from '../ledger/commits/commit.js';
 import { FORMAT_NAMES, type FormatName } from '../config/format-settings.js';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import { canonical, parseS3 } from '../store/location.js';
 import { type Context, defineCommand, openLake, print } from './command.js';
 
@@ -48,8 +48,8 @@ export const ddl = defineCommand<DdlFlags>({
     const { options } = context;
     if (!/^[\w-]+$/.test(options.database ?? DEFAULT_DATABASE))
       throw new UsageError('--database may hold only letters, digits, underscores and hyphens.');
-    const { latestSnapshot } = await import('../lake/snapshot.js');
-    const { glueDatabaseOf } = await import('../catalog/declared-tables.js');
+    const { latestSnapshot } = await import('../publish/snapshot.js');
+    const { glueDatabaseOf } = await import('../publish/catalog/declared-tables.js');
     const { lake, commit } = await latestSnapshot(await openLake(context));
     const place: CatalogPlace = {
       location: canonical(options.location ?? lake.location),
@@ -57,7 +57,7 @@ export const ddl = defineCommand<DdlFlags>({
       projection: options.projection,
     };
     if (options.dialect !== 'dbt') return printStatements(context, commit, place);
-    const { dbtSources } = await import('../catalog/dbt.js');
+    const { dbtSources } = await import('../publish/catalog/dbt.js');
     print(dbtSources(commit, place).trimEnd());
   },
 });
@@ -67,7 +67,7 @@ async function printStatements(
   commit: Commit,
   place: CatalogPlace,
 ): Promise<void> {
-  const { athenaDdl, trinoDdl } = await import('../catalog/ddl.js');
+  const { athenaDdl, trinoDdl } = await import('../publish/catalog/ddl.js');
   const isAthena = options.dialect === 'athena';
   if (isAthena && !parseS3(place.location))
     log.warn(`Athena cannot read ${place.location}. Copy the lake to S3, and give its address with --location.`);

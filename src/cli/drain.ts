@@ -1,9 +1,9 @@
 import { Option } from 'commander';
-import { sumOf } from '../collections/counts.js';
-import { toFailure } from '../errors/job-error.js';
+import { sumOf } from '../collections.js';
+import { toFailure } from '../errors.js';
 import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
-import { countOf, formatCount, formatCounts, formatSeconds } from '../text/format.js';
+import { countOf, formatCount, formatCounts, formatSeconds } from '../text.js';
 import { defineCommand, JSON_OPTION } from './command.js';
 import { grid } from './grid.js';
 import { printReport, pushToGateway, reported } from './reported.js';

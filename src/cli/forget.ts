@@ -1,8 +1,8 @@
 import { Option } from 'commander';
 import type { EditMode } from '../controller/context.js';
-import type { Forgetting } from '../controller/forget.js';
+import type { Forgetting } from '../history/forget.js';
 import { newRunReport } from '../telemetry/run-report.js';
-import { countOf } from '../text/format.js';
+import { countOf } from '../text.js';
 import { listFiles } from './changes.js';
 import { collect, defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { modeOf } from './options.js';
@@ -25,7 +25,7 @@ export const forget = defineCommand<{ file: string[]; dryRun?: boolean; later?: 
   examples: ['forget --lake s3://sparkify/lake --file s3://sparkify/raw/log_data/2018'],
   async action(context) {
     const { options } = context;
-    const { forgetFiles } = await import('../controller/forget.js');
+    const { forgetFiles } = await import('../history/forget.js');
     const lake = await openLake(context);
     const request = { paths: options.file, mode: modeOf(options) };
     const found = await withRunner(context, (runner) =>

@@ -1,4 +1,4 @@
-import { readLog } from '../lake/log-entries.js';
+import { readLog } from '../publish/log-entries.js';
 import { partitionsIn, playsChangedBy } from './changes.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { grid } from './grid.js';

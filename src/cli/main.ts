@@ -2,15 +2,15 @@
 // This folder has one file for each command. A command reads its settings, calls a job and prints the result.
 // Results go to standard output and logs to standard error. Every failure ends as one message and an exit code.
 import { Command, CommanderError } from 'commander';
-import { codeOf } from '../errors/job-error.js';
-import { VERSION } from '../identity/build.js';
+import { codeOf } from '../errors.js';
+import { VERSION } from '../identity.js';
 import { ask } from './ask.js';
 import { check } from './check.js';
 import { ddl } from './ddl.js';
 import { drain } from './drain.js';
 import { erase } from './erase.js';
 import { forget } from './forget.js';
-import { generate } from './generate.js';
+import { generate } from './generate/command.js';
 import { log } from './log.js';
 import { query } from './query.js';
 import { report } from './report.js';

@@ -3,7 +3,7 @@ import type { AnswerOptions } from '../analytics/answer.js';
 import { timeZoneNamed } from '../config/input-settings.js';
 import { MIB } from '../config/setting.js';
 import type { EditMode } from '../controller/context.js';
-import type { Moment } from '../formats/format.js';
+import type { Moment } from '../publish/format.js';
 import { toTimestamp } from '../input/values.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';

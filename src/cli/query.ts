@@ -1,9 +1,9 @@
 import { addAbortSignal } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { countStatements } from '../analytics/sql.js';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import { defineCommand } from './command.js';
-import { ANSWER_OPTIONS, printAnswer, type AnswerFlags } from './print-answer.js';
+import { ANSWER_OPTIONS, type AnswerFlags, printAnswer } from './print-answer.js';
 
 export const query = defineCommand<AnswerFlags>({
   usage: 'query [sql]',

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { addCounts } from '../collections/counts.js';
-import { REPORT_FORMAT } from '../commits/own-files.js';
-import { codeOf, messageOf, toFailure } from '../errors/job-error.js';
-import { saveReport } from '../lake/reports.js';
+import { addCounts } from '../collections.js';
+import { REPORT_FORMAT } from '../ledger/commits/own-files.js';
+import { codeOf, messageOf, toFailure } from '../errors.js';
+import { saveReport } from '../ledger/reports.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { warn } from '../telemetry/report.js';
 import type { RunReport } from '../telemetry/run-report.js';

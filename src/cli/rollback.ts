@@ -1,10 +1,10 @@
 import { Option } from 'commander';
-import type { Rollback } from '../controller/rollback.js';
-import type { FileList } from '../stored-rows/rollback.js';
+import type { Rollback } from '../history/rollback.js';
+import type { FileList } from '../ledger/rollback.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/setting-flags.js';
-import { countOf } from '../text/format.js';
+import { countOf } from '../text.js';
 import { describeChanges, listFiles } from './changes.js';
 import { collect, defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { modeOf, wholeOption } from './options.js';
@@ -39,7 +39,7 @@ export const rollback = defineCommand<RollbackFlags>({
   ],
   async action(context) {
     const { to, file: paths = [], json } = context.options;
-    const { rollBack } = await import('../controller/rollback.js');
+    const { rollBack } = await import('../history/rollback.js');
     const lake = await openLake(context);
     const request = { to, paths, mode: modeOf(context.options) };
     const report = newRunReport();

@@ -1,8 +1,8 @@
 // The ways to write the rows of an answer as text.
 import type { Json } from '@duckdb/node-api';
-import { objectsOf, type Answer } from '../analytics/result.js';
+import { type Answer, objectsOf } from '../analytics/result.js';
 import { printable } from '../telemetry/log.js';
-import { guardFormula } from '../text/spreadsheet.js';
+import { guardFormula } from '../text.js';
 import { alignRows, fitWidths } from './grid.js';
 
 export interface TextStyle {

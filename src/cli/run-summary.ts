@@ -1,11 +1,11 @@
-import { sumOf } from '../collections/counts.js';
+import { sumOf } from '../collections.js';
 import type { DryRun } from '../controller/dry-run.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { printable } from '../telemetry/log.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import type { TableSizes } from '../telemetry/table-sizes.js';
-import { countOf, formatBytes, formatCount, formatSeconds } from '../text/format.js';
+import { countOf, formatBytes, formatCount, formatSeconds } from '../text.js';
 import { describeChanges, describePending } from './changes.js';
 import { grid } from './grid.js';
 

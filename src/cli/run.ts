@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { toFailure } from '../errors/job-error.js';
+import { toFailure } from '../errors.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { type Context, defineCommand, JSON_OPTION, print } from './command.js';
 import { printReport, reported } from './reported.js';

@@ -1,8 +1,7 @@
 import { defaultWorkers, freeMemoryMib } from '../runner/limits.js';
-import { LocalRunner } from '../runner/local.js';
+import { LocalRunner, WORKER_ENTRY } from '../runner/local.js';
 import type { Runner } from '../runner/runner.js';
 import { SmallStageRunner } from '../runner/small-stages.js';
-import { WORKER_ENTRY } from '../worker/entry.js';
 import type { Context } from './command.js';
 
 /** Starts the runner that the settings name, for as long as `work` takes. */

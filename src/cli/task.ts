@@ -1,8 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { Option } from 'commander';
-import { toFailure, UsageError } from '../errors/job-error.js';
-import { TaskThread } from '../runner/local.js';
-import { WORKER_ENTRY } from '../worker/entry.js';
+import { toFailure, UsageError } from '../errors.js';
+import { TaskThread, WORKER_ENTRY } from '../runner/local.js';
 import { defineCommand } from './command.js';
 
 /** Kubernetes keeps 4,096 bytes of a termination message, and less when a pod has several containers. */

@@ -1,10 +1,10 @@
 import { Option } from 'commander';
-import { repairAdvice } from '../commits/own-files.js';
-import type { Verification } from '../controller/verify/verify.js';
-import { DataError } from '../errors/job-error.js';
+import { repairAdvice } from '../ledger/commits/own-files.js';
+import type { Verification } from '../history/verify/verify.js';
+import { DataError } from '../errors.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
-import { countOf, formatCount } from '../text/format.js';
+import { countOf, formatCount } from '../text.js';
 import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
@@ -21,7 +21,7 @@ export const verify = defineCommand<{ repair?: boolean; json?: boolean }>({
   ],
   examples: ['verify --lake lake', 'verify --lake s3://sparkify/lake --repair'],
   async action(context) {
-    const { repairLake, verifyLake } = await import('../controller/verify/verify.js');
+    const { repairLake, verifyLake } = await import('../history/verify/verify.js');
     const lake = await openLake(context);
     const report = newRunReport();
     const result = context.options.repair

@@ -2,8 +2,8 @@
 import type { Json } from '@duckdb/node-api';
 import type { CellValue } from 'hucre';
 import type { Answer, AnswerColumn } from '../analytics/result.js';
-import { UsageError } from '../errors/job-error.js';
-import { formatCount } from '../text/format.js';
+import { UsageError } from '../errors.js';
+import { formatCount } from '../text.js';
 
 /** One more row holds the columns' names. */
 const MOST = { rows: 1_048_575, columns: 16_384, characters: 32_767 };

@@ -1,6 +1,6 @@
 // This folder holds rows in memory as columns: typed arrays for numbers, and dictionaries for text. It sorts,
 // deduplicates and encodes them, and does no I/O. Text is ordered by its UTF-8 bytes, and nulls come last.
-import { sumOf } from '../collections/counts.js';
+import { sumOf } from '../collections.js';
 import type { Column, Value } from '../tables/table.js';
 import { constantVector, emptyVector, type NumberVector, TextVector, type Vector } from './vector.js';
 

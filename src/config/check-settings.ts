@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import {
   allRemembered,
   beforeEquals,

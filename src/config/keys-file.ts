@@ -1,6 +1,6 @@
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { parse } from 'ini';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 
 export interface AwsKeys {
   accessKeyId: string;

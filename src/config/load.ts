@@ -1,7 +1,7 @@
 import convict from 'convict';
 import { closest } from 'fastest-levenshtein';
 import JSON5 from 'json5';
-import { messageOf, UsageError } from '../errors/job-error.js';
+import { messageOf, UsageError } from '../errors.js';
 import { isIni, useKeysIn } from './keys-file.js';
 import { holderOf, REMEMBERED_KEYS } from './remembered.js';
 import { refuseS3Conflicts } from './s3-settings.js';

@@ -2,8 +2,8 @@
 // value, and a run merges what it is given into that value. Secrets and one-time permissions are not among them.
 import { isDeepStrictEqual } from 'node:util';
 import { closest } from 'fastest-levenshtein';
-import { groupBy } from '../collections/groups.js';
-import { UsageError } from '../errors/job-error.js';
+import { groupBy } from '../collections.js';
+import { UsageError } from '../errors.js';
 import { type Settings, SETTINGS } from './schema.js';
 import { absolute, isEmptyValue, itemsOf, mayHoldSecret, type OneOrMore } from './setting.js';
 

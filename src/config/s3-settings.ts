@@ -1,4 +1,4 @@
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import { allRemembered, choice, remembered, text, toggle, url, type ValuesOf, whole } from './setting.js';
 
 export const S3_SETTINGS = {

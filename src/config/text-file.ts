@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { explainFileError } from '../errors/file-errors.js';
+import { explainFileError } from '../errors.js';
 
 /**
  * Reads a file that a person wrote. Windows' editors and shells start one with a byte order mark, and some write UTF-16.

@@ -3,15 +3,21 @@
 // Only a run creates a database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
 // be there already, or a shell with another region or account would make a second set and leave the real one behind.
 import { isDeepStrictEqual } from 'node:util';
-import { declaredName, glueDatabaseOf } from '../catalog/declared-tables.js';
-import type { GlueDatabase } from '../catalog/glue/database.js';
-import { describePlace, findPlace, type GluePlace, rememberedPlace, settingsOfPlace } from '../catalog/glue/place.js';
-import type { Commit } from '../commits/commit.js';
-import { LakeLog } from '../commits/lake-log.js';
+import { declaredName, glueDatabaseOf } from '../publish/catalog/declared-tables.js';
+import type { GlueDatabase } from '../publish/catalog/glue/database.js';
+import {
+  describePlace,
+  findPlace,
+  type GluePlace,
+  rememberedPlace,
+  settingsOfPlace,
+} from '../publish/catalog/glue/place.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/lake-log.js';
 import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
-import { type JobError, UsageError } from '../errors/job-error.js';
-import { formatsIn } from '../formats/formats.js';
-import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../lake/catalog.js';
+import { type JobError, UsageError } from '../errors.js';
+import { formatsIn } from '../publish/formats.js';
+import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
@@ -69,7 +75,7 @@ export class CatalogUpdater implements Catalog {
   }
 
   async #hasTablesAt(place: GluePlace): Promise<boolean> {
-    const { hasTablesOf } = await import('../catalog/glue/sync.js');
+    const { hasTablesOf } = await import('../publish/catalog/glue/sync.js');
     const database = await openGlue(this.given, place);
     // If Glue is down, the update after the commit says so.
     return database.tables().then(
@@ -91,14 +97,14 @@ export class CatalogUpdater implements Catalog {
     if (commit.parts.length === 0) return { mayNeed: () => true };
     const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
     return this.telemetry.timed('catalog', async () => {
-      const { syncGlue } = await import('../catalog/glue/sync.js');
+      const { syncGlue } = await import('../publish/catalog/glue/sync.js');
       return syncGlue(await openGlue(this.given, place), this.lake, commit, mayCreate);
     });
   }
 }
 
 async function openGlue({ stores }: Given, place: GluePlace): Promise<GlueDatabase> {
-  const { GlueDatabase } = await import('../catalog/glue/database.js');
+  const { GlueDatabase } = await import('../publish/catalog/glue/database.js');
   return GlueDatabase.open(place, stores);
 }
 
@@ -133,7 +139,7 @@ export async function checkCatalog(given: Given, lake: Store, last: Commit | und
   if (!place) return undefined;
   const formats = formatsIn(tableSettings.formats);
   const names = formats.flatMap((format) => schema.tables.map((table) => declaredName(table, format, formats)));
-  const { checkGlue } = await import('../catalog/glue/sync.js');
+  const { checkGlue } = await import('../publish/catalog/glue/sync.js');
   await checkGlue(await openGlue(given, place), lake, names, isChosen);
   return describePlace(place);
 }

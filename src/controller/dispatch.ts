@@ -1,18 +1,16 @@
 import pMap from 'p-map';
-import { sumOf } from '../collections/counts.js';
-import { streamGroups } from '../collections/groups.js';
-import { tryReadOwn } from '../commits/own-files.js';
-import { stagingFolder } from '../commits/staging.js';
-import { JobError } from '../errors/job-error.js';
-import { buildDigest } from '../identity/build.js';
-import { digestOf } from '../identity/digests.js';
+import { streamGroups, sumOf } from '../collections.js';
+import { tryReadOwn } from '../ledger/commits/own-files.js';
+import { stagingFolder } from '../ledger/commits/staging.js';
+import { JobError } from '../errors.js';
+import { buildDigest, digestOf } from '../identity.js';
 import { locate } from '../store/store.js';
-import { areaFolder, DamagedObjectError, SPILLS } from '../stored-rows/files/extents.js';
-import type { Inventory } from '../stored-rows/inventory.js';
+import { areaFolder, DamagedObjectError, SPILLS } from '../ledger/row-files/extents.js';
+import type { Inventory } from '../ledger/inventory.js';
 import { HOUR_MS } from '../tables/calendar.js';
-import { writeTaskFiles } from '../tasks/task-files.js';
-import { bytesToRead } from '../tasks/task-sizes.js';
-import type { ResultOf, Stage, TaskOutcome, TaskSettings, UnitOf } from '../tasks/tasks.js';
+import { writeTaskFiles } from '../runner/tasks/task-files.js';
+import { bytesToRead } from '../runner/tasks/task-sizes.js';
+import type { ResultOf, Stage, TaskOutcome, TaskSettings, UnitOf } from '../runner/tasks/tasks.js';
 import { inputAccessIn, type Run } from './context.js';
 
 /** How to share out a stage's units, and name one in an error. */

@@ -1,7 +1,7 @@
 // Stores what has been read and is in no table yet, so that the input may expire while someone decides.
 import type { Move } from '../store/store.js';
-import type { Ledger } from '../stored-rows/ledger.js';
-import { spareRowFiles, writeRefusal } from '../stored-rows/refusal.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
 import type { Run } from './context.js';
 import type { Dispatcher } from './dispatch.js';
 import type { InputKeys } from './input/new-keys.js';

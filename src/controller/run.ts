@@ -8,23 +8,23 @@
 // 2. Stages return values. Only `Reporter` writes to the report, and nothing is decided by reading it.
 // 3. A run can be killed anywhere. The next one finishes its commit, or reuses its work.
 
-import type { Commit } from '../commits/commit.js';
+import type { Commit } from '../ledger/commits/commit.js';
 import type { Settings } from '../config/schema.js';
-import { JobError, messageOf } from '../errors/job-error.js';
-import { readErasedLists } from '../lake/erased.js';
-import { foreignWorkIn, formatsAhead } from '../lake/inspect.js';
+import { JobError, messageOf } from '../errors.js';
+import { readErasedLists } from '../ledger/erased-users.js';
+import { foreignWorkIn, formatsAhead } from '../publish/inspect.js';
 import type { Store } from '../store/store.js';
-import { openLedger, readRefusal } from '../stored-rows/refusal.js';
+import { openLedger, readRefusal } from '../ledger/refusal.js';
 import { type Beginning, beginRun, findUnerased, finishPublishing, type Locked, whileLocked } from './begin-run.js';
 import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/sql-checks.js';
 import { type Run, type RunOptions, setupOfRun } from './context.js';
 import type { Dispatcher } from './dispatch.js';
-import { meetForgetRequests } from './forget.js';
+import { meetForgetRequests } from '../history/forget.js';
 import { findInput, listInput, openOutput } from './list.js';
 import { storePending } from './pending.js';
 import { Reporter } from './reporter.js';
-import { meetRollbackRequest } from './rollback.js';
+import { meetRollbackRequest } from '../history/rollback.js';
 import { followInput } from './rows/follow-input.js';
 import type { Parsed } from './rows/map-stage.js';
 import { editLake, type RowsStage, updateLake } from './update-lake.js';

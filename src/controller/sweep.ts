@@ -1,13 +1,13 @@
-import type { Commit } from '../commits/commit.js';
-import { stagingFolder, sweepStaging } from '../commits/staging.js';
-import { JobError, messageOf } from '../errors/job-error.js';
-import { formatsAhead } from '../lake/inspect.js';
-import { expireRejects } from '../lake/reports.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { stagingFolder, sweepStaging } from '../ledger/commits/staging.js';
+import { JobError, messageOf } from '../errors.js';
+import { formatsAhead } from '../publish/inspect.js';
+import { expireRejects } from '../ledger/reports.js';
 import { removeWhere } from '../store/store.js';
-import { DamagedObjectError } from '../stored-rows/files/extents.js';
-import type { Ledger } from '../stored-rows/ledger.js';
-import { openLedger } from '../stored-rows/refusal.js';
-import { removeUnused } from '../stored-rows/remove-unused.js';
+import { DamagedObjectError } from '../ledger/row-files/extents.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { openLedger } from '../ledger/refusal.js';
+import { removeUnused } from '../ledger/remove-unused.js';
 import type { Run } from './context.js';
 
 export interface RunOutcome {

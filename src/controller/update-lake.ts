@@ -1,15 +1,15 @@
 // The steps from a lake's newest commit to its next one, which every command that changes the lake shares.
 
-import type { Commit } from '../commits/commit.js';
-import { LakeLog } from '../commits/lake-log.js';
-import { repairAdvice } from '../commits/own-files.js';
-import { JobError } from '../errors/job-error.js';
-import { foreignWorkIn, tidyFormats } from '../lake/inspect.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/lake-log.js';
+import { repairAdvice } from '../ledger/commits/own-files.js';
+import { JobError } from '../errors.js';
+import { foreignWorkIn, tidyFormats } from '../publish/inspect.js';
 import { locate } from '../store/store.js';
-import { adviseRepair, DamagedObjectError } from '../stored-rows/files/extents.js';
-import { Inventory } from '../stored-rows/inventory.js';
-import type { Ledger } from '../stored-rows/ledger.js';
-import type { SpanEditor } from '../stored-rows/spans.js';
+import { adviseRepair, DamagedObjectError } from '../ledger/row-files/extents.js';
+import { Inventory } from '../ledger/inventory.js';
+import type { Ledger } from '../ledger/ledger.js';
+import type { SpanEditor } from '../ledger/spans.js';
 import { auditLake } from './checks/audit.js';
 import { letsPass } from './checks/severity.js';
 import type { Run } from './context.js';
@@ -17,7 +17,7 @@ import { Dispatcher, type Round } from './dispatch.js';
 import { copyPendingRows, storePending } from './pending.js';
 import type { Reporter } from './reporter.js';
 import { editRows, type Rows } from './rows/update-rows.js';
-import { scrubRecords } from './scrub.js';
+import { scrubRecords } from '../history/erase/scrub.js';
 import { type RunOutcome, sweep } from './sweep.js';
 import { buildParts, type Built } from './tables/build-parts.js';
 import { checkStaged } from './tables/check-written.js';

@@ -4,12 +4,12 @@
 // 1. The raw files, the clean files and the offsets of one commit cover the same messages.
 // 2. Offsets are stored in that commit, so a drain that is killed neither loses a message nor repeats one.
 import type { Settings } from '../config/schema.js';
-import { messageOf, UsageError } from '../errors/job-error.js';
-import { type ErasedUsers, readErased } from '../lake/erased.js';
+import { messageOf, UsageError } from '../errors.js';
+import { type ErasedUsers, readErased } from '../ledger/erased-users.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { timed, warn } from '../telemetry/report.js';
 import { topicsOf } from './csv/topics.js';
-import { finishErasure } from './erase/erase.js';
+import { finishErasure } from '../history/erase/drain/erase.js';
 import type { DrainLedger } from './ledger/ledger.js';
 import { type DrainContext, withLedger } from './ledger/open.js';
 import { openSource } from './open-source.js';

@@ -1,4 +1,4 @@
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import { topicsOf } from './csv/topics.js';
 import type { DrainContext } from './ledger/open.js';
 import { FileSource } from './source/file-source.js';

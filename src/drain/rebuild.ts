@@ -1,13 +1,13 @@
 import type { Settings } from '../config/schema.js';
-import { DataError } from '../errors/job-error.js';
+import { DataError } from '../errors.js';
 import { type Message, readRawCsv } from '../input/formats/raw-csv.js';
 import { UnreadableError } from '../input/reject.js';
-import type { ErasedUsers } from '../lake/erased.js';
+import type { ErasedUsers } from '../ledger/erased-users.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
 import { CleanFiles } from './csv/clean-files.js';
 import { causeWithoutCells } from './csv/raw-files.js';
 import { topicsOf } from './csv/topics.js';
-import { ErasedFilter, withErased } from './erase/filter.js';
+import { ErasedFilter, withErased } from '../history/erase/drain/filter.js';
 import { isDrainFile, noKeys, REJECTS } from './ledger/files.js';
 import type { DrainLedger } from './ledger/ledger.js';
 

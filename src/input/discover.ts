@@ -1,13 +1,13 @@
 import type { Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
-import { DataError, UsageError } from '../errors/job-error.js';
+import { DataError, UsageError } from '../errors.js';
 import { canonical, isWithin } from '../store/location.js';
 import { byKey, locate, OWN_FOLDER, type StoredObject } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { countOf } from '../text/format.js';
+import { countOf } from '../text.js';
 import { checkPlace, listUnlessGone, namedPlace, type Place, settleSlashes } from './locations/named.js';
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
 import { usualPlaces } from './locations/usual.js';

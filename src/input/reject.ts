@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
-import { JobError, messageOf } from '../errors/job-error.js';
-import { escapeBytes } from '../text/format.js';
+import { JobError, messageOf } from '../errors.js';
+import { escapeBytes } from '../text.js';
 
 export type RejectReason =
   | 'broken_json'

@@ -1,19 +1,19 @@
 // Finds the records of a kept file that another file has too, so that a change to that file reaches both.
-import { overlaps } from '../collections/ranges.js';
+import { overlaps } from '../collections.js';
 import { rowRange } from '../columns/batch.js';
 import { builtInColumnsOf } from '../input/records.js';
-import { AbsentRows, type Likeness, LIKENESS } from '../stored-rows/absent-rows.js';
-import { DuplicateRule } from '../stored-rows/duplicates.js';
-import { type Cells, cellsAt, visitRows } from '../stored-rows/files/read-rows.js';
-import { OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../stored-rows/files/record-streams.js';
-import { readStreams } from '../stored-rows/files/section-reader.js';
-import type { Section } from '../stored-rows/files/section-writer.js';
-import { FILE_COLUMN } from '../stored-rows/files/streams.js';
-import type { RowContext } from '../stored-rows/row-context.js';
-import { type KeyedRef, keyedRefOf } from '../stored-rows/section-finder.js';
-import type { Segment } from '../stored-rows/segment.js';
+import { AbsentRows, type Likeness, LIKENESS } from '../ledger/absent-rows.js';
+import { DuplicateRule } from '../ledger/duplicates.js';
+import { type Cells, cellsAt, visitRows } from '../ledger/row-files/read-rows.js';
+import { OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledger/row-files/record-streams.js';
+import { readStreams } from '../ledger/row-files/section-reader.js';
+import type { Section } from '../ledger/row-files/section-writer.js';
+import { FILE_COLUMN } from '../ledger/row-files/streams.js';
+import type { RowContext } from '../ledger/row-context.js';
+import { type KeyedRef, keyedRefOf } from '../ledger/section-finder.js';
+import type { Segment } from '../ledger/segment.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
-import type { Withdrawal } from '../tasks/tasks.js';
+import type { Withdrawal } from '../runner/tasks/tasks.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
 const COPY_KEY = 'copy key';

@@ -5,14 +5,14 @@
 // 2. No record of an erased user is stored, no event that is too old, and no field that is omitted.
 // 3. Its memory does not grow with its input.
 import { pMapIterable } from 'p-map';
-import { uniqueName } from '../identity/digests.js';
+import { uniqueName } from '../identity.js';
 import type { InputFile } from '../input/discover.js';
 import { RangeChecksum } from '../input/files/source-file.js';
 import { openInput, type SourceFile } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
-import { mappingOf } from '../stored-rows/mapping.js';
-import { type FileEntry, type Segment, tally } from '../stored-rows/segment.js';
-import type { Mapped, Slice, TaskContext } from '../tasks/tasks.js';
+import { mappingOf } from '../ledger/mapping.js';
+import { type FileEntry, type Segment, tally } from '../ledger/segment.js';
+import type { Mapped, Slice, TaskContext } from '../runner/tasks/tasks.js';
 import { Mapper } from './mapper.js';
 
 /** Streams a slice's files and stores their records by key. */

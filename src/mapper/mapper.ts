@@ -9,12 +9,12 @@ import type { Surroundings } from '../input/json/large-object.js';
 import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import { ErasedUsers, type UserId } from '../lake/erased.js';
-import { DuplicateRule } from '../stored-rows/duplicates.js';
-import type { RowContext, RowSettings } from '../stored-rows/row-context.js';
-import { RejectScrubber } from '../stored-rows/row-filter.js';
-import { SegmentWriter } from '../stored-rows/segment-writer.js';
-import { tally } from '../stored-rows/segment.js';
+import { ErasedUsers, type UserId } from '../ledger/erased-users.js';
+import { DuplicateRule } from '../ledger/duplicates.js';
+import type { RowContext, RowSettings } from '../ledger/row-context.js';
+import { RejectScrubber } from '../ledger/row-filter.js';
+import { SegmentWriter } from '../ledger/segment-writer.js';
+import { tally } from '../ledger/segment.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 import { TwinCounter } from './twins.js';
 

@@ -1,11 +1,11 @@
 // Reads the records in a row file of format 2 or 3. The first commit of a later format remaps them into its own layout.
 import { type Batch, rowRange } from '../columns/batch.js';
-import { jsonOfRow } from '../identity/digests.js';
+import { jsonOfRow } from '../identity.js';
 import { recordJoiner } from '../input/fields/whole-record.js';
-import type { Row } from '../parquet/read.js';
-import { REJECTS } from '../stored-rows/files/record-streams.js';
-import type { RowContext } from '../stored-rows/row-context.js';
-import type { Segment } from '../stored-rows/segment.js';
+import type { Row } from '../publish/parquet/read.js';
+import { REJECTS } from '../ledger/row-files/record-streams.js';
+import type { RowContext } from '../ledger/row-context.js';
+import type { Segment } from '../ledger/segment.js';
 import type { InputKind } from '../tables/table.js';
 import { partialRecord, type SectionSource, type StoredRecords } from './stored-records.js';
 

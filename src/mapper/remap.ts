@@ -1,24 +1,24 @@
 // Remapping puts stored records together again, and hands them to a mapper as if their files were being parsed. That is
 // how a new setting reaches files that are gone, their rejects included. It removes no record that is not being erased.
-import { groupBy } from '../collections/groups.js';
+import { groupBy } from '../collections.js';
 import { rowRange } from '../columns/batch.js';
-import { JobError } from '../errors/job-error.js';
-import { uniqueName } from '../identity/digests.js';
+import { JobError } from '../errors.js';
+import { uniqueName } from '../identity.js';
 import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { Fault } from '../input/reject.js';
-import type { UserId } from '../lake/erased.js';
-import { type Cells, cellsAt } from '../stored-rows/files/read-rows.js';
-import { readStreams, readWholeSections } from '../stored-rows/files/section-reader.js';
-import { FILE_COLUMN } from '../stored-rows/files/streams.js';
-import { mappingOf, REWRITTEN } from '../stored-rows/mapping.js';
-import type { RowContext } from '../stored-rows/row-context.js';
-import { emptied, type FileEntry, type Segment } from '../stored-rows/segment.js';
-import { isDiscarded } from '../stored-rows/spans.js';
+import type { UserId } from '../ledger/erased-users.js';
+import { type Cells, cellsAt } from '../ledger/row-files/read-rows.js';
+import { readStreams, readWholeSections } from '../ledger/row-files/section-reader.js';
+import { FILE_COLUMN } from '../ledger/row-files/streams.js';
+import { mappingOf, REWRITTEN } from '../ledger/mapping.js';
+import type { RowContext } from '../ledger/row-context.js';
+import { emptied, type FileEntry, type Segment } from '../ledger/segment.js';
+import { isDiscarded } from '../ledger/spans.js';
 import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
 import { TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
-import type { Remapped, Remapping } from '../tasks/tasks.js';
+import type { Remapped, Remapping } from '../runner/tasks/tasks.js';
 import { type Copies, findCopies, sectionName } from './copies.js';
 import { Mapper, type RejectCause, UNREADABLE } from './mapper.js';
 import { readOlderRecords } from './older-rows.js';

@@ -1,10 +1,10 @@
 // Two events that differ only in an omitted field would be duplicates once they are stored. Nothing of that field may
 // be kept, not even a hash, so such events are numbered. That works for those that lie near each other in one file.
-import { digestOf, jsonOfRow } from '../identity/digests.js';
+import { digestOf, jsonOfRow } from '../identity.js';
 import type { JsonRecord } from '../input/json/parse.js';
 import { withoutEnvelopeFields } from '../input/rows/envelope-fields.js';
-import type { DuplicateRule } from '../stored-rows/duplicates.js';
-import type { Cells } from '../stored-rows/files/read-rows.js';
+import type { DuplicateRule } from '../ledger/duplicates.js';
+import type { Cells } from '../ledger/row-files/read-rows.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { TIME_COLUMN, type Value } from '../tables/table.js';
 

@@ -1,10 +1,10 @@
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../columns/batch.js';
 import { lowerBound } from '../columns/order.js';
-import type { DayCounts } from '../commits/commit.js';
-import { STRAY_PLAYS } from '../lake/days.js';
-import type { DuplicateRule } from '../stored-rows/duplicates.js';
-import { cellsAt } from '../stored-rows/files/read-rows.js';
+import type { DayCounts } from '../ledger/commits/commit.js';
+import { STRAY_PLAYS } from '../ledger/commits/days.js';
+import type { DuplicateRule } from '../ledger/duplicates.js';
+import { cellsAt } from '../ledger/row-files/read-rows.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';

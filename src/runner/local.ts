@@ -67,3 +67,6 @@ export class TaskThread extends Thread<TaskRef, void> {
     }
   }
 }
+
+/** The module that a worker thread starts with. */
+export const WORKER_ENTRY = new URL('../worker.js', import.meta.url);

@@ -1,6 +1,6 @@
 import { on } from 'node:events';
 import { parentPort, Worker } from 'node:worker_threads';
-import { codeOf, type Failure, JobError, messageOf, stackOf, toFailure } from '../errors/job-error.js';
+import { codeOf, type Failure, JobError, messageOf, stackOf, toFailure } from '../errors.js';
 import { heapLimits, relaxCollector } from './limits.js';
 
 type Reply<Answer> = { answer: Answer } | { failure: Failure; stack: string };

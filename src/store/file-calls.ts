@@ -4,10 +4,9 @@ import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { promisify } from 'node:util';
-import { isMissing } from '../errors/file-errors.js';
-import { codeOf } from '../errors/job-error.js';
-import { uniqueName } from '../identity/digests.js';
-import { escapeBytes } from '../text/format.js';
+import { codeOf, isMissing } from '../errors.js';
+import { uniqueName } from '../identity.js';
+import { escapeBytes } from '../text.js';
 
 export function unlessMissing<T>(operation: () => T): T | undefined {
   try {

@@ -2,9 +2,8 @@ import fs from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import pMap from 'p-map';
-import { explainFileError, isMissing } from '../errors/file-errors.js';
-import { codeOf, JobError } from '../errors/job-error.js';
-import { uniqueName } from '../identity/digests.js';
+import { codeOf, explainFileError, isMissing, JobError } from '../errors.js';
+import { uniqueName } from '../identity.js';
 import {
   flushFileSystem,
   flushPath,

@@ -1,5 +1,5 @@
 import { basename, dirname, resolve } from 'node:path';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 
 export interface S3Address {
   bucket: string;

@@ -5,7 +5,7 @@ import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { getProxyForUrl } from 'proxy-from-env';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 
 /** An agent for requests to this address, which goes through the proxy that the environment names for it, if any. */
 export function agentFor(address: string | URL, options: http.AgentOptions = {}): http.Agent {

@@ -1,7 +1,7 @@
 // A store holds every byte of the input and the lake, in a folder or on S3. The interface below is all that the job
 // relies on: an object appears whole or not at all, only one `create` of a key succeeds, and listings are consistent.
-import type { Counts } from '../collections/counts.js';
-import { DataError, JobError } from '../errors/job-error.js';
+import type { Counts } from '../collections.js';
+import { DataError, JobError } from '../errors.js';
 
 export interface StoredObject {
   /** The path below the store's root, with `/` between its parts. */

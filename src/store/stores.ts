@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { addCounts, type Counts } from '../collections/counts.js';
+import { addCounts, type Counts } from '../collections.js';
 import { refuseS3Conflicts, type S3Settings } from '../config/s3-settings.js';
 import { FolderStore } from './folder.js';
 import { canonical, parseS3 } from './location.js';

@@ -1,6 +1,6 @@
 // A builder says which stored rows some tables are made from, and how. Mappers, the controller and reducers each loop
 // over the builders, and have one piece of code for each of the two kinds.
-import { groupBy } from '../collections/groups.js';
+import { groupBy } from '../collections.js';
 import { EXTRA_COLUMN, hasAllEvents, PAGE_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN } from './events.js';
 import { mainTableOf, otherEventColumns, recordColumnsOf, type Schema } from './schema.js';
 import { PLAY_COLUMNS } from './songplays.js';

@@ -1,6 +1,6 @@
 // A mistake in a table's file must stop the job with a clear message, and never give a column of nulls.
 import { isDeepStrictEqual } from 'node:util';
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import { EXTRA_COLUMN } from './events.js';
 import { isJoinedToSongs } from './songplays.js';
 import { CATALOGUE } from './songs.js';

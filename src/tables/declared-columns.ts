@@ -1,5 +1,5 @@
 // Reads `--column TABLE.NAME:TYPE=FIELD`.
-import { UsageError } from '../errors/job-error.js';
+import { UsageError } from '../errors.js';
 import { COLUMN_TYPES, type Table } from './table.js';
 
 const DECLARATION = /^([^.:=]*)\.([^:=]*):([^=]*)=(.+)$/s;

@@ -1,5 +1,5 @@
-import type { Counts } from '../collections/counts.js';
-import { uniqueName } from '../identity/digests.js';
+import type { Counts } from '../collections.js';
+import { uniqueName } from '../identity.js';
 import { newReport, type Report } from './report.js';
 
 export interface DrainReport extends Report {

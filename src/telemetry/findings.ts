@@ -1,4 +1,4 @@
-import { countOf, formatBytes } from '../text/format.js';
+import { countOf, formatBytes } from '../text.js';
 
 /** The kinds that mean that a whole file gave nothing. */
 const LEFT_OUT = ['skipped', 'unreadable'];

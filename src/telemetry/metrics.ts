@@ -1,5 +1,5 @@
 import { Gauge, Pushgateway, Registry } from 'prom-client';
-import type { Counts } from '../collections/counts.js';
+import type { Counts } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { agentFor } from '../store/proxy.js';
 import type { DrainReport } from './drain-report.js';

@@ -1,8 +1,8 @@
 // This folder holds what a job tells the outside: logs, its report, and metrics. They are output only, so no decision
 // rests on them. They quote no value from the input.
-import type { Counts } from '../collections/counts.js';
-import type { Failure } from '../errors/job-error.js';
-import { VERSION } from '../identity/build.js';
+import type { Counts } from '../collections.js';
+import type { Failure } from '../errors.js';
+import { VERSION } from '../identity.js';
 import type { Log } from './log.js';
 
 /** What `run` and `drain` both report. It is filled in as the work goes, so a failed run has what it got to. */

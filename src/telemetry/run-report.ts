@@ -1,5 +1,5 @@
-import type { Counts } from '../collections/counts.js';
-import { uniqueName } from '../identity/digests.js';
+import type { Counts } from '../collections.js';
+import { uniqueName } from '../identity.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Changes } from './changes.js';

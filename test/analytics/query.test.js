@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, write
 import { join } from 'node:path';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { loadSettings } from '#src/config/load.js';
-import { JobError } from '#src/errors/job-error.js';
+import { JobError } from '#src/errors.js';
 import { rowsOf } from '../support/answers.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { interceptedStores, runJob } from '../support/pipeline.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { saveReport } from '#src/lake/reports.js';
+import { saveReport } from '#src/ledger/reports.js';
 import { FolderStore } from '#src/store/folder.js';
 import { daysLater } from '../support/clock.js';
 import { readLake } from '../support/duckdb.js';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { readStatus } from '#src/lake/status.js';
+import { readStatus } from '#src/history/status.js';
 import { readDelta } from '../support/delta/replay.js';
 import { filesIn, jsonLines, writeFiles } from '../support/files.js';
 import { unpacked } from '../support/formats.js';

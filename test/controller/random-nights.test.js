@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { readStatus } from '#src/lake/status.js';
+import { readStatus } from '#src/history/status.js';
 import { eventRecord, songRecord, withOtherFields } from '../support/arbitrary.js';
 import { daysLater } from '../support/clock.js';
 import { jsonLines } from '../support/files.js';

@@ -1,7 +1,7 @@
 // What the tests of this folder share: days of plays, and a lake that is run as a scheduler would run it.
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
-import { readStatus } from '#src/lake/status.js';
+import { readStatus } from '#src/history/status.js';
 import { daysLater } from '../support/clock.js';
 import { readTable } from '../support/duckdb.js';
 import { filesThatMention, startNights } from '../support/history.js';

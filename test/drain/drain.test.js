@@ -3,7 +3,7 @@ import { appendFileSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { checkDrain } from '#src/drain/check.js';
-import { JobError } from '#src/errors/job-error.js';
+import { JobError } from '#src/errors.js';
 import {
   assertEventsim,
   assertExactlyOnce,

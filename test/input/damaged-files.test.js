@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { appendFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { UsageError } from '#src/errors/job-error.js';
+import { UsageError } from '#src/errors.js';
 import { openInput } from '#src/input/input-reader.js';
 import { FolderStore } from '#src/store/folder.js';
 import { ArchivedError } from '#src/store/store.js';

@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { inputOfStored } from '#src/catalog/glue/merge.js';
-import { decodeAvro } from '#src/formats/iceberg/avro.js';
+import { inputOfStored } from '#src/publish/catalog/glue/merge.js';
+import { decodeAvro } from '#src/publish/iceberg/avro.js';
 import { copyOf, filesIn } from '../support/files.js';
 import { glueError, startGlue } from '../support/glue-server.js';
 import { filesThatMention, startNights } from '../support/history.js';

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import zlib from 'node:zlib';
 import fc from 'fast-check';
+import { sumOf } from '#src/collections.js';
 import { loadSettings } from '#src/config/load.js';
-import { sumOf } from '#src/collections/counts.js';
 import { checkDrain } from '#src/drain/check.js';
 import { KafkaSource } from '#src/drain/kafka/source.js';
 import {

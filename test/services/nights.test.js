@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { generateInput } from '#src/generate/generate.js';
+import { generateInput } from '#src/cli/generate/generate.js';
 import { FolderStore } from '#src/store/folder.js';
 import { listAll } from '#src/store/store.js';
 import { assertOutlivesItsLogs } from '../support/expiry.js';

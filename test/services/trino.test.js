@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
-import { glueViews } from '#src/catalog/glue/views.js';
-import { latestSnapshot } from '#src/lake/snapshot.js';
+import { glueViews } from '#src/publish/catalog/glue/views.js';
+import { latestSnapshot } from '#src/publish/snapshot.js';
 import { comparable } from '../support/comparable.js';
 import { writeFiles } from '../support/files.js';
 import { startGlue } from '../support/glue-server.js';

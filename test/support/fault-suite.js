@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { JobError } from '#src/errors/job-error.js';
+import { JobError } from '#src/errors.js';
 import { readLake } from './duckdb.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from './files.js';
 import { WRITES } from './kill-suite.js';

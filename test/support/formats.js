@@ -8,7 +8,7 @@ import { exec, ROOT } from './process.js';
 
 // Each archive was written by the release that brought in its format, and is never made again. It holds `lake`, whose
 // second commit (three plays and a song) is not yet moved in, and `raw` and `clean`, with two listen_events.
-export const FORMATS = join(ROOT, 'test/lake/formats');
+export const FORMATS = join(ROOT, 'test/ledger/released');
 
 async function extract(archive) {
   const folder = tempFolder();

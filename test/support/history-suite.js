@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
-import { readStatus } from '#src/lake/status.js';
+import { readStatus } from '#src/history/status.js';
 import { listAll } from '#src/store/store.js';
 import { daysLater } from './clock.js';
 import { jsonLines } from './files.js';

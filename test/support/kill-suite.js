@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { JobError } from '#src/errors/job-error.js';
+import { JobError } from '#src/errors.js';
 import { copyOf, filesIn } from './files.js';
 import { filesThatMention, startNights } from './history.js';
 import { DAY_MS, NOON, play, song } from './records.js';

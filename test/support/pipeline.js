@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { eraseFromLake } from '#src/controller/erase.js';
-import { forgetFiles } from '#src/controller/forget.js';
-import { rollBack } from '#src/controller/rollback.js';
+import { eraseFromLake } from '#src/history/erase/lake.js';
+import { forgetFiles } from '#src/history/forget.js';
+import { rollBack } from '#src/history/rollback.js';
 import { runPipeline } from '#src/controller/run.js';
-import { repairLake } from '#src/controller/verify/verify.js';
-import { runTask } from '#src/worker/task.js';
+import { repairLake } from '#src/history/verify/verify.js';
 import { Stores } from '#src/store/stores.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
+import { runTask } from '#src/worker.js';
 import { filesIn } from './files.js';
 
 export const SILENT = { info() {}, warn() {}, error() {}, progress() {} };

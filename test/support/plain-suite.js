@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { JobError } from '#src/errors/job-error.js';
+import { JobError } from '#src/errors.js';
 import { readLake, scan, sql, TABLE_KEYS } from './duckdb.js';
 import { copyOf, restore, tableFilesIn } from './files.js';
 import { unpacked } from './formats.js';

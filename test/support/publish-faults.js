@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
-import { JobError } from '#src/errors/job-error.js';
+import { JobError } from '#src/errors.js';
 import { readLake } from './duckdb.js';
 import { copyOf, tempFolder, writeFiles } from './files.js';
 import { runJob } from './pipeline.js';

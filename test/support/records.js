@@ -1,4 +1,4 @@
-import { generateInput } from '#src/generate/generate.js';
+import { generateInput } from '#src/cli/generate/generate.js';
 import { FolderStore } from '#src/store/folder.js';
 import { tempFolder } from './files.js';
 

@@ -1,5 +1,5 @@
 // The filters of `ask`, as SQL over `songplays` or `events`. Each value is a parameter, such as $place.
-import { sqlText } from '../../formats/sql.js';
+import { sqlText } from '../../publish/sql.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 
 export interface Filters {

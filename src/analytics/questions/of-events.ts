@@ -1,6 +1,6 @@
 // The questions that need the table events. What happened before the period counts where the answer depends on it: a
 // user is not new, nor has a new level, merely because the period starts.
-import { levelChanges, UNQUALIFIED } from '../event-views.js';
+import { levelChanges, UNQUALIFIED } from '../../publish/catalog/event-views.js';
 import {
   dayOf,
   daysAfter,

@@ -1,5 +1,5 @@
 // The questions that the five usual tables answer.
-import { LATEST_FIRST } from '../event-views.js';
+import { LATEST_FIRST } from '../../publish/catalog/event-views.js';
 import { dayOf, during, matching, where, type Filters, type Question } from './filters.js';
 
 const playsOf = (filters: Filters): string[] => [...matching(filters), ...during('start_time', filters)];

@@ -1,6 +1,6 @@
 // The named questions of `ask`. Their SQL keeps to what DuckDB, Athena, Trino and Spark have in common, but for time
 // zones, which Spark writes in another way.
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import { portableLiteral } from '../sql.js';
 import type { Filters, Question } from './filters.js';
 import { QUESTIONS_OF_EVENTS } from './of-events.js';

@@ -1,6 +1,6 @@
 // The report's sections on who is active, who pays and who comes back.
-import { groupBy } from '../../collections/groups.js';
-import { countOf, formatCount } from '../../text/format.js';
+import { groupBy } from '../../collections.js';
+import { countOf, formatCount } from '../../text.js';
 import type { Audience, ReportData } from './data.js';
 import { longDate, markup, type Markup } from './html.js';
 import { shadeOf } from './style.js';

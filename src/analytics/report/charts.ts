@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import type { ChartConfiguration } from 'chart.js';
-import { sumOf } from '../../collections/counts.js';
-import { playsAt, withQuietDays, type Audience, type Day, type ReportData } from './data.js';
+import { sumOf } from '../../collections.js';
+import { type Audience, type Day, playsAt, type ReportData, withQuietDays } from './data.js';
 import { COLOURS } from './style.js';
 
 type Level = keyof typeof COLOURS;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import { lastChecked, withLatestVerdicts } from '../../lake/reports.js';
+import { lastChecked, withLatestVerdicts } from '../../ledger/reports.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
-import { countOf, formatCount, formatSeconds } from '../../text/format.js';
+import { countOf, formatCount, formatSeconds } from '../../text.js';
 import { audienceSections } from './audience.js';
 import { chartScript } from './charts.js';
 import { playsAt, type ReportData } from './data.js';

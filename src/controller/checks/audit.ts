@@ -1,9 +1,9 @@
 // Write, audit, publish: a run has staged its whole commit, and the checks judge it before it is created.
 import { isDeepStrictEqual } from 'node:util';
-import type { AcceptedDays } from '../../commits/commit.js';
-import { RefusedError } from '../../errors/job-error.js';
-import { dayChangeOf } from '../../lake/changes.js';
-import { withLatestVerdicts } from '../../lake/reports.js';
+import type { AcceptedDays } from '../../ledger/commits/commit.js';
+import { RefusedError } from '../../errors.js';
+import { dayChangeOf } from '../../publish/changes.js';
+import { withLatestVerdicts } from '../../ledger/reports.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { DayChange } from '../../telemetry/changes.js';
 import type { CheckResult } from '../../telemetry/run-report.js';

@@ -1,5 +1,5 @@
 // What a check looks at, and what it gives.
-import type { Totals } from '../../stored-rows/totals.js';
+import type { Totals } from '../../ledger/totals.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import type { Run } from '../context.js';
 import type { InputOutcome } from '../rows/update-rows.js';

@@ -1,10 +1,10 @@
 // Applies the rules of `day-rules.ts` to the days of a run. They read the counts that reducers keep, and no table.
-import { isInRange } from '../../collections/ranges.js';
-import { newestPlayMs } from '../../lake/days.js';
-import type { FileEntry } from '../../stored-rows/segment.js';
-import { isLive } from '../../stored-rows/spans.js';
+import { isInRange } from '../../collections.js';
+import { newestPlayMs } from '../../ledger/commits/days.js';
+import type { FileEntry } from '../../ledger/segment.js';
+import { isLive } from '../../ledger/spans.js';
 import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
-import { countOf, formatCount, formatMinute, nameSome } from '../../text/format.js';
+import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
 import type { DraftCommit } from '../tables/commit-stage.js';
 import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
 import type { DayRule } from './day-rules.js';

@@ -1,9 +1,9 @@
 // The rules that judge one day at a time. Each compares it with a median, which a few bad days do not move.
 
-import { medianOf } from '../../collections/counts.js';
+import { medianOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import type { DayTotals } from '../../lake/days.js';
-import { countOf, formatCount } from '../../text/format.js';
+import type { DayTotals } from '../../ledger/commits/days.js';
+import { countOf, formatCount } from '../../text.js';
 import { type Calendar, dayPlus } from './calendar.js';
 
 export type Thresholds = Settings['checks'];

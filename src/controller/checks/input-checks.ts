@@ -1,12 +1,12 @@
 // The checks of what a run has read. A fault that the lake has already published does not fail them again.
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import { playPagesOf } from '../../config/input-settings.js';
 import { INPUT_KINDS } from '../../input/names.js';
-import { hasContent, recordsIn } from '../../stored-rows/segment.js';
+import { hasContent, recordsIn } from '../../ledger/segment.js';
 import { hasAllEvents } from '../../tables/events.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
-import { countOf, formatCount, formatMinute, nameSome } from '../../text/format.js';
+import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
 import type { NewFault } from '../input/findings.js';
 import { describeRejectCount, describeWhere, skippedFiles } from '../input/warnings.js';
 import { describeNoLogs, whereLogsLie } from '../list.js';

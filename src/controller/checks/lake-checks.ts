@@ -1,15 +1,15 @@
 // The checks of the lake's own state, and of what a run would take from its tables.
-import { sumOf } from '../../collections/counts.js';
-import { repairAdvice } from '../../commits/own-files.js';
+import { sumOf } from '../../collections.js';
+import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { changedKeys, rememberedEntries } from '../../config/remembered.js';
-import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../formats/formats.js';
-import { countLostIds, ERASED, readErasureCount } from '../../lake/erased.js';
-import { foreignWorkIn, formatsAhead } from '../../lake/inspect.js';
+import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
+import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
+import { foreignWorkIn, formatsAhead } from '../../publish/inspect.js';
 import { locate, OWN_FOLDER } from '../../store/store.js';
-import { ROWS } from '../../stored-rows/files/extents.js';
+import { ROWS } from '../../ledger/row-files/extents.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { hasAllEvents } from '../../tables/events.js';
-import { countOf, formatCount, nameSome } from '../../text/format.js';
+import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
 import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
 import { letsPass } from './severity.js';

@@ -1,20 +1,20 @@
 // A team's own checks: queries that must return no rows. DuckDB runs them on the staged files of the next commit.
 import { type Database, withDatabase } from '../../analytics/database.js';
 import { loadDuckDb } from '../../analytics/duckdb.js';
-import { EVENT_VIEWS, hasEvents } from '../../analytics/event-views.js';
+import { EVENT_VIEWS, hasEvents } from '../../publish/catalog/event-views.js';
 import { countStatements } from '../../analytics/sql.js';
 import { needsZonedTimes } from '../../analytics/time-zone.js';
-import { groupBy } from '../../collections/groups.js';
-import type { Commit } from '../../commits/commit.js';
+import { groupBy } from '../../collections.js';
+import type { Commit } from '../../ledger/commits/commit.js';
 import type { Settings } from '../../config/schema.js';
 import { beforeEquals, itemsOf, MIB } from '../../config/setting.js';
-import { UsageError } from '../../errors/job-error.js';
-import type { Snapshot } from '../../lake/snapshot.js';
+import { UsageError } from '../../errors.js';
+import type { Snapshot } from '../../publish/snapshot.js';
 import { sqlMemoryMib } from '../../runner/limits.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import { growsWithEvents } from '../../tables/table.js';
 import type { DayChange } from '../../telemetry/changes.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import type { Run } from '../context.js';
 import { isByTime } from '../tables/planner.js';
 import { failed, passed, type Verdict } from './check.js';

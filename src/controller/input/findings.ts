@@ -1,20 +1,19 @@
-import { addCounts, type Counts } from '../../collections/counts.js';
-import { groupBy } from '../../collections/groups.js';
+import { addCounts, type Counts, groupBy } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
 import { placeOf } from '../../input/discover.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { canonical } from '../../store/location.js';
-import { UNFINISHED } from '../../stored-rows/file-versions.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import type { Listed } from '../../stored-rows/listed.js';
-import { type FileEntry, fileKey, versionKey } from '../../stored-rows/segment.js';
-import { isActive } from '../../stored-rows/spans.js';
-import type { Totals } from '../../stored-rows/totals.js';
+import { UNFINISHED } from '../../ledger/file-versions.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import type { Listed } from '../../ledger/listed.js';
+import { type FileEntry, fileKey, versionKey } from '../../ledger/segment.js';
+import { isActive } from '../../ledger/spans.js';
+import type { Totals } from '../../ledger/totals.js';
 import type { InputKind } from '../../tables/table.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import type { RunReport } from '../../telemetry/run-report.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import type { Run, Telemetry } from '../context.js';
 import type { Overwrite } from '../rows/compare-stage.js';
 

@@ -1,6 +1,6 @@
 // A run names each key of the input that no column takes, once. The commit remembers them by digest, since some
 // producers use their data as keys.
-import { digestOf } from '../../identity/digests.js';
+import { digestOf } from '../../identity.js';
 import { commonType, MAX_KNOWN_KEYS, type SeenKey, type SeenKeys } from '../../input/fields/key-census.js';
 import { parseFieldMap } from '../../input/rows/field-map.js';
 import { artists } from '../../tables/artists.js';
@@ -12,7 +12,7 @@ import { songs } from '../../tables/songs.js';
 import type { InputKind } from '../../tables/table.js';
 import type { NewKey } from '../../telemetry/run-report.js';
 import { shellWord } from '../../telemetry/shell.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import type { Run } from '../context.js';
 import { PathUses } from './path-uses.js';
 

@@ -1,11 +1,11 @@
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import { MAX_KNOWN_KEYS } from '../../input/fields/key-census.js';
 import { INPUT_KINDS } from '../../input/names.js';
-import type { Listed } from '../../stored-rows/listed.js';
-import { recordsIn } from '../../stored-rows/segment.js';
-import type { Totals } from '../../stored-rows/totals.js';
+import type { Listed } from '../../ledger/listed.js';
+import { recordsIn } from '../../ledger/segment.js';
+import type { Totals } from '../../ledger/totals.js';
 import type { InputKind } from '../../tables/table.js';
-import { countOf, formatCount, nameSome } from '../../text/format.js';
+import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
 import type { InputOutcome, Rows } from '../rows/update-rows.js';
 import { warnOfExpiry } from './expiry.js';

@@ -1,12 +1,10 @@
-import { sumOf } from '../../collections/counts.js';
-import { fillGroups } from '../../collections/groups.js';
-import { ALL_KEYS } from '../../collections/ranges.js';
-import { type Part, spillsOf } from '../../commits/commit.js';
-import { JOIN_KEYS, titlesStream } from '../../stored-rows/files/join-streams.js';
-import type { SectionRef } from '../../stored-rows/files/read-rows.js';
-import { type Located, refOf, sectionsIn } from '../../stored-rows/section-finder.js';
+import { ALL_KEYS, fillGroups, sumOf } from '../../collections.js';
+import { type Part, spillsOf } from '../../ledger/commits/commit.js';
+import { JOIN_KEYS, titlesStream } from '../../ledger/row-files/join-streams.js';
+import type { SectionRef } from '../../ledger/row-files/read-rows.js';
+import { type Located, refOf, sectionsIn } from '../../ledger/section-finder.js';
 import { mainBuilderOf } from '../../tables/builders.js';
-import type { Impact, Match, Partition, SongChanges } from '../../tasks/tasks.js';
+import type { Impact, Match, Partition, SongChanges } from '../../runner/tasks/tasks.js';
 import type { Dispatcher } from '../dispatch.js';
 import { cutEvenly } from '../tables/cut-ranges.js';
 import { describePartition, type Planner } from '../tables/planner.js';

@@ -1,10 +1,9 @@
-import { sumOf } from '../../collections/counts.js';
-import { fillGroups } from '../../collections/groups.js';
-import type { Compaction } from '../../stored-rows/compact.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import { type CompactionRules, planCompaction } from '../../stored-rows/plan-compaction.js';
-import { storedBytes } from '../../stored-rows/segment.js';
-import type { RowChanges } from '../../stored-rows/spans.js';
+import { fillGroups, sumOf } from '../../collections.js';
+import type { Compaction } from '../../ledger/compact.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { type CompactionRules, planCompaction } from '../../ledger/plan-compaction.js';
+import { storedBytes } from '../../ledger/segment.js';
+import type { RowChanges } from '../../ledger/spans.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 

@@ -1,22 +1,13 @@
 // What follows when a new version of a file takes the place of an old one, or brings rows that a kept file has too.
-import { sumOf } from '../../collections/counts.js';
-import { fillGroups, groupBy } from '../../collections/groups.js';
-import { type KeyRange, overlaps } from '../../collections/ranges.js';
-import { type Compared, type Comparison, sectionsNear } from '../../stored-rows/compare.js';
-import { recordStreams, wholeRecordStreams } from '../../stored-rows/files/record-streams.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import { type KeyedRef, keyedRefOf, SectionFinder } from '../../stored-rows/section-finder.js';
-import {
-  countIn,
-  type FileEntry,
-  fileKey,
-  type HeldEntry,
-  type Segment,
-  versionKey,
-} from '../../stored-rows/segment.js';
-import { beginsAt, endsAt, isLive, type SpanEditor, wasLiveAt } from '../../stored-rows/spans.js';
+import { fillGroups, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
+import { type Compared, type Comparison, sectionsNear } from '../../ledger/compare.js';
+import { recordStreams, wholeRecordStreams } from '../../ledger/row-files/record-streams.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { type KeyedRef, keyedRefOf, SectionFinder } from '../../ledger/section-finder.js';
+import { countIn, type FileEntry, fileKey, type HeldEntry, type Segment, versionKey } from '../../ledger/segment.js';
+import { beginsAt, endsAt, isLive, type SpanEditor, wasLiveAt } from '../../ledger/spans.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Remapping } from '../../tasks/tasks.js';
+import type { Remapping } from '../../runner/tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import { replaceRemapped } from './remap-stage.js';

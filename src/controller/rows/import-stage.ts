@@ -1,15 +1,15 @@
-import { sumOf } from '../../collections/counts.js';
-import type { TableFile } from '../../commits/commit.js';
-import { formatsAhead } from '../../lake/inspect.js';
+import { sumOf } from '../../collections.js';
+import type { TableFile } from '../../ledger/commits/commit.js';
+import { formatsAhead } from '../../publish/inspect.js';
 import { locate } from '../../store/store.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import { SectionFinder } from '../../stored-rows/section-finder.js';
-import { countIn, type Segment } from '../../stored-rows/segment.js';
-import type { SpanEditor } from '../../stored-rows/spans.js';
-import { type ImportSource, planImport } from '../../table-import/plan-import.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { SectionFinder } from '../../ledger/section-finder.js';
+import { countIn, type Segment } from '../../ledger/segment.js';
+import type { SpanEditor } from '../../ledger/spans.js';
+import { type ImportSource, planImport } from './plan-import.js';
 import { schemaOf } from '../../tables/schema.js';
-import type { Import } from '../../tasks/tasks.js';
-import { countOf, nameSome } from '../../text/format.js';
+import type { Import } from '../../runner/tasks/tasks.js';
+import { countOf, nameSome } from '../../text.js';
 import type { Run, Telemetry } from '../context.js';
 import type { Round } from '../dispatch.js';
 

@@ -1,9 +1,9 @@
-import { sumOf } from '../../collections/counts.js';
-import { uniqueName } from '../../identity/digests.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import { countIn } from '../../stored-rows/segment.js';
-import { type CurrentInput, findUnread } from '../../stored-rows/unread.js';
-import type { Mapped, Slice } from '../../tasks/tasks.js';
+import { sumOf } from '../../collections.js';
+import { uniqueName } from '../../identity.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { countIn } from '../../ledger/segment.js';
+import { type CurrentInput, findUnread } from '../../ledger/unread.js';
+import type { Mapped, Slice } from '../../runner/tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
 import { type InputKeys, NewKeyFinder } from '../input/new-keys.js';

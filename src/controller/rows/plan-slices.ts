@@ -1,11 +1,11 @@
 import { crc32 } from 'node:zlib';
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import type { InputFile, Listing } from '../../input/discover.js';
 import { maySplit } from '../../input/names.js';
 import { type ByteRange, locate } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Slice } from '../../tasks/tasks.js';
-import { countOf } from '../../text/format.js';
+import type { Slice } from '../../runner/tasks/tasks.js';
+import { countOf } from '../../text.js';
 
 /** Opening a file costs about as much as parsing this many bytes. */
 const FILE_COST_BYTES = 16 * 1024;

@@ -1,10 +1,9 @@
-import { sumOf } from '../../collections/counts.js';
-import { fillGroups } from '../../collections/groups.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
-import { mappingOf } from '../../stored-rows/mapping.js';
-import { type FileEntry, type Segment, storedBytes } from '../../stored-rows/segment.js';
-import { endsAt, isLive, type SpanEditor } from '../../stored-rows/spans.js';
-import type { Remapping } from '../../tasks/tasks.js';
+import { fillGroups, sumOf } from '../../collections.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { mappingOf } from '../../ledger/mapping.js';
+import { type FileEntry, type Segment, storedBytes } from '../../ledger/segment.js';
+import { endsAt, isLive, type SpanEditor } from '../../ledger/spans.js';
+import type { Remapping } from '../../runner/tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import type { PathUses } from '../input/path-uses.js';

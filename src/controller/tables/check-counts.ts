@@ -1,9 +1,9 @@
-import { sumOf } from '../../collections/counts.js';
-import type { Part } from '../../commits/commit.js';
-import { JobError } from '../../errors/job-error.js';
-import { filesInFormat } from '../../formats/format.js';
-import { formatsIn, sizeOfTable } from '../../formats/formats.js';
-import type { Totals } from '../../stored-rows/totals.js';
+import { sumOf } from '../../collections.js';
+import type { Part } from '../../ledger/commits/commit.js';
+import { JobError } from '../../errors.js';
+import { filesInFormat } from '../../publish/format.js';
+import { formatsIn, sizeOfTable } from '../../publish/formats.js';
+import type { Totals } from '../../ledger/totals.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../../tables/builders.js';
 import { mainTableOf } from '../../tables/schema.js';
 import type { Setup } from '../context.js';

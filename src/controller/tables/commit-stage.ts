@@ -1,5 +1,4 @@
-import { addCounts, type Counts } from '../../collections/counts.js';
-import { fillGroups } from '../../collections/groups.js';
+import { addCounts, type Counts, fillGroups } from '../../collections.js';
 import {
   type Commit,
   commitOfFile,
@@ -10,30 +9,30 @@ import {
   type LakeState,
   type Part,
   stagedKey,
-} from '../../commits/commit.js';
-import { LakeLog } from '../../commits/lake-log.js';
-import { keysOfManifest } from '../../commits/manifest-files.js';
-import { FORMAT } from '../../commits/own-files.js';
+} from '../../ledger/commits/commit.js';
+import { LakeLog } from '../../ledger/commits/lake-log.js';
+import { keysOfManifest } from '../../ledger/commits/manifest-files.js';
+import { FORMAT } from '../../ledger/commits/own-files.js';
 import { changedKeys } from '../../config/remembered.js';
-import { filesInFormat, type TableFormat } from '../../formats/format.js';
-import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../../formats/formats.js';
-import { digestOf } from '../../identity/digests.js';
-import { changedDays, changedPartitions } from '../../lake/changes.js';
-import { type Days, daysOf, type EarlierDays } from '../../lake/days.js';
-import { prefixOfMark } from '../../lake/erased.js';
-import { expiredBy } from '../../lake/expire-commits.js';
-import type { Inspection } from '../../lake/inspect.js';
-import { commitOfKey } from '../../stored-rows/files/extents.js';
-import type { Ledger } from '../../stored-rows/ledger.js';
+import { filesInFormat, type TableFormat } from '../../publish/format.js';
+import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../../publish/formats.js';
+import { digestOf } from '../../identity.js';
+import { changedDays, changedPartitions } from '../../publish/changes.js';
+import { type Days, daysOf, type EarlierDays } from '../../ledger/commits/days.js';
+import { prefixOfMark } from '../../ledger/erased-users.js';
+import { expiredBy } from '../../publish/expire-commits.js';
+import type { Inspection } from '../../publish/inspect.js';
+import { commitOfKey } from '../../ledger/row-files/extents.js';
+import type { Ledger } from '../../ledger/ledger.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import { warningsOnCatalog } from '../catalog.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import type { Rows } from '../rows/update-rows.js';
-import { listAbandoned } from '../scrub.js';
+import { listAbandoned } from '../../history/erase/scrub.js';
 
 export interface Committed {
   /** The last one, if the lake is already what this run would make it. */

@@ -1,10 +1,9 @@
 import { dirname } from 'node:path/posix';
-import { groupBy } from '../../collections/groups.js';
-import { ALL_KEYS, type KeyRange, overlaps } from '../../collections/ranges.js';
-import { filesOf, isMadeFor, type Part, type TableFile } from '../../commits/commit.js';
-import { Stager } from '../../commits/stager.js';
-import { filesInAllFormats, formatsIn, isReplacedInPlace } from '../../formats/formats.js';
-import { type Destination, stageEmptyTable } from '../../lake/table-files.js';
+import { ALL_KEYS, groupBy, type KeyRange, overlaps } from '../../collections.js';
+import { filesOf, isMadeFor, type Part, type TableFile } from '../../ledger/commits/commit.js';
+import { Stager } from '../../ledger/commits/stager.js';
+import { filesInAllFormats, formatsIn, isReplacedInPlace } from '../../publish/formats.js';
+import { type Destination, stageEmptyTable } from '../../publish/table-files.js';
 import { EMPTY_TABLE } from '../../tables/table.js';
 import type { PlanningRun } from './planner.js';
 

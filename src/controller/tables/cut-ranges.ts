@@ -1,6 +1,5 @@
-import { sumOf } from '../../collections/counts.js';
-import { isInRange, type KeyRange, overlaps } from '../../collections/ranges.js';
-import type { Section } from '../../stored-rows/files/section-writer.js';
+import { isInRange, type KeyRange, overlaps, sumOf } from '../../collections.js';
+import type { Section } from '../../ledger/row-files/section-writer.js';
 
 export interface WeighedRange {
   range: KeyRange;

@@ -1,14 +1,12 @@
-import { sumOf } from '../../collections/counts.js';
-import { fillGroups, groupBy } from '../../collections/groups.js';
-import { overlaps, type KeyRange } from '../../collections/ranges.js';
-import type { ManifestRef, Part } from '../../commits/commit.js';
-import type { Section } from '../../stored-rows/files/section-writer.js';
-import { streamOf } from '../../stored-rows/files/streams.js';
-import { refOf, sectionsIn } from '../../stored-rows/section-finder.js';
-import type { Segment } from '../../stored-rows/segment.js';
+import { fillGroups, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
+import type { ManifestRef, Part } from '../../ledger/commits/commit.js';
+import type { Section } from '../../ledger/row-files/section-writer.js';
+import { streamOf } from '../../ledger/row-files/streams.js';
+import { refOf, sectionsIn } from '../../ledger/section-finder.js';
+import type { Segment } from '../../ledger/segment.js';
 import { readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
-import type { Partition } from '../../tasks/tasks.js';
+import type { Partition } from '../../runner/tasks/tasks.js';
 import { cutEvenly } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';
 

@@ -1,12 +1,11 @@
-import { streamGroups } from '../../collections/groups.js';
-import { ALL_KEYS, type KeyRange } from '../../collections/ranges.js';
-import type { IndexRef, ManifestRef, Part, TableFile } from '../../commits/commit.js';
-import { streamOf } from '../../stored-rows/files/streams.js';
-import { refOf, sectionsIn, type Located } from '../../stored-rows/section-finder.js';
-import type { FileEntry, Segment } from '../../stored-rows/segment.js';
+import { ALL_KEYS, type KeyRange, streamGroups } from '../../collections.js';
+import type { IndexRef, ManifestRef, Part, TableFile } from '../../ledger/commits/commit.js';
+import { streamOf } from '../../ledger/row-files/streams.js';
+import { type Located, refOf, sectionsIn } from '../../ledger/section-finder.js';
+import type { FileEntry, Segment } from '../../ledger/segment.js';
 import type { KeyBuilder } from '../../tables/builders.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Partition } from '../../tasks/tasks.js';
+import type { Partition } from '../../runner/tasks/tasks.js';
 import type { Dispatcher } from '../dispatch.js';
 import { cutEvenly, type Limit, type WeighedRange } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';

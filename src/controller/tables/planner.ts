@@ -1,15 +1,15 @@
-import type { KeyRange } from '../../collections/ranges.js';
+import type { KeyRange } from '../../collections.js';
 import { lowerBound } from '../../columns/order.js';
-import type { Part, TableFile } from '../../commits/commit.js';
+import type { Part, TableFile } from '../../ledger/commits/commit.js';
 import { withRemembered } from '../../config/remembered.js';
-import type { TableFormat } from '../../formats/format.js';
-import { formatsIn, isReplacedInPlace } from '../../formats/formats.js';
-import { checksumOf, digestOf } from '../../identity/digests.js';
-import { SectionFinder } from '../../stored-rows/section-finder.js';
+import type { TableFormat } from '../../publish/format.js';
+import { formatsIn, isReplacedInPlace } from '../../publish/formats.js';
+import { checksumOf, digestOf } from '../../identity.js';
+import { SectionFinder } from '../../ledger/section-finder.js';
 import { type Builder, builderOfPart, buildersOf, catalogueBuilderOf } from '../../tables/builders.js';
 import type { Schema } from '../../tables/schema.js';
 import { SONG_FOLDERS } from '../../tables/songs.js';
-import type { Partition } from '../../tasks/tasks.js';
+import type { Partition } from '../../runner/tasks/tasks.js';
 import { type Run, tableSettingsIn } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 

@@ -1,7 +1,7 @@
-import { fillGroups } from '../../collections/groups.js';
-import type { Commit } from '../../commits/commit.js';
-import { JobError } from '../../errors/job-error.js';
-import { placeFiles, type Placer, publish, type Published } from '../../lake/publish.js';
+import { fillGroups } from '../../collections.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { JobError } from '../../errors.js';
+import { placeFiles, type Placer, publish, type Published } from '../../publish/publish.js';
 import { locate } from '../../store/store.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';

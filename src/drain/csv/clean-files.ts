@@ -1,8 +1,8 @@
-import { addCounts } from '../../collections/counts.js';
+import { addCounts } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import type { Message } from '../../input/formats/raw-csv.js';
 import { excerpt, type Fault } from '../../input/reject.js';
-import type { ErasedUsers } from '../../lake/erased.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
 import type { DrainReport } from '../../telemetry/drain-report.js';
 import { REJECTS } from '../ledger/files.js';
 import { Cleaner } from './cleaner.js';

@@ -1,6 +1,6 @@
 import { workerData } from 'node:worker_threads';
 import type { Settings } from '../../config/schema.js';
-import { ErasedUsers } from '../../lake/erased.js';
+import { ErasedUsers } from '../../ledger/erased-users.js';
 import { serve } from '../../runner/thread.js';
 import { CleanFiles, type Taken } from './clean-files.js';
 import { unpackMessages } from './packed-messages.js';

@@ -4,7 +4,7 @@ import { Fault } from '../../input/reject.js';
 import { type FieldColumn, RowReader } from '../../input/rows/row-reader.js';
 import { dayOf, hourOf, isoDateOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
 import type { ColumnType, Value } from '../../tables/table.js';
-import { guardFormula } from '../../text/spreadsheet.js';
+import { guardFormula } from '../../text.js';
 import { type CsvFile, headerOf } from './csv-file.js';
 import { TIME_COLUMNS } from './topics.js';
 

@@ -1,4 +1,4 @@
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import { COMMA, CR, LF, QUOTE } from '../../input/json/syntax.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 

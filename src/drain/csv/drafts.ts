@@ -1,4 +1,4 @@
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import type { Output } from '../ledger/files.js';
 import { CsvFile } from './csv-file.js';
 

@@ -1,4 +1,4 @@
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import type { Message } from '../../input/formats/raw-csv.js';
 
 /** Where each field lies in the head that comes before a value. */

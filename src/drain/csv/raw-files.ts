@@ -3,7 +3,7 @@ import { type Message, RAW_COLUMNS } from '../../input/formats/raw-csv.js';
 import { OPEN_BRACE } from '../../input/json/syntax.js';
 import type { UnreadableError } from '../../input/reject.js';
 import { isoDateOf } from '../../tables/calendar.js';
-import { looksLikeFormula } from '../../text/spreadsheet.js';
+import { looksLikeFormula } from '../../text.js';
 import { type CsvFile, headerOf } from './csv-file.js';
 import type { Drafts } from './drafts.js';
 

@@ -1,4 +1,4 @@
-import { REPORT_FORMAT } from '../../commits/own-files.js';
+import { REPORT_FORMAT } from '../../ledger/commits/own-files.js';
 import { UnreadableError } from '../../input/reject.js';
 
 /** One line of a file of rejects. */

@@ -1,5 +1,5 @@
 import type { Settings } from '../../config/schema.js';
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import type { FieldColumn } from '../../input/rows/row-reader.js';
 
 export type TopicKind = keyof Settings['kafka']['topics'];

@@ -1,4 +1,4 @@
-import { codeOf, JobError, messageOf, UsageError } from '../../errors/job-error.js';
+import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import { StaleFeedError } from '../source/source.js';
 
 /** The client nests errors in lists and causes. The innermost come last. */

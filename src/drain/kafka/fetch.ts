@@ -1,5 +1,5 @@
 import { type Connection, fetchV13 } from '@platformatic/kafka';
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import { MESSAGE_EXTRA_BYTES } from '../source/source.js';
 
 export const READ_UNCOMMITTED = 0;

@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { saslOAuthBearer, type SASLOptions, saslPlain, saslScramSha } from '@platformatic/kafka';
 import type { Settings } from '../../config/schema.js';
-import { explainFileError } from '../../errors/file-errors.js';
-import { JobError, messageOf, UsageError } from '../../errors/job-error.js';
+import { explainFileError, JobError, messageOf, UsageError } from '../../errors.js';
 import { requestToken } from './token-endpoint.js';
 
 type SaslSettings = Settings['kafka']['sasl'];

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { BaseOptions, Broker } from '@platformatic/kafka';
 import type { Settings } from '../../config/schema.js';
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import { loginOptions, readSettingFile } from './login.js';
 
 const DEFAULT_PORT = 9092;

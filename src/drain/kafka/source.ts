@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type BaseOptions, Consumer, fetchV13 } from '@platformatic/kafka';
 import pRetry from 'p-retry';
 import type { Settings } from '../../config/schema.js';
-import { JobError, UsageError } from '../../errors/job-error.js';
+import { JobError, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Feed, FetchedMessages, MessageSource, OffsetRange, Positions } from '../source/source.js';
 import { committedMessages } from './batches.js';

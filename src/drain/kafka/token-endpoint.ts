@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { json } from 'node:stream/consumers';
-import { codeOf, JobError, messageOf, UsageError } from '../../errors/job-error.js';
+import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import { agentFor } from '../../store/proxy.js';
 
 export interface TokenRequest {

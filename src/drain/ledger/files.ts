@@ -1,4 +1,4 @@
-import { ownKey } from '../../commits/own-files.js';
+import { ownKey } from '../../ledger/commits/own-files.js';
 
 export const OUTPUTS = ['raw', 'clean'] as const;
 export type Output = (typeof OUTPUTS)[number];

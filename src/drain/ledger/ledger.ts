@@ -1,13 +1,13 @@
 import { basename } from 'node:path/posix';
 import pMap from 'p-map';
-import { addCounts } from '../../collections/counts.js';
-import { CommitLog, type Numbered } from '../../commits/commit-log.js';
-import { numbered } from '../../commits/own-files.js';
-import { stagingFolder, sweepStaging } from '../../commits/staging.js';
+import { addCounts } from '../../collections.js';
+import { CommitLog, type Numbered } from '../../ledger/commits/commit-log.js';
+import { numbered } from '../../ledger/commits/own-files.js';
+import { stagingFolder, sweepStaging } from '../../ledger/commits/staging.js';
 import { locate, type Move, removeWhere, type Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { DrainReport } from '../../telemetry/drain-report.js';
-import type { Taken, CleanCounts } from '../csv/clean-files.js';
+import type { CleanCounts, Taken } from '../csv/clean-files.js';
 import type { Draft } from '../csv/drafts.js';
 import type { Positions } from '../source/source.js';
 import { isRejectsFile, type Keys, noKeys, type Output, OUTPUTS, REJECTS } from './files.js';

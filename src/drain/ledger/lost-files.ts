@@ -1,4 +1,4 @@
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import { LossError } from '../source/losses.js';
 
 export interface LostFile {

@@ -1,6 +1,6 @@
 import type { Settings } from '../../config/schema.js';
-import { UsageError } from '../../errors/job-error.js';
-import { withLock } from '../../lake/lock.js';
+import { UsageError } from '../../errors.js';
+import { withLock } from '../../ledger/commits/lock.js';
 import { canonical, isWithin } from '../../store/location.js';
 import type { Store } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';

@@ -1,6 +1,6 @@
-import { createOwn, ownKey, readOwn, tryReadOwn } from '../../commits/own-files.js';
-import { UsageError } from '../../errors/job-error.js';
-import { uniqueName } from '../../identity/digests.js';
+import { createOwn, ownKey, readOwn, tryReadOwn } from '../../ledger/commits/own-files.js';
+import { UsageError } from '../../errors.js';
+import { uniqueName } from '../../identity.js';
 import type { Store } from '../../store/store.js';
 import type { Output } from './files.js';
 

@@ -1,9 +1,9 @@
-import type { Counts } from '../../collections/counts.js';
+import type { Counts } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import type { DrainReport } from '../../telemetry/drain-report.js';
 import type { Log } from '../../telemetry/log.js';
 import { warn } from '../../telemetry/report.js';
-import { countOf, formatCount } from '../../text/format.js';
+import { countOf, formatCount } from '../../text.js';
 import type { Feed, Position, Positions } from '../source/source.js';
 
 interface WatchOptions {

@@ -1,14 +1,14 @@
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import type { Message } from '../../input/formats/raw-csv.js';
-import type { ErasedUsers } from '../../lake/erased.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { Thread } from '../../runner/thread.js';
 import type { Taken } from '../csv/clean-files.js';
 import type { CleanAnswer, CleanRequest, CleanSetup } from '../csv/clean-worker.js';
 import { Drafts } from '../csv/drafts.js';
 import { packMessages } from '../csv/packed-messages.js';
 import { addRaw } from '../csv/raw-files.js';
-import { ErasedFilter, withErased } from '../erase/filter.js';
+import { ErasedFilter, withErased } from '../../history/erase/drain/filter.js';
 import { MESSAGE_EXTRA_BYTES } from '../source/source.js';
 
 /** Enough that neither thread waits when the other pauses to collect garbage. */

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Settings } from '../../config/schema.js';
-import { JobError } from '../../errors/job-error.js';
-import { digestOf } from '../../identity/digests.js';
-import type { ErasedUsers } from '../../lake/erased.js';
+import { JobError } from '../../errors.js';
+import { digestOf } from '../../identity.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
 import type { Log } from '../../telemetry/log.js';
 import type { DrainLedger } from '../ledger/ledger.js';
 import { LossError, resume } from '../source/losses.js';

@@ -1,8 +1,8 @@
 import { basename } from 'node:path/posix';
 import { crc32 } from 'node:zlib';
-import { sumOf } from '../../collections/counts.js';
+import { sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import { DataError } from '../../errors/job-error.js';
+import { DataError } from '../../errors.js';
 import { allowanceFor } from '../../input/formats/allowance.js';
 import { decode } from '../../input/formats/decode.js';
 import type { Message } from '../../input/formats/raw-csv.js';
@@ -10,7 +10,7 @@ import { CR, LF } from '../../input/json/syntax.js';
 import { UnreadableError } from '../../input/reject.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../../store/store.js';
 import type { Log } from '../../telemetry/log.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import {
   type Feed,
   type FetchedMessages,

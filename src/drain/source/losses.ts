@@ -1,4 +1,4 @@
-import { DataError } from '../../errors/job-error.js';
+import { DataError } from '../../errors.js';
 import type { Feed, Position } from './source.js';
 
 /** Stops a drain until `acceptLoss` records the losses. */

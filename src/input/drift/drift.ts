@@ -2,7 +2,7 @@
 // stages. Each record of a document is shown to three observers, and what they noticed becomes its findings.
 import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
-import { countOf, formatCount } from '../../text/format.js';
+import { countOf, formatCount } from '../../text.js';
 import type { JsonObject, JsonRecord } from '../json/parse.js';
 import type { TypedReader } from '../records.js';
 import { type Fault, LargeObjectFault } from '../reject.js';

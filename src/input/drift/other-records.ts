@@ -1,5 +1,5 @@
 // Records that were not taken for rows and may be or hold rows; and plays that may be other events.
-import { countOf, formatCount } from '../../text/format.js';
+import { countOf, formatCount } from '../../text.js';
 import type { JsonObject } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import type { TypedReader } from '../records.js';

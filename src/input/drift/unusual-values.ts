@@ -1,6 +1,6 @@
 // Values that cause no reject, and are most likely wrong all the same.
 import type { Value } from '../../tables/table.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 import type { TypedReader } from '../records.js';
 import type { RowReader } from '../rows/row-reader.js';
 import { isPlainMilliseconds } from '../times.js';

@@ -1,4 +1,4 @@
-import { JobError } from '../../errors/job-error.js';
+import { JobError } from '../../errors.js';
 import { type ByteRange, readWhole } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Chunks } from '../formats/chunks.js';

@@ -1,5 +1,5 @@
 import type { Settings } from '../../config/schema.js';
-import { codeOf, JobError } from '../../errors/job-error.js';
+import { codeOf, JobError } from '../../errors.js';
 import { ArchivedError, type ByteRange, readWhole } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
 import { type Allowance, allowanceFor, MAX_LAYERS, tooManyLayers } from '../formats/allowance.js';

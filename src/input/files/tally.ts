@@ -1,6 +1,6 @@
-import { groupBy } from '../../collections/groups.js';
+import { groupBy } from '../../collections.js';
 import type { Finding } from '../../telemetry/findings.js';
-import { countOf } from '../../text/format.js';
+import { countOf } from '../../text.js';
 
 /** An archive can hold any number of files, and its findings are stored. */
 const MAX_FINDINGS = 100;

@@ -1,5 +1,4 @@
-import { isMissing } from '../../errors/file-errors.js';
-import { UsageError } from '../../errors/job-error.js';
+import { isMissing, UsageError } from '../../errors.js';
 import { parseS3, splitLast } from '../../store/location.js';
 import type { Store, StoredObject } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';

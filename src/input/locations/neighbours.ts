@@ -1,9 +1,9 @@
 // Searches what else `--input` holds, beside the song_data and log_data at its top. With nothing else, it lists nothing.
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import { isWithin, parseS3 } from '../../store/location.js';
 import { locate, OWN_FOLDER, type Store } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
-import { nameSome } from '../../text/format.js';
+import { nameSome } from '../../text.js';
 import { isArchiveName, isHidden, isMarker, usualKindOf } from '../names.js';
 import type { Exclusion } from './patterns.js';
 

@@ -1,6 +1,6 @@
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import type { Schema } from '../../tables/schema.js';
 import { OmittedFields } from '../fields/omitted-fields.js';
 import { inputColumnsOf, requiredFieldsOf } from '../records.js';

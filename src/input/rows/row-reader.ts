@@ -1,5 +1,5 @@
 import { plainName } from '../../config/setting.js';
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import type { Column, ColumnType, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';

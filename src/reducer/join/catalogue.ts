@@ -1,20 +1,20 @@
 import { type Batch, rowRange } from '../../columns/batch.js';
 import { sortedByText } from '../../columns/order.js';
-import { type Destination, stageTable } from '../../lake/table-files.js';
+import { type Destination, stageTable } from '../../publish/table-files.js';
 import {
   folderColumnOf,
   folderKeys,
   foldersStream,
   joinKeys,
   titlesStream,
-} from '../../stored-rows/files/join-streams.js';
-import { gatherRows } from '../../stored-rows/files/read-rows.js';
-import { newSpill } from '../../stored-rows/files/section-writer.js';
-import { streamOf, withKeys, withKeysOf } from '../../stored-rows/files/streams.js';
+} from '../../ledger/row-files/join-streams.js';
+import { gatherRows } from '../../ledger/row-files/read-rows.js';
+import { newSpill } from '../../ledger/row-files/section-writer.js';
+import { streamOf, withKeys, withKeysOf } from '../../ledger/row-files/streams.js';
 import { catalogueBuilderOf } from '../../tables/builders.js';
 import { mainTableOf, type Schema } from '../../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
-import type { Partition, Reduced, SongChanges, TaskContext } from '../../tasks/tasks.js';
+import type { Partition, Reduced, SongChanges, TaskContext } from '../../runner/tasks/tasks.js';
 import { deduplicate } from '../latest-by-key.js';
 
 /** Past this many, nearly every part is affected, and making them all costs less than finding out. */

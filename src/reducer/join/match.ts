@@ -1,17 +1,17 @@
 // How plays meet songs without each partition of plays reading the whole catalogue.
-import { ALL_KEYS } from '../../collections/ranges.js';
+import { ALL_KEYS } from '../../collections.js';
 import { Batch } from '../../columns/batch.js';
 import { lowerBound, sortedBy } from '../../columns/order.js';
 import { NumberVector } from '../../columns/vector.js';
-import type { IndexRef } from '../../commits/commit.js';
-import { JOIN_KEYS, titlesStream } from '../../stored-rows/files/join-streams.js';
-import { gatherRows, readRows, type SectionRef } from '../../stored-rows/files/read-rows.js';
-import { fetchWholeFile } from '../../stored-rows/files/section-reader.js';
-import { newSpill } from '../../stored-rows/files/section-writer.js';
-import { streamOf } from '../../stored-rows/files/streams.js';
-import { refOf } from '../../stored-rows/section-finder.js';
+import type { IndexRef } from '../../ledger/commits/commit.js';
+import { JOIN_KEYS, titlesStream } from '../../ledger/row-files/join-streams.js';
+import { gatherRows, readRows, type SectionRef } from '../../ledger/row-files/read-rows.js';
+import { fetchWholeFile } from '../../ledger/row-files/section-reader.js';
+import { newSpill } from '../../ledger/row-files/section-writer.js';
+import { streamOf } from '../../ledger/row-files/streams.js';
+import { refOf } from '../../ledger/section-finder.js';
 import { mainBuilderOf } from '../../tables/builders.js';
-import type { Impact, Match, Partition, ResultOf, TaskContext } from '../../tasks/tasks.js';
+import type { Impact, Match, Partition, ResultOf, TaskContext } from '../../runner/tasks/tasks.js';
 import { joinSongs } from './join.js';
 import { TitlePairs } from './title-pairs.js';
 

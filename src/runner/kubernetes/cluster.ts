@@ -1,7 +1,7 @@
 import * as k8s from '@kubernetes/client-node';
 import pRetry from 'p-retry';
 import type { Settings } from '../../config/schema.js';
-import { codeOf, JobError, messageOf, UsageError } from '../../errors/job-error.js';
+import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 
 /** All that the controller asks of Kubernetes, and so all that its Role grants. Outages are ridden out inside. */

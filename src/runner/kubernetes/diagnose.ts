@@ -1,12 +1,12 @@
 // From what Kubernetes reports to what an operator needs to know. No I/O.
 import type { CoreV1Event, V1ContainerStatus, V1Job, V1JobCondition, V1Pod } from '@kubernetes/client-node';
-import { JobError, UsageError } from '../../errors/job-error.js';
+import { JobError, UsageError } from '../../errors.js';
 import {
   conditionOf,
   containersOf,
   indexOf,
-  isOutOfContact,
   isDisrupted,
+  isOutOfContact,
   lingeringIn,
   workerNameOf,
   workerOf,

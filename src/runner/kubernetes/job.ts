@@ -1,7 +1,7 @@
 import type { V1Container, V1EnvVar, V1Job, V1PodFailurePolicy, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { type Settings, SETTINGS } from '../../config/schema.js';
 import { mayHoldSecret, variableOf } from '../../config/setting.js';
-import { digestOf } from '../../identity/digests.js';
+import { digestOf } from '../../identity.js';
 import type { TaskSet } from '../runner.js';
 
 export const OWNER_LABEL = 'sparkify-etl/controller-uid';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { V1Job, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
 import type { Settings } from '../../config/schema.js';
-import { JobError, messageOf, UsageError } from '../../errors/job-error.js';
+import { JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Runner, TaskSet } from '../runner.js';
 import { type Cluster, connect } from './cluster.js';

@@ -1,6 +1,6 @@
 import { request } from 'node:http';
 import { withoutSecret } from '../../config/setting.js';
-import { codeOf, messageOf } from '../../errors/job-error.js';
+import { codeOf, messageOf } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 
 const ANSWER_WITHIN_MS = 3000;

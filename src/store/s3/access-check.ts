@@ -1,5 +1,5 @@
 import * as s3 from '@aws-sdk/client-s3';
-import { JobError } from '../../errors/job-error.js';
+import { JobError } from '../../errors.js';
 import { locate, readWhole, type Store } from '../store.js';
 
 const BODY = Buffer.from('access check');

@@ -1,7 +1,7 @@
 import { S3Client } from '@aws-sdk/client-s3';
 import type { S3Settings } from '../../config/s3-settings.js';
 import { withoutSecret } from '../../config/setting.js';
-import { UsageError } from '../../errors/job-error.js';
+import { UsageError } from '../../errors.js';
 import { proxyFor } from '../proxy.js';
 import { Credentials } from './credentials.js';
 import { configuredEndpoint, type Profile, readProfile, sdkSetting } from './profile.js';

@@ -1,6 +1,6 @@
 import { S3Client } from '@aws-sdk/client-s3';
 import type { HttpRequest, HttpResponse } from '@smithy/types';
-import type { Counts } from '../../collections/counts.js';
+import type { Counts } from '../../collections.js';
 import type { Account, Route } from './account.js';
 import { checkAnswer } from './answers.js';
 import { makeLean } from './lean-stack.js';

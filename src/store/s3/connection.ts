@@ -1,6 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import pRetry from 'p-retry';
-import type { Counts } from '../../collections/counts.js';
+import type { Counts } from '../../collections.js';
 import type { Account, Route } from './account.js';
 import { createClient } from './client.js';
 import { explainS3Error, hasExpiredForGood } from './errors.js';

@@ -2,7 +2,7 @@ import { isMainThread } from 'node:worker_threads';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
 import type { AwsCredentialIdentity, AwsCredentialIdentityProvider } from '@smithy/types';
 import { keysFromFile } from '../../config/keys-file.js';
-import { codeOf, JobError, messageOf } from '../../errors/job-error.js';
+import { codeOf, JobError, messageOf } from '../../errors.js';
 import { CredentialsFault, isUntrusted, mayPass, nameOf, statusOf } from './faults.js';
 import type { Profile } from './profile.js';
 import type { Transport } from './transport.js';

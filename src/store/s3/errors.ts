@@ -1,4 +1,4 @@
-import { codeOf, JobError, messageOf, UsageError } from '../../errors/job-error.js';
+import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import { ArchivedError } from '../store.js';
 import type { Purpose, Route } from './account.js';
 import {

@@ -1,4 +1,4 @@
-import { codeOf, JobError } from '../../errors/job-error.js';
+import { codeOf, JobError } from '../../errors.js';
 
 const NO_ANSWER = ['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'EHOSTUNREACH', 'ENETUNREACH', 'ETIMEDOUT', 'EPROTO'];
 /** 409 is S3's "a conditional write raced; try again". */

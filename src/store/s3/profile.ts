@@ -1,5 +1,5 @@
-import { parseKnownFiles, getProfileName, loadSharedConfigFiles } from '@smithy/core/config';
-import { UsageError } from '../../errors/job-error.js';
+import { getProfileName, loadSharedConfigFiles, parseKnownFiles } from '@smithy/core/config';
+import { UsageError } from '../../errors.js';
 
 type Service = 's3' | 'glue';
 

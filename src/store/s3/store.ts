@@ -1,10 +1,9 @@
 import { createReadStream, statSync } from 'node:fs';
-import * as s3 from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import pMap from 'p-map';
-import type { Counts } from '../../collections/counts.js';
-import { UsageError } from '../../errors/job-error.js';
-import { uniqueName } from '../../identity/digests.js';
+import type { Counts } from '../../collections.js';
+import { UsageError } from '../../errors.js';
+import { uniqueName } from '../../identity.js';
 import type { S3Address } from '../location.js';
 import { type ByteRange, locate, type Move, OWN_FOLDER, removeWhere, type Store, type StoredObject } from '../store.js';
 import { checkFileAccess, checkUploadAccess } from './access-check.js';
@@ -14,6 +13,7 @@ import { Connection, type Operation } from './connection.js';
 import { isNoSuchKey, mayPass, statusOf, WrongAnswer } from './faults.js';
 import { S3Lister } from './listing.js';
 import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
+import * as s3 from '@aws-sdk/client-s3';
 
 const PART_BYTES = 8 * 2 ** 20;
 const MAX_PARTS = 10_000;

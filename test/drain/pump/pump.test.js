@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
 import { Pump } from '#src/drain/pump/pump.js';
-import { ErasedUsers } from '#src/lake/erased.js';
+import { ErasedUsers } from '#src/ledger/erased-users.js';
 import { message } from '../../support/drained.js';
 import { SILENT } from '../../support/pipeline.js';
 

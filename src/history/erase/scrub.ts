@@ -1,0 +1,83 @@
+import { commitOfFile } from '../../ledger/commits/commit.js';
+import { isWholeCommit, LakeLog } from '../../ledger/commits/lake-log.js';
+import { withoutQuotedValues } from '../../ledger/commits/older-formats.js';
+import { ownKey } from '../../ledger/commits/own-files.js';
+import { changedKeys } from '../../config/remembered.js';
+import { FORMATS, formatsOf } from '../../publish/formats.js';
+import { writeErasureCount } from '../../ledger/erased-users.js';
+import { type ListedReject, type RejectListCodec, scrubRejectList } from './reject-lists.js';
+import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../../ledger/reports.js';
+import { unlessArchived } from '../../store/store.js';
+import { ROWS, SPILLS } from '../../ledger/row-files/extents.js';
+import { schemaOf } from '../../tables/schema.js';
+import { withoutErased } from '../../controller/begin-run.js';
+import type { Run } from '../../controller/context.js';
+
+const REJECT_LINES: RejectListCodec<ListedReject> = {
+  parse: (line) => JSON.parse(line) as ListedReject,
+  withoutValues: (reject) => `${JSON.stringify({ ...reject, detail: '', text: '' })}\n`,
+};
+
+/**
+ * What runs wrote for commits that a restored backup has undone. No run can be on its way to a commit beyond the next,
+ * so this is safe to list before that one is created, even for a run that has lost its lock.
+ */
+export async function listAbandoned({
+  lake,
+  staging,
+  inspection,
+}: Pick<Run, 'lake' | 'staging' | 'inspection'>): Promise<string[]> {
+  const abandoned: string[] = [];
+  for (const folder of [ROWS, SPILLS, ownKey('staging')]) {
+    for await (const { key } of lake.list(folder)) {
+      if (parseInt(key.slice(folder.length + 1), 10) > staging.number) abandoned.push(key);
+    }
+  }
+  // A format without old versions refuses such files as it inspects its folders.
+  for (const format of FORMATS.filter(({ oldVersions }) => oldVersions)) {
+    const firstAbandoned = formatsOf(inspection.commit).includes(format) ? staging.number : 0;
+    for (const { name } of schemaOf({ events: true }).tables) {
+      for await (const { key } of lake.list(format.folderOf(name))) {
+        if ((commitOfFile(key) ?? -1) >= firstAbandoned) abandoned.push(key);
+      }
+    }
+  }
+  return abandoned;
+}
+
+/** Takes erased users and omitted fields out of what earlier runs left beside the rows. */
+export async function scrubRecords(run: Run): Promise<void> {
+  const { lake, erased, erasing, isOmitting, startedAt, inspection, cause } = run;
+  const isCountStale = erased.marks.length !== inspection.commit?.erasures.count || inspection.commit.isUpgraded;
+  if (!erased.isEmpty && isCountStale && cause !== 'repair') await writeErasureCount(lake, erased);
+  if (erasing.length === 0 && !isOmitting) return;
+
+  await scrubCommits(run);
+  for (const { key } of await listRejectLists(lake)) {
+    const list = await lake.get(key);
+    // Nobody can tell whose rejects a damaged list has.
+    let scrubbed =
+      list && isWholeRejectList(key, list) ? scrubRejectList(list.toString(), erased, REJECT_LINES).list : '';
+    if (isOmitting)
+      scrubbed = scrubbed.replace(/[^\n]+\n/g, (line) => REJECT_LINES.withoutValues(REJECT_LINES.parse(line)));
+    if (scrubbed !== '' && scrubbed === list?.toString()) continue;
+    if (scrubbed !== '') await lake.put(rejectListKey(key, scrubbed), Buffer.from(scrubbed));
+    await lake.remove([key]);
+  }
+  for (const key of await listReports(lake, 'run')) {
+    const report = (await lake.get(key))?.toString() ?? '';
+    if (withoutQuotedValues(report) !== report) await lake.put(key, Buffer.from(withoutQuotedValues(report)));
+  }
+  await lake.discardUnfinished(Date.parse(startedAt));
+}
+
+/** The commits that are still whole have the ids of the users that they excluded. */
+async function scrubCommits({ lake, erased, inspection: { commit } }: Run): Promise<void> {
+  const log = new LakeLog(lake);
+  for (let number = commit?.expires?.end ?? 1; number <= (commit?.number ?? 0); number++) {
+    const stored = await unlessArchived(log.readStored(number));
+    if (!stored || !isWholeCommit(stored)) continue;
+    const settings = withoutErased(stored.settings, erased.marks);
+    if (changedKeys(stored.settings, settings).length > 0) await log.replace({ ...stored, settings });
+  }
+}

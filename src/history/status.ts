@@ -1,0 +1,97 @@
+import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/lake-log.js';
+import { oldestRestorable } from '../ledger/commits/undo.js';
+import type { FormatList, FormatName } from '../config/format-settings.js';
+import type { Remembered } from '../config/remembered.js';
+import { formatListOf, formatsOf, sizesOfTable } from '../publish/formats.js';
+import type { Store } from '../store/store.js';
+import type { DrainReport } from '../telemetry/drain-report.js';
+import type { CheckResult, RunReport } from '../telemetry/run-report.js';
+import type { TableSizes } from '../telemetry/table-sizes.js';
+import { readErased } from '../ledger/erased-users.js';
+import type { Holder } from '../ledger/commits/holder.js';
+import { lockHolder } from '../ledger/commits/lock.js';
+import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/reports.js';
+
+const RECENT_RUNS = 10;
+
+/** A commit's version in a format's own numbering, and how far back `--at` can go. */
+export interface VersionStatus {
+  version: number;
+  oldestCommit: number;
+  retainDays: number;
+}
+
+/** A format that keeps old versions has its status under its own name. */
+export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>> {
+  number: number;
+  createdAt: string;
+  isPublished: boolean;
+  tables: Record<string, TableSizes>;
+  formats: FormatList;
+  /** The oldest commit that `rollback` can go back to. */
+  oldestRestorable: number;
+}
+
+export interface Status {
+  commit: CommitStatus | null;
+  /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or holds. */
+  missingInput: (Commit['files'] & { keeps: boolean }) | null;
+  /** The settings that a run takes unless it gives others, by their keys. */
+  remembered: Remembered;
+  /** The latest verdict of each check, whether or not its run was published. */
+  checks: CheckResult[];
+  /** Null while the lake has no whole event. */
+  events: StoredEvents | null;
+  /** How many ids are remembered as erased. */
+  erasedUsers: number;
+  lock: Holder | null;
+  /** The newest first. */
+  runs: (RunReport | DrainReport)[];
+}
+
+/** @param readingLatest For a caller that needs the newest commit too. */
+export async function readStatus(store: Store, readingLatest = new LakeLog(store).latest()): Promise<Status> {
+  const [latest, erased, holder, runs, drains] = await Promise.all([
+    readingLatest,
+    readErased(store),
+    lockHolder(store),
+    recentReports<RunReport>(store, 'run', RECENT_RUNS),
+    recentReports<DrainReport>(store, 'drain', RECENT_RUNS),
+  ]);
+  const commit = latest?.commit;
+  return {
+    commit: latest ? statusOf(latest) : null,
+    missingInput: commit ? { keeps: commit.settings.missingInput !== 'drop', ...commit.files } : null,
+    remembered: commit?.settings ?? {},
+    checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
+    events: commit?.events ?? null,
+    erasedUsers: erased.marks.length,
+    lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
+    runs:
+      drains.length === 0
+        ? runs
+        : [...runs, ...drains].sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt)),
+  };
+}
+
+function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
+  const { number, createdAt, parts } = commit;
+  const tables = Object.fromEntries(
+    commit.schema.tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))]),
+  );
+  const status: CommitStatus = {
+    number,
+    createdAt,
+    isPublished,
+    tables,
+    formats: formatListOf(commit),
+    oldestRestorable: oldestRestorable(commit, Date.now()),
+  };
+  for (const { name, oldVersions } of formatsOf(commit)) {
+    if (!oldVersions) continue;
+    const { versions, retainDays } = oldVersions.readable(commit);
+    status[name] = { version: oldVersions.newest(commit), oldestCommit: versions[0]!.number, retainDays };
+  }
+  return status;
+}

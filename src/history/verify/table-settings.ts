@@ -1,0 +1,61 @@
+// A lake that has lost commits has lost the settings in them. Its tables still show their formats, layout and columns.
+
+import { commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
+import { asRemembered, mergeSettings, type Remembered, rememberedEntries } from '../../config/remembered.js';
+import type { Settings } from '../../config/schema.js';
+import { FORMATS, formatsOf, listOfFormats } from '../../publish/formats.js';
+import { formatsAhead, type Inspection } from '../../publish/inspect.js';
+import { columnsInFile } from '../../publish/parquet/read.js';
+import type { Store } from '../../store/store.js';
+import { faultInName } from '../../tables/declared-columns.js';
+import { hasAllEvents } from '../../tables/events.js';
+import { schemaOf } from '../../tables/schema.js';
+import { songs } from '../../tables/songs.js';
+import type { Column } from '../../tables/table.js';
+
+/** @returns `isGuessed` if the tables have more than the newest commit knows of, so that an operator has to confirm it. */
+export async function settingsOfTables(
+  given: Settings,
+  lake: Store,
+  inspection: Inspection,
+): Promise<{ remembered: Remembered; isGuessed: boolean }> {
+  const { commit } = inspection;
+  const ahead = formatsAhead(inspection);
+  const needed = given.given.filter((key) => key === 'read.playPages' || key.startsWith('catalog.'));
+  const known = commit?.settings ?? mergeSettings({}, { ...given, given: needed });
+  if (ahead.length === 0) return { remembered: known, isGuessed: false };
+
+  const shown: Remembered = {};
+  const added = new Map<string, string>();
+  for (const table of schemaOf({ events: true, columns: rememberedEntries(known, 'columns') }).tables) {
+    for (const format of ahead) {
+      const files = await format.survey(lake, table.name);
+      if (files.length === 0) continue;
+      const newest = files.reduce((a, b) => (commitOfFile(b.path)! > commitOfFile(a.path)! ? b : a));
+      if (hasAllEvents(table)) shown.events = true;
+      if (!commit && table.name === songs.name && format.hasPartitionFolders)
+        shown['parquet.songPartitions'] = Object.keys(format.partitionOf(newest)).join();
+      for (const { name, type } of await columnsOf(lake, newest)) {
+        if (table.partitionBy.length > 0 && name.startsWith('partition_'))
+          shown['parquet.partitionColumnsInFiles'] = commit ? known['parquet.partitionColumnsInFiles'] : true;
+        // The file does not say which field a column came from, so its name stands in until the operator does.
+        else if (!faultInName(table, name)) added.set(`${table.name}.${name}`, `${table.name}.${name}:${type}=${name}`);
+      }
+    }
+  }
+
+  const formats = FORMATS.filter((format) => ahead.includes(format) || (commit && formatsOf(commit).includes(format)));
+  const columns = [...rememberedEntries(known, 'columns'), ...added.values()];
+  const remembered = asRemembered({ ...known, ...shown, columns, formats: listOfFormats(formats) });
+  return { remembered, isGuessed: !commit || added.size > 0 || remembered.events !== known.events };
+}
+
+/** None for a file that is damaged. */
+async function columnsOf(lake: Store, { path }: TableFile): Promise<Pick<Column, 'name' | 'type'>[]> {
+  const body = await lake.get(path);
+  try {
+    return columnsInFile(body!);
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,254 @@
+// A commit is one numbered, create-only file that describes the whole lake: every table file, and the ledger's
+// manifests. This folder holds that file's shape, the log of commits, and the staging of files for the next one.
+//
+// What always holds:
+// 1. Creating the commit is the one step that changes the lake. All that it names is written before.
+// 2. Of two runs that try for one number, just one succeeds, even if both believe that they hold the lock.
+// 3. A table file is staged under a name that is never used twice, and no name comes back once it has been removed. So
+//    publishing a commit can be repeated.
+// 4. The keys of these types are stored. `older-formats.ts` turns the commits of earlier formats into them.
+import type { KeyRange } from '../../collections.js';
+import { type Remembered, rememberedEntries } from '../../config/remembered.js';
+import type { Settings } from '../../config/schema.js';
+import { plainName } from '../../config/setting.js';
+import type { Schema } from '../../tables/schema.js';
+import type { Table } from '../../tables/table.js';
+import type { Changes } from '../../telemetry/changes.js';
+import type { PathUse } from '../../telemetry/findings.js';
+import type { CheckResult } from '../../telemetry/run-report.js';
+import type { Numbered } from './commit-log.js';
+import { numbered } from './own-files.js';
+import { stagingFolder } from './staging.js';
+
+/** A range of a stored object, with the checksum of its bytes. */
+export interface Extent {
+  key: string;
+  offset: number;
+  bytes: number;
+  checksum: string;
+}
+
+/** Names a row file or a spill by its index, which is the last thing in it. */
+export type IndexRef = Extent;
+
+/** A format may add keys of its own. */
+export interface TableFile {
+  /** Its key once published. */
+  path: string;
+  /** The key that it was made for, if it has taken over that of the file which it replaces. */
+  madeAs?: string;
+  rows: number;
+  bytes: number;
+  checksum: string;
+  /** A digest of its rows and settings, where that spares encoding the file again. */
+  content?: string;
+  /** Where it starts in its pack, if it was staged in one. */
+  packedAt?: number;
+}
+
+/** What the plays of one part have on one day. */
+export interface DayCounts {
+  plays: number;
+  /** Plays that found their song. */
+  matched: number;
+  /** Plays without a user. */
+  guests: number;
+  /** Plays that look like a second copy of another, though some value differs. */
+  nearRepeats: number;
+  /** The plays of the user who has the most. */
+  busiest: number;
+  /** One byte of a hash of that user's id. It names nobody, and tells whether two parts of a day have the same one. */
+  busiestHash: number;
+  /** The time of the last play. */
+  lastMs: number;
+  /** If the last few plays follow a long silence, as one with a wrong time does: the time of the play before them. */
+  lastSteadyMs?: number;
+}
+
+/** By the name of a check: the days, as `YYYY-MM-DD`, that were published in spite of it. */
+export type AcceptedDays = Record<string, string[]>;
+
+/** What one reducer made of one range of keys. */
+export interface Part {
+  /** A builder's `partKind`, SONG_FOLDERS or EMPTY_TABLE. */
+  kind: string;
+  range: KeyRange;
+  files: TableFile[];
+  /** Stored rows that went in when it was made. */
+  rowsIn: number;
+  /** Plays that found their song. */
+  matched: number;
+  /** For plays, by `YYYY-MM-DD`. */
+  days?: Record<string, DayCounts>;
+  /** For a builder by time: the rows that were dropped as duplicates. */
+  duplicates?: number;
+  /** Plays that were left out, as their users are excluded. */
+  excluded?: number;
+  /** For the catalogue: how many songs it has. */
+  songs?: number;
+  /** What later runs build on: the latest record of each of its keys, or the join keys of its plays. */
+  spills: IndexRef[];
+}
+
+/** The settings that decide what the table files hold. A change makes every part again, with no parsing. */
+export interface TableSettings extends Pick<Settings, 'parquet' | 'repairText' | 'formats'> {
+  partitionRows: number;
+  /** The ids of the users who are in no table. */
+  excludedUsers: string[];
+  deliveryFields: string[];
+}
+
+export interface ManifestFile extends Extent {
+  /** A second copy lies beside it. */
+  hasSpare?: true;
+}
+
+/** One manifest of the ledger, with enough about it that a run can skip it. */
+export interface ManifestRef extends ManifestFile {
+  /** About how much it holds, in files. */
+  weight: number;
+  /** When the plays of its segments were. */
+  times?: KeyRange;
+  hasSongs: boolean;
+}
+
+/** Files that are gone from the input, and the records that the lake stores for them. */
+export interface MissingFiles {
+  files: number;
+  rows: number;
+  /** A few folders that all of them were in or below. */
+  folders: string[];
+}
+
+/** The commits that were the newest at some time in the last `undo.days`, the oldest first. */
+export type RecentCommits = Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
+
+/** What `rollback` can go back to. */
+export interface Undo {
+  /** The last is the commit's own. Number 0 stands for the lake before its first commit. */
+  commits: RecentCommits;
+  /** Some rows of the commits before this one are no longer stored. */
+  from: number;
+}
+
+/** The commands that can leave their work to the next run. */
+export type RequestKind = 'erase' | 'rollback' | 'forget';
+
+/** The command that made a commit. `lost` takes the place of a commit whose file was damaged. */
+export type Cause = 'run' | RequestKind | 'repair' | 'lost';
+
+/** The events that the lake stores with all their fields. */
+export interface StoredEvents {
+  count: number;
+  /** The first day from which nothing is missing. Files of earlier days may have left only their plays. */
+  completeFrom: string;
+}
+
+/** The users that no stored row has. */
+export interface Erasures {
+  /** Of their marks. */
+  digest: string;
+  /** It never falls, so it shows when some have been lost. */
+  count: number;
+  /** The start of each mark, which tells whether that very user is still remembered. */
+  prefixes: string[];
+  /** The input's keys that held the user's id when users were erased, those of the latest erasure first. */
+  userIdKeys: string[];
+}
+
+/** What the tables were made from. A run that changes none of this, and no table file, needs no commit. */
+export interface LakeState {
+  settings: Remembered;
+  schema: Schema;
+  /** The ledger. */
+  manifests: ManifestRef[];
+  /** The files that are gone and count, that `drop` took out, and that a rollback took out. */
+  files: Record<'kept' | 'held' | 'setAside', MissingFiles>;
+  events?: StoredEvents;
+  erasures: Erasures;
+  /** Earlier events are in no table. */
+  keepsFromMs: number;
+  /** Short digests of the input's keys that a run has already named as new. */
+  knownKeys?: string[];
+  /** Whether any record has had the paths that the settings name. */
+  pathUses?: PathUse[];
+  accepted: AcceptedDays;
+  /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
+  isUnconfirmed?: true;
+}
+
+/** A format may add keys of its own. */
+export interface Commit extends Numbered, LakeState {
+  format: number;
+  cause: Cause;
+  /** For a rollback: the commit that it goes back to. */
+  restores?: number;
+  /** Between them, every file of every table. */
+  parts: Part[];
+  /** Keys that publishing removes: files that this commit drops, any that `overwrite` allowed, and met requests. */
+  removes: string[];
+  changes?: Changes;
+  /** The latest verdict of each check that has judged these tables. */
+  checks: CheckResult[];
+  undo: Undo;
+  /** The numbers of the earlier commits that publishing cuts down to their log entries. */
+  expires?: KeyRange;
+  /** For each kind of request: the last commit that met all those from before it. */
+  metRequests: Partial<Record<RequestKind, number>>;
+  /** An older release made it, so none of its parts can be reused. */
+  isUpgraded?: true;
+  /** Its tables are the only copy of its rows. */
+  lacksLedger?: true;
+}
+
+/** The tables of a commit that the next schema lacks. */
+export function droppedTables(commit: Commit | undefined, next: Schema): Table[] {
+  return (commit?.schema.tables ?? []).filter(({ name }) => !next.tables.some((table) => table.name === name));
+}
+
+/** Whether some settings omit a field that a commit may hold. */
+export function omitsMore(settings: Remembered, last: Commit | undefined): boolean {
+  const omitted = (some: Remembered): string[] => rememberedEntries(some, 'read.omitFields').map(plainName);
+  return omitted(settings).some((field) => !omitted(last?.settings ?? {}).includes(field));
+}
+
+/** Whether a commit has erased a user or omitted a field that the one before it may still hold. */
+export const scrubsSince = (last: Commit | undefined, next: Commit): boolean =>
+  next.metRequests.erase === next.number ||
+  next.erasures.digest !== last?.erasures.digest ||
+  omitsMore(next.settings, last);
+
+/** The files of every table, in every format. */
+export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({ files }) => files);
+
+export const spillsOf = (parts: readonly Part[]): IndexRef[] => parts.flatMap(({ spills }) => spills);
+
+/** An attempt's name is random, so no file name is ever used twice. */
+export const fileName = (commitNumber: number, attempt: string, index: number): string =>
+  `part-${numbered(commitNumber)}-${attempt}-${index}.parquet`;
+
+/** The commit that first had a file of this name, if the name is one of this job's. */
+export function commitOfFile(path: string): number | undefined {
+  const number = /\/part-(\d+)-[0-9a-f]+-\d+\.parquet$/.exec(path)?.[1];
+  return number === undefined ? undefined : Number(number);
+}
+
+/** Whether a file was written for a commit, and not taken over from the one before. */
+export const isMadeFor = ({ number }: Pick<Commit, 'number'>, { path, madeAs = path }: TableFile): boolean =>
+  commitOfFile(madeAs) === number;
+
+export const filesMadeFor = (commit: Pick<Commit, 'number'>, parts: readonly Part[]): TableFile[] =>
+  parts.flatMap(({ files }) => files.filter((file) => isMadeFor(commit, file)));
+
+/** The commit that a run is on its way to. */
+export type Staging = Pick<Commit, 'number' | 'runId'>;
+
+export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;
+
+/** The file itself, or its pack. Each attempt has a folder, as writers that share one on a disk wait for each other. */
+export function stagedKey(staging: Staging, file: Pick<TableFile, 'path' | 'madeAs' | 'packedAt'>): string {
+  const { path, madeAs = path, packedAt } = file;
+  const name = madeAs.slice(madeAs.lastIndexOf('/') + 1);
+  const attempt = name.split('-')[2];
+  return `${stagedFiles(staging)}/${attempt}/${packedAt === undefined ? name : 'pack'}`;
+}

@@ -1,0 +1,89 @@
+// The job's own JSON files. Each names its format. A gzipped one has gzip's checksum, and any other ends with its own.
+
+import { gunzipSync, gzipSync } from 'node:zlib';
+import { DataError, UsageError } from '../../errors.js';
+import { checksumOf } from '../../identity.js';
+import { locate, OWN_FOLDER, type Store } from '../../store/store.js';
+import { shellWord } from '../../telemetry/shell.js';
+
+/** The layout of a location's own files. A release refuses a newer one than its own, and reads all earlier ones. */
+export const FORMAT = 4;
+/** The layout of the JSON reports and the lists of rejects. */
+export const REPORT_FORMAT = 1;
+
+/** The key may be any, so that damage to it does not pass for a file of an older format, which has no checksum. */
+const LAST_MEMBER = /^,"[^]{8}":"[^]{32}"\}$/;
+const LAST_MEMBER_CHARS = ',"checksum":""}'.length + 32;
+
+export const ownKey = (...parts: (string | number)[]): string => [OWN_FOLDER, ...parts].join('/');
+
+/** Sorts as a number does, and keeps listings in order. */
+export const numbered = (number: number): string => String(number).padStart(8, '0');
+
+/** The end of every message about damage in a lake. */
+export const repairAdvice = ({ location }: Pick<Store, 'location'>): string =>
+  `Run sparkify-etl verify --repair --lake ${shellWord(location)}`;
+
+export class DamagedFileError extends DataError {
+  constructor(store: Store, key: string) {
+    const isDrains = key.startsWith(ownKey('drain'));
+    const advice = isDrains ? 'Restore it from a backup, or start again in a new location.' : repairAdvice(store);
+    super(`${locate(store, key)} is damaged or missing. ${advice}`);
+  }
+}
+
+const withChecksum = (open: string): string => `${open},"checksum":"${checksumOf(open)}"}`;
+
+function encode(key: string, content: object): Buffer {
+  const json = JSON.stringify({ format: FORMAT, ...content });
+  return key.endsWith('.gz') ? gzipSync(json, { level: 1 }) : Buffer.from(withChecksum(json.slice(0, -1)));
+}
+
+/** Throws for bytes that are not whole. */
+function decode(key: string, bytes: Buffer): unknown {
+  if (key.endsWith('.gz')) return JSON.parse(gunzipSync(bytes).toString());
+  const json = bytes.toString();
+  if (!LAST_MEMBER.test(json.slice(-LAST_MEMBER_CHARS))) return JSON.parse(json);
+  const open = json.slice(0, -LAST_MEMBER_CHARS);
+  if (json !== withChecksum(open)) throw new SyntaxError('The checksum differs.');
+  return JSON.parse(`${open}}`);
+}
+
+export const putOwn = (store: Store, key: string, content: object): Promise<void> =>
+  store.put(key, encode(key, content));
+
+/** For a file that only this run reads. */
+export const putOwnFresh = (store: Store, key: string, content: object): Promise<void> =>
+  store.putFresh(key, encode(key, content));
+
+export const createOwn = (store: Store, key: string, content: object): Promise<boolean> =>
+  store.create(key, encode(key, content));
+
+/** Undefined for a file that is missing or damaged, for callers that can do without it. */
+export async function tryReadOwn<T>(store: Store, key: string): Promise<T | undefined> {
+  const bytes = await store.get(key);
+  return bytes && parseOwn<T>(store, key, bytes);
+}
+
+export async function readOwn<T>(store: Store, key: string): Promise<T> {
+  const content = await tryReadOwn<T>(store, key);
+  if (!content) throw new DamagedFileError(store, key);
+  return content;
+}
+
+/** Undefined for bytes that are damaged. */
+export function parseOwn<T>(store: Store, key: string, bytes: Buffer): T | undefined {
+  let content: { format?: unknown } | null | undefined;
+  try {
+    content = decode(key, bytes) as typeof content;
+  } catch {
+    return undefined;
+  }
+  if (typeof content?.format !== 'number') return undefined;
+  if (content.format > FORMAT) {
+    throw new UsageError(
+      `${locate(store, key)} is in format ${content.format}, and this version knows up to ${FORMAT}. Upgrade sparkify-etl.`,
+    );
+  }
+  return content as T;
+}

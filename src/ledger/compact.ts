@@ -1,0 +1,160 @@
+// Compaction copies stored rows into a new segment, without those that are discarded or that `row-filter.ts` takes out.
+import { sumOf } from '../collections.js';
+import type { Batch } from '../columns/batch.js';
+import type { IndexRef } from './commits/commit.js';
+import { uniqueName } from '../identity.js';
+import { DAY_MS } from '../tables/calendar.js';
+import { type InputKind, TIME_COLUMN } from '../tables/table.js';
+import { countTimes, noteRejectTimes } from './count-times.js';
+import {
+  countOfReason,
+  derivedBuilders,
+  OTHER_RECORDS,
+  otherStream,
+  REJECTS,
+  rowStream,
+} from './row-files/record-streams.js';
+import { fetchWholeFile, readStreams } from './row-files/section-reader.js';
+import { newRowFile, type Section } from './row-files/section-writer.js';
+import { FILE_COLUMN, type Stream, streamOf } from './row-files/streams.js';
+import type { RowContext } from './row-context.js';
+import { type RowFate, RowFilter } from './row-filter.js';
+import { countReject, FULL_ROW_FILE } from './segment-writer.js';
+import { copyOfEntry, type FileEntry, type Segment, tally } from './segment.js';
+import { isDiscarded, isLive } from './spans.js';
+
+/** Segments that become one. */
+export interface Compaction {
+  segments: Segment[];
+  /** The segment is left as it is unless it holds an erased user. */
+  isOnlyForErasure: boolean;
+}
+
+export interface Compacted {
+  /** For each compaction: its segment, or null if that was left as it is. */
+  segments: (Segment | null)[];
+  /** The days on which the tables lose rows that were erased. */
+  changedDays: number[];
+}
+
+export async function compactSegments(context: RowContext, compactions: readonly Compaction[]): Promise<Compacted> {
+  const changedDays = new Set<number>();
+  const made: Compacted['segments'] = [];
+  for (const { segments, isOnlyForErasure } of compactions) {
+    const compactor = new Compactor(context, segments[0]!.kind, changedDays);
+    const isNeeded = !isOnlyForErasure || (await compactor.holdsErased(segments[0]!));
+    made.push(isNeeded ? await compactor.merge(segments) : null);
+  }
+  return { segments: made, changedDays: [...changedDays] };
+}
+
+class Compactor {
+  readonly #filter: RowFilter;
+  readonly #rowStream: string;
+  /** By name, in the order in which a row file has them. */
+  readonly #streams: Map<string, Stream>;
+  readonly #entries: FileEntry[] = [];
+  /** By stream and columns. Rows keep the columns that they were stored with. */
+  #held = new Map<string, { stream: Stream; batch: Batch }>();
+
+  constructor(
+    private readonly context: RowContext,
+    private readonly kind: InputKind,
+    private readonly changedDays: Set<number>,
+  ) {
+    const { schema, settings } = context;
+    const rows = rowStream(schema, kind);
+    const streams = [rows, ...derivedBuilders(schema, kind).map(streamOf), otherStream(schema, kind), REJECTS];
+    this.#streams = new Map(streams.map((stream) => [stream.name, stream]));
+    this.#rowStream = rows.name;
+    this.#filter = new RowFilter(settings, kind);
+  }
+
+  /** Everyone with a play has a row in the stream that is keyed by user, so the plays need not be read. */
+  async holdsErased({ rowFiles }: Segment): Promise<boolean> {
+    const others = [...this.#streams.keys()].filter((name) => name !== this.#rowStream);
+    for (const rowFile of rowFiles) {
+      const streams = this.kind === 'logs' ? others : [REJECTS.name];
+      for await (const { section, batch: stored } of readStreams(this.context.lake, rowFile, streams)) {
+        const { fates, batch } = this.#filter.judge(section.stream, stored);
+        const isScrubbed = (_: RowFate, row: number): boolean =>
+          (batch.text('text').get(row) ?? '') !== (stored.text('text').get(row) ?? '');
+        if (fates.includes('erased') || (batch !== stored && fates.some(isScrubbed))) return true;
+      }
+    }
+    return false;
+  }
+
+  async merge(sources: readonly Segment[]): Promise<Segment> {
+    const rowFiles: IndexRef[] = [];
+    for (const source of sources) {
+      const indexes = source.files.map((old) => (isDiscarded(old) ? -1 : this.#entries.push(copyOfEntry(old)) - 1));
+      for (const rowFile of source.rowFiles) {
+        const { sections, rowsOf } = await fetchWholeFile(this.context.lake, rowFile);
+        if (this.#wouldOverflow(sections)) rowFiles.push(...(await this.#flush()));
+        for (const section of sections) {
+          // The stream of a table that has been taken out of the code has no reader.
+          const stream = this.#streams.get(section.stream);
+          if (stream) this.#copy(stream, rowsOf(section), indexes);
+        }
+      }
+    }
+    rowFiles.push(...(await this.#flush()));
+    return { ...sources[0]!, id: uniqueName(), files: this.#entries, rowFiles };
+  }
+
+  /** @param indexes For each entry of the old segment: its index in the new one, or -1. */
+  #copy(stream: Stream, stored: Batch, indexes: readonly number[]): void {
+    const { fates, batch } = this.#filter.judge(stream.name, stored);
+    const files = batch.numbers(FILE_COLUMN.name);
+    const copied: number[] = [];
+    for (const [row, fate] of fates.entries()) {
+      const entry = this.#entries[(files[row] = indexes[files[row]!]!)];
+      if (!entry) continue;
+      if (fate === 'stays') copied.push(row);
+      else this.#countRemoved(stream, batch, row, entry, fate);
+    }
+    const key = [stream.name, ...batch.names].join();
+    if (!this.#held.has(key)) this.#held.set(key, { stream, batch: batch.take(new Uint32Array(0)) });
+    this.#held.get(key)!.batch.append(batch.take(Uint32Array.from(copied)), 0, copied.length);
+  }
+
+  #countRemoved(stream: Stream, batch: Batch, row: number, entry: FileEntry, fate: 'erased' | 'expired'): void {
+    if (fate === 'expired') entry.lacksBeforeMs = this.context.settings.storesFromMs;
+    if (stream === REJECTS) {
+      const reason = batch.text('reason').get(row)!;
+      countReject(entry, reason, -1);
+      if (countOfReason(reason) !== 'withoutTime') tally(entry, fate, 1);
+    }
+    if (!this.#hasEvents(stream)) return;
+    tally(entry, 'events', -1);
+    if (stream.name === this.#rowStream) {
+      tally(entry, 'rows', -1);
+      tally(entry, fate, 1);
+    }
+    if (fate === 'erased' && isLive(entry)) this.changedDays.add(Math.floor(batch.numbers(TIME_COLUMN)[row]! / DAY_MS));
+  }
+
+  #hasEvents({ name }: Stream): boolean {
+    return this.kind === 'logs' && (name === this.#rowStream || name === OTHER_RECORDS);
+  }
+
+  #wouldOverflow(next: readonly Section[]): boolean {
+    const held = [...this.#held.values()].map(({ batch }) => batch);
+    const rows = sumOf(held, ({ length }) => length) + sumOf(next, ({ weight }) => weight);
+    return rows > FULL_ROW_FILE.rows || sumOf(held, ({ chars }) => chars) >= FULL_ROW_FILE.chars;
+  }
+
+  #flush(): Promise<IndexRef[]> {
+    const rowFile = newRowFile(this.context);
+    const order = [...this.#streams.values()];
+    const held = [...this.#held.values()].sort((a, b) => order.indexOf(a.stream) - order.indexOf(b.stream));
+    for (const { stream, batch } of held) {
+      rowFile.add(stream, batch);
+      if (this.#hasEvents(stream)) countTimes(this.#entries, batch, stream.name === this.#rowStream);
+      if (stream === REJECTS) noteRejectTimes(this.#entries, batch);
+    }
+    this.#held = new Map();
+    return rowFile.writeTo(this.context.lake);
+  }
+}

@@ -1,0 +1,167 @@
+import pMap from 'p-map';
+import type { Commit } from './commits/commit.js';
+import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
+import { plainName } from '../config/setting.js';
+import { DataError } from '../errors.js';
+import { checksumOf, digestOf } from '../identity.js';
+import { type JsonRecord, parseText } from '../input/json/parse.js';
+import { Fault } from '../input/reject.js';
+import { exactly } from '../input/rows/field-types.js';
+import { type FoundValue, hasValue, Path } from '../input/rows/paths.js';
+import { toInt64 } from '../input/values.js';
+import { listAll, locate, type Store } from '../store/store.js';
+
+export type UserId = number | bigint;
+
+export const ERASED = ownKey('erased');
+/** The keys of the input that hold the user's id, unless `--field` names others. */
+const USUAL_USER_ID_KEYS = ['userId'];
+/** Also in JSON that is itself a quoted string. */
+const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*\\*"?\s*([-+]?\d[-+.\de]*)\s*\\*"?\s*[,}]/gi;
+const EVENT_FIELD = /user|session|(first|last)_?name/i;
+/** A record that was rejected for one of these is one whole object, so it is about one user at most. */
+const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
+const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
+
+/** Ids are remembered by a digest, so that they do not appear in the job's files as they are. */
+const markOf = (id: UserId): string => checksumOf(`user ${id}`);
+
+/** Enough of a mark to tell it from the others, in a commit. */
+export const prefixOfMark = (mark: string): string => mark.slice(0, 8);
+
+/** The users who have been erased from one location. */
+export class ErasedUsers {
+  readonly #marks: Set<string>;
+  readonly #paths: Path[];
+  readonly #answers = new Map<UserId, boolean>();
+
+  /** Both lists are plain data, which can go to a worker. */
+  constructor(
+    readonly marks: readonly string[] = [],
+    readonly userIdKeys: readonly string[] = USUAL_USER_ID_KEYS,
+  ) {
+    this.#marks = new Set(marks);
+    this.#paths = userIdKeys.map((key) => new Path(key));
+  }
+
+  get isEmpty(): boolean {
+    return this.marks.length === 0;
+  }
+
+  with(ids: readonly UserId[]): ErasedUsers {
+    return new ErasedUsers([...new Set([...this.marks, ...ids.map(markOf)])].sort(), this.userIdKeys);
+  }
+
+  has(id: UserId | null | undefined): boolean {
+    if (id === null || id === undefined || this.isEmpty) return false;
+    if (this.#answers.size > 2 ** 18) this.#answers.clear();
+    if (!this.#answers.has(id)) this.#answers.set(id, this.#marks.has(markOf(id)));
+    return this.#answers.get(id)!;
+  }
+
+  /** Whether a record has an erased user's id under the first of `userIdKeys` that gives one. */
+  isNamedBy(record: JsonRecord): boolean {
+    return !this.isEmpty && this.has(this.#idsIn(record)[0]);
+  }
+
+  /** Whether a record has anyone's id under one of `userIdKeys`. */
+  hasIdIn(record: JsonRecord): boolean {
+    return this.#idsIn(record).length > 0;
+  }
+
+  /** Whether any text has an erased user's id after a key such as `userId`. */
+  isMentionedIn(text: string): boolean {
+    return [...text.matchAll(USER_FIELD)].some(([, digits]) => this.has(toInt64(digits)));
+  }
+
+  /**
+   * Whose a rejected record is, as far as its text shows. The text of a `doubtful` one must not be stored.
+   *
+   * @param isAmongSongs It then is nobody's, unless it looks like an event that went astray.
+   */
+  ownerOfReject(reason: string, text: string, { isAmongSongs = false } = {}): 'erased' | 'doubtful' | 'other' {
+    if (this.isEmpty || (isAmongSongs && !EVENT_FIELD.test(text))) return 'other';
+    const record = WHOLE_RECORD_REASONS.includes(reason) ? parseText(text) : undefined;
+    const ownIds = !record || record instanceof Fault ? [] : this.#idsIn(record);
+    if (ownIds.some((id) => this.has(id)) || this.isMentionedIn(text)) return 'erased';
+    // An id further in may be someone else's.
+    return ownIds.length > 0 && !ownIds.includes(undefined) ? 'other' : 'doubtful';
+  }
+
+  /** The ids under each of `userIdKeys`, read as the mapper reads them. One that is not an id is undefined. */
+  #idsIn(record: JsonRecord): (UserId | undefined)[] {
+    const spellings = Object.keys(record.value).filter((key) => plainName(key) === 'userid');
+    const findOwn = (path: Path): (FoundValue | undefined)[] =>
+      path.text === 'userId' ? spellings.map((key) => new Path(key).findOwn(record)) : [path.findOwn(record)];
+    const found = [...this.#paths.flatMap(findOwn), ...this.#paths.map((path) => path.findInEnvelope(record))];
+    const ids = found
+      .filter(hasValue)
+      .map(({ value, source, keysInSource }) => toInt64(exactly(value, 'int64', source, keysInSource)));
+    return ids.filter((id) => id !== null);
+  }
+}
+
+/** The users of one `erase`. */
+export interface ErasedList {
+  marks: string[];
+  /** The newest commit at that time. With it, they are searched for again even if they have been erased before. */
+  after?: number;
+}
+
+export async function listErasedFiles(store: Store): Promise<string[]> {
+  return (await listAll(store, ERASED)).map(({ key }) => key).filter((key) => FILE_NAME.test(key));
+}
+
+/** Each file is named by the digest of its marks, which shows any damage. Undefined for one that is damaged. */
+export async function readErasedList(store: Store, key: string): Promise<ErasedList | undefined> {
+  const list = await tryReadOwn<Partial<ErasedList>>(store, key);
+  return list?.marks && digestOf(list.marks) === FILE_NAME.exec(key)![1] ? (list as ErasedList) : undefined;
+}
+
+export async function readErasedLists(store: Store): Promise<ErasedList[]> {
+  const read = async (key: string): Promise<ErasedList> => {
+    const list = await readErasedList(store, key);
+    if (list) return list;
+    throw new DataError(
+      `${locate(store, key)}, which lists erased users, is damaged. Restore it, or delete it, as verify --repair does, and give the ids again with erase --later.`,
+    );
+  };
+  return pMap(await listErasedFiles(store), read, { concurrency: store.concurrency });
+}
+
+export const marksIn = (lists: readonly ErasedList[]): string[] =>
+  [...new Set(lists.flatMap(({ marks }) => marks))].sort();
+
+export const readErased = async (store: Store): Promise<ErasedUsers> =>
+  new ErasedUsers(marksIn(await readErasedLists(store)));
+
+/** The marks that a commit does not know. Format 2 has only a digest of them all. */
+export function marksNewTo(last: Commit | undefined, marks: readonly string[]): string[] {
+  const known = new Set(last?.erasures.prefixes);
+  return last?.erasures.digest === digestOf(marks) ? [] : marks.filter((mark) => !known.has(prefixOfMark(mark)));
+}
+
+/** How many of the users that a commit has erased are no longer among some marks. */
+export function countLostIds(last: Commit | undefined, marks: readonly string[]): number {
+  if (!last) return 0;
+  const { digest, count, prefixes } = last.erasures;
+  const known = new Set(marks.map(prefixOfMark));
+  if (prefixes.length > 0) return prefixes.filter((prefix) => !known.has(prefix)).length;
+  return count === marks.length && digest !== digestOf(marks) ? 1 : count - marks.length;
+}
+
+/** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
+export const ERASURE_COUNT_KEY = '_erasures.json';
+
+export const writeErasureCount = (lake: Store, { marks }: ErasedUsers): Promise<void> =>
+  putOwn(lake, ERASURE_COUNT_KEY, { users: marks.length });
+
+export async function readErasureCount(lake: Store): Promise<number> {
+  return (await tryReadOwn<{ users: number }>(lake, ERASURE_COUNT_KEY))?.users ?? 0;
+}
+
+/** Can be repeated. */
+export async function rememberErased(store: Store, ids: readonly UserId[], after?: number): Promise<void> {
+  const { marks } = new ErasedUsers().with(ids);
+  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { marks, after });
+}

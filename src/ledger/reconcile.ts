@@ -1,0 +1,128 @@
+// Compares the ledger with the input, and decides which entries count in the next commit. What this run has parsed and
+// what refused runs have parsed before it are both pending entries, and follow the same rules.
+import type { Settings } from '../config/schema.js';
+import { TextSet } from './text-set.js';
+import type { InputKind } from '../tables/table.js';
+import { addToReadings, decideAmong, findReading, type Outcome, type Reading } from './file-versions.js';
+import type { Ledger } from './ledger.js';
+import { type FileEntry, fileKey, hasContent, type Segment, type SpanEnding } from './segment.js';
+import { isActive, isDiscarded, isLive, isPending, type SpanEditor } from './spans.js';
+import { type CurrentInput, isSameVersion } from './unread.js';
+
+export interface ReconcileRules extends CurrentInput {
+  policy: Settings['missingInput'];
+  /** The last commit had another policy, so `drop` also takes out what that one kept. */
+  isNewPolicy: boolean;
+  keepsOverwritten: boolean;
+}
+
+/** What became of the files that are not in the input as they were read. All are by name. */
+export interface Absences {
+  /** Gone since the last commit. It is empty under `keep`. */
+  gone: Set<string>;
+  dropped: Set<string>;
+  /** Whether any of those was kept until now. */
+  dropsKept: boolean;
+  /** The rows of dropped files that are damaged, so that no reducer can count them. */
+  unreadRows: number;
+  /** The only copy of their rows is damaged. */
+  lost: Set<string>;
+  /** In the input, and left out because a rollback took them out. */
+  blocked: Set<string>;
+}
+
+/** By `fileKey`: all readings of each file that has been read again, with their outcomes. */
+type Readings = Map<string, Reading[]>;
+
+async function decideAmongReadings(ledger: Ledger, rules: ReconcileRules): Promise<Readings> {
+  const readAgain = new TextSet();
+  for await (const { kind, files } of ledger.segments()) {
+    for (const entry of files) if (isPending(entry) && entry.revision) readAgain.add(fileKey(kind, entry));
+  }
+  const byFile = new Map<string, Reading[]>();
+  if (readAgain.isEmpty) return byFile;
+  for await (const segment of ledger.segments()) {
+    const isDamaged = rules.isDamaged(segment);
+    for (const entry of segment.files.filter(isActive)) {
+      const key = fileKey(segment.kind, entry);
+      if (!readAgain.has(key)) continue;
+      if (!byFile.has(key)) byFile.set(key, []);
+      addToReadings(byFile.get(key)!, { segment, entry }, isDamaged);
+    }
+  }
+  for (const [key, readings] of byFile) {
+    const parserVersion = rules.parserVersions[key.split(' ', 1)[0] as InputKind];
+    decideAmong(readings, { parserVersion, keepsOverwritten: rules.keepsOverwritten });
+  }
+  return byFile;
+}
+
+export class Reconciler {
+  readonly absences: Absences = {
+    gone: new Set(),
+    dropped: new Set(),
+    dropsKept: false,
+    unreadRows: 0,
+    lost: new Set(),
+    blocked: new Set(),
+  };
+
+  constructor(
+    private readonly rules: ReconcileRules,
+    private readonly editor: SpanEditor,
+  ) {}
+
+  /** Decides on every entry of a ledger. */
+  async reconcile(ledger: Ledger): Promise<Ledger> {
+    const readings = await decideAmongReadings(ledger, this.rules);
+    return ledger.withEntries((segment, entry) => {
+      const ofFile = isActive(entry) ? readings.get(fileKey(segment.kind, entry)) : undefined;
+      return this.#decide(segment, entry, ofFile && findReading(ofFile, entry)?.outcome);
+    });
+  }
+
+  #decide(segment: Segment, stored: FileEntry, { ending, inherits, notes }: Outcome = {}): FileEntry {
+    const { rules, editor } = this;
+    const { kind } = segment;
+    if (isDiscarded(stored)) return stored;
+    if (ending === 'discarded') return editor.discard(kind, stored);
+    if (rules.isDamaged(segment)) return this.#damaged(kind, stored, ending);
+    const noted = notes ? { ...stored, ...notes } : stored;
+    const entry = inherits ? editor.begin(noted, inherits) : noted;
+    if (ending) return editor.end(kind, entry, ending);
+    if (!isActive(entry)) return editor.release(kind, entry);
+
+    const file = rules.listed.find(kind, entry.name)?.file;
+    return file && isSameVersion(entry, file) ? this.#found(entry) : editor.release(kind, this.#gone(kind, entry));
+  }
+
+  #damaged(kind: InputKind, entry: FileEntry, ending: SpanEnding | undefined): FileEntry {
+    const { rules, absences } = this;
+    const isOnlyCopy = !ending && !entry.endedBy && hasContent(entry);
+    const isDropped = rules.policy === 'drop' && !entry.isGone && isLive(entry) && !rules.listed.find(kind, entry.name);
+    if (isOnlyCopy) (isDropped ? absences.dropped : absences.lost).add(entry.name);
+    if (isOnlyCopy && isDropped) absences.unreadRows += entry.counts.rows ?? 0;
+    return this.editor.giveUp(kind, entry);
+  }
+
+  #found(stored: FileEntry): FileEntry {
+    const entry = stored.isGone ? { ...stored, isGone: undefined } : stored;
+    if (entry.isBlocked) this.absences.blocked.add(entry.name);
+    return entry.isBlocked || isLive(entry) ? entry : this.editor.begin(entry);
+  }
+
+  #gone(kind: InputKind, stored: FileEntry): FileEntry {
+    const { editor, absences } = this;
+    const entry: FileEntry = stored.isGone ? stored : { ...stored, isGone: true };
+    if (!hasContent(entry)) return editor.discard(kind, entry);
+    const policy = entry.isRotated ? 'keep' : this.rules.policy;
+    if (entry.isBlocked || (entry.endedBy === 'dropped' && policy !== 'keep')) return entry;
+    if (policy !== 'keep' && !stored.isGone) absences.gone.add(entry.name);
+    if (policy === 'drop' && (!stored.isGone || this.rules.isNewPolicy)) {
+      absences.dropped.add(entry.name);
+      absences.dropsKept ||= stored.isGone === true && isLive(entry);
+      return editor.end(kind, entry, 'dropped');
+    }
+    return isLive(entry) ? entry : editor.begin(entry);
+  }
+}

@@ -1,0 +1,96 @@
+// What leaves the stored rows for good: erased users, expired events and omitted fields.
+import { isDeepStrictEqual } from 'node:util';
+import { Batch } from '../columns/batch.js';
+import type { Vector } from '../columns/vector.js';
+import type { OneOrMore } from '../config/setting.js';
+import { OmittedFields } from '../input/fields/omitted-fields.js';
+import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../input/json/parse.js';
+import { Fault } from '../input/reject.js';
+import { ErasedUsers, type UserId } from './erased-users.js';
+import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
+import { REJECTS } from './row-files/record-streams.js';
+import { storedColumns } from './row-files/streams.js';
+import type { RowSettings } from './row-context.js';
+
+/** Takes erased users and omitted fields out of the text of a reject, which may be any JSON, or none. */
+export class RejectScrubber {
+  readonly #omitted: OmittedFields;
+
+  constructor(
+    private readonly erased: ErasedUsers,
+    omitFields: OneOrMore,
+    private readonly kind: InputKind,
+  ) {
+    this.#omitted = new OmittedFields(omitFields);
+  }
+
+  /** @returns Undefined if it is an erased user's. Text that is not JSON cannot be cleaned, and becomes empty. */
+  scrub(text: string): string | undefined {
+    const { erased } = this;
+    if (erased.isEmpty && this.#omitted.isEmpty) return text;
+    const record = parseText(text);
+    if (record instanceof Fault) {
+      const owner = erased.ownerOfReject(record.reason, text, { isAmongSongs: this.kind === 'songs' });
+      if (owner === 'erased') return undefined;
+      return owner === 'other' && this.#omitted.isEmpty ? text : '';
+    }
+    if (erased.isNamedBy(record)) return undefined;
+    const value = this.#clean(record, [], record.value);
+    if (isDeepStrictEqual(value, record.value)) return erased.isMentionedIn(text) ? undefined : text;
+    // In ASCII alone, as the text may stand for bytes of another encoding.
+    const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    const cleaned = jsonAsWritten(record, [], value).replace(/[\u0100-\uffff]/g, escape);
+    return erased.isMentionedIn(cleaned) ? undefined : cleaned;
+  }
+
+  /** Nobody knows yet where in a reject its records lie, so each object in it is treated as one. */
+  #clean(whole: JsonRecord, path: string[], value: unknown): unknown {
+    if (typeof value === 'string') return /\{\s*"/.test(value) ? (this.scrub(value) ?? '') : value;
+    if (Array.isArray(value)) return value.map((item, index) => this.#clean(whole, [...path, String(index)], item));
+    if (!isObject(value)) return value;
+    const record = partOf(whole, path, value);
+    if (this.erased.isNamedBy(record)) return {};
+    const members = Object.entries(this.#omitted.removeFrom(record).value);
+    return Object.fromEntries(members.map(([key, item]) => [key, this.#clean(whole, [...path, key], item)]));
+  }
+}
+
+export type RowFate = 'stays' | 'erased' | 'expired';
+
+/** Judges the rows that compaction copies. */
+export class RowFilter {
+  readonly #erasing: ErasedUsers;
+  readonly #scrubber: RejectScrubber;
+
+  constructor(
+    private readonly settings: RowSettings,
+    kind: InputKind,
+  ) {
+    this.#erasing = new ErasedUsers(settings.erasing, settings.userIdKeys);
+    this.#scrubber = new RejectScrubber(this.#erasing, '', kind);
+  }
+
+  /** The fate of each row of one section, and the rows as they may be stored. */
+  judge(stream: string, stored: Batch): { fates: RowFate[]; batch: Batch } {
+    const { vectors } = stored.as(
+      REJECTS.columns.filter(({ name }) => name === TIME_COLUMN || name === USER_ID_COLUMN),
+    );
+    const [times, users] = vectors as [Vector, Vector];
+    const fates = Array.from({ length: stored.length }, (_, row): RowFate => {
+      if (this.#erasing.has(users.get(row) as UserId | null)) return 'erased';
+      return ((times.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
+    });
+    if (stream !== REJECTS.name || this.#erasing.isEmpty) return { fates, batch: stored };
+
+    const batch = Batch.empty(storedColumns(REJECTS));
+    for (let row = 0; row < stored.length; row++) {
+      const before = stored.text('text').get(row) ?? '';
+      const text = this.#scrubber.scrub(before);
+      if (text === undefined) fates[row] = 'erased';
+      // The detail may quote a value that has been taken out.
+      const changed: Record<string, Value> = text === before ? {} : { text: text ?? '', detail: null };
+      batch.push(batch.names.map((name) => (name in changed ? changed[name]! : stored.vector(name).get(row))));
+    }
+    return { fates, batch };
+  }
+}

@@ -1,0 +1,137 @@
+import pMap from 'p-map';
+import type { KeyRange } from '../collections.js';
+import type { IndexRef } from './commits/commit.js';
+import type { Store } from '../store/store.js';
+import type { Schema } from '../tables/schema.js';
+import { DamagedObjectError } from './row-files/extents.js';
+import type { SectionRef } from './row-files/read-rows.js';
+import { recordStreams } from './row-files/record-streams.js';
+import { readIndex } from './row-files/section-reader.js';
+import type { Section } from './row-files/section-writer.js';
+import type { Stream } from './row-files/streams.js';
+import type { FileEntry, Segment } from './segment.js';
+import { beginsAt, endsAt, isLive, wasLiveAt } from './spans.js';
+
+/** A section with what a reader must skip in it. */
+export type Located = Section & SectionRef;
+
+type SectionFilter = (section: Section) => boolean;
+
+interface MaskedFile {
+  index: IndexRef;
+  masks: Pick<SectionRef, 'masked' | 'leaving'>;
+}
+
+/** Several streams share each file, and are planned one after the other. */
+const CACHED_INDEXES = 2000;
+
+export const sectionsIn = (sections: readonly Located[], { start, end }: KeyRange): Located[] =>
+  sections.filter(({ min, max }) => min < end && max >= start);
+
+/** Without what only planning needs. */
+export function refOf({ key, offset, bytes, checksum, masked, leaving }: Located): SectionRef {
+  return { key, offset, bytes, checksum, masked, leaving };
+}
+
+/** A section for a reader that looks for certain keys in it, and so can pass it over. */
+export type KeyedRef = SectionRef & Pick<Section, 'stream'> & { keys: KeyRange };
+
+export const keyedRefOf = (section: Located): KeyedRef => ({
+  ...refOf(section),
+  stream: section.stream,
+  keys: { start: section.min, end: section.max + 1 },
+});
+
+/** Reads the indexes of the row files and spills that a run needs, and of no others. */
+export class SectionFinder {
+  readonly #indexes = new Map<string, Section[]>();
+
+  /** @param commitNumber The commit that the run is on its way to. */
+  constructor(
+    private readonly lake: Store,
+    readonly commitNumber: number,
+  ) {}
+
+  /** Its rows enter the tables with this run. */
+  readonly isArriving = (file: FileEntry): boolean => beginsAt(file, this.commitNumber);
+
+  /** Its rows leave the tables with this run, and are counted as they go. */
+  readonly isLeaving = (file: FileEntry): boolean =>
+    endsAt(file, this.commitNumber, 'dropped') && wasLiveAt(file, this.commitNumber - 1);
+
+  /** Its rows have to be read to make a part from nothing. */
+  readonly matters = (file: FileEntry): boolean => isLive(file) || this.isLeaving(file);
+
+  /** The sections of a stream in some segments, with only the rows of live files unmasked. */
+  live(segments: readonly Segment[], stream: Stream, isWanted?: SectionFilter): Promise<Located[]> {
+    return this.#find(maskedFiles(segments, isLive, this.isLeaving), [stream], isWanted);
+  }
+
+  /** The same for all events, plays or not. */
+  async liveEvents(segments: readonly Segment[], schema: Schema, isWanted?: SectionFilter): Promise<Located[]> {
+    const files = maskedFiles(segments, isLive, this.isLeaving);
+    return this.#find(files, recordStreams(schema, 'logs'), isWanted);
+  }
+
+  arriving(segments: readonly Segment[], stream: Stream): Promise<Located[]> {
+    return this.ofEntries(segments, [stream], this.isArriving);
+  }
+
+  /** The sections of some streams, with only the rows of some entries unmasked. */
+  ofEntries(
+    segments: readonly Segment[],
+    streams: readonly Stream[],
+    isWanted: (file: FileEntry) => boolean,
+  ): Promise<Located[]> {
+    return this.#find(
+      maskedFiles(segments, isWanted, () => false),
+      streams,
+    );
+  }
+
+  inSpills(spills: readonly IndexRef[], stream: Stream): Promise<Located[]> {
+    return this.#find(
+      spills.map((index) => ({ index, masks: {} })),
+      [stream],
+    );
+  }
+
+  async #find(
+    files: readonly MaskedFile[],
+    streams: readonly Stream[],
+    isWanted: SectionFilter = () => true,
+  ): Promise<Located[]> {
+    const damaged: string[] = [];
+    const read = async ({ index, masks }: MaskedFile): Promise<Located[]> => {
+      const sections = await this.#read(index).catch((error: unknown) => {
+        if (!(error instanceof DamagedObjectError)) throw error;
+        damaged.push(index.key);
+        return [];
+      });
+      return sections
+        .filter((section) => streams.some(({ name }) => name === section.stream) && isWanted(section))
+        .map((section) => ({ ...section, ...masks }));
+    };
+    const found = await pMap(files, read, { concurrency: this.lake.concurrency });
+    if (damaged.length > 0) throw new DamagedObjectError(damaged);
+    return found.flat();
+  }
+
+  async #read(index: IndexRef): Promise<Section[]> {
+    const sections = this.#indexes.get(index.key) ?? (await readIndex(this.lake, index));
+    if (this.#indexes.size < CACHED_INDEXES) this.#indexes.set(index.key, sections);
+    return sections;
+  }
+}
+
+function maskedFiles(
+  segments: readonly Segment[],
+  isWanted: (file: FileEntry) => boolean,
+  isLeaving: (file: FileEntry) => boolean,
+): MaskedFile[] {
+  return segments.flatMap(({ files, rowFiles }) => {
+    const masked = [...files.keys()].filter((file) => !isWanted(files[file]!));
+    const masks = masked.length === 0 ? {} : { masked, leaving: masked.filter((file) => isLeaving(files[file]!)) };
+    return rowFiles.map((index) => ({ index, masks }));
+  });
+}

@@ -1,0 +1,53 @@
+// Which Glue a lake's tables are in. A command must reach that one, whatever region or address its shell names.
+import { type Remembered, rememberedValue } from '../../../config/remembered.js';
+import type { Settings } from '../../../config/schema.js';
+import { parseS3 } from '../../../store/location.js';
+import type { Store } from '../../../store/store.js';
+import type { Stores } from '../../../store/stores.js';
+
+export interface GluePlace {
+  database: string;
+  region: string;
+  /** Empty for Amazon's own. */
+  endpoint: string;
+}
+
+/** A lake that remembers a region also knows the address, which is Amazon's own if it has none. */
+export const rememberedPlace = (settings: Remembered): GluePlace => ({
+  database: rememberedValue(settings, 'catalog.glue.database'),
+  region: rememberedValue(settings, 'catalog.glue.region'),
+  endpoint: rememberedValue(settings, 'catalog.glue.endpoint'),
+});
+
+export const settingsOfPlace = ({ region, endpoint }: GluePlace): Remembered => ({
+  'catalog.glue.region': region,
+  'catalog.glue.endpoint': endpoint,
+});
+
+/**
+ * A setting that is given comes first, then what the lake remembers, and then the environment and the AWS profile.
+ *
+ * @returns Undefined where the tables are on a disk, and so of no use to Amazon's own Glue.
+ */
+export async function findPlace(
+  { settings: given, stores }: { settings: Settings; stores: Stores },
+  lake: Store,
+  remembered: GluePlace,
+  isKnown = remembered.region !== '',
+): Promise<GluePlace | undefined> {
+  const { configuredEndpoint } = await import('../../../store/s3/profile.js');
+  const route = await (await stores.account('output')).route();
+  const ofShell = isKnown ? undefined : configuredEndpoint(route.profile, 'glue');
+  const endpoint = withoutSecrets(given.catalog.glue.endpoint || remembered.endpoint || (ofShell ?? ''));
+  const region = given.catalog.glue.region || remembered.region || route.region;
+  return endpoint || parseS3(lake.location) ? { ...remembered, region, endpoint } : undefined;
+}
+
+/** Requests are signed, so a login or a query in the address means nothing to Glue. It must not be stored. */
+const withoutSecrets = (address: string): string => address.replace(/\/\/[^/]*@/, '//').replace(/\?.*/s, '');
+
+export const isAmazons = ({ endpoint }: GluePlace): boolean =>
+  endpoint === '' || /\.(amazonaws\.com(\.cn)?|aws)$/.test(URL.parse(endpoint)?.hostname ?? '');
+
+export const describePlace = ({ database, region, endpoint }: GluePlace): string =>
+  `Glue database ${database} in ${region}${endpoint && ` at ${endpoint}`}`;

@@ -1,0 +1,111 @@
+// A table's `vN.metadata.json`. Its properties name the run that wrote it, and hold a checksum of the whole file. Other
+// writers copy the properties, so it is the checksum that tells their files from the job's.
+import { checksumOf } from '../../identity.js';
+import { describeTable } from '../../tables/table.js';
+import { FIRST_PARTITION_ID, partitionFieldsOf } from './definition.js';
+import { type IcebergSnapshot, type IcebergTable, lastUpdatedMs } from './history.js';
+import { addressOf, avroKey, icebergFolder } from './layout.js';
+import { listNameOf, type TableAt } from './manifests.js';
+
+/** As much of the file as the job reads back. */
+export interface OwnMetadata {
+  location: string;
+  properties: Record<string, string>;
+  snapshots: { 'manifest-list': string; summary: Record<string, string> }[];
+}
+
+const CHECKSUM = /(?<="sparkify\.checksum":")[0-9a-f]*/;
+
+export function encodeMetadata({ table, state, root }: TableAt): Buffer {
+  const { uuid, schemas, snapshots, updated } = state;
+  const [schema, current] = [schemas.at(-1)!, snapshots.at(-1)!];
+  const partitionFields = partitionFieldsOf(table);
+  const json = JSON.stringify({
+    'format-version': 2,
+    'table-uuid': uuid,
+    location: addressOf(root, icebergFolder(table.name)),
+    'last-sequence-number': current.number,
+    'last-updated-ms': lastUpdatedMs(state),
+    'last-column-id': table.fieldIds!.last,
+    'current-schema-id': schema['schema-id'],
+    schemas,
+    'default-spec-id': 0,
+    'partition-specs': [{ 'spec-id': 0, fields: partitionFields }],
+    'last-partition-id': FIRST_PARTITION_ID + partitionFields.length - 1,
+    'default-sort-order-id': 0,
+    'sort-orders': [{ 'order-id': 0, fields: [] }],
+    properties: {
+      comment: describeTable(table),
+      'schema.name-mapping.default': JSON.stringify(
+        schema.fields.map(({ id, name }) => ({ 'field-id': id, names: [name] })),
+      ),
+      'write.metadata.metrics.default': 'none',
+      // The job expires snapshots itself. This keeps Spark from deleting files, even when it drops the table.
+      'gc.enabled': 'false',
+      'sparkify.commit': String(updated.number),
+      'sparkify.run-id': updated.runId,
+      'sparkify.checksum': '',
+    },
+    'current-snapshot-id': current.number,
+    refs: { main: { 'snapshot-id': current.number, type: 'branch' } },
+    snapshots: snapshots.map((snapshot) => ({
+      'snapshot-id': snapshot.number,
+      'parent-snapshot-id': snapshot.parent,
+      'sequence-number': snapshot.number,
+      'timestamp-ms': snapshot.timestampMs,
+      'schema-id': snapshot.schemaId,
+      'manifest-list': addressOf(root, avroKey(table.name, listNameOf(snapshot), root)),
+      summary: summaryOf(snapshot),
+    })),
+    'snapshot-log': snapshots.map(({ number, timestampMs }) => ({
+      'snapshot-id': number,
+      'timestamp-ms': timestampMs,
+    })),
+    'metadata-log': [],
+  });
+  return Buffer.from(json.replace(CHECKSUM, checksumOf(json)));
+}
+
+function summaryOf({ number, runId, cause, added, deleted, total }: IcebergSnapshot): Record<string, string> {
+  const changes = added.files === 0 ? 'delete' : 'overwrite';
+  const summary = {
+    operation: deleted.files === 0 ? 'append' : changes,
+    'sparkify.commit': number,
+    'sparkify.run-id': runId,
+    'sparkify.cause': cause,
+    'added-data-files': added.files,
+    'added-records': added.rows,
+    'added-files-size': added.bytes,
+    'deleted-data-files': deleted.files,
+    'deleted-records': deleted.rows,
+    'removed-files-size': deleted.bytes,
+    'total-data-files': total.files,
+    'total-records': total.rows,
+    'total-files-size': total.bytes,
+    'total-delete-files': 0,
+    'total-position-deletes': 0,
+    'total-equality-deletes': 0,
+  };
+  return Object.fromEntries(Object.entries(summary).map(([key, value]) => [key, String(value)]));
+}
+
+/** Undefined for a file that is missing, damaged or another writer's. */
+export function decodeOwnMetadata(bytes: Buffer | undefined): OwnMetadata | undefined {
+  const json = bytes?.toString() ?? '';
+  const isWhole = CHECKSUM.exec(json)?.[0] === checksumOf(json.replace(CHECKSUM, ''));
+  return isWhole ? (JSON.parse(json) as OwnMetadata) : undefined;
+}
+
+/** The address of the lake for which a table's current metadata was written. Undefined if the bytes are not that file. */
+export function rootInMetadata(
+  bytes: Buffer | undefined,
+  table: string,
+  { updated }: IcebergTable,
+): string | undefined {
+  const metadata = decodeOwnMetadata(bytes);
+  const { 'sparkify.commit': number, 'sparkify.run-id': runId } = metadata?.properties ?? {};
+  const isCurrent = number === String(updated.number) && runId === updated.runId;
+  return isCurrent ? metadata!.location.slice(0, -`/${icebergFolder(table)}`.length) : undefined;
+}
+
+export const currentMetadataVersion = ({ metadataFiles }: IcebergTable): number => metadataFiles.at(-1)!.version;

@@ -1,0 +1,53 @@
+import { gunzipSync } from 'node:zlib';
+import { parquetMetadata, parquetReadObjects } from 'hyparquet';
+import { folderValues } from '../../tables/folders.js';
+import type { Column, ColumnType, Table, Value } from '../../tables/table.js';
+
+export type Row = Record<string, Value>;
+
+/**
+ * The rows of one of this job's table files, a row group at a time, with the values that its path holds.
+ *
+ * @param columns Those to read, if not all.
+ */
+export async function* readTableRows(
+  table: Table,
+  path: string,
+  body: Buffer,
+  columns?: string[],
+): AsyncIterable<Row[]> {
+  const file = new Uint8Array(body).buffer;
+  const metadata = parquetMetadata(file);
+  const inFolders: Row = {};
+  for (const [name, text] of Object.entries(folderValues(path))) {
+    const isText = table.columns.some((column) => column.name === name && column.type === 'string');
+    inFolders[name] = isText || text === null ? text : Number(text);
+  }
+  const compressors = { GZIP: (bytes: Uint8Array): Uint8Array => gunzipSync(bytes) };
+  let rowStart = 0;
+  for (const group of metadata.row_groups) {
+    const rowEnd = rowStart + Number(group.num_rows);
+    const rows = await parquetReadObjects({ file, metadata, columns, rowStart, rowEnd, compressors });
+    for (const row of rows) {
+      for (const name in row) row[name] = toValue(row[name] as Value | Date | boolean | undefined);
+      Object.assign(row, inFolders);
+    }
+    yield rows as Row[];
+    rowStart = rowEnd;
+  }
+}
+
+function toValue(read: Value | Date | boolean | undefined): Value {
+  if (read instanceof Date || typeof read === 'boolean') return Number(read);
+  return typeof read === 'bigint' && Number.isSafeInteger(Number(read)) ? Number(read) : (read ?? null);
+}
+
+/** The columns that one of this job's table files holds itself. */
+export function columnsInFile(body: Buffer): Pick<Column, 'name' | 'type'>[] {
+  const TYPES: Record<string, ColumnType> = { BOOLEAN: 'boolean', INT32: 'int32', INT64: 'int64', DOUBLE: 'double' };
+  const [, ...fields] = parquetMetadata(new Uint8Array(body).buffer).schema;
+  return fields.map(({ name, type, converted_type: converted, logical_type: logical }) => {
+    const isTime = converted?.startsWith('TIMESTAMP') || logical?.type === 'TIMESTAMP';
+    return { name, type: isTime ? 'timestamp' : (TYPES[type!] ?? 'string') };
+  });
+}

@@ -1,0 +1,181 @@
+// What the controller and the workers tell each other. The controller splits a stage into units of work, and writes a
+// task file with some units for each worker. The worker stores one result for each unit.
+//
+// What always holds:
+// 1. Tasks and results are plain data, and go only through the store.
+// 2. A unit can be done twice, even at the same time. The first result to be created is the one that counts.
+// 3. No unit changes what readers see, except those of `publish`, which follow the commit.
+import type { Counts, KeyRange } from '../../collections.js';
+import type { IndexRef, Part, Staging, TableFile, TableSettings } from '../../ledger/commits/commit.js';
+import type { S3Settings } from '../../config/s3-settings.js';
+import type { InputFile } from '../../input/discover.js';
+import type { SeenKeys } from '../../input/fields/key-census.js';
+import type { ByteRange, Move, Store } from '../../store/store.js';
+import type { Stores } from '../../store/stores.js';
+import type { Compacted, Compaction } from '../../ledger/compact.js';
+import type { Compared, Comparison } from '../../ledger/compare.js';
+import type { SectionRef } from '../../ledger/row-files/read-rows.js';
+import type { RowSettings } from '../../ledger/row-context.js';
+import type { KeyedRef } from '../../ledger/section-finder.js';
+import type { Segment } from '../../ledger/segment.js';
+import type { Schema } from '../../tables/schema.js';
+import type { InputKind } from '../../tables/table.js';
+import type { PathUse } from '../../telemetry/findings.js';
+
+/** The input of one mapper: whole files, or one piece of a large file. */
+export interface Slice {
+  kind: InputKind;
+  parserVersion: string;
+  root: string;
+  files: InputFile[];
+  range?: ByteRange;
+}
+
+export interface Mapped {
+  runId: string;
+  segment: Segment;
+  /** For a piece of a file: its line feeds. */
+  lines: number;
+  seen: SeenKeys;
+  paths: PathUse[];
+}
+
+/** Some entries of a segment lose the records that some sections have. */
+export interface Withdrawal {
+  /** The indexes of those entries. */
+  files: number[];
+  against: KeyedRef[];
+  /** A record stays if these sections have it too. */
+  except: KeyedRef[];
+}
+
+export interface Remapping {
+  segment: Segment;
+  /** For a repair: the records that cannot be read are left out. */
+  mayBeDamaged?: boolean;
+  /** These records move to entries of their own, which end with this commit. */
+  withdrawal?: Withdrawal;
+}
+
+export interface Remapped {
+  /** One for each segment of the unit. Null for one that was to lose some records, and has none of them. */
+  segments: (Segment | null)[];
+  paths: PathUse[];
+}
+
+/** Table files whose rows become stored rows, as far as the lake lacks them. */
+export interface Import {
+  table: 'events' | 'songplays' | 'songs' | 'artists' | 'users';
+  files: TableFile[];
+  /** The files of users for plays, and of artists for songs. */
+  details: TableFile[];
+  /** The records that the lake has. */
+  known: KeyedRef[];
+  /** For users: those of them that are no newer than the table, and the time of the first. */
+  earlier?: { sections: SectionRef[]; oldestMs: number };
+}
+
+export interface Imported {
+  segment: Segment;
+  /** The table files that could not be read. */
+  damaged: string[];
+}
+
+/** The input of one reducer: the rows of one stream whose keys lie in a range. */
+export interface Partition {
+  /** The kind of the part that it becomes. */
+  kind: string;
+  range: KeyRange;
+  weight: number;
+  sections: SectionRef[];
+  /** The latest record of each key at the last commit. Unless they are still valid, `sections` holds every record. */
+  previous?: { sections: SectionRef[]; isValid: boolean };
+  /** For plays: songs by their join keys, among them all that the plays can match. */
+  songs?: SectionRef[];
+  /** For the catalogue: about how many reducers will each want a range of what it spills. */
+  fanOut?: number;
+  /** The published files of its range. It keeps those that it would write again. */
+  replaces: TableFile[];
+}
+
+/** The join keys, and the keys of the songs' folders, at which a song came, went or changed. */
+export interface SongChanges {
+  joinKeys: number[];
+  folders: number[];
+}
+
+export interface Reduced {
+  part: Part;
+  /** Rows that the table loses with files that are dropped. */
+  droppedRows: number;
+  /** For the catalogue. Without it, anything may have changed. */
+  changes?: SongChanges;
+  /** The declared columns that have a value in some row, as `table.column`. */
+  filledColumns?: string[];
+}
+
+/** Asks which parts of plays have one of the join keys that changed. */
+export interface Impact {
+  changedKeys: number[];
+  /** For each part: the spills with its join keys. */
+  parts: IndexRef[][];
+}
+
+/** The songs with one range of join keys, and the keys in that range that each partition of plays looks for. */
+export interface Match {
+  range: KeyRange;
+  songs: SectionRef[];
+  wantedKeys: SectionRef[][];
+}
+
+/** Each stage's unit of work, and what it gives. The name of a stage is part of its Job's, and has at most 7 letters. */
+export interface Stages {
+  map: { unit: Slice; result: Mapped };
+  import: { unit: Import; result: Imported };
+  remap: { unit: Remapping[]; result: Remapped };
+  compare: { unit: Comparison; result: Compared };
+  copy: { unit: Move; result: object };
+  count: { unit: TableFile[]; result: { plays: Counts } };
+  compact: { unit: Compaction[]; result: Compacted };
+  combine: { unit: Partition; result: { spills: IndexRef[] } };
+  dedupe: { unit: Partition; result: Reduced };
+  impact: { unit: Impact; result: { isAffected: boolean[] } };
+  collect: { unit: Partition; result: { joinKeys: IndexRef[] } };
+  match: { unit: Match; result: { songs: SectionRef[][] } };
+  reduce: { unit: Partition; result: Reduced };
+  publish: { unit: { files: TableFile[] }; result: { lost: string[] } };
+}
+
+export type Stage = keyof Stages;
+export type UnitOf<S extends Stage> = Stages[S]['unit'];
+export type ResultOf<S extends Stage> = Stages[S]['result'];
+
+/** What a worker stores for a unit. */
+export interface TaskOutcome<S extends Stage> {
+  /** Absent when the objects in `damaged` could not be read. */
+  result?: ResultOf<S>;
+  damaged?: string[];
+  /** The S3 requests that it took. */
+  requests: Counts;
+}
+
+/** What is the same for every task of a run. */
+export interface TaskSettings extends TableSettings, RowSettings {
+  /** What the lake remembers of the way to its input. */
+  inputAccess: Partial<S3Settings['input']>;
+}
+
+export interface TaskFile<S extends Stage = Stage> {
+  stage: S;
+  build: string;
+  staging: Staging;
+  schema: Schema;
+  settings: TaskSettings;
+  units: { unit: UnitOf<S>; resultKey: string }[];
+}
+
+/** What a unit of work has at hand. */
+export interface TaskContext extends Pick<TaskFile, 'staging' | 'schema' | 'settings'> {
+  stores: Stores;
+  lake: Store;
+}

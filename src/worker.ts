@@ -1,0 +1,92 @@
+// A worker reads one task file and does its units, by calling the mapper, the reducer or compaction. It is the same
+// code in a thread and in a pod, and holds no state: all that it makes is in the store before its result is.
+import { isMainThread, workerData } from 'node:worker_threads';
+import { addCounts, type Counts } from './collections.js';
+import { createOwn } from './ledger/commits/own-files.js';
+import type { S3Settings } from './config/s3-settings.js';
+import { UsageError } from './errors.js';
+import { buildDigest, uniqueName } from './identity.js';
+import { placeFiles } from './publish/publish.js';
+import { mapSlice } from './mapper/map.js';
+import { remapSegments } from './mapper/remap.js';
+import { collectJoinKeys, findImpact, matchSongs } from './reducer/join/match.js';
+import { combineLatest } from './reducer/latest-by-key.js';
+import { reducePartition } from './reducer/reduce.js';
+import type { TaskRef } from './runner/runner.js';
+import { serve } from './runner/thread.js';
+import { Stores } from './store/stores.js';
+import { compactSegments } from './ledger/compact.js';
+import { compareVersions } from './ledger/compare.js';
+import { DamagedObjectError } from './ledger/row-files/extents.js';
+import { copyRowFile } from './ledger/refusal.js';
+import { readTaskFile } from './runner/tasks/task-files.js';
+import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from './runner/tasks/tasks.js';
+
+const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
+  map: mapSlice,
+  // Only these two stages need a Parquet reader, and few runs have them.
+  count: async (context, unit) =>
+    (await import('./history/table-import/count-days.js')).countDaysInFiles(context, unit),
+  import: async (context, unit) =>
+    (await import('./history/table-import/import-tables.js')).importTables(context, unit),
+  remap: remapSegments,
+  compare: compareVersions,
+  copy: copyRowFile,
+  compact: compactSegments,
+  combine: combineLatest,
+  dedupe: reducePartition,
+  impact: findImpact,
+  collect: collectJoinKeys,
+  match: matchSongs,
+  reduce: reducePartition,
+  publish: async ({ lake, staging }, { files }) => ({ lost: await placeFiles(lake, staging, files) }),
+};
+
+/** What a worker does, in a thread or in a pod. A retry skips the units that an earlier attempt finished. */
+export async function runTask(stores: Stores, { lake: location, folder, index }: TaskRef): Promise<void> {
+  let counted = stores.requests;
+  const lake = await stores.open(location);
+  const task = await readTaskFile(lake, folder, index);
+  if (task.build !== buildDigest()) {
+    throw new UsageError(
+      'This worker and its controller are different builds of sparkify-etl. Give both the same image.',
+    );
+  }
+  const { staging, schema, settings } = task;
+  stores.reachInputBy(settings.inputAccess);
+  const context: TaskContext = { stores, lake, staging, schema, settings };
+  for (const { unit, resultKey } of task.units) {
+    // A task with one unit is tried again only if that failed, so asking would be a wasted request.
+    if (task.units.length > 1 && (await lake.stat(resultKey))) continue;
+    const outcome = await attempt(context, task.stage, unit);
+    const thisWrite: Counts = location.startsWith('s3://') ? { PutObject: 1 } : {};
+    const requests = addCounts(difference(stores.requests, counted), thisWrite);
+    await createOwn(lake, resultKey, { attempt: uniqueName(), ...outcome, requests });
+    counted = stores.requests;
+  }
+}
+
+async function attempt<S extends Stage>(
+  context: TaskContext,
+  stage: S,
+  unit: UnitOf<S>,
+): Promise<Omit<TaskOutcome<S>, 'requests'>> {
+  try {
+    return { result: await WORK[stage](context, unit) };
+  } catch (error) {
+    if (error instanceof DamagedObjectError) return { damaged: error.keys };
+    throw error;
+  }
+}
+
+function difference(now: Counts, before: Counts): Counts {
+  const made: Counts = {};
+  for (const [kind, count] of Object.entries(now))
+    if (count > (before[kind] ?? 0)) made[kind] = count - (before[kind] ?? 0);
+  return made;
+}
+
+if (!isMainThread) {
+  const stores = new Stores(workerData as S3Settings);
+  await serve((task: TaskRef) => runTask(stores, task));
+}
