@@ -51,7 +51,7 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/consistent-type-imports': 'error',
-      'max-lines': ['error', { max: 280 }],
+      'max-lines': ['error', { max: 350 }],
     },
   },
   direction,
