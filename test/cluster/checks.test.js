@@ -46,7 +46,8 @@ describe('checks on a cluster @long', () => {
     assert.deepEqual(await durations(), [201.5]);
 
     await space.upgrade({ checks: { sql: { negative_duration: '' } }, settings: { unset: 'check=negative_duration' } });
-    await followDocs('readmit', { 's3://sparkify-raw/log_data/2018/11': `${logs}/log_data` });
+    const variable = `SPARKIFY_READMIT=${logs}/log_data`;
+    await followDocs('accept', { 'job accept': 'job readmit', 'SPARKIFY_CHECKS_ACCEPT=volume': variable });
     await succeed('readmit');
     assert.deepEqual(await durations(), [201.5, -200]);
   });
