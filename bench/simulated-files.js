@@ -64,14 +64,14 @@ export class SimulatedLogs {
   #indexes = new Map();
 
   constructor({ bytes, files }) {
-    const { sliceBytes, partitionRows } = loadSettings().plan;
+    const { tuning, plan } = loadSettings();
     this.files = files;
     this.fileBytes = Math.floor(bytes / files);
-    this.piecesInFile = Math.ceil(this.fileBytes / sliceBytes);
+    this.piecesInFile = Math.ceil(this.fileBytes / tuning.sliceBytes);
     this.pieces = files * this.piecesInFile;
     this.playsInPiece = Math.round(this.fileBytes / this.piecesInFile / BYTES_PER_PLAY);
     this.plays = this.pieces * this.playsInPiece;
-    this.partsInDay = Math.ceil(this.plays / (HOURS / 24) / partitionRows);
+    this.partsInDay = Math.ceil(this.plays / (HOURS / 24) / plan.partitionRows);
     this.parts = this.partsInDay * (HOURS / 24);
   }
 

@@ -88,8 +88,6 @@ worker:
   parallelism: 4
   # The most indexes in one Job. Each takes an even share of the work.
   maxTasks: 16
-  # A stage between map and reduce that reads less than this runs in the controller, and gets no Job.
-  smallStageBytes: 33554432
   # Retries of each index. An eviction costs none.
   retries: 3
   # The run fails when no pod of a Job has worked or been able to start for this long. Time in a queue does not count.

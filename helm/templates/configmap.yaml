@@ -17,7 +17,7 @@
 {{- $metrics := dict "instance" (include "sparkify.instance" .) -}}
 {{- with .Values.metrics.pushgateway }}{{ $_ := set $metrics "pushgateway" . }}{{ end -}}
 {{- $_ := set $own "metrics" $metrics -}}
-{{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" "smallStageBytes" -}}
+{{- $kubernetes := pick .Values.worker "parallelism" "maxTasks" "retries" "startTimeoutSeconds" "apiOutageSeconds" "keepFailedJobs" -}}
 {{- $kubernetes = merge $kubernetes (dict "deadlineSeconds" .Values.activeDeadlineSeconds "podTemplate" "/etc/sparkify-etl/worker-pod.json") -}}
 {{- $own = merge (dict "runner" "kubernetes" "kubernetes" $kubernetes) $own -}}
 {{- if .Values.kafka.enabled -}}

@@ -19,7 +19,7 @@ async function openRunner({ settings, log }: Context<unknown>): Promise<Runner> 
   if (settings.runner === 'local') return openThreads(settings.workers || defaultWorkers());
   const { openKubernetesRunner } = await import('../runner/kubernetes/runner.js');
   return new SmallStageRunner(openKubernetesRunner(settings, log), {
-    mostBytes: settings.kubernetes.smallStageBytes,
+    mostBytes: settings.tuning.smallStageBytes,
     openThread: () => openThreads(1),
     freeMemoryMib,
     log,

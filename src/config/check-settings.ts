@@ -82,8 +82,6 @@ export const CHECK_SETTINGS = {
   ),
   ...allRemembered({
     maxAgeHours: optional(whole(0, 1, 'freshness fails when the newest play is older than this. It is off until set.')),
-    baselineDays: whole(14, 1, 'A day is compared with the median of this many days nearest to it.'),
-    minBaselineDays: whole(4, 1, 'A day that has fewer days to compare with is not judged.'),
     minPlays: whole(30, 1, 'A day is not judged where the usual day has fewer plays than this.'),
     volumeFactor: whole(5, 2, 'volume fails at this many times more or fewer plays than usual.'),
     maxUserPlays: whole(1440, 1, 'flood fails when one user has more plays than this in a day.'),

@@ -1,4 +1,4 @@
-import { MIB, pattern, text, toggle, whole } from './setting.js';
+import { pattern, text, toggle, whole } from './setting.js';
 
 export const KUBERNETES_SETTINGS = {
   kubeconfig: text('', 'For a controller outside the cluster. No other kubeconfig is ever read.'),
@@ -8,11 +8,6 @@ export const KUBERNETES_SETTINGS = {
   podTemplate: text('', "A JSON file with the workers' pod template. Set by the chart."),
   parallelism: whole(4, 1, 'Worker pods at a time.'),
   maxTasks: whole(16, 1, 'The most indexes in one Job; each takes an even share of the work.'),
-  smallStageBytes: whole(
-    32 * MIB,
-    0,
-    'A stage between map and reduce that reads less than this runs in the controller.',
-  ),
   retries: whole(3, 0, 'Retries of each index.'),
   startTimeoutSeconds: whole(300, 1, 'How long a Job may go without a pod that works or can start.'),
   deadlineSeconds: whole(21_600, 1, 'How long a Job of workers may take.'),

@@ -8,6 +8,7 @@ import { refuseS3Conflicts } from './s3-settings.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
 import { isEmptyValue, isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
 import { readTextFile } from './text-file.js';
+import { readTuning, TUNING_VARIABLE } from './tuning.js';
 
 export interface Sources {
   /** By dotted key. */
@@ -42,7 +43,11 @@ export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Sett
   } catch (error) {
     throw new UsageError(`Wrong setting ${messageOf(error).replaceAll('\n', '; ')}.`);
   }
-  const settings = { ...(config.getProperties() as Omit<Settings, 'given'>), given: [...given] };
+  const settings = {
+    ...(config.getProperties() as Omit<Settings, 'given' | 'tuning'>),
+    given: [...given],
+    tuning: readTuning(env),
+  };
   refuseS3Conflicts(settings.s3);
   return { ...settings, output: settings.output || settings.lake };
 }
@@ -125,7 +130,7 @@ function refuseUnknownKeys(content: unknown, section: SettingGroup, path: string
 function refuseUnknownVariables(env: NodeJS.ProcessEnv): void {
   const known = [...SETTINGS.keys()].map(variableOf);
   const unknownName = Object.keys(env).find(
-    (name) => name.startsWith('SPARKIFY_') && !known.includes(name) && !SERVICE_LINK.test(name),
+    (name) => name.startsWith('SPARKIFY_') && ![...known, TUNING_VARIABLE].includes(name) && !SERVICE_LINK.test(name),
   );
   if (unknownName) throw unknown(`variable ${unknownName}`, unknownName, known);
 }

@@ -24,6 +24,7 @@ import {
   whole,
 } from './setting.js';
 import { TABLE_SETTINGS } from './table-settings.js';
+import type { Tuning } from './tuning.js';
 
 export const SCHEMA = {
   ...LOCATION_SETTINGS,
@@ -105,14 +106,7 @@ export const SCHEMA = {
     }),
   }),
   plan: {
-    sliceBytes: whole(64 * MIB, 64, 'The most input in one slice, counting 16 KiB extra for each file.'),
     partitionRows: remembered(whole(500_000, 1, 'About how many plays one reducer holds at a time.')),
-    publishFiles: whole(1000, 1, 'On S3, workers share the publishing of a commit with this many new files.'),
-    batchBytes: whole(
-      16 * MIB,
-      1024,
-      'A stage whose tasks take more than this to describe is done in several batches.',
-    ),
   },
   rejects: {
     days: remembered(whole(30, 1, "How long a run's list of rejects stays.")),
@@ -136,6 +130,7 @@ export const SCHEMA = {
 export interface Settings extends ValuesOf<typeof SCHEMA> {
   /** The keys of the remembered settings that a flag, a variable or the file has set or cleared. */
   readonly given: readonly string[];
+  readonly tuning: Tuning;
 }
 
 export const SETTINGS = new Map(flatten(SCHEMA));

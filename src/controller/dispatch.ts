@@ -80,7 +80,7 @@ export class Dispatcher {
    * the next is planned, so the controller never holds them all. A usual stage is one batch.
    */
   inBatches<T>(units: Iterable<T> | AsyncIterable<T>): AsyncIterable<T[]> {
-    return streamGroups(units, this.run.settings.plan.batchBytes, (unit) => JSON.stringify(unit).length);
+    return streamGroups(units, this.run.settings.tuning.batchBytes, (unit) => JSON.stringify(unit).length);
   }
 
   /** What a result depends on beside its unit. */

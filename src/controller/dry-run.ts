@@ -71,7 +71,7 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   };
   const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
   const parsed = [
-    ...planSlices((await findUnread(ledger, current)).listings, parserVersions, settings.plan.sliceBytes),
+    ...planSlices((await findUnread(ledger, current)).listings, parserVersions, settings.tuning.sliceBytes),
   ];
   const goneNames = new Set<string>();
   for await (const { segment, entry } of ledger.entries((file) => isLive(file) && !file.isGone && hasContent(file)))

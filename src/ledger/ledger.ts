@@ -28,7 +28,7 @@ const BYTES_PER_WEIGHT = 128;
 /** Lets the ledger of a run write changed segments to manifests early, once they are too many to hold. */
 export interface Overflow {
   commitNumber: number;
-  /** The setting `plan.batchBytes`. */
+  /** See `tuning.batchBytes`. */
   batchBytes: number;
 }
 

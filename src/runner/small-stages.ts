@@ -10,7 +10,6 @@ import type { Runner, TaskSet } from './runner.js';
 const THREAD_MEMORY = { baseMib: 128, perByte: 16 };
 
 export interface SmallStageOptions {
-  /** The setting `kubernetes.smallStageBytes`. */
   mostBytes: number;
   /** Starts a runner with one thread. It is closed after each stage, which gives its memory back. */
   openThread: () => Runner;

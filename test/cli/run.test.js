@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readLake } from '../support/duckdb.js';
 import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { tuningEnv } from '../support/pipeline.js';
 import { assertRefused, ROOT, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
 import { play, sampleInput } from '../support/records.js';
@@ -18,22 +19,9 @@ describe('sparkify-etl run', () => {
       [7, 'hyparquet-writer', 'America/St_Johns'],
     ]) {
       const output = tempFolder();
-      await sparkifyOk(
-        [
-          'run',
-          '--input',
-          input,
-          '--output',
-          output,
-          '--workers',
-          workers,
-          '--writer',
-          writer,
-          '--set',
-          `plan.sliceBytes=${20_000 * workers}`,
-        ],
-        { env: { TZ } },
-      );
+      await sparkifyOk(['run', '--input', input, '--output', output, '--workers', workers, '--writer', writer], {
+        env: { TZ, ...tuningEnv({ sliceBytes: 20_000 * workers }) },
+      });
       lakes.push(await readLake(output));
     }
     assert.ok(lakes[0].songplays.length > 400);

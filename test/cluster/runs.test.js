@@ -29,6 +29,7 @@ import {
   setScene,
   space,
   succeed,
+  tuned,
 } from './harness/scene.js';
 
 const stagesWithJobs = (log) => [...log.matchAll(/Created Job \S+ with \d+ (\w+) tasks/g)].map(([, stage]) => stage);
@@ -99,7 +100,7 @@ describe('on a cluster', () => {
     };
     await install({ input: job.input });
     assert.deepEqual(await night('usual', 4), ['map', 'reduce']);
-    await space.upgrade({ worker: { smallStageBytes: 0 } });
+    await space.upgrade(tuned({ smallStageBytes: 0 }));
     assert.deepEqual(await night('large', 5), ['map', 'dedupe', 'impact', 'reduce']);
 
     const rebuilt = tempFolder();
@@ -249,7 +250,7 @@ describe('on a cluster', () => {
     };
     for (const [name, [worker, cause]] of Object.entries(cases)) {
       if (name === 'quota') await space.apply(quota);
-      await space.upgrade({ input: heavy, worker, settings: { plan: { sliceBytes: 2 ** 26 } } });
+      await space.upgrade({ input: heavy, worker, ...tuned({ sliceBytes: 2 ** 26 }) });
       await space.startRun(name);
       const { outcome, log } = await space.finish(name);
       assert.equal(outcome, 'Failed', log);
@@ -295,7 +296,7 @@ describe('on a cluster', () => {
 
   it('keeps the plays of a log that has left S3, with workers that share the publishing @long', async () => {
     const own = await s3.upload(await s3.download(input));
-    await install({ input: own, settings: { plan: { publishFiles: 1 } } });
+    await install({ input: own, ...tuned({ publishFiles: 1 }) });
     await space.startRun('first');
     assert.match((await succeed('first')).log, /Created Job \S+ with 3 publish tasks/);
     const store = await s3.open(own);

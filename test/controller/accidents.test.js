@@ -48,7 +48,7 @@ describe('a new version of a file', () => {
     ['only other events', [play({ page: 'Home', song: null, artist: null })], []],
   ]) {
     it(`replaces the old with a warning when it has ${correction}, also in pieces`, async () => {
-      const nights = await afterOneNight({}, { 'plan.sliceBytes': 300 });
+      const nights = await afterOneNight({}, { 'tuning.sliceBytes': 300 });
       await nights.write({ 'log_data/a.json': records });
       await assert.rejects(nights.run({ strict: true }), { exitCode: 3, message: /a\.json.*lacks \d play/ });
       assert.match((await nights.run()).warnings.join(), /a\.json: its new version lacks \d play/);
@@ -60,7 +60,7 @@ describe('a new version of a file', () => {
 describe('a file that goes', () => {
   it('keeps the counts of its pieces that hold no play', async () => {
     const views = Array(20).fill(play({ page: 'Home', song: null, artist: null }));
-    const nights = await afterOneNight({ 'log_data/a.json': [...A, ...views] }, { 'plan.sliceBytes': 1000 });
+    const nights = await afterOneNight({ 'log_data/a.json': [...A, ...views] }, { 'tuning.sliceBytes': 1000 });
     await nights.remove('log_data/a.json');
     assert.equal((await nights.run()).records.read, 29);
   });

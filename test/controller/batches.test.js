@@ -1,4 +1,4 @@
-// A very large run is planned in batches. A tiny `plan.batchBytes` makes a small run take the same path.
+// A very large run is planned in batches. A tiny `tuning.batchBytes` makes a small run take the same path.
 import assert from 'node:assert/strict';
 import { basename, join } from 'node:path';
 import { jsonLines } from '../support/files.js';
@@ -24,8 +24,8 @@ const pathOf = (day) => `log_data/${10 + day}.json`;
 const FILES = { 'song_data/s.json': SONGS, ...Object.fromEntries(DAYS.map((day) => [pathOf(day), logOf(day)])) };
 const EVENTS = DAYS.flatMap(logOf);
 const SMALL = {
-  'plan.batchBytes': 3000,
-  'plan.sliceBytes': 20_000,
+  'tuning.batchBytes': 3000,
+  'tuning.sliceBytes': 20_000,
   'plan.partitionRows': 12,
   missingInput: 'keep',
   events: true,
@@ -75,7 +75,7 @@ describe('a run in many batches', () => {
 
   it('numbers the lines of a file whose pieces lie in different batches', async () => {
     await nights.write({ 'log_data/long.json': `${jsonLines(EVENTS)}{"broken":\n` });
-    const { report, sets } = await runCounting(nights, { 'plan.sliceBytes': 1000, maxRejectRatio: 1 });
+    const { report, sets } = await runCounting(nights, { 'tuning.sliceBytes': 1000, maxRejectRatio: 1 });
     assert.ok(sets.map > 3);
     const rejects = readJsonLines(join(report.rejects.location));
     assert.deepEqual(

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { readLake } from '../support/duckdb.js';
 import { faultSuite } from '../support/fault-suite.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
-import { runJob } from '../support/pipeline.js';
+import { runJob, tuningEnv } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { sparkify, sparkifyJson, until } from '../support/process.js';
 import { sampleInput } from '../support/records.js';
@@ -23,13 +23,14 @@ describe('faults, on disk', () => {
 describe('a real process', () => {
   let oldLake, old, updated, input, durationMs;
   const copyOfOldLake = (copy = tempFolder()) => (cpSync(oldLake, copy, { recursive: true }), copy);
-  const args = (output) => ['run', '--input', input, '--output', output, '--set', 'plan.sliceBytes=300000'];
+  const args = (output) => ['run', '--input', input, '--output', output];
+  const env = tuningEnv({ sliceBytes: 300_000 });
 
   before(async () => {
     await runJob({ input: await sampleInput({ songs: 100 }), output: (oldLake = tempFolder()) });
     input = await sampleInput({ seed: 2, events: 4000, songs: 100 });
     const output = copyOfOldLake();
-    ({ durationMs } = await sparkifyJson(args(output)));
+    ({ durationMs } = await sparkifyJson(args(output), { env }));
     [old, updated] = [await readLake(oldLake), await readLake(output)];
   });
 
@@ -38,7 +39,7 @@ describe('a real process', () => {
     // The first kill comes as the mappers start. The others come that long after, as a share of a whole run.
     for (const share of [0, ...fc.sample(fc.integer({ min: 5, max: 100 }), 7)]) {
       const output = copyOfOldLake();
-      const running = sparkify(args(output));
+      const running = sparkify(args(output), { env });
       await until('the mappers', () => running.output.stderr.includes('map: 0'));
       await sleep((durationMs * share) / 100);
       running.child.kill('SIGKILL');
@@ -47,7 +48,7 @@ describe('a real process', () => {
         killedBeforeCommit.push(share);
         assert.deepEqual(await readLake(output), old);
       }
-      await sparkifyJson(args(output));
+      await sparkifyJson(args(output), { env });
       assert.deepEqual(await readLake(output), updated);
     }
     assert.notDeepEqual(killedBeforeCommit, []);
@@ -56,7 +57,7 @@ describe('a real process', () => {
   for (const signal of ['SIGINT', 'SIGTERM']) {
     it(`stops on ${signal}, and frees the lock`, async () => {
       const output = copyOfOldLake();
-      const running = sparkify(args(output));
+      const running = sparkify(args(output), { env });
       await until('the mappers', () => running.output.stderr.includes('map: 0'));
       running.child.kill(signal);
       const { code, stderr } = await running;

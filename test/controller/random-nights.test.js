@@ -20,9 +20,9 @@ const setting = fc.constantFrom(
   { 'parquet.songPartitions': 'year,artist_name' },
   { 'plan.partitionRows': 3 },
   { 'plan.partitionRows': 16 },
-  { 'plan.sliceBytes': 1000 },
-  { 'plan.batchBytes': 1024 },
-  { 'plan.batchBytes': 3000, 'plan.sliceBytes': 1000 },
+  { 'tuning.sliceBytes': 1000 },
+  { 'tuning.batchBytes': 1024 },
+  { 'tuning.batchBytes': 3000, 'tuning.sliceBytes': 1000 },
   { repairText: true },
 );
 
@@ -163,7 +163,7 @@ describe('any series of nights', () => {
       const series = fc.array(fc.array(step, { minLength: 1, maxLength: 4 }), { minLength: 8, maxLength: 10 });
       const property = fc.asyncProperty(setting, fc.boolean(), series, async (firstSetting, corrects, series) => {
         const model = new Model(policy, { 'log_data/first.json': [play()] }, corrects);
-        const job = { ...UNGUARDED, missingInput: policy, 'plan.sliceBytes': 40_000, ...firstSetting };
+        const job = { ...UNGUARDED, missingInput: policy, 'tuning.sliceBytes': 40_000, ...firstSetting };
         const nights = await startNights(ON_DISK, model.input, job);
         await nights.run();
         model.run();

@@ -17,7 +17,7 @@ const written = ({ tables }) =>
 describe('a later run', () => {
   let job, first;
   beforeEach(async () => {
-    job = { input: await sampleInput(), output: tempFolder(), 'plan.sliceBytes': 100_000 };
+    job = { input: await sampleInput(), output: tempFolder(), 'tuning.sliceBytes': 100_000 };
     first = await runJob(job);
   });
   async function assertEqualsRebuild() {
@@ -104,7 +104,7 @@ describe('a later run', () => {
       [play({ ts: day }), play({ ts: 'never' })],
     ]);
     const input = writeFiles(Object.fromEntries(logs));
-    job = { input, output: tempFolder(), 'plan.sliceBytes': 1000, maxRejectRatio: 1 };
+    job = { input, output: tempFolder(), 'tuning.sliceBytes': 1000, maxRejectRatio: 1 };
     const before = readJsonLines((await runJob(job)).rejects.location);
     spillsIn(job.output).forEach(flip);
     assert.equal(before.length, 20);

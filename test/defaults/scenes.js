@@ -14,7 +14,7 @@ export const HOUR_MS = 3_600_000;
 export const SONGS = { 'song_data/catalogue.json': [song()] };
 export const ALL_FORMATS = { formats: 'parquet,delta,iceberg' };
 /** A log of twenty plays is then read in about five pieces. */
-export const IN_PIECES = { 'plan.sliceBytes': 1200 };
+export const IN_PIECES = { 'tuning.sliceBytes': 1200 };
 
 /** Plays by five users, spread evenly over a day. `changes` is an object, or a function of the play's index. */
 export const day = (number, count = 20, changes = {}) =>

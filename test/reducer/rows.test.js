@@ -30,7 +30,7 @@ async function lakeOf(songs, events, flags) {
 describe('the tables', () => {
   it('equal a naive version on input full of ties, repeats, nulls and wide ids', () => {
     const flags = fc.record({
-      'plan.sliceBytes': fc.constantFrom(1500, 40_000, 2 ** 26),
+      'tuning.sliceBytes': fc.constantFrom(1500, 40_000, 2 ** 26),
       'plan.partitionRows': fc.constantFrom(2, 12, 500_000),
       'parquet.writer': fc.constantFrom('auto', 'parquetjs-lite', 'hyparquet-writer'),
       'parquet.songPartitions': fc.constantFrom('year,artist_id', 'year,artist_name', 'year'),
@@ -138,7 +138,7 @@ describe('rejects', () => {
   it('have the same line numbers however a file is split', async () => {
     const lines = plays(300).map((record, index) => (index % 37 === 5 ? '{"oops' : JSON.stringify(record)));
     for (const sliceBytes of [2000, 9001, 2 ** 26]) {
-      const { report } = await lakeOf([], lines.join('\r\n'), { maxRejectRatio: 1, 'plan.sliceBytes': sliceBytes });
+      const { report } = await lakeOf([], lines.join('\r\n'), { maxRejectRatio: 1, 'tuning.sliceBytes': sliceBytes });
       assert.deepEqual(
         readJsonLines(report.rejects.location).map(({ line }) => line),
         [6, 43, 80, 117, 154, 191, 228, 265],

@@ -17,7 +17,7 @@ describe('on a real S3 server', () => {
   let s3, proxy, folder, input, expected;
   const assertLakeIsRight = async (output) => assert.deepEqual(await readLake(await s3.download(output)), expected);
   const throughProxy = (output, flags) =>
-    runJob({ input, output, 's3.endpoint': proxy.endpoint, 'plan.sliceBytes': 50_000, ...flags });
+    runJob({ input, output, 's3.endpoint': proxy.endpoint, 'tuning.sliceBytes': 50_000, ...flags });
 
   before(async () => {
     s3 = await startS3();
@@ -203,7 +203,7 @@ describe('on a real S3 server', () => {
         const output = s3.newLocation();
         const { records, warnings } = await throughProxy(output, {
           's3.timeoutSeconds': 1,
-          'plan.sliceBytes': name.includes('stalls') ? 2 ** 26 : 50_000,
+          'tuning.sliceBytes': name.includes('stalls') ? 2 ** 26 : 50_000,
         });
         assert.ok(struck.size > 0);
         assert.deepEqual([records.read, records.duplicates, warnings], [1512, 0, []]);

@@ -197,7 +197,7 @@ export function historySuite(getPlace) {
     };
     beforeEach(async () => {
       const files = { ...FILES, 'log_data/a.json': jsonLines(hers) + broken, 'log_data/b.json': [...hers, OLD[0]] };
-      nights = await startNights(getPlace(), files, { maxRejectRatio: 1, 'plan.sliceBytes': 20_000 });
+      nights = await startNights(getPlace(), files, { maxRejectRatio: 1, 'tuning.sliceBytes': 20_000 });
       await nights.run();
       await nights.remove('log_data/b.json');
       await nights.run();

@@ -24,7 +24,7 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
     const logs = DAYS.slice(0, 8).map((records, day) => [`log_data/${day}.json`, records]);
     const files = { 'song_data/s.json': [SONGS[0]], ...Object.fromEntries(logs), 'log_data/hers.json': HERS };
     // Sizes that bring in every stage: merging, matching, and on S3 a shared publish.
-    const flags = { 'plan.sliceBytes': 20_000, 'plan.partitionRows': 4, 'plan.publishFiles': 4, maxRejectRatio: 1 };
+    const flags = { 'tuning.sliceBytes': 20_000, 'plan.partitionRows': 4, 'tuning.publishFiles': 4, maxRejectRatio: 1 };
     nights = await startNights(getPlace(), files, { ...flags, missingInput: 'keep' });
     await nights.run();
     template = copyOf(await nights.download());

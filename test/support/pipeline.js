@@ -113,12 +113,26 @@ export const repair = (flags, options) =>
     warnings: run.report.warnings,
   }));
 
+/** The variable that gives a process other sizes than those of src/config/tuning.ts. */
+export const tuningEnv = (sizes) => ({ SPARKIFY_TEST_TUNING: JSON.stringify(sizes) });
+
+/** Takes keys such as `tuning.sliceBytes` among the settings. */
+function loadTunedSettings(all) {
+  const flags = {};
+  const sizes = {};
+  for (const [key, value] of Object.entries(all)) {
+    if (key.startsWith('tuning.')) sizes[key.slice('tuning.'.length)] = value;
+    else flags[key] = value;
+  }
+  return loadSettings({ flags, env: tuningEnv(sizes) });
+}
+
 async function withRunOptions(
   flags,
   { around, copies, openRunner, signal = new AbortController().signal, log, runId } = {},
   work,
 ) {
-  const settings = loadSettings({ flags });
+  const settings = loadTunedSettings(flags);
   const [stores, report] = [interceptedStores(settings, around), newRunReport(runId)];
   const fullLog = { ...SILENT, ...log };
   const runner = openRunner ? openRunner(settings, fullLog) : inThisThread(stores, copies);

@@ -9,7 +9,13 @@ export function runnerSuite(getPlace) {
   async function run(input, { flags, ...options } = {}) {
     const place = getPlace();
     const output = place.newLocation();
-    const settings = { ...place.flags, input: await place.upload(input), output, 'plan.sliceBytes': 40_000, ...flags };
+    const settings = {
+      ...place.flags,
+      input: await place.upload(input),
+      output,
+      'tuning.sliceBytes': 40_000,
+      ...flags,
+    };
     return { output, report: await runJob(settings, { openRunner: place.open, ...options }) };
   }
 

@@ -6,6 +6,11 @@ import type { DayTotals } from '../../ledger/commits/days.js';
 import { countOf, formatCount } from '../../text.js';
 import { type Calendar, dayPlus } from './calendar.js';
 
+/** A day is compared with the median of this many days nearest to it. */
+const BASELINE_DAYS = 14;
+/** A day that has fewer days to compare with is not judged. */
+const MIN_BASELINE_DAYS = 4;
+
 export type Thresholds = Settings['checks'];
 
 /** `unknown` is for a day with too little data around it, and `notApplicable` for one that the check is not about. */
@@ -23,7 +28,7 @@ export function findMissingDay(day: string, calendar: Calendar, thresholds: Thre
   if (!calendar.isWhole(day)) return 'notApplicable';
   if (calendar.countsOf(day)) return 'passes';
   const playsOn = (other: string): number => calendar.countsOf(other)?.plays ?? 0;
-  const { earlier, later } = calendar.around(day, Math.ceil(thresholds.baselineDays / 2));
+  const { earlier, later } = calendar.around(day, Math.ceil(BASELINE_DAYS / 2));
   const sides = [earlier, later].filter(({ length }) => length > 0);
   const hasPlenty = (side: string[]): boolean => medianOf(side.map(playsOn)) >= thresholds.minPlays;
   // The time before the service began, which one play with a wrong date opens up, is not missing.
@@ -51,7 +56,7 @@ export function findOddVolume(
   // A quiet Sunday is no fault among quiet Sundays.
   const weekdays = calendar.sameWeekdays(day).flatMap((other) => calendar.countsOf(other)?.plays ?? []);
   if (isNear(usual) || (weekdays.length > 0 && isNear(medianOf(weekdays)))) return 'passes';
-  if (recentlyAccepted(day, calendar, thresholds, accepted).some((other) => isNear(other.plays))) return 'passes';
+  if (recentlyAccepted(day, calendar, accepted).some((other) => isNear(other.plays))) return 'passes';
   return { fault: `has ${countOf(plays, 'play')}, where ${formatUsual(usual)} are usual` };
 }
 
@@ -59,7 +64,7 @@ export function findFlood(day: string, calendar: Calendar, thresholds: Threshold
   const counts = calendar.countsOf(day);
   if (!counts) return 'notApplicable';
   if (counts.busiest <= thresholds.maxUserPlays) return 'passes';
-  const usual = describeUsual(day, calendar, thresholds, ({ busiest }) => busiest);
+  const usual = describeUsual(day, calendar, ({ busiest }) => busiest);
   return {
     fault: `has ${countOf(counts.busiest, 'play')} by one user, where the limit is ${formatCount(thresholds.maxUserPlays)}${usual}`,
   };
@@ -70,7 +75,7 @@ export function findNearRepeats(day: string, calendar: Calendar, thresholds: Thr
   if (!counts) return 'notApplicable';
   const limit = Math.max(thresholds.maxNearRepeats, Math.floor(counts.plays * thresholds.maxNearRepeatShare));
   if (counts.nearRepeats <= Math.max(limit, calendar.countsBefore(day)?.nearRepeats ?? 0)) return 'passes';
-  const usual = describeUsual(day, calendar, thresholds, ({ nearRepeats }) => nearRepeats);
+  const usual = describeUsual(day, calendar, ({ nearRepeats }) => nearRepeats);
   return {
     fault: `has ${countOf(counts.nearRepeats, 'play')} that look like a second copy of another, where the limit is ${formatCount(limit)}${usual}. If copies differ only in a field of their delivery, name it with --delivery-field`,
   };
@@ -105,7 +110,7 @@ export function findOddMix(
         kind === 'matched' && from * plays >= thresholds.minPlays && share * thresholds.volumeFactor < from;
       return Math.abs(share - from) > mostChange || hasCollapsed;
     };
-    const settled = recentlyAccepted(day, calendar, thresholds, accepted).map((other) => other[kind] / other.plays);
+    const settled = recentlyAccepted(day, calendar, accepted).map((other) => other[kind] / other.plays);
     if ([usual, ...settled].every(isOdd))
       return { fault: `has ${formatShare(share)} of its plays ${words}, where ${formatShare(usual)} are usual` };
   }
@@ -113,32 +118,21 @@ export function findOddMix(
 }
 
 /** A change that stays needs one acceptance, though the median takes a week to follow it. */
-function recentlyAccepted(
-  day: string,
-  calendar: Calendar,
-  { baselineDays }: Thresholds,
-  accepted: readonly string[],
-): DayTotals[] {
-  const recent = accepted.filter((other) => other < day && other >= dayPlus(day, -baselineDays));
+function recentlyAccepted(day: string, calendar: Calendar, accepted: readonly string[]): DayTotals[] {
+  const recent = accepted.filter((other) => other < day && other >= dayPlus(day, -BASELINE_DAYS));
   return recent.flatMap((other) => calendar.countsOf(other) ?? []);
 }
 
 /** The days that a day is compared with. Undefined if they are too few, or too quiet. */
 function baselineOf(day: string, calendar: Calendar, thresholds: Thresholds): DayTotals[] | undefined {
-  const days = calendar.nearest(day, thresholds.baselineDays);
-  const isEnough =
-    days.length >= thresholds.minBaselineDays && medianOf(days.map(({ plays }) => plays)) >= thresholds.minPlays;
+  const days = calendar.nearest(day, BASELINE_DAYS);
+  const isEnough = days.length >= MIN_BASELINE_DAYS && medianOf(days.map(({ plays }) => plays)) >= thresholds.minPlays;
   return isEnough ? days : undefined;
 }
 
 /** For a check with a fixed limit, which needs no other days. */
-function describeUsual(
-  day: string,
-  calendar: Calendar,
-  { baselineDays }: Thresholds,
-  figureOf: (counts: DayTotals) => number,
-): string {
-  const figures = calendar.nearest(day, baselineDays).map(figureOf);
+function describeUsual(day: string, calendar: Calendar, figureOf: (counts: DayTotals) => number): string {
+  const figures = calendar.nearest(day, BASELINE_DAYS).map(figureOf);
   return figures.length > 0 ? ` and the usual figure ${formatUsual(medianOf(figures))}` : '';
 }
 

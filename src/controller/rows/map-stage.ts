@@ -36,7 +36,7 @@ export async function parseInput(
 ): Promise<Parsed> {
   const { settings, staging, telemetry } = run;
   const { listings, revisions } = await telemetry.timed('plan', () => findUnread(ledger, current));
-  const slices = planSlices(listings, current.parserVersions, settings.plan.sliceBytes);
+  const slices = planSlices(listings, current.parserVersions, settings.tuning.sliceBytes);
   const readOrder = staging.number * MOST_REFUSALS + (run.refusal?.number ?? 0);
   const keyFinder = new NewKeyFinder(run);
   const counts: ParsedCounts = { files: 0, slices: 0, segments: 0 };

@@ -72,7 +72,7 @@ export async function openStoredRows(run: Run, inventory: Inventory): Promise<St
   const all = openLedger(
     lake,
     { commit, refusal },
-    { commitNumber: staging.number, batchBytes: settings.plan.batchBytes },
+    { commitNumber: staging.number, batchBytes: settings.tuning.batchBytes },
   );
   const lostManifest = all.manifests.find((manifest) => !inventory.hasManifest(manifest));
   const ofCommit = commit && (lostManifest ?? commit.lacksLedger) ? [sourceOfCommit(commit, intact)] : [];

@@ -58,7 +58,7 @@ export class Planner {
       byTime: tableSettings.partitionRows,
       latestByKey: tableSettings.partitionRows / KEYED_ROW_COST,
     };
-    this.mostRowFiles = settings.plan.batchBytes / BYTES_PER_ROW_FILE;
+    this.mostRowFiles = settings.tuning.batchBytes / BYTES_PER_ROW_FILE;
     const canReuse =
       last !== undefined &&
       !last.isUpgraded &&

@@ -12,7 +12,7 @@ export function publishResult(
   dispatcher: Dispatcher,
   commit: Commit,
 ): Promise<Published> {
-  const { publishFiles } = settings.plan;
+  const { publishFiles } = settings.tuning;
   const place: Placer = async (files) => {
     if (!lake.hasFreeMoves && files.length >= publishFiles) {
       const units = fillGroups(files, Math.ceil(publishFiles / 2)).map((group) => ({ files: group }));

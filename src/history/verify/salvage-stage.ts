@@ -98,7 +98,7 @@ async function parseAgain(run: Run, dispatcher: Dispatcher, losses: readonly Los
     ...group[0]!,
     files: group.map(({ file }) => file).sort(byKey),
   }));
-  const slices = planSlices(listings, parserVersionsOf(schema, settings.read), settings.plan.sliceBytes);
+  const slices = planSlices(listings, parserVersionsOf(schema, settings.read), settings.tuning.sliceBytes);
   const parsed: Segment[] = [];
   for await (const mapped of mapSlices(dispatcher, slices)) for (const { segment } of mapped) parsed.push(segment);
   return parsed;

@@ -43,9 +43,14 @@ export function setScene() {
   });
 }
 
+/** The values that give a release other sizes than those of src/config/tuning.ts. Its slices are small unless told. */
+export const tuned = (sizes) => ({
+  extraEnv: [{ name: 'SPARKIFY_TEST_TUNING', value: JSON.stringify({ sliceBytes: 100_000, ...sizes }) }],
+});
+
 export function install(values = {}) {
   const aws = { endpoint: proxy.endpoint, existingSecret: 'keys' };
-  return space.install({ input, output, aws, settings: { plan: { sliceBytes: 100_000 } } }, values);
+  return space.install({ input, output, aws, ...tuned() }, values);
 }
 
 export const assertLakeIsRight = async () => assert.deepEqual(await readLake(await s3.download(output)), expected);

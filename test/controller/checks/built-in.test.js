@@ -104,7 +104,7 @@ describe('the built-in checks', () => {
   });
 
   it('add up a flood over the parts of a day', async () => {
-    const nights = await afterEightDays({ 'plan.partitionRows': 1000, 'plan.sliceBytes': 100_000 });
+    const nights = await afterEightDays({ 'plan.partitionRows': 1000, 'tuning.sliceBytes': 100_000 });
     await nights.write({ [logOf(8)]: flood(8) });
     assert.match(checkOf(await nights.run(), 'flood').detail, /has 3,000 plays by one user/);
   });

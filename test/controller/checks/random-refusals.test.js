@@ -33,7 +33,7 @@ describe('any series of refused nights under keep', () => {
           overwrittenInput,
           events: true,
           allowShrink: true,
-          'plan.sliceBytes': 900,
+          'tuning.sliceBytes': 900,
         };
         const nights = await startService([], flags);
         const twin = { output: tempFolder() };

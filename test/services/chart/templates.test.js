@@ -13,7 +13,7 @@ describe('the chart, rendered', () => {
     const { settings } = await render({
       ...PLACES,
       worker: { retries: 0, parallelism: 9 },
-      settings: { plan: { sliceBytes: 268435456 } },
+      settings: { plan: { partitionRows: 268435456 } },
     });
     assert.deepEqual(
       [
@@ -21,16 +21,10 @@ describe('the chart, rendered', () => {
         settings.output,
         settings.kubernetes.retries,
         settings.kubernetes.parallelism,
-        settings.plan.sliceBytes,
+        settings.plan.partitionRows,
       ],
       ['kubernetes', 's3://out/lake', 0, 9, 268435456],
     );
-  });
-
-  it("gives the program's own limit for small stages, unless a value changes it", async () => {
-    const limitWith = async (worker) => (await render({ ...PLACES, worker })).settings.kubernetes.smallStageBytes;
-    assert.equal(await limitWith({}), loadSettings({}).kubernetes.smallStageBytes);
-    assert.equal(await limitWith({ smallStageBytes: 0 }), 0);
   });
 
   it("takes the recommended settings by the README's flag", async () => {
