@@ -13,7 +13,6 @@ import {
   allRemembered,
   choice,
   flatten,
-  MIB,
   ratio,
   remembered,
   rememberedOrAuto,
