@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import { FileCache } from '../analytics/file-cache.js';
-import type { LakeErasure } from '../history/erase/lake.js';
-import type { DrainErasure, EraseRequest } from '../history/erase/drain/erase.js';
+import type { LakeErasure } from '../history/erase.js';
+import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
 import { DataError, type Failure, toFailure, UsageError } from '../errors.js';
 import { parseS3 } from '../store/location.js';
 import { newRunReport } from '../telemetry/run-report.js';
@@ -13,8 +13,8 @@ import {
   outOfReachOf,
   summaryOfDrain,
   summaryOfLake,
-} from '../history/erase/closing-words.js';
-import { USER_OPTIONS, userIdsOf, type UserOptions } from '../history/erase/user-ids.js';
+} from './closing-words.js';
+import { USER_OPTIONS, userIdsOf, type UserOptions } from './user-ids.js';
 import { modeOf } from './options.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
@@ -78,7 +78,7 @@ async function eraseUsers(context: Context<EraseFlags>, result: EraseResult): Pr
   if (!hasDrain && !settings.lake && !settings.output)
     throw new UsageError('There is nothing to erase from. Give --lake, or --raw and --clean.');
   if (hasDrain) {
-    const { eraseFromDrain } = await import('../history/erase/drain/erase.js');
+    const { eraseFromDrain } = await import('../drain/erase/erase.js');
     result.drain = await eraseFromDrain(context, request);
     summaries.push(summaryOfDrain(result.drain, request));
   }
@@ -93,7 +93,7 @@ async function eraseUsers(context: Context<EraseFlags>, result: EraseResult): Pr
 }
 
 async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseRequest): Promise<LakeErasure> {
-  const { eraseFromLake, previewErasure } = await import('../history/erase/lake.js');
+  const { eraseFromLake, previewErasure } = await import('../history/erase.js');
   const lake = await openLake(context);
   if (mode === 'dryRun') return previewErasure(lake, ids);
   try {

@@ -17,7 +17,7 @@ import { Dispatcher, type Round } from './dispatch.js';
 import { copyPendingRows, storePending } from './pending.js';
 import type { Reporter } from './reporter.js';
 import { editRows, type Rows } from './rows/update-rows.js';
-import { scrubRecords } from '../history/erase/scrub.js';
+import { scrubRecords } from './scrub.js';
 import { type RunOutcome, sweep } from './sweep.js';
 import { buildParts, type Built } from './tables/build-parts.js';
 import { checkStaged } from './tables/check-written.js';

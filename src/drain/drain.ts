@@ -9,7 +9,7 @@ import { type ErasedUsers, readErased } from '../ledger/erased-users.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { timed, warn } from '../telemetry/report.js';
 import { topicsOf } from './csv/topics.js';
-import { finishErasure } from '../history/erase/drain/erase.js';
+import { finishErasure } from './erase/erase.js';
 import type { DrainLedger } from './ledger/ledger.js';
 import { type DrainContext, withLedger } from './ledger/open.js';
 import { openSource } from './open-source.js';

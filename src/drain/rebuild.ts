@@ -7,7 +7,7 @@ import { listAll, locate, type Store, type StoredObject } from '../store/store.j
 import { CleanFiles } from './csv/clean-files.js';
 import { causeWithoutCells } from './csv/raw-files.js';
 import { topicsOf } from './csv/topics.js';
-import { ErasedFilter, withErased } from '../history/erase/drain/filter.js';
+import { ErasedFilter, withErased } from './erase/filter.js';
 import { isDrainFile, noKeys, REJECTS } from './ledger/files.js';
 import type { DrainLedger } from './ledger/ledger.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { cpSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { previewErasure } from '#src/history/erase/lake.js';
+import { previewErasure } from '#src/history/erase.js';
 import { daysLater } from '../support/clock.js';
 import { readLake } from '../support/duckdb.js';
 import { filesIn, jsonLines, tempFolder, writeFiles } from '../support/files.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { eraseFromLake } from '#src/history/erase/lake.js';
+import { eraseFromLake } from '#src/history/erase.js';
 import { forgetFiles } from '#src/history/forget.js';
 import { rollBack } from '#src/history/rollback.js';
 import { runPipeline } from '#src/controller/run.js';

@@ -32,7 +32,7 @@ import { warningsOnCatalog } from '../catalog.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import type { Rows } from '../rows/update-rows.js';
-import { listAbandoned } from '../../history/erase/scrub.js';
+import { listAbandoned } from '../scrub.js';
 
 export interface Committed {
   /** The last one, if the lake is already what this run would make it. */

@@ -8,7 +8,7 @@ import type { CleanAnswer, CleanRequest, CleanSetup } from '../csv/clean-worker.
 import { Drafts } from '../csv/drafts.js';
 import { packMessages } from '../csv/packed-messages.js';
 import { addRaw } from '../csv/raw-files.js';
-import { ErasedFilter, withErased } from '../../history/erase/drain/filter.js';
+import { ErasedFilter, withErased } from '../erase/filter.js';
 import { MESSAGE_EXTRA_BYTES } from '../source/source.js';
 
 /** Enough that neither thread waits when the other pauses to collect garbage. */

@@ -1,4 +1,4 @@
-import type { ErasedUsers } from '../../ledger/erased-users.js';
+import type { ErasedUsers } from './erased-users.js';
 
 /** What the lists of a lake and of a drain both say of a rejected record. */
 export interface ListedReject {

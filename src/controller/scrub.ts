@@ -1,17 +1,17 @@
-import { commitOfFile } from '../../ledger/commits/commit.js';
-import { isWholeCommit, LakeLog } from '../../ledger/commits/lake-log.js';
-import { withoutQuotedValues } from '../../ledger/commits/older-formats.js';
-import { ownKey } from '../../ledger/commits/own-files.js';
-import { changedKeys } from '../../config/remembered.js';
-import { FORMATS, formatsOf } from '../../publish/formats.js';
-import { writeErasureCount } from '../../ledger/erased-users.js';
-import { type ListedReject, type RejectListCodec, scrubRejectList } from './reject-lists.js';
-import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../../ledger/reports.js';
-import { unlessArchived } from '../../store/store.js';
-import { ROWS, SPILLS } from '../../ledger/row-files/extents.js';
-import { schemaOf } from '../../tables/schema.js';
-import { withoutErased } from '../../controller/begin-run.js';
-import type { Run } from '../../controller/context.js';
+import { commitOfFile } from '../ledger/commits/commit.js';
+import { isWholeCommit, LakeLog } from '../ledger/commits/lake-log.js';
+import { withoutQuotedValues } from '../ledger/commits/older-formats.js';
+import { ownKey } from '../ledger/commits/own-files.js';
+import { changedKeys } from '../config/remembered.js';
+import { FORMATS, formatsOf } from '../publish/formats.js';
+import { writeErasureCount } from '../ledger/erased-users.js';
+import { type ListedReject, type RejectListCodec, scrubRejectList } from '../ledger/reject-lists.js';
+import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../ledger/reports.js';
+import { unlessArchived } from '../store/store.js';
+import { ROWS, SPILLS } from '../ledger/row-files/extents.js';
+import { schemaOf } from '../tables/schema.js';
+import { withoutErased } from './begin-run.js';
+import type { Run } from './context.js';
 
 const REJECT_LINES: RejectListCodec<ListedReject> = {
   parse: (line) => JSON.parse(line) as ListedReject,

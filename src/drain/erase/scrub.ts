@@ -1,11 +1,11 @@
 import { basename } from 'node:path/posix';
 import pMap from 'p-map';
-import type { Settings } from '../../../config/schema.js';
-import { UnreadableError } from '../../../input/reject.js';
-import type { ErasedUsers } from '../../../ledger/erased-users.js';
-import { ArchivedError, byKey, locate, OWN_FOLDER, type Store, type StoredObject } from '../../../store/store.js';
-import { causeWithoutCells } from '../../../drain/csv/raw-files.js';
-import { isDrainFile, isRejectsFile, type Output, OUTPUTS } from '../../../drain/ledger/files.js';
+import type { Settings } from '../../config/schema.js';
+import { UnreadableError } from '../../input/reject.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
+import { ArchivedError, byKey, locate, OWN_FOLDER, type Store, type StoredObject } from '../../store/store.js';
+import { causeWithoutCells } from '../csv/raw-files.js';
+import { isDrainFile, isRejectsFile, type Output, OUTPUTS } from '../ledger/files.js';
 import { Owners } from './owners.js';
 import { rewriteClean, rewriteRaw, rewriteRejects, type ScrubbedFile } from './rewrite.js';
 

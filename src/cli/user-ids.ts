@@ -1,9 +1,9 @@
 import { Option } from 'commander';
-import { readTextFile } from '../../config/text-file.js';
-import { UsageError } from '../../errors.js';
-import { toInt64 } from '../../input/values.js';
-import type { UserId } from '../../ledger/erased-users.js';
-import { collect } from '../../cli/command.js';
+import { readTextFile } from '../config/text-file.js';
+import { UsageError } from '../errors.js';
+import { toInt64 } from '../input/values.js';
+import type { UserId } from '../ledger/erased-users.js';
+import { collect } from './command.js';
 
 export interface UserOptions {
   user?: string[];

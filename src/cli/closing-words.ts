@@ -1,9 +1,9 @@
-import { sumOf } from '../../collections.js';
-import type { LakeErasure } from './lake.js';
-import type { DrainErasure, EraseRequest } from './drain/erase.js';
-import { parseS3 } from '../../store/location.js';
-import { printable } from '../../telemetry/log.js';
-import { countOf } from '../../text.js';
+import { sumOf } from '../collections.js';
+import type { LakeErasure } from '../history/erase.js';
+import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
+import { parseS3 } from '../store/location.js';
+import { printable } from '../telemetry/log.js';
+import { countOf } from '../text.js';
 
 /** What an erasure says about one of the places that it worked on. */
 export interface ErasureSummary {

@@ -1,8 +1,8 @@
-import { addCounts, type Counts } from '../../../collections.js';
-import type { Settings } from '../../../config/schema.js';
-import type { Message } from '../../../input/formats/raw-csv.js';
-import type { ErasedUsers } from '../../../ledger/erased-users.js';
-import type { Taken } from '../../../drain/csv/clean-files.js';
+import { addCounts, type Counts } from '../../collections.js';
+import type { Settings } from '../../config/schema.js';
+import type { Message } from '../../input/formats/raw-csv.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
+import type { Taken } from '../csv/clean-files.js';
 import { Owners } from './owners.js';
 
 /** Keeps the messages of erased users out of new files, and counts them. */

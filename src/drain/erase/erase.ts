@@ -1,17 +1,17 @@
 import pMap from 'p-map';
-import { ownKey, tryReadOwn } from '../../../ledger/commits/own-files.js';
-import { UsageError } from '../../../errors.js';
-import { digestOf } from '../../../identity.js';
-import { type ErasedUsers, readErased, rememberErased, type UserId } from '../../../ledger/erased-users.js';
-import { listAll, type Store } from '../../../store/store.js';
-import { type DrainReport, newDrainReport } from '../../../telemetry/drain-report.js';
-import { warn } from '../../../telemetry/report.js';
-import { countOf } from '../../../text.js';
-import { NO_VALUE } from '../../../drain/csv/cleaner.js';
-import { OUTPUTS } from '../../../drain/ledger/files.js';
-import type { DrainLedger } from '../../../drain/ledger/ledger.js';
-import { type DrainContext, openOutputs, withLedger } from '../../../drain/ledger/open.js';
-import { inspectPair } from '../../../drain/ledger/pairing.js';
+import { ownKey, tryReadOwn } from '../../ledger/commits/own-files.js';
+import { UsageError } from '../../errors.js';
+import { digestOf } from '../../identity.js';
+import { type ErasedUsers, readErased, rememberErased, type UserId } from '../../ledger/erased-users.js';
+import { listAll, type Store } from '../../store/store.js';
+import { type DrainReport, newDrainReport } from '../../telemetry/drain-report.js';
+import { warn } from '../../telemetry/report.js';
+import { countOf } from '../../text.js';
+import { NO_VALUE } from '../csv/cleaner.js';
+import { OUTPUTS } from '../ledger/files.js';
+import type { DrainLedger } from '../ledger/ledger.js';
+import { type DrainContext, openOutputs, withLedger } from '../ledger/open.js';
+import { inspectPair } from '../ledger/pairing.js';
 import { scrub, type Scrubbed } from './scrub.js';
 
 export interface EraseRequest {

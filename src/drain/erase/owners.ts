@@ -1,9 +1,9 @@
-import type { Settings } from '../../../config/schema.js';
-import { parseMessage } from '../../../input/json/parse.js';
-import { Fault } from '../../../input/reject.js';
-import { RowReader } from '../../../input/rows/row-reader.js';
-import type { ErasedUsers, UserId } from '../../../ledger/erased-users.js';
-import { USER_COLUMN } from '../../../drain/csv/topics.js';
+import type { Settings } from '../../config/schema.js';
+import { parseMessage } from '../../input/json/parse.js';
+import { Fault } from '../../input/reject.js';
+import { RowReader } from '../../input/rows/row-reader.js';
+import type { ErasedUsers, UserId } from '../../ledger/erased-users.js';
+import { USER_COLUMN } from '../csv/topics.js';
 
 /** `unknown` is for a message that is not a JSON object, and names no erased user in any text that it has. */
 export type MessageOwner = 'erased' | 'other' | 'unknown';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { userIdsOf } from '#src/history/erase/user-ids.js';
-import { writeFiles } from '../../support/files.js';
+import { userIdsOf } from '#src/cli/user-ids.js';
+import { writeFiles } from '../support/files.js';
 
 const fileWith = (content) => join(writeFiles({ ids: content }), 'ids');
 

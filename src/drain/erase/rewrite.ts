@@ -1,15 +1,15 @@
 import { pipeline, Readable } from 'node:stream';
 import { parse } from 'csv-parse';
-import { readRawCsv } from '../../../input/formats/raw-csv.js';
-import { asUnreadable, UnreadableError } from '../../../input/reject.js';
-import { toInt64 } from '../../../input/values.js';
-import type { ErasedUsers } from '../../../ledger/erased-users.js';
-import { scrubRejectList } from '../reject-lists.js';
-import { readWhole } from '../../../store/store.js';
-import { CsvFile } from '../../../drain/csv/csv-file.js';
-import { RAW_HEADER, writeRawRow } from '../../../drain/csv/raw-files.js';
-import { parseRejectLine, rejectLine, withoutValues } from '../../../drain/csv/reject-lines.js';
-import { USER_COLUMN } from '../../../drain/csv/topics.js';
+import { readRawCsv } from '../../input/formats/raw-csv.js';
+import { asUnreadable, UnreadableError } from '../../input/reject.js';
+import { toInt64 } from '../../input/values.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
+import { scrubRejectList } from '../../ledger/reject-lists.js';
+import { readWhole } from '../../store/store.js';
+import { CsvFile } from '../csv/csv-file.js';
+import { RAW_HEADER, writeRawRow } from '../csv/raw-files.js';
+import { parseRejectLine, rejectLine, withoutValues } from '../csv/reject-lines.js';
+import { USER_COLUMN } from '../csv/topics.js';
 import type { Owners } from './owners.js';
 
 // Each of these gives a file without the erased users. The rows that stay are written as the drain wrote them.
