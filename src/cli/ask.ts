@@ -2,7 +2,7 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { Filters } from '../analytics/questions/filters.js';
 import { queryFor, QUESTIONS } from '../analytics/questions/questions.js';
 import { plainText } from '../analytics/result.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
 import { defineCommand, print } from './command.js';
 import { dateOption, wholeOption } from './options.js';
 import { ANSWER_OPTIONS, printAnswer, printRows, type AnswerFlags } from './print-answer.js';

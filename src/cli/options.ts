@@ -4,7 +4,7 @@ import { timeZoneNamed } from '../config/input-settings.js';
 import { MIB } from '../config/setting.js';
 import type { EditMode } from '../controller/context.js';
 import type { Moment } from '../publish/format.js';
-import { toTimestamp } from '../input/values.js';
+import { toTimestamp } from '../input/fields/values.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Context } from './command.js';

@@ -1,7 +1,7 @@
 import { Option } from 'commander';
 import { readTextFile } from '../config/text-file.js';
 import { UsageError } from '../errors.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
 import type { UserId } from '../ledger/erased-users.js';
 import { collect } from './command.js';
 

@@ -3,7 +3,7 @@ import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js'
 import { keepingAllEvents, undoAfter } from '../ledger/commits/undo.js';
 import { asRemembered, changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
 import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { inspectForWriting, publishLatest } from '../publish/inspect.js';
 import { withLock } from '../ledger/commits/lock.js';

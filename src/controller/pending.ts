@@ -4,7 +4,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
 import type { Run } from './context.js';
 import type { Dispatcher } from './dispatch.js';
-import type { InputKeys } from './input/new-keys.js';
+import type { InputKeys } from './input/keys.js';
 import { flushLedger } from './tables/commit-stage.js';
 
 /** Leaves a refusal, which takes the place of the one before it. @param pending All entries that no commit has. */

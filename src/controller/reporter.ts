@@ -17,7 +17,7 @@ import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { flagsOfChanges } from '../telemetry/setting-flags.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNewKeys, type InputKeys } from './input/new-keys.js';
+import { describeNewKeys, type InputKeys } from './input/keys.js';
 import { skippedFiles } from './input/warnings.js';
 import type { ParsedCounts } from './rows/map-stage.js';
 import type { InputOutcome, Rows } from './rows/update-rows.js';

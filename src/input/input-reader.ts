@@ -15,10 +15,10 @@ import type { Finding } from '../telemetry/findings.js';
 import { OmittedFields } from './fields/omitted-fields.js';
 import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
-import { playReader, songReader, type TypedReader } from './records.js';
+import { TypedReader } from './records/typed-reader.js';
 import { Census } from './rows/census.js';
 import { fieldMapOf } from './rows/field-map.js';
-import { type RowSink, TypingSink } from './rows/typing-sink.js';
+import { type RowSink, TypingSink } from './records/typing-sink.js';
 
 export { openInput, type SourceFile } from './files/source-file.js';
 export type { RowSink };
@@ -50,24 +50,19 @@ export class InputReader {
   readonly typed: TypedReader;
   /** It also takes records that come from no file. */
   readonly typing: TypingSink;
-  readonly omitted: OmittedFields;
   readonly #setup: ReaderSetup;
 
   constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
-    const fieldMap = fieldMapOf(settings.schema, settings.read);
-    const { playPages, recordsAt } = settings.read;
-    const plays = playReader(settings.schema, fieldMap, playPagesOf(playPages), settings.read.inputTimeZone);
-    const songs = songReader(settings.schema, fieldMap);
-    const typed = kind === 'logs' ? plays : songs;
-    const otherKind = kind === 'logs' ? songs : plays;
+    const { schema, read } = settings;
+    const typed = new TypedReader(schema, kind, read);
+    const otherKind = new TypedReader(schema, kind === 'logs' ? 'songs' : 'logs', read);
     this.typed = typed;
-    this.omitted = new OmittedFields(settings.read.omitFields);
-    this.typing = new TypingSink(typed, sink, recordsAt, this.omitted);
+    this.typing = new TypingSink(typed, sink, read.recordsAt);
     this.#setup = {
       kind,
       settings: settings.read,
       sink: this.typing,
-      newCensus: () => new Census(typed, otherKind, recordsAt),
+      newCensus: () => new Census(typed, otherKind, read.recordsAt),
     };
   }
 

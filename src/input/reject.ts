@@ -1,3 +1,4 @@
+// Why a record or a file cannot be used, and the limits on a record.
 import { isUtf8 } from 'node:buffer';
 import { StringDecoder } from 'node:string_decoder';
 import { JobError, messageOf } from '../errors.js';

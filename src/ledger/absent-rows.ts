@@ -1,4 +1,4 @@
-import { repairText } from '../input/repair-text.js';
+import { repairText } from '../input/fields/repair-text.js';
 import { PAGE_COLUMN } from '../tables/events.js';
 import type { Value } from '../tables/table.js';
 import type { DuplicateRule } from './duplicates.js';

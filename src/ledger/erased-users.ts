@@ -7,8 +7,8 @@ import { checksumOf, digestOf } from '../identity.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
 import { exactly } from '../input/rows/field-types.js';
-import { type FoundValue, hasValue, Path } from '../input/rows/paths.js';
-import { toInt64 } from '../input/values.js';
+import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
+import { toInt64 } from '../input/fields/values.js';
 import { listAll, locate, type Store } from '../store/store.js';
 
 export type UserId = number | bigint;

@@ -1,6 +1,6 @@
 import { addCounts, type Counts } from '../collections.js';
 import type { Commit, MissingFiles, StoredEvents } from './commits/commit.js';
-import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
+import { MISFIT_FINDING } from '../input/records/declared-reader.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';

@@ -1,7 +1,7 @@
 // Finds the records of a kept file that another file has too, so that a change to that file reaches both.
 import { overlaps } from '../collections.js';
 import { rowRange } from '../columns/batch.js';
-import { builtInColumnsOf } from '../input/records.js';
+import { builtInColumnsOf } from '../input/records/typed-reader.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../ledger/absent-rows.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
 import { type Cells, cellsAt, visitRows } from '../ledger/row-files/read-rows.js';

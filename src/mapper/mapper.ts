@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { itemsOf } from '../config/setting.js';
-import { DeclaredReader } from '../input/fields/declared-reader.js';
+import { DeclaredReader } from '../input/records/declared-reader.js';
 import { KeyCensus } from '../input/fields/key-census.js';
 import { PathSurvey } from '../input/fields/path-survey.js';
 import { RecordReader } from '../input/fields/record-reader.js';

@@ -1,7 +1,7 @@
 // Reads the records in a row file of format 2 or 3. The first commit of a later format remaps them into its own layout.
 import { type Batch, rowRange } from '../columns/batch.js';
 import { jsonOfRow } from '../identity.js';
-import { recordJoiner } from '../input/fields/whole-record.js';
+import { recordJoiner } from '../input/records/whole-record.js';
 import type { Row } from '../publish/parquet/read.js';
 import { REJECTS } from '../ledger/row-files/record-streams.js';
 import type { RowContext } from '../ledger/row-context.js';

@@ -4,7 +4,7 @@ import { groupBy } from '../collections.js';
 import { rowRange } from '../columns/batch.js';
 import { JobError } from '../errors.js';
 import { uniqueName } from '../identity.js';
-import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
+import { MISFIT_FINDING } from '../input/records/declared-reader.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { Fault } from '../input/reject.js';

@@ -4,7 +4,7 @@ import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';
-import { recordJoiner, recordOfColumns } from '../input/fields/whole-record.js';
+import { recordJoiner, recordOfColumns } from '../input/records/whole-record.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import type { Row } from '../publish/parquet/read.js';
 import { REJECTS, wholeRecordStreams } from '../ledger/row-files/record-streams.js';

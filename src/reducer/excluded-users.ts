@@ -1,5 +1,5 @@
 import { type Batch, rowRange } from '../columns/batch.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
 import { USER_ID_COLUMN, type Value } from '../tables/table.js';
 import type { TaskContext } from '../runner/tasks/tasks.js';
 

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { OmittedFields } from '#src/input/fields/omitted-fields.js';
 import { jsonAsWritten, parseText } from '#src/input/json/parse.js';
-import { Path } from '#src/input/rows/paths.js';
+import { Path } from '#src/input/fields/paths.js';
 import { scan, sql } from '../support/duckdb.js';
 import { toJson } from '../support/files.js';
 import { filesThatMention, startNights } from '../support/history.js';

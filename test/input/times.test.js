@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { toTimestamp } from '#src/input/values.js';
+import { toTimestamp } from '#src/input/fields/values.js';
 import { quote, sql } from '../support/duckdb.js';
 import { jsonLines, tempFolder, writeFiles } from '../support/files.js';
 import { rollBackTo, runJob } from '../support/pipeline.js';

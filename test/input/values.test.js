@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { parseMessage } from '#src/input/json/parse.js';
-import { playReader } from '#src/input/records.js';
+import { playReader } from '#src/input/records/typed-reader.js';
 import { schemaOf } from '#src/tables/schema.js';
-import { repairText } from '#src/input/repair-text.js';
+import { repairText } from '#src/input/fields/repair-text.js';
 
 /** A column of a play whose JSON has these extra fields, or the reason for its rejection. */
 function valueOf(column, fields) {

@@ -6,7 +6,7 @@ import { type CurrentInput, findUnread } from '../../ledger/unread.js';
 import type { Mapped, Slice } from '../../runner/tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
-import { type InputKeys, NewKeyFinder } from '../input/new-keys.js';
+import { type InputKeys, NewKeyFinder } from '../input/keys.js';
 import { describeSlice, planSlices, weightOfSlice } from './plan-slices.js';
 
 /** Between two commits. */

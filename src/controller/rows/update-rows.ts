@@ -20,7 +20,7 @@ import { letsPass } from '../checks/severity.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
 import type { NewFault } from '../input/findings.js';
-import type { InputKeys } from '../input/new-keys.js';
+import type { InputKeys } from '../input/keys.js';
 import { PathUses } from '../input/path-uses.js';
 import type { SavedRejects } from '../input/rejects.js';
 import { compactStage } from './compact-stage.js';

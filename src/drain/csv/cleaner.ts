@@ -1,7 +1,7 @@
 import type { Settings } from '../../config/schema.js';
 import { parseMessage } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
-import { type FieldColumn, RowReader } from '../../input/rows/row-reader.js';
+import { type FieldColumn, RowReader } from '../../input/fields/row-reader.js';
 import { dayOf, hourOf, isoDateOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
 import type { ColumnType, Value } from '../../tables/table.js';
 import { guardFormula } from '../../text.js';

@@ -1,6 +1,6 @@
 import type { Settings } from '../../config/schema.js';
 import { UsageError } from '../../errors.js';
-import type { FieldColumn } from '../../input/rows/row-reader.js';
+import type { FieldColumn } from '../../input/fields/row-reader.js';
 
 export type TopicKind = keyof Settings['kafka']['topics'];
 

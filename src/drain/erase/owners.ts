@@ -1,7 +1,7 @@
 import type { Settings } from '../../config/schema.js';
 import { parseMessage } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
-import { RowReader } from '../../input/rows/row-reader.js';
+import { RowReader } from '../../input/fields/row-reader.js';
 import type { ErasedUsers, UserId } from '../../ledger/erased-users.js';
 import { USER_COLUMN } from '../csv/topics.js';
 

@@ -2,7 +2,7 @@ import { pipeline, Readable } from 'node:stream';
 import { parse } from 'csv-parse';
 import { readRawCsv } from '../../input/formats/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../../input/reject.js';
-import { toInt64 } from '../../input/values.js';
+import { toInt64 } from '../../input/fields/values.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { scrubRejectList } from '../../ledger/reject-lists.js';
 import { readWhole } from '../../store/store.js';

@@ -4,9 +4,9 @@ import { PAGE_COLUMN, USUAL_PLAY_PAGE } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Column, InputKind, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
-import { builtInColumnsOf, type TypedReader } from '../records.js';
-import type { DeclaredReader } from './declared-reader.js';
-import { RecordSplitter, wholeRecordColumnsOf } from './whole-record.js';
+import { builtInColumnsOf, type TypedReader } from '../records/typed-reader.js';
+import type { DeclaredReader } from '../records/declared-reader.js';
+import { RecordSplitter, wholeRecordColumnsOf } from '../records/whole-record.js';
 
 /** Gives all that is stored of the record that a typed reader holds. Each row holds until the next call. */
 export class RecordReader {

@@ -19,8 +19,6 @@ export interface ParsedJson {
 
 export interface JsonRecord extends ParsedJson {
   value: JsonObject;
-  /** What it had before it got the fields of an envelope. */
-  own?: JsonObject;
   /** What it was with its omitted fields. */
   beforeOmitting?: JsonRecord;
   /** How many envelopes it came in. */

@@ -1,12 +1,12 @@
-import { findSynonym } from '../drift/synonyms.js';
+import { describeKeys } from '../records/drift.js';
 import type { RecordSink } from '../json/framer.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
-import type { TypedReader } from '../records.js';
+import type { TypedReader } from '../records/typed-reader.js';
 import { type Fault, NOT_AN_OBJECT } from '../reject.js';
-import { openEnvelope, openNamedList } from './envelopes.js';
+import { openEnvelope, openNamedList } from '../records/envelopes.js';
 import { KeyList } from './keys.js';
-import { findList, Path } from './paths.js';
+import { findList, Path } from '../fields/paths.js';
 
 /** This many records outweigh any amount of other text. */
 const PLENTY = 10;
@@ -23,7 +23,7 @@ export class Census implements RecordSink {
   #ofOtherKind = 0;
   #manifestEntries = 0;
   #textLines = 0;
-  readonly #keys = new KeyList();
+  readonly #keys = new Set<string>();
   readonly #namedList: Path | undefined;
   #listKeys: string[] | undefined;
 
@@ -57,7 +57,7 @@ export class Census implements RecordSink {
     if (this.#ours > 0) return `it is mostly other text, so the ${plural} in it are taken for examples`;
     if (this.#others === 0) return `it holds no ${plural} in JSON`;
     const advice = this.#listKeys ? `; ${adviseOnList(this.#listKeys)}` : '';
-    return `its objects are not ${plural}; their keys are ${this.#keys.describe()}${advice}`;
+    return `its objects are not ${plural}; their keys are ${describeKeys(this.#keys)}${advice}`;
   }
 
   record(record: JsonRecord): void {
@@ -80,13 +80,12 @@ export class Census implements RecordSink {
   #countOther(record: JsonRecord): void {
     const { value } = record;
     this.#others++;
-    this.#keys.add(Object.keys(value));
+    for (const key in value) this.#keys.add(key);
     if (!record.isListed) this.#listKeys ??= findList(value);
     const { fields, signs } = this.otherKind;
     fields.load(record);
     if (fields.countPresent(signs) >= 2) this.#ofOtherKind++;
-    const mayBeOurs =
-      this.typed.fields.countPresent(this.typed.anchors) > 0 || findSynonym(value, 'song') !== undefined;
+    const mayBeOurs = this.typed.fields.countPresent(this.typed.anchors) > 0;
     if (!mayBeOurs && NAMES_A_DATA_FILE.test(JSON.stringify(value))) this.#manifestEntries++;
   }
 }

@@ -1,7 +1,7 @@
 // Rows are stored as they arrived and repaired as they are read, so `repairText` also reaches those that are kept.
 import { Batch } from '../../columns/batch.js';
 import { TextVector, type Vector } from '../../columns/vector.js';
-import { mayBeGarbled, repairText } from '../../input/repair-text.js';
+import { mayBeGarbled, repairText } from '../../input/fields/repair-text.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 
 /** 1 for each row with text that was encoded too often. */

@@ -1,6 +1,6 @@
 // The streams of a row file. Each record is whole in just one of three: the plays or songs, the other records, and the
 // rejects. The streams of tables by key are made from the first two, and hold only what their reducers need.
-import { wholeRecordColumnsOf } from '../../input/fields/whole-record.js';
+import { wholeRecordColumnsOf } from '../../input/records/whole-record.js';
 import { buildersOf, type KeyBuilder, mainBuilderOf } from '../../tables/builders.js';
 import { PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';

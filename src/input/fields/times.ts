@@ -1,8 +1,11 @@
 // Times, from epoch numbers and from text. Neither the machine's zone nor its locale or clock plays a part, and a value
 // that could mean two times is never guessed at.
+//
+// Luxon reads the date and the time of day, but for the usual form of ISO 8601, which takes it 7 µs and Date.parse 0.2.
+// Zones are read here, as Luxon takes BST for Bangladesh, has no PDT, and accepts the offsets +2500 and +0199.
 import { createRequire } from 'node:module';
 import type * as Luxon from 'luxon';
-import { DAY_MS, HOUR_MS } from '../tables/calendar.js';
+import { DAY_MS, HOUR_MS } from '../../tables/calendar.js';
 
 /** Epoch milliseconds, or else what the value should have been, to follow "is not". */
 export type TimeOrCause = number | string;
@@ -40,7 +43,11 @@ const SHARED_ABBREVIATIONS: Record<string, number[] | undefined> = {
 };
 
 /** Luxon's formats. A date's words have single spaces between them by then, and a fraction has a dot. */
-const DATE_FORMATS = ['yyyy M d', 'yyyyMMdd', 'd MMM yyyy', 'MMM d yyyy', 'd MMMM yyyy', 'MMMM d yyyy'];
+const DAYS_BY_NAME = ['d MMM yyyy', 'MMM d yyyy', 'd MMMM yyyy', 'MMMM d yyyy'];
+const DATE_FORMATS = [
+  ...['yyyy M d', 'yyyyMMdd'],
+  ...DAYS_BY_NAME.flatMap((format) => [format, `EEE ${format}`, `EEEE ${format}`]),
+];
 const CLOCK_FORMATS = [
   ...['H:mm:ss', 'H:mm:ss.u', 'H:mm', 'h:mm:ssa', 'h:mm:ss.ua', 'h:mma'],
   ...['HHmmss', 'HHmmss.u', 'HHmmssSSS', 'HHmm', 'HH'],
@@ -48,22 +55,17 @@ const CLOCK_FORMATS = [
 const IN_ENGLISH = { locale: 'en-US', zone: 'utc' };
 
 const USUAL_ISO = /^(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+]\d\d:\d\d)?$/;
-/** The digits are UTC, whatever offset follows. */
-const DOT_NET_DATE = /^\/Date\((-?\d+)(?:[-+]\d{4})?\)\/$/;
 const DATE_WITH_MINUTES = /^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])[0-5]\d$/;
 const DATE_WITH_SECONDS = /^[12]\d{13}(\d{3}|\.\d+)?$/;
-const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?,? /i;
-/** Cuts out the time of day, which has colons or follows a T or eight digits. C and Java put the year last. */
+/** The zone follows the time of day, which has colons or follows a T or eight digits. C and Java put the year last. */
 const DATE_CLOCK_ZONE = new RegExp(
   String.raw`^(?<date>.+?)(?:[T: ](?=\d\d?:\d\d)|T|(?<=^\d{8})[ _]?)` +
     String.raw`(?<clock>\d[\d:]*(?:[.,]\d+)?(?: ?[AP]M)?) ?(?<zone>.*?)(?<year>(?<=[a-z]{3}.*) ?\b(?<![-+])\d{4})?$`,
   'i',
 );
+/** Luxon takes 13:00 PM for 13:00, and 0:00 PM for noon. */
 const NO_HOUR_OF_TWELVE = /^(00?|1[3-9]|2\d):.*M$/i;
-const OFFSET = /^(?:GMT|UTC|[A-Z]{3,5} )?([-+])([01]?\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/i;
-/** After an offset, a zone's name adds nothing: Java's `[Europe/Paris]`, JavaScript's `(CET)`, Go's `CET m=+0.1`. */
-const REMARK = /(?<=\w)(\[[^\]]+\])+$|(?<=\d) (\([^)]+\)|([A-Z]{2,5}|[-+]\d{2,4})( m=[-+][\d.]+)?)$/i;
-const ZONE_NAME = /^\[?([a-z]+\/[\w/+-]+|UTC)\]?$/i;
+const OFFSET = /^(?:GMT|UTC)?([-+])([01]?\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/i;
 const MAX_TEXT_CHARS = 200;
 
 /** Most input has only epoch numbers or ISO 8601, and then no thread spends the time to load it. */
@@ -119,17 +121,22 @@ function parseUsualIso(text: string, timeZone: string): TimeOrCause | undefined 
 
 function parseAnyForm(text: string, timeZone: string): TimeOrCause {
   if (text.length > MAX_TEXT_CHARS) return UNKNOWN_FORM;
-  const epoch = DOT_NET_DATE.exec(text)?.[1];
-  if (epoch !== undefined) return Number(epoch);
-  if (/^\d{4}[-/]\d\d?$/.test(text)) return NO_DAY;
-  if (/^\d\d?[-/.]\d\d?[-/.]\d\d/.test(text)) return UNKNOWN_ORDER;
-  const plain = text.replace(/\s+/g, ' ').replace(WEEKDAY, '');
+  // In this form of .NET's the digits are UTC, whatever offset follows them.
+  if (text.startsWith('/Date(') && text.endsWith(')/')) return parseInt(text.slice('/Date('.length), 10);
+  const plain = text.replace(/\s+/g, ' ');
   const { date = plain, clock = '00:00', zone = '', year = '' } = DATE_CLOCK_ZONE.exec(plain)?.groups ?? {};
-  const day = parseWith(DATE_FORMATS, `${date} ${year}`.replace(/[-/., ]+/g, ' ').trim());
-  if (typeof day === 'string') return day;
+  const dayMs = parseDate(`${date} ${year}`.replace(/[-/., ]+/g, ' ').trim());
+  if (typeof dayMs === 'string') return dayMs;
   if (NO_HOUR_OF_TWELVE.test(clock)) return IMPOSSIBLE;
-  const time = parseWith(CLOCK_FORMATS, clock.replace(' ', '').replace(/[.,](\d{1,3})\d*/, '.$1'), 'yyyy ');
-  return typeof time === 'string' ? time : toUtc(day + time, zone.replace(REMARK, ''), timeZone);
+  const clockMs = parseWith(CLOCK_FORMATS, clock.replace(' ', '').replace(',', '.'), 'yyyy ');
+  return typeof clockMs === 'string' ? clockMs : toUtc(dayMs + clockMs, zone, timeZone);
+}
+
+function parseDate(words: string): TimeOrCause {
+  const dayMs = parseWith(DATE_FORMATS, words);
+  if (dayMs !== UNKNOWN_FORM) return dayMs;
+  if (parseWith(['yyyy M'], words) !== UNKNOWN_FORM) return NO_DAY;
+  return parseWith(['d M y'], words) === UNKNOWN_FORM ? UNKNOWN_FORM : UNKNOWN_ORDER;
 }
 
 const parsers = new Map<string, Luxon.TokenParser>();
@@ -146,16 +153,27 @@ function parseWith(formats: readonly string[], text: string, yearFormat = ''): T
   return UNKNOWN_FORM;
 }
 
-/** @param wallMs What a clock in the zone showed, as if that were UTC. */
+/**
+ * @param wallMs What a clock in the zone showed, as if that were UTC.
+ * @param zone An offset decides. Java, JavaScript and Go write the zone's name beside it, which adds nothing.
+ */
 function toUtc(wallMs: number, zone: string, timeZone: string): TimeOrCause {
   if (zone === '') return fromLocal(wallMs, timeZone);
-  const [, sign, hours, minutes = 0, seconds = 0] = OFFSET.exec(zone) ?? [];
-  if (sign) return wallMs - Number(`${sign}1000`) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds));
-  const shared = SHARED_ABBREVIATIONS[zone.toUpperCase()];
+  if (zone === 'Z' || zone.startsWith('Z[')) return wallMs;
+  const words = zone.split(/[ [\]]/).filter(Boolean);
+  const offset = words.map((word) => OFFSET.exec(word)).find(Boolean);
+  if (!offset) return fromNamedZone(wallMs, words.join(' '), timeZone);
+  const [, sign, hours, minutes = 0, seconds = 0] = offset;
+  const offsetMs = (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds)) * 1000;
+  return sign === '-' ? wallMs + offsetMs : wallMs - offsetMs;
+}
+
+function fromNamedZone(wallMs: number, name: string, timeZone: string): TimeOrCause {
+  const shared = SHARED_ABBREVIATIONS[name.toUpperCase()];
   const isOfInput = (hours: number): boolean => offsetMsAt(wallMs - hours * HOUR_MS, timeZone) === hours * HOUR_MS;
-  const meaning = shared?.find(isOfInput) ?? ABBREVIATIONS[zone.toUpperCase()] ?? ZONE_NAME.exec(zone)?.[1];
+  const meaning = shared?.find(isOfInput) ?? ABBREVIATIONS[name.toUpperCase()] ?? name;
   if (typeof meaning === 'number') return wallMs - meaning * HOUR_MS;
-  if (meaning !== undefined && luxon().IANAZone.create(meaning).isValid) return fromLocal(wallMs, meaning);
+  if (meaning.includes('/') && luxon().IANAZone.create(meaning).isValid) return fromLocal(wallMs, meaning);
   return shared ? SHARED_ZONE_NAME : UNKNOWN_FORM;
 }
 
@@ -171,7 +189,7 @@ function fromLocal(wallMs: number, timeZone: string): number {
 }
 
 const MAX_KNOWN_DAYS = 50_000;
-/** By zone and day: its offset, or null if that changes. Looking one up takes longer than all else about a record. */
+/** By zone and day: its offset, or null if that changes. Luxon takes 5 µs to look one up. */
 const offsetsOfDays = new Map<string, number | null>();
 
 function offsetMsAt(ms: number, timeZone: string): number {

@@ -13,10 +13,10 @@ import { EXTRA_COLUMN } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Column, InputKind, Value } from '../../tables/table.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '../json/parse.js';
-import { builtInColumnsOf } from '../records.js';
-import { ENVELOPE_FIELDS, withoutPart } from '../rows/paths.js';
-import type { Mask, RowReader } from '../rows/row-reader.js';
-import { isPlainMilliseconds } from '../times.js';
+import { builtInColumnsOf } from './typed-reader.js';
+import { ENVELOPE_FIELDS, withoutPart } from '../fields/paths.js';
+import type { Mask, RowReader } from '../fields/row-reader.js';
+import { isPlainMilliseconds } from '../fields/times.js';
 
 const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
 

@@ -7,8 +7,7 @@
 //
 // Reading takes one value, whose keys are spelt as in the path. Removing takes that value and any that may be meant as
 // well: in every spelling of the keys, and from every item of a list that the path passes without a number.
-import { plainName } from '../../config/setting.js';
-import { onceForEach } from '../drift/event-names.js';
+import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
 import {
   isObject,
   jsonAsWritten,
@@ -22,9 +21,7 @@ import {
 export const ENVELOPE_FIELDS = '_sparkify_envelope';
 
 const ITEM_NUMBER = /^(0|[1-9]\d*)$/;
-/** How deep `findList` looks, and how far into each list. */
-const MAX_LIST_DEPTH = 4;
-const SAMPLED_ITEMS = 100;
+const MAX_CACHED_PATHS = 1024;
 
 export interface FoundValue {
   value: unknown;
@@ -38,8 +35,16 @@ export interface FoundValue {
 export const hasValue = (found: FoundValue | undefined): found is FoundValue =>
   found !== undefined && found.value !== null && found.value !== '';
 
-/** The names in a path or a key, without their case and underscores. */
-export const plainNamesIn = onceForEach((path) => plainName(path).split('.'));
+const plainNamesByPath = new Map<string, string[]>();
+
+/** The names in a path or a key, without their case and underscores. A file has few keys and many records. */
+function splitPlainNames(path: string): string[] {
+  let names = plainNamesByPath.get(path);
+  if (names) return names;
+  names = plainName(path).split('.');
+  if (plainNamesByPath.size < MAX_CACHED_PATHS) plainNamesByPath.set(path, names);
+  return names;
+}
 
 export class Path {
   readonly #plainNames: string[];
@@ -48,16 +53,11 @@ export class Path {
 
   constructor(readonly text: string) {
     const names = text.split('.');
-    this.#plainNames = plainNamesIn(text);
+    this.#plainNames = splitPlainNames(text);
     this.#steps = names.map((_, first) => {
       const ends = names.slice(first).map((_, dropped) => names.length - dropped);
       return ends.map((next) => ({ key: names.slice(first, next).join('.'), next }));
     });
-  }
-
-  /** The keys at the top of a record with which it can start. */
-  get firstKeys(): string[] {
-    return this.#steps[0]!.map(({ key }) => key);
   }
 
   /** Undefined if the record lacks the keys. A value that is null is found. */
@@ -144,7 +144,7 @@ export class Path {
   /** How many names have been passed after a key, which may have dots. Undefined if the key leads elsewhere. */
   #pass(key: string, at: number): number | undefined {
     let next = at;
-    for (const name of plainNamesIn(key)) {
+    for (const name of splitPlainNames(key)) {
       const wanted = this.#plainNames[next];
       if (wanted === undefined) break;
       const isAnyItem = next > at && ITEM_NUMBER.test(name) && !ITEM_NUMBER.test(wanted);
@@ -162,23 +162,48 @@ function under(key: string, source: ParsedJson, found: FoundValue | undefined): 
   return found;
 }
 
-/** The keys that lead to the longest list of objects in a record, or of those that have a wanted item. */
-export function findList(
-  record: JsonObject,
-  isWanted: (item: JsonObject) => boolean = () => true,
-): string[] | undefined {
-  let longest: { keys: string[]; length: number } | undefined;
-  function visit(value: unknown, keys: string[]): void {
-    if (Array.isArray(value)) {
-      const isLonger = value.length > (longest?.length ?? 0);
-      if (isLonger && value.slice(0, SAMPLED_ITEMS).some((item) => isObject(item) && isWanted(item)))
-        longest = { keys, length: value.length };
-    } else if (isObject(value) && keys.length < MAX_LIST_DEPTH) {
-      for (const [key, inner] of Object.entries(value)) visit(inner, [...keys, key]);
-    }
+/** The paths of `--omit-field`, or of another setting whose fields are left out. */
+export class OmittedFields {
+  /** Without those that lie inside another. */
+  readonly paths: readonly Path[];
+  /** The paths that have removed something. */
+  readonly used = new Set<Path>();
+  readonly #firstNames: Set<string>;
+
+  constructor(setting: OneOrMore) {
+    const byLength = commaItemsOf(setting).toSorted((a, b) => a.split('.').length - b.split('.').length);
+    const paths: Path[] = [];
+    for (const field of byLength) if (!paths.some((path) => path.covers(field))) paths.push(new Path(field));
+    this.paths = paths;
+    this.#firstNames = new Set([...byLength, ENVELOPE_FIELDS].map((field) => splitPlainNames(field)[0]!));
   }
-  visit(record, []);
-  return longest?.keys;
+
+  get isEmpty(): boolean {
+    return this.paths.length === 0;
+  }
+
+  /** Whether a path is omitted, or lies inside a value that is. */
+  covers(other: string): boolean {
+    return this.paths.some((path) => path.covers(other));
+  }
+
+  /** The record itself if it has none of the fields. A copy keeps the text, which only serves to look numbers up. */
+  removeFrom(record: JsonRecord): JsonRecord {
+    if (this.isEmpty || !this.#mayBeIn(record)) return record;
+    let { value } = record;
+    for (const path of this.paths) {
+      const left = path.removeFrom(value);
+      if (left !== value) this.used.add(path);
+      value = left;
+    }
+    return value === record.value ? record : { ...record, value, beforeOmitting: record };
+  }
+
+  /** This spares most records a pass over their keys for each path. */
+  #mayBeIn({ value }: JsonRecord): boolean {
+    for (const key in value) if (this.#firstNames.has(splitPlainNames(key)[0]!)) return true;
+    return false;
+  }
 }
 
 /**

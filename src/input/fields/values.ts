@@ -1,9 +1,42 @@
-// Each conversion gives null for a missing value, and undefined for one that cannot be its type.
-import { type TimeOrCause, timeOfNumber, timeOfText } from './times.js';
+// Converts the value of a field to a column's type. Each conversion gives null for a missing value, and undefined for one
+// that cannot be its type. None rounds a number.
+import type { ColumnType, Value } from '../../tables/table.js';
+import { numberAsWritten, type ParsedJson } from '../json/parse.js';
+import { hasRoundedTime, type TimeOrCause, timeOfNumber, timeOfText } from './times.js';
 
 const DECIMAL = /^([-+]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([-+]?\d{1,4}))?$/i;
 /** How Spark and pandas write a missing number as text. */
 const NOT_A_NUMBER = /^\s*nan\s*$/i;
+
+/** From here up, parsing may have rounded a whole number, or rounded away a fraction. */
+const SMALLEST_ROUNDED = 1e15;
+
+const TYPES: Record<ColumnType, { name: string; convert: (value: unknown, timeZone: string) => Value | undefined }> = {
+  string: { name: 'valid text', convert: toText },
+  int32: { name: 'a 32-bit whole number', convert: toInt32 },
+  int64: { name: 'a 64-bit whole number', convert: toInt64 },
+  double: { name: 'a number', convert: toDouble },
+  timestamp: { name: 'a time from 1970 to 2261', convert: toTimestamp },
+  boolean: { name: 'true or false', convert: toBoolean },
+};
+
+export const convert = (given: unknown, type: ColumnType, timeZone: string): Value | undefined =>
+  TYPES[type].convert(given, timeZone);
+
+/** What a value that could not be converted should have been. */
+export function describeExpected(given: unknown, type: ColumnType, timeZone: string): string {
+  const cause = type === 'timestamp' && readTime(given, timeZone);
+  return typeof cause === 'string' ? cause : TYPES[type].name;
+}
+
+/** The value at some keys of a record, with a number as it was written if parsing may have changed it for this type. */
+export const exactly = (given: unknown, type: ColumnType, record: ParsedJson, keys: readonly string[]): unknown =>
+  typeof given === 'number' && needsItsDigits(given, type) ? numberAsWritten(record, keys, given) : given;
+
+function needsItsDigits(number: number, type: ColumnType): boolean {
+  if (type === 'timestamp') return hasRoundedTime(number);
+  return type === 'string' || (type === 'int64' && Math.abs(number) >= SMALLEST_ROUNDED);
+}
 
 const isMissing = (value: unknown): boolean =>
   value === null || value === undefined || (typeof value === 'string' && value.trim() === '');
@@ -11,7 +44,7 @@ const isMissing = (value: unknown): boolean =>
 const isMissingNumber = (value: unknown): boolean =>
   isMissing(value) || (typeof value === 'string' && NOT_A_NUMBER.test(value));
 
-export function toText(value: unknown): string | null | undefined {
+function toText(value: unknown): string | null | undefined {
   if (typeof value === 'string') return value === '' ? null : value.isWellFormed() ? value : undefined;
   if (typeof value === 'boolean') return String(value);
   return isMissing(value) ? null : undefined;
@@ -45,7 +78,7 @@ function plainDigits(text: string): number {
   return number;
 }
 
-export function toInt32(value: unknown): number | null | undefined {
+function toInt32(value: unknown): number | null | undefined {
   const number = toInt64(value);
   return number === null || (typeof number === 'number' && (number | 0) === number) ? number : undefined;
 }
@@ -70,7 +103,7 @@ export function toTimestamp(value: unknown, timeZone = 'UTC'): number | null | u
   return typeof time === 'string' ? undefined : time;
 }
 
-export function toBoolean(value: unknown): 1 | 0 | null | undefined {
+function toBoolean(value: unknown): 1 | 0 | null | undefined {
   if (isMissing(value)) return null;
   const text = typeof value === 'string' ? value.trim() : JSON.stringify(value);
   return /^(true|1)$/i.test(text) ? 1 : /^(false|0)$/i.test(text) ? 0 : undefined;

@@ -5,7 +5,7 @@ import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson } from '../json/parse.js';
 import { convert, exactly, expectedOf } from '../rows/field-types.js';
-import { Path } from '../rows/paths.js';
+import { Path } from '../fields/paths.js';
 
 export const MISFIT_FINDING = 'column_value';
 

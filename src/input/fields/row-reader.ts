@@ -1,10 +1,13 @@
+// Reads the fields of a record as the columns of a row. A field's name matches in any case, with or without underscores,
+// or is the path that `--field` gives it. Every record passes through `load` and `value`, so those two allocate nothing
+// for a usual one.
 import { plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import type { Column, ColumnType, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
-import { isPlainMilliseconds } from '../times.js';
-import { convert, exactly, expectedOf, respell } from './field-types.js';
+import { isPlainMilliseconds } from './times.js';
+import { convert, exactly, describeExpected } from './values.js';
 import { ENVELOPE_FIELDS, type FoundValue, hasValue, Path } from './paths.js';
 
 export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
@@ -15,6 +18,7 @@ export type FieldMap = readonly { field: string; theirs: string }[];
 /** In place of a slot: a key that is known and not wanted, and one that is not known. */
 const UNWANTED = -1;
 const UNKNOWN = -2;
+const NO_KEYS: readonly string[] = [];
 
 /** What a column takes as it comes. */
 enum Usual {
@@ -39,20 +43,23 @@ const USUAL: Record<ColumnType, Usual> = {
 export type Mask = number;
 const MASK_BITS = 32;
 
-export const fieldsOf = (columns: readonly FieldColumn[]): string[] => [
+export function countFields(fields: Mask): number {
+  let count = 0;
+  for (let left = fields; left !== 0; left &= left - 1) count++;
+  return count;
+}
+
+export const listFields = (columns: readonly FieldColumn[]): string[] => [
   ...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined])),
 ];
 
-/** Turns records into typed values, column by column. Field names match in any case, with or without underscores. */
 export class RowReader {
-  /** Changes whenever a record has other keys than the one before. */
-  shape = 0;
   /** The fields that have a value in the loaded record. */
   fieldsWithValues: Mask = 0;
   /** The fields whose own keys it has, with a value or not. */
   fieldsWithKeys: Mask = 0;
-  /** Those of its envelope do not count here, as they are no sign that a field has been renamed. */
-  hasUnknownKeys = false;
+  /** Its keys that are neither our fields nor known to be unused. */
+  unknownKeys = NO_KEYS;
   readonly #fields: string[];
   readonly #plainFields: Set<string>;
   readonly #slotOfField: Map<string, number>;
@@ -65,12 +72,8 @@ export class RowReader {
   readonly #lastKeys: string[] = [];
   readonly #lastSlots: number[] = [];
   readonly #aliases: { slot: number; path: Path }[];
-  /** The keys at the top of a record that aliases may take a value from. */
-  readonly aliasKeys: readonly string[];
   /** By the slots that aliases have filled. */
   readonly #found = new Map<number, FoundValue>();
-  #lastKeyCount = 0;
-  #unknown = { shape: -1, keys: [] as string[] };
   #record: JsonRecord = { value: {}, text: '' };
 
   /** @param unused Keys that records are known to have, so that they are no sign of drift if no column takes them. */
@@ -80,14 +83,13 @@ export class RowReader {
     unused: readonly string[] = [],
     readonly timeZone = 'UTC',
   ) {
-    this.#fields = fieldsOf(columns);
+    this.#fields = listFields(columns);
     if (Math.max(this.#fields.length, columns.length) > MASK_BITS) {
       throw new UsageError(`The built-in tables of one input can take at most ${MASK_BITS} fields. Use --column.`);
     }
     this.#aliases = fieldMap
       .filter(({ field, theirs }) => this.#fields.includes(field) && theirs !== '')
       .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), path: new Path(theirs) }));
-    this.aliasKeys = [...new Set(this.#aliases.flatMap(({ path }) => path.firstKeys))];
     this.#plainFields = new Set(this.#fields.map(plainName));
     this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
     this.#slotOf = new Map([...unused, ENVELOPE_FIELDS].map((key) => [plainName(key), UNWANTED]));
@@ -118,11 +120,11 @@ export class RowReader {
     let position = 0;
     let withKeys = 0;
     let withValues = 0;
-    let hasUnknownKeys = false;
+    let unknownKeys: string[] | undefined;
     for (const key in record) {
       if (lastKeys[position] !== key) this.#learn(key, position);
       const slot = lastSlots[position++]!;
-      if (slot === UNKNOWN) hasUnknownKeys ||= !loaded.own || Object.hasOwn(loaded.own, key);
+      if (slot === UNKNOWN) (unknownKeys ??= []).push(key);
       if (slot < 0) continue;
       withKeys |= 1 << slot;
       const value = record[key];
@@ -135,9 +137,7 @@ export class RowReader {
     }
     this.fieldsWithKeys = withKeys;
     this.fieldsWithValues = withValues;
-    this.hasUnknownKeys = hasUnknownKeys;
-    if (position !== this.#lastKeyCount) this.shape++;
-    this.#lastKeyCount = position;
+    this.unknownKeys = unknownKeys ?? NO_KEYS;
     if (this.hasAliases) this.#loadAliases(loaded);
   }
 
@@ -149,18 +149,18 @@ export class RowReader {
 
   /** How many of these fields have a value in the loaded record. */
   countPresent(fields: Mask): number {
-    let count = 0;
-    for (let present = fields & this.fieldsWithValues; present !== 0; present &= present - 1) count++;
-    return count;
+    return countFields(fields & this.fieldsWithValues);
   }
 
-  /** The loaded record's keys that are neither our fields, nor mapped to one, nor known to be unused. */
-  get unknownKeys(): readonly string[] {
-    if (this.#unknown.shape !== this.shape) {
-      const keys = this.#lastKeys.slice(0, this.#lastKeyCount).filter((_, at) => this.#lastSlots[at] === UNKNOWN);
-      this.#unknown = { shape: this.shape, keys };
+  /** Those of some fields that have this value in the loaded record, as a number or as text. */
+  findEqual(fields: Mask, value: unknown): Mask {
+    let equal = 0;
+    for (let left = fields; left !== 0; left &= left - 1) {
+      const slot = 31 - Math.clz32(left & -left);
+      const given = this.#values[slot];
+      if (typeof given !== 'object' && typeof value !== 'object' && String(given) === String(value)) equal |= 1 << slot;
     }
-    return this.#unknown.keys;
+    return equal;
   }
 
   get hasAliases(): boolean {
@@ -214,10 +214,14 @@ export class RowReader {
       .map((slot) => this.#found.get(slot)?.keys ?? [this.#keys[slot]!]);
   }
 
-  /** Whether a key at the top of a record is one of our fields, in any spelling, or is mapped to one. */
+  /** Whether a key at the top of a record is one of our fields, in any spelling. */
+  isOurField(key: string): boolean {
+    return this.#plainFields.has(plainName(key));
+  }
+
+  /** The same, or whether it is mapped to one. */
   isFieldKey(key: string): boolean {
-    const name = plainName(key);
-    return this.#plainFields.has(name) || this.#aliases.some(({ path }) => path.text === key);
+    return this.isOurField(key) || this.#aliases.some(({ path }) => path.text === key);
   }
 
   /** Fills a row with the first columns of the loaded record. Throws a Fault. */
@@ -226,10 +230,8 @@ export class RowReader {
   }
 
   #learn(key: string, position: number): void {
-    this.shape++;
     this.#lastKeys[position] = key;
-    const slot = this.#slotOf.get(plainName(key));
-    this.#lastSlots[position] = slot ?? (this.aliasKeys.includes(key) ? UNWANTED : UNKNOWN);
+    this.#lastSlots[position] = this.#slotOf.get(plainName(key)) ?? UNKNOWN;
   }
 
   #unusualValue(column: number): Value {
@@ -274,7 +276,13 @@ export class RowReader {
     if (value !== undefined && !(this.#fields[slot] === 'ts' && Number(value) < 0)) return value;
     throw new BadValue(
       { field: this.#fields[slot]!, key: this.#keys[slot]!, given },
-      expectedOf(type, given, this.timeZone),
+      describeExpected(given, type, this.timeZone),
     );
   }
+}
+
+function respell(text: string, spellings: readonly string[]): string | null {
+  if (spellings.includes(text)) return text;
+  const plain = text.trim().toLowerCase();
+  return plain === '' ? null : (spellings.find((spelling) => spelling.toLowerCase() === plain) ?? text);
 }

@@ -1,0 +1,270 @@
+// The profile of the input: what a mapper counts as it reads. It goes by our own names and by numbers, and never by what
+// a producer's words may mean. `drift.ts` turns the counts of each document into its findings. The keys of all documents
+// go to the controller, which knows those that the lake has seen.
+import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
+import { TIME_COLUMN, type Value } from '../../tables/table.js';
+import { withoutPart } from '../fields/paths.js';
+import type { Mask } from '../fields/row-reader.js';
+import { isPlainMilliseconds } from '../fields/times.js';
+import { readTime } from '../fields/values.js';
+import { isObject, type JsonObject, type JsonRecord } from '../json/parse.js';
+import { type Fault, LargeObjectFault } from '../reject.js';
+import { type Opened, withoutEnvelopeFields } from './envelopes.js';
+import { findList, findListOfRows, holdsEncodedRecord, mentionsSong } from './hidden-rows.js';
+import { commonType, findType, type InputProfile, KeySurvey, listNamedPaths, MAX_KNOWN_KEYS, MAX_PATH_CHARS, type SeenKey } from './keys.js';
+import type { TypedReader } from './typed-reader.js';
+
+const MAX_KEY_DEPTH = 3;
+/** A key with this many values does not name kinds of event. */
+export const MAX_EVENT_KINDS = 32;
+/** An object with this many keys is as wide as an event. A heartbeat or a server's own line has fewer. */
+const KEYS_OF_AN_EVENT = 10;
+/** The values of `auth` for a listener who has no id. */
+const SIGNED_OUT: unknown[] = ['Logged Out', 'Guest'];
+/** Numbers that are no epoch times, such as .NET's ticks, mostly fall before this. */
+export const FIRST_LIKELY_YEAR = 2000;
+const FIRST_LIKELY_MS = Date.UTC(FIRST_LIKELY_YEAR, 0, 1);
+const YEAR_MS = 365.25 * 86_400_000;
+
+/** A key in one document, and the fields of the rows that had it. */
+export interface KeyCounts extends SeenKey {
+  /** Its first value, which is never shown. */
+  sample: unknown;
+  /** The fields that some of those rows filled, or had the key of, other than with this key's own value. */
+  filledBeside: Mask;
+  keyedBeside: Mask;
+  /** The fields that all of them filled. */
+  alwaysFilled: Mask;
+  /** Its distinct texts in plays without a page. */
+  texts?: Set<string>;
+}
+
+export class DocumentCounts {
+  records = 0;
+  rows = 0;
+  /** The fields that some row filled, and those that some row had the key of. */
+  filled: Mask = 0;
+  keyed: Mask = 0;
+  readonly keys = new Map<string, KeyCounts>();
+
+  rejects = 0;
+  /** Those of them that are objects, the fields that the first one filled, and a value of each of their unknown keys. */
+  rejectedObjects = 0;
+  filledInReject: Mask = ~0;
+  readonly rejectKeys = new Map<string, unknown>();
+  firstFault?: Fault;
+  firstLargeFault?: Fault;
+
+  /** Objects that cannot be told to be events, with some of their keys. */
+  nonEvents = 0;
+  readonly nonEventKeys = new Set<string>();
+  mayHideRows = false;
+  holdsEncoded = false;
+  listKeys?: string[];
+  /** Events on other pages that have a song or an artist, and those of them that have a length too. */
+  eventsWithSong = 0;
+  eventsWithLength = 0;
+
+  otherLevels = 0;
+  earlyTimes = 0;
+  /** The years since 1970 that have a play. */
+  readonly years = new Set<number>();
+  lastYear = -1;
+  /** By field: its values that are no times, and what the first should have been. */
+  readonly badTimes = new Map<string, { count: number; expected: string }>();
+}
+
+/** Each method that counts is for the record that the typed reader holds. */
+export class Profiler {
+  document = new DocumentCounts();
+  readonly #survey: KeySurvey;
+  readonly #masks: Record<'userId' | 'page' | 'songOrArtist' | 'length', Mask>;
+  readonly #timeColumn: number;
+  readonly #levelColumn: number;
+
+  constructor(private readonly typed: TypedReader) {
+    const { fields, fieldMap, omitted, schema, kind } = typed;
+    const mapped = fieldMap.filter(({ field }) => fields.isInUse(field));
+    this.#survey = new KeySurvey(listNamedPaths(mapped, declaredColumnsOf(tablesOf(schema, kind)), omitted), omitted);
+    this.#masks = {
+      userId: fields.maskOf(fields.isInUse('userId') ? ['userId'] : []),
+      page: fields.maskOf(fields.isInUse('page') ? ['page'] : []),
+      songOrArtist: fields.maskOf(['song', 'artist']),
+      length: fields.maskOf(['length', 'duration']),
+    };
+    this.#timeColumn = typed.findColumn(TIME_COLUMN);
+    this.#levelColumn = typed.findColumn('level');
+  }
+
+  startDocument(): void {
+    for (const key of this.document.keys.values()) this.#survey.addKey(key);
+    this.document = new DocumentCounts();
+  }
+
+  /** @param isTaken Whether the tables take it. The keys of other records, such as an erased user's, are not named. */
+  countRow(row: readonly Value[], record: JsonRecord, isTaken: boolean): void {
+    const { document, typed } = this;
+    const { fields } = typed;
+    this.#survey.findPathsIn(record);
+    document.records++;
+    document.rows++;
+    document.filled |= fields.fieldsWithValues;
+    document.keyed |= fields.fieldsWithKeys;
+    if (isTaken) for (const key of fields.unknownKeys) this.#countKey(key, record.value[key], 1, true);
+    if (typed.kind === 'songs') return;
+
+    const { userId } = this.#masks;
+    const level = row[this.#levelColumn] as string | null;
+    if ((fields.fieldsWithValues & userId) === userId) {
+      if (level !== null && !typed.levels.includes(level)) document.otherLevels++;
+    } else if (SIGNED_OUT.includes(fields.given('auth'))) document.keyed |= userId;
+    this.#countTime(row[this.#timeColumn] as number);
+    this.#countBadTime('registration');
+  }
+
+  countOtherEvent(record: JsonRecord, isTaken: boolean): void {
+    const { document, typed } = this;
+    const { fields } = typed;
+    this.#survey.findPathsIn(record);
+    document.records++;
+    this.#countBadTime('ts');
+    this.#countBadTime('registration');
+    if (isTaken) for (const key of fields.unknownKeys) this.#countKey(key, record.value[key], 1, false);
+    const isEvent = fields.countPresent(typed.signs) >= 2;
+    if (!isEvent || fields.unknownKeys.length > 0) this.#searchForRows(withoutEnvelopeFields(record).value, isEvent);
+    if (!isEvent) return;
+
+    const filled = this.#findFieldsInside(record.value);
+    if ((filled & this.#masks.songOrArtist) === 0) return;
+    document.eventsWithSong++;
+    if (filled & this.#masks.length) document.eventsWithLength++;
+  }
+
+  /** @param record Absent if it could not be parsed. */
+  countReject(fault: Fault, record?: JsonRecord): void {
+    const { document } = this;
+    const { fields } = this.typed;
+    document.records++;
+    document.rejects++;
+    document.firstFault ??= fault;
+    if (fault instanceof LargeObjectFault) document.firstLargeFault ??= fault;
+    if (!record) return;
+    this.#survey.findPathsIn(record);
+    if (document.rejectedObjects++ === 0) document.filledInReject = fields.fieldsWithValues;
+    for (const key of fields.unknownKeys) {
+      if (document.rejectKeys.size >= MAX_KNOWN_KEYS || key.length > MAX_PATH_CHARS) break;
+      if (!this.#survey.takenPaths.has(key)) document.rejectKeys.set(key, shorten(record.value[key]));
+    }
+  }
+
+  /** Some shippers keep a copy of the record beside it, so a lone song there is a sign only if the contents gave no row. */
+  countEnvelope(envelope: JsonObject, opened: readonly Opened[], gaveRows: boolean): void {
+    const rest = opened.reduce<unknown>((left, { keys }) => withoutPart(left, keys), envelope);
+    if (!isObject(rest)) return;
+    const listKeys = findListOfRows(rest, this.typed);
+    if (!listKeys && (gaveRows || !mentionsSong(JSON.stringify(rest)))) return;
+    this.document.records++;
+    this.#countNonEvent(rest, listKeys, true);
+  }
+
+  /** Ends the last document. */
+  finish(): InputProfile {
+    this.startDocument();
+    return this.#survey.result();
+  }
+
+  #countKey(path: string, value: unknown, depth: number, isInRow: boolean): void {
+    if (value === null || value === '' || this.#survey.takenPaths.has(path)) return;
+    if (isObject(value) && depth < MAX_KEY_DEPTH) {
+      for (const inner in value) this.#countKey(`${path}.${inner}`, value[inner], depth + 1, isInRow);
+      return;
+    }
+    const key = this.document.keys.get(path) ?? this.#addKey(path, value);
+    if (!key) return;
+    key.type = commonType(key.type, findType(value));
+    if (!isInRow) return;
+
+    const { fields } = this.typed;
+    const filled = fields.fieldsWithValues;
+    // While a field is being renamed, some rows have its value under both names.
+    const equal = fields.findEqual(filled & ~key.filledBeside, value);
+    key.isInRows = true;
+    key.filledBeside |= filled & ~equal;
+    key.keyedBeside |= fields.fieldsWithKeys & ~equal;
+    key.alwaysFilled &= filled;
+    if (typeof value === 'string' && (this.#masks.page & ~filled) !== 0) {
+      key.texts ??= new Set();
+      if (key.texts.size < MAX_EVENT_KINDS) key.texts.add(value.slice(0, MAX_PATH_CHARS));
+    }
+  }
+
+  #addKey(path: string, value: unknown): KeyCounts | undefined {
+    const { keys } = this.document;
+    if (keys.size >= MAX_KNOWN_KEYS || path.length > MAX_PATH_CHARS) {
+      this.#survey.hasMoreKeys = true;
+      return undefined;
+    }
+    const type = findType(value);
+    const key = { path, type, isInRows: false, sample: shorten(value), filledBeside: 0, keyedBeside: 0, alwaysFilled: ~0 };
+    keys.set(path, key);
+    return key;
+  }
+
+  /** The fields that the event fills, itself or in an object such as `properties`. */
+  #findFieldsInside(event: JsonObject): Mask {
+    const { fields, probe } = this.typed;
+    let filled = fields.fieldsWithValues;
+    for (const key of fields.unknownKeys) {
+      const value = event[key];
+      if (!isObject(value)) continue;
+      probe.load({ value, text: '' });
+      filled |= probe.fieldsWithValues;
+    }
+    return filled;
+  }
+
+  /** An event with a page is what it says, unless it holds a list of plays. Any other object may be a play in disguise. */
+  #searchForRows(record: JsonObject, isEvent: boolean): void {
+    const { document, typed } = this;
+    const listKeys = findListOfRows(record, typed);
+    if (listKeys) return this.#countNonEvent(record, listKeys, true);
+    if (isEvent && typed.fields.given('page') !== undefined) return;
+    const json = JSON.stringify(record);
+    const isWide = !isEvent && Object.keys(record).length >= KEYS_OF_AN_EVENT;
+    const isEncoded = holdsEncodedRecord(record);
+    const mayHideRows = isWide || isEncoded || mentionsSong(json) || typed.playPages.some((page) => json.includes(page));
+    document.holdsEncoded ||= isEncoded;
+    if (mayHideRows || !isEvent) this.#countNonEvent(record, findList(record), mayHideRows);
+  }
+
+  #countNonEvent(record: JsonObject, listKeys: string[] | undefined, mayHideRows: boolean): void {
+    const { document } = this;
+    document.nonEvents++;
+    document.mayHideRows ||= mayHideRows;
+    document.listKeys ??= listKeys;
+    for (const key in record)
+      if (document.nonEventKeys.size < MAX_KNOWN_KEYS) document.nonEventKeys.add(key.slice(0, MAX_PATH_CHARS));
+  }
+
+  #countTime(ms: number): void {
+    const { document } = this;
+    const year = Math.floor(ms / YEAR_MS);
+    if (ms < FIRST_LIKELY_MS) document.earlyTimes++;
+    else if (year !== document.lastYear) document.years.add((document.lastYear = year));
+  }
+
+  /** For a time that an event can do without: its `registration`, or the `ts` of one that is no play. */
+  #countBadTime(field: string): void {
+    const { fields } = this.typed;
+    const given = fields.given(field);
+    if (given === undefined || (typeof given === 'number' && isPlainMilliseconds(given))) return;
+    const expected = readTime(given, fields.timeZone);
+    if (typeof expected !== 'string') return;
+    const bad = this.document.badTimes.get(field) ?? { count: 0, expected };
+    bad.count++;
+    this.document.badTimes.set(field, bad);
+  }
+}
+
+/** Enough of a value to tell which type of column could take it. */
+const shorten = (value: unknown): unknown => (typeof value === 'object' ? null : String(value).slice(0, MAX_PATH_CHARS));
