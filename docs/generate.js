@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import prettier from 'prettier';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { groupBy } from '#src/collections.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
 import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';
@@ -17,23 +18,34 @@ const SET_BY_CHART =
 const code = (text) => (text === '' ? '' : `\`${text}\``);
 const table = (head, rows) =>
   [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
-const choicesOf = ({ expects }) =>
-  expects.startsWith('one of') ? JSON.parse(`[${expects.slice('one of'.length)}]`) : undefined;
+
+/** Only a list of many entries has a default that is too long for its cell. */
+const startsFull = ({ list }) => list?.firstEntries !== undefined;
 
 function settingRow([key, setting]) {
-  const choices = choicesOf(setting) ? ` One of ${choicesOf(setting).filter(Boolean).map(code).join(', ')}.` : '';
-  const flag = setting.flag?.split(' ')[0] ?? '';
-  return [code(key), code(flag), code(setting.default), setting.doc.replaceAll('_', '\\_') + choices];
+  const { flag = '', doc, choices, isRemembered, isRepeatable } = setting;
+  const others = choices ? choices.slice(1).map(code) : [];
+  const fallback = startsFull(setting) ? 'below' : code(setting.default);
+  return [
+    code(key) + (isRemembered ? '\\*' : '') + (isRepeatable ? '…' : ''),
+    code(flag.split(' ')[0]),
+    fallback,
+    doc.replaceAll('_', '\\_') + (choices ? ` Or ${others.join(', ')}.` : ''),
+  ];
 }
 
-function settingsTable(title, isWanted) {
-  const rows = [...SETTINGS].filter(([, setting]) => isWanted(setting)).map(settingRow);
-  return `## ${title}\n\n${table(['Setting', 'Flag', 'Default', 'Meaning'], rows)}`;
+function describeTopic([topic, all]) {
+  const lists = all
+    .filter(([, setting]) => startsFull(setting))
+    .map(([key, { list }]) => `${code(key)} starts with ${list.firstEntries.map(code).join(', ')}.`);
+  const title = `### ${topic[0].toUpperCase()}${topic.slice(1)}`;
+  return [title, table(['Setting', 'Flag', 'Default', 'Meaning'], all.map(settingRow)), ...lists].join('\n\n');
 }
 
 const settings = [
-  settingsTable('Settings of the lake', ({ isRemembered }) => isRemembered),
-  settingsTable('Settings of one command', ({ isRemembered }) => !isRemembered),
+  '## All settings',
+  'The lake remembers those with a \\*. Those with … are lists: repeat the flag for each entry.',
+  ...[...groupBy(SETTINGS, ([, { topic }]) => topic)].map(describeTopic),
 ].join('\n\n');
 
 const columnRow = ({ name, type, from = [], doc }) => [code(name), type, from.map(code).join(' or '), doc];
@@ -77,8 +89,8 @@ const specialTexts = ({ isRemembered, takesAuto }) => [...(takesAuto ? ['auto'] 
 /** The JSON types of a setting's own values, and the patterns of its texts unless any text will do. */
 function ownValues(setting) {
   // A schema's pattern has no flags, so it would refuse capitals that a case-insensitive setting accepts.
-  if (setting.shape?.flags === '')
-    return { types: ['string'], patterns: [`^${setting.default}$`, setting.shape.source] };
+  if (setting.pattern?.flags === '')
+    return { types: ['string'], patterns: [`^${setting.default}$`, setting.pattern.source] };
   if (setting.expects.startsWith('a whole')) return { types: ['integer'], patterns: [] };
   // Helm's --set passes a fraction as text.
   if (typeof setting.default === 'number') return { types: ['number', 'string'], patterns: ['^\\d*\\.?\\d+$'] };
@@ -90,7 +102,7 @@ const oneOrMany = (types) => (types.length === 1 ? types[0] : types);
 
 function jsonSchemaOfSetting(setting) {
   const texts = specialTexts(setting);
-  if (choicesOf(setting)) return { enum: [...choicesOf(setting), ...texts, ...(setting.isRemembered ? [null] : [])] };
+  if (setting.choices) return { enum: [...setting.choices, ...texts, ...(setting.isRemembered ? [null] : [])] };
   const clearing = setting.isRemembered ? ['string', 'null'] : [];
   if (setting.isRepeatable) {
     const items = setting.accepts(1) ? ['string', 'integer'] : ['string'];

@@ -2,25 +2,25 @@
 // code in a thread and in a pod, and holds no state: all that it makes is in the store before its result is.
 import { isMainThread, workerData } from 'node:worker_threads';
 import { addCounts, type Counts } from './collections.js';
-import { createOwn } from './ledger/commits/own-files.js';
-import type { S3Settings } from './config/s3-settings.js';
+import type { S3Settings } from './config/schema.js';
 import { UsageError } from './errors.js';
 import { buildDigest, uniqueName } from './identity.js';
-import { placeFiles } from './publish/publish.js';
+import { createOwn } from './ledger/commits/own-files.js';
+import { compactSegments } from './ledger/compact.js';
+import { compareVersions } from './ledger/compare.js';
+import { copyRowFile } from './ledger/refusal.js';
+import { DamagedObjectError } from './ledger/row-files/extents.js';
 import { mapSlice } from './mapper/map.js';
 import { remapSegments } from './mapper/remap.js';
+import { placeFiles } from './publish/publish.js';
 import { collectJoinKeys, findImpact, matchSongs } from './reducer/join/match.js';
 import { combineLatest } from './reducer/latest-by-key.js';
 import { reducePartition } from './reducer/reduce.js';
 import type { TaskRef } from './runner/runner.js';
-import { serve } from './runner/thread.js';
-import { Stores } from './store/stores.js';
-import { compactSegments } from './ledger/compact.js';
-import { compareVersions } from './ledger/compare.js';
-import { DamagedObjectError } from './ledger/row-files/extents.js';
-import { copyRowFile } from './ledger/refusal.js';
 import { readTaskFile } from './runner/tasks/task-files.js';
 import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from './runner/tasks/tasks.js';
+import { serve } from './runner/thread.js';
+import { Stores } from './store/stores.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,

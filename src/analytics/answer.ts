@@ -3,12 +3,12 @@
 // What always holds:
 // 1. An answer comes from one commit, even while a run publishes the next.
 // 2. Nothing here writes to the lake. DuckDB is loaded only when a query needs it.
+import type { CacheSettings } from '../config/schema.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import type { CacheSettings } from '../config/cache-settings.js';
 import type { Moment } from '../publish/format.js';
 import { withSnapshot } from '../publish/snapshot.js';
 import type { Store } from '../store/store.js';
-import { withDatabase, type Database } from './database.js';
+import { type Database, withDatabase } from './database.js';
 import { loadDuckDb } from './duckdb.js';
 
 export interface AnswerOptions {

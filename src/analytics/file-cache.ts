@@ -2,9 +2,9 @@ import { copyFile, link, mkdir, readdir, readFile, rename, rm, stat, utimes } fr
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import pMap from 'p-map';
-import type { TableFile } from '../ledger/commits/commit.js';
-import type { CacheSettings } from '../config/cache-settings.js';
+import type { CacheSettings } from '../config/schema.js';
 import { checksumOf, digestOf, uniqueName } from '../identity.js';
+import type { TableFile } from '../ledger/commits/commit.js';
 import { DAY_MS } from '../tables/calendar.js';
 
 const UNUSED_DAYS = 30;

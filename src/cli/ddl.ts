@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { CatalogPlace } from '../publish/catalog/declared-tables.js';
-import type { Commit } from '../ledger/commits/commit.js';
-import { FORMAT_NAMES, type FormatName } from '../config/format-settings.js';
+import { FORMAT_NAMES, type FormatName } from '../config/lake-settings.js';
 import { UsageError } from '../errors.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import type { CatalogPlace } from '../publish/catalog/declared-tables.js';
 import { canonical, parseS3 } from '../store/location.js';
 import { type Context, defineCommand, openLake, print } from './command.js';
 

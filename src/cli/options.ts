@@ -1,10 +1,10 @@
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions } from '../analytics/answer.js';
-import { timeZoneNamed } from '../config/input-settings.js';
+import { timeZoneNamed } from '../config/lake-settings.js';
 import { MIB } from '../config/setting.js';
 import type { EditMode } from '../controller/context.js';
-import type { Moment } from '../publish/format.js';
 import { toTimestamp } from '../input/values.js';
+import type { Moment } from '../publish/format.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Context } from './command.js';

@@ -1,3 +1,4 @@
+// The AWS keys of a dl.cfg, the INI file that the Spark scripts of this job read.
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { parse } from 'ini';
 import { UsageError } from '../errors.js';

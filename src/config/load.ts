@@ -1,14 +1,13 @@
+// Reads the settings of one command. Convict merges the sources, parses their text and checks the values.
 import convict from 'convict';
-import { closest } from 'fastest-levenshtein';
+import { closest, distance } from 'fastest-levenshtein';
 import JSON5 from 'json5';
 import { messageOf, UsageError } from '../errors.js';
 import { isIni, useKeysIn } from './keys-file.js';
-import { holderOf, REMEMBERED_KEYS } from './remembered.js';
-import { refuseS3Conflicts } from './s3-settings.js';
-import { SCHEMA, type Settings, SETTINGS } from './schema.js';
+import { REMEMBERED_KEYS } from './remembered.js';
+import { refuseS3Conflicts, SCHEMA, type Settings, SETTINGS, TUNING } from './schema.js';
 import { isEmptyValue, isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
 import { readTextFile } from './text-file.js';
-import { readTuning, TUNING_VARIABLE } from './tuning.js';
 
 export interface Sources {
   /** By dotted key. */
@@ -18,81 +17,81 @@ export interface Sources {
   file?: string;
 }
 
+type Config = convict.Config<Record<string, unknown>>;
+
+/** A JSON object of other sizes than those of `TUNING`, by which a test gets many slices or batches from little data. */
+const TUNING_VARIABLE = 'SPARKIFY_TEST_TUNING';
+
 /** Kubernetes makes variables like these for every Service whose name starts with "sparkify". */
 const SERVICE_LINK = /_(SERVICE_HOST|PORT(_\w+)?)$/;
 
 /** Flags win over SPARKIFY_* variables, those over the file, and the file over the defaults. */
 export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Settings {
-  refuseUnknownVariables(env);
-  const variables = withoutUnmeant(env);
-  const config = convict(toConvict(SCHEMA), { args: [], env: variables });
-  const content = file === undefined ? {} : readFile(file);
-  const given = new Set(
-    REMEMBERED_KEYS.filter((key) => settleRemembered(content, key) || variableOf(key) in variables),
-  );
-  config.load(content);
+  const config: Config = convict(toConvict(SCHEMA), { args: [], env: readVariables(env) });
+  if (file !== undefined) config.load(readFile(file));
   for (const [key, value] of Object.entries(flags)) {
-    const setting = SETTINGS.get(key);
-    if (!setting) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
-    if (isAuto(key, value)) given.delete(key);
-    else if (setting.isRemembered) given.add(key);
-    config.set(key, isAuto(key, value) ? setting.default : clearedIfEmpty(key, value));
+    if (!SETTINGS.has(key)) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
+    config.set(key, value);
   }
+  const given = settleRemembered(config);
   try {
     config.validate({ allowed: 'strict' });
   } catch (error) {
     throw new UsageError(`Wrong setting ${messageOf(error).replaceAll('\n', '; ')}.`);
   }
-  const settings = {
-    ...(config.getProperties() as Omit<Settings, 'given' | 'tuning'>),
-    given: [...given],
-    tuning: readTuning(env),
-  };
-  refuseS3Conflicts(settings.s3);
-  return { ...settings, output: settings.output || settings.lake };
+  const values = config.getProperties() as Omit<Settings, 'given' | 'tuning'>;
+  refuseS3Conflicts(values.s3);
+  const tuning = { ...TUNING, ...(JSON.parse(env[TUNING_VARIABLE] ?? '{}') as object) };
+  return { ...values, output: values.output || values.lake, given, tuning };
 }
 
-const isAuto = (key: string, value: unknown): boolean => value === 'auto' && SETTINGS.get(key)!.takesAuto === true;
-
-/** An empty value takes a remembered setting back to its default, and empties a remembered list. */
-function clearedIfEmpty(key: string, value: unknown): unknown {
-  const setting = SETTINGS.get(key)!;
-  if (!setting.isRemembered || !isEmptyValue(value)) return value;
-  return setting.list ? '' : setting.default;
-}
-
-/** An empty variable is more often a mistake in a script than a wish to clear what the lake remembers. */
-function withoutUnmeant(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
-  const isUnmeant = (key: string): boolean => !env[variableOf(key)] || isAuto(key, env[variableOf(key)]);
-  const names = REMEMBERED_KEYS.filter(isUnmeant).map(variableOf);
-  return Object.fromEntries(Object.entries(env).filter(([name]) => !names.includes(name)));
-}
-
-/** Tells whether a file gives a remembered setting, and turns an empty value there into the one that clears it. */
-function settleRemembered(content: object, key: string): boolean {
-  const { holder, name } = holderOf(content, key);
-  if (holder && isAuto(key, holder[name])) Reflect.deleteProperty(holder, name);
-  if (holder?.[name] === undefined) return false;
-  holder[name] = clearedIfEmpty(key, holder[name]);
-  return true;
-}
-
-/** Convict's own formats would take "3abc" for 3 and "no" for true, so each setting brings a strict one. */
-function toConvict(section: SettingGroup, prefix = ''): convict.Schema<Record<string, unknown>> {
-  const entries = Object.entries(section).map(([name, node]) => [
+function toConvict(group: SettingGroup, prefix = ''): convict.Schema<Record<string, unknown>> {
+  const entries = Object.entries(group).map(([name, node]) => [
     name,
     isSetting(node) ? toLeaf(prefix + name, node) : toConvict(node, `${prefix}${name}.`),
   ]);
   return Object.fromEntries(entries) as convict.Schema<Record<string, unknown>>;
 }
 
-function toLeaf(key: string, setting: Setting<unknown>): convict.SchemaObj {
+function toLeaf(key: string, setting: Setting): convict.SchemaObj {
+  const { default: fallback, doc, isRemembered, sensitive, parse = String } = setting;
   const format = `sparkify:${key}`;
   const validate = (value: unknown): void => {
-    if (!setting.accepts(value)) throw new Error(`must be ${setting.expects}`);
+    if (value !== fallback && !setting.accepts(value)) throw new Error(`must be ${setting.expects}`);
   };
-  convict.addFormat({ name: format, validate, coerce: setting.parse });
-  return { default: setting.default, doc: setting.doc, format, env: variableOf(key), sensitive: setting.sensitive };
+  convict.addFormat({ name: format, validate, coerce: parse });
+  // A remembered setting starts without a value, which shows whether any source gives it one.
+  return { default: isRemembered ? undefined : fallback, doc, format, env: variableOf(key), sensitive };
+}
+
+/** Returns the remembered keys that were given. An empty value takes one back to its default, and empties a list. */
+function settleRemembered(config: Config): string[] {
+  const given: string[] = [];
+  for (const key of REMEMBERED_KEYS) {
+    const { default: fallback, list, takesAuto } = SETTINGS.get(key)!;
+    const value = config.get(key);
+    if (value === undefined || (takesAuto && value === 'auto')) {
+      config.set(key, fallback);
+      continue;
+    }
+    given.push(key);
+    if (isEmptyValue(value)) config.set(key, list ? '' : fallback);
+  }
+  return given;
+}
+
+function readVariables(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
+  const settings = new Map([...SETTINGS].map(([key, setting]) => [variableOf(key), setting]));
+  const variables: NodeJS.ProcessEnv = {};
+  for (const [name, value] of Object.entries(env)) {
+    if (!name.startsWith('SPARKIFY_') || name === TUNING_VARIABLE || SERVICE_LINK.test(name)) continue;
+    const setting = settings.get(name);
+    if (!setting) throw unknown(`variable ${name}`, name, [...settings.keys()]);
+    // An empty variable is more often a mistake in a script than a wish to clear what the lake remembers.
+    const saysNothing = value === '' || (setting.takesAuto && value === 'auto');
+    if (!setting.isRemembered || !saysNothing) variables[name] = value;
+  }
+  return variables;
 }
 
 function readFile(path: string): object {
@@ -111,30 +110,22 @@ function readFile(path: string): object {
   return content as object;
 }
 
-function refuseUnknownKeys(content: unknown, section: SettingGroup, path: string, prefix = ''): void {
-  if (typeof content !== 'object' || content === null || Array.isArray(content)) {
+/** Convict suggests no other spelling, and takes `workers: {}` for a setting that is missing. */
+function refuseUnknownKeys(content: unknown, group: SettingGroup, path: string, prefix = ''): void {
+  if (typeof content !== 'object' || content === null || Array.isArray(content))
     throw new UsageError(`In ${path}, ${prefix.slice(0, -1) || 'the top level'} must be an object of settings.`);
-  }
   for (const [name, value] of Object.entries(content)) {
-    if (!Object.hasOwn(section, name)) {
-      throw unknown(`setting ${prefix}${name} in ${path}`, name, Object.keys(section), prefix);
-    }
-    const node = section[name]!;
+    if (!Object.hasOwn(group, name)) throw unknown(`setting ${prefix}${name} in ${path}`, name, Object.keys(group), prefix);
+    const node = group[name]!;
     if (!isSetting(node)) refuseUnknownKeys(value, node, path, `${prefix}${name}.`);
-    else if (node.isRemembered && isEmptyValue(value)) continue;
-    else if (typeof value === 'object' && !(node.isRepeatable && Array.isArray(value)))
+    else if (typeof value === 'object' && value !== null && !Array.isArray(value))
       throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
   }
 }
 
-function refuseUnknownVariables(env: NodeJS.ProcessEnv): void {
-  const known = [...SETTINGS.keys()].map(variableOf);
-  const unknownName = Object.keys(env).find(
-    (name) => name.startsWith('SPARKIFY_') && ![...known, TUNING_VARIABLE].includes(name) && !SERVICE_LINK.test(name),
-  );
-  if (unknownName) throw unknown(`variable ${unknownName}`, unknownName, known);
-}
-
 function unknown(what: string, name: string, known: string[], prefix = ''): UsageError {
-  return new UsageError(`Unknown ${what}. Did you mean ${prefix}${closest(name, known)}?`);
+  const nearest = closest(name, known);
+  const isMisspelt = distance(name, nearest) <= 3;
+  const advice = isMisspelt ? `Did you mean ${prefix}${nearest}?` : 'Remove it, or see docs/settings.md for the names.';
+  return new UsageError(`Unknown ${what}. ${advice}`);
 }

@@ -12,14 +12,6 @@ export type Remembered = Record<string, unknown>;
 
 export const REMEMBERED_KEYS = [...SETTINGS].filter(([, { isRemembered }]) => isRemembered).map(([key]) => key);
 
-/** The object that holds a dotted key's value, if there is one, and the key's last name. */
-export function holderOf(tree: object, key: string): { holder?: Record<string, unknown>; name: string } {
-  const names = key.split('.');
-  let holder = tree as Record<string, unknown> | undefined;
-  for (const group of names.slice(0, -1)) holder = holder?.[group] as typeof holder;
-  return { holder, name: names.at(-1)! };
-}
-
 export const rememberedValue = <T>(remembered: Remembered, key: string): T =>
   (remembered[key] ?? SETTINGS.get(key)!.default) as T;
 
@@ -37,7 +29,7 @@ export function asRemembered(values: Remembered): Remembered {
 export function mergeSettings(remembered: Remembered, settings: Settings): Remembered {
   const merged = { ...remembered };
   for (const { key, entry } of itemsOf(settings.unset).map(parseUnset))
-    merged[key] = entry === undefined ? undefined : withoutNames(merged, key, [entry]);
+    merged[key] = entry === undefined ? undefined : withoutEntry(merged, key, entry);
   for (const key of settings.given.filter((key) => !holdsPassword(settings, key))) {
     const value = valueIn(settings, key);
     const entries = SETTINGS.get(key)!.list?.entriesIn(value as OneOrMore);
@@ -51,8 +43,8 @@ export function mergeSettings(remembered: Remembered, settings: Settings): Remem
 export function withRemembered(settings: Settings, remembered: Remembered): Settings {
   const result = structuredClone(settings);
   for (const key of REMEMBERED_KEYS.filter((key) => !holdsPassword(settings, key))) {
-    const { holder, name } = holderOf(result, key);
-    holder![name] = rememberedValue(remembered, key);
+    const { holder, name } = findHolder(result, key);
+    holder[name] = rememberedValue(remembered, key);
   }
   return result;
 }
@@ -61,9 +53,17 @@ export function withRemembered(settings: Settings, remembered: Remembered): Sett
 export const changedKeys = (before: Remembered, after: Remembered): string[] =>
   REMEMBERED_KEYS.filter((key) => !isDeepStrictEqual(before[key], after[key]));
 
+/** The object that holds a dotted key's value, and the key's last name. */
+function findHolder(settings: object, key: string): { holder: Record<string, unknown>; name: string } {
+  const names = key.split('.');
+  let holder = settings as Record<string, unknown>;
+  for (const group of names.slice(0, -1)) holder = holder[group] as typeof holder;
+  return { holder, name: names.at(-1)! };
+}
+
 function valueIn(settings: Settings, key: string): unknown {
-  const { holder, name } = holderOf(settings, key);
-  return holder![name];
+  const { holder, name } = findHolder(settings, key);
+  return holder[name];
 }
 
 function holdsPassword(settings: Settings, key: string): boolean {
@@ -78,15 +78,15 @@ function withEntries(remembered: Remembered, key: string, entries: readonly stri
   return [...byName.values()].flat();
 }
 
-function withoutNames(remembered: Remembered, key: string, entries: readonly string[]): string[] {
+function withoutEntry(remembered: Remembered, key: string, unwanted: string): string[] {
   const { nameOf } = SETTINGS.get(key)!.list!;
-  return rememberedEntries(remembered, key).filter((entry) => !entries.map(nameOf).includes(nameOf(entry)));
+  return rememberedEntries(remembered, key).filter((entry) => nameOf(entry) !== nameOf(unwanted));
 }
 
 export const flagOf = (key: string): string | undefined => SETTINGS.get(key)!.flag?.split(' ')[0];
 
 /** `KEY` or `KEY=ENTRY`, where the key may also be written as its flag is. */
-export function parseUnset(request: string): { key: string; entry?: string } {
+function parseUnset(request: string): { key: string; entry?: string } {
   const [, name = '', entry] = /^(?:--)?([^=]*)(?:=(.*))?$/s.exec(request)!;
   const key = REMEMBERED_KEYS.find((candidate) => candidate === name || flagOf(candidate) === `--${name}`);
   if (key === undefined) {

@@ -6,7 +6,7 @@
 // 2. Whatever else may mean lost rows, such as a file that was skipped, is a finding.
 // 3. A file's content decides how it is read, and no content makes the reader throw.
 // 4. Memory is bounded, whatever a file holds. The input is never changed.
-import { playPagesOf } from '../config/input-settings.js';
+import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';

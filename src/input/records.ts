@@ -1,4 +1,4 @@
-import { DEFAULT_PLAY_PAGE } from '../config/input-settings.js';
+import { DEFAULT_PLAY_PAGE } from '../config/lake-settings.js';
 import { EVENT_DETAILS, PAGE_COLUMN } from '../tables/events.js';
 import { folderName, MAX_FOLDER_BYTES } from '../tables/folders.js';
 import { mainTableOf, recordColumnsOf, type Schema } from '../tables/schema.js';

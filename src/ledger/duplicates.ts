@@ -8,7 +8,7 @@
 import { groupBy } from '../collections.js';
 import type { Batch } from '../columns/batch.js';
 import { distinctRows } from '../columns/order.js';
-import { playPagesOf } from '../config/input-settings.js';
+import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';

@@ -1,16 +1,16 @@
 // Reads the records of a segment back as JSON, from which a mapper can make its rows again.
 import type { Batch } from '../columns/batch.js';
-import { playPagesOf } from '../config/input-settings.js';
+import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';
 import { recordJoiner, recordOfColumns } from '../input/fields/whole-record.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import type { Row } from '../publish/parquet/read.js';
+import type { RowContext } from '../ledger/row-context.js';
 import { REJECTS, wholeRecordStreams } from '../ledger/row-files/record-streams.js';
 import type { Section } from '../ledger/row-files/section-writer.js';
-import type { RowContext } from '../ledger/row-context.js';
 import type { Segment } from '../ledger/segment.js';
+import type { Row } from '../publish/parquet/read.js';
 import { PAGE_COLUMN, USUAL_PLAY_PAGE } from '../tables/events.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';

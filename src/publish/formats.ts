@@ -1,7 +1,7 @@
 import { sumOf } from '../collections.js';
-import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
-import type { FormatList } from '../config/format-settings.js';
+import type { FormatList } from '../config/lake-settings.js';
 import { rememberedValue } from '../config/remembered.js';
+import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
 import type { TableSize, TableSizes } from '../telemetry/table-sizes.js';
 import { deltaFormat } from './delta/format.js';
 import { filesInFormat, sizeOfFiles, type TableFormat } from './format.js';

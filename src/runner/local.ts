@@ -1,5 +1,5 @@
 import { addAbortListener } from 'node:events';
-import type { S3Settings } from '../config/s3-settings.js';
+import type { S3Settings } from '../config/schema.js';
 import type { Log } from '../telemetry/log.js';
 import { shortenWarmUp } from './limits.js';
 import type { Runner, TaskRef, TaskSet } from './runner.js';

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { addCounts, type Counts } from '../collections.js';
-import { refuseS3Conflicts, type S3Settings } from '../config/s3-settings.js';
+import { refuseS3Conflicts, type S3Settings } from '../config/schema.js';
 import { FolderStore } from './folder.js';
 import { canonical, parseS3 } from './location.js';
 import type { Account, Purpose } from './s3/account.js';

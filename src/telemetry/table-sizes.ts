@@ -1,4 +1,4 @@
-import type { FormatName } from '../config/format-settings.js';
+import type { FormatName } from '../config/lake-settings.js';
 
 export interface TableSize {
   rows: number;

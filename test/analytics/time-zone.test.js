@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { timeZoneNamed } from '#src/config/input-settings.js';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { timeZoneNamed } from '#src/config/lake-settings.js';
 import { rowsOf } from '../support/answers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';

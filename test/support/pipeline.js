@@ -113,7 +113,7 @@ export const repair = (flags, options) =>
     warnings: run.report.warnings,
   }));
 
-/** The variable that gives a process other sizes than those of src/config/tuning.ts. */
+/** The variable that gives a process other sizes than those of TUNING in src/config/schema.ts. */
 export const tuningEnv = (sizes) => ({ SPARKIFY_TEST_TUNING: JSON.stringify(sizes) });
 
 /** Takes keys such as `tuning.sliceBytes` among the settings. */

@@ -1,6 +1,6 @@
 // The checks of what a run has read. A fault that the lake has already published does not fail them again.
 import { sumOf } from '../../collections.js';
-import { playPagesOf } from '../../config/input-settings.js';
+import { playPagesOf } from '../../config/lake-settings.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { hasContent, recordsIn } from '../../ledger/segment.js';
 import { hasAllEvents } from '../../tables/events.js';

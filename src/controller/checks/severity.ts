@@ -1,5 +1,5 @@
 // Every reason to refuse a run is a row of this table. `audit.ts` has the test of each.
-import { nameOfCheck, type Severity } from '../../config/check-settings.js';
+import { nameOfCheck, type Severity } from '../../config/lake-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { beforeEquals, commaItemsOf } from '../../config/setting.js';
 

@@ -1,23 +1,23 @@
 // Takes the rows of table files as one more input, each file standing for input that is gone. That serves a lake whose
 // stored rows are damaged or lost, and one of format 1, which had none.
 import { type KeyRange, overlaps } from '../../collections.js';
-import { playPagesOf } from '../../config/input-settings.js';
+import { playPagesOf } from '../../config/lake-settings.js';
 import { jsonOfRow, uniqueName } from '../../identity.js';
 import { type JsonRecord, parseText } from '../../input/json/parse.js';
+import { AbsentRows, type Likeness, LIKENESS } from '../../ledger/absent-rows.js';
+import { DuplicateRule } from '../../ledger/duplicates.js';
+import { mappingOf, REWRITTEN } from '../../ledger/mapping.js';
+import { type Cells, visitRows } from '../../ledger/row-files/read-rows.js';
+import type { FileEntry } from '../../ledger/segment.js';
 import { Mapper } from '../../mapper/mapper.js';
 import { partialRecord, settingsFor } from '../../mapper/stored-records.js';
 import type { Row } from '../../publish/parquet/read.js';
+import type { Import, ResultOf, TaskContext } from '../../runner/tasks/tasks.js';
 import { locate } from '../../store/store.js';
-import { AbsentRows, type Likeness, LIKENESS } from '../../ledger/absent-rows.js';
-import { DuplicateRule } from '../../ledger/duplicates.js';
-import { type Cells, visitRows } from '../../ledger/row-files/read-rows.js';
-import { mappingOf, REWRITTEN } from '../../ledger/mapping.js';
-import type { FileEntry } from '../../ledger/segment.js';
 import { events, PAGE_COLUMN, PARTIAL } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
 import { PLAY_COLUMNS } from '../../tables/songplays.js';
 import { growsWithEvents, inputOf, type KeyedTable, type Table, TIME_COLUMN } from '../../tables/table.js';
-import type { Import, ResultOf, TaskContext } from '../../runner/tasks/tasks.js';
 import { findLostUsers } from './import-users.js';
 import { type FetchedFile, storedRowsOf, TableReader } from './table-reader.js';
 

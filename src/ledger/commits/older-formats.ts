@@ -1,7 +1,7 @@
 // Turns a commit of format 1, 2 or 3 into one of today's as it is read, so that no other code knows their layouts.
 // `stored-rows/older-formats.ts` does the same for the ledger, and `mapper/older-rows.ts` for row files.
 import { ALL_KEYS } from '../../collections.js';
-import { DEFAULT_PLAY_PAGE, playPagesOf } from '../../config/input-settings.js';
+import { DEFAULT_PLAY_PAGE, playPagesOf } from '../../config/lake-settings.js';
 import { asRemembered, type Remembered } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
 import { digestOf } from '../../identity.js';

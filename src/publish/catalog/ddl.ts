@@ -1,11 +1,11 @@
 // The statements that declare a commit's tables to Athena or Trino.
-import { eventViewsOf } from './event-views.js';
+import type { FormatName } from '../../config/lake-settings.js';
 import type { Commit } from '../../ledger/commits/commit.js';
-import type { FormatName } from '../../config/format-settings.js';
 import type { TableFormat } from '../format.js';
 import { formatsOf } from '../formats.js';
 import { quotedName } from '../sql.js';
-import { declaredTables, type CatalogPlace, TIME_IN_VIEWS } from './declared-tables.js';
+import { type CatalogPlace, declaredTables, TIME_IN_VIEWS } from './declared-tables.js';
+import { eventViewsOf } from './event-views.js';
 
 export interface Ddl {
   statements: string[];

@@ -1,5 +1,5 @@
 import { S3Client } from '@aws-sdk/client-s3';
-import type { S3Settings } from '../../config/s3-settings.js';
+import type { S3Settings } from '../../config/schema.js';
 import { withoutSecret } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import { proxyFor } from '../proxy.js';

@@ -1,6 +1,6 @@
 // Between the store's terms and those of the SDK's requests and answers.
 import type * as s3 from '@aws-sdk/client-s3';
-import type { S3Settings } from '../../config/s3-settings.js';
+import type { S3Settings } from '../../config/schema.js';
 import type { ByteRange, StoredObject } from '../store.js';
 import { WrongAnswer } from './faults.js';
 

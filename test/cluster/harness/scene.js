@@ -43,7 +43,7 @@ export function setScene() {
   });
 }
 
-/** The values that give a release other sizes than those of src/config/tuning.ts. Its slices are small unless told. */
+/** The values that give a release other sizes than those of TUNING in src/config/schema.ts. Its slices are small unless told. */
 export const tuned = (sizes) => ({
   extraEnv: [{ name: 'SPARKIFY_TEST_TUNING', value: JSON.stringify({ sliceBytes: 100_000, ...sizes }) }],
 });
