@@ -1,6 +1,5 @@
 import { groupBy, sumOf } from '../collections.js';
-import type { WaitingRequests } from '../ledger/requests.js';
-import type { FileList } from '../ledger/rollback.js';
+import type { FileList, WaitingRequests } from '../ledger/requests.js';
 import type { Changes, DayChange } from '../telemetry/changes.js';
 import { printable } from '../telemetry/log.js';
 import { countOf, formatCount } from '../text.js';

@@ -1,6 +1,6 @@
 import { Option } from 'commander';
 import type { EditMode } from '../controller/context.js';
-import type { Forgetting } from '../history/forget.js';
+import type { Forgetting } from '../history/requests.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
 import { listFiles } from './changes.js';
@@ -25,7 +25,7 @@ export const forget = defineCommand<{ file: string[]; dryRun?: boolean; later?: 
   examples: ['forget --lake s3://sparkify/lake --file s3://sparkify/raw/log_data/2018'],
   async action(context) {
     const { options } = context;
-    const { forgetFiles } = await import('../history/forget.js');
+    const { forgetFiles } = await import('../history/requests.js');
     const lake = await openLake(context);
     const request = { paths: options.file, mode: modeOf(options) };
     const found = await withRunner(context, (runner) =>

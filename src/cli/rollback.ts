@@ -1,6 +1,6 @@
 import { Option } from 'commander';
-import type { Rollback } from '../history/rollback.js';
-import type { FileList } from '../ledger/rollback.js';
+import type { Rollback } from '../history/requests.js';
+import type { FileList } from '../ledger/requests.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/setting-flags.js';
@@ -39,7 +39,7 @@ export const rollback = defineCommand<RollbackFlags>({
   ],
   async action(context) {
     const { to, file: paths = [], json } = context.options;
-    const { rollBack } = await import('../history/rollback.js');
+    const { rollBack } = await import('../history/requests.js');
     const lake = await openLake(context);
     const request = { to, paths, mode: modeOf(context.options) };
     const report = newRunReport();

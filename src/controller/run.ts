@@ -20,11 +20,10 @@ import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/sql-checks.js';
 import { type Run, type RunOptions, setupOfRun } from './context.js';
 import type { Dispatcher } from './dispatch.js';
-import { meetForgetRequests } from '../history/forget.js';
 import { findInput, listInput, openOutput } from './list.js';
 import { storePending } from './pending.js';
 import { Reporter } from './reporter.js';
-import { meetRollbackRequest } from '../history/rollback.js';
+import { meetStoredRequests } from './requests.js';
 import { followInput } from './rows/follow-input.js';
 import type { Parsed } from './rows/map-stage.js';
 import { editLake, type RowsStage, updateLake } from './update-lake.js';
@@ -102,6 +101,5 @@ async function meetRequests(
     last = await editLake(run, reporter);
     if (last) reporter.warn(`Commit ${last.number} erases the users that erase --later named.`);
   }
-  last = await meetRollbackRequest(options, reporter, lake, last);
-  return meetForgetRequests(options, reporter, lake, last);
+  return meetStoredRequests(options, reporter, lake, last);
 }

@@ -1,10 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { eraseFromLake } from '#src/history/erase.js';
-import { forgetFiles } from '#src/history/forget.js';
-import { rollBack } from '#src/history/rollback.js';
 import { runPipeline } from '#src/controller/run.js';
+import { eraseFromLake } from '#src/history/erase.js';
+import { forgetFiles, rollBack } from '#src/history/requests.js';
 import { repairLake } from '#src/history/verify/verify.js';
 import { Stores } from '#src/store/stores.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
