@@ -1,7 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { join } from 'node:path';
-import { grid } from '#src/cli/grid.js';
+import { grid } from '#src/cli/printing.js';
 import { tempFolder } from '../test/support/files.js';
 import { CLI, exec } from '../test/support/process.js';
 

@@ -86,7 +86,14 @@ function withNamedFields(type: string): string {
   return respellType(type, (word) => (word === '""' ? `v${++unnamed}` : word));
 }
 
-export const plainText = (cell: Json): string => (typeof cell === 'string' ? cell : JSON.stringify(cell));
+const plainText = (cell: Json): string => (typeof cell === 'string' ? cell : JSON.stringify(cell));
+
+export const textColumn = (name: string): AnswerColumn => ({
+  name,
+  type: 'VARCHAR',
+  isNumeric: false,
+  textOf: plainText,
+});
 
 function columnOf(duck: DuckDb, name: string, type: string): AnswerColumn {
   const intervalText = (cell: Json): string => {

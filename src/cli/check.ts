@@ -1,31 +1,25 @@
+// The command `check`, which finds a missing permission before a night's run does.
 import { Option } from 'commander';
 import pMap from 'p-map';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import { DataError } from '../errors.js';
 import type { InputFile, Listing } from '../input/discover.js';
+import { LakeLog } from '../ledger/commits/lake-log.js';
 import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text.js';
-import { type Context, defineCommand, print } from './command.js';
+import { type Context, defineCommand } from './command.js';
+import { print } from './printing.js';
 
 const FIRST_BYTE = { start: 0, end: 1 };
 
 export const check = defineCommand<{ drain?: boolean }>({
   usage: 'check',
   summary: 'Try every kind of request that a run or a drain makes, without running.',
-  settings: [
-    'input',
-    'songs',
-    'logs',
-    'output',
-    'formats',
-    'catalog.glue.database',
-    'kafka.brokers',
-    'kafka.tls.enabled',
-    'drain.from',
-    'drain.raw',
-    'drain.clean',
-  ],
+  settings: ['formats', 'catalog.glue.database', 'kafka.tls.enabled', 'drain.from'],
+  leading: {
+    'A run:': ['input', 'output', 'songs', 'logs'],
+    'A drain:': ['kafka.brokers', 'drain.raw', 'drain.clean'],
+  },
   options: [new Option('--drain', 'Check the drain, where the settings also name a lake.')],
   examples: [
     'check --input s3://sparkify/raw --output s3://sparkify/lake',

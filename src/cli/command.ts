@@ -1,8 +1,12 @@
-import { Command, Option } from 'commander';
+// What all commands share: flags that are made from settings, the help, and the one place where an error becomes a message
+// and an exit code.
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { loadSettings } from '../config/load.js';
 import { type Settings, SETTINGS } from '../config/schema.js';
 import { isEmptyValue, variableOf } from '../config/setting.js';
 import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors.js';
+import type { EditMode } from '../controller/context.js';
+import { toTimestamp } from '../input/values.js';
 import type { Store } from '../store/store.js';
 import { Stores } from '../store/stores.js';
 import { checkTables } from '../tables/check-tables.js';
@@ -19,12 +23,14 @@ export interface Context<Options> {
   args: string[];
 }
 
-export interface CommandSpec<Options> {
+interface CommandSpec<Options> {
   /** With its arguments: `query [sql]`. */
   usage: string;
   summary: string;
   /** The settings that have flags here; `--set` reaches the others. */
   settings: string[];
+  /** For a long list: the settings that most people need, by heading. The help shows the others later, by topic. */
+  leading?: Record<string, string[]>;
   /** Flags that are not settings. */
   options?: Option[];
   examples?: string[];
@@ -38,49 +44,51 @@ const STOP_WITHIN_MS = 20_000;
 
 const LAKE_FLAGS = ['lake', 'output'];
 
-class Interruption extends JobError {
-  constructor(signal: string) {
-    super(`Stopped by ${signal}. Nothing is lost: run again to finish.`);
-  }
-}
+/** The heading of the flags that every command has. */
+const GENERAL = 'General:';
 
 export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   const [name, ...args] = spec.usage.split(' ');
   const command = new Command(name).description(spec.summary);
   for (const arg of args) command.argument(arg);
-  const flagged = [...spec.settings, 's3.endpoint', 'log.stackTrace'].map((key) => ({ key, option: optionOf(key) }));
+
+  // Commander shows groups in the order of their first flags.
+  const flagged = new Map<string, Option>();
+  const addSetting = (key: string, heading: string): void => {
+    if (!flagged.has(key)) flagged.set(key, addFlag(command, key, heading));
+  };
+  const leading = spec.leading ?? { 'Options:': spec.settings };
+  for (const [heading, keys] of Object.entries(leading)) for (const key of keys) addSetting(key, heading);
   for (const option of spec.options ?? []) command.addOption(option);
-  for (const { key, option } of flagged) {
-    command.addOption(option);
-    const { isRemembered, default: fallback } = SETTINGS.get(key)!;
-    const negated = new Option(`--no-${option.name()}`, `Turn --${option.name()} off.`);
-    // Unless the setting is on by default, `--unset` does the same, so the help shows only that.
-    if (isRemembered) command.addOption(negated.hideHelp(fallback !== true));
-  }
-  const lakeFlags = LAKE_FLAGS.filter((name) => spec.settings.includes(name));
-  if (lakeFlags.length === 1) addOtherLakeFlag(command, lakeFlags[0]!);
-  command.option('--config <file>', 'A JSON or JSON5 file of settings, or a dl.cfg with AWS keys.');
-  command.option('--set <key=value>', 'Any setting; may be repeated.', collect);
+  command.option('--config <file>', 'A JSON5 file of settings, or a dl.cfg.');
+  const shared = ['s3.endpoint', 'log.stackTrace'];
+  for (const key of spec.settings.filter((key) => !shared.includes(key)))
+    addSetting(key, `More on ${SETTINGS.get(key)!.topic}:`);
+
+  command.optionsGroup(GENERAL).option('--set <key=value>', 'Any setting. Repeatable.', collect);
+  for (const key of shared) addSetting(key, GENERAL);
+  const lakeFlag = LAKE_FLAGS.find((key) => flagged.has(key));
+  if (lakeFlag) addOtherLakeFlag(command, lakeFlag);
+  command.helpOption('-h, --help', 'Show this help.');
   if (spec.examples)
     command.addHelpText('after', `\nExamples:\n${spec.examples.map((line) => `  sparkify-etl ${line}`).join('\n')}`);
-  return command.action(() => {
-    const given = command.opts();
-    return execute(spec, given as Options, command.args, () => {
-      const flags = flagged.map(({ key, option }): [string, unknown] => [
-        key,
-        valueOfFlag(key, given[option.attributeName()]),
-      ]);
-      const entries = [
-        ...((given.set ?? []) as string[]).map(splitPair),
-        ...flags.filter(([, value]) => value !== undefined),
-      ];
-      return loadSettings({
-        flags: Object.fromEntries(entries),
-        env: process.env,
-        file: given.config as string | undefined,
-      });
-    });
-  });
+  return command.action(() => execute(spec, command, flagged));
+}
+
+function addFlag(command: Command, key: string, heading: string): Option {
+  const { flag, doc, choices, default: fallback, isRepeatable, isRemembered, list } = SETTINGS.get(key)!;
+  const help = [doc];
+  if (choices) help.push(`Choices: ${choices[0]} (default) | ${choices.slice(1).join(' | ')}.`);
+  else if (fallback && !list?.firstEntries) help.push(`Default: ${fallback as string}.`);
+  if (isRepeatable) help.push('Repeatable.');
+  const option = new Option(flag!, help.join(' ')).helpGroup(heading);
+  command.addOption(isRepeatable ? option.argParser(collect) : option);
+  if (isRemembered) {
+    const negated = new Option(`--no-${option.name()}`, `Turn --${option.name()} off.`).helpGroup(heading);
+    // Unless the setting is on by default, `--unset` does the same, so the help shows only that.
+    command.addOption(negated.hideHelp(fallback !== true));
+  }
+  return option;
 }
 
 /** Lets `--lake` and `--output` stand for each other. */
@@ -97,18 +105,18 @@ function addOtherLakeFlag(command: Command, own: string): void {
   });
 }
 
-/** The one place where an error becomes a message and an exit code. */
 async function execute<Options>(
   spec: CommandSpec<Options>,
-  options: Options,
-  args: string[],
-  load: () => Settings,
+  command: Command,
+  flagged: Map<string, Option>,
 ): Promise<void> {
+  const { args } = command;
+  const options = command.opts() as Options;
   let settings: Settings | undefined;
   let log: Log | undefined;
   try {
     checkTables(schemaOf({ events: true }).tables);
-    settings = load();
+    settings = readSettings(command, flagged);
     log = await openLog(settings.log.format);
     await spec.action({ settings, stores: new Stores(settings.s3), log, signal: interruption(), options, args });
   } catch (error) {
@@ -132,19 +140,21 @@ function interruption(): AbortSignal {
   for (const name of ['SIGINT', 'SIGTERM']) {
     process.on(name, () => {
       if (controller.signal.aborted) process.exit(1);
-      controller.abort(new Interruption(name));
+      controller.abort(new JobError(`Stopped by ${name}. Nothing is lost: run again to finish.`));
       setTimeout(() => process.exit(1), STOP_WITHIN_MS).unref();
     });
   }
   return controller.signal;
 }
 
-function optionOf(key: string): Option {
-  const { flag, doc, expects, default: fallback, isRepeatable } = SETTINGS.get(key)!;
-  const choices = expects.startsWith('one of') ? ` (${expects})` : '';
-  const usual = fallback ? ` Default: ${fallback as string}.` : '';
-  const option = new Option(flag!, `${doc}${choices}${usual}`);
-  return isRepeatable ? option.argParser(collect) : option;
+function readSettings(command: Command, flagged: Map<string, Option>): Settings {
+  const { set = [], config } = command.opts<{ set?: string[]; config?: string }>();
+  const flags: Record<string, unknown> = Object.fromEntries(set.map(splitPair));
+  for (const [key, option] of flagged) {
+    const value = valueOfFlag(key, command.getOptionValue(option.attributeName()));
+    if (value !== undefined) flags[key] = value;
+  }
+  return loadSettings({ flags, env: process.env, file: config });
 }
 
 /** For a remembered setting, `--no-NAME` turns it off or clears it. An empty value, as an unset shell variable gives, does not. */
@@ -162,12 +172,30 @@ function splitPair(pair: string): [string, string] {
   return [pair.slice(0, at), pair.slice(at + 1)];
 }
 
-export const print = (text: string): void => void process.stdout.write(`${text}\n`);
-
 /** Parses a flag that may be repeated. */
 export const collect = (value: string, earlier?: string[] | false): string[] => [...(earlier || []), value];
 
 export const JSON_OPTION = new Option('--json', 'Print the result as JSON.');
+
+export function wholeOption(flags: string, help: string, least: number): Option {
+  return new Option(flags, help).argParser((text) => {
+    if (/^\d{1,15}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number, ${least} or more.`);
+  });
+}
+
+export function dateOption(flags: string, help: string): Option {
+  return new Option(flags, help).argParser((text) => {
+    if (/^\d{4}-\d\d-\d\d$/.test(text) && Number(toTimestamp(text)) >= 0) return text;
+    throw new InvalidArgumentError('It must be a date such as 2018-11-30.');
+  });
+}
+
+/** For a command that has `--dry-run` and `--later`. */
+export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean }): EditMode {
+  if (dryRun) return 'dryRun';
+  return later ? 'later' : 'now';
+}
 
 export async function openLake({ settings, stores }: Pick<Context<unknown>, 'settings' | 'stores'>): Promise<Store> {
   const location = settings.lake || settings.output;

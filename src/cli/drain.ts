@@ -5,15 +5,16 @@ import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text.js';
 import { defineCommand, JSON_OPTION } from './command.js';
-import { grid } from './grid.js';
+import { grid } from './printing.js';
 import { printReport, pushToGateway, reported } from './reported.js';
 
 export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   usage: 'drain',
   summary: 'Write Kafka event topics to raw and clean CSV, each message once.',
+  leading: { 'Source and output:': ['kafka.brokers', 'drain.from', 'drain.raw', 'drain.clean', 'drain.follow'] },
   settings: [
-    ...['kafka.brokers', 'drain.from', 'drain.raw', 'drain.clean', 'drain.follow', 'drain.acceptLoss'],
-    ...['kafka.tls.enabled', 'read.inputTimeZone', 'maxRejectRatio', 'lock.waitSeconds', 'metrics.pushgateway'],
+    ...['drain.acceptLoss', 'kafka.tls.enabled', 'read.inputTimeZone', 'maxRejectRatio'],
+    ...['lock.waitSeconds', 'metrics.pushgateway'],
   ],
   options: [new Option('--rebuild', 'Make clean again from raw, reading no topic.').conflicts('follow'), JSON_OPTION],
   examples: [

@@ -1,23 +1,17 @@
 import { Option } from 'commander';
 import { FileCache } from '../analytics/file-cache.js';
-import type { LakeErasure } from '../history/erase.js';
 import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
 import { DataError, type Failure, toFailure, UsageError } from '../errors.js';
+import type { LakeErasure } from '../history/erase.js';
 import { parseS3 } from '../store/location.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
-import { type Context, defineCommand, JSON_OPTION, openLake, print } from './command.js';
-import {
-  closingWords,
-  type ErasureSummary,
-  outOfReachOf,
-  summaryOfDrain,
-  summaryOfLake,
-} from './closing-words.js';
-import { USER_OPTIONS, userIdsOf, type UserOptions } from './user-ids.js';
-import { modeOf } from './options.js';
+import { closingWords, type ErasureSummary, outOfReachOf, summaryOfDrain, summaryOfLake } from './closing-words.js';
+import { type Context, defineCommand, JSON_OPTION, modeOf, openLake } from './command.js';
+import { print } from './printing.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
+import { USER_OPTIONS, userIdsOf, type UserOptions } from './user-ids.js';
 
 interface EraseFlags extends UserOptions {
   dryRun?: boolean;

@@ -1,24 +1,19 @@
 #!/usr/bin/env node
-// This folder has one file for each command. A command reads its settings, calls a job and prints the result.
+// This folder holds the commands. Each reads its settings, calls a job and prints the result.
 // Results go to standard output and logs to standard error. Every failure ends as one message and an exit code.
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../errors.js';
 import { VERSION } from '../identity.js';
-import { ask } from './ask.js';
+import { ask, query, report } from './answers.js';
 import { check } from './check.js';
 import { ddl } from './ddl.js';
 import { drain } from './drain.js';
 import { erase } from './erase.js';
-import { forget } from './forget.js';
-import { generate } from './generate/command.js';
-import { log } from './log.js';
-import { query } from './query.js';
-import { report } from './report.js';
-import { rollback } from './rollback.js';
+import { generate } from './generate/generate.js';
+import { forget, log, rollback, verify } from './history.js';
 import { run } from './run.js';
+import { task } from './runner.js';
 import { status } from './status.js';
-import { task } from './task.js';
-import { verify } from './verify.js';
 
 const program = new Command('sparkify-etl')
   .description("Sparkify's song and log JSON as a Parquet star schema. A location is a path or s3://bucket/prefix.")
@@ -35,25 +30,9 @@ Examples:
 Settings come from flags, then SPARKIFY_* variables, then --config FILE.
 Exit codes: 0 done; 1 failed, and a retry may help; 2 wrong usage or settings; 3 the data was refused.`,
   );
-for (const command of [
-  run,
-  drain,
-  query,
-  ask,
-  report,
-  ddl,
-  status,
-  log,
-  rollback,
-  verify,
-  forget,
-  erase,
-  check,
-  generate,
-  task,
-]) {
-  program.addCommand(command.exitOverride(), { hidden: command === task });
-}
+const commands = [run, drain, query, ask, report, ddl, status, log, rollback, verify, forget, erase, check, generate];
+for (const command of commands) program.addCommand(command.exitOverride());
+program.addCommand(task.exitOverride(), { hidden: true });
 
 // A reader such as `head` may leave before the end.
 process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? process.exitCode : 1));

@@ -1,12 +1,14 @@
+// The report of a run or a drain: it is stored, pushed as metrics and printed, whether or not the job succeeded.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { addCounts } from '../collections.js';
-import { REPORT_FORMAT } from '../ledger/commits/own-files.js';
 import { codeOf, messageOf, toFailure } from '../errors.js';
+import { REPORT_FORMAT } from '../ledger/commits/own-files.js';
 import { saveReport } from '../ledger/reports.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { warn } from '../telemetry/report.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { type Context, print } from './command.js';
+import type { Context } from './command.js';
+import { print } from './printing.js';
 
 /** A store that has just failed a run may not take its report either, and that should not hold up the error. */
 const SAVE_WITHIN_MS = 5000;

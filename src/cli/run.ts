@@ -1,9 +1,17 @@
+// The command `run`, and the summaries that it prints of a run and of a dry run.
 import { Option } from 'commander';
+import { sumOf } from '../collections.js';
+import { SETTINGS } from '../config/schema.js';
+import type { DryRun } from '../controller/dry-run.js';
 import { toFailure } from '../errors.js';
-import { newRunReport } from '../telemetry/run-report.js';
-import { type Context, defineCommand, JSON_OPTION, print } from './command.js';
+import { describeFinding } from '../telemetry/findings.js';
+import { printable } from '../telemetry/log.js';
+import { type CheckResult, newRunReport, type RunReport } from '../telemetry/run-report.js';
+import { PROGRAM, shellWord } from '../telemetry/shell.js';
+import { countOf, formatBytes, formatCount, formatSeconds } from '../text.js';
+import { type Context, defineCommand, JSON_OPTION } from './command.js';
+import { describeChanges, describePending, grid, print, tableGrid } from './printing.js';
 import { printReport, reported } from './reported.js';
-import { summarizePlan, summarizeRun } from './run-summary.js';
 import { withRunner } from './runner.js';
 
 interface RunFlags {
@@ -14,25 +22,12 @@ interface RunFlags {
 export const run = defineCommand<RunFlags>({
   usage: 'run',
   summary: 'Turn song and log JSON into Parquet tables. The lake remembers its settings, so --lake is enough later.',
-  settings: [
-    ...['input', 'songs', 'logs', 'output', 'workers', 'runner', 'full', 'overwrite', 'allowShrink', 'maxRejectRatio'],
-    ...[
-      'missingInput',
-      'formats',
-      'catalog.glue.database',
-      'strict',
-      'exclude',
-      'read.fields',
-      'read.recordsAt',
-      'read.playPages',
-      'read.inputTimeZone',
-      'read.deliveryFields',
-    ],
-    ...['events', 'columns', 'read.omitFields', 'retention.months', 'overwrittenInput', 'readmit', 'confirmSettings'],
-    ...['repairText', 'read.legacyEncoding', 'read.allowUnreadable', 'parquet.songPartitions', 'parquet.compression'],
-    ...['parquet.partitionColumnsInFiles', 'parquet.writer', 'lock.waitSeconds', 'metrics.pushgateway'],
-    ...['checks.onFailure', 'checks.severity', 'checks.accept', 'checks.files', 'excludeUsers', 'unset'],
-  ],
+  settings: [...SETTINGS].flatMap(([key, { flag, topic }]) => (flag && topic !== 'Kafka' && key !== 'lake' ? key : [])),
+  leading: {
+    'Input and output:': ['input', 'output', 'songs', 'logs'],
+    'Tables:': ['formats', 'events', 'columns'],
+    'Options:': ['workers', 'full'],
+  },
   options: [new Option('--dry-run', 'Print the plan and write nothing.'), JSON_OPTION],
   examples: [
     'run --input data --output lake',
@@ -48,9 +43,8 @@ export const run = defineCommand<RunFlags>({
 
 async function runJob(context: Context<RunFlags>): Promise<void> {
   // A replacement controller has its Job's id, and so finds the work that the first one staged.
-  const report = newRunReport(
-    context.settings.runner === 'kubernetes' ? context.settings.kubernetes.ownerUid || undefined : undefined,
-  );
+  const { runner: where, kubernetes } = context.settings;
+  const report = newRunReport((where === 'kubernetes' && kubernetes.ownerUid) || undefined);
   const job = (): Promise<void> =>
     withRunner(context, async (runner) => {
       const { runPipeline } = await import('../controller/run.js');
@@ -72,4 +66,78 @@ async function printPlan({ stores, settings, options }: Context<RunFlags>): Prom
 
 function printFailure({ json }: RunFlags, error: unknown): void {
   if (json) printReport({ ...newRunReport(), error: toFailure(error) });
+}
+
+function summarizeRun(report: RunReport): string {
+  const { output, commit, durationMs, tables, records, plays, files, missingInput } = report;
+  const leftOut = (['erased', 'expired', 'excluded'] as const)
+    .filter((reason) => records[reason] > 0)
+    .map((reason) => `, ${formatCount(records[reason])} ${reason}`);
+  const { withoutTime } = report.events;
+  const kept = missingInput.keptFiles > 0 ? `, ${formatCount(missingInput.keptFiles)} gone and kept` : '';
+  const isUnchanged = report.stagesMs.publish === undefined;
+  const lake = shellWord(output);
+  return [
+    isUnchanged
+      ? `${printable(output)} is up to date at commit ${commit}, after ${formatSeconds(durationMs)}.`
+      : `Published commit ${commit} of ${printable(output)} in ${formatSeconds(durationMs)}.`,
+    ...(isUnchanged ? [] : describeChanges(report.changes)),
+    `Checks   ${summarizeChecks(report.checks)}`,
+    '',
+    'In the whole lake:',
+    '',
+    tableGrid(tables),
+    '',
+    `Records  ${formatCount(records.read)} read: ${formatCount(records.used)} used, ${formatCount(records.notPlays)} not plays, ` +
+      `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${leftOut.join('')}`,
+    ...(withoutTime > 0 ? [`Events   ${formatCount(withoutTime)} left out, as they have no usable time`] : []),
+    `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays!.rows)} matched to a song`,
+    `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped${kept}`,
+    '',
+    'Try next:',
+    `  ${PROGRAM} ask --lake ${lake} top-songs`,
+    `  ${PROGRAM} report --lake ${lake} --out report.html`,
+  ].join('\n');
+}
+
+/** Such as "1 failed (volume), 5 passed, 1 skipped". */
+function summarizeChecks(checks: readonly CheckResult[]): string {
+  return (['failed', 'accepted', 'passed', 'skipped'] as const)
+    .flatMap((status) => {
+      const names = checks.filter((check) => check.status === status).map(({ name }) => printable(name));
+      const isNamed = status === 'failed' || status === 'accepted';
+      return names.length === 0 ? [] : `${names.length} ${status}${isNamed ? ` (${names.join(', ')})` : ''}`;
+    })
+    .join(', ');
+}
+
+function summarizePlan(plan: DryRun): string {
+  const { input, output, files, skipped, slices } = plan;
+  const rows = slices.map(({ kind, input, bytes, isReused }) => [
+    kind,
+    isReused ? 'reuse' : 'parse',
+    formatBytes(bytes),
+    input,
+  ]);
+  return [
+    `Found ${countOf(files, 'file')} in ${printable(input.join(' and '))}, and skipped ${formatCount(skipped)}. The plan for ${printable(output)}:`,
+    '',
+    grid(['slice', 'plan', 'size', 'input'], rows, (column) => column === 2),
+    '',
+    ...notesOn(plan).map(printable),
+    'Reducers are planned from what the mappers find. Nothing was written.',
+  ].join('\n');
+}
+
+function notesOn({ warnings, findings, missingInput, pending }: DryRun): string[] {
+  const unlisted = sumOf(Object.values(findings.byKind), (count) => count) - findings.first.length;
+  const gone = `Gone since the last run, with the policy ${missingInput.policy}: ${countOf(missingInput.files, 'file')}`;
+  const notes = [
+    ...describePending(pending),
+    ...warnings,
+    ...findings.first.map(describeFinding),
+    ...(unlisted > 0 ? [`That list is cut at ${findings.first.length}; there are ${formatCount(unlisted)} more.`] : []),
+    ...(missingInput.files > 0 ? [`${gone}, such as ${missingInput.first[0]}.`] : []),
+  ];
+  return notes.length > 0 ? [...notes, ''] : [];
 }

@@ -1,3 +1,4 @@
+// The command `status`, and the paragraphs in which it describes a lake.
 import { groupBy, sumOf } from '../collections.js';
 import type { Remembered } from '../config/remembered.js';
 import { type CommitStatus, readStatus, type Status } from '../history/status.js';
@@ -16,10 +17,8 @@ import { printable } from '../telemetry/log.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/setting-flags.js';
 import { countOf, formatCounts, formatSeconds } from '../text.js';
-import { describePending, playsChangedBy } from './changes.js';
-import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
-import { grid } from './grid.js';
-import { tableGrid } from './run-summary.js';
+import { defineCommand, JSON_OPTION, openLake } from './command.js';
+import { describePending, grid, playsChangedBy, print, tableGrid } from './printing.js';
 
 export const status = defineCommand<{ json?: boolean }>({
   usage: 'status',

@@ -100,11 +100,11 @@ const INPUT = {
   logs: locations('Logs that lie elsewhere.', '--logs <location>'),
   exclude: exclusions('Files or folders to leave out.', '--exclude <pattern>'),
   missingInput: orAuto(
-    choice(['keep', 'drop', 'refuse'], 'For the rows of a file that is gone.', '--missing-input <policy>'),
+    choice(['keep', 'drop', 'refuse'], 'What becomes of the rows of a file that is gone.', '--missing-input <policy>'),
   ),
   overwrittenInput: choice(
     ['refuse', 'replace', 'keep'],
-    'For a file that unrelated records overwrite.',
+    'What to do when unrelated records overwrite a file.',
     '--overwritten-input <policy>',
   ),
   read: {
@@ -178,7 +178,7 @@ const TABLES = {
       'The folders of songs; year suits a large catalogue.',
       '--song-partitions <columns>',
     ),
-    partitionColumnsInFiles: toggle(false, 'Store them as partition_NAME too.', '--partition-columns-in-files'),
+    partitionColumnsInFiles: toggle(false, 'Also store each as partition_NAME.', '--partition-columns-in-files'),
   },
   plan: { partitionRows: positive(500_000, 'About how many plays a reducer holds at a time.') },
 };
@@ -216,7 +216,7 @@ const CHECKS = {
   strict: toggle(false, 'Let findings and missing_input refuse a run.', '--strict'),
   maxRejectRatio: ratio(0.01, 'The share of records that may be rejected.', '--max-reject-ratio <ratio>'),
   checks: {
-    onFailure: choice(['warn', 'refuse', 'off'], 'For an unusual day.', '--checks <policy>'),
+    onFailure: choice(['warn', 'refuse', 'off'], 'What an unusual day does to a run.', '--checks <policy>'),
     severity: severities('Sets one check to refuse, warn or off.', '--severity <name=level>'),
     accept: forOneRun(texts('', 'Publish in spite of this check.', '--accept <name>')),
     files: sqlFiles('A query that must return no rows.', '--check <file.sql>'),
@@ -237,7 +237,7 @@ const CHECKS = {
 // History
 
 const HISTORY = {
-  retention: { months: whole('', 'Keep the events of only this many past months.', '--retain-months <n>') },
+  retention: { months: whole('', 'Keep only this month and so many before it.', '--retain-months <n>') },
   undo: { days: whole(7, 'How long a commit can be rolled back.') },
   delta: { retainDays: orAuto(whole(7, 'How long a replaced version stays readable.')) },
   iceberg: { retainDays: orAuto(whole(7, 'How long a replaced snapshot stays readable.')) },

@@ -115,7 +115,8 @@ function refuseUnknownKeys(content: unknown, group: SettingGroup, path: string, 
   if (typeof content !== 'object' || content === null || Array.isArray(content))
     throw new UsageError(`In ${path}, ${prefix.slice(0, -1) || 'the top level'} must be an object of settings.`);
   for (const [name, value] of Object.entries(content)) {
-    if (!Object.hasOwn(group, name)) throw unknown(`setting ${prefix}${name} in ${path}`, name, Object.keys(group), prefix);
+    if (!Object.hasOwn(group, name))
+      throw unknown(`setting ${prefix}${name} in ${path}`, name, Object.keys(group), prefix);
     const node = group[name]!;
     if (!isSetting(node)) refuseUnknownKeys(value, node, path, `${prefix}${name}.`);
     else if (typeof value === 'object' && value !== null && !Array.isArray(value))

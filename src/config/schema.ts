@@ -19,7 +19,7 @@ import {
 
 const RUNNING = {
   output: text('', 'The lake to write.', '--output <location>'),
-  lake: text('', 'The lake to read. It and output stand for each other.', '--lake <location>'),
+  lake: text('', 'The lake to read.', '--lake <location>'),
   runner: choice(['local', 'kubernetes'], 'Where tasks run.', '--runner <name>'),
   workers: whole(0, 'Local workers; 0 fits the cores and memory.', '--workers <n>'),
   full: toggle(false, 'Rebuild everything, reusing no earlier work.', '--full'),

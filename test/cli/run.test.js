@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { SETTINGS } from '#src/config/schema.js';
 import { readLake } from '../support/duckdb.js';
 import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { tuningEnv } from '../support/pipeline.js';
@@ -104,6 +105,18 @@ describe('sparkify-etl run', () => {
       JSON.parse(readFileSync(join(ROOT, 'package.json'))).version,
     );
     assert.match(await sparkifyOk(['run', '--help']), /--max-reject-ratio[^]*Examples:/);
+  });
+
+  it('leads its help with a dozen flags of one line each, and lists every flag there or for the drain', async () => {
+    const [help, drainHelp] = await Promise.all(['run', 'drain'].map((name) => sparkifyOk([name, '--help'])));
+    const leading = help.slice(help.indexOf('Input and output:'), help.indexOf('More on')).match(/^ .*/gm);
+    assert.ok(leading.length >= 8 && leading.length <= 12, `${leading.length} lines`);
+    for (const line of leading) assert.match(line, /^ {2}--.{1,76}$/);
+
+    const unlisted = [...SETTINGS].filter(
+      ([key, { flag }]) => flag && !(/^(kafka|drain)\./.test(key) ? drainHelp : help).includes(`\n  ${flag} `),
+    );
+    assert.deepEqual(unlisted, []);
   });
 
   for (const [title, args, code, message] of [

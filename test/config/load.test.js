@@ -17,6 +17,11 @@ describe('settings', () => {
     assert.deepEqual([input, output, workers, maxRejectRatio], ['flag', 'variable', 3, 0.01]);
   });
 
+  it('take auto as if the setting were not given', () => {
+    const sources = { flags: { formats: 'auto' }, file: fileOf("{ missingInput: 'auto' }") };
+    assert.deepEqual(loadSettings({ ...sources, env: { SPARKIFY_DELTA_RETAIN_DAYS: 'auto' } }), loadSettings());
+  });
+
   it('are not upset by the variables that Kubernetes makes for a Service', () => {
     const env = { SPARKIFY_ETL_DEMO_SERVICE_HOST: 'x', SPARKIFY_ETL_DEMO_PORT_8333_TCP: 'x', SPARKIFY_S3_RETRIES: '2' };
     assert.equal(loadSettings({ env }).s3.retries, 2);
@@ -31,6 +36,9 @@ describe('settings', () => {
     [{ flags: { wrokers: '2' } }, /Unknown setting wrokers\. Did you mean workers\?/],
     [{ env: { SPARKIFY_OUPUT: 'x' } }, /Unknown variable SPARKIFY_OUPUT\. Did you mean SPARKIFY_OUTPUT\?/],
     [{ text: '{ parquet: { compresion: "gzip" } }' }, /parquet\.compresion in .*Did you mean parquet\.compression/],
+    [{ text: '{ plan: { sliceBytes: 1000 } }' }, /Unknown setting plan\.sliceBytes in .*\. Remove it/],
+    [{ flags: { 'tuning.sliceBytes': '1000' } }, /Unknown setting tuning\.sliceBytes/],
+    [{ text: '{ input: ["a"] }' }, /input: must be text/],
     [{ text: '{ parquet: "gzip" }' }, /parquet must be an object/],
     [{ text: '{ workers: {} }' }, /workers must be a whole number/],
     [{ text: '{ workers: ' }, /is not JSON or JSON5/],

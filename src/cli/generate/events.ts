@@ -1,8 +1,7 @@
+// Makes up the logs: sessions of events, and the users who have them.
 import { DAY_MS } from '../../tables/calendar.js';
 import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type SitePage } from './pages.js';
-import { Random } from './random.js';
-import { planAt, Subscribers, type Subscriber } from './subscribers.js';
-import { songAt, type Song, type SampleShape } from './world.js';
+import { type Listener, listenerAt, Random, type SampleSpec, type Song, songAt } from './world.js';
 
 export type Event = Record<string, unknown> & { ts: number };
 
@@ -19,20 +18,20 @@ const HOURS = [4, 3, 2, 2, 1, 1, 1, 1, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 9, 8, 7, 7
 const MAX_SESSION_EVENTS = 40;
 const SHARES = { plays: 0.88, unknownSongs: 0.25, adverts: 0.03, logins: 0.3, logouts: 0.2 };
 
-/** Makes up the logs. Ask it for the days in their order, as what a user does depends on what they did before. */
+/** Ask it for the days in their order, as what a user does depends on what they did before. */
 export class EventMaker {
   readonly #subscribers: Subscribers;
 
-  constructor(private readonly shape: SampleShape) {
-    this.#subscribers = new Subscribers(shape, shape.events / (MAX_SESSION_EVENTS / 2) / shape.users);
+  constructor(private readonly spec: SampleSpec) {
+    this.#subscribers = new Subscribers(spec, spec.events / (MAX_SESSION_EVENTS / 2) / spec.users);
   }
 
   /** One file's worth of sessions that start on a day, in the order of time. */
   eventsOf(day: number, firstEvent: number, count: number): Event[] {
-    const random = new Random(this.shape.seed, 4, firstEvent);
+    const random = new Random(this.spec.seed, 4, firstEvent);
     const sessions: Session[] = [];
     for (let planned = 0; planned < count; planned += sessions.at(-1)!.length) {
-      const startMs = this.shape.startMs + day * DAY_MS + random.pick(HOURS) * 3_600_000 + random.below(3_600_000);
+      const startMs = this.spec.startMs + day * DAY_MS + random.pick(HOURS) * 3_600_000 + random.below(3_600_000);
       const length = Math.min(count - planned, 1 + random.below(MAX_SESSION_EVENTS));
       sessions.push({ id: firstEvent + planned + 1, startMs, length });
     }
@@ -65,7 +64,7 @@ export class EventMaker {
 
   /** Songs past the catalogue's end exist only in the logs. */
   #pickSong(random: Random): Song {
-    const { seed, songs } = this.shape;
+    const { seed, songs } = this.spec;
     return songAt(
       seed,
       random.chance(SHARES.unknownSongs) ? songs + random.below(songs + 1) : random.skewedBelow(songs),
@@ -106,3 +105,75 @@ function eventOf(
     userId: known ? String(user.id) : '',
   };
 }
+
+// Who listens, and what they pay. Users join over the period, and some upgrade, downgrade or cancel.
+
+type Subscription = keyof typeof CHANGES;
+
+interface Subscriber extends Listener {
+  id: number;
+  /** The plan that they started with, and each change to it, in the order of time. */
+  plans: { fromMs: number; plan: Subscription }[];
+  /** The time of their latest event so far, or 0 before their first. */
+  latestMs: number;
+}
+
+/** The share of the users who are there from the first day. The others register during the period. */
+const FOUNDING_SHARE = 0.5;
+/** How often a user with the usual number of sessions does each, over the whole period. */
+const CHANGES_PER_USER = { paid: 0.4, free: 0.3, cancelled: 0.15 };
+/** Somebody has to be left to make the remaining events. */
+const MAX_CANCELLED_SHARE = 0.25;
+
+class Subscribers {
+  readonly #users = new Map<number, Subscriber>();
+  #cancelled = 0;
+
+  constructor(
+    private readonly spec: SampleSpec,
+    private readonly sessionsPerUser: number,
+  ) {}
+
+  /** Chooses who starts a session at this time. Some users come far more often than others. */
+  visitor(random: Random, ms: number): Subscriber {
+    const { users, days, startMs } = this.spec;
+    const joined = users * (FOUNDING_SHARE + ((1 - FOUNDING_SHARE) * (ms - startMs)) / (days * DAY_MS));
+    for (;;) {
+      const user = this.#user(1 + Math.floor(random.next() ** 1.5 * joined), ms);
+      if (user.plans.at(-1)!.plan !== 'cancelled') return user;
+    }
+  }
+
+  isNewcomer({ registration, latestMs }: Subscriber): boolean {
+    return latestMs === 0 && registration >= this.spec.startMs;
+  }
+
+  /** The change that a user makes in a session, if any. One whose later events are written already makes none. */
+  changeOf(user: Subscriber, random: Random, ms: number): Subscription | undefined {
+    if (ms <= user.latestMs) return undefined;
+    const wants = (plan: Subscription): boolean =>
+      random.chance(Math.min(0.3, CHANGES_PER_USER[plan] / this.sessionsPerUser));
+    const other = planAt(user, ms) === 'paid' ? 'free' : 'paid';
+    if (wants(other)) return other;
+    return wants('cancelled') && this.#cancelled + 1 <= MAX_CANCELLED_SHARE * this.spec.users ? 'cancelled' : undefined;
+  }
+
+  change(user: Subscriber, plan: Subscription, fromMs: number): void {
+    user.plans.push({ fromMs, plan });
+    if (plan === 'cancelled') this.#cancelled++;
+  }
+
+  #user(id: number, ms: number): Subscriber {
+    const { seed, users, startMs } = this.spec;
+    if (!this.#users.has(id)) {
+      const listener = listenerAt(seed, id, startMs);
+      const isFounding = id <= Math.ceil(FOUNDING_SHARE * users);
+      const plan = isFounding && listener.paysAtFirst ? 'paid' : 'free';
+      const registration = isFounding ? listener.registration : ms;
+      this.#users.set(id, { ...listener, id, registration, plans: [{ fromMs: -Infinity, plan }], latestMs: 0 });
+    }
+    return this.#users.get(id)!;
+  }
+}
+
+const planAt = ({ plans }: Subscriber, ms: number): Subscription => plans.findLast(({ fromMs }) => fromMs <= ms)!.plan;

@@ -1,10 +1,68 @@
-// This folder makes up songs and logs in the shape of the real ones. The same seed always gives the same files.
+// The command `generate`, which makes up songs and logs that look like the real ones. The same seed gives the same files.
+import { Option } from 'commander';
 import pMap from 'p-map';
+import { UsageError } from '../../errors.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import { printable } from '../../telemetry/log.js';
+import { PROGRAM, shellWord } from '../../telemetry/shell.js';
+import { countOf } from '../../text.js';
+import { dateOption, defineCommand, wholeOption } from '../command.js';
+import { refuseLakeFolders } from '../out-file.js';
+import { print } from '../printing.js';
 import { EventMaker } from './events.js';
-import { Random } from './random.js';
-import { idOf, songAt, type SampleShape } from './world.js';
+import { idOf, Random, type SampleSpec, songAt } from './world.js';
+
+interface GenerateFlags {
+  output: string;
+  events: number;
+  seed: number;
+  songs?: number;
+  users?: number;
+  days: number;
+  start: string;
+  songsPerFile: number;
+  ifEmpty?: boolean;
+}
+
+export const generate = defineCommand<GenerateFlags>({
+  usage: 'generate',
+  summary: 'Make up input in the real layout, the same for the same seed.',
+  settings: [],
+  options: [
+    new Option('--output <location>', 'Where song_data and log_data go.').makeOptionMandatory(),
+    wholeOption('--events <n>', 'Events in the logs.', 1).default(10_000),
+    wholeOption('--seed <n>', 'Another seed gives other data.', 0).default(1),
+    wholeOption('--songs <n>', 'Songs in the catalogue. Default: one for 40 events, up to 15,000.', 1),
+    wholeOption('--users <n>', 'Listeners. Default: one for 100 events.', 1),
+    wholeOption('--days <n>', 'Days of logs.', 1).default(30),
+    dateOption('--start <date>', 'The first day.').default('2018-11-01'),
+    wholeOption('--songs-per-file <n>', 'The real set has one.', 1).default(1),
+    new Option('--if-empty', 'Do nothing, and succeed, where there is input already.'),
+  ],
+  examples: [
+    'generate --output input --events 100000',
+    'generate --output s3://sparkify/raw --events 10000000 --days 365 --seed 7',
+  ],
+  async action({ stores, options, signal }) {
+    const { events, seed, days, start, songsPerFile } = options;
+    const songs = options.songs ?? Math.min(15_000, Math.ceil(events / 40));
+    const users = options.users ?? Math.ceil(events / 100);
+    const store = await stores.open(options.output);
+    refuseLakeFolders(store.location, '--output');
+    for (const folder of ['song_data', 'log_data']) {
+      for await (const { key } of store.list(folder)) {
+        if (options.ifEmpty) return print(`${printable(store.location)} holds input already.`);
+        throw new UsageError(
+          `${store.location} already holds ${key}, and input is never changed. Choose an empty --output.`,
+        );
+      }
+    }
+    await generateInput(store, { seed, events, songs, users, days, startMs: Date.parse(start) }, songsPerFile, signal);
+    print(`Wrote ${countOf(events, 'event')} and ${countOf(songs, 'song')}. Try next:`);
+    print(`  ${PROGRAM} run --input ${shellWord(store.location)} --output lake`);
+  },
+});
 
 /** A day with more is written as several files, so memory does not grow with the events. */
 const MAX_FILE_EVENTS = 100_000;
@@ -15,25 +73,25 @@ const jsonLines = (records: object[]): Buffer =>
 /** Writes song_data and log_data in the layout of the real set. */
 export async function generateInput(
   store: Store,
-  shape: SampleShape,
+  spec: SampleSpec,
   songsPerFile: number,
   signal?: AbortSignal,
 ): Promise<void> {
   const writeSongs = (first: number): Promise<void> => {
-    const track = idOf('TR', new Random(shape.seed, 5, first), first);
-    const songs = Array.from({ length: Math.min(songsPerFile, shape.songs - first) }, (_, index) =>
-      songAt(shape.seed, first + index),
+    const track = idOf('TR', new Random(spec.seed, 5, first), first);
+    const songs = Array.from({ length: Math.min(songsPerFile, spec.songs - first) }, (_, index) =>
+      songAt(spec.seed, first + index),
     );
     return store.putFresh(`song_data/A/${track[2]}/${track[3]}/${track}.json`, jsonLines(songs));
   };
-  await pMap(steps(0, shape.songs, songsPerFile), writeSongs, { concurrency: store.concurrency, signal });
+  await pMap(steps(0, spec.songs, songsPerFile), writeSongs, { concurrency: store.concurrency, signal });
 
-  const maker = new EventMaker(shape);
-  const eventsBefore = (day: number): number => Math.floor((shape.events * day) / shape.days);
-  for (let day = 0; day < shape.days; day++) {
+  const maker = new EventMaker(spec);
+  const eventsBefore = (day: number): number => Math.floor((spec.events * day) / spec.days);
+  for (let day = 0; day < spec.days; day++) {
     const start = eventsBefore(day);
     const end = eventsBefore(day + 1);
-    const date = isoDateOf(shape.startMs + day * DAY_MS);
+    const date = isoDateOf(spec.startMs + day * DAY_MS);
     for (const first of steps(start, end, MAX_FILE_EVENTS)) {
       signal?.throwIfAborted();
       const part = first === start ? '' : `-${(first - start) / MAX_FILE_EVENTS}`;

@@ -1,8 +1,56 @@
+// The pieces of text that several commands print: aligned columns, lists of files, and what a commit changed.
+import stringWidth from 'string-width';
+import { printable } from '../telemetry/log.js';
 import { groupBy, sumOf } from '../collections.js';
 import type { FileList, WaitingRequests } from '../ledger/requests.js';
 import type { Changes, DayChange } from '../telemetry/changes.js';
-import { printable } from '../telemetry/log.js';
-import { countOf, formatCount } from '../text.js';
+import type { TableSizes } from '../telemetry/table-sizes.js';
+import { countOf, formatBytes, formatCount } from '../text.js';
+
+export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+
+/** Columns lined up for a terminal, with no frame. */
+export function grid(
+  head: readonly string[],
+  rows: readonly string[][],
+  isNumeric: (column: number) => boolean,
+): string {
+  const lines = [head, ...rows];
+  return alignRows(lines, fitWidths([], lines), isNumeric);
+}
+
+/** Widens the columns as far as some more rows need. */
+export function fitWidths(widths: readonly number[], rows: readonly (readonly string[])[]): number[] {
+  const fitted = [...widths];
+  for (const row of rows)
+    row.forEach((cell, column) => (fitted[column] = Math.max(fitted[column] ?? 0, widthOf(printable(cell)))));
+  return fitted;
+}
+
+export function alignRows(
+  rows: readonly (readonly string[])[],
+  widths: readonly number[],
+  isNumeric: (column: number) => boolean,
+): string {
+  const pad = (cell: string, column: number): string => {
+    const room = ' '.repeat(widths[column]! - widthOf(cell));
+    return isNumeric(column) ? room + cell : cell + room;
+  };
+  return rows.map((row) => row.map(printable).map(pad).join('  ').trimEnd()).join('\n');
+}
+
+const widthOf = (cell: string): number => (/^[ -~]*$/.test(cell) ? cell.length : stringWidth(cell));
+
+export function tableGrid(tables: Record<string, TableSizes>): string {
+  const formats = Object.keys(Object.values(tables)[0]!.formats);
+  const head = formats.length > 1 ? formats.flatMap((name) => [`${name} files`, 'size']) : ['files', 'size'];
+  const lines = Object.entries(tables).map(([name, table]) => [
+    name,
+    formatCount(table.rows),
+    ...Object.values(table.formats).flatMap(({ files, bytes }) => [formatCount(files), formatBytes(bytes)]),
+  ]);
+  return grid(['table', 'rows', ...head], lines, (column) => column > 0);
+}
 
 const SHOWN = { days: 5, partitionsOfTable: 2 };
 

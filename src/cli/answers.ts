@@ -1,0 +1,214 @@
+// The commands that read the tables: `query`, `ask` and `report`. An answer goes to standard output, or to the file of `--out`.
+import { once } from 'node:events';
+import { createWriteStream, fstatSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { extname } from 'node:path';
+import { addAbortSignal } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { InvalidArgumentError, Option } from 'commander';
+import type { AnswerOptions } from '../analytics/answer.js';
+import type { Database } from '../analytics/database.js';
+import type { Filters } from '../analytics/questions/filters.js';
+import { queryFor, QUESTIONS } from '../analytics/questions/questions.js';
+import { type Answer, textColumn } from '../analytics/result.js';
+import { countStatements } from '../analytics/sql.js';
+import { timeZoneNamed } from '../config/lake-settings.js';
+import { MIB } from '../config/setting.js';
+import { UsageError } from '../errors.js';
+import { toInt64, toTimestamp } from '../input/values.js';
+import type { Moment } from '../publish/format.js';
+import { memoryMib } from '../runner/limits.js';
+import { DAY_MS } from '../tables/calendar.js';
+import { type Context, dateOption, defineCommand, openLake, wholeOption } from './command.js';
+import { writeOutFile } from './out-file.js';
+import { print } from './printing.js';
+import { ROW_FORMATS, workbook } from './row-formats.js';
+
+interface ReadingFlags {
+  at?: Moment;
+  timeZone?: string;
+}
+
+const READING_OPTIONS = [
+  new Option(
+    '--at <commit or date>',
+    'Read Delta or Iceberg tables as of a commit, a time, or the end of a day in UTC.',
+  ).argParser(parseMoment),
+  new Option('--time-zone <zone>', 'The zone of times, such as America/Los_Angeles. Default: UTC.').argParser(
+    parseZone,
+  ),
+];
+
+const FORMATS_BY_ENDING: Record<string, 'parquet' | 'xlsx' | 'csv' | 'jsonl'> = {
+  '.parquet': 'parquet',
+  '.xlsx': 'xlsx',
+  '.csv': 'csv',
+  '.jsonl': 'jsonl',
+  '.ndjson': 'jsonl',
+};
+
+interface AnswerFlags extends ReadingFlags {
+  format: keyof typeof ROW_FORMATS;
+  out?: string;
+  guardFormulas: boolean;
+}
+
+const formatOfFile = (file: string): (typeof FORMATS_BY_ENDING)[string] | undefined =>
+  FORMATS_BY_ENDING[extname(file).toLowerCase()];
+
+const ANSWER_OPTIONS = [
+  ...READING_OPTIONS,
+  new Option('--format <format>', 'How to print the rows.').choices(Object.keys(ROW_FORMATS)).default('table'),
+  new Option('--out <file>', 'Write the rows to a .parquet, .xlsx, .csv or .jsonl file.')
+    .conflicts('format')
+    .argParser((file) => {
+      if (formatOfFile(file)) return file;
+      throw new InvalidArgumentError('It must end in .parquet, .xlsx, .csv or .jsonl.');
+    }),
+  new Option(
+    '--no-guard-formulas',
+    "Write a CSV file for a program: no ' before text like a formula, and no byte-order mark.",
+  ),
+];
+
+export const query = defineCommand<AnswerFlags>({
+  usage: 'query [sql]',
+  summary: "Run SQL, in DuckDB's dialect, over the lake's tables and views.",
+  settings: ['lake'],
+  options: ANSWER_OPTIONS,
+  examples: [
+    "query --lake lake 'SELECT level, count(*) FROM songplays GROUP BY level'",
+    "query --lake lake --at 2026-03-01 'SELECT count(*) FROM users'",
+    "query --lake lake --time-zone Europe/Paris --out sessions.parquet 'FROM sessions'",
+    'query --lake s3://sparkify/lake --format csv < question.sql',
+  ],
+  async action(context) {
+    const [given = '-'] = context.args;
+    const piped = (): Promise<string> =>
+      text(addAbortSignal(context.signal, process.stdin)).finally(() => context.signal.throwIfAborted());
+    const sql = given !== '-' ? given : process.stdin.isTTY ? '' : await piped();
+    if (countStatements(sql) === 0)
+      throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
+    await printAnswer(context, sql);
+  },
+});
+
+const FILTERS = [
+  new Option('--place <text>', 'The location holds this text, in any case.'),
+  new Option('--user <id>', 'Only this user.').argParser(parseId),
+  new Option('--artist <name>', 'Only this artist, in any case.'),
+  wholeOption('--year <year>', 'Only this year.', 1970),
+  dateOption('--from <date>', 'Only this day and later ones.'),
+  dateOption('--to <date>', 'Only this day and earlier ones.'),
+  wholeOption('--limit <n>', 'The length of a ranking.', 1).default(10),
+];
+
+export const ask = defineCommand<AnswerFlags & Filters & { sql?: boolean }>({
+  usage: 'ask [name]',
+  summary: 'Answer a ready-made question. Without a name, list them.',
+  settings: ['lake'],
+  options: [
+    ...FILTERS.map((option) => option.helpGroup('Filters:')),
+    new Option('--sql', 'Print the query, for Athena, Trino or Spark, and do not run it.').conflicts(['at', 'out']),
+    ...ANSWER_OPTIONS,
+  ],
+  examples: [
+    "ask --lake lake top-artists --place 'San Francisco' --year 2018",
+    'ask --lake lake listening-time --user 15 --from 2018-11-01 --to 2018-11-07',
+    'ask --lake lake active-users --time-zone America/Los_Angeles',
+    'ask top-songs --sql',
+  ],
+  async action(context) {
+    const [name] = context.args;
+    if (name === undefined) {
+      const columns = ['name', 'question'].map(textColumn);
+      const rows = Object.entries(QUESTIONS).map(([name, { asks }]) => [name, asks]);
+      return printRows(context, { columns, rowCount: rows.length, chunks: () => [rows] });
+    }
+    const query = queryFor(name, context.options);
+    if (context.options.sql) print(`${query};`);
+    else await printAnswer(context, query);
+  },
+});
+
+export const report = defineCommand<ReadingFlags & { out: string }>({
+  usage: 'report',
+  summary: 'Write one HTML page about the lake, which needs no network.',
+  settings: ['lake'],
+  options: [new Option('--out <file>', 'The page to write.').default('report.html'), ...READING_OPTIONS],
+  examples: ['report --lake lake --out report.html'],
+  async action(context) {
+    const lake = await openLake(context);
+    const { gatherReport } = await import('../analytics/report/data.js');
+    const { reportPage } = await import('../analytics/report/page.js');
+    await writeOutFile(context, lake, context.options.out, async (path) =>
+      writeFile(path, reportPage(await gatherReport(lake, toAnswerOptions(context)))),
+    );
+  },
+});
+
+async function printAnswer(context: Context<AnswerFlags>, sql: string): Promise<void> {
+  const { withLake } = await import('../analytics/answer.js');
+  const lake = await openLake(context);
+  const withTables = (work: (database: Database) => Promise<void>): Promise<void> =>
+    withLake(lake, () => [sql], toAnswerOptions(context), work);
+  const { out } = context.options;
+  if (out === undefined) return withTables(async (database) => printRows(context, await database.answer(sql)));
+  await writeOutFile(context, lake, out, (path) => withTables((database) => writeAnswer(context, database, sql, path)));
+}
+
+async function printRows({ options, signal }: Context<AnswerFlags>, answer: Answer): Promise<void> {
+  const isTerminal = process.stdout.isTTY;
+  // A pipe leads to a program. What is in a file or on a screen may end up in a spreadsheet.
+  const guardFormulas = options.guardFormulas && (isTerminal || fstatSync(process.stdout.fd).isFile());
+  for await (const text of ROW_FORMATS[options.format](answer, { guardFormulas, isTerminal })) {
+    if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+    signal.throwIfAborted();
+  }
+}
+
+async function writeAnswer(
+  { options: { out, guardFormulas }, signal }: Context<AnswerFlags>,
+  database: Database,
+  sql: string,
+  path: string,
+): Promise<void> {
+  const format = formatOfFile(out!)!;
+  if (format === 'parquet') return database.parquet(sql, path);
+  const answer = await database.answer(sql);
+  const file = createWriteStream(path);
+  // Without a byte-order mark, Excel does not take a CSV file for UTF-8.
+  if (format === 'csv' && guardFormulas) file.write('\ufeff');
+  const content =
+    format === 'xlsx' ? workbook(answer) : ROW_FORMATS[format](answer, { guardFormulas, isTerminal: false });
+  await pipeline(content, file, { signal }).finally(() => signal.throwIfAborted());
+}
+
+const toAnswerOptions = ({ signal, settings, options }: Context<ReadingFlags>): AnswerOptions => ({
+  signal,
+  cache: settings.cache,
+  at: options.at,
+  timeZone: options.timeZone,
+  // DuckDB's limit does not cover all that it takes, and the rows that are being written need room too.
+  memoryBytes: (memoryMib() * MIB) / 2,
+});
+
+function parseMoment(text: string): Moment {
+  if (/^[1-9]\d{0,14}$/.test(text)) return { commit: Number(text) };
+  const ms = /^\d{4}-\d\d-\d\d/.test(text) ? toTimestamp(text) : undefined;
+  if (typeof ms === 'number') return { ms: text.length === 'YYYY-MM-DD'.length ? ms + DAY_MS - 1 : ms };
+  throw new InvalidArgumentError("It must be a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.");
+}
+
+function parseZone(text: string): string {
+  const zone = timeZoneNamed(text);
+  if (zone !== undefined) return zone;
+  throw new InvalidArgumentError('It must be UTC or the full name of a time zone, such as America/Los_Angeles.');
+}
+
+function parseId(text: string): bigint {
+  const id = toInt64(text);
+  if (id === null || id === undefined) throw new InvalidArgumentError('It must be a 64-bit whole number.');
+  return BigInt(id);
+}
