@@ -3,14 +3,14 @@
 // simulated: listings and indexes are made up as they are asked for, and a task's result follows from its unit.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileName, stagedKey } from '#src/ledger/commits/commit.js';
-import { LakeLog } from '#src/ledger/commits/lake-log.js';
-import { FORMAT } from '#src/ledger/commits/own-files.js';
 import { checksumOf } from '#src/identity.js';
-import { FolderStore } from '#src/store/folder.js';
+import { LakeLog } from '#src/ledger/commits/log.js';
+import { FORMAT } from '#src/ledger/commits/own-files.js';
+import { fileName, stagedKey } from '#src/ledger/commits/staging.js';
 import { Ledger } from '#src/ledger/ledger.js';
-import { mappingOf, REWRITTEN } from '#src/ledger/mapping.js';
+import { mappingOf, REWRITTEN } from '#src/ledger/row-files/mapping.js';
 import { readTaskFile } from '#src/runner/tasks/task-files.js';
+import { FolderStore } from '#src/store/folder.js';
 import { runTask } from '#src/worker.js';
 import { runJob } from '../test/support/pipeline.js';
 import { DAY_MS } from '../test/support/records.js';

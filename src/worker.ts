@@ -15,9 +15,9 @@ import { reducePartition } from './reducer/reduce.js';
 import type { TaskRef } from './runner/runner.js';
 import { serve } from './runner/thread.js';
 import { Stores } from './store/stores.js';
-import { compactSegments } from './ledger/compact.js';
+import { compactSegments } from './ledger/row-files/compact.js';
 import { compareVersions } from './ledger/compare.js';
-import { DamagedObjectError } from './ledger/row-files/extents.js';
+import { DamagedObjectError } from './ledger/row-files/sections.js';
 import { copyRowFile } from './ledger/refusal.js';
 import { readTaskFile } from './runner/tasks/task-files.js';
 import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from './runner/tasks/tasks.js';
@@ -26,9 +26,9 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
   map: mapSlice,
   // Only these two stages need a Parquet reader, and few runs have them.
   count: async (context, unit) =>
-    (await import('./history/table-import/count-days.js')).countDaysInFiles(context, unit),
+    (await import('./history/import-tables.js')).countDaysInFiles(context, unit),
   import: async (context, unit) =>
-    (await import('./history/table-import/import-tables.js')).importTables(context, unit),
+    (await import('./history/import-tables.js')).importTables(context, unit),
   remap: remapSegments,
   compare: compareVersions,
   copy: copyRowFile,

@@ -1,8 +1,8 @@
 import { Option } from 'commander';
 import pMap from 'p-map';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import { DataError } from '../errors.js';
 import type { InputFile, Listing } from '../input/discover.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text.js';

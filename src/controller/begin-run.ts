@@ -1,17 +1,16 @@
 // Settles all that a command needs to know before it changes a lake.
-import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
-import { keepingAllEvents, undoAfter } from '../ledger/commits/undo.js';
 import { asRemembered, changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import { toInt64 } from '../input/values.js';
-import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';
-import { inspectForWriting, publishLatest } from '../publish/inspect.js';
+import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
-import type { Store } from '../store/store.js';
+import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
 import { readLedgerSources, readRefusal } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
-import { retentionAt } from '../ledger/retention.js';
+import { keepingAllEvents, retentionAt, undoAfter } from '../ledger/retention.js';
+import { inspectForWriting, publishLatest } from '../publish/inspect.js';
+import type { Store } from '../store/store.js';
 import { CatalogUpdater } from './catalog.js';
 import { letsPass } from './checks/severity.js';
 import { makeSetup, type Run, type RunOptions, type Setup } from './context.js';

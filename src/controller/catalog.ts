@@ -3,6 +3,11 @@
 // Only a run creates a database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
 // be there already, or a shell with another region or account would make a second set and leave the real one behind.
 import { isDeepStrictEqual } from 'node:util';
+import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
+import { type JobError, UsageError } from '../errors.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
 import { declaredName, glueDatabaseOf } from '../publish/catalog/declared-tables.js';
 import type { GlueDatabase } from '../publish/catalog/glue/database.js';
 import {
@@ -12,12 +17,7 @@ import {
   rememberedPlace,
   settingsOfPlace,
 } from '../publish/catalog/glue/place.js';
-import type { Commit } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
-import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
-import { type JobError, UsageError } from '../errors.js';
 import { formatsIn } from '../publish/formats.js';
-import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { type RunOptions, setupOfRun, type Telemetry } from './context.js';

@@ -1,34 +1,27 @@
-import { glueDatabaseOf } from '../publish/catalog/declared-tables.js';
 import type { Counts } from '../collections.js';
-import type {
-  AcceptedDays,
-  Cause,
-  Commit,
-  RequestKind,
-  Staging,
-  TableSettings,
-  Undo,
-} from '../ledger/commits/commit.js';
 import { mergeSettings, type Remembered, withRemembered } from '../config/remembered.js';
 import type { S3Settings } from '../config/s3-settings.js';
 import type { Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { formatsIn, listOfFormats } from '../publish/formats.js';
 import { fieldMapOf } from '../input/rows/field-map.js';
-import type { Catalog } from '../publish/catalog/catalog.js';
+import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
+import type { Staging } from '../ledger/commits/staging.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';
-import type { Inspection } from '../publish/inspect.js';
-import type { Runner } from '../runner/runner.js';
-import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import type { Inventory } from '../ledger/inventory.js';
 import type { Refusal } from '../ledger/refusal.js';
 import type { Retention } from '../ledger/retention.js';
+import type { Catalog } from '../publish/catalog/catalog.js';
+import { glueDatabaseOf } from '../publish/catalog/declared-tables.js';
+import { formatsIn, listOfFormats } from '../publish/formats.js';
+import type { Inspection } from '../publish/inspect.js';
+import type { Runner } from '../runner/runner.js';
+import type { Stage } from '../runner/tasks/tasks.js';
+import type { Store } from '../store/store.js';
+import type { Stores } from '../store/stores.js';
 import { events } from '../tables/events.js';
 import { withFieldIds } from '../tables/field-ids.js';
 import { type Schema, schemaOf } from '../tables/schema.js';
-import type { Stage } from '../runner/tasks/tasks.js';
 import type { Log } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
 

@@ -5,7 +5,7 @@ import { stagingFolder } from '../ledger/commits/staging.js';
 import { JobError } from '../errors.js';
 import { buildDigest, digestOf } from '../identity.js';
 import { locate } from '../store/store.js';
-import { areaFolder, DamagedObjectError, SPILLS } from '../ledger/row-files/extents.js';
+import { areaFolder, DamagedObjectError, SPILLS } from '../ledger/row-files/sections.js';
 import type { Inventory } from '../ledger/inventory.js';
 import { HOUR_MS } from '../tables/calendar.js';
 import { writeTaskFiles } from '../runner/tasks/task-files.js';

@@ -3,9 +3,8 @@
 import { rememberedValue } from '../config/remembered.js';
 import { DataError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { isWholeCommit, LakeLog } from '../ledger/commits/lake-log.js';
+import { isWholeCommit, LakeLog } from '../ledger/commits/log.js';
 import { repairAdvice } from '../ledger/commits/own-files.js';
-import { oldestRestorable } from '../ledger/commits/undo.js';
 import { readErased } from '../ledger/erased-users.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import {
@@ -18,6 +17,7 @@ import {
   ROLLBACK_KEY,
   type RollbackRequest,
 } from '../ledger/requests.js';
+import { oldestRestorable } from '../ledger/retention.js';
 import type { FileEntry } from '../ledger/segment.js';
 import { findStillThere } from '../ledger/unread.js';
 import type { Store } from '../store/store.js';

@@ -1,13 +1,13 @@
+import { JobError, messageOf } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { stagingFolder, sweepStaging } from '../ledger/commits/staging.js';
-import { JobError, messageOf } from '../errors.js';
-import { formatsAhead } from '../publish/inspect.js';
-import { expireRejects } from '../ledger/reports.js';
-import { removeWhere } from '../store/store.js';
-import { DamagedObjectError } from '../ledger/row-files/extents.js';
+import { removeUnused } from '../ledger/inventory.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { openLedger } from '../ledger/refusal.js';
-import { removeUnused } from '../ledger/remove-unused.js';
+import { expireRejects } from '../ledger/reports.js';
+import { DamagedObjectError } from '../ledger/row-files/sections.js';
+import { formatsAhead } from '../publish/inspect.js';
+import { removeWhere } from '../store/store.js';
 import type { Run } from './context.js';
 
 export interface RunOutcome {

@@ -1,15 +1,15 @@
 // The steps from a lake's newest commit to its next one, which every command that changes the lake shares.
 
-import type { Commit } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
-import { repairAdvice } from '../ledger/commits/own-files.js';
 import { JobError } from '../errors.js';
-import { foreignWorkIn, tidyFormats } from '../publish/inspect.js';
-import { locate } from '../store/store.js';
-import { adviseRepair, DamagedObjectError } from '../ledger/row-files/extents.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { repairAdvice } from '../ledger/commits/own-files.js';
 import { Inventory } from '../ledger/inventory.js';
 import type { Ledger } from '../ledger/ledger.js';
+import { adviseRepair, DamagedObjectError } from '../ledger/row-files/sections.js';
 import type { SpanEditor } from '../ledger/spans.js';
+import { foreignWorkIn, tidyFormats } from '../publish/inspect.js';
+import { locate } from '../store/store.js';
 import { auditLake } from './checks/audit.js';
 import { letsPass } from './checks/severity.js';
 import type { Run } from './context.js';

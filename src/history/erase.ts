@@ -1,23 +1,23 @@
 import type { Counts } from '../collections.js';
-import type { Commit } from '../ledger/commits/commit.js';
 import { rememberedEntries } from '../config/remembered.js';
-import { filesToRead, sizeOfTable } from '../publish/formats.js';
-import { parseFieldMap } from '../input/rows/field-map.js';
-import { ErasedUsers, readErased, rememberErased, type UserId } from '../ledger/erased-users.js';
-import { readTableFile, type Snapshot, withSnapshot } from '../publish/snapshot.js';
-import { readTableRows } from '../publish/parquet/read.js';
-import type { Store } from '../store/store.js';
-import { visitRows } from '../ledger/row-files/read-rows.js';
-import { otherStream, rowStream } from '../ledger/row-files/record-streams.js';
-import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../ledger/refusal.js';
-import { SectionFinder } from '../ledger/section-finder.js';
-import { isActive } from '../ledger/spans.js';
-import { schemaOf } from '../tables/schema.js';
-import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
 import { beginRun, finishPublishing, whileLocked } from '../controller/begin-run.js';
 import type { RunOptions } from '../controller/context.js';
 import { Reporter } from '../controller/reporter.js';
 import { editLake } from '../controller/update-lake.js';
+import { parseFieldMap } from '../input/rows/field-map.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { ErasedUsers, readErased, rememberErased, type UserId } from '../ledger/erased-users.js';
+import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../ledger/refusal.js';
+import { visitRows } from '../ledger/row-files/read-rows.js';
+import { SectionFinder } from '../ledger/row-files/section-finder.js';
+import { otherStream, rowStream } from '../ledger/row-files/streams.js';
+import { isActive } from '../ledger/spans.js';
+import { filesToRead, sizeOfTable } from '../publish/formats.js';
+import { readTableRows } from '../publish/parquet/read.js';
+import { readTableFile, type Snapshot, withSnapshot } from '../publish/snapshot.js';
+import type { Store } from '../store/store.js';
+import { schemaOf } from '../tables/schema.js';
+import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
 
 export interface LakeErasure {
   lake: string;

@@ -1,12 +1,12 @@
 // The commands `rollback` and `forget`. Each works out a request and what it would change, and then commits the request or
 // stores it for the next run. Both only begin and end spans, so a rollback can take either back.
 import { changedKeys, type Remembered } from '../config/remembered.js';
-import { whileEditing, type Locked } from '../controller/begin-run.js';
+import { type Locked, whileEditing } from '../controller/begin-run.js';
 import type { EditMode, RunOptions } from '../controller/context.js';
 import { Reporter } from '../controller/reporter.js';
 import { commitRequest, findGone, readTarget } from '../controller/requests.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { noLakeAt } from '../ledger/commits/lake-log.js';
+import { noLakeAt } from '../ledger/commits/log.js';
 import { openLedger, readLedgerSources } from '../ledger/refusal.js';
 import {
   addToList,
@@ -23,7 +23,7 @@ import {
   type RolledBack,
   storeRequest,
 } from '../ledger/requests.js';
-import { adviseRepair } from '../ledger/row-files/extents.js';
+import { adviseRepair } from '../ledger/row-files/sections.js';
 import { countIn } from '../ledger/segment.js';
 import { isDiscarded, SpanEditor } from '../ledger/spans.js';
 import { withSnapshot } from '../publish/snapshot.js';

@@ -1,17 +1,16 @@
-import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
-import { oldestRestorable } from '../ledger/commits/undo.js';
 import type { FormatList, FormatName } from '../config/format-settings.js';
 import type { Remembered } from '../config/remembered.js';
+import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
+import { type Holder, lockHolder } from '../ledger/commits/lock.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { readErased } from '../ledger/erased-users.js';
+import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/reports.js';
+import { oldestRestorable } from '../ledger/retention.js';
 import { formatListOf, formatsOf, sizesOfTable } from '../publish/formats.js';
 import type { Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import type { TableSizes } from '../telemetry/table-sizes.js';
-import { readErased } from '../ledger/erased-users.js';
-import type { Holder } from '../ledger/commits/holder.js';
-import { lockHolder } from '../ledger/commits/lock.js';
-import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/reports.js';
 
 const RECENT_RUNS = 10;
 

@@ -3,10 +3,10 @@ import { overlaps } from '../collections.js';
 import { jsonOfRow } from '../identity.js';
 import { HOUR_MS } from '../tables/calendar.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
+import type { RowContext } from './row-files/mapping.js';
 import { type Cells, visitRows } from './row-files/read-rows.js';
-import { OTHER_RECORDS } from './row-files/record-streams.js';
-import type { RowContext } from './row-context.js';
-import type { KeyedRef } from './section-finder.js';
+import type { KeyedRef } from './row-files/section-finder.js';
+import { OTHER_RECORDS } from './row-files/streams.js';
 
 /** A correction can move a time by as much as a time zone does. */
 const MAX_SHIFT_MS = 14 * HOUR_MS;

@@ -9,11 +9,13 @@
 // 3. Every record is stored whole, and once. Each table is a function of the records that count and of the settings.
 // 4. Rows are deleted only when no commit in reach has their entry, or by the rules in `row-filter.ts`.
 import { pMapIterable } from 'p-map';
-import { fillGroups, streamGroups, sumOf } from '../collections.js';
-import type { Extent, IndexRef, ManifestRef } from './commits/commit.js';
+import { fillGroups, type KeyRange, streamGroups, sumOf } from '../collections.js';
 import type { Store } from '../store/store.js';
-import { commitOfKey } from './row-files/extents.js';
-import { readManifest, weightOfSegment, writeManifest } from './manifest.js';
+import { DAY_MS } from '../tables/calendar.js';
+import type { Extent, IndexRef, ManifestRef } from './commits/commit.js';
+import { FORMAT, keysOfManifest, readManifestFile, writeManifestFile } from './commits/own-files.js';
+import { upgradeSegment } from './older-formats.js';
+import { areaFolder, commitOfKey, DamagedObjectError, ROWS } from './row-files/sections.js';
 import { type FileEntry, type HeldEntry, type Segment, withFiles } from './segment.js';
 
 /** In files. A manifest that is lighter than `least` is filled up by the next change. */
@@ -170,4 +172,31 @@ export class Ledger {
   #remember({ key }: ManifestRef, segments: Segment[]): void {
     if (this.cache.size < CACHED_MANIFESTS) this.cache.set(key, segments);
   }
+}
+
+// A manifest of the ledger lists some of its segments.
+
+/** About how much of a manifest a segment takes, counted in files. */
+export const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
+
+export async function readManifest(lake: Store, manifest: ManifestRef): Promise<Segment[]> {
+  const content = await readManifestFile<{ format: number; segments: Segment[] }>(lake, manifest);
+  if (!content) throw new DamagedObjectError(keysOfManifest(manifest));
+  return content.format < FORMAT ? content.segments.map(upgradeSegment) : content.segments;
+}
+
+/** The caller flushes it. */
+export async function writeManifest(lake: Store, commitNumber: number, segments: Segment[]): Promise<ManifestRef> {
+  const stem = `${areaFolder(ROWS, commitNumber)}/ledger`;
+  return {
+    ...(await writeManifestFile(lake, stem, { segments })),
+    weight: sumOf(segments, weightOfSegment),
+    times: timesOf(segments),
+    hasSongs: segments.some(({ kind }) => kind === 'songs'),
+  };
+}
+
+function timesOf(segments: Segment[]): KeyRange | undefined {
+  const days = Float64Array.from(segments.flatMap(({ files }) => files.flatMap((file) => file.days ?? []))).sort();
+  return days.length === 0 ? undefined : { start: days[0]! * DAY_MS, end: (days.at(-1)! + 1) * DAY_MS };
 }

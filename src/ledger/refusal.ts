@@ -1,17 +1,16 @@
 // A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those files
 // may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own, so no
 // other code treats them apart, and the next commit of any command takes them over.
-import type { Commit, IndexRef, ManifestRef } from './commits/commit.js';
-import { LakeLog, noLakeAt } from './commits/lake-log.js';
-import { spareKeyOf } from './commits/manifest-files.js';
-import { createOwn, DamagedFileError, numbered, putOwn, tryReadOwn } from './commits/own-files.js';
 import { JobError } from '../errors.js';
 import { isWithin } from '../store/location.js';
 import { listAll, type Move, type Store } from '../store/store.js';
-import { areaFolder, ROWS } from './row-files/extents.js';
+import type { Commit, IndexRef, ManifestRef } from './commits/commit.js';
+import { LakeLog, noLakeAt } from './commits/log.js';
+import { createOwn, DamagedFileError, numbered, putOwn, spareKeyOf, tryReadOwn } from './commits/own-files.js';
 import { Ledger, type Overflow } from './ledger.js';
-import { upgradeSegment } from './older-segments.js';
-import type { RowContext } from './row-context.js';
+import { upgradeSegment } from './older-formats.js';
+import type { RowContext } from './row-files/mapping.js';
+import { areaFolder, ROWS } from './row-files/sections.js';
 import type { Segment } from './segment.js';
 import { isPending } from './spans.js';
 

@@ -12,7 +12,7 @@ import { PROGRAM } from '../telemetry/shell.js';
 import type { Commit, RequestKind } from './commits/commit.js';
 import { DamagedFileError, ownKey, parseOwn, putOwn } from './commits/own-files.js';
 import type { Ledger } from './ledger.js';
-import { adviseRepair } from './row-files/extents.js';
+import { adviseRepair } from './row-files/sections.js';
 import { type FileEntry, fileKey, hasContent, versionKey } from './segment.js';
 import { isActive, isLive, isPending, type SpanEditor, wasLiveAt } from './spans.js';
 

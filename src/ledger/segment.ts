@@ -1,10 +1,9 @@
 // What the ledger says of stored rows: a segment for the work of each mapper, and an entry for each file that it read.
 import { type Counts, type KeyRange, sumOf } from '../collections.js';
-import type { IndexRef } from './commits/commit.js';
 import type { ByteRange } from '../store/store.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { endOf } from './row-files/extents.js';
+import { endOf, type IndexRef } from './commits/commit.js';
 
 /**
  * Each record is counted as one of these.

@@ -1,11 +1,10 @@
 import { addCounts, type Counts } from '../collections.js';
-import type { Commit, MissingFiles, StoredEvents } from './commits/commit.js';
 import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
+import type { Commit, MissingFiles, StoredEvents } from './commits/commit.js';
 import { UNFINISHED } from './file-versions.js';
-import { FolderSummary } from './folder-summary.js';
 import type { Ledger } from './ledger.js';
 import { countsFrom } from './retention.js';
 import { type Count, COUNTS, type FileEntry, type Segment } from './segment.js';
@@ -129,5 +128,30 @@ class Completeness {
     if (this.#firstDay === Infinity) return undefined;
     const day = Math.max(this.#firstDay, this.#lastDayOfPlaysOnly + 1);
     return { count: this.#count, completeFrom: isoDateOf(Math.max(day * DAY_MS, keepsFromMs)) };
+  }
+}
+
+const MOST_FOLDERS = 10;
+
+/** A few folders that together hold all the files added. When they would be too many, their parents stand for them. */
+export class FolderSummary {
+  #folders = new Set<string>();
+  #depth = Infinity;
+
+  add(file: string): void {
+    const parts = file.split('/').slice(0, -1);
+    this.#folders.add(parts.slice(0, this.#depth).join('/'));
+    while (this.#folders.size > MOST_FOLDERS) this.#goUp();
+  }
+
+  /** The same list for the same files, in whatever order they came. */
+  list(): string[] {
+    return [...this.#folders].sort();
+  }
+
+  #goUp(): void {
+    const paths = [...this.#folders].map((folder) => folder.split('/'));
+    this.#depth = Math.max(...paths.map(({ length }) => length)) - 1;
+    this.#folders = new Set(paths.map((parts) => parts.slice(0, this.#depth).join('/')));
   }
 }

@@ -4,16 +4,14 @@ import { rowRange } from '../columns/batch.js';
 import { builtInColumnsOf } from '../input/records.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../ledger/absent-rows.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
+import type { RowContext } from '../ledger/row-files/mapping.js';
 import { type Cells, cellsAt, visitRows } from '../ledger/row-files/read-rows.js';
-import { OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledger/row-files/record-streams.js';
-import { readStreams } from '../ledger/row-files/section-reader.js';
-import type { Section } from '../ledger/row-files/section-writer.js';
-import { FILE_COLUMN } from '../ledger/row-files/streams.js';
-import type { RowContext } from '../ledger/row-context.js';
-import { type KeyedRef, keyedRefOf } from '../ledger/section-finder.js';
+import { type KeyedRef, keyedRefOf } from '../ledger/row-files/section-finder.js';
+import { readStreams, type Section } from '../ledger/row-files/sections.js';
+import { FILE_COLUMN, OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
-import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
 import type { Withdrawal } from '../runner/tasks/tasks.js';
+import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
 const COPY_KEY = 'copy key';

@@ -10,7 +10,7 @@ import type { InputFile } from '../input/discover.js';
 import { RangeChecksum } from '../input/files/source-file.js';
 import { openInput, type SourceFile } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
-import { mappingOf } from '../ledger/mapping.js';
+import { mappingOf } from '../ledger/row-files/mapping.js';
 import { type FileEntry, type Segment, tally } from '../ledger/segment.js';
 import type { Mapped, Slice, TaskContext } from '../runner/tasks/tasks.js';
 import { Mapper } from './mapper.js';

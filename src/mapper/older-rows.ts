@@ -2,10 +2,10 @@
 import { type Batch, rowRange } from '../columns/batch.js';
 import { jsonOfRow } from '../identity.js';
 import { recordJoiner } from '../input/fields/whole-record.js';
-import type { Row } from '../publish/parquet/read.js';
-import { REJECTS } from '../ledger/row-files/record-streams.js';
-import type { RowContext } from '../ledger/row-context.js';
+import type { RowContext } from '../ledger/row-files/mapping.js';
+import { REJECTS } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
+import type { Row } from '../publish/parquet/read.js';
 import type { InputKind } from '../tables/table.js';
 import { partialRecord, type SectionSource, type StoredRecords } from './stored-records.js';
 

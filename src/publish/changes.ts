@@ -1,13 +1,19 @@
 // Works out what a commit changes, from the counts and checksums that it and the commit before it hold.
 
 import { groupBy } from '../collections.js';
-import { type Commit, droppedTables, type Part, type TableFile } from '../ledger/commits/commit.js';
-import { filesInFormat, type PartitionValues, type TableFormat } from './format.js';
-import { formatsOf } from './formats.js';
+import {
+  type Commit,
+  type Days,
+  droppedTables,
+  type EarlierDays,
+  type Part,
+  type TableFile,
+} from '../ledger/commits/commit.js';
 import { folderName } from '../tables/folders.js';
 import { growsWithEvents, type Table } from '../tables/table.js';
 import type { DayChange } from '../telemetry/changes.js';
-import type { Days, EarlierDays } from '../ledger/commits/days.js';
+import { filesInFormat, type PartitionValues, type TableFormat } from './format.js';
+import { formatsOf } from './formats.js';
 
 /** Past this many changed folders, a table that is not by month is named whole. */
 const MOST_FOLDERS = 100;

@@ -3,11 +3,11 @@
 
 import type { KeyRange } from '../collections.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { isWholeCommit, LakeLog, type StoredCommit } from '../ledger/commits/lake-log.js';
-import { keysOfManifest } from '../ledger/commits/manifest-files.js';
+import { isWholeCommit, LakeLog, type StoredCommit } from '../ledger/commits/log.js';
+import { keysOfManifest } from '../ledger/commits/own-files.js';
 import { PART_MANIFESTS, type PartList } from '../ledger/commits/part-list.js';
-import { formatsOf, oldestReadableIn } from './formats.js';
 import { removeWhere, type Store, type StoredObject, unlessArchived } from '../store/store.js';
+import { formatsOf, oldestReadableIn } from './formats.js';
 import { logEntryOf } from './log-entries.js';
 
 /** After an upgrade there can be thousands to cut down, and the next commits go on where one has stopped. */

@@ -9,15 +9,15 @@
 import type { TableInput } from '@aws-sdk/client-glue';
 import { sumOf } from '../collections.js';
 import type { Batch } from '../columns/batch.js';
-import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
-import type { Stager } from '../ledger/commits/stager.js';
 import type { FormatName } from '../config/format-settings.js';
 import type { Settings } from '../config/schema.js';
-import type { ParquetColumn } from './parquet/writer.js';
+import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
+import type { Stager } from '../ledger/commits/staging.js';
 import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
 import type { TableSize } from '../telemetry/table-sizes.js';
+import type { ParquetColumn } from './parquet/writer.js';
 import type { VersionHistory } from './versions.js';
 
 /** The values of a file's partition columns, which the file itself does not hold. */

@@ -1,12 +1,12 @@
-import { type Commit, droppedTables, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
-import type { FoundFiles, TableFormat } from './format.js';
-import { FORMATS, formatsIn, formatsOf } from './formats.js';
-import { areTablesAhead } from './plain/inspect.js';
+import { type Commit, droppedTables, type TableFile } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Catalog } from './catalog/catalog.js';
+import type { FoundFiles, TableFormat } from './format.js';
+import { FORMATS, formatsIn, formatsOf } from './formats.js';
+import { areTablesAhead } from './plain/inspect.js';
 import { placeFiles, type Placer, publish, type PublishOptions } from './publish.js';
 
 /** The lake as a run finds it. */

@@ -1,6 +1,6 @@
 import pMap from 'p-map';
 import type { Cause, Commit } from '../ledger/commits/commit.js';
-import { LakeLog, type LogEntry, type StoredCommit } from '../ledger/commits/lake-log.js';
+import { LakeLog, type LogEntry, type StoredCommit } from '../ledger/commits/log.js';
 import { DamagedFileError, FORMAT } from '../ledger/commits/own-files.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from '../telemetry/changes.js';

@@ -8,13 +8,14 @@
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections.js';
-import { type Commit, filesMadeFor, stagedKey, type Staging, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
-import { formatsOf } from './formats.js';
 import { checksumOf } from '../identity.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { filesMadeFor, stagedKey, type Staging } from '../ledger/commits/staging.js';
 import type { Store } from '../store/store.js';
 import { type Catalog, splitRemovals, updateCatalogThenDelete } from './catalog/catalog.js';
 import { expireCommits } from './expire-commits.js';
+import { formatsOf } from './formats.js';
 
 /** A table file is read whole. */
 const READ_AT_ONCE = 8;

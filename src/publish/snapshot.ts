@@ -1,13 +1,14 @@
-import { type Commit, isMadeFor, stagedKey, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog, noLakeAt } from '../ledger/commits/lake-log.js';
-import { DamagedFileError } from '../ledger/commits/own-files.js';
 import { JobError, UsageError } from '../errors.js';
+import { checksumOf } from '../identity.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { LakeLog, noLakeAt } from '../ledger/commits/log.js';
+import { DamagedFileError } from '../ledger/commits/own-files.js';
+import { isMadeFor, stagedKey } from '../ledger/commits/staging.js';
+import { locate, type Store } from '../store/store.js';
+import { countOf } from '../text.js';
 import type { Moment, TableFormat } from './format.js';
 import { formatsOf, oldestReadableIn } from './formats.js';
 import type { VersionHistory } from './versions.js';
-import { checksumOf } from '../identity.js';
-import { locate, type Store } from '../store/store.js';
-import { countOf } from '../text.js';
 
 /** One commit of all the tables, wherever publishing has got to. */
 export interface Snapshot {

@@ -2,13 +2,13 @@ import { isDeepStrictEqual } from 'node:util';
 import { Batch } from '../columns/batch.js';
 import { compareValues } from '../columns/order.js';
 import { NumberVector, type Vector } from '../columns/vector.js';
-import type { TableFile } from '../ledger/commits/commit.js';
-import type { Stager } from '../ledger/commits/stager.js';
 import type { Settings } from '../config/schema.js';
-import type { FileColumn, FileOutput, TableFormat } from './format.js';
-import { writerFor } from './parquet/choose-writer.js';
+import type { TableFile } from '../ledger/commits/commit.js';
+import type { Stager } from '../ledger/commits/staging.js';
 import { TIME_PARTS } from '../tables/calendar.js';
 import { isDeclared, storedNameOf, type Table, TIME_COLUMN } from '../tables/table.js';
+import type { FileColumn, FileOutput, TableFormat } from './format.js';
+import { writerFor } from './parquet/choose-writer.js';
 
 /** Where a reducer's table files go. */
 export interface Destination {

@@ -1,7 +1,8 @@
 // The folder of a format that has old versions holds data files, and metadata that says which of them count. What is
 // here compares such a folder with the lake's commits, whatever the metadata looks like.
-import { type Commit, commitOfFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { commitOfFile } from '../ledger/commits/staging.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { FoundFiles, InspectionRequest } from './format.js';

@@ -1,6 +1,6 @@
 // The commits that stay readable in a format which has old versions.
 import { type Commit, scrubsSince } from '../ledger/commits/commit.js';
-import { newestWithin } from '../ledger/commits/undo.js';
+import { newestWithin } from '../ledger/retention.js';
 
 /** One of the lake's commits. */
 export interface Stamp {

@@ -1,8 +1,7 @@
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../columns/batch.js';
 import { lowerBound } from '../columns/order.js';
-import type { DayCounts } from '../ledger/commits/commit.js';
-import { STRAY_PLAYS } from '../ledger/commits/days.js';
+import { type DayCounts, STRAY_PLAYS } from '../ledger/commits/commit.js';
 import type { DuplicateRule } from '../ledger/duplicates.js';
 import { cellsAt } from '../ledger/row-files/read-rows.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';

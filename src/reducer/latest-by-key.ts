@@ -1,13 +1,13 @@
 import { type Batch, rowRange } from '../columns/batch.js';
 import { Deduplicator } from '../columns/deduplicator.js';
 import type { IndexRef, Part } from '../ledger/commits/commit.js';
-import { type Destination, stageTable } from '../publish/table-files.js';
 import { gatherRows, readRows, type SectionRef } from '../ledger/row-files/read-rows.js';
-import { newSpill } from '../ledger/row-files/section-writer.js';
+import { newSpill } from '../ledger/row-files/sections.js';
 import { streamOf, withKeysOf } from '../ledger/row-files/streams.js';
+import { type Destination, stageTable } from '../publish/table-files.js';
+import type { Partition, Reduced, ResultOf, TaskContext } from '../runner/tasks/tasks.js';
 import { builderOfPart, type KeyBuilder } from '../tables/builders.js';
 import type { Value } from '../tables/table.js';
-import type { Partition, Reduced, ResultOf, TaskContext } from '../runner/tasks/tasks.js';
 import { withoutExcludedUsers } from './excluded-users.js';
 
 export interface Deduplicated {

@@ -4,12 +4,12 @@
 // What always holds:
 // 1. A part depends only on the set of rows that went in, and not on their order or on how they were split into files.
 // 2. A reducer writes only to staging and to `spills/`, so readers see nothing of it before the commit.
-import { Stager } from '../ledger/commits/stager.js';
+import { Stager } from '../ledger/commits/staging.js';
 import { formatsIn } from '../publish/formats.js';
 import type { Destination } from '../publish/table-files.js';
+import type { Partition, Reduced, TaskContext } from '../runner/tasks/tasks.js';
 import { builderOfPart } from '../tables/builders.js';
 import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
-import type { Partition, Reduced, TaskContext } from '../runner/tasks/tasks.js';
 import { reduceByTime } from './by-time.js';
 import { reduceCatalogue, reduceSongFolders } from './join/catalogue.js';
 import { reduceLatestByKey } from './latest-by-key.js';

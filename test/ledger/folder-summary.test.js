@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { FolderSummary } from '#src/ledger/folder-summary.js';
+import { FolderSummary } from '#src/ledger/totals.js';
 
 function summaryOf(files) {
   const summary = new FolderSummary();

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { upgradeSegment } from '#src/ledger/older-segments.js';
+import { upgradeSegment } from '#src/ledger/older-formats.js';
 import { isActive, isLive, isPending, wasLiveAt } from '#src/ledger/spans.js';
 
 const olderEntry = (changes) => ({

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { Ledger } from '#src/ledger/ledger.js';
-import { Listed } from '#src/ledger/listed.js';
 import { Reconciler } from '#src/ledger/reconcile.js';
 import { isLive, SpanEditor, wasLiveAt } from '#src/ledger/spans.js';
+import { Listed } from '#src/ledger/unread.js';
 import { entry, liveEntry, PARSER, segment } from '../support/ledger-entries.js';
 
 const COMMIT = 5;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { isWholeCommit, LakeLog } from '#src/ledger/commits/lake-log.js';
+import { isWholeCommit, LakeLog } from '#src/ledger/commits/log.js';
 import { readLog } from '#src/publish/log-entries.js';
 import { withSnapshot } from '#src/publish/snapshot.js';
 import { FolderStore } from '#src/store/folder.js';

@@ -2,11 +2,11 @@
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import { checksumOf } from '#src/identity.js';
 import { filesOf } from '#src/ledger/commits/commit.js';
-import { LakeLog } from '#src/ledger/commits/lake-log.js';
+import { LakeLog } from '#src/ledger/commits/log.js';
 import { filesInFormat } from '#src/publish/format.js';
 import { FORMATS, oldestReadableIn } from '#src/publish/formats.js';
-import { checksumOf } from '#src/identity.js';
 import { FolderStore } from '#src/store/folder.js';
 import { sql } from '../support/duckdb.js';
 import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
+import { LakeLog } from '#src/ledger/commits/log.js';
 import { inputOfStored } from '#src/publish/catalog/glue/merge.js';
-import { LakeLog } from '#src/ledger/commits/lake-log.js';
 import { writeFiles } from '../support/files.js';
 import { glueError, startGlue } from '../support/glue-server.js';
 import { startNights } from '../support/history.js';

@@ -1,11 +1,11 @@
 // Digests of what the parser and each table give for fixed inputs, with the versions that gave them.
 import { readFileSync } from 'node:fs';
-import { LakeLog } from '#src/ledger/commits/lake-log.js';
 import { digestOf } from '#src/identity.js';
 import { PARSER_VERSION } from '#src/input/parser-version.js';
-import { FolderStore } from '#src/store/folder.js';
-import { readIndex, readSections } from '#src/ledger/row-files/section-reader.js';
+import { LakeLog } from '#src/ledger/commits/log.js';
 import { Ledger } from '#src/ledger/ledger.js';
+import { readIndex, readSections } from '#src/ledger/row-files/sections.js';
+import { FolderStore } from '#src/store/folder.js';
 import { builderOfTable } from '#src/tables/builders.js';
 import { comparable } from '../support/comparable.js';
 import { scan, sql } from '../support/duckdb.js';

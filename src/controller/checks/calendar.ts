@@ -1,8 +1,8 @@
 // Which days a run judges, and which days each is compared with. Days are `YYYY-MM-DD` in UTC, and so sort as text.
 
 import { lowerBound } from '../../columns/order.js';
+import { type Days, type DayTotals, type EarlierDays, STRAY_PLAYS } from '../../ledger/commits/commit.js';
 import { dayChangeOf } from '../../publish/changes.js';
-import { type Days, type DayTotals, type EarlierDays, STRAY_PLAYS } from '../../ledger/commits/days.js';
 import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
 import type { DraftCommit } from '../tables/commit-stage.js';
 

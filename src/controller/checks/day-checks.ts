@@ -1,6 +1,6 @@
 // Applies the rules of `day-rules.ts` to the days of a run. They read the counts that reducers keep, and no table.
 import { isInRange } from '../../collections.js';
-import { newestPlayMs } from '../../ledger/commits/days.js';
+import { newestPlayMs } from '../../ledger/commits/commit.js';
 import type { FileEntry } from '../../ledger/segment.js';
 import { isLive } from '../../ledger/spans.js';
 import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';

@@ -2,7 +2,7 @@
 
 import { medianOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import type { DayTotals } from '../../ledger/commits/days.js';
+import type { DayTotals } from '../../ledger/commits/commit.js';
 import { countOf, formatCount } from '../../text.js';
 import { type Calendar, dayPlus } from './calendar.js';
 

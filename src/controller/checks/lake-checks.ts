@@ -6,7 +6,7 @@ import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOf
 import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
 import { foreignWorkIn, formatsAhead } from '../../publish/inspect.js';
 import { locate, OWN_FOLDER } from '../../store/store.js';
-import { ROWS } from '../../ledger/row-files/extents.js';
+import { ROWS } from '../../ledger/row-files/sections.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { hasAllEvents } from '../../tables/events.js';
 import { countOf, formatCount, nameSome } from '../../text.js';

@@ -1,7 +1,7 @@
 import type { Settings } from '../../config/schema.js';
-import { locate } from '../../store/store.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { Listed } from '../../ledger/listed.js';
+import type { Listed } from '../../ledger/unread.js';
+import { locate } from '../../store/store.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import type { Run } from '../context.js';
 

@@ -1,9 +1,9 @@
 import { sumOf } from '../../collections.js';
 import { MAX_KNOWN_KEYS } from '../../input/fields/key-census.js';
 import { INPUT_KINDS } from '../../input/names.js';
-import type { Listed } from '../../ledger/listed.js';
 import { recordsIn } from '../../ledger/segment.js';
 import type { Totals } from '../../ledger/totals.js';
+import type { Listed } from '../../ledger/unread.js';
 import type { InputKind } from '../../tables/table.js';
 import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';

@@ -1,12 +1,12 @@
 import { ALL_KEYS, isInRange, sumOf } from '../../collections.js';
 import { type Part, spillsOf } from '../../ledger/commits/commit.js';
-import { folderColumnOf, foldersStream } from '../../ledger/row-files/join-streams.js';
-import { refOf, sectionsIn } from '../../ledger/section-finder.js';
+import { refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
+import { folderColumnOf, foldersStream } from '../../ledger/row-files/streams.js';
 import { countIn } from '../../ledger/segment.js';
 import { isLive } from '../../ledger/spans.js';
+import type { Partition, SongChanges } from '../../runner/tasks/tasks.js';
 import { catalogueBuilderOf } from '../../tables/builders.js';
 import { SONG_FOLDERS } from '../../tables/songs.js';
-import type { Partition, SongChanges } from '../../runner/tasks/tasks.js';
 import type { Dispatcher } from '../dispatch.js';
 import { assertAddsUp } from '../tables/check-counts.js';
 import { cutEvenly, type Limit } from '../tables/cut-ranges.js';

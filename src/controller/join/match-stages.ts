@@ -1,10 +1,10 @@
 import { ALL_KEYS, fillGroups, sumOf } from '../../collections.js';
 import { type Part, spillsOf } from '../../ledger/commits/commit.js';
-import { JOIN_KEYS, titlesStream } from '../../ledger/row-files/join-streams.js';
 import type { SectionRef } from '../../ledger/row-files/read-rows.js';
-import { type Located, refOf, sectionsIn } from '../../ledger/section-finder.js';
-import { mainBuilderOf } from '../../tables/builders.js';
+import { type Located, refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
+import { JOIN_KEYS, titlesStream } from '../../ledger/row-files/streams.js';
 import type { Impact, Match, Partition, SongChanges } from '../../runner/tasks/tasks.js';
+import { mainBuilderOf } from '../../tables/builders.js';
 import type { Dispatcher } from '../dispatch.js';
 import { cutEvenly } from '../tables/cut-ranges.js';
 import { describePartition, type Planner } from '../tables/planner.js';

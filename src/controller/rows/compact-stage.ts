@@ -1,7 +1,6 @@
 import { fillGroups, sumOf } from '../../collections.js';
-import type { Compaction } from '../../ledger/compact.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { type CompactionRules, planCompaction } from '../../ledger/plan-compaction.js';
+import { type Compaction, type CompactionRules, planCompaction } from '../../ledger/row-files/compact.js';
 import { storedBytes } from '../../ledger/segment.js';
 import type { RowChanges } from '../../ledger/spans.js';
 import type { Run } from '../context.js';

@@ -1,13 +1,13 @@
 // What follows when a new version of a file takes the place of an old one, or brings rows that a kept file has too.
 import { fillGroups, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
 import { type Compared, type Comparison, sectionsNear } from '../../ledger/compare.js';
-import { recordStreams, wholeRecordStreams } from '../../ledger/row-files/record-streams.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { type KeyedRef, keyedRefOf, SectionFinder } from '../../ledger/section-finder.js';
+import { type KeyedRef, keyedRefOf, SectionFinder } from '../../ledger/row-files/section-finder.js';
+import { recordStreams, wholeRecordStreams } from '../../ledger/row-files/streams.js';
 import { countIn, type FileEntry, fileKey, type HeldEntry, type Segment, versionKey } from '../../ledger/segment.js';
 import { beginsAt, endsAt, isLive, type SpanEditor, wasLiveAt } from '../../ledger/spans.js';
-import type { InputKind } from '../../tables/table.js';
 import type { Remapping } from '../../runner/tasks/tasks.js';
+import type { InputKind } from '../../tables/table.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import { replaceRemapped } from './remap-stage.js';

@@ -1,13 +1,12 @@
 import { rememberedValue } from '../../config/remembered.js';
 import type { Inventory } from '../../ledger/inventory.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { Listed } from '../../ledger/listed.js';
-import { parserVersionsOf } from '../../ledger/mapping.js';
 import { Reconciler, type ReconcileRules } from '../../ledger/reconcile.js';
 import { parsePlaces, readmit } from '../../ledger/requests.js';
+import { parserVersionsOf } from '../../ledger/row-files/mapping.js';
 import type { FileEntry, Segment } from '../../ledger/segment.js';
 import { isPending, SpanEditor } from '../../ledger/spans.js';
-import { findStillThere } from '../../ledger/unread.js';
+import { findStillThere, type Listed } from '../../ledger/unread.js';
 import { countOf, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
 import type { Round } from '../dispatch.js';
@@ -16,9 +15,8 @@ import { saveRejects } from '../input/rejects.js';
 import { warnOfInput } from '../input/warnings.js';
 import type { Reporter } from '../reporter.js';
 import { compareStage, findCorrections, findRestoredAgain, withdrawCopies } from './compare-stage.js';
-import { importStage, warnOfImport } from './import-stage.js';
+import { importStage, sourceOfCommit, warnOfImport } from './import-stage.js';
 import { type Parsed, parseInput } from './map-stage.js';
-import { sourceOfCommit } from './plan-import.js';
 import { remapStage } from './remap-stage.js';
 import { finishRows, type InputOutcome, openStoredRows, type Rows, type StoredRows } from './update-rows.js';
 

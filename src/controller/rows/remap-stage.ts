@@ -1,6 +1,6 @@
 import { fillGroups, sumOf } from '../../collections.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { mappingOf } from '../../ledger/mapping.js';
+import { mappingOf } from '../../ledger/row-files/mapping.js';
 import { type FileEntry, type Segment, storedBytes } from '../../ledger/segment.js';
 import { endsAt, isLive, type SpanEditor } from '../../ledger/spans.js';
 import type { Remapping } from '../../runner/tasks/tasks.js';

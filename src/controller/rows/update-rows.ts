@@ -1,18 +1,17 @@
 // The steps that every command takes on the stored rows, before and after it has decided which files count.
 import { isInRange, type KeyRange } from '../../collections.js';
+import { DataError } from '../../errors.js';
 import type { ManifestRef } from '../../ledger/commits/commit.js';
 import { repairAdvice } from '../../ledger/commits/own-files.js';
-import { DataError } from '../../errors.js';
-import { locate } from '../../store/store.js';
 import type { Inventory } from '../../ledger/inventory.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { Listed } from '../../ledger/listed.js';
 import type { Absences } from '../../ledger/reconcile.js';
 import { openLedger } from '../../ledger/refusal.js';
 import { countIn, type Segment } from '../../ledger/segment.js';
 import { type RowChanges, SpanEditor } from '../../ledger/spans.js';
 import { addUp, type Totals } from '../../ledger/totals.js';
-import { type ImportSource, sourceOfCommit } from './plan-import.js';
+import type { Listed } from '../../ledger/unread.js';
+import { locate } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { nameSome } from '../../text.js';
@@ -25,7 +24,7 @@ import { PathUses } from '../input/path-uses.js';
 import type { SavedRejects } from '../input/rejects.js';
 import { compactStage } from './compact-stage.js';
 import type { Overwrite } from './compare-stage.js';
-import { importStage, surveyTables, warnOfImport } from './import-stage.js';
+import { type ImportSource, importStage, sourceOfCommit, surveyTables, warnOfImport } from './import-stage.js';
 import { remapStage } from './remap-stage.js';
 
 /** The stored rows as this run would commit them. */

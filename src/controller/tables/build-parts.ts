@@ -1,10 +1,10 @@
 import type { Part } from '../../ledger/commits/commit.js';
-import { folderColumnOf } from '../../ledger/row-files/join-streams.js';
+import { folderColumnOf } from '../../ledger/row-files/streams.js';
+import type { Partition, Reduced } from '../../runner/tasks/tasks.js';
 import { buildersOf } from '../../tables/builders.js';
 import type { Schema } from '../../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
 import { type Column, isDeclared } from '../../tables/table.js';
-import type { Partition, Reduced } from '../../runner/tasks/tasks.js';
 import type { Run, Telemetry } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
 import { buildCatalogue, type Catalogue, planSongFolders } from '../join/catalogue-stage.js';

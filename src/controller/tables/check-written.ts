@@ -1,11 +1,12 @@
 // Everything that a commit is about to name must be there, at its full size.
 
-import { filesMadeFor, type Part, stagedFiles, stagedKey } from '../../ledger/commits/commit.js';
 import { JobError } from '../../errors.js';
+import { endOf, type Part } from '../../ledger/commits/commit.js';
+import { filesMadeFor, stagedFiles, stagedKey } from '../../ledger/commits/staging.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { areaFolder, ROWS } from '../../ledger/row-files/sections.js';
 import { TextSet } from '../../ledger/text-set.js';
 import { locate, type Store } from '../../store/store.js';
-import { areaFolder, endOf, ROWS } from '../../ledger/row-files/extents.js';
-import type { Ledger } from '../../ledger/ledger.js';
 import type { Run } from '../context.js';
 import type { Rows } from '../rows/update-rows.js';
 import { checkCounts } from './check-counts.js';

@@ -1,29 +1,28 @@
 import { addCounts, type Counts, fillGroups } from '../../collections.js';
+import { changedKeys } from '../../config/remembered.js';
+import { digestOf } from '../../identity.js';
 import {
   type Commit,
-  commitOfFile,
+  type Days,
+  daysOf,
   droppedTables,
+  type EarlierDays,
   type Erasures,
-  filesMadeFor,
   filesOf,
   type LakeState,
   type Part,
-  stagedKey,
 } from '../../ledger/commits/commit.js';
-import { LakeLog } from '../../ledger/commits/lake-log.js';
-import { keysOfManifest } from '../../ledger/commits/manifest-files.js';
-import { FORMAT } from '../../ledger/commits/own-files.js';
-import { changedKeys } from '../../config/remembered.js';
+import { LakeLog } from '../../ledger/commits/log.js';
+import { FORMAT, keysOfManifest } from '../../ledger/commits/own-files.js';
+import { commitOfFile, filesMadeFor, stagedKey } from '../../ledger/commits/staging.js';
+import { prefixOfMark } from '../../ledger/erased-users.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { commitOfKey } from '../../ledger/row-files/sections.js';
+import { changedDays, changedPartitions } from '../../publish/changes.js';
+import { expiredBy } from '../../publish/expire-commits.js';
 import { filesInFormat, type TableFormat } from '../../publish/format.js';
 import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../../publish/formats.js';
-import { digestOf } from '../../identity.js';
-import { changedDays, changedPartitions } from '../../publish/changes.js';
-import { type Days, daysOf, type EarlierDays } from '../../ledger/commits/days.js';
-import { prefixOfMark } from '../../ledger/erased-users.js';
-import { expiredBy } from '../../publish/expire-commits.js';
 import type { Inspection } from '../../publish/inspect.js';
-import { commitOfKey } from '../../ledger/row-files/extents.js';
-import type { Ledger } from '../../ledger/ledger.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path/posix';
 import { ALL_KEYS, groupBy, type KeyRange, overlaps } from '../../collections.js';
-import { filesOf, isMadeFor, type Part, type TableFile } from '../../ledger/commits/commit.js';
-import { Stager } from '../../ledger/commits/stager.js';
+import { filesOf, type Part, type TableFile } from '../../ledger/commits/commit.js';
+import { isMadeFor, Stager } from '../../ledger/commits/staging.js';
 import { filesInAllFormats, formatsIn, isReplacedInPlace } from '../../publish/formats.js';
 import { type Destination, stageEmptyTable } from '../../publish/table-files.js';
 import { EMPTY_TABLE } from '../../tables/table.js';

@@ -1,5 +1,5 @@
 import { isInRange, type KeyRange, overlaps, sumOf } from '../../collections.js';
-import type { Section } from '../../ledger/row-files/section-writer.js';
+import type { Section } from '../../ledger/row-files/sections.js';
 
 export interface WeighedRange {
   range: KeyRange;

@@ -1,12 +1,12 @@
 import { fillGroups, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
 import type { ManifestRef, Part } from '../../ledger/commits/commit.js';
-import type { Section } from '../../ledger/row-files/section-writer.js';
+import { refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
+import type { Section } from '../../ledger/row-files/sections.js';
 import { streamOf } from '../../ledger/row-files/streams.js';
-import { refOf, sectionsIn } from '../../ledger/section-finder.js';
 import type { Segment } from '../../ledger/segment.js';
+import type { Partition } from '../../runner/tasks/tasks.js';
 import { readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
-import type { Partition } from '../../runner/tasks/tasks.js';
 import { cutEvenly } from './cut-ranges.js';
 import type { Plan, Planner } from './planner.js';
 

@@ -1,7 +1,7 @@
 import { ALL_KEYS, type KeyRange, streamGroups } from '../../collections.js';
 import type { IndexRef, ManifestRef, Part, TableFile } from '../../ledger/commits/commit.js';
 import { streamOf } from '../../ledger/row-files/streams.js';
-import { type Located, refOf, sectionsIn } from '../../ledger/section-finder.js';
+import { type Located, refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
 import type { FileEntry, Segment } from '../../ledger/segment.js';
 import type { KeyBuilder } from '../../tables/builders.js';
 import type { InputKind } from '../../tables/table.js';

@@ -5,7 +5,7 @@ import { withRemembered } from '../../config/remembered.js';
 import type { TableFormat } from '../../publish/format.js';
 import { formatsIn, isReplacedInPlace } from '../../publish/formats.js';
 import { checksumOf, digestOf } from '../../identity.js';
-import { SectionFinder } from '../../ledger/section-finder.js';
+import { SectionFinder } from '../../ledger/row-files/section-finder.js';
 import { type Builder, builderOfPart, buildersOf, catalogueBuilderOf } from '../../tables/builders.js';
 import type { Schema } from '../../tables/schema.js';
 import { SONG_FOLDERS } from '../../tables/songs.js';

@@ -1,7 +1,8 @@
 import { basename } from 'node:path/posix';
 import pMap from 'p-map';
 import { addCounts } from '../../collections.js';
-import { CommitLog, type Numbered } from '../../ledger/commits/commit-log.js';
+import type { Numbered } from '../../ledger/commits/commit.js';
+import { CommitLog } from '../../ledger/commits/log.js';
 import { numbered } from '../../ledger/commits/own-files.js';
 import { stagingFolder, sweepStaging } from '../../ledger/commits/staging.js';
 import { locate, type Move, removeWhere, type Store } from '../../store/store.js';

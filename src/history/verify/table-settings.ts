@@ -1,8 +1,9 @@
 // A lake that has lost commits has lost the settings in them. Its tables still show their formats, layout and columns.
 
-import { commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
 import { asRemembered, mergeSettings, type Remembered, rememberedEntries } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
+import type { TableFile } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { FORMATS, formatsOf, listOfFormats } from '../../publish/formats.js';
 import { formatsAhead, type Inspection } from '../../publish/inspect.js';
 import { columnsInFile } from '../../publish/parquet/read.js';

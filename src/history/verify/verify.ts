@@ -1,20 +1,18 @@
 // `verify` checks every file of a lake. With `--repair` it first mends the files that can be mended by themselves, and
 // then makes one commit that does without the others.
 
-import { LakeLog, noLakeAt } from '../../ledger/commits/lake-log.js';
-import { DamagedFileError } from '../../ledger/commits/own-files.js';
-import { DataError } from '../../errors.js';
-import { formatsOf } from '../../publish/formats.js';
-import { foreignWorkIn, formatsAhead, type Inspection, publishLatest } from '../../publish/inspect.js';
-import { locate, type Store } from '../../store/store.js';
-import { newestRefusal } from '../../ledger/refusal.js';
 import { whileLocked } from '../../controller/begin-run.js';
 import { letsPass } from '../../controller/checks/severity.js';
 import type { RunOptions } from '../../controller/context.js';
 import { Reporter } from '../../controller/reporter.js';
-import { checkCommits } from './check-commits.js';
-import { checkLakeFiles, inspectEverything } from './check-files.js';
-import type { DamagedFile } from './damage.js';
+import { DataError } from '../../errors.js';
+import { LakeLog, noLakeAt } from '../../ledger/commits/log.js';
+import { DamagedFileError } from '../../ledger/commits/own-files.js';
+import { newestRefusal } from '../../ledger/refusal.js';
+import { formatsOf } from '../../publish/formats.js';
+import { foreignWorkIn, formatsAhead, type Inspection, publishLatest } from '../../publish/inspect.js';
+import { locate, type Store } from '../../store/store.js';
+import { checkCommits, checkLakeFiles, type DamagedFile, inspectEverything } from './find-damage.js';
 import { commitRepair } from './repair.js';
 
 export interface Verification {

@@ -7,18 +7,16 @@
 // 3. A table file is staged under a name that is never used twice, and no name comes back once it has been removed. So
 //    publishing a commit can be repeated.
 // 4. The keys of these types are stored. `older-formats.ts` turns the commits of earlier formats into them.
-import type { KeyRange } from '../../collections.js';
+import { groupBy, type KeyRange, sumOf } from '../../collections.js';
 import { type Remembered, rememberedEntries } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
 import { plainName } from '../../config/setting.js';
+import { DAY_MS, HOUR_MS } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
 import type { Changes } from '../../telemetry/changes.js';
 import type { PathUse } from '../../telemetry/findings.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
-import type { Numbered } from './commit-log.js';
-import { numbered } from './own-files.js';
-import { stagingFolder } from './staging.js';
 
 /** A range of a stored object, with the checksum of its bytes. */
 export interface Extent {
@@ -27,6 +25,8 @@ export interface Extent {
   bytes: number;
   checksum: string;
 }
+
+export const endOf = ({ offset, bytes }: Extent): number => offset + bytes;
 
 /** Names a row file or a spill by its index, which is the last thing in it. */
 export type IndexRef = Extent;
@@ -177,6 +177,12 @@ export interface LakeState {
   isUnconfirmed?: true;
 }
 
+export interface Numbered {
+  number: number;
+  runId: string;
+  createdAt: string;
+}
+
 /** A format may add keys of its own. */
 export interface Commit extends Numbered, LakeState {
   format: number;
@@ -223,32 +229,48 @@ export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({
 
 export const spillsOf = (parts: readonly Part[]): IndexRef[] => parts.flatMap(({ spills }) => spills);
 
-/** An attempt's name is random, so no file name is ever used twice. */
-export const fileName = (commitNumber: number, attempt: string, index: number): string =>
-  `part-${numbered(commitNumber)}-${attempt}-${index}.parquet`;
+// The counts that the parts of a commit hold for each day, added up. Nothing here reads a table.
 
-/** The commit that first had a file of this name, if the name is one of this job's. */
-export function commitOfFile(path: string): number | undefined {
-  const number = /\/part-(\d+)-[0-9a-f]+-\d+\.parquet$/.exec(path)?.[1];
-  return number === undefined ? undefined : Number(number);
+/** By `YYYY-MM-DD`, in order. Only the days that have plays are in it. */
+export type Days = Map<string, DayTotals>;
+
+export type DayTotals = Omit<DayCounts, 'busiestHash'>;
+
+/** So few plays after so long a silence may have a wrong time, and say nothing of how far the logs have got. */
+export const STRAY_PLAYS = { most: 5, silenceMs: 12 * HOUR_MS };
+
+export function daysOf(parts: readonly Part[]): Days {
+  const byDay = groupBy(
+    parts.flatMap(({ days = {} }) => Object.entries(days)),
+    ([day]) => day,
+  );
+  const inOrder = [...byDay.keys()].sort();
+  return new Map(inOrder.map((day) => [day, addUpParts(byDay.get(day)!.map(([, counts]) => counts))]));
 }
 
-/** Whether a file was written for a commit, and not taken over from the one before. */
-export const isMadeFor = ({ number }: Pick<Commit, 'number'>, { path, madeAs = path }: TableFile): boolean =>
-  commitOfFile(madeAs) === number;
+/** A large day lies in several parts. A user's plays add up over those in which that user is the busiest. */
+function addUpParts(parts: readonly DayCounts[]): DayTotals {
+  const byBusiestUser = [...groupBy(parts, ({ busiestHash }) => busiestHash).values()];
+  return {
+    plays: sumOf(parts, ({ plays }) => plays),
+    matched: sumOf(parts, ({ matched }) => matched),
+    guests: sumOf(parts, ({ guests }) => guests),
+    nearRepeats: sumOf(parts, ({ nearRepeats }) => nearRepeats),
+    busiest: Math.max(...byBusiestUser.map((same) => sumOf(same, ({ busiest }) => busiest))),
+    lastMs: Math.max(...parts.map(({ lastMs }) => lastMs)),
+    lastSteadyMs: Math.max(...parts.map(({ lastSteadyMs, lastMs }) => lastSteadyMs ?? lastMs)),
+  };
+}
 
-export const filesMadeFor = (commit: Pick<Commit, 'number'>, parts: readonly Part[]): TableFile[] =>
-  parts.flatMap(({ files }) => files.filter((file) => isMadeFor(commit, file)));
+/** What is known of the days before a commit. An older format gives only their plays. */
+export type EarlierDays = ReadonlyMap<string, Pick<DayTotals, 'plays'> & Partial<DayTotals>>;
 
-/** The commit that a run is on its way to. */
-export type Staging = Pick<Commit, 'number' | 'runId'>;
-
-export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;
-
-/** The file itself, or its pack. Each attempt has a folder, as writers that share one on a disk wait for each other. */
-export function stagedKey(staging: Staging, file: Pick<TableFile, 'path' | 'madeAs' | 'packedAt'>): string {
-  const { path, madeAs = path, packedAt } = file;
-  const name = madeAs.slice(madeAs.lastIndexOf('/') + 1);
-  const attempt = name.split('-')[2];
-  return `${stagedFiles(staging)}/${attempt}/${packedAt === undefined ? name : 'pack'}`;
+/**
+ * The time of the newest play, or undefined if there is none. A play with a wrong date must not make the lake look
+ * fresh, so one that lies over a day ahead of the clock is passed over, and any other counts as no later than now.
+ */
+export function newestPlayMs(days: EarlierDays, nowMs: number): number | undefined {
+  const lastOfEach = [...days].map(([day, { lastMs }]) => lastMs ?? Date.parse(day));
+  const newest = lastOfEach.findLast((ms) => ms <= nowMs + DAY_MS);
+  return newest === undefined ? undefined : Math.min(newest, nowMs);
 }

@@ -1,11 +1,12 @@
+import { readFileSync, readlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createOwn, numbered, ownKey, putOwn, tryReadOwn } from './own-files.js';
 import type { Settings } from '../../config/schema.js';
-import { JobError } from '../../errors.js';
+import { codeOf, JobError } from '../../errors.js';
 import { uniqueName } from '../../identity.js';
 import { listAll, type Store } from '../../store/store.js';
 import type { Log } from '../../telemetry/log.js';
-import { describeHolder, type Holder, isKnownDead, thisHolder } from './holder.js';
+import { createOwn, numbered, ownKey, putOwn, tryReadOwn } from './own-files.js';
 
 // The lock is a series of numbered, create-only files, and the highest number holds it. That needs no
 // compare-and-swap. It keeps runs from wasting each other's work; what keeps them from mixing is the commit.
@@ -123,4 +124,43 @@ async function highestClaim(store: Store): Promise<{ number: number; claim?: Lea
 async function numbersIn(store: Store): Promise<number[]> {
   const claims = await listAll(store, FOLDER);
   return claims.map(({ key }) => parseInt(key.slice(FOLDER.length + 1), 10)).filter(Number.isInteger);
+}
+
+export interface Holder {
+  runId: string;
+  host: string;
+  pid: number;
+  /** Equal for processes that can see each other's ids; absent where that cannot be told. */
+  pidSpace?: string;
+  since: string;
+}
+
+export const thisHolder = (runId: string): Holder => ({
+  runId,
+  host: hostname(),
+  pid: process.pid,
+  pidSpace: pidSpace(),
+  since: new Date().toISOString(),
+});
+
+export const describeHolder = ({ runId, host, pid, since }: Holder): string =>
+  `run ${runId} (process ${pid} on ${host}, since ${since})`;
+
+/** True only when it is certain, which spares waiting for the lock to expire. */
+export function isKnownDead(holder: Holder): boolean {
+  if (holder.pidSpace === undefined || holder.pidSpace !== pidSpace()) return false;
+  try {
+    process.kill(holder.pid, 0);
+    return false;
+  } catch (error) {
+    return codeOf(error) === 'ESRCH';
+  }
+}
+
+function pidSpace(): string | undefined {
+  try {
+    return `${readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()} ${readlinkSync('/proc/self/ns/pid')}`;
+  } catch {
+    return undefined;
+  }
 }

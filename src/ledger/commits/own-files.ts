@@ -1,10 +1,10 @@
 // The job's own JSON files. Each names its format. A gzipped one has gzip's checksum, and any other ends with its own.
-
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { DataError, UsageError } from '../../errors.js';
-import { checksumOf } from '../../identity.js';
-import { locate, OWN_FOLDER, type Store } from '../../store/store.js';
+import { checksumOf, uniqueName } from '../../identity.js';
+import { getUnlessArchived, locate, OWN_FOLDER, type Store } from '../../store/store.js';
 import { shellWord } from '../../telemetry/shell.js';
+import type { ManifestFile } from './commit.js';
 
 /** The layout of a location's own files. A release refuses a newer one than its own, and reads all earlier ones. */
 export const FORMAT = 4;
@@ -86,4 +86,38 @@ export function parseOwn<T>(store: Store, key: string, bytes: Buffer): T | undef
     );
   }
   return content as T;
+}
+
+// A manifest is an immutable, gzipped JSON file that a commit names with its checksum. It is small and much rests on
+// it, so it is written twice, and a reader takes whichever copy is whole.
+
+const ENDING = '.json.gz';
+
+export const spareKeyOf = (key: string): string => `${key.slice(0, -ENDING.length)}.copy${ENDING}`;
+
+/** Both copies of a manifest. Format 2 wrote only one. */
+export const keysOfManifest = ({ key, hasSpare }: ManifestFile): string[] =>
+  hasSpare ? [key, spareKeyOf(key)] : [key];
+
+/** The caller flushes it. @param stem The start of its key. */
+export async function writeManifestFile(lake: Store, stem: string, content: object): Promise<ManifestFile> {
+  const body = gzipSync(JSON.stringify({ format: FORMAT, ...content }), { level: 1 });
+  const key = `${stem}-${uniqueName()}${ENDING}`;
+  const manifest: ManifestFile = { key, offset: 0, bytes: body.length, checksum: checksumOf(body), hasSpare: true };
+  await Promise.all(keysOfManifest(manifest).map((copy) => lake.putFresh(copy, body)));
+  return manifest;
+}
+
+/** Undefined when no copy is whole. */
+export async function readManifestFile<T>(lake: Store, manifest: ManifestFile): Promise<T | undefined> {
+  const body = await wholeCopyOf(lake, manifest);
+  return body && (JSON.parse(gunzipSync(body).toString()) as T);
+}
+
+async function wholeCopyOf(lake: Store, manifest: ManifestFile): Promise<Buffer | undefined> {
+  for (const key of keysOfManifest(manifest)) {
+    const body = await getUnlessArchived(lake, key);
+    if (body && checksumOf(body) === manifest.checksum) return body;
+  }
+  return undefined;
 }

@@ -9,8 +9,14 @@ import { streamGroups, sumOf } from '../../collections.js';
 import type { Store } from '../../store/store.js';
 import { EMPTY_TABLE } from '../../tables/table.js';
 import type { ManifestFile, Part, TableFile } from './commit.js';
-import { keysOfManifest, readManifestFile, writeManifestFile } from './manifest-files.js';
-import { DamagedFileError, numbered, ownKey } from './own-files.js';
+import {
+  DamagedFileError,
+  keysOfManifest,
+  numbered,
+  ownKey,
+  readManifestFile,
+  writeManifestFile,
+} from './own-files.js';
 
 export const PART_MANIFESTS = ownKey('manifests');
 

@@ -1,5 +1,8 @@
+import { dirname } from 'node:path/posix';
+import { checksumOf, uniqueName } from '../../identity.js';
 import { removeWhere, type Store } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
+import type { Commit, Part, TableFile } from './commit.js';
 import { numbered, ownKey } from './own-files.js';
 
 /** Where a run keeps what it makes on the way to a commit. */
@@ -17,4 +20,103 @@ export async function sweepStaging(store: Store, publishedNumber: number, prefix
   const commitOf = (key: string): number => parseInt(key.slice(folder.length + 1), 10);
   await removeWhere(store, folder, ({ key, modifiedMs }) => commitOf(key) <= publishedNumber || modifiedMs < dayAgoMs);
   await store.discardUnfinished(dayAgoMs);
+}
+
+/** An attempt's name is random, so no file name is ever used twice. */
+export const fileName = (commitNumber: number, attempt: string, index: number): string =>
+  `part-${numbered(commitNumber)}-${attempt}-${index}.parquet`;
+
+/** The commit that first had a file of this name, if the name is one of this job's. */
+export function commitOfFile(path: string): number | undefined {
+  const number = /\/part-(\d+)-[0-9a-f]+-\d+\.parquet$/.exec(path)?.[1];
+  return number === undefined ? undefined : Number(number);
+}
+
+/** Whether a file was written for a commit, and not taken over from the one before. */
+export const isMadeFor = ({ number }: Pick<Commit, 'number'>, { path, madeAs = path }: TableFile): boolean =>
+  commitOfFile(madeAs) === number;
+
+export const filesMadeFor = (commit: Pick<Commit, 'number'>, parts: readonly Part[]): TableFile[] =>
+  parts.flatMap(({ files }) => files.filter((file) => isMadeFor(commit, file)));
+
+/** The commit that a run is on its way to. */
+export type Staging = Pick<Commit, 'number' | 'runId'>;
+
+export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;
+
+/** The file itself, or its pack. Each attempt has a folder, as writers that share one on a disk wait for each other. */
+export function stagedKey(staging: Staging, file: Pick<TableFile, 'path' | 'madeAs' | 'packedAt'>): string {
+  const { path, madeAs = path, packedAt } = file;
+  const name = madeAs.slice(madeAs.lastIndexOf('/') + 1);
+  const attempt = name.split('-')[2];
+  return `${stagedFiles(staging)}/${attempt}/${packedAt === undefined ? name : 'pack'}`;
+}
+
+/** Where a move is a second write, smaller files share one object, and publishing writes each from its range. */
+const PACKED_BELOW_BYTES = 256 * 1024;
+const FULL_PACK = { bytes: 7 * 2 ** 20, files: 10_000 };
+
+interface StageOptions {
+  /** See `TableFile`. */
+  content?: string;
+  /** The file may take over the name of a published one in its folder. */
+  replacesInPlace?: boolean;
+}
+
+/** Stores table files until their commit is published. */
+export class Stager {
+  readonly #replaced: Map<string, TableFile>;
+  readonly #replacedFolders: Set<string>;
+  #attempt = uniqueName();
+  #count = 0;
+  #pack: { key?: string; bodies: Buffer[]; bytes: number } = { bodies: [], bytes: 0 };
+
+  /** @param replaces Published files, which stay where the same one is made again. */
+  constructor(
+    private readonly lake: Store,
+    private readonly staging: Staging,
+    replaces: readonly TableFile[],
+  ) {
+    this.#replaced = new Map();
+    this.#replacedFolders = new Set(replaces.map(({ path }) => dirname(path)));
+    for (const file of replaces) {
+      this.#replaced.set(`${dirname(file.path)} ${file.checksum}`, file);
+      if (file.content) this.#replaced.set(`${dirname(file.path)} ${file.content}`, file);
+    }
+  }
+
+  /** The published file in a folder that has this checksum or digest of its content. */
+  published(folder: string, digest: string): TableFile | undefined {
+    return this.#replaced.get(`${folder} ${digest}`);
+  }
+
+  async stage(folder: string, rows: number, body: Buffer, options: StageOptions = {}): Promise<TableFile> {
+    const { content, replacesInPlace } = options;
+    const checksum = checksumOf(body);
+    const same = this.published(folder, checksum);
+    if (same) return content ? { ...same, content } : same;
+    const path = `${folder}/${fileName(this.staging.number, this.#attempt, this.#count++)}`;
+    const file: TableFile = { path, rows, bytes: body.length, checksum, content };
+    // A stalled publisher that held a pack in memory could write over a later file. A move can succeed only once.
+    const mustBeMoved = replacesInPlace && this.#replacedFolders.has(folder);
+    if (mustBeMoved || this.lake.hasFreeMoves || body.length >= PACKED_BELOW_BYTES) {
+      await this.lake.putFresh(stagedKey(this.staging, file), body);
+      return file;
+    }
+    const pack = this.#pack;
+    file.packedAt = pack.bytes;
+    pack.key = stagedKey(this.staging, file);
+    pack.bodies.push(body);
+    pack.bytes += body.length;
+    if (pack.bytes >= FULL_PACK.bytes || pack.bodies.length >= FULL_PACK.files) await this.finish();
+    return file;
+  }
+
+  /** Stores what is still held in memory. */
+  async finish(): Promise<void> {
+    const { key, bodies } = this.#pack;
+    this.#pack = { bodies: [], bytes: 0 };
+    this.#attempt = uniqueName();
+    if (key) await this.lake.putFresh(key, Buffer.concat(bodies));
+  }
 }

@@ -1,7 +1,8 @@
 // Reads a table's log as any Delta reader does. A run never needs to, unless the log and the commits have parted.
 
 import { isDeepStrictEqual } from 'node:util';
-import { commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
+import type { TableFile } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { listAll, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
 import { surveyedFile } from '../format.js';

@@ -1,5 +1,6 @@
 // Keeps the Delta folder in step with the lake's commits.
-import { type Commit, commitOfFile } from '../../ledger/commits/commit.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import type { Store } from '../../store/store.js';
 import type { FoundFiles } from '../format.js';
 import { expiredDataFiles, findExpiredInFolder, type VersionedFolder } from '../versioned-folder.js';

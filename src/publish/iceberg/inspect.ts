@@ -1,7 +1,8 @@
 // Compares the Iceberg tables' metadata with the lake's commits. It changes nothing.
 import { basename } from 'node:path';
 import pMap from 'p-map';
-import { type Commit, commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
+import type { Commit, TableFile } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { listAll, type Store } from '../../store/store.js';
 import type { Table } from '../../tables/table.js';
 import { surveyedFile } from '../format.js';
@@ -26,8 +27,8 @@ import {
   listKeyOf,
   manifestsAt,
   STATUS,
-  type TableAt,
   tableAt,
+  type TableAt,
 } from './manifests.js';
 import { currentMetadataVersion, decodeOwnMetadata, rootInMetadata } from './metadata.js';
 import { describeForeignMetadata, olderSnapshots } from './publish.js';

@@ -1,7 +1,7 @@
 // Where the files of an Iceberg table lie, and what they are called.
-import { commitOfFile } from '../../ledger/commits/commit.js';
-import { numbered } from '../../ledger/commits/own-files.js';
 import { checksumOf } from '../../identity.js';
+import { numbered } from '../../ledger/commits/own-files.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { uriOf } from '../../store/location.js';
 import { locate, type Store } from '../../store/store.js';
 import type { Stamp } from '../versions.js';

@@ -1,5 +1,6 @@
 // A snapshot's manifests, and its list of them. `verify` compares the stored files with these bytes.
-import { type Commit, commitOfFile } from '../../ledger/commits/commit.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import type { Table } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
 import { sizeOfFiles } from '../format.js';

@@ -1,9 +1,9 @@
 // Writes the metadata that a commit calls for and the lake lacks. The same steps publish a new commit, put back a file
 // that was lost, and write everything again for a lake that has moved.
 import pMap from 'p-map';
-import type { Commit } from '../../ledger/commits/commit.js';
-import { LakeLog } from '../../ledger/commits/lake-log.js';
 import { DataError } from '../../errors.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { LakeLog } from '../../ledger/commits/log.js';
 import { listAll, locate, type Store } from '../../store/store.js';
 import { expiredDataFiles } from '../versioned-folder.js';
 import { icebergFilesOf, type IcebergTable } from './history.js';

@@ -3,7 +3,8 @@
 //
 // No order of two writes can exchange one file for another unseen. So a row stays under one file name: a part keeps
 // its rows as it grows (`cutAround`), and its new file is moved onto the name of the old one (`takeOverNames`).
-import { type Commit, commitOfFile, filesMadeFor } from '../../ledger/commits/commit.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { commitOfFile, filesMadeFor } from '../../ledger/commits/staging.js';
 import { listAll, type Store } from '../../store/store.js';
 import { folderValues } from '../../tables/folders.js';
 import { surveyedFile, type TableFormat } from '../format.js';

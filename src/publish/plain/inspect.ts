@@ -1,6 +1,7 @@
 import { groupBy } from '../../collections.js';
-import { type Commit, commitOfFile, filesOf } from '../../ledger/commits/commit.js';
-import { LakeLog } from '../../ledger/commits/lake-log.js';
+import { type Commit, filesOf } from '../../ledger/commits/commit.js';
+import { LakeLog } from '../../ledger/commits/log.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { locate, type Store } from '../../store/store.js';
 import { countOf } from '../../text.js';
 import type { FoundFiles, InspectionRequest } from '../format.js';

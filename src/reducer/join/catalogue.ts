@@ -1,20 +1,22 @@
 import { type Batch, rowRange } from '../../columns/batch.js';
 import { sortedByText } from '../../columns/order.js';
-import { type Destination, stageTable } from '../../publish/table-files.js';
+import { gatherRows } from '../../ledger/row-files/read-rows.js';
+import { newSpill } from '../../ledger/row-files/sections.js';
 import {
   folderColumnOf,
   folderKeys,
   foldersStream,
   joinKeys,
+  streamOf,
   titlesStream,
-} from '../../ledger/row-files/join-streams.js';
-import { gatherRows } from '../../ledger/row-files/read-rows.js';
-import { newSpill } from '../../ledger/row-files/section-writer.js';
-import { streamOf, withKeys, withKeysOf } from '../../ledger/row-files/streams.js';
+  withKeys,
+  withKeysOf,
+} from '../../ledger/row-files/streams.js';
+import { type Destination, stageTable } from '../../publish/table-files.js';
+import type { Partition, Reduced, SongChanges, TaskContext } from '../../runner/tasks/tasks.js';
 import { catalogueBuilderOf } from '../../tables/builders.js';
 import { mainTableOf, type Schema } from '../../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
-import type { Partition, Reduced, SongChanges, TaskContext } from '../../runner/tasks/tasks.js';
 import { deduplicate } from '../latest-by-key.js';
 
 /** Past this many, nearly every part is affected, and making them all costs less than finding out. */

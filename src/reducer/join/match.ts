@@ -4,14 +4,12 @@ import { Batch } from '../../columns/batch.js';
 import { lowerBound, sortedBy } from '../../columns/order.js';
 import { NumberVector } from '../../columns/vector.js';
 import type { IndexRef } from '../../ledger/commits/commit.js';
-import { JOIN_KEYS, titlesStream } from '../../ledger/row-files/join-streams.js';
 import { gatherRows, readRows, type SectionRef } from '../../ledger/row-files/read-rows.js';
-import { fetchWholeFile } from '../../ledger/row-files/section-reader.js';
-import { newSpill } from '../../ledger/row-files/section-writer.js';
-import { streamOf } from '../../ledger/row-files/streams.js';
-import { refOf } from '../../ledger/section-finder.js';
-import { mainBuilderOf } from '../../tables/builders.js';
+import { refOf } from '../../ledger/row-files/section-finder.js';
+import { fetchWholeFile, newSpill } from '../../ledger/row-files/sections.js';
+import { JOIN_KEYS, streamOf, titlesStream } from '../../ledger/row-files/streams.js';
 import type { Impact, Match, Partition, ResultOf, TaskContext } from '../../runner/tasks/tasks.js';
+import { mainBuilderOf } from '../../tables/builders.js';
 import { joinSongs } from './join.js';
 import { TitlePairs } from './title-pairs.js';
 

@@ -1,6 +1,6 @@
 import type { Batch } from '../../columns/batch.js';
 import { TextVector } from '../../columns/vector.js';
-import { joinKeys } from '../../ledger/row-files/join-streams.js';
+import { joinKeys } from '../../ledger/row-files/streams.js';
 
 const inNfc = (texts: TextVector): TextVector => texts.map((text) => text.normalize());
 

@@ -1,9 +1,8 @@
 // How much a unit of work reads, by which a runner tells whether a stage is worth pods of its own.
 
 import { sumOf } from '../../collections.js';
-import type { IndexRef } from '../../ledger/commits/commit.js';
 import { MIB } from '../../config/setting.js';
-import { endOf } from '../../ledger/row-files/extents.js';
+import { endOf, type IndexRef } from '../../ledger/commits/commit.js';
 import type { Segment } from '../../ledger/segment.js';
 import type { Partition, Stage, UnitOf } from './tasks.js';
 

@@ -6,18 +6,19 @@
 // 2. A unit can be done twice, even at the same time. The first result to be created is the one that counts.
 // 3. No unit changes what readers see, except those of `publish`, which follow the commit.
 import type { Counts, KeyRange } from '../../collections.js';
-import type { IndexRef, Part, Staging, TableFile, TableSettings } from '../../ledger/commits/commit.js';
 import type { S3Settings } from '../../config/s3-settings.js';
 import type { InputFile } from '../../input/discover.js';
 import type { SeenKeys } from '../../input/fields/key-census.js';
+import type { IndexRef, Part, TableFile, TableSettings } from '../../ledger/commits/commit.js';
+import type { Staging } from '../../ledger/commits/staging.js';
+import type { Compared, Comparison } from '../../ledger/compare.js';
+import type { Compacted, Compaction } from '../../ledger/row-files/compact.js';
+import type { RowSettings } from '../../ledger/row-files/mapping.js';
+import type { SectionRef } from '../../ledger/row-files/read-rows.js';
+import type { KeyedRef } from '../../ledger/row-files/section-finder.js';
+import type { Segment } from '../../ledger/segment.js';
 import type { ByteRange, Move, Store } from '../../store/store.js';
 import type { Stores } from '../../store/stores.js';
-import type { Compacted, Compaction } from '../../ledger/compact.js';
-import type { Compared, Comparison } from '../../ledger/compare.js';
-import type { SectionRef } from '../../ledger/row-files/read-rows.js';
-import type { RowSettings } from '../../ledger/row-context.js';
-import type { KeyedRef } from '../../ledger/section-finder.js';
-import type { Segment } from '../../ledger/segment.js';
 import type { Schema } from '../../tables/schema.js';
 import type { InputKind } from '../../tables/table.js';
 import type { PathUse } from '../../telemetry/findings.js';

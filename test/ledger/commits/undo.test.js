@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { newestWithin, oldestRestorable, undoAfter } from '#src/ledger/commits/undo.js';
+import { newestWithin, oldestRestorable, undoAfter } from '#src/ledger/retention.js';
 import { DAY_MS } from '../../support/records.js';
 
 const UNDO_DAYS = 7;

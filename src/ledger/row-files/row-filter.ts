@@ -1,16 +1,15 @@
 // What leaves the stored rows for good: erased users, expired events and omitted fields.
 import { isDeepStrictEqual } from 'node:util';
-import { Batch } from '../columns/batch.js';
-import type { Vector } from '../columns/vector.js';
-import type { OneOrMore } from '../config/setting.js';
-import { OmittedFields } from '../input/fields/omitted-fields.js';
-import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../input/json/parse.js';
-import { Fault } from '../input/reject.js';
-import { ErasedUsers, type UserId } from './erased-users.js';
-import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
-import { REJECTS } from './row-files/record-streams.js';
-import { storedColumns } from './row-files/streams.js';
-import type { RowSettings } from './row-context.js';
+import { Batch } from '../../columns/batch.js';
+import type { Vector } from '../../columns/vector.js';
+import type { OneOrMore } from '../../config/setting.js';
+import { OmittedFields } from '../../input/fields/omitted-fields.js';
+import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../../input/json/parse.js';
+import { Fault } from '../../input/reject.js';
+import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';
+import { ErasedUsers, type UserId } from '../erased-users.js';
+import type { RowSettings } from './mapping.js';
+import { REJECTS, storedColumns } from './streams.js';
 
 /** Takes erased users and omitted fields out of the text of a reject, which may be any JSON, or none. */
 export class RejectScrubber {

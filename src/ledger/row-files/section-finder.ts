@@ -1,16 +1,13 @@
 import pMap from 'p-map';
-import type { KeyRange } from '../collections.js';
-import type { IndexRef } from './commits/commit.js';
-import type { Store } from '../store/store.js';
-import type { Schema } from '../tables/schema.js';
-import { DamagedObjectError } from './row-files/extents.js';
-import type { SectionRef } from './row-files/read-rows.js';
-import { recordStreams } from './row-files/record-streams.js';
-import { readIndex } from './row-files/section-reader.js';
-import type { Section } from './row-files/section-writer.js';
-import type { Stream } from './row-files/streams.js';
-import type { FileEntry, Segment } from './segment.js';
-import { beginsAt, endsAt, isLive, wasLiveAt } from './spans.js';
+import type { KeyRange } from '../../collections.js';
+import type { Store } from '../../store/store.js';
+import type { Schema } from '../../tables/schema.js';
+import type { IndexRef } from '../commits/commit.js';
+import type { FileEntry, Segment } from '../segment.js';
+import { beginsAt, endsAt, isLive, wasLiveAt } from '../spans.js';
+import type { SectionRef } from './read-rows.js';
+import { DamagedObjectError, readIndex, type Section } from './sections.js';
+import { recordStreams, type Stream } from './streams.js';
 
 /** A section with what a reader must skip in it. */
 export type Located = Section & SectionRef;

@@ -1,13 +1,16 @@
 // Reads every file that the newest commit names, and the job's other files, and checks each against its checksum.
-
 import pMap from 'p-map';
-import { type Commit, filesOf, type IndexRef, spillsOf, type TableFile } from '../../ledger/commits/commit.js';
-import { LakeLog } from '../../ledger/commits/lake-log.js';
-import { keysOfManifest } from '../../ledger/commits/manifest-files.js';
-import { parseOwn, tryReadOwn } from '../../ledger/commits/own-files.js';
-import { filesInFormat, type TableFormat } from '../../publish/format.js';
-import { FORMATS, formatsOf, oldestReadableIn } from '../../publish/formats.js';
 import { checksumOf, digestOf } from '../../identity.js';
+import {
+  type Commit,
+  filesOf,
+  type IndexRef,
+  type ManifestFile,
+  spillsOf,
+  type TableFile,
+} from '../../ledger/commits/commit.js';
+import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../../ledger/commits/log.js';
+import { FORMAT, keysOfManifest, parseOwn, tryReadOwn } from '../../ledger/commits/own-files.js';
 import {
   countLostIds,
   ERASED,
@@ -16,20 +19,20 @@ import {
   marksIn,
   readErasedList,
 } from '../../ledger/erased-users.js';
-import { formatsAhead, type Inspection, inspectLake } from '../../publish/inspect.js';
+import { type Ledger, readManifest } from '../../ledger/ledger.js';
+import { keysOfRefusal, newestRefusal, openLedger, readRefusal, spareRowFiles } from '../../ledger/refusal.js';
 import { isWholeRejectList, listRejectLists, listReports } from '../../ledger/reports.js';
+import { listForgetRequests, ROLLBACK_KEY } from '../../ledger/requests.js';
+import { isWholeFile, SPILLS } from '../../ledger/row-files/sections.js';
+import type { Segment } from '../../ledger/segment.js';
+import { filesInFormat, type TableFormat } from '../../publish/format.js';
+import { FORMATS, formatsOf, oldestReadableIn } from '../../publish/formats.js';
+import { formatsAhead, type Inspection, inspectLake } from '../../publish/inspect.js';
+import { readLogEntry } from '../../publish/log-entries.js';
 import { fetchTableFile, type Snapshot } from '../../publish/snapshot.js';
 import { getUnlessArchived, listAll, type Store } from '../../store/store.js';
-import { SPILLS } from '../../ledger/row-files/extents.js';
-import { isWholeFile } from '../../ledger/row-files/section-reader.js';
-import type { Ledger } from '../../ledger/ledger.js';
-import { readManifest } from '../../ledger/manifest.js';
-import { keysOfRefusal, newestRefusal, openLedger, readRefusal, spareRowFiles } from '../../ledger/refusal.js';
-import { listForgetRequests, ROLLBACK_KEY } from '../../ledger/requests.js';
-import type { Segment } from '../../ledger/segment.js';
 import { schemaOf } from '../../tables/schema.js';
 import { countOf } from '../../text.js';
-import { DAMAGED, damagedCopiesAmong, damagedCopiesOf, type DamagedFile, removable } from './damage.js';
 
 /** A row file or a table file is read whole. */
 const FILES_AT_ONCE = 8;
@@ -229,4 +232,113 @@ class Checker {
     this.files += items.length;
     for (const [index, item] of items.entries()) if (!verdicts[index]) this.damage.push(damageOf(item));
   }
+}
+
+// Checks the commits, their manifests of parts, and the note of what is published. All else is found through them.
+
+export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
+  const log = new LakeLog(lake);
+  const listed = await log.list();
+  const note = await tryReadOwn<{ number: number; spare?: StoredCommit }>(lake, log.noteKey);
+  const highest = Math.max(listed.at(-1) ?? 0, note?.spare?.number ?? 0);
+  const numbers = Array.from({ length: highest }, (_, index) => index + 1);
+  const heads = await pMap(numbers, (number) => readHead(log, number), { concurrency: lake.concurrency });
+  const newest = Math.max(heads.findLastIndex((head) => head?.isWhole) + 1, note?.spare?.number ?? 0);
+
+  const damage: DamagedFile[] = [];
+  const needsNote = highest > 1 || (await lake.stat(log.noteKey)) !== undefined;
+  if (note ? note.number > newest : needsNote) damage.push(removable(lake, log.noteKey));
+  for (const number of numbers) {
+    const key = log.keyOf(number);
+    if (number > newest) {
+      damage.push(removable(lake, key, { loss: `Commit ${number} is lost, so its rows are taken from the tables.` }));
+    } else if (heads[number - 1]) continue;
+    else if (number === note?.spare?.number)
+      damage.push({ key, problem: DAMAGED, mend: () => log.replace(note.spare!) });
+    else damage.push(lostCommit(log, number, heads.slice(number).find(Boolean)?.createdAt ?? note!.spare!.createdAt));
+  }
+
+  const copies = new Map<string, DamagedFile[] | undefined>();
+  for (const number of numbers.slice(0, newest)) {
+    const manifests = heads[number - 1]?.manifests ?? [];
+    for (const manifest of manifests)
+      if (!copies.has(manifest.key)) copies.set(manifest.key, await damagedCopiesOf(lake, manifest));
+    const lost = manifests.find(({ key }) => !copies.get(key));
+    if (lost) damage.push({ key: lost.key, problem: DAMAGED, mend: () => dropParts(log, number, number === newest) });
+  }
+  return [...damage, ...[...copies.values()].flatMap((found) => found ?? [])];
+}
+
+/** As much of a commit as these checks need, since a lake has many. */
+async function readHead(
+  log: LakeLog,
+  number: number,
+): Promise<{ createdAt: string; isWhole: boolean; manifests: ManifestFile[] } | undefined> {
+  const stored = await tryReadOwn<StoredCommit>(log.store, log.keyOf(number));
+  return (
+    stored && {
+      createdAt: stored.createdAt,
+      isWhole: isWholeCommit(stored),
+      manifests: stored.partList?.manifests ?? [],
+    }
+  );
+}
+
+/** Its number must stay taken, and whoever reads the log must take every table for changed. */
+function lostCommit(log: LakeLog, number: number, createdAt: string): DamagedFile {
+  const changes = { days: [], partitions: schemaOf({ events: true }).tables.map(({ name }) => name) };
+  const entry: LogEntry = { format: FORMAT, number, runId: '', createdAt, cause: 'lost', changes };
+  return {
+    key: log.keyOf(number),
+    problem: DAMAGED,
+    mend: () => log.replace(entry),
+    loss: `The record of commit ${number} is lost, so neither --at nor rollback can go to it. No row depends on it.`,
+  };
+}
+
+/** The newest commit keeps its ledger, from which the tables are then built again. */
+async function dropParts(log: LakeLog, number: number, isNewest: boolean): Promise<void> {
+  const stored = (await log.readStored(number))!;
+  await log.replace(isNewest ? { ...stored, partList: { manifests: [], items: [] } } : await readLogEntry(log, number));
+}
+
+/** One thing that is wrong with a lake. */
+export interface DamagedFile {
+  key: string;
+  /** Completes "FILE …". */
+  problem: string;
+  /** Mends the file by itself. Without this, it takes a commit that does without the file. */
+  mend?: () => Promise<void>;
+  /** The lake needs a commit even after `mend`. */
+  needsCommit?: boolean;
+  /** What a repair cannot restore, as a sentence. */
+  loss?: string;
+  /** The file may have been an erased user's only mark. */
+  losesIds?: boolean;
+}
+
+export const DAMAGED = 'is damaged or missing';
+
+/** For a file that the lake can do without. */
+export const removable = (lake: Store, key: string, more: Partial<DamagedFile> = {}): DamagedFile => ({
+  key,
+  problem: DAMAGED,
+  mend: () => lake.remove([key]),
+  ...more,
+});
+
+/** @returns Undefined when no copy is whole. */
+export const damagedCopiesOf = (lake: Store, manifest: ManifestFile): Promise<DamagedFile[] | undefined> =>
+  damagedCopiesAmong(lake, keysOfManifest(manifest), (bytes) => checksumOf(bytes) === manifest.checksum);
+
+/** The same for the copies of any file. */
+export async function damagedCopiesAmong(
+  lake: Store,
+  keys: readonly string[],
+  isWhole: (bytes: Buffer) => boolean,
+): Promise<DamagedFile[] | undefined> {
+  const copies = await Promise.all(keys.map((key) => getUnlessArchived(lake, key)));
+  const whole = copies.find((bytes) => bytes && isWhole(bytes));
+  const damaged = keys.filter((_, index) => !whole || !copies[index]?.equals(whole));
+  return whole && damaged.map((key) => ({ key, problem: DAMAGED, mend: () => lake.put(key, whole) }));
 }

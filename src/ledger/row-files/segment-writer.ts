@@ -1,0 +1,278 @@
+import { addCounts } from '../../collections.js';
+import { Batch, rowRange } from '../../columns/batch.js';
+import type { KeyBuilder } from '../../tables/builders.js';
+import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
+import { recordColumnsOf } from '../../tables/schema.js';
+import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';
+import type { IndexRef } from '../commits/commit.js';
+import { type FileEntry, tally } from '../segment.js';
+import type { RowContext } from './mapping.js';
+import { findGarbled } from './read-rows.js';
+import { newRowFile } from './sections.js';
+import {
+  countOfReason,
+  derivedBuilders,
+  FILE_COLUMN,
+  otherStream,
+  REJECTS,
+  rowStream,
+  storedColumns,
+  type Stream,
+  type StreamColumn,
+  streamOf,
+  withKeysOf,
+} from './streams.js';
+
+/** A row file is written when any of these is reached, which bounds a mapper's memory whatever its input. */
+export const FULL_ROW_FILE = { rows: 250_000, chars: 8_000_000, rejects: 10_000 };
+
+/** A record that no table takes. */
+export interface Reject {
+  time: Value;
+  user: Value;
+  /** The file's full name, with the entry's for a file in an archive. */
+  name: string;
+  /** Null for a record that was stored before it was rejected. */
+  line: number | null;
+  reason: string;
+  /** Null where it could quote a value that must not be stored. */
+  detail: string | null;
+  /** The detail without any value from the record. */
+  summary: string;
+  text: string;
+  isBytes: boolean;
+}
+
+/** Rows in memory, each with what the writer knew of it. */
+class RowBuffer {
+  readonly rows: Batch;
+  readonly #notes = Batch.empty([FILE_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN]);
+
+  constructor(columns: readonly StreamColumn[]) {
+    this.rows = Batch.empty(columns);
+  }
+
+  push(row: readonly Value[], { file, partial, twin }: SegmentWriter): void {
+    this.rows.push(row);
+    this.#notes.push([file, partial, twin]);
+  }
+
+  withFiles(): Batch {
+    return new Batch([...this.rows.names, ...this.#notes.names], [...this.rows.vectors, ...this.#notes.vectors]);
+  }
+}
+
+/** Stores the typed records of some files, and keeps an entry for each. */
+export class SegmentWriter {
+  readonly files: FileEntry[] = [];
+  readonly rowFiles: IndexRef[] = [];
+  /** The index of the entry that records are being added to. */
+  file = -1;
+  /** The values of `PARTIAL_COLUMN` and `TWIN_COLUMN` for the next record. */
+  partial = PARTIAL.no;
+  twin = 0;
+  #rows!: RowBuffer;
+  #others!: RowBuffer;
+  #rejects!: RowBuffer;
+
+  /** @param columns Those of a whole record. */
+  constructor(
+    private readonly context: RowContext,
+    private readonly kind: InputKind,
+    private readonly columns: readonly Column[],
+  ) {
+    this.#empty();
+  }
+
+  get entry(): FileEntry {
+    return this.files[this.file]!;
+  }
+
+  /** What follows belongs to this new entry. Gives its index. */
+  open(entry: FileEntry): number {
+    return (this.file = this.files.push(entry) - 1);
+  }
+
+  push(playOrSong: readonly Value[]): void {
+    this.#rows.push(playOrSong, this);
+  }
+
+  pushOther(record: readonly Value[]): void {
+    this.#others.push(record, this);
+  }
+
+  pushReject({ time, user, line, name, reason, detail, summary, text, isBytes }: Reject): void {
+    countReject(this.entry, reason, 1);
+    this.#rejects.push([time, user, line, name, reason, detail, summary, text, Number(isBytes)], this);
+  }
+
+  flushIfFull(): Promise<void> | undefined {
+    const [rows, others, rejects] = [this.#rows.rows, this.#others.rows, this.#rejects.rows];
+    const isFull =
+      rows.length + others.length >= FULL_ROW_FILE.rows ||
+      rows.chars + others.chars + rejects.chars >= FULL_ROW_FILE.chars ||
+      rejects.length >= FULL_ROW_FILE.rejects;
+    return isFull ? this.flush() : undefined;
+  }
+
+  /** Writes the records in memory to a row file. */
+  async flush(): Promise<void> {
+    const { context, kind } = this;
+    const { schema } = context;
+    const rows = this.#rows.withFiles();
+    const others = this.#others.withFiles();
+    const rejects = this.#rejects.withFiles();
+    this.#empty();
+    this.#count(rows, others);
+    noteRejectTimes(this.files, rejects);
+
+    const rowFile = newRowFile(context);
+    const addWhole = (stream: Stream, batch: Batch): unknown =>
+      rowFile.add(stream, withKeysOf(stream, batch).as(storedColumns(stream)));
+    addWhole(rowStream(schema, kind), rows);
+    for (const builder of derivedBuilders(schema, kind)) {
+      const derived = Batch.empty(storedColumns(streamOf(builder)));
+      for (const some of [rowsFor(builder, rows), rowsFor(builder, others)]) derived.append(some, 0, some.length);
+      rowFile.add(streamOf(builder), derived);
+    }
+    addWhole(otherStream(schema, kind), others);
+    addWhole(REJECTS, rejects);
+    this.rowFiles.push(...(await rowFile.writeTo(context.lake)));
+  }
+
+  #empty(): void {
+    this.#rows = new RowBuffer(this.columns);
+    this.#others = new RowBuffer(this.columns);
+    this.#rejects = new RowBuffer(REJECTS.columns);
+  }
+
+  #count(rows: Batch, others: Batch): void {
+    const isGarbled = findGarbled(rows.as(recordColumnsOf(this.context.schema, this.kind)));
+    for (const { file, start, end } of runsOfFiles(rows)) {
+      const garbled = isGarbled.subarray(start, end).reduce((total, one) => total + one, 0);
+      tally(this.files[file]!, 'rows', end - start);
+      tally(this.files[file]!, 'garbled', garbled);
+    }
+    if (this.kind === 'songs') return;
+    for (const events of [rows, others]) {
+      for (const { file, start, end } of runsOfFiles(events)) tally(this.files[file]!, 'events', end - start);
+      countTimes(this.files, events, events === rows);
+    }
+  }
+}
+
+export function countReject(entry: FileEntry, reason: string, amount: number): void {
+  const count = countOfReason(reason);
+  tally(entry, count, amount);
+  if (count !== 'rejected') return;
+  entry.rejectsByReason = addCounts(entry.rejectsByReason ?? {}, { [reason]: amount });
+  if (entry.rejectsByReason[reason] === 0) Reflect.deleteProperty(entry.rejectsByReason, reason);
+}
+
+// Picks the rows that each builder's stream takes of the records that a mapper holds.
+
+/** Rows `start` up to `end`, which all come from one file. */
+interface FileRun {
+  file: number;
+  start: number;
+  end: number;
+}
+
+export function runsOfFiles(batch: Batch): FileRun[] {
+  const files = batch.numbers(FILE_COLUMN.name);
+  const runs: FileRun[] = [];
+  for (let start = 0, end = 1; start < files.length; start = end++) {
+    while (end < files.length && files[end] === files[start]) end++;
+    runs.push({ file: files[start]!, start, end });
+  }
+  return runs;
+}
+
+export function rowsFor(builder: KeyBuilder, records: Batch): Batch {
+  const stream = streamOf(builder);
+  const rows = withKeysOf(stream, records).as(storedColumns(stream));
+  const [{ key, build }] = builder.tables;
+  const [first, second] = build.prefer;
+  const byValue = first?.isPresent ? second : first;
+  if (byValue?.column === TIME_COLUMN && byValue.descending) {
+    // For each file, so that a key still has a record when the file of its latest one is withdrawn.
+    const latest = runsOfFiles(records).flatMap((run) => {
+      const all = rowRange(run.start, run.end);
+      const wanted = first?.isPresent ? records.vector(first.column) : undefined;
+      if (!wanted) return latestOfEachKey(records, key, all);
+      // The latest without the wanted value counts once those with it have expired.
+      const withValue = all.filter((row) => wanted.get(row) !== null);
+      const without = all.filter((row) => wanted.get(row) === null);
+      return [...latestOfEachKey(records, key, withValue), ...latestOfEachKey(records, key, without)];
+    });
+    return rows.take(Uint32Array.from(latest));
+  }
+  const keys = records.vector(key);
+  const withKey = rowRange(0, records.length).filter((row) => keys.get(row) !== null);
+  return withKey.length === records.length ? rows : rows.take(withKey);
+}
+
+/** The rows at each key's last millisecond. A reducer breaks their ties, once it has repaired the text. */
+function latestOfEachKey(records: Batch, key: string, rows: Uint32Array): number[] {
+  const keys = records.vector(key);
+  const users = records.vector(USER_ID_COLUMN);
+  // For each user too, so that a key still has a record when the user of its latest one is erased.
+  const groupOf = (row: number): Value => (keys === users ? users.get(row) : `${users.get(row)} ${keys.get(row)}`);
+  const times = records.numbers(TIME_COLUMN);
+  const lastTimeOf = new Map<Value, number>();
+  const candidates: number[] = [];
+  // Later rows tend to be later events, so few rows become candidates.
+  for (let index = rows.length - 1; index >= 0; index--) {
+    const row = rows[index]!;
+    const group = groupOf(row);
+    if (keys.get(row) === null || times[row]! < (lastTimeOf.get(group) ?? -Infinity)) continue;
+    lastTimeOf.set(group, times[row]!);
+    candidates.push(row);
+  }
+  return candidates.filter((row) => times[row] === lastTimeOf.get(groupOf(row)));
+}
+
+/** Adds the times of some stored plays or other events to the entries that their column `file` names. */
+export function countTimes(entries: readonly FileEntry[], batch: Batch, arePlays: boolean): void {
+  const times = batch.numbers(TIME_COLUMN);
+  for (const { file, start, end } of runsOfFiles(batch)) {
+    const range = (entries[file]!.times ??= { start: Infinity, end: -Infinity });
+    for (let row = start; row < end; row++) {
+      if (times[row]! < range.start) range.start = times[row]!;
+      if (times[row]! >= range.end) range.end = times[row]! + 1;
+    }
+  }
+  for (const [file, byDay] of countByFileAndDay(batch)) {
+    const entry = entries[file]!;
+    entry.days = [...new Set([...(entry.days ?? []), ...byDay.keys()])];
+    const byMonth = (entry.byMonth ??= {});
+    for (const [day, events] of byDay) {
+      const inMonth = (byMonth[isoDateOf(day * DAY_MS).slice(0, 'YYYY-MM'.length)] ??= {});
+      addCounts(inMonth, arePlays ? { events, rows: events } : { events });
+    }
+  }
+}
+
+export function noteRejectTimes(entries: readonly FileEntry[], rejects: Batch): void {
+  const files = rejects.numbers(FILE_COLUMN.name);
+  for (const [row, time] of rejects.numbers(TIME_COLUMN).entries()) {
+    const entry = entries[files[row]!]!;
+    if (time < (entry.oldestRejectMs ?? Infinity)) entry.oldestRejectMs = time;
+  }
+}
+
+function countByFileAndDay(batch: Batch): Map<number, Map<number, number>> {
+  const files = batch.numbers(FILE_COLUMN.name);
+  const times = batch.numbers(TIME_COLUMN);
+  const byFile = new Map<number, Map<number, number>>();
+  // Neighbours are mostly of one file and day, so they are counted together.
+  for (let start = 0, end = 1; start < batch.length; start = end++) {
+    const file = files[start]!;
+    const day = Math.floor(times[start]! / DAY_MS);
+    while (end < batch.length && files[end] === file && Math.floor(times[end]! / DAY_MS) === day) end++;
+    const byDay = byFile.get(file) ?? new Map<number, number>();
+    byFile.set(file, byDay.set(day, (byDay.get(day) ?? 0) + end - start));
+  }
+  return byFile;
+}
