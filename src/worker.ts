@@ -6,10 +6,10 @@ import type { S3Settings } from './config/schema.js';
 import { UsageError } from './errors.js';
 import { buildDigest, uniqueName } from './identity.js';
 import { createOwn } from './ledger/commits/own-files.js';
-import { compactSegments } from './ledger/compact.js';
 import { compareVersions } from './ledger/compare.js';
 import { copyRowFile } from './ledger/refusal.js';
-import { DamagedObjectError } from './ledger/row-files/extents.js';
+import { compactSegments } from './ledger/row-files/compact.js';
+import { DamagedObjectError } from './ledger/row-files/sections.js';
 import { mapSlice } from './mapper/map.js';
 import { remapSegments } from './mapper/remap.js';
 import { placeFiles } from './publish/publish.js';
@@ -25,10 +25,8 @@ import { Stores } from './store/stores.js';
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,
   // Only these two stages need a Parquet reader, and few runs have them.
-  count: async (context, unit) =>
-    (await import('./history/table-import/count-days.js')).countDaysInFiles(context, unit),
-  import: async (context, unit) =>
-    (await import('./history/table-import/import-tables.js')).importTables(context, unit),
+  count: async (context, unit) => (await import('./history/import-tables.js')).countDaysInFiles(context, unit),
+  import: async (context, unit) => (await import('./history/import-tables.js')).importTables(context, unit),
   remap: remapSegments,
   compare: compareVersions,
   copy: copyRowFile,

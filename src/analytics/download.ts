@@ -6,7 +6,7 @@ import pMap from 'p-map';
 import type { CacheSettings } from '../config/schema.js';
 import { explainFileError } from '../errors.js';
 import { filesOf, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import { readTableFile, type Snapshot } from '../publish/snapshot.js';
 import { parseS3 } from '../store/location.js';
 import { ChangedError, locate } from '../store/store.js';

@@ -4,15 +4,8 @@ import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { fieldMapOf } from '../input/rows/field-map.js';
-import type {
-  AcceptedDays,
-  Cause,
-  Commit,
-  RequestKind,
-  Staging,
-  TableSettings,
-  Undo,
-} from '../ledger/commits/commit.js';
+import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
+import type { Staging } from '../ledger/commits/staging.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';
 import type { Inventory } from '../ledger/inventory.js';
 import type { Refusal } from '../ledger/refusal.js';

@@ -12,7 +12,7 @@ import type { Batch } from '../columns/batch.js';
 import type { FormatName } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
-import type { Stager } from '../ledger/commits/stager.js';
+import type { Stager } from '../ledger/commits/staging.js';
 import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
