@@ -1,26 +1,24 @@
+// The command `status`, and the paragraphs in which it describes a lake.
 import { groupBy, sumOf } from '../collections.js';
-import type { Commit, MissingFiles } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import type { Remembered } from '../config/remembered.js';
-import { FORMATS } from '../publish/formats.js';
-import { describeHolder } from '../ledger/commits/holder.js';
 import { type CommitStatus, readStatus, type Status } from '../history/status.js';
-import type { Store } from '../store/store.js';
-import { adviseRepair } from '../ledger/row-files/extents.js';
+import type { Commit, MissingFiles } from '../ledger/commits/commit.js';
+import { describeHolder } from '../ledger/commits/lock.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
-import { readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
-import { addToList, type FileList, noFileList } from '../ledger/rollback.js';
+import { addToList, type FileList, noFileList, readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
+import { adviseRepair } from '../ledger/row-files/sections.js';
 import { versionKey } from '../ledger/segment.js';
 import { isPending } from '../ledger/spans.js';
+import { FORMATS } from '../publish/formats.js';
+import type { Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/setting-flags.js';
 import { countOf, formatCounts, formatSeconds } from '../text.js';
-import { describePending, playsChangedBy } from './changes.js';
-import { defineCommand, JSON_OPTION, openLake, print } from './command.js';
-import { grid } from './grid.js';
-import { tableGrid } from './run-summary.js';
+import { defineCommand, JSON_OPTION, openLake } from './command.js';
+import { describePending, grid, playsChangedBy, print, tableGrid } from './printing.js';
 
 export const status = defineCommand<{ json?: boolean }>({
   usage: 'status',

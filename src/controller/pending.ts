@@ -17,8 +17,7 @@ export async function storePending(run: Run, dispatcher: Dispatcher, pending: Le
   await writeRefusal(lake, inspection.commit, {
     number,
     manifests: [...ledger.manifests],
-    knownKeys: keys.known,
-    pathUses: keys.paths.stored,
+    ...keys.stored,
   });
 }
 

@@ -6,19 +6,16 @@
 // 2. Whatever else may mean lost rows, such as a file that was skipped, is a finding.
 // 3. A file's content decides how it is read, and no content makes the reader throw.
 // 4. Memory is bounded, whatever a file holds. The input is never changed.
-import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
-import { OmittedFields } from './fields/omitted-fields.js';
 import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
 import { TypedReader } from './records/typed-reader.js';
-import { Census } from './rows/census.js';
-import { fieldMapOf } from './rows/field-map.js';
 import { type RowSink, TypingSink } from './records/typing-sink.js';
+import { Census } from './records/census.js';
 
 export { openInput, type SourceFile } from './files/source-file.js';
 export type { RowSink };

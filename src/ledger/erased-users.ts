@@ -1,15 +1,14 @@
 import pMap from 'p-map';
-import type { Commit } from './commits/commit.js';
-import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 import { plainName } from '../config/setting.js';
 import { DataError } from '../errors.js';
 import { checksumOf, digestOf } from '../identity.js';
+import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
+import { exactly, toInt64 } from '../input/fields/values.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
 import { Fault } from '../input/reject.js';
-import { exactly } from '../input/rows/field-types.js';
-import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
-import { toInt64 } from '../input/fields/values.js';
 import { listAll, locate, type Store } from '../store/store.js';
+import type { Commit } from './commits/commit.js';
+import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 
 export type UserId = number | bigint;
 

@@ -1,19 +1,18 @@
+// Decides what becomes of each record that a reader finds: a stored row, a stored reject, or nothing if its user is erased
+// or it is too old. Parsing, remapping and the import of tables all hand their records to this one class.
 import { isUtf8 } from 'node:buffer';
-import { itemsOf } from '../config/setting.js';
-import { DeclaredReader } from '../input/records/declared-reader.js';
-import { KeyCensus } from '../input/fields/key-census.js';
-import { PathSurvey } from '../input/fields/path-survey.js';
-import { RecordReader } from '../input/fields/record-reader.js';
 import { InputReader, type RowSink } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
 import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
+import { DeclaredReader } from '../input/records/declared-reader.js';
+import { keysOfField } from '../input/records/typed-reader.js';
+import { WholeRecordReader } from '../input/records/whole-record.js';
 import { Fault } from '../input/reject.js';
-import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import { ErasedUsers, type UserId } from '../ledger/erased-users.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
-import type { RowContext, RowSettings } from '../ledger/row-context.js';
-import { RejectScrubber } from '../ledger/row-filter.js';
-import { SegmentWriter } from '../ledger/segment-writer.js';
+import { ErasedUsers, type UserId } from '../ledger/erased-users.js';
+import type { RowContext, RowSettings } from '../ledger/row-files/mapping.js';
+import { RejectScrubber } from '../ledger/row-files/row-filter.js';
+import { SegmentWriter } from '../ledger/row-files/segment-writer.js';
 import { tally } from '../ledger/segment.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 import { TwinCounter } from './twins.js';
@@ -25,6 +24,7 @@ export const UNREADABLE = new Fault('unreadable', 'its file is damaged, so its v
 const FUTURE = new Fault('future', 'ts lies too far ahead of the clock (checks.maxAheadHours)');
 const NO_TIME = { reason: 'no_time', message: '', summary: 'it has no usable time' };
 const ERASED_USER = { reason: 'erased_user', message: '', summary: 'it has the id of an erased user' };
+const NO_ROW: readonly Value[] = [];
 
 /** Why no table takes a record. */
 export type RejectCause = Pick<Fault, 'message' | 'summary'> & { reason: string };
@@ -38,12 +38,9 @@ export interface MapperOptions {
   surroundings?: Map<string, Surroundings[]>;
 }
 
-/** Hands each record that a reader finds to a writer, but for those that are erased or too old. */
 export class Mapper implements RowSink {
   readonly reader: InputReader;
   readonly writer: SegmentWriter;
-  readonly census = new KeyCensus();
-  readonly paths: PathSurvey;
   readonly declared: DeclaredReader;
   /** Retention counts from this time for a record that has none. It is that of the event before it, or else now. */
   lastTimeMs: number;
@@ -53,7 +50,7 @@ export class Mapper implements RowSink {
   storedTwin = 0;
   readonly #twins: TwinCounter | undefined;
   readonly #settings: RowSettings;
-  readonly #records: RecordReader;
+  readonly #records: WholeRecordReader;
   readonly #erased: ErasedUsers;
   /** Those of them whose records this mapper removes. */
   readonly #removed: ErasedUsers;
@@ -72,25 +69,19 @@ export class Mapper implements RowSink {
     private readonly options: MapperOptions = {},
   ) {
     const { schema, settings } = context;
-    const fieldMap = parseFieldMap(schema, settings.read.fields);
     this.reader = new InputReader(kind, { read: settings.read, schema }, this);
-    this.declared = new DeclaredReader(schema, kind, () => this.writer.entry.name, settings.read.inputTimeZone);
-    this.#records = new RecordReader(this.reader.typed, this.declared, { schema, input: kind });
+    const { typed } = this.reader;
+    this.declared = new DeclaredReader(typed, () => this.writer.entry.name);
+    this.#records = new WholeRecordReader(typed, this.declared);
     this.writer = new SegmentWriter(context, kind, this.#records.columns);
     this.lastTimeMs = settings.nowMs;
     this.#settings = settings;
     this.#erased = new ErasedUsers(settings.erased, settings.userIdKeys);
     this.#removed = options.areStored ? new ErasedUsers(settings.erasing, settings.userIdKeys) : this.#erased;
-    this.#readsErasedKey = keysOfField(fieldMap, 'userId').every((key) => settings.userIdKeys.includes(key));
+    this.#readsErasedKey = keysOfField(typed.fieldMap, 'userId').every((key) => settings.userIdKeys.includes(key));
     this.#scrubber = new RejectScrubber(this.#removed, settings.read.omitFields, kind);
-    const mapped = fieldMap.filter(({ field }) => this.reader.typed.fields.isInUse(field));
-    const readPaths = [
-      ...mapped.map(({ theirs }) => ({ flag: '--field' as const, path: theirs })),
-      ...this.declared.columns.map(({ declaredField }) => ({ flag: '--column' as const, path: declaredField! })),
-    ];
-    this.paths = new PathSurvey(readPaths, this.reader.omitted);
     const names = this.#records.columns.map(({ name }) => name);
-    if (kind === 'logs' && !this.reader.omitted.isEmpty)
+    if (kind === 'logs' && !typed.omitted.isEmpty)
       this.#twins = new TwinCounter(new DuplicateRule(schema, settings.read), names);
     this.#timeColumn = names.indexOf(TIME_COLUMN);
     this.#userColumn = names.indexOf(USER_ID_COLUMN);
@@ -109,38 +100,40 @@ export class Mapper implements RowSink {
     return (ofDocument[index] ??= {});
   }
 
-  row(row: readonly Value[], record: JsonRecord, line: number): void {
-    this.paths.note(record);
-    if (this.#document.isDamaged) return this.reject(UNREADABLE, record, line);
+  row(row: readonly Value[], record: JsonRecord, line: number): boolean {
+    if (this.#document.isDamaged) return this.#leaveOut(UNREADABLE, record, line);
     if (this.kind === 'logs') {
-      const leftOutAs = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn] as UserId | null, record);
-      if (typeof leftOutAs === 'string') return tally(this.writer.entry, leftOutAs, 1);
-      if (leftOutAs) return this.reject(leftOutAs, record, line);
+      const cause = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn] as UserId | null, record);
+      if (cause) return this.#leaveOut(cause, record, line);
     }
-    this.#noteKeys(record, true);
-    const whole = this.#records.playOrSong(row, record);
-    this.#numberTwin(whole, record);
+    const whole = this.#readWhole(record, row);
     if (this.options.areStored && row[0] === NO_SONG) this.writer.pushOther(whole);
     else this.writer.push(whole);
+    return true;
   }
 
-  notPlay(record: JsonRecord, line: number): void {
-    this.paths.note(record);
-    if (this.#document.isDamaged) return this.reject(UNREADABLE, record, line);
+  notPlay(record: JsonRecord, line: number): boolean {
+    if (this.#document.isDamaged) return this.#leaveOut(UNREADABLE, record, line);
     const { time, user } = this.#timeAndUser();
-    const leftOutAs = time === null ? NO_TIME : this.#judge(time, user, record);
-    if (leftOutAs !== FUTURE && leftOutAs !== ERASED_USER) tally(this.writer.entry, 'notPlays', 1);
-    if (typeof leftOutAs === 'object') return this.reject(leftOutAs, record, line);
-    if (leftOutAs) return;
-    this.#noteKeys(record, false);
-    const whole = this.#records.otherEvent(record);
-    this.#numberTwin(whole, record);
-    this.writer.pushOther(whole);
+    const cause = time === null ? NO_TIME : this.#judge(time, user, record);
+    if (cause !== FUTURE && cause !== ERASED_USER) tally(this.writer.entry, 'notPlays', 1);
+    if (typeof cause === 'object') this.reject(cause, record, line);
+    if (cause) return false;
+    this.writer.pushOther(this.#readWhole(record, NO_ROW));
+    return true;
   }
 
-  #numberTwin(whole: readonly Value[], record: JsonRecord): void {
+  #leaveOut(cause: 'erased' | 'expired' | RejectCause, record: JsonRecord, line: number): false {
+    if (typeof cause === 'string') tally(this.writer.entry, cause, 1);
+    else this.reject(cause, record, line);
+    return false;
+  }
+
+  #readWhole(record: JsonRecord, row: readonly Value[]): readonly Value[] {
     const { writer, storedTwin } = this;
+    const whole = this.#records.read(record, row);
     writer.twin = this.#twins?.assign(writer.file, whole, record, storedTwin) ?? storedTwin;
+    return whole;
   }
 
   reject(given: RejectCause, source: JsonRecord | Buffer, line: number): void {
@@ -148,7 +141,6 @@ export class Mapper implements RowSink {
     const { nowMs, storesFromMs } = this.#settings;
     const cause = this.#document.isDamaged ? UNREADABLE : given;
     const record = Buffer.isBuffer(source) ? undefined : source;
-    if (record) this.paths.note(record);
     const isEvent = this.kind === 'logs';
     const { time: ownTime, user } = record && isEvent ? this.#timeAndUser() : { time: null, user: null };
     const time = isEvent ? Math.min(ownTime ?? this.lastTimeMs, nowMs) : null;
@@ -210,13 +202,7 @@ export class Mapper implements RowSink {
 
   /** The text as it arrived, unless the record is only a part of that, or has gained or lost fields. */
   #textOf(record: JsonRecord): string {
-    const isAsArrived = !record.readDigits && itemsOf(this.#settings.read.omitFields).length === 0;
+    const isAsArrived = !record.readDigits && this.reader.typed.omitted.isEmpty;
     return isAsArrived ? record.text.trimEnd() : jsonAsWritten(record, [], record.value);
-  }
-
-  #noteKeys({ value, own }: JsonRecord, isInRows: boolean): void {
-    const { fields } = this.reader.typed;
-    if (fields.hasUnknownKeys || own) this.census.note(value, fields.unknownKeys, isInRows);
-    if (fields.hasAliases) this.census.note(value, fields.aliasKeys, isInRows);
   }
 }

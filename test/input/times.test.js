@@ -143,9 +143,9 @@ describe('a time', () => {
 
   it('is a finding where it is unusable and causes no reject', async () => {
     const events = [play({ registration: '03/01/2024' }), { page: 'Home', ts: 2024 }];
-    const [registration, ts] = causesOf(await readBytes('a.json', jsonLines(events)));
-    assert.match(registration, /registration is unusable in 1 event, and the first is not a date that tells its day/);
-    assert.match(ts, /ts is unusable in 1 event, and the first is not a whole date/);
+    const [cause] = causesOf(await readBytes('a.json', jsonLines(events)));
+    assert.match(cause, /registration is unusable in 1 event, and the first is not a date that tells its day/);
+    assert.match(cause, /ts is unusable in 1 event, and the first is not a whole date/);
   });
 });
 

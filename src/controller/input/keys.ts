@@ -1,86 +1,118 @@
-// A run names each key of the input that no column takes, once. The commit remembers them by digest, since some
-// producers use their data as keys.
+// Judges the keys and paths that mappers have seen against those that the lake knows.
+//
+// - Each key that no column takes is named once. The commit remembers them by digest, as some producers use data as keys.
+// - A path of `--field`, `--column` or `--omit-field` is a finding until some record has had it. The commit remembers that
+//   too, so a field that is rare, or was removed from the stored rows, is not missed later.
+import { rememberedEntries } from '../../config/remembered.js';
 import { digestOf } from '../../identity.js';
-import { commonType, MAX_KNOWN_KEYS, type SeenKey, type SeenKeys } from '../../input/fields/key-census.js';
-import { parseFieldMap } from '../../input/rows/field-map.js';
+import { OmittedFields } from '../../input/fields/paths.js';
+import {
+  findNearest,
+  type InputProfile,
+  listNamedPaths,
+  MAX_KNOWN_KEYS,
+  mergeKeys,
+  type SeenKey,
+} from '../../input/records/keys.js';
+import { parseFieldMap } from '../../input/records/typed-reader.js';
 import { artists } from '../../tables/artists.js';
 import { faultInName } from '../../tables/declared-columns.js';
 import { events } from '../../tables/events.js';
-import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
+import { declaredColumnsOf } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
 import { songs } from '../../tables/songs.js';
 import type { InputKind } from '../../tables/table.js';
+import type { Finding, PathUse } from '../../telemetry/findings.js';
 import type { NewKey } from '../../telemetry/run-report.js';
 import { shellWord } from '../../telemetry/shell.js';
 import { countOf } from '../../text.js';
 import type { Run } from '../context.js';
-import { PathUses } from './path-uses.js';
 
 const NAMED_IN_A_MESSAGE = 10;
 
-export interface InputKeys {
-  /** For the next commit. Absent while no run has looked. */
-  known?: string[];
-  fresh: NewKey[];
-  paths: PathUses;
+const describePath = ({ flag, path }: PathUse): string => `${flag} ${path}`;
+
+export class InputKeys {
   /** No earlier run has looked, so the keys are no sign that a producer has changed. */
-  isFirstLook: boolean;
-  isOverLimit: boolean;
-}
-
-/** Gathers the keys that mappers have seen, and that no column takes and no earlier run has named. */
-export class NewKeyFinder {
-  readonly paths: PathUses;
-  readonly #schema: Schema;
-  readonly #mappedPaths: string[];
-  readonly #known: Set<string>;
-  readonly #isFirstLook: boolean;
+  readonly isFirstLook: boolean;
+  isOverLimit = false;
+  /** Absent until a run has looked. */
+  #known: Set<string> | undefined;
   /** By their digests. */
-  readonly #found = new Map<string, SeenKey & { input: InputKind }>();
-  #isOverLimit = false;
+  readonly #fresh = new Map<string, SeenKey & { input: InputKind }>();
+  /** Both go by `describePath`. */
+  readonly #paths: Map<string, PathUse>;
+  readonly #pathsInSettings: Set<string>;
 
-  constructor(run: Run) {
-    const { schema, settings, inspection, refusal } = run;
-    this.paths = new PathUses(run);
-    const before = refusal?.knownKeys ?? inspection.commit?.knownKeys;
-    this.#schema = schema;
-    this.#mappedPaths = parseFieldMap(schema, settings.read.fields).map(({ theirs }) => theirs);
-    this.#known = new Set(before);
-    this.#isFirstLook = before === undefined;
+  constructor({ schema, settings: { read }, inspection: { commit }, refusal }: Run) {
+    const knownKeys = refusal?.knownKeys ?? commit?.knownKeys;
+    this.#known = knownKeys && new Set(knownKeys);
+    this.isFirstLook = knownKeys === undefined;
+    // Where an older release omitted a field, the stored rows no longer show whether any had it.
+    const omittedBefore = rememberedEntries(commit?.settings ?? {}, 'read.omitFields');
+    const uses: PathUse[] = [
+      ...omittedBefore.map((path) => ({ flag: '--omit-field' as const, path, isFound: true })),
+      ...(refusal?.pathUses ?? commit?.pathUses ?? []),
+    ];
+    this.#paths = new Map(uses.map((use) => [describePath(use), use]));
+    const fieldMap = parseFieldMap(schema, read.fields);
+    const named = listNamedPaths(fieldMap, declaredColumnsOf(schema.tables), new OmittedFields(read.omitFields));
+    this.#pathsInSettings = new Set(named.map(describePath));
   }
 
-  add(input: InputKind, { keys, hasMore }: SeenKeys): void {
-    const found = this.#found;
-    this.#isOverLimit ||= hasMore;
+  /** For the next commit or refusal. */
+  get stored(): { knownKeys?: string[]; pathUses?: PathUse[] } {
+    const isKept = (name: string): boolean => this.#paths.get(name)!.isFound || this.#pathsInSettings.has(name);
+    const names = [...this.#paths.keys()].filter(isKept).sort();
+    return {
+      knownKeys: this.#known && [...this.#known],
+      pathUses: names.length > 0 ? names.map((name) => this.#paths.get(name)!) : undefined,
+    };
+  }
+
+  get newKeys(): NewKey[] {
+    return [...this.#fresh.values()].map((key) => ({
+      input: key.input,
+      key: key.path,
+      column: suggestColumn(key, key.input),
+    }));
+  }
+
+  add(input: InputKind, { keys, hasMoreKeys, paths }: InputProfile): void {
+    const known = (this.#known ??= new Set());
+    this.isOverLimit ||= hasMoreKeys;
     for (const key of keys) {
       const digest = digestOf([input, key.path]).slice(0, 8);
-      const same = found.get(digest);
-      if (same)
-        found.set(digest, { ...same, type: commonType(same.type, key.type), isInRows: same.isInRows || key.isInRows });
-      else if (this.#known.has(digest) || this.#isTaken(input, key.path)) continue;
-      else if (this.#known.size + found.size < MAX_KNOWN_KEYS) found.set(digest, { ...key, input });
-      else this.#isOverLimit = true;
+      const isNew = !known.has(digest);
+      if (isNew && known.size >= MAX_KNOWN_KEYS) this.isOverLimit = true;
+      else if (isNew || this.#fresh.has(digest)) {
+        known.add(digest);
+        this.#fresh.set(digest, { ...mergeKeys(this.#fresh.get(digest), key), input });
+      }
+    }
+    this.addPaths(paths);
+  }
+
+  addPaths(uses: readonly PathUse[]): void {
+    for (const use of uses) {
+      const known = this.#paths.get(describePath(use));
+      if (known?.isFound) continue;
+      const candidates = [known?.nearest, use.nearest].filter((key) => key !== undefined);
+      this.#paths.set(describePath(use), use.isFound ? use : { ...use, nearest: findNearest(use.path, candidates) });
     }
   }
 
-  result(): InputKeys {
-    const fresh = [...this.#found.values()].map((key) => ({
-      input: key.input,
-      key: key.path,
-      column: columnFor(key, key.input),
-    }));
-    const known = [...this.#known, ...this.#found.keys()];
-    return { known, fresh, paths: this.paths, isFirstLook: this.#isFirstLook, isOverLimit: this.#isOverLimit };
-  }
-
-  #isTaken(input: InputKind, path: string): boolean {
-    const declared = declaredColumnsOf(tablesOf(this.#schema, input));
-    return this.#mappedPaths.includes(path) || declared.some(({ declaredField }) => declaredField === path);
+  findUnknownPaths(): Finding[] {
+    const missing = (this.stored.pathUses ?? []).filter(({ isFound }) => !isFound);
+    return missing.map((use) => {
+      const hint = use.nearest === undefined ? '' : `; the nearest key is ${JSON.stringify(use.nearest)}`;
+      return { kind: 'unknown_path', file: describePath(use), cause: `no record has had this path${hint}` };
+    });
   }
 }
 
 /** The value of `--column` that would add a key. */
-function columnFor({ path, type, isInRows }: SeenKey, input: InputKind): string | undefined {
+function suggestColumn({ path, type, isInRows }: SeenKey, input: InputKind): string | undefined {
   // The flag takes a comma for the start of another column, and drops spaces at the ends.
   if (path === '' || path.includes(',') || path !== path.trim() || !path.isWellFormed()) return undefined;
   const ofSongs = /^artist/i.test(path) ? artists : songs;

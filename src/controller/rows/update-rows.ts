@@ -1,18 +1,17 @@
 // The steps that every command takes on the stored rows, before and after it has decided which files count.
 import { isInRange, type KeyRange } from '../../collections.js';
+import { DataError } from '../../errors.js';
 import type { ManifestRef } from '../../ledger/commits/commit.js';
 import { repairAdvice } from '../../ledger/commits/own-files.js';
-import { DataError } from '../../errors.js';
-import { locate } from '../../store/store.js';
 import type { Inventory } from '../../ledger/inventory.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import type { Listed } from '../../ledger/listed.js';
 import type { Absences } from '../../ledger/reconcile.js';
 import { openLedger } from '../../ledger/refusal.js';
 import { countIn, type Segment } from '../../ledger/segment.js';
 import { type RowChanges, SpanEditor } from '../../ledger/spans.js';
 import { addUp, type Totals } from '../../ledger/totals.js';
-import { type ImportSource, sourceOfCommit } from './plan-import.js';
+import type { Listed } from '../../ledger/unread.js';
+import { locate } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { nameSome } from '../../text.js';
@@ -20,12 +19,11 @@ import { letsPass } from '../checks/severity.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
 import type { NewFault } from '../input/findings.js';
-import type { InputKeys } from '../input/keys.js';
-import { PathUses } from '../input/path-uses.js';
+import { InputKeys } from '../input/keys.js';
 import type { SavedRejects } from '../input/rejects.js';
 import { compactStage } from './compact-stage.js';
 import type { Overwrite } from './compare-stage.js';
-import { importStage, surveyTables, warnOfImport } from './import-stage.js';
+import { type ImportSource, importStage, sourceOfCommit, surveyTables, warnOfImport } from './import-stage.js';
 import { remapStage } from './remap-stage.js';
 
 /** The stored rows as this run would commit them. */
@@ -107,15 +105,6 @@ async function daysAtCutoff({ retention, inspection }: Run, ledger: Ledger): Pro
   return [...found];
 }
 
-/** For a command that has not looked at the input. */
-export const keysAsTheyAre = (run: Run): InputKeys => ({
-  known: run.refusal?.knownKeys ?? run.inspection.commit?.knownKeys,
-  paths: new PathUses(run),
-  fresh: [],
-  isFirstLook: false,
-  isOverLimit: false,
-});
-
 /** For a command that has no input to mend damage from. */
 export async function editRows(
   run: Run,
@@ -137,9 +126,9 @@ export async function editRows(
   const imported = await importStage(run, round, stored, editor);
   warnOfImport(telemetry, { ...imported, segments: [] }, 'the stored rows lack');
   const edited = await edit(stored.ledger.with(imported.segments), editor);
-  const keys = keysAsTheyAre(run);
+  const keys = new InputKeys(run);
   return finishRows(run, dispatcher, {
-    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor, keys.paths)),
+    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor, keys)),
     inventory,
     changes: editor.changes,
     isRewritten: stored.sources.length > 0,

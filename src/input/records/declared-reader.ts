@@ -1,11 +1,13 @@
+// Reads the columns that `--column` declares. A value that does not fit is null, and is counted for a finding.
 import { hasAllEvents } from '../../tables/events.js';
-import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
-import { type Column, type InputKind, isKeyed, type Table, type Value } from '../../tables/table.js';
+import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
+import { type Column, isKeyed, type Table, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { countOf } from '../../text.js';
-import { jsonAsWritten, type JsonRecord, toPortableJson } from '../json/parse.js';
-import { convert, exactly, expectedOf } from '../rows/field-types.js';
 import { Path } from '../fields/paths.js';
+import { convert, describeExpected, exactly } from '../fields/values.js';
+import { jsonAsWritten, type JsonRecord, toPortableJson } from '../json/parse.js';
+import type { TypedReader } from './typed-reader.js';
 
 export const MISFIT_FINDING = 'column_value';
 
@@ -20,7 +22,6 @@ interface DeclaredPlan {
   misfits: Map<string, { count: number; expected: string }>;
 }
 
-/** Reads the columns that `--column` declares. A value that does not fit is null, and is counted for a finding. */
 export class DeclaredReader {
   /** Under their stored names. */
   readonly columns: readonly Column[];
@@ -28,12 +29,10 @@ export class DeclaredReader {
 
   /** @param currentFile Gives the name of the file that is being read. */
   constructor(
-    schema: Schema,
-    input: InputKind,
+    private readonly typed: TypedReader,
     private readonly currentFile: () => string,
-    private readonly timeZone: string,
   ) {
-    const tables = tablesOf(schema, input);
+    const tables = tablesOf(typed.schema, typed.kind);
     this.columns = declaredColumnsOf(tables);
     this.#plans = this.columns.map((column) => {
       const sharing = (table: Table): Column[] => table.columns.filter(({ storedAs }) => storedAs === column.name);
@@ -50,8 +49,7 @@ export class DeclaredReader {
   /** Fills the last cells of a row. */
   fill(row: Value[], record: JsonRecord, isPlayOrSong: boolean): void {
     let at = row.length - this.#plans.length;
-    for (const plan of this.#plans)
-      row[at++] = isPlayOrSong || plan.isForAllEvents ? this.#valueOf(plan, record) : null;
+    for (const plan of this.#plans) row[at++] = isPlayOrSong || plan.isForAllEvents ? this.#read(plan, record) : null;
   }
 
   findingsOn(file: string): Finding[] {
@@ -66,16 +64,17 @@ export class DeclaredReader {
       });
   }
 
-  #valueOf({ column: { type }, path, misfits }: DeclaredPlan, record: JsonRecord): Value {
+  #read({ column: { type }, path, misfits }: DeclaredPlan, record: JsonRecord): Value {
     const found = path.find(record);
     if (!found || found.value === null) return null;
     const { source, keysInSource } = found;
     const given = exactly(found.value, type, source, keysInSource);
     if (type === 'string' && typeof given === 'object')
       return toPortableJson(jsonAsWritten(source, keysInSource, given));
-    const value = convert(given, type, this.timeZone);
+    const { timeZone } = this.typed.fields;
+    const value = convert(given, type, timeZone);
     if (value !== undefined) return value;
-    const misfit = misfits.get(this.currentFile()) ?? { count: 0, expected: expectedOf(type, given, this.timeZone) };
+    const misfit = misfits.get(this.currentFile()) ?? { count: 0, expected: describeExpected(given, type, timeZone) };
     misfit.count++;
     misfits.set(this.currentFile(), misfit);
     return null;

@@ -2,15 +2,14 @@
 // stages. This file judges the counts of one document, and names the setting that would mend what it finds. A finding
 // may name keys, and quotes no value.
 import { plainName } from '../../config/setting.js';
-import type { Column } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount } from '../../text.js';
-import { countFields, listFields, type Mask } from '../fields/row-reader.js';
+import { countFields } from '../fields/row-reader.js';
 import { convert, toDouble } from '../fields/values.js';
 import { adviseOnList } from '../json/record-lists.js';
 import { lastPlainName } from './keys.js';
-import { type DocumentCounts, FIRST_LIKELY_YEAR, type KeyCounts, MAX_EVENT_KINDS } from './profile.js';
+import { type DocumentCounts, FIRST_LIKELY_YEAR, type KeyCounts, LENGTH_FIELDS, MAX_EVENT_KINDS } from './profile.js';
 import type { ExpectedField, TypedReader } from './typed-reader.js';
 
 /** A row is of little use without these. They are missed even where no key has taken their place. */
@@ -67,14 +66,15 @@ function describeNonEvents(counts: DocumentCounts, { traits }: TypedReader): str
 }
 
 /**
- * A like or a search has a song too, so an event is suspected only if it also has a length, or if no play has one. A
- * user who has named the play pages has seen the others, and then the suspects must outnumber the plays.
+ * A like has a song too, so an event is suspected only if it also has a length, or if no play has one. A user who has
+ * named the play pages has seen the others, so then events with a length must outnumber the plays.
  */
 function describeOtherPages(counts: DocumentCounts, typed: TypedReader): string | undefined {
-  if (counts.eventsWithSong === 0) return undefined;
-  const playsHaveLength = (counts.filled & typed.fields.maskOf(['length', 'duration'])) !== 0;
-  const suspects = playsHaveLength ? counts.eventsWithLength : counts.eventsWithSong;
-  if (suspects <= (typed.hasOwnPlayPages ? counts.rows : 0)) return undefined;
+  const { rows, eventsWithSong, eventsWithLength } = counts;
+  if (eventsWithSong === 0) return undefined;
+  const areLikePlays = rows === 0 || (!typed.hasOwnPlayPages && !(counts.filled & typed.fields.maskOf(LENGTH_FIELDS)));
+  const suspects = areLikePlays ? eventsWithSong : eventsWithLength;
+  if (suspects <= (typed.hasOwnPlayPages ? rows : 0)) return undefined;
   const events = `${countOf(suspects, 'event')} that may be plays`;
   return `the page is not ${typed.playPages.join(' or ')} in ${events}; --play-page names the pages that are`;
 }

@@ -133,7 +133,11 @@ interface EnvelopeField {
  * The fields that an envelope gives to the records at some of its keys. Each object on the way there counts, and the
  * nearest wins. Undefined if there are none.
  */
-export function collectFields(envelope: JsonRecord, keys: readonly string[], typed: TypedReader): JsonRecord | undefined {
+export function collectFields(
+  envelope: JsonRecord,
+  keys: readonly string[],
+  typed: TypedReader,
+): JsonRecord | undefined {
   let fields: JsonRecord | undefined;
   let place: ParsedJson = envelope;
   for (const [depth, key] of keys.entries()) {

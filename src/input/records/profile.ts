@@ -11,7 +11,16 @@ import { isObject, type JsonObject, type JsonRecord } from '../json/parse.js';
 import { type Fault, LargeObjectFault } from '../reject.js';
 import { type Opened, withoutEnvelopeFields } from './envelopes.js';
 import { findList, findListOfRows, holdsEncodedRecord, mentionsSong } from './hidden-rows.js';
-import { commonType, findType, type InputProfile, KeySurvey, listNamedPaths, MAX_KNOWN_KEYS, MAX_PATH_CHARS, type SeenKey } from './keys.js';
+import {
+  commonType,
+  findType,
+  type InputProfile,
+  KeySurvey,
+  listNamedPaths,
+  MAX_KNOWN_KEYS,
+  MAX_PATH_CHARS,
+  type SeenKey,
+} from './keys.js';
 import type { TypedReader } from './typed-reader.js';
 
 const MAX_KEY_DEPTH = 3;
@@ -19,6 +28,7 @@ const MAX_KEY_DEPTH = 3;
 export const MAX_EVENT_KINDS = 32;
 /** An object with this many keys is as wide as an event. A heartbeat or a server's own line has fewer. */
 const KEYS_OF_AN_EVENT = 10;
+export const LENGTH_FIELDS = ['length', 'duration'];
 /** The values of `auth` for a listener who has no id. */
 const SIGNED_OUT: unknown[] = ['Logged Out', 'Guest'];
 /** Numbers that are no epoch times, such as .NET's ticks, mostly fall before this. */
@@ -90,7 +100,7 @@ export class Profiler {
       userId: fields.maskOf(fields.isInUse('userId') ? ['userId'] : []),
       page: fields.maskOf(fields.isInUse('page') ? ['page'] : []),
       songOrArtist: fields.maskOf(['song', 'artist']),
-      length: fields.maskOf(['length', 'duration']),
+      length: fields.maskOf(LENGTH_FIELDS),
     };
     this.#timeColumn = typed.findColumn(TIME_COLUMN);
     this.#levelColumn = typed.findColumn('level');
@@ -205,7 +215,15 @@ export class Profiler {
       return undefined;
     }
     const type = findType(value);
-    const key = { path, type, isInRows: false, sample: shorten(value), filledBeside: 0, keyedBeside: 0, alwaysFilled: ~0 };
+    const key = {
+      path,
+      type,
+      isInRows: false,
+      sample: shorten(value),
+      filledBeside: 0,
+      keyedBeside: 0,
+      alwaysFilled: ~0,
+    };
     keys.set(path, key);
     return key;
   }
@@ -232,7 +250,8 @@ export class Profiler {
     const json = JSON.stringify(record);
     const isWide = !isEvent && Object.keys(record).length >= KEYS_OF_AN_EVENT;
     const isEncoded = holdsEncodedRecord(record);
-    const mayHideRows = isWide || isEncoded || mentionsSong(json) || typed.playPages.some((page) => json.includes(page));
+    const mayHideRows =
+      isWide || isEncoded || mentionsSong(json) || typed.playPages.some((page) => json.includes(page));
     document.holdsEncoded ||= isEncoded;
     if (mayHideRows || !isEvent) this.#countNonEvent(record, findList(record), mayHideRows);
   }
@@ -267,4 +286,5 @@ export class Profiler {
 }
 
 /** Enough of a value to tell which type of column could take it. */
-const shorten = (value: unknown): unknown => (typeof value === 'object' ? null : String(value).slice(0, MAX_PATH_CHARS));
+const shorten = (value: unknown): unknown =>
+  typeof value === 'object' ? null : String(value).slice(0, MAX_PATH_CHARS);

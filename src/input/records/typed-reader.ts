@@ -1,6 +1,6 @@
 // The two kinds of record, events and songs: which fields they have, where `--field` and `--omit-field` say that those
 // come from, and which records are rows. A row is a play or a song.
-import { DEFAULT_PLAY_PAGE, playPagesOf } from '../../config/input-settings.js';
+import { DEFAULT_PLAY_PAGE, playPagesOf } from '../../config/lake-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';

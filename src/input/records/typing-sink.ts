@@ -10,10 +10,17 @@ import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import { BadValue, Fault } from '../reject.js';
 import { findDrift } from './drift.js';
-import { collectFields, inherit, type Opened, openEnvelope, openNamedList, withoutEnvelopeFields } from './envelopes.js';
+import {
+  collectFields,
+  inherit,
+  type Opened,
+  openEnvelope,
+  openNamedList,
+  withoutEnvelopeFields,
+} from './envelopes.js';
 import { findList } from './hidden-rows.js';
 import { Profiler } from './profile.js';
-import { listRequiredFields, type TypedReader } from './typed-reader.js';
+import type { TypedReader } from './typed-reader.js';
 
 /** The fields of an envelope that describe its user. */
 const USER_TRAITS = new OmittedFields(['traits', 'context.traits', 'firstName', 'lastName', 'gender', 'email']);
