@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import prettier from 'prettier';
-import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { QUESTIONS } from '#src/analytics/questions.js';
 import { groupBy } from '#src/collections.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
@@ -24,13 +24,12 @@ const startsFull = ({ list }) => list?.firstEntries !== undefined;
 
 function settingRow([key, setting]) {
   const { flag = '', doc, choices, isRemembered, isRepeatable } = setting;
-  const others = choices ? choices.slice(1).map(code) : [];
   const fallback = startsFull(setting) ? 'below' : code(setting.default);
   return [
     code(key) + (isRemembered ? '\\*' : '') + (isRepeatable ? '…' : ''),
     code(flag.split(' ')[0]),
-    fallback,
-    doc.replaceAll('_', '\\_') + (choices ? ` Or ${others.join(', ')}.` : ''),
+    choices ? `${fallback || 'none'} (or ${choices.slice(1).map(code).join(', ')})` : fallback,
+    doc.replaceAll('_', '\\_'),
   ];
 }
 

@@ -1,13 +1,15 @@
 // Runs a SELECT, and turns its result into plain values that lose nothing. The result goes to a table first: a table can
 // spill to disk, and every error of the query then comes before the first row is printed.
-import type { DuckDBConnection, DuckDBPreparedStatement, DuckDBValueConverter, Json } from '@duckdb/node-api';
+import type * as duckdb from '@duckdb/node-api';
+import type { DuckDBConnection, DuckDBPreparedStatement, Json } from '@duckdb/node-api';
 import { JobError, UsageError } from '../errors.js';
-import type { DuckDb } from './duckdb.js';
-import { onlyReads, respellType } from './sql.js';
-import { offsetsIn } from './time-zone.js';
+import { quotedName, sqlText } from '../publish/sql.js';
+import { onlyReads, parseQuery, respellType } from './sql.js';
+
+export type DuckDb = typeof duckdb;
 
 /** Holds the latest result, in the columns c0, c1 and so on. */
-export const ANSWER_TABLE = 'sparkify_answer';
+const ANSWER_TABLE = 'sparkify_answer';
 
 export interface AnswerColumn {
   name: string;
@@ -27,7 +29,10 @@ export interface Answer {
 
 const NUMERIC = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(\d+, ?\d+\))$/;
 
-export async function runSelect(duck: DuckDb, db: DuckDBConnection, select: string, timeZone = 'UTC'): Promise<Answer> {
+/** Runs the statements that `parseQuery` allows. */
+export async function runQuery(duck: DuckDb, db: DuckDBConnection, sql: string): Promise<Answer> {
+  const { creates, select } = parseQuery(sql);
+  for (const create of creates) await (await prepareStatement(duck, db, create)).run();
   const statement = await prepareStatement(duck, db, select);
   if (statement.parameterCount > 0)
     throw new UsageError(`$${statement.parameterName(1)} has no value. Write it in the SQL.`);
@@ -40,18 +45,18 @@ export async function runSelect(duck: DuckDb, db: DuckDBConnection, select: stri
     timesSeen.set(name, repeats + 1);
     const givenType = String(statement.columnType(index));
     const type = withNamedFields(givenType);
-    columns.push(columnOf(duck, repeats > 0 ? `${name}:${repeats}` : name, type));
-    values.push(`#${index + 1}${type === givenType ? '' : `::${type}`} AS c${index}`);
+    columns.push(describeColumn(duck, repeats > 0 ? `${name}:${repeats}` : name, type));
+    values.push(`${cast(`#${index + 1}`, givenType, type)} AS c${index}`);
   }
   await db.run(`CREATE OR REPLACE TEMP TABLE ${ANSWER_TABLE} AS SELECT ${values.join()} FROM (\n${select}\n)`);
   const rowCount = Number((await db.runAndReadAll(`SELECT count(*) FROM ${ANSWER_TABLE}`)).value(0, 0));
 
-  const converter = converterFor(duck, timeZone);
+  const fetched = columns.map(({ type }, index) => cast(`c${index}`, type, withZonedTimesAsText(type)));
   const asNumber = (cell: Json): Json => (typeof cell === 'string' && isExactAsDouble(cell) ? Number(cell) : cell);
   async function* chunks(): AsyncIterable<Json[][]> {
     let rowsRead = 0;
-    for await (const chunk of await db.stream(`FROM ${ANSWER_TABLE}`)) {
-      const rows = chunk.convertRows(converter);
+    for await (const chunk of await db.stream(`SELECT ${fetched.join()} FROM ${ANSWER_TABLE}`)) {
+      const rows = chunk.convertRows(duck.JsonDuckDBValueConverter);
       rowsRead += rows.length;
       yield rows.map((row) => row.map((cell, column) => (columns[column]!.isNumeric ? asNumber(cell) : cell)));
     }
@@ -65,7 +70,7 @@ export async function runSelect(duck: DuckDb, db: DuckDBConnection, select: stri
  * Prepares a SELECT or a CREATE, and refuses whatever else DuckDB finds the text to be. A PIVOT is several statements,
  * and the last can be prepared only once the others have run.
  */
-export async function prepareStatement(
+async function prepareStatement(
   { StatementType }: DuckDb,
   db: DuckDBConnection,
   sql: string,
@@ -79,6 +84,12 @@ export async function prepareStatement(
     await statement.run();
   }
 }
+
+const cast = (value: string, from: string, to: string): string => (from === to ? value : `${value}::${to}`);
+
+/** DuckDB writes a time with the offset that its zone had then. The Node library would take this machine's of today. */
+const withZonedTimesAsText = (type: string): string =>
+  respellType(type, (word) => (word === 'TIMESTAMP WITH TIME ZONE' ? 'VARCHAR' : word));
 
 /** The fields of a row such as (1, 'a') have no names, which tables, JSON and Parquet all need. */
 function withNamedFields(type: string): string {
@@ -95,23 +106,12 @@ export const textColumn = (name: string): AnswerColumn => ({
   textOf: plainText,
 });
 
-function columnOf(duck: DuckDb, name: string, type: string): AnswerColumn {
+function describeColumn(duck: DuckDb, name: string, type: string): AnswerColumn {
   const intervalText = (cell: Json): string => {
     const { months, days, micros } = cell as { months: number; days: number; micros: string };
     return duck.intervalValue(months, days, BigInt(micros)).toString();
   };
   return { name, type, isNumeric: NUMERIC.test(type), textOf: type === 'INTERVAL' ? intervalText : plainText };
-}
-
-/** The library would write every time with the offset that this machine has today. */
-function converterFor(duck: DuckDb, timeZone: string): DuckDBValueConverter<Json> {
-  const offsetAt = offsetsIn(timeZone);
-  return (value, type, converter) => {
-    if (!(value instanceof duck.DuckDBTimestampTZValue) || !value.isFinite)
-      return duck.JsonDuckDBValueConverter(value, type, converter);
-    const { seconds, text } = offsetAt(Number(value.micros / 1000n));
-    return `${new duck.DuckDBTimestampValue(value.micros + BigInt(seconds) * 1_000_000n).toString()}${text}`;
-  };
 }
 
 const isExactAsDouble = (text: string): boolean =>
@@ -124,4 +124,39 @@ export async function allObjectsOf(answer: Answer): Promise<Record<string, Json>
   const objects: Record<string, Json>[] = [];
   for await (const rows of answer.chunks()) objects.push(...objectsOf(answer, rows));
   return objects;
+}
+
+const HUGE_INTEGER = { storedAs: 'DECIMAL(38, 0)', tooMuch: /\d{39}/ };
+
+/**
+ * The types that DuckDB would not write exactly, each with the text of the values that Parquet cannot hold. A 128-bit
+ * integer, which is what `sum` gives, would be a double. Parquet's intervals are unsigned, in 32 bits of milliseconds.
+ */
+const LIMITED_TYPES = new Map([
+  ['HUGEINT', HUGE_INTEGER],
+  ['UHUGEINT', HUGE_INTEGER],
+  ['INTERVAL', { storedAs: 'INTERVAL', tooMuch: /-|\.\d{4}|\d{4}:/ }],
+]);
+
+/** Writes the latest result. */
+export async function writeParquet(db: DuckDBConnection, { columns }: Answer, path: string): Promise<void> {
+  const select: string[] = [];
+  for (const [index, { name, type }] of columns.entries()) {
+    const exactType = await findExactType(db, `c${index}`, type);
+    select.push(`${cast(`c${index}`, type, exactType)} AS ${quotedName(name)}`);
+  }
+  await db.run(`COPY (SELECT ${select.join()} FROM ${ANSWER_TABLE}) TO ${sqlText(path)} (FORMAT parquet)`);
+}
+
+/** A type in which Parquet holds all of a column's values. That is text where nothing else will do. */
+async function findExactType(db: DuckDBConnection, column: string, type: string): Promise<string> {
+  let exactType = type;
+  for (const [limited, { storedAs, tooMuch }] of LIMITED_TYPES) {
+    if (!type.includes(limited)) continue;
+    const isTooMuch = `regexp_matches(${column}::VARCHAR, ${sqlText(tooMuch.source)})`;
+    const { rowCount } = await db.run(`SELECT 1 FROM ${ANSWER_TABLE} WHERE ${isTooMuch} LIMIT 1`);
+    const replacement = rowCount > 0 ? 'VARCHAR' : storedAs;
+    exactType = respellType(exactType, (word) => (word === limited ? replacement : word));
+  }
+  return exactType;
 }

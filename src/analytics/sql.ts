@@ -1,14 +1,12 @@
-// SQL as text: the statements that a query may have, and the spelling of types and values.
+// SQL as text: the statements that a query may have, the spelling of types and values, and conversions between time zones.
 import { UsageError } from '../errors.js';
-import { SQL_TYPES } from '../publish/sql.js';
-import type { Table } from '../tables/table.js';
 
 const COMMENT = /--[^\n\r]*|\/\*(?:\/\*[^]*?\*\/|[^])*?\*\//;
 const LITERAL = /\be'(?:[^'\\]|\\[^]|'')*'|'[^']*'|\$(?<tag>(?:[a-z_]\w*)?)\$[^]*?\$\k<tag>\$/;
 const QUOTED_NAME = /"(?:[^"]|"")*"/;
 const WORD_OR_SIGN = /\w[\w$]*|\S/;
 const TOKEN = new RegExp([COMMENT, LITERAL, QUOTED_NAME, WORD_OR_SIGN].map(({ source }) => source).join('|'), 'gi');
-const WORD_OF_TYPE = new RegExp(`'[^']*'|${QUOTED_NAME.source}|\\w+`, 'g');
+const WORD_OF_TYPE = new RegExp(`'[^']*'|${QUOTED_NAME.source}|TIMESTAMP WITH TIME ZONE|\\w+`, 'g');
 
 const STARTS_SELECT = /^(\(|SELECT|FROM|WITH|VALUES|TABLE|(UN)?PIVOT\w*|DESC(RIBE)?|SHOW|SUMMARIZE)$/i;
 /** DuckDB's functions that write a file even under a locked configuration, and those that could call them unseen. */
@@ -36,7 +34,7 @@ function splitStatements(sql: string): SqlStatement[] {
 }
 
 /** Each character of a comment but a line's end becomes a space, so errors still point to the right place. */
-export const blankComments = (sql: string): string =>
+const blankComments = (sql: string): string =>
   sql.replace(TOKEN, (token) => (/^(--|\/\*)/.test(token) ? token.replace(/./g, ' ') : token));
 
 export const countStatements = (sql: string): number => splitStatements(sql).length;
@@ -78,6 +76,51 @@ export function portableLiteral(value: string | number | bigint): string {
   return parts.length === 1 ? parts[0]! : `concat(${parts.join(', ')})`;
 }
 
-/** A query with a table's columns and none of its rows. */
-export const noRows = ({ columns }: Table): string =>
-  `SELECT ${columns.map(({ name, type }) => `NULL::${SQL_TYPES[type]} AS "${name}"`).join()} WHERE false`;
+// The tables' times are UTC in a type without a zone, in which DuckDB is several times faster. As AT TIME ZONE would
+// take them for local times, a query that converts a time sees them with the zone UTC instead.
+
+const UTC = String.raw`\s*'(?:Etc/)?(?:UTC|GMT|UCT|Z|Zulu|Universal)'`;
+const AT_ZONE = String.raw`\bAT\s+TIME\s+ZONE`;
+const ZONE_CALL = String.raw`\btimezone"?\s*\(`;
+const CONVERSION = new RegExp(`${AT_ZONE}|${ZONE_CALL}`, 'i');
+/** The way to convert a time that has no zone: first say that it is UTC. */
+const VIA_UTC = new RegExp(`${AT_ZONE}${UTC}[\\s)]*${AT_ZONE}|${ZONE_CALL}[^,()]+,\\s*${ZONE_CALL}${UTC}`, 'gi');
+const AT_UTC = new RegExp(`${AT_ZONE}${UTC}`, 'gi');
+const UTC_CALL = new RegExp(`${ZONE_CALL}${UTC}`, 'gi');
+
+const TIME_OF_A_TABLE = String.raw`\b(start_time|end_time|event_time|registered_at|valid_from|valid_to)"?`;
+/** A cast takes the zone off again. */
+const AFTER_CAST = new RegExp(String.raw`${TIME_OF_A_TABLE}\s*(::|AS)\s*TIMESTAMP[\s)]*${AT_ZONE}(?!${UTC})`, 'i');
+
+/** Whether a query is right only on times that carry a zone. */
+export const needsZonedTimes = (sql: string): boolean => CONVERSION.test(sql.replace(VIA_UTC, ''));
+
+/**
+ * `AT TIME ZONE 'UTC'` takes the zone off a time that has one, and a second conversion would then go the wrong way. In a
+ * database in UTC a cast gives the same time, and leaves it a zone whether or not it had one.
+ */
+const keepingZones = (sql: string): string =>
+  sql.replace(AT_UTC, '::TIMESTAMPTZ').replace(UTC_CALL, 'coalesce(NULL::TIMESTAMPTZ');
+
+/**
+ * The zone that the tables' times must carry for some queries, if any, and how to adapt each query to that. Refuses a
+ * conversion that would go the wrong way.
+ */
+export function chooseZone(
+  queries: readonly string[],
+  givenZone: string | undefined,
+): { timeZone?: string; adapt: (sql: string) => string } {
+  const uncommented = queries.map(blankComments);
+  if (givenZone && uncommented.some((sql) => sql.search(VIA_UTC) >= 0)) {
+    throw new UsageError(
+      "With --time-zone the tables' times carry a zone, so converting them by way of 'UTC' would shift them the wrong way. Leave that step out.",
+    );
+  }
+  if (!givenZone && uncommented.some((sql) => AFTER_CAST.test(sql))) {
+    throw new UsageError(
+      'After a cast to TIMESTAMP, AT TIME ZONE takes a time in UTC for a local one, and shifts it the wrong way. Leave the cast out.',
+    );
+  }
+  if (givenZone || !uncommented.some(needsZonedTimes)) return { timeZone: givenZone, adapt: (sql) => sql };
+  return { timeZone: 'UTC', adapt: (sql) => keepingZones(blankComments(sql)) };
+}

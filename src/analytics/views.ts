@@ -1,10 +1,13 @@
-// The views that a query sees: one for each table, and those that are made of them.
+// The views that a query sees, one for each table and those that are made of them, and the files that it needs for them.
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { groupBy } from '../collections.js';
+import { messageOf, UsageError } from '../errors.js';
 import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { eventViewsOf, isForLackOfEvents } from '../publish/catalog/event-views.js';
 import { filesToRead, readingFormatOf } from '../publish/formats.js';
+import { SQL_TYPES } from '../publish/sql.js';
 import type { Table } from '../tables/table.js';
-import { eventViewsOf } from '../publish/catalog/event-views.js';
-import { noRows } from './sql.js';
+import { parseQuery } from './sql.js';
 
 export interface ViewOptions {
   /** More views, as a query for each name. */
@@ -13,8 +16,23 @@ export interface ViewOptions {
   timeZone?: string;
 }
 
+/** Creates views with the rows of `files`, which lie below `folder`. */
+export function createViewsOfFiles(
+  db: DuckDBConnection,
+  commit: Commit,
+  files: ReadonlySet<TableFile>,
+  folder: string,
+  options: ViewOptions,
+): Promise<void> {
+  const rowsOf = (table: Table): string => {
+    const own = filesToRead(commit, table.name).filter((file) => files.has(file));
+    return own.length > 0 ? readingFormatOf(commit).read(table, own, folder) : noRows(table);
+  };
+  return createViews(db, commit, rowsOf, options);
+}
+
 /** @param rowsOf Gives a query for a table's rows, with its times in UTC. */
-export async function createViews(
+async function createViews(
   db: DuckDBConnection,
   commit: Commit,
   rowsOf: (table: Table) => string,
@@ -35,8 +53,66 @@ function withZonedTimes({ columns }: Table, rows: string): string {
   return `SELECT ${select.join()} FROM (${rows})`;
 }
 
-/** A query for those of a table's rows that are in `files`, which lie below `folder`. */
-export function rowsInFiles(commit: Commit, table: Table, files: ReadonlySet<TableFile>, folder: string): string {
-  const own = filesToRead(commit, table.name).filter((file) => files.has(file));
-  return own.length > 0 ? readingFormatOf(commit).read(table, own, folder) : noRows(table);
+/** A query with a table's columns and none of its rows. */
+const noRows = ({ columns }: Table): string =>
+  `SELECT ${columns.map(({ name, type }) => `NULL::${SQL_TYPES[type]} AS "${name}"`).join()} WHERE false`;
+
+const PRUNED_BY = ['year', 'month'];
+/** With statistics DuckDB would see that the stand-ins are empty, and drop them all. */
+export const PLANNER_SETTINGS = { disabled_optimizers: 'statistics_propagation' };
+
+/**
+ * The files that the queries can touch, found without reading any. Each table becomes a union of empty stand-ins,
+ * one for each year and month, and the files needed are those whose stand-in is still in DuckDB's plan.
+ *
+ * @param planner A database with `PLANNER_SETTINGS` that is used for nothing else.
+ */
+export async function findNeededFiles(
+  planner: DuckDBConnection,
+  commit: Commit,
+  queries: readonly string[],
+  options: ViewOptions,
+): Promise<TableFile[]> {
+  const format = readingFormatOf(commit);
+  const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
+  const groups: TableFile[][] = [];
+  const rowsByTable = new Map<string, string>();
+  for (const table of commit.schema.tables) {
+    const { name, columns } = table;
+    const branches: string[] = [];
+    for (const files of groupBy(filesToRead(commit, name), monthOf).values()) {
+      const standIn = `stand_in_${groups.push(files) - 1}`;
+      await planner.run(
+        `CREATE TABLE ${standIn} (${columns.map((column) => `"${column.name}" ${SQL_TYPES[column.type]}`).join()})`,
+      );
+      const values = format.partitionOf(files[0]!);
+      const select = columns.map(({ name }) =>
+        PRUNED_BY.includes(name) && name in values ? `(${Number(values[name])})::INT AS "${name}"` : `"${name}"`,
+      );
+      branches.push(`SELECT ${select.join()} FROM ${standIn}`);
+    }
+    if (branches.length === 0) branches.push(noRows(table));
+    rowsByTable.set(name, branches.join(' UNION ALL '));
+  }
+  await createViews(planner, commit, ({ name }) => rowsByTable.get(name)!, options);
+  let plans = '';
+  for (const query of queries) {
+    const plan = await explainPlan(planner, query);
+    if (plan === undefined) return groups.flat();
+    plans += plan;
+  }
+  const needed = new Set([...plans.matchAll(/stand_in_(\d+)/g)].map(([, group]) => Number(group)));
+  return groups.filter((_, group) => needed.has(group)).flat();
+}
+
+/** Undefined for a query that cannot be planned without running it, and that may therefore need any file. */
+async function explainPlan(planner: DuckDBConnection, sql: string): Promise<string | undefined> {
+  try {
+    const { creates, select } = parseQuery(sql);
+    if (creates.length > 0 || (await planner.extractStatements(select)).count !== 1) return undefined;
+    return JSON.stringify((await planner.runAndReadAll(`EXPLAIN (FORMAT json) ${select}`)).getRowsJson());
+  } catch (error) {
+    // Such a query will fail whatever files it has.
+    return error instanceof UsageError || isForLackOfEvents(messageOf(error)) ? '' : undefined;
+  }
 }

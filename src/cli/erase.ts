@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { FileCache } from '../analytics/file-cache.js';
+import { FileCache } from '../analytics/download.js';
 import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
 import { DataError, type Failure, toFailure, UsageError } from '../errors.js';
 import type { LakeErasure } from '../history/erase.js';

@@ -19,8 +19,7 @@ import type { Stage } from '../runner/tasks/tasks.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { events } from '../tables/events.js';
-import { withFieldIds } from '../tables/field-ids.js';
-import { type Schema, schemaOf } from '../tables/schema.js';
+import { type Schema, schemaOf, withFieldIds } from '../tables/schema.js';
 import type { Log } from '../telemetry/log.js';
 import type { RunReport } from '../telemetry/run-report.js';
 

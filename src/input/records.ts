@@ -1,8 +1,7 @@
 import { DEFAULT_PLAY_PAGE } from '../config/lake-settings.js';
 import { EVENT_DETAILS, PAGE_COLUMN } from '../tables/events.js';
-import { folderName, MAX_FOLDER_BYTES } from '../tables/folders.js';
 import { mainTableOf, recordColumnsOf, type Schema } from '../tables/schema.js';
-import type { Column, InputKind, Value } from '../tables/table.js';
+import { type Column, folderName, type InputKind, MAX_FOLDER_BYTES, type Value } from '../tables/table.js';
 import type { JsonRecord } from './json/parse.js';
 import { Fault } from './reject.js';
 import { type FieldColumn, type FieldMap, fieldsOf, type Mask, RowReader } from './rows/row-reader.js';

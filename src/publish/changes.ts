@@ -9,8 +9,7 @@ import {
   type Part,
   type TableFile,
 } from '../ledger/commits/commit.js';
-import { folderName } from '../tables/folders.js';
-import { growsWithEvents, type Table } from '../tables/table.js';
+import { folderName, growsWithEvents, type Table } from '../tables/table.js';
 import type { DayChange } from '../telemetry/changes.js';
 import { filesInFormat, type PartitionValues, type TableFormat } from './format.js';
 import { formatsOf } from './formats.js';

@@ -1,3 +1,5 @@
+// The parts of a time in UTC, fast enough for every row.
+
 export const HOUR_MS = 3_600_000;
 export const DAY_MS = 24 * HOUR_MS;
 

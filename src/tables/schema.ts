@@ -6,12 +6,12 @@
 // 2. The list below is read only here, so another table is one file and one line in it.
 // 3. Among the tables of one input, a column's stored name means one thing: the same fields, read as the same type.
 // 4. Every column has a source. `check-tables.ts` holds the list to these rules before any command starts.
+import { UsageError } from '../errors.js';
 import { artists } from './artists.js';
-import { withDeclaredColumns } from './declared-columns.js';
 import { EVENT_DETAILS, events, hasAllEvents } from './events.js';
 import { PLAY_COLUMNS, songplays } from './songplays.js';
 import { songs } from './songs.js';
-import { asStored, type Column, type InputKind, inputOf, isDeclared, type Table } from './table.js';
+import { asStored, type Column, COLUMN_TYPES, type InputKind, inputOf, isDeclared, type Table } from './table.js';
 import { time } from './time.js';
 import { users } from './users.js';
 
@@ -23,7 +23,7 @@ export interface Schema {
 }
 
 /** The settings that shape the tables. Without any, there are the five tables as their own files give them. */
-export interface SchemaChoices {
+interface SchemaChoices {
   songPartitions?: string;
   events?: boolean;
   /** As `--column` takes them. Those of `events` wait while there is no such table. */
@@ -58,3 +58,64 @@ export const otherEventColumns = (schema: Schema): Column[] => [
 /** Under their stored names. */
 export const declaredColumnsOf = (tables: readonly Table[]): Column[] =>
   asStored(tables.flatMap(({ columns }) => columns).filter(isDeclared));
+
+// Columns that `--column TABLE.NAME:TYPE=FIELD` declares.
+
+const DECLARATION = /^([^.:=]*)\.([^:=]*):([^=]*)=(.+)$/s;
+/** What Athena, Spark, Delta and pandas all take as it is. Most of them ignore the case of a name. */
+const PORTABLE_NAME = /^[a-z][a-z0-9_]{0,127}$/;
+/** It has one row for each moment, which many events can share. */
+const CLOSED_TABLE = 'time';
+
+/** The tables with the declared columns at their ends. Throws a UsageError for one that cannot be added. */
+function withDeclaredColumns(tables: readonly Table[], declarations: readonly string[]): Table[] {
+  const extended = tables.map((table) => ({ ...table, columns: [...table.columns] }));
+  const open = extended.filter(({ name }) => name !== CLOSED_TABLE);
+  for (const declaration of new Set(declarations)) {
+    const refusal = (reason: string): UsageError => new UsageError(`Cannot use --column ${declaration}. ${reason}`);
+    const parts = DECLARATION.exec(declaration)?.map((part) => part.trim());
+    if (!parts) throw refusal('Write TABLE.NAME:TYPE=FIELD, such as songplays.arm:string=experiment.arm.');
+    const [, tableName, name = '', typeName, field = ''] = parts;
+    const table = open.find((candidate) => candidate.name === tableName);
+    if (!table) throw refusal(`The table must be one of ${open.map((candidate) => candidate.name).join(', ')}.`);
+    const type = COLUMN_TYPES.find((candidate) => candidate === typeName);
+    if (!type) throw refusal(`The type must be one of ${COLUMN_TYPES.join(', ')}.`);
+    const fault = faultInName(table, name);
+    if (fault) throw refusal(fault);
+    // Stored values are then never taken for those of another type or field, and never clash with a built-in column.
+    const storedAs = `${type}=${field}`;
+    table.columns.push({ name, type, doc: `The input's ${field}`, declaredField: field, storedAs });
+  }
+  return extended;
+}
+
+/** Why a table cannot have a new column of this name, if it cannot. */
+export function faultInName(table: Table, name: string): string | undefined {
+  if (!PORTABLE_NAME.test(name)) {
+    return 'So that every reader can take it, a name has up to 128 small letters, digits and underscores, and starts with a letter.';
+  }
+  if (table.columns.some((column) => column.name === name)) return `${table.name} already has a column ${name}.`;
+  if (table.columns.some((column) => `partition_${column.name}` === name)) {
+    return `The name ${name} is reserved for --partition-columns-in-files.`;
+  }
+  return undefined;
+}
+
+// Iceberg knows a column by a number, which its data files have too. A column keeps its number for as long as it keeps
+// its name and type, and no number is given out twice. So an old file's values are never read as those of another column.
+
+/** @param before The schema of the lake's newest commit. */
+export function withFieldIds(schema: Schema, before: Schema | undefined): Schema {
+  const earlier = ({ name }: Table): Table | undefined => before?.tables.find((table) => table.name === name);
+  return { tables: schema.tables.map((table) => numberColumns(table, earlier(table))) };
+}
+
+function numberColumns(table: Table, before: Table | undefined): Table {
+  const byColumn: Record<string, number> = {};
+  let last = before?.fieldIds?.last ?? 0;
+  for (const { name, type } of table.columns) {
+    const isKept = before?.columns.some((column) => column.name === name && column.type === type);
+    byColumn[name] = isKept && before?.fieldIds ? before.fieldIds.byColumn[name]! : ++last;
+  }
+  return { ...table, fieldIds: { byColumn, last } };
+}

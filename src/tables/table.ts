@@ -1,3 +1,4 @@
+// What a table's file can say, and what follows from it: stored names, the order of records, folders and row ids.
 import type { TimePart } from './calendar.js';
 
 export const COLUMN_TYPES = ['string', 'int32', 'int64', 'double', 'boolean', 'timestamp'] as const;
@@ -105,7 +106,7 @@ export interface Table {
   /** Columns whose values name its folders. A table by time can have `year`, or `year` and `month`. */
   partitionBy: readonly string[];
   build: ByTime | LatestByKey;
-  /** A lake numbers each table's columns, in `field-ids.ts`. */
+  /** A lake numbers each table's columns, in `withFieldIds`. */
   fieldIds?: FieldIds;
 }
 
@@ -143,3 +144,32 @@ export const describeTable = ({ rowIs }: Table): string => `One row per ${rowIs}
 /** Undefined unless it is a table by time. */
 export const timeColumnOf = (table: Table): Column | undefined =>
   growsWithEvents(table) ? table.columns.find((column) => storedNameOf(column) === TIME_COLUMN) : undefined;
+
+export const MAX_FOLDER_BYTES = 255;
+export const NULL_FOLDER = '__HIVE_DEFAULT_PARTITION__';
+// eslint-disable-next-line no-control-regex -- Spark escapes control characters
+const ESCAPED = /[\x00-\x1f\x7f"#%'*/:=?\\{[\]^]/g;
+/** Real values that readers would take for null unless a letter is escaped. */
+const READ_AS_NULL = /^(?=null$|__HIVE_DEFAULT_PARTITION__$)./i;
+
+const percent = (char: string): string => `%${char.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+
+/** `column=value`, escaped as Spark does it. The column's name in front keeps `..` from meaning anything. */
+export function folderName(column: string, value: Value): string {
+  if (value === null) return `${column}=${NULL_FOLDER}`;
+  return `${column}=${String(value).replace(ESCAPED, percent).replace(READ_AS_NULL, percent)}`;
+}
+
+/** The value that each folder of a path stands for, by column. */
+export function folderValues(path: string): Record<string, string | null> {
+  const pairs = [...path.matchAll(/\/([^/=]+)=([^/]*)(?=\/)/g)];
+  return Object.fromEntries(
+    pairs.map(([, name = '', value = '']) => [name, value === NULL_FOLDER ? null : decodeURIComponent(value)]),
+  );
+}
+
+export const MAX_ROWS_PER_MS = 1_000_000;
+const ID_STEP = BigInt(MAX_ROWS_PER_MS);
+
+/** Depends only on the rows of one millisecond, so it is unique and survives the arrival of other days. */
+export const rowId = (startTime: number, rank: number): bigint => BigInt(startTime) * ID_STEP + BigInt(rank);

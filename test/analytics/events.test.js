@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { queryFor } from '#src/analytics/questions/questions.js';
+import { queryFor } from '#src/analytics/questions.js';
 import { rowsOf } from '../support/answers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { readJsonLines, runJob } from '../support/pipeline.js';

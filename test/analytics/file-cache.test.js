@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
-import { FileCache } from '#src/analytics/file-cache.js';
+import { FileCache } from '#src/analytics/download.js';
 import { checksumOf } from '#src/identity.js';
 import { filesIn, flipBit, tempFolder, writeFiles } from '../support/files.js';
 import { DAY_MS } from '../support/records.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { cpSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { QUESTIONS } from '#src/analytics/questions.js';
 import { loadSettings } from '#src/config/load.js';
 import { JobError } from '#src/errors.js';
 import { rowsOf } from '../support/answers.js';

@@ -124,6 +124,13 @@ describe('AT TIME ZONE', () => {
     ]);
   });
 
+  it("writes times inside lists and structs with the zone's offset too", async () => {
+    const sql = `SELECT {times: [start_time, NULL]} AS nested FROM ${FIRST}`;
+    assert.deepEqual(await rowsOf(lake, sql, { timeZone: 'Asia/Tokyo' }), [
+      { nested: { times: [`${LOCAL}+09`, null] } },
+    ]);
+  });
+
   it('is refused after a cast that takes the zone off', async () => {
     for (const cast of ['start_time::timestamp', 'CAST("start_time" AS TIMESTAMP)'])
       await assert.rejects(rowsOf(lake, `SELECT ${cast} ${TOKYO} FROM songplays`), /Leave the cast out/);

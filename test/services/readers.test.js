@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { QUESTIONS } from '#src/analytics/questions.js';
 import { comparable } from '../support/comparable.js';
 import { readLake, TABLE_KEYS } from '../support/duckdb.js';
 import { tempFolder, writeFiles } from '../support/files.js';

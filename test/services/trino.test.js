@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { QUESTIONS } from '#src/analytics/questions.js';
 import { glueViews } from '#src/publish/catalog/glue/views.js';
 import { latestSnapshot } from '#src/publish/snapshot.js';
 import { comparable } from '../support/comparable.js';

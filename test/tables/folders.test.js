@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { weekdayOf, weekOf } from '#src/tables/calendar.js';
-import { folderName } from '#src/tables/folders.js';
+import { folderName } from '#src/tables/table.js';
 import { sql } from '../support/duckdb.js';
 
 describe('partition folders', () => {

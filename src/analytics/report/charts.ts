@@ -1,3 +1,4 @@
+// The report's charts, which Chart.js draws in the reader's browser.
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';

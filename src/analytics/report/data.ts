@@ -1,15 +1,15 @@
+// The queries behind the report, which all read one commit.
 import { sumOf } from '../../collections.js';
-import type { Commit } from '../../ledger/commits/commit.js';
 import { DataError } from '../../errors.js';
+import type { Commit } from '../../ledger/commits/commit.js';
 import { recentReports } from '../../ledger/reports.js';
+import { hasEvents } from '../../publish/catalog/event-views.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { RunReport } from '../../telemetry/run-report.js';
-import { type AnswerOptions, withLake } from '../answer.js';
-import type { Database } from '../database.js';
-import { hasEvents } from '../../publish/catalog/event-views.js';
-import type { Filters } from '../questions/filters.js';
-import { queryFor } from '../questions/questions.js';
+import { type AnswerOptions, type Database, withLake } from '../answer.js';
+import type { Filters } from '../filters.js';
+import { queryFor } from '../questions.js';
 import { allObjectsOf } from '../result.js';
 
 export interface Day {
@@ -72,7 +72,7 @@ const audienceQueries = (filters: Filters): Record<keyof Audience, string> => ({
   retention: queryFor('retention', filters),
 });
 
-async function rowsOf<Rows>(database: Database, queries: Record<keyof Rows, string>): Promise<Rows> {
+async function fetchAll<Rows>(database: Database, queries: Record<keyof Rows, string>): Promise<Rows> {
   const rows: Record<string, unknown> = {};
   for (const [name, query] of Object.entries<string>(queries))
     rows[name] = await allObjectsOf(await database.answer(query));
@@ -84,7 +84,7 @@ export function gatherReport(lake: Store, options: AnswerOptions): Promise<Repor
   const queriesFor = (commit: Commit): string[] =>
     Object.values({ ...listeningQueries(filters), ...(hasEvents(commit) && audienceQueries(filters)) });
   return withLake(lake, queriesFor, options, async (database, commit) => {
-    const listening = await rowsOf<Listening>(database, listeningQueries(filters));
+    const listening = await fetchAll<Listening>(database, listeningQueries(filters));
     if (listening.days.length === 0)
       throw new DataError(`${lake.location} has no plays, so there is nothing to report.`);
     return {
@@ -98,7 +98,7 @@ export function gatherReport(lake: Store, options: AnswerOptions): Promise<Repor
         ({ date }) => date,
         (date) => ({ date, paid: 0, free: 0, other: 0 }),
       ),
-      audience: hasEvents(commit) ? await rowsOf<Audience>(database, audienceQueries(filters)) : undefined,
+      audience: hasEvents(commit) ? await fetchAll<Audience>(database, audienceQueries(filters)) : undefined,
       runs: await recentReports<RunReport>(lake, 'run', RECENT_RUNS),
     };
   });

@@ -1,21 +1,45 @@
+// The report as one HTML page. All text goes through the template `markup`, which escapes it.
 import { createHash } from 'node:crypto';
+import { groupBy } from '../../collections.js';
 import { lastChecked, withLatestVerdicts } from '../../ledger/reports.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatSeconds } from '../../text.js';
-import { audienceSections } from './audience.js';
 import { chartScript } from './charts.js';
-import { playsAt, type ReportData } from './data.js';
-import { longDate, markup, Markup } from './html.js';
+import { type Audience, playsAt, type ReportData } from './data.js';
 import { shadeOf, STYLE } from './style.js';
+
+/** Markup that is ours, and so is not escaped again. */
+class Markup {
+  constructor(readonly text: string) {}
+}
+
+type MarkupContent = Markup | string | number | readonly MarkupContent[];
+
+function render(content: MarkupContent): string {
+  if (content instanceof Markup) return content.text;
+  if (typeof content === 'object') return content.map(render).join('');
+  return String(content).replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
+}
+
+/** A template in which every value is text unless it is Markup. */
+function markup(parts: TemplateStringsArray, ...values: MarkupContent[]): Markup {
+  return new Markup(parts.reduce((text, part, index) => text + render(values[index - 1]!) + part));
+}
+
+const longDate = (date: string): string =>
+  new Date(date).toLocaleDateString('en-GB', { dateStyle: 'long', timeZone: 'UTC' });
 
 const WEEKDAYS = ['Monday', 'Tuesday', 'Wednesday', 'Thursday', 'Friday', 'Saturday', 'Sunday'];
 const HOURS = Array.from({ length: 24 }, (_, hour) => hour);
 
 const percent = (part: number, whole: number): string => `${((100 * part) / (whole || 1)).toFixed(1)}%`;
 
-const minuteOf = (time: string, timeZone: string): string =>
+const localMinute = (time: string, timeZone: string): string =>
   new Date(time).toLocaleString('sv', { dateStyle: 'short', timeStyle: 'short', timeZone });
 const clock = (hour: number): string => `${String(hour).padStart(2, '0')}:00`;
+
+const numberCells = (tag: 'td' | 'th', texts: readonly string[]): Markup[] =>
+  texts.map((text) => markup`<${tag} class="number">${text}</${tag}>`);
 
 /** One HTML page that loads nothing. Its policy lets no script run but its own. */
 export function reportPage(data: ReportData): string {
@@ -25,6 +49,12 @@ export function reportPage(data: ReportData): string {
   const period = [...new Set([days[0]!.date, days.at(-1)!.date])].map(longDate).join(' to ');
   const hours = totals.seconds / 3600;
   const paidUsers = data.levels.find(({ level }) => level === 'paid')?.users ?? 0;
+  const songs = data.songs.map(({ song_title, artist_name, plays }) => ({
+    name: song_title,
+    note: artist_name,
+    plays,
+  }));
+  const artists = data.artists.map(({ artist_name, plays }) => ({ name: artist_name, note: null, plays }));
   return markup`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -42,14 +72,8 @@ export function reportPage(data: ReportData): string {
 </div>
 <section class="wide"><h2>Plays by day</h2><div class="chart"><canvas id="days" role="img" aria-label="Plays by day, paid and free"></canvas></div></section>
 ${heatMap(data)}
-${ranking(
-  'Top songs',
-  data.songs.map((song) => ({ name: song.song_title, note: song.artist_name, plays: song.plays })),
-)}
-${ranking(
-  'Top artists',
-  data.artists.map((artist) => ({ name: artist.artist_name, note: null, plays: artist.plays })),
-)}
+${ranking('Top songs', songs)}
+${ranking('Top artists', artists)}
 <section class="wide"><h2>Free against paid</h2>
   <p>Paying at their latest play: ${formatCount(paidUsers)} of ${countOf(totals.listeners, 'listener')}.
   ${countOf(playsAt(days, 'paid'), 'play')} on the paid level, and ${formatCount(playsAt(days, 'free'))} on the free one.</p>
@@ -57,7 +81,7 @@ ${ranking(
 </section>
 ${audienceSections(data)}
 ${health(data)}
-<footer>From commit ${commit.number} of ${data.location}, made ${minuteOf(commit.createdAt, timeZone)}.</footer>
+<footer>From commit ${commit.number} of ${data.location}, made ${localMinute(commit.createdAt, timeZone)}.</footer>
 </main>
 <script>${new Markup(script)}</script>
 </html>
@@ -79,13 +103,10 @@ ${WEEKDAYS.map((name, weekday) => markup`<tr><th>${name.slice(0, 3)}</th>${HOURS
 }
 
 function ranking(title: string, entries: { name: string; note: string | null; plays: number }[]): Markup {
-  const rows = entries.map(
-    (
-      { name, note, plays },
-      index,
-    ) => markup`<tr><td class="rank">${index + 1}</td><td><bdi>${name}</bdi><small dir="auto">${note ?? ''}</small></td>
-<td class="bar"><div style="width:${percent(plays, entries[0]!.plays)}"></div></td><td class="number">${formatCount(plays)}</td></tr>`,
-  );
+  const rows = entries.map(({ name, note, plays }, index) => {
+    return markup`<tr><td class="rank">${index + 1}</td><td><bdi>${name}</bdi><small dir="auto">${note ?? ''}</small></td>
+<td class="bar"><div style="width:${percent(plays, entries[0]!.plays)}"></div></td><td class="number">${formatCount(plays)}</td></tr>`;
+  });
   return markup`<section><h2>${title}</h2><p>By number of plays.</p><table class="list ranking">${rows}</table></section>`;
 }
 
@@ -94,16 +115,11 @@ function health({ totals, runs, commit, timeZone }: ReportData): Markup {
   const reasons = Object.entries(last?.rejects.byReason ?? {}).map(
     ([reason, count]) => markup`<tr><td>${reason}</td><td class="number">${formatCount(count)}</td></tr>`,
   );
-  const rows = runs.map(
-    ({
-      startedAt,
-      status,
-      durationMs,
-      tables,
-      records,
-    }) => markup`<tr><td>${minuteOf(startedAt, timeZone)}</td><td class="${status}">${status}</td>
-${[formatSeconds(durationMs), status === 'failed' ? '–' : formatCount(tables.songplays!.rows), formatCount(records.rejected)].map((text) => markup`<td class="number">${text}</td>`)}</tr>`,
-  );
+  const rows = runs.map(({ startedAt, status, durationMs, tables, records }) => {
+    const plays = status === 'failed' ? '–' : formatCount(tables.songplays!.rows);
+    return markup`<tr><td>${localMinute(startedAt, timeZone)}</td><td class="${status}">${status}</td>
+${numberCells('td', [formatSeconds(durationMs), plays, formatCount(records.rejected)])}</tr>`;
+  });
   return markup`<section class="wide"><h2>Health of the data</h2>
 <p>${percent(totals.matched, totals.plays)} of plays (${formatCount(totals.matched)}) match a song in the catalogue. The rankings count every play, matched or not.
 ${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
@@ -122,4 +138,55 @@ function checkList(checks: readonly CheckResult[]): Markup {
       markup`<tr><td>${name}</td><td class="${status}">${status}</td><td>${detail}</td></tr>`,
   );
   return markup`<h3>The latest verdict of each check</h3><table class="list checks">${rows}</table>`;
+}
+
+// The report's sections on who is active, who pays and who comes back.
+
+/** The page shows the latest of each. `ask` gives them all. */
+const SHOWN = { months: 12, cohorts: 12 };
+
+function audienceSections({ audience }: ReportData): Markup {
+  if (!audience) {
+    return markup`<section class="wide"><h2>Active users, conversion and retention</h2>
+<p>These need the table events, which a run with --events adds.</p></section>`;
+  }
+  if (audience.activeUsers.length === 0) return markup``;
+  return markup`${activeUsers(audience)}${conversion(audience)}${retention(audience)}`;
+}
+
+function activeUsers({ activeUsers }: Audience): Markup {
+  const { day, users, users_7d, users_28d } = activeUsers.at(-1)!;
+  return markup`<section class="wide"><h2>Active users</h2>
+<p>On ${longDate(day)}, ${countOf(users, 'user')} had an event. In the 7 days up to it there were ${formatCount(users_7d)}, and in the 28 days ${formatCount(users_28d)}.</p>
+<div class="chart"><canvas id="active" role="img" aria-label="Active users by day, and in the 7 and the 28 days up to it"></canvas></div></section>`;
+}
+
+function conversion({ conversion, churn }: Audience): Markup {
+  const rows = conversion.slice(-SHOWN.months).map(({ month, free_users, upgrades, downgrades }) => {
+    const { active_users, cancelled_users } = churn.find((row) => row.month === month)!;
+    const counts = [active_users, free_users, upgrades, downgrades, cancelled_users];
+    return markup`<tr><td>${month}</td>${numberCells('td', counts.map(formatCount))}</tr>`;
+  });
+  return markup`<section class="wide"><h2>Conversion and churn</h2>
+<p>Active and free users by month, with the changes between the free and the paid level, and the users who cancelled.</p>
+<div class="scroll"><table class="list" id="conversion"><tr><th>Month</th>${numberCells('th', ['Active', 'Free', 'Upgrades', 'Downgrades', 'Cancelled'])}</tr>${rows}</table></div></section>`;
+}
+
+function retention({ retention }: Audience): Markup {
+  const cohorts = [...groupBy(retention, ({ first_week }) => first_week).values()].slice(-SHOWN.cohorts);
+  const span = Math.min(SHOWN.cohorts, cohorts[0]!.at(-1)!.weeks_later + 1);
+  const weeks = Array.from({ length: span }, (_, week) => week);
+  const rows = cohorts.map((cohort) => {
+    const { first_week, users } = cohort[0]!;
+    const cells = weeks.map((week) => {
+      if (week > cohort.at(-1)!.weeks_later) return markup`<td></td>`;
+      const active = cohort.find(({ weeks_later }) => weeks_later === week)?.active ?? 0;
+      const share = active / users;
+      return markup`<td class="${share > 0.6 ? 'dark' : ''}" style="background:${shadeOf(share)}" title="${formatCount(active)} of ${countOf(users, 'user')}">${Math.round(100 * share)}%</td>`;
+    });
+    return markup`<tr><th>${first_week}</th><td>${formatCount(users)}</td>${cells}</tr>`;
+  });
+  return markup`<section class="wide"><h2>Retention</h2>
+<p>Each row has the users whose first event was in one week, and the share of them who were active so many weeks later. The latest week may not be over.</p>
+<div class="scroll"><table class="retention"><tr><th>First week</th><th>Users</th>${weeks.map((week) => markup`<th>${week}</th>`)}</tr>${rows}</table></div></section>`;
 }

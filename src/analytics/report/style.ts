@@ -1,3 +1,4 @@
+// The report's colours and its style sheet, for a wide screen, a phone and paper.
 export const COLOURS = { paid: '#3347b0', free: '#62b6cb', other: '#b6bcc8' };
 
 /** From nearly white for 0 to the full colour for 1. */

@@ -1,14 +1,12 @@
 // A team's own checks: queries that must return no rows. DuckDB runs them on the staged files of the next commit.
-import { type Database, withDatabase } from '../../analytics/database.js';
-import { loadDuckDb } from '../../analytics/duckdb.js';
-import { EVENT_VIEWS, hasEvents } from '../../publish/catalog/event-views.js';
-import { countStatements } from '../../analytics/sql.js';
-import { needsZonedTimes } from '../../analytics/time-zone.js';
+import { type Database, loadDuckDb, withDatabase } from '../../analytics/answer.js';
+import { countStatements, needsZonedTimes } from '../../analytics/sql.js';
 import { groupBy } from '../../collections.js';
-import type { Commit } from '../../ledger/commits/commit.js';
 import type { Settings } from '../../config/schema.js';
 import { beforeEquals, itemsOf, MIB } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { EVENT_VIEWS, hasEvents } from '../../publish/catalog/event-views.js';
 import type { Snapshot } from '../../publish/snapshot.js';
 import { sqlMemoryMib } from '../../runner/limits.js';
 import { isoDateOf } from '../../tables/calendar.js';

@@ -8,9 +8,8 @@ import { FORMATS, formatsOf, listOfFormats } from '../../publish/formats.js';
 import { formatsAhead, type Inspection } from '../../publish/inspect.js';
 import { columnsInFile } from '../../publish/parquet/read.js';
 import type { Store } from '../../store/store.js';
-import { faultInName } from '../../tables/declared-columns.js';
 import { hasAllEvents } from '../../tables/events.js';
-import { schemaOf } from '../../tables/schema.js';
+import { faultInName, schemaOf } from '../../tables/schema.js';
 import { songs } from '../../tables/songs.js';
 import type { Column } from '../../tables/table.js';
 

@@ -1,7 +1,6 @@
 import { gunzipSync } from 'node:zlib';
 import { parquetMetadata, parquetReadObjects } from 'hyparquet';
-import { folderValues } from '../../tables/folders.js';
-import type { Column, ColumnType, Table, Value } from '../../tables/table.js';
+import { type Column, type ColumnType, folderValues, type Table, type Value } from '../../tables/table.js';
 
 export type Row = Record<string, Value>;
 

@@ -1,11 +1,12 @@
-import type { Commit } from '../../ledger/commits/commit.js';
 import { rememberedValue } from '../../config/remembered.js';
-import { folderValues, NULL_FOLDER } from '../../tables/folders.js';
+import type { Commit } from '../../ledger/commits/commit.js';
 import {
   type Column,
   type ColumnType,
   EMPTY_TABLE,
+  folderValues,
   growsWithEvents,
+  NULL_FOLDER,
   partitionColumnsOf,
   type Table,
 } from '../../tables/table.js';

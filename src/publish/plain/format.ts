@@ -6,7 +6,7 @@
 import type { Commit } from '../../ledger/commits/commit.js';
 import { commitOfFile, filesMadeFor } from '../../ledger/commits/staging.js';
 import { listAll, type Store } from '../../store/store.js';
-import { folderValues } from '../../tables/folders.js';
+import { folderValues } from '../../tables/table.js';
 import { surveyedFile, type TableFormat } from '../format.js';
 import { pathList, selectList } from '../sql.js';
 import { hiveOptions, plainDeclarations } from './declare.js';

@@ -1,10 +1,9 @@
 import { groupBy } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
-import type { TableFile } from '../../ledger/commits/commit.js';
 import { DataError } from '../../errors.js';
 import { digestOf, jsonOfRow } from '../../identity.js';
-import { folderName, MAX_FOLDER_BYTES } from '../../tables/folders.js';
-import { growsWithEvents, partitionColumnsOf, type Table } from '../../tables/table.js';
+import type { TableFile } from '../../ledger/commits/commit.js';
+import { folderName, growsWithEvents, MAX_FOLDER_BYTES, partitionColumnsOf, type Table } from '../../tables/table.js';
 import type { FileOutput } from '../format.js';
 import { fileColumns } from './layout.js';
 

@@ -1,7 +1,6 @@
 import type { Commit } from '../../ledger/commits/commit.js';
-import { folderValues } from '../../tables/folders.js';
 import { mainTableOf } from '../../tables/schema.js';
-import { EMPTY_TABLE, partitionColumnsOf } from '../../tables/table.js';
+import { EMPTY_TABLE, folderValues, partitionColumnsOf } from '../../tables/table.js';
 import { plainPaths } from './layout.js';
 
 const LIKE_A_NUMBER = /^([-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|0x[\da-f]+)$/i;

@@ -1,6 +1,6 @@
 // The filters of `ask`, as SQL over `songplays` or `events`. Each value is a parameter, such as $place.
-import { sqlText } from '../../publish/sql.js';
-import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import { sqlText } from '../publish/sql.js';
+import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 
 export interface Filters {
   place?: string;
@@ -15,14 +15,8 @@ export interface Filters {
   limit: number;
 }
 
-export interface Question {
-  asks: string;
-  needs?: keyof Filters;
-  sql: (filters: Filters) => string;
-}
-
 /** The first and the last day, both included. One that is missing sets no bound. */
-export interface Period {
+interface Period {
   from?: string;
   to?: string;
 }
