@@ -1,4 +1,4 @@
-import { Gauge, Pushgateway, Registry } from 'prom-client';
+import { Gauge, Pushgateway, Registry } from '@prometheus-io/client';
 import type { Counts } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { agentFor } from '../store/proxy.js';

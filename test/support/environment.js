@@ -19,7 +19,7 @@ Object.assign(process.env, {
   KUBECONFIG: devNull,
 });
 // A machine's proxy stays for installing tools, but cannot reach the tests' own servers.
-if (Object.keys(process.env).some((name) => /^https?_proxy$/i.test(name))) {
+if (Object.keys(process.env).some((name) => /^(https?|all)_proxy$/i.test(name))) {
   process.env.no_proxy = `${process.env.no_proxy ?? process.env.NO_PROXY ?? ''},127.0.0.1,localhost`;
 }
 fc.configureGlobal({ seed: Number(process.env.TEST_SEED ?? 20181101), includeErrorInReport: true });

@@ -2,7 +2,7 @@ import { S3Client } from '@aws-sdk/client-s3';
 import type { S3Settings } from '../../config/s3-settings.js';
 import { withoutSecret } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
-import { proxyFor } from '../proxy.js';
+import { findProxy } from '../proxy.js';
 import { Credentials } from './credentials.js';
 import { configuredEndpoint, type Profile, readProfile, sdkSetting } from './profile.js';
 import { Transport } from './transport.js';
@@ -94,6 +94,6 @@ function describeServer(endpoint: string | undefined, region: string): string {
     );
   }
   const server = withoutSecret(endpoint ?? 'Amazon S3');
-  const proxy = proxyFor(new URL(address));
+  const proxy = findProxy(address);
   return proxy ? `${server} (through the proxy ${proxy.host})` : server;
 }
