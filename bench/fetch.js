@@ -5,10 +5,10 @@ import { KafkaSource } from '#src/drain/kafka/source.js';
 
 const [broker, topic, count] = process.argv.slice(2);
 const source = new KafkaSource([topic], loadSettings({ flags: { 'kafka.brokers': broker } }).kafka, console);
-const [feed] = await source.feeds({}, new AbortController().signal);
+const [listed] = await source.listTopics({}, new AbortController().signal);
 let read = 0;
-for (const partition of feed.partitions.keys()) {
-  for await (const { messages } of feed.read(partition, 0n)) read += messages.length;
+for (const partition of listed.partitions.keys()) {
+  for await (const { messages } of listed.read(partition, 0n)) read += messages.length;
 }
 await source.close();
 assert.equal(read, Number(count));

@@ -7,7 +7,7 @@ import prettier from 'prettier';
 import { QUESTIONS } from '#src/analytics/questions/questions.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
-import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';
+import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/clean.js';
 import { schemaOf } from '#src/tables/schema.js';
 
 /** The chart has values of its own for these, or they mean nothing in a pod. */

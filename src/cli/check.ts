@@ -35,7 +35,7 @@ export const check = defineCommand<{ drain?: boolean }>({
     const { settings, options, log } = context;
     const hasDrain = Boolean(settings.drain.raw || settings.drain.clean);
     if (options.drain || (hasDrain && !settings.output)) {
-      const { checkDrain } = await import('../drain/check.js');
+      const { checkDrain } = await import('../drain/drain.js');
       for (const line of await checkDrain(context)) print(line);
       return;
     }

@@ -26,7 +26,7 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
     const report = newDrainReport();
     const job = context.options.rebuild ? rebuildClean : drainTopics;
     const onProgress = (): Promise<void> => pushToGateway(context, asIfEnded(report));
-    await reported(context, report, () => job({ ...context, report, onProgress }), summarize);
+    await reported(context, report, () => job({ ...context, report }, onProgress), summarize);
   },
   onRefusal({ json }, error) {
     if (json) printReport({ ...newDrainReport(), error: toFailure(error) });

@@ -1,46 +1,35 @@
+// The flags of `erase`, and the words in which it says what is gone and what it could not reach.
 import { Option } from 'commander';
-import { FileCache } from '../analytics/file-cache.js';
-import type { LakeErasure } from '../history/erase.js';
-import type { DrainErasure, EraseRequest } from '../drain/erase/erase.js';
-import { DataError, type Failure, toFailure, UsageError } from '../errors.js';
-import { parseS3 } from '../store/location.js';
-import { newRunReport } from '../telemetry/run-report.js';
+import { readTextFile } from '../config/text-file.js';
+import type { DrainErasure } from '../drain/erase.js';
+import { type Failure, toFailure, UsageError } from '../errors.js';
+import type { EraseReport, LakeErasure } from '../history/erase.js';
+import { toInt64 } from '../input/values.js';
+import type { UserId } from '../ledger/erased-users.js';
+import { printable } from '../telemetry/log.js';
 import { countOf } from '../text.js';
-import { type Context, defineCommand, JSON_OPTION, openLake, print } from './command.js';
-import {
-  closingWords,
-  type ErasureSummary,
-  outOfReachOf,
-  summaryOfDrain,
-  summaryOfLake,
-} from './closing-words.js';
-import { USER_OPTIONS, userIdsOf, type UserOptions } from './user-ids.js';
+import { collect, defineCommand, JSON_OPTION, print } from './command.js';
 import { modeOf } from './options.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
 
-interface EraseFlags extends UserOptions {
+interface EraseFlags {
+  user?: string[];
+  usersFrom?: string[];
   dryRun?: boolean;
   later?: boolean;
   json?: boolean;
 }
 
-/** What `--json` prints. It is not stored, and counts the users without naming them. */
-interface EraseResult {
-  mode?: EraseRequest['mode'];
-  users?: number;
-  lake?: LakeErasure;
-  drain?: DrainErasure;
-  outOfReach?: string[];
-  error?: Failure;
-}
+const NONE_FOUND = ' None was found: unless this is a repeat, check the ids.';
 
 export const erase = defineCommand<EraseFlags>({
   usage: 'erase',
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
   settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'checks.accept', 'lock.waitSeconds'],
   options: [
-    ...USER_OPTIONS,
+    new Option('--user <id>', 'A user to erase; may be repeated.').argParser(collect),
+    new Option('--users-from <file>', 'A file of user ids, one a line; may be repeated.').argParser(collect),
     new Option('--dry-run', 'Say what would go, and write nothing.').conflicts('later'),
     new Option('--later', 'Only record the ids, and leave the rest to the next run or drain.'),
     JSON_OPTION,
@@ -51,71 +40,80 @@ export const erase = defineCommand<EraseFlags>({
     'erase --raw raw --clean clean --users-from ids.txt',
   ],
   async action(context) {
-    const result: EraseResult = {};
+    const { options } = context;
+    const { eraseUsers } = await import('../history/erase.js');
+    const report: EraseReport = {};
     try {
-      await eraseUsers(context, result);
+      const request = { ids: readUserIds(options), mode: modeOf(options) };
+      await eraseUsers({ ...context, withRunner: (work) => withRunner(context, work) }, request, report);
     } catch (error) {
-      result.error = toFailure(error);
+      if (options.json) printJson(report, toFailure(error));
       throw error;
     } finally {
-      if (context.options.json) printResult(result);
+      // An erasure that met files which it cannot read has failed, and still says what it did.
+      if (!options.json && report.outOfReach) print(summarize(report));
     }
+    if (options.json) printJson(report);
   },
   onRefusal({ json }, error) {
-    if (json) printResult({ error: toFailure(error) });
+    if (json) printJson({}, toFailure(error));
   },
 });
 
-/** Fills in the result as it goes, so that a failure shows what it got to. */
-async function eraseUsers(context: Context<EraseFlags>, result: EraseResult): Promise<void> {
-  const { options, settings } = context;
-  const request: EraseRequest = { ids: userIdsOf(options), mode: modeOf(options) };
-  result.mode = request.mode;
-  result.users = request.ids.length;
-  const summaries: ErasureSummary[] = [];
-
-  const hasDrain = settings.drain.raw !== '' || settings.drain.clean !== '';
-  if (!hasDrain && !settings.lake && !settings.output)
-    throw new UsageError('There is nothing to erase from. Give --lake, or --raw and --clean.');
-  if (hasDrain) {
-    const { eraseFromDrain } = await import('../drain/erase/erase.js');
-    result.drain = await eraseFromDrain(context, request);
-    summaries.push(summaryOfDrain(result.drain, request));
+/** Each id once. A single wrong one refuses them all, as erasing cannot be undone. */
+export function readUserIds({ user = [], usersFrom = [] }: EraseFlags): UserId[] {
+  const ids = new Set(user.map((text) => parseId(text, `--user ${text}`)));
+  for (const path of usersFrom) {
+    for (const [index, line] of readTextFile(path)
+      .split(/\r\n|\r|\n/)
+      .entries())
+      if (line.trim() !== '') ids.add(parseId(line, `Line ${index + 1} of ${path}`));
   }
-  if (settings.lake || !hasDrain) {
-    result.lake = await eraseInLake(context, request);
-    summaries.push(summaryOfLake(result.lake, request));
-  }
-
-  result.outOfReach = outOfReachOf(summaries);
-  if (!options.json) print(closingWords(summaries));
-  refuseUnreadable(result.drain);
+  if (ids.size === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');
+  return [...ids];
 }
 
-async function eraseInLake(context: Context<EraseFlags>, { ids, mode }: EraseRequest): Promise<LakeErasure> {
-  const { eraseFromLake, previewErasure } = await import('../history/erase.js');
-  const lake = await openLake(context);
-  if (mode === 'dryRun') return previewErasure(lake, ids);
-  try {
-    return await withRunner(context, (runner) =>
-      eraseFromLake({ ...context, runner, report: newRunReport() }, lake, { ids, isDeferred: mode === 'later' }),
-    );
-  } finally {
-    // An erasure that fails is finished by the next run, which may be on another machine.
-    if (mode === 'now' && parseS3(lake.location)) await new FileCache(lake.location, context.settings.cache).trim([]);
+/** Digits only: a spreadsheet's 1.23457E+15 is a whole number too, but it is somebody else's id. */
+function parseId(text: string, place: string): UserId {
+  const digits = text.trim();
+  const id = /^-?\d+$/.test(digits) ? toInt64(digits) : undefined;
+  if (id === undefined || id === null)
+    throw new UsageError(`${place} is not a user id. Give a 64-bit whole number in digits. Nothing was erased.`);
+  return id;
+}
+
+function printJson(report: EraseReport, error?: Failure): void {
+  printReport({ command: 'erase', status: error ? 'failed' : 'succeeded', ...report, error });
+}
+
+function summarize({ mode, users = 0, drain, lake, outOfReach = [] }: EraseReport): string {
+  const whom = countOf(users, 'user');
+  const describe = (location: string, nextJob: string, removed: string, isFound: boolean): string => {
+    if (mode === 'later')
+      return `Recorded ${whom} in ${location}. Nothing is removed yet: the next ${nextJob} does that.`;
+    const doubt = isFound ? '' : NONE_FOUND;
+    if (mode === 'dryRun') return `Erasing ${whom} would remove ${removed}. Nothing was changed.${doubt}`;
+    return `Erased ${whom}: removed ${removed}. No later ${nextJob} brings them back.${doubt}`;
+  };
+  const lines: string[] = [];
+  if (drain) lines.push(describe(drain.raw, 'drain', listDrainRemovals(drain), Boolean(drain.found?.removed.raw)));
+  if (lake) {
+    const isFound = [lake.storedEvents, ...Object.values(lake.removed ?? {})].some(Boolean);
+    lines.push(describe(lake.lake, 'run', listLakeRemovals(lake), isFound));
   }
+  return [...lines, '', 'It cannot reach:', ...outOfReach.map((place) => `- ${place}`)].map(printable).join('\n');
 }
 
-function refuseUnreadable(drain: DrainErasure | undefined): void {
-  const unreadable = drain?.found?.files.unreadable ?? [];
-  const [first] = unreadable;
-  if (!first) return;
-  throw new DataError(
-    `The users may remain in ${countOf(unreadable.length, 'file')} that could not be read. The first is ${first.file}: ${first.cause}. Restore or delete each, and erase again.`,
-  );
+function listDrainRemovals({ raw, clean, found }: DrainErasure): string {
+  if (!found) return '';
+  const { removed, files } = found;
+  const rows = `${countOf(removed.raw, 'message')} of ${raw}, ${countOf(removed.clean, 'row')} of ${clean}`;
+  return `${rows} and ${countOf(removed.rejects, 'reject')}, rewriting ${countOf(files.rewritten, 'file')} of the ${files.read} read`;
 }
 
-function printResult(result: EraseResult): void {
-  const status = result.error ? 'failed' : 'succeeded';
-  printReport({ command: 'erase', status, ...result });
+function listLakeRemovals({ lake, removed = {}, storedEvents = 0 }: LakeErasure): string {
+  const { songplays = 0, ...others } = removed;
+  const ofOthers = Object.entries(others).map(([table, count]) => ` and ${countOf(count, 'row')} of ${table}`);
+  const stored = storedEvents > 0 ? `stored copy (${countOf(storedEvents, 'event')})` : 'stored copy';
+  return `${countOf(songplays, 'play')}${ofOthers.join('')} from ${lake}, with their ${stored}, rejects and any old versions of the tables`;
 }

@@ -1,10 +1,11 @@
+// The step of a commit that takes erased users and omitted fields out of all that lies beside the stored rows: lists of
+// rejects, reports, old commits and abandoned files. Compaction does the same for the rows themselves.
 import { changedKeys } from '../config/remembered.js';
 import { isWholeCommit, LakeLog } from '../ledger/commits/log.js';
 import { ownKey } from '../ledger/commits/own-files.js';
 import { commitOfFile } from '../ledger/commits/staging.js';
 import { writeErasureCount } from '../ledger/erased-users.js';
 import { withoutQuotedValues } from '../ledger/older-formats.js';
-import { type ListedReject, type RejectListCodec, scrubRejectList } from '../ledger/reject-lists.js';
 import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../ledger/reports.js';
 import { ROWS, SPILLS } from '../ledger/row-files/sections.js';
 import { FORMATS, formatsOf } from '../publish/formats.js';
@@ -13,10 +14,7 @@ import { schemaOf } from '../tables/schema.js';
 import { withoutErased } from './begin-run.js';
 import type { Run } from './context.js';
 
-const REJECT_LINES: RejectListCodec<ListedReject> = {
-  parse: (line) => JSON.parse(line) as ListedReject,
-  withoutValues: (reject) => `${JSON.stringify({ ...reject, detail: '', text: '' })}\n`,
-};
+const WITHHELD = { detail: '', text: '' };
 
 /**
  * What runs wrote for commits that a restored backup has undone. No run can be on its way to a commit beyond the next,
@@ -45,7 +43,6 @@ export async function listAbandoned({
   return abandoned;
 }
 
-/** Takes erased users and omitted fields out of what earlier runs left beside the rows. */
 export async function scrubRecords(run: Run): Promise<void> {
   const { lake, erased, erasing, isOmitting, startedAt, inspection, cause } = run;
   const isCountStale = erased.marks.length !== inspection.commit?.erasures.count || inspection.commit.isUpgraded;
@@ -56,10 +53,9 @@ export async function scrubRecords(run: Run): Promise<void> {
   for (const { key } of await listRejectLists(lake)) {
     const list = await lake.get(key);
     // Nobody can tell whose rejects a damaged list has.
-    let scrubbed =
-      list && isWholeRejectList(key, list) ? scrubRejectList(list.toString(), erased, REJECT_LINES).list : '';
+    let scrubbed = list && isWholeRejectList(key, list) ? erased.scrubRejectList(list.toString(), WITHHELD).list : '';
     if (isOmitting)
-      scrubbed = scrubbed.replace(/[^\n]+\n/g, (line) => REJECT_LINES.withoutValues(REJECT_LINES.parse(line)));
+      scrubbed = scrubbed.replace(/[^\n]+/g, (line) => JSON.stringify({ ...JSON.parse(line), ...WITHHELD }));
     if (scrubbed !== '' && scrubbed === list?.toString()) continue;
     if (scrubbed !== '') await lake.put(rejectListKey(key, scrubbed), Buffer.from(scrubbed));
     await lake.remove([key]);

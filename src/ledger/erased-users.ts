@@ -1,17 +1,31 @@
+// Who has been erased from a location, and which records are theirs. Everything that removes a user's records or keeps
+// them out asks `ErasedUsers`: for a row by its id, and for a record, a reject or a Kafka message by what it holds.
 import pMap from 'p-map';
 import type { Commit } from './commits/commit.js';
 import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
+import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
 import { DataError } from '../errors.js';
 import { checksumOf, digestOf } from '../identity.js';
-import { type JsonRecord, parseText } from '../input/json/parse.js';
-import { Fault } from '../input/reject.js';
+import type { Message } from '../input/formats/raw-csv.js';
+import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
+import { Fault, UnreadableError } from '../input/reject.js';
 import { exactly } from '../input/rows/field-types.js';
 import { type FoundValue, hasValue, Path } from '../input/rows/paths.js';
+import { RowReader } from '../input/rows/row-reader.js';
 import { toInt64 } from '../input/values.js';
 import { listAll, locate, type Store } from '../store/store.js';
 
 export type UserId = number | bigint;
+
+export interface EraseRequest {
+  ids: readonly UserId[];
+  /** `later` leaves the work to the next run or drain, and `dryRun` writes nothing. */
+  mode: 'now' | 'later' | 'dryRun';
+}
+
+/** Whose something is. It is `unknown` where its text does not show that. */
+type Owner = 'erased' | 'other' | 'unknown';
 
 export const ERASED = ownKey('erased');
 /** The keys of the input that hold the user's id, unless `--field` names others. */
@@ -21,6 +35,8 @@ const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*\\*"?\s*([-+]?\d[-+.\de]*)\s*\\*"?\s
 const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
 const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
+/** Reads a message's id as a drain does for clean CSV. */
+const MESSAGE_ID = new RowReader([{ name: 'user_id', type: 'int64', from: ['user_id'] }]);
 const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
 /** Ids are remembered by a digest, so that they do not appear in the job's files as they are. */
@@ -75,17 +91,51 @@ export class ErasedUsers {
   }
 
   /**
-   * Whose a rejected record is, as far as its text shows. The text of a `doubtful` one must not be stored.
+   * Whose a rejected record is, as far as its text shows. The text of an `unknown` one must not be stored.
    *
    * @param isAmongSongs It then is nobody's, unless it looks like an event that went astray.
    */
-  ownerOfReject(reason: string, text: string, { isAmongSongs = false } = {}): 'erased' | 'doubtful' | 'other' {
+  ownerOfReject(reason: string, text: string, { isAmongSongs = false } = {}): Owner {
     if (this.isEmpty || (isAmongSongs && !EVENT_FIELD.test(text))) return 'other';
     const record = WHOLE_RECORD_REASONS.includes(reason) ? parseText(text) : undefined;
     const ownIds = !record || record instanceof Fault ? [] : this.#idsIn(record);
     if (ownIds.some((id) => this.has(id)) || this.isMentionedIn(text)) return 'erased';
     // An id further in may be someone else's.
-    return ownIds.length > 0 && !ownIds.includes(undefined) ? 'other' : 'doubtful';
+    return ownIds.length > 0 && !ownIds.includes(undefined) ? 'other' : 'unknown';
+  }
+
+  /**
+   * Removes their rejects from a list in JSON Lines.
+   *
+   * @param withheld Replaces the detail and the text of a reject that may be theirs.
+   */
+  scrubRejectList(list: string, withheld: { detail: string; text: string | null }): { list: string; removed: number } {
+    let scrubbed = '';
+    let removed = 0;
+    for (const line of list.split('\n').filter(Boolean)) {
+      const reject = parseListedReject(line);
+      const owner = reject.text ? this.ownerOfReject(reject.reason, reject.text) : 'other';
+      if (owner === 'erased') removed++;
+      else scrubbed += `${owner === 'other' ? line : JSON.stringify({ ...reject, ...withheld })}\n`;
+    }
+    return { list: scrubbed, removed };
+  }
+
+  /** Whose a Kafka message is. One that is not a JSON object is `unknown`, unless its text names an erased user. */
+  ownerOfMessage(value: Buffer | null, { read }: Settings): Owner {
+    if (!value) return 'other';
+    // Without its zero bytes, UTF-16 can be searched too.
+    const isMentioned = (): boolean => this.isMentionedIn(value.toString('latin1').replaceAll('\0', ''));
+    const record = parseMessage(value, read.legacyEncoding);
+    if (record instanceof Fault) return isMentioned() ? 'erased' : 'unknown';
+    MESSAGE_ID.load(record);
+    const id = MESSAGE_ID.valueOrNull(0) as UserId | null;
+    // An envelope has no id of its own, but the event in it does.
+    return (id === null ? isMentioned() : this.has(id)) ? 'erased' : 'other';
+  }
+
+  withoutTheirMessages(messages: readonly Message[], settings: Settings): readonly Message[] {
+    return this.isEmpty ? messages : messages.filter(({ value }) => this.ownerOfMessage(value, settings) !== 'erased');
   }
 
   /** The ids under each of `userIdKeys`, read as the mapper reads them. One that is not an id is undefined. */
@@ -99,6 +149,16 @@ export class ErasedUsers {
       .map(({ value, source, keysInSource }) => toInt64(exactly(value, 'int64', source, keysInSource)));
     return ids.filter((id) => id !== null);
   }
+}
+
+function parseListedReject(line: string): { reason: string; text: string | null } {
+  try {
+    const reject = JSON.parse(line) as { reason: string; text: string | null };
+    if (reject.reason) return reject;
+  } catch {
+    // The parser's own message would quote the line.
+  }
+  throw new UnreadableError('a line is not a reject');
 }
 
 /** The users of one `erase`. */

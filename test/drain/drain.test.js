@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { appendFileSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { checkDrain } from '#src/drain/check.js';
+import { checkDrain } from '#src/drain/drain.js';
 import { JobError } from '#src/errors.js';
 import {
   assertEventsim,
@@ -261,7 +261,7 @@ describe('sparkify-etl drain --from', () => {
     await drain({ listen_events: lines(messages(1)) });
     await assertRefused(args('--raw', clean, '--clean', raw), 2, /is a clean location.*swapped/);
     await assertRefused(args('--raw', tempFolder()), 2, /belongs to another raw location/);
-    await assertRefused(args('--clean', tempFolder()), 2, /is new, but .* --rebuild/);
+    await assertRefused(args('--clean', tempFolder()), 2, /is not the clean location that .* --rebuild/);
   });
 
   it('refuses a clean location that a rebuild has left behind, or did not finish @long', async () => {

@@ -7,7 +7,7 @@ import zlib from 'node:zlib';
 import fc from 'fast-check';
 import { sumOf } from '#src/collections.js';
 import { loadSettings } from '#src/config/load.js';
-import { checkDrain } from '#src/drain/check.js';
+import { checkDrain } from '#src/drain/drain.js';
 import { KafkaSource } from '#src/drain/kafka/source.js';
 import {
   assertEventsim,
@@ -83,9 +83,9 @@ describe('sparkify-etl drain, from a real broker', () => {
     it(`holds few messages at once of ${kind}`, async () => {
       await kafka.send(topic, Array(count).fill(value), { compression });
       const source = new KafkaSource([topic], loadSettings({ flags: { 'kafka.brokers': kafka.plain } }).kafka, SILENT);
-      const [feed] = await source.feeds({}, new AbortController().signal);
+      const [listed] = await source.listTopics({}, new AbortController().signal);
       const counts = [];
-      for await (const stretch of feed.read(0, 0n)) counts.push(stretch.messages.length);
+      for await (const stretch of listed.read(0, 0n)) counts.push(stretch.messages.length);
       await source.close();
       assert.equal(sumOf(counts, Number), count);
       assert.ok(Math.max(...counts) < 30_000, `The fetches held ${counts} messages`);

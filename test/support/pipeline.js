@@ -88,7 +88,7 @@ export const runJob = (flags, options) =>
 /** One erasure in this process, from the lake that `flags.output` names. */
 export const eraseUsers = (flags, ids, { isDeferred = false, ...options } = {}) =>
   withRunOptions(flags, options, async (run) =>
-    eraseFromLake(run, await run.stores.open(flags.output), { ids, isDeferred }),
+    eraseFromLake(run, await run.stores.open(flags.output), { ids, mode: isDeferred ? 'later' : 'now' }),
   );
 
 /** One rollback in this process. Its result also has the warnings. */

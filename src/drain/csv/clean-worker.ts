@@ -1,28 +1,20 @@
+// The thread in which a MessageWriter has its messages cleaned.
 import { workerData } from 'node:worker_threads';
 import type { Settings } from '../../config/schema.js';
 import { ErasedUsers } from '../../ledger/erased-users.js';
 import { serve } from '../../runner/thread.js';
-import { CleanFiles, type Taken } from './clean-files.js';
-import { unpackMessages } from './packed-messages.js';
+import { Cleaner, type Flushed } from './clean.js';
+import { type CleanRequest, unpackMessages } from './writer.js';
 
-export interface CleanSetup {
-  settings: Settings;
-  erasedMarks: readonly string[];
-}
+const [settings, erasedMarks] = workerData as [Settings, string[]];
+const cleaner = new Cleaner(settings, new ErasedUsers(erasedMarks));
 
-/** Messages are answered with how many bytes they added. */
-export type CleanRequest = { topic: string; packed: ArrayBuffer } | 'take';
-export type CleanAnswer = number | Taken;
-
-const { settings, erasedMarks } = workerData as CleanSetup;
-const files = new CleanFiles(settings, new ErasedUsers(erasedMarks));
-
-await serve<CleanRequest, CleanAnswer>(
+await serve<CleanRequest, number | Flushed>(
   (request) => {
-    if (request === 'take') return files.take();
-    const bytesBefore = files.bytes;
-    files.add(request.topic, unpackMessages(request.packed));
-    return files.bytes - bytesBefore;
+    if (request === 'flush') return cleaner.flush();
+    const bytesBefore = cleaner.bytes;
+    cleaner.add(request.topic, unpackMessages(request.packed), request.erased);
+    return cleaner.bytes - bytesBefore;
   },
-  (answer) => (typeof answer === 'number' ? [] : answer.drafts.map(({ content }) => content)),
+  (answer) => (typeof answer === 'number' ? [] : answer.files.map(({ content }) => content)),
 );

@@ -1,6 +1,9 @@
+// RFC 4180 files that grow in memory, cell by cell. Cells go straight into bytes, where a CSV library would first turn
+// them into text: csv-stringify took 4 times as long.
 import { sumOf } from '../../collections.js';
 import { COMMA, CR, LF, QUOTE } from '../../input/json/syntax.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import type { Output } from '../outputs.js';
 
 const FIRST_BYTES = 4096;
 const LARGEST_STEP_BYTES = 2 ** 20;
@@ -15,23 +18,21 @@ const CELL_EXTRA_BYTES = 4;
 /** No time and no whole number is longer. */
 const DIGITS_BYTES = 24;
 
-export const headerOf = (columns: readonly string[]): string => `${columns.join()}\r\n`;
-
-/**
- * An RFC 4180 file that grows in memory, cell by cell. Cells go straight into bytes, where a CSV library would first
- * turn raw values into text.
- */
 export class CsvFile {
   readonly #full: Buffer[] = [];
   #chunk = Buffer.allocUnsafe(FIRST_BYTES);
   #used = 0;
+
+  constructor(header?: readonly string[]) {
+    if (header) this.row(header);
+  }
 
   /** Roughly the memory that it takes. */
   get bytes(): number {
     return Math.max(FIRST_BYTES, sumOf(this.#full, ({ length }) => length) + this.#used);
   }
 
-  /** Text as it is, such as a header. */
+  /** Text as it is. */
   verbatim(text: string): void {
     this.#reserve(Buffer.byteLength(text));
     this.#used += this.#chunk.write(text, this.#used);
@@ -77,12 +78,18 @@ export class CsvFile {
     const date = isoDateOf(ms);
     const inDay = ms - Math.floor(ms / DAY_MS) * DAY_MS;
     for (let index = 0; index < date.length; index++) chunk[this.#used++] = date.charCodeAt(index);
-    this.#marked('T', (inDay / 3_600_000) | 0, 2);
-    this.#marked(':', ((inDay / 60_000) | 0) % 60, 2);
-    this.#marked(':', ((inDay / 1000) | 0) % 60, 2);
-    this.#marked('.', (inDay | 0) % 1000, 3);
+    this.#timePart('T', (inDay / 3_600_000) | 0, 2);
+    this.#timePart(':', ((inDay / 60_000) | 0) % 60, 2);
+    this.#timePart(':', ((inDay / 1000) | 0) % 60, 2);
+    this.#timePart('.', (inDay | 0) % 1000, 3);
     chunk[this.#used] = 'Z'.charCodeAt(0);
     this.#endCell(this.#used + 1);
+  }
+
+  /** Ends a row with these cells. */
+  row(cells: readonly string[]): void {
+    for (const cell of cells) this.text(cell);
+    this.endRow();
   }
 
   /** After at least one cell, whose comma it takes back. */
@@ -105,8 +112,8 @@ export class CsvFile {
     this.#endCell(this.#used);
   }
 
-  #marked(mark: string, value: number, width: number): void {
-    this.#chunk[this.#used++] = mark.charCodeAt(0);
+  #timePart(separator: string, value: number, width: number): void {
+    this.#chunk[this.#used++] = separator.charCodeAt(0);
     this.#digits(value, width);
   }
 
@@ -135,5 +142,45 @@ export class CsvFile {
       this.#used = 0;
     }
     return this.#chunk;
+  }
+}
+
+/** A file that has no name yet. */
+export interface NewFile {
+  output: Output;
+  folder: string;
+  content: ArrayBuffer;
+}
+
+/** The files that are being filled, one for each folder. */
+export class OpenFiles {
+  readonly #files = new Map<string, { output: Output; folder: string; file: CsvFile }>();
+
+  /** Roughly the memory that they take. */
+  get bytes(): number {
+    return sumOf([...this.#files.values()], ({ file }) => file.bytes);
+  }
+
+  open(output: Output, folder: string, header?: readonly string[]): CsvFile {
+    const key = `${output} ${folder}`;
+    if (!this.#files.has(key)) this.#files.set(key, { output, folder, file: new CsvFile(header) });
+    return this.#files.get(key)!.file;
+  }
+
+  /** Finds a topic's file for a time, fastest when the day is the same as before. It is good until `closeAll`. */
+  byDay(output: Output, topic: string, header: readonly string[]): (ms: number | null) => CsvFile {
+    let last: { date: string; file: CsvFile } | undefined;
+    return (ms) => {
+      const date = ms === null ? 'undated' : isoDateOf(ms);
+      if (last?.date !== date)
+        last = { date, file: this.open(output, `${topic}/${date.replaceAll('-', '/')}`, header) };
+      return last.file;
+    };
+  }
+
+  closeAll(): NewFile[] {
+    const closed = [...this.#files.values()].map(({ file, ...place }) => ({ ...place, content: file.content() }));
+    this.#files.clear();
+    return closed;
   }
 }

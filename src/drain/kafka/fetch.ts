@@ -1,16 +1,13 @@
-import { type Connection, fetchV13 } from '@platformatic/kafka';
+// One fetch from a partition's leader, below the client's own consumer: how much to ask for, how its batches unpack,
+// and which of their messages are committed.
+import { compressionsAlgorithms, type Connection, fetchV13 } from '@platformatic/kafka';
+import { uncompressSync } from 'snappy';
 import { sumOf } from '../../collections.js';
-import { MESSAGE_EXTRA_BYTES } from '../source/source.js';
+import type { Message } from '../../input/formats/raw-csv.js';
+import { MESSAGE_EXTRA_BYTES } from '../source.js';
 
 export const READ_UNCOMMITTED = 0;
 export const READ_COMMITTED = 1;
-
-export interface FetchRequest {
-  topicId: string;
-  partition: number;
-  fetchOffset: bigint;
-  fetchBytes: number;
-}
 
 const WAIT_MS = 500;
 const LEAST_BYTES = 1;
@@ -26,21 +23,17 @@ const UNPACKED_BYTES = 2 * 2 ** 20;
 /** Committed batches of one partition, from its leader. */
 export function fetchOnce(
   leader: Connection,
-  { topicId, partition, fetchOffset, fetchBytes }: FetchRequest,
+  { topicId, partition }: { topicId: string; partition: number },
+  fetchOffset: bigint,
+  maxBytes: number,
 ): Promise<fetchV13.FetchResponse> {
-  const wanted = {
-    partition,
-    fetchOffset,
-    partitionMaxBytes: fetchBytes,
-    currentLeaderEpoch: NO_EPOCH,
-    lastFetchedEpoch: NO_EPOCH,
-  };
-  const topics = [{ topicId, partitions: [wanted] }];
+  const epochs = { currentLeaderEpoch: NO_EPOCH, lastFetchedEpoch: NO_EPOCH };
+  const topics = [{ topicId, partitions: [{ partition, fetchOffset, partitionMaxBytes: maxBytes, ...epochs }] }];
   return fetchV13.api.async(
     leader,
     WAIT_MS,
     LEAST_BYTES,
-    fetchBytes,
+    maxBytes,
     READ_COMMITTED,
     NO_SESSION,
     NO_EPOCH,
@@ -58,7 +51,65 @@ export function nextFetchBytes({ records }: fetchV13.FetchResponsePartition): nu
   const batches = records ?? [];
   const sent = sumOf(batches, ({ length }) => length);
   const unpacked = sumOf(batches, (batch) => sumOf(batch.records, ({ length }) => length + MESSAGE_EXTRA_BYTES));
-  return unpacked === 0
-    ? FIRST_FETCH_BYTES
-    : Math.min(LARGEST_FETCH_BYTES, Math.ceil((UNPACKED_BYTES * sent) / unpacked));
+  if (unpacked === 0) return FIRST_FETCH_BYTES;
+  return Math.min(LARGEST_FETCH_BYTES, Math.ceil((UNPACKED_BYTES * sent) / unpacked));
+}
+
+const LOG_APPEND_TIME = 0x08;
+const TRANSACTIONAL = 0x10;
+const CONTROL = 0x20;
+const ABORT_MARKER = 0;
+const LAST_DATE_MS = Date.UTC(9999, 11, 31);
+
+/**
+ * The committed messages of a fetch, from `from` up to, not including, `end`. The client's own filter is not used:
+ * it lets an aborted transaction through when its marker lies in a later fetch, or its producer aborted twice.
+ */
+export function committedMessages(
+  fetched: fetchV13.FetchResponsePartition,
+  from: bigint,
+  end: bigint,
+): { messages: Message[]; next: bigint } {
+  const upcoming = (fetched.abortedTransactions ?? []).toSorted((a, b) => Number(b.firstOffset - a.firstOffset));
+  const aborting = new Set<bigint>();
+  const messages: Message[] = [];
+  let next = from;
+  for (const batch of fetched.records ?? []) {
+    const { firstOffset, lastOffsetDelta, attributes, producerId, records, firstTimestamp, maxTimestamp } = batch;
+    // From the header and not the last record, which compaction may have removed.
+    const batchEnd = firstOffset + BigInt(lastOffsetDelta) + 1n;
+    if (batchEnd > next) next = batchEnd < end ? batchEnd : end;
+    while (upcoming.length > 0 && upcoming.at(-1)!.firstOffset < batchEnd) aborting.add(upcoming.pop()!.producerId);
+    if (attributes & CONTROL) {
+      if (records[0]?.key?.readInt16BE(2) === ABORT_MARKER) aborting.delete(producerId);
+    } else if (!(attributes & TRANSACTIONAL && aborting.has(producerId))) {
+      for (const { offsetDelta, timestampDelta, value } of records) {
+        const offset = firstOffset + BigInt(offsetDelta);
+        if (offset < from || offset >= end) continue;
+        const ms = Number(attributes & LOG_APPEND_TIME ? maxTimestamp : firstTimestamp + timestampDelta);
+        const brokerTimeMs = ms >= 0 && ms <= LAST_DATE_MS ? ms : null;
+        messages.push({ partition: fetched.partitionIndex, offset, brokerTimeMs, value });
+      }
+    }
+  }
+  return { messages, next };
+}
+
+const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1');
+/** The magic, then two version numbers. */
+const XERIAL_HEADER_BYTES = 16;
+
+/** Kafka's own producers frame Snappy as snappy-java does, in blocks with their lengths. The client knows only bare Snappy. */
+export function acceptFramedSnappy(): void {
+  const uncompress = (bytes: Buffer): Buffer => uncompressSync(bytes, { asBuffer: true }) as Buffer;
+  const decompressSync: typeof compressionsAlgorithms.snappy.decompressSync = (data) => {
+    const bytes = Buffer.isBuffer(data) ? data : data.buffer;
+    if (!bytes.subarray(0, XERIAL_MAGIC.length).equals(XERIAL_MAGIC)) return uncompress(bytes);
+    const blocks: Buffer[] = [];
+    for (let at = XERIAL_HEADER_BYTES; at < bytes.length; at += 4 + bytes.readUInt32BE(at)) {
+      blocks.push(uncompress(bytes.subarray(at + 4, at + 4 + bytes.readUInt32BE(at))));
+    }
+    return Buffer.concat(blocks);
+  };
+  Object.assign(compressionsAlgorithms.snappy, { decompressSync });
 }

@@ -1,13 +1,67 @@
+// How the client reaches the brokers: their addresses, TLS, and each way to log in.
 import { readFileSync } from 'node:fs';
-import { saslOAuthBearer, type SASLOptions, saslPlain, saslScramSha } from '@platformatic/kafka';
+import { isIP } from 'node:net';
+import {
+  type BaseOptions,
+  type Broker,
+  saslOAuthBearer,
+  type SASLOptions,
+  saslPlain,
+  saslScramSha,
+} from '@platformatic/kafka';
 import type { Settings } from '../../config/schema.js';
 import { explainFileError, JobError, messageOf, UsageError } from '../../errors.js';
-import { requestToken } from './token-endpoint.js';
+import { requestToken } from '../../store/oauth.js';
+
+const DEFAULT_PORT = 9092;
+const HOST_AND_PORT = /^(?:(?<name>[\w.-]+)|\[(?<address>[\da-f:]+)\])(?::(?<port>\d{1,5}))?$/i;
 
 type SaslSettings = Settings['kafka']['sasl'];
 
 /** The client calls it at each login, and logs in again before a broker ends the session. So none is kept. */
 type TokenSource = () => Promise<string>;
+
+export function clientOptions({ brokers, tls, sasl }: Settings['kafka']): BaseOptions {
+  const bootstrapBrokers = brokers.split(',').map(parseBroker);
+  const options: BaseOptions = {
+    clientId: 'sparkify-etl',
+    bootstrapBrokers,
+    autocreateTopics: false,
+    // This covers TLS and SASL too, for which a broker may first look names up.
+    connectTimeout: 10_000,
+    requestTimeout: 30_000,
+    // The source retries, with a new client each time.
+    retries: 0,
+  };
+  // MSK offers IAM only over TLS.
+  if (tls.enabled || tls.caFile || tls.certFile || sasl.mechanism === 'AWS_MSK_IAM') {
+    options.tls = { ca: pemIn(tls.caFile), cert: pemIn(tls.certFile), key: pemIn(tls.keyFile) };
+    options.tlsServerName = bootstrapBrokers.some(({ host }) => !isIP(host));
+  }
+  if (sasl.mechanism !== 'none') options.sasl = loginOptions(sasl);
+  if (!sasl.allowPlaintext) refusePlaintext(sasl, options.tls !== undefined);
+  return options;
+}
+
+/** SCRAM sends only a proof of the password. The other mechanisms send the secret itself. */
+function refusePlaintext({ mechanism, tokenEndpoint }: SaslSettings, hasTls: boolean): void {
+  const ifMeant = 'or set kafka.sasl.allowPlaintext if that is meant';
+  if (!hasTls && (mechanism === 'PLAIN' || mechanism === 'OAUTHBEARER'))
+    throw new UsageError(`${mechanism} without TLS would send its secret in the clear. Give --tls, ${ifMeant}.`);
+  if (mechanism === 'OAUTHBEARER' && tokenEndpoint.startsWith('http:'))
+    throw new UsageError(
+      `kafka.sasl.tokenEndpoint would get the client secret in the clear. Use https://, ${ifMeant}.`,
+    );
+}
+
+function parseBroker(text: string): Broker {
+  const { name, address, port = DEFAULT_PORT } = HOST_AND_PORT.exec(text.trim())?.groups ?? {};
+  const host = name ?? address;
+  if (!host || Number(port) > 65_535) throw new UsageError('--brokers must be host:port, with commas between them.');
+  return { host, port: Number(port) };
+}
+
+const pemIn = (path: string): string | undefined => (path === '' ? undefined : readSettingFile(path));
 
 /** The client's timer for the next login overflows past 24 days, and then fires at once, again and again. */
 const LONGEST_SESSION_MS = 86_400_000n;
@@ -26,18 +80,11 @@ const authenticate: SASLOptions['authenticate'] = (mechanism, connection, api, u
   }
 };
 
-/** How to log in to the brokers; undefined for not at all. */
-export function loginOptions(sasl: SaslSettings): SASLOptions | undefined {
-  switch (sasl.mechanism) {
-    case 'none':
-      return undefined;
-    case 'OAUTHBEARER':
-      return withTokens(oauthTokens(sasl));
-    case 'AWS_MSK_IAM':
-      return withTokens(mskTokens(sasl));
-    default:
-      return { mechanism: sasl.mechanism, ...credentialsFor(sasl.mechanism, sasl), authenticate };
-  }
+function loginOptions(sasl: SaslSettings): SASLOptions {
+  const { mechanism } = sasl;
+  if (mechanism === 'OAUTHBEARER') return withTokens(oauthTokens(sasl));
+  if (mechanism === 'AWS_MSK_IAM') return withTokens(mskTokens(sasl));
+  return { mechanism: mechanism as SASLOptions['mechanism'], ...credentialsFor(mechanism, sasl), authenticate };
 }
 
 function credentialsFor(purpose: string, sasl: SaslSettings): { username: string; password: string } {
@@ -53,7 +100,7 @@ function oauthTokens(sasl: SaslSettings): TokenSource {
   if (tokenFile) return () => Promise.resolve(tokenIn(tokenFile));
   return () => {
     const { username, password } = credentialsFor('kafka.sasl.tokenEndpoint', sasl);
-    return requestToken({ endpoint: new URL(tokenEndpoint), clientId: username, clientSecret: password, scope });
+    return requestToken({ endpoint: tokenEndpoint, id: username, secret: password, scope }, 'kafka.sasl');
   };
 }
 
@@ -92,7 +139,7 @@ function withTokens(token: TokenSource): SASLOptions {
   };
 }
 
-export function readSettingFile(path: string): string {
+function readSettingFile(path: string): string {
   try {
     return readFileSync(path, 'utf8');
   } catch (error) {

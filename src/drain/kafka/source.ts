@@ -1,20 +1,29 @@
+// Kafka as a drain's source. It reads partitions by offset, joins no group, and commits nothing to Kafka. It rides out
+// an outage, and turns the client's errors into ones that say what to do.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type BaseOptions, Consumer, fetchV13 } from '@platformatic/kafka';
-import pRetry from 'p-retry';
+import pRetry, { type RetryContext } from 'p-retry';
 import type { Settings } from '../../config/schema.js';
-import { JobError, UsageError } from '../../errors.js';
+import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
-import type { Feed, FetchedMessages, MessageSource, OffsetRange, Positions } from '../source/source.js';
-import { committedMessages } from './batches.js';
-import { isAnswer, lastingError, missingTopicOf, ownErrorIn, rootCauseOf } from './errors.js';
-import { fetchOnce, FIRST_FETCH_BYTES, nextFetchBytes, READ_COMMITTED, READ_UNCOMMITTED } from './fetch.js';
-import { clientOptions } from './options.js';
-import { acceptFramedSnappy } from './snappy.js';
+import { type Fetched, type MessageSource, type Positions, type SourceTopic, StaleTopicError } from '../source.js';
+import {
+  acceptFramedSnappy,
+  committedMessages,
+  fetchOnce,
+  FIRST_FETCH_BYTES,
+  nextFetchBytes,
+  READ_COMMITTED,
+  READ_UNCOMMITTED,
+} from './fetch.js';
+import { clientOptions } from './login.js';
 
 const EARLIEST = -2n;
 const LATEST = -1n;
+const BACKOFF = { retries: Infinity, minTimeout: 200, maxTimeout: 2000 };
+/** A broker that has just started can say this of a topic that exists. */
+const UNKNOWN_TOPIC = /Unknown topic (.+)\.$/m;
 
-/** Reads partitions by offset. It joins no group and commits nothing to Kafka. */
 export class KafkaSource implements MessageSource {
   readonly #options: BaseOptions;
   #client: Consumer | undefined;
@@ -29,7 +38,7 @@ export class KafkaSource implements MessageSource {
     acceptFramedSnappy();
   }
 
-  feeds(saved: Positions, signal: AbortSignal): Promise<Feed[]> {
+  listTopics(saved: Positions, signal: AbortSignal): Promise<SourceTopic[]> {
     return this.#attempt(signal, async (client) => {
       const fetchApi = (await client.listApis()).find(({ apiKey }) => apiKey === fetchV13.api.key);
       if (!fetchApi || fetchApi.maxVersion < fetchV13.api.version)
@@ -42,19 +51,19 @@ export class KafkaSource implements MessageSource {
       const starts = await offsets(EARLIEST, READ_COMMITTED);
       const ends = await offsets(LATEST, READ_COMMITTED);
       const highWatermarks = await offsets(LATEST, READ_UNCOMMITTED);
-      return this.topics.map((topic): Feed => {
+      return this.topics.map((topic): SourceTopic => {
         const topicId = cluster.topics.get(topic)!.id;
-        const partitions = ends.get(topic)!.map((end, partition): OffsetRange => ({
+        const partitions = ends.get(topic)!.map((end, partition) => ({
           start: starts.get(topic)![partition]!,
           end,
           highWatermark: highWatermarks.get(topic)![partition]!,
         }));
-        const read: Feed['read'] = (partition, from) =>
+        const read: SourceTopic['read'] = (partition, from) =>
           this.#read({ topic, topicId, partition }, from, partitions[partition]!.end, signal);
         const inAnyCluster = `${topic} of cluster `;
         const name = inAnyCluster + cluster.id;
-        const namesakes = Object.keys(saved).filter((other) => other !== name && other.startsWith(inAnyCluster));
-        return { name, topic, topicId, partitions, namesakes, read };
+        const otherNames = Object.keys(saved).filter((other) => other !== name && other.startsWith(inAnyCluster));
+        return { name, topic, topicId, partitions, otherNames, read };
       });
     });
   }
@@ -70,63 +79,53 @@ export class KafkaSource implements MessageSource {
     from: bigint,
     end: bigint,
     signal: AbortSignal,
-  ): AsyncIterable<FetchedMessages> {
+  ): AsyncGenerator<Fetched> {
     const { topic, topicId, partition } = place;
     let fetchBytes = FIRST_FETCH_BYTES;
-    const fetch = (fetchOffset: bigint): Promise<FetchedMessages> =>
+    const fetch = (fetchOffset: bigint): Promise<Fetched> =>
       this.#attempt(signal, async (client) => {
         const { leader } = (await client.metadata({ topics: [topic] })).topics.get(topic)!.partitions[partition]!;
         const connection = (await client.connectToBrokers([leader])).get(leader);
         if (!connection) throw new Error(`partition ${partition} of ${topic} has no leader`);
-        const { responses, throttleTimeMs } = await fetchOnce(connection, {
-          topicId,
-          partition,
-          fetchOffset,
-          fetchBytes,
-        });
+        const { responses, throttleTimeMs } = await fetchOnce(connection, place, fetchOffset, fetchBytes);
         if (throttleTimeMs > 0) await sleep(throttleTimeMs, undefined, { signal });
         // Under a quota, the broker answers with nothing but the time to wait.
         if (throttleTimeMs > 0 && responses.length === 0) return { messages: [], next: fetchOffset, topicId };
         const fetched = responses[0]?.partitions[0];
-        const stretch = fetched && committedMessages(fetched, fetchOffset, end);
-        if (!stretch || stretch.next === fetchOffset)
+        const committed = fetched && committedMessages(fetched, fetchOffset, end);
+        if (!committed || committed.next === fetchOffset)
           throw new Error(`nothing came for offset ${fetchOffset} of ${topic}, partition ${partition}`);
         fetchBytes = nextFetchBytes(fetched);
-        return { ...stretch, topicId };
+        return { ...committed, topicId };
       });
     let coming = from < end ? fetch(from) : undefined;
     while (coming) {
-      const stretch: FetchedMessages = await coming;
+      const committed: Fetched = await coming;
       // The broker works on the next fetch while this one is written.
-      coming = stretch.next < end ? fetch(stretch.next) : undefined;
+      coming = committed.next < end ? fetch(committed.next) : undefined;
       coming?.catch(() => undefined);
-      yield stretch;
+      yield committed;
     }
   }
 
   /** Brokers that have never answered are more likely misnamed than restarting, so that fails sooner. */
   async #attempt<T>(signal: AbortSignal, operation: (client: Consumer) => Promise<T>): Promise<T> {
     const { brokers, outageSeconds } = this.settings;
+    const shouldRetry = async ({ error, attemptNumber }: RetryContext): Promise<boolean> => {
+      const kinds = listErrors(error);
+      // A broker sent this one, as opposed to none being reached.
+      this.#hasAnswered ||= kinds.includes('PLT_KFK_PROTOCOL');
+      if (!this.#hasAnswered && attemptNumber > 1) return false;
+      if (lastingError(error, brokers) && !(this.#hasAnswered && UNKNOWN_TOPIC.test(kinds))) return false;
+      if (attemptNumber === 2)
+        this.log.warn(`Kafka is not answering (${rootCause(error)}); trying for ${outageSeconds} s.`);
+      await this.close();
+      return true;
+    };
+    const tryOnce = (): Promise<T> =>
+      operation((this.#client ??= new Consumer({ ...this.#options, groupId: 'unused' })));
     try {
-      const result = await pRetry(
-        () => operation((this.#client ??= new Consumer({ ...this.#options, groupId: 'unused' }))),
-        {
-          signal,
-          retries: Infinity,
-          maxRetryTime: outageSeconds * 1000,
-          minTimeout: 200,
-          maxTimeout: 2000,
-          shouldRetry: async ({ error, attemptNumber }) => {
-            this.#hasAnswered ||= isAnswer(error);
-            if (!this.#hasAnswered && attemptNumber > 1) return false;
-            if (lastingError(error, brokers) && !(this.#hasAnswered && missingTopicOf(error))) return false;
-            if (attemptNumber === 2)
-              this.log.warn(`Kafka is not answering (${rootCauseOf(error)}); trying for ${outageSeconds} s.`);
-            await this.close();
-            return true;
-          },
-        },
-      );
+      const result = await pRetry(tryOnce, { ...BACKOFF, maxRetryTime: outageSeconds * 1000, signal, shouldRetry });
       this.#hasAnswered = true;
       return result;
     } catch (error) {
@@ -134,9 +133,54 @@ export class KafkaSource implements MessageSource {
       const advice = 'Check --brokers, the network, and whether the listener wants TLS or SASL.';
       throw (
         lastingError(error, brokers) ??
-        ownErrorIn(error) ??
-        new JobError(`Kafka at ${brokers} is unreachable (${rootCauseOf(error)}). ${advice}`, 1, { cause: error })
+        findOwnError(error) ??
+        new JobError(`Kafka at ${brokers} is unreachable (${rootCause(error)}). ${advice}`, 1, { cause: error })
       );
     }
   }
+}
+
+/** The client nests errors in lists and causes. The innermost come last. */
+function unwrap(error: unknown): unknown[] {
+  if (!(error instanceof Error)) return [];
+  const inner: unknown[] = error instanceof AggregateError ? error.errors : [];
+  return [error, ...[...inner, error.cause].flatMap(unwrap)];
+}
+
+const listErrors = (error: unknown): string =>
+  unwrap(error)
+    .map((inner) => `${(inner as { apiId?: string }).apiId} ${codeOf(inner)} ${messageOf(inner)}`)
+    .join('\n');
+
+const rootCause = (error: unknown): string => messageOf(unwrap(error).at(-1) ?? error).replace(/\.$/, '');
+
+/** Such as a failure to get a token, which comes back wrapped in the client's errors. */
+const findOwnError = (error: unknown): JobError | undefined => unwrap(error).find((inner) => inner instanceof JobError);
+
+/** The error to end on; undefined for a fault that may pass. */
+function lastingError(error: unknown, brokers: string): Error | undefined {
+  const own = findOwnError(error);
+  if (own) return own.exitCode === 1 ? undefined : own;
+  const kinds = listErrors(error);
+  if (/OFFSET_OUT_OF_RANGE|UNKNOWN_TOPIC_ID|INCONSISTENT_TOPIC_ID/.test(kinds))
+    return new StaleTopicError(rootCause(error));
+  const cause = rootCause(error);
+  const missing = UNKNOWN_TOPIC.exec(kinds)?.[1];
+  if (missing) {
+    return new UsageError(
+      `The topic ${missing} does not exist at ${brokers}. Create it, or set its name, or an empty one, under kafka.topics.`,
+    );
+  }
+  if (/AUTHORIZATION_FAILED/.test(kinds))
+    return new UsageError(`${brokers} denies access to the topics. Grant this user Describe and Read.`);
+  if (/PLT_KFK_AUTHENTICATION|SASL_/.test(kinds) && !/PLT_KFK_NETWORK (?!Connection to \S+ failed)/.test(kinds)) {
+    return new UsageError(`${brokers} refused the credentials (${cause}). Check the settings under kafka.sasl.`);
+  }
+  if (/CERT|LEAF_SIGNATURE|WRONG_VERSION_NUMBER/.test(kinds)) {
+    return new UsageError(`TLS to ${brokers} failed (${cause}). Check the settings under kafka.tls.`);
+  }
+  if (/PLT_KFK_UNSUPPORTED_COMPRESSION/.test(kinds)) {
+    return new UsageError(`Cannot read a batch: ${cause}. zstd needs Node 22.15 or later, as the image has.`);
+  }
+  return undefined;
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
-import { clientOptions } from '#src/drain/kafka/options.js';
+import { clientOptions } from '#src/drain/kafka/login.js';
 
 function optionsFor(sasl) {
   const flags = Object.fromEntries(Object.entries(sasl).map(([name, value]) => [`kafka.sasl.${name}`, value]));

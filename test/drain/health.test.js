@@ -1,22 +1,22 @@
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
-import { DrainMonitor } from '#src/drain/pump/monitor.js';
+import { Health } from '#src/drain/health.js';
 import { newDrainReport } from '#src/telemetry/drain-report.js';
-import { SILENT } from '../../support/pipeline.js';
+import { SILENT } from '../support/pipeline.js';
 
 const MINUTE_MS = 60_000;
 
-describe('the watch on a drain that follows', () => {
-  let report, watch;
+describe('the health of a drain that follows', () => {
+  let report, health;
   function drained(minute, messages, rejected) {
     report.topics.t.messages += messages;
     report.topics.t.rejected += rejected;
-    watch.update({}, minute * MINUTE_MS);
+    health.updateReport({}, minute * MINUTE_MS);
     return report.recent;
   }
   beforeEach(() => {
     report = { ...newDrainReport(), topics: { t: { messages: 0, clean: 0, rejected: 0 } } };
-    watch = new DrainMonitor({ settings: loadSettings({ flags: { 'drain.follow': true } }), log: SILENT, report });
+    health = new Health({ settings: loadSettings({ flags: { 'drain.follow': true } }), log: SILENT, report });
   });
 
   it('sees new rejects past any number of old messages, and warns once each time that they rise', () => {
@@ -42,8 +42,8 @@ describe('the watch on a drain that follows', () => {
       { start: 0n, end: 5n, highWatermark: 9n },
       { start: 100n, end: 103n, highWatermark: 103n },
     ];
-    watch.see([{ name: 'feed', topic: 't', partitions }], {});
-    watch.update({ feed: { next: { 0: '5' } } });
+    health.see([{ name: 'source', topic: 't', partitions }], {});
+    health.updateReport({ source: { next: { 0: '5' } } });
     assert.deepEqual(report.lag, { t: 7 });
   });
 });

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { JobError } from '#src/errors.js';
-import { assertExactlyOnce, drainJob, lines, messages, readRaw } from '../../support/drained.js';
-import { tempFolder, writeFiles } from '../../support/files.js';
-import { assertRefused, sparkifyOk } from '../../support/process.js';
+import { assertExactlyOnce, drainJob, lines, messages, readRaw } from '../support/drained.js';
+import { tempFolder, writeFiles } from '../support/files.js';
+import { assertRefused, sparkifyOk } from '../support/process.js';
 
 describe('a committed file that vanishes from staging', () => {
   let places, lost;

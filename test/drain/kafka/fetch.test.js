@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { committedMessages } from '#src/drain/kafka/batches.js';
+import { committedMessages } from '#src/drain/kafka/fetch.js';
 
 describe('a fetch', () => {
   const batch = (offset, producer, attributes, records, lastOffsetDelta = 0) => ({

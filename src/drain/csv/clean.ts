@@ -1,0 +1,163 @@
+// Clean CSV: the typed columns of each topic, and how a message becomes a row of them or a line among the rejects.
+import { addCounts, type Counts } from '../../collections.js';
+import type { Settings } from '../../config/schema.js';
+import { UsageError } from '../../errors.js';
+import type { Message } from '../../input/formats/raw-csv.js';
+import { parseMessage } from '../../input/json/parse.js';
+import { excerpt, Fault } from '../../input/reject.js';
+import { type FieldColumn, RowReader } from '../../input/rows/row-reader.js';
+import { REPORT_FORMAT } from '../../ledger/commits/own-files.js';
+import type { ErasedUsers } from '../../ledger/erased-users.js';
+import { dayOf, hourOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
+import type { Value } from '../../tables/table.js';
+import type { DrainReport } from '../../telemetry/drain-report.js';
+import { guardFormula } from '../../text.js';
+import { REJECTS } from '../outputs.js';
+import { type CsvFile, type NewFile, OpenFiles } from './csv-file.js';
+
+type TopicKind = keyof Settings['kafka']['topics'];
+
+/** Other columns are text. */
+const TYPES: Record<string, FieldColumn['type']> = {
+  timestamp: 'timestamp',
+  session_id: 'int64',
+  user_id: 'int64',
+  registration: 'int64',
+  status: 'int32',
+  item_in_session: 'int32',
+  longitude: 'double',
+  latitude: 'double',
+  duration: 'double',
+  success: 'boolean',
+};
+/** Other columns have their field's name, as fields match with or without underscores. */
+const FIELDS: Record<string, string[]> = {
+  timestamp: ['ts'],
+  longitude: ['lon'],
+  latitude: ['lat'],
+  duration: ['duration', 'length'],
+};
+const LISTENER =
+  'level item_in_session city zip state user_agent longitude latitude user_id last_name first_name gender registration';
+
+const columns = (names: string): FieldColumn[] =>
+  names.split(' ').map((name) => ({ name, type: TYPES[name] ?? 'string', from: FIELDS[name] ?? [name] }));
+
+/** The columns that come from a message. */
+export const TOPIC_COLUMNS: Record<TopicKind, FieldColumn[]> = {
+  pageViews: columns(`timestamp session_id page auth method status ${LISTENER} artist song duration`),
+  listens: columns(`artist song timestamp session_id auth ${LISTENER} duration`),
+  auths: columns(`timestamp session_id ${LISTENER} success`),
+};
+/** They follow each topic's own. */
+export const TIME_COLUMNS = ['year', 'month', 'abs_date', 'hour', 'day', 'day_of_week', 'is_weekend', 'second'];
+
+const NO_TEXT = 'N/A';
+export const NO_VALUE = '-404';
+const NO_TIME = TIME_COLUMNS.map((name) => (name === 'abs_date' ? NO_TEXT : NO_VALUE));
+const TOMBSTONE = new Fault('tombstone', 'the message has no value');
+/** A reject's detail is withheld with its text, as it can quote a value. */
+export const WITHHELD = { detail: 'withheld, as it may be about an erased user', text: null };
+
+/** The topics that are to be drained. */
+export function topicNames({ kafka }: Settings): string[] {
+  const names = Object.values(kafka.topics).filter((name) => name !== '');
+  if (names.length === 0 || new Set(names).size < names.length)
+    throw new UsageError('kafka.topics must name at least one topic, and none twice.');
+  return names;
+}
+
+export interface Flushed {
+  files: NewFile[];
+  /** Of these files and all before them. */
+  totals: { topics: DrainReport['topics']; byReason: Counts };
+}
+
+/** Fills clean files and lists of rejects in memory, and counts the messages. */
+export class Cleaner {
+  readonly #files = new OpenFiles();
+  readonly #totals: Flushed['totals'] = { topics: {}, byReason: {} };
+  readonly #topics = new Map<string, { columns: FieldColumn[]; reader: RowReader }>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly erased: ErasedUsers,
+  ) {
+    for (const [kind, topic] of Object.entries(settings.kafka.topics)) {
+      const columns = TOPIC_COLUMNS[kind as TopicKind];
+      this.#topics.set(topic, { columns, reader: new RowReader(columns, [], [], settings.read.inputTimeZone) });
+    }
+  }
+
+  get bytes(): number {
+    return this.#files.bytes;
+  }
+
+  /** @param erased How many more messages there were, which were left out as those of erased users. */
+  add(topic: string, messages: readonly Message[], erased: number): void {
+    const { columns, reader } = this.#topics.get(topic)!;
+    const names = columns.map(({ name }) => name);
+    const timeAt = names.indexOf('timestamp');
+    const findFile = this.#files.byDay('clean', topic, [...names, ...TIME_COLUMNS]);
+    const counts = (this.#totals.topics[topic] ??= { messages: 0, clean: 0, rejected: 0 });
+    counts.messages += messages.length;
+    if (erased > 0) addCounts(counts, { messages: erased, erased });
+    const values = columns.map((): Value => null);
+    for (const message of messages) {
+      const fault = this.#parseInto(values, reader, message.value);
+      counts[fault ? 'rejected' : 'clean']++;
+      const ms = values[timeAt] as number | null;
+      if (fault) this.#reject(topic, message, fault);
+      else this.#writeRow(findFile(ms), columns, values, ms);
+    }
+  }
+
+  flush(): Flushed {
+    return { files: this.#files.closeAll(), totals: this.#totals };
+  }
+
+  #parseInto(values: Value[], reader: RowReader, message: Buffer | null): Fault | undefined {
+    const record = message ? parseMessage(message, this.settings.read.legacyEncoding) : TOMBSTONE;
+    if (record instanceof Fault) return record;
+    try {
+      reader.load(record);
+      reader.fill(values);
+      return undefined;
+    } catch (error) {
+      if (error instanceof Fault) return error;
+      throw error;
+    }
+  }
+
+  #writeRow(file: CsvFile, columns: FieldColumn[], values: Value[], ms: number | null): void {
+    const { guardFormulas } = this.settings.drain;
+    for (let column = 0; column < values.length; column++) {
+      const cell = values[column] as Value;
+      const { type } = columns[column]!;
+      if (cell === null) file.text(type === 'string' ? NO_TEXT : NO_VALUE);
+      else if (type === 'boolean') file.text(cell === 1 ? 'true' : 'false');
+      else if (typeof cell === 'string') file.text(guardFormulas ? guardFormula(cell) : cell);
+      else file.number(cell);
+    }
+    if (ms === null) return file.row(NO_TIME);
+    file.number(yearOf(ms));
+    file.number(monthOf(ms));
+    file.time(ms);
+    file.number(hourOf(ms));
+    file.number(dayOf(ms));
+    file.number(weekdayOf(ms));
+    file.text(weekdayOf(ms) > 5 ? 'true' : 'false');
+    file.number(Math.floor(ms / 1000) % 60);
+    file.endRow();
+  }
+
+  /** The offset is exact as a number: a million messages a second would take 285 years to pass 2^53. */
+  #reject(topic: string, { partition, offset, value }: Message, { reason, message }: Fault): void {
+    const text = value && excerpt(value);
+    const mayBeShown = !text || this.erased.ownerOfReject(reason, text) === 'other';
+    const shown = mayBeShown ? { detail: message.toWellFormed(), text } : WITHHELD;
+    const reject = { topic, partition, offset: Number(offset), reason, ...shown, format: REPORT_FORMAT };
+    this.#files.open('raw', `${REJECTS}/${topic}`).verbatim(`${JSON.stringify(reject)}\n`);
+    addCounts(this.#totals.byReason, { [reason]: 1 });
+  }
+}
