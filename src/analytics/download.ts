@@ -3,7 +3,7 @@ import { mkdir, mkdtemp, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import pMap from 'p-map';
-import type { CacheSettings } from '../config/cache-settings.js';
+import type { CacheSettings } from '../config/schema.js';
 import { explainFileError } from '../errors.js';
 import { filesOf, type TableFile } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/log.js';

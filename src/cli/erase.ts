@@ -8,8 +8,8 @@ import { toInt64 } from '../input/values.js';
 import type { UserId } from '../ledger/erased-users.js';
 import { printable } from '../telemetry/log.js';
 import { countOf } from '../text.js';
-import { collect, defineCommand, JSON_OPTION, print } from './command.js';
-import { modeOf } from './options.js';
+import { collect, defineCommand, JSON_OPTION, modeOf } from './command.js';
+import { print } from './printing.js';
 import { printReport } from './reported.js';
 import { withRunner } from './runner.js';
 

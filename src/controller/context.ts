@@ -1,7 +1,6 @@
 import type { Counts } from '../collections.js';
 import { mergeSettings, type Remembered, withRemembered } from '../config/remembered.js';
-import type { S3Settings } from '../config/s3-settings.js';
-import type { Settings } from '../config/schema.js';
+import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { fieldMapOf } from '../input/rows/field-map.js';

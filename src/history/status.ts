@@ -1,4 +1,4 @@
-import type { FormatList, FormatName } from '../config/format-settings.js';
+import type { FormatList, FormatName } from '../config/lake-settings.js';
 import type { Remembered } from '../config/remembered.js';
 import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
 import { type Holder, lockHolder } from '../ledger/commits/lock.js';

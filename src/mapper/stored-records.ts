@@ -1,6 +1,6 @@
 // Reads the records of a segment back as JSON, from which a mapper can make its rows again.
 import type { Batch } from '../columns/batch.js';
-import { playPagesOf } from '../config/input-settings.js';
+import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/omitted-fields.js';

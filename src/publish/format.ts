@@ -9,7 +9,7 @@
 import type { TableInput } from '@aws-sdk/client-glue';
 import { sumOf } from '../collections.js';
 import type { Batch } from '../columns/batch.js';
-import type { FormatName } from '../config/format-settings.js';
+import type { FormatName } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
 import type { Stager } from '../ledger/commits/staging.js';

@@ -6,7 +6,7 @@
 // 2. A unit can be done twice, even at the same time. The first result to be created is the one that counts.
 // 3. No unit changes what readers see, except those of `publish`, which follow the commit.
 import type { Counts, KeyRange } from '../../collections.js';
-import type { S3Settings } from '../../config/s3-settings.js';
+import type { S3Settings } from '../../config/schema.js';
 import type { InputFile } from '../../input/discover.js';
 import type { SeenKeys } from '../../input/fields/key-census.js';
 import type { IndexRef, Part, TableFile, TableSettings } from '../../ledger/commits/commit.js';
