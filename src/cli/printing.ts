@@ -1,0 +1,102 @@
+// The pieces of text that several commands print: aligned columns, lists of files, and what a commit changed.
+import stringWidth from 'string-width';
+import { printable } from '../telemetry/log.js';
+import { groupBy, sumOf } from '../collections.js';
+import type { FileList, WaitingRequests } from '../ledger/requests.js';
+import type { Changes, DayChange } from '../telemetry/changes.js';
+import type { TableSizes } from '../telemetry/table-sizes.js';
+import { countOf, formatBytes, formatCount } from '../text.js';
+
+export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+
+/** Columns lined up for a terminal, with no frame. */
+export function grid(
+  head: readonly string[],
+  rows: readonly string[][],
+  isNumeric: (column: number) => boolean,
+): string {
+  const lines = [head, ...rows];
+  return alignRows(lines, fitWidths([], lines), isNumeric);
+}
+
+/** Widens the columns as far as some more rows need. */
+export function fitWidths(widths: readonly number[], rows: readonly (readonly string[])[]): number[] {
+  const fitted = [...widths];
+  for (const row of rows)
+    row.forEach((cell, column) => (fitted[column] = Math.max(fitted[column] ?? 0, widthOf(printable(cell)))));
+  return fitted;
+}
+
+export function alignRows(
+  rows: readonly (readonly string[])[],
+  widths: readonly number[],
+  isNumeric: (column: number) => boolean,
+): string {
+  const pad = (cell: string, column: number): string => {
+    const room = ' '.repeat(widths[column]! - widthOf(cell));
+    return isNumeric(column) ? room + cell : cell + room;
+  };
+  return rows.map((row) => row.map(printable).map(pad).join('  ').trimEnd()).join('\n');
+}
+
+const widthOf = (cell: string): number => (/^[ -~]*$/.test(cell) ? cell.length : stringWidth(cell));
+
+export function tableGrid(tables: Record<string, TableSizes>): string {
+  const formats = Object.keys(Object.values(tables)[0]!.formats);
+  const head = formats.length > 1 ? formats.flatMap((name) => [`${name} files`, 'size']) : ['files', 'size'];
+  const lines = Object.entries(tables).map(([name, table]) => [
+    name,
+    formatCount(table.rows),
+    ...Object.values(table.formats).flatMap(({ files, bytes }) => [formatCount(files), formatBytes(bytes)]),
+  ]);
+  return grid(['table', 'rows', ...head], lines, (column) => column > 0);
+}
+
+const SHOWN = { days: 5, partitionsOfTable: 2 };
+
+const signed = (count: number): string => `${count < 0 ? '-' : '+'}${formatCount(Math.abs(count))}`;
+
+export const playsChangedBy = ({ days }: Changes): string => signed(sumOf(days, ({ before, after }) => after - before));
+
+export function partitionsIn({ partitions }: Changes): string {
+  const byTable = groupBy(partitions, (partition) => partition.split('/')[0]!);
+  return [...byTable]
+    .flatMap(([table, own]) =>
+      own.length > SHOWN.partitionsOfTable ? `${table} (${countOf(own.length, 'partition')})` : own,
+    )
+    .join(', ');
+}
+
+/** The lines that say what a command changed. Of many days, it shows those that lost plays and then the latest. */
+export function describeChanges(changes: Changes): string[] {
+  const { days, partitions } = changes;
+  if (partitions.length === 0) return ['No table changed.'];
+  const hasLost = ({ before, after }: DayChange): number => Number(after < before);
+  const shown = new Set(days.toSorted((a, b) => hasLost(a) - hasLost(b)).slice(-SHOWN.days));
+  const others = days.length - shown.size;
+  return [
+    days.length > 0
+      ? `Plays    ${playsChangedBy(changes)} on ${countOf(days.length, 'day')}`
+      : 'Plays    as many as before on every day',
+    ...days
+      .filter((day) => shown.has(day))
+      .map(({ day, before, after }) => `         ${day}  ${formatCount(before)} to ${formatCount(after)}`),
+    ...(others > 0 ? [`         and ${countOf(others, 'other day')}`] : []),
+    `Changed  ${printable(partitionsIn(changes))}`,
+  ];
+}
+
+export function listFiles({ files, first }: FileList): string[] {
+  const more = files - first.length;
+  return [...first.map((name) => `  ${printable(name)}`), ...(more > 0 ? [`  and ${formatCount(more)} more`] : [])];
+}
+
+export function describePending({ forget, rollback }: WaitingRequests): string[] {
+  const lines = forget.map(({ places, files, rows }) => {
+    const what = files === undefined ? 'the kept files' : `${countOf(files, 'file')} with ${countOf(rows!, 'record')}`;
+    return `The next run will forget ${what} at ${places.join(', ')}.`;
+  });
+  const limit = rollback?.places.length ? `, for the files at ${rollback.places.join(', ')}` : '';
+  if (rollback) lines.unshift(`The next run will first roll back to commit ${rollback.to}${limit}.`);
+  return lines.map(printable);
+}
