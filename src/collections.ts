@@ -1,4 +1,4 @@
-// This file holds pure functions on lists, counts and ranges. It knows nothing of the job, and imports none of it.
+// Pure functions on lists, counts and ranges, which know nothing of the job.
 
 /** Map.groupBy, which Node 20 lacks. */
 export function groupBy<T, Key>(items: Iterable<T>, keyOf: (item: T) => Key): Map<Key, T[]> {

@@ -1,4 +1,4 @@
-// This file holds the errors that an operator sees. The class of an error decides the exit code, and its message
+// The errors that an operator sees. The class of an error decides the exit code, and its message
 // names the place, the cause and what to do. Any other error is a fault of the job's, and exits 1.
 
 /** 1: failed, and a retry may help. 2: wrong usage or settings. 3: the data was refused. */

@@ -1,4 +1,4 @@
-// This file names things: bytes and values by their digests, attempts at random, and the code by its build.
+// Names for things: bytes and values by their digests, attempts at random, and the code by its build.
 // Checksums are stored in commits, so the way in which they are computed cannot change.
 import { hash, randomBytes } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
@@ -28,13 +28,11 @@ let build: string | undefined;
  * stored in a lake: what an upgrade does again is decided by `PARSER_VERSION` and by each table's `version`.
  */
 export function buildDigest(): string {
-  const paths = (): string[] => readdirSync(CODE_FOLDER, { recursive: true, encoding: 'utf8' }).sort();
-  const checksumOfModule = (path: string): string => checksumOf(readFileSync(join(CODE_FOLDER, path)));
-  build ??= digestOf([
-    VERSION,
-    paths()
-      .filter((path) => path.endsWith('.js'))
-      .map(checksumOfModule),
-  ]);
+  if (build !== undefined) return build;
+  const modules = readdirSync(CODE_FOLDER, { recursive: true, encoding: 'utf8' }).filter((path) =>
+    path.endsWith('.js'),
+  );
+  const checksums = modules.sort().map((path) => checksumOf(readFileSync(join(CODE_FOLDER, path))));
+  build = digestOf([VERSION, checksums]);
   return build;
 }

@@ -1,4 +1,4 @@
-// This file writes numbers, sizes and cells as people read them, the same in every locale.
+// Numbers, sizes and cells as people read them, the same in every locale.
 import type { Counts } from './collections.js';
 
 /** `12345` as `12,345`, whatever the machine's locale. */

@@ -30,16 +30,13 @@ interface ReadingFlags {
 }
 
 const READING_OPTIONS = [
-  new Option(
-    '--at <commit or date>',
-    'Read Delta or Iceberg tables as of a commit, a time, or the end of a day in UTC.',
-  ).argParser(parseMoment),
-  new Option('--time-zone <zone>', 'The zone of times, such as America/Los_Angeles. Default: UTC.').argParser(
-    parseZone,
-  ),
+  new Option('--at <commit or date>', 'Read an old version of Delta or Iceberg tables.').argParser(parseMoment),
+  new Option('--time-zone <zone>', 'Such as America/Los_Angeles. Default: UTC.').argParser(parseZone),
 ];
 
-const FORMATS_BY_ENDING: Record<string, 'parquet' | 'xlsx' | 'csv' | 'jsonl'> = {
+type FileFormat = 'parquet' | 'xlsx' | 'csv' | 'jsonl';
+
+const FORMATS_BY_ENDING: Record<string, FileFormat> = {
   '.parquet': 'parquet',
   '.xlsx': 'xlsx',
   '.csv': 'csv',
@@ -53,8 +50,7 @@ interface AnswerFlags extends ReadingFlags {
   guardFormulas: boolean;
 }
 
-const formatOfFile = (file: string): (typeof FORMATS_BY_ENDING)[string] | undefined =>
-  FORMATS_BY_ENDING[extname(file).toLowerCase()];
+const formatOfFile = (file: string): FileFormat | undefined => FORMATS_BY_ENDING[extname(file).toLowerCase()];
 
 const ANSWER_OPTIONS = [
   ...READING_OPTIONS,
@@ -65,10 +61,7 @@ const ANSWER_OPTIONS = [
       if (formatOfFile(file)) return file;
       throw new InvalidArgumentError('It must end in .parquet, .xlsx, .csv or .jsonl.');
     }),
-  new Option(
-    '--no-guard-formulas',
-    "Write a CSV file for a program: no ' before text like a formula, and no byte-order mark.",
-  ),
+  new Option('--no-guard-formulas', "CSV for a program: no ' before a formula, and no byte-order mark."),
 ];
 
 export const query = defineCommand<AnswerFlags>({
@@ -84,14 +77,17 @@ export const query = defineCommand<AnswerFlags>({
   ],
   async action(context) {
     const [given = '-'] = context.args;
-    const piped = (): Promise<string> =>
-      text(addAbortSignal(context.signal, process.stdin)).finally(() => context.signal.throwIfAborted());
-    const sql = given !== '-' ? given : process.stdin.isTTY ? '' : await piped();
+    const sql = given === '-' ? await readPipedText(context.signal) : given;
     if (countStatements(sql) === 0)
       throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
     await printAnswer(context, sql);
   },
 });
+
+async function readPipedText(signal: AbortSignal): Promise<string> {
+  if (process.stdin.isTTY) return '';
+  return text(addAbortSignal(signal, process.stdin)).finally(() => signal.throwIfAborted());
+}
 
 const FILTERS = [
   new Option('--place <text>', 'The location holds this text, in any case.'),

@@ -70,13 +70,7 @@ function describe(status: Status & { pending: WaitingRequests; waiting: FileList
     ...(commit ? [describeEvents(events), describeRemembered(remembered)] : []),
     ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
     lock ? `The lock is held by ${printable(describeHolder(lock))}.` : 'Nobody holds the lock.',
-    runs.length === 0
-      ? 'No run has ended here yet.'
-      : grid(
-          ['started', 'command', 'outcome', 'took', 'change', 'rejects'],
-          runs.map(rowOf),
-          (column) => column === 3 || column === 4,
-        ),
+    describeRuns(runs),
     ...describeChecks(status.checks),
     ...(failure ? [`The last run failed: ${printable(failure.message)}`] : []),
   ].join('\n\n');
@@ -133,25 +127,22 @@ function describeRemembered(remembered: Remembered): string {
   return flags.length === 0 ? 'The lake remembers no settings.' : ['The lake remembers:', ...flags].join('\n');
 }
 
-function rowOf(report: RunReport | DrainReport): string[] {
-  const { startedAt, command, status, error, durationMs, rejects } = report;
-
-  const outcome = error ? `${status} (exit ${error.exitCode})` : status;
-  return [
-    startedAt.replace(/\.\d+/, ''),
-    command,
-    outcome,
-    formatSeconds(durationMs),
-    changeBy(report),
-    formatCounts(rejects.byReason) || 'none',
-  ];
+function describeRuns(runs: Status['runs']): string {
+  if (runs.length === 0) return 'No run has ended here yet.';
+  const rows = runs.map((report) => [
+    report.startedAt.replace(/\.\d+/, ''),
+    report.command,
+    report.error ? `${report.status} (exit ${report.error.exitCode})` : report.status,
+    formatSeconds(report.durationMs),
+    describeGrowth(report),
+    formatCounts(report.rejects.byReason) || 'none',
+  ]);
+  const head = ['started', 'command', 'outcome', 'took', 'change', 'rejects'];
+  return grid(head, rows, (column) => column === 3 || column === 4);
 }
 
-function changeBy(report: RunReport | DrainReport): string {
-  if (report.command === 'drain')
-    return `+${countOf(
-      sumOf(Object.values(report.topics), ({ messages }) => messages),
-      'message',
-    )}`;
-  return 'changes' in report ? `${playsChangedBy(report.changes)} plays` : 'unknown';
+function describeGrowth(report: RunReport | DrainReport): string {
+  if (report.command === 'run') return 'changes' in report ? `${playsChangedBy(report.changes)} plays` : 'unknown';
+  const messages = sumOf(Object.values(report.topics), (topic) => topic.messages);
+  return `+${countOf(messages, 'message')}`;
 }

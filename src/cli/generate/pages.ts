@@ -1,25 +1,17 @@
 // The 22 pages of eventsim, the simulator that made the real logs, and the ways from one to the next.
 
+type Auth = 'Logged In' | 'Logged Out' | 'Guest' | 'Cancelled';
+
 export interface SitePage {
   name: string;
   method: 'GET' | 'PUT';
   status: number;
-  auth: 'Logged In' | 'Logged Out' | 'Guest' | 'Cancelled';
+  auth: Auth;
 }
 
-const shown = (name: string, auth: SitePage['auth'] = 'Logged In'): SitePage => ({
-  name,
-  method: 'GET',
-  status: 200,
-  auth,
-});
+const shown = (name: string, auth: Auth = 'Logged In'): SitePage => ({ name, method: 'GET', status: 200, auth });
 /** A form that is sent, and answered with a redirect. */
-const sent = (name: string, auth: SitePage['auth'] = 'Logged In'): SitePage => ({
-  name,
-  method: 'PUT',
-  status: 307,
-  auth,
-});
+const sent = (name: string, auth: Auth = 'Logged In'): SitePage => ({ name, method: 'PUT', status: 307, auth });
 
 export const PLAY: SitePage = { ...sent('NextSong'), status: 200 };
 export const ADVERT = shown('Roll Advert');
