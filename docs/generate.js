@@ -4,11 +4,11 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import prettier from 'prettier';
-import { QUESTIONS } from '#src/analytics/questions/questions.js';
+import { QUESTIONS } from '#src/analytics/questions.js';
 import { groupBy } from '#src/collections.js';
 import { SCHEMA, SETTINGS } from '#src/config/schema.js';
 import { isSetting } from '#src/config/setting.js';
-import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/topics.js';
+import { TIME_COLUMNS, TOPIC_COLUMNS } from '#src/drain/csv/clean.js';
 import { schemaOf } from '#src/tables/schema.js';
 
 /** The chart has values of its own for these, or they mean nothing in a pod. */
@@ -24,13 +24,12 @@ const startsFull = ({ list }) => list?.firstEntries !== undefined;
 
 function settingRow([key, setting]) {
   const { flag = '', doc, choices, isRemembered, isRepeatable } = setting;
-  const others = choices ? choices.slice(1).map(code) : [];
   const fallback = startsFull(setting) ? 'below' : code(setting.default);
   return [
     code(key) + (isRemembered ? '\\*' : '') + (isRepeatable ? '…' : ''),
     code(flag.split(' ')[0]),
-    fallback,
-    doc.replaceAll('_', '\\_') + (choices ? ` Or ${others.join(', ')}.` : ''),
+    choices ? `${fallback || 'none'} (or ${choices.slice(1).map(code).join(', ')})` : fallback,
+    doc.replaceAll('_', '\\_'),
   ];
 }
 

@@ -16,9 +16,8 @@ import {
 } from '../../input/records/keys.js';
 import { parseFieldMap } from '../../input/records/typed-reader.js';
 import { artists } from '../../tables/artists.js';
-import { faultInName } from '../../tables/declared-columns.js';
 import { events } from '../../tables/events.js';
-import { declaredColumnsOf } from '../../tables/schema.js';
+import { declaredColumnsOf, faultInName } from '../../tables/schema.js';
 import { songplays } from '../../tables/songplays.js';
 import { songs } from '../../tables/songs.js';
 import type { InputKind } from '../../tables/table.js';

@@ -5,9 +5,15 @@ import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import { EVENT_DETAILS, PAGE_COLUMN } from '../../tables/events.js';
-import { folderName, MAX_FOLDER_BYTES } from '../../tables/folders.js';
 import { mainTableOf, recordColumnsOf, type Schema } from '../../tables/schema.js';
-import type { Column, ColumnType, InputKind, Value } from '../../tables/table.js';
+import {
+  type Column,
+  type ColumnType,
+  folderName,
+  type InputKind,
+  MAX_FOLDER_BYTES,
+  type Value,
+} from '../../tables/table.js';
 import { OmittedFields } from '../fields/paths.js';
 import { type FieldMap, listFields, type Mask, RowReader } from '../fields/row-reader.js';
 import type { JsonRecord } from '../json/parse.js';
