@@ -12,60 +12,58 @@ import { FILE_COLUMN, OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledg
 import type { Segment } from '../ledger/segment.js';
 import type { Withdrawal } from '../runner/tasks/tasks.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
+import type { StoredSection } from './stored-records.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
 const COPY_KEY = 'copy key';
-
-const withCopyKey =
-  (row: Cells, key: string): Cells =>
-  (column) =>
-    column === COPY_KEY ? key : row(column);
 
 /** The rows that are withdrawn, by `sectionName`. */
 export type Copies = Map<string, Set<number>>;
 
 export const sectionName = ({ key, offset }: Section): string => `${key} ${offset}`;
 
-export async function findCopies(
-  context: RowContext,
-  segment: Segment,
-  { files, against, except }: Withdrawal,
-): Promise<Copies> {
-  const { lake, schema } = context;
-  const streams = wholeRecordStreams(schema, segment.kind).map(({ name }) => name);
-  const rule = new DuplicateRule(schema, context.settings.read);
-  const areRestored = segment.kind === 'logs' && segment.files.every(({ isRestored }) => isRestored);
-  const meant = new Set(files);
+export async function findCopies(context: RowContext, segment: Segment, withdrawal: Withdrawal): Promise<Copies> {
+  const streams = wholeRecordStreams(context.schema, segment.kind).map(({ name }) => name);
+  const files = new Set(withdrawal.files);
   const copies: Copies = new Map();
   for (const rowFile of segment.rowFiles) {
-    for await (const { section, batch } of readStreams(lake, rowFile, streams)) {
-      const { stream, keys } = keyedRefOf(section);
-      const rowsIn = async (rows: number[], others: KeyedRef[]): Promise<Set<number>> => {
-        const near = others.filter(
-          (other) => other.stream === stream && (stream === REJECTS.name || overlaps(other.keys, keys)),
-        );
-        if (near.length === 0 || rows.length === 0) return new Set();
-        const absent = new AbsentRows(likenessIn(schema, segment, stream), areRestored ? rule : undefined);
-        const formsOf = (row: Cells, side: 'own' | 'other'): Cells[] => {
-          if (segment.kind === 'songs' || stream === REJECTS.name) return [row];
-          const keys = segment.isPartial ? rule.partialCopyKeys(row) : rule.copyKeys(row);
-          return keys[side].map((key) => withCopyKey(row, key));
-        };
-        const ownForms = rows.flatMap((row) => formsOf(cellsAt(batch, row), 'own'));
-        for (const form of ownForms) absent.count(form);
-        for (const form of ownForms) absent.expect(form, null);
-        await visitRows(lake, near, (row) => formsOf(row, 'other').forEach((form) => absent.found(form)));
-        return new Set(rows.filter((row) => formsOf(cellsAt(batch, row), 'own').some((form) => !absent.has(form))));
-      };
-      const entries = batch.numbers(FILE_COLUMN.name);
-      const own = [...rowRange(0, batch.length)].filter((row) => meant.has(entries[row]!));
-      const shared = [...(await rowsIn(own, against))];
-      const staying = await rowsIn(shared, except);
+    for await (const stored of readStreams(context.lake, rowFile, streams)) {
+      const entries = stored.batch.numbers(FILE_COLUMN.name);
+      const own = [...rowRange(0, stored.batch.length)].filter((row) => files.has(entries[row]!));
+      const shared = await findRowsIn(context, segment, stored, own, withdrawal.against);
+      const staying = new Set(await findRowsIn(context, segment, stored, shared, withdrawal.except));
       const found = shared.filter((row) => !staying.has(row));
-      if (found.length > 0) copies.set(sectionName(section), new Set(found));
+      if (found.length > 0) copies.set(sectionName(stored.section), new Set(found));
     }
   }
   return copies;
+}
+
+/** Those of some rows of a section that have a copy in other sections. */
+async function findRowsIn(
+  { lake, schema, settings }: RowContext,
+  segment: Segment,
+  { section, batch }: StoredSection,
+  rows: number[],
+  others: KeyedRef[],
+): Promise<number[]> {
+  const { stream, keys } = keyedRefOf(section);
+  const isRejects = stream === REJECTS.name;
+  const near = others.filter((other) => other.stream === stream && (isRejects || overlaps(other.keys, keys)));
+  if (near.length === 0 || rows.length === 0) return [];
+  const rule = new DuplicateRule(schema, settings.read);
+  const listForms = (row: Cells, side: 'own' | 'other'): Cells[] => {
+    if (segment.kind === 'songs' || isRejects) return [row];
+    const copyKeys = segment.isPartial ? rule.partialCopyKeys(row) : rule.copyKeys(row);
+    return copyKeys[side].map((key) => (column) => (column === COPY_KEY ? key : row(column)));
+  };
+  const areRestored = segment.kind === 'logs' && segment.files.every(({ isRestored }) => isRestored);
+  const absent = new AbsentRows(likenessIn(schema, segment, stream), areRestored ? rule : undefined);
+  const ownForms = rows.map((row) => listForms(cellsAt(batch, row), 'own'));
+  for (const form of ownForms.flat()) absent.count(form);
+  for (const form of ownForms.flat()) absent.expect(form, null);
+  await visitRows(lake, near, (row) => listForms(row, 'other').forEach((form) => absent.found(form)));
+  return rows.filter((_, at) => ownForms[at]!.some((form) => !absent.has(form)));
 }
 
 /** A partial record may have been made under other settings, so it is known by less than a whole one. */

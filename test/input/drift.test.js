@@ -149,8 +149,11 @@ describe('drift in one record among twenty ordinary plays', () => {
     'another page and a renamed song': [{ ...moved('song', 'track'), page: 'track_played' }, OTHER_PAGE],
     "a logger's level": [play({ level: 'secret' }), /^unusual_value a.json: level is neither .* --field level=/],
     'a record in base64': [{ value: base64(toJson(play())) }, ENCODED],
-    'gzip in base64, deep in an event': [{ ts: 1, userId: 1, kinesis: { data: base64(gzipSync('{}')) } }, ENCODED],
-    'Avro in base64': [{ payload: base64('\x02\x10NextSong\x0eHarbour') }, ENCODED],
+    'gzip in base64, deep in an event': [
+      { ts: 1, userId: 1, kinesis: { data: base64(gzipSync(toJson(play()))) } },
+      ENCODED,
+    ],
+    'Avro in base64': [{ payload: base64(Object.values(play()).join('\x10')) }, ENCODED],
     'a record in hex': [{ value: Buffer.from(toJson(play())).toString('hex') }, ENCODED],
     'all keys renamed': [
       Object.fromEntries(Object.values(play({ page: 'secret' })).map((value, index) => [`f${index}`, value])),
@@ -232,7 +235,7 @@ describe('drift in one record among twenty ordinary plays', () => {
     "a shipper's copy of a record": [{ log: toJson(play()), parsed: play() }],
     'another gender': [play({ gender: 'X' })],
     'plays over many years': [2005, 2012].map((year) => play({ ts: Date.UTC(year, 0) })),
-    "a server's own lines": [{ log: '/api/v1/Users/healthcheck' }, { message: 'a3f1c2d4e5b6a7980123456789abcdef' }],
+    "a server's own lines": [{ log: '/api/v1/Users/healthcheck' }, { message: 'a3f1c2d4e5b6a798'.repeat(4) }],
   })) {
     it(`is not claimed for ${name}`, async () =>
       assert.deepEqual(causesOf(await readLogs([...plays(20), ...others])), []));

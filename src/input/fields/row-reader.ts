@@ -20,25 +20,6 @@ const UNWANTED = -1;
 const UNKNOWN = -2;
 const NO_KEYS: readonly string[] = [];
 
-/** What a column takes as it comes. */
-enum Usual {
-  None,
-  Text,
-  Spelling,
-  Whole,
-  Double,
-  Milliseconds,
-}
-
-const USUAL: Record<ColumnType, Usual> = {
-  string: Usual.Text,
-  int32: Usual.Whole,
-  int64: Usual.Whole,
-  double: Usual.Double,
-  timestamp: Usual.Milliseconds,
-  boolean: Usual.None,
-};
-
 /** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
 export type Mask = number;
 const MASK_BITS = 32;
@@ -53,6 +34,15 @@ export const listFields = (columns: readonly FieldColumn[]): string[] => [
   ...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined])),
 ];
 
+interface ColumnPlan extends Pick<Column, 'type' | 'spellings'> {
+  fallback: Value;
+  required: boolean;
+  /** Those of its fields, the first of them, and those that are joined when none has a value. */
+  slots: number[];
+  slot: number;
+  joinedSlots: number[];
+}
+
 export class RowReader {
   /** The fields that have a value in the loaded record. */
   fieldsWithValues: Mask = 0;
@@ -65,7 +55,7 @@ export class RowReader {
   readonly #slotOfField: Map<string, number>;
   /** By plain name. */
   readonly #slotOf: Map<string, number>;
-  readonly #plans;
+  readonly #plans: ColumnPlan[];
   readonly #values: unknown[];
   readonly #keys: string[];
   // Records mostly list their fields in the same order, so each position remembers its last key and slot.
@@ -101,7 +91,6 @@ export class RowReader {
       spellings,
       fallback,
       required,
-      usual: spellings ? Usual.Spelling : USUAL[type],
       slot: slots(from)[0]!,
       slots: slots(from),
       joinedSlots: slots(orJoined),
@@ -168,8 +157,8 @@ export class RowReader {
   }
 
   maskOf(fields: readonly string[]): Mask {
-    const slots = fields.map((field) => this.#fields.indexOf(field));
-    return slots.reduce((mask, slot) => (slot < 0 ? mask : mask | (1 << slot)), 0);
+    const slots = fields.flatMap((field) => this.#slotOfField.get(field) ?? []);
+    return slots.reduce((mask, slot) => mask | (1 << slot), 0);
   }
 
   /** False for a field that no column takes, or that the input is said to have no usable value for. */
@@ -180,16 +169,16 @@ export class RowReader {
 
   /** One column of the loaded record. Throws a Fault. */
   value(column: number): Value {
-    const { usual, slot, spellings } = this.#plans[column]!;
+    const { type, slot, spellings } = this.#plans[column]!;
     const given = this.#values[slot];
     // Most values arrive as just what their column holds.
     if (typeof given === 'string') {
-      if (usual === Usual.Text && given.isWellFormed()) return given;
-      if (usual === Usual.Spelling && (given === spellings![0] || given === spellings![1])) return given;
+      const isUsual = spellings ? given === spellings[0] || given === spellings[1] : given.isWellFormed();
+      if (isUsual && type === 'string') return given;
     } else if (typeof given === 'number' && given > 0) {
-      if (usual === Usual.Whole && (given | 0) === given) return given;
-      if (usual === Usual.Double && given < Infinity) return given;
-      if (usual === Usual.Milliseconds && isPlainMilliseconds(given)) return given;
+      if ((type === 'int64' || type === 'int32') && (given | 0) === given) return given;
+      if (type === 'double' && given < Infinity) return given;
+      if (type === 'timestamp' && isPlainMilliseconds(given)) return given;
     }
     return this.#unusualValue(column);
   }

@@ -2,11 +2,10 @@ import { Path } from '../fields/paths.js';
 import type { RecordSink } from '../json/framer.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
-import { describeKeys } from './drift.js';
-import { openEnvelope, openNamedList } from './envelopes.js';
-import { findList } from './hidden-rows.js';
-import type { TypedReader } from './typed-reader.js';
 import { type Fault, NOT_AN_OBJECT } from '../reject.js';
+import { describeKeys } from './drift.js';
+import { findList, openEnvelope, openNamedList } from './envelopes.js';
+import type { TypedReader } from './typed-reader.js';
 
 /** This many records outweigh any amount of other text. */
 const PLENTY = 10;

@@ -81,48 +81,32 @@ function describeOtherPages(counts: DocumentCounts, typed: TypedReader): string 
 
 /** Without a page, every record with a song is a play. A key with a few values that recur may say that some are not. */
 function describeMissingPage({ keys, rows, filled }: DocumentCounts, { fields }: TypedReader): string | undefined {
+  if (keys.size === 0 || filled & fields.maskOf(['page'])) return undefined;
   const mayNameKinds = ({ texts }: KeyCounts): boolean =>
     texts !== undefined && texts.size > 1 && texts.size < Math.min(rows, MAX_EVENT_KINDS);
   const paths = [...keys.values()].filter(mayNameKinds).map(({ path }) => path);
-  if (paths.length === 0 || filled & fields.maskOf(['page'])) return undefined;
+  if (paths.length === 0) return undefined;
   return (
     `${countOf(rows, 'event')} with a song and no page counted as plays, though ${describeKeys(paths)} may name other ` +
     `kinds of event; give ${fieldFlag('page', paths)}, and --play-page for each kind that is a play, or --field page= if all are`
   );
 }
 
-/** A field is missing from rows that have a key which no row with that field has. Some are missed without such a key. */
 function describeMissingFields(counts: DocumentCounts, typed: TypedReader): string | undefined {
   if (counts.rows === 0) return undefined;
-  const keys = [...counts.keys.values()].filter(({ isInRows, type }) => isInRows && type !== 'boolean');
-  const guestKeys = findGuestKeys(keys, counts, typed);
-  const empty = typed.expectedFields.filter(({ name, sources }) => !(counts.filled & sources) && name !== 'page');
-  const isOfAnotherMake = typed.fields.hasAliases && empty.length > FEW_FIELDS;
-
-  const findNewNames = (field: ExpectedField): KeyCounts[] => {
-    const { name, sources } = field;
-    const isMain = MAIN_FIELDS.includes(name);
-    const isEmpty = empty.includes(field);
-    if (isEmpty && !isMain && isOfAnotherMake) return [];
-    // A key that is there and null is no sign of a new name, in a field that rows often leave empty.
-    const nullCounts = isMain || (isEmpty && !MAY_BE_EMPTY.includes(name));
-    const lacksField = (key: KeyCounts): boolean =>
-      !((key.filledBeside | key.alwaysFilled | (nullCounts ? 0 : key.keyedBeside)) & sources);
-    const guestsLackIt = name === 'userId' || !isMain;
-    return keys.filter((key) => lacksField(key) && !(guestsLackIt && guestKeys.includes(key)));
-  };
-  const hasNewName = (field: ExpectedField): boolean => keys.length > 0 && findNewNames(field).length > 0;
+  const newNames = findNewNames(counts, typed);
+  const isFilled = ({ sources }: ExpectedField): boolean => (counts.filled & sources) !== 0;
   const isNeeded = ({ name, sources }: ExpectedField): boolean =>
     MAIN_FIELDS.includes(name) && !(MAY_BE_EMPTY.includes(name) && counts.keyed & sources);
+  const inAll = typed.expectedFields.filter((field) => !isFilled(field) && (isNeeded(field) || newNames.has(field)));
+  const inSome = [...newNames.keys()].filter(isFilled);
   const describe = (fields: ExpectedField[]): string => {
-    const newNames = new Map(fields.flatMap(findNewNames).map(({ path, sample }) => [path, sample]));
-    return `${fields.map(({ name }) => name).join(', ')}${adviseOnKeys(fields, newNames)}`;
+    const keys = fields.flatMap((field) => newNames.get(field) ?? []);
+    const samples = new Map(keys.map(({ path, sample }) => [path, sample]));
+    return `${fields.map(({ name }) => name).join(', ')}${adviseOnKeys(fields, samples)}`;
   };
-
-  const inAll = empty.filter((field) => isNeeded(field) || hasNewName(field));
-  const inSome = typed.expectedFields.filter((field) => counts.filled & field.sources && hasNewName(field));
-  const causes: string[] = [];
   const { row } = typed.traits.nouns;
+  const causes: string[] = [];
   if (inAll.length > 0) {
     const flags = inAll.map(({ name }) => `--field ${name}=`).join(' ');
     causes.push(`no ${row} has ${describe(inAll)}; if no file has any, give ${flags}`);
@@ -131,17 +115,42 @@ function describeMissingFields(counts: DocumentCounts, typed: TypedReader): stri
   return causes.join('; and ') || undefined;
 }
 
+/** A key may be the new name of a field if only rows that lack the field have it. */
+function findNewNames(counts: DocumentCounts, typed: TypedReader): Map<ExpectedField, KeyCounts[]> {
+  const newNames = new Map<ExpectedField, KeyCounts[]>();
+  const keys = [...counts.keys.values()].filter(({ isInRows, type }) => isInRows && type !== 'boolean');
+  if (keys.length === 0) return newNames;
+  const guestKeys = findGuestKeys(keys, counts, typed);
+  const empty = typed.expectedFields.filter(({ sources }) => !(counts.filled & sources));
+  const isOfAnotherMake = typed.fields.hasAliases && empty.length > FEW_FIELDS;
+  for (const field of typed.expectedFields) {
+    const { name, sources } = field;
+    const isMain = MAIN_FIELDS.includes(name);
+    const isEmpty = empty.includes(field);
+    // `describeMissingPage` judges a document without any page.
+    if (isEmpty && !isMain && (isOfAnotherMake || name === 'page')) continue;
+    // Rows often have a null in a field that is not a main one, so there the key must have gone too.
+    const countsNulls = isMain || (isEmpty && !MAY_BE_EMPTY.includes(name));
+    const guestsLackIt = name === 'userId' || !isMain;
+    const found = keys.filter((key) => {
+      const beside = key.filledBeside | key.alwaysFilled | (countsNulls ? 0 : key.keyedBeside);
+      return !(beside & sources) && !(guestsLackIt && guestKeys.has(key));
+    });
+    if (found.length > 0) newNames.set(field, found);
+  }
+  return newNames;
+}
+
 /**
  * Guests lack a user's id and names, and may have keys of their own. They are told from users whose fields have all
  * moved by having fewer such keys than fields that they lack. Beside a `userId` that is null, only a number counts.
  */
-function findGuestKeys(keys: KeyCounts[], { filled, keyed }: DocumentCounts, { fields }: TypedReader): KeyCounts[] {
-  if (keys.length === 0) return keys;
+function findGuestKeys(keys: KeyCounts[], { filled, keyed }: DocumentCounts, { fields }: TypedReader): Set<KeyCounts> {
   const userFields = fields.maskOf(USER_FIELDS) & (filled | keyed);
   const ofGuests = keys.filter(({ filledBeside }) => !(filledBeside & userFields));
   const mayHaveMoved = ({ keyedBeside, sample }: KeyCounts): boolean =>
     !(keyedBeside & fields.maskOf(['userId'])) || isNumeric(sample);
-  return ofGuests.filter(mayHaveMoved).length < countFields(userFields) ? ofGuests : [];
+  return new Set(ofGuests.filter(mayHaveMoved).length < countFields(userFields) ? ofGuests : []);
 }
 
 const isNumeric = (sample: unknown): boolean => typeof toDouble(sample) === 'number';
@@ -183,6 +192,7 @@ function describeEarlyTimes({ earlyTimes }: DocumentCounts): string | undefined 
 }
 
 function describeDistantTimes(counts: DocumentCounts): string | undefined {
+  if (counts.years.size < 2) return undefined;
   const years = [...counts.years].sort((a, b) => a - b);
   if (!years.some((year, index) => index > 0 && year - years[index - 1]! > MAX_GAP_YEARS)) return undefined;
   return `some plays lie over ${MAX_GAP_YEARS} years from the others, so their ts may not be an epoch time; ${OTHER_TIME}`;

@@ -44,6 +44,8 @@ const CREDENTIAL = /((write|api|access)[-_]?key|token|secret|password|authorizat
 /** JSON, perhaps after Schema Registry's framing. */
 const HOLDS_JSON = /^(?:\0.{4}(?=\{))?\s*(\{.*)$/s;
 const NOT_A_RECORD = new Fault('not_an_object', 'this item of the list is not a JSON object');
+/** How deep `findList` looks, and how far into each list. */
+const LIST_SEARCH = { depth: 4, items: 100 };
 
 /** Text that should have been a record. */
 interface Broken {
@@ -122,6 +124,25 @@ function openItem(item: ParsedJson, { depth, isListed }: Origin): JsonRecord | B
   if (!(inner instanceof Fault)) return { value: inner.value, text: inner.text, depth, isListed };
   // A message that only quotes some JSON is no broken record.
   return HOLDS_JSON.test(content) ? { fault: inner, text: json, depth } : undefined;
+}
+
+/** The keys that lead to the longest list of objects in a record, or of those that have a wanted item. */
+export function findList(
+  record: JsonObject,
+  isWanted: (item: JsonObject) => boolean = () => true,
+): string[] | undefined {
+  let longest: { keys: string[]; length: number } | undefined;
+  function visit(value: unknown, keys: string[]): void {
+    if (Array.isArray(value)) {
+      const isLonger = value.length > (longest?.length ?? 0);
+      if (isLonger && value.slice(0, LIST_SEARCH.items).some((item) => isObject(item) && isWanted(item)))
+        longest = { keys, length: value.length };
+    } else if (isObject(value) && keys.length < LIST_SEARCH.depth) {
+      for (const key in value) if (typeof value[key] === 'object') visit(value[key], [...keys, key]);
+    }
+  }
+  visit(record, []);
+  return longest?.keys;
 }
 
 interface EnvelopeField {

@@ -9,8 +9,7 @@ import { isPlainMilliseconds } from '../fields/times.js';
 import { readTime } from '../fields/values.js';
 import { isObject, type JsonObject, type JsonRecord } from '../json/parse.js';
 import { type Fault, LargeObjectFault } from '../reject.js';
-import { type Opened, withoutEnvelopeFields } from './envelopes.js';
-import { findList, findListOfRows, holdsEncodedRecord, mentionsSong } from './hidden-rows.js';
+import { findList, type Opened, withoutEnvelopeFields } from './envelopes.js';
 import {
   commonType,
   findType,
@@ -26,6 +25,10 @@ import type { TypedReader } from './typed-reader.js';
 const MAX_KEY_DEPTH = 3;
 /** A key with this many values does not name kinds of event. */
 export const MAX_EVENT_KINDS = 32;
+/** In JSON: a value under our key `song` or `song_id`, at any depth, also inside JSON that is held as text. */
+const HAS_SONG = /"song(_id)?\\*":(?! ?(null|\\*"\\*"))/;
+/** In JSON: base64 or hex that is longer than a SHA-256, as any encoded event is. It is not decoded. */
+const HAS_ENCODED_TEXT = /"(\\\\x)?[a-z\d+/]{65}/i;
 /** An object with this many keys is as wide as an event. A heartbeat or a server's own line has fewer. */
 const KEYS_OF_AN_EVENT = 10;
 export const LENGTH_FIELDS = ['length', 'duration'];
@@ -171,8 +174,8 @@ export class Profiler {
   countEnvelope(envelope: JsonObject, opened: readonly Opened[], gaveRows: boolean): void {
     const rest = opened.reduce<unknown>((left, { keys }) => withoutPart(left, keys), envelope);
     if (!isObject(rest)) return;
-    const listKeys = findListOfRows(rest, this.typed);
-    if (!listKeys && (gaveRows || !mentionsSong(JSON.stringify(rest)))) return;
+    const listKeys = this.#findListOfRows(rest);
+    if (!listKeys && (gaveRows || !HAS_SONG.test(JSON.stringify(rest)))) return;
     this.document.records++;
     this.#countNonEvent(rest, listKeys, true);
   }
@@ -244,16 +247,24 @@ export class Profiler {
   /** An event with a page is what it says, unless it holds a list of plays. Any other object may be a play in disguise. */
   #searchForRows(record: JsonObject, isEvent: boolean): void {
     const { document, typed } = this;
-    const listKeys = findListOfRows(record, typed);
+    const listKeys = this.#findListOfRows(record);
     if (listKeys) return this.#countNonEvent(record, listKeys, true);
     if (isEvent && typed.fields.given('page') !== undefined) return;
     const json = JSON.stringify(record);
     const isWide = !isEvent && Object.keys(record).length >= KEYS_OF_AN_EVENT;
-    const isEncoded = holdsEncodedRecord(record);
+    const isEncoded = HAS_ENCODED_TEXT.test(json);
     const mayHideRows =
-      isWide || isEncoded || mentionsSong(json) || typed.playPages.some((page) => json.includes(page));
+      isWide || isEncoded || HAS_SONG.test(json) || typed.playPages.some((page) => json.includes(page));
     document.holdsEncoded ||= isEncoded;
     if (mayHideRows || !isEvent) this.#countNonEvent(record, findList(record), mayHideRows);
+  }
+
+  #findListOfRows(record: JsonObject): string[] | undefined {
+    const { probe, rowSigns } = this.typed;
+    return findList(record, (value) => {
+      probe.load({ value, text: '' });
+      return (probe.fieldsWithValues & rowSigns) === rowSigns;
+    });
   }
 
   #countNonEvent(record: JsonObject, listKeys: string[] | undefined, mayHideRows: boolean): void {

@@ -12,13 +12,13 @@ import { BadValue, Fault } from '../reject.js';
 import { findDrift } from './drift.js';
 import {
   collectFields,
+  findList,
   inherit,
   type Opened,
   openEnvelope,
   openNamedList,
   withoutEnvelopeFields,
 } from './envelopes.js';
-import { findList } from './hidden-rows.js';
 import { Profiler } from './profile.js';
 import type { TypedReader } from './typed-reader.js';
 
