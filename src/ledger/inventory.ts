@@ -1,5 +1,7 @@
+// What lies in `rows/` and `spills/`, against what the ledger names. Listing the two finds what is lost or cut short without
+// reading any of it, and whatever else is there can be removed.
 import { streamGroups } from '../collections.js';
-import { REMOVED_AT_ONCE, type Store, type StoredObject } from '../store/store.js';
+import { REMOVED_AT_ONCE, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { type Commit, endOf, type Extent, type IndexRef, type ManifestRef, spillsOf } from './commits/commit.js';
 import { LakeLog } from './commits/log.js';
@@ -11,11 +13,10 @@ import type { Segment } from './segment.js';
 import { TextSet } from './text-set.js';
 
 /** What a failed run stored is left this long, so that the next one need not parse it again. */
-export const UNCOMMITTED_DAYS = 7;
+const UNCOMMITTED_DAYS = 7;
 /** A day less, so that no result is swept from under the run that takes it up. */
 const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
 
-/** What lies in `rows/` and `spills/`. Listing them finds what is lost or cut short without reading any of it. */
 export class Inventory {
   /** The keys of the results of tasks whose run has not committed, and of those that are recent enough to reuse. */
   readonly taskResults = { all: new TextSet(), recent: new TextSet() };
@@ -30,10 +31,12 @@ export class Inventory {
   static async list(lake: Store, damaged: ReadonlySet<string> = new Set()): Promise<Inventory> {
     const inventory = new Inventory([...damaged]);
     for (const area of [ROWS, SPILLS]) {
-      for await (const object of lake.list(area)) {
-        if (area === SPILLS && object.key.endsWith('.json')) inventory.#addResult(object);
-        else if (isRefusalKey(object.key)) inventory.refusals.push(object.key);
-        else if (!damaged.has(object.key)) inventory.#objects.add(`${object.key} ${object.size}`);
+      for await (const { key, size, modifiedMs } of lake.list(area)) {
+        if (area === SPILLS && key.endsWith('.json')) {
+          inventory.taskResults.all.add(key);
+          if (Date.now() - modifiedMs < REUSED_WITHIN_MS) inventory.taskResults.recent.add(key);
+        } else if (isRefusalKey(key)) inventory.refusals.push(key);
+        else if (!damaged.has(key)) inventory.#objects.add(`${key} ${size}`);
       }
     }
     return inventory;
@@ -55,11 +58,6 @@ export class Inventory {
   add({ rowFiles }: Segment): void {
     for (const index of rowFiles) this.#objects.add(`${index.key} ${endOf(index)}`);
     this.#lastAsked = { isDamaged: false };
-  }
-
-  #addResult({ key, modifiedMs }: StoredObject): void {
-    this.taskResults.all.add(key);
-    if (Date.now() - modifiedMs < REUSED_WITHIN_MS) this.taskResults.recent.add(key);
   }
 }
 

@@ -7,16 +7,17 @@
 // 1. Row files and manifests never change. A change is a new file, which counts once a commit names it.
 // 2. Every stored row belongs to one entry. It is in the tables while that entry has an open span, unless it has expired.
 // 3. Every record is stored whole, and once. Each table is a function of the records that count and of the settings.
-// 4. Rows are deleted only when no commit in reach has their entry, or by the rules in `row-filter.ts`.
+// 4. Rows are deleted only when no commit in reach has their entry, or by the rules in `row-files/row-filter.ts`.
 import { pMapIterable } from 'p-map';
-import { fillGroups, type KeyRange, streamGroups, sumOf } from '../collections.js';
+import { fillGroups, streamGroups, sumOf } from '../collections.js';
 import type { Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { Extent, IndexRef, ManifestRef } from './commits/commit.js';
 import { FORMAT, keysOfManifest, readManifestFile, writeManifestFile } from './commits/own-files.js';
 import { upgradeSegment } from './older-formats.js';
 import { areaFolder, commitOfKey, DamagedObjectError, ROWS } from './row-files/sections.js';
-import { type FileEntry, type HeldEntry, type Segment, withFiles } from './segment.js';
+import type { FileEntry, HeldEntry, Segment } from './segment.js';
+import { isDiscarded } from './spans.js';
 
 /** In files. A manifest that is lighter than `least` is filled up by the next change. */
 const MANIFEST_WEIGHT = { least: 1000, most: 5000 };
@@ -36,11 +37,6 @@ export interface Overflow {
 
 type ManifestFilter = (manifest: ManifestRef) => boolean;
 
-interface OpenManifest {
-  manifest: ManifestRef;
-  segments: Segment[];
-}
-
 /** Every segment of a lake: those in stored manifests, and those that are not in one yet. It is immutable. */
 export class Ledger {
   constructor(
@@ -53,7 +49,7 @@ export class Ledger {
 
   /** @param mayHold Skips the manifests that hold nothing of interest, without reading them. */
   async *segments(mayHold: ManifestFilter = () => true): AsyncIterable<Segment> {
-    for await (const { segments } of this.#read(this.manifests.filter(mayHold))) yield* segments;
+    for await (const [, segments] of this.#read(this.manifests.filter(mayHold))) yield* segments;
     yield* this.unsaved;
   }
 
@@ -76,7 +72,7 @@ export class Ledger {
   /** As `entries`, for those that are few. */
   async findEntries(isWanted: (entry: FileEntry) => boolean): Promise<HeldEntry[]> {
     const found: HeldEntry[] = [];
-    for await (const held of this.entries(isWanted)) found.push(held);
+    for await (const one of this.entries(isWanted)) found.push(one);
     return found;
   }
 
@@ -123,18 +119,22 @@ export class Ledger {
   async revised(revise: (segment: Segment) => Segment | undefined): Promise<Ledger> {
     const unchanged: ManifestRef[] = [];
     let changed = this.empty();
-    const isLeft = (segment: Segment | undefined): segment is Segment => segment !== undefined;
-    for await (const { manifest, segments } of this.#read(this.manifests)) {
+    for await (const [manifest, segments] of this.#read(this.manifests)) {
       const revised = segments.map(revise);
       if (revised.every((segment, index) => segment === segments[index])) unchanged.push(manifest);
-      else changed = await changed.withBatch(revised.filter(isLeft));
+      else changed = await changed.withBatch(revised.filter((segment) => segment !== undefined));
     }
-    return this.#copyWith(unchanged, []).concat(changed).with(this.unsaved.map(revise).filter(isLeft));
+    const unsaved = this.unsaved.flatMap((segment) => revise(segment) ?? []);
+    return this.#copyWith(unchanged, []).concat(changed).with(unsaved);
   }
 
-  /** As `revised`, for one entry at a time. */
+  /** As `revised`, for one entry at a time. A segment goes once all its entries are discarded. */
   withEntries(decide: (segment: Segment, entry: FileEntry) => FileEntry): Promise<Ledger> {
-    return this.revised((segment) => withFiles(segment, (entry) => decide(segment, entry)));
+    return this.revised((segment) => {
+      const files = segment.files.map((entry) => decide(segment, entry));
+      if (files.every(isDiscarded)) return undefined;
+      return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
+    });
   }
 
   /** Writes the unsaved segments to new manifests, along with those of light ones. The caller flushes them. */
@@ -160,11 +160,11 @@ export class Ledger {
     return manifests;
   }
 
-  #read(manifests: readonly ManifestRef[]): AsyncIterable<OpenManifest> {
-    const open = async (manifest: ManifestRef): Promise<OpenManifest> => {
+  #read(manifests: readonly ManifestRef[]): AsyncIterable<[ManifestRef, Segment[]]> {
+    const open = async (manifest: ManifestRef): Promise<[ManifestRef, Segment[]]> => {
       const segments = this.cache.get(manifest.key) ?? (await readManifest(this.lake, manifest));
       this.#remember(manifest, segments);
-      return { manifest, segments };
+      return [manifest, segments];
     };
     return pMapIterable(manifests, open, { concurrency: Math.min(this.lake.concurrency, MANIFESTS_AT_ONCE) });
   }
@@ -174,10 +174,8 @@ export class Ledger {
   }
 }
 
-// A manifest of the ledger lists some of its segments.
-
 /** About how much of a manifest a segment takes, counted in files. */
-export const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
+const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
 
 export async function readManifest(lake: Store, manifest: ManifestRef): Promise<Segment[]> {
   const content = await readManifestFile<{ format: number; segments: Segment[] }>(lake, manifest);
@@ -186,17 +184,12 @@ export async function readManifest(lake: Store, manifest: ManifestRef): Promise<
 }
 
 /** The caller flushes it. */
-export async function writeManifest(lake: Store, commitNumber: number, segments: Segment[]): Promise<ManifestRef> {
-  const stem = `${areaFolder(ROWS, commitNumber)}/ledger`;
+async function writeManifest(lake: Store, commitNumber: number, segments: Segment[]): Promise<ManifestRef> {
+  const days = Float64Array.from(segments.flatMap(({ files }) => files.flatMap((file) => file.days ?? []))).sort();
   return {
-    ...(await writeManifestFile(lake, stem, { segments })),
+    ...(await writeManifestFile(lake, `${areaFolder(ROWS, commitNumber)}/ledger`, { segments })),
     weight: sumOf(segments, weightOfSegment),
-    times: timesOf(segments),
+    times: days.length === 0 ? undefined : { start: days[0]! * DAY_MS, end: (days.at(-1)! + 1) * DAY_MS },
     hasSongs: segments.some(({ kind }) => kind === 'songs'),
   };
-}
-
-function timesOf(segments: Segment[]): KeyRange | undefined {
-  const days = Float64Array.from(segments.flatMap(({ files }) => files.flatMap((file) => file.days ?? []))).sort();
-  return days.length === 0 ? undefined : { start: days[0]! * DAY_MS, end: (days.at(-1)! + 1) * DAY_MS };
 }

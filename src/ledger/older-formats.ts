@@ -1,26 +1,15 @@
-// Turns a commit of format 1, 2 or 3 into one of today's as it is read, so that no other code knows their layouts.
-// `stored-rows/older-formats.ts` does the same for the ledger, and `mapper/older-rows.ts` for row files.
+// Turns the commits, segments and refusals of formats 1, 2 and 3 into today's as they are read, so that no other code knows
+// their layouts. `mapper/older-rows.ts` does the same for row files.
 import { ALL_KEYS, type Counts, fillGroups } from '../collections.js';
 import { DEFAULT_PLAY_PAGE, playPagesOf } from '../config/input-settings.js';
 import { asRemembered, type Remembered } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { digestOf } from '../identity.js';
 import { builderOfTable } from '../tables/builders.js';
-import { type Schema, schemaOf } from '../tables/schema.js';
+import { schemaOf } from '../tables/schema.js';
 import { SONG_FOLDERS, songs } from '../tables/songs.js';
 import { EMPTY_TABLE } from '../tables/table.js';
-import type {
-  AcceptedDays,
-  Commit,
-  IndexRef,
-  LakeState,
-  ManifestRef,
-  MissingFiles,
-  Numbered,
-  Part,
-  StoredEvents,
-  TableSettings,
-} from './commits/commit.js';
+import type { Commit, IndexRef, ManifestRef, MissingFiles, Numbered, Part, TableSettings } from './commits/commit.js';
 import { FORMAT } from './commits/own-files.js';
 import { commitOfFile } from './commits/staging.js';
 import { type Count, COUNTS, type FileEntry, type Segment, type Span, type SpanEnding } from './segment.js';
@@ -35,23 +24,19 @@ interface OlderCommit extends Numbered, Partial<Pick<Commit, 'cause' | 'undo'>> 
   iceberg?: { retainDays: number };
 }
 
-/** Format 2 has only the keys up to `settings`. */
-interface OlderHistory extends Partial<LakeState['files']> {
+type SameInHistory = 'schema' | 'keepsFromMs' | 'isUnconfirmed' | 'events' | 'knownKeys' | 'accepted';
+
+/** Format 2 has only the counts of files, and the keys up to `settings`. */
+interface OlderHistory extends Partial<Commit['files'] & Pick<Commit, SameInHistory>> {
   pages: ManifestRef[];
   erased: string;
   erasedUsers: number;
   awaitsInput?: true;
   settings: Pick<TableSettings, 'parquet' | 'formats' | 'partitionRows'>;
-  schema?: Schema;
   remembered?: Remembered;
   read?: Settings['read'];
-  keepsFromMs?: number;
-  isUnconfirmed?: true;
-  events?: StoredEvents;
-  knownKeys?: string[];
   erasedPrefixes?: string[];
   userIdKeys?: string[];
-  accepted?: AcceptedDays;
 }
 
 const NO_FILES: MissingFiles = { files: 0, rows: 0, folders: [] };
@@ -120,24 +105,11 @@ const ownNameLast = (keys: string[]): string[] =>
 
 function upgradePart({ files, rowsIn, matched }: Part): Part {
   const table = files[0]?.path.split('/')[0] ?? EMPTY_TABLE;
-  return {
-    kind: table === songs.name ? SONG_FOLDERS : (builderOfTable(schemaOf(), table)?.partKind ?? table),
-    range: ALL_KEYS,
-    files,
-    rowsIn,
-    matched,
-    spills: [],
-  };
+  const kind = table === songs.name ? SONG_FOLDERS : (builderOfTable(schemaOf(), table)?.partKind ?? table);
+  return { kind, range: ALL_KEYS, files, rowsIn, matched, spills: [] };
 }
 
-/** A report of format 1 quotes a value from the first reject, between its line number and where the rest are. */
-const QUOTED_VALUE = /(The first is (?:[^"\\]|\\.)*?, line \d+): (?:[^"\\]|\\.)*(\. All are in )/g;
-
-export const withoutQuotedValues = (report: string): string =>
-  report.includes('"missingInput":') ? report : report.replace(QUOTED_VALUE, '$1$2');
-
-// Turns a segment of format 2 or 3 into one of today's as its manifest is read. Those formats gave each entry a state.
-
+/** Those formats gave each entry a state, where it now has spans. */
 interface OlderEntry extends Omit<FileEntry, 'spans' | 'counts'> {
   state: 'present' | 'kept' | 'pinned' | 'held' | 'removed' | 'setAside' | 'waiting' | 'void';
   /** The commit at which its rows last entered or left the tables, and all those that a rollback can pass. */
@@ -159,6 +131,12 @@ const ENDINGS: Partial<Record<OlderEntry['state'], SpanEnding>> = {
   removed: 'replaced',
   void: 'discarded',
 };
+
+/** Format 3 had the segments in the refusal itself. */
+export function upgradeRefusal<Stored extends object>(stored: Stored): Stored {
+  if (!('segments' in stored)) return stored;
+  return { ...stored, manifests: [], unsaved: (stored.segments as object[]).map(upgradeSegment) };
+}
 
 export function upgradeSegment(stored: object): Segment {
   const { id, kind, piece, recipe, records, files, spills } = stored as OlderSegment;
@@ -218,3 +196,9 @@ function upgradeSpans({ state, turns, changedIn }: OlderEntry): Span[] {
   const wasLiveAtFirst = isLive === (known.length % 2 === 0);
   return fillGroups(wasLiveAtFirst ? [0, ...known] : known, 2).map(([begin, end]) => ({ begin: begin!, end }));
 }
+
+/** A report of format 1 quotes a value from the first reject, between its line number and where the rest are. */
+const QUOTED_VALUE = /(The first is (?:[^"\\]|\\.)*?, line \d+): (?:[^"\\]|\\.)*(\. All are in )/g;
+
+export const withoutQuotedValues = (report: string): string =>
+  report.includes('"missingInput":') ? report : report.replace(QUOTED_VALUE, '$1$2');

@@ -8,21 +8,18 @@ import type { Commit, IndexRef, ManifestRef } from './commits/commit.js';
 import { LakeLog, noLakeAt } from './commits/log.js';
 import { createOwn, DamagedFileError, numbered, putOwn, spareKeyOf, tryReadOwn } from './commits/own-files.js';
 import { Ledger, type Overflow } from './ledger.js';
-import { upgradeSegment } from './older-formats.js';
+import { upgradeRefusal } from './older-formats.js';
 import type { RowContext } from './row-files/mapping.js';
 import { areaFolder, ROWS } from './row-files/sections.js';
 import type { Segment } from './segment.js';
 import { isPending } from './spans.js';
 
-export interface Refusal {
+export interface Refusal extends Pick<Commit, 'knownKeys' | 'pathUses'> {
   /** It counts up from 1 on the way to each commit. The highest one has all that is pending. */
   number: number;
   manifests: ManifestRef[];
-  /** Format 3 had these in the refusal itself. */
-  segments?: object[];
-  /** As a commit has them. */
-  knownKeys?: string[];
-  pathUses?: Commit['pathUses'];
+  /** The segments that are in no manifest. */
+  unsaved?: Segment[];
 }
 
 /** What the ledger is made of. A lake whose only runs were refused has no commit. */
@@ -43,7 +40,7 @@ export const spareRowFiles = ({ files, rowFiles }: Segment): IndexRef[] =>
 
 export function openLedger(lake: Store, { commit, refusal }: LedgerSources, overflow?: Overflow): Ledger {
   const manifests = [...(commit?.manifests ?? []), ...(refusal?.manifests ?? [])];
-  return new Ledger(lake, manifests, overflow, refusal?.segments?.map(upgradeSegment));
+  return new Ledger(lake, manifests, overflow, refusal?.unsaved);
 }
 
 /** @throws If nothing has been stored there. */
@@ -82,7 +79,7 @@ export async function readRefusal(
   const keys = keysOfRefusal(last, number);
   for (const key of keys) {
     const stored = await tryReadOwn<Refusal>(lake, key);
-    if (stored) return { ...stored, manifests: stored.segments ? [] : stored.manifests };
+    if (stored) return upgradeRefusal(stored);
   }
   throw new DamagedFileError(lake, keys[0]!);
 }

@@ -1,49 +1,13 @@
-// `--retain-months`. Events before a cutoff leave the tables at once, and the stored rows once no commit that can be
-// rolled back to has them. So a wrong number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
+// How long rows stay stored. A commit can be rolled back to for `undo.days` after the next one replaced it, and rows that
+// have left the tables stay for as long as such a commit has them.
+//
+// Under `--retain-months`, events before a cutoff leave the tables at once, and the stored rows by that same rule. So a wrong
+// number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
 import { addCounts, sumOf } from '../collections.js';
 import { rememberedValue } from '../config/remembered.js';
 import { DAY_MS, monthOf, yearOf } from '../tables/calendar.js';
 import type { Commit, Undo } from './commits/commit.js';
 import type { FileEntry } from './segment.js';
-
-export interface Retention {
-  /** Earlier events are in no table. */
-  keepsFromMs: number;
-  /** Earlier events are not stored either. */
-  storesFromMs: number;
-}
-
-export function retentionAt(
-  nowMs: number,
-  months: number | '',
-  { commits }: Undo,
-  last: Commit | undefined,
-): Retention {
-  const keepsFromMs = months === '' ? 0 : startOfMonthBefore(nowMs, months);
-  // This run may yet be refused, so it stores at least what the last commit has.
-  const cutoffs = [keepsFromMs, last?.keepsFromMs ?? 0, ...commits.map((commit) => commit.keepsFromMs)];
-  return { keepsFromMs, storesFromMs: Math.min(...cutoffs) };
-}
-
-function startOfMonthBefore(nowMs: number, months: number): number {
-  const monthsSince1970 = (yearOf(nowMs) - 1970) * 12 + monthOf(nowMs) - 1;
-  return Date.UTC(1970, Math.max(0, monthsSince1970 - months));
-}
-
-export const hasRowsBefore = ({ times, oldestRejectMs = Infinity }: FileEntry, ms: number): boolean =>
-  Math.min(times?.start ?? Infinity, oldestRejectMs) < ms;
-
-/** An entry's counts, with the rows that are still stored and have left the tables as `expired`. */
-export function countsFrom(keepsFromMs: number, { counts, byMonth = {} }: FileEntry): FileEntry['counts'] {
-  const expired = Object.entries(byMonth).filter(([month]) => Date.parse(month) < keepsFromMs);
-  if (expired.length === 0) return counts;
-  const rows = sumOf(expired, ([, inMonth]) => inMonth.rows ?? 0);
-  const events = sumOf(expired, ([, inMonth]) => inMonth.events ?? 0);
-  return addCounts({ ...counts }, { rows: -rows, events: -events, expired: rows });
-}
-
-// A commit can be rolled back to for `undo.days` after the next one replaced it. Rows that have left the tables stay
-// stored for as long as such a commit has them.
 
 /** Between two commits, a longer step is more likely a wrong clock than time that has passed. */
 const LONGEST_STEP_MS = 100 * DAY_MS;
@@ -83,4 +47,36 @@ export const keepingAllEvents = ({ commits, from }: Undo): Undo => ({
 export function oldestRestorable(newest: Commit, nowMs: number): number {
   const { from } = undoAfter(newest, rememberedValue(newest.settings, 'undo.days'), nowMs);
   return Math.max(1, Math.min(newest.number, from));
+}
+
+export interface Retention {
+  /** Earlier events are in no table. */
+  keepsFromMs: number;
+  /** Earlier events are not stored either. */
+  storesFromMs: number;
+}
+
+export function retentionAt(
+  nowMs: number,
+  months: number | '',
+  { commits }: Undo,
+  last: Commit | undefined,
+): Retention {
+  const monthsSince1970 = (yearOf(nowMs) - 1970) * 12 + monthOf(nowMs) - 1;
+  const keepsFromMs = months === '' ? 0 : Date.UTC(1970, Math.max(0, monthsSince1970 - months));
+  // This run may yet be refused, so it stores at least what the last commit has.
+  const cutoffs = [keepsFromMs, last?.keepsFromMs ?? 0, ...commits.map((commit) => commit.keepsFromMs)];
+  return { keepsFromMs, storesFromMs: Math.min(...cutoffs) };
+}
+
+export const hasRowsBefore = ({ times, oldestRejectMs = Infinity }: FileEntry, ms: number): boolean =>
+  Math.min(times?.start ?? Infinity, oldestRejectMs) < ms;
+
+/** An entry's counts, with the rows that are still stored and have left the tables as `expired`. */
+export function countsFrom(keepsFromMs: number, { counts, byMonth = {} }: FileEntry): FileEntry['counts'] {
+  const expired = Object.entries(byMonth).filter(([month]) => Date.parse(month) < keepsFromMs);
+  if (expired.length === 0) return counts;
+  const rows = sumOf(expired, ([, inMonth]) => inMonth.rows ?? 0);
+  const events = sumOf(expired, ([, inMonth]) => inMonth.events ?? 0);
+  return addCounts({ ...counts }, { rows: -rows, events: -events, expired: rows });
 }

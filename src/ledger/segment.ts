@@ -134,13 +134,6 @@ export const recordsIn = (counts: FileEntry['counts']): number => sumOf(RECORD_C
 export const hasContent = ({ counts }: Pick<FileEntry, 'counts'>): boolean =>
   Boolean(counts.files) || recordsIn(counts) > 0;
 
-/** Gives the same segment if no entry changes, and none if all are discarded. */
-export function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
-  const files = segment.files.map(decide);
-  if (files.every(({ endedBy }) => endedBy === 'discarded')) return undefined;
-  return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
-}
-
 /** An entry for a segment that is being made from another, which works out the times of its rows again. */
 export const copyOfEntry = (old: FileEntry): FileEntry =>
   structuredClone({ ...old, times: undefined, days: undefined, byMonth: undefined, oldestRejectMs: undefined });

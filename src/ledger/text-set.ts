@@ -1,8 +1,9 @@
+// A set of millions of texts at 8 bytes a slot, for the names of a large lake's files, which would not fit the controller's
+// memory as strings. `has` is wrongly true once in 2^48 times for each member.
 import { hash } from 'node:crypto';
 
 const fingerprintOf = (text: string): number => hash('sha256', text, 'buffer').readUIntBE(0, 6);
 
-/** A set of millions of texts at 8 bytes each. `has` is wrongly true once in 2^48 times for each member. */
 export class TextSet {
   /** Open addressing, in which 0 marks a free slot. */
   #slots = new Float64Array(1024);

@@ -1,3 +1,4 @@
+// Adds up the ledger in one pass, for the commit, the checks and the report.
 import { addCounts, type Counts } from '../collections.js';
 import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
@@ -10,7 +11,7 @@ import { countsFrom } from './retention.js';
 import { type Count, COUNTS, type FileEntry, type Segment } from './segment.js';
 import { beginsAt, isActive, isLive, isPending } from './spans.js';
 
-export type Sums = Record<Count, number>;
+type Sums = Record<Count, number>;
 
 /** The ledger, added up. */
 export interface Totals {
@@ -56,14 +57,14 @@ export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: n
   };
   const completeness = new Completeness();
   const newFindings: Finding[] = [];
-  const [kept, held, setAside] = [new FileCounter(), new FileCounter(), new FileCounter()];
+  const [kept, dropped, setAside] = [new FileCounter(), new FileCounter(), new FileCounter()];
   for await (const segment of ledger.segments()) {
     const { kind } = segment;
     if (segment.files.some(isLive)) totals.segments++;
     for (const entry of segment.files.filter((file) => isActive(file) && !isPending(file))) {
       const counts = countsFrom(keepsFromMs, entry);
       if (kind === 'logs') completeness.add(segment, entry);
-      if (entry.endedBy === 'dropped') held.add(entry, counts);
+      if (entry.endedBy === 'dropped') dropped.add(entry, counts);
       else if (entry.isBlocked && !entry.endedBy) setAside.add(entry, counts);
       if (!isLive(entry)) continue;
 
@@ -86,26 +87,36 @@ export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: n
   }
   return {
     ...totals,
-    files: { kept: kept.result(), held: held.result(), setAside: setAside.result() },
+    files: { kept: kept.result(), held: dropped.result(), setAside: setAside.result() },
     events: completeness.result(keepsFromMs),
     findings: [...newFindings, ...totals.findings],
   };
 }
 
-class FileCounter {
+const MOST_FOLDERS = 10;
+
+/** Counts files, with a few folders that together hold them all. When those would be too many, their parents stand for them. */
+export class FileCounter {
   #files = 0;
   #rows = 0;
-  readonly #folders = new FolderSummary();
+  #folders = new Set<string>();
+  #depth = Infinity;
 
   add({ name }: FileEntry, counts: FileEntry['counts']): void {
     // Of the entries of one version, only one counts the file.
     if (counts.files) this.#files++;
     this.#rows += counts.rows ?? 0;
-    this.#folders.add(name);
+    this.#folders.add(name.split('/').slice(0, -1).slice(0, this.#depth).join('/'));
+    while (this.#folders.size > MOST_FOLDERS) {
+      const paths = [...this.#folders].map((folder) => folder.split('/'));
+      this.#depth = Math.max(...paths.map(({ length }) => length)) - 1;
+      this.#folders = new Set(paths.map((parts) => parts.slice(0, this.#depth).join('/')));
+    }
   }
 
+  /** The same for the same files, in whatever order they came. */
   result(): MissingFiles {
-    return { files: this.#files, rows: this.#rows, folders: this.#folders.list() };
+    return { files: this.#files, rows: this.#rows, folders: [...this.#folders].sort() };
   }
 }
 
@@ -128,30 +139,5 @@ class Completeness {
     if (this.#firstDay === Infinity) return undefined;
     const day = Math.max(this.#firstDay, this.#lastDayOfPlaysOnly + 1);
     return { count: this.#count, completeFrom: isoDateOf(Math.max(day * DAY_MS, keepsFromMs)) };
-  }
-}
-
-const MOST_FOLDERS = 10;
-
-/** A few folders that together hold all the files added. When they would be too many, their parents stand for them. */
-export class FolderSummary {
-  #folders = new Set<string>();
-  #depth = Infinity;
-
-  add(file: string): void {
-    const parts = file.split('/').slice(0, -1);
-    this.#folders.add(parts.slice(0, this.#depth).join('/'));
-    while (this.#folders.size > MOST_FOLDERS) this.#goUp();
-  }
-
-  /** The same list for the same files, in whatever order they came. */
-  list(): string[] {
-    return [...this.#folders].sort();
-  }
-
-  #goUp(): void {
-    const paths = [...this.#folders].map((folder) => folder.split('/'));
-    this.#depth = Math.max(...paths.map(({ length }) => length)) - 1;
-    this.#folders = new Set(paths.map((parts) => parts.slice(0, this.#depth).join('/')));
   }
 }

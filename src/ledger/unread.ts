@@ -1,4 +1,4 @@
-// Finds the files of the input that have to be parsed.
+// Compares the input's listing with the ledger, to find the files that have to be parsed.
 import pMap from 'p-map';
 import { sumOf } from '../collections.js';
 import type { InputFile, Listing } from '../input/discover.js';
@@ -9,6 +9,59 @@ import type { Ledger } from './ledger.js';
 import type { FileEntry, Segment } from './segment.js';
 import { isActive } from './spans.js';
 
+/** Finds a ledger's entry in the input's listing, without a second copy of a million names. */
+export class Listed {
+  readonly count: number;
+  readonly #prefixes: string[];
+  /** A segment has its files in the order of the listing, so the next one asked for is mostly the one after this. */
+  #lastIndex = -1;
+
+  constructor(readonly listings: readonly Listing[]) {
+    this.count = sumOf(listings, ({ files }) => files.length);
+    this.#prefixes = listings.map(({ root }) => locate({ location: root }, '-').slice(0, -1));
+  }
+
+  /** The first, where two locations overlap. Its number is its place among all files, by which callers keep notes in arrays. */
+  find(kind: InputKind, name: string): { number: number; file: InputFile } | undefined {
+    let before = 0;
+    for (const [place, listing] of this.listings.entries()) {
+      const prefix = this.#prefixes[place]!;
+      if (listing.kind === kind && name.startsWith(prefix)) {
+        const key = name.slice(prefix.length);
+        const index =
+          listing.files[this.#lastIndex + 1]?.key === key ? this.#lastIndex + 1 : indexOfKey(listing.files, key);
+        if (index >= 0) {
+          this.#lastIndex = index;
+          return { number: before + index, file: listing.files[index]! };
+        }
+      }
+      before += listing.files.length;
+    }
+    return undefined;
+  }
+
+  /** The listings with only the files whose numbers pass, each file once. */
+  filter(passes: (number: number) => boolean): Listing[] {
+    let number = -1;
+    return this.listings.map((listing, place) => {
+      const isFirst = ({ key }: InputFile): boolean =>
+        this.find(listing.kind, this.#prefixes[place] + key)?.number === number;
+      return { ...listing, files: listing.files.filter((file) => passes(++number) && isFirst(file)) };
+    });
+  }
+}
+
+function indexOfKey(sorted: readonly InputFile[], key: string): number {
+  let low = 0;
+  let high = sorted.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle]!.key < key) low = middle + 1;
+    else high = middle;
+  }
+  return sorted[low]?.key === key ? low : -1;
+}
+
 /** The input as this run finds it, which the ledger is compared with. */
 export interface CurrentInput {
   listed: Listed;
@@ -17,12 +70,6 @@ export interface CurrentInput {
   keepsFromMs: number;
   isFull: boolean;
   isDamaged: (segment: Segment) => boolean;
-}
-
-export interface Unread {
-  listings: Listing[];
-  /** By a file's number in the listing: the revision that its next reading gets. */
-  revisions: Uint32Array;
 }
 
 export const isSameVersion = (entry: FileEntry, file: Pick<InputFile, 'version' | 'size'>): boolean =>
@@ -36,7 +83,11 @@ export function isCurrent(current: CurrentInput, segment: Segment, entry: FileEn
   return entry.carriedUnder === version || (segment.parserVersion === version && !lacksOldEvents);
 }
 
-export async function findUnread(ledger: Ledger, current: CurrentInput): Promise<Unread> {
+/** @returns Also, by a file's number in the listing, the revision that its next reading gets. */
+export async function findUnread(
+  ledger: Ledger,
+  current: CurrentInput,
+): Promise<{ listings: Listing[]; revisions: Uint32Array }> {
   const { listed } = current;
   /** A large file is read only when all its pieces are. */
   const shareRead = new Float64Array(listed.count);
@@ -75,65 +126,4 @@ export async function findStillThere(stores: Stores, entries: readonly FileEntry
   const FILES_AT_ONCE = 16;
   const found = await pMap(entries, (entry) => findInInput(stores, entry), { concurrency: FILES_AT_ONCE });
   return entries.filter((_, index) => found[index]);
-}
-
-/** A file of the input. Its number is its place among them all, by which callers can keep notes in arrays. */
-export interface ListedFile {
-  number: number;
-  file: InputFile;
-}
-
-/** Finds a ledger's entry in the input's listing, without a second copy of a million names. */
-export class Listed {
-  readonly count: number;
-  readonly #prefixes: string[];
-  /** A segment has its files in the order of the listing, so the next one asked for is mostly the one after this. */
-  #lastIndex = -1;
-
-  constructor(readonly listings: readonly Listing[]) {
-    this.count = sumOf(listings, ({ files }) => files.length);
-    this.#prefixes = listings.map(prefixOf);
-  }
-
-  /** The first of them, where two locations overlap. */
-  find(kind: InputKind, name: string): ListedFile | undefined {
-    let before = 0;
-    for (const [place, listing] of this.listings.entries()) {
-      const prefix = this.#prefixes[place]!;
-      if (listing.kind === kind && name.startsWith(prefix)) {
-        const key = name.slice(prefix.length);
-        const index =
-          listing.files[this.#lastIndex + 1]?.key === key ? this.#lastIndex + 1 : indexOfKey(listing.files, key);
-        if (index >= 0) {
-          this.#lastIndex = index;
-          return { number: before + index, file: listing.files[index]! };
-        }
-      }
-      before += listing.files.length;
-    }
-    return undefined;
-  }
-
-  /** The listings with only the files whose numbers pass, each file once. */
-  filter(passes: (number: number) => boolean): Listing[] {
-    let number = -1;
-    return this.listings.map((listing, place) => {
-      const isFirst = ({ key }: InputFile): boolean =>
-        this.find(listing.kind, this.#prefixes[place] + key)?.number === number;
-      return { ...listing, files: listing.files.filter((file) => passes(++number) && isFirst(file)) };
-    });
-  }
-}
-
-const prefixOf = ({ root }: Listing): string => locate({ location: root }, '-').slice(0, -1);
-
-function indexOfKey(sorted: readonly InputFile[], key: string): number {
-  let low = 0;
-  let high = sorted.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (sorted[middle]!.key < key) low = middle + 1;
-    else high = middle;
-  }
-  return sorted[low]?.key === key ? low : -1;
 }

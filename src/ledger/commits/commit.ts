@@ -1,12 +1,12 @@
 // A commit is one numbered, create-only file that describes the whole lake: every table file, and the ledger's
-// manifests. This folder holds that file's shape, the log of commits, and the staging of files for the next one.
+// manifests. This file has its contents. The others here store commits, stage the next one's files, and lock the lake.
 //
 // What always holds:
 // 1. Creating the commit is the one step that changes the lake. All that it names is written before.
 // 2. Of two runs that try for one number, just one succeeds, even if both believe that they hold the lock.
 // 3. A table file is staged under a name that is never used twice, and no name comes back once it has been removed. So
 //    publishing a commit can be repeated.
-// 4. The keys of these types are stored. `older-formats.ts` turns the commits of earlier formats into them.
+// 4. The keys of these types are stored. `../older-formats.ts` turns the commits of earlier formats into them.
 import { groupBy, type KeyRange, sumOf } from '../../collections.js';
 import { type Remembered, rememberedEntries } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
@@ -120,13 +120,10 @@ export interface MissingFiles {
   folders: string[];
 }
 
-/** The commits that were the newest at some time in the last `undo.days`, the oldest first. */
-export type RecentCommits = Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
-
 /** What `rollback` can go back to. */
 export interface Undo {
-  /** The last is the commit's own. Number 0 stands for the lake before its first commit. */
-  commits: RecentCommits;
+  /** Those that were the newest at some time in the last `undo.days`, the oldest first. 0 is the lake before its first. */
+  commits: Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
   /** Some rows of the commits before this one are no longer stored. */
   from: number;
 }
@@ -229,8 +226,6 @@ export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({
 
 export const spillsOf = (parts: readonly Part[]): IndexRef[] => parts.flatMap(({ spills }) => spills);
 
-// The counts that the parts of a commit hold for each day, added up. Nothing here reads a table.
-
 /** By `YYYY-MM-DD`, in order. Only the days that have plays are in it. */
 export type Days = Map<string, DayTotals>;
 
@@ -239,6 +234,7 @@ export type DayTotals = Omit<DayCounts, 'busiestHash'>;
 /** So few plays after so long a silence may have a wrong time, and say nothing of how far the logs have got. */
 export const STRAY_PLAYS = { most: 5, silenceMs: 12 * HOUR_MS };
 
+/** Adds up the counts that the parts hold for each day, without reading a table. */
 export function daysOf(parts: readonly Part[]): Days {
   const byDay = groupBy(
     parts.flatMap(({ days = {} }) => Object.entries(days)),

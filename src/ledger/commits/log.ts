@@ -1,14 +1,12 @@
+// A log is a series of numbered, create-only commits, and a note of how far publishing has got. A writer publishes commit N
+// before it creates N + 1, so publishing one never needs to know about those before it. A lake and a drain each have one.
 import { DataError, JobError } from '../../errors.js';
 import { listAll, OWN_FOLDER, type Store } from '../../store/store.js';
 import { upgradeCommit } from '../older-formats.js';
 import { type Commit, filesOf, type Numbered, type Part } from './commit.js';
 import { createOwn, DamagedFileError, numbered, ownKey, putOwn, readOwn, tryReadOwn } from './own-files.js';
-import { openPartList, type OpenPartList, type PartList, writePartList } from './part-list.js';
+import { openPartList, type PartList, writePartList } from './part-list.js';
 
-/**
- * Numbered, create-only commits, and a note of how far publishing has got. A writer publishes commit N before it
- * creates N + 1, so publishing one never needs to know about those before it.
- */
 export class CommitLog<T extends Numbered> {
   /** @param prefix Keeps the logs of different jobs apart in one location. */
   constructor(
@@ -49,7 +47,7 @@ export class CommitLog<T extends Numbered> {
   async publish(first: T, apply: (commit: T) => Promise<void>): Promise<T> {
     for (let commit = first; ; commit = await this.readNext(commit)) {
       await apply(commit);
-      await putOwn(this.store, this.noteKey, this.noteOf(commit));
+      await putOwn(this.store, this.noteKey, this.makeNote(commit));
       if (!(await this.has(commit.number + 1))) return commit;
     }
   }
@@ -73,18 +71,8 @@ export class CommitLog<T extends Numbered> {
     return this.read(number + 1);
   }
 
-  protected noteOf({ number }: T): object {
+  protected makeNote({ number }: T): object {
     return { number };
-  }
-}
-
-// The commits of a lake as they are stored. One that neither undo nor time travel needs any more is cut down to its
-// log entry, which keeps its number taken. `published.json` has a spare copy of the newest commit.
-
-declare module './commit.js' {
-  interface Commit {
-    /** How its parts are stored. Absent where they are all in the commit itself. */
-    partList?: OpenPartList;
   }
 }
 
@@ -96,11 +84,15 @@ export type StoredCommit = Omit<Commit, 'parts' | 'partList'> & { parts?: Part[]
 
 export const isWholeCommit = ({ parts, partList }: StoredCommit): boolean => (parts ?? partList) !== undefined;
 
-function storedFormOf(commit: Commit): StoredCommit {
+function toStoredForm(commit: Commit): StoredCommit {
   const { manifests, items } = commit.partList!;
   return { ...commit, parts: undefined, partList: { manifests, items } };
 }
 
+/**
+ * The commits of a lake. One that neither undo nor time travel needs any more is cut down to its log entry, which keeps its
+ * number taken. The note has a spare copy of the newest commit.
+ */
 export class LakeLog extends CommitLog<Commit> {
   override async read(number: number): Promise<Commit> {
     const commit = await this.readIfWhole(number);
@@ -118,14 +110,14 @@ export class LakeLog extends CommitLog<Commit> {
 
   /** Reads no manifest. Undefined for a commit that is missing or damaged, and has no spare copy. */
   async readStored(number: number): Promise<StoredCommit | undefined> {
-    const stored = (await tryReadOwn<StoredCommit>(this.store, this.keyOf(number))) ?? (await this.#spareOf(number));
+    const stored = (await tryReadOwn<StoredCommit>(this.store, this.keyOf(number))) ?? (await this.#readSpare(number));
     return stored && upgradeCommit(stored);
   }
 
   /** Creates the commit that follows `last`, and resolves to it. */
   async append(next: Commit, last: Commit | undefined): Promise<Commit> {
     const commit = { ...next, partList: await writePartList(this.store, next, last) };
-    await this.create(storedFormOf(commit));
+    await this.create(toStoredForm(commit));
     return commit;
   }
 
@@ -137,26 +129,22 @@ export class LakeLog extends CommitLog<Commit> {
   /** Commits that are cut down no longer say what they removed, so the next whole one removes all that it lacks. */
   protected override async readNext(applied: Commit): Promise<Commit> {
     let number = applied.number + 1;
-    for (; ; number++) {
-      const stored = await this.readStored(number);
-      if (!stored || isWholeCommit(stored)) break;
-    }
+    const isCutDown = (stored?: StoredCommit): boolean => stored !== undefined && !isWholeCommit(stored);
+    while (isCutDown(await this.readStored(number))) number++;
     const next = await this.read(number);
     if (number === applied.number + 1) return next;
     const named = new Set(filesOf(next.parts).map(({ path }) => path));
-    const replaced = filesOf(applied.parts)
-      .map(({ path }) => path)
-      .filter((path) => !named.has(path));
-    return { ...next, removes: [...next.removes, ...replaced] };
+    const replaced = filesOf(applied.parts).filter(({ path }) => !named.has(path));
+    return { ...next, removes: [...next.removes, ...replaced.map(({ path }) => path)] };
   }
 
-  protected override noteOf(commit: Commit): object {
-    if (!commit.partList) return super.noteOf(commit);
+  protected override makeNote(commit: Commit): object {
+    if (!commit.partList) return super.makeNote(commit);
     // What the commit removes is gone by now.
-    return { number: commit.number, spare: { ...storedFormOf(commit), removes: [] } };
+    return { number: commit.number, spare: { ...toStoredForm(commit), removes: [] } };
   }
 
-  async #spareOf(number: number): Promise<StoredCommit | undefined> {
+  async #readSpare(number: number): Promise<StoredCommit | undefined> {
     const spare = (await tryReadOwn<{ spare?: StoredCommit }>(this.store, this.noteKey))?.spare;
     return spare?.number === number ? spare : undefined;
   }

@@ -1,4 +1,7 @@
 // The job's own JSON files. Each names its format. A gzipped one has gzip's checksum, and any other ends with its own.
+//
+// A manifest is an immutable one that a commit names with its checksum. It is small and much rests on it, so it is written
+// twice, and a reader takes whichever copy is whole.
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { DataError, UsageError } from '../../errors.js';
 import { checksumOf, uniqueName } from '../../identity.js';
@@ -88,21 +91,16 @@ export function parseOwn<T>(store: Store, key: string, bytes: Buffer): T | undef
   return content as T;
 }
 
-// A manifest is an immutable, gzipped JSON file that a commit names with its checksum. It is small and much rests on
-// it, so it is written twice, and a reader takes whichever copy is whole.
+export const spareKeyOf = (key: string): string => key.replace(/\.json\.gz$/, '.copy.json.gz');
 
-const ENDING = '.json.gz';
-
-export const spareKeyOf = (key: string): string => `${key.slice(0, -ENDING.length)}.copy${ENDING}`;
-
-/** Both copies of a manifest. Format 2 wrote only one. */
+/** Every copy of a manifest. */
 export const keysOfManifest = ({ key, hasSpare }: ManifestFile): string[] =>
   hasSpare ? [key, spareKeyOf(key)] : [key];
 
 /** The caller flushes it. @param stem The start of its key. */
 export async function writeManifestFile(lake: Store, stem: string, content: object): Promise<ManifestFile> {
-  const body = gzipSync(JSON.stringify({ format: FORMAT, ...content }), { level: 1 });
-  const key = `${stem}-${uniqueName()}${ENDING}`;
+  const key = `${stem}-${uniqueName()}.json.gz`;
+  const body = encode(key, content);
   const manifest: ManifestFile = { key, offset: 0, bytes: body.length, checksum: checksumOf(body), hasSpare: true };
   await Promise.all(keysOfManifest(manifest).map((copy) => lake.putFresh(copy, body)));
   return manifest;
@@ -110,14 +108,9 @@ export async function writeManifestFile(lake: Store, stem: string, content: obje
 
 /** Undefined when no copy is whole. */
 export async function readManifestFile<T>(lake: Store, manifest: ManifestFile): Promise<T | undefined> {
-  const body = await wholeCopyOf(lake, manifest);
-  return body && (JSON.parse(gunzipSync(body).toString()) as T);
-}
-
-async function wholeCopyOf(lake: Store, manifest: ManifestFile): Promise<Buffer | undefined> {
   for (const key of keysOfManifest(manifest)) {
     const body = await getUnlessArchived(lake, key);
-    if (body && checksumOf(body) === manifest.checksum) return body;
+    if (body && checksumOf(body) === manifest.checksum) return decode(key, body) as T;
   }
   return undefined;
 }

@@ -8,7 +8,7 @@ import { pMapIterable } from 'p-map';
 import { streamGroups, sumOf } from '../../collections.js';
 import type { Store } from '../../store/store.js';
 import { EMPTY_TABLE } from '../../tables/table.js';
-import type { ManifestFile, Part, TableFile } from './commit.js';
+import type { Commit, ManifestFile, Part, TableFile } from './commit.js';
 import {
   DamagedFileError,
   keysOfManifest,
@@ -27,12 +27,10 @@ const MOST_REPLACED = 1 / 4;
 const SMALL_MANIFEST = 500;
 const MANIFESTS_AT_ONCE = 4;
 
-type PartHead = Omit<Part, 'files'> & { files?: never };
-
 /** `of` names the part, in a way that stays the same when the part is made again with the same range. */
-type PartItem = { of: string; part: PartHead } | { of: string; file: TableFile };
+type PartItem = { of: string; part: Omit<Part, 'files'> & { files?: never } } | { of: string; file: TableFile };
 
-export interface PartManifest extends ManifestFile {
+interface PartManifest extends ManifestFile {
   /** The indexes of the items that no longer count. */
   replaced: number[];
 }
@@ -43,28 +41,26 @@ export interface PartList {
 }
 
 /** What an item stands for in a commit that has been read. A lake can have millions, so the items are not held too. */
-type PartOrFile = Part | TableFile;
+type Member = Part | TableFile;
+
+interface OpenManifest {
+  manifest: PartManifest;
+  /** The member for each of its items, or undefined for one that is replaced. */
+  members: (Member | undefined)[];
+}
 
 export interface OpenPartList extends PartList {
-  /** By the key of each manifest: the member for each of its items, or undefined for one that is replaced. */
-  members: Map<string, (PartOrFile | undefined)[]>;
+  opened: OpenManifest[];
 }
 
-interface ManifestWithMembers {
-  manifest: PartManifest;
-  members: (PartOrFile | undefined)[];
+declare module './commit.js' {
+  interface Commit {
+    /** How its parts are stored. Absent where they are all in the commit itself. */
+    partList?: OpenPartList;
+  }
 }
 
-interface Unlisted {
-  part: Part;
-  file?: TableFile;
-}
-
-interface WithParts {
-  number: number;
-  parts: Part[];
-  partList?: OpenPartList;
-}
+type WithParts = Pick<Commit, 'number' | 'parts' | 'partList'>;
 
 const nameOf = ({ kind, range, files }: Part): string =>
   `${kind} ${kind === EMPTY_TABLE ? files[0]!.path : range.start}`;
@@ -72,7 +68,7 @@ const nameOf = ({ kind, range, files }: Part): string =>
 export async function openPartList(lake: Store, list: PartList): Promise<{ partList: OpenPartList; parts: Part[] }> {
   const parts = new Map<string, Part>();
   const filesByPart = new Map<string, TableFile[]>();
-  const add = (item: PartItem): PartOrFile => {
+  const add = (item: PartItem): Member => {
     if ('part' in item) {
       // With a spread, V8 gives each part a hidden class of its own, which takes three times the part's memory.
       parts.set(item.of, Object.assign({}, item.part, { files: [] }));
@@ -87,62 +83,53 @@ export async function openPartList(lake: Store, list: PartList): Promise<{ partL
     return { manifest, items: content.items };
   };
 
-  const members: OpenPartList['members'] = new Map();
+  const opened: OpenManifest[] = [];
   for await (const { manifest, items } of pMapIterable(list.manifests, read, { concurrency: MANIFESTS_AT_ONCE })) {
     const replaced = new Set(manifest.replaced);
-    members.set(
-      manifest.key,
-      items.map((item, index) => (replaced.has(index) ? undefined : add(item))),
-    );
+    opened.push({ manifest, members: items.map((item, index) => (replaced.has(index) ? undefined : add(item))) });
   }
   list.items.forEach(add);
   // A copy of an array has no room to grow, which would be most of its memory.
   for (const [name, files] of filesByPart) parts.get(name)!.files = files.slice();
-  return { partList: { ...list, members }, parts: [...parts.values()] };
+  return { partList: { ...list, opened }, parts: [...parts.values()] };
 }
 
 /** Lists the parts of the next commit, and writes the manifests that this takes. */
 export async function writePartList(lake: Store, next: WithParts, last: WithParts | undefined): Promise<OpenPartList> {
-  const reusable = reusableManifests(last, next);
+  const reusable = last?.partList ? findReusable(last.partList, findSuccessors(last.parts, next.parts)) : [];
   const allItems = sumOf(next.parts, ({ files }) => 1 + files.length);
   const listedItems = sumOf(reusable, ({ manifest, members }) => members.length - manifest.replaced.length);
-  if (allItems - listedItems <= MOST_ITEMS.inCommit) {
-    return listOf(reusable, [...unlistedIn(next.parts, reusable)].map(itemOf));
-  }
+  const fitsInCommit = allItems - listedItems <= MOST_ITEMS.inCommit;
+  const opened = reusable.filter(({ members }) => fitsInCommit || members.length >= SMALL_MANIFEST);
 
-  const large = reusable.filter(({ members }) => members.length >= SMALL_MANIFEST);
-  const written: ManifestWithMembers[] = [];
+  const items: PartItem[] = [];
   const stem = `${PART_MANIFESTS}/${numbered(next.number)}`;
-  for await (const group of streamGroups(unlistedIn(next.parts, large), MOST_ITEMS.inManifest)) {
-    const file = await writeManifestFile(lake, stem, { items: group.map(itemOf) });
+  for await (const group of streamGroups(findUnlisted(next.parts, opened), MOST_ITEMS.inManifest)) {
+    if (fitsInCommit) {
+      items.push(...group.map(({ item }) => item));
+      continue;
+    }
+    const file = await writeManifestFile(lake, stem, { items: group.map(({ item }) => item) });
     await lake.flush(keysOfManifest(file));
-    written.push({ manifest: { ...file, replaced: [] }, members: group.map(({ part, file }) => file ?? part) });
+    opened.push({ manifest: { ...file, replaced: [] }, members: group.map(({ member }) => member) });
   }
-  return listOf([...large, ...written], []);
-}
-
-function listOf(manifests: readonly ManifestWithMembers[], items: PartItem[]): OpenPartList {
-  const members = new Map(manifests.map(({ manifest, members }) => [manifest.key, members]));
-  return { manifests: manifests.map(({ manifest }) => manifest), items, members };
+  return { manifests: opened.map(({ manifest }) => manifest), items, opened };
 }
 
 /** The last commit's manifests in which few items are replaced, with the next commit's members. */
-function reusableManifests(last: WithParts | undefined, next: WithParts): ManifestWithMembers[] {
-  if (!last?.partList) return [];
-  const { manifests, members: before } = last.partList;
-  const successors = successorsOf(last.parts, next.parts);
-  const updated = manifests.map((manifest) => {
-    const members = before.get(manifest.key)!.map((member) => member && successors.get(member));
+function findReusable({ opened }: OpenPartList, successors: Map<Member, Member>): OpenManifest[] {
+  const updated = opened.map((old) => {
+    const members = old.members.map((member) => member && successors.get(member));
     const replaced = [...members.keys()].filter((index) => !members[index]);
-    return { manifest: { ...manifest, replaced }, members };
+    return { manifest: { ...old.manifest, replaced }, members };
   });
   return updated.filter(({ manifest, members }) => manifest.replaced.length < members.length * MOST_REPLACED);
 }
 
 /** For each old member that still counts: the same in the next commit. A part that is reused is the same object. */
-function successorsOf(last: readonly Part[], next: readonly Part[]): Map<PartOrFile, PartOrFile> {
+function findSuccessors(last: readonly Part[], next: readonly Part[]): Map<Member, Member> {
   const nextByName = new Map(next.map((part) => [nameOf(part), part]));
-  const successors = new Map<PartOrFile, PartOrFile>();
+  const successors = new Map<Member, Member>();
   for (const old of last) {
     const part = nextByName.get(nameOf(old));
     if (part === old) for (const member of [part, ...part.files]) successors.set(member, member);
@@ -156,15 +143,15 @@ function successorsOf(last: readonly Part[], next: readonly Part[]): Map<PartOrF
   return successors;
 }
 
-/** The parts, and the files with their parts, that none of some manifests has. */
-function* unlistedIn(parts: readonly Part[], manifests: readonly ManifestWithMembers[]): Iterable<Unlisted> {
+/** The parts and files that none of some manifests has. */
+function* findUnlisted(
+  parts: readonly Part[],
+  manifests: readonly OpenManifest[],
+): Iterable<{ member: Member; item: PartItem }> {
   const listed = new Set(manifests.flatMap(({ members }) => members));
   for (const part of parts) {
-    if (!listed.has(part)) yield { part };
-    for (const file of part.files) if (!listed.has(file)) yield { part, file };
+    const of = nameOf(part);
+    if (!listed.has(part)) yield { member: part, item: { of, part: { ...part, files: undefined } } };
+    for (const file of part.files) if (!listed.has(file)) yield { member: file, item: { of, file } };
   }
-}
-
-function itemOf({ part, file }: Unlisted): PartItem {
-  return file ? { of: nameOf(part), file } : { of: nameOf(part), part: { ...part, files: undefined } };
 }

@@ -1,3 +1,4 @@
+// A run stages its table files in a folder of its own, from which they move into place once their commit is created.
 import { dirname } from 'node:path/posix';
 import { checksumOf, uniqueName } from '../../identity.js';
 import { removeWhere, type Store } from '../../store/store.js';
@@ -5,22 +6,12 @@ import { DAY_MS } from '../../tables/calendar.js';
 import type { Commit, Part, TableFile } from './commit.js';
 import { numbered, ownKey } from './own-files.js';
 
+/** The commit that a run is on its way to. */
+export type Staging = Pick<Commit, 'number' | 'runId'>;
+
 /** Where a run keeps what it makes on the way to a commit. */
 export const stagingFolder = (commitNumber: number, runId: string, prefix = ''): string =>
   ownKey(`${prefix}staging`, `${numbered(commitNumber)}-${runId}`);
-
-/**
- * Removes what was staged for commits that are published, and unfinished writes once they are a day old. What is
- * staged for a later commit also gets a day, as a run that was paused may yet commit it. That makes this safe even
- * for a caller that has lost the lock.
- */
-export async function sweepStaging(store: Store, publishedNumber: number, prefix = ''): Promise<void> {
-  const folder = ownKey(`${prefix}staging`);
-  const dayAgoMs = Date.now() - DAY_MS;
-  const commitOf = (key: string): number => parseInt(key.slice(folder.length + 1), 10);
-  await removeWhere(store, folder, ({ key, modifiedMs }) => commitOf(key) <= publishedNumber || modifiedMs < dayAgoMs);
-  await store.discardUnfinished(dayAgoMs);
-}
 
 /** An attempt's name is random, so no file name is ever used twice. */
 export const fileName = (commitNumber: number, attempt: string, index: number): string =>
@@ -38,9 +29,6 @@ export const isMadeFor = ({ number }: Pick<Commit, 'number'>, { path, madeAs = p
 
 export const filesMadeFor = (commit: Pick<Commit, 'number'>, parts: readonly Part[]): TableFile[] =>
   parts.flatMap(({ files }) => files.filter((file) => isMadeFor(commit, file)));
-
-/** The commit that a run is on its way to. */
-export type Staging = Pick<Commit, 'number' | 'runId'>;
 
 export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;
 
@@ -65,7 +53,8 @@ interface StageOptions {
 
 /** Stores table files until their commit is published. */
 export class Stager {
-  readonly #replaced: Map<string, TableFile>;
+  /** By folder, and by checksum or digest of the content. */
+  readonly #replaced = new Map<string, TableFile>();
   readonly #replacedFolders: Set<string>;
   #attempt = uniqueName();
   #count = 0;
@@ -77,7 +66,6 @@ export class Stager {
     private readonly staging: Staging,
     replaces: readonly TableFile[],
   ) {
-    this.#replaced = new Map();
     this.#replacedFolders = new Set(replaces.map(({ path }) => dirname(path)));
     for (const file of replaces) {
       this.#replaced.set(`${dirname(file.path)} ${file.checksum}`, file);
@@ -119,4 +107,17 @@ export class Stager {
     this.#attempt = uniqueName();
     if (key) await this.lake.putFresh(key, Buffer.concat(bodies));
   }
+}
+
+/**
+ * Removes what was staged for commits that are published, and unfinished writes once they are a day old. What is
+ * staged for a later commit also gets a day, as a run that was paused may yet commit it. That makes this safe even
+ * for a caller that has lost the lock.
+ */
+export async function sweepStaging(store: Store, publishedNumber: number, prefix = ''): Promise<void> {
+  const folder = ownKey(`${prefix}staging`);
+  const dayAgoMs = Date.now() - DAY_MS;
+  const commitOf = (key: string): number => parseInt(key.slice(folder.length + 1), 10);
+  await removeWhere(store, folder, ({ key, modifiedMs }) => commitOf(key) <= publishedNumber || modifiedMs < dayAgoMs);
+  await store.discardUnfinished(dayAgoMs);
 }

@@ -1,4 +1,5 @@
 // Compaction copies stored rows into a new segment, without those that are discarded or that `row-filter.ts` takes out.
+// The controller plans it, and workers do it.
 import { sumOf } from '../../collections.js';
 import type { Batch } from '../../columns/batch.js';
 import { uniqueName } from '../../identity.js';
@@ -10,7 +11,7 @@ import { hasRowsBefore } from '../retention.js';
 import { copyOfEntry, countIn, type FileEntry, type Segment, storedBytes, tally } from '../segment.js';
 import { beginsAt, isDiscarded, isLive, isPending } from '../spans.js';
 import type { RowContext } from './mapping.js';
-import { type RowFate, RowFilter } from './row-filter.js';
+import { RowFilter } from './row-filter.js';
 import { commitOfKey, fetchWholeFile, newRowFile, readStreams, type Section } from './sections.js';
 import { countReject, countTimes, FULL_ROW_FILE, noteRejectTimes } from './segment-writer.js';
 import {
@@ -30,6 +31,64 @@ export interface Compaction {
   segments: Segment[];
   /** The segment is left as it is unless it holds an erased user. */
   isOnlyForErasure: boolean;
+}
+
+/** Small segments are merged this many at a time with others of their size, so a row is copied only a few times. */
+const MERGED_AT_ONCE = 8;
+const SMALL = { bytes: 2 ** 20, files: 600 };
+
+export interface CompactionRules {
+  /** The commit that the run is on its way to. What was stored for it is not merged yet. */
+  commitNumber: number;
+  storesFromMs: number;
+  /** Whether a segment is to be searched for the users that are being erased. */
+  mayHoldErased: (segment: Segment) => boolean;
+}
+
+/** Picks the segments that are small, mostly discarded, or may hold what must not be stored any longer. */
+export async function* planCompaction(ledger: Ledger, rules: CompactionRules): AsyncIterable<Compaction> {
+  const { commitNumber, storesFromMs } = rules;
+  const isOld = ({ rowFiles, files }: Segment): boolean =>
+    rowFiles.length > 0
+      ? commitOfKey(rowFiles[0]!.key) < commitNumber
+      : !files.some((file) => beginsAt(file, commitNumber));
+  // A run with nothing new makes no commit, and merging would be the only reason for one.
+  const mayMerge = (segment: Segment): boolean => ledger.unsaved.length > 0 && isOld(segment) && isSmall(segment);
+  const needsClearing = (segment: Segment): boolean =>
+    segment.files.some((file) => hasRowsBefore(file, storesFromMs)) || (isOld(segment) && isMostlyDiscarded(segment));
+  const mustChange = (segment: Segment): boolean => needsClearing(segment) || rules.mayHoldErased(segment);
+  const alone = (segment: Segment): Compaction => ({ segments: [segment], isOnlyForErasure: !needsClearing(segment) });
+
+  /** Small segments that wait for enough others like them. */
+  const peers = new Map<string, Segment[]>();
+  for await (const segment of ledger.filter((one) => !one.hasOlderLayout && (mustChange(one) || mayMerge(one)))) {
+    if (!mayMerge(segment)) {
+      yield alone(segment);
+      continue;
+    }
+    const { kind, parserVersion, mapping, isPartial, playPages } = segment;
+    const likeness = JSON.stringify([kind, parserVersion, mapping, isPartial, playPages, tierOf(segment)]);
+    const segments = [...(peers.get(likeness) ?? []), segment];
+    const isFull = segments.length === MERGED_AT_ONCE;
+    peers.set(likeness, isFull ? [] : segments);
+    if (isFull) yield { segments, isOnlyForErasure: false };
+  }
+  yield* [...peers.values()].flat().filter(mustChange).map(alone);
+}
+
+const isSmall = (segment: Segment): boolean =>
+  !segment.piece &&
+  !segment.files.some(isPending) &&
+  storedBytes(segment) < SMALL.bytes &&
+  segment.files.length < SMALL.files;
+
+/** 0 for the largest of the small segments, and one more for each step down in size. */
+const tierOf = (segment: Segment): number =>
+  Math.floor(Math.log(SMALL.bytes / (storedBytes(segment) + 1)) / Math.log(MERGED_AT_ONCE));
+
+function isMostlyDiscarded({ files }: Segment): boolean {
+  const discarded = files.filter(isDiscarded);
+  return discarded.length > 0 && countIn(discarded, 'rows') * 2 >= countIn(files, 'rows');
 }
 
 export interface Compacted {
@@ -56,8 +115,8 @@ class Compactor {
   /** By name, in the order in which a row file has them. */
   readonly #streams: Map<string, Stream>;
   readonly #entries: FileEntry[] = [];
-  /** By stream and columns. Rows keep the columns that they were stored with. */
-  #held = new Map<string, { stream: Stream; batch: Batch }>();
+  /** Rows keep the columns that they were stored with. Those are the same throughout, as the segments have one mapping. */
+  readonly #buffers = new Map<Stream, Batch>();
 
   constructor(
     private readonly context: RowContext,
@@ -79,9 +138,7 @@ class Compactor {
       const streams = this.kind === 'logs' ? others : [REJECTS.name];
       for await (const { section, batch: stored } of readStreams(this.context.lake, rowFile, streams)) {
         const { fates, batch } = this.#filter.judge(section.stream, stored);
-        const isScrubbed = (_: RowFate, row: number): boolean =>
-          (batch.text('text').get(row) ?? '') !== (stored.text('text').get(row) ?? '');
-        if (fates.includes('erased') || (batch !== stored && fates.some(isScrubbed))) return true;
+        if (fates.includes('erased') || batch !== stored) return true;
       }
     }
     return false;
@@ -116,9 +173,8 @@ class Compactor {
       if (fate === 'stays') copied.push(row);
       else this.#countRemoved(stream, batch, row, entry, fate);
     }
-    const key = [stream.name, ...batch.names].join();
-    if (!this.#held.has(key)) this.#held.set(key, { stream, batch: batch.take(new Uint32Array(0)) });
-    this.#held.get(key)!.batch.append(batch.take(Uint32Array.from(copied)), 0, copied.length);
+    if (!this.#buffers.has(stream)) this.#buffers.set(stream, batch.take(new Uint32Array(0)));
+    this.#buffers.get(stream)!.append(batch.take(Uint32Array.from(copied)), 0, copied.length);
   }
 
   #countRemoved(stream: Stream, batch: Batch, row: number, entry: FileEntry, fate: 'erased' | 'expired'): void {
@@ -142,82 +198,21 @@ class Compactor {
   }
 
   #wouldOverflow(next: readonly Section[]): boolean {
-    const held = [...this.#held.values()].map(({ batch }) => batch);
-    const rows = sumOf(held, ({ length }) => length) + sumOf(next, ({ weight }) => weight);
-    return rows > FULL_ROW_FILE.rows || sumOf(held, ({ chars }) => chars) >= FULL_ROW_FILE.chars;
+    const buffers = [...this.#buffers.values()];
+    const rows = sumOf(buffers, ({ length }) => length) + sumOf(next, ({ weight }) => weight);
+    return rows > FULL_ROW_FILE.rows || sumOf(buffers, ({ chars }) => chars) >= FULL_ROW_FILE.chars;
   }
 
   #flush(): Promise<IndexRef[]> {
     const rowFile = newRowFile(this.context);
-    const order = [...this.#streams.values()];
-    const held = [...this.#held.values()].sort((a, b) => order.indexOf(a.stream) - order.indexOf(b.stream));
-    for (const { stream, batch } of held) {
+    for (const stream of this.#streams.values()) {
+      const batch = this.#buffers.get(stream);
+      if (!batch) continue;
       rowFile.add(stream, batch);
       if (this.#hasEvents(stream)) countTimes(this.#entries, batch, stream.name === this.#rowStream);
       if (stream === REJECTS) noteRejectTimes(this.#entries, batch);
     }
-    this.#held = new Map();
+    this.#buffers.clear();
     return rowFile.writeTo(this.context.lake);
   }
-}
-
-/** Small segments are merged this many at a time with others of their size, so a row is copied only a few times. */
-const MERGED_AT_ONCE = 8;
-const SMALL = { bytes: 2 ** 20, files: 600 };
-
-export interface CompactionRules {
-  /** The commit that the run is on its way to. What was stored for it is not merged yet. */
-  commitNumber: number;
-  storesFromMs: number;
-  /** Whether a segment is to be searched for the users that are being erased. */
-  mayHoldErased: (segment: Segment) => boolean;
-}
-
-/** Picks the segments that are small, mostly discarded, or may hold what must not be stored any longer. */
-export async function* planCompaction(ledger: Ledger, rules: CompactionRules): AsyncIterable<Compaction> {
-  const { commitNumber, storesFromMs } = rules;
-  const isOld = ({ rowFiles, files }: Segment): boolean =>
-    rowFiles.length > 0
-      ? commitOfKey(rowFiles[0]!.key) < commitNumber
-      : !files.some((file) => beginsAt(file, commitNumber));
-  // A run with nothing new makes no commit, and merging would be the only reason for one.
-  const mayMerge = (segment: Segment): boolean => ledger.unsaved.length > 0 && isOld(segment) && isSmall(segment);
-  const needsClearing = (segment: Segment): boolean =>
-    segment.files.some((file) => hasRowsBefore(file, storesFromMs)) || (isOld(segment) && isMostlyDiscarded(segment));
-  const mustChange = (segment: Segment): boolean => needsClearing(segment) || rules.mayHoldErased(segment);
-  const byItself = (segment: Segment): Compaction => ({
-    segments: [segment],
-    isOnlyForErasure: !needsClearing(segment),
-  });
-
-  /** Small segments that wait for enough others like them. */
-  const peers = new Map<string, Segment[]>();
-  for await (const segment of ledger.filter((one) => !one.hasOlderLayout && (mustChange(one) || mayMerge(one)))) {
-    if (!mayMerge(segment)) {
-      yield byItself(segment);
-      continue;
-    }
-    const { kind, parserVersion, mapping, isPartial, playPages } = segment;
-    const likeness = JSON.stringify([kind, parserVersion, mapping, isPartial, playPages, tierOf(segment)]);
-    const segments = [...(peers.get(likeness) ?? []), segment];
-    const isFull = segments.length === MERGED_AT_ONCE;
-    peers.set(likeness, isFull ? [] : segments);
-    if (isFull) yield { segments, isOnlyForErasure: false };
-  }
-  yield* [...peers.values()].flat().filter(mustChange).map(byItself);
-}
-
-const isSmall = (segment: Segment): boolean =>
-  !segment.piece &&
-  !segment.files.some(isPending) &&
-  storedBytes(segment) < SMALL.bytes &&
-  segment.files.length < SMALL.files;
-
-/** 0 for the largest of the small segments, and one more for each step down in size. */
-const tierOf = (segment: Segment): number =>
-  Math.floor(Math.log(SMALL.bytes / (storedBytes(segment) + 1)) / Math.log(MERGED_AT_ONCE));
-
-function isMostlyDiscarded({ files }: Segment): boolean {
-  const discarded = files.filter(isDiscarded);
-  return discarded.length > 0 && countIn(discarded, 'rows') * 2 >= countIn(files, 'rows');
 }

@@ -1,6 +1,6 @@
-// A mapping is all that decides which rows a record gives: the parser, the columns, the folders of songs, and the
-// `read` settings.
-// When it changes, a file that is in the input is parsed again, and the stored records of the others are remapped.
+// The settings under which rows are stored. A mapping is all that decides which rows a record gives: the parser, the
+// columns, the folders of songs, and the `read` settings. When it changes, a file that is in the input is parsed again, and
+// the stored records of the others are remapped.
 import { playPagesOf } from '../../config/input-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, itemsOf } from '../../config/setting.js';
@@ -12,6 +12,25 @@ import type { InputKind } from '../../tables/table.js';
 import type { Staging } from '../commits/staging.js';
 import type { Retention } from '../retention.js';
 import { derivedBuilders, rowStream, streamOf } from './streams.js';
+
+export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Retention {
+  /** The marks of all erased users, and of those whom this commit erases. */
+  erased: readonly string[];
+  erasing: readonly string[];
+  /** The input's keys by which they were erased. */
+  userIdKeys: readonly string[];
+  nowMs: number;
+  /** Later events are rejected. */
+  futureFromMs: number;
+}
+
+/** What a worker needs to write or read stored rows. */
+export interface RowContext {
+  lake: Store;
+  staging: Staging;
+  schema: Schema;
+  settings: RowSettings;
+}
 
 /** Takes the place of a parser's version once stored rows have been changed, so that their file is parsed if it can be. */
 export const REWRITTEN = 'rewritten';
@@ -31,23 +50,4 @@ export function mappingOf(schema: Schema, input: InputKind, read: Settings['read
 export function parserVersionsOf(schema: Schema, read: Settings['read']): Record<InputKind, string> {
   const versionFor = (input: InputKind): string => digestOf([mappingOf(schema, input, read), read.maxExpansionRatio]);
   return { logs: versionFor('logs'), songs: versionFor('songs') };
-}
-
-export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Retention {
-  /** The marks of all erased users, and of those whom this commit erases. */
-  erased: readonly string[];
-  erasing: readonly string[];
-  /** The input's keys by which they were erased. */
-  userIdKeys: readonly string[];
-  nowMs: number;
-  /** Later events are rejected. */
-  futureFromMs: number;
-}
-
-/** What a worker needs to write or read stored rows. */
-export interface RowContext {
-  lake: Store;
-  staging: Staging;
-  schema: Schema;
-  settings: RowSettings;
 }

@@ -1,7 +1,6 @@
 // What leaves the stored rows for good: erased users, expired events and omitted fields.
 import { isDeepStrictEqual } from 'node:util';
 import { Batch } from '../../columns/batch.js';
-import type { Vector } from '../../columns/vector.js';
 import type { OneOrMore } from '../../config/setting.js';
 import { OmittedFields } from '../../input/fields/omitted-fields.js';
 import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../../input/json/parse.js';
@@ -54,7 +53,9 @@ export class RejectScrubber {
   }
 }
 
-export type RowFate = 'stays' | 'erased' | 'expired';
+type RowFate = 'stays' | 'erased' | 'expired';
+
+const TIME_AND_USER = REJECTS.columns.filter(({ name }) => name === TIME_COLUMN || name === USER_ID_COLUMN);
 
 /** Judges the rows that compaction copies. */
 export class RowFilter {
@@ -69,27 +70,26 @@ export class RowFilter {
     this.#scrubber = new RejectScrubber(this.#erasing, '', kind);
   }
 
-  /** The fate of each row of one section, and the rows as they may be stored. */
+  /** The fate of each row of one section, and the rows as they may be stored: the same batch, unless a text changes. */
   judge(stream: string, stored: Batch): { fates: RowFate[]; batch: Batch } {
-    const { vectors } = stored.as(
-      REJECTS.columns.filter(({ name }) => name === TIME_COLUMN || name === USER_ID_COLUMN),
-    );
-    const [times, users] = vectors as [Vector, Vector];
+    const [times, users] = stored.as(TIME_AND_USER).vectors;
     const fates = Array.from({ length: stored.length }, (_, row): RowFate => {
-      if (this.#erasing.has(users.get(row) as UserId | null)) return 'erased';
-      return ((times.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
+      if (this.#erasing.has(users!.get(row) as UserId | null)) return 'erased';
+      return ((times!.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
     });
     if (stream !== REJECTS.name || this.#erasing.isEmpty) return { fates, batch: stored };
 
     const batch = Batch.empty(storedColumns(REJECTS));
+    let hasChanged = false;
     for (let row = 0; row < stored.length; row++) {
       const before = stored.text('text').get(row) ?? '';
       const text = this.#scrubber.scrub(before);
       if (text === undefined) fates[row] = 'erased';
+      hasChanged ||= text !== before;
       // The detail may quote a value that has been taken out.
       const changed: Record<string, Value> = text === before ? {} : { text: text ?? '', detail: null };
       batch.push(batch.names.map((name) => (name in changed ? changed[name]! : stored.vector(name).get(row))));
     }
-    return { fates, batch };
+    return { fates, batch: hasChanged ? batch : stored };
   }
 }

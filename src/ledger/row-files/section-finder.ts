@@ -1,3 +1,4 @@
+// Planning reads the indexes of row files and spills, and hands each worker the sections that it needs with the rows to skip.
 import pMap from 'p-map';
 import type { KeyRange } from '../../collections.js';
 import type { Store } from '../../store/store.js';
@@ -13,11 +14,8 @@ import { recordStreams, type Stream } from './streams.js';
 export type Located = Section & SectionRef;
 
 type SectionFilter = (section: Section) => boolean;
-
-interface MaskedFile {
-  index: IndexRef;
-  masks: Pick<SectionRef, 'masked' | 'leaving'>;
-}
+type EntryFilter = (entry: FileEntry) => boolean;
+type MaskedFile = { index: IndexRef; masks?: Pick<SectionRef, 'masked' | 'leaving'> };
 
 /** Several streams share each file, and are planned one after the other. */
 const CACHED_INDEXES = 2000;
@@ -65,9 +63,8 @@ export class SectionFinder {
   }
 
   /** The same for all events, plays or not. */
-  async liveEvents(segments: readonly Segment[], schema: Schema, isWanted?: SectionFilter): Promise<Located[]> {
-    const files = maskedFiles(segments, isLive, this.isLeaving);
-    return this.#find(files, recordStreams(schema, 'logs'), isWanted);
+  liveEvents(segments: readonly Segment[], schema: Schema, isWanted?: SectionFilter): Promise<Located[]> {
+    return this.#find(maskedFiles(segments, isLive, this.isLeaving), recordStreams(schema, 'logs'), isWanted);
   }
 
   arriving(segments: readonly Segment[], stream: Stream): Promise<Located[]> {
@@ -75,29 +72,16 @@ export class SectionFinder {
   }
 
   /** The sections of some streams, with only the rows of some entries unmasked. */
-  ofEntries(
-    segments: readonly Segment[],
-    streams: readonly Stream[],
-    isWanted: (file: FileEntry) => boolean,
-  ): Promise<Located[]> {
-    return this.#find(
-      maskedFiles(segments, isWanted, () => false),
-      streams,
-    );
+  ofEntries(segments: readonly Segment[], streams: readonly Stream[], isWanted: EntryFilter): Promise<Located[]> {
+    return this.#find(maskedFiles(segments, isWanted), streams);
   }
 
   inSpills(spills: readonly IndexRef[], stream: Stream): Promise<Located[]> {
-    return this.#find(
-      spills.map((index) => ({ index, masks: {} })),
-      [stream],
-    );
+    const files = spills.map((index) => ({ index }));
+    return this.#find(files, [stream]);
   }
 
-  async #find(
-    files: readonly MaskedFile[],
-    streams: readonly Stream[],
-    isWanted: SectionFilter = () => true,
-  ): Promise<Located[]> {
+  async #find(files: MaskedFile[], streams: readonly Stream[], isWanted?: SectionFilter): Promise<Located[]> {
     const damaged: string[] = [];
     const read = async ({ index, masks }: MaskedFile): Promise<Located[]> => {
       const sections = await this.#read(index).catch((error: unknown) => {
@@ -106,7 +90,7 @@ export class SectionFinder {
         return [];
       });
       return sections
-        .filter((section) => streams.some(({ name }) => name === section.stream) && isWanted(section))
+        .filter((section) => streams.some(({ name }) => name === section.stream) && (isWanted?.(section) ?? true))
         .map((section) => ({ ...section, ...masks }));
     };
     const found = await pMap(files, read, { concurrency: this.lake.concurrency });
@@ -121,14 +105,10 @@ export class SectionFinder {
   }
 }
 
-function maskedFiles(
-  segments: readonly Segment[],
-  isWanted: (file: FileEntry) => boolean,
-  isLeaving: (file: FileEntry) => boolean,
-): MaskedFile[] {
+function maskedFiles(segments: readonly Segment[], isWanted: EntryFilter, isLeaving?: EntryFilter): MaskedFile[] {
   return segments.flatMap(({ files, rowFiles }) => {
     const masked = [...files.keys()].filter((file) => !isWanted(files[file]!));
-    const masks = masked.length === 0 ? {} : { masked, leaving: masked.filter((file) => isLeaving(files[file]!)) };
+    const masks = masked.length === 0 ? {} : { masked, leaving: masked.filter((file) => isLeaving?.(files[file]!)) };
     return rowFiles.map((index) => ({ index, masks }));
   });
 }

@@ -1,5 +1,5 @@
-// Row files and spills have one layout: sorted sections of rows, then an index of the sections. They differ in what
-// they are worth, and so lie in two storage areas.
+// Row files and spills have one layout: sorted sections of rows, then an index of the sections. Each of these has a checksum,
+// and can be read by itself. The two differ in what they are worth, and so lie in two storage areas.
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { pMapIterable } from 'p-map';
 import { sumOf } from '../../collections.js';
@@ -13,7 +13,7 @@ import { DAY_MS } from '../../tables/calendar.js';
 import { TIME_COLUMN } from '../../tables/table.js';
 import { endOf, type Extent, type IndexRef } from '../commits/commit.js';
 import { DamagedFileError, FORMAT, numbered, ownKey } from '../commits/own-files.js';
-import type { RowContext } from './mapping.js';
+import type { Staging } from '../commits/staging.js';
 import type { Stream } from './streams.js';
 
 /** Row files and manifests. They are the record: once the input is gone, nothing can make them again. */
@@ -32,12 +32,6 @@ export class DamagedObjectError extends Error {
   constructor(readonly keys: string[]) {
     super(`${keys[0]} is damaged or missing`);
   }
-}
-
-export async function readExtent(lake: Store, extent: Extent): Promise<Buffer> {
-  const bytes = await getUnlessArchived(lake, extent.key, { start: extent.offset, end: endOf(extent) });
-  if (!bytes || checksumOf(bytes) !== extent.checksum) throw new DamagedObjectError([extent.key]);
-  return bytes;
 }
 
 /** For a command that cannot work around damage. */
@@ -66,15 +60,12 @@ export interface Section extends Extent {
 }
 
 /** Gathers sections into one object, which ends with their index. */
-export class SectionWriter {
+class SectionWriter {
   bytes = HEADER.length;
-  readonly #key: string;
   readonly #parts: Buffer[] = [HEADER];
   readonly #sections: Section[] = [];
 
-  constructor(folder: string, ending: 'rows' | 'spill') {
-    this.#key = `${folder}/${uniqueName()}.${ending}`;
-  }
+  constructor(private readonly key: string) {}
 
   /** Sorts the rows, and cuts them into sections. One by time never spans two days, and so never two months. */
   add(stream: Stream, batch: Batch, mostRows = Infinity): Section[] {
@@ -101,7 +92,7 @@ export class SectionWriter {
     // The index leaves the key out, as it is the file's own.
     const json = JSON.stringify(this.#sections.map((section) => ({ ...section, key: undefined })));
     const index = this.#append(gzipSync(json, { level: 1 }));
-    await lake.putFresh(this.#key, Buffer.concat(this.#parts));
+    await lake.putFresh(this.key, Buffer.concat(this.#parts));
     return [index];
   }
 
@@ -120,36 +111,56 @@ export class SectionWriter {
   }
 
   #append(bytes: Buffer): Extent {
-    const extent = { key: this.#key, offset: this.bytes, bytes: bytes.length, checksum: checksumOf(bytes) };
+    const extent = { key: this.key, offset: this.bytes, bytes: bytes.length, checksum: checksumOf(bytes) };
     this.#parts.push(bytes);
     this.bytes += bytes.length;
     return extent;
   }
 }
 
-export const newSpill = ({ staging }: Pick<RowContext, 'staging'>): SectionWriter =>
-  new SectionWriter(areaFolder(SPILLS, staging.number), 'spill');
+export const newSpill = ({ staging }: { staging: Staging }): SectionWriter =>
+  new SectionWriter(`${areaFolder(SPILLS, staging.number)}/${uniqueName()}.spill`);
 
-export const newRowFile = ({ staging }: Pick<RowContext, 'staging'>): SectionWriter =>
-  new SectionWriter(areaFolder(ROWS, staging.number), 'rows');
+export const newRowFile = ({ staging }: { staging: Staging }): SectionWriter =>
+  new SectionWriter(`${areaFolder(ROWS, staging.number)}/${uniqueName()}.rows`);
 
 const MAX_READ_BYTES = 4 * 2 ** 20;
 const MAX_READS_AT_ONCE = 8;
 
-const bytesOf = (file: Buffer, extent: Extent): Buffer => file.subarray(extent.offset, endOf(extent));
-const parseIndex = (bytes: Buffer): Section[] => JSON.parse(gunzipSync(bytes).toString()) as Section[];
+/** One section with its rows. */
+export interface SectionRows<T = Section> {
+  section: T;
+  batch: Batch;
+}
+
+/** The bytes of an extent, unless they are damaged. @param start Where in the object the fetched bytes start. */
+function wholeBytes(fetched: Buffer | undefined, extent: Extent, start = 0): Buffer | undefined {
+  const bytes = fetched?.subarray(extent.offset - start, endOf(extent) - start);
+  return bytes && checksumOf(bytes) === extent.checksum ? bytes : undefined;
+}
+
+function checkedBytes(fetched: Buffer | undefined, extent: Extent, start = 0): Buffer {
+  const bytes = wholeBytes(fetched, extent, start);
+  if (!bytes) throw new DamagedObjectError([extent.key]);
+  return bytes;
+}
+
+function parseIndex(bytes: Buffer, { key }: IndexRef): Section[] {
+  const sections = JSON.parse(gunzipSync(bytes).toString()) as Section[];
+  for (const section of sections) section.key = key;
+  return sections;
+}
 
 export async function readIndex(lake: Store, index: IndexRef): Promise<Section[]> {
-  const sections = parseIndex(await readExtent(lake, index));
-  for (const section of sections) section.key = index.key;
-  return sections;
+  const fetched = await getUnlessArchived(lake, index.key, { start: index.offset, end: endOf(index) });
+  return parseIndex(checkedBytes(fetched, index, index.offset), index);
 }
 
 /** Each section with its rows, in order. Damage to one is reported with all that follows, to be mended at once. */
 export async function* readSections<T extends Extent>(
   lake: Store,
   sections: readonly T[],
-): AsyncIterable<{ section: T; batch: Batch }> {
+): AsyncIterable<SectionRows<T>> {
   const damaged = new Set<string>();
   const fetchRun = async (run: T[]): Promise<{ run: T[]; fetched?: Buffer }> => {
     const range = { start: run[0]!.offset, end: endOf(run.at(-1)!) };
@@ -158,9 +169,8 @@ export async function* readSections<T extends Extent>(
   const concurrency = Math.min(lake.concurrency, MAX_READS_AT_ONCE);
   for await (const { run, fetched } of pMapIterable(adjacentRuns(sections), fetchRun, { concurrency })) {
     for (const section of run) {
-      const start = section.offset - run[0]!.offset;
-      const bytes = fetched?.subarray(start, start + section.bytes);
-      if (!bytes || checksumOf(bytes) !== section.checksum) damaged.add(section.key);
+      const bytes = wholeBytes(fetched, section, run[0]!.offset);
+      if (!bytes) damaged.add(section.key);
       else if (damaged.size === 0) yield { section, batch: decodeBatch(bytes) };
     }
   }
@@ -184,12 +194,9 @@ export async function* readStreams(
   lake: Store,
   index: IndexRef,
   streams: readonly string[],
-): AsyncIterable<{ section: Section; batch: Batch }> {
-  const sections = await readIndex(lake, index);
-  yield* readSections(
-    lake,
-    sections.filter(({ stream }) => streams.includes(stream)),
-  );
+): AsyncIterable<SectionRows> {
+  const wanted = (await readIndex(lake, index)).filter(({ stream }) => streams.includes(stream));
+  yield* readSections(lake, wanted);
 }
 
 /** The sections of some streams that are whole, for a file that may be damaged anywhere. */
@@ -197,39 +204,30 @@ export async function* readWholeSections(
   lake: Store,
   index: IndexRef,
   streams: readonly string[],
-): AsyncIterable<{ section: Section; batch: Batch }> {
-  const unlessDamaged = (error: unknown): undefined => {
-    if (!(error instanceof DamagedObjectError)) throw error;
-  };
-  for (const section of (await readIndex(lake, index).catch(unlessDamaged)) ?? []) {
-    const bytes = streams.includes(section.stream) && (await readExtent(lake, section).catch(unlessDamaged));
+): AsyncIterable<SectionRows> {
+  const file = await getUnlessArchived(lake, index.key);
+  const indexBytes = wholeBytes(file, index);
+  for (const section of indexBytes ? parseIndex(indexBytes, index) : []) {
+    const bytes = streams.includes(section.stream) && wholeBytes(file, section);
     if (bytes) yield { section, batch: decodeBatch(bytes) };
   }
 }
 
-/** A row file or a spill that has been fetched. Its rows are decoded as they are asked for. */
-export interface FetchedSections {
-  sections: Section[];
-  rowsOf: (section: Section) => Batch;
-}
-
-/** For a reader of all of a file, who then needs just one request. */
-export async function fetchWholeFile(lake: Store, index: IndexRef): Promise<FetchedSections> {
+/** For a reader of all of a file, who then needs just one request. Its rows are decoded as they are asked for. */
+export async function fetchWholeFile(
+  lake: Store,
+  index: IndexRef,
+): Promise<{ sections: Section[]; rowsOf: (section: Section) => Batch }> {
   const file = await getUnlessArchived(lake, index.key);
-  const checkedBytesOf = (extent: Extent): Buffer => {
-    const bytes = file && bytesOf(file, extent);
-    if (!bytes || checksumOf(bytes) !== extent.checksum) throw new DamagedObjectError([index.key]);
-    return bytes;
-  };
-  return { sections: parseIndex(checkedBytesOf(index)), rowsOf: (section) => decodeBatch(checkedBytesOf(section)) };
+  const sections = parseIndex(checkedBytes(file, index), index);
+  return { sections, rowsOf: (section) => decodeBatch(checkedBytes(file, section)) };
 }
 
 /** Checks every byte of a row file or a spill. */
-export function isWholeFile(bytes: Buffer, index: IndexRef): boolean {
-  const isWhole = (extent: Extent): boolean => checksumOf(bytesOf(bytes, extent)) === extent.checksum;
-  if (bytes.length !== endOf(index) || !isWhole(index)) return false;
-  const sections = parseIndex(bytesOf(bytes, index));
-  return (
-    /^sparkify spill, format \d+\n$/.test(bytes.toString('latin1', 0, sections[0]!.offset)) && sections.every(isWhole)
-  );
+export function isWholeFile(file: Buffer, index: IndexRef): boolean {
+  const indexBytes = wholeBytes(file, index);
+  if (file.length !== endOf(index) || !indexBytes) return false;
+  const sections = parseIndex(indexBytes, index);
+  const header = file.toString('latin1', 0, sections[0]!.offset);
+  return /^sparkify spill, format \d+\n$/.test(header) && sections.every((section) => wholeBytes(file, section));
 }

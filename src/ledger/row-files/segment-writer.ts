@@ -1,4 +1,5 @@
-import { addCounts } from '../../collections.js';
+// Writes the records that a mapper has typed to row files, and counts them in the entries of their input files.
+import { addCounts, type KeyRange } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import type { KeyBuilder } from '../../tables/builders.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
@@ -8,7 +9,8 @@ import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } 
 import type { IndexRef } from '../commits/commit.js';
 import { type FileEntry, tally } from '../segment.js';
 import type { RowContext } from './mapping.js';
-import { findGarbled } from './read-rows.js';
+import { TextVector } from '../../columns/vector.js';
+import { repairText } from '../../input/repair-text.js';
 import { newRowFile } from './sections.js';
 import {
   countOfReason,
@@ -28,7 +30,7 @@ import {
 export const FULL_ROW_FILE = { rows: 250_000, chars: 8_000_000, rejects: 10_000 };
 
 /** A record that no table takes. */
-export interface Reject {
+interface Reject {
   time: Value;
   user: Value;
   /** The file's full name, with the entry's for a file in an archive. */
@@ -170,16 +172,10 @@ export function countReject(entry: FileEntry, reason: string, amount: number): v
   if (entry.rejectsByReason[reason] === 0) Reflect.deleteProperty(entry.rejectsByReason, reason);
 }
 
-// Picks the rows that each builder's stream takes of the records that a mapper holds.
+/** Neighbouring rows that all come from one file. */
+type FileRun = KeyRange & { file: number };
 
-/** Rows `start` up to `end`, which all come from one file. */
-interface FileRun {
-  file: number;
-  start: number;
-  end: number;
-}
-
-export function runsOfFiles(batch: Batch): FileRun[] {
+function runsOfFiles(batch: Batch): FileRun[] {
   const files = batch.numbers(FILE_COLUMN.name);
   const runs: FileRun[] = [];
   for (let start = 0, end = 1; start < files.length; start = end++) {
@@ -189,7 +185,8 @@ export function runsOfFiles(batch: Batch): FileRun[] {
   return runs;
 }
 
-export function rowsFor(builder: KeyBuilder, records: Batch): Batch {
+/** The rows that a builder's stream takes of some records. */
+function rowsFor(builder: KeyBuilder, records: Batch): Batch {
   const stream = streamOf(builder);
   const rows = withKeysOf(stream, records).as(storedColumns(stream));
   const [{ key, build }] = builder.tables;
@@ -236,15 +233,24 @@ function latestOfEachKey(records: Batch, key: string, rows: Uint32Array): number
 /** Adds the times of some stored plays or other events to the entries that their column `file` names. */
 export function countTimes(entries: readonly FileEntry[], batch: Batch, arePlays: boolean): void {
   const times = batch.numbers(TIME_COLUMN);
-  for (const { file, start, end } of runsOfFiles(batch)) {
-    const range = (entries[file]!.times ??= { start: Infinity, end: -Infinity });
-    for (let row = start; row < end; row++) {
-      if (times[row]! < range.start) range.start = times[row]!;
-      if (times[row]! >= range.end) range.end = times[row]! + 1;
+  const byEntry = new Map<FileEntry, Map<number, number>>();
+  for (const run of runsOfFiles(batch)) {
+    const entry = entries[run.file]!;
+    const range = (entry.times ??= { start: Infinity, end: -Infinity });
+    const byDay = byEntry.get(entry) ?? new Map<number, number>();
+    byEntry.set(entry, byDay);
+    // Neighbours are mostly of one day, so they are counted together.
+    for (let row = run.start; row < run.end;) {
+      const first = row;
+      const day = Math.floor(times[row]! / DAY_MS);
+      for (; row < run.end && Math.floor(times[row]! / DAY_MS) === day; row++) {
+        if (times[row]! < range.start) range.start = times[row]!;
+        if (times[row]! >= range.end) range.end = times[row]! + 1;
+      }
+      byDay.set(day, (byDay.get(day) ?? 0) + row - first);
     }
   }
-  for (const [file, byDay] of countByFileAndDay(batch)) {
-    const entry = entries[file]!;
+  for (const [entry, byDay] of byEntry) {
     entry.days = [...new Set([...(entry.days ?? []), ...byDay.keys()])];
     const byMonth = (entry.byMonth ??= {});
     for (const [day, events] of byDay) {
@@ -262,17 +268,14 @@ export function noteRejectTimes(entries: readonly FileEntry[], rejects: Batch): 
   }
 }
 
-function countByFileAndDay(batch: Batch): Map<number, Map<number, number>> {
-  const files = batch.numbers(FILE_COLUMN.name);
-  const times = batch.numbers(TIME_COLUMN);
-  const byFile = new Map<number, Map<number, number>>();
-  // Neighbours are mostly of one file and day, so they are counted together.
-  for (let start = 0, end = 1; start < batch.length; start = end++) {
-    const file = files[start]!;
-    const day = Math.floor(times[start]! / DAY_MS);
-    while (end < batch.length && files[end] === file && Math.floor(times[end]! / DAY_MS) === day) end++;
-    const byDay = byFile.get(file) ?? new Map<number, number>();
-    byFile.set(file, byDay.set(day, (byDay.get(day) ?? 0) + end - start));
+/** 1 for each row with text that was encoded too often. */
+function findGarbled(batch: Batch): Uint8Array {
+  const isGarbled = new Uint8Array(batch.length);
+  for (const vector of batch.vectors) {
+    if (!(vector instanceof TextVector)) continue;
+    const isChanged = Uint8Array.from(vector.dictionary, (text) => Number(text !== null && repairText(text) !== text));
+    if (!isChanged.includes(1)) continue;
+    for (let row = 0; row < isGarbled.length; row++) isGarbled[row]! |= isChanged[vector.codes[row]!]!;
   }
-  return byFile;
+  return isGarbled;
 }

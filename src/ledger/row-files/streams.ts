@@ -1,4 +1,8 @@
-// A stream is one kind of row in a row file or a spill. `record-streams.ts` and `join-streams.ts` list them.
+// A stream is one kind of row in a row file or a spill, sorted by a key.
+//
+// In a row file, each record is whole in just one of three streams: the plays or songs, the other records, and the rejects.
+// The streams of tables by key are made from the first two, and hold only what their reducers need. The spills have the
+// streams by which plays are joined to songs, and songs are shared out among their folders.
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';
@@ -41,7 +45,7 @@ export function streamOf(builder: Builder): Stream {
 }
 
 /** A stream whose rows get their keys from `withKeys`. */
-export function hashedStream(name: string, columns: readonly StreamColumn[]): Stream {
+function hashedStream(name: string, columns: readonly StreamColumn[]): Stream {
   return { name, columns: [...columns, HASH_COLUMN], keyColumn: HASH_COLUMN.name, sectionRows: SECTION_ROWS.byHash };
 }
 
@@ -55,7 +59,7 @@ export const withKeys = (batch: Batch, keys: Float64Array): Batch =>
 export const withKeysOf = ({ hashedColumn }: Stream, batch: Batch): Batch =>
   hashedColumn ? withKeys(batch, idKeys(batch.text(hashedColumn))) : batch;
 
-export function keysOfText({ dictionary, codes, length }: TextVector, hashOf: (text: string) => number): Float64Array {
+function keysOfText({ dictionary, codes, length }: TextVector, hashOf: (text: string) => number): Float64Array {
   const hashes = dictionary.map((text) => hashOf(text ?? ''));
   const keys = new Float64Array(length);
   for (let row = 0; row < length; row++) keys[row] = hashes[codes[row]!]!;
@@ -63,22 +67,18 @@ export function keysOfText({ dictionary, codes, length }: TextVector, hashOf: (t
 }
 
 /** Of the ASCII characters alone, so that repairing the text leaves a stored row's key as it is. */
-export const idKeys = (ids: TextVector): Float64Array => keysOfText(ids, (id) => crc32(id.replace(/\P{ASCII}/gu, '')));
-
-// The streams of a row file. Each record is whole in just one of three: the plays or songs, the other records, and the
-// rejects. The streams of tables by key are made from the first two, and hold only what their reducers need.
-
-const wholeColumns = (schema: Schema, input: InputKind): Column[] => [
-  ...wholeRecordColumnsOf(schema, input),
-  ...declaredColumnsOf(tablesOf(schema, input)),
-  ...(input === 'logs' ? [PARTIAL_COLUMN, TWIN_COLUMN] : []),
-];
+const idKeys = (ids: TextVector): Float64Array => keysOfText(ids, (id) => crc32(id.replace(/\P{ASCII}/gu, '')));
 
 /** The plays or the songs, with all their fields. */
 export function rowStream(schema: Schema, input: InputKind): Stream {
   const stream = streamOf(mainBuilderOf(schema, input));
-  const keys = stream.columns.filter(({ name }) => stream.hashedColumn && name === stream.keyColumn);
-  return { ...stream, columns: [...wholeColumns(schema, input), ...keys] };
+  const columns = [
+    ...wholeRecordColumnsOf(schema, input),
+    ...declaredColumnsOf(tablesOf(schema, input)),
+    ...(input === 'logs' ? [PARTIAL_COLUMN, TWIN_COLUMN] : []),
+    ...(stream.hashedColumn ? [HASH_COLUMN] : []),
+  ];
+  return { ...stream, columns };
 }
 
 export const OTHER_RECORDS = 'other_records';
@@ -128,8 +128,6 @@ export const wholeRecordStreams = (schema: Schema, input: InputKind): Stream[] =
 const NOT_REJECTED: Record<string, Count> = { no_time: 'withoutTime', erased_user: 'hidden' };
 
 export const countOfReason = (reason: string): Count => NOT_REJECTED[reason] ?? 'rejected';
-
-// The streams in the spills by which plays are joined to songs, and songs are shared out among their folders.
 
 const catalogueColumnsOf = (schema: Schema): Column[] => mainBuilderOf(schema, 'songs').columns;
 

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
-import { FolderSummary } from '#src/ledger/totals.js';
+import { FileCounter } from '#src/ledger/totals.js';
 
 function summaryOf(files) {
-  const summary = new FolderSummary();
-  for (const file of files) summary.add(file);
-  return summary.list();
+  const counter = new FileCounter();
+  for (const name of files) counter.add({ name }, { files: 1 });
+  return counter.result().folders;
 }
 
 describe('a summary of folders', () => {
