@@ -14,21 +14,14 @@ import { UnreadableError } from '../input/reject.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { countOf } from '../text.js';
-import {
-  type SourceTopic,
-  type Fetched,
-  type MessageSource,
-  type Position,
-  type Positions,
-  StaleTopicError,
-} from './source.js';
+import { type Fetched, type MessageSource, type Positions, type SourceTopic, StaleTopicError } from './source.js';
 
 const EXTENSIONS = /(\.(json|jsonl|ndjson))?(\.gz)?$/i;
 const MAX_LINE_BYTES = 64 * 2 ** 20;
 const LINE_FEED = Buffer.of(LF);
 
 const topicInName = (name: string): string => basename(name).replace(EXTENSIONS, '');
-const linesDrained = (position: Position | undefined): number => Number(position?.next[0] ?? 0);
+const linesDrained = (position?: Positions[string]): number => Number(position?.next[0] ?? 0);
 
 interface Scan {
   count: number;

@@ -32,7 +32,7 @@ export interface Fetched {
 }
 
 /** How far one topic of one source has been drained. */
-export interface Position {
+interface Position {
   /** Differs when the topic is no longer the one that the offsets were counted in. */
   topicId: string;
   /** By partition: the next offset to read, as text because it has 64 bits. */

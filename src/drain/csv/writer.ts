@@ -16,7 +16,7 @@ import { type CsvFile, OpenFiles } from './csv-file.js';
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
 
 /** Messages are answered with how many bytes they added. */
-export type CleanRequest = { topic: string; packed: PackedMessages; erased: number } | 'flush';
+export type CleanRequest = { topic: string; packed: ArrayBuffer; erased: number } | 'flush';
 
 export class MessageWriter {
   readonly #raw = new OpenFiles();
@@ -46,9 +46,9 @@ export class MessageWriter {
   async add(topic: string, arrived: readonly Message[]): Promise<void> {
     const messages = this.erased.withoutTheirMessages(arrived, this.settings);
     const packed = packMessages(messages);
-    const bytes = packed.values.byteLength + messages.length * MESSAGE_EXTRA_BYTES;
+    const bytes = packed.byteLength + messages.length * MESSAGE_EXTRA_BYTES;
     const request = { topic, packed, erased: arrived.length - messages.length };
-    const cleaned = this.#cleaner.ask(request, `the drain of ${topic}`, [packed.values]);
+    const cleaned = this.#cleaner.ask(request, `the drain of ${topic}`, [packed]);
     const clean = this.#clean;
     // A failure comes out of a later wait for room, or out of the next flush.
     cleaned.then((added) => (clean.bytes += added as number)).catch(() => undefined);
@@ -89,30 +89,43 @@ export function writeRawRow(file: CsvFile, { partition, offset, brokerTimeMs, va
 const isSafeAsText = (value: Buffer): boolean =>
   isUtf8(value) && !value.includes(0) && (value[0] === OPEN_BRACE || !looksLikeFormula(value.toString()));
 
-/** What cleaning needs of some messages. Cloning them as they are would copy all the memory behind each value. */
-interface PackedMessages {
-  partitions: number[];
-  offsets: bigint[];
-  /** Null for a tombstone. */
-  lengths: (number | null)[];
-  /** One block, which can be handed to another thread. */
-  values: ArrayBuffer;
+/** Where each field lies in the head that comes before a packed value. */
+const OFFSET = 0;
+const TIME = 8;
+const PARTITION = 16;
+const LENGTH = 20;
+const HEAD_BYTES = 24;
+const TOMBSTONE = -1;
+
+/** One block that can be handed to another thread. Cloning the objects would copy all the memory behind each value. */
+export function packMessages(messages: readonly Message[]): ArrayBuffer {
+  const bytes = Buffer.allocUnsafeSlow(sumOf(messages, ({ value }) => HEAD_BYTES + (value?.length ?? 0)));
+  const view = new DataView(bytes.buffer);
+  let at = 0;
+  for (const { partition, offset, brokerTimeMs, value } of messages) {
+    view.setBigInt64(at + OFFSET, offset);
+    view.setFloat64(at + TIME, brokerTimeMs ?? NaN);
+    view.setInt32(at + PARTITION, partition);
+    view.setInt32(at + LENGTH, value?.length ?? TOMBSTONE);
+    if (value) bytes.set(value, at + HEAD_BYTES);
+    at += HEAD_BYTES + (value?.length ?? 0);
+  }
+  return bytes.buffer;
 }
 
-export function packMessages(messages: readonly Message[]): PackedMessages {
-  const lengths = messages.map(({ value }) => value && value.length);
-  const values = Buffer.allocUnsafeSlow(sumOf(lengths, (length) => length ?? 0));
-  let at = 0;
-  for (const { value } of messages) at += value?.copy(values, at) ?? 0;
-  const partitions = messages.map(({ partition }) => partition);
-  return { partitions, offsets: messages.map(({ offset }) => offset), lengths, values: values.buffer };
-}
-
-export function unpackMessages({ partitions, offsets, lengths, values }: PackedMessages): Message[] {
-  let at = 0;
-  return lengths.map((length, index) => {
-    const value = length === null ? null : Buffer.from(values, at, length);
-    at += length ?? 0;
-    return { partition: partitions[index]!, offset: offsets[index]!, brokerTimeMs: null, value };
-  });
+export function unpackMessages(packed: ArrayBuffer): Message[] {
+  const view = new DataView(packed);
+  const messages: Message[] = [];
+  for (let at = 0; at < view.byteLength;) {
+    const ms = view.getFloat64(at + TIME);
+    const length = view.getInt32(at + LENGTH);
+    messages.push({
+      partition: view.getInt32(at + PARTITION),
+      offset: view.getBigInt64(at + OFFSET),
+      brokerTimeMs: Number.isNaN(ms) ? null : ms,
+      value: length === TOMBSTONE ? null : Buffer.from(packed, at + HEAD_BYTES, length),
+    });
+    at += HEAD_BYTES + Math.max(length, 0);
+  }
+  return messages;
 }

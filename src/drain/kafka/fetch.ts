@@ -1,14 +1,13 @@
-// One fetch from a partition's leader, below the client's own consumer: how much to ask for, how its batches unpack,
+// Fetching from a partition's leader, below the client's own consumer: how much to ask for, how its batches unpack,
 // and which of their messages are committed.
-import { compressionsAlgorithms, type Connection, fetchV13 } from '@platformatic/kafka';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { compressionsAlgorithms, type Consumer, fetchV13 } from '@platformatic/kafka';
 import { uncompressSync } from 'snappy';
 import { sumOf } from '../../collections.js';
 import type { Message } from '../../input/formats/raw-csv.js';
-import { MESSAGE_EXTRA_BYTES } from '../source.js';
+import { type Fetched, MESSAGE_EXTRA_BYTES } from '../source.js';
 
-export const READ_UNCOMMITTED = 0;
 export const READ_COMMITTED = 1;
-
 const WAIT_MS = 500;
 const LEAST_BYTES = 1;
 const NO_SESSION = 0;
@@ -16,38 +15,52 @@ const NO_EPOCH = -1;
 const NO_RACK = '';
 
 /** Small, as nothing is known yet of how a partition's batches unpack. A larger batch is still sent whole. */
-export const FIRST_FETCH_BYTES = 2 ** 15;
+const FIRST_FETCH_BYTES = 2 ** 15;
 const LARGEST_FETCH_BYTES = 2 ** 20;
 const UNPACKED_BYTES = 2 * 2 ** 20;
 
-/** Committed batches of one partition, from its leader. */
-export function fetchOnce(
-  leader: Connection,
-  { topicId, partition }: { topicId: string; partition: number },
-  fetchOffset: bigint,
-  maxBytes: number,
-): Promise<fetchV13.FetchResponse> {
-  const epochs = { currentLeaderEpoch: NO_EPOCH, lastFetchedEpoch: NO_EPOCH };
-  const topics = [{ topicId, partitions: [{ partition, fetchOffset, partitionMaxBytes: maxBytes, ...epochs }] }];
-  return fetchV13.api.async(
-    leader,
-    WAIT_MS,
-    LEAST_BYTES,
-    maxBytes,
-    READ_COMMITTED,
-    NO_SESSION,
-    NO_EPOCH,
-    topics,
-    [],
-    NO_RACK,
-  );
+export interface Partition {
+  topic: string;
+  topicId: string;
+  partition: number;
+  /** The offset before which reading stops. */
+  end: bigint;
+}
+
+export class Fetcher {
+  #maxBytes = FIRST_FETCH_BYTES;
+
+  constructor(
+    private readonly wanted: Partition,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async fetch(client: Consumer, fetchOffset: bigint): Promise<Fetched> {
+    const { topic, topicId, partition, end } = this.wanted;
+    const { leader } = (await client.metadata({ topics: [topic] })).topics.get(topic)!.partitions[partition]!;
+    const connection = (await client.connectToBrokers([leader])).get(leader);
+    if (!connection) throw new Error(`partition ${partition} of ${topic} has no leader`);
+    const maxBytes = this.#maxBytes;
+    const epochs = { currentLeaderEpoch: NO_EPOCH, lastFetchedEpoch: NO_EPOCH };
+    const topics = [{ topicId, partitions: [{ partition, fetchOffset, partitionMaxBytes: maxBytes, ...epochs }] }];
+    const { responses, throttleTimeMs } = await fetchV13.api.async(connection, WAIT_MS, LEAST_BYTES, maxBytes, READ_COMMITTED, NO_SESSION, NO_EPOCH, topics, [], NO_RACK);
+    if (throttleTimeMs > 0) await sleep(throttleTimeMs, undefined, { signal: this.signal });
+    // Under a quota, the broker answers with nothing but the time to wait.
+    if (throttleTimeMs > 0 && responses.length === 0) return { messages: [], next: fetchOffset, topicId };
+    const fetched = responses[0]?.partitions[0];
+    const committed = fetched && committedMessages(fetched, fetchOffset, end);
+    if (!committed || committed.next === fetchOffset)
+      throw new Error(`nothing came for offset ${fetchOffset} of ${topic}, partition ${partition}`);
+    this.#maxBytes = nextFetchBytes(fetched);
+    return { ...committed, topicId };
+  }
 }
 
 /**
  * How much to ask for after this fetch. The client unpacks a fetch all at once, and compressed batches or tiny messages
  * can take a hundred times their size on the wire.
  */
-export function nextFetchBytes({ records }: fetchV13.FetchResponsePartition): number {
+function nextFetchBytes({ records }: fetchV13.FetchResponsePartition): number {
   const batches = records ?? [];
   const sent = sumOf(batches, ({ length }) => length);
   const unpacked = sumOf(batches, (batch) => sumOf(batch.records, ({ length }) => length + MESSAGE_EXTRA_BYTES));

@@ -1,23 +1,15 @@
 // Kafka as a drain's source. It reads partitions by offset, joins no group, and commits nothing to Kafka. It rides out
 // an outage, and turns the client's errors into ones that say what to do.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type BaseOptions, Consumer, fetchV13 } from '@platformatic/kafka';
 import pRetry, { type RetryContext } from 'p-retry';
 import type { Settings } from '../../config/schema.js';
 import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 import { type Fetched, type MessageSource, type Positions, type SourceTopic, StaleTopicError } from '../source.js';
-import {
-  acceptFramedSnappy,
-  committedMessages,
-  fetchOnce,
-  FIRST_FETCH_BYTES,
-  nextFetchBytes,
-  READ_COMMITTED,
-  READ_UNCOMMITTED,
-} from './fetch.js';
+import { acceptFramedSnappy, Fetcher, type Partition, READ_COMMITTED } from './fetch.js';
 import { clientOptions } from './login.js';
 
+const READ_UNCOMMITTED = 0;
 const EARLIEST = -2n;
 const LATEST = -1n;
 const BACKOFF = { retries: Infinity, minTimeout: 200, maxTimeout: 2000 };
@@ -59,7 +51,7 @@ export class KafkaSource implements MessageSource {
           highWatermark: highWatermarks.get(topic)![partition]!,
         }));
         const read: SourceTopic['read'] = (partition, from) =>
-          this.#read({ topic, topicId, partition }, from, partitions[partition]!.end, signal);
+          this.#read({ topic, topicId, partition, end: partitions[partition]!.end }, from, signal);
         const inAnyCluster = `${topic} of cluster `;
         const name = inAnyCluster + cluster.id;
         const otherNames = Object.keys(saved).filter((other) => other !== name && other.startsWith(inAnyCluster));
@@ -74,37 +66,17 @@ export class KafkaSource implements MessageSource {
     await Promise.resolve(client?.close(true)).catch(() => undefined);
   }
 
-  async *#read(
-    place: { topic: string; topicId: string; partition: number },
-    from: bigint,
-    end: bigint,
-    signal: AbortSignal,
-  ): AsyncGenerator<Fetched> {
-    const { topic, topicId, partition } = place;
-    let fetchBytes = FIRST_FETCH_BYTES;
-    const fetch = (fetchOffset: bigint): Promise<Fetched> =>
-      this.#attempt(signal, async (client) => {
-        const { leader } = (await client.metadata({ topics: [topic] })).topics.get(topic)!.partitions[partition]!;
-        const connection = (await client.connectToBrokers([leader])).get(leader);
-        if (!connection) throw new Error(`partition ${partition} of ${topic} has no leader`);
-        const { responses, throttleTimeMs } = await fetchOnce(connection, place, fetchOffset, fetchBytes);
-        if (throttleTimeMs > 0) await sleep(throttleTimeMs, undefined, { signal });
-        // Under a quota, the broker answers with nothing but the time to wait.
-        if (throttleTimeMs > 0 && responses.length === 0) return { messages: [], next: fetchOffset, topicId };
-        const fetched = responses[0]?.partitions[0];
-        const committed = fetched && committedMessages(fetched, fetchOffset, end);
-        if (!committed || committed.next === fetchOffset)
-          throw new Error(`nothing came for offset ${fetchOffset} of ${topic}, partition ${partition}`);
-        fetchBytes = nextFetchBytes(fetched);
-        return { ...committed, topicId };
-      });
+  async *#read(partition: Partition, from: bigint, signal: AbortSignal): AsyncGenerator<Fetched> {
+    const fetcher = new Fetcher(partition, signal);
+    const fetch = (offset: bigint): Promise<Fetched> => this.#attempt(signal, (client) => fetcher.fetch(client, offset));
+    const { end } = partition;
     let coming = from < end ? fetch(from) : undefined;
     while (coming) {
-      const committed: Fetched = await coming;
+      const fetched: Fetched = await coming;
       // The broker works on the next fetch while this one is written.
-      coming = committed.next < end ? fetch(committed.next) : undefined;
+      coming = fetched.next < end ? fetch(fetched.next) : undefined;
       coming?.catch(() => undefined);
-      yield committed;
+      yield fetched;
     }
   }
 
@@ -162,9 +134,8 @@ function lastingError(error: unknown, brokers: string): Error | undefined {
   const own = findOwnError(error);
   if (own) return own.exitCode === 1 ? undefined : own;
   const kinds = listErrors(error);
-  if (/OFFSET_OUT_OF_RANGE|UNKNOWN_TOPIC_ID|INCONSISTENT_TOPIC_ID/.test(kinds))
-    return new StaleTopicError(rootCause(error));
   const cause = rootCause(error);
+  if (/OFFSET_OUT_OF_RANGE|UNKNOWN_TOPIC_ID|INCONSISTENT_TOPIC_ID/.test(kinds)) return new StaleTopicError(cause);
   const missing = UNKNOWN_TOPIC.exec(kinds)?.[1];
   if (missing) {
     return new UsageError(
@@ -173,14 +144,11 @@ function lastingError(error: unknown, brokers: string): Error | undefined {
   }
   if (/AUTHORIZATION_FAILED/.test(kinds))
     return new UsageError(`${brokers} denies access to the topics. Grant this user Describe and Read.`);
-  if (/PLT_KFK_AUTHENTICATION|SASL_/.test(kinds) && !/PLT_KFK_NETWORK (?!Connection to \S+ failed)/.test(kinds)) {
+  if (/PLT_KFK_AUTHENTICATION|SASL_/.test(kinds) && !/PLT_KFK_NETWORK (?!Connection to \S+ failed)/.test(kinds))
     return new UsageError(`${brokers} refused the credentials (${cause}). Check the settings under kafka.sasl.`);
-  }
-  if (/CERT|LEAF_SIGNATURE|WRONG_VERSION_NUMBER/.test(kinds)) {
+  if (/CERT|LEAF_SIGNATURE|WRONG_VERSION_NUMBER/.test(kinds))
     return new UsageError(`TLS to ${brokers} failed (${cause}). Check the settings under kafka.tls.`);
-  }
-  if (/PLT_KFK_UNSUPPORTED_COMPRESSION/.test(kinds)) {
+  if (/PLT_KFK_UNSUPPORTED_COMPRESSION/.test(kinds))
     return new UsageError(`Cannot read a batch: ${cause}. zstd needs Node 22.15 or later, as the image has.`);
-  }
   return undefined;
 }

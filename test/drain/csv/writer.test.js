@@ -8,7 +8,7 @@ describe('packed messages', () => {
       {
         partition: fc.nat(),
         offset: fc.bigInt(0n, 2n ** 63n - 1n),
-        brokerTimeMs: fc.constant(null),
+        brokerTimeMs: fc.option(fc.maxSafeNat()),
         value: fc.option(fc.uint8Array().map(Buffer.from)),
       },
       { noNullPrototype: true },
@@ -16,7 +16,7 @@ describe('packed messages', () => {
     fc.assert(
       fc.property(fc.array(message), (messages) => {
         const packed = packMessages(messages);
-        assert.deepEqual(unpackMessages(structuredClone(packed, { transfer: [packed.values] })), messages);
+        assert.deepEqual(unpackMessages(structuredClone(packed, { transfer: [packed] })), messages);
       }),
     );
   });
