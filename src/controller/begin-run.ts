@@ -4,7 +4,7 @@ import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
 import { toInt64 } from '../input/values.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
-import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';
+import { type ErasedList, ErasedUsers, hashesIn, hashesNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
 import { readLedgerSources, readRefusal } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
@@ -26,7 +26,7 @@ export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | '
   /** For a command without input, which expires nothing by the clock. By default, that of the last commit. */
   keepsFromMs?: number;
   erasedLists?: ErasedList[];
-  /** The marks of users to search for, even if they have been erased before. */
+  /** The hashes of users to search for, even if they have been erased before. */
   erasingAgain?: readonly string[];
 }
 
@@ -63,10 +63,10 @@ export function finishPublishing({ settings, signal, catalog }: Locked, lake: St
   return publishLatest(lake, { catalog: catalog.unlessLeft, overwrite: letsPass('foreign_files', settings) }, signal);
 }
 
-/** The marks of the users that the stored rows of a commit may still hold. */
+/** The hashes of the users that the stored rows of a commit may still hold. */
 export function findUnerased(lists: readonly ErasedList[], last: Commit | undefined): string[] {
   const askedAgain = lists.filter((list) => list.after !== undefined && !isMet('erase', list, last));
-  return [...new Set([...marksNewTo(last, marksIn(lists)), ...marksIn(askedAgain)])];
+  return [...new Set([...hashesNewTo(last, hashesIn(lists)), ...hashesIn(askedAgain)])];
 }
 
 /** For a caller that holds the lock. */
@@ -75,9 +75,9 @@ export async function beginRun(options: Locked, reporter: Reporter, beginning: B
   const { runId, startedAt } = options.report;
   const { lake, last, cause, restores } = beginning;
   const lists = beginning.erasedLists ?? (await readErasedLists(lake));
-  const marks = marksIn(lists);
+  const hashes = hashesIn(lists);
   const remembered = await catalog.withPlace(beginning.remembered ?? last?.settings ?? {}, last);
-  const setup = makeSetup(options.settings, withoutErased(remembered, marks), last);
+  const setup = makeSetup(options.settings, withoutErased(remembered, hashes), last);
   const { settings } = setup;
   // A run has an erasure of its own before it.
   const unerased = cause === 'run' ? [] : findUnerased(lists, last);
@@ -114,7 +114,7 @@ export async function beginRun(options: Locked, reporter: Reporter, beginning: B
     undo,
     refusal: await readRefusal(lake, last, inventory.refusals),
     staging: { number: (last?.number ?? 0) + 1, runId },
-    erased: new ErasedUsers(marks, marks.length > 0 ? findUserIdKeys(setup, last, erasing) : []),
+    erased: new ErasedUsers(hashes, hashes.length > 0 ? findUserIdKeys(setup, last, erasing) : []),
     isOmitting: omitsMore(setup.remembered, last),
     accepted: beginning.accepted ?? last?.accepted ?? {},
     meets: { ...beginning.meets, ...(unerased.length > 0 && { erase: [] }) },
@@ -122,8 +122,8 @@ export async function beginRun(options: Locked, reporter: Reporter, beginning: B
 }
 
 /** An erased user has no rows to exclude, and their id must not stay in the lake. */
-export function withoutErased(remembered: Remembered, marks: readonly string[]): Remembered {
-  const erased = new ErasedUsers(marks);
+export function withoutErased(remembered: Remembered, hashes: readonly string[]): Remembered {
+  const erased = new ErasedUsers(hashes);
   const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(toInt64(id)));
   return asRemembered({ ...remembered, excludeUsers });
 }

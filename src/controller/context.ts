@@ -74,7 +74,7 @@ export interface Run extends Setup, Pick<RunOptions, 'stores' | 'runner' | 'sign
   refusal?: Refusal;
   staging: Staging;
   erased: ErasedUsers;
-  /** The marks of those of them that this commit searches the stored rows for. */
+  /** The hashes of those of them that this commit searches the stored rows for. */
   erasing: string[];
   /** Whether the last commit may still hold a field that is omitted. */
   isOmitting: boolean;

@@ -52,7 +52,7 @@ export class Dispatcher {
     this.#settings = {
       ...run.tableSettings,
       ...run.retention,
-      erased: erased.marks,
+      erased: erased.hashes,
       erasing,
       userIdKeys: erased.userIdKeys,
       nowMs,

@@ -116,7 +116,7 @@ export async function readTarget(
   if (target && isWholeCommit(target) && !target.lacksLedger) {
     if (places.length > 0) return {};
     const restored = Object.fromEntries(RESTORED_SETTINGS.map((key) => [key, target.settings[key]]));
-    const remembered = withoutErased({ ...last.settings, ...restored }, (await readErased(lake)).marks);
+    const remembered = withoutErased({ ...last.settings, ...restored }, (await readErased(lake)).hashes);
     return { remembered, keepsFromMs: target.keepsFromMs, accepted: target.accepted };
   }
   const days = countOf(rememberedValue(last.settings, 'undo.days'), 'day');

@@ -45,7 +45,7 @@ export async function listAbandoned({
 
 export async function scrubRecords(run: Run): Promise<void> {
   const { lake, erased, erasing, isOmitting, startedAt, inspection, cause } = run;
-  const isCountStale = erased.marks.length !== inspection.commit?.erasures.count || inspection.commit.isUpgraded;
+  const isCountStale = erased.hashes.length !== inspection.commit?.erasures.count || inspection.commit.isUpgraded;
   if (!erased.isEmpty && isCountStale && cause !== 'repair') await writeErasureCount(lake, erased);
   if (erasing.length === 0 && !isOmitting) return;
 
@@ -73,7 +73,7 @@ async function scrubCommits({ lake, erased, inspection: { commit } }: Run): Prom
   for (let number = commit?.expires?.end ?? 1; number <= (commit?.number ?? 0); number++) {
     const stored = await unlessArchived(log.readStored(number));
     if (!stored || !isWholeCommit(stored)) continue;
-    const settings = withoutErased(stored.settings, erased.marks);
+    const settings = withoutErased(stored.settings, erased.hashes);
     if (changedKeys(stored.settings, settings).length > 0) await log.replace({ ...stored, settings });
   }
 }

@@ -112,7 +112,7 @@ export async function finishErasure(drain: LockedDrain): Promise<void> {
   const { committer, erased, log } = drain;
   if (erased.isEmpty) return;
   const { erasure } = committer.last;
-  if (erasure?.users !== digestOf(erased.marks) || erasure.stoppedAfter !== undefined) {
+  if (erasure?.users !== digestOf(erased.hashes) || erasure.stoppedAfter !== undefined) {
     log.info('Removing erased users from the files that were drained before.');
     const { removed, files } = await eraseFromFiles(drain);
     log.info(`Removed ${countOf(removed.raw, 'message')}, rewriting ${countOf(files.rewritten, 'file')}.`);
@@ -130,7 +130,7 @@ async function eraseFromFiles(search: Required<Search>): Promise<Found> {
   await committer.sweep();
   for (const output of OUTPUTS) await committer.outputs[output].discardUnfinished(startedAtMs);
   await removeReportsThatQuote(committer.outputs.raw);
-  await committer.commit({ erasure: { users: digestOf(erased.marks), unreadFiles: found.files.unreadable.length } });
+  await committer.commit({ erasure: { users: digestOf(erased.hashes), unreadFiles: found.files.unreadable.length } });
   return found;
 }
 
@@ -171,7 +171,7 @@ async function searchFiles(search: Search, outputs: Outputs): Promise<Found> {
     }
   }
 
-  const users = digestOf(erased.marks);
+  const users = digestOf(erased.hashes);
   const before = committer?.last.erasure;
   // With unreadable files behind it, an erasure starts again, so that it can name them all.
   let stoppedAfter = before?.users === users && before.unreadFiles === 0 ? (before.stoppedAfter ?? '') : '';

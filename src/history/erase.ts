@@ -134,7 +134,7 @@ export async function eraseFromLake(
     const reporter = new Reporter(options);
     const last = await finishPublishing(options, lake);
     const storedBefore = await countAllEvents(lake).catch(() => 0);
-    const erasingAgain = new ErasedUsers().with(ids).marks;
+    const erasingAgain = new ErasedUsers().with(ids).hashes;
     const next = await editLake(
       await beginRun(options, reporter, { lake, last, cause: 'erase', erasingAgain }),
       reporter,

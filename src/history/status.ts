@@ -65,7 +65,7 @@ export async function readStatus(store: Store, readingLatest = new LakeLog(store
     remembered: commit?.settings ?? {},
     checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
     events: commit?.events ?? null,
-    erasedUsers: erased.marks.length,
+    erasedUsers: erased.hashes.length,
     lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
     runs:
       drains.length === 0

@@ -39,39 +39,39 @@ const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadabl
 const MESSAGE_ID = new RowReader([{ name: 'user_id', type: 'int64', from: ['user_id'] }]);
 const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
-/** Ids are remembered by a digest, so that they do not appear in the job's files as they are. */
-const markOf = (id: UserId): string => checksumOf(`user ${id}`);
+/** Ids are remembered by a hash, so that they do not appear in the job's files as they are. */
+const hashId = (id: UserId): string => checksumOf(`user ${id}`);
 
-/** Enough of a mark to tell it from the others, in a commit. */
-export const prefixOfMark = (mark: string): string => mark.slice(0, 8);
+/** Enough of a hash to tell it from the others, in a commit. */
+export const hashPrefix = (hash: string): string => hash.slice(0, 8);
 
 /** The users who have been erased from one location. */
 export class ErasedUsers {
-  readonly #marks: Set<string>;
+  readonly #hashes: Set<string>;
   readonly #paths: Path[];
   readonly #answers = new Map<UserId, boolean>();
 
   /** Both lists are plain data, which can go to a worker. */
   constructor(
-    readonly marks: readonly string[] = [],
+    readonly hashes: readonly string[] = [],
     readonly userIdKeys: readonly string[] = USUAL_USER_ID_KEYS,
   ) {
-    this.#marks = new Set(marks);
+    this.#hashes = new Set(hashes);
     this.#paths = userIdKeys.map((key) => new Path(key));
   }
 
   get isEmpty(): boolean {
-    return this.marks.length === 0;
+    return this.hashes.length === 0;
   }
 
   with(ids: readonly UserId[]): ErasedUsers {
-    return new ErasedUsers([...new Set([...this.marks, ...ids.map(markOf)])].sort(), this.userIdKeys);
+    return new ErasedUsers([...new Set([...this.hashes, ...ids.map(hashId)])].sort(), this.userIdKeys);
   }
 
   has(id: UserId | null | undefined): boolean {
     if (id === null || id === undefined || this.isEmpty) return false;
     if (this.#answers.size > 2 ** 18) this.#answers.clear();
-    if (!this.#answers.has(id)) this.#answers.set(id, this.#marks.has(markOf(id)));
+    if (!this.#answers.has(id)) this.#answers.set(id, this.#hashes.has(hashId(id)));
     return this.#answers.get(id)!;
   }
 
@@ -163,6 +163,7 @@ function parseListedReject(line: string): { reason: string; text: string | null 
 
 /** The users of one `erase`. */
 export interface ErasedList {
+  /** The hashes of their ids. */
   marks: string[];
   /** The newest commit at that time. With it, they are searched for again even if they have been erased before. */
   after?: number;
@@ -172,7 +173,7 @@ export async function listErasedFiles(store: Store): Promise<string[]> {
   return (await listAll(store, ERASED)).map(({ key }) => key).filter((key) => FILE_NAME.test(key));
 }
 
-/** Each file is named by the digest of its marks, which shows any damage. Undefined for one that is damaged. */
+/** Each file is named by the digest of its hashes, which shows any damage. Undefined for one that is damaged. */
 export async function readErasedList(store: Store, key: string): Promise<ErasedList | undefined> {
   const list = await tryReadOwn<Partial<ErasedList>>(store, key);
   return list?.marks && digestOf(list.marks) === FILE_NAME.exec(key)![1] ? (list as ErasedList) : undefined;
@@ -189,32 +190,32 @@ export async function readErasedLists(store: Store): Promise<ErasedList[]> {
   return pMap(await listErasedFiles(store), read, { concurrency: store.concurrency });
 }
 
-export const marksIn = (lists: readonly ErasedList[]): string[] =>
+export const hashesIn = (lists: readonly ErasedList[]): string[] =>
   [...new Set(lists.flatMap(({ marks }) => marks))].sort();
 
 export const readErased = async (store: Store): Promise<ErasedUsers> =>
-  new ErasedUsers(marksIn(await readErasedLists(store)));
+  new ErasedUsers(hashesIn(await readErasedLists(store)));
 
-/** The marks that a commit does not know. Format 2 has only a digest of them all. */
-export function marksNewTo(last: Commit | undefined, marks: readonly string[]): string[] {
+/** The hashes that a commit does not know. Format 2 has only a digest of them all. */
+export function hashesNewTo(last: Commit | undefined, hashes: readonly string[]): string[] {
   const known = new Set(last?.erasures.prefixes);
-  return last?.erasures.digest === digestOf(marks) ? [] : marks.filter((mark) => !known.has(prefixOfMark(mark)));
+  return last?.erasures.digest === digestOf(hashes) ? [] : hashes.filter((hash) => !known.has(hashPrefix(hash)));
 }
 
-/** How many of the users that a commit has erased are no longer among some marks. */
-export function countLostIds(last: Commit | undefined, marks: readonly string[]): number {
+/** How many of the users that a commit has erased are no longer among some hashes. */
+export function countLostIds(last: Commit | undefined, hashes: readonly string[]): number {
   if (!last) return 0;
   const { digest, count, prefixes } = last.erasures;
-  const known = new Set(marks.map(prefixOfMark));
+  const known = new Set(hashes.map(hashPrefix));
   if (prefixes.length > 0) return prefixes.filter((prefix) => !known.has(prefix)).length;
-  return count === marks.length && digest !== digestOf(marks) ? 1 : count - marks.length;
+  return count === hashes.length && digest !== digestOf(hashes) ? 1 : count - hashes.length;
 }
 
 /** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
 export const ERASURE_COUNT_KEY = '_erasures.json';
 
-export const writeErasureCount = (lake: Store, { marks }: ErasedUsers): Promise<void> =>
-  putOwn(lake, ERASURE_COUNT_KEY, { users: marks.length });
+export const writeErasureCount = (lake: Store, { hashes }: ErasedUsers): Promise<void> =>
+  putOwn(lake, ERASURE_COUNT_KEY, { users: hashes.length });
 
 export async function readErasureCount(lake: Store): Promise<number> {
   return (await tryReadOwn<{ users: number }>(lake, ERASURE_COUNT_KEY))?.users ?? 0;
@@ -222,6 +223,6 @@ export async function readErasureCount(lake: Store): Promise<number> {
 
 /** Can be repeated. */
 export async function rememberErased(store: Store, ids: readonly UserId[], after?: number): Promise<void> {
-  const { marks } = new ErasedUsers().with(ids);
-  await putOwn(store, `${ERASED}/${digestOf(marks)}.json`, { marks, after });
+  const { hashes } = new ErasedUsers().with(ids);
+  await putOwn(store, `${ERASED}/${digestOf(hashes)}.json`, { marks: hashes, after });
 }

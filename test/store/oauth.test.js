@@ -6,7 +6,8 @@ import { OAUTH_CLIENT, startTokenEndpoint } from '../support/kafka-tokens.js';
 describe('a request for an OAuth token', () => {
   const saved = process.env;
   let endpoint;
-  const request = (changes) => requestToken({ ...OAUTH_CLIENT, endpoint: endpoint.url, scope: '', ...changes }, 'group');
+  const request = (changes) =>
+    requestToken({ ...OAUTH_CLIENT, endpoint: endpoint.url, scope: '', ...changes }, 'group');
   beforeEach(async () => (endpoint = await startTokenEndpoint()));
   afterEach(() => {
     process.env = saved;
@@ -21,7 +22,10 @@ describe('a request for an OAuth token', () => {
   });
 
   it('tells a refusal from a fault that may pass, and quotes no secret', async () => {
-    await assert.rejects(request({ secret: 'hunter2' }), { exitCode: 2, message: /\(401 invalid_client\)\. [^2]*group\.$/ });
+    await assert.rejects(request({ secret: 'hunter2' }), {
+      exitCode: 2,
+      message: /gave no token \(401 invalid_client\)\. Check the settings under group\.$/,
+    });
     endpoint.faults = [503];
     await assert.rejects(request(), { exitCode: 1, message: /answered 503/ });
     endpoint.stop();

@@ -33,9 +33,9 @@ export async function checkLostErasures({ lake, inspection, erased, settings, ca
   const isOldBackup = last !== undefined && formatsAhead(inspection).length > 0;
   const mayLackLaterIds =
     isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && letsPass('lost_settings', settings));
-  const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.marks.length : 0;
+  const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.hashes.length : 0;
   // A repair parses no input while ids are lost, and the stored rows are without those users.
-  const lost = Math.max(lostSince, cause === 'repair' ? 0 : countLostIds(last, erased.marks));
+  const lost = Math.max(lostSince, cause === 'repair' ? 0 : countLostIds(last, erased.hashes));
   if (lost <= 0) return passed('The lake has the id of every user that it has erased.');
   return failed(
     `${locate(lake, ERASED)} has lost the ids of ${countOf(lost, 'erased user')}, whom the input could bring back. Restore it, or give the ids again with erase --later.`,

@@ -15,7 +15,7 @@ import {
 import { LakeLog } from '../../ledger/commits/log.js';
 import { FORMAT, keysOfManifest } from '../../ledger/commits/own-files.js';
 import { commitOfFile, filesMadeFor, stagedKey } from '../../ledger/commits/staging.js';
-import { prefixOfMark } from '../../ledger/erased-users.js';
+import { hashPrefix } from '../../ledger/erased-users.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { commitOfKey } from '../../ledger/row-files/sections.js';
 import { changedDays, changedPartitions } from '../../publish/changes.js';
@@ -144,9 +144,9 @@ function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
 function erasuresAfter({ erased, inspection, cause }: Run): Erasures {
   const before = cause === 'repair' ? inspection.commit?.erasures : undefined;
   return {
-    digest: digestOf(erased.marks),
-    count: Math.max(erased.marks.length, before?.count ?? 0),
-    prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.marks.map(prefixOfMark)])].sort(),
+    digest: digestOf(erased.hashes),
+    count: Math.max(erased.hashes.length, before?.count ?? 0),
+    prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.hashes.map(hashPrefix)])].sort(),
     userIdKeys: [...new Set([...erased.userIdKeys, ...(before?.userIdKeys ?? [])])],
   };
 }

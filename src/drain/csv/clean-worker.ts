@@ -6,8 +6,8 @@ import { serve } from '../../runner/thread.js';
 import { Cleaner, type Flushed } from './clean.js';
 import { type CleanRequest, unpackMessages } from './writer.js';
 
-const [settings, erasedMarks] = workerData as [Settings, string[]];
-const cleaner = new Cleaner(settings, new ErasedUsers(erasedMarks));
+const [settings, erasedHashes] = workerData as [Settings, string[]];
+const cleaner = new Cleaner(settings, new ErasedUsers(erasedHashes));
 
 await serve<CleanRequest, number | Flushed>(
   (request) => {

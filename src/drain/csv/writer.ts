@@ -31,7 +31,7 @@ export class MessageWriter {
   ) {
     this.#cleaner = new Thread({
       entry: new URL('clean-worker.js', import.meta.url),
-      workerData: [settings, erased.marks],
+      workerData: [settings, erased.hashes],
       peers: 1,
       memoryAdvice: 'Give it more (kafka.resources in the chart).',
     });

@@ -43,7 +43,18 @@ export class Fetcher {
     const maxBytes = this.#maxBytes;
     const epochs = { currentLeaderEpoch: NO_EPOCH, lastFetchedEpoch: NO_EPOCH };
     const topics = [{ topicId, partitions: [{ partition, fetchOffset, partitionMaxBytes: maxBytes, ...epochs }] }];
-    const { responses, throttleTimeMs } = await fetchV13.api.async(connection, WAIT_MS, LEAST_BYTES, maxBytes, READ_COMMITTED, NO_SESSION, NO_EPOCH, topics, [], NO_RACK);
+    const { responses, throttleTimeMs } = await fetchV13.api.async(
+      connection,
+      WAIT_MS,
+      LEAST_BYTES,
+      maxBytes,
+      READ_COMMITTED,
+      NO_SESSION,
+      NO_EPOCH,
+      topics,
+      [],
+      NO_RACK,
+    );
     if (throttleTimeMs > 0) await sleep(throttleTimeMs, undefined, { signal: this.signal });
     // Under a quota, the broker answers with nothing but the time to wait.
     if (throttleTimeMs > 0 && responses.length === 0) return { messages: [], next: fetchOffset, topicId };

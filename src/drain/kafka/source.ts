@@ -68,7 +68,8 @@ export class KafkaSource implements MessageSource {
 
   async *#read(partition: Partition, from: bigint, signal: AbortSignal): AsyncGenerator<Fetched> {
     const fetcher = new Fetcher(partition, signal);
-    const fetch = (offset: bigint): Promise<Fetched> => this.#attempt(signal, (client) => fetcher.fetch(client, offset));
+    const fetch = (offset: bigint): Promise<Fetched> =>
+      this.#attempt(signal, (client) => fetcher.fetch(client, offset));
     const { end } = partition;
     let coming = from < end ? fetch(from) : undefined;
     while (coming) {

@@ -16,7 +16,7 @@ import {
   ERASED,
   ERASURE_COUNT_KEY,
   listErasedFiles,
-  marksIn,
+  hashesIn,
   readErasedList,
 } from '../../ledger/erased-users.js';
 import { type Ledger, readManifest } from '../../ledger/ledger.js';
@@ -115,10 +115,10 @@ class Checker {
     const lists = await pMap(await listErasedFiles(lake), (key) => readErasedList(lake, key), {
       concurrency: lake.concurrency,
     });
-    const marks = marksIn(lists.filter((list) => list !== undefined));
-    const lost = countLostIds(commit, marks);
+    const hashes = hashesIn(lists.filter((list) => list !== undefined));
+    const lost = countLostIds(commit, hashes);
     // Once a repair has noted the loss, it is for the operator to give the ids again.
-    if (lost <= 0 || (commit.cause === 'repair' && commit.erasures.digest === digestOf(marks))) return;
+    if (lost <= 0 || (commit.cause === 'repair' && commit.erasures.digest === digestOf(hashes))) return;
     this.damage.push({
       key: ERASED,
       problem: `has lost the ids of ${countOf(lost, 'erased user')}`,

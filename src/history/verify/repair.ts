@@ -40,7 +40,7 @@ export async function commitRepair(
   const { remembered, isGuessed } = await settingsOfTables(options.settings, lake, inspection);
   const run = await beginRun(options, reporter, { lake, last, remembered, cause: 'repair', inspection });
   // The commit would have shown the loss of ids that it knew, so these were waiting for the next run.
-  const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.marks) <= 0;
+  const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.hashes) <= 0;
   const isUnconfirmed = isGuessed || losesWaitingIds || undefined;
   const stageRows: RowsStage = async (round) => ({ ...(await repairRows(run, round)), isUnconfirmed });
   const damagedKeys = damage.filter(({ mend }) => !mend).map(({ key }) => key);
@@ -196,7 +196,7 @@ async function parseAgain(run: Run, dispatcher: Dispatcher, losses: readonly Los
   const { lake, stores, settings, schema, erased, inspection, remembered } = run;
   const last = inspection.commit;
   // Without its settings or its erased ids, the lake would get other rows from the input.
-  if (!last || last.isUnconfirmed || countLostIds(last, erased.marks) > 0) return [];
+  if (!last || last.isUnconfirmed || countLostIds(last, erased.hashes) > 0) return [];
   stores.reachInputBy(inputAccessIn(remembered));
   const present = losses.filter(({ entry }) => isLive(entry) && !entry.isGone);
   const versions = new Map(present.map((loss) => [versionKey(loss.kind, loss.entry), loss]));

@@ -146,7 +146,7 @@ export interface StoredEvents {
 
 /** The users that no stored row has. */
 export interface Erasures {
-  /** Of their marks. */
+  /** Of their hashes. */
   digest: string;
   /** It never falls, so it shows when some have been lost. */
   count: number;

@@ -34,7 +34,7 @@ export function parserVersionsOf(schema: Schema, read: Settings['read']): Record
 }
 
 export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Retention {
-  /** The marks of all erased users, and of those whom this commit erases. */
+  /** The hashes of all erased users, and of those whom this commit erases. */
   erased: readonly string[];
   erasing: readonly string[];
   /** The input's keys by which they were erased. */
