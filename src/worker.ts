@@ -20,7 +20,7 @@ import type { TaskRef } from './runner/runner.js';
 import { readTaskFile } from './runner/tasks/task-files.js';
 import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from './runner/tasks/tasks.js';
 import { serve } from './runner/thread.js';
-import { Stores } from './store/stores.js';
+import { Stores } from './store/location.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
 import { CHECKS, severityOf } from '#src/controller/checks/severity.js';
-import { newDrainReport } from '#src/telemetry/drain-report.js';
+import { newDrainReport } from '#src/telemetry/report.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
 import { ROOT } from './support/process.js';
 

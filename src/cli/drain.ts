@@ -1,8 +1,8 @@
 import { Option } from 'commander';
 import { sumOf } from '../collections.js';
 import { toFailure } from '../errors.js';
-import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
 import { printable } from '../telemetry/log.js';
+import { type DrainReport, newDrainReport } from '../telemetry/report.js';
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text.js';
 import { defineCommand, JSON_OPTION } from './command.js';
 import { grid } from './printing.js';

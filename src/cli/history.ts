@@ -9,7 +9,7 @@ import type { FileList } from '../ledger/requests.js';
 import { readLog } from '../publish/log-entries.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
-import { flagsOfSetting } from '../telemetry/setting-flags.js';
+import { flagsOfSetting } from '../telemetry/shell.js';
 import { countOf, formatCount } from '../text.js';
 import { collect, defineCommand, JSON_OPTION, modeOf, openLake, wholeOption } from './command.js';
 import { describeChanges, grid, listFiles, partitionsIn, playsChangedBy, print } from './printing.js';

@@ -1,10 +1,9 @@
 // The pieces of text that several commands print: aligned columns, lists of files, and what a commit changed.
 import stringWidth from 'string-width';
-import { printable } from '../telemetry/log.js';
 import { groupBy, sumOf } from '../collections.js';
 import type { FileList, WaitingRequests } from '../ledger/requests.js';
-import type { Changes, DayChange } from '../telemetry/changes.js';
-import type { TableSizes } from '../telemetry/table-sizes.js';
+import { printable } from '../telemetry/log.js';
+import type { Changes, DayChange, TableSizes } from '../telemetry/run-report.js';
 import { countOf, formatBytes, formatCount } from '../text.js';
 
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);

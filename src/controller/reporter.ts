@@ -10,11 +10,10 @@ import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../publ
 import type { Store } from '../store/store.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
-import { chainChanges } from '../telemetry/changes.js';
 import type { Log } from '../telemetry/log.js';
 import { timed, warn } from '../telemetry/report.js';
-import type { CheckResult, RunReport } from '../telemetry/run-report.js';
-import { flagsOfChanges } from '../telemetry/setting-flags.js';
+import { chainChanges, type CheckResult, type RunReport } from '../telemetry/run-report.js';
+import { flagsOfChanges } from '../telemetry/shell.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
 import { summarizeFindings } from './input/findings.js';
 import { describeNewKeys, type InputKeys } from './input/new-keys.js';

@@ -22,9 +22,8 @@ import {
   type Store,
   type StoredObject,
 } from '../store/store.js';
-import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
-import { warn } from '../telemetry/report.js';
 import { USER_ID_COLUMN } from '../tables/table.js';
+import { type DrainReport, newDrainReport, warn } from '../telemetry/report.js';
 import { countOf } from '../text.js';
 import { type Committer, withCommitter } from './committer.js';
 import type { LockedDrain } from './consumer.js';
@@ -37,8 +36,8 @@ import {
   isRejectsFile,
   openOutputs,
   type Output,
-  OUTPUTS,
   type Outputs,
+  OUTPUTS,
   readMarkers,
 } from './outputs.js';
 

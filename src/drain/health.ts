@@ -1,7 +1,6 @@
 // Works out the figures that a drain's alerts rest on, which are its lag, rejects and losses, and warns of what they show.
 import { addCounts } from '../collections.js';
-import type { DrainReport } from '../telemetry/drain-report.js';
-import { warn } from '../telemetry/report.js';
+import { type DrainReport, warn } from '../telemetry/report.js';
 import { countOf, formatCount } from '../text.js';
 import type { ReportedDrain } from './committer.js';
 import type { Positions, SourceTopic } from './source.js';

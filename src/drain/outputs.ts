@@ -4,9 +4,8 @@ import type { Settings } from '../config/schema.js';
 import { UsageError } from '../errors.js';
 import { uniqueName } from '../identity.js';
 import { createOwn, ownKey, readOwn, tryReadOwn } from '../ledger/commits/own-files.js';
-import { canonical, isWithin } from '../store/location.js';
+import { canonical, isWithin, type Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import type { Log } from '../telemetry/log.js';
 
 export const OUTPUTS = ['raw', 'clean'] as const;

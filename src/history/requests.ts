@@ -28,7 +28,7 @@ import { countIn } from '../ledger/segment.js';
 import { isDiscarded, SpanEditor } from '../ledger/spans.js';
 import { withSnapshot } from '../publish/snapshot.js';
 import type { Store } from '../store/store.js';
-import type { Changes } from '../telemetry/changes.js';
+import type { Changes } from '../telemetry/run-report.js';
 
 export interface Rollback extends Omit<RolledBack, 'ledger'> {
   mode: EditMode;

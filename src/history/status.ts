@@ -8,9 +8,8 @@ import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/report
 import { oldestRestorable } from '../ledger/retention.js';
 import { formatListOf, formatsOf, sizesOfTable } from '../publish/formats.js';
 import type { Store } from '../store/store.js';
-import type { DrainReport } from '../telemetry/drain-report.js';
-import type { CheckResult, RunReport } from '../telemetry/run-report.js';
-import type { TableSizes } from '../telemetry/table-sizes.js';
+import type { DrainReport } from '../telemetry/report.js';
+import type { CheckResult, RunReport, TableSizes } from '../telemetry/run-report.js';
 
 const RECENT_RUNS = 10;
 

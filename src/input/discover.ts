@@ -1,12 +1,11 @@
 import type { Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { DataError, UsageError } from '../errors.js';
-import { canonical, isWithin } from '../store/location.js';
+import { canonical, isWithin, type Stores } from '../store/location.js';
 import { byKey, locate, OWN_FOLDER, type StoredObject } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
 import { checkPlace, listUnlessGone, namedPlace, type Place, settleSlashes } from './locations/named.js';
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';

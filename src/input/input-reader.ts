@@ -11,7 +11,7 @@ import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import { OmittedFields } from './fields/omitted-fields.js';
 import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';

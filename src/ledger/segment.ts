@@ -2,7 +2,7 @@
 import { type Counts, type KeyRange, sumOf } from '../collections.js';
 import type { ByteRange } from '../store/store.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import { endOf, type IndexRef } from './commits/commit.js';
 
 /**

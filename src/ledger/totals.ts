@@ -2,7 +2,7 @@ import { addCounts, type Counts } from '../collections.js';
 import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import type { Commit, MissingFiles, StoredEvents } from './commits/commit.js';
 import { UNFINISHED } from './file-versions.js';
 import type { Ledger } from './ledger.js';

@@ -2,8 +2,8 @@
 import pMap from 'p-map';
 import { sumOf } from '../collections.js';
 import type { InputFile, Listing } from '../input/discover.js';
+import type { Stores } from '../store/location.js';
 import { locate } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import type { InputKind } from '../tables/table.js';
 import type { Ledger } from './ledger.js';
 import type { FileEntry, Segment } from './segment.js';

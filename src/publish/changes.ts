@@ -10,7 +10,7 @@ import {
   type TableFile,
 } from '../ledger/commits/commit.js';
 import { folderName, growsWithEvents, type Table } from '../tables/table.js';
-import type { DayChange } from '../telemetry/changes.js';
+import type { DayChange } from '../telemetry/run-report.js';
 import { filesInFormat, type PartitionValues, type TableFormat } from './format.js';
 import { formatsOf } from './formats.js';
 

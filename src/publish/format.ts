@@ -16,7 +16,7 @@ import type { Stager } from '../ledger/commits/staging.js';
 import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Column, Table } from '../tables/table.js';
-import type { TableSize } from '../telemetry/table-sizes.js';
+import type { TableSize } from '../telemetry/run-report.js';
 import type { ParquetColumn } from './parquet/writer.js';
 import type { VersionHistory } from './versions.js';
 

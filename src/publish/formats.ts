@@ -2,7 +2,7 @@ import { sumOf } from '../collections.js';
 import type { FormatList } from '../config/lake-settings.js';
 import { rememberedValue } from '../config/remembered.js';
 import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
-import type { TableSize, TableSizes } from '../telemetry/table-sizes.js';
+import type { TableSize, TableSizes } from '../telemetry/run-report.js';
 import { deltaFormat } from './delta/format.js';
 import { filesInFormat, sizeOfFiles, type TableFormat } from './format.js';
 import { icebergFormat } from './iceberg/format.js';

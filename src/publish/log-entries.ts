@@ -3,7 +3,7 @@ import type { Cause, Commit } from '../ledger/commits/commit.js';
 import { LakeLog, type LogEntry, type StoredCommit } from '../ledger/commits/log.js';
 import { DamagedFileError, FORMAT } from '../ledger/commits/own-files.js';
 import type { Store } from '../store/store.js';
-import type { Changes } from '../telemetry/changes.js';
+import type { Changes } from '../telemetry/run-report.js';
 import { changedPartitions } from './changes.js';
 import { latestSnapshot } from './snapshot.js';
 

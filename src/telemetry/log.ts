@@ -1,6 +1,6 @@
+// All that a command says on standard error: lines of text, a progress bar on a terminal, or JSON in a pod.
 import type { Settings } from '../config/schema.js';
 
-/** Everything that goes to standard error. */
 export interface Log {
   info(message: string): void;
   warn(message: string): void;

@@ -1,8 +1,9 @@
+// Pushes the report of a run or a drain to a Prometheus Pushgateway, as gauges.
 import { Gauge, Pushgateway, Registry } from '@prometheus-io/client';
 import type { Counts } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { agentFor } from '../store/proxy.js';
-import type { DrainReport } from './drain-report.js';
+import type { DrainReport } from './report.js';
 import type { RunReport } from './run-report.js';
 
 const TIMEOUT_MS = 3000;

@@ -2,7 +2,7 @@
 // rests on them. They quote no value from the input.
 import type { Counts } from '../collections.js';
 import type { Failure } from '../errors.js';
-import { VERSION } from '../identity.js';
+import { uniqueName, VERSION } from '../identity.js';
 import type { Log } from './log.js';
 
 /** What `run` and `drain` both report. It is filled in as the work goes, so a failed run has what it got to. */
@@ -53,4 +53,34 @@ export function warn({ log, report }: { log: Log; report: Report }, message: str
   if (report.warnings.includes(message)) return;
   report.warnings.push(message);
   log.warn(message);
+}
+
+export interface DrainReport extends Report {
+  command: 'drain';
+  raw: string;
+  clean: string;
+  /** Of this drain: messages = clean + rejected + erased. `erased` is there once a user has been erased. */
+  topics: Record<string, { messages: number; clean: number; rejected: number; erased?: number }>;
+  /** What this drain accepted and recorded. */
+  losses: string[];
+  /** What this drain stopped at. */
+  unacceptedLosses: string[];
+  /** By topic: offsets that were there at the last look, and are not committed. Empty if it never got to look. */
+  lag: Counts;
+  /** Over this drain, or its last 15 minutes when it follows: the worst topic's ratio, and the accepted losses. */
+  recent: { rejectRatio: number; losses: number };
+}
+
+export function newDrainReport(): DrainReport {
+  return {
+    command: 'drain',
+    ...newReport(uniqueName()),
+    raw: '',
+    clean: '',
+    topics: {},
+    losses: [],
+    unacceptedLosses: [],
+    lag: {},
+    recent: { rejectRatio: 0, losses: 0 },
+  };
 }

@@ -1,11 +1,11 @@
+// The report of a run, which `--json` prints and the lake stores. Its fields are documented, so none is renamed.
 import type { Counts } from '../collections.js';
+import type { FormatName } from '../config/lake-settings.js';
 import { uniqueName } from '../identity.js';
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Changes } from './changes.js';
-import type { Finding } from './findings.js';
+import { countOf, formatBytes } from '../text.js';
 import { newReport, type Report } from './report.js';
-import type { TableSizes } from './table-sizes.js';
 
 export interface TableReport extends TableSizes {
   filesWritten: number;
@@ -85,4 +85,71 @@ export function newRunReport(runId = uniqueName()): RunReport {
     missingInput: { policy: 'keep', keptFiles: 0, heldFiles: 0, droppedFiles: 0, droppedRows: 0 },
     tasks: { slices: 0, slicesReused: 0, partitions: 0, partitionsReused: 0 },
   };
+}
+
+export interface TableSize {
+  rows: number;
+  files: number;
+  bytes: number;
+}
+
+export interface TableSizes extends TableSize {
+  /** The share of each of the lake's formats in `files` and `bytes`. */
+  formats: Partial<Record<FormatName, Omit<TableSize, 'rows'>>>;
+}
+
+/** The plays of one day, `YYYY-MM-DD` in UTC, before and after a change. */
+export interface DayChange {
+  day: string;
+  before: number;
+  after: number;
+}
+
+/** What one commit, or one run, changed in the tables. */
+export interface Changes {
+  /** The days whose number of plays changed, in order. */
+  days: DayChange[];
+  /** Such as `songplays/year=2018/month=11`, or a table's name for all of it. */
+  partitions: string[];
+}
+
+/** The two changes as one. */
+export function chainChanges(first: Changes, second: Changes): Changes {
+  const days = new Map(first.days.map((change) => [change.day, change]));
+  for (const { day, before, after } of second.days)
+    days.set(day, { day, before: days.get(day)?.before ?? before, after });
+  return {
+    days: [...days.values()].filter(({ before, after }) => before !== after).sort((a, b) => (a.day < b.day ? -1 : 1)),
+    partitions: [...new Set([...first.partitions, ...second.partitions])],
+  };
+}
+
+/** The kinds that mean that a whole file gave nothing. */
+const LEFT_OUT = ['skipped', 'unreadable'];
+
+/** Something about one input file that may mean lost rows. */
+export interface Finding {
+  /** Such as `skipped` or `unreadable`; docs/input.md lists them. It labels a metric. */
+  kind: string;
+  file: string;
+  bytes?: number;
+  /** It is stored in reports, so it may name keys but quotes no value from the input. */
+  cause: string;
+  /** It can end with no change to the file, as when that is restored, so each run tries again. */
+  mayPass?: true;
+}
+
+/** What is known of the path that a flag names. One that no record has gives a finding. */
+export interface PathUse {
+  flag: '--field' | '--column' | '--omit-field';
+  path: string;
+  isFound: boolean;
+  /** For one that is not found: the nearest that some record does have. */
+  nearest?: string;
+}
+
+/** One warning's text. */
+export function describeFinding({ kind, file, bytes, cause }: Finding): string {
+  const size = bytes === undefined ? '' : ` (${bytes < 1024 ? countOf(bytes, 'byte') : formatBytes(bytes)})`;
+  return `${LEFT_OUT.includes(kind) ? 'Left out' : 'In'} ${file}${size}: ${cause}.`;
 }

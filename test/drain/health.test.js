@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
 import { Health } from '#src/drain/health.js';
-import { newDrainReport } from '#src/telemetry/drain-report.js';
+import { newDrainReport } from '#src/telemetry/report.js';
 import { SILENT } from '../support/pipeline.js';
 
 const MINUTE_MS = 60_000;

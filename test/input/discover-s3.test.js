@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { loadSettings } from '#src/config/load.js';
 import { findSources, listSource, warningsOnLocations } from '#src/input/discover.js';
-import { Stores } from '#src/store/stores.js';
+import { Stores } from '#src/store/location.js';
 import { useScriptedAws } from '../support/scripted-aws.js';
 
 describe('finding the input on S3', () => {

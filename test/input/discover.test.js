@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { warningsOnLocations, findSources, listSource } from '#src/input/discover.js';
-import { Stores } from '#src/store/stores.js';
+import { findSources, listSource, warningsOnLocations } from '#src/input/discover.js';
+import { Stores } from '#src/store/location.js';
 import { writeFiles } from '../support/files.js';
 import { useScriptedAws } from '../support/scripted-aws.js';
 

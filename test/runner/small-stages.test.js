@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { MIB } from '#src/config/setting.js';
 import { SmallStageRunner } from '#src/runner/small-stages.js';
+import { Stores } from '#src/store/location.js';
 import { startNights } from '../support/history.js';
 import { inThisThread, SILENT } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
-import { Stores } from '#src/store/stores.js';
 
 /** A runner that notes in `events` where each stage ran, and when its thread was closed. */
 function noting(events, { mostBytes = 32 * MIB, freeMib = 800, run }) {

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
 import { drainTopics, rebuildClean } from '#src/drain/drain.js';
-import { newDrainReport } from '#src/telemetry/drain-report.js';
+import { newDrainReport } from '#src/telemetry/report.js';
 import { quote, sql } from './duckdb.js';
 import { interceptedStores, readJsonLines, SILENT } from './pipeline.js';
 

@@ -5,7 +5,7 @@ import { runPipeline } from '#src/controller/run.js';
 import { eraseFromLake } from '#src/history/erase.js';
 import { forgetFiles, rollBack } from '#src/history/requests.js';
 import { repairLake } from '#src/history/verify/verify.js';
-import { Stores } from '#src/store/stores.js';
+import { Stores } from '#src/store/location.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
 import { runTask } from '#src/worker.js';
 import { filesIn } from './files.js';

@@ -1,5 +1,5 @@
 import { loadSettings } from '#src/config/load.js';
-import { Stores } from '#src/store/stores.js';
+import { Stores } from '#src/store/location.js';
 import { startProxy } from './proxy.js';
 
 /** It does for a write, and for a read of an empty object. */

@@ -1,12 +1,11 @@
 // Write, audit, publish: a run has staged its whole commit, and the checks judge it before it is created.
 import { isDeepStrictEqual } from 'node:util';
-import type { AcceptedDays } from '../../ledger/commits/commit.js';
 import { RefusedError } from '../../errors.js';
-import { dayChangeOf } from '../../publish/changes.js';
+import type { AcceptedDays } from '../../ledger/commits/commit.js';
 import { withLatestVerdicts } from '../../ledger/reports.js';
+import { dayChangeOf } from '../../publish/changes.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
-import type { DayChange } from '../../telemetry/changes.js';
-import type { CheckResult } from '../../telemetry/run-report.js';
+import type { CheckResult, DayChange } from '../../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import type { Run } from '../context.js';
 import type { Reporter } from '../reporter.js';

@@ -4,7 +4,7 @@ import { playPagesOf } from '../../config/lake-settings.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { hasContent, recordsIn } from '../../ledger/segment.js';
 import { hasAllEvents } from '../../tables/events.js';
-import { describeFinding, type Finding } from '../../telemetry/findings.js';
+import { describeFinding, type Finding } from '../../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
 import type { NewFault } from '../input/findings.js';

@@ -11,7 +11,7 @@ import type { Snapshot } from '../../publish/snapshot.js';
 import { sqlMemoryMib } from '../../runner/limits.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import { growsWithEvents } from '../../tables/table.js';
-import type { DayChange } from '../../telemetry/changes.js';
+import type { DayChange } from '../../telemetry/run-report.js';
 import { countOf } from '../../text.js';
 import type { Run } from '../context.js';
 import { isByTime } from '../tables/planner.js';

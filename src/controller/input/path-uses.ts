@@ -5,7 +5,7 @@ import { OmittedFields } from '../../input/fields/omitted-fields.js';
 import { findNearest } from '../../input/fields/path-survey.js';
 import { parseFieldMap } from '../../input/rows/field-map.js';
 import { declaredColumnsOf } from '../../tables/schema.js';
-import type { Finding, PathUse } from '../../telemetry/findings.js';
+import type { Finding, PathUse } from '../../telemetry/run-report.js';
 import type { Run } from '../context.js';
 
 const nameOf = ({ flag, path }: Pick<PathUse, 'flag' | 'path'>): string => `${flag} ${path}`;

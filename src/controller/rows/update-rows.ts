@@ -13,7 +13,7 @@ import { addUp, type Totals } from '../../ledger/totals.js';
 import type { Listed } from '../../ledger/unread.js';
 import { locate } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { nameSome } from '../../text.js';
 import { letsPass } from '../checks/severity.js';
 import type { Run } from '../context.js';

@@ -10,7 +10,7 @@ import { REPORT_FORMAT } from '../../ledger/commits/own-files.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { dayOf, hourOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
 import type { Value } from '../../tables/table.js';
-import type { DrainReport } from '../../telemetry/drain-report.js';
+import type { DrainReport } from '../../telemetry/report.js';
 import { guardFormula } from '../../text.js';
 import { REJECTS } from '../outputs.js';
 import { type CsvFile, type NewFile, OpenFiles } from './csv-file.js';

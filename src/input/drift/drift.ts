@@ -1,7 +1,7 @@
 // Drift is a change in what a producer writes. It often reaches only a part of a file, as when an app is rolled out in
 // stages. Each record of a document is shown to three observers, and what they noticed becomes its findings.
 import type { Value } from '../../tables/table.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { countOf, formatCount } from '../../text.js';
 import type { JsonObject, JsonRecord } from '../json/parse.js';
 import type { TypedReader } from '../records.js';

@@ -1,7 +1,7 @@
 import { hasAllEvents } from '../../tables/events.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../../tables/schema.js';
 import { type Column, type InputKind, isKeyed, type Table, type Value } from '../../tables/table.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { countOf } from '../../text.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson } from '../json/parse.js';
 import { convert, exactly, expectedOf } from '../rows/field-types.js';

@@ -1,7 +1,7 @@
 // Notes whether any record has the path that a flag names, so that a misspelt one does not pass unnoticed.
 import { distance } from 'fastest-levenshtein';
 import { plainName } from '../../config/setting.js';
-import type { PathUse } from '../../telemetry/findings.js';
+import type { PathUse } from '../../telemetry/run-report.js';
 import { type JsonRecord, parseHeldJson } from '../json/parse.js';
 import { ENVELOPE_FIELDS, Path } from '../rows/paths.js';
 import { MAX_KNOWN_KEYS, MAX_PATH, type SeenKeys } from './key-census.js';

@@ -1,5 +1,5 @@
 // A document is one run of records: a plain file, or a file that has been unpacked.
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import type { Chunks } from '../formats/chunks.js';
 import { Framer, type FramerSettings, type RecordSink } from '../json/framer.js';
 import { parseMessage } from '../json/parse.js';

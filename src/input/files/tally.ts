@@ -1,5 +1,5 @@
 import { groupBy } from '../../collections.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { countOf } from '../../text.js';
 
 /** An archive can hold any number of files, and its findings are stored. */

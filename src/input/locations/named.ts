@@ -1,9 +1,8 @@
 import { isMissing, UsageError } from '../../errors.js';
-import { parseS3, splitLast } from '../../store/location.js';
+import { parseS3, splitLast, type Stores } from '../../store/location.js';
 import type { Store, StoredObject } from '../../store/store.js';
-import type { Stores } from '../../store/stores.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { matcherOf, splitPattern } from './patterns.js';
 
 /** A folder or a single file, by its key below a store's root. */

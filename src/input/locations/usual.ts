@@ -1,6 +1,5 @@
-import { canonical, isWithin, parseS3, splitLast } from '../../store/location.js';
+import { canonical, isWithin, parseS3, splitLast, type Stores } from '../../store/location.js';
 import { locate } from '../../store/store.js';
-import type { Stores } from '../../store/stores.js';
 import type { InputKind } from '../../tables/table.js';
 import { isArchiveName, isHidden, usualKindOf } from '../names.js';
 import { isFile, isGone, type Place } from './named.js';

@@ -1,5 +1,5 @@
 import type { Value } from '../../tables/table.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
 import { OmittedFields } from '../fields/omitted-fields.js';
 import type { DocumentSink } from '../files/documents.js';

@@ -14,9 +14,7 @@ import { plainName } from '../../config/setting.js';
 import { DAY_MS, HOUR_MS } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
-import type { Changes } from '../../telemetry/changes.js';
-import type { PathUse } from '../../telemetry/findings.js';
-import type { CheckResult } from '../../telemetry/run-report.js';
+import type { Changes, CheckResult, PathUse } from '../../telemetry/run-report.js';
 
 /** A range of a stored object, with the checksum of its bytes. */
 export interface Extent {

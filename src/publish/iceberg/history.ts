@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { groupBy } from '../../collections.js';
 import { type Cause, type Commit, filesOf, type TableFile } from '../../ledger/commits/commit.js';
 import type { Table } from '../../tables/table.js';
-import type { TableSize } from '../../telemetry/table-sizes.js';
+import type { TableSize } from '../../telemetry/run-report.js';
 import { sizeOfFiles } from '../format.js';
 import {
   filesOnlyIn,

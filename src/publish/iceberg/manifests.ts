@@ -2,7 +2,7 @@
 import type { Commit } from '../../ledger/commits/commit.js';
 import { commitOfFile } from '../../ledger/commits/staging.js';
 import type { Table } from '../../tables/table.js';
-import type { TableSize } from '../../telemetry/table-sizes.js';
+import type { TableSize } from '../../telemetry/run-report.js';
 import { sizeOfFiles } from '../format.js';
 import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema } from './avro.js';
 import { partitionFieldsOf } from './definition.js';

@@ -17,11 +17,11 @@ import type { RowSettings } from '../../ledger/row-files/mapping.js';
 import type { SectionRef } from '../../ledger/row-files/read-rows.js';
 import type { KeyedRef } from '../../ledger/row-files/section-finder.js';
 import type { Segment } from '../../ledger/segment.js';
+import type { Stores } from '../../store/location.js';
 import type { ByteRange, Move, Store } from '../../store/store.js';
-import type { Stores } from '../../store/stores.js';
 import type { Schema } from '../../tables/schema.js';
 import type { InputKind } from '../../tables/table.js';
-import type { PathUse } from '../../telemetry/findings.js';
+import type { PathUse } from '../../telemetry/run-report.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {

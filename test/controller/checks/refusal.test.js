@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
 import { planRun } from '#src/controller/dry-run.js';
-import { Stores } from '#src/store/stores.js';
+import { Stores } from '#src/store/location.js';
 import { daysLater } from '../../support/clock.js';
 import { copyOf, filesIn, flipBit, restore, tableFilesIn } from '../../support/files.js';
 import { filesThatMention } from '../../support/history.js';

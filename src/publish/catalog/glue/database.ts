@@ -12,9 +12,8 @@ import {
 } from '@aws-sdk/client-glue';
 import { fillGroups } from '../../../collections.js';
 import { digestOf } from '../../../identity.js';
-import { isWithin } from '../../../store/location.js';
+import { isWithin, type Stores } from '../../../store/location.js';
 import { nameOf } from '../../../store/s3/faults.js';
-import type { Stores } from '../../../store/stores.js';
 import { inputOfStored, mergeTable } from './merge.js';
 import type { GluePlace } from './place.js';
 

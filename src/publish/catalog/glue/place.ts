@@ -1,9 +1,8 @@
 // Which Glue a lake's tables are in. A command must reach that one, whatever region or address its shell names.
 import { type Remembered, rememberedValue } from '../../../config/remembered.js';
 import type { Settings } from '../../../config/schema.js';
-import { parseS3 } from '../../../store/location.js';
+import { parseS3, type Stores } from '../../../store/location.js';
 import type { Store } from '../../../store/store.js';
-import type { Stores } from '../../../store/stores.js';
 
 export interface GluePlace {
   database: string;
