@@ -15,7 +15,7 @@ import { countStatements } from '../analytics/sql.js';
 import { timeZoneNamed } from '../config/lake-settings.js';
 import { MIB } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { toInt64, toTimestamp } from '../input/values.js';
+import { toInt64, toTimestamp } from '../input/fields/values.js';
 import type { Moment } from '../publish/format.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';

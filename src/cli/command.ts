@@ -6,7 +6,7 @@ import { type Settings, SETTINGS } from '../config/schema.js';
 import { isEmptyValue, variableOf } from '../config/setting.js';
 import type { EditMode } from '../controller/context.js';
 import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors.js';
-import { toTimestamp } from '../input/values.js';
+import { toTimestamp } from '../input/fields/values.js';
 import { Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { checkTables } from '../tables/check-tables.js';

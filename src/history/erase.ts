@@ -14,7 +14,7 @@ import { Reporter } from '../controller/reporter.js';
 import { editLake } from '../controller/update-lake.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { DataError, UsageError } from '../errors.js';
-import { parseFieldMap } from '../input/rows/field-map.js';
+import { parseFieldMap } from '../input/records/typed-reader.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { ErasedUsers, type EraseRequest, readErased, rememberErased, type UserId } from '../ledger/erased-users.js';
 import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../ledger/refusal.js';

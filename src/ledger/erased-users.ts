@@ -1,20 +1,19 @@
 // Who has been erased from a location, and which records are theirs. Everything that removes a user's records or keeps
 // them out asks `ErasedUsers`: for a row by its id, and for a record, a reject or a Kafka message by what it holds.
 import pMap from 'p-map';
-import type { Commit } from './commits/commit.js';
-import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
 import { DataError } from '../errors.js';
 import { checksumOf, digestOf } from '../identity.js';
+import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
+import { RowReader } from '../input/fields/row-reader.js';
+import { exactly, toInt64 } from '../input/fields/values.js';
 import type { Message } from '../input/formats/raw-csv.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { Fault, UnreadableError } from '../input/reject.js';
-import { exactly } from '../input/rows/field-types.js';
-import { type FoundValue, hasValue, Path } from '../input/rows/paths.js';
-import { RowReader } from '../input/rows/row-reader.js';
-import { toInt64 } from '../input/values.js';
 import { listAll, locate, type Store } from '../store/store.js';
+import type { Commit } from './commits/commit.js';
+import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 
 export type UserId = number | bigint;
 

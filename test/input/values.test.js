@@ -1,16 +1,17 @@
 import assert from 'node:assert/strict';
+import { repairText } from '#src/input/fields/repair-text.js';
 import { parseMessage } from '#src/input/json/parse.js';
-import { playReader } from '#src/input/records.js';
+import { loadSettings } from '#src/config/load.js';
+import { TypedReader } from '#src/input/records/typed-reader.js';
 import { schemaOf } from '#src/tables/schema.js';
-import { repairText } from '#src/input/repair-text.js';
+
+const READ = loadSettings({}).read;
 
 /** A column of a play whose JSON has these extra fields, or the reason for its rejection. */
 function valueOf(column, fields) {
-  const { columns, read } = playReader(schemaOf());
+  const typed = new TypedReader(schemaOf(), 'logs', READ);
   try {
-    return read(parseMessage(Buffer.from(`{"page":"NextSong","ts":1,${fields}}`), ''))[
-      columns.findIndex(({ name }) => name === column)
-    ];
+    return typed.read(parseMessage(Buffer.from(`{"page":"NextSong","ts":1,${fields}}`), ''))[typed.findColumn(column)];
   } catch (error) {
     return error.reason ?? error;
   }

@@ -10,7 +10,8 @@ import { type ImportOutcome, importStage, sourceOfCommit, warnOfImport } from '.
 import { mapSlices } from '../../controller/rows/map-stage.js';
 import { planSlices } from '../../controller/rows/plan-slices.js';
 import { remapInBatches, remapStage } from '../../controller/rows/remap-stage.js';
-import { finishRows, keysAsTheyAre, openStoredRows, type Rows } from '../../controller/rows/update-rows.js';
+import { InputKeys } from '../../controller/input/keys.js';
+import { finishRows, openStoredRows, type Rows } from '../../controller/rows/update-rows.js';
 import { type RowsStage, updateLake } from '../../controller/update-lake.js';
 import { UsageError } from '../../errors.js';
 import type { InputFile } from '../../input/discover.js';
@@ -84,7 +85,7 @@ async function repairRows(run: Run, round: Round): Promise<Rows> {
     inventory,
     changes: editor.changes,
     isRewritten: salvaged.hasChanged || sources.length > 0,
-    keys: keysAsTheyAre(run),
+    keys: new InputKeys(run),
   });
 }
 

@@ -11,7 +11,7 @@ import { betweenCuts, CUT_LOOKBEHIND } from '../json/cuts.js';
 import { Framer } from '../json/framer.js';
 import { causeToSkip, isJsonName, isMarker } from '../names.js';
 import { UnreadableError, WithheldError } from '../reject.js';
-import type { Census } from '../rows/census.js';
+import type { Census } from '../records/census.js';
 import { endsLikeZip, findKindInPath, holdInMemory, type Seekable } from './archives.js';
 import { type DocumentSetup, type DocumentSink, readJson, readMessages } from './documents.js';
 import { type Content, FIRST_SAMPLE_BYTES, isPlainObjects, mayBeManifest, sniff, startsLikeJson } from './sniff.js';

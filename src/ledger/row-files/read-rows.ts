@@ -2,7 +2,7 @@ import type { KeyRange } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';
 import { TextVector, type Vector } from '../../columns/vector.js';
-import { mayBeGarbled, repairText } from '../../input/repair-text.js';
+import { mayBeGarbled, repairText } from '../../input/fields/repair-text.js';
 import type { Store } from '../../store/store.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 import { TIME_COLUMN, type Value } from '../../tables/table.js';

@@ -9,14 +9,15 @@
 // that is absent, null or empty, the way in which a number in a built-in column was written, and what
 // `toPortableKey` takes from a key at the top of the record.
 import type { Batch } from '../../columns/batch.js';
-import { EXTRA_COLUMN } from '../../tables/events.js';
+import type { DeclaredReader } from './declared-reader.js';
+import { EXTRA_COLUMN, PAGE_COLUMN, USUAL_PLAY_PAGE } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Column, InputKind, Value } from '../../tables/table.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '../json/parse.js';
-import { builtInColumnsOf } from '../records.js';
-import { ENVELOPE_FIELDS, withoutPart } from '../rows/paths.js';
-import type { Mask, RowReader } from '../rows/row-reader.js';
-import { isPlainMilliseconds } from '../times.js';
+import { builtInColumnsOf, type TypedReader } from './typed-reader.js';
+import { ENVELOPE_FIELDS, withoutPart } from '../fields/paths.js';
+import type { Mask, RowReader } from '../fields/row-reader.js';
+import { isPlainMilliseconds } from '../fields/times.js';
 
 const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What the columns were made from' };
 
@@ -35,32 +36,53 @@ interface OwnField {
   column: number;
 }
 
-function ownFieldsOf(columns: readonly Column[]): OwnField[] {
+function listOwnFields(columns: readonly Column[]): OwnField[] {
   const fields = columns.map(({ from }) => from![0]!);
   return [...new Set(fields)].map((field) => ({ field, column: fields.indexOf(field) }));
 }
 
-/** Works out `extra` and `originals` for the record that a row reader holds. */
-export class RecordSplitter {
+/** Gives all that is stored of the record that a typed reader holds. Each row holds until the next call. */
+export class WholeRecordReader {
+  /** Those of a play or a song come first, and the declared ones last. */
+  readonly columns: readonly Column[];
+  readonly #row: Value[];
+  readonly #fields: RowReader;
   readonly #ownFields: OwnField[];
   readonly #columnOfField: Map<string, number>;
+  readonly #pageAt: number;
+  /** It follows the built-in columns, and `originals` follows it. */
   readonly #extraAt: number;
   // Records mostly list their fields in the same order, so each position remembers its last key and column.
   readonly #lastKeys: string[] = [];
   readonly #lastColumns: number[] = [];
 
-  /** @param columns The built-in ones, as `fields` has them. */
   constructor(
-    columns: readonly Column[],
-    private readonly fields: RowReader,
+    { schema, kind, fields }: TypedReader,
+    private readonly declared: DeclaredReader,
   ) {
-    this.#ownFields = ownFieldsOf(columns);
+    const builtIn = builtInColumnsOf(schema, kind);
+    this.columns = [...wholeRecordColumnsOf(schema, kind), ...declared.columns];
+    this.#row = this.columns.map(() => null);
+    this.#fields = fields;
+    this.#ownFields = listOwnFields(builtIn);
     this.#columnOfField = new Map(this.#ownFields.map(({ field, column }) => [field, column]));
-    this.#extraAt = columns.length;
+    this.#pageAt = builtIn.indexOf(PAGE_COLUMN);
+    this.#extraAt = builtIn.length;
   }
 
-  /** Fills the two cells of a row that follow its built-in columns. */
-  fill(row: Value[], record: JsonRecord): void {
+  /** @param known The row of a play or a song, and nothing for another event. A further value that does not fit goes to `extra`. */
+  read(record: JsonRecord, known: readonly Value[]): readonly Value[] {
+    const row = this.#row;
+    const isRow = known.length > 0;
+    for (let column = 0; column < known.length; column++) row[column] = known[column] as Value;
+    for (let column = known.length; column < this.#extraAt; column++) row[column] = this.#fields.valueOrNull(column);
+    if (isRow && this.#pageAt >= 0) row[this.#pageAt] ??= USUAL_PLAY_PAGE;
+    this.#fillObjects(row, record);
+    this.declared.fill(row, record, isRow);
+    return row;
+  }
+
+  #fillObjects(row: Value[], record: JsonRecord): void {
     const { value } = record;
     let shown: Mask = 0;
     let otherKeys: string[] | undefined;
@@ -69,7 +91,7 @@ export class RecordSplitter {
       const column = this.#columnAt(position++, key);
       const given = value[key];
       if (given === null || given === '') {
-        if (column >= 0 || this.fields.isFieldKey(key)) continue;
+        if (column >= 0 || this.#fields.isFieldKey(key)) continue;
       } else if (
         column >= 0 &&
         (given === row[column] || (key === TEXT_OF_A_NUMBER && isTextOf(row[column]!, given)))
@@ -101,10 +123,10 @@ export class RecordSplitter {
    * @param derived The columns that have a value, though not their own field's as it arrived.
    */
   #fillUnusual(row: Value[], record: JsonRecord, otherKeys: string[], derived: readonly OwnField[]): void {
-    const mayTakeOthers = this.fields.hasAliases
+    const mayTakeOthers = this.#fields.hasAliases
       ? this.#ownFields.filter(({ column }) => row[column] !== null)
       : derived;
-    const taken = mayTakeOthers.flatMap(({ column }) => this.fields.sourcesOf(column));
+    const taken = mayTakeOthers.flatMap(({ column }) => this.#fields.sourcesOf(column));
     const member = (key: string, value: unknown): string =>
       `${JSON.stringify(toPortableKey(key))}:${jsonAsWritten(record, [key], value)}`;
     const extra: string[] = [];
@@ -130,7 +152,7 @@ const isTextOf = (number: Value, given: unknown): boolean => number !== null && 
 export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (row: number) => string {
   const columns = builtInColumnsOf(schema, input);
   const batch = stored.as(wholeRecordColumnsOf(schema, input).map(({ name, type }) => ({ name, type })));
-  const ownFields = ownFieldsOf(columns);
+  const ownFields = listOwnFields(columns);
   const objects = [batch.text(EXTRA_COLUMN.name), batch.text(ORIGINALS_COLUMN.name)];
   return (row) => {
     const members: string[] = [];
