@@ -4,7 +4,7 @@ import { readTextFile } from '../config/text-file.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { type Failure, toFailure, UsageError } from '../errors.js';
 import type { EraseReport, LakeErasure } from '../history/erase.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
 import type { UserId } from '../ledger/erased-users.js';
 import { printable } from '../telemetry/log.js';
 import { countOf } from '../text.js';

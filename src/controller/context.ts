@@ -3,7 +3,7 @@ import { mergeSettings, type Remembered, withRemembered } from '../config/rememb
 import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { fieldMapOf } from '../input/rows/field-map.js';
+import { fieldMapOf } from '../input/records/typed-reader.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';
@@ -16,8 +16,8 @@ import { formatsIn, listOfFormats } from '../publish/formats.js';
 import type { Inspection } from '../publish/inspect.js';
 import type { Runner } from '../runner/runner.js';
 import type { Stage } from '../runner/tasks/tasks.js';
+import type { Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { events } from '../tables/events.js';
 import { type Schema, schemaOf, withFieldIds } from '../tables/schema.js';
 import type { Log } from '../telemetry/log.js';

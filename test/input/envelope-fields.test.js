@@ -46,6 +46,18 @@ describe("a batch's fields", () => {
     assert.deepEqual(await filesThatMention(nights.job.output, /four@|HIDDEN/), []);
   });
 
+  it('tell guests apart by their device, while any other name for a delivery makes no second event', async () => {
+    const batch = [play({ userId: undefined, sessionId: undefined })];
+    const headers = { Authorization: 'HIDDEN', 'X-Api-Key': 'HIDDEN', host: 'example.com' };
+    const sent = (device_id, versuch) => ({ batch, device_id, versuch, headers });
+    const nights = await start([sent('a', 1), sent('a', 2), sent('b', 3)], {
+      columns: 'songplays.host:string=headers.host',
+    });
+    await nights.run();
+    assert.deepEqual(column((await nights.tables()).songplays, 'host'), ['example.com', 'example.com']);
+    assert.deepEqual(await filesThatMention(nights.job.output, /HIDDEN/), []);
+  });
+
   it('do not give a page number, a count or a log level to a play', async () => {
     const items = [play({ page: undefined, length: undefined, level: undefined })];
     const { rows } = await read([{ page: '1', length: 1, level: 'info', items }], { 'read.recordsAt': 'items' });

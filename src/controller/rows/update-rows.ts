@@ -13,14 +13,13 @@ import { addUp, type Totals } from '../../ledger/totals.js';
 import type { Listed } from '../../ledger/unread.js';
 import { locate } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { nameSome } from '../../text.js';
 import { letsPass } from '../checks/severity.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
 import type { NewFault } from '../input/findings.js';
-import type { InputKeys } from '../input/new-keys.js';
-import { PathUses } from '../input/path-uses.js';
+import { InputKeys } from '../input/keys.js';
 import type { SavedRejects } from '../input/rejects.js';
 import { compactStage } from './compact-stage.js';
 import type { Overwrite } from './compare-stage.js';
@@ -106,15 +105,6 @@ async function daysAtCutoff({ retention, inspection }: Run, ledger: Ledger): Pro
   return [...found];
 }
 
-/** For a command that has not looked at the input. */
-export const keysAsTheyAre = (run: Run): InputKeys => ({
-  known: run.refusal?.knownKeys ?? run.inspection.commit?.knownKeys,
-  paths: new PathUses(run),
-  fresh: [],
-  isFirstLook: false,
-  isOverLimit: false,
-});
-
 /** For a command that has no input to mend damage from. */
 export async function editRows(
   run: Run,
@@ -136,9 +126,9 @@ export async function editRows(
   const imported = await importStage(run, round, stored, editor);
   warnOfImport(telemetry, { ...imported, segments: [] }, 'the stored rows lack');
   const edited = await edit(stored.ledger.with(imported.segments), editor);
-  const keys = keysAsTheyAre(run);
+  const keys = new InputKeys(run);
   return finishRows(run, dispatcher, {
-    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor, keys.paths)),
+    ledger: await telemetry.timed('remap', () => remapStage(run, dispatcher, edited, editor, keys)),
     inventory,
     changes: editor.changes,
     isRewritten: stored.sources.length > 0,

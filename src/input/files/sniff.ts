@@ -3,7 +3,7 @@ import { type Chunks, HEAD_BYTES, peek, type Peeked } from '../formats/chunks.js
 import { describeForeignFormat, isTar } from '../formats/signatures.js';
 import { Framer } from '../json/framer.js';
 import { MAX_RECORD_BYTES, UnreadableError } from '../reject.js';
-import { type Census, NAMES_A_DATA_FILE } from '../rows/census.js';
+import { type Census, NAMES_A_DATA_FILE } from '../records/census.js';
 
 const STARTS_LIKE_OBJECTS = /^\s*\{\s*(["}]|$)/;
 /** An object or an array of them, perhaps written as strings; or an array with nothing in it. */

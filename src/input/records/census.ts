@@ -1,12 +1,12 @@
-import { findSynonym } from '../drift/synonyms.js';
+import { Path } from '../fields/paths.js';
 import type { RecordSink } from '../json/framer.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
-import type { TypedReader } from '../records.js';
-import { type Fault, NOT_AN_OBJECT } from '../reject.js';
+import { describeKeys } from './drift.js';
 import { openEnvelope, openNamedList } from './envelopes.js';
-import { KeyList } from './keys.js';
-import { findList, Path } from './paths.js';
+import { findList } from './hidden-rows.js';
+import type { TypedReader } from './typed-reader.js';
+import { type Fault, NOT_AN_OBJECT } from '../reject.js';
 
 /** This many records outweigh any amount of other text. */
 const PLENTY = 10;
@@ -19,11 +19,11 @@ export const NAMES_A_DATA_FILE = /\.(jsonl?|ndjson|csv|parquet|avro|gz|zst|bz2|z
 export class Census implements RecordSink {
   #ours = 0;
   #others = 0;
-  /** Of the others, those that are records of the other kind, and those that describe a data file. */
+  /** Of the others, those that are records of the other kind, and the distinct data files that they describe. */
   #ofOtherKind = 0;
-  #manifestEntries = 0;
+  readonly #namedFiles = new Set<string>();
   #textLines = 0;
-  readonly #keys = new KeyList();
+  readonly #keys = new Set<string>();
   readonly #namedList: Path | undefined;
   #listKeys: string[] | undefined;
 
@@ -41,7 +41,7 @@ export class Census implements RecordSink {
 
   /** Whether its objects are known to be something else, which no `--field` could turn into our records. */
   get isOtherJson(): boolean {
-    const isManifest = this.#others > FEW_ENTRIES && this.#manifestEntries === this.#others;
+    const isManifest = this.#others > FEW_ENTRIES && this.#namedFiles.size === this.#others;
     return this.#ours === 0 && (isManifest || this.#ofOtherKind * 2 > this.#others);
   }
 
@@ -57,7 +57,7 @@ export class Census implements RecordSink {
     if (this.#ours > 0) return `it is mostly other text, so the ${plural} in it are taken for examples`;
     if (this.#others === 0) return `it holds no ${plural} in JSON`;
     const advice = this.#listKeys ? `; ${adviseOnList(this.#listKeys)}` : '';
-    return `its objects are not ${plural}; their keys are ${this.#keys.describe()}${advice}`;
+    return `its objects are not ${plural}; their keys are ${describeKeys(this.#keys)}${advice}`;
   }
 
   record(record: JsonRecord): void {
@@ -80,13 +80,15 @@ export class Census implements RecordSink {
   #countOther(record: JsonRecord): void {
     const { value } = record;
     this.#others++;
-    this.#keys.add(Object.keys(value));
+    for (const key in value) this.#keys.add(key);
     if (!record.isListed) this.#listKeys ??= findList(value);
     const { fields, signs } = this.otherKind;
     fields.load(record);
     if (fields.countPresent(signs) >= 2) this.#ofOtherKind++;
-    const mayBeOurs =
-      this.typed.fields.countPresent(this.typed.anchors) > 0 || findSynonym(value, 'song') !== undefined;
-    if (!mayBeOurs && NAMES_A_DATA_FILE.test(JSON.stringify(value))) this.#manifestEntries++;
+    const mayBeOurs = this.typed.fields.countPresent(this.typed.anchors) > 0;
+    const file = JSON.stringify(value)
+      .split('"')
+      .find((text) => NAMES_A_DATA_FILE.test(`${text}"`));
+    if (!mayBeOurs && file !== undefined) this.#namedFiles.add(file);
   }
 }
