@@ -2,7 +2,7 @@
 // stored rows are damaged or lost, and one of format 1, which had none.
 import { pMapIterable } from 'p-map';
 import { type Counts, type KeyRange, overlaps } from '../collections.js';
-import { playPagesOf } from '../config/input-settings.js';
+import { playPagesOf } from '../config/lake-settings.js';
 import { checksumOf, jsonOfRow, uniqueName } from '../identity.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../ledger/absent-rows.js';

@@ -1,9 +1,9 @@
 // Adds up the ledger in one pass, for the commit, the checks and the report.
 import { addCounts, type Counts } from '../collections.js';
-import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
+import { MISFIT_FINDING } from '../input/records/declared-reader.js';
 import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import type { Commit, MissingFiles, StoredEvents } from './commits/commit.js';
 import { UNFINISHED } from './file-versions.js';
 import type { Ledger } from './ledger.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { timeZoneNamed } from '#src/config/input-settings.js';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { timeZoneNamed } from '#src/config/lake-settings.js';
 import { rowsOf } from '../support/answers.js';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
@@ -121,6 +121,13 @@ describe('AT TIME ZONE', () => {
     assert.deepEqual(await rowsOf(lake, found), [{ user_id: 1 }]);
     assert.deepEqual(await rowsOf(lake, `SELECT start_time, ${VIA_UTC} AS local FROM ${FIRST}`), [
       { start_time: '2018-11-04 08:30:00', local: LOCAL },
+    ]);
+  });
+
+  it("writes times inside lists and structs with the zone's offset too", async () => {
+    const sql = `SELECT {times: [start_time, NULL]} AS nested FROM ${FIRST}`;
+    assert.deepEqual(await rowsOf(lake, sql, { timeZone: 'Asia/Tokyo' }), [
+      { nested: { times: [`${LOCAL}+09`, null] } },
     ]);
   });
 

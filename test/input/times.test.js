@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { toTimestamp } from '#src/input/values.js';
+import { toTimestamp } from '#src/input/fields/values.js';
 import { quote, sql } from '../support/duckdb.js';
 import { jsonLines, tempFolder, writeFiles } from '../support/files.js';
 import { rollBackTo, runJob } from '../support/pipeline.js';
@@ -143,9 +143,9 @@ describe('a time', () => {
 
   it('is a finding where it is unusable and causes no reject', async () => {
     const events = [play({ registration: '03/01/2024' }), { page: 'Home', ts: 2024 }];
-    const [registration, ts] = causesOf(await readBytes('a.json', jsonLines(events)));
-    assert.match(registration, /registration is unusable in 1 event, and the first is not a date that tells its day/);
-    assert.match(ts, /ts is unusable in 1 event, and the first is not a whole date/);
+    const [cause] = causesOf(await readBytes('a.json', jsonLines(events)));
+    assert.match(cause, /registration is unusable in 1 event, and the first is not a date that tells its day/);
+    assert.match(cause, /ts is unusable in 1 event, and the first is not a whole date/);
   });
 });
 

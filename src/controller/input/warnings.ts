@@ -1,6 +1,6 @@
 import { sumOf } from '../../collections.js';
-import { MAX_KNOWN_KEYS } from '../../input/fields/key-census.js';
 import { INPUT_KINDS } from '../../input/names.js';
+import { MAX_KNOWN_KEYS } from '../../input/records/keys.js';
 import { recordsIn } from '../../ledger/segment.js';
 import type { Totals } from '../../ledger/totals.js';
 import type { Listed } from '../../ledger/unread.js';

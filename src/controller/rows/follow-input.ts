@@ -46,7 +46,7 @@ export async function followInput(
   );
   const days = new Set(editor.changes.days);
   const remapped = await telemetry.timed('remap', () =>
-    remapStage(run, dispatcher, reconciled.ledger, editor, parsed.keys.paths),
+    remapStage(run, dispatcher, reconciled.ledger, editor, parsed.keys),
   );
   const corrections = await findCorrections(run, remapped);
   const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped, corrections));
@@ -68,7 +68,7 @@ export async function followInput(
     days,
     overwrites,
     lostManifest: stored.lostManifest,
-    findings: [...parsed.keys.paths.findings(), ...gatherFindings(run, listed, rows.totals, overwrites)],
+    findings: [...parsed.keys.findUnknownPaths(), ...gatherFindings(run, listed, rows.totals, overwrites)],
     faults: await findNewFaults(settings, stored.ledger, rows.totals),
     rejects: await telemetry.timed('check', () => saveRejects(run, rows)),
     // What this very run has taken from the tables is without the rows that the input has.

@@ -1,7 +1,7 @@
 // The settings under which rows are stored. A mapping is all that decides which rows a record gives: the parser, the
 // columns, the folders of songs, and the `read` settings. When it changes, a file that is in the input is parsed again, and
 // the stored records of the others are remapped.
-import { playPagesOf } from '../../config/input-settings.js';
+import { playPagesOf } from '../../config/lake-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, itemsOf } from '../../config/setting.js';
 import { digestOf } from '../../identity.js';
@@ -14,7 +14,7 @@ import type { Retention } from '../retention.js';
 import { derivedBuilders, rowStream, streamOf } from './streams.js';
 
 export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Retention {
-  /** The marks of all erased users, and of those whom this commit erases. */
+  /** The hashes of all erased users, and of those whom this commit erases. */
   erased: readonly string[];
   erasing: readonly string[];
   /** The input's keys by which they were erased. */

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Batch } from '../../columns/batch.js';
 import type { OneOrMore } from '../../config/setting.js';
-import { OmittedFields } from '../../input/fields/omitted-fields.js';
+import { OmittedFields } from '../../input/fields/paths.js';
 import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';

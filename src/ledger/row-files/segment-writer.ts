@@ -1,6 +1,8 @@
 // Writes the records that a mapper has typed to row files, and counts them in the entries of their input files.
 import { addCounts, type KeyRange } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
+import { TextVector } from '../../columns/vector.js';
+import { repairText } from '../../input/fields/repair-text.js';
 import type { KeyBuilder } from '../../tables/builders.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
@@ -9,8 +11,6 @@ import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } 
 import type { IndexRef } from '../commits/commit.js';
 import { type FileEntry, tally } from '../segment.js';
 import type { RowContext } from './mapping.js';
-import { TextVector } from '../../columns/vector.js';
-import { repairText } from '../../input/repair-text.js';
 import { newRowFile } from './sections.js';
 import {
   countOfReason,
