@@ -16,8 +16,8 @@ import { formatsIn, listOfFormats } from '../publish/formats.js';
 import type { Inspection } from '../publish/inspect.js';
 import type { Runner } from '../runner/runner.js';
 import type { Stage } from '../runner/tasks/tasks.js';
+import type { Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { events } from '../tables/events.js';
 import { type Schema, schemaOf, withFieldIds } from '../tables/schema.js';
 import type { Log } from '../telemetry/log.js';
@@ -74,7 +74,7 @@ export interface Run extends Setup, Pick<RunOptions, 'stores' | 'runner' | 'sign
   refusal?: Refusal;
   staging: Staging;
   erased: ErasedUsers;
-  /** The marks of those of them that this commit searches the stored rows for. */
+  /** The hashes of those of them that this commit searches the stored rows for. */
   erasing: string[];
   /** Whether the last commit may still hold a field that is omitted. */
   isOmitting: boolean;

@@ -10,12 +10,12 @@ import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import { FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
+import { Census } from './records/census.js';
 import { TypedReader } from './records/typed-reader.js';
 import { type RowSink, TypingSink } from './records/typing-sink.js';
-import { Census } from './records/census.js';
 
 export { openInput, type SourceFile } from './files/source-file.js';
 export type { RowSink };

@@ -2,7 +2,7 @@
 import { hasAllEvents } from '../../tables/events.js';
 import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
 import { type Column, isKeyed, type Table, type Value } from '../../tables/table.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { countOf } from '../../text.js';
 import { Path } from '../fields/paths.js';
 import { convert, describeExpected, exactly } from '../fields/values.js';

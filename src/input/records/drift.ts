@@ -2,7 +2,7 @@
 // stages. This file judges the counts of one document, and names the setting that would mend what it finds. A finding
 // may name keys, and quotes no value.
 import { plainName } from '../../config/setting.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount } from '../../text.js';
 import { countFields } from '../fields/row-reader.js';

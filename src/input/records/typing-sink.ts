@@ -1,7 +1,7 @@
 // Takes the parsed records of one document after another, opens their envelopes, and hands each on as a row, as an event
 // that is not a play, or as a reject. The profile counts them on the way.
 import type { Value } from '../../tables/table.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { OmittedFields, Path } from '../fields/paths.js';
 import { toInt64 } from '../fields/values.js';
 import type { DocumentSink } from '../files/documents.js';
