@@ -7,8 +7,8 @@ import { hasAllEvents } from '../../tables/events.js';
 import { describeFinding, type Finding } from '../../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
-import type { NewFault } from '../input/findings.js';
-import { describeRejectCount, describeWhere, skippedFiles } from '../input/warnings.js';
+import { skippedFiles } from '../input/findings.js';
+import { describeRejectCount, describeWhere, type NewFault } from '../input/rejects.js';
 import { describeNoLogs, whereLogsLie } from '../list.js';
 import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
 

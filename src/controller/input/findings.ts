@@ -1,31 +1,27 @@
-import { addCounts, type Counts, groupBy } from '../../collections.js';
+// Tells the operator what a run has found in its input: the findings, of which each may mean lost rows, and the warnings
+// that no check stands behind.
+import { groupBy, sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
 import { placeOf } from '../../input/discover.js';
 import { INPUT_KINDS } from '../../input/names.js';
-import { UNFINISHED } from '../../ledger/file-versions.js';
+import { MAX_KNOWN_KEYS } from '../../input/records/keys.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { type FileEntry, fileKey, versionKey } from '../../ledger/segment.js';
-import { isActive } from '../../ledger/spans.js';
+import { recordsIn } from '../../ledger/segment.js';
 import type { Totals } from '../../ledger/totals.js';
 import type { Listed } from '../../ledger/unread.js';
 import { canonical } from '../../store/location.js';
-import type { InputKind } from '../../tables/table.js';
+import { locate, type Store } from '../../store/store.js';
+import { isoDateOf } from '../../tables/calendar.js';
 import { describeFinding, type Finding, type RunReport } from '../../telemetry/run-report.js';
-import { countOf } from '../../text.js';
+import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run, Telemetry } from '../context.js';
 import type { Overwrite } from '../rows/compare-stage.js';
+import type { InputOutcome, Rows } from '../rows/update-rows.js';
+import { describeRejectCount, describeWhere } from './rejects.js';
 
 const LISTED = 100;
 const WARNED_OF_EACH_KIND = 20;
-
-export function summarizeFindings(findings: readonly Finding[]): RunReport['findings'] {
-  const kinds = [...groupBy(findings, ({ kind }) => kind)];
-  // Many of one kind must not push the only one of another off the list.
-  const shares = kinds.flatMap(([, ofKind]) => ofKind.slice(0, Math.floor(LISTED / kinds.length)));
-  const first = [...new Set([...shares, ...findings.slice(0, LISTED)])].slice(0, LISTED);
-  return { byKind: Object.fromEntries(kinds.map(([kind, { length }]) => [kind, length])), first };
-}
 
 /** Those that only this run can tell come first. */
 export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwrites: readonly Overwrite[]): Finding[] {
@@ -46,55 +42,6 @@ export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwri
   ];
 }
 
-/** What is wrong with a file that a run reads or remaps, beyond what the lake has already published of it. */
-export interface NewFault {
-  kind: InputKind;
-  entry: FileEntry;
-  /** Without the records of damaged files. */
-  rejected: number;
-  /** Those of them that lie in the future. */
-  future: number;
-  unfinished: Finding[];
-}
-
-/** @param before The ledger that the run started from. */
-export async function findNewFaults(
-  { overwrittenInput }: Settings,
-  before: Ledger,
-  { faulty }: Totals,
-): Promise<NewFault[]> {
-  // A log that has grown still has its old rejects, and one that is rotated has none of them.
-  const keyOf = overwrittenInput === 'keep' ? versionKey : fileKey;
-  const faultsIn = ({ counts, rejectsByReason: reasons = {} }: FileEntry): Counts => ({
-    rejected: (counts.rejected ?? 0) - (reasons.unreadable ?? 0),
-    future: reasons.future ?? 0,
-  });
-  const published = new Map(faulty.map(({ kind, entry }): [string, Counts] => [keyOf(kind, entry), {}]));
-  const publishedVersions = new Set<string>();
-  const hasCounted = (entry: FileEntry): boolean =>
-    isActive(entry) && entry.spans.some(({ begin, end }) => begin !== end);
-  if (faulty.length === 0) return [];
-  for await (const { segment, entry } of before.entries(hasCounted)) {
-    const known = published.get(keyOf(segment.kind, entry));
-    if (!known) continue;
-    addCounts(known, faultsIn(entry));
-    publishedVersions.add(versionKey(segment.kind, entry));
-  }
-  // Writing a file again is how its rejects are mended.
-  const unmended = faulty.filter(({ entry }) => !entry.isRotated || overwrittenInput === 'keep');
-  return unmended.map(({ kind, entry }) => {
-    const known = published.get(keyOf(kind, entry))!;
-    const beyondKnown = (count: string): number => {
-      const left = (known[count] ?? 0) - faultsIn(entry)[count]!;
-      known[count] = Math.max(0, left);
-      return Math.max(0, -left);
-    };
-    const findings = publishedVersions.has(versionKey(kind, entry)) ? [] : (entry.findings ?? []);
-    const unfinished = findings.filter((finding) => UNFINISHED.includes(finding.kind));
-    return { kind, entry, rejected: beyondKnown('rejected'), future: beyondKnown('future'), unfinished };
-  });
-}
-
 /** A lake that keeps goes on without input, so a wrong path or a missing mount would let new files expire unread. */
 function findEmptyLocations(settings: Settings, { listings }: Listed, { live }: Totals): Finding[] {
   return INPUT_KINDS.flatMap((kind) => {
@@ -107,11 +54,78 @@ function findEmptyLocations(settings: Settings, { listings }: Listed, { live }: 
   });
 }
 
-export function warnOfFindings(telemetry: Telemetry, findings: readonly Finding[]): void {
+export function summarizeFindings(findings: readonly Finding[]): RunReport['findings'] {
+  const kinds = [...groupBy(findings, ({ kind }) => kind)];
+  // Many of one kind must not push the only one of another off the list.
+  const shares = kinds.flatMap(([, ofKind]) => ofKind.slice(0, Math.floor(LISTED / kinds.length)));
+  const first = [...new Set([...shares, ...findings.slice(0, LISTED)])].slice(0, LISTED);
+  return { byKind: Object.fromEntries(kinds.map(([kind, { length }]) => [kind, length])), first };
+}
+
+export const skippedFiles = ({ listings }: Listed, { present }: Totals): number =>
+  present.logs.skipped + present.songs.skipped + sumOf(listings, ({ skipped }) => skipped);
+
+/** Says what an operator should know of the input, whether or not a check fails for it. */
+export async function warnOfInput(run: Run, { totals, keys, ledger }: Rows, input: InputOutcome): Promise<void> {
+  const { telemetry } = run;
+  const { live, present, arriving } = totals;
+  warnOfFindings(telemetry, input.findings);
+  for (const kind of INPUT_KINDS) {
+    const sums = present[kind].rejected >= arriving[kind].rejected ? present[kind] : arriving[kind];
+    if (sums.rejected > 0)
+      telemetry.warn(
+        `${describeRejectCount(kind, sums.rejected, recordsIn(sums))}. ${describeWhere(kind, input.rejects)}`,
+      );
+  }
+  const blocked = [...input.absences.blocked];
+  if (blocked.length > 0) {
+    telemetry.warn(
+      `Skipped ${countOf(blocked.length, 'file')} that a rollback has set aside: ${nameSome(blocked)}. Each counts again once it changes, or with --readmit.`,
+    );
+  }
+  if (live.logs.hidden > 0) {
+    telemetry.warn(
+      `Under the present --field, ${countOf(live.logs.hidden, 'stored record')} would be an erased user's, and so are in no table. If the field is right, erase those users again.`,
+    );
+  }
+  if (keys.isOverLimit) {
+    telemetry.warn(
+      `The input has over ${formatCount(MAX_KNOWN_KEYS)} distinct keys, or very long ones, so not every new key is named. That changes nothing in what is stored.`,
+    );
+  }
+  if (live.songs.rows === 0)
+    telemetry.warn('Found no songs, so no play is matched. Give --songs, or put song_data in the input.');
+  await warnOfExpiry(run, input.listed, ledger);
+}
+
+function warnOfFindings(telemetry: Telemetry, findings: readonly Finding[]): void {
   for (const [kind, ofKind] of groupBy(findings, (finding) => finding.kind)) {
     for (const finding of ofKind.slice(0, WARNED_OF_EACH_KIND)) telemetry.warn(describeFinding(finding));
     const more = ofKind.length - WARNED_OF_EACH_KIND;
     if (more > 0)
       telemetry.warn(`The same (${kind}) goes for ${countOf(more, 'more file')}. --json lists up to ${LISTED}.`);
+  }
+}
+
+/** Warns of a lifecycle rule that will cost rows. A rule covers a prefix, so a few objects are a fair sample. */
+async function warnOfExpiry(run: Run, { listings }: Listed, { manifests, unsaved }: Ledger): Promise<void> {
+  const warnOfFirst = async (store: Store, keys: (string | undefined)[], outcome: string): Promise<void> => {
+    for (const key of new Set(keys.filter((key) => key !== undefined))) {
+      const expiresAtMs = (await store.stat(key))?.expiresAtMs;
+      if (expiresAtMs === undefined) continue;
+      return run.telemetry.warn(
+        `A lifecycle rule will delete ${locate(store, key)} on ${isoDateOf(expiresAtMs)}${outcome}`,
+      );
+    }
+  };
+  const policy = run.settings.missingInput;
+  if (policy === 'keep') {
+    const key = manifests[0]?.key ?? unsaved.flatMap(({ rowFiles }) => rowFiles)[0]?.key;
+    return warnOfFirst(run.lake, [key], '. Kept rows have no other copy: take the lake out of that rule.');
+  }
+  const loss = policy === 'drop' ? 'its rows then leave the lake' : 'runs are then refused';
+  for (const { root, files } of listings) {
+    const keys = [files[0]?.key, files.at(-1)?.key];
+    await warnOfFirst(await run.stores.openInput(root), keys, `, and ${loss}. --missing-input keep keeps them.`);
   }
 }

@@ -1,18 +1,22 @@
+// Lists the rejects for people to read, and counts those that the lake has not published before, which the checks judge.
 import { pMapIterable } from 'p-map';
-import { streamGroups } from '../../collections.js';
-import type { Batch } from '../../columns/batch.js';
+import { addCounts, type Counts, streamGroups } from '../../collections.js';
+import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
 import { numbered, REPORT_FORMAT } from '../../ledger/commits/own-files.js';
+import { UNFINISHED } from '../../ledger/file-versions.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { rejectListKey, rejectsFolder } from '../../ledger/reports.js';
 import { type Cells, cellsAt } from '../../ledger/row-files/read-rows.js';
-import { DamagedObjectError, readIndex, readSections } from '../../ledger/row-files/sections.js';
+import { DamagedObjectError, readIndex, readSections, type Section } from '../../ledger/row-files/sections.js';
 import { countOfReason, REJECTS } from '../../ledger/row-files/streams.js';
-import type { FileEntry, Segment } from '../../ledger/segment.js';
+import { type FileEntry, fileKey, type Segment, versionKey } from '../../ledger/segment.js';
+import { isActive } from '../../ledger/spans.js';
 import { listsRejects, type Totals } from '../../ledger/totals.js';
-import { locate, type Store } from '../../store/store.js';
+import { locate } from '../../store/store.js';
 import { type InputKind, TIME_COLUMN, type Value } from '../../tables/table.js';
-import { escapeBytes } from '../../text.js';
+import type { Finding } from '../../telemetry/run-report.js';
+import { countOf, escapeBytes, formatCount } from '../../text.js';
 import type { Run } from '../context.js';
 
 const PART_CHARS = 16 * 2 ** 20;
@@ -44,14 +48,17 @@ export async function saveRejects(
     await lake.put(written.at(-1)!, Buffer.from(text));
     text = '';
   };
-
-  const open = async (segment: Segment): Promise<{ segment: Segment; batches: AsyncIterable<Batch> }> => ({
-    segment,
-    batches: await openRejects(lake, segment, damaged),
-  });
-  const concurrency = Math.min(lake.concurrency, SEGMENTS_AT_ONCE);
-  for await (const { segment, batches } of pMapIterable(segmentsWith(ledger, isListed), open, { concurrency })) {
-    for await (const batch of batches) {
+  const noteDamage = (error: unknown): [] => {
+    if (!(error instanceof DamagedObjectError)) throw error;
+    damaged.push(...error.keys);
+    return [];
+  };
+  const findSections = async (segment: Segment): Promise<{ segment: Segment; sections: Section[] }> => {
+    const indexes = await Promise.all(segment.rowFiles.map((index) => readIndex(lake, index).catch(noteDamage)));
+    return { segment, sections: indexes.flat().filter(({ stream }) => stream === REJECTS.name) };
+  };
+  const list = async (segment: Segment, sections: Section[]): Promise<void> => {
+    for await (const { batch } of readSections(lake, sections)) {
       for (let row = 0; row < batch.length; row++) {
         const cell = cellsAt(batch, row);
         const hasExpired = ((cell(TIME_COLUMN) as number | null) ?? Infinity) < retention.keepsFromMs;
@@ -63,7 +70,11 @@ export async function saveRejects(
       }
       if (text.length >= PART_CHARS) await flush();
     }
-  }
+  };
+
+  const concurrency = Math.min(lake.concurrency, SEGMENTS_AT_ONCE);
+  for await (const { segment, sections } of pMapIterable(segmentsWith(ledger, isListed), findSections, { concurrency }))
+    await list(segment, sections).catch(noteDamage);
   // Naming them all lets one more round mend them all. That round writes the list again.
   if (damaged.length > 0) {
     await lake.remove(written);
@@ -105,20 +116,57 @@ function byFirstFile(a: Segment, b: Segment): number {
   return (a.piece?.start ?? 0) - (b.piece?.start ?? 0);
 }
 
-/** Reads the indexes now, and the rejects when they are asked for. Damage is noted, and gives no rejects. */
-async function openRejects(lake: Store, { rowFiles }: Segment, damaged: string[]): Promise<AsyncIterable<Batch>> {
-  const note = (error: unknown): [] => {
-    if (!(error instanceof DamagedObjectError)) throw error;
-    damaged.push(...error.keys);
-    return [];
-  };
-  const indexes = await Promise.all(rowFiles.map((index) => readIndex(lake, index).catch(note)));
-  const sections = indexes.flat().filter(({ stream }) => stream === REJECTS.name);
-  return (async function* () {
-    try {
-      for await (const { batch } of readSections(lake, sections)) yield batch;
-    } catch (error) {
-      note(error);
-    }
-  })();
+/** What is wrong with a file that a run reads or remaps, beyond what the lake has already published of it. */
+export interface NewFault {
+  kind: InputKind;
+  entry: FileEntry;
+  /** Without the records of damaged files. */
+  rejected: number;
+  /** Those of them that lie in the future. */
+  future: number;
+  unfinished: Finding[];
 }
+
+/** @param before The ledger that the run started from. */
+export async function findNewFaults(
+  { overwrittenInput }: Settings,
+  before: Ledger,
+  { faulty }: Totals,
+): Promise<NewFault[]> {
+  if (faulty.length === 0) return [];
+  // A log that has grown still has its old rejects, and one that is rotated has none of them.
+  const keyOf = overwrittenInput === 'keep' ? versionKey : fileKey;
+  const faultsIn = ({ counts, rejectsByReason: reasons = {} }: FileEntry): Counts => ({
+    rejected: (counts.rejected ?? 0) - (reasons.unreadable ?? 0),
+    future: reasons.future ?? 0,
+  });
+  const published = new Map(faulty.map(({ kind, entry }): [string, Counts] => [keyOf(kind, entry), {}]));
+  const publishedVersions = new Set<string>();
+  const hasCounted = (entry: FileEntry): boolean =>
+    isActive(entry) && entry.spans.some(({ begin, end }) => begin !== end);
+  for await (const { segment, entry } of before.entries(hasCounted)) {
+    const known = published.get(keyOf(segment.kind, entry));
+    if (!known) continue;
+    addCounts(known, faultsIn(entry));
+    publishedVersions.add(versionKey(segment.kind, entry));
+  }
+  // Writing a file again is how its rejects are mended.
+  const unmended = faulty.filter(({ entry }) => !entry.isRotated || overwrittenInput === 'keep');
+  return unmended.map(({ kind, entry }) => {
+    const known = published.get(keyOf(kind, entry))!;
+    const beyondKnown = (count: string): number => {
+      const left = (known[count] ?? 0) - faultsIn(entry)[count]!;
+      known[count] = Math.max(0, left);
+      return Math.max(0, -left);
+    };
+    const findings = publishedVersions.has(versionKey(kind, entry)) ? [] : (entry.findings ?? []);
+    const unfinished = findings.filter((finding) => UNFINISHED.includes(finding.kind));
+    return { kind, entry, rejected: beyondKnown('rejected'), future: beyondKnown('future'), unfinished };
+  });
+}
+
+export const describeRejectCount = (kind: InputKind, rejected: number, read: number): string =>
+  `${formatCount(rejected)} of ${countOf(read, 'record')} in the ${kind} ${rejected === 1 ? 'was' : 'were'} rejected`;
+
+export const describeWhere = (kind: InputKind, { first, location }: SavedRejects): string =>
+  first[kind] ? `The first is ${first[kind]}. All are in ${location}.` : 'They are too old for --retain-months.';
