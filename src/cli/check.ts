@@ -47,7 +47,7 @@ export const check = defineCommand<{ drain?: boolean }>({
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
   const { describeNoLogs, findInput, listSources, openOutput } = await import('../controller/list.js');
   const { setupOfRun } = await import('../controller/context.js');
-  const { placeOf } = await import('../input/discover.js');
+  const { placeOf } = await import('../input/locations.js');
   const { checkCatalog } = await import('../controller/catalog.js');
   const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
   const { newestRefusal } = await import('../ledger/refusal.js');

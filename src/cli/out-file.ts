@@ -2,21 +2,20 @@
 import { existsSync, lstatSync, readlinkSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { makeTempFolder } from '../analytics/download.js';
-import type { Commit } from '../ledger/commits/commit.js';
 import { rememberedEntries, rememberedValue } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { codeOf, explainFileError, UsageError } from '../errors.js';
-import { listUnlessGone } from '../input/locations/named.js';
-import { matcherOf, splitPattern } from '../input/locations/patterns.js';
-import { INPUT_KINDS, isArchiveName, usualKindOf } from '../input/names.js';
+import { listUnlessGone } from '../input/locations.js';
+import { createMatcher, INPUT_KINDS, isArchiveName, splitPattern, usualKindOf } from '../input/names.js';
+import type { Commit } from '../ledger/commits/commit.js';
 import { ERASURE_COUNT_KEY } from '../ledger/erased-users.js';
+import { Ledger } from '../ledger/ledger.js';
 import { isInOwnFolders } from '../publish/own-folders.js';
 import { latestSnapshot } from '../publish/snapshot.js';
 import { canonical, isWithin, parseS3, splitLast } from '../store/location.js';
 import { OWN_FOLDER, type Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
-import { Ledger } from '../ledger/ledger.js';
 import { schemaOf } from '../tables/schema.js';
 import { printable } from '../telemetry/log.js';
 import { type Context, print } from './command.js';
@@ -89,7 +88,7 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
   for (const location of named.map(canonical)) {
     reserved.push({ title, location });
     const split = splitPattern(location);
-    if (split) reserved.push({ title, location: canonical(split.base), covers: await matcherOf([split.pattern]) });
+    if (split) reserved.push({ title, location: canonical(split.base), covers: await createMatcher([split.pattern]) });
   }
   // A lake of an older format remembers no location until its next run.
   if (!['input', ...INPUT_KINDS].some((key) => key in remembered))

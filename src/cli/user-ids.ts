@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { readTextFile } from '../config/text-file.js';
+import { readTextFile } from '../encoding.js';
 import { UsageError } from '../errors.js';
 import { toInt64 } from '../input/values.js';
 import type { UserId } from '../ledger/erased-users.js';

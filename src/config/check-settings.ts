@@ -14,7 +14,7 @@ import {
   repeatable,
   whole,
 } from './setting.js';
-import { readTextFile } from './text-file.js';
+import { readTextFile } from '../encoding.js';
 
 const isUserId = (item: unknown): boolean => {
   const digits = typeof item === 'string' || Number.isSafeInteger(item) ? String(item) : '';

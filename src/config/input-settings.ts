@@ -16,7 +16,7 @@ import {
 } from './setting.js';
 
 const SINGLE_BYTE =
-  /^(windows-?125[0-8]|cp(125[0-8]|437|850|866)|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i;
+  /^((windows-|cp)125[0-8]|cp866|iso-?8859-([1-9]|1[013-5])|iso-8859-16|latin[12]|macintosh|koi8-[ru])$/i;
 
 export const DEFAULT_PLAY_PAGE = 'NextSong';
 
@@ -88,7 +88,9 @@ export const READ_SETTINGS = {
     pattern(
       SINGLE_BYTE,
       'a single-byte encoding, such as windows-1252',
-      text('', 'The encoding of records that are not valid UTF-8.', { flag: '--legacy-encoding <name>' }),
+      text('', 'The encoding of every input file without a byte-order mark, if not UTF-8.', {
+        flag: '--legacy-encoding <name>',
+      }),
     ),
   ),
   inputTimeZone: remembered({

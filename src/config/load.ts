@@ -7,7 +7,7 @@ import { holderOf, REMEMBERED_KEYS } from './remembered.js';
 import { refuseS3Conflicts } from './s3-settings.js';
 import { SCHEMA, type Settings, SETTINGS } from './schema.js';
 import { isEmptyValue, isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
-import { readTextFile } from './text-file.js';
+import { readTextFile } from '../encoding.js';
 import { readTuning, TUNING_VARIABLE } from './tuning.js';
 
 export interface Sources {

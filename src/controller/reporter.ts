@@ -1,13 +1,14 @@
 import { addCounts, type Counts, sumOf } from '../collections.js';
-import { type Commit, isMadeFor } from '../ledger/commits/commit.js';
 import { changedKeys } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
-import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../publish/formats.js';
-import { placeOf, type Source } from '../input/discover.js';
+import type { Source } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS } from '../input/names.js';
+import { type Commit, isMadeFor } from '../ledger/commits/commit.js';
 import { daysOf, newestPlayMs } from '../ledger/commits/days.js';
-import type { Store } from '../store/store.js';
 import { type Count, recordsIn } from '../ledger/segment.js';
+import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../publish/formats.js';
+import type { Store } from '../store/store.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
 import { chainChanges } from '../telemetry/changes.js';

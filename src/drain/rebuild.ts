@@ -1,6 +1,6 @@
 import type { Settings } from '../config/schema.js';
 import { DataError } from '../errors.js';
-import { type Message, readRawCsv } from '../input/formats/raw-csv.js';
+import { type Message, readRawCsv } from '../input/files/raw-csv.js';
 import { UnreadableError } from '../input/reject.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';

@@ -1,3 +1,4 @@
+// Lists the input: which files of each place are to be read, and which are left out by their names.
 import type { Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { DataError, UsageError } from '../errors.js';
@@ -8,10 +9,17 @@ import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/findings.js';
 import { countOf } from '../text.js';
-import { checkPlace, listUnlessGone, namedPlace, type Place, settleSlashes } from './locations/named.js';
-import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
-import { usualPlaces } from './locations/usual.js';
-import { causeToSkip, findHiddenPart, INPUT_KINDS, isMarker, usualKindOf } from './names.js';
+import { checkPlace, findNamedPlace, findUsualPlaces, listUnlessGone, type Place, placeOf } from './locations.js';
+import {
+  causeToSkip,
+  createExclusion,
+  createMatcher,
+  type Matcher,
+  findHiddenPart,
+  INPUT_KINDS,
+  isMarker,
+  usualKindOf,
+} from './names.js';
 import { fieldMapOf } from './rows/field-map.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
@@ -35,22 +43,20 @@ export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed
   findings: Finding[];
 }
 
-export interface SearchOptions {
+interface SearchOptions {
   /** The lake already has rows, so a location that is absent or empty is no error here. */
-  mayBeGone: boolean;
+  mayBeGone?: boolean;
   /** The named locations that should not be empty, which are those given to this very run. By default all are. */
   expected?: string[];
 }
 
 type SearchSettings = Pick<Settings, 'input' | 'output' | 'exclude' | 'read' | 'columns' | InputKind>;
 
-export const placeOf = ({ root, key }: Pick<Place, 'root' | 'key'>): string => locate({ location: root }, key);
-
 /** Finds where songs and logs lie, and fails quickly on a place that cannot be read or a wrong `read.fields`. */
 export async function findSources(
   stores: Stores,
   settings: SearchSettings,
-  { mayBeGone, expected }: SearchOptions = { mayBeGone: false },
+  { mayBeGone = false, expected }: SearchOptions = {},
 ): Promise<Source[]> {
   const { input, output } = settings;
   const unnamed = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length === 0);
@@ -60,25 +66,20 @@ export async function findSources(
   const exclude = itemsOf(settings.exclude);
   const places: (Place & Pick<Source, 'isExpected'>)[] = [];
   for (const kind of INPUT_KINDS) {
-    for (const given of itemsOf(settings[kind])) {
-      const { location, warnings } = await settleSlashes(stores, given);
-      const place = await namedPlace(stores, kind, location);
-      if (!mayBeGone) await checkPlace(stores, place, location);
-      const isExpected = expected?.map(canonical).includes(canonical(given)) ?? true;
-      places.push({ ...place, warnings, isExpected });
+    for (const location of itemsOf(settings[kind])) {
+      const place = await findNamedPlace(stores, kind, location);
+      if (!mayBeGone) await checkPlace(stores, place);
+      places.push({ ...place, isExpected: expected?.map(canonical).includes(canonical(location)) ?? true });
     }
   }
   if (input && unnamed.length > 0) {
-    const { location, warnings } = await settleSlashes(stores, input);
-    const bounds = {
+    const leftOut = {
       lake: output && canonical(output),
       named: places.map(placeOf),
-      isExcluded: await exclusionOf(exclude),
+      isExcluded: await createExclusion(exclude),
     };
-    const search = { ...bounds, input: location, kinds: unnamed, mayBeGone };
-    for (const place of await usualPlaces(stores, search)) {
-      places.push({ ...place, warnings: warnings.concat(place.warnings ?? []), isExpected: false });
-    }
+    const usual = await findUsualPlaces(stores, { input, kinds: unnamed, mayBeGone, ...leftOut });
+    places.push(...usual.map((place) => ({ ...place, isExpected: false })));
   }
   if (!mayBeGone && !places.some(({ kind }) => kind === 'logs')) {
     throw new DataError(
@@ -102,10 +103,10 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
   const { kind, root, key: folder, isNamed, warnings } = source;
   const store = await stores.openInput(root);
   const listing: Listing = { kind, root, key: folder, isNamed, warnings, files: [], skipped: 0, findings: [] };
-  const matches = source.pattern === undefined ? undefined : await matcherOf([source.pattern]);
-  const isExcluded = await exclusionOf(source.exclude);
-  const earlier = await Promise.all(source.earlier.map(coverageOf));
-  const later = await Promise.all(source.later.map(coverageOf));
+  const matches = source.pattern === undefined ? undefined : await createMatcher([source.pattern]);
+  const isExcluded = await createExclusion(source.exclude);
+  const earlier = await Promise.all(source.earlier.map(createCoverage));
+  const later = await Promise.all(source.later.map(createCoverage));
   /** By key. A hidden folder has one finding for all that is in it. */
   const leftOut = new Map<string, Finding>();
   const lakes = new Set<string>();
@@ -150,7 +151,7 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
 }
 
 export function warningsOnLocations(listings: readonly Listing[]): string[] {
-  return [...new Set(listings.flatMap(({ warnings }) => warnings ?? [])), ...describeOverlaps(listings)];
+  return [...listings.flatMap(({ warnings }) => warnings ?? []), ...describeOverlaps(listings)];
 }
 
 /** A warning for each kind that `input` has under its usual names more than once, as `song_data` and `song-data`. */
@@ -170,9 +171,9 @@ function describeOverlaps(listings: readonly Listing[]): string[] {
 }
 
 /** Whether a place takes a file, by the file's full name. */
-async function coverageOf(place: Place): Promise<Matcher> {
+async function createCoverage(place: Place): Promise<Matcher> {
   const folder = placeOf(place);
-  const matches = place.pattern === undefined ? undefined : await matcherOf([place.pattern]);
+  const matches = place.pattern === undefined ? undefined : await createMatcher([place.pattern]);
   return (file) => {
     if (!isWithin(file, folder)) return false;
     const path = file.slice(folder.length + 1);

@@ -11,9 +11,8 @@ import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
 import { OmittedFields } from './fields/omitted-fields.js';
-import { FileReader, type ReaderSetup } from './files/file-reader.js';
+import { type FileOutcome, FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
 import { playReader, songReader, type TypedReader } from './records.js';
 import { Census } from './rows/census.js';
@@ -25,23 +24,6 @@ export type { RowSink };
 
 export interface ReadSettings extends Pick<Settings, 'read'> {
   schema: Schema;
-}
-
-/** What came of one stored file, or of one piece of it. An archive can hold many files. */
-export interface FileOutcome {
-  /** Of the pieces of a file, only the first counts it. */
-  files: number;
-  skipped: number;
-  /** For a piece: its line feeds, which the next piece's line numbers follow on from. */
-  lines: number;
-  /**
-   * The documents that handed records or rejects to the sink and then turned out to be damaged, or to lie in an archive
-   * that is. Nothing from them can be trusted. They are not among `files`, and an `unreadable` finding covers each.
-   */
-  damaged: string[];
-  /** It stops in the middle of a record. */
-  isCutShort: boolean;
-  findings: Finding[];
 }
 
 /** The way in: from stored files of any accepted form to typed rows. */
@@ -71,18 +53,7 @@ export class InputReader {
     };
   }
 
-  async read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
-    const reader = new FileReader(file, this.#setup);
-    if (!range && reader.readAtOnce()) await this.typing.pause();
-    else await reader.read(range);
-    const { files, skipped, lines, isCutShort } = reader.tally;
-    return {
-      isCutShort,
-      files,
-      skipped,
-      lines,
-      damaged: [...reader.tally.damaged],
-      findings: reader.tally.listed(file),
-    };
+  read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
+    return new FileReader(file, this.#setup).read(range);
   }
 }

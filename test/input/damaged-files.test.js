@@ -64,7 +64,7 @@ describe('a damaged file', () => {
     const found = await readBytes('t', bytes);
     assert.deepEqual(
       [found.damaged.sort(), found.files, kindsOf(found)],
-      [['t!/a', 't!/b', 't!/c'], 0, ['unreadable']],
+      [['t!/a', 't!/b', 't!/c', 't!/empty'], 0, ['unreadable']],
     );
   });
 

@@ -242,12 +242,10 @@ describe('a location on S3 with two slashes in a row', () => {
     ['s3://raw//d/log_data/', '/d/log_data/a.json'],
     ['s3://raw/d/log_data//*.json', 'd/log_data//a.json'],
   ]) {
-    it(`is taken literally in ${logs}, and with one slash if nothing is there`, async () => {
+    it(`is taken literally in ${logs}, and refused if nothing is there`, async () => {
       const single = 'd/log_data/b.json';
       assert.deepEqual(await listAmong([literal, single], { logs }), { files: [`s3://raw/${literal}`], warnings: [] });
-      const { files, warnings } = await listAmong([single], { logs });
-      assert.deepEqual(files, [`s3://raw/${single}`]);
-      assert.match(warnings.join(), /^Nothing is at s3:\/\/raw.*\/\/.*, so s3:\/\/raw\/d\/log_data.* is read/);
+      await assert.rejects(listAmong([single], { logs }), { exitCode: 2, message: /Check --logs/ });
     });
   }
 });

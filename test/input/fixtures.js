@@ -178,6 +178,10 @@ export const FIXTURES = {
   },
   'a cut-off gzip of another name': { files: { ...TIDY, 'log_data/b.log.gz': CUT_OFF }, exit: refusalOf('b.log.gz') },
   'a log of NULs': { files: { ...TIDY, 'log_data/b.log': Buffer.alloc(99) }, exit: refusalOf('b.log') },
+  'UTF-16 without a byte-order mark': {
+    files: { ...TIDY, 'log_data/b.log': Buffer.from(jsonLines(PLAYS), 'utf16le') },
+    exit: refusalOf('b.log: it is UTF-16 without a byte-order mark'),
+  },
   'an HTML page': { files: { ...TIDY, 'log_data/page.html': '<html>' }, skipped: 1 },
   'an HTML page in the place of a log': { files: { ...TIDY, 'log_data/b.json': '<html>' }, exit: refusalOf('b.json') },
   'a damaged zip': { files: { ...TIDY, 'log_data.zip': flipped }, exit: refusalOf('log_data.zip!/a.json') },

@@ -23,9 +23,11 @@ describe('judging a file by its content', () => {
     bzip2: () => BZIP2,
     tar: () => tar({ './a/b.json': TEXT }),
     'a tar whose first name starts like JSON': () => tar({ '{"a': TEXT }).then((bytes) => bytes.subarray(512)),
+    'a tar whose first name starts like a bitmap': () => tar({ BMW: TEXT }).then((bytes) => bytes.subarray(512)),
     'tar in gzip': async () => gzipSync(await tar({ 'a.log': TEXT })),
     zip: () => zip({ 'a.json': TEXT }),
     'zip with ./ in its names': () => zip({ './a.json': TEXT }),
+    'zip as jar writes it': () => zip({ 'META-INF/MANIFEST.MF': '', 'a.json': TEXT }),
     'zip in zip': async () => zip({ 'inner.zip': await zip({ 'a.json': TEXT }) }),
     'zstd in zip in tar in gzip': async () => gzipSync(await tar({ x: await zip({ '_dt=1/a.zst': ZSTD }) })),
   };
@@ -127,7 +129,7 @@ describe('judging a file by its content', () => {
     ['README.md', `# Logs\nOne event a line,\nsuch as:\n${TEXT.split('\n')[0]}\n`, /mostly other text/],
     ['a.csv', 'a,b\n1,2\n', /no events in JSON/],
     ['a.json.xz', Buffer.from('fd377a585a000004', 'hex'), /it is xz, which is not read/],
-    ['a.parquet', 'PAR1\x15\0\0', /it is Parquet/],
+    ['a.parquet', 'PAR1\x15\0\0', /it is parquet/],
     ['b.html', '<html>', /no events in JSON/],
   ]) {
     it(`skips ${name}, and names it once with its size and the reason`, async () => {
@@ -142,7 +144,7 @@ describe('judging a file by its content', () => {
   }
 
   for (const [name, content, cause] of [
-    ['a.json', 'PAR1\x15\0\0', /it is Parquet/],
+    ['a.json', 'PAR1\x15\0\0', /it is parquet/],
     ['b.jsonl', '<html>', /no events in JSON/],
   ]) {
     it(`finds ${name} unreadable, as it holds no JSON, and names it once with its size and the reason`, async () => {

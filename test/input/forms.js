@@ -22,7 +22,6 @@ export const ENCODINGS = {
   'UTF-8 with a BOM': (text) => Buffer.from(`\ufeff${text}`),
   'UTF-16LE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le'),
   'UTF-16BE': (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16(),
-  'UTF-16LE without a BOM': (text) => Buffer.from(text, 'utf16le'),
 };
 
 export const PACKINGS = {

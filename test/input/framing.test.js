@@ -23,9 +23,9 @@ async function read(bytes, { sizes, cuts, flags } = {}) {
   const settings = loadSettings({ flags }).read;
   for (const range of rangesOf(bytes.length, cuts)) {
     const reader = new FileReader(fileOf(bytes, 'file.json', sizes), { kind: 'logs', settings, sink, newCensus });
-    await reader.read(range);
-    if (reader.tally.findings.some(({ kind }) => kind === 'unreadable')) return 'unreadable';
-    linesBefore += reader.tally.lines;
+    const { findings, lines } = await reader.read(range);
+    if (findings.some(({ kind }) => kind === 'unreadable')) return 'unreadable';
+    linesBefore += lines;
   }
   return found;
 }
@@ -175,27 +175,35 @@ describe('reading a file', () => {
     it(`copes with ${title}`, async () => assert.deepEqual(await brief(content), expected));
   }
 
-  it('reads a legacy encoding when told which, beside UTF-8', async () => {
-    const flags = { 'read.legacyEncoding': 'windows-1252' };
-    assert.deepEqual(await brief('{"a":"\xf6\x80"}\n{"a":"\xc3\xb6"}\n{"a":"\x81"}', { flags }), [
-      '1 {"a":"ö€"}',
-      '2 {"a":"ö"}',
-      '3 invalid_encoding',
-    ]);
+  it('reads a legacy encoding when told which, also in pieces, and rejects UTF-8 in place of garbling it', async () => {
+    const flags = { 'read.legacyEncoding': 'windows-1253' };
+    for (const cuts of [undefined, [5, 15]]) {
+      assert.deepEqual(await brief('{"a":"\xf6\x80"}\n{"a":"\xc3\xb6"}\n{"a":"\xaa"}\n{"a":"o"}', { flags, cuts }), [
+        '1 {"a":"φ€"}',
+        '2 invalid_encoding',
+        '3 invalid_encoding',
+        '4 {"a":"o"}',
+      ]);
+    }
   });
 
-  it('rejects only the record that holds half a UTF-16 pair', async () => {
-    const found = await read(Buffer.from('\ufeff{"a":"\ud83d"}\n{"a":"😀"}', 'utf16le'));
-    assert.deepEqual(found, [
-      { line: 1, reason: 'invalid_encoding' },
-      { line: 2, value: { a: '😀' } },
-    ]);
+  it('lets a byte-order mark outrank the legacy encoding, in every piece', async () => {
+    const options = { flags: { 'read.legacyEncoding': 'windows-1252' }, cuts: [8] };
+    for (const encoding of ['UTF-8 with a BOM', 'UTF-16LE', 'UTF-16BE']) {
+      const found = await read(ENCODINGS[encoding]('{"a":"ö"}\n{"a":"€"}'), options);
+      assert.deepEqual(
+        found.map(({ value }) => value.a),
+        ['ö', '€'],
+      );
+    }
   });
 
   for (const [bytes, message] of [
     [gzipSync('{"a":1}\n'.repeat(99)).subarray(0, -9), /not whole gzip/],
     [Buffer.concat([gzipSync('{"a":1}\n'), Buffer.from('{"a":2}\n')]), /not whole gzip/],
-    [Buffer.concat([gzipSync('{"a":1}\n'), Buffer.from('\0\0{"a":2}\n')]), /other data follows/],
+    [Buffer.concat([gzipSync('{"a":1}\n'), Buffer.from('\0\0{"a":2}\n')]), /not whole gzip/],
+    [Buffer.from('\ufeff{"a":"\ud83d"}\n{"a":1}', 'utf16le'), /not whole UTF-16/],
+    [Buffer.from('{"a":1}', 'utf16le').swap16(), /UTF-16 without a byte-order mark/],
     [Buffer.from('[{"a":1},\n{"a":2},\n{"a'), /array is cut off/],
     [Buffer.concat(Array(6).fill(gzipSync(Buffer.alloc(2 ** 24, 'x')))), /read\.maxExpansionRatio/],
   ]) {
@@ -217,7 +225,7 @@ describe('the text of a reject', () => {
   for (const [title, broken, gap = '\n'] of [
     ['a broken line', `{"a":"${long}",}`],
     ['a line of other text', long],
-    ['a pretty-printed record', `{\n "a": "${long}",\n "b": oops\n}\n`, ''],
+    ['a pretty-printed record', `{\n "a": "${long}",\n "b": oops\n}`],
     ['a record that the next one cuts off', `{"a":"${long}`, ''],
     ['a record with a bad value', `{"page":"NextSong","ts":"never","a":"${long}"}`],
   ]) {

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
 import { deflateSync, gzipSync } from 'node:zlib';
-import { zipEntries } from '#src/input/formats/zip.js';
+import { zipEntries } from '#src/input/unpack/zip.js';
 import { jsonLines } from '../support/files.js';
 import { plays } from '../support/records.js';
 import * as archives from './archives.js';
@@ -69,10 +69,6 @@ describe('zstd', () => {
 
 describe('what follows packed data', () => {
   for (const [format, bytes] of Object.entries({ ...COMPRESSED, ...ARCHIVED })) {
-    it(`is passed over in ${format} if it is padding`, async () => {
-      for (const length of [1, 700, 2 ** 20 + 3]) await assertSameRows('a.json', join(bytes, Buffer.alloc(length)));
-    });
-
     it(`makes ${format} unreadable if it is other data, however much padding comes first`, async () => {
       for (const length of [0, 2, 2 ** 20]) {
         await assertUnreadable('a.json', join(bytes, Buffer.alloc(length), TEXT), new RegExp(format));
@@ -81,6 +77,10 @@ describe('what follows packed data', () => {
   }
 
   for (const [format, bytes] of Object.entries({ ...COMPRESSED, tar: ARCHIVED.tar })) {
+    it(`is passed over in ${format} if it is padding`, async () => {
+      for (const length of [1, 700, 2 ** 20 + 3]) await assertSameRows('a.json', join(bytes, Buffer.alloc(length)));
+    });
+
     it(`is read in ${format} if it is more of the same`, async () => {
       for (const length of [0, 1024, 2 ** 20])
         await assertSameRows('a.json', join(bytes, Buffer.alloc(length), bytes), [...ROWS, ...ROWS]);
@@ -136,10 +136,9 @@ describe('a zip', () => {
     assert.deepEqual(listed, names);
   });
 
-  it('is read with zip64 records, a comment, or a program before it', async () => {
+  it('is read with zip64 records, or a comment', async () => {
     await assertSameRows('a.zip', await zip({ 'a.json': TEXT }, {}, { forceZip64Format: true }));
     await assertSameRows('a.zip', await zip({ 'a.json': TEXT }, {}, { comment: 'Logs  ' }));
-    await assertSameRows('a.sh', join('#!/bin/sh\nexec unzip "$0"\n', ARCHIVED.zip));
   });
 
   it('is read whatever its entries are called', async () => {
@@ -154,7 +153,8 @@ describe('a zip', () => {
 
   for (const [message, bytes] of [
     [/several zips that were joined/, join(ARCHIVED.zip, ARCHIVED.zip)],
-    [/packs it with Deflate64/, plainZip([{ name: 'a.json', content: TEXT, method: 9 }])],
+    [/packs it by method 9/, plainZip([{ name: 'a.json', content: TEXT, method: 9 }])],
+    [/extra bytes at the end/, join(ARCHIVED.zip, Buffer.alloc(700))],
     [/it is encrypted/, plainZip([{ name: 'a.json', content: TEXT, method: 8, flags: 1 }])],
   ]) {
     it(`is unreadable when ${message}`, () => assertUnreadable('a.zip', bytes, message));

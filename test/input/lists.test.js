@@ -88,8 +88,20 @@ describe('an object of over 1 MiB', () => {
   const FILLER = 'x'.repeat(2 ** 20);
 
   it('may have its list after a long head', async () => {
-    const found = await readBytes('a.json', toJson({ head: [FILLER, FILLER, FILLER], items: plays(2) }), at('items'));
+    const found = await readBytes(
+      'a.json',
+      toJson({ head: [FILLER, '€'.repeat(9000), FILLER, FILLER], items: plays(2) }),
+      at('items'),
+    );
     assert.deepEqual([found.rows.length, found.rejects], [2, []]);
+  });
+
+  it('hands its records no field that is invalid in the encoding', async () => {
+    const bytes = Buffer.from(`{"head":"${FILLER}","userAgent":"Zoë","batch":[{"page":"Home"}]}`, 'latin1');
+    const found = await readBytes('a.json', bytes);
+    assert.match(causesOf(found).join(), /^unreadable a\.json: .*--legacy-encoding/);
+    const named = await readBytes('a.json', bytes, { flags: { 'read.legacyEncoding': 'latin1' } });
+    assert.deepEqual([named.notPlays, named.damaged], [1, []]);
   });
 
   it('is a finding, and costs only itself, when it is cut off before, in or after its list', async () => {

@@ -97,10 +97,9 @@ describe('on a real S3 server', () => {
     assert.equal((await runJob({ ...s3.flags, ...named, output: tempFolder() })).files.read, 13);
   });
 
-  it('reads a location with a slash too many, and warns of it', async () => {
-    const { files, warnings } = await runJob({ ...s3.flags, logs: `${input}//log_data`, output: tempFolder() });
-    assert.equal(files.read, 3);
-    assert.match(warnings.join(), /Nothing is at \S+\/\/log_data, so \S+ is read/);
+  it('refuses a location with a slash too many', async () => {
+    const run = runJob({ ...s3.flags, logs: `${input}//log_data`, output: tempFolder() });
+    await assert.rejects(run, { exitCode: 2, message: /\/\/log_data: nothing is there/ });
   });
 
   it('passes over folder markers', async () => {

@@ -1,15 +1,15 @@
 import { addCounts, type Counts, groupBy } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
-import { placeOf } from '../../input/discover.js';
+import { placeOf } from '../../input/locations.js';
 import { INPUT_KINDS } from '../../input/names.js';
-import { canonical } from '../../store/location.js';
 import { UNFINISHED } from '../../ledger/file-versions.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import type { Listed } from '../../ledger/listed.js';
 import { type FileEntry, fileKey, versionKey } from '../../ledger/segment.js';
 import { isActive } from '../../ledger/spans.js';
 import type { Totals } from '../../ledger/totals.js';
+import { canonical } from '../../store/location.js';
 import type { InputKind } from '../../tables/table.js';
 import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import type { RunReport } from '../../telemetry/run-report.js';

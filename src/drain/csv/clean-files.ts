@@ -1,6 +1,6 @@
 import { addCounts } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 import { excerpt, type Fault } from '../../input/reject.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import type { DrainReport } from '../../telemetry/drain-report.js';

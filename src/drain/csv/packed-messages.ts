@@ -1,5 +1,5 @@
 import { sumOf } from '../../collections.js';
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 
 /** Where each field lies in the head that comes before a value. */
 const OFFSET = 0;

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { type Message, RAW_COLUMNS } from '../../input/formats/raw-csv.js';
+import { type Message, RAW_COLUMNS } from '../../input/files/raw-csv.js';
 import { OPEN_BRACE } from '../../input/json/syntax.js';
 import type { UnreadableError } from '../../input/reject.js';
 import { isoDateOf } from '../../tables/calendar.js';

@@ -1,6 +1,6 @@
 import { pipeline, Readable } from 'node:stream';
 import { parse } from 'csv-parse';
-import { readRawCsv } from '../../input/formats/raw-csv.js';
+import { readRawCsv } from '../../input/files/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../../input/reject.js';
 import { toInt64 } from '../../input/values.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';

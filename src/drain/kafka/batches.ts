@@ -1,5 +1,5 @@
 import type { fetchV13 } from '@platformatic/kafka';
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 
 const LOG_APPEND_TIME = 0x08;
 const TRANSACTIONAL = 0x10;

@@ -1,6 +1,6 @@
 import { sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { Thread } from '../../runner/thread.js';
 import type { Taken } from '../csv/clean-files.js';

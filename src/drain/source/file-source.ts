@@ -3,9 +3,8 @@ import { crc32 } from 'node:zlib';
 import { sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { DataError } from '../../errors.js';
-import { allowanceFor } from '../../input/formats/allowance.js';
-import { decode } from '../../input/formats/decode.js';
-import type { Message } from '../../input/formats/raw-csv.js';
+import { allowanceFor, unpack } from '../../input/unpack/unpack.js';
+import type { Message } from '../../input/files/raw-csv.js';
 import { CR, LF } from '../../input/json/syntax.js';
 import { UnreadableError } from '../../input/reject.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../../store/store.js';
@@ -151,7 +150,7 @@ export class FileSource implements MessageSource {
       return line.at(-1) === CR ? line.subarray(0, -1) : line;
     };
     try {
-      const { chunks } = await decode(
+      const { stream: chunks } = await unpack(
         this.store.read(file),
         allowanceFor(file.size, this.settings.read.maxExpansionRatio),
       );

@@ -1,4 +1,4 @@
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 
 /** How far one topic of one source has been drained. */
 export interface Position {

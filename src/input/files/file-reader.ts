@@ -1,22 +1,39 @@
+// Reads one stored file, whatever it is packed in, into a sink. A document is one run of records in it: the file itself
+// once it is unpacked, or a file of an archive. A checksum comes after the bytes that it covers, so records are handed
+// over on trust, and the outcome names the documents that turn out to be damaged.
+import { groupBy } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import { codeOf, JobError } from '../../errors.js';
-import { ArchivedError, type ByteRange, readWhole } from '../../store/store.js';
+import { findMarkedEncoding } from '../../encoding.js';
+import { type ByteRange, readWhole } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
-import { type Allowance, allowanceFor, MAX_LAYERS, tooManyLayers } from '../formats/allowance.js';
-import { type Chunks, exhaust, peek } from '../formats/chunks.js';
-import { decode } from '../formats/decode.js';
-import { archiveOf } from '../formats/signatures.js';
-import type { ArchiveEntry } from '../formats/tar.js';
-import { betweenCuts, CUT_LOOKBEHIND } from '../json/cuts.js';
-import { Framer } from '../json/framer.js';
-import { causeToSkip, isJsonName, isMarker } from '../names.js';
-import { UnreadableError, WithheldError } from '../reject.js';
+import type { Finding } from '../../telemetry/findings.js';
+import { countOf } from '../../text.js';
+import { Framer, type RecordSink } from '../json/framer.js';
+import { parseMessage } from '../json/parse.js';
+import { betweenCuts, CUT_LOOKBEHIND, startsLikeJson } from '../json/syntax.js';
+import { causeToSkip, isJsonName, isMarker, usualKindOf } from '../names.js';
+import { Fault, MAX_RECORD_BYTES, UnreadableError, WithheldError } from '../reject.js';
 import type { Census } from '../rows/census.js';
-import { endsLikeZip, findKindInPath, holdInMemory, type Seekable } from './archives.js';
-import { type DocumentSetup, type DocumentSink, readJson, readMessages } from './documents.js';
-import { type Content, FIRST_SAMPLE_BYTES, isPlainObjects, mayBeManifest, sniff, startsLikeJson } from './sniff.js';
+import { ByteStream, type Chunks, exhaust } from '../unpack/byte-stream.js';
+import type { ArchiveEntry } from '../unpack/tar.js';
+import { type Allowance, allowanceFor, checkLayers, HEAD_BYTES, unpack } from '../unpack/unpack.js';
+import { FIRST_SAMPLE_BYTES, isPlainObjects, mayBeManifest, sniff } from './sniff.js';
 import type { SourceFile } from './source-file.js';
-import { type Named, Tally } from './tally.js';
+
+/** A zip is read from its end, so one that is itself packed has to be held in memory. */
+const MAX_INNER_ZIP_BYTES = 64 * 2 ** 20;
+/** An archive can hold any number of files, and its findings are stored. */
+const MAX_FINDINGS = 100;
+const MESSAGES_PER_PAUSE = 64;
+
+export interface DocumentSink extends RecordSink {
+  /** The records that follow are from this document. */
+  open(document: { name: string }): void;
+  /** Called between chunks, so that the sink can write out what it holds. */
+  pause(): Promise<void> | undefined;
+  /** What is suspect about the document as a whole. */
+  findings(): Finding[];
+}
 
 /** What is the same for every file that one reader reads. */
 export interface ReaderSetup {
@@ -26,171 +43,203 @@ export interface ReaderSetup {
   newCensus: () => Census;
 }
 
+/** What came of one stored file, or of one piece of it. */
+export interface FileOutcome {
+  /** The documents that were read. Of the pieces of a file, only the first counts it. */
+  files: number;
+  skipped: number;
+  /** For a piece: its line feeds, which the next piece's line numbers follow on from. */
+  lines: number;
+  /**
+   * The documents that were opened in the sink and then turned out to be damaged, or to lie in an archive that is.
+   * Nothing from them can be trusted. They are not among `files`, and an `unreadable` finding covers each.
+   */
+  damaged: string[];
+  /** It stops in the middle of a record. */
+  isCutShort: boolean;
+  findings: Finding[];
+}
+
 /** The stored file, or a file inside it. */
-interface Item extends Named {
-  read: () => Chunks;
+interface Item extends Pick<SourceFile, 'name' | 'size' | 'read'> {
   /** How many archives it lies in. */
   depth: number;
   mayBeOtherKind?: boolean;
 }
 
-/**
- * Reads one stored file, whatever it is packed in, into a sink. A checksum comes after the bytes that it covers, so
- * records are handed over on trust, and the tally names the documents that turn out to be damaged.
- */
 export class FileReader {
-  readonly tally = new Tally();
+  readonly #outcome: FileOutcome = { files: 0, skipped: 0, lines: 0, damaged: [], isCutShort: false, findings: [] };
+  /** The names of those that were opened, and are not known to be damaged. */
+  readonly #documents: string[] = [];
   readonly #allowance: Allowance;
-  readonly #stored: Item & Seekable;
 
   constructor(
     private readonly file: SourceFile,
     private readonly setup: ReaderSetup,
   ) {
     this.#allowance = allowanceFor(file.size, setup.settings.maxExpansionRatio);
-    this.#stored = { name: file.name, size: file.size, depth: 0, read: (range?: ByteRange) => readStored(file, range) };
-  }
-
-  /** Reads the usual song file without the streams that others need. False for any other file. */
-  readAtOnce(): boolean {
-    const { name, bytes, hasGrown } = this.file;
-    if (!bytes || hasGrown || !isPlainObjects(bytes) || mayBeManifest(bytes)) return false;
-    const { sink, settings } = this.setup;
-    this.tally.files++;
-    sink.open({ name });
-    const framer = new Framer(sink, settings);
-    framer.push(bytes);
-    framer.end();
-    this.tally.isCutShort = framer.isCutShort;
-    this.tally.findings.push(...sink.findings());
-    return true;
   }
 
   /** With a range, reads that piece. A file that cannot be split is read whole as its first piece. */
-  async read(range?: ByteRange): Promise<void> {
-    const item = this.#stored;
+  async read(range?: ByteRange): Promise<FileOutcome> {
+    const { name, size, read, bytes } = this.file;
+    const item: Item = { name, size, read, depth: 0 };
     const isFirst = !range?.start;
     let reachesEnd = isFirst;
     await this.#noteDamage(item, async () => {
-      if (range && (await this.#canSplit())) {
-        reachesEnd = range.end >= item.size;
-        const chunks = item.read({ start: Math.max(0, range.start - CUT_LOOKBEHIND), end: item.size });
-        await this.#parse(item, { form: 'json', chunks: betweenCuts(chunks, range) });
+      // The usual song file needs none of the streams that others do.
+      if (!range && bytes && isPlainObjects(bytes) && !mayBeManifest(bytes))
+        return this.#readJson(item, bytes, [bytes]);
+      const head = range && (await readWhole(read({ start: 0, end: FIRST_SAMPLE_BYTES })));
+      if (head && (await this.#canSplit(head))) {
+        reachesEnd = range.end >= size;
+        const chunks = read({ start: Math.max(0, range.start - CUT_LOOKBEHIND), end: size });
+        await this.#readJson(item, head, betweenCuts(chunks, range));
       } else if (isFirst) await this.#open(item);
     });
-    if (!isFirst) this.tally.files = 0; // The first piece counts the file.
-    if (this.file.hasGrown && reachesEnd) {
-      this.tally.note('growing', item, 'it is still being written; the next run reads what was added after listing');
-    }
+    if (this.file.hasGrown && reachesEnd)
+      this.#note('growing', item, 'it is still being written; the next run reads what was added after listing');
+    const findings = shorten(this.#outcome.findings, name);
+    return { ...this.#outcome, files: isFirst ? this.#documents.length : 0, findings };
   }
 
-  async #canSplit(): Promise<boolean> {
-    const start = await readWhole(this.#stored.read({ start: 0, end: FIRST_SAMPLE_BYTES }));
-    return isPlainObjects(start) && (await sniff(await peek([start]), this.setup.newCensus)).form === 'json';
+  async #canSplit(head: Buffer): Promise<boolean> {
+    const start = { stream: new ByteStream([head]), type: undefined };
+    return isPlainObjects(head) && (await sniff(start, this.setup.newCensus)).form === 'json';
   }
 
   /** If the reading breaks, one finding takes the place of all that came of the item and of the files in it. */
   async #noteDamage({ name, size }: Item, read: () => Promise<void>): Promise<void> {
-    const takeBack = this.tally.checkpoint();
+    const outcome = this.#outcome;
+    const { skipped, isCutShort } = outcome;
+    const documentsBefore = this.#documents.length;
+    const findingsBefore = outcome.findings.length;
     try {
       await read();
     } catch (error) {
       if (!(error instanceof UnreadableError)) throw error;
       if (this.file.hasGrown) return;
-      takeBack();
+      const damaged = outcome.damaged.concat(this.#documents.splice(documentsBefore));
+      Object.assign(outcome, { skipped, isCutShort, damaged });
+      outcome.findings.length = findingsBefore;
       const finding = { kind: 'unreadable', file: name, bytes: size, cause: error.message };
-      this.tally.findings.push(error instanceof WithheldError ? { ...finding, mayPass: true } : finding);
+      outcome.findings.push(error instanceof WithheldError ? { ...finding, mayPass: true } : finding);
     }
   }
 
   async #open(item: Item): Promise<void> {
-    if (item.depth > MAX_LAYERS) throw tooManyLayers();
-    const stream = await decode(item.read(), this.#allowance);
-    const isPacked = item.depth > 0 || stream.isCompressed;
-    const archive = archiveOf(stream.head);
-    if (archive === 'tar') return this.#readTar(item, stream.chunks);
-    if (archive === 'zip') {
-      if (!isPacked) await stream.close();
-      return this.#readZip(item, isPacked ? await holdInMemory(stream.chunks) : this.#stored);
+    checkLayers(item.depth);
+    const { stream, type, isCompressed } = await unpack(item.read(), this.#allowance);
+    const isPacked = item.depth > 0 || isCompressed;
+    try {
+      if (type === 'tar') return await this.#readTar(item, stream);
+      if (type === 'zip') return await this.#readZip(isPacked ? await holdInMemory(item, stream) : item, stream);
+      const head = await stream.peek(HEAD_BYTES);
+      const { form, cause } = await sniff({ stream, type }, this.setup.newCensus, item.mayBeOtherKind);
+      if (form === 'json') return await this.#readJson(item, head, stream);
+      if (form === 'messages') return await this.#readMessages(item, stream);
+      // Damage can make a log look like anything, and only the checksum at the end tells.
+      if (isPacked) await exhaust(stream);
+      // No content tells an error page in the place of a log from a README. So the name decides whether the run stops.
+      if (cause && isJsonName(item.name) && !startsLikeJson(head)) throw new UnreadableError(cause);
+      this.#skip(item, cause);
+    } finally {
+      await stream.close();
     }
-    const content = await sniff(stream, this.setup.newCensus, item.mayBeOtherKind);
-    if (content.form !== 'other') return this.#parse(item, content);
-    // Damage can make a log look like anything, and only the checksum at the end tells.
-    await (isPacked ? exhaust(content.chunks) : content.close());
-    if (!isPacked && (await endsLikeZip(this.#stored))) return this.#readZip(item, this.#stored);
-    // What stands in the place of a log, such as an error page, is not passed over as a README is.
-    if (content.cause && isJsonName(item.name) && !startsLikeJson(stream.head))
-      throw new UnreadableError(content.cause);
-    this.tally.skip(item, content.cause);
   }
 
   async #readTar(item: Item, chunks: Chunks): Promise<void> {
     const onCutOff = (): void => {
       if (this.file.hasGrown) return;
-      this.tally.note('cut_off', item, 'it stops without the blocks that end a tar, so later files may be missing');
+      this.#note('cut_off', item, 'it stops without the blocks that end a tar, so later files may be missing');
     };
-    const { tarEntries } = await import('../formats/tar.js');
-    await this.#readMembers(item, tarEntries(chunks, onCutOff));
+    const { tarEntries } = await import('../unpack/tar.js');
+    await this.#readEntries(item, tarEntries(chunks, onCutOff));
   }
 
-  async #readZip(item: Item, { size, read }: Seekable): Promise<void> {
-    const { zipEntries } = await import('../formats/zip.js');
-    await this.#readMembers(item, zipEntries(size, read, this.#allowance));
+  /** @param sniffed It holds a connection, and a zip is read by ranges instead. */
+  async #readZip(item: Item, sniffed: ByteStream): Promise<void> {
+    await sniffed.close();
+    const { zipEntries } = await import('../unpack/zip.js');
+    await this.#readEntries(item, zipEntries(item.size, item.read, this.#allowance));
   }
 
   /** Reads the files of an archive, but for those in the other kind's folder. */
-  async #readMembers(archive: Item, members: AsyncIterable<ArchiveEntry>): Promise<void> {
-    for await (const { path, size, read } of members) {
-      const kind = findKindInPath(path);
+  async #readEntries(archive: Item, entries: AsyncIterable<ArchiveEntry>): Promise<void> {
+    for await (const { path, size, read } of entries) {
+      const kind = path.split('/').map(usualKindOf).findLast(Boolean);
       if (path.endsWith('/') || (kind && kind !== this.setup.kind)) continue;
       const name = `${archive.name}!/${path}`;
       const item: Item = { name, size, read, depth: archive.depth + 1, mayBeOtherKind: !kind };
       const cause = causeToSkip(path);
-      if (size === 0 || isMarker(path)) this.tally.skip(item);
-      else if (cause !== undefined) this.tally.skip(item, cause);
+      if (size === 0 || isMarker(path)) this.#skip(item);
+      else if (cause !== undefined) this.#skip(item, cause);
       else await this.#noteDamage(item, () => this.#open(item));
     }
   }
 
-  async #parse({ name }: Item, { form, chunks }: Pick<Content, 'form' | 'chunks'>): Promise<void> {
+  /** @param head The start of the document, whose byte-order mark outranks `read.legacyEncoding`. */
+  async #readJson({ name }: Item, head: Buffer, chunks: Chunks): Promise<void> {
     const { sink, settings } = this.setup;
-    const isUnfinished = (): boolean => this.file.hasGrown === true;
-    const reading = { sink: this.#noteUse(name), settings, isUnfinished };
-    this.tally.files++;
+    const isMarked = settings.legacyEncoding !== '' && findMarkedEncoding(head) !== null;
+    const framer = new Framer(sink, isMarked ? { ...settings, legacyEncoding: '' } : settings);
+    this.#documents.push(name);
     sink.open({ name });
-    if (form === 'json') {
-      const { lines, isCutShort } = await readJson(chunks, reading);
-      this.tally.lines = lines;
-      this.tally.isCutShort ||= isCutShort;
-    } else await readMessages(chunks, reading);
-    this.tally.findings.push(...sink.findings());
+    for await (const chunk of chunks) {
+      framer.push(chunk);
+      await sink.pause();
+    }
+    if (this.file.hasGrown) framer.stop();
+    else framer.end();
+    this.#outcome.lines = framer.line - 1;
+    this.#outcome.isCutShort ||= framer.isCutShort;
+    this.#outcome.findings.push(...sink.findings());
   }
 
-  /** The sink, with a note in the tally once this document has handed it something. */
-  #noteUse(name: string): DocumentSetup['sink'] {
-    const { sink } = this.setup;
-    let isUsed = false;
-    const use = (): DocumentSink => {
-      if (!isUsed) this.tally.used.push(name);
-      isUsed = true;
-      return sink;
-    };
-    return {
-      record: (record, line, lists) => use().record(record, line, lists),
-      nextSurroundings: () => sink.nextSurroundings?.() ?? {},
-      reject: (fault, text, line) => use().reject(fault, text, line),
-      pause: () => sink.pause(),
-    };
+  /** Reads the drain's raw CSV. */
+  async #readMessages({ name }: Item, chunks: Chunks): Promise<void> {
+    const { sink, settings } = this.setup;
+    const { readRawCsv } = await import('./raw-csv.js');
+    this.#documents.push(name);
+    sink.open({ name });
+    let count = 0;
+    for await (const { value, line } of readRawCsv(chunks)) {
+      if (value === null) continue;
+      const record = parseMessage(value, settings.legacyEncoding);
+      if (record instanceof Fault) sink.reject(record, value.subarray(0, MAX_RECORD_BYTES), line);
+      else sink.record(record, line);
+      if (++count % MESSAGES_PER_PAUSE === 0) await sink.pause();
+    }
+    await sink.pause();
+    this.#outcome.findings.push(...sink.findings());
+  }
+
+  #note(kind: string, { name, size }: Item, cause: string): void {
+    this.#outcome.findings.push({ kind, file: name, bytes: size, cause });
+  }
+
+  /** Without a cause the file is counted and not named, as befits a marker or an empty one. */
+  #skip(item: Item, cause?: string): void {
+    this.#outcome.skipped++;
+    if (cause !== undefined) this.#note('skipped', item, cause);
   }
 }
 
-/** Tells a file that the store withholds from a failure of the store, which ends the run. */
-async function* readStored(file: SourceFile, range?: ByteRange): AsyncIterable<Buffer> {
-  try {
-    yield* file.read(range);
-  } catch (error) {
-    if (error instanceof ArchivedError) throw new WithheldError('it is archived; restore it');
-    const isDenied = error instanceof JobError && codeOf(error.cause) === 'EACCES';
-    throw isDenied ? new WithheldError('permission to read it is denied') : error;
-  }
+async function holdInMemory(zip: Item, stream: ByteStream): Promise<Item> {
+  const bytes = await stream.peek(MAX_INNER_ZIP_BYTES + 1);
+  if (bytes.length > MAX_INNER_ZIP_BYTES) throw new UnreadableError('it is a zip of over 64 MiB that is packed again');
+  return { ...zip, size: bytes.length, read: (range) => [bytes.subarray(range?.start, range?.end)] };
+}
+
+/** Cuts the findings of an archive to a length that can be stored. Every kind that was found still shows. */
+function shorten(findings: Finding[], archive: string): Finding[] {
+  if (findings.length <= MAX_FINDINGS) return findings;
+  const rest = groupBy(findings.slice(MAX_FINDINGS), ({ kind }) => kind);
+  const summaries = [...rest].map(([kind, like]) => ({
+    kind,
+    file: `${archive}!/…`,
+    cause: `${countOf(like.length, 'more file')}; of the first, ${like[0]!.cause}`,
+    mayPass: like.find(({ mayPass }) => mayPass)?.mayPass,
+  }));
+  return [...findings.slice(0, MAX_FINDINGS), ...summaries];
 }

@@ -1,84 +1,86 @@
 // The one rule for what is read. It goes by a file's unpacked bytes, and never by its name.
-import { type Chunks, HEAD_BYTES, peek, type Peeked } from '../formats/chunks.js';
-import { describeForeignFormat, isTar } from '../formats/signatures.js';
 import { Framer } from '../json/framer.js';
+import { startsLikeJson } from '../json/syntax.js';
 import { MAX_RECORD_BYTES, UnreadableError } from '../reject.js';
 import { type Census, NAMES_A_DATA_FILE } from '../rows/census.js';
+import type { ByteStream } from '../unpack/byte-stream.js';
+import { hasTarMagic, HEAD_BYTES, type Unpacked } from '../unpack/unpack.js';
 
 const STARTS_LIKE_OBJECTS = /^\s*\{\s*(["}]|$)/;
-/** An object or an array of them, perhaps written as strings; or an array with nothing in it. */
-const STARTS_LIKE_JSON = /^\s*((\[\s*)?(\{\s*(["}]|$)|"\{\\")|\[\s*(\]\s*)?$)/;
-const STARTS_LIKE_RAW_CSV = /^\ufeff?partition,offset,/;
+const STARTS_LIKE_RAW_CSV = /^\ufeff?partition,offset,broker_time,encoding,value(\r?\n|$)/;
+const STARTS_LIKE_UTF16 = /^\0?([\t-~]\0){4}/;
 const MARKDOWN = /^(#{1,6} |```)/m;
 /** What tar writes when it is given no files. It is all NULs. */
 const EMPTY_TAR_BYTES = 10_240;
 
 export const FIRST_SAMPLE_BYTES = 16 * 1024;
 /** A second look is long enough for the largest record. */
-const SAMPLE_BYTES = [FIRST_SAMPLE_BYTES, MAX_RECORD_BYTES + FIRST_SAMPLE_BYTES];
+const SECOND_SAMPLE_BYTES = MAX_RECORD_BYTES + FIRST_SAMPLE_BYTES;
 
-/** What unpacked bytes turn out to hold, and all of those bytes. */
-export interface Content extends Pick<Peeked, 'close'> {
+export interface Content {
   form: 'json' | 'messages' | 'other';
-  chunks: Chunks;
   /** Why it is not read. There is no cause for an empty file. */
   cause?: string;
 }
 
-/** UTF-8 that is not an array: the one form whose meaning does not depend on how the file starts or ends. */
+/** Objects that are in no array: the one form whose meaning does not depend on how the file starts or ends. */
 export const isPlainObjects = (head: Buffer): boolean =>
-  STARTS_LIKE_OBJECTS.test(head.toString('utf8', 0, HEAD_BYTES)) && !isTar(head);
-
-export const startsLikeJson = (head: Buffer): boolean => STARTS_LIKE_JSON.test(head.toString());
+  STARTS_LIKE_OBJECTS.test(head.toString('utf8', 0, HEAD_BYTES)) && !hasTarMagic(head);
 
 export const mayBeManifest = (head: Buffer): boolean => NAMES_A_DATA_FILE.test(head.toString('latin1', 0, HEAD_BYTES));
 
 /**
- * Judges a file by its first bytes.
+ * Judges a file by its first bytes, which stay in the stream.
  *
  * @param mayBeOtherKind It lies in an archive, outside the folders that tell songs from logs.
  */
-export async function sniff(stream: Peeked, newCensus: () => Census, mayBeOtherKind = false): Promise<Content> {
-  const { head } = stream;
-  const cause = describeForeignFormat(head);
-  if (cause) return { ...stream, form: 'other', cause };
-  const start = head.toString();
-  if (STARTS_LIKE_RAW_CSV.test(start) && (await import('../formats/raw-csv.js')).isRawCsv(head)) {
-    return { ...stream, form: 'messages' };
+export async function sniff(
+  { stream, type }: Pick<Unpacked, 'stream' | 'type'>,
+  newCensus: () => Census,
+  mayBeOtherKind = false,
+): Promise<Content> {
+  const head = await stream.peek(HEAD_BYTES);
+  if (STARTS_LIKE_RAW_CSV.test(head.toString())) return { form: 'messages' };
+  if (startsLikeJson(head)) {
+    if (!mayBeOtherKind && !mayBeManifest(head)) return { form: 'json' };
+    const census = await countSample(stream, newCensus, ({ hasObjects }) => hasObjects || !mayBeOtherKind);
+    return census.isOtherJson ? { form: 'other', cause: census.doubt } : { form: 'json' };
   }
-  if (!STARTS_LIKE_JSON.test(start)) return judgeText(stream, newCensus);
-  if (!mayBeOtherKind && !mayBeManifest(head)) return { ...stream, form: 'json' };
-  const { census, sampled } = await sample(stream, newCensus, ({ hasObjects }) => hasObjects || !mayBeOtherKind);
-  return census.isOtherJson ? { ...sampled, form: 'other', cause: census.doubt } : { ...sampled, form: 'json' };
+  const start = (await stream.peek(FIRST_SAMPLE_BYTES)).toString();
+  // No record is picked out of a binary format. Text can start like one by chance, but has no NUL unless it is framed.
+  if (type && start.indexOf('\0') > 0) return { form: 'other', cause: `it is ${type}, which is not read` };
+  const holdsInput = (census: Census): boolean => census.holdsInput(MARKDOWN.test(start));
+  const census = await countSample(stream, newCensus, holdsInput);
+  if (holdsInput(census)) return { form: 'json' };
+  return { form: 'other', cause: explainText(await stream.peek(SECOND_SAMPLE_BYTES), census) };
 }
 
-async function judgeText(stream: Peeked, newCensus: () => Census): Promise<Content> {
-  const holdsInput = (census: Census, head: Buffer): boolean => census.holdsInput(MARKDOWN.test(head.toString()));
-  const { census, sampled } = await sample(stream, newCensus, holdsInput);
-  const { head } = sampled;
-  if (holdsInput(census, head)) return { ...sampled, form: 'json' };
-  const isBlank = head.length < MAX_RECORD_BYTES && head.toString().trim() === '';
-  if (isBlank) return { ...sampled, form: 'other' };
-  if (head.length !== EMPTY_TAR_BYTES && !head.some(Boolean)) {
-    await sampled.close();
+/** Says why text without records is skipped, or throws if records may have been lost in it. */
+function explainText(sample: Buffer, census: Census): string | undefined {
+  const text = sample.toString();
+  if (sample.length < MAX_RECORD_BYTES && text.trim() === '') return undefined;
+  if (sample.length !== EMPTY_TAR_BYTES && !sample.some(Boolean))
     throw new UnreadableError('it holds NUL bytes in place of text, as a file does whose writing was lost');
-  }
-  return { ...sampled, form: 'other', cause: census.doubt };
+  if (STARTS_LIKE_UTF16.test(text))
+    throw new UnreadableError('it is UTF-16 without a byte-order mark; save it with one, or as UTF-8');
+  if (text.startsWith('version https://git-lfs.'))
+    return 'it is a Git LFS pointer, and not the file itself; fetch that with git lfs pull';
+  return census.doubt;
 }
 
 /** Counts what the start of a stream holds, and takes a longer look if that does not settle the matter. */
-async function sample(
-  stream: Peeked,
+async function countSample(
+  stream: ByteStream,
   newCensus: () => Census,
-  isSettled: (census: Census, head: Buffer) => boolean,
-  [bytes, ...longer] = SAMPLE_BYTES,
-): Promise<{ census: Census; sampled: Peeked }> {
-  const sampled = await peek(stream.chunks, bytes);
+  isSettled: (census: Census) => boolean,
+  bytes = FIRST_SAMPLE_BYTES,
+): Promise<Census> {
+  const sample = await stream.peek(bytes);
   const census = newCensus();
-  const framer = new Framer(census, { legacyEncoding: 'latin1', recordsAt: census.recordsAt });
-  framer.push(sampled.head);
+  const framer = new Framer(census, { legacyEncoding: '', recordsAt: census.recordsAt });
+  // A record counts in any encoding, and no value of the sample is kept.
+  framer.push(Buffer.from(sample.toString()));
   framer.stop();
-  const isLast = longer.length === 0 || sampled.head.length < bytes!;
-  if (!isLast && !isSettled(census, sampled.head)) return sample(sampled, newCensus, isSettled, longer);
-  return { census, sampled };
+  const isLast = bytes === SECOND_SAMPLE_BYTES || sample.length < bytes;
+  return isLast || isSettled(census) ? census : countSample(stream, newCensus, isSettled, SECOND_SAMPLE_BYTES);
 }

@@ -1,20 +1,22 @@
-import * as syntax from './syntax.js';
-import { isAscii } from 'node:buffer';
+// Finds the records in bytes: JSON Lines, objects back to back, pretty-printed, in an array, or after a prefix. A broken
+// one costs only itself, whereas stream-json's tokenizer ends at the first syntax error and gives no position.
+// What is found does not depend on how the bytes are cut into chunks.
+import { isAscii, isUtf8 } from 'node:buffer';
 import type { Settings } from '../../config/schema.js';
 import { Fault, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_LARGE, UnreadableError } from '../reject.js';
-import { Damage } from './damage.js';
+import { Damage, findRecordInBrokenLine } from './damage.js';
 import { type EnclosingList, LargeObject, LOOKAHEAD_BYTES, type Surroundings } from './large-object.js';
-import { type Ending, endOfLine } from './lines.js';
-import { FRAMING_BYTES, type JsonRecord, parseRecord, startsWithBom } from './parse.js';
+import { FRAMING_BYTES, type JsonRecord, parseRecord, parseText } from './parse.js';
 import { endOfPrefix } from './prefix.js';
 import { MAX_ENVELOPES } from './record-lists.js';
-import { wholeRecordIn } from './recovery.js';
+import * as syntax from './syntax.js';
+import { type Ending, endOfLine } from './syntax.js';
 
 const { LF, CR, COMMA, OPEN_BRACE, CLOSE_BRACE, OPEN_BRACKET, CLOSE_BRACKET, QUOTE } = syntax;
 /** Nothing may reach across a place where a file can be cut into pieces. */
 const ENDS_AT_A_CUT = /\}\r?\n$/;
-
-export type FramerSettings = Pick<Settings['read'], 'legacyEncoding' | 'recordsAt'>;
+/** One may start any file that `cat` has joined to another. */
+const BYTE_ORDER_MARK = Buffer.from('\ufeff');
 
 export interface RecordSink {
   /** @param lists For an item of an object that is too large to be a record, from the outside in. */
@@ -23,10 +25,6 @@ export interface RecordSink {
   reject(fault: Fault, text: Buffer, line: number): void;
 }
 
-/**
- * Finds the records in UTF-8 bytes: JSON Lines, objects back to back, pretty-printed, in an array, or after a prefix.
- * A broken one costs only itself. What it finds does not depend on how the bytes are cut into chunks.
- */
 export class Framer {
   line = 1;
   /** Once it has ended: whether the bytes stop in the middle of a record, as an upload that was cut off does. */
@@ -35,11 +33,13 @@ export class Framer {
   #damage: Damage | undefined;
   #indent = 0;
   #atLineStart = true;
-  #firstMark: number | undefined;
-  #lastMark = 0;
+  /** The first and the latest value or punctuation, by their first bytes. */
+  #firstToken: number | undefined;
+  #lastToken = 0;
   #lastByte = 0;
   #hasCommas = false;
-  #isAscii = false;
+  /** Set if the bytes at hand were found valid as a whole, so that no record in them needs a check of its own. */
+  #checkedAs: 'latin1' | 'utf8' | undefined;
   #endsWithLineFeed = false;
   /** The line feeds in what has been broken since the last record, if anything has. */
   #brokenLines: number | undefined;
@@ -48,7 +48,7 @@ export class Framer {
 
   constructor(
     private readonly sink: RecordSink,
-    private readonly settings: FramerSettings,
+    private readonly settings: Pick<Settings['read'], 'legacyEncoding' | 'recordsAt'>,
   ) {}
 
   push(chunk: Buffer): void {
@@ -72,14 +72,17 @@ export class Framer {
     const endsBroken = this.#brokenLines !== undefined && (!this.#endsWithLineFeed || this.#brokenLines > 1);
     this.isCutShort = endsBroken || this.#large.length > 0;
     this.#rejectAllLarge();
-    if (this.#firstMark === OPEN_BRACKET && this.#hasCommas && this.#lastByte !== CLOSE_BRACKET) {
+    if (this.#firstToken === OPEN_BRACKET && this.#hasCommas && this.#lastByte !== CLOSE_BRACKET) {
       throw new UnreadableError('its array is cut off');
     }
   }
 
   /** Returns how many bytes it is done with. */
   #scan(bytes: Buffer, ending: Ending): number {
-    this.#isAscii = isAscii(bytes);
+    // A chunk may end inside a character, but no record goes on past the last brace.
+    const whole = bytes.subarray(0, bytes.lastIndexOf(CLOSE_BRACE) + 1);
+    if (isAscii(whole)) this.#checkedAs = 'latin1';
+    else this.#checkedAs = this.settings.legacyEncoding === '' && isUtf8(whole) ? 'utf8' : undefined;
     let at = 0;
     while (at < bytes.length) {
       const next = this.#step(bytes, at, ending);
@@ -93,16 +96,16 @@ export class Framer {
   #step(bytes: Buffer, at: number, ending: Ending): number | undefined {
     const byte = bytes[at]!;
     if (this.#damage) {
-      const end = this.#damage.follow(bytes, at);
-      if (end !== undefined) this.#endDamage(this.#damage);
-      return end ?? bytes.length;
+      const end = this.#damage.follow(bytes, at, ending);
+      if (this.#damage.hasEnded) this.#endDamage(this.#damage);
+      return end;
     }
     const large = this.#large.at(-1);
     if (large && (!large.list || byte === CLOSE_BRACKET)) return this.#followLarge(large, bytes, at, ending);
     if (byte === OPEN_BRACE) return this.#readObject(bytes, at, ending);
     if (syntax.isBlank(byte)) return this.#passBlank(byte, at);
     if (ending === 'more' && at + FRAMING_BYTES + 2 > bytes.length) return undefined;
-    if (startsWithBom(bytes, at)) return at + 3;
+    if (BYTE_ORDER_MARK.equals(bytes.subarray(at, at + 3))) return at + 3;
     if (byte === 0) return this.#passZeros(bytes, at);
     if (byte === QUOTE && bytes[at + 1] === OPEN_BRACE) return this.#readQuoted(bytes, at, ending);
     if (byte === COMMA || byte === CLOSE_BRACKET) return this.#passPunctuation(byte, at);
@@ -131,10 +134,10 @@ export class Framer {
 
   #passPunctuation(byte: number, at: number): number {
     const isPunctuation =
-      byte === COMMA || byte === CLOSE_BRACKET || (byte === OPEN_BRACKET && this.#lastMark !== byte);
-    this.#hasCommas ||= byte === COMMA && this.#lastMark === OPEN_BRACE;
+      byte === COMMA || byte === CLOSE_BRACKET || (byte === OPEN_BRACKET && this.#lastToken !== byte);
+    this.#hasCommas ||= byte === COMMA && this.#lastToken === OPEN_BRACE;
     if (byte === CLOSE_BRACKET) this.#hasCommas = false;
-    this.#mark(byte);
+    this.#noteToken(byte);
     return isPunctuation ? at + 1 : this.#startDamage(NOT_AN_OBJECT, at);
   }
 
@@ -145,20 +148,20 @@ export class Framer {
     if (end === undefined) return undefined;
     const fault = this.#parse(bytes, start, end);
     if (fault && ending === 'cut' && end === bytes.length) return undefined;
-    this.#mark(QUOTE);
+    this.#noteToken(QUOTE);
     return fault ? this.#startDamage(fault, start) : end;
   }
 
   #readObject(bytes: Buffer, start: number, ending: Ending): number | undefined {
     // In a list, an object with no comma before it is the next record.
-    if (this.#large.length > 0 && this.#lastMark === OPEN_BRACE) this.#rejectAllLarge();
+    if (this.#large.length > 0 && this.#lastToken === OPEN_BRACE) this.#rejectAllLarge();
     if (this.#atLineStart) {
       // The usual case: the line is the record, and only the parser needs to look at its bytes.
       const lineEnd = endOfLine(bytes, start, ending);
       if (lineEnd === undefined) return undefined;
       const end = bytes[lineEnd - 1] === CR ? lineEnd - 1 : lineEnd;
       if (bytes[end - 1] === CLOSE_BRACE && !this.#parse(bytes, start, end)) {
-        this.#mark(OPEN_BRACE);
+        this.#noteToken(OPEN_BRACE);
         return end;
       }
     }
@@ -168,7 +171,7 @@ export class Framer {
     const fault = this.#parse(bytes, start, end);
     if (fault) return this.#passBroken(fault, bytes, start, ending);
     this.line += syntax.countLineFeeds(bytes.subarray(start, end));
-    this.#mark(OPEN_BRACE);
+    this.#noteToken(OPEN_BRACE);
     return end;
   }
 
@@ -178,15 +181,14 @@ export class Framer {
     if (lineEnd === undefined) return undefined;
     const prefixEnd = endOfPrefix(bytes, start, ending, this.#isInArray);
     if (prefixEnd !== start) return prefixEnd;
-    this.#mark(OPEN_BRACE);
+    this.#noteToken(OPEN_BRACE);
     if (fault === TOO_LARGE && this.#large.length < MAX_ENVELOPES) {
       const opening = { line: this.line, indent: this.#indent, bytes: bytes.subarray(start, start + MAX_RECORD_BYTES) };
-      this.#large.push(new LargeObject(opening, this.settings.recordsAt, this.sink.nextSurroundings?.() ?? {}));
+      this.#large.push(new LargeObject(opening, this.settings, this.sink.nextSurroundings?.() ?? {}));
       return start;
     }
-    const offset = this.#isInArray
-      ? undefined
-      : wholeRecordIn(bytes.subarray(start, lineEnd), this.settings.legacyEncoding);
+    const line = bytes.subarray(start, lineEnd);
+    const offset = this.#isInArray ? undefined : findRecordInBrokenLine(line, this.settings.legacyEncoding);
     if (offset === undefined) return this.#startDamage(fault, start);
     this.sink.reject(syntax.UNCLOSED, bytes.subarray(start, start + Math.min(offset, MAX_RECORD_BYTES)), this.line);
     return start + offset;
@@ -204,11 +206,11 @@ export class Framer {
     if (end === undefined) {
       this.#large.pop();
       const { line, indent } = large.start;
-      this.#damage = new Damage(large.fault, line, { indent, inArray: this.#isInArray }).after(large.rejectText);
+      this.#damage = new Damage(large.fault, { line, indent, inArray: this.#isInArray }, large.rejectText);
       return at;
     }
     if (syntax.isBlank(byte)) return this.#passBlank(byte, at);
-    this.#mark(large.isClosed ? OPEN_BRACE : OPEN_BRACKET);
+    this.#noteToken(large.isClosed ? OPEN_BRACE : OPEN_BRACKET);
     if (large.isRead) this.#large.pop();
     else if (large.isClosed) this.#rejectLarge(large);
     return end;
@@ -225,11 +227,14 @@ export class Framer {
   }
 
   get #isInArray(): boolean {
-    return this.#firstMark === OPEN_BRACKET || this.#large.length > 0;
+    return this.#firstToken === OPEN_BRACKET || this.#large.length > 0;
   }
 
   #parse(bytes: Buffer, start: number, end: number): Fault | undefined {
-    const record = parseRecord(bytes, start, end, this.settings.legacyEncoding, this.#isAscii);
+    const record =
+      this.#checkedAs && bytes[end - 1] === CLOSE_BRACE && end - start <= MAX_RECORD_BYTES
+        ? parseText(bytes.toString(this.#checkedAs, start, end))
+        : parseRecord(bytes.subarray(start, end), this.settings.legacyEncoding);
     if (record instanceof Fault) return record;
     this.#brokenLines = undefined;
     const large = this.#large.at(-1);
@@ -245,22 +250,21 @@ export class Framer {
     return undefined;
   }
 
-  #mark(byte: number): void {
-    this.#firstMark ??= byte;
-    this.#lastMark = byte;
+  #noteToken(byte: number): void {
+    this.#firstToken ??= byte;
+    this.#lastToken = byte;
     this.#atLineStart = false;
   }
 
   #startDamage(fault: Fault, at: number): number {
-    this.#damage = new Damage(fault, this.line, { indent: this.#indent, inArray: this.#isInArray });
+    this.#damage = new Damage(fault, { line: this.line, indent: this.#indent, inArray: this.#isInArray });
     return at;
   }
 
   #endDamage(damage: Damage): void {
-    this.sink.reject(damage.fault, damage.text, damage.line);
+    this.sink.reject(damage.fault, damage.text, damage.start.line);
     this.#brokenLines = (this.#brokenLines ?? 0) + damage.lines;
     this.line += damage.lines;
-    if (damage.lines > 0) this.#indent = damage.indent;
     this.#damage = undefined;
   }
 }

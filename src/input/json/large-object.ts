@@ -5,11 +5,11 @@
 // The items get the object's other fields, as those of a small envelope do. A field that follows a list is known too
 // late for that. It is noted in the object's `Surroundings`, and the mapper then reads the file a second time.
 import { createRequire } from 'node:module';
-import { StringDecoder } from 'node:string_decoder';
 import type { pick } from 'stream-json/core/filters/pick.js';
 import type { jsonParser, Token } from 'stream-json/core/parser.js';
-import { LargeObjectFault, MAX_DEPTH, MAX_RECORD_BYTES, TOO_LARGE } from '../reject.js';
-import { isObject, jsonAsWritten, type JsonObject, type JsonRecord } from './parse.js';
+import type { Settings } from '../../config/schema.js';
+import { Fault, LargeObjectFault, MAX_DEPTH, MAX_RECORD_BYTES, TOO_LARGE, UnreadableError } from '../reject.js';
+import { decodeRecord, isObject, jsonAsWritten, type JsonObject, type JsonRecord } from './parse.js';
 import { adviseOnList, isEnvelopeKey, leadsToNamedList, MAX_ENVELOPE_CHARS } from './record-lists.js';
 import { CLOSE_BRACE, isBlank, LF, OPEN_BRACKET } from './syntax.js';
 
@@ -48,7 +48,8 @@ export class LargeObject {
   readonly #outline = new Outline();
   /** What the items of its first list were given. */
   #firstOutline: string | undefined;
-  readonly #decoder = new StringDecoder();
+  /** Set once any of the walked bytes are not valid in the encoding. */
+  #encodingFault: Fault | undefined;
   readonly #tokenize = loadParser().jsonParser({
     packStrings: false,
     packNumbers: false,
@@ -66,7 +67,7 @@ export class LargeObject {
   /** @param start Where it starts, and its first bytes, for a reject. */
   constructor(
     readonly start: { line: number; indent: number; bytes: Buffer },
-    private readonly recordsAt: string,
+    private readonly settings: Pick<Settings['read'], 'legacyEncoding' | 'recordsAt'>,
     private readonly surroundings: Surroundings,
   ) {}
 
@@ -110,15 +111,23 @@ export class LargeObject {
     return Buffer.concat([Buffer.from(`${opening}[`), item, Buffer.from(`]${'}'.repeat(keys.length)}`)]);
   }
 
-  /** Walks to the next place where a list may start or the object may end. Returns that, or undefined if it is not JSON. */
+  /**
+   * Walks to the next place where a list may start or the object may end. Returns that, or undefined if it is not JSON.
+   * Throws UnreadableError if its records would get fields that are not valid in the encoding.
+   */
   follow(bytes: Buffer, start: number): number | undefined {
     const end = endOfStep(bytes, start);
     this.list = undefined;
     if (!isBlank(bytes[start])) this.isAfterObject = false;
     this.#ahead = bytes[end - 1] === OPEN_BRACKET ? bytes.toString('latin1', end, start + LOOKAHEAD_BYTES) : '';
+    let text = decodeRecord(bytes.subarray(start, end), this.settings.legacyEncoding);
+    if (text instanceof Fault) {
+      this.#encodingFault = text;
+      text = bytes.toString('latin1', start, end);
+    }
     let tokens;
     try {
-      tokens = this.#tokenize(this.#decoder.write(bytes.subarray(start, end)).replace(/\bNaN\b/g, 'null'));
+      tokens = this.#tokenize(text.replace(/\bNaN\b/g, 'null'));
     } catch {
       return undefined;
     }
@@ -128,13 +137,15 @@ export class LargeObject {
       this.isAfterObject = token.name === 'endObject';
       this.#pickLists(token);
     }
+    if (this.#encodingFault && this.hasOpenedList)
+      throw new UnreadableError(`in the fields around its list of records, ${this.#encodingFault.message}`);
     if (this.isRead && this.#outline.text !== this.#firstOutline) this.surroundings.outline = this.#outline.text;
     return end;
   }
 
   #opensList(path: readonly (string | number | null)[], token: Token): boolean {
     if (token.name !== 'startArray') return false;
-    if (leadsToNamedList(path.map(String), this.recordsAt)) this.list = 'named';
+    if (leadsToNamedList(path.map(String), this.settings.recordsAt)) this.list = 'named';
     else if (!path.every((key) => typeof key === 'string') || !STARTS_WITH_A_RECORD.test(this.#ahead)) return false;
     else if (path.every(isEnvelopeKey)) this.list = 'envelope';
     else {
@@ -174,7 +185,7 @@ class Outline {
   /** With all that is open closed. */
   get text(): string {
     const close = (inner: string, container: Container): string =>
-      textOf({ ...container, members: inner ? [...container.members, container.key + inner] : container.members });
+      toJson({ ...container, members: inner ? [...container.members, container.key + inner] : container.members });
     return this.open.reduceRight(close, this.#closedText);
   }
 
@@ -204,8 +215,8 @@ class Outline {
   }
 
   #close(container: Container): void {
-    if (this.open.length === 0) this.#closedText = textOf(container);
-    else if (container.holdsRecords ?? container.chars <= MAX_ENVELOPE_CHARS) this.#addMember(textOf(container));
+    if (this.open.length === 0) this.#closedText = toJson(container);
+    else if (container.holdsRecords ?? container.chars <= MAX_ENVELOPE_CHARS) this.#addMember(toJson(container));
   }
 
   #addMember(json: string): void {
@@ -219,7 +230,7 @@ class Outline {
   }
 }
 
-const textOf = ({ isArray, members }: Container): string => (isArray ? `[${members.join()}]` : `{${members.join()}}`);
+const toJson = ({ isArray, members }: Container): string => (isArray ? `[${members.join()}]` : `{${members.join()}}`);
 
 /** White space is taken one byte at a time, so that the Framer can count lines and indents. */
 function endOfStep(bytes: Buffer, start: number): number {
@@ -229,5 +240,8 @@ function endOfStep(bytes: Buffer, start: number): number {
     if (bytes[at] === LF) return at;
     if (bytes[at] === OPEN_BRACKET || bytes[at] === CLOSE_BRACE) return at + 1;
   }
-  return limit;
+  // A step does not end inside a character of UTF-8, whose later bytes are 10xxxxxx.
+  let end = limit;
+  while (end < limit + 3 && ((bytes[end] ?? 0) & 0xc0) === 0x80) end++;
+  return end;
 }

@@ -1,8 +1,11 @@
-// stream-json has deprecated this entry, and will remove it in a later major version.
-import { isUtf8 } from 'node:buffer';
-import { createRequire } from 'node:module';
-import type iconv from 'iconv-lite';
+// Parses one record with stream-json, and finds its numbers as they were written.
+//
+// The entry for JSON Lines is deprecated, so package.json holds stream-json at major version 3. The entries that would
+// take its place need 3.9 times the CPU time: for 100,000 real events, the tokenizer took 513 ms with the assembler and
+// 523 ms with streamValues, against 132 ms.
+import { isAscii, isUtf8 } from 'node:buffer';
 import { jsonlParser } from 'stream-json/core/jsonl/parser.js';
+import { decodeText } from '../../encoding.js';
 import { Fault, MAX_DEPTH, MAX_RECORD_BYTES, NOT_AN_OBJECT, TOO_DEEP, TOO_LARGE } from '../reject.js';
 
 export type JsonObject = Record<string, unknown>;
@@ -36,6 +39,10 @@ const INVALID_ENCODING = new Fault(
   'invalid_encoding',
   'the bytes are not valid in the encoding; for an older one, set read.legacyEncoding (--legacy-encoding)',
 );
+const NOT_LEGACY = new Fault(
+  'invalid_encoding',
+  'this is UTF-8, but --legacy-encoding applies to every file without a byte-order mark; convert the older files to UTF-8, and give --unset read.legacyEncoding',
+);
 const BINARY_FORMAT = new Fault(
   'binary_format',
   "it has Schema Registry's framing, but what follows is not JSON; Avro and Protobuf are not read",
@@ -56,26 +63,33 @@ const MAX_NUMBER_CHARS = 1000;
 const MAX_KEY_CHARS = 16_000;
 const COLON_AND_NUMBER = /\s*:\s*(-?\d[-+.\deE]*)/y;
 
-const parseValue = jsonlParser({
+const parseLine = jsonlParser({
   errorIndicator: (error: Error) => new Fault('broken_json', error.message, 'this is not valid JSON'),
 });
 
-/** Parses bytes that should hold one JSON object. Bytes that are known to be ASCII need no decoding. */
-export function parseRecord(
-  bytes: Buffer,
-  start: number,
-  end: number,
-  legacyEncoding: string,
-  isAscii = false,
-): JsonRecord | Fault {
-  if (end - start > MAX_RECORD_BYTES) return TOO_LARGE;
-  let text = bytes.toString(isAscii ? 'latin1' : 'utf8', start, end);
-  if (!isAscii && text.includes('\ufffd') && !isUtf8(bytes.subarray(start, end))) {
-    if (legacyEncoding === '') return INVALID_ENCODING;
-    text = decodeLegacy(bytes.subarray(start, end), legacyEncoding);
-    if (text.includes('\ufffd')) return INVALID_ENCODING;
-  }
-  return parseText(text);
+/** Text from a file whose encoding is `legacyEncoding`, or UTF-8 if that is empty. */
+export function decodeRecord(bytes: Buffer, legacyEncoding: string): string | Fault {
+  if (isAscii(bytes)) return bytes.toString('latin1');
+  // A single-byte encoding takes almost any bytes, so it would garble UTF-8 without a word.
+  if (legacyEncoding !== '' && isUtf8(bytes)) return NOT_LEGACY;
+  return decodeText(bytes, legacyEncoding) ?? INVALID_ENCODING;
+}
+
+/** Parses bytes that should hold one JSON object. */
+export function parseRecord(bytes: Buffer, legacyEncoding: string): JsonRecord | Fault {
+  const text = bytes.length > MAX_RECORD_BYTES ? TOO_LARGE : decodeRecord(bytes, legacyEncoding);
+  return text instanceof Fault ? text : parseText(text);
+}
+
+/**
+ * Parses a Kafka message, perhaps after Schema Registry's framing, or a stored reject. Raw files and the lake store each
+ * of these as UTF-8 text if it is that, and as bytes otherwise, so the legacy encoding applies only to the latter.
+ */
+export function parseMessage(bytes: Buffer, legacyEncoding: string): JsonRecord | Fault {
+  const isFramed = bytes[0] === 0 && bytes.length >= FRAMING_BYTES;
+  const json = isFramed ? bytes.subarray(FRAMING_BYTES) : bytes;
+  if (isFramed && !STARTS_AN_OBJECT.test(json.toString('latin1', 0, 64))) return BINARY_FORMAT;
+  return parseRecord(json, legacyEncoding !== '' && isUtf8(json) ? '' : legacyEncoding);
 }
 
 /** Parses text that should hold one JSON object, or one that has been written as a JSON string. */
@@ -90,10 +104,10 @@ export function parseText(text: string): JsonRecord | Fault {
 }
 
 function parseJson(text: string): ParsedJson | Fault {
-  let value = valueOf(text);
+  let value = parseValue(text);
   if (value instanceof Fault && text.includes('NaN')) {
     text = text.replace(STRING_OR_NAN, (token) => (token === 'NaN' ? 'null' : token));
-    value = valueOf(text);
+    value = parseValue(text);
   }
   return value instanceof Fault ? value : { value, text };
 }
@@ -112,18 +126,6 @@ export function parseHeldJson(text: string): ParsedJson | undefined {
   return lastHeld.json;
 }
 
-/** Parses a Kafka message, which some producers start with a byte-order mark or with Schema Registry's framing. */
-export function parseMessage(bytes: Buffer, legacyEncoding: string): JsonRecord | Fault {
-  if (bytes[0] !== 0 || bytes.length < FRAMING_BYTES) {
-    return parseRecord(bytes, startsWithBom(bytes, 0) ? 3 : 0, bytes.length, legacyEncoding);
-  }
-  const isJson = STARTS_AN_OBJECT.test(bytes.toString('latin1', FRAMING_BYTES, FRAMING_BYTES + 64));
-  return isJson ? parseRecord(bytes, FRAMING_BYTES, bytes.length, legacyEncoding) : BINARY_FORMAT;
-}
-
-export const startsWithBom = (bytes: Buffer, at: number): boolean =>
-  bytes[at] === 0xef && bytes[at + 1] === 0xbb && bytes[at + 2] === 0xbf;
-
 /** The value at some keys of a whole, whose numbers can still be looked up. */
 export function partOf<T>(whole: ParsedJson, keys: readonly string[], value: T): ParsedJson & { value: T } {
   const readDigits = (): unknown => keys.reduce((at, key) => (at as JsonObject)[key], digitsOf(whole));
@@ -132,7 +134,7 @@ export function partOf<T>(whole: ParsedJson, keys: readonly string[], value: T):
 
 export function digitsOf(json: ParsedJson): unknown {
   const quote = (token: string, number?: string): string => (number ? `"${number}"` : token);
-  return (json.digits ??= json.readDigits ? json.readDigits() : valueOf(json.text.replace(STRING_OR_NUMBER, quote)));
+  return (json.digits ??= json.readDigits ? json.readDigits() : parseValue(json.text.replace(STRING_OR_NUMBER, quote)));
 }
 
 /** A number as it was written. Parsing rounds ids above 2^53 and turns the title 4.60 into 4.6. */
@@ -179,8 +181,9 @@ export function toPortableJson(json: string): string {
   });
 }
 
-function valueOf(text: string): unknown {
-  const item = parseValue(text);
+/** The value, or a Fault. */
+function parseValue(text: string): unknown {
+  const item = parseLine(text);
   return typeof item === 'symbol' ? undefined : item.value;
 }
 
@@ -191,11 +194,4 @@ export function isTooDeep(container: JsonObject, depth: number): boolean {
     if (typeof value === 'object' && value !== null && isTooDeep(value as JsonObject, depth + 1)) return true;
   }
   return false;
-}
-
-let legacy: typeof iconv | undefined;
-
-function decodeLegacy(bytes: Buffer, encoding: string): string {
-  legacy ??= createRequire(import.meta.url)('iconv-lite') as typeof iconv;
-  return legacy.decode(bytes, encoding);
 }

@@ -1,7 +1,6 @@
 // Loggers and console tools put text before the JSON of each line: a time, a level, a pod's name, a Kafka key.
 // Such a prefix is passed over. Text that could be the remains of a record is no prefix, and is rejected.
-import { type Ending, endOfLine, LONGEST_LINE_BYTES } from './lines.js';
-import { LF } from './syntax.js';
+import { type Ending, endOfLine, LF, LONGEST_LINE_BYTES } from './syntax.js';
 
 const MAX_PREFIX_CHARS = 4096;
 /** Enough of a line to see how it ends. */

@@ -2,7 +2,7 @@ import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/findings.js';
 import { Drift, type DriftRules, driftRulesOf } from '../drift/drift.js';
 import { OmittedFields } from '../fields/omitted-fields.js';
-import type { DocumentSink } from '../files/documents.js';
+import type { DocumentSink } from '../files/file-reader.js';
 import type { EnclosingList, Surroundings } from '../json/large-object.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';

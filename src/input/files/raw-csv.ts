@@ -1,8 +1,9 @@
+// Reads the raw CSV that the drain writes, in which each row is one Kafka message.
 import { pipeline, Readable } from 'node:stream';
 import { CsvError, parse } from 'csv-parse';
 import { countLineFeeds } from '../json/syntax.js';
 import { asUnreadable, UnreadableError } from '../reject.js';
-import type { Chunks } from './chunks.js';
+import type { Chunks } from '../unpack/byte-stream.js';
 
 /** A Kafka message. A tombstone has a null value. */
 export interface Message {
@@ -13,13 +14,12 @@ export interface Message {
   value: Buffer | null;
 }
 
+type RawRow = [partition: Buffer, offset: Buffer, time: Buffer, encoding: Buffer, value: Buffer];
+
 export const RAW_COLUMNS = ['partition', 'offset', 'broker_time', 'encoding', 'value'];
 
 /** Room for the largest message that a broker's default request size lets through, in base64. */
 const MAX_ROW_BYTES = 140 * 2 ** 20;
-
-export const isRawCsv = (head: Buffer): boolean =>
-  new RegExp(`^\ufeff?${RAW_COLUMNS.join(',')}(\r?\n|$)`).test(head.toString());
 
 /** The messages in a file of raw CSV, each with the line on which its row starts. */
 export async function* readRawCsv(chunks: Chunks): AsyncIterable<Message & { line: number }> {
@@ -27,9 +27,7 @@ export async function* readRawCsv(chunks: Chunks): AsyncIterable<Message & { lin
   const rows = pipeline(Readable.from(chunks, { highWaterMark: 1 }), parser, () => undefined);
   let line = 2;
   try {
-    for await (const [partition, offset, time, encoding, cell] of rows as AsyncIterable<
-      [Buffer, Buffer, Buffer, Buffer, Buffer]
-    >) {
+    for await (const [partition, offset, time, encoding, cell] of rows as AsyncIterable<RawRow>) {
       yield {
         line,
         partition: Number(partition.toString()),

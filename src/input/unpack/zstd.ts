@@ -1,8 +1,9 @@
-// libzstd, in the WebAssembly build that zstddec ships. It serves every version of Node, so that all read a file alike.
+// libzstd, in the WebAssembly build that zstddec ships. It serves every version of Node, so that all read a file alike:
+// Node 24's own zstd drops a second frame and accepts a cut-off file, both silently.
 // zstddec's own streaming method cannot wait for input and ignores libzstd's errors, so libzstd is called directly.
 import { ZSTDDecoder } from 'zstddec/stream';
 import { UnreadableError } from '../reject.js';
-import type { ByteQueue } from './byte-queue.js';
+import type { ByteStream } from './byte-stream.js';
 
 /** libzstd's functions, as zstd.h describes them. A number that names a place is an address in `memory`. */
 interface Libzstd {
@@ -35,7 +36,7 @@ async function load(): Promise<Libzstd> {
 }
 
 /** The codes are those of zstd_errors.h, which keeps them stable. */
-function errorOf(code: number): Error {
+function explainError(code: number): Error {
   if (code === 16) return new UnreadableError('its zstd window is over 128 MiB; unpack it with zstd -d --long=31');
   if (code === 32) return new UnreadableError('it is zstd that needs a dictionary; unpack it with zstd -d -D');
   return new Error(code === 22 ? 'the checksum differs' : `libzstd gave error ${code}`);
@@ -59,10 +60,10 @@ class FrameDecoder {
     writeStruct(this.#input, inputBytes);
     writeStruct(this.#output, BUFFER_BYTES);
     const result = libzstd.ZSTD_decompressStream(this.#context, this.#output, this.#input);
-    if (result < 0) throw errorOf(-result);
+    if (result < 0) throw explainError(-result);
     const outputStart = this.#output + STRUCT_BYTES;
-    const output = Buffer.from(memory().subarray(outputStart, outputStart + positionOf(this.#output)));
-    return { usedBytes: positionOf(this.#input), output, endsFrame: result === 0 };
+    const output = Buffer.from(memory().subarray(outputStart, outputStart + readPosition(this.#output)));
+    return { usedBytes: readPosition(this.#input), output, endsFrame: result === 0 };
   }
 
   free(): void {
@@ -75,20 +76,20 @@ class FrameDecoder {
 /** A view is good only until the memory grows, which any call into libzstd may cause. */
 const memory = (): Buffer => Buffer.from(libzstd.memory.buffer);
 
-const positionOf = (struct: number): number => memory().readUInt32LE(struct + POSITION_OFFSET);
+const readPosition = (struct: number): number => memory().readUInt32LE(struct + POSITION_OFFSET);
 
 /** Describes the buffer that lies right after the struct. */
 function writeStruct(struct: number, bytes: number): void {
   new Uint32Array(libzstd.memory.buffer, struct, 3).set([struct + STRUCT_BYTES, bytes, 0]);
 }
 
-export async function* readZstdFrame(queue: ByteQueue): AsyncIterable<Buffer> {
+export async function* readZstdFrame(stream: ByteStream): AsyncIterable<Buffer> {
   const decoder = new FrameDecoder();
   try {
     for (;;) {
-      const packed = (await queue.take()) ?? Buffer.alloc(0);
+      const packed = (await stream.take()) ?? Buffer.alloc(0);
       const { usedBytes, output, endsFrame } = decoder.decode(packed);
-      queue.putBack(packed.subarray(usedBytes));
+      stream.putBack(packed.subarray(usedBytes));
       if (output.length > 0) yield output;
       if (endsFrame) return;
       if (packed.length === 0 && output.length === 0) throw new Error('unexpected end of file');
