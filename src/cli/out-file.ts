@@ -13,12 +13,12 @@ import { ERASURE_COUNT_KEY } from '../ledger/erased-users.js';
 import { Ledger } from '../ledger/ledger.js';
 import { isInOwnFolders } from '../publish/own-folders.js';
 import { latestSnapshot } from '../publish/snapshot.js';
-import { canonical, isWithin, parseS3, splitLast } from '../store/location.js';
+import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';
 import { OWN_FOLDER, type Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { schemaOf } from '../tables/schema.js';
 import { printable } from '../telemetry/log.js';
-import { type Context, print } from './command.js';
+import type { Context } from './command.js';
+import { print } from './printing.js';
 
 /** A file or folder in which `--out` may not write. */
 interface Reserved {

@@ -4,21 +4,20 @@ import type { Settings } from '../config/schema.js';
 import type { Source } from '../input/discover.js';
 import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS } from '../input/names.js';
-import { type Commit, isMadeFor } from '../ledger/commits/commit.js';
-import { daysOf, newestPlayMs } from '../ledger/commits/days.js';
+import { type Commit, daysOf, newestPlayMs } from '../ledger/commits/commit.js';
+import { isMadeFor } from '../ledger/commits/staging.js';
 import { type Count, recordsIn } from '../ledger/segment.js';
 import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../publish/formats.js';
 import type { Store } from '../store/store.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
-import { chainChanges } from '../telemetry/changes.js';
 import type { Log } from '../telemetry/log.js';
 import { timed, warn } from '../telemetry/report.js';
-import type { CheckResult, RunReport } from '../telemetry/run-report.js';
-import { flagsOfChanges } from '../telemetry/setting-flags.js';
+import { chainChanges, type CheckResult, type RunReport } from '../telemetry/run-report.js';
+import { flagsOfChanges } from '../telemetry/shell.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNewKeys, type InputKeys } from './input/new-keys.js';
+import { describeNewKeys, type InputKeys } from './input/keys.js';
 import { skippedFiles } from './input/warnings.js';
 import type { ParsedCounts } from './rows/map-stage.js';
 import type { InputOutcome, Rows } from './rows/update-rows.js';
@@ -83,7 +82,7 @@ export class Reporter implements Telemetry {
   }
 
   /** Call it once the commit or the refusal is stored, as that is when they stop being new. */
-  newKeys({ fresh, isFirstLook }: InputKeys): void {
+  newKeys({ newKeys: fresh, isFirstLook }: InputKeys): void {
     this.#report.newKeys = fresh;
     if (fresh.length === 0) return;
     if (isFirstLook) this.#log.info(describeNewKeys(fresh));

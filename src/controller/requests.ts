@@ -3,9 +3,8 @@
 import { rememberedValue } from '../config/remembered.js';
 import { DataError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { isWholeCommit, LakeLog } from '../ledger/commits/lake-log.js';
+import { isWholeCommit, LakeLog } from '../ledger/commits/log.js';
 import { repairAdvice } from '../ledger/commits/own-files.js';
-import { oldestRestorable } from '../ledger/commits/undo.js';
 import { readErased } from '../ledger/erased-users.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import {
@@ -18,6 +17,7 @@ import {
   ROLLBACK_KEY,
   type RollbackRequest,
 } from '../ledger/requests.js';
+import { oldestRestorable } from '../ledger/retention.js';
 import type { FileEntry } from '../ledger/segment.js';
 import { findStillThere } from '../ledger/unread.js';
 import type { Store } from '../store/store.js';
@@ -116,7 +116,7 @@ export async function readTarget(
   if (target && isWholeCommit(target) && !target.lacksLedger) {
     if (places.length > 0) return {};
     const restored = Object.fromEntries(RESTORED_SETTINGS.map((key) => [key, target.settings[key]]));
-    const remembered = withoutErased({ ...last.settings, ...restored }, (await readErased(lake)).marks);
+    const remembered = withoutErased({ ...last.settings, ...restored }, (await readErased(lake)).hashes);
     return { remembered, keepsFromMs: target.keepsFromMs, accepted: target.accepted };
   }
   const days = countOf(rememberedValue(last.settings, 'undo.days'), 'day');

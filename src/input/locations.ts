@@ -1,11 +1,10 @@
 // Finds the places where songs and logs lie: those that a flag names, and those in `--input` that have the usual names.
 // What else in `--input` is named like input is not read, and so gets a finding.
 import { isMissing, UsageError } from '../errors.js';
-import { canonical, isWithin, parseS3, splitLast } from '../store/location.js';
+import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';
 import { locate, OWN_FOLDER, type Store, type StoredObject } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import { nameSome } from '../text.js';
 import {
   createMatcher,

@@ -4,21 +4,20 @@ import { groupBy } from '../collections.js';
 import { rowRange } from '../columns/batch.js';
 import { JobError } from '../errors.js';
 import { uniqueName } from '../identity.js';
-import { MISFIT_FINDING } from '../input/fields/declared-reader.js';
+import { MISFIT_FINDING } from '../input/records/declared-reader.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { Fault } from '../input/reject.js';
 import type { UserId } from '../ledger/erased-users.js';
+import { mappingOf, REWRITTEN, type RowContext } from '../ledger/row-files/mapping.js';
 import { type Cells, cellsAt } from '../ledger/row-files/read-rows.js';
-import { readStreams, readWholeSections } from '../ledger/row-files/section-reader.js';
+import { readStreams, readWholeSections } from '../ledger/row-files/sections.js';
 import { FILE_COLUMN } from '../ledger/row-files/streams.js';
-import { mappingOf, REWRITTEN } from '../ledger/mapping.js';
-import type { RowContext } from '../ledger/row-context.js';
 import { emptied, type FileEntry, type Segment } from '../ledger/segment.js';
 import { isDiscarded } from '../ledger/spans.js';
+import type { Remapped, Remapping } from '../runner/tasks/tasks.js';
 import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
 import { TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
-import type { Remapped, Remapping } from '../runner/tasks/tasks.js';
 import { type Copies, findCopies, sectionName } from './copies.js';
 import { Mapper, type RejectCause, UNREADABLE } from './mapper.js';
 import { readOlderRecords } from './older-rows.js';
@@ -59,7 +58,7 @@ class Remapper {
   }
 
   get paths(): Remapped['paths'] {
-    return this.#mapper.paths.result(this.#mapper.census);
+    return this.#mapper.reader.typing.profiler.finish().paths;
   }
 
   async remap(mayBeDamaged: boolean): Promise<Segment> {

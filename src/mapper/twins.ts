@@ -2,7 +2,7 @@
 // be kept, not even a hash, so such events are numbered. That works for those that lie near each other in one file.
 import { digestOf, jsonOfRow } from '../identity.js';
 import type { JsonRecord } from '../input/json/parse.js';
-import { withoutEnvelopeFields } from '../input/rows/envelope-fields.js';
+import { withoutEnvelopeFields } from '../input/records/envelopes.js';
 import type { DuplicateRule } from '../ledger/duplicates.js';
 import type { Cells } from '../ledger/row-files/read-rows.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';

@@ -12,27 +12,40 @@ const without = (record, ...keys) => Object.fromEntries(Object.entries(record).f
 
 describe('drift in a whole file', () => {
   const renamed = (from, to) => plays(3).map((record) => ({ ...without(record, from), [to]: record[from] }));
-  const hint = (keys) => `; the unknown keys are ${keys}, which --field can map`;
+  const hint = (field, key) => `; the unknown keys are "${key}", which --field ${field}=${key} can map`;
   const orNone = (field) => `; if no file has any, give --field ${field}=`;
   const OTHER_PAGE =
     'not_plays a.json: the page is not NextSong in 1 event that may be plays; --play-page names the pages that are';
   const CASES = {
     'a renamed user': [
       renamed('userId', 'uid'),
-      `missing_field a.json: no play has userId${hint('"uid"')}${orNone('userId')}`,
+      `missing_field a.json: no play has userId${hint('userId', 'uid')}${orNone('userId')}`,
     ],
     'a renamed session': [
       renamed('sessionId', 'sid'),
-      `missing_field a.json: no play has sessionId${hint('"sid"')}${orNone('sessionId')}`,
+      `missing_field a.json: no play has sessionId${hint('sessionId', 'sid')}${orNone('sessionId')}`,
     ],
     'an emptied user beside a new key': [
       [play({ userId: '', uid: 9 })],
-      `missing_field a.json: no play has userId${hint('"uid"')}${orNone('userId')}`,
+      `missing_field a.json: no play has userId${hint('userId', 'uid')}${orNone('userId')}`,
     ],
+    'a user and a song with names in another language': [
+      renamed('userId', 'hörer').map((record) => ({ ...without(record, 'song'), 曲: record.song })),
+      `missing_field a.json: no play has userId, song; the unknown keys are "hörer", "曲", which --field 'userId=hörer' --field 'song=曲' can map${orNone('userId')} --field song=`,
+    ],
+    'a renamed user among few fields': [
+      [without(play({ userId: null, wer: 8, trace: 'f4' }), 'firstName', 'lastName', 'gender')],
+      /^missing_field a.json: no play has userId.* --field userId=wer /,
+    ],
+    'likes and no page': [
+      ['Played', 'Liked', 'Played'].map((art, id) => play({ page: undefined, art, trace: `t${id}`, app: 'web' })),
+      /^no_page a.json: 3 events .* though "art" may .* give --field page=art, and --play-page/,
+    ],
+    "renamed plays that have an envelope's key": [[{ log: { level: 'info' }, ts: NOON, track: 'A' }], /^not_events /],
     'a dropped artist': [[without(play(), 'artist')], `missing_field a.json: no play has artist${orNone('artist')}`],
     'a renamed time': [
       renamed('ts', 'timestamp'),
-      `mostly_rejected a.json: 3 of 3 records were rejected, the first because ts is missing${hint('"timestamp"')}`,
+      `mostly_rejected a.json: 3 of 3 records were rejected, the first because ts is missing${hint('ts', 'timestamp')}`,
     ],
     'bad plays among many other events': [
       [play({ ts: 'secret' }), ...Array(5).fill({ page: 'Home', ts: 1e12 })],
@@ -54,12 +67,18 @@ describe('drift in a whole file', () => {
     ],
   };
   for (const [name, [records, cause]] of Object.entries(CASES)) {
-    it(`names a file with ${name}`, async () => assert.deepEqual(causesOf(await readLogs(records)), [cause]));
+    it(`names a file with ${name}`, async () => {
+      const causes = causesOf(await readLogs(records));
+      if (typeof cause === 'string') assert.deepEqual(causes, [cause]);
+      else assert.match(causes.join(), cause);
+    });
   }
 
   it('names a file of songs whose title is renamed', async () => {
     const found = await readLogs([{ ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
-    assert.deepEqual(causesOf(found), [`missing_field a.json: no song has title${hint('"name"')}${orNone('title')}`]);
+    assert.deepEqual(causesOf(found), [
+      `missing_field a.json: no song has title${hint('title', 'name')}${orNone('title')}`,
+    ]);
   });
 
   it('names a file of songs without the key of an artist name, but not one where that is empty', async () => {
@@ -75,6 +94,8 @@ describe('drift in a whole file', () => {
     'only guests': [guest],
     'only guests, with an extra key': [{ ...guest, requestId: 'f4' }],
     'only guests, whose nulls are left out': [without(guest, 'userId', 'firstName')],
+    'only guests, who are said to be signed out': [without(guest, 'userId', 'firstName', 'lastName', 'gender')],
+    'no page, and ids that all differ': plays(3).map((record, id) => ({ ...without(record, 'page'), trace: `t${id}` })),
     'no gender, and an extra key': [play({ gender: null, requestId: 'f4' })],
     'no plays': [{ page: 'Home', ts: 1e12, song: null }],
     'extra fields': [play({ experiment: 'b' })],
@@ -90,13 +111,13 @@ describe('drift in one record among twenty ordinary plays', () => {
   const moved = (from, to) => ({ ...without(play(), from), [to]: play()[from] });
   const base64 = (bytes) => Buffer.from(bytes).toString('base64');
   const lacks = (field, key) =>
-    new RegExp(`^missing_field a.json: some plays lack ${field} and have "${key}".*--field`);
+    new RegExp(`^missing_field a.json: some plays lack ${field}; .* which --field ${field}=${key} can map`);
   const OTHER_PAGE = /^not_plays a.json: the page is not NextSong in 1 event that may be plays; --play-page/;
   const ENCODED = /^not_events a.json: 1 of 21 records .* base64 or hex/;
   const CASES = {
     'a renamed user': [moved('userId', 'uid'), lacks('userId', 'uid')],
     'a user under an unusual name': [moved('userId', 'who'), lacks('userId', 'who')],
-    'a user that is now an object': [play({ userId: undefined, user: { id: 9 } }), lacks('userId', 'user')],
+    'a user that is now an object': [play({ userId: undefined, user: { id: 9 } }), lacks('userId', 'user.id')],
     'an emptied user beside a new key': [play({ userId: null, accountId: 'a' }), lacks('userId', 'accountId')],
     'a renamed song': [moved('song', 'track'), lacks('song', 'track')],
     'an emptied song beside a new key': [play({ song: null, track: 'A' }), lacks('song', 'track')],
@@ -105,17 +126,23 @@ describe('drift in one record among twenty ordinary plays', () => {
       lacks('userId', 'context.user.id'),
     ],
     'a user whose new id is text': [play({ userId: undefined, userUuid: 'f4-7a' }), lacks('userId', 'userUuid')],
+    'a user whose id and names have all moved': [
+      {
+        ...without(play(), 'userId', 'firstName', 'lastName', 'gender'),
+        u: { n: 9, a: 'Ada', b: 'Quinn', gender: 'F' },
+      },
+      /some plays lack userId, .* --field userId=u.n --field firstName=KEY --field lastName=KEY --field gender=u.gender/,
+    ],
     'a renamed level': [moved('level', 'plan'), lacks('level', 'plan')],
     'a renamed page key': [moved('page', 'screen'), lacks('page', 'screen')],
     'another page with a song': [play({ page: 'SongPlay' }), OTHER_PAGE],
     'a page with another action inside a word': [play({ page: 'CuratedPlaylistPlay' }), OTHER_PAGE],
-    'another page, and the song further in': [{ page: 'Song Played', ts: NOON, properties: { song: 'A' } }, OTHER_PAGE],
+    'another page, and the song further in': [
+      { page: 'Song Played', ts: NOON, properties: { song: 'A', length: 9 } },
+      OTHER_PAGE,
+    ],
     "plays beside an envelope's list": [{ records: [], events: [play()] }, /--records-at events would read/],
     "a play beside an envelope's object": [{ log: { level: 'info' }, event: play() }, /^not_events .*"event"/],
-    "a renamed play with an envelope's key": [
-      { log: { level: 'info' }, ts: NOON, track: 'A' },
-      /^not_events .*"track"/,
-    ],
     'a page for the end of a play': [play({ page: 'PlaybackCompleted' }), OTHER_PAGE],
     'plays in an event': [{ page: 'Player', userId: 7, batch: [play()] }, /--records-at batch would read/],
     'a page that is a number': [play({ page: 7 }), OTHER_PAGE],
@@ -125,13 +152,14 @@ describe('drift in one record among twenty ordinary plays', () => {
     'gzip in base64, deep in an event': [{ ts: 1, userId: 1, kinesis: { data: base64(gzipSync('{}')) } }, ENCODED],
     'Avro in base64': [{ payload: base64('\x02\x10NextSong\x0eHarbour') }, ENCODED],
     'a record in hex': [{ value: Buffer.from(toJson(play())).toString('hex') }, ENCODED],
-    'all keys renamed': [{ when: NOON, track: 'secret' }, /^not_events a.json: 1 of 21 .*"when", "track"/],
+    'all keys renamed': [
+      Object.fromEntries(Object.values(play({ page: 'secret' })).map((value, index) => [`f${index}`, value])),
+      /^not_events a.json: 1 of 21 .*"f0", "f1"/,
+    ],
+    'a few keys, all renamed': [{ when: NOON, what: 'NextSong' }, /^not_events a.json: 1 of 21 .*"when", "what"/],
     ".NET's ticks": [play({ ts: 638448840000000000n }), /^early_time a.json: the time of 1 play/],
     'an hour written as digits': [play({ ts: 2018111512 }), /^unusual_value a.json: some plays lie over 8 years/],
-    'a like with no page': [
-      play({ page: undefined, event: 'Secret Liked' }),
-      /^no_page a.json: 1 event .* give --field page=event, and --play-page/,
-    ],
+    'a like with no page': [play({ page: undefined, event: 'Secret Liked' }), lacks('page', 'event')],
   };
   for (const [name, [record, expected]] of Object.entries(CASES)) {
     it(`is noticed for ${name}, wherever it lies, and no value is quoted`, async () => {
@@ -168,12 +196,14 @@ describe('drift in one record among twenty ordinary plays', () => {
       await causesWith(track('Song Played', { track: 'A', artist: 'B' })),
       lacks('song', 'properties.track'),
     );
-    assert.match(await causesWith(track('Song Started', { song: 'A' })), /^not_plays/);
+    const started = track('Song Started', { song: 'A', length: 9 });
+    assert.equal(await causesWith(started), '');
+    assert.match(await causesWith(started, started), /^not_plays/);
   });
 
   it('is noticed among songs', async () => {
     const found = await readLogs([song(), { ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
-    assert.match(causesOf(found).join(), /some songs lack title and have "name"/);
+    assert.match(causesOf(found).join(), /some songs lack title; .* --field title=name/);
   });
 
   it('is mended by the settings that the findings name', async () => {
@@ -195,7 +225,7 @@ describe('drift in one record among twenty ordinary plays', () => {
     'a key that guests and users share': [{ ...guest, build: 7 }, play({ build: 7 })],
     'a new optional key': [play({ experiment: 'b' })],
     'likes and playlists with a song': Array(15)
-      .fill([play({ page: 'Thumbs Up' }), play({ page: 'Add to Playlist' })])
+      .fill(['Thumbs Up', 'Add to Playlist'].map((page) => play({ page, length: null })))
       .flat(),
     'a play with no page': [play({ page: undefined })],
     'results of a search': [{ page: 'Search', ts: NOON, results: [{ song: 'A', artist: 'B' }] }],

@@ -5,7 +5,7 @@ import { runPipeline } from '#src/controller/run.js';
 import { eraseFromLake } from '#src/history/erase.js';
 import { forgetFiles, rollBack } from '#src/history/requests.js';
 import { repairLake } from '#src/history/verify/verify.js';
-import { Stores } from '#src/store/stores.js';
+import { Stores } from '#src/store/location.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
 import { runTask } from '#src/worker.js';
 import { filesIn } from './files.js';
@@ -88,7 +88,7 @@ export const runJob = (flags, options) =>
 /** One erasure in this process, from the lake that `flags.output` names. */
 export const eraseUsers = (flags, ids, { isDeferred = false, ...options } = {}) =>
   withRunOptions(flags, options, async (run) =>
-    eraseFromLake(run, await run.stores.open(flags.output), { ids, isDeferred }),
+    eraseFromLake(run, await run.stores.open(flags.output), { ids, mode: isDeferred ? 'later' : 'now' }),
   );
 
 /** One rollback in this process. Its result also has the warnings. */
@@ -112,7 +112,7 @@ export const repair = (flags, options) =>
     warnings: run.report.warnings,
   }));
 
-/** The variable that gives a process other sizes than those of src/config/tuning.ts. */
+/** The variable that gives a process other sizes than those of TUNING in src/config/schema.ts. */
 export const tuningEnv = (sizes) => ({ SPARKIFY_TEST_TUNING: JSON.stringify(sizes) });
 
 /** Takes keys such as `tuning.sliceBytes` among the settings. */

@@ -1,12 +1,12 @@
 import { fillGroups, sumOf } from '../../collections.js';
 import type { Ledger } from '../../ledger/ledger.js';
-import { mappingOf } from '../../ledger/mapping.js';
+import { mappingOf } from '../../ledger/row-files/mapping.js';
 import { type FileEntry, type Segment, storedBytes } from '../../ledger/segment.js';
 import { endsAt, isLive, type SpanEditor } from '../../ledger/spans.js';
 import type { Remapping } from '../../runner/tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher } from '../dispatch.js';
-import type { PathUses } from '../input/path-uses.js';
+import type { InputKeys } from '../input/keys.js';
 
 const FULL_UNIT = { bytes: 16 * 2 ** 20, segments: 64 };
 
@@ -22,7 +22,7 @@ export function remapStage(
   dispatcher: Dispatcher,
   ledger: Ledger,
   editor: SpanEditor,
-  paths?: PathUses,
+  keys?: InputKeys,
 ): Promise<Ledger> {
   const { schema, settings, staging, isOmitting, erasing } = run;
   const mappings = { logs: mappingOf(schema, 'logs', settings.read), songs: mappingOf(schema, 'songs', settings.read) };
@@ -40,7 +40,7 @@ export function remapStage(
       if (isStale || segment.hasOlderLayout || segment.files.some(isDue)) yield { segment };
     }
   }
-  return replaceRemapped(dispatcher, ledger, plan(), editor, paths);
+  return replaceRemapped(dispatcher, ledger, plan(), editor, keys);
 }
 
 /** Has workers remap some segments of a ledger. The rows of their live entries count as new. */
@@ -49,11 +49,11 @@ export async function replaceRemapped(
   ledger: Ledger,
   remappings: AsyncIterable<Remapping>,
   editor: SpanEditor,
-  paths?: PathUses,
+  keys?: InputKeys,
 ): Promise<Ledger> {
   const replaced = new Set<string>();
   let made = ledger.empty();
-  for await (const pairs of remapInBatches(dispatcher, remappings, paths)) {
+  for await (const pairs of remapInBatches(dispatcher, remappings, keys)) {
     for (const { old } of pairs) {
       replaced.add(old.id);
       for (const entry of old.files.filter(isLive)) editor.noteLoss(old.kind, entry);
@@ -69,14 +69,14 @@ export async function replaceRemapped(
 export async function* remapInBatches(
   dispatcher: Dispatcher,
   all: Iterable<Remapping> | AsyncIterable<Remapping>,
-  paths?: PathUses,
+  keys?: InputKeys,
 ): AsyncIterable<{ old: Segment; made: Segment }[]> {
   for await (const batch of dispatcher.inBatches(all)) {
     const results = await dispatcher.dispatch('remap', fillGroups(batch, FULL_UNIT.bytes, weightOf), {
       weightOf: (unit) => sumOf(unit, weightOf),
       describe: (unit) => `the records of ${unit[0]!.segment.files[0]!.name}`,
     });
-    for (const result of results) paths?.add(result.paths);
+    for (const result of results) keys?.addPaths(result.paths);
     const segments = results.flatMap((result) => result.segments);
     yield segments.flatMap((made, index) => (made ? [{ old: batch[index]!.segment, made }] : []));
   }

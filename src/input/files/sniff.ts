@@ -1,8 +1,8 @@
 // The one rule for what is read. It goes by a file's unpacked bytes, and never by its name.
 import { Framer } from '../json/framer.js';
 import { startsLikeJson } from '../json/syntax.js';
+import { type Census, NAMES_A_DATA_FILE } from '../records/census.js';
 import { MAX_RECORD_BYTES, UnreadableError } from '../reject.js';
-import { type Census, NAMES_A_DATA_FILE } from '../rows/census.js';
 import type { ByteStream } from '../unpack/byte-stream.js';
 import { hasTarMagic, HEAD_BYTES, type Unpacked } from '../unpack/unpack.js';
 

@@ -1,7 +1,8 @@
 // A snapshot's manifests, and its list of them. `verify` compares the stored files with these bytes.
-import { type Commit, commitOfFile } from '../../ledger/commits/commit.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import type { Table } from '../../tables/table.js';
-import type { TableSize } from '../../telemetry/table-sizes.js';
+import type { TableSize } from '../../telemetry/run-report.js';
 import { sizeOfFiles } from '../format.js';
 import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema } from './avro.js';
 import { partitionFieldsOf } from './definition.js';
