@@ -2,12 +2,12 @@
 import convict from 'convict';
 import { closest, distance } from 'fastest-levenshtein';
 import JSON5 from 'json5';
+import { readTextFile } from '../encoding.js';
 import { messageOf, UsageError } from '../errors.js';
 import { isIni, useKeysIn } from './keys-file.js';
 import { REMEMBERED_KEYS } from './remembered.js';
 import { refuseS3Conflicts, SCHEMA, type Settings, SETTINGS, TUNING } from './schema.js';
 import { isEmptyValue, isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
-import { readTextFile } from './text-file.js';
 
 export interface Sources {
   /** By dotted key. */

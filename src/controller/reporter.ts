@@ -1,7 +1,8 @@
 import { addCounts, type Counts, sumOf } from '../collections.js';
 import { changedKeys } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
-import { placeOf, type Source } from '../input/discover.js';
+import type { Source } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS } from '../input/names.js';
 import { type Commit, daysOf, newestPlayMs } from '../ledger/commits/commit.js';
 import { isMadeFor } from '../ledger/commits/staging.js';

@@ -3,7 +3,7 @@
 import { groupBy, sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
-import { placeOf } from '../../input/discover.js';
+import { placeOf } from '../../input/locations.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { MAX_KNOWN_KEYS } from '../../input/records/keys.js';
 import type { Ledger } from '../../ledger/ledger.js';

@@ -3,7 +3,7 @@
 import { isUtf8 } from 'node:buffer';
 import { sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
-import { type Message, RAW_COLUMNS } from '../../input/formats/raw-csv.js';
+import { type Message, RAW_COLUMNS } from '../../input/files/raw-csv.js';
 import { OPEN_BRACE } from '../../input/json/syntax.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { Thread } from '../../runner/thread.js';
