@@ -6,6 +6,8 @@ import { createRequire } from 'node:module';
 import type * as whatwg from '@exodus/bytes/encoding-lite.js';
 import { explainFileError, UsageError } from './errors.js';
 
+type Decoder = InstanceType<typeof whatwg.TextDecoder>;
+
 /** Loading it takes 6 ms in each thread, and plain UTF-8 input never needs it. */
 let library: typeof whatwg | undefined;
 const load = (): typeof whatwg =>
@@ -15,14 +17,17 @@ const load = (): typeof whatwg =>
 export const findMarkedEncoding = (head: Buffer): string | null => load().getBOMEncoding(head);
 
 /** A decoder that throws on invalid bytes, for a text that starts with `head`. An empty `unmarked` means UTF-8. */
-export function createDecoder(head: Buffer, unmarked = ''): InstanceType<typeof whatwg.TextDecoder> {
+export function createDecoder(head: Buffer, unmarked = ''): Decoder {
   const { TextDecoder } = load();
   return new TextDecoder(findMarkedEncoding(head) ?? (unmarked || 'utf-8'), { fatal: true });
 }
 
+/** By the name of an encoding. Making a decoder for each Kafka message would add a quarter to the time of parsing it. */
+const decoders: Record<string, Decoder> = {};
+
 /** Undefined if the bytes are not valid in their encoding. */
 export function decodeText(bytes: Buffer, unmarked = ''): string | undefined {
-  const decoder = createDecoder(bytes, unmarked);
+  const decoder = (decoders[findMarkedEncoding(bytes) ?? unmarked] ??= createDecoder(bytes, unmarked));
   try {
     return decoder.decode(bytes);
   } catch {

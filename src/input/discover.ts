@@ -7,7 +7,6 @@ import { byKey, locate, OWN_FOLDER, type StoredObject } from '../store/store.js'
 import { schemaOf } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import type { Finding } from '../telemetry/run-report.js';
-import { countOf } from '../text.js';
 import { checkPlace, findNamedPlace, findUsualPlaces, listUnlessGone, type Place, placeOf } from './locations.js';
 import {
   causeToSkip,
@@ -17,15 +16,12 @@ import {
   INPUT_KINDS,
   isMarker,
   type Matcher,
-  usualKindOf,
 } from './names.js';
 import { fieldMapOf } from './records/typed-reader.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
 
 export interface Source extends Place {
-  /** Whether a flag named it, or it was found in `input`. */
-  isNamed: boolean;
   /** Whether this very run was given it, so that it should not be empty. */
   isExpected: boolean;
   exclude: string[];
@@ -34,7 +30,7 @@ export interface Source extends Place {
   later: Place[];
 }
 
-export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'isNamed' | 'warnings'> {
+export interface Listing extends Pick<Source, 'kind' | 'root' | 'key' | 'warnings'> {
   /** Sorted by key. */
   files: InputFile[];
   skipped: number;
@@ -87,21 +83,19 @@ export async function findSources(
   }
   return INPUT_KINDS.flatMap((kind) => {
     const ofKind = places.filter((place) => place.kind === kind);
-    const isNamed = !unnamed.includes(kind);
-    return ofKind.map((place, index) => ({
+    return ofKind.map((place, at) => ({
       ...place,
-      isNamed,
       exclude,
-      earlier: ofKind.slice(0, index),
-      later: ofKind.slice(index + 1),
+      earlier: ofKind.slice(0, at),
+      later: ofKind.slice(at + 1),
     }));
   });
 }
 
 export async function listSource(stores: Stores, source: Source): Promise<Listing> {
-  const { kind, root, key: folder, isNamed, warnings } = source;
+  const { kind, root, key: folder, warnings } = source;
   const store = await stores.openInput(root);
-  const listing: Listing = { kind, root, key: folder, isNamed, warnings, files: [], skipped: 0, findings: [] };
+  const listing: Listing = { kind, root, key: folder, warnings, files: [], skipped: 0, findings: [] };
   const matches = source.pattern === undefined ? undefined : await createMatcher([source.pattern]);
   const isExcluded = await createExclusion(source.exclude);
   const earlier = await Promise.all(source.earlier.map(createCoverage));
@@ -138,36 +132,16 @@ export async function listSource(stores: Stores, source: Source): Promise<Listin
   listing.findings = [...leftOut.values(), ...(source.findings ?? [])];
   if (found === 0 && source.isExpected) {
     const place = [placeOf(source), source.pattern].filter(Boolean).join('/');
-    listing.findings.push({
-      kind: 'empty_location',
-      file: place,
-      cause: `there is no file, though --${kind} names it`,
-    });
+    const cause = `there is no file, though --${kind} names it`;
+    listing.findings.push({ kind: 'empty_location', file: place, cause });
   }
   listing.files.sort(byKey);
   listing.findings.sort((a, b) => byKey({ key: a.file }, { key: b.file }));
   return listing;
 }
 
-export function warningsOnLocations(listings: readonly Listing[]): string[] {
-  return [...listings.flatMap(({ warnings }) => warnings ?? []), ...describeOverlaps(listings)];
-}
-
-/** A warning for each kind that `input` has under its usual names more than once, as `song_data` and `song-data`. */
-function describeOverlaps(listings: readonly Listing[]): string[] {
-  const usual = listings.filter(
-    ({ isNamed, key, files }) => !isNamed && files.length > 0 && usualKindOf(key.split('/').at(-1)!),
-  );
-  return INPUT_KINDS.flatMap((kind) => {
-    const rivals = usual.filter((listing) => listing.kind === kind);
-    if (rivals.length < 2) return [];
-    const counts = rivals.map((listing) => `${placeOf(listing)} (${countOf(listing.files.length, 'file')})`);
-    const flags = rivals.map((listing) => `--${kind} ${placeOf(listing)}`);
-    return [
-      `There are ${kind} in ${counts.join(' and in ')}, and all are read. To read only one, give ${flags.join(' or ')}.`,
-    ];
-  });
-}
+export const warningsOnLocations = (listings: readonly Listing[]): string[] =>
+  listings.flatMap(({ warnings }) => warnings ?? []);
 
 /** Whether a place takes a file, by the file's full name. */
 async function createCoverage(place: Place): Promise<Matcher> {

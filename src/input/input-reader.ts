@@ -16,13 +16,6 @@ import { Census } from './records/census.js';
 import { TypedReader } from './records/typed-reader.js';
 import { type RowSink, TypingSink } from './records/typing-sink.js';
 
-export { openInput, type SourceFile } from './files/source-file.js';
-export type { RowSink };
-
-export interface ReadSettings extends Pick<Settings, 'read'> {
-  schema: Schema;
-}
-
 /** The way in: from stored files of any accepted form to typed rows. */
 export class InputReader {
   /** It holds the record that the sink is being handed. */
@@ -31,18 +24,13 @@ export class InputReader {
   readonly typing: TypingSink;
   readonly #setup: ReaderSetup;
 
-  constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
-    const { schema, read } = settings;
+  constructor(kind: InputKind, { schema, read }: { schema: Schema; read: Settings['read'] }, sink: RowSink) {
     const typed = new TypedReader(schema, kind, read);
     const otherKind = new TypedReader(schema, kind === 'logs' ? 'songs' : 'logs', read);
     this.typed = typed;
     this.typing = new TypingSink(typed, sink, read.recordsAt);
-    this.#setup = {
-      kind,
-      settings: settings.read,
-      sink: this.typing,
-      newCensus: () => new Census(typed, otherKind, read.recordsAt),
-    };
+    const newCensus = (): Census => new Census(typed, otherKind, read.recordsAt);
+    this.#setup = { kind, settings: read, sink: this.typing, newCensus };
   }
 
   read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {

@@ -126,6 +126,7 @@ export async function findUsualPlaces(stores: Stores, search: Search): Promise<P
   addMissing(top, hasUsualName);
   const { bytesByKey, warnings } = await searchBeside(store, top, search, missingKinds().length > 0);
   addMissing([...bytesByKey.keys()].sort(), hasUsualName);
+  warnings.push(...kinds.flatMap((kind) => warnOfSeveral(kind, places, search.isExcluded)));
   if (missingKinds().includes('logs')) {
     if (usualKindOf(name) === 'logs') places.push(...inputItself);
     else addMissing(top, (key) => isArchiveName(key) && !usualKindOf(key) && !isHidden(key));
@@ -139,6 +140,15 @@ export async function findUsualPlaces(stores: Stores, search: Search): Promise<P
     return { kind: 'skipped', file, bytes, cause };
   });
   return places.map((place, index) => (index === 0 ? { ...place, findings, warnings } : place));
+}
+
+/** Udacity's bucket has both `song_data` and `song-data`, and most people want only one. */
+function warnOfSeveral(kind: InputKind, places: readonly Place[], isExcluded: Exclusion): string[] {
+  const names = places.filter((place) => place.kind === kind && !isExcluded(place.key, placeOf(place))).map(placeOf);
+  if (names.length < 2) return [];
+  return [
+    `There are ${kind} in ${names.join(' and in ')}, and all are read. To read only one, name it with --${kind}.`,
+  ];
 }
 
 /**

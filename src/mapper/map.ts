@@ -7,8 +7,7 @@
 import { pMapIterable } from 'p-map';
 import { uniqueName } from '../identity.js';
 import type { InputFile } from '../input/discover.js';
-import { RangeChecksum } from '../input/files/source-file.js';
-import { openInput, type SourceFile } from '../input/input-reader.js';
+import { openInput, type SourceFile, watchChecksum } from '../input/files/source-file.js';
 import type { Surroundings } from '../input/json/large-object.js';
 import { mappingOf } from '../ledger/row-files/mapping.js';
 import { type FileEntry, type Segment, tally } from '../ledger/segment.js';
@@ -45,10 +44,9 @@ async function readSlice(
     const entry: FileEntry = { name: source.name, size: file.size, version: file.version, spans: [], counts: {} };
     mapper.writer.open(entry);
     mapper.lastTimeMs = settings.nowMs;
-    const checksum = new RangeChecksum(range ?? { start: 0, end: file.size });
-    checksum.watch(source);
+    const checksum = watchChecksum(source, range ?? { start: 0, end: file.size });
     const outcome = await mapper.reader.read(source, range);
-    entry.crc = checksum.crc;
+    entry.crc = checksum();
     tally(entry, 'files', outcome.files);
     tally(entry, 'skipped', outcome.skipped);
     // Every piece of a file that the store withholds says so, and once is enough.

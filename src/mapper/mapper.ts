@@ -1,11 +1,12 @@
 // Decides what becomes of each record that a reader finds: a stored row, a stored reject, or nothing if its user is erased
 // or it is too old. Parsing, remapping and the import of tables all hand their records to this one class.
 import { isUtf8 } from 'node:buffer';
-import { InputReader, type RowSink } from '../input/input-reader.js';
+import { InputReader } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
 import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
 import { DeclaredReader } from '../input/records/declared-reader.js';
 import { keysOfField } from '../input/records/typed-reader.js';
+import type { RowSink } from '../input/records/typing-sink.js';
 import { WholeRecordReader } from '../input/records/whole-record.js';
 import { Fault } from '../input/reject.js';
 import { DuplicateRule } from '../ledger/duplicates.js';

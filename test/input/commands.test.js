@@ -146,7 +146,7 @@ describe('input through the command line', () => {
   it('warns of song_data beside song-data in the plan and in the run', async () => {
     const args = runArgs(writeFiles({ ...TIDY, 'song-data/s.json': [song()] }));
     for (const report of [await sparkifyJson([...args, '--dry-run']), await sparkifyJson(args)]) {
-      assert.match(report.warnings.join(), /song-data \(1 file\) and in .*song_data \(1 file\).*--songs/);
+      assert.match(report.warnings.join(), /song-data and in .*song_data, .*--songs/);
     }
   });
 });

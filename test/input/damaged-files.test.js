@@ -3,7 +3,7 @@ import { appendFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { UsageError } from '#src/errors.js';
-import { openInput } from '#src/input/input-reader.js';
+import { openInput } from '#src/input/files/source-file.js';
 import { FolderStore } from '#src/store/folder.js';
 import { ArchivedError } from '#src/store/store.js';
 import { jsonLines, writeFiles } from '../support/files.js';

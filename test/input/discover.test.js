@@ -137,12 +137,12 @@ describe('finding the input', () => {
     assert.deepEqual(await findingsFor([]), []);
   });
 
-  it('gives both counts and both flags for song_data beside song-data, and nothing once one is chosen', async () => {
+  it('names both places and the flag for song_data beside song-data, and nothing once one is chosen', async () => {
     const folder = folderOf(['song_data/a', 'song-data/a', 'song-data/b', 'log_data/a']);
     const warningsOf = async (flags) =>
       warningsOnLocations((await list(folder, flags)).listings).map((text) => text.replaceAll(folder, '@'));
     assert.deepEqual(await warningsOf({ input: '@' }), [
-      'There are songs in @/song-data (2 files) and in @/song_data (1 file), and all are read. To read only one, give --songs @/song-data or --songs @/song_data.',
+      'There are songs in @/song-data and in @/song_data, and all are read. To read only one, name it with --songs.',
     ]);
     assert.deepEqual(await warningsOf({ input: '@', exclude: 'song-data' }), []);
     assert.deepEqual(await warningsOf({ input: '@', songs: ['@/song_data', '@/song-data'] }), []);

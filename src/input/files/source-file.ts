@@ -58,40 +58,28 @@ function asWithheld(error: unknown): unknown {
   return isDenied ? new WithheldError('permission to read it is denied') : error;
 }
 
-/** Works out the CRC-32 of a range of a file from the bytes that are being read anyway. */
-export class RangeChecksum {
-  #position: number;
-  #crc = 0;
-
-  constructor(private readonly range: ByteRange) {
-    this.#position = range.start;
+/**
+ * Works out the CRC-32 of a range of a file from the bytes that are being read anyway. The function that it returns
+ * gives undefined unless all of the range has been read in order, which a large zip is not.
+ */
+export function watchChecksum(file: SourceFile, range: ByteRange): () => number | undefined {
+  let position = range.start;
+  let crc = 0;
+  function add(chunk: Buffer, offset: number): void {
+    if (offset > position) return;
+    const unseen = chunk.subarray(position - offset, range.end - offset);
+    if (unseen.length > 0) crc = crc32(unseen, crc);
+    position += unseen.length;
   }
-
-  /** Undefined unless all of the range has been read in order, which a large zip is not. */
-  get crc(): number | undefined {
-    return this.#position === this.range.end ? this.#crc : undefined;
-  }
-
-  watch(file: SourceFile): void {
-    if (file.bytes) return this.#add(file.bytes, 0);
-    const { read } = file;
-    file.read = (range) => this.#watched(read(range), range?.start ?? 0);
-  }
-
-  async *#watched(chunks: Chunks, start: number): AsyncIterable<Buffer> {
-    let offset = start;
+  async function* watch(chunks: Chunks, offset: number): AsyncIterable<Buffer> {
     for await (const chunk of chunks) {
-      this.#add(chunk, offset);
+      add(chunk, offset);
       offset += chunk.length;
       yield chunk;
     }
   }
-
-  #add(chunk: Buffer, offset: number): void {
-    if (offset > this.#position) return;
-    const unseen = chunk.subarray(this.#position - offset, this.range.end - offset);
-    if (unseen.length === 0) return;
-    this.#crc = crc32(unseen, this.#crc);
-    this.#position += unseen.length;
-  }
+  const { bytes, read } = file;
+  if (bytes) add(bytes, 0);
+  else file.read = (part) => watch(read(part), part?.start ?? 0);
+  return () => (position === range.end ? crc : undefined);
 }
