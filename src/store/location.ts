@@ -8,7 +8,7 @@ import { FolderStore } from './folder.js';
 import type { Account, Purpose } from './s3/account.js';
 import type { Store } from './store.js';
 
-export interface S3Address {
+interface S3Address {
   bucket: string;
   /** Without a slash at either end; empty for the whole bucket. */
   prefix: string;
@@ -49,7 +49,7 @@ export const uriOf = (location: string): string =>
 /** Opens each location once for each purpose, and counts the requests made to all of them. */
 export class Stores {
   readonly #opened = new Map<string, Store>();
-  readonly #accounts: Partial<Record<Purpose, Account>> = {};
+  readonly #accounts: Partial<Record<Purpose, Promise<Account>>> = {};
 
   constructor(private s3: S3Settings) {}
 
@@ -79,8 +79,8 @@ export class Stores {
 
   /** The credentials and connections with which AWS is reached for a purpose. */
   async account(purpose: Purpose): Promise<Account> {
-    const { Account } = await import('./s3/account.js');
-    return (this.#accounts[purpose] ??= new Account(purpose, this.s3));
+    const { openAccount } = await import('./s3/account.js');
+    return (this.#accounts[purpose] ??= openAccount(purpose, this.s3));
   }
 
   async #open(location: string, purpose: Purpose): Promise<Store> {

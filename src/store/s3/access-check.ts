@@ -1,8 +1,19 @@
+// Trials of what a server or a policy may refuse, so that the job fails at its start and not halfway.
 import * as s3 from '@aws-sdk/client-s3';
-import { JobError } from '../../errors.js';
+import { JobError, UsageError } from '../../errors.js';
 import { locate, readWhole, type Store } from '../store.js';
 
 const BODY = Buffer.from('access check');
+
+export async function checkCreateOnly(store: Store, key: string): Promise<void> {
+  await store.create(key, Buffer.from('first'));
+  const isOverwritten = await store.create(key, Buffer.from('second'));
+  await store.remove([key]);
+  if (!isOverwritten) return;
+  throw new UsageError(
+    `The server of ${store.location} ignores create-only writes (If-None-Match), so two runs could mix. Upgrade it, or use another store.`,
+  );
+}
 
 /** Puts a few files below `folder` through all that happens to a run's files, and removes them. */
 export async function checkFileAccess(store: Store, folder: string): Promise<void> {

@@ -1,99 +1,122 @@
+// Where requests to AWS go, and in whose name: from the job's settings first, and then as the AWS CLI would decide.
 import { S3Client } from '@aws-sdk/client-s3';
+import { getProfileName, loadSharedConfigFiles, parseKnownFiles } from '@smithy/core/config';
+import { NodeHttpHandler } from '@smithy/node-http-handler';
 import type { S3Settings } from '../../config/schema.js';
 import { withoutSecret } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
-import { findProxy } from '../proxy.js';
-import { Credentials } from './credentials.js';
-import { configuredEndpoint, type Profile, readProfile, sdkSetting } from './profile.js';
-import { Transport } from './transport.js';
+import { agentFor, findProxy } from '../proxy.js';
+import { type Credentials, findCredentials, type Profile, type Transport } from './credentials.js';
 
 // The SDK's version is fixed, so its notice about older Node releases is nothing a user can act on.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
+const CONNECT_TIMEOUT_MS = 3000;
+
+/** Input is reached as the settings under `s3.input` say. */
 export type Purpose = 'input' | 'output';
 
-/** Where requests go, and in whose name. */
-export interface Route {
+/** What the stores of one purpose share. */
+export interface Account {
+  purpose: Purpose;
+  settings: S3Settings;
   /** Undefined for Amazon's own. */
   endpoint?: string;
+  /** What the environment or the profile names for Glue. */
+  glueEndpoint?: string;
   /** A bucket may turn out to be in another. */
   region: string;
   /** The server and any proxy before it, for messages. */
-  description: string;
+  server: string;
+  /** Set only if `s3.input.profile` names it. */
+  profileName?: string;
   /** Undefined for unsigned requests. */
   credentials?: Credentials;
-  profile: Profile;
-  /** Whether the user has chosen when the SDK sends checksums. */
-  hasChecksumSetting: boolean;
+  payer?: 'requester';
+  checksums: 'WHEN_SUPPORTED' | 'WHEN_REQUIRED';
+  transport: Transport;
 }
 
-const NO_OVERRIDES: S3Settings['input'] = {
-  anonymous: false,
-  endpoint: '',
-  region: '',
-  profile: '',
-  requesterPays: false,
-};
-
-/** What the stores of one purpose share: their settings, credentials and sockets. */
-export class Account {
-  readonly transport: Transport;
-  /** The settings that set this purpose apart. */
-  readonly own: S3Settings['input'];
-  #route?: Promise<Route>;
-
-  constructor(
-    readonly purpose: Purpose,
-    readonly settings: S3Settings,
-  ) {
-    this.transport = new Transport(settings.timeoutSeconds * 1000);
-    this.own = purpose === 'input' ? settings.input : NO_OVERRIDES;
-  }
-
-  route(): Promise<Route> {
-    return (this.#route ??= this.#findRoute());
-  }
-
-  async #findRoute(): Promise<Route> {
-    const { own, settings } = this;
-    const profile = await readProfile(own.profile);
-    // The input's own profile says more about the input than the lake's settings do.
-    const ownProfile = own.profile ? profile : undefined;
-    const endpoint = own.endpoint || ownProfile?.endpoints.s3 || settings.endpoint || configuredEndpoint(profile, 's3');
-    const region = own.region || ownProfile?.values.region || settings.region || (await regionOfSdk());
-    return {
-      endpoint,
-      region,
-      description: describeServer(endpoint, region),
-      credentials: own.anonymous ? undefined : new Credentials(profile, this),
-      profile,
-      hasChecksumSetting: hasChecksumSetting(profile),
-    };
-  }
+export async function openAccount(purpose: Purpose, settings: S3Settings): Promise<Account> {
+  const own: Partial<S3Settings['input']> = purpose === 'input' ? settings.input : {};
+  const profile = await readProfile(own.profile);
+  // The input's own profile says more about the input than the lake's settings do.
+  const ownValues = profile.isChosen ? profile.values : {};
+  const endpoint =
+    own.endpoint || endpointInProfile(ownValues, 's3') || settings.endpoint || configuredEndpoint(profile, 's3');
+  const region =
+    own.region ||
+    ownValues.region ||
+    settings.region ||
+    (await new S3Client().config.region().catch(() => 'us-east-1'));
+  // Several compatible servers refuse the optional checksums, which AWS demands under Object Lock.
+  const usualChecksums = endpoint ? 'WHEN_REQUIRED' : 'WHEN_SUPPORTED';
+  const checksums = sdkSetting('request_checksum_calculation', profile)?.toUpperCase() || usualChecksums;
+  if (checksums !== 'WHEN_SUPPORTED' && checksums !== 'WHEN_REQUIRED')
+    throw new UsageError("The AWS SDK's request_checksum_calculation must be WHEN_SUPPORTED or WHEN_REQUIRED.");
+  const transport = openTransport(settings.timeoutSeconds * 1000);
+  return {
+    purpose,
+    settings,
+    endpoint,
+    glueEndpoint: configuredEndpoint(profile, 'glue'),
+    region,
+    server: describeServer(endpoint, region),
+    profileName: own.profile || undefined,
+    credentials: own.anonymous ? undefined : findCredentials(profile, transport),
+    payer: own.requesterPays ? 'requester' : undefined,
+    checksums,
+    transport,
+  };
 }
 
-const regionOfSdk = (): Promise<string> => new S3Client().config.region().catch(() => 'us-east-1');
+/** @param chosen A profile that has to exist. Without it, the one that AWS_PROFILE names, or the default. */
+async function readProfile(chosen: string | undefined): Promise<Profile> {
+  const name = getProfileName({ profile: chosen });
+  const values = (await parseKnownFiles({}))[name];
+  // The SDK would go on to the machine's role, and read as somebody else.
+  if (chosen && !values) throw new UsageError(`s3.input.profile is "${name}", but the AWS files have no such profile.`);
+  const services = (await loadSharedConfigFiles()).configFile[`services.${values?.services}`];
+  return { name, isChosen: Boolean(chosen), values: { ...values, ...services } };
+}
 
-/** The SDK would refuse a wrong value at each write, in a way that looks like a passing fault. */
-function hasChecksumSetting(profile: Profile): boolean {
-  const value = sdkSetting('request_checksum_calculation', profile);
-  if (value && !/^WHEN_(SUPPORTED|REQUIRED)$/i.test(value)) {
-    throw new UsageError(
-      'AWS_REQUEST_CHECKSUM_CALCULATION, or its like in the profile, must be WHEN_SUPPORTED or WHEN_REQUIRED.',
-    );
-  }
-  return Boolean(value);
+/** One of the SDK's settings, from its variable (`AWS_` and the name in capitals) or else the profile. */
+const sdkSetting = (name: string, profile: Profile): string | undefined =>
+  process.env[`AWS_${name.toUpperCase()}`] || profile.values[name];
+
+const endpointInProfile = (values: Profile['values'], service: string): string | undefined =>
+  values[`${service}.endpoint_url`] ?? values.endpoint_url;
+
+/** The SDK finds this too, but does not tell it, and reads only the profile that AWS_PROFILE names. */
+function configuredEndpoint(profile: Profile, service: string): string | undefined {
+  if (sdkSetting('ignore_configured_endpoint_urls', profile) === 'true') return undefined;
+  const variable = process.env[`AWS_ENDPOINT_URL_${service.toUpperCase()}`] || process.env.AWS_ENDPOINT_URL;
+  return variable || endpointInProfile(profile.values, service);
 }
 
 /** Leaves out the secrets that either address may hold. */
 function describeServer(endpoint: string | undefined, region: string): string {
   const address = endpoint ?? `https://s3.${region}.amazonaws.com`;
-  if (!/^https?:/i.test(address) || !URL.canParse(address)) {
-    throw new UsageError(
-      "The S3 endpoint is not an http:// or https:// address. Check AWS_ENDPOINT_URL, the profile's endpoint_url and the region.",
-    );
-  }
+  if (!/^https?:/i.test(address) || !URL.canParse(address))
+    throw new UsageError('S3 has no http:// or https:// address. Check AWS_ENDPOINT_URL, the profile and the region.');
   const server = withoutSecret(endpoint ?? 'Amazon S3');
   const proxy = findProxy(address);
   return proxy ? `${server} (through the proxy ${proxy.host})` : server;
+}
+
+/** Each host has its own agent, as NO_PROXY may name some of them. */
+function openTransport(socketTimeout: number): Transport {
+  const handlers = new Map<string, NodeHttpHandler>();
+  return {
+    handle(request, options) {
+      const origin = `${request.protocol}//${request.hostname}:${request.port ?? ''}`;
+      if (!handlers.has(origin)) {
+        // The store limits what is in flight; a second limit here would start the connect timer on queued requests.
+        const agent = agentFor(origin, { keepAlive: true, maxSockets: Infinity });
+        const timeouts = { connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout };
+        handlers.set(origin, new NodeHttpHandler({ ...timeouts, httpAgent: agent, httpsAgent: agent }));
+      }
+      return handlers.get(origin)!.handle(request, options);
+    },
+  };
 }

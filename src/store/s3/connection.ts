@@ -1,47 +1,43 @@
-import type { S3Client } from '@aws-sdk/client-s3';
+// The SDK's client for one bucket. It counts every request and checks every answer. Whole operations are retried here,
+// and not single requests by the SDK, as a body can break off or prove wrong after the SDK has called it a success.
+import { S3Client, type ServiceInputTypes, type ServiceOutputTypes } from '@aws-sdk/client-s3';
+import type { HttpRequest, HttpResponse, SerializeHandler, SerializeMiddleware } from '@smithy/types';
 import pRetry from 'p-retry';
 import type { Counts } from '../../collections.js';
-import type { Account, Route } from './account.js';
-import { createClient } from './client.js';
-import { explainS3Error, hasExpiredForGood } from './errors.js';
-import { hasCorrectedClock, isUnanswered, mayPass, rightRegionOf } from './faults.js';
+import type { Account } from './account.js';
+import { checkAnswer } from './answers.js';
+import { correctRegion, explainS3Error, hasCorrectedClock, isUnanswered, isWorthRetrying } from './errors.js';
 
 export type Operation<T> = (client: S3Client) => Promise<T>;
 
-export interface Task {
-  /** A verb for messages: `read`. */
-  action: string;
-  place: string;
-  /** An endpoint that does not answer its first request is more likely wrong than busy, so that fails sooner. */
-  isFirst?: boolean;
-}
+/** The SDK wants credentials even for a request that is never signed. */
+const NOBODY = { accessKeyId: '', secretAccessKey: '' };
 
-/** Runs operations on one bucket: finds its region, retries what may pass, and explains the rest. */
 export class Connection {
   readonly requests: Counts = {};
-  #current?: { region: string; client: S3Client };
+  #region: string;
+  #client: S3Client;
 
-  constructor(private readonly account: Account) {}
-
-  async attempt<T>(task: Task, operation: Operation<T>): Promise<T> {
-    const route = await this.account.route();
-    const tryOnce = (): Promise<T> => this.#tryAndCorrect(route, operation);
-    try {
-      // Setting up retries costs a twentieth of a small request, so it waits for the first failure.
-      return await tryOnce().catch((error: Error) => this.#retry(error, tryOnce, task, route));
-    } catch (error) {
-      throw explainS3Error(error, { ...task, route, purpose: this.account.purpose });
-    }
+  constructor(private readonly account: Account) {
+    this.#region = account.region;
+    this.#client = this.#createClient();
   }
 
-  #retry<T>(firstError: Error, tryOnce: () => Promise<T>, { isFirst }: Task, route: Route): Promise<T> {
-    return pRetry((attemptNumber) => (attemptNumber === 1 ? Promise.reject(firstError) : tryOnce()), {
+  /**
+   * Retries what may pass, and explains the rest as "Cannot `action` `place`: …".
+   *
+   * @param isFirst An endpoint that does not answer its first request is more likely wrong than busy, so it fails sooner.
+   */
+  attempt<T>(action: string, place: string, operation: Operation<T>, { isFirst = false } = {}): Promise<T> {
+    return pRetry(() => this.#tryAndCorrect(operation), {
       retries: this.account.settings.retries,
       minTimeout: 50,
       maxTimeout: 5000,
       randomize: true,
       shouldRetry: ({ error, attemptNumber }) =>
-        mayPass(error) && !hasExpiredForGood(error, route) && !(isFirst && isUnanswered(error) && attemptNumber > 1),
+        isWorthRetrying(error, this.account) && !(isFirst && isUnanswered(error) && attemptNumber > 1),
+    }).catch((error: unknown) => {
+      throw explainS3Error(error, action, place, this.account);
     });
   }
 
@@ -49,21 +45,96 @@ export class Connection {
    * Tries once more if the answer has corrected the region or the clock. The SDK's own redirection forgets the region,
    * and so sends every request twice.
    */
-  async #tryAndCorrect<T>(route: Route, operation: Operation<T>): Promise<T> {
-    const region = this.#current?.region ?? route.region;
+  async #tryAndCorrect<T>(operation: Operation<T>): Promise<T> {
+    const triedRegion = this.#region;
     try {
-      return await operation(this.#clientIn(region, route));
+      return await operation(this.#client);
     } catch (error) {
-      const rightRegion = rightRegionOf(error) ?? region;
-      if (rightRegion === region && !hasCorrectedClock(error)) throw error;
-      return operation(this.#clientIn(rightRegion, route));
+      const region = correctRegion(error) ?? triedRegion;
+      if (region === triedRegion && !hasCorrectedClock(error)) throw error;
+      if (region !== this.#region) {
+        this.#region = region;
+        this.#client = this.#createClient();
+      }
+      return operation(this.#client);
     }
   }
 
-  #clientIn(region: string, route: Route): S3Client {
-    if (this.#current?.region !== region) {
-      this.#current = { region, client: createClient(this.account, { ...route, region }, this.requests) };
-    }
-    return this.#current.client;
+  #createClient(): S3Client {
+    const { endpoint, credentials, profileName, checksums, transport, settings } = this.account;
+    const client = new S3Client({
+      endpoint,
+      ignoreConfiguredEndpointUrls: endpoint === undefined,
+      region: this.#region,
+      profile: profileName,
+      credentials: credentials?.provider ?? NOBODY,
+      signer: credentials ? undefined : { sign: (request: HttpRequest) => Promise.resolve(request) },
+      forcePathStyle: settings.addressing === 'auto' ? endpoint !== undefined : settings.addressing === 'path',
+      cacheMiddleware: true,
+      requestChecksumCalculation: checksums,
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      requestHandler: transport,
+    });
+    client.middlewareStack.add(
+      (next, { commandName = '' }) => {
+        const operation = commandName.replace(/Command$/, '');
+        return async (args) => {
+          this.requests[operation] = (this.requests[operation] ?? 0) + 1;
+          addUnsignedHeaders(args.request as HttpRequest);
+          const result = await next(args).catch((error: Error) => {
+            throw Object.assign(error, { operation });
+          });
+          checkAnswer(operation, args.input, result.output ?? {}, result.response as HttpResponse);
+          return result;
+        };
+      },
+      { step: 'deserialize', priority: 'high' },
+    );
+    makeLean(client);
+    return client;
   }
+}
+
+/** Proxies may rewrite these, so they are added after the request is signed. */
+function addUnsignedHeaders({ method, headers }: HttpRequest): void {
+  headers['user-agent'] = 'sparkify-etl';
+  // Without it, Google's server unpacks an object that is stored with Content-Encoding: gzip. It is not sent for whole
+  // bodies, which a proxy might then pack.
+  if (method === 'HEAD' || headers.range) headers['accept-encoding'] = 'gzip';
+}
+
+type Step = SerializeMiddleware<ServiceInputTypes, ServiceOutputTypes>;
+type Handler = SerializeHandler<ServiceInputTypes, ServiceOutputTypes>;
+
+/** The SDK's steps for what the store does itself, or never asks for. */
+const UNUSED_STEPS = [
+  'loggerMiddleware',
+  'validateBucketNameMiddleware',
+  'regionRedirectMiddleware',
+  'regionRedirectEndpointMiddleware',
+  'addExpectContinueMiddleware',
+  'getUserAgentMiddleware',
+  'recursionDetectionMiddleware',
+];
+
+/**
+ * The SDK works out the endpoint and the way of signing anew for each request, though they depend only on the bucket.
+ * Doing that once, and leaving out unused steps, cuts the SDK's CPU time for a GetObject from 0.48 ms to 0.24.
+ */
+export function makeLean({ middlewareStack: stack }: S3Client): void {
+  for (const name of UNUSED_STEPS) stack.remove(name);
+  // This one keeps its place, as other steps are placed by it.
+  const retryStep = { name: 'retryMiddleware', step: 'finalizeRequest', priority: 'high', override: true } as const;
+  stack.add((next) => next, retryStep);
+
+  // The steps between these two only note their results in a context, which all requests of one kind share. The signer
+  // still asks for the credentials each time, so they are renewed.
+  const shortcuts = new WeakMap<object, Handler>();
+  const takeShortcut: Step = (next, context) => (args) => (shortcuts.get(context) ?? next)(args);
+  const noteShortcut: Step = (next, context) => (args) => {
+    shortcuts.set(context, next);
+    return next(args);
+  };
+  stack.addRelativeTo(takeShortcut, { relation: 'before', toMiddleware: 'httpAuthSchemeMiddleware' });
+  stack.addRelativeTo(noteShortcut, { relation: 'after', toMiddleware: 'endpointV2Middleware' });
 }

@@ -1,130 +1,100 @@
+// The SDK's chain finds and renews the credentials, unless a dl.cfg gave keys. This file says which source failed and
+// whether that may pass. It quotes no text of the SDK's, as that of a credential_process can hold its output.
 import { isMainThread } from 'node:worker_threads';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
-import type { AwsCredentialIdentity, AwsCredentialIdentityProvider } from '@smithy/types';
+import type { NodeHttpHandler } from '@smithy/node-http-handler';
 import { keysFromFile } from '../../config/keys-file.js';
 import { codeOf, JobError, messageOf } from '../../errors.js';
-import { CredentialsFault, isUntrusted, mayPass, nameOf, statusOf } from './faults.js';
-import type { Profile } from './profile.js';
-import type { Transport } from './transport.js';
+import { CredentialsFault, mayPass, nameOf, statusOf } from './errors.js';
 
-/** The SDK gives EC2's metadata service one second and no retry, which a busy machine can miss. */
-const METADATA_RETRIES = 1;
+/** Carries the SDK's requests to S3, Glue, STS and SSO. */
+export type Transport = Pick<NodeHttpHandler, 'handle'>;
 
-interface CredentialOwner {
-  purpose: string;
-  own: { profile: string };
-  transport: Transport;
+/** A profile of the AWS CLI's files. */
+export interface Profile {
+  name: string;
+  /** `s3.input.profile` names it. */
+  isChosen: boolean;
+  /** With those of its `services` section. Empty if there is no such profile. */
+  values: Record<string, string | undefined>;
 }
 
-/** Finds credentials as the SDK does, unless a dl.cfg gave keys, and says which source failed. */
-export class Credentials {
-  /** For the SDK's client. */
-  readonly provider: AwsCredentialIdentityProvider;
-  #latest?: AwsCredentialIdentity;
+type Provider = ReturnType<typeof defaultProvider>;
 
-  constructor(
-    private readonly profile: Profile,
-    private readonly owner: CredentialOwner,
-  ) {
-    const source = sourceFor(owner);
-    const provider: AwsCredentialIdentityProvider = async (options) => {
-      try {
-        return (this.#latest = await source(options));
-      } catch (error) {
-        throw error instanceof JobError ? error : this.#explain(error);
-      }
-    };
-    // The source keeps and renews its credentials itself, and the client tells it of one that S3 found expired.
-    this.provider = Object.defineProperties(provider, {
-      memoized: { value: true, writable: true },
-      invalidate: { get: () => Reflect.get(source, 'invalidate') as unknown },
-    });
-  }
-
-  /** Whether they hold a session token that was handed over as it is, and so cannot be renewed. */
-  get hasFixedToken(): boolean {
-    return Boolean(this.#latest?.sessionToken) && !this.#latest?.expiration;
-  }
-
-  /** No text of a provider's is quoted: that of a credential_process can hold its output. */
-  #explain(error: unknown): CredentialsFault {
-    const { name, values } = this.profile;
-    if (nameOf(error) !== 'CredentialsProviderError') return this.#explainRole(error);
-    if (values.sso_session || values.sso_start_url || /\bSSO\b/i.test(messageOf(error))) return explainSso(error, name);
-    if (Object.keys(process.env).some((variable) => variable.startsWith('AWS_CONTAINER_CREDENTIALS_'))) {
-      return new CredentialsFault("the container's credential agent gave no credentials.", 'passing');
-    }
-    // A worker starts only after its controller has found credentials.
-    const outlook = this.#latest || !isMainThread ? 'passing' : 'lasting';
-    if (values.credential_process) {
-      return new CredentialsFault(`the credential_process of profile "${name}" failed. Run it to see why.`, outlook);
-    }
-    if (values.role_arn) {
-      const advice = 'Check its source_profile; a role that needs an MFA code cannot be assumed here.';
-      return new CredentialsFault(`profile "${name}" has no means to assume ${values.role_arn}. ${advice}`, outlook);
-    }
-    const forPublic =
-      this.owner.purpose === 'input' ? ' A public bucket needs none: --set s3.input.anonymous=true.' : '';
-    const advice = 'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a profile or a role, or give --config dl.cfg.';
-    return new CredentialsFault(`no AWS credentials were found. ${advice}${forPublic}`, outlook);
-  }
-
-  #explainRole(error: unknown): CredentialsFault {
-    const arn = this.profile.values.role_arn ?? process.env.AWS_ROLE_ARN;
-    const role = arn ? `the role ${arn}` : 'the role';
-    const cause = codeOf(error) ?? nameOf(error);
-    if (['ENOENT', 'EACCES', 'EISDIR'].includes(cause)) {
-      return new CredentialsFault(
-        `the web identity token for ${role} cannot be read (${cause}). Check AWS_WEB_IDENTITY_TOKEN_FILE.`,
-        'lasting',
-      );
-    }
-    if (isUntrusted(error)) {
-      return new CredentialsFault(`TLS to STS failed (${cause}) for ${role}. Set NODE_EXTRA_CA_CERTS.`, 'lasting');
-    }
-    if (statusOf(error) === 0) {
-      return new CredentialsFault(
-        `STS could not be reached for ${role} (${cause}). Check the network and HTTPS_PROXY.`,
-        'passing',
-      );
-    }
-    const answer = `STS answered ${statusOf(error)} ${nameOf(error)} for ${role}.`;
-    if (/No OpenIDConnect provider/i.test(messageOf(error))) {
-      return new CredentialsFault(`${answer} Add the cluster's OIDC provider to the role's account.`, 'lasting');
-    }
-    if (/audience/i.test(messageOf(error))) {
-      return new CredentialsFault(`${answer} The OIDC provider must list the audience sts.amazonaws.com.`, 'lasting');
-    }
-    // STS also calls a token invalid when it cannot reach the token's issuer.
-    if (mayPass(error) || nameOf(error).startsWith('InvalidIdentityToken')) {
-      return new CredentialsFault(`${answer} Try again later, and check the token or keys that assume it.`, 'passing');
-    }
-    return new CredentialsFault(`${answer} Check that its trust policy names this service account or user.`, 'lasting');
-  }
-}
-
-function sourceFor({ own, transport }: CredentialOwner): AwsCredentialIdentityProvider {
-  const keys = own.profile ? undefined : keysFromFile();
-  if (keys) return () => Promise.resolve(keys);
-  return defaultProvider({
-    profile: own.profile || undefined,
-    clientConfig: { requestHandler: transport },
-    maxRetries: METADATA_RETRIES,
-    // Its warning about keys beside a profile would be printed by every thread, and s3.input.profile means just that.
-    logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
-  });
+export interface Credentials {
+  provider: Provider;
+  /** They hold a session token that was handed over as it is, and so cannot be renewed. */
+  hasFixedToken: boolean;
 }
 
 const ignore = (): void => undefined;
 
-function explainSso(error: unknown, profile: string): CredentialsFault {
-  const passingCause = /\bE[A-Z_]{4,}\b|TimeoutError|TooManyRequests|InternalServer/.exec(messageOf(error))?.[0];
-  if (passingCause && passingCause !== 'ENOENT') {
-    return new CredentialsFault(
-      `SSO did not answer for profile "${profile}" (${passingCause}). Try again later.`,
-      'passing',
-    );
+export function findCredentials(profile: Profile, transport: Transport): Credentials {
+  const keys = profile.isChosen ? undefined : keysFromFile();
+  const chain = defaultProvider({
+    profile: profile.isChosen ? profile.name : undefined,
+    clientConfig: { requestHandler: transport },
+    // The SDK gives EC2's metadata service one second and no retry, which a busy machine can miss.
+    maxRetries: 1,
+    // Its warning about keys beside a profile would be printed by every thread, and s3.input.profile means just that.
+    logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
+  });
+  // A worker starts only after its controller has found credentials.
+  let hasWorked = !isMainThread;
+  const provider: Provider = async (options) => {
+    try {
+      const identity: Awaited<ReturnType<Provider>> = keys ?? (await chain(options));
+      hasWorked = true;
+      credentials.hasFixedToken = Boolean(identity.sessionToken) && !identity.expiration;
+      return identity;
+    } catch (error) {
+      if (error instanceof JobError) throw error;
+      const isFromChain = nameOf(error) === 'CredentialsProviderError';
+      throw isFromChain ? explainChain(error, profile, hasWorked) : explainRole(error, profile);
+    }
+  };
+  // The chain keeps its credentials itself, and a client tells it of one that S3 found expired.
+  Object.defineProperties(provider, {
+    memoized: { value: true, writable: true },
+    invalidate: { get: () => Reflect.get(chain, 'invalidate') as unknown },
+  });
+  const credentials = { provider, hasFixedToken: false };
+  return credentials;
+}
+
+/** @param hasWorked A source that gave credentials before may do so again. */
+function explainChain(error: unknown, { name, values }: Profile, hasWorked: boolean): CredentialsFault {
+  if (values.sso_session || values.sso_start_url || /\bSSO\b/i.test(messageOf(error))) {
+    const outage = /\b(?!ENOENT)E[A-Z_]{4,}\b|TimeoutError|TooManyRequests|InternalServer/.exec(messageOf(error))?.[0];
+    const advice = outage ? `It did not answer (${outage})` : `Run "aws sso login --profile ${name}"`;
+    return new CredentialsFault(`SSO gave no credentials for profile "${name}". ${advice}.`, outage !== undefined);
   }
-  const advice = `Run "aws sso login --profile ${profile}", and check the profile's account and role.`;
-  return new CredentialsFault(`SSO gave no credentials for profile "${profile}". ${advice}`, 'lasting');
+  if (Object.keys(process.env).some((variable) => variable.startsWith('AWS_CONTAINER_CREDENTIALS_')))
+    return new CredentialsFault("the container's credential agent gave no credentials.", true);
+  if (values.credential_process)
+    return new CredentialsFault(`the credential_process of profile "${name}" failed. Run it to see why.`, hasWorked);
+  const advice = values.role_arn
+    ? `Check the source_profile of profile "${name}"; a role that needs an MFA code cannot be assumed here.`
+    : 'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, a profile or a role, or give --config dl.cfg. ' +
+      'Public input needs none: --set s3.input.anonymous=true.';
+  return new CredentialsFault(`no AWS credentials were found. ${advice}`, hasWorked);
+}
+
+function explainRole(error: unknown, { values }: Profile): CredentialsFault {
+  const role = `the role ${values.role_arn ?? process.env.AWS_ROLE_ARN ?? 'of the profile'}`;
+  const cause = codeOf(error) ?? nameOf(error);
+  if (['ENOENT', 'EACCES', 'EISDIR'].includes(cause))
+    return new CredentialsFault(`the web identity token for ${role} cannot be read (${cause}).`, false);
+  if (statusOf(error) === 0) {
+    const advice = 'Check the network, HTTPS_PROXY and NODE_EXTRA_CA_CERTS.';
+    return new CredentialsFault(`STS could not be reached for ${role} (${cause}). ${advice}`, mayPass(error));
+  }
+  // STS also calls a token invalid when it cannot reach the token's issuer.
+  const isIssuerAway =
+    /^InvalidIdentityToken/.test(nameOf(error)) && !/No OpenIDConnect|audience/i.test(messageOf(error));
+  const isPassing = isIssuerAway || mayPass(error);
+  const advice = isPassing
+    ? 'Try again later, and check the token or keys that assume it'
+    : "Check its trust policy, and that its account has the cluster's OIDC provider with the audience sts.amazonaws.com";
+  return new CredentialsFault(`STS answered ${statusOf(error)} ${nameOf(error)} for ${role}. ${advice}.`, isPassing);
 }

@@ -1,27 +1,30 @@
+// The Store on S3, and on servers that speak its protocol. Each method is one operation of the Connection, which may
+// run it again after a fault, so each must be safe to repeat.
 import { createReadStream, statSync } from 'node:fs';
+import * as s3 from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import pMap from 'p-map';
 import type { Counts } from '../../collections.js';
-import { UsageError } from '../../errors.js';
 import { uniqueName } from '../../identity.js';
-import type { S3Address } from '../location.js';
 import { type ByteRange, locate, type Move, OWN_FOLDER, removeWhere, type Store, type StoredObject } from '../store.js';
-import { checkFileAccess, checkUploadAccess } from './access-check.js';
+import { checkCreateOnly, checkFileAccess, checkUploadAccess } from './access-check.js';
 import type { Account } from './account.js';
-import { getBytes, RangeReader } from './bodies.js';
+import { getBytes, type ObjectName, streamRange } from './answers.js';
 import { Connection, type Operation } from './connection.js';
-import { isNoSuchKey, mayPass, statusOf, WrongAnswer } from './faults.js';
-import { S3Lister } from './listing.js';
-import { type Encryption, encryptionOf, fromHead, fromListing, type ListedPage, rangeHeader } from './objects.js';
-import * as s3 from '@aws-sdk/client-s3';
+import { isNoSuchKey, mayPass, statusOf, WrongAnswer } from './errors.js';
 
 const PART_BYTES = 8 * 2 ** 20;
 const MAX_PARTS = 10_000;
 const KEYS_PER_DELETE = 1000;
+const COLD_CLASSES = ['GLACIER', 'DEEP_ARCHIVE'];
 const PROBES = `${OWN_FOLDER}/tmp`;
 
-type ObjectName = Pick<s3.GetObjectRequest, 'Bucket' | 'Key' | 'RequestPayer'>;
-type ListOptions = Pick<s3.ListObjectsV2Request, 'ContinuationToken' | 'Delimiter' | 'MaxKeys' | 'StartAfter'>;
+interface Page {
+  objects: StoredObject[];
+  /** The folders that a delimiter gathered keys into. */
+  folders: string[];
+  token?: string;
+}
 
 export class S3Store implements Store {
   readonly concurrency: number;
@@ -30,40 +33,27 @@ export class S3Store implements Store {
   readonly #connection: Connection;
   readonly #bucket: string;
   readonly #prefix: string;
-  readonly #payer?: 'requester';
-  readonly #encryption: Encryption;
 
   constructor(
     readonly location: string,
-    address: S3Address,
-    account: Account,
+    { bucket, prefix }: { bucket: string; prefix: string },
+    private readonly account: Account,
   ) {
     this.concurrency = account.settings.concurrency;
     this.#connection = new Connection(account);
     this.requests = this.#connection.requests;
-    this.#bucket = address.bucket;
-    this.#prefix = address.prefix && `${address.prefix}/`;
-    this.#payer = account.own.requesterPays ? 'requester' : undefined;
-    this.#encryption = encryptionOf(account.settings);
+    this.#bucket = bucket;
+    this.#prefix = prefix && `${prefix}/`;
   }
 
   async checkReadable(): Promise<void> {
-    const task = { action: 'list', place: this.location, isFirst: true };
-    await this.#connection.attempt(task, (client) => this.#listOnce(client, '', { MaxKeys: 1 }));
+    const listOne: Operation<Page> = (client) => this.#listPage(client, '', { MaxKeys: 1 });
+    await this.#connection.attempt('list', this.location, listOne, { isFirst: true });
   }
 
   async checkWritable(): Promise<void> {
     await this.checkReadable();
-    const key = `${PROBES}/probe-${uniqueName()}`;
-    await this.create(key, Buffer.from('first'));
-    const isOverwritten = await this.create(key, Buffer.from('second'));
-    await this.remove([key]);
-    if (isOverwritten) {
-      throw new UsageError(
-        `The server of ${this.location} ignores create-only writes (If-None-Match), so two runs could mix. ` +
-          'Upgrade it, or use another store.',
-      );
-    }
+    await checkCreateOnly(this, `${PROBES}/probe-${uniqueName()}`);
   }
 
   async checkAccess(): Promise<void> {
@@ -73,58 +63,64 @@ export class S3Store implements Store {
     await this.#attempt('upload in parts to', key, (client) => checkUploadAccess(client, this.#target(key)));
   }
 
-  list(folder: string): AsyncIterable<StoredObject> {
-    return new S3Lister(folder && `${folder}/`, ({ token, probeAfter }) =>
-      this.#page(
-        folder,
-        probeAfter ? { StartAfter: this.#prefix + probeAfter, MaxKeys: 1 } : { ContinuationToken: token },
-      ),
-    ).objects();
+  async *list(folder: string): AsyncIterable<StoredObject> {
+    for await (const { objects } of this.#pages(folder)) yield* objects;
   }
 
   async topLevel(): Promise<string[]> {
-    const names = new Set<string>();
-    let ContinuationToken: string | undefined;
-    do {
-      const { objects, folders, token } = await this.#page('', { Delimiter: '/', ContinuationToken });
-      for (const { key } of objects) names.add(key);
-      for (const folder of folders) names.add(folder);
-      ContinuationToken = token;
-    } while (ContinuationToken);
-    return [...names].filter(Boolean);
+    const names: string[] = [];
+    for await (const { objects, folders } of this.#pages('', '/'))
+      names.push(...objects.map(({ key }) => key), ...folders);
+    return [...new Set(names)].filter(Boolean);
   }
 
   stat(key: string): Promise<StoredObject | undefined> {
     return this.#attempt('read', key, async (client) => {
       try {
-        return fromHead(key, await client.send(new s3.HeadObjectCommand(this.#at(key))));
+        const { ContentLength, ETag, LastModified, Expiration } = await client.send(
+          new s3.HeadObjectCommand(this.#at(key)),
+        );
+        const object = { key, size: ContentLength!, version: ETag!, modifiedMs: Number(LastModified) };
+        const expiresAtMs = Date.parse(/expiry-date="([^"]+)"/.exec(Expiration ?? '')?.[1] ?? '');
+        return Number.isNaN(expiresAtMs) ? object : { ...object, expiresAtMs };
       } catch (error) {
-        if (statusOf(error) !== 400 && statusOf(error) !== 403) return undefinedIfMissing(error);
+        if (!isRefusal(error)) return undefinedIfMissing(error);
         // The answer to a HEAD has no body to give the cause, and that to a GET has.
-        await getBytes(client, { ...this.#at(key), Range: 'bytes=0-0' }).catch(throwIfRefused);
-        throw error;
+        const secondOutcome = await getBytes(client, this.#at(key), { start: 0, end: 1 }).catch(
+          (other: Error) => other,
+        );
+        throw isRefusal(secondOutcome) ? secondOutcome : error;
       }
     });
   }
 
   get(key: string, range?: ByteRange): Promise<Buffer | undefined> {
-    return this.#attempt('read', key, async (client) => {
-      try {
-        return await getBytes(client, { ...this.#at(key), Range: range && rangeHeader(range) });
-      } catch (error) {
-        return statusOf(error) === 416 ? Buffer.alloc(0) : undefinedIfMissing(error);
-      }
-    });
+    return this.#attempt('read', key, (client) =>
+      getBytes(client, this.#at(key), range).catch((error: unknown) =>
+        statusOf(error) === 416 ? Buffer.alloc(0) : undefinedIfMissing(error),
+      ),
+    );
   }
 
+  /** After a break it asks for the rest, so that no byte comes twice. Each chunk has all the retries. */
   async *read(object: Omit<StoredObject, 'modifiedMs'>, range?: ByteRange): AsyncIterable<Buffer> {
-    const end = Math.min(range?.end ?? Infinity, object.size);
     const listed = { size: object.size, version: object.version, place: locate(this, object.key) };
-    const reader = new RangeReader(this.#at(object.key), listed, { start: range?.start ?? 0, end });
+    const rest = { start: range?.start ?? 0, end: Math.min(range?.end ?? Infinity, object.size) };
+    let chunks: AsyncGenerator<Buffer, undefined> | undefined;
+    const nextChunk: Operation<Buffer> = async (client) => {
+      chunks ??= streamRange(client, this.#at(object.key), listed, { ...rest });
+      const { value } = await chunks.next().catch((error: unknown) => {
+        chunks = undefined;
+        throw error;
+      });
+      rest.start += value!.length;
+      return value!;
+    };
     try {
-      while (!reader.isDone) yield await this.#attempt('read', object.key, (client) => reader.next(client));
+      while (rest.start < rest.end) yield await this.#attempt('read', object.key, nextChunk);
     } finally {
-      await reader.close();
+      // Reading to the end hands the connection back for the next request.
+      await (rest.start < rest.end ? chunks?.return(undefined) : chunks?.next())?.catch(() => undefined);
     }
   }
 
@@ -193,8 +189,8 @@ export class S3Store implements Store {
     const removeOne = (key: string): Promise<void> =>
       this.#attempt('remove', key, async (client) => {
         const answer = await client.send(new s3.DeleteObjectCommand(this.#at(key))).catch(undefinedIfMissing);
-        const isDoubtful = answer !== undefined && answer.$metadata.httpStatusCode !== 204;
-        if (isDoubtful && (await this.stat(key))) throw new WrongAnswer('DeleteObject', 'success, and kept the object');
+        const isUnclear = answer !== undefined && answer.$metadata.httpStatusCode !== 204;
+        if (isUnclear && (await this.stat(key))) throw new WrongAnswer('DeleteObject', 'success, and kept the object');
       });
     for (let start = 0; start < keys.length; start += KEYS_PER_DELETE) {
       const left = await this.#removeTogether(keys.slice(start, start + KEYS_PER_DELETE));
@@ -230,37 +226,50 @@ export class S3Store implements Store {
     });
   }
 
-  #page(folder: string, options: ListOptions): Promise<ListedPage> {
-    return this.#attempt('list', folder, (client) => this.#listOnce(client, folder, options));
+  /** Not the SDK's paginator, which could not go on after a page that failed. */
+  async *#pages(folder: string, Delimiter?: string): AsyncIterable<Page> {
+    let page: Page | undefined;
+    do {
+      const options = { Delimiter, ContinuationToken: page?.token };
+      page = await this.#attempt('list', folder, (client) => this.#listPage(client, folder, options));
+      yield page;
+    } while (page.token);
   }
 
-  async #listOnce(client: s3.S3Client, folder: string, options: ListOptions): Promise<ListedPage> {
+  async #listPage(client: s3.S3Client, folder: string, options: Partial<s3.ListObjectsV2Request>): Promise<Page> {
     const Prefix = this.#prefix + (folder && `${folder}/`);
-    const request = { Bucket: this.#bucket, RequestPayer: this.#payer, Prefix, EncodingType: 'url' } as const;
-    return fromListing(
-      await client.send(new s3.ListObjectsV2Command({ ...request, ...options })),
-      this.#prefix,
-      Prefix,
-    );
+    const request = { Bucket: this.#bucket, RequestPayer: this.account.payer, Prefix, EncodingType: 'url' } as const;
+    const answer = await client.send(new s3.ListObjectsV2Command({ ...request, ...options }));
+    const decode = (encoded = ''): string => {
+      const key = answer.EncodingType === 'url' ? decodeURIComponent(encoded.replaceAll('+', ' ')) : encoded;
+      if (!key.startsWith(Prefix)) throw new WrongAnswer('ListObjectsV2', 'keys from another prefix');
+      return key.slice(this.#prefix.length);
+    };
+    const objects = (answer.Contents ?? []).map(({ Key, Size = 0, ETag = '', LastModified, StorageClass = '' }) => {
+      const object = { key: decode(Key), size: Size, version: ETag, modifiedMs: Number(LastModified) };
+      return COLD_CLASSES.includes(StorageClass) ? { ...object, isCold: true } : object;
+    });
+    const folders = (answer.CommonPrefixes ?? []).map((common) => decode(common.Prefix).slice(0, -1));
+    return { objects, folders, token: answer.NextContinuationToken };
   }
 
   #at(key: string): ObjectName {
-    return { Bucket: this.#bucket, Key: this.#prefix + key, RequestPayer: this.#payer };
+    return { Bucket: this.#bucket, Key: this.#prefix + key, RequestPayer: this.account.payer };
   }
 
   /** What every request that makes an object starts from. */
-  #target(key: string): ObjectName & Encryption {
-    return { ...this.#at(key), ...this.#encryption };
+  #target(key: string): ObjectName & Pick<s3.PutObjectRequest, 'ServerSideEncryption' | 'SSEKMSKeyId'> {
+    const { encryption, kmsKeyId } = this.account.settings;
+    if (kmsKeyId) return { ...this.#at(key), ServerSideEncryption: 'aws:kms', SSEKMSKeyId: kmsKeyId };
+    return { ...this.#at(key), ServerSideEncryption: encryption || undefined };
   }
 
   #attempt<T>(action: string, key: string, operation: Operation<T>): Promise<T> {
-    return this.#connection.attempt({ action, place: locate(this, key) }, operation);
+    return this.#connection.attempt(action, locate(this, key), operation);
   }
 }
 
-function throwIfRefused(error: unknown): void {
-  if (statusOf(error) === 400 || statusOf(error) === 403) throw error;
-}
+const isRefusal = (outcome: unknown): boolean => statusOf(outcome) === 400 || statusOf(outcome) === 403;
 
 function undefinedIfMissing(error: unknown): undefined {
   if (!isNoSuchKey(error)) throw error;

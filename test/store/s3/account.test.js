@@ -129,8 +129,8 @@ describe('access to S3', () => {
     });
 
     it('refuses a profile that does not exist', async () => {
-      const store = await aws.openInput({ 's3.input.profile': 'typo' });
-      await assert.rejects(store.get('key'), { exitCode: 2, message: /"typo".*no such profile/ });
+      const opening = aws.openInput({ 's3.input.profile': 'typo' });
+      await assert.rejects(opening, { exitCode: 2, message: /"typo".*no such profile/ });
     });
   });
 

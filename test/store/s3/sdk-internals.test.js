@@ -1,12 +1,11 @@
-// lean-stack.ts and lean-serde.ts depend on parts of the AWS SDK that it does not document. Each test here states one
-// of them, so that an upgrade which changes it fails with the name of the file to check.
+// makeLean names steps of the AWS SDK. An upgrade which changes them fails here, with the name of the file to check.
 import assert from 'node:assert/strict';
 import { Readable } from 'node:stream';
+import { mock } from 'node:test';
 import * as s3 from '@aws-sdk/client-s3';
-import { makeLean, STEPS_RUN_ONCE, UNUSED_STEPS } from '#src/store/s3/lean-stack.js';
+import { makeLean } from '#src/store/s3/connection.js';
 
-const STACK = 'The AWS SDK has changed. Check src/store/s3/lean-stack.ts:';
-const SERDE = 'The AWS SDK has changed. Check src/store/s3/lean-serde.ts:';
+const STACK = 'The AWS SDK has changed. Check src/store/s3/connection.ts:';
 const OBJECT = { Bucket: 'bucket', Key: 'a b/é.json' };
 
 /** A client whose requests end in `sent`, and never reach a socket. */
@@ -36,33 +35,12 @@ const commands = () => [
 ];
 
 describe('the internals of the AWS SDK', () => {
-  it('have every step that the lean stack skips or runs once', async () => {
+  it('let a lean client work out the endpoint once for each kind of request', async () => {
     const { client } = openClient();
-    const names = new Set();
-    const concat = client.middlewareStack.concat;
-    client.middlewareStack.concat = (commandStack) => {
-      const stack = concat(commandStack);
-      for (const step of stack.identify()) names.add(step.split(' ')[0]);
-      return stack;
-    };
+    makeLean(client);
+    const finding = mock.method(client.config, 'endpointProvider');
     for (const command of commands()) await client.send(command);
-    assert.ok(names.size > 0, `${STACK} a command's steps no longer meet the client's in middlewareStack.concat.`);
-    const missing = [...UNUSED_STEPS, ...STEPS_RUN_ONCE].filter((name) => !names.has(name));
-    assert.deepEqual(missing, [], `${STACK} there are no steps named ${missing.join(', ')}.`);
-  });
-
-  it('describe a structure as a list that ends with the names and the schemas of its members', () => {
-    for (const [schema, needed] of [
-      ['GetObjectRequest$', ['Bucket', 'Key', 'Range', 'IfMatch']],
-      ['GetObjectOutput$', ['Body', 'ETag', 'ContentRange', 'ContentLength']],
-      ['PutObjectRequest$', ['Bucket', 'Key', 'Body', 'IfNoneMatch']],
-      ['PutObjectOutput$', ['ETag']],
-    ]) {
-      assert.ok(Array.isArray(s3[schema]), `${SERDE} ${schema} is no longer exported as a list.`);
-      const [, , , , names, members] = s3[schema];
-      assert.equal(names?.length, members?.length, `${SERDE} ${schema} has another layout.`);
-      for (const name of needed) assert.ok(names.includes(name), `${SERDE} ${schema} has no member ${name}.`);
-    }
+    assert.equal(finding.mock.callCount(), 2, `${STACK} the endpoint is worked out for each request.`);
   });
 
   it('give a lean client the requests and answers of an ordinary one', async () => {
@@ -93,8 +71,8 @@ describe('the internals of the AWS SDK', () => {
     const actual = await exchange(lean);
     const expected = await exchange(openClient());
     assert.deepEqual(actual.requests, expected.requests, `${STACK} it sends other requests than the SDK does.`);
-    assert.deepEqual(actual.answers, expected.answers, `${SERDE} it reads other answers than the SDK does.`);
-    const isSkipping = lean.sent.every(({ headers }) => !('amz-sdk-request' in headers));
+    assert.deepEqual(actual.answers, expected.answers, `${STACK} it reads other answers than the SDK does.`);
+    const isSkipping = lean.sent.every(({ headers }) => !('amz-sdk-request' in headers || 'user-agent' in headers));
     assert.ok(isSkipping, `${STACK} the steps that it skips still run.`);
   });
 });

@@ -13,7 +13,7 @@ import {
 import { fillGroups } from '../../../collections.js';
 import { digestOf } from '../../../identity.js';
 import { isWithin, type Stores } from '../../../store/location.js';
-import { nameOf } from '../../../store/s3/faults.js';
+import { nameOf } from '../../../store/s3/errors.js';
 import { inputOfStored, mergeTable } from './merge.js';
 import type { GluePlace } from './place.js';
 
@@ -68,7 +68,7 @@ export class GlueDatabase {
       region: place.region,
       endpoint: place.endpoint || undefined,
       ignoreConfiguredEndpointUrls: true,
-      credentials: (await account.route()).credentials!.provider,
+      credentials: account.credentials!.provider,
       requestHandler: account.transport,
       maxAttempts: ATTEMPTS,
     });

@@ -34,11 +34,10 @@ export async function findPlace(
   remembered: GluePlace,
   isKnown = remembered.region !== '',
 ): Promise<GluePlace | undefined> {
-  const { configuredEndpoint } = await import('../../../store/s3/profile.js');
-  const route = await (await stores.account('output')).route();
-  const ofShell = isKnown ? undefined : configuredEndpoint(route.profile, 'glue');
+  const account = await stores.account('output');
+  const ofShell = isKnown ? undefined : account.glueEndpoint;
   const endpoint = withoutSecrets(given.catalog.glue.endpoint || remembered.endpoint || (ofShell ?? ''));
-  const region = given.catalog.glue.region || remembered.region || route.region;
+  const region = given.catalog.glue.region || remembered.region || account.region;
   return endpoint || parseS3(lake.location) ? { ...remembered, region, endpoint } : undefined;
 }
 

@@ -9,7 +9,7 @@ import { LakeLog } from '../../../ledger/commits/log.js';
 import { ownKey } from '../../../ledger/commits/own-files.js';
 import { commitOfFile } from '../../../ledger/commits/staging.js';
 import { isWithin, uriOf } from '../../../store/location.js';
-import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/faults.js';
+import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/errors.js';
 import { locate, type Store } from '../../../store/store.js';
 import { describeTable } from '../../../tables/table.js';
 import { countOf, nameSome } from '../../../text.js';
@@ -202,7 +202,7 @@ function explainGlueError(error: unknown, { place }: GlueDatabase, table?: strin
   const opening = `Cannot update ${table ? `${table} in ` : ''}the ${describePlace(place)}:`;
   const options = { cause: error };
   if (error instanceof CredentialsFault)
-    return new JobError(`${opening} ${error.message}`, error.outlook === 'lasting' ? 2 : 1, options);
+    return new JobError(`${opening} ${error.message}`, !error.mayPass ? 2 : 1, options);
   const operation = operationOf(error);
   const answer = `${nameOf(error)}: ${messageOf(error)}`;
   if (/AccessDenied|UnrecognizedClient|InvalidSignature/.test(nameOf(error))) {
