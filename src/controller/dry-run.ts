@@ -1,7 +1,8 @@
 import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { DataError } from '../errors.js';
-import { placeOf, warningsOnLocations } from '../input/discover.js';
+import { warningsOnLocations } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
 import { LakeLog } from '../ledger/commits/log.js';
 import { Inventory } from '../ledger/inventory.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';

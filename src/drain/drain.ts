@@ -6,7 +6,7 @@
 // 2. Offsets are stored in that commit, so a drain that is killed neither loses a message nor repeats one.
 import { streamGroups } from '../collections.js';
 import { DataError, messageOf, UsageError } from '../errors.js';
-import { readRawCsv } from '../input/formats/raw-csv.js';
+import { readRawCsv } from '../input/files/raw-csv.js';
 import { UnreadableError } from '../input/reject.js';
 import { readErased } from '../ledger/erased-users.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';

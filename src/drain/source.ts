@@ -1,7 +1,7 @@
 // What a drain reads from: Kafka, or files that stand in for it. A source keeps no offsets of its own. The drain stores
 // them with its files, and `resume` holds them against what the source has now.
 import { DataError } from '../errors.js';
-import type { Message } from '../input/formats/raw-csv.js';
+import type { Message } from '../input/files/raw-csv.js';
 
 /** Roughly the memory that a message takes beyond its own bytes, as objects and then as rows. */
 export const MESSAGE_EXTRA_BYTES = 400;

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { compressionsAlgorithms, type Consumer, fetchV13 } from '@platformatic/kafka';
 import { uncompressSync } from 'snappy';
 import { sumOf } from '../../collections.js';
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 import { type Fetched, MESSAGE_EXTRA_BYTES } from '../source.js';
 
 export const READ_COMMITTED = 1;

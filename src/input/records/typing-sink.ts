@@ -4,7 +4,7 @@ import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { OmittedFields, Path } from '../fields/paths.js';
 import { toInt64 } from '../fields/values.js';
-import type { DocumentSink } from '../files/documents.js';
+import type { DocumentSink } from '../files/file-reader.js';
 import type { EnclosingList, Surroundings } from '../json/large-object.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
@@ -12,13 +12,13 @@ import { BadValue, Fault } from '../reject.js';
 import { findDrift } from './drift.js';
 import {
   collectFields,
+  findList,
   inherit,
   type Opened,
   openEnvelope,
   openNamedList,
   withoutEnvelopeFields,
 } from './envelopes.js';
-import { findList } from './hidden-rows.js';
 import { Profiler } from './profile.js';
 import type { TypedReader } from './typed-reader.js';
 
