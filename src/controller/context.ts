@@ -3,7 +3,7 @@ import { mergeSettings, type Remembered, withRemembered } from '../config/rememb
 import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { fieldMapOf } from '../input/records/typed-reader.js';
+import { resolveFieldMap } from '../input/records/typed-reader.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';
@@ -96,7 +96,7 @@ export function makeSetup(given: Settings, remembered: Remembered, last: Commit 
   const { parquet, events } = settings;
   const unnumbered = schemaOf({ songPartitions: parquet.songPartitions, events, columns: itemsOf(settings.columns) });
   const schema = withFieldIds(unnumbered, last?.schema);
-  fieldMapOf(schema, settings.read);
+  resolveFieldMap(schema, settings.read);
   return { remembered, settings, schema, tableSettings: tableSettingsIn(settings) };
 }
 

@@ -19,7 +19,7 @@ import {
   type Matcher,
   usualKindOf,
 } from './names.js';
-import { fieldMapOf } from './records/typed-reader.js';
+import { resolveFieldMap } from './records/typed-reader.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
 
@@ -61,7 +61,7 @@ export async function findSources(
   const unnamed = INPUT_KINDS.filter((kind) => itemsOf(settings[kind]).length === 0);
   if (!input && unnamed.includes('logs'))
     throw new UsageError('There is no input. Give --input, or --songs and --logs.');
-  fieldMapOf(schemaOf({ columns: commaItemsOf(settings.columns) }), settings.read);
+  resolveFieldMap(schemaOf({ columns: commaItemsOf(settings.columns) }), settings.read);
   const exclude = itemsOf(settings.exclude);
   const places: (Place & Pick<Source, 'isExpected'>)[] = [];
   for (const kind of INPUT_KINDS) {

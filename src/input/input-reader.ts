@@ -12,7 +12,7 @@ import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import { type FileOutcome, FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
-import { Census } from './records/census.js';
+import { SampleCounts } from './records/sample.js';
 import { TypedReader } from './records/typed-reader.js';
 import { type RowSink, TypingSink } from './records/typing-sink.js';
 
@@ -41,7 +41,7 @@ export class InputReader {
       kind,
       settings: settings.read,
       sink: this.typing,
-      newCensus: () => new Census(typed, otherKind, read.recordsAt),
+      newSample: () => new SampleCounts(typed, otherKind, read.recordsAt),
     };
   }
 

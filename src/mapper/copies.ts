@@ -1,7 +1,7 @@
 // Finds the records of a kept file that another file has too, so that a change to that file reaches both.
 import { overlaps } from '../collections.js';
 import { rowRange } from '../columns/batch.js';
-import { builtInColumnsOf } from '../input/records/typed-reader.js';
+import { listBuiltInColumns } from '../input/records/typed-reader.js';
 import { AbsentRows, type Likeness, LIKENESS } from '../ledger/absent-rows.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
 import type { RowContext } from '../ledger/row-files/mapping.js';
@@ -70,7 +70,7 @@ async function findRowsIn(
 function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string): Likeness {
   if (stream === REJECTS.name) return { identity: ['text'], tieBreakers: [], isExact: true };
   if (!isPartial) {
-    const builtIn = builtInColumnsOf(schema, kind).map(({ name }) => name);
+    const builtIn = listBuiltInColumns(schema, kind).map(({ name }) => name);
     return { identity: kind === 'logs' ? [...builtIn, COPY_KEY] : builtIn, tieBreakers: [], isExact: true };
   }
   if (kind === 'songs') return stream === OTHER_RECORDS ? LIKENESS.artists : LIKENESS.songs;

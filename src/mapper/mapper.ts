@@ -147,7 +147,7 @@ export class Mapper implements RowSink {
     const isBytes = Buffer.isBuffer(source) && !isUtf8(source);
     const whole = Buffer.isBuffer(source)
       ? source.toString(isBytes ? 'latin1' : 'utf8').trimEnd()
-      : this.#textOf(source);
+      : this.#toText(source);
     const text = record && this.#isRemoved(user, record) ? undefined : this.#scrubber.scrub(whole);
 
     if (text === undefined || (time ?? Infinity) < storesFromMs) {
@@ -201,7 +201,7 @@ export class Mapper implements RowSink {
   }
 
   /** The text as it arrived, unless the record is only a part of that, or has gained or lost fields. */
-  #textOf(record: JsonRecord): string {
+  #toText(record: JsonRecord): string {
     const isAsArrived = !record.readDigits && this.reader.typed.omitted.isEmpty;
     return isAsArrived ? record.text.trimEnd() : jsonAsWritten(record, [], record.value);
   }

@@ -42,6 +42,10 @@ describe('drift in a whole file', () => {
       /^no_page a.json: 3 events .* though "art" may .* give --field page=art, and --play-page/,
     ],
     "renamed plays that have an envelope's key": [[{ log: { level: 'info' }, ts: NOON, track: 'A' }], /^not_events /],
+    'no page, and other names for the song and the artist': [
+      [{ ts: NOON, userId: 7, lied: 'A', wer: 'B' }],
+      /^not_events a.json: 1 of 1 record .*"lied", "wer"/,
+    ],
     'a dropped artist': [[without(play(), 'artist')], `missing_field a.json: no play has artist${orNone('artist')}`],
     'a renamed time': [
       renamed('ts', 'timestamp'),
@@ -159,6 +163,10 @@ describe('drift in one record among twenty ordinary plays', () => {
       Object.fromEntries(Object.values(play({ page: 'secret' })).map((value, index) => [`f${index}`, value])),
       /^not_events a.json: 1 of 21 .*"f0", "f1"/,
     ],
+    'a length, and other names for the song and the artist': [
+      { ts: NOON, userId: 7, length: 9, lied: 'A', wer: 'B' },
+      /^not_events a.json: 1 of 21 .*"lied", "wer"/,
+    ],
     'a few keys, all renamed': [{ when: NOON, what: 'NextSong' }, /^not_events a.json: 1 of 21 .*"when", "what"/],
     ".NET's ticks": [play({ ts: 638448840000000000n }), /^early_time a.json: the time of 1 play/],
     'an hour written as digits': [play({ ts: 2018111512 }), /^unusual_value a.json: some plays lie over 8 years/],
@@ -230,6 +238,7 @@ describe('drift in one record among twenty ordinary plays', () => {
     'likes and playlists with a song': Array(15)
       .fill(['Thumbs Up', 'Add to Playlist'].map((page) => play({ page, length: null })))
       .flat(),
+    'other events with no page': Array(30).fill({ ts: NOON, userId: 7, step: 'a', trace: 'b' }),
     'a play with no page': [play({ page: undefined })],
     'results of a search': [{ page: 'Search', ts: NOON, results: [{ song: 'A', artist: 'B' }] }],
     "a shipper's copy of a record": [{ log: toJson(play()), parsed: play() }],

@@ -7,7 +7,7 @@ import { ENCODINGS, LAYOUTS, PACKINGS } from './forms.js';
 import { causesOf, fileOf, rangesOf, readBytes, readFile } from './reading.js';
 
 /** These tests are about framing, so any text is taken for input. */
-const newCensus = () => ({ recordsAt: '', record() {}, reject() {}, holdsInput: () => true });
+const newSample = () => ({ recordsAt: '', record() {}, reject() {}, holdsInput: () => true });
 
 /** What a reader finds in the bytes, when they arrive in chunks of `sizes` and the file is split at `cuts`. */
 async function read(bytes, { sizes, cuts, flags } = {}) {
@@ -22,7 +22,7 @@ async function read(bytes, { sizes, cuts, flags } = {}) {
   };
   const settings = loadSettings({ flags }).read;
   for (const range of rangesOf(bytes.length, cuts)) {
-    const reader = new FileReader(fileOf(bytes, 'file.json', sizes), { kind: 'logs', settings, sink, newCensus });
+    const reader = new FileReader(fileOf(bytes, 'file.json', sizes), { kind: 'logs', settings, sink, newSample });
     const { findings, lines } = await reader.read(range);
     if (findings.some(({ kind }) => kind === 'unreadable')) return 'unreadable';
     linesBefore += lines;

@@ -27,7 +27,7 @@ const WARNED_OF_EACH_KIND = 20;
 export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwrites: readonly Overwrite[]): Finding[] {
   const { settings } = run;
   const shortened = overwrites.filter(({ changedRows }) => changedRows > 0);
-  const lackOf = ({ kind, name: file, changedRows }: Overwrite): Finding => ({
+  const describeLack = ({ kind, name: file, changedRows }: Overwrite): Finding => ({
     kind: 'missing_plays',
     file,
     cause:
@@ -35,7 +35,7 @@ export function gatherFindings(run: Run, listed: Listed, totals: Totals, overwri
       `can bring the old one back for ${countOf(settings.undo.days, 'day')}. If logs are rotated under this name, give --overwritten-input keep`,
   });
   return [
-    ...shortened.map(lackOf),
+    ...shortened.map(describeLack),
     ...findEmptyLocations(settings, listed, totals),
     ...totals.findings,
     ...listed.listings.flatMap((listing) => listing.findings),

@@ -6,9 +6,9 @@ import { UsageError } from '../../errors.js';
 import type { Column, ColumnType, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
-import { isPlainMilliseconds } from './times.js';
-import { convert, exactly, describeExpected } from './values.js';
 import { ENVELOPE_FIELDS, type FoundValue, hasValue, Path } from './paths.js';
+import { isPlainMilliseconds } from './times.js';
+import { convert, describeExpected, exactly } from './values.js';
 
 export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
 
@@ -20,7 +20,7 @@ const UNWANTED = -1;
 const UNKNOWN = -2;
 const NO_KEYS: readonly string[] = [];
 
-/** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
+/** A set of one reader's fields as a number, with one bit for each. `toMask` makes one. */
 export type Mask = number;
 const MASK_BITS = 32;
 
@@ -141,22 +141,11 @@ export class RowReader {
     return countFields(fields & this.fieldsWithValues);
   }
 
-  /** Those of some fields that have this value in the loaded record, as a number or as text. */
-  findEqual(fields: Mask, value: unknown): Mask {
-    let equal = 0;
-    for (let left = fields; left !== 0; left &= left - 1) {
-      const slot = 31 - Math.clz32(left & -left);
-      const given = this.#values[slot];
-      if (typeof given !== 'object' && typeof value !== 'object' && String(given) === String(value)) equal |= 1 << slot;
-    }
-    return equal;
-  }
-
   get hasAliases(): boolean {
     return this.#aliases.length > 0;
   }
 
-  maskOf(fields: readonly string[]): Mask {
+  toMask(fields: readonly string[]): Mask {
     const slots = fields.flatMap((field) => this.#slotOfField.get(field) ?? []);
     return slots.reduce((mask, slot) => mask | (1 << slot), 0);
   }
@@ -194,7 +183,7 @@ export class RowReader {
   }
 
   /** For a column that has a value: the keys that lead to each field of the loaded record that went into it. */
-  sourcesOf(column: number): string[][] {
+  findSources(column: number): string[][] {
     const { slots, joinedSlots, type } = this.#plans[column]!;
     const first = slots.find((slot) => this.#convert(slot, type) !== null);
     const used = first === undefined ? joinedSlots : [first];

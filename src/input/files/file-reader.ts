@@ -12,7 +12,7 @@ import { Framer, type RecordSink } from '../json/framer.js';
 import { parseMessage } from '../json/parse.js';
 import { betweenCuts, CUT_LOOKBEHIND, startsLikeJson } from '../json/syntax.js';
 import { causeToSkip, isJsonName, isMarker, usualKindOf } from '../names.js';
-import type { Census } from '../records/census.js';
+import type { SampleCounts } from '../records/sample.js';
 import { Fault, MAX_RECORD_BYTES, UnreadableError, WithheldError } from '../reject.js';
 import { ByteStream, type Chunks, exhaust } from '../unpack/byte-stream.js';
 import type { ArchiveEntry } from '../unpack/tar.js';
@@ -40,7 +40,7 @@ export interface ReaderSetup {
   kind: InputKind;
   settings: Settings['read'];
   sink: DocumentSink;
-  newCensus: () => Census;
+  newSample: () => SampleCounts;
 }
 
 /** What came of one stored file, or of one piece of it. */
@@ -105,7 +105,7 @@ export class FileReader {
 
   async #canSplit(head: Buffer): Promise<boolean> {
     const start = { stream: new ByteStream([head]), type: undefined };
-    return isPlainObjects(head) && (await sniff(start, this.setup.newCensus)).form === 'json';
+    return isPlainObjects(head) && (await sniff(start, this.setup.newSample)).form === 'json';
   }
 
   /** If the reading breaks, one finding takes the place of all that came of the item and of the files in it. */
@@ -135,7 +135,7 @@ export class FileReader {
       if (type === 'tar') return await this.#readTar(item, stream);
       if (type === 'zip') return await this.#readZip(isPacked ? await holdInMemory(item, stream) : item, stream);
       const head = await stream.peek(HEAD_BYTES);
-      const { form, cause } = await sniff({ stream, type }, this.setup.newCensus, item.mayBeOtherKind);
+      const { form, cause } = await sniff({ stream, type }, this.setup.newSample, item.mayBeOtherKind);
       if (form === 'json') return await this.#readJson(item, head, stream);
       if (form === 'messages') return await this.#readMessages(item, stream);
       // Damage can make a log look like anything, and only the checksum at the end tells.

@@ -1,7 +1,7 @@
 // The one rule for what is read. It goes by a file's unpacked bytes, and never by its name.
 import { Framer } from '../json/framer.js';
 import { startsLikeJson } from '../json/syntax.js';
-import { type Census, NAMES_A_DATA_FILE } from '../records/census.js';
+import { type SampleCounts, NAMES_A_DATA_FILE } from '../records/sample.js';
 import { MAX_RECORD_BYTES, UnreadableError } from '../reject.js';
 import type { ByteStream } from '../unpack/byte-stream.js';
 import { hasTarMagic, HEAD_BYTES, type Unpacked } from '../unpack/unpack.js';
@@ -36,27 +36,27 @@ export const mayBeManifest = (head: Buffer): boolean => NAMES_A_DATA_FILE.test(h
  */
 export async function sniff(
   { stream, type }: Pick<Unpacked, 'stream' | 'type'>,
-  newCensus: () => Census,
+  newSample: () => SampleCounts,
   mayBeOtherKind = false,
 ): Promise<Content> {
   const head = await stream.peek(HEAD_BYTES);
   if (STARTS_LIKE_RAW_CSV.test(head.toString())) return { form: 'messages' };
   if (startsLikeJson(head)) {
     if (!mayBeOtherKind && !mayBeManifest(head)) return { form: 'json' };
-    const census = await countSample(stream, newCensus, ({ hasObjects }) => hasObjects || !mayBeOtherKind);
-    return census.isOtherJson ? { form: 'other', cause: census.doubt } : { form: 'json' };
+    const counts = await countSample(stream, newSample, ({ hasObjects }) => hasObjects || !mayBeOtherKind);
+    return counts.isOtherJson ? { form: 'other', cause: counts.causeToSkip } : { form: 'json' };
   }
   const start = (await stream.peek(FIRST_SAMPLE_BYTES)).toString();
   // No record is picked out of a binary format. Text can start like one by chance, but has no NUL unless it is framed.
   if (type && start.indexOf('\0') > 0) return { form: 'other', cause: `it is ${type}, which is not read` };
-  const holdsInput = (census: Census): boolean => census.holdsInput(MARKDOWN.test(start));
-  const census = await countSample(stream, newCensus, holdsInput);
-  if (holdsInput(census)) return { form: 'json' };
-  return { form: 'other', cause: explainText(await stream.peek(SECOND_SAMPLE_BYTES), census) };
+  const holdsInput = (counts: SampleCounts): boolean => counts.holdsInput(MARKDOWN.test(start));
+  const counts = await countSample(stream, newSample, holdsInput);
+  if (holdsInput(counts)) return { form: 'json' };
+  return { form: 'other', cause: explainText(await stream.peek(SECOND_SAMPLE_BYTES), counts) };
 }
 
 /** Says why text without records is skipped, or throws if records may have been lost in it. */
-function explainText(sample: Buffer, census: Census): string | undefined {
+function explainText(sample: Buffer, counts: SampleCounts): string | undefined {
   const text = sample.toString();
   if (sample.length < MAX_RECORD_BYTES && text.trim() === '') return undefined;
   if (sample.length !== EMPTY_TAR_BYTES && !sample.some(Boolean))
@@ -65,22 +65,22 @@ function explainText(sample: Buffer, census: Census): string | undefined {
     throw new UnreadableError('it is UTF-16 without a byte-order mark; save it with one, or as UTF-8');
   if (text.startsWith('version https://git-lfs.'))
     return 'it is a Git LFS pointer, and not the file itself; fetch that with git lfs pull';
-  return census.doubt;
+  return counts.causeToSkip;
 }
 
 /** Counts what the start of a stream holds, and takes a longer look if that does not settle the matter. */
 async function countSample(
   stream: ByteStream,
-  newCensus: () => Census,
-  isSettled: (census: Census) => boolean,
+  newSample: () => SampleCounts,
+  isSettled: (counts: SampleCounts) => boolean,
   bytes = FIRST_SAMPLE_BYTES,
-): Promise<Census> {
+): Promise<SampleCounts> {
   const sample = await stream.peek(bytes);
-  const census = newCensus();
-  const framer = new Framer(census, { legacyEncoding: '', recordsAt: census.recordsAt });
+  const counts = newSample();
+  const framer = new Framer(counts, { legacyEncoding: '', recordsAt: counts.recordsAt });
   // A record counts in any encoding, and no value of the sample is kept.
   framer.push(Buffer.from(sample.toString()));
   framer.stop();
   const isLast = bytes === SECOND_SAMPLE_BYTES || sample.length < bytes;
-  return isLast || isSettled(census) ? census : countSample(stream, newCensus, isSettled, SECOND_SAMPLE_BYTES);
+  return isLast || isSettled(counts) ? counts : countSample(stream, newSample, isSettled, SECOND_SAMPLE_BYTES);
 }

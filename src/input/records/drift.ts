@@ -57,7 +57,8 @@ export function describeKeys(keys: Iterable<string>): string {
 }
 
 function describeNonEvents(counts: DocumentCounts, { traits }: TypedReader): string | undefined {
-  const { nonEvents, records, listKeys } = counts;
+  const { records, listKeys } = counts;
+  const nonEvents = counts.nonEvents + (counts.rows === 0 ? counts.unnamedEvents : 0);
   if (nonEvents * 2 <= records && !counts.mayHideRows) return undefined;
   const share = `${formatCount(nonEvents)} of ${countOf(records, 'record')}`;
   const setting = listKeys ? adviseOnList(listKeys) : '--field maps other keys to ours';
@@ -72,7 +73,7 @@ function describeNonEvents(counts: DocumentCounts, { traits }: TypedReader): str
 function describeOtherPages(counts: DocumentCounts, typed: TypedReader): string | undefined {
   const { rows, eventsWithSong, eventsWithLength } = counts;
   if (eventsWithSong === 0) return undefined;
-  const areLikePlays = rows === 0 || (!typed.hasOwnPlayPages && !(counts.filled & typed.fields.maskOf(LENGTH_FIELDS)));
+  const areLikePlays = rows === 0 || (!typed.hasOwnPlayPages && !(counts.filled & typed.fields.toMask(LENGTH_FIELDS)));
   const suspects = areLikePlays ? eventsWithSong : eventsWithLength;
   if (suspects <= (typed.hasOwnPlayPages ? rows : 0)) return undefined;
   const events = `${countOf(suspects, 'event')} that may be plays`;
@@ -81,7 +82,7 @@ function describeOtherPages(counts: DocumentCounts, typed: TypedReader): string 
 
 /** Without a page, every record with a song is a play. A key with a few values that recur may say that some are not. */
 function describeMissingPage({ keys, rows, filled }: DocumentCounts, { fields }: TypedReader): string | undefined {
-  if (keys.size === 0 || filled & fields.maskOf(['page'])) return undefined;
+  if (keys.size === 0 || filled & fields.toMask(['page'])) return undefined;
   const mayNameKinds = ({ texts }: KeyCounts): boolean =>
     texts !== undefined && texts.size > 1 && texts.size < Math.min(rows, MAX_EVENT_KINDS);
   const paths = [...keys.values()].filter(mayNameKinds).map(({ path }) => path);
@@ -146,17 +147,17 @@ function findNewNames(counts: DocumentCounts, typed: TypedReader): Map<ExpectedF
  * moved by having fewer such keys than fields that they lack. Beside a `userId` that is null, only a number counts.
  */
 function findGuestKeys(keys: KeyCounts[], { filled, keyed }: DocumentCounts, { fields }: TypedReader): Set<KeyCounts> {
-  const userFields = fields.maskOf(USER_FIELDS) & (filled | keyed);
+  const userFields = fields.toMask(USER_FIELDS) & (filled | keyed);
   const ofGuests = keys.filter(({ filledBeside }) => !(filledBeside & userFields));
   const mayHaveMoved = ({ keyedBeside, sample }: KeyCounts): boolean =>
-    !(keyedBeside & fields.maskOf(['userId'])) || isNumeric(sample);
+    !(keyedBeside & fields.toMask(['userId'])) || isNumeric(sample);
   return new Set(ofGuests.filter(mayHaveMoved).length < countFields(userFields) ? ofGuests : []);
 }
 
-const isNumeric = (sample: unknown): boolean => typeof toDouble(sample) === 'number';
+const isNumeric = (sample: string | undefined): boolean => typeof toDouble(sample) === 'number';
 
 /** Names the keys, and for each field the one that can be told to be its new name, by its own name or by its type. */
-function adviseOnKeys(fields: readonly ExpectedField[], samples: ReadonlyMap<string, unknown>): string {
+function adviseOnKeys(fields: readonly ExpectedField[], samples: ReadonlyMap<string, string>): string {
   if (samples.size === 0) return '';
   const paths = [...samples.keys()];
   const fits = ({ type }: ExpectedField, path: string): boolean =>

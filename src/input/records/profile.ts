@@ -42,7 +42,7 @@ const YEAR_MS = 365.25 * 86_400_000;
 /** A key in one document, and the fields of the rows that had it. */
 export interface KeyCounts extends SeenKey {
   /** Its first value, which is never shown. */
-  sample: unknown;
+  sample: string;
   /** The fields that some of those rows filled, or had the key of, other than with this key's own value. */
   filledBeside: Mask;
   keyedBeside: Mask;
@@ -64,12 +64,15 @@ export class DocumentCounts {
   /** Those of them that are objects, the fields that the first one filled, and a value of each of their unknown keys. */
   rejectedObjects = 0;
   filledInReject: Mask = ~0;
-  readonly rejectKeys = new Map<string, unknown>();
+  readonly rejectKeys = new Map<string, string>();
   firstFault?: Fault;
   firstLargeFault?: Fault;
 
-  /** Objects that cannot be told to be events, with some of their keys. */
+  /** Objects that cannot be told to be events. */
   nonEvents = 0;
+  /** Events with neither a page nor a song, and with enough unknown keys for a song and an artist. */
+  unnamedEvents = 0;
+  /** What was seen in those two kinds. */
   readonly nonEventKeys = new Set<string>();
   mayHideRows = false;
   holdsEncoded = false;
@@ -100,10 +103,10 @@ export class Profiler {
     const mapped = fieldMap.filter(({ field }) => fields.isInUse(field));
     this.#survey = new KeySurvey(listNamedPaths(mapped, declaredColumnsOf(tablesOf(schema, kind)), omitted), omitted);
     this.#masks = {
-      userId: fields.maskOf(fields.isInUse('userId') ? ['userId'] : []),
-      page: fields.maskOf(fields.isInUse('page') ? ['page'] : []),
-      songOrArtist: fields.maskOf(['song', 'artist']),
-      length: fields.maskOf(LENGTH_FIELDS),
+      userId: fields.toMask(fields.isInUse('userId') ? ['userId'] : []),
+      page: fields.toMask(fields.isInUse('page') ? ['page'] : []),
+      songOrArtist: fields.toMask(['song', 'artist']),
+      length: fields.toMask(LENGTH_FIELDS),
     };
     this.#timeColumn = typed.findColumn(TIME_COLUMN);
     this.#levelColumn = typed.findColumn('level');
@@ -166,7 +169,7 @@ export class Profiler {
     if (document.rejectedObjects++ === 0) document.filledInReject = fields.fieldsWithValues;
     for (const key of fields.unknownKeys) {
       if (document.rejectKeys.size >= MAX_KNOWN_KEYS || key.length > MAX_PATH_CHARS) break;
-      if (!this.#survey.takenPaths.has(key)) document.rejectKeys.set(key, shorten(record.value[key]));
+      if (!this.#survey.takenPaths.has(key)) document.rejectKeys.set(key, toSample(record.value[key]));
     }
   }
 
@@ -199,16 +202,25 @@ export class Profiler {
 
     const { fields } = this.typed;
     const filled = fields.fieldsWithValues;
-    // While a field is being renamed, some rows have its value under both names.
-    const equal = fields.findEqual(filled & ~key.filledBeside, value);
+    const unsettled = filled & ~key.filledBeside;
+    const equal = unsettled && this.#findEqual(unsettled, value);
     key.isInRows = true;
     key.filledBeside |= filled & ~equal;
     key.keyedBeside |= fields.fieldsWithKeys & ~equal;
     key.alwaysFilled &= filled;
-    if (typeof value === 'string' && (this.#masks.page & ~filled) !== 0) {
-      key.texts ??= new Set();
-      if (key.texts.size < MAX_EVENT_KINDS) key.texts.add(value.slice(0, MAX_PATH_CHARS));
-    }
+    const lacksPage = (this.#masks.page & ~filled) !== 0;
+    if (lacksPage && typeof value === 'string' && (key.texts ??= new Set()).size < MAX_EVENT_KINDS)
+      key.texts.add(toSample(value));
+  }
+
+  /** Those of some fields that have this value. While a field is being renamed, some rows have it under both names. */
+  #findEqual(some: Mask, value: unknown): Mask {
+    const { expectedFields, fields } = this.typed;
+    const sample = toSample(value);
+    const equal = expectedFields.filter(
+      ({ name, sources }) => some & sources && toSample(fields.given(name)) === sample,
+    );
+    return sample === '' ? 0 : equal.reduce((mask, { sources }) => mask | sources, 0);
   }
 
   #addKey(path: string, value: unknown): KeyCounts | undefined {
@@ -217,16 +229,8 @@ export class Profiler {
       this.#survey.hasMoreKeys = true;
       return undefined;
     }
-    const type = findType(value);
-    const key = {
-      path,
-      type,
-      isInRows: false,
-      sample: shorten(value),
-      filledBeside: 0,
-      keyedBeside: 0,
-      alwaysFilled: ~0,
-    };
+    const masks = { filledBeside: 0, keyedBeside: 0, alwaysFilled: ~0 };
+    const key = { path, type: findType(value), isInRows: false, sample: toSample(value), ...masks };
     keys.set(path, key);
     return key;
   }
@@ -246,17 +250,24 @@ export class Profiler {
 
   /** An event with a page is what it says, unless it holds a list of plays. Any other object may be a play in disguise. */
   #searchForRows(record: JsonObject, isEvent: boolean): void {
-    const { document, typed } = this;
+    const { document } = this;
+    const { fields, playPages } = this.typed;
     const listKeys = this.#findListOfRows(record);
     if (listKeys) return this.#countNonEvent(record, listKeys, true);
-    if (isEvent && typed.fields.given('page') !== undefined) return;
+    if (isEvent && fields.given('page') !== undefined) return;
     const json = JSON.stringify(record);
     const isWide = !isEvent && Object.keys(record).length >= KEYS_OF_AN_EVENT;
+    const isUnnamed = isEvent && fields.unknownKeys.length >= 2;
+    const hasLength = isUnnamed && fields.countPresent(this.#masks.length) > 0;
     const isEncoded = HAS_ENCODED_TEXT.test(json);
-    const mayHideRows =
-      isWide || isEncoded || HAS_SONG.test(json) || typed.playPages.some((page) => json.includes(page));
+    const mentionsPlay = HAS_SONG.test(json) || playPages.some((page) => json.includes(page));
+    const mayHideRows = isWide || hasLength || isEncoded || mentionsPlay;
     document.holdsEncoded ||= isEncoded;
     if (mayHideRows || !isEvent) this.#countNonEvent(record, findList(record), mayHideRows);
+    else if (isUnnamed) {
+      document.unnamedEvents++;
+      this.#noteKeys(record);
+    }
   }
 
   #findListOfRows(record: JsonObject): string[] | undefined {
@@ -272,8 +283,12 @@ export class Profiler {
     document.nonEvents++;
     document.mayHideRows ||= mayHideRows;
     document.listKeys ??= listKeys;
-    for (const key in record)
-      if (document.nonEventKeys.size < MAX_KNOWN_KEYS) document.nonEventKeys.add(key.slice(0, MAX_PATH_CHARS));
+    this.#noteKeys(record);
+  }
+
+  #noteKeys(record: JsonObject): void {
+    const keys = this.document.nonEventKeys;
+    for (const key in record) if (keys.size < MAX_KNOWN_KEYS && key.length <= MAX_PATH_CHARS) keys.add(key);
   }
 
   #countTime(ms: number): void {
@@ -296,6 +311,8 @@ export class Profiler {
   }
 }
 
-/** Enough of a value to tell which type of column could take it. */
-const shorten = (value: unknown): unknown =>
-  typeof value === 'object' ? null : String(value).slice(0, MAX_PATH_CHARS);
+/** A value as text, to be compared or to have its type told. It is empty for a long one, as it is held in memory. */
+function toSample(value: unknown): string {
+  const text = typeof value === 'string' || typeof value === 'number' ? String(value) : '';
+  return text.length <= MAX_PATH_CHARS ? text : '';
+}

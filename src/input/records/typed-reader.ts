@@ -98,16 +98,16 @@ export class TypedReader {
     this.columns = recordColumnsOf(schema, kind);
     this.playPages = kind === 'logs' ? playPagesOf(read.playPages) : [];
     this.levels = this.columns[this.findColumn('level')]?.spellings ?? [];
-    this.fieldMap = fieldMapOf(schema, read);
+    this.fieldMap = resolveFieldMap(schema, read);
     this.omitted = new OmittedFields(read.omitFields);
-    const builtIn = builtInColumnsOf(schema, kind).map((column) =>
+    const builtIn = listBuiltInColumns(schema, kind).map((column) =>
       column === PAGE_COLUMN ? { ...column, spellings: this.playPages } : column,
     );
     this.fields = new RowReader(builtIn, this.fieldMap, traits.unused, read.inputTimeZone);
     this.probe = new RowReader(builtIn, this.fieldMap, traits.unused, read.inputTimeZone);
-    this.anchors = this.fields.maskOf(traits.anchors);
-    this.signs = this.fields.maskOf(traits.signs);
-    this.rowSigns = this.fields.maskOf(traits.rowSigns);
+    this.anchors = this.fields.toMask(traits.anchors);
+    this.signs = this.fields.toMask(traits.signs);
+    this.rowSigns = this.fields.toMask(traits.rowSigns);
     this.expectedFields = this.#listExpectedFields();
     this.#titleColumn = this.findColumn('song_title');
     const folders = kind === 'songs' ? mainTableOf(schema, kind).partitionBy : [];
@@ -137,7 +137,7 @@ export class TypedReader {
     for (const column of [...this.columns, PAGE_COLUMN]) {
       const name = column.from![0]!;
       if (expected.has(name) || OFTEN_EMPTY.includes(name) || !this.fields.isInUse(name)) continue;
-      const sources = this.fields.maskOf(listFields([column]));
+      const sources = this.fields.toMask(listFields([column]));
       expected.set(name, { name, type: column.type, isRequired: column.required === true, sources });
     }
     return [...expected.values()];
@@ -157,18 +157,18 @@ function checkFolderName({ name }: Column, value: Value): void {
 }
 
 /** The built-in columns of a whole record, in the order of a typed reader's `fields`. */
-export const builtInColumnsOf = (schema: Schema, input: InputKind): Column[] => [
+export const listBuiltInColumns = (schema: Schema, input: InputKind): Column[] => [
   ...recordColumnsOf(schema, input),
   ...(input === 'logs' ? [PAGE_COLUMN, ...EVENT_DETAILS] : []),
 ];
 
 const listInputColumns = (schema: Schema): Column[] => [
-  ...builtInColumnsOf(schema, 'logs'),
-  ...builtInColumnsOf(schema, 'songs'),
+  ...listBuiltInColumns(schema, 'logs'),
+  ...listBuiltInColumns(schema, 'songs'),
 ];
 
 /** Where our fields come from. Throws a UsageError for a wrong `--field` or `--omit-field`. */
-export function fieldMapOf(schema: Schema, read: Pick<Settings['read'], 'fields' | 'omitFields'>): FieldMap {
+export function resolveFieldMap(schema: Schema, read: Pick<Settings['read'], 'fields' | 'omitFields'>): FieldMap {
   const fieldMap = parseFieldMap(schema, read.fields);
   const omitted = new OmittedFields(read.omitFields);
   for (const field of NEVER_OMITTED) {

@@ -14,7 +14,7 @@ import { EXTRA_COLUMN, PAGE_COLUMN, USUAL_PLAY_PAGE } from '../../tables/events.
 import type { Schema } from '../../tables/schema.js';
 import type { Column, InputKind, Value } from '../../tables/table.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '../json/parse.js';
-import { builtInColumnsOf, type TypedReader } from './typed-reader.js';
+import { listBuiltInColumns, type TypedReader } from './typed-reader.js';
 import { ENVELOPE_FIELDS, withoutPart } from '../fields/paths.js';
 import type { Mask, RowReader } from '../fields/row-reader.js';
 import { isPlainMilliseconds } from '../fields/times.js';
@@ -24,8 +24,8 @@ const ORIGINALS_COLUMN: Column = { name: 'originals', type: 'string', doc: 'What
 /** The logs have it as text, though its column is a number. */
 const TEXT_OF_A_NUMBER = 'userId';
 
-export const wholeRecordColumnsOf = (schema: Schema, input: InputKind): Column[] => [
-  ...builtInColumnsOf(schema, input),
+export const listWholeRecordColumns = (schema: Schema, input: InputKind): Column[] => [
+  ...listBuiltInColumns(schema, input),
   EXTRA_COLUMN,
   ORIGINALS_COLUMN,
 ];
@@ -60,8 +60,8 @@ export class WholeRecordReader {
     { schema, kind, fields }: TypedReader,
     private readonly declared: DeclaredReader,
   ) {
-    const builtIn = builtInColumnsOf(schema, kind);
-    this.columns = [...wholeRecordColumnsOf(schema, kind), ...declared.columns];
+    const builtIn = listBuiltInColumns(schema, kind);
+    this.columns = [...listWholeRecordColumns(schema, kind), ...declared.columns];
     this.#row = this.columns.map(() => null);
     this.#fields = fields;
     this.#ownFields = listOwnFields(builtIn);
@@ -126,7 +126,7 @@ export class WholeRecordReader {
     const mayTakeOthers = this.#fields.hasAliases
       ? this.#ownFields.filter(({ column }) => row[column] !== null)
       : derived;
-    const taken = mayTakeOthers.flatMap(({ column }) => this.#fields.sourcesOf(column));
+    const taken = mayTakeOthers.flatMap(({ column }) => this.#fields.findSources(column));
     const member = (key: string, value: unknown): string =>
       `${JSON.stringify(toPortableKey(key))}:${jsonAsWritten(record, [key], value)}`;
     const extra: string[] = [];
@@ -150,8 +150,8 @@ const isTextOf = (number: Value, given: unknown): boolean => number !== null && 
 
 /** Gives the JSON of each of some stored records. Where a key comes twice, the later one counts. */
 export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (row: number) => string {
-  const columns = builtInColumnsOf(schema, input);
-  const batch = stored.as(wholeRecordColumnsOf(schema, input).map(({ name, type }) => ({ name, type })));
+  const columns = listBuiltInColumns(schema, input);
+  const batch = stored.as(listWholeRecordColumns(schema, input).map(({ name, type }) => ({ name, type })));
   const ownFields = listOwnFields(columns);
   const objects = [batch.text(EXTRA_COLUMN.name), batch.text(ORIGINALS_COLUMN.name)];
   return (row) => {
@@ -185,7 +185,7 @@ export function recordOfColumns(schema: Schema, input: InputKind, row: Record<st
     const isInExtra = field !== undefined && extra.includes(`${JSON.stringify(field.split('.')[0])}:`);
     if (field !== undefined && !isInExtra) add(field, value, type === 'timestamp');
   }
-  for (const { name, from, type } of builtInColumnsOf(schema, input).toReversed())
+  for (const { name, from, type } of listBuiltInColumns(schema, input).toReversed())
     add(from![0]!, row[name], type === 'timestamp');
   return `{${members.join()}}`;
 }

@@ -6,7 +6,7 @@
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';
-import { wholeRecordColumnsOf } from '../../input/records/whole-record.js';
+import { listWholeRecordColumns } from '../../input/records/whole-record.js';
 import { type Builder, buildersOf, type KeyBuilder, mainBuilderOf } from '../../tables/builders.js';
 import { PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
 import { declaredColumnsOf, mainTableOf, type Schema, tablesOf } from '../../tables/schema.js';
@@ -73,7 +73,7 @@ const idKeys = (ids: TextVector): Float64Array => keysOfText(ids, (id) => crc32(
 export function rowStream(schema: Schema, input: InputKind): Stream {
   const stream = streamOf(mainBuilderOf(schema, input));
   const columns = [
-    ...wholeRecordColumnsOf(schema, input),
+    ...listWholeRecordColumns(schema, input),
     ...declaredColumnsOf(tablesOf(schema, input)),
     ...(input === 'logs' ? [PARTIAL_COLUMN, TWIN_COLUMN] : []),
     ...(stream.hashedColumn ? [HASH_COLUMN] : []),

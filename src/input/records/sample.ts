@@ -1,3 +1,4 @@
+// Counts what the start of a file holds, to tell whether the file is input.
 import { Path } from '../fields/paths.js';
 import type { RecordSink } from '../json/framer.js';
 import type { JsonRecord } from '../json/parse.js';
@@ -14,8 +15,7 @@ const FEW_ENTRIES = 3;
 /** The end of a JSON string that is the name of a data file. */
 export const NAMES_A_DATA_FILE = /\.(jsonl?|ndjson|csv|parquet|avro|gz|zst|bz2|zip|tar)"/;
 
-/** Counts what a sample of a file holds, to tell whether the file is input. */
-export class Census implements RecordSink {
+export class SampleCounts implements RecordSink {
   #ours = 0;
   #others = 0;
   /** Of the others, those that are records of the other kind, and the distinct data files that they describe. */
@@ -50,8 +50,8 @@ export class Census implements RecordSink {
     return this.#ours > mostExamples || (this.#ours > 0 && this.#ours >= this.#textLines);
   }
 
-  /** What speaks against the file. */
-  get doubt(): string {
+  /** Why the file is not read, if it is not. */
+  get causeToSkip(): string {
     const plural = `${this.typed.traits.nouns.record}s`;
     if (this.#ours > 0) return `it is mostly other text, so the ${plural} in it are taken for examples`;
     if (this.#others === 0) return `it holds no ${plural} in JSON`;
