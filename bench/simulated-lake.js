@@ -9,7 +9,7 @@ import { FORMAT } from '#src/ledger/commits/own-files.js';
 import { fileName, stagedKey } from '#src/ledger/commits/staging.js';
 import { Ledger } from '#src/ledger/ledger.js';
 import { mappingOf, REWRITTEN } from '#src/ledger/row-files/mapping.js';
-import { readTaskFile } from '#src/runner/tasks/task-files.js';
+import { readTaskFile } from '#src/runner/tasks.js';
 import { FolderStore } from '#src/store/folder.js';
 import { runTask } from '#src/worker.js';
 import { runJob } from '../test/support/pipeline.js';

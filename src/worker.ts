@@ -17,8 +17,14 @@ import { collectJoinKeys, findImpact, matchSongs } from './reducer/join/match.js
 import { combineLatest } from './reducer/latest-by-key.js';
 import { reducePartition } from './reducer/reduce.js';
 import type { TaskRef } from './runner/runner.js';
-import { readTaskFile } from './runner/tasks/task-files.js';
-import type { ResultOf, Stage, TaskContext, TaskOutcome, UnitOf } from './runner/tasks/tasks.js';
+import {
+  readTaskFile,
+  type ResultOf,
+  type Stage,
+  type TaskContext,
+  type TaskOutcome,
+  type UnitOf,
+} from './runner/tasks.js';
 import { serve } from './runner/thread.js';
 import { Stores } from './store/stores.js';
 
@@ -37,7 +43,7 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
   collect: collectJoinKeys,
   match: matchSongs,
   reduce: reducePartition,
-  publish: async ({ lake, staging }, { files }) => ({ lost: await placeFiles(lake, staging, files) }),
+  publish: async ({ lake, staging }, files) => ({ lost: await placeFiles(lake, staging, files) }),
 };
 
 /** What a worker does, in a thread or in a pod. A retry skips the units that an earlier attempt finished. */
@@ -64,11 +70,7 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
   }
 }
 
-async function attempt<S extends Stage>(
-  context: TaskContext,
-  stage: S,
-  unit: UnitOf<S>,
-): Promise<Omit<TaskOutcome<S>, 'requests'>> {
+async function attempt<S extends Stage>(context: TaskContext, stage: S, unit: UnitOf<S>): Promise<TaskOutcome<S>> {
   try {
     return { result: await WORK[stage](context, unit) };
   } catch (error) {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { CHECKS, severityOf } from '#src/controller/checks/severity.js';
+import { CHECKS, severityOf } from '#src/controller/checks/checks.js';
 import { newDrainReport } from '#src/telemetry/drain-report.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
 import { ROOT } from './support/process.js';

@@ -39,11 +39,12 @@ export const check = defineCommand<{ drain?: boolean }>({
 });
 
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
-  const { describeNoLogs, findInput, listSources, openOutput } = await import('../controller/list.js');
+  const { describeNoLogs, findInput, listSources } = await import('../controller/list.js');
+  const { openOutput } = await import('../controller/begin-run.js');
   const { setupOfRun } = await import('../controller/context.js');
   const { placeOf } = await import('../input/discover.js');
   const { checkCatalog } = await import('../controller/catalog.js');
-  const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
+  const { readSqlChecks } = await import('../controller/checks/checks.js');
   const { newestRefusal } = await import('../ledger/refusal.js');
 
   const lake = await openOutput(stores, settings);

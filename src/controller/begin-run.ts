@@ -1,23 +1,36 @@
 // Settles all that a command needs to know before it changes a lake.
-import { asRemembered, changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
+import { changedKeys, type Remembered } from '../config/remembered.js';
+import type { Settings } from '../config/schema.js';
+import { UsageError } from '../errors.js';
 import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import { toInt64 } from '../input/values.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
-import { readLedgerSources, readRefusal } from '../ledger/refusal.js';
+import { newestRefusal, readLedgerSources, readRefusal } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
 import { keepingAllEvents, retentionAt, undoAfter } from '../ledger/retention.js';
 import { inspectForWriting, publishLatest } from '../publish/inspect.js';
+import { canonical } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { CatalogUpdater } from './catalog.js';
-import { letsPass } from './checks/severity.js';
-import { makeSetup, type Run, type RunOptions, type Setup } from './context.js';
-import { Reporter } from './reporter.js';
+import type { Stores } from '../store/stores.js';
+import { HOUR_MS } from '../tables/calendar.js';
+import { CatalogUpdater, refuseGlueOnDisk } from './catalog.js';
+import { letsPass, readSqlChecks } from './checks/checks.js';
+import {
+  makeSetup,
+  openTelemetry,
+  type Run,
+  type RunOptions,
+  type Setup,
+  setupOfRun,
+  type Telemetry,
+  withoutErased,
+} from './context.js';
+import { findInput, refuseDisk } from './list.js';
 
 export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | 'meets' | 'inspection'>> {
-  lake: Store;
   /** The newest commit, which is published. */
   last: Commit | undefined;
   cause: Cause;
@@ -32,7 +45,35 @@ export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | '
 
 /** What a command has while it holds the lock. */
 export interface Locked extends RunOptions {
+  lake: Store;
   catalog: CatalogUpdater;
+  telemetry: Telemetry;
+}
+
+/** Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written. */
+export async function openOutput(stores: Stores, given: Settings): Promise<Store> {
+  if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
+  if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
+  const lake = await stores.open(given.output);
+  await refuseGlueOnDisk({ settings: given, stores }, lake);
+  if (!(await hasStoredRows(lake))) {
+    const setup = setupOfRun(given, undefined);
+    await readSqlChecks(setup.settings);
+    await findInput(stores, setup, { given, hasRows: false });
+  }
+  return lake;
+}
+
+async function hasStoredRows(lake: Store): Promise<boolean> {
+  const log = new LakeLog(lake);
+  try {
+    return (
+      (await lake.stat(log.noteKey)) !== undefined || (await log.has(1)) || (await newestRefusal(lake, undefined)) > 0
+    );
+  } catch {
+    // Trying to write there gives the better message.
+    return false;
+  }
 }
 
 /** Runs `work` under the lake's lock, with a signal that also fires if the lock is lost. */
@@ -44,8 +85,9 @@ export function whileLocked<T>(
 ): Promise<T> {
   const { settings, report, log, signal } = options;
   const lock = { settings: settings.lock, runId: report.runId, log, signal };
-  const catalog = new CatalogUpdater(options, new Reporter(options), lake, isRun);
-  return withLock(lake, lock, (signal) => work({ ...options, signal, catalog }));
+  const telemetry = openTelemetry(options);
+  const catalog = new CatalogUpdater(options, telemetry, lake, isRun);
+  return withLock(lake, lock, (signal) => work({ ...options, signal, lake, catalog, telemetry }));
 }
 
 /** Runs `work` under the lock of a lake that has stored something, with its newest commit published. */
@@ -56,10 +98,10 @@ export async function whileEditing<T>(
 ): Promise<T> {
   await readLedgerSources(lake); // Leaves no lock in a place that is not a lake.
   await lake.checkWritable();
-  return whileLocked(options, lake, async (locked) => work(locked, await finishPublishing(locked, lake)));
+  return whileLocked(options, lake, async (locked) => work(locked, await finishPublishing(locked)));
 }
 
-export function finishPublishing({ settings, signal, catalog }: Locked, lake: Store): Promise<Commit | undefined> {
+export function finishPublishing({ settings, signal, lake, catalog }: Locked): Promise<Commit | undefined> {
   return publishLatest(lake, { catalog: catalog.unlessLeft, overwrite: letsPass('foreign_files', settings) }, signal);
 }
 
@@ -69,11 +111,10 @@ export function findUnerased(lists: readonly ErasedList[], last: Commit | undefi
   return [...new Set([...marksNewTo(last, marksIn(lists)), ...marksIn(askedAgain)])];
 }
 
-/** For a caller that holds the lock. */
-export async function beginRun(options: Locked, reporter: Reporter, beginning: Beginning): Promise<Run> {
-  const { stores, runner, signal, catalog } = options;
+export async function beginRun(options: Locked, beginning: Beginning): Promise<Run> {
+  const { lake, runner, signal, catalog, telemetry } = options;
   const { runId, startedAt } = options.report;
-  const { lake, last, cause, restores } = beginning;
+  const { last, cause, restores } = beginning;
   const lists = beginning.erasedLists ?? (await readErasedLists(lake));
   const marks = marksIn(lists);
   const remembered = await catalog.withPlace(beginning.remembered ?? last?.settings ?? {}, last);
@@ -84,10 +125,12 @@ export async function beginRun(options: Locked, reporter: Reporter, beginning: B
   const erasing = [...new Set([...unerased, ...(beginning.erasingAgain ?? [])])];
 
   const inspection =
-    beginning.inspection ?? (await reporter.timed('inspect', () => inspectForWriting(lake, last, setup)));
+    beginning.inspection ?? (await telemetry.timed('inspect', () => inspectForWriting(lake, last, setup)));
   await runner.adopt(signal);
-  const inventory = await reporter.timed('inspect', () => Inventory.list(lake));
+  const inventory = await telemetry.timed('inspect', () => Inventory.list(lake));
   const nowMs = Date.now();
+  // A clock that has fallen behind must not put all new events in the future.
+  const latestMs = Math.max(nowMs, Date.parse(inspection.commit?.createdAt ?? '') || 0);
   const changesFields = changedKeys(last?.settings ?? {}, setup.remembered).includes('read.fields');
   const recent = undoAfter(last, settings.undo.days, nowMs);
   const undo = changesFields ? keepingAllEvents(recent) : recent;
@@ -96,15 +139,11 @@ export async function beginRun(options: Locked, reporter: Reporter, beginning: B
       ? retentionAt(nowMs, settings.retention.months, undo, changesFields ? undefined : last)
       : { keepsFromMs: beginning.keepsFromMs ?? last?.keepsFromMs ?? 0, storesFromMs: 0 };
   return {
+    ...options,
     ...setup,
-    stores,
-    runner,
-    signal,
-    telemetry: reporter,
     startedAt,
     nowMs,
-    lake,
-    catalog,
+    futureFromMs: latestMs + settings.checks.maxAheadHours * HOUR_MS + 1,
     inspection,
     inventory,
     cause,
@@ -118,14 +157,8 @@ export async function beginRun(options: Locked, reporter: Reporter, beginning: B
     isOmitting: omitsMore(setup.remembered, last),
     accepted: beginning.accepted ?? last?.accepted ?? {},
     meets: { ...beginning.meets, ...(unerased.length > 0 && { erase: [] }) },
+    letsPass: (check) => letsPass(check, settings),
   };
-}
-
-/** An erased user has no rows to exclude, and their id must not stay in the lake. */
-export function withoutErased(remembered: Remembered, marks: readonly string[]): Remembered {
-  const erased = new ErasedUsers(marks);
-  const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(toInt64(id)));
-  return asRemembered({ ...remembered, excludeUsers });
 }
 
 /** The keys of earlier erasures stay, or a change of `--field` would bring those users back as guests. */

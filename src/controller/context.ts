@@ -1,27 +1,36 @@
-import type { Counts } from '../collections.js';
-import { mergeSettings, type Remembered, withRemembered } from '../config/remembered.js';
+// What every step of a command has at hand: its settings, merged with the lake's, and the lake as it was found.
+import {
+  asRemembered,
+  mergeSettings,
+  type Remembered,
+  rememberedEntries,
+  withRemembered,
+} from '../config/remembered.js';
 import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { fieldMapOf } from '../input/rows/field-map.js';
+import { toInt64 } from '../input/values.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
-import type { ErasedUsers } from '../ledger/erased-users.js';
+import { ErasedUsers } from '../ledger/erased-users.js';
 import type { Inventory } from '../ledger/inventory.js';
 import type { Refusal } from '../ledger/refusal.js';
 import type { Retention } from '../ledger/retention.js';
+import type { SpanEditor } from '../ledger/spans.js';
 import type { Catalog } from '../publish/catalog/catalog.js';
 import { glueDatabaseOf } from '../publish/catalog/declared-tables.js';
 import { formatsIn, listOfFormats } from '../publish/formats.js';
 import type { Inspection } from '../publish/inspect.js';
 import type { Runner } from '../runner/runner.js';
-import type { Stage } from '../runner/tasks/tasks.js';
+import type { Stage } from '../runner/tasks.js';
 import type { Store } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { events } from '../tables/events.js';
 import { withFieldIds } from '../tables/field-ids.js';
 import { type Schema, schemaOf } from '../tables/schema.js';
 import type { Log } from '../telemetry/log.js';
+import { timed, warn } from '../telemetry/report.js';
 import type { RunReport } from '../telemetry/run-report.js';
 
 export interface RunOptions {
@@ -33,24 +42,19 @@ export interface RunOptions {
   report: RunReport;
 }
 
-/** What a stage can tell the outside while it works. Nothing can be read back. */
+/** What a step can tell the outside while it works. */
 export interface Telemetry {
   warn(message: string): void;
   /** Adds the time that `work` takes to a stage's. */
   timed<T>(stage: TimedStage, work: () => T | Promise<T>): Promise<T>;
-  /** For S3 requests that workers made. */
-  countRequests(requests: Counts): void;
 }
 
-export type TimedStage =
-  | 'inspect'
-  | 'list'
-  | 'plan'
-  | 'check'
-  | 'commit'
-  | 'sweep'
-  | 'catalog'
-  | Exclude<Stage, 'impact' | 'collect' | 'count' | 'copy' | 'combine'>;
+type TimedStage = Stage | 'inspect' | 'list' | 'plan' | 'check' | 'commit' | 'sweep' | 'catalog';
+
+export const openTelemetry = (options: RunOptions): Telemetry => ({
+  warn: (message) => warn(options, message),
+  timed: (stage, work) => timed(options.report, stage, work),
+});
 
 /** What follows from the settings that a lake is to remember. */
 export interface Setup {
@@ -62,10 +66,12 @@ export interface Setup {
 }
 
 /** What is settled once the lock is held. It does not change, and each stage takes the fields that it needs. */
-export interface Run extends Setup, Pick<RunOptions, 'stores' | 'runner' | 'signal'> {
+export interface Run extends Setup, RunOptions {
   telemetry: Telemetry;
   startedAt: string;
   nowMs: number;
+  /** Events from this time on are rejected. */
+  futureFromMs: number;
   lake: Store;
   catalog: Catalog;
   inspection: Inspection;
@@ -89,6 +95,16 @@ export interface Run extends Setup, Pick<RunOptions, 'stores' | 'runner' | 'sign
   restores?: number;
   /** The requests that its commit meets, with the keys of their files. */
   meets: Partial<Record<RequestKind, string[]>>;
+  /** Whether the command would go on if a check failed. */
+  letsPass(check: EarlyCheck): boolean;
+}
+
+/** The checks whose severity decides something before they are judged. */
+export type EarlyCheck = 'foreign_files' | 'lost_settings' | 'shrink';
+
+/** One try at staging a commit. There is another whenever damage is found, with an inventory that lacks those files. */
+export interface Round extends Run {
+  editor: SpanEditor;
 }
 
 /** @param last The lake's newest commit. */
@@ -125,6 +141,13 @@ export function tableSettingsIn({ parquet, repairText, formats, plan, excludeUse
     excludedUsers: itemsOf(excludeUsers).sort(),
     deliveryFields: commaItemsOf(read.deliveryFields),
   };
+}
+
+/** An erased user has no rows to exclude, and their id must not stay in the lake. */
+export function withoutErased(remembered: Remembered, marks: readonly string[]): Remembered {
+  const erased = new ErasedUsers(marks);
+  const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(toInt64(id)));
+  return asRemembered({ ...remembered, excludeUsers });
 }
 
 /** What a lake remembers of the way to its input on S3. */

@@ -15,9 +15,10 @@ import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../ledg
 import type { ByteRange } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { openOutput } from './begin-run.js';
 import { setupOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNoLogs, findInput, listSources, openOutput } from './list.js';
+import { describeNoLogs, findInput, listSources } from './list.js';
 import { describeFiles, describeSlice, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;

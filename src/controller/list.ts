@@ -1,53 +1,24 @@
+// Finds and lists the input of a run, and refuses locations that cannot work.
 import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
 import { INPUT_KINDS, usualKindOf } from '../input/names.js';
-import { LakeLog } from '../ledger/commits/log.js';
-import { newestRefusal } from '../ledger/refusal.js';
 import { Listed } from '../ledger/unread.js';
 import { isInOwnFolders } from '../publish/own-folders.js';
 import { canonical, isWithin } from '../store/location.js';
-import { locate, type Store } from '../store/store.js';
+import { locate } from '../store/store.js';
 import type { Stores } from '../store/stores.js';
 import { describeFinding } from '../telemetry/findings.js';
 import { countOf } from '../text.js';
-import { refuseGlueOnDisk } from './catalog.js';
-import { readSqlChecks } from './checks/sql-checks.js';
-import { inputAccessIn, type Run, type Setup, setupOfRun } from './context.js';
+import { inputAccessIn, type Run, type Setup } from './context.js';
 
 export const whereLogsLie = (listings: readonly Listing[]): string =>
   listings
     .filter(({ kind }) => kind === 'logs')
     .map(placeOf)
     .join(' and ') || 'the input';
-
-/** Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written. */
-export async function openOutput(stores: Stores, given: Settings): Promise<Store> {
-  if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
-  if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
-  const lake = await stores.open(given.output);
-  await refuseGlueOnDisk({ settings: given, stores }, lake);
-  if (!(await hasStoredRows(lake))) {
-    const setup = setupOfRun(given, undefined);
-    await readSqlChecks(setup.settings);
-    await findInput(stores, setup, { given, hasRows: false });
-  }
-  return lake;
-}
-
-async function hasStoredRows(lake: Store): Promise<boolean> {
-  const log = new LakeLog(lake);
-  try {
-    return (
-      (await lake.stat(log.noteKey)) !== undefined || (await log.has(1)) || (await newestRefusal(lake, undefined)) > 0
-    );
-  } catch {
-    // Trying to write there gives the better message.
-    return false;
-  }
-}
 
 /** @param hasRows Whether the lake has stored any. Unless those go with their input, the input may then be gone. */
 export async function findInput(
@@ -72,7 +43,7 @@ export async function findInput(
   return sources;
 }
 
-function refuseDisk(places: readonly string[]): void {
+export function refuseDisk(places: readonly string[]): void {
   if (places.every((place) => place.startsWith('s3://'))) return;
   throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
 }
@@ -91,7 +62,11 @@ export function describeNoLogs({ listings }: Listed): string | undefined {
   return `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`;
 }
 
-export async function listInput({ stores, settings, telemetry }: Run, sources: readonly Source[]): Promise<Listed> {
+/** @param given The settings without those of the lake. */
+export async function listInput(run: Run, given: Settings): Promise<Listed> {
+  const { stores, settings, telemetry, inspection, refusal } = run;
+  const sources = await findInput(stores, run, { given, hasRows: (inspection.commit ?? refusal) !== undefined });
+  run.report.input = sources.map(placeOf);
   const listed = await listSources(stores, sources);
   for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
   if (describeNoLogs(listed)) telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);

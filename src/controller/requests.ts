@@ -22,9 +22,8 @@ import type { FileEntry } from '../ledger/segment.js';
 import { findStillThere } from '../ledger/unread.js';
 import type { Store } from '../store/store.js';
 import { countOf } from '../text.js';
-import { type Beginning, beginRun, type Locked, withoutErased } from './begin-run.js';
-import { inputAccessIn, type RunOptions } from './context.js';
-import type { Reporter } from './reporter.js';
+import { type Beginning, beginRun, type Locked } from './begin-run.js';
+import { inputAccessIn, type RunOptions, withoutErased } from './context.js';
 import { editLake } from './update-lake.js';
 
 /** The remembered settings that go back with the rows, as they decide which rows the records give. */
@@ -35,17 +34,13 @@ const RESTORED_SETTINGS = [
 ];
 
 /** Makes a commit for each kind of request that `--later` has left. Resolves to the newest commit. */
-export async function meetStoredRequests(
-  options: Locked,
-  reporter: Reporter,
-  lake: Store,
-  newest: Commit | undefined,
-): Promise<Commit | undefined> {
+export async function meetStoredRequests(options: Locked, newest: Commit | undefined): Promise<Commit | undefined> {
+  const { lake, telemetry } = options;
   const { rollback, forget, forgetKeys } = await readRequests(lake, newest);
   let last = newest;
   if (rollback) {
-    last = await commitRequest(options, reporter, { lake, last }, rollback);
-    reporter.warn(`Commit ${last!.number} rolls back to commit ${rollback.to}, as rollback --later asked.`);
+    last = await commitRequest(options, { last }, rollback);
+    telemetry.warn(`Commit ${last!.number} rolls back to commit ${rollback.to}, as rollback --later asked.`);
   }
   if (forget.length === 0) return last;
 
@@ -59,8 +54,8 @@ export async function meetStoredRequests(
     named.map(({ entry }) => entry),
   );
   const request = { places: forget.flatMap(({ places }) => places), versions: gone.map(digestOfVersion) };
-  last = await commitRequest(options, reporter, { lake, last, meets: { forget: forgetKeys } }, request);
-  if (last) reporter.warn(`Commit ${last.number} withdraws the files that forget --later named.`);
+  last = await commitRequest(options, { last, meets: { forget: forgetKeys } }, request);
+  if (last) telemetry.warn(`Commit ${last.number} withdraws the files that forget --later named.`);
   else await lake.remove(forgetKeys);
   return last;
 }
@@ -68,17 +63,17 @@ export async function meetStoredRequests(
 /** Resolves to the newest commit. Any rollback takes the place of one that is stored. */
 export async function commitRequest(
   options: Locked,
-  reporter: Reporter,
-  start: Pick<Beginning, 'lake' | 'last' | 'meets'>,
+  start: Pick<Beginning, 'last' | 'meets'>,
   request: Request,
 ): Promise<Commit | undefined> {
-  const { lake, last } = start;
+  const { lake } = options;
+  const { last } = start;
   let beginning: Beginning = { ...start, cause: 'forget' };
   if (isRollback(request)) {
     const target = await readTarget(lake, last!, request);
     beginning = { ...start, ...target, cause: 'rollback', restores: request.to, meets: { rollback: [ROLLBACK_KEY] } };
   }
-  return editLake(await beginRun(options, reporter, beginning), reporter, (ledger, editor) => {
+  return editLake(await beginRun(options, beginning), (ledger, editor) => {
     if (isRollback(request) && editor.changes.undoFrom > request.to)
       throw new DataError(
         `The ledger of ${lake.location} is not whole, so nothing was rolled back. ${repairAdvice(lake)}`,

@@ -1,87 +1,69 @@
 // The controller plans a run, has workers do it, checks the result, and commits it. `update-lake.ts` has the steps that
-// every command shares: `rows/` updates the stored rows, `input/` reports on the input, `tables/` and `join/` build and
-// commit the tables, and `checks/` audits them in between. `erase`, `forget`, `rollback` and a repair differ from a run
-// only in which rows they make count, and in that no check of the data holds them up.
+// every command shares: `rows/` updates the stored rows, `tables/` builds the tables from them, and `checks/` judges
+// the result. `erase`, `forget`, `rollback` and a repair differ from a run only in which rows they make count, and in
+// that no check of the data holds them up.
 //
 // What always holds:
 // 1. The controller reads no rows but rejects and those that `--check` asks for, so its memory follows the number of files.
-// 2. Stages return values. Only `Reporter` writes to the report, and nothing is decided by reading it.
+// 2. Steps return values. The report is only written, and nothing is decided by reading it.
 // 3. A run can be killed anywhere. The next one finishes its commit, or reuses its work.
-
-import type { Commit } from '../ledger/commits/commit.js';
 import type { Settings } from '../config/schema.js';
 import { JobError, messageOf } from '../errors.js';
-import { readErasedLists } from '../ledger/erased-users.js';
-import { foreignWorkIn, formatsAhead } from '../publish/inspect.js';
-import type { Store } from '../store/store.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { type ErasedList, readErasedLists } from '../ledger/erased-users.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
-import { type Beginning, beginRun, findUnerased, finishPublishing, type Locked, whileLocked } from './begin-run.js';
+import { foreignWorkIn, formatsAhead } from '../publish/inspect.js';
+import { beginRun, findUnerased, finishPublishing, type Locked, openOutput, whileLocked } from './begin-run.js';
 import { auditDraft } from './checks/audit.js';
-import { readSqlChecks } from './checks/sql-checks.js';
-import { type Run, type RunOptions, setupOfRun } from './context.js';
-import type { Dispatcher } from './dispatch.js';
-import { findInput, listInput, openOutput } from './list.js';
-import { storePending } from './pending.js';
-import { Reporter } from './reporter.js';
+import { readSqlChecks } from './checks/checks.js';
+import { storePending } from './commit.js';
+import { type Round, type Run, type RunOptions, setupOfRun } from './context.js';
+import { listInput } from './list.js';
+import { reportNewestCommit, reportNewKeys } from './report.js';
 import { meetStoredRequests } from './requests.js';
 import { followInput } from './rows/follow-input.js';
-import type { Parsed } from './rows/map-stage.js';
-import { editLake, type RowsStage, updateLake } from './update-lake.js';
+import type { Parsed } from './rows/parse-input.js';
+import { editLake, updateLake } from './update-lake.js';
 
-export async function runPipeline(given: RunOptions): Promise<void> {
-  const { settings, stores } = given;
-  const reporter = new Reporter(given);
-  const lake = await openOutput(stores, settings);
+export async function runPipeline(options: RunOptions): Promise<void> {
+  const lake = await openOutput(options.stores, options.settings);
   await lake.checkWritable();
-  reporter.lake(lake);
-
-  await whileLocked(given, lake, (options) => runLocked(options, reporter, lake), { isRun: true });
+  // The report is stored in the lake that it names, so that has to be writable first.
+  options.report.output = lake.location;
+  await whileLocked(options, lake, runLocked, { isRun: true });
 }
 
-async function runLocked(options: Locked, reporter: Reporter, lake: Store): Promise<void> {
-  const { settings, catalog } = options;
-  const newest = await reporter.timed('inspect', () => finishPublishing(options, lake));
-  reporter.newestCommit(newest);
+async function runLocked(locked: Locked): Promise<void> {
+  const { settings, lake, catalog, telemetry } = locked;
+  const newest = await telemetry.timed('inspect', () => finishPublishing(locked));
+  reportNewestCommit(locked, newest);
   const erasedLists = await readErasedLists(lake);
-  const last = await meetRequests(options, reporter, { lake, last: newest, erasedLists });
+  const last = await meetRequests(locked, newest, erasedLists);
   const { remembered } = setupOfRun(settings, last);
-  const run = await beginRun(options, reporter, { lake, last, cause: 'run', remembered, erasedLists });
-  const commit = await loadInput(run, reporter, settings).catch(async (error: unknown) => {
+  const run = await beginRun(locked, { last, cause: 'run', remembered, erasedLists });
+  const commit = await loadInput(run, settings).catch(async (error: unknown) => {
     // Tables that do not follow from the last commit may lack the metadata that it names.
     const isInStep = formatsAhead(run.inspection).length === 0 && !foreignWorkIn(run.inspection);
     if (last && isInStep && isRefusal(error))
-      await catalog.finish(last).catch((fault: unknown) => reporter.warn(messageOf(fault)));
+      await catalog.finish(last).catch((fault: unknown) => telemetry.warn(messageOf(fault)));
     throw error;
   });
   await catalog.finish(commit);
 }
 
 /** @param given The settings without those of the lake. */
-async function loadInput(run: Run, reporter: Reporter, given: Settings): Promise<Commit> {
+async function loadInput(run: Run, given: Settings): Promise<Commit> {
   const sqlChecks = await readSqlChecks(run.settings);
-  const hasRows = (run.inspection.commit ?? run.refusal) !== undefined;
-  const sources = await findInput(run.stores, run, { given, hasRows });
-  reporter.sources(sources);
-  const input = await reporter.timed('list', () => listInput(run, sources));
-
-  let read: { parsed: Parsed; dispatcher: Dispatcher } | undefined;
-  const stageRows: RowsStage = (round) =>
-    followInput(run, reporter, input, { ...round, onParsed: (parsed) => (read = { parsed, ...round }) });
-  return updateLake(run, reporter, stageRows, {
-    audit: (draft, staged) => auditDraft(run, reporter, { draft, staged, sqlChecks }),
+  const listed = await run.telemetry.timed('list', () => listInput(run, given));
+  let read: { round: Round; parsed: Parsed } | undefined;
+  return updateLake(run, (round) => followInput(round, listed, (parsed) => (read = { round, parsed })), {
+    audit: (draft) => auditDraft(run, draft, sqlChecks),
     async onFailure(error) {
       if (!read?.parsed.counts.segments || !isRefusal(error)) return;
       const { segments, keys } = read.parsed;
-      await storePending(
-        run,
-        read.dispatcher,
-        segments
-          .empty()
-          .concat(openLedger(run.lake, { refusal: run.refusal }))
-          .concat(segments),
-        keys,
-      );
-      reporter.newKeys(keys);
+      const earlier = openLedger(run.lake, { refusal: run.refusal });
+      await storePending(read.round, segments.empty().concat(earlier).concat(segments), keys);
+      reportNewKeys(run, keys);
     },
   });
 }
@@ -91,15 +73,14 @@ const isRefusal = (error: unknown): boolean => error instanceof JobError && erro
 
 /** Makes a commit for each kind of request that `--later` has left, so that no check holds them up. */
 async function meetRequests(
-  options: Locked,
-  reporter: Reporter,
-  { lake, last: newest, erasedLists }: Required<Pick<Beginning, 'lake' | 'last' | 'erasedLists'>>,
+  locked: Locked,
+  newest: Commit | undefined,
+  erasedLists: ErasedList[],
 ): Promise<Commit | undefined> {
   let last = newest;
-  if (findUnerased(erasedLists, last).length > 0 && (last ?? (await readRefusal(lake, last)))) {
-    const run = await beginRun(options, reporter, { lake, last, cause: 'erase', erasedLists });
-    last = await editLake(run, reporter);
-    if (last) reporter.warn(`Commit ${last.number} erases the users that erase --later named.`);
+  if (findUnerased(erasedLists, last).length > 0 && (last ?? (await readRefusal(locked.lake, last)))) {
+    last = await editLake(await beginRun(locked, { last, cause: 'erase', erasedLists }));
+    if (last) locked.telemetry.warn(`Commit ${last.number} erases the users that erase --later named.`);
   }
-  return meetStoredRequests(options, reporter, lake, last);
+  return meetStoredRequests(locked, last);
 }

@@ -10,8 +10,7 @@ import { ROWS, SPILLS } from '../ledger/row-files/sections.js';
 import { FORMATS, formatsOf } from '../publish/formats.js';
 import { unlessArchived } from '../store/store.js';
 import { schemaOf } from '../tables/schema.js';
-import { withoutErased } from './begin-run.js';
-import type { Run } from './context.js';
+import { type Run, withoutErased } from './context.js';
 
 const REJECT_LINES: RejectListCodec<ListedReject> = {
   parse: (line) => JSON.parse(line) as ListedReject,

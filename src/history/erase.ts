@@ -2,7 +2,6 @@ import type { Counts } from '../collections.js';
 import { rememberedEntries } from '../config/remembered.js';
 import { beginRun, finishPublishing, whileLocked } from '../controller/begin-run.js';
 import type { RunOptions } from '../controller/context.js';
-import { Reporter } from '../controller/reporter.js';
 import { editLake } from '../controller/update-lake.js';
 import { parseFieldMap } from '../input/rows/field-map.js';
 import type { Commit } from '../ledger/commits/commit.js';
@@ -90,14 +89,10 @@ export async function eraseFromLake(
     await rememberErased(lake, ids, commit && mapsUserId(commit) ? commit.number : undefined);
     if (isDeferred) return { lake: lake.location };
 
-    const reporter = new Reporter(options);
-    const last = await finishPublishing(options, lake);
+    const last = await finishPublishing(options);
     const storedBefore = await countAllEvents(lake).catch(() => 0);
     const erasingAgain = new ErasedUsers().with(ids).marks;
-    const next = await editLake(
-      await beginRun(options, reporter, { lake, last, cause: 'erase', erasingAgain }),
-      reporter,
-    );
+    const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain }));
     if (next) await options.catalog.finish(next);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last))

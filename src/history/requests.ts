@@ -3,7 +3,6 @@
 import { changedKeys, type Remembered } from '../config/remembered.js';
 import { type Locked, whileEditing } from '../controller/begin-run.js';
 import type { EditMode, RunOptions } from '../controller/context.js';
-import { Reporter } from '../controller/reporter.js';
 import { commitRequest, findGone, readTarget } from '../controller/requests.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { noLakeAt } from '../ledger/commits/log.js';
@@ -29,6 +28,7 @@ import { isDiscarded, SpanEditor } from '../ledger/spans.js';
 import { withSnapshot } from '../publish/snapshot.js';
 import type { Store } from '../store/store.js';
 import type { Changes } from '../telemetry/changes.js';
+import { warn } from '../telemetry/report.js';
 
 export interface Rollback extends Omit<RolledBack, 'ledger'> {
   mode: EditMode;
@@ -89,7 +89,7 @@ export async function forgetFiles(
     const gone = await findGone(options, sources.commit, named);
     const found = { ...noFileList(), presentFiles: countIn(named, 'files') - countIn(gone, 'files') };
     for (const entry of gone) addToList(found, entry);
-    if (gone.some(({ hasLostRows }) => hasLostRows)) new Reporter(options).warn(adviseOnRestoredRows(lake));
+    if (gone.some(({ hasLostRows }) => hasLostRows)) warn(options, adviseOnRestoredRows(lake));
     return { found, versions: [...new Set(gone.map(digestOfVersion))] };
   };
 
@@ -114,7 +114,7 @@ async function submit(
     await storeRequest(lake, request, last);
     return undefined;
   }
-  const commit = await commitRequest(options, new Reporter(options), { lake, last }, request);
+  const commit = await commitRequest(options, { last }, request);
   if (commit) await options.catalog.finish(commit);
   return commit;
 }

@@ -10,7 +10,7 @@ import { type KeyedRef, keyedRefOf } from '../ledger/row-files/section-finder.js
 import { readStreams, type Section } from '../ledger/row-files/sections.js';
 import { FILE_COLUMN, OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
-import type { Withdrawal } from '../runner/tasks/tasks.js';
+import type { Withdrawal } from '../runner/tasks.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */

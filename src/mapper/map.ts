@@ -12,7 +12,7 @@ import { openInput, type SourceFile } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
 import { mappingOf } from '../ledger/row-files/mapping.js';
 import { type FileEntry, type Segment, tally } from '../ledger/segment.js';
-import type { Mapped, Slice, TaskContext } from '../runner/tasks/tasks.js';
+import type { Mapped, Slice, TaskContext } from '../runner/tasks.js';
 import { Mapper } from './mapper.js';
 
 /** Streams a slice's files and stores their records by key. */

@@ -15,7 +15,7 @@ import { readStreams, readWholeSections } from '../ledger/row-files/sections.js'
 import { FILE_COLUMN } from '../ledger/row-files/streams.js';
 import { emptied, type FileEntry, type Segment } from '../ledger/segment.js';
 import { isDiscarded } from '../ledger/spans.js';
-import type { Remapped, Remapping } from '../runner/tasks/tasks.js';
+import type { Remapped, Remapping } from '../runner/tasks.js';
 import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
 import { TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
 import { type Copies, findCopies, sectionName } from './copies.js';

@@ -13,7 +13,7 @@ import { hasAllEvents, NO_EVENT, PAGE_COLUMN } from '../tables/events.js';
 import { MAX_ROWS_PER_MS, rowId } from '../tables/row-ids.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { type Table, TIME_COLUMN } from '../tables/table.js';
-import type { Partition, Reduced, TaskContext } from '../runner/tasks/tasks.js';
+import type { Partition, Reduced, TaskContext } from '../runner/tasks.js';
 import { formatCount } from '../text.js';
 import { countDays } from './day-counts.js';
 import { withoutExcludedUsers } from './excluded-users.js';

@@ -1,7 +1,7 @@
 import { type Batch, rowRange } from '../columns/batch.js';
 import { toInt64 } from '../input/values.js';
 import { USER_ID_COLUMN, type Value } from '../tables/table.js';
-import type { TaskContext } from '../runner/tasks/tasks.js';
+import type { TaskContext } from '../runner/tasks.js';
 
 /** Leaves out the rows of the users that `--exclude-user` names. They stay stored, so that this can be taken back. */
 export function withoutExcludedUsers({ settings }: TaskContext, rows: Batch): Batch {

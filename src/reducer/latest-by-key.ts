@@ -5,7 +5,7 @@ import { gatherRows, readRows, type SectionRef } from '../ledger/row-files/read-
 import { newSpill } from '../ledger/row-files/sections.js';
 import { streamOf, withKeysOf } from '../ledger/row-files/streams.js';
 import { type Destination, stageTable } from '../publish/table-files.js';
-import type { Partition, Reduced, ResultOf, TaskContext } from '../runner/tasks/tasks.js';
+import type { Partition, Reduced, ResultOf, TaskContext } from '../runner/tasks.js';
 import { builderOfPart, type KeyBuilder } from '../tables/builders.js';
 import type { Value } from '../tables/table.js';
 import { withoutExcludedUsers } from './excluded-users.js';

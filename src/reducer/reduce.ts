@@ -7,7 +7,7 @@
 import { Stager } from '../ledger/commits/staging.js';
 import { formatsIn } from '../publish/formats.js';
 import type { Destination } from '../publish/table-files.js';
-import type { Partition, Reduced, TaskContext } from '../runner/tasks/tasks.js';
+import type { Partition, Reduced, TaskContext } from '../runner/tasks.js';
 import { builderOfPart } from '../tables/builders.js';
 import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
 import { reduceByTime } from './by-time.js';

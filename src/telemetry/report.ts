@@ -1,6 +1,6 @@
 // This folder holds what a job tells the outside: logs, its report, and metrics. They are output only, so no decision
 // rests on them. They quote no value from the input.
-import type { Counts } from '../collections.js';
+import { type Counts, sumOf } from '../collections.js';
 import type { Failure } from '../errors.js';
 import { VERSION } from '../identity.js';
 import type { Log } from './log.js';
@@ -38,13 +38,14 @@ export function newReport(runId: string): Omit<Report, 'command'> {
   };
 }
 
-/** Adds the time that `work` takes to a stage of the report. */
+/** Adds the time that `work` takes to a stage of the report, without that of any stage inside it. */
 export async function timed<T>(report: Report, stage: string, work: () => T | Promise<T>): Promise<T> {
-  const startMs = performance.now();
+  const untimedMs = (): number => performance.now() - sumOf(Object.values(report.stagesMs), (ms) => ms);
+  const startMs = untimedMs();
   try {
     return await work();
   } finally {
-    report.stagesMs[stage] = (report.stagesMs[stage] ?? 0) + Math.round(performance.now() - startMs);
+    report.stagesMs[stage] = (report.stagesMs[stage] ?? 0) + Math.max(0, Math.round(untimedMs() - startMs));
   }
 }
 

@@ -10,7 +10,7 @@ import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
 import type { NewFault } from '../input/findings.js';
 import { describeRejectCount, describeWhere, skippedFiles } from '../input/warnings.js';
 import { describeNoLogs, whereLogsLie } from '../list.js';
-import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
 
 /** This many bad lines pass in a run of any size, unless `--max-reject-ratio` is 0. */
 const FEW_REJECTS = 5;

@@ -1,24 +1,23 @@
 // The checks of the lake's own state, and of what a run would take from its tables.
 import { sumOf } from '../../collections.js';
-import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { changedKeys, rememberedEntries } from '../../config/remembered.js';
-import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
+import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
+import { ROWS } from '../../ledger/row-files/sections.js';
+import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
 import { foreignWorkIn, formatsAhead } from '../../publish/inspect.js';
 import { locate, OWN_FOLDER } from '../../store/store.js';
-import { ROWS } from '../../ledger/row-files/sections.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { hasAllEvents } from '../../tables/events.js';
 import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
-import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
-import { letsPass } from './severity.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
 
 /** Under retention, a longer silence of both the runs and the input is taken for a wrong clock. */
 const LONGEST_SILENCE_MS = 35 * DAY_MS;
 const RECENT_MS = 7 * DAY_MS;
 
-export function checkLostCommits({ lake, inspection }: Run): Verdict {
+export function checkLostCommits({ run: { lake, inspection } }: { run: Run }): Verdict {
   const ahead = [...inspection.found.values()].find((found) => found.ahead)?.ahead;
   if (!ahead) return passed('Every table file is of a commit that the lake has.');
   return failed(
@@ -28,11 +27,12 @@ export function checkLostCommits({ lake, inspection }: Run): Verdict {
 }
 
 /** A run must not go on once the lake has lost its erased ids, as the input would bring those users back. */
-export async function checkLostErasures({ lake, inspection, erased, settings, cause }: Run): Promise<Verdict> {
+export async function checkLostErasures({ run }: { run: Run }): Promise<Verdict> {
+  const { lake, inspection, erased, cause } = run;
   const last = inspection.commit;
   const isOldBackup = last !== undefined && formatsAhead(inspection).length > 0;
   const mayLackLaterIds =
-    isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && letsPass('lost_settings', settings));
+    isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && run.letsPass('lost_settings'));
   const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.marks.length : 0;
   // A repair parses no input while ids are lost, and the stored rows are without those users.
   const lost = Math.max(lostSince, cause === 'repair' ? 0 : countLostIds(last, erased.marks));
@@ -42,9 +42,10 @@ export async function checkLostErasures({ lake, inspection, erased, settings, ca
   );
 }
 
-export function checkLostSettings({ lake, inspection, settings, cause }: Run): Verdict {
+export function checkLostSettings({ run }: { run: Run }): Verdict {
+  const { lake, inspection, cause } = run;
   const last = inspection.commit;
-  const isLost = last ? last.isUnconfirmed : formatsAhead(inspection).length > 0 && !letsPass('shrink', settings);
+  const isLost = last ? last.isUnconfirmed : formatsAhead(inspection).length > 0 && !run.letsPass('shrink');
   if (cause !== 'run' || !isLost) return passed('The lake has its settings.');
   return failed(
     `${lake.location} has lost its remembered settings or some erased ids. ` +
@@ -54,8 +55,8 @@ export function checkLostSettings({ lake, inspection, settings, cause }: Run): V
   );
 }
 
-export function checkForeignFiles({ inspection }: Run): Verdict {
-  const foreign = foreignWorkIn(inspection);
+export function checkForeignFiles({ run }: { run: Run }): Verdict {
+  const foreign = foreignWorkIn(run.inspection);
   return foreign ? failed(foreign) : passed('No other program has written to the tables.');
 }
 

@@ -15,7 +15,7 @@ import { describeFinding, type Finding } from '../../telemetry/findings.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { countOf } from '../../text.js';
 import type { Run, Telemetry } from '../context.js';
-import type { Overwrite } from '../rows/compare-stage.js';
+import type { Overwrite } from '../rows/corrections.js';
 
 const LISTED = 100;
 const WARNED_OF_EACH_KIND = 20;

@@ -7,7 +7,7 @@ import type { Listed } from '../../ledger/unread.js';
 import type { InputKind } from '../../tables/table.js';
 import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
-import type { InputOutcome, Rows } from '../rows/update-rows.js';
+import type { InputOutcome, Rows } from '../rows/stored-rows.js';
 import { warnOfExpiry } from './expiry.js';
 import { warnOfFindings } from './findings.js';
 import type { SavedRejects } from './rejects.js';

@@ -1,66 +1,46 @@
+// How a run decides which stored rows count. It parses what is new in the input, applies the policy to what is gone,
+// and gathers what the checks need to know.
 import { rememberedValue } from '../../config/remembered.js';
-import type { Inventory } from '../../ledger/inventory.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { Reconciler, type ReconcileRules } from '../../ledger/reconcile.js';
 import { parsePlaces, readmit } from '../../ledger/requests.js';
 import { parserVersionsOf } from '../../ledger/row-files/mapping.js';
 import type { FileEntry, Segment } from '../../ledger/segment.js';
-import { isPending, SpanEditor } from '../../ledger/spans.js';
+import { isPending } from '../../ledger/spans.js';
 import { findStillThere, type Listed } from '../../ledger/unread.js';
 import { countOf, nameSome } from '../../text.js';
-import type { Run } from '../context.js';
-import type { Round } from '../dispatch.js';
+import type { Round, Run } from '../context.js';
 import { findNewFaults, gatherFindings } from '../input/findings.js';
 import { saveRejects } from '../input/rejects.js';
 import { warnOfInput } from '../input/warnings.js';
-import type { Reporter } from '../reporter.js';
-import { compareStage, findCorrections, findRestoredAgain, withdrawCopies } from './compare-stage.js';
+import { reportInput } from '../report.js';
+import { compareCorrections, findCorrections, findRestoredAgain, withdrawCopies } from './corrections.js';
 import { importStage, sourceOfCommit, warnOfImport } from './import-stage.js';
-import { type Parsed, parseInput } from './map-stage.js';
-import { remapStage } from './remap-stage.js';
-import { finishRows, type InputOutcome, openStoredRows, type Rows, type StoredRows } from './update-rows.js';
+import { type Parsed, parseInput } from './parse-input.js';
+import { remapOutdated } from './rewrite.js';
+import { finishRows, type InputOutcome, openStoredRows, type Rows, type StoredRows } from './stored-rows.js';
 
-/** Parses what is new in the input, applies the policy to what is gone, and gathers what the checks need to know. */
-export async function followInput(
-  run: Run,
-  reporter: Reporter,
-  listed: Listed,
-  round: Round & { onParsed: (parsed: Parsed) => void },
-): Promise<Rows> {
-  const { settings, staging, undo, telemetry } = run;
-  const { dispatcher, inventory } = round;
-  const editor = new SpanEditor(staging.number, undo);
-  const rules = rulesOf(run, listed, inventory);
-  const stored = await openStoredRows(run, inventory);
-  const before = await readmitFiles(run, await withoutUnlisted(run, stored.ledger, listed, editor));
-  const parsed = await parseInput(run, round, before, rules);
-  round.onParsed(parsed);
-  reporter.parsed(parsed.counts);
+/** @param onParsed Is told of what the mappers have stored, before any later step can refuse the run. */
+export async function followInput(round: Round, listed: Listed, onParsed: (parsed: Parsed) => void): Promise<Rows> {
+  const { settings, editor, report } = round;
+  const rules = reconcileRules(round, listed);
+  const stored = await openStoredRows(round);
+  const before = await readmitFiles(round, await withoutUnlisted(round, stored.ledger, listed));
+  const parsed = await parseInput(round, before, rules);
+  const { keys, counts } = parsed;
+  onParsed(parsed);
+  report.files.read = counts.files;
+  report.tasks.slices = counts.slices;
 
   const reconciler = new Reconciler(rules, editor);
-  const reconciled = await reconcileStage(
-    run,
-    round,
-    { ...stored, ledger: before.concat(parsed.segments) },
-    { reconciler, editor },
-  );
-  const days = new Set(editor.changes.days);
-  const remapped = await telemetry.timed('remap', () =>
-    remapStage(run, dispatcher, reconciled.ledger, editor, parsed.keys.paths),
-  );
-  const corrections = await findCorrections(run, remapped);
-  const overwrites = await telemetry.timed('compare', () => compareStage(run, dispatcher, remapped, corrections));
-  const ledger = await telemetry.timed('remap', () =>
-    withdrawCopies(run, dispatcher, { ledger: remapped, corrections }, editor),
-  );
+  const reconciled = await reconcile(round, reconciler, { ...stored, ledger: before.concat(parsed.segments) });
   const { isRewritten } = reconciled;
-  const rows = await finishRows(run, dispatcher, {
-    ledger,
-    inventory,
-    changes: editor.changes,
-    isRewritten,
-    keys: parsed.keys,
-  });
+  const days = new Set(editor.changes.days);
+  const remapped = await remapOutdated(round, reconciled.ledger, keys.paths);
+  const corrections = await findCorrections(round, remapped);
+  const overwrites = await compareCorrections(round, remapped, corrections);
+  const ledger = await withdrawCopies(round, remapped, corrections);
+  const rows = await finishRows(round, { ledger, isRewritten, keys });
 
   const input: InputOutcome = {
     listed,
@@ -68,22 +48,18 @@ export async function followInput(
     days,
     overwrites,
     lostManifest: stored.lostManifest,
-    findings: [...parsed.keys.paths.findings(), ...gatherFindings(run, listed, rows.totals, overwrites)],
+    findings: [...keys.paths.findings(), ...gatherFindings(round, listed, rows.totals, overwrites)],
     faults: await findNewFaults(settings, stored.ledger, rows.totals),
-    rejects: await telemetry.timed('check', () => saveRejects(run, rows)),
+    rejects: await saveRejects(round, rows),
     // What this very run has taken from the tables is without the rows that the input has.
-    restoredAgain: isRewritten ? { logs: [], tableFiles: [] } : await findRestoredAgain(run, rows.ledger),
+    restoredAgain: isRewritten ? { logs: [], tableFiles: [] } : await findRestoredAgain(round, rows.ledger),
   };
-  reporter.input(rows, input, settings);
-  await telemetry.timed('check', () => warnOfInput(run, rows, input));
+  reportInput(round, rows.totals, input, counts);
+  await warnOfInput(round, rows, input);
   return { ...rows, input };
 }
 
-function rulesOf(
-  { settings, schema, retention, inspection }: Run,
-  listed: Listed,
-  inventory: Inventory,
-): ReconcileRules {
+function reconcileRules({ settings, schema, retention, inspection, inventory }: Run, listed: Listed): ReconcileRules {
   return {
     listed,
     parserVersions: parserVersionsOf(schema, settings.read),
@@ -97,8 +73,8 @@ function rulesOf(
 }
 
 /** A file that a refused run has read may be there still, and no longer be input, as after `--exclude` or a wrong `--logs`. */
-async function withoutUnlisted(run: Run, ledger: Ledger, listed: Listed, editor: SpanEditor): Promise<Ledger> {
-  const { refusal, inspection, stores, telemetry } = run;
+async function withoutUnlisted(round: Round, ledger: Ledger, listed: Listed): Promise<Ledger> {
+  const { refusal, inspection, stores, telemetry, editor } = round;
   if (!refusal && inspection.commit?.cause === 'run') return ledger;
   const unlisted = (await ledger.findEntries(isPending))
     .filter(({ segment, entry }) => !entry.isGone && !listed.find(segment.kind, entry.name))
@@ -129,19 +105,18 @@ async function readmitFiles({ settings, telemetry }: Run, ledger: Ledger): Promi
 }
 
 /** Decides which entries count, and takes from the tables what neither the input nor the stored rows have. */
-async function reconcileStage(
-  run: Run,
+async function reconcile(
   round: Round,
+  reconciler: Reconciler,
   stored: StoredRows,
-  { reconciler, editor }: { reconciler: Reconciler; editor: SpanEditor },
 ): Promise<Pick<Rows, 'ledger' | 'isRewritten'>> {
-  const { commit, intact } = run.inspection;
-  const ledger = await run.telemetry.timed('plan', () => reconciler.reconcile(stored.ledger));
+  const { commit, intact } = round.inspection;
+  const ledger = await reconciler.reconcile(stored.ledger);
   const needsTables = commit && reconciler.absences.lost.size > 0 && stored.sources.length === 0;
   const sources = needsTables ? [sourceOfCommit(commit, intact)] : stored.sources;
-  const imported = await importStage(run, round, { ledger: stored.ledger, sources }, editor);
-  if (run.settings.missingInput === 'keep' || imported.damaged.length > 0)
-    warnOfImport(run.telemetry, imported, 'the input lacks');
+  const imported = await importStage(round, { ledger: stored.ledger, sources });
+  if (round.settings.missingInput === 'keep' || imported.damaged.length > 0)
+    warnOfImport(round.telemetry, imported, 'the input lacks');
 
   // The rows of format 1 come from files that went since its last run, so the policy for those applies.
   const asJustGone = (_: Segment, entry: FileEntry): FileEntry =>

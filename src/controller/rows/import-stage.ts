@@ -4,18 +4,18 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { keyedRefOf, type Located, refOf, SectionFinder, sectionsIn } from '../../ledger/row-files/section-finder.js';
 import { otherStream, rowStream, type Stream, streamOf } from '../../ledger/row-files/streams.js';
 import { countIn, type FileEntry, type Segment } from '../../ledger/segment.js';
-import { isLive, isPending, type SpanEditor, wasLiveAt } from '../../ledger/spans.js';
+import { isLive, isPending, wasLiveAt } from '../../ledger/spans.js';
 import { filesInFormat, type TableFormat } from '../../publish/format.js';
 import { formatsOf } from '../../publish/formats.js';
 import { formatsAhead } from '../../publish/inspect.js';
-import type { Import } from '../../runner/tasks/tasks.js';
+import type { Import } from '../../runner/tasks.js';
 import { locate } from '../../store/store.js';
 import { builderOfTable } from '../../tables/builders.js';
 import { monthAround } from '../../tables/calendar.js';
 import { type Schema, schemaOf } from '../../tables/schema.js';
 import { countOf, nameSome } from '../../text.js';
-import type { Run, Telemetry } from '../context.js';
-import type { Round } from '../dispatch.js';
+import type { Round, Run, Telemetry } from '../context.js';
+import { dispatch } from '../dispatch.js';
 
 /** Plays come after events, which have most of them with more fields. Users are mostly known by then. */
 const IMPORT_ORDER: Import['table'][][] = [['events'], ['songplays', 'songs', 'artists'], ['users']];
@@ -28,11 +28,10 @@ export interface ImportOutcome {
 
 /** Has workers store the rows of some tables that a ledger lacks. Earlier commits are then out of a rollback's reach. */
 export async function importStage(
-  { lake, staging, schema, telemetry, inspection }: Run,
-  { dispatcher, inventory }: Round,
+  round: Round,
   { ledger, sources }: { ledger: Ledger; sources: readonly ImportSource[] },
-  editor: SpanEditor,
 ): Promise<ImportOutcome> {
+  const { lake, staging, schema, inspection, inventory, editor } = round;
   const outcome: ImportOutcome = { segments: [], damaged: [] };
   if (sources.length === 0) return outcome;
   editor.endUndoAt(staging.number);
@@ -45,9 +44,7 @@ export async function importStage(
       if (tables.includes('users') && mayBeOutdated) continue;
       const planning = { schema, finder, segments: [...known, ...outcome.segments] };
       const units = (await Promise.all(tables.map((table) => planImport(source, table, planning)))).flat();
-      const results = await telemetry.timed('import', () =>
-        dispatcher.dispatch('import', units, { describe: ({ files }) => locate(lake, files[0]!.path) }),
-      );
+      const results = await dispatch(round, 'import', units);
       outcome.segments.push(...results.map(({ segment }) => segment).filter(({ files }) => files.length > 0));
       outcome.damaged.push(...results.flatMap(({ damaged }) => damaged).map((path) => locate(lake, path)));
     }

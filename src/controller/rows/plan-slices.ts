@@ -1,10 +1,11 @@
+// Shares input files out among mappers: small files in groups, and large ones in pieces.
 import { crc32 } from 'node:zlib';
 import { sumOf } from '../../collections.js';
 import type { InputFile, Listing } from '../../input/discover.js';
 import { maySplit } from '../../input/names.js';
 import { type ByteRange, locate } from '../../store/store.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Slice } from '../../runner/tasks/tasks.js';
+import type { Slice } from '../../runner/tasks.js';
 import { countOf } from '../../text.js';
 
 /** Opening a file costs about as much as parsing this many bytes. */

@@ -1,22 +1,22 @@
-import type { Part } from '../../ledger/commits/commit.js';
-import { folderColumnOf } from '../../ledger/row-files/streams.js';
-import type { Partition, Reduced } from '../../runner/tasks/tasks.js';
+// Builds the parts that the changes to the stored rows invalidate, and reuses the others. The catalogue of songs comes
+// first, since a song that changed invalidates the plays that may match it.
+import { dirname } from 'node:path/posix';
+import { ALL_KEYS, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
+import { filesOf, type Part, type TableFile } from '../../ledger/commits/commit.js';
+import { isMadeFor, Stager } from '../../ledger/commits/staging.js';
+import { filesInAllFormats, formatsIn, isReplacedInPlace } from '../../publish/formats.js';
+import { type Destination, stageEmptyTable } from '../../publish/table-files.js';
+import type { Partition, Reduced } from '../../runner/tasks.js';
 import { buildersOf } from '../../tables/builders.js';
-import type { Schema } from '../../tables/schema.js';
-import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
-import { type Column, isDeclared } from '../../tables/table.js';
-import type { Run, Telemetry } from '../context.js';
-import type { Dispatcher } from '../dispatch.js';
-import { buildCatalogue, type Catalogue, planSongFolders } from '../join/catalogue-stage.js';
-import { findAffectedPlays, withSongs } from '../join/match-stages.js';
-import type { Rows } from '../rows/update-rows.js';
-import { completeParts } from './complete-parts.js';
+import { CATALOGUE } from '../../tables/songs.js';
+import { EMPTY_TABLE, isDeclared } from '../../tables/table.js';
+import type { Round, Run } from '../context.js';
+import { dispatch, inBatches } from '../dispatch.js';
+import type { Rows } from '../rows/stored-rows.js';
+import { planByKey } from './plan-by-key.js';
 import { planByTime } from './plan-by-time.js';
-import { planLatestByKey } from './plan-latest-by-key.js';
-import { describePartition, isByTime, type Plan, Planner, type PlanningRun } from './planner.js';
-
-/** Writing a file of its own for nearly every song costs this many times what a play does. */
-const SONG_FOLDER_COST = 100;
+import { buildCatalogue, type Catalogue, findAffectedPlays, planSongFolders, withSongs } from './plan-join.js';
+import { isByTime, type Plan, Planner } from './planner.js';
 
 export interface Built {
   /** Every part of the next commit. */
@@ -28,88 +28,106 @@ export interface Built {
   partitionsReused: number;
 }
 
-type BuildRun = PlanningRun & Pick<Run, 'telemetry'>;
-
-/**
- * Builds the parts that the changes to the stored rows invalidate, and reuses the others. The catalogue of songs comes
- * first, since a song that changed invalidates the plays that may match it.
- */
-export async function buildParts(run: BuildRun, dispatcher: Dispatcher, rows: Rows): Promise<Built> {
-  const { telemetry, schema } = run;
-  const planner = new Planner(run, rows);
-  const catalogue = await telemetry.timed('dedupe', () => buildCatalogue(planner, dispatcher));
-  const affected = await telemetry.timed('match', () => findAffectedPlays(planner, dispatcher, catalogue.changes));
-  const plans = await telemetry.timed('plan', () => planBuilders(planner, dispatcher, catalogue, affected));
+export async function buildParts(round: Round, rows: Rows): Promise<Built> {
+  const planner = new Planner(round, rows.ledger, rows.isRewritten);
+  const catalogue = await buildCatalogue(planner);
+  const plans = await planTables(planner, catalogue);
   const reused = plans.flatMap((plan) => plan.reused);
-  const made: Part[] = [];
-  const filledColumns = new Set(catalogue.filledColumns);
-  let droppedRows = catalogue.droppedRows + (rows.input?.absences.unreadRows ?? 0);
-
-  for await (const planned of timedAsPlanning(telemetry, dispatcher.inBatches(partitionsIn(plans)))) {
-    const partitions = await telemetry.timed('match', () => withSongs(planner, dispatcher, catalogue.parts, planned));
-    for (const reduced of await telemetry.timed('reduce', () => dispatchReducers(schema, dispatcher, partitions))) {
-      made.push(reduced.part);
-      droppedRows += reduced.droppedRows;
-      for (const column of reduced.filledColumns ?? []) filledColumns.add(column);
-    }
+  const reduced: Reduced[] = [];
+  for await (const partitions of inBatches(round, allPartitions(plans))) {
+    for (const result of await dispatch(round, 'reduce', await withSongs(planner, catalogue, partitions)))
+      reduced.push(result);
   }
-  warnOfEmptyColumns(run, filledColumns);
+  const results = [...catalogue.results, ...reduced];
+  warnOfEmptyColumns(round, results);
 
   // The parts of a builder by key cover all keys between them, with rows or without.
-  const needed = made.filter(({ kind, rowsIn }) => rowsIn > 0 || !isByTime(schema, kind));
-  const parts = await telemetry.timed('check', () => completeParts(run, [...catalogue.parts, ...reused, ...needed]));
-  return { parts, droppedRows, partitions: reused.length + made.length, partitionsReused: reused.length };
+  const made = reduced
+    .map(({ part }) => part)
+    .filter(({ kind, rowsIn }) => rowsIn > 0 || !isByTime(round.schema, kind));
+  const withRows = [...catalogue.parts, ...reused, ...made];
+  const parts = [...withRows, ...(await stageEmptyTables(planner, withRows))];
+  takeOverNames(round, parts);
+  return {
+    parts,
+    droppedRows: sumOf(results, ({ droppedRows }) => droppedRows) + (rows.input?.absences.unreadRows ?? 0),
+    partitions: reused.length + reduced.length,
+    partitionsReused: reused.length,
+  };
 }
 
-async function* partitionsIn(plans: readonly Plan[]): AsyncIterable<Partition> {
-  for (const { partitions } of plans) yield* partitions;
-}
-
-/** Each batch is planned as it is asked for. */
-async function* timedAsPlanning<T>(telemetry: Telemetry, batches: AsyncIterable<T>): AsyncIterable<T> {
-  const iterator = batches[Symbol.asyncIterator]();
-  for (;;) {
-    const next = await telemetry.timed('plan', () => iterator.next());
-    if (next.done) return;
-    yield next.value;
-  }
-}
-
-function dispatchReducers(schema: Schema, dispatcher: Dispatcher, partitions: Partition[]): Promise<Reduced[]> {
-  return dispatcher.dispatch('reduce', partitions, {
-    weightOf: ({ kind, weight }) =>
-      kind === SONG_FOLDERS && folderColumnOf(schema) ? weight * SONG_FOLDER_COST : weight,
-    describe: (partition) => describePartition(schema, partition),
-  });
-}
-
-async function planBuilders(
-  planner: Planner,
-  dispatcher: Dispatcher,
-  catalogue: Catalogue,
-  affected: ReadonlySet<Part>,
-): Promise<Plan[]> {
+async function planTables(planner: Planner, catalogue: Catalogue): Promise<Plan[]> {
+  const { schema, tableSettings } = planner.round;
+  const affected = await findAffectedPlays(planner, catalogue);
   const plans: Plan[] = [];
-  for (const builder of buildersOf(planner.schema)) {
+  for (const builder of buildersOf(schema)) {
     if (builder.kind === 'byTime') plans.push(await planByTime(planner, builder, affected));
-    else if (builder.partKind !== CATALOGUE) plans.push(await planLatestByKey(planner, dispatcher, builder));
+    else if (builder.partKind !== CATALOGUE) plans.push(await planByKey(planner, builder));
   }
-  if (planner.formats.some(({ hasPartitionFolders }) => hasPartitionFolders)) {
+  if (formatsIn(tableSettings.formats).some(({ hasPartitionFolders }) => hasPartitionFolders))
     plans.push(await planSongFolders(planner, catalogue));
-  }
   return plans;
 }
 
+async function* allPartitions(plans: readonly Plan[]): AsyncIterable<Partition> {
+  for (const { partitions } of plans) yield* partitions;
+}
+
 /** A column that is new makes every part again, so the reducers have seen all its values. */
-function warnOfEmptyColumns({ schema, inspection, telemetry }: BuildRun, filled: ReadonlySet<string>): void {
-  const declaredIn = ({ tables }: Schema): { name: string; column: Column }[] =>
-    tables.flatMap((table) =>
-      table.columns.filter(isDeclared).map((column) => ({ name: `${table.name}.${column.name}`, column })),
-    );
-  const before = inspection.commit ? declaredIn(inspection.commit.schema) : [];
-  for (const { name, column } of declaredIn(schema)) {
-    const isNew = !before.some((old) => old.name === name && old.column.storedAs === column.storedAs);
-    if (!isNew || filled.has(name)) continue;
-    telemetry.warn(`The new column ${name} is null in every row.`);
+function warnOfEmptyColumns({ schema, inspection, telemetry }: Run, results: readonly Reduced[]): void {
+  const filled = new Set(results.flatMap(({ filledColumns = [] }) => filledColumns));
+  for (const table of schema.tables) {
+    const before = inspection.commit?.schema.tables.find(({ name }) => name === table.name)?.columns ?? [];
+    for (const { name, storedAs } of table.columns.filter(isDeclared)) {
+      const isNew = !before.some((old) => old.name === name && old.storedAs === storedAs);
+      const fullName = `${table.name}.${name}`;
+      if (isNew && !filled.has(fullName)) telemetry.warn(`The new column ${fullName} is null in every row.`);
+    }
   }
+}
+
+/** Resolves to a part for each file that a format needs so that readers can open a table without rows. */
+async function stageEmptyTables(planner: Planner, made: readonly Part[]): Promise<Part[]> {
+  const { lake, staging, schema, settings, tableSettings } = planner.round;
+  const published = settings.full ? [] : planner.publishedParts(EMPTY_TABLE).filter(planner.isIntact);
+  const stager = new Stager(lake, staging, filesOf(published));
+  const to: Destination = { stager, settings: tableSettings.parquet, formats: formatsIn(tableSettings.formats) };
+  const parts: Part[] = [];
+  for (const table of schema.tables) {
+    if (made.some((part) => filesInAllFormats([part], table.name).length > 0)) continue;
+    for (const file of await stageEmptyTable(to, table)) {
+      const same = published.find(({ files }) => files.includes(file));
+      parts.push(same ?? { kind: EMPTY_TABLE, range: ALL_KEYS, files: [file], rowsIn: 0, matched: 0, spills: [] });
+    }
+  }
+  await stager.finish();
+  return parts;
+}
+
+/**
+ * Gives each new plain file the name of the one that had its keys, so that one move exchanges them. Where a range was
+ * cut, the old rows are in the first piece that overlaps it.
+ */
+function takeOverNames({ inspection, staging }: Run, parts: readonly Part[]): void {
+  const lastParts = inspection.commit?.parts ?? [];
+  const made = filesOnlyOf(parts, lastParts);
+  const stillNamed = new Set(made.map(({ file }) => file.path));
+  const leaving = filesOnlyOf(lastParts, parts).filter(({ file }) => !stillNamed.has(file.path));
+  const leavingByFolder = groupBy(leaving, ({ file }) => dirname(file.path));
+  for (const { file, range } of made) {
+    // Publishing never overwrites a file from a pack.
+    if (!isMadeFor(staging, file) || file.packedAt !== undefined) continue;
+    const candidates = leavingByFolder.get(dirname(file.path)) ?? [];
+    const index = candidates.findIndex((old) => overlaps(old.range, range));
+    if (index < 0) continue;
+    file.madeAs = file.path;
+    file.path = candidates.splice(index, 1)[0]!.file.path;
+  }
+}
+
+/** The plain files of those parts that are not among the others, in the order of their ranges. */
+function filesOnlyOf(parts: readonly Part[], others: readonly Part[]): { file: TableFile; range: KeyRange }[] {
+  const shared = new Set(others);
+  const own = parts.filter((part) => !shared.has(part)).sort((a, b) => a.range.start - b.range.start);
+  return own.flatMap(({ files, range }) => files.filter(isReplacedInPlace).map((file) => ({ file, range })));
 }

@@ -1,3 +1,4 @@
+// Shares a range of keys out among reducers, by the samples of its keys that the indexes of row files hold.
 import { isInRange, type KeyRange, overlaps, sumOf } from '../../collections.js';
 import type { Section } from '../../ledger/row-files/sections.js';
 
@@ -57,13 +58,13 @@ function cutAround(samples: readonly Sample[], whole: KeyRange, limit: Limit, ke
     range.start < range.end ? cutSamples(within(samples, range), range, limit) : [];
   return [
     ...cutBeside({ start: whole.start, end: start }),
-    { range: { start, end }, weight: sumOf(within(samples, { start, end }), ({ weight }) => weight) },
+    { range: { start, end }, weight: totalWeight(within(samples, { start, end })) },
     ...cutBeside({ start: end, end: whole.end }),
   ];
 }
 
 function cutSamples(samples: readonly Sample[], whole: KeyRange, limit: Limit): WeighedRange[] {
-  const total = sumOf(samples, ({ weight }) => weight);
+  const total = totalWeight(samples);
   const evenWeight = total / Math.ceil(total / limit.weight);
   const ranges: WeighedRange[] = [];
   let start = whole.start;
@@ -84,6 +85,8 @@ function cutSamples(samples: readonly Sample[], whole: KeyRange, limit: Limit): 
   }
   return [...ranges, { range: { start, end: whole.end }, weight }];
 }
+
+export const totalWeight = (items: readonly { weight: number }[]): number => sumOf(items, ({ weight }) => weight);
 
 /** An edge lies between two keys, so that a commit names nobody's id. */
 const between = (lower: number, higher: number): number => lower + (higher - lower) / 2;

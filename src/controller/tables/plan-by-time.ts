@@ -1,10 +1,11 @@
+// Plans a table by time: the ranges in which rows came or went. No part spans two months, as no file does.
 import { fillGroups, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
 import type { ManifestRef, Part } from '../../ledger/commits/commit.js';
-import { refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
+import { sectionsIn } from '../../ledger/row-files/section-finder.js';
 import type { Section } from '../../ledger/row-files/sections.js';
 import { streamOf } from '../../ledger/row-files/streams.js';
 import type { Segment } from '../../ledger/segment.js';
-import type { Partition } from '../../runner/tasks/tasks.js';
+import type { Partition } from '../../runner/tasks.js';
 import { readsAllEvents, type TimeBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
 import { cutEvenly } from './cut-ranges.js';
@@ -13,29 +14,26 @@ import type { Plan, Planner } from './planner.js';
 /** A part below this share of the limit takes in the new rows beside it, so that files grow and a run stays short. */
 const SMALL_SHARE = 1 / 4;
 
-const monthOf = (ms: number): number => monthAround(ms).start;
+const monthStart = (ms: number): number => monthAround(ms).start;
 
 function daysIn({ start, end }: KeyRange): number[] {
   const first = Math.floor(start / DAY_MS);
   return Array.from({ length: Math.ceil(end / DAY_MS) - first }, (_, index) => first + index);
 }
 
-/**
- * Plans the ranges of time in which rows came or went. No part spans two months, as no file does.
- *
- * @param affected Parts that are invalid for another reason: their plays may match other songs than they did.
- */
+/** @param affected Parts that are invalid for another reason: their plays may match other songs than they did. */
 export async function planByTime(planner: Planner, builder: TimeBuilder, affected: ReadonlySet<Part>): Promise<Plan> {
+  const { editor, retention } = planner.round;
   const last = planner.lastParts(builder.partKind);
-  const days = planner.isIncremental(builder.partKind) ? planner.rows.changes.days : await everyDay(planner);
+  const days = planner.isIncremental(builder.partKind) ? editor.changes.days : await everyDay(planner);
   const hasChanges = (range: KeyRange): boolean => daysIn(range).some((day) => days.has(day));
   const invalid = new Set(
     last.filter((part) => affected.has(part) || !planner.isIntact(part) || hasChanges(part.range)),
   );
-  const months = new Set([...days].map((day) => monthOf(day * DAY_MS)));
-  for (const { range } of invalid) months.add(monthOf(range.start));
+  const months = new Set([...days].map((day) => monthStart(day * DAY_MS)));
+  for (const { range } of invalid) months.add(monthStart(range.start));
 
-  const partsByMonth = groupBy(last, ({ range }) => monthOf(range.start));
+  const partsByMonth = groupBy(last, ({ range }) => monthStart(range.start));
   const isLarge = ({ rowsIn }: Part): boolean => rowsIn >= planner.partitionRows.byTime * SMALL_SHARE;
   const ranges: KeyRange[] = [];
   const replaced = new Set<Part>();
@@ -49,19 +47,13 @@ export async function planByTime(planner: Planner, builder: TimeBuilder, affecte
       for (const part of inside) replaced.add(part);
     }
   }
-  return {
-    reused: last.filter((part) => !replaced.has(part)),
-    partitions: partitionsOf(
-      planner,
-      builder,
-      ranges.filter(({ start }) => start >= planner.keepsFromMs),
-    ),
-  };
+  const unexpired = ranges.filter(({ start }) => start >= retention.keepsFromMs);
+  return { reused: last.filter((part) => !replaced.has(part)), partitions: planInGroups(planner, builder, unexpired) };
 }
 
-async function everyDay({ rows, finder }: Planner): Promise<Set<number>> {
+async function everyDay({ ledger, finder }: Planner): Promise<Set<number>> {
   const days = new Set<number>();
-  for await (const { files } of rows.ledger.segments()) {
+  for await (const { files } of ledger.segments()) {
     for (const file of files) if (finder.matters(file)) for (const day of file.days ?? []) days.add(day);
   }
   return days;
@@ -74,11 +66,7 @@ function gapsBetween(sortedParts: readonly Part[], whole: KeyRange): KeyRange[] 
 }
 
 /** Plans some of the ranges at a time, so that it holds the sections of a bounded number of row files. */
-async function* partitionsOf(
-  planner: Planner,
-  builder: TimeBuilder,
-  ranges: readonly KeyRange[],
-): AsyncIterable<Partition> {
+async function* planInGroups(planner: Planner, builder: TimeBuilder, ranges: KeyRange[]): AsyncIterable<Partition> {
   if (ranges.length === 0) return;
   const rowFilesByDay = await countRowFiles(planner, ranges);
   const rowFilesOn = (day: number): number => rowFilesByDay.get(day) ?? 0;
@@ -89,14 +77,14 @@ async function* partitionsOf(
     }));
   const rowFilesIn = (range: KeyRange): number => sumOf(daysIn(range), rowFilesOn);
   for (const some of fillGroups(ranges.flatMap(cutIntoDays), planner.mostRowFiles, rowFilesIn)) {
-    yield* await partitionsIn(planner, builder, some);
+    yield* await planGroup(planner, builder, some);
   }
 }
 
 /** About how many row files have rows of each day. */
-async function countRowFiles({ rows, finder }: Planner, ranges: readonly KeyRange[]): Promise<Map<number, number>> {
+async function countRowFiles({ ledger, finder }: Planner, ranges: readonly KeyRange[]): Promise<Map<number, number>> {
   const counts = new Map<number, number>();
-  for await (const { files, rowFiles } of rows.ledger.segments(mayHoldAny(ranges))) {
+  for await (const { files, rowFiles } of ledger.segments(mayHoldAny(ranges))) {
     const days = new Set(files.filter(finder.matters).flatMap((file) => file.days ?? []));
     for (const day of days) counts.set(day, (counts.get(day) ?? 0) + rowFiles.length);
   }
@@ -108,29 +96,22 @@ const mayHoldAny =
   ({ times }: ManifestRef): boolean =>
     !!times && ranges.some((range) => overlaps(range, times));
 
-async function partitionsIn(planner: Planner, builder: TimeBuilder, ranges: readonly KeyRange[]): Promise<Partition[]> {
-  const { finder, rows } = planner;
+async function planGroup(planner: Planner, builder: TimeBuilder, ranges: readonly KeyRange[]): Promise<Partition[]> {
+  const { round, ledger, finder } = planner;
   const days = new Set(ranges.flatMap(daysIn));
   const hasRows = ({ files }: Segment): boolean =>
     files.some((file) => finder.matters(file) && file.days?.some((day) => days.has(day)));
-  const segments = await rows.ledger.find(hasRows, mayHoldAny(ranges));
+  const segments = await ledger.find(hasRows, mayHoldAny(ranges));
   const isWanted = ({ min }: Section): boolean => days.has(Math.floor(min / DAY_MS));
   const sections = readsAllEvents(builder)
-    ? await finder.liveEvents(segments, planner.schema, isWanted)
+    ? await finder.liveEvents(segments, round.schema, isWanted)
     : await finder.live(segments, streamOf(builder), isWanted);
-  const sectionsByMonth = groupBy(sections, ({ min }) => monthOf(min));
-  const replacedIn = planner.replacedIn(builder.partKind);
+  const sectionsByMonth = groupBy(sections, ({ min }) => monthStart(min));
   const kept = planner.rangesToKeep(builder.partKind);
   const limit = { weight: planner.partitionRows.byTime };
   return ranges.flatMap((whole) => {
-    const members = sectionsIn(sectionsByMonth.get(monthOf(whole.start)) ?? [], whole);
+    const members = sectionsIn(sectionsByMonth.get(monthStart(whole.start)) ?? [], whole);
     if (members.length === 0) return [];
-    return cutEvenly(members, whole, limit, kept).map(({ range, weight }): Partition => ({
-      kind: builder.partKind,
-      range,
-      weight,
-      sections: sectionsIn(members, range).map(refOf),
-      replaces: replacedIn(range),
-    }));
+    return cutEvenly(members, whole, limit, kept).map((cut) => planner.partition(builder.partKind, cut, members));
   });
 }

@@ -3,14 +3,13 @@
 import pMap from 'p-map';
 import { groupBy, sumOf } from '../../collections.js';
 import { beginRun, type Locked } from '../../controller/begin-run.js';
-import { inputAccessIn, type Run, type Telemetry } from '../../controller/context.js';
-import type { Dispatcher, Round } from '../../controller/dispatch.js';
-import type { Reporter } from '../../controller/reporter.js';
+import { inputAccessIn, type Round, type Run, type Telemetry } from '../../controller/context.js';
+import { inBatches } from '../../controller/dispatch.js';
 import { type ImportOutcome, importStage, sourceOfCommit, warnOfImport } from '../../controller/rows/import-stage.js';
-import { mapSlices } from '../../controller/rows/map-stage.js';
+import { mapSlices } from '../../controller/rows/parse-input.js';
 import { planSlices } from '../../controller/rows/plan-slices.js';
-import { remapInBatches, remapStage } from '../../controller/rows/remap-stage.js';
-import { finishRows, keysAsTheyAre, openStoredRows, type Rows } from '../../controller/rows/update-rows.js';
+import { remapBatch, remapOutdated } from '../../controller/rows/rewrite.js';
+import { finishRows, keysAsTheyAre, openStoredRows, type Rows } from '../../controller/rows/stored-rows.js';
 import { type RowsStage, updateLake } from '../../controller/update-lake.js';
 import { UsageError } from '../../errors.js';
 import type { InputFile } from '../../input/discover.js';
@@ -19,7 +18,7 @@ import { countLostIds } from '../../ledger/erased-users.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { parserVersionsOf } from '../../ledger/row-files/mapping.js';
 import { type Count, type FileEntry, recordsIn, type Segment, versionKey } from '../../ledger/segment.js';
-import { isDiscarded, isLive, SpanEditor } from '../../ledger/spans.js';
+import { isDiscarded, isLive } from '../../ledger/spans.js';
 import { findInInput } from '../../ledger/unread.js';
 import { sizeOfTable } from '../../publish/formats.js';
 import { formatsAhead, type Inspection } from '../../publish/inspect.js';
@@ -33,42 +32,39 @@ import { settingsOfTables } from './table-settings.js';
 
 export async function commitRepair(
   options: Locked,
-  reporter: Reporter,
   { lake, inspection, damage }: { lake: Store; inspection: Inspection; damage: readonly DamagedFile[] },
 ): Promise<Commit> {
   const last = inspection.commit;
   const { remembered, isGuessed } = await settingsOfTables(options.settings, lake, inspection);
-  const run = await beginRun(options, reporter, { lake, last, remembered, cause: 'repair', inspection });
+  const run = await beginRun(options, { last, remembered, cause: 'repair', inspection });
   // The commit would have shown the loss of ids that it knew, so these were waiting for the next run.
   const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.marks) <= 0;
   const isUnconfirmed = isGuessed || losesWaitingIds || undefined;
-  const stageRows: RowsStage = async (round) => ({ ...(await repairRows(run, round)), isUnconfirmed });
+  const stageRows: RowsStage = async (round) => ({ ...(await repairRows(round)), isUnconfirmed });
   const damagedKeys = damage.filter(({ mend }) => !mend).map(({ key }) => key);
-  const next = await updateLake(run, reporter, stageRows, { damaged: damagedKeys });
+  const next = await updateLake(run, stageRows, { damaged: damagedKeys });
 
   if (last && formatsAhead(inspection).length > 0)
-    reporter.warn(
+    run.telemetry.warn(
       `What was done after commit ${last.number} is not all known. Repeat any later forget, rollback or change of settings.`,
     );
-  if (last && run.erasing.length === 0) warnOfFewerRows(reporter, last, next);
+  if (last && run.erasing.length === 0) warnOfFewerRows(run.telemetry, last, next);
   if (isUnconfirmed) {
-    reporter.warn(
+    run.telemetry.warn(
       'Remembered settings or erased ids are lost. Runs refuse until erase --later has given any ids again, and one run has the settings and --confirm-settings.',
     );
   }
   return next;
 }
 
-async function repairRows(run: Run, round: Round): Promise<Rows> {
+async function repairRows(run: Round): Promise<Rows> {
   const { inspection, telemetry } = run;
-  const { dispatcher, inventory } = round;
   const { commit } = inspection;
-  const editor = new SpanEditor(run.staging.number, run.undo);
-  const opened = await openStoredRows(run, inventory);
-  const salvaged = await salvageStage(run, round, opened.ledger, editor);
+  const opened = await openStoredRows(run);
+  const salvaged = await salvageStage(run, opened.ledger);
   const needsTables = salvaged.losses.some(({ entry }) => isLive(entry));
   const sources = [...(needsTables ? [sourceOfCommit(commit!, inspection.intact)] : []), ...opened.sources];
-  const imported = await importStage(run, round, { ledger: salvaged.ledger, sources }, editor);
+  const imported = await importStage(run, { ledger: salvaged.ledger, sources });
   if (!commit) refuseUnknownPlayPages(run.lake, imported);
 
   warnOfImport(telemetry, imported, 'the stored rows lack');
@@ -79,10 +75,8 @@ async function repairRows(run: Run, round: Round): Promise<Rows> {
         (run.schema.tables.some(hasAllEvents) ? '.' : ', and the events that are not plays.'),
     );
   }
-  return finishRows(run, dispatcher, {
-    ledger: await remapStage(run, dispatcher, salvaged.ledger.with(imported.segments), editor),
-    inventory,
-    changes: editor.changes,
+  return finishRows(run, {
+    ledger: await remapOutdated(run, salvaged.ledger.with(imported.segments)),
     isRewritten: salvaged.hasChanged || sources.length > 0,
     keys: keysAsTheyAre(run),
   });
@@ -142,20 +136,16 @@ export interface Salvaged {
 }
 
 /** Replaces each damaged segment by one with the records that are whole, and parses again the files that lost some. */
-export async function salvageStage(
-  run: Run,
-  { dispatcher, inventory }: Round,
-  ledger: Ledger,
-  editor: SpanEditor,
-): Promise<Salvaged> {
+export async function salvageStage(run: Round, ledger: Ledger): Promise<Salvaged> {
+  const { inventory, editor } = run;
   const damaged = await ledger.find(inventory.isDamaged);
   if (damaged.length === 0) return { ledger, hasChanged: false, losses: [] };
   const pairs: { old: Segment; made: Segment }[] = [];
   const remappings = damaged.map((segment) => ({ segment, mayBeDamaged: true }));
-  for await (const batch of remapInBatches(dispatcher, remappings)) pairs.push(...batch);
+  for await (const batch of inBatches(run, remappings)) pairs.push(...(await remapBatch(run, batch)));
   const allLosses = pairs.flatMap(({ old, made }) => lossesIn(old, made));
 
-  const parsed = await parseAgain(run, dispatcher, allLosses);
+  const parsed = await parseAgain(run, allLosses);
   for (const segment of [...parsed, ...pairs.map(({ made }) => made)]) inventory.add(segment);
   const isParsed = new Set(parsed.flatMap(({ kind, files }) => files.map((entry) => versionKey(kind, entry))));
   const losses = allLosses.filter(({ kind, entry }) => !isLive(entry) || !isParsed.has(versionKey(kind, entry)));
@@ -192,7 +182,7 @@ function lossesIn({ kind, isPartial, files }: Segment, saved: Segment): Loss[] {
 }
 
 /** Parses the files that are still where they were, unchanged, if this machine can reach them. */
-async function parseAgain(run: Run, dispatcher: Dispatcher, losses: readonly Loss[]): Promise<Segment[]> {
+async function parseAgain(run: Run, losses: readonly Loss[]): Promise<Segment[]> {
   const { lake, stores, settings, schema, erased, inspection, remembered } = run;
   const last = inspection.commit;
   // Without its settings or its erased ids, the lake would get other rows from the input.
@@ -211,6 +201,6 @@ async function parseAgain(run: Run, dispatcher: Dispatcher, losses: readonly Los
   }));
   const slices = planSlices(listings, parserVersionsOf(schema, settings.read), settings.tuning.sliceBytes);
   const parsed: Segment[] = [];
-  for await (const mapped of mapSlices(dispatcher, slices)) for (const { segment } of mapped) parsed.push(segment);
+  for await (const mapped of mapSlices(run, slices)) for (const { segment } of mapped) parsed.push(segment);
   return parsed;
 }

@@ -1,10 +1,8 @@
 // `verify` checks every file of a lake. With `--repair` it first mends the files that can be mended by themselves, and
 // then makes one commit that does without the others.
-
 import { whileLocked } from '../../controller/begin-run.js';
-import { letsPass } from '../../controller/checks/severity.js';
-import type { RunOptions } from '../../controller/context.js';
-import { Reporter } from '../../controller/reporter.js';
+import { letsPass } from '../../controller/checks/checks.js';
+import type { RunOptions, Telemetry } from '../../controller/context.js';
 import { DataError } from '../../errors.js';
 import { LakeLog, noLakeAt } from '../../ledger/commits/log.js';
 import { DamagedFileError } from '../../ledger/commits/own-files.js';
@@ -64,10 +62,9 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
   await refuseUnlessLake(lake);
   await lake.checkWritable();
   return whileLocked(options, lake, async (options) => {
-    const { settings, signal, catalog } = options;
-    const reporter = new Reporter(options);
+    const { settings, signal, catalog, telemetry } = options;
     const ofCommits = await checkCommits(lake);
-    await mendEach(ofCommits, reporter);
+    await mendEach(ofCommits, telemetry);
     // A damaged log entry looks like a foreign writer's, and must not keep the rest from being mended.
     const last = await publishLatest(lake, { catalog, overwrite: true }, signal);
     const { files, damage, inspection } = await checkLakeFiles(
@@ -76,13 +73,13 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
       signal,
     );
 
-    await mendEach(damage, reporter);
+    await mendEach(damage, telemetry);
 
     const mended = await reinspect(lake, inspection, damage);
     const foreign = foreignWorkIn(mended);
     if (foreign && !letsPass('foreign_files', settings)) throw new DataError(foreign);
     const needsCommit = foreign !== undefined || damage.some(({ mend, needsCommit }) => needsCommit ?? !mend);
-    const commit = needsCommit ? await commitRepair(options, reporter, { lake, inspection: mended, damage }) : last;
+    const commit = needsCommit ? await commitRepair(options, { lake, inspection: mended, damage }) : last;
     if (commit) await catalog.finish(commit);
     const found = describe(lake, [...ofCommits, ...damage]);
     return { lake: lake.location, commit: commit?.number, files, damage: found, isRepaired: true };
@@ -96,10 +93,10 @@ async function refuseUnlessLake(lake: Store): Promise<void> {
   if (formatsAhead(await inspectEverything(lake, undefined)).length === 0) throw noLakeAt(lake);
 }
 
-async function mendEach(damage: readonly DamagedFile[], reporter: Reporter): Promise<void> {
+async function mendEach(damage: readonly DamagedFile[], telemetry: Telemetry): Promise<void> {
   for (const { mend, loss } of damage) {
     await mend?.();
-    if (loss) reporter.warn(loss);
+    if (loss) telemetry.warn(loss);
   }
 }
 

@@ -13,7 +13,7 @@ import {
   withKeysOf,
 } from '../../ledger/row-files/streams.js';
 import { type Destination, stageTable } from '../../publish/table-files.js';
-import type { Partition, Reduced, SongChanges, TaskContext } from '../../runner/tasks/tasks.js';
+import type { Partition, Reduced, SongChanges, TaskContext } from '../../runner/tasks.js';
 import { catalogueBuilderOf } from '../../tables/builders.js';
 import { mainTableOf, type Schema } from '../../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';

@@ -8,7 +8,7 @@ import { gatherRows, readRows, type SectionRef } from '../../ledger/row-files/re
 import { refOf } from '../../ledger/row-files/section-finder.js';
 import { fetchWholeFile, newSpill } from '../../ledger/row-files/sections.js';
 import { JOIN_KEYS, streamOf, titlesStream } from '../../ledger/row-files/streams.js';
-import type { Impact, Match, Partition, ResultOf, TaskContext } from '../../runner/tasks/tasks.js';
+import type { Impact, Match, Partition, ResultOf, TaskContext } from '../../runner/tasks.js';
 import { mainBuilderOf } from '../../tables/builders.js';
 import { joinSongs } from './join.js';
 import { TitlePairs } from './title-pairs.js';

@@ -5,23 +5,26 @@
 // 1. Tasks and results are plain data, and go only through the store.
 // 2. A unit can be done twice, even at the same time. The first result to be created is the one that counts.
 // 3. No unit changes what readers see, except those of `publish`, which follow the commit.
-import type { Counts, KeyRange } from '../../collections.js';
-import type { S3Settings } from '../../config/schema.js';
-import type { InputFile } from '../../input/discover.js';
-import type { SeenKeys } from '../../input/fields/key-census.js';
-import type { IndexRef, Part, TableFile, TableSettings } from '../../ledger/commits/commit.js';
-import type { Staging } from '../../ledger/commits/staging.js';
-import type { Compared, Comparison } from '../../ledger/compare.js';
-import type { Compacted, Compaction } from '../../ledger/row-files/compact.js';
-import type { RowSettings } from '../../ledger/row-files/mapping.js';
-import type { SectionRef } from '../../ledger/row-files/read-rows.js';
-import type { KeyedRef } from '../../ledger/row-files/section-finder.js';
-import type { Segment } from '../../ledger/segment.js';
-import type { ByteRange, Move, Store } from '../../store/store.js';
-import type { Stores } from '../../store/stores.js';
-import type { Schema } from '../../tables/schema.js';
-import type { InputKind } from '../../tables/table.js';
-import type { PathUse } from '../../telemetry/findings.js';
+import pMap from 'p-map';
+import type { Counts, KeyRange } from '../collections.js';
+import type { S3Settings } from '../config/schema.js';
+import { JobError } from '../errors.js';
+import type { InputFile } from '../input/discover.js';
+import type { SeenKeys } from '../input/fields/key-census.js';
+import type { IndexRef, Part, TableFile, TableSettings } from '../ledger/commits/commit.js';
+import { putOwnFresh, tryReadOwn } from '../ledger/commits/own-files.js';
+import type { Staging } from '../ledger/commits/staging.js';
+import type { Compared, Comparison } from '../ledger/compare.js';
+import type { Compacted, Compaction } from '../ledger/row-files/compact.js';
+import type { RowSettings } from '../ledger/row-files/mapping.js';
+import type { SectionRef } from '../ledger/row-files/read-rows.js';
+import type { KeyedRef } from '../ledger/row-files/section-finder.js';
+import type { Segment } from '../ledger/segment.js';
+import { type ByteRange, locate, type Move, type Store } from '../store/store.js';
+import type { Stores } from '../store/stores.js';
+import type { Schema } from '../tables/schema.js';
+import type { InputKind } from '../tables/table.js';
+import type { PathUse } from '../telemetry/findings.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {
@@ -144,7 +147,7 @@ export interface Stages {
   collect: { unit: Partition; result: { joinKeys: IndexRef[] } };
   match: { unit: Match; result: { songs: SectionRef[][] } };
   reduce: { unit: Partition; result: Reduced };
-  publish: { unit: { files: TableFile[] }; result: { lost: string[] } };
+  publish: { unit: TableFile[]; result: { lost: string[] } };
 }
 
 export type Stage = keyof Stages;
@@ -157,7 +160,7 @@ export interface TaskOutcome<S extends Stage> {
   result?: ResultOf<S>;
   damaged?: string[];
   /** The S3 requests that it took. */
-  requests: Counts;
+  requests?: Counts;
 }
 
 /** What is the same for every task of a run. */
@@ -179,4 +182,41 @@ export interface TaskFile<S extends Stage = Stage> {
 export interface TaskContext extends Pick<TaskFile, 'staging' | 'schema' | 'settings'> {
   stores: Stores;
   lake: Store;
+}
+
+// Where a stage's tasks lie. Each has a file of its own, unless they are so few and small that all fit in one,
+// which saves a write for each.
+
+const SHARED_FILE = { name: 'all.json', mostTasks: 32, mostChars: 4 * 2 ** 20 };
+const FILES_AT_ONCE = 8;
+
+/** The units of every task, by its index. */
+interface SharedTaskFile<S extends Stage> extends Omit<TaskFile<S>, 'units'> {
+  shares: TaskFile<S>['units'][];
+}
+
+export async function writeTaskFiles<S extends Stage>(
+  lake: Store,
+  folder: string,
+  { shares, ...common }: SharedTaskFile<S>,
+  signal: AbortSignal,
+): Promise<void> {
+  let chars = 0;
+  const fitInOne =
+    shares.length <= SHARED_FILE.mostTasks &&
+    shares.every((units) => (chars += JSON.stringify(units).length) <= SHARED_FILE.mostChars);
+  if (fitInOne) return putOwnFresh(lake, `${folder}/${SHARED_FILE.name}`, { ...common, shares });
+  const write = (units: TaskFile<S>['units'], index: number): Promise<void> =>
+    putOwnFresh(lake, `${folder}/${index}.json`, { ...common, units });
+  await pMap(shares, write, { concurrency: Math.min(lake.concurrency, FILES_AT_ONCE), signal });
+}
+
+export async function readTaskFile(lake: Store, folder: string, index: number): Promise<TaskFile> {
+  const shared = await tryReadOwn<SharedTaskFile<Stage>>(lake, `${folder}/${SHARED_FILE.name}`);
+  const task = shared
+    ? { ...shared, units: shared.shares[index]! }
+    : await tryReadOwn<TaskFile>(lake, `${folder}/${index}.json`);
+  if (!task)
+    throw new JobError(`The task ${index} in ${locate(lake, folder)} is gone: a later run has committed. Run again.`);
+  return task;
 }

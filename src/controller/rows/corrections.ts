@@ -5,12 +5,12 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { type KeyedRef, keyedRefOf, SectionFinder } from '../../ledger/row-files/section-finder.js';
 import { recordStreams, wholeRecordStreams } from '../../ledger/row-files/streams.js';
 import { countIn, type FileEntry, fileKey, type HeldEntry, type Segment, versionKey } from '../../ledger/segment.js';
-import { beginsAt, endsAt, isLive, type SpanEditor, wasLiveAt } from '../../ledger/spans.js';
-import type { Remapping } from '../../runner/tasks/tasks.js';
+import { beginsAt, endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';
+import type { Remapping } from '../../runner/tasks.js';
 import type { InputKind } from '../../tables/table.js';
-import type { Run } from '../context.js';
-import type { Dispatcher } from '../dispatch.js';
-import { replaceRemapped } from './remap-stage.js';
+import type { Round, Run } from '../context.js';
+import { dispatch } from '../dispatch.js';
+import { remapLedger } from './rewrite.js';
 
 /** A log that grows may lose this many records to a correction at the same time. */
 const FEW_RECORDS = 5;
@@ -78,12 +78,7 @@ const hasDayIn = (days: ReadonlySet<number>, entry: FileEntry): boolean => !!ent
 const entriesOf = (held: readonly HeldEntry[]): FileEntry[] => held.map(({ entry }) => entry);
 
 /** Has workers compare each version that this run replaces with all the files in which its records may stay. */
-export async function compareStage(
-  run: Run,
-  dispatcher: Dispatcher,
-  ledger: Ledger,
-  corrections: readonly Correction[],
-): Promise<Overwrite[]> {
+export async function compareCorrections(run: Run, ledger: Ledger, corrections: Correction[]): Promise<Overwrite[]> {
   if (corrections.length === 0) return [];
   const days = daysIn(entriesOf(corrections.flatMap(({ pieces }) => pieces)));
   const near = await ledger.findEntries(
@@ -101,7 +96,7 @@ export async function compareStage(
     }
   }
   const units = versions.flatMap((version) => version.units);
-  const results = await dispatcher.dispatch('compare', units, { describe: () => 'the records of corrected files' });
+  const results = await dispatch(run, 'compare', units);
 
   return versions.map(({ correction, units }) => {
     const own = results.splice(0, units.length);
@@ -131,12 +126,7 @@ function timesIn(entries: readonly FileEntry[]): KeyRange {
  * Takes two kinds of record out of the files that are gone. One is a record that a correction has changed or removed. The
  * other is a partial record that a file of the input now has whole.
  */
-export async function withdrawCopies(
-  run: Run,
-  dispatcher: Dispatcher,
-  { ledger, corrections }: { ledger: Ledger; corrections: readonly Correction[] },
-  editor: SpanEditor,
-): Promise<Ledger> {
+export async function withdrawCopies(run: Round, ledger: Ledger, corrections: Correction[]): Promise<Ledger> {
   const { number } = run.staging;
   const isKept = (entry: FileEntry): boolean => isLive(entry) && entry.isGone === true;
   // Songs are one by their id anyway, so only those that were taken from a table have to make way.
@@ -166,14 +156,16 @@ export async function withdrawCopies(
       yield { segment, withdrawal: { files, against, except } };
     }
   }
-  return replaceRemapped(dispatcher, ledger, plan(), editor);
+  return remapLedger(run, ledger, plan());
 }
 
 /** The new logs that may be corrections of rows which a repair took from the tables, and which so belong to no file. */
-export async function findRestoredAgain(
-  { staging }: Run,
-  ledger: Ledger,
-): Promise<{ logs: string[]; tableFiles: string[] }> {
+export interface RestoredAgain {
+  logs: string[];
+  tableFiles: string[];
+}
+
+export async function findRestoredAgain({ staging }: Run, ledger: Ledger): Promise<RestoredAgain> {
   const wasCounted = (entry: FileEntry): boolean => wasLiveAt(entry, staging.number - 1);
   const restored = await ledger.findEntries(
     (entry) => entry.isRestored === true && isLive(entry) && !!entry.times && !!entry.counts.rows,

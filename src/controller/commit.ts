@@ -1,6 +1,8 @@
-import { addCounts, type Counts, fillGroups } from '../../collections.js';
-import { changedKeys } from '../../config/remembered.js';
-import { digestOf } from '../../identity.js';
+// Drafts the next commit as a value, so that it can be judged, and then creates it. A run that is refused makes none,
+// and stores what it has read in a refusal.
+import { addCounts, type Counts, fillGroups } from '../collections.js';
+import { changedKeys } from '../config/remembered.js';
+import { digestOf } from '../identity.js';
 import {
   type Commit,
   type Days,
@@ -9,44 +11,40 @@ import {
   type EarlierDays,
   type Erasures,
   filesOf,
-  type LakeState,
   type Part,
-} from '../../ledger/commits/commit.js';
-import { LakeLog } from '../../ledger/commits/log.js';
-import { FORMAT, keysOfManifest } from '../../ledger/commits/own-files.js';
-import { commitOfFile, filesMadeFor, stagedKey } from '../../ledger/commits/staging.js';
-import { prefixOfMark } from '../../ledger/erased-users.js';
-import type { Ledger } from '../../ledger/ledger.js';
-import { commitOfKey } from '../../ledger/row-files/sections.js';
-import { changedDays, changedPartitions } from '../../publish/changes.js';
-import { expiredBy } from '../../publish/expire-commits.js';
-import { filesInFormat, type TableFormat } from '../../publish/format.js';
-import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../../publish/formats.js';
-import type { Inspection } from '../../publish/inspect.js';
-import { isoDateOf } from '../../tables/calendar.js';
-import type { Schema } from '../../tables/schema.js';
-import { songplays } from '../../tables/songplays.js';
-import { countOf } from '../../text.js';
-import { warningsOnCatalog } from '../catalog.js';
-import type { Run } from '../context.js';
-import type { Dispatcher } from '../dispatch.js';
-import type { Rows } from '../rows/update-rows.js';
-import { listAbandoned } from '../scrub.js';
-
-export interface Committed {
-  /** The last one, if the lake is already what this run would make it. */
-  commit: Commit;
-  isNew: boolean;
-  /** That commit's. */
-  ledger: Ledger;
-}
+} from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { FORMAT, keysOfManifest } from '../ledger/commits/own-files.js';
+import { commitOfFile, filesMadeFor, stagedKey } from '../ledger/commits/staging.js';
+import { prefixOfMark } from '../ledger/erased-users.js';
+import type { Ledger } from '../ledger/ledger.js';
+import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
+import { commitOfKey } from '../ledger/row-files/sections.js';
+import { changedDays, changedPartitions } from '../publish/changes.js';
+import { expiredBy } from '../publish/expire-commits.js';
+import { filesInFormat, type TableFormat } from '../publish/format.js';
+import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../publish/formats.js';
+import type { Move } from '../store/store.js';
+import { isoDateOf } from '../tables/calendar.js';
+import { songplays } from '../tables/songplays.js';
+import { countOf } from '../text.js';
+import { warningsOnCatalog } from './catalog.js';
+import type { Round, Run } from './context.js';
+import { dispatch, inBatches } from './dispatch.js';
+import type { InputKeys } from './input/new-keys.js';
+import type { Rows } from './rows/stored-rows.js';
+import { listAbandoned } from './scrub.js';
+import type { Built } from './tables/build-parts.js';
 
 const FILES_PER_COUNT = 20;
 
-/** The next commit as a value, which can be judged before it is created. */
+/** The next commit as a value, and what it was made from. */
 export interface DraftCommit {
   commit: Commit;
+  /** It is saved. */
   ledger: Ledger;
+  rows: Rows;
+  built: Built;
   /** The counts of each day, at the last commit and at this one. */
   before: EarlierDays;
   after: Days;
@@ -55,17 +53,18 @@ export interface DraftCommit {
 /** What the checks of a run add to its commit. */
 export type Audited = Pick<Commit, 'accepted' | 'checks'>;
 
-export async function draftCommit(run: Run, dispatcher: Dispatcher, rows: Rows, parts: Part[]): Promise<DraftCommit> {
-  const last = run.inspection.commit;
-  const ledger = await rows.ledger.saved(run.staging.number);
-  const commit = nextCommit(run, { ...rows, ledger }, parts);
-  const before = await daysBefore(last, dispatcher);
-  const after = daysOf(parts);
+export async function draftCommit(round: Round, rows: Rows, built: Built): Promise<DraftCommit> {
+  const last = round.inspection.commit;
+  const ledger = await rows.ledger.saved(round.staging.number);
+  const commit = nextCommit(round, { ...rows, ledger }, built.parts);
+  const before = await daysBefore(round);
+  const after = daysOf(built.parts);
   commit.changes = { days: changedDays(before, after), partitions: changedPartitions(last, commit) };
-  return { commit, ledger, before, after };
+  return { commit, ledger, rows, built, before, after };
 }
 
-export async function createCommit(run: Run, { commit, ledger }: DraftCommit, audited?: Audited): Promise<Committed> {
+/** Resolves to the last commit if the lake is already what this one would make it. */
+export async function createCommit(run: Run, { commit, ledger }: DraftCommit, audited?: Audited): Promise<Commit> {
   const { lake, inspection, signal, telemetry } = run;
   const last = inspection.commit;
   let next: Commit = { ...commit, ...audited };
@@ -82,25 +81,51 @@ export async function createCommit(run: Run, { commit, ledger }: DraftCommit, au
   const ofFormats = formatsOf(next).flatMap((format) => format.warningsOn?.(next) ?? []);
   for (const warning of [...warningsOnLosses(run, next), ...ofFormats, ...warningsOnCatalog(next, last)])
     telemetry.warn(warning);
-  return { commit: isNew ? next : last, isNew, ledger };
+  return isNew ? next : last;
+}
+
+/**
+ * Leaves a refusal, which takes the place of the one before it. So the input may expire while someone decides.
+ *
+ * @param pending All entries that no commit has.
+ */
+export async function storePending(run: Run, pending: Ledger, keys: InputKeys): Promise<void> {
+  const { lake, inspection, staging, refusal } = run;
+  const ledger = await pending.saved(staging.number);
+  await copyPendingRows(run, ledger);
+  await flushLedger(run, ledger);
+  await writeRefusal(lake, inspection.commit, {
+    number: (refusal?.number ?? 0) + 1,
+    manifests: [...ledger.manifests],
+    knownKeys: keys.known,
+    pathUses: keys.paths.stored,
+  });
+}
+
+/** Has workers write the spare copies that are missing. */
+export async function copyPendingRows(run: Run, ledger: Ledger): Promise<void> {
+  async function* missingCopies(): AsyncIterable<Move> {
+    for await (const segment of ledger.segments()) {
+      for (const [index, spare] of spareRowFiles(segment).entries())
+        if (!run.inventory.has(spare)) yield { from: segment.rowFiles[index]!.key, to: spare.key };
+    }
+  }
+  for await (const copies of inBatches(run, missingCopies())) await dispatch(run, 'copy', copies);
 }
 
 /** A commit of format 1 or 2 does not say, so workers count the plays in its files. */
-async function daysBefore(last: Commit | undefined, dispatcher: Dispatcher): Promise<EarlierDays> {
+async function daysBefore(run: Run): Promise<EarlierDays> {
+  const last = run.inspection.commit;
   const counts = daysOf(last?.parts ?? []);
   if (!last?.isUpgraded || counts.size > 0) return counts;
-  const units = fillGroups(filesToRead(last, songplays.name), FILES_PER_COUNT);
-  const counted = await dispatcher.dispatch('count', units, { describe: (files) => files[0]!.path });
+  const counted = await dispatch(run, 'count', fillGroups(filesToRead(last, songplays.name), FILES_PER_COUNT));
   const plays = counted.reduce<Counts>((total, counts) => addCounts(total, counts.plays), {});
-  return new Map(
-    Object.keys(plays)
-      .sort()
-      .map((day) => [day, { plays: plays[day]! }]),
-  );
+  const days = Object.keys(plays).sort();
+  return new Map(days.map((day) => [day, { plays: plays[day]! }]));
 }
 
 /** @param rows With a ledger that is saved. */
-function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
+function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
   const { staging, inspection, schema, tableSettings, retention, cause, restores, undo, meets } = run;
   const last = inspection.commit;
   const formats = formatsIn(tableSettings.formats);
@@ -124,13 +149,9 @@ function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
     accepted: run.accepted,
     checks: last?.checks ?? [],
     isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.isUnconfirmed),
-    undo: { commits: [...undo.commits, recent], from: Math.max(undo.from, rows.changes.undoFrom) },
+    undo: { commits: [...undo.commits, recent], from: Math.max(undo.from, run.editor.changes.undoFrom) },
     metRequests: { ...last?.metRequests, ...Object.fromEntries(met) },
-    removes: [
-      ...filesToRemove(inspection, formats, parts),
-      ...remainsOfDroppedTables(inspection, schema),
-      ...Object.values(meets).flat(),
-    ],
+    removes: [...filesToRemove(run, formats, parts), ...Object.values(meets).flat()],
   };
   for (const [format, found] of inspection.found) {
     const isUsed = formats.includes(format);
@@ -152,11 +173,8 @@ function erasuresAfter({ erased, inspection, cause }: Run): Erasures {
 }
 
 /** What must go from the tables' folders when a commit with these formats and parts is published. */
-function filesToRemove(
-  { commit, found }: Inspection,
-  formats: readonly TableFormat[],
-  parts: readonly Part[],
-): string[] {
+function filesToRemove({ inspection, schema }: Run, formats: readonly TableFormat[], parts: Part[]): string[] {
+  const { commit, found } = inspection;
   const lastParts = commit?.parts ?? [];
   const stillNamed = new Set(filesOf(without(parts, lastParts)).map(({ path }) => path));
   const leaving = without(lastParts, parts);
@@ -165,48 +183,42 @@ function filesToRemove(
     // A format with old versions removes a replaced file itself, once none of them needs it.
     const replaced = format.oldVersions ? [] : tables.flatMap(({ name }) => filesInFormat(format, leaving, name));
     const unnamed = [...replaced.map(({ path }) => path), ...untracked].filter((path) => !stillNamed.has(path));
-    return [...unnamed, ...(formats.includes(format) ? [] : remainsIfDropped)];
+    if (!formats.includes(format)) return [...unnamed, ...remainsIfDropped];
+    // A dropped table loses its markers and logs here. Its data files go as any others that a commit no longer names.
+    const folders = droppedTables(commit, schema).map(({ name }) => `${format.folderOf(name)}/`);
+    const isOfDropped = (key: string): boolean =>
+      !commitOfFile(key) && folders.some((folder) => key.startsWith(folder));
+    return [...unnamed, ...remainsIfDropped.filter(isOfDropped)];
   });
 }
 
-/** Their markers and logs. Their data files go as any others that a commit no longer names. */
-function remainsOfDroppedTables({ commit, found }: Inspection, next: Schema): string[] {
-  return [...found].flatMap(([format, { remainsIfDropped }]) => {
-    const folders = droppedTables(commit, next).map(({ name }) => `${format.folderOf(name)}/`);
-    return remainsIfDropped.filter((key) => !commitOfFile(key) && folders.some((folder) => key.startsWith(folder)));
-  });
-}
-
-function digestOfState(state: LakeState): string {
-  const { settings, schema, manifests, files, events, erasures, keepsFromMs, knownKeys, accepted, isUnconfirmed } =
-    state;
-  return digestOf([
-    settings,
-    schema,
-    manifests,
-    files,
-    events,
-    erasures,
-    keepsFromMs,
-    knownKeys,
-    state.pathUses,
-    accepted,
-    isUnconfirmed,
-  ]);
-}
+/** A change in one of these is worth a commit, even if no table changes. */
+const STATE_FIELDS = [
+  'settings',
+  'schema',
+  'manifests',
+  'files',
+  'events',
+  'erasures',
+  'keepsFromMs',
+  'knownKeys',
+  'pathUses',
+  'accepted',
+  'isUnconfirmed',
+] as const;
 
 function differsFrom(last: Commit, next: Commit, { inspection }: Run): boolean {
   return (
     next.removes.length > 0 ||
     next.parts.length !== last.parts.length ||
     without(next.parts, last.parts).length > 0 ||
-    digestOfState(next) !== digestOfState(last) ||
+    STATE_FIELDS.some((field) => digestOf([next[field]]) !== digestOf([last[field]])) ||
     formatsOf(next).some((format) => format.needsCommit(last, inspection.found.get(format)!))
   );
 }
 
 /** Makes sure that what a ledger has gained on the way to the next commit survives a loss of power. */
-export async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promise<void> {
+async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promise<void> {
   for await (const rowFiles of ledger.rowFilesOf(staging.number)) await lake.flush(rowFiles.map(({ key }) => key));
   await lake.flush(ledger.manifests.filter(({ key }) => commitOfKey(key) === staging.number).flatMap(keysOfManifest));
 }

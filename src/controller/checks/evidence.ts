@@ -1,10 +1,46 @@
-// Which days a run judges, and which days each is compared with. Days are `YYYY-MM-DD` in UTC, and so sort as text.
-
+// What a check looks at, and what it gives. Days are `YYYY-MM-DD` in UTC, and so sort as text.
 import { lowerBound } from '../../columns/order.js';
 import { type Days, type DayTotals, type EarlierDays, STRAY_PLAYS } from '../../ledger/commits/commit.js';
+import type { Totals } from '../../ledger/totals.js';
 import { dayChangeOf } from '../../publish/changes.js';
 import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
-import type { DraftCommit } from '../tables/commit-stage.js';
+import type { CheckResult } from '../../telemetry/run-report.js';
+import type { DraftCommit } from '../commit.js';
+import type { Run } from '../context.js';
+import type { InputOutcome } from '../rows/stored-rows.js';
+
+/** What one check has found. */
+export interface Verdict extends Omit<CheckResult, 'name'> {
+  /** The days that fail it, which are not judged again once they are accepted. */
+  days?: string[];
+  /** Values from the input, which the operator is shown and no report may hold. */
+  values?: string;
+  /** The check itself is at fault. */
+  isBroken?: boolean;
+}
+
+export const passed = (detail: string): Verdict => ({ status: 'passed', detail });
+export const failed = (detail: string): Verdict => ({ status: 'failed', detail });
+export const skipped = (detail: string): Verdict => ({ status: 'skipped', detail });
+
+/** All that is known once a run has staged its commit. */
+export interface Evidence {
+  run: Run;
+  totals: Totals;
+  input: InputOutcome;
+  /** Rows that leave the tables with files that are dropped. */
+  droppedRows: number;
+  draft: DraftCommit;
+  calendar: Calendar;
+}
+
+export type Test<On> = (evidence: On, name: string) => Verdict | Promise<Verdict>;
+
+export function gatherEvidence(run: Run, draft: DraftCommit): Evidence {
+  const { totals, input } = draft.rows;
+  const calendar = new Calendar(run, draft, input!.days);
+  return { run, totals, input: input!, droppedRows: draft.built.droppedRows, draft, calendar };
+}
 
 const WEEKS_AROUND = [-4, -3, -2, -1, 1, 2, 3, 4];
 
@@ -23,13 +59,15 @@ function lastFinishedDay(days: EarlierDays, nowMs: number): string {
   return isoDateOf(Math.min(counts!.lastSteadyMs ?? Date.parse(day), nowMs) + HOUR_MS - DAY_MS);
 }
 
+/** Which days a run judges, and which days each is compared with. */
 export class Calendar {
   /** The days on which this run adds or changes plays, in order. */
   readonly changed: string[];
   /** Those, and the days that it finishes, with plays or without. The first day is not among them. */
   readonly judged: string[];
-  readonly #days: Days;
-  readonly #daysBefore: EarlierDays;
+  /** The counts of each day that has plays, with this commit and at the last one. */
+  readonly days: Days;
+  readonly daysBefore: EarlierDays;
   /** A lake's first day has usually begun before its logs do. */
   readonly #first: string;
   readonly #lastFinished: string;
@@ -40,18 +78,13 @@ export class Calendar {
   /**
    * @param inputDays The days, counted from 1970, on which input files came or went. An erasure, an exclusion and a new
    * song change the counts of other days too, and are no reason to judge those again.
-   * @param clock Now, and when the last commit was made.
    */
-  constructor(
-    { before, after }: Pick<DraftCommit, 'before' | 'after'>,
-    inputDays: ReadonlySet<number>,
-    clock: { nowMs: number; lastCommitMs: number },
-  ) {
+  constructor({ nowMs, inspection }: Run, { before, after }: DraftCommit, inputDays: ReadonlySet<number>) {
     const withPlays = [...after.keys()];
-    this.#days = after;
-    this.#daysBefore = before;
+    this.days = after;
+    this.daysBefore = before;
     this.#first = withPlays[0] ?? '';
-    this.#lastFinished = lastFinishedDay(after, clock.nowMs);
+    this.#lastFinished = lastFinishedDay(after, nowMs);
     this.#whole = withPlays.filter((day) => this.isWhole(day));
     this.#wholeMs = this.#whole.map(Date.parse);
 
@@ -64,20 +97,10 @@ export class Calendar {
     this.changed = [...new Set([...before.keys(), ...withPlays])].filter(hasChanged).sort();
 
     const finished: string[] = [];
-    const finishedBefore = lastFinishedDay(before, clock.lastCommitMs);
+    const finishedBefore = lastFinishedDay(before, inspection.commit ? Date.parse(inspection.commit.createdAt) : nowMs);
     for (let day = this.#lastFinished; day > finishedBefore && day > this.#first; day = dayPlus(day, -1))
       finished.push(day);
     this.judged = [...new Set([...this.changed, ...finished])].filter((day) => day > this.#first).sort();
-  }
-
-  /** Undefined for a day without plays. */
-  countsOf(day: string): DayTotals | undefined {
-    return this.#days.get(day);
-  }
-
-  /** The same at the last commit. */
-  countsBefore(day: string): Partial<DayTotals> | undefined {
-    return this.#daysBefore.get(day);
   }
 
   /** Whether a day is finished, and is not the first. */
@@ -100,7 +123,7 @@ export class Calendar {
     const { earlier, later } = this.around(day, count);
     const distanceOf = (other: string): number => Math.abs(Date.parse(other) - Date.parse(day));
     const nearestFirst = [...earlier, ...later].sort((a, b) => distanceOf(a) - distanceOf(b));
-    return nearestFirst.slice(0, count).map((other) => this.#days.get(other)!);
+    return nearestFirst.slice(0, count).map((other) => this.days.get(other)!);
   }
 
   /** The whole days on the same day of the week in the four weeks before and after, with plays or without. */

@@ -1,3 +1,6 @@
+// What follows a commit: its files move into their tables, and the job's own files that nothing needs are removed.
+// Both steps can be repeated, so the next command finishes what a killed one left.
+import { fillGroups } from '../collections.js';
 import { JobError, messageOf } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { stagingFolder, sweepStaging } from '../ledger/commits/staging.js';
@@ -7,8 +10,32 @@ import { openLedger } from '../ledger/refusal.js';
 import { expireRejects } from '../ledger/reports.js';
 import { DamagedObjectError } from '../ledger/row-files/sections.js';
 import { formatsAhead } from '../publish/inspect.js';
-import { removeWhere } from '../store/store.js';
+import { placeFiles, type Placer, publish } from '../publish/publish.js';
+import { locate, removeWhere } from '../store/store.js';
 import type { Run } from './context.js';
+import { dispatch } from './dispatch.js';
+import type { InputKeys } from './input/new-keys.js';
+import { reportChanges, reportNewestCommit, reportNewKeys } from './report.js';
+
+/** Puts the commit's files in their tables. Where that takes a request for each, workers share a large number. */
+export async function publishCommit(run: Run, commit: Commit, keys: InputKeys): Promise<void> {
+  const { lake, settings, signal, catalog } = run;
+  const { publishFiles } = settings.tuning;
+  const place: Placer = async (files) => {
+    if (lake.hasFreeMoves || files.length < publishFiles) return placeFiles(lake, commit, files, signal);
+    const placed = await dispatch(run, 'publish', fillGroups(files, Math.ceil(publishFiles / 2)));
+    return placed.flatMap(({ lost }) => lost);
+  };
+  reportChanges(run, commit);
+  const published = await publish(lake, commit, place, { catalog });
+  reportNewestCommit(run, published.commit);
+  reportNewKeys(run, keys);
+  const [lost] = published.lost;
+  if (!lost) return;
+  throw new JobError(
+    `${locate(lake, lost)} vanished before it was in place, so its table lacks rows. Run again, which makes it anew.`,
+  );
+}
 
 export interface RunOutcome {
   hasSucceeded: boolean;

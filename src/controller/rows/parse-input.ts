@@ -1,0 +1,74 @@
+// Compares the input with the ledger, and has mappers parse the files that are new or changed.
+import { sumOf } from '../../collections.js';
+import { uniqueName } from '../../identity.js';
+import type { Ledger } from '../../ledger/ledger.js';
+import { countIn } from '../../ledger/segment.js';
+import { type CurrentInput, findUnread } from '../../ledger/unread.js';
+import type { Mapped, Slice } from '../../runner/tasks.js';
+import type { Run } from '../context.js';
+import { dispatch, inBatches } from '../dispatch.js';
+import { type InputKeys, NewKeyFinder } from '../input/new-keys.js';
+import { planSlices } from './plan-slices.js';
+
+/** Between two commits. */
+const MOST_REFUSALS = 1e6;
+
+export interface ParsedCounts {
+  /** What a run's own mappers parsed, without what it took over from a run that failed. */
+  files: number;
+  slices: number;
+  /** With what it took over. */
+  segments: number;
+}
+
+export interface Parsed {
+  /** One for each slice. Their entries are pending. */
+  segments: Ledger;
+  counts: ParsedCounts;
+  keys: InputKeys;
+}
+
+export async function parseInput(run: Run, ledger: Ledger, current: CurrentInput): Promise<Parsed> {
+  const { settings, staging, inventory } = run;
+  const { listings, revisions } = await findUnread(ledger, current);
+  const slices = planSlices(listings, current.parserVersions, settings.tuning.sliceBytes);
+  const readOrder = staging.number * MOST_REFUSALS + (run.refusal?.number ?? 0);
+  const keyFinder = new NewKeyFinder(run);
+  const counts: ParsedCounts = { files: 0, slices: 0, segments: 0 };
+  let segments = ledger.empty();
+  for await (const mapped of mapSlices(run, slices)) {
+    const own = mapped.filter(({ runId }) => runId === staging.runId);
+    counts.files += sumOf(own, ({ segment }) => countIn(segment.files, 'files'));
+    counts.slices += own.length;
+    counts.segments += mapped.length;
+    for (const { segment, seen, paths } of mapped) {
+      keyFinder.add(segment.kind, seen);
+      keyFinder.paths.add(paths);
+      inventory.add(segment);
+      // A refused run may have stored the result that this one has taken over.
+      segment.id = uniqueName();
+      for (const entry of segment.files) {
+        entry.revision = revisions[current.listed.find(segment.kind, entry.name)!.number] || undefined;
+        entry.readOrder = readOrder;
+      }
+    }
+    segments = await segments.withBatch(mapped.map(({ segment }) => segment));
+  }
+  return { segments, counts, keys: keyFinder.result() };
+}
+
+/** Has mappers parse some slices, and gives their results a batch at a time. */
+export async function* mapSlices(run: Run, slices: Iterable<Slice>): AsyncIterable<Mapped[]> {
+  // A mapper counts lines from the start of its own piece of a file.
+  let linesBefore = 0;
+  for await (const batch of inBatches(run, slices)) {
+    const mapped = await dispatch(run, 'map', batch);
+    for (const { segment, lines } of mapped) {
+      if (!segment.piece) continue;
+      if (segment.piece.start === 0) linesBefore = 0;
+      segment.piece.linesBefore = linesBefore;
+      linesBefore += lines;
+    }
+    yield mapped;
+  }
+}
