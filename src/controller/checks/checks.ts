@@ -1,6 +1,6 @@
 // Every reason to refuse a run is a row of this table. A test gives its verdict with the message for the operator, and
 // `audit.ts` acts on that by the check's severity.
-import { loadDuckDb } from '../../analytics/duckdb.js';
+import { loadDuckDb } from '../../analytics/answer.js';
 import { countStatements } from '../../analytics/sql.js';
 import { nameOfCheck, type Severity } from '../../config/lake-settings.js';
 import type { Settings } from '../../config/schema.js';

@@ -1,7 +1,7 @@
 // A team's own checks: queries that must return no rows. DuckDB runs them on the staged files of the next commit.
 import { isDeepStrictEqual } from 'node:util';
-import { type Database, withDatabase } from '../../analytics/database.js';
-import { needsZonedTimes } from '../../analytics/time-zone.js';
+import { type Database, withDatabase } from '../../analytics/answer.js';
+import { needsZonedTimes } from '../../analytics/sql.js';
 import { groupBy } from '../../collections.js';
 import { MIB } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
