@@ -26,7 +26,7 @@ import {
   type UnitOf,
 } from './runner/tasks.js';
 import { serve } from './runner/thread.js';
-import { Stores } from './store/stores.js';
+import { Stores } from './store/location.js';
 
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
   map: mapSlice,

@@ -42,7 +42,7 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
   const { describeNoLogs, findInput, listSources } = await import('../controller/list.js');
   const { openOutput } = await import('../controller/begin-run.js');
   const { setupOfRun } = await import('../controller/context.js');
-  const { placeOf } = await import('../input/discover.js');
+  const { placeOf } = await import('../input/locations.js');
   const { checkCatalog } = await import('../controller/catalog.js');
   const { readSqlChecks } = await import('../controller/checks/checks.js');
   const { newestRefusal } = await import('../ledger/refusal.js');

@@ -14,7 +14,7 @@ import { placeFiles, type Placer, publish } from '../publish/publish.js';
 import { locate, removeWhere } from '../store/store.js';
 import type { Run } from './context.js';
 import { dispatch } from './dispatch.js';
-import type { InputKeys } from './input/new-keys.js';
+import type { InputKeys } from './input/keys.js';
 import { reportChanges, reportNewestCommit, reportNewKeys } from './report.js';
 
 /** Puts the commit's files in their tables. Where that takes a request for each, workers share a large number. */

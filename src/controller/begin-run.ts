@@ -2,19 +2,18 @@
 import { changedKeys, type Remembered } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { UsageError } from '../errors.js';
-import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
+import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
 import { LakeLog } from '../ledger/commits/log.js';
-import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';
+import { type ErasedList, ErasedUsers, hashesIn, hashesNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
 import { newestRefusal, readLedgerSources, readRefusal } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
 import { keepingAllEvents, retentionAt, undoAfter } from '../ledger/retention.js';
 import { inspectForWriting, publishLatest } from '../publish/inspect.js';
-import { canonical } from '../store/location.js';
+import { canonical, type Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { HOUR_MS } from '../tables/calendar.js';
 import { CatalogUpdater, refuseGlueOnDisk } from './catalog.js';
 import { letsPass, readSqlChecks } from './checks/checks.js';
@@ -39,7 +38,7 @@ export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | '
   /** For a command without input, which expires nothing by the clock. By default, that of the last commit. */
   keepsFromMs?: number;
   erasedLists?: ErasedList[];
-  /** The marks of users to search for, even if they have been erased before. */
+  /** The hashes of users to search for, even if they have been erased before. */
   erasingAgain?: readonly string[];
 }
 
@@ -105,10 +104,10 @@ export function finishPublishing({ settings, signal, lake, catalog }: Locked): P
   return publishLatest(lake, { catalog: catalog.unlessLeft, overwrite: letsPass('foreign_files', settings) }, signal);
 }
 
-/** The marks of the users that the stored rows of a commit may still hold. */
+/** The hashes of the users that the stored rows of a commit may still hold. */
 export function findUnerased(lists: readonly ErasedList[], last: Commit | undefined): string[] {
   const askedAgain = lists.filter((list) => list.after !== undefined && !isMet('erase', list, last));
-  return [...new Set([...marksNewTo(last, marksIn(lists)), ...marksIn(askedAgain)])];
+  return [...new Set([...hashesNewTo(last, hashesIn(lists)), ...hashesIn(askedAgain)])];
 }
 
 export async function beginRun(options: Locked, beginning: Beginning): Promise<Run> {
@@ -116,9 +115,9 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
   const { runId, startedAt } = options.report;
   const { last, cause, restores } = beginning;
   const lists = beginning.erasedLists ?? (await readErasedLists(lake));
-  const marks = marksIn(lists);
+  const hashes = hashesIn(lists);
   const remembered = await catalog.withPlace(beginning.remembered ?? last?.settings ?? {}, last);
-  const setup = makeSetup(options.settings, withoutErased(remembered, marks), last);
+  const setup = makeSetup(options.settings, withoutErased(remembered, hashes), last);
   const { settings } = setup;
   // A run has an erasure of its own before it.
   const unerased = cause === 'run' ? [] : findUnerased(lists, last);
@@ -153,7 +152,7 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
     undo,
     refusal: await readRefusal(lake, last, inventory.refusals),
     staging: { number: (last?.number ?? 0) + 1, runId },
-    erased: new ErasedUsers(marks, marks.length > 0 ? findUserIdKeys(setup, last, erasing) : []),
+    erased: new ErasedUsers(hashes, hashes.length > 0 ? findUserIdKeys(setup, last, erasing) : []),
     isOmitting: omitsMore(setup.remembered, last),
     accepted: beginning.accepted ?? last?.accepted ?? {},
     meets: { ...beginning.meets, ...(unerased.length > 0 && { erase: [] }) },

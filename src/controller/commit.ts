@@ -16,7 +16,7 @@ import {
 import { LakeLog } from '../ledger/commits/log.js';
 import { FORMAT, keysOfManifest } from '../ledger/commits/own-files.js';
 import { commitOfFile, filesMadeFor, stagedKey } from '../ledger/commits/staging.js';
-import { prefixOfMark } from '../ledger/erased-users.js';
+import { hashPrefix } from '../ledger/erased-users.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
 import { commitOfKey } from '../ledger/row-files/sections.js';
@@ -31,7 +31,7 @@ import { countOf } from '../text.js';
 import { warningsOnCatalog } from './catalog.js';
 import type { Round, Run } from './context.js';
 import { dispatch, inBatches } from './dispatch.js';
-import type { InputKeys } from './input/new-keys.js';
+import type { InputKeys } from './input/keys.js';
 import type { Rows } from './rows/stored-rows.js';
 import { listAbandoned } from './scrub.js';
 import type { Built } from './tables/build-parts.js';
@@ -97,8 +97,7 @@ export async function storePending(run: Run, pending: Ledger, keys: InputKeys): 
   await writeRefusal(lake, inspection.commit, {
     number: (refusal?.number ?? 0) + 1,
     manifests: [...ledger.manifests],
-    knownKeys: keys.known,
-    pathUses: keys.paths.stored,
+    ...keys.stored,
   });
 }
 
@@ -144,8 +143,7 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
     files: rows.totals.files,
     events: rows.totals.events,
     erasures: erasuresAfter(run),
-    knownKeys: rows.keys.known,
-    pathUses: rows.keys.paths.stored,
+    ...rows.keys.stored,
     accepted: run.accepted,
     checks: last?.checks ?? [],
     isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.isUnconfirmed),
@@ -165,9 +163,9 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
 function erasuresAfter({ erased, inspection, cause }: Run): Erasures {
   const before = cause === 'repair' ? inspection.commit?.erasures : undefined;
   return {
-    digest: digestOf(erased.marks),
-    count: Math.max(erased.marks.length, before?.count ?? 0),
-    prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.marks.map(prefixOfMark)])].sort(),
+    digest: digestOf(erased.hashes),
+    count: Math.max(erased.hashes.length, before?.count ?? 0),
+    prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.hashes.map(hashPrefix)])].sort(),
     userIdKeys: [...new Set([...erased.userIdKeys, ...(before?.userIdKeys ?? [])])],
   };
 }

@@ -9,8 +9,8 @@ import {
 import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { fieldMapOf } from '../input/rows/field-map.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
+import { fieldMapOf } from '../input/records/typed-reader.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import { ErasedUsers } from '../ledger/erased-users.js';
@@ -24,8 +24,8 @@ import { formatsIn, listOfFormats } from '../publish/formats.js';
 import type { Inspection } from '../publish/inspect.js';
 import type { Runner } from '../runner/runner.js';
 import type { Stage } from '../runner/tasks.js';
+import type { Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import { events } from '../tables/events.js';
 import { type Schema, schemaOf, withFieldIds } from '../tables/schema.js';
 import type { Log } from '../telemetry/log.js';
@@ -80,7 +80,7 @@ export interface Run extends Setup, RunOptions {
   refusal?: Refusal;
   staging: Staging;
   erased: ErasedUsers;
-  /** The marks of those of them that this commit searches the stored rows for. */
+  /** The hashes of those of them that this commit searches the stored rows for. */
   erasing: string[];
   /** Whether the last commit may still hold a field that is omitted. */
   isOmitting: boolean;
@@ -143,8 +143,8 @@ export function tableSettingsIn({ parquet, repairText, formats, plan, excludeUse
 }
 
 /** An erased user has no rows to exclude, and their id must not stay in the lake. */
-export function withoutErased(remembered: Remembered, marks: readonly string[]): Remembered {
-  const erased = new ErasedUsers(marks);
+export function withoutErased(remembered: Remembered, hashes: readonly string[]): Remembered {
+  const erased = new ErasedUsers(hashes);
   const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(toInt64(id)));
   return asRemembered({ ...remembered, excludeUsers });
 }

@@ -65,7 +65,7 @@ function taskSettings(run: Run): TaskSettings {
   return {
     ...run.tableSettings,
     ...run.retention,
-    erased: run.erased.marks,
+    erased: run.erased.hashes,
     erasing: run.erasing,
     userIdKeys: run.erased.userIdKeys,
     nowMs: run.nowMs,
@@ -79,7 +79,8 @@ function taskSettings(run: Run): TaskSettings {
 function listDependencies(run: Run, stage: Stage): unknown[] {
   const { staging, settings, schema, erased, retention, inventory } = run;
   // Any run can use what a mapper stored, unless it is to parse everything itself.
-  if (stage === 'map') return [erased.marks, erased.userIdKeys, retention.storesFromMs, settings.full && staging.runId];
+  if (stage === 'map')
+    return [erased.hashes, erased.userIdKeys, retention.storesFromMs, settings.full && staging.runId];
   // Table files are staged for one run. A result from before some damage was known may rest on that damage.
   return [staging.runId, schema, { ...taskSettings(run), nowMs: 0, futureFromMs: 0 }, inventory.damaged];
 }

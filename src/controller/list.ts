@@ -3,14 +3,14 @@ import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
+import { findSources, type Listing, listSource, type Source, warningsOnLocations } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS, usualKindOf } from '../input/names.js';
 import { Listed } from '../ledger/unread.js';
 import { isInOwnFolders } from '../publish/own-folders.js';
-import { canonical, isWithin } from '../store/location.js';
+import { canonical, isWithin, type Stores } from '../store/location.js';
 import { locate } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
-import { describeFinding } from '../telemetry/findings.js';
+import { describeFinding } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
 import { inputAccessIn, type Run, type Setup } from './context.js';
 

@@ -9,12 +9,11 @@ import type { Totals } from '../ledger/totals.js';
 import { filesInAllFormats, formatsIn, sizeOfTable, sizesOfTable } from '../publish/formats.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
-import { chainChanges } from '../telemetry/changes.js';
-import { flagsOfChanges } from '../telemetry/setting-flags.js';
+import { chainChanges } from '../telemetry/run-report.js';
+import { flagsOfChanges } from '../telemetry/shell.js';
 import type { Run, RunOptions } from './context.js';
-import { summarizeFindings } from './input/findings.js';
-import { describeNewKeys, type InputKeys } from './input/new-keys.js';
-import { skippedFiles } from './input/warnings.js';
+import { skippedFiles, summarizeFindings } from './input/findings.js';
+import { describeNewKeys, type InputKeys } from './input/keys.js';
 import type { ParsedCounts } from './rows/parse-input.js';
 import type { InputOutcome, Rows } from './rows/stored-rows.js';
 import type { Built } from './tables/build-parts.js';
@@ -35,11 +34,11 @@ export function reportChanges({ report, log, inspection }: Run, { changes, setti
 }
 
 /** Call it once the commit or the refusal is stored, as that is when they stop being new. */
-export function reportNewKeys({ report, log, telemetry }: Run, { fresh, isFirstLook }: InputKeys): void {
-  report.newKeys = fresh;
-  if (fresh.length === 0) return;
-  if (isFirstLook) log.info(describeNewKeys(fresh));
-  else telemetry.warn(describeNewKeys(fresh));
+export function reportNewKeys({ report, log, telemetry }: Run, { newKeys, isFirstLook }: InputKeys): void {
+  report.newKeys = newKeys;
+  if (newKeys.length === 0) return;
+  if (isFirstLook) log.info(describeNewKeys(newKeys));
+  else telemetry.warn(describeNewKeys(newKeys));
 }
 
 export function reportInput(

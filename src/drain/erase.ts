@@ -7,9 +7,9 @@ import { parse } from 'csv-parse';
 import pMap from 'p-map';
 import { UsageError } from '../errors.js';
 import { digestOf } from '../identity.js';
-import { RAW_COLUMNS, readRawCsv } from '../input/formats/raw-csv.js';
+import { toInt64 } from '../input/fields/values.js';
+import { RAW_COLUMNS, readRawCsv } from '../input/files/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../input/reject.js';
-import { toInt64 } from '../input/values.js';
 import { ownKey, tryReadOwn } from '../ledger/commits/own-files.js';
 import { type ErasedUsers, type EraseRequest, readErased, rememberErased } from '../ledger/erased-users.js';
 import {
@@ -22,9 +22,8 @@ import {
   type Store,
   type StoredObject,
 } from '../store/store.js';
-import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
-import { warn } from '../telemetry/report.js';
 import { USER_ID_COLUMN } from '../tables/table.js';
+import { type DrainReport, newDrainReport, warn } from '../telemetry/report.js';
 import { countOf } from '../text.js';
 import { type Committer, withCommitter } from './committer.js';
 import type { LockedDrain } from './consumer.js';
@@ -37,8 +36,8 @@ import {
   isRejectsFile,
   openOutputs,
   type Output,
-  OUTPUTS,
   type Outputs,
+  OUTPUTS,
   readMarkers,
 } from './outputs.js';
 
@@ -112,7 +111,7 @@ export async function finishErasure(drain: LockedDrain): Promise<void> {
   const { committer, erased, log } = drain;
   if (erased.isEmpty) return;
   const { erasure } = committer.last;
-  if (erasure?.users !== digestOf(erased.marks) || erasure.stoppedAfter !== undefined) {
+  if (erasure?.users !== digestOf(erased.hashes) || erasure.stoppedAfter !== undefined) {
     log.info('Removing erased users from the files that were drained before.');
     const { removed, files } = await eraseFromFiles(drain);
     log.info(`Removed ${countOf(removed.raw, 'message')}, rewriting ${countOf(files.rewritten, 'file')}.`);
@@ -130,7 +129,7 @@ async function eraseFromFiles(search: Required<Search>): Promise<Found> {
   await committer.sweep();
   for (const output of OUTPUTS) await committer.outputs[output].discardUnfinished(startedAtMs);
   await removeReportsThatQuote(committer.outputs.raw);
-  await committer.commit({ erasure: { users: digestOf(erased.marks), unreadFiles: found.files.unreadable.length } });
+  await committer.commit({ erasure: { users: digestOf(erased.hashes), unreadFiles: found.files.unreadable.length } });
   return found;
 }
 
@@ -171,7 +170,7 @@ async function searchFiles(search: Search, outputs: Outputs): Promise<Found> {
     }
   }
 
-  const users = digestOf(erased.marks);
+  const users = digestOf(erased.hashes);
   const before = committer?.last.erasure;
   // With unreadable files behind it, an erasure starts again, so that it can name them all.
   let stoppedAfter = before?.users === users && before.unreadFiles === 0 ? (before.stoppedAfter ?? '') : '';

@@ -13,7 +13,7 @@ import type { RunOptions } from '../controller/context.js';
 import { editLake } from '../controller/update-lake.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { DataError, UsageError } from '../errors.js';
-import { parseFieldMap } from '../input/rows/field-map.js';
+import { parseFieldMap } from '../input/records/typed-reader.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { ErasedUsers, type EraseRequest, readErased, rememberErased, type UserId } from '../ledger/erased-users.js';
 import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../ledger/refusal.js';
@@ -132,7 +132,7 @@ export async function eraseFromLake(
 
     const last = await finishPublishing(options);
     const storedBefore = await countAllEvents(lake).catch(() => 0);
-    const erasingAgain = new ErasedUsers().with(ids).marks;
+    const erasingAgain = new ErasedUsers().with(ids).hashes;
     const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain }));
     if (next) await options.catalog.finish(next);
     const removed: Counts = {};

@@ -2,7 +2,7 @@
 import { type Counts, type KeyRange, sumOf } from '../collections.js';
 import type { ByteRange } from '../store/store.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
+import type { Finding } from '../telemetry/run-report.js';
 import { endOf, type IndexRef } from './commits/commit.js';
 
 /**
@@ -133,13 +133,6 @@ export const recordsIn = (counts: FileEntry['counts']): number => sumOf(RECORD_C
 /** False for a file that was skipped or could not be read at all. */
 export const hasContent = ({ counts }: Pick<FileEntry, 'counts'>): boolean =>
   Boolean(counts.files) || recordsIn(counts) > 0;
-
-/** Gives the same segment if no entry changes, and none if all are discarded. */
-export function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
-  const files = segment.files.map(decide);
-  if (files.every(({ endedBy }) => endedBy === 'discarded')) return undefined;
-  return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
-}
 
 /** An entry for a segment that is being made from another, which works out the times of its rows again. */
 export const copyOfEntry = (old: FileEntry): FileEntry =>

@@ -10,7 +10,7 @@ import type { Counts, KeyRange } from '../collections.js';
 import type { S3Settings } from '../config/schema.js';
 import { JobError } from '../errors.js';
 import type { InputFile } from '../input/discover.js';
-import type { SeenKeys } from '../input/fields/key-census.js';
+import type { InputProfile } from '../input/records/keys.js';
 import type { IndexRef, Part, TableFile, TableSettings } from '../ledger/commits/commit.js';
 import { putOwnFresh, tryReadOwn } from '../ledger/commits/own-files.js';
 import type { Staging } from '../ledger/commits/staging.js';
@@ -20,11 +20,11 @@ import type { RowSettings } from '../ledger/row-files/mapping.js';
 import type { SectionRef } from '../ledger/row-files/read-rows.js';
 import type { KeyedRef } from '../ledger/row-files/section-finder.js';
 import type { Segment } from '../ledger/segment.js';
+import type { Stores } from '../store/location.js';
 import { type ByteRange, locate, type Move, type Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { PathUse } from '../telemetry/findings.js';
+import type { PathUse } from '../telemetry/run-report.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
 export interface Slice {
@@ -40,8 +40,7 @@ export interface Mapped {
   segment: Segment;
   /** For a piece of a file: its line feeds. */
   lines: number;
-  seen: SeenKeys;
-  paths: PathUse[];
+  profile: InputProfile;
 }
 
 /** Some entries of a segment lose the records that some sections have. */

@@ -10,9 +10,8 @@ import { isPending } from '../../ledger/spans.js';
 import { findStillThere, type Listed } from '../../ledger/unread.js';
 import { countOf, nameSome } from '../../text.js';
 import type { Round, Run } from '../context.js';
-import { findNewFaults, gatherFindings } from '../input/findings.js';
-import { saveRejects } from '../input/rejects.js';
-import { warnOfInput } from '../input/warnings.js';
+import { gatherFindings, warnOfInput } from '../input/findings.js';
+import { findNewFaults, saveRejects } from '../input/rejects.js';
 import { reportInput } from '../report.js';
 import { compareCorrections, findCorrections, findRestoredAgain, withdrawCopies } from './corrections.js';
 import { importStage, sourceOfCommit, warnOfImport } from './import-stage.js';
@@ -36,7 +35,7 @@ export async function followInput(round: Round, listed: Listed, onParsed: (parse
   const reconciled = await reconcile(round, reconciler, { ...stored, ledger: before.concat(parsed.segments) });
   const { isRewritten } = reconciled;
   const days = new Set(editor.changes.days);
-  const remapped = await remapOutdated(round, reconciled.ledger, keys.paths);
+  const remapped = await remapOutdated(round, reconciled.ledger, keys);
   const corrections = await findCorrections(round, remapped);
   const overwrites = await compareCorrections(round, remapped, corrections);
   const ledger = await withdrawCopies(round, remapped, corrections);
@@ -48,7 +47,7 @@ export async function followInput(round: Round, listed: Listed, onParsed: (parse
     days,
     overwrites,
     lostManifest: stored.lostManifest,
-    findings: [...keys.paths.findings(), ...gatherFindings(round, listed, rows.totals, overwrites)],
+    findings: [...keys.findUnknownPaths(), ...gatherFindings(round, listed, rows.totals, overwrites)],
     faults: await findNewFaults(settings, stored.ledger, rows.totals),
     rejects: await saveRejects(round, rows),
     // What this very run has taken from the tables is without the rows that the input has.

@@ -10,7 +10,7 @@ import { endsAt, isLive, type SpanEditor } from '../../ledger/spans.js';
 import type { Remapping } from '../../runner/tasks.js';
 import type { Round, Run } from '../context.js';
 import { dispatch, inBatches } from '../dispatch.js';
-import type { PathUses } from '../input/path-uses.js';
+import type { InputKeys } from '../input/keys.js';
 
 /** How much one unit of work takes. */
 const UNIT_BYTES = { remap: 16 * MIB, compact: 64 * MIB };
@@ -25,7 +25,7 @@ interface Replacement {
  * Makes the rows of the segments again whose mapping has changed, or that have an event whose time has come. Rows that
  * are not in the tables wait until they come back, unless they may hold what must be removed.
  */
-export function remapOutdated(round: Round, ledger: Ledger, paths?: PathUses): Promise<Ledger> {
+export function remapOutdated(round: Round, ledger: Ledger, keys?: InputKeys): Promise<Ledger> {
   const { schema, settings, staging, isOmitting, erasing, futureFromMs } = round;
   const mappings = { logs: mappingOf(schema, 'logs', settings.read), songs: mappingOf(schema, 'songs', settings.read) };
   const isNeeded = (entry: FileEntry): boolean =>
@@ -41,7 +41,7 @@ export function remapOutdated(round: Round, ledger: Ledger, paths?: PathUses): P
       if (isStale || segment.hasOlderLayout || segment.files.some(isDue)) yield { segment };
     }
   }
-  return remapLedger(round, ledger, plan(), paths);
+  return remapLedger(round, ledger, plan(), keys);
 }
 
 /** Remaps some segments of a ledger. The rows of their live entries count as new. */
@@ -49,11 +49,11 @@ export function remapLedger(
   round: Round,
   ledger: Ledger,
   remappings: AsyncIterable<Remapping>,
-  paths?: PathUses,
+  keys?: InputKeys,
 ): Promise<Ledger> {
   const { editor } = round;
   return replaceSegments(round, ledger, remappings, async (batch) => {
-    const pairs = await remapBatch(round, batch, paths);
+    const pairs = await remapBatch(round, batch, keys);
     return pairs.map(({ old, made }) => {
       for (const entry of old.files.filter(isLive)) editor.noteLoss(old.kind, entry);
       const files = made.files.map((entry) => (isLive(entry) ? editor.begin(entry) : entry));
@@ -66,11 +66,11 @@ export function remapLedger(
 export async function remapBatch(
   run: Run,
   batch: readonly Remapping[],
-  paths?: PathUses,
+  keys?: InputKeys,
 ): Promise<{ old: Segment; made: Segment }[]> {
   const units = fillUnits(batch, UNIT_BYTES.remap, ({ segment }) => storedBytes(segment));
   const results = await dispatch(run, 'remap', units);
-  for (const result of results) paths?.add(result.paths);
+  for (const result of results) keys?.addPaths(result.paths);
   const segments = results.flatMap((result) => result.segments);
   return segments.flatMap((made, index) => (made ? [{ old: batch[index]!.segment, made }] : []));
 }

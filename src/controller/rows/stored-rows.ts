@@ -11,13 +11,11 @@ import { addUp, type Totals } from '../../ledger/totals.js';
 import type { Listed } from '../../ledger/unread.js';
 import { locate } from '../../store/store.js';
 import { DAY_MS } from '../../tables/calendar.js';
-import type { Finding } from '../../telemetry/findings.js';
+import type { Finding } from '../../telemetry/run-report.js';
 import { nameSome } from '../../text.js';
 import type { Round, Run } from '../context.js';
-import type { NewFault } from '../input/findings.js';
-import type { InputKeys } from '../input/new-keys.js';
-import { PathUses } from '../input/path-uses.js';
-import type { SavedRejects } from '../input/rejects.js';
+import { InputKeys } from '../input/keys.js';
+import type { NewFault, SavedRejects } from '../input/rejects.js';
 import type { Overwrite, RestoredAgain } from './corrections.js';
 import { type ImportSource, importStage, sourceOfCommit, surveyTables, warnOfImport } from './import-stage.js';
 import { compactLedger, noteLostDays, remapOutdated } from './rewrite.js';
@@ -87,15 +85,6 @@ async function daysAtCutoff({ retention, inspection }: Run, ledger: Ledger): Pro
   return [...found];
 }
 
-/** For a command that has not looked at the input. */
-export const keysAsTheyAre = (run: Run): InputKeys => ({
-  known: run.refusal?.knownKeys ?? run.inspection.commit?.knownKeys,
-  paths: new PathUses(run),
-  fresh: [],
-  isFirstLook: false,
-  isOverLimit: false,
-});
-
 /** Changes which entries count. */
 export type LedgerEdit = (ledger: Ledger, editor: SpanEditor) => Promise<Ledger>;
 
@@ -114,7 +103,7 @@ export async function editRows(round: Round, edit?: LedgerEdit): Promise<Rows> {
   const imported = await importStage(round, stored);
   warnOfImport(telemetry, { ...imported, segments: [] }, 'the stored rows lack');
   const whole = stored.ledger.with(imported.segments);
-  const keys = keysAsTheyAre(round);
-  const ledger = await remapOutdated(round, edit ? await edit(whole, editor) : whole, keys.paths);
+  const keys = new InputKeys(round);
+  const ledger = await remapOutdated(round, edit ? await edit(whole, editor) : whole, keys);
   return finishRows(round, { ledger, isRewritten: stored.sources.length > 0, keys });
 }

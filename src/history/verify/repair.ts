@@ -5,11 +5,12 @@ import { groupBy, sumOf } from '../../collections.js';
 import { beginRun, type Locked } from '../../controller/begin-run.js';
 import { inputAccessIn, type Round, type Run, type Telemetry } from '../../controller/context.js';
 import { inBatches } from '../../controller/dispatch.js';
+import { InputKeys } from '../../controller/input/keys.js';
 import { type ImportOutcome, importStage, sourceOfCommit, warnOfImport } from '../../controller/rows/import-stage.js';
 import { mapSlices } from '../../controller/rows/parse-input.js';
 import { planSlices } from '../../controller/rows/plan-slices.js';
 import { remapBatch, remapOutdated } from '../../controller/rows/rewrite.js';
-import { finishRows, keysAsTheyAre, openStoredRows, type Rows } from '../../controller/rows/stored-rows.js';
+import { finishRows, openStoredRows, type Rows } from '../../controller/rows/stored-rows.js';
 import { type RowsStage, updateLake } from '../../controller/update-lake.js';
 import { UsageError } from '../../errors.js';
 import type { InputFile } from '../../input/discover.js';
@@ -38,7 +39,7 @@ export async function commitRepair(
   const { remembered, isGuessed } = await settingsOfTables(options.settings, lake, inspection);
   const run = await beginRun(options, { last, remembered, cause: 'repair', inspection });
   // The commit would have shown the loss of ids that it knew, so these were waiting for the next run.
-  const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.marks) <= 0;
+  const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.hashes) <= 0;
   const isUnconfirmed = isGuessed || losesWaitingIds || undefined;
   const stageRows: RowsStage = async (round) => ({ ...(await repairRows(round)), isUnconfirmed });
   const damagedKeys = damage.filter(({ mend }) => !mend).map(({ key }) => key);
@@ -78,7 +79,7 @@ async function repairRows(run: Round): Promise<Rows> {
   return finishRows(run, {
     ledger: await remapOutdated(run, salvaged.ledger.with(imported.segments)),
     isRewritten: salvaged.hasChanged || sources.length > 0,
-    keys: keysAsTheyAre(run),
+    keys: new InputKeys(run),
   });
 }
 
@@ -186,7 +187,7 @@ async function parseAgain(run: Run, losses: readonly Loss[]): Promise<Segment[]>
   const { lake, stores, settings, schema, erased, inspection, remembered } = run;
   const last = inspection.commit;
   // Without its settings or its erased ids, the lake would get other rows from the input.
-  if (!last || last.isUnconfirmed || countLostIds(last, erased.marks) > 0) return [];
+  if (!last || last.isUnconfirmed || countLostIds(last, erased.hashes) > 0) return [];
   stores.reachInputBy(inputAccessIn(remembered));
   const present = losses.filter(({ entry }) => isLive(entry) && !entry.isGone);
   const versions = new Map(present.map((loss) => [versionKey(loss.kind, loss.entry), loss]));

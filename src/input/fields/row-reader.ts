@@ -1,0 +1,277 @@
+// Reads the fields of a record as the columns of a row. A field's name matches in any case, with or without underscores,
+// or is the path that `--field` gives it. Every record passes through `load` and `value`, so those two allocate nothing
+// for a usual one.
+import { plainName } from '../../config/setting.js';
+import { UsageError } from '../../errors.js';
+import type { Column, ColumnType, Value } from '../../tables/table.js';
+import type { JsonRecord } from '../json/parse.js';
+import { BadValue, Fault } from '../reject.js';
+import { isPlainMilliseconds } from './times.js';
+import { convert, exactly, describeExpected } from './values.js';
+import { ENVELOPE_FIELDS, type FoundValue, hasValue, Path } from './paths.js';
+
+export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
+
+/** Other names for our fields. Theirs is a path; if empty, our own name is not used. */
+export type FieldMap = readonly { field: string; theirs: string }[];
+
+/** In place of a slot: a key that is known and not wanted, and one that is not known. */
+const UNWANTED = -1;
+const UNKNOWN = -2;
+const NO_KEYS: readonly string[] = [];
+
+/** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
+export type Mask = number;
+const MASK_BITS = 32;
+
+export function countFields(fields: Mask): number {
+  let count = 0;
+  for (let left = fields; left !== 0; left &= left - 1) count++;
+  return count;
+}
+
+export const listFields = (columns: readonly FieldColumn[]): string[] => [
+  ...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined])),
+];
+
+interface ColumnPlan extends Pick<Column, 'type' | 'spellings'> {
+  fallback: Value;
+  required: boolean;
+  /** Those of its fields, the first of them, and those that are joined when none has a value. */
+  slots: number[];
+  slot: number;
+  joinedSlots: number[];
+}
+
+export class RowReader {
+  /** The fields that have a value in the loaded record. */
+  fieldsWithValues: Mask = 0;
+  /** The fields whose own keys it has, with a value or not. */
+  fieldsWithKeys: Mask = 0;
+  /** Its keys that are neither our fields nor known to be unused. */
+  unknownKeys = NO_KEYS;
+  readonly #fields: string[];
+  readonly #plainFields: Set<string>;
+  readonly #slotOfField: Map<string, number>;
+  /** By plain name. */
+  readonly #slotOf: Map<string, number>;
+  readonly #plans: ColumnPlan[];
+  readonly #values: unknown[];
+  readonly #keys: string[];
+  // Records mostly list their fields in the same order, so each position remembers its last key and slot.
+  readonly #lastKeys: string[] = [];
+  readonly #lastSlots: number[] = [];
+  readonly #aliases: { slot: number; path: Path }[];
+  /** By the slots that aliases have filled. */
+  readonly #found = new Map<number, FoundValue>();
+  #record: JsonRecord = { value: {}, text: '' };
+
+  /** @param unused Keys that records are known to have, so that they are no sign of drift if no column takes them. */
+  constructor(
+    columns: readonly FieldColumn[],
+    fieldMap: FieldMap = [],
+    unused: readonly string[] = [],
+    readonly timeZone = 'UTC',
+  ) {
+    this.#fields = listFields(columns);
+    if (Math.max(this.#fields.length, columns.length) > MASK_BITS) {
+      throw new UsageError(`The built-in tables of one input can take at most ${MASK_BITS} fields. Use --column.`);
+    }
+    this.#aliases = fieldMap
+      .filter(({ field, theirs }) => this.#fields.includes(field) && theirs !== '')
+      .map(({ field, theirs }) => ({ slot: this.#fields.indexOf(field), path: new Path(theirs) }));
+    this.#plainFields = new Set(this.#fields.map(plainName));
+    this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
+    this.#slotOf = new Map([...unused, ENVELOPE_FIELDS].map((key) => [plainName(key), UNWANTED]));
+    this.#fields.forEach((field, slot) => this.#slotOf.set(plainName(field), slot));
+    for (const { field, theirs } of fieldMap) if (theirs === '') this.#slotOf.set(plainName(field), UNWANTED);
+    const slots = (fields: readonly string[] = []): number[] => fields.map((field) => this.#fields.indexOf(field));
+    this.#plans = columns.map(({ type, from, orJoined, spellings, fallback = null, required = false }) => ({
+      type,
+      spellings,
+      fallback,
+      required,
+      slot: slots(from)[0]!,
+      slots: slots(from),
+      joinedSlots: slots(orJoined),
+    }));
+    this.#values = this.#fields.map(() => undefined);
+    this.#keys = [...this.#fields];
+  }
+
+  load(loaded: JsonRecord): void {
+    const record = loaded.value;
+    const values = this.#values;
+    for (let slot = 0; slot < values.length; slot++) values[slot] = undefined;
+    this.#record = loaded;
+    const lastKeys = this.#lastKeys;
+    const lastSlots = this.#lastSlots;
+    let position = 0;
+    let withKeys = 0;
+    let withValues = 0;
+    let unknownKeys: string[] | undefined;
+    for (const key in record) {
+      if (lastKeys[position] !== key) this.#learn(key, position);
+      const slot = lastSlots[position++]!;
+      if (slot === UNKNOWN) (unknownKeys ??= []).push(key);
+      if (slot < 0) continue;
+      withKeys |= 1 << slot;
+      const value = record[key];
+      if (value === null || (typeof value === 'string' && value.length === 0)) continue;
+      // Of two spellings that both have a value, the usual one wins.
+      if (values[slot] !== undefined && key !== this.#fields[slot]) continue;
+      values[slot] = value;
+      this.#keys[slot] = key;
+      withValues |= 1 << slot;
+    }
+    this.fieldsWithKeys = withKeys;
+    this.fieldsWithValues = withValues;
+    this.unknownKeys = unknownKeys ?? NO_KEYS;
+    if (this.hasAliases) this.#loadAliases(loaded);
+  }
+
+  /** A field of the loaded record as it arrived; undefined if it is absent, null or empty. */
+  given(field: string): unknown {
+    const slot = this.#slotOfField.get(field);
+    return slot === undefined ? undefined : this.#values[slot];
+  }
+
+  /** How many of these fields have a value in the loaded record. */
+  countPresent(fields: Mask): number {
+    return countFields(fields & this.fieldsWithValues);
+  }
+
+  /** Those of some fields that have this value in the loaded record, as a number or as text. */
+  findEqual(fields: Mask, value: unknown): Mask {
+    let equal = 0;
+    for (let left = fields; left !== 0; left &= left - 1) {
+      const slot = 31 - Math.clz32(left & -left);
+      const given = this.#values[slot];
+      if (typeof given !== 'object' && typeof value !== 'object' && String(given) === String(value)) equal |= 1 << slot;
+    }
+    return equal;
+  }
+
+  get hasAliases(): boolean {
+    return this.#aliases.length > 0;
+  }
+
+  maskOf(fields: readonly string[]): Mask {
+    const slots = fields.flatMap((field) => this.#slotOfField.get(field) ?? []);
+    return slots.reduce((mask, slot) => mask | (1 << slot), 0);
+  }
+
+  /** False for a field that no column takes, or that the input is said to have no usable value for. */
+  isInUse(field: string): boolean {
+    const slot = this.#fields.indexOf(field);
+    return slot >= 0 && (this.#slotOf.get(plainName(field)) === slot || this.#aliases.some((to) => to.slot === slot));
+  }
+
+  /** One column of the loaded record. Throws a Fault. */
+  value(column: number): Value {
+    const { type, slot, spellings } = this.#plans[column]!;
+    const given = this.#values[slot];
+    // Most values arrive as just what their column holds.
+    if (typeof given === 'string') {
+      const isUsual = spellings ? given === spellings[0] || given === spellings[1] : given.isWellFormed();
+      if (isUsual && type === 'string') return given;
+    } else if (typeof given === 'number' && given > 0) {
+      if ((type === 'int64' || type === 'int32') && (given | 0) === given) return given;
+      if (type === 'double' && given < Infinity) return given;
+      if (type === 'timestamp' && isPlainMilliseconds(given)) return given;
+    }
+    return this.#unusualValue(column);
+  }
+
+  /** The same, with null for a value that is missing or does not fit. */
+  valueOrNull(column: number): Value {
+    try {
+      return this.value(column);
+    } catch (error) {
+      if (error instanceof Fault) return null;
+      throw error;
+    }
+  }
+
+  /** For a column that has a value: the keys that lead to each field of the loaded record that went into it. */
+  sourcesOf(column: number): string[][] {
+    const { slots, joinedSlots, type } = this.#plans[column]!;
+    const first = slots.find((slot) => this.#convert(slot, type) !== null);
+    const used = first === undefined ? joinedSlots : [first];
+    return used
+      .filter((slot) => this.#values[slot] !== undefined)
+      .map((slot) => this.#found.get(slot)?.keys ?? [this.#keys[slot]!]);
+  }
+
+  /** Whether a key at the top of a record is one of our fields, in any spelling. */
+  isOurField(key: string): boolean {
+    return this.#plainFields.has(plainName(key));
+  }
+
+  /** The same, or whether it is mapped to one. */
+  isFieldKey(key: string): boolean {
+    return this.isOurField(key) || this.#aliases.some(({ path }) => path.text === key);
+  }
+
+  /** Fills a row with the first columns of the loaded record. Throws a Fault. */
+  fill(row: Value[]): void {
+    for (let column = 0; column < row.length; column++) row[column] = this.value(column);
+  }
+
+  #learn(key: string, position: number): void {
+    this.#lastKeys[position] = key;
+    this.#lastSlots[position] = this.#slotOf.get(plainName(key)) ?? UNKNOWN;
+  }
+
+  #unusualValue(column: number): Value {
+    const plan = this.#plans[column]!;
+    let value: Value = null;
+    for (let index = 0; index < plan.slots.length && value === null; index++) {
+      value = this.#convert(plan.slots[index]!, plan.type);
+    }
+    if (value !== null && plan.spellings) value = respell(value as string, plan.spellings);
+    if (value !== null) return value;
+    if (plan.required) throw new Fault('missing_value', `${this.#fields[plan.slots[0]!]} is missing`);
+    if (plan.joinedSlots.length === 0) return plan.fallback;
+    return plan.joinedSlots.flatMap((slot) => this.#convert(slot, 'string') ?? []).join(', ') || null;
+  }
+
+  /** A mapped name that has a value wins over our own, and of several the first. The envelope's come after all those. */
+  #loadAliases(record: JsonRecord): void {
+    this.#found.clear();
+    for (const { slot, path } of this.#aliases)
+      if (!this.#found.has(slot)) this.#take(slot, path, path.findOwn(record));
+    for (const { slot, path } of this.#aliases)
+      if (this.#values[slot] === undefined) this.#take(slot, path, path.findInEnvelope(record));
+  }
+
+  #take(slot: number, path: Path, found: FoundValue | undefined): void {
+    if (!hasValue(found)) return;
+    this.#values[slot] = found.value;
+    this.#keys[slot] = path.text;
+    this.#found.set(slot, found);
+    this.fieldsWithValues |= 1 << slot;
+  }
+
+  #convert(slot: number, type: ColumnType): Value {
+    let given = this.#values[slot];
+    if (given === undefined) return null;
+    if (typeof given === 'number') {
+      const found = this.#found.get(slot);
+      given = exactly(given, type, found?.source ?? this.#record, found?.keysInSource ?? [this.#keys[slot]!]);
+    }
+    const value = convert(given, type, this.timeZone);
+    // Ids and partitions count from 1970, so an event itself cannot be older.
+    if (value !== undefined && !(this.#fields[slot] === 'ts' && Number(value) < 0)) return value;
+    throw new BadValue(
+      { field: this.#fields[slot]!, key: this.#keys[slot]!, given },
+      describeExpected(given, type, this.timeZone),
+    );
+  }
+}
+
+function respell(text: string, spellings: readonly string[]): string | null {
+  if (spellings.includes(text)) return text;
+  const plain = text.trim().toLowerCase();
+  return plain === '' ? null : (spellings.find((spelling) => spelling.toLowerCase() === plain) ?? text);
+}
