@@ -1,17 +1,11 @@
 // The command `status`, and the paragraphs in which it describes a lake.
-import { groupBy, sumOf } from '../collections.js';
+import { sumOf } from '../collections.js';
 import type { Remembered } from '../config/remembered.js';
-import { type CommitStatus, readStatus, type Status } from '../history/status.js';
-import type { Commit, MissingFiles } from '../ledger/commits/commit.js';
+import type { CommitStatus, Status } from '../history/status.js';
+import type { MissingFiles } from '../ledger/commits/commit.js';
 import { describeHolder } from '../ledger/commits/lock.js';
-import { LakeLog } from '../ledger/commits/log.js';
-import { openLedger, readRefusal } from '../ledger/refusal.js';
-import { addToList, type FileList, noFileList, readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
-import { adviseRepair } from '../ledger/row-files/sections.js';
-import { versionKey } from '../ledger/segment.js';
-import { isPending } from '../ledger/spans.js';
+import type { FileList } from '../ledger/requests.js';
 import { FORMATS } from '../publish/formats.js';
-import type { Store } from '../store/store.js';
 import { printable } from '../telemetry/log.js';
 import type { DrainReport } from '../telemetry/report.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
@@ -27,35 +21,13 @@ export const status = defineCommand<{ json?: boolean }>({
   options: [JSON_OPTION],
   examples: ['status --lake lake', 'status --lake s3://sparkify/lake --json'],
   async action(context) {
-    const lake = await openLake(context);
-    const readingLatest = new LakeLog(lake).latest();
-    const status = await readStatus(lake, readingLatest);
-    const commit = (await readingLatest)?.commit;
-    const found = {
-      ...status,
-      pending: await readWaitingRequests(lake, commit),
-      waiting: await listPending(lake, commit),
-    };
+    const { readStatus } = await import('../history/status.js');
+    const found = await readStatus(await openLake(context));
     print(context.options.json ? JSON.stringify(found) : describe(found));
   },
 });
 
-/** The files that refused runs have read. */
-async function listPending(lake: Store, commit: Commit | undefined): Promise<FileList> {
-  const ledger = openLedger(lake, {
-    commit: commit?.cause === 'run' ? undefined : commit,
-    refusal: await readRefusal(lake, commit),
-  });
-  const pending = await ledger.findEntries(isPending).catch(adviseRepair(lake));
-  const list = noFileList();
-  for (const readings of groupBy(pending, ({ segment, entry }) => versionKey(segment.kind, entry)).values()) {
-    // A file that two refused runs have read counts once.
-    for (const { entry } of readings) if (entry.revision === readings[0]!.entry.revision) addToList(list, entry);
-  }
-  return list;
-}
-
-function describe(status: Status & { pending: WaitingRequests; waiting: FileList }): string {
+function describe(status: Status): string {
   const { commit, missingInput, remembered, events, erasedUsers, lock, runs, pending } = status;
   const state = commit?.isPublished ? 'is published' : 'is not all in place yet; the next run finishes it';
   const failure = runs[0]?.error;

@@ -1,3 +1,9 @@
+import { openLedger, readRefusal } from '../ledger/refusal.js';
+import { addToList, type FileList, noFileList, readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
+import { adviseRepair } from '../ledger/row-files/sections.js';
+import { versionKey } from '../ledger/segment.js';
+import { isPending } from '../ledger/spans.js';
+import { groupBy } from '../collections.js';
 import type { FormatList, FormatName } from '../config/lake-settings.js';
 import type { Remembered } from '../config/remembered.js';
 import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
@@ -46,12 +52,15 @@ export interface Status {
   lock: Holder | null;
   /** The newest first. */
   runs: (RunReport | DrainReport)[];
+  /** What was left to the next run. */
+  pending: WaitingRequests;
+  /** The files that refused runs have read. */
+  waiting: FileList;
 }
 
-/** @param readingLatest For a caller that needs the newest commit too. */
-export async function readStatus(store: Store, readingLatest = new LakeLog(store).latest()): Promise<Status> {
+export async function readStatus(store: Store): Promise<Status> {
   const [latest, erased, holder, runs, drains] = await Promise.all([
-    readingLatest,
+    new LakeLog(store).latest(),
     readErased(store),
     lockHolder(store),
     recentReports<RunReport>(store, 'run', RECENT_RUNS),
@@ -70,6 +79,8 @@ export async function readStatus(store: Store, readingLatest = new LakeLog(store
       drains.length === 0
         ? runs
         : [...runs, ...drains].sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt)),
+    pending: await readWaitingRequests(store, commit),
+    waiting: await listPending(store, commit),
   };
 }
 
@@ -92,4 +103,18 @@ function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolea
     status[name] = { version: oldVersions.newest(commit), oldestCommit: versions[0]!.number, retainDays };
   }
   return status;
+}
+
+async function listPending(lake: Store, commit: Commit | undefined): Promise<FileList> {
+  const ledger = openLedger(lake, {
+    commit: commit?.cause === 'run' ? undefined : commit,
+    refusal: await readRefusal(lake, commit),
+  });
+  const pending = await ledger.findEntries(isPending).catch(adviseRepair(lake));
+  const list = noFileList();
+  for (const readings of groupBy(pending, ({ segment, entry }) => versionKey(segment.kind, entry)).values()) {
+    // A file that two refused runs have read counts once.
+    for (const { entry } of readings) if (entry.revision === readings[0]!.entry.revision) addToList(list, entry);
+  }
+  return list;
 }
