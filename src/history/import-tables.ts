@@ -1,11 +1,11 @@
 // Takes the rows of table files as one more input, each file standing for input that is gone. That serves a lake whose
 // stored rows are damaged or lost, and one of format 1, which had none.
-import { pMapIterable } from 'p-map';
+import pMap from 'p-map';
 import { type Counts, type KeyRange, overlaps } from '../collections.js';
 import { playPagesOf } from '../config/lake-settings.js';
 import { checksumOf, jsonOfRow, uniqueName } from '../identity.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
-import { AbsentRows, type Likeness, LIKENESS } from '../ledger/absent-rows.js';
+import { AbsentRows, LIKENESS } from '../ledger/absent-rows.js';
 import type { TableFile } from '../ledger/commits/commit.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
 import { mappingOf, REWRITTEN } from '../ledger/row-files/mapping.js';
@@ -38,10 +38,13 @@ import { users } from '../tables/users.js';
 /** The table that has the rest of a row's record. */
 const DETAILS: Partial<Record<Import['table'], string>> = { events: 'users', songplays: 'users', songs: 'artists' };
 
-const cellsOf =
-  (row: Row): Cells =>
-  (column) =>
-    row[column] ?? null;
+/** A table file that is whole. */
+interface FetchedFile extends TableFile {
+  body: Buffer;
+}
+
+/** Picks those of a table's rows that the lake lacks, and adds what else is known of their records. */
+type LostRows = (rows: Row[]) => Row[] | Promise<Row[]>;
 
 /** The lake's own, which may have declared columns. */
 const tableNamed = ({ tables }: Schema, name: string): Table => tables.find((table) => table.name === name) ?? events;
@@ -49,9 +52,12 @@ const tableNamed = ({ tables }: Schema, name: string): Table => tables.find((tab
 export async function importTables(context: TaskContext, unit: Import): Promise<ResultOf<'import'>> {
   const { lake, schema, settings, staging } = context;
   const table = tableNamed(schema, unit.table);
-  const reader = new TableReader(lake);
-  const fetched = await reader.fetch(table, unit.files);
-  const lostRowsIn = await findLostRows(context, unit, reader, fetched);
+  const damaged: string[] = [];
+  const fetched = await fetchFiles(lake, table, unit.files, damaged);
+  const pickLost: LostRows | undefined =
+    unit.table === 'users'
+      ? (rows) => findLostUsers(context, unit, rows)
+      : await findLostRows(context, unit, fetched, damaged);
 
   const kind = inputOf(table);
   const partial = { isPartial: true as const, playPages: playPagesOf(settings.read.playPages) };
@@ -59,29 +65,20 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   // A table can be older than an erasure.
   const importing = { ...context, settings: { ...settings, read, erasing: settings.erased } };
   const mapper = new Mapper(importing, kind, { areStored: true });
-  const { writer, reader: mapperInput } = mapper;
+  const { writer, reader } = mapper;
   writer.partial = PARTIAL.restored;
-  for (const one of fetched) {
-    const { path, bytes: size, checksum: version } = one.file;
+  for (const file of pickLost ? fetched : []) {
+    const version = { name: locate(lake, file.path), size: file.bytes, version: file.checksum };
     const spans = [{ begin: staging.number - 1 }];
-    const entry: FileEntry = {
-      name: locate(lake, path),
-      size,
-      version,
-      spans,
-      isGone: true,
-      isRestored: true,
-      counts: { files: 1 },
-    };
+    const entry: FileEntry = { ...version, spans, isGone: true, isRestored: true, counts: { files: 1 } };
     const alike = new Map<string, number>();
-    for await (const rows of lostRowsIn(one)) {
-      for (const row of rows) {
-        if (writer.files.at(-1) !== entry) mapperInput.typing.open(writer.files[writer.open(entry)]!);
+    for await (const rows of readStoredRows(table, [file])) {
+      for (const row of await pickLost!(rows)) {
+        if (writer.files.at(-1) !== entry) reader.typing.open(writer.files[writer.open(entry)]!);
         const likeness = jsonOfRow([PAGE_COLUMN, ...PLAY_COLUMNS].map(({ name }) => row[name] ?? null));
         mapper.storedTwin = alike.get(likeness) ?? 0;
         alike.set(likeness, mapper.storedTwin + 1);
-        const json = partialRecord(context, kind, row);
-        mapperInput.typing.record(parseText(json) as JsonRecord, 0);
+        reader.typing.record(parseText(partialRecord(context, kind, row)) as JsonRecord, 0);
       }
       await writer.flushIfFull();
     }
@@ -92,65 +89,123 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   const mapping = mappingOf(schema, kind, settings.read);
   return {
     segment: { id: uniqueName(), kind, parserVersion: REWRITTEN, mapping, ...partial, files, rowFiles },
-    damaged: reader.damaged,
+    damaged,
   };
 }
 
-/** Resolves to a reader of a file's rows that the lake lacks, each with the rest of its record. */
+/** Undefined if the lake lacks no row of these files. */
 async function findLostRows(
-  context: TaskContext,
+  { lake, schema, settings }: TaskContext,
   unit: Import,
-  reader: TableReader,
   fetched: readonly FetchedFile[],
-): Promise<(file: FetchedFile) => AsyncIterable<Row[]>> {
-  const table = tableNamed(context.schema, unit.table);
-  if (unit.table === 'users') {
-    return async function* (file) {
-      const all: Row[][] = [];
-      for await (const rows of storedRowsOf(table, file)) all.push(rows);
-      yield await findLostUsers(context, unit, all.flat());
-    };
+  damaged: string[],
+): Promise<LostRows | undefined> {
+  const table = tableNamed(schema, unit.table);
+  const detailTable = schema.tables.find(({ name }) => name === DETAILS[unit.table]) as KeyedTable | undefined;
+  const detailKey = (row: Row): Value => (detailTable ? row[detailTable.key]! : null);
+  const cellsOf =
+    (row: Row): Cells =>
+    (column) =>
+      row[column] ?? null;
+
+  const isByTime = growsWithEvents(table);
+  const likeness = LIKENESS[unit.table as keyof typeof LIKENESS];
+  const absent = new AbsentRows(likeness, isByTime ? new DuplicateRule(schema, settings.read) : undefined);
+  const times: KeyRange = { start: Infinity, end: -Infinity };
+  for await (const rows of readStoredRows(table, isByTime ? fetched : [])) {
+    for (const row of rows) {
+      absent.count(cellsOf(row));
+      times.start = Math.min(times.start, Number(row[TIME_COLUMN]));
+      times.end = Math.max(times.end, Number(row[TIME_COLUMN]) + 1);
+    }
   }
-  const detailName = DETAILS[unit.table];
-  const detailTable = detailName === undefined ? undefined : (tableNamed(context.schema, detailName) as KeyedTable);
-  const absent = await findAbsent(
-    context,
-    { table, likeness: LIKENESS[unit.table], detailKey: detailTable?.key },
-    fetched,
-    unit,
-  );
-  const details =
-    detailTable && (await reader.rowsByKey(detailTable, absent.isEmpty ? [] : unit.details, absent.notes));
-  const withDetails = (row: Row): Row => ({ ...(detailTable && details!.get(row[detailTable.key]!)), ...row });
-  return async function* (file) {
-    if (absent.isEmpty) return;
-    for await (const rows of storedRowsOf(table, file))
-      yield rows.filter((row) => absent.has(cellsOf(row))).map(withDetails);
-  };
+  for await (const rows of readStoredRows(table, fetched))
+    for (const row of rows) absent.expect(cellsOf(row), detailKey(row));
+  const known = unit.known.filter(({ keys }) => !isByTime || overlaps(keys, times));
+  await visitRows(lake, known, (row) => absent.found(row));
+  if (absent.isEmpty) return undefined;
+
+  const wanted = absent.notes;
+  const details = new Map<Value, Row>();
+  for (const file of detailTable ? unit.details : []) {
+    for await (const rows of readStoredRows(detailTable!, await fetchFiles(lake, detailTable!, [file], damaged)))
+      for (const row of rows) if (wanted.has(detailKey(row))) details.set(detailKey(row), row);
+  }
+  return (rows) =>
+    rows.filter((row) => absent.has(cellsOf(row))).map((row) => ({ ...details.get(detailKey(row)), ...row }));
 }
 
-/** The rows that the lake lacks, each noted with the key of its details. */
-async function findAbsent(
-  { lake, schema, settings }: TaskContext,
-  { table, likeness, detailKey }: { table: Table; likeness: Likeness; detailKey?: string },
-  fetched: readonly FetchedFile[],
-  unit: Import,
-): Promise<AbsentRows> {
-  const eachRow = async (visit: (row: Row) => void): Promise<void> => {
-    for (const one of fetched) for await (const rows of storedRowsOf(table, one)) rows.forEach(visit);
+/**
+ * Without the table events, a user's row may be all that is left of their latest event, if that was not a play. Each row that
+ * the stored rows would no longer give becomes a record of its own, which no table but users takes.
+ */
+async function findLostUsers(context: TaskContext, unit: Import, rows: readonly Row[]): Promise<Row[]> {
+  const ids = rows.map((row) => Number(row[USER_ID_COLUMN]));
+  // Adding one does not change an id above 2^53.
+  const range = { start: ids[0]!, end: ids.at(-1)! + Math.max(1, Math.abs(ids.at(-1)!) * Number.EPSILON) };
+  const findLatest = async (sections: SectionRef[]): Promise<Map<Value, Cells>> => {
+    const builder = builderOfTable(context.schema, users.name) as KeyBuilder;
+    const { latest } = await deduplicate(context, builder, { sections, range });
+    const records = Array.from({ length: latest.length }, (_, row) => cellsAt(latest, row));
+    return new Map(records.map((record) => [record(USER_ID_COLUMN), record]));
   };
-  const rule = growsWithEvents(table) ? new DuplicateRule(schema, settings.read) : undefined;
-  const absent = new AbsentRows(likeness, rule);
-  const times: KeyRange = { start: Infinity, end: -Infinity };
-  if (likeness.tieBreakers.length > 0) await eachRow((row) => absent.count(cellsOf(row)));
-  await eachRow((row) => {
-    absent.expect(cellsOf(row), detailKey ? row[detailKey]! : null);
-    times.start = Math.min(times.start, Number(row[TIME_COLUMN]));
-    times.end = Math.max(times.end, Number(row[TIME_COLUMN]) + 1);
+  const now = await findLatest(unit.known);
+  const before = await findLatest(unit.earlier!.sections);
+  const isLost = (row: Row): boolean => {
+    const latest = now.get(row[USER_ID_COLUMN]!);
+    return !latest || Object.entries(row).some(([column, value]) => latest(column) !== value);
+  };
+  return rows.filter(isLost).map((row) => {
+    // It is dated as early as it can be, so that it gives way when the event itself is read again.
+    const lastMs = before.get(row[USER_ID_COLUMN]!)?.(TIME_COLUMN) as number | undefined;
+    const time = lastMs === undefined ? Math.max(unit.earlier!.oldestMs, context.settings.keepsFromMs) : lastMs + 1;
+    return { ...row, [TIME_COLUMN]: time, [PAGE_COLUMN.name]: NO_EVENT };
   });
-  const sections = growsWithEvents(table) ? unit.known.filter(({ keys }) => overlaps(keys, times)) : unit.known;
-  await visitRows(lake, sections, (row) => absent.found(row));
-  return absent;
+}
+
+/**
+ * A file that no commit names has no checksum, and is taken for whole if it can be read to its end.
+ *
+ * @param damaged Gets the paths of the files that could not be read.
+ */
+async function fetchFiles(
+  lake: Store,
+  table: Table,
+  files: readonly TableFile[],
+  damaged: string[],
+): Promise<FetchedFile[]> {
+  const bodies = await pMap(files, ({ path }) => lake.get(path), { concurrency: lake.concurrency });
+  const fetched: FetchedFile[] = [];
+  for (const [index, file] of files.entries()) {
+    const body = bodies[index];
+    const isWhole = body && (file.checksum ? checksumOf(body) === file.checksum : await isReadable(table, body));
+    if (isWhole) fetched.push({ ...file, body });
+    else damaged.push(file.path);
+  }
+  return fetched;
+}
+
+async function isReadable(table: Table, body: Buffer): Promise<boolean> {
+  try {
+    for await (const rows of readTableRows(table, '', body)) if (rows.length === 0) break;
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Under their stored names. A declared column is known by its name and type, as the file does not say its field. */
+async function* readStoredRows(table: Table, files: readonly FetchedFile[]): AsyncIterable<Row[]> {
+  for (const { path, body } of files) {
+    const types = new Map(columnsInFile(body).map(({ name, type }) => [name, type]));
+    const columns = table.columns.filter((column) => !isDeclared(column) || types.get(column.name) === column.type);
+    const renamed = (row: Row): Row => {
+      const stored: Row = {};
+      for (const column of columns) stored[storedNameOf(column)] = row[column.name] ?? null;
+      return stored;
+    };
+    for await (const rows of readTableRows(table, path, body)) yield rows.map(renamed);
+  }
 }
 
 /** Counts the plays of each day in files of songplays, for a commit of a format that recorded no such counts. */
@@ -165,94 +220,4 @@ export async function countDaysInFiles({ lake }: TaskContext, files: readonly Ta
     }
   }
   return { plays };
-}
-
-// Without the table events, a user's row may be all that is left of their latest event, if that was not a play. Such a
-// row is stored as a record of its own, which no table but users takes.
-
-/** Gives a record for each row of a file of users that the stored rows would no longer give. */
-export async function findLostUsers(context: TaskContext, unit: Import, rows: readonly Row[]): Promise<Row[]> {
-  const ids = rows.map((row) => Number(row[USER_ID_COLUMN]));
-  // Adding one does not change an id above 2^53.
-  const range = { start: ids[0]!, end: ids.at(-1)! + Math.max(1, Math.abs(ids.at(-1)!) * Number.EPSILON) };
-  const now = await findLatest(context, unit.known, range);
-  const before = await findLatest(context, unit.earlier!.sections, range);
-  const isLost = (row: Row): boolean => {
-    const latest = now.get(row[USER_ID_COLUMN]!);
-    return !latest || Object.entries(row).some(([column, value]) => latest(column) !== value);
-  };
-  return rows.filter(isLost).map((row) => {
-    // It is dated as early as it can be, so that it gives way when the event itself is read again.
-    const lastMs = before.get(row[USER_ID_COLUMN]!)?.(TIME_COLUMN) as number | undefined;
-    const time = lastMs === undefined ? Math.max(unit.earlier!.oldestMs, context.settings.keepsFromMs) : lastMs + 1;
-    return { ...row, [TIME_COLUMN]: time, [PAGE_COLUMN.name]: NO_EVENT };
-  });
-}
-
-async function findLatest(context: TaskContext, sections: SectionRef[], range: KeyRange): Promise<Map<Value, Cells>> {
-  const builder = builderOfTable(context.schema, users.name) as KeyBuilder;
-  const { latest } = await deduplicate(context, builder, { sections, range });
-  const records = Array.from({ length: latest.length }, (_, row) => cellsAt(latest, row));
-  return new Map(records.map((record) => [record(USER_ID_COLUMN), record]));
-}
-
-/** A table file that is whole. */
-export interface FetchedFile {
-  file: TableFile;
-  body: Buffer;
-}
-
-/** Reads table files back, as rows under their stored names. */
-export class TableReader {
-  /** The paths of the files that could not be read. */
-  readonly damaged: string[] = [];
-
-  constructor(private readonly lake: Store) {}
-
-  /** A file that no commit names has no checksum, and is taken for whole if it can be read to its end. */
-  async fetch(table: Table, files: readonly TableFile[]): Promise<FetchedFile[]> {
-    const { lake } = this;
-    const fetched: FetchedFile[] = [];
-    const get = async (file: TableFile): Promise<Partial<FetchedFile>> => ({ file, body: await lake.get(file.path) });
-    for await (const { file, body } of pMapIterable(files, get, { concurrency: lake.concurrency })) {
-      const isWhole = body && (file!.checksum ? checksumOf(body) === file!.checksum : await isReadable(table, body));
-      if (isWhole) fetched.push({ file: file!, body });
-      else this.damaged.push(file!.path);
-    }
-    return fetched;
-  }
-
-  /** The rows of a table by key that have one of the wanted keys. */
-  async rowsByKey(table: KeyedTable, files: readonly TableFile[], wanted: Set<Value>): Promise<Map<Value, Row>> {
-    const found = new Map<Value, Row>();
-    for (const file of files) {
-      for (const fetched of await this.fetch(table, [file])) {
-        for await (const rows of storedRowsOf(table, fetched))
-          for (const row of rows) if (wanted.has(row[table.key]!)) found.set(row[table.key]!, row);
-      }
-    }
-    return found;
-  }
-}
-
-/** A declared column is known by its name and type, since the file does not say which field it came from. */
-export async function* storedRowsOf(table: Table, { file, body }: FetchedFile): AsyncIterable<Row[]> {
-  const types = new Map(columnsInFile(body).map(({ name, type }) => [name, type]));
-  const columns = table.columns.filter((column) => !isDeclared(column) || types.get(column.name) === column.type);
-  for await (const rows of readTableRows(table, file.path, body)) {
-    yield rows.map((row) => {
-      const stored: Row = {};
-      for (const column of columns) stored[storedNameOf(column)] = row[column.name] ?? null;
-      return stored;
-    });
-  }
-}
-
-async function isReadable(table: Table, body: Buffer): Promise<boolean> {
-  try {
-    for await (const rows of readTableRows(table, '', body)) if (rows.length === 0) break;
-    return true;
-  } catch {
-    return false;
-  }
 }
