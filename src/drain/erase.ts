@@ -8,7 +8,7 @@ import pMap from 'p-map';
 import { UsageError } from '../errors.js';
 import { digestOf } from '../identity.js';
 import { toInt64 } from '../input/fields/values.js';
-import { RAW_COLUMNS, readRawCsv } from '../input/formats/raw-csv.js';
+import { RAW_COLUMNS, readRawCsv } from '../input/files/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../input/reject.js';
 import { ownKey, tryReadOwn } from '../ledger/commits/own-files.js';
 import { type ErasedUsers, type EraseRequest, readErased, rememberErased } from '../ledger/erased-users.js';

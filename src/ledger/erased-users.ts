@@ -8,7 +8,7 @@ import { checksumOf, digestOf } from '../identity.js';
 import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
 import { RowReader } from '../input/fields/row-reader.js';
 import { exactly, toInt64 } from '../input/fields/values.js';
-import type { Message } from '../input/formats/raw-csv.js';
+import type { Message } from '../input/files/raw-csv.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { Fault, UnreadableError } from '../input/reject.js';
 import { listAll, locate, type Store } from '../store/store.js';

@@ -3,7 +3,7 @@ import { addCounts, type Counts } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { UsageError } from '../../errors.js';
 import { type FieldColumn, RowReader } from '../../input/fields/row-reader.js';
-import type { Message } from '../../input/formats/raw-csv.js';
+import type { Message } from '../../input/files/raw-csv.js';
 import { parseMessage } from '../../input/json/parse.js';
 import { excerpt, Fault } from '../../input/reject.js';
 import { REPORT_FORMAT } from '../../ledger/commits/own-files.js';

@@ -4,7 +4,7 @@ import type { Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { OmittedFields, Path } from '../fields/paths.js';
 import { toInt64 } from '../fields/values.js';
-import type { DocumentSink } from '../files/documents.js';
+import type { DocumentSink } from '../files/file-reader.js';
 import type { EnclosingList, Surroundings } from '../json/large-object.js';
 import type { JsonRecord } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
