@@ -8,7 +8,7 @@ import { DuplicateRule } from '../ledger/duplicates.js';
 import { gatherRows } from '../ledger/row-files/read-rows.js';
 import { streamOf } from '../ledger/row-files/streams.js';
 import { type Destination, stageTable } from '../publish/table-files.js';
-import type { Partition, Reduced, TaskContext } from '../runner/tasks/tasks.js';
+import type { Partition, Reduced, TaskContext } from '../runner/tasks.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
 import { hasAllEvents, NO_EVENT, PAGE_COLUMN } from '../tables/events.js';
 import { isJoinedToSongs } from '../tables/songplays.js';

@@ -16,8 +16,8 @@ import { isoDateOf } from '../../tables/calendar.js';
 import { describeFinding, type Finding, type RunReport } from '../../telemetry/run-report.js';
 import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run, Telemetry } from '../context.js';
-import type { Overwrite } from '../rows/compare-stage.js';
-import type { InputOutcome, Rows } from '../rows/update-rows.js';
+import type { Overwrite } from '../rows/corrections.js';
+import type { InputOutcome, Rows } from '../rows/stored-rows.js';
 import { describeRejectCount, describeWhere } from './rejects.js';
 
 const LISTED = 100;
