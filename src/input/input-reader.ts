@@ -12,7 +12,7 @@ import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
 import { type FileOutcome, FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
-import { Census } from './records/census.js';
+import { SampleCounts } from './records/sample.js';
 import { TypedReader } from './records/typed-reader.js';
 import { type RowSink, TypingSink } from './records/typing-sink.js';
 
@@ -29,8 +29,8 @@ export class InputReader {
     const otherKind = new TypedReader(schema, kind === 'logs' ? 'songs' : 'logs', read);
     this.typed = typed;
     this.typing = new TypingSink(typed, sink, read.recordsAt);
-    const newCensus = (): Census => new Census(typed, otherKind, read.recordsAt);
-    this.#setup = { kind, settings: read, sink: this.typing, newCensus };
+    const newSample = (): SampleCounts => new SampleCounts(typed, otherKind, read.recordsAt);
+    this.#setup = { kind, settings: read, sink: this.typing, newSample };
   }
 
   read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
