@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import type { CatalogPlace } from '../publish/catalog/declared-tables.js';
+import type { CatalogPlace } from '../publish/catalog/ddl.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { FORMAT_NAMES, type FormatName } from '../config/format-settings.js';
 import { UsageError } from '../errors.js';
@@ -49,7 +49,7 @@ export const ddl = defineCommand<DdlFlags>({
     if (!/^[\w-]+$/.test(options.database ?? DEFAULT_DATABASE))
       throw new UsageError('--database may hold only letters, digits, underscores and hyphens.');
     const { latestSnapshot } = await import('../publish/snapshot.js');
-    const { glueDatabaseOf } = await import('../publish/catalog/declared-tables.js');
+    const { glueDatabaseOf } = await import('../publish/catalog/catalog.js');
     const { lake, commit } = await latestSnapshot(await openLake(context));
     const place: CatalogPlace = {
       location: canonical(options.location ?? lake.location),
@@ -57,7 +57,7 @@ export const ddl = defineCommand<DdlFlags>({
       projection: options.projection,
     };
     if (options.dialect !== 'dbt') return printStatements(context, commit, place);
-    const { dbtSources } = await import('../publish/catalog/dbt.js');
+    const { dbtSources } = await import('../publish/catalog/ddl.js');
     print(dbtSources(commit, place).trimEnd());
   },
 });

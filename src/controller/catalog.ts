@@ -3,21 +3,19 @@
 // Only a run creates a database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
 // be there already, or a shell with another region or account would make a second set and leave the real one behind.
 import { isDeepStrictEqual } from 'node:util';
-import { declaredName, glueDatabaseOf } from '../publish/catalog/declared-tables.js';
-import type { GlueDatabase } from '../publish/catalog/glue/database.js';
+import type { GlueCatalog } from '../publish/catalog/glue/glue.js';
 import {
   describePlace,
   findPlace,
   type GluePlace,
   rememberedPlace,
-  settingsOfPlace,
 } from '../publish/catalog/glue/place.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/lake-log.js';
 import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
 import { type JobError, UsageError } from '../errors.js';
 import { formatsIn } from '../publish/formats.js';
-import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
+import { type Catalog, type CatalogUpdate, declaredName, glueDatabaseOf, hasCatalog, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
@@ -37,12 +35,8 @@ export class CatalogUpdater implements Catalog {
     private readonly isRun: boolean,
   ) {}
 
-  follows(commit: Commit): boolean {
-    return glueDatabaseOf(commit) !== '';
-  }
-
   async update(commit: Commit): Promise<CatalogUpdate> {
-    const update = this.follows(commit) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
+    const update = hasCatalog(commit) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
     this.#last = { number: commit.number, failure: update.failure };
     return update;
   }
@@ -52,15 +46,12 @@ export class CatalogUpdater implements Catalog {
     const isLeft = (commit: Commit): boolean =>
       this.isRun &&
       rememberedPlace(mergeSettings(commit.settings, this.given.settings)).database !== glueDatabaseOf(commit);
-    return {
-      follows: (commit) => this.follows(commit),
-      update: (commit) => (isLeft(commit) ? Promise.resolve(NEEDS_NOTHING) : this.update(commit)),
-    };
+    return { update: (commit) => (isLeft(commit) ? Promise.resolve(NEEDS_NOTHING) : this.update(commit)) };
   }
 
   /** The last step of each command that can make a commit. If it has published none, this catches up. */
   async finish(newest: Commit): Promise<void> {
-    if (!this.follows(newest)) return;
+    if (!hasCatalog(newest)) return;
     if (this.#last?.number !== newest.number) await updateCatalogThenDelete(this.lake, newest, this);
     if (this.#last?.failure) throw this.#last.failure;
   }
@@ -71,17 +62,14 @@ export class CatalogUpdater implements Catalog {
     if (!rememberedPlace(next).database || (!this.isRun && before.region)) return next;
     const { place, isChosen } = await findNextPlace(this.given, this.lake, next, last);
     const isRight = place && ((this.isRun && isChosen) || (await this.#hasTablesAt(place)));
-    return asRemembered({ ...next, ...settingsOfPlace(isRight ? place : before) });
+    const { region, endpoint } = isRight ? place : before;
+    return asRemembered({ ...next, 'catalog.glue.region': region, 'catalog.glue.endpoint': endpoint });
   }
 
   async #hasTablesAt(place: GluePlace): Promise<boolean> {
-    const { hasTablesOf } = await import('../publish/catalog/glue/sync.js');
-    const database = await openGlue(this.given, place);
+    const glue = await openGlue(this.given, place, this.lake, false);
     // If Glue is down, the update after the commit says so.
-    return database.tables().then(
-      (stored) => hasTablesOf(this.lake, stored),
-      () => false,
-    );
+    return glue.readTables().then(Boolean, () => false);
   }
 
   async #updateGlue(commit: Commit): Promise<CatalogUpdate> {
@@ -96,16 +84,13 @@ export class CatalogUpdater implements Catalog {
     // Such a commit has lost the list of its files, and has no metadata to point at. The next one has.
     if (commit.parts.length === 0) return { mayNeed: () => true };
     const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
-    return this.telemetry.timed('catalog', async () => {
-      const { syncGlue } = await import('../publish/catalog/glue/sync.js');
-      return syncGlue(await openGlue(this.given, place), this.lake, commit, mayCreate);
-    });
+    return this.telemetry.timed('catalog', async () => (await openGlue(this.given, place, this.lake, mayCreate)).update(commit));
   }
 }
 
-async function openGlue({ stores }: Given, place: GluePlace): Promise<GlueDatabase> {
-  const { GlueDatabase } = await import('../publish/catalog/glue/database.js');
-  return GlueDatabase.open(place, stores);
+async function openGlue({ stores }: Given, place: GluePlace, lake: Store, mayCreate: boolean): Promise<GlueCatalog> {
+  const { GlueCatalog } = await import('../publish/catalog/glue/glue.js');
+  return GlueCatalog.open(place, stores, lake, mayCreate);
 }
 
 /** @returns `isChosen` unless the shell has named the place of a database that the lake already had. */
@@ -139,8 +124,7 @@ export async function checkCatalog(given: Given, lake: Store, last: Commit | und
   if (!place) return undefined;
   const formats = formatsIn(tableSettings.formats);
   const names = formats.flatMap((format) => schema.tables.map((table) => declaredName(table, format, formats)));
-  const { checkGlue } = await import('../publish/catalog/glue/sync.js');
-  await checkGlue(await openGlue(given, place), lake, names, isChosen);
+  await (await openGlue(given, place, lake, isChosen)).check(names);
   return describePlace(place);
 }
 

@@ -1,3 +1,4 @@
+// The three table formats, and a commit's files and sizes across those that it has.
 import { sumOf } from '../collections.js';
 import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
 import type { FormatList } from '../config/format-settings.js';
@@ -6,7 +7,10 @@ import type { TableSize, TableSizes } from '../telemetry/table-sizes.js';
 import { deltaFormat } from './delta/format.js';
 import { filesInFormat, sizeOfFiles, type TableFormat } from './format.js';
 import { icebergFormat } from './iceberg/format.js';
-import { plainFormat } from './plain/format.js';
+import { plainFormat } from './plain.js';
+import { isWithin } from '../store/location.js';
+import { OWN_FOLDER } from '../store/store.js';
+import type { Schema } from '../tables/schema.js';
 
 /** Where a lake has several, queries read the last, as its files are fewer. */
 export const FORMATS: readonly TableFormat[] = [plainFormat, deltaFormat, icebergFormat];
@@ -15,9 +19,9 @@ export const formatsIn = (list: FormatList): TableFormat[] =>
   FORMATS.filter(({ name }) => list.split(',').includes(name));
 
 export const formatListOf = (commit: Commit | undefined): FormatList =>
-  listOfFormats(formatsIn(rememberedValue(commit?.settings ?? {}, 'formats')));
+  listOfFormats(formatsOf(commit));
 
-export const formatsOf = (commit: Commit | undefined): TableFormat[] => formatsIn(formatListOf(commit));
+export const formatsOf = (commit: Commit | undefined): TableFormat[] => formatsIn(rememberedValue(commit?.settings ?? {}, 'formats'));
 
 export const listOfFormats = (formats: readonly TableFormat[]): FormatList => formats.map(({ name }) => name).join();
 
@@ -41,6 +45,12 @@ export const filesInAllFormats = (parts: readonly Part[], table: string): TableF
 /** A format with old versions has a folder of its own name, and never changes a file there. */
 export const isReplacedInPlace = ({ path }: TableFile): boolean =>
   !FORMATS.some(({ name, oldVersions }) => oldVersions && path.startsWith(`${name}/`));
+
+/** Whether a place lies where only the job may write. Both locations are canonical. */
+export function isInOwnFolders(place: string, lake: string, { tables }: Schema): boolean {
+  const ofTables = FORMATS.flatMap((format) => tables.map(({ name }) => format.folderOf(name)));
+  return [...ofTables, OWN_FOLDER].some((folder) => isWithin(place, `${lake}/${folder}`));
+}
 
 /** `files` and `bytes` count all formats. */
 export function sizeOfTable(parts: readonly Part[], table: string): TableSize {

@@ -1,13 +1,13 @@
+// Compares the tables' folders with the newest commit before a command changes the lake, and acts on what it finds.
 import { type Commit, droppedTables, type TableFile } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
 import type { FoundFiles, TableFormat } from './format.js';
 import { FORMATS, formatsIn, formatsOf } from './formats.js';
-import { areTablesAhead } from './plain/inspect.js';
+import { lastDeltaVersion } from './delta/format.js';
 import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
-import type { Catalog } from './catalog/catalog.js';
-import { placeFiles, type Placer, publish, type PublishOptions } from './publish.js';
+import { hasCatalog } from './catalog/catalog.js';
 
 /** The lake as a run finds it. */
 export interface Inspection {
@@ -25,12 +25,7 @@ export const formatsAhead = ({ found }: Inspection): TableFormat[] =>
 export const foreignWorkIn = ({ found }: Inspection): string | undefined =>
   [...found.values()].find(({ foreign }) => foreign)?.foreign;
 
-/**
- * Compares each format's folders with a commit that is published. It changes nothing.
- *
- * @param next The schema of the run that asks.
- * @param inUse The formats whose folders matter.
- */
+/** It changes nothing. @param next The schema of the run that asks. @param inUse The formats whose folders matter. */
 export async function inspectLake(
   lake: Store,
   commit: Commit | undefined,
@@ -61,27 +56,23 @@ export async function inspectForWriting(
   return inspection;
 }
 
-/** Where a catalogue follows the lake, what has expired stays until that has been updated. */
-export async function tidyFormats(lake: Store, { commit, found }: Inspection, catalog: Catalog): Promise<void> {
+/** Writes lost metadata again. Where a catalogue follows the lake, what has expired stays until that has been updated. */
+export async function tidyFormats(lake: Store, { commit, found }: Inspection): Promise<void> {
   if (!commit) return;
   for (const format of formatsOf(commit)) {
-    const files = found.get(format)!;
-    const expired = files.needsResync ? undefined : await format.tidy?.(lake, commit, files);
-    if (expired && !catalog.follows(commit)) await lake.remove(expired);
+    const { remainsIfDropped: keys, needsResync } = found.get(format)!;
+    if (!format.oldVersions || needsResync) continue;
+    await format.oldVersions.mend(lake, commit, keys);
+    if (!hasCatalog(commit)) await lake.remove(await format.oldVersions.findExpired(lake, commit, keys));
   }
 }
 
-/** Finishes publishing what an earlier run committed. Resolves to the newest commit. */
-export async function publishLatest(
-  lake: Store,
-  options: PublishOptions,
-  signal: AbortSignal,
-): Promise<Commit | undefined> {
-  const latest = await new LakeLog(lake).latest();
-  if (!latest || latest.isPublished) return latest?.commit;
-  // In a backup that was restored it only seems unpublished, and its files would overwrite those of later commits.
-  if (await areTablesAhead(lake, latest.commit)) return latest.commit;
-  // A file that cannot be put in place is not intact, and so is made again.
-  const place: Placer = (files) => placeFiles(lake, latest.commit, files, signal);
-  return (await publish(lake, latest.commit, place, options)).commit;
+/** The keys that the formats add to the next commit. */
+export function recordFormats(next: Commit, { commit: last, found }: Inspection): Partial<Commit> {
+  const records: Record<string, unknown> = {};
+  for (const format of formatsOf(next)) {
+    const { remainsIfDropped: keys, needsResync } = found.get(format)!;
+    if (format.oldVersions) records[format.name] = format.oldVersions.record(next, last, needsResync && keys);
+  }
+  return records.delta ? records : { ...records, lastDeltaVersion: lastDeltaVersion(last) };
 }

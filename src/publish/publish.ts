@@ -1,5 +1,5 @@
-// This folder holds what is done to a lake as a whole, whatever its formats: staging table files, publishing a commit,
-// inspecting the result, reading a snapshot, and the lock, the reports and the list of erased users.
+// This folder turns commits into tables that others can read: Parquet files, the metadata of each table format, and the
+// entries in catalogues. This file has the steps that publish one commit.
 //
 // What always holds:
 // 1. Commit N is published before commit N + 1 is created, by the run that made it or by the next one.
@@ -14,7 +14,8 @@ import { formatsOf } from './formats.js';
 import { checksumOf } from '../identity.js';
 import type { Store } from '../store/store.js';
 import { type Catalog, splitRemovals, updateCatalogThenDelete } from './catalog/catalog.js';
-import { expireCommits } from './expire-commits.js';
+import { expireCommits } from './log.js';
+import { areTablesAhead } from './plain.js';
 
 /** A table file is read whole. */
 const READ_AT_ONCE = 8;
@@ -29,7 +30,7 @@ export interface Published {
   lost: string[];
 }
 
-export interface PublishOptions {
+interface PublishOptions {
   catalog: Catalog;
   overwrite?: boolean;
 }
@@ -47,14 +48,29 @@ export async function publish(
     // A run that finds a later commit has lost its lock and been told to stop. But it may just have pointed readers back
     // to its own commit, so nothing may interrupt it until it has reached the newest.
     lost = commit === first ? await place(added) : await placeFiles(lake, commit, added);
-    const { atOnce } = splitRemovals(commit, catalog);
+    const { atOnce } = splitRemovals(commit);
     await lake.remove(atOnce);
     await lake.flushNames([...added.map(({ path }) => path), ...atOnce]);
-    for (const format of formatsOf(commit)) await format.publish(lake, commit, { overwrite });
+    for (const format of formatsOf(commit)) await format.publish(lake, commit, overwrite);
     await updateCatalogThenDelete(lake, commit, catalog);
     await expireCommits(lake, commit);
   });
   return { commit: newest, lost };
+}
+
+/** Finishes publishing what an earlier run committed. Resolves to the newest commit. */
+export async function publishLatest(
+  lake: Store,
+  options: PublishOptions,
+  signal: AbortSignal,
+): Promise<Commit | undefined> {
+  const latest = await new LakeLog(lake).latest();
+  if (!latest || latest.isPublished) return latest?.commit;
+  // In a backup that was restored it only seems unpublished, and its files would overwrite those of later commits.
+  if (await areTablesAhead(lake, latest.commit)) return latest.commit;
+  // A file that cannot be put in place is not intact, and so is made again.
+  const place: Placer = (files) => placeFiles(lake, latest.commit, files, signal);
+  return (await publish(lake, latest.commit, place, options)).commit;
 }
 
 export async function placeFiles(
@@ -67,11 +83,8 @@ export async function placeFiles(
   const packed = files.filter(({ packedAt }) => packedAt !== undefined);
   const moves = whole.map((file) => ({ from: stagedKey(staging, file), to: file.path, overwrites: !!file.madeAs }));
   const unmoved = new Set((await lake.move(moves, signal)).map(({ to }) => to));
-  const lost = await findLost(
-    lake,
-    staging,
-    whole.filter(({ path }) => unmoved.has(path)),
-  );
+  const unstaged = whole.filter(({ path }) => unmoved.has(path));
+  const lost = await findLost(lake, staging, unstaged);
   for (const [key, members] of groupBy(packed, (file) => stagedKey(staging, file))) {
     lost.push(...(await unpack(lake, key, members, signal)));
   }

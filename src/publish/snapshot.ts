@@ -1,25 +1,42 @@
+// Reads one whole commit of all the tables, however far publishing has got.
+import { JobError, UsageError } from '../errors.js';
+import { checksumOf } from '../identity.js';
 import { type Commit, isMadeFor, stagedKey, type TableFile } from '../ledger/commits/commit.js';
 import { LakeLog, noLakeAt } from '../ledger/commits/lake-log.js';
 import { DamagedFileError } from '../ledger/commits/own-files.js';
-import { JobError, UsageError } from '../errors.js';
-import type { Moment, TableFormat } from './format.js';
-import { formatsOf, oldestReadableIn } from './formats.js';
-import type { VersionHistory } from './versions.js';
-import { checksumOf } from '../identity.js';
 import { locate, type Store } from '../store/store.js';
 import { countOf } from '../text.js';
+import { formatsOf, oldestReadableIn } from './formats.js';
 
-/** One commit of all the tables, wherever publishing has got to. */
 export interface Snapshot {
   lake: Store;
   commit: Commit;
   isPublished: boolean;
 }
 
+/** A commit's number, or a time at which the commit was the newest. */
+export type Moment = { commit: number } | { ms: number };
+
 export async function latestSnapshot(lake: Store): Promise<Snapshot> {
   const latest = await new LakeLog(lake).latest();
   if (!latest) throw noLakeAt(lake);
   return { lake, ...latest };
+}
+
+/** Reads the commit `at` a moment, or the newest. It starts again if a newer one has come, which may have removed files. */
+export async function withSnapshot<T>(
+  lake: Store,
+  at: Moment | undefined,
+  read: (snapshot: Snapshot) => Promise<T>,
+): Promise<T> {
+  for (;;) {
+    const latest = await latestSnapshot(lake);
+    try {
+      return await read(at ? await goBack(latest, at) : latest);
+    } catch (error) {
+      if (!(await new LakeLog(lake).has(latest.commit.number + 1))) throw error;
+    }
+  }
 }
 
 async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
@@ -36,69 +53,33 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
         'To keep old versions from now on, add delta or iceberg to --formats.',
     );
   }
-  const number = findVersion(format, format.oldVersions!.readable(commit), at);
-  return { lake, commit: onlyIn(format, await new LakeLog(lake).read(number)), isPublished: true };
-}
-
-/** The files that an old commit had in its other formats may be gone. */
-function onlyIn({ name }: TableFormat, commit: Commit): Commit {
-  return { ...commit, settings: { ...commit.settings, formats: name } };
-}
-
-/**
- * Starts `read` again whenever it fails while a newer commit has come, which may have removed its files.
- *
- * @param at Undefined for the newest commit.
- */
-export async function withSnapshot<T>(
-  lake: Store,
-  at: Moment | undefined,
-  read: (snapshot: Snapshot) => Promise<T>,
-): Promise<T> {
-  for (;;) {
-    const latest = await latestSnapshot(lake);
-    try {
-      return await read(at ? await goBack(latest, at) : latest);
-    } catch (error) {
-      if (!(await new LakeLog(lake).has(latest.commit.number + 1))) throw error;
-    }
+  const { versions, origin, retainDays } = format.oldVersions!.readable(commit);
+  const found = versions.findLast(({ number, createdAt }) => ('commit' in at ? number === at.commit : Date.parse(createdAt) <= at.ms));
+  if (!found) {
+    const asked = 'commit' in at ? `Commit ${at.commit}` : new Date(at.ms).toISOString();
+    throw new UsageError(
+      `${asked} is too old. The oldest that can be read is commit ${versions[0]!.number}, of ${versions[0]!.createdAt}. ` +
+        `${format.title} versions began at commit ${origin.number}, and are kept for ${countOf(retainDays, 'day')} (${format.name}.retainDays), or until a user is erased or a field omitted.`,
+    );
   }
+  const old = await new LakeLog(lake).read(found.number);
+  // The files that it had in its other formats may be gone.
+  return { lake, commit: { ...old, settings: { ...old.settings, formats: format.name } }, isPublished: true };
 }
 
 export async function readTableFile(snapshot: Snapshot, file: TableFile): Promise<Buffer> {
-  const { lake } = snapshot;
   const bytes = await fetchTableFile(snapshot, file);
-  if (!bytes)
-    throw new JobError(
-      `${locate(lake, file.path)} is missing. The next run makes it again, and so does verify --repair.`,
-    );
-  if (checksumOf(bytes) !== file.checksum) throw new DamagedFileError(lake, file.path);
+  const advice = 'The next run makes it again, and so does verify --repair.';
+  if (!bytes) throw new JobError(`${locate(snapshot.lake, file.path)} is missing. ${advice}`);
+  if (checksumOf(bytes) !== file.checksum) throw new DamagedFileError(snapshot.lake, file.path);
   return bytes;
 }
 
-export async function fetchTableFile(
-  { lake, commit, isPublished }: Snapshot,
-  file: TableFile,
-): Promise<Buffer | undefined> {
+export async function fetchTableFile(snapshot: Snapshot, file: TableFile): Promise<Buffer | undefined> {
+  const { lake, commit, isPublished } = snapshot;
   const { path, packedAt } = file;
   // A file only ever goes from staging to its table, so looking in that order cannot miss it.
   const mayBeStaged = !isPublished && isMadeFor(commit, file);
   const inPack = packedAt === undefined ? undefined : { start: packedAt, end: packedAt + file.bytes };
   return (mayBeStaged ? await lake.get(stagedKey(commit, file), inPack) : undefined) ?? lake.get(path);
-}
-
-/** @param history With only the versions that are readable. */
-function findVersion({ name, title }: TableFormat, history: VersionHistory, moment: Moment): number {
-  const { versions, origin, retainDays } = history;
-  const found =
-    'commit' in moment
-      ? versions.find(({ number }) => number === moment.commit)
-      : versions.findLast(({ createdAt }) => Date.parse(createdAt) <= moment.ms);
-  if (found) return found.number;
-  const oldest = versions[0]!;
-  const asked = 'commit' in moment ? `Commit ${moment.commit}` : new Date(moment.ms).toISOString();
-  throw new UsageError(
-    `${asked} is too old. The oldest that can be read is commit ${oldest.number}, of ${oldest.createdAt}. ` +
-      `${title} versions began at commit ${origin.number}, and are kept for ${countOf(retainDays, 'day')} (${name}.retainDays), or until a user is erased or a field omitted.`,
-  );
 }

@@ -1,8 +1,8 @@
+// Types, names and literals in SQL, and the query by which DuckDB reads table files.
 import { join } from 'node:path';
-import type { Column as GlueColumn } from '@aws-sdk/client-glue';
 import type { TableFile } from '../ledger/commits/commit.js';
 import type { Column, ColumnType, Table } from '../tables/table.js';
-import type { DeclaredTable, PartitionValues } from './format.js';
+import type { PartitionValues } from './format.js';
 
 /** Names that DuckDB, Athena and Spark all know. */
 export const SQL_TYPES: Record<ColumnType, string> = {
@@ -17,46 +17,28 @@ export const SQL_TYPES: Record<ColumnType, string> = {
 /** A literal for DuckDB or Trino. */
 export const sqlText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
 
-/** Selects a table's columns in their order and types. Those in `constants` are in no file. */
-export function selectList({ columns }: Table, constants: PartitionValues = {}): string {
-  const valueOf = (name: string): string => (Object.hasOwn(constants, name) ? sqlText(constants[name]!) : `"${name}"`);
-  // A cast would give a time in the session's zone, and this gives it in UTC.
-  const typed = ({ name, type }: Column): string =>
-    type === 'timestamp' ? `make_timestamp(epoch_us(${valueOf(name)}))` : `${valueOf(name)}::${SQL_TYPES[type]}`;
-  return `SELECT ${columns.map((column) => `${typed(column)} AS "${column.name}"`).join()}`;
-}
-
-export const pathList = (files: readonly TableFile[], folder: string): string =>
-  `[${files.map(({ path }) => sqlText(join(folder, path))).join()}]`;
-
-export const hiveText = (text: string): string => `'${text.replace(/['\\]/g, '\\$&')}'`;
-
-export const hiveName = ({ database, name }: DeclaredTable): string => `\`${database}\`.\`${name}\``;
-
-export const hiveLocation = ({ location }: DeclaredTable): string => `LOCATION ${hiveText(location)}`;
-
 /** A name for DuckDB or Trino. Several parts make a qualified one. */
 export const quotedName = (...parts: string[]): string =>
   parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.');
 
-export function registerInTrino(
-  { database, name, location }: DeclaredTable,
-  catalog: string,
-  more: Record<string, string> = {},
-): string {
-  const named = Object.entries({ schema_name: database, table_name: name, table_location: location, ...more });
-  const parameters = named.map(([parameter, value]) => `${parameter} => ${sqlText(value)}`);
-  return `CALL ${quotedName(catalog)}.system.register_table(${parameters.join(', ')})`;
+/** Tells DuckDB the types of the columns that are in folder names. */
+export function hiveOptions(inFolders: readonly Column[]): string {
+  const types = inFolders.map(({ name, type }) => `${name}: '${SQL_TYPES[type]}'`);
+  return types.length > 0 ? `hive_types = {${types.join()}}` : 'hive_partitioning = false';
 }
 
-/** The most characters that Glue takes in a column's comment, which also has to be one line. */
-const GLUE_COMMENT_LENGTH = 255;
-
-export function glueColumnOf({ name, type, doc }: Column): GlueColumn {
-  const characters = [...doc.replace(/\p{Cc}/gu, ' ')];
-  return {
-    Name: name,
-    Type: SQL_TYPES[type].toLowerCase(),
-    Comment: characters.slice(0, GLUE_COMMENT_LENGTH).join(''),
-  };
+/** Selects a table's columns in their order and types. The files lack those `inFolders`, and those with `constants`. */
+export function selectFromFiles(
+  { columns }: Table,
+  files: readonly TableFile[],
+  folder: string,
+  { inFolders = [], constants = {} }: { inFolders?: Column[]; constants?: PartitionValues } = {},
+): string {
+  const valueOf = (name: string): string => (Object.hasOwn(constants, name) ? sqlText(constants[name]!) : `"${name}"`);
+  // A cast would give a time in the session's zone, and this gives it in UTC.
+  const typed = ({ name, type }: Column): string =>
+    type === 'timestamp' ? `make_timestamp(epoch_us(${valueOf(name)}))` : `${valueOf(name)}::${SQL_TYPES[type]}`;
+  const list = columns.map((column) => `${typed(column)} AS "${column.name}"`);
+  const paths = files.map(({ path }) => sqlText(join(folder, path)));
+  return `SELECT ${list.join()} FROM read_parquet([${paths.join()}], ${hiveOptions(inFolders)})`;
 }

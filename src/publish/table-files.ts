@@ -1,19 +1,17 @@
-import { isDeepStrictEqual } from 'node:util';
+// Stages a table's rows as Parquet files, in each of the lake's formats.
 import { Batch } from '../columns/batch.js';
 import { compareValues } from '../columns/order.js';
 import { NumberVector, type Vector } from '../columns/vector.js';
-import type { TableFile } from '../ledger/commits/commit.js';
-import type { Stager } from '../ledger/commits/stager.js';
 import type { Settings } from '../config/schema.js';
-import type { FileColumn, FileOutput, TableFormat } from './format.js';
-import { writerFor } from './parquet/choose-writer.js';
+import type { TableFile } from '../ledger/commits/commit.js';
 import { TIME_PARTS } from '../tables/calendar.js';
-import { isDeclared, storedNameOf, type Table, TIME_COLUMN } from '../tables/table.js';
+import { growsWithEvents, isDeclared, storedNameOf, type Table, TIME_COLUMN } from '../tables/table.js';
+import type { FileOutput, TableFormat } from './format.js';
+import type { ParquetWriter } from './parquet/writer.js';
+import { plainFormat, stageEmptyFile } from './plain.js';
 
 /** Where a reducer's table files go. */
-export interface Destination {
-  stager: Stager;
-  settings: Settings['parquet'];
+export interface Destination extends Omit<FileOutput, 'encode'> {
   formats: readonly TableFormat[];
   /** Gathers the declared columns that have a value in some row, as `table.column`. */
   filledColumns?: Set<string>;
@@ -21,7 +19,7 @@ export interface Destination {
 
 /** Stages rows in each format. They must be in the order of the table's key, and for a table by time of one month. */
 export async function stageTable(to: Destination, table: Table, rows: Batch): Promise<TableFile[]> {
-  const batch = inColumnsOf(table, withTimeParts(table, rows));
+  const batch = inColumnsOf(table, rows);
   for (const { name } of table.columns.filter(isDeclared)) {
     if (hasValue(batch.vector(name))) to.filledColumns?.add(`${table.name}.${name}`);
   }
@@ -32,52 +30,44 @@ export async function stageTable(to: Destination, table: Table, rows: Batch): Pr
   return files.flat();
 }
 
-/** Stages what each format needs so that its readers can open a table that has no rows. */
+/** Only plain Parquet needs a file for a table that has no rows. */
 export async function stageEmptyTable(to: Destination, table: Table): Promise<TableFile[]> {
-  const files: TableFile[] = [];
-  for (const format of to.formats) {
-    if (format.stageEmpty) files.push(await format.stageEmpty(await outputFor(to, table), table));
-  }
-  return files;
+  return to.formats.includes(plainFormat) ? [await stageEmptyFile(await outputFor(to, table), table)] : [];
 }
 
-/** It remembers the last file that it encoded, which in most tables is the same for every format. */
+export async function writerFor(table: Table, choice: Settings['parquet']['writer']): Promise<ParquetWriter> {
+  const isFast = choice === 'auto' ? growsWithEvents(table) : choice === 'hyparquet-writer';
+  if (isFast) return (await import('./parquet/hyparquet.js')).writeWithHyparquet;
+  return (await import('./parquet/lite.js')).writeWithLite;
+}
+
 async function outputFor({ stager, settings }: Destination, table: Table): Promise<FileOutput> {
   const write = await writerFor(table, settings.writer);
-  let last: { batch: Batch; columns: readonly FileColumn[]; body: Buffer } | undefined;
-  const encode: FileOutput['encode'] = async (batch, columns) => {
-    if (last?.batch === batch && isDeepStrictEqual(last.columns, columns)) return last.body;
-    const filled = columns.map((column) => ({ ...column, values: batch.vector(column.holds) }));
-    last = { batch, columns, body: await write(filled, settings.compression) };
-    return last.body;
+  const encode: FileOutput['encode'] = (rows, columns) => {
+    const filled = columns.map((column) => ({ ...column, values: rows.vector(column.copyOf ?? column.name) }));
+    return write(filled, settings.compression);
   };
   return { stager, settings, encode };
 }
 
-/** From stored names to the table's own. */
+/** From stored rows to the table's own columns, with those that are parts of the time. */
 function inColumnsOf({ columns }: Table, stored: Batch): Batch {
-  return new Batch(
-    columns.map(({ name }) => name),
-    stored.select(columns.map(storedNameOf)).vectors,
-  );
+  const computed: Record<string, Vector> = {};
+  for (const { name, ofTime } of columns) {
+    if (!ofTime) continue;
+    const partOf = TIME_PARTS[ofTime];
+    const times = stored.numbers(TIME_COLUMN);
+    const numbers = new Float64Array(times.length);
+    for (let row = 0; row < times.length; row++) numbers[row] = partOf(times[row]!);
+    computed[name] = new NumberVector(numbers);
+  }
+  const names = columns.map(({ name }) => name);
+  return new Batch(names, stored.with(computed).select(columns.map(storedNameOf)).vectors);
 }
 
 function hasValue(vector: Vector): boolean {
   for (let row = 0; row < vector.length; row++) if (vector.get(row) !== null) return true;
   return false;
-}
-
-function withTimeParts(table: Table, batch: Batch): Batch {
-  const computed: Record<string, Vector> = {};
-  for (const { name, ofTime } of table.columns) {
-    if (!ofTime) continue;
-    const partOf = TIME_PARTS[ofTime];
-    const times = batch.numbers(TIME_COLUMN);
-    const numbers = new Float64Array(times.length);
-    for (let row = 0; row < times.length; row++) numbers[row] = partOf(times[row]!);
-    computed[name] = new NumberVector(numbers);
-  }
-  return batch.with(computed);
 }
 
 function assertUnique(table: string, key: string, batch: Batch): void {

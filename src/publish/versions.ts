@@ -1,13 +1,13 @@
-// The commits that stay readable in a format which has old versions.
-import { type Commit, scrubsSince } from '../ledger/commits/commit.js';
+// The commits that stay readable as Delta versions or Iceberg snapshots. Each commit records them under the format's
+// name, so finding what has expired needs none of the earlier commits.
+import { rememberedValue } from '../config/remembered.js';
+import { type Commit, commitOfFile, filesOf, scrubsSince, type TableFile } from '../ledger/commits/commit.js';
 import { newestWithin } from '../ledger/commits/undo.js';
 
-/** One of the lake's commits. */
-export interface Stamp {
-  number: number;
-  runId: string;
-  createdAt: string;
-}
+/** That of the format, of its folder, and of its key in a commit and in a table file. */
+export type VersionedName = 'delta' | 'iceberg';
+
+export type Stamp = Pick<Commit, 'number' | 'runId' | 'createdAt'>;
 
 export interface Version extends Stamp {
   /** The data files of the version before that this one does without. */
@@ -24,23 +24,38 @@ export interface VersionHistory<V extends Version = Version> {
 
 export const stampOf = ({ number, runId, createdAt }: Commit): Stamp => ({ number, runId, createdAt });
 
-export const currentVersion = <V extends Version>({ versions }: VersionHistory<V>): V => versions.at(-1)!;
-
 /** A version's days count from when the next one replaced it. The current version is always among them. */
 export function readableVersions<V extends Version>({ versions, retainDays }: VersionHistory<V>, nowMs: number): V[] {
   return newestWithin(versions, retainDays, nowMs);
 }
 
-/** The versions that the next commit carries on. Any of them may hold what an erasure scrubs, so that ends them all. */
-export function versionsBefore<V extends Version>(
-  next: Commit,
-  last: Commit | undefined,
-  history: VersionHistory<V> | undefined,
-): V[] {
-  return history && !scrubsSince(last, next) ? readableVersions(history, Date.parse(next.createdAt)) : [];
+/** A format's history with the next commit's version at its end. */
+export function extendHistory(name: VersionedName, next: Commit, last: Commit | undefined): VersionHistory {
+  const before: VersionHistory | undefined = last?.[name];
+  // Any earlier version may hold what an erasure scrubs, so that ends them all.
+  const earlier = before && !scrubsSince(last, next) ? readableVersions(before, Date.parse(next.createdAt)) : [];
+  const removed = filesOnlyIn(dataFiles(name, last), dataFiles(name, next)).map(({ path }) => path);
+  return {
+    origin: before?.origin ?? stampOf(next),
+    retainDays: rememberedValue(next.settings, `${name}.retainDays`),
+    versions: [...earlier, { ...stampOf(next), removed }],
+  };
 }
 
-export function filesOnlyIn<F extends { path: string }>(files: readonly F[], others: readonly F[]): F[] {
+/**
+ * The data files that none of a commit's versions has. A later commit names only this one's files or newer ones, so a
+ * run that has lost its lock can still remove them.
+ */
+export function expiredDataFiles(name: VersionedName, keys: readonly string[], commit: Commit, versions: readonly Version[]): string[] {
+  const retained = new Set(versions.slice(1).flatMap(({ removed }) => removed));
+  for (const { path } of dataFiles(name, commit)) retained.add(path);
+  return keys.filter((key) => (commitOfFile(key) ?? Infinity) <= commit.number && !retained.has(key));
+}
+
+export const dataFiles = (name: VersionedName, commit: Commit | undefined): TableFile[] =>
+  filesOf(commit?.parts ?? []).filter((file) => file[name]);
+
+export function filesOnlyIn(files: readonly TableFile[], others: readonly TableFile[]): TableFile[] {
   const paths = new Set(others.map(({ path }) => path));
   return files.filter(({ path }) => !paths.has(path));
 }

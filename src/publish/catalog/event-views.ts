@@ -4,7 +4,7 @@ import { hasAllEvents } from '../../tables/events.js';
 import type { ColumnType } from '../../tables/table.js';
 
 /** How an engine is to read the lake. */
-export interface ViewSource {
+interface ViewSource {
   nameOf: (table: string) => string;
   /** An expression for the time of an event. */
   time: string;
@@ -13,6 +13,8 @@ export interface ViewSource {
 type ViewQuery = (source: ViewSource) => string;
 
 export const UNQUALIFIED: ViewSource = { nameOf: (table) => table, time: 'event_time' };
+/** For a view in a catalogue. The times of Delta and Iceberg have a zone, which no view in Athena may. */
+export const TIME_IN_VIEWS = 'CAST(event_time AS TIMESTAMP)';
 
 /**
  * Some logs use one session id for several users, so a session is a user's. The plays come from `songplays`, as

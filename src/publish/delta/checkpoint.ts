@@ -1,3 +1,4 @@
+// A checkpoint of a Delta log, which is a Parquet file with nested columns.
 import { parquetReadObjects } from 'hyparquet';
 import { parquetWriteBuffer, type SchemaElement } from 'hyparquet-writer';
 import type { Action } from './actions.js';

@@ -1,8 +1,7 @@
 // The Avro files of Iceberg's version 2. Readers find each field by its id, and the ids are those of the specification.
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import avro, { type Schema as AvroSchema } from 'avsc';
-import type { PartitionField } from './definition.js';
+import type { Schema as AvroSchema } from 'avsc';
 
 const field = (id: number, name: string, type: unknown): object => ({ name, type, 'field-id': id });
 
@@ -19,7 +18,7 @@ function mapByFieldId(keyId: number, valueId: number, type: string): object {
   return { type: 'array', logicalType: 'map', items: pair };
 }
 
-export function manifestSchema(partitionFields: readonly PartitionField[], hasAllMetrics: boolean): object {
+export function manifestSchema(partitionFields: { 'field-id': number; name: string }[], hasAllMetrics: boolean): object {
   const partition = partitionFields.map((source) => optional(source['field-id'], source.name, 'int'));
   const moreMetrics = [
     optional(108, 'column_sizes', mapByFieldId(117, 118, 'long')),
@@ -74,11 +73,8 @@ export const MANIFEST_LIST_SCHEMA = record('manifest_file', [
 /** With a fixed marker between blocks and no compression, the same records always give the same bytes. */
 const SYNC_MARKER = Buffer.from('4f9c1be27a60d3851cf0a94e7b32d6c8', 'hex');
 
-export function encodeAvro(
-  schema: object,
-  header: Record<string, string | number>,
-  records: object[],
-): Promise<Buffer> {
+export async function encodeAvro(schema: object, header: object, records: object[]): Promise<Buffer> {
+  const { default: avro } = await import('avsc');
   const metadata = Object.fromEntries(Object.entries(header).map(([key, value]) => [key, Buffer.from(String(value))]));
   const options = { metadata, syncMarker: SYNC_MARKER, writeHeader: true };
   // Given a schema and not a compiled type, avsc puts it in the header as it is, with the fields' ids.
@@ -89,6 +85,7 @@ export function encodeAvro(
 
 /** Undefined for bytes that are missing or no Avro file. One that is cut short gives fewer records. */
 export async function decodeAvro<T>(bytes: Buffer | undefined): Promise<T[] | undefined> {
+  const { default: avro } = await import('avsc');
   const decoder = Readable.from([bytes ?? Buffer.alloc(0)]).pipe(new avro.streams.BlockDecoder());
   return (decoder.toArray() as Promise<T[]>).catch(() => undefined);
 }

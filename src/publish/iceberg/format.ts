@@ -1,90 +1,170 @@
 // Apache Iceberg, version 2: the tables lie in `iceberg/`. A commit of the lake is one snapshot of each table that it
 // changes. The metadata follows from what the commit records under its key `iceberg`, which `history.ts` works out.
-import { rememberedValue } from '../../config/remembered.js';
-import { locate } from '../../store/store.js';
-import type { TableFormat } from '../format.js';
-import { pathList, selectList } from '../sql.js';
-import { findExpiredInFolder, inspectFolder } from '../versioned-folder.js';
-import { readableVersions } from '../versions.js';
-import { icebergDeclarations } from './declare.js';
-import { fieldIdOf } from './definition.js';
-import { type IcebergFacts, icebergFactsOf, yearAndMonthOf } from './file-facts.js';
-import { hasExpired, type IcebergHistory, lacksMetrics, nextIcebergHistory } from './history.js';
-import { findMetadataDamage, icebergTablesFolder, surveyIcebergTable } from './inspect.js';
-import { dataFolder, ICEBERG_FOLDER, icebergFolder } from './layout.js';
-import { expiredIcebergFiles, writeMetadata } from './publish.js';
+import { basename } from 'node:path/posix';
+import type { Batch } from '../../columns/batch.js';
+import { DataError } from '../../errors.js';
+import { type Commit, commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
+import { LakeLog } from '../../ledger/commits/lake-log.js';
+import { uriOf } from '../../store/location.js';
+import { listAll, type Store } from '../../store/store.js';
+import { monthOf, yearOf } from '../../tables/calendar.js';
+import { type Table, timeColumnOf } from '../../tables/table.js';
+import { type FileOutput, surveyedFile } from '../format.js';
+import { selectFromFiles } from '../sql.js';
+import { statsColumns, versionedFormat } from '../versioned-format.js';
+import { expiredDataFiles } from '../versions.js';
+import { decodeAvro } from './avro.js';
+import { fieldIdOf, FIRST_YEAR, isOutOfDate, nextHistory, yearAndMonthOf } from './history.js';
+import { avroEnding, commitOfAvro, dataFolder, highestVersionAmong, hintKey, icebergFolder, keysInMetadata, metadataFolder, metadataKey, metadataVersionOf } from './layout.js';
+import { encodeSnapshot, retainedAvroKeys, STATUS, type TableAt, tableAt } from './manifests.js';
+import { decodeOwnMetadata, encodeMetadata, metadataVersion, rootInMetadata } from './metadata.js';
 
-declare module '../../ledger/commits/commit.js' {
-  interface Commit {
-    /** Absent without Iceberg tables. */
-    iceberg?: IcebergHistory;
+export const icebergFormat = versionedFormat({
+  name: 'iceberg',
+  title: 'Iceberg',
+  term: 'snapshot',
+  fileIs: 'Iceberg metadata',
+  partitionOf: ({ iceberg }) => yearAndMonthOf(iceberg!.month),
+  stageFile,
+  record: nextHistory,
+  newest: ({ iceberg }) => Math.max(...Object.values(iceberg!.tables).map(({ snapshots }) => snapshots.at(-1)!.number)),
+  needsCommit: ({ iceberg }) => isOutOfDate(iceberg!, Date.now()),
+  write: writeMetadata,
+  read: selectFromFiles,
+  findDamage,
+  findExpired,
+  findUnknown,
+  survey: surveyTable,
+  isMetadata: (key) => key.endsWith('/metadata/version-hint.text') || commitOfAvro(key) >= 0 || metadataVersionOf(key) >= 0,
+  isOfLostCommit: (bytes, hasLostDataFiles) => hasLostDataFiles || decodeOwnMetadata(bytes) !== undefined,
+});
+
+async function stageFile({ stager, encode }: FileOutput, table: Table, rows: Batch): Promise<TableFile> {
+  // With milliseconds or without ids, some readers give no rows or only nulls, and no error.
+  const columns = table.columns.map((column) => ({ ...column, fieldId: fieldIdOf(table, column.name), inMicros: true }));
+  const file = await stager.stage(dataFolder(table.name), rows.length, await encode(rows, columns));
+  const time = timeColumnOf(table);
+  const firstMs = time && Number(rows.vector(time.name).get(0));
+  const month = firstMs === undefined ? undefined : (yearOf(firstMs) - FIRST_YEAR) * 12 + monthOf(firstMs) - 1;
+  const sameInAllRows = table.columns.filter(({ ofTime }) => ofTime === 'year' || ofTime === 'month');
+  const bounds = [...statsColumns(table), ...sameInAllRows].map(({ name }) => {
+    const values = rows.vector(name);
+    return [name, String(values.get(0)), String(values.get(rows.length - 1))];
+  });
+  return { ...file, iceberg: { month, bounds: JSON.stringify(bounds) } };
+}
+
+/** The same steps publish a new commit, put back a file that was lost, and write all again for a lake that has moved. */
+async function writeMetadata(lake: Store, commit: Commit, { name }: Table): Promise<string | undefined> {
+  // Such a commit has lost the list of its files. The next one builds the tables again.
+  if (commit.parts.length === 0) return undefined;
+  const current = tableAt(commit, name, uriOf(lake.location));
+  // The hint is read before the listing, so that one which a later run has just written is not taken for wrong.
+  const hint = (await lake.get(hintKey(name)))?.toString();
+  const sizes = new Map((await listAll(lake, metadataFolder(name))).map(({ key, size }) => [key, size]));
+  const retained = retainedAvroKeys(current);
+  for await (const at of eachSnapshot(lake, current)) {
+    for await (const [key, bytes] of encodeSnapshot(at, sizes)) await lake.put(key, bytes);
+    if (retained.every((key) => sizes.has(key))) break;
   }
-  interface TableFile {
-    /** For a file of an Iceberg table. */
-    iceberg?: IcebergFacts;
+
+  const key = metadataKey(name, metadataVersion(commit, name));
+  const isCreated = !sizes.has(key) && (await lake.create(key, encodeMetadata(current)));
+  const root = isCreated ? current.root : rootInMetadata(await lake.get(key), commit, name);
+  if (root === undefined) return key;
+  if (root !== current.root) await lake.put(key, encodeMetadata(current));
+  const newest = rightHint(commit, name, [...sizes.keys()]);
+  if (hint !== newest) await lake.put(hintKey(name), Buffer.from(newest));
+  return undefined;
+}
+
+const rightHint = (commit: Commit, table: string, keys: readonly string[]): string =>
+  String(Math.max(metadataVersion(commit, table), highestVersionAmong(table, keys)));
+
+/** The table at its current snapshot, and then at each older one, as far as the commits can still be read. */
+async function* eachSnapshot(lake: Store, current: TableAt): AsyncIterable<TableAt> {
+  yield current;
+  const { commit, table, state, root } = current;
+  const oldestVersion = commit.iceberg!.versions[0]!.number;
+  for (const { number } of state.snapshots.slice(0, -1)) {
+    // The oldest snapshot can be of a commit that has been cut down since. It was still current at the oldest version.
+    const older = await new LakeLog(lake).readIfWhole(Math.max(number, oldestVersion)).catch((error: unknown) => {
+      if (error instanceof DataError) return undefined;
+      throw error;
+    });
+    if (older?.parts.length && older.iceberg?.tables[table.name]) yield tableAt(older, table.name, root);
   }
 }
 
-export const icebergFormat: TableFormat = {
-  name: 'iceberg',
-  title: 'Iceberg',
+/** A copy of a lake is whole if its metadata is right for the place that it names. */
+async function findDamage(lake: Store, commit: Commit, { name }: Table): Promise<string[]> {
+  if (commit.parts.length === 0) return [];
+  const currentKey = metadataKey(name, metadataVersion(commit, name));
+  const root = rootInMetadata(await lake.get(currentKey), commit, name);
+  const damaged = root === undefined ? [currentKey] : [];
+  const keys = (await listAll(lake, metadataFolder(name))).map(({ key }) => key);
+  if ((await lake.get(hintKey(name)))?.toString() !== rightHint(commit, name, keys)) damaged.push(hintKey(name));
+  const checked = new Map<string, number>();
+  for await (const at of eachSnapshot(lake, tableAt(commit, name, root ?? uriOf(lake.location)))) {
+    for await (const [key, bytes] of encodeSnapshot(at, checked)) {
+      if (!(await lake.get(key))?.equals(bytes)) damaged.push(key);
+    }
+  }
+  return damaged;
+}
 
-  folderOf: icebergFolder,
-  hasPartitionFolders: false,
-  partitionOf: ({ iceberg }) => yearAndMonthOf(iceberg!.month),
+function findExpired(lake: Store, commit: Commit, keys: readonly string[]): string[] {
+  const metadata = commit.schema.tables.flatMap(({ name }) => {
+    const at = tableAt(commit, name, uriOf(lake.location));
+    const own = keysInMetadata(name, keys);
+    const avroKeys = own.filter((key) => commitOfAvro(key) >= 0);
+    // In a lake that has moved, the earlier metadata files point to where it was.
+    const hasMoved = avroKeys.some((key) => !key.endsWith(avroEnding(at.root)));
+    const oldestKept = at.state.metadataFiles.at(hasMoved ? -1 : 0)!.version;
+    const retained = new Set(retainedAvroKeys(at));
+    return [
+      ...own.filter((key) => metadataVersionOf(key) < oldestKept),
+      ...avroKeys.filter((key) => commitOfAvro(key) <= commit.number && !retained.has(key)),
+    ];
+  });
+  return [...metadata, ...expiredDataFiles('iceberg', keys, commit, commit.iceberg!.versions)];
+}
 
-  async stage({ stager, encode }, table, rows) {
-    if (rows.length === 0) return [];
-    // With milliseconds or without ids, some readers give no rows or only nulls, and no error.
-    const columns = table.columns.map((column) => ({
-      ...column,
-      holds: column.name,
-      fieldId: fieldIdOf(table, column),
-      inMicros: true,
-    }));
-    const file = await stager.stage(dataFolder(table.name), rows.length, await encode(rows, columns));
-    return [{ ...file, iceberg: icebergFactsOf(table, rows) }];
-  },
+/** A writer without a catalogue takes the next `vN.metadata.json`, and one with a catalogue chooses another name. */
+async function findUnknown(lake: Store, commit: Commit | undefined, table: string, keys: readonly string[]): Promise<string[]> {
+  const version = metadataVersion(commit, table);
+  const metadata = keysInMetadata(table, keys).filter((key) => /\.metadata\.json(\.gz)?$/.test(key));
+  const unknown = metadata.filter((key) => Number.isNaN(metadataVersionOf(key)) || metadataVersionOf(key) > version);
+  const currentKey = metadataKey(table, version);
+  if (version === 0 || !metadata.includes(currentKey)) return unknown;
+  return rootInMetadata(await lake.get(currentKey), commit!, table) === undefined ? [currentKey, ...unknown] : unknown;
+}
 
-  needsCommit: ({ iceberg }, found) => found.needsResync || hasExpired(iceberg!, Date.now()) || lacksMetrics(iceberg!),
+interface StoredEntry {
+  status: number;
+  data_file: { file_path: string; partition: Record<string, number> };
+}
 
-  metadataOf(next, last, found) {
-    const retainDays = rememberedValue<number>(next.settings, 'iceberg.retainDays');
-    const resyncOver = found.needsResync && found.remainsIfDropped;
-    return { iceberg: nextIcebergHistory(next, last, { retainDays, resyncOver }) };
-  },
+/** Where the metadata cannot tell which files count, it gives them all, which is too many rows and not too few. */
+async function surveyTable(lake: Store, table: string): Promise<TableFile[]> {
+  const objects = await listAll(lake, icebergFolder(table));
+  const keys = objects.map(({ key }) => key);
+  const metadata = decodeOwnMetadata(await lake.get(metadataKey(table, highestVersionAmong(table, keys))));
+  const snapshot = metadata?.snapshots.at(-1);
+  // The lake may have moved, so only the last part of an address counts.
+  const read = async <T>(address: string): Promise<T[]> =>
+    (await decodeAvro<T>(await lake.get(`${metadataFolder(table)}/${basename(address)}`))) ?? [];
+  const months = new Map<string, number | undefined>();
+  for (const manifest of snapshot ? await read<{ manifest_path: string }>(snapshot['manifest-list']) : []) {
+    for (const { status, data_file: file } of await read<StoredEntry>(manifest.manifest_path))
+      if (status !== STATUS.deleted) months.set(basename(file.file_path), Object.values(file.partition)[0]);
+  }
+  const isWhole = String(months.size) === snapshot?.summary['total-data-files'];
+  if (!isWhole) months.clear();
 
-  describeTables: (lake) => `the tables in ${locate(lake, ICEBERG_FOLDER)}`,
-
-  publish: (lake, commit, options) => writeMetadata(lake, commit, options?.overwrite ?? false),
-
-  oldVersions: {
-    term: 'snapshot',
-    findExpired: (lake, commit) =>
-      findExpiredInFolder(lake, icebergTablesFolder, commit, (keys) => expiredIcebergFiles(lake, commit, keys)),
-    readable: ({ iceberg }) => ({ ...iceberg!, versions: readableVersions(iceberg!, Date.now()) }),
-    newest: ({ iceberg }) =>
-      Math.max(...Object.values(iceberg!.tables).map(({ snapshots }) => snapshots.at(-1)!.number)),
-  },
-
-  inspect: (lake, request) => inspectFolder(lake, icebergTablesFolder, request),
-
-  async tidy(lake, commit, found) {
-    await writeMetadata(lake, commit, false);
-    return expiredIcebergFiles(lake, commit, found.remainsIfDropped);
-  },
-
-  survey: surveyIcebergTable,
-
-  async findDamage(lake, commit) {
-    const damaged: string[] = [];
-    for (const name of Object.keys(commit.iceberg!.tables))
-      damaged.push(...(await findMetadataDamage(lake, commit, name)));
-    return damaged;
-  },
-
-  read: (table, files, folder) =>
-    `${selectList(table)} FROM read_parquet(${pathList(files, folder)}, hive_partitioning = false)`,
-
-  declare: icebergDeclarations,
-};
+  const own = objects.filter(({ key }) => commitOfFile(key));
+  const live = own.filter(({ key }) => months.has(basename(key)));
+  return (isWhole && live.length === months.size ? live : own).map((object) => {
+    return { ...surveyedFile(object), iceberg: { month: months.get(basename(object.key)), bounds: '[]' } };
+  });
+}

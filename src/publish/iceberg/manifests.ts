@@ -1,132 +1,162 @@
 // A snapshot's manifests, and its list of them. `verify` compares the stored files with these bytes.
+import { groupBy } from '../../collections.js';
 import { type Commit, commitOfFile } from '../../ledger/commits/commit.js';
-import type { Table } from '../../tables/table.js';
+import { type ColumnType, type Table, timeColumnOf } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
-import { sizeOfFiles } from '../format.js';
+import { filesBelow, sizeOfFiles } from '../format.js';
 import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema } from './avro.js';
-import { partitionFieldsOf } from './definition.js';
-import { boundsOf, type IcebergFacts, toBinary } from './file-facts.js';
-import {
-  type DeletedFile,
-  filesByMonth,
-  type IcebergFile,
-  icebergFilesOf,
-  type IcebergSnapshot,
-  type IcebergTable,
-} from './history.js';
-import { addressOf, avroKey, avroName } from './layout.js';
+import { fieldIdOf, type IcebergSnapshot, type IcebergTable } from './history.js';
+import { addressOf, avroEnding, avroName, dataFolder, metadataFolder } from './layout.js';
 
 export const STATUS = { existing: 0, added: 1, deleted: 2 } as const;
+/** Partition fields are numbered from here. */
+export const FIRST_PARTITION_ID = 1000;
 
 /** One table as a commit has it, for readers that find the lake at `root`. */
 export interface TableAt {
+  commit: Commit;
   table: Table;
   state: IcebergTable;
-  files: readonly IcebergFile[];
   root: string;
 }
 
-export function tableAt(commit: Commit, name: string, root: string): TableAt {
-  const table = commit.schema.tables.find((candidate) => candidate.name === name)!;
-  return { table, state: commit.iceberg!.tables[name]!, files: icebergFilesOf(commit, name), root };
-}
+type Entry = IcebergTable['deletedFiles'][number] & { status: number; bounds?: string };
 
-interface Entry extends DeletedFile {
-  status: number;
-  facts?: IcebergFacts;
-}
-
-export interface Manifest {
+interface Manifest {
   key: string;
   /** The snapshot that wrote it. */
   number: number;
   entries: Entry[];
 }
 
-export const listNameOf = (snapshot: IcebergSnapshot): string => avroName(snapshot, 'list');
+export function tableAt(commit: Commit, name: string, root: string): TableAt {
+  const table = commit.schema.tables.find((candidate) => candidate.name === name)!;
+  return { commit, table, state: commit.iceberg!.tables[name]!, root };
+}
 
-export const listKeyOf = ({ table, state, root }: TableAt): string =>
-  avroKey(table.name, listNameOf(state.snapshots.at(-1)!), root);
+export function partitionFields(table: Table): { 'field-id': number; name: string }[] {
+  const time = timeColumnOf(table);
+  // No column can have this name.
+  const month = { 'field-id': FIRST_PARTITION_ID, name: 'partition_month', transform: 'month' };
+  return time ? [{ 'source-id': fieldIdOf(table, time.name), ...month }] : [];
+}
+
+const avroKey = ({ table, root }: TableAt, name: string): string =>
+  `${metadataFolder(table.name)}/${name}${avroEnding(root)}`;
+
+export const manifestListKey = (at: TableAt, snapshot: IcebergSnapshot): string => avroKey(at, avroName(snapshot, 'list'));
 
 /** No reader of rows needs this manifest. It is for those that follow a table's changes, and no later snapshot has it. */
-export const deletionsNameOf = (snapshot: IcebergSnapshot): string => avroName(snapshot, 'deleted');
+const deletionsKey = (at: TableAt, snapshot: IcebergSnapshot): string => avroKey(at, avroName(snapshot, 'deleted'));
 
-/** Those of the current snapshot. A file joins its table in the commit that it is named after. */
-export function manifestsAt({ table, state, files, root }: TableAt): Manifest[] {
-  const byMonth = filesByMonth(files);
-  const manifests = state.manifests.map(({ name, number, month }): Manifest => {
-    const entries = byMonth.get(month)!.map(({ path, rows, bytes, iceberg }) => {
-      const status = commitOfFile(path) === number ? STATUS.added : STATUS.existing;
-      return { path, rows, bytes, month, status, facts: iceberg };
-    });
-    return {
-      key: avroKey(table.name, name, root),
-      number,
-      entries: entries.sort((a, b) => (a.path < b.path ? -1 : 1)),
-    };
-  });
-  if (state.deletedFiles.length === 0) return manifests;
-  const snapshot = state.snapshots.at(-1)!;
-  const entries = state.deletedFiles.map((file) => ({ ...file, status: STATUS.deleted }));
+/** The manifests and manifest lists of all a table's snapshots. */
+export function retainedAvroKeys(at: TableAt): string[] {
+  const { snapshots, manifests } = at.state;
+  const names = [...manifests.map(({ name }) => name), ...snapshots.slice(1).flatMap(({ replaced }) => replaced)];
   return [
-    ...manifests,
-    { key: avroKey(table.name, deletionsNameOf(snapshot), root), number: snapshot.number, entries },
+    ...names.map((name) => avroKey(at, name)),
+    ...snapshots.filter(({ deleted }) => deleted.files > 0).map((snapshot) => deletionsKey(at, snapshot)),
+    ...snapshots.map((snapshot) => manifestListKey(at, snapshot)),
   ];
 }
 
-export function encodeManifest({ table, state, root }: TableAt, { number, entries }: Manifest): Promise<Buffer> {
-  const schema = state.schemas.at(-1)!;
-  const partitionFields = partitionFieldsOf(table);
-  const { hasAllMetrics = false } = state.snapshots.at(-1)!;
-  const records = entries.map(({ path, rows, bytes, month, status, facts }) => {
-    const bounds = facts && boundsOf(table, facts);
-    const addedIn = commitOfFile(path)!;
-    return {
-      status,
-      snapshot_id: status === STATUS.deleted ? number : addedIn,
-      sequence_number: addedIn,
-      file_sequence_number: addedIn,
-      data_file: {
-        content: 0,
-        file_path: addressOf(root, path),
-        file_format: 'PARQUET',
-        partition: Object.fromEntries(partitionFields.map(({ name }) => [name, month])),
-        record_count: rows,
-        file_size_in_bytes: bytes,
-        null_value_counts: bounds?.lower.map(({ key }) => ({ key, value: 0 })),
-        lower_bounds: bounds?.lower,
-        upper_bounds: bounds?.upper,
-        // An empty map says that nothing is known, as null does. But pyiceberg cannot list an entry that has null.
-        column_sizes: [],
-        value_counts: [],
-        nan_value_counts: [],
-      },
-    };
+/**
+ * The files of a table's current snapshot, each after those that it names.
+ *
+ * @param sizes Of the files that need not be encoded, by key. It gains the others.
+ */
+export async function* encodeSnapshot(at: TableAt, sizes: Map<string, number>): AsyncIterable<[string, Buffer]> {
+  const sized = (key: string, bytes: Buffer): [string, Buffer] => {
+    sizes.set(key, bytes.length);
+    return [key, bytes];
+  };
+  const manifests = currentManifests(at);
+  for (const manifest of manifests) {
+    if (!sizes.has(manifest.key)) yield sized(manifest.key, await encodeManifest(at, manifest));
+  }
+  const listKey = manifestListKey(at, at.state.snapshots.at(-1)!);
+  if (!sizes.has(listKey)) yield sized(listKey, await encodeManifestList(at, manifests, sizes));
+}
+
+function currentManifests(at: TableAt): Manifest[] {
+  const { commit, table, state } = at;
+  const files = filesBelow(dataFolder(table.name), commit.parts).sort((a, b) => (a.path < b.path ? -1 : 1));
+  const byMonth = groupBy(files, ({ iceberg }) => iceberg!.month);
+  const manifests = state.manifests.map(({ name, number, month }): Manifest => {
+    const entries = byMonth.get(month)!.map(({ path, rows, bytes, iceberg }) => {
+      // A file joins its table in the commit that it is named after.
+      const status = commitOfFile(path) === number ? STATUS.added : STATUS.existing;
+      return { path, rows, bytes, status, ...iceberg };
+    });
+    return { key: avroKey(at, name), number, entries };
   });
+  const snapshot = state.snapshots.at(-1)!;
+  const entries = state.deletedFiles.map((file) => ({ ...file, status: STATUS.deleted }));
+  if (entries.length > 0) manifests.push({ key: deletionsKey(at, snapshot), number: snapshot.number, entries });
+  return manifests;
+}
+
+function encodeManifest({ table, state, root }: TableAt, { number, entries }: Manifest): Promise<Buffer> {
+  const schema = state.schemas.at(-1)!;
+  const partitioning = partitionFields(table);
+  const records = entries.map(({ path, rows, bytes, month, status, bounds }) => ({
+    status,
+    snapshot_id: status === STATUS.deleted ? number : commitOfFile(path),
+    sequence_number: commitOfFile(path),
+    file_sequence_number: commitOfFile(path),
+    data_file: {
+      content: 0,
+      file_path: addressOf(root, path),
+      file_format: 'PARQUET',
+      partition: Object.fromEntries(partitioning.map(({ name }) => [name, month])),
+      record_count: rows,
+      file_size_in_bytes: bytes,
+      ...(bounds && boundedMetrics(table, bounds)),
+      // An empty map says that nothing is known, as null does. But pyiceberg cannot list an entry that has null.
+      column_sizes: [],
+      value_counts: [],
+      nan_value_counts: [],
+    },
+  }));
   const header = {
     schema: JSON.stringify(schema),
     'schema-id': schema['schema-id'],
-    'partition-spec': JSON.stringify(partitionFields),
+    'partition-spec': JSON.stringify(partitioning),
     'partition-spec-id': 0,
     'format-version': 2,
     content: 'data',
   };
-  return encodeAvro(manifestSchema(partitionFields, hasAllMetrics), header, records);
+  return encodeAvro(manifestSchema(partitioning, state.snapshots.at(-1)!.hasAllMetrics ?? false), header, records);
 }
 
-/** @param lengths The size of each manifest, by its key. */
-export function encodeManifestList(
-  { state, root }: TableAt,
-  manifests: readonly Manifest[],
-  lengths: ReadonlyMap<string, number>,
-): Promise<Buffer> {
+function boundedMetrics(table: Table, bounds: string): object {
+  const bounded = (JSON.parse(bounds) as [string, string, string][]).map(([name, lowest, highest]) => {
+    const { type } = table.columns.find((column) => column.name === name)!;
+    return { key: fieldIdOf(table, name), lower: toBinary(type, lowest), upper: toBinary(type, highest) };
+  });
+  return {
+    null_value_counts: bounded.map(({ key }) => ({ key, value: 0 })),
+    lower_bounds: bounded.map(({ key, lower }) => ({ key, value: lower })),
+    upper_bounds: bounded.map(({ key, upper }) => ({ key, value: upper })),
+  };
+}
+
+/** For the types of the columns that have bounds: text as UTF-8, and numbers and microseconds with the low byte first. */
+function toBinary(type: ColumnType, value: string | number): Buffer {
+  if (type === 'string') return Buffer.from(String(value));
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigInt64LE(BigInt(value) * (type === 'timestamp' ? 1000n : 1n));
+  return type === 'int32' ? bytes.subarray(0, 4) : bytes;
+}
+
+function encodeManifestList({ state, root }: TableAt, manifests: Manifest[], sizes: Map<string, number>): Promise<Buffer> {
   const records = manifests.map(({ key, number, entries }) => {
     const sizeOf = (status: number): TableSize => sizeOfFiles(entries.filter((entry) => entry.status === status));
     const [added, existing, deleted] = [sizeOf(STATUS.added), sizeOf(STATUS.existing), sizeOf(STATUS.deleted)];
     const live = entries.filter(({ status }) => status !== STATUS.deleted);
     return {
       manifest_path: addressOf(root, key),
-      manifest_length: lengths.get(key),
+      manifest_length: sizes.get(key),
       partition_spec_id: 0,
       content: 0,
       sequence_number: number,
@@ -138,20 +168,15 @@ export function encodeManifestList(
       added_rows_count: added.rows,
       existing_rows_count: existing.rows,
       deleted_rows_count: deleted.rows,
-      partitions: partitionSummaryOf(entries),
+      partitions: summarizeMonths(entries),
     };
   });
-  const { number, parent } = state.snapshots.at(-1)!;
-  const header = {
-    'snapshot-id': number,
-    'parent-snapshot-id': parent ?? 'null',
-    'sequence-number': number,
-    'format-version': 2,
-  };
+  const { number, parent = 'null' } = state.snapshots.at(-1)!;
+  const header = { 'snapshot-id': number, 'parent-snapshot-id': parent, 'sequence-number': number, 'format-version': 2 };
   return encodeAvro(MANIFEST_LIST_SCHEMA, header, records);
 }
 
-function partitionSummaryOf(entries: readonly Entry[]): object[] {
+function summarizeMonths(entries: readonly Entry[]): object[] {
   const months = [...new Set(entries.flatMap(({ month }) => month ?? []))];
   if (months.length === 0) return [];
   const [lower, upper] = [Math.min(...months), Math.max(...months)].map((month) => toBinary('int32', month));

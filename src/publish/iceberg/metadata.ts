@@ -1,14 +1,14 @@
 // A table's `vN.metadata.json`. Its properties name the run that wrote it, and hold a checksum of the whole file. Other
 // writers copy the properties, so it is the checksum that tells their files from the job's.
 import { checksumOf } from '../../identity.js';
+import type { Commit } from '../../ledger/commits/commit.js';
 import { describeTable } from '../../tables/table.js';
-import { FIRST_PARTITION_ID, partitionFieldsOf } from './definition.js';
-import { type IcebergSnapshot, type IcebergTable, lastUpdatedMs } from './history.js';
-import { addressOf, avroKey, icebergFolder } from './layout.js';
-import { listNameOf, type TableAt } from './manifests.js';
+import { type IcebergSnapshot, lastUpdatedMs } from './history.js';
+import { addressOf, icebergFolder } from './layout.js';
+import { FIRST_PARTITION_ID, manifestListKey, partitionFields, type TableAt } from './manifests.js';
 
 /** As much of the file as the job reads back. */
-export interface OwnMetadata {
+interface OwnMetadata {
   location: string;
   properties: Record<string, string>;
   snapshots: { 'manifest-list': string; summary: Record<string, string> }[];
@@ -16,10 +16,12 @@ export interface OwnMetadata {
 
 const CHECKSUM = /(?<="sparkify\.checksum":")[0-9a-f]*/;
 
-export function encodeMetadata({ table, state, root }: TableAt): Buffer {
+export function encodeMetadata(at: TableAt): Buffer {
+  const { table, state, root } = at;
   const { uuid, schemas, snapshots, updated } = state;
   const [schema, current] = [schemas.at(-1)!, snapshots.at(-1)!];
-  const partitionFields = partitionFieldsOf(table);
+  const fields = partitionFields(table);
+  const nameMapping = schema.fields.map(({ id, name }) => ({ 'field-id': id, names: [name] }));
   const json = JSON.stringify({
     'format-version': 2,
     'table-uuid': uuid,
@@ -30,15 +32,13 @@ export function encodeMetadata({ table, state, root }: TableAt): Buffer {
     'current-schema-id': schema['schema-id'],
     schemas,
     'default-spec-id': 0,
-    'partition-specs': [{ 'spec-id': 0, fields: partitionFields }],
-    'last-partition-id': FIRST_PARTITION_ID + partitionFields.length - 1,
+    'partition-specs': [{ 'spec-id': 0, fields }],
+    'last-partition-id': FIRST_PARTITION_ID + fields.length - 1,
     'default-sort-order-id': 0,
     'sort-orders': [{ 'order-id': 0, fields: [] }],
     properties: {
       comment: describeTable(table),
-      'schema.name-mapping.default': JSON.stringify(
-        schema.fields.map(({ id, name }) => ({ 'field-id': id, names: [name] })),
-      ),
+      'schema.name-mapping.default': JSON.stringify(nameMapping),
       'write.metadata.metrics.default': 'none',
       // The job expires snapshots itself. This keeps Spark from deleting files, even when it drops the table.
       'gc.enabled': 'false',
@@ -54,19 +54,16 @@ export function encodeMetadata({ table, state, root }: TableAt): Buffer {
       'sequence-number': snapshot.number,
       'timestamp-ms': snapshot.timestampMs,
       'schema-id': snapshot.schemaId,
-      'manifest-list': addressOf(root, avroKey(table.name, listNameOf(snapshot), root)),
-      summary: summaryOf(snapshot),
+      'manifest-list': addressOf(root, manifestListKey(at, snapshot)),
+      summary: summarize(snapshot),
     })),
-    'snapshot-log': snapshots.map(({ number, timestampMs }) => ({
-      'snapshot-id': number,
-      'timestamp-ms': timestampMs,
-    })),
+    'snapshot-log': snapshots.map(({ number, timestampMs }) => ({ 'snapshot-id': number, 'timestamp-ms': timestampMs })),
     'metadata-log': [],
   });
   return Buffer.from(json.replace(CHECKSUM, checksumOf(json)));
 }
 
-function summaryOf({ number, runId, cause, added, deleted, total }: IcebergSnapshot): Record<string, string> {
+function summarize({ number, runId, cause, added, deleted, total }: IcebergSnapshot): Record<string, string> {
   const changes = added.files === 0 ? 'delete' : 'overwrite';
   const summary = {
     operation: deleted.files === 0 ? 'append' : changes,
@@ -97,15 +94,14 @@ export function decodeOwnMetadata(bytes: Buffer | undefined): OwnMetadata | unde
 }
 
 /** The address of the lake for which a table's current metadata was written. Undefined if the bytes are not that file. */
-export function rootInMetadata(
-  bytes: Buffer | undefined,
-  table: string,
-  { updated }: IcebergTable,
-): string | undefined {
+export function rootInMetadata(bytes: Buffer | undefined, commit: Commit, table: string): string | undefined {
+  const { updated } = commit.iceberg!.tables[table]!;
   const metadata = decodeOwnMetadata(bytes);
   const { 'sparkify.commit': number, 'sparkify.run-id': runId } = metadata?.properties ?? {};
   const isCurrent = number === String(updated.number) && runId === updated.runId;
   return isCurrent ? metadata!.location.slice(0, -`/${icebergFolder(table)}`.length) : undefined;
 }
 
-export const currentMetadataVersion = ({ metadataFiles }: IcebergTable): number => metadataFiles.at(-1)!.version;
+/** The N of the `vN.metadata.json` that a commit has for a table, or 0. */
+export const metadataVersion = (commit: Commit | undefined, table: string): number =>
+  commit?.iceberg?.tables[table]?.metadataFiles.at(-1)!.version ?? 0;

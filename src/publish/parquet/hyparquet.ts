@@ -1,16 +1,15 @@
+// The writer for large files, which uses hyparquet-writer's page headers and footer around the pages of `pages.ts`.
 import { ByteWriter, ParquetWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { gzipSync } from 'node:zlib';
 import { compressSync } from 'snappy';
-import { chunkValues, type ChunkValues } from './chunk-values.js';
-import { dataPage } from './data-page.js';
+import { chunkValues, type ChunkValues, dataPage } from './pages.js';
 import {
   CODECS,
   type Compression,
   evenRanges,
   type ParquetColumn,
   type ParquetWriter,
-  PHYSICAL_TYPES,
   timeUnitOf,
 } from './writer.js';
 
@@ -21,23 +20,21 @@ type PageHeader = Parameters<typeof writePageHeader>[1];
 /** Room for most files from the start, which spares copying them as they grow. */
 const USUAL_CELL_BYTES = 3;
 
+const PHYSICAL_TYPES = { string: 'BYTE_ARRAY', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', boolean: 'BOOLEAN', timestamp: 'INT64' } as const;
+
 const COMPRESSORS: Record<Compression, (bytes: Uint8Array) => Uint8Array> = {
   snappy: (bytes) => compressSync(bytes),
   gzip: (bytes) => gzipSync(bytes),
   none: (bytes) => bytes,
 };
 
-function annotationsOf(column: ParquetColumn): Partial<SchemaElement> {
+function annotate(column: ParquetColumn): Partial<SchemaElement> {
   if (column.type === 'string') return { converted_type: 'UTF8', logical_type: { type: 'STRING' } };
   if (column.type !== 'timestamp') return {};
   const unit = timeUnitOf(column);
   return { converted_type: `TIMESTAMP_${unit}`, logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit } };
 }
 
-/**
- * Uses hyparquet-writer's encoders, page headers and footer on columns that already have dictionaries. Its own
- * `write` takes a JavaScript value for each cell, and would build those dictionaries a second time.
- */
 export const writeWithHyparquet: ParquetWriter = (columns, compression) => {
   const out = new ByteWriter(1024 + columns.length * columns[0]!.values.length * USUAL_CELL_BYTES);
   const fields = columns.map((column): SchemaElement => ({
@@ -45,7 +42,7 @@ export const writeWithHyparquet: ParquetWriter = (columns, compression) => {
     type: PHYSICAL_TYPES[column.type],
     repetition_type: 'OPTIONAL',
     field_id: column.fieldId,
-    ...annotationsOf(column),
+    ...annotate(column),
   }));
   const file = new FileWriter({ writer: out, schema: [{ name: 'root', num_children: fields.length }, ...fields] });
   for (const { start, end } of evenRanges(columns[0]!.values.length)) {
@@ -72,18 +69,14 @@ function writeChunk(
     out.appendBytes(packed);
     savedBytes += body.length - packed.length;
   };
-  if (codes)
-    writePage(
-      { type: 'DICTIONARY_PAGE', dictionary_page_header: { num_values: plainCount, encoding: 'PLAIN' } },
-      plain,
-    );
+  const dictionary = { num_values: plainCount, encoding: 'PLAIN' } as const;
+  if (codes) writePage({ type: 'DICTIONARY_PAGE', dictionary_page_header: dictionary }, plain);
   const dataStart = out.offset;
   const encoding = codes ? 'RLE_DICTIONARY' : 'PLAIN';
   const levelEncodings = { definition_level_encoding: 'RLE', repetition_level_encoding: 'RLE' } as const;
-  writePage(
-    { type: 'DATA_PAGE', data_page_header: { num_values: rows, encoding, ...levelEncodings } },
-    dataPage(values),
-  );
+  const header = { num_values: rows, encoding, ...levelEncodings } as const;
+  writePage({ type: 'DATA_PAGE', data_page_header: header }, dataPage(values));
+  const nulls = rows - (codes?.length ?? plainCount);
   return {
     file_offset: BigInt(chunkStart),
     meta_data: {
@@ -96,11 +89,7 @@ function writeChunk(
       total_uncompressed_size: BigInt(out.offset - chunkStart + savedBytes),
       dictionary_page_offset: codes && BigInt(chunkStart),
       data_page_offset: BigInt(dataStart),
-      statistics: {
-        min_value: values.min,
-        max_value: values.max,
-        null_count: BigInt(rows - (codes?.length ?? plainCount)),
-      },
+      statistics: { min_value: values.min, max_value: values.max, null_count: BigInt(nulls) },
     },
   };
 }

@@ -24,15 +24,6 @@ export type ParquetWriter = (columns: readonly ParquetColumn[], compression: Com
 
 export const CODECS = { snappy: 'SNAPPY', gzip: 'GZIP', none: 'UNCOMPRESSED' } as const;
 
-export const PHYSICAL_TYPES = {
-  string: 'BYTE_ARRAY',
-  int32: 'INT32',
-  int64: 'INT64',
-  double: 'DOUBLE',
-  boolean: 'BOOLEAN',
-  timestamp: 'INT64',
-} as const;
-
 export const isInMicros = ({ type, inMicros }: ParquetColumn): boolean => type === 'timestamp' && inMicros === true;
 
 export const timeUnitOf = (column: ParquetColumn): 'MICROS' | 'MILLIS' => (isInMicros(column) ? 'MICROS' : 'MILLIS');

@@ -19,11 +19,6 @@ export const rememberedPlace = (settings: Remembered): GluePlace => ({
   endpoint: rememberedValue(settings, 'catalog.glue.endpoint'),
 });
 
-export const settingsOfPlace = ({ region, endpoint }: GluePlace): Remembered => ({
-  'catalog.glue.region': region,
-  'catalog.glue.endpoint': endpoint,
-});
-
 /**
  * A setting that is given comes first, then what the lake remembers, and then the environment and the AWS profile.
  *
