@@ -3,19 +3,21 @@
 // Only a run creates a database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
 // be there already, or a shell with another region or account would make a second set and leave the real one behind.
 import { isDeepStrictEqual } from 'node:util';
-import type { GlueCatalog } from '../publish/catalog/glue/glue.js';
-import {
-  describePlace,
-  findPlace,
-  type GluePlace,
-  rememberedPlace,
-} from '../publish/catalog/glue/place.js';
-import type { Commit } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
 import { type JobError, UsageError } from '../errors.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import {
+  type Catalog,
+  type CatalogUpdate,
+  declaredName,
+  glueDatabaseOf,
+  hasCatalog,
+  updateCatalogThenDelete,
+} from '../publish/catalog/catalog.js';
+import type { GlueCatalog } from '../publish/catalog/glue/glue.js';
+import { describePlace, findPlace, type GluePlace, rememberedPlace } from '../publish/catalog/glue/place.js';
 import { formatsIn } from '../publish/formats.js';
-import { type Catalog, type CatalogUpdate, declaredName, glueDatabaseOf, hasCatalog, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
@@ -84,7 +86,9 @@ export class CatalogUpdater implements Catalog {
     // Such a commit has lost the list of its files, and has no metadata to point at. The next one has.
     if (commit.parts.length === 0) return { mayNeed: () => true };
     const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
-    return this.telemetry.timed('catalog', async () => (await openGlue(this.given, place, this.lake, mayCreate)).update(commit));
+    return this.telemetry.timed('catalog', async () =>
+      (await openGlue(this.given, place, this.lake, mayCreate)).update(commit),
+    );
   }
 }
 

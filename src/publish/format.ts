@@ -7,10 +7,10 @@
 // 4. A format deletes what the job did not write only under `overwrite`.
 import { sumOf } from '../collections.js';
 import type { Batch } from '../columns/batch.js';
-import type { FormatName } from '../config/format-settings.js';
+import type { FormatName } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { Commit, Part, TableFile } from '../ledger/commits/commit.js';
-import type { Stager } from '../ledger/commits/stager.js';
+import type { Stager } from '../ledger/commits/staging.js';
 import type { Store, StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { Table } from '../tables/table.js';

@@ -1,13 +1,13 @@
 // Compares the tables' folders with the newest commit before a command changes the lake, and acts on what it finds.
-import { type Commit, droppedTables, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
-import type { FoundFiles, TableFormat } from './format.js';
-import { FORMATS, formatsIn, formatsOf } from './formats.js';
-import { lastDeltaVersion } from './delta/format.js';
+import { type Commit, droppedTables, type TableFile } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import type { Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { hasCatalog } from './catalog/catalog.js';
+import { lastDeltaVersion } from './delta/format.js';
+import type { FoundFiles, TableFormat } from './format.js';
+import { FORMATS, formatsIn, formatsOf } from './formats.js';
 
 /** The lake as a run finds it. */
 export interface Inspection {

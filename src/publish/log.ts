@@ -4,15 +4,12 @@
 // removed, because its number has to stay taken: that is what stops a run that has lost its lock.
 import pMap from 'p-map';
 import type { KeyRange } from '../collections.js';
-import { type Commit, droppedTables, type Part } from '../ledger/commits/commit.js';
-import type { Days, EarlierDays } from '../ledger/commits/days.js';
-import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../ledger/commits/lake-log.js';
-import { keysOfManifest } from '../ledger/commits/manifest-files.js';
-import { DamagedFileError, FORMAT } from '../ledger/commits/own-files.js';
+import { type Commit, type Days, droppedTables, type EarlierDays, type Part } from '../ledger/commits/commit.js';
+import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../ledger/commits/log.js';
+import { DamagedFileError, FORMAT, keysOfManifest } from '../ledger/commits/own-files.js';
 import { PART_MANIFESTS } from '../ledger/commits/part-list.js';
 import { removeWhere, type Store, unlessArchived } from '../store/store.js';
-import { folderName } from '../tables/folders.js';
-import { growsWithEvents } from '../tables/table.js';
+import { folderName, growsWithEvents } from '../tables/table.js';
 import type { Changes, DayChange } from '../telemetry/changes.js';
 import { filesInFormat, type TableFormat } from './format.js';
 import { formatsOf, oldestReadableIn } from './formats.js';
@@ -39,7 +36,9 @@ export function changedPartitions(last: Commit | undefined, next: Commit): strin
   return [...next.schema.tables, ...droppedTables(last, next.schema)].flatMap((table) => {
     const before = checksumsByPartition(shared ?? formatsOf(last)[0]!, leaving, table.name);
     const after = checksumsByPartition(shared ?? formatsOf(next)[0]!, arriving, table.name);
-    const names = [...new Set([...before.keys(), ...after.keys()])].filter((name) => before.get(name) !== after.get(name));
+    const names = [...new Set([...before.keys(), ...after.keys()])].filter(
+      (name) => before.get(name) !== after.get(name),
+    );
     const isWhole = names.includes(table.name) || (!growsWithEvents(table) && names.length > MOST_FOLDERS);
     return isWhole ? [table.name] : names.sort(new Intl.Collator('en', { numeric: true }).compare);
   });

@@ -7,12 +7,21 @@ import { groupBy } from '../collections.js';
 import { Batch, rowRange } from '../columns/batch.js';
 import { DataError } from '../errors.js';
 import { checksumOf, digestOf, jsonOfRow } from '../identity.js';
-import { type Commit, commitOfFile, filesMadeFor, filesOf, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
+import { type Commit, filesOf, type TableFile } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { commitOfFile, filesMadeFor } from '../ledger/commits/staging.js';
 import { listAll, locate, type Store } from '../store/store.js';
-import { folderName, folderValues, MAX_FOLDER_BYTES } from '../tables/folders.js';
 import { mainTableOf } from '../tables/schema.js';
-import { type Column, EMPTY_TABLE, growsWithEvents, partitionColumnsOf, type Table } from '../tables/table.js';
+import {
+  type Column,
+  EMPTY_TABLE,
+  folderName,
+  folderValues,
+  growsWithEvents,
+  MAX_FOLDER_BYTES,
+  partitionColumnsOf,
+  type Table,
+} from '../tables/table.js';
 import { countOf } from '../text.js';
 import {
   type FileOutput,
@@ -50,7 +59,11 @@ export const plainFormat: TableFormat = {
 const CONTENT_DIGITS = 16;
 
 /** Stages one file for each folder that the rows fall in. */
-async function stageFolders({ stager, settings, encode }: FileOutput, table: Table, batch: Batch): Promise<TableFile[]> {
+async function stageFolders(
+  { stager, settings, encode }: FileOutput,
+  table: Table,
+  batch: Batch,
+): Promise<TableFile[]> {
   const columns = plainColumns(table, settings.partitionColumnsInFiles);
   const folders = groupByFolder(table, batch);
   // Such a table can have a file for nearly every row, of which a run changes few. Comparing rows spares encoding them.
@@ -59,7 +72,9 @@ async function stageFolders({ stager, settings, encode }: FileOutput, table: Tab
   const jsonAt = (row: number): string => jsonOfRow(batch.vectors.map((vector) => vector.get(row)));
   const files: TableFile[] = [];
   for (const [folder, rows] of folders) {
-    const content = hasSmallFiles ? digestOf([writerVersion, Array.from(rows, jsonAt)]).slice(0, CONTENT_DIGITS) : undefined;
+    const content = hasSmallFiles
+      ? digestOf([writerVersion, Array.from(rows, jsonAt)]).slice(0, CONTENT_DIGITS)
+      : undefined;
     let file = content && stager.published(folder, content);
     if (!file) {
       const body = await encode(folders.size === 1 ? batch : batch.take(Uint32Array.from(rows)), columns);

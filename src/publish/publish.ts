@@ -8,12 +8,13 @@
 // 3. A snapshot is one whole commit, however far publishing has got.
 import pMap from 'p-map';
 import { groupBy } from '../collections.js';
-import { type Commit, filesMadeFor, stagedKey, type Staging, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
-import { formatsOf } from './formats.js';
 import { checksumOf } from '../identity.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { filesMadeFor, stagedKey, type Staging } from '../ledger/commits/staging.js';
 import type { Store } from '../store/store.js';
 import { type Catalog, splitRemovals, updateCatalogThenDelete } from './catalog/catalog.js';
+import { formatsOf } from './formats.js';
 import { expireCommits } from './log.js';
 import { areTablesAhead } from './plain.js';
 

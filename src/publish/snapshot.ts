@@ -1,9 +1,10 @@
 // Reads one whole commit of all the tables, however far publishing has got.
 import { JobError, UsageError } from '../errors.js';
 import { checksumOf } from '../identity.js';
-import { type Commit, isMadeFor, stagedKey, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog, noLakeAt } from '../ledger/commits/lake-log.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { LakeLog, noLakeAt } from '../ledger/commits/log.js';
 import { DamagedFileError } from '../ledger/commits/own-files.js';
+import { isMadeFor, stagedKey } from '../ledger/commits/staging.js';
 import { locate, type Store } from '../store/store.js';
 import { countOf } from '../text.js';
 import { formatsOf, oldestReadableIn } from './formats.js';
@@ -54,7 +55,9 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
     );
   }
   const { versions, origin, retainDays } = format.oldVersions!.readable(commit);
-  const found = versions.findLast(({ number, createdAt }) => ('commit' in at ? number === at.commit : Date.parse(createdAt) <= at.ms));
+  const found = versions.findLast(({ number, createdAt }) =>
+    'commit' in at ? number === at.commit : Date.parse(createdAt) <= at.ms,
+  );
   if (!found) {
     const asked = 'commit' in at ? `Commit ${at.commit}` : new Date(at.ms).toISOString();
     throw new UsageError(

@@ -4,8 +4,9 @@
 import pMap from 'p-map';
 import type { Batch } from '../columns/batch.js';
 import { DataError } from '../errors.js';
-import { type Commit, commitOfFile, type TableFile } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
+import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { commitOfFile } from '../ledger/commits/staging.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { type Column, storedNameOf, type Table, TIME_COLUMN } from '../tables/table.js';
@@ -14,7 +15,9 @@ import { readableVersions, type VersionedName } from './versions.js';
 
 /** Where a function takes `keys`, they are those in the format's folder. */
 export interface MetadataFormat
-  extends Pick<TableFormat, 'title' | 'partitionOf' | 'read' | 'survey'>, Pick<OldVersions, 'term' | 'newest' | 'record'> {
+  extends
+    Pick<TableFormat, 'title' | 'partitionOf' | 'read' | 'survey'>,
+    Pick<OldVersions, 'term' | 'newest' | 'record'> {
   name: VersionedName;
   /** Completes "this file is …". */
   fileIs: string;

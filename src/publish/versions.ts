@@ -1,8 +1,9 @@
 // The commits that stay readable as Delta versions or Iceberg snapshots. Each commit records them under the format's
 // name, so finding what has expired needs none of the earlier commits.
 import { rememberedValue } from '../config/remembered.js';
-import { type Commit, commitOfFile, filesOf, scrubsSince, type TableFile } from '../ledger/commits/commit.js';
-import { newestWithin } from '../ledger/commits/undo.js';
+import { type Commit, filesOf, scrubsSince, type TableFile } from '../ledger/commits/commit.js';
+import { commitOfFile } from '../ledger/commits/staging.js';
+import { newestWithin } from '../ledger/retention.js';
 
 /** That of the format, of its folder, and of its key in a commit and in a table file. */
 export type VersionedName = 'delta' | 'iceberg';
@@ -46,7 +47,12 @@ export function extendHistory(name: VersionedName, next: Commit, last: Commit | 
  * The data files that none of a commit's versions has. A later commit names only this one's files or newer ones, so a
  * run that has lost its lock can still remove them.
  */
-export function expiredDataFiles(name: VersionedName, keys: readonly string[], commit: Commit, versions: readonly Version[]): string[] {
+export function expiredDataFiles(
+  name: VersionedName,
+  keys: readonly string[],
+  commit: Commit,
+  versions: readonly Version[],
+): string[] {
   const retained = new Set(versions.slice(1).flatMap(({ removed }) => removed));
   for (const { path } of dataFiles(name, commit)) retained.add(path);
   return keys.filter((key) => (commitOfFile(key) ?? Infinity) <= commit.number && !retained.has(key));

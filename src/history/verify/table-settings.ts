@@ -1,15 +1,15 @@
 // A lake that has lost commits has lost the settings in them. Its tables still show their formats, layout and columns.
 
-import { commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
 import { asRemembered, mergeSettings, type Remembered, rememberedEntries } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
+import type { TableFile } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { FORMATS, formatsOf, listOfFormats } from '../../publish/formats.js';
 import { formatsAhead, type Inspection } from '../../publish/inspect.js';
 import { columnsInFile } from '../../publish/parquet/read.js';
 import type { Store } from '../../store/store.js';
-import { faultInName } from '../../tables/declared-columns.js';
 import { hasAllEvents } from '../../tables/events.js';
-import { schemaOf } from '../../tables/schema.js';
+import { faultInName, schemaOf } from '../../tables/schema.js';
 import { songs } from '../../tables/songs.js';
 import type { Column } from '../../tables/table.js';
 

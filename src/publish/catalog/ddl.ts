@@ -2,11 +2,17 @@
 // Every engine takes the columns of a Delta or Iceberg table from its metadata, so most of this is about plain tables.
 import { basename } from 'node:path/posix';
 import { stringify } from 'yaml';
-import type { FormatName } from '../../config/format-settings.js';
+import type { FormatName } from '../../config/lake-settings.js';
 import { rememberedValue } from '../../config/remembered.js';
 import type { Commit } from '../../ledger/commits/commit.js';
-import { folderValues } from '../../tables/folders.js';
-import { type Column, describeTable, growsWithEvents, partitionColumnsOf, timeColumnOf } from '../../tables/table.js';
+import {
+  type Column,
+  describeTable,
+  folderValues,
+  growsWithEvents,
+  partitionColumnsOf,
+  timeColumnOf,
+} from '../../tables/table.js';
 import { filesBelow } from '../format.js';
 import { formatsOf } from '../formats.js';
 import { metadataKey } from '../iceberg/layout.js';
@@ -101,7 +107,11 @@ export function trinoDdl(commit: Commit, place: CatalogPlace, given: Partial<typ
 }
 
 function registerInTrino(declared: DeclaredTable, { database }: CatalogPlace, catalog: string): string[] {
-  const named: Record<string, string> = { schema_name: database, table_name: declared.name, table_location: declared.location };
+  const named: Record<string, string> = {
+    schema_name: database,
+    table_name: declared.name,
+    table_location: declared.location,
+  };
   if (declared.format.name === 'iceberg') named.metadata_file_name = icebergMetadataName(declared);
   const parameters = Object.entries(named).map(([parameter, value]) => `${parameter} => ${sqlText(value)}`);
   return [`CALL ${quotedName(catalog)}.system.register_table(${parameters.join(', ')})`];

@@ -4,15 +4,41 @@ import { basename } from 'node:path/posix';
 import { groupBy } from '../../collections.js';
 import type { Batch } from '../../columns/batch.js';
 import { digestOf } from '../../identity.js';
-import { type Commit, commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
+import type { Commit, TableFile } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { listAll, type Store } from '../../store/store.js';
 import type { Column, Table, Value } from '../../tables/table.js';
 import { type FileOutput, surveyedFile } from '../format.js';
 import { selectFromFiles } from '../sql.js';
 import { statsColumns, versionedFormat } from '../versioned-format.js';
-import { dataFiles, expiredDataFiles, extendHistory, filesOnlyIn, readableVersions, type VersionHistory } from '../versions.js';
-import { decodeEntry, defineTable, deltaDataColumns, deltaFolder, type DeltaHistory, deltaPartitionColumns, type DeltaVersion, logVersion } from './actions.js';
-import { appendToLog, expiredInLog, findLogDamage, findUnknownInLog, keysInLog, mendLog, newestVersionAmong, replayLog } from './log.js';
+import {
+  dataFiles,
+  expiredDataFiles,
+  extendHistory,
+  filesOnlyIn,
+  readableVersions,
+  type VersionHistory,
+} from '../versions.js';
+import {
+  decodeEntry,
+  defineTable,
+  deltaDataColumns,
+  deltaFolder,
+  type DeltaHistory,
+  deltaPartitionColumns,
+  type DeltaVersion,
+  logVersion,
+} from './actions.js';
+import {
+  appendToLog,
+  expiredInLog,
+  findLogDamage,
+  findUnknownInLog,
+  keysInLog,
+  mendLog,
+  newestVersionAmong,
+  replayLog,
+} from './log.js';
 
 export const deltaFormat = versionedFormat({
   name: 'delta',
@@ -53,7 +79,11 @@ async function stageFile({ stager, encode }: FileOutput, table: Table, rows: Bat
   const columns = deltaDataColumns(table).map((column) => ({ ...column, inMicros: true }));
   const file = await stager.stage(deltaFolder(table.name), rows.length, await encode(rows, columns));
   const partition = deltaPartitionColumns(table).map(({ name }) => [name, `${rows.vector(name).get(0)}`] as const);
-  const facts = { partitionValues: Object.fromEntries(partition), stats: statsText(table, rows), writtenMs: Date.now() };
+  const facts = {
+    partitionValues: Object.fromEntries(partition),
+    stats: statsText(table, rows),
+    writtenMs: Date.now(),
+  };
   // A published file that comes out the same keeps what the log already says of it.
   return { ...file, delta: file.delta ?? facts };
 }
@@ -90,7 +120,10 @@ function nextHistory(next: Commit, last: Commit | undefined, resyncOver?: readon
     ...history,
     definition: last?.delta?.definition.digest === digest ? last.delta.definition : { digest, since: next.number },
     added: filesOnlyIn(files, oldFiles).map(({ path }) => path),
-    removedFacts: filesOnlyIn(oldFiles, files).map(({ bytes, delta }) => ({ size: bytes, partitionValues: delta!.partitionValues })),
+    removedFacts: filesOnlyIn(oldFiles, files).map(({ bytes, delta }) => ({
+      size: bytes,
+      partitionValues: delta!.partitionValues,
+    })),
   };
 }
 

@@ -3,8 +3,9 @@
 import { basename } from 'node:path/posix';
 import type { Batch } from '../../columns/batch.js';
 import { DataError } from '../../errors.js';
-import { type Commit, commitOfFile, type TableFile } from '../../ledger/commits/commit.js';
-import { LakeLog } from '../../ledger/commits/lake-log.js';
+import type { Commit, TableFile } from '../../ledger/commits/commit.js';
+import { LakeLog } from '../../ledger/commits/log.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { uriOf } from '../../store/location.js';
 import { listAll, type Store } from '../../store/store.js';
 import { monthOf, yearOf } from '../../tables/calendar.js';
@@ -15,8 +16,19 @@ import { statsColumns, versionedFormat } from '../versioned-format.js';
 import { expiredDataFiles } from '../versions.js';
 import { decodeAvro } from './avro.js';
 import { fieldIdOf, FIRST_YEAR, isOutOfDate, nextHistory, yearAndMonthOf } from './history.js';
-import { avroEnding, commitOfAvro, dataFolder, highestVersionAmong, hintKey, icebergFolder, keysInMetadata, metadataFolder, metadataKey, metadataVersionOf } from './layout.js';
-import { encodeSnapshot, retainedAvroKeys, STATUS, type TableAt, tableAt } from './manifests.js';
+import {
+  avroEnding,
+  commitOfAvro,
+  dataFolder,
+  highestVersionAmong,
+  hintKey,
+  icebergFolder,
+  keysInMetadata,
+  metadataFolder,
+  metadataKey,
+  metadataVersionOf,
+} from './layout.js';
+import { encodeSnapshot, retainedAvroKeys, STATUS, tableAt, type TableAt } from './manifests.js';
 import { decodeOwnMetadata, encodeMetadata, metadataVersion, rootInMetadata } from './metadata.js';
 
 export const icebergFormat = versionedFormat({
@@ -35,13 +47,18 @@ export const icebergFormat = versionedFormat({
   findExpired,
   findUnknown,
   survey: surveyTable,
-  isMetadata: (key) => key.endsWith('/metadata/version-hint.text') || commitOfAvro(key) >= 0 || metadataVersionOf(key) >= 0,
+  isMetadata: (key) =>
+    key.endsWith('/metadata/version-hint.text') || commitOfAvro(key) >= 0 || metadataVersionOf(key) >= 0,
   isOfLostCommit: (bytes, hasLostDataFiles) => hasLostDataFiles || decodeOwnMetadata(bytes) !== undefined,
 });
 
 async function stageFile({ stager, encode }: FileOutput, table: Table, rows: Batch): Promise<TableFile> {
   // With milliseconds or without ids, some readers give no rows or only nulls, and no error.
-  const columns = table.columns.map((column) => ({ ...column, fieldId: fieldIdOf(table, column.name), inMicros: true }));
+  const columns = table.columns.map((column) => ({
+    ...column,
+    fieldId: fieldIdOf(table, column.name),
+    inMicros: true,
+  }));
   const file = await stager.stage(dataFolder(table.name), rows.length, await encode(rows, columns));
   const time = timeColumnOf(table);
   const firstMs = time && Number(rows.vector(time.name).get(0));
@@ -131,7 +148,12 @@ function findExpired(lake: Store, commit: Commit, keys: readonly string[]): stri
 }
 
 /** A writer without a catalogue takes the next `vN.metadata.json`, and one with a catalogue chooses another name. */
-async function findUnknown(lake: Store, commit: Commit | undefined, table: string, keys: readonly string[]): Promise<string[]> {
+async function findUnknown(
+  lake: Store,
+  commit: Commit | undefined,
+  table: string,
+  keys: readonly string[],
+): Promise<string[]> {
   const version = metadataVersion(commit, table);
   const metadata = keysInMetadata(table, keys).filter((key) => /\.metadata\.json(\.gz)?$/.test(key));
   const unknown = metadata.filter((key) => Number.isNaN(metadataVersionOf(key)) || metadataVersionOf(key) > version);

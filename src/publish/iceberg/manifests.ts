@@ -1,6 +1,7 @@
 // A snapshot's manifests, and its list of them. `verify` compares the stored files with these bytes.
 import { groupBy } from '../../collections.js';
-import { type Commit, commitOfFile } from '../../ledger/commits/commit.js';
+import type { Commit } from '../../ledger/commits/commit.js';
+import { commitOfFile } from '../../ledger/commits/staging.js';
 import { type ColumnType, type Table, timeColumnOf } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
 import { filesBelow, sizeOfFiles } from '../format.js';
@@ -44,7 +45,8 @@ export function partitionFields(table: Table): { 'field-id': number; name: strin
 const avroKey = ({ table, root }: TableAt, name: string): string =>
   `${metadataFolder(table.name)}/${name}${avroEnding(root)}`;
 
-export const manifestListKey = (at: TableAt, snapshot: IcebergSnapshot): string => avroKey(at, avroName(snapshot, 'list'));
+export const manifestListKey = (at: TableAt, snapshot: IcebergSnapshot): string =>
+  avroKey(at, avroName(snapshot, 'list'));
 
 /** No reader of rows needs this manifest. It is for those that follow a table's changes, and no later snapshot has it. */
 const deletionsKey = (at: TableAt, snapshot: IcebergSnapshot): string => avroKey(at, avroName(snapshot, 'deleted'));
@@ -149,7 +151,11 @@ function toBinary(type: ColumnType, value: string | number): Buffer {
   return type === 'int32' ? bytes.subarray(0, 4) : bytes;
 }
 
-function encodeManifestList({ state, root }: TableAt, manifests: Manifest[], sizes: Map<string, number>): Promise<Buffer> {
+function encodeManifestList(
+  { state, root }: TableAt,
+  manifests: Manifest[],
+  sizes: Map<string, number>,
+): Promise<Buffer> {
   const records = manifests.map(({ key, number, entries }) => {
     const sizeOf = (status: number): TableSize => sizeOfFiles(entries.filter((entry) => entry.status === status));
     const [added, existing, deleted] = [sizeOf(STATUS.added), sizeOf(STATUS.existing), sizeOf(STATUS.deleted)];
@@ -172,7 +178,12 @@ function encodeManifestList({ state, root }: TableAt, manifests: Manifest[], siz
     };
   });
   const { number, parent = 'null' } = state.snapshots.at(-1)!;
-  const header = { 'snapshot-id': number, 'parent-snapshot-id': parent, 'sequence-number': number, 'format-version': 2 };
+  const header = {
+    'snapshot-id': number,
+    'parent-snapshot-id': parent,
+    'sequence-number': number,
+    'format-version': 2,
+  };
   return encodeAvro(MANIFEST_LIST_SCHEMA, header, records);
 }
 

@@ -4,9 +4,10 @@ import type { Table as StoredTable, TableInput } from '@aws-sdk/client-glue';
 import pRetry from 'p-retry';
 import { codeOf, DataError, JobError, messageOf, UsageError } from '../../../errors.js';
 import { uniqueName } from '../../../identity.js';
-import { type Commit, commitOfFile } from '../../../ledger/commits/commit.js';
-import { LakeLog } from '../../../ledger/commits/lake-log.js';
+import type { Commit } from '../../../ledger/commits/commit.js';
+import { LakeLog } from '../../../ledger/commits/log.js';
 import { ownKey } from '../../../ledger/commits/own-files.js';
+import { commitOfFile } from '../../../ledger/commits/staging.js';
 import { isWithin, uriOf } from '../../../store/location.js';
 import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/faults.js';
 import { locate, type Store } from '../../../store/store.js';
@@ -117,7 +118,11 @@ export class GlueCatalog implements Catalog {
     const ownRemovals = commit.removes.filter((key) => commitOfFile(key) !== undefined);
     const emptied = new Set(ownRemovals.map((key) => this.#addressOf(dirname(key))));
     for (const declared of declaredTables(commit, { location: this.#addressOf('') }))
-      wanted.set(declared.name, { input: this.#marked(glueTable(declared)), partitions: gluePartitions(declared), emptied });
+      wanted.set(declared.name, {
+        input: this.#marked(glueTable(declared)),
+        partitions: gluePartitions(declared),
+        emptied,
+      });
     // Somebody else's view is no fault, as the statements of `ddl` make one.
     const refusals = this.#refuseTakenNames(stored, [...wanted.keys()]);
     const isFree = (name: string): boolean => !stored.has(name) || this.#isOwn(stored.get(name)!);
@@ -128,7 +133,9 @@ export class GlueCatalog implements Catalog {
     for (const name of [...new Set([...wanted.keys(), ...stored.keys()])].filter(isFree)) {
       const [table, present] = [wanted.get(name), stored.get(name)];
       const isDown = pass.errors.some(({ error }) => isUnanswered(error));
-      const applied = isDown ? undefined : await (table ? this.database.apply(table, present) : this.database.delete(name));
+      const applied = isDown
+        ? undefined
+        : await (table ? this.database.apply(table, present) : this.database.delete(name));
       for (const error of applied?.errors ?? []) pass.errors.push({ table: name, error });
       const folders = [present, table?.input].flatMap((input) => input?.StorageDescriptor?.Location || []);
       if (!applied?.isRepointed) pass.behind.push(...folders);

@@ -1,9 +1,15 @@
 // What a commit's tables and views look like in Glue, and how that is merged with what Glue has.
 import type { Column as GlueColumn, Table as StoredTable, TableInput } from '@aws-sdk/client-glue';
-import type { FormatName } from '../../../config/format-settings.js';
+import type { FormatName } from '../../../config/lake-settings.js';
 import type { Commit } from '../../../ledger/commits/commit.js';
-import { folderValues, NULL_FOLDER } from '../../../tables/folders.js';
-import { type Column, type ColumnType, describeTable, partitionColumnsOf } from '../../../tables/table.js';
+import {
+  type Column,
+  type ColumnType,
+  describeTable,
+  folderValues,
+  NULL_FOLDER,
+  partitionColumnsOf,
+} from '../../../tables/table.js';
 import { deltaDataColumns, deltaPartitionColumns } from '../../delta/actions.js';
 import { formatsOf } from '../../formats.js';
 import { pathsWithRows } from '../../plain.js';
@@ -49,7 +55,10 @@ const BY_FORMAT: Record<FormatName, (declared: DeclaredTable) => Omit<TableInput
   }),
   // It has no `previous_metadata_location`, as that file can expire with the very commit that replaces it.
   iceberg: (declared) => ({
-    Parameters: { table_type: 'ICEBERG', metadata_location: `${declared.location}/metadata/${icebergMetadataName(declared)}` },
+    Parameters: {
+      table_type: 'ICEBERG',
+      metadata_location: `${declared.location}/metadata/${icebergMetadataName(declared)}`,
+    },
     PartitionKeys: [],
     StorageDescriptor: { Columns: declared.table.columns.map(glueColumn) },
   }),

@@ -1,0 +1,220 @@
+// Turns a commit of format 1, 2 or 3 into one of today's as it is read, so that no other code knows their layouts.
+// `stored-rows/older-formats.ts` does the same for the ledger, and `mapper/older-rows.ts` for row files.
+import { ALL_KEYS, type Counts, fillGroups } from '../collections.js';
+import { DEFAULT_PLAY_PAGE, playPagesOf } from '../config/lake-settings.js';
+import { asRemembered, type Remembered } from '../config/remembered.js';
+import type { Settings } from '../config/schema.js';
+import { digestOf } from '../identity.js';
+import { builderOfTable } from '../tables/builders.js';
+import { type Schema, schemaOf } from '../tables/schema.js';
+import { SONG_FOLDERS, songs } from '../tables/songs.js';
+import { EMPTY_TABLE } from '../tables/table.js';
+import type {
+  AcceptedDays,
+  Commit,
+  IndexRef,
+  LakeState,
+  ManifestRef,
+  MissingFiles,
+  Numbered,
+  Part,
+  StoredEvents,
+  TableSettings,
+} from './commits/commit.js';
+import { FORMAT } from './commits/own-files.js';
+import { commitOfFile } from './commits/staging.js';
+import { type Count, COUNTS, type FileEntry, type Segment, type Span, type SpanEnding } from './segment.js';
+
+/** Format 1 has only the keys up to `parts`. */
+interface OlderCommit extends Numbered, Partial<Pick<Commit, 'cause' | 'undo'>> {
+  layout: { songPartitions: string; partitionColumnsInFiles: boolean };
+  parts?: Part[];
+  history?: OlderHistory;
+  lastRun?: number;
+  delta?: { retainDays: number };
+  iceberg?: { retainDays: number };
+}
+
+/** Format 2 has only the keys up to `settings`. */
+interface OlderHistory extends Partial<LakeState['files']> {
+  pages: ManifestRef[];
+  erased: string;
+  erasedUsers: number;
+  awaitsInput?: true;
+  settings: Pick<TableSettings, 'parquet' | 'formats' | 'partitionRows'>;
+  schema?: Schema;
+  remembered?: Remembered;
+  read?: Settings['read'];
+  keepsFromMs?: number;
+  isUnconfirmed?: true;
+  events?: StoredEvents;
+  knownKeys?: string[];
+  erasedPrefixes?: string[];
+  userIdKeys?: string[];
+  accepted?: AcceptedDays;
+}
+
+const NO_FILES: MissingFiles = { files: 0, rows: 0, folders: [] };
+
+const isOlderCommit = (stored: object): stored is OlderCommit => 'layout' in stored;
+
+/** @param stored A commit's file, of any format. One that is cut down to its log entry has always had one layout. */
+export function upgradeCommit<Stored extends object>(stored: Stored): Stored {
+  if (!isOlderCommit(stored)) return stored;
+  const { layout, history, lastRun, ...rest } = stored;
+  const { number, createdAt, cause = 'run', undo, parts } = rest;
+  const keepsFromMs = history?.keepsFromMs ?? 0;
+  const canBeRestored = history !== undefined && !history.awaitsInput;
+  const upgrades: Omit<Commit, keyof Numbered | 'parts' | 'removes'> = {
+    format: FORMAT,
+    cause,
+    settings: upgradeSettings(stored),
+    schema: history?.schema ?? schemaOf(layout),
+    manifests: history?.pages ?? [],
+    files: {
+      kept: history?.kept ?? NO_FILES,
+      held: history?.held ?? NO_FILES,
+      setAside: history?.setAside ?? NO_FILES,
+    },
+    events: history?.events,
+    erasures: {
+      digest: history?.erased ?? digestOf([]),
+      count: history?.erasedUsers ?? 0,
+      prefixes: history?.erasedPrefixes ?? [],
+      userIdKeys: history?.erasedUsers ? ownNameLast(history.userIdKeys ?? ['userId']) : [],
+    },
+    keepsFromMs,
+    knownKeys: history?.knownKeys,
+    accepted: history?.accepted ?? {},
+    isUnconfirmed: history?.isUnconfirmed,
+    checks: [],
+    undo: undo ?? { commits: [{ number, createdAt, keepsFromMs }], from: canBeRestored ? number : number + 1 },
+    metRequests: { forget: lastRun, rollback: lastRun },
+    isUpgraded: true,
+    lacksLedger: history ? undefined : true,
+  };
+  return { ...rest, ...upgrades, parts: history ? parts : parts!.map(upgradePart) } as Stored;
+}
+
+/** Takes in what those formats recorded without remembering it. Missing input is now kept, and text is repaired. */
+function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Remembered {
+  const parquet = { ...history?.settings.parquet, ...layout };
+  const playPages = history?.read && playPagesOf(history.read.playPages);
+  return asRemembered({
+    ...Object.fromEntries(Object.entries(parquet).map(([name, value]) => [`parquet.${name}`, value])),
+    formats: history?.settings.formats,
+    'plan.partitionRows': history?.settings.partitionRows,
+    'read.recordsAt': history?.read?.recordsAt,
+    'read.legacyEncoding': history?.read?.legacyEncoding,
+    'read.maxExpansionRatio': history?.read?.maxExpansionRatio,
+    'read.playPages': playPages?.join() === DEFAULT_PLAY_PAGE ? undefined : playPages,
+    'delta.retainDays': delta?.retainDays,
+    'iceberg.retainDays': iceberg?.retainDays,
+    ...history?.remembered,
+  });
+}
+
+/** A key that `--field` names wins over our own. */
+const ownNameLast = (keys: string[]): string[] =>
+  keys.toSorted((a, b) => Number(a === 'userId') - Number(b === 'userId'));
+
+function upgradePart({ files, rowsIn, matched }: Part): Part {
+  const table = files[0]?.path.split('/')[0] ?? EMPTY_TABLE;
+  return {
+    kind: table === songs.name ? SONG_FOLDERS : (builderOfTable(schemaOf(), table)?.partKind ?? table),
+    range: ALL_KEYS,
+    files,
+    rowsIn,
+    matched,
+    spills: [],
+  };
+}
+
+/** A report of format 1 quotes a value from the first reject, between its line number and where the rest are. */
+const QUOTED_VALUE = /(The first is (?:[^"\\]|\\.)*?, line \d+): (?:[^"\\]|\\.)*(\. All are in )/g;
+
+export const withoutQuotedValues = (report: string): string =>
+  report.includes('"missingInput":') ? report : report.replace(QUOTED_VALUE, '$1$2');
+
+// Turns a segment of format 2 or 3 into one of today's as its manifest is read. Those formats gave each entry a state.
+
+interface OlderEntry extends Omit<FileEntry, 'spans' | 'counts'> {
+  state: 'present' | 'kept' | 'pinned' | 'held' | 'removed' | 'setAside' | 'waiting' | 'void';
+  /** The commit at which its rows last entered or left the tables, and all those that a rollback can pass. */
+  changedIn: number;
+  turns?: number[];
+  counts: Counts;
+}
+
+interface OlderSegment extends Pick<Segment, 'id' | 'kind' | 'piece'> {
+  recipe: string;
+  /** Absent where only the columns of plays and songs were stored. */
+  records?: { playPages: string[] };
+  files: OlderEntry[];
+  spills: IndexRef[];
+}
+
+const ENDINGS: Partial<Record<OlderEntry['state'], SpanEnding>> = {
+  held: 'dropped',
+  removed: 'replaced',
+  void: 'discarded',
+};
+
+export function upgradeSegment(stored: object): Segment {
+  const { id, kind, piece, recipe, records, files, spills } = stored as OlderSegment;
+  const entries = files.map((entry) => upgradeEntry(entry, kind === 'logs' && !records));
+  return {
+    id,
+    kind,
+    piece,
+    parserVersion: recipe,
+    mapping: '',
+    isPartial: records ? undefined : true,
+    playPages: records?.playPages,
+    hasOlderLayout: true,
+    files: entries,
+    rowFiles: spills,
+  };
+}
+
+function upgradeEntry(older: OlderEntry, hasOnlyPlays: boolean): FileEntry {
+  const { name, size, version, crc, state, isRotated, rejectsByReason, findings, days, byMonth } = older;
+  const { unfit = 0, rejected = 0, rows = 0, events = 0 } = older.counts;
+  const carried = Object.entries(older.counts).filter(([count]) => COUNTS.includes(count as Count));
+  // A version that waited was read after all that were published.
+  const revision = (older.revision ?? 0) + (state === 'waiting' ? older.changedIn : 0);
+  return {
+    name,
+    size,
+    version,
+    revision,
+    crc,
+    isRotated,
+    rejectsByReason,
+    findings,
+    days,
+    byMonth,
+    spans: upgradeSpans(older),
+    endedBy: ENDINGS[state],
+    isBlocked: state === 'setAside' || undefined,
+    isGone: ['kept', 'pinned', 'held'].includes(state) || undefined,
+    isRestored: commitOfFile(name) === undefined ? undefined : true,
+    // Events without a time were counted, and not stored.
+    counts: {
+      ...Object.fromEntries(carried),
+      rejected: rejected + unfit,
+      events: hasOnlyPlays ? rows : events,
+      withoutTime: 0,
+    },
+    lacksBeforeMs: older.lacksBeforeMs,
+    isCutShort: older.isCutShort,
+  };
+}
+
+function upgradeSpans({ state, turns, changedIn }: OlderEntry): Span[] {
+  if (state === 'waiting' || state === 'void') return [];
+  const isLive = ['present', 'kept', 'pinned'].includes(state);
+  const known = turns ?? (isLive ? [] : [changedIn]);
+  const wasLiveAtFirst = isLive === (known.length % 2 === 0);
+  return fillGroups(wasLiveAtFirst ? [0, ...known] : known, 2).map(([begin, end]) => ({ begin: begin!, end }));
+}
