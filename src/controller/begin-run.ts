@@ -1,7 +1,7 @@
 // Settles all that a command needs to know before it changes a lake.
 import { asRemembered, changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
-import { keysOfField, parseFieldMap } from '../input/rows/field-map.js';
-import { toInt64 } from '../input/values.js';
+import { toInt64 } from '../input/fields/values.js';
+import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
 import { type ErasedList, ErasedUsers, marksIn, marksNewTo, readErasedLists } from '../ledger/erased-users.js';

@@ -3,7 +3,7 @@ import { mergeSettings, type Remembered, withRemembered } from '../config/rememb
 import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { fieldMapOf } from '../input/rows/field-map.js';
+import { fieldMapOf } from '../input/records/typed-reader.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';

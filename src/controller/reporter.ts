@@ -17,7 +17,7 @@ import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { flagsOfChanges } from '../telemetry/setting-flags.js';
 import type { Run, RunOptions, Telemetry, TimedStage } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNewKeys, type InputKeys } from './input/new-keys.js';
+import { describeNewKeys, type InputKeys } from './input/keys.js';
 import { skippedFiles } from './input/warnings.js';
 import type { ParsedCounts } from './rows/map-stage.js';
 import type { InputOutcome, Rows } from './rows/update-rows.js';
@@ -82,7 +82,7 @@ export class Reporter implements Telemetry {
   }
 
   /** Call it once the commit or the refusal is stored, as that is when they stop being new. */
-  newKeys({ fresh, isFirstLook }: InputKeys): void {
+  newKeys({ newKeys: fresh, isFirstLook }: InputKeys): void {
     this.#report.newKeys = fresh;
     if (fresh.length === 0) return;
     if (isFirstLook) this.#log.info(describeNewKeys(fresh));

@@ -55,8 +55,7 @@ export async function updateLake(
 ): Promise<Commit> {
   const { lake, inspection, settings } = run;
   await auditLake(run, reporter);
-  if (!foreignWorkIn(inspection) || letsPass('foreign_files', settings))
-    await tidyFormats(lake, inspection, run.catalog);
+  if (!foreignWorkIn(inspection) || letsPass('foreign_files', settings)) await tidyFormats(lake, inspection);
   let outcome: RunOutcome = { hasSucceeded: false, commit: inspection.commit };
   try {
     await scrubRecords(run);

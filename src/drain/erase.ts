@@ -7,9 +7,9 @@ import { parse } from 'csv-parse';
 import pMap from 'p-map';
 import { UsageError } from '../errors.js';
 import { digestOf } from '../identity.js';
+import { toInt64 } from '../input/fields/values.js';
 import { RAW_COLUMNS, readRawCsv } from '../input/formats/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../input/reject.js';
-import { toInt64 } from '../input/values.js';
 import { ownKey, tryReadOwn } from '../ledger/commits/own-files.js';
 import { type ErasedUsers, type EraseRequest, readErased, rememberErased } from '../ledger/erased-users.js';
 import {
@@ -22,9 +22,9 @@ import {
   type Store,
   type StoredObject,
 } from '../store/store.js';
+import { USER_ID_COLUMN } from '../tables/table.js';
 import { type DrainReport, newDrainReport } from '../telemetry/drain-report.js';
 import { warn } from '../telemetry/report.js';
-import { USER_ID_COLUMN } from '../tables/table.js';
 import { countOf } from '../text.js';
 import { type Committer, withCommitter } from './committer.js';
 import type { LockedDrain } from './consumer.js';
@@ -37,8 +37,8 @@ import {
   isRejectsFile,
   openOutputs,
   type Output,
-  OUTPUTS,
   type Outputs,
+  OUTPUTS,
   readMarkers,
 } from './outputs.js';
 

@@ -12,7 +12,7 @@ import { checkPlace, listUnlessGone, namedPlace, type Place, settleSlashes } fro
 import { exclusionOf, type Matcher, matcherOf } from './locations/patterns.js';
 import { usualPlaces } from './locations/usual.js';
 import { causeToSkip, findHiddenPart, INPUT_KINDS, isMarker, usualKindOf } from './names.js';
-import { fieldMapOf } from './rows/field-map.js';
+import { fieldMapOf } from './records/typed-reader.js';
 
 export type InputFile = Omit<StoredObject, 'modifiedMs'>;
 

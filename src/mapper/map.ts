@@ -64,7 +64,5 @@ async function readSlice(
   const piece = range && { ...range, linesBefore: 0 };
   const mapping = mappingOf(schema, kind, settings.read);
   const segment: Segment = { id: uniqueName(), kind, parserVersion, mapping, piece, files, rowFiles };
-  const { keys, hasMore } = mapper.census;
-  const paths = mapper.paths.result(mapper.census);
-  return { runId: context.staging.runId, segment, lines, seen: { keys, hasMore }, paths };
+  return { runId: context.staging.runId, segment, lines, profile: mapper.reader.typing.profiler.finish() };
 }

@@ -18,10 +18,10 @@ export const FORMATS: readonly TableFormat[] = [plainFormat, deltaFormat, iceber
 export const formatsIn = (list: FormatList): TableFormat[] =>
   FORMATS.filter(({ name }) => list.split(',').includes(name));
 
-export const formatListOf = (commit: Commit | undefined): FormatList =>
-  listOfFormats(formatsOf(commit));
+export const formatListOf = (commit: Commit | undefined): FormatList => listOfFormats(formatsOf(commit));
 
-export const formatsOf = (commit: Commit | undefined): TableFormat[] => formatsIn(rememberedValue(commit?.settings ?? {}, 'formats'));
+export const formatsOf = (commit: Commit | undefined): TableFormat[] =>
+  formatsIn(rememberedValue(commit?.settings ?? {}, 'formats'));
 
 export const listOfFormats = (formats: readonly TableFormat[]): FormatList => formats.map(({ name }) => name).join();
 

@@ -30,8 +30,8 @@ export async function readFile(file, { kind = 'logs', flags, cuts } = {}) {
   let name;
   const sink = {
     open: (opened) => (name = opened),
-    row: (row) => result.rows.push(Object.fromEntries(reader.typed.columns.map(({ name }, at) => [name, row[at]]))),
-    notPlay: () => result.notPlays++,
+    row: (row) => result.rows.push(Object.fromEntries(reader.typed.columns.map(({ name }, at) => [name, row[at]]))) > 0,
+    notPlay: () => ++result.notPlays > 0,
     reject: ({ reason }, source, line) => result.rejects.push({ reason, file: name, line, text: textOf(source) }),
     pause() {},
     nextSurroundings: () => ({}),

@@ -6,7 +6,7 @@ import { type CurrentInput, findUnread } from '../../ledger/unread.js';
 import type { Mapped, Slice } from '../../runner/tasks/tasks.js';
 import type { Run } from '../context.js';
 import type { Dispatcher, Round } from '../dispatch.js';
-import { type InputKeys, NewKeyFinder } from '../input/new-keys.js';
+import { InputKeys } from '../input/keys.js';
 import { describeSlice, planSlices, weightOfSlice } from './plan-slices.js';
 
 /** Between two commits. */
@@ -38,7 +38,7 @@ export async function parseInput(
   const { listings, revisions } = await telemetry.timed('plan', () => findUnread(ledger, current));
   const slices = planSlices(listings, current.parserVersions, settings.tuning.sliceBytes);
   const readOrder = staging.number * MOST_REFUSALS + (run.refusal?.number ?? 0);
-  const keyFinder = new NewKeyFinder(run);
+  const keys = new InputKeys(run);
   const counts: ParsedCounts = { files: 0, slices: 0, segments: 0 };
   let segments = ledger.empty();
   await telemetry.timed('map', async () => {
@@ -47,9 +47,8 @@ export async function parseInput(
       counts.files += sumOf(own, ({ segment }) => countIn(segment.files, 'files'));
       counts.slices += own.length;
       counts.segments += mapped.length;
-      for (const { segment, seen, paths } of mapped) {
-        keyFinder.add(segment.kind, seen);
-        keyFinder.paths.add(paths);
+      for (const { segment, profile } of mapped) {
+        keys.add(segment.kind, profile);
         inventory.add(segment);
         // A refused run may have stored the result that this one has taken over.
         segment.id = uniqueName();
@@ -61,7 +60,7 @@ export async function parseInput(
       segments = await segments.withBatch(mapped.map(({ segment }) => segment));
     }
   });
-  return { segments, counts, keys: keyFinder.result() };
+  return { segments, counts, keys };
 }
 
 /** Has mappers parse some slices, and gives their results a batch at a time. */

@@ -20,7 +20,8 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { commitOfKey } from '../../ledger/row-files/sections.js';
 import { filesInFormat, type TableFormat } from '../../publish/format.js';
 import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../../publish/formats.js';
-import type { Inspection } from '../../publish/inspect.js';
+import { type Inspection, recordFormats } from '../../publish/inspect.js';
+import { warningsOnNumericFolders } from '../../publish/plain.js';
 import { changedDays, changedPartitions, expiredBy } from '../../publish/log.js';
 import { isoDateOf } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
@@ -78,7 +79,7 @@ export async function createCommit(run: Run, { commit, ledger }: DraftCommit, au
     signal.throwIfAborted();
     next = await new LakeLog(lake).append(next, last);
   }
-  const ofFormats = formatsOf(next).flatMap((format) => format.warningsOn?.(next) ?? []);
+  const ofFormats = warningsOnNumericFolders(next);
   for (const warning of [...warningsOnLosses(run, next), ...ofFormats, ...warningsOnCatalog(next, last)])
     telemetry.warn(warning);
   return { commit: isNew ? next : last, isNew, ledger };
@@ -118,8 +119,7 @@ function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
     files: rows.totals.files,
     events: rows.totals.events,
     erasures: erasuresAfter(run),
-    knownKeys: rows.keys.known,
-    pathUses: rows.keys.paths.stored,
+    ...rows.keys.stored,
     accepted: run.accepted,
     checks: last?.checks ?? [],
     isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.isUnconfirmed),
@@ -131,10 +131,7 @@ function nextCommit(run: Run, rows: Rows, parts: Part[]): Commit {
       ...Object.values(meets).flat(),
     ],
   };
-  for (const [format, found] of inspection.found) {
-    const isUsed = formats.includes(format);
-    Object.assign(commit, isUsed ? format.metadataOf?.(commit, last, found) : format.metadataIfUnused?.(last));
-  }
+  Object.assign(commit, recordFormats(commit, inspection));
   commit.expires = expiredBy(commit, last);
   return commit;
 }
@@ -200,7 +197,7 @@ function differsFrom(last: Commit, next: Commit, { inspection }: Run): boolean {
     next.parts.length !== last.parts.length ||
     without(next.parts, last.parts).length > 0 ||
     digestOfState(next) !== digestOfState(last) ||
-    formatsOf(next).some((format) => format.needsCommit(last, inspection.found.get(format)!))
+    formatsOf(next).some((format) => inspection.found.get(format)!.needsCommit)
   );
 }
 
@@ -211,11 +208,11 @@ export async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promi
 }
 
 /** What the tables' readers will miss. */
-function warningsOnLosses({ lake, inspection, settings }: Run, next: Commit): string[] {
+function warningsOnLosses({ inspection, settings }: Run, next: Commit): string[] {
   const last = inspection.commit;
   if (!last) return [];
   const warnings = [
-    ...droppedFormats(last, next).map((format) => `The formats change, so ${format.describeTables(lake)} are deleted.`),
+    ...droppedFormats(last, next).map(({ title }) => `The formats change, so the ${title} tables are deleted.`),
     ...droppedTables(last, next.schema).map(({ name }) => `The table ${name} is deleted.`),
   ];
   if (changedKeys(last.settings, next.settings).includes('retention.months') && next.keepsFromMs > last.keepsFromMs) {

@@ -2,7 +2,7 @@
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';
-import { wholeRecordColumnsOf } from '../../input/fields/whole-record.js';
+import { wholeRecordColumnsOf } from '../../input/records/whole-record.js';
 import { type Builder, buildersOf, type KeyBuilder, mainBuilderOf } from '../../tables/builders.js';
 import { PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
 import { declaredColumnsOf, mainTableOf, type Schema, tablesOf } from '../../tables/schema.js';

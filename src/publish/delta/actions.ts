@@ -59,7 +59,14 @@ export interface Definition {
 const APP_ID = 'sparkify-etl';
 /** No table features, so that every reader can open the tables. */
 const PROTOCOL: Action = { protocol: { minReaderVersion: 1, minWriterVersion: 2 } };
-const TYPES = { string: 'string', int32: 'integer', int64: 'long', double: 'double', boolean: 'boolean', timestamp: 'timestamp' };
+const TYPES = {
+  string: 'string',
+  int32: 'integer',
+  int64: 'long',
+  double: 'double',
+  boolean: 'boolean',
+  timestamp: 'timestamp',
+};
 /**
  * Spark counts a table's retention from when a version was written, and the job from when it was replaced. So the
  * tables declare this much more, for the time that a version was the newest. The job itself deletes what has expired.
@@ -75,7 +82,8 @@ export const logVersion = (commit: Commit, { version, number } = currentVersion(
   version ?? number - commit.delta!.origin.number;
 
 /** Their values are in the log alone. Names are flat: polars fails on S3 for some Hive folders. */
-export const deltaPartitionColumns = (table: Table): Column[] => (growsWithEvents(table) ? partitionColumnsOf(table) : []);
+export const deltaPartitionColumns = (table: Table): Column[] =>
+  growsWithEvents(table) ? partitionColumnsOf(table) : [];
 
 export const deltaDataColumns = (table: Table): Column[] =>
   table.columns.filter((column) => !deltaPartitionColumns(table).includes(column));

@@ -110,7 +110,12 @@ export function expiredInLog(log: readonly string[], oldestVersion: number): str
 }
 
 /** Another writer can only add to a log's end, and no commit is made past its entry. So one entry has to be read. */
-export async function findUnknownInLog(lake: Store, commit: Commit | undefined, table: string, keys: readonly string[]): Promise<string[]> {
+export async function findUnknownInLog(
+  lake: Store,
+  commit: Commit | undefined,
+  table: string,
+  keys: readonly string[],
+): Promise<string[]> {
   const log = keysInLog(table, keys);
   if (!commit?.delta || !commit.schema.tables.some(({ name }) => name === table)) return log;
   const version = logVersion(commit);

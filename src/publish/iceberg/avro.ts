@@ -3,6 +3,8 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { Schema as AvroSchema } from 'avsc';
 
+export type PartitionField = { 'source-id': number; 'field-id': number; name: string; transform: 'month' };
+
 const field = (id: number, name: string, type: unknown): object => ({ name, type, 'field-id': id });
 
 const optional = (id: number, name: string, type: unknown): object => ({
@@ -18,7 +20,7 @@ function mapByFieldId(keyId: number, valueId: number, type: string): object {
   return { type: 'array', logicalType: 'map', items: pair };
 }
 
-export function manifestSchema(partitionFields: { 'field-id': number; name: string }[], hasAllMetrics: boolean): object {
+export function manifestSchema(partitionFields: PartitionField[], hasAllMetrics: boolean): object {
   const partition = partitionFields.map((source) => optional(source['field-id'], source.name, 'int'));
   const moreMetrics = [
     optional(108, 'column_sizes', mapByFieldId(117, 118, 'long')),

@@ -6,7 +6,15 @@ import type { Cause, Commit, TableFile } from '../../ledger/commits/commit.js';
 import type { Table } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
 import { filesBelow, type PartitionValues, sizeOfFiles } from '../format.js';
-import { extendHistory, filesOnlyIn, readableVersions, type Stamp, stampOf, type Version, type VersionHistory } from '../versions.js';
+import {
+  extendHistory,
+  filesOnlyIn,
+  readableVersions,
+  type Stamp,
+  stampOf,
+  type Version,
+  type VersionHistory,
+} from '../versions.js';
 import { avroName, dataFolder, highestVersionAmong } from './layout.js';
 
 declare module '../../ledger/commits/commit.js' {
@@ -66,7 +74,14 @@ export interface IcebergSnapshot extends Stamp {
   hasAllMetrics?: true;
 }
 
-const TYPES = { string: 'string', int32: 'int', int64: 'long', double: 'double', boolean: 'boolean', timestamp: 'timestamptz' };
+const TYPES = {
+  string: 'string',
+  int32: 'int',
+  int64: 'long',
+  double: 'double',
+  boolean: 'boolean',
+  timestamp: 'timestamptz',
+};
 /** This program did not exist before then, so a clock that shows an earlier time is wrong. */
 const EARLIEST_CLOCK_MS = Date.UTC(2025, 0);
 export const FIRST_YEAR = 1970;
@@ -83,7 +98,8 @@ export const lastUpdatedMs = ({ updated, snapshots }: IcebergTable): number =>
 /** Only a commit takes what has expired out of the metadata, or gives a table manifests with all metrics. */
 export function isOutOfDate(history: IcebergHistory, nowMs: number): boolean {
   const readable = readableVersions(history, nowMs);
-  const hasExpiredFiles = ({ number, removed }: Version): boolean => number <= readable[0]!.number && removed.length > 0;
+  const hasExpiredFiles = ({ number, removed }: Version): boolean =>
+    number <= readable[0]!.number && removed.length > 0;
   const needsMetadata = ({ snapshots }: IcebergTable): boolean =>
     stillNeeded(snapshots, readable).length < snapshots.length || !snapshots.at(-1)!.hasAllMetrics;
   return history.versions.slice(1).some(hasExpiredFiles) || Object.values(history.tables).some(needsMetadata);
@@ -126,7 +142,13 @@ export function nextHistory(next: Commit, last: Commit | undefined, resyncOver?:
 /** Undefined for a table whose files and columns stay as they are. */
 function withNewSnapshot(table: Table, next: Commit, last: Commit | undefined): IcebergTable | undefined {
   const before = last?.iceberg?.tables[table.name];
-  const { uuid = randomUUID(), schemas = [], snapshots = [], metadataFiles = [], manifests: oldManifests = [] } = before ?? {};
+  const {
+    uuid = randomUUID(),
+    schemas = [],
+    snapshots = [],
+    metadataFiles = [],
+    manifests: oldManifests = [],
+  } = before ?? {};
   const schema = nextSchema(table, schemas.at(-1));
   const oldFiles = filesBelow(dataFolder(table.name), last?.parts);
   const files = filesBelow(dataFolder(table.name), next.parts);

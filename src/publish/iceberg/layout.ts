@@ -8,7 +8,8 @@ export const icebergFolder = (table: string): string => `iceberg/${table}`;
 export const dataFolder = (table: string): string => `${icebergFolder(table)}/data`;
 export const metadataFolder = (table: string): string => `${icebergFolder(table)}/metadata`;
 export const hintKey = (table: string): string => `${metadataFolder(table)}/version-hint.text`;
-export const metadataKey = (table: string, version: number): string => `${metadataFolder(table)}/v${version}.metadata.json`;
+export const metadataKey = (table: string, version: number): string =>
+  `${metadataFolder(table)}/v${version}.metadata.json`;
 
 /** The N of `vN.metadata.json`, whoever wrote it, or NaN. */
 export const metadataVersionOf = (key: string): number => Number(/\/metadata\/v(\d+)\.metadata\.json$/.exec(key)?.[1]);

@@ -5,7 +5,7 @@ import { commitOfFile } from '../../ledger/commits/staging.js';
 import { type ColumnType, type Table, timeColumnOf } from '../../tables/table.js';
 import type { TableSize } from '../../telemetry/table-sizes.js';
 import { filesBelow, sizeOfFiles } from '../format.js';
-import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema } from './avro.js';
+import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema, type PartitionField } from './avro.js';
 import { fieldIdOf, type IcebergSnapshot, type IcebergTable } from './history.js';
 import { addressOf, avroEnding, avroName, dataFolder, metadataFolder } from './layout.js';
 
@@ -35,11 +35,12 @@ export function tableAt(commit: Commit, name: string, root: string): TableAt {
   return { commit, table, state: commit.iceberg!.tables[name]!, root };
 }
 
-export function partitionFields(table: Table): { 'field-id': number; name: string }[] {
+export function partitionFields(table: Table): PartitionField[] {
   const time = timeColumnOf(table);
+  if (!time) return [];
   // No column can have this name.
-  const month = { 'field-id': FIRST_PARTITION_ID, name: 'partition_month', transform: 'month' };
-  return time ? [{ 'source-id': fieldIdOf(table, time.name), ...month }] : [];
+  const name = 'partition_month';
+  return [{ 'source-id': fieldIdOf(table, time.name), 'field-id': FIRST_PARTITION_ID, name, transform: 'month' }];
 }
 
 const avroKey = ({ table, root }: TableAt, name: string): string =>

@@ -57,7 +57,10 @@ export function encodeMetadata(at: TableAt): Buffer {
       'manifest-list': addressOf(root, manifestListKey(at, snapshot)),
       summary: summarize(snapshot),
     })),
-    'snapshot-log': snapshots.map(({ number, timestampMs }) => ({ 'snapshot-id': number, 'timestamp-ms': timestampMs })),
+    'snapshot-log': snapshots.map(({ number, timestampMs }) => ({
+      'snapshot-id': number,
+      'timestamp-ms': timestampMs,
+    })),
     'metadata-log': [],
   });
   return Buffer.from(json.replace(CHECKSUM, checksumOf(json)));

@@ -4,14 +4,7 @@ import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { gzipSync } from 'node:zlib';
 import { compressSync } from 'snappy';
 import { chunkValues, type ChunkValues, dataPage } from './pages.js';
-import {
-  CODECS,
-  type Compression,
-  evenRanges,
-  type ParquetColumn,
-  type ParquetWriter,
-  timeUnitOf,
-} from './writer.js';
+import { CODECS, type Compression, evenRanges, type ParquetColumn, type ParquetWriter, timeUnitOf } from './writer.js';
 
 type SchemaElement = FileWriter['schema'][number];
 type ColumnChunk = FileWriter['row_groups'][number]['columns'][number];
@@ -20,7 +13,14 @@ type PageHeader = Parameters<typeof writePageHeader>[1];
 /** Room for most files from the start, which spares copying them as they grow. */
 const USUAL_CELL_BYTES = 3;
 
-const PHYSICAL_TYPES = { string: 'BYTE_ARRAY', int32: 'INT32', int64: 'INT64', double: 'DOUBLE', boolean: 'BOOLEAN', timestamp: 'INT64' } as const;
+const PHYSICAL_TYPES = {
+  string: 'BYTE_ARRAY',
+  int32: 'INT32',
+  int64: 'INT64',
+  double: 'DOUBLE',
+  boolean: 'BOOLEAN',
+  timestamp: 'INT64',
+} as const;
 
 const COMPRESSORS: Record<Compression, (bytes: Uint8Array) => Uint8Array> = {
   snappy: (bytes) => compressSync(bytes),

@@ -8,7 +8,7 @@
 import type { Counts, KeyRange } from '../../collections.js';
 import type { S3Settings } from '../../config/schema.js';
 import type { InputFile } from '../../input/discover.js';
-import type { SeenKeys } from '../../input/fields/key-census.js';
+import type { InputProfile } from '../../input/records/keys.js';
 import type { IndexRef, Part, TableFile, TableSettings } from '../../ledger/commits/commit.js';
 import type { Staging } from '../../ledger/commits/staging.js';
 import type { Compared, Comparison } from '../../ledger/compare.js';
@@ -37,8 +37,7 @@ export interface Mapped {
   segment: Segment;
   /** For a piece of a file: its line feeds. */
   lines: number;
-  seen: SeenKeys;
-  paths: PathUse[];
+  profile: InputProfile;
 }
 
 /** Some entries of a segment lose the records that some sections have. */

@@ -1,6 +1,15 @@
 // One database in AWS Glue, and the requests that bring a table in it to a wanted state.
 import { isDeepStrictEqual } from 'node:util';
-import { type Column as GlueColumn, type ErrorDetail, Glue, paginateGetPartitions, paginateGetTables, type PartitionInput, type Table as StoredTable, type TableInput } from '@aws-sdk/client-glue';
+import {
+  type Column as GlueColumn,
+  type ErrorDetail,
+  Glue,
+  paginateGetPartitions,
+  paginateGetTables,
+  type PartitionInput,
+  type Table as StoredTable,
+  type TableInput,
+} from '@aws-sdk/client-glue';
 import { fillGroups } from '../../../collections.js';
 import { digestOf } from '../../../identity.js';
 import { isWithin } from '../../../store/location.js';
@@ -129,7 +138,9 @@ export class GlueDatabase {
 
   /** A partition is the job's if the job made it, or wrote the files in its folder. Any other is somebody else's. */
   #deleteStalePartitions({ input, partitions, emptied }: WantedTable, found: FoundPartitions): Promise<Error[]> {
-    const own = [...found].filter(([location, { Parameters }]) => Parameters?.[LAKE_PARAMETER] || emptied?.has(location));
+    const own = [...found].filter(
+      ([location, { Parameters }]) => Parameters?.[LAKE_PARAMETER] || emptied?.has(location),
+    );
     const stale = own.filter(([location]) => !partitions.has(location)).map(([, { Values }]) => ({ Values }));
     return sendInBatches('BatchDeletePartition', stale, (PartitionsToDelete) =>
       this.glue.batchDeletePartition({ DatabaseName: this.name, TableName: input.Name, PartitionsToDelete }),
@@ -152,14 +163,17 @@ export class GlueDatabase {
     const columns = digestColumns(Columns);
     const outdated = [...wanted.keys()].filter((location) => (found.get(location)?.columns ?? columns) !== columns);
     const notUpdated = await sendInBatches('BatchUpdatePartition', outdated, (locations) => {
-      const Entries = locations.map(inputAt).map((input) => ({ PartitionValueList: input.Values, PartitionInput: input }));
+      const Entries = locations
+        .map(inputAt)
+        .map((input) => ({ PartitionValueList: input.Values, PartitionInput: input }));
       return this.glue.batchUpdatePartition({ ...target, Entries });
     });
     return [...notCreated, ...notUpdated];
   }
 }
 
-const digestColumns = (columns: readonly GlueColumn[] = []): string => digestOf(columns.map(({ Name, Type }) => [Name, Type]));
+const digestColumns = (columns: readonly GlueColumn[] = []): string =>
+  digestOf(columns.map(({ Name, Type }) => [Name, Type]));
 
 /** Resolves to the errors of single items. One invalid item can make Glue refuse its batch, which then goes item by item. */
 async function sendInBatches<Item>(
