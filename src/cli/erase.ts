@@ -1,7 +1,7 @@
 // The flags of `erase`, and the words in which it says what is gone and what it could not reach.
 import { Option } from 'commander';
-import { readTextFile } from '../config/text-file.js';
 import type { DrainErasure } from '../drain/erase.js';
+import { readTextFile } from '../encoding.js';
 import { type Failure, toFailure, UsageError } from '../errors.js';
 import type { EraseReport, LakeErasure } from '../history/erase.js';
 import { toInt64 } from '../input/fields/values.js';

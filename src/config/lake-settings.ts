@@ -1,6 +1,7 @@
 // The settings that decide what is read, stored, checked or published. A lake remembers them all, except for the
 // permissions that are marked as being for one run.
 import { basename } from 'node:path';
+import { readTextFile } from '../encoding.js';
 import { UsageError } from '../errors.js';
 import {
   absolute,
@@ -24,7 +25,6 @@ import {
   whole,
   wholeFrom,
 } from './setting.js';
-import { readTextFile } from './text-file.js';
 
 const forOneRun = <T>(setting: Setting<T>): Setting<T> => ({ ...setting, isRemembered: false });
 
@@ -70,7 +70,7 @@ const timeZone = kind<string>({
 });
 
 const encoding = textLike(
-  /^(windows-?125[0-8]|cp(125[0-8]|437|850|866)|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i,
+  /^((windows-|cp)125[0-8]|cp866|iso-?8859-([1-9]|1[013-5])|iso-8859-16|latin[12]|macintosh|koi8-[ru])$/i,
   'a single-byte encoding, such as windows-1252',
 );
 
@@ -108,7 +108,7 @@ const INPUT = {
     '--overwritten-input <policy>',
   ),
   read: {
-    legacyEncoding: encoding('', 'The encoding of text that is not UTF-8.', '--legacy-encoding <name>'),
+    legacyEncoding: encoding('', 'The encoding of files with no byte-order mark.', '--legacy-encoding <name>'),
     inputTimeZone: timeZone('UTC', 'The zone of times that name none.', '--input-time-zone <zone>'),
     allowUnreadable: forOneRun(toggle(false, 'Publish without the files that are damaged.', '--allow-unreadable')),
     fields: renamings("A field's name in the input, as in userId=user.id.", '--field <ours=theirs>'),

@@ -1,7 +1,8 @@
 import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { DataError } from '../errors.js';
-import { placeOf, warningsOnLocations } from '../input/discover.js';
+import { warningsOnLocations } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
 import { LakeLog } from '../ledger/commits/log.js';
 import { Inventory } from '../ledger/inventory.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
@@ -12,12 +13,13 @@ import { hasContent, type Segment } from '../ledger/segment.js';
 import { isActive, isLive } from '../ledger/spans.js';
 import { addUp } from '../ledger/totals.js';
 import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../ledger/unread.js';
+import type { Stores } from '../store/location.js';
 import type { ByteRange } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
 import type { RunReport } from '../telemetry/run-report.js';
+import { openOutput } from './begin-run.js';
 import { setupOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNoLogs, findInput, listSources, openOutput } from './list.js';
+import { describeNoLogs, findInput, listSources } from './list.js';
 import { describeFiles, describeSlice, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;

@@ -6,29 +6,21 @@ import { crc32 } from 'node:zlib';
 import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { DataError } from '../errors.js';
-import { allowanceFor } from '../input/formats/allowance.js';
-import { decode } from '../input/formats/decode.js';
-import type { Message } from '../input/formats/raw-csv.js';
+import type { Message } from '../input/files/raw-csv.js';
 import { CR, LF } from '../input/json/syntax.js';
 import { UnreadableError } from '../input/reject.js';
+import { allowanceFor, unpack } from '../input/unpack/unpack.js';
 import { ChangedError, locate, type Store, type StoredObject } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { countOf } from '../text.js';
-import {
-  type SourceTopic,
-  type Fetched,
-  type MessageSource,
-  type Position,
-  type Positions,
-  StaleTopicError,
-} from './source.js';
+import { type Fetched, type MessageSource, type Positions, type SourceTopic, StaleTopicError } from './source.js';
 
 const EXTENSIONS = /(\.(json|jsonl|ndjson))?(\.gz)?$/i;
 const MAX_LINE_BYTES = 64 * 2 ** 20;
 const LINE_FEED = Buffer.of(LF);
 
 const topicInName = (name: string): string => basename(name).replace(EXTENSIONS, '');
-const linesDrained = (position: Position | undefined): number => Number(position?.next[0] ?? 0);
+const linesDrained = (position?: Positions[string]): number => Number(position?.next[0] ?? 0);
 
 interface Scan {
   count: number;
@@ -141,7 +133,7 @@ export class FileSource implements MessageSource {
       return line.at(-1) === CR ? line.subarray(0, -1) : line;
     };
     try {
-      const { chunks } = await decode(
+      const { stream: chunks } = await unpack(
         this.store.read(file),
         allowanceFor(file.size, this.settings.read.maxExpansionRatio),
       );

@@ -10,7 +10,7 @@ import { DamagedFileError, FORMAT, keysOfManifest } from '../ledger/commits/own-
 import { PART_MANIFESTS } from '../ledger/commits/part-list.js';
 import { removeWhere, type Store, unlessArchived } from '../store/store.js';
 import { folderName, growsWithEvents } from '../tables/table.js';
-import type { Changes, DayChange } from '../telemetry/changes.js';
+import type { Changes, DayChange } from '../telemetry/run-report.js';
 import { filesInFormat, type TableFormat } from './format.js';
 import { formatsOf, oldestReadableIn } from './formats.js';
 import { latestSnapshot } from './snapshot.js';

@@ -42,6 +42,10 @@ describe('drift in a whole file', () => {
       /^no_page a.json: 3 events .* though "art" may .* give --field page=art, and --play-page/,
     ],
     "renamed plays that have an envelope's key": [[{ log: { level: 'info' }, ts: NOON, track: 'A' }], /^not_events /],
+    'no page, and other names for the song and the artist': [
+      [{ ts: NOON, userId: 7, lied: 'A', wer: 'B' }],
+      /^not_events a.json: 1 of 1 record .*"lied", "wer"/,
+    ],
     'a dropped artist': [[without(play(), 'artist')], `missing_field a.json: no play has artist${orNone('artist')}`],
     'a renamed time': [
       renamed('ts', 'timestamp'),
@@ -149,12 +153,19 @@ describe('drift in one record among twenty ordinary plays', () => {
     'another page and a renamed song': [{ ...moved('song', 'track'), page: 'track_played' }, OTHER_PAGE],
     "a logger's level": [play({ level: 'secret' }), /^unusual_value a.json: level is neither .* --field level=/],
     'a record in base64': [{ value: base64(toJson(play())) }, ENCODED],
-    'gzip in base64, deep in an event': [{ ts: 1, userId: 1, kinesis: { data: base64(gzipSync('{}')) } }, ENCODED],
-    'Avro in base64': [{ payload: base64('\x02\x10NextSong\x0eHarbour') }, ENCODED],
+    'gzip in base64, deep in an event': [
+      { ts: 1, userId: 1, kinesis: { data: base64(gzipSync(toJson(play()))) } },
+      ENCODED,
+    ],
+    'Avro in base64': [{ payload: base64(Object.values(play()).join('\x10')) }, ENCODED],
     'a record in hex': [{ value: Buffer.from(toJson(play())).toString('hex') }, ENCODED],
     'all keys renamed': [
       Object.fromEntries(Object.values(play({ page: 'secret' })).map((value, index) => [`f${index}`, value])),
       /^not_events a.json: 1 of 21 .*"f0", "f1"/,
+    ],
+    'a length, and other names for the song and the artist': [
+      { ts: NOON, userId: 7, length: 9, lied: 'A', wer: 'B' },
+      /^not_events a.json: 1 of 21 .*"lied", "wer"/,
     ],
     'a few keys, all renamed': [{ when: NOON, what: 'NextSong' }, /^not_events a.json: 1 of 21 .*"when", "what"/],
     ".NET's ticks": [play({ ts: 638448840000000000n }), /^early_time a.json: the time of 1 play/],
@@ -227,12 +238,13 @@ describe('drift in one record among twenty ordinary plays', () => {
     'likes and playlists with a song': Array(15)
       .fill(['Thumbs Up', 'Add to Playlist'].map((page) => play({ page, length: null })))
       .flat(),
+    'other events with no page': Array(30).fill({ ts: NOON, userId: 7, step: 'a', trace: 'b' }),
     'a play with no page': [play({ page: undefined })],
     'results of a search': [{ page: 'Search', ts: NOON, results: [{ song: 'A', artist: 'B' }] }],
     "a shipper's copy of a record": [{ log: toJson(play()), parsed: play() }],
     'another gender': [play({ gender: 'X' })],
     'plays over many years': [2005, 2012].map((year) => play({ ts: Date.UTC(year, 0) })),
-    "a server's own lines": [{ log: '/api/v1/Users/healthcheck' }, { message: 'a3f1c2d4e5b6a7980123456789abcdef' }],
+    "a server's own lines": [{ log: '/api/v1/Users/healthcheck' }, { message: 'a3f1c2d4e5b6a798'.repeat(4) }],
   })) {
     it(`is not claimed for ${name}`, async () =>
       assert.deepEqual(causesOf(await readLogs([...plays(20), ...others])), []));

@@ -4,13 +4,13 @@ import { playPagesOf } from '../../config/lake-settings.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { hasContent, recordsIn } from '../../ledger/segment.js';
 import { hasAllEvents } from '../../tables/events.js';
-import { describeFinding, type Finding } from '../../telemetry/findings.js';
+import { describeFinding, type Finding } from '../../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
-import type { NewFault } from '../input/findings.js';
-import { describeRejectCount, describeWhere, skippedFiles } from '../input/warnings.js';
+import { skippedFiles } from '../input/findings.js';
+import { describeRejectCount, describeWhere, type NewFault } from '../input/rejects.js';
 import { describeNoLogs, whereLogsLie } from '../list.js';
-import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
 
 /** This many bad lines pass in a run of any size, unless `--max-reject-ratio` is 0. */
 const FEW_REJECTS = 5;

@@ -6,9 +6,9 @@ import { UsageError } from '../../errors.js';
 import type { Column, ColumnType, Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
-import { isPlainMilliseconds } from './times.js';
-import { convert, exactly, describeExpected } from './values.js';
 import { ENVELOPE_FIELDS, type FoundValue, hasValue, Path } from './paths.js';
+import { isPlainMilliseconds } from './times.js';
+import { convert, describeExpected, exactly } from './values.js';
 
 export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
 
@@ -20,26 +20,7 @@ const UNWANTED = -1;
 const UNKNOWN = -2;
 const NO_KEYS: readonly string[] = [];
 
-/** What a column takes as it comes. */
-enum Usual {
-  None,
-  Text,
-  Spelling,
-  Whole,
-  Double,
-  Milliseconds,
-}
-
-const USUAL: Record<ColumnType, Usual> = {
-  string: Usual.Text,
-  int32: Usual.Whole,
-  int64: Usual.Whole,
-  double: Usual.Double,
-  timestamp: Usual.Milliseconds,
-  boolean: Usual.None,
-};
-
-/** A set of one reader's fields as a number, with one bit for each. `maskOf` makes one. */
+/** A set of one reader's fields as a number, with one bit for each. `toMask` makes one. */
 export type Mask = number;
 const MASK_BITS = 32;
 
@@ -53,6 +34,15 @@ export const listFields = (columns: readonly FieldColumn[]): string[] => [
   ...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined])),
 ];
 
+interface ColumnPlan extends Pick<Column, 'type' | 'spellings'> {
+  fallback: Value;
+  required: boolean;
+  /** Those of its fields, the first of them, and those that are joined when none has a value. */
+  slots: number[];
+  slot: number;
+  joinedSlots: number[];
+}
+
 export class RowReader {
   /** The fields that have a value in the loaded record. */
   fieldsWithValues: Mask = 0;
@@ -65,7 +55,7 @@ export class RowReader {
   readonly #slotOfField: Map<string, number>;
   /** By plain name. */
   readonly #slotOf: Map<string, number>;
-  readonly #plans;
+  readonly #plans: ColumnPlan[];
   readonly #values: unknown[];
   readonly #keys: string[];
   // Records mostly list their fields in the same order, so each position remembers its last key and slot.
@@ -101,7 +91,6 @@ export class RowReader {
       spellings,
       fallback,
       required,
-      usual: spellings ? Usual.Spelling : USUAL[type],
       slot: slots(from)[0]!,
       slots: slots(from),
       joinedSlots: slots(orJoined),
@@ -152,24 +141,13 @@ export class RowReader {
     return countFields(fields & this.fieldsWithValues);
   }
 
-  /** Those of some fields that have this value in the loaded record, as a number or as text. */
-  findEqual(fields: Mask, value: unknown): Mask {
-    let equal = 0;
-    for (let left = fields; left !== 0; left &= left - 1) {
-      const slot = 31 - Math.clz32(left & -left);
-      const given = this.#values[slot];
-      if (typeof given !== 'object' && typeof value !== 'object' && String(given) === String(value)) equal |= 1 << slot;
-    }
-    return equal;
-  }
-
   get hasAliases(): boolean {
     return this.#aliases.length > 0;
   }
 
-  maskOf(fields: readonly string[]): Mask {
-    const slots = fields.map((field) => this.#fields.indexOf(field));
-    return slots.reduce((mask, slot) => (slot < 0 ? mask : mask | (1 << slot)), 0);
+  toMask(fields: readonly string[]): Mask {
+    const slots = fields.flatMap((field) => this.#slotOfField.get(field) ?? []);
+    return slots.reduce((mask, slot) => mask | (1 << slot), 0);
   }
 
   /** False for a field that no column takes, or that the input is said to have no usable value for. */
@@ -180,16 +158,16 @@ export class RowReader {
 
   /** One column of the loaded record. Throws a Fault. */
   value(column: number): Value {
-    const { usual, slot, spellings } = this.#plans[column]!;
+    const { type, slot, spellings } = this.#plans[column]!;
     const given = this.#values[slot];
     // Most values arrive as just what their column holds.
     if (typeof given === 'string') {
-      if (usual === Usual.Text && given.isWellFormed()) return given;
-      if (usual === Usual.Spelling && (given === spellings![0] || given === spellings![1])) return given;
+      const isUsual = spellings ? given === spellings[0] || given === spellings[1] : given.isWellFormed();
+      if (isUsual && type === 'string') return given;
     } else if (typeof given === 'number' && given > 0) {
-      if (usual === Usual.Whole && (given | 0) === given) return given;
-      if (usual === Usual.Double && given < Infinity) return given;
-      if (usual === Usual.Milliseconds && isPlainMilliseconds(given)) return given;
+      if ((type === 'int64' || type === 'int32') && (given | 0) === given) return given;
+      if (type === 'double' && given < Infinity) return given;
+      if (type === 'timestamp' && isPlainMilliseconds(given)) return given;
     }
     return this.#unusualValue(column);
   }
@@ -205,7 +183,7 @@ export class RowReader {
   }
 
   /** For a column that has a value: the keys that lead to each field of the loaded record that went into it. */
-  sourcesOf(column: number): string[][] {
+  findSources(column: number): string[][] {
     const { slots, joinedSlots, type } = this.#plans[column]!;
     const first = slots.find((slot) => this.#convert(slot, type) !== null);
     const used = first === undefined ? joinedSlots : [first];

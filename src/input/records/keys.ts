@@ -3,7 +3,7 @@
 import { distance } from 'fastest-levenshtein';
 import { plainName } from '../../config/setting.js';
 import type { Column, ColumnType } from '../../tables/table.js';
-import type { PathUse } from '../../telemetry/findings.js';
+import type { PathUse } from '../../telemetry/run-report.js';
 import { ENVELOPE_FIELDS, type OmittedFields, Path } from '../fields/paths.js';
 import type { FieldMap } from '../fields/row-reader.js';
 import { type JsonRecord, parseHeldJson } from '../json/parse.js';

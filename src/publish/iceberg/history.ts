@@ -4,7 +4,7 @@ import { randomUUID } from 'node:crypto';
 import { digestOf } from '../../identity.js';
 import type { Cause, Commit, TableFile } from '../../ledger/commits/commit.js';
 import type { Table } from '../../tables/table.js';
-import type { TableSize } from '../../telemetry/table-sizes.js';
+import type { TableSize } from '../../telemetry/run-report.js';
 import { filesBelow, type PartitionValues, sizeOfFiles } from '../format.js';
 import {
   extendHistory,

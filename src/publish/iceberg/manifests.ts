@@ -3,7 +3,7 @@ import { groupBy } from '../../collections.js';
 import type { Commit } from '../../ledger/commits/commit.js';
 import { commitOfFile } from '../../ledger/commits/staging.js';
 import { type ColumnType, type Table, timeColumnOf } from '../../tables/table.js';
-import type { TableSize } from '../../telemetry/table-sizes.js';
+import type { TableSize } from '../../telemetry/run-report.js';
 import { filesBelow, sizeOfFiles } from '../format.js';
 import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema, type PartitionField } from './avro.js';
 import { fieldIdOf, type IcebergSnapshot, type IcebergTable } from './history.js';

@@ -12,9 +12,8 @@ import {
 } from '@aws-sdk/client-glue';
 import { fillGroups } from '../../../collections.js';
 import { digestOf } from '../../../identity.js';
-import { isWithin } from '../../../store/location.js';
-import { nameOf } from '../../../store/s3/faults.js';
-import type { Stores } from '../../../store/stores.js';
+import { isWithin, type Stores } from '../../../store/location.js';
+import { nameOf } from '../../../store/s3/errors.js';
 import type { GluePlace } from './place.js';
 import { inputOfStored, mergeTable } from './tables.js';
 
@@ -59,7 +58,7 @@ export async function openDatabase(place: GluePlace, stores: Stores): Promise<Gl
     region: place.region,
     endpoint: place.endpoint || undefined,
     ignoreConfiguredEndpointUrls: true,
-    credentials: (await account.route()).credentials!.provider,
+    credentials: account.credentials!.provider,
     requestHandler: account.transport,
     maxAttempts: ATTEMPTS,
   });

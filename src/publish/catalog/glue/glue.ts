@@ -8,10 +8,9 @@ import type { Commit } from '../../../ledger/commits/commit.js';
 import { LakeLog } from '../../../ledger/commits/log.js';
 import { ownKey } from '../../../ledger/commits/own-files.js';
 import { commitOfFile } from '../../../ledger/commits/staging.js';
-import { isWithin, uriOf } from '../../../store/location.js';
-import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/faults.js';
+import { isWithin, type Stores, uriOf } from '../../../store/location.js';
+import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/errors.js';
 import { locate, type Store } from '../../../store/store.js';
-import type { Stores } from '../../../store/stores.js';
 import { countOf, nameSome } from '../../../text.js';
 import { type Catalog, type CatalogUpdate, declaredTables } from '../catalog.js';
 import { type GlueDatabase, LAKE_PARAMETER, openDatabase, PartitionError, type WantedTable } from './database.js';
@@ -177,7 +176,7 @@ function explainError(error: unknown, place: GluePlace, table?: string): JobErro
   const opening = `Cannot update ${table ? `${table} in ` : ''}the ${describePlace(place)}:`;
   const options = { cause: error };
   if (error instanceof CredentialsFault)
-    return new JobError(`${opening} ${error.message}`, error.outlook === 'lasting' ? 2 : 1, options);
+    return new JobError(`${opening} ${error.message}`, error.mayPass ? 1 : 2, options);
   const operation = operationOf(error);
   const answer = `${nameOf(error)}: ${messageOf(error)}`;
   if (!/AccessDenied|UnrecognizedClient|InvalidSignature/.test(nameOf(error)))

@@ -1,9 +1,8 @@
 // Which Glue a lake's tables are in. A command must reach that one, whatever region or address its shell names.
 import { type Remembered, rememberedValue } from '../../../config/remembered.js';
 import type { Settings } from '../../../config/schema.js';
-import { parseS3 } from '../../../store/location.js';
+import { parseS3, type Stores } from '../../../store/location.js';
 import type { Store } from '../../../store/store.js';
-import type { Stores } from '../../../store/stores.js';
 
 export interface GluePlace {
   database: string;
@@ -30,11 +29,10 @@ export async function findPlace(
   remembered: GluePlace,
   isKnown = remembered.region !== '',
 ): Promise<GluePlace | undefined> {
-  const { configuredEndpoint } = await import('../../../store/s3/profile.js');
-  const route = await (await stores.account('output')).route();
-  const ofShell = isKnown ? undefined : configuredEndpoint(route.profile, 'glue');
+  const account = await stores.account('output');
+  const ofShell = isKnown ? undefined : account.glueEndpoint;
   const endpoint = withoutSecrets(given.catalog.glue.endpoint || remembered.endpoint || (ofShell ?? ''));
-  const region = given.catalog.glue.region || remembered.region || route.region;
+  const region = given.catalog.glue.region || remembered.region || account.region;
   return endpoint || parseS3(lake.location) ? { ...remembered, region, endpoint } : undefined;
 }
 
