@@ -20,10 +20,11 @@ import { hashPrefix } from '../ledger/erased-users.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
 import { commitOfKey } from '../ledger/row-files/sections.js';
-import { changedDays, changedPartitions } from '../publish/changes.js';
-import { expiredBy } from '../publish/expire-commits.js';
 import { filesInFormat, type TableFormat } from '../publish/format.js';
 import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../publish/formats.js';
+import { recordFormats } from '../publish/inspect.js';
+import { changedDays, changedPartitions, expiredBy } from '../publish/log.js';
+import { warningsOnNumericFolders } from '../publish/plain.js';
 import type { Move } from '../store/store.js';
 import { isoDateOf } from '../tables/calendar.js';
 import { songplays } from '../tables/songplays.js';
@@ -78,7 +79,7 @@ export async function createCommit(run: Run, { commit, ledger }: DraftCommit, au
     signal.throwIfAborted();
     next = await new LakeLog(lake).append(next, last);
   }
-  const ofFormats = formatsOf(next).flatMap((format) => format.warningsOn?.(next) ?? []);
+  const ofFormats = warningsOnNumericFolders(next);
   for (const warning of [...warningsOnLosses(run, next), ...ofFormats, ...warningsOnCatalog(next, last)])
     telemetry.warn(warning);
   return isNew ? next : last;
@@ -151,10 +152,7 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
     metRequests: { ...last?.metRequests, ...Object.fromEntries(met) },
     removes: [...filesToRemove(run, formats, parts), ...Object.values(meets).flat()],
   };
-  for (const [format, found] of inspection.found) {
-    const isUsed = formats.includes(format);
-    Object.assign(commit, isUsed ? format.metadataOf?.(commit, last, found) : format.metadataIfUnused?.(last));
-  }
+  Object.assign(commit, recordFormats(commit, inspection));
   commit.expires = expiredBy(commit, last);
   return commit;
 }
@@ -211,7 +209,7 @@ function differsFrom(last: Commit, next: Commit, { inspection }: Run): boolean {
     next.parts.length !== last.parts.length ||
     without(next.parts, last.parts).length > 0 ||
     STATE_FIELDS.some((field) => digestOf([next[field]]) !== digestOf([last[field]])) ||
-    formatsOf(next).some((format) => format.needsCommit(last, inspection.found.get(format)!))
+    formatsOf(next).some((format) => inspection.found.get(format)!.needsCommit)
   );
 }
 
@@ -222,11 +220,11 @@ async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promise<void
 }
 
 /** What the tables' readers will miss. */
-function warningsOnLosses({ lake, inspection, settings }: Run, next: Commit): string[] {
+function warningsOnLosses({ inspection, settings }: Run, next: Commit): string[] {
   const last = inspection.commit;
   if (!last) return [];
   const warnings = [
-    ...droppedFormats(last, next).map((format) => `The formats change, so ${format.describeTables(lake)} are deleted.`),
+    ...droppedFormats(last, next).map(({ title }) => `The formats change, so the ${title} tables are deleted.`),
     ...droppedTables(last, next.schema).map(({ name }) => `The table ${name} is deleted.`),
   ];
   if (changedKeys(last.settings, next.settings).includes('retention.months') && next.keepsFromMs > last.keepsFromMs) {

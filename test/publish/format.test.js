@@ -2,9 +2,11 @@
 import assert from 'node:assert/strict';
 import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import { parse } from 'yaml';
 import { checksumOf } from '#src/identity.js';
 import { filesOf } from '#src/ledger/commits/commit.js';
 import { LakeLog } from '#src/ledger/commits/log.js';
+import { athenaDdl, dbtSources, trinoDdl } from '#src/publish/catalog/ddl.js';
 import { filesInFormat } from '#src/publish/format.js';
 import { FORMATS, oldestReadableIn } from '#src/publish/formats.js';
 import { FolderStore } from '#src/store/folder.js';
@@ -63,7 +65,7 @@ for (const format of FORMATS) {
 
     it('changes nothing when a commit is published again, and needs no new one', async () => {
       const before = contentsOf(lake.output);
-      await format.publish(new FolderStore(lake.output), commit);
+      await format.publish(new FolderStore(lake.output), commit, false);
       assert.equal((await lake.run()).commit, commit.number);
       assert.deepEqual(contentsOf(lake.output), before);
     });
@@ -97,7 +99,7 @@ for (const format of FORMATS) {
         tableFilesIn(lake.output).filter((path) => folders.some((folder) => path.startsWith(folder))),
         [],
       );
-      assert.ok(warnings.some((warning) => warning.includes(format.describeTables(new FolderStore(lake.output)))));
+      assert.ok(warnings.some((warning) => warning.includes(`the ${format.title} tables are deleted`)));
     });
 
     it('gives a table without rows something for a reader to open', async () => {
@@ -107,20 +109,17 @@ for (const format of FORMATS) {
     });
 
     it('declares each table under the name and location that it is given', () => {
-      for (const table of commit.schema.tables) {
-        const declared = {
-          format,
-          table,
-          commit,
-          database: 'db',
-          name: 't',
-          location: "s3://b/it's",
-          projection: true,
-        };
-        const { athena, trino, duckdb } = format.declare;
-        if (athena) assert.match(athena(declared)[0], /^CREATE .*`db`\.`t`[^]*LOCATION 's3:\/\/b\/it\\'s'/);
-        assert.match(trino(declared, 'c')[0], /"c"\..*["']db["'].*["']t["'][^]*'s3:\/\/b\/it''s'/);
-        assert.match(duckdb(declared), /\('s3:\/\/b\/it''s/);
+      const place = { database: 'db', location: "s3://b/it's", projection: true };
+      const athena = athenaDdl(commit, place).statements;
+      const trino = trinoDdl(commit, place, { [format.name]: 'c' }).statements;
+      const dbt = parse(dbtSources(commit, place)).sources[0].tables;
+      for (const [index, { name }] of commit.schema.tables.entries()) {
+        const folder = format.folderOf(name);
+        const inAthena = new RegExp(`^CREATE .*\`db\`\\.\`${name}\`[^]*LOCATION 's3://b/it\\\\'s/${folder}'`);
+        const inTrino = new RegExp(`"c"\\..*["']db["'].*["']${name}["'][^]*'s3://b/it''s/${folder}'`);
+        assert.equal(athena.filter((statement) => inAthena.test(statement)).length, format.name === 'iceberg' ? 0 : 1);
+        assert.equal(trino.filter((statement) => inTrino.test(statement)).length, 1);
+        assert.ok(dbt[index].config.meta.external_location.includes(`('s3://b/it''s/${folder}`));
       }
     });
   });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { QUESTIONS } from '#src/analytics/questions.js';
-import { glueViews } from '#src/publish/catalog/glue/views.js';
+import { glueViews } from '#src/publish/catalog/glue/tables.js';
 import { latestSnapshot } from '#src/publish/snapshot.js';
 import { comparable } from '../support/comparable.js';
 import { writeFiles } from '../support/files.js';
@@ -9,9 +9,9 @@ import { startNights } from '../support/history.js';
 import { sparkifyOk } from '../support/process.js';
 import { ODD } from '../support/reader-cases.js';
 import { play, sampleInput } from '../support/records.js';
-import { followTutorial } from '../support/tutorial.js';
 import { BUCKET, startS3 } from '../support/s3-server.js';
 import { startTrino } from '../support/trino/server.js';
+import { followTutorial } from '../support/tutorial.js';
 
 const TABLES = ['songplays', 'users', 'songs', 'artists', 'time', 'events'];
 /** The ending of the tables' names in each of Trino's catalogues, for a lake with all three formats. */

@@ -7,7 +7,7 @@ import { MIB } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import type { Commit, Part } from '../../ledger/commits/commit.js';
 import { EVENT_VIEWS, hasEvents } from '../../publish/catalog/event-views.js';
-import { dayChangeOf } from '../../publish/changes.js';
+import { dayChangeOf } from '../../publish/log.js';
 import type { Snapshot } from '../../publish/snapshot.js';
 import { sqlMemoryMib } from '../../runner/limits.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
