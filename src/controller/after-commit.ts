@@ -9,7 +9,7 @@ import type { Ledger } from '../ledger/ledger.js';
 import { openLedger } from '../ledger/refusal.js';
 import { expireRejects } from '../ledger/reports.js';
 import { DamagedObjectError } from '../ledger/row-files/sections.js';
-import { formatsAhead } from '../publish/inspect.js';
+import { formatsWithLostCommits } from '../publish/inspect.js';
 import { placeFiles, type Placer, publish } from '../publish/publish.js';
 import { locate, removeWhere } from '../store/store.js';
 import type { Run } from './context.js';
@@ -57,7 +57,7 @@ export async function sweep(
     await sweepStaging(lake, commit?.number ?? (erasing.length > 0 ? staging.number : 0));
     await expireRejects(lake, settings.rejects.days, { startedAt, runId: staging.runId });
     // Row files of a lake that has lost its commits are left for whoever restores those.
-    if (commit ? commit.lacksLedger : formatsAhead(inspection).length > 0) return;
+    if (commit ? commit.lacksLedger : formatsWithLostCommits(inspection).length > 0) return;
     const keepsUncommitted = commit !== undefined || erasing.length === 0 || !hasSucceeded;
     await removeUnused(lake, { commit, ledger: ledger ?? openLedger(lake, { commit }) }, keepsUncommitted);
   } catch (error) {

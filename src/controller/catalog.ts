@@ -16,13 +16,18 @@ import {
   updateCatalogThenDelete,
 } from '../publish/catalog/catalog.js';
 import type { GlueCatalog } from '../publish/catalog/glue/glue.js';
-import { describePlace, findPlace, type GluePlace, rememberedPlace } from '../publish/catalog/glue/place.js';
+import {
+  describePlace,
+  findNextPlace,
+  findPlace,
+  type Given,
+  type GluePlace,
+  rememberedPlace,
+} from '../publish/catalog/glue/place.js';
 import { formatsIn } from '../publish/formats.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
-
-type Given = Pick<RunOptions, 'settings' | 'stores'>;
+import { setupOfRun, type Telemetry } from './context.js';
 
 const NEEDS_NOTHING: CatalogUpdate = { mayNeed: () => false };
 
@@ -60,7 +65,7 @@ export class CatalogUpdater implements Catalog {
 
   /** The settings of the next commit, with the region and the address of Glue wherever they came from. */
   async withPlace(next: Remembered, last: Commit | undefined): Promise<Remembered> {
-    const before = rememberedPlace(last?.settings ?? {});
+    const before = rememberedPlace(last?.settings);
     if (!rememberedPlace(next).database || (!this.isRun && before.region)) return next;
     const { place, isChosen } = await findNextPlace(this.given, this.lake, next, last);
     const isRight = place && ((this.isRun && isChosen) || (await this.#hasTablesAt(place)));
@@ -86,31 +91,16 @@ export class CatalogUpdater implements Catalog {
     // Such a commit has lost the list of its files, and has no metadata to point at. The next one has.
     if (commit.parts.length === 0) return { mayNeed: () => true };
     const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
-    return this.telemetry.timed('catalog', async () =>
-      (await openGlue(this.given, place, this.lake, mayCreate)).update(commit),
-    );
+    return this.telemetry.timed('catalog', async () => {
+      const glue = await openGlue(this.given, place, this.lake, mayCreate);
+      return glue.update(commit);
+    });
   }
 }
 
 async function openGlue({ stores }: Given, place: GluePlace, lake: Store, mayCreate: boolean): Promise<GlueCatalog> {
   const { GlueCatalog } = await import('../publish/catalog/glue/glue.js');
-  return GlueCatalog.open(place, stores, lake, mayCreate);
-}
-
-/** @returns `isChosen` unless the shell has named the place of a database that the lake already had. */
-async function findNextPlace(
-  given: Given,
-  lake: Store,
-  next: Remembered,
-  last: Commit | undefined,
-): Promise<{ place?: GluePlace; isChosen: boolean }> {
-  const [before, wanted] = [rememberedPlace(last?.settings ?? {}), rememberedPlace(next)];
-  const isCleared = !wanted.region || (before.endpoint !== '' && !wanted.endpoint);
-  const isKnown = before.database !== '' && before.region !== '' && !isCleared;
-  return {
-    place: await findPlace(given, lake, wanted, isKnown),
-    isChosen: isKnown || before.database !== wanted.database || given.settings.catalog.glue.region !== '',
-  };
+  return new GlueCatalog(place, await stores.account('output'), lake, mayCreate);
 }
 
 export async function refuseGlueOnDisk(given: Given, lake: Store): Promise<void> {
@@ -130,14 +120,4 @@ export async function checkCatalog(given: Given, lake: Store, last: Commit | und
   const names = formats.flatMap((format) => schema.tables.map((table) => declaredName(table, format, formats)));
   await (await openGlue(given, place, lake, isChosen)).check(names);
   return describePlace(place);
-}
-
-export function warningsOnCatalog(next: Commit, last: Commit | undefined): string[] {
-  const [before, after] = [rememberedPlace(last?.settings ?? {}), rememberedPlace(next.settings)];
-  const isSame = before.region ? isDeepStrictEqual(before, after) : before.database === after.database;
-  if (!before.database || isSame) return [];
-  const place = before.region ? describePlace(before) : `Glue database ${before.database}`;
-  return [
-    `The lake no longer updates the ${place}. Tables that stay behind there break as their files expire: remove them with "aws glue delete-table".`,
-  ];
 }

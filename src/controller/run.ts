@@ -12,7 +12,7 @@ import { JobError, messageOf } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { type ErasedList, readErasedLists } from '../ledger/erased-users.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
-import { foreignWorkIn, formatsAhead } from '../publish/inspect.js';
+import { foreignWorkIn, formatsWithLostCommits } from '../publish/inspect.js';
 import { beginRun, findUnerased, finishPublishing, type Locked, openOutput, whileLocked } from './begin-run.js';
 import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/checks.js';
@@ -43,7 +43,7 @@ async function runLocked(locked: Locked): Promise<void> {
   const run = await beginRun(locked, { last, cause: 'run', remembered, erasedLists });
   const commit = await loadInput(run, settings).catch(async (error: unknown) => {
     // Tables that do not follow from the last commit may lack the metadata that it names.
-    const isInStep = formatsAhead(run.inspection).length === 0 && !foreignWorkIn(run.inspection);
+    const isInStep = formatsWithLostCommits(run.inspection).length === 0 && !foreignWorkIn(run.inspection);
     if (last && isInStep && isRefusal(error))
       await catalog.finish(last).catch((fault: unknown) => telemetry.warn(messageOf(fault)));
     throw error;

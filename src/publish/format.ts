@@ -96,7 +96,7 @@ export interface FoundFiles {
   /** What would still pass for a table if the format or the table were dropped, and has to be removed then. */
   remainsIfDropped: string[];
   /** A file that the job wrote for a commit which the lake does not have. Its rows may have no other copy. */
-  ahead?: string;
+  ofLostCommit?: string;
   /** Says what another writer has done to the tables, which only `overwrite` may undo. */
   foreign?: string;
   /** The format's metadata does not follow from the lake's commits, so the next commit has to put it right. */

@@ -18,8 +18,8 @@ export interface Inspection {
 }
 
 /** The formats whose tables hold files of the job's that no commit names, as after an older backup was restored. */
-export const formatsAhead = ({ found }: Inspection): TableFormat[] =>
-  [...found].filter(([, { ahead }]) => ahead !== undefined).map(([format]) => format);
+export const formatsWithLostCommits = ({ found }: Inspection): TableFormat[] =>
+  [...found].filter(([, { ofLostCommit }]) => ofLostCommit !== undefined).map(([format]) => format);
 
 /** Says what another writer has done to the tables, if anything. */
 export const foreignWorkIn = ({ found }: Inspection): string | undefined =>
@@ -51,7 +51,7 @@ export async function inspectForWriting(
   { schema, settings }: { schema: Schema; settings: Pick<Settings, 'formats'> },
 ): Promise<Inspection> {
   const inspection = await inspectLake(lake, commit, schema, [...formatsOf(commit), ...formatsIn(settings.formats)]);
-  if (formatsAhead(inspection).length > 0 || foreignWorkIn(inspection))
+  if (formatsWithLostCommits(inspection).length > 0 || foreignWorkIn(inspection))
     await new LakeLog(lake).assertNotOvertaken((commit?.number ?? 0) + 1);
   return inspection;
 }

@@ -81,11 +81,11 @@ export async function readLog(lake: Store, since: number): Promise<LoggedCommit[
 export async function readLogEntry(log: LakeLog, number: number): Promise<LogEntry> {
   const stored = await log.readStored(number);
   if (!stored) throw new DamagedFileError(log.store, log.keyOf(number));
-  return logEntryOf(log, stored);
+  return makeLogEntry(log, stored);
 }
 
 /** An older format recorded no changes and no plays by day, so its partitions are compared with the commit before. */
-async function logEntryOf(log: LakeLog, stored: StoredCommit): Promise<LogEntry> {
+async function makeLogEntry(log: LakeLog, stored: StoredCommit): Promise<LogEntry> {
   const { number, runId, createdAt, cause = 'run', restores } = stored;
   const changes = stored.changes ?? {
     days: [],
@@ -118,12 +118,12 @@ export async function expireCommits(lake: Store, { expires }: Commit): Promise<v
 
 async function withChangesStored(log: LakeLog, number: number): Promise<StoredCommit | undefined> {
   const stored = await log.readStored(number);
-  if (stored && !stored.changes) await log.replace({ ...stored, changes: (await logEntryOf(log, stored)).changes });
+  if (stored && !stored.changes) await log.replace({ ...stored, changes: (await makeLogEntry(log, stored)).changes });
   return stored;
 }
 
 /** One that is damaged is left for `verify --repair`. */
 async function cutDown(log: LakeLog, number: number): Promise<void> {
   const stored = await log.readStored(number);
-  if (stored && isWholeCommit(stored)) await log.replace(await logEntryOf(log, stored));
+  if (stored && isWholeCommit(stored)) await log.replace(await makeLogEntry(log, stored));
 }

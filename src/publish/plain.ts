@@ -140,7 +140,7 @@ async function readMarkedCommit(lake: Store): Promise<number | undefined> {
 }
 
 /** Whether a later commit has written table files. */
-export const areTablesAhead = async (lake: Store, { number }: Commit): Promise<boolean> =>
+export const hasFilesOfLaterCommit = async (lake: Store, { number }: Commit): Promise<boolean> =>
   ((await readMarkedCommit(lake)) ?? 0) > number;
 
 async function findMissingMarkers(lake: Store, { schema }: Commit): Promise<string[]> {
@@ -173,9 +173,9 @@ async function inspectFolders(lake: Store, { commit, named, schema }: Inspection
       `The tables' folders hold ${countOf(foreign.length, 'file')} that this job did not write, such as ` +
       `${locate(lake, foreign[0]!)}. Move them, choose another --output, or give --overwrite to delete them.`;
   }
-  found.ahead = await findNeverCommitted(lake, found.untracked, commit);
-  if (commit && markers.includes(NUMBERED_MARKER) && (await areTablesAhead(lake, commit))) {
-    found.ahead ??= resized ?? NUMBERED_MARKER;
+  found.ofLostCommit = await findNeverCommitted(lake, found.untracked, commit);
+  if (commit && markers.includes(NUMBERED_MARKER) && (await hasFilesOfLaterCommit(lake, commit))) {
+    found.ofLostCommit ??= resized ?? NUMBERED_MARKER;
     // A lost commit may have replaced any file with one of the same size.
     found.intact = [];
   }

@@ -16,7 +16,7 @@ import type { Store } from '../store/store.js';
 import { type Catalog, splitRemovals, updateCatalogThenDelete } from './catalog/catalog.js';
 import { formatsOf } from './formats.js';
 import { expireCommits } from './log.js';
-import { areTablesAhead } from './plain.js';
+import { hasFilesOfLaterCommit } from './plain.js';
 
 /** A table file is read whole. */
 const READ_AT_ONCE = 8;
@@ -68,7 +68,7 @@ export async function publishLatest(
   const latest = await new LakeLog(lake).latest();
   if (!latest || latest.isPublished) return latest?.commit;
   // In a backup that was restored it only seems unpublished, and its files would overwrite those of later commits.
-  if (await areTablesAhead(lake, latest.commit)) return latest.commit;
+  if (await hasFilesOfLaterCommit(lake, latest.commit)) return latest.commit;
   // A file that cannot be put in place is not intact, and so is made again.
   const place: Placer = (files) => placeFiles(lake, latest.commit, files, signal);
   return (await publish(lake, latest.commit, place, options)).commit;

@@ -19,7 +19,7 @@ export interface Destination extends Omit<FileOutput, 'encode'> {
 
 /** Stages rows in each format. They must be in the order of the table's key, and for a table by time of one month. */
 export async function stageTable(to: Destination, table: Table, rows: Batch): Promise<TableFile[]> {
-  const batch = inColumnsOf(table, rows);
+  const batch = toTableColumns(table, rows);
   for (const { name } of table.columns.filter(isDeclared)) {
     if (hasValue(batch.vector(name))) to.filledColumns?.add(`${table.name}.${name}`);
   }
@@ -51,7 +51,7 @@ async function outputFor({ stager, settings }: Destination, table: Table): Promi
 }
 
 /** From stored rows to the table's own columns, with those that are parts of the time. */
-function inColumnsOf({ columns }: Table, stored: Batch): Batch {
+function toTableColumns({ columns }: Table, stored: Batch): Batch {
   const computed: Record<string, Vector> = {};
   for (const { name, ofTime } of columns) {
     if (!ofTime) continue;

@@ -124,7 +124,7 @@ async function inspect(format: MetadataFormat, lake: Store, request: InspectionR
   found.untracked = [...later, ...keys.filter((key) => !isOwn(format, key))];
   const isOurs =
     unknown === undefined || format.isOfLostCommit((await lake.get(unknown)) ?? Buffer.alloc(0), later.length > 0);
-  if (isOurs) found.ahead = later[0] ?? unknown;
+  if (isOurs) found.ofLostCommit = later[0] ?? unknown;
   else found.foreign = describeForeign(format, locate(lake, unknown));
   return found;
 }

@@ -5,7 +5,7 @@ import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
 import { ROWS } from '../../ledger/row-files/sections.js';
 import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
-import { foreignWorkIn, formatsAhead } from '../../publish/inspect.js';
+import { foreignWorkIn, formatsWithLostCommits } from '../../publish/inspect.js';
 import { locate, OWN_FOLDER } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { hasAllEvents } from '../../tables/events.js';
@@ -18,10 +18,10 @@ const LONGEST_SILENCE_MS = 35 * DAY_MS;
 const RECENT_MS = 7 * DAY_MS;
 
 export function checkLostCommits({ run: { lake, inspection } }: { run: Run }): Verdict {
-  const ahead = [...inspection.found.values()].find((found) => found.ahead)?.ahead;
-  if (!ahead) return passed('Every table file is of a commit that the lake has.');
+  const unrecorded = [...inspection.found.values()].find((found) => found.ofLostCommit)?.ofLostCommit;
+  if (!unrecorded) return passed('Every table file is of a commit that the lake has.');
   return failed(
-    `The tables have files of this job's that no commit names, such as ${locate(lake, ahead)}. ` +
+    `The tables have files of this job's that no commit names, such as ${locate(lake, unrecorded)}. ` +
       `Either ${OWN_FOLDER} was lost, or an older backup of it was restored. Their rows may have no other copy. ${repairAdvice(lake)}.`,
   );
 }
@@ -30,7 +30,7 @@ export function checkLostCommits({ run: { lake, inspection } }: { run: Run }): V
 export async function checkLostErasures({ run }: { run: Run }): Promise<Verdict> {
   const { lake, inspection, erased, cause } = run;
   const last = inspection.commit;
-  const isOldBackup = last !== undefined && formatsAhead(inspection).length > 0;
+  const isOldBackup = last !== undefined && formatsWithLostCommits(inspection).length > 0;
   const mayLackLaterIds =
     isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && run.letsPass('lost_settings'));
   const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.hashes.length : 0;
@@ -45,7 +45,7 @@ export async function checkLostErasures({ run }: { run: Run }): Promise<Verdict>
 export function checkLostSettings({ run }: { run: Run }): Verdict {
   const { lake, inspection, cause } = run;
   const last = inspection.commit;
-  const isLost = last ? last.isUnconfirmed : formatsAhead(inspection).length > 0 && !run.letsPass('shrink');
+  const isLost = last ? last.isUnconfirmed : formatsWithLostCommits(inspection).length > 0 && !run.letsPass('shrink');
   if (cause !== 'run' || !isLost) return passed('The lake has its settings.');
   return failed(
     `${lake.location} has lost its remembered settings or some erased ids. ` +

@@ -7,7 +7,7 @@ import { countIn, type FileEntry, type Segment } from '../../ledger/segment.js';
 import { isLive, isPending, wasLiveAt } from '../../ledger/spans.js';
 import { filesInFormat, type TableFormat } from '../../publish/format.js';
 import { formatsOf } from '../../publish/formats.js';
-import { formatsAhead } from '../../publish/inspect.js';
+import { formatsWithLostCommits } from '../../publish/inspect.js';
 import type { Import } from '../../runner/tasks.js';
 import { locate } from '../../store/store.js';
 import { builderOfTable } from '../../tables/builders.js';
@@ -68,7 +68,7 @@ export function warnOfImport(telemetry: Telemetry, { segments, damaged }: Import
 /** The tables as readers find them, where those hold files of the job's that no commit of this lake names. */
 export async function surveyTables({ lake, inspection }: Pick<Run, 'lake' | 'inspection'>): Promise<ImportSource[]> {
   const sources: ImportSource[] = [];
-  for (const format of formatsAhead(inspection)) {
+  for (const format of formatsWithLostCommits(inspection)) {
     const files = new Map<string, TableFile[]>();
     for (const { name } of schemaOf({ events: true }).tables) files.set(name, await format.survey(lake, name));
     sources.push((table) => ({ format, files: files.get(table)! }));

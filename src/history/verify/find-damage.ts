@@ -28,7 +28,7 @@ import { isWholeFile, SPILLS } from '../../ledger/row-files/sections.js';
 import type { Segment } from '../../ledger/segment.js';
 import { filesInFormat } from '../../publish/format.js';
 import { FORMATS, formatsOf, oldestReadableIn } from '../../publish/formats.js';
-import { formatsAhead, type Inspection, inspectLake } from '../../publish/inspect.js';
+import { formatsWithLostCommits, type Inspection, inspectLake } from '../../publish/inspect.js';
 import { readLogEntry } from '../../publish/log.js';
 import { fetchTableFile, type Snapshot } from '../../publish/snapshot.js';
 import { getUnlessArchived, listAll, type Store } from '../../store/store.js';
@@ -154,7 +154,7 @@ export async function checkLakeFiles(
   const inspection = await inspectEverything(lake, commit);
   const damage: DamagedFile[] = [];
   const problem = 'is of a commit that the lake has lost, as happens when an older backup is restored';
-  for (const { ahead } of inspection.found.values()) if (ahead) damage.push({ key: ahead, problem });
+  for (const { ofLostCommit: key } of inspection.found.values()) if (key) damage.push({ key, problem });
 
   let files = 0;
   const concurrency = Math.min(lake.concurrency, FILES_AT_ONCE);
@@ -172,7 +172,7 @@ export async function checkLakeFiles(
 
   if (commit) damage.push(...(await checkErasedIds(lake, commit)));
   for (const format of snapshot?.isPublished ? formatsOf(commit) : []) {
-    const keys = formatsAhead(inspection).includes(format) ? [] : await format.findDamage(lake, commit!);
+    const keys = formatsWithLostCommits(inspection).includes(format) ? [] : await format.findDamage(lake, commit!);
     damage.push(...keys.map((key) => removable(lake, key, { needsCommit: true })));
   }
   return { files, damage, inspection };
@@ -181,9 +181,9 @@ export async function checkLakeFiles(
 /** Looks for the job's files in every format. What else lies in the folders of an unused one is somebody else's. */
 export async function inspectEverything(lake: Store, commit: Commit | undefined): Promise<Inspection> {
   const schema = schemaOf({ events: true });
-  const ahead = formatsAhead(await inspectLake(lake, commit, schema, FORMATS));
-  if (commit && ahead.length === 0) return inspectLake(lake, commit, commit.schema, formatsOf(commit));
-  return inspectLake(lake, commit, schema, [...formatsOf(commit), ...ahead]);
+  const unrecorded = formatsWithLostCommits(await inspectLake(lake, commit, schema, FORMATS));
+  if (commit && unrecorded.length === 0) return inspectLake(lake, commit, commit.schema, formatsOf(commit));
+  return inspectLake(lake, commit, schema, [...formatsOf(commit), ...unrecorded]);
 }
 
 /** The files that no commit names. */

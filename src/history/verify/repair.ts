@@ -22,7 +22,7 @@ import { type Count, type FileEntry, recordsIn, type Segment, versionKey } from 
 import { isDiscarded, isLive } from '../../ledger/spans.js';
 import { findInInput } from '../../ledger/unread.js';
 import { sizeOfTable } from '../../publish/formats.js';
-import { formatsAhead, type Inspection } from '../../publish/inspect.js';
+import { formatsWithLostCommits, type Inspection } from '../../publish/inspect.js';
 import { byKey, type Store } from '../../store/store.js';
 import { events, hasAllEvents } from '../../tables/events.js';
 import { songplays } from '../../tables/songplays.js';
@@ -45,7 +45,7 @@ export async function commitRepair(
   const damagedKeys = damage.filter(({ mend }) => !mend).map(({ key }) => key);
   const next = await updateLake(run, stageRows, { damaged: damagedKeys });
 
-  if (last && formatsAhead(inspection).length > 0)
+  if (last && formatsWithLostCommits(inspection).length > 0)
     run.telemetry.warn(
       `What was done after commit ${last.number} is not all known. Repeat any later forget, rollback or change of settings.`,
     );
@@ -70,7 +70,7 @@ async function repairRows(run: Round): Promise<Rows> {
 
   warnOfImport(telemetry, imported, 'the stored rows lack');
   warnOfLosses(run, salvaged.losses);
-  if (!commit || opened.lostManifest || formatsAhead(inspection).length > 0) {
+  if (!commit || opened.lostManifest || formatsWithLostCommits(inspection).length > 0) {
     telemetry.warn(
       'For files that have left the input, what no table shows is lost: their names, fields without a column, rows that were dropped or set aside' +
         (run.schema.tables.some(hasAllEvents) ? '.' : ', and the events that are not plays.'),

@@ -5,7 +5,7 @@ import type { Settings } from '../../config/schema.js';
 import type { TableFile } from '../../ledger/commits/commit.js';
 import { commitOfFile } from '../../ledger/commits/staging.js';
 import { FORMATS, formatsOf, listOfFormats } from '../../publish/formats.js';
-import { formatsAhead, type Inspection } from '../../publish/inspect.js';
+import { formatsWithLostCommits, type Inspection } from '../../publish/inspect.js';
 import { columnsInFile } from '../../publish/parquet/read.js';
 import type { Store } from '../../store/store.js';
 import { hasAllEvents } from '../../tables/events.js';
@@ -20,15 +20,15 @@ export async function settingsOfTables(
   inspection: Inspection,
 ): Promise<{ remembered: Remembered; isGuessed: boolean }> {
   const { commit } = inspection;
-  const ahead = formatsAhead(inspection);
+  const unrecorded = formatsWithLostCommits(inspection);
   const needed = given.given.filter((key) => key === 'read.playPages' || key.startsWith('catalog.'));
   const known = commit?.settings ?? mergeSettings({}, { ...given, given: needed });
-  if (ahead.length === 0) return { remembered: known, isGuessed: false };
+  if (unrecorded.length === 0) return { remembered: known, isGuessed: false };
 
   const shown: Remembered = {};
   const added = new Map<string, string>();
   for (const table of schemaOf({ events: true, columns: rememberedEntries(known, 'columns') }).tables) {
-    for (const format of ahead) {
+    for (const format of unrecorded) {
       const files = await format.survey(lake, table.name);
       if (files.length === 0) continue;
       const newest = files.reduce((a, b) => (commitOfFile(b.path)! > commitOfFile(a.path)! ? b : a));
@@ -44,7 +44,9 @@ export async function settingsOfTables(
     }
   }
 
-  const formats = FORMATS.filter((format) => ahead.includes(format) || (commit && formatsOf(commit).includes(format)));
+  const formats = FORMATS.filter(
+    (format) => unrecorded.includes(format) || (commit && formatsOf(commit).includes(format)),
+  );
   const columns = [...rememberedEntries(known, 'columns'), ...added.values()];
   const remembered = asRemembered({ ...known, ...shown, columns, formats: listOfFormats(formats) });
   return { remembered, isGuessed: !commit || added.size > 0 || remembered.events !== known.events };

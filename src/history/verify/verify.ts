@@ -8,7 +8,7 @@ import { LakeLog, noLakeAt } from '../../ledger/commits/log.js';
 import { DamagedFileError } from '../../ledger/commits/own-files.js';
 import { newestRefusal } from '../../ledger/refusal.js';
 import { formatsOf } from '../../publish/formats.js';
-import { foreignWorkIn, formatsAhead, type Inspection } from '../../publish/inspect.js';
+import { foreignWorkIn, formatsWithLostCommits, type Inspection } from '../../publish/inspect.js';
 import { publishLatest } from '../../publish/publish.js';
 import { locate, type Store } from '../../store/store.js';
 import { checkCommits, checkLakeFiles, type DamagedFile, inspectEverything } from './find-damage.js';
@@ -91,7 +91,7 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
 async function refuseUnlessLake(lake: Store): Promise<void> {
   const log = new LakeLog(lake);
   if ((await log.list()).length > 0 || (await lake.stat(log.noteKey)) || (await newestRefusal(lake, undefined))) return;
-  if (formatsAhead(await inspectEverything(lake, undefined)).length === 0) throw noLakeAt(lake);
+  if (formatsWithLostCommits(await inspectEverything(lake, undefined)).length === 0) throw noLakeAt(lake);
 }
 
 async function mendEach(damage: readonly DamagedFile[], telemetry: Telemetry): Promise<void> {

@@ -37,15 +37,15 @@ const listLog = async (lake: Store, table: string): Promise<string[]> =>
   (await listAll(lake, logFolder(table))).map(({ key }) => key);
 
 /** The version that a file in a log belongs to, whoever wrote it, or NaN. On a disk Spark adds `.NAME.crc` files. */
-const versionOfKey = (key: string): number => Number(/\/_delta_log\/\.?(\d{20})\.[^/]+$/.exec(key)?.[1]);
+const parseVersion = (key: string): number => Number(/\/_delta_log\/\.?(\d{20})\.[^/]+$/.exec(key)?.[1]);
 
 /** -1 where there is none. */
 export const newestVersionAmong = (keys: readonly string[]): number =>
-  keys.map(versionOfKey).reduce((newest, version) => (version > newest ? version : newest), -1);
+  keys.map(parseVersion).reduce((newest, version) => (version > newest ? version : newest), -1);
 
 /** The newest version with a checkpoint, or -1. */
 const newestCheckpoint = (log: readonly string[], upTo = Infinity): number =>
-  newestVersionAmong(log.filter((key) => /\.checkpoint\.(.+\.)?parquet$/.test(key) && versionOfKey(key) <= upTo));
+  newestVersionAmong(log.filter((key) => /\.checkpoint\.(.+\.)?parquet$/.test(key) && parseVersion(key) <= upTo));
 
 /** Shows a commit to a table's readers. If another writer has taken its version, it resolves to that entry's key. */
 export async function appendToLog(lake: Store, commit: Commit, table: Table): Promise<string | undefined> {
@@ -106,7 +106,7 @@ async function hasRightPointer(lake: Store, table: string, log: readonly string[
 /** What lies before the newest checkpoint from which the oldest readable version can be rebuilt. */
 export function expiredInLog(log: readonly string[], oldestVersion: number): string[] {
   const cutOff = newestCheckpoint(log, oldestVersion);
-  return log.filter((key) => versionOfKey(key) < cutOff);
+  return log.filter((key) => parseVersion(key) < cutOff);
 }
 
 /** Another writer can only add to a log's end, and no commit is made past its entry. So one entry has to be read. */
@@ -121,7 +121,7 @@ export async function findUnknownInLog(
   const version = logVersion(commit);
   const entry = await lake.get(entryKey(table, version));
   const lastKnown = entry && !isEntryOf(entry, commit) ? version - 1 : version;
-  return log.filter((key) => versionOfKey(key) > lastKnown);
+  return log.filter((key) => parseVersion(key) > lastKnown);
 }
 
 interface LogState {
@@ -166,7 +166,7 @@ export async function findLogDamage(lake: Store, commit: Commit, table: Table): 
   const state = await replayLog(lake, name, log, version);
   const { damaged } = state;
   // Time travel reads the entries before the checkpoint too, and that of its own version has to be there.
-  const listed = log.filter((key) => key === entryKey(name, versionOfKey(key))).map(versionOfKey);
+  const listed = log.filter((key) => key === entryKey(name, parseVersion(key))).map(parseVersion);
   for (const needed of new Set([...listed, checkpoint, version])) {
     const key = entryKey(name, needed);
     if (needed >= 0 && needed <= version && !decodeEntry(await lake.get(key))) damaged.add(key);

@@ -15,10 +15,10 @@ import { selectFromFiles } from '../sql.js';
 import { statsColumns, versionedFormat } from '../versioned-format.js';
 import { expiredDataFiles } from '../versions.js';
 import { decodeAvro } from './avro.js';
-import { fieldIdOf, FIRST_YEAR, isOutOfDate, nextHistory, yearAndMonthOf } from './history.js';
+import { fieldIdOf, FIRST_YEAR, isOutOfDate, nextHistory, splitMonth } from './history.js';
 import {
   avroEnding,
-  commitOfAvro,
+  parseAvroCommit,
   dataFolder,
   highestVersionAmong,
   hintKey,
@@ -26,7 +26,7 @@ import {
   keysInMetadata,
   metadataFolder,
   metadataKey,
-  metadataVersionOf,
+  parseMetadataVersion,
 } from './layout.js';
 import { encodeSnapshot, retainedAvroKeys, STATUS, tableAt, type TableAt } from './manifests.js';
 import { decodeOwnMetadata, encodeMetadata, metadataVersion, rootInMetadata } from './metadata.js';
@@ -36,7 +36,7 @@ export const icebergFormat = versionedFormat({
   title: 'Iceberg',
   term: 'snapshot',
   fileIs: 'Iceberg metadata',
-  partitionOf: ({ iceberg }) => yearAndMonthOf(iceberg!.month),
+  partitionOf: ({ iceberg }) => splitMonth(iceberg!.month),
   stageFile,
   record: nextHistory,
   newest: ({ iceberg }) => Math.max(...Object.values(iceberg!.tables).map(({ snapshots }) => snapshots.at(-1)!.number)),
@@ -48,7 +48,7 @@ export const icebergFormat = versionedFormat({
   findUnknown,
   survey: surveyTable,
   isMetadata: (key) =>
-    key.endsWith('/metadata/version-hint.text') || commitOfAvro(key) >= 0 || metadataVersionOf(key) >= 0,
+    key.endsWith('/metadata/version-hint.text') || parseAvroCommit(key) >= 0 || parseMetadataVersion(key) >= 0,
   isOfLostCommit: (bytes, hasLostDataFiles) => hasLostDataFiles || decodeOwnMetadata(bytes) !== undefined,
 });
 
@@ -134,14 +134,14 @@ function findExpired(lake: Store, commit: Commit, keys: readonly string[]): stri
   const metadata = commit.schema.tables.flatMap(({ name }) => {
     const at = tableAt(commit, name, uriOf(lake.location));
     const own = keysInMetadata(name, keys);
-    const avroKeys = own.filter((key) => commitOfAvro(key) >= 0);
+    const avroKeys = own.filter((key) => parseAvroCommit(key) >= 0);
     // In a lake that has moved, the earlier metadata files point to where it was.
     const hasMoved = avroKeys.some((key) => !key.endsWith(avroEnding(at.root)));
     const oldestKept = at.state.metadataFiles.at(hasMoved ? -1 : 0)!.version;
     const retained = new Set(retainedAvroKeys(at));
     return [
-      ...own.filter((key) => metadataVersionOf(key) < oldestKept),
-      ...avroKeys.filter((key) => commitOfAvro(key) <= commit.number && !retained.has(key)),
+      ...own.filter((key) => parseMetadataVersion(key) < oldestKept),
+      ...avroKeys.filter((key) => parseAvroCommit(key) <= commit.number && !retained.has(key)),
     ];
   });
   return [...metadata, ...expiredDataFiles('iceberg', keys, commit, commit.iceberg!.versions)];
@@ -156,7 +156,9 @@ async function findUnknown(
 ): Promise<string[]> {
   const version = metadataVersion(commit, table);
   const metadata = keysInMetadata(table, keys).filter((key) => /\.metadata\.json(\.gz)?$/.test(key));
-  const unknown = metadata.filter((key) => Number.isNaN(metadataVersionOf(key)) || metadataVersionOf(key) > version);
+  const unknown = metadata.filter(
+    (key) => Number.isNaN(parseMetadataVersion(key)) || parseMetadataVersion(key) > version,
+  );
   const currentKey = metadataKey(table, version);
   if (version === 0 || !metadata.includes(currentKey)) return unknown;
   return rootInMetadata(await lake.get(currentKey), commit!, table) === undefined ? [currentKey, ...unknown] : unknown;

@@ -88,7 +88,7 @@ export const FIRST_YEAR = 1970;
 
 export const fieldIdOf = ({ fieldIds }: Table, column: string): number => fieldIds!.byColumn[column]!;
 
-export const yearAndMonthOf = (month: number | undefined): PartitionValues =>
+export const splitMonth = (month: number | undefined): PartitionValues =>
   month === undefined ? {} : { year: String(FIRST_YEAR + Math.floor(month / 12)), month: String((month % 12) + 1) };
 
 /** Readers refuse metadata that is older than its current snapshot. */
@@ -161,7 +161,7 @@ function withNewSnapshot(table: Table, next: Commit, last: Commit | undefined): 
   const reused = canReuse ? oldManifests.filter(({ month }) => !changedMonths.has(month)) : [];
   const months = [...monthsOf(files)].sort((a, b) => a! - b!);
   const manifests = months.map((month) => {
-    const name = avroName(next, Object.values(yearAndMonthOf(month)).join('-') || 'all');
+    const name = avroName(next, Object.values(splitMonth(month)).join('-') || 'all');
     return reused.find((manifest) => manifest.month === month) ?? { name, number: next.number, month };
   });
   const snapshot: IcebergSnapshot = {

@@ -12,14 +12,15 @@ export const metadataKey = (table: string, version: number): string =>
   `${metadataFolder(table)}/v${version}.metadata.json`;
 
 /** The N of `vN.metadata.json`, whoever wrote it, or NaN. */
-export const metadataVersionOf = (key: string): number => Number(/\/metadata\/v(\d+)\.metadata\.json$/.exec(key)?.[1]);
+export const parseMetadataVersion = (key: string): number =>
+  Number(/\/metadata\/v(\d+)\.metadata\.json$/.exec(key)?.[1]);
 
 export const keysInMetadata = (table: string, keys: readonly string[]): string[] =>
   keys.filter((key) => key.startsWith(`${metadataFolder(table)}/`));
 
 /** 0 where there is none. */
 export const highestVersionAmong = (table: string, keys: readonly string[]): number =>
-  keysInMetadata(table, keys).reduce((highest, key) => Math.max(highest, metadataVersionOf(key) || 0), 0);
+  keysInMetadata(table, keys).reduce((highest, key) => Math.max(highest, parseMetadataVersion(key) || 0), 0);
 
 /** @param root The address under which the lake's files are in the metadata. */
 export const addressOf = (root: string, key: string): string => locate({ location: root }, key);
@@ -34,5 +35,5 @@ export const avroName = ({ number, runId }: Stamp, content: string): string =>
 export const avroEnding = (root: string): string => `.${shortDigest(root)}.avro`;
 
 /** The commit that a manifest or a manifest list was written for, or NaN unless it is one of this job's. */
-export const commitOfAvro = (key: string): number =>
+export const parseAvroCommit = (key: string): number =>
   Number(/\/metadata\/(\d+)-[0-9a-f]{8}-[\w-]+\.[0-9a-f]{8}\.avro$/.exec(key)?.[1]);

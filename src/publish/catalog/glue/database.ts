@@ -12,7 +12,8 @@ import {
 } from '@aws-sdk/client-glue';
 import { fillGroups } from '../../../collections.js';
 import { digestOf } from '../../../identity.js';
-import { isWithin, type Stores } from '../../../store/location.js';
+import { isWithin } from '../../../store/location.js';
+import type { Account } from '../../../store/s3/account.js';
 import { nameOf } from '../../../store/s3/errors.js';
 import type { GluePlace } from './place.js';
 import { inputOfStored, mergeTable } from './tables.js';
@@ -51,33 +52,31 @@ export class PartitionError extends Error {
 /** By location. */
 type FoundPartitions = Map<string, { Values?: string[]; Parameters?: Record<string, string>; columns: string }>;
 
-/** Glue is reached in the same name and through the same proxy as the lake. */
-export async function openDatabase(place: GluePlace, stores: Stores): Promise<GlueDatabase> {
-  const account = await stores.account('output');
-  const glue = new Glue({
-    region: place.region,
-    endpoint: place.endpoint || undefined,
-    ignoreConfiguredEndpointUrls: true,
-    credentials: account.credentials!.provider,
-    requestHandler: account.transport,
-    maxAttempts: ATTEMPTS,
-  });
-  glue.middlewareStack.add(
-    (next, { commandName = '' }) =>
-      (args) =>
-        next(args).catch((error: Error) => {
-          throw Object.assign(error, { operation: commandName.replace(/Command$/, '') });
-        }),
-    { step: 'initialize' },
-  );
-  return new GlueDatabase(glue, place.database);
-}
-
 export class GlueDatabase {
-  constructor(
-    private readonly glue: Glue,
-    private readonly name: string,
-  ) {}
+  private readonly glue: Glue;
+  private readonly name: string;
+
+  /** Glue is reached in the same name and through the same proxy as the lake. */
+  constructor({ database, region, endpoint }: GluePlace, account: Account) {
+    this.name = database;
+    this.glue = new Glue({
+      region,
+      endpoint: endpoint || undefined,
+      ignoreConfiguredEndpointUrls: true,
+      credentials: account.credentials!.provider,
+      requestHandler: account.transport,
+      maxAttempts: ATTEMPTS,
+    });
+    // An error of the SDK's does not say which request it answers.
+    this.glue.middlewareStack.add(
+      (next, { commandName = '' }) =>
+        (args) =>
+          next(args).catch((error: Error) => {
+            throw Object.assign(error, { operation: commandName.replace(/Command$/, '') });
+          }),
+      { step: 'initialize' },
+    );
+  }
 
   /** By name. A database that is missing has none. */
   async tables({ createsDatabase = false } = {}): Promise<Map<string, StoredTable>> {

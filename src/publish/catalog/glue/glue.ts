@@ -8,12 +8,13 @@ import type { Commit } from '../../../ledger/commits/commit.js';
 import { LakeLog } from '../../../ledger/commits/log.js';
 import { ownKey } from '../../../ledger/commits/own-files.js';
 import { commitOfFile } from '../../../ledger/commits/staging.js';
-import { isWithin, type Stores, uriOf } from '../../../store/location.js';
+import { isWithin, uriOf } from '../../../store/location.js';
+import type { Account } from '../../../store/s3/account.js';
 import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/errors.js';
 import { locate, type Store } from '../../../store/store.js';
 import { countOf, nameSome } from '../../../text.js';
 import { type Catalog, type CatalogUpdate, declaredTables } from '../catalog.js';
-import { type GlueDatabase, LAKE_PARAMETER, openDatabase, PartitionError, type WantedTable } from './database.js';
+import { GlueDatabase, LAKE_PARAMETER, PartitionError, type WantedTable } from './database.js';
 import { describePlace, type GluePlace } from './place.js';
 import { gluePartitions, glueTable, glueViews } from './tables.js';
 
@@ -35,16 +36,16 @@ interface Pass {
 }
 
 export class GlueCatalog implements Catalog {
+  private readonly database: GlueDatabase;
+
   /** @param mayCreate Whether this is known to be the lake's Glue, even if it has none of the tables yet. */
-  private constructor(
-    private readonly database: GlueDatabase,
+  constructor(
     private readonly place: GluePlace,
+    account: Account,
     private readonly lake: Store,
     private readonly mayCreate: boolean,
-  ) {}
-
-  static async open(place: GluePlace, stores: Stores, lake: Store, mayCreate: boolean): Promise<GlueCatalog> {
-    return new GlueCatalog(await openDatabase(place, stores), place, lake, mayCreate);
+  ) {
+    this.database = new GlueDatabase(place, account);
   }
 
   async update(commit: Commit): Promise<CatalogUpdate> {
@@ -81,7 +82,7 @@ export class GlueCatalog implements Catalog {
     const find = async (): Promise<StoredTable | undefined> => (await this.database.tables()).get(Name);
     const applyScratch = async (Type: string, values: string[]): Promise<void> => {
       const StorageDescriptor = { Location, Columns: [{ Name: 'value', Type }] };
-      const input = this.#marked({ Name, PartitionKeys: [{ Name: 'part', Type: 'string' }], StorageDescriptor });
+      const input = this.#labelled({ Name, PartitionKeys: [{ Name: 'part', Type: 'string' }], StorageDescriptor });
       const partitions = new Map(values.map((value) => [`${Location}/part=${value}`, [value]]));
       throwFirst((await this.database.apply({ input, partitions }, await find())).errors);
     };
@@ -118,7 +119,7 @@ export class GlueCatalog implements Catalog {
     const emptied = new Set(ownRemovals.map((key) => this.#addressOf(dirname(key))));
     for (const declared of declaredTables(commit, { location: this.#addressOf('') }))
       wanted.set(declared.name, {
-        input: this.#marked(glueTable(declared)),
+        input: this.#labelled(glueTable(declared)),
         partitions: gluePartitions(declared),
         emptied,
       });
@@ -126,7 +127,7 @@ export class GlueCatalog implements Catalog {
     const refusals = this.#refuseTakenNames(stored, [...wanted.keys()]);
     const isFree = (name: string): boolean => !stored.has(name) || this.#isOwn(stored.get(name)!);
     for (const view of VIEW_SOURCES.every(isFree) ? glueViews(commit, this.place) : [])
-      wanted.set(view.Name!, { input: this.#marked(view), partitions: new Map() });
+      wanted.set(view.Name!, { input: this.#labelled(view), partitions: new Map() });
 
     const pass: Pass = { behind: [], errors: [] };
     for (const name of [...new Set([...wanted.keys(), ...stored.keys()])].filter(isFree)) {
@@ -158,7 +159,7 @@ export class GlueCatalog implements Catalog {
     return table.Parameters?.[LAKE_PARAMETER] === this.lake.location;
   }
 
-  #marked(input: TableInput): TableInput {
+  #labelled(input: TableInput): TableInput {
     return { ...input, Parameters: { ...input.Parameters, [LAKE_PARAMETER]: this.lake.location } };
   }
 
