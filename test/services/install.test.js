@@ -40,30 +40,30 @@ describe('installing', () => {
     assert.match(await run('report --lake lake'), /report\.html/);
   }
 
-  it('fixes the version of every package of the AWS SDK that still follows Node, as later ones need Node 22', () => {
-    const { dependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json')));
-    const followers = packagesOf(ROOT).filter(([, { engines }]) => /^>= ?(18|2\d)/.test(engines?.node));
-    const fixed = Object.entries(dependencies).map(([name, version]) => `${name}@${version}`);
-    const sdk = [...sdkOf(followers)];
+  it('bundles the whole AWS SDK, in versions for Node 20, as an install from a tarball ignores the lockfile', () => {
+    const sdk = packagesOf(ROOT).filter(([path]) => /@(aws|aws-sdk|smithy)\/[^/]+$/.test(path));
     assert.ok(sdk.length > 20);
+    const isSafe = ({ inBundle, engines }) => inBundle && Number(/\d+/.exec(engines?.node ?? '0')[0]) <= 20;
     assert.deepEqual(
-      sdk.filter((name) => !fixed.includes(name)),
+      sdk.filter(([, entry]) => !isSafe(entry)).map(([path]) => path),
       [],
     );
   });
 
   it('works from the tarball, which holds only what it needs @long', async () => {
     const folder = tempFolder();
-    const [{ filename, files }] = JSON.parse(
+    const [{ filename, files, bundled }] = JSON.parse(
       await exec('npm', ['pack', '--json', '--silent', '--pack-destination', folder], { cwd: ROOT }),
     );
     assert.deepEqual(
       files
         .map(({ path }) => path)
-        .filter((path) => !/^(dist\/.*\.js|config\/.*)$/.test(path))
+        .filter((path) => !/^(dist\/.*\.js|config\/.*|node_modules\/.*)$/.test(path))
         .sort(),
       ['CHANGELOG.md', 'LICENSE', 'README.md', 'package.json'],
     );
+    const inBundle = packagesOf(ROOT).filter(([, entry]) => entry.inBundle);
+    assert.deepEqual(new Set(bundled), new Set(inBundle.map(([path]) => path.split('node_modules/').at(-1))));
     await assertWorks(join(folder, filename));
   });
 
