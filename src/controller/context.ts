@@ -10,7 +10,7 @@ import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { toInt64 } from '../input/fields/values.js';
-import { fieldMapOf } from '../input/records/typed-reader.js';
+import { resolveFieldMap } from '../input/records/typed-reader.js';
 import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import { ErasedUsers } from '../ledger/erased-users.js';
@@ -18,8 +18,7 @@ import type { Inventory } from '../ledger/inventory.js';
 import type { Refusal } from '../ledger/refusal.js';
 import type { Retention } from '../ledger/retention.js';
 import type { SpanEditor } from '../ledger/spans.js';
-import type { Catalog } from '../publish/catalog/catalog.js';
-import { glueDatabaseOf } from '../publish/catalog/declared-tables.js';
+import { type Catalog, glueDatabaseOf } from '../publish/catalog/catalog.js';
 import { formatsIn, listOfFormats } from '../publish/formats.js';
 import type { Inspection } from '../publish/inspect.js';
 import type { Runner } from '../runner/runner.js';
@@ -112,7 +111,7 @@ export function makeSetup(given: Settings, remembered: Remembered, last: Commit 
   const { parquet, events } = settings;
   const unnumbered = schemaOf({ songPartitions: parquet.songPartitions, events, columns: itemsOf(settings.columns) });
   const schema = withFieldIds(unnumbered, last?.schema);
-  fieldMapOf(schema, settings.read);
+  resolveFieldMap(schema, settings.read);
   return { remembered, settings, schema, tableSettings: tableSettingsIn(settings) };
 }
 

@@ -7,7 +7,7 @@ import { findSources, type Listing, listSource, type Source, warningsOnLocations
 import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS, usualKindOf } from '../input/names.js';
 import { Listed } from '../ledger/unread.js';
-import { isInOwnFolders } from '../publish/own-folders.js';
+import { isInOwnFolders } from '../publish/formats.js';
 import { canonical, isWithin, type Stores } from '../store/location.js';
 import { locate } from '../store/store.js';
 import { describeFinding } from '../telemetry/run-report.js';

@@ -6,7 +6,7 @@ import { gunzipSync } from 'node:zlib';
 import { uncompressSync } from 'snappy';
 import { loadSettings } from '#src/config/load.js';
 import { verifyLake } from '#src/history/verify/verify.js';
-import { readLog } from '#src/publish/log-entries.js';
+import { readLog } from '#src/publish/log.js';
 import { Stores } from '#src/store/location.js';
 import { listAll } from '#src/store/store.js';
 import { quote, readLake, sql } from './duckdb.js';

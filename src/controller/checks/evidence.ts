@@ -2,7 +2,7 @@
 import { lowerBound } from '../../columns/order.js';
 import { type Days, type DayTotals, type EarlierDays, STRAY_PLAYS } from '../../ledger/commits/commit.js';
 import type { Totals } from '../../ledger/totals.js';
-import { dayChangeOf } from '../../publish/changes.js';
+import { dayChangeOf } from '../../publish/log.js';
 import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import type { DraftCommit } from '../commit.js';

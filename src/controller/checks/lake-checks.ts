@@ -139,6 +139,6 @@ export function checkDroppedFormat({ run: { lake, inspection }, draft: { commit 
   const all = listOfFormats(FORMATS.filter((format) => dropped.includes(format) || formatsOf(commit).includes(format)));
   return failed(
     `The formats would go from ${formatListOf(last)} to ${formatListOf(commit)}, which deletes ` +
-      `${dropped.map((format) => format.describeTables(lake)).join(' and ')}. --formats ${all} keeps them.`,
+      `${dropped.map(({ title }) => `the ${title} tables`).join(' and ')}. --formats ${all} keeps them.`,
   );
 }

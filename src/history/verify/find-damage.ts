@@ -29,7 +29,7 @@ import type { Segment } from '../../ledger/segment.js';
 import { filesInFormat } from '../../publish/format.js';
 import { FORMATS, formatsOf, oldestReadableIn } from '../../publish/formats.js';
 import { formatsAhead, type Inspection, inspectLake } from '../../publish/inspect.js';
-import { readLogEntry } from '../../publish/log-entries.js';
+import { readLogEntry } from '../../publish/log.js';
 import { fetchTableFile, type Snapshot } from '../../publish/snapshot.js';
 import { getUnlessArchived, listAll, type Store } from '../../store/store.js';
 import { schemaOf } from '../../tables/schema.js';

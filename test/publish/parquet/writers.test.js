@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { emptyVector } from '#src/columns/vector.js';
-import { writerFor } from '#src/publish/parquet/choose-writer.js';
+import { writerFor } from '#src/publish/table-files.js';
 import { quote, sql } from '../../support/duckdb.js';
 import { writeFiles } from '../../support/files.js';
 
