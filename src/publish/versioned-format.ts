@@ -65,7 +65,9 @@ export function versionedFormat(format: MetadataFormat): TableFormat {
     publish,
     read,
     inspect: (lake, request) => inspect(format, lake, request),
-    findDamage: (lake, commit) => inEachTable(lake, commit.schema, (table) => format.findDamage(lake, commit, table)),
+    // A table's check can hold an older commit in memory, so only one runs at a time.
+    findDamage: (lake, commit) =>
+      inEachTable({ concurrency: 1 }, commit.schema, (table) => format.findDamage(lake, commit, table)),
     survey,
     oldVersions: {
       term,
@@ -82,13 +84,13 @@ export function versionedFormat(format: MetadataFormat): TableFormat {
   };
 }
 
-/** Does some work in all tables at once, and gathers the keys that it finds. */
+/** Does some work in each table, and gathers the keys that it finds. */
 async function inEachTable(
-  lake: Store,
+  { concurrency }: Pick<Store, 'concurrency'>,
   { tables }: Schema,
   work: (table: Table) => Promise<string[] | string | void>,
 ): Promise<string[]> {
-  return (await pMap(tables, work, { concurrency: lake.concurrency })).flatMap((keys) => keys ?? []);
+  return (await pMap(tables, work, { concurrency })).flatMap((keys) => keys ?? []);
 }
 
 /** In the order of their keys. The data files of a table that was dropped are among them, until they expire. */

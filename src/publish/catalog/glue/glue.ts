@@ -123,7 +123,7 @@ export class GlueCatalog implements Catalog {
         partitions: gluePartitions(declared),
         emptied,
       });
-    // Somebody else's view is no fault, as the statements of `ddl` make one.
+    // Only tables count here. Somebody else's view is no fault, as the statements of `ddl` make one.
     const refusals = this.#refuseTakenNames(stored, [...wanted.keys()]);
     const isFree = (name: string): boolean => !stored.has(name) || this.#isOwn(stored.get(name)!);
     for (const view of VIEW_SOURCES.every(isFree) ? glueViews(commit, this.place) : [])
