@@ -72,6 +72,8 @@ for (const [state, lakeWith] of Object.entries(STATES)) {
       const lake = await expiredLake();
       await lake.erase([HER_ID]);
       assert.deepEqual(await lake.traces(HER_TRACES), []);
+      // These are UTF-8, and the legacy encoding would apply to them.
+      await lake.remove(log(0), log(2), 'song_data/catalogue.json');
       await lake.run({ ...ANYWAY, 'read.recordsAt': 'shipment.entries', 'read.legacyEncoding': 'latin1' });
       assert.deepEqual(await lake.traces(HER_TRACES), []);
       assert.equal((await lake.table('songplays')).filter((row) => row.session_id === 1001).length, 5);

@@ -17,6 +17,7 @@ import {
   refusedBy,
   through32Bits,
   withKeyRenamed,
+  MARKED_SONGS,
 } from './scenes.js';
 
 const JUNK = { [log('junk')]: 'no JSON here\n' };
@@ -179,10 +180,10 @@ describe('a setting that is mended after the file has gone', () => {
     ['--field', gzipSync(jsonLines(withKeyRenamed(day(1), 'ts', 'at'))), { 'read.fields': 'ts=at' }],
   ]) {
     it(`rescues the records that needed ${flag}, months after they were accepted as they were`, async () => {
-      const lake = await loadedLake();
+      const lake = await loadedLake({ ...MARKED_SONGS, [log(0)]: day(0) });
       await lake.night({ [log(1)]: content }, { 'checks.accept': 'rejects' });
       await lake.remove(log(0), log(1));
-      await daysLater(60, () => lake.night({ [log(2)]: day(2) }, { 'read.omitFields': 'ip' }));
+      await daysLater(60, () => lake.night({ [log(2)]: `\ufeff${jsonLines(day(2))}` }, { 'read.omitFields': 'ip' }));
       await daysLater(61, () => lake.erase([86420135]));
       await lake.assertPlays(day(0), day(2));
       await daysLater(90, () => lake.night({}, flags));

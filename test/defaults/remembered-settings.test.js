@@ -17,6 +17,7 @@ import {
   refusedBy,
   through32Bits,
   withKeyRenamed,
+  MARKED_SONGS,
 } from './scenes.js';
 
 const checkFile = (name, query) => join(writeFiles({ [`${name}.sql`]: query }), `${name}.sql`);
@@ -30,7 +31,7 @@ describe('a setting that was given once', () => {
     ['--repair-text', { repairText: true }, (events) => Buffer.from(jsonLines(events)).toString('latin1')],
   ]) {
     it(`still reads later logs, and those that have expired, when it is ${flag}`, async () => {
-      const lake = await loadedLake({ [log(0)]: contentOf(day(0)) }, flags);
+      const lake = await loadedLake({ ...MARKED_SONGS, [log(0)]: contentOf(day(0)) }, flags);
       assert.deepEqual((await lake.night({ [log(1)]: contentOf(day(1)) })).changedSettings, []);
       await lake.remove(log(0), log(1));
       await lake.night({}, { full: true });

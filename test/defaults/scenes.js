@@ -12,6 +12,8 @@ import { DAY_MS, play, song } from '../support/records.js';
 export const FIRST_DAY_MS = Date.UTC(2019, 2, 4);
 export const HOUR_MS = 3_600_000;
 export const SONGS = { 'song_data/catalogue.json': [song()] };
+/** The byte-order mark keeps them UTF-8 under `--legacy-encoding`. */
+export const MARKED_SONGS = { 'song_data/catalogue.json': `\ufeff${JSON.stringify(song())}` };
 export const ALL_FORMATS = { formats: 'parquet,delta,iceberg' };
 /** A log of twenty plays is then read in about five pieces. */
 export const IN_PIECES = { 'tuning.sliceBytes': 1200 };

@@ -28,7 +28,7 @@ describe("a lake's history, on disk", () => {
       tries++;
       throw new ArchivedError(key);
     };
-    const upgraded = { 'read.legacyEncoding': 'latin1' };
+    const upgraded = { 'read.recordsAt': 'absent' };
     for (let night = 0; night < 2; night++)
       assert.deepEqual((await nights.run({ ...upgraded, ...KEEP }, { around })).warnings, []);
     assert.equal(tries, 1);

@@ -42,7 +42,7 @@ describe('a rollback', () => {
       await afterBadNight({ missingInput });
       await nights.rollBack(1);
       await nights.write({ 'log_data/later.json': LATER });
-      for (const flags of [{}, { full: true }, { 'read.legacyEncoding': 'latin1' }]) {
+      for (const flags of [{}, { full: true }, { 'read.recordsAt': 'absent' }]) {
         assert.match((await nights.run({ ...flags, strict: true })).warnings.join(), /^Skipped 1 file .*b\.json/);
         await assertPlays(GOOD, LATER);
         utimesSync(nights.inInput('log_data/bad/b.json'), Math.random() * 1e9, Math.random() * 1e9);

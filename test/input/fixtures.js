@@ -142,7 +142,10 @@ export const FIXTURES = {
     rejects: [['p.csv', 9, 'invalid_encoding']],
   },
   'a legacy encoding, when named': {
-    files: logs(Buffer.from(jsonLines(PLAYS), 'latin1')),
+    files: {
+      'song_data/songs.json': ENCODINGS['UTF-8 with a BOM'](jsonLines(SONGS)),
+      'log_data/events.json': Buffer.from(jsonLines(PLAYS), 'latin1'),
+    },
     flags: { 'read.legacyEncoding': 'windows-1252' },
   },
   'bytes that are not UTF-8': {

@@ -37,7 +37,7 @@ export function historySuite(getPlace) {
     });
 
     it('loses nothing to --full, other settings, deleted spills or a copy', async () => {
-      for (const flags of [{ full: true }, { 'parquet.songPartitions': 'year', 'read.legacyEncoding': 'latin1' }]) {
+      for (const flags of [{ full: true }, { 'parquet.songPartitions': 'year', 'read.recordsAt': 'absent' }]) {
         await nights.run(flags);
         await assertWhole();
       }
