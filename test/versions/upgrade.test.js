@@ -31,8 +31,8 @@ describe('the first run of another release', () => {
       'mapper/map.js': (code) => `${code}// A comment.\n`,
     };
     assert.deepEqual(await runWith(edits), { parsed: 0, rebuilt: 0, commit: 1 });
-    const withSetting = (code) => code.replace('READ_SETTINGS = {', "READ_SETTINGS = { added: toggle(false, 'New.'),");
-    assert.deepEqual(await runWith({ 'config/input-settings.js': withSetting }), { parsed: 0, rebuilt: 0, commit: 1 });
+    const withSetting = (code) => code.replace('read: {', "read: { added: toggle(false, 'New.'),");
+    assert.deepEqual(await runWith({ 'config/lake-settings.js': withSetting }), { parsed: 0, rebuilt: 0, commit: 1 });
   });
 
   it("builds nothing again for a column's new description", async () => {
