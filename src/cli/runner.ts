@@ -3,9 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { Option } from 'commander';
 import { toFailure, UsageError } from '../errors.js';
 import { defaultWorkers, freeMemoryMib } from '../runner/limits.js';
-import { LocalRunner, TaskThread, WORKER_ENTRY } from '../runner/local.js';
-import type { Runner } from '../runner/runner.js';
-import { SmallStageRunner } from '../runner/small-stages.js';
+import { LocalRunner, type Runner, SmallStageRunner, TaskThread, WORKER_ENTRY } from '../runner/runner.js';
 import { type Context, defineCommand } from './command.js';
 
 /** Starts the runner that the settings name, for as long as `work` takes. */

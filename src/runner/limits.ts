@@ -1,3 +1,4 @@
+// How the machine's or the container's memory and cores are shared out, and how V8 is tuned for workers.
 import { readFileSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';

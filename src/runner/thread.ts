@@ -1,3 +1,4 @@
+// Both sides of a worker thread that answers requests, with its failures and its death turned into JobErrors.
 import { on } from 'node:events';
 import { parentPort, Worker } from 'node:worker_threads';
 import { codeOf, type Failure, JobError, messageOf, stackOf, toFailure } from '../errors.js';

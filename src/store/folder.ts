@@ -1,21 +1,17 @@
+// The Store in a folder. A file is written aside and then renamed or linked, so that it appears whole, and is flushed
+// with its folders, so that it outlasts a power cut. Most calls are synchronous, as on small files those cost a
+// fraction of the thread pool's.
+import { isUtf8 } from 'node:buffer';
+import { execFile } from 'node:child_process';
 import fs from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
 import { setImmediate } from 'node:timers/promises';
+import { promisify } from 'node:util';
 import pMap from 'p-map';
 import { codeOf, explainFileError, isMissing, JobError } from '../errors.js';
 import { uniqueName } from '../identity.js';
-import {
-  flushFileSystem,
-  flushPath,
-  inFolder,
-  readAt,
-  readFolder,
-  renameInto,
-  replaceFile,
-  unlessMissing,
-  withFile,
-  writeDurably,
-} from './file-calls.js';
+import { escapeBytes } from '../text.js';
 import {
   type ByteRange,
   ChangedError,
@@ -34,13 +30,6 @@ const MOVES_AT_ONCE = 64;
 const MOST_FLUSHED_SINGLY = 1000;
 const UNFINISHED = `${OWN_FOLDER}/tmp`;
 
-const versionOf = (stats: fs.Stats): string => [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-');
-
-/** The same file, and longer. One that was rewritten in place looks so too, and its new version shows at the next listing. */
-const hasOnlyGrown = (stats: fs.Stats, listed: Pick<StoredObject, 'size' | 'version'>): boolean =>
-  listed.version.startsWith(`${stats.ino}-`) && stats.size > listed.size;
-
-/** Uses synchronous calls, which cost a fraction of the thread pool's on small files. */
 export class FolderStore implements Store {
   readonly concurrency = 1;
   readonly hasFreeMoves = true;
@@ -61,28 +50,10 @@ export class FolderStore implements Store {
   }
 
   async *list(folder: string): AsyncIterable<StoredObject> {
-    const pending = [{ key: folder, links: [] as number[] }];
-    for (let next = pending.pop(); next; next = pending.pop()) {
-      const { key: parent, links } = next;
-      const found: StoredObject[] = [];
-      await this.#attempt('list', parent, (path) => {
-        const keyOf = (name: string): string => (parent === '' ? name : `${parent}/${name}`);
-        const { entries, invalidNames } = readFolder(path);
-        for (const name of invalidNames) found.push(unopenable(keyOf(name), 'its name is not UTF-8; rename it'));
-        for (const entry of entries) {
-          const key = keyOf(entry.name);
-          if (entry.isDirectory()) {
-            pending.push({ key, links });
-            continue;
-          }
-          const stats = unlessMissing(() => fs.statSync(`${path}/${entry.name}`));
-          if (!stats && entry.isSymbolicLink()) found.push(unopenable(key, 'it is a link that leads nowhere'));
-          else if (stats?.isFile()) found.push(describe(key, stats));
-          else if (stats?.isDirectory() && !links.includes(stats.ino))
-            pending.push({ key, links: [...links, stats.ino] });
-        }
-      });
-      for (const object of found) yield object;
+    const pending: Subfolder[] = [{ key: folder, links: [] }];
+    while (pending.length > 0) {
+      const next = pending.pop()!;
+      yield* await this.#attempt('list', next.key, (path) => readFolder(path, next, pending));
     }
   }
 
@@ -99,9 +70,7 @@ export class FolderStore implements Store {
 
   get(key: string, range?: ByteRange): Promise<Buffer | undefined> {
     return this.#attempt('read', key, (path) =>
-      unlessMissing(() =>
-        range ? withFile(path, 'r', (file) => readAt(file, range.start, range.end)) : fs.readFileSync(path),
-      ),
+      withFile(path, (file) => (range ? readAt(file, range.start, range.end) : fs.readFileSync(file))),
     );
   }
 
@@ -112,20 +81,19 @@ export class FolderStore implements Store {
   ): AsyncIterable<Buffer> {
     const end = Math.min(range?.end ?? Infinity, object.size);
     for (let start = range?.start ?? 0; start < end; start += CHUNK_BYTES) {
-      yield await this.#attempt('read', object.key, (path) => {
-        const chunk = unlessMissing(() =>
-          withFile(path, 'r', (file) => {
-            const bytes = readAt(file, start, Math.min(start + CHUNK_BYTES, end));
-            const stats = fs.fstatSync(file);
-            if (versionOf(stats) === object.version) return bytes;
-            if (!onGrowth || !hasOnlyGrown(stats, object)) return undefined;
-            onGrowth();
-            return bytes;
-          }),
-        );
-        if (!chunk) throw new ChangedError(path);
-        return chunk;
-      });
+      const readChunk = (file: number): Buffer | undefined => {
+        const bytes = readAt(file, start, Math.min(start + CHUNK_BYTES, end));
+        const stats = fs.fstatSync(file);
+        if (versionOf(stats) === object.version) return bytes;
+        // A file that was rewritten in place looks so too, and its new version shows at the next listing.
+        const hasOnlyGrown = object.version.startsWith(`${stats.ino}-`) && stats.size > object.size;
+        if (!onGrowth || !hasOnlyGrown) return undefined;
+        onGrowth();
+        return bytes;
+      };
+      const chunk = await this.#attempt('read', object.key, (path) => withFile(path, readChunk));
+      if (!chunk) throw new ChangedError(locate(this, object.key));
+      yield chunk;
     }
   }
 
@@ -137,8 +105,20 @@ export class FolderStore implements Store {
     return this.#attempt('write', key, (path) => inFolder(path, () => fs.writeFileSync(path, body)));
   }
 
+  /** The file keeps its permissions. A device or a pipe is written to, and not replaced. */
   putFile(key: string, source: string): Promise<void> {
-    return this.#attempt('write', key, (path) => replaceFile(path, source));
+    return this.#attempt('write', key, async (path) => {
+      const before = fs.statSync(path, { throwIfNoEntry: false });
+      if (before && !before.isFile()) return pipeline(fs.createReadStream(source), fs.createWriteStream(path));
+      const aside = join(dirname(path), `.${uniqueName()}.tmp`);
+      try {
+        inFolder(aside, () => fs.copyFileSync(source, aside));
+        if (before) fs.chmodSync(aside, before.mode);
+        fs.renameSync(aside, path);
+      } finally {
+        fs.rmSync(aside, { force: true });
+      }
+    });
   }
 
   async flush(keys: readonly string[]): Promise<void> {
@@ -198,7 +178,7 @@ export class FolderStore implements Store {
       try {
         await writeDurably(aside, body);
         inFolder(path, () => name(aside, path));
-        if (process.platform !== 'win32') unlessMissing(() => withFile(dirname(path), 'r', fs.fsyncSync));
+        if (process.platform !== 'win32') withFile(dirname(path), fs.fsyncSync);
         return true;
       } catch (error) {
         if (codeOf(error) === 'EEXIST' && fs.existsSync(path)) return false;
@@ -234,8 +214,121 @@ export class FolderStore implements Store {
   }
 }
 
-const unopenable = (key: string, fault: string): StoredObject => ({ key, size: 0, version: '', modifiedMs: 0, fault });
+const versionOf = (stats: fs.Stats): string => [stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs].join('-');
 
 function describe(key: string, stats: fs.Stats): StoredObject {
   return { key, size: stats.size, version: versionOf(stats), modifiedMs: stats.mtimeMs };
+}
+
+const unopenable = (key: string, fault: string): StoredObject => ({ key, size: 0, version: '', modifiedMs: 0, fault });
+
+interface Subfolder {
+  key: string;
+  /** The inodes of the links that led to it, by which a loop is noticed. */
+  links: number[];
+}
+
+/** Gives the files of a folder, and adds its folders to `pending`. One that is missing is empty. */
+function readFolder(path: string, { key: parent, links }: Subfolder, pending: Subfolder[]): StoredObject[] {
+  const found: StoredObject[] = [];
+  for (const bytes of unlessMissing(() => fs.readdirSync(path, 'buffer')) ?? []) {
+    const name = isUtf8(bytes) ? bytes.toString() : escapeBytes(bytes);
+    const key = parent === '' ? name : `${parent}/${name}`;
+    if (!isUtf8(bytes)) {
+      found.push(unopenable(key, 'its name is not UTF-8; rename it'));
+      continue;
+    }
+    const entry = unlessMissing(() => fs.lstatSync(`${path}/${name}`));
+    const stats = entry?.isSymbolicLink() ? unlessMissing(() => fs.statSync(`${path}/${name}`)) : entry;
+    if (stats?.isFile()) found.push(describe(key, stats));
+    else if (entry?.isDirectory()) pending.push({ key, links });
+    else if (stats?.isDirectory() && !links.includes(stats.ino)) pending.push({ key, links: [...links, stats.ino] });
+    else if (entry && !stats) found.push(unopenable(key, 'it is a link that leads nowhere'));
+  }
+  return found;
+}
+
+function unlessMissing<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw error;
+  }
+}
+
+/** Makes the path's folder when the operation needs it; more than once, as another process may prune it. */
+function inFolder(path: string, operation: () => unknown): void {
+  for (let triesLeft = 5; ; triesLeft--) {
+    try {
+      if (triesLeft < 5) fs.mkdirSync(dirname(path), { recursive: true });
+      operation();
+      return;
+    } catch (error) {
+      if (codeOf(error) !== 'ENOENT' || triesLeft === 0) throw error;
+    }
+  }
+}
+
+/** On the thread pool. Makes the target's folder, and makes it again if another process prunes it meanwhile. */
+async function renameInto(source: string, target: string): Promise<void> {
+  await fs.promises.mkdir(dirname(target), { recursive: true });
+  try {
+    await fs.promises.rename(source, target);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    inFolder(target, () => fs.renameSync(source, target));
+  }
+}
+
+/** Undefined if there is no such file. */
+function withFile<T>(path: string, use: (file: number) => T): T | undefined {
+  const file = unlessMissing(() => fs.openSync(path, 'r'));
+  if (file === undefined) return undefined;
+  try {
+    return use(file);
+  } finally {
+    fs.closeSync(file);
+  }
+}
+
+function readAt(file: number, start: number, end: number): Buffer {
+  const buffer = Buffer.allocUnsafe(end - start);
+  let filled = 0;
+  for (let count = -1; count !== 0 && filled < buffer.length; filled += count) {
+    count = fs.readSync(file, buffer, filled, buffer.length - filled, start + filled);
+  }
+  return buffer.subarray(0, filled);
+}
+
+/** On the thread pool and in as few calls as may be, so that the caller can work on meanwhile. */
+async function writeDurably(path: string, body: Buffer): Promise<void> {
+  inFolder(path, () => fs.writeFileSync(path, ''));
+  const file = await fs.promises.open(path, 'r+');
+  try {
+    for (let written = 0; written < body.length;) written += (await file.write(body, written)).bytesWritten;
+    await file.sync();
+  } finally {
+    await file.close();
+  }
+}
+
+/** False if there is nothing at the path. */
+async function flushPath(path: string): Promise<boolean> {
+  // Windows flushes only what is open for writing.
+  const file = await fs.promises.open(path, process.platform === 'win32' ? 'r+' : 'r').catch((error: unknown) => {
+    if (!isMissing(error)) throw error;
+  });
+  if (!file) return false;
+  await file.sync().finally(() => file.close());
+  return true;
+}
+
+/** Flushes the whole file system that has a path. Node has no call for that, so it is false without Linux's `sync`. */
+async function flushFileSystem(path: string): Promise<boolean> {
+  if (process.platform !== 'linux') return false;
+  return promisify(execFile)('sync', ['-f', path]).then(
+    () => true,
+    () => false,
+  );
 }

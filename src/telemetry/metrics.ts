@@ -8,94 +8,80 @@ import type { RunReport } from './run-report.js';
 
 const TIMEOUT_MS = 3000;
 
+const GAUGES = {
+  last_run_success: { help: 'Whether the last run succeeded.' },
+  last_run_timestamp_seconds: { help: 'When the last run ended.' },
+  last_run_duration_seconds: { help: 'How long the last run took.' },
+  last_success_timestamp_seconds: { help: 'When the last successful run ended.' },
+  rejected_records: { help: 'Records that the last run rejected.', labelNames: ['reason'] },
+  reject_ratio: { help: 'The share of records that were rejected.' },
+  check_failed: { help: 'Whether each check failed in the last run.', labelNames: ['check'] },
+  newest_play_timestamp_seconds: { help: 'When the newest published play began.' },
+  input_findings: { help: 'Findings about the input that may mean lost rows.', labelNames: ['kind'] },
+  missing_input_files: { help: 'Input files that were read and are gone.', labelNames: ['fate'] },
+  dropped_rows: { help: 'Rows that left the tables with missing input.' },
+  table_rows: { help: 'Rows in each published table.', labelNames: ['table'] },
+  drain_lag_messages: { help: 'Offsets that wait to be drained.', labelNames: ['topic'] },
+  drain_losses: { help: 'Losses that the drain met, accepted or not.' },
+  drained_messages: { help: 'Messages that the last drain wrote.', labelNames: ['topic'] },
+};
+
+/** Counts are by the gauge's label. Give at least one: a gauge without any series leaves an earlier push's in place. */
+type SetGauge = (name: keyof typeof GAUGES, value: number | Counts) => void;
+
 /**
  * A push replaces the gauges that it names, and leaves the rest. So a job that failed names only those that it
  * measured: it neither clears an alert with a zero that it never counted, nor hides the time of the last success.
  */
 export async function pushMetrics(report: RunReport | DrainReport, settings: Settings['metrics']): Promise<void> {
+  const registry = new Registry();
+  const set: SetGauge = (name, value) => {
+    const gauge = new Gauge<string>({ ...GAUGES[name], name: `sparkify_${name}`, registers: [registry] });
+    if (typeof value === 'number') gauge.set(value);
+    else for (const [label, count] of Object.entries(value)) gauge.labels(label).set(count);
+  };
+  const isSuccess = report.status === 'succeeded';
+  set('last_run_success', Number(isSuccess));
+  set('last_run_timestamp_seconds', Date.now() / 1000);
+  set('last_run_duration_seconds', report.durationMs / 1000);
+  set('rejected_records', { broken_json: 0, ...report.rejects.byReason });
+  if (isSuccess) set('last_success_timestamp_seconds', Date.now() / 1000);
+  if (report.command === 'run') measureRun(set, report, isSuccess);
+  else measureDrain(set, report, isSuccess);
+
   const { pushgateway, job, instance } = settings;
-  const gauges = new Gauges();
-  addOutcome(gauges, report);
-  if (report.command === 'run') addRun(gauges, report);
-  else addDrain(gauges, report);
   const groupings: Record<string, string> = { command: report.command };
   // In this form a label's value may hold a slash.
   if (instance) groupings['instance@base64'] = Buffer.from(instance).toString('base64url');
   const request = { agent: agentFor(pushgateway), signal: AbortSignal.timeout(TIMEOUT_MS) };
-  const gateway = new Pushgateway(pushgateway.replace(/\/$/, ''), request, gauges.registry);
-  await gateway.pushAdd({ jobName: job, groupings });
+  await new Pushgateway(pushgateway.replace(/\/$/, ''), request, registry).pushAdd({ jobName: job, groupings });
 }
 
-function addOutcome(gauges: Gauges, report: RunReport | DrainReport): void {
-  const isSuccess = report.status === 'succeeded';
-  const nowSeconds = Date.now() / 1000;
-  gauges.set('last_run_success', 'Whether the last run succeeded.', Number(isSuccess));
-  gauges.set('last_run_timestamp_seconds', 'When the last run ended.', nowSeconds);
-  gauges.set('last_run_duration_seconds', 'How long the last run took.', report.durationMs / 1000);
-  const rejects = { broken_json: 0, ...report.rejects.byReason };
-  gauges.setEach('rejected_records', 'Records that the last run rejected.', 'reason', rejects);
-  if (isSuccess) gauges.set('last_success_timestamp_seconds', 'When the last successful run ended.', nowSeconds);
-}
-
-function addRun(gauges: Gauges, { status, records, findings, missingInput, tables, checks, plays }: RunReport): void {
-  const isSuccess = status === 'succeeded';
-  const hasFailed = Object.fromEntries(checks.map((check) => [check.name, Number(check.status === 'failed')]));
-  if (checks.length > 0)
-    gauges.setEach('check_failed', 'Whether each check failed in the last run.', 'check', hasFailed);
-  if (plays.newest)
-    gauges.set(
-      'newest_play_timestamp_seconds',
-      'When the newest published play began.',
-      Date.parse(plays.newest) / 1000,
-    );
-  if (isSuccess || records.read > 0) addRejectRatio(gauges, records.rejected / Math.max(records.read, 1));
-  if (isSuccess || hasAny(findings.byKind)) {
-    const byKind = { unreadable: 0, ...findings.byKind };
-    gauges.setEach('input_findings', 'Findings about the input that may mean lost rows.', 'kind', byKind);
-  }
+function measureRun(set: SetGauge, report: RunReport, isSuccess: boolean): void {
+  const { records, findings, missingInput, tables, checks, plays } = report;
+  const hasFailed = Object.fromEntries(checks.map(({ name, status }) => [name, Number(status === 'failed')]));
   const byFate = { kept: missingInput.keptFiles, held: missingInput.heldFiles, dropped: missingInput.droppedFiles };
-  if (isSuccess || hasAny(byFate))
-    gauges.setEach('missing_input_files', 'Input files that were read and are gone.', 'fate', byFate);
-  if (isSuccess || missingInput.droppedRows > 0)
-    gauges.set('dropped_rows', 'Rows that left the tables with missing input.', missingInput.droppedRows);
-  if (isSuccess) gauges.setEach('table_rows', 'Rows in each published table.', 'table', fieldOfEach(tables, 'rows'));
+  if (checks.length > 0) set('check_failed', hasFailed);
+  if (plays.newest) set('newest_play_timestamp_seconds', Date.parse(plays.newest) / 1000);
+  if (isSuccess || records.read > 0) set('reject_ratio', records.rejected / Math.max(records.read, 1));
+  if (isSuccess || hasAny(findings.byKind)) set('input_findings', { unreadable: 0, ...findings.byKind });
+  if (isSuccess || hasAny(byFate)) set('missing_input_files', byFate);
+  if (isSuccess || missingInput.droppedRows > 0) set('dropped_rows', missingInput.droppedRows);
+  if (isSuccess) set('table_rows', fieldOfEach(tables, 'rows'));
 }
 
-function addDrain(gauges: Gauges, { status, topics, lag, recent, unacceptedLosses }: DrainReport): void {
-  const isSuccess = status === 'succeeded';
+function measureDrain(set: SetGauge, { topics, lag, recent, unacceptedLosses }: DrainReport, isSuccess: boolean): void {
   const messages = fieldOfEach(topics, 'messages');
   const losses = recent.losses + unacceptedLosses.length;
   const hasSeenTopics = Object.keys(lag).length > 0;
-  if (isSuccess || hasAny(messages)) addRejectRatio(gauges, recent.rejectRatio);
-  if (hasSeenTopics) gauges.setEach('drain_lag_messages', 'Offsets that wait to be drained.', 'topic', lag);
-  if (hasSeenTopics || losses > 0) gauges.set('drain_losses', 'Losses that the drain met, accepted or not.', losses);
-  if (isSuccess) gauges.setEach('drained_messages', 'Messages that the last drain wrote.', 'topic', messages);
-}
-
-function addRejectRatio(gauges: Gauges, ratio: number): void {
-  gauges.set('reject_ratio', 'The share of records that were rejected.', ratio);
+  if (isSuccess || hasAny(messages)) set('reject_ratio', recent.rejectRatio);
+  if (hasSeenTopics) set('drain_lag_messages', lag);
+  if (hasSeenTopics || losses > 0) set('drain_losses', losses);
+  if (isSuccess) set('drained_messages', messages);
 }
 
 const hasAny = (counts: Counts): boolean => Object.values(counts).some((count) => count > 0);
 
 function fieldOfEach<Field extends string>(items: Record<string, Record<Field, number>>, field: Field): Counts {
   return Object.fromEntries(Object.entries(items).map(([name, item]) => [name, item[field]]));
-}
-
-class Gauges {
-  readonly registry = new Registry();
-
-  set(name: string, help: string, value: number): void {
-    this.#add(name, help, []).set(value);
-  }
-
-  /** Give it at least one count: a gauge without any series would leave an earlier push's in the gateway. */
-  setEach(name: string, help: string, label: string, counts: Counts): void {
-    const gauge = this.#add(name, help, [label]);
-    for (const [value, count] of Object.entries(counts)) gauge.labels(value).set(count);
-  }
-
-  #add(name: string, help: string, labelNames: string[]): Gauge {
-    return new Gauge({ name: `sparkify_${name}`, help, labelNames, registers: [this.registry] });
-  }
 }

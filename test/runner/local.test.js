@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { LocalRunner, WORKER_ENTRY } from '#src/runner/local.js';
+import { LocalRunner, WORKER_ENTRY } from '#src/runner/runner.js';
 import { SILENT } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { runnerSuite } from '../support/runner-suite.js';

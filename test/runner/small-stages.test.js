@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { MIB } from '#src/config/setting.js';
-import { SmallStageRunner } from '#src/runner/small-stages.js';
+import { SmallStageRunner } from '#src/runner/runner.js';
 import { Stores } from '#src/store/location.js';
 import { startNights } from '../support/history.js';
 import { inThisThread, SILENT } from '../support/pipeline.js';

@@ -5,7 +5,7 @@ import { Thread } from '#src/runner/thread.js';
 /** A worker that runs each request as a function's body. */
 const ENTRY = new URL(
   `data:text/javascript,${encodeURIComponent(`
-    import { DataError } from ${JSON.stringify(import.meta.resolve('#src/errors/job-error.js'))};
+    import { DataError } from ${JSON.stringify(import.meta.resolve('#src/errors.js'))};
     import { serve } from ${JSON.stringify(import.meta.resolve('#src/runner/thread.js'))};
     await serve((body) => new Function('DataError', body)(DataError));`)}`,
 );

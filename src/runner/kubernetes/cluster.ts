@@ -1,21 +1,11 @@
+// The Kubernetes API, with the retries and deadlines that its client lacks.
 import * as k8s from '@kubernetes/client-node';
 import pRetry from 'p-retry';
 import type { Settings } from '../../config/schema.js';
 import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 
-/** All that the controller asks of Kubernetes, and so all that its Role grants. Outages are ridden out inside. */
-export interface Cluster {
-  /** A Job that exists already is no error. */
-  createJob(job: k8s.V1Job, signal: AbortSignal): Promise<void>;
-  readJob(name: string, signal: AbortSignal): Promise<k8s.V1Job | undefined>;
-  listJobs(labelSelector: string, signal: AbortSignal): Promise<k8s.V1Job[]>;
-  /** With its pods. */
-  deleteJob(name: string, signal: AbortSignal): Promise<void>;
-  /** All but those that succeeded, which come to thousands in a large Job. */
-  listPods(labelSelector: string, signal: AbortSignal): Promise<k8s.V1Pod[]>;
-  listWarnings(signal: AbortSignal): Promise<k8s.CoreV1Event[]>;
-}
+type Request<T> = (options: k8s.ConfigurationOptions) => Promise<T>;
 
 const REQUEST_TIMEOUT_MS = 15_000;
 
@@ -27,21 +17,62 @@ const mayPass = (error: unknown): boolean =>
   [401, 408, 429].includes(statusOf(error) ?? 0) ||
   (statusOf(error) ?? 500) >= 500;
 
-export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['kubernetes'], log: Log): Cluster {
-  const config = new k8s.KubeConfig();
-  if (kubeconfig) config.loadFromFile(kubeconfig);
-  else if (process.env.KUBERNETES_SERVICE_HOST) config.loadFromCluster();
-  else throw new UsageError('The kubernetes runner is not in a pod. Install the chart, or set kubernetes.kubeconfig.');
-  const batch = config.makeApiClient(k8s.BatchV1Api);
-  const core = config.makeApiClient(k8s.CoreV1Api);
+/** All that the controller asks of Kubernetes, and so all that its Role grants. Outages are ridden out inside. */
+export class Cluster {
+  readonly #batch: k8s.BatchV1Api;
+  readonly #core: k8s.CoreV1Api;
 
-  /** The client has no retries or deadlines of its own. Resolves to undefined for the status `harmless`. */
-  async function call<T>(
-    action: string,
-    signal: AbortSignal,
-    request: (options: k8s.ConfigurationOptions) => Promise<T>,
-    harmless?: number,
-  ): Promise<T | undefined> {
+  constructor(
+    private readonly settings: Settings['kubernetes'],
+    private readonly log: Log,
+  ) {
+    const config = new k8s.KubeConfig();
+    if (settings.kubeconfig) config.loadFromFile(settings.kubeconfig);
+    else if (process.env.KUBERNETES_SERVICE_HOST) config.loadFromCluster();
+    else
+      throw new UsageError('The kubernetes runner is not in a pod. Install the chart, or set kubernetes.kubeconfig.');
+    this.#batch = config.makeApiClient(k8s.BatchV1Api);
+    this.#core = config.makeApiClient(k8s.CoreV1Api);
+  }
+
+  /** A Job that exists already is no error. */
+  async createJob(body: k8s.V1Job, signal: AbortSignal): Promise<void> {
+    const request = { namespace: this.settings.namespace, body };
+    await this.#call('create a Job', signal, (options) => this.#batch.createNamespacedJob(request, options), 409);
+  }
+
+  readJob(name: string, signal: AbortSignal): Promise<k8s.V1Job | undefined> {
+    const request = { namespace: this.settings.namespace, name };
+    return this.#call(`read Job ${name}`, signal, (options) => this.#batch.readNamespacedJob(request, options), 404);
+  }
+
+  /** With its pods. */
+  async deleteJob(name: string, signal: AbortSignal): Promise<void> {
+    const request = { namespace: this.settings.namespace, name, propagationPolicy: 'Background' };
+    await this.#call(`delete Job ${name}`, signal, (options) => this.#batch.deleteNamespacedJob(request, options), 404);
+  }
+
+  async listJobs(labelSelector: string, signal: AbortSignal): Promise<k8s.V1Job[]> {
+    const request = { namespace: this.settings.namespace, labelSelector };
+    return (await this.#call('list Jobs', signal, (options) => this.#batch.listNamespacedJob(request, options)))!.items;
+  }
+
+  /** All but those that succeeded, which come to thousands in a large Job. */
+  async listPods({ metadata }: k8s.V1Job, signal: AbortSignal): Promise<k8s.V1Pod[]> {
+    const labelSelector = `batch.kubernetes.io/controller-uid=${metadata?.uid}`;
+    const request = { namespace: this.settings.namespace, labelSelector, fieldSelector: 'status.phase!=Succeeded' };
+    return (await this.#call('list pods', signal, (options) => this.#core.listNamespacedPod(request, options)))!.items;
+  }
+
+  async listWarnings(signal: AbortSignal): Promise<k8s.CoreV1Event[]> {
+    const request = { namespace: this.settings.namespace, fieldSelector: 'type=Warning' };
+    const list = await this.#call('list events', signal, (options) => this.#core.listNamespacedEvent(request, options));
+    return list!.items;
+  }
+
+  /** Resolves to undefined for the status `harmless`. */
+  async #call<T>(action: string, signal: AbortSignal, request: Request<T>, harmless?: number): Promise<T | undefined> {
+    const { apiOutageSeconds } = this.settings;
     try {
       return await pRetry(() => withDeadline(request, signal), {
         signal,
@@ -50,60 +81,30 @@ export function connect({ kubeconfig, namespace, apiOutageSeconds }: Settings['k
         minTimeout: 500,
         maxTimeout: 5000,
         shouldRetry: ({ error, attemptNumber }) => {
-          // So can its authorizer, until its caches have filled.
+          // The authorizer of a server that has just restarted refuses too, until its caches have filled.
           const isPassing = mayPass(error) || (statusOf(error) === 403 && attemptNumber <= 4);
           if (isPassing && attemptNumber === 1)
-            log.warn(`The Kubernetes API failed to ${action} (${causeOf(error)}); trying again.`);
+            this.log.warn(`The Kubernetes API failed to ${action} (${causeOf(error)}); trying again.`);
           return isPassing;
         },
       });
     } catch (error) {
       signal.throwIfAborted();
-      if (harmless !== undefined && statusOf(error) === harmless && !mayPass(error)) return undefined;
-      if (mayPass(error))
-        throw new JobError(
-          `Could not ${action} in ${apiOutageSeconds} s (${causeOf(error)}). Check the API server, or raise worker.apiOutageSeconds.`,
-        );
+      if (mayPass(error)) {
+        const advice = 'Check the API server, or raise worker.apiOutageSeconds.';
+        throw new JobError(`Could not ${action} in ${apiOutageSeconds} s (${causeOf(error)}). ${advice}`);
+      }
+      if (statusOf(error) === harmless) return undefined;
       const refusal = `Kubernetes refused to ${action}: ${causeOf(error)}.`;
       if (/exceeded quota|status unknown for quota/.test(refusal))
         throw new JobError(`${refusal} Run again when other Jobs have gone, or raise the quota.`);
       throw new UsageError(`${refusal} Check the Role, the namespace's policies and the chart's worker values.`);
     }
   }
-
-  return {
-    createJob: async (body, signal) =>
-      void (await call(
-        'create a Job',
-        signal,
-        (options) => batch.createNamespacedJob({ namespace, body }, options),
-        409,
-      )),
-    readJob: (name, signal) =>
-      call(`read Job ${name}`, signal, (options) => batch.readNamespacedJob({ namespace, name }, options), 404),
-    listJobs: async (labelSelector, signal) =>
-      (await call('list Jobs', signal, (options) => batch.listNamespacedJob({ namespace, labelSelector }, options)))!
-        .items,
-    deleteJob: async (name, signal) =>
-      void (await call(
-        `delete Job ${name}`,
-        signal,
-        (options) => batch.deleteNamespacedJob({ namespace, name, propagationPolicy: 'Background' }, options),
-        404,
-      )),
-    listPods: async (labelSelector, signal) =>
-      (await call('list pods', signal, (options) =>
-        core.listNamespacedPod({ namespace, labelSelector, fieldSelector: 'status.phase!=Succeeded' }, options),
-      ))!.items,
-    listWarnings: async (signal) =>
-      (await call('list events', signal, (options) =>
-        core.listNamespacedEvent({ namespace, fieldSelector: 'type=Warning' }, options),
-      ))!.items,
-  };
 }
 
 /** Not AbortSignal.timeout: inside AbortSignal.any, Node 20 can collect it before it fires. */
-function withDeadline<T>(request: (options: k8s.ConfigurationOptions) => Promise<T>, outer: AbortSignal): Promise<T> {
+function withDeadline<T>(request: Request<T>, outer: AbortSignal): Promise<T> {
   const deadline = new AbortController();
   const timer = setTimeout(() => deadline.abort(), REQUEST_TIMEOUT_MS);
   const signal = AbortSignal.any([outer, deadline.signal]);

@@ -1,3 +1,4 @@
+// Builds the Indexed Job for a set of tasks from the chart's pod template, as a pure function.
 import type { V1Container, V1EnvVar, V1Job, V1PodFailurePolicy, V1PodTemplateSpec } from '@kubernetes/client-node';
 import { type Settings, SETTINGS } from '../../config/schema.js';
 import { mayHoldSecret, variableOf } from '../../config/setting.js';
@@ -23,7 +24,7 @@ export interface JobAttempt {
   deadlineSeconds: number;
 }
 
-/** The Indexed Job for a set of tasks. The same tasks give the same name, so creating it twice is harmless. */
+/** The same tasks give the same name, so creating it twice is harmless. */
 export function buildJob(
   tasks: TaskSet,
   template: V1PodTemplateSpec,

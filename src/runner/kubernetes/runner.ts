@@ -1,11 +1,12 @@
+// Runs each set of tasks as one Indexed Job, and waits for it. Placement and retries are left to Kubernetes.
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { V1Job, V1Pod, V1PodTemplateSpec } from '@kubernetes/client-node';
+import type { V1Job, V1PodTemplateSpec } from '@kubernetes/client-node';
 import type { Settings } from '../../config/schema.js';
 import { JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Runner, TaskSet } from '../runner.js';
-import { type Cluster, connect } from './cluster.js';
+import { Cluster } from './cluster.js';
 import {
   explainDeadline,
   explainFailure,
@@ -15,7 +16,7 @@ import {
   finalCondition,
 } from './diagnose.js';
 import { buildJob, type JobSettings, OWNER_LABEL, STAGE_LABEL } from './job.js';
-import { StartupWatch } from './startup-watch.js';
+import { StallWatch } from './pods.js';
 
 /** Watches end quietly, so the Job is polled. */
 const POLL_MS = 500;
@@ -50,10 +51,9 @@ export function openKubernetesRunner(settings: Settings, log: Log): Runner {
   } catch (error) {
     throw new UsageError(`Cannot use the pod template ${podTemplate}: ${messageOf(error)}.`);
   }
-  return new KubernetesRunner(connect(settings.kubernetes, log), template, settings, log);
+  return new KubernetesRunner(new Cluster(settings.kubernetes, log), template, settings, log);
 }
 
-/** Runs each set of tasks as one Indexed Job. Placement and retries are left to Kubernetes. */
 export class KubernetesRunner implements Runner {
   readonly maxTasks: number;
   #runEndsAtMs = Infinity;
@@ -122,7 +122,16 @@ export class KubernetesRunner implements Runner {
   }
 
   async #outcome({ name, subjects, endsAtMs }: WatchedJob, signal: AbortSignal): Promise<JobOutcome> {
-    const startupWatch = new StartupWatch(this.settings.kubernetes.startTimeoutSeconds, this.log);
+    const { startTimeoutSeconds } = this.settings.kubernetes;
+    const watch = new StallWatch(startTimeoutSeconds, this.log);
+    const explainIfStuck = async (job: V1Job): Promise<JobError | undefined> => {
+      const pods = await this.cluster.listPods(job, signal);
+      const health = watch.look(job, pods, performance.now());
+      if (health.kind === 'fine') return undefined;
+      if (health.kind === 'sidecarLingers') return explainSidecar(job, health.pod, subjects);
+      if (failureCondition(job)) return explainFailure(job, pods, subjects);
+      return explainStall(job, pods, await this.cluster.listWarnings(signal), startTimeoutSeconds);
+    };
     for (let poll = 0; ; poll++) {
       const job = await this.cluster.readJob(name, signal);
       if (!job) return { failure: new JobError(`Job ${name} was deleted before it finished. Run again.`) };
@@ -130,33 +139,15 @@ export class KubernetesRunner implements Runner {
       this.log.progress(stage, job.status?.succeeded ?? 0, job.spec?.completions ?? 0);
       const end = finalCondition(job);
       if (end?.type === 'Complete') return {};
-      if (end) return { failure: explainFailure(job, await this.#podsOf(job, signal), subjects), canBeKept: true };
+      if (end)
+        return { failure: explainFailure(job, await this.cluster.listPods(job, signal), subjects), canBeKept: true };
       // Kubernetes does not count the time that a Job is suspended.
       if (Date.now() >= endsAtMs) return { failure: explainDeadline(job) };
-      const failure = poll % POLLS_PER_POD_CHECK === 0 && (await this.#whyStuck(job, startupWatch, subjects, signal));
+      const failure = poll % POLLS_PER_POD_CHECK === 0 && (await explainIfStuck(job));
       if (failure) return { failure };
       await sleep(POLL_MS);
       signal.throwIfAborted();
     }
-  }
-
-  async #whyStuck(
-    job: V1Job,
-    startupWatch: StartupWatch,
-    subjects: readonly string[],
-    signal: AbortSignal,
-  ): Promise<JobError | undefined> {
-    const pods = await this.#podsOf(job, signal);
-    const health = startupWatch.look(job, pods, performance.now());
-    if (health.kind === 'fine') return undefined;
-    if (health.kind === 'heldBySidecar') return explainSidecar(job, health.pod, subjects);
-    if (failureCondition(job)) return explainFailure(job, pods, subjects);
-    const warnings = await this.cluster.listWarnings(signal);
-    return explainStall(job, pods, warnings, this.settings.kubernetes.startTimeoutSeconds);
-  }
-
-  #podsOf(job: V1Job, signal: AbortSignal): Promise<V1Pod[]> {
-    return this.cluster.listPods(`batch.kubernetes.io/controller-uid=${job.metadata?.uid}`, signal);
   }
 
   async #remove(name: string): Promise<void> {

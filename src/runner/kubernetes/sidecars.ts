@@ -1,3 +1,4 @@
+// A Job's pod runs for as long as any of its containers does, so a pod of ours asks its sidecars to end with it.
 import { request } from 'node:http';
 import { withoutSecret } from '../../config/setting.js';
 import { codeOf, messageOf } from '../../errors.js';
@@ -7,7 +8,7 @@ const ANSWER_WITHIN_MS = 3000;
 /** Nothing listens, as in any pod without that sidecar; or the sidecar quit before it answered. */
 const GONE = ['ECONNREFUSED', 'ECONNRESET'];
 
-/** Asks this pod's sidecars to end, as a Job's pod runs for as long as any of its containers does. Never fails. */
+/** Never fails. */
 export async function endSidecars(quitUrls: string, log: Log): Promise<void> {
   const end = (url: string): Promise<void> =>
     post(url).catch((error: unknown) => {

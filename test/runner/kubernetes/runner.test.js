@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { connect } from '#src/runner/kubernetes/cluster.js';
+import { Cluster } from '#src/runner/kubernetes/cluster.js';
 import { KubernetesRunner } from '#src/runner/kubernetes/runner.js';
 import { writeFiles } from '../../support/files.js';
 import { ended, failedJob, job, pod } from './states.js';
@@ -99,7 +99,7 @@ describe('a refusal by the API server', () => {
       contexts: [{ name: 'c', context: { cluster: 'c' } }],
     };
     const kubeconfig = join(writeFiles({ config: JSON.stringify(config) }), 'config');
-    const cluster = connect({ kubeconfig, namespace: 'etl', apiOutageSeconds: 1 }, log);
+    const cluster = new Cluster({ kubeconfig, namespace: 'etl', apiOutageSeconds: 1 }, log);
     await cluster.createJob(job(), signal).finally(() => server.close().closeAllConnections());
   }
 

@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
-import { StartupWatch } from '#src/runner/kubernetes/startup-watch.js';
+import { StallWatch } from '#src/runner/kubernetes/pods.js';
 import { ended, heldBySidecar, job, pod } from './states.js';
 
-describe('the startup watch of a Job, with a timeout of 300 s', () => {
+describe('the watch for a stalled Job, with a timeout of 300 s', () => {
   let lines, watch;
   beforeEach(() => {
     lines = [];
     const note = (line) => lines.push(line);
-    watch = new StartupWatch(300, { info: note, warn: note });
+    watch = new StallWatch(300, { info: note, warn: note });
   });
   const at = (seconds, pods, state = job()) => seconds.map((second) => watch.look(state, pods, second * 1000).kind);
   const [running, pending] = [pod(1, { phase: 'Running' }), pod(2, { phase: 'Pending' })];
@@ -56,5 +56,5 @@ describe('the startup watch of a Job, with a timeout of 300 s', () => {
   });
 
   it('gives a sidecar a minute to follow its worker, even while others work', () =>
-    assert.deepEqual(at([0, 59, 60], [running, heldBySidecar({ exitCode: 0 })]), ['fine', 'fine', 'heldBySidecar']));
+    assert.deepEqual(at([0, 59, 60], [running, heldBySidecar({ exitCode: 0 })]), ['fine', 'fine', 'sidecarLingers']));
 });
