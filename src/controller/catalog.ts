@@ -7,22 +7,27 @@ import { asRemembered, mergeSettings, type Remembered } from '../config/remember
 import { type JobError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/log.js';
-import { type Catalog, type CatalogUpdate, updateCatalogThenDelete } from '../publish/catalog/catalog.js';
-import { declaredName, glueDatabaseOf } from '../publish/catalog/declared-tables.js';
-import type { GlueDatabase } from '../publish/catalog/glue/database.js';
+import {
+  type Catalog,
+  type CatalogUpdate,
+  declaredName,
+  glueDatabaseOf,
+  hasCatalog,
+  updateCatalogThenDelete,
+} from '../publish/catalog/catalog.js';
+import type { GlueCatalog } from '../publish/catalog/glue/glue.js';
 import {
   describePlace,
+  findNextPlace,
   findPlace,
+  type Given,
   type GluePlace,
   rememberedPlace,
-  settingsOfPlace,
 } from '../publish/catalog/glue/place.js';
 import { formatsIn } from '../publish/formats.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { type RunOptions, setupOfRun, type Telemetry } from './context.js';
-
-type Given = Pick<RunOptions, 'settings' | 'stores'>;
+import { setupOfRun, type Telemetry } from './context.js';
 
 const NEEDS_NOTHING: CatalogUpdate = { mayNeed: () => false };
 
@@ -37,12 +42,8 @@ export class CatalogUpdater implements Catalog {
     private readonly isRun: boolean,
   ) {}
 
-  follows(commit: Commit): boolean {
-    return glueDatabaseOf(commit) !== '';
-  }
-
   async update(commit: Commit): Promise<CatalogUpdate> {
-    const update = this.follows(commit) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
+    const update = hasCatalog(commit) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
     this.#last = { number: commit.number, failure: update.failure };
     return update;
   }
@@ -52,36 +53,30 @@ export class CatalogUpdater implements Catalog {
     const isLeft = (commit: Commit): boolean =>
       this.isRun &&
       rememberedPlace(mergeSettings(commit.settings, this.given.settings)).database !== glueDatabaseOf(commit);
-    return {
-      follows: (commit) => this.follows(commit),
-      update: (commit) => (isLeft(commit) ? Promise.resolve(NEEDS_NOTHING) : this.update(commit)),
-    };
+    return { update: (commit) => (isLeft(commit) ? Promise.resolve(NEEDS_NOTHING) : this.update(commit)) };
   }
 
   /** The last step of each command that can make a commit. If it has published none, this catches up. */
   async finish(newest: Commit): Promise<void> {
-    if (!this.follows(newest)) return;
+    if (!hasCatalog(newest)) return;
     if (this.#last?.number !== newest.number) await updateCatalogThenDelete(this.lake, newest, this);
     if (this.#last?.failure) throw this.#last.failure;
   }
 
   /** The settings of the next commit, with the region and the address of Glue wherever they came from. */
   async withPlace(next: Remembered, last: Commit | undefined): Promise<Remembered> {
-    const before = rememberedPlace(last?.settings ?? {});
+    const before = rememberedPlace(last?.settings);
     if (!rememberedPlace(next).database || (!this.isRun && before.region)) return next;
     const { place, isChosen } = await findNextPlace(this.given, this.lake, next, last);
     const isRight = place && ((this.isRun && isChosen) || (await this.#hasTablesAt(place)));
-    return asRemembered({ ...next, ...settingsOfPlace(isRight ? place : before) });
+    const { region, endpoint } = isRight ? place : before;
+    return asRemembered({ ...next, 'catalog.glue.region': region, 'catalog.glue.endpoint': endpoint });
   }
 
   async #hasTablesAt(place: GluePlace): Promise<boolean> {
-    const { hasTablesOf } = await import('../publish/catalog/glue/sync.js');
-    const database = await openGlue(this.given, place);
+    const glue = await openGlue(this.given, place, this.lake, false);
     // If Glue is down, the update after the commit says so.
-    return database.tables().then(
-      (stored) => hasTablesOf(this.lake, stored),
-      () => false,
-    );
+    return glue.readTables().then(Boolean, () => false);
   }
 
   async #updateGlue(commit: Commit): Promise<CatalogUpdate> {
@@ -97,31 +92,15 @@ export class CatalogUpdater implements Catalog {
     if (commit.parts.length === 0) return { mayNeed: () => true };
     const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
     return this.telemetry.timed('catalog', async () => {
-      const { syncGlue } = await import('../publish/catalog/glue/sync.js');
-      return syncGlue(await openGlue(this.given, place), this.lake, commit, mayCreate);
+      const glue = await openGlue(this.given, place, this.lake, mayCreate);
+      return glue.update(commit);
     });
   }
 }
 
-async function openGlue({ stores }: Given, place: GluePlace): Promise<GlueDatabase> {
-  const { GlueDatabase } = await import('../publish/catalog/glue/database.js');
-  return GlueDatabase.open(place, stores);
-}
-
-/** @returns `isChosen` unless the shell has named the place of a database that the lake already had. */
-async function findNextPlace(
-  given: Given,
-  lake: Store,
-  next: Remembered,
-  last: Commit | undefined,
-): Promise<{ place?: GluePlace; isChosen: boolean }> {
-  const [before, wanted] = [rememberedPlace(last?.settings ?? {}), rememberedPlace(next)];
-  const isCleared = !wanted.region || (before.endpoint !== '' && !wanted.endpoint);
-  const isKnown = before.database !== '' && before.region !== '' && !isCleared;
-  return {
-    place: await findPlace(given, lake, wanted, isKnown),
-    isChosen: isKnown || before.database !== wanted.database || given.settings.catalog.glue.region !== '',
-  };
+async function openGlue({ stores }: Given, place: GluePlace, lake: Store, mayCreate: boolean): Promise<GlueCatalog> {
+  const { GlueCatalog } = await import('../publish/catalog/glue/glue.js');
+  return new GlueCatalog(place, await stores.account('output'), lake, mayCreate);
 }
 
 export async function refuseGlueOnDisk(given: Given, lake: Store): Promise<void> {
@@ -139,17 +118,6 @@ export async function checkCatalog(given: Given, lake: Store, last: Commit | und
   if (!place) return undefined;
   const formats = formatsIn(tableSettings.formats);
   const names = formats.flatMap((format) => schema.tables.map((table) => declaredName(table, format, formats)));
-  const { checkGlue } = await import('../publish/catalog/glue/sync.js');
-  await checkGlue(await openGlue(given, place), lake, names, isChosen);
+  await (await openGlue(given, place, lake, isChosen)).check(names);
   return describePlace(place);
-}
-
-export function warningsOnCatalog(next: Commit, last: Commit | undefined): string[] {
-  const [before, after] = [rememberedPlace(last?.settings ?? {}), rememberedPlace(next.settings)];
-  const isSame = before.region ? isDeepStrictEqual(before, after) : before.database === after.database;
-  if (!before.database || isSame) return [];
-  const place = before.region ? describePlace(before) : `Glue database ${before.database}`;
-  return [
-    `The lake no longer updates the ${place}. Tables that stay behind there break as their files expire: remove them with "aws glue delete-table".`,
-  ];
 }

@@ -1,11 +1,12 @@
 // Decides what becomes of each record that a reader finds: a stored row, a stored reject, or nothing if its user is erased
 // or it is too old. Parsing, remapping and the import of tables all hand their records to this one class.
 import { isUtf8 } from 'node:buffer';
-import { InputReader, type RowSink } from '../input/input-reader.js';
+import { InputReader } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
 import { jsonAsWritten, type JsonRecord } from '../input/json/parse.js';
 import { DeclaredReader } from '../input/records/declared-reader.js';
 import { keysOfField } from '../input/records/typed-reader.js';
+import type { RowSink } from '../input/records/typing-sink.js';
 import { WholeRecordReader } from '../input/records/whole-record.js';
 import { Fault } from '../input/reject.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
@@ -147,7 +148,7 @@ export class Mapper implements RowSink {
     const isBytes = Buffer.isBuffer(source) && !isUtf8(source);
     const whole = Buffer.isBuffer(source)
       ? source.toString(isBytes ? 'latin1' : 'utf8').trimEnd()
-      : this.#textOf(source);
+      : this.#toText(source);
     const text = record && this.#isRemoved(user, record) ? undefined : this.#scrubber.scrub(whole);
 
     if (text === undefined || (time ?? Infinity) < storesFromMs) {
@@ -201,7 +202,7 @@ export class Mapper implements RowSink {
   }
 
   /** The text as it arrived, unless the record is only a part of that, or has gained or lost fields. */
-  #textOf(record: JsonRecord): string {
+  #toText(record: JsonRecord): string {
     const isAsArrived = !record.readDigits && this.reader.typed.omitted.isEmpty;
     return isAsArrived ? record.text.trimEnd() : jsonAsWritten(record, [], record.value);
   }

@@ -1,3 +1,4 @@
+// Reads the job's own table files back, for erasure, repair and upgrades.
 import { gunzipSync } from 'node:zlib';
 import { parquetMetadata, parquetReadObjects } from 'hyparquet';
 import { type Column, type ColumnType, folderValues, type Table, type Value } from '../../tables/table.js';
