@@ -1,3 +1,4 @@
+// Gathers what `status` shows of a lake. It takes no lock and writes nothing.
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import { addToList, type FileList, noFileList, readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
 import { adviseRepair } from '../ledger/row-files/sections.js';
@@ -20,7 +21,7 @@ import type { CheckResult, RunReport, TableSizes } from '../telemetry/run-report
 const RECENT_RUNS = 10;
 
 /** A commit's version in a format's own numbering, and how far back `--at` can go. */
-export interface VersionStatus {
+interface VersionStatus {
   version: number;
   oldestCommit: number;
   retainDays: number;
@@ -39,7 +40,7 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
 
 export interface Status {
   commit: CommitStatus | null;
-  /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or holds. */
+  /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or has taken out. */
   missingInput: (Commit['files'] & { keeps: boolean }) | null;
   /** The settings that a run takes unless it gives others, by their keys. */
   remembered: Remembered;
@@ -68,13 +69,13 @@ export async function readStatus(store: Store): Promise<Status> {
   ]);
   const commit = latest?.commit;
   return {
-    commit: latest ? statusOf(latest) : null,
+    commit: latest ? describeCommit(latest) : null,
     missingInput: commit ? { keeps: commit.settings.missingInput !== 'drop', ...commit.files } : null,
     remembered: commit?.settings ?? {},
     checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
     events: commit?.events ?? null,
     erasedUsers: erased.hashes.length,
-    lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
+    lock: holder ?? null,
     runs:
       drains.length === 0
         ? runs
@@ -84,16 +85,13 @@ export async function readStatus(store: Store): Promise<Status> {
   };
 }
 
-function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
-  const { number, createdAt, parts } = commit;
-  const tables = Object.fromEntries(
-    commit.schema.tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))]),
-  );
+function describeCommit({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
+  const { number, createdAt, parts, schema } = commit;
   const status: CommitStatus = {
     number,
     createdAt,
     isPublished,
-    tables,
+    tables: Object.fromEntries(schema.tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))])),
     formats: formatListOf(commit),
     oldestRestorable: oldestRestorable(commit, Date.now()),
   };

@@ -1,6 +1,6 @@
 // Decides among the readings of one file: which of them a new one replaces, and whether it is used at all.
 import { sumOf } from '../collections.js';
-import { type FileEntry, hasContent, type HeldEntry, type Span, type SpanEnding } from './segment.js';
+import { type FileEntry, hasContent, type SegmentEntry, type Span, type SpanEnding } from './segment.js';
 import { isPending } from './spans.js';
 
 /** What one reading of one version of a file gave, over all its pieces. */
@@ -33,7 +33,7 @@ export interface Outcome {
   notes?: Partial<Pick<FileEntry, 'version' | 'isRotated' | 'carriedUnder'>>;
 }
 
-export interface VersionRules {
+interface VersionRules {
   /** This run's. */
   parserVersion: string;
   /** Whether every version of a file counts, and not only the last. */
@@ -66,7 +66,7 @@ const NOTHING_READ = {
 const RESCUABLE = ['missing_value', 'bad_value', 'too_large', 'invalid_encoding'];
 
 /** Adds an entry to its reading, of which it may be only one piece. */
-export function addToReadings(readings: Reading[], { segment, entry }: HeldEntry, isDamaged: boolean): void {
+export function addToReadings(readings: Reading[], { segment, entry }: SegmentEntry, isDamaged: boolean): void {
   const { version, size, spans, isBlocked, isRotated, revision = 0, counts } = entry;
   let reading = findReading(readings, entry);
   if (!reading) {

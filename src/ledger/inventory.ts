@@ -1,5 +1,6 @@
 // What lies in `rows/` and `spills/`, against what the ledger names. Listing the two finds what is lost or cut short without
 // reading any of it, and whatever else is there can be removed.
+import { hash } from 'node:crypto';
 import { streamGroups } from '../collections.js';
 import { REMOVED_AT_ONCE, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
@@ -10,12 +11,45 @@ import type { Ledger } from './ledger.js';
 import { isRefusalKey, keysOfRefusal, openLedger, readRefusal, spareRowFiles } from './refusal.js';
 import { commitOfKey, ROWS, SPILLS } from './row-files/sections.js';
 import type { Segment } from './segment.js';
-import { TextSet } from './text-set.js';
 
 /** What a failed run stored is left this long, so that the next one need not parse it again. */
 const UNCOMMITTED_DAYS = 7;
 /** A day less, so that no result is swept from under the run that takes it up. */
 const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
+
+const fingerprint48 = (text: string): number => hash('sha256', text, 'buffer').readUIntBE(0, 6);
+
+/** Holds the millions of keys of a large lake at 8 bytes a slot. `has` is wrongly true once in 2^48 times for each member. */
+export class TextSet {
+  /** Open addressing, in which 0 marks a free slot. */
+  #slots = new Float64Array(1024);
+  #size = 0;
+
+  add(text: string): void {
+    if (++this.#size > this.#slots.length * 0.7) this.#grow();
+    this.#place(fingerprint48(text));
+  }
+
+  has(text: string): boolean {
+    return this.#slots[this.#slotOf(fingerprint48(text))] !== 0;
+  }
+
+  #slotOf(fingerprint: number): number {
+    let slot = fingerprint % this.#slots.length;
+    while (this.#slots[slot] !== 0 && this.#slots[slot] !== fingerprint) slot = (slot + 1) % this.#slots.length;
+    return slot;
+  }
+
+  #place(fingerprint: number): void {
+    this.#slots[this.#slotOf(fingerprint)] = fingerprint;
+  }
+
+  #grow(): void {
+    const old = this.#slots;
+    this.#slots = new Float64Array(old.length * 2);
+    for (const fingerprint of old) if (fingerprint !== 0) this.#place(fingerprint);
+  }
+}
 
 export class Inventory {
   /** The keys of the results of tasks whose run has not committed, and of those that are recent enough to reuse. */

@@ -12,11 +12,11 @@ import { pMapIterable } from 'p-map';
 import { fillGroups, streamGroups, sumOf } from '../collections.js';
 import type { Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
-import type { Extent, IndexRef, ManifestRef } from './commits/commit.js';
+import type { IndexRef, ManifestRef } from './commits/commit.js';
 import { FORMAT, keysOfManifest, readManifestFile, writeManifestFile } from './commits/own-files.js';
 import { upgradeSegment } from './older-formats.js';
 import { areaFolder, commitOfKey, DamagedObjectError, ROWS } from './row-files/sections.js';
-import type { FileEntry, HeldEntry, Segment } from './segment.js';
+import type { FileEntry, Segment, SegmentEntry } from './segment.js';
 import { isDiscarded } from './spans.js';
 
 /** In files. A manifest that is lighter than `least` is filled up by the next change. */
@@ -64,23 +64,27 @@ export class Ledger {
     return found;
   }
 
-  async *entries(isWanted: (entry: FileEntry) => boolean): AsyncIterable<HeldEntry> {
+  async *entries(isWanted: (entry: FileEntry) => boolean): AsyncIterable<SegmentEntry> {
     for await (const segment of this.segments())
       for (const entry of segment.files) if (isWanted(entry)) yield { segment, entry };
   }
 
   /** As `entries`, for those that are few. */
-  async findEntries(isWanted: (entry: FileEntry) => boolean): Promise<HeldEntry[]> {
-    const found: HeldEntry[] = [];
+  async findEntries(isWanted: (entry: FileEntry) => boolean): Promise<SegmentEntry[]> {
+    const found: SegmentEntry[] = [];
     for await (const one of this.entries(isWanted)) found.push(one);
     return found;
   }
 
+  /** The part that has all that was stored, begun or ended on the way to a commit. A usual night's is small. */
+  changedFor(commitNumber: number): Ledger {
+    return this.withManifests(({ key }) => commitOfKey(key) === commitNumber);
+  }
+
   /** The row files that were written on the way to a commit, some at a time. */
   async *rowFilesOf(commitNumber: number): AsyncIterable<IndexRef[]> {
-    const isNew = ({ key }: Extent): boolean => commitOfKey(key) === commitNumber;
-    for await (const segments of streamGroups(this.segments(isNew), MANIFEST_WEIGHT.most))
-      yield segments.flatMap(({ rowFiles }) => rowFiles.filter(isNew));
+    for await (const segments of streamGroups(this.changedFor(commitNumber).segments(), MANIFEST_WEIGHT.most))
+      yield segments.flatMap(({ rowFiles }) => rowFiles.filter(({ key }) => commitOfKey(key) === commitNumber));
   }
 
   /** A ledger of the same run with no segments. */
@@ -126,6 +130,11 @@ export class Ledger {
     }
     const unsaved = this.unsaved.flatMap((segment) => revise(segment) ?? []);
     return this.#copyWith(unchanged, []).concat(changed).with(unsaved);
+  }
+
+  /** Without the segments that have these ids. */
+  without(ids: ReadonlySet<string>): Promise<Ledger> {
+    return this.revised((segment) => (ids.has(segment.id) ? undefined : segment));
   }
 
   /** As `revised`, for one entry at a time. A segment goes once all its entries are discarded. */
@@ -191,5 +200,6 @@ async function writeManifest(lake: Store, commitNumber: number, segments: Segmen
     weight: sumOf(segments, weightOfSegment),
     times: days.length === 0 ? undefined : { start: days[0]! * DAY_MS, end: (days.at(-1)! + 1) * DAY_MS },
     hasSongs: segments.some(({ kind }) => kind === 'songs'),
+    hasPartial: segments.some(({ isPartial }) => isPartial) || undefined,
   };
 }

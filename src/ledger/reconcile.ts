@@ -1,7 +1,6 @@
 // Compares the ledger with the input, and decides which entries count in the next commit. What this run has parsed and
 // what refused runs have parsed before it are both pending entries, and follow the same rules.
 import type { Settings } from '../config/schema.js';
-import { TextSet } from './text-set.js';
 import type { InputKind } from '../tables/table.js';
 import { addToReadings, decideAmong, findReading, type Outcome, type Reading } from './file-versions.js';
 import type { Ledger } from './ledger.js';
@@ -35,19 +34,15 @@ export interface Absences {
 type Readings = Map<string, Reading[]>;
 
 async function decideAmongReadings(ledger: Ledger, rules: ReconcileRules): Promise<Readings> {
-  const readAgain = new TextSet();
+  const byFile: Readings = new Map();
   for await (const { kind, files } of ledger.segments()) {
-    for (const entry of files) if (isPending(entry) && entry.revision) readAgain.add(fileKey(kind, entry));
+    for (const entry of files) if (isPending(entry) && entry.revision) byFile.set(fileKey(kind, entry), []);
   }
-  const byFile = new Map<string, Reading[]>();
-  if (readAgain.isEmpty) return byFile;
+  if (byFile.size === 0) return byFile;
   for await (const segment of ledger.segments()) {
-    const isDamaged = rules.isDamaged(segment);
     for (const entry of segment.files.filter(isActive)) {
-      const key = fileKey(segment.kind, entry);
-      if (!readAgain.has(key)) continue;
-      if (!byFile.has(key)) byFile.set(key, []);
-      addToReadings(byFile.get(key)!, { segment, entry }, isDamaged);
+      const readings = byFile.get(fileKey(segment.kind, entry));
+      if (readings) addToReadings(readings, { segment, entry }, rules.isDamaged(segment));
     }
   }
   for (const [key, readings] of byFile) {

@@ -17,7 +17,7 @@ import { type FileEntry, fileKey, hasContent, versionKey } from './segment.js';
 import { isActive, isLive, isPending, type SpanEditor, wasLiveAt } from './spans.js';
 
 /** Names some versions of files to withdraw, if they are gone from the input. */
-export interface ForgetRequest {
+interface ForgetRequest {
   /** Where the files were, or folders above them. */
   places: string[];
   /** Short digests of the versions that were there. Without them, it means whatever lies at its places. */

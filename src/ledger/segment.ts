@@ -107,7 +107,7 @@ export interface Segment {
 }
 
 /** An entry with the segment that holds it. */
-export interface HeldEntry {
+export interface SegmentEntry {
   segment: Segment;
   entry: FileEntry;
 }

@@ -26,7 +26,7 @@ export const endsAt = (entry: FileEntry, commitNumber: number, ending: SpanEndin
   entry.endedBy === ending && entry.spans.at(-1)?.end === commitNumber;
 
 /** What a commit changes in the rows that are in the tables. */
-export interface RowChanges {
+interface RowChanges {
   /** The days on which plays or other events came or went. */
   days: Set<number>;
   /** The kinds of input that lost rows, so that the latest record of a key may be among them. */
@@ -75,8 +75,8 @@ export class SpanEditor {
   /** Discards an entry that no commit in reach has. One that a rollback took out stays until it is forgotten. */
   release(kind: InputKind, entry: FileEntry): FileEntry {
     const end = entry.spans.at(-1)?.end ?? Infinity;
-    const isHeld = entry.isBlocked && !(entry.endedBy === 'forgotten' && entry.isGone);
-    return end <= this.undo.from && end < this.commitNumber && !isHeld ? this.discard(kind, entry) : entry;
+    const isSetAside = entry.isBlocked && !(entry.endedBy === 'forgotten' && entry.isGone);
+    return end <= this.undo.from && end < this.commitNumber && !isSetAside ? this.discard(kind, entry) : entry;
   }
 
   endUndoAt(commitNumber: number): void {

@@ -4,7 +4,7 @@ import { type Compared, type Comparison, sectionsNear } from '../../ledger/compa
 import type { Ledger } from '../../ledger/ledger.js';
 import { type KeyedRef, keyedRefOf, SectionFinder } from '../../ledger/row-files/section-finder.js';
 import { recordStreams, wholeRecordStreams } from '../../ledger/row-files/streams.js';
-import { countIn, type FileEntry, fileKey, type HeldEntry, type Segment, versionKey } from '../../ledger/segment.js';
+import { countIn, type FileEntry, fileKey, type SegmentEntry, type Segment, versionKey } from '../../ledger/segment.js';
 import { beginsAt, endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';
 import type { Remapping } from '../../runner/tasks.js';
 import type { InputKind } from '../../tables/table.js';
@@ -27,7 +27,7 @@ export interface Overwrite extends Compared {
 /** The sections with the records of some entries of one kind. */
 async function findRecords(
   { lake, staging, schema }: Run,
-  entries: readonly HeldEntry[],
+  entries: readonly SegmentEntry[],
   kind: InputKind,
   streams = recordStreams(schema, kind),
 ): Promise<KeyedRef[]> {
@@ -41,18 +41,20 @@ async function findRecords(
 /** A version of a file that this run replaces. */
 interface Correction {
   kind: InputKind;
-  pieces: HeldEntry[];
+  pieces: SegmentEntry[];
   /** The entries of the version that counts now. */
-  successors: HeldEntry[];
+  successors: SegmentEntry[];
   /** The `readOrder` of the version that came right after it. */
   readOrder: number;
 }
 
 export async function findCorrections({ staging }: Run, ledger: Ledger): Promise<Correction[]> {
-  const corrected = await ledger.findEntries((entry) => endsAt(entry, staging.number, 'corrected'));
+  const corrected = await ledger
+    .changedFor(staging.number)
+    .findEntries((entry) => endsAt(entry, staging.number, 'corrected'));
   if (corrected.length === 0) return [];
   const names = new Set(corrected.map(({ entry }) => entry.name));
-  const keyOfFile = ({ segment, entry }: HeldEntry): string => fileKey(segment.kind, entry);
+  const keyOfFile = ({ segment, entry }: SegmentEntry): string => fileKey(segment.kind, entry);
   const byFile = groupBy(await ledger.findEntries(({ name }) => names.has(name)), keyOfFile);
   const versions = groupBy(corrected, ({ segment, entry }) => versionKey(segment.kind, entry));
   return [...versions.values()].map((pieces) => {
@@ -75,7 +77,7 @@ const daysIn = (entries: readonly FileEntry[]): Set<number> => new Set(entries.f
 
 const hasDayIn = (days: ReadonlySet<number>, entry: FileEntry): boolean => !!entry.days?.some((day) => days.has(day));
 
-const entriesOf = (held: readonly HeldEntry[]): FileEntry[] => held.map(({ entry }) => entry);
+const entriesOf = (entries: readonly SegmentEntry[]): FileEntry[] => entries.map(({ entry }) => entry);
 
 /** Has workers compare each version that this run replaces with all the files in which its records may stay. */
 export async function compareCorrections(run: Run, ledger: Ledger, corrections: Correction[]): Promise<Overwrite[]> {
@@ -134,7 +136,7 @@ export async function withdrawCopies(run: Round, ledger: Ledger, corrections: Co
     isPartial === true &&
     (kind === 'logs' || files.some(({ isRestored }) => isRestored)) &&
     files.some((entry) => isKept(entry) && wasLiveAt(entry, number - 1));
-  const hasPartial = (await ledger.find(makesWay)).length > 0;
+  const hasPartial = (await ledger.find(makesWay, (manifest) => manifest.hasPartial === true)).length > 0;
   if (corrections.length === 0 && !hasPartial) return ledger;
   const arriving = hasPartial ? await ledger.findEntries((entry) => beginsAt(entry, number) && !entry.isGone) : [];
 
@@ -142,9 +144,9 @@ export async function withdrawCopies(run: Round, ledger: Ledger, corrections: Co
     for await (const segment of ledger.filter(({ files }) => files.some(isKept))) {
       const kept = segment.files.filter(isKept);
       const days = daysIn(kept);
-      const mayShare = ({ entry }: HeldEntry): boolean => segment.kind === 'songs' || hasDayIn(days, entry);
-      const recordsOf = (held: HeldEntry[]): Promise<KeyedRef[]> =>
-        findRecords(run, held.filter(mayShare), segment.kind, wholeRecordStreams(run.schema, segment.kind));
+      const mayShare = ({ entry }: SegmentEntry): boolean => segment.kind === 'songs' || hasDayIn(days, entry);
+      const recordsOf = (entries: SegmentEntry[]): Promise<KeyedRef[]> =>
+        findRecords(run, entries.filter(mayShare), segment.kind, wholeRecordStreams(run.schema, segment.kind));
       const reaching = corrections.filter((correction) => kept.every((entry) => isReachedBy(correction, entry)));
       const against = await recordsOf([
         ...reaching.flatMap(({ pieces }) => pieces),
@@ -167,7 +169,8 @@ export interface RestoredAgain {
 
 export async function findRestoredAgain({ staging }: Run, ledger: Ledger): Promise<RestoredAgain> {
   const wasCounted = (entry: FileEntry): boolean => wasLiveAt(entry, staging.number - 1);
-  const restored = await ledger.findEntries(
+  const partial = ledger.withManifests(({ hasPartial }) => hasPartial === true);
+  const restored = await partial.findEntries(
     (entry) => entry.isRestored === true && isLive(entry) && !!entry.times && !!entry.counts.rows,
   );
   const logs = new Set<string>();
@@ -184,7 +187,7 @@ export async function findRestoredAgain({ staging }: Run, ledger: Ledger): Promi
       ({ entry: { times, days } }) => overlaps(times!, entry.times!) && days!.some((day) => entry.days!.includes(day)),
     );
     if (overlapping.length > 0) logs.add(entry.name);
-    for (const held of overlapping) tableFiles.add(held.entry.name);
+    for (const other of overlapping) tableFiles.add(other.entry.name);
   }
   return {
     logs: [...logs],

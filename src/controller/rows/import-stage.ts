@@ -1,3 +1,5 @@
+// Plans the import of tables, whose rows are one more input for a lake that has lost stored rows or never had any. The
+// imported rows count as files that are gone, named by the table files that held them.
 import { ALL_KEYS, fillGroups, sumOf } from '../../collections.js';
 import type { Commit, TableFile } from '../../ledger/commits/commit.js';
 import type { Ledger } from '../../ledger/ledger.js';
@@ -19,6 +21,12 @@ import { dispatch } from '../dispatch.js';
 
 /** Plays come after events, which have most of them with more fields. Users are mostly known by then. */
 const IMPORT_ORDER: Import['table'][][] = [['events'], ['songplays', 'songs', 'artists'], ['users']];
+
+const UNIT_BYTES = 4 * 2 ** 20;
+const FILE_COST_BYTES = 2000;
+
+/** The tables to take rows from. It gives the files that hold each of a table's rows once, with their format. */
+export type ImportSource = (table: string) => { format: TableFormat; files: TableFile[] };
 
 export interface ImportOutcome {
   segments: Segment[];
@@ -76,12 +84,6 @@ export async function surveyTables({ lake, inspection }: Pick<Run, 'lake' | 'ins
   return sources;
 }
 
-const UNIT_BYTES = 4 * 2 ** 20;
-const FILE_COST_BYTES = 2000;
-
-/** The tables to take rows from. It gives the files that hold each of a table's rows once, with their format. */
-export type ImportSource = (table: string) => { format: TableFormat; files: TableFile[] };
-
 /** The tables of a commit, each in the first format in which it has no damaged file. */
 export function sourceOfCommit(commit: Commit, intact: ReadonlySet<string>): ImportSource {
   return (table) => {
@@ -93,13 +95,8 @@ export function sourceOfCommit(commit: Commit, intact: ReadonlySet<string>): Imp
   };
 }
 
-/**
- * Plans to store the rows of one table that the lake lacks. They then count as files that are gone, named by the table
- * files that held them.
- *
- * @param segments Those whose live and pending rows need not be imported.
- */
-export async function planImport(
+/** @param segments Those whose live and pending rows need not be imported. */
+async function planImport(
   filesOf: ImportSource,
   table: Import['table'],
   { schema, segments, finder }: { schema: Schema; segments: readonly Segment[]; finder: SectionFinder },

@@ -113,6 +113,5 @@ async function replaceSegments<T>(
     added = await added.withBatch(replacements.map(({ made }) => made));
   }
   if (replaced.size === 0) return ledger;
-  const rest = await ledger.revised((segment) => (replaced.has(segment.id) ? undefined : segment));
-  return rest.concat(added);
+  return (await ledger.without(replaced)).concat(added);
 }

@@ -29,14 +29,11 @@ import { songplays } from '../../tables/songplays.js';
 import type { InputKind } from '../../tables/table.js';
 import { countOf, nameSome } from '../../text.js';
 import type { DamagedFile } from './find-damage.js';
-import { settingsOfTables } from './table-settings.js';
+import { inferSettings } from './table-settings.js';
 
-export async function commitRepair(
-  options: Locked,
-  { lake, inspection, damage }: { lake: Store; inspection: Inspection; damage: readonly DamagedFile[] },
-): Promise<Commit> {
+export async function commitRepair(options: Locked, inspection: Inspection, damage: DamagedFile[]): Promise<Commit> {
   const last = inspection.commit;
-  const { remembered, isGuessed } = await settingsOfTables(options.settings, lake, inspection);
+  const { remembered, isGuessed } = await inferSettings(options.settings, options.lake, inspection);
   const run = await beginRun(options, { last, remembered, cause: 'repair', inspection });
   // The commit would have shown the loss of ids that it knew, so these were waiting for the next run.
   const losesWaitingIds = damage.some(({ losesIds }) => losesIds) && countLostIds(last, run.erased.hashes) <= 0;
@@ -62,7 +59,8 @@ async function repairRows(run: Round): Promise<Rows> {
   const { inspection, telemetry } = run;
   const { commit } = inspection;
   const opened = await openStoredRows(run);
-  const salvaged = await salvageStage(run, opened.ledger);
+  const damaged = await opened.ledger.find(run.inventory.isDamaged);
+  const salvaged = await salvage(run, opened.ledger, damaged);
   const needsTables = salvaged.losses.some(({ entry }) => isLive(entry));
   const sources = [...(needsTables ? [sourceOfCommit(commit!, inspection.intact)] : []), ...opened.sources];
   const imported = await importStage(run, { ledger: salvaged.ledger, sources });
@@ -78,7 +76,7 @@ async function repairRows(run: Round): Promise<Rows> {
   }
   return finishRows(run, {
     ledger: await remapOutdated(run, salvaged.ledger.with(imported.segments)),
-    isRewritten: salvaged.hasChanged || sources.length > 0,
+    isRewritten: damaged.length > 0 || sources.length > 0,
     keys: new InputKeys(run),
   });
 }
@@ -91,6 +89,82 @@ function refuseUnknownPlayPages(lake: Store, { segments, damaged }: ImportOutcom
   throw new UsageError(
     "Some plays in the table events have another page than NextSong. Give the lake's --play-page too.",
   );
+}
+
+/** What one entry lacks, once all that can be read of its row files and of its input has been. */
+interface Loss {
+  kind: InputKind;
+  entry: FileEntry;
+  wasWhole: boolean;
+  rows: number;
+  otherEvents: number;
+}
+
+/** Replaces each damaged segment by one with the records that are whole, and parses again the files that lost some. */
+async function salvage(round: Round, ledger: Ledger, damaged: Segment[]): Promise<{ ledger: Ledger; losses: Loss[] }> {
+  if (damaged.length === 0) return { ledger, losses: [] };
+  const { inventory, editor } = round;
+  const pairs: { old: Segment; made: Segment }[] = [];
+  const remappings = damaged.map((segment) => ({ segment, mayBeDamaged: true }));
+  for await (const batch of inBatches(round, remappings)) pairs.push(...(await remapBatch(round, batch)));
+  const saved = pairs.map(({ made }) => made);
+  const allLosses = pairs.flatMap(({ old, made }) => findLosses(old, made));
+  const parsed = await parseAgain(round, allLosses);
+  for (const segment of [...saved, ...parsed]) inventory.add(segment);
+
+  const versions = new Set(parsed.flatMap(({ kind, files }) => files.map((entry) => versionKey(kind, entry))));
+  const isParsedAgain = (kind: InputKind, entry: FileEntry): boolean =>
+    isLive(entry) && versions.has(versionKey(kind, entry));
+  const losses = allLosses.filter(({ kind, entry }) => !isParsedAgain(kind, entry));
+  const lacking = new Set(losses.map(({ entry }) => entry));
+  const rest = await ledger.without(new Set(damaged.map(({ id }) => id)));
+  const mended = await rest.with(saved).withEntries(({ kind }, entry) => {
+    if (isParsedAgain(kind, entry)) return editor.discard(kind, entry);
+    if (!lacking.has(entry)) return entry;
+    return entry.endedBy ? editor.giveUp(kind, entry) : { ...entry, hasLostRows: true };
+  });
+  return { ledger: mended.with(parsed), losses };
+}
+
+function findLosses({ kind, isPartial, files }: Segment, saved: Segment): Loss[] {
+  const before = files.filter((entry) => !isDiscarded(entry));
+  return saved.files.flatMap((entry, index) => {
+    const { counts } = before[index]!;
+    if (recordsIn(entry.counts) >= recordsIn(counts)) return [];
+    const lost = (count: Count): number => (counts[count] ?? 0) - (entry.counts[count] ?? 0);
+    return { kind, entry, wasWhole: !isPartial, rows: lost('rows') + lost('rejected'), otherEvents: lost('notPlays') };
+  });
+}
+
+/**
+ * Parses the files that are still where they were, unchanged, if this machine can reach them. Each new entry takes over the
+ * history of the damaged one.
+ */
+async function parseAgain(round: Round, losses: readonly Loss[]): Promise<Segment[]> {
+  const { lake, stores, settings, schema, erased, inspection, remembered, editor } = round;
+  const last = inspection.commit;
+  // Without its settings or its erased ids, the lake would get other rows from the input.
+  if (!last || last.isUnconfirmed || countLostIds(last, erased.hashes) > 0) return [];
+  stores.reachInputBy(inputAccessIn(remembered));
+  const present = losses.filter(({ entry }) => isLive(entry) && !entry.isGone);
+  const versions = new Map(present.map((loss) => [versionKey(loss.kind, loss.entry), loss]));
+  const find = async ({ kind, entry }: Loss): Promise<{ kind: InputKind; root: string; file: InputFile }[]> => {
+    const found = await findInInput(stores, entry);
+    return found ? [{ kind, ...found }] : [];
+  };
+  const found = (await pMap(versions.values(), find, { concurrency: lake.concurrency })).flat();
+  const listings = [...groupBy(found, ({ kind, root }) => `${kind} ${root}`).values()].map((group) => ({
+    ...group[0]!,
+    files: group.map(({ file }) => file).sort(byKey),
+  }));
+  const slices = planSlices(listings, parserVersionsOf(schema, settings.read), settings.tuning.sliceBytes);
+  const parsed: Segment[] = [];
+  for await (const mapped of mapSlices(round, slices)) for (const { segment } of mapped) parsed.push(segment);
+  const takeOver = (kind: InputKind, entry: FileEntry): FileEntry => {
+    const { revision, spans } = versions.get(versionKey(kind, entry))!.entry;
+    return editor.begin({ ...entry, revision }, spans);
+  };
+  return parsed.map((segment) => ({ ...segment, files: segment.files.map((entry) => takeOver(segment.kind, entry)) }));
 }
 
 function warnOfLosses({ schema, telemetry }: Run, losses: readonly Loss[]): void {
@@ -119,89 +193,4 @@ function warnOfFewerRows(telemetry: Telemetry, last: Commit, next: Commit): void
         `${countOf(lost, 'row')} of ${name} could not be restored. Only the input or a backup can give them.`,
       );
   }
-}
-
-/** What one entry lacks, once all that can be read of its row files and of its input has been. */
-export interface Loss {
-  kind: InputKind;
-  entry: FileEntry;
-  wasWhole: boolean;
-  rows: number;
-  otherEvents: number;
-}
-
-export interface Salvaged {
-  ledger: Ledger;
-  hasChanged: boolean;
-  losses: Loss[];
-}
-
-/** Replaces each damaged segment by one with the records that are whole, and parses again the files that lost some. */
-export async function salvageStage(run: Round, ledger: Ledger): Promise<Salvaged> {
-  const { inventory, editor } = run;
-  const damaged = await ledger.find(inventory.isDamaged);
-  if (damaged.length === 0) return { ledger, hasChanged: false, losses: [] };
-  const pairs: { old: Segment; made: Segment }[] = [];
-  const remappings = damaged.map((segment) => ({ segment, mayBeDamaged: true }));
-  for await (const batch of inBatches(run, remappings)) pairs.push(...(await remapBatch(run, batch)));
-  const allLosses = pairs.flatMap(({ old, made }) => lossesIn(old, made));
-
-  const parsed = await parseAgain(run, allLosses);
-  for (const segment of [...parsed, ...pairs.map(({ made }) => made)]) inventory.add(segment);
-  const isParsed = new Set(parsed.flatMap(({ kind, files }) => files.map((entry) => versionKey(kind, entry))));
-  const losses = allLosses.filter(({ kind, entry }) => !isLive(entry) || !isParsed.has(versionKey(kind, entry)));
-  const lacking = new Set(losses.map(({ entry }) => entry));
-
-  const replaced = new Map<string, FileEntry>();
-  const rest = await ledger.revised((segment) => (damaged.some(({ id }) => id === segment.id) ? undefined : segment));
-  const saved = await rest.with(pairs.map(({ made }) => made)).withEntries(({ kind }, entry) => {
-    if (lacking.has(entry)) return entry.endedBy ? editor.giveUp(kind, entry) : { ...entry, hasLostRows: true };
-    if (!isLive(entry) || !isParsed.has(versionKey(kind, entry))) return entry;
-    replaced.set(versionKey(kind, entry), entry);
-    return editor.discard(kind, entry);
-  });
-  const admitted = await ledger
-    .empty()
-    .with(parsed)
-    .withEntries(({ kind }, entry) => {
-      const { revision, spans } = replaced.get(versionKey(kind, entry))!;
-      return editor.begin({ ...entry, revision }, spans);
-    });
-  return { ledger: saved.concat(admitted), hasChanged: true, losses };
-}
-
-function lossesIn({ kind, isPartial, files }: Segment, saved: Segment): Loss[] {
-  const before = files.filter((entry) => !isDiscarded(entry));
-  return saved.files.flatMap((entry, index) => {
-    const { counts } = before[index]!;
-    const lost = (count: Count): number => (counts[count] ?? 0) - (entry.counts[count] ?? 0);
-    if (recordsIn(entry.counts) >= recordsIn(counts)) return [];
-    return [
-      { kind, entry, wasWhole: !isPartial, rows: lost('rows') + lost('rejected'), otherEvents: lost('notPlays') },
-    ];
-  });
-}
-
-/** Parses the files that are still where they were, unchanged, if this machine can reach them. */
-async function parseAgain(run: Run, losses: readonly Loss[]): Promise<Segment[]> {
-  const { lake, stores, settings, schema, erased, inspection, remembered } = run;
-  const last = inspection.commit;
-  // Without its settings or its erased ids, the lake would get other rows from the input.
-  if (!last || last.isUnconfirmed || countLostIds(last, erased.hashes) > 0) return [];
-  stores.reachInputBy(inputAccessIn(remembered));
-  const present = losses.filter(({ entry }) => isLive(entry) && !entry.isGone);
-  const versions = new Map(present.map((loss) => [versionKey(loss.kind, loss.entry), loss]));
-  const find = async ({ kind, entry }: Loss): Promise<{ kind: InputKind; root: string; file: InputFile }[]> => {
-    const found = await findInInput(stores, entry);
-    return found ? [{ kind, ...found }] : [];
-  };
-  const found = (await pMap(versions.values(), find, { concurrency: lake.concurrency })).flat();
-  const listings = [...groupBy(found, ({ kind, root }) => `${kind} ${root}`).values()].map((group) => ({
-    ...group[0]!,
-    files: group.map(({ file }) => file).sort(byKey),
-  }));
-  const slices = planSlices(listings, parserVersionsOf(schema, settings.read), settings.tuning.sliceBytes);
-  const parsed: Segment[] = [];
-  for await (const mapped of mapSlices(run, slices)) for (const { segment } of mapped) parsed.push(segment);
-  return parsed;
 }

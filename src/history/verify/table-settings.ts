@@ -14,7 +14,7 @@ import { songs } from '../../tables/songs.js';
 import type { Column } from '../../tables/table.js';
 
 /** @returns `isGuessed` if the tables have more than the newest commit knows of, so that an operator has to confirm it. */
-export async function settingsOfTables(
+export async function inferSettings(
   given: Settings,
   lake: Store,
   inspection: Inspection,
@@ -35,7 +35,7 @@ export async function settingsOfTables(
       if (hasAllEvents(table)) shown.events = true;
       if (!commit && table.name === songs.name && format.hasPartitionFolders)
         shown['parquet.songPartitions'] = Object.keys(format.partitionOf(newest)).join();
-      for (const { name, type } of await columnsOf(lake, newest)) {
+      for (const { name, type } of await readColumns(lake, newest)) {
         if (table.partitionBy.length > 0 && name.startsWith('partition_'))
           shown['parquet.partitionColumnsInFiles'] = commit ? known['parquet.partitionColumnsInFiles'] : true;
         // The file does not say which field a column came from, so its name stands in until the operator does.
@@ -51,7 +51,7 @@ export async function settingsOfTables(
 }
 
 /** None for a file that is damaged. */
-async function columnsOf(lake: Store, { path }: TableFile): Promise<Pick<Column, 'name' | 'type'>[]> {
+async function readColumns(lake: Store, { path }: TableFile): Promise<Pick<Column, 'name' | 'type'>[]> {
   const body = await lake.get(path);
   try {
     return columnsInFile(body!);

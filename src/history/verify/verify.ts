@@ -31,7 +31,7 @@ const describe = (lake: Store, damage: readonly DamagedFile[]): Verification['da
 export async function verifyLake(lake: Store, signal: AbortSignal): Promise<Verification> {
   const log = new LakeLog(lake);
   for (;;) {
-    const before = await stateOf(log);
+    const before = await readState(log);
     const ofCommits = await checkCommits(lake);
     const latest = await log.latest().catch((error: unknown) => {
       if (!(error instanceof DamagedFileError) || ofCommits.length === 0) throw error;
@@ -40,22 +40,17 @@ export async function verifyLake(lake: Store, signal: AbortSignal): Promise<Veri
     const isBlind = !latest && ofCommits.length > 0;
     const checked = isBlind ? undefined : await checkLakeFiles(lake, latest && { lake, ...latest }, signal);
     const damage = describe(lake, [...ofCommits, ...(checked?.damage ?? [])]);
+    const files = checked?.files ?? 0;
     const foreign = checked && foreignWorkIn(checked.inspection);
-    if ((damage.length > 0 || foreign) && (await stateOf(log)) !== before) continue;
+    if ((damage.length > 0 || foreign) && (await readState(log)) !== before) continue;
     if (!latest && damage.length === 0 && (await newestRefusal(lake, undefined)) === 0) throw noLakeAt(lake);
     if (foreign && damage.length === 0) throw new DataError(foreign);
-    return {
-      lake: lake.location,
-      commit: latest?.commit.number,
-      files: checked?.files ?? 0,
-      damage,
-      isRepaired: false,
-    };
+    return { lake: lake.location, commit: latest?.commit.number, files, damage, isRepaired: false };
   }
 }
 
 /** Changes whenever a commit is created or published. */
-async function stateOf(log: LakeLog): Promise<string> {
+async function readState(log: LakeLog): Promise<string> {
   return `${(await log.list()).at(-1)} ${(await log.store.stat(log.noteKey))?.version}`;
 }
 
@@ -68,19 +63,15 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
     await mendEach(ofCommits, telemetry);
     // A damaged log entry looks like a foreign writer's, and must not keep the rest from being mended.
     const last = await publishLatest(lake, { catalog, overwrite: true }, signal);
-    const { files, damage, inspection } = await checkLakeFiles(
-      lake,
-      last && { lake, commit: last, isPublished: true },
-      signal,
-    );
-
+    const snapshot = last && { lake, commit: last, isPublished: true };
+    const { files, damage, inspection } = await checkLakeFiles(lake, snapshot, signal);
     await mendEach(damage, telemetry);
 
     const mended = await reinspect(lake, inspection, damage);
     const foreign = foreignWorkIn(mended);
     if (foreign && !letsPass('foreign_files', settings)) throw new DataError(foreign);
     const needsCommit = foreign !== undefined || damage.some(({ mend, needsCommit }) => needsCommit ?? !mend);
-    const commit = needsCommit ? await commitRepair(options, { lake, inspection: mended, damage }) : last;
+    const commit = needsCommit ? await commitRepair(options, mended, damage) : last;
     if (commit) await catalog.finish(commit);
     const found = describe(lake, [...ofCommits, ...damage]);
     return { lake: lake.location, commit: commit?.number, files, damage: found, isRepaired: true };

@@ -108,6 +108,8 @@ export interface ManifestRef extends ManifestFile {
   /** When the plays of its segments were. */
   times?: KeyRange;
   hasSongs: boolean;
+  /** Some of its segments are partial. */
+  hasPartial?: true;
 }
 
 /** Files that are gone from the input, and the records that the lake stores for them. */
@@ -151,8 +153,18 @@ export interface Erasures {
   userIdKeys: string[];
 }
 
-/** What the tables were made from. A run that changes none of this, and no table file, needs no commit. */
-export interface LakeState {
+export interface Numbered {
+  number: number;
+  runId: string;
+  createdAt: string;
+}
+
+/** A format may add keys of its own. */
+export interface Commit extends Numbered {
+  format: number;
+  cause: Cause;
+  /** For a rollback: the commit that it goes back to. */
+  restores?: number;
   settings: Remembered;
   schema: Schema;
   /** The ledger. */
@@ -170,20 +182,6 @@ export interface LakeState {
   accepted: AcceptedDays;
   /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
   isUnconfirmed?: true;
-}
-
-export interface Numbered {
-  number: number;
-  runId: string;
-  createdAt: string;
-}
-
-/** A format may add keys of its own. */
-export interface Commit extends Numbered, LakeState {
-  format: number;
-  cause: Cause;
-  /** For a rollback: the commit that it goes back to. */
-  restores?: number;
   /** Between them, every file of every table. */
   parts: Part[];
   /** Keys that publishing removes: files that this commit drops, any that `overwrite` allowed, and met requests. */

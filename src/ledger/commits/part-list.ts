@@ -49,7 +49,7 @@ interface OpenManifest {
   members: (Member | undefined)[];
 }
 
-export interface OpenPartList extends PartList {
+interface OpenPartList extends PartList {
   opened: OpenManifest[];
 }
 

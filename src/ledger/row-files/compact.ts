@@ -37,7 +37,7 @@ export interface Compaction {
 const MERGED_AT_ONCE = 8;
 const SMALL = { bytes: 2 ** 20, files: 600 };
 
-export interface CompactionRules {
+interface CompactionRules {
   /** The commit that the run is on its way to. What was stored for it is not merged yet. */
   commitNumber: number;
   storesFromMs: number;
