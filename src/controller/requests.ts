@@ -1,5 +1,5 @@
-// Commits a request of `rollback` or `forget`, for the command itself or for the run that finds it stored. A rollback is a
-// commit like any other. It makes the files count that counted at an earlier commit, under that commit's settings.
+// Commits a request of `rollback` or `forget`, for the command itself or for the run that finds it stored. A rollback
+// is a commit like any other. It makes the files count that counted at an earlier commit, under that commit's settings.
 import { rememberedValue } from '../config/remembered.js';
 import { DataError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';

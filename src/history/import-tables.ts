@@ -19,7 +19,7 @@ import type { Import, ResultOf, TaskContext } from '../runner/tasks.js';
 import { locate, type Store } from '../store/store.js';
 import { builderOfTable, type KeyBuilder } from '../tables/builders.js';
 import { isoDateOf } from '../tables/calendar.js';
-import { events, NO_EVENT, PAGE_COLUMN, PARTIAL } from '../tables/events.js';
+import { events, PLACEHOLDER, PAGE_COLUMN, PARTIAL } from '../tables/events.js';
 import type { Schema } from '../tables/schema.js';
 import { PLAY_COLUMNS, songplays } from '../tables/songplays.js';
 import {
@@ -136,8 +136,8 @@ async function findLostRows(
 }
 
 /**
- * Without the table events, a user's row may be all that is left of their latest event, if that was not a play. Each row that
- * the stored rows would no longer give becomes a record of its own, which no table but users takes.
+ * Without the table events, a user's row may be all that is left of their latest event, if that was not a play. Each
+ * row that the stored rows would no longer give becomes a record of its own, which no table but users takes.
  */
 async function findLostUsers(context: TaskContext, unit: Import, rows: readonly Row[]): Promise<Row[]> {
   const ids = rows.map((row) => Number(row[USER_ID_COLUMN]));
@@ -159,7 +159,7 @@ async function findLostUsers(context: TaskContext, unit: Import, rows: readonly 
     // It is dated as early as it can be, so that it gives way when the event itself is read again.
     const lastMs = before.get(row[USER_ID_COLUMN]!)?.(TIME_COLUMN) as number | undefined;
     const time = lastMs === undefined ? Math.max(unit.earlier!.oldestMs, context.settings.keepsFromMs) : lastMs + 1;
-    return { ...row, [TIME_COLUMN]: time, [PAGE_COLUMN.name]: NO_EVENT };
+    return { ...row, [TIME_COLUMN]: time, [PAGE_COLUMN.name]: PLACEHOLDER };
   });
 }
 

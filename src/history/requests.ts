@@ -1,5 +1,5 @@
-// The commands `rollback` and `forget`. Each works out a request and what it would change, and then commits the request or
-// stores it for the next run. Both only begin and end spans, so a rollback can take either back.
+// The commands `rollback` and `forget`. Each works out a request and what it would change, and then commits the request
+// or stores it for the next run. Both only begin and end spans, so a rollback can take either back.
 import { changedKeys, type Remembered } from '../config/remembered.js';
 import { type Locked, whileEditing } from '../controller/begin-run.js';
 import type { EditMode, RunOptions } from '../controller/context.js';

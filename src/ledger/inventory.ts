@@ -1,5 +1,5 @@
-// What lies in `rows/` and `spills/`, against what the ledger names. Listing the two finds what is lost or cut short without
-// reading any of it, and whatever else is there can be removed.
+// What lies in `rows/` and `spills/`, against what the ledger names. Listing the two finds what is lost or cut short
+// without reading any of it, and whatever else is there can be removed.
 import { hash } from 'node:crypto';
 import { streamGroups } from '../collections.js';
 import { REMOVED_AT_ONCE, type Store } from '../store/store.js';
@@ -19,7 +19,7 @@ const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
 
 const fingerprint48 = (text: string): number => hash('sha256', text, 'buffer').readUIntBE(0, 6);
 
-/** Holds the millions of keys of a large lake at 8 bytes a slot. `has` is wrongly true once in 2^48 times for each member. */
+/** A set of millions of keys at 8 bytes a slot. `has` is wrongly true once in 2^48 times for each member. */
 export class TextSet {
   /** Open addressing, in which 0 marks a free slot. */
   #slots = new Float64Array(1024);

@@ -1,5 +1,5 @@
-// Turns the commits, segments and refusals of formats 1, 2 and 3 into today's as they are read, so that no other code knows
-// their layouts. `mapper/older-rows.ts` does the same for row files.
+// Turns the commits, segments and refusals of formats 1, 2 and 3 into today's as they are read, so that no other code
+// knows their layouts. `mapper/older-rows.ts` does the same for row files.
 import { ALL_KEYS, type Counts, fillGroups } from '../collections.js';
 import { DEFAULT_PLAY_PAGE, playPagesOf } from '../config/lake-settings.js';
 import { asRemembered, type Remembered } from '../config/remembered.js';

@@ -1,6 +1,6 @@
-// A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those files
-// may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own, so no
-// other code treats them apart, and the next commit of any command takes them over.
+// A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those
+// files may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own,
+// so no other code treats them apart, and the next commit of any command takes them over.
 import { JobError } from '../errors.js';
 import { isWithin } from '../store/location.js';
 import { listAll, type Move, type Store } from '../store/store.js';

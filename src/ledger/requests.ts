@@ -1,8 +1,8 @@
 // `rollback`, `forget` and `--readmit` change which entries count. Their rows are all stored, so none needs the input.
 //
-// The first two are requests: values that say which spans begin and end. The command commits its request at once, or with
-// `--later` stores it for the next run. A stored request notes the commit that was the newest when it was made, so one that
-// a restored backup brings back is known to have been met.
+// The first two are requests: values that say which spans begin and end. The command commits its request at once, or
+// with `--later` stores it for the next run. A stored request notes the commit that was the newest when it was made, so
+// one that a restored backup brings back is known to have been met.
 import pMap from 'p-map';
 import { UsageError } from '../errors.js';
 import { digestOf, uniqueName } from '../identity.js';
@@ -175,7 +175,8 @@ function unforgotten(entry: FileEntry, to: number): FileEntry {
 
 /**
  * Lets the latest version of each file at some places count again. It becomes pending, and so replaces the earlier
- * versions as it did when it arrived. Where logs are rotated, the versions before it that were taken out count again too.
+ * versions as it did when it arrived. Where logs are rotated, the versions before it that were taken out count again
+ * too.
  */
 export async function readmit(
   ledger: Ledger,

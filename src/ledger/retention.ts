@@ -1,8 +1,8 @@
-// How long rows stay stored. A commit can be rolled back to for `undo.days` after the next one replaced it, and rows that
-// have left the tables stay for as long as such a commit has them.
+// How long rows stay stored. A commit can be rolled back to for `undo.days` after the next one replaced it, and rows
+// that have left the tables stay for as long as such a commit has them.
 //
-// Under `--retain-months`, events before a cutoff leave the tables at once, and the stored rows by that same rule. So a wrong
-// number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
+// Under `--retain-months`, events before a cutoff leave the tables at once, and the stored rows by that same rule. So a
+// wrong number or a wrong clock can be taken back. A cutoff is the start of a month in UTC.
 import { addCounts, sumOf } from '../collections.js';
 import { rememberedValue } from '../config/remembered.js';
 import { DAY_MS, monthOf, yearOf } from '../tables/calendar.js';

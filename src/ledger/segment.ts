@@ -96,7 +96,10 @@ export interface Segment {
   mapping: string;
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };
-  /** Its records have only what some table showed of them, under our own names, so `--field` does not apply. */
+  /**
+   * Its records have only what some table showed of them, under our own names, so `--field` does not apply. Reducers
+   * see no segments, so each row also says what it lacks in `PARTIAL_COLUMN`.
+   */
   isPartial?: true;
   /** Pages that are plays in it, whatever `--play-page` says. */
   playPages?: string[];

@@ -95,7 +95,7 @@ export async function addUp(ledger: Ledger, commitNumber: number, keepsFromMs: n
 
 const MOST_FOLDERS = 10;
 
-/** Counts files, with a few folders that together hold them all. When those would be too many, their parents stand for them. */
+/** Counts files, and names a few folders that hold them all. Parents stand for folders that would be too many. */
 export class FileCounter {
   #files = 0;
   #rows = 0;

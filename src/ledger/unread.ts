@@ -21,7 +21,7 @@ export class Listed {
     this.#prefixes = listings.map(({ root }) => locate({ location: root }, '-').slice(0, -1));
   }
 
-  /** The first, where two locations overlap. Its number is its place among all files, by which callers keep notes in arrays. */
+  /** The first, where two locations overlap. Its number is its place among all files, an index for notes in arrays. */
   find(kind: InputKind, name: string): { number: number; file: InputFile } | undefined {
     let before = 0;
     for (const [place, listing] of this.listings.entries()) {

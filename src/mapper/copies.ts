@@ -7,12 +7,11 @@ import { DuplicateRule } from '../ledger/duplicates.js';
 import type { RowContext } from '../ledger/row-files/mapping.js';
 import { type Cells, cellsAt, visitRows } from '../ledger/row-files/read-rows.js';
 import { type KeyedRef, keyedRefOf } from '../ledger/row-files/section-finder.js';
-import { readStreams, type Section } from '../ledger/row-files/sections.js';
+import { readStreams, type Section, type SectionRows } from '../ledger/row-files/sections.js';
 import { FILE_COLUMN, OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
 import type { Withdrawal } from '../runner/tasks.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
-import type { StoredSection } from './stored-records.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
 const COPY_KEY = 'copy key';
@@ -43,7 +42,7 @@ export async function findCopies(context: RowContext, segment: Segment, withdraw
 async function findRowsIn(
   { lake, schema, settings }: RowContext,
   segment: Segment,
-  { section, batch }: StoredSection,
+  { section, batch }: SectionRows,
   rows: number[],
   others: KeyedRef[],
 ): Promise<number[]> {

@@ -1,5 +1,6 @@
 // Decides what becomes of each record that a reader finds: a stored row, a stored reject, or nothing if its user is erased
 // or it is too old. Parsing, remapping and the import of tables all hand their records to this one class.
+import { PLACEHOLDER } from '../tables/events.js';
 import { isUtf8 } from 'node:buffer';
 import { InputReader } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
@@ -17,9 +18,6 @@ import { SegmentWriter } from '../ledger/row-files/segment-writer.js';
 import { tally } from '../ledger/segment.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 import { TwinCounter } from './twins.js';
-
-/** An artist who has no song is stored as a record with this `song_id`, which sorts after any other. */
-export const NO_SONG = '\u{10ffff}';
 
 export const UNREADABLE = new Fault('unreadable', 'its file is damaged, so its values cannot be trusted');
 const FUTURE = new Fault('future', 'ts lies too far ahead of the clock (checks.maxAheadHours)');
@@ -108,7 +106,7 @@ export class Mapper implements RowSink {
       if (cause) return this.#leaveOut(cause, record, line);
     }
     const whole = this.#readWhole(record, row);
-    if (this.options.areStored && row[0] === NO_SONG) this.writer.pushOther(whole);
+    if (this.options.areStored && row[0] === PLACEHOLDER) this.writer.pushOther(whole);
     else this.writer.push(whole);
     return true;
   }

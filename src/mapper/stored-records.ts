@@ -1,5 +1,4 @@
 // Reads the records of a segment back as JSON, from which a mapper can make its rows again.
-import type { Batch } from '../columns/batch.js';
 import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
@@ -7,25 +6,18 @@ import { OmittedFields } from '../input/fields/paths.js';
 import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { recordJoiner, recordOfColumns } from '../input/records/whole-record.js';
 import type { RowContext } from '../ledger/row-files/mapping.js';
-import type { Section } from '../ledger/row-files/sections.js';
+import type { SectionRows } from '../ledger/row-files/sections.js';
 import { REJECTS, wholeRecordStreams } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
 import type { Row } from '../publish/parquet/read.js';
-import { PAGE_COLUMN, USUAL_PLAY_PAGE } from '../tables/events.js';
+import { PAGE_COLUMN, PLACEHOLDER, USUAL_PLAY_PAGE } from '../tables/events.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import { NO_SONG } from './mapper.js';
-
-/** One section of a row file. */
-export interface StoredSection {
-  section: Section;
-  batch: Batch;
-}
 
 /** Gives the sections of some streams in one row file. */
-export type SectionSource = (streams: readonly string[]) => AsyncIterable<StoredSection>;
+export type SectionSource = (streams: readonly string[]) => AsyncIterable<SectionRows>;
 
-export interface StoredRecords extends StoredSection {
+export interface StoredRecords extends SectionRows {
   /** Absent for rejects, whose batch has their text. */
   jsonAt?: (row: number) => string;
 }
@@ -67,6 +59,6 @@ export function partialRecord({ schema, settings }: RowContext, kind: InputKind,
   const key: Row =
     kind === 'logs'
       ? { [PAGE_COLUMN.name]: row[PAGE_COLUMN.name] ?? (another ? USUAL_PLAY_PAGE : only!) }
-      : { song_id: row.song_id ?? NO_SONG };
+      : { song_id: row.song_id ?? PLACEHOLDER };
   return recordOfColumns(schema, kind, { ...row, ...key });
 }

@@ -10,7 +10,7 @@ import { streamOf } from '../ledger/row-files/streams.js';
 import { type Destination, stageTable } from '../publish/table-files.js';
 import type { Partition, Reduced, TaskContext } from '../runner/tasks.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
-import { hasAllEvents, NO_EVENT, PAGE_COLUMN } from '../tables/events.js';
+import { hasAllEvents, PLACEHOLDER, PAGE_COLUMN } from '../tables/events.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { MAX_ROWS_PER_MS, rowId, type Table, TIME_COLUMN } from '../tables/table.js';
 import { formatCount } from '../text.js';
@@ -69,8 +69,8 @@ function rowsOfTable(table: Table, events: Batch): Batch {
   if (isJoinedToSongs(table)) return events;
   if (hasAllEvents(table)) {
     const pages = events.text(PAGE_COLUMN.name);
-    const hasUsers = pages.dictionary.includes(NO_EVENT);
-    return hasUsers ? events.take(rowRange(0, events.length).filter((row) => pages.get(row) !== NO_EVENT)) : events;
+    const hasUsers = pages.dictionary.includes(PLACEHOLDER);
+    return hasUsers ? events.take(rowRange(0, events.length).filter((row) => pages.get(row) !== PLACEHOLDER)) : events;
   }
   const selected = events.select(storedColumnsOf(table).map(({ name }) => name));
   return selected.take(distinctRows(selected, TIME_COLUMN));

@@ -19,8 +19,8 @@ export const TWIN_COLUMN: Column = { name: 'twin', type: 'int32', doc: 'From 0',
 /** The page of a play that names none. */
 export const USUAL_PLAY_PAGE = 'NextSong';
 
-/** The page of a record that stands for a restored row of the table users, and is no event. */
-export const NO_EVENT = '\u{10ffff}';
+/** The page or the song id of a record that is no event or song, and only stands for a row of users or artists. */
+export const PLACEHOLDER = '\u{10ffff}';
 
 export const PAGE_COLUMN: Column = { name: 'page', type: 'string', doc: 'What happened', from: ['page'] };
 

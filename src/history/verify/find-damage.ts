@@ -1,5 +1,5 @@
-// Reads every file of a lake and checks it against its checksum. Each finding says how a repair mends it, if it can be mended
-// by itself. The commits come first, as all else is found through them.
+// Reads every file of a lake and checks it against its checksum. Each finding says how a repair mends it, if it can be
+// mended by itself. The commits come first, as all else is found through them.
 import pMap, { pMapIterable } from 'p-map';
 import { checksumOf, digestOf } from '../../identity.js';
 import { type Commit, filesOf, type IndexRef, type ManifestFile, spillsOf } from '../../ledger/commits/commit.js';
@@ -46,7 +46,7 @@ export interface DamagedFile {
   needsCommit?: boolean;
   /** What a repair cannot restore, as a sentence. */
   loss?: string;
-  /** The file may have been an erased user's only mark. */
+  /** The file may have been the only one with an erased user's id. */
   losesIds?: boolean;
 }
 
@@ -90,6 +90,8 @@ const checkManifest = (lake: Store, manifest: ManifestFile): Promise<DamagedFile
 
 const hasNoWholeCopy = (copies: readonly DamagedFile[]): boolean => copies.some(({ mend }) => !mend);
 
+type CommitHead = { createdAt: string; isWhole: boolean; manifests?: ManifestFile[] };
+
 /** Checks the commits, their manifests of parts, and the note of what is published. */
 export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
   const log = new LakeLog(lake);
@@ -97,17 +99,7 @@ export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
   const note = await tryReadOwn<{ number: number; spare?: StoredCommit }>(lake, log.noteKey);
   const spare = note?.spare;
   const numbers = Array.from({ length: Math.max(listed.at(-1) ?? 0, spare?.number ?? 0) }, (_, index) => index + 1);
-  // A lake has many commits, so only this much of each is held.
-  const heads = await pMap(
-    numbers,
-    async (number) => {
-      const stored = await tryReadOwn<StoredCommit>(lake, log.keyOf(number));
-      return (
-        stored && { createdAt: stored.createdAt, isWhole: isWholeCommit(stored), manifests: stored.partList?.manifests }
-      );
-    },
-    { concurrency: lake.concurrency },
-  );
+  const heads = await pMap(numbers, (number) => readHead(log, number), { concurrency: lake.concurrency });
   const newest = Math.max(heads.findLastIndex((head) => head?.isWhole) + 1, spare?.number ?? 0);
 
   const damage: DamagedFile[] = [];
@@ -128,6 +120,13 @@ export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
     if (lost) damage.push(damaged(lost.key, { mend: () => dropParts(log, number, number === newest) }));
   }
   return [...damage, ...[...byManifest.values()].flat().filter(({ mend }) => mend)];
+}
+
+/** As much of a commit as these checks need, since a lake has many. */
+async function readHead(log: LakeLog, number: number): Promise<CommitHead | undefined> {
+  const stored = await tryReadOwn<StoredCommit>(log.store, log.keyOf(number));
+  if (!stored) return undefined;
+  return { createdAt: stored.createdAt, isWhole: isWholeCommit(stored), manifests: stored.partList?.manifests };
 }
 
 /** Its number must stay taken, and whoever reads the log must take every table for changed. */
@@ -158,11 +157,8 @@ export async function checkLakeFiles(
 
   let files = 0;
   const concurrency = Math.min(lake.concurrency, FILES_AT_ONCE);
-  for (const checks of [
-    checksOfLooseFiles(lake),
-    checksOfStoredRows(lake, commit),
-    snapshot ? checksOfTables(snapshot) : [],
-  ]) {
+  const ofTables = snapshot ? checksOfTables(snapshot) : [];
+  for (const checks of [checksOfLooseFiles(lake), checksOfStoredRows(lake, commit), ofTables]) {
     for await (const found of pMapIterable(checks, (check: Check) => check(), { concurrency })) {
       signal.throwIfAborted();
       files++;

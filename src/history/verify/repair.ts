@@ -137,8 +137,8 @@ function findLosses({ kind, isPartial, files }: Segment, saved: Segment): Loss[]
 }
 
 /**
- * Parses the files that are still where they were, unchanged, if this machine can reach them. Each new entry takes over the
- * history of the damaged one.
+ * Parses the files that are still where they were, unchanged, if this machine can reach them. Each new entry takes over
+ * the history of the damaged one.
  */
 async function parseAgain(round: Round, losses: readonly Loss[]): Promise<Segment[]> {
   const { lake, stores, settings, schema, erased, inspection, remembered, editor } = round;

@@ -122,7 +122,7 @@ export interface MissingFiles {
 
 /** What `rollback` can go back to. */
 export interface Undo {
-  /** Those that were the newest at some time in the last `undo.days`, the oldest first. 0 is the lake before its first. */
+  /** Those that were the newest in the last `undo.days`, up to this one. 0 stands for the lake before its first. */
   commits: Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
   /** Some rows of the commits before this one are no longer stored. */
   from: number;

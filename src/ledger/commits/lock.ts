@@ -1,5 +1,5 @@
-// The lock is a series of numbered, create-only files, each with a lease, and the highest number holds it. That needs no
-// compare-and-swap. It keeps runs from wasting each other's work; what keeps them from mixing is the commit.
+// The lock is a series of numbered, create-only files, each with a lease, and the highest number holds it. That needs
+// no compare-and-swap. It keeps runs from wasting each other's work; what keeps them from mixing is the commit.
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';

@@ -1,5 +1,6 @@
-// A log is a series of numbered, create-only commits, and a note of how far publishing has got. A writer publishes commit N
-// before it creates N + 1, so publishing one never needs to know about those before it. A lake and a drain each have one.
+// A log is a series of numbered, create-only commits, and a note of how far publishing has got. A writer publishes
+// commit N before it creates N + 1, so publishing one never needs to know about those before it. A lake and a drain
+// each have one.
 import { DataError, JobError } from '../../errors.js';
 import { listAll, OWN_FOLDER, type Store } from '../../store/store.js';
 import { upgradeCommit } from '../older-formats.js';
@@ -90,8 +91,8 @@ function toStoredForm(commit: Commit): StoredCommit {
 }
 
 /**
- * The commits of a lake. One that neither undo nor time travel needs any more is cut down to its log entry, which keeps its
- * number taken. The note has a spare copy of the newest commit.
+ * The commits of a lake. One that neither undo nor time travel needs any more is cut down to its log entry, which keeps
+ * its number taken. The note has a spare copy of the newest commit.
  */
 export class LakeLog extends CommitLog<Commit> {
   override async read(number: number): Promise<Commit> {

@@ -1,7 +1,7 @@
 // The job's own JSON files. Each names its format. A gzipped one has gzip's checksum, and any other ends with its own.
 //
-// A manifest is an immutable one that a commit names with its checksum. It is small and much rests on it, so it is written
-// twice, and a reader takes whichever copy is whole.
+// A manifest is an immutable one that a commit names with its checksum. It is small and much rests on it, so it is
+// written twice, and a reader takes whichever copy is whole.
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { DataError, UsageError } from '../../errors.js';
 import { checksumOf, uniqueName } from '../../identity.js';

@@ -115,7 +115,7 @@ class Compactor {
   /** By name, in the order in which a row file has them. */
   readonly #streams: Map<string, Stream>;
   readonly #entries: FileEntry[] = [];
-  /** Rows keep the columns that they were stored with. Those are the same throughout, as the segments have one mapping. */
+  /** Rows keep the columns that they were stored with, which are the same in all segments of one mapping. */
   readonly #buffers = new Map<Stream, Batch>();
 
   constructor(

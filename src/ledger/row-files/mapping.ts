@@ -1,6 +1,6 @@
 // The settings under which rows are stored. A mapping is all that decides which rows a record gives: the parser, the
-// columns, the folders of songs, and the `read` settings. When it changes, a file that is in the input is parsed again, and
-// the stored records of the others are remapped.
+// columns, the folders of songs, and the `read` settings. When it changes, a file that is in the input is parsed again,
+// and the stored records of the others are remapped.
 import { playPagesOf } from '../../config/lake-settings.js';
 import type { Settings } from '../../config/schema.js';
 import { commaItemsOf, itemsOf } from '../../config/setting.js';

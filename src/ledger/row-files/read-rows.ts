@@ -1,5 +1,5 @@
-// Reads the stored rows that count: those in a range of keys whose entries are live, and that have not expired. Rows are
-// stored as they arrived and repaired as they are read, so `repairText` also reaches those of files that are gone.
+// Reads the stored rows that count: those in a range of keys whose entries are live, and that have not expired. Rows
+// are stored as they arrived and repaired as they are read, so `repairText` also reaches those of files that are gone.
 import type { KeyRange } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';

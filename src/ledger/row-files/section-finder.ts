@@ -1,4 +1,5 @@
-// Planning reads the indexes of row files and spills, and hands each worker the sections that it needs with the rows to skip.
+// Planning reads the indexes of row files and spills, and hands each worker the sections that it needs with the rows to
+// skip.
 import pMap from 'p-map';
 import type { KeyRange } from '../../collections.js';
 import type { Store } from '../../store/store.js';

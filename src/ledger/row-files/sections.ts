@@ -1,5 +1,5 @@
-// Row files and spills have one layout: sorted sections of rows, then an index of the sections. Each of these has a checksum,
-// and can be read by itself. The two differ in what they are worth, and so lie in two storage areas.
+// Row files and spills have one layout: sorted sections of rows, then an index of the sections. Each of these has a
+// checksum, and can be read by itself. The two differ in what they are worth, and so lie in two storage areas.
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { pMapIterable } from 'p-map';
 import { sumOf } from '../../collections.js';

@@ -1,8 +1,8 @@
 // A stream is one kind of row in a row file or a spill, sorted by a key.
 //
-// In a row file, each record is whole in just one of three streams: the plays or songs, the other records, and the rejects.
-// The streams of tables by key are made from the first two, and hold only what their reducers need. The spills have the
-// streams by which plays are joined to songs, and songs are shared out among their folders.
+// In a row file, each record is whole in just one of three streams: the plays or songs, the other records, and the
+// rejects. The streams of tables by key are made from the first two, and hold only what their reducers need. The spills
+// have the streams by which plays are joined to songs, and songs are shared out among their folders.
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { newestWithin, oldestRestorable, undoAfter } from '#src/ledger/retention.js';
-import { DAY_MS } from '../../support/records.js';
+import { DAY_MS } from '../support/records.js';
 
 const UNDO_DAYS = 7;
 const YEAR = 365;
