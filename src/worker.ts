@@ -13,8 +13,8 @@ import { DamagedObjectError } from './ledger/row-files/sections.js';
 import { mapSlice } from './mapper/map.js';
 import { remapSegments } from './mapper/remap.js';
 import { placeFiles } from './publish/publish.js';
-import { collectJoinKeys, findImpact, matchSongs } from './reducer/join/match.js';
-import { combineLatest } from './reducer/latest-by-key.js';
+import { combineLatest } from './reducer/by-key.js';
+import { collectJoinKeys, findImpact, matchSongs } from './reducer/join.js';
 import { reducePartition } from './reducer/reduce.js';
 import type { TaskRef } from './runner/runner.js';
 import {

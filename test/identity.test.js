@@ -9,6 +9,6 @@ const digestOf = async (build) => (await import(pathToFileURL(join(build, 'dist/
 describe('the digest of the build', () => {
   it('is the same wherever the code lies, and changes with a module', async () => {
     assert.equal(await digestOf(patchedBuild()), buildDigest());
-    assert.notEqual(await digestOf(patchedBuild({ 'reducer/join/join.js': (code) => `${code}\n` })), buildDigest());
+    assert.notEqual(await digestOf(patchedBuild({ 'reducer/join.js': (code) => `${code}\n` })), buildDigest());
   });
 });

@@ -39,36 +39,28 @@ export const check = defineCommand<{ drain?: boolean }>({
 });
 
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
-  const { describeNoLogs, findInput, listSources } = await import('../controller/list.js');
-  const { openOutput } = await import('../controller/begin-run.js');
-  const { setupOfRun } = await import('../controller/context.js');
+  const { openOutput, previewInput } = await import('../controller/list.js');
   const { placeOf } = await import('../input/locations.js');
   const { checkCatalog } = await import('../controller/catalog.js');
-  const { readSqlChecks } = await import('../controller/checks/checks.js');
-  const { newestRefusal } = await import('../ledger/refusal.js');
+  const { readRefusal } = await import('../ledger/refusal.js');
 
   const lake = await openOutput(stores, settings);
   await lake.checkWritable();
   await lake.checkAccess?.();
-  const latest = await new LakeLog(lake).latest();
-  const setup = setupOfRun(settings, latest?.commit);
-  await readSqlChecks(setup.settings);
-  const hasRows = latest !== undefined || (await newestRefusal(lake, undefined)) > 0;
-  const listed = await listSources(stores, await findInput(stores, setup, { given: settings, hasRows }));
-  const noLogs = describeNoLogs(listed);
-  if (noLogs && !hasRows) throw new DataError(noLogs);
+  const commit = (await new LakeLog(lake).latest())?.commit;
+  const { listed } = await previewInput(stores, settings, { commit, refusal: await readRefusal(lake, commit) });
   const archived: ArchivedError[] = [];
   for (const listing of listed.listings) {
     await tryFiles(await stores.openInput(listing.root), listing, (error) => archived.push(error));
     print(`Can read ${placeOf(listing)}`);
   }
   print(`Can write ${lake.location}`);
-  const database = await checkCatalog({ settings, stores }, lake, latest?.commit);
+  const database = await checkCatalog({ settings, stores }, lake, commit);
   if (database) print(`Can update the ${database}`);
   if (archived.length === 0) return;
   const message = `${archived[0]!.message} Archived in all: ${countOf(archived.length, 'file')}.`;
   // A first run reads every file. A later one may have no need of these.
-  if (!latest && !settings.read.allowUnreadable) throw new DataError(message);
+  if (!commit && !settings.read.allowUnreadable) throw new DataError(message);
   log.warn(message);
 }
 

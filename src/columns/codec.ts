@@ -1,3 +1,5 @@
+// A batch as bytes, as row files and spills hold it. It is Snappy over the header's length, the header as JSON, and then
+// each column's array in the narrowest type that fits.
 import { compressSync, uncompressSync } from 'snappy';
 import { Batch } from './batch.js';
 import { NumberVector, TextVector, type Vector } from './vector.js';
@@ -10,7 +12,6 @@ interface Header {
   columns: { name: string; array: keyof typeof ARRAYS; dictionary?: (string | null)[]; hasExact?: boolean }[];
 }
 
-/** Snappy over: the header's length, the header as JSON, then each column's array in the narrowest type that fits. */
 export function encodeBatch(batch: Batch): Buffer {
   const header: Header = { rows: batch.length, columns: [] };
   const arrays: ArrayBufferView[] = [];

@@ -1,11 +1,11 @@
+// Finds the code of a text in a dictionary. A Map would hash every character of each freshly parsed string and follow
+// several pointers, and took about 15% longer on the texts of real events. This looks at a few characters, and keeps
+// codes and hashes side by side.
+
 const SAMPLES = 10;
 /** Past this many neighbours a value goes to the Map, so values with equal samples cannot make the table slow. */
 const MAX_PROBES = 6;
 
-/**
- * Finds the code of a text. A Map would hash every character of each freshly parsed string and follow several
- * pointers; this looks at a few characters, and keeps codes and hashes side by side.
- */
 export class DictionaryIndex {
   /** Pairs of hash and code; code 0 marks a free slot. */
   #slots = new Int32Array(0);
@@ -17,7 +17,7 @@ export class DictionaryIndex {
 
   /** 0 when the dictionary lacks it. */
   find(text: string): number {
-    const hash = hashOf(text);
+    const hash = hashSamples(text);
     const slots = this.#slots;
     for (let probe = 0; probe < MAX_PROBES; probe++) {
       const at = ((hash + probe) << 1) & (slots.length - 1);
@@ -41,7 +41,7 @@ export class DictionaryIndex {
   }
 
   #place(text: string, code: number): void {
-    const hash = hashOf(text);
+    const hash = hashSamples(text);
     const slots = this.#slots;
     for (let probe = 0; probe < MAX_PROBES; probe++) {
       const at = ((hash + probe) << 1) & (slots.length - 1);
@@ -54,11 +54,11 @@ export class DictionaryIndex {
   }
 }
 
-// Text comes in so many internal shapes that looking a method up on it is slow.
+// Text comes in so many internal forms that looking a method up on it is slow.
 // eslint-disable-next-line @typescript-eslint/unbound-method
 const { charCodeAt } = String.prototype;
 
-function hashOf(text: string): number {
+function hashSamples(text: string): number {
   const { length } = text;
   const step = 1 + ((length / SAMPLES) | 0);
   let hash = length;

@@ -1,9 +1,10 @@
+// Compares and sorts values, and finds distinct rows, in an order that no machine's locale changes.
 import type { Value } from '../tables/table.js';
 import { type Batch, rowRange } from './batch.js';
 import type { TextVector } from './vector.js';
 
 /** Surrogates stand for code points above every other UTF-16 unit. */
-const rankOf = (unit: number): number => (unit >= 0xd800 && unit < 0xe000 ? unit + 0x10000 : unit);
+const rankUnit = (unit: number): number => (unit >= 0xd800 && unit < 0xe000 ? unit + 0x10000 : unit);
 
 /** By UTF-8 bytes, as SQL engines and Parquet statistics order text. */
 export function compareText(a: string, b: string): number {
@@ -11,7 +12,7 @@ export function compareText(a: string, b: string): number {
   for (let index = 0; index < length; index++) {
     const left = a.charCodeAt(index);
     const right = b.charCodeAt(index);
-    if (left !== right) return rankOf(left) - rankOf(right);
+    if (left !== right) return rankUnit(left) - rankUnit(right);
   }
   return a.length - b.length;
 }

@@ -1,3 +1,4 @@
+// One column of text or of numbers. It grows as values are pushed, and rows are picked from it by their indexes.
 import type { ColumnType, Value } from '../tables/table.js';
 import { DictionaryIndex } from './dictionary-index.js';
 

@@ -1,34 +1,28 @@
 // Settles all that a command needs to know before it changes a lake.
 import { changedKeys, type Remembered } from '../config/remembered.js';
-import type { Settings } from '../config/schema.js';
-import { UsageError } from '../errors.js';
 import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
-import { LakeLog } from '../ledger/commits/log.js';
 import { type ErasedList, ErasedUsers, hashesIn, hashesNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
-import { newestRefusal, readLedgerSources, readRefusal } from '../ledger/refusal.js';
+import { readLedgerSources, readRefusal } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
 import { keepingAllEvents, retentionAt, undoAfter } from '../ledger/retention.js';
 import { inspectForWriting } from '../publish/inspect.js';
 import { publishLatest } from '../publish/publish.js';
-import { canonical, type Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { HOUR_MS } from '../tables/calendar.js';
-import { CatalogUpdater, refuseGlueOnDisk } from './catalog.js';
-import { letsPass, readSqlChecks } from './checks/checks.js';
+import { CatalogUpdater } from './catalog.js';
+import { letsPass } from './checks/checks.js';
 import {
   makeSetup,
   openTelemetry,
   type Run,
   type RunOptions,
   type Setup,
-  setupOfRun,
   type Telemetry,
   withoutErased,
 } from './context.js';
-import { findInput, refuseDisk } from './list.js';
 
 export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | 'meets' | 'inspection'>> {
   /** The newest commit, which is published. */
@@ -48,32 +42,6 @@ export interface Locked extends RunOptions {
   lake: Store;
   catalog: CatalogUpdater;
   telemetry: Telemetry;
-}
-
-/** Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written. */
-export async function openOutput(stores: Stores, given: Settings): Promise<Store> {
-  if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
-  if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
-  const lake = await stores.open(given.output);
-  await refuseGlueOnDisk({ settings: given, stores }, lake);
-  if (!(await hasStoredRows(lake))) {
-    const setup = setupOfRun(given, undefined);
-    await readSqlChecks(setup.settings);
-    await findInput(stores, setup, { given, hasRows: false });
-  }
-  return lake;
-}
-
-async function hasStoredRows(lake: Store): Promise<boolean> {
-  const log = new LakeLog(lake);
-  try {
-    return (
-      (await lake.stat(log.noteKey)) !== undefined || (await log.has(1)) || (await newestRefusal(lake, undefined)) > 0
-    );
-  } catch {
-    // Trying to write there gives the better message.
-    return false;
-  }
 }
 
 /** Runs `work` under the lake's lock, with a signal that also fires if the lock is lost. */

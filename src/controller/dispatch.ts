@@ -23,7 +23,7 @@ import { locate } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { SONG_FOLDERS } from '../tables/songs.js';
 import { inputAccessIn, type Run } from './context.js';
-import { describeSlice, weightOfSlice } from './rows/plan-slices.js';
+import { describeSlice, weighSlice } from './rows/plan-slices.js';
 import { isByTime } from './tables/planner.js';
 
 interface Assignment<S extends Stage> {
@@ -176,7 +176,7 @@ const READS_A_PARTITION: StageTraits<Partition> = {
 };
 
 const STAGES: { [S in Stage]: StageTraits<UnitOf<S>> } = {
-  map: { weigh: weightOfSlice, isAlwaysLarge: true, describe: describeSlice },
+  map: { weigh: weighSlice, isAlwaysLarge: true, describe: describeSlice },
   import: { weigh: ({ files }) => weighExtents(files), isAlwaysLarge: true, describe: ({ files }) => files[0]!.path },
   remap: {
     weigh: (unit) =>

@@ -1,6 +1,6 @@
+// What a run would parse and what it would reuse. It writes nothing.
 import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
-import { DataError } from '../errors.js';
 import { warningsOnLocations } from '../input/discover.js';
 import { placeOf } from '../input/locations.js';
 import { LakeLog } from '../ledger/commits/log.js';
@@ -16,10 +16,8 @@ import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../ledg
 import type { Stores } from '../store/location.js';
 import type { ByteRange } from '../store/store.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { openOutput } from './begin-run.js';
-import { setupOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNoLogs, findInput, listSources } from './list.js';
+import { openOutput, previewInput } from './list.js';
 import { describeFiles, describeSlice, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;
@@ -47,19 +45,13 @@ export interface DryRun {
   warnings: string[];
 }
 
-/** What a run would parse and what it would reuse. Writes nothing. */
 export async function planRun(stores: Stores, given: Settings): Promise<DryRun> {
   const lake = await openOutput(stores, given);
   const commit = (await new LakeLog(lake).latest())?.commit;
   const inventory = await Inventory.list(lake);
   const refusal = await readRefusal(lake, commit, inventory.refusals);
-  const setup = setupOfRun(given, commit);
+  const { setup, listed } = await previewInput(stores, given, { commit, refusal });
   const { settings, schema } = setup;
-  const hasRows = (commit ?? refusal) !== undefined;
-  const sources = await findInput(stores, setup, { given, hasRows });
-  const listed = await listSources(stores, sources);
-  const noLogs = describeNoLogs(listed);
-  if (noLogs && !hasRows) throw new DataError(noLogs);
   const ledger = openLedger(lake, { commit, refusal }).withManifests(inventory.hasManifest);
 
   const { keepsFromMs } = retentionAt(Date.now(), settings.retention.months, { commits: [], from: 0 }, commit);
@@ -82,7 +74,7 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   const { findings } = await addUp(reused, 0, keepsFromMs);
   return {
     status: 'planned',
-    input: sources.map(placeOf),
+    input: listed.listings.map(placeOf),
     output: lake.location,
     files: listed.count,
     skipped: sumOf(listed.listings, ({ skipped }) => skipped),

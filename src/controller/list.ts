@@ -1,31 +1,77 @@
 // Finds and lists the input of a run, and refuses locations that cannot work.
-import { sumOf } from '../collections.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
-import { UsageError } from '../errors.js';
-import { findSources, type Listing, listSource, type Source, warningsOnLocations } from '../input/discover.js';
+import { DataError, UsageError } from '../errors.js';
+import { findSources, listSource, type Source, warningsOnLocations } from '../input/discover.js';
 import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS, usualKindOf } from '../input/names.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { type LedgerSources, newestRefusal } from '../ledger/refusal.js';
 import { Listed } from '../ledger/unread.js';
 import { isInOwnFolders } from '../publish/formats.js';
 import { canonical, isWithin, type Stores } from '../store/location.js';
-import { locate } from '../store/store.js';
-import { describeFinding } from '../telemetry/run-report.js';
-import { countOf } from '../text.js';
-import { inputAccessIn, type Run, type Setup } from './context.js';
+import { locate, type Store } from '../store/store.js';
+import { refuseGlueOnDisk } from './catalog.js';
+import { readSqlChecks } from './checks/checks.js';
+import { inputAccessIn, type Run, type Setup, setupOfRun } from './context.js';
+import { describeNoLogs, whereLogsLie } from './input/findings.js';
 
-export const whereLogsLie = (listings: readonly Listing[]): string =>
-  listings
-    .filter(({ kind }) => kind === 'logs')
-    .map(placeOf)
-    .join(' and ') || 'the input';
+/** Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written. */
+export async function openOutput(stores: Stores, given: Settings): Promise<Store> {
+  if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
+  if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
+  const lake = await stores.open(given.output);
+  await refuseGlueOnDisk({ settings: given, stores }, lake);
+  if (!(await hasStoredRows(lake))) {
+    const setup = setupOfRun(given, undefined);
+    await readSqlChecks(setup.settings);
+    await findInput(stores, setup, given, false);
+  }
+  return lake;
+}
+
+async function hasStoredRows(lake: Store): Promise<boolean> {
+  const log = new LakeLog(lake);
+  try {
+    return (
+      (await lake.stat(log.noteKey)) !== undefined || (await log.has(1)) || (await newestRefusal(lake, undefined)) > 0
+    );
+  } catch {
+    // Trying to write there gives the better message.
+    return false;
+  }
+}
+
+/** @param given The settings without those of the lake. */
+export async function listInput(run: Run, given: Settings): Promise<Listed> {
+  const { stores, settings, telemetry, inspection, refusal } = run;
+  const sources = await findInput(stores, run, given, (inspection.commit ?? refusal) !== undefined);
+  run.report.input = sources.map(placeOf);
+  const listed = await listSources(stores, sources);
+  for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
+  if (describeNoLogs(listed)) telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
+  for (const warning of await findShadowed(stores, settings, sources)) telemetry.warn(warning);
+  return listed;
+}
+
+/** For `check` and `--dry-run`: the input as a run would list it, with the same refusals. */
+export async function previewInput(
+  stores: Stores,
+  given: Settings,
+  { commit, refusal }: LedgerSources,
+): Promise<{ setup: Setup; listed: Listed }> {
+  const setup = setupOfRun(given, commit);
+  await readSqlChecks(setup.settings);
+  const hasRows = (commit ?? refusal) !== undefined;
+  const listed = await listSources(stores, await findInput(stores, setup, given, hasRows));
+  const noLogs = describeNoLogs(listed);
+  if (noLogs && !hasRows) throw new DataError(noLogs);
+  return { setup, listed };
+}
 
 /** @param hasRows Whether the lake has stored any. Unless those go with their input, the input may then be gone. */
-export async function findInput(
-  stores: Stores,
-  { settings, schema, remembered }: Setup,
-  { given, hasRows }: { given: Settings; hasRows: boolean },
-): Promise<Source[]> {
+async function findInput(stores: Stores, setup: Setup, given: Settings, hasRows: boolean): Promise<Source[]> {
+  const { settings, schema, remembered } = setup;
   stores.reachInputBy(inputAccessIn(remembered));
   const mayBeGone = hasRows && settings.missingInput !== 'drop';
   const expected = INPUT_KINDS.flatMap((kind) => itemsOf(given[kind]));
@@ -43,35 +89,13 @@ export async function findInput(
   return sources;
 }
 
-export function refuseDisk(places: readonly string[]): void {
+function refuseDisk(places: readonly string[]): void {
   if (places.every((place) => place.startsWith('s3://'))) return;
   throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
 }
 
-export async function listSources(stores: Stores, sources: readonly Source[]): Promise<Listed> {
+async function listSources(stores: Stores, sources: readonly Source[]): Promise<Listed> {
   return new Listed(await Promise.all(sources.map((source) => listSource(stores, source))));
-}
-
-/** Says why the input has no logs. Undefined if it has some. */
-export function describeNoLogs({ listings }: Listed): string | undefined {
-  const ofLogs = listings.filter(({ kind }) => kind === 'logs');
-  if (ofLogs.some(({ files }) => files.length > 0)) return undefined;
-  const skipped = sumOf(ofLogs, (listing) => listing.skipped);
-  const [leftOut] = ofLogs.flatMap(({ findings }) => findings);
-  const advice = leftOut ? describeFinding(leftOut) : 'Logs are JSON, packed or not.';
-  return `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`;
-}
-
-/** @param given The settings without those of the lake. */
-export async function listInput(run: Run, given: Settings): Promise<Listed> {
-  const { stores, settings, telemetry, inspection, refusal } = run;
-  const sources = await findInput(stores, run, { given, hasRows: (inspection.commit ?? refusal) !== undefined });
-  run.report.input = sources.map(placeOf);
-  const listed = await listSources(stores, sources);
-  for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
-  if (describeNoLogs(listed)) telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
-  for (const warning of await findShadowed(stores, settings, sources)) telemetry.warn(warning);
-  return listed;
 }
 
 /** A `--logs` that was meant for one run is remembered, and would keep the usual folder of `--input` from being read. */

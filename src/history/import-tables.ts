@@ -14,7 +14,7 @@ import type { FileEntry } from '../ledger/segment.js';
 import { Mapper } from '../mapper/mapper.js';
 import { partialRecord, settingsFor } from '../mapper/stored-records.js';
 import { columnsInFile, readTableRows, type Row } from '../publish/parquet/read.js';
-import { deduplicate } from '../reducer/latest-by-key.js';
+import { deduplicate } from '../reducer/by-key.js';
 import type { Import, ResultOf, TaskContext } from '../runner/tasks.js';
 import { locate, type Store } from '../store/store.js';
 import { builderOfTable, type KeyBuilder } from '../tables/builders.js';

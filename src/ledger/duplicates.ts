@@ -94,7 +94,10 @@ export class DuplicateRule {
     return { own: [description, 'without id'], other: [description, 'any'] };
   }
 
-  /** The same where the own event is partial, and so may have neither an id nor other fields. */
+  /**
+   * The same where the own event is partial, and so may have neither an id nor other fields. A match takes it out of the
+   * lake, so its id must be matched by an id. In a table it also gives way to an event without one, but stays stored.
+   */
   partialCopyKeys(event: Cells): Record<'own' | 'other', string[]> {
     const fields = hasPlaceInSession(event) ? this.findEventId(event) : this.#undeclaredFields(event);
     const key = fields === undefined ? 'any' : JSON.stringify(fields);

@@ -1,3 +1,4 @@
+// Reduces the events of one range of time: it drops duplicates, joins plays to songs, and stages each of a builder's tables.
 import type { KeyRange } from '../collections.js';
 import { type Batch, rowRange } from '../columns/batch.js';
 import { distinctRows } from '../columns/order.js';
@@ -14,11 +15,10 @@ import { hasAllEvents, NO_EVENT, PAGE_COLUMN } from '../tables/events.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { MAX_ROWS_PER_MS, rowId, type Table, TIME_COLUMN } from '../tables/table.js';
 import { formatCount } from '../text.js';
+import { withoutExcludedUsers } from './by-key.js';
 import { countDays } from './day-counts.js';
-import { withoutExcludedUsers } from './excluded-users.js';
-import { joinToSongs } from './join/match.js';
+import { joinToSongs } from './join.js';
 
-/** Stages each of a builder's tables for one range of time, without duplicates. */
 export async function reduceByTime(
   context: TaskContext,
   builder: TimeBuilder,
@@ -76,7 +76,7 @@ function rowsOfTable(table: Table, events: Batch): Batch {
   return selected.take(distinctRows(selected, TIME_COLUMN));
 }
 
-/** A part claims no more time than it has rows in, so that later rows can go to another. */
+/** A part covers no more time than it has rows in, so that later rows can go to another. */
 function timeWithRows(range: KeyRange, sortedTimes: Float64Array): KeyRange {
   if (sortedTimes.length === 0) return range;
   return { start: sortedTimes[0]!, end: Math.min(range.end, sortedTimes.at(-1)! + 1) };

@@ -1,3 +1,4 @@
+// Counts what the checks need to know of each day, while a reducer has its plays in memory. So no check reads a table.
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../columns/batch.js';
 import { lowerBound } from '../columns/order.js';
@@ -8,7 +9,7 @@ import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 
-/** Counts what the checks need to know of each day. @param plays In the order of time, and joined to their songs. */
+/** @param plays In the order of time, and joined to their songs. */
 export function countDays(plays: Batch, rule: DuplicateRule): Record<string, DayCounts> {
   const times = plays.numbers(TIME_COLUMN);
   const days: Record<string, DayCounts> = {};
@@ -65,7 +66,7 @@ function countDay(plays: Batch, rule: DuplicateRule, start: number, end: number)
     listener.plays++;
     if (repeatsAny(row)) counts.nearRepeats++;
   }
-  return { ...counts, ...busiestOf(byUser), lastSteadyMs: findLastSteadyMs(times.subarray(start, end)) };
+  return { ...counts, ...findBusiest(byUser), lastSteadyMs: findLastSteadyMs(times.subarray(start, end)) };
 }
 
 /**
@@ -107,7 +108,7 @@ function findLastSteadyMs(times: Float64Array): number | undefined {
   return undefined;
 }
 
-function busiestOf(byUser: ReadonlyMap<Value, PlaysSoFar>): Pick<DayCounts, 'busiest' | 'busiestHash'> {
+function findBusiest(byUser: ReadonlyMap<Value, PlaysSoFar>): Pick<DayCounts, 'busiest' | 'busiestHash'> {
   let busiest = 0;
   let busiestId: Value = null;
   for (const [id, { plays }] of byUser) {

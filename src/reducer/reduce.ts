@@ -1,5 +1,5 @@
 // A reducer turns one partition of stored rows into one part of the next commit: staged table files, and a spill that
-// later runs build on. There is a file for each kind of builder, and `join/` joins plays to songs.
+// later runs build on. There is a file for each kind of builder, and `join.ts` joins plays to songs.
 //
 // What always holds:
 // 1. A part depends only on the set of rows that went in, and not on their order or on how they were split into files.
@@ -10,9 +10,9 @@ import type { Destination } from '../publish/table-files.js';
 import type { Partition, Reduced, TaskContext } from '../runner/tasks.js';
 import { builderOfPart } from '../tables/builders.js';
 import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
+import { reduceLatestByKey } from './by-key.js';
 import { reduceByTime } from './by-time.js';
-import { reduceCatalogue, reduceSongFolders } from './join/catalogue.js';
-import { reduceLatestByKey } from './latest-by-key.js';
+import { reduceCatalogue, reduceSongFolders } from './catalogue.js';
 
 export async function reducePartition(context: TaskContext, partition: Partition): Promise<Reduced> {
   const stager = new Stager(context.lake, context.staging, partition.replaces);

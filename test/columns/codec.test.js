@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { Batch } from '#src/columns/batch.js';
 import { decodeBatch, encodeBatch } from '#src/columns/codec.js';
 import { TextVector } from '#src/columns/vector.js';
-import { Deduplicator } from '#src/columns/deduplicator.js';
+import { Deduplicator } from '#src/reducer/by-key.js';
 
 const rowsOf = (batch) =>
   Array.from({ length: batch.length }, (_, row) => batch.vectors.map((vector) => vector.get(row)));

@@ -7,9 +7,8 @@ import { hasAllEvents } from '../../tables/events.js';
 import { describeFinding, type Finding } from '../../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
-import { skippedFiles } from '../input/findings.js';
+import { describeNoLogs, skippedFiles, whereLogsLie } from '../input/findings.js';
 import { describeRejectCount, describeWhere, type NewFault } from '../input/rejects.js';
-import { describeNoLogs, whereLogsLie } from '../list.js';
 import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
 
 /** This many bad lines pass in a run of any size, unless `--max-reject-ratio` is 0. */

@@ -3,6 +3,7 @@
 import { groupBy, sumOf } from '../../collections.js';
 import type { Settings } from '../../config/schema.js';
 import { itemsOf } from '../../config/setting.js';
+import type { Listing } from '../../input/discover.js';
 import { placeOf } from '../../input/locations.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { MAX_KNOWN_KEYS } from '../../input/records/keys.js';
@@ -128,4 +129,20 @@ async function warnOfExpiry(run: Run, { listings }: Listed, { manifests, unsaved
     const keys = [files[0]?.key, files.at(-1)?.key];
     await warnOfFirst(await run.stores.openInput(root), keys, `, and ${loss}. --missing-input keep keeps them.`);
   }
+}
+
+export const whereLogsLie = (listings: readonly Listing[]): string =>
+  listings
+    .filter(({ kind }) => kind === 'logs')
+    .map(placeOf)
+    .join(' and ') || 'the input';
+
+/** Says why the input has no logs. Undefined if it has some. */
+export function describeNoLogs({ listings }: Listed): string | undefined {
+  const ofLogs = listings.filter(({ kind }) => kind === 'logs');
+  if (ofLogs.some(({ files }) => files.length > 0)) return undefined;
+  const skipped = sumOf(ofLogs, (listing) => listing.skipped);
+  const [leftOut] = ofLogs.flatMap(({ findings }) => findings);
+  const advice = leftOut ? describeFinding(leftOut) : 'Logs are JSON, packed or not.';
+  return `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`;
 }

@@ -5,7 +5,6 @@ import type { Ledger } from '../../ledger/ledger.js';
 import { Reconciler, type ReconcileRules } from '../../ledger/reconcile.js';
 import { parsePlaces, readmit } from '../../ledger/requests.js';
 import { parserVersionsOf } from '../../ledger/row-files/mapping.js';
-import type { FileEntry, Segment } from '../../ledger/segment.js';
 import { isPending } from '../../ledger/spans.js';
 import { findStillThere, type Listed } from '../../ledger/unread.js';
 import { countOf, nameSome } from '../../text.js';
@@ -14,7 +13,7 @@ import { gatherFindings, warnOfInput } from '../input/findings.js';
 import { findNewFaults, saveRejects } from '../input/rejects.js';
 import { reportInput } from '../report.js';
 import { compareCorrections, findCorrections, findRestoredAgain, withdrawCopies } from './corrections.js';
-import { importStage, sourceOfCommit, warnOfImport } from './import-stage.js';
+import { applyPolicyToImported, importStage, sourceOfCommit, warnOfImport } from './import-stage.js';
 import { type Parsed, parseInput } from './parse-input.js';
 import { remapOutdated } from './rewrite.js';
 import { finishRows, type InputOutcome, openStoredRows, type Rows, type StoredRows } from './stored-rows.js';
@@ -116,11 +115,6 @@ async function reconcile(
   const imported = await importStage(round, { ledger: stored.ledger, sources });
   if (round.settings.missingInput === 'keep' || imported.damaged.length > 0)
     warnOfImport(round.telemetry, imported, 'the input lacks');
-
-  // The rows of format 1 come from files that went since its last run, so the policy for those applies.
-  const asJustGone = (_: Segment, entry: FileEntry): FileEntry =>
-    commit?.lacksLedger ? { ...entry, isGone: undefined } : entry;
-  const restored = await ledger.empty().with(imported.segments).withEntries(asJustGone);
-  const judged = commit?.lacksLedger ? await reconciler.reconcile(restored) : restored;
-  return { ledger: ledger.concat(judged), isRewritten: sources.length > 0 };
+  const restored = await applyPolicyToImported(round, ledger.empty().with(imported.segments), reconciler);
+  return { ledger: ledger.concat(restored), isRewritten: sources.length > 0 };
 }

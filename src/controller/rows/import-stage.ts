@@ -1,6 +1,7 @@
 import { ALL_KEYS, fillGroups, sumOf } from '../../collections.js';
 import type { Commit, TableFile } from '../../ledger/commits/commit.js';
 import type { Ledger } from '../../ledger/ledger.js';
+import type { Reconciler } from '../../ledger/reconcile.js';
 import { keyedRefOf, type Located, refOf, SectionFinder, sectionsIn } from '../../ledger/row-files/section-finder.js';
 import { otherStream, rowStream, type Stream, streamOf } from '../../ledger/row-files/streams.js';
 import { countIn, type FileEntry, type Segment } from '../../ledger/segment.js';
@@ -51,6 +52,12 @@ export async function importStage(
   }
   for (const segment of outcome.segments) inventory.add(segment);
   return { ...outcome, damaged: [...new Set(outcome.damaged)] };
+}
+
+/** The rows of format 1 come from files that went since its last run, so the policy for those applies. Others stay. */
+export async function applyPolicyToImported(run: Run, imported: Ledger, reconciler: Reconciler): Promise<Ledger> {
+  if (!run.inspection.commit?.lacksLedger) return imported;
+  return reconciler.reconcile(await imported.withEntries((_, entry) => ({ ...entry, isGone: undefined })));
 }
 
 export function warnOfImport(telemetry: Telemetry, { segments, damaged }: ImportOutcome, lacker: string): void {

@@ -12,10 +12,10 @@ import { countOf } from '../../text.js';
 const FILE_COST_BYTES = 16 * 1024;
 const GZIP_RATIO = 8;
 
-const weightOfFile = ({ key, size }: InputFile): number => FILE_COST_BYTES + (maySplit(key) ? size : size * GZIP_RATIO);
+const weighFile = ({ key, size }: InputFile): number => FILE_COST_BYTES + (maySplit(key) ? size : size * GZIP_RATIO);
 
-export const weightOfSlice = ({ files, range }: Slice): number =>
-  range ? range.end - range.start : sumOf(files, weightOfFile);
+export const weighSlice = ({ files, range }: Slice): number =>
+  range ? range.end - range.start : sumOf(files, weighFile);
 
 export function describeFiles(first: string, last: string, count: number, range?: ByteRange): string {
   if (range) return `${first}, from byte ${range.start}`;
@@ -36,12 +36,12 @@ export function* planSlices(
       const slice: Slice = { kind, parserVersion: parserVersions[kind], root, files };
       const { key, size } = files[0]!;
       if (size <= sliceBytes || !maySplit(key)) yield slice;
-      else yield* piecesOf(size, sliceBytes).map((range) => ({ ...slice, range }));
+      else yield* cutIntoPieces(size, sliceBytes).map((range) => ({ ...slice, range }));
     }
   }
 }
 
-function piecesOf(size: number, sliceBytes: number): ByteRange[] {
+function cutIntoPieces(size: number, sliceBytes: number): ByteRange[] {
   const count = Math.ceil(size / sliceBytes);
   const edge = (piece: number): number => Math.floor((size * piece) / count);
   return Array.from({ length: count }, (_, piece) => ({ start: edge(piece), end: edge(piece + 1) }));
@@ -54,7 +54,7 @@ function piecesOf(size: number, sliceBytes: number): ByteRange[] {
 function groupFiles(files: InputFile[], sliceBytes: number): InputFile[][] {
   const hashes = Uint32Array.from(files, ({ key }) => scramble(crc32(key)));
   const weightBefore = new Float64Array(files.length + 1);
-  files.forEach((file, index) => (weightBefore[index + 1] = weightBefore[index]! + weightOfFile(file)));
+  files.forEach((file, index) => (weightBefore[index + 1] = weightBefore[index]! + weighFile(file)));
   const groups: InputFile[][] = [];
   const pending = files.length === 0 ? [] : [{ start: 0, end: files.length }];
   for (let run = pending.pop(); run; run = pending.pop()) {

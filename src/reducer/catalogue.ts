@@ -1,7 +1,8 @@
-import { type Batch, rowRange } from '../../columns/batch.js';
-import { sortedByText } from '../../columns/order.js';
-import { gatherRows } from '../../ledger/row-files/read-rows.js';
-import { newSpill } from '../../ledger/row-files/sections.js';
+// Reduces songs. The catalogue has the latest record of each, and both the table and the join are made from it.
+import { type Batch, rowRange } from '../columns/batch.js';
+import { sortedByText } from '../columns/order.js';
+import { gatherRows } from '../ledger/row-files/read-rows.js';
+import { newSpill } from '../ledger/row-files/sections.js';
 import {
   folderColumnOf,
   folderKeys,
@@ -11,19 +12,19 @@ import {
   titlesStream,
   withKeys,
   withKeysOf,
-} from '../../ledger/row-files/streams.js';
-import { type Destination, stageTable } from '../../publish/table-files.js';
-import type { Partition, Reduced, SongChanges, TaskContext } from '../../runner/tasks.js';
-import { catalogueBuilderOf } from '../../tables/builders.js';
-import { mainTableOf, type Schema } from '../../tables/schema.js';
-import { CATALOGUE, SONG_FOLDERS } from '../../tables/songs.js';
-import { deduplicate } from '../latest-by-key.js';
+} from '../ledger/row-files/streams.js';
+import { type Destination, stageTable } from '../publish/table-files.js';
+import type { Partition, Reduced, SongChanges, TaskContext } from '../runner/tasks.js';
+import { catalogueBuilderOf } from '../tables/builders.js';
+import { mainTableOf, type Schema } from '../tables/schema.js';
+import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
+import { deduplicate } from './by-key.js';
 
 /** Past this many, nearly every part is affected, and making them all costs less than finding out. */
 const MOST_CHANGES = 20_000;
 const FEWEST_SECTION_ROWS = 128;
 
-const joinKeysOf = (songs: Batch): Float64Array => joinKeys(songs.text('title'), songs.text('artist_name'));
+const hashTitles = (songs: Batch): Float64Array => joinKeys(songs.text('title'), songs.text('artist_name'));
 
 /**
  * Deduplicates the songs of a range of ids, and spills them for the next run and for the join. A format without
@@ -37,7 +38,7 @@ export async function reduceCatalogue(context: TaskContext, partition: Partition
   const spill = newSpill(context);
   spill.add(stream, withKeysOf(stream, latest));
   const sectionRows = Math.max(FEWEST_SECTION_ROWS, Math.ceil(latest.length / (partition.fanOut ?? 1)));
-  spill.add(titlesStream(schema), withKeys(latest, joinKeysOf(latest)), sectionRows);
+  spill.add(titlesStream(schema), withKeys(latest, hashTitles(latest)), sectionRows);
   if (to.formats.some(({ hasPartitionFolders }) => hasPartitionFolders) && folderColumnOf(schema))
     spill.add(foldersStream(schema), withKeys(latest, folderKeys(schema, latest)), sectionRows);
   const formats = to.formats.filter(({ hasPartitionFolders }) => !hasPartitionFolders);
@@ -54,7 +55,7 @@ function changesBetween(schema: Schema, before: Batch, after: Batch): SongChange
   const differing = [rowsNotIn(before, after), rowsNotIn(after, before)];
   if (differing.some(({ length }) => length > MOST_CHANGES)) return undefined;
   return {
-    joinKeys: differing.flatMap((rows) => [...joinKeysOf(rows)]),
+    joinKeys: differing.flatMap((rows) => [...hashTitles(rows)]),
     folders: differing.flatMap((rows) => [...folderKeys(schema, rows)]),
   };
 }
