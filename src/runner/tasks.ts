@@ -183,9 +183,7 @@ export interface TaskContext extends Pick<TaskFile, 'staging' | 'schema' | 'sett
   lake: Store;
 }
 
-// Where a stage's tasks lie. Each has a file of its own, unless they are so few and small that all fit in one,
-// which saves a write for each.
-
+/** Each task has a file of its own, unless they are so few and small that all fit in one, which saves writes. */
 const SHARED_FILE = { name: 'all.json', mostTasks: 32, mostChars: 4 * 2 ** 20 };
 const FILES_AT_ONCE = 8;
 

@@ -24,7 +24,6 @@ import {
   checkNoPlays,
   checkOverwritten,
   checkRejects,
-  checkRestoredRows,
   checkUnreadable,
 } from './input-checks.js';
 import {
@@ -35,6 +34,7 @@ import {
   checkLostCommits,
   checkLostErasures,
   checkLostSettings,
+  checkRestoredRows,
   checkShrink,
 } from './lake-checks.js';
 import type { SqlCheck } from './sql-checks.js';

@@ -5,7 +5,6 @@ import { INPUT_KINDS } from '../../input/names.js';
 import { hasContent, recordsIn } from '../../ledger/segment.js';
 import { hasAllEvents } from '../../tables/events.js';
 import { describeFinding, type Finding } from '../../telemetry/run-report.js';
-import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
 import { describeNoLogs, skippedFiles, whereLogsLie } from '../input/findings.js';
 import { describeRejectCount, describeWhere, type NewFault } from '../input/rejects.js';
@@ -109,23 +108,6 @@ export function checkOverwritten({ input: { overwrites } }: Evidence): Verdict {
   return failed(
     `Other records have overwritten ${nameSome([...new Set(unrelated.map(({ name }) => name))])}, so ${missing} would leave the lake. ` +
       'If logs are rotated under one name, give --overwritten-input keep, with which every version counts. Accept this check only for a correction.',
-  );
-}
-
-export function checkRestoredRows({
-  run,
-  input: {
-    restoredAgain: { logs, tableFiles },
-  },
-}: Evidence): Verdict {
-  if (logs.length === 0) return skipped('No new log meets rows that a repair took from the tables.');
-  return failed(
-    `${nameSome(logs)} may correct rows that a repair took from the tables. Those belong to no input file, so both would count. ` +
-      `If the input has all that they should be, withdraw them: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} ` +
-      `${tableFiles
-        .slice(0, 10)
-        .map((file) => `--file ${shellWord(file)}`)
-        .join(' ')}.`,
   );
 }
 

@@ -1,14 +1,17 @@
 // The checks of the lake's own state, and of what a run would take from its tables.
-import { sumOf } from '../../collections.js';
+import { overlaps, sumOf } from '../../collections.js';
 import { changedKeys, rememberedEntries } from '../../config/remembered.js';
 import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
 import { ROWS } from '../../ledger/row-files/sections.js';
+import type { FileEntry } from '../../ledger/segment.js';
+import { endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';
 import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
 import { foreignWorkIn, formatsWithLostCommits } from '../../publish/inspect.js';
 import { locate, OWN_FOLDER } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { hasAllEvents } from '../../tables/events.js';
+import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
 import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
@@ -80,6 +83,39 @@ export function checkDamagedRows({ run, input: { absences, lostManifest } }: Evi
   if (refusal) return failed(`${fault}. It may name what a refused run has read. ${advice}`);
   telemetry.warn(`${fault}, so they are made again from the input and the tables.`);
   return passed('The input and the tables had all the rows that were damaged.');
+}
+
+/** Rows that a repair took from the tables belong to no file, so a log that corrects them does not replace them. */
+export async function checkRestoredRows({ run, draft }: Evidence): Promise<Verdict> {
+  const { ledger, isRewritten } = draft.rows;
+  const { number } = run.staging;
+  const none = skipped('No new log meets rows that a repair took from the tables.');
+  // What this very run has taken from the tables is without the rows that the input has.
+  if (isRewritten) return none;
+  const find = async (isWanted: (entry: FileEntry) => boolean): Promise<FileEntry[]> =>
+    (await ledger.findEntries(isWanted)).map(({ entry }) => entry);
+  const restored = await find((entry) => !!entry.isRestored && isLive(entry) && !!entry.times && !!entry.counts.rows);
+  if (restored.length === 0) return none;
+
+  // Any of the restored rows may be those that a corrected file had lost.
+  const damaged = await find((entry) => !!entry.hasLostRows && endsAt(entry, number, 'corrected'));
+  const logs = new Set(damaged.map(({ name }) => name));
+  const tableFiles = new Set(damaged.length > 0 ? restored.map(({ name }) => name) : []);
+  const isNewLog = (entry: FileEntry): boolean =>
+    isLive(entry) && !wasLiveAt(entry, number - 1) && !entry.revision && !entry.isRestored && !!entry.times;
+  for await (const { entry } of ledger.entries(isNewLog)) {
+    for (const { name, times, days } of restored) {
+      if (!overlaps(times!, entry.times!) || !days!.some((day) => entry.days!.includes(day))) continue;
+      logs.add(entry.name);
+      tableFiles.add(name);
+    }
+  }
+  if (logs.size === 0) return none;
+  const flags = [...tableFiles].slice(0, 10).map((file) => `--file ${shellWord(file)}`);
+  return failed(
+    `${nameSome([...logs])} may correct rows that a repair took from the tables. Those belong to no input file, so both would count. ` +
+      `If the input has all that they should be, withdraw them: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} ${flags.join(' ')}.`,
+  );
 }
 
 const hasNewRetention = ({ run, draft }: Evidence): boolean =>

@@ -1,5 +1,5 @@
 // What follows when a new version of a file takes the place of an old one, or brings rows that a kept file has too.
-import { fillGroups, groupBy, type KeyRange, overlaps, sumOf } from '../../collections.js';
+import { fillGroups, groupBy, type KeyRange, sumOf } from '../../collections.js';
 import { type Compared, type Comparison, sectionsNear } from '../../ledger/compare.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { type KeyedRef, keyedRefOf, SectionFinder } from '../../ledger/row-files/section-finder.js';
@@ -24,20 +24,6 @@ export interface Overwrite extends Compared {
   isUnrelated: boolean;
 }
 
-/** The sections with the records of some entries of one kind. */
-async function findRecords(
-  { lake, staging, schema }: Run,
-  entries: readonly HeldEntry[],
-  kind: InputKind,
-  streams = recordStreams(schema, kind),
-): Promise<KeyedRef[]> {
-  const ofKind = entries.filter(({ segment }) => segment.kind === kind);
-  const wanted = new Set(ofKind.map(({ entry }) => entry));
-  const segments = [...new Set(ofKind.map(({ segment }) => segment))];
-  const finder = new SectionFinder(lake, staging.number);
-  return (await finder.ofEntries(segments, streams, (entry) => wanted.has(entry))).map(keyedRefOf);
-}
-
 /** A version of a file that this run replaces. */
 interface Correction {
   kind: InputKind;
@@ -52,12 +38,12 @@ export async function findCorrections({ staging }: Run, ledger: Ledger): Promise
   const corrected = await ledger.findEntries((entry) => endsAt(entry, staging.number, 'corrected'));
   if (corrected.length === 0) return [];
   const names = new Set(corrected.map(({ entry }) => entry.name));
-  const keyOfFile = ({ segment, entry }: HeldEntry): string => fileKey(segment.kind, entry);
-  const byFile = groupBy(await ledger.findEntries(({ name }) => names.has(name)), keyOfFile);
+  const toFileKey = ({ segment, entry }: HeldEntry): string => fileKey(segment.kind, entry);
+  const byFile = groupBy(await ledger.findEntries(({ name }) => names.has(name)), toFileKey);
   const versions = groupBy(corrected, ({ segment, entry }) => versionKey(segment.kind, entry));
   return [...versions.values()].map((pieces) => {
     const { segment, entry: old } = pieces[0]!;
-    const later = byFile.get(keyOfFile(pieces[0]!))!.filter(({ entry }) => (entry.revision ?? 0) > (old.revision ?? 0));
+    const later = byFile.get(toFileKey(pieces[0]!))!.filter(({ entry }) => (entry.revision ?? 0) > (old.revision ?? 0));
     const orders = later.map(({ entry }) => entry.readOrder ?? 0).sort((a, b) => a - b);
     const successors = later.filter(({ entry }) => isLive(entry));
     return { kind: segment.kind, pieces, successors, readOrder: orders[0] ?? 0 };
@@ -71,16 +57,10 @@ export async function findCorrections({ staging }: Run, ledger: Ledger): Promise
 const isReachedBy = (correction: Correction, entry: FileEntry): boolean =>
   entry.isGone === true && (entry.readOrder ?? 0) < correction.readOrder;
 
-const daysIn = (entries: readonly FileEntry[]): Set<number> => new Set(entries.flatMap(({ days = [] }) => days));
-
-const hasDayIn = (days: ReadonlySet<number>, entry: FileEntry): boolean => !!entry.days?.some((day) => days.has(day));
-
-const entriesOf = (held: readonly HeldEntry[]): FileEntry[] => held.map(({ entry }) => entry);
-
 /** Has workers compare each version that this run replaces with all the files in which its records may stay. */
 export async function compareCorrections(run: Run, ledger: Ledger, corrections: Correction[]): Promise<Overwrite[]> {
   if (corrections.length === 0) return [];
-  const days = daysIn(entriesOf(corrections.flatMap(({ pieces }) => pieces)));
+  const days = daysIn(bareEntries(corrections.flatMap(({ pieces }) => pieces)));
   const near = await ledger.findEntries(
     (entry) => beginsAt(entry, run.staging.number) || (isLive(entry) && hasDayIn(days, entry)),
   );
@@ -110,10 +90,10 @@ export async function compareCorrections(run: Run, ledger: Ledger, corrections: 
 /** Either each version is mostly not in the other, or the new one has moved on, as a log of the last hours does. */
 function isUnrelated({ kind, pieces, successors }: Correction, { records, missing }: Compared): boolean {
   if (missing === 0) return false;
-  const newRecords = countIn(entriesOf(successors), kind === 'songs' ? 'rows' : 'events');
+  const newRecords = countIn(bareEntries(successors), kind === 'songs' ? 'rows' : 'events');
   if (missing * 2 > records && (records - missing) * 2 < newRecords) return true;
-  const before = timesIn(entriesOf(pieces));
-  const now = timesIn(entriesOf(successors));
+  const before = timesIn(bareEntries(pieces));
+  const now = timesIn(bareEntries(successors));
   return now.end > before.end && (now.start > before.start || missing > FEW_RECORDS);
 }
 
@@ -143,15 +123,15 @@ export async function withdrawCopies(run: Round, ledger: Ledger, corrections: Co
       const kept = segment.files.filter(isKept);
       const days = daysIn(kept);
       const mayShare = ({ entry }: HeldEntry): boolean => segment.kind === 'songs' || hasDayIn(days, entry);
-      const recordsOf = (held: HeldEntry[]): Promise<KeyedRef[]> =>
+      const findShared = (held: HeldEntry[]): Promise<KeyedRef[]> =>
         findRecords(run, held.filter(mayShare), segment.kind, wholeRecordStreams(run.schema, segment.kind));
       const reaching = corrections.filter((correction) => kept.every((entry) => isReachedBy(correction, entry)));
-      const against = await recordsOf([
+      const against = await findShared([
         ...reaching.flatMap(({ pieces }) => pieces),
         ...(makesWay(segment) ? arriving : []),
       ]);
       if (against.length === 0) continue;
-      const except = segment.isPartial ? [] : await recordsOf(reaching.flatMap(({ successors }) => successors));
+      const except = segment.isPartial ? [] : await findShared(reaching.flatMap(({ successors }) => successors));
       const files = [...segment.files.keys()].filter((index) => isKept(segment.files[index]!));
       yield { segment, withdrawal: { files, against, except } };
     }
@@ -159,35 +139,22 @@ export async function withdrawCopies(run: Round, ledger: Ledger, corrections: Co
   return remapLedger(run, ledger, plan());
 }
 
-/** The new logs that may be corrections of rows which a repair took from the tables, and which so belong to no file. */
-export interface RestoredAgain {
-  logs: string[];
-  tableFiles: string[];
+/** The sections with the records of some entries of one kind. */
+async function findRecords(
+  { lake, staging, schema }: Run,
+  entries: readonly HeldEntry[],
+  kind: InputKind,
+  streams = recordStreams(schema, kind),
+): Promise<KeyedRef[]> {
+  const ofKind = entries.filter(({ segment }) => segment.kind === kind);
+  const wanted = new Set(ofKind.map(({ entry }) => entry));
+  const segments = [...new Set(ofKind.map(({ segment }) => segment))];
+  const finder = new SectionFinder(lake, staging.number);
+  return (await finder.ofEntries(segments, streams, (entry) => wanted.has(entry))).map(keyedRefOf);
 }
 
-export async function findRestoredAgain({ staging }: Run, ledger: Ledger): Promise<RestoredAgain> {
-  const wasCounted = (entry: FileEntry): boolean => wasLiveAt(entry, staging.number - 1);
-  const restored = await ledger.findEntries(
-    (entry) => entry.isRestored === true && isLive(entry) && !!entry.times && !!entry.counts.rows,
-  );
-  const logs = new Set<string>();
-  const tableFiles = new Set<string>();
-  if (restored.length === 0) return { logs: [], tableFiles: [] };
-  const damaged = await ledger.findEntries(
-    (entry) => !!entry.hasLostRows && endsAt(entry, staging.number, 'corrected'),
-  );
-  for (const { entry } of damaged) logs.add(entry.name);
-  const isNewLog = (entry: FileEntry): boolean =>
-    isLive(entry) && !wasCounted(entry) && !entry.revision && !entry.isRestored && !!entry.times;
-  for await (const { entry } of ledger.entries(isNewLog)) {
-    const overlapping = restored.filter(
-      ({ entry: { times, days } }) => overlaps(times!, entry.times!) && days!.some((day) => entry.days!.includes(day)),
-    );
-    if (overlapping.length > 0) logs.add(entry.name);
-    for (const held of overlapping) tableFiles.add(held.entry.name);
-  }
-  return {
-    logs: [...logs],
-    tableFiles: damaged.length > 0 ? restored.map(({ entry }) => entry.name) : [...tableFiles],
-  };
-}
+const daysIn = (entries: readonly FileEntry[]): Set<number> => new Set(entries.flatMap(({ days = [] }) => days));
+
+const hasDayIn = (days: ReadonlySet<number>, entry: FileEntry): boolean => !!entry.days?.some((day) => days.has(day));
+
+const bareEntries = (held: readonly HeldEntry[]): FileEntry[] => held.map(({ entry }) => entry);

@@ -12,7 +12,7 @@ import type { Round, Run } from '../context.js';
 import { gatherFindings, warnOfInput } from '../input/findings.js';
 import { findNewFaults, saveRejects } from '../input/rejects.js';
 import { reportInput } from '../report.js';
-import { compareCorrections, findCorrections, findRestoredAgain, withdrawCopies } from './corrections.js';
+import { compareCorrections, findCorrections, withdrawCopies } from './corrections.js';
 import { applyPolicyToImported, importStage, sourceOfCommit, warnOfImport } from './import-stage.js';
 import { type Parsed, parseInput } from './parse-input.js';
 import { remapOutdated } from './rewrite.js';
@@ -32,13 +32,12 @@ export async function followInput(round: Round, listed: Listed, onParsed: (parse
 
   const reconciler = new Reconciler(rules, editor);
   const reconciled = await reconcile(round, reconciler, { ...stored, ledger: before.concat(parsed.segments) });
-  const { isRewritten } = reconciled;
   const days = new Set(editor.changes.days);
   const remapped = await remapOutdated(round, reconciled.ledger, keys);
   const corrections = await findCorrections(round, remapped);
   const overwrites = await compareCorrections(round, remapped, corrections);
   const ledger = await withdrawCopies(round, remapped, corrections);
-  const rows = await finishRows(round, { ledger, isRewritten, keys });
+  const rows = await finishRows(round, { ledger, isRewritten: reconciled.isRewritten, keys });
 
   const input: InputOutcome = {
     listed,
@@ -49,8 +48,6 @@ export async function followInput(round: Round, listed: Listed, onParsed: (parse
     findings: [...keys.findUnknownPaths(), ...gatherFindings(round, listed, rows.totals, overwrites)],
     faults: await findNewFaults(settings, stored.ledger, rows.totals),
     rejects: await saveRejects(round, rows),
-    // What this very run has taken from the tables is without the rows that the input has.
-    restoredAgain: isRewritten ? { logs: [], tableFiles: [] } : await findRestoredAgain(round, rows.ledger),
   };
   reportInput(round, rows.totals, input, counts);
   await warnOfInput(round, rows, input);

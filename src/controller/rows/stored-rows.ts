@@ -16,7 +16,7 @@ import { nameSome } from '../../text.js';
 import type { Round, Run } from '../context.js';
 import { InputKeys } from '../input/keys.js';
 import type { NewFault, SavedRejects } from '../input/rejects.js';
-import type { Overwrite, RestoredAgain } from './corrections.js';
+import type { Overwrite } from './corrections.js';
 import { type ImportSource, importStage, sourceOfCommit, surveyTables, warnOfImport } from './import-stage.js';
 import { compactLedger, noteLostDays, remapOutdated } from './rewrite.js';
 
@@ -43,7 +43,6 @@ export interface InputOutcome {
   faults: NewFault[];
   rejects: SavedRejects;
   overwrites: Overwrite[];
-  restoredAgain: RestoredAgain;
   lostManifest?: ManifestRef;
 }
 

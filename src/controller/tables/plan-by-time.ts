@@ -25,7 +25,8 @@ function daysIn({ start, end }: KeyRange): number[] {
 export async function planByTime(planner: Planner, builder: TimeBuilder, affected: ReadonlySet<Part>): Promise<Plan> {
   const { editor, retention } = planner.round;
   const last = planner.lastParts(builder.partKind);
-  const days = planner.isIncremental(builder.partKind) ? editor.changes.days : await everyDay(planner);
+  const isIncremental = planner.isIncremental(builder.partKind);
+  const days = isIncremental ? editor.changes.days : new Set((await countRowFiles(planner)).keys());
   const hasChanges = (range: KeyRange): boolean => daysIn(range).some((day) => days.has(day));
   const invalid = new Set(
     last.filter((part) => affected.has(part) || !planner.isIntact(part) || hasChanges(part.range)),
@@ -51,14 +52,6 @@ export async function planByTime(planner: Planner, builder: TimeBuilder, affecte
   return { reused: last.filter((part) => !replaced.has(part)), partitions: planInGroups(planner, builder, unexpired) };
 }
 
-async function everyDay({ ledger, finder }: Planner): Promise<Set<number>> {
-  const days = new Set<number>();
-  for await (const { files } of ledger.segments()) {
-    for (const file of files) if (finder.matters(file)) for (const day of file.days ?? []) days.add(day);
-  }
-  return days;
-}
-
 function gapsBetween(sortedParts: readonly Part[], whole: KeyRange): KeyRange[] {
   const starts = [whole.start, ...sortedParts.map(({ range }) => range.end)];
   const gaps = starts.map((start, index) => ({ start, end: sortedParts[index]?.range.start ?? whole.end }));
@@ -81,10 +74,10 @@ async function* planInGroups(planner: Planner, builder: TimeBuilder, ranges: Key
   }
 }
 
-/** About how many row files have rows of each day. */
-async function countRowFiles({ ledger, finder }: Planner, ranges: readonly KeyRange[]): Promise<Map<number, number>> {
+/** About how many row files have rows of each day. @param ranges By default, all time. */
+async function countRowFiles({ ledger, finder }: Planner, ranges?: KeyRange[]): Promise<Map<number, number>> {
   const counts = new Map<number, number>();
-  for await (const { files, rowFiles } of ledger.segments(mayHoldAny(ranges))) {
+  for await (const { files, rowFiles } of ledger.segments(ranges && mayHoldAny(ranges))) {
     const days = new Set(files.filter(finder.matters).flatMap((file) => file.days ?? []));
     for (const day of days) counts.set(day, (counts.get(day) ?? 0) + rowFiles.length);
   }
