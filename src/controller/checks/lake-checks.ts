@@ -92,14 +92,15 @@ export async function checkRestoredRows({ run, draft }: Evidence): Promise<Verdi
   const none = skipped('No new log meets rows that a repair took from the tables.');
   // What this very run has taken from the tables is without the rows that the input has.
   if (isRewritten) return none;
-  const find = async (isWanted: (entry: FileEntry) => boolean): Promise<FileEntry[]> =>
-    (await ledger.findEntries(isWanted)).map(({ entry }) => entry);
-  const restored = await find((entry) => !!entry.isRestored && isLive(entry) && !!entry.times && !!entry.counts.rows);
+  const partial = ledger.withManifests(({ hasPartial }) => hasPartial === true);
+  const isRestored = (entry: FileEntry): boolean =>
+    !!entry.isRestored && isLive(entry) && !!entry.times && !!entry.counts.rows;
+  const restored = (await partial.findEntries(isRestored)).map(({ entry }) => entry);
   if (restored.length === 0) return none;
 
   // Any of the restored rows may be those that a corrected file had lost.
-  const damaged = await find((entry) => !!entry.hasLostRows && endsAt(entry, number, 'corrected'));
-  const logs = new Set(damaged.map(({ name }) => name));
+  const damaged = await ledger.findEntries((entry) => !!entry.hasLostRows && endsAt(entry, number, 'corrected'));
+  const logs = new Set(damaged.map(({ entry }) => entry.name));
   const tableFiles = new Set(damaged.length > 0 ? restored.map(({ name }) => name) : []);
   const isNewLog = (entry: FileEntry): boolean =>
     isLive(entry) && !wasLiveAt(entry, number - 1) && !entry.revision && !entry.isRestored && !!entry.times;
