@@ -55,6 +55,8 @@ const CLOCK_FORMATS = [
 const IN_ENGLISH = { locale: 'en-US', zone: 'utc' };
 
 const USUAL_ISO = /^(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d+))?(Z|[-+]\d\d:\d\d)?$/;
+/** Luxon has no token for an epoch time. Its digits are UTC, whatever offset follows. */
+const DOT_NET_DATE = /^\/Date\((-?\d+)(?:[-+]\d{4})?\)\/$/;
 const DATE_WITH_MINUTES = /^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])[0-5]\d$/;
 const DATE_WITH_SECONDS = /^[12]\d{13}(\d{3}|\.\d+)?$/;
 /** The zone follows the time of day, which has colons or follows a T or eight digits. C and Java put the year last. */
@@ -121,8 +123,8 @@ function parseUsualIso(text: string, timeZone: string): TimeOrCause | undefined 
 
 function parseAnyForm(text: string, timeZone: string): TimeOrCause {
   if (text.length > MAX_TEXT_CHARS) return UNKNOWN_FORM;
-  // In this form of .NET's the digits are UTC, whatever offset follows them.
-  if (text.startsWith('/Date(') && text.endsWith(')/')) return parseInt(text.slice('/Date('.length), 10);
+  const epoch = DOT_NET_DATE.exec(text)?.[1];
+  if (epoch !== undefined) return Number(epoch);
   const plain = text.replace(/\s+/g, ' ');
   const { date = plain, clock = '00:00', zone = '', year = '' } = DATE_CLOCK_ZONE.exec(plain)?.groups ?? {};
   const dayMs = parseDate(`${date} ${year}`.replace(/[-/., ]+/g, ' ').trim());
@@ -161,7 +163,7 @@ function toUtc(wallMs: number, zone: string, timeZone: string): TimeOrCause {
   if (zone === '') return fromLocal(wallMs, timeZone);
   if (zone === 'Z' || zone.startsWith('Z[')) return wallMs;
   const words = zone.split(/[ [\]]/).filter(Boolean);
-  const offset = words.map((word) => OFFSET.exec(word)).find(Boolean);
+  const offset = OFFSET.exec(words.find((word) => word.includes('+') || word.includes('-')) ?? '');
   if (!offset) return fromNamedZone(wallMs, words.join(' '), timeZone);
   const [, sign, hours, minutes = 0, seconds = 0] = offset;
   const offsetMs = (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds)) * 1000;
