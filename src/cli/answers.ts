@@ -16,7 +16,7 @@ import { timeZoneNamed } from '../config/lake-settings.js';
 import { MIB } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { toInt64, toTimestamp } from '../input/fields/values.js';
-import type { Moment } from '../publish/format.js';
+import type { Moment } from '../publish/snapshot.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';
 import { type Context, dateOption, defineCommand, openLake, wholeOption } from './command.js';

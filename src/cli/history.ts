@@ -6,7 +6,7 @@ import type { Forgetting, Rollback } from '../history/requests.js';
 import type { Verification } from '../history/verify/verify.js';
 import { repairAdvice } from '../ledger/commits/own-files.js';
 import type { FileList } from '../ledger/requests.js';
-import { readLog } from '../publish/log-entries.js';
+import { readLog } from '../publish/log.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/shell.js';

@@ -11,7 +11,7 @@ import { createMatcher, INPUT_KINDS, isArchiveName, splitPattern, usualKindOf } 
 import type { Commit } from '../ledger/commits/commit.js';
 import { ERASURE_COUNT_KEY } from '../ledger/erased-users.js';
 import { Ledger } from '../ledger/ledger.js';
-import { isInOwnFolders } from '../publish/own-folders.js';
+import { isInOwnFolders } from '../publish/formats.js';
 import { latestSnapshot } from '../publish/snapshot.js';
 import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';
 import { OWN_FOLDER, type Store } from '../store/store.js';

@@ -37,7 +37,7 @@ interface UpdateOptions {
 export async function updateLake(run: Run, stageRows: RowsStage, options: UpdateOptions = {}): Promise<Commit> {
   const { lake, inspection, telemetry } = run;
   await auditLake(run);
-  if (!foreignWorkIn(inspection) || run.letsPass('foreign_files')) await tidyFormats(lake, inspection, run.catalog);
+  if (!foreignWorkIn(inspection) || run.letsPass('foreign_files')) await tidyFormats(lake, inspection);
   let outcome: RunOutcome = { hasSucceeded: false, commit: inspection.commit };
   try {
     await scrubRecords(run);
