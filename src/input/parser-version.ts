@@ -3,4 +3,4 @@
  * code or to a dependency. The next run then parses all the input that is still there, and remaps the rest. `test/versions/` fails if they
  * change and this does not.
  */
-export const PARSER_VERSION = 3;
+export const PARSER_VERSION = 4;

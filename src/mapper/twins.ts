@@ -18,8 +18,9 @@ interface SeenEvent {
   twin: number;
 }
 
-/** The numbers of the events that look alike, by what told them apart. */
+/** Events that look alike once they are stored. */
 interface Twins {
+  /** By what told them apart as they arrived. */
   numbers: Map<string, number>;
   taken: Set<number>;
   highest: number;
@@ -57,11 +58,7 @@ export class TwinCounter {
   #number({ stored, record, twin }: SeenEvent): number {
     this.#describedEvents++;
     const likeness = digestOf([jsonOfRow(PLAY_COLUMNS.map(({ name }) => stored(name))), this.rule.describe(stored)]);
-    const twins = this.#twins.get(likeness) ?? {
-      numbers: new Map<string, number>(),
-      taken: new Set<number>(),
-      highest: 0,
-    };
+    const twins: Twins = this.#twins.get(likeness) ?? { numbers: new Map(), taken: new Set(), highest: 0 };
     this.#twins.set(likeness, twins);
     const arrived = withoutEnvelopeFields(record.beforeOmitting ?? record);
     const identity = digestOf([twin, this.rule.describeRecord(stored, arrived)]);

@@ -73,8 +73,9 @@ function describeNonEvents(counts: DocumentCounts, { traits }: TypedReader): str
 function describeOtherPages(counts: DocumentCounts, typed: TypedReader): string | undefined {
   const { rows, eventsWithSong, eventsWithLength } = counts;
   if (eventsWithSong === 0) return undefined;
-  const areLikePlays = rows === 0 || (!typed.hasOwnPlayPages && !(counts.filled & typed.fields.toMask(LENGTH_FIELDS)));
-  const suspects = areLikePlays ? eventsWithSong : eventsWithLength;
+  const playsHaveLength = (counts.filled & typed.fields.toMask(LENGTH_FIELDS)) !== 0;
+  const isSongEnough = rows === 0 || !(typed.hasOwnPlayPages || playsHaveLength);
+  const suspects = isSongEnough ? eventsWithSong : eventsWithLength;
   if (suspects <= (typed.hasOwnPlayPages ? rows : 0)) return undefined;
   const events = `${countOf(suspects, 'event')} that may be plays`;
   return `the page is not ${typed.playPages.join(' or ')} in ${events}; --play-page names the pages that are`;
@@ -89,7 +90,7 @@ function describeMissingPage({ keys, rows, filled }: DocumentCounts, { fields }:
   if (paths.length === 0) return undefined;
   return (
     `${countOf(rows, 'event')} with a song and no page counted as plays, though ${describeKeys(paths)} may name other ` +
-    `kinds of event; give ${fieldFlag('page', paths)}, and --play-page for each kind that is a play, or --field page= if all are`
+    `kinds of event; give ${suggestFlag('page', paths)}, and --play-page for each kind that is a play, or --field page= if all are`
   );
 }
 
@@ -165,13 +166,13 @@ function adviseOnKeys(fields: readonly ExpectedField[], samples: ReadonlyMap<str
   const flags = fields.map((field) => {
     const moved = paths.filter((path) => lastPlainName(path) === plainName(field.name));
     const fitting = paths.filter((path) => fields.every((other) => fits(other, path) === (other === field)));
-    const onlyOne = fields.length === 1 && paths.length === 1;
-    return fieldFlag(field.name, onlyOne ? paths : moved.length > 0 ? moved : fitting);
+    if (fields.length === 1 && paths.length === 1) return suggestFlag(field.name, paths);
+    return suggestFlag(field.name, moved.length > 0 ? moved : fitting);
   });
   return `; the unknown keys are ${describeKeys(paths)}, which ${flags.join(' ') || '--field'} can map`;
 }
 
-const fieldFlag = (field: string, paths: readonly string[]): string =>
+const suggestFlag = (field: string, paths: readonly string[]): string =>
   `--field ${shellWord(`${field}=${paths.length === 1 ? paths[0] : 'KEY'}`)}`;
 
 function describeRejects(counts: DocumentCounts, { expectedFields }: TypedReader): string | undefined {

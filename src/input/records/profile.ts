@@ -83,7 +83,7 @@ export class DocumentCounts {
 
   otherLevels = 0;
   earlyTimes = 0;
-  /** The years since 1970 that have a play. */
+  /** The years since 1970 that have a play, and that of the last, which most plays share. */
   readonly years = new Set<number>();
   lastYear = -1;
   /** By field: its values that are no times, and what the first should have been. */
@@ -129,6 +129,7 @@ export class Profiler {
     if (isTaken) for (const key of fields.unknownKeys) this.#countKey(key, record.value[key], 1, true);
     if (typed.kind === 'songs') return;
 
+    // A guest has no level, whatever stands in its place.
     const { userId } = this.#masks;
     const level = row[this.#levelColumn] as string | null;
     if ((fields.fieldsWithValues & userId) === userId) {
