@@ -1,3 +1,5 @@
+// Plans the import of tables, whose rows are one more input for a lake that has lost stored rows or never had any. The
+// imported rows count as files that are gone, named by the table files that held them.
 import { ALL_KEYS, fillGroups, sumOf } from '../../collections.js';
 import type { Commit, TableFile } from '../../ledger/commits/commit.js';
 import type { Ledger } from '../../ledger/ledger.js';
@@ -7,7 +9,7 @@ import { countIn, type FileEntry, type Segment } from '../../ledger/segment.js';
 import { isLive, isPending, wasLiveAt } from '../../ledger/spans.js';
 import { filesInFormat, type TableFormat } from '../../publish/format.js';
 import { formatsOf } from '../../publish/formats.js';
-import { formatsAhead } from '../../publish/inspect.js';
+import { formatsWithLostCommits } from '../../publish/inspect.js';
 import type { Import } from '../../runner/tasks.js';
 import { locate } from '../../store/store.js';
 import { builderOfTable } from '../../tables/builders.js';
@@ -19,6 +21,12 @@ import { dispatch } from '../dispatch.js';
 
 /** Plays come after events, which have most of them with more fields. Users are mostly known by then. */
 const IMPORT_ORDER: Import['table'][][] = [['events'], ['songplays', 'songs', 'artists'], ['users']];
+
+const UNIT_BYTES = 4 * 2 ** 20;
+const FILE_COST_BYTES = 2000;
+
+/** The tables to take rows from. It gives the files that hold each of a table's rows once, with their format. */
+export type ImportSource = (table: string) => { format: TableFormat; files: TableFile[] };
 
 export interface ImportOutcome {
   segments: Segment[];
@@ -68,19 +76,13 @@ export function warnOfImport(telemetry: Telemetry, { segments, damaged }: Import
 /** The tables as readers find them, where those hold files of the job's that no commit of this lake names. */
 export async function surveyTables({ lake, inspection }: Pick<Run, 'lake' | 'inspection'>): Promise<ImportSource[]> {
   const sources: ImportSource[] = [];
-  for (const format of formatsAhead(inspection)) {
+  for (const format of formatsWithLostCommits(inspection)) {
     const files = new Map<string, TableFile[]>();
     for (const { name } of schemaOf({ events: true }).tables) files.set(name, await format.survey(lake, name));
     sources.push((table) => ({ format, files: files.get(table)! }));
   }
   return sources;
 }
-
-const UNIT_BYTES = 4 * 2 ** 20;
-const FILE_COST_BYTES = 2000;
-
-/** The tables to take rows from. It gives the files that hold each of a table's rows once, with their format. */
-export type ImportSource = (table: string) => { format: TableFormat; files: TableFile[] };
 
 /** The tables of a commit, each in the first format in which it has no damaged file. */
 export function sourceOfCommit(commit: Commit, intact: ReadonlySet<string>): ImportSource {
@@ -93,13 +95,8 @@ export function sourceOfCommit(commit: Commit, intact: ReadonlySet<string>): Imp
   };
 }
 
-/**
- * Plans to store the rows of one table that the lake lacks. They then count as files that are gone, named by the table
- * files that held them.
- *
- * @param segments Those whose live and pending rows need not be imported.
- */
-export async function planImport(
+/** @param segments Those whose live and pending rows need not be imported. */
+async function planImport(
   filesOf: ImportSource,
   table: Import['table'],
   { schema, segments, finder }: { schema: Schema; segments: readonly Segment[]; finder: SectionFinder },
