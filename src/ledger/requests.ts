@@ -1,8 +1,8 @@
 // `rollback`, `forget` and `--readmit` change which entries count. Their rows are all stored, so none needs the input.
 //
-// The first two are requests: values that say which spans begin and end. The command commits its request at once, or with
-// `--later` stores it for the next run. A stored request notes the commit that was the newest when it was made, so one that
-// a restored backup brings back is known to have been met.
+// The first two are requests: values that say which spans begin and end. The command commits its request at once, or
+// with `--later` stores it for the next run. A stored request notes the commit that was the newest when it was made, so
+// one that a restored backup brings back is known to have been met.
 import pMap from 'p-map';
 import { UsageError } from '../errors.js';
 import { digestOf, uniqueName } from '../identity.js';
@@ -17,7 +17,7 @@ import { type FileEntry, fileKey, hasContent, versionKey } from './segment.js';
 import { isActive, isLive, isPending, type SpanEditor, wasLiveAt } from './spans.js';
 
 /** Names some versions of files to withdraw, if they are gone from the input. */
-export interface ForgetRequest {
+interface ForgetRequest {
   /** Where the files were, or folders above them. */
   places: string[];
   /** Short digests of the versions that were there. Without them, it means whatever lies at its places. */
@@ -175,7 +175,8 @@ function unforgotten(entry: FileEntry, to: number): FileEntry {
 
 /**
  * Lets the latest version of each file at some places count again. It becomes pending, and so replaces the earlier
- * versions as it did when it arrived. Where logs are rotated, the versions before it that were taken out count again too.
+ * versions as it did when it arrived. Where logs are rotated, the versions before it that were taken out count again
+ * too.
  */
 export async function readmit(
   ledger: Ledger,

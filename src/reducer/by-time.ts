@@ -1,3 +1,4 @@
+// Reduces the events of one range of time: it drops duplicates, joins plays to songs, and stages each of a builder's tables.
 import type { KeyRange } from '../collections.js';
 import { type Batch, rowRange } from '../columns/batch.js';
 import { distinctRows } from '../columns/order.js';
@@ -10,15 +11,14 @@ import { streamOf } from '../ledger/row-files/streams.js';
 import { type Destination, stageTable } from '../publish/table-files.js';
 import type { Partition, Reduced, TaskContext } from '../runner/tasks.js';
 import { buildersOf, mainBuilderOf, readsAllEvents, storedColumnsOf, type TimeBuilder } from '../tables/builders.js';
-import { hasAllEvents, NO_EVENT, PAGE_COLUMN } from '../tables/events.js';
+import { hasAllEvents, PLACEHOLDER, PAGE_COLUMN } from '../tables/events.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { MAX_ROWS_PER_MS, rowId, type Table, TIME_COLUMN } from '../tables/table.js';
 import { formatCount } from '../text.js';
+import { withoutExcludedUsers } from './by-key.js';
 import { countDays } from './day-counts.js';
-import { withoutExcludedUsers } from './excluded-users.js';
-import { joinToSongs } from './join/match.js';
+import { joinToSongs } from './join.js';
 
-/** Stages each of a builder's tables for one range of time, without duplicates. */
 export async function reduceByTime(
   context: TaskContext,
   builder: TimeBuilder,
@@ -69,14 +69,14 @@ function rowsOfTable(table: Table, events: Batch): Batch {
   if (isJoinedToSongs(table)) return events;
   if (hasAllEvents(table)) {
     const pages = events.text(PAGE_COLUMN.name);
-    const hasUsers = pages.dictionary.includes(NO_EVENT);
-    return hasUsers ? events.take(rowRange(0, events.length).filter((row) => pages.get(row) !== NO_EVENT)) : events;
+    const hasUsers = pages.dictionary.includes(PLACEHOLDER);
+    return hasUsers ? events.take(rowRange(0, events.length).filter((row) => pages.get(row) !== PLACEHOLDER)) : events;
   }
   const selected = events.select(storedColumnsOf(table).map(({ name }) => name));
   return selected.take(distinctRows(selected, TIME_COLUMN));
 }
 
-/** A part claims no more time than it has rows in, so that later rows can go to another. */
+/** A part covers no more time than it has rows in, so that later rows can go to another. */
 function timeWithRows(range: KeyRange, sortedTimes: Float64Array): KeyRange {
   if (sortedTimes.length === 0) return range;
   return { start: sortedTimes[0]!, end: Math.min(range.end, sortedTimes.at(-1)! + 1) };
