@@ -169,7 +169,7 @@ export function checkClock(evidence: Evidence): Verdict {
   );
 }
 
-export function checkDroppedFormat({ run: { lake, inspection }, draft: { commit } }: Evidence): Verdict {
+export function checkDroppedFormat({ run: { inspection }, draft: { commit } }: Evidence): Verdict {
   const last = inspection.commit;
   const dropped = last ? droppedFormats(last, commit) : [];
   if (dropped.length === 0) return passed('The lake keeps its formats.');
