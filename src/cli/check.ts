@@ -1,31 +1,25 @@
+// The command `check`, which finds a missing permission before a night's run does.
 import { Option } from 'commander';
 import pMap from 'p-map';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import { DataError } from '../errors.js';
 import type { InputFile, Listing } from '../input/discover.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import { parseS3 } from '../store/location.js';
 import { ArchivedError, readWhole, type Store } from '../store/store.js';
 import { countOf } from '../text.js';
-import { type Context, defineCommand, print } from './command.js';
+import { type Context, defineCommand } from './command.js';
+import { print } from './printing.js';
 
 const FIRST_BYTE = { start: 0, end: 1 };
 
 export const check = defineCommand<{ drain?: boolean }>({
   usage: 'check',
   summary: 'Try every kind of request that a run or a drain makes, without running.',
-  settings: [
-    'input',
-    'songs',
-    'logs',
-    'output',
-    'formats',
-    'catalog.glue.database',
-    'kafka.brokers',
-    'kafka.tls.enabled',
-    'drain.from',
-    'drain.raw',
-    'drain.clean',
-  ],
+  settings: ['formats', 'catalog.glue.database', 'kafka.tls.enabled', 'drain.from'],
+  leading: {
+    'A run:': ['input', 'output', 'songs', 'logs'],
+    'A drain:': ['kafka.brokers', 'drain.raw', 'drain.clean'],
+  },
   options: [new Option('--drain', 'Check the drain, where the settings also name a lake.')],
   examples: [
     'check --input s3://sparkify/raw --output s3://sparkify/lake',
@@ -35,7 +29,7 @@ export const check = defineCommand<{ drain?: boolean }>({
     const { settings, options, log } = context;
     const hasDrain = Boolean(settings.drain.raw || settings.drain.clean);
     if (options.drain || (hasDrain && !settings.output)) {
-      const { checkDrain } = await import('../drain/check.js');
+      const { checkDrain } = await import('../drain/drain.js');
       for (const line of await checkDrain(context)) print(line);
       return;
     }
@@ -45,35 +39,28 @@ export const check = defineCommand<{ drain?: boolean }>({
 });
 
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
-  const { describeNoLogs, findInput, listSources, openOutput } = await import('../controller/list.js');
-  const { setupOfRun } = await import('../controller/context.js');
-  const { placeOf } = await import('../input/discover.js');
+  const { openOutput, previewInput } = await import('../controller/list.js');
+  const { placeOf } = await import('../input/locations.js');
   const { checkCatalog } = await import('../controller/catalog.js');
-  const { readSqlChecks } = await import('../controller/checks/sql-checks.js');
-  const { newestRefusal } = await import('../ledger/refusal.js');
+  const { readRefusal } = await import('../ledger/refusal.js');
 
   const lake = await openOutput(stores, settings);
   await lake.checkWritable();
   await lake.checkAccess?.();
-  const latest = await new LakeLog(lake).latest();
-  const setup = setupOfRun(settings, latest?.commit);
-  await readSqlChecks(setup.settings);
-  const hasRows = latest !== undefined || (await newestRefusal(lake, undefined)) > 0;
-  const listed = await listSources(stores, await findInput(stores, setup, { given: settings, hasRows }));
-  const noLogs = describeNoLogs(listed);
-  if (noLogs && !hasRows) throw new DataError(noLogs);
+  const commit = (await new LakeLog(lake).latest())?.commit;
+  const { listed } = await previewInput(stores, settings, { commit, refusal: await readRefusal(lake, commit) });
   const archived: ArchivedError[] = [];
   for (const listing of listed.listings) {
     await tryFiles(await stores.openInput(listing.root), listing, (error) => archived.push(error));
     print(`Can read ${placeOf(listing)}`);
   }
   print(`Can write ${lake.location}`);
-  const database = await checkCatalog({ settings, stores }, lake, latest?.commit);
+  const database = await checkCatalog({ settings, stores }, lake, commit);
   if (database) print(`Can update the ${database}`);
   if (archived.length === 0) return;
   const message = `${archived[0]!.message} Archived in all: ${countOf(archived.length, 'file')}.`;
   // A first run reads every file. A later one may have no need of these.
-  if (!latest && !settings.read.allowUnreadable) throw new DataError(message);
+  if (!commit && !settings.read.allowUnreadable) throw new DataError(message);
   log.warn(message);
 }
 

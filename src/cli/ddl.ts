@@ -1,10 +1,12 @@
+// The command `ddl`, which prints the tables as another engine needs them declared.
 import { InvalidArgumentError, Option } from 'commander';
-import type { CatalogPlace } from '../publish/catalog/declared-tables.js';
-import type { Commit } from '../ledger/commits/commit.js';
-import { FORMAT_NAMES, type FormatName } from '../config/format-settings.js';
+import { FORMAT_NAMES, type FormatName } from '../config/lake-settings.js';
 import { UsageError } from '../errors.js';
+import type { Commit } from '../ledger/commits/commit.js';
+import type { CatalogPlace } from '../publish/catalog/ddl.js';
 import { canonical, parseS3 } from '../store/location.js';
-import { type Context, defineCommand, openLake, print } from './command.js';
+import { type Context, defineCommand, openLake } from './command.js';
+import { print } from './printing.js';
 
 const DIALECTS = ['athena', 'trino', 'dbt'] as const;
 const DEFAULT_DATABASE = 'sparkify';
@@ -49,7 +51,7 @@ export const ddl = defineCommand<DdlFlags>({
     if (!/^[\w-]+$/.test(options.database ?? DEFAULT_DATABASE))
       throw new UsageError('--database may hold only letters, digits, underscores and hyphens.');
     const { latestSnapshot } = await import('../publish/snapshot.js');
-    const { glueDatabaseOf } = await import('../publish/catalog/declared-tables.js');
+    const { glueDatabaseOf } = await import('../publish/catalog/catalog.js');
     const { lake, commit } = await latestSnapshot(await openLake(context));
     const place: CatalogPlace = {
       location: canonical(options.location ?? lake.location),
@@ -57,7 +59,7 @@ export const ddl = defineCommand<DdlFlags>({
       projection: options.projection,
     };
     if (options.dialect !== 'dbt') return printStatements(context, commit, place);
-    const { dbtSources } = await import('../publish/catalog/dbt.js');
+    const { dbtSources } = await import('../publish/catalog/ddl.js');
     print(dbtSources(commit, place).trimEnd());
   },
 });

@@ -1,23 +1,23 @@
+// What a run would parse and what it would reuse. It writes nothing.
 import { sumOf } from '../collections.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
 import type { Settings } from '../config/schema.js';
-import { DataError } from '../errors.js';
-import { placeOf, warningsOnLocations } from '../input/discover.js';
-import type { ByteRange } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
+import { warningsOnLocations } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
+import { LakeLog } from '../ledger/commits/log.js';
 import { Inventory } from '../ledger/inventory.js';
-import { parserVersionsOf } from '../ledger/mapping.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import { readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
 import { retentionAt } from '../ledger/retention.js';
+import { parserVersionsOf } from '../ledger/row-files/mapping.js';
 import { hasContent, type Segment } from '../ledger/segment.js';
 import { isActive, isLive } from '../ledger/spans.js';
 import { addUp } from '../ledger/totals.js';
 import { type CurrentInput, findUnread, isCurrent, isSameVersion } from '../ledger/unread.js';
+import type { Stores } from '../store/location.js';
+import type { ByteRange } from '../store/store.js';
 import type { RunReport } from '../telemetry/run-report.js';
-import { setupOfRun } from './context.js';
 import { summarizeFindings } from './input/findings.js';
-import { describeNoLogs, findInput, listSources, openOutput } from './list.js';
+import { openOutput, previewInput } from './list.js';
 import { describeFiles, describeSlice, planSlices } from './rows/plan-slices.js';
 
 const NAMED_FILES = 100;
@@ -45,19 +45,13 @@ export interface DryRun {
   warnings: string[];
 }
 
-/** What a run would parse and what it would reuse. Writes nothing. */
 export async function planRun(stores: Stores, given: Settings): Promise<DryRun> {
   const lake = await openOutput(stores, given);
   const commit = (await new LakeLog(lake).latest())?.commit;
   const inventory = await Inventory.list(lake);
   const refusal = await readRefusal(lake, commit, inventory.refusals);
-  const setup = setupOfRun(given, commit);
+  const { setup, listed } = await previewInput(stores, given, { commit, refusal });
   const { settings, schema } = setup;
-  const hasRows = (commit ?? refusal) !== undefined;
-  const sources = await findInput(stores, setup, { given, hasRows });
-  const listed = await listSources(stores, sources);
-  const noLogs = describeNoLogs(listed);
-  if (noLogs && !hasRows) throw new DataError(noLogs);
   const ledger = openLedger(lake, { commit, refusal }).withManifests(inventory.hasManifest);
 
   const { keepsFromMs } = retentionAt(Date.now(), settings.retention.months, { commits: [], from: 0 }, commit);
@@ -71,7 +65,7 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   };
   const reused = await ledger.revised((segment) => reusedPartOf(segment, current));
   const parsed = [
-    ...planSlices((await findUnread(ledger, current)).listings, parserVersions, settings.plan.sliceBytes),
+    ...planSlices((await findUnread(ledger, current)).listings, parserVersions, settings.tuning.sliceBytes),
   ];
   const goneNames = new Set<string>();
   for await (const { segment, entry } of ledger.entries((file) => isLive(file) && !file.isGone && hasContent(file)))
@@ -80,7 +74,7 @@ export async function planRun(stores: Stores, given: Settings): Promise<DryRun> 
   const { findings } = await addUp(reused, 0, keepsFromMs);
   return {
     status: 'planned',
-    input: sources.map(placeOf),
+    input: listed.listings.map(placeOf),
     output: lake.location,
     files: listed.count,
     skipped: sumOf(listed.listings, ({ skipped }) => skipped),

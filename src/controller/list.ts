@@ -1,27 +1,20 @@
-import { sumOf } from '../collections.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
+// Finds and lists the input of a run, and refuses locations that cannot work.
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
-import { UsageError } from '../errors.js';
-import { findSources, type Listing, listSource, placeOf, type Source, warningsOnLocations } from '../input/discover.js';
+import { DataError, UsageError } from '../errors.js';
+import { findSources, listSource, type Source, warningsOnLocations } from '../input/discover.js';
+import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS, usualKindOf } from '../input/names.js';
-import { isInOwnFolders } from '../publish/own-folders.js';
-import { canonical, isWithin } from '../store/location.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { type LedgerSources, newestRefusal } from '../ledger/refusal.js';
+import { Listed } from '../ledger/unread.js';
+import { isInOwnFolders } from '../publish/formats.js';
+import { canonical, isWithin, type Stores } from '../store/location.js';
 import { locate, type Store } from '../store/store.js';
-import type { Stores } from '../store/stores.js';
-import { Listed } from '../ledger/listed.js';
-import { newestRefusal } from '../ledger/refusal.js';
-import { describeFinding } from '../telemetry/findings.js';
-import { countOf } from '../text.js';
 import { refuseGlueOnDisk } from './catalog.js';
-import { readSqlChecks } from './checks/sql-checks.js';
+import { readSqlChecks } from './checks/checks.js';
 import { inputAccessIn, type Run, type Setup, setupOfRun } from './context.js';
-
-export const whereLogsLie = (listings: readonly Listing[]): string =>
-  listings
-    .filter(({ kind }) => kind === 'logs')
-    .map(placeOf)
-    .join(' and ') || 'the input';
+import { describeNoLogs, whereLogsLie } from './input/findings.js';
 
 /** Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written. */
 export async function openOutput(stores: Stores, given: Settings): Promise<Store> {
@@ -32,7 +25,7 @@ export async function openOutput(stores: Stores, given: Settings): Promise<Store
   if (!(await hasStoredRows(lake))) {
     const setup = setupOfRun(given, undefined);
     await readSqlChecks(setup.settings);
-    await findInput(stores, setup, { given, hasRows: false });
+    await findInput(stores, setup, given, false);
   }
   return lake;
 }
@@ -49,12 +42,36 @@ async function hasStoredRows(lake: Store): Promise<boolean> {
   }
 }
 
-/** @param hasRows Whether the lake has stored any. Unless those go with their input, the input may then be gone. */
-export async function findInput(
+/** @param given The settings without those of the lake. */
+export async function listInput(run: Run, given: Settings): Promise<Listed> {
+  const { stores, settings, telemetry, inspection, refusal } = run;
+  const sources = await findInput(stores, run, given, (inspection.commit ?? refusal) !== undefined);
+  run.report.input = sources.map(placeOf);
+  const listed = await listSources(stores, sources);
+  for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
+  if (describeNoLogs(listed)) telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
+  for (const warning of await findShadowed(stores, settings, sources)) telemetry.warn(warning);
+  return listed;
+}
+
+/** For `check` and `--dry-run`: the input as a run would list it, with the same refusals. */
+export async function previewInput(
   stores: Stores,
-  { settings, schema, remembered }: Setup,
-  { given, hasRows }: { given: Settings; hasRows: boolean },
-): Promise<Source[]> {
+  given: Settings,
+  { commit, refusal }: LedgerSources,
+): Promise<{ setup: Setup; listed: Listed }> {
+  const setup = setupOfRun(given, commit);
+  await readSqlChecks(setup.settings);
+  const hasRows = (commit ?? refusal) !== undefined;
+  const listed = await listSources(stores, await findInput(stores, setup, given, hasRows));
+  const noLogs = describeNoLogs(listed);
+  if (noLogs && !hasRows) throw new DataError(noLogs);
+  return { setup, listed };
+}
+
+/** @param hasRows Whether the lake has stored any. Unless those go with their input, the input may then be gone. */
+async function findInput(stores: Stores, setup: Setup, given: Settings, hasRows: boolean): Promise<Source[]> {
+  const { settings, schema, remembered } = setup;
   stores.reachInputBy(inputAccessIn(remembered));
   const mayBeGone = hasRows && settings.missingInput !== 'drop';
   const expected = INPUT_KINDS.flatMap((kind) => itemsOf(given[kind]));
@@ -77,26 +94,8 @@ function refuseDisk(places: readonly string[]): void {
   throw new UsageError('Pods share no disk, so on Kubernetes the input and the lake must be s3:// locations.');
 }
 
-export async function listSources(stores: Stores, sources: readonly Source[]): Promise<Listed> {
+async function listSources(stores: Stores, sources: readonly Source[]): Promise<Listed> {
   return new Listed(await Promise.all(sources.map((source) => listSource(stores, source))));
-}
-
-/** Says why the input has no logs. Undefined if it has some. */
-export function describeNoLogs({ listings }: Listed): string | undefined {
-  const ofLogs = listings.filter(({ kind }) => kind === 'logs');
-  if (ofLogs.some(({ files }) => files.length > 0)) return undefined;
-  const skipped = sumOf(ofLogs, (listing) => listing.skipped);
-  const [leftOut] = ofLogs.flatMap(({ findings }) => findings);
-  const advice = leftOut ? describeFinding(leftOut) : 'Logs are JSON, packed or not.';
-  return `Found no input files in ${whereLogsLie(listings)} (${countOf(skipped, 'other file')} skipped). ${advice}`;
-}
-
-export async function listInput({ stores, settings, telemetry }: Run, sources: readonly Source[]): Promise<Listed> {
-  const listed = await listSources(stores, sources);
-  for (const warning of warningsOnLocations(listed.listings)) telemetry.warn(warning);
-  if (describeNoLogs(listed)) telemetry.warn(`Found no logs in ${whereLogsLie(listed.listings)}, so no play is new.`);
-  for (const warning of await findShadowed(stores, settings, sources)) telemetry.warn(warning);
-  return listed;
 }
 
 /** A `--logs` that was meant for one run is remembered, and would keep the usual folder of `--input` from being read. */

@@ -1,22 +1,27 @@
-import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
-import { LakeLog } from '../ledger/commits/lake-log.js';
-import { oldestRestorable } from '../ledger/commits/undo.js';
-import type { FormatList, FormatName } from '../config/format-settings.js';
+// Gathers what `status` shows of a lake. It takes no lock and writes nothing.
+import { openLedger, readRefusal } from '../ledger/refusal.js';
+import { addToList, type FileList, noFileList, readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
+import { adviseRepair } from '../ledger/row-files/sections.js';
+import { versionKey } from '../ledger/segment.js';
+import { isPending } from '../ledger/spans.js';
+import { groupBy } from '../collections.js';
+import type { FormatList, FormatName } from '../config/lake-settings.js';
 import type { Remembered } from '../config/remembered.js';
+import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
+import { type Holder, lockHolder } from '../ledger/commits/lock.js';
+import { LakeLog } from '../ledger/commits/log.js';
+import { readErased } from '../ledger/erased-users.js';
+import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/reports.js';
+import { oldestRestorable } from '../ledger/retention.js';
 import { formatListOf, formatsOf, sizesOfTable } from '../publish/formats.js';
 import type { Store } from '../store/store.js';
-import type { DrainReport } from '../telemetry/drain-report.js';
-import type { CheckResult, RunReport } from '../telemetry/run-report.js';
-import type { TableSizes } from '../telemetry/table-sizes.js';
-import { readErased } from '../ledger/erased-users.js';
-import type { Holder } from '../ledger/commits/holder.js';
-import { lockHolder } from '../ledger/commits/lock.js';
-import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/reports.js';
+import type { DrainReport } from '../telemetry/report.js';
+import type { CheckResult, RunReport, TableSizes } from '../telemetry/run-report.js';
 
 const RECENT_RUNS = 10;
 
 /** A commit's version in a format's own numbering, and how far back `--at` can go. */
-export interface VersionStatus {
+interface VersionStatus {
   version: number;
   oldestCommit: number;
   retainDays: number;
@@ -35,7 +40,7 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
 
 export interface Status {
   commit: CommitStatus | null;
-  /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or holds. */
+  /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or has taken out. */
   missingInput: (Commit['files'] & { keeps: boolean }) | null;
   /** The settings that a run takes unless it gives others, by their keys. */
   remembered: Remembered;
@@ -48,12 +53,15 @@ export interface Status {
   lock: Holder | null;
   /** The newest first. */
   runs: (RunReport | DrainReport)[];
+  /** What was left to the next run. */
+  pending: WaitingRequests;
+  /** The files that refused runs have read. */
+  waiting: FileList;
 }
 
-/** @param readingLatest For a caller that needs the newest commit too. */
-export async function readStatus(store: Store, readingLatest = new LakeLog(store).latest()): Promise<Status> {
+export async function readStatus(store: Store): Promise<Status> {
   const [latest, erased, holder, runs, drains] = await Promise.all([
-    readingLatest,
+    new LakeLog(store).latest(),
     readErased(store),
     lockHolder(store),
     recentReports<RunReport>(store, 'run', RECENT_RUNS),
@@ -61,30 +69,29 @@ export async function readStatus(store: Store, readingLatest = new LakeLog(store
   ]);
   const commit = latest?.commit;
   return {
-    commit: latest ? statusOf(latest) : null,
+    commit: latest ? describeCommit(latest) : null,
     missingInput: commit ? { keeps: commit.settings.missingInput !== 'drop', ...commit.files } : null,
     remembered: commit?.settings ?? {},
     checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
     events: commit?.events ?? null,
-    erasedUsers: erased.marks.length,
-    lock: holder ? { runId: holder.runId, host: holder.host, pid: holder.pid, since: holder.since } : null,
+    erasedUsers: erased.hashes.length,
+    lock: holder ?? null,
     runs:
       drains.length === 0
         ? runs
         : [...runs, ...drains].sort((a, b) => Date.parse(b.startedAt) - Date.parse(a.startedAt)),
+    pending: await readWaitingRequests(store, commit),
+    waiting: await listPending(store, commit),
   };
 }
 
-function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
-  const { number, createdAt, parts } = commit;
-  const tables = Object.fromEntries(
-    commit.schema.tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))]),
-  );
+function describeCommit({ commit, isPublished }: { commit: Commit; isPublished: boolean }): CommitStatus {
+  const { number, createdAt, parts, schema } = commit;
   const status: CommitStatus = {
     number,
     createdAt,
     isPublished,
-    tables,
+    tables: Object.fromEntries(schema.tables.map(({ name }) => [name, sizesOfTable(parts, name, formatsOf(commit))])),
     formats: formatListOf(commit),
     oldestRestorable: oldestRestorable(commit, Date.now()),
   };
@@ -94,4 +101,18 @@ function statusOf({ commit, isPublished }: { commit: Commit; isPublished: boolea
     status[name] = { version: oldVersions.newest(commit), oldestCommit: versions[0]!.number, retainDays };
   }
   return status;
+}
+
+async function listPending(lake: Store, commit: Commit | undefined): Promise<FileList> {
+  const ledger = openLedger(lake, {
+    commit: commit?.cause === 'run' ? undefined : commit,
+    refusal: await readRefusal(lake, commit),
+  });
+  const pending = await ledger.findEntries(isPending).catch(adviseRepair(lake));
+  const list = noFileList();
+  for (const readings of groupBy(pending, ({ segment, entry }) => versionKey(segment.kind, entry)).values()) {
+    // A file that two refused runs have read counts once.
+    for (const { entry } of readings) if (entry.revision === readings[0]!.entry.revision) addToList(list, entry);
+  }
+  return list;
 }

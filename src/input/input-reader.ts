@@ -6,43 +6,15 @@
 // 2. Whatever else may mean lost rows, such as a file that was skipped, is a finding.
 // 3. A file's content decides how it is read, and no content makes the reader throw.
 // 4. Memory is bounded, whatever a file holds. The input is never changed.
-import { playPagesOf } from '../config/input-settings.js';
 import type { Settings } from '../config/schema.js';
 import type { ByteRange } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
-import { OmittedFields } from './fields/omitted-fields.js';
-import { FileReader, type ReaderSetup } from './files/file-reader.js';
+import { type FileOutcome, FileReader, type ReaderSetup } from './files/file-reader.js';
 import type { SourceFile } from './files/source-file.js';
-import { playReader, songReader, type TypedReader } from './records.js';
-import { Census } from './rows/census.js';
-import { fieldMapOf } from './rows/field-map.js';
-import { type RowSink, TypingSink } from './rows/typing-sink.js';
-
-export { openInput, type SourceFile } from './files/source-file.js';
-export type { RowSink };
-
-export interface ReadSettings extends Pick<Settings, 'read'> {
-  schema: Schema;
-}
-
-/** What came of one stored file, or of one piece of it. An archive can hold many files. */
-export interface FileOutcome {
-  /** Of the pieces of a file, only the first counts it. */
-  files: number;
-  skipped: number;
-  /** For a piece: its line feeds, which the next piece's line numbers follow on from. */
-  lines: number;
-  /**
-   * The documents that handed records or rejects to the sink and then turned out to be damaged, or to lie in an archive
-   * that is. Nothing from them can be trusted. They are not among `files`, and an `unreadable` finding covers each.
-   */
-  damaged: string[];
-  /** It stops in the middle of a record. */
-  isCutShort: boolean;
-  findings: Finding[];
-}
+import { SampleCounts } from './records/sample.js';
+import { TypedReader } from './records/typed-reader.js';
+import { type RowSink, TypingSink } from './records/typing-sink.js';
 
 /** The way in: from stored files of any accepted form to typed rows. */
 export class InputReader {
@@ -50,39 +22,18 @@ export class InputReader {
   readonly typed: TypedReader;
   /** It also takes records that come from no file. */
   readonly typing: TypingSink;
-  readonly omitted: OmittedFields;
   readonly #setup: ReaderSetup;
 
-  constructor(kind: InputKind, settings: ReadSettings, sink: RowSink) {
-    const fieldMap = fieldMapOf(settings.schema, settings.read);
-    const { playPages, recordsAt } = settings.read;
-    const plays = playReader(settings.schema, fieldMap, playPagesOf(playPages), settings.read.inputTimeZone);
-    const songs = songReader(settings.schema, fieldMap);
-    const typed = kind === 'logs' ? plays : songs;
-    const otherKind = kind === 'logs' ? songs : plays;
+  constructor(kind: InputKind, { schema, read }: { schema: Schema; read: Settings['read'] }, sink: RowSink) {
+    const typed = new TypedReader(schema, kind, read);
+    const otherKind = new TypedReader(schema, kind === 'logs' ? 'songs' : 'logs', read);
     this.typed = typed;
-    this.omitted = new OmittedFields(settings.read.omitFields);
-    this.typing = new TypingSink(typed, sink, recordsAt, this.omitted);
-    this.#setup = {
-      kind,
-      settings: settings.read,
-      sink: this.typing,
-      newCensus: () => new Census(typed, otherKind, recordsAt),
-    };
+    this.typing = new TypingSink(typed, sink, read.recordsAt);
+    const newSample = (): SampleCounts => new SampleCounts(typed, otherKind, read.recordsAt);
+    this.#setup = { kind, settings: read, sink: this.typing, newSample };
   }
 
-  async read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
-    const reader = new FileReader(file, this.#setup);
-    if (!range && reader.readAtOnce()) await this.typing.pause();
-    else await reader.read(range);
-    const { files, skipped, lines, isCutShort } = reader.tally;
-    return {
-      isCutShort,
-      files,
-      skipped,
-      lines,
-      damaged: [...reader.tally.damaged],
-      findings: reader.tally.listed(file),
-    };
+  read(file: SourceFile, range?: ByteRange): Promise<FileOutcome> {
+    return new FileReader(file, this.#setup).read(range);
   }
 }

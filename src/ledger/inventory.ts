@@ -1,18 +1,56 @@
-import type { Extent, IndexRef, ManifestRef } from './commits/commit.js';
-import { keysOfManifest } from './commits/manifest-files.js';
-import { TextSet } from './text-set.js';
-import type { Store, StoredObject } from '../store/store.js';
+// What lies in `rows/` and `spills/`, against what the ledger names. Listing the two finds what is lost or cut short
+// without reading any of it, and whatever else is there can be removed.
+import { hash } from 'node:crypto';
+import { streamGroups } from '../collections.js';
+import { REMOVED_AT_ONCE, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
-import { endOf, ROWS, SPILLS } from './row-files/extents.js';
-import { isRefusalKey } from './refusal.js';
+import { type Commit, endOf, type Extent, type IndexRef, type ManifestRef, spillsOf } from './commits/commit.js';
+import { LakeLog } from './commits/log.js';
+import { keysOfManifest } from './commits/own-files.js';
+import type { Ledger } from './ledger.js';
+import { isRefusalKey, keysOfRefusal, openLedger, readRefusal, spareRowFiles } from './refusal.js';
+import { commitOfKey, ROWS, SPILLS } from './row-files/sections.js';
 import type { Segment } from './segment.js';
 
 /** What a failed run stored is left this long, so that the next one need not parse it again. */
-export const UNCOMMITTED_DAYS = 7;
+const UNCOMMITTED_DAYS = 7;
 /** A day less, so that no result is swept from under the run that takes it up. */
 const REUSED_WITHIN_MS = (UNCOMMITTED_DAYS - 1) * DAY_MS;
 
-/** What lies in `rows/` and `spills/`. Listing them finds what is lost or cut short without reading any of it. */
+const fingerprint48 = (text: string): number => hash('sha256', text, 'buffer').readUIntBE(0, 6);
+
+/** A set of millions of keys at 8 bytes a slot. `has` is wrongly true once in 2^48 times for each member. */
+export class TextSet {
+  /** Open addressing, in which 0 marks a free slot. */
+  #slots = new Float64Array(1024);
+  #size = 0;
+
+  add(text: string): void {
+    if (++this.#size > this.#slots.length * 0.7) this.#grow();
+    this.#place(fingerprint48(text));
+  }
+
+  has(text: string): boolean {
+    return this.#slots[this.#slotOf(fingerprint48(text))] !== 0;
+  }
+
+  #slotOf(fingerprint: number): number {
+    let slot = fingerprint % this.#slots.length;
+    while (this.#slots[slot] !== 0 && this.#slots[slot] !== fingerprint) slot = (slot + 1) % this.#slots.length;
+    return slot;
+  }
+
+  #place(fingerprint: number): void {
+    this.#slots[this.#slotOf(fingerprint)] = fingerprint;
+  }
+
+  #grow(): void {
+    const old = this.#slots;
+    this.#slots = new Float64Array(old.length * 2);
+    for (const fingerprint of old) if (fingerprint !== 0) this.#place(fingerprint);
+  }
+}
+
 export class Inventory {
   /** The keys of the results of tasks whose run has not committed, and of those that are recent enough to reuse. */
   readonly taskResults = { all: new TextSet(), recent: new TextSet() };
@@ -27,10 +65,12 @@ export class Inventory {
   static async list(lake: Store, damaged: ReadonlySet<string> = new Set()): Promise<Inventory> {
     const inventory = new Inventory([...damaged]);
     for (const area of [ROWS, SPILLS]) {
-      for await (const object of lake.list(area)) {
-        if (area === SPILLS && object.key.endsWith('.json')) inventory.#addResult(object);
-        else if (isRefusalKey(object.key)) inventory.refusals.push(object.key);
-        else if (!damaged.has(object.key)) inventory.#objects.add(`${object.key} ${object.size}`);
+      for await (const { key, size, modifiedMs } of lake.list(area)) {
+        if (area === SPILLS && key.endsWith('.json')) {
+          inventory.taskResults.all.add(key);
+          if (Date.now() - modifiedMs < REUSED_WITHIN_MS) inventory.taskResults.recent.add(key);
+        } else if (isRefusalKey(key)) inventory.refusals.push(key);
+        else if (!damaged.has(key)) inventory.#objects.add(`${key} ${size}`);
       }
     }
     return inventory;
@@ -53,9 +93,53 @@ export class Inventory {
     for (const index of rowFiles) this.#objects.add(`${index.key} ${endOf(index)}`);
     this.#lastAsked = { isDamaged: false };
   }
+}
 
-  #addResult({ key, modifiedMs }: StoredObject): void {
-    this.taskResults.all.add(key);
-    if (Date.now() - modifiedMs < REUSED_WITHIN_MS) this.taskResults.recent.add(key);
+const OWN_NAME = /\/[^./][^/]*\.(rows|spill|json|json\.gz)$/;
+
+/**
+ * Removes the row files, manifests and spills that a published commit does not name.
+ *
+ * A later commit names only what this one names or what is written after it, so whatever else was written up to it
+ * can go, even by a run that has lost its lock. What was written for the next commit waits until no run can use it.
+ *
+ * @param ledger The commit's own.
+ * @param keepsUncommitted False after an erasure, as what failed runs have left may hold the users.
+ */
+export async function removeUnused(
+  lake: Store,
+  { commit, ledger }: { commit: Commit | undefined; ledger: Ledger },
+  keepsUncommitted: boolean,
+): Promise<void> {
+  const used = await keysUsedBy(ledger);
+  for (const { key } of spillsOf(commit?.parts ?? [])) used.add(key);
+
+  const number = commit?.number ?? 0;
+  const staleMs = keepsUncommitted ? Date.now() - UNCOMMITTED_DAYS * DAY_MS : Infinity;
+  const stale: string[] = [];
+  async function* listPassed(): AsyncIterable<string> {
+    for (const area of [ROWS, SPILLS]) {
+      for await (const { key, modifiedMs } of lake.list(area)) {
+        if (used.has(key) || !OWN_NAME.test(key)) continue;
+        if (commitOfKey(key) <= number) yield key;
+        else if (commitOfKey(key) === number + 1 && modifiedMs < staleMs) stale.push(key);
+      }
+    }
   }
+  for await (const keys of streamGroups(listPassed(), REMOVED_AT_ONCE)) await lake.remove(keys);
+  if (stale.length === 0 || (await new LakeLog(lake).has(number + 1))) return;
+
+  // What a refused run has stored waits for as long as it takes.
+  const refusal = await readRefusal(lake, commit);
+  const pending = await keysUsedBy(openLedger(lake, { refusal }));
+  for (const key of refusal ? keysOfRefusal(commit, refusal.number) : []) pending.add(key);
+  await lake.remove(stale.filter((key) => !pending.has(key)));
+}
+
+async function keysUsedBy(ledger: Ledger): Promise<TextSet> {
+  const used = new TextSet();
+  for (const key of ledger.manifests.flatMap(keysOfManifest)) used.add(key);
+  for await (const segment of ledger.segments())
+    for (const { key } of [...segment.rowFiles, ...spareRowFiles(segment)]) used.add(key);
+  return used;
 }

@@ -7,14 +7,17 @@
 // 1. Row files and manifests never change. A change is a new file, which counts once a commit names it.
 // 2. Every stored row belongs to one entry. It is in the tables while that entry has an open span, unless it has expired.
 // 3. Every record is stored whole, and once. Each table is a function of the records that count and of the settings.
-// 4. Rows are deleted only when no commit in reach has their entry, or by the rules in `row-filter.ts`.
+// 4. Rows are deleted only when no commit in reach has their entry, or by the rules in `row-files/row-filter.ts`.
 import { pMapIterable } from 'p-map';
 import { fillGroups, streamGroups, sumOf } from '../collections.js';
-import type { Extent, IndexRef, ManifestRef } from './commits/commit.js';
 import type { Store } from '../store/store.js';
-import { commitOfKey } from './row-files/extents.js';
-import { readManifest, weightOfSegment, writeManifest } from './manifest.js';
-import { type FileEntry, type HeldEntry, type Segment, withFiles } from './segment.js';
+import { DAY_MS } from '../tables/calendar.js';
+import type { IndexRef, ManifestRef } from './commits/commit.js';
+import { FORMAT, keysOfManifest, readManifestFile, writeManifestFile } from './commits/own-files.js';
+import { upgradeSegment } from './older-formats.js';
+import { areaFolder, commitOfKey, DamagedObjectError, ROWS } from './row-files/sections.js';
+import type { FileEntry, Segment, SegmentEntry } from './segment.js';
+import { isDiscarded } from './spans.js';
 
 /** In files. A manifest that is lighter than `least` is filled up by the next change. */
 const MANIFEST_WEIGHT = { least: 1000, most: 5000 };
@@ -28,16 +31,11 @@ const BYTES_PER_WEIGHT = 128;
 /** Lets the ledger of a run write changed segments to manifests early, once they are too many to hold. */
 export interface Overflow {
   commitNumber: number;
-  /** The setting `plan.batchBytes`. */
+  /** See `tuning.batchBytes`. */
   batchBytes: number;
 }
 
 type ManifestFilter = (manifest: ManifestRef) => boolean;
-
-interface OpenManifest {
-  manifest: ManifestRef;
-  segments: Segment[];
-}
 
 /** Every segment of a lake: those in stored manifests, and those that are not in one yet. It is immutable. */
 export class Ledger {
@@ -51,7 +49,7 @@ export class Ledger {
 
   /** @param mayHold Skips the manifests that hold nothing of interest, without reading them. */
   async *segments(mayHold: ManifestFilter = () => true): AsyncIterable<Segment> {
-    for await (const { segments } of this.#read(this.manifests.filter(mayHold))) yield* segments;
+    for await (const [, segments] of this.#read(this.manifests.filter(mayHold))) yield* segments;
     yield* this.unsaved;
   }
 
@@ -66,23 +64,27 @@ export class Ledger {
     return found;
   }
 
-  async *entries(isWanted: (entry: FileEntry) => boolean): AsyncIterable<HeldEntry> {
+  async *entries(isWanted: (entry: FileEntry) => boolean): AsyncIterable<SegmentEntry> {
     for await (const segment of this.segments())
       for (const entry of segment.files) if (isWanted(entry)) yield { segment, entry };
   }
 
   /** As `entries`, for those that are few. */
-  async findEntries(isWanted: (entry: FileEntry) => boolean): Promise<HeldEntry[]> {
-    const found: HeldEntry[] = [];
-    for await (const held of this.entries(isWanted)) found.push(held);
+  async findEntries(isWanted: (entry: FileEntry) => boolean): Promise<SegmentEntry[]> {
+    const found: SegmentEntry[] = [];
+    for await (const one of this.entries(isWanted)) found.push(one);
     return found;
+  }
+
+  /** The part that has all that was stored, begun or ended on the way to a commit. A usual night's is small. */
+  changedFor(commitNumber: number): Ledger {
+    return this.withManifests(({ key }) => commitOfKey(key) === commitNumber);
   }
 
   /** The row files that were written on the way to a commit, some at a time. */
   async *rowFilesOf(commitNumber: number): AsyncIterable<IndexRef[]> {
-    const isNew = ({ key }: Extent): boolean => commitOfKey(key) === commitNumber;
-    for await (const segments of streamGroups(this.segments(isNew), MANIFEST_WEIGHT.most))
-      yield segments.flatMap(({ rowFiles }) => rowFiles.filter(isNew));
+    for await (const segments of streamGroups(this.changedFor(commitNumber).segments(), MANIFEST_WEIGHT.most))
+      yield segments.flatMap(({ rowFiles }) => rowFiles.filter(({ key }) => commitOfKey(key) === commitNumber));
   }
 
   /** A ledger of the same run with no segments. */
@@ -121,18 +123,27 @@ export class Ledger {
   async revised(revise: (segment: Segment) => Segment | undefined): Promise<Ledger> {
     const unchanged: ManifestRef[] = [];
     let changed = this.empty();
-    const isLeft = (segment: Segment | undefined): segment is Segment => segment !== undefined;
-    for await (const { manifest, segments } of this.#read(this.manifests)) {
+    for await (const [manifest, segments] of this.#read(this.manifests)) {
       const revised = segments.map(revise);
       if (revised.every((segment, index) => segment === segments[index])) unchanged.push(manifest);
-      else changed = await changed.withBatch(revised.filter(isLeft));
+      else changed = await changed.withBatch(revised.filter((segment) => segment !== undefined));
     }
-    return this.#copyWith(unchanged, []).concat(changed).with(this.unsaved.map(revise).filter(isLeft));
+    const unsaved = this.unsaved.flatMap((segment) => revise(segment) ?? []);
+    return this.#copyWith(unchanged, []).concat(changed).with(unsaved);
   }
 
-  /** As `revised`, for one entry at a time. */
+  /** Without the segments that have these ids. */
+  without(ids: ReadonlySet<string>): Promise<Ledger> {
+    return this.revised((segment) => (ids.has(segment.id) ? undefined : segment));
+  }
+
+  /** As `revised`, for one entry at a time. A segment goes once all its entries are discarded. */
   withEntries(decide: (segment: Segment, entry: FileEntry) => FileEntry): Promise<Ledger> {
-    return this.revised((segment) => withFiles(segment, (entry) => decide(segment, entry)));
+    return this.revised((segment) => {
+      const files = segment.files.map((entry) => decide(segment, entry));
+      if (files.every(isDiscarded)) return undefined;
+      return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
+    });
   }
 
   /** Writes the unsaved segments to new manifests, along with those of light ones. The caller flushes them. */
@@ -158,11 +169,11 @@ export class Ledger {
     return manifests;
   }
 
-  #read(manifests: readonly ManifestRef[]): AsyncIterable<OpenManifest> {
-    const open = async (manifest: ManifestRef): Promise<OpenManifest> => {
+  #read(manifests: readonly ManifestRef[]): AsyncIterable<[ManifestRef, Segment[]]> {
+    const open = async (manifest: ManifestRef): Promise<[ManifestRef, Segment[]]> => {
       const segments = this.cache.get(manifest.key) ?? (await readManifest(this.lake, manifest));
       this.#remember(manifest, segments);
-      return { manifest, segments };
+      return [manifest, segments];
     };
     return pMapIterable(manifests, open, { concurrency: Math.min(this.lake.concurrency, MANIFESTS_AT_ONCE) });
   }
@@ -170,4 +181,25 @@ export class Ledger {
   #remember({ key }: ManifestRef, segments: Segment[]): void {
     if (this.cache.size < CACHED_MANIFESTS) this.cache.set(key, segments);
   }
+}
+
+/** About how much of a manifest a segment takes, counted in files. */
+const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
+
+export async function readManifest(lake: Store, manifest: ManifestRef): Promise<Segment[]> {
+  const content = await readManifestFile<{ format: number; segments: Segment[] }>(lake, manifest);
+  if (!content) throw new DamagedObjectError(keysOfManifest(manifest));
+  return content.format < FORMAT ? content.segments.map(upgradeSegment) : content.segments;
+}
+
+/** The caller flushes it. */
+async function writeManifest(lake: Store, commitNumber: number, segments: Segment[]): Promise<ManifestRef> {
+  const days = Float64Array.from(segments.flatMap(({ files }) => files.flatMap((file) => file.days ?? []))).sort();
+  return {
+    ...(await writeManifestFile(lake, `${areaFolder(ROWS, commitNumber)}/ledger`, { segments })),
+    weight: sumOf(segments, weightOfSegment),
+    times: days.length === 0 ? undefined : { start: days[0]! * DAY_MS, end: (days.at(-1)! + 1) * DAY_MS },
+    hasSongs: segments.some(({ kind }) => kind === 'songs'),
+    hasPartial: segments.some(({ isPartial }) => isPartial) || undefined,
+  };
 }

@@ -1,29 +1,25 @@
-// A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those files
-// may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own, so no
-// other code treats them apart, and the next commit of any command takes them over.
-import type { Commit, IndexRef, ManifestRef } from './commits/commit.js';
-import { LakeLog, noLakeAt } from './commits/lake-log.js';
-import { spareKeyOf } from './commits/manifest-files.js';
-import { createOwn, DamagedFileError, numbered, putOwn, tryReadOwn } from './commits/own-files.js';
+// A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those
+// files may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own,
+// so no other code treats them apart, and the next commit of any command takes them over.
 import { JobError } from '../errors.js';
 import { isWithin } from '../store/location.js';
 import { listAll, type Move, type Store } from '../store/store.js';
-import { areaFolder, ROWS } from './row-files/extents.js';
+import type { Commit, IndexRef, ManifestRef } from './commits/commit.js';
+import { LakeLog, noLakeAt } from './commits/log.js';
+import { createOwn, DamagedFileError, numbered, putOwn, spareKeyOf, tryReadOwn } from './commits/own-files.js';
 import { Ledger, type Overflow } from './ledger.js';
-import { upgradeSegment } from './older-segments.js';
-import type { RowContext } from './row-context.js';
+import { upgradeRefusal } from './older-formats.js';
+import type { RowContext } from './row-files/mapping.js';
+import { areaFolder, ROWS } from './row-files/sections.js';
 import type { Segment } from './segment.js';
 import { isPending } from './spans.js';
 
-export interface Refusal {
+export interface Refusal extends Pick<Commit, 'knownKeys' | 'pathUses'> {
   /** It counts up from 1 on the way to each commit. The highest one has all that is pending. */
   number: number;
   manifests: ManifestRef[];
-  /** Format 3 had these in the refusal itself. */
-  segments?: object[];
-  /** As a commit has them. */
-  knownKeys?: string[];
-  pathUses?: Commit['pathUses'];
+  /** The segments that are in no manifest. */
+  unsaved?: Segment[];
 }
 
 /** What the ledger is made of. A lake whose only runs were refused has no commit. */
@@ -44,7 +40,7 @@ export const spareRowFiles = ({ files, rowFiles }: Segment): IndexRef[] =>
 
 export function openLedger(lake: Store, { commit, refusal }: LedgerSources, overflow?: Overflow): Ledger {
   const manifests = [...(commit?.manifests ?? []), ...(refusal?.manifests ?? [])];
-  return new Ledger(lake, manifests, overflow, refusal?.segments?.map(upgradeSegment));
+  return new Ledger(lake, manifests, overflow, refusal?.unsaved);
 }
 
 /** @throws If nothing has been stored there. */
@@ -83,7 +79,7 @@ export async function readRefusal(
   const keys = keysOfRefusal(last, number);
   for (const key of keys) {
     const stored = await tryReadOwn<Refusal>(lake, key);
-    if (stored) return { ...stored, manifests: stored.segments ? [] : stored.manifests };
+    if (stored) return upgradeRefusal(stored);
   }
   throw new DamagedFileError(lake, keys[0]!);
 }

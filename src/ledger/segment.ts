@@ -1,10 +1,9 @@
 // What the ledger says of stored rows: a segment for the work of each mapper, and an entry for each file that it read.
 import { type Counts, type KeyRange, sumOf } from '../collections.js';
-import type { IndexRef } from './commits/commit.js';
 import type { ByteRange } from '../store/store.js';
 import type { InputKind } from '../tables/table.js';
-import type { Finding } from '../telemetry/findings.js';
-import { endOf } from './row-files/extents.js';
+import type { Finding } from '../telemetry/run-report.js';
+import { endOf, type IndexRef } from './commits/commit.js';
 
 /**
  * Each record is counted as one of these.
@@ -97,7 +96,10 @@ export interface Segment {
   mapping: string;
   /** For a piece of a large file: which bytes, and how many lines come before them. */
   piece?: ByteRange & { linesBefore: number };
-  /** Its records have only what some table showed of them, under our own names, so `--field` does not apply. */
+  /**
+   * Its records have only what some table showed of them, under our own names, so `--field` does not apply. Reducers
+   * see no segments, so each row also says what it lacks in `PARTIAL_COLUMN`.
+   */
   isPartial?: true;
   /** Pages that are plays in it, whatever `--play-page` says. */
   playPages?: string[];
@@ -108,7 +110,7 @@ export interface Segment {
 }
 
 /** An entry with the segment that holds it. */
-export interface HeldEntry {
+export interface SegmentEntry {
   segment: Segment;
   entry: FileEntry;
 }
@@ -134,13 +136,6 @@ export const recordsIn = (counts: FileEntry['counts']): number => sumOf(RECORD_C
 /** False for a file that was skipped or could not be read at all. */
 export const hasContent = ({ counts }: Pick<FileEntry, 'counts'>): boolean =>
   Boolean(counts.files) || recordsIn(counts) > 0;
-
-/** Gives the same segment if no entry changes, and none if all are discarded. */
-export function withFiles(segment: Segment, decide: (entry: FileEntry) => FileEntry): Segment | undefined {
-  const files = segment.files.map(decide);
-  if (files.every(({ endedBy }) => endedBy === 'discarded')) return undefined;
-  return files.every((entry, index) => entry === segment.files[index]) ? segment : { ...segment, files };
-}
 
 /** An entry for a segment that is being made from another, which works out the times of its rows again. */
 export const copyOfEntry = (old: FileEntry): FileEntry =>

@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { warningsOnLocations, findSources, listSource } from '#src/input/discover.js';
-import { Stores } from '#src/store/stores.js';
+import { findSources, listSource, warningsOnLocations } from '#src/input/discover.js';
+import { Stores } from '#src/store/location.js';
 import { writeFiles } from '../support/files.js';
 import { useScriptedAws } from '../support/scripted-aws.js';
 
@@ -137,12 +137,12 @@ describe('finding the input', () => {
     assert.deepEqual(await findingsFor([]), []);
   });
 
-  it('gives both counts and both flags for song_data beside song-data, and nothing once one is chosen', async () => {
+  it('names both places and the flag for song_data beside song-data, and nothing once one is chosen', async () => {
     const folder = folderOf(['song_data/a', 'song-data/a', 'song-data/b', 'log_data/a']);
     const warningsOf = async (flags) =>
       warningsOnLocations((await list(folder, flags)).listings).map((text) => text.replaceAll(folder, '@'));
     assert.deepEqual(await warningsOf({ input: '@' }), [
-      'There are songs in @/song-data (2 files) and in @/song_data (1 file), and all are read. To read only one, give --songs @/song-data or --songs @/song_data.',
+      'There are songs in @/song-data and in @/song_data, and all are read. To read only one, name it with --songs.',
     ]);
     assert.deepEqual(await warningsOf({ input: '@', exclude: 'song-data' }), []);
     assert.deepEqual(await warningsOf({ input: '@', songs: ['@/song_data', '@/song-data'] }), []);
@@ -242,12 +242,10 @@ describe('a location on S3 with two slashes in a row', () => {
     ['s3://raw//d/log_data/', '/d/log_data/a.json'],
     ['s3://raw/d/log_data//*.json', 'd/log_data//a.json'],
   ]) {
-    it(`is taken literally in ${logs}, and with one slash if nothing is there`, async () => {
+    it(`is taken literally in ${logs}, and refused if nothing is there`, async () => {
       const single = 'd/log_data/b.json';
       assert.deepEqual(await listAmong([literal, single], { logs }), { files: [`s3://raw/${literal}`], warnings: [] });
-      const { files, warnings } = await listAmong([single], { logs });
-      assert.deepEqual(files, [`s3://raw/${single}`]);
-      assert.match(warnings.join(), /^Nothing is at s3:\/\/raw.*\/\/.*, so s3:\/\/raw\/d\/log_data.* is read/);
+      await assert.rejects(listAmong([single], { logs }), { exitCode: 2, message: /Check --logs/ });
     });
   }
 });

@@ -142,7 +142,10 @@ export const FIXTURES = {
     rejects: [['p.csv', 9, 'invalid_encoding']],
   },
   'a legacy encoding, when named': {
-    files: logs(Buffer.from(jsonLines(PLAYS), 'latin1')),
+    files: {
+      'song_data/songs.json': ENCODINGS['UTF-8 with a BOM'](jsonLines(SONGS)),
+      'log_data/events.json': Buffer.from(jsonLines(PLAYS), 'latin1'),
+    },
     flags: { 'read.legacyEncoding': 'windows-1252' },
   },
   'bytes that are not UTF-8': {
@@ -178,6 +181,10 @@ export const FIXTURES = {
   },
   'a cut-off gzip of another name': { files: { ...TIDY, 'log_data/b.log.gz': CUT_OFF }, exit: refusalOf('b.log.gz') },
   'a log of NULs': { files: { ...TIDY, 'log_data/b.log': Buffer.alloc(99) }, exit: refusalOf('b.log') },
+  'UTF-16 without a byte-order mark': {
+    files: { ...TIDY, 'log_data/b.log': Buffer.from(jsonLines(PLAYS), 'utf16le') },
+    exit: refusalOf('b.log: it is UTF-16 without a byte-order mark'),
+  },
   'an HTML page': { files: { ...TIDY, 'log_data/page.html': '<html>' }, skipped: 1 },
   'an HTML page in the place of a log': { files: { ...TIDY, 'log_data/b.json': '<html>' }, exit: refusalOf('b.json') },
   'a damaged zip': { files: { ...TIDY, 'log_data.zip': flipped }, exit: refusalOf('log_data.zip!/a.json') },

@@ -17,7 +17,7 @@ describe('on a real S3 server', () => {
   let s3, proxy, folder, input, expected;
   const assertLakeIsRight = async (output) => assert.deepEqual(await readLake(await s3.download(output)), expected);
   const throughProxy = (output, flags) =>
-    runJob({ input, output, 's3.endpoint': proxy.endpoint, 'plan.sliceBytes': 50_000, ...flags });
+    runJob({ input, output, 's3.endpoint': proxy.endpoint, 'tuning.sliceBytes': 50_000, ...flags });
 
   before(async () => {
     s3 = await startS3();
@@ -97,10 +97,9 @@ describe('on a real S3 server', () => {
     assert.equal((await runJob({ ...s3.flags, ...named, output: tempFolder() })).files.read, 13);
   });
 
-  it('reads a location with a slash too many, and warns of it', async () => {
-    const { files, warnings } = await runJob({ ...s3.flags, logs: `${input}//log_data`, output: tempFolder() });
-    assert.equal(files.read, 3);
-    assert.match(warnings.join(), /Nothing is at \S+\/\/log_data, so \S+ is read/);
+  it('refuses a location with a slash too many', async () => {
+    const run = runJob({ ...s3.flags, logs: `${input}//log_data`, output: tempFolder() });
+    await assert.rejects(run, { exitCode: 2, message: /\/\/log_data: nothing is there/ });
   });
 
   it('passes over folder markers', async () => {
@@ -203,7 +202,7 @@ describe('on a real S3 server', () => {
         const output = s3.newLocation();
         const { records, warnings } = await throughProxy(output, {
           's3.timeoutSeconds': 1,
-          'plan.sliceBytes': name.includes('stalls') ? 2 ** 26 : 50_000,
+          'tuning.sliceBytes': name.includes('stalls') ? 2 ** 26 : 50_000,
         });
         assert.ok(struck.size > 0);
         assert.deepEqual([records.read, records.duplicates, warnings], [1512, 0, []]);

@@ -37,7 +37,7 @@ export function historySuite(getPlace) {
     });
 
     it('loses nothing to --full, other settings, deleted spills or a copy', async () => {
-      for (const flags of [{ full: true }, { 'parquet.songPartitions': 'year', 'read.legacyEncoding': 'latin1' }]) {
+      for (const flags of [{ full: true }, { 'parquet.songPartitions': 'year', 'read.recordsAt': 'absent' }]) {
         await nights.run(flags);
         await assertWhole();
       }
@@ -197,7 +197,7 @@ export function historySuite(getPlace) {
     };
     beforeEach(async () => {
       const files = { ...FILES, 'log_data/a.json': jsonLines(hers) + broken, 'log_data/b.json': [...hers, OLD[0]] };
-      nights = await startNights(getPlace(), files, { maxRejectRatio: 1, 'plan.sliceBytes': 20_000 });
+      nights = await startNights(getPlace(), files, { maxRejectRatio: 1, 'tuning.sliceBytes': 20_000 });
       await nights.run();
       await nights.remove('log_data/b.json');
       await nights.run();

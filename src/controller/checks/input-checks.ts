@@ -1,16 +1,14 @@
 // The checks of what a run has read. A fault that the lake has already published does not fail them again.
 import { sumOf } from '../../collections.js';
-import { playPagesOf } from '../../config/input-settings.js';
+import { playPagesOf } from '../../config/lake-settings.js';
 import { INPUT_KINDS } from '../../input/names.js';
 import { hasContent, recordsIn } from '../../ledger/segment.js';
 import { hasAllEvents } from '../../tables/events.js';
-import { describeFinding, type Finding } from '../../telemetry/findings.js';
-import { PROGRAM, shellWord } from '../../telemetry/shell.js';
+import { describeFinding, type Finding } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatMinute, nameSome } from '../../text.js';
-import type { NewFault } from '../input/findings.js';
-import { describeRejectCount, describeWhere, skippedFiles } from '../input/warnings.js';
-import { describeNoLogs, whereLogsLie } from '../list.js';
-import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
+import { describeNoLogs, skippedFiles, whereLogsLie } from '../input/findings.js';
+import { describeRejectCount, describeWhere, type NewFault } from '../input/rejects.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
 
 /** This many bad lines pass in a run of any size, unless `--max-reject-ratio` is 0. */
 const FEW_REJECTS = 5;
@@ -110,23 +108,6 @@ export function checkOverwritten({ input: { overwrites } }: Evidence): Verdict {
   return failed(
     `Other records have overwritten ${nameSome([...new Set(unrelated.map(({ name }) => name))])}, so ${missing} would leave the lake. ` +
       'If logs are rotated under one name, give --overwritten-input keep, with which every version counts. Accept this check only for a correction.',
-  );
-}
-
-export function checkRestoredRows({
-  run,
-  input: {
-    restoredAgain: { logs, tableFiles },
-  },
-}: Evidence): Verdict {
-  if (logs.length === 0) return skipped('No new log meets rows that a repair took from the tables.');
-  return failed(
-    `${nameSome(logs)} may correct rows that a repair took from the tables. Those belong to no input file, so both would count. ` +
-      `If the input has all that they should be, withdraw them: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} ` +
-      `${tableFiles
-        .slice(0, 10)
-        .map((file) => `--file ${shellWord(file)}`)
-        .join(' ')}.`,
   );
 }
 

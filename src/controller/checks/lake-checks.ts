@@ -1,50 +1,54 @@
 // The checks of the lake's own state, and of what a run would take from its tables.
-import { sumOf } from '../../collections.js';
-import { repairAdvice } from '../../ledger/commits/own-files.js';
+import { overlaps, sumOf } from '../../collections.js';
 import { changedKeys, rememberedEntries } from '../../config/remembered.js';
-import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
+import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
-import { foreignWorkIn, formatsAhead } from '../../publish/inspect.js';
+import { ROWS } from '../../ledger/row-files/sections.js';
+import type { FileEntry } from '../../ledger/segment.js';
+import { endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';
+import { droppedFormats, formatListOf, FORMATS, formatsOf, listOfFormats, sizeOfTable } from '../../publish/formats.js';
+import { foreignWorkIn, formatsWithLostCommits } from '../../publish/inspect.js';
 import { locate, OWN_FOLDER } from '../../store/store.js';
-import { ROWS } from '../../ledger/row-files/extents.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import { hasAllEvents } from '../../tables/events.js';
+import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount, nameSome } from '../../text.js';
 import type { Run } from '../context.js';
-import { type Evidence, failed, passed, skipped, type Verdict } from './check.js';
-import { letsPass } from './severity.js';
+import { type Evidence, failed, passed, skipped, type Verdict } from './evidence.js';
 
 /** Under retention, a longer silence of both the runs and the input is taken for a wrong clock. */
 const LONGEST_SILENCE_MS = 35 * DAY_MS;
 const RECENT_MS = 7 * DAY_MS;
 
-export function checkLostCommits({ lake, inspection }: Run): Verdict {
-  const ahead = [...inspection.found.values()].find((found) => found.ahead)?.ahead;
-  if (!ahead) return passed('Every table file is of a commit that the lake has.');
+export function checkLostCommits({ run: { lake, inspection } }: { run: Run }): Verdict {
+  const unrecorded = [...inspection.found.values()].find((found) => found.ofLostCommit)?.ofLostCommit;
+  if (!unrecorded) return passed('Every table file is of a commit that the lake has.');
   return failed(
-    `The tables have files of this job's that no commit names, such as ${locate(lake, ahead)}. ` +
+    `The tables have files of this job's that no commit names, such as ${locate(lake, unrecorded)}. ` +
       `Either ${OWN_FOLDER} was lost, or an older backup of it was restored. Their rows may have no other copy. ${repairAdvice(lake)}.`,
   );
 }
 
 /** A run must not go on once the lake has lost its erased ids, as the input would bring those users back. */
-export async function checkLostErasures({ lake, inspection, erased, settings, cause }: Run): Promise<Verdict> {
+export async function checkLostErasures({ run }: { run: Run }): Promise<Verdict> {
+  const { lake, inspection, erased, cause } = run;
   const last = inspection.commit;
-  const isOldBackup = last !== undefined && formatsAhead(inspection).length > 0;
+  const isOldBackup = last !== undefined && formatsWithLostCommits(inspection).length > 0;
   const mayLackLaterIds =
-    isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && letsPass('lost_settings', settings));
-  const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.marks.length : 0;
+    isOldBackup || (cause === 'run' && (!last || last.isUnconfirmed) && run.letsPass('lost_settings'));
+  const lostSince = mayLackLaterIds ? (await readErasureCount(lake)) - erased.hashes.length : 0;
   // A repair parses no input while ids are lost, and the stored rows are without those users.
-  const lost = Math.max(lostSince, cause === 'repair' ? 0 : countLostIds(last, erased.marks));
+  const lost = Math.max(lostSince, cause === 'repair' ? 0 : countLostIds(last, erased.hashes));
   if (lost <= 0) return passed('The lake has the id of every user that it has erased.');
   return failed(
     `${locate(lake, ERASED)} has lost the ids of ${countOf(lost, 'erased user')}, whom the input could bring back. Restore it, or give the ids again with erase --later.`,
   );
 }
 
-export function checkLostSettings({ lake, inspection, settings, cause }: Run): Verdict {
+export function checkLostSettings({ run }: { run: Run }): Verdict {
+  const { lake, inspection, cause } = run;
   const last = inspection.commit;
-  const isLost = last ? last.isUnconfirmed : formatsAhead(inspection).length > 0 && !letsPass('shrink', settings);
+  const isLost = last ? last.isUnconfirmed : formatsWithLostCommits(inspection).length > 0 && !run.letsPass('shrink');
   if (cause !== 'run' || !isLost) return passed('The lake has its settings.');
   return failed(
     `${lake.location} has lost its remembered settings or some erased ids. ` +
@@ -54,8 +58,8 @@ export function checkLostSettings({ lake, inspection, settings, cause }: Run): V
   );
 }
 
-export function checkForeignFiles({ inspection }: Run): Verdict {
-  const foreign = foreignWorkIn(inspection);
+export function checkForeignFiles({ run }: { run: Run }): Verdict {
+  const foreign = foreignWorkIn(run.inspection);
   return foreign ? failed(foreign) : passed('No other program has written to the tables.');
 }
 
@@ -79,6 +83,40 @@ export function checkDamagedRows({ run, input: { absences, lostManifest } }: Evi
   if (refusal) return failed(`${fault}. It may name what a refused run has read. ${advice}`);
   telemetry.warn(`${fault}, so they are made again from the input and the tables.`);
   return passed('The input and the tables had all the rows that were damaged.');
+}
+
+/** Rows that a repair took from the tables belong to no file, so a log that corrects them does not replace them. */
+export async function checkRestoredRows({ run, draft }: Evidence): Promise<Verdict> {
+  const { ledger, isRewritten } = draft.rows;
+  const { number } = run.staging;
+  const none = skipped('No new log meets rows that a repair took from the tables.');
+  // What this very run has taken from the tables is without the rows that the input has.
+  if (isRewritten) return none;
+  const partial = ledger.withManifests(({ hasPartial }) => hasPartial === true);
+  const isRestored = (entry: FileEntry): boolean =>
+    !!entry.isRestored && isLive(entry) && !!entry.times && !!entry.counts.rows;
+  const restored = (await partial.findEntries(isRestored)).map(({ entry }) => entry);
+  if (restored.length === 0) return none;
+
+  // Any of the restored rows may be those that a corrected file had lost.
+  const damaged = await ledger.findEntries((entry) => !!entry.hasLostRows && endsAt(entry, number, 'corrected'));
+  const logs = new Set(damaged.map(({ entry }) => entry.name));
+  const tableFiles = new Set(damaged.length > 0 ? restored.map(({ name }) => name) : []);
+  const isNewLog = (entry: FileEntry): boolean =>
+    isLive(entry) && !wasLiveAt(entry, number - 1) && !entry.revision && !entry.isRestored && !!entry.times;
+  for await (const { entry } of ledger.entries(isNewLog)) {
+    for (const { name, times, days } of restored) {
+      if (!overlaps(times!, entry.times!) || !days!.some((day) => entry.days!.includes(day))) continue;
+      logs.add(entry.name);
+      tableFiles.add(name);
+    }
+  }
+  if (logs.size === 0) return none;
+  const flags = [...tableFiles].slice(0, 10).map((file) => `--file ${shellWord(file)}`);
+  return failed(
+    `${nameSome([...logs])} may correct rows that a repair took from the tables. Those belong to no input file, so both would count. ` +
+      `If the input has all that they should be, withdraw them: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} ${flags.join(' ')}.`,
+  );
 }
 
 const hasNewRetention = ({ run, draft }: Evidence): boolean =>
@@ -131,13 +169,13 @@ export function checkClock(evidence: Evidence): Verdict {
   );
 }
 
-export function checkDroppedFormat({ run: { lake, inspection }, draft: { commit } }: Evidence): Verdict {
+export function checkDroppedFormat({ run: { inspection }, draft: { commit } }: Evidence): Verdict {
   const last = inspection.commit;
   const dropped = last ? droppedFormats(last, commit) : [];
   if (dropped.length === 0) return passed('The lake keeps its formats.');
   const all = listOfFormats(FORMATS.filter((format) => dropped.includes(format) || formatsOf(commit).includes(format)));
   return failed(
     `The formats would go from ${formatListOf(last)} to ${formatListOf(commit)}, which deletes ` +
-      `${dropped.map((format) => format.describeTables(lake)).join(' and ')}. --formats ${all} keeps them.`,
+      `${dropped.map(({ title }) => `the ${title} tables`).join(' and ')}. --formats ${all} keeps them.`,
   );
 }

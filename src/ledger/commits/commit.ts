@@ -1,24 +1,20 @@
 // A commit is one numbered, create-only file that describes the whole lake: every table file, and the ledger's
-// manifests. This folder holds that file's shape, the log of commits, and the staging of files for the next one.
+// manifests. This file has its contents. The others here store commits, stage the next one's files, and lock the lake.
 //
 // What always holds:
 // 1. Creating the commit is the one step that changes the lake. All that it names is written before.
 // 2. Of two runs that try for one number, just one succeeds, even if both believe that they hold the lock.
 // 3. A table file is staged under a name that is never used twice, and no name comes back once it has been removed. So
 //    publishing a commit can be repeated.
-// 4. The keys of these types are stored. `older-formats.ts` turns the commits of earlier formats into them.
-import type { KeyRange } from '../../collections.js';
+// 4. The keys of these types are stored. `../older-formats.ts` turns the commits of earlier formats into them.
+import { groupBy, type KeyRange, sumOf } from '../../collections.js';
 import { type Remembered, rememberedEntries } from '../../config/remembered.js';
 import type { Settings } from '../../config/schema.js';
 import { plainName } from '../../config/setting.js';
+import { DAY_MS, HOUR_MS } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
-import type { Changes } from '../../telemetry/changes.js';
-import type { PathUse } from '../../telemetry/findings.js';
-import type { CheckResult } from '../../telemetry/run-report.js';
-import type { Numbered } from './commit-log.js';
-import { numbered } from './own-files.js';
-import { stagingFolder } from './staging.js';
+import type { Changes, CheckResult, PathUse } from '../../telemetry/run-report.js';
 
 /** A range of a stored object, with the checksum of its bytes. */
 export interface Extent {
@@ -27,6 +23,8 @@ export interface Extent {
   bytes: number;
   checksum: string;
 }
+
+export const endOf = ({ offset, bytes }: Extent): number => offset + bytes;
 
 /** Names a row file or a spill by its index, which is the last thing in it. */
 export type IndexRef = Extent;
@@ -110,6 +108,8 @@ export interface ManifestRef extends ManifestFile {
   /** When the plays of its segments were. */
   times?: KeyRange;
   hasSongs: boolean;
+  /** Some of its segments are partial. */
+  hasPartial?: true;
 }
 
 /** Files that are gone from the input, and the records that the lake stores for them. */
@@ -120,13 +120,10 @@ export interface MissingFiles {
   folders: string[];
 }
 
-/** The commits that were the newest at some time in the last `undo.days`, the oldest first. */
-export type RecentCommits = Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
-
 /** What `rollback` can go back to. */
 export interface Undo {
-  /** The last is the commit's own. Number 0 stands for the lake before its first commit. */
-  commits: RecentCommits;
+  /** Those that were the newest in the last `undo.days`, up to this one. 0 stands for the lake before its first. */
+  commits: Pick<Commit, 'number' | 'createdAt' | 'keepsFromMs'>[];
   /** Some rows of the commits before this one are no longer stored. */
   from: number;
 }
@@ -146,7 +143,7 @@ export interface StoredEvents {
 
 /** The users that no stored row has. */
 export interface Erasures {
-  /** Of their marks. */
+  /** Of their hashes. */
   digest: string;
   /** It never falls, so it shows when some have been lost. */
   count: number;
@@ -156,8 +153,18 @@ export interface Erasures {
   userIdKeys: string[];
 }
 
-/** What the tables were made from. A run that changes none of this, and no table file, needs no commit. */
-export interface LakeState {
+export interface Numbered {
+  number: number;
+  runId: string;
+  createdAt: string;
+}
+
+/** A format may add keys of its own. */
+export interface Commit extends Numbered {
+  format: number;
+  cause: Cause;
+  /** For a rollback: the commit that it goes back to. */
+  restores?: number;
   settings: Remembered;
   schema: Schema;
   /** The ledger. */
@@ -175,14 +182,6 @@ export interface LakeState {
   accepted: AcceptedDays;
   /** A repair found the remembered settings or some erased ids lost, and no run has confirmed them since. */
   isUnconfirmed?: true;
-}
-
-/** A format may add keys of its own. */
-export interface Commit extends Numbered, LakeState {
-  format: number;
-  cause: Cause;
-  /** For a rollback: the commit that it goes back to. */
-  restores?: number;
   /** Between them, every file of every table. */
   parts: Part[];
   /** Keys that publishing removes: files that this commit drops, any that `overwrite` allowed, and met requests. */
@@ -223,32 +222,47 @@ export const filesOf = (parts: readonly Part[]): TableFile[] => parts.flatMap(({
 
 export const spillsOf = (parts: readonly Part[]): IndexRef[] => parts.flatMap(({ spills }) => spills);
 
-/** An attempt's name is random, so no file name is ever used twice. */
-export const fileName = (commitNumber: number, attempt: string, index: number): string =>
-  `part-${numbered(commitNumber)}-${attempt}-${index}.parquet`;
+/** By `YYYY-MM-DD`, in order. Only the days that have plays are in it. */
+export type Days = Map<string, DayTotals>;
 
-/** The commit that first had a file of this name, if the name is one of this job's. */
-export function commitOfFile(path: string): number | undefined {
-  const number = /\/part-(\d+)-[0-9a-f]+-\d+\.parquet$/.exec(path)?.[1];
-  return number === undefined ? undefined : Number(number);
+export type DayTotals = Omit<DayCounts, 'busiestHash'>;
+
+/** So few plays after so long a silence may have a wrong time, and say nothing of how far the logs have got. */
+export const STRAY_PLAYS = { most: 5, silenceMs: 12 * HOUR_MS };
+
+/** Adds up the counts that the parts hold for each day, without reading a table. */
+export function daysOf(parts: readonly Part[]): Days {
+  const byDay = groupBy(
+    parts.flatMap(({ days = {} }) => Object.entries(days)),
+    ([day]) => day,
+  );
+  const inOrder = [...byDay.keys()].sort();
+  return new Map(inOrder.map((day) => [day, addUpParts(byDay.get(day)!.map(([, counts]) => counts))]));
 }
 
-/** Whether a file was written for a commit, and not taken over from the one before. */
-export const isMadeFor = ({ number }: Pick<Commit, 'number'>, { path, madeAs = path }: TableFile): boolean =>
-  commitOfFile(madeAs) === number;
+/** A large day lies in several parts. A user's plays add up over those in which that user is the busiest. */
+function addUpParts(parts: readonly DayCounts[]): DayTotals {
+  const byBusiestUser = [...groupBy(parts, ({ busiestHash }) => busiestHash).values()];
+  return {
+    plays: sumOf(parts, ({ plays }) => plays),
+    matched: sumOf(parts, ({ matched }) => matched),
+    guests: sumOf(parts, ({ guests }) => guests),
+    nearRepeats: sumOf(parts, ({ nearRepeats }) => nearRepeats),
+    busiest: Math.max(...byBusiestUser.map((same) => sumOf(same, ({ busiest }) => busiest))),
+    lastMs: Math.max(...parts.map(({ lastMs }) => lastMs)),
+    lastSteadyMs: Math.max(...parts.map(({ lastSteadyMs, lastMs }) => lastSteadyMs ?? lastMs)),
+  };
+}
 
-export const filesMadeFor = (commit: Pick<Commit, 'number'>, parts: readonly Part[]): TableFile[] =>
-  parts.flatMap(({ files }) => files.filter((file) => isMadeFor(commit, file)));
+/** What is known of the days before a commit. An older format gives only their plays. */
+export type EarlierDays = ReadonlyMap<string, Pick<DayTotals, 'plays'> & Partial<DayTotals>>;
 
-/** The commit that a run is on its way to. */
-export type Staging = Pick<Commit, 'number' | 'runId'>;
-
-export const stagedFiles = ({ number, runId }: Staging): string => `${stagingFolder(number, runId)}/files`;
-
-/** The file itself, or its pack. Each attempt has a folder, as writers that share one on a disk wait for each other. */
-export function stagedKey(staging: Staging, file: Pick<TableFile, 'path' | 'madeAs' | 'packedAt'>): string {
-  const { path, madeAs = path, packedAt } = file;
-  const name = madeAs.slice(madeAs.lastIndexOf('/') + 1);
-  const attempt = name.split('-')[2];
-  return `${stagedFiles(staging)}/${attempt}/${packedAt === undefined ? name : 'pack'}`;
+/**
+ * The time of the newest play, or undefined if there is none. A play with a wrong date must not make the lake look
+ * fresh, so one that lies over a day ahead of the clock is passed over, and any other counts as no later than now.
+ */
+export function newestPlayMs(days: EarlierDays, nowMs: number): number | undefined {
+  const lastOfEach = [...days].map(([day, { lastMs }]) => lastMs ?? Date.parse(day));
+  const newest = lastOfEach.findLast((ms) => ms <= nowMs + DAY_MS);
+  return newest === undefined ? undefined : Math.min(newest, nowMs);
 }

@@ -1,12 +1,16 @@
+// Reads the stored rows that count: those in a range of keys whose entries are live, and that have not expired. Rows
+// are stored as they arrived and repaired as they are read, so `repairText` also reaches those of files that are gone.
 import type { KeyRange } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';
-import type { Extent } from '../commits/commit.js';
+import { TextVector, type Vector } from '../../columns/vector.js';
+import { mayBeGarbled, repairText } from '../../input/fields/repair-text.js';
 import type { Store } from '../../store/store.js';
+import { EXTRA_COLUMN } from '../../tables/events.js';
 import { TIME_COLUMN, type Value } from '../../tables/table.js';
-import type { RowContext } from '../row-context.js';
-import { repaired } from './garbled.js';
-import { readSections } from './section-reader.js';
+import type { Extent } from '../commits/commit.js';
+import type { RowContext } from './mapping.js';
+import { readSections } from './sections.js';
 import { FILE_COLUMN, type Stream } from './streams.js';
 
 /** A section to read. For a row file, the lists hold values of the column `file`. */
@@ -18,7 +22,7 @@ export interface SectionRef extends Extent {
 }
 
 /** Rows `start` up to `end` of a batch that has its stream's columns. */
-export interface RowRange {
+interface RowRange {
   batch: Batch;
   start: number;
   end: number;
@@ -94,4 +98,15 @@ export async function visitRows(
     for (const [row, file] of batch.numbers(FILE_COLUMN.name).entries())
       if (!masked.has(file)) visit(cellsAt(batch, row));
   }
+}
+
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/gs;
+
+/** One garbled value in an object is repaired even if another is not garbled. */
+const repairJson = (json: string): string => (mayBeGarbled(json) ? json.replace(JSON_STRING, repairText) : json);
+
+function repaired({ names, vectors }: Batch): Batch {
+  const repair = (vector: Vector, column: number): Vector =>
+    vector instanceof TextVector ? vector.map(names[column] === EXTRA_COLUMN.name ? repairJson : repairText) : vector;
+  return new Batch(names, vectors.map(repair));
 }

@@ -1,60 +1,19 @@
 /** The part of parquetjs-lite that this project uses. The package ships no types. */
 declare module 'parquetjs-lite' {
-  export interface FieldOptions {
-    type: string;
-    optional: boolean;
-    compression: string;
-    statistics: boolean;
-  }
-
-  export interface ShreddedColumn {
-    values: unknown[];
-    dlevels: number[];
-    rlevels: number[];
-    count: number;
-    distinct_values: Set<unknown>;
-  }
-
-  export interface RowBuffer {
-    rowCount: number;
-    pageRowCount: number;
-    columnData: Record<string, ShreddedColumn>;
-    pages: Record<string, unknown[]>;
-  }
-
-  export interface WriterOptions {
-    pageIndex: boolean;
-    useDataPageV2: boolean;
-  }
-
   export class ParquetSchema {
-    constructor(fields: Record<string, FieldOptions>);
-  }
-
-  export interface Envelope {
-    writeHeader(): void;
-    writeRowGroup(rows: RowBuffer): void;
-    writeIndex(): void;
-    writeFooter(): void;
-    close(): void;
+    constructor(fields: Record<string, object>);
   }
 
   export class ParquetEnvelopeWriter {
+    constructor(schema: ParquetSchema, write: (bytes: Buffer) => void, close: () => void, offset: 0, options: object);
     writeHeader(): void;
-    writeRowGroup(rows: RowBuffer): void;
+    writeRowGroup(rows: object): void;
     writeFooter(): void;
-    constructor(
-      schema: ParquetSchema,
-      write: (bytes: Buffer) => void,
-      close: () => void,
-      offset: number,
-      options: WriterOptions,
-    );
   }
 
   export class ParquetWriter {
-    constructor(schema: ParquetSchema, envelope: Envelope, options: WriterOptions);
-    rowBuffer: RowBuffer;
+    constructor(schema: ParquetSchema, envelope: object, options: object);
+    rowBuffer: object;
     close(): Promise<void>;
   }
 }
@@ -65,6 +24,8 @@ declare module 'parquetjs-lite/modules/thrift-lite/index.js' {
   }
 
   export interface Struct {
+    /** Only in a footer. */
+    schema?: { field_id?: number }[];
     write(protocol: TCompactProtocol): void;
   }
 }

@@ -1,7 +1,7 @@
+// Reads the job's own table files back, for erasure, repair and upgrades.
 import { gunzipSync } from 'node:zlib';
 import { parquetMetadata, parquetReadObjects } from 'hyparquet';
-import { folderValues } from '../../tables/folders.js';
-import type { Column, ColumnType, Table, Value } from '../../tables/table.js';
+import { type Column, type ColumnType, folderValues, type Table, type Value } from '../../tables/table.js';
 
 export type Row = Record<string, Value>;
 
