@@ -81,6 +81,11 @@ export class Ledger {
     return this.withManifests(({ key }) => commitOfKey(key) === commitNumber);
   }
 
+  /** The part that has all the rows that are partial or were restored from a table. Most lakes have none. */
+  partialOrRestored(): Ledger {
+    return this.withManifests(({ hasPartial }) => hasPartial === true);
+  }
+
   /** The row files that were written on the way to a commit, some at a time. */
   async *rowFilesOf(commitNumber: number): AsyncIterable<IndexRef[]> {
     for await (const segments of streamGroups(this.changedFor(commitNumber).segments(), MANIFEST_WEIGHT.most))
@@ -186,6 +191,10 @@ export class Ledger {
 /** About how much of a manifest a segment takes, counted in files. */
 const weightOfSegment = ({ files }: Segment): number => 4 + files.length;
 
+/** Format 3 restored whole records from the table events, so a restored segment need not be partial. */
+const isPartialOrRestored = ({ isPartial, files }: Segment): boolean =>
+  isPartial === true || files.some(({ isRestored }) => isRestored);
+
 export async function readManifest(lake: Store, manifest: ManifestRef): Promise<Segment[]> {
   const content = await readManifestFile<{ format: number; segments: Segment[] }>(lake, manifest);
   if (!content) throw new DamagedObjectError(keysOfManifest(manifest));
@@ -200,6 +209,6 @@ async function writeManifest(lake: Store, commitNumber: number, segments: Segmen
     weight: sumOf(segments, weightOfSegment),
     times: days.length === 0 ? undefined : { start: days[0]! * DAY_MS, end: (days.at(-1)! + 1) * DAY_MS },
     hasSongs: segments.some(({ kind }) => kind === 'songs'),
-    hasPartial: segments.some(({ isPartial }) => isPartial) || undefined,
+    hasPartial: segments.some(isPartialOrRestored) || undefined,
   };
 }

@@ -1,4 +1,4 @@
-// What this release must do with lakes that older ones wrote. `formats/write-format-3.js` tells the past of each, and
+// What this release must do with lakes that older ones wrote. `released/write-format-3.js` tells the past of each, and
 // says where the expected tables come from. No run here repeats a flag that the lake's earlier runs had.
 import assert from 'node:assert/strict';
 import { mkdirSync, readdirSync } from 'node:fs';
@@ -180,6 +180,14 @@ describe('a file that an older release set aside', () => {
     await history.run(history.later, ['--readmit', '/srv/sparkify/states/input/log_data/6.json']);
     assert.deepEqual(daysWithPlays(await history.read()), [1, 2, 3, 4, 6, 9]);
     await history.assertHolds(history.tables.readmitted);
+  });
+});
+
+describe('rows that an older release restored from its tables', () => {
+  it('hold up new logs of their days, also after the run that upgrades them @long', async () => {
+    const history = await open('repaired');
+    await history.run(history.later);
+    await history.assertRunIsRefused(history.again, /restored_rows failed/);
   });
 });
 

@@ -92,10 +92,9 @@ export async function checkRestoredRows({ run, draft }: Evidence): Promise<Verdi
   const none = skipped('No new log meets rows that a repair took from the tables.');
   // What this very run has taken from the tables is without the rows that the input has.
   if (isRewritten) return none;
-  const partial = ledger.withManifests(({ hasPartial }) => hasPartial === true);
   const isRestored = (entry: FileEntry): boolean =>
     !!entry.isRestored && isLive(entry) && !!entry.times && !!entry.counts.rows;
-  const restored = (await partial.findEntries(isRestored)).map(({ entry }) => entry);
+  const restored = (await ledger.partialOrRestored().findEntries(isRestored)).map(({ entry }) => entry);
   if (restored.length === 0) return none;
 
   // Any of the restored rows may be those that a corrected file had lost.

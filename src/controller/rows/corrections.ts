@@ -116,7 +116,7 @@ export async function withdrawCopies(run: Round, ledger: Ledger, corrections: Co
     isPartial === true &&
     (kind === 'logs' || files.some(({ isRestored }) => isRestored)) &&
     files.some((entry) => isKept(entry) && wasLiveAt(entry, number - 1));
-  const hasPartial = (await ledger.find(makesWay, (manifest) => manifest.hasPartial === true)).length > 0;
+  const hasPartial = (await ledger.partialOrRestored().find(makesWay)).length > 0;
   if (corrections.length === 0 && !hasPartial) return ledger;
   const arriving = hasPartial ? await ledger.findEntries((entry) => beginsAt(entry, number) && !entry.isGone) : [];
 

@@ -108,7 +108,7 @@ export interface ManifestRef extends ManifestFile {
   /** When the plays of its segments were. */
   times?: KeyRange;
   hasSongs: boolean;
-  /** Some of its segments are partial. */
+  /** Some of its segments are partial or restored. Older formats lack this, but all their segments are remapped first. */
   hasPartial?: true;
 }
 
@@ -147,7 +147,7 @@ export interface Erasures {
   digest: string;
   /** It never falls, so it shows when some have been lost. */
   count: number;
-  /** The start of each mark, which tells whether that very user is still remembered. */
+  /** The start of each hash, which tells whether that very user is still remembered. */
   prefixes: string[];
   /** The input's keys that held the user's id when users were erased, those of the latest erasure first. */
   userIdKeys: string[];
