@@ -168,14 +168,15 @@ export class SimulatedLake {
     return (this.#mapping ??= mappingOf(schema, 'logs', settings.read));
   }
 
-  #map(task, { files, range, parserVersion }) {
+  #map(task, { files, range = { start: 0 }, parserVersion }) {
     const mapping = this.#mappingOf(task);
     const segment = this.#segment(2, this.logs.pieceAt(files[0].key, range), {
       parserVersion,
       mapping,
     });
     this.#made.rowFiles++;
-    return { runId: task.staging.runId, segment, lines: this.logs.playsInPiece, seen: { keys: [], hasMore: false } };
+    const profile = { keys: [], hasMoreKeys: false, paths: [] };
+    return { runId: task.staging.runId, segment, lines: this.logs.playsInPiece, profile };
   }
 
   #remap(task, unit) {
@@ -185,7 +186,7 @@ export class SimulatedLake {
       files,
     });
     this.#made.rowFiles += unit.length;
-    return { segments: unit.map(remap) };
+    return { segments: unit.map(remap), paths: [] };
   }
 
   #reducePlays({ sections, range }) {
@@ -250,7 +251,7 @@ export class SimulatedLake {
       stat: async (key) => (this.#bodies.has(key) ? { key } : real.stat(key)),
       flush: (keys) => real.flush(keys.filter(isReal)),
       flushNames: (keys) => real.flushNames(keys.filter(isReal)),
-      move: (moves) => real.move(moves.filter(({ to }) => isReal(to))),
+      move: (moves) => real.move(moves.filter(({ from, to }) => isReal(from) && isReal(to))),
       remove: (keys) => real.remove(keys.filter(isReal)),
     });
   }

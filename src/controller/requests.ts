@@ -13,7 +13,7 @@ import {
   isRollback,
   namedBy,
   readRequests,
-  type Request,
+  type EditRequest,
   ROLLBACK_KEY,
   type RollbackRequest,
 } from '../ledger/requests.js';
@@ -64,7 +64,7 @@ export async function meetStoredRequests(options: Locked, newest: Commit | undef
 export async function commitRequest(
   options: Locked,
   start: Pick<Beginning, 'last' | 'meets'>,
-  request: Request,
+  request: EditRequest,
 ): Promise<Commit | undefined> {
   const { lake } = options;
   const { last } = start;

@@ -17,7 +17,7 @@ import {
   namedBy,
   noFileList,
   parsePlaces,
-  type Request,
+  type EditRequest,
   rollBackLedger,
   type RolledBack,
   storeRequest,
@@ -106,7 +106,7 @@ export async function forgetFiles(
 async function submit(
   options: Locked,
   { lake, last }: { lake: Store; last: Commit | undefined },
-  request: Request,
+  request: EditRequest,
   mode: EditMode,
 ): Promise<Commit | undefined> {
   // Only a commit can meet a stored request, and without one there are no tables to build.

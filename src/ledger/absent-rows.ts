@@ -1,3 +1,5 @@
+// Finds which of some rows have no record among others: the rows of a table that the stored rows lack, or the stored
+// rows that no other file has. Rows are matched by a few telling columns, as the rest may have been corrected.
 import { repairText } from '../input/fields/repair-text.js';
 import { PAGE_COLUMN } from '../tables/events.js';
 import type { Value } from '../tables/table.js';

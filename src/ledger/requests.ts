@@ -32,19 +32,19 @@ export interface RollbackRequest {
   places: string[];
 }
 
-export type Request = ForgetRequest | RollbackRequest;
+export type EditRequest = ForgetRequest | RollbackRequest;
 
 const FORGET_FOLDER = ownKey('forget');
 const FORGET_KEY = /\/[0-9a-f]{16}\.json$/;
 /** There is one at most, as each takes the place of the one before. */
 export const ROLLBACK_KEY = ownKey('rollback.json');
 
-export const isRollback = (request: Request): request is RollbackRequest => 'to' in request;
+export const isRollback = (request: EditRequest): request is RollbackRequest => 'to' in request;
 
 export const isMet = (kind: RequestKind, { after = 0 }: { after?: number }, newest: Commit | undefined): boolean =>
   after < (newest?.metRequests[kind] ?? 0);
 
-export function storeRequest(lake: Store, request: Request, newest: Commit): Promise<void> {
+export function storeRequest(lake: Store, request: EditRequest, newest: Commit): Promise<void> {
   const key = isRollback(request) ? ROLLBACK_KEY : `${FORGET_FOLDER}/${uniqueName()}.json`;
   return putOwn(lake, key, { ...request, after: newest.number });
 }
@@ -98,7 +98,7 @@ export function namedBy({ places, versions }: ForgetRequest): (entry: FileEntry)
 }
 
 /** Begins and ends the spans that a request asks for. */
-export async function applyRequest(ledger: Ledger, request: Request, editor: SpanEditor): Promise<Ledger> {
+export async function applyRequest(ledger: Ledger, request: EditRequest, editor: SpanEditor): Promise<Ledger> {
   if (isRollback(request)) return (await rollBackLedger(ledger, request, editor)).ledger;
   const isNamed = namedBy(request);
   return ledger.withEntries(({ kind }, entry) => (isNamed(entry) ? editor.end(kind, entry, 'forgotten') : entry));

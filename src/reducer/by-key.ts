@@ -153,8 +153,10 @@ export class Deduplicator {
   #isLater(offered: Vector[], row: number, kept: Vector[], holder: number): boolean {
     for (const { index, descending, isPresent } of this.#order) {
       const value = offered[index]!.get(row);
-      const held = kept[index]!.get(holder);
-      const order = isPresent ? Number(value === null) - Number(held === null) : compareValues(value, held, descending);
+      const latest = kept[index]!.get(holder);
+      const order = isPresent
+        ? Number(value === null) - Number(latest === null)
+        : compareValues(value, latest, descending);
       if (order !== 0) return order < 0;
     }
     return false;

@@ -39,7 +39,7 @@ import {
 } from './lake-checks.js';
 import type { SqlCheck } from './sql-checks.js';
 
-interface Check<On = Evidence> {
+interface CheckRule<On = Evidence> {
   test: Test<On>;
   /** What a run does when it fails, unless `--severity` says otherwise. By default it is refused. */
   severity?: (settings: Settings) => Severity;
@@ -47,7 +47,7 @@ interface Check<On = Evidence> {
   flag?: { name?: string; isGiven: (settings: Settings) => boolean };
 }
 
-const OVERWRITE: Check['flag'] = { name: '--overwrite', isGiven: ({ overwrite }) => overwrite };
+const OVERWRITE: CheckRule['flag'] = { name: '--overwrite', isGiven: ({ overwrite }) => overwrite };
 
 /** For a day that is unusual, which need not be wrong. */
 const byPolicy = ({ checks }: Settings): Severity => checks.onFailure;
@@ -64,9 +64,9 @@ export const LAKE_CHECKS = {
     flag: { name: '--confirm-settings', isGiven: ({ confirmSettings }) => confirmSettings },
   },
   foreign_files: { test: checkForeignFiles, flag: OVERWRITE },
-} satisfies Record<string, Check<{ run: Run }>>;
+} satisfies Record<string, CheckRule<{ run: Run }>>;
 
-export const CHECKS: Record<string, Check> = {
+export const CHECKS: Record<string, CheckRule> = {
   ...LAKE_CHECKS,
   damaged_rows: {
     test: checkDamagedRows,

@@ -57,12 +57,12 @@ export interface StoredRows {
 export async function openStoredRows(run: Run): Promise<StoredRows> {
   const { lake, inventory, inspection, settings, cause, refusal, staging } = run;
   const { commit, intact } = inspection;
-  const ahead = run.letsPass('shrink') && cause !== 'repair' ? [] : await surveyTables(run);
+  const ofLostCommits = run.letsPass('shrink') && cause !== 'repair' ? [] : await surveyTables(run);
   const overflow = { commitNumber: staging.number, batchBytes: settings.tuning.batchBytes };
   const all = openLedger(lake, { commit, refusal }, overflow);
   const lostManifest = all.manifests.find((manifest) => !inventory.hasManifest(manifest));
   const ofCommit = commit && (lostManifest ?? commit.lacksLedger) ? [sourceOfCommit(commit, intact)] : [];
-  return { ledger: all.withManifests(inventory.hasManifest), sources: [...ofCommit, ...ahead], lostManifest };
+  return { ledger: all.withManifests(inventory.hasManifest), sources: [...ofCommit, ...ofLostCommits], lostManifest };
 }
 
 /** Compacts, and adds up. */

@@ -51,7 +51,7 @@ export interface DamagedFile {
 }
 
 /** Checks one file, with its copies. */
-type Check = () => Promise<DamagedFile[]>;
+type FileCheck = () => Promise<DamagedFile[]>;
 
 /** A row file or a table file is read whole. */
 const FILES_AT_ONCE = 8;
@@ -66,7 +66,7 @@ const damaged = (key: string, more?: Partial<DamagedFile>): DamagedFile => ({
 const removable = (lake: Store, key: string, more?: Partial<DamagedFile>): DamagedFile =>
   damaged(key, { mend: () => lake.remove([key]), ...more });
 
-function checkThat(isWhole: () => Promise<unknown>, otherwise: DamagedFile): Check {
+function checkThat(isWhole: () => Promise<unknown>, otherwise: DamagedFile): FileCheck {
   return async () => ((await isWhole()) ? [] : [otherwise]);
 }
 
@@ -159,7 +159,7 @@ export async function checkLakeFiles(
   const concurrency = Math.min(lake.concurrency, FILES_AT_ONCE);
   const ofTables = snapshot ? checksOfTables(snapshot) : [];
   for (const checks of [checksOfLooseFiles(lake), checksOfStoredRows(lake, commit), ofTables]) {
-    for await (const found of pMapIterable(checks, (check: Check) => check(), { concurrency })) {
+    for await (const found of pMapIterable(checks, (check: FileCheck) => check(), { concurrency })) {
       signal.throwIfAborted();
       files++;
       damage.push(...found);
@@ -183,8 +183,8 @@ export async function inspectEverything(lake: Store, commit: Commit | undefined)
 }
 
 /** The files that no commit names. */
-async function* checksOfLooseFiles(lake: Store): AsyncIterable<Check> {
-  const checkJson = (key: string, loss?: string): Check =>
+async function* checksOfLooseFiles(lake: Store): AsyncIterable<FileCheck> {
+  const checkJson = (key: string, loss?: string): FileCheck =>
     checkThat(() => tryReadOwn(lake, key), removable(lake, key, { loss }));
   const ifThere = async (key: string): Promise<string[]> => ((await lake.stat(key)) ? [key] : []);
   const results = (await listAll(lake, SPILLS)).map(({ key }) => key).filter((key) => /-\d+\.json$/.test(key));
@@ -212,11 +212,11 @@ async function checkErasedIds(lake: Store, commit: Commit): Promise<DamagedFile[
 }
 
 /** The manifests, row files and spills of a commit, and what refused runs have left since. */
-async function* checksOfStoredRows(lake: Store, commit: Commit | undefined): AsyncIterable<Check> {
-  function checkSections(index: IndexRef, spare?: IndexRef): Check {
+async function* checksOfStoredRows(lake: Store, commit: Commit | undefined): AsyncIterable<FileCheck> {
+  function checkSections(index: IndexRef, spare?: IndexRef): FileCheck {
     return () => checkCopies(lake, spare ? [index.key, spare.key] : [index.key], (bytes) => isWholeFile(bytes, index));
   }
-  function checksOfSegment(segment: Segment): Check[] {
+  function checksOfSegment(segment: Segment): FileCheck[] {
     const spares = segment.hasOlderLayout ? [] : spareRowFiles(segment);
     return segment.rowFiles.map((index, place) => checkSections(index, spares[place]));
   }
@@ -243,7 +243,7 @@ async function* checksOfStoredRows(lake: Store, commit: Commit | undefined): Asy
 }
 
 /** A file that only earlier versions have may have expired, so one of those that is missing is no damage. */
-async function* checksOfTables(snapshot: Snapshot): AsyncIterable<Check> {
+async function* checksOfTables(snapshot: Snapshot): AsyncIterable<FileCheck> {
   const { lake, commit: newest } = snapshot;
   for (const file of filesOf(newest.parts))
     yield checkThat(
