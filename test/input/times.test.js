@@ -29,6 +29,7 @@ describe('a time', () => {
       'Fri, 01 Mar 2024 18:00:07 CST +08:00',
       '2024-03-01 11:00:07 UTC +0100',
     ],
+    systemd: ['Fri 2024-03-01 11:00:07 CET'],
     'mail and web servers': ['1 Mar 2024 05:00:07 EST', '01/Mar/2024:12:00:07 +0200'],
   };
   for (const [source, texts] of Object.entries(FORMS)) {
@@ -36,6 +37,11 @@ describe('a time', () => {
       for (const text of texts) assert.deepEqual([text, toTimestamp(text)], [text, Date.UTC(2024, 2, 1, 10, 0, 7)]);
     });
   }
+
+  it('is refused if a word beside its offset may change the hour', () => {
+    for (const rest of ['p.m. +0100', '午後 +09:00', '+0100 nachm.', '+01:00 +05:00'])
+      assert.deepEqual([rest, toTimestamp(`2024-03-01 01:00:00 ${rest}`)], [rest, undefined]);
+  });
 
   it('has midnight at 12 AM, and noon at 12 PM', () => {
     const times = ['AM', 'PM'].map((half) => toTimestamp(`Mar 1, 2024, 12:00:00 ${half}`));

@@ -45,7 +45,7 @@ const SHARED_ABBREVIATIONS: Record<string, number[] | undefined> = {
 /** Luxon's formats. A date's words have single spaces between them by then, and a fraction has a dot. */
 const DAYS_BY_NAME = ['d MMM yyyy', 'MMM d yyyy', 'd MMMM yyyy', 'MMMM d yyyy'];
 const DATE_FORMATS = [
-  ...['yyyy M d', 'yyyyMMdd'],
+  ...['yyyy M d', 'yyyyMMdd', 'EEE yyyy M d'],
   ...DAYS_BY_NAME.flatMap((format) => [format, `EEE ${format}`, `EEEE ${format}`]),
 ];
 const CLOCK_FORMATS = [
@@ -67,7 +67,10 @@ const DATE_CLOCK_ZONE = new RegExp(
 );
 /** Luxon takes 13:00 PM for 13:00, and 0:00 PM for noon. */
 const NO_HOUR_OF_TWELVE = /^(00?|1[3-9]|2\d):.*M$/i;
-const OFFSET = /^(?:GMT|UTC)?([-+])([01]?\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/i;
+/** Only a zone's abbreviation may come before it. Another word, such as "p.m.", may change the hour. */
+const OFFSET = /^(?:GMT|UTC|[A-Z]{3,5} )?([-+])([01]?\d|2[0-3])(?::?([0-5]\d)(?::([0-5]\d))?)?$/i;
+/** After an offset, a zone's name adds nothing: Java's `[Europe/Paris]`, JavaScript's `(CET)`, Go's `CET m=+0.1`. */
+const REMARK = /(?<=\w)(\[[^\]]+\])+$|(?<=\d) (\([^)]+\)|([A-Z]{2,5}|[-+]\d{2,4})( m=[-+][\d.]+)?)$/i;
 const MAX_TEXT_CHARS = 200;
 
 /** Most input has only epoch numbers or ISO 8601, and then no thread spends the time to load it. */
@@ -131,7 +134,7 @@ function parseAnyForm(text: string, timeZone: string): TimeOrCause {
   if (typeof dayMs === 'string') return dayMs;
   if (NO_HOUR_OF_TWELVE.test(clock)) return IMPOSSIBLE;
   const clockMs = parseWith(CLOCK_FORMATS, clock.replace(' ', '').replace(',', '.'), 'yyyy ');
-  return typeof clockMs === 'string' ? clockMs : toUtc(dayMs + clockMs, zone, timeZone);
+  return typeof clockMs === 'string' ? clockMs : toUtc(dayMs + clockMs, zone.replace(REMARK, ''), timeZone);
 }
 
 function parseDate(words: string): TimeOrCause {
@@ -155,16 +158,12 @@ function parseWith(formats: readonly string[], text: string, yearFormat = ''): T
   return UNKNOWN_FORM;
 }
 
-/**
- * @param wallMs What a clock in the zone showed, as if that were UTC.
- * @param zone An offset decides. Java, JavaScript and Go write the zone's name beside it, which adds nothing.
- */
+/** @param wallMs What a clock in the zone showed, as if that were UTC. */
 function toUtc(wallMs: number, zone: string, timeZone: string): TimeOrCause {
   if (zone === '') return fromLocal(wallMs, timeZone);
-  if (zone === 'Z' || zone.startsWith('Z[')) return wallMs;
-  const words = zone.split(/[ [\]]/).filter(Boolean);
-  const offset = OFFSET.exec(words.find((word) => word.includes('+') || word.includes('-')) ?? '');
-  if (!offset) return fromNamedZone(wallMs, words.join(' '), timeZone);
+  if (zone === 'Z') return wallMs;
+  const offset = OFFSET.exec(zone);
+  if (!offset) return fromNamedZone(wallMs, zone.replace(/^\[(.*)\]$/, '$1'), timeZone);
   const [, sign, hours, minutes = 0, seconds = 0] = offset;
   const offsetMs = (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds)) * 1000;
   return sign === '-' ? wallMs + offsetMs : wallMs - offsetMs;
