@@ -21,6 +21,8 @@ describe('judging a file by its content', () => {
     zlib: () => deflateSync(TEXT),
     zstd: () => ZSTD,
     bzip2: () => BZIP2,
+    'framing whose schema id is not valid UTF-8': () =>
+      Buffer.from(Buffer.from(TEXT).toString('latin1').replace(/^\{/gm, '\0\0\0\0\xba{'), 'latin1'),
     tar: () => tar({ './a/b.json': TEXT }),
     'a tar whose first name starts like JSON': () => tar({ '{"a': TEXT }).then((bytes) => bytes.subarray(512)),
     'a tar whose first name starts like a bitmap': () => tar({ BMW: TEXT }).then((bytes) => bytes.subarray(512)),
@@ -130,6 +132,9 @@ describe('judging a file by its content', () => {
     ['a.csv', 'a,b\n1,2\n', /no events in JSON/],
     ['a.json.xz', Buffer.from('fd377a585a000004', 'hex'), /it is xz, which is not read/],
     ['a.parquet', 'PAR1\x15\0\0', /it is parquet/],
+    ['a.sz', Buffer.from(`\xff\x06\0\0sNaPpY\n${TEXT}`, 'latin1'), /it is snappy/],
+    ['a.snappy', Buffer.from(`\x82SNAPPY\0\n${TEXT}`, 'latin1'), /it is snappy/],
+    ['a.lzo', Buffer.from(`\x89LZO\0\n${TEXT}`, 'latin1'), /it is lzo/],
     ['b.html', '<html>', /no events in JSON/],
   ]) {
     it(`skips ${name}, and names it once with its size and the reason`, async () => {

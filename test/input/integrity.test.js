@@ -69,6 +69,10 @@ describe('zstd', () => {
 
 describe('what follows packed data', () => {
   for (const [format, bytes] of Object.entries({ ...COMPRESSED, ...ARCHIVED })) {
+    it(`is passed over in ${format} if it is padding`, async () => {
+      for (const length of [1, 700, 2 ** 20 + 3]) await assertSameRows('a.json', join(bytes, Buffer.alloc(length)));
+    });
+
     it(`makes ${format} unreadable if it is other data, however much padding comes first`, async () => {
       for (const length of [0, 2, 2 ** 20]) {
         await assertUnreadable('a.json', join(bytes, Buffer.alloc(length), TEXT), new RegExp(format));
@@ -77,10 +81,6 @@ describe('what follows packed data', () => {
   }
 
   for (const [format, bytes] of Object.entries({ ...COMPRESSED, tar: ARCHIVED.tar })) {
-    it(`is passed over in ${format} if it is padding`, async () => {
-      for (const length of [1, 700, 2 ** 20 + 3]) await assertSameRows('a.json', join(bytes, Buffer.alloc(length)));
-    });
-
     it(`is read in ${format} if it is more of the same`, async () => {
       for (const length of [0, 1024, 2 ** 20])
         await assertSameRows('a.json', join(bytes, Buffer.alloc(length), bytes), [...ROWS, ...ROWS]);
@@ -154,7 +154,6 @@ describe('a zip', () => {
   for (const [message, bytes] of [
     [/several zips that were joined/, join(ARCHIVED.zip, ARCHIVED.zip)],
     [/packs it by method 9/, plainZip([{ name: 'a.json', content: TEXT, method: 9 }])],
-    [/extra bytes at the end/, join(ARCHIVED.zip, Buffer.alloc(700))],
     [/it is encrypted/, plainZip([{ name: 'a.json', content: TEXT, method: 8, flags: 1 }])],
   ]) {
     it(`is unreadable when ${message}`, () => assertUnreadable('a.zip', bytes, message));

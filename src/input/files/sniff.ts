@@ -78,8 +78,9 @@ async function countSample(
   const sample = await stream.peek(bytes);
   const counts = newSample();
   const framer = new Framer(counts, { legacyEncoding: '', recordsAt: counts.recordsAt });
-  // A record counts in any encoding, and no value of the sample is kept.
-  framer.push(Buffer.from(sample.toString()));
+  // A record counts in any encoding, and no value of the sample is kept. An invalid byte stays one byte, as it may
+  // lie in Schema Registry's framing.
+  framer.push(Buffer.from(sample.toString().replaceAll('\ufffd', '?')));
   framer.stop();
   const isLast = bytes === SECOND_SAMPLE_BYTES || sample.length < bytes;
   return isLast || isSettled(counts) ? counts : countSample(stream, newSample, isSettled, SECOND_SAMPLE_BYTES);

@@ -1,3 +1,4 @@
+// The one kind of stream that peeking at a file and unpacking it share.
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 /** A stream whose next bytes can be looked at, and to which a decompressor returns what lies past its own end. */

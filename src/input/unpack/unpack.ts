@@ -15,7 +15,7 @@ const FREE_EXPANSION_BYTES = 64 * 2 ** 20;
 /** How many times a file may be compressed, and how many archives it may lie in. */
 const MAX_LAYERS = 8;
 /** Tapes, block devices and preallocated files pad with zeros, and text tools add a line ending. */
-const PADDING = [0x00, 0x0a, 0x0d, 0x20];
+export const isPadding = (byte: number): boolean => byte === 0 || byte === 0x0a || byte === 0x0d || byte === 0x20;
 /** file-type's names for the formats that we know by another. */
 const TYPE_NAMES: Record<string, string> = { zst: 'zstd', bz2: 'bzip2', jar: 'zip' };
 
@@ -83,6 +83,10 @@ async function detectType(head: Buffer): Promise<string | undefined> {
   // It knows neither the skippable frame with which pzstd starts, nor zlib.
   if (head.toString('latin1', 1, 4) === '*M\x18') return 'zstd';
   if (hasZlibHeader(head)) return 'zlib';
+  // Nor does it know Snappy or LZO, which leave some records as they are, and so could pass for a damaged log.
+  const start = head.toString('latin1', 0, 10);
+  if (start.startsWith('\x82SNAPPY\0') || start === '\xff\x06\0\0sNaPpY') return 'snappy';
+  if (start.startsWith('\x89LZO\0')) return 'lzo';
   const { fileTypeFromBuffer } = await import('file-type');
   const found = await fileTypeFromBuffer(head);
   return found && (TYPE_NAMES[found.ext] ?? found.ext);
@@ -127,7 +131,7 @@ export async function* decompress(format: string, packed: ByteStream, allowance:
 /** Resolves to whether anything follows the padding. */
 async function skipPadding(stream: ByteStream): Promise<boolean> {
   for (let chunk = await stream.take(); chunk; chunk = await stream.take()) {
-    const start = chunk.findIndex((byte) => !PADDING.includes(byte));
+    const start = chunk.findIndex((byte) => !isPadding(byte));
     if (start < 0) continue;
     stream.putBack(chunk.subarray(start));
     return true;

@@ -1,5 +1,5 @@
 // Lists the files of a zip through yauzl. That checks no checksum, believes a count of entries that macOS lets wrap at
-// 65,536, and of two zips that were joined may read only the first. So those three things are seen to here.
+// 65,536, refuses padding, and of two zips that were joined may read only the first. So those things are seen to here.
 import { Readable } from 'node:stream';
 import { crc32 } from 'node:zlib';
 import yauzl from 'yauzl';
@@ -7,13 +7,17 @@ import { type ByteRange, readWhole } from '../../store/store.js';
 import { asUnreadable, UnreadableError } from '../reject.js';
 import { ByteStream, type Chunks } from './byte-stream.js';
 import type { ArchiveEntry } from './tar.js';
-import { type Allowance, decompress, spend } from './unpack.js';
+import { type Allowance, decompress, isPadding, spend } from './unpack.js';
 
 const BLOCK_BYTES = 2 ** 20;
 const CACHED_BLOCKS = 4;
 const DIRECTORY_ENTRY_SIGNATURE = Buffer.from('PK\x01\x02');
+const END_SIGNATURE = Buffer.from('PK\x05\x06');
+/** The record that ends a zip. Its last two bytes give the length of the comment that follows it. */
+const END_BYTES = 22;
+const MAX_COMMENT_BYTES = 0xffff;
 /** What follows the central directory, but for the comment: the usual record, perhaps after zip64's and its locator. */
-const END_RECORDS_BYTES = [22, 56 + 20 + 22];
+const END_RECORDS_BYTES = [END_BYTES, 56 + 20 + END_BYTES];
 /** The compression methods that yauzl leaves to us, by their numbers in PKWARE's APPNOTE. */
 const OTHER_METHODS: Record<number, string> = { 12: 'bzip2', 93: 'zstd' };
 
@@ -41,12 +45,13 @@ class BlockReader extends yauzl.RandomAccessReader {
 }
 
 export async function* zipEntries(
-  size: number,
+  fileSize: number,
   readRange: (range: ByteRange) => Chunks,
   allowance: Allowance,
 ): AsyncIterable<ArchiveEntry> {
   try {
     const reader = new BlockReader(readRange);
+    const size = await measureWithoutPadding(reader, fileSize);
     // Decoding the names would also refuse `/a` and `../a`, which do no harm here, as nothing is written by them.
     const zip = await yauzl.fromRandomAccessReaderPromise(reader, size, { autoClose: false, decodeStrings: false });
     zip.entryCount = Infinity;
@@ -62,6 +67,23 @@ export async function* zipEntries(
   } catch (error) {
     throw asUnreadable(error, 'zip');
   }
+}
+
+/** If anything but padding follows the zip, this is the file's size, which yauzl then refuses. */
+async function measureWithoutPadding(reader: BlockReader, fileSize: number): Promise<number> {
+  let contentEnd = 0;
+  for (let end = fileSize; end > 0 && contentEnd === 0; end -= MAX_COMMENT_BYTES) {
+    const start = Math.max(0, end - MAX_COMMENT_BYTES);
+    const last = (await readWhole(reader.bytes(start, end))).findLastIndex((byte) => !isPadding(byte));
+    if (last >= 0) contentEnd = start + last + 1;
+  }
+  // The zip's own last bytes look like padding too.
+  const tailStart = Math.max(0, contentEnd - MAX_COMMENT_BYTES - END_BYTES);
+  const tail = await readWhole(reader.bytes(tailStart, Math.min(fileSize, contentEnd + END_BYTES)));
+  const at = tail.lastIndexOf(END_SIGNATURE);
+  if (at < 0 || at + END_BYTES > tail.length) return fileSize;
+  const zipEnd = tailStart + at + END_BYTES + tail.readUInt16LE(at + END_BYTES - 2);
+  return zipEnd < contentEnd ? fileSize : Math.min(zipEnd, fileSize);
 }
 
 async function* readEntry(zip: yauzl.ZipFile, entry: yauzl.Entry, allowance: Allowance): AsyncIterable<Buffer> {
