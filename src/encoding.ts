@@ -19,7 +19,14 @@ export const findMarkedEncoding = (head: Buffer): string | null => load().getBOM
 /** A decoder that throws on invalid bytes, for a text that starts with `head`. An empty `unmarked` means UTF-8. */
 export function createDecoder(head: Buffer, unmarked = ''): Decoder {
   const { TextDecoder } = load();
-  return new TextDecoder(findMarkedEncoding(head) ?? (unmarked || 'utf-8'), { fatal: true });
+  try {
+    return new TextDecoder(findMarkedEncoding(head) ?? (unmarked || 'utf-8'), { fatal: true });
+  } catch {
+    // A lake of an older format may remember a name that the standard lacks, such as cp850.
+    throw new UsageError(
+      `The encoding ${unmarked} is not known. Give --legacy-encoding a name such as windows-1252, or convert the files to UTF-8 and give --unset read.legacyEncoding.`,
+    );
+  }
 }
 
 /** By the name of an encoding. Making a decoder for each Kafka message would add a quarter to the time of parsing it. */

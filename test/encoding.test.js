@@ -1,10 +1,16 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { readTextFile } from '#src/encoding.js';
+import { decodeText, readTextFile } from '#src/encoding.js';
 import { ENCODINGS } from './input/forms.js';
 import { writeFiles } from './support/files.js';
 
 const read = (bytes) => readTextFile(join(writeFiles({ 'a.txt': bytes }), 'a.txt'));
+
+describe('an encoding that only an older lake can name', () => {
+  it('is refused with advice', () => {
+    assert.throws(() => decodeText(Buffer.of(0x89), 'cp850'), { exitCode: 2, message: /cp850 is not known.*--unset/ });
+  });
+});
 
 describe('a file that a person wrote', () => {
   it('is read as UTF-8, or as its byte-order mark says', () => {

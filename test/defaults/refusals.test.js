@@ -172,6 +172,14 @@ describe('what a refused run has read', () => {
   }
 });
 
+describe('--legacy-encoding over files of which some are UTF-8', () => {
+  it('is refused, however few rows it would take away', async () => {
+    const inAscii = day(0).map((event, index) => (index === 0 ? event : { ...event, artist: 'Zoe' }));
+    const lake = await loadedLake({ ...MARKED_SONGS, [log(0)]: inAscii });
+    await refusedBy('rejects', lake.night({}, { 'read.legacyEncoding': 'latin1' }));
+  });
+});
+
 describe('a setting that is mended after the file has gone', () => {
   for (const [flag, content, flags] of [
     ['--records-at', envelope(day(1)), { 'read.recordsAt': 'shipment.entries' }],

@@ -137,6 +137,19 @@ describe('drift in one record among twenty ordinary plays', () => {
       },
       /some plays lack userId, .* --field userId=u.n --field firstName=KEY --field lastName=KEY --field gender=u.gender/,
     ],
+    'a renamed user without names': [
+      { ...without(play(), 'userId', 'firstName', 'lastName', 'gender'), hörer: 9 },
+      /some plays lack userId, .* --field 'userId=hörer'/,
+    ],
+    'a user who is now an object with one name': [
+      { ...without(play(), 'userId', 'firstName', 'lastName', 'gender'), user: { id: 9, name: 'secret' } },
+      /some plays lack userId, .* --field userId=user.id/,
+    ],
+    'a play page in another spelling, and no length': [play({ page: 'next_song', length: undefined }), OTHER_PAGE],
+    'another page, and other names for the song and the artist': [
+      { ...without(play(), 'song', 'artist'), page: 'Wiedergabe', lied: 'A', wer: 'B' },
+      OTHER_PAGE,
+    ],
     'a renamed level': [moved('level', 'plan'), lacks('level', 'plan')],
     'a renamed page key': [moved('page', 'screen'), lacks('page', 'screen')],
     'another page with a song': [play({ page: 'SongPlay' }), OTHER_PAGE],
@@ -212,6 +225,10 @@ describe('drift in one record among twenty ordinary plays', () => {
     assert.match(await causesWith(started, started), /^not_plays/);
   });
 
+  it('is not claimed for a song with no year and an extra key', async () => {
+    assert.deepEqual(causesOf(await readLogs([song({ year: null, genre: 'a' })], { kind: 'songs' })), []);
+  });
+
   it('is noticed among songs', async () => {
     const found = await readLogs([song(), { ...without(song(), 'title'), name: 'x' }], { kind: 'songs' });
     assert.match(causesOf(found).join(), /some songs lack title; .* --field title=name/);
@@ -242,6 +259,8 @@ describe('drift in one record among twenty ordinary plays', () => {
     'a play with no page': [play({ page: undefined })],
     'results of a search': [{ page: 'Search', ts: NOON, results: [{ song: 'A', artist: 'B' }] }],
     "a shipper's copy of a record": [{ log: toJson(play()), parsed: play() }],
+    'a long path and a long digest': [{ file: '/usr/local/lib'.repeat(6) }, { sha: 'a3f1'.repeat(32) }],
+    'a request with a duration': [{ ts: NOON, userId: 7, duration: 12, url: '/a', verb: 'GET' }],
     'another gender': [play({ gender: 'X' })],
     'plays over many years': [2005, 2012].map((year) => play({ ts: Date.UTC(year, 0) })),
     "a server's own lines": [{ log: '/api/v1/Users/healthcheck' }, { message: 'a3f1c2d4e5b6a798'.repeat(4) }],

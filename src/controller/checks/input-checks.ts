@@ -39,6 +39,10 @@ export function checkRejects(evidence: Evidence): Verdict {
   const { maxRejectRatio } = run.settings;
   for (const kind of INPUT_KINDS) {
     const faults = input.faults.filter((fault) => fault.kind === kind);
+    // The setting is at fault here, and takes away just the rows whose text is not ASCII, however few those are.
+    const findings = faults.filter(({ rejected }) => rejected > 0).flatMap(({ entry }) => entry.findings ?? []);
+    const mixed = findings.find((finding) => finding.kind === 'mixed_encoding');
+    if (mixed) return failed(describeFinding(mixed));
     const read = recordsIn(totals.arriving[kind]);
     // A device with a wrong clock is usual. When most events lie ahead, this clock or the unit of ts is wrong.
     const future = sumOf(faults, (fault) => fault.future);

@@ -37,7 +37,7 @@ const INVALID_ENCODING = new Fault(
   'invalid_encoding',
   'the bytes are not valid in the encoding; for an older one, set read.legacyEncoding (--legacy-encoding)',
 );
-const NOT_LEGACY = new Fault(
+export const NOT_LEGACY = new Fault(
   'invalid_encoding',
   'this is UTF-8, but --legacy-encoding applies to every file without a byte-order mark; convert the older files to UTF-8, and give --unset read.legacyEncoding',
 );

@@ -7,6 +7,7 @@ import { shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount } from '../../text.js';
 import { countFields } from '../fields/row-reader.js';
 import { convert, toDouble } from '../fields/values.js';
+import { NOT_LEGACY } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
 import { lastPlainName } from './keys.js';
 import { type DocumentCounts, FIRST_LIKELY_YEAR, type KeyCounts, LENGTH_FIELDS, MAX_EVENT_KINDS } from './profile.js';
@@ -15,7 +16,7 @@ import type { ExpectedField, TypedReader } from './typed-reader.js';
 /** A row is of little use without these. They are missed even where no key has taken their place. */
 const MAIN_FIELDS = ['userId', 'song', 'artist', 'title', 'artist_name'];
 /** These may be empty throughout as long as their key is there, as in a file of guests or of one song. */
-const MAY_BE_EMPTY = ['userId', 'title', 'artist_name', 'firstName', 'lastName', 'gender'];
+const MAY_BE_EMPTY = ['userId', 'title', 'artist_name', 'year', 'firstName', 'lastName', 'gender'];
 /** A guest has none of these. */
 const USER_FIELDS = ['userId', 'firstName', 'lastName', 'gender'];
 /** Mapped input that lacks more fields than this is of another make, and has not just renamed some. */
@@ -33,6 +34,7 @@ const RULES: [kind: string, describe: Rule][] = [
   ['no_page', describeMissingPage],
   ['missing_field', describeMissingFields],
   ['mostly_rejected', describeRejects],
+  ['mixed_encoding', describeMixedEncoding],
   ['large_object', describeLargeObject],
   ['early_time', describeEarlyTimes],
   ['unusual_value', describeDistantTimes],
@@ -71,11 +73,10 @@ function describeNonEvents(counts: DocumentCounts, { traits }: TypedReader): str
  * named the play pages has seen the others, so then events with a length must outnumber the plays.
  */
 function describeOtherPages(counts: DocumentCounts, typed: TypedReader): string | undefined {
-  const { rows, eventsWithSong, eventsWithLength } = counts;
-  if (eventsWithSong === 0) return undefined;
+  const { rows, eventsWithSong, eventsWithLength, likelyPlays } = counts;
   const playsHaveLength = (counts.filled & typed.fields.toMask(LENGTH_FIELDS)) !== 0;
   const isSongEnough = rows === 0 || !(typed.hasOwnPlayPages || playsHaveLength);
-  const suspects = isSongEnough ? eventsWithSong : eventsWithLength;
+  const suspects = likelyPlays + (isSongEnough ? eventsWithSong : eventsWithLength);
   if (suspects <= (typed.hasOwnPlayPages ? rows : 0)) return undefined;
   const events = `${countOf(suspects, 'event')} that may be plays`;
   return `the page is not ${typed.playPages.join(' or ')} in ${events}; --play-page names the pages that are`;
@@ -146,10 +147,14 @@ function findNewNames(counts: DocumentCounts, typed: TypedReader): Map<ExpectedF
 /**
  * Guests lack a user's id and names, and may have keys of their own. They are told from users whose fields have all
  * moved by having fewer such keys than fields that they lack. Beside a `userId` that is null, only a number counts.
+ * A lone number, or a path that spells our own name such as `user.id`, may always be the id.
  */
 function findGuestKeys(keys: KeyCounts[], { filled, keyed }: DocumentCounts, { fields }: TypedReader): Set<KeyCounts> {
   const userFields = fields.toMask(USER_FIELDS) & (filled | keyed);
   const ofGuests = keys.filter(({ filledBeside }) => !(filledBeside & userFields));
+  const mayBeId = ({ path, sample }: KeyCounts): boolean =>
+    (ofGuests.length === 1 && isNumeric(sample)) || plainName(path).replaceAll('.', '').endsWith('userid');
+  if (ofGuests.some(mayBeId)) return new Set();
   const mayHaveMoved = ({ keyedBeside, sample }: KeyCounts): boolean =>
     !(keyedBeside & fields.toMask(['userId'])) || isNumeric(sample);
   return new Set(ofGuests.filter(mayHaveMoved).length < countFields(userFields) ? ofGuests : []);
@@ -181,6 +186,10 @@ function describeRejects(counts: DocumentCounts, { expectedFields }: TypedReader
   const share = `${formatCount(rejects)} of ${countOf(records, 'record')} ${rejects === 1 ? 'was' : 'were'} rejected`;
   const missing = expectedFields.filter(({ isRequired, sources }) => isRequired && !(counts.filledInReject & sources));
   return `${share}, the first because ${counts.firstFault!.summary}${adviseOnKeys(missing, counts.rejectKeys)}`;
+}
+
+function describeMixedEncoding({ utf8Rejects }: DocumentCounts): string | undefined {
+  return utf8Rejects > 0 ? `${countOf(utf8Rejects, 'record')} cannot be read, as ${NOT_LEGACY.summary}` : undefined;
 }
 
 function describeLargeObject({ firstLargeFault }: DocumentCounts): string | undefined {

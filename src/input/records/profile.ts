@@ -1,13 +1,14 @@
 // The profile of the input: what a mapper counts as it reads. It goes by our own names and by numbers, and never by what
 // a producer's words may mean. `drift.ts` turns the counts of each document into its findings. The keys of all documents
 // go to the controller, which knows those that the lake has seen.
+import { plainName } from '../../config/setting.js';
 import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
 import { TIME_COLUMN, type Value } from '../../tables/table.js';
 import { withoutPart } from '../fields/paths.js';
 import type { Mask } from '../fields/row-reader.js';
 import { isPlainMilliseconds } from '../fields/times.js';
 import { readTime } from '../fields/values.js';
-import { isObject, type JsonObject, type JsonRecord } from '../json/parse.js';
+import { isObject, type JsonObject, type JsonRecord, NOT_LEGACY } from '../json/parse.js';
 import { type Fault, LargeObjectFault } from '../reject.js';
 import { findList, type Opened, withoutEnvelopeFields } from './envelopes.js';
 import {
@@ -27,8 +28,10 @@ const MAX_KEY_DEPTH = 3;
 export const MAX_EVENT_KINDS = 32;
 /** In JSON: a value under our key `song` or `song_id`, at any depth, also inside JSON that is held as text. */
 const HAS_SONG = /"song(_id)?\\*":(?! ?(null|\\*"\\*"))/;
-/** In JSON: base64 or hex that is longer than a SHA-256, as any encoded event is. It is not decoded. */
-const HAS_ENCODED_TEXT = /"(\\\\x)?[a-z\d+/]{65}/i;
+/** In JSON: hex that is longer than a SHA-512, as any encoded event is. It is not decoded. */
+const HAS_HEX = /"(\\\\x)?[\da-f]{129}/i;
+/** The same for base64. A path or a digest seldom has both a capital and a digit. */
+const HAS_BASE64 = /"(?=[a-z\d+/]{0,64}[A-Z])(?=[A-Za-z+/]{0,64}\d)[A-Za-z\d+/]{65}/;
 /** An object with this many keys is as wide as an event. A heartbeat or a server's own line has fewer. */
 const KEYS_OF_AN_EVENT = 10;
 export const LENGTH_FIELDS = ['length', 'duration'];
@@ -67,6 +70,8 @@ export class DocumentCounts {
   readonly rejectKeys = new Map<string, string>();
   firstFault?: Fault;
   firstLargeFault?: Fault;
+  /** Those that are UTF-8 in a file of a legacy encoding. */
+  utf8Rejects = 0;
 
   /** Objects that cannot be told to be events. */
   nonEvents = 0;
@@ -80,6 +85,8 @@ export class DocumentCounts {
   /** Events on other pages that have a song or an artist, and those of them that have a length too. */
   eventsWithSong = 0;
   eventsWithLength = 0;
+  /** Events on a play page in another spelling, or with a `length` and unknown keys in place of a song and an artist. */
+  likelyPlays = 0;
 
   otherLevels = 0;
   earlyTimes = 0;
@@ -94,7 +101,8 @@ export class DocumentCounts {
 export class Profiler {
   document = new DocumentCounts();
   readonly #survey: KeySurvey;
-  readonly #masks: Record<'userId' | 'page' | 'songOrArtist' | 'length', Mask>;
+  readonly #masks: Record<'userId' | 'page' | 'songOrArtist' | 'length' | 'lengthOrDuration', Mask>;
+  readonly #plainPlayPages: string[];
   readonly #timeColumn: number;
   readonly #levelColumn: number;
 
@@ -106,8 +114,11 @@ export class Profiler {
       userId: fields.toMask(fields.isInUse('userId') ? ['userId'] : []),
       page: fields.toMask(fields.isInUse('page') ? ['page'] : []),
       songOrArtist: fields.toMask(['song', 'artist']),
-      length: fields.toMask(LENGTH_FIELDS),
+      // Without a song, a `duration` is more often that of a request or of a visit.
+      length: fields.toMask(['length']),
+      lengthOrDuration: fields.toMask(LENGTH_FIELDS),
     };
+    this.#plainPlayPages = typed.playPages.map(toPlainPage);
     this.#timeColumn = typed.findColumn(TIME_COLUMN);
     this.#levelColumn = typed.findColumn('level');
   }
@@ -152,9 +163,13 @@ export class Profiler {
     if (!isEvent) return;
 
     const filled = this.#findFieldsInside(record.value);
+    if (this.#isLikelyPlay(filled)) {
+      document.likelyPlays++;
+      return;
+    }
     if ((filled & this.#masks.songOrArtist) === 0) return;
     document.eventsWithSong++;
-    if (filled & this.#masks.length) document.eventsWithLength++;
+    if (filled & this.#masks.lengthOrDuration) document.eventsWithLength++;
   }
 
   /** @param record Absent if it could not be parsed. */
@@ -165,6 +180,7 @@ export class Profiler {
     document.rejects++;
     document.firstFault ??= fault;
     if (fault instanceof LargeObjectFault) document.firstLargeFault ??= fault;
+    if (fault === NOT_LEGACY) document.utf8Rejects++;
     if (!record) return;
     this.#survey.findPathsIn(record);
     if (document.rejectedObjects++ === 0) document.filledInReject = fields.fieldsWithValues;
@@ -236,6 +252,17 @@ export class Profiler {
     return key;
   }
 
+  #isLikelyPlay(filled: Mask): boolean {
+    const { fields } = this.typed;
+    const { length, songOrArtist } = this.#masks;
+    const page = fields.given('page');
+    if (typeof page !== 'string') return false;
+    const hasOnlyLength = (filled & length) !== 0 && (filled & songOrArtist) === 0;
+    if (hasOnlyLength && fields.unknownKeys.length >= 2) return true;
+    const mayHoldSong = (filled & songOrArtist) !== 0 || fields.unknownKeys.length > 0;
+    return mayHoldSong && this.#plainPlayPages.includes(toPlainPage(page));
+  }
+
   /** The fields that the event fills, itself or in an object such as `properties`. */
   #findFieldsInside(event: JsonObject): Mask {
     const { fields, probe } = this.typed;
@@ -260,7 +287,7 @@ export class Profiler {
     const isWide = !isEvent && Object.keys(record).length >= KEYS_OF_AN_EVENT;
     const isUnnamed = isEvent && fields.unknownKeys.length >= 2;
     const hasLength = isUnnamed && fields.countPresent(this.#masks.length) > 0;
-    const isEncoded = HAS_ENCODED_TEXT.test(json);
+    const isEncoded = HAS_HEX.test(json) || HAS_BASE64.test(json);
     const mentionsPlay = HAS_SONG.test(json) || playPages.some((page) => json.includes(page));
     const mayHideRows = isWide || hasLength || isEncoded || mentionsPlay;
     document.holdsEncoded ||= isEncoded;
@@ -311,6 +338,8 @@ export class Profiler {
     this.document.badTimes.set(field, bad);
   }
 }
+
+const toPlainPage = (page: string): string => plainName(page).replace(/[ .-]/g, '');
 
 /** A value as text, to be compared or to have its type told. It is empty for a long one, as it is held in memory. */
 function toSample(value: unknown): string {
