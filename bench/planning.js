@@ -2,7 +2,8 @@
 //
 // Measures the controller's memory for one run on a very large lake. The run has one new log. With --new-column it also
 // declares a column, so that every file is parsed again and every partition is written again. With --expired the old
-// logs have left the input, so their stored records are remapped in place of being parsed.
+// logs have left the input, so their stored records are remapped in place of being parsed. To be parsed again, a
+// simulated log has to be larger than one slice of 64 MiB.
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { loadSettings } from '#src/config/load.js';

@@ -168,7 +168,7 @@ export class SimulatedLake {
     return (this.#mapping ??= mappingOf(schema, 'logs', settings.read));
   }
 
-  #map(task, { files, range = { start: 0 }, parserVersion }) {
+  #map(task, { files, range, parserVersion }) {
     const mapping = this.#mappingOf(task);
     const segment = this.#segment(2, this.logs.pieceAt(files[0].key, range), {
       parserVersion,
