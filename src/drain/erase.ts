@@ -57,7 +57,7 @@ interface Found {
   unknownMessages: number;
 }
 
-interface Search extends DrainContext {
+interface UserSearch extends DrainContext {
   erased: ErasedUsers;
   /** A dry run has none. */
   committer?: Committer;
@@ -121,7 +121,7 @@ export async function finishErasure(drain: LockedDrain): Promise<void> {
   if (unreadFiles > 0) warn(drain, `Erased users may remain in ${files}. Run erase again to see which.`);
 }
 
-async function eraseFromFiles(search: Required<Search>): Promise<Found> {
+async function eraseFromFiles(search: Required<UserSearch>): Promise<Found> {
   const { committer, erased } = search;
   const startedAtMs = Date.now();
   const found = await searchFiles(search, committer.outputs);
@@ -143,7 +143,7 @@ async function removeReportsThatQuote(raw: Store): Promise<void> {
 }
 
 /** Reads every file that a drain wrote, under any topic's name, and commits the rewritten ones batch by batch. */
-async function searchFiles(search: Search, outputs: Outputs): Promise<Found> {
+async function searchFiles(search: UserSearch, outputs: Outputs): Promise<Found> {
   const { erased, committer, settings, signal } = search;
   const { files, foreign } = await listFiles(outputs);
   const found: Found = {
@@ -217,7 +217,7 @@ function* splitIntoBatches(files: DrainFile[], maxBytes: number): Iterable<Drain
 
 /** Each gives one kind of file without the erased users. The rows that stay are written as the drain wrote them. */
 const REWRITERS = {
-  async raw(bytes: AsyncIterable<Buffer>, { erased, settings }: Search): Promise<Rewritten> {
+  async raw(bytes: AsyncIterable<Buffer>, { erased, settings }: UserSearch): Promise<Rewritten> {
     const file = new CsvFile(RAW_COLUMNS);
     const counts = { erased: 0, other: 0, unknown: 0 };
     for await (const message of readRawCsv(bytes)) {
@@ -229,7 +229,7 @@ const REWRITERS = {
     return { content, removed: counts.erased, unknown: counts.unknown };
   },
 
-  async clean(bytes: AsyncIterable<Buffer>, { erased }: Search): Promise<Rewritten> {
+  async clean(bytes: AsyncIterable<Buffer>, { erased }: UserSearch): Promise<Rewritten> {
     const file = new CsvFile();
     const rows = pipeline(Readable.from(bytes, { highWaterMark: 1 }), parse(), () => undefined);
     let userAt: number | undefined;
@@ -248,7 +248,7 @@ const REWRITERS = {
   },
 
   /** A reject holds only the start of its message. Where that does not show whose it is, its values go. */
-  async rejects(bytes: AsyncIterable<Buffer>, { erased }: Search): Promise<Rewritten> {
+  async rejects(bytes: AsyncIterable<Buffer>, { erased }: UserSearch): Promise<Rewritten> {
     const before = (await readWhole(bytes)).toString();
     const { list, removed } = erased.scrubRejectList(before, WITHHELD);
     return { content: list === before ? undefined : Buffer.from(list), removed };

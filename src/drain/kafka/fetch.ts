@@ -19,7 +19,7 @@ const FIRST_FETCH_BYTES = 2 ** 15;
 const LARGEST_FETCH_BYTES = 2 ** 20;
 const UNPACKED_BYTES = 2 * 2 ** 20;
 
-export interface Partition {
+export interface PartitionToFetch {
   topic: string;
   topicId: string;
   partition: number;
@@ -31,7 +31,7 @@ export class Fetcher {
   #maxBytes = FIRST_FETCH_BYTES;
 
   constructor(
-    private readonly wanted: Partition,
+    private readonly wanted: PartitionToFetch,
     private readonly signal: AbortSignal,
   ) {}
 

@@ -6,7 +6,7 @@ import type { Settings } from '../../config/schema.js';
 import { codeOf, JobError, messageOf, UsageError } from '../../errors.js';
 import type { Log } from '../../telemetry/log.js';
 import { type Fetched, type MessageSource, type Positions, type SourceTopic, StaleTopicError } from '../source.js';
-import { acceptFramedSnappy, Fetcher, type Partition, READ_COMMITTED } from './fetch.js';
+import { acceptFramedSnappy, Fetcher, type PartitionToFetch, READ_COMMITTED } from './fetch.js';
 import { clientOptions } from './login.js';
 
 const READ_UNCOMMITTED = 0;
@@ -66,7 +66,7 @@ export class KafkaSource implements MessageSource {
     await Promise.resolve(client?.close(true)).catch(() => undefined);
   }
 
-  async *#read(partition: Partition, from: bigint, signal: AbortSignal): AsyncGenerator<Fetched> {
+  async *#read(partition: PartitionToFetch, from: bigint, signal: AbortSignal): AsyncGenerator<Fetched> {
     const fetcher = new Fetcher(partition, signal);
     const fetch = (offset: bigint): Promise<Fetched> =>
       this.#attempt(signal, (client) => fetcher.fetch(client, offset));
