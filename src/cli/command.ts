@@ -9,8 +9,6 @@ import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../error
 import { toTimestamp } from '../input/fields/values.js';
 import { Stores } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { checkTables } from '../tables/check-tables.js';
-import { schemaOf } from '../tables/schema.js';
 import { type Log, openLog } from '../telemetry/log.js';
 
 export interface Context<Options> {
@@ -115,7 +113,6 @@ async function execute<Options>(
   let settings: Settings | undefined;
   let log: Log | undefined;
   try {
-    checkTables(schemaOf({ events: true }).tables);
     settings = readSettings(command, flagged);
     log = await openLog(settings.log.format);
     await spec.action({ settings, stores: new Stores(settings.s3), log, signal: interruption(), options, args });

@@ -5,7 +5,7 @@
 //    in the commit.
 // 2. The list below is read only here, so another table is one file and one line in it.
 // 3. Among the tables of one input, a column's stored name means one thing: the same fields, read as the same type.
-// 4. Every column has a source. `check-tables.ts` holds the list to these rules before any command starts.
+// 4. Every column has a source. `test/tables/definitions.test.js` holds the list to these rules.
 import { UsageError } from '../errors.js';
 import { artists } from './artists.js';
 import { EVENT_DETAILS, events, hasAllEvents } from './events.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { quote, scan, sql } from '../support/duckdb.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { patchedBuild } from '../support/patched-build.js';
-import { exec, start } from '../support/process.js';
+import { exec } from '../support/process.js';
 import { DAY_MS, NOON, play, song } from '../support/records.js';
 
 const START_TIME = { name: 'start_time', type: 'timestamp', doc: 'When', from: ['ts'], required: true };
@@ -92,13 +92,6 @@ describe('a new table', function () {
     await run();
     rmSync(join(input, 'log_data/1.json'));
     writeFiles(SECOND_RUN, input);
-  });
-
-  it('stops a command with one line and exit code 2 if it is not defined correctly', async () => {
-    const [broken, output] = [buildWith({ devices: { ...NEW_TABLES.devices, key: 'id' } }), tempFolder()];
-    const { code, stderr } = await start(process.execPath, [broken, 'run', '--input', input, '--output', output]);
-    assert.match(stderr, /^error.*The table devices .* key id is not one of its columns\.\n$/);
-    assert.deepEqual([code, filesIn(output)], [2, []]);
   });
 
   it('is built incrementally, from files that are present and files that are kept', async () => {

@@ -1,19 +1,11 @@
-// A mistake in a table's file must stop the job with a clear message, and never give a column of nulls.
+// The rules that a table's file must follow. A mistake there could give a column of nulls, and no error.
+import assert from 'node:assert/strict';
 import { isDeepStrictEqual } from 'node:util';
-import { UsageError } from '../errors.js';
-import { EXTRA_COLUMN } from './events.js';
-import { isJoinedToSongs } from './songplays.js';
-import { CATALOGUE } from './songs.js';
-import {
-  type Column,
-  EMPTY_TABLE,
-  growsWithEvents,
-  inputOf,
-  isKeyed,
-  storedNameOf,
-  type Table,
-  TIME_COLUMN,
-} from './table.js';
+import { EXTRA_COLUMN } from '#src/tables/events.js';
+import { schemaOf } from '#src/tables/schema.js';
+import { isJoinedToSongs } from '#src/tables/songplays.js';
+import { CATALOGUE } from '#src/tables/songs.js';
+import { EMPTY_TABLE, growsWithEvents, inputOf, isKeyed, storedNameOf, TIME_COLUMN } from '#src/tables/table.js';
 
 /** The folders of formats, and the streams and parts that the job has beside those of the tables. */
 const RESERVED_NAMES = [
@@ -30,18 +22,18 @@ const RESERVED_NAMES = [
 /** The join fills these in the table that it serves. */
 const JOINED_COLUMNS = ['song_id', 'artist_id'];
 
-export function checkTables(tables: readonly Table[]): void {
+function checkTables(tables) {
   for (const table of tables) {
     const [fault] = [
       ...faultsInNames(table, tables),
       ...faultsInColumns(table, tables),
       ...faultsInBuild(table, tables),
     ];
-    if (fault) throw new UsageError(`The table ${table.name} is not defined correctly in src/tables/: ${fault}.`);
+    if (fault) assert.fail(`The table ${table.name} is not defined correctly in src/tables/: ${fault}.`);
   }
 }
 
-function* faultsInNames(table: Table, tables: readonly Table[]): Iterable<string> {
+function* faultsInNames(table, tables) {
   const { name, build } = table;
   if (!/^[a-z][a-z0-9_]*$/.test(name)) yield 'its name must have only small letters, digits and underscores';
   if (RESERVED_NAMES.includes(name)) yield 'the job uses that name for something else';
@@ -51,7 +43,7 @@ function* faultsInNames(table: Table, tables: readonly Table[]): Iterable<string
   if (taken.includes(build.stream)) yield `its stream cannot be called ${build.stream}, as that name is taken`;
 }
 
-function* faultsInColumns(table: Table, tables: readonly Table[]): Iterable<string> {
+function* faultsInColumns(table, tables) {
   for (const column of table.columns) {
     const { name, from, ofTime, isRowId } = column;
     const isTime = name === TIME_COLUMN && inputOf(table) === 'logs';
@@ -60,7 +52,7 @@ function* faultsInColumns(table: Table, tables: readonly Table[]): Iterable<stri
     if (table.columns.filter((other) => other.name === name).length > 1) yield `it has two columns called ${name}`;
     if (!from && !isTime && !isComputed && column !== EXTRA_COLUMN)
       yield `the column ${name} needs \`from\`; only a table by time can have \`ofTime\` or \`isRowId\` in its place`;
-    const differs = (other: Column): boolean =>
+    const differs = (other) =>
       other.name === name && !!other.from && (other.type !== column.type || !isDeepStrictEqual(other.from, from));
     const earlier = tables.slice(0, tables.indexOf(table)).filter((other) => inputOf(other) === inputOf(table));
     const rival = from && earlier.find(({ columns }) => columns.some(differs));
@@ -68,9 +60,9 @@ function* faultsInColumns(table: Table, tables: readonly Table[]): Iterable<stri
   }
 }
 
-function* faultsInBuild(table: Table, tables: readonly Table[]): Iterable<string> {
+function* faultsInBuild(table, tables) {
   const { key, partitionBy, build } = table;
-  const columnNamed = (name: string): Column | undefined => table.columns.find((column) => column.name === name);
+  const columnNamed = (name) => table.columns.find((column) => column.name === name);
   if (key !== undefined && !columnNamed(key)) yield `its key ${key} is not one of its columns`;
   for (const name of partitionBy)
     if (!columnNamed(name)) yield `partitionBy names ${name}, which is not one of its columns`;
@@ -85,3 +77,46 @@ function* faultsInBuild(table: Table, tables: readonly Table[]): Iterable<string
       yield `prefer names ${column}, which is not a column that any table takes from the ${build.input}`;
   }
 }
+
+const DEVICE = { name: 'device', type: 'string', from: ['device'] };
+const START_TIME = { name: 'start_time', type: 'timestamp' };
+const keyed = (changes) => ({
+  name: 'devices',
+  key: 'device',
+  partitionBy: [],
+  build: { kind: 'latestByKey', input: 'logs', prefer: [{ column: 'start_time', descending: true }] },
+  columns: [DEVICE, START_TIME],
+  ...changes,
+});
+const byTime = (changes) => keyed({ key: undefined, build: { kind: 'byTime', stream: 'devices' }, ...changes });
+const check = (table) => checkTables([...schemaOf().tables, table]);
+
+describe("a table's definition", () => {
+  it('is right for every table in src/tables/', () => {
+    assert.doesNotThrow(() => checkTables(schemaOf({ events: true }).tables));
+  });
+
+  const mistakes = [
+    [keyed({ name: 'users' }), /another table has that name/],
+    [keyed({ name: 'delta' }), /uses that name for something else/],
+    [keyed({ name: '../x' }), /only small letters/],
+    [byTime({ build: { kind: 'byTime', stream: 'users' } }), /stream cannot be called users/],
+    [keyed({ columns: [DEVICE, DEVICE] }), /two columns called device/],
+    [keyed({ columns: [DEVICE, { name: 'song_id', type: 'string' }] }), /song_id needs `from`/],
+    [keyed({ columns: [DEVICE, { name: 'hour', type: 'int32', ofTime: 'hour' }] }), /hour needs `from`/],
+    [keyed({ columns: [DEVICE, { name: 'level', type: 'string', from: ['tier'] }] }), /level .* as in songplays/],
+    [keyed({ key: 'id' }), /key id is not one of its columns/],
+    [keyed({ build: { kind: 'latestByKey', input: 'logs', prefer: [{ column: 'ts' }] } }), /prefer names ts/],
+    [byTime({ columns: [DEVICE] }), /needs the column start_time/],
+    [byTime({ partitionBy: ['year', 'month'] }), /partitionBy names year/],
+    [byTime({ partitionBy: ['device'] }), /only be year and month/],
+  ];
+  for (const [table, message] of mistakes) {
+    it(`is refused with "${message.source}"`, () => assert.throws(() => check(table), { message }));
+  }
+
+  it('can be of either kind', () => {
+    assert.doesNotThrow(() => check(keyed()));
+    assert.doesNotThrow(() => check(byTime()));
+  });
+});
