@@ -19,7 +19,15 @@ export const findMarkedEncoding = (head: Buffer): string | null => load().getBOM
 /** A decoder that throws on invalid bytes, for a text that starts with `head`. An empty `unmarked` means UTF-8. */
 export function createDecoder(head: Buffer, unmarked = ''): Decoder {
   const { TextDecoder } = load();
-  return new TextDecoder(findMarkedEncoding(head) ?? (unmarked || 'utf-8'), { fatal: true });
+  // The setting also takes windows1252 and iso8859-16, which the standard knows only with a hyphen.
+  const label = unmarked.replace(/^(windows|iso)-?/i, '$1-') || 'utf-8';
+  try {
+    return new TextDecoder(findMarkedEncoding(head) ?? label, { fatal: true });
+  } catch (error) {
+    // A lake can remember an encoding that only an earlier release had.
+    const advice = 'Convert those files to UTF-8, and give a run --unset read.legacyEncoding.';
+    throw new UsageError(`The encoding ${unmarked} can no longer be read. ${advice}`, { cause: error });
+  }
 }
 
 /** By the name of an encoding. Making a decoder for each Kafka message would add a quarter to the time of parsing it. */

@@ -70,7 +70,7 @@ const timeZone = kind<string>({
 });
 
 const encoding = textLike(
-  /^((windows-|cp)125[0-8]|cp866|iso-?8859-([1-9]|1[013-5])|iso-8859-16|latin[12]|macintosh|koi8-[ru])$/i,
+  /^((windows-?|cp)125[0-8]|cp866|iso-?8859-([1-9]|1[013-6])|latin[12]|macintosh|koi8-[ru])$/i,
   'a single-byte encoding, such as windows-1252',
 );
 

@@ -6,7 +6,7 @@ import { versionKey } from '../ledger/segment.js';
 import { isPending } from '../ledger/spans.js';
 import { groupBy } from '../collections.js';
 import type { FormatList, FormatName } from '../config/lake-settings.js';
-import type { Remembered } from '../config/remembered.js';
+import { asRemembered, type Remembered } from '../config/remembered.js';
 import type { Commit, StoredEvents } from '../ledger/commits/commit.js';
 import { type Holder, lockHolder } from '../ledger/commits/lock.js';
 import { LakeLog } from '../ledger/commits/log.js';
@@ -71,7 +71,8 @@ export async function readStatus(store: Store): Promise<Status> {
   return {
     commit: latest ? describeCommit(latest) : null,
     missingInput: commit ? { keeps: commit.settings.missingInput !== 'drop', ...commit.files } : null,
-    remembered: commit?.settings ?? {},
+    // A commit can hold a setting that this release no longer has.
+    remembered: asRemembered(commit?.settings ?? {}),
     checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
     events: commit?.events ?? null,
     erasedUsers: erased.hashes.length,
