@@ -59,7 +59,7 @@ export const ddl = defineCommand<DdlFlags>({
       projection: options.projection,
     };
     if (options.dialect !== 'dbt') return printStatements(context, commit, place);
-    const { dbtSources } = await import('../publish/catalog/ddl.js');
+    const { dbtSources } = await import('../publish/catalog/dbt.js');
     print(dbtSources(commit, place).trimEnd());
   },
 });

@@ -10,7 +10,6 @@ import { listUnlessGone } from '../input/locations.js';
 import { createMatcher, INPUT_KINDS, isArchiveName, splitPattern, usualKindOf } from '../input/names.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { ERASURE_COUNT_KEY } from '../ledger/erased-users.js';
-import { Ledger } from '../ledger/ledger.js';
 import { isInOwnFolders } from '../publish/formats.js';
 import { latestSnapshot } from '../publish/snapshot.js';
 import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';
@@ -98,6 +97,7 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
 
 /** Each file in the ledger, or the song_data or log_data that it lies in. */
 async function findPlacesRead(lake: Store, { manifests }: Commit): Promise<Set<string>> {
+  const { Ledger } = await import('../ledger/ledger.js');
   const places = new Set<string>();
   for await (const { entry } of new Ledger(lake, manifests).entries(() => true)) {
     const parts = entry.name.split('/');

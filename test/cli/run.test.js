@@ -5,7 +5,7 @@ import { SETTINGS } from '#src/config/schema.js';
 import { readLake } from '../support/duckdb.js';
 import { tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
 import { tuningEnv } from '../support/pipeline.js';
-import { assertRefused, ROOT, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { assertRefused, CLI, exec, ROOT, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { checkLake, REAL_COUNTS, unpack, withRealData } from '../support/real-data.js';
 import { play, sampleInput } from '../support/records.js';
 
@@ -105,6 +105,14 @@ describe('sparkify-etl run', () => {
       JSON.parse(readFileSync(join(ROOT, 'package.json'))).version,
     );
     assert.match(await sparkifyOk(['run', '--help']), /--max-reject-ratio[^]*Examples:/);
+  });
+
+  it('loads no native library before it knows the command', async () => {
+    const listLibraries = "process.on('exit', () => console.log(process.report.getReport().sharedObjects.join()))";
+    const flags = ['--import', `data:text/javascript,${listLibraries}`];
+    const output = await exec(process.execPath, [...flags, CLI, '--version']);
+    assert.match(output, /^[\d.]+\n.+/);
+    assert.doesNotMatch(output, /\.node\b/);
   });
 
   it('leads its help with a dozen flags of one line each, and lists every flag there or for the drain', async () => {

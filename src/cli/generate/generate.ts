@@ -10,8 +10,7 @@ import { countOf } from '../../text.js';
 import { dateOption, defineCommand, wholeOption } from '../command.js';
 import { refuseLakeFolders } from '../out-file.js';
 import { print } from '../printing.js';
-import { EventMaker } from './events.js';
-import { idOf, Random, type SampleSpec, songAt } from './world.js';
+import type { SampleSpec } from './world.js';
 
 interface GenerateFlags {
   output: string;
@@ -77,6 +76,8 @@ export async function generateInput(
   songsPerFile: number,
   signal?: AbortSignal,
 ): Promise<void> {
+  const { EventMaker } = await import('./events.js');
+  const { idOf, Random, songAt } = await import('./world.js');
   const writeSongs = (first: number): Promise<void> => {
     const track = idOf('TR', new Random(spec.seed, 5, first), first);
     const songs = Array.from({ length: Math.min(songsPerFile, spec.songs - first) }, (_, index) =>

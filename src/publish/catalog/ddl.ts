@@ -1,24 +1,16 @@
-// What `ddl` prints: the statements that declare a commit's tables to Athena or Trino, or a sources file for dbt.
+// The statements that declare a commit's tables to Athena or Trino.
 // Every engine takes the columns of a Delta or Iceberg table from its metadata, so most of this is about plain tables.
 import { basename } from 'node:path/posix';
-import { stringify } from 'yaml';
 import type { FormatName } from '../../config/lake-settings.js';
 import { rememberedValue } from '../../config/remembered.js';
 import type { Commit } from '../../ledger/commits/commit.js';
-import {
-  type Column,
-  describeTable,
-  folderValues,
-  growsWithEvents,
-  partitionColumnsOf,
-  timeColumnOf,
-} from '../../tables/table.js';
+import { type Column, folderValues, growsWithEvents, partitionColumnsOf } from '../../tables/table.js';
 import { filesBelow } from '../format.js';
 import { formatsOf } from '../formats.js';
 import { metadataKey } from '../iceberg/layout.js';
 import { metadataVersion } from '../iceberg/metadata.js';
 import { plainColumns } from '../plain.js';
-import { hiveOptions, quotedName, SQL_TYPES, sqlText } from '../sql.js';
+import { quotedName, SQL_TYPES, sqlText } from '../sql.js';
 import { type DeclaredTable, declaredTables } from './catalog.js';
 import { eventViewsOf, TIME_IN_VIEWS } from './event-views.js';
 
@@ -173,40 +165,3 @@ export function projectYears(kind: 'events' | 'songs', present: number[], commit
   const years = [...outliers, ...span].sort((a, b) => a - b);
   return years.length > MAX_LISTED_YEARS ? undefined : { type: 'enum', values: years.join() };
 }
-
-/** A nightly lake's newest play is normally a day or a little more old. */
-const FRESHNESS = { warn_after: { count: 2, period: 'day' }, error_after: { count: 4, period: 'day' } };
-
-/** For dbt 1.10 or later, with the tables of the lake's first format. */
-export function dbtSources(commit: Commit, place: CatalogPlace): string {
-  const tables = declaredTables(commit, place).filter(({ name, table }) => name === table.name);
-  const description = 'The star schema that sparkify-etl publishes. All times are in UTC.';
-  const source = { name: 'sparkify', description, schema: place.database, tables: tables.map(dbtTable) };
-  // Without YAML 1.1's rules, dbt would read a column that is named "on" or "no" as a boolean.
-  return stringify({ version: 2, sources: [source] }, { version: '1.1', aliasDuplicateObjects: false, lineWidth: 0 });
-}
-
-function dbtTable({ table, format, location }: DeclaredTable): object {
-  const time = timeColumnOf(table);
-  const inDuckDb = format.oldVersions
-    ? `${format.name}_scan(${sqlText(location)})`
-    : `read_parquet(${sqlText(`${location}/**/*.parquet`)}, ${hiveOptions(partitionColumnsOf(table))})`;
-  return {
-    name: table.name,
-    description: describeTable(table),
-    config: {
-      ...(time && { loaded_at_field: time.name, freshness: FRESHNESS }),
-      // Only dbt-duckdb reads this. Its "template" formatter takes $ for a placeholder, and leaves braces alone.
-      meta: { external_location: withoutJinja(inDuckDb.replaceAll('$', '$$$$')), formatter: 'template' },
-    },
-    columns: table.columns.map(({ name, doc }) => ({
-      name,
-      description: withoutJinja(doc),
-      quote: true,
-      data_tests: name === table.key ? ['unique', 'not_null'] : undefined,
-    })),
-  };
-}
-
-/** dbt renders each text as a template. A path or a field's name has to stay text. */
-const withoutJinja = (text: string): string => text.replace(/\{(?=[{%#])/g, "{{ '{' }}");
