@@ -58,12 +58,12 @@ export function defineCommand<Options>(spec: CommandSpec<Options>): Command {
   const leading = spec.leading ?? { 'Options:': spec.settings };
   for (const [heading, keys] of Object.entries(leading)) for (const key of keys) addSetting(key, heading);
   for (const option of spec.options ?? []) command.addOption(option);
-  command.option('--config <file>', 'A JSON5 file of settings, or a dl.cfg.');
+  command.option('--config <file>', 'JSON5 settings, or a dl.cfg with AWS keys.');
   const shared = ['s3.endpoint', 'log.stackTrace'];
   for (const key of spec.settings.filter((key) => !shared.includes(key)))
     addSetting(key, `More on ${SETTINGS.get(key)!.topic}:`);
 
-  command.optionsGroup(GENERAL).option('--set <key=value>', 'Any setting. Repeatable.', collect);
+  command.optionsGroup(GENERAL).option('--set <key=value>', 'Any setting in docs/settings.md. Repeatable.', collect);
   for (const key of shared) addSetting(key, GENERAL);
   const lakeFlag = LAKE_FLAGS.find((key) => flagged.has(key));
   if (lakeFlag) addOtherLakeFlag(command, lakeFlag);
@@ -77,6 +77,7 @@ function addFlag(command: Command, key: string, heading: string): Option {
   const { flag, doc, choices, default: fallback, isRepeatable, isRemembered, list } = SETTINGS.get(key)!;
   const help = [doc];
   if (choices) help.push(`Choices: ${choices[0]} (default) | ${choices.slice(1).join(' | ')}.`);
+  else if (fallback === true) help.push('On by default.');
   else if (fallback && !list?.firstEntries) help.push(`Default: ${fallback as string}.`);
   if (isRepeatable) help.push('Repeatable.');
   const option = new Option(flag!, help.join(' ')).helpGroup(heading);

@@ -36,7 +36,7 @@ export const ddl = defineCommand<DdlFlags>({
     new Option('--location <location>', 'Where the lake will be, if it is to be copied first.'),
     new Option(
       '--catalog <format=name>',
-      "Trino's catalogue for a format, if it is not hive, delta or iceberg; may be repeated.",
+      "Trino's catalogue for a format, if it is not hive, delta or iceberg. Repeatable.",
     ).argParser(addCatalog),
     new Option('--no-projection', 'List the partitions of plain tables with a statement, as Spark and Hive need.'),
   ],

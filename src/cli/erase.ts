@@ -28,8 +28,8 @@ export const erase = defineCommand<EraseFlags>({
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
   settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'checks.accept', 'lock.waitSeconds'],
   options: [
-    new Option('--user <id>', 'A user to erase; may be repeated.').argParser(collect),
-    new Option('--users-from <file>', 'A file of user ids, one a line; may be repeated.').argParser(collect),
+    new Option('--user <id>', 'A user to erase. Repeatable.').argParser(collect),
+    new Option('--users-from <file>', 'A file of user ids, one a line. Repeatable.').argParser(collect),
     new Option('--dry-run', 'Say what would go, and write nothing.').conflicts('later'),
     new Option('--later', 'Only record the ids, and leave the rest to the next run or drain.'),
     JSON_OPTION,

@@ -96,8 +96,8 @@ const deliveryFields = listOf(
 
 const INPUT = {
   input: text('', 'The place that holds song_data and log_data.', '--input <location>'),
-  songs: locations('Songs that lie elsewhere.', '--songs <location>'),
-  logs: locations('Logs that lie elsewhere.', '--logs <location>'),
+  songs: locations('Songs outside --input.', '--songs <location>'),
+  logs: locations('Logs outside --input.', '--logs <location>'),
   exclude: exclusions('Files or folders to leave out.', '--exclude <pattern>'),
   missingInput: orAuto(
     choice(['keep', 'drop', 'refuse'], 'What becomes of the rows of a file that is gone.', '--missing-input <policy>'),
@@ -115,7 +115,7 @@ const INPUT = {
     omitFields: fields('A field that is never stored.', '--omit-field <field>'),
     recordsAt: text('', 'The list of records inside a larger object.', '--records-at <path>'),
     playPages: pages('A page whose events are plays.', '--play-page <value>'),
-    deliveryFields: deliveryFields('A field in which duplicates may differ.', '--delivery-field <field>'),
+    deliveryFields: deliveryFields('One more field in which duplicates may differ.', '--delivery-field <field>'),
     maxExpansionRatio: positive(200, 'How far a packed file may expand.'),
   },
 };
@@ -158,8 +158,8 @@ const userIds = listOf(
 );
 
 const TABLES = {
-  repairText: toggle(true, 'Undo text that was encoded to UTF-8 twice or more.', '--repair-text'),
-  events: toggle(false, 'Add the table events, with every event.', '--events'),
+  repairText: toggle(true, 'Mend text that was encoded to UTF-8 twice or more.', '--repair-text'),
+  events: toggle(false, 'Add a table of all events, not only plays.', '--events'),
   columns: columns('Add TABLE.NAME:TYPE=FIELD.', '--column <declaration>'),
   excludeUsers: userIds('A user to leave out of all tables.', '--exclude-user <id>'),
   formats: orAuto(formatList('parquet', `Any of ${FORMAT_NAMES.join(',')}.`, '--formats <list>')),
@@ -178,7 +178,11 @@ const TABLES = {
       'The folders of songs; year suits a large catalogue.',
       '--song-partitions <columns>',
     ),
-    partitionColumnsInFiles: toggle(false, 'Also store each as partition_NAME.', '--partition-columns-in-files'),
+    partitionColumnsInFiles: toggle(
+      false,
+      'Also store partition columns in the files, as partition_NAME.',
+      '--partition-columns-in-files',
+    ),
   },
   plan: { partitionRows: positive(500_000, 'About how many plays a reducer holds at a time.') },
 };
@@ -213,11 +217,15 @@ function readChecks(files: OneOrMore): string[] {
 const sqlFiles = listOf({ entriesIn: readChecks, nameOf: (entry) => nameOfCheck(beforeEquals(entry)) });
 
 const CHECKS = {
-  strict: toggle(false, 'Let findings and missing_input refuse a run.', '--strict'),
+  strict: toggle(false, 'Refuse a run that fails the check findings or missing_input.', '--strict'),
   maxRejectRatio: ratio(0.01, 'The share of records that may be rejected.', '--max-reject-ratio <ratio>'),
   checks: {
-    onFailure: choice(['warn', 'refuse', 'off'], 'What an unusual day does to a run.', '--checks <policy>'),
-    severity: severities('Sets one check to refuse, warn or off.', '--severity <name=level>'),
+    onFailure: choice(
+      ['warn', 'refuse', 'off'],
+      'What to do when the plays of a day are unusual.',
+      '--checks <policy>',
+    ),
+    severity: severities('Set one check to refuse, warn or off.', '--severity <name=level>'),
     accept: forOneRun(texts('', 'Publish in spite of this check.', '--accept <name>')),
     files: sqlFiles('A query that must return no rows.', '--check <file.sql>'),
     maxAgeHours: positive('', 'freshness: the age of the newest play.'),
@@ -229,15 +237,27 @@ const CHECKS = {
     maxAheadHours: whole(24, 'Events further in the future are rejected.'),
     maxShareChange: ratio(0.25, 'mix: the change in the share of guests or of matched plays.'),
   },
-  overwrite: forOneRun(toggle(false, 'Accept foreign_files and lost_commits, and replace the files.', '--overwrite')),
-  allowShrink: forOneRun(toggle(false, 'Accept shrink: a table may lose over half its rows.', '--allow-shrink')),
-  confirmSettings: forOneRun(toggle(false, 'Accept lost_settings after a repair.', '--confirm-settings')),
+  overwrite: forOneRun(
+    toggle(
+      false,
+      "Delete unknown files in the tables' folders (the checks foreign_files and lost_commits).",
+      '--overwrite',
+    ),
+  ),
+  allowShrink: forOneRun(toggle(false, 'Let a table lose over half its rows (the check shrink).', '--allow-shrink')),
+  confirmSettings: forOneRun(
+    toggle(
+      false,
+      'Confirm the settings and erased ids after a repair (the check lost_settings).',
+      '--confirm-settings',
+    ),
+  ),
 };
 
 // History
 
 const HISTORY = {
-  retention: { months: whole('', 'Keep only this month and so many before it.', '--retain-months <n>') },
+  retention: { months: whole('', 'Keep only the events of this month and so many before it.', '--retain-months <n>') },
   undo: { days: whole(7, 'How long a commit can be rolled back.') },
   delta: { retainDays: orAuto(whole(7, 'How long a replaced version stays readable.')) },
   iceberg: { retainDays: orAuto(whole(7, 'How long a replaced snapshot stays readable.')) },
