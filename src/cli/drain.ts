@@ -1,3 +1,4 @@
+// The command `drain`, and the summary that it prints.
 import { Option } from 'commander';
 import { sumOf } from '../collections.js';
 import { toFailure } from '../errors.js';
@@ -13,8 +14,12 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   summary: 'Write Kafka event topics to raw and clean CSV, each message once.',
   leading: { 'Source and output:': ['kafka.brokers', 'drain.from', 'drain.raw', 'drain.clean', 'drain.follow'] },
   settings: [
-    ...['drain.acceptLoss', 'kafka.tls.enabled', 'read.inputTimeZone', 'maxRejectRatio'],
-    ...['lock.waitSeconds', 'metrics.pushgateway'],
+    'drain.acceptLoss',
+    'kafka.tls.enabled',
+    'read.inputTimeZone',
+    'maxRejectRatio',
+    'lock.waitSeconds',
+    'metrics.pushgateway',
   ],
   options: [new Option('--rebuild', 'Make clean again from raw, reading no topic.').conflicts('follow'), JSON_OPTION],
   examples: [

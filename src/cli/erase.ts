@@ -64,9 +64,8 @@ export const erase = defineCommand<EraseFlags>({
 export function readUserIds({ user = [], usersFrom = [] }: EraseFlags): UserId[] {
   const ids = new Set(user.map((text) => parseId(text, `--user ${text}`)));
   for (const path of usersFrom) {
-    for (const [index, line] of readTextFile(path)
-      .split(/\r\n|\r|\n/)
-      .entries())
+    const lines = readTextFile(path).split(/\r\n|\r|\n/);
+    for (const [index, line] of lines.entries())
       if (line.trim() !== '') ids.add(parseId(line, `Line ${index + 1} of ${path}`));
   }
   if (ids.size === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');

@@ -76,9 +76,8 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
   const remembered = commit.settings;
   const reserved: Reserved[] = [{ title: 'the lake', location: lake.location }];
   const title = "the lake's input";
-  for (const location of [rememberedValue<string>(remembered, 'input'), settings.input]
-    .filter(Boolean)
-    .map(canonical)) {
+  const inputs = [rememberedValue<string>(remembered, 'input'), settings.input].filter(Boolean);
+  for (const location of inputs.map(canonical)) {
     // An input that holds the lake is a project's folder or a whole bucket, where other files are at home too.
     const isShared = isWithin(followLinks(lake.location), followLinks(location));
     reserved.push({ title, location, covers: isShared ? hasNameOfInput : undefined });

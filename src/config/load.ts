@@ -41,7 +41,7 @@ export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Sett
   }
   const values = config.getProperties() as Omit<Settings, 'given' | 'tuning'>;
   refuseS3Conflicts(values.s3);
-  const tuning = { ...TUNING, ...(JSON.parse(env[TUNING_VARIABLE] ?? '{}') as object) };
+  const tuning = { ...TUNING, ...(JSON.parse(env[TUNING_VARIABLE] || '{}') as object) };
   return { ...values, output: values.output || values.lake, given, tuning };
 }
 

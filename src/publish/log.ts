@@ -32,7 +32,8 @@ export function dayChangeOf(day: string, before: EarlierDays, after: Days): DayC
 /** The partitions whose files have other bytes. A file that is written again as it was is no change. */
 export function changedPartitions(last: Commit | undefined, next: Commit): string[] {
   const shared = formatsOf(next).find((format) => formatsOf(last).includes(format));
-  const [leaving, arriving] = [partsOnlyIn(last, next), partsOnlyIn(next, last)];
+  const leaving = partsOnlyIn(last, next);
+  const arriving = partsOnlyIn(next, last);
   return [...next.schema.tables, ...droppedTables(last, next.schema)].flatMap((table) => {
     const before = checksumsByPartition(shared ?? formatsOf(last)[0]!, leaving, table.name);
     const after = checksumsByPartition(shared ?? formatsOf(next)[0]!, arriving, table.name);

@@ -1,3 +1,4 @@
+// The table artists, which is made from the records of songs.
 import type { KeyedTable } from './table.js';
 
 export const artists: KeyedTable = {

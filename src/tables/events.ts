@@ -1,3 +1,4 @@
+// The table events, and the columns that stored rows have beside those of the tables.
 import { PLAY_COLUMNS } from './songplays.js';
 import { type Column, type Table, TIME_COLUMN } from './table.js';
 

@@ -1,3 +1,4 @@
+// The table songplays, whose columns are also the built-in fields of a play.
 import type { Column, Table } from './table.js';
 
 export const songplays: Table = {

@@ -1,3 +1,4 @@
+// The table songs, and the catalogue that plays are joined to.
 import type { KeyedTable } from './table.js';
 
 /** The kind of the parts that hold the latest record of each song, by id. Plays are joined to these. */

@@ -1,3 +1,4 @@
+// The table time, which splits the moment of each play into its parts in UTC.
 import type { Table } from './table.js';
 
 export const time: Table = {

@@ -1,3 +1,4 @@
+// The table users, which is made from the events.
 import type { KeyedTable } from './table.js';
 
 export const users: KeyedTable = {

@@ -114,7 +114,8 @@ function nextHistory(next: Commit, last: Commit | undefined, resyncOver?: readon
   own.version = Math.max(lastDeltaVersion(last) ?? -1, newestVersionAmong(resyncOver ?? [])) + 1;
   own.isResync = resyncOver && true;
 
-  const [oldFiles, files] = [dataFiles('delta', last), dataFiles('delta', next)];
+  const oldFiles = dataFiles('delta', last);
+  const files = dataFiles('delta', next);
   const digest = digestOf(next.schema.tables.map((table) => defineTable(table, history.retainDays)));
   return {
     ...history,

@@ -152,7 +152,8 @@ function withNewSnapshot(table: Table, next: Commit, last: Commit | undefined): 
   const schema = nextSchema(table, schemas.at(-1));
   const oldFiles = filesBelow(dataFolder(table.name), last?.parts);
   const files = filesBelow(dataFolder(table.name), next.parts);
-  const [added, deleted] = [filesOnlyIn(files, oldFiles), filesOnlyIn(oldFiles, files)];
+  const added = filesOnlyIn(files, oldFiles);
+  const deleted = filesOnlyIn(oldFiles, files);
   const parent = snapshots.at(-1);
   const canReuse = parent?.schemaId === schema['schema-id'] && parent.hasAllMetrics;
   if (canReuse && added.length === 0 && files.length === parent.total.files) return undefined;

@@ -159,7 +159,9 @@ function encodeManifestList(
 ): Promise<Buffer> {
   const records = manifests.map(({ key, number, entries }) => {
     const sizeOf = (status: number): TableSize => sizeOfFiles(entries.filter((entry) => entry.status === status));
-    const [added, existing, deleted] = [sizeOf(STATUS.added), sizeOf(STATUS.existing), sizeOf(STATUS.deleted)];
+    const added = sizeOf(STATUS.added);
+    const existing = sizeOf(STATUS.existing);
+    const deleted = sizeOf(STATUS.deleted);
     const live = entries.filter(({ status }) => status !== STATUS.deleted);
     return {
       manifest_path: addressOf(root, key),

@@ -19,7 +19,8 @@ const CHECKSUM = /(?<="sparkify\.checksum":")[0-9a-f]*/;
 export function encodeMetadata(at: TableAt): Buffer {
   const { table, state, root } = at;
   const { uuid, schemas, snapshots, updated } = state;
-  const [schema, current] = [schemas.at(-1)!, snapshots.at(-1)!];
+  const schema = schemas.at(-1)!;
+  const current = snapshots.at(-1)!;
   const fields = partitionFields(table);
   const nameMapping = schema.fields.map(({ id, name }) => ({ 'field-id': id, names: [name] }));
   const json = JSON.stringify({

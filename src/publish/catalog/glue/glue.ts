@@ -14,7 +14,7 @@ import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../st
 import { locate, type Store } from '../../../store/store.js';
 import { countOf, nameSome } from '../../../text.js';
 import { type Catalog, type CatalogUpdate, declaredTables } from '../catalog.js';
-import { GlueDatabase, LAKE_PARAMETER, PartitionError, type WantedTable } from './database.js';
+import { type Applied, GlueDatabase, LAKE_PARAMETER, PartitionError, type WantedTable } from './database.js';
 import { describePlace, type GluePlace } from './place.js';
 import { gluePartitions, glueTable, glueViews } from './tables.js';
 
@@ -131,11 +131,11 @@ export class GlueCatalog implements Catalog {
 
     const pass: Pass = { behind: [], errors: [] };
     for (const name of [...new Set([...wanted.keys(), ...stored.keys()])].filter(isFree)) {
-      const [table, present] = [wanted.get(name), stored.get(name)];
+      const table = wanted.get(name);
+      const present = stored.get(name);
       const isDown = pass.errors.some(({ error }) => isUnanswered(error));
-      const applied = isDown
-        ? undefined
-        : await (table ? this.database.apply(table, present) : this.database.delete(name));
+      let applied: Applied | undefined;
+      if (!isDown) applied = await (table ? this.database.apply(table, present) : this.database.delete(name));
       for (const error of applied?.errors ?? []) pass.errors.push({ table: name, error });
       const folders = [present, table?.input].flatMap((input) => input?.StorageDescriptor?.Location || []);
       if (!applied?.isRepointed) pass.behind.push(...folders);

@@ -47,7 +47,8 @@ export async function findNextPlace(
   next: Remembered,
   last: Commit | undefined,
 ): Promise<{ place?: GluePlace; isChosen: boolean }> {
-  const [before, wanted] = [rememberedPlace(last?.settings), rememberedPlace(next)];
+  const before = rememberedPlace(last?.settings);
+  const wanted = rememberedPlace(next);
   const isCleared = !wanted.region || (before.endpoint !== '' && !wanted.endpoint);
   const isKnown = before.database !== '' && before.region !== '' && !isCleared;
   return {
@@ -66,7 +67,8 @@ export const describePlace = ({ database, region, endpoint }: GluePlace): string
   `Glue database ${database} in ${region}${endpoint && ` at ${endpoint}`}`;
 
 export function warningsOnCatalog(next: Commit, last: Commit | undefined): string[] {
-  const [before, after] = [rememberedPlace(last?.settings), rememberedPlace(next.settings)];
+  const before = rememberedPlace(last?.settings);
+  const after = rememberedPlace(next.settings);
   const isSame = before.region ? isDeepStrictEqual(before, after) : before.database === after.database;
   if (!before.database || isSame) return [];
   const place = before.region ? describePlace(before) : `Glue database ${before.database}`;
