@@ -23,10 +23,11 @@ export function createDecoder(head: Buffer, unmarked = ''): Decoder {
   const label = unmarked.replace(/^(windows|iso)-?/i, '$1-') || 'utf-8';
   try {
     return new TextDecoder(findMarkedEncoding(head) ?? label, { fatal: true });
-  } catch (error) {
-    // A lake can remember an encoding that only an earlier release had.
-    const advice = 'Convert those files to UTF-8, and give a run --unset read.legacyEncoding.';
-    throw new UsageError(`The encoding ${unmarked} can no longer be read. ${advice}`, { cause: error });
+  } catch {
+    // A lake of an older format may remember a name that the standard lacks, such as cp850.
+    throw new UsageError(
+      `The encoding ${unmarked} is not known. Give --legacy-encoding a name such as windows-1252, or convert the files to UTF-8 and give --unset read.legacyEncoding.`,
+    );
   }
 }
 

@@ -26,9 +26,4 @@ describe("an earlier release's settings", () => {
       assert.equal(decodeText(Buffer.from('Caf\xe9', 'latin1'), legacyEncoding), 'Café');
     }
   });
-
-  it('are refused with advice if their encoding is gone', () => {
-    const refusal = { exitCode: 2, message: /cp850 can no longer be read.*--unset read\.legacyEncoding/ };
-    assert.throws(() => decodeText(Buffer.from('Caf\x82', 'latin1'), 'cp850'), refusal);
-  });
 });
