@@ -19,8 +19,10 @@ export const findMarkedEncoding = (head: Buffer): string | null => load().getBOM
 /** A decoder that throws on invalid bytes, for a text that starts with `head`. An empty `unmarked` means UTF-8. */
 export function createDecoder(head: Buffer, unmarked = ''): Decoder {
   const { TextDecoder } = load();
+  // The setting also takes windows1252 and iso8859-16, which the standard knows only with a hyphen.
+  const label = unmarked.replace(/^(windows|iso)-?/i, '$1-') || 'utf-8';
   try {
-    return new TextDecoder(findMarkedEncoding(head) ?? (unmarked || 'utf-8'), { fatal: true });
+    return new TextDecoder(findMarkedEncoding(head) ?? label, { fatal: true });
   } catch {
     // A lake of an older format may remember a name that the standard lacks, such as cp850.
     throw new UsageError(
