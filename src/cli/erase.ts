@@ -28,8 +28,8 @@ export const erase = defineCommand<EraseFlags>({
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
   settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'checks.accept', 'lock.waitSeconds'],
   options: [
-    new Option('--user <id>', 'A user to erase; may be repeated.').argParser(collect),
-    new Option('--users-from <file>', 'A file of user ids, one a line; may be repeated.').argParser(collect),
+    new Option('--user <id>', 'A user to erase. Repeatable.').argParser(collect),
+    new Option('--users-from <file>', 'A file of user ids, one a line. Repeatable.').argParser(collect),
     new Option('--dry-run', 'Say what would go, and write nothing.').conflicts('later'),
     new Option('--later', 'Only record the ids, and leave the rest to the next run or drain.'),
     JSON_OPTION,
@@ -64,9 +64,8 @@ export const erase = defineCommand<EraseFlags>({
 export function readUserIds({ user = [], usersFrom = [] }: EraseFlags): UserId[] {
   const ids = new Set(user.map((text) => parseId(text, `--user ${text}`)));
   for (const path of usersFrom) {
-    for (const [index, line] of readTextFile(path)
-      .split(/\r\n|\r|\n/)
-      .entries())
+    const lines = readTextFile(path).split(/\r\n|\r|\n/);
+    for (const [index, line] of lines.entries())
       if (line.trim() !== '') ids.add(parseId(line, `Line ${index + 1} of ${path}`));
   }
   if (ids.size === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');

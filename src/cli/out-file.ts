@@ -10,7 +10,6 @@ import { listUnlessGone } from '../input/locations.js';
 import { createMatcher, INPUT_KINDS, isArchiveName, splitPattern, usualKindOf } from '../input/names.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { ERASURE_COUNT_KEY } from '../ledger/erased-users.js';
-import { Ledger } from '../ledger/ledger.js';
 import { isInOwnFolders } from '../publish/formats.js';
 import { latestSnapshot } from '../publish/snapshot.js';
 import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';
@@ -77,9 +76,8 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
   const remembered = commit.settings;
   const reserved: Reserved[] = [{ title: 'the lake', location: lake.location }];
   const title = "the lake's input";
-  for (const location of [rememberedValue<string>(remembered, 'input'), settings.input]
-    .filter(Boolean)
-    .map(canonical)) {
+  const inputs = [rememberedValue<string>(remembered, 'input'), settings.input].filter(Boolean);
+  for (const location of inputs.map(canonical)) {
     // An input that holds the lake is a project's folder or a whole bucket, where other files are at home too.
     const isShared = isWithin(followLinks(lake.location), followLinks(location));
     reserved.push({ title, location, covers: isShared ? hasNameOfInput : undefined });
@@ -98,6 +96,7 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
 
 /** Each file in the ledger, or the song_data or log_data that it lies in. */
 async function findPlacesRead(lake: Store, { manifests }: Commit): Promise<Set<string>> {
+  const { Ledger } = await import('../ledger/ledger.js');
   const places = new Set<string>();
   for await (const { entry } of new Ledger(lake, manifests).entries(() => true)) {
     const parts = entry.name.split('/');
