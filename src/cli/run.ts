@@ -25,7 +25,7 @@ export const run = defineCommand<RunFlags>({
   leading: {
     'Input and output:': ['input', 'output', 'songs', 'logs'],
     'Tables:': ['formats', 'events', 'columns'],
-    'Options:': ['workers', 'full'],
+    'Options:': ['checks.accept', 'full'],
   },
   options: [new Option('--dry-run', 'Print the plan and write nothing.'), JSON_OPTION],
   examples: [
