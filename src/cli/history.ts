@@ -120,7 +120,7 @@ export const forget = defineCommand<EditFlags & { file: string[] }>({
 
 function describeForgetting(found: Forgetting, mode: EditMode): string {
   const { files, rows, presentFiles, commit } = found;
-  const what = `${countOf(files, 'file')} with ${countOf(rows, 'stored record')}`;
+  const what = `${countOf(files, 'file')} with ${countOf(rows, 'row')} of plays or songs`;
   const undo = commit === undefined ? 'run --readmit' : `rollback --to ${commit - 1}`;
   const opening = {
     now: `Withdrew ${what}.${files > 0 ? ` For undo.days, ${undo} takes that back.` : ''}`,

@@ -80,7 +80,7 @@ async function meetRequests(
   let last = newest;
   if (findUnerased(erasedLists, last).length > 0 && (last ?? (await readRefusal(locked.lake, last)))) {
     last = await editLake(await beginRun(locked, { last, cause: 'erase', erasedLists }));
-    if (last) locked.telemetry.warn(`Commit ${last.number} erases the users that erase --later named.`);
+    if (last) locked.telemetry.warn(`Commit ${last.number} erases the users that an earlier erase named.`);
   }
   return meetStoredRequests(locked, last);
 }

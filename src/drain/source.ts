@@ -64,7 +64,8 @@ export function resume(topic: SourceTopic, saved: Position | undefined): { posit
   let drained = saved?.next ?? {};
   if (saved && saved.topicId !== topic.topicId) {
     const stops = Object.entries(drained).map(([partition, offset]) => `offset ${offset} of partition ${partition}`);
-    losses.push(`${topic.name} was deleted and made again, so whatever followed ${stops.join(', ')} is gone`);
+    const gone = `whatever followed ${stops.join(', ')} is gone`;
+    losses.push(`${topic.name} was deleted and made again, so ${gone}, and all that it holds now counts as new`);
     drained = {};
   }
   const position: Position = { topicId: topic.topicId, next: {}, firstLine: topic.firstLine };

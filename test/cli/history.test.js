@@ -25,7 +25,7 @@ describe('the commands for kept files and erased users', () => {
     assert.match(await sparkifyOk(run), /1 gone and kept/);
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Kept: 1 file with 5 records, from \S+log_data\/old\n/);
     const forget = ['forget', '--lake', lake, '--file', 'log_data/old/'];
-    assert.match(await sparkifyOk(forget, { cwd: input }), /Withdrew 1 file with 5 stored records/);
+    assert.match(await sparkifyOk(forget, { cwd: input }), /Withdrew 1 file with 5 rows of plays or songs/);
     assert.deepEqual(await readLake(lake), naiveLake([song()], others));
   });
 

@@ -51,7 +51,7 @@ describe('the commands that show and undo changes', () => {
     const forget = ['forget', '--lake', lake, '--file', join(input, 'log_data')];
     assert.match(
       await sparkifyOk([...forget, '--dry-run']),
-      /would withdraw 1 file with 5 stored records\.\n.*a\.json/,
+      /would withdraw 1 file with 5 rows of plays or songs\.\n.*a\.json/,
     );
     assert.doesNotMatch(await sparkifyOk(['status', '--lake', lake]), /will forget/);
     await sparkifyOk([...forget, '--later']);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { existsSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { filesIn, jsonLines } from '../support/files.js';
+import { filesIn, jsonLines, writeFiles } from '../support/files.js';
 import { sparkifyOk } from '../support/process.js';
 import { DAY_MS } from '../support/records.js';
 import {
@@ -126,6 +126,15 @@ describe('an erased user', () => {
     await refusedBy('unreadable', lake.night({ [log(2)]: day(2, 2, HER), ...JUNK }));
     await lake.erase([HER_ID], { isDeferred: true });
     await refusedBy('unreadable', lake.night());
+    assert.deepEqual(await lake.traces(HER_TRACES), []);
+  });
+
+  it('leaves with the next run if erase itself is refused, which its message says', async () => {
+    const lake = await loadedLake({ [log(0)]: [...day(0), ...day(1, 2, HER)] });
+    writeFiles({ 'users/stray.parquet': 'from another program' }, lake.job.output);
+    const { message } = await refusedBy('foreign_files', lake.erase([HER_ID]));
+    assert.match(message, /The ids are remembered, so the next run erases those users/);
+    await lake.night({}, { overwrite: true });
     assert.deepEqual(await lake.traces(HER_TRACES), []);
   });
 

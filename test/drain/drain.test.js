@@ -199,7 +199,7 @@ describe('sparkify-etl drain --from', () => {
   it('notices a file that was replaced, until the loss is accepted', async () => {
     await drain({ listen_events: lines(messages(2)) });
     writeFiles({ listen_events: lines(messages(3, 2)) }, from);
-    await assertRefused(args(), 3, /listen_events was deleted and made again.*offset 2.*--accept-loss/);
+    await assertRefused(args(), 3, /listen_events was deleted and made again.*offset 2.*counts as new.*--accept-loss/);
     assert.equal((await drain({}, '--accept-loss')).losses.length, 1);
     assert.equal((await drain({})).topics.listen_events.messages, 0);
     assert.equal((await readCsv(clean, 'listen_events')).length, 5);

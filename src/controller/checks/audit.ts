@@ -11,13 +11,18 @@ import { runSqlChecks, type SqlCheck } from './sql-checks.js';
 
 type NamedVerdict = Verdict & { name: string };
 
+const AFTER_A_REFUSAL: Partial<Record<Run['cause'], string>> = {
+  run: 'No input can be stored until then, so do not let it expire.',
+  erase: 'The ids are remembered, so the next run erases those users in any case.',
+};
+
 /** Before a command reads or stores anything. Throws to refuse it. */
 export async function auditLake(run: Run): Promise<void> {
   const { lost_commits, lost_erasures, lost_settings } = LAKE_CHECKS;
   // A run judges the tables' folders with the rest, so that it has stored what it read by then.
   const ofCommand = run.cause === 'run' ? { lost_commits, lost_erasures, lost_settings } : LAKE_CHECKS;
   const verdicts = await judge(run.cause === 'repair' ? { lost_erasures } : ofCommand, { run });
-  enforce(run, verdicts, run.cause === 'run' ? 'No input can be stored until then, so do not let it expire.' : '');
+  enforce(run, verdicts, AFTER_A_REFUSAL[run.cause] ?? '');
 }
 
 /** Throws to refuse a run's commit. */
@@ -54,8 +59,8 @@ const toResult = ({ name, status, detail }: NamedVerdict): CheckResult => ({ nam
 
 const describeFailure = ({ name, detail }: NamedVerdict): string => `The check ${name} failed: ${detail}`;
 
-/** @param fateOfInput What a refusal means for the input. */
-function enforce({ settings, report, telemetry }: Run, verdicts: readonly NamedVerdict[], fateOfInput: string): void {
+/** @param consequence What else follows from a refusal. */
+function enforce({ settings, report, telemetry }: Run, verdicts: readonly NamedVerdict[], consequence: string): void {
   const failures = verdicts.filter(({ status }) => status === 'failed');
   const refusing = failures.filter(({ name }) => severityOf(name, settings) === 'refuse');
   report.checks = verdicts.map(toResult);
@@ -69,7 +74,7 @@ function enforce({ settings, report, telemetry }: Run, verdicts: readonly NamedV
   const others = refusing.flatMap(({ name }) => CHECKS[name]?.flag?.name ?? []);
   const alias = others.length === refusing.length ? ` (or ${[...new Set(others)].join(' ')})` : '';
   const advice = `Nothing was published. Mend the cause and run again, or add ${flags}${alias} to the same command to go on as it is.`;
-  const message = [...refusing.map(describeFailure), advice, fateOfInput].join(' ').trimEnd();
+  const message = [...refusing.map(describeFailure), advice, consequence].join(' ').trimEnd();
   const values = refusing.flatMap((verdict) => verdict.values ?? []);
   throw new RefusedError(message, refusing.some(({ isBroken }) => isBroken) ? 2 : 3, values);
 }
