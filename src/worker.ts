@@ -9,7 +9,7 @@ import { createOwn } from './ledger/commits/own-files.js';
 import { DamagedObjectError } from './ledger/row-files/sections.js';
 import { mapSlice } from './mapper/map.js';
 import { combineLatest } from './reducer/by-key.js';
-import { collectJoinKeys, findImpact, matchSongs } from './reducer/join.js';
+import { collectJoinKeys, findImpact, matchSongs } from './reducer/join-stages.js';
 import { reducePartition } from './reducer/reduce.js';
 import type { TaskRef } from './runner/runner.js';
 import {

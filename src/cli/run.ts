@@ -91,12 +91,20 @@ function summarizeRun(report: RunReport): string {
       `${formatCount(records.duplicates)} duplicates, ${formatCount(records.rejected)} rejected${leftOut.join('')}`,
     ...(withoutTime > 0 ? [`Events   ${formatCount(withoutTime)} left out, as they have no usable time`] : []),
     `Plays    ${formatCount(plays.matched)} of ${formatCount(tables.songplays!.rows)} matched to a song`,
+    `Matched  ${describeMatches(plays.matchedBy, tables.songplays!.rows)}`,
     `Files    ${formatCount(files.read)} parsed, ${formatCount(files.reused)} reused, ${formatCount(files.skipped)} skipped${kept}`,
     '',
     'Try next:',
     `  ${PROGRAM} ask --lake ${lake} top-songs`,
     `  ${PROGRAM} report --lake ${lake} --out report.html`,
   ].join('\n');
+}
+
+/** Such as "61.0% by id, 0.0% by correction, 4.9% by title, 20.1% by artist, 14.0% not at all". */
+function describeMatches(matchedBy: RunReport['plays']['matchedBy'], plays: number): string {
+  const share = (count: number): string => `${((100 * count) / Math.max(1, plays)).toFixed(1)}%`;
+  const ways = Object.entries(matchedBy).map(([kind, count]) => `${share(count)} by ${kind}`);
+  return [...ways, `${share(plays - sumOf(Object.values(matchedBy), (count) => count))} not at all`].join(', ');
 }
 
 /** Such as "1 failed (volume), 5 passed, 1 skipped". */

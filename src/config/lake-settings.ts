@@ -14,6 +14,7 @@ import {
   type ListRules,
   type OneOrMore,
   plainName,
+  plainOwnName,
   positive,
   ratio,
   type Setting,
@@ -86,7 +87,7 @@ const anchored = (exclusion: string): string => (/^\.\.?\//.test(exclusion) ? ab
 
 const locations = listOf({ entriesIn: (value) => itemsOf(value).map(absolute), nameOf: absolute });
 const exclusions = listOf({ entriesIn: (value) => itemsOf(value).map(anchored), nameOf: anchored });
-const renamings = listOf({ entriesIn: commaItemsOf, nameOf: (entry) => plainName(beforeEquals(entry)) });
+const renamings = listOf({ entriesIn: commaItemsOf, nameOf: (entry) => plainOwnName(beforeEquals(entry)) });
 const fields = listOf({ entriesIn: commaItemsOf, nameOf: plainName });
 const pages = listOf({ entriesIn: itemsOf, nameOf: (page) => page }, { default: DEFAULT_PLAY_PAGE });
 const deliveryFields = listOf(
@@ -140,26 +141,32 @@ const glueName = textLike(/^[a-z0-9_-]{1,255}$/, 'a name of small letters, digit
 
 const columns = listOf({ entriesIn: commaItemsOf, nameOf: (entry) => entry.split(':')[0]!.trim() });
 
-function isUserId(item: unknown): boolean {
-  const digits = typeof item === 'string' || Number.isSafeInteger(item) ? String(item) : '';
-  return /^-?\d+$/.test(digits) && BigInt.asIntN(64, BigInt(digits)) === BigInt(digits);
-}
-
-/** `007` and `7` are one user. */
-const plainId = (id: string): string => (isUserId(id) ? String(BigInt(id)) : id);
+/** Digits only: a spreadsheet's 1.23457E+15 is a whole number too, but it is somebody else's id. */
+export const isNumberId = (id: string): boolean => /^-?\d+$/.test(id) && BigInt.asIntN(64, BigInt(id)) === BigInt(id);
 
 const userIds = listOf(
-  { entriesIn: (value) => commaItemsOf(value).map(plainId), nameOf: plainId },
   {
-    expects: 'a 64-bit whole number in digits, or a list of them',
-    accepts: (value) =>
-      [value].flat().every((item) => (typeof item === 'string' ? commaItemsOf(item) : [item]).every(isUserId)),
+    entriesIn: commaItemsOf,
+    // In a lake of numbers, 007 and 7 are one user.
+    nameOf: (id, { idType }) => (idType !== 'string' && isNumberId(id) ? String(BigInt(id)) : id),
+  },
+  {
+    expects: 'text or a whole number below 2^53, or a list of them',
+    accepts: (value) => [value].flat().every((item) => typeof item === 'string' || Number.isSafeInteger(item)),
   },
 );
 
 const TABLES = {
   repairText: toggle(true, 'Mend text that was encoded to UTF-8 twice or more.', '--repair-text'),
   events: toggle(false, 'Add a table of all events, not only plays.', '--events'),
+  idType: orAuto(
+    choice(
+      ['int64', 'string'],
+      'The type of user and session ids. A first run chooses it from the input.',
+      '--id-type <type>',
+    ),
+  ),
+  matches: text('', 'A CSV file that gives titles their song_id.', '--matches <location>'),
   columns: columns('Add TABLE.NAME:TYPE=FIELD.', '--column <declaration>'),
   excludeUsers: userIds('A user to leave out of all tables.', '--exclude-user <id>'),
   formats: orAuto(formatList('parquet', `Any of ${FORMAT_NAMES.join(',')}.`, '--formats <list>')),

@@ -5,7 +5,7 @@ import { closest } from 'fastest-levenshtein';
 import { groupBy } from '../collections.js';
 import { UsageError } from '../errors.js';
 import { type Settings, SETTINGS } from './schema.js';
-import { absolute, isEmptyValue, itemsOf, mayHoldSecret, type OneOrMore } from './setting.js';
+import { absolute, isEmptyValue, itemsOf, mayHoldSecret, type OneOrMore, plainName } from './setting.js';
 
 /** By dotted key. A list is an array of its entries. A setting that was never given, or is at its default, is absent. */
 export type Remembered = Record<string, unknown>;
@@ -19,11 +19,34 @@ export const rememberedEntries = (remembered: Remembered, key: string): string[]
   (remembered[key] ?? SETTINGS.get(key)!.list?.firstEntries ?? []) as string[];
 
 /** Some values as a lake stores them: in the order of the schema, and without those that say nothing. */
-export function asRemembered(values: Remembered): Remembered {
+export function asRemembered(given: Remembered): Remembered {
+  const values = withBuiltInColumnsAsFields(given);
   const saysSomething = (key: string): boolean =>
     values[key] !== undefined && !isEmptyValue(values[key]) && values[key] !== SETTINGS.get(key)!.default;
   return Object.fromEntries(REMEMBERED_KEYS.filter(saysSomething).map((key) => [key, values[key]]));
 }
+
+/** The built-in columns that can also be declared, with their fields. */
+const FIELD_OF_COLUMN = new Map([
+  ['songplays.ms_played', 'msPlayed'],
+  ['events.ms_played', 'msPlayed'],
+  ['events.song_id', 'songId'],
+]);
+
+/** `--column songplays.ms_played:int64=PATH` means the same as `--field msPlayed=PATH`. */
+function withBuiltInColumnsAsFields(values: Remembered): Remembered {
+  const fields = new Set(rememberedEntries(values, 'read.fields'));
+  const columns: string[] = [];
+  for (const declaration of rememberedEntries(values, 'columns')) {
+    const [, column = '', path = ''] = /^(.*?)\s*:.*?=\s*(.+)$/s.exec(declaration) ?? [];
+    const field = FIELD_OF_COLUMN.get(column);
+    if (field === undefined) columns.push(declaration);
+    else if (plainName(path) !== plainName(field)) fields.add(`${field}=${path}`);
+  }
+  return { ...values, columns, 'read.fields': [...fields] };
+}
+
+const LOCATION_KEYS = ['input', 'matches'];
 
 /** What the lake remembers once `--unset` has taken away from it, and the settings of a run have been merged into it. */
 export function mergeSettings(remembered: Remembered, settings: Settings): Remembered {
@@ -34,7 +57,7 @@ export function mergeSettings(remembered: Remembered, settings: Settings): Remem
     const value = valueIn(settings, key);
     const entries = SETTINGS.get(key)!.list?.entriesIn(value as OneOrMore);
     if (entries?.length) merged[key] = withEntries(merged, key, entries);
-    else merged[key] = key === 'input' && value ? absolute(value as string) : value;
+    else merged[key] = LOCATION_KEYS.includes(key) && value ? absolute(value as string) : value;
   }
   return asRemembered(merged);
 }
@@ -72,16 +95,19 @@ function holdsPassword(settings: Settings, key: string): boolean {
 
 /** An entry that is given again stays in its place, so that the order of columns does not change. */
 function withEntries(remembered: Remembered, key: string, entries: readonly string[]): string[] {
-  const { nameOf } = SETTINGS.get(key)!.list!;
+  const nameOf = (entry: string): string => nameOfEntry(remembered, key, entry);
   const byName = groupBy(rememberedEntries(remembered, key), nameOf);
   for (const [name, ofName] of groupBy(new Set(entries), nameOf)) byName.set(name, ofName);
   return [...byName.values()].flat();
 }
 
 function withoutEntry(remembered: Remembered, key: string, unwanted: string): string[] {
-  const { nameOf } = SETTINGS.get(key)!.list!;
-  return rememberedEntries(remembered, key).filter((entry) => nameOf(entry) !== nameOf(unwanted));
+  const name = nameOfEntry(remembered, key, unwanted);
+  return rememberedEntries(remembered, key).filter((entry) => nameOfEntry(remembered, key, entry) !== name);
 }
+
+export const nameOfEntry = (remembered: Remembered, key: string, entry: string): string =>
+  SETTINGS.get(key)!.list!.nameOf(entry, remembered);
 
 export const flagOf = (key: string): string | undefined => SETTINGS.get(key)!.flag?.split(' ')[0];
 

@@ -38,7 +38,7 @@ export interface ListRules {
   /** The entries as the lake stores them. */
   entriesIn: (value: OneOrMore) => string[];
   /** A new entry replaces the old ones of its name, and `--unset` takes that name. */
-  nameOf: (entry: string) => string;
+  nameOf: (entry: string, lakeSettings: Readonly<Record<string, unknown>>) => string;
   /** What a lake's list starts with. */
   firstEntries?: readonly string[];
 }
@@ -142,6 +142,9 @@ export const beforeEquals = (entry: string): string => entry.split('=')[0]!.trim
 
 /** Field names match in any case, with or without underscores. */
 export const plainName = (field: string): string => field.toLowerCase().replaceAll('_', '');
+
+/** The same for one of our own fields. A play's `songId` and a song's `song_id` are two. */
+export const plainOwnName = (field: string): string => (field === 'songId' ? field : plainName(field));
 
 /** A location that means the same in any working directory. */
 export const absolute = (location: string): string =>

@@ -26,7 +26,7 @@ import {
   withoutErased,
 } from './context.js';
 
-export interface Beginning extends Partial<Pick<Run, 'accepted' | 'restores' | 'meets' | 'inspection'>> {
+export interface Beginning extends Partial<Pick<Run, 'accepted' | 'matches' | 'restores' | 'meets' | 'inspection'>> {
   /** The newest commit, which is published. */
   last: Commit | undefined;
   cause: Cause;
@@ -125,7 +125,11 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
     undo,
     refusal: await readRefusal(lake, last, inventory.refusals),
     staging: { number: (last?.number ?? 0) + 1, runId },
-    erased: new ErasedUsers(hashes, hashes.length > 0 ? findUserIdKeys(setup, last, erasing) : []),
+    erased: new ErasedUsers(hashes, {
+      userIdKeys: hashes.length > 0 ? findUserIdKeys(setup, last, erasing) : [],
+      isExact: hashes.length > 0 && settings.idType === 'string' && last?.erasures.hadPlainIds,
+    }),
+    matches: beginning.matches ?? last?.matches ?? [],
     isOmitting: omitsMore(setup.remembered, last),
     accepted: beginning.accepted ?? last?.accepted ?? {},
     meets: { ...beginning.meets, ...(unerased.length > 0 && { erase: [] }) },

@@ -143,11 +143,12 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
     restores,
     settings: run.remembered,
     schema,
+    matches: run.matches.length > 0 ? run.matches : undefined,
     parts,
     manifests: [...rows.ledger.manifests],
     files: rows.totals.files,
     events: rows.totals.events,
-    erasures: erasuresAfter(run),
+    erasures: erasuresAfter(run, rows),
     ...rows.keys.stored,
     accepted: run.accepted,
     checks: last?.checks ?? [],
@@ -162,13 +163,15 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
 }
 
 /** A repair goes on though ids are lost, and must leave the trace of them by which a run refuses. */
-function erasuresAfter({ erased, inspection, cause }: Run): Erasures {
+function erasuresAfter({ erased, inspection, cause }: Run, { totals }: Rows): Erasures {
+  const hadPlainIds = inspection.commit ? inspection.commit.erasures.hadPlainIds : cause === 'run' && erased.isEmpty;
   const before = cause === 'repair' ? inspection.commit?.erasures : undefined;
   return {
     digest: digestOf(erased.hashes),
     count: Math.max(erased.hashes.length, before?.count ?? 0),
     prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.hashes.map(hashPrefix)])].sort(),
-    userIdKeys: [...new Set([...erased.userIdKeys, ...(before?.userIdKeys ?? [])])],
+    userIdKeys: [...new Set([...erased.rules.userIdKeys, ...(before?.userIdKeys ?? [])])],
+    hadPlainIds: hadPlainIds && !totals.live.logs.respelledIds ? true : undefined,
   };
 }
 
@@ -196,6 +199,7 @@ function filesToRemove({ inspection, schema }: Run, formats: readonly TableForma
 const STATE_FIELDS = [
   'settings',
   'schema',
+  'matches',
   'manifests',
   'files',
   'events',

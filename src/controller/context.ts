@@ -9,9 +9,16 @@ import {
 import type { S3Settings, Settings } from '../config/schema.js';
 import { commaItemsOf, itemsOf } from '../config/setting.js';
 import { UsageError } from '../errors.js';
-import { toInt64 } from '../input/fields/values.js';
 import { resolveFieldMap } from '../input/records/typed-reader.js';
-import type { AcceptedDays, Cause, Commit, RequestKind, TableSettings, Undo } from '../ledger/commits/commit.js';
+import type {
+  AcceptedDays,
+  Cause,
+  Commit,
+  RequestKind,
+  SongCorrection,
+  TableSettings,
+  Undo,
+} from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import { ErasedUsers } from '../ledger/erased-users.js';
 import type { Inventory } from '../ledger/inventory.js';
@@ -88,6 +95,8 @@ export interface Run extends Setup, RunOptions {
   retention: Retention;
   /** What can be undone after this run's commit, without that commit itself. */
   undo: Undo;
+  /** The corrections of `--matches`. */
+  matches: SongCorrection[];
   /** The days that are not judged again. */
   accepted: AcceptedDays;
   cause: Cause;
@@ -110,8 +119,13 @@ export interface Round extends Run {
 /** @param last The lake's newest commit. */
 export function makeSetup(given: Settings, remembered: Remembered, last: Commit | undefined): Setup {
   const settings = withRemembered(given, remembered);
-  const { parquet, events } = settings;
-  const unnumbered = schemaOf({ songPartitions: parquet.songPartitions, events, columns: itemsOf(settings.columns) });
+  const { parquet, events, idType } = settings;
+  const unnumbered = schemaOf({
+    songPartitions: parquet.songPartitions,
+    events,
+    idType,
+    columns: itemsOf(settings.columns),
+  });
   const schema = withFieldIds(unnumbered, last?.schema);
   resolveFieldMap(schema, settings.read);
   return { remembered, settings, schema, tableSettings: tableSettingsIn(settings) };
@@ -145,8 +159,8 @@ export function tableSettingsIn({ parquet, repairText, formats, plan, excludeUse
 
 /** An erased user has no rows to exclude, and their id must not stay in the lake. */
 export function withoutErased(remembered: Remembered, hashes: readonly string[]): Remembered {
-  const erased = new ErasedUsers(hashes);
-  const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(toInt64(id)));
+  const erased = new ErasedUsers(hashes, { userIdKeys: [], isExact: remembered.idType === 'string' });
+  const excludeUsers = rememberedEntries(remembered, 'excludeUsers').filter((id) => !erased.has(id));
   return asRemembered({ ...remembered, excludeUsers });
 }
 

@@ -23,6 +23,7 @@ import { locate } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
 import { SONG_FOLDERS } from '../tables/songs.js';
 import { inputAccessIn, type Run } from './context.js';
+import { inAllForms } from './input/matches.js';
 import { describeSlice, weighSlice } from './rows/plan-slices.js';
 import { isByTime } from './tables/planner.js';
 
@@ -61,18 +62,19 @@ export function inBatches<T>({ settings }: Run, units: Iterable<T> | AsyncIterab
   return streamGroups(units, settings.tuning.batchBytes, (unit) => JSON.stringify(unit).length);
 }
 
-function taskSettings(run: Run): TaskSettings {
+function taskSettings(run: Run, stage: Stage): TaskSettings {
   return {
     ...run.tableSettings,
     ...run.retention,
     erased: run.erased.hashes,
     erasing: run.erasing,
-    userIdKeys: run.erased.userIdKeys,
+    erasedBy: run.erased.rules,
     nowMs: run.nowMs,
     futureFromMs: run.futureFromMs,
     sectionDays: chooseSectionDays(run.expectedEvents),
     read: run.settings.read,
     inputAccess: inputAccessIn(run.remembered),
+    matches: stage === 'collect' || stage === 'reduce' ? inAllForms(run.matches) : undefined,
   };
 }
 
@@ -80,10 +82,9 @@ function taskSettings(run: Run): TaskSettings {
 function listDependencies(run: Run, stage: Stage): unknown[] {
   const { staging, settings, schema, erased, retention, inventory } = run;
   // Any run can use what a mapper stored, unless it is to parse everything itself.
-  if (stage === 'map')
-    return [erased.hashes, erased.userIdKeys, retention.storesFromMs, settings.full && staging.runId];
+  if (stage === 'map') return [erased.hashes, erased.rules, retention.storesFromMs, settings.full && staging.runId];
   // Table files are staged for one run. A result from before some damage was known may rest on that damage.
-  return [staging.runId, schema, { ...taskSettings(run), nowMs: 0, futureFromMs: 0 }, inventory.damaged];
+  return [staging.runId, schema, { ...taskSettings(run, stage), nowMs: 0, futureFromMs: 0 }, inventory.damaged];
 }
 
 async function assign<S extends Stage>(
@@ -112,7 +113,7 @@ async function runTasks<S extends Stage>(run: Run, stage: S, pending: readonly A
   const shares = shareOut(pending, weighAssignment, runner.maxTasks);
   const name = `${stage}-${digestOf(pending.map(({ resultKey }) => resultKey)).slice(0, 8)}`;
   const folder = `${stagingFolder(staging.number, staging.runId)}/tasks/${name}`;
-  const tasks = { stage, build: buildDigest(), staging, schema, settings: taskSettings(run), shares };
+  const tasks = { stage, build: buildDigest(), staging, schema, settings: taskSettings(run, stage), shares };
   await writeTaskFiles(lake, folder, tasks, signal);
   const subjects = shares.map(
     ([first, ...others]) => describe(first!.unit, schema) + (others.length > 0 ? `, and ${others.length} more` : ''),

@@ -9,6 +9,7 @@ import type { Totals } from '../ledger/totals.js';
 import { formatsIn, measureFolders, sizeOfTable, sizesOfTable } from '../publish/formats.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
+import { MATCH_KINDS } from '../tables/songplays.js';
 import { chainChanges } from '../telemetry/run-report.js';
 import { flagsOfChanges } from '../telemetry/shell.js';
 import type { Run, RunOptions } from './context.js';
@@ -85,7 +86,9 @@ export function reportTables({ report, schema, staging, tableSettings }: Run, { 
     const filesWritten = sizeOfTable(written, name).files;
     report.tables[name] = { ...sizesOfTable(sizes, name, formatsIn(tableSettings.formats)), filesWritten };
   }
-  report.plays.matched = sumOf(parts, ({ matched }) => matched);
+  const { plays } = report;
+  for (const kind of MATCH_KINDS) plays.matchedBy[kind] = sumOf(parts, ({ matchedBy }) => matchedBy?.[kind] ?? 0);
+  plays.matched = plays.matchedBy.id + plays.matchedBy.correction + plays.matchedBy.title;
   report.tasks.partitions = built.partitions;
   report.tasks.partitionsReused = built.partitionsReused;
   report.missingInput.droppedRows = built.droppedRows;

@@ -29,6 +29,7 @@ import { editLake } from './update-lake.js';
 /** The remembered settings that go back with the rows, as they decide which rows the records give. */
 const RESTORED_SETTINGS = [
   ...['events', 'columns', 'retention.months', 'excludeUsers', 'repairText', 'exclude', 'missingInput'],
+  ...['idType', 'matches'],
   ...['read.fields', 'read.playPages', 'read.recordsAt'],
   ...['read.legacyEncoding', 'read.deliveryFields', 'read.inputTimeZone'],
 ];
@@ -103,7 +104,7 @@ export async function readTarget(
   lake: Store,
   last: Commit,
   { to, places }: RollbackRequest,
-): Promise<Pick<Beginning, 'remembered' | 'keepsFromMs' | 'accepted'>> {
+): Promise<Pick<Beginning, 'remembered' | 'keepsFromMs' | 'accepted' | 'matches'>> {
   const oldest = oldestRestorable(last, Date.now());
   if (to > last.number)
     throw new UsageError(`There is no commit ${to} in ${lake.location}: the newest is ${last.number}.`);
@@ -112,7 +113,7 @@ export async function readTarget(
     if (places.length > 0) return {};
     const restored = Object.fromEntries(RESTORED_SETTINGS.map((key) => [key, target.settings[key]]));
     const remembered = withoutErased({ ...last.settings, ...restored }, (await readErased(lake)).hashes);
-    return { remembered, keepsFromMs: target.keepsFromMs, accepted: target.accepted };
+    return { remembered, keepsFromMs: target.keepsFromMs, accepted: target.accepted, matches: target.matches ?? [] };
   }
   const days = countOf(rememberedValue(last.settings, 'undo.days'), 'day');
   const reason =

@@ -18,6 +18,8 @@ import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/checks.js';
 import { storePending } from './commit.js';
 import { type Round, type Run, type RunOptions, setupOfRun } from './context.js';
+import { settleIdType } from './input/id-type.js';
+import { readMatches } from './input/matches.js';
 import { listInput, openOutput } from './list.js';
 import { reportNewestCommit, reportNewKeys } from './report.js';
 import { meetStoredRequests } from './requests.js';
@@ -52,9 +54,12 @@ async function runLocked(locked: Locked): Promise<void> {
 }
 
 /** @param given The settings without those of the lake. */
-async function loadInput(run: Run, given: Settings): Promise<Commit> {
-  const sqlChecks = await readSqlChecks(run.settings);
-  const listed = await run.telemetry.timed('list', () => listInput(run, given));
+async function loadInput(begun: Run, given: Settings): Promise<Commit> {
+  const sqlChecks = await readSqlChecks(begun.settings);
+  const matches = await readMatches(begun);
+  const listed = await begun.telemetry.timed('list', () => listInput(begun, given));
+  const setup = await begun.telemetry.timed('list', () => settleIdType(begun, listed));
+  const run: Run = { ...begun, ...setup, matches };
   let read: { round: Round; parsed: Parsed } | undefined;
   return updateLake(run, (round) => followInput(round, listed, (parsed) => (read = { round, parsed })), {
     audit: (draft) => auditDraft(run, draft, sqlChecks),

@@ -21,6 +21,7 @@ import {
   storePending,
 } from './commit.js';
 import type { Round, Run } from './context.js';
+import { addUnknownSongs } from './input/findings.js';
 import { reportTables } from './report.js';
 import { editRows, type LedgerEdit, type Rows } from './rows/stored-rows.js';
 import { scrubRecords } from './scrub.js';
@@ -54,6 +55,7 @@ export async function updateLake(run: Run, stageRows: RowsStage, options: Update
     const flushed = flushStagedFiles(run, built.parts);
     flushed.catch(() => undefined);
     reportTables(run, rows, built);
+    if (rows.input) addUnknownSongs(run, rows.input, built.unknownSongIds);
     await telemetry.timed('check', () => checkStaged(run, rows, built.parts));
     const draft = await telemetry.timed('commit', () => draftCommit(round, rows, built));
     const audited = await telemetry.timed('check', () => options.audit?.(draft));

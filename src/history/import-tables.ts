@@ -1,7 +1,7 @@
 // Takes the rows of table files as one more input, each file standing for input that is gone. That serves a lake whose
 // stored rows are damaged or lost, and one of format 1, which had none.
 import pMap from 'p-map';
-import { type Counts, type KeyRange, overlaps } from '../collections.js';
+import { ALL_KEYS, type Counts, type KeyRange, overlaps } from '../collections.js';
 import { playPagesOf } from '../config/lake-settings.js';
 import { checksumOf, jsonOfRow, uniqueName } from '../identity.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
@@ -20,10 +20,13 @@ import { locate, type Store } from '../store/store.js';
 import { builderOfTable, type KeyBuilder } from '../tables/builders.js';
 import { isoDateOf } from '../tables/calendar.js';
 import { events, PLACEHOLDER, PAGE_COLUMN, PARTIAL } from '../tables/events.js';
-import type { Schema } from '../tables/schema.js';
-import { PLAY_COLUMNS, songplays } from '../tables/songplays.js';
+import { declaredColumnsOf, idTypeOf, type Schema } from '../tables/schema.js';
+import { isJoinedToSongs, PLAY_COLUMNS, songplays } from '../tables/songplays.js';
 import {
+  FILE_FIELD,
   growsWithEvents,
+  isProvenance,
+  LINE_FIELD,
   inputOf,
   isDeclared,
   type KeyedTable,
@@ -78,7 +81,9 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
         const likeness = jsonOfRow([PAGE_COLUMN, ...PLAY_COLUMNS].map(({ name }) => row[name] ?? null));
         mapper.storedTwin = alike.get(likeness) ?? 0;
         alike.set(likeness, mapper.storedTwin + 1);
-        reader.typing.record(parseText(partialRecord(context, kind, row)) as JsonRecord, 0);
+        const { fields, name, line } = splitProvenance(schema, row);
+        mapper.open(name ?? entry.name);
+        reader.typing.record(parseText(partialRecord(context, kind, fields)) as JsonRecord, line);
       }
       await writer.flushIfFull();
     }
@@ -91,6 +96,15 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
     segment: { id: uniqueName(), kind, parserVersion: REWRITTEN, mapping, ...partial, files, rowFiles },
     damaged,
   };
+}
+
+/** A table may show where a row came from, which is no field of its record. */
+function splitProvenance(schema: Schema, row: Row): { fields: Row; name?: string; line: number } {
+  const shown = declaredColumnsOf(schema.tables).filter((column) => isProvenance(column) && column.name in row);
+  const valueOf = (field: string): Value =>
+    row[shown.find((column) => column.declaredField === field)?.name ?? ''] ?? null;
+  const fields = { ...row, ...Object.fromEntries(shown.map(({ name }) => [name, null])) };
+  return { fields, name: valueOf(FILE_FIELD)?.toString(), line: Number(valueOf(LINE_FIELD)) };
 }
 
 /** Undefined if the lake lacks no row of these files. */
@@ -142,7 +156,8 @@ async function findLostRows(
 async function findLostUsers(context: TaskContext, unit: Import, rows: readonly Row[]): Promise<Row[]> {
   const ids = rows.map((row) => Number(row[USER_ID_COLUMN]));
   // Adding one does not change an id above 2^53.
-  const range = { start: ids[0]!, end: ids.at(-1)! + Math.max(1, Math.abs(ids.at(-1)!) * Number.EPSILON) };
+  const ofNumbers = { start: ids[0]!, end: ids.at(-1)! + Math.max(1, Math.abs(ids.at(-1)!) * Number.EPSILON) };
+  const range = idTypeOf(context.schema) === 'string' ? ALL_KEYS : ofNumbers;
   const findLatest = async (sections: SectionRef[]): Promise<Map<Value, Cells>> => {
     const builder = builderOfTable(context.schema, users.name) as KeyBuilder;
     const { latest } = await deduplicate(context, builder, { sections, range });
@@ -153,7 +168,10 @@ async function findLostUsers(context: TaskContext, unit: Import, rows: readonly 
   const before = await findLatest(unit.earlier!.sections);
   const isLost = (row: Row): boolean => {
     const latest = now.get(row[USER_ID_COLUMN]!);
-    return !latest || Object.entries(row).some(([column, value]) => latest(column) !== value);
+    return (
+      !latest ||
+      Object.entries(splitProvenance(context.schema, row).fields).some(([column, value]) => latest(column) !== value)
+    );
   };
   return rows.filter(isLost).map((row) => {
     // It is dated as early as it can be, so that it gives way when the event itself is read again.
@@ -202,6 +220,8 @@ async function* readStoredRows(table: Table, files: readonly FetchedFile[]): Asy
     const renamed = (row: Row): Row => {
       const stored: Row = {};
       for (const column of columns) stored[storedNameOf(column)] = row[column.name] ?? null;
+      // Only such a play is known to have given the id of its song.
+      if (isJoinedToSongs(table) && stored.matched_by !== 'id') stored.song_id = null;
       return stored;
     };
     for await (const rows of readTableRows(table, path, body)) yield rows.map(renamed);

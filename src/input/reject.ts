@@ -12,6 +12,7 @@ export type RejectReason =
   | 'too_large'
   | 'too_deep'
   | 'bad_value'
+  | 'text_id'
   | 'missing_value'
   | 'tombstone'
   | 'future'
@@ -38,17 +39,24 @@ export class Fault extends Error {
   }
 }
 
+/** For text that is no number. Without a digit it is more often a word, such as `undefined`, than an id. */
+export const looksLikeTextId = (text: string): boolean => /\d/.test(text);
+
 /** A field whose value is not of its type. */
 export class BadValue extends Fault {
   readonly field: string;
   readonly isObject: boolean;
+  /** It is an id that `--id-type string` would take. */
+  readonly fitsTextId: boolean;
 
   /** @param found Our name for the field, the record's own key for it, and its value. */
-  constructor(found: { field: string; key: string; given: unknown }, expected: string) {
-    const { field, key, given } = found;
+  constructor(found: { field: string; key: string; given: unknown; fitsTextId: boolean }, expected: string) {
+    const { field, key, given, fitsTextId } = found;
     const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
-    super('bad_value', `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
+    const reason = fitsTextId && typeof given === 'string' && looksLikeTextId(given) ? 'text_id' : 'bad_value';
+    super(reason, `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
     this.field = field;
+    this.fitsTextId = fitsTextId;
     this.isObject = shown.startsWith('{');
   }
 }

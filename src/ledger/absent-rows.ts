@@ -18,7 +18,7 @@ export interface Likeness {
 
 const OF_A_PLAY: Likeness = {
   identity: ['start_time', 'user_id', 'session_id', 'item_in_session'],
-  tieBreakers: ['song_title', 'artist_name', 'duration', 'level', 'location', 'user_agent'],
+  tieBreakers: ['song_title', 'artist_name', 'duration', 'level', 'location', 'user_agent', 'song_id', 'ms_played'],
 };
 
 export const LIKENESS = {

@@ -74,7 +74,8 @@ export function sectionsNear(kind: InputKind, sections: readonly KeyedRef[], oth
 function exactKeys(kind: InputKind, row: Cells): string[] {
   if (kind === 'songs') return [`song ${row('song_id')}`];
   const byUser = `user ${row(TIME_COLUMN)} ${row(USER_ID_COLUMN)}`;
-  return row('song_title') === null ? [byUser] : [byUser, `title ${row(TIME_COLUMN)} ${row('song_title')}`];
+  const song = row('song_title') ?? row('song_id');
+  return song === null ? [byUser] : [byUser, `song ${row(TIME_COLUMN)} ${song}`];
 }
 
 /** Empty for a record without one. */

@@ -23,14 +23,17 @@ import {
   USUAL_PLAY_PAGE,
 } from '../tables/events.js';
 import { declaredColumnsOf, otherEventColumns, type Schema, tablesOf } from '../tables/schema.js';
-import { PLAY_COLUMNS } from '../tables/songplays.js';
-import { type Column, TIME_COLUMN, type Value } from '../tables/table.js';
+import { OPTIONAL_PLAY_COLUMNS, PLAY_COLUMNS } from '../tables/songplays.js';
+import { type Column, isProvenance, TIME_COLUMN, type Value } from '../tables/table.js';
 import { type Cells, cellsAt } from './row-files/read-rows.js';
 
 /** The first of these that a record has is its event id. The second is Segment's name. */
 const ID_FIELDS = ['eventId', 'messageId'].map(plainName);
 
 const hasPlaceInSession = (event: Cells): boolean => event('session_id') !== null && event('item_in_session') !== null;
+
+/** The rest of what two records of one event always share, beside `PLAY_COLUMNS`. */
+const listShared = (event: Cells): Value[] => [PAGE_COLUMN, ...OPTIONAL_PLAY_COLUMNS].map(({ name }) => event(name));
 
 /** What is known of an event, by the name of a column or the path of a field. */
 type Facts = Map<string, unknown>;
@@ -48,7 +51,7 @@ export class DuplicateRule {
     const delivery = (this.#deliveryFields = new OmittedFields(read.deliveryFields));
     this.#playPages = [USUAL_PLAY_PAGE, ...playPagesOf(read.playPages)];
     this.#otherColumns = otherEventColumns(schema).filter(({ from }) => !delivery.covers(from![0]!));
-    const declared = declaredColumnsOf(tablesOf(schema, 'logs'));
+    const declared = declaredColumnsOf(tablesOf(schema, 'logs')).filter((column) => !isProvenance(column));
     this.#declaredFields = new OmittedFields(declared.map(({ declaredField }) => declaredField!));
     this.#comparableColumns = [
       ...this.#otherColumns.filter((column) => EVENT_DETAILS.includes(column)),
@@ -71,7 +74,7 @@ export class DuplicateRule {
   /** Rows that are equally partial are duplicates if they agree in this and in `PLAY_COLUMNS`. */
   describe(event: Cells): string {
     const partial = Number(event(PARTIAL_COLUMN.name));
-    const always = [event(PAGE_COLUMN.name), Number(event(TWIN_COLUMN.name))];
+    const always = [...listShared(event), Number(event(TWIN_COLUMN.name))];
     if (partial === PARTIAL.restored) return JSON.stringify(always);
     if (hasPlaceInSession(event)) return JSON.stringify([...always, this.findEventId(event)]);
     const extra = this.#parseExtra(event);
@@ -133,10 +136,10 @@ export class DuplicateRule {
     if (partial === PARTIAL.restored || !hasPlaceInSession(cellsAt(events, rows[0]!))) return firstRows;
 
     // A record without an id is a copy of any that has one.
-    const pages = events.vector(PAGE_COLUMN.name);
+    const describeShared = (row: number): string => JSON.stringify(listShared(cellsAt(events, row)));
     const withId = new Set(firstRows.filter((row) => this.findEventId(cellsAt(events, row)) !== undefined));
-    const pagesWithId = new Set([...withId].map((row) => pages.get(row)));
-    return firstRows.filter((row) => withId.has(row) || !pagesWithId.has(pages.get(row)));
+    const sharedWithId = new Set([...withId].map(describeShared));
+    return firstRows.filter((row) => withId.has(row) || !sharedWithId.has(describeShared(row)));
   }
 
   /** The partial rows that are left once each fuller row has taken one. Those that tell the most are paired first. */
@@ -170,6 +173,7 @@ export class DuplicateRule {
       else if (value !== null && value !== undefined)
         facts.set(name, typeof value === 'bigint' ? String(value) : value);
     };
+    for (const { name } of OPTIONAL_PLAY_COLUMNS) add(name, event(name));
     if (hasPlaceInSession(event)) add(ID_FACT, this.findEventId(event));
     else {
       add(EXTRA_COLUMN.name, this.#undeclaredFields(event));

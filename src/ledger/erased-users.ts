@@ -7,7 +7,7 @@ import { DataError } from '../errors.js';
 import { checksumOf, digestOf } from '../identity.js';
 import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
 import { RowReader } from '../input/fields/row-reader.js';
-import { exactly, toInt64 } from '../input/fields/values.js';
+import { toInt64, toTextId } from '../input/fields/values.js';
 import type { Message } from '../input/files/raw-csv.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { Fault, UnreadableError } from '../input/reject.js';
@@ -15,7 +15,16 @@ import { listAll, locate, type Store } from '../store/store.js';
 import type { Commit } from './commits/commit.js';
 import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 
-export type UserId = number | bigint;
+/** A number stands for every way of writing it, and a text only for itself. */
+export type UserId = number | bigint | string;
+
+/** How the records of erased users are recognised. It is plain data, which can go to a worker. */
+export interface ErasureRules {
+  /** The keys of the input that hold the user's id. */
+  userIdKeys: readonly string[];
+  /** Even an id that was erased as a number stands only for its plain digits, so `007` is not 7. */
+  isExact?: boolean;
+}
 
 export interface EraseRequest {
   ids: readonly UserId[];
@@ -27,19 +36,18 @@ export interface EraseRequest {
 type Owner = 'erased' | 'other' | 'unknown';
 
 export const ERASED = ownKey('erased');
-/** The keys of the input that hold the user's id, unless `--field` names others. */
-const USUAL_USER_ID_KEYS = ['userId'];
+const USUAL_RULES: ErasureRules = { userIdKeys: ['userId'] };
 /** Also in JSON that is itself a quoted string. */
-const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*\\*"?\s*([-+]?\d[-+.\de]*)\s*\\*"?\s*[,}]/gi;
+const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*(?:\\*"([^"]*?)\\*"|([-+]?\d[-+.\de]*)\s*[,}])/gi;
 const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
-const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
+const WHOLE_RECORD_REASONS = ['bad_value', 'text_id', 'missing_value', 'future', 'unreadable'];
 /** Reads a message's id as a drain does for clean CSV. */
-const MESSAGE_ID = new RowReader([{ name: 'user_id', type: 'int64', from: ['user_id'] }]);
+const MESSAGE_ID = new RowReader([{ name: 'user_id', type: 'string', from: ['user_id'] }]);
 const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
 /** Ids are remembered by a hash, so that they do not appear in the job's files as they are. */
-const hashId = (id: UserId): string => checksumOf(`user ${id}`);
+const hashId = (id: UserId): string => checksumOf(typeof id === 'string' ? `text id ${id}` : `user ${id}`);
 
 /** Enough of a hash to tell it from the others, in a commit. */
 export const hashPrefix = (hash: string): string => hash.slice(0, 8);
@@ -50,13 +58,12 @@ export class ErasedUsers {
   readonly #paths: Path[];
   readonly #answers = new Map<UserId, boolean>();
 
-  /** Both lists are plain data, which can go to a worker. */
   constructor(
     readonly hashes: readonly string[] = [],
-    readonly userIdKeys: readonly string[] = USUAL_USER_ID_KEYS,
+    readonly rules: ErasureRules = USUAL_RULES,
   ) {
     this.#hashes = new Set(hashes);
-    this.#paths = userIdKeys.map((key) => new Path(key));
+    this.#paths = rules.userIdKeys.map((key) => new Path(key));
   }
 
   get isEmpty(): boolean {
@@ -64,13 +71,13 @@ export class ErasedUsers {
   }
 
   with(ids: readonly UserId[]): ErasedUsers {
-    return new ErasedUsers([...new Set([...this.hashes, ...ids.map(hashId)])].sort(), this.userIdKeys);
+    return new ErasedUsers([...new Set([...this.hashes, ...ids.map(hashId)])].sort(), this.rules);
   }
 
   has(id: UserId | null | undefined): boolean {
     if (id === null || id === undefined || this.isEmpty) return false;
     if (this.#answers.size > 2 ** 18) this.#answers.clear();
-    if (!this.#answers.has(id)) this.#answers.set(id, this.#hashes.has(hashId(id)));
+    if (!this.#answers.has(id)) this.#answers.set(id, this.#isErased(String(id)));
     return this.#answers.get(id)!;
   }
 
@@ -86,7 +93,9 @@ export class ErasedUsers {
 
   /** Whether any text has an erased user's id after a key such as `userId`. */
   isMentionedIn(text: string): boolean {
-    return [...text.matchAll(USER_FIELD)].some(([, digits]) => this.has(toInt64(digits)));
+    return [...text.matchAll(USER_FIELD)].some(([, quoted, number]) =>
+      this.has(quoted === undefined ? toInt64(number) : unescapeId(quoted)),
+    );
   }
 
   /**
@@ -128,7 +137,7 @@ export class ErasedUsers {
     const record = parseMessage(value, read.legacyEncoding);
     if (record instanceof Fault) return isMentioned() ? 'erased' : 'unknown';
     MESSAGE_ID.load(record);
-    const id = MESSAGE_ID.valueOrNull(0) as UserId | null;
+    const id = MESSAGE_ID.valueOrNull(0);
     // An envelope has no id of its own, but the event in it does.
     return (id === null ? isMentioned() : this.has(id)) ? 'erased' : 'other';
   }
@@ -137,18 +146,29 @@ export class ErasedUsers {
     return this.isEmpty ? messages : messages.filter(({ value }) => this.ownerOfMessage(value, settings) !== 'erased');
   }
 
-  /** The ids under each of `userIdKeys`, read as the mapper reads them. One that is not an id is undefined. */
+  #isErased(written: string): boolean {
+    if (this.#hashes.has(hashId(written))) return true;
+    const number = toInt64(written) ?? undefined;
+    if (number === undefined || (this.rules.isExact && String(number) !== written)) return false;
+    return this.#hashes.has(hashId(number));
+  }
+
+  /** The ids under each of `userIdKeys`, as they are written. One that is not an id is undefined. */
   #idsIn(record: JsonRecord): (UserId | undefined)[] {
     const spellings = Object.keys(record.value).filter((key) => plainName(key) === 'userid');
     const findOwn = (path: Path): (FoundValue | undefined)[] =>
       path.text === 'userId' ? spellings.map((key) => new Path(key).findOwn(record)) : [path.findOwn(record)];
     const found = [...this.#paths.flatMap(findOwn), ...this.#paths.map((path) => path.findInEnvelope(record))];
-    const ids = found
-      .filter(hasValue)
-      .map(({ value, source, keysInSource }) => toInt64(exactly(value, 'int64', source, keysInSource)));
+    const ids = found.filter(hasValue).map(({ value, source, keysInSource }) => toTextId(value, source, keysInSource));
     return ids.filter((id) => id !== null);
   }
 }
+
+/** Undoes JSON's escapes in the text between two quotes, however often they were applied. */
+const unescapeId = (quoted: string): string =>
+  quoted.replace(/\\+(?:u([\da-f]{4})|\/)/gi, (_, code?: string) =>
+    code ? String.fromCharCode(parseInt(code, 16)) : '/',
+  );
 
 function parseListedReject(line: string): { reason: string; text: string | null } {
   try {

@@ -2,7 +2,7 @@
 // knows their layouts. `mapper/older-rows.ts` does the same for row files.
 import { ALL_KEYS, type Counts, fillGroups } from '../collections.js';
 import { DEFAULT_PLAY_PAGE, playPagesOf } from '../config/lake-settings.js';
-import { asRemembered, type Remembered } from '../config/remembered.js';
+import { asRemembered, type Remembered, rememberedEntries } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { digestOf } from '../identity.js';
 import { builderOfTable } from '../tables/builders.js';
@@ -84,6 +84,7 @@ export function upgradeCommit<Stored extends object>(stored: Stored): Stored {
 /** Takes in what those formats recorded without remembering it. Missing input is now kept, and text is repaired. */
 function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Remembered {
   const parquet = { ...history?.settings.parquet, ...layout };
+  const remembered = history?.remembered ?? {};
   const playPages = history?.read && playPagesOf(history.read.playPages);
   return asRemembered({
     ...Object.fromEntries(Object.entries(parquet).map(([name, value]) => [`parquet.${name}`, value])),
@@ -95,7 +96,12 @@ function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Reme
     'read.playPages': playPages?.join() === DEFAULT_PLAY_PAGE ? undefined : playPages,
     'delta.retainDays': delta?.retainDays,
     'iceberg.retainDays': iceberg?.retainDays,
-    ...history?.remembered,
+    ...remembered,
+    // Those formats had no such field of plays, and no such column.
+    'read.fields': rememberedEntries(remembered, 'read.fields').map((entry) => entry.replace(/^songId\b/, 'song_id')),
+    columns: rememberedEntries(remembered, 'columns').map((entry) =>
+      entry.replace(/^songplays\.matched_by\b/, '$&_declared'),
+    ),
   });
 }
 
@@ -103,10 +109,10 @@ function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Reme
 const ownNameLast = (keys: string[]): string[] =>
   keys.toSorted((a, b) => Number(a === 'userId') - Number(b === 'userId'));
 
-function upgradePart({ files, rowsIn, matched }: Part): Part {
+function upgradePart({ files, rowsIn }: Part): Part {
   const table = files[0]?.path.split('/')[0] ?? EMPTY_TABLE;
   const kind = table === songs.name ? SONG_FOLDERS : (builderOfTable(schemaOf(), table)?.partKind ?? table);
-  return { kind, range: ALL_KEYS, files, rowsIn, matched, spills: [] };
+  return { kind, range: ALL_KEYS, files, rowsIn, spills: [] };
 }
 
 /** Those formats gave each entry a state, where it now has spans. */

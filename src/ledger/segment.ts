@@ -18,8 +18,17 @@ const RECORD_COUNTS = ['rows', 'notPlays', 'rejected', 'hidden', 'erased', 'expi
  * - `garbled`: rows with text that was encoded too often.
  * - `events`: the stored events that have a time, plays included.
  * - `withoutTime`: the stored events that have none, and so are in no table.
+ * - `respelledIds`: in a lake of numbers, the records whose user id is written in another way, such as `007` for 7.
  */
-export const COUNTS = [...RECORD_COUNTS, 'files', 'skipped', 'garbled', 'events', 'withoutTime'] as const;
+export const COUNTS = [
+  ...RECORD_COUNTS,
+  'files',
+  'skipped',
+  'garbled',
+  'events',
+  'withoutTime',
+  'respelledIds',
+] as const;
 
 export type Count = (typeof COUNTS)[number];
 

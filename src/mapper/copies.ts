@@ -12,6 +12,7 @@ import { FILE_COLUMN, OTHER_RECORDS, REJECTS, wholeRecordStreams } from '../ledg
 import type { Segment } from '../ledger/segment.js';
 import type { Withdrawal } from '../runner/tasks.js';
 import { declaredColumnsOf, type Schema, tablesOf } from '../tables/schema.js';
+import { isProvenance } from '../tables/table.js';
 
 /** Stands for a column that tells events apart whose built-in fields are equal. */
 const COPY_KEY = 'copy key';
@@ -80,6 +81,11 @@ function likenessIn(schema: Schema, { kind, isPartial }: Segment, stream: string
   return {
     // Another song at the same place in a session may be another play, which must stay.
     identity: [...identity, ...(stream === OTHER_RECORDS ? [] : ['song_title']), COPY_KEY],
-    tieBreakers: [...tieBreakers, ...declaredColumnsOf(tablesOf(schema, kind)).map(({ name }) => name)],
+    tieBreakers: [
+      ...tieBreakers,
+      ...declaredColumnsOf(tablesOf(schema, kind))
+        .filter((column) => !isProvenance(column))
+        .map(({ name }) => name),
+    ],
   };
 }

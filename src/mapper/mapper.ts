@@ -70,14 +70,16 @@ export class Mapper implements RowSink {
     const { schema, settings } = context;
     this.reader = new InputReader(kind, { read: settings.read, schema }, this);
     const { typed } = this.reader;
-    this.declared = new DeclaredReader(typed, () => this.writer.entry.name);
+    this.declared = new DeclaredReader(typed, () => this.writer);
     this.#records = new WholeRecordReader(typed, this.declared);
     this.writer = new SegmentWriter(context, kind, this.#records.columns);
     this.lastTimeMs = settings.nowMs;
     this.#settings = settings;
-    this.#erased = new ErasedUsers(settings.erased, settings.userIdKeys);
-    this.#removed = options.areStored ? new ErasedUsers(settings.erasing, settings.userIdKeys) : this.#erased;
-    this.#readsErasedKey = keysOfField(typed.fieldMap, 'userId').every((key) => settings.userIdKeys.includes(key));
+    this.#erased = new ErasedUsers(settings.erased, settings.erasedBy);
+    this.#removed = options.areStored ? new ErasedUsers(settings.erasing, settings.erasedBy) : this.#erased;
+    this.#readsErasedKey = keysOfField(typed.fieldMap, 'userId').every((key) =>
+      settings.erasedBy.userIdKeys.includes(key),
+    );
     this.#scrubber = new RejectScrubber(this.#removed, settings.read.omitFields, kind);
     const names = this.#records.columns.map(({ name }) => name);
     if (kind === 'logs' && !typed.omitted.isEmpty)
@@ -102,10 +104,10 @@ export class Mapper implements RowSink {
   row(row: readonly Value[], record: JsonRecord, line: number): boolean {
     if (this.#document.isDamaged) return this.#leaveOut(UNREADABLE, record, line);
     if (this.kind === 'logs') {
-      const cause = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn] as UserId | null, record);
+      const cause = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn]!, record);
       if (cause) return this.#leaveOut(cause, record, line);
     }
-    const whole = this.#readWhole(record, row);
+    const whole = this.#readWhole(record, row, line);
     if (this.options.areStored && row[0] === PLACEHOLDER) this.writer.pushOther(whole);
     else this.writer.push(whole);
     return true;
@@ -118,7 +120,7 @@ export class Mapper implements RowSink {
     if (cause !== FUTURE && cause !== ERASED_USER) tally(this.writer.entry, 'notPlays', 1);
     if (typeof cause === 'object') this.reject(cause, record, line);
     if (cause) return false;
-    this.writer.pushOther(this.#readWhole(record, NO_ROW));
+    this.writer.pushOther(this.#readWhole(record, NO_ROW, line));
     return true;
   }
 
@@ -128,8 +130,11 @@ export class Mapper implements RowSink {
     return false;
   }
 
-  #readWhole(record: JsonRecord, row: readonly Value[]): readonly Value[] {
+  #readWhole(record: JsonRecord, row: readonly Value[], line: number): readonly Value[] {
     const { writer, storedTwin } = this;
+    const { name } = this.#document;
+    writer.line = line || null;
+    writer.document = name === writer.entry.name ? null : name;
     const whole = this.#records.read(record, row);
     writer.twin = this.#twins?.assign(writer.file, whole, record, storedTwin) ?? storedTwin;
     return whole;
@@ -168,6 +173,7 @@ export class Mapper implements RowSink {
   /** Undefined for an event that the tables take. A count's name for one that is not stored at all. */
   #judge(time: number, user: UserId | null, record: JsonRecord): 'erased' | 'expired' | RejectCause | undefined {
     const { futureFromMs, storesFromMs } = this.#settings;
+    if (this.#findSpelling(user) !== user) tally(this.writer.entry, 'respelledIds', 1);
     if (!this.#erased.isEmpty) {
       if (this.#isRemoved(user, record)) return 'erased';
       if (this.#erased.has(user) || (user === null && this.#erased.isNamedBy(record))) return ERASED_USER;
@@ -186,8 +192,15 @@ export class Mapper implements RowSink {
   #isRemoved(user: UserId | null, record: JsonRecord): boolean {
     const removed = this.#removed;
     if (removed.isEmpty) return false;
-    if (this.#readsErasedKey && user !== null) return removed.has(user);
+    if (this.#readsErasedKey && user !== null) return removed.has(this.#findSpelling(user));
     return removed.isNamedBy(record) || (removed.has(this.storedUser) && !removed.hasIdIn(record));
+  }
+
+  /** The text that the reader's event has for an id which is a number, if that is not its plain digits. Else the id. */
+  #findSpelling(user: UserId | null): UserId | null {
+    const { fields } = this.reader.typed;
+    const given = user === null || fields.usualRow ? undefined : fields.given('userId');
+    return typeof given === 'string' && given !== String(user) ? given : user;
   }
 
   /** Of the event that the reader holds. */
@@ -195,7 +208,7 @@ export class Mapper implements RowSink {
     const { fields } = this.reader.typed;
     return {
       time: fields.valueOrNull(this.#timeColumn) as number | null,
-      user: fields.valueOrNull(this.#userColumn) as UserId | null,
+      user: fields.valueOrNull(this.#userColumn),
     };
   }
 

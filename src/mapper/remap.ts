@@ -8,7 +8,6 @@ import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js
 import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { MISFIT_FINDING } from '../input/records/declared-reader.js';
 import { Fault } from '../input/reject.js';
-import type { UserId } from '../ledger/erased-users.js';
 import { mappingOf, REWRITTEN, type RowContext } from '../ledger/row-files/mapping.js';
 import { type Cells, cellsAt } from '../ledger/row-files/read-rows.js';
 import { readStreams, readWholeSections } from '../ledger/row-files/sections.js';
@@ -16,7 +15,7 @@ import { FILE_COLUMN } from '../ledger/row-files/streams.js';
 import { emptied, type FileEntry, type Segment } from '../ledger/segment.js';
 import { isDiscarded } from '../ledger/spans.js';
 import type { Remapped, Remapping } from '../runner/tasks.js';
-import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
+import { DOCUMENT_COLUMN, LINE_COLUMN, PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../tables/events.js';
 import { TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
 import { type Copies, findCopies, sectionName } from './copies.js';
 import { Mapper, type RejectCause, UNREADABLE } from './mapper.js';
@@ -93,6 +92,7 @@ class Remapper {
     const users = batch.names.includes(USER_ID_COLUMN) ? batch.vector(USER_ID_COLUMN) : undefined;
     const partial = batch.as([PARTIAL_COLUMN]).numbers(PARTIAL_COLUMN.name);
     const twins = batch.as([TWIN_COLUMN]).numbers(TWIN_COLUMN.name);
+    const [lines, documents] = batch.as([LINE_COLUMN, DOCUMENT_COLUMN]).vectors;
     const { isPartial, hasOlderLayout } = this.segment;
     const leastPartial = isPartial ? PARTIAL.olderPlay : hasOlderLayout ? PARTIAL.olderRecord : PARTIAL.no;
     const oldFiles = batch.numbers(FILE_COLUMN.name);
@@ -105,8 +105,9 @@ class Remapper {
         writer.file = withdrawn?.has(row) ? this.#indexForWithdrawn(oldFile) : file;
         writer.partial = Math.max(partial[row]!, leastPartial);
         this.#mapper.storedTwin = twins[row]!;
-        this.#mapper.storedUser = (users?.get(row) ?? null) as UserId | null;
-        if (jsonAt) reader.typing.record(this.#parse(jsonAt(row)), 0);
+        this.#mapper.storedUser = users?.get(row) ?? null;
+        this.#mapper.open((documents!.get(row) as string | null) ?? writer.entry.name);
+        if (jsonAt) reader.typing.record(this.#parse(jsonAt(row)), Number(lines!.get(row)));
         else this.#remapReject(cellsAt(batch, row));
         const flushing = writer.flushIfFull();
         if (flushing) await flushing;

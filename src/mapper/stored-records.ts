@@ -3,6 +3,7 @@ import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { itemsOf } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/paths.js';
+import { listFields } from '../input/fields/row-reader.js';
 import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { recordJoiner, recordOfColumns } from '../input/records/whole-record.js';
 import type { RowContext } from '../ledger/row-files/mapping.js';
@@ -12,6 +13,7 @@ import type { Segment } from '../ledger/segment.js';
 import type { Row } from '../publish/parquet/read.js';
 import { PAGE_COLUMN, PLACEHOLDER, USUAL_PLAY_PAGE } from '../tables/events.js';
 import type { Schema } from '../tables/schema.js';
+import { OPTIONAL_PLAY_COLUMNS } from '../tables/songplays.js';
 import type { InputKind } from '../tables/table.js';
 
 /** Gives the sections of some streams in one row file. */
@@ -44,10 +46,13 @@ export function settingsFor(
   const omitted = new OmittedFields(read.omitFields);
   const switchedOff = fieldMap.filter(({ field }) => keysOfField(fieldMap, field).length === 0);
   const fromOmitted = fieldMap.filter(({ theirs }) => theirs !== '' && omitted.covers(theirs));
+  // Only a declared column can have kept these two, under the input's own key.
+  const optional = listFields(OPTIONAL_PLAY_COLUMNS);
+  const fromDeclared = fieldMap.filter(({ field, theirs }) => theirs !== '' && optional.includes(field));
   return {
     ...withPages,
     playPages: [...withPages.playPages, USUAL_PLAY_PAGE],
-    fields: switchedOff.map(({ field }) => `${field}=`),
+    fields: [...switchedOff, ...fromDeclared].map(({ field, theirs }) => `${field}=${theirs}`),
     omitFields: [...itemsOf(read.omitFields), ...fromOmitted.map(({ field }) => field)],
   };
 }

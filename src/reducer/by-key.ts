@@ -10,6 +10,7 @@ import { streamOf, withKeysOf } from '../ledger/row-files/streams.js';
 import { type Destination, stageTable } from '../publish/table-files.js';
 import type { Partition, Reduced, ResultOf, TaskContext } from '../runner/tasks.js';
 import { builderOfPart, type KeyBuilder } from '../tables/builders.js';
+import { idTypeOf } from '../tables/schema.js';
 import { asStored, type KeyedTable, latestFirst, USER_ID_COLUMN, type Value } from '../tables/table.js';
 
 interface Deduplicated {
@@ -32,7 +33,7 @@ export async function reduceLatestByKey(
   const { latest, rowsIn, droppedRows } = await deduplicate(context, builder, partition);
   const files = await stageTable(to, builder.tables[0], latest);
   const spills = await spillLatest(context, builder, latest);
-  const part: Part = { kind: builder.partKind, range: partition.range, files, rowsIn, matched: 0, spills };
+  const part: Part = { kind: builder.partKind, range: partition.range, files, rowsIn, spills };
   // A user leaves only with their events. An artist can leave with a song record that was not the latest.
   return { part, droppedRows: builder.input === 'songs' ? droppedRows : 0 };
 }
@@ -87,9 +88,12 @@ function lastFileFirst(sections: readonly SectionRef[]): SectionRef[] {
 }
 
 /** Leaves out the rows of the users that `--exclude-user` names. They stay stored, so that this can be taken back. */
-export function withoutExcludedUsers({ settings }: TaskContext, rows: Batch): Batch {
+export function withoutExcludedUsers({ settings, schema }: TaskContext, rows: Batch): Batch {
   if (settings.excludedUsers.length === 0 || !rows.names.includes(USER_ID_COLUMN)) return rows;
-  const excluded = new Set<Value | undefined>(settings.excludedUsers.map((id) => toInt64(id)));
+  const { excludedUsers } = settings;
+  const excluded = new Set<Value | undefined>(
+    idTypeOf(schema) === 'string' ? excludedUsers : excludedUsers.map(toInt64),
+  );
   const users = rows.vector(USER_ID_COLUMN);
   const others = rowRange(0, rows.length).filter((row) => !excluded.has(users.get(row)));
   return others.length === rows.length ? rows : rows.take(others);

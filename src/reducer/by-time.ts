@@ -29,16 +29,16 @@ export async function reduceByTime(
   const { distinct, rowsIn, droppedRows } = await readDistinct(context, rule, builder, partition);
   const included = withoutExcludedUsers(context, distinct);
   const range = timeWithRows(partition.range, distinct.numbers(TIME_COLUMN));
-  const part: Part = { kind: builder.partKind, range, files: [], rowsIn, matched: 0, spills: [] };
+  const part: Part = { kind: builder.partKind, range, files: [], rowsIn, spills: [] };
   part.duplicates = rowsIn - distinct.length || undefined;
   for (const table of builder.tables) {
     let rows = withRowIds(table, rowsOfTable(table, included));
     if (isJoinedToSongs(table)) {
       const joined = await joinToSongs(context, rows, partition.songs ?? []);
-      rows = joined.plays;
-      part.matched = joined.matched;
+      part.matchedBy = joined.matchedBy;
       part.spills = joined.spills;
-      part.days = countDays(rows, rule);
+      part.days = countDays(rows, joined.plays.text('song_id'), rule);
+      rows = joined.plays;
       part.excluded = distinct.length - included.length || undefined;
     }
     part.files.push(...(await stageTable(to, table, rows)));

@@ -7,9 +7,7 @@ import {
   folderColumnOf,
   folderKeys,
   foldersStream,
-  joinKeys,
   streamOf,
-  titlesStream,
   withKeys,
   withKeysOf,
 } from '../ledger/row-files/streams.js';
@@ -19,14 +17,11 @@ import { catalogueBuilderOf } from '../tables/builders.js';
 import { mainTableOf, type Schema } from '../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
 import { deduplicate } from './by-key.js';
-import { inNfc } from './join.js';
+import { keySongs, SONGS_BY_KEY } from './join-keys.js';
 
 /** Past this many, nearly every part is affected, and making them all costs less than finding out. */
 const MOST_CHANGES = 20_000;
 const FEWEST_SECTION_ROWS = 128;
-
-const hashTitles = (songs: Batch): Float64Array =>
-  joinKeys(inNfc(songs.text('title')), inNfc(songs.text('artist_name')));
 
 /**
  * Deduplicates the songs of a range of ids, and spills them for the next run and for the join. A format without
@@ -40,26 +35,42 @@ export async function reduceCatalogue(context: TaskContext, partition: Partition
   const spill = newSpill(context);
   spill.add(stream, withKeysOf(stream, latest));
   const sectionRows = Math.max(FEWEST_SECTION_ROWS, Math.ceil(latest.length / (partition.fanOut ?? 1)));
-  spill.add(titlesStream(schema), withKeys(latest, hashTitles(latest)), sectionRows);
+  for (const rows of Object.values(keySongs(latest))) spill.add(SONGS_BY_KEY, rows, sectionRows);
   if (to.formats.some(({ hasPartitionFolders }) => hasPartitionFolders) && folderColumnOf(schema))
     spill.add(foldersStream(schema), withKeys(latest, folderKeys(schema, latest)), sectionRows);
   const formats = to.formats.filter(({ hasPartitionFolders }) => !hasPartitionFolders);
   const files = formats.length > 0 ? await stageTable({ ...to, formats }, builder.tables[0], latest) : [];
   const spills = await spill.writeTo(context.lake);
   return {
-    part: { kind: CATALOGUE, range: partition.range, files, rowsIn, matched: 0, songs: latest.length, spills },
+    part: { kind: CATALOGUE, range: partition.range, files, rowsIn, songs: latest.length, spills },
     droppedRows,
     changes: previous && changesBetween(schema, previous.select(latest.names), latest),
   };
 }
 
 function changesBetween(schema: Schema, before: Batch, after: Batch): SongChanges | undefined {
-  const differing = [rowsNotIn(before, after), rowsNotIn(after, before)];
-  if (differing.some(({ length }) => length > MOST_CHANGES)) return undefined;
+  const removed = rowsNotIn(before, after);
+  const added = rowsNotIn(after, before);
+  if (Math.max(removed.length, added.length) > MOST_CHANGES) return undefined;
+  const [old, now] = [keySongs(removed), keySongs(added)];
+  const songKeys = [old.title, old.id, now.title, now.id].flatMap((rows) => [...rows.numbers('key')]);
   return {
-    joinKeys: differing.flatMap((rows) => [...hashTitles(rows)]),
-    folders: differing.flatMap((rows) => [...folderKeys(schema, rows)]),
+    joinKeys: [...songKeys, ...artistsNotIn(old.artist, after).map(({ key }) => key)],
+    newArtists: artistsNotIn(now.artist, before),
+    folders: [removed, added].flatMap((rows) => [...folderKeys(schema, rows)]),
   };
+}
+
+/** Those of some artists' rows whose name and id no song has together. */
+function artistsNotIn(artists: Batch, songs: Batch): SongChanges['newArtists'] {
+  const describe = (batch: Batch, row: number): string =>
+    JSON.stringify([batch.text('artist_id').get(row), batch.text('artist_name').get(row)]);
+  const absent = new Map([...rowRange(0, artists.length)].map((row) => [describe(artists, row), row]));
+  for (let song = 0; song < songs.length && absent.size > 0; song++) absent.delete(describe(songs, song));
+  return [...absent.values()].map((row) => ({
+    key: artists.numbers('key')[row]!,
+    id: artists.text('artist_id').get(row)!,
+  }));
 }
 
 /** The songs that the other batch lacks, or has with other values. */
@@ -85,5 +96,5 @@ export async function reduceSongFolders(
   const formats = to.formats.filter(({ hasPartitionFolders }) => hasPartitionFolders);
   const sorted = rows.take(sortedByText(rows.text('song_id')));
   const files = await stageTable({ ...to, formats }, mainTableOf(context.schema, 'songs'), sorted);
-  return { part: { kind: SONG_FOLDERS, range, files, rowsIn: rows.length, matched: 0, spills: [] }, droppedRows: 0 };
+  return { part: { kind: SONG_FOLDERS, range, files, rowsIn: rows.length, spills: [] }, droppedRows: 0 };
 }

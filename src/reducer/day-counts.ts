@@ -2,6 +2,7 @@
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../columns/batch.js';
 import { lowerBound } from '../columns/order.js';
+import type { TextVector } from '../columns/vector.js';
 import { type DayCounts, STRAY_PLAYS } from '../ledger/commits/commit.js';
 import type { DuplicateRule } from '../ledger/duplicates.js';
 import { cellsAt } from '../ledger/row-files/read-rows.js';
@@ -9,13 +10,16 @@ import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import { PLAY_COLUMNS } from '../tables/songplays.js';
 import { TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 
-/** @param plays In the order of time, and joined to their songs. */
-export function countDays(plays: Batch, rule: DuplicateRule): Record<string, DayCounts> {
+/**
+ * @param plays In the order of time, as they are stored.
+ * @param songs The id of the song that each was joined to.
+ */
+export function countDays(plays: Batch, songs: TextVector, rule: DuplicateRule): Record<string, DayCounts> {
   const times = plays.numbers(TIME_COLUMN);
   const days: Record<string, DayCounts> = {};
   for (let start = 0; start < times.length;) {
     const end = lowerBound(times, (Math.floor(times[start]! / DAY_MS) + 1) * DAY_MS);
-    days[isoDateOf(times[start]!)] = countDay(plays, rule, start, end);
+    days[isoDateOf(times[start]!)] = countDay(plays, songs, rule, start, end);
     start = end;
   }
   return days;
@@ -34,11 +38,10 @@ interface PlaysSoFar {
   lastRow: number;
 }
 
-function countDay(plays: Batch, rule: DuplicateRule, start: number, end: number): DayCounts {
+function countDay(plays: Batch, songs: TextVector, rule: DuplicateRule, start: number, end: number): DayCounts {
   const times = plays.numbers(TIME_COLUMN);
   const users = plays.vector(USER_ID_COLUMN);
   const sessions = plays.vector('session_id');
-  const songs = plays.text('song_id').codes;
   const counts = { plays: end - start, matched: 0, guests: 0, nearRepeats: 0, lastMs: times[end - 1]! };
   const byUser = new Map<Value, PlaysSoFar>();
   const byGuestSession = new Map<Value, PlaysSoFar>();
@@ -53,7 +56,7 @@ function countDay(plays: Batch, rule: DuplicateRule, start: number, end: number)
     return false;
   };
   for (let row = start; row < end; row++) {
-    if (songs[row] !== 0) counts.matched++;
+    if (songs.codes[row] !== 0) counts.matched++;
     const user = users.get(row);
     if (user === null) counts.guests++;
     const id = user ?? sessions.get(row);
@@ -75,18 +78,19 @@ function countDay(plays: Batch, rule: DuplicateRule, start: number, end: number)
  */
 function isNearRepeat(plays: Batch, row: number, other: number): boolean {
   const isSame = (column: string): boolean => plays.vector(column).get(row) === plays.vector(column).get(other);
+  const isSameSong = isSame('song_title') && (plays.vector('song_title').get(row) !== null || isSame('song_id'));
   const items = plays.vector('item_in_session');
   const hasPlaces = items.get(row) !== null && items.get(other) !== null;
   const isSamePlace = hasPlaces && isSame('session_id') && isSame('item_in_session');
   const time = plays.numbers(TIME_COLUMN)[row]!;
   if (!isSame(TIME_COLUMN)) {
     const isRounded = time % 1000 === 0 || plays.numbers(TIME_COLUMN)[other]! % 1000 === 0;
-    return isRounded && isSamePlace && isSame('song_title');
+    return isRounded && isSamePlace && isSameSong;
   }
-  if (hasPlaces) return (isSame('item_in_session') && isSame('song_title')) || (isSamePlace && time % 60_000 !== 0);
+  if (hasPlaces) return (isSame('item_in_session') && isSameSong) || (isSamePlace && time % 60_000 !== 0);
   const durations = plays.numbers('duration');
   const isOtherDuration = Math.abs(durations[row]! - durations[other]!) > durations[row]! * SAME_DURATION;
-  return isSame('song_title') && !isOtherDuration;
+  return isSameSong && !isOtherDuration;
 }
 
 /**
@@ -99,7 +103,7 @@ function areSurelyTwo(plays: Batch, rule: DuplicateRule, row: number, other: num
   const id = rule.findEventId(one);
   const otherId = rule.findEventId(two);
   if (id !== undefined && otherId !== undefined) return id !== otherId;
-  return one('song_title') === null || Number(one(TIME_COLUMN)) % 60_000 === 0;
+  return (one('song_title') ?? one('song_id')) === null || Number(one(TIME_COLUMN)) % 60_000 === 0;
 }
 
 function findLastSteadyMs(times: Float64Array): number | undefined {

@@ -1,62 +1,183 @@
-// Joins plays to songs, by title and artist name. A hash of those two is the join key, by which songs are spilled. So a
-// partition of plays need not read the whole of a large catalogue: `collect` spills the keys that it has, and `match`
-// picks the songs with those keys. The same keys tell a later run which plays a changed song affects.
+// Joins plays to songs. A play takes the first of these that the catalogue has:
+//
+// 1. The song whose id it gives.
+// 2. The song that `--matches` gives its title and artist name.
+// 3. A song with its title and artist name.
+// 4. Without a song, the only artist whose songs have its artist name.
 import { ALL_KEYS } from '../collections.js';
 import { Batch } from '../columns/batch.js';
-import { compareValues, lowerBound, sortedBy } from '../columns/order.js';
+import { compareValues, lowerBound } from '../columns/order.js';
 import { NumberVector, TextVector } from '../columns/vector.js';
-import type { IndexRef } from '../ledger/commits/commit.js';
-import { gatherRows, readRows, type SectionRef } from '../ledger/row-files/read-rows.js';
-import { refOf } from '../ledger/row-files/section-finder.js';
-import { fetchWholeFile, newSpill } from '../ledger/row-files/sections.js';
-import { JOIN_KEYS, joinKeys, streamOf, titlesStream } from '../ledger/row-files/streams.js';
-import type { Impact, Match, Partition, ResultOf, TaskContext } from '../runner/tasks.js';
-import { mainBuilderOf } from '../tables/builders.js';
+import type { IndexRef, Part } from '../ledger/commits/commit.js';
+import { readRows } from '../ledger/row-files/read-rows.js';
+import type { KeyedRef } from '../ledger/row-files/section-finder.js';
+import { newSpill } from '../ledger/row-files/sections.js';
+import type { TaskContext } from '../runner/tasks.js';
+import { MATCH_KINDS, type MatchKind } from '../tables/songplays.js';
+import { artistKey, FIRST_KEY, findPlaces, idKey, JOIN_KEYS, SEVERAL_ARTISTS, SONGS_BY_KEY } from './join-keys.js';
+import { TitlePairs } from './title-pairs.js';
 
-const FULL_SPILL_BYTES = 16 * 2 ** 20;
-const NO_SONG = -1;
+/** The row of `Candidates.songs` that has only nulls. */
+const NO_SONG = 0;
+const AMBIGUOUS = -1;
+const MATCH_NAMES = new TextVector(
+  [null, ...MATCH_KINDS],
+  Uint32Array.of(0, ...MATCH_KINDS.map((_, index) => index + 1)),
+);
+const CODE_OF = Object.fromEntries(MATCH_KINDS.map((kind) => [kind, MATCH_NAMES.find(kind)])) as Record<
+  MatchKind,
+  number
+>;
 
-interface JoinedPlays {
-  /** With the columns `song_id` and `artist_id`. */
+interface JoinedPlays extends Required<Pick<Part, 'matchedBy' | 'spills'>> {
+  /** With the columns `song_id`, `artist_id` and `matched_by`. */
   plays: Batch;
-  matched: number;
-  /** The plays' join keys, by which a later run tells whether a song that changed affects them. */
-  spills: IndexRef[];
 }
 
-/** @param sections Of songs by join key, among them all that the plays can match. */
-export async function joinToSongs(context: TaskContext, plays: Batch, sections: SectionRef[]): Promise<JoinedPlays> {
-  const pairs = new TitlePairs(plays);
-  const keys = pairs.keys();
-  const joined = addSongIds(plays, pairs, await songsWithKeys(context, sections, keys));
-  return { ...joined, spills: await spillJoinKeys(context, keys) };
-}
+/** What some plays look for in the catalogue. */
+export class Lookups {
+  static readonly COLUMNS = ['song_id', 'song_title', 'artist_name'];
+  readonly pairs: TitlePairs;
+  readonly ids: TextVector;
+  /** The song id of each pair that has a correction. */
+  readonly corrected = new Map<number, string>();
+  /** The join keys of all those ids and pairs. */
+  readonly songKeys: number[];
 
-function addSongIds(plays: Batch, pairs: TitlePairs, songs: Batch): Omit<JoinedPlays, 'spills'> {
-  const findSong = indexSongs(pairs, songs);
-  const ids = songs.text('song_id');
-  const artists = songs.text('artist_id');
-  const songIds = new TextVector(ids.dictionary, new Uint32Array(plays.length));
-  const artistIds = new TextVector(artists.dictionary, new Uint32Array(plays.length));
-  const durations = plays.numbers('duration');
-  let matched = 0;
-  for (let play = 0; play < durations.length; play++) {
-    const song = findSong(pairs.ofPlays[play]!, durations[play]!);
-    if (song === NO_SONG) continue;
-    songIds.codes[play] = ids.codes[song]!;
-    artistIds.codes[play] = artists.codes[song]!;
-    matched++;
+  constructor(plays: Batch, { settings }: TaskContext) {
+    this.pairs = new TitlePairs(plays);
+    this.ids = plays.text('song_id');
+    for (const [title, artistName, songId] of settings.matches ?? []) {
+      const pair = this.pairs.find(title, artistName);
+      if (pair !== 0) this.corrected.set(pair, songId);
+    }
+    const ids = [...this.ids.dictionary.filter((id) => id !== null), ...this.corrected.values()];
+    this.songKeys = [...this.pairs.keys(), ...ids.map(idKey)];
   }
-  return { plays: plays.with({ song_id: songIds, artist_id: artistIds }), matched };
+
+  /** All join keys, sorted. */
+  listKeys(): Float64Array {
+    const names = this.pairs.artists.dictionary.filter((name) => name !== null);
+    return new Float64Array(this.songKeys.concat(names.map(artistKey))).sort();
+  }
+}
+
+/** Rows of the catalogue. The lookups of ids and of artists go by the codes that the plays have for those. */
+interface Candidates {
+  songs: Batch;
+  rowsByTitle: number[];
+  rowOfId: Map<string, number>;
+  rowOfArtist: Int32Array;
+}
+
+/** @param sections Of the catalogue by join key, among them all that the plays can match. */
+export async function joinToSongs(context: TaskContext, plays: Batch, sections: KeyedRef[]): Promise<JoinedPlays> {
+  const lookups = new Lookups(plays, context);
+  const candidates = await readCandidates(context, sections, lookups);
+  const { rows, kinds, namesTried } = matchPlays(plays, lookups, candidates);
+  const counts = new Uint32Array(MATCH_NAMES.length);
+  for (let play = 0; play < kinds.length; play++) counts[kinds[play]!]!++;
+  const joined = plays.select(plays.names.filter((name) => name !== 'song_id')).with({
+    song_id: candidates.songs.text('song_id').take(rows),
+    artist_id: candidates.songs.text('artist_id').take(rows),
+    matched_by: MATCH_NAMES.take(kinds),
+  });
+  return {
+    plays: joined,
+    matchedBy: Object.fromEntries(
+      MATCH_KINDS.map((kind) => [kind, counts[CODE_OF[kind]]!]),
+    ) as JoinedPlays['matchedBy'],
+    spills: await spillJoinKeys(context, lookups, candidates, namesTried),
+  };
+}
+
+async function readCandidates(context: TaskContext, sections: KeyedRef[], lookups: Lookups): Promise<Candidates> {
+  const keys = lookups.listKeys();
+  const { artists } = lookups.pairs;
+  const songs = Batch.empty(SONGS_BY_KEY.columns);
+  songs.push(songs.names.map(() => null));
+  const found: Candidates = {
+    songs,
+    rowsByTitle: [],
+    rowOfId: new Map(),
+    rowOfArtist: new Int32Array(artists.dictionary.length),
+  };
+  const keep = (batch: Batch, row: number): number => {
+    songs.push(batch.vectors.map((vector) => vector.get(row)));
+    return songs.length - 1;
+  };
+  /** Each part of the catalogue has its own row for an artist, and only the first is kept. */
+  const addArtist = (batch: Batch, row: number): void => {
+    const name = artists.find(batch.text('artist_name').get(row)!.normalize());
+    const known = found.rowOfArtist[name]!;
+    if (name === 0 || known === AMBIGUOUS) return;
+    if (known === NO_SONG) found.rowOfArtist[name] = keep(batch, row);
+    else if (songs.text('artist_id').get(known) !== batch.text('artist_id').get(row))
+      found.rowOfArtist[name] = AMBIGUOUS;
+  };
+  for await (const { batch } of readRows(context, SONGS_BY_KEY, withAnyKey(sections, keys), ALL_KEYS)) {
+    const batchKeys = batch.numbers('key');
+    for (const row of findPlaces(batchKeys, keys)) {
+      if (batchKeys[row]! >= FIRST_KEY.id) found.rowOfId.set(batch.text('song_id').get(row)!, keep(batch, row));
+      else if (batchKeys[row]! >= FIRST_KEY.artist) addArtist(batch, row);
+      else found.rowsByTitle.push(keep(batch, row));
+    }
+  }
+  return found;
+}
+
+/** The sections in whose range one of some sorted keys lies. */
+export const withAnyKey = (sections: readonly KeyedRef[], wanted: Float64Array): KeyedRef[] =>
+  sections.filter(({ keys }) => lowerBound(wanted, keys.start) < lowerBound(wanted, keys.end));
+
+interface Matched {
+  /** For each play: its row among the candidates, and its code in `MATCH_NAMES`. */
+  rows: Uint32Array;
+  kinds: Uint32Array;
+  /** 1 for the code of each artist name that a play without a song has. */
+  namesTried: Uint8Array;
+}
+
+function matchPlays(plays: Batch, { pairs, ids, corrected }: Lookups, candidates: Candidates): Matched {
+  const { rowOfId, rowOfArtist } = candidates;
+  const byId = Uint32Array.from(ids.dictionary, (id) => rowOfId.get(id!) ?? NO_SONG);
+  const byCorrection = new Uint32Array(pairs.count + 1);
+  for (const [pair, id] of corrected) byCorrection[pair] = rowOfId.get(id) ?? NO_SONG;
+  const findByTitle = indexTitles(pairs, candidates);
+  const durations = plays.numbers('duration');
+  const rows = new Uint32Array(plays.length);
+  const kinds = new Uint32Array(plays.length);
+  const namesTried = new Uint8Array(rowOfArtist.length);
+  const take = (play: number, row: number, kind: number): boolean => {
+    if (row === NO_SONG || row === AMBIGUOUS) return false;
+    rows[play] = row;
+    kinds[play] = kind;
+    return true;
+  };
+  for (let play = 0; play < rows.length; play++) {
+    const pair = pairs.ofPlays[play]!;
+    const hasSong =
+      take(play, byId[ids.codes[play]!]!, CODE_OF.id) ||
+      take(play, byCorrection[pair]!, CODE_OF.correction) ||
+      take(play, findByTitle(pair, durations[play]!), CODE_OF.title);
+    if (hasSong) continue;
+    const name = pairs.artists.codes[play]!;
+    namesTried[name] = 1;
+    take(play, rowOfArtist[name]!, CODE_OF.artist);
+  }
+  return { rows, kinds, namesTried };
 }
 
 /** Gives a function that finds a play's song among those of its pair: the nearest in duration, then the lowest id. */
-function indexSongs(pairs: TitlePairs, songs: Batch): (pair: number, duration: number) => number {
+function indexTitles(
+  pairs: TitlePairs,
+  { songs, rowsByTitle }: Candidates,
+): (pair: number, duration: number) => number {
   // The songs of each pair form a chain.
-  const first = new Int32Array(pairs.count + 1).fill(NO_SONG);
+  const first = new Int32Array(pairs.count + 1);
   const next = new Int32Array(songs.length);
   const findPair = pairs.ofSongs(songs);
-  for (let song = 0; song < next.length; song++) {
+  for (const song of rowsByTitle) {
     const pair = findPair(song);
     if (pair === 0) continue;
     next[song] = first[pair]!;
@@ -81,149 +202,23 @@ function indexSongs(pairs: TitlePairs, songs: Batch): (pair: number, duration: n
   };
 }
 
-/** Spills the join keys that a partition of plays will look for. */
-export async function collectJoinKeys(context: TaskContext, unit: Partition): Promise<ResultOf<'collect'>> {
-  const names = ['song_title', 'artist_name'];
-  const plays = Batch.empty(names.map((name) => ({ name, type: 'string' })));
-  const stream = streamOf(mainBuilderOf(context.schema, 'logs'));
-  for await (const { batch, start, end, isLeaving } of readRows(context, stream, unit.sections, unit.range)) {
-    if (!isLeaving) plays.append(batch.select(names), start, end);
-  }
-  return { joinKeys: await spillJoinKeys(context, new TitlePairs(plays).keys()) };
-}
-
-/** Reads one range of the catalogue once, and spills for each partition of plays the songs that it looks for. */
-export async function matchSongs(context: TaskContext, unit: Match): Promise<ResultOf<'match'>> {
-  const stream = titlesStream(context.schema);
-  const { rows: catalogue } = await gatherRows(context, stream, unit.songs, unit.range);
-  const order = sortedBy(catalogue.numbers('key'));
-  const keys = Float64Array.from(order, (row) => catalogue.numbers('key')[row]!);
-  const songs: SectionRef[][] = [];
-  let spill = newSpill(context);
-  for (const sections of unit.wantedKeys) {
-    const wanted = (await gatherRows(context, JOIN_KEYS, sections, unit.range)).rows.numbers('key');
-    const rows = Uint32Array.from(findPlaces(keys, wanted), (place) => order[place]!);
-    songs.push(spill.add(stream, catalogue.take(rows)).map(refOf));
-    if (spill.bytes < FULL_SPILL_BYTES) continue;
-    await spill.writeTo(context.lake);
-    spill = newSpill(context);
-  }
-  await spill.writeTo(context.lake);
-  return { songs };
-}
-
-/** Tells, for some parts of plays, whether they have the join key of a song that changed. */
-export async function findImpact(context: TaskContext, { changedKeys, parts }: Impact): Promise<ResultOf<'impact'>> {
-  const changed = Float64Array.from(changedKeys).sort();
-  const isAffected: boolean[] = [];
-  for (const spills of parts) {
-    const files = await Promise.all(spills.map((spill) => fetchWholeFile(context.lake, spill)));
-    const batches = files.flatMap(({ sections, rowsOf }) => sections.map(rowsOf));
-    isAffected.push(batches.some((batch) => findPlaces(changed, batch.numbers('key')).length > 0));
-  }
-  return { isAffected };
-}
-
-function spillJoinKeys(context: TaskContext, keys: Float64Array): Promise<IndexRef[]> {
+/** A later run tells by these whether a change of the catalogue affects the plays. */
+function spillJoinKeys(
+  context: TaskContext,
+  { songKeys, pairs }: Lookups,
+  { songs, rowOfArtist }: Candidates,
+  namesTried: Uint8Array,
+): Promise<IndexRef[]> {
+  const ofArtists = Batch.empty(JOIN_KEYS.columns);
+  pairs.artists.dictionary.forEach((name, code) => {
+    if (name === null || namesTried[code] === 0) return;
+    const row = rowOfArtist[code]!;
+    ofArtists.push([row === AMBIGUOUS ? SEVERAL_ARTISTS : songs.text('artist_id').get(row), artistKey(name)]);
+  });
   const spill = newSpill(context);
-  spill.add(JOIN_KEYS, new Batch(['key'], [new NumberVector(keys)]));
+  spill.add(JOIN_KEYS, batchOfKeys(new Float64Array(songKeys).sort()));
+  spill.add(JOIN_KEYS, ofArtists);
   return spill.writeTo(context.lake);
 }
 
-async function songsWithKeys(context: TaskContext, sections: SectionRef[], keys: Float64Array): Promise<Batch> {
-  const stream = titlesStream(context.schema);
-  const songs = Batch.empty(stream.columns);
-  for await (const { batch } of readRows(context, stream, sections, ALL_KEYS)) {
-    const rows = findPlaces(batch.numbers('key'), keys);
-    songs.append(batch.take(Uint32Array.from(rows)), 0, rows.length);
-  }
-  return songs;
-}
-
-/** The places in `keys` that hold one of `wanted`. Both are sorted. */
-function findPlaces(keys: Float64Array, wanted: Float64Array): number[] {
-  const places: number[] = [];
-  let next = keys.length === 0 ? 0 : lowerBound(wanted, keys[0]!);
-  for (let place = 0; place < keys.length; place++) {
-    while (next < wanted.length && wanted[next]! < keys[place]!) next++;
-    if (wanted[next] === keys[place]) places.push(place);
-  }
-  return places;
-}
-
-/** Texts that are equal in NFC share a code. */
-export function inNfc(texts: TextVector): TextVector {
-  const normalized = texts.map((text) => text.normalize());
-  if (normalized === texts) return texts;
-  const merged = new TextVector();
-  merged.append(normalized, 0, normalized.length);
-  return merged;
-}
-
-/** Numbers each distinct title and artist name of some plays, from 1. 0 stands for any other pair, or half of one. */
-class TitlePairs {
-  readonly ofPlays: Uint32Array;
-  readonly #titles: TextVector;
-  readonly #artists: TextVector;
-  /** The first play of each pair. */
-  readonly #plays: number[] = [];
-  // By the title's code. Most titles have one artist, and only the others need a Map.
-  readonly #firstArtist: Uint32Array;
-  readonly #firstPair: Uint32Array;
-  readonly #laterPairs = new Map<number, number>();
-
-  constructor(plays: Batch) {
-    this.#titles = inNfc(plays.text('song_title'));
-    this.#artists = inNfc(plays.text('artist_name'));
-    this.#firstArtist = new Uint32Array(this.#titles.dictionary.length);
-    this.#firstPair = new Uint32Array(this.#titles.dictionary.length);
-    this.ofPlays = new Uint32Array(plays.length);
-    for (let play = 0; play < this.ofPlays.length; play++) {
-      const title = this.#titles.codes[play]!;
-      const artist = this.#artists.codes[play]!;
-      if (title !== 0 && artist !== 0) this.ofPlays[play] = this.#find(title, artist) || this.#add(title, artist, play);
-    }
-  }
-
-  get count(): number {
-    return this.#plays.length;
-  }
-
-  /** The pairs' join keys, sorted. */
-  keys(): Float64Array {
-    const ofEachPair = ({ dictionary, codes }: TextVector): TextVector =>
-      new TextVector(
-        dictionary,
-        Uint32Array.from(this.#plays, (play) => codes[play]!),
-      );
-    return joinKeys(ofEachPair(this.#titles), ofEachPair(this.#artists)).sort();
-  }
-
-  /** The pair of each row of some songs. */
-  ofSongs(songs: Batch): (row: number) => number {
-    const titles = inNfc(songs.text('title'));
-    const artists = inNfc(songs.text('artist_name'));
-    return (row) => {
-      const title = this.#titles.find(titles.get(row));
-      return title === 0 ? 0 : this.#find(title, this.#artists.find(artists.get(row)));
-    };
-  }
-
-  #find(title: number, artist: number): number {
-    if (this.#firstArtist[title] === artist) return this.#firstPair[title]!;
-    return this.#laterPairs.get(this.#combine(title, artist)) ?? 0;
-  }
-
-  #add(title: number, artist: number, play: number): number {
-    const pair = this.#plays.push(play);
-    if (this.#firstArtist[title] === 0) {
-      this.#firstArtist[title] = artist;
-      this.#firstPair[title] = pair;
-    } else this.#laterPairs.set(this.#combine(title, artist), pair);
-    return pair;
-  }
-
-  #combine(title: number, artist: number): number {
-    return title * this.#artists.dictionary.length + artist;
-  }
-}
+export const batchOfKeys = (keys: Float64Array): Batch => new Batch(['key'], [new NumberVector(keys)]);

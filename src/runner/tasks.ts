@@ -11,7 +11,7 @@ import type { S3Settings } from '../config/schema.js';
 import { JobError } from '../errors.js';
 import type { InputFile } from '../input/packed-files.js';
 import type { InputProfile } from '../input/records/keys.js';
-import type { IndexRef, Part, TableFile, TableSettings } from '../ledger/commits/commit.js';
+import type { IndexRef, Part, SongCorrection, TableFile, TableSettings } from '../ledger/commits/commit.js';
 import { putOwnFresh, tryReadOwn } from '../ledger/commits/own-files.js';
 import type { Staging } from '../ledger/commits/staging.js';
 import type { Compared, Comparison } from '../ledger/compare.js';
@@ -94,16 +94,19 @@ export interface Partition {
   /** The latest record of each key at the last commit. Unless they are still valid, `sections` holds every record. */
   previous?: { sections: SectionRef[]; isValid: boolean };
   /** For plays: songs by their join keys, among them all that the plays can match. */
-  songs?: SectionRef[];
+  songs?: KeyedRef[];
   /** For the catalogue: about how many reducers will each want a range of what it spills. */
   fanOut?: number;
   /** The published files of its range. It keeps those that it would write again. */
   replaces: TableFile[];
 }
 
-/** The join keys, and the keys of the songs' folders, at which a song came, went or changed. */
 export interface SongChanges {
+  /** Those at which a song came, went or changed, or an artist lost a name. */
   joinKeys: number[];
+  /** The artists that gained a name, with its join key. */
+  newArtists: { key: number; id: string }[];
+  /** The keys of the folders of those songs. */
   folders: number[];
 }
 
@@ -119,7 +122,7 @@ export interface Reduced {
 
 /** Asks which parts of plays have one of the join keys that changed. */
 export interface Impact {
-  changedKeys: number[];
+  changes: Omit<SongChanges, 'folders'>;
   /** For each part: the spills with its join keys. */
   parts: IndexRef[][];
 }
@@ -144,7 +147,7 @@ export interface Stages {
   dedupe: { unit: Partition; result: Reduced };
   impact: { unit: Impact; result: { isAffected: boolean[] } };
   collect: { unit: Partition; result: { joinKeys: IndexRef[] } };
-  match: { unit: Match; result: { songs: SectionRef[][] } };
+  match: { unit: Match; result: { songs: KeyedRef[][] } };
   reduce: { unit: Partition; result: Reduced };
   publish: { unit: TableFile[]; result: { lost: string[] } };
 }
@@ -166,6 +169,8 @@ export interface TaskOutcome<S extends Stage> {
 export interface TaskSettings extends TableSettings, RowSettings {
   /** What the lake remembers of the way to its input. */
   inputAccess: Partial<S3Settings['input']>;
+  /** For the stages that join plays: the corrections of `--matches`, in each form that a play may have them. */
+  matches?: SongCorrection[];
 }
 
 export interface TaskFile<S extends Stage = Stage> {

@@ -1,5 +1,5 @@
 // The table events, and the columns that stored rows have beside those of the tables.
-import { PLAY_COLUMNS } from './songplays.js';
+import { OPTIONAL_PLAY_COLUMNS, PLAY_COLUMNS, SONG_ID_COLUMN } from './songplays.js';
 import { type Column, type Table, TIME_COLUMN } from './table.js';
 
 /** The fields that no built-in column takes, as a JSON object. */
@@ -17,6 +17,12 @@ export const PARTIAL = { no: 0, olderRecord: 1, olderPlay: 2, restored: 3 };
 /** Numbers the stored rows that look alike, and were different events before a field was omitted or lost. */
 export const TWIN_COLUMN: Column = { name: 'twin', type: 'int32', doc: 'From 0', fallback: 0 };
 
+/** The line on which a stored record starts, counted from the start of its segment's piece. Older formats have none. */
+export const LINE_COLUMN: Column = { name: 'line', type: 'int64', doc: 'From 1' };
+
+/** The file that a stored record was read from, where that is not the file of its entry, as in an archive. */
+export const DOCUMENT_COLUMN: Column = { name: 'document', type: 'string', doc: 'Its full name' };
+
 /** The page of a play that names none. */
 export const USUAL_PLAY_PAGE = 'NextSong';
 
@@ -33,11 +39,13 @@ export const EVENT_DETAILS: readonly Column[] = [
   { name: 'registered_at', type: 'timestamp', doc: 'When the user signed up', from: ['registration'] },
 ];
 
-const SHARED_WITH_PLAYS = PLAY_COLUMNS.filter(({ name }) => name !== TIME_COLUMN);
+const SHARED_WITH_PLAYS = [...PLAY_COLUMNS, ...OPTIONAL_PLAY_COLUMNS]
+  .filter(({ name }) => name !== TIME_COLUMN)
+  .map((column) => (column === SONG_ID_COLUMN ? { ...column, doc: 'As the event has it' } : column));
 
 export const events: Table = {
   name: 'events',
-  version: 2,
+  version: 3,
   rowIs: 'event, plays included',
   partitionBy: ['year', 'month'],
   build: { kind: 'byTime', stream: 'events' },

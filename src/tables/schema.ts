@@ -9,9 +9,23 @@
 import { UsageError } from '../errors.js';
 import { artists } from './artists.js';
 import { EVENT_DETAILS, events, hasAllEvents } from './events.js';
-import { PLAY_COLUMNS, songplays } from './songplays.js';
+import { songplays } from './songplays.js';
 import { songs } from './songs.js';
-import { asStored, type Column, COLUMN_TYPES, type InputKind, inputOf, isDeclared, type Table } from './table.js';
+import {
+  asStored,
+  type Column,
+  COLUMN_TYPES,
+  type ColumnType,
+  FILE_FIELD,
+  ID_COLUMNS,
+  type IdType,
+  type InputKind,
+  inputOf,
+  isDeclared,
+  LINE_FIELD,
+  type Table,
+  USER_ID_COLUMN,
+} from './table.js';
 import { time } from './time.js';
 import { users } from './users.js';
 
@@ -26,15 +40,18 @@ export interface Schema {
 interface SchemaChoices {
   songPartitions?: string;
   events?: boolean;
+  idType?: IdType;
   /** As `--column` takes them. Those of `events` wait while there is no such table. */
   columns?: readonly string[];
 }
 
 export function schemaOf(choices: SchemaChoices = {}): Schema {
-  const { songPartitions, columns = [] } = choices;
-  const shaped = TABLES.map((table) =>
-    table === songs && songPartitions ? { ...table, partitionBy: songPartitions.split(',') } : table,
-  );
+  const { songPartitions, idType = 'int64', columns = [] } = choices;
+  const shaped = TABLES.map((table) => ({
+    ...table,
+    columns: table.columns.map((column) => (ID_COLUMNS.includes(column.name) ? { ...column, type: idType } : column)),
+    partitionBy: table === songs && songPartitions ? songPartitions.split(',') : table.partitionBy,
+  }));
   return { tables: withDeclaredColumns(shaped, columns).filter((table) => choices.events || !hasAllEvents(table)) };
 }
 
@@ -43,16 +60,19 @@ export const tablesOf = ({ tables }: Schema, input: InputKind): Table[] =>
 
 export const mainTableOf = (schema: Schema, input: InputKind): Table => tablesOf(schema, input)[0]!;
 
+export const idTypeOf = (schema: Schema): IdType =>
+  mainTableOf(schema, 'logs').columns.find(({ name }) => name === USER_ID_COLUMN)!.type as IdType;
+
 /** The built-in columns of a play or a song: those that input fields fill, for all the tables that are made of them. */
 export function recordColumnsOf(schema: Schema, input: InputKind): Column[] {
   const tables = tablesOf(schema, input).filter((table) => !hasAllEvents(table));
   return asStored(tables.flatMap(({ columns }) => columns).filter(({ from }) => from));
 }
 
-/** The built-in columns of an event, apart from its page and `PLAY_COLUMNS`. */
+/** The built-in columns of an event, apart from its page and those of `songplays`. */
 export const otherEventColumns = (schema: Schema): Column[] => [
   ...EVENT_DETAILS,
-  ...recordColumnsOf(schema, 'logs').filter(({ name }) => !PLAY_COLUMNS.some((column) => column.name === name)),
+  ...recordColumnsOf(schema, 'logs').filter(({ name }) => !songplays.columns.some((column) => column.name === name)),
 ];
 
 /** Under their stored names. */
@@ -66,6 +86,10 @@ const DECLARATION = /^([^.:=]*)\.([^:=]*):([^=]*)=(.+)$/s;
 const PORTABLE_NAME = /^[a-z][a-z0-9_]{0,127}$/;
 /** It has one row for each moment, which many events can share. */
 const CLOSED_TABLE = 'time';
+const PROVENANCE_TYPES = new Map<string, readonly ColumnType[]>([
+  [FILE_FIELD, ['string']],
+  [LINE_FIELD, ['int32', 'int64', 'double', 'string']],
+]);
 
 /** The tables with the declared columns at their ends. Throws a UsageError for one that cannot be added. */
 function withDeclaredColumns(tables: readonly Table[], declarations: readonly string[]): Table[] {
@@ -78,8 +102,9 @@ function withDeclaredColumns(tables: readonly Table[], declarations: readonly st
     const [, tableName, name = '', typeName, field = ''] = parts;
     const table = open.find((candidate) => candidate.name === tableName);
     if (!table) throw refusal(`The table must be one of ${open.map((candidate) => candidate.name).join(', ')}.`);
-    const type = COLUMN_TYPES.find((candidate) => candidate === typeName);
-    if (!type) throw refusal(`The type must be one of ${COLUMN_TYPES.join(', ')}.`);
+    const types = PROVENANCE_TYPES.get(field) ?? COLUMN_TYPES;
+    const type = types.find((candidate) => candidate === typeName);
+    if (!type) throw refusal(`The type must be ${types.length > 1 ? 'one of ' : ''}${types.join(', ')}.`);
     const fault = faultInName(table, name);
     if (fault) throw refusal(fault);
     // Stored values are then never taken for those of another type or field, and never clash with a built-in column.

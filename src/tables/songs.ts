@@ -8,7 +8,7 @@ export const SONG_FOLDERS = 'songs';
 
 export const songs: KeyedTable = {
   name: 'songs',
-  version: 2,
+  version: 3,
   rowIs: 'song, from its record with the highest year',
   key: 'song_id',
   partitionBy: ['year', 'artist_id'],

@@ -11,12 +11,21 @@ export type ColumnType = (typeof COLUMN_TYPES)[number];
  */
 export type Value = string | number | bigint | null;
 
+/** The types that the ids of users and sessions can have. */
+export type IdType = Extract<ColumnType, 'int64' | 'string'>;
+
 export type InputKind = 'songs' | 'logs';
 
 /** Every record of the logs has its time in this column. */
 export const TIME_COLUMN = 'start_time';
 /** Every stored row of the logs has this column, by which erasure finds it. */
 export const USER_ID_COLUMN = 'user_id';
+/** They have the type that `--id-type` names. As text they are kept exactly, and never repaired. */
+export const ID_COLUMNS: readonly string[] = [USER_ID_COLUMN, 'session_id'];
+
+/** A declared column can take these from any record: the file that it was read from, and the line on which it starts. */
+export const FILE_FIELD = '@file';
+export const LINE_FIELD = '@line';
 
 /** The kind of a part whose one file has a table's columns and no rows. */
 export const EMPTY_TABLE = 'empty';
@@ -58,6 +67,9 @@ export function asStored(columns: readonly Column[]): Column[] {
 }
 
 export const isDeclared = ({ declaredField }: Column): boolean => declaredField !== undefined;
+
+export const isProvenance = ({ declaredField }: Pick<Column, 'declaredField'>): boolean =>
+  declaredField === FILE_FIELD || declaredField === LINE_FIELD;
 
 /**
  * In the order of time. `songplays` and `events` have one row for each event. Any other table has one for each distinct

@@ -3,6 +3,7 @@ import type { Counts } from '../collections.js';
 import type { FormatName } from '../config/lake-settings.js';
 import { uniqueName } from '../identity.js';
 import { schemaOf } from '../tables/schema.js';
+import type { MatchKind } from '../tables/songplays.js';
 import type { InputKind } from '../tables/table.js';
 import { countOf, formatBytes } from '../text.js';
 import { newReport, type Report } from './report.js';
@@ -52,8 +53,8 @@ export interface RunReport extends Report {
   /** Of the events that are not plays: those that are in no table, as they have no usable time. */
   events: { withoutTime: number };
   newKeys: NewKey[];
-  /** `newest` is the time of the newest published play, leaving out any that lie in the future. */
-  plays: { matched: number; newest?: string };
+  /** `matched` counts those with a song. `newest` is the time of the newest published play, leaving out any that lie in the future. */
+  plays: { matched: number; matchedBy: Record<MatchKind, number>; newest?: string };
   /** Records with text that was encoded too often, whether or not it was repaired. */
   garbled: { plays: number; songs: number; repaired: boolean };
   files: { read: number; reused: number; skipped: number; unreadable: { file: string; cause: string }[] };
@@ -78,7 +79,7 @@ export function newRunReport(runId = uniqueName()): RunReport {
     records: { read: 0, used: 0, notPlays: 0, duplicates: 0, rejected: 0, erased: 0, expired: 0, excluded: 0 },
     events: { withoutTime: 0 },
     newKeys: [],
-    plays: { matched: 0 },
+    plays: { matched: 0, matchedBy: { id: 0, correction: 0, title: 0, artist: 0 } },
     garbled: { plays: 0, songs: 0, repaired: false },
     files: { read: 0, reused: 0, skipped: 0, unreadable: [] },
     findings: { byKind: {}, first: [] },

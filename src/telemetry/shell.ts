@@ -1,5 +1,5 @@
 // Words for the commands that a message suggests: the program's name, quoted values, and settings as their flags.
-import { changedKeys, flagOf, type Remembered, rememberedEntries } from '../config/remembered.js';
+import { changedKeys, flagOf, nameOfEntry, type Remembered, rememberedEntries } from '../config/remembered.js';
 import { SETTINGS } from '../config/schema.js';
 import { beforeEquals } from '../config/setting.js';
 import { printable } from './log.js';
@@ -27,7 +27,8 @@ export function flagsOfChanges(before: Remembered, after: Remembered): string[] 
     const { list } = SETTINGS.get(key)!;
     if (!list) return key in after ? flagsOfSetting(key, after[key]) : `--unset ${key}`;
     const [old, now] = [rememberedEntries(before, key), rememberedEntries(after, key)];
-    const lostNames = [...new Set(old.map(list.nameOf))].filter((name) => !now.map(list.nameOf).includes(name));
+    const nameOf = (entry: string): string => nameOfEntry(after, key, entry);
+    const lostNames = [...new Set(old.map(nameOf))].filter((name) => !now.map(nameOf).includes(name));
     const added = now.filter((entry) => !old.includes(entry));
     return [...lostNames.map((name) => `--unset ${shellWord(`${key}=${name}`)}`), ...flagsOfSetting(key, added)];
   });

@@ -19,6 +19,7 @@ import type { Evidence, Test } from './evidence.js';
 import {
   checkFindings,
   checkFuture,
+  checkIdType,
   checkMissingInput,
   checkNoPlays,
   checkOverwritten,
@@ -75,6 +76,7 @@ export const CHECKS: Record<string, CheckRule> = {
     test: checkUnreadable,
     flag: { name: '--allow-unreadable', isGiven: ({ read }) => read.allowUnreadable },
   },
+  id_type: { test: checkIdType },
   rejects: { test: checkRejects },
   no_plays: { test: checkNoPlays },
   overwritten: {

@@ -34,6 +34,21 @@ export function checkUnreadable(evidence: Evidence): Verdict {
   );
 }
 
+export function checkIdType(evidence: Evidence): Verdict {
+  if (evidence.run.settings.idType === 'string') return skipped('The lake keeps ids as text.');
+  const faults = evidence.input.faults.filter(({ textIds }) => textIds > 0);
+  if (faults.length === 0) return hasRead(evidence) ? passed('No new event has a text id.') : NOTHING_READ;
+  const events = countOf(
+    sumOf(faults, ({ textIds }) => textIds),
+    'event',
+  );
+  const names = nameSome([...new Set(faults.map(({ entry }) => entry.name))]);
+  return failed(
+    `The lake's user and session ids are numbers, and the id is text in ${events} of ${names}. ` +
+      'Give --id-type string, which converts the lake from its stored rows. If you accept this check, those events stay rejects.',
+  );
+}
+
 export function checkRejects(evidence: Evidence): Verdict {
   const { run, totals, input } = evidence;
   const { maxRejectRatio } = run.settings;
@@ -46,7 +61,8 @@ export function checkRejects(evidence: Evidence): Verdict {
     const read = recordsIn(totals.arriving[kind]);
     // A device with a wrong clock is usual. When most events lie ahead, this clock or the unit of ts is wrong.
     const future = sumOf(faults, (fault) => fault.future);
-    const rejected = sumOf(faults, (fault) => fault.rejected) - (future * 2 > read ? 0 : future);
+    // The check id_type judges the text ids.
+    const rejected = sumOf(faults, (fault) => fault.rejected - fault.textIds) - (future * 2 > read ? 0 : future);
     const isTooMany = rejected > Math.max(read * maxRejectRatio, maxRejectRatio > 0 ? FEW_REJECTS : 0);
     const bad = faults.find((fault) => isMostlyRejected(fault, maxRejectRatio));
     if (!isTooMany && !bad) continue;
@@ -61,7 +77,9 @@ export function checkRejects(evidence: Evidence): Verdict {
 }
 
 /** Each song may have a file of its own. One large object may be a whole file's records. */
-function isMostlyRejected({ kind, entry, rejected, future }: NewFault, maxRejectRatio: number): boolean {
+function isMostlyRejected(fault: NewFault, maxRejectRatio: number): boolean {
+  const { kind, entry, future } = fault;
+  const rejected = fault.rejected - fault.textIds;
   const isLarge = entry.findings?.some((finding) => finding.kind === 'large_object') === true;
   const isEnough = isLarge || (kind === 'logs' && rejected - future >= FEWEST_IN_A_BAD_LOG);
   return isEnough && rejected > recordsIn(entry.counts) * Math.max(0.5, maxRejectRatio);
@@ -136,13 +154,15 @@ export function checkMissingInput({ run: { settings, schema }, input: { absences
   return failed(`${gone}, so the lake loses ${rows}. ${fate}`);
 }
 
+const ADVICE_ON_FINDING: Record<string, string> = {
+  unknown_path: 'Correct the path, or take it away with --unset.',
+  unknown_song: 'Correct the id, or empty its cell.',
+};
+
 export function checkFindings({ run, input: { findings } }: Evidence): Verdict {
   if (findings.length === 0) return passed('The input has no sign of lost rows.');
   const refusal = run.settings.strict ? ', which --strict refuses' : '';
-  const advice =
-    findings[0]!.kind === 'unknown_path'
-      ? 'Correct the path, or take it away with --unset.'
-      : 'Mend the files, or leave them out with --exclude.';
+  const advice = ADVICE_ON_FINDING[findings[0]!.kind] ?? 'Mend the files, or leave them out with --exclude.';
   return failed(
     `The input has ${countOf(findings.length, 'sign')} of lost rows${refusal}. ${describeFinding(findings[0]!)} ${advice}`,
   );

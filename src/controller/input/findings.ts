@@ -55,6 +55,22 @@ function findEmptyLocations(settings: Settings, { listings }: Listed, { live }: 
   });
 }
 
+/** These findings are known only once the catalogue is built. */
+export function addUnknownSongs(
+  { settings, report, telemetry }: Run,
+  input: InputOutcome,
+  ids: readonly string[],
+): void {
+  const added = ids.map((id) => ({
+    kind: 'unknown_song',
+    file: settings.matches,
+    cause: `no song has the id ${JSON.stringify(id)}, so its correction waits until one does`,
+  }));
+  input.findings = input.findings.concat(added);
+  report.findings = summarizeFindings(input.findings);
+  warnOfFindings(telemetry, added);
+}
+
 export function summarizeFindings(findings: readonly Finding[]): RunReport['findings'] {
   const kinds = [...groupBy(findings, ({ kind }) => kind)];
   // Many of one kind must not push the only one of another off the list.

@@ -124,6 +124,8 @@ export interface NewFault {
   rejected: number;
   /** Those of them that lie in the future. */
   future: number;
+  /** Those that have a text id, in a lake of numbers. */
+  textIds: number;
   unfinished: Finding[];
 }
 
@@ -139,6 +141,7 @@ export async function findNewFaults(
   const faultsIn = ({ counts, rejectsByReason: reasons = {} }: FileEntry): Counts => ({
     rejected: (counts.rejected ?? 0) - (reasons.unreadable ?? 0),
     future: reasons.future ?? 0,
+    textIds: reasons.text_id ?? 0,
   });
   const published = new Map(faulty.map(({ kind, entry }): [string, Counts] => [keyOf(kind, entry), {}]));
   const publishedVersions = new Set<string>();
@@ -162,7 +165,9 @@ export async function findNewFaults(
     };
     const findings = publishedVersions.has(versionKey(kind, entry)) ? [] : (entry.findings ?? []);
     const unfinished = findings.filter((finding) => UNFINISHED.includes(finding.kind));
-    return { kind, entry, rejected: beyondKnown('rejected'), future: beyondKnown('future'), unfinished };
+    const rejected = beyondKnown('rejected');
+    const textIds = Math.min(rejected, beyondKnown('textIds'));
+    return { kind, entry, rejected, future: beyondKnown('future'), textIds, unfinished };
   });
 }
 

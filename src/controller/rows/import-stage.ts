@@ -4,6 +4,7 @@ import { ALL_KEYS, fillGroups, type KeyRange, overlaps } from '../../collections
 import type { Commit, TableFile } from '../../ledger/commits/commit.js';
 import { hasSummary, type Ledger } from '../../ledger/ledger.js';
 import type { Reconciler } from '../../ledger/reconcile.js';
+import { mappingOf } from '../../ledger/row-files/mapping.js';
 import { keyedRefOf, type Located, refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
 import { otherStream, rowStream, streamOf } from '../../ledger/row-files/streams.js';
 import { countIn, type FileEntry, type Segment } from '../../ledger/segment.js';
@@ -15,7 +16,7 @@ import type { Import } from '../../runner/tasks.js';
 import { locate } from '../../store/store.js';
 import { builderOfTable, type KeyBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
-import { schemaOf } from '../../tables/schema.js';
+import { idTypeOf, schemaOf } from '../../tables/schema.js';
 import { countOf, nameSome } from '../../text.js';
 import type { Round, Run, Telemetry } from '../context.js';
 import { dispatch, inBatches } from '../dispatch.js';
@@ -55,7 +56,7 @@ export async function importStage(
   round: Round,
   { ledger, sources }: { ledger: Ledger; sources: readonly ImportSource[] },
 ): Promise<ImportOutcome> {
-  const { lake, staging, inspection, inventory, editor } = round;
+  const { lake, schema, staging, inspection, inventory, editor } = round;
   const outcome: ImportOutcome = { ledger: ledger.empty(), tables: new Set(), rows: 0, damaged: new Set() };
   if (sources.length === 0) return outcome;
   editor.endUndoAt(staging.number);
@@ -63,7 +64,9 @@ export async function importStage(
     for (const tables of IMPORT_ORDER) {
       // Older releases took users from the plays alone, so the other events know better.
       const mayBeOutdated = inspection.commit ? inspection.commit.isUpgraded : source('events').files.length > 0;
-      if (tables.includes('users') && mayBeOutdated) continue;
+      // Until they are remapped, the stored users cannot be compared with ids of another type.
+      const changesIdType = inspection.commit && idTypeOf(inspection.commit.schema) !== idTypeOf(schema);
+      if (tables.includes('users') && (mayBeOutdated || changesIdType)) continue;
       const planner = new Planner(round, ledger.concat(outcome.ledger), true);
       for await (const units of inBatches(round, planImports(planner, source, tables))) {
         const segments: Segment[] = [];
@@ -145,8 +148,12 @@ async function* planImports(planner: Planner, source: ImportSource, tables: Impo
 function findLatest(planner: Planner, table: string, isWanted: (entry: FileEntry) => boolean): Promise<Located[]> {
   const { round, ledger, finder } = planner;
   const builder = builderOfTable(round.schema, table) as KeyBuilder;
+  const mapping = mappingOf(round.schema, 'logs', round.settings.read);
+  // A refused run may have had another type of ids.
+  const hasKnownKeys = (segment: Segment): boolean =>
+    segment.kind === 'songs' || segment.mapping === mapping || segment.files.some(isLive);
   const findSections = (segments: Segment[]): Promise<Located[]> => {
-    const whole = segments.filter((segment) => !round.inventory.isDamaged(segment));
+    const whole = segments.filter((segment) => !round.inventory.isDamaged(segment) && hasKnownKeys(segment));
     return finder.ofEntries(whole, [streamOf(builder)], isWanted);
   };
   return findCombined(planner, builder, segmentsWith(ledger, builder.input, isWanted), findSections);

@@ -15,7 +15,14 @@ import { dispatch, inBatches } from '../dispatch.js';
 import type { Rows } from '../rows/stored-rows.js';
 import { planByKey } from './plan-by-key.js';
 import { planByTime } from './plan-by-time.js';
-import { buildCatalogue, type Catalogue, findAffectedPlays, planSongFolders, withSongs } from './plan-join.js';
+import {
+  buildCatalogue,
+  type Catalogue,
+  findAffectedPlays,
+  findUnknownSongIds,
+  planSongFolders,
+  withSongs,
+} from './plan-join.js';
 import { isByTime, type Plan, Planner } from './planner.js';
 
 export interface Built {
@@ -26,6 +33,8 @@ export interface Built {
   /** For the report: how many there are in the reduce stage, and how many of them were reused. */
   partitions: number;
   partitionsReused: number;
+  /** For a run: the ids in `--matches` that the catalogue lacks. */
+  unknownSongIds: string[];
 }
 
 export async function buildParts(round: Round, rows: Rows): Promise<Built> {
@@ -53,6 +62,7 @@ export async function buildParts(round: Round, rows: Rows): Promise<Built> {
     droppedRows: sumOf(results, ({ droppedRows }) => droppedRows) + (rows.input?.absences.unreadRows ?? 0),
     partitions: reused.length + reduced.length,
     partitionsReused: reused.length,
+    unknownSongIds: rows.input ? await findUnknownSongIds(planner, catalogue) : [],
   };
 }
 
@@ -98,7 +108,7 @@ async function stageEmptyTables(planner: Planner, made: readonly Part[]): Promis
     if (sizeOfTable(sizes, table.name).files > 0) continue;
     for (const file of await stageEmptyTable(to, table)) {
       const same = published.find(({ files }) => files.includes(file));
-      parts.push(same ?? { kind: EMPTY_TABLE, range: ALL_KEYS, files: [file], rowsIn: 0, matched: 0, spills: [] });
+      parts.push(same ?? { kind: EMPTY_TABLE, range: ALL_KEYS, files: [file], rowsIn: 0, spills: [] });
     }
   }
   await stager.finish();

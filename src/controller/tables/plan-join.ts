@@ -2,16 +2,19 @@
 // gives each partition of plays the songs that it can match.
 import { ALL_KEYS, fillGroups, isInRange, sumOf } from '../../collections.js';
 import { type Part, spillsOf } from '../../ledger/commits/commit.js';
-import type { SectionRef } from '../../ledger/row-files/read-rows.js';
-import { type Located, refOf, sectionsIn } from '../../ledger/row-files/section-finder.js';
-import { folderColumnOf, foldersStream, JOIN_KEYS, titlesStream } from '../../ledger/row-files/streams.js';
+import { type KeyedRef, keyedRefOf, type Located, sectionsIn } from '../../ledger/row-files/section-finder.js';
+import { readSections } from '../../ledger/row-files/sections.js';
+import { folderColumnOf, foldersStream } from '../../ledger/row-files/streams.js';
 import { countIn } from '../../ledger/segment.js';
 import { isLive } from '../../ledger/spans.js';
+import { idKey, JOIN_KEYS, SONGS_BY_KEY } from '../../reducer/join-keys.js';
+import { withAnyKey } from '../../reducer/join.js';
 import type { Partition, Reduced, SongChanges, UnitOf } from '../../runner/tasks.js';
 import { catalogueBuilderOf, mainBuilderOf } from '../../tables/builders.js';
 import { SONG_FOLDERS } from '../../tables/songs.js';
 import { assertAddsUp } from '../checks/own-work.js';
 import { dispatch, inBatches } from '../dispatch.js';
+import { listChangedKeys } from '../input/matches.js';
 import { cutEvenly, totalWeight } from './cut-ranges.js';
 import { isPreviousValid, planByKey, segmentsWith } from './plan-by-key.js';
 import { type Plan, type Planner, refsIn } from './planner.js';
@@ -53,6 +56,7 @@ export async function buildCatalogue(planner: Planner): Promise<Catalogue> {
   const known = results.flatMap((result) => result.changes ?? []);
   const changes = {
     joinKeys: known.flatMap(({ joinKeys }) => joinKeys),
+    newArtists: known.flatMap(({ newArtists }) => newArtists),
     folders: known.flatMap(({ folders }) => folders),
   };
   const parts = [...plan.reused, ...results.map(({ part }) => part)];
@@ -83,15 +87,17 @@ export async function planSongFolders(planner: Planner, { parts, changes }: Cata
   return { reused, partitions: cuts.map((cut) => planner.partition(SONG_FOLDERS, cut, sections)) };
 }
 
-/** Finds the last commit's parts of plays that contain a title whose song has changed. */
-export async function findAffectedPlays(planner: Planner, { changes }: Catalogue): Promise<Set<Part>> {
-  const parts = planner.lastParts(mainBuilderOf(planner.round.schema, 'logs').partKind);
-  if (!changes) return new Set(parts);
-  if (changes.joinKeys.length === 0) return new Set();
-  const changedKeys = changes.joinKeys;
+/** Finds the last commit's parts of plays that a change of the catalogue or of `--matches` may match in another way. */
+export async function findAffectedPlays(planner: Planner, catalogue: Catalogue): Promise<Set<Part>> {
+  const { schema, inspection, matches } = planner.round;
+  const parts = planner.lastParts(mainBuilderOf(schema, 'logs').partKind);
+  if (!catalogue.changes) return new Set(parts);
+  const joinKeys = catalogue.changes.joinKeys.concat(listChangedKeys(inspection.commit?.matches ?? [], matches));
+  if (joinKeys.length === 0) return new Set();
+  const changes = { joinKeys, newArtists: catalogue.changes.newArtists };
   function* planUnits(): Iterable<UnitOf<'impact'>> {
     for (const group of fillGroups(parts, PARTS_PER_IMPACT))
-      yield { changedKeys, parts: group.map(({ spills }) => spills) };
+      yield { changes, parts: group.map(({ spills }) => spills) };
   }
   const isAffected: boolean[] = [];
   for await (const units of inBatches(planner.round, planUnits()))
@@ -110,15 +116,16 @@ export async function withSongs(
   const plays = all.filter(({ kind }) => kind === partKind);
   const others = all.filter(({ kind }) => kind !== partKind);
   if (plays.length === 0) return others;
-  const songs = await planner.finder.inSpills(spillsOf(catalogue.parts), titlesStream(schema));
-  const isReadWhole = totalWeight(songs) <= planner.partitionRows.latestByKey || plays.length <= MOST_READERS;
+  const songs = await planner.finder.inSpills(spillsOf(catalogue.parts), SONGS_BY_KEY);
+  const songCount = sumOf(catalogue.parts, (part) => part.songs ?? 0);
+  const isReadWhole = songCount <= planner.partitionRows.latestByKey || plays.length <= MOST_READERS;
   const matched = isReadWhole ? [] : await matchSongsTo(planner, songs, plays);
-  const whole = songs.map(refOf);
+  const whole = songs.map(keyedRefOf);
   return [...plays.map((partition, index) => ({ ...partition, songs: matched[index] ?? whole })), ...others];
 }
 
 /** Resolves to the sections of songs for each partition of plays. */
-async function matchSongsTo(planner: Planner, songs: Located[], plays: Partition[]): Promise<SectionRef[][]> {
+async function matchSongsTo(planner: Planner, songs: Located[], plays: Partition[]): Promise<KeyedRef[][]> {
   const { round, finder, partitionRows } = planner;
   const collected = await dispatch(round, 'collect', plays);
   const wantedKeys = await Promise.all(collected.map(({ joinKeys }) => finder.inSpills(joinKeys, JOIN_KEYS)));
@@ -127,6 +134,18 @@ async function matchSongsTo(planner: Planner, songs: Located[], plays: Partition
     songs: refsIn(songs, range),
     wantedKeys: wantedKeys.map((sections) => refsIn(sections, range)),
   }));
-  const results = await dispatch(round, 'match', units);
+  const wanted = units.filter((unit) => unit.wantedKeys.some((sections) => sections.length > 0));
+  const results = await dispatch(round, 'match', wanted);
   return plays.map((_, index) => results.flatMap((result) => result.songs[index]!));
+}
+
+/** The ids in `--matches` that no song has. It holds one section of the catalogue at a time. */
+export async function findUnknownSongIds({ round, finder }: Planner, catalogue: Catalogue): Promise<string[]> {
+  const unknown = new Set(round.matches.map(([, , songId]) => songId));
+  if (unknown.size === 0) return [];
+  const songs = await finder.inSpills(spillsOf(catalogue.parts), SONGS_BY_KEY);
+  const sections = withAnyKey(songs.map(keyedRefOf), Float64Array.from(unknown, idKey).sort());
+  for await (const { batch } of readSections(round.lake, sections))
+    for (const id of batch.text('song_id').dictionary) unknown.delete(id!);
+  return [...unknown];
 }

@@ -11,7 +11,7 @@ import type { Store } from '../../store/store.js';
 import { hasAllEvents } from '../../tables/events.js';
 import { faultInName, schemaOf } from '../../tables/schema.js';
 import { songs } from '../../tables/songs.js';
-import type { Column } from '../../tables/table.js';
+import { type Column, USER_ID_COLUMN } from '../../tables/table.js';
 
 /** @returns `isGuessed` if the tables have more than the newest commit knows of, so that an operator has to confirm it. */
 export async function inferSettings(
@@ -36,7 +36,8 @@ export async function inferSettings(
       if (!commit && table.name === songs.name && format.hasPartitionFolders)
         shown['parquet.songPartitions'] = Object.keys(format.partitionOf(newest)).join();
       for (const { name, type } of await readColumns(lake, newest)) {
-        if (table.partitionBy.length > 0 && name.startsWith('partition_'))
+        if (name === USER_ID_COLUMN) shown.idType = type;
+        else if (table.partitionBy.length > 0 && name.startsWith('partition_'))
           shown['parquet.partitionColumnsInFiles'] = commit ? known['parquet.partitionColumnsInFiles'] : true;
         // The file does not say which field a column came from, so its name stands in until the operator does.
         else if (!faultInName(table, name)) added.set(`${table.name}.${name}`, `${table.name}.${name}:${type}=${name}`);

@@ -2,12 +2,12 @@
 // or is the path that `--field` gives it. A usual record takes the fast path in `usual-reader.ts`.
 import { plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
-import type { Column, ColumnType, Value } from '../../tables/table.js';
+import { type Column, ID_COLUMNS, type Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
 import { ENVELOPE_FIELDS, type FoundValue, hasValue, Path } from './paths.js';
-import { takeIfUsual, type UsualField, UsualReader } from './usual-reader.js';
-import { convert, describeExpected, exactly, respell } from './values.js';
+import { MS_PLAYED_FIELD, takeIfUsual, type UsualField, UsualReader } from './usual-reader.js';
+import { convert, describeExpected, exactly, respell, toDouble, toInt64, toTextId } from './values.js';
 
 export type FieldColumn = Pick<Column, 'name' | 'type' | 'from' | 'orJoined' | 'spellings' | 'fallback' | 'required'>;
 
@@ -36,6 +36,8 @@ export const listFields = (columns: readonly FieldColumn[]): string[] => [
 interface ColumnPlan extends Pick<Column, 'type' | 'spellings'> {
   /** Its first field. */
   key: string;
+  isId: boolean;
+  isTextId: boolean;
   fallback: Value;
   required: boolean;
   /** Those of its fields, the first of them, and those that are joined when none has a value. */
@@ -88,10 +90,13 @@ export class RowReader {
     this.#slotOfField = new Map(this.#fields.map((field, slot) => [field, slot]));
     this.#slotOf = new Map([...unused, ENVELOPE_FIELDS].map((key) => [plainName(key), UNWANTED]));
     this.#fields.forEach((field, slot) => this.#slotOf.set(plainName(field), slot));
-    for (const { field, theirs } of fieldMap) if (theirs === '') this.#slotOf.set(plainName(field), UNWANTED);
+    for (const { field, theirs } of fieldMap)
+      if (theirs === '' && this.#fields.includes(field)) this.#slotOf.set(plainName(field), UNWANTED);
     const slots = (fields: readonly string[] = []): number[] => fields.map((field) => this.#fields.indexOf(field));
-    this.#plans = columns.map(({ type, from, orJoined, spellings, fallback = null, required = false }) => ({
+    this.#plans = columns.map(({ name, type, from, orJoined, spellings, fallback = null, required = false }) => ({
       key: from![0]!,
+      isId: ID_COLUMNS.includes(name),
+      isTextId: ID_COLUMNS.includes(name) && type === 'string',
       type,
       spellings,
       fallback,
@@ -184,19 +189,25 @@ export class RowReader {
 
   /** The same, with null for a value that is missing or does not fit. */
   valueOrNull(column: number): Value {
+    const value = this.valueOrFault(column);
+    return value instanceof Fault ? null : value;
+  }
+
+  valueOrFault(column: number): Value | Fault {
     try {
       return this.value(column);
     } catch (error) {
-      if (error instanceof Fault) return null;
+      if (error instanceof Fault) return error;
       throw error;
     }
   }
 
   /** For a column that has a value: the keys that lead to each field of the loaded record that went into it. */
   findSources(column: number): string[][] {
-    const { key, slots, joinedSlots, type } = this.#plans[column]!;
+    const plan = this.#plans[column]!;
+    const { key, slots, joinedSlots } = plan;
     if (this.usualRow) return [[key]];
-    const first = slots.find((slot) => this.#convert(slot, type) !== null);
+    const first = slots.find((slot) => this.#convert(slot, plan) !== null);
     const used = first === undefined ? joinedSlots : [first];
     return used
       .filter((slot) => this.#values[slot] !== undefined)
@@ -221,9 +232,9 @@ export class RowReader {
 
   #listUsualFields(): UsualField[] {
     const sources = this.#plans.flatMap(({ slots, joinedSlots }) => [...slots, ...joinedSlots]);
-    return this.#plans.flatMap(({ key, type, spellings, slot }, column) => {
+    return this.#plans.flatMap(({ key, type, spellings, isTextId, slot }, column) => {
       const isShared = sources.indexOf(slot) !== sources.lastIndexOf(slot);
-      return isShared || !this.isInUse(key) ? [] : { key, type, spellings, column, bit: 1 << slot };
+      return isShared || !this.isInUse(key) ? [] : { key, type, spellings, isTextId, column, bit: 1 << slot };
     });
   }
 
@@ -236,13 +247,13 @@ export class RowReader {
     const plan = this.#plans[column]!;
     let value: Value = null;
     for (let index = 0; index < plan.slots.length && value === null; index++) {
-      value = this.#convert(plan.slots[index]!, plan.type);
+      value = this.#convert(plan.slots[index]!, plan);
     }
     if (value !== null && plan.spellings) value = respell(value as string, plan.spellings);
     if (value !== null) return value;
     if (plan.required) throw new Fault('missing_value', `${this.#fields[plan.slots[0]!]} is missing`);
     if (plan.joinedSlots.length === 0) return plan.fallback;
-    return plan.joinedSlots.flatMap((slot) => this.#convert(slot, 'string') ?? []).join(', ') || null;
+    return plan.joinedSlots.flatMap((slot) => this.#convert(slot, plan) ?? []).join(', ') || null;
   }
 
   /** A mapped name that has a value wins over our own, and of several the first. The envelope's come after all those. */
@@ -262,19 +273,32 @@ export class RowReader {
     this.fieldsWithValues |= 1 << slot;
   }
 
-  #convert(slot: number, type: ColumnType): Value {
-    let given = this.#values[slot];
-    if (given === undefined) return null;
-    if (typeof given === 'number') {
-      const found = this.#found.get(slot);
-      given = exactly(given, type, found?.source ?? this.#record, found?.keysInSource ?? [this.#keys[slot]!]);
-    }
-    const value = convert(given, type, this.timeZone);
+  #convert(slot: number, { type, isId, isTextId }: ColumnPlan): Value {
+    const arrived = this.#values[slot];
+    if (arrived === undefined) return null;
+    const field = this.#fields[slot]!;
+    const key = this.#keys[slot]!;
+    const found = this.#found.get(slot);
+    const source = found?.source ?? this.#record;
+    const keys = found?.keysInSource ?? [key];
+    const given = exactly(arrived, type, source, keys);
+    let value: Value | undefined;
+    if (isTextId) value = toTextId(arrived, source, keys);
+    else if (field === MS_PLAYED_FIELD) value = toWholeMs(given);
+    else value = convert(given, type, this.timeZone);
     // Ids and partitions count from 1970, so an event itself cannot be older.
-    if (value !== undefined && !(this.#fields[slot] === 'ts' && Number(value) < 0)) return value;
+    if (value !== undefined && !(field === 'ts' && Number(value) < 0)) return value;
+    const expected = field === MS_PLAYED_FIELD ? 'a number of 0 or more' : describeExpected(given, type, this.timeZone);
     throw new BadValue(
-      { field: this.#fields[slot]!, key: this.#keys[slot]!, given },
-      describeExpected(given, type, this.timeZone),
+      { field, key, given, fitsTextId: isId && toTextId(arrived, source, keys) !== undefined },
+      expected,
     );
   }
+}
+
+/** Players measure in fractions of a millisecond, which are no reason to reject a play. */
+function toWholeMs(given: unknown): Value | undefined {
+  const ms = toDouble(given);
+  if (typeof ms !== 'number') return ms;
+  return ms < 0 ? undefined : toInt64(Math.round(ms));
 }

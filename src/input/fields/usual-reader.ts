@@ -12,6 +12,8 @@ export const TEXT_OF_A_NUMBER = 'userId';
 /** A field that one column takes, and no other. */
 export interface UsualField extends Pick<Column, 'type' | 'spellings'> {
   key: string;
+  /** It is an id of a user or a session, in a lake that keeps those as text. */
+  isTextId: boolean;
   column: number;
   /** Its bit in a mask of fields. */
   bit: number;
@@ -81,13 +83,21 @@ const { isWellFormed } = String.prototype;
 /** Gives a value that is in its usual form as its column holds it, and undefined for any other. */
 export function takeIfUsual(given: unknown, field: Omit<UsualField, 'column' | 'bit'>): Value | undefined {
   const { type, spellings } = field;
+  if (field.isTextId && typeof given === 'number') return isUsualNumber(given, 'int64') ? String(given) : undefined;
+  if (field.isTextId && typeof given === 'string' && given.trim() === '') return undefined;
   // Adding 0 turns -0 into 0, which it equals.
-  if (typeof given === 'number') return isUsualNumber(given, type) ? given + 0 : undefined;
+  if (typeof given === 'number')
+    return isUsualNumber(given, type) && !isNegativeLength(given, field) ? given + 0 : undefined;
   if (typeof given !== 'string') return undefined;
   if (type !== 'string') return type === 'int64' && field.key === TEXT_OF_A_NUMBER ? readDigits(given) : undefined;
   if (spellings && (given === spellings[0] || given === spellings[1])) return given;
   return isWellFormed.call(given) && (!spellings || respell(given, spellings) === given) ? given : undefined;
 }
+
+export const MS_PLAYED_FIELD = 'msPlayed';
+
+const isNegativeLength = (number: number, { key }: Pick<UsualField, 'key'>): boolean =>
+  number < 0 && key === MS_PLAYED_FIELD;
 
 function isUsualNumber(number: number, type: ColumnType): boolean {
   if (type === 'int32') return (number | 0) === number;

@@ -57,6 +57,18 @@ function toText(value: unknown): string | null | undefined {
   return isMissing(value) ? null : undefined;
 }
 
+/**
+ * An id as text, exactly as it arrived. A JSON number gives its plain digits, as `7.0` and `7` are one number.
+ *
+ * @param keys Those that lead to it in the record.
+ */
+export function toTextId(given: unknown, record: ParsedJson, keys: readonly string[]): string | null | undefined {
+  if (typeof given === 'number')
+    return String(toInt64(exactly(given, 'int64', record, keys)) ?? numberAsWritten(record, keys, given));
+  if (isMissing(given)) return null;
+  return typeof given === 'string' ? toText(given) : undefined;
+}
+
 /** A number above 2^53 is already rounded, and must be handed in as the text that it was written as. */
 export function toInt64(value: unknown): number | bigint | null | undefined {
   if (typeof value === 'number') return Number.isSafeInteger(value) ? value + 0 : undefined;

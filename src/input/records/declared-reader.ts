@@ -1,7 +1,7 @@
 // Reads the columns that `--column` declares. A value that does not fit is null, and is counted for a finding.
 import { hasAllEvents } from '../../tables/events.js';
 import { declaredColumnsOf, tablesOf } from '../../tables/schema.js';
-import { type Column, isKeyed, type Table, type Value } from '../../tables/table.js';
+import { type Column, FILE_FIELD, isKeyed, LINE_FIELD, type Table, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { countOf } from '../../text.js';
 import { Path } from '../fields/paths.js';
@@ -22,15 +22,23 @@ interface DeclaredPlan {
   misfits: Map<string, { count: number; expected: string }>;
 }
 
+/** Where the record that is being read comes from. */
+export interface Provenance {
+  /** The stored file, to which findings belong. */
+  readonly entry: { name: string };
+  /** The file inside it, if it is an archive. */
+  readonly document: string | null;
+  readonly line: number | null;
+}
+
 export class DeclaredReader {
   /** Under their stored names. */
   readonly columns: readonly Column[];
   readonly #plans: DeclaredPlan[];
 
-  /** @param currentFile Gives the name of the file that is being read. */
   constructor(
     private readonly typed: TypedReader,
-    private readonly currentFile: () => string,
+    private readonly provenance: () => Provenance,
   ) {
     const tables = tablesOf(typed.schema, typed.kind);
     this.columns = declaredColumnsOf(tables);
@@ -65,6 +73,9 @@ export class DeclaredReader {
   }
 
   #read({ column: { type }, path, misfits }: DeclaredPlan, record: JsonRecord): Value {
+    const { entry, document, line } = this.provenance();
+    if (path.text === FILE_FIELD) return document ?? entry.name;
+    if (path.text === LINE_FIELD) return type === 'string' && line !== null ? String(line) : line;
     const found = path.find(record);
     if (!found || found.value === null) return null;
     const { source, keysInSource } = found;
@@ -74,9 +85,9 @@ export class DeclaredReader {
     const { timeZone } = this.typed.fields;
     const value = convert(given, type, timeZone);
     if (value !== undefined) return value;
-    const misfit = misfits.get(this.currentFile()) ?? { count: 0, expected: describeExpected(given, type, timeZone) };
+    const misfit = misfits.get(entry.name) ?? { count: 0, expected: describeExpected(given, type, timeZone) };
     misfit.count++;
-    misfits.set(this.currentFile(), misfit);
+    misfits.set(entry.name, misfit);
     return null;
   }
 }

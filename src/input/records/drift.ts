@@ -113,6 +113,8 @@ function describeMissingFields(counts: DocumentCounts, typed: TypedReader): stri
   if (inAll.length > 0) {
     const flags = inAll.map(({ name }) => `--field ${name}=`).join(' ');
     causes.push(`no ${row} has ${describe(inAll)}; if no file has any, give ${flags}`);
+    if (inAll.some(({ name }) => name === 'song'))
+      causes.push('--field songId=KEY takes the id of a song in place of its title');
   }
   if (inSome.length > 0) causes.push(`some ${row}s lack ${describe(inSome)}`);
   return causes.join('; and ') || undefined;

@@ -31,7 +31,7 @@ const SENDER_IDS = ['anonymousId', 'device_id', 'distinct_id', 'client_id', 'app
 /** Beside our own fields, a batch shares these with its records. */
 const SHARED_KEYS = namesIn('context', ...SENDER_IDS);
 /** These fields of ours describe one event. On an envelope they mean something else. */
-const KEYS_OF_ONE_EVENT = namesIn('length', 'duration', 'itemInSession', 'status', 'method');
+const KEYS_OF_ONE_EVENT = namesIn('length', 'duration', 'msPlayed', 'itemInSession', 'status', 'method');
 /** No shipper writes these, so an envelope with one was made by the application. */
 const APPLICATION_KEYS = namesIn('userId', 'sessionId', 'anonymousId');
 /** CloudWatch, Kafka and Fluent Bit write these. An envelope with one is a shipper's, even if it holds a list. */

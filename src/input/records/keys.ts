@@ -2,7 +2,7 @@
 // the paths that flags name. Both take bounded memory.
 import { distance } from 'fastest-levenshtein';
 import { plainName } from '../../config/setting.js';
-import type { Column, ColumnType } from '../../tables/table.js';
+import { type Column, type ColumnType, isProvenance } from '../../tables/table.js';
 import type { PathUse } from '../../telemetry/run-report.js';
 import { ENVELOPE_FIELDS, type OmittedFields, Path } from '../fields/paths.js';
 import type { FieldMap } from '../fields/row-reader.js';
@@ -55,7 +55,9 @@ export function listNamedPaths(fieldMap: FieldMap, declared: readonly Column[], 
   const unfound = (flag: PathUse['flag'], path: string): PathUse => ({ flag, path, isFound: false });
   const read = [
     ...fieldMap.map(({ theirs }) => unfound('--field', theirs)),
-    ...declared.map(({ declaredField }) => unfound('--column', declaredField!)),
+    ...declared
+      .filter((column) => !isProvenance(column))
+      .map(({ declaredField }) => unfound('--column', declaredField!)),
   ];
   return [
     ...read.filter(({ path }) => path !== '' && !omitted.covers(path)),

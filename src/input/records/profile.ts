@@ -26,15 +26,15 @@ import type { TypedReader } from './typed-reader.js';
 const MAX_KEY_DEPTH = 3;
 /** A key with this many values does not name kinds of event. */
 export const MAX_EVENT_KINDS = 32;
-/** In JSON: a value under our key `song` or `song_id`, at any depth, also inside JSON that is held as text. */
-const HAS_SONG = /"song(_id)?\\*":(?! ?(null|\\*"\\*"))/;
+/** In JSON: a value under our key `song`, `song_id` or `songId`, at any depth, also inside JSON that is held as text. */
+const HAS_SONG = /"song(_id|Id)?\\*":(?! ?(null|\\*"\\*"))/;
 /** In JSON: hex that is longer than a SHA-512, as any encoded event is. It is not decoded. */
 const HAS_HEX = /"(\\\\x)?[\da-f]{129}/i;
 /** The same for base64. A path or a digest seldom has both a capital and a digit. */
 const HAS_BASE64 = /"(?=[a-z\d+/]{0,64}[A-Z])(?=[A-Za-z+/]{0,64}\d)[A-Za-z\d+/]{65}/;
 /** An object with this many keys is as wide as an event. A heartbeat or a server's own line has fewer. */
 const KEYS_OF_AN_EVENT = 10;
-export const LENGTH_FIELDS = ['length', 'duration'];
+export const LENGTH_FIELDS = ['length', 'duration', 'msPlayed'];
 /** The values of `auth` for a listener who has no id. */
 const SIGNED_OUT: unknown[] = ['Logged Out', 'Guest'];
 /** Numbers that are no epoch times, such as .NET's ticks, mostly fall before this. */
@@ -113,7 +113,7 @@ export class Profiler {
     this.#masks = {
       userId: fields.toMask(fields.isInUse('userId') ? ['userId'] : []),
       page: fields.toMask(fields.isInUse('page') ? ['page'] : []),
-      songOrArtist: fields.toMask(['song', 'artist']),
+      songOrArtist: fields.toMask(['song', 'artist', 'songId']),
       // Without a song, a `duration` is more often that of a request or of a visit.
       length: fields.toMask(['length']),
       lengthOrDuration: fields.toMask(LENGTH_FIELDS),

@@ -2,7 +2,7 @@
 // come from, and which records are rows. A row is a play or a song.
 import { DEFAULT_PLAY_PAGE, playPagesOf } from '../../config/lake-settings.js';
 import type { Settings } from '../../config/schema.js';
-import { commaItemsOf, type OneOrMore, plainName } from '../../config/setting.js';
+import { commaItemsOf, type OneOrMore, plainOwnName } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import { EVENT_DETAILS, PAGE_COLUMN } from '../../tables/events.js';
 import { mainTableOf, recordColumnsOf, type Schema } from '../../tables/schema.js';
@@ -10,6 +10,8 @@ import {
   type Column,
   type ColumnType,
   folderName,
+  ID_COLUMNS,
+  TIME_COLUMN,
   type InputKind,
   MAX_FOLDER_BYTES,
   type Value,
@@ -36,7 +38,7 @@ interface Traits {
 const TRAITS: Record<InputKind, Traits> = {
   logs: {
     nouns: { record: 'event', row: 'play' },
-    anchors: ['page', 'song'],
+    anchors: ['page', 'song', 'songId'],
     signs: ['page', 'song', 'artist', 'ts', 'userId', 'sessionId'],
     rowSigns: ['song', 'ts'],
     unused: ['zip', 'lon', 'lat', 'tag'],
@@ -52,8 +54,10 @@ const TRAITS: Record<InputKind, Traits> = {
 
 /** Without these, events could not be told from plays, ordered or erased, and songs could not be told apart. */
 const NEVER_OMITTED = ['ts', 'page', 'userId', 'song_id', 'artist_id'];
-/** Most songs have no value for these. */
-const OFTEN_EMPTY = ['artist_location', 'artist_latitude', 'artist_longitude'];
+/** Most songs or plays have no value for these. */
+const OFTEN_EMPTY = ['artist_location', 'artist_latitude', 'artist_longitude', 'songId', 'msPlayed'];
+/** A play that has its song's id can do without these. */
+const NAMING_A_SONG = ['song', 'artist', 'length'];
 /** A character takes at most three bytes in a folder's name, and a column's name fewer than this leaves. */
 const SURELY_SHORT_CHARS = 64;
 
@@ -86,6 +90,8 @@ export class TypedReader {
   readonly rowSigns: Mask;
   readonly expectedFields: readonly ExpectedField[];
   readonly #titleColumn: number;
+  readonly #timeColumn: number;
+  readonly #numberIdColumns: number[];
   readonly #folderColumns: number[];
   readonly #row: Value[];
 
@@ -110,6 +116,10 @@ export class TypedReader {
     this.rowSigns = this.fields.toMask(traits.rowSigns);
     this.expectedFields = this.#listExpectedFields();
     this.#titleColumn = this.findColumn('song_title');
+    this.#timeColumn = this.findColumn(TIME_COLUMN);
+    this.#numberIdColumns = ID_COLUMNS.map((name) => this.findColumn(name)).filter(
+      (column) => this.columns[column]?.type === 'int64',
+    );
     const folders = kind === 'songs' ? mainTableOf(schema, kind).partitionBy : [];
     this.#folderColumns = folders.map((name) => this.findColumn(name));
     this.#row = this.columns.map(() => null);
@@ -126,7 +136,10 @@ export class TypedReader {
   /** A row that starts with `columns` and holds until the next call; undefined for an event that is not a play. Throws a Fault. */
   read(record: JsonRecord): readonly Value[] | undefined {
     this.fields.load(record);
-    if (this.kind === 'logs' && !this.#isPlay()) return undefined;
+    if (this.kind === 'logs' && !this.#isPlay()) {
+      if (!this.fields.usualRow) this.#rejectTextIds();
+      return undefined;
+    }
     const row = this.fields.usualRow ?? this.fields.fill(this.#row);
     for (const column of this.#folderColumns) checkFolderName(this.columns[column]!, row[column]!);
     return row;
@@ -137,15 +150,33 @@ export class TypedReader {
     for (const column of [...this.columns, PAGE_COLUMN]) {
       const name = column.from![0]!;
       if (expected.has(name) || OFTEN_EMPTY.includes(name) || !this.fields.isInUse(name)) continue;
-      const sources = this.fields.toMask(listFields([column]));
+      const sources = this.fields.toMask([
+        ...listFields([column]),
+        ...(NAMING_A_SONG.includes(name) ? ['songId'] : []),
+      ]);
       expected.set(name, { name, type: column.type, isRequired: column.required === true, sources });
     }
     return [...expected.values()];
   }
 
   #isPlay(): boolean {
-    const page = this.fields.value(this.columns.length);
-    return page === null ? this.fields.value(this.#titleColumn) !== null : this.playPages.includes(page as string);
+    const { fields } = this;
+    const page = fields.value(this.columns.length);
+    if (page !== null) return this.playPages.includes(page as string);
+    // The record of a song has such an id too, but no time.
+    return (
+      fields.value(this.#titleColumn) !== null ||
+      (fields.given('songId') !== undefined && fields.given('ts') !== undefined)
+    );
+  }
+
+  /** Other values that do not fit an event go to `extra`. Without its id, this one would pass for a guest's. */
+  #rejectTextIds(): void {
+    for (const column of this.#numberIdColumns) {
+      const id = this.fields.valueOrFault(column);
+      if (id instanceof Fault && id.reason === 'text_id' && this.fields.valueOrNull(this.#timeColumn) !== null)
+        throw id;
+    }
   }
 }
 
@@ -194,7 +225,7 @@ export function parseFieldMap(schema: Schema, setting: OneOrMore): FieldMap {
   const required = listFields(columns.filter((column) => column.required));
   return commaItemsOf(setting).map((pair) => {
     const [, ours = '', theirs = ''] = /^\s*([^=]+?)\s*=\s*(.*?)\s*$/s.exec(pair) ?? [];
-    const field = known.find((name) => plainName(name) === plainName(ours));
+    const field = known.find((name) => plainOwnName(name) === plainOwnName(ours));
     if (field === undefined) {
       throw new UsageError(
         `Cannot use --field ${pair}. Write OURS=THEIRS, such as userId=user.id, where OURS is one of ${known.join(', ')}.`,

@@ -1,9 +1,9 @@
 // Takes the parsed records of one document after another, opens their envelopes, and hands each on as a row, as an event
 // that is not a play, or as a reject. The profile counts them on the way.
-import type { Value } from '../../tables/table.js';
+import { USER_ID_COLUMN, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { OmittedFields, Path } from '../fields/paths.js';
-import { toInt64 } from '../fields/values.js';
+import type { RowReader } from '../fields/row-reader.js';
 import type { DocumentSink } from '../files/file-reader.js';
 import type { EnclosingList, Surroundings } from '../json/large-object.js';
 import type { JsonRecord } from '../json/parse.js';
@@ -148,11 +148,11 @@ export class TypingSink implements DocumentSink {
   /** For the record that the typed reader holds. Erasing the envelope's user would not reach another user's record. */
   #withoutOtherUser(inherited: JsonRecord): JsonRecord {
     const { fields, probe } = this.typed;
-    const ownUser = fields.given('userId');
-    if (ownUser === undefined) return inherited;
+    if (fields.given('userId') === undefined) return inherited;
     probe.load(inherited);
-    const envelopeUser = probe.given('userId');
-    const isOtherUser = envelopeUser !== undefined && toInt64(envelopeUser) !== toInt64(ownUser);
+    const column = this.typed.findColumn(USER_ID_COLUMN);
+    const userIn = (reader: RowReader): unknown => reader.valueOrNull(column) ?? reader.given('userId');
+    const isOtherUser = probe.given('userId') !== undefined && userIn(probe) !== userIn(fields);
     return isOtherUser ? USER_TRAITS.removeFrom(inherited) : inherited;
   }
 
@@ -161,6 +161,7 @@ export class TypingSink implements DocumentSink {
     if (fault instanceof BadValue) {
       const { field } = fault;
       if (fault.isObject) return fault.withAdvice(`--field ${field}=${field}.KEY would take a value from inside it`);
+      if (fault.fitsTextId) return fault.withAdvice('--id-type string keeps ids as text');
       if (this.typed.expectedFields.some(({ name, isRequired }) => isRequired && name === field)) return fault;
       return fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);
     }

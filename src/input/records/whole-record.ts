@@ -12,7 +12,7 @@ import type { Batch } from '../../columns/batch.js';
 import type { DeclaredReader } from './declared-reader.js';
 import { EXTRA_COLUMN, PAGE_COLUMN, USUAL_PLAY_PAGE } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
-import type { Column, InputKind, Value } from '../../tables/table.js';
+import { type Column, ID_COLUMNS, type InputKind, type Value } from '../../tables/table.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '../json/parse.js';
 import { listBuiltInColumns, type TypedReader } from './typed-reader.js';
 import { ENVELOPE_FIELDS, withoutPart } from '../fields/paths.js';
@@ -99,10 +99,7 @@ export class WholeRecordReader {
       const given = value[key];
       if (given === null || given === '') {
         if (column >= 0 || this.#fields.isFieldKey(key)) continue;
-      } else if (
-        column >= 0 &&
-        (given === row[column] || (key === TEXT_OF_A_NUMBER && isTextOf(row[column]!, given)))
-      ) {
+      } else if (column >= 0 && (given === row[column] || this.#isSameId(column, row[column]!, given))) {
         shown |= 1 << column;
         continue;
       }
@@ -113,6 +110,13 @@ export class WholeRecordReader {
       if (row[own.column] !== null && (shown & (1 << own.column)) === 0) (derived ??= []).push(own);
     }
     if (otherKeys ?? derived) this.#fillUnusual(row, record, otherKeys ?? [], derived ?? []);
+  }
+
+  /** It makes no difference whether an id was a number, or its digits as text. */
+  #isSameId(column: number, id: Value, given: unknown): boolean {
+    const { name, from } = this.columns[column]!;
+    if (typeof id === 'string') return ID_COLUMNS.includes(name) && Number.isSafeInteger(given) && String(given) === id;
+    return from![0] === TEXT_OF_A_NUMBER && id !== null && given === String(id);
   }
 
   #columnAt(position: number, key: string): number {
@@ -150,8 +154,6 @@ export class WholeRecordReader {
     if (originals.length > 0) row[this.#extraAt + 1] = `{${originals.join()}}`;
   }
 }
-
-const isTextOf = (number: Value, given: unknown): boolean => number !== null && given === String(number);
 
 /** Gives the JSON of each of some stored records. Where a key comes twice, the later one counts. */
 export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (row: number) => string {

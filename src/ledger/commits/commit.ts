@@ -13,6 +13,7 @@ import type { Settings } from '../../config/schema.js';
 import { plainName } from '../../config/setting.js';
 import { DAY_MS, HOUR_MS } from '../../tables/calendar.js';
 import type { Schema } from '../../tables/schema.js';
+import type { MatchKind } from '../../tables/songplays.js';
 import type { Table } from '../../tables/table.js';
 import type { Changes, CheckResult, PathUse } from '../../telemetry/run-report.js';
 
@@ -74,8 +75,8 @@ export interface Part {
   files: TableFile[];
   /** Stored rows that went in when it was made. */
   rowsIn: number;
-  /** Plays that found their song. */
-  matched: number;
+  /** For plays: how many were matched in each way. */
+  matchedBy?: Record<MatchKind, number>;
   /** For plays, by `YYYY-MM-DD`. */
   days?: Record<string, DayCounts>;
   /** For a builder by time: the rows that were dropped as duplicates. */
@@ -153,7 +154,12 @@ export interface Erasures {
   prefixes: string[];
   /** The input's keys that held the user's id when users were erased, those of the latest erasure first. */
   userIdKeys: string[];
+  /** While the lake's ids were numbers, none was written as `007` is. So as text, such an id is no erased user's. */
+  hadPlainIds?: true;
 }
+
+/** One row of `--matches`: the plays of this title and artist name are of this song. */
+export type SongCorrection = [title: string, artistName: string, songId: string];
 
 export interface Numbered {
   number: number;
@@ -169,6 +175,8 @@ export interface Commit extends Numbered {
   restores?: number;
   settings: Remembered;
   schema: Schema;
+  /** What the file of `--matches` held when a run last read it. */
+  matches?: SongCorrection[];
   /** The ledger. */
   manifests: ManifestRef[];
   /** The files that are gone and count, that `drop` took out, and that a rollback took out. */

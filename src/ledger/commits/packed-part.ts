@@ -24,7 +24,6 @@ export class PackedPart implements Part {
   declare readonly kind: string;
   declare readonly range: KeyRange;
   declare readonly rowsIn: number;
-  declare readonly matched: number;
   declare readonly days: Part['days'];
   declare readonly spills: IndexRef[];
   files: TableFile[] = [];

@@ -17,6 +17,7 @@ import {
   countOfReason,
   derivedBuilders,
   FILE_COLUMN,
+  keyedAsStored,
   OTHER_RECORDS,
   otherStream,
   REJECTS,
@@ -143,7 +144,7 @@ class Compactor {
     for (const stream of this.#streams.values()) {
       const batch = this.#buffers.get(stream);
       if (!batch) continue;
-      rowFile.add(stream, batch);
+      rowFile.add(keyedAsStored(stream, batch), batch);
       if (this.#hasEvents(stream)) countTimes(this.#entries, batch, stream.name === this.#rowStream);
       if (stream === REJECTS) noteRejectTimes(this.#entries, batch);
     }

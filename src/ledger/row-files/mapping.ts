@@ -10,6 +10,7 @@ import type { Store } from '../../store/store.js';
 import { mainTableOf, type Schema } from '../../tables/schema.js';
 import type { InputKind } from '../../tables/table.js';
 import type { Staging } from '../commits/staging.js';
+import type { ErasureRules } from '../erased-users.js';
 import type { Retention } from '../retention.js';
 import { derivedBuilders, rowStream, streamOf } from './streams.js';
 
@@ -17,8 +18,8 @@ export interface RowSettings extends Pick<Settings, 'read' | 'repairText'>, Rete
   /** The hashes of all erased users, and of those whom this commit erases. */
   erased: readonly string[];
   erasing: readonly string[];
-  /** The input's keys by which they were erased. */
-  userIdKeys: readonly string[];
+  /** How their records are recognised. */
+  erasedBy: ErasureRules;
   nowMs: number;
   /** Later events are rejected. */
   futureFromMs: number;

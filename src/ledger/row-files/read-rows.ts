@@ -3,15 +3,15 @@
 import type { KeyRange } from '../../collections.js';
 import { Batch, rowRange } from '../../columns/batch.js';
 import { lowerBound } from '../../columns/order.js';
-import { TextVector, type Vector } from '../../columns/vector.js';
+import { NumberVector, TextVector, type Vector } from '../../columns/vector.js';
 import { mayBeGarbled, repairText } from '../../input/fields/repair-text.js';
 import type { Store } from '../../store/store.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
-import { TIME_COLUMN, type Value } from '../../tables/table.js';
+import { FILE_FIELD, ID_COLUMNS, LINE_FIELD, TIME_COLUMN, type Value } from '../../tables/table.js';
 import type { Extent } from '../commits/commit.js';
 import type { RowContext } from './mapping.js';
 import { readSections } from './sections.js';
-import { FILE_COLUMN, type Stream } from './streams.js';
+import { FILE_COLUMN, type Stream, type StreamColumn } from './streams.js';
 
 /** A section to read. For a row file, the lists hold values of the column `file`. */
 export interface SectionRef extends Extent {
@@ -19,6 +19,8 @@ export interface SectionRef extends Extent {
   masked?: number[];
   /** Those of them whose rows counted until this run. */
   leaving?: number[];
+  /** For a piece of a large file: how many lines come before it. */
+  linesBefore?: number;
 }
 
 /** Rows `start` up to `end` of a batch that has its stream's columns. */
@@ -42,7 +44,13 @@ export async function* readRows(
     const keys = stored.numbers(keyColumn);
     const start = lowerBound(keys, range.start);
     const end = lowerBound(keys, range.end);
-    const batch = settings.repairText ? repaired(stored.as(columns)) : stored.as(columns);
+    const forTables = (vector: Vector, index: number): Vector => {
+      const column = columns[index]!;
+      if (column.declaredField === LINE_FIELD) return addLines(vector, section.linesBefore ?? 0);
+      return settings.repairText ? repair(vector, column) : vector;
+    };
+    const { names, vectors } = stored.as(columns);
+    const batch = new Batch(names, vectors.map(forTables));
     // No range of time that has expired is planned, so only the other streams have such rows to skip.
     const mayExpire = settings.keepsFromMs > 0 && keyColumn !== TIME_COLUMN && stored.names.includes(TIME_COLUMN);
     if (!section.masked && !mayExpire) {
@@ -105,8 +113,12 @@ const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/gs;
 /** One garbled value in an object is repaired even if another is not garbled. */
 const repairJson = (json: string): string => (mayBeGarbled(json) ? json.replace(JSON_STRING, repairText) : json);
 
-function repaired({ names, vectors }: Batch): Batch {
-  const repair = (vector: Vector, column: number): Vector =>
-    vector instanceof TextVector ? vector.map(names[column] === EXTRA_COLUMN.name ? repairJson : repairText) : vector;
-  return new Batch(names, vectors.map(repair));
+function repair(vector: Vector, { name, declaredField }: StreamColumn): Vector {
+  if (!(vector instanceof TextVector) || ID_COLUMNS.includes(name) || declaredField === FILE_FIELD) return vector;
+  return vector.map(name === EXTRA_COLUMN.name ? repairJson : repairText);
+}
+
+function addLines(lines: Vector, before: number): Vector {
+  if (lines instanceof TextVector) return lines.map((line) => String(Number(line) + before));
+  return new NumberVector(lines.numbers.map((line) => line + before));
 }

@@ -1,14 +1,15 @@
 // What leaves the stored rows for good: erased users, expired events and omitted fields.
 import { isDeepStrictEqual } from 'node:util';
-import { Batch } from '../../columns/batch.js';
+import type { Batch } from '../../columns/batch.js';
 import type { OneOrMore } from '../../config/setting.js';
 import { OmittedFields } from '../../input/fields/paths.js';
 import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
+import { EXTRA_COLUMN } from '../../tables/events.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';
-import { ErasedUsers, type UserId } from '../erased-users.js';
+import { ErasedUsers } from '../erased-users.js';
 import type { RowSettings } from './mapping.js';
-import { REJECTS, storedColumns } from './streams.js';
+import { OTHER_RECORDS, REJECTS } from './streams.js';
 
 /** Takes erased users and omitted fields out of the text of a reject, which may be any JSON, or none. */
 export class RejectScrubber {
@@ -55,7 +56,10 @@ export class RejectScrubber {
 
 type RowFate = 'stays' | 'erased' | 'expired';
 
-const TIME_AND_USER = REJECTS.columns.filter(({ name }) => name === TIME_COLUMN || name === USER_ID_COLUMN);
+const JUDGED_COLUMNS = [
+  ...REJECTS.columns.filter(({ name }) => name === TIME_COLUMN || name === USER_ID_COLUMN),
+  EXTRA_COLUMN,
+];
 
 /** Judges the rows that compaction copies. */
 export class RowFilter {
@@ -66,20 +70,22 @@ export class RowFilter {
     private readonly settings: RowSettings,
     kind: InputKind,
   ) {
-    this.#erasing = new ErasedUsers(settings.erasing, settings.userIdKeys);
+    this.#erasing = new ErasedUsers(settings.erasing, settings.erasedBy);
     this.#scrubber = new RejectScrubber(this.#erasing, '', kind);
   }
 
   /** The fate of each row of one section, and the rows as they may be stored: the same batch, unless a text changes. */
   judge(stream: string, stored: Batch): { fates: RowFate[]; batch: Batch } {
-    const [times, users] = stored.as(TIME_AND_USER).vectors;
+    const [times, users, extras] = stored.as(JUDGED_COLUMNS).vectors;
     const fates = Array.from({ length: stored.length }, (_, row): RowFate => {
-      if (this.#erasing.has(users!.get(row) as UserId | null)) return 'erased';
+      const user = users!.get(row);
+      if (this.#erasing.has(user) || (stream === OTHER_RECORDS && user === null && this.#isNamedIn(extras!.get(row))))
+        return 'erased';
       return ((times!.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
     });
     if (stream !== REJECTS.name || this.#erasing.isEmpty) return { fates, batch: stored };
 
-    const batch = Batch.empty(storedColumns(REJECTS));
+    const batch = stored.take(new Uint32Array(0));
     let hasChanged = false;
     for (let row = 0; row < stored.length; row++) {
       const before = stored.text('text').get(row) ?? '';
@@ -91,5 +97,12 @@ export class RowFilter {
       batch.push(batch.names.map((name) => (name in changed ? changed[name]! : stored.vector(name).get(row))));
     }
     return { fates, batch: hasChanged ? batch : stored };
+  }
+
+  /** In a lake of numbers, an event that is not a play has a user's id in `extra` if that is a word. */
+  #isNamedIn(extra: Value): boolean {
+    return (
+      extra !== null && !this.#erasing.isEmpty && this.#erasing.isNamedBy(parseText(extra as string) as JsonRecord)
+    );
   }
 }

@@ -16,7 +16,7 @@ export type Located = Section & SectionRef;
 
 type SectionFilter = (section: Section) => boolean;
 type EntryFilter = (entry: FileEntry) => boolean;
-type MaskedFile = { index: IndexRef; masks?: Pick<SectionRef, 'masked' | 'leaving'> };
+type MaskedFile = { index: IndexRef; masks?: Pick<SectionRef, 'masked' | 'leaving' | 'linesBefore'> };
 
 /** Several streams share each file, and are planned one after the other. */
 const CACHED_INDEXES = 2000;
@@ -25,8 +25,8 @@ export const sectionsIn = (sections: readonly Located[], { start, end }: KeyRang
   sections.filter(({ min, max }) => min < end && max >= start);
 
 /** Without what only planning needs. */
-export function refOf({ key, offset, bytes, checksum, masked, leaving }: Located): SectionRef {
-  return { key, offset, bytes, checksum, masked, leaving };
+export function refOf({ key, offset, bytes, checksum, masked, leaving, linesBefore }: Located): SectionRef {
+  return { key, offset, bytes, checksum, masked, leaving, linesBefore };
 }
 
 /** A section for a reader that looks for certain keys in it, and so can pass it over. */
@@ -107,9 +107,9 @@ export class SectionFinder {
 }
 
 function maskedFiles(segments: readonly Segment[], isWanted: EntryFilter, isLeaving?: EntryFilter): MaskedFile[] {
-  return segments.flatMap(({ files, rowFiles }) => {
+  return segments.flatMap(({ files, rowFiles, piece }) => {
     const masked = [...files.keys()].filter((file) => !isWanted(files[file]!));
     const masks = masked.length === 0 ? {} : { masked, leaving: masked.filter((file) => isLeaving?.(files[file]!)) };
-    return rowFiles.map((index) => ({ index, masks }));
+    return rowFiles.map((index) => ({ index, masks: piece ? { ...masks, linesBefore: piece.linesBefore } : masks }));
   });
 }

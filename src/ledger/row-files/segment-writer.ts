@@ -5,9 +5,16 @@ import { NumberVector, TextVector, type Vector } from '../../columns/vector.js';
 import { repairText } from '../../input/fields/repair-text.js';
 import type { KeyBuilder } from '../../tables/builders.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
-import { PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
+import { DOCUMENT_COLUMN, LINE_COLUMN, PARTIAL, PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
 import { recordColumnsOf } from '../../tables/schema.js';
-import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';
+import {
+  type Column,
+  ID_COLUMNS,
+  type InputKind,
+  TIME_COLUMN,
+  USER_ID_COLUMN,
+  type Value,
+} from '../../tables/table.js';
 import type { IndexRef } from '../commits/commit.js';
 import { type FileEntry, tally } from '../segment.js';
 import type { RowContext } from './mapping.js';
@@ -56,6 +63,8 @@ class RowBuffer {
   readonly #files = new NumberVector();
   readonly #partials = new NumberVector();
   readonly #twins = new NumberVector();
+  readonly #lines = new NumberVector();
+  readonly #documents = new TextVector();
 
   constructor(columns: readonly StreamColumn[]) {
     this.#batch = Batch.empty(columns);
@@ -66,15 +75,19 @@ class RowBuffer {
     return this.#batch;
   }
 
-  push(row: readonly Value[], { file, partial, twin }: SegmentWriter): void {
+  push(row: readonly Value[], { file, partial, twin, line, document }: SegmentWriter): void {
     if (this.#waiting.push(row) === ROWS_AT_ONCE) this.#addWaiting();
     this.#files.push(file);
     this.#partials.push(partial);
     this.#twins.push(twin);
+    this.#lines.push(line);
+    this.#documents.push(document);
   }
 
   withFiles(): Batch {
     return this.rows.with({
+      [LINE_COLUMN.name]: this.#lines,
+      [DOCUMENT_COLUMN.name]: this.#documents,
       [FILE_COLUMN.name]: this.#files,
       [PARTIAL_COLUMN.name]: this.#partials,
       [TWIN_COLUMN.name]: this.#twins,
@@ -94,9 +107,11 @@ export class SegmentWriter {
   readonly rowFiles: IndexRef[] = [];
   /** The index of the entry that records are being added to. */
   file = -1;
-  /** The values of `PARTIAL_COLUMN` and `TWIN_COLUMN` for the next record. */
+  /** The values that the next record has in the columns of these names. */
   partial = PARTIAL.no;
   twin = 0;
+  line: number | null = null;
+  document: string | null = null;
   #rows!: RowBuffer;
   #others!: RowBuffer;
   #rejects!: RowBuffer;
@@ -129,7 +144,10 @@ export class SegmentWriter {
 
   pushReject({ time, user, line, name, reason, detail, summary, text, isBytes }: Reject): void {
     countReject(this.entry, reason, 1);
-    this.#rejects.push([time, user, line, name, reason, detail, summary, text, Number(isBytes)], this);
+    this.#rejects.push(
+      [time, user === null ? null : String(user), line, name, reason, detail, summary, text, Number(isBytes)],
+      this,
+    );
   }
 
   flushIfFull(): Promise<void> | undefined {
@@ -173,7 +191,9 @@ export class SegmentWriter {
   }
 
   #count(rows: Batch, others: Batch): void {
-    const isGarbled = findGarbled(rows.as(recordColumnsOf(this.context.schema, this.kind)));
+    const isGarbled = findGarbled(
+      rows.as(recordColumnsOf(this.context.schema, this.kind).filter(({ name }) => !ID_COLUMNS.includes(name))),
+    );
     for (const { file, start, end } of runsOfFiles(rows)) {
       const garbled = isGarbled.subarray(start, end).reduce((total, one) => total + one, 0);
       tally(this.files[file]!, 'rows', end - start);

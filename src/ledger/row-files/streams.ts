@@ -2,18 +2,18 @@
 //
 // In a row file, each record is whole in just one of three streams: the plays or songs, the other records, and the
 // rejects. The streams of tables by key are made from the first two, and hold only what their reducers need. The spills
-// have the streams by which plays are joined to songs, and songs are shared out among their folders.
+// also have a stream by which songs are shared out among their folders, and those of `reducer/join-keys.ts`.
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';
 import { listWholeRecordColumns } from '../../input/records/whole-record.js';
 import { type Builder, buildersOf, type KeyBuilder, mainBuilderOf } from '../../tables/builders.js';
-import { PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
+import { DOCUMENT_COLUMN, LINE_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN } from '../../tables/events.js';
 import { declaredColumnsOf, mainTableOf, type Schema, tablesOf } from '../../tables/schema.js';
 import { type Column, type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../../tables/table.js';
 import type { Count } from '../segment.js';
 
-export type StreamColumn = Pick<Column, 'name' | 'type' | 'fallback'>;
+export type StreamColumn = Pick<Column, 'name' | 'type' | 'fallback' | 'declaredField'>;
 
 export interface Stream {
   /** As the index of a file has it. */
@@ -45,8 +45,14 @@ export function streamOf(builder: Builder): Stream {
 }
 
 /** A stream whose rows get their keys from `withKeys`. */
-function hashedStream(name: string, columns: readonly StreamColumn[]): Stream {
+export function hashedStream(name: string, columns: readonly StreamColumn[]): Stream {
   return { name, columns: [...columns, HASH_COLUMN], keyColumn: HASH_COLUMN.name, sectionRows: SECTION_ROWS.byHash };
+}
+
+/** Rows that are not in the tables may have been stored under another `--id-type`, and then have another key. */
+export function keyedAsStored(stream: Stream, { names }: Batch): Stream {
+  const isHashed = names.includes(HASH_COLUMN.name);
+  return { ...stream, keyColumn: isHashed ? HASH_COLUMN.name : (stream.hashedColumn ?? stream.keyColumn) };
 }
 
 /** The columns of a stream in a row file. */
@@ -59,7 +65,7 @@ export const withKeys = (batch: Batch, keys: Float64Array): Batch =>
 export const withKeysOf = ({ hashedColumn }: Stream, batch: Batch): Batch =>
   hashedColumn ? withKeys(batch, idKeys(batch.text(hashedColumn))) : batch;
 
-function keysOfText({ dictionary, codes, length }: TextVector, hashOf: (text: string) => number): Float64Array {
+export function keysOfText({ dictionary, codes, length }: TextVector, hashOf: (text: string) => number): Float64Array {
   const hashes = dictionary.map((text) => hashOf(text ?? ''));
   const keys = new Float64Array(length);
   for (let row = 0; row < length; row++) keys[row] = hashes[codes[row]!]!;
@@ -75,6 +81,8 @@ export function rowStream(schema: Schema, input: InputKind): Stream {
   const columns = [
     ...listWholeRecordColumns(schema, input),
     ...declaredColumnsOf(tablesOf(schema, input)),
+    LINE_COLUMN,
+    DOCUMENT_COLUMN,
     ...(input === 'logs' ? [PARTIAL_COLUMN, TWIN_COLUMN] : []),
     ...(stream.hashedColumn ? [HASH_COLUMN] : []),
   ];
@@ -109,8 +117,8 @@ export const REJECTS: Stream = {
   name: 'rejects',
   columns: [
     { name: TIME_COLUMN, type: 'timestamp' },
-    { name: USER_ID_COLUMN, type: 'int64' },
-    { name: 'line', type: 'int64' },
+    { name: USER_ID_COLUMN, type: 'string' },
+    LINE_COLUMN,
     ...['name', 'reason', 'detail', 'summary', 'text'].map((name): StreamColumn => ({ name, type: 'string' })),
     { name: 'is_bytes', type: 'boolean' },
   ],
@@ -130,20 +138,6 @@ const NOT_REJECTED: Record<string, Count> = { no_time: 'withoutTime', erased_use
 export const countOfReason = (reason: string): Count => NOT_REJECTED[reason] ?? 'rejected';
 
 const catalogueColumnsOf = (schema: Schema): Column[] => mainBuilderOf(schema, 'songs').columns;
-
-/** The latest record of each song, by its join key. */
-export const titlesStream = (schema: Schema): Stream => hashedStream('titles', catalogueColumnsOf(schema));
-
-/** The join keys that some plays look for. */
-export const JOIN_KEYS: Stream = hashedStream('join_keys', []);
-
-/** Equal for a play and a song whose titles and artist names are equal. Both must be in Unicode NFC. */
-export function joinKeys(titlesInNfc: TextVector, artistNamesInNfc: TextVector): Float64Array {
-  const keys = keysOfText(titlesInNfc, crc32);
-  const ofArtists = keysOfText(artistNamesInNfc, crc32);
-  for (let row = 0; row < keys.length; row++) keys[row] = (Math.imul(keys[row]!, 0x9e3779b1) ^ ofArtists[row]!) >>> 0;
-  return keys;
-}
 
 /** The artist column of the songs' folders, if they have one. */
 export const folderColumnOf = (schema: Schema): string | undefined => mainTableOf(schema, 'songs').partitionBy[1];

@@ -1,0 +1,98 @@
+// Settles the type of a lake's ids before anything is parsed. A first run that is not given one looks at the start of a
+// few logs. If that misleads it, nothing is lost: text takes any id, and a lake of numbers refuses text ids.
+import { sumOf } from '../../collections.js';
+import { isNumberId } from '../../config/lake-settings.js';
+import { asRemembered } from '../../config/remembered.js';
+import { itemsOf } from '../../config/setting.js';
+import { UsageError } from '../../errors.js';
+import { toInt64 } from '../../input/fields/values.js';
+import { openInput } from '../../input/files/source-file.js';
+import { InputReader } from '../../input/input-reader.js';
+import type { InputFile } from '../../input/packed-files.js';
+import type { Listed } from '../../ledger/listed.js';
+import { ID_COLUMNS } from '../../tables/table.js';
+import { makeSetup, type Run, type Setup } from '../context.js';
+
+const SAMPLE = { logs: 5, eventsEach: 200 };
+
+/** Ends the reading of a log that has given enough events. */
+class SampleIsFull extends Error {}
+
+/** A log, and how many of the evenly spaced bytes of the input fall into it. */
+interface SampledLog {
+  root: string;
+  file: InputFile;
+  weight: number;
+}
+
+export async function settleIdType(run: Run, listed: Listed): Promise<Setup> {
+  const { remembered, settings, schema, tableSettings } = run;
+  if (!run.inspection.commit && !settings.given.includes('idType')) {
+    const ofText = makeSetup(settings, asRemembered({ ...remembered, idType: 'string' }), undefined);
+    if (await hasMostlyTextIds(run, ofText, listed)) {
+      run.log.info("The input's ids are mostly not numbers, so the lake keeps user_id and session_id as text.");
+      return ofText;
+    }
+  }
+  if (settings.idType === 'int64' && !itemsOf(settings.excludeUsers).every(isNumberId)) {
+    throw new UsageError(
+      "Each id of --exclude-user must be a 64-bit whole number in digits, as the lake's ids are numbers. If they are text, give --id-type string.",
+    );
+  }
+  return { remembered, settings, schema, tableSettings };
+}
+
+async function hasMostlyTextIds(run: Run, ofText: Setup, listed: Listed): Promise<boolean> {
+  const logs = chooseLogs(listed);
+  const samples = await Promise.all(logs.map((log) => sampleIds(run, ofText, log)));
+  const withIds = samples.filter(({ events }) => events > 0);
+  const ofTextIds = sumOf(withIds, ({ weight, events, textIds }) => (weight * textIds) / events);
+  return ofTextIds * 2 > sumOf(withIds, ({ weight }) => weight);
+}
+
+function chooseLogs({ listings }: Listed): SampledLog[] {
+  const ofLogs = listings.filter(({ kind }) => kind === 'logs');
+  let totalBytes = 0;
+  for (const { files } of ofLogs) for (const { size } of files) totalBytes += size;
+  const pointsUpTo = (bytes: number): number => Math.round((bytes / totalBytes) * SAMPLE.logs);
+  const logs: SampledLog[] = [];
+  let bytes = 0;
+  for (const { root, files } of ofLogs) {
+    for (const file of files) {
+      const weight = pointsUpTo(bytes + file.size) - pointsUpTo(bytes);
+      if (weight > 0) logs.push({ root, file, weight });
+      bytes += file.size;
+    }
+  }
+  return logs;
+}
+
+/** Counts the first events of a log that have an id, and those of them in which an id is not a number. */
+async function sampleIds(
+  { stores }: Run,
+  { schema, settings }: Setup,
+  { root, file, weight }: SampledLog,
+): Promise<{ weight: number; events: number; textIds: number }> {
+  const counts = { weight, events: 0, textIds: 0 };
+  let records = 0;
+  const count = (): false => {
+    const { typed } = reader;
+    const ids = ID_COLUMNS.map((name) => toInt64(typed.fields.valueOrNull(typed.findColumn(name))));
+    if (ids.some((id) => id !== null)) counts.events++;
+    if (ids.includes(undefined)) counts.textIds++;
+    return skip();
+  };
+  const skip = (): false => {
+    if (++records === SAMPLE.eventsEach) throw new SampleIsFull();
+    return false;
+  };
+  const ignore = (): undefined => undefined;
+  const sink = { row: count, notPlay: count, reject: skip, open: ignore, pause: ignore, nextSurroundings: () => ({}) };
+  const reader: InputReader = new InputReader('logs', { schema, read: settings.read }, sink);
+  try {
+    await reader.read(await openInput(await stores.openInput(root), file));
+  } catch (error) {
+    if (!(error instanceof SampleIsFull)) throw error;
+  }
+  return counts;
+}
