@@ -181,7 +181,7 @@ async function countStoredEvents(lake: Store, sources: LedgerSources, erased: Er
   let count = 0;
   for await (const segment of openLedger(lake, sources).filter(({ kind }) => kind === 'logs')) {
     await visitRows(lake, await finder.ofEntries([segment], streams, isActive), (row) => {
-      if (erased.has(row(USER_ID_COLUMN) as UserId | null)) count++;
+      if (erased.has(row(USER_ID_COLUMN))) count++;
     });
   }
   return count;
@@ -191,7 +191,7 @@ async function countErased(snapshot: Snapshot, table: Table, erased: ErasedUsers
   let count = 0;
   for (const file of filesToRead(snapshot.commit, table.name)) {
     for await (const rows of readTableRows(table, file.path, await readTableFile(snapshot, file), [USER_ID_COLUMN])) {
-      count += rows.filter((row) => erased.has(row[USER_ID_COLUMN] as UserId | null)).length;
+      count += rows.filter((row) => erased.has(row[USER_ID_COLUMN])).length;
     }
   }
   return count;
