@@ -38,7 +38,7 @@ const PLAY = [
   'duration',
 ];
 
-const EVENT = ['event_time', 'page', ...PLAY.slice(1)];
+const EVENT = ['event_time', 'page', ...PLAY.slice(1), 'song_id', 'ms_played'];
 const EVENT_DETAILS = ['auth', 'method', 'status', 'registered_at', 'extra'];
 
 function isoWeek(date) {
@@ -61,7 +61,7 @@ const FITS = {
 };
 
 const BUILT_IN =
-  /^(ts|page|userId|level|sessionId|itemInSession|location|userAgent|song|artist|length|firstName|lastName|gender|auth)$/;
+  /^(ts|page|userId|level|sessionId|itemInSession|location|userAgent|song|songId|msPlayed|artist|length|firstName|lastName|gender|auth)$/;
 
 /** @param fields Pairs of our field and a key at the top of the record. */
 function withFields(event, fields) {
@@ -78,8 +78,33 @@ function withFields(event, fields) {
   return { mapped, extra: json === '{}' ? null : json };
 }
 
-/** @param shape The settings `events`, `columns` and `read.fields`. */
-export function naiveLake(songRecords, eventRecords, { events: hasEvents, columns = [], fields = [] } = {}) {
+const isSameText = (a, b) => a !== null && b !== null && a.normalize('NFC') === b.normalize('NFC');
+
+/** @param matches Rows of a title, an artist name and a song id. */
+function match(play, songs, matches) {
+  const withId = (id) => songs.find((song) => song.song_id === id);
+  const correction = matches.find(
+    ([title, artist]) => isSameText(title, play.song_title) && isSameText(artist, play.artist_name ?? ''),
+  );
+  const ofArtist = songs.filter((song) => isSameText(song.artist_name, play.artist_name));
+  const [title] = ofArtist
+    .filter((song) => isSameText(song.title, play.song_title))
+    .map((song) => ({
+      ...song,
+      distance: song.duration === null || play.duration === null ? null : Math.abs(song.duration - play.duration),
+    }))
+    .sort(by('distance', 'song_id'));
+  const isOneArtist = new Set(ofArtist.map((song) => song.artist_id)).size === 1;
+  const artist = isOneArtist ? { artist_id: ofArtist[0].artist_id } : undefined;
+  const ways = { id: withId(play.song_id), correction: withId(correction?.[2]), title, artist };
+  const [way = null, found] = Object.entries(ways).find(([, song]) => song) ?? [];
+  return { song_id: found?.song_id ?? null, artist_id: found?.artist_id ?? null, matched_by: way };
+}
+
+/** @param shape The settings `events`, `columns`, `read.fields` and `idType`, and the rows of `matches`. */
+export function naiveLake(songRecords, eventRecords, shape = {}) {
+  const { events: hasEvents, columns = [], fields = [], idType = 'int64', matches = [] } = shape;
+  const toId = idType === 'string' ? text : whole;
   const declared = columns.map(
     (column) => /^(?<id>(?<table>\w+)\.(?<name>\w+)):(?<type>\w+)=(?<field>.+)/.exec(column).groups,
   );
@@ -108,7 +133,7 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
     .map((record) => ({ record, ...withFields(record, fields) }))
     .map(({ record, mapped: event, extra }) => ({
       ...declaredIn(record),
-      page: text(event.page) ?? (text(event.song) === null ? null : 'NextSong'),
+      page: text(event.page) ?? (text(event.song ?? event.songId) === null ? null : 'NextSong'),
       auth: text(event.auth),
       method: null,
       status: FITS.int32(event.status),
@@ -116,15 +141,17 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
       extra,
       event_time: event.ts,
       start_time: event.ts,
-      user_id: whole(event.userId),
+      user_id: toId(event.userId),
       level: text(event.level),
-      session_id: whole(event.sessionId),
+      session_id: toId(event.sessionId),
       item_in_session: whole(event.itemInSession),
       location: text(event.location),
       user_agent: text(event.userAgent),
       song_title: text(event.song),
       artist_name: text(event.artist),
       duration: event.length ?? null,
+      song_id: text(event.songId),
+      ms_played: whole(event.msPlayed),
       first_name: text(event.firstName),
       last_name: text(event.lastName),
       gender: text(event.gender),
@@ -162,28 +189,17 @@ export function naiveLake(songRecords, eventRecords, { events: hasEvents, column
     latest,
   );
   const month = (ms) => ({ year: new Date(ms).getUTCFullYear(), month: new Date(ms).getUTCMonth() + 1 });
-  const songplays = withoutDuplicates(heard, by(...PLAY, ...idsOf('songplays'))).map((play, index, all) => {
-    const [match] = songs
-      .filter(
-        (song) =>
-          song.title !== null &&
-          song.artist_name !== null &&
-          song.title.normalize('NFC') === play.song_title?.normalize('NFC') &&
-          song.artist_name.normalize('NFC') === play.artist_name?.normalize('NFC'),
-      )
-      .map((song) => ({
-        ...song,
-        distance: song.duration === null || play.duration === null ? null : Math.abs(song.duration - play.duration),
-      }))
-      .sort(by('distance', 'song_id'));
-    const rank = index - all.findIndex((other) => other.start_time === play.start_time);
-    const ids = {
-      songplay_id: BigInt(play.start_time) * 1_000_000n + BigInt(rank),
-      song_id: match?.song_id ?? null,
-      artist_id: match?.artist_id ?? null,
-    };
-    return { ...shown('songplays', play, PLAY), ...ids, ...month(play.start_time) };
-  });
+  const songplays = withoutDuplicates(heard, by(...PLAY, 'song_id', 'ms_played', ...idsOf('songplays'))).map(
+    (play, index, all) => {
+      const rank = index - all.findIndex((other) => other.start_time === play.start_time);
+      return {
+        ...shown('songplays', play, [...PLAY, 'ms_played']),
+        songplay_id: BigInt(play.start_time) * 1_000_000n + BigInt(rank),
+        ...match(play, songs, matches),
+        ...month(play.start_time),
+      };
+    },
+  );
   const time = [...new Set(songplays.map((play) => play.start_time))].map((ms) => {
     const date = new Date(ms);
     return {

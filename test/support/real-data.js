@@ -29,4 +29,4 @@ export const REAL_COUNTS = 'songplays 6820, users 97, songs 14896, artists 9553,
 
 /** Compares a lake with the reference row by row, and gives the counts. */
 export const checkLake = (input, lake) =>
-  exec('sh', [join(SHARED, 'bin/check-lake'), input, lake, 'repaired-text', 'users-from-events']);
+  exec('sh', [join(SHARED, 'bin/check-lake'), input, lake, 'repaired-text', 'users-from-events', 'artists-by-name']);
