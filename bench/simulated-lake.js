@@ -67,7 +67,7 @@ function partOfPlays(commit, part, range, playsByDay) {
     range: { start, end },
     files: ['songplays', 'time'].map((table) => tableFile(table, commit, part, { startMs: start, rows })),
     rowsIn: rows,
-    matched: rows,
+    matchedBy: { id: 0, correction: 0, title: rows, artist: 0 },
     days: Object.fromEntries([...playsByDay].map(([dayMs, plays]) => [isoDateOf(dayMs), countsOf(plays, dayMs)])),
     spills: [{ key, offset: FILE_BYTES - 900, bytes: 900, checksum: checksumOf(key) }],
   };
@@ -229,7 +229,7 @@ export class SimulatedLake {
   #reduceUsers({ kind, range }) {
     const { start, end } = usersIn(range);
     const files = [tableFile('users', 2, this.#made.parts++, { rows: end - start })];
-    return { kind, range, files, rowsIn: end - start, matched: 0, spills: [this.#spillOfUsers(range)] };
+    return { kind, range, files, rowsIn: end - start, spills: [this.#spillOfUsers(range)] };
   }
 
   #spillOfUsers(range) {

@@ -118,14 +118,28 @@ nearest = F.array_min(
         ),
     )
 )
+only_artists = (
+    songs.groupBy("artist_name")
+    .agg(F.min("artist_id").alias("only_artist"), F.max("artist_id").alias("last_artist"))
+    .where("only_artist = last_artist")
+)
+matched_by = F.when(F.col("song").isNotNull(), "title").when(F.col("only_artist").isNotNull(), "artist")
 month = {"year": F.year("start_time"), "month": F.month("start_time")}
 # Shuffling by month first lets one shuffle serve both the removal of repeats and the layout.
 by_month = plays.drop(*person).withColumns(month).repartition(4 * os.cpu_count(), "year", "month")
 songplays = (
     by_month.distinct()
     .join(F.broadcast(choices), ["song_title", "artist_name"], "left")
+    .join(F.broadcast(only_artists), "artist_name", "left")
     .withColumn("song", nearest)
-    .select(F.monotonically_increasing_id().alias("songplay_id"), *by_month.columns, "song.song_id", "song.artist_id")
+    .select(
+        F.monotonically_increasing_id().alias("songplay_id"),
+        *by_month.columns,
+        "song.song_id",
+        F.coalesce("song.artist_id", "only_artist").alias("artist_id"),
+        F.lit(None).cast("long").alias("ms_played"),
+        matched_by.alias("matched_by"),
+    )
 )
 songplays.write.partitionBy("year", "month").parquet(f"{lake}/songplays")
 

@@ -12,7 +12,6 @@ export type RejectReason =
   | 'too_large'
   | 'too_deep'
   | 'bad_value'
-  | 'text_id'
   | 'missing_value'
   | 'tombstone'
   | 'future'
@@ -48,15 +47,17 @@ export class BadValue extends Fault {
   readonly isObject: boolean;
   /** It is an id that `--id-type string` would take. */
   readonly fitsTextId: boolean;
+  /** It is also text that looks like an id. */
+  readonly isTextId: boolean;
 
   /** @param found Our name for the field, the record's own key for it, and its value. */
   constructor(found: { field: string; key: string; given: unknown; fitsTextId: boolean }, expected: string) {
     const { field, key, given, fitsTextId } = found;
     const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
-    const reason = fitsTextId && typeof given === 'string' && looksLikeTextId(given) ? 'text_id' : 'bad_value';
-    super(reason, `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
+    super('bad_value', `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
     this.field = field;
     this.fitsTextId = fitsTextId;
+    this.isTextId = fitsTextId && typeof given === 'string' && looksLikeTextId(given);
     this.isObject = shown.startsWith('{');
   }
 }

@@ -41,7 +41,7 @@ const USUAL_RULES: ErasureRules = { userIdKeys: ['userId'] };
 const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*(?:\\*"([^"]*?)\\*"|([-+]?\d[-+.\de]*)\s*[,}])/gi;
 const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
-const WHOLE_RECORD_REASONS = ['bad_value', 'text_id', 'missing_value', 'future', 'unreadable'];
+const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
 /** Reads a message's id as a drain does for clean CSV. */
 const MESSAGE_ID = new RowReader([{ name: 'user_id', type: 'string', from: ['user_id'] }]);
 const FILE_NAME = /\/([0-9a-f]{32})\.json$/;

@@ -63,7 +63,7 @@ const NOTHING_READ = {
 };
 
 /** The reasons for a reject that `--field`, `--id-type`, `--records-at` or `--legacy-encoding` can take away. */
-const RESCUABLE = ['missing_value', 'bad_value', 'text_id', 'too_large', 'invalid_encoding'];
+const RESCUABLE = ['missing_value', 'bad_value', 'too_large', 'invalid_encoding'];
 
 /** Adds an entry to its reading, of which it may be only one piece. */
 export function addToReadings(readings: Reading[], { segment, entry }: SegmentEntry, isDamaged: boolean): void {

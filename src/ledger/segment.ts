@@ -18,6 +18,7 @@ const RECORD_COUNTS = ['rows', 'notPlays', 'rejected', 'hidden', 'erased', 'expi
  * - `garbled`: rows with text that was encoded too often.
  * - `events`: the stored events that have a time, plays included.
  * - `withoutTime`: the stored events that have none, and so are in no table.
+ * - `textIds`: in a lake of numbers, the events with a text id. Such a play is rejected, and another event has it in `extra`.
  * - `respelledIds`: in a lake of numbers, the records whose user id is written in another way, such as `007` for 7.
  */
 export const COUNTS = [
@@ -27,6 +28,7 @@ export const COUNTS = [
   'garbled',
   'events',
   'withoutTime',
+  'textIds',
   'respelledIds',
 ] as const;
 

@@ -21,7 +21,7 @@ export interface Totals {
   present: Record<InputKind, Sums>;
   /** Over those that this commit has read or remapped. */
   arriving: Record<InputKind, Sums>;
-  /** Those of their entries that have rejects, or were not read to the end. */
+  /** Those of their entries that have rejects or text ids, or were not read to the end. */
   faulty: { kind: InputKind; entry: FileEntry }[];
   /** Over the files that are present or arriving. */
   rejectsByReason: Counts;
@@ -146,7 +146,7 @@ export class Tally {
     if (!isArriving) return;
 
     addCounts(totals.arriving[kind], counts);
-    if (counts.rejected || entry.findings?.some((finding) => UNFINISHED.includes(finding.kind)))
+    if (counts.rejected || counts.textIds || entry.findings?.some((finding) => UNFINISHED.includes(finding.kind)))
       totals.faulty.push({ kind, entry });
   }
 }

@@ -120,6 +120,7 @@ export class Mapper implements RowSink {
     if (cause !== FUTURE && cause !== ERASED_USER) tally(this.writer.entry, 'notPlays', 1);
     if (typeof cause === 'object') this.reject(cause, record, line);
     if (cause) return false;
+    if (this.reader.typed.hasTextId()) tally(this.writer.entry, 'textIds', 1);
     this.writer.pushOther(this.#readWhole(record, NO_ROW, line));
     return true;
   }
@@ -159,6 +160,7 @@ export class Mapper implements RowSink {
       if (cause !== NO_TIME) tally(entry, text === undefined ? 'erased' : 'expired', 1);
       return;
     }
+    if (ownTime !== null && this.reader.typed.hasTextId()) tally(entry, 'textIds', 1);
     if (cause === FUTURE) entry.firstFutureMs = Math.min(entry.firstFutureMs ?? Infinity, ownTime!);
     const { reason, summary, message } = cause;
     const detail = text === whole && message ? message.toWellFormed() : null;

@@ -17,7 +17,7 @@ import { catalogueBuilderOf } from '../tables/builders.js';
 import { mainTableOf, type Schema } from '../tables/schema.js';
 import { CATALOGUE, SONG_FOLDERS } from '../tables/songs.js';
 import { deduplicate } from './by-key.js';
-import { keySongs, SONGS_BY_KEY } from './join-keys.js';
+import { keySongs, SONGS_BY_KEY } from '../ledger/row-files/join-keys.js';
 
 /** Past this many, nearly every part is affected, and making them all costs less than finding out. */
 const MOST_CHANGES = 20_000;

@@ -9,7 +9,7 @@ import { fetchWholeFile, newSpill } from '../ledger/row-files/sections.js';
 import { streamOf } from '../ledger/row-files/streams.js';
 import type { Impact, Match, Partition, ResultOf, TaskContext } from '../runner/tasks.js';
 import { mainBuilderOf } from '../tables/builders.js';
-import { findPlaces, JOIN_KEYS, SEVERAL_ARTISTS, SONGS_BY_KEY } from './join-keys.js';
+import { findPlaces, JOIN_KEYS, SEVERAL_ARTISTS, SONGS_BY_KEY } from '../ledger/row-files/join-keys.js';
 import { batchOfKeys, Lookups } from './join.js';
 
 const FULL_SPILL_BYTES = 16 * 2 ** 20;

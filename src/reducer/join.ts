@@ -6,7 +6,7 @@
 // 4. Without a song, the only artist whose songs have its artist name.
 import { ALL_KEYS } from '../collections.js';
 import { Batch } from '../columns/batch.js';
-import { compareValues, lowerBound } from '../columns/order.js';
+import { compareValues } from '../columns/order.js';
 import { NumberVector, TextVector } from '../columns/vector.js';
 import type { IndexRef, Part } from '../ledger/commits/commit.js';
 import { readRows } from '../ledger/row-files/read-rows.js';
@@ -14,7 +14,16 @@ import type { KeyedRef } from '../ledger/row-files/section-finder.js';
 import { newSpill } from '../ledger/row-files/sections.js';
 import type { TaskContext } from '../runner/tasks.js';
 import { MATCH_KINDS, type MatchKind } from '../tables/songplays.js';
-import { artistKey, FIRST_KEY, findPlaces, idKey, JOIN_KEYS, SEVERAL_ARTISTS, SONGS_BY_KEY } from './join-keys.js';
+import {
+  artistKey,
+  FIRST_KEY,
+  findPlaces,
+  idKey,
+  JOIN_KEYS,
+  SEVERAL_ARTISTS,
+  SONGS_BY_KEY,
+  withAnyKey,
+} from '../ledger/row-files/join-keys.js';
 import { TitlePairs } from './title-pairs.js';
 
 /** The row of `Candidates.songs` that has only nulls. */
@@ -125,10 +134,6 @@ async function readCandidates(context: TaskContext, sections: KeyedRef[], lookup
   }
   return found;
 }
-
-/** The sections in whose range one of some sorted keys lies. */
-export const withAnyKey = (sections: readonly KeyedRef[], wanted: Float64Array): KeyedRef[] =>
-  sections.filter(({ keys }) => lowerBound(wanted, keys.start) < lowerBound(wanted, keys.end));
 
 interface Matched {
   /** For each play: its row among the candidates, and its code in `MATCH_NAMES`. */

@@ -1,7 +1,7 @@
 // Numbers each distinct title and artist name of some plays, so that the join looks each pair up once.
 import type { Batch } from '../columns/batch.js';
 import { TextVector } from '../columns/vector.js';
-import { inNfc, titleKeys } from './join-keys.js';
+import { inNfc, titleKeys } from '../ledger/row-files/join-keys.js';
 
 /** Pairs count from 1. 0 stands for a play without a title, and for a song that no play names. */
 export class TitlePairs {

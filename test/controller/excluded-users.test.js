@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
+import { tempFolder, writeFiles } from '../support/files.js';
 import { startNights } from '../support/history.js';
 import { ON_DISK } from '../support/places.js';
 import { assertRefused, sparkifyJson } from '../support/process.js';
-import { song } from '../support/records.js';
+import { play, song } from '../support/records.js';
 import { afterEightDays, failuresOf, logOf, playsOn, refusalOf } from '../support/service.js';
 
 const LARGE_ID = '9007199254740993';
@@ -72,8 +73,9 @@ describe('--exclude-user', () => {
     await refusalOf(nights.run({ excludeUsers: '' }));
   });
 
-  it('refuses what is not an id', async () => {
+  it('refuses what is not a number, where the ids are numbers', async () => {
+    const args = ['run', '--input', writeFiles({ 'log_data/e.json': [play()] }), '--output', tempFolder()];
     for (const id of ['test', '1e3', '9223372036854775808'])
-      await assertRefused(['run', '--exclude-user', id], 2, /excludeUsers: must be a 64-bit whole number/);
+      await assertRefused([...args, '--exclude-user', id], 2, /--exclude-user must be a 64-bit whole number/);
   });
 });

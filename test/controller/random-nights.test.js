@@ -42,6 +42,7 @@ const MONTHS_SINCE_2021 = (new Date().getUTCFullYear() - 2021) * 12 + new Date()
 const remembered = fc.oneof(
   fc.record({ events: fc.boolean(), columns: fc.subarray(COLUMNS) }),
   fc.record({ events: fc.constant(true) }),
+  fc.record({ idType: fc.constantFrom('string', 'int64') }),
   fc.record({ 'read.fields': fc.subarray(['userAgent=ua', 'firstName=ip']) }),
   fc.record({ 'read.omitFields': fc.subarray(['ip', 'exp.on', 'location']) }),
   fc.record({ 'retention.months': fc.constantFrom('', MONTHS_SINCE_2021, MONTHS_SINCE_2021 - 1) }),
@@ -117,8 +118,8 @@ class Model {
     const logs = recordsIn('log_data').filter(
       ({ userId, ts }) => !this.erased.has(String(userId)) && ts >= this.#cutoffMs,
     );
-    const { events, columns, 'read.fields': fields } = this.settings;
-    return [recordsIn('song_data'), logs, { events, columns, fields }];
+    const { events, columns, idType, 'read.fields': fields } = this.settings;
+    return [recordsIn('song_data'), logs, { events, columns, idType, fields }];
   }
 }
 

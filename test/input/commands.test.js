@@ -45,8 +45,6 @@ describe('input through the command line', () => {
     const args = runArgs(writeFiles({ 'log_data/a.json': [{ export: { events: batch } }] }));
     await assertRefused(args, 3, /Found no plays.*--records-at export\.events would read/);
     args.push('--records-at', 'export.events', '--field', 'ts=timestamp');
-    await assertRefused(args, 3, /error: .*give --field sessionId=/);
-    args.push('--field', 'sessionId=');
     await assertRefused([...args, '--strict'], 3, /give --field page=event, and --play-page/);
     args.push('--field', 'page=event');
     await assertRefused(args, 3, /Found no plays.*--play-page/);
@@ -167,7 +165,7 @@ describe('input from night to night', () => {
 
   it('reads a growing file as far as it was listed, and the rest on the next night', async () => {
     const input = writeFiles({ ...TIDY, 'log_data/today.json': line(1) + line(2).slice(0, 50) });
-    const flags = { input, output: tempFolder() };
+    const flags = { input, output: tempFolder(), idType: 'int64' };
     const around = ({ method, key }, proceed) => {
       if (method === 'read' && key === 'log_data/today.json') appendFileSync(join(input, key), line(2).slice(50));
       return proceed();

@@ -31,7 +31,7 @@ describe('drift in a whole file', () => {
     ],
     'a user and a song with names in another language': [
       renamed('userId', 'hörer').map((record) => ({ ...without(record, 'song'), 曲: record.song })),
-      `missing_field a.json: no play has userId, song; the unknown keys are "hörer", "曲", which --field 'userId=hörer' --field 'song=曲' can map${orNone('userId')} --field song=`,
+      `missing_field a.json: no play has userId, song; the unknown keys are "hörer", "曲", which --field 'userId=hörer' --field 'song=曲' can map${orNone('userId')} --field song=; and if plays name their song by its id, give --field songId=KEY`,
     ],
     'a renamed user among few fields': [
       [without(play({ userId: null, wer: 8, trace: 'f4' }), 'firstName', 'lastName', 'gender')],

@@ -21,7 +21,15 @@ const ODD_JSON = [
   ...['', ' ', '0', '007', '7', '-7', '7.0', ' 7', '999999999999999', '9999999999999999', '٧'].map(JSON.stringify),
   ...['paid', 'Paid', ' free', 'gold', 'f', 'M', 'NextSong', 'nextsong ', 'Home', 'Logged Out'].map(JSON.stringify),
 ];
-const USUAL = { ...play(), auth: 'Logged In', method: 'PUT', status: 200, registration: NOON - 1e9 };
+const USUAL = {
+  ...play(),
+  auth: 'Logged In',
+  method: 'PUT',
+  status: 200,
+  registration: NOON - 1e9,
+  songId: 'SO1',
+  msPlayed: 9000,
+};
 const USUAL_KEYS = Object.keys(USUAL);
 const OTHER_KEYS = ['user_id', 'Page', 'duration', 'city', 'state', 'zip', 'messageId', '__proto__'];
 
@@ -47,8 +55,8 @@ function map(lines, { columns = [], ...flags }) {
   const settings = loadSettings({ flags });
   const times = { nowMs: NOON * 2, futureFromMs: NOON * 2, storesFromMs: 0 };
   const context = {
-    schema: schemaOf({ columns }),
-    settings: { ...settings, ...times, erased: [], erasing: [], userIdKeys: [] },
+    schema: schemaOf({ columns, idType: settings.idType }),
+    settings: { ...settings, ...times, erased: [], erasing: [], erasedBy: { userIdKeys: [] } },
   };
   const mapper = new Mapper(context, 'logs');
   const { writer, reader } = mapper;
@@ -86,6 +94,7 @@ describe('the fast path for usual records', () => {
       { 'read.playPages': 'Home' },
       { 'read.fields': 'level=' },
       { 'read.omitFields': 'gender' },
+      { idType: 'string' },
     );
     const total = { lines: 0, usual: 0 };
     fc.assert(
@@ -95,7 +104,13 @@ describe('the fast path for usual records', () => {
         total.lines += lines.length;
         total.usual += fast.usual;
       }),
-      { numRuns: 150, examples: EACH_SINGLE_CHANGE.map((lines) => [lines, {}]) },
+      {
+        numRuns: 175,
+        examples: EACH_SINGLE_CHANGE.flatMap((lines) => [
+          [lines, {}],
+          [lines, { idType: 'string' }],
+        ]),
+      },
     );
     assert.ok(total.usual > total.lines / 5 && total.usual < total.lines * 0.8, JSON.stringify(total));
   });

@@ -22,8 +22,10 @@ const VISITOR = { user_id: 101, first_name: 'First1', last_name: 'Last1', gender
 
 /** What older releases gave, with the results that have changed since. All the plays of these lakes are in November. */
 function asOfToday(formats, name) {
-  const extend = ({ time, users, ...others }) => ({
+  const extend = ({ time, users, songplays, events, ...others }) => ({
     ...others,
+    songplays: songplays.map((row) => ({ ...row, ms_played: null, matched_by: row.song_id && 'title' })),
+    ...(events && { events: events.map((row) => ({ ...row, song_id: null, ms_played: null })) }),
     time: time.map((row) => ({ ...row, week_year: row.year })),
     users:
       name === 'unfit' && !hasUser(users, VISITOR.user_id)

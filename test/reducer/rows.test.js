@@ -67,8 +67,8 @@ describe('the tables', () => {
     const songs = [song({ year: 1990 }), song({ year: 2010, title: 'Renamed', artist_id: 'AR2' })];
     const { output } = await lakeOf(songs, [play(), play({ song: 'Renamed', ts: 1.6e12 })]);
     assert.deepEqual(
-      (await readTable(output, 'songplays')).map((row) => row.artist_id),
-      [null, 'AR2'],
+      (await readTable(output, 'songplays')).map((row) => row.song_id),
+      [null, 'SO1'],
     );
   });
 

@@ -33,6 +33,8 @@ export const playRecord = fc.record({
   song: titles,
   artist: artistNames,
   length: durations,
+  songId: of(undefined, undefined, undefined, 'S1', 'S😀', 'S9'),
+  msPlayed: of(undefined, undefined, 0, 9000),
   location: of('Here, CA', null),
   userAgent: of('"UA"', ''),
   firstName: names,

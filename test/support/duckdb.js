@@ -31,7 +31,7 @@ export const scan = (lake, table) => `read_parquet(${quote(join(lake, table, '**
 
 /** No column is unique in events, and these together are. */
 export const EVENT_ORDER =
-  'event_time, page, user_id, level, session_id, item_in_session, location, user_agent, song_title, artist_name, duration';
+  'event_time, page, user_id, level, session_id, item_in_session, location, user_agent, song_title, artist_name, duration, song_id, ms_played';
 
 export const readTable = (lake, table) => sql(`FROM ${scan(lake, table)} ORDER BY ${TABLE_KEYS[table] ?? EVENT_ORDER}`);
 

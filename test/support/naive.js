@@ -133,7 +133,7 @@ export function naiveLake(songRecords, eventRecords, shape = {}) {
     .map((record) => ({ record, ...withFields(record, fields) }))
     .map(({ record, mapped: event, extra }) => ({
       ...declaredIn(record),
-      page: text(event.page) ?? (text(event.song ?? event.songId) === null ? null : 'NextSong'),
+      page: text(event.page) ?? ((text(event.song) ?? text(event.songId)) === null ? null : 'NextSong'),
       auth: text(event.auth),
       method: null,
       status: FITS.int32(event.status),

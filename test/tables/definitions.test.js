@@ -20,7 +20,7 @@ const RESERVED_NAMES = [
   EMPTY_TABLE,
 ];
 /** The join fills these in the table that it serves. */
-const JOINED_COLUMNS = ['song_id', 'artist_id'];
+const JOINED_COLUMNS = ['artist_id', 'matched_by'];
 
 function checkTables(tables) {
   for (const table of tables) {
@@ -102,7 +102,7 @@ describe("a table's definition", () => {
     [keyed({ name: '../x' }), /only small letters/],
     [byTime({ build: { kind: 'byTime', stream: 'users' } }), /stream cannot be called users/],
     [keyed({ columns: [DEVICE, DEVICE] }), /two columns called device/],
-    [keyed({ columns: [DEVICE, { name: 'song_id', type: 'string' }] }), /song_id needs `from`/],
+    [keyed({ columns: [DEVICE, { name: 'artist_id', type: 'string' }] }), /artist_id needs `from`/],
     [keyed({ columns: [DEVICE, { name: 'hour', type: 'int32', ofTime: 'hour' }] }), /hour needs `from`/],
     [keyed({ columns: [DEVICE, { name: 'level', type: 'string', from: ['tier'] }] }), /level .* as in songplays/],
     [keyed({ key: 'id' }), /key id is not one of its columns/],

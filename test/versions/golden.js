@@ -30,6 +30,8 @@ async function rowsIn(lake, files) {
         rows.push({
           stream: section.stream,
           ...Object.fromEntries(names.map((name) => [name, batch.vector(name).get(row)])),
+          // The archive lies in a temporary folder.
+          ...(names.includes('document') && { document: batch.vector('document').get(row)?.split('!/').slice(1) }),
         });
     }
   }

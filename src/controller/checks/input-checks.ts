@@ -45,9 +45,12 @@ export function checkIdType(evidence: Evidence): Verdict {
   const names = nameSome([...new Set(faults.map(({ entry }) => entry.name))]);
   return failed(
     `The lake's user and session ids are numbers, and the id is text in ${events} of ${names}. ` +
-      'Give --id-type string, which converts the lake from its stored rows. If you accept this check, those events stay rejects.',
+      'Give --id-type string, which converts the lake from its stored rows. If you accept this check, such plays stay rejects, and other events have null for that id.',
   );
 }
+
+/** The check id_type judges the text ids. */
+const countOtherRejects = ({ rejected, textIds }: NewFault): number => Math.max(0, rejected - textIds);
 
 export function checkRejects(evidence: Evidence): Verdict {
   const { run, totals, input } = evidence;
@@ -61,8 +64,7 @@ export function checkRejects(evidence: Evidence): Verdict {
     const read = recordsIn(totals.arriving[kind]);
     // A device with a wrong clock is usual. When most events lie ahead, this clock or the unit of ts is wrong.
     const future = sumOf(faults, (fault) => fault.future);
-    // The check id_type judges the text ids.
-    const rejected = sumOf(faults, (fault) => fault.rejected - fault.textIds) - (future * 2 > read ? 0 : future);
+    const rejected = sumOf(faults, countOtherRejects) - (future * 2 > read ? 0 : future);
     const isTooMany = rejected > Math.max(read * maxRejectRatio, maxRejectRatio > 0 ? FEW_REJECTS : 0);
     const bad = faults.find((fault) => isMostlyRejected(fault, maxRejectRatio));
     if (!isTooMany && !bad) continue;
@@ -79,7 +81,7 @@ export function checkRejects(evidence: Evidence): Verdict {
 /** Each song may have a file of its own. One large object may be a whole file's records. */
 function isMostlyRejected(fault: NewFault, maxRejectRatio: number): boolean {
   const { kind, entry, future } = fault;
-  const rejected = fault.rejected - fault.textIds;
+  const rejected = countOtherRejects(fault);
   const isLarge = entry.findings?.some((finding) => finding.kind === 'large_object') === true;
   const isEnough = isLarge || (kind === 'logs' && rejected - future >= FEWEST_IN_A_BAD_LOG);
   return isEnough && rejected > recordsIn(entry.counts) * Math.max(0.5, maxRejectRatio);

@@ -6,8 +6,6 @@ import { asRemembered } from '../../config/remembered.js';
 import { itemsOf } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import { toInt64 } from '../../input/fields/values.js';
-import { openInput } from '../../input/files/source-file.js';
-import { InputReader } from '../../input/input-reader.js';
 import type { InputFile } from '../../input/packed-files.js';
 import type { Listed } from '../../ledger/listed.js';
 import { ID_COLUMNS } from '../../tables/table.js';
@@ -42,12 +40,17 @@ export async function settleIdType(run: Run, listed: Listed): Promise<Setup> {
   return { remembered, settings, schema, tableSettings };
 }
 
+/** Either kind of id decides by itself, as a guest has only a session. */
 async function hasMostlyTextIds(run: Run, ofText: Setup, listed: Listed): Promise<boolean> {
-  const logs = chooseLogs(listed);
-  const samples = await Promise.all(logs.map((log) => sampleIds(run, ofText, log)));
-  const withIds = samples.filter(({ events }) => events > 0);
-  const ofTextIds = sumOf(withIds, ({ weight, events, textIds }) => (weight * textIds) / events);
-  return ofTextIds * 2 > sumOf(withIds, ({ weight }) => weight);
+  const samples = await Promise.all(chooseLogs(listed).map((log) => sampleIds(run, ofText, log)));
+  return ID_COLUMNS.some((_, column) => {
+    const weigh = (isCounted: (id: string) => boolean): number =>
+      sumOf(samples, ({ weight, events }) => {
+        const ids = events.flatMap((event) => event[column] ?? []);
+        return (weight * ids.filter(isCounted).length) / Math.max(1, events.length);
+      });
+    return weigh((id) => toInt64(id) === undefined) * 2 > weigh(() => true);
+  });
 }
 
 function chooseLogs({ listings }: Listed): SampledLog[] {
@@ -67,19 +70,21 @@ function chooseLogs({ listings }: Listed): SampledLog[] {
   return logs;
 }
 
-/** Counts the first events of a log that have an id, and those of them in which an id is not a number. */
+/** The ids of the first events of a log, in the order of `ID_COLUMNS`. */
 async function sampleIds(
   { stores }: Run,
   { schema, settings }: Setup,
   { root, file, weight }: SampledLog,
-): Promise<{ weight: number; events: number; textIds: number }> {
-  const counts = { weight, events: 0, textIds: 0 };
+): Promise<{ weight: number; events: (string | null)[][] }> {
+  const [{ InputReader }, { openInput }] = await Promise.all([
+    import('../../input/input-reader.js'),
+    import('../../input/files/source-file.js'),
+  ]);
+  const events: (string | null)[][] = [];
   let records = 0;
   const count = (): false => {
     const { typed } = reader;
-    const ids = ID_COLUMNS.map((name) => toInt64(typed.fields.valueOrNull(typed.findColumn(name))));
-    if (ids.some((id) => id !== null)) counts.events++;
-    if (ids.includes(undefined)) counts.textIds++;
+    events.push(ID_COLUMNS.map((name) => typed.fields.valueOrNull(typed.findColumn(name)) as string | null));
     return skip();
   };
   const skip = (): false => {
@@ -88,11 +93,11 @@ async function sampleIds(
   };
   const ignore = (): undefined => undefined;
   const sink = { row: count, notPlay: count, reject: skip, open: ignore, pause: ignore, nextSurroundings: () => ({}) };
-  const reader: InputReader = new InputReader('logs', { schema, read: settings.read }, sink);
+  const reader = new InputReader('logs', { schema, read: settings.read }, sink);
   try {
     await reader.read(await openInput(await stores.openInput(root), file));
   } catch (error) {
     if (!(error instanceof SampleIsFull)) throw error;
   }
-  return counts;
+  return { weight, events };
 }

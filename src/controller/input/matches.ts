@@ -5,7 +5,7 @@ import { decodeText } from '../../encoding.js';
 import { messageOf, UsageError } from '../../errors.js';
 import { repairText } from '../../input/fields/repair-text.js';
 import type { SongCorrection } from '../../ledger/commits/commit.js';
-import { titleKey } from '../../reducer/join-keys.js';
+import { titleKey } from '../../ledger/row-files/join-keys.js';
 import { splitLast } from '../../store/location.js';
 import { formatCount, guardFormula } from '../../text.js';
 import type { Run } from '../context.js';
@@ -15,7 +15,7 @@ const SEPARATORS = [',', ';', '\t', '|'];
 /** Each commit and each reducer holds them all. */
 const MOST_CORRECTIONS = 100_000;
 
-interface Header {
+interface CsvHeader {
   /** From 1. */
   line: number;
   separator: string;
@@ -67,7 +67,7 @@ export async function parseMatches(bytes: Buffer, location: string): Promise<Son
 }
 
 /** The first line that names the three columns. Whatever stands above it is a title or a note. */
-function findHeader(lines: readonly string[], refusal: (cause: string) => UsageError): Header {
+function findHeader(lines: readonly string[], refusal: (cause: string) => UsageError): CsvHeader {
   const toLetters = (name: string): string => name.toLowerCase().replace(/[\s"_-]/g, '');
   for (const [index, line] of lines.entries()) {
     for (const separator of SEPARATORS) {
@@ -85,7 +85,10 @@ function findHeader(lines: readonly string[], refusal: (cause: string) => UsageE
   throw refusal(`no line names the columns ${COLUMNS.join(', ')}. The output of ask unmatched has them.`);
 }
 
-async function parseRows(lines: readonly string[], header: Header): Promise<{ record: string[]; info: InfoRecord }[]> {
+async function parseRows(
+  lines: readonly string[],
+  header: CsvHeader,
+): Promise<{ record: string[]; info: InfoRecord }[]> {
   const { parse } = await import('csv-parse/sync');
   // Empty lines take the place of those up to the header, so that the others keep their numbers.
   return parse('\n'.repeat(header.line) + lines.slice(header.line).join(''), {

@@ -124,7 +124,7 @@ export interface NewFault {
   rejected: number;
   /** Those of them that lie in the future. */
   future: number;
-  /** Those that have a text id, in a lake of numbers. */
+  /** The events with a text id in a lake of numbers, rejected or not. */
   textIds: number;
   unfinished: Finding[];
 }
@@ -141,7 +141,7 @@ export async function findNewFaults(
   const faultsIn = ({ counts, rejectsByReason: reasons = {} }: FileEntry): Counts => ({
     rejected: (counts.rejected ?? 0) - (reasons.unreadable ?? 0),
     future: reasons.future ?? 0,
-    textIds: reasons.text_id ?? 0,
+    textIds: counts.textIds ?? 0,
   });
   const published = new Map(faulty.map(({ kind, entry }): [string, Counts] => [keyOf(kind, entry), {}]));
   const publishedVersions = new Set<string>();
@@ -163,10 +163,12 @@ export async function findNewFaults(
       known[count] = Math.max(0, left);
       return Math.max(0, -left);
     };
-    const findings = publishedVersions.has(versionKey(kind, entry)) ? [] : (entry.findings ?? []);
+    const isPublished = publishedVersions.has(versionKey(kind, entry));
+    const findings = isPublished ? [] : (entry.findings ?? []);
     const unfinished = findings.filter((finding) => UNFINISHED.includes(finding.kind));
     const rejected = beyondKnown('rejected');
-    const textIds = Math.min(rejected, beyondKnown('textIds'));
+    // Older formats did not count text ids, so those of a published file are new only as rejects.
+    const textIds = Math.min(beyondKnown('textIds'), isPublished ? rejected : Infinity);
     return { kind, entry, rejected, future: beyondKnown('future'), textIds, unfinished };
   });
 }

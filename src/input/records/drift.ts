@@ -114,7 +114,7 @@ function describeMissingFields(counts: DocumentCounts, typed: TypedReader): stri
     const flags = inAll.map(({ name }) => `--field ${name}=`).join(' ');
     causes.push(`no ${row} has ${describe(inAll)}; if no file has any, give ${flags}`);
     if (inAll.some(({ name }) => name === 'song'))
-      causes.push('--field songId=KEY takes the id of a song in place of its title');
+      causes.push('if plays name their song by its id, give --field songId=KEY');
   }
   if (inSome.length > 0) causes.push(`some ${row}s lack ${describe(inSome)}`);
   return causes.join('; and ') || undefined;

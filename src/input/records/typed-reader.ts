@@ -11,7 +11,6 @@ import {
   type ColumnType,
   folderName,
   ID_COLUMNS,
-  TIME_COLUMN,
   type InputKind,
   MAX_FOLDER_BYTES,
   type Value,
@@ -19,7 +18,7 @@ import {
 import { OmittedFields } from '../fields/paths.js';
 import { type FieldMap, listFields, type Mask, RowReader } from '../fields/row-reader.js';
 import type { JsonRecord } from '../json/parse.js';
-import { Fault } from '../reject.js';
+import { BadValue, Fault } from '../reject.js';
 
 /** What is known of a kind of record beyond its columns. The lists have names of fields. */
 interface Traits {
@@ -90,7 +89,6 @@ export class TypedReader {
   readonly rowSigns: Mask;
   readonly expectedFields: readonly ExpectedField[];
   readonly #titleColumn: number;
-  readonly #timeColumn: number;
   readonly #numberIdColumns: number[];
   readonly #folderColumns: number[];
   readonly #row: Value[];
@@ -116,7 +114,6 @@ export class TypedReader {
     this.rowSigns = this.fields.toMask(traits.rowSigns);
     this.expectedFields = this.#listExpectedFields();
     this.#titleColumn = this.findColumn('song_title');
-    this.#timeColumn = this.findColumn(TIME_COLUMN);
     this.#numberIdColumns = ID_COLUMNS.map((name) => this.findColumn(name)).filter(
       (column) => this.columns[column]?.type === 'int64',
     );
@@ -136,13 +133,17 @@ export class TypedReader {
   /** A row that starts with `columns` and holds until the next call; undefined for an event that is not a play. Throws a Fault. */
   read(record: JsonRecord): readonly Value[] | undefined {
     this.fields.load(record);
-    if (this.kind === 'logs' && !this.#isPlay()) {
-      if (!this.fields.usualRow) this.#rejectTextIds();
-      return undefined;
-    }
+    if (this.kind === 'logs' && !this.#isPlay()) return undefined;
     const row = this.fields.usualRow ?? this.fields.fill(this.#row);
     for (const column of this.#folderColumns) checkFolderName(this.columns[column]!, row[column]!);
     return row;
+  }
+
+  /** Whether the event that was last read has a text id, though the lake's ids are numbers. */
+  hasTextId(): boolean {
+    if (this.fields.usualRow) return false;
+    const ids = this.#numberIdColumns.map((column) => this.fields.valueOrFault(column));
+    return ids.some((id) => id instanceof BadValue && id.isTextId);
   }
 
   #listExpectedFields(): ExpectedField[] {
@@ -168,15 +169,6 @@ export class TypedReader {
       fields.value(this.#titleColumn) !== null ||
       (fields.given('songId') !== undefined && fields.given('ts') !== undefined)
     );
-  }
-
-  /** Other values that do not fit an event go to `extra`. Without its id, this one would pass for a guest's. */
-  #rejectTextIds(): void {
-    for (const column of this.#numberIdColumns) {
-      const id = this.fields.valueOrFault(column);
-      if (id instanceof Fault && id.reason === 'text_id' && this.fields.valueOrNull(this.#timeColumn) !== null)
-        throw id;
-    }
   }
 }
 

@@ -2,7 +2,7 @@
 //
 // In a row file, each record is whole in just one of three streams: the plays or songs, the other records, and the
 // rejects. The streams of tables by key are made from the first two, and hold only what their reducers need. The spills
-// also have a stream by which songs are shared out among their folders, and those of `reducer/join-keys.ts`.
+// also have a stream by which songs are shared out among their folders, and those of `join-keys.ts`.
 import { crc32 } from 'node:zlib';
 import type { Batch } from '../../columns/batch.js';
 import { NumberVector, type TextVector } from '../../columns/vector.js';

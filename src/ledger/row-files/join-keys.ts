@@ -2,10 +2,11 @@
 // join key. The catalogue is spilled in the order of these keys, so a partition of plays reads only what it looks for.
 // The same keys tell a later run which plays a change of the catalogue affects.
 import { crc32 } from 'node:zlib';
-import { type Batch, rowRange } from '../columns/batch.js';
-import { distinctRows, lowerBound } from '../columns/order.js';
-import { TextVector } from '../columns/vector.js';
-import { hashedStream, keysOfText, type Stream, withKeys } from '../ledger/row-files/streams.js';
+import { type Batch, rowRange } from '../../columns/batch.js';
+import { distinctRows, lowerBound } from '../../columns/order.js';
+import { TextVector } from '../../columns/vector.js';
+import type { KeyedRef } from './section-finder.js';
+import { hashedStream, keysOfText, type Stream, withKeys } from './streams.js';
 
 /** Each kind of key has a range of its own, and so its own sections in a spill. */
 export const FIRST_KEY = { title: 0, artist: 2 ** 32, id: 2 ** 33 };
@@ -60,6 +61,10 @@ export function keySongs(songs: Batch): Record<keyof typeof FIRST_KEY, Batch> {
     id: rowsWith(['song_id', 'artist_id'], keysOfText(songs.text('song_id'), idKey)),
   };
 }
+
+/** The sections in whose range one of some sorted keys lies. */
+export const withAnyKey = (sections: readonly KeyedRef[], wanted: Float64Array): KeyedRef[] =>
+  sections.filter(({ keys }) => lowerBound(wanted, keys.start) < lowerBound(wanted, keys.end));
 
 /** The places in `keys` that hold one of `wanted`. Both are sorted. */
 export function findPlaces(keys: Float64Array, wanted: Float64Array): number[] {
