@@ -15,6 +15,7 @@ import { refuseGlueOnDisk } from './catalog.js';
 import { readSqlChecks } from './checks/checks.js';
 import { inputAccessIn, type Run, type Setup, setupOfRun } from './context.js';
 import { describeNoLogs, whereLogsLie } from './input/findings.js';
+import { readMatches } from './input/matches.js';
 
 /**
  * Opens the lake of a run. For a new one, it refuses locations that cannot work before anything is written.
@@ -67,6 +68,8 @@ export async function previewInput(
 ): Promise<{ setup: Setup; listed: Listed }> {
   const setup = setupOfRun(given, commit);
   await readSqlChecks(setup.settings);
+  const { fault } = await readMatches(stores, setup.settings.matches, commit);
+  if (fault) throw fault;
   const hasRows = (commit ?? refusal) !== undefined;
   const listed = await listSources(stores, await findInput(stores, setup, given, hasRows));
   const noLogs = describeNoLogs(listed);

@@ -25,7 +25,7 @@ import { reportNewestCommit, reportNewKeys } from './report.js';
 import { meetStoredRequests } from './requests.js';
 import { followInput } from './rows/follow-input.js';
 import type { Parsed } from './rows/parse-input.js';
-import { editLake, updateLake } from './update-lake.js';
+import { editLake, type RowsStage, updateLake } from './update-lake.js';
 
 export async function runPipeline(options: RunOptions): Promise<void> {
   const lake = await openOutput(options.stores, options.settings, () => options.runner.prepare?.());
@@ -56,12 +56,18 @@ async function runLocked(locked: Locked): Promise<void> {
 /** @param given The settings without those of the lake. */
 async function loadInput(begun: Run, given: Settings): Promise<Commit> {
   const sqlChecks = await readSqlChecks(begun.settings);
-  const matches = await readMatches(begun);
+  const { matches, warning, fault } = await readMatches(begun.stores, begun.settings.matches, begun.inspection.commit);
+  if (warning) begun.telemetry.warn(warning);
   const listed = await begun.telemetry.timed('list', () => listInput(begun, given));
   const setup = await begun.telemetry.timed('list', () => settleIdType(begun, listed));
   const run: Run = { ...begun, ...setup, matches };
   let read: { round: Round; parsed: Parsed } | undefined;
-  return updateLake(run, (round) => followInput(round, listed, (parsed) => (read = { round, parsed })), {
+  const stageRows: RowsStage = async (round) => {
+    const rows = await followInput(round, listed, (parsed) => (read = { round, parsed }));
+    if (fault) throw fault;
+    return rows;
+  };
+  return updateLake(run, stageRows, {
     audit: (draft) => auditDraft(run, draft, sqlChecks),
     async onFailure(error) {
       if (!read?.parsed.counts.segments || !isRefusal(error)) return;

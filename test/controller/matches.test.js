@@ -4,6 +4,7 @@ import { parseMatches } from '#src/controller/input/matches.js';
 import { writeFiles } from '../support/files.js';
 import { startNights } from '../support/history.js';
 import { ON_DISK } from '../support/places.js';
+import { assertRefused } from '../support/process.js';
 import { NOON, play, plays, song } from '../support/records.js';
 
 const HEADER = 'song_title,artist_name,song_id';
@@ -95,6 +96,17 @@ describe('a lake with corrections', () => {
     assert.deepEqual(await songIds(), [null, 'SO1']);
     await nights.rollBack(2);
     assert.deepEqual(await songIds(), ['SO1', 'SO1']);
+  });
+
+  it('stores the logs of a night on which the file is broken', async () => {
+    await nights.write({ 'log_data/2.json': [misspelt(NOON + 5000)] });
+    save('Harbor Lite,Zoe,SO1', 'Harbor Lite,Zoe,SO2');
+    await assert.rejects(nights.run(), { exitCode: 2, message: /lines 2 and 3/ });
+    await assertRefused(['check', '--lake', nights.job.output], 2, /lines 2 and 3/);
+    await nights.remove('log_data/2.json');
+    save('Harbor Lite,Zoe,SO1');
+    await nights.run();
+    assert.deepEqual(await songIds(), ['SO1', 'SO1', 'SO1']);
   });
 
   it('refuses a new location without a file', () =>

@@ -4,11 +4,10 @@ import type { InfoRecord } from 'csv-parse';
 import { decodeText } from '../../encoding.js';
 import { messageOf, UsageError } from '../../errors.js';
 import { repairText } from '../../input/fields/repair-text.js';
-import type { SongCorrection } from '../../ledger/commits/commit.js';
+import type { Commit, SongCorrection } from '../../ledger/commits/commit.js';
 import { titleKey } from '../../ledger/row-files/join-keys.js';
-import { splitLast } from '../../store/location.js';
+import { splitLast, type Stores } from '../../store/location.js';
 import { formatCount, guardFormula } from '../../text.js';
-import type { Run } from '../context.js';
 
 const COLUMNS = ['song_title', 'artist_name', 'song_id'];
 const SEPARATORS = [',', ';', '\t', '|'];
@@ -25,17 +24,31 @@ interface CsvHeader {
   isPadded: boolean;
 }
 
-export async function readMatches({ settings, stores, telemetry, inspection }: Run): Promise<SongCorrection[]> {
-  const location = settings.matches;
-  if (location === '') return [];
+export interface MatchesFile {
+  matches: SongCorrection[];
+  warning?: string;
+  /** What is wrong with a file that the lake has read before. A run first stores its logs, which may expire. */
+  fault?: UsageError;
+}
+
+/** @throws A UsageError if a file that is new to the lake cannot be used. */
+export async function readMatches(stores: Stores, location: string, last: Commit | undefined): Promise<MatchesFile> {
+  if (location === '') return { matches: [] };
+  const known = last?.settings.matches === location ? (last.matches ?? []) : undefined;
   const { parent, name } = splitLast(location);
   const store = await stores.open(parent);
   const bytes = (await store.stat(name)) && (await store.get(name));
-  if (bytes) return parseMatches(bytes, location);
-  if (inspection.commit?.settings.matches !== location)
-    throw new UsageError(`Cannot use --matches ${location}, as there is no such file.`);
-  telemetry.warn(`${location} is gone, so the corrections that it had still apply. --unset matches takes them away.`);
-  return inspection.commit.matches ?? [];
+  if (!bytes) {
+    if (!known) throw new UsageError(`Cannot use --matches ${location}, as there is no such file.`);
+    const warning = `${location} is gone, so the corrections that it had still apply. --unset matches takes them away.`;
+    return { matches: known, warning };
+  }
+  try {
+    return { matches: await parseMatches(bytes, location) };
+  } catch (error) {
+    if (known && error instanceof UsageError) return { matches: known, fault: error };
+    throw error;
+  }
 }
 
 /** The rows that have an id, each title and artist name once. */
