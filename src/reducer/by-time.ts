@@ -31,6 +31,7 @@ export async function reduceByTime(
   const range = timeWithRows(partition.range, distinct.numbers(TIME_COLUMN));
   const part: Part = { kind: builder.partKind, range, files: [], rowsIn, spills: [] };
   part.duplicates = rowsIn - distinct.length || undefined;
+  let correctedKeys: number[] | undefined;
   for (const table of builder.tables) {
     let rows = withRowIds(table, rowsOfTable(table, included));
     if (isJoinedToSongs(table)) {
@@ -39,6 +40,7 @@ export async function reduceByTime(
       part.spills = joined.spills;
       part.days = countDays(rows, joined.plays.text('song_id'), rule);
       rows = joined.plays;
+      correctedKeys = joined.correctedKeys;
       part.excluded = distinct.length - included.length || undefined;
     }
     part.files.push(...(await stageTable(to, table, rows)));
@@ -46,7 +48,7 @@ export async function reduceByTime(
   // Each play that leaves is counted once, however many tables it was in.
   const { schema } = context;
   const widest = buildersOf(schema).find(readsAllEvents) ?? mainBuilderOf(schema, 'logs');
-  return { part, droppedRows: builder.stream === widest.stream ? droppedRows : 0 };
+  return { part, correctedKeys, droppedRows: builder.stream === widest.stream ? droppedRows : 0 };
 }
 
 async function readDistinct(

@@ -41,6 +41,7 @@ const CODE_OF = Object.fromEntries(MATCH_KINDS.map((kind) => [kind, MATCH_NAMES.
 interface JoinedPlays extends Required<Pick<Part, 'matchedBy' | 'spills'>> {
   /** With the columns `song_id`, `artist_id` and `matched_by`. */
   plays: Batch;
+  correctedKeys: number[];
 }
 
 /** What some plays look for in the catalogue. */
@@ -50,7 +51,7 @@ export class Lookups {
   readonly ids: TextVector;
   /** The song id of each pair that has a correction. */
   readonly corrected = new Map<number, string>();
-  /** The join keys of all those ids and pairs. */
+  /** The join keys of the pairs in their order, and then those of the ids. */
   readonly songKeys: number[];
 
   constructor(plays: Batch, { settings }: TaskContext) {
@@ -93,6 +94,7 @@ export async function joinToSongs(context: TaskContext, plays: Batch, sections: 
   });
   return {
     plays: joined,
+    correctedKeys: [...lookups.corrected.keys()].map((pair) => lookups.songKeys[pair - 1]!),
     matchedBy: Object.fromEntries(
       MATCH_KINDS.map((kind) => [kind, counts[CODE_OF[kind]]!]),
     ) as JoinedPlays['matchedBy'],

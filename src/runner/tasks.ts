@@ -118,6 +118,8 @@ export interface Reduced {
   changes?: SongChanges;
   /** The declared columns that have a value in some row, as `table.column`. */
   filledColumns?: string[];
+  /** The join keys of the titles of its plays that `--matches` has. */
+  correctedKeys?: number[];
 }
 
 /** Asks which parts of plays have one of the join keys that changed. */

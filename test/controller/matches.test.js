@@ -109,6 +109,17 @@ describe('a lake with corrections', () => {
     assert.deepEqual(await songIds(), ['SO1', 'SO1', 'SO1']);
   });
 
+  it('warns once of a row that no play has', async () => {
+    await nights.write({ 'log_data/2.json': [misspelt(NOON + 5e9, { song: 'New' })] });
+    save('Harbor Lite,Zoe,SO1', '01-Jan,Zoe,SO1', ' New ,Zoe ,SO1', `Harbour Light,${song().artist_name},SO1`);
+    const warnings = async () => (await nights.run()).warnings.filter((text) => text.includes('m.csv'));
+    assert.match(
+      (await warnings()).join(),
+      /no play yet has the title and artist name of 1 new row: "01-Jan" by "Zoe"\.$/,
+    );
+    assert.deepEqual([await warnings(), await songIds()], [[], ['SO1', 'SO1', 'SO1']]);
+  });
+
   it('refuses a new location without a file', () =>
     assert.rejects(nights.run({ matches: `${folder}/typo.csv` }), { exitCode: 2, message: /there is no such file/ }));
 

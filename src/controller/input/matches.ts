@@ -116,9 +116,9 @@ async function parseRows(
 
 const describePair = ([title, artistName]: SongCorrection): string => JSON.stringify([title, artistName]);
 
-/** `ask` writes an apostrophe before a cell that looks like a formula, and a spreadsheet may garble the text. */
+/** `ask` writes an apostrophe before a cell that looks like a formula, and in a spreadsheet text gets padded or garbled. */
 function asPlayed(cell: string): string {
-  const text = repairText(cell).normalize();
+  const text = repairText(cell).normalize().trim();
   return guardFormula(text.slice(1)) === text ? text.slice(1) : text;
 }
 
@@ -126,6 +126,26 @@ function asPlayed(cell: string): string {
 export function inAllForms(matches: readonly SongCorrection[]): SongCorrection[] {
   const others = matches.map(([title, artistName, id]): SongCorrection => [asPlayed(title), asPlayed(artistName), id]);
   return [...new Map([...others, ...matches].map((correction) => [describePair(correction), correction])).values()];
+}
+
+/**
+ * The corrections that are new, and that no play has. Each part with a play of a new correction is built again, so the
+ * reducers have seen them all.
+ *
+ * @param usedKeys The join keys of the corrections that those reducers applied.
+ */
+export function findUnused(
+  before: readonly SongCorrection[],
+  after: readonly SongCorrection[],
+  usedKeys: ReadonlySet<number>,
+): SongCorrection[] {
+  const known = new Set(before.map(describePair));
+  const isUsed = (correction: SongCorrection): boolean =>
+    inAllForms([correction]).some(([title, artistName]) => usedKeys.has(titleKey(title, artistName)));
+  const changedKeys = new Set(listChangedKeys(before, after));
+  return after.filter(
+    (one) => !known.has(describePair(one)) && changedKeys.has(titleKey(one[0], one[1])) && !isUsed(one),
+  );
 }
 
 /** The join keys of the titles whose correction has come, gone or changed. */

@@ -10,8 +10,10 @@ import type { Partition, Reduced } from '../../runner/tasks.js';
 import { buildersOf } from '../../tables/builders.js';
 import { CATALOGUE } from '../../tables/songs.js';
 import { EMPTY_TABLE, isDeclared } from '../../tables/table.js';
+import { countOf, nameSome } from '../../text.js';
 import type { Round, Run } from '../context.js';
 import { dispatch, inBatches } from '../dispatch.js';
+import { findUnused } from '../input/matches.js';
 import type { Rows } from '../rows/stored-rows.js';
 import { planByKey } from './plan-by-key.js';
 import { planByTime } from './plan-by-time.js';
@@ -49,6 +51,7 @@ export async function buildParts(round: Round, rows: Rows): Promise<Built> {
   }
   const results = [...catalogue.results, ...reduced];
   warnOfEmptyColumns(round, results);
+  if (rows.input) warnOfUnusedCorrections(round, reduced);
 
   // The parts of a builder by key cover all keys between them, with rows or without.
   const made = reduced
@@ -94,6 +97,17 @@ function warnOfEmptyColumns({ schema, inspection, telemetry }: Run, results: rea
       if (isNew && !filled.has(fullName)) telemetry.warn(`The new column ${fullName} is null in every row.`);
     }
   }
+}
+
+/** A spreadsheet may have changed a title, as when it takes 1-1 for a date. */
+function warnOfUnusedCorrections({ inspection, matches, settings, telemetry }: Run, results: readonly Reduced[]): void {
+  const usedKeys = new Set(results.flatMap(({ correctedKeys = [] }) => correctedKeys));
+  const unused = findUnused(inspection.commit?.matches ?? [], matches, usedKeys);
+  if (unused.length === 0) return;
+  const names = unused.map(([title, artistName]) => `${JSON.stringify(title)} by ${JSON.stringify(artistName)}`);
+  telemetry.warn(
+    `In ${settings.matches}, no play yet has the title and artist name of ${countOf(unused.length, 'new row')}: ${nameSome(names)}.`,
+  );
 }
 
 /** Resolves to a part for each file that a format needs so that readers can open a table without rows. */
