@@ -6,7 +6,7 @@ import type { Commit, TableFile } from '../ledger/commits/commit.js';
 import { eventViewsOf, isForLackOfEvents } from '../publish/catalog/event-views.js';
 import { filesToRead, readingFormatOf } from '../publish/formats.js';
 import { SQL_TYPES } from '../publish/sql.js';
-import type { Table } from '../tables/table.js';
+import { isDeclared, type Table } from '../tables/table.js';
 import { parseQuery } from './sql.js';
 
 export interface ViewOptions {
@@ -31,16 +31,40 @@ export function createViewsOfFiles(
   return createViews(db, commit, rowsOf, options);
 }
 
-/** @param rowsOf Gives a query for a table's rows, with its times in UTC. */
+/** By table, the columns that earlier releases did not write, each with the value that follows from the others. */
+const LATER_COLUMNS: Record<string, Record<string, string>> = {
+  songplays: { ms_played: 'NULL::BIGINT', matched_by: "CASE WHEN song_id IS NOT NULL THEN 'title' END" },
+  events: { song_id: 'NULL::STRING', ms_played: 'NULL::BIGINT' },
+  time: { week_year: 'isoyear(make_date(year, month, day))::INT' },
+};
+
+/** A commit's tables with the columns that their files have. A commit of format 1 or 2 is read with today's schema. */
+function tablesAsWritten({ schema, isUpgraded }: Commit): readonly Table[] {
+  if (!isUpgraded) return schema.tables;
+  return schema.tables.map((table) => {
+    const later = Object.keys(LATER_COLUMNS[table.name] ?? {});
+    return { ...table, columns: table.columns.filter((column) => isDeclared(column) || !later.includes(column.name)) };
+  });
+}
+
+/** So a query need not know which release wrote the lake. */
+function withLaterColumns({ name, columns }: Table, rows: string): string {
+  const lacking = Object.entries(LATER_COLUMNS[name] ?? {})
+    .filter(([later]) => !columns.some((column) => column.name === later))
+    .map(([later, value]) => `${value} AS ${later}`);
+  return lacking.length > 0 ? `SELECT *, ${lacking.join()} FROM (${rows})` : rows;
+}
+
+/** @param rowsOf Gives a query for the rows of one of `tablesAsWritten`, with its times in UTC. */
 async function createViews(
   db: DuckDBConnection,
   commit: Commit,
   rowsOf: (table: Table) => string,
   { views, timeZone }: ViewOptions,
 ): Promise<void> {
-  const tables = commit.schema.tables.map((table): [string, string] => [
+  const tables = tablesAsWritten(commit).map((table): [string, string] => [
     table.name,
-    timeZone ? withZonedTimes(table, rowsOf(table)) : rowsOf(table),
+    withLaterColumns(table, timeZone ? withZonedTimes(table, rowsOf(table)) : rowsOf(table)),
   ]);
   for (const [name, sql] of [...tables, ...Object.entries({ ...eventViewsOf(commit), ...views })])
     await db.run(`CREATE VIEW "${name}" AS ${sql}`);
@@ -77,7 +101,7 @@ export async function findNeededFiles(
   const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
   const groups: TableFile[][] = [];
   const rowsByTable = new Map<string, string>();
-  for (const table of commit.schema.tables) {
+  for (const table of tablesAsWritten(commit)) {
     const { name, columns } = table;
     const branches: string[] = [];
     for (const files of groupBy(filesToRead(commit, name), monthOf).values()) {
