@@ -99,6 +99,19 @@ describe('--glue-database', () => {
     assert.equal((await table('users')).Parameters.table_type, 'DELTA');
   });
 
+  it('follows a change to text ids, in every table, partition and view', async () => {
+    const lake = await publishedLake({ formats: 'parquet,delta,iceberg', events: true });
+    async function typesOfIds() {
+      const { TableList } = await glue.client.getTables({ DatabaseName: database });
+      const all = [...TableList, ...(await partitions('songplays')), ...(await partitions('events'))];
+      const ids = all.flatMap(columnsOf).filter((column) => /^(user|session)_id /.test(column));
+      return ids.map((column) => column.split(' ')[1]);
+    }
+    assert.deepEqual(await typesOfIds(), Array(22).fill('bigint'));
+    await lake.run({ idType: 'string' });
+    assert.deepEqual(await typesOfIds(), Array(22).fill('string'));
+  });
+
   it('only reads when nothing has changed, and writes only the tables that have', async () => {
     const lake = await publishedLake({ formats: 'parquet,delta,iceberg' });
     const writes = () => calls.filter(({ operation }) => !operation.startsWith('Get'));

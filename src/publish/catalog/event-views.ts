@@ -1,7 +1,7 @@
 // Views over the table events. Their SQL keeps to what DuckDB, Athena, Trino and Spark have in common.
 import type { Commit } from '../../ledger/commits/commit.js';
 import { hasAllEvents } from '../../tables/events.js';
-import type { ColumnType } from '../../tables/table.js';
+import type { ColumnType, IdType } from '../../tables/table.js';
 
 /** How an engine is to read the lake. */
 interface ViewSource {
@@ -49,17 +49,17 @@ FROM (${levelChanges(source)}) changes`;
 export const EVENT_VIEWS: Record<string, ViewQuery> = { sessions, user_levels: userLevels };
 
 /** A catalogue stores a view with its columns. */
-export const VIEW_COLUMNS: Record<string, Record<string, ColumnType>> = {
+export const viewColumns = (idType: IdType): Record<string, Record<string, ColumnType>> => ({
   sessions: {
-    user_id: 'int64',
-    session_id: 'int64',
+    user_id: idType,
+    session_id: idType,
     start_time: 'timestamp',
     end_time: 'timestamp',
     events: 'int64',
     plays: 'int64',
   },
-  user_levels: { user_id: 'int64', level: 'string', valid_from: 'timestamp', valid_to: 'timestamp' },
-};
+  user_levels: { user_id: idType, level: 'string', valid_from: 'timestamp', valid_to: 'timestamp' },
+});
 
 const MISSING_EVENTS = new RegExp(`Table with name (events|${Object.keys(EVENT_VIEWS).join('|')}) does not exist`, 'i');
 

@@ -57,6 +57,18 @@ describe('ddl', () => {
     assert.match(stdout, /^-- .*breaks when that snapshot expires.*--glue-database\.\n\nCREATE SCHEMA/);
   });
 
+  it('declares text ids as text', async () => {
+    const { output } = await lakeOf(1, { idType: 'string', events: true });
+    for (const [dialect, type] of [
+      ['athena', 'STRING'],
+      ['trino', 'VARCHAR'],
+    ]) {
+      const { stdout } = await sparkify(['ddl', '--lake', output, '--dialect', dialect]);
+      const types = [...stdout.matchAll(/^ +[`"](?:user|session)_id[`"] (\w+)/gm)].map(([, found]) => found);
+      assert.deepEqual(types, Array(5).fill(type));
+    }
+  });
+
   it('warns about a location that Athena cannot reach', async () => {
     const local = await sparkify(['ddl', '--lake', lake]);
     assert.match(local.stderr, /warning: Athena cannot read .*--location/);

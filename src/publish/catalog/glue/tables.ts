@@ -2,6 +2,7 @@
 import type { Column as GlueColumn, Table as StoredTable, TableInput } from '@aws-sdk/client-glue';
 import type { FormatName } from '../../../config/lake-settings.js';
 import type { Commit } from '../../../ledger/commits/commit.js';
+import { idTypeOf } from '../../../tables/schema.js';
 import {
   type Column,
   type ColumnType,
@@ -16,7 +17,7 @@ import { pathsWithRows } from '../../plain.js';
 import { SQL_TYPES } from '../../sql.js';
 import type { DeclaredTable } from '../catalog.js';
 import { columnsInPlainFiles, icebergMetadataName, TRINO_CATALOGS } from '../ddl.js';
-import { eventViewsOf, TIME_IN_VIEWS, VIEW_COLUMNS } from '../event-views.js';
+import { eventViewsOf, TIME_IN_VIEWS, viewColumns } from '../event-views.js';
 import { type GluePlace, isAmazons } from './place.js';
 
 /** The most characters that Glue takes in a column's comment, which also has to be one line. */
@@ -93,7 +94,7 @@ export function glueViews(commit: Commit, place: GluePlace): TableInput[] {
   const catalog = isAmazons(place) ? 'awsdatacatalog' : TRINO_CATALOGS[formatsOf(commit)[0]!.name];
   const queries = eventViewsOf(commit, { nameOf: (table) => table, time: TIME_IN_VIEWS });
   return Object.entries(queries).map(([Name, originalSql]) => {
-    const types = Object.entries(VIEW_COLUMNS[Name]!);
+    const types = Object.entries(viewColumns(idTypeOf(commit.schema))[Name]!);
     const columns = types.map(([name, type]) => ({ name, type: type === 'string' ? 'varchar' : hiveType(type) }));
     // As the view runs in their name, a reader needs rights of their own to the tables.
     const definition = { originalSql, catalog, schema: place.database, columns, runAsInvoker: true };
