@@ -4,7 +4,8 @@ import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 
 export interface Filters {
   place?: string;
-  user?: bigint;
+  /** Of the type that the lake's ids have. */
+  user?: bigint | string;
   artist?: string;
   year?: number;
   /** Dates, both included. */

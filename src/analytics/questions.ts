@@ -13,10 +13,28 @@ interface Question {
 
 // The questions that the five usual tables answer.
 
+/**
+ * The plays under the title and artist name of their song, if they have one: an event may have only an id, or a title
+ * that was corrected. Rankings then go by these names, as they are all that a play without a song has.
+ */
+const NAMED_PLAYS = `(SELECT p.start_time, p.user_id, p.location, p.song_id, p.duration, p.ms_played, p.year, p.month,
+    coalesce(s.title, p.song_title) AS song_title,
+    CASE WHEN p.song_id IS NULL THEN p.artist_name ELSE s.artist_name END AS artist_name
+  FROM songplays p LEFT JOIN songs s ON s.song_id = p.song_id) named`;
+
+/** How long a play lasted. */
+export const SECONDS_PLAYED = 'coalesce(CAST(ms_played AS DOUBLE) / 1000, duration)';
+
 const playsOf = (filters: Filters): string[] => [...matching(filters), ...during('start_time', filters)];
 
-const fromPlays = (filters: Filters, ...more: string[]): string =>
-  `FROM songplays${where([...more, ...playsOf(filters)])}`;
+const fromNamedPlays = (filters: Filters, ...more: string[]): string =>
+  `FROM ${NAMED_PLAYS}${where([...more, ...playsOf(filters)])}`;
+
+/** It reads the table songs only if a filter needs the names, as that table can have very many files. */
+function fromPlays(filters: Filters, ...more: string[]): string {
+  if (filters.artist !== undefined) return fromNamedPlays(filters, ...more);
+  return `FROM songplays${where([...more, ...playsOf(filters)])}`;
+}
 
 /** Each user's level at their latest play in the period. */
 function latestLevels(filters: Filters): string {
@@ -42,7 +60,7 @@ const QUESTIONS_OF_PLAYS: Record<string, Question> = {
   'top-songs': {
     asks: 'Which songs are played most, and whose are they?',
     sql: (filters) => `SELECT song_title, artist_name, count(*) AS plays
-${fromPlays(filters, 'song_title IS NOT NULL')}
+${fromNamedPlays(filters, 'song_title IS NOT NULL')}
 GROUP BY song_title, artist_name
 ORDER BY plays DESC, song_title, artist_name
 LIMIT $limit`,
@@ -50,7 +68,7 @@ LIMIT $limit`,
   'top-artists': {
     asks: 'Which artists are played most?',
     sql: (filters) => `SELECT artist_name, count(*) AS plays
-${fromPlays(filters, 'artist_name IS NOT NULL')}
+${fromNamedPlays(filters, 'artist_name IS NOT NULL')}
 GROUP BY artist_name
 ORDER BY plays DESC, artist_name
 LIMIT $limit`,
@@ -62,14 +80,14 @@ LIMIT $limit`,
 FROM (SELECT year, song_title, artist_name, count(*) AS plays,
   row_number() OVER (PARTITION BY year ORDER BY count(*) DESC, song_title, artist_name) AS place
 FROM (SELECT year(${dayOf('start_time', filters)}) AS year, song_title, artist_name
-${fromPlays(filters, 'song_title IS NOT NULL')}) played
+${fromNamedPlays(filters, 'song_title IS NOT NULL')}) played
 GROUP BY year, song_title, artist_name) ranked
 WHERE place <= $limit
 ORDER BY year, place`,
   },
   'listening-time': {
     asks: 'How long did a user listen? Without --user, who listened longest?',
-    sql: (filters) => `SELECT user_id, round(sum(duration), 1) AS seconds, count(*) AS plays
+    sql: (filters) => `SELECT user_id, round(sum(${SECONDS_PLAYED}), 1) AS seconds, count(*) AS plays
 ${fromPlays(filters, 'user_id IS NOT NULL')}
 GROUP BY user_id
 ORDER BY seconds DESC NULLS LAST, user_id
@@ -87,7 +105,9 @@ LIMIT $limit`,
   unmatched: {
     asks: 'Which titles without a song are played most, and does the catalogue know their artist?',
     // An artist can have another name on each song, and the table `artists` keeps only one of them.
-    sql: (filters) => `SELECT song_title, missing.artist_name, plays, known.artist_name IS NOT NULL AS artist_known
+    // The empty column makes the answer a file for --matches, once somebody has filled it in.
+    sql: (filters) => `SELECT song_title, missing.artist_name, plays, known.artist_name IS NOT NULL AS artist_known,
+  CAST(NULL AS VARCHAR(1)) AS song_id
 FROM (SELECT song_title, artist_name, count(*) AS plays
 ${fromPlays(filters, 'song_id IS NULL', 'song_title IS NOT NULL')}
 GROUP BY song_title, artist_name) missing
@@ -107,10 +127,18 @@ const monthOf = (time: string, filters: Filters): string =>
 
 const weekOf = (day: string): string => `CAST(date_trunc('week', ${day}) AS DATE)`;
 
+/** The events that the filters look at. A play is there again under its song's artist, whom its event may not name. */
+function eventsToMatch({ artist }: Filters): string {
+  if (artist === undefined) return 'events';
+  return `(SELECT event_time, user_id, location, artist_name, year, month FROM events
+  UNION ALL SELECT start_time, user_id, location, artist_name, year, month FROM ${NAMED_PLAYS}) named_events`;
+}
+
 /** Chooses the users who have a matching event in the period. An upgrade has no artist, and so cannot match by itself. */
 function ofChosenUsers(filters: Filters): string {
   if (matching(filters).length === 0) return 'user_id IS NOT NULL';
-  return `user_id IN (SELECT user_id FROM events${where([...matching(filters), ...during('event_time', filters)])})`;
+  const conditions = [...matching(filters), ...during('event_time', filters)];
+  return `user_id IN (SELECT user_id FROM ${eventsToMatch(filters)}${where(conditions)})`;
 }
 
 const fromEvents = (filters: Filters): string =>
@@ -122,7 +150,7 @@ function activeUsers(filters: Filters): string {
   const withWindow = { from: from && daysAfter(from, 1 - LONGEST_WINDOW_DAYS), to };
   const ages = Array.from({ length: LONGEST_WINDOW_DAYS }, (_, age) => `(${age})`);
   return `WITH visits AS (SELECT DISTINCT user_id, ${dayOf('event_time', filters)} AS visit
-FROM events${where(['user_id IS NOT NULL', ...matching(filters), ...during('event_time', filters, withWindow)])}),
+FROM ${eventsToMatch(filters)}${where(['user_id IS NOT NULL', ...matching(filters), ...during('event_time', filters, withWindow)])}),
 counted AS (SELECT CAST(visit + INTERVAL '1' DAY * age AS DATE) AS day, age, next_visit, last_visit
   FROM (SELECT visit, lead(visit) OVER (PARTITION BY user_id ORDER BY visit) AS next_visit,
     max(visit) OVER () AS last_visit FROM visits) followed
@@ -192,12 +220,18 @@ const QUESTIONS_OF_EVENTS: Record<string, Question> = {
 
 export const QUESTIONS: Record<string, Question> = { ...QUESTIONS_OF_PLAYS, ...QUESTIONS_OF_EVENTS };
 
-export function queryFor(name: string, filters: Filters): string {
+/** Throws a UsageError unless there is such a question, and it can be asked with these filters. */
+export function findQuestion(name: string, filters: Filters): Question {
   const question = Object.hasOwn(QUESTIONS, name) ? QUESTIONS[name] : undefined;
   if (!question)
     throw new UsageError(`There is no question ${name}. Choose from ${Object.keys(QUESTIONS).join(', ')}.`);
   if (question.needs && filters[question.needs] === undefined)
     throw new UsageError(`${name} needs --${question.needs}.`);
   if (filters.from && filters.to && filters.from > filters.to) throw new UsageError('--from is later than --to.');
-  return question.sql(filters).replace(/\$(\w+)/g, (_, key: keyof Filters) => portableLiteral(filters[key]!));
+  return question;
+}
+
+export function queryFor(name: string, filters: Filters): string {
+  const sql = findQuestion(name, filters).sql(filters);
+  return sql.replace(/\$(\w+)/g, (_, key: keyof Filters) => portableLiteral(filters[key]!));
 }

@@ -9,16 +9,18 @@ import { pipeline } from 'node:stream/promises';
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions, Database } from '../analytics/answer.js';
 import type { Filters } from '../analytics/filters.js';
-import { queryFor, QUESTIONS } from '../analytics/questions.js';
+import { findQuestion, queryFor, QUESTIONS } from '../analytics/questions.js';
 import { type Answer, textColumn } from '../analytics/result.js';
 import { countStatements } from '../analytics/sql.js';
 import { timeZoneNamed } from '../config/lake-settings.js';
 import { MIB } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { toInt64, toTimestamp } from '../input/fields/values.js';
+import type { Commit } from '../ledger/commits/commit.js';
 import type { Moment } from '../publish/snapshot.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';
+import { idTypeOf } from '../tables/schema.js';
 import { type Context, dateOption, defineCommand, openLake, wholeOption } from './command.js';
 import { writeOutFile } from './out-file.js';
 import { print } from './printing.js';
@@ -80,7 +82,7 @@ export const query = defineCommand<AnswerFlags>({
     const sql = given === '-' ? await readPipedText(context.signal) : given;
     if (countStatements(sql) === 0)
       throw new UsageError('There is no SQL. Give it as an argument or on standard input.');
-    await printAnswer(context, sql);
+    await printAnswer(context, () => sql);
   },
 });
 
@@ -91,7 +93,7 @@ async function readPipedText(signal: AbortSignal): Promise<string> {
 
 const FILTERS = [
   new Option('--place <text>', 'The location holds this text, in any case.'),
-  new Option('--user <id>', 'Only this user.').argParser(parseId),
+  new Option('--user <id>', 'Only this user.'),
   new Option('--artist <name>', 'Only this artist, in any case.'),
   wholeOption('--year <year>', 'Only this year.', 1970),
   dateOption('--from <date>', 'Only this day and later ones.'),
@@ -99,7 +101,12 @@ const FILTERS = [
   wholeOption('--limit <n>', 'The length of a ranking.', 1).default(10),
 ];
 
-export const ask = defineCommand<AnswerFlags & Filters & { sql?: boolean }>({
+interface AskFlags extends AnswerFlags, Filters {
+  user?: string;
+  sql?: boolean;
+}
+
+export const ask = defineCommand<AskFlags>({
   usage: 'ask [name]',
   summary: 'Answer a ready-made question. Without a name, list them.',
   settings: ['lake'],
@@ -112,6 +119,7 @@ export const ask = defineCommand<AnswerFlags & Filters & { sql?: boolean }>({
     "ask --lake lake top-artists --place 'San Francisco' --year 2018",
     'ask --lake lake listening-time --user 15 --from 2018-11-01 --to 2018-11-07',
     'ask --lake lake active-users --time-zone America/Los_Angeles',
+    'ask --lake lake unmatched --limit 1000 --out unmatched.csv',
     'ask top-songs --sql',
   ],
   async action(context) {
@@ -121,11 +129,30 @@ export const ask = defineCommand<AnswerFlags & Filters & { sql?: boolean }>({
       const rows = Object.entries(QUESTIONS).map(([name, { asks }]) => [name, asks]);
       return printRows(context, { columns, rowCount: rows.length, chunks: () => [rows] });
     }
-    const query = queryFor(name, context.options);
-    if (context.options.sql) print(`${query};`);
-    else await printAnswer(context, query);
+    const { options } = context;
+    findQuestion(name, options);
+    const sqlFor = (commit?: Commit): string => queryFor(name, { ...options, user: parseUser(options.user, commit) });
+    if (options.sql) print(`${sqlFor(await readCommitForUser(context))};`);
+    else await printAnswer(context, sqlFor);
   },
 });
+
+/** Printed SQL depends on the lake only for the type of a user's id, so it can be had without one. */
+async function readCommitForUser(context: Context<AskFlags>): Promise<Commit | undefined> {
+  const { options, settings } = context;
+  if (options.user === undefined || !(settings.lake || settings.output)) return undefined;
+  const { latestSnapshot } = await import('../publish/snapshot.js');
+  return (await latestSnapshot(await openLake(context))).commit;
+}
+
+/** An id in the type that a commit's ids have. Without a commit, it is a number if it is written just as one. */
+function parseUser(text: string | undefined, commit: Commit | undefined): Filters['user'] {
+  if (text === undefined || (commit && idTypeOf(commit.schema) === 'string')) return text;
+  const id = toInt64(text) ?? undefined;
+  if (!commit) return id !== undefined && String(id) === text ? BigInt(id) : text;
+  if (id === undefined) throw new UsageError("--user must be a 64-bit whole number, as this lake's ids are numbers.");
+  return BigInt(id);
+}
 
 export const report = defineCommand<ReadingFlags & { out: string }>({
   usage: 'report',
@@ -143,14 +170,21 @@ export const report = defineCommand<ReadingFlags & { out: string }>({
   },
 });
 
-async function printAnswer(context: Context<AnswerFlags>, sql: string): Promise<void> {
+async function printAnswer(context: Context<AnswerFlags>, sqlFor: (commit: Commit) => string): Promise<void> {
   const { withLake } = await import('../analytics/answer.js');
   const lake = await openLake(context);
-  const withTables = (work: (database: Database) => Promise<void>): Promise<void> =>
-    withLake(lake, () => [sql], toAnswerOptions(context), work);
+  const withTables = (work: (database: Database, sql: string) => Promise<void>): Promise<void> =>
+    withLake(
+      lake,
+      (commit) => [sqlFor(commit)],
+      toAnswerOptions(context),
+      (database, commit) => work(database, sqlFor(commit)),
+    );
   const { out } = context.options;
-  if (out === undefined) return withTables(async (database) => printRows(context, await database.answer(sql)));
-  await writeOutFile(context, lake, out, (path) => withTables((database) => writeAnswer(context, database, sql, path)));
+  if (out === undefined) return withTables(async (database, sql) => printRows(context, await database.answer(sql)));
+  await writeOutFile(context, lake, out, (path) =>
+    withTables((database, sql) => writeAnswer(context, database, sql, path)),
+  );
 }
 
 async function printRows({ options, signal }: Context<AnswerFlags>, answer: Answer): Promise<void> {
@@ -200,10 +234,4 @@ function parseZone(text: string): string {
   const zone = timeZoneNamed(text);
   if (zone !== undefined) return zone;
   throw new InvalidArgumentError('It must be UTC or the full name of a time zone, such as America/Los_Angeles.');
-}
-
-function parseId(text: string): bigint {
-  const id = toInt64(text);
-  if (id === null || id === undefined) throw new InvalidArgumentError('It must be a 64-bit whole number.');
-  return BigInt(id);
 }

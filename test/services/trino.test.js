@@ -119,6 +119,31 @@ describe('Trino @long', () => {
     });
   });
 
+  it('follows a lake that changes to text ids, in its tables, views and questions', async () => {
+    const schema = glue.newDatabase();
+    const lake = await newLake({ ...ALL_FORMATS, 'catalog.glue.database': schema });
+    const [{ song_id, artist_name }] = await lake.rowsOf('query', 'FROM songs WHERE year > 0 ORDER BY song_id LIMIT 1');
+    const byId = { songId: song_id, song: null, artist: null, msPlayed: 1500, sessionId: 's-1' };
+    await lake.write({ 'log_data/text.json': ['007', "o'k"].map((userId) => play({ ...byId, userId })) });
+    await lake.run({ idType: 'string' });
+    await assertSameViews(lake, `hive.${schema}`);
+    for (const table of ['songplays', 'users', 'events']) {
+      const expected = withTimesInMs(await lake.rowsOf('query', `FROM ${table}`));
+      for (const [catalog, ending] of Object.entries(ENDINGS))
+        assert.deepEqual(
+          withTimesInMs(await trino.query(`SELECT * FROM ${catalog}.${schema}.${table}${ending}`)),
+          expected,
+        );
+    }
+    for (const name of Object.keys(QUESTIONS).filter((name) => name !== 'unmatched')) {
+      const args = ['ask', name, '--user', name === 'top-songs' ? "o'k" : '007', '--artist', artist_name];
+      const sql = (await lake.command(...args, '--sql')).replace(/;\n$/, '');
+      const expected = await lake.rowsOf(...args);
+      assert.notEqual(expected.length, 0, sql);
+      assert.deepEqual(await trino.query(sql, { catalog: 'hive', schema }), expected, sql);
+    }
+  });
+
   it("answers the tutorial's query", async () => {
     const sql = await followTutorial({ s3, glue });
     const expected = await sparkifyOk(

@@ -6,10 +6,11 @@ import { recentReports } from '../../ledger/reports.js';
 import { hasEvents } from '../../publish/catalog/event-views.js';
 import type { Store } from '../../store/store.js';
 import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import type { MatchKind } from '../../tables/songplays.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { type AnswerOptions, type Database, withLake } from '../answer.js';
 import type { Filters } from '../filters.js';
-import { queryFor } from '../questions.js';
+import { queryFor, SECONDS_PLAYED } from '../questions.js';
 import { allObjectsOf } from '../result.js';
 
 export interface Day {
@@ -30,6 +31,7 @@ export interface Audience {
 
 interface Listening {
   totals: [{ plays: number; listeners: number; seconds: number; matched: number }];
+  matches: { matched_by: MatchKind | null; plays: number }[];
   days: Day[];
   hours: { weekday: number; hour: number; plays: number }[];
   songs: { song_title: string; artist_name: string | null; plays: number }[];
@@ -54,8 +56,9 @@ const RECENT_RUNS = 8;
 const MAX_FILLED_DAYS = 3660;
 
 const listeningQueries = (filters: Filters): Record<keyof Listening, string> => ({
-  totals:
-    'SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners, coalesce(sum(duration), 0) AS seconds, count(song_id) AS matched FROM songplays',
+  totals: `SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners, coalesce(sum(${SECONDS_PLAYED}), 0) AS seconds,
+      count(song_id) AS matched FROM songplays`,
+  matches: 'SELECT matched_by, count(*) AS plays FROM songplays GROUP BY matched_by',
   days: `SELECT start_time::DATE AS date, count(*) FILTER (level = 'paid') AS paid, count(*) FILTER (level = 'free') AS free,
       count(*) - paid - free AS other FROM songplays GROUP BY date ORDER BY date`,
   hours:

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { groupBy } from '../../collections.js';
 import { lastChecked, withLatestVerdicts } from '../../ledger/reports.js';
+import { MATCH_KINDS, type MatchKind } from '../../tables/songplays.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatSeconds } from '../../text.js';
 import { chartScript } from './charts.js';
@@ -110,7 +111,8 @@ function ranking(title: string, entries: { name: string; note: string | null; pl
   return markup`<section><h2>${title}</h2><p>By number of plays.</p><table class="list ranking">${rows}</table></section>`;
 }
 
-function health({ totals, runs, commit, timeZone }: ReportData): Markup {
+function health(data: ReportData): Markup {
+  const { totals, runs, commit, timeZone } = data;
   const last = runs.find((run) => run.status === 'succeeded' && run.commit === commit.number);
   const reasons = Object.entries(last?.rejects.byReason ?? {}).map(
     ([reason, count]) => markup`<tr><td>${reason}</td><td class="number">${formatCount(count)}</td></tr>`,
@@ -121,14 +123,33 @@ function health({ totals, runs, commit, timeZone }: ReportData): Markup {
 ${numberCells('td', [formatSeconds(durationMs), plays, formatCount(records.rejected)])}</tr>`;
   });
   return markup`<section class="wide"><h2>Health of the data</h2>
-<p>${percent(totals.matched, totals.plays)} of plays (${formatCount(totals.matched)}) match a song in the catalogue. The rankings count every play, matched or not.
+<p>${percent(totals.matched, totals.plays)} of plays (${formatCount(totals.matched)}) match a song in the catalogue. The rankings count those under their song's names, and the others under their own.
 ${last ? `Rejected: ${formatCount(last.records.rejected)} of ${countOf(last.records.read, 'record')}.` : ''}</p>
 ${last && last.garbled.plays > 0 && !last.garbled.repaired ? markup`<p>Some names arrived garbled, in ${countOf(last.garbled.plays, 'play')}. A run with --repair-text mends them.</p>` : ''}
+${matchShares(data)}
 ${reasons.length > 0 ? markup`<h3>Rejects by reason</h3><table class="list">${reasons}</table>` : ''}
 ${checkList(withLatestVerdicts(commit.checks, lastChecked(runs)?.checks ?? []))}
 <h3>Recent runs</h3>
 <table class="list"><tr><th>Started</th><th>Outcome</th><th class="number">Took</th><th class="number">Plays</th><th class="number">Rejects</th></tr>${rows}</table>
 </section>`;
+}
+
+const MATCH_LABELS: Record<MatchKind | 'none', string> = {
+  id: 'By id',
+  correction: 'By correction',
+  title: 'By title',
+  artist: 'By artist only',
+  none: 'Not at all',
+};
+
+function matchShares({ matches, totals }: ReportData): Markup {
+  const rows = [...MATCH_KINDS, null].map((kind) => {
+    const plays = matches.find(({ matched_by }) => matched_by === kind)?.plays ?? 0;
+    const cells = numberCells('td', [formatCount(plays), percent(plays, totals.plays)]);
+    return markup`<tr><td>${MATCH_LABELS[kind ?? 'none']}</td>${cells}</tr>`;
+  });
+  return markup`<h3>How plays are matched</h3>
+<table class="list"><tr><th>Matched</th>${numberCells('th', ['Plays', 'Share'])}</tr>${rows}</table>`;
 }
 
 function checkList(checks: readonly CheckResult[]): Markup {
