@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { quote, scan, sql } from '../support/duckdb.js';
 import { filesIn, tempFolder } from '../support/files.js';
-import { runJob } from '../support/pipeline.js';
+import { readJsonLines, runJob } from '../support/pipeline.js';
 import { assertRefused, ROOT, sparkifyOk } from '../support/process.js';
 
 const contentOf = (folder) => filesIn(folder).map((path) => [path, readFileSync(join(folder, path), 'utf8')]);
@@ -43,6 +43,32 @@ describe('generate', () => {
         count(*) FILTER (level <> level_before AND page_before NOT IN ('Submit Upgrade', 'Submit Downgrade')) AS unexplained,
         count(*) FILTER (page_before = 'Cancellation Confirmation') AS after_cancelling FROM steps`);
     assert.deepEqual(facts, { pages: 22, unexplained: 0, after_cancelling: 0 });
+  });
+
+  it('makes the same logs of text ids for the same seed, with a UUID for each user and session', async () => {
+    const [usual, textual] = [await generate('--events 3000'), await generate('--events 3000 --text-ids')];
+    assert.deepEqual(contentOf(await generate('--events 3000 --text-ids')), contentOf(textual));
+    for (const key of ['userId', 'sessionId']) {
+      const idsIn = (input) => readJsonLines(join(input, 'log_data')).flatMap((event) => event[key] || []);
+      const [numbers, uuids] = [idsIn(usual), idsIn(textual)];
+      for (const uuid of uuids) assert.match(uuid, /^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab][\da-f]{3}-[\da-f]{12}$/);
+      const pairs = new Set(uuids.map((uuid, index) => `${uuid} ${numbers[index]}`));
+      assert.deepEqual([new Set(uuids).size, new Set(numbers).size], [pairs.size, pairs.size]);
+    }
+  });
+
+  it('advises a run that reads the track ids and the time played', async () => {
+    const cwd = tempFolder();
+    const advice = await sparkifyOk(['generate', '--output', 'raw', '--events', 3000, '--text-ids'], { cwd });
+    await sparkifyOk(/sparkify-etl (run .*)/.exec(advice)[1].split(' '), { cwd });
+    const kinds = await sql(`SELECT matched_by, count(ms_played) > 0 AS timed
+      FROM ${scan(join(cwd, 'lake'), 'songplays')} GROUP BY ALL ORDER BY ALL`);
+    assert.deepEqual(kinds.map(Object.values), [
+      ['artist', false],
+      ['id', true],
+      ['title', false],
+      [null, true],
+    ]);
   });
 
   it('does not write over input', async () =>

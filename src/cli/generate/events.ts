@@ -1,9 +1,8 @@
 // Makes up the logs: sessions of events, and the users who have them.
 import { DAY_MS } from '../../tables/calendar.js';
 import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type SitePage } from './pages.js';
-import { type Listener, listenerAt, Random, type SampleSpec, type Song, songAt } from './world.js';
-
-export type Event = Record<string, unknown> & { ts: number };
+import { withTextIds } from './text-ids.js';
+import { type Event, type Listener, listenerAt, Random, type SampleSpec, type Song, songAt } from './world.js';
 
 interface Session {
   id: number;
@@ -55,7 +54,7 @@ export class EventMaker {
       const song = page === PLAY ? this.#pickSong(random) : undefined;
       const event = eventOf(user, page, song, { itemInSession, sessionId: id, ts });
       ts += Math.round((song?.duration ?? 2 + random.below(30)) * 1000);
-      return event;
+      return this.spec.textIds ? withTextIds(event, song, this.spec.seed) : event;
     });
     user.latestMs = Math.max(user.latestMs, ts);
     if (change) subscribers.change(user, change, ts);

@@ -21,8 +21,12 @@ interface GenerateFlags {
   days: number;
   start: string;
   songsPerFile: number;
+  textIds?: boolean;
   ifEmpty?: boolean;
 }
+
+/** What a run needs to read the logs of `text-ids.ts`. */
+const TEXT_ID_FLAGS = '--field songId=track.id --field msPlayed=playback.ms';
 
 export const generate = defineCommand<GenerateFlags>({
   usage: 'generate',
@@ -37,14 +41,16 @@ export const generate = defineCommand<GenerateFlags>({
     wholeOption('--days <n>', 'Days of logs.', 1).default(30),
     dateOption('--start <date>', 'The first day.').default('2018-11-01'),
     wholeOption('--songs-per-file <n>', 'The real set has one.', 1).default(1),
+    new Option('--text-ids', "Logs like a real service's: UUIDs, track ids and the time played."),
     new Option('--if-empty', 'Do nothing, and succeed, where there is input already.'),
   ],
   examples: [
     'generate --output input --events 100000',
+    'generate --output input --text-ids',
     'generate --output s3://sparkify/raw --events 10000000 --days 365 --seed 7',
   ],
   async action({ stores, options, signal }) {
-    const { events, seed, days, start, songsPerFile } = options;
+    const { events, seed, days, start, songsPerFile, textIds } = options;
     const songs = options.songs ?? Math.min(15_000, Math.ceil(events / 40));
     const users = options.users ?? Math.ceil(events / 100);
     const store = await stores.open(options.output);
@@ -57,9 +63,10 @@ export const generate = defineCommand<GenerateFlags>({
         );
       }
     }
-    await generateInput(store, { seed, events, songs, users, days, startMs: Date.parse(start) }, songsPerFile, signal);
+    const spec: SampleSpec = { seed, events, songs, users, days, startMs: Date.parse(start), textIds };
+    await generateInput(store, spec, songsPerFile, signal);
     print(`Wrote ${countOf(events, 'event')} and ${countOf(songs, 'song')}. Try next:`);
-    print(`  ${PROGRAM} run --input ${shellWord(store.location)} --output lake`);
+    print(`  ${PROGRAM} run --input ${shellWord(store.location)} --output lake${textIds ? ` ${TEXT_ID_FLAGS}` : ''}`);
   },
 });
 

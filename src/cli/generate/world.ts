@@ -7,6 +7,8 @@ export interface SampleSpec {
   users: number;
   days: number;
   startMs: number;
+  /** Whether the logs name users, sessions and tracks by text ids. */
+  textIds?: boolean;
 }
 
 const words = (text: string): string[] => text.split(/,\s*/);
@@ -57,6 +59,8 @@ export interface Song {
   year: number;
 }
 
+export type Event = Record<string, unknown> & { ts: number };
+
 export interface Listener {
   firstName: string;
   lastName: string;
@@ -71,6 +75,13 @@ export interface Listener {
 export function idOf(prefix: string, random: Random, number: number): string {
   const letters = Array.from({ length: 6 }, () => String.fromCharCode(65 + random.below(26))).join('');
   return `${prefix}${letters}${number.toString(16).toUpperCase().padStart(10, '0')}`;
+}
+
+/** A UUID of version 4. It ends with the number, scrambled one to one, which keeps it unique. */
+export function uuidOf(random: Random, number: number): string {
+  const hex = (length: number): string => Array.from({ length }, () => random.below(16).toString(16)).join('');
+  const ending = mix(number).toString(16).padStart(8, '0');
+  return `${hex(8)}-${hex(4)}-4${hex(3)}-${random.pick([...'89ab'])}${hex(3)}-${hex(4)}${ending}`;
 }
 
 export function songAt(seed: number, number: number): Song {
