@@ -141,8 +141,8 @@ describe('the questions about events', () => {
     ])
       await assertRefused([...args, '--lake', output], 2, /--events/);
     assert.deepEqual(await ask(output, 'unmatched'), [
-      { song_title: 'B-side', artist_name: 'Zoë & the Tides', plays: 2, artist_known: true },
-      { song_title: 'Harbour Light', artist_name: 'Nobody', plays: 1, artist_known: false },
+      { song_title: 'B-side', artist_name: 'Zoë & the Tides', plays: 2, artist_known: true, song_id: null },
+      { song_title: 'Harbour Light', artist_name: 'Nobody', plays: 1, artist_known: false, song_id: null },
     ]);
   });
 });
