@@ -14,6 +14,8 @@ export interface Filters {
   /** The zone of days, and of the three filters above. Without it, UTC. */
   timeZone?: string;
   limit: number;
+  /** It is known that each play has the title and artist name of its song, so the table songs need not be read. */
+  hasSongNames?: boolean;
 }
 
 /** The first and the last day, both included. One that is missing sets no bound. */

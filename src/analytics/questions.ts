@@ -1,6 +1,7 @@
 // The named questions of `ask`. Their SQL keeps to what DuckDB, Athena, Trino and Spark have in common, but for time
 // zones, which Spark writes in another way.
 import { UsageError } from '../errors.js';
+import type { Commit } from '../ledger/commits/commit.js';
 import { LATEST_FIRST, levelChanges, UNQUALIFIED } from '../publish/catalog/event-views.js';
 import { dayOf, daysAfter, daysWithin, during, type Filters, matching, periodOf, where } from './filters.js';
 import { portableLiteral } from './sql.js';
@@ -22,13 +23,19 @@ const NAMED_PLAYS = `(SELECT p.start_time, p.user_id, p.location, p.song_id, p.d
     CASE WHEN p.song_id IS NULL THEN p.artist_name ELSE s.artist_name END AS artist_name
   FROM songplays p LEFT JOIN songs s ON s.song_id = p.song_id) named`;
 
+const namedPlays = ({ hasSongNames }: Filters): string => (hasSongNames ? 'songplays' : NAMED_PLAYS);
+
+/** True unless some play was matched by its id or by a correction. */
+export const hasSongNames = ({ parts }: Commit): boolean =>
+  !parts.some(({ matchedBy }) => matchedBy && matchedBy.id + matchedBy.correction > 0);
+
 /** How long a play lasted. */
 export const SECONDS_PLAYED = 'coalesce(CAST(ms_played AS DOUBLE) / 1000, duration)';
 
 const playsOf = (filters: Filters): string[] => [...matching(filters), ...during('start_time', filters)];
 
 const fromNamedPlays = (filters: Filters, ...more: string[]): string =>
-  `FROM ${NAMED_PLAYS}${where([...more, ...playsOf(filters)])}`;
+  `FROM ${namedPlays(filters)}${where([...more, ...playsOf(filters)])}`;
 
 /** It reads the table songs only if a filter needs the names, as that table can have very many files. */
 function fromPlays(filters: Filters, ...more: string[]): string {
@@ -128,8 +135,8 @@ const monthOf = (time: string, filters: Filters): string =>
 const weekOf = (day: string): string => `CAST(date_trunc('week', ${day}) AS DATE)`;
 
 /** The events that the filters look at. A play is there again under its song's artist, whom its event may not name. */
-function eventsToMatch({ artist }: Filters): string {
-  if (artist === undefined) return 'events';
+function eventsToMatch({ artist, hasSongNames }: Filters): string {
+  if (artist === undefined || hasSongNames) return 'events';
   return `(SELECT event_time, user_id, location, artist_name, year, month FROM events
   UNION ALL SELECT start_time, user_id, location, artist_name, year, month FROM ${NAMED_PLAYS}) named_events`;
 }

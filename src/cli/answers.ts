@@ -9,7 +9,7 @@ import { pipeline } from 'node:stream/promises';
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions, Database } from '../analytics/answer.js';
 import type { Filters } from '../analytics/filters.js';
-import { findQuestion, queryFor, QUESTIONS } from '../analytics/questions.js';
+import { findQuestion, hasSongNames, queryFor, QUESTIONS } from '../analytics/questions.js';
 import { type Answer, textColumn } from '../analytics/result.js';
 import { countStatements } from '../analytics/sql.js';
 import { timeZoneNamed } from '../config/lake-settings.js';
@@ -131,9 +131,13 @@ export const ask = defineCommand<AskFlags>({
     }
     const { options } = context;
     findQuestion(name, options);
-    const sqlFor = (commit?: Commit): string => queryFor(name, { ...options, user: parseUser(options.user, commit) });
-    if (options.sql) print(`${sqlFor(await readCommitForUser(context))};`);
-    else await printAnswer(context, sqlFor);
+    const filtersFor = (commit?: Commit): Filters => ({ ...options, user: parseUser(options.user, commit) });
+    // Printed SQL has to stay right for later commits.
+    if (options.sql) print(`${queryFor(name, filtersFor(await readCommitForUser(context)))};`);
+    else
+      await printAnswer(context, (commit) =>
+        queryFor(name, { ...filtersFor(commit), hasSongNames: hasSongNames(commit) }),
+      );
   },
 });
 

@@ -88,6 +88,8 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
     const split = splitPattern(location);
     if (split) reserved.push({ title, location: canonical(split.base), covers: await createMatcher([split.pattern]) });
   }
+  const matches = rememberedValue<string>(remembered, 'matches');
+  if (matches) reserved.push({ title: `${title}, as the file of --matches`, location: canonical(matches) });
   // A lake of an older format remembers no location until its next run.
   if (!['input', ...INPUT_KINDS].some((key) => key in remembered))
     for (const location of await findPlacesRead(lake, commit)) reserved.push({ title, location });

@@ -74,6 +74,13 @@ describe('--out', () => {
     assert.match(readFileSync(join(project, 'report.html'), 'utf8'), /<html/);
   });
 
+  it('refuses the file of --matches, whose corrections unmatched would not list again', async () => {
+    const matches = join(writeFiles({ 'm.csv': 'song_title,artist_name,song_id\n' }), 'm.csv');
+    const output = tempFolder();
+    await runJob({ input, output, matches });
+    await assertRefused(['ask', '--lake', output, 'unmatched', '--out', matches], 2, /as the file of --matches/);
+  });
+
   it('refuses the input of a lake that is too old to remember where that is', async () => {
     const older = (await unpacked('format-3.tar.gz')).lake;
     const store = new FolderStore(older);

@@ -10,7 +10,7 @@ import type { MatchKind } from '../../tables/songplays.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { type AnswerOptions, type Database, withLake } from '../answer.js';
 import type { Filters } from '../filters.js';
-import { queryFor, SECONDS_PLAYED } from '../questions.js';
+import { hasSongNames, queryFor, SECONDS_PLAYED } from '../questions.js';
 import { allObjectsOf } from '../result.js';
 
 export interface Day {
@@ -83,10 +83,18 @@ async function fetchAll<Rows>(database: Database, queries: Record<keyof Rows, st
 }
 
 export function gatherReport(lake: Store, options: AnswerOptions): Promise<ReportData> {
-  const filters = { limit: TOP, timeZone: options.timeZone };
+  const filtersFor = (commit: Commit): Filters => ({
+    limit: TOP,
+    timeZone: options.timeZone,
+    hasSongNames: hasSongNames(commit),
+  });
   const queriesFor = (commit: Commit): string[] =>
-    Object.values({ ...listeningQueries(filters), ...(hasEvents(commit) && audienceQueries(filters)) });
+    Object.values({
+      ...listeningQueries(filtersFor(commit)),
+      ...(hasEvents(commit) && audienceQueries(filtersFor(commit))),
+    });
   return withLake(lake, queriesFor, options, async (database, commit) => {
+    const filters = filtersFor(commit);
     const listening = await fetchAll<Listening>(database, listeningQueries(filters));
     if (listening.days.length === 0)
       throw new DataError(`${lake.location} has no plays, so there is nothing to report.`);
