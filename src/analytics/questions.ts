@@ -240,5 +240,5 @@ export function findQuestion(name: string, filters: Filters): Question {
 
 export function queryFor(name: string, filters: Filters): string {
   const sql = findQuestion(name, filters).sql(filters);
-  return sql.replace(/\$(\w+)/g, (_, key: keyof Filters) => portableLiteral(filters[key]!));
+  return sql.replace(/\$(\w+)/g, (_, key: Exclude<keyof Filters, 'hasSongNames'>) => portableLiteral(filters[key]!));
 }
