@@ -16,6 +16,7 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   settings: [
     'drain.acceptLoss',
     'kafka.tls.enabled',
+    'idType',
     'read.inputTimeZone',
     'maxRejectRatio',
     'lock.waitSeconds',

@@ -3,9 +3,7 @@ import { Option } from 'commander';
 import type { DrainErasure } from '../drain/erase.js';
 import { readTextFile } from '../encoding.js';
 import { type Failure, toFailure, UsageError } from '../errors.js';
-import type { EraseReport, LakeErasure } from '../history/erase.js';
-import { toInt64 } from '../input/fields/values.js';
-import type { UserId } from '../ledger/erased-users.js';
+import type { EraseReport, GivenId, LakeErasure } from '../history/erase.js';
 import { printable } from '../telemetry/log.js';
 import { countOf } from '../text.js';
 import { collect, defineCommand, JSON_OPTION, modeOf } from './command.js';
@@ -26,7 +24,7 @@ const NONE_FOUND = ' None was found: unless this is a repeat, check the ids.';
 export const erase = defineCommand<EraseFlags>({
   usage: 'erase',
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
-  settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'checks.accept', 'lock.waitSeconds'],
+  settings: ['lake', 'workers', 'drain.raw', 'drain.clean', 'idType', 'checks.accept', 'lock.waitSeconds'],
   options: [
     new Option('--user <id>', 'A user to erase. Repeatable.').argParser(collect),
     new Option('--users-from <file>', 'A file of user ids, one a line. Repeatable.').argParser(collect),
@@ -44,7 +42,7 @@ export const erase = defineCommand<EraseFlags>({
     const { eraseUsers } = await import('../history/erase.js');
     const report: EraseReport = {};
     try {
-      const request = { ids: readUserIds(options), mode: modeOf(options) };
+      const request = { given: readGivenIds(options), mode: modeOf(options) };
       await eraseUsers({ ...context, withRunner: (work) => withRunner(context, work) }, request, report);
     } catch (error) {
       if (options.json) printJson(report, toFailure(error));
@@ -60,25 +58,17 @@ export const erase = defineCommand<EraseFlags>({
   },
 });
 
-/** Each id once. A single wrong one refuses them all, as erasing cannot be undone. */
-export function readUserIds({ user = [], usersFrom = [] }: EraseFlags): UserId[] {
-  const ids = new Set(user.map((text) => parseId(text, `--user ${text}`)));
+/** A flag's id is taken as it is, and a file's without the white space around it. */
+export function readGivenIds({ user = [], usersFrom = [] }: EraseFlags): GivenId[] {
+  if (user.some((text) => text.trim() === '')) throw new UsageError('--user is empty. Nothing was erased.');
+  const ids = user.map((text): GivenId => ({ text, origin: `--user ${text}` }));
   for (const path of usersFrom) {
     const lines = readTextFile(path).split(/\r\n|\r|\n/);
     for (const [index, line] of lines.entries())
-      if (line.trim() !== '') ids.add(parseId(line, `Line ${index + 1} of ${path}`));
+      if (line.trim() !== '') ids.push({ text: line.trim(), origin: `Line ${index + 1} of ${path}` });
   }
-  if (ids.size === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');
-  return [...ids];
-}
-
-/** Digits only: a spreadsheet's 1.23457E+15 is a whole number too, but it is somebody else's id. */
-function parseId(text: string, place: string): UserId {
-  const digits = text.trim();
-  const id = /^-?\d+$/.test(digits) ? toInt64(digits) : undefined;
-  if (id === undefined || id === null)
-    throw new UsageError(`${place} is not a user id. Give a 64-bit whole number in digits. Nothing was erased.`);
-  return id;
+  if (ids.length === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');
+  return ids;
 }
 
 function printJson(report: EraseReport, error?: Failure): void {

@@ -7,8 +7,9 @@ import { withLock } from '../ledger/commits/lock.js';
 import { CommitLog } from '../ledger/commits/log.js';
 import { numbered } from '../ledger/commits/own-files.js';
 import { stagingFolder, sweepStaging } from '../ledger/commits/staging.js';
-import { locate, type Move, removeWhere } from '../store/store.js';
+import { locate, type Move, removeWhere, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
+import type { IdType } from '../tables/table.js';
 import { type DrainReport, timed } from '../telemetry/report.js';
 import { countOf } from '../text.js';
 import type { Flushed } from './csv/clean.js';
@@ -43,6 +44,8 @@ interface DrainState {
   cleanTag?: string;
   /** The zone in which clean has read the times that name none. */
   timeZone?: string;
+  /** The type of clean's ids. It is null until there is a message, and absent in formats that had only numbers. */
+  idType?: IdType | null;
 }
 
 interface DrainCommit extends Numbered, DrainState {
@@ -67,6 +70,14 @@ const noKeys = (): Keys => ({ raw: [], clean: [] });
 const stagedKey = (number: number, runId: string, key: string): string =>
   `${stagingFolder(number, runId, PREFIX)}/${basename(key)}`;
 
+const idTypeIn = ({ idType = 'int64' }: DrainState): IdType | null => idType;
+
+/** The type of clean's ids, read without the lock. It is null until a message has been drained. */
+export async function readIdType(raw: Store): Promise<IdType | null> {
+  const latest = await new CommitLog<DrainCommit>(raw, PREFIX).latest();
+  return latest ? idTypeIn(latest.commit) : null;
+}
+
 /** Runs `work` under raw's lock, once the last commit is in place. Its signal also fires if the lock is lost. */
 export async function withCommitter<T>(
   drain: ReportedDrain,
@@ -86,7 +97,7 @@ export async function withCommitter<T>(
 
 export class Committer {
   /** The newest commit. */
-  last: DrainState & { number: number } = { number: 0, positions: {} };
+  last: DrainState & { number: number } = { number: 0, positions: {}, idType: null };
   /** That of the clean location in `outputs`. */
   cleanTag = '';
   readonly #log: CommitLog<DrainCommit>;
@@ -104,6 +115,10 @@ export class Committer {
 
   get timeZone(): string {
     return this.last.timeZone ?? 'UTC';
+  }
+
+  get idType(): IdType | null {
+    return idTypeIn(this.last);
   }
 
   /** Finishes what an earlier drain committed. */
@@ -142,8 +157,8 @@ export class Committer {
   }
 
   async commit(changes: Partial<DrainCommit> = {}): Promise<void> {
-    const { number, positions, erasure, cleanTag, timeZone } = this.last;
-    const state: DrainState = { positions, erasure, cleanTag, timeZone };
+    const { number, positions, erasure, cleanTag, timeZone, idType } = this.last;
+    const state: DrainState = { positions, erasure, cleanTag, timeZone, idType };
     const commit: DrainCommit = {
       number: number + 1,
       runId: this.drain.report.runId,

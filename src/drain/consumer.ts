@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { JobError } from '../errors.js';
 import { digestOf } from '../identity.js';
 import type { ErasedUsers } from '../ledger/erased-users.js';
+import type { IdType } from '../tables/table.js';
 import type { Committer, ReportedDrain } from './committer.js';
 import { MessageWriter } from './csv/writer.js';
 import type { Health } from './health.js';
@@ -14,6 +15,8 @@ export interface LockedDrain extends ReportedDrain {
   committer: Committer;
   erased: ErasedUsers;
   health: Health;
+  /** It is null where the first messages are to decide. */
+  idType: IdType | null;
 }
 
 const IDLE_MS = 500;
@@ -33,7 +36,7 @@ export class Consumer {
     private readonly source: MessageSource,
     private readonly afterFlush?: () => Promise<void>,
   ) {
-    this.#writer = new MessageWriter(drain.settings, drain.erased);
+    this.#writer = new MessageWriter(drain.settings, drain.erased, drain.idType);
     this.#positions = structuredClone(drain.committer.last.positions);
   }
 
@@ -130,11 +133,15 @@ export class Consumer {
 
   /** Positions and files are taken before its first wait, so they cover the same messages. */
   async #commit(): Promise<void> {
-    const { committer, settings } = this.drain;
+    const { committer, settings, log } = this.drain;
     if (this.#losses.length === 0 && digestOf(this.#positions) === digestOf(committer.last.positions)) return;
     const positions = structuredClone(this.#positions);
     const losses = this.#losses.splice(0);
-    await committer.stage(await this.#writer.flush());
-    await committer.commit({ positions, losses, timeZone: settings.read.inputTimeZone });
+    const flushed = await this.#writer.flush();
+    const { idType } = flushed;
+    if (idType === 'string' && !committer.idType && !this.drain.idType)
+      log.info("The messages' ids are mostly not numbers, so clean keeps user_id and session_id as text.");
+    await committer.stage(flushed);
+    await committer.commit({ positions, losses, timeZone: settings.read.inputTimeZone, idType });
   }
 }

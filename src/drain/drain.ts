@@ -29,6 +29,7 @@ export async function drainTopics(options: ReportedDrain, onProgress?: () => Pro
   try {
     await whileLocked(options, async (drain) => {
       refuseOtherZone(drain);
+      refuseOtherIdType(drain);
       if (drain.settings.drain.follow) {
         await finishErasure(drain);
         await new Consumer(drain, source, makeUpkeep(drain, onProgress)).run(options.signal);
@@ -48,7 +49,7 @@ export function rebuildClean(options: ReportedDrain): Promise<void> {
   return whileLocked({ ...options, isRebuild: true }, async (drain) => {
     const { committer, settings, signal } = drain;
     const { raw, clean } = committer.outputs;
-    const cleaner = new Cleaner(settings, drain.erased);
+    const cleaner = new Cleaner(settings, drain.erased, drain.idType);
     const removes = { raw: [] as string[], clean: [] as string[] };
     let hasRawFiles = false;
     for (const topic of topicNames(settings)) {
@@ -60,9 +61,11 @@ export function rebuildClean(options: ReportedDrain): Promise<void> {
       }
     }
     if (!hasRawFiles) throw new DataError(`Found no raw CSV below ${raw.location} to rebuild from. Check --raw.`);
-    await committer.stage(cleaner.flush());
+    const flushed = cleaner.flush();
+    await committer.stage(flushed);
     signal.throwIfAborted();
-    await committer.commit({ removes, cleanTag: committer.cleanTag, timeZone: settings.read.inputTimeZone });
+    const timeZone = settings.read.inputTimeZone;
+    await committer.commit({ removes, cleanTag: committer.cleanTag, timeZone, idType: flushed.idType });
     await finishErasure(drain);
   });
 }
@@ -128,10 +131,12 @@ async function whileLocked(options: ReportedDrain, work: (drain: LockedDrain) =>
     await withCommitter(options, async (committer, signal) => {
       const erased = await readErased(committer.outputs.raw);
       if (!erased.isEmpty) for (const counts of Object.values(report.topics)) counts.erased = 0;
-      // A drain that is given no zone goes on in that of the last one.
+      // A drain that is given no zone or no type of ids goes on with that of the last one.
       const inputTimeZone = given.given.includes('read.inputTimeZone') ? given.read.inputTimeZone : committer.timeZone;
       const settings = { ...given, read: { ...given.read, inputTimeZone } };
-      const drain: LockedDrain = { ...options, settings, signal, committer, erased, health: new Health(options) };
+      const idType = given.given.includes('idType') ? given.idType : committer.idType;
+      const health = new Health(options);
+      const drain: LockedDrain = { ...options, settings, signal, committer, erased, health, idType };
       try {
         await timed(report, options.isRebuild ? 'rebuild' : 'drain', () => work(drain));
       } finally {
@@ -149,6 +154,13 @@ function refuseOtherZone({ committer, settings: { read } }: LockedDrain): void {
   if (read.inputTimeZone === committer.timeZone || Object.keys(committer.last.positions).length === 0) return;
   throw new UsageError(
     `Clean has read times without a zone as ${committer.timeZone}, and would mix them with ${read.inputTimeZone}. To change them all, run drain --rebuild --input-time-zone ${read.inputTimeZone}.`,
+  );
+}
+
+function refuseOtherIdType({ committer, idType }: LockedDrain): void {
+  if (committer.idType === null || idType === committer.idType) return;
+  throw new UsageError(
+    `Clean has ids of the type ${committer.idType}, and would mix them with ${idType}. To change them all, run drain --rebuild --id-type ${idType}.`,
   );
 }
 

@@ -7,11 +7,17 @@ import { parse } from 'csv-parse';
 import pMap from 'p-map';
 import { UsageError } from '../errors.js';
 import { digestOf } from '../identity.js';
-import { toInt64 } from '../input/fields/values.js';
 import { RAW_COLUMNS, readRawCsv } from '../input/files/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../input/reject.js';
 import { ownKey, tryReadOwn } from '../ledger/commits/own-files.js';
-import { type ErasedUsers, type EraseRequest, readErased, rememberErased } from '../ledger/erased-users.js';
+import {
+  type ErasedUsers,
+  type EraseRequest,
+  readErased,
+  rememberErased,
+  toUserIds,
+  type UserId,
+} from '../ledger/erased-users.js';
 import {
   ArchivedError,
   byKey,
@@ -22,13 +28,14 @@ import {
   type Store,
   type StoredObject,
 } from '../store/store.js';
-import { USER_ID_COLUMN } from '../tables/table.js';
+import { type IdType, USER_ID_COLUMN } from '../tables/table.js';
 import { type DrainReport, newDrainReport, warn } from '../telemetry/report.js';
 import { countOf } from '../text.js';
-import { type Committer, withCommitter } from './committer.js';
+import { type Committer, readIdType, withCommitter } from './committer.js';
 import type { LockedDrain } from './consumer.js';
-import { NO_VALUE, WITHHELD } from './csv/clean.js';
+import { WITHHELD } from './csv/clean.js';
 import { CsvFile } from './csv/csv-file.js';
+import { fromIdCell, NO_VALUE } from './csv/ids.js';
 import { writeRawRow } from './csv/writer.js';
 import {
   type DrainContext,
@@ -59,6 +66,8 @@ interface Found {
 
 interface UserSearch extends DrainContext {
   erased: ErasedUsers;
+  /** That of the clean files. */
+  idType: IdType | null;
   /** A dry run has none. */
   committer?: Committer;
 }
@@ -83,26 +92,43 @@ const CSV_OF_A_TOPIC = /^[^/]+\/(\d{4}\/\d\d\/\d\d|undated)\/[^/]+\.csv$/;
 /** The parser's own words, in brackets, can quote a cell, and reports are stored. */
 export const causeWithoutCells = (error: UnreadableError): string => error.message.replace(/ \(.*/s, '');
 
-export async function eraseFromDrain(context: DrainContext, { ids, mode }: EraseRequest): Promise<DrainErasure> {
-  if (ids.some((id) => String(id) === NO_VALUE))
-    throw new UsageError(`${NO_VALUE} is no user: in clean it stands for a missing id. Leave it out.`);
+async function openDrained(context: DrainContext): Promise<Outputs> {
   const outputs = await openOutputs(context);
   for (const output of OUTPUTS) await outputs[output].checkReadable();
   const markers = await readMarkers(outputs);
   const unused = OUTPUTS.find((output) => !markers[output]);
   if (unused) throw new UsageError(`No drain has written to ${outputs[unused].location}. Check --${unused}.`);
+  return outputs;
+}
+
+/** The type by which an erasure reads its ids. Before the first message, it is that of `--id-type`. */
+export async function findDrainIdType(context: DrainContext): Promise<IdType> {
+  return (await readIdType((await openDrained(context)).raw)) ?? context.settings.idType;
+}
+
+function readIds(given: readonly UserId[], idType: IdType): UserId[] {
+  const ids = toUserIds(given, idType);
+  if (ids.includes(Number(NO_VALUE)))
+    throw new UsageError(`${NO_VALUE} is no user: in clean it stands for a missing id. Leave it out.`);
+  return ids;
+}
+
+export async function eraseFromDrain(context: DrainContext, { ids, mode }: EraseRequest): Promise<DrainErasure> {
+  const outputs = await openDrained(context);
   const places = { raw: outputs.raw.location, clean: outputs.clean.location };
   if (mode === 'dryRun') {
-    const erased = (await readErased(outputs.raw)).with(ids);
-    return { ...places, found: await searchFiles({ ...context, erased }, outputs) };
+    const idType = await findDrainIdType(context);
+    const erased = (await readErased(outputs.raw)).with(readIds(ids, idType));
+    return { ...places, found: await searchFiles({ ...context, erased, idType }, outputs) };
   }
   return withCommitter({ ...context, report: newDrainReport() }, async (committer, signal) => {
-    await rememberErased(outputs.raw, ids);
+    const idType = committer.idType ?? context.settings.idType;
+    await rememberErased(outputs.raw, readIds(ids, idType));
     // A drain that lost the lock does not know these users. This takes the number that it would commit under.
     await committer.commit();
     if (mode === 'later') return places;
     const erased = await readErased(outputs.raw);
-    return { ...places, found: await eraseFromFiles({ ...context, signal, committer, erased }) };
+    return { ...places, found: await eraseFromFiles({ ...context, signal, committer, erased, idType }) };
   });
 }
 
@@ -229,16 +255,19 @@ const REWRITERS = {
     return { content, removed: counts.erased, unknown: counts.unknown };
   },
 
-  async clean(bytes: AsyncIterable<Buffer>, { erased }: UserSearch): Promise<Rewritten> {
+  async clean(bytes: AsyncIterable<Buffer>, { erased, idType }: UserSearch): Promise<Rewritten> {
     const file = new CsvFile();
     const rows = pipeline(Readable.from(bytes, { highWaterMark: 1 }), parse(), () => undefined);
     let userAt: number | undefined;
     let removed = 0;
     try {
       for await (const cells of rows as AsyncIterable<string[]>) {
+        const isHeader = userAt === undefined;
         userAt ??= cells.indexOf(USER_ID_COLUMN);
         if (userAt < 0) throw new UnreadableError(`it has no column ${USER_ID_COLUMN}`);
-        if (erased.has(toInt64(cells[userAt]))) removed++;
+        const cell = cells[userAt]!;
+        const hasNoId = isHeader || (idType === 'int64' && cell === NO_VALUE);
+        if (!hasNoId && erased.has(fromIdCell(cell))) removed++;
         else file.row(cells);
       }
     } catch (error) {

@@ -7,19 +7,33 @@
 // - For a drain, `drain/erase.ts` rewrites the files.
 import { FileCache } from '../analytics/download.js';
 import type { Counts } from '../collections.js';
-import { rememberedEntries } from '../config/remembered.js';
-import { beginRun, finishPublishing, whileLocked } from '../controller/begin-run.js';
+import { TextVector } from '../columns/vector.js';
+import { isNumberId } from '../config/lake-settings.js';
+import { asRemembered, rememberedEntries } from '../config/remembered.js';
+import { beginRun, findUnerased, finishPublishing, whileLocked } from '../controller/begin-run.js';
 import type { RunOptions } from '../controller/context.js';
 import { editLake } from '../controller/update-lake.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { DataError, UsageError } from '../errors.js';
-import { parseFieldMap } from '../input/records/typed-reader.js';
+import type { FieldMap } from '../input/fields/row-reader.js';
+import { toInt64 } from '../input/fields/values.js';
+import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
+import { looksLikeTextId } from '../input/reject.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { ErasedUsers, type EraseRequest, readErased, rememberErased, type UserId } from '../ledger/erased-users.js';
+import {
+  ErasedUsers,
+  type EraseRequest,
+  readErasedLists,
+  rememberErased,
+  toUserIds,
+  type UserId,
+} from '../ledger/erased-users.js';
 import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../ledger/refusal.js';
-import { visitRows } from '../ledger/row-files/read-rows.js';
+import { RowFilter } from '../ledger/row-files/row-filter.js';
 import { SectionFinder } from '../ledger/row-files/section-finder.js';
-import { otherStream, rowStream } from '../ledger/row-files/streams.js';
+import { adviseRepair, DamagedObjectError, readSections } from '../ledger/row-files/sections.js';
+import { FILE_COLUMN, recordStreams, wholeRecordStreams } from '../ledger/row-files/streams.js';
+import type { Segment } from '../ledger/segment.js';
 import { isActive } from '../ledger/spans.js';
 import { filesToRead, measureFolders, sizeOfTable } from '../publish/formats.js';
 import { readTableRows } from '../publish/parquet/read.js';
@@ -27,14 +41,28 @@ import { readTableFile, type Snapshot, withSnapshot } from '../publish/snapshot.
 import type { Runner } from '../runner/runner.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { schemaOf } from '../tables/schema.js';
-import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
+import { idTypeOf, schemaOf } from '../tables/schema.js';
+import { type IdType, storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
 
 export interface EraseOptions extends Omit<RunOptions, 'runner' | 'report'> {
   /** Starts workers, which only the erasure of a lake needs. */
   withRunner: <T>(work: (runner: Runner) => Promise<T>) => Promise<T>;
+}
+
+export interface GivenId {
+  text: string;
+  /** The flag or the line that it came from, as a message names it. */
+  origin: string;
+}
+
+/** A lake, or a drain's raw location. */
+interface Place {
+  location: string;
+  idType: IdType;
+  /** Whether it may have stored text ids, though its own are numbers. */
+  mayHoldTextIds: () => Promise<boolean>;
 }
 
 /** It is not stored, and counts the users without naming them. */
@@ -51,25 +79,38 @@ export interface LakeErasure {
   lake: string;
   /** Rows of the tables. Absent when the work is left to the next run. */
   removed?: Record<string, number>;
-  /** Events that were stored, whether or not a table showed them. */
+  /** Events that were stored, whether they were in a table, in none, or among the rejects. */
   storedEvents?: number;
   commit?: number;
 }
 
 /** Fills in the report as it goes, so that a failure shows how far it got. */
-export async function eraseUsers(options: EraseOptions, request: EraseRequest, report: EraseReport): Promise<void> {
+export async function eraseUsers(
+  options: EraseOptions,
+  { given, mode }: { given: readonly GivenId[]; mode: EraseRequest['mode'] },
+  report: EraseReport,
+): Promise<void> {
   const { settings } = options;
-  report.mode = request.mode;
-  report.users = request.ids.length;
+  report.mode = mode;
   const hasDrain = settings.drain.raw !== '' || settings.drain.clean !== '';
   const lakeLocation = settings.lake || (hasDrain ? '' : settings.output);
   if (!hasDrain && !lakeLocation)
     throw new UsageError('There is nothing to erase from. Give --lake, or --raw and --clean.');
-  if (hasDrain) {
-    const { eraseFromDrain } = await import('../drain/erase.js');
-    report.drain = await eraseFromDrain(options, request);
+  const drain = hasDrain ? await import('../drain/erase.js') : undefined;
+  const lake = lakeLocation ? await options.stores.open(lakeLocation) : undefined;
+
+  const places: Place[] = [];
+  if (drain) {
+    const idType = await drain.findDrainIdType(options);
+    places.push({ location: settings.drain.raw, idType, mayHoldTextIds: () => Promise.resolve(true) });
   }
-  if (lakeLocation) report.lake = await eraseOrPreview(options, await options.stores.open(lakeLocation), request);
+  if (lake) places.push(await describeLake(lake));
+  for (const place of places) await refuseWrongIds(given, place, settings.idType);
+
+  const request = { ids: given.map(({ text }) => text), mode };
+  report.users = Math.max(...places.map(({ idType }) => toUserIds(request.ids, idType).length));
+  if (drain) report.drain = await drain.eraseFromDrain(options, request);
+  if (lake) report.lake = await eraseOrPreview(options, lake, request);
   report.outOfReach = listOutOfReach(report);
 
   const unreadable = report.drain?.found?.files.unreadable ?? [];
@@ -77,6 +118,64 @@ export async function eraseUsers(options: EraseOptions, request: EraseRequest, r
   throw new DataError(
     `The users may remain in ${countOf(unreadable.length, 'file')} that could not be read. The first is ${unreadable[0].file}: ${unreadable[0].cause}. Restore or delete each, and erase again.`,
   );
+}
+
+async function describeLake(lake: Store): Promise<Place> {
+  await lake.checkReadable();
+  const sources = await readLedgerSources(lake);
+  async function mayHoldTextIds(): Promise<boolean> {
+    const withTextIds = openLedger(lake, sources).findEntries((entry) => Boolean(entry.rejectsByReason?.text_id));
+    return (await withTextIds.catch(adviseRepair(lake))).length > 0;
+  }
+  return { location: lake.location, idType: await findLakeIdType(lake, sources), mayHoldTextIds };
+}
+
+/** A lake whose only runs were refused remembers no type, so its stored rows have to show it. */
+async function findLakeIdType(lake: Store, sources: LedgerSources): Promise<IdType> {
+  if (sources.commit) return idTypeOf(sources.commit.schema);
+  const mappingsOfNumbers = new Set<string>();
+  for await (const segment of openLedger(lake, sources).filter(({ kind }) => kind === 'logs')) {
+    const idType = mappingsOfNumbers.has(segment.mapping) ? undefined : await readIdType(lake, segment);
+    if (idType === 'string') return idType;
+    if (idType) mappingsOfNumbers.add(segment.mapping);
+  }
+  return 'int64';
+}
+
+/** Undefined for a segment that has no events, or is damaged. */
+async function readIdType(lake: Store, segment: Segment): Promise<IdType | undefined> {
+  try {
+    const sections = await new SectionFinder(lake, 0).ofEntries([segment], recordStreams(schemaOf(), 'logs'), isActive);
+    for await (const { batch } of readSections(lake, sections.slice(0, 1)))
+      return batch.vector(USER_ID_COLUMN) instanceof TextVector ? 'string' : 'int64';
+  } catch (error) {
+    if (!(error instanceof DamagedObjectError)) throw error;
+  }
+  return undefined;
+}
+
+/** A single wrong id refuses them all, as erasing cannot be undone. @param givenType That of `--id-type`. */
+async function refuseWrongIds(given: readonly GivenId[], place: Place, givenType: IdType): Promise<void> {
+  if (place.idType === 'string') return;
+  const texts = given.filter(({ text }) => !isNumberId(text.trim()));
+  if (texts.length === 0) return;
+  const refuse = ({ origin }: GivenId, advice: string): never => {
+    throw new UsageError(
+      `${origin} is not a user id of ${place.location}, whose ids are numbers. Give a 64-bit whole number in digits. ${advice} Nothing was erased.`,
+    );
+  };
+  // A spreadsheet's 1.23457E+15 is somebody else's id, and such a place has stored no text that reads as a number.
+  const number = texts.find(({ text }) => toInt64(text) !== undefined);
+  if (number) refuse(number, 'It reads as a number there, so --id-type string does not make it a text id.');
+  if (givenType === 'string') return;
+  const unclear = texts.find(({ text }) => !isClearlyTextId(text));
+  if (unclear || !(await place.mayHoldTextIds())) refuse(unclear ?? texts[0]!, 'For a text id, add --id-type string.');
+}
+
+/** It is one word with digits and letters, or a UUID. So it is no header, no list, and no number from a spreadsheet. */
+function isClearlyTextId(text: string): boolean {
+  const isWord = looksLikeTextId(text) && !/[\s,;"]/.test(text) && Number.isNaN(Number(text));
+  return isWord && /\p{L}|^\d{8}(-\d{4}){3}-\d{12}$/u.test(text);
 }
 
 function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
@@ -103,7 +202,6 @@ function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
 }
 
 async function eraseOrPreview(options: EraseOptions, lake: Store, request: EraseRequest): Promise<LakeErasure> {
-  await lake.checkReadable();
   if (request.mode === 'dryRun') return previewErasure(lake, request.ids);
   try {
     return await options.withRunner((runner) =>
@@ -120,20 +218,24 @@ async function eraseOrPreview(options: EraseOptions, lake: Store, request: Erase
 export async function eraseFromLake(
   options: RunOptions,
   lake: Store,
-  { ids, mode }: EraseRequest,
+  { ids: given, mode }: EraseRequest,
 ): Promise<LakeErasure> {
   await readLedgerSources(lake); // Leaves nothing in a place that is not a lake.
   await lake.checkWritable();
   return whileLocked(options, lake, async (options) => {
     // The ids come first, so that the next run erases them even if this one finds fault with the lake.
-    const { commit } = await readLedgerSources(lake);
+    const sources = await readLedgerSources(lake);
+    const { commit } = sources;
+    const idType = await findLakeIdType(lake, sources);
+    const ids = listIdsToRemember(given, idType);
     await rememberErased(lake, ids, commit && mapsUserId(commit) ? commit.number : undefined);
     if (mode === 'later') return { lake: lake.location };
 
     const last = await finishPublishing(options);
     const storedBefore = await countAllEvents(lake).catch(() => 0);
     const erasingAgain = new ErasedUsers().with(ids).hashes;
-    const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain }));
+    const remembered = last?.settings ?? asRemembered({ idType });
+    const next = await editLake(await beginRun(options, { last, cause: 'erase', remembered, erasingAgain }));
     if (next) await options.catalog.finish(next);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last))
@@ -144,26 +246,40 @@ export async function eraseFromLake(
   });
 }
 
-/** Under `--field userId=…`, erasing a user again can find records and old versions that the first erasure could not. */
-function mapsUserId({ schema, settings }: Commit): boolean {
-  return parseFieldMap(schema, rememberedEntries(settings, 'read.fields')).some(({ field }) => field === 'userId');
+/** A number that is given as `007` is remembered as that text too. After a conversion, 7 may stand for only `7`. */
+function listIdsToRemember(given: readonly UserId[], idType: IdType): UserId[] {
+  const ids = toUserIds(given, idType);
+  const plain = new Set(ids.map(String));
+  return [...ids, ...given.map(String).filter((text) => !plain.has(text) && !plain.has(text.trim()))];
 }
+
+const fieldMapOf = ({ schema, settings }: Commit): FieldMap =>
+  parseFieldMap(schema, rememberedEntries(settings, 'read.fields'));
+
+/** Under `--field userId=…`, erasing a user again can find records and old versions that the first erasure could not. */
+const mapsUserId = (commit: Commit): boolean => fieldMapOf(commit).some(({ field }) => field === 'userId');
 
 const tablesWithUsers = (commit: Commit | undefined): Table[] =>
   (commit?.schema.tables ?? []).filter(({ columns }) => columns.map(storedNameOf).includes(USER_ID_COLUMN));
 
-/** The stored events of all users, whether or not a table shows them. */
+/** The stored events of all users, rejects included. */
 async function countAllEvents(lake: Store): Promise<number> {
   let count = 0;
-  for await (const { entry } of openLedger(lake, await readLedgerSources(lake)).entries(isActive))
-    count += entry.counts.events ?? 0;
+  for await (const { segment, entry } of openLedger(lake, await readLedgerSources(lake)).entries(isActive)) {
+    const { events = 0, rejected = 0, hidden = 0, withoutTime = 0 } = entry.counts;
+    if (segment.kind === 'logs') count += events + rejected + hidden + withoutTime;
+  }
   return count;
 }
 
 /** Says what would go, and writes nothing. */
-export async function previewErasure(lake: Store, ids: readonly UserId[]): Promise<LakeErasure> {
-  const erased = (await readErased(lake)).with(ids);
+export async function previewErasure(lake: Store, given: readonly UserId[]): Promise<LakeErasure> {
   const { commit, refusal } = await readLedgerSources(lake);
+  const idType = await findLakeIdType(lake, { commit, refusal });
+  const erased = new ErasedUsers(findUnerased(await readErasedLists(lake), commit), {
+    userIdKeys: commit ? [...keysOfField(fieldMapOf(commit), 'userId'), ...commit.erasures.userIdKeys] : ['userId'],
+    isExact: idType === 'string' && commit?.erasures.hadPlainIds,
+  }).with(listIdsToRemember(given, idType));
   if (!commit)
     return { lake: lake.location, removed: {}, storedEvents: await countStoredEvents(lake, { refusal }, erased) };
   return withSnapshot(lake, undefined, async (snapshot) => {
@@ -176,13 +292,17 @@ export async function previewErasure(lake: Store, ids: readonly UserId[]): Promi
 }
 
 async function countStoredEvents(lake: Store, sources: LedgerSources, erased: ErasedUsers): Promise<number> {
-  const streams = [rowStream(schemaOf(), 'logs'), otherStream(schemaOf(), 'logs')];
+  const streams = wholeRecordStreams(schemaOf(), 'logs');
   const finder = new SectionFinder(lake, 0);
+  const filter = new RowFilter({ erasing: erased.hashes, erasedBy: erased.rules, storesFromMs: 0 }, 'logs');
   let count = 0;
   for await (const segment of openLedger(lake, sources).filter(({ kind }) => kind === 'logs')) {
-    await visitRows(lake, await finder.ofEntries([segment], streams, isActive), (row) => {
-      if (erased.has(row(USER_ID_COLUMN))) count++;
-    });
+    for await (const { section, batch } of readSections(lake, await finder.ofEntries([segment], streams, isActive))) {
+      const masked = new Set(section.masked);
+      const files = batch.numbers(FILE_COLUMN.name);
+      const { fates } = filter.judge(section.stream, batch);
+      count += fates.filter((fate, row) => fate === 'erased' && !masked.has(files[row]!)).length;
+    }
   }
   return count;
 }

@@ -1,6 +1,7 @@
 // Who has been erased from a location, and which records are theirs. Everything that removes a user's records or keeps
 // them out asks `ErasedUsers`: for a row by its id, and for a record, a reject or a Kafka message by what it holds.
 import pMap from 'p-map';
+import { isNumberId } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
 import { DataError } from '../errors.js';
@@ -12,6 +13,7 @@ import type { Message } from '../input/files/raw-csv.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { Fault, UnreadableError } from '../input/reject.js';
 import { listAll, locate, type Store } from '../store/store.js';
+import type { IdType } from '../tables/table.js';
 import type { Commit } from './commits/commit.js';
 import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 
@@ -27,6 +29,7 @@ export interface ErasureRules {
 }
 
 export interface EraseRequest {
+  /** As they were given. Each location reads them by its own type of ids. */
   ids: readonly UserId[];
   /** `later` leaves the work to the next run or drain, and `dryRun` writes nothing. */
   mode: 'now' | 'later' | 'dryRun';
@@ -37,8 +40,12 @@ type Owner = 'erased' | 'other' | 'unknown';
 
 export const ERASED = ownKey('erased');
 const USUAL_RULES: ErasureRules = { userIdKeys: ['userId'] };
-/** Also in JSON that is itself a quoted string. */
-const USER_FIELD = /"_*user_*id_*\\*"\s*:\s*(?:\\*"([^"]*?)\\*"|([-+]?\d[-+.\de]*)\s*[,}])/gi;
+/** In JSON that is itself a quoted string, backslashes come before its last quote. */
+const USER_KEY = /"_*user_*id_*(\\*)"\s*:\s*/gi;
+const ID_VALUE = /^(?:"((?:[^"\\]|\\.)*)"|([-+]?\d[-+.\de]*)\s*[,}])/is;
+/** How much of the text after a key is searched for its value. */
+const ID_VALUE_CHARS = 4096;
+const ESCAPED_CHARS: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' };
 const EVENT_FIELD = /user|session|(first|last)_?name/i;
 /** A record that was rejected for one of these is one whole object, so it is about one user at most. */
 const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
@@ -48,6 +55,15 @@ const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
 /** Ids are remembered by a hash, so that they do not appear in the job's files as they are. */
 const hashId = (id: UserId): string => checksumOf(typeof id === 'string' ? `text id ${id}` : `user ${id}`);
+
+/** Each of some given ids once, as a location with ids of this type means them. */
+export function toUserIds(given: readonly UserId[], idType: IdType): UserId[] {
+  const toUserId = (text: string): UserId => (idType === 'int64' && isNumberId(text.trim()) ? toInt64(text)! : text);
+  return [...new Set(given.map(String).map(toUserId))];
+}
+
+/** Text in which each character stands for a byte, read as UTF-8. */
+export const asUtf8 = (bytes: string): string => Buffer.from(bytes, 'latin1').toString();
 
 /** Enough of a hash to tell it from the others, in a commit. */
 export const hashPrefix = (hash: string): string => hash.slice(0, 8);
@@ -91,11 +107,17 @@ export class ErasedUsers {
     return this.#idsIn(record).length > 0;
   }
 
+  /** How a record writes an id that was read from it as a number, such as `007` for 7. */
+  findSpelling(id: UserId, record: JsonRecord): UserId {
+    return this.#idsIn(record).find((written) => String(toInt64(written) ?? written) === String(id)) ?? id;
+  }
+
   /** Whether any text has an erased user's id after a key such as `userId`. */
   isMentionedIn(text: string): boolean {
-    return [...text.matchAll(USER_FIELD)].some(([, quoted, number]) =>
-      this.has(quoted === undefined ? toInt64(number) : unescapeId(quoted)),
-    );
+    return [...text.matchAll(USER_KEY)].some(({ 0: key, 1: backslashes, index }) => {
+      const start = index + key.length;
+      return this.has(readIdAtStart(text.slice(start, start + ID_VALUE_CHARS), backslashes!.length));
+    });
   }
 
   /**
@@ -132,14 +154,16 @@ export class ErasedUsers {
   /** Whose a Kafka message is. One that is not a JSON object is `unknown`, unless its text names an erased user. */
   ownerOfMessage(value: Buffer | null, { read }: Settings): Owner {
     if (!value) return 'other';
-    // Without its zero bytes, UTF-16 can be searched too.
-    const isMentioned = (): boolean => this.isMentionedIn(value.toString('latin1').replaceAll('\0', ''));
     const record = parseMessage(value, read.legacyEncoding);
-    if (record instanceof Fault) return isMentioned() ? 'erased' : 'unknown';
+    if (record instanceof Fault) {
+      // Without its zero bytes, UTF-16 can be searched too.
+      const bytes = value.toString('latin1').replaceAll('\0', '');
+      return this.isMentionedIn(bytes) || this.isMentionedIn(asUtf8(bytes)) ? 'erased' : 'unknown';
+    }
     MESSAGE_ID.load(record);
     const id = MESSAGE_ID.valueOrNull(0);
     // An envelope has no id of its own, but the event in it does.
-    return (id === null ? isMentioned() : this.has(id)) ? 'erased' : 'other';
+    return (id === null ? this.isMentionedIn(record.text) : this.has(id)) ? 'erased' : 'other';
   }
 
   withoutTheirMessages(messages: readonly Message[], settings: Settings): readonly Message[] {
@@ -164,10 +188,17 @@ export class ErasedUsers {
   }
 }
 
-/** Undoes JSON's escapes in the text between two quotes, however often they were applied. */
-const unescapeId = (quoted: string): string =>
-  quoted.replace(/\\+(?:u([\da-f]{4})|\/)/gi, (_, code?: string) =>
-    code ? String.fromCharCode(parseInt(code, 16)) : '/',
+/** @param backslashes How many come before each quote. Each time that JSON is quoted, they double and gain one. */
+function readIdAtStart(text: string, backslashes: number): UserId | undefined {
+  if (backslashes > 0) return readIdAtStart(unescapeJson(text).trimStart(), Math.floor(backslashes / 2));
+  const [, quoted, number] = ID_VALUE.exec(text) ?? [];
+  return quoted === undefined ? (toInt64(number) ?? number) : unescapeJson(quoted);
+}
+
+/** Unlike a parser, it takes text that is broken or cut off. */
+const unescapeJson = (text: string): string =>
+  text.replace(/\\(?:u([\da-fA-F]{4})|(.))/gs, (_, code: string | undefined, char: string) =>
+    code ? String.fromCharCode(parseInt(code, 16)) : (ESCAPED_CHARS[char] ?? char),
   );
 
 function parseListedReject(line: string): { reason: string; text: string | null } {

@@ -38,7 +38,15 @@ describe('the consumer', () => {
     };
     const settings = loadSettings({ flags: { 'drain.flushBytes': flushBytes } });
     const { signal } = new AbortController();
-    const drain = { committer, erased: new ErasedUsers(), health: { see() {} }, settings, log: SILENT, signal };
+    const drain = {
+      committer,
+      erased: new ErasedUsers(),
+      idType: 'int64',
+      health: { see() {} },
+      settings,
+      log: SILENT,
+      signal,
+    };
     return new Consumer(drain, { listTopics: () => topics }).run(signal);
   }
 

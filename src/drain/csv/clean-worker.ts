@@ -3,11 +3,12 @@ import { workerData } from 'node:worker_threads';
 import type { Settings } from '../../config/schema.js';
 import { ErasedUsers } from '../../ledger/erased-users.js';
 import { serve } from '../../runner/thread.js';
+import type { IdType } from '../../tables/table.js';
 import { Cleaner, type Flushed } from './clean.js';
 import { type CleanRequest, unpackMessages } from './writer.js';
 
-const [settings, erasedHashes] = workerData as [Settings, string[]];
-const cleaner = new Cleaner(settings, new ErasedUsers(erasedHashes));
+const [settings, erasedHashes, idType] = workerData as [Settings, string[], IdType | null];
+const cleaner = new Cleaner(settings, new ErasedUsers(erasedHashes), idType);
 
 await serve<CleanRequest, number | Flushed>(
   (request) => {

@@ -5,15 +5,16 @@ import { UsageError } from '../../errors.js';
 import { type FieldColumn, RowReader } from '../../input/fields/row-reader.js';
 import type { Message } from '../../input/files/raw-csv.js';
 import { parseMessage } from '../../input/json/parse.js';
-import { excerpt, Fault } from '../../input/reject.js';
+import { BadValue, excerpt, Fault } from '../../input/reject.js';
 import { REPORT_FORMAT } from '../../ledger/commits/own-files.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { dayOf, hourOf, monthOf, weekdayOf, yearOf } from '../../tables/calendar.js';
-import type { Value } from '../../tables/table.js';
+import { ID_COLUMNS, type IdType, type Value } from '../../tables/table.js';
 import type { DrainReport } from '../../telemetry/report.js';
 import { guardFormula } from '../../text.js';
 import { REJECTS } from '../outputs.js';
 import { type CsvFile, type NewFile, OpenFiles } from './csv-file.js';
+import { chooseIdType, NO_TEXT, NO_VALUE, SAMPLED_MESSAGES, toIdCell } from './ids.js';
 
 type TopicKind = keyof Settings['kafka']['topics'];
 
@@ -43,7 +44,7 @@ const LISTENER =
 const columns = (names: string): FieldColumn[] =>
   names.split(' ').map((name) => ({ name, type: TYPES[name] ?? 'string', from: FIELDS[name] ?? [name] }));
 
-/** The columns that come from a message. */
+/** The columns that come from a message, where ids are numbers. */
 export const TOPIC_COLUMNS: Record<TopicKind, FieldColumn[]> = {
   pageViews: columns(`timestamp session_id page auth method status ${LISTENER} artist song duration`),
   listens: columns(`artist song timestamp session_id auth ${LISTENER} duration`),
@@ -52,10 +53,9 @@ export const TOPIC_COLUMNS: Record<TopicKind, FieldColumn[]> = {
 /** They follow each topic's own. */
 export const TIME_COLUMNS = ['year', 'month', 'abs_date', 'hour', 'day', 'day_of_week', 'is_weekend', 'second'];
 
-const NO_TEXT = 'N/A';
-export const NO_VALUE = '-404';
 const NO_TIME = TIME_COLUMNS.map((name) => (name === 'abs_date' ? NO_TEXT : NO_VALUE));
 const TOMBSTONE = new Fault('tombstone', 'the message has no value');
+const TEXT_ID_ADVICE = 'drain --rebuild --id-type string keeps ids as text';
 /** A reject's detail is withheld with its text, as it can quote a value. */
 export const WITHHELD = { detail: 'withheld, as it may be about an erased user', text: null };
 
@@ -71,6 +71,8 @@ export interface Flushed {
   files: NewFile[];
   /** Of these files and all before them. */
   totals: { topics: DrainReport['topics']; byReason: Counts };
+  /** It is null while none was given and there has been no message. */
+  idType: IdType | null;
 }
 
 /** Fills clean files and lists of rejects in memory, and counts the messages. */
@@ -78,15 +80,17 @@ export class Cleaner {
   readonly #files = new OpenFiles();
   readonly #totals: Flushed['totals'] = { topics: {}, byReason: {} };
   readonly #topics = new Map<string, { columns: FieldColumn[]; reader: RowReader }>();
+  /** The first messages, which wait until there are enough of them to choose the type of ids by, or until a flush. */
+  readonly #waiting: { topic: string; message: Message }[] = [];
+  #idType: IdType | null = null;
 
+  /** @param idType With null, the first messages decide. */
   constructor(
     private readonly settings: Settings,
     private readonly erased: ErasedUsers,
+    idType: IdType | null,
   ) {
-    for (const [kind, topic] of Object.entries(settings.kafka.topics)) {
-      const columns = TOPIC_COLUMNS[kind as TopicKind];
-      this.#topics.set(topic, { columns, reader: new RowReader(columns, [], [], settings.read.inputTimeZone) });
-    }
+    if (idType) this.#setIdType(idType);
   }
 
   get bytes(): number {
@@ -95,13 +99,43 @@ export class Cleaner {
 
   /** @param erased How many more messages there were, which were left out as those of erased users. */
   add(topic: string, messages: readonly Message[], erased: number): void {
+    const counts = (this.#totals.topics[topic] ??= { messages: 0, clean: 0, rejected: 0 });
+    counts.messages += messages.length;
+    if (erased > 0) addCounts(counts, { messages: erased, erased });
+    if (this.#idType) return this.#clean(topic, messages);
+    for (const message of messages) this.#waiting.push({ topic, message });
+    if (this.#waiting.length >= SAMPLED_MESSAGES) this.#cleanWaiting();
+  }
+
+  flush(): Flushed {
+    if (this.#waiting.length > 0) this.#cleanWaiting();
+    return { files: this.#files.closeAll(), totals: this.#totals, idType: this.#idType };
+  }
+
+  #setIdType(idType: IdType): void {
+    const { kafka, read } = this.settings;
+    this.#idType = idType;
+    for (const [kind, topic] of Object.entries(kafka.topics)) {
+      const columns = TOPIC_COLUMNS[kind as TopicKind].map((column) =>
+        ID_COLUMNS.includes(column.name) ? { ...column, type: idType } : column,
+      );
+      this.#topics.set(topic, { columns, reader: new RowReader(columns, [], [], read.inputTimeZone) });
+    }
+  }
+
+  #cleanWaiting(): void {
+    const waiting = this.#waiting.splice(0);
+    const sample = waiting.map(({ message }) => message);
+    this.#setIdType(chooseIdType(sample, this.settings.read.legacyEncoding));
+    for (const { topic, message } of waiting) this.#clean(topic, [message]);
+  }
+
+  #clean(topic: string, messages: readonly Message[]): void {
     const { columns, reader } = this.#topics.get(topic)!;
     const names = columns.map(({ name }) => name);
     const timeAt = names.indexOf('timestamp');
     const findFile = this.#files.byDay('clean', topic, [...names, ...TIME_COLUMNS]);
-    const counts = (this.#totals.topics[topic] ??= { messages: 0, clean: 0, rejected: 0 });
-    counts.messages += messages.length;
-    if (erased > 0) addCounts(counts, { messages: erased, erased });
+    const counts = this.#totals.topics[topic]!;
     const values = columns.map((): Value => null);
     for (const message of messages) {
       const fault = this.#parseInto(values, reader, message.value);
@@ -112,10 +146,6 @@ export class Cleaner {
     }
   }
 
-  flush(): Flushed {
-    return { files: this.#files.closeAll(), totals: this.#totals };
-  }
-
   #parseInto(values: Value[], reader: RowReader, message: Buffer | null): Fault | undefined {
     const record = message ? parseMessage(message, this.settings.read.legacyEncoding) : TOMBSTONE;
     if (record instanceof Fault) return record;
@@ -124,6 +154,7 @@ export class Cleaner {
       reader.fill(values);
       return undefined;
     } catch (error) {
+      if (error instanceof BadValue && error.fitsTextId) return error.withAdvice(TEXT_ID_ADVICE);
       if (error instanceof Fault) return error;
       throw error;
     }
@@ -133,11 +164,12 @@ export class Cleaner {
     const { guardFormulas } = this.settings.drain;
     for (let column = 0; column < values.length; column++) {
       const cell = values[column] as Value;
-      const { type } = columns[column]!;
+      const { name, type } = columns[column]!;
       if (cell === null) file.text(type === 'string' ? NO_TEXT : NO_VALUE);
       else if (type === 'boolean') file.text(cell === 1 ? 'true' : 'false');
-      else if (typeof cell === 'string') file.text(guardFormulas ? guardFormula(cell) : cell);
-      else file.number(cell);
+      else if (typeof cell !== 'string') file.number(cell);
+      else if (this.#idType === 'string' && ID_COLUMNS.includes(name)) file.text(toIdCell(cell, guardFormulas));
+      else file.text(guardFormulas ? guardFormula(cell) : cell);
     }
     if (ms === null) return file.row(NO_TIME);
     file.number(yearOf(ms));

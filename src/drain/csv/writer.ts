@@ -7,6 +7,7 @@ import { type Message, RAW_COLUMNS } from '../../input/files/raw-csv.js';
 import { OPEN_BRACE } from '../../input/json/syntax.js';
 import type { ErasedUsers } from '../../ledger/erased-users.js';
 import { Thread } from '../../runner/thread.js';
+import type { IdType } from '../../tables/table.js';
 import { looksLikeFormula } from '../../text.js';
 import { MESSAGE_EXTRA_BYTES } from '../source.js';
 import type { Flushed } from './clean.js';
@@ -28,10 +29,11 @@ export class MessageWriter {
   constructor(
     private readonly settings: Settings,
     private readonly erased: ErasedUsers,
+    idType: IdType | null,
   ) {
     this.#cleaner = new Thread({
       entry: new URL('clean-worker.js', import.meta.url),
-      workerData: [settings, erased.hashes],
+      workerData: [settings, erased.hashes, idType],
       peers: 1,
       memoryAdvice: 'Give it more (kafka.resources in the chart).',
     });
@@ -64,8 +66,8 @@ export class MessageWriter {
   async flush(): Promise<Flushed> {
     const raw = this.#raw.closeAll();
     this.#clean = { bytes: 0 };
-    const { files, totals } = (await this.#cleaner.ask('flush', 'the drain')) as Flushed;
-    return { files: [...raw, ...files], totals };
+    const cleaned = (await this.#cleaner.ask('flush', 'the drain')) as Flushed;
+    return { ...cleaned, files: [...raw, ...cleaned.files] };
   }
 
   close(): Promise<void> {

@@ -7,9 +7,12 @@ import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../
 import { Fault } from '../../input/reject.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';
-import { ErasedUsers } from '../erased-users.js';
+import { asUtf8, ErasedUsers, type UserId } from '../erased-users.js';
 import type { RowSettings } from './mapping.js';
 import { OTHER_RECORDS, REJECTS } from './streams.js';
+
+/** Characters that each fit in a byte, of which one is not ASCII. */
+const MAY_BE_BYTES = /^\p{ASCII}*[\x80-\xff][^\u0100-\u{10ffff}]*$/u;
 
 /** Takes erased users and omitted fields out of the text of a reject, which may be any JSON, or none. */
 export class RejectScrubber {
@@ -27,6 +30,8 @@ export class RejectScrubber {
   scrub(text: string): string | undefined {
     const { erased } = this;
     if (erased.isEmpty && this.#omitted.isEmpty) return text;
+    // The text may stand for bytes that are UTF-8 but for one, and then it misspells an id that is not ASCII.
+    if (!erased.isEmpty && MAY_BE_BYTES.test(text) && this.#isOfErased(asUtf8(text))) return undefined;
     const record = parseText(text);
     if (record instanceof Fault) {
       const owner = erased.ownerOfReject(record.reason, text, { isAmongSongs: this.kind === 'songs' });
@@ -40,6 +45,11 @@ export class RejectScrubber {
     const escape = (char: string): string => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
     const cleaned = jsonAsWritten(record, [], value).replace(/[\u0100-\uffff]/g, escape);
     return erased.isMentionedIn(cleaned) ? undefined : cleaned;
+  }
+
+  #isOfErased(text: string): boolean {
+    const record = parseText(text);
+    return record instanceof Fault ? this.erased.isMentionedIn(text) : this.erased.isNamedBy(record);
   }
 
   /** Nobody knows yet where in a reject its records lie, so each object in it is treated as one. */
@@ -67,7 +77,7 @@ export class RowFilter {
   readonly #scrubber: RejectScrubber;
 
   constructor(
-    private readonly settings: RowSettings,
+    private readonly settings: Pick<RowSettings, 'erasing' | 'erasedBy' | 'storesFromMs'>,
     kind: InputKind,
   ) {
     this.#erasing = new ErasedUsers(settings.erasing, settings.erasedBy);
@@ -79,7 +89,8 @@ export class RowFilter {
     const [times, users, extras] = stored.as(JUDGED_COLUMNS).vectors;
     const fates = Array.from({ length: stored.length }, (_, row): RowFate => {
       const user = users!.get(row);
-      if (this.#erasing.has(user) || (stream === OTHER_RECORDS && user === null && this.#isNamedIn(extras!.get(row))))
+      if (user === null && stream === OTHER_RECORDS && this.#isNamedIn(extras!.get(row))) return 'erased';
+      if (this.#erasing.has(user) && (stream !== REJECTS.name || this.#isErasedAsWritten(user!, stored, row)))
         return 'erased';
       return ((times!.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
     });
@@ -97,6 +108,12 @@ export class RowFilter {
       batch.push(batch.names.map((name) => (name in changed ? changed[name]! : stored.vector(name).get(row))));
     }
     return { fates, batch: hasChanged ? batch : stored };
+  }
+
+  /** Rows that were stored with text ids may be remapped to numbers. The text `7` must not then take `007` with it. */
+  #isErasedAsWritten(user: UserId, rejects: Batch, row: number): boolean {
+    const record = parseText(rejects.text('text').get(row) ?? '');
+    return record instanceof Fault || this.#erasing.has(this.#erasing.findSpelling(user, record));
   }
 
   /** In a lake of numbers, an event that is not a play has a user's id in `extra` if that is a word. */
