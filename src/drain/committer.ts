@@ -10,7 +10,7 @@ import { stagingFolder, sweepStaging } from '../ledger/commits/staging.js';
 import { locate, type Move, removeWhere, type Store } from '../store/store.js';
 import { DAY_MS } from '../tables/calendar.js';
 import type { IdType } from '../tables/table.js';
-import { type DrainReport, timed } from '../telemetry/report.js';
+import { type DrainReport, timed, warn } from '../telemetry/report.js';
 import { countOf } from '../text.js';
 import type { Flushed } from './csv/clean.js';
 import type { NewFile } from './csv/csv-file.js';
@@ -64,6 +64,8 @@ export interface ReportedDrain extends DrainContext {
 const PREFIX = 'drain-';
 const WRITES_AT_ONCE = 8;
 const LOST_FILES_NAMED = 5;
+const LACKS_TEXT_IDS =
+  "Clean's user and session ids are numbers, so it lacks the messages whose id is text. Raw has them all. To add them, run drain --rebuild --id-type string.";
 
 const noKeys = (): Keys => ({ raw: [], clean: [] });
 
@@ -186,11 +188,13 @@ export class Committer {
 
   #addToReport({ number, losses }: DrainCommit): void {
     const { report } = this.drain;
-    const { topics, byReason } = this.#totals;
+    const { topics, byReason, lacksTextIds } = this.#totals;
     report.commit = number;
     report.losses.push(...losses);
     for (const [topic, counts] of Object.entries(topics)) Object.assign(report.topics[topic]!, counts);
     if (Object.keys(byReason).length > 0) report.rejects = { byReason, location: locate(this.outputs.raw, REJECTS) };
+    // However few the messages are, they may be all that some users have.
+    if (lacksTextIds) warn(this.drain, LACKS_TEXT_IDS);
   }
 
   async #acceptOrThrow(error: unknown): Promise<void> {

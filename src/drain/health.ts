@@ -37,13 +37,6 @@ export class Health {
     }
     const ratios = Object.keys(report.topics).map((topic) => this.#checkRejectRatio(topic));
     report.recent = { rejectRatio: Math.max(...ratios), losses: report.losses.length - samples[0]!.losses };
-    // However few they are, they are whole users whom clean lacks.
-    if (report.rejects.byReason.text_id) {
-      warn(
-        this.drain,
-        "Clean's user and session ids are numbers, so it lacks the messages whose id is text. Raw has them all. To add them, run drain --rebuild --id-type string.",
-      );
-    }
 
     // Lag includes the offsets behind an open transaction, and not those that retention has deleted.
     report.lag = {};

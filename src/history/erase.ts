@@ -124,7 +124,7 @@ async function describeLake(lake: Store): Promise<Place> {
   await lake.checkReadable();
   const sources = await readLedgerSources(lake);
   async function mayHoldTextIds(): Promise<boolean> {
-    const withTextIds = openLedger(lake, sources).findEntries((entry) => Boolean(entry.rejectsByReason?.text_id));
+    const withTextIds = openLedger(lake, sources).findEntries((entry) => Boolean(entry.counts.textIds));
     return (await withTextIds.catch(adviseRepair(lake))).length > 0;
   }
   return { location: lake.location, idType: await findLakeIdType(lake, sources), mayHoldTextIds };

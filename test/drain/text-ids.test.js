@@ -40,6 +40,11 @@ describe('a drain with text ids', () => {
     assert.deepEqual([first.warnings, readRejects(places.raw)], [[], []]);
   });
 
+  it('chooses text for session ids alone', async () => {
+    await drain([message({ sessionId: UUID })]);
+    assert.deepEqual(await readCsv(places.clean, TOPIC, 'user_id, session_id'), [{ user_id: '730', session_id: UUID }]);
+  });
+
   it('cleans each message once, whether it came before or after the type was chosen', async () => {
     const ids = Array.from({ length: 2500 }, (_, index) => `u${index}`);
     const { topics } = await drain(of(...ids));
@@ -50,8 +55,7 @@ describe('a drain with text ids', () => {
   it('warns of even one text id among numbers, which a rebuild then adds', async () => {
     const { warnings } = await drain([...messages(999), ...of(UUID)]);
     assert.match(warnings.join(), /^Clean's user and session ids are numbers.*drain --rebuild --id-type string\.$/);
-    const [{ reason, detail }] = readRejects(places.raw);
-    assert.deepEqual([reason, /--id-type string/.test(detail)], ['text_id', true]);
+    assert.match(readRejects(places.raw)[0].detail, /--id-type string/);
 
     const toText = [...locations(), '--id-type', 'string'];
     await assertRefused(['drain', '--from', places.from, ...toText], 2, /run drain --rebuild --id-type string/);
@@ -66,7 +70,7 @@ describe('a drain with text ids', () => {
     const { raw, clean } = await unpacked('format-2.tar.gz');
     places = { from: tempFolder(), raw, clean };
     await erase([1]);
-    assert.deepEqual((await drain(of(UUID))).rejects.byReason, { text_id: 1 });
+    assert.deepEqual((await drain(of(UUID))).rejects.byReason, { bad_value: 1 });
   });
 
   for (const guardFormulas of [true, false]) {

@@ -70,7 +70,7 @@ export function topicNames({ kafka }: Settings): string[] {
 export interface Flushed {
   files: NewFile[];
   /** Of these files and all before them. */
-  totals: { topics: DrainReport['topics']; byReason: Counts };
+  totals: { topics: DrainReport['topics']; byReason: Counts; lacksTextIds?: true };
   /** It is null while none was given and there has been no message. */
   idType: IdType | null;
 }
@@ -154,6 +154,7 @@ export class Cleaner {
       reader.fill(values);
       return undefined;
     } catch (error) {
+      if (error instanceof BadValue && error.isTextId) this.#totals.lacksTextIds = true;
       if (error instanceof BadValue && error.fitsTextId) return error.withAdvice(TEXT_ID_ADVICE);
       if (error instanceof Fault) return error;
       throw error;

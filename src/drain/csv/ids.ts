@@ -5,7 +5,7 @@ import { toInt64 } from '../../input/fields/values.js';
 import type { Message } from '../../input/files/raw-csv.js';
 import { parseMessage } from '../../input/json/parse.js';
 import { Fault } from '../../input/reject.js';
-import { ID_COLUMNS, type IdType } from '../../tables/table.js';
+import { ID_COLUMNS, type IdType, type Value } from '../../tables/table.js';
 import { looksLikeFormula } from '../../text.js';
 
 /** What stands for a missing value in a column of text, and in any other. */
@@ -16,20 +16,22 @@ export const SAMPLED_MESSAGES = 1000;
 /** Negative numbers, phone numbers, handles and base64 may start as a formula does, but can call nothing. */
 const HARMLESS_ID = /^[-+@][-+@\w.:/=]*$/;
 
-/** It is `string` if an id is not a number in most of the messages that have one. */
+/** It is `string` if most user ids, or most session ids, are not numbers. */
 export function chooseIdType(messages: readonly Message[], legacyEncoding: string): IdType {
   const reader = new RowReader(ID_COLUMNS.map((name) => ({ name, type: 'string', from: [name] })));
-  let withIds = 0;
-  let withTextIds = 0;
+  const idsByColumn = ID_COLUMNS.map((): Value[] => []);
   for (const { value } of messages) {
     const record = value && parseMessage(value, legacyEncoding);
     if (!record || record instanceof Fault) continue;
     reader.load(record);
-    const ids = ID_COLUMNS.map((_, column) => toInt64(reader.valueOrNull(column)));
-    if (ids.some((id) => id !== null)) withIds++;
-    if (ids.includes(undefined)) withTextIds++;
+    for (const [column, ids] of idsByColumn.entries()) {
+      const id = reader.valueOrNull(column);
+      if (id !== null) ids.push(id);
+    }
   }
-  return withTextIds * 2 > withIds ? 'string' : 'int64';
+  const areMostlyText = (ids: Value[]): boolean =>
+    ids.filter((id) => toInt64(id) === undefined).length * 2 > ids.length;
+  return idsByColumn.some(areMostlyText) ? 'string' : 'int64';
 }
 
 /** Whether an id, without any leading `'`, would pass for a missing value or for a formula. */
