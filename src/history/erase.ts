@@ -58,7 +58,7 @@ export interface GivenId {
 }
 
 /** A lake, or a drain's raw location. */
-interface Place {
+interface ErasurePlace {
   location: string;
   idType: IdType;
   /** Whether it may have stored text ids, though its own are numbers. */
@@ -99,7 +99,7 @@ export async function eraseUsers(
   const drain = hasDrain ? await import('../drain/erase.js') : undefined;
   const lake = lakeLocation ? await options.stores.open(lakeLocation) : undefined;
 
-  const places: Place[] = [];
+  const places: ErasurePlace[] = [];
   if (drain) {
     const idType = await drain.findDrainIdType(options);
     places.push({ location: settings.drain.raw, idType, mayHoldTextIds: () => Promise.resolve(true) });
@@ -120,7 +120,7 @@ export async function eraseUsers(
   );
 }
 
-async function describeLake(lake: Store): Promise<Place> {
+async function describeLake(lake: Store): Promise<ErasurePlace> {
   await lake.checkReadable();
   const sources = await readLedgerSources(lake);
   async function mayHoldTextIds(): Promise<boolean> {
@@ -155,7 +155,7 @@ async function readIdType(lake: Store, segment: Segment): Promise<IdType | undef
 }
 
 /** A single wrong id refuses them all, as erasing cannot be undone. @param givenType That of `--id-type`. */
-async function refuseWrongIds(given: readonly GivenId[], place: Place, givenType: IdType): Promise<void> {
+async function refuseWrongIds(given: readonly GivenId[], place: ErasurePlace, givenType: IdType): Promise<void> {
   if (place.idType === 'string') return;
   const texts = given.filter(({ text }) => !isNumberId(text.trim()));
   if (texts.length === 0) return;
