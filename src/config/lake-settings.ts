@@ -162,7 +162,7 @@ const TABLES = {
   idType: orAuto(
     choice(
       ['int64', 'string'],
-      'The type of user and session ids. A first run chooses it from the input.',
+      'The type of user and session ids. A first run or drain chooses it.',
       '--id-type <type>',
     ),
   ),

@@ -1,12 +1,12 @@
 // Settles all that a command needs to know before it changes a lake.
 import { sumOf } from '../collections.js';
-import { changedKeys, type Remembered } from '../config/remembered.js';
+import { changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
 import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
 import { type ErasedList, ErasedUsers, hashesIn, hashesNewTo, readErasedLists } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
-import { readLedgerSources, readRefusal } from '../ledger/refusal.js';
+import { type LedgerSources, readLedgerSources, readRefusal, settingsIn } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
 import { keepingAllEvents, retentionAt, undoAfter } from '../ledger/retention.js';
 import { inspectForWriting } from '../publish/inspect.js';
@@ -30,7 +30,7 @@ export interface Beginning extends Partial<Pick<Run, 'accepted' | 'matches' | 'r
   /** The newest commit, which is published. */
   last: Commit | undefined;
   cause: Cause;
-  /** By default, those of the last commit. */
+  /** By default, those that the lake has. */
   remembered?: Remembered;
   /** For a command without input, which expires nothing by the clock. By default, that of the last commit. */
   keepsFromMs?: number;
@@ -87,7 +87,9 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
   const { last, cause, restores } = beginning;
   const lists = beginning.erasedLists ?? (await readErasedLists(lake));
   const hashes = hashesIn(lists);
-  const remembered = await catalog.withPlace(beginning.remembered ?? last?.settings ?? {}, last);
+  const stored =
+    beginning.remembered ?? settingsIn({ commit: last, refusal: last ? undefined : await readRefusal(lake, last) });
+  const remembered = await catalog.withPlace(stored, last);
   const setup = makeSetup(options.settings, withoutErased(remembered, hashes), last);
   const { settings } = setup;
   // A run has an erasure of its own before it.
@@ -98,6 +100,7 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
     beginning.inspection ?? (await telemetry.timed('inspect', () => inspectForWriting(lake, last, setup)));
   await runner.adopt(signal);
   const inventory = await telemetry.timed('inspect', () => Inventory.list(lake));
+  const refusal = await readRefusal(lake, last, inventory.refusals);
   const plays = mainBuilderOf(setup.schema, 'logs');
   const nowMs = Date.now();
   // A clock that has fallen behind must not put all new events in the future.
@@ -123,10 +126,10 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
     erasing,
     retention,
     undo,
-    refusal: await readRefusal(lake, last, inventory.refusals),
+    refusal,
     staging: { number: (last?.number ?? 0) + 1, runId },
     erased: new ErasedUsers(hashes, {
-      userIdKeys: hashes.length > 0 ? findUserIdKeys(setup, last, erasing) : [],
+      userIdKeys: hashes.length > 0 ? findUserIdKeys(setup, { commit: last, refusal }, erasing) : [],
       isExact: hashes.length > 0 && settings.idType === 'string' && last?.erasures.hadPlainIds,
     }),
     matches: beginning.matches ?? last?.matches ?? [],
@@ -138,8 +141,11 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
 }
 
 /** The keys of earlier erasures stay, or a change of `--field` would bring those users back as guests. */
-function findUserIdKeys({ schema, settings }: Setup, last: Commit | undefined, erasing: readonly string[]): string[] {
-  const current = erasing.length > 0 ? keysOfField(parseFieldMap(schema, settings.read.fields), 'userId') : [];
-  const keys = [...new Set([...current, ...(last?.erasures.userIdKeys ?? [])])];
+function findUserIdKeys({ schema, remembered }: Setup, sources: LedgerSources, erasing: readonly string[]): string[] {
+  const keysUnder = (settings: Remembered): string[] =>
+    keysOfField(parseFieldMap(schema, rememberedEntries(settings, 'read.fields')), 'userId');
+  const current = erasing.length > 0 ? keysUnder(remembered) : [];
+  const earlier = sources.commit?.erasures.userIdKeys ?? keysUnder(settingsIn(sources));
+  const keys = [...new Set([...current, ...earlier])];
   return keys.length > 0 ? keys : ['userId'];
 }

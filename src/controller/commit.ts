@@ -1,7 +1,7 @@
 // Drafts the next commit as a value, so that it can be judged, and then creates it. A run that is refused makes none,
 // and stores what it has read in a refusal.
 import { addCounts, type Counts, fillGroups, without } from '../collections.js';
-import { changedKeys } from '../config/remembered.js';
+import { asRemembered, changedKeys } from '../config/remembered.js';
 import { digestOf } from '../identity.js';
 import {
   type Commit,
@@ -95,13 +95,14 @@ export async function createCommit(run: Run, { commit, ledger }: DraftCommit, au
  * @param pending All entries that no commit has.
  */
 export async function storePending(run: Run, pending: Ledger, keys: InputKeys): Promise<void> {
-  const { lake, inspection, staging, refusal } = run;
+  const { lake, inspection, staging, refusal, remembered } = run;
   const ledger = await pending.saved(staging.number);
   await copyPendingRows(run, ledger);
   await flushLedger(run, ledger);
   await writeRefusal(lake, inspection.commit, {
     number: (refusal?.number ?? 0) + 1,
     manifests: [...ledger.manifests],
+    idSettings: asRemembered({ idType: remembered.idType, 'read.fields': remembered['read.fields'] }),
     ...keys.stored,
   });
 }
@@ -163,7 +164,7 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
 }
 
 /** A repair goes on though ids are lost, and must leave the trace of them by which a run refuses. */
-function erasuresAfter({ erased, inspection, cause }: Run, { totals }: Rows): Erasures {
+function erasuresAfter({ erased, inspection, cause, settings }: Run, { totals }: Rows): Erasures {
   const hadPlainIds = inspection.commit ? inspection.commit.erasures.hadPlainIds : cause === 'run' && erased.isEmpty;
   const before = cause === 'repair' ? inspection.commit?.erasures : undefined;
   return {
@@ -171,7 +172,7 @@ function erasuresAfter({ erased, inspection, cause }: Run, { totals }: Rows): Er
     count: Math.max(erased.hashes.length, before?.count ?? 0),
     prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.hashes.map(hashPrefix)])].sort(),
     userIdKeys: [...new Set([...erased.rules.userIdKeys, ...(before?.userIdKeys ?? [])])],
-    hadPlainIds: hadPlainIds && !totals.live.logs.respelledIds ? true : undefined,
+    hadPlainIds: hadPlainIds && !(settings.idType === 'int64' && totals.hasRespelledIds) ? true : undefined,
   };
 }
 

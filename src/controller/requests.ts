@@ -5,7 +5,7 @@ import { DataError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { isWholeCommit, LakeLog } from '../ledger/commits/log.js';
 import { repairAdvice } from '../ledger/commits/own-files.js';
-import { readErased } from '../ledger/erased-users.js';
+import { readErased, readErasedLists } from '../ledger/erased-users.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import {
   applyRequest,
@@ -22,7 +22,7 @@ import type { FileEntry } from '../ledger/segment.js';
 import { findStillThere } from '../ledger/unread.js';
 import type { Store } from '../store/store.js';
 import { countOf } from '../text.js';
-import { type Beginning, beginRun, type Locked } from './begin-run.js';
+import { type Beginning, beginRun, findUnerased, type Locked } from './begin-run.js';
 import { inputAccessIn, type RunOptions, withoutErased } from './context.js';
 import { editLake } from './update-lake.js';
 
@@ -68,11 +68,22 @@ export async function commitRequest(
   request: EditRequest,
 ): Promise<Commit | undefined> {
   const { lake } = options;
-  const { last } = start;
+  let { last } = start;
   let beginning: Beginning = { ...start, cause: 'forget' };
   if (isRollback(request)) {
     const target = await readTarget(lake, last!, request);
-    beginning = { ...start, ...target, cause: 'rollback', restores: request.to, meets: { rollback: [ROLLBACK_KEY] } };
+    // Text ids can only be told apart in rows that have them, so an erasure that waits comes before a change of type.
+    const changesIdType = target.remembered && target.remembered.idType !== last!.settings.idType;
+    if (changesIdType && findUnerased(await readErasedLists(lake), last).length > 0)
+      last = await editLake(await beginRun(options, { last, cause: 'erase' }));
+    beginning = {
+      ...start,
+      last,
+      ...target,
+      cause: 'rollback',
+      restores: request.to,
+      meets: { rollback: [ROLLBACK_KEY] },
+    };
   }
   return editLake(await beginRun(options, beginning), (ledger, editor) => {
     if (isRollback(request) && editor.changes.undoFrom > request.to)

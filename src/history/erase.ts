@@ -7,9 +7,8 @@
 // - For a drain, `drain/erase.ts` rewrites the files.
 import { FileCache } from '../analytics/download.js';
 import type { Counts } from '../collections.js';
-import { TextVector } from '../columns/vector.js';
 import { isNumberId } from '../config/lake-settings.js';
-import { asRemembered, rememberedEntries } from '../config/remembered.js';
+import { rememberedEntries, rememberedValue } from '../config/remembered.js';
 import { beginRun, findUnerased, finishPublishing, whileLocked } from '../controller/begin-run.js';
 import type { RunOptions } from '../controller/context.js';
 import { editLake } from '../controller/update-lake.js';
@@ -28,12 +27,11 @@ import {
   toUserIds,
   type UserId,
 } from '../ledger/erased-users.js';
-import { type LedgerSources, openLedger, readLedgerSources, readRefusal } from '../ledger/refusal.js';
+import { type LedgerSources, openLedger, readLedgerSources, readRefusal, settingsIn } from '../ledger/refusal.js';
 import { RowFilter } from '../ledger/row-files/row-filter.js';
 import { SectionFinder } from '../ledger/row-files/section-finder.js';
-import { adviseRepair, DamagedObjectError, readSections } from '../ledger/row-files/sections.js';
-import { FILE_COLUMN, recordStreams, wholeRecordStreams } from '../ledger/row-files/streams.js';
-import type { Segment } from '../ledger/segment.js';
+import { adviseRepair, readSections } from '../ledger/row-files/sections.js';
+import { FILE_COLUMN, wholeRecordStreams } from '../ledger/row-files/streams.js';
 import { isActive } from '../ledger/spans.js';
 import { filesToRead, measureFolders, sizeOfTable } from '../publish/formats.js';
 import { readTableRows } from '../publish/parquet/read.js';
@@ -41,7 +39,7 @@ import { readTableFile, type Snapshot, withSnapshot } from '../publish/snapshot.
 import type { Runner } from '../runner/runner.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { idTypeOf, schemaOf } from '../tables/schema.js';
+import { schemaOf } from '../tables/schema.js';
 import { type IdType, storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
@@ -127,32 +125,10 @@ async function describeLake(lake: Store): Promise<ErasurePlace> {
     const withTextIds = openLedger(lake, sources).findEntries((entry) => Boolean(entry.counts.textIds));
     return (await withTextIds.catch(adviseRepair(lake))).length > 0;
   }
-  return { location: lake.location, idType: await findLakeIdType(lake, sources), mayHoldTextIds };
+  return { location: lake.location, idType: idTypeIn(sources), mayHoldTextIds };
 }
 
-/** A lake whose only runs were refused remembers no type, so its stored rows have to show it. */
-async function findLakeIdType(lake: Store, sources: LedgerSources): Promise<IdType> {
-  if (sources.commit) return idTypeOf(sources.commit.schema);
-  const mappingsOfNumbers = new Set<string>();
-  for await (const segment of openLedger(lake, sources).filter(({ kind }) => kind === 'logs')) {
-    const idType = mappingsOfNumbers.has(segment.mapping) ? undefined : await readIdType(lake, segment);
-    if (idType === 'string') return idType;
-    if (idType) mappingsOfNumbers.add(segment.mapping);
-  }
-  return 'int64';
-}
-
-/** Undefined for a segment that has no events, or is damaged. */
-async function readIdType(lake: Store, segment: Segment): Promise<IdType | undefined> {
-  try {
-    const sections = await new SectionFinder(lake, 0).ofEntries([segment], recordStreams(schemaOf(), 'logs'), isActive);
-    for await (const { batch } of readSections(lake, sections.slice(0, 1)))
-      return batch.vector(USER_ID_COLUMN) instanceof TextVector ? 'string' : 'int64';
-  } catch (error) {
-    if (!(error instanceof DamagedObjectError)) throw error;
-  }
-  return undefined;
-}
+const idTypeIn = (sources: LedgerSources): IdType => rememberedValue(settingsIn(sources), 'idType');
 
 /** A single wrong id refuses them all, as erasing cannot be undone. @param givenType That of `--id-type`. */
 async function refuseWrongIds(given: readonly GivenId[], place: ErasurePlace, givenType: IdType): Promise<void> {
@@ -226,16 +202,14 @@ export async function eraseFromLake(
     // The ids come first, so that the next run erases them even if this one finds fault with the lake.
     const sources = await readLedgerSources(lake);
     const { commit } = sources;
-    const idType = await findLakeIdType(lake, sources);
-    const ids = listIdsToRemember(given, idType);
-    await rememberErased(lake, ids, commit && mapsUserId(commit) ? commit.number : undefined);
+    const ids = listIdsToRemember(given, idTypeIn(sources));
+    await rememberErased(lake, ids, commit && mapsUserId(sources) ? commit.number : undefined);
     if (mode === 'later') return { lake: lake.location };
 
     const last = await finishPublishing(options);
     const storedBefore = await countAllEvents(lake).catch(() => 0);
     const erasingAgain = new ErasedUsers().with(ids).hashes;
-    const remembered = last?.settings ?? asRemembered({ idType });
-    const next = await editLake(await beginRun(options, { last, cause: 'erase', remembered, erasingAgain }));
+    const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain }));
     if (next) await options.catalog.finish(next);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last))
@@ -253,11 +227,11 @@ function listIdsToRemember(given: readonly UserId[], idType: IdType): UserId[] {
   return [...ids, ...given.map(String).filter((text) => !plain.has(text) && !plain.has(text.trim()))];
 }
 
-const fieldMapOf = ({ schema, settings }: Commit): FieldMap =>
-  parseFieldMap(schema, rememberedEntries(settings, 'read.fields'));
+const fieldMapOf = (sources: LedgerSources): FieldMap =>
+  parseFieldMap(schemaOf(), rememberedEntries(settingsIn(sources), 'read.fields'));
 
 /** Under `--field userId=…`, erasing a user again can find records and old versions that the first erasure could not. */
-const mapsUserId = (commit: Commit): boolean => fieldMapOf(commit).some(({ field }) => field === 'userId');
+const mapsUserId = (sources: LedgerSources): boolean => fieldMapOf(sources).some(({ field }) => field === 'userId');
 
 const tablesWithUsers = (commit: Commit | undefined): Table[] =>
   (commit?.schema.tables ?? []).filter(({ columns }) => columns.map(storedNameOf).includes(USER_ID_COLUMN));
@@ -275,9 +249,9 @@ async function countAllEvents(lake: Store): Promise<number> {
 /** Says what would go, and writes nothing. */
 export async function previewErasure(lake: Store, given: readonly UserId[]): Promise<LakeErasure> {
   const { commit, refusal } = await readLedgerSources(lake);
-  const idType = await findLakeIdType(lake, { commit, refusal });
+  const idType = idTypeIn({ commit, refusal });
   const erased = new ErasedUsers(findUnerased(await readErasedLists(lake), commit), {
-    userIdKeys: commit ? [...keysOfField(fieldMapOf(commit), 'userId'), ...commit.erasures.userIdKeys] : ['userId'],
+    userIdKeys: [...keysOfField(fieldMapOf({ commit, refusal }), 'userId'), ...(commit?.erasures.userIdKeys ?? [])],
     isExact: idType === 'string' && commit?.erasures.hadPlainIds,
   }).with(listIdsToRemember(given, idType));
   if (!commit)

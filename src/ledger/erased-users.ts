@@ -107,11 +107,6 @@ export class ErasedUsers {
     return this.#idsIn(record).length > 0;
   }
 
-  /** How a record writes an id that was read from it as a number, such as `007` for 7. */
-  findSpelling(id: UserId, record: JsonRecord): UserId {
-    return this.#idsIn(record).find((written) => String(toInt64(written) ?? written) === String(id)) ?? id;
-  }
-
   /** Whether any text has an erased user's id after a key such as `userId`. */
   isMentionedIn(text: string): boolean {
     return [...text.matchAll(USER_KEY)].some(({ 0: key, 1: backslashes, index }) => {

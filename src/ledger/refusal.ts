@@ -1,6 +1,7 @@
 // A refused run makes no commit. It leaves a refusal, which names the manifests of what it has read, so that those
 // files may expire while someone decides. Their entries have no span yet. `openLedger` adds them to the commit's own,
 // so no other code treats them apart, and the next commit of any command takes them over.
+import type { Remembered } from '../config/remembered.js';
 import { JobError } from '../errors.js';
 import { isWithin } from '../store/location.js';
 import { listAll, type Move, type Store } from '../store/store.js';
@@ -18,6 +19,8 @@ export interface Refusal extends Pick<Commit, 'knownKeys' | 'pathUses'> {
   /** It counts up from 1 on the way to each commit. The highest one has all that is pending. */
   number: number;
   manifests: ManifestRef[];
+  /** The settings by which it read the ids of users. A lake without a commit has no others to find them by. */
+  idSettings?: Remembered;
   /** The segments that are in no manifest. */
   unsaved?: Segment[];
 }
@@ -27,6 +30,10 @@ export interface LedgerSources {
   commit?: Commit;
   refusal?: Refusal;
 }
+
+/** The settings of a command that is given none. */
+export const settingsIn = ({ commit, refusal }: LedgerSources): Remembered =>
+  commit?.settings ?? refusal?.idSettings ?? {};
 
 const REFUSAL_KEY = /\/refusal-(\d{8})(\.copy)?\.json\.gz$/;
 

@@ -19,18 +19,8 @@ const RECORD_COUNTS = ['rows', 'notPlays', 'rejected', 'hidden', 'erased', 'expi
  * - `events`: the stored events that have a time, plays included.
  * - `withoutTime`: the stored events that have none, and so are in no table.
  * - `textIds`: in a lake of numbers, the events with a text id. Such a play is rejected, and another event has it in `extra`.
- * - `respelledIds`: in a lake of numbers, the records whose user id is written in another way, such as `007` for 7.
  */
-export const COUNTS = [
-  ...RECORD_COUNTS,
-  'files',
-  'skipped',
-  'garbled',
-  'events',
-  'withoutTime',
-  'textIds',
-  'respelledIds',
-] as const;
+export const COUNTS = [...RECORD_COUNTS, 'files', 'skipped', 'garbled', 'events', 'withoutTime', 'textIds'] as const;
 
 export type Count = (typeof COUNTS)[number];
 
@@ -91,6 +81,8 @@ export interface FileEntry {
   firstFutureMs?: number;
   /** It had events before this time, which were too old to store. */
   lacksBeforeMs?: number;
+  /** Some user's id was read as a number, and is not written in plain digits, as with `007`. */
+  hasRespelledIds?: true;
   /** It stops in the middle of a record. */
   isCutShort?: true;
   /** A newer parser version that could not read the file again, as when it is archived, and so uses these rows. */

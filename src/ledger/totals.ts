@@ -33,6 +33,8 @@ export interface Totals {
   events?: StoredEvents;
   /** The time of the last event, expired or not. */
   lastEventMs: number;
+  /** Whether an entry has such ids, even if it is pending. Settled manifests are left out, as an earlier commit saw them. */
+  hasRespelledIds?: true;
 }
 
 const noSums = (): Record<InputKind, Sums> => {
@@ -82,6 +84,7 @@ export class Tally {
   addSegments(segments: readonly Segment[]): void {
     for (const segment of segments) {
       if (segment.files.some(isLive)) this.#totals.segments++;
+      if (segment.files.some((entry) => isActive(entry) && entry.hasRespelledIds)) this.#totals.hasRespelledIds = true;
       for (const entry of segment.files) if (isActive(entry) && !isPending(entry)) this.#addEntry(segment, entry);
     }
   }

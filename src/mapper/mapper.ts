@@ -148,6 +148,7 @@ export class Mapper implements RowSink {
     const record = Buffer.isBuffer(source) ? undefined : source;
     const isEvent = this.kind === 'logs';
     const { time: ownTime, user } = record && isEvent ? this.#timeAndUser() : { time: null, user: null };
+    const writtenUser = record && isEvent ? this.#noteSpelling(user) : null;
     const time = isEvent ? Math.min(ownTime ?? this.lastTimeMs, nowMs) : null;
     const isBytes = Buffer.isBuffer(source) && !isUtf8(source);
     const whole = Buffer.isBuffer(source)
@@ -165,7 +166,17 @@ export class Mapper implements RowSink {
     const { reason, summary, message } = cause;
     const detail = text === whole && message ? message.toWellFormed() : null;
     const { name } = this.#document;
-    this.writer.pushReject({ time, user, name, line: line || null, reason, detail, summary, text, isBytes });
+    this.writer.pushReject({
+      time,
+      user: writtenUser,
+      name,
+      line: line || null,
+      reason,
+      detail,
+      summary,
+      text,
+      isBytes,
+    });
   }
 
   pause(): Promise<void> | undefined {
@@ -175,7 +186,7 @@ export class Mapper implements RowSink {
   /** Undefined for an event that the tables take. A count's name for one that is not stored at all. */
   #judge(time: number, user: UserId | null, record: JsonRecord): 'erased' | 'expired' | RejectCause | undefined {
     const { futureFromMs, storesFromMs } = this.#settings;
-    if (this.#findSpelling(user) !== user) tally(this.writer.entry, 'respelledIds', 1);
+    this.#noteSpelling(user);
     if (!this.#erased.isEmpty) {
       if (this.#isRemoved(user, record)) return 'erased';
       if (this.#erased.has(user) || (user === null && this.#erased.isNamedBy(record))) return ERASED_USER;
@@ -198,11 +209,19 @@ export class Mapper implements RowSink {
     return removed.isNamedBy(record) || (removed.has(this.storedUser) && !removed.hasIdIn(record));
   }
 
-  /** The text that the reader's event has for an id which is a number, if that is not its plain digits. Else the id. */
+  /** The user's id as the reader's event has it. In a lake of numbers that may be `007` for 7, or a text for none. */
   #findSpelling(user: UserId | null): UserId | null {
     const { fields } = this.reader.typed;
-    const given = user === null || fields.usualRow ? undefined : fields.given('userId');
-    return typeof given === 'string' && given !== String(user) ? given : user;
+    const given = fields.usualRow ? undefined : fields.given('userId');
+    const isOther = typeof given === 'string' && given !== String(user) && given.trim() !== '' && given.isWellFormed();
+    return isOther ? given : user;
+  }
+
+  /** The same, and tells the entry of a number that is not in its plain digits. */
+  #noteSpelling(user: UserId | null): UserId | null {
+    const written = this.#findSpelling(user);
+    if (user !== null && written !== user) this.writer.entry.hasRespelledIds = true;
+    return written;
   }
 
   /** Of the event that the reader holds. */

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { jsonLines } from '../support/files.js';
 import { readEveryFormat } from '../support/formats.js';
-import { startNights } from '../support/history.js';
+import { filesThatMention, startNights } from '../support/history.js';
 import { ON_DISK } from '../support/places.js';
 import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
 import { failuresOf } from '../support/service.js';
@@ -38,6 +38,26 @@ describe('a first run', () => {
     const nights = await startNights(ON_DISK, files, { 'read.fields': 'userId=user.id', excludeUsers: UUID });
     await nights.run();
     assert.deepEqual(await userIds(nights), ['1']);
+  });
+
+  it('keeps its choice if it is refused and its logs expire', async () => {
+    const nights = await startNights(ON_DISK, { 'log_data/e.json': playsBy([UUID]) });
+    await assert.rejects(nights.run({ 'checks.maxAgeHours': 1, 'checks.onFailure': 'refuse' }), /freshness/);
+    await nights.remove('log_data/e.json');
+    await nights.run();
+    assert.deepEqual(await userIds(nights), [UUID]);
+  });
+
+  it('is refused, and an erasure then finds a text id under the same --field', async () => {
+    const by = (id, page) => play({ userId: undefined, user: { id }, page, lastName: `Name ${id}` });
+    const nights = await startNights(ON_DISK, {
+      'log_data/e.json': [by(UUID, 'Home'), by(UUID, 'NextSong'), by(1, 'NextSong')],
+    });
+    await assert.rejects(nights.run({ idType: 'int64', 'read.fields': 'userId=user.id' }), /id_type/);
+    assert.equal((await nights.erase([UUID])).storedEvents, 2);
+    assert.deepEqual(await filesThatMention(nights.job.output, new RegExp(UUID)), []);
+    await nights.run({ ...AS_TEXT, 'read.fields': 'userId=user.id' });
+    assert.deepEqual(await filesThatMention(nights.job.output, new RegExp(UUID)), []);
   });
 
   it('does as --id-type says', async () => {

@@ -161,7 +161,7 @@ describe('a conversion to text ids', () => {
     await nights.run();
     await nights.write({ 'log_data/2.json': [hers('007'), by(2)] });
     await refuse(nights);
-    assert.equal(await erase(nights, ['007']), 1);
+    assert.equal(await erase(nights, ['7']), 1);
     await nights.run(AS_TEXT);
     await assertUsers(nights, ['1', '2']);
   });
@@ -169,7 +169,7 @@ describe('a conversion to text ids', () => {
   it('keeps out an erased 007 who was only among the rejects', async () => {
     const nights = await start([hers('007', { length: 'long' }), by(1)], LENIENT);
     await nights.run();
-    assert.equal(await erase(nights, ['007']), 1);
+    assert.equal(await erase(nights, ['7']), 1);
     await nights.run(AS_TEXT);
     await assertNoTrace(nights);
   });
@@ -214,19 +214,20 @@ describe('a conversion to text ids', () => {
     assert.deepEqual(await filesThatMention(lake, new RegExp(NAME)), []);
   });
 
-  it('is rolled back, and forward, without the users who were erased', async () => {
-    const nights = await start([hers(5), hers('008'), hers(7), by('007'), by(1)]);
-    const { commit: ofNumbers } = await nights.run();
-    await nights.erase(['5']);
-    await nights.write({ 'log_data/2.json': [hers(UUID), by('u2')] });
-    const { commit: ofText } = await nights.run(AS_TEXT);
-    await nights.remove('log_data/1.json', 'log_data/2.json');
-    await nights.erase([UUID, '008', '7']);
-    await nights.rollBack(ofNumbers);
-    await assertUsers(nights, ['1']);
-    await assertNoTrace(nights);
-    await nights.rollBack(ofText);
-    await assertUsers(nights, ['1', '007', 'u2']);
-    await assertNoTrace(nights);
-  });
+  for (const isDeferred of [false, true])
+    it(`is rolled back, and forward, without the users who were erased ${isDeferred ? 'later' : 'at once'}`, async () => {
+      const nights = await start([hers(5), hers('008'), hers(7), by('007'), by(1)]);
+      const { commit: ofNumbers } = await nights.run();
+      await nights.erase(['5']);
+      await nights.write({ 'log_data/2.json': [hers(UUID), by('u2')] });
+      const { commit: ofText } = await nights.run(AS_TEXT);
+      await nights.remove('log_data/1.json', 'log_data/2.json');
+      await nights.erase([UUID, '008', '7'], { isDeferred });
+      await nights.rollBack(ofNumbers);
+      await assertUsers(nights, ['1']);
+      await assertNoTrace(nights);
+      await nights.rollBack(ofText);
+      await assertUsers(nights, ['1', '007', 'u2']);
+      await assertNoTrace(nights);
+    });
 });

@@ -27,7 +27,9 @@ export async function settleIdType(run: Run, listed: Listed): Promise<Setup> {
   const { remembered, settings, schema, tableSettings } = run;
   if (!run.inspection.commit && !settings.given.includes('idType')) {
     const ofText = makeSetup(settings, asRemembered({ ...remembered, idType: 'string' }), undefined);
-    if (await hasMostlyTextIds(run, ofText, listed)) {
+    const logs = chooseLogs(listed);
+    // The logs of a refused run may have expired since.
+    if (logs.length > 0 ? await hasMostlyTextIds(run, ofText, logs) : run.refusal?.idSettings?.idType === 'string') {
       run.log.info("The input's ids are mostly not numbers, so the lake keeps user_id and session_id as text.");
       return ofText;
     }
@@ -41,8 +43,8 @@ export async function settleIdType(run: Run, listed: Listed): Promise<Setup> {
 }
 
 /** Either kind of id decides by itself, as a guest has only a session. */
-async function hasMostlyTextIds(run: Run, ofText: Setup, listed: Listed): Promise<boolean> {
-  const samples = await Promise.all(chooseLogs(listed).map((log) => sampleIds(run, ofText, log)));
+async function hasMostlyTextIds(run: Run, ofText: Setup, logs: readonly SampledLog[]): Promise<boolean> {
+  const samples = await Promise.all(logs.map((log) => sampleIds(run, ofText, log)));
   return ID_COLUMNS.some((_, column) => {
     const weigh = (isCounted: (id: string) => boolean): number =>
       sumOf(samples, ({ weight, events }) => {

@@ -7,7 +7,7 @@ import { isObject, jsonAsWritten, type JsonRecord, parseText, partOf } from '../
 import { Fault } from '../../input/reject.js';
 import { EXTRA_COLUMN } from '../../tables/events.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../../tables/table.js';
-import { asUtf8, ErasedUsers, type UserId } from '../erased-users.js';
+import { asUtf8, ErasedUsers } from '../erased-users.js';
 import type { RowSettings } from './mapping.js';
 import { OTHER_RECORDS, REJECTS } from './streams.js';
 
@@ -90,8 +90,7 @@ export class RowFilter {
     const fates = Array.from({ length: stored.length }, (_, row): RowFate => {
       const user = users!.get(row);
       if (user === null && stream === OTHER_RECORDS && this.#isNamedIn(extras!.get(row))) return 'erased';
-      if (this.#erasing.has(user) && (stream !== REJECTS.name || this.#isErasedAsWritten(user!, stored, row)))
-        return 'erased';
+      if (this.#erasing.has(user)) return 'erased';
       return ((times!.get(row) as number | null) ?? Infinity) < this.settings.storesFromMs ? 'expired' : 'stays';
     });
     if (stream !== REJECTS.name || this.#erasing.isEmpty) return { fates, batch: stored };
@@ -108,12 +107,6 @@ export class RowFilter {
       batch.push(batch.names.map((name) => (name in changed ? changed[name]! : stored.vector(name).get(row))));
     }
     return { fates, batch: hasChanged ? batch : stored };
-  }
-
-  /** Rows that were stored with text ids may be remapped to numbers. The text `7` must not then take `007` with it. */
-  #isErasedAsWritten(user: UserId, rejects: Batch, row: number): boolean {
-    const record = parseText(rejects.text('text').get(row) ?? '');
-    return record instanceof Fault || this.#erasing.has(this.#erasing.findSpelling(user, record));
   }
 
   /** In a lake of numbers, an event that is not a play has a user's id in `extra` if that is a word. */
