@@ -29,9 +29,9 @@ export async function sql(query) {
 
 export const scan = (lake, table) => `read_parquet(${quote(join(lake, table, '**/*.parquet'))})`;
 
-/** No column is unique in events, and these together are. */
+/** No column is unique in events, and these together are. The tables of older formats lack the last two. */
 export const EVENT_ORDER =
-  'event_time, page, user_id, level, session_id, item_in_session, location, user_agent, song_title, artist_name, duration, song_id, ms_played';
+  "event_time, page, user_id, level, session_id, item_in_session, location, user_agent, song_title, artist_name, COLUMNS('^(duration|song_id|ms_played)$')";
 
 export const readTable = (lake, table) => sql(`FROM ${scan(lake, table)} ORDER BY ${TABLE_KEYS[table] ?? EVENT_ORDER}`);
 
