@@ -89,6 +89,9 @@ function summarize({ mode, users = 0, drain, lake, outOfReach = [] }: EraseRepor
   if (lake) {
     const isFound = [lake.storedEvents, ...Object.values(lake.removed ?? {})].some(Boolean);
     lines.push(describe(lake.lake, 'run', listLakeRemovals(lake), isFound));
+    const others = users - (lake.removed?.users ?? users);
+    if (isFound && others > 0)
+      lines.push(`The table users had no row for ${countOf(others, 'id')}: unless this is a repeat, check the ids.`);
   }
   return [...lines, '', 'It cannot reach:', ...outOfReach.map((place) => `- ${place}`)].map(printable).join('\n');
 }

@@ -5,7 +5,16 @@ import { closest } from 'fastest-levenshtein';
 import { groupBy } from '../collections.js';
 import { UsageError } from '../errors.js';
 import { type Settings, SETTINGS } from './schema.js';
-import { absolute, isEmptyValue, itemsOf, mayHoldSecret, type OneOrMore, plainName } from './setting.js';
+import {
+  absolute,
+  beforeEquals,
+  commaItemsOf,
+  isEmptyValue,
+  itemsOf,
+  mayHoldSecret,
+  type OneOrMore,
+  plainName,
+} from './setting.js';
 
 /** By dotted key. A list is an array of its entries. A setting that was never given, or is at its default, is absent. */
 export type Remembered = Record<string, unknown>;
@@ -19,8 +28,7 @@ export const rememberedEntries = (remembered: Remembered, key: string): string[]
   (remembered[key] ?? SETTINGS.get(key)!.list?.firstEntries ?? []) as string[];
 
 /** Some values as a lake stores them: in the order of the schema, and without those that say nothing. */
-export function asRemembered(given: Remembered): Remembered {
-  const values = withBuiltInColumnsAsFields(given);
+export function asRemembered(values: Remembered): Remembered {
   const saysSomething = (key: string): boolean =>
     values[key] !== undefined && !isEmptyValue(values[key]) && values[key] !== SETTINGS.get(key)!.default;
   return Object.fromEntries(REMEMBERED_KEYS.filter(saysSomething).map((key) => [key, values[key]]));
@@ -33,17 +41,22 @@ const FIELD_OF_COLUMN = new Map([
   ['events.song_id', 'songId'],
 ]);
 
-/** `--column songplays.ms_played:int64=PATH` means the same as `--field msPlayed=PATH`. */
-function withBuiltInColumnsAsFields(values: Remembered): Remembered {
-  const fields = new Set(rememberedEntries(values, 'read.fields'));
+/**
+ * Turns `--column songplays.ms_played:int64=PATH` into `--field msPlayed=PATH`.
+ *
+ * @param givenFields The entries of `--field` that the command itself has, which win.
+ */
+export function withBuiltInColumnsAsFields(values: Remembered, givenFields: readonly string[] = []): Remembered {
+  const givenNames = givenFields.map((entry) => plainName(beforeEquals(entry)));
   const columns: string[] = [];
+  const fields: string[] = [];
   for (const declaration of rememberedEntries(values, 'columns')) {
     const [, column = '', path = ''] = /^(.*?)\s*:.*?=\s*(.+)$/s.exec(declaration) ?? [];
     const field = FIELD_OF_COLUMN.get(column);
     if (field === undefined) columns.push(declaration);
-    else if (plainName(path) !== plainName(field)) fields.add(`${field}=${path}`);
+    else if (![plainName(path), ...givenNames].includes(plainName(field))) fields.push(`${field}=${path}`);
   }
-  return { ...values, columns, 'read.fields': [...fields] };
+  return { ...values, columns, 'read.fields': withEntries(values, 'read.fields', fields) };
 }
 
 const LOCATION_KEYS = ['input', 'matches'];
@@ -59,7 +72,12 @@ export function mergeSettings(remembered: Remembered, settings: Settings): Remem
     if (entries?.length) merged[key] = withEntries(merged, key, entries);
     else merged[key] = LOCATION_KEYS.includes(key) && value ? absolute(value as string) : value;
   }
-  return asRemembered(merged);
+  return asRemembered(
+    withBuiltInColumnsAsFields(
+      merged,
+      settings.given.includes('read.fields') ? commaItemsOf(settings.read.fields) : [],
+    ),
+  );
 }
 
 /** The settings of a command, with the lake's values for all that it remembers. */

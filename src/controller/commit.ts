@@ -165,14 +165,16 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
 
 /** A repair goes on though ids are lost, and must leave the trace of them by which a run refuses. */
 function erasuresAfter({ erased, inspection, cause, settings }: Run, { totals }: Rows): Erasures {
-  const hadPlainIds = inspection.commit ? inspection.commit.erasures.hadPlainIds : cause === 'run' && erased.isEmpty;
+  const hadPlainIds = inspection.commit
+    ? inspection.commit.erasures.hadPlainIds
+    : (cause === 'run' && erased.isEmpty) || undefined;
   const before = cause === 'repair' ? inspection.commit?.erasures : undefined;
   return {
     digest: digestOf(erased.hashes),
     count: Math.max(erased.hashes.length, before?.count ?? 0),
     prefixes: [...new Set([...(before?.prefixes ?? []), ...erased.hashes.map(hashPrefix)])].sort(),
     userIdKeys: [...new Set([...erased.rules.userIdKeys, ...(before?.userIdKeys ?? [])])],
-    hadPlainIds: hadPlainIds && !(settings.idType === 'int64' && totals.hasRespelledIds) ? true : undefined,
+    hadPlainIds: settings.idType === 'int64' && totals.hasRespelledIds ? false : hadPlainIds,
   };
 }
 

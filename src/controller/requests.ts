@@ -72,7 +72,7 @@ export async function commitRequest(
   let beginning: Beginning = { ...start, cause: 'forget' };
   if (isRollback(request)) {
     const target = await readTarget(lake, last!, request);
-    // Text ids can only be told apart in rows that have them, so an erasure that waits comes before a change of type.
+    // Once the rows have numbers, an erasure of the text 008 would miss the user 8. So one that waits comes first.
     const changesIdType = target.remembered && target.remembered.idType !== last!.settings.idType;
     if (changesIdType && findUnerased(await readErasedLists(lake), last).length > 0)
       last = await editLake(await beginRun(options, { last, cause: 'erase' }));

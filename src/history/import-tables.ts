@@ -4,7 +4,9 @@ import pMap from 'p-map';
 import { ALL_KEYS, type Counts, type KeyRange, overlaps } from '../collections.js';
 import { playPagesOf } from '../config/lake-settings.js';
 import { checksumOf, jsonOfRow, uniqueName } from '../identity.js';
+import { ENVELOPE_FIELDS } from '../input/fields/paths.js';
 import { type JsonRecord, parseText } from '../input/json/parse.js';
+import { recordOfColumns } from '../input/records/whole-record.js';
 import { AbsentRows, LIKENESS } from '../ledger/absent-rows.js';
 import type { TableFile } from '../ledger/commits/commit.js';
 import { DuplicateRule } from '../ledger/duplicates.js';
@@ -12,7 +14,7 @@ import { mappingOf, REWRITTEN } from '../ledger/row-files/mapping.js';
 import { type Cells, cellsAt, type SectionRef, visitRows } from '../ledger/row-files/read-rows.js';
 import type { FileEntry } from '../ledger/segment.js';
 import { Mapper } from '../mapper/mapper.js';
-import { partialRecord, settingsFor } from '../mapper/stored-records.js';
+import { partialRecord, settingsFor, withoutPlayFields } from '../mapper/stored-records.js';
 import { columnsInFile, readTableRows, type Row } from '../publish/parquet/read.js';
 import { deduplicate } from '../reducer/by-key.js';
 import type { Import, ResultOf, TaskContext } from '../runner/tasks.js';
@@ -27,6 +29,7 @@ import {
   growsWithEvents,
   isProvenance,
   LINE_FIELD,
+  type InputKind,
   inputOf,
   isDeclared,
   type KeyedTable,
@@ -83,7 +86,7 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
         alike.set(likeness, mapper.storedTwin + 1);
         const { fields, name, line } = splitProvenance(schema, row);
         mapper.open(name ?? entry.name);
-        reader.typing.record(parseText(partialRecord(context, kind, fields)) as JsonRecord, line);
+        reader.typing.record(parseText(toRecord(context, kind, fields, unit.guessedColumns)) as JsonRecord, line);
       }
       await writer.flushIfFull();
     }
@@ -98,6 +101,15 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   };
 }
 
+/** The record may not have had the field that was guessed for a column, so only a path is to find that value. */
+function toRecord(context: TaskContext, kind: InputKind, row: Row, guessedColumns: readonly string[] = []): string {
+  const guessed = guessedColumns.filter((name) => (row[name] ?? null) !== null);
+  const own = partialRecord(context, kind, { ...row, ...Object.fromEntries(guessed.map((name) => [name, null])) });
+  if (guessed.length === 0) return own;
+  const apart = recordOfColumns(context.schema, kind, Object.fromEntries(guessed.map((name) => [name, row[name]!])));
+  return `{"${ENVELOPE_FIELDS}":${apart},${own.slice(1)}`;
+}
+
 /** A table may show where a row came from, which is no field of its record. */
 function splitProvenance(schema: Schema, row: Row): { fields: Row; name?: string; line: number } {
   const shown = declaredColumnsOf(schema.tables).filter((column) => isProvenance(column) && column.name in row);
@@ -109,11 +121,12 @@ function splitProvenance(schema: Schema, row: Row): { fields: Row; name?: string
 
 /** Undefined if the lake lacks no row of these files. */
 async function findLostRows(
-  { lake, schema, settings }: TaskContext,
+  context: TaskContext,
   unit: Import,
   fetched: readonly FetchedFile[],
   damaged: string[],
 ): Promise<LostRows | undefined> {
+  const { lake, schema, settings } = context;
   const table = tableNamed(schema, unit.table);
   const detailTable = schema.tables.find(({ name }) => name === DETAILS[unit.table]) as KeyedTable | undefined;
   const detailKey = (row: Row): Value => (detailTable ? row[detailTable.key]! : null);
@@ -143,7 +156,8 @@ async function findLostRows(
   const details = new Map<Value, Row>();
   for (const file of detailTable ? unit.details : []) {
     for await (const rows of readStoredRows(detailTable!, await fetchFiles(lake, detailTable!, [file], damaged)))
-      for (const row of rows) if (wanted.has(detailKey(row))) details.set(detailKey(row), row);
+      for (const row of rows)
+        if (wanted.has(detailKey(row))) details.set(detailKey(row), isByTime ? withoutPlayFields(context, row) : row);
   }
   return (rows) =>
     rows.filter((row) => absent.has(cellsOf(row))).map((row) => ({ ...details.get(detailKey(row)), ...row }));

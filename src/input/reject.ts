@@ -44,6 +44,7 @@ export const looksLikeTextId = (text: string): boolean => /\d/.test(text);
 /** A field whose value is not of its type. */
 export class BadValue extends Fault {
   readonly field: string;
+  readonly key: string;
   readonly isObject: boolean;
   /** It is an id that `--id-type string` would take. */
   readonly fitsTextId: boolean;
@@ -56,6 +57,7 @@ export class BadValue extends Fault {
     const shown = typeof given === 'number' ? String(given) : JSON.stringify(given).slice(0, 60);
     super('bad_value', `${key} is ${shown}, not ${expected}`, `${field} is not ${expected}`);
     this.field = field;
+    this.key = key;
     this.fitsTextId = fitsTextId;
     this.isTextId = fitsTextId && typeof given === 'string' && looksLikeTextId(given);
     this.isObject = shown.startsWith('{');

@@ -2,7 +2,7 @@
 // knows their layouts. `mapper/older-rows.ts` does the same for row files.
 import { ALL_KEYS, type Counts, fillGroups } from '../collections.js';
 import { DEFAULT_PLAY_PAGE, playPagesOf } from '../config/lake-settings.js';
-import { asRemembered, type Remembered, rememberedEntries } from '../config/remembered.js';
+import { asRemembered, type Remembered, rememberedEntries, withBuiltInColumnsAsFields } from '../config/remembered.js';
 import type { Settings } from '../config/schema.js';
 import { digestOf } from '../identity.js';
 import { builderOfTable } from '../tables/builders.js';
@@ -86,7 +86,7 @@ function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Reme
   const parquet = { ...history?.settings.parquet, ...layout };
   const remembered = history?.remembered ?? {};
   const playPages = history?.read && playPagesOf(history.read.playPages);
-  return asRemembered({
+  const settings = {
     ...Object.fromEntries(Object.entries(parquet).map(([name, value]) => [`parquet.${name}`, value])),
     formats: history?.settings.formats,
     'plan.partitionRows': history?.settings.partitionRows,
@@ -102,7 +102,8 @@ function upgradeSettings({ layout, history, delta, iceberg }: OlderCommit): Reme
     columns: rememberedEntries(remembered, 'columns').map((entry) =>
       entry.replace(/^songplays\.matched_by\b/, '$&_declared'),
     ),
-  });
+  };
+  return asRemembered(withBuiltInColumnsAsFields(settings));
 }
 
 /** A key that `--field` names wins over our own. */

@@ -7,7 +7,7 @@ import { REJECTS } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
 import type { Row } from '../publish/parquet/read.js';
 import type { InputKind } from '../tables/table.js';
-import { partialRecord, type SectionSource, type StoredRecords } from './stored-records.js';
+import { partialRecord, type SectionSource, type StoredRecords, withoutPlayFields } from './stored-records.js';
 
 export async function* readOlderRecords(
   context: RowContext,
@@ -46,7 +46,7 @@ async function* readColumns(context: RowContext, kind: InputKind, read: SectionS
     const rows = Array.from({ length: batch.length }, (_, row) => rowAt(batch, row));
     for (const row of rows) {
       details.set(exactKey(row), row);
-      if (kind === 'logs') details.set(userKey(row), row);
+      if (kind === 'logs') details.set(userKey(row), withoutPlayFields(context, row));
     }
     const alone = batch.take(rowRange(0, batch.length).filter((row) => rows[row]!.song_id === null));
     yield { section, batch: alone, jsonAt: (row) => partialRecord(context, kind, rowAt(alone, row)) };

@@ -1,10 +1,10 @@
 // Reads the records of a segment back as JSON, from which a mapper can make its rows again.
 import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
-import { itemsOf } from '../config/setting.js';
+import { itemsOf, plainName } from '../config/setting.js';
 import { OmittedFields } from '../input/fields/paths.js';
-import { listFields } from '../input/fields/row-reader.js';
-import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
+import { listFields, OPTIONAL_FIELDS } from '../input/fields/row-reader.js';
+import { keysOfField, listBuiltInColumns, parseFieldMap } from '../input/records/typed-reader.js';
 import { recordJoiner, recordOfColumns } from '../input/records/whole-record.js';
 import type { RowContext } from '../ledger/row-files/mapping.js';
 import type { SectionRows } from '../ledger/row-files/sections.js';
@@ -13,7 +13,6 @@ import type { Segment } from '../ledger/segment.js';
 import type { Row } from '../publish/parquet/read.js';
 import { PAGE_COLUMN, PLACEHOLDER, USUAL_PLAY_PAGE } from '../tables/events.js';
 import type { Schema } from '../tables/schema.js';
-import { OPTIONAL_PLAY_COLUMNS } from '../tables/songplays.js';
 import type { InputKind } from '../tables/table.js';
 
 /** Gives the sections of some streams in one row file. */
@@ -46,15 +45,25 @@ export function settingsFor(
   const omitted = new OmittedFields(read.omitFields);
   const switchedOff = fieldMap.filter(({ field }) => keysOfField(fieldMap, field).length === 0);
   const fromOmitted = fieldMap.filter(({ theirs }) => theirs !== '' && omitted.covers(theirs));
-  // Only a declared column can have kept these two, under the input's own key.
-  const optional = listFields(OPTIONAL_PLAY_COLUMNS);
-  const fromDeclared = fieldMap.filter(({ field, theirs }) => theirs !== '' && optional.includes(field));
+  // Only a declared column can have kept these two, under the input's own key. One of our names means our field here.
+  const ourNames = listFields(listBuiltInColumns(schema, 'logs')).map(plainName);
+  const fromDeclared = fieldMap.filter(
+    ({ field, theirs }) => OPTIONAL_FIELDS.includes(field) && theirs !== '' && !ourNames.includes(plainName(theirs)),
+  );
   return {
     ...withPages,
     playPages: [...withPages.playPages, USUAL_PLAY_PAGE],
     fields: [...switchedOff, ...fromDeclared].map(({ field, theirs }) => `${field}=${theirs}`),
     omitFields: [...itemsOf(read.omitFields), ...fromOmitted.map(({ field }) => field)],
   };
+}
+
+/** What a user's row can give to any of their events. A declared column may have the song or the time of their latest. */
+export function withoutPlayFields({ schema, settings }: RowContext, user: Row): Row {
+  const fieldMap = parseFieldMap(schema, settings.read.fields);
+  const paths = OPTIONAL_FIELDS.flatMap((field) => keysOfField(fieldMap, field)).map(plainName);
+  const isOfPlay = (storedName: string): boolean => paths.includes(plainName(storedName.replace(/^\w+=/, '')));
+  return Object.fromEntries(Object.entries(user).filter(([name]) => !(name.includes('=') && isOfPlay(name))));
 }
 
 /** The JSON of a play, another event, a song or an artist, of which only some columns are known. */

@@ -72,7 +72,7 @@ export class Lookups {
   }
 }
 
-/** Rows of the catalogue. The lookups of ids and of artists go by the codes that the plays have for those. */
+/** Rows of the catalogue, and where to find them. `rowOfArtist` goes by the code that the plays have for a name. */
 interface Candidates {
   songs: Batch;
   rowsByTitle: number[];

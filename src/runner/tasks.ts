@@ -74,6 +74,8 @@ export interface Import {
   details: TableFile[];
   /** The records that the lake has. */
   known: KeyedRef[];
+  /** The stored names of the declared columns whose fields a repair has had to guess. */
+  guessedColumns?: string[];
   /** For users: those of them that are no newer than the table, and the time of the first. */
   earlier?: { sections: SectionRef[]; oldestMs: number };
 }

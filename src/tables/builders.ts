@@ -10,13 +10,11 @@ import {
   type InputKind,
   isDeclared,
   isKeyed,
-  isProvenance,
-  FILE_FIELD,
-  LINE_FIELD,
   type KeyedTable,
   type Table,
   TIME_COLUMN,
   USER_ID_COLUMN,
+  withProvenanceLast,
 } from './table.js';
 
 interface BuilderBase {
@@ -78,10 +76,7 @@ export const storedColumnsOf = ({ columns }: Table): Column[] =>
 function timeBuilder(schema: Schema, stream: string, tables: Table[]): TimeBuilder {
   const tellingDuplicates = [PAGE_COLUMN, ...otherEventColumns(schema), EXTRA_COLUMN, PARTIAL_COLUMN, TWIN_COLUMN];
   const ofPlay = recordColumnsOf(schema, 'logs').filter(({ name }) => PLAY_COLUMNS.some((one) => one.name === name));
-  const all = asStored([...ofPlay, ...tables.flatMap(storedColumnsOf), ...tellingDuplicates]);
-  // Of duplicates, the first by these columns stays. So where a record came from only settles a tie.
-  const provenance = [FILE_FIELD, LINE_FIELD].flatMap((field) => all.filter((one) => one.declaredField === field));
-  const columns = [...all.filter((column) => !isProvenance(column)), ...provenance];
+  const columns = withProvenanceLast(asStored([...ofPlay, ...tables.flatMap(storedColumnsOf), ...tellingDuplicates]));
   return { kind: 'byTime', input: 'logs', stream, columns, partKind: stream, tables };
 }
 

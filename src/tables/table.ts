@@ -71,6 +71,12 @@ export const isDeclared = ({ declaredField }: Column): boolean => declaredField 
 export const isProvenance = ({ declaredField }: Pick<Column, 'declaredField'>): boolean =>
   declaredField === FILE_FIELD || declaredField === LINE_FIELD;
 
+/** Of equal records, the first by some columns counts. Where a record came from only settles the last tie. */
+export function withProvenanceLast(columns: readonly Column[]): Column[] {
+  const provenance = [FILE_FIELD, LINE_FIELD].flatMap((field) => columns.filter((one) => one.declaredField === field));
+  return [...columns.filter((column) => !isProvenance(column)), ...provenance];
+}
+
 /**
  * In the order of time. `songplays` and `events` have one row for each event. Any other table has one for each distinct
  * combination of its columns among the plays.
@@ -146,7 +152,7 @@ export const partitionColumnsOf = ({ partitionBy, columns }: Table): Column[] =>
 /** The whole order among the records of one key. */
 export function latestFirst({ build: { prefer }, columns, key }: KeyedTable): Ordering[] {
   const settled = [key, ...prefer.filter(({ isPresent }) => !isPresent).map(({ column }) => column)];
-  const rest = asStored(columns).filter(({ name }) => !settled.includes(name));
+  const rest = withProvenanceLast(asStored(columns)).filter(({ name }) => !settled.includes(name));
   return [...prefer, ...rest.map(({ name }) => ({ column: name }))];
 }
 

@@ -139,6 +139,19 @@ describe('a lake of numbers', () => {
     assert.match((await nights.run()).warnings.join(), /userId is not a 64-bit whole number; --id-type string keeps/);
   });
 
+  it('asks for its excluded users again when it is converted, as their ids may be written like 007', async () => {
+    await nights.run({ excludeUsers: '7' });
+    await assert.rejects(nights.run(AS_TEXT), { exitCode: 2, message: /Give --exclude-user too/ });
+    await nights.run({ ...AS_TEXT, excludeUsers: '007' });
+    assert.deepEqual(await userIds(nights), ['8', '9']);
+  });
+
+  it('is not made of a lake in which only an event that is no play has a text id', async () => {
+    await nights.write({ 'log_data/2.json': [play({ userId: UUID, page: 'Home' })] });
+    await nights.run(AS_TEXT);
+    await assert.rejects(nights.run({ idType: 'int64' }), /The check id_type failed/);
+  });
+
   it('refuses to exclude an id that is no number', () =>
     assert.rejects(nights.run({ excludeUsers: UUID }), { exitCode: 2, message: /give --id-type string/ }));
 

@@ -47,6 +47,7 @@ describe('the file of --matches', () => {
     ['is a workbook', 'PK\x03\x04\x14\0\0\0', /Save it as CSV in UTF-8/],
     ['has a quote that is not closed', `${HEADER}\n"A,B,S1\nC,D,S2\n`, /not valid CSV/],
     ['has an id without a title', `Title\n${HEADER}\n,Oak,S1\n`, /line 3 has a song_id and no song_title/],
+    ['has an id beside its column', `${HEADER}\nA,B,,S1\n`, /line 2 has no song_id, and a cell to the right/],
     ['gives a title two ids', `${CLEAN}Low; Water,Oak,S3\n`, /lines 3 and 4 give different ids/],
   ];
   for (const [fault, content, message] of FAULTS)

@@ -92,6 +92,28 @@ describe('@file and @line', () => {
     }
   });
 
+  it('decide no other value of a table by key, and go by file first', async () => {
+    const logs = {
+      'log_data/a.json': [play({ plan: 'z' })],
+      'log_data/b.json': [play({ ts: 1e12 }), play({ plan: 'a' })],
+      'log_data/c.json': [play({ plan: 'a' })],
+    };
+    const nights = await startNights(ON_DISK, logs, { columns: [...columnsOf('users'), 'users.plan:string=plan'] });
+    await nights.run();
+    assert.deepEqual(await sourcesOf(nights, 'users'), [['log_data/b.json', 2]]);
+  });
+
+  it('keep no restored play from making way for its log, once the settings were lost too', async () => {
+    const logs = plays(9).map((one, index) => ({ ...one, itemInSession: null, messageId: `m${index}` }));
+    const nights = await startNights(ON_DISK, { 'log_data/e.json': logs }, COLUMNS);
+    await nights.run();
+    const before = await nights.tables();
+    await nights.removeFromLake('_sparkify');
+    await nights.repair();
+    await nights.run({ confirmSettings: true });
+    assert.deepEqual(await nights.tables(), before);
+  });
+
   it('outlast the loss of the stored rows, as does a match by id', async () => {
     const files = {
       'song_data/s.json': [song()],

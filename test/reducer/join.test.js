@@ -74,6 +74,7 @@ describe('the join of plays to songs', () => {
     for (const [path, values] of [
       ['ms_played', [5, null]],
       ['heard.ms', [5, 7]],
+      ['itemInSession', [3, 3]],
     ]) {
       await nights.run({ columns: `songplays.ms_played:int64=${path}` });
       assert.deepEqual(
@@ -83,10 +84,61 @@ describe('the join of plays to songs', () => {
     }
   });
 
-  it('rejects a play whose time played is negative, and names the way out', async () => {
-    const nights = await startNights(ON_DISK, { 'log_data/e.json': playsWith({}, { msPlayed: -1 }) });
-    const { warnings } = await nights.run();
-    assert.match(warnings.join(), /msPlayed is not a number of 0 or more; .* give --field msPlayed=/);
+  it('keeps a play whose id or time played does not fit, and says so', async () => {
+    const logs = playsWith({ msPlayed: -1 }, { track: { id: 'SO1' } });
+    const nights = await startNights(ON_DISK, { 'log_data/e.json': logs }, { events: true });
+    const { warnings } = await nights.run({ 'read.fields': 'songId=track' });
+    assert.match(warnings.join(), /--field songId=track\.KEY takes .* msPlayed that is not a number of 0 or more/);
+    const { events } = await nights.tables();
+    assert.deepEqual(
+      events.map(({ song_id, ms_played, extra }) => [song_id, ms_played, extra]),
+      [
+        [null, null, '{"msPlayed":-1}'],
+        [null, null, '{"track":{"id":"SO1"}}'],
+      ],
+    );
+  });
+
+  it('takes the id 42.0 for 42', async () => {
+    const log = `{"ts":${NOON},"songId":42.0}\n{"ts":${NOON + 1},"song_id":42.0}\n`;
+    const nights = await startNights(ON_DISK, { 'song_data/s.json': [song({ song_id: 42 })], 'log_data/e.json': log });
+    assert.equal((await nights.run()).plays.matchedBy.id, 2);
+  });
+
+  it('takes no event without a page for a play by its id, where plays have pages', async () => {
+    const logs = [
+      { ts: NOON, userId: 1, event: 'Played', songId: 'SO1' },
+      { ts: NOON + 1, userId: 1, songId: 'SO1' },
+    ];
+    const nights = await startNights(ON_DISK, { 'log_data/e.json': logs });
+    const { records } = await nights.run({ 'read.fields': 'page=event', 'read.playPages': 'Played' });
+    assert.deepEqual([records.used, records.notPlays], [1, 1]);
+  });
+
+  it('advises no key with milliseconds for the length', async () => {
+    const logs = playsWith({}, { song: undefined, artist: undefined, length: undefined, track: 'SO1', heard: 201_500 });
+    const { warnings } = await (await startNights(ON_DISK, { 'log_data/e.json': logs })).run();
+    assert.match(warnings.join(), /--field msPlayed=heard can map; and .* give --field songId=KEY/);
+  });
+
+  it("restores each play's own id and time from the tables, whatever the input calls them", async () => {
+    const logs = ['SO1', 'SO2', undefined].map((id, index) => ({
+      ts: NOON + index,
+      userId: 1,
+      id,
+      song: 'x',
+      length: 9000,
+      secs: 2,
+    }));
+    const flags = { 'read.fields': ['songId=id', 'msPlayed=length', 'length=secs'], columns: 'users.last:string=id' };
+    const files = { 'song_data/s.json': [song(), other], 'log_data/e.json': [...logs, { ...logs[0], ts: NOON + 9 }] };
+    const nights = await startNights(ON_DISK, files, flags);
+    await nights.run();
+    const before = await nights.tables();
+    await nights.remove(...Object.keys(files));
+    await nights.removeFromLake('_sparkify/rows', (key) => key.endsWith('.rows'));
+    await nights.repair();
+    assert.deepEqual(await nights.tables(), before);
   });
 
   it('follows late songs, also for logs that have expired', async () => {

@@ -114,7 +114,7 @@ export function checkNoPlays({ run, totals, input: { listed, findings } }: Evide
   const rule =
     events === 0
       ? "Only JSON and the drain's raw CSV are read."
-      : `A play has the page ${pages}, or a song and no page. --play-page names other pages, and --field other keys.`;
+      : `A play has the page ${pages}, or a song or a songId and no page. --play-page names other pages, and --field other keys.`;
   const [reason] = REASONS_FOR_NO_PLAYS.flatMap((wanted) => findings.find(({ kind }) => kind === wanted) ?? []);
   return failed(
     `Found no plays in ${whereLogsLie(listed.listings)} (${read}). ${reason ? `${rule} ${describeFinding(reason)}` : rule}`,

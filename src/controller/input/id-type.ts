@@ -8,6 +8,7 @@ import { UsageError } from '../../errors.js';
 import { toInt64 } from '../../input/fields/values.js';
 import type { InputFile } from '../../input/packed-files.js';
 import type { Listed } from '../../ledger/listed.js';
+import { idTypeOf } from '../../tables/schema.js';
 import { ID_COLUMNS } from '../../tables/table.js';
 import { makeSetup, type Run, type Setup } from '../context.js';
 
@@ -34,12 +35,23 @@ export async function settleIdType(run: Run, listed: Listed): Promise<Setup> {
       return ofText;
     }
   }
+  refuseWrongExclusions(run);
+  return { remembered, settings, schema, tableSettings };
+}
+
+function refuseWrongExclusions({ settings, inspection: { commit } }: Run): void {
   if (settings.idType === 'int64' && !itemsOf(settings.excludeUsers).every(isNumberId)) {
     throw new UsageError(
       "Each id of --exclude-user must be a 64-bit whole number in digits, as the lake's ids are numbers. If they are text, give --id-type string.",
     );
   }
-  return { remembered, settings, schema, tableSettings };
+  const converts = settings.idType === 'string' && commit && idTypeOf(commit.schema) === 'int64';
+  const keepsExclusions = itemsOf(settings.excludeUsers).length > 0 && !settings.given.includes('excludeUsers');
+  if (converts && keepsExclusions && commit.erasures.hadPlainIds === false) {
+    throw new UsageError(
+      "The logs write some ids as 007 is written for 7, and as text an excluded 7 would not cover those. Give --exclude-user too, with each excluded user's id as the logs write it.",
+    );
+  }
 }
 
 /** Either kind of id decides by itself, as a guest has only a session. */

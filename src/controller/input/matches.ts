@@ -18,6 +18,7 @@ interface CsvHeader {
   /** From 1. */
   line: number;
   separator: string;
+  cells: number;
   /** The index of each of `COLUMNS`. */
   places: number[];
   /** It has spaces after its separators, as a file that was typed may. Otherwise a title's spaces are its own. */
@@ -67,6 +68,8 @@ export async function parseMatches(bytes: Buffer, location: string): Promise<Son
   for (const { record, info } of rows) {
     const [title = '', artistName = '', id = ''] = header.places.map((place) => record[place]);
     const songId = id.trim();
+    if (songId === '' && record.slice(header.cells).some((cell) => cell.trim() !== ''))
+      throw refusal(`line ${info.lines} has no song_id, and a cell to the right of the last column.`);
     if (songId === '') continue;
     if (title === '') throw refusal(`line ${info.lines} has a song_id and no song_title.`);
     const correction: SongCorrection = [title.normalize(), artistName.normalize(), songId];
@@ -84,15 +87,13 @@ function findHeader(lines: readonly string[], refusal: (cause: string) => UsageE
   const toLetters = (name: string): string => name.toLowerCase().replace(/[\s"_-]/g, '');
   for (const [index, line] of lines.entries()) {
     for (const separator of SEPARATORS) {
-      const names = line
-        .replace(/"[^"]*"/g, (quoted) => quoted.replaceAll(separator, '?'))
-        .split(separator)
-        .map(toLetters);
+      const unquoted = line.replace(/"[^"]*"/g, (quoted) => quoted.replaceAll(separator, '?'));
+      const names = unquoted.split(separator).map(toLetters);
       const places = COLUMNS.map((column) => names.indexOf(toLetters(column)));
       if (places.includes(-1)) continue;
       const repeated = COLUMNS.find((column, at) => names.lastIndexOf(toLetters(column)) !== places[at]);
       if (repeated) throw refusal(`it has two columns named ${repeated}. Rename the one that should not count.`);
-      return { line: index + 1, separator, places, isPadded: line.includes(`${separator} `) };
+      return { line: index + 1, separator, cells: names.length, places, isPadded: unquoted.includes(`${separator} `) };
     }
   }
   throw refusal(`no line names the columns ${COLUMNS.join(', ')}. The output of ask unmatched has them.`);

@@ -131,7 +131,7 @@ export interface NewFault {
 
 /** @param before The ledger that the run started from. */
 export async function findNewFaults(
-  { settings: { overwrittenInput }, staging }: Run,
+  { settings: { overwrittenInput }, staging, inspection }: Run,
   before: Ledger,
   { faulty }: Totals,
 ): Promise<NewFault[]> {
@@ -168,7 +168,10 @@ export async function findNewFaults(
     const unfinished = findings.filter((finding) => UNFINISHED.includes(finding.kind));
     const rejected = beyondKnown('rejected');
     // Older formats did not count text ids, so those of a published file are new only as rejects.
-    const textIds = Math.min(beyondKnown('textIds'), isPublished ? rejected : Infinity);
+    const textIds = Math.min(
+      beyondKnown('textIds'),
+      isPublished && inspection.commit?.isUpgraded ? rejected : Infinity,
+    );
     return { kind, entry, rejected, future: beyondKnown('future'), textIds, unfinished };
   });
 }

@@ -16,7 +16,7 @@ import type { Import } from '../../runner/tasks.js';
 import { locate } from '../../store/store.js';
 import { builderOfTable, type KeyBuilder } from '../../tables/builders.js';
 import { DAY_MS, monthAround } from '../../tables/calendar.js';
-import { idTypeOf, schemaOf } from '../../tables/schema.js';
+import { declaredColumnsOf, idTypeOf, schemaOf } from '../../tables/schema.js';
 import { countOf, nameSome } from '../../text.js';
 import type { Round, Run, Telemetry } from '../context.js';
 import { dispatch, inBatches } from '../dispatch.js';
@@ -60,6 +60,7 @@ export async function importStage(
   const outcome: ImportOutcome = { ledger: ledger.empty(), tables: new Set(), rows: 0, damaged: new Set() };
   if (sources.length === 0) return outcome;
   editor.endUndoAt(staging.number);
+  const guessedColumns = listGuessedColumns(round);
   for (const source of sources) {
     for (const tables of IMPORT_ORDER) {
       // Older releases took users from the plays alone, so the other events know better.
@@ -70,7 +71,13 @@ export async function importStage(
       const planner = new Planner(round, ledger.concat(outcome.ledger), true);
       for await (const units of inBatches(round, planImports(planner, source, tables))) {
         const segments: Segment[] = [];
-        for (const [index, { segment, damaged }] of (await dispatch(round, 'import', units)).entries()) {
+        for (const [index, { segment, damaged }] of (
+          await dispatch(
+            round,
+            'import',
+            units.map((unit) => ({ ...unit, guessedColumns })),
+          )
+        ).entries()) {
           for (const path of damaged) outcome.damaged.add(locate(lake, path));
           if (segment.files.length === 0) continue;
           segments.push(segment);
@@ -83,6 +90,13 @@ export async function importStage(
     }
   }
   return outcome;
+}
+
+/** A repair is given no columns, so those that the last commit lacks were found in the tables' files. */
+function listGuessedColumns({ cause, schema, inspection }: Run): string[] {
+  const known = declaredColumnsOf(inspection.commit?.schema.tables ?? []).map(({ name }) => name);
+  const all = cause === 'repair' ? declaredColumnsOf(schema.tables).map(({ name }) => name) : [];
+  return all.filter((name) => !known.includes(name));
 }
 
 /** The rows of format 1 come from files that went since its last run, so the policy for those applies. Others stay. */

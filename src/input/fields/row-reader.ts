@@ -2,6 +2,7 @@
 // or is the path that `--field` gives it. A usual record takes the fast path in `usual-reader.ts`.
 import { plainName } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
+import { OPTIONAL_PLAY_COLUMNS } from '../../tables/songplays.js';
 import { type Column, ID_COLUMNS, type Value } from '../../tables/table.js';
 import type { JsonRecord } from '../json/parse.js';
 import { BadValue, Fault } from '../reject.js';
@@ -33,11 +34,18 @@ export const listFields = (columns: readonly FieldColumn[]): string[] => [
   ...new Set(columns.flatMap(({ from = [], orJoined = [] }) => [...from, ...orJoined])),
 ];
 
+/** A value of these that does not fit is null, and no reason to reject a play. The record keeps it. */
+export const OPTIONAL_FIELDS = listFields(OPTIONAL_PLAY_COLUMNS);
+
+/** Whether a column holds an event's id as text, where it makes no difference how a JSON number was written. */
+export const isIdAsText = ({ name, type, from }: FieldColumn): boolean =>
+  type === 'string' && (ID_COLUMNS.includes(name) || from![0] === 'songId');
+
 interface ColumnPlan extends Pick<Column, 'type' | 'spellings'> {
   /** Its first field. */
   key: string;
   isId: boolean;
-  isTextId: boolean;
+  isIdAsText: boolean;
   fallback: Value;
   required: boolean;
   /** Those of its fields, the first of them, and those that are joined when none has a value. */
@@ -51,6 +59,8 @@ export class RowReader {
   fieldsWithValues: Mask = 0;
   /** The fields whose own keys it has, with a value or not. */
   fieldsWithKeys: Mask = 0;
+  /** Those of `OPTIONAL_FIELDS` that have been read from it, and did not fit. */
+  misfitFields: Mask = 0;
   /** Its keys that are neither our fields nor known to be unused. */
   unknownKeys = NO_KEYS;
   /** The value of each column, if it is a usual record. */
@@ -96,7 +106,7 @@ export class RowReader {
     this.#plans = columns.map(({ name, type, from, orJoined, spellings, fallback = null, required = false }) => ({
       key: from![0]!,
       isId: ID_COLUMNS.includes(name),
-      isTextId: ID_COLUMNS.includes(name) && type === 'string',
+      isIdAsText: isIdAsText({ name, type, from }),
       type,
       spellings,
       fallback,
@@ -113,6 +123,7 @@ export class RowReader {
 
   load(record: JsonRecord): void {
     const usual = this.#usual;
+    this.misfitFields = 0;
     if (this.hasAliases || !usual.read(record.value)) return this.#loadAnyRecord(record);
     this.#record = record;
     this.usualRow = usual.row;
@@ -232,9 +243,9 @@ export class RowReader {
 
   #listUsualFields(): UsualField[] {
     const sources = this.#plans.flatMap(({ slots, joinedSlots }) => [...slots, ...joinedSlots]);
-    return this.#plans.flatMap(({ key, type, spellings, isTextId, slot }, column) => {
+    return this.#plans.flatMap(({ key, type, spellings, isIdAsText, slot }, column) => {
       const isShared = sources.indexOf(slot) !== sources.lastIndexOf(slot);
-      return isShared || !this.isInUse(key) ? [] : { key, type, spellings, isTextId, column, bit: 1 << slot };
+      return isShared || !this.isInUse(key) ? [] : { key, type, spellings, isIdAsText, column, bit: 1 << slot };
     });
   }
 
@@ -273,7 +284,7 @@ export class RowReader {
     this.fieldsWithValues |= 1 << slot;
   }
 
-  #convert(slot: number, { type, isId, isTextId }: ColumnPlan): Value {
+  #convert(slot: number, { type, isId, isIdAsText }: ColumnPlan): Value {
     const arrived = this.#values[slot];
     if (arrived === undefined) return null;
     const field = this.#fields[slot]!;
@@ -283,16 +294,17 @@ export class RowReader {
     const keys = found?.keysInSource ?? [key];
     const given = exactly(arrived, type, source, keys);
     let value: Value | undefined;
-    if (isTextId) value = toTextId(arrived, source, keys);
+    if (isIdAsText) value = toTextId(arrived, source, keys);
     else if (field === MS_PLAYED_FIELD) value = toWholeMs(given);
     else value = convert(given, type, this.timeZone);
     // Ids and partitions count from 1970, so an event itself cannot be older.
     if (value !== undefined && !(field === 'ts' && Number(value) < 0)) return value;
-    const expected = field === MS_PLAYED_FIELD ? 'a number of 0 or more' : describeExpected(given, type, this.timeZone);
-    throw new BadValue(
-      { field, key, given, fitsTextId: isId && toTextId(arrived, source, keys) !== undefined },
-      expected,
-    );
+    if (OPTIONAL_FIELDS.includes(field)) {
+      this.misfitFields |= 1 << slot;
+      return null;
+    }
+    const fitsTextId = isId && toTextId(arrived, source, keys) !== undefined;
+    throw new BadValue({ field, key, given, fitsTextId }, describeExpected(given, type, this.timeZone));
   }
 }
 

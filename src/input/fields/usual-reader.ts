@@ -12,8 +12,7 @@ export const TEXT_OF_A_NUMBER = 'userId';
 /** A field that one column takes, and no other. */
 export interface UsualField extends Pick<Column, 'type' | 'spellings'> {
   key: string;
-  /** It is an id of a user or a session, in a lake that keeps those as text. */
-  isTextId: boolean;
+  isIdAsText: boolean;
   column: number;
   /** Its bit in a mask of fields. */
   bit: number;
@@ -83,11 +82,11 @@ const { isWellFormed } = String.prototype;
 /** Gives a value that is in its usual form as its column holds it, and undefined for any other. */
 export function takeIfUsual(given: unknown, field: Omit<UsualField, 'column' | 'bit'>): Value | undefined {
   const { type, spellings } = field;
-  if (field.isTextId && typeof given === 'number') return isUsualNumber(given, 'int64') ? String(given) : undefined;
-  if (field.isTextId && typeof given === 'string' && given.trim() === '') return undefined;
+  if (field.isIdAsText && typeof given === 'number') return isUsualNumber(given, 'int64') ? String(given) : undefined;
+  if (field.isIdAsText && typeof given === 'string' && given.trim() === '') return undefined;
   // Adding 0 turns -0 into 0, which it equals.
   if (typeof given === 'number')
-    return isUsualNumber(given, type) && !isNegativeLength(given, field) ? given + 0 : undefined;
+    return isUsualNumber(given, type) && !isNegativeMs(given, field) ? given + 0 : undefined;
   if (typeof given !== 'string') return undefined;
   if (type !== 'string') return type === 'int64' && field.key === TEXT_OF_A_NUMBER ? readDigits(given) : undefined;
   if (spellings && (given === spellings[0] || given === spellings[1])) return given;
@@ -96,7 +95,7 @@ export function takeIfUsual(given: unknown, field: Omit<UsualField, 'column' | '
 
 export const MS_PLAYED_FIELD = 'msPlayed';
 
-const isNegativeLength = (number: number, { key }: Pick<UsualField, 'key'>): boolean =>
+const isNegativeMs = (number: number, { key }: Pick<UsualField, 'key'>): boolean =>
   number < 0 && key === MS_PLAYED_FIELD;
 
 function isUsualNumber(number: number, type: ColumnType): boolean {

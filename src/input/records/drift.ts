@@ -5,13 +5,15 @@ import { plainName } from '../../config/setting.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { shellWord } from '../../telemetry/shell.js';
 import { countOf, formatCount } from '../../text.js';
-import { countFields } from '../fields/row-reader.js';
+import { countFields, OPTIONAL_FIELDS } from '../fields/row-reader.js';
+import { MS_PLAYED_FIELD } from '../fields/usual-reader.js';
 import { convert, toDouble } from '../fields/values.js';
 import { NOT_LEGACY } from '../json/parse.js';
 import { adviseOnList } from '../json/record-lists.js';
+import type { DocumentCounts, KeyCounts } from './document-counts.js';
 import { lastPlainName } from './keys.js';
-import { type DocumentCounts, FIRST_LIKELY_YEAR, type KeyCounts, LENGTH_FIELDS, MAX_EVENT_KINDS } from './profile.js';
-import type { ExpectedField, TypedReader } from './typed-reader.js';
+import { FIRST_LIKELY_YEAR, LENGTH_FIELDS, MAX_EVENT_KINDS } from './profile.js';
+import { type ExpectedField, keysOfField, type TypedReader } from './typed-reader.js';
 
 /** A row is of little use without these. They are missed even where no key has taken their place. */
 const MAIN_FIELDS = ['userId', 'song', 'artist', 'title', 'artist_name'];
@@ -23,6 +25,8 @@ const USER_FIELDS = ['userId', 'firstName', 'lastName', 'gender'];
 const FEW_FIELDS = 3;
 /** A number that is no epoch time may fall far from the true times: 2024030110, as seconds, is in 2034. */
 const MAX_GAP_YEARS = 8;
+/** A length above this is taken for milliseconds. */
+const LONGEST_SONG_SECONDS = 3600;
 const SHOWN = { keys: 12, chars: 40 };
 const OTHER_TIME = '--field ts=KEY takes the time from another key';
 
@@ -40,6 +44,7 @@ const RULES: [kind: string, describe: Rule][] = [
   ['unusual_value', describeDistantTimes],
   ['unusual_value', describeLevels],
   ['unusual_value', describeBadTimes],
+  ['unusual_value', describeMisfits],
 ];
 
 export function findDrift(file: string, counts: DocumentCounts, typed: TypedReader): Finding[] {
@@ -113,10 +118,10 @@ function describeMissingFields(counts: DocumentCounts, typed: TypedReader): stri
   if (inAll.length > 0) {
     const flags = inAll.map(({ name }) => `--field ${name}=`).join(' ');
     causes.push(`no ${row} has ${describe(inAll)}; if no file has any, give ${flags}`);
-    if (inAll.some(({ name }) => name === 'song'))
-      causes.push('if plays name their song by its id, give --field songId=KEY');
   }
   if (inSome.length > 0) causes.push(`some ${row}s lack ${describe(inSome)}`);
+  if ([...inAll, ...inSome].some(({ name }) => name === 'song'))
+    causes.push('if plays name their song by its id, give --field songId=KEY');
   return causes.join('; and ') || undefined;
 }
 
@@ -173,8 +178,9 @@ function adviseOnKeys(fields: readonly ExpectedField[], samples: ReadonlyMap<str
   const flags = fields.map((field) => {
     const moved = paths.filter((path) => lastPlainName(path) === plainName(field.name));
     const fitting = paths.filter((path) => fields.every((other) => fits(other, path) === (other === field)));
-    if (fields.length === 1 && paths.length === 1) return suggestFlag(field.name, paths);
-    return suggestFlag(field.name, moved.length > 0 ? moved : fitting);
+    const likely = fields.length === 1 && paths.length === 1 ? paths : moved.length > 0 ? moved : fitting;
+    const isInMs = field.name === 'length' && likely.some((path) => Number(samples.get(path)) > LONGEST_SONG_SECONDS);
+    return suggestFlag(isInMs ? MS_PLAYED_FIELD : field.name, likely);
   });
   return `; the unknown keys are ${describeKeys(paths)}, which ${flags.join(' ') || '--field'} can map`;
 }
@@ -217,6 +223,15 @@ function describeLevels({ otherLevels }: DocumentCounts, { levels }: TypedReader
     `level is neither ${levels.join(' nor ')} in ${countOf(otherLevels, 'play')}, as when a logger ` +
     'writes its own; --field level=KEY takes it from another key, and --field level= leaves it out'
   );
+}
+
+function describeMisfits({ misfitFields }: DocumentCounts, { fields, fieldMap }: TypedReader): string | undefined {
+  const causes = OPTIONAL_FIELDS.filter((field) => misfitFields & fields.toMask([field])).map((field) => {
+    const inside = shellWord(`${field}=${keysOfField(fieldMap, field)[0]}.KEY`);
+    const expected = field === MS_PLAYED_FIELD ? 'a number of 0 or more' : 'text or a number';
+    return `some plays have null for a ${field} that is not ${expected}; --field ${inside} takes a value from inside an object, and --field ${field}= leaves it out`;
+  });
+  return causes.join('; and ') || undefined;
 }
 
 function describeBadTimes({ badTimes }: DocumentCounts): string | undefined {

@@ -88,6 +88,7 @@ export class TypedReader {
   readonly signs: Mask;
   readonly rowSigns: Mask;
   readonly expectedFields: readonly ExpectedField[];
+  readonly #hasPages: boolean;
   readonly #titleColumn: number;
   readonly #numberIdColumns: number[];
   readonly #folderColumns: number[];
@@ -113,6 +114,8 @@ export class TypedReader {
     this.signs = this.fields.toMask(traits.signs);
     this.rowSigns = this.fields.toMask(traits.rowSigns);
     this.expectedFields = this.#listExpectedFields();
+    this.#hasPages =
+      this.hasOwnPlayPages || this.fieldMap.some(({ field, theirs }) => field === 'page' && theirs !== '');
     this.#titleColumn = this.findColumn('song_title');
     this.#numberIdColumns = ID_COLUMNS.map((name) => this.findColumn(name)).filter(
       (column) => this.columns[column]?.type === 'int64',
@@ -164,11 +167,9 @@ export class TypedReader {
     const { fields } = this;
     const page = fields.value(this.columns.length);
     if (page !== null) return this.playPages.includes(page as string);
-    // The record of a song has such an id too, but no time.
-    return (
-      fields.value(this.#titleColumn) !== null ||
-      (fields.given('songId') !== undefined && fields.given('ts') !== undefined)
-    );
+    if (fields.value(this.#titleColumn) !== null) return true;
+    // Where plays are known to have a page, other events may name a song. The record of a song has no time.
+    return !this.#hasPages && fields.given('songId') !== undefined && fields.given('ts') !== undefined;
   }
 }
 

@@ -160,7 +160,8 @@ export class TypingSink implements DocumentSink {
   #withAdvice(fault: Fault, record: JsonRecord): Fault {
     if (fault instanceof BadValue) {
       const { field } = fault;
-      if (fault.isObject) return fault.withAdvice(`--field ${field}=${field}.KEY would take a value from inside it`);
+      if (fault.isObject)
+        return fault.withAdvice(`--field ${field}=${fault.key}.KEY would take a value from inside it`);
       if (fault.fitsTextId) return fault.withAdvice('--id-type string keeps ids as text');
       if (this.typed.expectedFields.some(({ name, isRequired }) => isRequired && name === field)) return fault;
       return fault.withAdvice(`if the input has no usable ${field}, give --field ${field}=`);

@@ -12,11 +12,11 @@ import type { Batch } from '../../columns/batch.js';
 import type { DeclaredReader } from './declared-reader.js';
 import { EXTRA_COLUMN, PAGE_COLUMN, USUAL_PLAY_PAGE } from '../../tables/events.js';
 import type { Schema } from '../../tables/schema.js';
-import { type Column, ID_COLUMNS, type InputKind, type Value } from '../../tables/table.js';
+import type { Column, InputKind, Value } from '../../tables/table.js';
 import { jsonAsWritten, type JsonRecord, toPortableJson, toPortableKey } from '../json/parse.js';
 import { listBuiltInColumns, type TypedReader } from './typed-reader.js';
 import { ENVELOPE_FIELDS, withoutPart } from '../fields/paths.js';
-import type { Mask, RowReader } from '../fields/row-reader.js';
+import { isIdAsText, type Mask, type RowReader } from '../fields/row-reader.js';
 import { isPlainMilliseconds } from '../fields/times.js';
 import { TEXT_OF_A_NUMBER } from '../fields/usual-reader.js';
 
@@ -114,8 +114,9 @@ export class WholeRecordReader {
 
   /** It makes no difference whether an id was a number, or its digits as text. */
   #isSameId(column: number, id: Value, given: unknown): boolean {
-    const { name, from } = this.columns[column]!;
-    if (typeof id === 'string') return ID_COLUMNS.includes(name) && Number.isSafeInteger(given) && String(given) === id;
+    const { from } = this.columns[column]!;
+    if (typeof id === 'string')
+      return isIdAsText(this.columns[column]!) && Number.isSafeInteger(given) && String(given) === id;
     return from![0] === TEXT_OF_A_NUMBER && id !== null && given === String(id);
   }
 

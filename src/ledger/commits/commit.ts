@@ -154,8 +154,11 @@ export interface Erasures {
   prefixes: string[];
   /** The input's keys that held the user's id when users were erased, those of the latest erasure first. */
   userIdKeys: string[];
-  /** While the lake's ids were numbers, none was written as `007` is. So as text, such an id is no erased user's. */
-  hadPlainIds?: true;
+  /**
+   * Whether each id was in plain digits, and none like `007`, for as long as the lake's ids were numbers. If so, the text
+   * `007` is not a user who was erased as 7. It is absent where nobody knows.
+   */
+  hadPlainIds?: boolean;
 }
 
 /** One row of `--matches`: the plays of this title and artist name are of this song. */

@@ -47,7 +47,7 @@ export async function* readRows(
     const forTables = (vector: Vector, index: number): Vector => {
       const column = columns[index]!;
       if (column.declaredField === LINE_FIELD) return addLines(vector, section.linesBefore ?? 0);
-      return settings.repairText ? repair(vector, column) : vector;
+      return settings.repairText ? withRepairedText(vector, column) : vector;
     };
     const { names, vectors } = stored.as(columns);
     const batch = new Batch(names, vectors.map(forTables));
@@ -113,7 +113,7 @@ const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/gs;
 /** One garbled value in an object is repaired even if another is not garbled. */
 const repairJson = (json: string): string => (mayBeGarbled(json) ? json.replace(JSON_STRING, repairText) : json);
 
-function repair(vector: Vector, { name, declaredField }: StreamColumn): Vector {
+function withRepairedText(vector: Vector, { name, declaredField }: StreamColumn): Vector {
   if (!(vector instanceof TextVector) || ID_COLUMNS.includes(name) || declaredField === FILE_FIELD) return vector;
   return vector.map(name === EXTRA_COLUMN.name ? repairJson : repairText);
 }
