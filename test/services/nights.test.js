@@ -98,6 +98,18 @@ describe('nights on a real S3 server', () => {
     });
   });
 
+  it('stay within that budget with text ids, track ids and corrections on S3 @long', async () => {
+    const csv = 'song_title,artist_name,song_id\nHarbour Light,Zoë & the Tides,SO0X1\n';
+    const matches = `${await s3.upload(writeFiles({ 'm.csv': csv }))}/m.csv`;
+    const output = await assertBudgets(await yearOfLogs(tempFolder(), { events: 5000, songs: 1200, textIds: true }), {
+      nights: 2,
+      flags: ['--field', 'songId=track.id', '--field', 'msPlayed=playback.ms', '--matches', matches],
+      ...BUDGETS['by default'],
+    });
+    const { matchedBy } = (await sparkifyJson(['run', '--lake', output], { env: s3.env })).plays;
+    assert.ok(matchedBy.correction === 1000 && matchedBy.id > 1000, JSON.stringify(matchedBy));
+  });
+
   it('cost no request for the built-in checks @long', async () => {
     const costs = [];
     for (const policy of ['off', 'refuse']) {
