@@ -43,10 +43,11 @@ export async function dispatch<S extends Stage>(
   if (units.length === 0) return [];
   const { concurrency } = run.lake;
   return run.telemetry.timed(stage, async () => {
-    const dependencies = digestOf(listDependencies(run, stage));
+    const forTasks = taskSettings(run, stage);
+    const dependencies = digestOf(listDependencies(run, stage, forTasks));
     const assignments = await pMap(units, (unit) => assign(run, stage, unit, dependencies), { concurrency });
     const pending = assignments.filter(({ reused }) => !reused);
-    if (pending.length > 0) await runTasks(run, stage, pending);
+    if (pending.length > 0) await runTasks(run, stage, forTasks, pending);
     const outcomes = await pMap(assignments, (assignment) => readOutcome(run, assignment), { concurrency });
     const damaged = outcomes.flatMap((outcome) => outcome.damaged ?? []);
     if (damaged.length > 0) throw new DamagedObjectError(damaged);
@@ -79,12 +80,12 @@ function taskSettings(run: Run, stage: Stage): TaskSettings {
 }
 
 /** What a result depends on beside its unit. */
-function listDependencies(run: Run, stage: Stage): unknown[] {
+function listDependencies(run: Run, stage: Stage, forTasks: TaskSettings): unknown[] {
   const { staging, settings, schema, erased, retention, inventory } = run;
   // Any run can use what a mapper stored, unless it is to parse everything itself.
   if (stage === 'map') return [erased.hashes, erased.rules, retention.storesFromMs, settings.full && staging.runId];
   // Table files are staged for one run. A result from before some damage was known may rest on that damage.
-  return [staging.runId, schema, { ...taskSettings(run, stage), nowMs: 0, futureFromMs: 0 }, inventory.damaged];
+  return [staging.runId, schema, { ...forTasks, nowMs: 0, futureFromMs: 0 }, inventory.damaged];
 }
 
 async function assign<S extends Stage>(
@@ -106,14 +107,19 @@ async function assign<S extends Stage>(
   return { unit, resultKey: keyOf(newest + 1) };
 }
 
-async function runTasks<S extends Stage>(run: Run, stage: S, pending: readonly Assignment<S>[]): Promise<void> {
+async function runTasks<S extends Stage>(
+  run: Run,
+  stage: S,
+  settings: TaskSettings,
+  pending: readonly Assignment<S>[],
+): Promise<void> {
   const { lake, runner, staging, schema, signal } = run;
   const { weigh, describe, isAlwaysLarge }: StageTraits<UnitOf<S>> = STAGES[stage];
   const weighAssignment = ({ unit }: Assignment<S>): number => weigh(unit, schema);
   const shares = shareOut(pending, weighAssignment, runner.maxTasks);
   const name = `${stage}-${digestOf(pending.map(({ resultKey }) => resultKey)).slice(0, 8)}`;
   const folder = `${stagingFolder(staging.number, staging.runId)}/tasks/${name}`;
-  const tasks = { stage, build: buildDigest(), staging, schema, settings: taskSettings(run, stage), shares };
+  const tasks = { stage, build: buildDigest(), staging, schema, settings, shares };
   await writeTaskFiles(lake, folder, tasks, signal);
   const subjects = shares.map(
     ([first, ...others]) => describe(first!.unit, schema) + (others.length > 0 ? `, and ${others.length} more` : ''),

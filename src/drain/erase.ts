@@ -117,7 +117,7 @@ export async function eraseFromDrain(context: DrainContext, { ids, mode }: Erase
   const outputs = await openDrained(context);
   const places = { raw: outputs.raw.location, clean: outputs.clean.location };
   if (mode === 'dryRun') {
-    const idType = await findDrainIdType(context);
+    const idType = (await readIdType(outputs.raw)) ?? context.settings.idType;
     const erased = (await readErased(outputs.raw)).with(readIds(ids, idType));
     return { ...places, found: await searchFiles({ ...context, erased, idType }, outputs) };
   }

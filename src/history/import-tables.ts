@@ -25,6 +25,7 @@ import { events, PLACEHOLDER, PAGE_COLUMN, PARTIAL } from '../tables/events.js';
 import { declaredColumnsOf, idTypeOf, type Schema } from '../tables/schema.js';
 import { isJoinedToSongs, PLAY_COLUMNS, songplays } from '../tables/songplays.js';
 import {
+  type Column,
   FILE_FIELD,
   growsWithEvents,
   isProvenance,
@@ -73,6 +74,7 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
   const mapper = new Mapper(importing, kind, { areStored: true });
   const { writer, reader } = mapper;
   writer.partial = PARTIAL.restored;
+  const provenance = provenanceColumnsOf(schema);
   for (const file of pickLost ? fetched : []) {
     const version = { name: locate(lake, file.path), size: file.bytes, version: file.checksum };
     const spans = [{ begin: staging.number - 1 }];
@@ -84,7 +86,7 @@ export async function importTables(context: TaskContext, unit: Import): Promise<
         const likeness = jsonOfRow([PAGE_COLUMN, ...PLAY_COLUMNS].map(({ name }) => row[name] ?? null));
         mapper.storedTwin = alike.get(likeness) ?? 0;
         alike.set(likeness, mapper.storedTwin + 1);
-        const { fields, name, line } = splitProvenance(schema, row);
+        const { fields, name, line } = splitProvenance(provenance, row);
         mapper.open(name ?? entry.name);
         reader.typing.record(parseText(toRecord(context, kind, fields, unit.guessedColumns)) as JsonRecord, line);
       }
@@ -110,9 +112,11 @@ function toRecord(context: TaskContext, kind: InputKind, row: Row, guessedColumn
   return `{"${ENVELOPE_FIELDS}":${apart},${own.slice(1)}`;
 }
 
+const provenanceColumnsOf = ({ tables }: Schema): Column[] => declaredColumnsOf(tables).filter(isProvenance);
+
 /** A table may show where a row came from, which is no field of its record. */
-function splitProvenance(schema: Schema, row: Row): { fields: Row; name?: string; line: number } {
-  const shown = declaredColumnsOf(schema.tables).filter((column) => isProvenance(column) && column.name in row);
+function splitProvenance(provenance: readonly Column[], row: Row): { fields: Row; name?: string; line: number } {
+  const shown = provenance.filter(({ name }) => name in row);
   const valueOf = (field: string): Value =>
     row[shown.find((column) => column.declaredField === field)?.name ?? ''] ?? null;
   const fields = { ...row, ...Object.fromEntries(shown.map(({ name }) => [name, null])) };
@@ -180,11 +184,12 @@ async function findLostUsers(context: TaskContext, unit: Import, rows: readonly 
   };
   const now = await findLatest(unit.known);
   const before = await findLatest(unit.earlier!.sections);
+  const provenance = provenanceColumnsOf(context.schema);
   const isLost = (row: Row): boolean => {
     const latest = now.get(row[USER_ID_COLUMN]!);
     return (
       !latest ||
-      Object.entries(splitProvenance(context.schema, row).fields).some(([column, value]) => latest(column) !== value)
+      Object.entries(splitProvenance(provenance, row).fields).some(([column, value]) => latest(column) !== value)
     );
   };
   return rows.filter(isLost).map((row) => {

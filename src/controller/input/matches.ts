@@ -141,12 +141,12 @@ export function findUnused(
   usedKeys: ReadonlySet<number>,
 ): SongCorrection[] {
   const known = new Set(before.map(describePair));
+  const added = after.filter((correction) => !known.has(describePair(correction)));
+  if (added.length === 0) return [];
   const isUsed = (correction: SongCorrection): boolean =>
     inAllForms([correction]).some(([title, artistName]) => usedKeys.has(titleKey(title, artistName)));
   const changedKeys = new Set(listChangedKeys(before, after));
-  return after.filter(
-    (one) => !known.has(describePair(one)) && changedKeys.has(titleKey(one[0], one[1])) && !isUsed(one),
-  );
+  return added.filter((one) => changedKeys.has(titleKey(one[0], one[1])) && !isUsed(one));
 }
 
 /** The join keys of the titles whose correction has come, gone or changed. */
