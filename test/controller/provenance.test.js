@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { readTable } from '../support/duckdb.js';
 import { jsonLines, writeFiles } from '../support/files.js';
 import { unpacked } from '../support/formats.js';
-import { startNights } from '../support/history.js';
+import { assertRepairsFromTables, startNights } from '../support/history.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
 import { exec } from '../support/process.js';
@@ -121,11 +121,7 @@ describe('@file and @line', () => {
     };
     const nights = await startNights(ON_DISK, files, { columns: [...columnsOf('songplays'), ...columnsOf('users')] });
     await nights.run();
-    const before = await nights.tables();
-    await nights.remove(...Object.keys(files));
-    await nights.removeFromLake('_sparkify/rows', (key) => key.endsWith('.rows'));
-    await nights.repair();
-    assert.deepEqual(await nights.tables(), before);
+    await assertRepairsFromTables(nights, Object.keys(files));
   });
 
   for (const format of [2, 3]) {

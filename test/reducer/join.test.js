@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { playRecord, songRecord } from '../support/arbitrary.js';
 import { writeFiles } from '../support/files.js';
-import { startNights } from '../support/history.js';
+import { assertRepairsFromTables, startNights } from '../support/history.js';
 import { ON_DISK } from '../support/places.js';
 import { DAY_MS, NOON, play, song } from '../support/records.js';
 
@@ -134,11 +134,7 @@ describe('the join of plays to songs', () => {
     const files = { 'song_data/s.json': [song(), other], 'log_data/e.json': [...logs, { ...logs[0], ts: NOON + 9 }] };
     const nights = await startNights(ON_DISK, files, flags);
     await nights.run();
-    const before = await nights.tables();
-    await nights.remove(...Object.keys(files));
-    await nights.removeFromLake('_sparkify/rows', (key) => key.endsWith('.rows'));
-    await nights.repair();
-    assert.deepEqual(await nights.tables(), before);
+    await assertRepairsFromTables(nights, Object.keys(files));
   });
 
   it('follows late songs, also for logs that have expired', async () => {

@@ -50,6 +50,15 @@ export async function startNights(place, files, flags) {
   return nights;
 }
 
+/** With the input and the stored rows gone, a repair must leave the tables as they were. */
+export async function assertRepairsFromTables(nights, inputPaths) {
+  const before = await nights.tables();
+  await nights.remove(...inputPaths);
+  await nights.removeFromLake('_sparkify/rows', (key) => key.endsWith('.rows'));
+  await nights.repair();
+  assert.deepEqual(await nights.tables(), before);
+}
+
 /** The files of a lake on disk in which a pattern occurs, once all that is compressed in them is unpacked. */
 export async function filesThatMention(lake, pattern) {
   const found = [];

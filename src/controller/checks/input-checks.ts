@@ -34,15 +34,17 @@ export function checkUnreadable(evidence: Evidence): Verdict {
   );
 }
 
+/** How many events have one kind of fault, and the files that they are in. */
+function describeFaults(faults: readonly NewFault[], count: 'textIds' | 'future'): { events: string; names: string } {
+  const total = sumOf(faults, (fault) => fault[count]);
+  return { events: countOf(total, 'event'), names: nameSome([...new Set(faults.map(({ entry }) => entry.name))]) };
+}
+
 export function checkIdType(evidence: Evidence): Verdict {
   if (evidence.run.settings.idType === 'string') return skipped('The lake keeps ids as text.');
   const faults = evidence.input.faults.filter(({ textIds }) => textIds > 0);
   if (faults.length === 0) return hasRead(evidence) ? passed('No new event has a text id.') : NOTHING_READ;
-  const events = countOf(
-    sumOf(faults, ({ textIds }) => textIds),
-    'event',
-  );
-  const names = nameSome([...new Set(faults.map(({ entry }) => entry.name))]);
+  const { events, names } = describeFaults(faults, 'textIds');
   return failed(
     `The lake's user and session ids are numbers, and the id is text in ${events} of ${names}. ` +
       'Give --id-type string, which converts the lake from its stored rows. If you accept this check, such plays stay rejects, and other events have null for that id.',
@@ -90,11 +92,7 @@ function isMostlyRejected(fault: NewFault, maxRejectRatio: number): boolean {
 export function checkFuture(evidence: Evidence): Verdict {
   const faults = evidence.input.faults.filter(({ future }) => future > 0);
   if (faults.length === 0) return hasRead(evidence) ? passed('No new event lies in the future.') : NOTHING_READ;
-  const events = countOf(
-    sumOf(faults, ({ future }) => future),
-    'event',
-  );
-  const names = nameSome([...new Set(faults.map(({ entry }) => entry.name))]);
+  const { events, names } = describeFaults(faults, 'future');
   return failed(
     `The run rejected ${events} from the future, in ${names}. The clock says ${formatMinute(evidence.run.nowMs)}.`,
   );

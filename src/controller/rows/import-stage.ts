@@ -61,23 +61,19 @@ export async function importStage(
   if (sources.length === 0) return outcome;
   editor.endUndoAt(staging.number);
   const guessedColumns = listGuessedColumns(round);
+  // Until they are remapped, the stored users cannot be compared with ids of another type.
+  const changesIdType = inspection.commit && idTypeOf(inspection.commit.schema) !== idTypeOf(schema);
   for (const source of sources) {
     for (const tables of IMPORT_ORDER) {
       // Older releases took users from the plays alone, so the other events know better.
       const mayBeOutdated = inspection.commit ? inspection.commit.isUpgraded : source('events').files.length > 0;
-      // Until they are remapped, the stored users cannot be compared with ids of another type.
-      const changesIdType = inspection.commit && idTypeOf(inspection.commit.schema) !== idTypeOf(schema);
       if (tables.includes('users') && (mayBeOutdated || changesIdType)) continue;
       const planner = new Planner(round, ledger.concat(outcome.ledger), true);
       for await (const units of inBatches(round, planImports(planner, source, tables))) {
         const segments: Segment[] = [];
-        for (const [index, { segment, damaged }] of (
-          await dispatch(
-            round,
-            'import',
-            units.map((unit) => ({ ...unit, guessedColumns })),
-          )
-        ).entries()) {
+        const withGuesses = units.map((unit) => ({ ...unit, guessedColumns }));
+        const results = await dispatch(round, 'import', withGuesses);
+        for (const [index, { segment, damaged }] of results.entries()) {
           for (const path of damaged) outcome.damaged.add(locate(lake, path));
           if (segment.files.length === 0) continue;
           segments.push(segment);
