@@ -22,6 +22,7 @@ import {
 } from './runner/tasks.js';
 import { serve } from './runner/thread.js';
 import { Stores } from './store/location.js';
+import { OverlayStore } from './store/overlay.js';
 
 /** The stages that most runs have are loaded as a worker starts, and the others when they are first needed. */
 const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<ResultOf<S>> } = {
@@ -45,9 +46,10 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
 };
 
 /** What a worker does, in a thread or in a pod. A retry skips the units that an earlier attempt finished. */
-export async function runTask(stores: Stores, { lake: location, folder, index }: TaskRef): Promise<void> {
+export async function runTask(stores: Stores, { lake: location, scratch, folder, index }: TaskRef): Promise<void> {
   let counted = stores.requests;
-  const lake = await stores.open(location);
+  const stored = await stores.open(location);
+  const lake = scratch ? new OverlayStore(stored, await stores.open(scratch)) : stored;
   const task = await readTaskFile(lake, folder, index);
   if (task.build !== buildDigest()) {
     throw new UsageError(
@@ -61,7 +63,7 @@ export async function runTask(stores: Stores, { lake: location, folder, index }:
     // A task with one unit is tried again only if that failed, so asking would be a wasted request.
     if (task.units.length > 1 && (await lake.stat(resultKey))) continue;
     const outcome = await attempt(context, task.stage, unit);
-    const thisWrite: Counts = location.startsWith('s3://') ? { PutObject: 1 } : {};
+    const thisWrite: Counts = (scratch ?? location).startsWith('s3://') ? { PutObject: 1 } : {};
     const requests = addCounts(difference(stores.requests, counted), thisWrite);
     await createOwn(lake, resultKey, { attempt: uniqueName(), ...outcome, requests });
     counted = stores.requests;

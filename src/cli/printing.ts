@@ -61,7 +61,7 @@ export function tableGrid(tables: Record<string, TableSizes>): string {
 
 const SHOWN = { days: 5, partitionsOfTable: 2 };
 
-const signed = (count: number): string => `${count < 0 ? '-' : '+'}${formatCount(Math.abs(count))}`;
+export const signed = (count: number): string => `${count < 0 ? '-' : '+'}${formatCount(Math.abs(count))}`;
 
 export const playsChangedBy = ({ days }: Changes): string => signed(sumOf(days, ({ before, after }) => after - before));
 
@@ -74,12 +74,17 @@ export function partitionsIn({ partitions }: Changes): string {
     .join(', ');
 }
 
+const describeCounts = (before: number, after: number): string =>
+  before === after
+    ? `${formatCount(after)} as before, but rows changed`
+    : `${formatCount(before)} to ${formatCount(after)}`;
+
 /** The lines that say what a command changed. Of many days, it shows those that lost plays and then the latest. */
-export function describeChanges(changes: Changes): string[] {
+export function describeChanges(changes: Changes, mostDays = SHOWN.days): string[] {
   const { days, partitions } = changes;
   if (partitions.length === 0) return ['No table changed.'];
   const hasLost = ({ before, after }: DayChange): number => Number(after < before);
-  const shown = new Set(days.toSorted((a, b) => hasLost(a) - hasLost(b)).slice(-SHOWN.days));
+  const shown = new Set(days.toSorted((a, b) => hasLost(a) - hasLost(b)).slice(-mostDays));
   const others = days.length - shown.size;
   return [
     days.length > 0
@@ -87,7 +92,7 @@ export function describeChanges(changes: Changes): string[] {
       : 'Plays    as many as before on every day',
     ...days
       .filter((day) => shown.has(day))
-      .map(({ day, before, after }) => `         ${day}  ${formatCount(before)} to ${formatCount(after)}`),
+      .map(({ day, before, after }) => `         ${day}  ${describeCounts(before, after)}`),
     ...(others > 0 ? [`         and ${countOf(others, 'other day')}`] : []),
     `Changed  ${printable(partitionsIn(changes))}`,
   ];

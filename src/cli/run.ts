@@ -2,14 +2,13 @@
 import { Option } from 'commander';
 import { sumOf } from '../collections.js';
 import { SETTINGS } from '../config/schema.js';
-import type { DryRun } from '../controller/dry-run.js';
 import { toFailure } from '../errors.js';
 import { printable } from '../telemetry/log.js';
-import { type CheckResult, describeFinding, newRunReport, type RunReport } from '../telemetry/run-report.js';
+import { type CheckResult, newRunReport, type Preview, type RunReport } from '../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../telemetry/shell.js';
-import { countOf, formatBytes, formatCount, formatSeconds } from '../text.js';
+import { formatCount, formatSeconds } from '../text.js';
 import { type Context, defineCommand, JSON_OPTION } from './command.js';
-import { describeChanges, describePending, grid, print, tableGrid } from './printing.js';
+import { describeChanges, grid, print, signed, tableGrid } from './printing.js';
 import { printReport, reported } from './reported.js';
 import { withRunner } from './runner.js';
 
@@ -27,7 +26,10 @@ export const run = defineCommand<RunFlags>({
     'Tables:': ['formats', 'events', 'columns'],
     'Options:': ['checks.accept', 'full'],
   },
-  options: [new Option('--dry-run', 'Print the plan and write nothing.'), JSON_OPTION],
+  options: [
+    new Option('--dry-run', 'Do the work and the checks, print what would change, and leave the lake as it is.'),
+    JSON_OPTION,
+  ],
   examples: [
     'run --input data --output lake',
     'run --lake lake',
@@ -36,7 +38,7 @@ export const run = defineCommand<RunFlags>({
     'run --input data --output lake --checks refuse --check no_negative_durations.sql --exclude-user 7',
     'run --songs song_data.zip --logs raw/listen_events --output lake --dry-run',
   ],
-  action: (context) => (context.options.dryRun ? printPlan(context) : runJob(context)),
+  action: (context) => (context.options.dryRun ? printPreview(context) : runJob(context)),
   onRefusal: printFailure,
 });
 
@@ -52,14 +54,18 @@ async function runJob(context: Context<RunFlags>): Promise<void> {
   await reported(context, report, job, summarizeRun);
 }
 
-async function printPlan({ stores, settings, options }: Context<RunFlags>): Promise<void> {
-  const { planRun } = await import('../controller/dry-run.js');
+async function printPreview(context: Context<RunFlags>): Promise<void> {
+  const { runPipeline } = await import('../controller/run.js');
+  const report = newRunReport();
   try {
-    const plan = await planRun(stores, settings);
-    print(options.json ? JSON.stringify(plan) : summarizePlan(plan));
+    await withRunner(context, (runner) => runPipeline({ ...context, runner, report }, { dryRun: true }));
+    report.status = 'succeeded';
   } catch (error) {
-    printFailure(options, error);
+    report.error = toFailure(error);
     throw error;
+  } finally {
+    if (context.options.json) printReport(report);
+    else if (report.preview) print(summarizePreview(report, report.preview));
   }
 }
 
@@ -118,33 +124,32 @@ function summarizeChecks(checks: readonly CheckResult[]): string {
     .join(', ');
 }
 
-function summarizePlan(plan: DryRun): string {
-  const { input, output, files, skipped, slices } = plan;
-  const rows = slices.map(({ kind, input, bytes, isReused }) => [
-    kind,
-    isReused ? 'reuse' : 'parse',
-    formatBytes(bytes),
-    input,
+const PREVIEWED_DAYS = 100;
+
+function summarizePreview(report: RunReport, { settings, columns, rows }: Preview): string {
+  const { output, commit, error, changes, checks } = report;
+  const section = (title: string, lines: readonly string[]): string[] =>
+    lines.map((line, index) => `${(index === 0 ? title : '').padEnd(8)} ${printable(line)}`);
+  const changedColumns = [...columns.removed.map((name) => `- ${name}`), ...columns.added.map((name) => `+ ${name}`)];
+  const counts = Object.entries(rows).map(([table, { before, after }]) => [
+    table,
+    formatCount(before),
+    formatCount(after),
+    signed(after - before),
   ]);
   return [
-    `Found ${countOf(files, 'file')} in ${printable(input.join(' and '))}, and skipped ${formatCount(skipped)}. The plan for ${printable(output)}:`,
+    error
+      ? `A run on ${printable(output)} would fail, and so would not publish these changes.`
+      : `This is what a run would change in ${printable(output)}.`,
     '',
-    grid(['slice', 'plan', 'size', 'input'], rows, (column) => column === 2),
+    ...section('Settings', settings.length > 0 ? settings : ['as before']),
+    // All the columns of a new lake are new.
+    ...(commit ? section('Columns', changedColumns.length > 0 ? changedColumns : ['as before']) : []),
+    ...describeChanges(changes, PREVIEWED_DAYS),
+    ...section('Checks', checks.length > 0 ? [summarizeChecks(checks)] : []),
     '',
-    ...notesOn(plan).map(printable),
-    'Reducers are planned from what the mappers find. Nothing was written.',
+    grid(['table', 'rows now', 'rows then', 'change'], counts, (column) => column > 0),
+    '',
+    'It was a dry run, so the lake is as it was.',
   ].join('\n');
-}
-
-function notesOn({ warnings, findings, missingInput, pending }: DryRun): string[] {
-  const unlisted = sumOf(Object.values(findings.byKind), (count) => count) - findings.first.length;
-  const gone = `Gone since the last run, with the policy ${missingInput.policy}: ${countOf(missingInput.files, 'file')}`;
-  const notes = [
-    ...describePending(pending),
-    ...warnings,
-    ...findings.first.map(describeFinding),
-    ...(unlisted > 0 ? [`That list is cut at ${findings.first.length}; there are ${formatCount(unlisted)} more.`] : []),
-    ...(missingInput.files > 0 ? [`${gone}, such as ${missingInput.first[0]}.`] : []),
-  ];
-  return notes.length > 0 ? [...notes, ''] : [];
 }

@@ -31,12 +31,13 @@ async function openRunner({ settings, log }: Context<unknown>): Promise<Runner> 
 /** Kubernetes keeps 4,096 bytes of a termination message, and less when a pod has several containers. */
 const MAX_MESSAGE_CHARS = 1000;
 
-export const task = defineCommand<{ folder: string; terminationLog?: string }>({
+export const task = defineCommand<{ folder: string; scratch?: string; terminationLog?: string }>({
   usage: 'task',
   summary: "Run the task of this pod's completion index. The controller starts it.",
   settings: ['lake'],
   options: [
     new Option('--folder <key>', "The tasks' folder in the lake.").makeOptionMandatory(),
+    new Option('--scratch <location>', 'Where a dry run writes.'),
     new Option('--termination-log <file>', 'Where to leave the cause of a failure.'),
   ],
   async action({ settings, options, signal, log }) {
@@ -46,7 +47,11 @@ export const task = defineCommand<{ folder: string; terminationLog?: string }>({
       if (!Number.isInteger(index))
         throw new UsageError('JOB_COMPLETION_INDEX is not set. This command is for the pods of an Indexed Job.');
       log.info(`Starting task ${index} of ${options.folder}.`);
-      await thread.run({ lake: settings.lake, folder: options.folder, index }, `task ${index}`, signal);
+      await thread.run(
+        { lake: settings.lake, scratch: options.scratch, folder: options.folder, index },
+        `task ${index}`,
+        signal,
+      );
       log.info(`Finished task ${index}.`);
     } catch (error) {
       if (options.terminationLog)

@@ -26,7 +26,7 @@ import {
 } from '../publish/catalog/glue/place.js';
 import { formatsIn } from '../publish/formats.js';
 import { parseS3 } from '../store/location.js';
-import type { Store } from '../store/store.js';
+import { isDryRun, type Store } from '../store/store.js';
 import { setupOfRun, type Telemetry } from './context.js';
 
 const NEEDS_NOTHING: CatalogUpdate = { mayNeed: () => false };
@@ -43,7 +43,7 @@ export class CatalogUpdater implements Catalog {
   ) {}
 
   async update(commit: Commit): Promise<CatalogUpdate> {
-    const update = hasCatalog(commit) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
+    const update = hasCatalog(commit) && !isDryRun(this.lake) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
     this.#last = { number: commit.number, failure: update.failure };
     return update;
   }

@@ -24,7 +24,7 @@ import { warningsOnCatalog } from '../publish/catalog/glue/place.js';
 import { filesInFormat, type TableFormat } from '../publish/format.js';
 import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../publish/formats.js';
 import { recordFormats } from '../publish/inspect.js';
-import { changedDays, changedPartitions, expiredBy } from '../publish/log.js';
+import { changedDays, changedPartitions, expiredBy, findRewrittenDays } from '../publish/log.js';
 import { warningsOnNumericFolders } from '../publish/plain.js';
 import type { Move } from '../store/store.js';
 import { isoDateOf } from '../tables/calendar.js';
@@ -60,7 +60,10 @@ export async function draftCommit(round: Round, rows: Rows, built: Built): Promi
   const commit = nextCommit(round, { ...rows, ledger }, built.parts);
   const before = await daysBefore(round);
   const after = daysOf(built.parts);
-  commit.changes = { days: changedDays(before, after), partitions: changedPartitions(last, commit) };
+  commit.changes = {
+    days: changedDays(before, after, findRewrittenDays(last, commit)),
+    partitions: changedPartitions(last, commit),
+  };
   return { commit, ledger, rows, built, before, after };
 }
 

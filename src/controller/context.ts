@@ -45,6 +45,8 @@ export interface RunOptions {
   log: Log;
   signal: AbortSignal;
   report: RunReport;
+  /** Is shown each commit before the checks judge it. */
+  onDraft?: (commit: Commit) => void;
 }
 
 /** What a step can tell the outside while it works. */

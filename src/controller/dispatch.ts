@@ -125,7 +125,7 @@ async function runTasks<S extends Stage>(
     ([first, ...others]) => describe(first!.unit, schema) + (others.length > 0 ? `, and ${others.length} more` : ''),
   );
   const bytes = isAlwaysLarge ? Infinity : sumOf(pending, weighAssignment);
-  await runner.run({ stage, lake: lake.location, folder, subjects, bytes }, signal);
+  await runner.run({ stage, lake: lake.location, scratch: lake.scratchLocation, folder, subjects, bytes }, signal);
 }
 
 async function readOutcome<S extends Stage>(

@@ -6,8 +6,8 @@ import { findSources, listSource, type Source, warningsOnLocations } from '../in
 import { placeOf } from '../input/locations.js';
 import { INPUT_KINDS, usualKindOf } from '../input/names.js';
 import { LakeLog } from '../ledger/commits/log.js';
-import { type LedgerSources, newestRefusal } from '../ledger/refusal.js';
 import { Listed } from '../ledger/listed.js';
+import { type LedgerSources, newestRefusal } from '../ledger/refusal.js';
 import { isInOwnFolders } from '../publish/formats.js';
 import { canonical, isWithin, type Stores } from '../store/location.js';
 import { locate, type Store } from '../store/store.js';
@@ -60,7 +60,7 @@ export async function listInput(run: Run, given: Settings): Promise<Listed> {
   return listed;
 }
 
-/** For `check` and `--dry-run`: the input as a run would list it, with the same refusals. */
+/** For `check`: the input as a run would list it, with the same refusals. */
 export async function previewInput(
   stores: Stores,
   given: Settings,

@@ -7,6 +7,7 @@ import { filesMadeFor } from '../ledger/commits/staging.js';
 import { type Count, recordsIn } from '../ledger/segment.js';
 import type { Totals } from '../ledger/totals.js';
 import { formatsIn, measureFolders, sizeOfTable, sizesOfTable } from '../publish/formats.js';
+import { isDryRun } from '../store/store.js';
 import { type Builder, buildersOf, mainBuilderOf, readsAllEvents } from '../tables/builders.js';
 import { mainTableOf } from '../tables/schema.js';
 import { MATCH_KINDS } from '../tables/songplays.js';
@@ -25,9 +26,10 @@ export function reportNewestCommit({ report }: RunOptions, commit: Commit | unde
   report.plays.newest = newestMs === undefined ? undefined : new Date(newestMs).toISOString();
 }
 
-export function reportChanges({ report, log, inspection }: Run, { changes, settings, cause }: Commit): void {
+export function reportChanges({ report, log, inspection, lake }: Run, { changes, settings, cause }: Commit): void {
   report.changes = chainChanges(report.changes, changes!);
-  if (cause !== 'run') return;
+  // A dry run prints the settings with its other changes.
+  if (cause !== 'run' || isDryRun(lake)) return;
   const before = inspection.commit?.settings ?? {};
   report.changedSettings = changedKeys(before, settings);
   // The flags can hold the ids of excluded users, so they are printed and not stored.

@@ -13,6 +13,7 @@ import type { Commit } from '../ledger/commits/commit.js';
 import { type ErasedList, readErasedLists } from '../ledger/erased-users.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import { foreignWorkIn, formatsWithLostCommits } from '../publish/inspect.js';
+import type { Store } from '../store/store.js';
 import { beginRun, findUnerased, finishPublishing, type Locked, whileLocked } from './begin-run.js';
 import { auditDraft } from './checks/audit.js';
 import { readSqlChecks } from './checks/checks.js';
@@ -27,8 +28,14 @@ import { followInput } from './rows/follow-input.js';
 import type { Parsed } from './rows/parse-input.js';
 import { editLake, type RowsStage, updateLake } from './update-lake.js';
 
-export async function runPipeline(options: RunOptions): Promise<void> {
+export async function runPipeline(options: RunOptions, { dryRun = false } = {}): Promise<void> {
   const lake = await openOutput(options.stores, options.settings, () => options.runner.prepare?.());
+  if (!dryRun) return runInLake(options, lake);
+  const { previewRun } = await import('./dry-run.js');
+  await previewRun(options, lake, runInLake);
+}
+
+async function runInLake(options: RunOptions, lake: Store): Promise<void> {
   await lake.checkWritable();
   // The report is stored in the lake that it names, so that has to be writable first.
   options.report.output = lake.location;

@@ -58,6 +58,7 @@ export async function updateLake(run: Run, stageRows: RowsStage, options: Update
     if (rows.input) addUnknownSongs(run, rows.input, built.unknownSongIds);
     await telemetry.timed('check', () => checkStaged(run, rows, built.parts));
     const draft = await telemetry.timed('commit', () => draftCommit(round, rows, built));
+    run.onDraft?.(draft.commit);
     const audited = await telemetry.timed('check', () => options.audit?.(draft));
     // A run's commit publishes all that was pending.
     if (run.cause !== 'run') await copyPendingRows(round, draft.ledger);

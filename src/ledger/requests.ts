@@ -73,7 +73,7 @@ export async function readRequests(
   return { rollback, forget: forget.flat(), forgetKeys };
 }
 
-/** What `status` and a dry run show of them. */
+/** What `status` shows of them. */
 export interface WaitingRequests {
   forget: Omit<ForgetRequest, 'versions'>[];
   rollback: RollbackRequest | null;

@@ -9,6 +9,7 @@ import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../led
 import { DamagedFileError, FORMAT, keysOfManifest } from '../ledger/commits/own-files.js';
 import { PART_MANIFESTS } from '../ledger/commits/part-list.js';
 import { removeWhere, type Store, unlessArchived } from '../store/store.js';
+import { DAY_MS, isoDateOf } from '../tables/calendar.js';
 import { folderName, growsWithEvents } from '../tables/table.js';
 import type { Changes, DayChange } from '../telemetry/run-report.js';
 import { filesInFormat, type TableFormat } from './format.js';
@@ -20,13 +21,29 @@ const MOST_FOLDERS = 100;
 /** After an upgrade there can be thousands to cut down, and the next commits go on where one has stopped. */
 const MOST_EXPIRED_AT_ONCE = 200;
 
-export function changedDays(before: EarlierDays, after: Days): DayChange[] {
-  const days = [...new Set([...before.keys(), ...after.keys()])].sort();
-  return days.map((day) => dayChangeOf(day, before, after)).filter((change) => change.before !== change.after);
+/** @param rewritten Days whose rows have changed, whatever their counts say. */
+export function changedDays(before: EarlierDays, after: Days, rewritten: ReadonlySet<string>): DayChange[] {
+  const days = [...new Set([...before.keys(), ...after.keys(), ...rewritten])].sort();
+  return days
+    .map((day) => ({ day, before: before.get(day)?.plays ?? 0, after: after.get(day)?.plays ?? 0 }))
+    .filter((change) => change.before !== change.after || rewritten.has(change.day));
 }
 
-export function dayChangeOf(day: string, before: EarlierDays, after: Days): DayChange {
-  return { day, before: before.get(day)?.plays ?? 0, after: after.get(day)?.plays ?? 0 };
+/** The days on which two commits have other plays or events. An older format has no digests, and so shows none. */
+export function findRewrittenDays(last: Commit | undefined, next: Commit): Set<string> {
+  if (last?.isUpgraded) return new Set();
+  const differences = new Map<number, number>();
+  const add = (parts: readonly Part[], sign: number): void => {
+    for (const { range, dayDigests = [] } of parts) {
+      for (const [index, digest] of dayDigests.entries()) {
+        const day = Math.floor(range.start / DAY_MS) + index;
+        differences.set(day, ((differences.get(day) ?? 0) + sign * digest) | 0);
+      }
+    }
+  };
+  add(partsOnlyIn(last, next), -1);
+  add(partsOnlyIn(next, last), 1);
+  return new Set([...differences].flatMap(([day, difference]) => (difference === 0 ? [] : isoDateOf(day * DAY_MS))));
 }
 
 /** The partitions whose files have other bytes. A file that is written again as it was is no change. */

@@ -17,6 +17,7 @@ import { asStored, MAX_ROWS_PER_MS, rowId, type Table, TIME_COLUMN } from '../ta
 import { formatCount } from '../text.js';
 import { withoutExcludedUsers } from './by-key.js';
 import { countDays } from './day-counts.js';
+import { digestDays } from './day-digests.js';
 import { joinToSongs } from './join.js';
 
 export async function reduceByTime(
@@ -43,6 +44,7 @@ export async function reduceByTime(
       correctedKeys = joined.correctedKeys;
       part.excluded = distinct.length - included.length || undefined;
     }
+    if (isJoinedToSongs(table) || hasAllEvents(table)) part.dayDigests = digestDays(table, rows, range.start);
     part.files.push(...(await stageTable(to, table, rows)));
   }
   // Each play that leaves is counted once, however many tables it was in.

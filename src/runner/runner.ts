@@ -10,6 +10,8 @@ import { Thread } from './thread.js';
 /** Enough for any machine to run one task: the rest is in the store. */
 export interface TaskRef {
   lake: string;
+  /** In a dry run: where writes to the lake go. */
+  scratch?: string;
   /** Holds what each index has to do. */
   folder: string;
   index: number;
@@ -61,7 +63,7 @@ export class LocalRunner implements Runner {
     return Promise.resolve(); // Threads end with their process.
   }
 
-  async run({ stage, subjects, lake, folder }: TaskSet, signal: AbortSignal): Promise<void> {
+  async run({ stage, subjects, lake, scratch, folder }: TaskSet, signal: AbortSignal): Promise<void> {
     this.prepare();
     let next = 0;
     let done = 0;
@@ -71,7 +73,7 @@ export class LocalRunner implements Runner {
     const work = async (thread: TaskThread): Promise<void> => {
       while (next < subjects.length && !stop.aborted) {
         const index = next++;
-        await thread.run({ lake, folder, index }, `${stage} task ${index} (${subjects[index]})`, stop);
+        await thread.run({ lake, scratch, folder, index }, `${stage} task ${index} (${subjects[index]})`, stop);
         this.log.progress(stage, ++done, subjects.length);
       }
     };

@@ -35,6 +35,8 @@ export const REMOVED_AT_ONCE = 10_000;
 export interface Store {
   /** An absolute path or an `s3://` address. */
   readonly location: string;
+  /** In a dry run: where all writes go, while `location` stays as it is. */
+  readonly scratchLocation?: string;
   /** How many operations are worth having in flight. */
   readonly concurrency: number;
   /** Whether a move is a change of name, and not a second write. */
@@ -85,6 +87,8 @@ export interface Move {
   /** The target is there beforehand, so it does not show that the move was made. */
   overwrites?: boolean;
 }
+
+export const isDryRun = ({ scratchLocation }: Store): boolean => scratchLocation !== undefined;
 
 /** The full name of a key, for messages. */
 export const locate = (store: Pick<Store, 'location'>, key: string): string =>

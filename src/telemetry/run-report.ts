@@ -36,6 +36,8 @@ export interface RunReport extends Report {
   changes: Changes;
   /** The keys of the remembered settings that it changed. */
   changedSettings: string[];
+  /** Only a dry run has it, once it has built the tables. */
+  preview?: Preview;
   /** Empty if the run did not get as far as its checks. */
   checks: CheckResult[];
   tables: Record<string, TableReport>;
@@ -63,6 +65,16 @@ export interface RunReport extends Report {
   /** Files that were read and are gone, and the rows that left the tables with them in this run. */
   missingInput: { policy: string; keptFiles: number; heldFiles: number; droppedFiles: number; droppedRows: number };
   tasks: { slices: number; slicesReused: number; partitions: number; partitionsReused: number };
+}
+
+/** What a run would change, beside its `changes`. */
+export interface Preview {
+  /** As flags. They can hold the ids of excluded users, which no stored report does. */
+  settings: string[];
+  /** As `TABLE.NAME:TYPE`. */
+  columns: { added: string[]; removed: string[] };
+  /** By table. */
+  rows: Record<string, { before: number; after: number }>;
 }
 
 export function newRunReport(runId = uniqueName()): RunReport {
@@ -108,7 +120,7 @@ export interface DayChange {
 
 /** What one commit, or one run, changed in the tables. */
 export interface Changes {
-  /** The days whose number of plays changed, in order. */
+  /** The days whose plays or events changed, in order. */
   days: DayChange[];
   /** Such as `songplays/year=2018/month=11`, or a table's name for all of it. */
   partitions: string[];
@@ -120,7 +132,7 @@ export function chainChanges(first: Changes, second: Changes): Changes {
   for (const { day, before, after } of second.days)
     days.set(day, { day, before: days.get(day)?.before ?? before, after });
   return {
-    days: [...days.values()].filter(({ before, after }) => before !== after).sort((a, b) => (a.day < b.day ? -1 : 1)),
+    days: [...days.values()].sort((a, b) => (a.day < b.day ? -1 : 1)),
     partitions: [...new Set([...first.partitions, ...second.partitions])],
   };
 }

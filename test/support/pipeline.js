@@ -17,9 +17,9 @@ export const inThisThread = (stores, copies = 1) => ({
   maxTasks: Infinity,
   async adopt() {},
   async close() {},
-  async run({ lake, folder, subjects }) {
+  async run({ lake, scratch, folder, subjects }) {
     for (const index of subjects.keys()) {
-      await Promise.all(Array.from({ length: copies }, () => runTask(stores, { lake, folder, index })));
+      await Promise.all(Array.from({ length: copies }, () => runTask(stores, { lake, scratch, folder, index })));
     }
   },
 });
@@ -81,7 +81,7 @@ export async function pausedAt(isMoment, start, onceAwake = (call, proceed) => p
 /** One run in this process. Resolves to its report; an error carries the report too. */
 export const runJob = (flags, options) =>
   withRunOptions(flags, options, async (run) => {
-    await runPipeline(run);
+    await runPipeline(run, { dryRun: options?.dryRun });
     return run.report;
   });
 

@@ -1,6 +1,7 @@
 // Write, audit, publish: a run has staged its whole commit, and the checks judge it before it is created.
 import { RefusedError } from '../../errors.js';
 import { withLatestVerdicts } from '../../ledger/reports.js';
+import { isDryRun } from '../../store/store.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../../telemetry/shell.js';
 import type { Audited, DraftCommit } from '../commit.js';
@@ -60,7 +61,11 @@ const toResult = ({ name, status, detail }: NamedVerdict): CheckResult => ({ nam
 const describeFailure = ({ name, detail }: NamedVerdict): string => `The check ${name} failed: ${detail}`;
 
 /** @param consequence What else follows from a refusal. */
-function enforce({ settings, report, telemetry }: Run, verdicts: readonly NamedVerdict[], consequence: string): void {
+function enforce(
+  { settings, report, telemetry, lake }: Run,
+  verdicts: readonly NamedVerdict[],
+  consequence: string,
+): void {
   const failures = verdicts.filter(({ status }) => status === 'failed');
   const refusing = failures.filter(({ name }) => severityOf(name, settings) === 'refuse');
   report.checks = verdicts.map(toResult);
@@ -74,7 +79,7 @@ function enforce({ settings, report, telemetry }: Run, verdicts: readonly NamedV
   const others = refusing.flatMap(({ name }) => CHECKS[name]?.flag?.name ?? []);
   const alias = others.length === refusing.length ? ` (or ${[...new Set(others)].join(' ')})` : '';
   const advice = `Nothing was published. Mend the cause and run again, or add ${flags}${alias} to the same command to go on as it is.`;
-  const message = [...refusing.map(describeFailure), advice, consequence].join(' ').trimEnd();
+  const message = [...refusing.map(describeFailure), advice, isDryRun(lake) ? '' : consequence].join(' ').trimEnd();
   const values = refusing.flatMap((verdict) => verdict.values ?? []);
   throw new RefusedError(message, refusing.some(({ isBroken }) => isBroken) ? 2 : 3, values);
 }

@@ -2,7 +2,6 @@
 import { lowerBound } from '../../columns/order.js';
 import { type Days, type DayTotals, type EarlierDays, STRAY_PLAYS } from '../../ledger/commits/commit.js';
 import type { Totals } from '../../ledger/totals.js';
-import { dayChangeOf } from '../../publish/log.js';
 import { DAY_MS, HOUR_MS, isoDateOf } from '../../tables/calendar.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import type { DraftCommit } from '../commit.js';
@@ -89,10 +88,10 @@ export class Calendar {
     this.#wholeMs = this.#whole.map(Date.parse);
 
     const hasChanged = (day: string): boolean => {
-      const { before: playsBefore, after: plays } = dayChangeOf(day, before, after);
+      const hasGrown = (after.get(day)?.plays ?? 0) > (before.get(day)?.plays ?? 0);
       const counts = Object.entries(before.get(day) ?? {}) as [keyof DayTotals, number][];
       const differs = counts.some(([name, count]) => count !== after.get(day)?.[name]);
-      return plays > playsBefore || (differs && inputDays.has(Date.parse(day) / DAY_MS));
+      return hasGrown || (differs && inputDays.has(Date.parse(day) / DAY_MS));
     };
     this.changed = [...new Set([...before.keys(), ...withPlays])].filter(hasChanged).sort();
 

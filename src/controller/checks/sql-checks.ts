@@ -1,5 +1,4 @@
 // A team's own checks: queries that must return no rows. DuckDB runs them on the staged files of the next commit.
-import { isDeepStrictEqual } from 'node:util';
 import type { Database } from '../../analytics/answer.js';
 import { needsZonedTimes } from '../../analytics/sql.js';
 import { groupBy } from '../../collections.js';
@@ -7,10 +6,9 @@ import { MIB } from '../../config/setting.js';
 import { UsageError } from '../../errors.js';
 import type { Commit, Part } from '../../ledger/commits/commit.js';
 import { EVENT_VIEWS, hasEvents } from '../../publish/catalog/event-views.js';
-import { dayChangeOf } from '../../publish/log.js';
 import type { Snapshot } from '../../publish/snapshot.js';
 import { sqlMemoryMib } from '../../runner/limits.js';
-import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
+import { isoDateOf } from '../../tables/calendar.js';
 import { growsWithEvents } from '../../tables/table.js';
 import { countOf } from '../../text.js';
 import { isByTime } from '../tables/planner.js';
@@ -36,7 +34,7 @@ export async function runSqlChecks(evidence: Evidence, checks: readonly SqlCheck
   for (const group of groupBy(checks, (check) => `${spansMonths(check)} ${needsZonedTimes(check.sql)}`).values()) {
     const isWholeLake = group.some(spansMonths);
     const snapshot: Snapshot = { lake, commit: isWholeLake ? commit : withChangedMonths(commit), isPublished: false };
-    const options = { signal, memoryBytes: sqlMemoryMib() * MIB, views: { changed_days: selectChangedDays(evidence) } };
+    const options = { signal, memoryBytes: sqlMemoryMib() * MIB, views: { changed_days: selectChangedDays(commit) } };
     const queries = group.map(({ sql }) => sql);
     const { withDatabase } = await import('../../analytics/answer.js');
     await withDatabase(snapshot, queries, options, async (database) => {
@@ -84,15 +82,8 @@ function withChangedMonths(commit: Commit): Commit {
   return { ...commit, parts: commit.parts.filter(isShown) };
 }
 
-/** The days whose counts change, and those of a changed month on which a file came or went, as for a corrected value. */
-function selectChangedDays({ draft: { commit, before, after }, input }: Evidence): string {
-  const ofFiles = new Set([...input.days].map((day) => isoDateOf(day * DAY_MS)));
-  const rows = [...new Set([...before.keys(), ...after.keys(), ...ofFiles])]
-    .filter(inChangedMonths(commit))
-    .filter((day) => ofFiles.has(day) || !isDeepStrictEqual(before.get(day), after.get(day)))
-    .sort()
-    .map((day) => dayChangeOf(day, before, after))
-    .map((change) => `('${change.day}', ${change.before}, ${change.after})`);
+function selectChangedDays({ changes }: Commit): string {
+  const rows = changes!.days.map(({ day, before, after }) => `('${day}', ${before}, ${after})`);
   const values = rows.length > 0 ? rows.join() : '(NULL, NULL, NULL)';
   return `SELECT day::DATE AS day, b::BIGINT AS plays_before, a::BIGINT AS plays_after FROM (VALUES ${values}) AS days(day, b, a) WHERE day IS NOT NULL`;
 }

@@ -12,7 +12,7 @@ import { countOfReason, REJECTS } from '../../ledger/row-files/streams.js';
 import { type FileEntry, fileKey, type Segment, versionKey } from '../../ledger/segment.js';
 import { isActive } from '../../ledger/spans.js';
 import { listsRejects, type Totals } from '../../ledger/totals.js';
-import { locate } from '../../store/store.js';
+import { isDryRun, locate } from '../../store/store.js';
 import { type InputKind, TIME_COLUMN, type Value } from '../../tables/table.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { countOf, escapeBytes, formatCount } from '../../text.js';
@@ -81,7 +81,7 @@ export async function saveRejects(
     throw new DamagedObjectError(damaged);
   }
   if (text !== '') await flush();
-  return { first, location: written.length > 0 ? locate(lake, folder) : undefined };
+  return { first, location: written.length > 0 && !isDryRun(lake) ? locate(lake, folder) : undefined };
 }
 
 /** A list is for people to read, so it withholds a text that may have an omitted field or be an erased user's. */
@@ -179,5 +179,7 @@ export async function findNewFaults(
 export const describeRejectCount = (kind: InputKind, rejected: number, read: number): string =>
   `${formatCount(rejected)} of ${countOf(read, 'record')} in the ${kind} ${rejected === 1 ? 'was' : 'were'} rejected`;
 
-export const describeWhere = (kind: InputKind, { first, location }: SavedRejects): string =>
-  first[kind] ? `The first is ${first[kind]}. All are in ${location}.` : 'They are too old for --retain-months.';
+export function describeWhere(kind: InputKind, { first, location }: SavedRejects): string {
+  if (!first[kind]) return 'They are too old for --retain-months.';
+  return `The first is ${first[kind]}. ${location ? `All are in ${location}.` : 'A dry run keeps no list of them.'}`;
+}

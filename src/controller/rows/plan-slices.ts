@@ -24,7 +24,7 @@ export function estimateEvents(listings: readonly InputFiles[]): number {
   return sumOf(logs, ({ files }) => sumOf(files, weighFile)) / USUAL_EVENT_BYTES;
 }
 
-export function describeFiles(first: string, last: string, count: number, range?: ByteRange): string {
+function describeFiles(first: string, last: string, count: number, range?: ByteRange): string {
   if (range) return `${first}, from byte ${range.start}`;
   return count === 1 ? first : `${countOf(count, 'file')} from ${first} to ${last}`;
 }

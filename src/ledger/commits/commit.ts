@@ -79,6 +79,8 @@ export interface Part {
   matchedBy?: Record<MatchKind, number>;
   /** For plays, by `YYYY-MM-DD`. */
   days?: Record<string, DayCounts>;
+  /** For a builder by time: a digest of the rows of each day, from the day on which its range starts. */
+  dayDigests?: number[];
   /** For a builder by time: the rows that were dropped as duplicates. */
   duplicates?: number;
   /** Plays that were left out, as their users are excluded. */

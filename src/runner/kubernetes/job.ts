@@ -41,7 +41,7 @@ export function buildJob(
     apiVersion: 'batch/v1',
     kind: 'Job',
     metadata: {
-      name: `${prefix}-${tasks.stage}-${digestOf([tasks.folder, attempt.keptJobs]).slice(0, 8)}`,
+      name: `${prefix}-${tasks.stage}-${digestOf([`${tasks.scratch ?? ''}${tasks.folder}`, attempt.keptJobs]).slice(0, 8)}`,
       namespace,
       labels,
       // The controller's Job and not its pod, so that the workers outlive a pod that is replaced.
@@ -77,15 +77,20 @@ const failurePolicy = (containerName: string): V1PodFailurePolicy => ({
   ],
 });
 
-function workerContainer(container: V1Container, { lake, folder }: TaskSet, { s3, log }: JobSettings): V1Container {
+function workerContainer(
+  container: V1Container,
+  { lake, scratch, folder }: TaskSet,
+  { s3, log }: JobSettings,
+): V1Container {
   const own = container.env ?? [];
   // What the template takes from a Secret stays there.
   const referenced = own.filter(({ valueFrom }) => valueFrom).map(({ name }) => name);
   const passed = variablesOf({ s3, log }).filter(({ name }) => !referenced.includes(name));
   const kept = own.filter(({ name }) => !passed.some((variable) => variable.name === name));
+  const forDryRun = scratch ? ['--scratch', scratch] : [];
   return {
     ...container,
-    args: ['task', '--lake', lake, '--folder', folder, '--termination-log', TERMINATION_LOG].map(literal),
+    args: ['task', '--lake', lake, ...forDryRun, '--folder', folder, '--termination-log', TERMINATION_LOG].map(literal),
     env: [...kept, ...passed],
     terminationMessagePath: TERMINATION_LOG,
     terminationMessagePolicy: 'FallbackToLogsOnError',
