@@ -39,6 +39,7 @@ const WORK: { [S in Stage]: (context: TaskContext, unit: UnitOf<S>) => Promise<R
   compare: async (context, unit) => (await import('./ledger/compare.js')).compareVersions(context, unit),
   copy: async (context, unit) => (await import('./ledger/refusal.js')).copyRowFile(context, unit),
   compact: async (context, unit) => (await import('./ledger/row-files/compact.js')).compactSegments(context, unit),
+  tag: async (context, unit) => (await import('./reducer/tag-files.js')).writeTagFiles(context, unit),
   publish: async ({ lake, staging }, files) => {
     const { placeFiles } = await import('./publish/publish.js');
     return { lost: await placeFiles(lake, staging, files) };

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import type { DuckDBConnection, Json } from '@duckdb/node-api';
 import type { CacheSettings } from '../config/schema.js';
 import { codeOf, JobError, messageOf, UsageError } from '../errors.js';
-import type { Commit } from '../ledger/commits/commit.js';
+import { type Commit, keyOfFile } from '../ledger/commits/commit.js';
 import { isForLackOfEvents } from '../publish/catalog/event-views.js';
 import { type Moment, type Snapshot, withSnapshot } from '../publish/snapshot.js';
 import { sqlText } from '../publish/sql.js';
@@ -15,7 +15,7 @@ import type { Store } from '../store/store.js';
 import { makeTempFolder, provideFiles } from './download.js';
 import { type Answer, type DuckDb, objectsOf, runQuery, writeParquet } from './result.js';
 import { chooseZone, countStatements } from './sql.js';
-import { createViewsOfFiles, findNeededFiles, PLANNER_SETTINGS, type ViewOptions } from './views.js';
+import { createViewsOfFiles, findNeededFiles, listSchemas, PLANNER_SETTINGS, type ViewOptions } from './views.js';
 
 export interface DatabaseOptions extends ViewOptions {
   signal: AbortSignal;
@@ -79,9 +79,10 @@ export async function withDatabase<T>(
   const interrupt = (): void => db.interrupt();
   signal.addEventListener('abort', interrupt);
   try {
-    const files = await findNeededFiles(planner, commit, queries.map(adapt), options).catch(explain);
+    const schemas = listSchemas(commit, queries);
+    const files = await findNeededFiles(planner, schemas, queries.map(adapt), options).catch(explain);
     const assertUnchanged = await provideFiles(snapshot, files, tablesFolder, signal, cache).catch(explain);
-    await createViewsOfFiles(db, commit, new Set(files), tablesFolder, options).catch(explain);
+    await createViewsOfFiles(db, schemas, new Set(files.map(keyOfFile)), tablesFolder, options).catch(explain);
     const answer = async (sql: string): Promise<Answer> => {
       // DuckDB's parser has the better words for a syntax error.
       await db.extractStatements(sql).catch(explain);

@@ -20,8 +20,9 @@ import pMap from 'p-map';
 import type { CacheSettings } from '../config/schema.js';
 import { explainFileError } from '../errors.js';
 import { checksumOf, digestOf, uniqueName } from '../identity.js';
-import { filesOf, type TableFile } from '../ledger/commits/commit.js';
+import { filesOf, keyOfFile, type TableFile } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/log.js';
+import { filesOfTags } from '../ledger/commits/tags.js';
 import { readTableFile, type Snapshot } from '../publish/snapshot.js';
 import { parseS3 } from '../store/location.js';
 import { ChangedError, locate } from '../store/store.js';
@@ -59,7 +60,7 @@ export async function provideFiles(
     await downloadFiles(snapshot, files, folder, signal, cache);
     return () => Promise.resolve();
   }
-  const versionOf = async ({ path }: TableFile): Promise<string | undefined> => (await lake.stat(path))?.version;
+  const versionOf = async (file: TableFile): Promise<string | undefined> => (await lake.stat(keyOfFile(file)))?.version;
   const versions = await pMap(files, versionOf, { concurrency: lake.concurrency });
   const check = async (file: TableFile): Promise<void> => void (await readTableFile(snapshot, file));
   await pMap(files, check, { concurrency: FILES_AT_ONCE, signal });
@@ -68,7 +69,7 @@ export async function provideFiles(
   return async () => {
     if (!(await new LakeLog(lake).has(commit.number + 1))) return;
     for (const [index, file] of files.entries())
-      if ((await versionOf(file)) !== versions[index]) throw new ChangedError(locate(lake, file.path));
+      if ((await versionOf(file)) !== versions[index]) throw new ChangedError(locate(lake, keyOfFile(file)));
   };
 }
 
@@ -83,7 +84,7 @@ async function downloadFiles(
   const { lake, commit } = snapshot;
   const cache = settings && parseS3(lake.location) ? new FileCache(lake.location, settings) : undefined;
   const download = async (file: TableFile): Promise<void> => {
-    const path = join(folder, file.path);
+    const path = join(folder, keyOfFile(file));
     const explain = (error: unknown): never => {
       throw explainFileError(error, 'write the temporary file', path);
     };
@@ -96,7 +97,7 @@ async function downloadFiles(
   try {
     await pMap(files, download, { concurrency: FILES_AT_ONCE, signal });
   } finally {
-    await cache?.trim(filesOf(commit.parts));
+    await cache?.trim([...filesOf(commit.parts), ...filesOfTags(commit.tags)]);
   }
 }
 

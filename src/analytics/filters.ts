@@ -1,6 +1,6 @@
 // The filters of `ask`, as SQL over `songplays` or `events`. Each value is a parameter, such as $place.
 import { sqlText } from '../publish/sql.js';
-import { DAY_MS, isoDateOf } from '../tables/calendar.js';
+import { DAY_MS, isoDateOf, monthOf, yearOf } from '../tables/calendar.js';
 
 export interface Filters {
   place?: string;
@@ -19,7 +19,7 @@ export interface Filters {
 }
 
 /** The first and the last day, both included. One that is missing sets no bound. */
-interface Period {
+export interface Period {
   from?: string;
   to?: string;
 }
@@ -46,6 +46,17 @@ export function periodOf({ year, from, to }: Filters): Period {
 }
 
 export const daysAfter = (day: string, days: number): string => isoDateOf(Date.parse(day) + days * DAY_MS);
+
+/** The period that ends on the day before another. It has as many calendar months if that has whole ones, or else as many days. */
+export function periodBefore({ from, to }: Required<Period>): Required<Period> {
+  const next = daysAfter(to, 1);
+  const countMonths = (day: string): number => yearOf(Date.parse(day)) * 12 + monthOf(Date.parse(day)) - 1;
+  const isWholeMonths = from.endsWith('-01') && next.endsWith('-01');
+  const startMs = isWholeMonths
+    ? Date.UTC(1970, 2 * countMonths(from) - countMonths(next) - 1970 * 12)
+    : 2 * Date.parse(from) - Date.parse(next);
+  return { from: isoDateOf(Math.max(startMs, -DAY_MS)), to: daysAfter(from, -1) };
+}
 
 /** The date of a time, in the filters' zone. It is right whether or not the time's own type has a zone. */
 export function dayOf(time: string, { timeZone }: Filters): string {

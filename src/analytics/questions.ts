@@ -18,7 +18,7 @@ interface Question {
  * The plays under the title and artist name of their song, if they have one: an event may have only an id, or a title
  * that was corrected. Rankings then go by these names, as they are all that a play without a song has.
  */
-const NAMED_PLAYS = `(SELECT p.start_time, p.user_id, p.location, p.song_id, p.duration, p.ms_played, p.year, p.month,
+const NAMED_PLAYS = `(SELECT p.start_time, p.user_id, p.location, p.song_id, p.artist_id, p.duration, p.ms_played, p.year, p.month,
     coalesce(s.title, p.song_title) AS song_title,
     CASE WHEN p.song_id IS NULL THEN p.artist_name ELSE s.artist_name END AS artist_name
   FROM songplays p LEFT JOIN songs s ON s.song_id = p.song_id) named`;
@@ -38,7 +38,7 @@ const fromNamedPlays = (filters: Filters, ...more: string[]): string =>
   `FROM ${namedPlays(filters)}${where([...more, ...playsOf(filters)])}`;
 
 /** It reads the table songs only if a filter needs the names, as that table can have very many files. */
-function fromPlays(filters: Filters, ...more: string[]): string {
+export function fromPlays(filters: Filters, ...more: string[]): string {
   if (filters.artist !== undefined) return fromNamedPlays(filters, ...more);
   return `FROM songplays${where([...more, ...playsOf(filters)])}`;
 }
@@ -63,6 +63,25 @@ GROUP BY ${column}
 ORDER BY users DESC, ${column}`;
 }
 
+/**
+ * Every play is in exactly one row. Seconds are added up as decimals, as a sum of doubles depends on the order of the
+ * rows, and a statement has to come out the same each time.
+ */
+function artistStatement(filters: Filters): string {
+  const figures = `count(*) AS plays, count(DISTINCT user_id) AS listeners,
+  CAST(coalesce(sum(CAST(${SECONDS_PLAYED} AS DECIMAL(38, 6))), 0) AS DOUBLE) AS seconds`;
+  return `SELECT artist_id, artist_name, plays, listeners, seconds
+FROM (SELECT played.artist_id, artists.name AS artist_name, plays, listeners, seconds
+FROM (SELECT artist_id, ${figures}
+${fromPlays(filters, 'artist_id IS NOT NULL')}
+GROUP BY artist_id) played
+LEFT JOIN artists ON artists.artist_id = played.artist_id
+UNION ALL
+SELECT NULL, '(no artist)', ${figures}
+${fromPlays(filters, 'artist_id IS NULL')}) artist_rows
+ORDER BY artist_id IS NULL, plays DESC, artist_id`;
+}
+
 const QUESTIONS_OF_PLAYS: Record<string, Question> = {
   'top-songs': {
     asks: 'Which songs are played most, and whose are they?',
@@ -79,6 +98,10 @@ ${fromNamedPlays(filters, 'artist_name IS NOT NULL')}
 GROUP BY artist_name
 ORDER BY plays DESC, artist_name
 LIMIT $limit`,
+  },
+  'artist-statement': {
+    asks: 'How many plays, listeners and seconds did each artist have? No play is left out.',
+    sql: artistStatement,
   },
   'user-top-songs': {
     asks: 'Which songs did a user play most in each year? Needs --user.',

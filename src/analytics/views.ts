@@ -2,10 +2,11 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
 import { groupBy } from '../collections.js';
 import { messageOf, UsageError } from '../errors.js';
-import type { Commit, TableFile } from '../ledger/commits/commit.js';
-import { eventViewsOf, isForLackOfEvents } from '../publish/catalog/event-views.js';
+import { type Commit, keyOfFile, type TableFile } from '../ledger/commits/commit.js';
+import { tagAsCommit } from '../ledger/commits/tags.js';
+import { eventViewsOf, isForLackOfEvents, UNQUALIFIED } from '../publish/catalog/event-views.js';
 import { filesToRead, readingFormatOf } from '../publish/formats.js';
-import { SQL_TYPES } from '../publish/sql.js';
+import { quotedName, SQL_TYPES } from '../publish/sql.js';
 import { isDeclared, type Table } from '../tables/table.js';
 import { parseQuery } from './sql.js';
 
@@ -16,19 +17,31 @@ export interface ViewOptions {
   timeZone?: string;
 }
 
-/** Creates views with the rows of `files`, which lie below `folder`. */
+/** By the name of a schema, the commit whose tables it shows. */
+type SqlSchemas = Map<string, Commit>;
+
+const LISTS_SCHEMAS = /information_schema|duckdb_|pg_catalog|\bshow\b/i;
+
+/** The commit itself, and those of the lake's tags that some queries may name. A lake can have hundreds. */
+export function listSchemas(commit: Commit, queries: readonly string[]): SqlSchemas {
+  const text = queries.join().toLowerCase();
+  const tags = (commit.tags ?? []).filter(({ name }) => text.includes(name.toLowerCase()) || LISTS_SCHEMAS.test(text));
+  return new Map([['main', commit], ...tags.map((tag) => [tag.name, tagAsCommit(commit, tag)] as const)]);
+}
+
+/** Creates views with the rows of the files that have some keys, and lie below `folder`. */
 export function createViewsOfFiles(
   db: DuckDBConnection,
-  commit: Commit,
-  files: ReadonlySet<TableFile>,
+  schemas: SqlSchemas,
+  keys: ReadonlySet<string>,
   folder: string,
   options: ViewOptions,
 ): Promise<void> {
-  const rowsOf = (table: Table): string => {
-    const own = filesToRead(commit, table.name).filter((file) => files.has(file));
+  const rowsOf = (commit: Commit, table: Table): string => {
+    const own = filesToRead(commit, table.name).filter((file) => keys.has(keyOfFile(file)));
     return own.length > 0 ? readingFormatOf(commit).read(table, own, folder) : noRows(table);
   };
-  return createViews(db, commit, rowsOf, options);
+  return createViews(db, schemas, rowsOf, options);
 }
 
 /** By table, the columns that earlier releases did not write, each with the value that follows from the others. */
@@ -39,7 +52,7 @@ const LATER_COLUMNS: Record<string, Record<string, string>> = {
 };
 
 /** A commit's tables with the columns that their files have. A commit of format 1 or 2 is read with today's schema. */
-function tablesAsWritten({ schema, isUpgraded }: Commit): readonly Table[] {
+export function tablesAsWritten({ schema, isUpgraded }: Commit): readonly Table[] {
   if (!isUpgraded) return schema.tables;
   return schema.tables.map((table) => {
     const later = Object.keys(LATER_COLUMNS[table.name] ?? {});
@@ -58,16 +71,23 @@ function withLaterColumns({ name, columns }: Table, rows: string): string {
 /** @param rowsOf Gives a query for the rows of one of `tablesAsWritten`, with its times in UTC. */
 async function createViews(
   db: DuckDBConnection,
-  commit: Commit,
-  rowsOf: (table: Table) => string,
-  { views, timeZone }: ViewOptions,
+  schemas: SqlSchemas,
+  rowsOf: (commit: Commit, table: Table) => string | Promise<string>,
+  { views = {}, timeZone }: ViewOptions,
 ): Promise<void> {
-  const tables = tablesAsWritten(commit).map((table): [string, string] => [
-    table.name,
-    withLaterColumns(table, timeZone ? withZonedTimes(table, rowsOf(table)) : rowsOf(table)),
-  ]);
-  for (const [name, sql] of [...tables, ...Object.entries({ ...eventViewsOf(commit), ...views })])
-    await db.run(`CREATE VIEW "${name}" AS ${sql}`);
+  for (const [schema, commit] of schemas) {
+    const nameOf = (view: string): string => quotedName(schema, view);
+    await db.run(`CREATE SCHEMA IF NOT EXISTS ${quotedName(schema)}`);
+    for (const table of tablesAsWritten(commit)) {
+      const rows = await rowsOf(commit, table);
+      await db.run(
+        `CREATE VIEW ${nameOf(table.name)} AS ${withLaterColumns(table, timeZone ? withZonedTimes(table, rows) : rows)}`,
+      );
+    }
+    for (const [name, sql] of Object.entries(eventViewsOf(commit, { ...UNQUALIFIED, nameOf })))
+      await db.run(`CREATE VIEW ${nameOf(name)} AS ${sql}`);
+  }
+  for (const [name, sql] of Object.entries(views)) await db.run(`CREATE VIEW ${quotedName(name)} AS ${sql}`);
 }
 
 function withZonedTimes({ columns }: Table, rows: string): string {
@@ -93,15 +113,14 @@ export const PLANNER_SETTINGS = { disabled_optimizers: 'statistics_propagation' 
  */
 export async function findNeededFiles(
   planner: DuckDBConnection,
-  commit: Commit,
+  schemas: SqlSchemas,
   queries: readonly string[],
   options: ViewOptions,
 ): Promise<TableFile[]> {
-  const format = readingFormatOf(commit);
-  const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
   const groups: TableFile[][] = [];
-  const rowsByTable = new Map<string, string>();
-  for (const table of tablesAsWritten(commit)) {
+  async function createStandIns(commit: Commit, table: Table): Promise<string> {
+    const format = readingFormatOf(commit);
+    const monthOf = (file: TableFile): string => PRUNED_BY.map((name) => format.partitionOf(file)[name]).join();
     const { name, columns } = table;
     const branches: string[] = [];
     for (const files of groupBy(filesToRead(commit, name), monthOf).values()) {
@@ -115,18 +134,21 @@ export async function findNeededFiles(
       );
       branches.push(`SELECT ${select.join()} FROM ${standIn}`);
     }
-    if (branches.length === 0) branches.push(noRows(table));
-    rowsByTable.set(name, branches.join(' UNION ALL '));
+    return branches.length > 0 ? branches.join(' UNION ALL ') : noRows(table);
   }
-  await createViews(planner, commit, ({ name }) => rowsByTable.get(name)!, options);
+  await createViews(planner, schemas, createStandIns, options);
+  // Tags share files.
+  const listOnce = (some: TableFile[][]): TableFile[] => [
+    ...new Map(some.flat().map((file) => [keyOfFile(file), file])).values(),
+  ];
   let plans = '';
   for (const query of queries) {
     const plan = await explainPlan(planner, query);
-    if (plan === undefined) return groups.flat();
+    if (plan === undefined) return listOnce(groups);
     plans += plan;
   }
   const needed = new Set([...plans.matchAll(/stand_in_(\d+)/g)].map(([, group]) => Number(group)));
-  return groups.filter((_, group) => needed.has(group)).flat();
+  return listOnce(groups.filter((_, group) => needed.has(group)));
 }
 
 /** Undefined for a query that cannot be planned without running it, and that may therefore need any file. */

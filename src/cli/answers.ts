@@ -8,7 +8,7 @@ import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { InvalidArgumentError, Option } from 'commander';
 import type { AnswerOptions, Database } from '../analytics/answer.js';
-import type { Filters } from '../analytics/filters.js';
+import type { Filters, Period } from '../analytics/filters.js';
 import { findQuestion, hasSongNames, queryFor, QUESTIONS } from '../analytics/questions.js';
 import { type Answer, textColumn } from '../analytics/result.js';
 import { countStatements } from '../analytics/sql.js';
@@ -17,6 +17,7 @@ import { MIB } from '../config/setting.js';
 import { UsageError } from '../errors.js';
 import { toInt64, toTimestamp } from '../input/fields/values.js';
 import type { Commit } from '../ledger/commits/commit.js';
+import { isTagName } from '../ledger/commits/tags.js';
 import type { Moment } from '../publish/snapshot.js';
 import { memoryMib } from '../runner/limits.js';
 import { DAY_MS } from '../tables/calendar.js';
@@ -32,7 +33,9 @@ interface ReadingFlags {
 }
 
 const READING_OPTIONS = [
-  new Option('--at <commit or date>', 'Read an old version of Delta or Iceberg tables.').argParser(parseMoment),
+  new Option('--at <tag, commit or date>', 'Read a tag, or an old version of Delta or Iceberg tables.').argParser(
+    parseMoment,
+  ),
   new Option('--time-zone <zone>', 'Such as America/Los_Angeles. Default: UTC.').argParser(parseZone),
 ];
 
@@ -74,6 +77,7 @@ export const query = defineCommand<AnswerFlags>({
   examples: [
     "query --lake lake 'SELECT level, count(*) FROM songplays GROUP BY level'",
     "query --lake lake --at 2026-03-01 'SELECT count(*) FROM users'",
+    "query --lake lake 'FROM songplays EXCEPT ALL FROM march.songplays'",
     "query --lake lake --time-zone Europe/Paris --out sessions.parquet 'FROM sessions'",
     'query --lake s3://sparkify/lake --format csv < question.sql',
   ],
@@ -91,13 +95,17 @@ async function readPipedText(signal: AbortSignal): Promise<string> {
   return text(addAbortSignal(signal, process.stdin)).finally(() => signal.throwIfAborted());
 }
 
+const periodOptions = (): Option[] => [
+  dateOption('--from <date>', 'Only this day and later ones.'),
+  dateOption('--to <date>', 'Only this day and earlier ones.'),
+];
+
 const FILTERS = [
   new Option('--place <text>', 'The location holds this text, in any case.'),
   new Option('--user <id>', 'Only this user.'),
   new Option('--artist <name>', 'Only this artist, in any case.'),
   wholeOption('--year <year>', 'Only this year.', 1970),
-  dateOption('--from <date>', 'Only this day and later ones.'),
-  dateOption('--to <date>', 'Only this day and earlier ones.'),
+  ...periodOptions(),
   wholeOption('--limit <n>', 'The length of a ranking.', 1).default(10),
 ];
 
@@ -120,6 +128,7 @@ export const ask = defineCommand<AskFlags>({
     'ask --lake lake listening-time --user 15 --from 2018-11-01 --to 2018-11-07',
     'ask --lake lake active-users --time-zone America/Los_Angeles',
     'ask --lake lake unmatched --limit 1000 --out unmatched.csv',
+    'ask --lake lake artist-statement --at march --from 2026-03-01 --to 2026-03-31 --out march.xlsx',
     'ask top-songs --sql',
   ],
   async action(context) {
@@ -158,18 +167,22 @@ function parseUser(text: string | undefined, commit: Commit | undefined): Filter
   return BigInt(id);
 }
 
-export const report = defineCommand<ReadingFlags & { out: string }>({
+export const report = defineCommand<ReadingFlags & Period & { out: string }>({
   usage: 'report',
   summary: 'Write one HTML page about the lake, which needs no network.',
   settings: ['lake'],
-  options: [new Option('--out <file>', 'The page to write.').default('report.html'), ...READING_OPTIONS],
-  examples: ['report --lake lake --out report.html'],
+  options: [
+    new Option('--out <file>', 'The page to write.').default('report.html'),
+    ...periodOptions(),
+    ...READING_OPTIONS,
+  ],
+  examples: ['report --lake lake --out report.html', 'report --lake lake --from 2026-03-01 --to 2026-03-31'],
   async action(context) {
     const lake = await openLake(context);
     const { gatherReport } = await import('../analytics/report/data.js');
     const { reportPage } = await import('../analytics/report/page.js');
     await writeOutFile(context, lake, context.options.out, async (path) =>
-      writeFile(path, reportPage(await gatherReport(lake, toAnswerOptions(context)))),
+      writeFile(path, reportPage(await gatherReport(lake, toAnswerOptions(context), context.options))),
     );
   },
 });
@@ -231,7 +244,10 @@ function parseMoment(text: string): Moment {
   if (/^[1-9]\d{0,14}$/.test(text)) return { commit: Number(text) };
   const ms = /^\d{4}-\d\d-\d\d/.test(text) ? toTimestamp(text) : undefined;
   if (typeof ms === 'number') return { ms: text.length === 'YYYY-MM-DD'.length ? ms + DAY_MS - 1 : ms };
-  throw new InvalidArgumentError("It must be a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.");
+  if (isTagName(text)) return { tag: text };
+  throw new InvalidArgumentError(
+    "It must be a tag, a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.",
+  );
 }
 
 function parseZone(text: string): string {

@@ -3,9 +3,10 @@ import { Option } from 'commander';
 import type { DrainErasure } from '../drain/erase.js';
 import { readTextFile } from '../encoding.js';
 import { type Failure, toFailure, UsageError } from '../errors.js';
-import type { EraseReport, GivenId, LakeErasure } from '../history/erase.js';
+import type { EraseReport, LakeErasure } from '../history/erase.js';
+import type { GivenId } from '../history/user-ids.js';
 import { printable } from '../telemetry/log.js';
-import { countOf } from '../text.js';
+import { countOf, formatCount, nameSome } from '../text.js';
 import { collect, defineCommand, JSON_OPTION, modeOf } from './command.js';
 import { print } from './printing.js';
 import { printReport } from './reported.js';
@@ -14,6 +15,7 @@ import { withRunner } from './runner.js';
 interface EraseFlags {
   user?: string[];
   usersFrom?: string[];
+  anonymize?: boolean;
   dryRun?: boolean;
   later?: boolean;
   json?: boolean;
@@ -28,13 +30,15 @@ export const erase = defineCommand<EraseFlags>({
   options: [
     new Option('--user <id>', 'A user to erase. Repeatable.').argParser(collect),
     new Option('--users-from <file>', 'A file of user ids, one a line. Repeatable.').argParser(collect),
-    new Option('--dry-run', 'Say what would go, and write nothing.').conflicts('later'),
+    new Option('--anonymize', 'Keep their plays, without anything that says whose they are.'),
+    new Option('--dry-run', 'Say what would go, and change nothing.').conflicts('later'),
     new Option('--later', 'Only record the ids, and leave the rest to the next run or drain.'),
     JSON_OPTION,
   ],
   examples: [
     'erase --lake lake --user 26 --dry-run',
     'erase --lake s3://sparkify/lake --user 26 --user 80 --later',
+    'erase --lake lake --user 26 --anonymize',
     'erase --raw raw --clean clean --users-from ids.txt',
   ],
   async action(context) {
@@ -42,7 +46,7 @@ export const erase = defineCommand<EraseFlags>({
     const { eraseUsers } = await import('../history/erase.js');
     const report: EraseReport = {};
     try {
-      const request = { given: readGivenIds(options), mode: modeOf(options) };
+      const request = { given: readGivenIds(options), mode: modeOf(options), anonymize: options.anonymize };
       await eraseUsers({ ...context, withRunner: (work) => withRunner(context, work) }, request, report);
     } catch (error) {
       if (options.json) printJson(report, toFailure(error));
@@ -75,20 +79,28 @@ function printJson(report: EraseReport, error?: Failure): void {
   printReport({ command: 'erase', status: error ? 'failed' : 'succeeded', ...report, error });
 }
 
-function summarize({ mode, users = 0, drain, lake, outOfReach = [] }: EraseReport): string {
+function summarize({ mode, anonymize, users = 0, drain, lake, outOfReach = [] }: EraseReport): string {
   const whom = countOf(users, 'user');
   const describe = (location: string, nextJob: string, removed: string, isFound: boolean): string => {
     if (mode === 'later')
       return `Recorded ${whom} in ${location}. Nothing is removed yet: the next ${nextJob} does that.`;
     const doubt = isFound ? '' : NONE_FOUND;
-    if (mode === 'dryRun') return `Erasing ${whom} would remove ${removed}. Nothing was changed.${doubt}`;
-    return `Erased ${whom}: removed ${removed}. No later ${nextJob} brings them back.${doubt}`;
+    if (mode === 'dryRun')
+      return `${anonymize ? 'Anonymizing' : 'Erasing'} ${whom} would remove ${removed}. Nothing was changed.${doubt}`;
+    return `${anonymize ? 'Anonymized' : 'Erased'} ${whom}: removed ${removed}. No later ${nextJob} brings them back.${doubt}`;
   };
   const lines: string[] = [];
   if (drain) lines.push(describe(drain.raw, 'drain', listDrainRemovals(drain), Boolean(drain.found?.removed.raw)));
   if (lake) {
-    const isFound = [lake.storedEvents, ...Object.values(lake.removed ?? {})].some(Boolean);
+    const isFound = [
+      lake.storedEvents,
+      lake.anonymizedPlays,
+      lake.tags?.length,
+      ...Object.values(lake.removed ?? {}),
+    ].some(Boolean);
     lines.push(describe(lake.lake, 'run', listLakeRemovals(lake), isFound));
+    if (lake.anonymizedPlays) lines.push(`Plays that stay without their user: ${formatCount(lake.anonymizedPlays)}.`);
+    if (lake.tags?.length) lines.push(`Tags that had their rows: ${nameSome(lake.tags)}.`);
     const others = users - (lake.removed?.users ?? users);
     if (isFound && others > 0)
       lines.push(`The table users had no row for ${countOf(others, 'id')}: unless this is a repeat, check the ids.`);

@@ -8,10 +8,9 @@ import { itemsOf } from '../config/setting.js';
 import { codeOf, explainFileError, UsageError } from '../errors.js';
 import { listUnlessGone } from '../input/locations.js';
 import { createMatcher, INPUT_KINDS, isArchiveName, splitPattern, usualKindOf } from '../input/names.js';
-import type { Commit } from '../ledger/commits/commit.js';
-import { ERASURE_COUNT_KEY } from '../ledger/erased-users.js';
+import { ERASURE_COUNT_KEY } from '../ledger/erased-lists.js';
+import type { Ledger } from '../ledger/ledger.js';
 import { isInOwnFolders } from '../publish/formats.js';
-import { latestSnapshot } from '../publish/snapshot.js';
 import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';
 import { OWN_FOLDER, type Store } from '../store/store.js';
 import { schemaOf } from '../tables/schema.js';
@@ -72,8 +71,9 @@ export function refuseLakeFolders(location: string, flag: string): void {
 
 /** The lake, and the input that it remembers or that the settings name. */
 async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]> {
-  const { commit } = await latestSnapshot(lake);
-  const remembered = commit.settings;
+  const { openLedger, readLedgerSources } = await import('../ledger/refusal.js');
+  const sources = await readLedgerSources(lake);
+  const remembered = sources.commit?.settings ?? {};
   const reserved: Reserved[] = [{ title: 'the lake', location: lake.location }];
   const title = "the lake's input";
   const inputs = [rememberedValue<string>(remembered, 'input'), settings.input].filter(Boolean);
@@ -90,17 +90,16 @@ async function findReserved(lake: Store, settings: Settings): Promise<Reserved[]
   }
   const matches = rememberedValue<string>(remembered, 'matches');
   if (matches) reserved.push({ title: `${title}, as the file of --matches`, location: canonical(matches) });
-  // A lake of an older format remembers no location until its next run.
+  // A lake of an older format, or one whose runs were all refused, remembers no location until its next commit.
   if (!['input', ...INPUT_KINDS].some((key) => key in remembered))
-    for (const location of await findPlacesRead(lake, commit)) reserved.push({ title, location });
+    for (const location of await findPlacesRead(openLedger(lake, sources))) reserved.push({ title, location });
   return reserved;
 }
 
 /** Each file in the ledger, or the song_data or log_data that it lies in. */
-async function findPlacesRead(lake: Store, { manifests }: Commit): Promise<Set<string>> {
-  const { Ledger } = await import('../ledger/ledger.js');
+async function findPlacesRead(ledger: Ledger): Promise<Set<string>> {
   const places = new Set<string>();
-  for await (const { entry } of new Ledger(lake, manifests).entries(() => true)) {
+  for await (const { entry } of ledger.entries(() => true)) {
     const parts = entry.name.split('/');
     const depth = parts.findLastIndex(usualKindOf);
     places.add(depth < 0 ? entry.name : parts.slice(0, depth + 1).join('/'));

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import type stringWidth from 'string-width';
 import { groupBy, sumOf } from '../collections.js';
+import type { TagInfo } from '../history/status.js';
 import type { FileList, WaitingRequests } from '../ledger/requests.js';
 import { printable } from '../telemetry/log.js';
 import type { Changes, DayChange, TableSizes } from '../telemetry/run-report.js';
@@ -57,6 +58,16 @@ export function tableGrid(tables: Record<string, TableSizes>): string {
     ...Object.values(table.formats).flatMap(({ files, bytes }) => [formatCount(files), formatBytes(bytes)]),
   ]);
   return grid(['table', 'rows', ...head], lines, (column) => column > 0);
+}
+
+export function tagGrid(tags: readonly TagInfo[]): string {
+  const lines = tags.map(({ name, commit, createdAt, rows }) => [
+    name,
+    String(commit),
+    createdAt.replace(/\.\d+/, ''),
+    formatCount(rows.songplays ?? 0),
+  ]);
+  return grid(['tag', 'commit', 'time', 'plays'], lines, (column) => column === 1 || column === 3);
 }
 
 const SHOWN = { days: 5, partitionsOfTable: 2 };

@@ -12,7 +12,7 @@ import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/shell.js';
 import { countOf, formatBytes, formatCounts, formatSeconds } from '../text.js';
 import { defineCommand, JSON_OPTION, openLake } from './command.js';
-import { describePending, grid, playsChangedBy, print, tableGrid } from './printing.js';
+import { describePending, grid, playsChangedBy, print, tableGrid, tagGrid } from './printing.js';
 
 export const status = defineCommand<{ json?: boolean }>({
   usage: 'status',
@@ -36,6 +36,7 @@ function describe(status: Status): string {
       ? `Commit ${commit.number} of ${commit.createdAt} ${state}.\n\n${tableGrid(commit.tables)}`
       : 'No tables are published.',
     ...(commit ? [...describeVersions(commit), `rollback can go back to commit ${commit.oldestRestorable}.`] : []),
+    ...(status.tags.length > 0 ? [tagGrid(status.tags)] : []),
     ...describePending(pending),
     ...describeWaiting(status.waiting),
     ...(missingInput ? [describeMissing(missingInput)] : []),

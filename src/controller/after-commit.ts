@@ -4,6 +4,7 @@ import { fillGroups } from '../collections.js';
 import { JobError, messageOf } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { stagingFolder, sweepStaging } from '../ledger/commits/staging.js';
+import { sweepTagFiles } from '../ledger/commits/tags.js';
 import { removeReplaced, removeUnused } from '../ledger/inventory.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { openLedger } from '../ledger/refusal.js';
@@ -58,6 +59,7 @@ export async function sweep(
     await expireRejects(lake, settings.rejects.days, { startedAt, runId: staging.runId });
     // Row files of a lake that has lost its commits are left for whoever restores those.
     if (commit ? commit.lacksLedger : formatsWithLostCommits(inspection).length > 0) return;
+    if (commit) await sweepTagFiles(lake, commit);
     // What has to be destroyed is looked for everywhere.
     const isUsualRun = cause === 'run' && hasSucceeded && !isOmitting;
     if (isUsualRun && commit && ledger && inspection.commit) {

@@ -1,12 +1,12 @@
 // Settles all that a command needs to know before it changes a lake.
 import { sumOf } from '../collections.js';
-import { changedKeys, type Remembered, rememberedEntries } from '../config/remembered.js';
-import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
+import { changedKeys, type Remembered } from '../config/remembered.js';
 import { type Cause, type Commit, omitsMore } from '../ledger/commits/commit.js';
 import { withLock } from '../ledger/commits/lock.js';
-import { type ErasedList, ErasedUsers, hashesIn, hashesNewTo, readErasedLists } from '../ledger/erased-users.js';
+import { type ErasedList, hashesIn, hashesNewTo, makeErasureRules, readErasedLists } from '../ledger/erased-lists.js';
+import { ErasedUsers } from '../ledger/erased-users.js';
 import { Inventory } from '../ledger/inventory.js';
-import { type LedgerSources, readLedgerSources, readRefusal, settingsIn } from '../ledger/refusal.js';
+import { readLedgerSources, readRefusal, settingsIn } from '../ledger/refusal.js';
 import { isMet } from '../ledger/requests.js';
 import { keepingAllEvents, retentionAt, undoAfter } from '../ledger/retention.js';
 import { inspectForWriting } from '../publish/inspect.js';
@@ -16,15 +16,7 @@ import { mainBuilderOf } from '../tables/builders.js';
 import { HOUR_MS } from '../tables/calendar.js';
 import { CatalogUpdater } from './catalog.js';
 import { letsPass } from './checks/checks.js';
-import {
-  makeSetup,
-  openTelemetry,
-  type Run,
-  type RunOptions,
-  type Setup,
-  type Telemetry,
-  withoutErased,
-} from './context.js';
+import { makeSetup, openTelemetry, type Run, type RunOptions, type Telemetry, withoutErased } from './context.js';
 
 export interface Beginning extends Partial<Pick<Run, 'accepted' | 'matches' | 'restores' | 'meets' | 'inspection'>> {
   /** The newest commit, which is published. */
@@ -101,6 +93,7 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
   await runner.adopt(signal);
   const inventory = await telemetry.timed('inspect', () => Inventory.list(lake));
   const refusal = await readRefusal(lake, last, inventory.refusals);
+  const erasureRules = makeErasureRules(lists, { commit: last, refusal }, { ...setup, isErasing: erasing.length > 0 });
   const plays = mainBuilderOf(setup.schema, 'logs');
   const nowMs = Date.now();
   // A clock that has fallen behind must not put all new events in the future.
@@ -128,24 +121,12 @@ export async function beginRun(options: Locked, beginning: Beginning): Promise<R
     undo,
     refusal,
     staging: { number: (last?.number ?? 0) + 1, runId },
-    erased: new ErasedUsers(hashes, {
-      userIdKeys: hashes.length > 0 ? findUserIdKeys(setup, { commit: last, refusal }, erasing) : [],
-      isExact: hashes.length > 0 && settings.idType === 'string' && last?.erasures.hadPlainIds,
-    }),
+    erased: new ErasedUsers(hashes, erasureRules),
+    tags: last?.tags,
     matches: beginning.matches ?? last?.matches ?? [],
     isOmitting: omitsMore(setup.remembered, last),
     accepted: beginning.accepted ?? last?.accepted ?? {},
     meets: { ...beginning.meets, ...(unerased.length > 0 && { erase: [] }) },
     letsPass: (check) => letsPass(check, settings),
   };
-}
-
-/** The keys of earlier erasures stay, or a change of `--field` would bring those users back as guests. */
-function findUserIdKeys({ schema, remembered }: Setup, sources: LedgerSources, erasing: readonly string[]): string[] {
-  const keysUnder = (settings: Remembered): string[] =>
-    keysOfField(parseFieldMap(schema, rememberedEntries(settings, 'read.fields')), 'userId');
-  const current = erasing.length > 0 ? keysUnder(remembered) : [];
-  const earlier = sources.commit?.erasures.userIdKeys ?? keysUnder(settingsIn(sources));
-  const keys = [...new Set([...current, ...earlier])];
-  return keys.length > 0 ? keys : ['userId'];
 }

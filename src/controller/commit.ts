@@ -16,6 +16,7 @@ import {
 import { LakeLog } from '../ledger/commits/log.js';
 import { FORMAT, keysOfManifest } from '../ledger/commits/own-files.js';
 import { commitOfFile, filesMadeFor, stagedKey } from '../ledger/commits/staging.js';
+import type { Tag } from '../ledger/commits/tags.js';
 import { hashPrefix } from '../ledger/erased-users.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
@@ -29,13 +30,14 @@ import { warningsOnNumericFolders } from '../publish/plain.js';
 import type { Move } from '../store/store.js';
 import { isoDateOf } from '../tables/calendar.js';
 import { songplays } from '../tables/songplays.js';
-import { countOf } from '../text.js';
+import { countOf, nameSome } from '../text.js';
 import type { Round, Run } from './context.js';
 import { dispatch, inBatches } from './dispatch.js';
 import type { InputKeys } from './input/keys.js';
 import type { Rows } from './rows/stored-rows.js';
 import { listAbandoned } from './scrub.js';
 import type { Built } from './tables/build-parts.js';
+import { isByTime } from './tables/planner.js';
 
 const FILES_PER_COUNT = 20;
 
@@ -154,6 +156,7 @@ function nextCommit(run: Round, rows: Rows, parts: Part[]): Commit {
     events: rows.totals.events,
     erasures: erasuresAfter(run, rows),
     ...rows.keys.stored,
+    tags: run.tags,
     accepted: run.accepted,
     checks: last?.checks ?? [],
     isUnconfirmed: cause === 'run' ? undefined : (rows.isUnconfirmed ?? last?.isUnconfirmed),
@@ -220,6 +223,7 @@ const STATE_FIELDS = [
 function differsFrom(last: Commit, next: Commit, { inspection }: Run): boolean {
   return (
     next.removes.length > 0 ||
+    next.tags !== last.tags ||
     next.parts.length !== last.parts.length ||
     without(next.parts, last.parts).length > 0 ||
     STATE_FIELDS.some((field) => digestOf([next[field]]) !== digestOf([last[field]])) ||
@@ -244,6 +248,14 @@ function warningsOnLosses({ inspection, settings }: Run, next: Commit): string[]
   if (changedKeys(last.settings, next.settings).includes('retention.months') && next.keepsFromMs > last.keepsFromMs) {
     warnings.push(
       `Events before ${isoDateOf(next.keepsFromMs)} leave the tables. They stay stored for ${countOf(settings.undo.days, 'day')}, in which a larger --retain-months brings them back.`,
+    );
+  }
+  const hasExpiredEvents = ({ schema, parts }: Tag): boolean =>
+    parts.some(({ kind, range }) => isByTime(schema, kind) && range.start < next.keepsFromMs);
+  const keeping = next.keepsFromMs > last.keepsFromMs ? (next.tags ?? []).filter(hasExpiredEvents) : [];
+  if (keeping.length > 0) {
+    warnings.push(
+      `These tags keep events from before ${isoDateOf(next.keepsFromMs)} until you delete them: ${nameSome(keeping.map(({ name }) => name))}.`,
     );
   }
   return warnings;

@@ -20,6 +20,7 @@ import type {
   Undo,
 } from '../ledger/commits/commit.js';
 import type { Staging } from '../ledger/commits/staging.js';
+import type { Tag } from '../ledger/commits/tags.js';
 import { ErasedUsers } from '../ledger/erased-users.js';
 import type { Inventory } from '../ledger/inventory.js';
 import type { Refusal } from '../ledger/refusal.js';
@@ -99,6 +100,8 @@ export interface Run extends Setup, RunOptions {
   undo: Undo;
   /** The corrections of `--matches`. */
   matches: SongCorrection[];
+  /** Those of the next commit, before anything is scrubbed from them. */
+  tags?: Tag[];
   /** The days that are not judged again. */
   accepted: AcceptedDays;
   cause: Cause;

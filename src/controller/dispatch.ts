@@ -217,5 +217,10 @@ const STAGES: { [S in Stage]: StageTraits<UnitOf<S>> } = {
     isAlwaysLarge: true,
     describe: describePartition,
   },
+  tag: {
+    weigh: ({ tables }) => weighExtents(tables.flatMap(({ files }) => files)),
+    isAlwaysLarge: true,
+    describe: ({ tables }) => tables[0]!.files[0]!.path,
+  },
   publish: { weigh: (files) => files.length, isAlwaysLarge: true, describe: (files) => files[0]!.path },
 };

@@ -5,15 +5,15 @@ import { DataError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { isWholeCommit, LakeLog } from '../ledger/commits/log.js';
 import { repairAdvice } from '../ledger/commits/own-files.js';
-import { readErased, readErasedLists } from '../ledger/erased-users.js';
+import { readErased, readErasedLists } from '../ledger/erased-lists.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import {
   applyRequest,
   digestOfVersion,
+  type EditRequest,
   isRollback,
   namedBy,
   readRequests,
-  type EditRequest,
   ROLLBACK_KEY,
   type RollbackRequest,
 } from '../ledger/requests.js';
@@ -24,6 +24,7 @@ import type { Store } from '../store/store.js';
 import { countOf } from '../text.js';
 import { type Beginning, beginRun, findUnerased, type Locked } from './begin-run.js';
 import { inputAccessIn, type RunOptions, withoutErased } from './context.js';
+import type { LedgerEdit } from './rows/stored-rows.js';
 import { editLake } from './update-lake.js';
 
 /** The remembered settings that go back with the rows, as they decide which rows the records give. */
@@ -85,13 +86,15 @@ export async function commitRequest(
       meets: { rollback: [ROLLBACK_KEY] },
     };
   }
-  return editLake(await beginRun(options, beginning), (ledger, editor) => {
+  return editLake(await beginRun(options, beginning), editFor(lake, request));
+}
+
+export function editFor(lake: Store, request: EditRequest): LedgerEdit {
+  return (ledger, editor) => {
     if (isRollback(request) && editor.changes.undoFrom > request.to)
-      throw new DataError(
-        `The ledger of ${lake.location} is not whole, so nothing was rolled back. ${repairAdvice(lake)}`,
-      );
+      throw new DataError(`The ledger of ${lake.location} is not whole, so nothing was changed. ${repairAdvice(lake)}`);
     return applyRequest(ledger, request, editor);
-  });
+  };
 }
 
 /** A file that this machine cannot reach counts as gone. If it is there after all, the next run reads it again. */

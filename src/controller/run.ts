@@ -10,7 +10,7 @@
 import type { Settings } from '../config/schema.js';
 import { JobError, messageOf } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { type ErasedList, readErasedLists } from '../ledger/erased-users.js';
+import { type ErasedList, readErasedLists } from '../ledger/erased-lists.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import { foreignWorkIn, formatsWithLostCommits } from '../publish/inspect.js';
 import type { Store } from '../store/store.js';

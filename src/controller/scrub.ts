@@ -4,7 +4,8 @@ import { changedKeys } from '../config/remembered.js';
 import { isWholeCommit, LakeLog } from '../ledger/commits/log.js';
 import { ownKey } from '../ledger/commits/own-files.js';
 import { commitOfFile } from '../ledger/commits/staging.js';
-import { writeErasureCount } from '../ledger/erased-users.js';
+import { TAG_FILES } from '../ledger/commits/tags.js';
+import { writeErasureCount } from '../ledger/erased-lists.js';
 import { withoutQuotedValues } from '../ledger/older-formats.js';
 import { isWholeRejectList, listRejectLists, listReports, rejectListKey } from '../ledger/reports.js';
 import { ROWS, SPILLS } from '../ledger/row-files/sections.js';
@@ -25,7 +26,7 @@ export async function listAbandoned({
   inspection,
 }: Pick<Run, 'lake' | 'staging' | 'inspection'>): Promise<string[]> {
   const abandoned: string[] = [];
-  for (const folder of [ROWS, SPILLS, ownKey('staging')]) {
+  for (const folder of [ROWS, SPILLS, TAG_FILES, ownKey('staging')]) {
     for await (const { key } of lake.list(folder)) {
       if (parseInt(key.slice(folder.length + 1), 10) > staging.number) abandoned.push(key);
     }

@@ -57,7 +57,8 @@ export async function updateLake(run: Run, stageRows: RowsStage, options: Update
     reportTables(run, rows, built);
     if (rows.input) addUnknownSongs(run, rows.input, built.unknownSongIds);
     await telemetry.timed('check', () => checkStaged(run, rows, built.parts));
-    const draft = await telemetry.timed('commit', () => draftCommit(round, rows, built));
+    const tags = round.tags && (await (await import('./tags.js')).scrubTags(round, rows, built));
+    const draft = await telemetry.timed('commit', () => draftCommit({ ...round, tags }, rows, built));
     run.onDraft?.(draft.commit);
     const audited = await telemetry.timed('check', () => options.audit?.(draft));
     // A run's commit publishes all that was pending.
@@ -91,7 +92,7 @@ export async function editLake(run: Run, edit?: LedgerEdit): Promise<Commit | un
   return undefined;
 }
 
-function beginRound(run: Run, inventory: Inventory): Round {
+export function beginRound(run: Run, inventory: Inventory): Round {
   return { ...run, inventory, editor: new SpanEditor(run.staging.number, run.undo) };
 }
 

@@ -8,7 +8,7 @@ import { streamGroups } from '../collections.js';
 import { DataError, messageOf, UsageError } from '../errors.js';
 import { readRawCsv } from '../input/files/raw-csv.js';
 import { UnreadableError } from '../input/reject.js';
-import { readErased } from '../ledger/erased-users.js';
+import { readErased } from '../ledger/erased-lists.js';
 import { listAll, locate, type Store, type StoredObject } from '../store/store.js';
 import { timed, warn } from '../telemetry/report.js';
 import { type ReportedDrain, withCommitter } from './committer.js';

@@ -10,14 +10,8 @@ import { digestOf } from '../identity.js';
 import { RAW_COLUMNS, readRawCsv } from '../input/files/raw-csv.js';
 import { asUnreadable, UnreadableError } from '../input/reject.js';
 import { ownKey, tryReadOwn } from '../ledger/commits/own-files.js';
-import {
-  type ErasedUsers,
-  type EraseRequest,
-  readErased,
-  rememberErased,
-  toUserIds,
-  type UserId,
-} from '../ledger/erased-users.js';
+import { listOfIds, readErased, rememberErased } from '../ledger/erased-lists.js';
+import { type ErasedUsers, type EraseRequest, toUserIds, type UserId } from '../ledger/erased-users.js';
 import {
   ArchivedError,
   byKey,
@@ -123,7 +117,7 @@ export async function eraseFromDrain(context: DrainContext, { ids, mode }: Erase
   }
   return withCommitter({ ...context, report: newDrainReport() }, async (committer, signal) => {
     const idType = committer.idType ?? context.settings.idType;
-    await rememberErased(outputs.raw, readIds(ids, idType));
+    await rememberErased(outputs.raw, listOfIds(readIds(ids, idType)));
     // A drain that lost the lock does not know these users. This takes the number that it would commit under.
     await committer.commit();
     if (mode === 'later') return places;

@@ -3,69 +3,56 @@
 // finish them:
 //
 // - `ledger/erased-users.ts` keeps the ids, and says which records are a user's.
-// - In a lake, the erasure is a commit. Compaction drops the stored rows, and `controller/scrub.ts` clears the rest.
+// - In a lake, the erasure is a commit. Compaction drops the stored rows, `mapper/anonymize.ts` keeps the plays of
+//   those who are only anonymized, `controller/tags.ts` rewrites the tags, and `controller/scrub.ts` clears the rest.
 // - For a drain, `drain/erase.ts` rewrites the files.
 import { FileCache } from '../analytics/download.js';
-import type { Counts } from '../collections.js';
-import { isNumberId } from '../config/lake-settings.js';
-import { rememberedEntries, rememberedValue } from '../config/remembered.js';
-import { beginRun, findUnerased, finishPublishing, whileLocked } from '../controller/begin-run.js';
+import { type Counts, sumOf, without } from '../collections.js';
+import { rememberedEntries } from '../config/remembered.js';
+import { beginRun, finishPublishing, whileLocked } from '../controller/begin-run.js';
 import type { RunOptions } from '../controller/context.js';
+import { withoutChanging } from '../controller/dry-run.js';
 import { editLake } from '../controller/update-lake.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { DataError, UsageError } from '../errors.js';
-import type { FieldMap } from '../input/fields/row-reader.js';
-import { toInt64 } from '../input/fields/values.js';
-import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
-import { looksLikeTextId } from '../input/reject.js';
-import type { Commit } from '../ledger/commits/commit.js';
+import { type Commit, daysOf } from '../ledger/commits/commit.js';
 import {
-  ErasedUsers,
-  type EraseRequest,
+  type ErasedList,
+  fieldMapIn,
+  findAnonymized,
+  hashesNewTo,
+  listOfIds,
   readErasedLists,
   rememberErased,
-  toUserIds,
-  type UserId,
-} from '../ledger/erased-users.js';
-import { type LedgerSources, openLedger, readLedgerSources, readRefusal, settingsIn } from '../ledger/refusal.js';
-import { RowFilter } from '../ledger/row-files/row-filter.js';
-import { SectionFinder } from '../ledger/row-files/section-finder.js';
-import { adviseRepair, readSections } from '../ledger/row-files/sections.js';
-import { FILE_COLUMN, wholeRecordStreams } from '../ledger/row-files/streams.js';
-import { isActive } from '../ledger/spans.js';
-import { filesToRead, measureFolders, sizeOfTable } from '../publish/formats.js';
-import { readTableRows } from '../publish/parquet/read.js';
-import { readTableFile, type Snapshot, withSnapshot } from '../publish/snapshot.js';
+} from '../ledger/erased-lists.js';
+import { ErasedUsers, type EraseRequest, toUserIds, type UserId } from '../ledger/erased-users.js';
+import { type LedgerSources, openLedger, readLedgerSources, settingsIn } from '../ledger/refusal.js';
+import { hasOwnRecords } from '../ledger/spans.js';
+import { measureFolders, sizeOfTable } from '../publish/formats.js';
 import type { Runner } from '../runner/runner.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { schemaOf } from '../tables/schema.js';
-import { type IdType, storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
+import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
+import {
+  describeLake,
+  type ErasurePlace,
+  type GivenId,
+  idTypeIn,
+  listIdsToRemember,
+  refuseWrongIds,
+} from './user-ids.js';
 
 export interface EraseOptions extends Omit<RunOptions, 'runner' | 'report'> {
   /** Starts workers, which only the erasure of a lake needs. */
   withRunner: <T>(work: (runner: Runner) => Promise<T>) => Promise<T>;
 }
 
-export interface GivenId {
-  text: string;
-  /** The flag or the line that it came from, as a message names it. */
-  origin: string;
-}
-
-/** A lake, or a drain's raw location. */
-interface ErasurePlace {
-  location: string;
-  idType: IdType;
-  /** Whether it may have stored text ids, though its own are numbers. */
-  mayHoldTextIds: () => Promise<boolean>;
-}
-
 /** It is not stored, and counts the users without naming them. */
 export interface EraseReport {
   mode?: EraseRequest['mode'];
+  anonymize?: boolean;
   users?: number;
   drain?: DrainErasure;
   lake?: LakeErasure;
@@ -79,21 +66,30 @@ export interface LakeErasure {
   removed?: Record<string, number>;
   /** Events that were stored, whether they were in a table, in none, or among the rejects. */
   storedEvents?: number;
+  /** The plays that stay in the tables without their user. */
+  anonymizedPlays?: number;
+  /** The names of those that had the users. */
+  tags?: string[];
   commit?: number;
 }
 
 /** Fills in the report as it goes, so that a failure shows how far it got. */
 export async function eraseUsers(
   options: EraseOptions,
-  { given, mode }: { given: readonly GivenId[]; mode: EraseRequest['mode'] },
+  { given, mode, anonymize }: Omit<EraseRequest, 'ids'> & { given: readonly GivenId[] },
   report: EraseReport,
 ): Promise<void> {
   const { settings } = options;
   report.mode = mode;
+  report.anonymize = anonymize;
   const hasDrain = settings.drain.raw !== '' || settings.drain.clean !== '';
   const lakeLocation = settings.lake || (hasDrain ? '' : settings.output);
   if (!hasDrain && !lakeLocation)
     throw new UsageError('There is nothing to erase from. Give --lake, or --raw and --clean.');
+  if (hasDrain && anonymize)
+    throw new UsageError(
+      "--anonymize is for a lake, as a drain's files keep whole messages. Leave out --raw and --clean.",
+    );
   const drain = hasDrain ? await import('../drain/erase.js') : undefined;
   const lake = lakeLocation ? await options.stores.open(lakeLocation) : undefined;
 
@@ -105,7 +101,7 @@ export async function eraseUsers(
   if (lake) places.push(await describeLake(lake));
   for (const place of places) await refuseWrongIds(given, place, settings.idType);
 
-  const request = { ids: given.map(({ text }) => text), mode };
+  const request = { ids: given.map(({ text }) => text), mode, anonymize };
   report.users = Math.max(...places.map(({ idType }) => toUserIds(request.ids, idType).length));
   if (drain) report.drain = await drain.eraseFromDrain(options, request);
   if (lake) report.lake = await eraseOrPreview(options, lake, request);
@@ -116,42 +112,6 @@ export async function eraseUsers(
   throw new DataError(
     `The users may remain in ${countOf(unreadable.length, 'file')} that could not be read. The first is ${unreadable[0].file}: ${unreadable[0].cause}. Restore or delete each, and erase again.`,
   );
-}
-
-async function describeLake(lake: Store): Promise<ErasurePlace> {
-  await lake.checkReadable();
-  const sources = await readLedgerSources(lake);
-  async function mayHoldTextIds(): Promise<boolean> {
-    const withTextIds = openLedger(lake, sources).findEntries((entry) => Boolean(entry.counts.textIds));
-    return (await withTextIds.catch(adviseRepair(lake))).length > 0;
-  }
-  return { location: lake.location, idType: idTypeIn(sources), mayHoldTextIds };
-}
-
-const idTypeIn = (sources: LedgerSources): IdType => rememberedValue(settingsIn(sources), 'idType');
-
-/** A single wrong id refuses them all, as erasing cannot be undone. @param givenType That of `--id-type`. */
-async function refuseWrongIds(given: readonly GivenId[], place: ErasurePlace, givenType: IdType): Promise<void> {
-  if (place.idType === 'string') return;
-  const texts = given.filter(({ text }) => !isNumberId(text.trim()));
-  if (texts.length === 0) return;
-  const refuse = ({ origin }: GivenId, advice: string): never => {
-    throw new UsageError(
-      `${origin} is not a user id of ${place.location}, whose ids are numbers. Give a 64-bit whole number in digits. ${advice} Nothing was erased.`,
-    );
-  };
-  // A spreadsheet's 1.23457E+15 is somebody else's id, and such a place has stored no text that reads as a number.
-  const number = texts.find(({ text }) => toInt64(text) !== undefined);
-  if (number) refuse(number, 'It reads as a number there, so --id-type string does not make it a text id.');
-  if (givenType === 'string') return;
-  const unclear = texts.find(({ text }) => !isClearlyTextId(text));
-  if (unclear || !(await place.mayHoldTextIds())) refuse(unclear ?? texts[0]!, 'For a text id, add --id-type string.');
-}
-
-/** It is one word with digits and letters, or a UUID. So it is no header, no list, and no number from a spreadsheet. */
-function isClearlyTextId(text: string): boolean {
-  const isWord = looksLikeTextId(text) && !/[\s,;"]/.test(text) && Number.isNaN(Number(text));
-  return isWord && /\p{L}|^\d{8}(-\d{4}){3}-\d{12}$/u.test(text);
 }
 
 function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
@@ -178,11 +138,11 @@ function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
 }
 
 async function eraseOrPreview(options: EraseOptions, lake: Store, request: EraseRequest): Promise<LakeErasure> {
-  if (request.mode === 'dryRun') return previewErasure(lake, request.ids);
+  const erase = (target: Store): Promise<LakeErasure> =>
+    options.withRunner((runner) => eraseFromLake({ ...options, runner, report: newRunReport() }, target, request));
+  if (request.mode === 'dryRun') return { ...(await withoutChanging(options, lake, erase)), commit: undefined };
   try {
-    return await options.withRunner((runner) =>
-      eraseFromLake({ ...options, runner, report: newRunReport() }, lake, request),
-    );
+    return await erase(lake);
   } finally {
     // An erasure that fails is finished by the next run, which may be on another machine.
     if (request.mode === 'now' && parseS3(lake.location))
@@ -194,99 +154,76 @@ async function eraseOrPreview(options: EraseOptions, lake: Store, request: Erase
 export async function eraseFromLake(
   options: RunOptions,
   lake: Store,
-  { ids: given, mode }: EraseRequest,
+  { ids: given, mode, anonymize }: EraseRequest,
 ): Promise<LakeErasure> {
   await readLedgerSources(lake); // Leaves nothing in a place that is not a lake.
   await lake.checkWritable();
   return whileLocked(options, lake, async (options) => {
     // The ids come first, so that the next run erases them even if this one finds fault with the lake.
     const sources = await readLedgerSources(lake);
-    const { commit } = sources;
     const ids = listIdsToRemember(given, idTypeIn(sources));
-    await rememberErased(lake, ids, commit && mapsUserId(sources) ? commit.number : undefined);
+    const lists = anonymize ? listToAnonymize(ids, sources) : [await listToErase(lake, ids, sources)];
+    const after = mapsUserId(sources) ? sources.commit?.number : undefined;
+    for (const list of lists) if (list.marks.length > 0) await rememberErased(lake, { ...list, after });
     if (mode === 'later') return { lake: lake.location };
 
     const last = await finishPublishing(options);
     const storedBefore = await countAllEvents(lake).catch(() => 0);
-    const erasingAgain = new ErasedUsers().with(ids).hashes;
-    const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain }));
+    const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain: listOfIds(ids).marks }));
     if (next) await options.catalog.finish(next);
     const removed: Counts = {};
     for (const { name } of tablesWithUsers(last))
       removed[name] =
         sizeOfTable(measureFolders(last!.parts), name).rows - sizeOfTable(measureFolders(next!.parts), name).rows;
-    const storedEvents = Math.max(0, storedBefore - (await countAllEvents(lake)));
-    return { lake: lake.location, removed, storedEvents, commit: next?.number };
+    return {
+      lake: lake.location,
+      removed,
+      storedEvents: Math.max(0, storedBefore - (await countAllEvents(lake))),
+      anonymizedPlays: anonymize ? countAnonymized(last, next) : undefined,
+      tags: without(next?.tags ?? [], last?.tags ?? []).map(({ name }) => name),
+      commit: next?.number,
+    };
   });
 }
 
-/** A number that is given as `007` is remembered as that text too. After a conversion, 7 may stand for only `7`. */
-function listIdsToRemember(given: readonly UserId[], idType: IdType): UserId[] {
-  const ids = toUserIds(given, idType);
-  const plain = new Set(ids.map(String));
-  return [...ids, ...given.map(String).filter((text) => !plain.has(text) && !plain.has(text.trim()))];
+/** The plays of an excluded user are in no table, and must not enter one once nothing says whose they are. */
+function listToAnonymize(ids: readonly UserId[], sources: LedgerSources): ErasedList[] {
+  const excluded = new ErasedUsers().with(
+    toUserIds(rememberedEntries(settingsIn(sources), 'excludeUsers'), idTypeIn(sources)),
+  );
+  return [
+    { ...listOfIds(ids.filter((id) => excluded.has(id))), anonymized: 'excluded' },
+    { ...listOfIds(ids.filter((id) => !excluded.has(id))), anonymized: 'shown' },
+  ];
 }
 
-const fieldMapOf = (sources: LedgerSources): FieldMap =>
-  parseFieldMap(schemaOf(), rememberedEntries(settingsIn(sources), 'read.fields'));
+/** A user who has been anonymized stays so. Their stored plays cannot be found, so the input's must not go either. */
+async function listToErase(lake: Store, ids: readonly UserId[], { commit }: LedgerSources): Promise<ErasedList> {
+  // A list that is damaged must not keep these ids from being remembered.
+  const anonymized = findAnonymized(await readErasedLists(lake).catch(() => []));
+  return { marks: without(listOfIds(ids).marks, without(anonymized, hashesNewTo(commit, anonymized))) };
+}
 
 /** Under `--field userId=…`, erasing a user again can find records and old versions that the first erasure could not. */
-const mapsUserId = (sources: LedgerSources): boolean => fieldMapOf(sources).some(({ field }) => field === 'userId');
+const mapsUserId = (sources: LedgerSources): boolean =>
+  fieldMapIn(settingsIn(sources)).some(({ field }) => field === 'userId');
 
 const tablesWithUsers = (commit: Commit | undefined): Table[] =>
   (commit?.schema.tables ?? []).filter(({ columns }) => columns.map(storedNameOf).includes(USER_ID_COLUMN));
 
-/** The stored events of all users, rejects included. */
+/** Each has become a guest's. An older format does not say how many those were. */
+function countAnonymized(last: Commit | undefined, next: Commit | undefined): number | undefined {
+  const countGuests = (commit: Commit | undefined): number =>
+    sumOf([...daysOf(commit?.parts ?? []).values()], ({ guests }) => guests);
+  return last?.isUpgraded ? undefined : countGuests(next) - countGuests(last);
+}
+
+/** The stored events of all users, rejects included. Those of a file that was read again count once. */
 async function countAllEvents(lake: Store): Promise<number> {
   let count = 0;
-  for await (const { segment, entry } of openLedger(lake, await readLedgerSources(lake)).entries(isActive)) {
+  for await (const { segment, entry } of openLedger(lake, await readLedgerSources(lake)).entries(hasOwnRecords)) {
     const { events = 0, rejected = 0, hidden = 0, withoutTime = 0 } = entry.counts;
     if (segment.kind === 'logs') count += events + rejected + hidden + withoutTime;
-  }
-  return count;
-}
-
-/** Says what would go, and writes nothing. */
-export async function previewErasure(lake: Store, given: readonly UserId[]): Promise<LakeErasure> {
-  const { commit, refusal } = await readLedgerSources(lake);
-  const idType = idTypeIn({ commit, refusal });
-  const erased = new ErasedUsers(findUnerased(await readErasedLists(lake), commit), {
-    userIdKeys: [...keysOfField(fieldMapOf({ commit, refusal }), 'userId'), ...(commit?.erasures.userIdKeys ?? [])],
-    isExact: idType === 'string' && commit?.erasures.hadPlainIds,
-  }).with(listIdsToRemember(given, idType));
-  if (!commit)
-    return { lake: lake.location, removed: {}, storedEvents: await countStoredEvents(lake, { refusal }, erased) };
-  return withSnapshot(lake, undefined, async (snapshot) => {
-    const removed: Counts = {};
-    for (const table of tablesWithUsers(snapshot.commit))
-      removed[table.name] = await countErased(snapshot, table, erased);
-    const sources = { commit: snapshot.commit, refusal: await readRefusal(lake, snapshot.commit) };
-    return { lake: lake.location, removed, storedEvents: await countStoredEvents(lake, sources, erased) };
-  });
-}
-
-async function countStoredEvents(lake: Store, sources: LedgerSources, erased: ErasedUsers): Promise<number> {
-  const streams = wholeRecordStreams(schemaOf(), 'logs');
-  const finder = new SectionFinder(lake, 0);
-  const filter = new RowFilter({ erasing: erased.hashes, erasedBy: erased.rules, storesFromMs: 0 }, 'logs');
-  let count = 0;
-  for await (const segment of openLedger(lake, sources).filter(({ kind }) => kind === 'logs')) {
-    for await (const { section, batch } of readSections(lake, await finder.ofEntries([segment], streams, isActive))) {
-      const masked = new Set(section.masked);
-      const files = batch.numbers(FILE_COLUMN.name);
-      const { fates } = filter.judge(section.stream, batch);
-      count += fates.filter((fate, row) => fate === 'erased' && !masked.has(files[row]!)).length;
-    }
-  }
-  return count;
-}
-
-async function countErased(snapshot: Snapshot, table: Table, erased: ErasedUsers): Promise<number> {
-  let count = 0;
-  for (const file of filesToRead(snapshot.commit, table.name)) {
-    for await (const rows of readTableRows(table, file.path, await readTableFile(snapshot, file), [USER_ID_COLUMN])) {
-      count += rows.filter((row) => erased.has(row[USER_ID_COLUMN])).length;
-    }
   }
   return count;
 }

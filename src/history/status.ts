@@ -5,7 +5,8 @@ import { asRemembered, type Remembered } from '../config/remembered.js';
 import type { Commit, MissingFiles, StoredEvents } from '../ledger/commits/commit.js';
 import { type Holder, lockHolder } from '../ledger/commits/lock.js';
 import { LakeLog } from '../ledger/commits/log.js';
-import { readErased } from '../ledger/erased-users.js';
+import type { Tag } from '../ledger/commits/tags.js';
+import { readErased } from '../ledger/erased-lists.js';
 import { openLedger, readRefusal } from '../ledger/refusal.js';
 import { lastChecked, recentReports, withLatestVerdicts } from '../ledger/reports.js';
 import { addToList, type FileList, noFileList, readWaitingRequests, type WaitingRequests } from '../ledger/requests.js';
@@ -14,7 +15,7 @@ import { adviseRepair } from '../ledger/row-files/sections.js';
 import { fileKey, versionKey } from '../ledger/segment.js';
 import { isLive, isPending } from '../ledger/spans.js';
 import { FileCounter } from '../ledger/totals.js';
-import { formatListOf, formatsOf, measureFolders, sizesOfTable } from '../publish/formats.js';
+import { formatListOf, formatsOf, measureFolders, sizeOfTable, sizesOfTable } from '../publish/formats.js';
 import type { HistorySize } from '../publish/versions.js';
 import type { Store } from '../store/store.js';
 import type { DrainReport } from '../telemetry/report.js';
@@ -40,6 +41,24 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
   oldestRestorable: number;
 }
 
+/** One tag, as `tag --list` and `status` show it. */
+export interface TagInfo {
+  name: string;
+  /** The commit that it names, and when that was made. */
+  commit: number;
+  createdAt: string;
+  /** By table. */
+  rows: Record<string, number>;
+}
+
+export function describeTag({ name, commit, schema, parts }: Tag): TagInfo {
+  const sizes = measureFolders(parts);
+  const rows = Object.fromEntries(schema.tables.map((table) => [table.name, sizeOfTable(sizes, table.name).rows]));
+  return { name, commit: commit.number, createdAt: commit.createdAt, rows };
+}
+
+export const describeTags = (newest: Commit | undefined): TagInfo[] => (newest?.tags ?? []).map(describeTag);
+
 export interface Status {
   commit: CommitStatus | null;
   /** Whether the lake keeps the rows of missing files, and the files whose rows it keeps or has taken out. */
@@ -50,6 +69,7 @@ export interface Status {
   checks: CheckResult[];
   /** Null while the lake has no whole event. */
   events: StoredEvents | null;
+  tags: TagInfo[];
   /** How many ids are remembered as erased. */
   erasedUsers: number;
   lock: Holder | null;
@@ -77,6 +97,7 @@ export async function readStatus(store: Store): Promise<Status> {
     remembered: asRemembered(commit?.settings ?? {}),
     checks: withLatestVerdicts(commit?.checks ?? [], lastChecked(runs)?.checks ?? []),
     events: commit?.events ?? null,
+    tags: describeTags(commit),
     erasedUsers: erased.hashes.length,
     lock: holder ?? null,
     runs:

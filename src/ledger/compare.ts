@@ -3,6 +3,7 @@ import { overlaps } from '../collections.js';
 import { jsonOfRow } from '../identity.js';
 import { HOUR_MS } from '../tables/calendar.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN } from '../tables/table.js';
+import { isAnonymized } from './duplicates.js';
 import type { RowContext } from './row-files/mapping.js';
 import { type Cells, visitRows } from './row-files/read-rows.js';
 import type { KeyedRef } from './row-files/section-finder.js';
@@ -42,7 +43,8 @@ export async function compareVersions(context: RowContext, { kind, before, after
     const byKey = new Map<string, OldRecord[]>();
     await visitRows(lake, [section], (row) => {
       const record: OldRecord = { time: row(TIME_COLUMN) as number, isFound: false, isMoved: false };
-      if (kind === 'logs' && record.time < settings.keepsFromMs) return;
+      // An anonymized play has too little left to be known again once it is corrected.
+      if (kind === 'logs' && (record.time < settings.keepsFromMs || isAnonymized(row))) return;
       records.push(record);
       for (const key of [...exactKeys(kind, row), placeInSession(row)])
         if (key && !byKey.get(key)?.push(record)) byKey.set(key, [record]);

@@ -32,6 +32,8 @@ const ID_FIELDS = ['eventId', 'messageId'].map(plainName);
 
 const hasPlaceInSession = (event: Cells): boolean => event('session_id') !== null && event('item_in_session') !== null;
 
+export const isAnonymized = (event: Cells): boolean => Number(event(TWIN_COLUMN.name)) < 0;
+
 /** The rest of what two records of one event always share, beside `PLAY_COLUMNS`. */
 const listShared = (event: Cells): Value[] => [PAGE_COLUMN, ...OPTIONAL_PLAY_COLUMNS].map(({ name }) => event(name));
 
@@ -74,7 +76,10 @@ export class DuplicateRule {
   /** Rows that are equally partial are duplicates if they agree in this and in `PLAY_COLUMNS`. */
   describe(event: Cells): string {
     const partial = Number(event(PARTIAL_COLUMN.name));
-    const always = [...listShared(event), Number(event(TWIN_COLUMN.name))];
+    const twin = Number(event(TWIN_COLUMN.name));
+    // An anonymized play whose log is gone cannot gain the fields that a new setting gives to its copies.
+    if (isAnonymized(event)) return String(twin);
+    const always = [...listShared(event), twin];
     if (partial === PARTIAL.restored) return JSON.stringify(always);
     if (hasPlaceInSession(event)) return JSON.stringify([...always, this.findEventId(event)]);
     const extra = this.#parseExtra(event);

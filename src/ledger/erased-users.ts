@@ -1,21 +1,17 @@
 // Who has been erased from a location, and which records are theirs. Everything that removes a user's records or keeps
 // them out asks `ErasedUsers`: for a row by its id, and for a record, a reject or a Kafka message by what it holds.
-import pMap from 'p-map';
+import { without } from '../collections.js';
 import { isNumberId } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
-import { DataError } from '../errors.js';
-import { checksumOf, digestOf } from '../identity.js';
+import { checksumOf } from '../identity.js';
 import { type FoundValue, hasValue, Path } from '../input/fields/paths.js';
 import { RowReader } from '../input/fields/row-reader.js';
 import { toInt64, toTextId } from '../input/fields/values.js';
 import type { Message } from '../input/files/raw-csv.js';
 import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js';
 import { Fault, UnreadableError } from '../input/reject.js';
-import { listAll, locate, type Store } from '../store/store.js';
 import type { IdType } from '../tables/table.js';
-import type { Commit } from './commits/commit.js';
-import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 
 /** A number stands for every way of writing it, and a text only for itself. */
 export type UserId = number | bigint | string;
@@ -26,6 +22,10 @@ export interface ErasureRules {
   userIdKeys: readonly string[];
   /** Even an id that was erased as a number stands only for its plain digits, so `007` is not 7. */
   isExact?: boolean;
+  /** The hashes of those users whose plays stay, without the person. */
+  anonymized?: readonly string[];
+  /** Those of them who were excluded. Their plays stay only in tags, as they would otherwise enter the tables. */
+  excluded?: readonly string[];
 }
 
 export interface EraseRequest {
@@ -33,12 +33,13 @@ export interface EraseRequest {
   ids: readonly UserId[];
   /** `later` leaves the work to the next run or drain, and `dryRun` writes nothing. */
   mode: 'now' | 'later' | 'dryRun';
+  /** Only a lake can do that. */
+  anonymize?: boolean;
 }
 
 /** Whose something is. It is `unknown` where its text does not show that. */
 type Owner = 'erased' | 'other' | 'unknown';
 
-export const ERASED = ownKey('erased');
 const USUAL_RULES: ErasureRules = { userIdKeys: ['userId'] };
 /** In JSON that is itself a quoted string, backslashes come before its last quote. */
 const USER_KEY = /"_*user_*id_*(\\*)"\s*:\s*/gi;
@@ -51,10 +52,9 @@ const EVENT_FIELD = /user|session|(first|last)_?name/i;
 const WHOLE_RECORD_REASONS = ['bad_value', 'missing_value', 'future', 'unreadable'];
 /** Reads a message's id as a drain does for clean CSV. */
 const MESSAGE_ID = new RowReader([{ name: 'user_id', type: 'string', from: ['user_id'] }]);
-const FILE_NAME = /\/([0-9a-f]{32})\.json$/;
 
 /** Ids are remembered by a hash, so that they do not appear in the job's files as they are. */
-const hashId = (id: UserId): string => checksumOf(typeof id === 'string' ? `text id ${id}` : `user ${id}`);
+export const hashId = (id: UserId): string => checksumOf(typeof id === 'string' ? `text id ${id}` : `user ${id}`);
 
 /** Each of some given ids once, as a location with ids of this type means them. */
 export function toUserIds(given: readonly UserId[], idType: IdType): UserId[] {
@@ -71,6 +71,8 @@ export const hashPrefix = (hash: string): string => hash.slice(0, 8);
 /** The users who have been erased from one location. */
 export class ErasedUsers {
   readonly #hashes: Set<string>;
+  /** Those of them whose plays go from tags, and those whose plays go from the stored rows. */
+  readonly #losingPlays: Record<'tagged' | 'stored', Set<string>>;
   readonly #paths: Path[];
   readonly #answers = new Map<UserId, boolean>();
 
@@ -79,6 +81,9 @@ export class ErasedUsers {
     readonly rules: ErasureRules = USUAL_RULES,
   ) {
     this.#hashes = new Set(hashes);
+    const { anonymized = [], excluded = [] } = rules;
+    const wholly = without(hashes, anonymized);
+    this.#losingPlays = { tagged: new Set(wholly), stored: new Set([...wholly, ...excluded]) };
     this.#paths = rules.userIdKeys.map((key) => new Path(key));
   }
 
@@ -93,13 +98,23 @@ export class ErasedUsers {
   has(id: UserId | null | undefined): boolean {
     if (id === null || id === undefined || this.isEmpty) return false;
     if (this.#answers.size > 2 ** 18) this.#answers.clear();
-    if (!this.#answers.has(id)) this.#answers.set(id, this.#isErased(String(id)));
+    if (!this.#answers.has(id)) this.#answers.set(id, this.#isAmong(this.#hashes, id));
     return this.#answers.get(id)!;
+  }
+
+  /** For one of these users: whether they are anonymized, so that their plays stay in tags or in the stored rows. */
+  keepsPlaysOf(id: UserId, where: 'tagged' | 'stored'): boolean {
+    return Boolean(this.rules.anonymized?.length) && !this.#isAmong(this.#losingPlays[where], id);
+  }
+
+  /** A record's id under the first of `userIdKeys` that gives one. */
+  findIdIn(record: JsonRecord): UserId | undefined {
+    return this.#idsIn(record)[0];
   }
 
   /** Whether a record has an erased user's id under the first of `userIdKeys` that gives one. */
   isNamedBy(record: JsonRecord): boolean {
-    return !this.isEmpty && this.has(this.#idsIn(record)[0]);
+    return !this.isEmpty && this.has(this.findIdIn(record));
   }
 
   /** Whether a record has anyone's id under one of `userIdKeys`. */
@@ -165,11 +180,12 @@ export class ErasedUsers {
     return this.isEmpty ? messages : messages.filter(({ value }) => this.ownerOfMessage(value, settings) !== 'erased');
   }
 
-  #isErased(written: string): boolean {
-    if (this.#hashes.has(hashId(written))) return true;
+  #isAmong(hashes: ReadonlySet<string>, id: UserId): boolean {
+    const written = String(id);
+    if (hashes.has(hashId(written))) return true;
     const number = toInt64(written) ?? undefined;
     if (number === undefined || (this.rules.isExact && String(number) !== written)) return false;
-    return this.#hashes.has(hashId(number));
+    return hashes.has(hashId(number));
   }
 
   /** The ids under each of `userIdKeys`, as they are written. One that is not an id is undefined. */
@@ -204,70 +220,4 @@ function parseListedReject(line: string): { reason: string; text: string | null 
     // The parser's own message would quote the line.
   }
   throw new UnreadableError('a line is not a reject');
-}
-
-/** The users of one `erase`. */
-export interface ErasedList {
-  /** The hashes of their ids. */
-  marks: string[];
-  /** The newest commit at that time. With it, they are searched for again even if they have been erased before. */
-  after?: number;
-}
-
-export async function listErasedFiles(store: Store): Promise<string[]> {
-  return (await listAll(store, ERASED)).map(({ key }) => key).filter((key) => FILE_NAME.test(key));
-}
-
-/** Each file is named by the digest of its hashes, which shows any damage. Undefined for one that is damaged. */
-export async function readErasedList(store: Store, key: string): Promise<ErasedList | undefined> {
-  const list = await tryReadOwn<Partial<ErasedList>>(store, key);
-  return list?.marks && digestOf(list.marks) === FILE_NAME.exec(key)![1] ? (list as ErasedList) : undefined;
-}
-
-export async function readErasedLists(store: Store): Promise<ErasedList[]> {
-  const read = async (key: string): Promise<ErasedList> => {
-    const list = await readErasedList(store, key);
-    if (list) return list;
-    throw new DataError(
-      `${locate(store, key)}, which lists erased users, is damaged. Restore it, or delete it, as verify --repair does, and give the ids again with erase --later.`,
-    );
-  };
-  return pMap(await listErasedFiles(store), read, { concurrency: store.concurrency });
-}
-
-export const hashesIn = (lists: readonly ErasedList[]): string[] =>
-  [...new Set(lists.flatMap(({ marks }) => marks))].sort();
-
-export const readErased = async (store: Store): Promise<ErasedUsers> =>
-  new ErasedUsers(hashesIn(await readErasedLists(store)));
-
-/** The hashes that a commit does not know. Format 2 has only a digest of them all. */
-export function hashesNewTo(last: Commit | undefined, hashes: readonly string[]): string[] {
-  const known = new Set(last?.erasures.prefixes);
-  return last?.erasures.digest === digestOf(hashes) ? [] : hashes.filter((hash) => !known.has(hashPrefix(hash)));
-}
-
-/** How many of the users that a commit has erased are no longer among some hashes. */
-export function countLostIds(last: Commit | undefined, hashes: readonly string[]): number {
-  if (!last) return 0;
-  const { digest, count, prefixes } = last.erasures;
-  const known = new Set(hashes.map(hashPrefix));
-  if (prefixes.length > 0) return prefixes.filter((prefix) => !known.has(prefix)).length;
-  return count === hashes.length && digest !== digestOf(hashes) ? 1 : count - hashes.length;
-}
-
-/** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
-export const ERASURE_COUNT_KEY = '_erasures.json';
-
-export const writeErasureCount = (lake: Store, { hashes }: ErasedUsers): Promise<void> =>
-  putOwn(lake, ERASURE_COUNT_KEY, { users: hashes.length });
-
-export async function readErasureCount(lake: Store): Promise<number> {
-  return (await tryReadOwn<{ users: number }>(lake, ERASURE_COUNT_KEY))?.users ?? 0;
-}
-
-/** Can be repeated. */
-export async function rememberErased(store: Store, ids: readonly UserId[], after?: number): Promise<void> {
-  const { hashes } = new ErasedUsers().with(ids);
-  await putOwn(store, `${ERASED}/${digestOf(hashes)}.json`, { marks: hashes, after });
 }

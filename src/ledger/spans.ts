@@ -15,6 +15,9 @@ export const isDiscarded = ({ endedBy }: FileEntry): boolean => endedBy === 'dis
 export const isActive = (entry: FileEntry): boolean =>
   entry.endedBy === undefined || entry.endedBy === 'dropped' || entry.isBlocked === true;
 
+/** False if its records are in another entry, or are only waiting for compaction to remove them. */
+export const hasOwnRecords = ({ endedBy }: FileEntry): boolean => endedBy !== 'replaced' && endedBy !== 'discarded';
+
 export const wasLiveAt = ({ spans }: FileEntry, commitNumber: number): boolean =>
   spans.some(({ begin, end = Infinity }) => begin <= commitNumber && commitNumber < end);
 

@@ -1,6 +1,5 @@
 // Decides what becomes of each record that a reader finds: a stored row, a stored reject, or nothing if its user is erased
 // or it is too old. Parsing, remapping and the import of tables all hand their records to this one class.
-import { PLACEHOLDER } from '../tables/events.js';
 import { isUtf8 } from 'node:buffer';
 import { InputReader } from '../input/input-reader.js';
 import type { Surroundings } from '../input/json/large-object.js';
@@ -16,7 +15,9 @@ import type { RowContext, RowSettings } from '../ledger/row-files/mapping.js';
 import { RejectScrubber } from '../ledger/row-files/row-filter.js';
 import { SegmentWriter } from '../ledger/row-files/segment-writer.js';
 import { tally } from '../ledger/segment.js';
+import { PLACEHOLDER } from '../tables/events.js';
 import { type InputKind, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
+import { Anonymizer } from './anonymize.js';
 import { TwinCounter } from './twins.js';
 
 export const UNREADABLE = new Fault('unreadable', 'its file is damaged, so its values cannot be trusted');
@@ -48,6 +49,7 @@ export class Mapper implements RowSink {
   /** Its value in `TWIN_COLUMN`. */
   storedTwin = 0;
   readonly #twins: TwinCounter | undefined;
+  #anonymizer: Anonymizer | undefined;
   readonly #settings: RowSettings;
   readonly #records: WholeRecordReader;
   readonly #erased: ErasedUsers;
@@ -63,7 +65,7 @@ export class Mapper implements RowSink {
   #document = { name: '', isDamaged: false };
 
   constructor(
-    context: RowContext,
+    private readonly context: RowContext,
     private readonly kind: InputKind,
     private readonly options: MapperOptions = {},
   ) {
@@ -104,7 +106,9 @@ export class Mapper implements RowSink {
   row(row: readonly Value[], record: JsonRecord, line: number): boolean {
     if (this.#document.isDamaged) return this.#leaveOut(UNREADABLE, record, line);
     if (this.kind === 'logs') {
-      const cause = this.#judge(row[this.#timeColumn] as number, row[this.#userColumn]!, record);
+      const time = row[this.#timeColumn] as number;
+      const cause = this.#judge(time, row[this.#userColumn]!, record);
+      if (cause === 'erased') return this.#anonymizeOrErase(row, record, line);
       if (cause) return this.#leaveOut(cause, record, line);
     }
     const whole = this.#readWhole(record, row, line);
@@ -122,6 +126,18 @@ export class Mapper implements RowSink {
     if (cause) return false;
     if (this.reader.typed.hasTextId()) tally(this.writer.entry, 'textIds', 1);
     this.writer.pushOther(this.#readWhole(record, NO_ROW, line));
+    return true;
+  }
+
+  /** For a play of an erased user. */
+  #anonymizeOrErase(row: readonly Value[], record: JsonRecord, line: number): boolean {
+    const id = this.#findRemovedId(row[this.#userColumn]!, record)!;
+    const cause = this.#removed.keepsPlaysOf(id, 'stored')
+      ? this.#judgeTime(row[this.#timeColumn] as number)
+      : 'erased';
+    if (cause) return this.#leaveOut(cause, record, line);
+    this.#anonymizer ??= new Anonymizer(this.context, this.writer);
+    this.#anonymizer.push(id, this.#readWhole(record, row, line), this.reader.typed.fields);
     return true;
   }
 
@@ -185,12 +201,16 @@ export class Mapper implements RowSink {
 
   /** Undefined for an event that the tables take. A count's name for one that is not stored at all. */
   #judge(time: number, user: UserId | null, record: JsonRecord): 'erased' | 'expired' | RejectCause | undefined {
-    const { futureFromMs, storesFromMs } = this.#settings;
     this.#noteSpelling(user);
     if (!this.#erased.isEmpty) {
       if (this.#isRemoved(user, record)) return 'erased';
       if (this.#erased.has(user) || (user === null && this.#erased.isNamedBy(record))) return ERASED_USER;
     }
+    return this.#judgeTime(time);
+  }
+
+  #judgeTime(time: number): 'expired' | RejectCause | undefined {
+    const { futureFromMs, storesFromMs } = this.#settings;
     if (time >= futureFromMs) return FUTURE;
     this.lastTimeMs = time;
     if (time >= storesFromMs) return undefined;
@@ -198,15 +218,21 @@ export class Mapper implements RowSink {
     return 'expired';
   }
 
+  #isRemoved(user: UserId | null, record: JsonRecord): boolean {
+    return this.#findRemovedId(user, record) !== undefined;
+  }
+
   /**
    * A wrong `--field` can give anyone an erased id, and can hide one. So the keys by which users were erased decide.
    * The id that a record was stored with counts too, if those keys give none.
    */
-  #isRemoved(user: UserId | null, record: JsonRecord): boolean {
+  #findRemovedId(user: UserId | null, record: JsonRecord): UserId | undefined {
     const removed = this.#removed;
-    if (removed.isEmpty) return false;
-    if (this.#readsErasedKey && user !== null) return removed.has(this.#findSpelling(user));
-    return removed.isNamedBy(record) || (removed.has(this.storedUser) && !removed.hasIdIn(record));
+    if (removed.isEmpty) return undefined;
+    const idUnderKeys = (): UserId | null | undefined =>
+      removed.hasIdIn(record) ? removed.findIdIn(record) : this.storedUser;
+    const id = this.#readsErasedKey && user !== null ? this.#findSpelling(user) : idUnderKeys();
+    return removed.has(id) ? id! : undefined;
   }
 
   /** The user's id as the reader's event has it. In a lake of numbers that may be `007` for 7, or a text for none. */

@@ -2,15 +2,20 @@
 import { type Batch, rowRange } from '../columns/batch.js';
 import { jsonOfRow } from '../identity.js';
 import { recordJoiner } from '../input/records/whole-record.js';
-import type { RowContext } from '../ledger/row-files/mapping.js';
 import { REJECTS } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
 import type { Row } from '../publish/parquet/read.js';
 import type { InputKind } from '../tables/table.js';
-import { partialRecord, type SectionSource, type StoredRecords, withoutPlayFields } from './stored-records.js';
+import {
+  partialRecord,
+  type RecordContext,
+  type SectionSource,
+  type StoredRecords,
+  withoutPlayFields,
+} from './stored-records.js';
 
 export async function* readOlderRecords(
-  context: RowContext,
+  context: RecordContext,
   { kind, isPartial }: Segment,
   read: SectionSource,
 ): AsyncIterable<StoredRecords> {
@@ -27,7 +32,11 @@ const rowAt = (batch: Batch, row: number): Row =>
   Object.fromEntries(batch.names.map((name, column) => [name, batch.vectors[column]!.get(row)]));
 
 /** Where only the columns of plays and songs were stored, those of their users and artists lie in another stream. */
-async function* readColumns(context: RowContext, kind: InputKind, read: SectionSource): AsyncIterable<StoredRecords> {
+async function* readColumns(
+  context: RecordContext,
+  kind: InputKind,
+  read: SectionSource,
+): AsyncIterable<StoredRecords> {
   const [main, other] = kind === 'logs' ? ['plays', 'users'] : ['songs', 'artists'];
   const exactKey = (row: Row): string =>
     jsonOfRow([

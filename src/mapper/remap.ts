@@ -8,6 +8,7 @@ import { type JsonRecord, parseMessage, parseText } from '../input/json/parse.js
 import { withoutEnvelopes } from '../input/json/record-lists.js';
 import { MISFIT_FINDING } from '../input/records/declared-reader.js';
 import { Fault } from '../input/reject.js';
+import { holdsErased } from '../ledger/row-files/compact.js';
 import { mappingOf, REWRITTEN, type RowContext } from '../ledger/row-files/mapping.js';
 import { type Cells, cellsAt } from '../ledger/row-files/read-rows.js';
 import { readStreams, readWholeSections } from '../ledger/row-files/sections.js';
@@ -24,9 +25,10 @@ import { readRecords, type SectionSource, settingsFor, type StoredRecords } from
 
 export async function remapSegments(context: RowContext, unit: readonly Remapping[]): Promise<Remapped> {
   const result: Remapped = { segments: [], paths: [] };
-  for (const { segment, mayBeDamaged = false, withdrawal } of unit) {
+  for (const { segment, mayBeDamaged = false, isOnlyForErasure, withdrawal } of unit) {
     const copies = withdrawal && (await findCopies(context, segment, withdrawal));
-    const remapper = copies?.size === 0 ? undefined : new Remapper(context, segment, copies);
+    const isNeeded = isOnlyForErasure ? await holdsErased(context, segment) : copies?.size !== 0;
+    const remapper = isNeeded ? new Remapper(context, segment, copies) : undefined;
     result.segments.push((await remapper?.remap(mayBeDamaged)) ?? null);
     result.paths.push(...(remapper?.paths ?? []));
   }

@@ -6,7 +6,6 @@ import { OmittedFields } from '../input/fields/paths.js';
 import { listFields, OPTIONAL_FIELDS } from '../input/fields/row-reader.js';
 import { keysOfField, listBuiltInColumns, parseFieldMap } from '../input/records/typed-reader.js';
 import { recordJoiner, recordOfColumns } from '../input/records/whole-record.js';
-import type { RowContext } from '../ledger/row-files/mapping.js';
 import type { SectionRows } from '../ledger/row-files/sections.js';
 import { REJECTS, wholeRecordStreams } from '../ledger/row-files/streams.js';
 import type { Segment } from '../ledger/segment.js';
@@ -17,6 +16,12 @@ import type { InputKind } from '../tables/table.js';
 
 /** Gives the sections of some streams in one row file. */
 export type SectionSource = (streams: readonly string[]) => AsyncIterable<SectionRows>;
+
+/** What it takes to put stored records together again. */
+export interface RecordContext {
+  schema: Schema;
+  settings: Pick<Settings, 'read'>;
+}
 
 export interface StoredRecords extends SectionRows {
   /** Absent for rejects, whose batch has their text. */
@@ -59,7 +64,7 @@ export function settingsFor(
 }
 
 /** What a user's row can give to any of their events. A declared column may have the song or the time of their latest. */
-export function withoutPlayFields({ schema, settings }: RowContext, user: Row): Row {
+export function withoutPlayFields({ schema, settings }: RecordContext, user: Row): Row {
   const fieldMap = parseFieldMap(schema, settings.read.fields);
   const paths = OPTIONAL_FIELDS.flatMap((field) => keysOfField(fieldMap, field)).map(plainName);
   const isOfPlay = (storedName: string): boolean => paths.includes(plainName(storedName.replace(/^\w+=/, '')));
@@ -67,7 +72,7 @@ export function withoutPlayFields({ schema, settings }: RowContext, user: Row): 
 }
 
 /** The JSON of a play, another event, a song or an artist, of which only some columns are known. */
-export function partialRecord({ schema, settings }: RowContext, kind: InputKind, row: Row): string {
+export function partialRecord({ schema, settings }: RecordContext, kind: InputKind, row: Row): string {
   // A play that was stored without its page gets the one that plays have, if there is just one.
   const [only, another] = playPagesOf(settings.read.playPages);
   const key: Row =

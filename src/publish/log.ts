@@ -5,7 +5,7 @@
 import pMap from 'p-map';
 import type { KeyRange } from '../collections.js';
 import { type Commit, type Days, droppedTables, type EarlierDays, type Part } from '../ledger/commits/commit.js';
-import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../ledger/commits/log.js';
+import { isWholeCommit, LakeLog, type LogEntry, manifestsOfCommit, type StoredCommit } from '../ledger/commits/log.js';
 import { DamagedFileError, FORMAT, keysOfManifest } from '../ledger/commits/own-files.js';
 import { PART_MANIFESTS } from '../ledger/commits/part-list.js';
 import { removeWhere, type Store, unlessArchived } from '../store/store.js';
@@ -139,7 +139,7 @@ export async function expireCommits(lake: Store, { expires }: Commit): Promise<v
   for (let number = expires.end - 1; number >= expires.start; number--) await unlessArchived(cutDown(log, number));
   if (!oldestWhole?.partList) return;
   // A later commit names only the manifests that this one names, and those that were written after it.
-  const named = new Set(oldestWhole.partList.manifests.flatMap(keysOfManifest));
+  const named = new Set(manifestsOfCommit(oldestWhole).flatMap(keysOfManifest));
   const writtenIn = (key: string): number => parseInt(key.slice(PART_MANIFESTS.length + 1), 10);
   await removeWhere(lake, PART_MANIFESTS, ({ key }) => writtenIn(key) <= oldestWhole.number && !named.has(key));
 }

@@ -1,10 +1,11 @@
 // Reads one whole commit of all the tables, however far publishing has got.
 import { JobError, UsageError } from '../errors.js';
 import { checksumOf } from '../identity.js';
-import type { Commit, TableFile } from '../ledger/commits/commit.js';
+import { type Commit, keyOfFile, type TableFile } from '../ledger/commits/commit.js';
 import { LakeLog, noLakeAt } from '../ledger/commits/log.js';
 import { DamagedFileError } from '../ledger/commits/own-files.js';
-import { isMadeFor, stagedKey } from '../ledger/commits/staging.js';
+import { isMadeFor, stagedKey, type Staging } from '../ledger/commits/staging.js';
+import { findTag, noSuchTag, tagAsCommit } from '../ledger/commits/tags.js';
 import { locate, type Store } from '../store/store.js';
 import { countOf } from '../text.js';
 import { formatsOf, oldestReadableIn } from './formats.js';
@@ -15,8 +16,8 @@ export interface Snapshot {
   isPublished: boolean;
 }
 
-/** A commit's number, or a time at which the commit was the newest. */
-export type Moment = { commit: number } | { ms: number };
+/** A commit's number, a time at which the commit was the newest, or a tag. */
+export type Moment = { commit: number } | { ms: number } | { tag: string };
 
 export async function latestSnapshot(lake: Store): Promise<Snapshot> {
   const latest = await new LakeLog(lake).latest();
@@ -40,8 +41,14 @@ export async function withSnapshot<T>(
   }
 }
 
-async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
+/** @throws A UsageError if that commit's tables are gone. */
+export async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   const { lake, commit } = latest;
+  if ('tag' in at) {
+    const tag = findTag(commit, at.tag);
+    if (!tag) throw noSuchTag(lake, commit, at.tag);
+    return { ...latest, commit: tagAsCommit(commit, tag) };
+  }
   if ('commit' in at && at.commit > commit.number)
     throw new UsageError(`There is no commit ${at.commit} in ${lake.location}: the newest is ${commit.number}.`);
   if ('commit' in at ? at.commit === commit.number : at.ms >= Date.parse(commit.createdAt)) return latest;
@@ -51,7 +58,7 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   if (!format) {
     throw new UsageError(
       `That is too old: ${lake.location} has only commit ${commit.number}, of ${commit.createdAt}. ` +
-        'To keep old versions from now on, add delta or iceberg to --formats.',
+        'To keep old versions from now on, tag them, or add delta or iceberg to --formats.',
     );
   }
   const { versions, origin, retainDays } = format.oldVersions!.readable(commit);
@@ -67,20 +74,28 @@ async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
   }
   const old = await new LakeLog(lake).read(found.number);
   // The files that it had in its other formats may be gone.
-  return { lake, commit: { ...old, settings: { ...old.settings, formats: format.name } }, isPublished: true };
+  return {
+    lake,
+    commit: { ...old, tags: commit.tags, settings: { ...old.settings, formats: format.name } },
+    isPublished: true,
+  };
 }
 
-export async function readTableFile(snapshot: Snapshot, file: TableFile): Promise<Buffer> {
+/** As much of a snapshot as it takes to find a file. */
+type FileSource = Omit<Snapshot, 'commit'> & { commit: Staging };
+
+export async function readTableFile(snapshot: FileSource, file: TableFile): Promise<Buffer> {
   const bytes = await fetchTableFile(snapshot, file);
   const advice = 'The next run makes it again, and so does verify --repair.';
-  if (!bytes) throw new JobError(`${locate(snapshot.lake, file.path)} is missing. ${advice}`);
-  if (checksumOf(bytes) !== file.checksum) throw new DamagedFileError(snapshot.lake, file.path);
+  if (!bytes && !file.storedAt) throw new JobError(`${locate(snapshot.lake, file.path)} is missing. ${advice}`);
+  if (!bytes || checksumOf(bytes) !== file.checksum) throw new DamagedFileError(snapshot.lake, keyOfFile(file));
   return bytes;
 }
 
-export async function fetchTableFile(snapshot: Snapshot, file: TableFile): Promise<Buffer | undefined> {
+export async function fetchTableFile(snapshot: FileSource, file: TableFile): Promise<Buffer | undefined> {
   const { lake, commit, isPublished } = snapshot;
-  const { path, packedAt } = file;
+  const { path, packedAt, storedAt } = file;
+  if (storedAt) return lake.get(storedAt);
   // A file only ever goes from staging to its table, so looking in that order cannot miss it.
   const mayBeStaged = !isPublished && isMadeFor(commit, file);
   const inPack = packedAt === undefined ? undefined : { start: packedAt, end: packedAt + file.bytes };

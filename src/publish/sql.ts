@@ -1,6 +1,6 @@
 // Types, names and literals in SQL, and the query by which DuckDB reads table files.
 import { join } from 'node:path';
-import type { TableFile } from '../ledger/commits/commit.js';
+import { keyOfFile, type TableFile } from '../ledger/commits/commit.js';
 import type { Column, ColumnType, Table } from '../tables/table.js';
 import type { PartitionValues } from './format.js';
 
@@ -39,6 +39,6 @@ export function selectFromFiles(
   const typed = ({ name, type }: Column): string =>
     type === 'timestamp' ? `make_timestamp(epoch_us(${valueOf(name)}))` : `${valueOf(name)}::${SQL_TYPES[type]}`;
   const list = columns.map((column) => `${typed(column)} AS "${column.name}"`);
-  const paths = files.map(({ path }) => sqlText(join(folder, path)));
+  const paths = files.map((file) => sqlText(join(folder, keyOfFile(file))));
   return `SELECT ${list.join()} FROM read_parquet([${paths.join()}], ${hiveOptions(inFolders)})`;
 }

@@ -42,8 +42,12 @@ export async function writerFor(table: Table, choice: Settings['parquet']['write
 }
 
 async function outputFor({ stager, settings }: Destination, table: Table): Promise<FileOutput> {
+  return { stager, settings, encode: await openEncoder(table, settings) };
+}
+
+export async function openEncoder(table: Table, settings: Settings['parquet']): Promise<FileOutput['encode']> {
   const write = await writerFor(table, settings.writer);
-  const encode: FileOutput['encode'] = (rows, columns) => {
+  return (rows, columns) => {
     // With a spread, V8 gives each of these a hidden class of its own, which slows the writing of many small files.
     const filled = columns.map(({ name, type, fieldId, inMicros, copyOf }): ParquetColumn => ({
       name,
@@ -54,7 +58,6 @@ async function outputFor({ stager, settings }: Destination, table: Table): Promi
     }));
     return write(filled, settings.compression);
   };
-  return { stager, settings, encode };
 }
 
 /** From stored rows to the table's own columns, with those that are parts of the time. */

@@ -3,6 +3,7 @@
 import { rememberedValue } from '../config/remembered.js';
 import { type Commit, filesOf, scrubsSince, type TableFile } from '../ledger/commits/commit.js';
 import { commitOfFile } from '../ledger/commits/staging.js';
+import { filesOfTags } from '../ledger/commits/tags.js';
 import { newestWithin } from '../ledger/retention.js';
 import type { Store } from '../store/store.js';
 
@@ -24,7 +25,7 @@ export interface VersionHistory<V extends Version = Version> {
   versions: V[];
 }
 
-export const stampOf = ({ number, runId, createdAt }: Commit): Stamp => ({ number, runId, createdAt });
+export const stampOf = ({ number, runId, createdAt }: Stamp): Stamp => ({ number, runId, createdAt });
 
 /** A version's days count from when the next one replaced it. The current version is always among them. */
 export function readableVersions<V extends Version>({ versions, retainDays }: VersionHistory<V>, nowMs: number): V[] {
@@ -45,7 +46,7 @@ export function extendHistory(name: VersionedName, next: Commit, last: Commit | 
 }
 
 /**
- * The data files that none of a commit's versions has. A later commit names only this one's files or newer ones, so a
+ * The data files that none of a commit's versions and tags has. A later commit names only this one's files or newer ones, so a
  * run that has lost its lock can still remove them.
  */
 export function expiredDataFiles(
@@ -55,7 +56,7 @@ export function expiredDataFiles(
   versions: readonly Version[],
 ): string[] {
   const retained = new Set(versions.slice(1).flatMap(({ removed }) => removed));
-  for (const { path } of dataFiles(name, commit)) retained.add(path);
+  for (const { path } of [...dataFiles(name, commit), ...filesOfTags(commit.tags)]) retained.add(path);
   return keys.filter((key) => (commitOfFile(key) ?? Infinity) <= commit.number && !retained.has(key));
 }
 

@@ -7,6 +7,7 @@
 // 3. No unit changes what readers see, except those of `publish`, which follow the commit.
 import pMap from 'p-map';
 import type { Counts, KeyRange } from '../collections.js';
+import type { Remembered } from '../config/remembered.js';
 import type { S3Settings } from '../config/schema.js';
 import { JobError } from '../errors.js';
 import type { InputFile } from '../input/packed-files.js';
@@ -24,7 +25,7 @@ import type { Segment } from '../ledger/segment.js';
 import type { Stores } from '../store/location.js';
 import { type ByteRange, locate, type Move, type Store } from '../store/store.js';
 import type { Schema } from '../tables/schema.js';
-import type { InputKind } from '../tables/table.js';
+import type { InputKind, Table } from '../tables/table.js';
 import type { PathUse } from '../telemetry/run-report.js';
 
 /** The input of one mapper: whole files, or one piece of a large file. */
@@ -56,12 +57,14 @@ export interface Remapping {
   segment: Segment;
   /** For a repair: the records that cannot be read are left out. */
   mayBeDamaged?: boolean;
+  /** The segment is left as it is unless it holds a user who is being erased. */
+  isOnlyForErasure?: boolean;
   /** These records move to entries of their own, which end with this commit. */
   withdrawal?: Withdrawal;
 }
 
 export interface Remapped {
-  /** One for each segment of the unit. Null for one that was to lose some records, and has none of them. */
+  /** One for each segment of the unit. Null for one that was to lose some records or users, and has none of them. */
   segments: (Segment | null)[];
   paths: PathUse[];
 }
@@ -138,6 +141,37 @@ export interface Match {
   wantedKeys: SectionRef[][];
 }
 
+/** Enough of an event to know its row in a tag that has another id for its user. */
+export interface KnownEvent {
+  /** The values of `TELLING_COLUMNS`, as text. */
+  values: (string | null)[];
+  keepsPlay: boolean;
+}
+
+/** What a tag loses, beside the rows that have the id of a user who is being erased. */
+export interface Scrub {
+  /** The tag's own. */
+  settings: Remembered;
+  /** The fields that are newly omitted, and those of them that some stored record had. */
+  omitted: string[];
+  omittedAndFound: string[];
+  /** Those of the erased users, if the tag may have them under other ids, and the ids that they turned out to have. */
+  events: KnownEvent[];
+  otherIds: string[];
+}
+
+/** The files of one part, in the order of the tables. They are either copied for a new tag, or are a tag's and are scrubbed. */
+export interface TagWork {
+  tables: { table: Table; files: TableFile[] }[];
+  scrub?: Scrub;
+}
+
+export interface Tagged {
+  files: TableFile[];
+  /** The ids in the rows that were found by their events. */
+  otherIds: string[];
+}
+
 /** Each stage's unit of work, and what it gives. The name of a stage is part of its Job's, and has at most 7 letters. */
 export interface Stages {
   map: { unit: Slice; result: Mapped };
@@ -153,6 +187,7 @@ export interface Stages {
   collect: { unit: Partition; result: { joinKeys: IndexRef[] } };
   match: { unit: Match; result: { songs: KeyedRef[][] } };
   reduce: { unit: Partition; result: Reduced };
+  tag: { unit: TagWork; result: Tagged };
   publish: { unit: TableFile[]; result: { lost: string[] } };
 }
 

@@ -14,7 +14,10 @@ export const PARTIAL_COLUMN: Column = { name: 'partial', type: 'int32', doc: 'On
 /** Older formats left out the fields of an envelope, or stored only the columns of plays. */
 export const PARTIAL = { no: 0, olderRecord: 1, olderPlay: 2, restored: 3 };
 
-/** Numbers the stored rows that look alike, and were different events before a field was omitted or lost. */
+/**
+ * Numbers the stored rows that look alike, and were different events before a field was omitted or lost. It is negative
+ * for an anonymized play.
+ */
 export const TWIN_COLUMN: Column = { name: 'twin', type: 'int32', doc: 'From 0', fallback: 0 };
 
 /** The line on which a stored record starts, counted from the start of its segment's piece. Older formats have none. */
@@ -30,6 +33,12 @@ export const USUAL_PLAY_PAGE = 'NextSong';
 export const PLACEHOLDER = '\u{10ffff}';
 
 export const PAGE_COLUMN: Column = { name: 'page', type: 'string', doc: 'What happened', from: ['page'] };
+
+/** The stored columns in which a play keeps its values when its user is anonymized. */
+export const ANONYMOUS_COLUMNS = [
+  ...[TIME_COLUMN, PAGE_COLUMN.name, 'level'],
+  ...['song_id', 'song_title', 'artist_name', 'duration', 'ms_played'],
+];
 
 /** The built-in columns that only this table has, beside the page. A value that does not fit one is no reject. */
 export const EVENT_DETAILS: readonly Column[] = [

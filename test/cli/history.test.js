@@ -18,10 +18,10 @@ describe('the commands for kept files and erased users', () => {
     rmSync(join(input, 'log_data/old'), { recursive: true });
   });
 
-  it('show a missing file in the plan, keep it, and forget it', async () => {
+  it('show a missing file in a dry run, keep it, and forget it', async () => {
     const run = ['run', '--input', input, '--output', lake];
-    const plan = await sparkifyOk([...run, '--dry-run', '--missing-input', 'drop']);
-    assert.match(plan, /Gone since the last run.* drop: 1 file, such as \S+a\.json/);
+    const preview = await sparkifyOk([...run, '--dry-run', '--missing-input', 'drop']);
+    assert.match(preview, /Settings --missing-input drop\n[^]*Plays +-5 on 1 day/);
     assert.match(await sparkifyOk(run), /1 gone and kept/);
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Kept: 1 file with 5 records, from \S+log_data\/old\n/);
     const forget = ['forget', '--lake', lake, '--file', 'log_data/old/'];

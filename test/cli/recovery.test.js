@@ -55,11 +55,8 @@ describe('the commands that show and undo changes', () => {
     );
     assert.doesNotMatch(await sparkifyOk(['status', '--lake', lake]), /will forget/);
     await sparkifyOk([...forget, '--later']);
-    for (const args of [
-      ['status', '--lake', lake],
-      [...run, '--dry-run'],
-    ])
-      assert.match(await sparkifyOk(args), /The next run will forget 1 file with 5 records at/);
+    assert.match(await sparkifyOk([...run, '--dry-run']), /Plays +-5 on 1 day/);
+    assert.match(await sparkifyOk(['status', '--lake', lake]), /The next run will forget 1 file with 5 records at/);
     await sparkifyOk(run);
     assert.doesNotMatch(await sparkifyOk(['status', '--lake', lake]), /will forget/);
   });

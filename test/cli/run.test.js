@@ -40,11 +40,11 @@ describe('sparkify-etl run', () => {
     );
   });
 
-  it('prints the plan and writes nothing with --dry-run', async () => {
+  it('prints the tables of a new lake and writes nothing with --dry-run', async () => {
     const output = join(tempFolder(), 'lake');
     assert.match(
       await sparkifyOk(['run', '--input', DATA, '--output', output, '--dry-run']),
-      /Found 51 files[^]*songs +parse[^]*logs +parse/,
+      /would change in [^]*Settings --input [^]*songs +0 +48 +\+48/,
     );
     assert.ok(!existsSync(output));
   });

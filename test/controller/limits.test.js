@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { cpSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { previewErasure } from '#src/history/erase.js';
 import { daysLater } from '../support/clock.js';
 import { readLake } from '../support/duckdb.js';
 import { filesIn, jsonLines, tempFolder, writeFiles } from '../support/files.js';
@@ -165,7 +164,7 @@ describe('an erased user', () => {
     it(`is found in events and other fields though they never played, ${events ? 'with' : 'without'} the table`, async () => {
       const log = [{ page: 'Upgrade', ts: NOON, userId: '7654321', firstName: 'Evelyn', mail: 'eve@example.com' }];
       await start(log, { events, columns: 'events.mail:string=mail' });
-      assert.equal((await previewErasure(await nights.lake(), [7654321])).storedEvents, 1);
+      assert.equal((await nights.previewErasure([7654321])).storedEvents, 1);
       assert.equal((await nights.erase([7654321])).storedEvents, 1);
       assert.deepEqual(await mentions(HERS), []);
       await nights.run({ full: true });

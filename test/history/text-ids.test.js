@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict';
-import { previewErasure } from '#src/history/erase.js';
 import { readDelta } from '../support/delta/replay.js';
 import { readLake } from '../support/duckdb.js';
 import { writeFiles } from '../support/files.js';
@@ -39,7 +38,7 @@ async function refuse(nights, flags) {
 
 /** Asserts that a dry run counts what the erasure then removes. */
 async function erase(nights, ids) {
-  const preview = await previewErasure(await nights.lake(), ids);
+  const preview = await nights.previewErasure(ids);
   const { removed, storedEvents } = await nights.erase(ids);
   assert.deepEqual([preview.removed, preview.storedEvents], [removed, storedEvents]);
   return storedEvents;

@@ -87,7 +87,10 @@ describe('input through the command line', () => {
     const output = tempFolder();
     await assertRefused(runArgs(input), 3, /^(?=.*cut\.log\.gz)(?=.*(?<!-)unreadable)(?=.*--allow-unreadable)/s);
     const args = [...runArgs(input, output), '--allow-unreadable'];
-    assert.match(await sparkifyOk([...args, '--dry-run']), /Left out .*a\.json\.bak \(\d+ bytes\): its name marks/);
+    assert.match(
+      (await sparkify([...args, '--dry-run'])).stderr,
+      /Left out .*a\.json\.bak \(\d+ bytes\): its name marks/,
+    );
     await assertRefused(
       [...args, '--strict'],
       3,
@@ -141,7 +144,7 @@ describe('input through the command line', () => {
     assert.equal((await sparkifyJson(args)).files.read, 0);
   });
 
-  it('warns of song_data beside song-data in the plan and in the run', async () => {
+  it('warns of song_data beside song-data in a dry run and in the run', async () => {
     const args = runArgs(writeFiles({ ...TIDY, 'song-data/s.json': [song()] }));
     for (const report of [await sparkifyJson([...args, '--dry-run']), await sparkifyJson(args)]) {
       assert.match(report.warnings.join(), /song-data and in .*song_data, .*--songs/);

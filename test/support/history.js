@@ -9,10 +9,11 @@ import { verifyLake } from '#src/history/verify/verify.js';
 import { readLog } from '#src/publish/log.js';
 import { Stores } from '#src/store/location.js';
 import { listAll } from '#src/store/store.js';
+import { readTag } from './answers.js';
 import { quote, readLake, sql } from './duckdb.js';
 import { filesIn, jsonLines, writeFiles } from './files.js';
 import { naiveLake } from './naive.js';
-import { eraseUsers, forget, repair, rollBackTo, runJob } from './pipeline.js';
+import { eraseUsers, exportLines, forget, previewErasure, repair, rollBackTo, runJob, tag } from './pipeline.js';
 
 export const storeAt = (place, location) => new Stores(loadSettings({ flags: place.flags }).s3).open(location);
 
@@ -24,6 +25,11 @@ export async function startNights(place, files, flags) {
     job,
     run: (more, options) => runJob({ ...job, ...more }, options),
     erase: (ids, options) => eraseUsers(withoutInput(), ids, options),
+    anonymize: (ids, options) => nights.erase(ids, { ...options, anonymize: true }),
+    previewErasure: (ids) => previewErasure(withoutInput(), ids),
+    export: (id, options) => exportLines(withoutInput(), id, options),
+    tag: (name, options) => tag(withoutInput(), name, options),
+    untag: (name, options) => tag(withoutInput(), name, { ...options, isDeleted: true }),
     rollBack: (to, options) => rollBackTo(withoutInput(), to, options),
     repair: (options) => repair(withoutInput(), options),
     /** Resolves to the files that are damaged. */
@@ -44,6 +50,7 @@ export async function startNights(place, files, flags) {
     },
     download: () => place.download(job.output),
     tables: async () => readLake(await nights.download()),
+    tagged: async (name) => readTag(await nights.lake(), name),
     assertHolds: async (songs, events, shape) =>
       assert.deepEqual(await nights.tables(), naiveLake(songs, events, shape)),
   };

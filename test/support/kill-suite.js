@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { JobError } from '#src/errors.js';
 import { copyOf, filesIn } from './files.js';
 import { filesThatMention, startNights } from './history.js';
+import { naiveLake } from './naive.js';
 import { DAY_MS, NOON, play, song } from './records.js';
 import { sweep } from './sweep.js';
 
@@ -102,6 +103,78 @@ export function killSuite(getPlace, { stride = 1 } = {}) {
       );
     });
   }
+
+  /** A lake with Iceberg tables and a tag that has files of its own. */
+  async function taggedLake() {
+    nights.job.output = await getPlace().upload(copyOf(template));
+    await nights.tag('first');
+    await nights.run({ formats: 'parquet,iceberg' });
+    return copyOf(await nights.download());
+  }
+  const atFirst = (more) => naiveLake([SONGS[0]], [...DAYS.slice(0, 8).flat(), ...more]);
+
+  it('finishes a tag that was killed anywhere, when it is repeated', async function () {
+    this.timeout(600_000);
+    await killAtEachWrite(
+      (options) => nights.tag('second', options),
+      async (where) => {
+        await nights.tag('second');
+        assert.deepEqual([await nights.tagged('second'), await nights.verify()], [atFirst([HERS[0]]), []], where);
+      },
+    );
+  });
+
+  it('finishes a tag of an earlier commit and its deletion, wherever they were killed @long', async function () {
+    this.timeout(600_000);
+    nights.job.output = await getPlace().upload(copyOf(template));
+    await nights.run();
+    await killAtEachWrite(
+      (options) => nights.tag('first', { ...options, commit: 1 }),
+      async (where) => {
+        await nights.tag('first', { commit: 1 });
+        assert.deepEqual(await nights.tagged('first'), atFirst([HERS[0]]), where);
+        await nights.assertHolds(SONGS, [...DAYS.flat(), HERS[0]], where);
+      },
+      copyOf(await nights.download()),
+    );
+    await killAtEachWrite(
+      (options) => nights.untag('first', options),
+      async (where) => {
+        await nights.untag('first').catch((error) => assert.match(error.message, /has no tag first/));
+        assert.ok(!filesIn(await nights.download()).some((path) => path.includes('/tags/')), where);
+        assert.deepEqual(await nights.verify(), [], where);
+      },
+      await taggedLake(),
+    );
+  });
+
+  it('anonymizes a user in the tables and in a tag, wherever that was killed @long', async function () {
+    this.timeout(600_000);
+    const { ts, page, level, song: title, artist, length } = HERS[0];
+    const anonymous = { ts, page, level, song: title, artist, length };
+    await killAtEachWrite(
+      (options) => nights.anonymize([7654321], options),
+      async (where) => {
+        // The next run does the rest, unless the id was not even remembered.
+        const isRemembered = filesIn(await nights.download()).some((path) => path.includes('/erased/'));
+        await (isRemembered ? nights.run() : nights.anonymize([7654321]));
+        await nights.assertHolds(SONGS, [...DAYS.flat(), anonymous], where);
+        const lake = await nights.download();
+        assert.deepEqual(await nights.tagged('first'), atFirst([anonymous]), where);
+        assert.deepEqual(await filesThatMention(lake, /7654321|Evelyn/), [], where);
+      },
+      await taggedLake(),
+    );
+  });
+
+  it('leaves the lake as it was, wherever a dry run is killed', async function () {
+    this.timeout(600_000);
+    const before = filesIn(template);
+    await killAtEachWrite(
+      (options) => nights.run({}, { ...options, dryRun: true }),
+      async (where) => assert.deepEqual(filesIn(await nights.download()), before, where),
+    );
+  });
 
   it('finishes an erasure that was killed anywhere, when it is repeated', async function () {
     this.timeout(600_000);

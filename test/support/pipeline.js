@@ -1,14 +1,17 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
+import { withoutChanging } from '#src/controller/dry-run.js';
 import { runPipeline } from '#src/controller/run.js';
 import { eraseFromLake } from '#src/history/erase.js';
+import { exportUser } from '#src/history/export.js';
 import { forgetFiles, rollBack } from '#src/history/requests.js';
+import { createTag, deleteTag } from '#src/history/tags.js';
 import { repairLake } from '#src/history/verify/verify.js';
 import { Stores } from '#src/store/location.js';
 import { newRunReport } from '#src/telemetry/run-report.js';
 import { runTask } from '#src/worker.js';
-import { filesIn } from './files.js';
+import { filesIn, tempFolder } from './files.js';
 
 export const SILENT = { info() {}, warn() {}, error() {}, progress() {} };
 
@@ -86,10 +89,40 @@ export const runJob = (flags, options) =>
   });
 
 /** One erasure in this process, from the lake that `flags.output` names. */
-export const eraseUsers = (flags, ids, { isDeferred = false, ...options } = {}) =>
+export const eraseUsers = (flags, ids, { isDeferred = false, anonymize, ...options } = {}) =>
   withRunOptions(flags, options, async (run) =>
-    eraseFromLake(run, await run.stores.open(flags.output), { ids, mode: isDeferred ? 'later' : 'now' }),
+    eraseFromLake(run, await run.stores.open(flags.output), { ids, mode: isDeferred ? 'later' : 'now', anonymize }),
   );
+
+/** What `erase --dry-run` says of the lake that `flags.output` names. */
+export const previewErasure = (flags, ids) =>
+  withRunOptions(flags, {}, async (run) =>
+    withoutChanging(run, await run.stores.open(flags.output), (lake) =>
+      eraseFromLake(run, lake, { ids, mode: 'dryRun' }),
+    ),
+  );
+
+/** One `tag` in this process. */
+export const tag = (flags, name, { commit, isDeleted = false, ...options } = {}) =>
+  withRunOptions(flags, options, async (run) =>
+    (isDeleted ? deleteTag : createTag)(run, await run.stores.open(flags.output), name, commit),
+  );
+
+/** The lines that `export` writes. */
+export const exportLines = (flags, id, options) =>
+  withRunOptions(flags, options, async (run) => {
+    const folder = tempFolder();
+    await exportUser(
+      run,
+      await run.stores.open(flags.output),
+      { text: String(id), origin: 'the id' },
+      join(folder, 'out'),
+    );
+    return readFileSync(join(folder, 'out'), 'utf8')
+      .split('\n')
+      .filter(Boolean)
+      .map((line) => JSON.parse(line));
+  });
 
 /** One rollback in this process. Its result also has the warnings. */
 export const rollBackTo = (flags, to, { paths = [], mode = 'now', ...options } = {}) =>

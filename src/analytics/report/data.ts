@@ -9,8 +9,8 @@ import { DAY_MS, isoDateOf } from '../../tables/calendar.js';
 import type { MatchKind } from '../../tables/songplays.js';
 import type { RunReport } from '../../telemetry/run-report.js';
 import { type AnswerOptions, type Database, withLake } from '../answer.js';
-import type { Filters } from '../filters.js';
-import { hasSongNames, queryFor, SECONDS_PLAYED } from '../questions.js';
+import { type Filters, type Period, periodBefore } from '../filters.js';
+import { fromPlays, hasSongNames, queryFor, SECONDS_PLAYED } from '../questions.js';
 import { allObjectsOf } from '../result.js';
 
 export interface Day {
@@ -29,8 +29,17 @@ export interface Audience {
   retention: { first_week: string; users: number; weeks_later: number; active: number; share: number }[];
 }
 
+export interface Headline {
+  plays: number;
+  listeners: number;
+  seconds: number;
+  /** Plays on the paid level, and plays with a song. */
+  paid: number;
+  matched: number;
+}
+
 interface Listening {
-  totals: [{ plays: number; listeners: number; seconds: number; matched: number }];
+  totals: [Headline];
   matches: { matched_by: MatchKind | null; plays: number }[];
   days: Day[];
   hours: { weekday: number; hour: number; plays: number }[];
@@ -43,7 +52,11 @@ export interface ReportData extends Omit<Listening, 'totals'> {
   location: string;
   commit: Commit;
   timeZone: string;
-  totals: Listening['totals'][0];
+  /** Where no bound was given, that of the plays. */
+  period: Required<Period>;
+  totals: Headline;
+  /** Absent unless the period was given a start. */
+  before?: { period: Required<Period>; totals: Headline };
   /** Absent for a lake without events. */
   audience?: Audience;
   /** The newest first. */
@@ -55,14 +68,16 @@ const RECENT_RUNS = 8;
 /** One wrong timestamp must not stretch a chart over decades of empty days. */
 const MAX_FILLED_DAYS = 3660;
 
+const headlineQuery = (filters: Filters): string => `SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners,
+  coalesce(sum(${SECONDS_PLAYED}), 0) AS seconds, count(*) FILTER (level = 'paid') AS paid, count(song_id) AS matched
+  ${fromPlays(filters)}`;
+
 const listeningQueries = (filters: Filters): Record<keyof Listening, string> => ({
-  totals: `SELECT count(*) AS plays, count(DISTINCT user_id) AS listeners, coalesce(sum(${SECONDS_PLAYED}), 0) AS seconds,
-      count(song_id) AS matched FROM songplays`,
-  matches: 'SELECT matched_by, count(*) AS plays FROM songplays GROUP BY matched_by',
+  totals: headlineQuery(filters),
+  matches: `SELECT matched_by, count(*) AS plays ${fromPlays(filters)} GROUP BY matched_by`,
   days: `SELECT start_time::DATE AS date, count(*) FILTER (level = 'paid') AS paid, count(*) FILTER (level = 'free') AS free,
-      count(*) - paid - free AS other FROM songplays GROUP BY date ORDER BY date`,
-  hours:
-    'SELECT isodow(start_time) AS weekday, hour(start_time) AS hour, count(*) AS plays FROM songplays GROUP BY ALL',
+      count(*) - paid - free AS other ${fromPlays(filters)} GROUP BY date ORDER BY date`,
+  hours: `SELECT isodow(start_time) AS weekday, hour(start_time) AS hour, count(*) AS plays ${fromPlays(filters)} GROUP BY ALL`,
   songs: queryFor('top-songs', filters),
   artists: queryFor('top-artists', filters),
   levels: queryFor('levels', filters),
@@ -82,8 +97,10 @@ async function fetchAll<Rows>(database: Database, queries: Record<keyof Rows, st
   return rows as Rows;
 }
 
-export function gatherReport(lake: Store, options: AnswerOptions): Promise<ReportData> {
+export function gatherReport(lake: Store, options: AnswerOptions, { from, to }: Period = {}): Promise<ReportData> {
   const filtersFor = (commit: Commit): Filters => ({
+    from,
+    to,
     limit: TOP,
     timeZone: options.timeZone,
     hasSongNames: hasSongNames(commit),
@@ -91,19 +108,31 @@ export function gatherReport(lake: Store, options: AnswerOptions): Promise<Repor
   const queriesFor = (commit: Commit): string[] =>
     Object.values({
       ...listeningQueries(filtersFor(commit)),
+      // Without an end, it is not yet known how far back the period before reaches.
+      ...(from && {
+        before: headlineQuery({ ...filtersFor(commit), ...(to ? periodBefore({ from, to }) : { from: undefined }) }),
+      }),
       ...(hasEvents(commit) && audienceQueries(filtersFor(commit))),
     });
   return withLake(lake, queriesFor, options, async (database, commit) => {
     const filters = filtersFor(commit);
     const listening = await fetchAll<Listening>(database, listeningQueries(filters));
     if (listening.days.length === 0)
-      throw new DataError(`${lake.location} has no plays, so there is nothing to report.`);
+      throw new DataError(
+        `${lake.location} has no plays${from || to ? ' in that period' : ''}, so there is nothing to report.`,
+      );
+    const period = { from: from ?? listening.days[0]!.date, to: to ?? listening.days.at(-1)!.date };
+    const earlier = periodBefore(period);
+    const queryOfEarlier = { totals: headlineQuery({ ...filters, ...earlier }) };
+    const ofEarlier = from ? await fetchAll<Pick<Listening, 'totals'>>(database, queryOfEarlier) : undefined;
     return {
       ...listening,
       location: lake.location,
       commit,
       timeZone: options.timeZone ?? 'UTC',
+      period,
       totals: listening.totals[0],
+      before: ofEarlier && { period: earlier, totals: ofEarlier.totals[0] },
       days: withQuietDays(
         listening.days,
         ({ date }) => date,

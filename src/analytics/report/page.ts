@@ -5,8 +5,9 @@ import { lastChecked, withLatestVerdicts } from '../../ledger/reports.js';
 import { MATCH_KINDS, type MatchKind } from '../../tables/songplays.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import { countOf, formatCount, formatSeconds } from '../../text.js';
+import type { Period } from '../filters.js';
 import { chartScript } from './charts.js';
-import { type Audience, playsAt, type ReportData } from './data.js';
+import { type Audience, type Headline, playsAt, type ReportData } from './data.js';
 import { shadeOf, STYLE } from './style.js';
 
 /** Markup that is ours, and so is not escaped again. */
@@ -47,8 +48,8 @@ export function reportPage(data: ReportData): string {
   const { totals, days, commit, timeZone } = data;
   const script = chartScript(data);
   const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash('sha256').update(script).digest('base64')}'`;
-  const period = [...new Set([days[0]!.date, days.at(-1)!.date])].map(longDate).join(' to ');
-  const hours = totals.seconds / 3600;
+  const period = describePeriod(data.period);
+  const comparison = data.before ? ` Changes are against ${describePeriod(data.before.period)}.` : '';
   const paidUsers = data.levels.find(({ level }) => level === 'paid')?.users ?? 0;
   const songs = data.songs.map(({ song_title, artist_name, plays }) => ({
     name: song_title,
@@ -64,13 +65,8 @@ export function reportPage(data: ReportData): string {
 <title>Sparkify listening report, ${period}</title>
 <style>${new Markup(STYLE)}</style>
 <main>
-<header><h1>Sparkify listening report</h1><p>${period}. Times are in ${timeZone}.</p></header>
-<div class="figures wide">
-  <div><b>${formatCount(totals.plays)}</b><small>Plays</small></div>
-  <div><b>${formatCount(totals.listeners)}</b><small>Listeners</small></div>
-  <div><b>${hours < 10 ? hours.toFixed(1) : formatCount(Math.round(hours))}</b><small>Hours of music</small></div>
-  <div><b>${percent(playsAt(days, 'paid'), totals.plays)}</b><small>Plays on the paid level</small></div>
-</div>
+<header><h1>Sparkify listening report</h1><p>${period}.${comparison} Times are in ${timeZone}.</p></header>
+${headlineFigures(data)}
 <section class="wide"><h2>Plays by day</h2><div class="chart"><canvas id="days" role="img" aria-label="Plays by day, paid and free"></canvas></div></section>
 ${heatMap(data)}
 ${ranking('Top songs', songs)}
@@ -87,6 +83,43 @@ ${health(data)}
 <script>${new Markup(script)}</script>
 </html>
 `.text;
+}
+
+const describePeriod = ({ from, to }: Required<Period>): string => [...new Set([from, to])].map(longDate).join(' to ');
+
+const FIGURES: {
+  title: string;
+  valueIn: (totals: Headline) => number;
+  show: (value: number) => string;
+  isShare?: true;
+}[] = [
+  { title: 'Plays', valueIn: ({ plays }) => plays, show: formatCount },
+  { title: 'Listeners', valueIn: ({ listeners }) => listeners, show: formatCount },
+  {
+    title: 'Hours of music',
+    valueIn: ({ seconds }) => seconds / 3600,
+    show: (hours) => (hours < 10 ? hours.toFixed(1) : formatCount(Math.round(hours))),
+  },
+  {
+    title: 'Plays on the paid level',
+    valueIn: ({ paid, plays }) => paid / plays,
+    show: (share) => percent(share, 1),
+    isShare: true,
+  },
+];
+
+function headlineFigures({ totals, before }: ReportData): Markup {
+  const figures = FIGURES.map(({ title, valueIn, show, isShare }) => {
+    const value = valueIn(totals);
+    const describeChange = (earlier: number): string => {
+      if (Number.isNaN(earlier) || (earlier === 0 && !isShare)) return 'None in the period before';
+      const size = Math.abs(100 * (isShare ? value - earlier : value / earlier - 1)).toFixed(1);
+      return `${value < earlier ? '−' : '+'}${size}${isShare ? ' points' : '%'} from ${show(earlier)}`;
+    };
+    const change = before ? markup`<small class="change">${describeChange(valueIn(before.totals))}</small>` : '';
+    return markup`<div><b>${show(value)}</b><small>${title}</small>${change}</div>`;
+  });
+  return markup`<div class="figures wide">${figures}</div>`;
 }
 
 function heatMap({ hours }: ReportData): Markup {

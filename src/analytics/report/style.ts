@@ -22,6 +22,7 @@ p, small, th, footer { color: #586176; }
 footer { font-size: 13px; overflow-wrap: anywhere; }
 section, .figures div { background: white; border: 1px solid #e1e4ec; border-radius: 10px; padding: 18px 20px; break-inside: avoid; }
 .figures { display: grid; gap: 16px; grid-template-columns: repeat(4, minmax(0, 1fr)); }
+.figures .change { display: block; margin-top: 6px; font-weight: 600; }
 .figures b { display: block; font-size: 26px; letter-spacing: -0.02em; }
 .chart { position: relative; height: 270px; }
 .chart.low { height: 150px; }

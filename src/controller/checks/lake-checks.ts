@@ -2,7 +2,7 @@
 import { overlaps, sumOf } from '../../collections.js';
 import { changedKeys, rememberedEntries } from '../../config/remembered.js';
 import { repairAdvice } from '../../ledger/commits/own-files.js';
-import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-users.js';
+import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-lists.js';
 import { ROWS } from '../../ledger/row-files/sections.js';
 import type { FileEntry } from '../../ledger/segment.js';
 import { endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';

@@ -1,6 +1,6 @@
 // Row files never change, so a change to stored rows has workers write new segments in place of old ones. Remapping
 // makes rows again from their records. Compaction merges small segments, and clears them of what must go.
-import { fillGroups, sumOf } from '../../collections.js';
+import { fillGroups, sumOf, without } from '../../collections.js';
 import { MIB } from '../../config/setting.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { planCompaction } from '../../ledger/plan-compaction.js';
@@ -23,10 +23,12 @@ interface Replacement {
 
 /**
  * Makes the rows of the segments again whose mapping has changed, or that have an event whose time has come. Rows that
- * are not in the tables wait until they come back, unless they may hold what must be removed.
+ * are not in the tables wait until they come back, unless they may hold what must be removed. This also anonymizes
+ * users, and leaves it to compaction to erase the others.
  */
 export function remapOutdated(round: Round, ledger: Ledger, keys?: InputKeys): Promise<Ledger> {
-  const { schema, settings, staging, isOmitting, erasing, futureFromMs } = round;
+  const { schema, settings, staging, isOmitting, erasing, erased, futureFromMs } = round;
+  const isAnonymizing = without(erasing, erased.rules.anonymized ?? []).length < erasing.length;
   const mappings = { logs: mappingOf(schema, 'logs', settings.read), songs: mappingOf(schema, 'songs', settings.read) };
   const isNeeded = (entry: FileEntry): boolean =>
     isOmitting ||
@@ -39,6 +41,7 @@ export function remapOutdated(round: Round, ledger: Ledger, keys?: InputKeys): P
     for await (const segment of ledger.unsettled().segments()) {
       const isStale = segment.mapping !== mappings[segment.kind] && segment.files.some(isNeeded);
       if (isStale || segment.hasOlderLayout || segment.files.some(isDue)) yield { segment };
+      else if (isAnonymizing && segment.kind === 'logs') yield { segment, isOnlyForErasure: true };
     }
   }
   return remapLedger(round, ledger, plan(), keys);

@@ -1,10 +1,18 @@
 // Reads every file of a lake and checks it against its checksum. Each finding says how a repair mends it, if it can be
 // mended by itself. The commits come first, as all else is found through them.
 import pMap, { pMapIterable } from 'p-map';
+import type { JobError } from '../../errors.js';
 import { checksumOf, digestOf } from '../../identity.js';
 import { type Commit, filesOf, type IndexRef, type ManifestFile } from '../../ledger/commits/commit.js';
-import { isWholeCommit, LakeLog, type LogEntry, type StoredCommit } from '../../ledger/commits/log.js';
+import {
+  isWholeCommit,
+  LakeLog,
+  type LogEntry,
+  manifestsOfCommit,
+  type StoredCommit,
+} from '../../ledger/commits/log.js';
 import { FORMAT, keysOfManifest, parseOwn, tryReadOwn } from '../../ledger/commits/own-files.js';
+import { filesOfTags, keysOfTagFile, lostTagFile } from '../../ledger/commits/tags.js';
 import {
   countLostIds,
   ERASED,
@@ -12,7 +20,7 @@ import {
   hashesIn,
   listErasedFiles,
   readErasedList,
-} from '../../ledger/erased-users.js';
+} from '../../ledger/erased-lists.js';
 import { ManifestFiles } from '../../ledger/manifests.js';
 import {
   keysOfRefusal,
@@ -46,6 +54,8 @@ export interface DamagedFile {
   needsCommit?: boolean;
   /** What a repair cannot restore, as a sentence. */
   loss?: string;
+  /** Nothing can mend it, so a repair ends with this once it has done the rest. */
+  refusal?: JobError;
   /** The file may have been the only one with an erased user's id. */
   losesIds?: boolean;
 }
@@ -90,7 +100,7 @@ const checkManifest = (lake: Store, manifest: ManifestFile): Promise<DamagedFile
 
 const hasNoWholeCopy = (copies: readonly DamagedFile[]): boolean => copies.some(({ mend }) => !mend);
 
-type CommitHead = { createdAt: string; isWhole: boolean; manifests?: ManifestFile[] };
+type CommitHead = { createdAt: string; isWhole: boolean; manifests: ManifestFile[]; tagList?: ManifestFile };
 
 /** Checks the commits, their manifests of parts, and the note of what is published. */
 export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
@@ -116,8 +126,11 @@ export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
 
     for (const manifest of head?.manifests ?? [])
       if (!byManifest.has(manifest.key)) byManifest.set(manifest.key, await checkManifest(lake, manifest));
-    const lost = head?.manifests?.find(({ key }) => hasNoWholeCopy(byManifest.get(key)!));
-    if (lost) damage.push(damaged(lost.key, { mend: () => dropParts(log, number, number === newest) }));
+    for (const manifest of head?.manifests.filter(({ key }) => hasNoWholeCopy(byManifest.get(key)!)) ?? []) {
+      const ofTags = { mend: () => dropTags(log, number), loss: 'The list of tags is lost, and the tags with it.' };
+      const ofParts = { mend: () => dropParts(log, number, number === newest) };
+      damage.push(damaged(manifest.key, manifest === head!.tagList ? ofTags : ofParts));
+    }
   }
   return [...damage, ...[...byManifest.values()].flat().filter(({ mend }) => mend)];
 }
@@ -126,7 +139,12 @@ export async function checkCommits(lake: Store): Promise<DamagedFile[]> {
 async function readHead(log: LakeLog, number: number): Promise<CommitHead | undefined> {
   const stored = await tryReadOwn<StoredCommit>(log.store, log.keyOf(number));
   if (!stored) return undefined;
-  return { createdAt: stored.createdAt, isWhole: isWholeCommit(stored), manifests: stored.partList?.manifests };
+  return {
+    createdAt: stored.createdAt,
+    isWhole: isWholeCommit(stored),
+    manifests: manifestsOfCommit(stored),
+    tagList: stored.tagList,
+  };
 }
 
 /** Its number must stay taken, and whoever reads the log must take every table for changed. */
@@ -141,6 +159,10 @@ function lostCommit(log: LakeLog, number: number, createdAt: string): DamagedFil
 async function dropParts(log: LakeLog, number: number, isNewest: boolean): Promise<void> {
   const stored = (await log.readStored(number))!;
   await log.replace(isNewest ? { ...stored, partList: { manifests: [], items: [] } } : await readLogEntry(log, number));
+}
+
+async function dropTags(log: LakeLog, number: number): Promise<void> {
+  await log.replace({ ...(await log.readStored(number))!, tagList: undefined });
 }
 
 /** Checks all files but the commits. `files` is how many were read, beside the formats' metadata. */
@@ -158,7 +180,12 @@ export async function checkLakeFiles(
   let files = 0;
   const concurrency = Math.min(lake.concurrency, FILES_AT_ONCE);
   const ofTables = snapshot ? checksOfTables(snapshot) : [];
-  for (const checks of [checksOfLooseFiles(lake), checksOfStoredRows(lake, commit), ofTables]) {
+  for (const checks of [
+    checksOfLooseFiles(lake),
+    checksOfStoredRows(lake, commit),
+    checksOfTags(lake, commit),
+    ofTables,
+  ]) {
     for await (const found of pMapIterable(checks, (check: FileCheck) => check(), { concurrency })) {
       signal.throwIfAborted();
       files++;
@@ -239,6 +266,17 @@ async function* checksOfStoredRows(lake: Store, commit: Commit | undefined): Asy
     if (!hasNoWholeCopy(copies)) yield* (await new ManifestFiles(lake).readSegments(manifest)).flatMap(checksOfSegment);
   }
   for (const { spills } of commit?.parts ?? []) for (const index of spills) yield checkSections(index);
+}
+
+function checksOfTags(lake: Store, commit: Commit | undefined): FileCheck[] {
+  return filesOfTags(commit?.tags).map((file) => () => {
+    const ifAllAreLost = (key: string): DamagedFile => {
+      const tags = commit!.tags!.filter((tag) => filesOfTags([tag]).some(({ storedAt }) => storedAt === file.storedAt));
+      const problem = `is damaged or missing, and belongs to the tags ${tags.map(({ name }) => name).join(', ')}`;
+      return { key, problem, needsCommit: false, refusal: lostTagFile(lake, file) };
+    };
+    return checkCopies(lake, keysOfTagFile(file), (bytes) => checksumOf(bytes) === file.checksum, ifAllAreLost);
+  });
 }
 
 /** A file that only earlier versions have may have expired, so one of those that is missing is no damage. */

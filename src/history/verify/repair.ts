@@ -15,7 +15,7 @@ import { type RowsStage, updateLake } from '../../controller/update-lake.js';
 import { UsageError } from '../../errors.js';
 import type { InputFile } from '../../input/packed-files.js';
 import type { Commit } from '../../ledger/commits/commit.js';
-import { countLostIds } from '../../ledger/erased-users.js';
+import { countLostIds } from '../../ledger/erased-lists.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { parserVersionsOf } from '../../ledger/row-files/mapping.js';
 import { type Count, type FileEntry, recordsIn, type Segment, versionKey } from '../../ledger/segment.js';

@@ -73,6 +73,7 @@ export async function repairLake(options: RunOptions, lake: Store): Promise<Veri
     const needsCommit = foreign !== undefined || damage.some(({ mend, needsCommit }) => needsCommit ?? !mend);
     const commit = needsCommit ? await commitRepair(options, mended, damage) : last;
     if (commit) await catalog.finish(commit);
+    for (const { refusal } of damage) if (refusal) throw refusal;
     const found = describe(lake, [...ofCommits, ...damage]);
     return { lake: lake.location, commit: commit?.number, files, damage: found, isRepaired: true };
   });

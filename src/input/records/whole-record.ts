@@ -178,15 +178,19 @@ export function recordJoiner(schema: Schema, input: InputKind, stored: Batch): (
   };
 }
 
+/** A column's value as a field that gives this value again. */
+export function toJsonMember(field: string, value: Exclude<Value, null>, isTime: boolean): string {
+  // A small number would be taken for seconds, or for a date in digits.
+  const given = isTime && !isPlainMilliseconds(Number(value)) ? new Date(Number(value)).toISOString() : value;
+  return `${JSON.stringify(field)}:${typeof given === 'string' ? JSON.stringify(given) : given}`;
+}
+
 /** The JSON of a record of which only some columns are known, as from a table's row. They are under their stored names. */
 export function recordOfColumns(schema: Schema, input: InputKind, row: Record<string, Value>): string {
   const extra = (row[EXTRA_COLUMN.name] ?? '{}') as string;
   const members = extra === '{}' ? [] : [extra.slice(1, -1)];
   const add = (field: string, value: Value | undefined, isTime: boolean): void => {
-    if (value === null || value === undefined) return;
-    // A small number would be taken for seconds, or for a date in digits.
-    const given = isTime && !isPlainMilliseconds(Number(value)) ? new Date(Number(value)).toISOString() : value;
-    members.push(`${JSON.stringify(field)}:${typeof given === 'string' ? JSON.stringify(given) : given}`);
+    if (value !== null && value !== undefined) members.push(toJsonMember(field, value, isTime));
   };
   for (const [name, value] of Object.entries(row)) {
     const [, type, field] = /^(\w+)=(.+)$/s.exec(name) ?? [];

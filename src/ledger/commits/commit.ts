@@ -45,6 +45,8 @@ export interface TableFile {
   packedAt?: number;
 }
 
+export const keyOfFile = ({ storedAt, path }: TableFile): string => storedAt ?? path;
+
 /** What the plays of one part have on one day. */
 export interface DayCounts {
   plays: number;
@@ -137,7 +139,7 @@ export interface Undo {
 export type RequestKind = 'erase' | 'rollback' | 'forget';
 
 /** The command that made a commit. `lost` takes the place of a commit whose file was damaged. */
-export type Cause = 'run' | RequestKind | 'repair' | 'lost';
+export type Cause = 'run' | RequestKind | 'tag' | 'repair' | 'lost';
 
 /** The events that the lake stores with all their fields. */
 export interface StoredEvents {

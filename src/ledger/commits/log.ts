@@ -4,9 +4,10 @@
 import { DataError, JobError } from '../../errors.js';
 import { listAll, OWN_FOLDER, type Store } from '../../store/store.js';
 import { upgradeCommit } from '../older-formats.js';
-import { type Commit, filesOf, type Numbered, type Part } from './commit.js';
+import { type Commit, filesOf, type ManifestFile, type Numbered, type Part } from './commit.js';
 import { createOwn, DamagedFileError, numbered, ownKey, putOwn, readOwn, tryReadOwn } from './own-files.js';
 import { openPartList, type PartList, writePartList } from './part-list.js';
+import { readTagList, writeTagList } from './tags.js';
 
 export class CommitLog<T extends Numbered> {
   /** @param prefix Keeps the logs of different jobs apart in one location. */
@@ -81,13 +82,20 @@ export class CommitLog<T extends Numbered> {
 export type LogEntry = Pick<Commit, 'format' | 'number' | 'runId' | 'createdAt' | 'cause' | 'restores' | 'changes'>;
 
 /** A commit's file. It has `partList` or `parts`, and neither once it has been cut down. */
-export type StoredCommit = Omit<Commit, 'parts' | 'partList'> & { parts?: Part[]; partList?: PartList };
+export type StoredCommit = Omit<Commit, 'parts' | 'partList' | 'tags'> & { parts?: Part[]; partList?: PartList };
 
 export const isWholeCommit = ({ parts, partList }: StoredCommit): boolean => (parts ?? partList) !== undefined;
 
+/** Those that a commit is read from. */
+export const manifestsOfCommit = ({ partList, tagList }: StoredCommit): ManifestFile[] => [
+  ...(partList?.manifests ?? []),
+  ...(tagList ? [tagList] : []),
+];
+
 function toStoredForm(commit: Commit): StoredCommit {
   const { manifests, items } = commit.partList!;
-  return { ...commit, parts: undefined, partList: { manifests, items } };
+  const stored = { ...commit, parts: undefined, tags: undefined, partList: { manifests, items } };
+  return stored;
 }
 
 /**
@@ -106,7 +114,8 @@ export class LakeLog extends CommitLog<Commit> {
     const stored = await this.readStored(number);
     if (!stored || !isWholeCommit(stored)) return undefined;
     if (!stored.partList) return stored as Commit;
-    return { ...stored, ...(await openPartList(this.store, stored.partList)) };
+    const tags = await readTagList(this.store, stored.tagList);
+    return { ...stored, ...(await openPartList(this.store, stored.partList)), tags };
   }
 
   /** Reads no manifest. Undefined for a commit that is missing or damaged, and has no spare copy. */
@@ -117,7 +126,8 @@ export class LakeLog extends CommitLog<Commit> {
 
   /** Creates the commit that follows `last`, and resolves to it. */
   async append(next: Commit, last: Commit | undefined): Promise<Commit> {
-    const commit = { ...next, partList: await writePartList(this.store, next, last) };
+    const tagList = next.tags === last?.tags ? last?.tagList : await writeTagList(this.store, next);
+    const commit = { ...next, tagList, partList: await writePartList(this.store, next, last) };
     await this.create(toStoredForm(commit));
     return commit;
   }

@@ -95,7 +95,7 @@ export function parseOwn<T>(store: Store, key: string, bytes: Buffer): T | undef
   return content as T;
 }
 
-export const spareKeyOf = (key: string): string => key.replace(/\.json\.gz$/, '.copy.json.gz');
+export const spareKeyOf = (key: string): string => key.replace(/\.(json\.gz|parquet)$/, '.copy.$1');
 
 /** Every copy of a manifest. */
 export const keysOfManifest = ({ key, hasSpare }: ManifestFile): string[] =>

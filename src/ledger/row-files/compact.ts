@@ -37,11 +37,26 @@ export async function compactSegments(context: RowContext, compactions: readonly
   const changedDays = new Set<number>();
   const made: Compacted['segments'] = [];
   for (const { segments, isOnlyForErasure } of compactions) {
-    const compactor = new Compactor(context, segments[0]!.kind, changedDays);
-    const isNeeded = !isOnlyForErasure || (await compactor.holdsErased(segments[0]!));
-    made.push(isNeeded ? await compactor.merge(segments) : null);
+    const isNeeded = !isOnlyForErasure || (await holdsErased(context, segments[0]!));
+    made.push(isNeeded ? await new Compactor(context, segments[0]!.kind, changedDays).merge(segments) : null);
   }
   return { segments: made, changedDays: [...changedDays] };
+}
+
+/** Everyone with a play has a row in the stream that is keyed by user, so the plays need not be read. */
+export async function holdsErased(
+  { lake, schema, settings }: RowContext,
+  { kind, rowFiles }: Segment,
+): Promise<boolean> {
+  const filter = new RowFilter(settings, kind);
+  const ofEvents = kind === 'logs' ? [...derivedBuilders(schema, kind).map(({ stream }) => stream), OTHER_RECORDS] : [];
+  for (const rowFile of rowFiles) {
+    for await (const { section, batch: stored } of readStreams(lake, rowFile, [...ofEvents, REJECTS.name])) {
+      const { fates, batch } = filter.judge(section.stream, stored);
+      if (fates.includes('erased') || batch !== stored) return true;
+    }
+  }
+  return false;
 }
 
 class Compactor {
@@ -64,19 +79,6 @@ class Compactor {
     this.#streams = new Map(streams.map((stream) => [stream.name, stream]));
     this.#rowStream = rows.name;
     this.#filter = new RowFilter(settings, kind);
-  }
-
-  /** Everyone with a play has a row in the stream that is keyed by user, so the plays need not be read. */
-  async holdsErased({ rowFiles }: Segment): Promise<boolean> {
-    const others = [...this.#streams.keys()].filter((name) => name !== this.#rowStream);
-    for (const rowFile of rowFiles) {
-      const streams = this.kind === 'logs' ? others : [REJECTS.name];
-      for await (const { section, batch: stored } of readStreams(this.context.lake, rowFile, streams)) {
-        const { fates, batch } = this.#filter.judge(section.stream, stored);
-        if (fates.includes('erased') || batch !== stored) return true;
-      }
-    }
-    return false;
   }
 
   async merge(sources: readonly Segment[]): Promise<Segment> {

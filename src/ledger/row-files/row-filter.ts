@@ -17,6 +17,7 @@ const MAY_BE_BYTES = /^\p{ASCII}*[\x80-\xff][^\u0100-\u{10ffff}]*$/u;
 /** Takes erased users and omitted fields out of the text of a reject, which may be any JSON, or none. */
 export class RejectScrubber {
   readonly #omitted: OmittedFields;
+  #removedParts: string[] | undefined;
 
   constructor(
     private readonly erased: ErasedUsers,
@@ -47,6 +48,13 @@ export class RejectScrubber {
     return erased.isMentionedIn(cleaned) ? undefined : cleaned;
   }
 
+  /** For a reject that stays: the records of erased users inside it, which `scrub` takes out. */
+  listRemovedParts(text: string): string[] {
+    this.#removedParts = [];
+    this.scrub(text);
+    return this.#removedParts;
+  }
+
   #isOfErased(text: string): boolean {
     const record = parseText(text);
     return record instanceof Fault ? this.erased.isMentionedIn(text) : this.erased.isNamedBy(record);
@@ -54,11 +62,18 @@ export class RejectScrubber {
 
   /** Nobody knows yet where in a reject its records lie, so each object in it is treated as one. */
   #clean(whole: JsonRecord, path: string[], value: unknown): unknown {
-    if (typeof value === 'string') return /\{\s*"/.test(value) ? (this.scrub(value) ?? '') : value;
+    if (typeof value === 'string') {
+      const cleaned = /\{\s*"/.test(value) ? this.scrub(value) : value;
+      if (cleaned === undefined) this.#removedParts?.push(value);
+      return cleaned ?? '';
+    }
     if (Array.isArray(value)) return value.map((item, index) => this.#clean(whole, [...path, String(index)], item));
     if (!isObject(value)) return value;
     const record = partOf(whole, path, value);
-    if (this.erased.isNamedBy(record)) return {};
+    if (this.erased.isNamedBy(record)) {
+      this.#removedParts?.push(jsonAsWritten(whole, path, value));
+      return {};
+    }
     const members = Object.entries(this.#omitted.removeFrom(record).value);
     return Object.fromEntries(members.map(([key, item]) => [key, this.#clean(whole, [...path, key], item)]));
   }

@@ -3,6 +3,7 @@
 import { basename } from 'node:path/posix';
 import type { Batch } from '../../columns/batch.js';
 import { DataError } from '../../errors.js';
+import { checksumOf } from '../../identity.js';
 import type { Commit, TableFile } from '../../ledger/commits/commit.js';
 import { LakeLog } from '../../ledger/commits/log.js';
 import { commitOfFile } from '../../ledger/commits/staging.js';
@@ -18,7 +19,6 @@ import { decodeAvro } from './avro.js';
 import { fieldIdOf, FIRST_YEAR, isOutOfDate, nextHistory, splitMonth } from './history.js';
 import {
   avroEnding,
-  parseAvroCommit,
   dataFolder,
   highestVersionAmong,
   hintKey,
@@ -26,6 +26,7 @@ import {
   keysInMetadata,
   metadataFolder,
   metadataKey,
+  parseAvroCommit,
   parseMetadataVersion,
 } from './layout.js';
 import { encodeSnapshot, retainedAvroKeys, STATUS, tableAt, type TableAt } from './manifests.js';
@@ -36,6 +37,7 @@ import {
   metadataVersion,
   rootInMetadata,
 } from './metadata.js';
+import { listTaggedFiles, placeTaggedFiles, tagsAt } from './tags.js';
 
 /** A week of nightly runs stays below this. */
 const MOST_SNAPSHOTS_IN_OLD_METADATA = 10;
@@ -63,13 +65,22 @@ export const icebergFormat = versionedFormat({
 });
 
 async function stageFile({ stager, encode }: FileOutput, table: Table, rows: Batch): Promise<TableFile> {
+  const { body, iceberg } = await encodeDataFile(encode, table, rows);
+  return { ...(await stager.stage(dataFolder(table.name), rows.length, body)), iceberg };
+}
+
+/** The bytes of a data file, and what a manifest says of it. */
+export async function encodeDataFile(
+  encode: FileOutput['encode'],
+  table: Table,
+  rows: Batch,
+): Promise<{ body: Buffer; iceberg: TableFile['iceberg'] }> {
   // With milliseconds or without ids, some readers give no rows or only nulls, and no error.
   const columns = table.columns.map((column) => ({
     ...column,
     fieldId: fieldIdOf(table, column.name),
     inMicros: true,
   }));
-  const file = await stager.stage(dataFolder(table.name), rows.length, await encode(rows, columns));
   const time = timeColumnOf(table);
   const firstMs = time && Number(rows.vector(time.name).get(0));
   const month = firstMs === undefined ? undefined : (yearOf(firstMs) - FIRST_YEAR) * 12 + monthOf(firstMs) - 1;
@@ -78,7 +89,7 @@ async function stageFile({ stager, encode }: FileOutput, table: Table, rows: Bat
     const values = rows.vector(name);
     return [name, String(values.get(0)), String(values.get(rows.length - 1))];
   });
-  return { ...file, iceberg: { month, bounds: JSON.stringify(bounds) } };
+  return { body: await encode(rows, columns), iceberg: { month, bounds: JSON.stringify(bounds) } };
 }
 
 /** The same steps publish a new commit, put back a file that was lost, and write all again for a lake that has moved. */
@@ -95,6 +106,9 @@ async function writeMetadata(lake: Store, commit: Commit, { name }: Table): Prom
     if (retained.every((key) => sizes.has(key))) break;
   }
 
+  await placeTaggedFiles(lake, current);
+  for (const at of tagsAt(current))
+    for await (const [key, bytes] of encodeSnapshot(at, sizes)) await lake.put(key, bytes);
   const key = metadataKey(name, metadataVersion(commit, name));
   const isCreated = !sizes.has(key) && (await lake.create(key, encodeMetadata(current)));
   const root = isCreated ? current.root : rootInMetadata(await lake.get(key), commit, name);
@@ -146,11 +160,15 @@ async function findDamage(lake: Store, commit: Commit, { name }: Table): Promise
   const keys = (await listAll(lake, metadataFolder(name))).map(({ key }) => key);
   if ((await lake.get(hintKey(name)))?.toString() !== rightHint(commit, name, keys)) damaged.push(hintKey(name));
   const checked = new Map<string, number>();
-  for await (const at of eachSnapshot(lake, tableAt(commit, name, root ?? uriOf(lake.location)))) {
-    for await (const [key, bytes] of encodeSnapshot(at, checked)) {
+  const check = async (at: TableAt): Promise<void> => {
+    for await (const [key, bytes] of encodeSnapshot(at, checked))
       if (!(await lake.get(key))?.equals(bytes)) damaged.push(key);
-    }
-  }
+  };
+  const current = tableAt(commit, name, root ?? uriOf(lake.location));
+  for await (const at of eachSnapshot(lake, current)) await check(at);
+  for (const at of tagsAt(current)) await check(at);
+  for (const { path, checksum } of listTaggedFiles(current))
+    if (checksumOf((await getUnlessArchived(lake, path)) ?? '') !== checksum) damaged.push(path);
   return damaged;
 }
 
@@ -162,7 +180,7 @@ function findExpired(lake: Store, commit: Commit, keys: readonly string[]): stri
     // In a lake that has moved, the earlier metadata files point to where it was.
     const hasMoved = avroKeys.some((key) => !key.endsWith(avroEnding(at.root)));
     const oldestKept = at.state.metadataFiles.at(hasMoved ? -1 : 0)!.version;
-    const retained = new Set(retainedAvroKeys(at));
+    const retained = new Set([at, ...tagsAt(at)].flatMap(retainedAvroKeys));
     return [
       ...own.filter((key) => parseMetadataVersion(key) < oldestKept),
       ...avroKeys.filter((key) => parseAvroCommit(key) <= commit.number && !retained.has(key)),

@@ -58,8 +58,9 @@ interface IcebergSchema {
   fields: { id: number; name: string; required: boolean; type: string; doc: string }[];
 }
 
-/** Its id and its sequence number are both the number of its commit. */
+/** Its sequence number is the number of its commit, and so is its id, unless it is a tag's. */
 export interface IcebergSnapshot extends Stamp {
+  tagId?: number;
   /** Later than the one before and earlier than the one after, whatever the clocks said. */
   timestampMs: number;
   parent?: number;
@@ -85,6 +86,8 @@ const TYPES = {
 /** This program did not exist before then, so a clock that shows an earlier time is wrong. */
 const EARLIEST_CLOCK_MS = Date.UTC(2025, 0);
 export const FIRST_YEAR = 1970;
+
+export const idOfSnapshot = ({ tagId, number }: IcebergSnapshot): number => tagId ?? number;
 
 export const fieldIdOf = ({ fieldIds }: Table, column: string): number => fieldIds!.byColumn[column]!;
 
@@ -122,7 +125,7 @@ export function nextHistory(next: Commit, last: Commit | undefined, resyncOver?:
     const snapshots = stillNeeded(state.snapshots, versions);
     const nowMs = commitTimeMs(next, before);
     const isChanged = state !== before || snapshots.length < before.snapshots.length || lastUpdatedMs(before) > nowMs;
-    const needsMetadata = isChanged || resyncOver !== undefined;
+    const needsMetadata = isChanged || next.tags !== last?.tags || resyncOver !== undefined;
 
     // A table that was dropped and is made again starts above the versions that it had.
     const lastVersion = state.metadataFiles.at(-1)?.version ?? next.number - 1;
@@ -190,11 +193,15 @@ function withNewSnapshot(table: Table, next: Commit, last: Commit | undefined): 
 
 const monthsOf = (files: TableFile[]): Set<number | undefined> => new Set(files.map(({ iceberg }) => iceberg!.month));
 
-/** @param before The table's schema so far, which stays if the columns are the same. */
-function nextSchema(table: Table, before: IcebergSchema | undefined): IcebergSchema {
-  const fields = table.columns.map(({ name, type, doc }) => {
+export function listFieldsOfTable(table: Table): IcebergSchema['fields'] {
+  return table.columns.map(({ name, type, doc }) => {
     return { id: fieldIdOf(table, name), name, required: false, type: TYPES[type], doc };
   });
+}
+
+/** @param before The table's schema so far, which stays if the columns are the same. */
+function nextSchema(table: Table, before: IcebergSchema | undefined): IcebergSchema {
+  const fields = listFieldsOfTable(table);
   if (before && digestOf(before.fields) === digestOf(fields)) return before;
   return { type: 'struct', 'schema-id': before ? before['schema-id'] + 1 : 0, fields };
 }

@@ -6,7 +6,7 @@ import { type ColumnType, type Table, timeColumnOf } from '../../tables/table.js
 import type { TableSize } from '../../telemetry/run-report.js';
 import { filesBelow, sizeOfFiles } from '../format.js';
 import { encodeAvro, MANIFEST_LIST_SCHEMA, manifestSchema, type PartitionField } from './avro.js';
-import { fieldIdOf, type IcebergSnapshot, type IcebergTable } from './history.js';
+import { fieldIdOf, type IcebergSnapshot, type IcebergTable, idOfSnapshot } from './history.js';
 import { addressOf, avroEnding, avroName, dataFolder, metadataFolder } from './layout.js';
 
 export const STATUS = { existing: 0, added: 1, deleted: 2 } as const;
@@ -47,7 +47,7 @@ const avroKey = ({ table, root }: TableAt, name: string): string =>
   `${metadataFolder(table.name)}/${name}${avroEnding(root)}`;
 
 export const manifestListKey = (at: TableAt, snapshot: IcebergSnapshot): string =>
-  avroKey(at, avroName(snapshot, 'list'));
+  avroKey(at, avroName(snapshot, snapshot.tagId ? `list-${snapshot.tagId}` : 'list'));
 
 /** No reader of rows needs this manifest. It is for those that follow a table's changes, and no later snapshot has it. */
 const deletionsKey = (at: TableAt, snapshot: IcebergSnapshot): string => avroKey(at, avroName(snapshot, 'deleted'));
@@ -84,16 +84,17 @@ export async function* encodeSnapshot(at: TableAt, sizes: Map<string, number>): 
 function currentManifests(at: TableAt): Manifest[] {
   const { commit, table, state } = at;
   const files = filesBelow(dataFolder(table.name), commit.parts).sort((a, b) => (a.path < b.path ? -1 : 1));
-  const byMonth = groupBy(files, ({ iceberg }) => iceberg!.month);
+  const snapshot = state.snapshots.at(-1)!;
+  // A tag has one manifest, which adds all its files.
+  const byMonth = groupBy(files, ({ iceberg }) => (snapshot.tagId ? undefined : iceberg!.month));
   const manifests = state.manifests.map(({ name, number, month }): Manifest => {
     const entries = byMonth.get(month)!.map(({ path, rows, bytes, iceberg }) => {
       // A file joins its table in the commit that it is named after.
-      const status = commitOfFile(path) === number ? STATUS.added : STATUS.existing;
+      const status = snapshot.tagId || commitOfFile(path) === number ? STATUS.added : STATUS.existing;
       return { path, rows, bytes, status, ...iceberg };
     });
     return { key: avroKey(at, name), number, entries };
   });
-  const snapshot = state.snapshots.at(-1)!;
   const entries = state.deletedFiles.map((file) => ({ ...file, status: STATUS.deleted }));
   if (entries.length > 0) manifests.push({ key: deletionsKey(at, snapshot), number: snapshot.number, entries });
   return manifests;
@@ -102,9 +103,10 @@ function currentManifests(at: TableAt): Manifest[] {
 function encodeManifest({ table, state, root }: TableAt, { number, entries }: Manifest): Promise<Buffer> {
   const schema = state.schemas.at(-1)!;
   const partitioning = partitionFields(table);
+  const { tagId } = state.snapshots.at(-1)!;
   const records = entries.map(({ path, rows, bytes, month, status, bounds }) => ({
     status,
-    snapshot_id: status === STATUS.deleted ? number : commitOfFile(path),
+    snapshot_id: tagId ?? (status === STATUS.deleted ? number : commitOfFile(path)),
     sequence_number: commitOfFile(path),
     file_sequence_number: commitOfFile(path),
     data_file: {
@@ -157,6 +159,7 @@ function encodeManifestList(
   manifests: Manifest[],
   sizes: Map<string, number>,
 ): Promise<Buffer> {
+  const snapshot = state.snapshots.at(-1)!;
   const records = manifests.map(({ key, number, entries }) => {
     const sizeOf = (status: number): TableSize => sizeOfFiles(entries.filter((entry) => entry.status === status));
     const added = sizeOf(STATUS.added);
@@ -170,7 +173,7 @@ function encodeManifestList(
       content: 0,
       sequence_number: number,
       min_sequence_number: live.reduce((lowest, { path }) => Math.min(lowest, commitOfFile(path)!), number),
-      added_snapshot_id: number,
+      added_snapshot_id: snapshot.tagId ?? number,
       added_files_count: added.files,
       existing_files_count: existing.files,
       deleted_files_count: deleted.files,
@@ -180,9 +183,9 @@ function encodeManifestList(
       partitions: summarizeMonths(entries),
     };
   });
-  const { number, parent = 'null' } = state.snapshots.at(-1)!;
+  const { number, parent = 'null' } = snapshot;
   const header = {
-    'snapshot-id': number,
+    'snapshot-id': idOfSnapshot(snapshot),
     'parent-snapshot-id': parent,
     'sequence-number': number,
     'format-version': 2,

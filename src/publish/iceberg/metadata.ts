@@ -3,15 +3,17 @@
 import { checksumOf } from '../../identity.js';
 import type { Commit } from '../../ledger/commits/commit.js';
 import { describeTable } from '../../tables/table.js';
-import { type IcebergSnapshot, lastUpdatedMs } from './history.js';
+import { type IcebergSnapshot, idOfSnapshot, lastUpdatedMs } from './history.js';
 import { addressOf, icebergFolder } from './layout.js';
 import { FIRST_PARTITION_ID, manifestListKey, partitionFields, type TableAt } from './manifests.js';
+import { tagsAt } from './tags.js';
 
 /** As much of the file as the job reads back. */
 interface OwnMetadata {
   location: string;
   properties: Record<string, string>;
   snapshots: { 'manifest-list': string; summary: Record<string, string> }[];
+  refs: Record<string, object>;
   'snapshot-log': object[];
 }
 
@@ -24,15 +26,21 @@ export function encodeMetadata(at: TableAt): Buffer {
   const current = snapshots.at(-1)!;
   const fields = partitionFields(table);
   const nameMapping = schema.fields.map(({ id, name }) => ({ 'field-id': id, names: [name] }));
+  const tags = tagsAt(at);
+  const ofTags = tags.map((tag) => tag.state.snapshots[0]!);
+  const tagRefs = tags.map(
+    ({ name }, index) => [name, { 'snapshot-id': idOfSnapshot(ofTags[index]!), type: 'tag' }] as const,
+  );
+  const schemasOfTags = new Map(tags.flatMap((tag) => tag.state.schemas).map((one) => [one['schema-id'], one]));
   return encodeWithChecksum({
     'format-version': 2,
     'table-uuid': uuid,
     location: addressOf(root, icebergFolder(table.name)),
-    'last-sequence-number': current.number,
+    'last-sequence-number': Math.max(current.number, ...ofTags.map(({ number }) => number)),
     'last-updated-ms': lastUpdatedMs(state),
-    'last-column-id': table.fieldIds!.last,
+    'last-column-id': Math.max(...[at, ...tags].map((one) => one.table.fieldIds!.last)),
     'current-schema-id': schema['schema-id'],
-    schemas,
+    schemas: [...schemasOfTags.values(), ...schemas],
     'default-spec-id': 0,
     'partition-specs': [{ 'spec-id': 0, fields }],
     'last-partition-id': FIRST_PARTITION_ID + fields.length - 1,
@@ -49,16 +57,8 @@ export function encodeMetadata(at: TableAt): Buffer {
       'sparkify.checksum': '',
     },
     'current-snapshot-id': current.number,
-    refs: { main: { 'snapshot-id': current.number, type: 'branch' } },
-    snapshots: snapshots.map((snapshot) => ({
-      'snapshot-id': snapshot.number,
-      'parent-snapshot-id': snapshot.parent,
-      'sequence-number': snapshot.number,
-      'timestamp-ms': snapshot.timestampMs,
-      'schema-id': snapshot.schemaId,
-      'manifest-list': addressOf(root, manifestListKey(at, snapshot)),
-      summary: summarize(snapshot),
-    })),
+    refs: { main: { 'snapshot-id': current.number, type: 'branch' }, ...Object.fromEntries(tagRefs) },
+    snapshots: [...tags, at].flatMap(listSnapshots),
     'snapshot-log': snapshots.map(({ number, timestampMs }) => ({
       'snapshot-id': number,
       'timestamp-ms': timestampMs,
@@ -67,10 +67,27 @@ export function encodeMetadata(at: TableAt): Buffer {
   });
 }
 
-/** The same table with only its current snapshot. */
+function listSnapshots(at: TableAt): object[] {
+  return at.state.snapshots.map((snapshot) => ({
+    'snapshot-id': idOfSnapshot(snapshot),
+    'parent-snapshot-id': snapshot.parent,
+    'sequence-number': snapshot.number,
+    'timestamp-ms': snapshot.timestampMs,
+    'schema-id': snapshot.schemaId,
+    'manifest-list': addressOf(at.root, manifestListKey(at, snapshot)),
+    summary: summarize(snapshot),
+  }));
+}
+
+/** The same table with only its current snapshot, which is the last. */
 export function encodeWithoutHistory(metadata: OwnMetadata): Buffer {
   const snapshots = metadata.snapshots.slice(-1);
-  return encodeWithChecksum({ ...metadata, snapshots, 'snapshot-log': metadata['snapshot-log'].slice(-1) });
+  return encodeWithChecksum({
+    ...metadata,
+    refs: { main: metadata.refs.main },
+    snapshots,
+    'snapshot-log': metadata['snapshot-log'].slice(-1),
+  });
 }
 
 function encodeWithChecksum(metadata: object): Buffer {

@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '#src/config/load.js';
-import { planRun } from '#src/controller/dry-run.js';
 import { Stores } from '#src/store/location.js';
 import { daysLater } from '../../support/clock.js';
 import { copyOf, filesIn, flipBit, restore, tableFilesIn } from '../../support/files.js';
@@ -36,12 +35,7 @@ describe('a run that a check refuses', () => {
     it(`is not parsed again by the next under ${missingInput}, even beside a new file`, async () => {
       const nights = await refusedNight({ ...REFUSE, missingInput });
       await nights.write({ 'log_data/rest.json': playsOn(8, 90, () => ({ userId: '77' })) });
-      const settings = loadSettings({ flags: nights.job });
-      const { slices } = await planRun(new Stores(settings.s3), settings);
-      assert.deepEqual(
-        slices.filter(({ isReused }) => !isReused).map(({ input }) => input),
-        [nights.inInput('log_data/rest.json')],
-      );
+      assert.equal((await nights.run({}, { dryRun: true })).files.read, 1);
       const report = await nights.run();
       assert.deepEqual([report.files.read, playsIn(report), report.warnings], [1, 900, []]);
       assert.deepEqual(

@@ -89,10 +89,11 @@ export async function readIcebergTable(lake, table, id) {
   return rows.sort((a, b) => order(a[key], b[key]));
 }
 
-/** Every table, as `readLake` gives the plain ones. */
-export async function readIceberg(lake) {
+/** Every table, as `readLake` gives the plain ones. @param ref A tag, or the branch. */
+export async function readIceberg(lake, ref = 'main') {
   const hasEvents = existsSync(join(metadataFolderOf(lake, 'events'), 'version-hint.text'));
-  const tables = hasEvents ? { events: await readIcebergTable(lake, 'events') } : {};
-  for (const table of Object.keys(TABLE_KEYS)) tables[table] = await readIcebergTable(lake, table);
+  const read = (table) => readIcebergTable(lake, table, metadataOf(lake, table).refs[ref]['snapshot-id']);
+  const tables = hasEvents && metadataOf(lake, 'events').refs[ref] ? { events: await read('events') } : {};
+  for (const table of Object.keys(TABLE_KEYS)) tables[table] = await read(table);
   return tables;
 }

@@ -20,7 +20,11 @@ export class LakeModel {
   lake = {
     versions: [],
     settings: { fields: {}, excluded: [], omitted: [], keepsOverwritten: false },
+    /** The ids of the erased users, and of those among them whose plays stay. */
     erased: [],
+    anonymized: [],
+    /** By name: the fields of the tagged commit, and the records that its tables showed. */
+    tags: new Map(),
     /** The commits that a rollback can go to, by number: their settings, and the records of each counted version. */
     commits: new Map(),
     newestCommit: 0,
@@ -116,20 +120,48 @@ export class LakeModel {
     this.lake.hasPartialRows = true;
   }
 
+  /** @param number Of a commit that a rollback can go to. By default, the present state. */
+  tag(name, number) {
+    const { settings, counted } = this.lake.commits.get(number) ?? this.lake;
+    this.lake.tags.set(name, { fields: settings.fields, records: this.#shownRecords(settings, counted) });
+  }
+
   tables({ events = false, hasExpired = false } = {}) {
-    const { settings, erased } = this.lake;
-    const { fields, excluded, omitted } = settings;
+    const { settings } = this.lake;
+    return this.#tablesOf({ fields: settings.fields, records: hasExpired ? [] : this.#shownRecords(settings) }, events);
+  }
+
+  tablesOfTag(name) {
+    return this.#tablesOf(this.lake.tags.get(name), false);
+  }
+
+  /** @param counted The records of each version that counts, by its id. By default, those of now. */
+  #shownRecords(
+    { fields, excluded },
+    counted = new Map(this.versionsIn('counted').map(({ id, records }) => [id, records])),
+  ) {
     const isShown = (record) => {
       const user = String(record[fields.userId ?? 'userId']);
       const hasTime = typeof (record[fields.ts] ?? record.ts) === 'number';
-      return hasTime && !hasExpired && !erased.includes(record.userId) && ![...erased, ...excluded].includes(user);
+      return hasTime && ![...this.lake.erased, ...excluded].includes(user);
     };
-    const withoutOmitted = (record) =>
-      Object.fromEntries(Object.entries(record).filter(([key]) => !omitted.includes(key)));
-    const records = this.versionsIn('counted')
-      .filter(({ fault }) => fault !== 'unreadable')
-      .flatMap((version) => version.records.filter(isShown).map(withoutOmitted));
-    return naiveLake(SONGS, records, { events, fields: Object.entries(fields).map((pair) => pair.join('=')) });
+    const readable = this.lake.versions.filter(({ id, fault }) => counted.has(id) && fault !== 'unreadable');
+    return this.#scrubbed(readable.flatMap(({ id }) => counted.get(id))).filter(isShown);
+  }
+
+  #scrubbed(records) {
+    const { settings, erased, anonymized } = this.lake;
+    return records.flatMap((record) => {
+      const { ts, page, level, song, artist, length, userId } = record;
+      if (anonymized.includes(userId) && page === 'NextSong') return { ts, page, level, song, artist, length };
+      if (erased.includes(userId)) return [];
+      return Object.fromEntries(Object.entries(record).filter(([key]) => !settings.omitted.includes(key)));
+    });
+  }
+
+  #tablesOf({ fields, records }, events) {
+    const pairs = Object.entries(fields).map((pair) => pair.join('='));
+    return naiveLake(SONGS, this.#scrubbed(records), { events, fields: pairs });
   }
 
   #unread() {

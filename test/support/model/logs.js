@@ -47,7 +47,15 @@ export const CORRECTIONS = {
     records.map((record, index) => (index < 2 ? { ...record, level: otherLevel[record.level] } : record)),
 };
 
-export const misnamed = (records) => records.map(({ ts, ...rest }) => ({ ...rest, [OTHER_TIME_KEY]: ts }));
+/** Only this user is ever anonymized. A reject of theirs would be lost, so a misnamed log has none. */
+export const ANONYMIZED_USER = USERS[2];
+
+export const misnamed = (records) =>
+  records.map(({ ts, ...rest }) => ({
+    ...rest,
+    [OTHER_TIME_KEY]: ts,
+    ...(rest.userId === ANONYMIZED_USER && { userId: '5', lastName: 'Another' }),
+  }));
 
 export const throughFloats = (records) => records.map((record) => ({ ...record, length: Math.fround(record.length) }));
 

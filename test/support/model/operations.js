@@ -7,11 +7,22 @@ import { isDeepStrictEqual } from 'node:util';
 import { daysLater } from '../clock.js';
 import { copyOf, filesIn, flipBit, restore, tempFolder } from '../files.js';
 import { runJob } from '../pipeline.js';
-import { CORRECTIONS, misnamed, OTHER_TIME_KEY, PRIVATE_FIELDS, throughFloats, tracesOfUser, USERS } from './logs.js';
+import {
+  ANONYMIZED_USER,
+  CORRECTIONS,
+  misnamed,
+  OTHER_TIME_KEY,
+  PRIVATE_FIELDS,
+  throughFloats,
+  tracesOfUser,
+  USERS,
+} from './logs.js';
 import { FIRST_LOG } from './scene.js';
 
 /** With more, a log could have too few records left to fail its check. */
 const MOST_ERASED = 2;
+/** Each is read after every step. */
+const MOST_TAGS = 2;
 const YEAR_DAYS = 365;
 const PAUSE_DAYS = 9;
 
@@ -144,7 +155,8 @@ const wrongClock = (days) => ({
 /** No repair can tell which ids were lost, so runs are refused until they are given again. */
 async function eraseAgain({ lake, model, nights, firstFlags }) {
   await assert.rejects(runJob({ output: lake, input: firstFlags.input }), /lost_erasures|lost_settings/);
-  await nights.erase(model.lake.erased.map(Number), { isDeferred: true });
+  const { erased, anonymized } = model.lake;
+  for (const id of erased) await nights.erase([Number(id)], { isDeferred: true, anonymize: anonymized.includes(id) });
 }
 
 /** The files that are not empty. Their names have random parts, which must not decide what a seed does. */
@@ -180,21 +192,36 @@ const damage = (isMeant, { losesHistory = false } = {}) => ({
   },
 });
 
-const erase = ({ isDeferred }) => ({
+const erase = ({ isDeferred, anonymize = false }) => ({
   // Under a wrong --field it would be a second mistake, which names the records of another user.
   choices(model) {
     const { erased, settings } = model.lake;
-    const ids = settings.excluded.length > 0 ? settings.excluded : USERS;
+    const wholly = settings.excluded.length > 0 ? settings.excluded : USERS.filter((id) => id !== ANONYMIZED_USER);
+    const ids = anonymize ? onlyIf(!settings.excluded.includes(ANONYMIZED_USER), [ANONYMIZED_USER]) : wholly;
     return onlyIf(erased.length < MOST_ERASED && !hasWrongField(model), ids).filter((id) => !erased.includes(id));
   },
   async run(scene, id) {
     const wasStored = await scene.mentions(tracesOfUser(id));
-    const { commit } = await scene.nights.erase([Number(id)], { isDeferred });
+    const { commit } = await scene.nights.erase([Number(id)], { isDeferred, anonymize });
     scene.model.lake.erased.push(id);
+    if (anonymize) scene.model.lake.anonymized.push(id);
     scene.model.backup = undefined;
     await (isDeferred ? scene.run() : scene.compare(commit));
     await scene.assertNoTraces();
     return wasStored;
+  },
+});
+
+/** Under a wrong --field, a later erasure would rightly take the rows of another user from the tag too. */
+const tag = (listCommits) => ({
+  choices: (model) => onlyIf(model.lake.tags.size < MOST_TAGS && !hasWrongField(model), listCommits(model)),
+  async run(scene, choice, number) {
+    const name = `tag_${number}`;
+    const earlier = choice === true ? undefined : choice;
+    const { commit } = await scene.nights.tag(name, { commit: earlier });
+    scene.model.tag(name, earlier);
+    await scene.compare(commit);
+    return true;
   },
 });
 
@@ -396,6 +423,35 @@ const EDITS = {
   },
   erase: erase({ isDeferred: false }),
   'erase --later': erase({ isDeferred: true }),
+  'erase --anonymize': erase({ isDeferred: false, anonymize: true }),
+  tag: tag(() => [true]),
+  'tag --commit': tag(({ lake: { commits } }) =>
+    [...commits.keys()].filter((number) => !commits.get(number).settings.fields.userId).slice(-6, -1),
+  ),
+  'tag --delete': {
+    choices: ({ lake }) => [...lake.tags.keys()],
+    async run(scene, name) {
+      const { commit } = await scene.nights.untag(name);
+      scene.model.lake.tags.delete(name);
+      await scene.compare(commit);
+      return scene.nights.tagged(name).then(
+        () => false,
+        ({ message }) => message.includes('has no tag'),
+      );
+    },
+  },
+  '--dry-run': {
+    choices: () => [true],
+    async run(scene) {
+      scene.writeNewLog();
+      const outcome = await runJob({ output: scene.lake }, { dryRun: true }).catch(({ report }) => report);
+      await scene.compare();
+      const refusing = await scene.run();
+      const summarize = ({ records, checks }) => [records, checks.map(({ name, status }) => `${name} ${status}`)];
+      assert.deepEqual(summarize(outcome), summarize(scene.report));
+      return refusing.length === 0;
+    },
+  },
 };
 
 const ACCIDENTS = {
@@ -491,6 +547,7 @@ const BACKUPS = {
       for (const version of model.versionsIn('setAside')) if (!model.isGone(version)) scene.remove(version.path);
       rmSync(scene.ownFolder, { recursive: true });
       model.loseHistory();
+      model.lake.tags.clear();
       model.backup = undefined;
       await scene.repair();
       const { erased, settings } = model.lake;

@@ -113,6 +113,8 @@ export class Scene {
     const tables = await readLake(this.lake);
     assertSameTables(tables, expected);
     if (existsSync(join(this.lake, 'delta'))) assertSameTables(await readDelta(this.lake), expected);
+    for (const name of this.model.lake.tags.keys())
+      assertSameTables(await this.nights.tagged(name), this.model.tablesOfTag(name));
     if (!isDeepStrictEqual(tables, this.#tables)) this.changes++;
     this.#tables = tables;
   }
