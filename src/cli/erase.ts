@@ -64,7 +64,7 @@ export const erase = defineCommand<EraseFlags>({
 
 /** A flag's id is taken as it is, and a file's without the white space around it. */
 export function readGivenIds({ user = [], usersFrom = [] }: EraseFlags): GivenId[] {
-  if (user.some((text) => text.trim() === '')) throw new UsageError('--user is empty. Nothing was erased.');
+  if (user.some((text) => text.trim() === '')) throw new UsageError('--user is empty. Nothing was changed.');
   const ids = user.map((text): GivenId => ({ text, origin: `--user ${text}` }));
   for (const path of usersFrom) {
     const lines = readTextFile(path).split(/\r\n|\r|\n/);

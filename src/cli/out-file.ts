@@ -8,7 +8,7 @@ import { itemsOf } from '../config/setting.js';
 import { codeOf, explainFileError, UsageError } from '../errors.js';
 import { listUnlessGone } from '../input/locations.js';
 import { createMatcher, INPUT_KINDS, isArchiveName, splitPattern, usualKindOf } from '../input/names.js';
-import { ERASURE_COUNT_KEY } from '../ledger/erased-lists.js';
+import { ERASURE_COUNT_KEY } from '../ledger/commits/own-files.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { isInOwnFolders } from '../publish/formats.js';
 import { canonical, isWithin, parseS3, splitLast, type Stores } from '../store/location.js';

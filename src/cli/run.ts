@@ -26,10 +26,7 @@ export const run = defineCommand<RunFlags>({
     'Tables:': ['formats', 'events', 'columns'],
     'Options:': ['checks.accept', 'full'],
   },
-  options: [
-    new Option('--dry-run', 'Do the work and the checks, print what would change, and leave the lake as it is.'),
-    JSON_OPTION,
-  ],
+  options: [new Option('--dry-run', 'Show what would change, and change nothing.'), JSON_OPTION],
   examples: [
     'run --input data --output lake',
     'run --lake lake',

@@ -1,9 +1,7 @@
 // The command `tag`.
 import { Option } from 'commander';
 import { UsageError } from '../errors.js';
-import { describeTags } from '../history/status.js';
 import type { Tagging } from '../history/tags.js';
-import { latestSnapshot } from '../publish/snapshot.js';
 import { printable } from '../telemetry/log.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
@@ -42,6 +40,8 @@ export const tag = defineCommand<TagFlags>({
       throw new UsageError('Give the name of a new tag, or --list, or --delete NAME.');
     const lake = await openLake(context);
     if (list) {
+      const { describeTags } = await import('../history/status.js');
+      const { latestSnapshot } = await import('../publish/snapshot.js');
       const tags = describeTags((await latestSnapshot(lake)).commit);
       if (json) return print(JSON.stringify(tags));
       return print(tags.length > 0 ? tagGrid(tags) : 'The lake has no tags.');

@@ -9,7 +9,7 @@ import { keysOfField, parseFieldMap } from '../input/records/typed-reader.js';
 import { listAll, locate, type Store } from '../store/store.js';
 import { schemaOf } from '../tables/schema.js';
 import type { Commit } from './commits/commit.js';
-import { ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
+import { ERASURE_COUNT_KEY, ownKey, putOwn, tryReadOwn } from './commits/own-files.js';
 import { ErasedUsers, type ErasureRules, hashId, hashPrefix, type UserId } from './erased-users.js';
 import { type LedgerSources, settingsIn } from './refusal.js';
 
@@ -69,9 +69,6 @@ export function countLostIds(last: Commit | undefined, hashes: readonly string[]
   if (prefixes.length > 0) return prefixes.filter((prefix) => !known.has(prefix)).length;
   return count === hashes.length && digest !== digestOf(hashes) ? 1 : count - hashes.length;
 }
-
-/** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
-export const ERASURE_COUNT_KEY = '_erasures.json';
 
 export const writeErasureCount = (lake: Store, { hashes }: ErasedUsers): Promise<void> =>
   putOwn(lake, ERASURE_COUNT_KEY, { users: hashes.length });

@@ -82,9 +82,9 @@ export async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
 }
 
 /** As much of a snapshot as it takes to find a file. */
-type FileSource = Omit<Snapshot, 'commit'> & { commit: Staging };
+type TableFileSource = Omit<Snapshot, 'commit'> & { commit: Staging };
 
-export async function readTableFile(snapshot: FileSource, file: TableFile): Promise<Buffer> {
+export async function readTableFile(snapshot: TableFileSource, file: TableFile): Promise<Buffer> {
   const bytes = await fetchTableFile(snapshot, file);
   const advice = 'The next run makes it again, and so does verify --repair.';
   if (!bytes && !file.storedAt) throw new JobError(`${locate(snapshot.lake, file.path)} is missing. ${advice}`);
@@ -92,7 +92,7 @@ export async function readTableFile(snapshot: FileSource, file: TableFile): Prom
   return bytes;
 }
 
-export async function fetchTableFile(snapshot: FileSource, file: TableFile): Promise<Buffer | undefined> {
+export async function fetchTableFile(snapshot: TableFileSource, file: TableFile): Promise<Buffer | undefined> {
   const { lake, commit, isPublished } = snapshot;
   const { path, packedAt, storedAt } = file;
   if (storedAt) return lake.get(storedAt);

@@ -53,7 +53,7 @@ describe('sparkify-etl erase, where ids are numbers', () => {
     const before = filesIn(lake);
     for (const text of ['user_id', '1.23457E+15', '1.23457E+25', '26,80', '26;u1', '26-80', '9223372036854775808']) {
       const args = ['erase', '--lake', lake, '--users-from', fileWith(`39\n${text}\n`)];
-      await assertRefused(args, 2, /Line 2 of .*ids is not a user id.*--id-type string.*Nothing was erased/);
+      await assertRefused(args, 2, /Line 2 of .*ids is not a user id.*--id-type string.*Nothing was changed/);
     }
     const withFlag = ['erase', '--lake', lake, '--user', '1.23457E+15', '--id-type', 'string'];
     await assertRefused(withFlag, 2, /reads as a number/);

@@ -20,7 +20,7 @@ describe('the commands for kept files and erased users', () => {
 
   it('show a missing file in a dry run, keep it, and forget it', async () => {
     const run = ['run', '--input', input, '--output', lake];
-    const preview = await sparkifyOk([...run, '--dry-run', '--missing-input', 'drop']);
+    const preview = await sparkifyOk([...run, '--dry-run', '--missing-input', 'drop', '--allow-shrink']);
     assert.match(preview, /Settings --missing-input drop\n[^]*Plays +-5 on 1 day/);
     assert.match(await sparkifyOk(run), /1 gone and kept/);
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Kept: 1 file with 5 records, from \S+log_data\/old\n/);

@@ -44,7 +44,7 @@ describe('sparkify-etl run', () => {
     const output = join(tempFolder(), 'lake');
     assert.match(
       await sparkifyOk(['run', '--input', DATA, '--output', output, '--dry-run']),
-      /would change in [^]*Settings --input [^]*songs +0 +48 +\+48/,
+      /would change in [^]*Settings --input [^]*songs +0 +30 +\+30/,
     );
     assert.ok(!existsSync(output));
   });

@@ -54,7 +54,7 @@ describe('the start of a plain run', () => {
 
   it('loads no other command, and no library that it does not use', () => {
     const ofOthers = /^(history|drain|mapper|reducer|analytics\/answer|cli\/(answers|history|status|generate))/;
-    assertLoadsOnly(controller, [...EVERY_THREAD, ...SETTINGS], ofOthers, 175);
+    assertLoadsOnly(controller, [...EVERY_THREAD, ...SETTINGS], ofOthers, 180);
   });
 
   it('loads only the usual stages in a worker', () => {

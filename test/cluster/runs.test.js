@@ -4,9 +4,11 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openKubernetesRunner } from '#src/runner/kubernetes/runner.js';
 import { listAll } from '#src/store/store.js';
+import { readTag } from '../support/answers.js';
 import { quote, readLake, sql } from '../support/duckdb.js';
 import { assertOutlivesItsLogs } from '../support/expiry.js';
 import { filesIn, tableFilesIn, tempFolder, writeFiles } from '../support/files.js';
+import { storeAt } from '../support/history.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
 import { runJob } from '../support/pipeline.js';
 import { sparkifyJson, until } from '../support/process.js';
@@ -40,9 +42,15 @@ async function startWithOnlyTheLake(name, lake) {
   const settings = JSON.stringify({ ...JSON.parse(data['settings.json']), input: undefined, output: undefined });
   const patch = JSON.stringify({ data: { 'settings.json': settings } });
   await space.kubectl(['patch', 'configmap', 'sparkify-etl', '--patch', patch]);
+  await startWithArgs(name, (args) => [...args, '--lake', lake]);
+}
+
+/** @param edit Takes the arguments of the nightly run. */
+async function startWithArgs(name, edit) {
   const create = ['create', 'job', '--from=cronjob/sparkify-etl', name, '--dry-run=client', '--output', 'json'];
   const job = JSON.parse(await space.kubectl(create));
-  job.spec.template.spec.containers[0].args.push('--lake', lake);
+  const [container] = job.spec.template.spec.containers;
+  container.args = edit(container.args);
   await space.apply(job);
 }
 
@@ -80,6 +88,21 @@ describe('on a cluster', () => {
     );
     const local = await sparkifyJson(['run', '--input', input, '--output', s3.newLocation()], { env: s3.env });
     console.log(`      ${report.durationMs} ms on the cluster, ${local.durationMs} ms with the local runner`);
+  });
+
+  it('leaves nothing behind in a dry run, and has pods copy the tables for a tag @long', async () => {
+    await install();
+    await startWithArgs('preview', (args) => [...args, '--dry-run']);
+    const { log, report } = await succeed('preview');
+    assert.deepEqual(stagesWithJobs(log), ['map', 'reduce']);
+    const lake = await storeAt(s3, output);
+    assert.deepEqual(await listAll(lake, ''), []);
+
+    const { tables } = await runJob({ ...s3.flags, input, output });
+    assert.deepEqual(report.preview.rows.songplays, { before: 0, after: tables.songplays.rows });
+    await startWithArgs('close', ([, ...flags]) => ['tag', 'closed', ...flags]);
+    assert.deepEqual(stagesWithJobs((await succeed('close')).log), ['tag']);
+    assert.deepEqual(await readTag(lake, 'closed'), await readLake(await s3.download(output)));
   });
 
   it('creates two Jobs on a night with a day of logs and new songs, and more for stages that count as large @long', async () => {

@@ -39,11 +39,11 @@ describe('what a run changed', () => {
     });
   }
 
-  it('names a month whose plays found a new song, though their number is the same', async () => {
+  it('names a day and a month whose plays found a new song, though their number is the same', async () => {
     const nights = await afterOneNight();
     await nights.write({ 'song_data/late.json': [song({ song_id: 'SO2', title: 'Late Song', year: 1999 })] });
     assert.deepEqual((await nights.run()).changes, {
-      days: [],
+      days: [{ day: '2018-12-06', before: 1, after: 1 }],
       partitions: ['songplays/year=2018/month=12', 'songs/year=1999/artist_id=AR1'],
     });
   });

@@ -41,7 +41,6 @@ describe('export', () => {
     const before = filesIn(nights.job.output);
     const lines = await nights.export(7);
     assert.deepEqual(filesIn(nights.job.output), before);
-    const { ts: _, ...withoutTime } = first[2];
     const line = (name, number, state, rest) => ({
       file: nights.inInput(`log_data/${name}.json`),
       line: number,
@@ -53,7 +52,7 @@ describe('export', () => {
       [
         line('a', 3, 'published', { record: first[0] }),
         line('a', 4, 'published', { record: first[1] }),
-        line('a', 5, 'published', { rejected: 'no_time', record: { ...withoutTime, ts: null } }),
+        line('a', 5, 'published', { rejected: 'no_time', record: first[2] }),
         line('a', 6, 'published', { rejected: 'bad_value', record: first[3] }),
         line('a', 7, 'published', { rejected: 'broken_json', text: cutOff }),
         line('b', 1, 'pending', { record: hers({ ts: NOON + DAY_MS }) }),

@@ -1,16 +1,16 @@
 import assert from 'node:assert/strict';
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { rowsOf } from '../support/answers.js';
 import { daysLater } from '../support/clock.js';
 import { readLake } from '../support/duckdb.js';
-import { copyOf, filesIn, flipBit, restore } from '../support/files.js';
+import { copyOf, filesIn, flipBit, restore, tempFolder } from '../support/files.js';
 import { unpacked } from '../support/formats.js';
 import { filesThatMention, startNights } from '../support/history.js';
 import { metadataOf, readIceberg } from '../support/iceberg/scan.js';
 import { naiveLake } from '../support/naive.js';
 import { ON_DISK } from '../support/places.js';
-import { assertRefused, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { assertRefused, CLI, exec, ROOT, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { DAY_MS, NOON, play, plays, song } from '../support/records.js';
 
 const SONGS = [song(), song({ song_id: 'SO2', title: 'Second', artist_id: 'AR2', year: 2010 })];
@@ -226,7 +226,7 @@ describe('the command tag', () => {
     assert.deepEqual(changed, [{ user_id: 5 }]);
     assert.deepEqual(await rows('query', 'SELECT count(*) AS n FROM "2018-11".sessions'), [{ n: 3 }]);
     assert.deepEqual(await rows('ask', 'listeners', '--at', 'march'), [{ listeners: 3 }]);
-    await sparkifyOk(['report', ...lake, '--at', '2018-11', '--out', join(nights.job.input, '../tagged.html')]);
+    await sparkifyOk(['report', ...lake, '--at', '2018-11', '--out', join(tempFolder(), 'tagged.html')]);
     const listed = await sparkifyJson(['tag', '--list', ...lake]);
     assert.deepEqual(
       listed.map(({ name, commit }) => `${name} ${commit}`),
@@ -241,5 +241,17 @@ describe('the command tag', () => {
       await assertRefused(['tag', name, ...lake], 2, /as the name of a tag/);
     assert.match(await sparkifyOk(['tag', '--delete', 'march', ...lake]), /Deleted the tag March/);
     await assertRefused(['query', 'FROM users', '--at', 'march', ...lake], 2, /no tag march. Its tags are 2018-11/);
+  });
+});
+
+describe('the manual on tags', () => {
+  it('has commands that work', async () => {
+    const cwd = tempFolder();
+    await sparkifyOk(['run', '--input', join(ROOT, 'data'), '--lake', 'lake'], { cwd });
+    const [, commands] = /```sh\n([^`]*)```/.exec(readFileSync(join(ROOT, 'docs/tags.md'), 'utf8'));
+    const printed = await exec('bash', ['-ec', commands.replaceAll('sparkify-etl', `"${process.execPath}" "${CLI}"`)], {
+      cwd,
+    });
+    assert.match(printed, /names commit 1[^]*Wrote \S+november\.xlsx[^]*november +1 [^]*Deleted the tag november/);
   });
 });

@@ -5,7 +5,7 @@ import { basename, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { jsonLines, tempFolder, writeFiles } from '../support/files.js';
 import { runJob } from '../support/pipeline.js';
-import { assertRefused, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { assertRefused, sparkify, sparkifyJson } from '../support/process.js';
 import { NOON, play, plays, song } from '../support/records.js';
 import { zip, ZSTD } from './archives.js';
 

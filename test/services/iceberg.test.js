@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { copyOf, writeFiles } from '../support/files.js';
 import { unpackedHistory } from '../support/formats.js';
+import { startNights } from '../support/history.js';
 import { readWithPyiceberg, readWithSpark } from '../support/iceberg/readers.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
@@ -27,6 +28,29 @@ describe('Iceberg readers', () => {
   it(`pyiceberg ${EVERY_CASE}, on S3`, () => assertReads(s3, withPyiceberg));
   it(`pyiceberg ${EVERY_CASE}, on disk @long`, () => assertReads(ON_DISK, withPyiceberg));
   it(`Spark ${EVERY_CASE} @long`, () => assertReads(ON_DISK, readWithSpark));
+
+  for (const [name, reader] of Object.entries({ pyiceberg: withPyiceberg, 'Spark @long': readWithSpark })) {
+    it(`read a tag that was made before the lake had Iceberg and another column, with ${name}`, async () => {
+      const nights = await startNights(ON_DISK, {}, { input: await sampleInput() });
+      await nights.run();
+      await nights.tag('closed');
+      await nights.erase([1]);
+      const expected = await nights.tables();
+      await nights.run({
+        formats: 'parquet,iceberg',
+        columns: 'users.since:timestamp=registration',
+        excludeUsers: '2',
+      });
+      const tables = Object.keys(expected);
+      const found = await reader(
+        tables.map((table) => ({ path: `${nights.job.output}/iceberg/${table}`, version: 'closed' })),
+      );
+      assertCases(
+        tables.map((title) => ({ title, rows: expected[title] })),
+        found,
+      );
+    });
+  }
 
   it('skip the files of other months by a filter on the time alone', async () => {
     const output = ON_DISK.newLocation();

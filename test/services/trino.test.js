@@ -96,6 +96,7 @@ describe('Trino @long', () => {
     it('in the views, which the run has created', () => assertSameViews(lake, `hive.${database}`));
 
     it('after a new column and a new month', async () => {
+      await lake.tag('First-night');
       await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), userId: 500, arm: 'b' })] });
       await lake.run({ columns: ['songplays.arm:string=arm', 'users.since:timestamp=registration'] });
       await assertSameRows(lake, database);
@@ -116,6 +117,18 @@ describe('Trino @long', () => {
       await lake.erase([1n]);
       await assertSameRows(lake, database);
       assert.equal(await count(ofUser), 0);
+    });
+
+    it('from a tag, which has lost the erased user and lacks a later column', async () => {
+      await lake.run({ columns: 'songplays.arm:string=arm' });
+      for (const [table, condition] of [...TABLES.map((name) => [name, 'true']), ...FILTERS]) {
+        const expected = await lake.rowsOf('query', `FROM "first-night".${table} WHERE ${condition}`);
+        const sql = `SELECT * FROM iceberg.${database}.${table}_iceberg FOR VERSION AS OF 'First-night' WHERE ${condition}`;
+        assert.notEqual(expected.length, 0, sql);
+        assert.deepEqual(withTimesInMs(await trino.query(sql)), withTimesInMs(expected), sql);
+      }
+      const tagged = `iceberg.${database}.songplays_iceberg FOR VERSION AS OF 'First-night'`;
+      assert.equal(await count(`${tagged} WHERE user_id = 1 OR month = 3`), 0);
     });
   });
 

@@ -11,16 +11,9 @@ import {
   manifestsOfCommit,
   type StoredCommit,
 } from '../../ledger/commits/log.js';
-import { FORMAT, keysOfManifest, parseOwn, tryReadOwn } from '../../ledger/commits/own-files.js';
+import { ERASURE_COUNT_KEY, FORMAT, keysOfManifest, parseOwn, tryReadOwn } from '../../ledger/commits/own-files.js';
 import { filesOfTags, keysOfTagFile, lostTagFile } from '../../ledger/commits/tags.js';
-import {
-  countLostIds,
-  ERASED,
-  ERASURE_COUNT_KEY,
-  hashesIn,
-  listErasedFiles,
-  readErasedList,
-} from '../../ledger/erased-lists.js';
+import { countLostIds, ERASED, hashesIn, listErasedFiles, readErasedList } from '../../ledger/erased-lists.js';
 import { ManifestFiles } from '../../ledger/manifests.js';
 import {
   keysOfRefusal,

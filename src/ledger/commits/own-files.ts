@@ -20,6 +20,9 @@ const LAST_MEMBER_CHARS = ',"checksum":""}'.length + 32;
 
 export const ownKey = (...parts: (string | number)[]): string => [OWN_FOLDER, ...parts].join('/');
 
+/** How many users a lake has erased. It lies outside `_sparkify/`, so it outlasts the restoring of an older backup. */
+export const ERASURE_COUNT_KEY = '_erasures.json';
+
 /** Sorts as a number does, and keeps listings in order. */
 export const numbered = (number: number): string => String(number).padStart(8, '0');
 

@@ -1,8 +1,6 @@
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadSettings } from '#src/config/load.js';
-import { Stores } from '#src/store/location.js';
 import { daysLater } from '../../support/clock.js';
 import { copyOf, filesIn, flipBit, restore, tableFilesIn } from '../../support/files.js';
 import { filesThatMention } from '../../support/history.js';

@@ -10,7 +10,9 @@ def open_table(path):
 
 
 def scan(path, version=None, where=None):
-    return open_table(path).scan(row_filter=as_sql(where), snapshot_id=version)
+    table = open_table(path)
+    snapshot_id = table.snapshot_by_name(version).snapshot_id if isinstance(version, str) else version
+    return table.scan(row_filter=as_sql(where), snapshot_id=snapshot_id)
 
 
 def inspected(path):
