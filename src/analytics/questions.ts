@@ -68,8 +68,11 @@ ORDER BY users DESC, ${column}`;
  * rows, and a statement has to come out the same each time.
  */
 function artistStatement(filters: Filters): string {
+  // No decimal holds an absurd length, and one such play must not keep a closed month from being read.
+  const fitsDecimal = `abs(${SECONDS_PLAYED}) < 1e15`;
   const figures = `count(*) AS plays, count(DISTINCT user_id) AS listeners,
-  CAST(coalesce(sum(CAST(${SECONDS_PLAYED} AS DECIMAL(38, 6))), 0) AS DOUBLE) AS seconds`;
+  CAST(coalesce(sum(CAST(CASE WHEN ${fitsDecimal} THEN ${SECONDS_PLAYED} END AS DECIMAL(38, 6))), 0) AS DOUBLE)
+    + coalesce(sum(CASE WHEN NOT ${fitsDecimal} THEN ${SECONDS_PLAYED} END), 0) AS seconds`;
   return `SELECT artist_id, artist_name, plays, listeners, seconds
 FROM (SELECT played.artist_id, artists.name AS artist_name, plays, listeners, seconds
 FROM (SELECT artist_id, ${figures}

@@ -6,7 +6,7 @@ import { type Failure, toFailure, UsageError } from '../errors.js';
 import type { EraseReport, LakeErasure } from '../history/erase.js';
 import type { GivenId } from '../history/user-ids.js';
 import { printable } from '../telemetry/log.js';
-import { countOf, formatCount, nameSome } from '../text.js';
+import { countOf, nameSome } from '../text.js';
 import { collect, defineCommand, JSON_OPTION, modeOf } from './command.js';
 import { print } from './printing.js';
 import { printReport } from './reported.js';
@@ -92,15 +92,11 @@ function summarize({ mode, anonymize, users = 0, drain, lake, outOfReach = [] }:
   const lines: string[] = [];
   if (drain) lines.push(describe(drain.raw, 'drain', listDrainRemovals(drain), Boolean(drain.found?.removed.raw)));
   if (lake) {
-    const isFound = [
-      lake.storedEvents,
-      lake.anonymizedPlays,
-      lake.tags?.length,
-      ...Object.values(lake.removed ?? {}),
-    ].some(Boolean);
-    lines.push(describe(lake.lake, 'run', listLakeRemovals(lake), isFound));
-    if (lake.anonymizedPlays) lines.push(`Plays that stay without their user: ${formatCount(lake.anonymizedPlays)}.`);
-    if (lake.tags?.length) lines.push(`Tags that had their rows: ${nameSome(lake.tags)}.`);
+    const tags = Object.entries(lake.tags ?? {}).map(([name, plays]) => `${name} (${countOf(plays, 'play')} fewer)`);
+    const counts = [lake.storedEvents, lake.anonymizedPlays, tags.length, ...Object.values(lake.removed ?? {})];
+    const isFound = counts.some(Boolean);
+    lines.push(describe(lake.lake, 'run', anonymize ? listAnonymized(lake) : listLakeRemovals(lake), isFound));
+    if (tags.length > 0) lines.push(`That includes their rows in the tags ${nameSome(tags)}.`);
     const others = users - (lake.removed?.users ?? users);
     if (isFound && others > 0)
       lines.push(`The table users had no row for ${countOf(others, 'id')}: unless this is a repeat, check the ids.`);
@@ -113,6 +109,11 @@ function listDrainRemovals({ raw, clean, found }: DrainErasure): string {
   const { removed, files } = found;
   const rows = `${countOf(removed.raw, 'message')} of ${raw}, ${countOf(removed.clean, 'row')} of ${clean}`;
   return `${rows} and ${countOf(removed.rejects, 'reject')}, rewriting ${countOf(files.rewritten, 'file')} of the ${files.read} read`;
+}
+
+function listAnonymized({ lake, anonymizedPlays, storedEvents = 0 }: LakeErasure): string {
+  const plays = anonymizedPlays === undefined ? 'their plays' : countOf(anonymizedPlays, 'play');
+  return `the person from ${plays} in ${lake}, and also ${countOf(storedEvents, 'other event')} and any old versions of the tables`;
 }
 
 function listLakeRemovals({ lake, removed = {}, storedEvents = 0 }: LakeErasure): string {

@@ -131,7 +131,7 @@ export function makeSetup(given: Settings, remembered: Remembered, last: Commit 
     idType,
     columns: itemsOf(settings.columns),
   });
-  const schema = withFieldIds(unnumbered, last?.schema);
+  const schema = withFieldIds(unnumbered, ...(last?.tags ?? []).map((tag) => tag.schema), last?.schema);
   resolveFieldMap(schema, settings.read);
   return { remembered, settings, schema, tableSettings: tableSettingsIn(settings) };
 }

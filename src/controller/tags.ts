@@ -1,31 +1,27 @@
 // Has workers copy a commit's tables for a new tag, and take erased users and omitted fields out of all tags.
 import { dirname } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import { tablesAsWritten } from '../analytics/views.js';
 import { isInRange, without } from '../collections.js';
 import { asRemembered, type Remembered, rememberedEntries } from '../config/remembered.js';
 import { digestOf } from '../identity.js';
 import { type Commit, filesOf, type Numbered, type Part, type TableFile } from '../ledger/commits/commit.js';
 import { filesOfTags, type Tag, type TagPart } from '../ledger/commits/tags.js';
-import { listUserIdKeys } from '../ledger/erased-lists.js';
 import { ErasedUsers } from '../ledger/erased-users.js';
 import { openLedger } from '../ledger/refusal.js';
-import { findUserRecords } from '../mapper/user-records.js';
 import { filesInFormat } from '../publish/format.js';
 import { readingFormatOf } from '../publish/formats.js';
 import { icebergFormat } from '../publish/iceberg/format.js';
 import { stampOf } from '../publish/versions.js';
-import { hasUsers, listTellingValues } from '../reducer/tag-scrubber.js';
-import type { KnownEvent, Scrub, Tagged, TagWork } from '../runner/tasks.js';
+import { hasUsers } from '../reducer/user-rows.js';
+import type { ListedRow, TagWork } from '../runner/tasks.js';
 import { type Schema, withFieldIds } from '../tables/schema.js';
-import { growsWithEvents, USER_ID_COLUMN } from '../tables/table.js';
 import type { Run } from './context.js';
 import { dispatch, inBatches } from './dispatch.js';
-import type { Rows } from './rows/stored-rows.js';
+import { hasOtherIds, listRowsOfUsers } from './remapped-users.js';
 import type { Built } from './tables/build-parts.js';
 
 /** The settings that say where the columns of a tag came from. */
-const TAG_SETTINGS = ['read.fields', 'read.playPages', 'idType'];
+const TAG_SETTINGS = ['read.fields', 'read.playPages', 'read.inputTimeZone', 'idType'];
 
 /** @param source A commit whose files are published, or are staged by this run. */
 export async function makeTag(run: Run, name: string, source: Commit): Promise<Tag> {
@@ -46,7 +42,7 @@ export async function makeTag(run: Run, name: string, source: Commit): Promise<T
     pending.map(({ unit }) => unit),
   );
   const share = sharingFiles(run.tags, []);
-  const made = new Map(pending.map(({ digest }, index) => [digest, results[index]!.files.map(share)]));
+  const made = new Map(pending.map(({ digest }, index) => [digest, results[index]!.map(share)]));
   const parts = planned.map(({ part: { kind, range, matchedBy }, digest }): TagPart => {
     const files = copied.get(digest)?.files ?? made.get(digest)!;
     return { kind, range, matchedBy, files, source: digest, rowsIn: 0, spills: [] };
@@ -56,82 +52,47 @@ export async function makeTag(run: Run, name: string, source: Commit): Promise<T
 }
 
 /** The tags of the next commit. They are the same list, unless one of them has something that must go. */
-export async function scrubTags(run: Run, { keys }: Rows, { parts }: Built): Promise<Tag[] | undefined> {
+export async function scrubTags(run: Run, built: Built): Promise<Tag[] | undefined> {
   const { tags, erasing, isOmitting, remembered, inspection } = run;
   if (!tags?.length || (erasing.length === 0 && !isOmitting)) return tags;
   const listOmitted = (settings: Remembered = {}): string[] => rememberedEntries(settings, 'read.omitFields');
   const omitted = without(listOmitted(remembered), listOmitted(inspection.commit?.settings));
-  const found = (keys.stored.pathUses ?? []).filter(({ isFound }) => isFound).map(({ path }) => path);
-  const omittedAndFound = omitted.filter((field) => found.includes(field));
-  const events = tags.some((tag) => mayHaveOtherIds(run, tag)) ? await findErasedEvents(run) : [];
-  const scrubs = tags.map((tag): Scrub => {
-    return {
-      settings: tag.settings,
-      omitted,
-      omittedAndFound,
-      events: mayHaveOtherIds(run, tag) ? events : [],
-      otherIds: [],
-    };
-  });
-
-  // The tables by time come first, as their rows show under which other ids a tag has the users.
-  const share = sharingFiles(tags, filesOf(parts));
-  const scrubbed = new Map<Part, TableFile[]>();
-  for (const isTurnOfTime of [true, false]) {
-    const planned = tags.flatMap(({ schema, parts: ofTag }, index) =>
-      ofTag.flatMap((part) => {
-        const tables = listFilesByTable(schema, (table) => filesInFormat(icebergFormat, [part], table));
-        const scrub = scrubs[index]!;
-        const mayChange = tables.some(
-          ({ table }) => (isOmitting || hasUsers(table)) && growsWithEvents(table) === isTurnOfTime,
-        );
-        return mayChange
-          ? { part, scrub, unit: { tables, scrub: { ...scrub, events: eventsIn(part, scrub, isTurnOfTime) } } }
-          : [];
-      }),
-    );
-    const results = await dispatchAll(
-      run,
-      planned.map(({ unit }) => unit),
-    );
-    for (const [index, { part, scrub }] of planned.entries()) {
-      const { files, otherIds } = results[index]!;
-      scrub.otherIds = [...new Set([...scrub.otherIds, ...otherIds])];
-      if (digestOf(files) !== digestOf(part.files)) scrubbed.set(part, files.map(share));
-    }
+  const listedRows = await listErasedRows(run, tags);
+  const planned = tags.flatMap((tag) =>
+    tag.parts.flatMap((part) => {
+      const tables = listFilesByTable(tag.schema, (table) => filesInFormat(icebergFormat, [part], table));
+      const rows = listedRows.get(tag)?.filter(({ time }) => time === undefined || isInRange(time, part.range));
+      const mayChange = tables.some(({ table }) => isOmitting || hasUsers(table));
+      return mayChange ? { part, unit: { tables, scrub: { settings: tag.settings, omitted, rows } } } : [];
+    }),
+  );
+  const results = await dispatchAll(
+    run,
+    planned.map(({ unit }) => unit),
+  );
+  const share = sharingFiles(tags, filesOf(built.parts));
+  const scrubbed = new Map<Part, TagPart>();
+  for (const [index, { part }] of planned.entries()) {
+    const files = results[index]!;
+    if (digestOf(files) !== digestOf(part.files))
+      scrubbed.set(part, { ...part, files: files.map(share), source: undefined });
   }
   if (scrubbed.size === 0) return tags;
   return tags.map((tag) => {
     if (!tag.parts.some((part) => scrubbed.has(part))) return tag;
-    const next = tag.parts.map((part) =>
-      scrubbed.has(part) ? { ...part, files: scrubbed.get(part)!, source: undefined } : part,
-    );
-    return { ...tag, written: stampOfRun(run), parts: next };
+    return { ...tag, written: stampOfRun(run), parts: tag.parts.map((part) => scrubbed.get(part) ?? part) };
   });
 }
 
-const eventsIn = ({ range }: Part, { events }: Scrub, isByTime: boolean): KnownEvent[] =>
-  isByTime ? events.filter(({ values: [time] }) => isInRange(Number(time), range)) : [];
-
-/** A tag from before a change of `--field userId` or `--id-type` may have a user as a guest, or under another id. */
-function mayHaveOtherIds({ erasing, remembered }: Run, { settings }: Tag): boolean {
-  const describeIds = (some: Remembered): unknown => [some.idType, listUserIdKeys(some)];
-  return erasing.length > 0 && !isDeepStrictEqual(describeIds(settings), describeIds(remembered));
-}
-
-async function findErasedEvents(run: Run): Promise<KnownEvent[]> {
-  const { lake, inspection, erasing, erased, inventory } = run;
-  const users = new ErasedUsers(erasing, erased.rules);
+/** For the tags in which ids do not tell whose a row is. The last commit still has the users' stored records. */
+async function listErasedRows(run: Run, tags: readonly Tag[]): Promise<Map<Tag, ListedRow[]>> {
+  const { lake, inspection, inventory, erasing, erased, remembered } = run;
+  const remapped = tags.filter((tag) => hasOtherIds(tag, remembered, inspection.commit!));
+  if (erasing.length === 0 || remapped.length === 0) return new Map();
   const ledger = await openLedger(lake, { commit: inspection.commit })
     .withManifests(inventory.hasManifest)
     .revised((segment) => (inventory.isDamaged(segment) ? undefined : segment));
-  const events: KnownEvent[] = [];
-  for await (const { cells, reason } of findUserRecords(run, ledger, users)) {
-    const id = cells(USER_ID_COLUMN);
-    if (!reason)
-      events.push({ values: listTellingValues(cells), keepsPlay: id !== null && users.keepsPlaysOf(id, 'tagged') });
-  }
-  return events;
+  return listRowsOfUsers({ ...run, ledger, users: new ErasedUsers(erasing, erased.rules) }, remapped);
 }
 
 function listFilesByTable({ tables }: Schema, findFiles: (table: string) => TableFile[]): TagWork['tables'] {
@@ -141,16 +102,19 @@ function listFilesByTable({ tables }: Schema, findFiles: (table: string) => Tabl
 }
 
 /** Work that several tags have in common is done once. */
-async function dispatchAll(run: Run, units: readonly TagWork[]): Promise<Tagged[]> {
+async function dispatchAll(run: Run, units: readonly TagWork[]): Promise<TableFile[][]> {
   const digests = units.map(digestOf);
   const distinct = new Map(digests.map((digest, index) => [digest, units[index]!]));
-  const results: Tagged[] = [];
+  const results: { files: TableFile[] }[] = [];
   for await (const batch of inBatches(run, distinct.values())) results.push(...(await dispatch(run, 'tag', batch)));
-  const byDigest = new Map([...distinct.keys()].map((digest, index) => [digest, results[index]!]));
+  const byDigest = new Map([...distinct.keys()].map((digest, index) => [digest, results[index]!.files]));
   return digests.map((digest) => byDigest.get(digest)!);
 }
 
-/** Gives a file that tags already have in place of one with the same bytes, and the path that an Iceberg table has for it. */
+/**
+ * Gives a function that swaps a new file for one with the same bytes, if a tag has that. A file that an Iceberg table has
+ * too gets the table's path, so that it is not published twice.
+ */
 function sharingFiles(
   tags: readonly Tag[] | undefined,
   published: readonly TableFile[],

@@ -57,7 +57,7 @@ export async function updateLake(run: Run, stageRows: RowsStage, options: Update
     reportTables(run, rows, built);
     if (rows.input) addUnknownSongs(run, rows.input, built.unknownSongIds);
     await telemetry.timed('check', () => checkStaged(run, rows, built.parts));
-    const tags = round.tags && (await (await import('./tags.js')).scrubTags(round, rows, built));
+    const tags = round.tags && (await (await import('./tags.js')).scrubTags(round, built));
     const draft = await telemetry.timed('commit', () => draftCommit({ ...round, tags }, rows, built));
     run.onDraft?.(draft.commit);
     const audited = await telemetry.timed('check', () => options.audit?.(draft));

@@ -12,10 +12,12 @@ import { rememberedEntries } from '../config/remembered.js';
 import { beginRun, finishPublishing, whileLocked } from '../controller/begin-run.js';
 import type { RunOptions } from '../controller/context.js';
 import { withoutChanging } from '../controller/dry-run.js';
+import { hasOtherIds } from '../controller/remapped-users.js';
 import { editLake } from '../controller/update-lake.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { DataError, UsageError } from '../errors.js';
 import { type Commit, daysOf } from '../ledger/commits/commit.js';
+import { findTag, type Tag } from '../ledger/commits/tags.js';
 import {
   type ErasedList,
   fieldMapIn,
@@ -29,12 +31,13 @@ import { ErasedUsers, type EraseRequest, toUserIds, type UserId } from '../ledge
 import { type LedgerSources, openLedger, readLedgerSources, settingsIn } from '../ledger/refusal.js';
 import { hasOwnRecords } from '../ledger/spans.js';
 import { measureFolders, sizeOfTable } from '../publish/formats.js';
+import { hasUsers } from '../reducer/user-rows.js';
 import type { Runner } from '../runner/runner.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
-import { storedNameOf, type Table, USER_ID_COLUMN } from '../tables/table.js';
+import { songplays } from '../tables/songplays.js';
 import { newRunReport } from '../telemetry/run-report.js';
-import { countOf } from '../text.js';
+import { countOf, nameSome } from '../text.js';
 import {
   describeLake,
   type ErasurePlace,
@@ -68,8 +71,10 @@ export interface LakeErasure {
   storedEvents?: number;
   /** The plays that stay in the tables without their user. */
   anonymizedPlays?: number;
-  /** The names of those that had the users. */
-  tags?: string[];
+  /** For each tag that had the users: the plays that it lost. */
+  tags?: Counts;
+  /** The tags from before a change of the users' ids. */
+  tagsWithOtherIds?: string[];
   commit?: number;
 }
 
@@ -129,6 +134,10 @@ function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
     if (files.foreign > 0) places.push(`${countOf(files.foreign, 'file')} in raw and clean that no drain wrote`);
     for (const { file, cause } of files.unreadable) places.push(`${file}: ${cause}`);
   }
+  if (lake?.tagsWithOtherIds?.length)
+    places.push(
+      `rows under an earlier id whose events are no longer stored, in the tags ${nameSome(lake.tagsWithOtherIds)}`,
+    );
   if (lake) places.push('the input, which is never changed, and Kafka');
   if (lake && parseS3(lake.lake))
     places.push(`what query has cached on ${mode === 'now' ? 'other machines' : 'any machine'}`);
@@ -172,7 +181,7 @@ export async function eraseFromLake(
     const next = await editLake(await beginRun(options, { last, cause: 'erase', erasingAgain: listOfIds(ids).marks }));
     if (next) await options.catalog.finish(next);
     const removed: Counts = {};
-    for (const { name } of tablesWithUsers(last))
+    for (const { name } of last?.schema.tables.filter(hasUsers) ?? [])
       removed[name] =
         sizeOfTable(measureFolders(last!.parts), name).rows - sizeOfTable(measureFolders(next!.parts), name).rows;
     return {
@@ -180,7 +189,8 @@ export async function eraseFromLake(
       removed,
       storedEvents: Math.max(0, storedBefore - (await countAllEvents(lake))),
       anonymizedPlays: anonymize ? countAnonymized(last, next) : undefined,
-      tags: without(next?.tags ?? [], last?.tags ?? []).map(({ name }) => name),
+      tags: countLostPlays(last, next),
+      tagsWithOtherIds: next?.tags?.filter((tag) => hasOtherIds(tag, next.settings, next)).map(({ name }) => name),
       commit: next?.number,
     };
   });
@@ -208,8 +218,11 @@ async function listToErase(lake: Store, ids: readonly UserId[], { commit }: Ledg
 const mapsUserId = (sources: LedgerSources): boolean =>
   fieldMapIn(settingsIn(sources)).some(({ field }) => field === 'userId');
 
-const tablesWithUsers = (commit: Commit | undefined): Table[] =>
-  (commit?.schema.tables ?? []).filter(({ columns }) => columns.map(storedNameOf).includes(USER_ID_COLUMN));
+function countLostPlays(last: Commit | undefined, next: Commit | undefined): Counts {
+  const countPlays = ({ parts }: Tag): number => sizeOfTable(measureFolders(parts), songplays.name).rows;
+  const changed = without(next?.tags ?? [], last?.tags ?? []);
+  return Object.fromEntries(changed.map((tag) => [tag.name, countPlays(findTag(last!, tag.name)!) - countPlays(tag)]));
+}
 
 /** Each has become a guest's. An older format does not say how many those were. */
 function countAnonymized(last: Commit | undefined, next: Commit | undefined): number | undefined {

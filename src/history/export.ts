@@ -4,6 +4,8 @@ import { pipeline } from 'node:stream/promises';
 import { tablesAsWritten } from '../analytics/views.js';
 import type { Settings } from '../config/schema.js';
 import { makeSetup, type RunOptions } from '../controller/context.js';
+import { hasOtherIds, listRowsOfUsers } from '../controller/remapped-users.js';
+import { repairText } from '../input/fields/repair-text.js';
 import { listFields } from '../input/fields/row-reader.js';
 import { jsonAsWritten, parseText } from '../input/json/parse.js';
 import { listBuiltInColumns } from '../input/records/typed-reader.js';
@@ -11,10 +13,11 @@ import { toJsonMember } from '../input/records/whole-record.js';
 import { Fault } from '../input/reject.js';
 import { type Commit, keyOfFile } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/log.js';
-import { tagAsCommit } from '../ledger/commits/tags.js';
+import { readTagFile, tagAsCommit } from '../ledger/commits/tags.js';
 import { listOfIds, makeErasureRules } from '../ledger/erased-lists.js';
 import { ErasedUsers } from '../ledger/erased-users.js';
 import { type LedgerSources, openLedger, readLedgerSources, settingsIn } from '../ledger/refusal.js';
+import type { Cells } from '../ledger/row-files/read-rows.js';
 import { adviseRepair } from '../ledger/row-files/sections.js';
 import type { FileEntry } from '../ledger/segment.js';
 import { isLive, isPending } from '../ledger/spans.js';
@@ -22,11 +25,12 @@ import { findUserRecords, type UserRecord } from '../mapper/user-records.js';
 import { filesToRead } from '../publish/formats.js';
 import { readTableRows, type Row } from '../publish/parquet/read.js';
 import { readTableFile } from '../publish/snapshot.js';
-import { cellsOfRow, findErasedId, hasUsers, KnownEvents, listTellingValues } from '../reducer/tag-scrubber.js';
+import { cellsOfRow, hasUsers, UserRows } from '../reducer/user-rows.js';
 import { locate, type Store } from '../store/store.js';
-import { hasAllEvents } from '../tables/events.js';
+import { EXTRA_COLUMN, hasAllEvents } from '../tables/events.js';
 import { schemaOf } from '../tables/schema.js';
-import { growsWithEvents, type Table } from '../tables/table.js';
+import { SONG_ID_COLUMN } from '../tables/songplays.js';
+import { type Table, TIME_COLUMN, type Value } from '../tables/table.js';
 import { describeLake, type GivenId, idTypeIn, listIdsToRemember, refuseWrongIds } from './user-ids.js';
 
 /** Writes JSON Lines to a file. Resolves to the number of lines. */
@@ -61,19 +65,24 @@ async function* listLines(lake: Store, sources: LedgerSources, given: Settings, 
   const { commit } = sources;
   const remembered = settingsIn(sources);
   const list = listOfIds(listIdsToRemember([id], idTypeIn(sources)));
-  const user = new ErasedUsers(list.marks, makeErasureRules([list], sources, { remembered, isErasing: true }));
-  // The stored rows of format 1 are its tables.
-  const tableSets = commit
-    ? [...(commit.lacksLedger ? [commit] : []), ...(commit.tags ?? []).map((tag) => tagAsCommit(commit, tag))]
-    : [];
-  const written = new KnownEvents();
-  const context = { lake, ...makeSetup(given, remembered, commit) };
-  for await (const record of findUserRecords(context, openLedger(lake, sources), user)) {
-    if (tableSets.length > 0 && !record.reason)
-      written.add({ values: listTellingValues(record.cells), keepsPlay: false });
+  const users = new ErasedUsers(list.marks, makeErasureRules([list], sources, { remembered, isErasing: true }));
+  const search = { lake, ...makeSetup(given, remembered, commit), ledger: openLedger(lake, sources), users };
+  const tags = commit?.tags ?? [];
+  const written = new WrittenValues();
+  for await (const record of findUserRecords(search, search.ledger, users)) {
+    if (tags.length > 0) written.add(record.cells);
     yield describeRecord(record);
   }
-  yield* listOtherRows(lake, tableSets, user, written);
+  if (!commit) return;
+
+  // The tables of format 1 are all that it has stored.
+  if (commit.lacksLedger) yield* listTableRows(lake, commit, new UserRows(users), written);
+  const listedRows = await listRowsOfUsers(
+    search,
+    tags.filter((tag) => hasOtherIds(tag, remembered, commit)),
+  );
+  for (const tag of tags)
+    yield* listTableRows(lake, tagAsCommit(commit, tag), new UserRows(users, listedRows.get(tag)), written, tag.name);
 }
 
 function describeRecord({ entry, file, line, json, reason }: UserRecord): string {
@@ -94,48 +103,64 @@ function describeState(entry: FileEntry): string {
   return isPending(entry) ? 'pending' : 'withdrawn';
 }
 
-/** A tag can outlast the stored records. Its rows of the user that none of those has are all that is left of them. */
-async function* listOtherRows(
+/** The built-in values of the lines so far, so that a row of a table is written only if it has something new. */
+class WrittenValues {
+  static readonly #COLUMNS = [...listBuiltInColumns(schemaOf(), 'logs'), EXTRA_COLUMN].map(({ name }) => name);
+  /** The checksums of the files that have been searched. Tags share most of them. */
+  readonly files = new Set<string>();
+  readonly #byTime = new Map<Value, (string | null)[][]>();
+
+  add(cells: Cells): void {
+    const values = WrittenValues.#listValues(cells);
+    if (!this.#byTime.get(cells(TIME_COLUMN))?.push(values)) this.#byTime.set(cells(TIME_COLUMN), [values]);
+  }
+
+  /** Whether one line has every value of a row. A row of `users` has no time, and can be of any line. */
+  has(row: Cells): boolean {
+    const values = WrittenValues.#listValues(row);
+    const lines =
+      row(TIME_COLUMN) === null ? [...this.#byTime.values()].flat() : (this.#byTime.get(row(TIME_COLUMN)) ?? []);
+    return lines.some((line) => values.every((value, at) => value === null || value === line[at]));
+  }
+
+  /** Without the song's id, as a play has that of the song that it was matched to. */
+  static #listValues(cells: Cells): (string | null)[] {
+    const values = WrittenValues.#COLUMNS.map((name) => (name === SONG_ID_COLUMN.name ? null : cells(name)));
+    return values.map((value) => (value === null ? null : repairText(String(value))));
+  }
+}
+
+/** A tag keeps rows after their records have expired or were corrected. Those rows are then all that is left of them. */
+async function* listTableRows(
   lake: Store,
-  tableSets: readonly Commit[],
-  user: ErasedUsers,
-  written: KnownEvents,
+  commit: Commit,
+  theirs: UserRows,
+  written: WrittenValues,
+  tag?: string,
 ): AsyncIterable<string> {
-  const seen = new Set<string>();
-  for (const commit of tableSets) {
-    let hasOwnEvents = false;
-    // An event's row has more than its play's.
-    const tables = tablesAsWritten(commit)
-      .filter(hasUsers)
-      .toSorted((a, b) => Number(hasAllEvents(b)) - Number(hasAllEvents(a)));
-    for (const table of tables) {
-      for (const file of filesToRead(commit, table.name)) {
-        if (seen.has(file.checksum) || !(growsWithEvents(table) || hasOwnEvents)) continue;
-        seen.add(file.checksum);
-        const fresh: Row[] = [];
-        for await (const rows of readTableRows(
-          table,
-          file.path,
-          await readTableFile({ lake, commit, isPublished: false }, file),
-        ))
-          fresh.push(
-            ...rows.filter((row) => findErasedId(user, row) !== undefined && !written.find(cellsOfRow(table, row))),
-          );
+  // An event's row has more than its play's.
+  const tables = tablesAsWritten(commit)
+    .filter(hasUsers)
+    .toSorted((a, b) => Number(hasAllEvents(b)) - Number(hasAllEvents(a)));
+  for (const table of tables) {
+    for (const file of filesToRead(commit, table.name).filter(({ checksum }) => !written.files.has(checksum))) {
+      written.files.add(file.checksum);
+      const body = await (tag ? readTagFile(lake, file) : readTableFile({ lake, commit, isPublished: false }, file));
+      for await (const rows of readTableRows(table, file.path, body)) {
+        const fresh = rows.filter((row) => theirs.find(table, row) && !written.has(cellsOfRow(table, row)));
         for (const row of fresh) {
-          if (growsWithEvents(table))
-            written.add({ values: listTellingValues(cellsOfRow(table, row)), keepsPlay: false });
-          hasOwnEvents = true;
-          yield describeRow(locate(lake, keyOfFile(file)), table, row);
+          written.add(cellsOfRow(table, row));
+          yield describeRow({ file: locate(lake, keyOfFile(file)), line: null, state: 'table row', tag }, table, row);
         }
       }
     }
   }
 }
 
-function describeRow(file: string, { name, columns }: Table, row: Row): string {
+function describeRow(origin: object, { name, columns }: Table, row: Row): string {
   const members = columns.flatMap((column) => {
     const value = row[column.name] ?? null;
     return value === null ? [] : toJsonMember(column.name, value, column.type === 'timestamp');
   });
-  return `${JSON.stringify({ file, line: null, state: 'table row', table: name }).slice(0, -1)},"record":{${members.join()}}}`;
+  return `${JSON.stringify({ ...origin, table: name }).slice(0, -1)},"record":{${members.join()}}}`;
 }

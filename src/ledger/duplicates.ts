@@ -11,7 +11,10 @@ import { distinctRows } from '../columns/order.js';
 import { playPagesOf } from '../config/lake-settings.js';
 import type { Settings } from '../config/schema.js';
 import { plainName } from '../config/setting.js';
+import { digestOf } from '../identity.js';
 import { OmittedFields } from '../input/fields/paths.js';
+import { repairText } from '../input/fields/repair-text.js';
+import { toInt64 } from '../input/fields/values.js';
 import { isObject, type JsonRecord, numberAsWritten, parseText } from '../input/json/parse.js';
 import {
   EVENT_DETAILS,
@@ -31,6 +34,9 @@ import { type Cells, cellsAt } from './row-files/read-rows.js';
 const ID_FIELDS = ['eventId', 'messageId'].map(plainName);
 
 const hasPlaceInSession = (event: Cells): boolean => event('session_id') !== null && event('item_in_session') !== null;
+
+/** The hash of an anonymized play has one part for its event id, which is 0 if it had none, and one for all the rest. */
+const HASH_VALUES = { id: 2 ** 8, rest: 2 ** 22 };
 
 export const isAnonymized = (event: Cells): boolean => Number(event(TWIN_COLUMN.name)) < 0;
 
@@ -76,10 +82,7 @@ export class DuplicateRule {
   /** Rows that are equally partial are duplicates if they agree in this and in `PLAY_COLUMNS`. */
   describe(event: Cells): string {
     const partial = Number(event(PARTIAL_COLUMN.name));
-    const twin = Number(event(TWIN_COLUMN.name));
-    // An anonymized play whose log is gone cannot gain the fields that a new setting gives to its copies.
-    if (isAnonymized(event)) return String(twin);
-    const always = [...listShared(event), twin];
+    const always = [...listShared(event), Number(event(TWIN_COLUMN.name))];
     if (partial === PARTIAL.restored) return JSON.stringify(always);
     if (hasPlaceInSession(event)) return JSON.stringify([...always, this.findEventId(event)]);
     const extra = this.#parseExtra(event);
@@ -112,6 +115,17 @@ export class DuplicateRule {
     return { own: [key], other: [key, 'any'] };
   }
 
+  /** A value for `TWIN_COLUMN` by which a play is known as this rule knew it, once its fields are gone. */
+  hashForAnonymizing(play: Cells): number {
+    const hash = (value: unknown, values: number): number => parseInt(digestOf(value).slice(0, 8), 16) % values;
+    // It is the same whether or not text was garbled, and whichever type the ids have.
+    const builtIn = PLAY_COLUMNS.map(({ name }) => repairText(String(toInt64(play(name)) ?? play(name))));
+    const others = hasPlaceInSession(play) ? play(TWIN_COLUMN.name) : this.describe(play);
+    const id = hasPlaceInSession(play) ? this.findEventId(play) : undefined;
+    const ofId = id === undefined ? 0 : 1 + hash(id, HASH_VALUES.id - 1);
+    return -HASH_VALUES.id * (1 + hash([builtIn, others], HASH_VALUES.rest)) + ofId;
+  }
+
   findEventId(event: Cells): string | undefined {
     const extra = this.#parseExtra(event);
     return extra && findIdIn(extra);
@@ -138,7 +152,8 @@ export class DuplicateRule {
     const firstRows = [...groupBy(rows, (row) => this.describe(cellsAt(events, row))).values()].map(
       ([first]) => first!,
     );
-    if (partial === PARTIAL.restored || !hasPlaceInSession(cellsAt(events, rows[0]!))) return firstRows;
+    if (partial === PARTIAL.restored) return firstRows;
+    if (!hasPlaceInSession(cellsAt(events, rows[0]!))) return withoutAnonymizedCopies(events, firstRows);
 
     // A record without an id is a copy of any that has one.
     const describeShared = (row: number): string => JSON.stringify(listShared(cellsAt(events, row)));
@@ -197,6 +212,16 @@ export class DuplicateRule {
     const extra = event(EXTRA_COLUMN.name);
     return extra === null ? undefined : this.#deliveryFields.removeFrom(parseText(extra as string) as JsonRecord);
   }
+}
+
+/** An anonymized play that had no event id is a copy of any that had one, and was otherwise the same. */
+function withoutAnonymizedCopies(events: Batch, rows: number[]): number[] {
+  const twins = events.numbers(TWIN_COLUMN.name);
+  const hadId = (row: number): boolean => twins[row]! < 0 && twins[row]! % HASH_VALUES.id !== 0;
+  const describeRest = (row: number): string =>
+    JSON.stringify([...listShared(cellsAt(events, row)), Math.floor(twins[row]! / HASH_VALUES.id)]);
+  const withId = new Set(rows.filter(hadId).map(describeRest));
+  return withId.size === 0 ? rows : rows.filter((row) => hadId(row) || !withId.has(describeRest(row)));
 }
 
 function findIdIn(record: JsonRecord): string | undefined {

@@ -83,6 +83,8 @@ export interface FileEntry {
   lacksBeforeMs?: number;
   /** Some user's id was read as a number, and is not written in plain digits, as with `007`. */
   hasRespelledIds?: true;
+  /** Some of its plays are anonymized. This is a digest of the settings under which that was first done. */
+  anonymizedUnder?: string;
   /** It stops in the middle of a record. */
   isCutShort?: true;
   /** A newer parser version that could not read the file again, as when it is archived, and so uses these rows. */

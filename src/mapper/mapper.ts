@@ -137,7 +137,7 @@ export class Mapper implements RowSink {
       : 'erased';
     if (cause) return this.#leaveOut(cause, record, line);
     this.#anonymizer ??= new Anonymizer(this.context, this.writer);
-    this.#anonymizer.push(id, this.#readWhole(record, row, line), this.reader.typed.fields);
+    this.#anonymizer.push(record, this.#readWhole(record, row, line), this.reader.typed.fields);
     return true;
   }
 

@@ -49,6 +49,8 @@ export async function goBack(latest: Snapshot, at: Moment): Promise<Snapshot> {
     if (!tag) throw noSuchTag(lake, commit, at.tag);
     return { ...latest, commit: tagAsCommit(commit, tag) };
   }
+  const tagged = commit.tags?.find((tag) => 'commit' in at && tag.commit.number === at.commit);
+  if (tagged) return { ...latest, commit: tagAsCommit(commit, tagged) };
   if ('commit' in at && at.commit > commit.number)
     throw new UsageError(`There is no commit ${at.commit} in ${lake.location}: the newest is ${commit.number}.`);
   if ('commit' in at ? at.commit === commit.number : at.ms >= Date.parse(commit.createdAt)) return latest;

@@ -13,13 +13,13 @@ import { dataFolder } from '../publish/iceberg/layout.js';
 import { readTableRows, type Row } from '../publish/parquet/read.js';
 import { readTableFile } from '../publish/snapshot.js';
 import { openEncoder } from '../publish/table-files.js';
-import type { Tagged, TagWork, TaskContext } from '../runner/tasks.js';
+import type { TagWork, TaskContext } from '../runner/tasks.js';
 import { isJoinedToSongs } from '../tables/songplays.js';
 import { growsWithEvents, type Table, TIME_COLUMN } from '../tables/table.js';
 import { TagScrubber } from './tag-scrubber.js';
 
 /** Copies the files of one part for a new tag, or scrubs those that a tag has. */
-export async function writeTagFiles(context: TaskContext, { tables, scrub }: TagWork): Promise<Tagged> {
+export async function writeTagFiles(context: TaskContext, { tables, scrub }: TagWork): Promise<{ files: TableFile[] }> {
   const { erasing, erasedBy } = context.settings;
   const scrubber = scrub && new TagScrubber(new ErasedUsers(erasing, erasedBy), scrub);
   const made: TableFile[] = [];
@@ -27,7 +27,7 @@ export async function writeTagFiles(context: TaskContext, { tables, scrub }: Tag
     if (scrubber) for (const file of files) made.push(...(await scrubFile(context, table, file, scrubber)));
     else made.push(...(await copyFiles(context, table, files)));
   }
-  return { files: made, otherIds: [...(scrubber?.otherIds ?? [])] };
+  return { files: made };
 }
 
 async function copyFiles(context: TaskContext, table: Table, files: readonly TableFile[]): Promise<TableFile[]> {

@@ -141,35 +141,28 @@ export interface Match {
   wantedKeys: SectionRef[][];
 }
 
-/** Enough of an event to know its row in a tag that has another id for its user. */
-export interface KnownEvent {
-  /** The values of `TELLING_COLUMNS`, as text. */
-  values: (string | null)[];
+/** A row of a user in a tag whose ids do not tell. */
+export interface ListedRow {
+  key: string;
+  /** Absent for a row of `users`. */
+  time?: number;
   keepsPlay: boolean;
 }
 
-/** What a tag loses, beside the rows that have the id of a user who is being erased. */
+/** What a tag loses. */
 export interface Scrub {
   /** The tag's own. */
   settings: Remembered;
-  /** The fields that are newly omitted, and those of them that some stored record had. */
+  /** The fields that are newly omitted. */
   omitted: string[];
-  omittedAndFound: string[];
-  /** Those of the erased users, if the tag may have them under other ids, and the ids that they turned out to have. */
-  events: KnownEvent[];
-  otherIds: string[];
+  /** Without it, the rows that have the id of a user who is being erased. */
+  rows?: ListedRow[];
 }
 
 /** The files of one part, in the order of the tables. They are either copied for a new tag, or are a tag's and are scrubbed. */
 export interface TagWork {
   tables: { table: Table; files: TableFile[] }[];
   scrub?: Scrub;
-}
-
-export interface Tagged {
-  files: TableFile[];
-  /** The ids in the rows that were found by their events. */
-  otherIds: string[];
 }
 
 /** Each stage's unit of work, and what it gives. The name of a stage is part of its Job's, and has at most 7 letters. */
@@ -187,7 +180,7 @@ export interface Stages {
   collect: { unit: Partition; result: { joinKeys: IndexRef[] } };
   match: { unit: Match; result: { songs: KeyedRef[][] } };
   reduce: { unit: Partition; result: Reduced };
-  tag: { unit: TagWork; result: Tagged };
+  tag: { unit: TagWork; result: { files: TableFile[] } };
   publish: { unit: TableFile[]; result: { lost: string[] } };
 }
 

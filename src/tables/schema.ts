@@ -129,15 +129,17 @@ export function faultInName(table: Table, name: string): string | undefined {
 // Iceberg knows a column by a number, which its data files have too. A column keeps its number for as long as it keeps
 // its name and type, and no number is given out twice. So an old file's values are never read as those of another column.
 
-/** @param before The schema of the lake's newest commit. */
-export function withFieldIds(schema: Schema, before: Schema | undefined): Schema {
-  const earlier = ({ name }: Table): Table | undefined => before?.tables.find((table) => table.name === name);
-  return { tables: schema.tables.map((table) => numberColumns(table, earlier(table))) };
+/** @param earlier The schemas of the lake's tags, and last that of its newest commit. */
+export function withFieldIds(schema: Schema, ...earlier: (Schema | undefined)[]): Schema {
+  const tables = earlier.flatMap((one) => one?.tables ?? []);
+  const findEarlier = ({ name }: Table): Table[] => tables.filter((table) => table.name === name);
+  return { tables: schema.tables.map((table) => numberColumns(table, findEarlier(table))) };
 }
 
-function numberColumns(table: Table, before: Table | undefined): Table {
+function numberColumns(table: Table, earlier: readonly Table[]): Table {
+  const before = earlier.at(-1);
   const byColumn: Record<string, number> = {};
-  let last = before?.fieldIds?.last ?? 0;
+  let last = Math.max(0, ...earlier.map(({ fieldIds }) => fieldIds?.last ?? 0));
   for (const { name, type } of table.columns) {
     const isKept = before?.columns.some((column) => column.name === name && column.type === type);
     byColumn[name] = isKept && before?.fieldIds ? before.fieldIds.byColumn[name]! : ++last;

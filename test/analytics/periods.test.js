@@ -19,14 +19,14 @@ const LOG = [
   on('11-04', { userId: '', msPlayed: 1500 }),
   on('11-30', { artist: 'Nobody', length: 10 }),
   on('11-30', { artist: null, length: null, itemInSession: 9 }),
-  on('12-01'),
+  on('12-01', { length: 1e40 }),
 ];
 const NOVEMBER = ['--from', '2018-11-01', '--to', '2018-11-30'];
 
 describe('a period', () => {
   let lake;
   before(async () => {
-    const nights = await startNights(ON_DISK, { 'song_data/s.json': SONGS, 'log_data/a.json': LOG });
+    const nights = await startNights(ON_DISK, { 'song_data/s.json': SONGS, 'log_data/a.json': LOG }, { events: true });
     await nights.run();
     lake = ['--lake', nights.job.output];
   });
@@ -53,6 +53,10 @@ describe('a period', () => {
       ['A Artist 00', 'Artist 00', 2, 1, 7200],
       [null, '(no artist)', 0, 0, 0],
     ]);
+  });
+
+  it('has a statement in spite of an absurd length', async () => {
+    assert.equal((await statement('--from', '2018-12-01'))[0].at(-1), 1e40);
   });
 
   it('has a report that compares it with the period before', async () => {

@@ -65,19 +65,21 @@ describe('erase --anonymize', () => {
   it('counts each play as often as before, however alike they come to look', async () => {
     const event = fc.record({
       userId: fc.constantFrom('1', '2', '3', ''),
-      ts: fc.constantFrom(NOON, NOON + 1000),
+      more: fc.constantFrom(
+        {},
+        { song: 'Z' },
+        { eventId: 'a' },
+        { eventId: 'b' },
+        { msPlayed: 5 },
+        { ip: 'x' },
+        { location: 'y' },
+      ),
       place: fc.constantFrom({ sessionId: 1 }, { sessionId: 2 }, { sessionId: null, itemInSession: null }),
     });
-    // Events that differ only in their ids are told apart within a file.
-    const withIds = fc.array(fc.tuple(event, fc.constantFrom(undefined, 'a', 'b')), { maxLength: 8 });
-    const toPlay = ({ place, ...rest }, eventId) => play({ ...rest, ...place, eventId });
-    const logs = fc.tuple(fc.array(event, { maxLength: 8 }), fc.array(event, { maxLength: 8 }), withIds);
-    const property = fc.asyncProperty(logs, async ([a, b, c]) => {
-      const files = {
-        'log_data/a.json': [...plays(9, NOON + 5000), ...a.map((one) => toPlay(one))],
-        'log_data/b.json': b.map((one) => toPlay(one)),
-        'log_data/c.json': c.map(([one, id]) => toPlay({ ...one, ts: one.ts + 2000 }, id)),
-      };
+    const toPlay = ({ place, more, ...rest }) => play({ ...rest, ...place, ...more });
+    const log = fc.array(event.map(toPlay), { maxLength: 30, size: 'max' });
+    const property = fc.asyncProperty(log, log, async (a, b) => {
+      const files = { 'log_data/a.json': [...plays(9, NOON + 5000), ...a], 'log_data/b.json': b };
       const nights = await startNights(ON_DISK, { ...SONGS, ...files }, { 'checks.severity': 'near_repeats=off' });
       await nights.run();
       const before = listPlays(await nights.tables());
@@ -111,6 +113,43 @@ describe('erase --anonymize', () => {
     await nights.run({ columns: 'songplays.uid:string=more.uid' });
     assert.deepEqual(listPlays(await nights.tables()), before);
     assert.deepEqual(await filesThatMention(nights.job.output, TRACES), []);
+  });
+
+  for (const flags of [
+    { 'read.fields': 'song=title' },
+    { 'read.fields': 'sessionId=' },
+    { 'read.omitFields': 'location' },
+    { 'read.inputTimeZone': 'Asia/Tokyo' },
+  ]) {
+    it(`refuses to count the plays of a renamed log twice under ${Object.values(flags)}, until its old name is forgotten`, async () => {
+      const log = [play(), hers(), play({ userId: '8' })].map((one) => ({
+        ...one,
+        title: 'T',
+        ts: '2018-11-15 12:00:00',
+      }));
+      const nights = await startNights(ON_DISK, { ...SONGS, 'log_data/a.json': log });
+      await nights.run();
+      await nights.anonymize([7654321]);
+      await nights.remove('log_data/a.json');
+      await nights.write({ 'log_data/b.json': log });
+      await assert.rejects(nights.run(flags), { exitCode: 3, message: /anonymized_copies failed.* from \S+a\.json/ });
+      await nights.forget('log_data/a.json');
+      assert.equal((await nights.run(flags)).tables.songplays.rows, 3);
+    });
+  }
+
+  it('follows a change of time zone once the log is gone, and keeps a column of the song in a tag', async () => {
+    const log = [play(), hers()].map((one) => ({ ...one, track: { id: 'T1' }, ts: '2018-11-15 12:00:00' }));
+    const flags = { 'read.fields': 'songId=track.id', columns: 'songplays.track:string=track.id' };
+    const nights = await startNights(ON_DISK, { ...SONGS, 'log_data/a.json': log }, flags);
+    await nights.run();
+    await nights.tag('closed');
+    await nights.anonymize([7654321]);
+    assert.deepEqual(await nights.tagged('closed'), await nights.tables());
+    await nights.remove('log_data/a.json');
+    await nights.run({ 'read.inputTimeZone': 'Asia/Tokyo' });
+    const rows = (await nights.tables()).songplays.map(({ start_time, track }) => [start_time, track]);
+    assert.deepEqual(rows, Array(2).fill([NOON - 9 * 3_600_000, 'T1']));
   });
 
   it("does not bring an excluded user's plays into the tables, and keeps them in a tag", async () => {
@@ -155,10 +194,7 @@ describe('erase --anonymize', () => {
     await nights.run();
     const args = ['erase', '--lake', nights.job.output, '--user', '7654321', '--anonymize'];
     await assertRefused([...args, '--raw', 'raw', '--clean', 'clean'], 2, /--anonymize is for a lake/);
-    assert.match(
-      await sparkifyOk([...args, '--dry-run']),
-      /Anonymizing 1 user would remove 0 plays and 1 row of users/,
-    );
-    assert.match(await sparkifyOk(args), /Anonymized 1 user[^]*stay without their user: 1\./);
+    assert.match(await sparkifyOk([...args, '--dry-run']), /Anonymizing 1 user would remove the person from 1 play/);
+    assert.match(await sparkifyOk(args), /Anonymized 1 user: removed the person from 1 play/);
   });
 });

@@ -54,7 +54,7 @@ describe('a tag', () => {
       const nights = await taggedLake({ formats, ...EVENTS });
       await nights.write({ 'song_data/late.json': [song({ song_id: 'SO3', title: 'Late' })] });
       await nights.run();
-      assert.deepEqual((await nights.erase([7654321])).tags, ['closed']);
+      assert.deepEqual((await nights.erase([7654321])).tags, { closed: 2 });
       await assertTag(nights, naiveLake(SONGS, OTHERS, EVENTS));
       assert.deepEqual(await filesThatMention(nights.job.output, /7654321|Evelyn|Her Town/), []);
     });
@@ -139,6 +139,71 @@ describe('a tag', () => {
       await nights.erase([7654321]);
       assert.deepEqual(await filesThatMention(nights.job.output, /7654321|Evelyn|Her Town/), []);
       assert.equal((await nights.tagged('closed')).songplays.length, OTHERS.length);
+    }
+  });
+
+  it('keeps the rows of whoever had the erased id before a --field, and gives them to nobody else', async () => {
+    const log = [7, 8, 9].flatMap((id) =>
+      [0, 1].map((at) => play({ userId: id, account: id + 1, location: `Town${id}`, ts: NOON + id + at * DAY_MS })),
+    );
+    const files = {
+      ...FIRST,
+      'log_data/a.json': log.filter((_, at) => at % 2),
+      'log_data/b.json': log.filter((_, at) => at % 2 === 0),
+    };
+    const nights = await taggedLake({ 'undo.days': 0 }, files);
+    await nights.remove('log_data/b.json');
+    await nights.forget('log_data/b.json');
+    await nights.run({ 'read.fields': 'userId=account', full: true });
+    const exported = (await nights.export(8)).map(({ record }) => record.location).filter(Boolean);
+    assert.deepEqual([...new Set(exported)], ['Town7']);
+    await nights.erase([8]);
+    assert.deepEqual(await nights.tagged('closed'), naiveLake(SONGS, log.slice(2)));
+  });
+
+  it('keeps the plays of others that look alike, and of 007 when 7 is erased, after a change to text ids', async () => {
+    const alike = ['7', '8', '', '007'].map((userId, at) =>
+      play({ userId, sessionId: null, itemInSession: null, ts: NOON + Number(at === 3) }),
+    );
+    const nights = await taggedLake({ idType: 'int64' }, { ...FIRST, 'log_data/a.json': alike });
+    await nights.run({ idType: 'string' });
+    await nights.erase(['7']);
+    const { songplays } = await nights.tagged('closed');
+    assert.deepEqual(
+      songplays.map(({ user_id, start_time }) => `${user_id} ${start_time - NOON}`),
+      ['8 0', 'null 0', '7 1'],
+    );
+  });
+
+  it('gives export the values that a correction has taken from the stored rows', async () => {
+    const nights = await taggedLake({ 'undo.days': 0 });
+    await nights.write({
+      'log_data/a.json': [...OTHERS, ...HERS.map((one) => ({ ...one, firstName: 'Eve', location: 'Bath' }))],
+    });
+    await nights.run();
+    await nights.run({ full: true });
+    const ofTag = (await nights.export(7654321)).filter(({ tag }) => tag === 'closed');
+    assert.deepEqual(
+      ofTag.map(({ record }) => record.location ?? record.first_name),
+      ['Her Town', 'Her Town', 'Evelyn'],
+    );
+  });
+
+  it('never shares the number of a column with another column', async () => {
+    const nights = await startNights(ON_DISK, FIRST, { ...EVENTS, 'iceberg.retainDays': 0 });
+    await nights.run({ columns: 'songplays.a:string=lastName' });
+    await nights.run({ columns: 'songplays.a:int64=sessionId' });
+    await nights.tag('first', { commit: 1 });
+    await nights.run({ events: false });
+    await nights.run({ columns: 'songplays.b:double=length', idType: 'string', formats: 'parquet,iceberg' });
+    for (const table of ['songplays', 'events']) {
+      const fields = metadataOf(nights.job.output, table).schemas.flatMap((schema) => schema.fields);
+      const distinct = (describe) => new Set(fields.map(describe)).size;
+      assert.equal(
+        distinct(({ id, name, type }) => `${id} ${name} ${type}`),
+        distinct(({ id }) => id),
+        table,
+      );
     }
   });
 

@@ -96,7 +96,6 @@ describe('Trino @long', () => {
     it('in the views, which the run has created', () => assertSameViews(lake, `hive.${database}`));
 
     it('after a new column and a new month', async () => {
-      await lake.tag('First-night');
       await lake.write({ 'log_data/march.json': [play({ ts: Date.UTC(2019, 2, 3), userId: 500, arm: 'b' })] });
       await lake.run({ columns: ['songplays.arm:string=arm', 'users.since:timestamp=registration'] });
       await assertSameRows(lake, database);
@@ -109,6 +108,7 @@ describe('Trino @long', () => {
       assert.equal(await count(`hive.${database}.songplays WHERE month = 3`), 0);
       const before = `SELECT arm FROM iceberg.${database}.songplays_iceberg FOR VERSION AS OF BIGINT '2' WHERE month = 3`;
       assert.deepEqual(await trino.query(before), [{ arm: 'b' }]);
+      await lake.tag('First-night');
     });
 
     it('after an erasure', async () => {

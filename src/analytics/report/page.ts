@@ -228,6 +228,7 @@ function conversion({ conversion, churn }: Audience): Markup {
 
 function retention({ retention }: Audience): Markup {
   const cohorts = [...groupBy(retention, ({ first_week }) => first_week).values()].slice(-SHOWN.cohorts);
+  if (cohorts.length === 0) return markup``;
   const span = Math.min(SHOWN.cohorts, cohorts[0]!.at(-1)!.weeks_later + 1);
   const weeks = Array.from({ length: span }, (_, week) => week);
   const rows = cohorts.map((cohort) => {

@@ -27,6 +27,7 @@ import {
   checkUnreadable,
 } from './input-checks.js';
 import {
+  checkAnonymizedCopies,
   checkClock,
   checkDamagedRows,
   checkDroppedFormat,
@@ -84,6 +85,7 @@ export const CHECKS: Record<string, CheckRule> = {
     severity: ({ overwrittenInput }) => (overwrittenInput === 'replace' ? 'off' : 'refuse'),
   },
   restored_rows: { test: checkRestoredRows },
+  anonymized_copies: { test: checkAnonymizedCopies },
   missing_input: {
     test: checkMissingInput,
     severity: ({ missingInput, strict }) => (missingInput === 'refuse' || strict ? 'refuse' : 'warn'),

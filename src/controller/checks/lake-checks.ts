@@ -5,7 +5,7 @@ import { repairAdvice } from '../../ledger/commits/own-files.js';
 import { countLostIds, ERASED, readErasureCount } from '../../ledger/erased-lists.js';
 import { ROWS } from '../../ledger/row-files/sections.js';
 import type { FileEntry } from '../../ledger/segment.js';
-import { endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';
+import { beginsAt, endsAt, isLive, wasLiveAt } from '../../ledger/spans.js';
 import {
   droppedFormats,
   formatListOf,
@@ -125,6 +125,36 @@ export async function checkRestoredRows({ run, draft }: Evidence): Promise<Verdi
   return failed(
     `${nameSome([...logs])} may correct rows that a repair took from the tables. Those belong to no input file, so both would count. ` +
       `If the input has all that they should be, withdraw them: ${PROGRAM} forget --lake ${shellWord(run.lake.location)} ${flags.join(' ')}.`,
+  );
+}
+
+/**
+ * An anonymized play whose log is gone lacks the fields that a new setting would read. So it may no longer be known as a
+ * copy of the same play in a log that has another name. Such plays count as guests', so those would grow on its day.
+ */
+export async function checkAnonymizedCopies({ run, draft }: Evidence): Promise<Verdict> {
+  const { ledger, before, after } = draft;
+  const { number } = run.staging;
+  const hasAnonymized = (entry: FileEntry): boolean => !!entry.anonymizedUnder && !!entry.times && isLive(entry);
+  const isRead = (entry: FileEntry): boolean => hasAnonymized(entry) && beginsAt(entry, number) && !entry.isGone;
+  const hasMoreGuests = (day: string): boolean => (after.get(day)?.guests ?? 0) > (before.get(day)?.guests ?? 0);
+  const read = run.erased.rules.anonymized?.length ? await ledger.changedFor(number).findEntries(isRead) : [];
+  const suspects = read
+    .map(({ entry }) => entry)
+    .filter(({ days }) => days!.some((day) => hasMoreGuests(isoDateOf(day * DAY_MS))));
+  if (suspects.length === 0) return skipped('No log adds anonymized plays.');
+  const near = ledger.withManifests(({ times }) => !!times && suspects.some((entry) => overlaps(entry.times!, times)));
+  const mayBeCopied = (kept: FileEntry): boolean =>
+    hasAnonymized(kept) &&
+    kept.isGone === true &&
+    suspects.some(
+      ({ times, anonymizedUnder }) => anonymizedUnder !== kept.anonymizedUnder && overlaps(times!, kept.times!),
+    );
+  const names = [...new Set((await near.findEntries(mayBeCopied)).map(({ entry }) => entry.name))];
+  if (names.length === 0) return passed('Every copy of an anonymized play is known as one.');
+  return failed(
+    `Anonymized plays may count twice. The lake keeps some from ${nameSome(names)}, which were read under other settings, and a log of the input has the same hours. ` +
+      'If those files were only renamed, packed or moved, withdraw their old names with forget.',
   );
 }
 

@@ -107,8 +107,8 @@ function encodeManifest({ table, state, root }: TableAt, { number, entries }: Ma
   const records = entries.map(({ path, rows, bytes, month, status, bounds }) => ({
     status,
     snapshot_id: tagId ?? (status === STATUS.deleted ? number : commitOfFile(path)),
-    sequence_number: commitOfFile(path),
-    file_sequence_number: commitOfFile(path),
+    sequence_number: tagId ? number : commitOfFile(path),
+    file_sequence_number: tagId ? number : commitOfFile(path),
     data_file: {
       content: 0,
       file_path: addressOf(root, path),
@@ -172,7 +172,9 @@ function encodeManifestList(
       partition_spec_id: 0,
       content: 0,
       sequence_number: number,
-      min_sequence_number: live.reduce((lowest, { path }) => Math.min(lowest, commitOfFile(path)!), number),
+      min_sequence_number: snapshot.tagId
+        ? number
+        : live.reduce((lowest, { path }) => Math.min(lowest, commitOfFile(path)!), number),
       added_snapshot_id: snapshot.tagId ?? number,
       added_files_count: added.files,
       existing_files_count: existing.files,

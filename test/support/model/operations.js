@@ -322,8 +322,14 @@ const SETTINGS = {
     run: (scene) => runChangesTables(scene, withField(scene.model, 'userId')),
   },
   'a --field that rejects every record, and its undoing': {
-    choices: (model) =>
-      onlyIf(isCalm(model) && !model.lake.hasPartialRows && !model.lake.settings.fields.ts, ['unset', 'rollback']),
+    // An anonymized play whose log is gone has no location, and so would stay.
+    choices(model) {
+      const { hasPartialRows, settings, anonymized } = model.lake;
+      return onlyIf(isCalm(model) && !hasPartialRows && !settings.fields.ts && anonymized.length === 0, [
+        'unset',
+        'rollback',
+      ]);
+    },
     async run(scene, way) {
       const { model } = scene;
       await scene.run();
