@@ -92,7 +92,9 @@ function summarize({ mode, anonymize, users = 0, drain, lake, outOfReach = [] }:
   const lines: string[] = [];
   if (drain) lines.push(describe(drain.raw, 'drain', listDrainRemovals(drain), Boolean(drain.found?.removed.raw)));
   if (lake) {
-    const tags = Object.entries(lake.tags ?? {}).map(([name, plays]) => `${name} (${countOf(plays, 'play')} fewer)`);
+    const tags = Object.entries(lake.tags ?? {}).map(([name, plays]) =>
+      plays > 0 ? `${name} (${countOf(plays, 'play')})` : name,
+    );
     const counts = [lake.storedEvents, lake.anonymizedPlays, tags.length, ...Object.values(lake.removed ?? {})];
     const isFound = counts.some(Boolean);
     lines.push(describe(lake.lake, 'run', anonymize ? listAnonymized(lake) : listLakeRemovals(lake), isFound));

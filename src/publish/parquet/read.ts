@@ -1,12 +1,15 @@
-// Reads the job's own table files back, for erasure, repair and upgrades.
+// Reads the job's own table files back, for tags, repair and upgrades.
 import { gunzipSync } from 'node:zlib';
-import { parquetMetadata, parquetReadObjects } from 'hyparquet';
+import { parquetMetadata, type ColumnData, parquetRead } from 'hyparquet';
 import { type Column, type ColumnType, folderValues, type Table, type Value } from '../../tables/table.js';
 
 export type Row = Record<string, Value>;
 
+/** A whole row group as objects would take several times the memory of its columns. */
+const ROWS_AT_ONCE = 1024;
+
 /**
- * The rows of one of this job's table files, a row group at a time, with the values that its path holds.
+ * The rows of one of this job's table files, some at a time, with the values that its path holds.
  *
  * @param columns Those to read, if not all.
  */
@@ -27,12 +30,19 @@ export async function* readTableRows(
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     const rowEnd = rowStart + Number(group.num_rows);
-    const rows = await parquetReadObjects({ file, metadata, columns, rowStart, rowEnd, compressors });
-    for (const row of rows) {
-      for (const name in row) row[name] = toValue(row[name] as Value | Date | boolean | undefined);
-      Object.assign(row, inFolders);
+    const values = new Map<string, Value[]>();
+    const onChunk = ({ columnName, columnData, rowStart: chunkStart }: ColumnData): void => {
+      const column = values.get(columnName) ?? new Array<Value>(rowEnd - rowStart);
+      values.set(columnName, column);
+      for (let index = 0; index < columnData.length; index++)
+        column[chunkStart - rowStart + index] = toValue(columnData[index] as Value | Date | boolean | undefined);
+    };
+    await parquetRead({ file, metadata, columns, rowStart, rowEnd, compressors, onChunk });
+    for (let start = 0; start < rowEnd - rowStart; start += ROWS_AT_ONCE) {
+      const rows = Array.from({ length: Math.min(ROWS_AT_ONCE, rowEnd - rowStart - start) }, (): Row => ({}));
+      for (const [name, column] of values) rows.forEach((row, index) => (row[name] = column[start + index]!));
+      yield rows.map((row) => Object.assign(row, inFolders));
     }
-    yield rows as Row[];
     rowStart = rowEnd;
   }
 }
