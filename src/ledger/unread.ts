@@ -22,7 +22,7 @@ export interface CurrentInput {
 }
 
 /** Whether parsing the file again would give nothing new. */
-export function isCurrent(current: CurrentInput, segment: Segment, entry: FileEntry): boolean {
+function isCurrent(current: CurrentInput, segment: Segment, entry: FileEntry): boolean {
   if (current.isFull || current.isDamaged(segment) || entry.findings?.some(({ mayPass }) => mayPass)) return false;
   const version = current.parserVersions[segment.kind];
   const lacksOldEvents = (entry.lacksBeforeMs ?? 0) > current.keepsFromMs;
