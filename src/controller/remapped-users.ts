@@ -26,7 +26,7 @@ import { EXTRA_COLUMN } from '../tables/events.js';
 import { idTypeOf, type Schema, schemaOf } from '../tables/schema.js';
 import { growsWithEvents, storedNameOf, type Table, TIME_COLUMN, USER_ID_COLUMN, type Value } from '../tables/table.js';
 
-interface Search {
+interface TagSearch {
   lake: Store;
   /** The command's own. */
   settings: Settings;
@@ -42,7 +42,7 @@ export function hasOtherIds({ settings }: Tag, remembered: Remembered, { erasure
 }
 
 /** The rows of the users in each of some tags. Tags with the same settings are searched together. */
-export async function listRowsOfUsers(search: Search, tags: readonly Tag[]): Promise<Map<Tag, ListedRow[]>> {
+export async function listRowsOfUsers(search: TagSearch, tags: readonly Tag[]): Promise<Map<Tag, ListedRow[]>> {
   const listed = new Map<Tag, ListedRow[]>();
   for (const alike of groupBy(tags, ({ settings }) => digestOf(settings)).values()) {
     const rows = await searchTags(search, alike);
@@ -51,7 +51,7 @@ export async function listRowsOfUsers(search: Search, tags: readonly Tag[]): Pro
   return listed;
 }
 
-async function searchTags(search: Search, tags: readonly Tag[]): Promise<ListedRow[]> {
+async function searchTags(search: TagSearch, tags: readonly Tag[]): Promise<ListedRow[]> {
   const { lake, ledger, users } = search;
   const readAsTag = openReader(search.settings, tags[0]!);
   const theirs = new Map<string, ListedRow>();
