@@ -3,7 +3,12 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { DuckDBInstance } from '@duckdb/node-api';
 
-const instance = await DuckDBInstance.create(':memory:', { autoinstall_known_extensions: 'false', threads: '1' });
+const instance = await DuckDBInstance.create(':memory:', {
+  autoinstall_known_extensions: 'false',
+  threads: '1',
+  // It takes a file for unchanged if its inode, size and second are the same, as they can be after two quick commits.
+  enable_external_file_cache: 'false',
+});
 const connection = await instance.connect();
 await connection.run("SET TimeZone = 'UTC'");
 
