@@ -112,11 +112,18 @@ export async function writeManifestFile(lake: Store, stem: string, body: Buffer)
   return manifest;
 }
 
+export const readManifestFile = (lake: Store, manifest: ManifestFile): Promise<Buffer | undefined> =>
+  readWholeCopy(lake, keysOfManifest(manifest), manifest.checksum);
+
 /** Undefined when no copy is whole. */
-export async function readManifestFile(lake: Store, manifest: ManifestFile): Promise<Buffer | undefined> {
-  for (const key of keysOfManifest(manifest)) {
+export async function readWholeCopy(
+  lake: Store,
+  keys: readonly string[],
+  checksum: string,
+): Promise<Buffer | undefined> {
+  for (const key of keys) {
     const body = await getUnlessArchived(lake, key);
-    if (body && checksumOf(body) === manifest.checksum) return body;
+    if (body && checksumOf(body) === checksum) return body;
   }
   return undefined;
 }

@@ -7,8 +7,8 @@
 // 3. They may have no other copy, so each file is stored twice. It lies in the folder of the commit that wrote it.
 import type { Remembered } from '../../config/remembered.js';
 import { DataError, UsageError } from '../../errors.js';
-import { checksumOf, uniqueName } from '../../identity.js';
-import { getUnlessArchived, locate, removeWhere, type Store } from '../../store/store.js';
+import { uniqueName } from '../../identity.js';
+import { locate, removeWhere, type Store } from '../../store/store.js';
 import type { Schema } from '../../tables/schema.js';
 import type { CheckResult } from '../../telemetry/run-report.js';
 import { nameSome } from '../../text.js';
@@ -20,6 +20,7 @@ import {
   ownKey,
   parseGzippedJson,
   readManifestFile,
+  readWholeCopy,
   spareKeyOf,
   toGzippedJson,
   writeManifestFile,
@@ -94,14 +95,8 @@ export async function writeTagFile(
   return stored;
 }
 
-/** From whichever copy is whole. */
-export async function findTagFile(lake: Store, file: TableFile): Promise<Buffer | undefined> {
-  for (const key of keysOfTagFile(file)) {
-    const body = await getUnlessArchived(lake, key);
-    if (body && checksumOf(body) === file.checksum) return body;
-  }
-  return undefined;
-}
+export const findTagFile = (lake: Store, file: TableFile): Promise<Buffer | undefined> =>
+  readWholeCopy(lake, keysOfTagFile(file), file.checksum);
 
 export async function readTagFile(lake: Store, file: TableFile): Promise<Buffer> {
   const body = await findTagFile(lake, file);
