@@ -10,7 +10,7 @@ COPY src src
 RUN npm run build \
     && npm prune --omit=dev --ignore-scripts \
     && rm -rf dist/.tsbuildinfo \
-    && find node_modules -type f \( -name '*.d.ts' -o -name '*.map' \) -delete
+    && find dist node_modules -type f \( -name '*.d.ts' -o -name '*.map' \) -delete
 
 FROM ${BASE_IMAGE}
 ENV NODE_ENV=production

@@ -7,6 +7,7 @@ import ts from 'typescript-eslint';
 /** A folder of src/ may import only from those in the rows below its own. */
 const LAYERS = [
   ['cli'],
+  ['api'],
   ['history'],
   ['controller', 'drain'],
   ['mapper', 'reducer', 'analytics'],

@@ -82,3 +82,7 @@ export const ALL_KEYS: KeyRange = { start: -Number.MAX_VALUE, end: Number.MAX_VA
 export const overlaps = (a: KeyRange, b: KeyRange): boolean => a.start < b.end && b.start < a.end;
 
 export const isInRange = (key: number, { start, end }: KeyRange): boolean => key >= start && key < end;
+
+/** Not an instance of a class, such as a list, a Map or a Promise. */
+export const isPlainObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null && Object.getPrototypeOf(Object.getPrototypeOf(value) ?? value) === null;

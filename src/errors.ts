@@ -57,6 +57,10 @@ export function toFailure(error: unknown): Failure {
     : { message: `Unexpected failure: ${messageOf(error)}. Run again with --stack-trace for details.`, exitCode: 1 };
 }
 
+export function toJobError(error: unknown): JobError {
+  return error instanceof JobError ? error : new JobError(toFailure(error).message, 1, { cause: error });
+}
+
 /** Stacks only: the fields of a client's error can hold the request, and with it credentials. */
 export function stackOf(error: unknown): string {
   if (!(error instanceof Error)) return messageOf(error);

@@ -5,14 +5,17 @@
 // 2. Nothing here writes to the lake. DuckDB is loaded only when a query needs it.
 import { join } from 'node:path';
 import type { DuckDBConnection, Json } from '@duckdb/node-api';
-import type { CacheSettings } from '../config/schema.js';
+import type { CacheSettings, Settings } from '../config/schema.js';
+import { MIB } from '../config/setting.js';
 import { codeOf, JobError, messageOf, UsageError } from '../errors.js';
 import { type Commit, keyOfFile } from '../ledger/commits/commit.js';
 import { isForLackOfEvents } from '../publish/catalog/event-views.js';
 import { type Moment, type Snapshot, withSnapshot } from '../publish/snapshot.js';
 import { sqlText } from '../publish/sql.js';
+import { memoryMib } from '../runner/limits.js';
 import type { Store } from '../store/store.js';
 import { makeTempFolder, provideFiles } from './download.js';
+import { parseMoment, parseZone } from './filters.js';
 import { type Answer, type DuckDb, objectsOf, runQuery, writeParquet } from './result.js';
 import { chooseZone, countStatements } from './sql.js';
 import { createViewsOfFiles, findNeededFiles, listSchemas, PLANNER_SETTINGS, type ViewOptions } from './views.js';
@@ -30,6 +33,20 @@ export interface DatabaseOptions extends ViewOptions {
 export interface AnswerOptions extends DatabaseOptions {
   /** Without it, the newest commit. */
   at?: Moment;
+}
+
+export function toAnswerOptions(
+  { signal, settings }: { signal: AbortSignal; settings: Settings },
+  { at, timeZone }: { at?: string | number; timeZone?: string },
+): AnswerOptions {
+  return {
+    signal,
+    cache: settings.cache,
+    at: at === undefined ? undefined : parseMoment(String(at)),
+    timeZone: timeZone === undefined ? undefined : parseZone(timeZone),
+    // DuckDB's limit does not cover all that it takes, and the rows that are being written need room too.
+    memoryBytes: (memoryMib() * MIB) / 2,
+  };
 }
 
 export interface Database {
@@ -102,8 +119,12 @@ export async function withDatabase<T>(
         return { count: 0, first: [] };
       },
     });
+  } catch (error) {
+    signal.throwIfAborted();
+    throw error;
   } finally {
     signal.removeEventListener('abort', interrupt);
+    for (const connection of [planner, db]) connection.closeSync();
     remove();
   }
 }
@@ -149,6 +170,8 @@ async function connect(
     ...settings,
   });
   const db = await instance.connect();
+  // The database now lasts as long as its connection.
+  instance.closeSync();
   await db.run(`SET allow_persistent_secrets = false; SET TimeZone = ${sqlText(timeZone)}`);
   if (memoryBytes) await db.run(`SET memory_limit = '${Math.floor(memoryBytes)} bytes'`);
   if (!mayReadFiles) await db.run(`SET allowed_directories = [${sqlText(folder)}]; SET enable_external_access = false`);

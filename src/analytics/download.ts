@@ -30,17 +30,25 @@ import { DAY_MS } from '../tables/calendar.js';
 
 const FILES_AT_ONCE = 16;
 
+const tempFolders = new Set<string>();
+
+function removeFolder(folder: string): void {
+  tempFolders.delete(folder);
+  if (tempFolders.size === 0) process.off('exit', removeAll);
+  rmSync(folder, { recursive: true, force: true });
+}
+
+const removeAll = (): void => tempFolders.forEach(removeFolder);
+
 /** The folder also goes if the process exits first, as it does when a reader such as `head` leaves. */
 export async function makeTempFolder(): Promise<{ folder: string; remove: () => void }> {
   const folder = await mkdtemp(join(tmpdir(), 'sparkify-etl-')).catch((error: unknown) => {
     throw explainFileError(error, 'make a temporary folder in', tmpdir());
   });
-  const remove = (): void => {
-    process.off('exit', remove);
-    rmSync(folder, { recursive: true, force: true });
-  };
-  process.on('exit', remove);
-  return { folder, remove };
+  // One listener serves them all, as Node warns of more than ten.
+  if (tempFolders.size === 0) process.on('exit', removeAll);
+  tempFolders.add(folder);
+  return { folder, remove: () => removeFolder(folder) };
 }
 
 /**

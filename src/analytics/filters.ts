@@ -1,4 +1,9 @@
 // The filters of `ask`, as SQL over `songplays` or `events`. Each value is a parameter, such as $place.
+import { timeZoneNamed } from '../config/lake-settings.js';
+import { UsageError } from '../errors.js';
+import { toTimestamp } from '../input/fields/values.js';
+import { isTagName } from '../ledger/commits/tags.js';
+import type { Moment } from '../publish/snapshot.js';
 import { sqlText } from '../publish/sql.js';
 import { DAY_MS, isoDateOf, monthOf, yearOf } from '../tables/calendar.js';
 
@@ -90,3 +95,17 @@ export function during(time: string, filters: Filters, period = periodOf(filters
 
 export const where = (conditions: readonly string[]): string =>
   conditions.length > 0 ? `\nWHERE ${conditions.join('\n  AND ')}` : '';
+
+export function parseMoment(text: string): Moment {
+  if (/^[1-9]\d{0,14}$/.test(text)) return { commit: Number(text) };
+  const ms = /^\d{4}-\d\d-\d\d/.test(text) ? toTimestamp(text) : undefined;
+  if (typeof ms === 'number') return { ms: text.length === 'YYYY-MM-DD'.length ? ms + DAY_MS - 1 : ms };
+  if (isTagName(text)) return { tag: text };
+  throw new UsageError("--at must be a tag, a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.");
+}
+
+export function parseZone(text: string): string {
+  const zone = timeZoneNamed(text);
+  if (zone !== undefined) return zone;
+  throw new UsageError('--time-zone must be UTC or the full name of a time zone, such as America/Los_Angeles.');
+}

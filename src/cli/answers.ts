@@ -7,36 +7,26 @@ import { addAbortSignal } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { InvalidArgumentError, Option } from 'commander';
-import type { AnswerOptions, Database } from '../analytics/answer.js';
-import type { Filters, Period } from '../analytics/filters.js';
+import type { Database } from '../analytics/answer.js';
+import { type Filters, parseZone, type Period } from '../analytics/filters.js';
 import { findQuestion, hasSongNames, queryFor, QUESTIONS } from '../analytics/questions.js';
 import { type Answer, textColumn } from '../analytics/result.js';
 import { countStatements } from '../analytics/sql.js';
-import { timeZoneNamed } from '../config/lake-settings.js';
-import { MIB } from '../config/setting.js';
+import type { ReadRequest } from '../api/commands.js';
+import { withTables } from '../api/query.js';
+import { openLake } from '../api/session.js';
 import { UsageError } from '../errors.js';
-import { toInt64, toTimestamp } from '../input/fields/values.js';
+import { toInt64 } from '../input/fields/values.js';
 import type { Commit } from '../ledger/commits/commit.js';
-import { isTagName } from '../ledger/commits/tags.js';
-import type { Moment } from '../publish/snapshot.js';
-import { memoryMib } from '../runner/limits.js';
-import { DAY_MS } from '../tables/calendar.js';
 import { idTypeOf } from '../tables/schema.js';
-import { type Context, dateOption, defineCommand, openLake, wholeOption } from './command.js';
+import { type Context, dateOption, defineCommand, wholeOption } from './command.js';
 import { writeOutFile } from './out-file.js';
 import { print } from './printing.js';
 import { ROW_FORMATS, workbook } from './row-formats.js';
 
-interface ReadingFlags {
-  at?: Moment;
-  timeZone?: string;
-}
-
 const READING_OPTIONS = [
-  new Option('--at <tag, commit or date>', 'Read a tag, or an old version of Delta or Iceberg tables.').argParser(
-    parseMoment,
-  ),
-  new Option('--time-zone <zone>', 'Such as America/Los_Angeles. Default: UTC.').argParser(parseZone),
+  new Option('--at <tag, commit or date>', 'Read a tag, or an old version of Delta or Iceberg tables.'),
+  new Option('--time-zone <zone>', 'Such as America/Los_Angeles. Default: UTC.'),
 ];
 
 type FileFormat = 'parquet' | 'xlsx' | 'csv' | 'jsonl';
@@ -49,7 +39,7 @@ const FORMATS_BY_ENDING: Record<string, FileFormat> = {
   '.ndjson': 'jsonl',
 };
 
-interface AnswerFlags extends ReadingFlags {
+interface AnswerFlags extends ReadRequest {
   format: keyof typeof ROW_FORMATS;
   out?: string;
   guardFormulas: boolean;
@@ -140,7 +130,8 @@ export const ask = defineCommand<AskFlags>({
     }
     const { options } = context;
     findQuestion(name, options);
-    const filtersFor = (commit?: Commit): Filters => ({ ...options, user: parseUser(options.user, commit) });
+    const timeZone = options.timeZone === undefined ? undefined : parseZone(options.timeZone);
+    const filtersFor = (commit?: Commit): Filters => ({ ...options, timeZone, user: parseUser(options.user, commit) });
     // Printed SQL has to stay right for later commits.
     if (options.sql) print(`${queryFor(name, filtersFor(await readCommitForUser(context)))};`);
     else
@@ -167,7 +158,7 @@ function parseUser(text: string | undefined, commit: Commit | undefined): Filter
   return BigInt(id);
 }
 
-export const report = defineCommand<ReadingFlags & Period & { out: string }>({
+export const report = defineCommand<ReadRequest & Period & { out: string }>({
   usage: 'report',
   summary: 'Write one HTML page about the lake, which needs no network.',
   settings: ['lake'],
@@ -179,28 +170,24 @@ export const report = defineCommand<ReadingFlags & Period & { out: string }>({
   examples: ['report --lake lake --out report.html', 'report --lake lake --from 2026-03-01 --to 2026-03-31'],
   async action(context) {
     const lake = await openLake(context);
+    const { toAnswerOptions } = await import('../analytics/answer.js');
     const { gatherReport } = await import('../analytics/report/data.js');
     const { reportPage } = await import('../analytics/report/page.js');
     await writeOutFile(context, lake, context.options.out, async (path) =>
-      writeFile(path, reportPage(await gatherReport(lake, toAnswerOptions(context), context.options))),
+      writeFile(path, reportPage(await gatherReport(lake, toAnswerOptions(context, context.options), context.options))),
     );
   },
 });
 
 async function printAnswer(context: Context<AnswerFlags>, sqlFor: (commit: Commit) => string): Promise<void> {
-  const { withLake } = await import('../analytics/answer.js');
-  const lake = await openLake(context);
-  const withTables = (work: (database: Database, sql: string) => Promise<void>): Promise<void> =>
-    withLake(
-      lake,
-      (commit) => [sqlFor(commit)],
-      toAnswerOptions(context),
-      (database, commit) => work(database, sqlFor(commit)),
+  const { options } = context;
+  const { out } = options;
+  if (out === undefined)
+    return withTables(context, sqlFor, options, async (database, sql) =>
+      printRows(context, await database.answer(sql)),
     );
-  const { out } = context.options;
-  if (out === undefined) return withTables(async (database, sql) => printRows(context, await database.answer(sql)));
-  await writeOutFile(context, lake, out, (path) =>
-    withTables((database, sql) => writeAnswer(context, database, sql, path)),
+  await writeOutFile(context, await openLake(context), out, (path) =>
+    withTables(context, sqlFor, options, (database, sql) => writeAnswer(context, database, sql, path)),
   );
 }
 
@@ -229,29 +216,4 @@ async function writeAnswer(
   const content =
     format === 'xlsx' ? workbook(answer) : ROW_FORMATS[format](answer, { guardFormulas, isTerminal: false });
   await pipeline(content, file, { signal }).finally(() => signal.throwIfAborted());
-}
-
-const toAnswerOptions = ({ signal, settings, options }: Context<ReadingFlags>): AnswerOptions => ({
-  signal,
-  cache: settings.cache,
-  at: options.at,
-  timeZone: options.timeZone,
-  // DuckDB's limit does not cover all that it takes, and the rows that are being written need room too.
-  memoryBytes: (memoryMib() * MIB) / 2,
-});
-
-function parseMoment(text: string): Moment {
-  if (/^[1-9]\d{0,14}$/.test(text)) return { commit: Number(text) };
-  const ms = /^\d{4}-\d\d-\d\d/.test(text) ? toTimestamp(text) : undefined;
-  if (typeof ms === 'number') return { ms: text.length === 'YYYY-MM-DD'.length ? ms + DAY_MS - 1 : ms };
-  if (isTagName(text)) return { tag: text };
-  throw new InvalidArgumentError(
-    "It must be a tag, a commit's number, a date such as 2026-03-01, or 2026-03-01T06:00:00Z.",
-  );
-}
-
-function parseZone(text: string): string {
-  const zone = timeZoneNamed(text);
-  if (zone !== undefined) return zone;
-  throw new InvalidArgumentError('It must be UTC or the full name of a time zone, such as America/Los_Angeles.');
 }

@@ -1,22 +1,17 @@
 // What all commands share: flags that are made from settings, the help, and the one place where an error becomes a message
 // and an exit code.
 import { Command, InvalidArgumentError, Option } from 'commander';
+import type { Session } from '../api/session.js';
 import { loadSettings } from '../config/load.js';
 import { type Settings, SETTINGS } from '../config/schema.js';
 import { isEmptyValue, variableOf } from '../config/setting.js';
-import type { EditMode } from '../controller/context.js';
 import { JobError, RefusedError, stackOf, toFailure, UsageError } from '../errors.js';
 import { toTimestamp } from '../input/fields/values.js';
 import { Stores } from '../store/location.js';
-import type { Store } from '../store/store.js';
 import { type Log, openLog } from '../telemetry/log.js';
 
-export interface Context<Options> {
-  settings: Settings;
-  stores: Stores;
-  log: Log;
-  /** Fires on Ctrl-C and SIGTERM. */
-  signal: AbortSignal;
+/** Its signal fires on Ctrl-C and SIGTERM. */
+export interface Context<Options> extends Session {
   options: Options;
   args: string[];
 }
@@ -187,18 +182,4 @@ export function dateOption(flags: string, help: string): Option {
     if (/^\d{4}-\d\d-\d\d$/.test(text) && Number(toTimestamp(text)) >= 0) return text;
     throw new InvalidArgumentError('It must be a date such as 2018-11-30.');
   });
-}
-
-/** For a command that has `--dry-run` and `--later`. */
-export function modeOf({ dryRun, later }: { dryRun?: boolean; later?: boolean }): EditMode {
-  if (dryRun) return 'dryRun';
-  return later ? 'later' : 'now';
-}
-
-export async function openLake({ settings, stores }: Pick<Context<unknown>, 'settings' | 'stores'>): Promise<Store> {
-  const location = settings.lake || settings.output;
-  if (!location) throw new UsageError('There is no lake to read. Give --lake.');
-  const lake = await stores.open(location);
-  await lake.checkReadable();
-  return lake;
 }

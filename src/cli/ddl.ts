@@ -1,11 +1,12 @@
 // The command `ddl`, which prints the tables as another engine needs them declared.
 import { InvalidArgumentError, Option } from 'commander';
+import { openLake } from '../api/session.js';
 import { FORMAT_NAMES, type FormatName } from '../config/lake-settings.js';
 import { UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import type { CatalogPlace } from '../publish/catalog/ddl.js';
 import { canonical, parseS3 } from '../store/location.js';
-import { type Context, defineCommand, openLake } from './command.js';
+import { type Context, defineCommand } from './command.js';
 import { print } from './printing.js';
 
 const DIALECTS = ['athena', 'trino', 'dbt'] as const;

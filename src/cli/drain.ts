@@ -1,13 +1,13 @@
 // The command `drain`, and the summary that it prints.
 import { Option } from 'commander';
+import { pushToGateway, reported } from '../api/reports.js';
 import { sumOf } from '../collections.js';
 import { toFailure } from '../errors.js';
 import { printable } from '../telemetry/log.js';
 import { type DrainReport, newDrainReport } from '../telemetry/report.js';
 import { countOf, formatCount, formatCounts, formatSeconds } from '../text.js';
 import { defineCommand, JSON_OPTION } from './command.js';
-import { grid } from './printing.js';
-import { printReport, pushToGateway, reported } from './reported.js';
+import { grid, printJson, printOutcome } from './printing.js';
 
 export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
   usage: 'drain',
@@ -33,10 +33,11 @@ export const drain = defineCommand<{ json?: boolean; rebuild?: boolean }>({
     const report = newDrainReport();
     const job = context.options.rebuild ? rebuildClean : drainTopics;
     const onProgress = (): Promise<void> => pushToGateway(context, asIfEnded(report));
-    await reported(context, report, () => job({ ...context, report }, onProgress), summarize);
+    const draining = reported(context, report, () => job({ ...context, report }, onProgress));
+    await printOutcome(context.options, draining, () => (report.error ? undefined : summarize(report)));
   },
   onRefusal({ json }, error) {
-    if (json) printReport({ ...newDrainReport(), error: toFailure(error) });
+    if (json) printJson({ ...newDrainReport(), error: toFailure(error) });
   },
 });
 

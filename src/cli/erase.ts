@@ -1,16 +1,16 @@
 // The flags of `erase`, and the words in which it says what is gone and what it could not reach.
 import { Option } from 'commander';
+import * as commands from '../api/commands.js';
 import type { DrainErasure } from '../drain/erase.js';
 import { readTextFile } from '../encoding.js';
-import { type Failure, toFailure, UsageError } from '../errors.js';
+import { toFailure, UsageError } from '../errors.js';
 import type { EraseReport, LakeErasure } from '../history/erase.js';
 import type { GivenId } from '../history/user-ids.js';
 import { printable } from '../telemetry/log.js';
+import { REPORT_FORMAT } from '../telemetry/report.js';
 import { countOf, nameSome } from '../text.js';
-import { collect, defineCommand, JSON_OPTION, modeOf } from './command.js';
-import { print } from './printing.js';
-import { printReport } from './reported.js';
-import { withRunner } from './runner.js';
+import { collect, defineCommand, JSON_OPTION } from './command.js';
+import { printJson, printOutcome } from './printing.js';
 
 interface EraseFlags {
   user?: string[];
@@ -43,22 +43,12 @@ export const erase = defineCommand<EraseFlags>({
   ],
   async action(context) {
     const { options } = context;
-    const { eraseUsers } = await import('../history/erase.js');
-    const report: EraseReport = {};
-    try {
-      const request = { given: readGivenIds(options), mode: modeOf(options), anonymize: options.anonymize };
-      await eraseUsers({ ...context, withRunner: (work) => withRunner(context, work) }, request, report);
-    } catch (error) {
-      if (options.json) printJson(report, toFailure(error));
-      throw error;
-    } finally {
-      // An erasure that met files which it cannot read has failed, and still says what it did.
-      if (!options.json && report.outOfReach) print(summarize(report));
-    }
-    if (options.json) printJson(report);
+    const erasing = commands.erase(context, () => readGivenIds(options), options);
+    // An erasure that met files which it cannot read has failed, and still says what it did.
+    await printOutcome(options, erasing, (report) => report.outOfReach && summarize(report));
   },
   onRefusal({ json }, error) {
-    if (json) printJson({}, toFailure(error));
+    if (json) printJson({ format: REPORT_FORMAT, command: 'erase', status: 'failed', error: toFailure(error) });
   },
 });
 
@@ -73,10 +63,6 @@ export function readGivenIds({ user = [], usersFrom = [] }: EraseFlags): GivenId
   }
   if (ids.length === 0) throw new UsageError('There is no user to erase. Give --user, or --users-from with ids in it.');
   return ids;
-}
-
-function printJson(report: EraseReport, error?: Failure): void {
-  printReport({ command: 'erase', status: error ? 'failed' : 'succeeded', ...report, error });
 }
 
 function summarize({ mode, anonymize, users = 0, drain, lake, outOfReach = [] }: EraseReport): string {

@@ -1,8 +1,9 @@
 // The command `export`.
 import { Option } from 'commander';
+import { openLake } from '../api/session.js';
 import { UsageError } from '../errors.js';
 import { countOf } from '../text.js';
-import { collect, defineCommand, openLake } from './command.js';
+import { collect, defineCommand } from './command.js';
 import { writeOutFile } from './out-file.js';
 import { print } from './printing.js';
 

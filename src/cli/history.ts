@@ -1,20 +1,15 @@
 // The commands that show and change a lake's past: `log`, `rollback`, `forget` and `verify`.
 import { Option } from 'commander';
+import * as commands from '../api/commands.js';
 import type { EditMode } from '../controller/context.js';
-import { DataError } from '../errors.js';
 import type { Forgetting, Rollback } from '../history/requests.js';
 import type { Verification } from '../history/verify/verify.js';
-import { repairAdvice } from '../ledger/commits/own-files.js';
 import type { FileList } from '../ledger/requests.js';
-import { readLog } from '../publish/log.js';
 import { printable } from '../telemetry/log.js';
-import { newRunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/shell.js';
 import { countOf, formatCount } from '../text.js';
-import { collect, defineCommand, JSON_OPTION, modeOf, openLake, wholeOption } from './command.js';
-import { describeChanges, grid, listFiles, partitionsIn, playsChangedBy, print } from './printing.js';
-import { printReport } from './reported.js';
-import { withRunner } from './runner.js';
+import { collect, defineCommand, JSON_OPTION, wholeOption } from './command.js';
+import { describeChanges, grid, listFiles, partitionsIn, playsChangedBy, print, printOutcome } from './printing.js';
 
 export const log = defineCommand<{ since: number; json?: boolean }>({
   usage: 'log',
@@ -23,7 +18,7 @@ export const log = defineCommand<{ since: number; json?: boolean }>({
   options: [wholeOption('--since <commit>', 'Only the commits after this one.', 0).default(0), JSON_OPTION],
   examples: ['log --lake lake', 'log --lake s3://sparkify/lake --since 41 --json'],
   async action(context) {
-    const commits = await readLog(await openLake(context), context.options.since);
+    const commits = await commands.log(context, context.options);
     if (context.options.json) return print(JSON.stringify(commits));
     const rows = commits.map(({ commit, createdAt, cause, restores, changes }) => [
       String(commit),
@@ -66,15 +61,9 @@ export const rollback = defineCommand<EditFlags & { to: number }>({
     'rollback --lake lake --to 41 --dry-run',
     'rollback --lake s3://sparkify/lake --to 41 --file s3://sparkify/raw/log_data/2018/11/2018-11-30-events.json --later',
   ],
-  async action(context) {
-    const { to, file: paths = [], json } = context.options;
-    const { rollBack } = await import('../history/requests.js');
-    const lake = await openLake(context);
-    const request = { to, paths, mode: modeOf(context.options) };
-    const report = newRunReport();
-    const result = await withRunner(context, (runner) => rollBack({ ...context, runner, report }, lake, request));
-    if (json) printReport({ command: 'rollback', status: 'succeeded', ...result, warnings: report.warnings });
-    else print(describeRollback(result));
+  action(context) {
+    const { options } = context;
+    return printOutcome(options, commands.rollback(context, { ...options, files: options.file }), describeRollback);
   },
 });
 
@@ -106,20 +95,14 @@ export const forget = defineCommand<EditFlags & { file: string[] }>({
   settings: EDIT_SETTINGS,
   options: [fileOption('Where a file was, or a folder above it.').makeOptionMandatory(), ...EDIT_OPTIONS],
   examples: ['forget --lake s3://sparkify/lake --file s3://sparkify/raw/log_data/2018'],
-  async action(context) {
+  action(context) {
     const { options } = context;
-    const { forgetFiles } = await import('../history/requests.js');
-    const lake = await openLake(context);
-    const request = { paths: options.file, mode: modeOf(options) };
-    const found = await withRunner(context, (runner) =>
-      forgetFiles({ ...context, runner, report: newRunReport() }, lake, request),
-    );
-    print(options.json ? JSON.stringify(found) : describeForgetting(found, request.mode));
+    return printOutcome(options, commands.forget(context, { ...options, files: options.file }), describeForgetting);
   },
 });
 
-function describeForgetting(found: Forgetting, mode: EditMode): string {
-  const { files, rows, presentFiles, commit } = found;
+function describeForgetting(found: Forgetting & { mode: EditMode }): string {
+  const { mode, files, rows, presentFiles, commit } = found;
   const what = `${countOf(files, 'file')} with ${countOf(rows, 'row')} of plays or songs`;
   const undo = commit === undefined ? 'run --readmit' : `rollback --to ${commit - 1}`;
   const opening = {
@@ -139,22 +122,7 @@ export const verify = defineCommand<{ repair?: boolean; json?: boolean }>({
   settings: ['lake', 'workers', 'overwrite', 'read.playPages', 'lock.waitSeconds'],
   options: [new Option('--repair', 'Mend the damage, and say what cannot be restored.'), JSON_OPTION],
   examples: ['verify --lake lake', 'verify --lake s3://sparkify/lake --repair'],
-  async action(context) {
-    const { repairLake, verifyLake } = await import('../history/verify/verify.js');
-    const lake = await openLake(context);
-    const report = newRunReport();
-    const result = context.options.repair
-      ? await withRunner(context, (runner) => repairLake({ ...context, runner, report }, lake))
-      : await verifyLake(lake, context.signal);
-    const { damage, isRepaired } = result;
-    const isWhole = isRepaired || damage.length === 0;
-    const status = isWhole ? 'succeeded' : 'failed';
-    if (context.options.json) printReport({ command: 'verify', status, ...result, warnings: report.warnings });
-    else print(describeDamage(result));
-    if (isWhole) return;
-    const others = damage.length > 1 ? `, and ${countOf(damage.length - 1, 'more file')} too` : '';
-    throw new DataError(`${damage[0]!.file} ${damage[0]!.problem}${others}. ${repairAdvice(lake)}`);
-  },
+  action: (context) => printOutcome(context.options, commands.verify(context, context.options), describeDamage),
 });
 
 function describeDamage({ lake, commit, files, damage, isRepaired }: Verification): string {

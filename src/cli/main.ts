@@ -4,7 +4,7 @@
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../errors.js';
 import { VERSION } from '../identity.js';
-import { optimizeLate } from '../runner/limits.js';
+import { tuneV8 } from '../runner/limits.js';
 
 /** In the order of the help. Only the one that is asked for is loaded, so that it starts sooner. */
 const COMMANDS: Record<string, () => Promise<Command>> = {
@@ -24,7 +24,7 @@ const COMMANDS: Record<string, () => Promise<Command>> = {
   export: async () => (await import('./export.js')).exportCommand,
   check: async () => (await import('./check.js')).check,
   generate: async () => (await import('./generate/generate.js')).generate,
-  task: async () => (await import('./runner.js')).task,
+  task: async () => (await import('./task.js')).task,
 };
 
 const program = new Command('sparkify-etl')
@@ -50,7 +50,7 @@ if (!process.features.require_module) {
   process.exit(2);
 }
 
-optimizeLate();
+tuneV8();
 const [, , asked = ''] = process.argv;
 // The help lists them all, and a misspelt name is compared with them all.
 for (const name of Object.hasOwn(COMMANDS, asked) ? [asked] : Object.keys(COMMANDS)) {

@@ -1,6 +1,7 @@
 // The pieces of text that several commands print: aligned columns, lists of files, and what a commit changed.
 import { createRequire } from 'node:module';
 import type stringWidth from 'string-width';
+import type { ReportedError } from '../api/reports.js';
 import { groupBy, sumOf } from '../collections.js';
 import type { TagInfo } from '../history/status.js';
 import type { FileList, WaitingRequests } from '../ledger/requests.js';
@@ -9,6 +10,27 @@ import type { Changes, DayChange, TableSizes } from '../telemetry/run-report.js'
 import { countOf, formatBytes, formatCount } from '../text.js';
 
 export const print = (text: string): void => void process.stdout.write(`${text}\n`);
+
+export const printJson = (value: object): void => print(JSON.stringify(value, null, process.stdout.isTTY ? 2 : 0));
+
+/** Prints the report of a command, as JSON or in words, even if the command fails. @param describe Gives nothing to print nothing. */
+export async function printOutcome<T extends object>(
+  { json }: { json?: boolean },
+  running: Promise<T>,
+  describe: (report: T) => string | undefined,
+): Promise<void> {
+  const show = (report: T | undefined): void => {
+    if (report && json) return printJson(report);
+    const text = report && describe(report);
+    if (text) print(text);
+  };
+  try {
+    show(await running);
+  } catch (error) {
+    show((error as Partial<ReportedError<T>>).report);
+    throw error;
+  }
+}
 
 /** Columns lined up for a terminal, with no frame. */
 export function grid(

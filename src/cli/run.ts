@@ -1,5 +1,6 @@
 // The command `run`, and the summaries that it prints of a run and of a dry run.
 import { Option } from 'commander';
+import * as commands from '../api/commands.js';
 import { sumOf } from '../collections.js';
 import { SETTINGS } from '../config/schema.js';
 import { toFailure } from '../errors.js';
@@ -7,10 +8,8 @@ import { printable } from '../telemetry/log.js';
 import { type CheckResult, newRunReport, type Preview, type RunReport } from '../telemetry/run-report.js';
 import { PROGRAM, shellWord } from '../telemetry/shell.js';
 import { formatCount, formatSeconds } from '../text.js';
-import { type Context, defineCommand, JSON_OPTION } from './command.js';
-import { describeChanges, grid, print, signed, tableGrid } from './printing.js';
-import { printReport, reported } from './reported.js';
-import { withRunner } from './runner.js';
+import { defineCommand, JSON_OPTION } from './command.js';
+import { describeChanges, grid, printJson, printOutcome, signed, tableGrid } from './printing.js';
 
 interface RunFlags {
   json?: boolean;
@@ -35,39 +34,15 @@ export const run = defineCommand<RunFlags>({
     'run --input data --output lake --checks refuse --check no_negative_durations.sql --exclude-user 7',
     'run --songs song_data.zip --logs raw/listen_events --output lake --dry-run',
   ],
-  action: (context) => (context.options.dryRun ? printPreview(context) : runJob(context)),
-  onRefusal: printFailure,
+  action: (context) => printOutcome(context.options, commands.run(context, context.options), summarize),
+  onRefusal({ json }, error) {
+    if (json) printJson({ ...newRunReport(), error: toFailure(error) });
+  },
 });
 
-async function runJob(context: Context<RunFlags>): Promise<void> {
-  // A replacement controller has its Job's id, and so finds the work that the first one staged.
-  const { runner: where, kubernetes } = context.settings;
-  const report = newRunReport((where === 'kubernetes' && kubernetes.ownerUid) || undefined);
-  const job = (): Promise<void> =>
-    withRunner(context, async (runner) => {
-      const { runPipeline } = await import('../controller/run.js');
-      await runPipeline({ ...context, runner, report });
-    });
-  await reported(context, report, job, summarizeRun);
-}
-
-async function printPreview(context: Context<RunFlags>): Promise<void> {
-  const { runPipeline } = await import('../controller/run.js');
-  const report = newRunReport();
-  try {
-    await withRunner(context, (runner) => runPipeline({ ...context, runner, report }, { dryRun: true }));
-    report.status = 'succeeded';
-  } catch (error) {
-    report.error = toFailure(error);
-    throw error;
-  } finally {
-    if (context.options.json) printReport(report);
-    else if (report.preview) print(summarizePreview(report, report.preview));
-  }
-}
-
-function printFailure({ json }: RunFlags, error: unknown): void {
-  if (json) printReport({ ...newRunReport(), error: toFailure(error) });
+function summarize(report: RunReport): string | undefined {
+  if (report.preview) return summarizePreview(report, report.preview);
+  return report.error ? undefined : summarizeRun(report);
 }
 
 function summarizeRun(report: RunReport): string {

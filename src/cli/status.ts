@@ -1,4 +1,5 @@
 // The command `status`, and the paragraphs in which it describes a lake.
+import * as commands from '../api/commands.js';
 import { sumOf } from '../collections.js';
 import type { Remembered } from '../config/remembered.js';
 import type { CommitStatus, Status } from '../history/status.js';
@@ -11,7 +12,7 @@ import type { DrainReport } from '../telemetry/report.js';
 import type { CheckResult, RunReport } from '../telemetry/run-report.js';
 import { flagsOfSetting } from '../telemetry/shell.js';
 import { countOf, formatBytes, formatCounts, formatSeconds } from '../text.js';
-import { defineCommand, JSON_OPTION, openLake } from './command.js';
+import { defineCommand, JSON_OPTION } from './command.js';
 import { describePending, grid, playsChangedBy, print, tableGrid, tagGrid } from './printing.js';
 
 export const status = defineCommand<{ json?: boolean }>({
@@ -21,8 +22,7 @@ export const status = defineCommand<{ json?: boolean }>({
   options: [JSON_OPTION],
   examples: ['status --lake lake', 'status --lake s3://sparkify/lake --json'],
   async action(context) {
-    const { readStatus } = await import('../history/status.js');
-    const found = await readStatus(await openLake(context));
+    const found = await commands.status(context);
     print(context.options.json ? JSON.stringify(found) : describe(found));
   },
 });

@@ -1,14 +1,11 @@
 // The command `tag`.
 import { Option } from 'commander';
-import { UsageError } from '../errors.js';
+import * as commands from '../api/commands.js';
 import type { Tagging } from '../history/tags.js';
 import { printable } from '../telemetry/log.js';
-import { newRunReport } from '../telemetry/run-report.js';
 import { countOf } from '../text.js';
-import { defineCommand, JSON_OPTION, openLake, wholeOption } from './command.js';
-import { print, tagGrid } from './printing.js';
-import { printReport } from './reported.js';
-import { withRunner } from './runner.js';
+import { defineCommand, JSON_OPTION, wholeOption } from './command.js';
+import { printOutcome, tagGrid } from './printing.js';
 
 interface TagFlags {
   commit?: number;
@@ -34,26 +31,14 @@ export const tag = defineCommand<TagFlags>({
     'tag --lake lake --delete february',
   ],
   async action(context) {
-    const { commit, list = false, delete: unwanted, json } = context.options;
-    const [name] = context.args;
-    if ([name !== undefined, list, unwanted !== undefined].filter(Boolean).length !== 1)
-      throw new UsageError('Give the name of a new tag, or --list, or --delete NAME.');
-    const lake = await openLake(context);
-    if (list) {
-      const { describeTags } = await import('../history/status.js');
-      const { latestSnapshot } = await import('../publish/snapshot.js');
-      const tags = describeTags((await latestSnapshot(lake)).commit);
-      if (json) return print(JSON.stringify(tags));
-      return print(tags.length > 0 ? tagGrid(tags) : 'The lake has no tags.');
-    }
-    const { createTag, deleteTag } = await import('../history/tags.js');
-    const report = newRunReport();
-    const result = await withRunner(context, (runner) => {
-      const options = { ...context, runner, report };
-      return name === undefined ? deleteTag(options, lake, unwanted!) : createTag(options, lake, name, commit);
+    const {
+      options,
+      args: [name],
+    } = context;
+    await printOutcome(options, commands.tag(context, { ...options, name }), (result) => {
+      if (!Array.isArray(result)) return describeTagging(result);
+      return result.length > 0 ? tagGrid(result) : 'The lake has no tags.';
     });
-    if (json) printReport({ command: 'tag', status: 'succeeded', ...result, warnings: report.warnings });
-    else print(describeTagging(result));
   },
 });
 

@@ -1,12 +1,14 @@
 // Reads the settings of one command. Convict merges the sources, parses their text and checks the values.
+import { inspect } from 'node:util';
 import convict from 'convict';
 import { closest, distance } from 'fastest-levenshtein';
 import JSON5 from 'json5';
+import { isPlainObject } from '../collections.js';
 import { readTextFile } from '../encoding.js';
 import { messageOf, UsageError } from '../errors.js';
 import { isIni, useKeysIn } from './keys-file.js';
 import { REMEMBERED_KEYS } from './remembered.js';
-import { refuseS3Conflicts, SCHEMA, type Settings, SETTINGS, TUNING } from './schema.js';
+import { type GivenSettings, refuseS3Conflicts, SCHEMA, type Settings, SETTINGS, TUNING } from './schema.js';
 import { isEmptyValue, isSetting, type Setting, type SettingGroup, variableOf } from './setting.js';
 
 export interface Sources {
@@ -15,6 +17,8 @@ export interface Sources {
   env?: NodeJS.ProcessEnv;
   /** JSON5 settings, or an INI file whose AWS keys this process then uses. */
   file?: string;
+  /** In the shape of such a file's content. */
+  values?: GivenSettings;
 }
 
 type Config = convict.Config<Record<string, unknown>>;
@@ -26,14 +30,15 @@ const TUNING_VARIABLE = 'SPARKIFY_TEST_TUNING';
 const SERVICE_LINK = /_(SERVICE_HOST|PORT(_\w+)?)$/;
 
 /** Flags win over SPARKIFY_* variables, those over the file, and the file over the defaults. */
-export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Settings {
+export function loadSettings({ flags = {}, env = {}, file, values: given }: Sources = {}): Settings {
   const config: Config = convict(toConvict(SCHEMA), { args: [], env: readVariables(env) });
   if (file !== undefined) config.load(readFile(file));
+  if (given !== undefined) config.load(copyValues(given));
   for (const [key, value] of Object.entries(flags)) {
     if (!SETTINGS.has(key)) throw unknown(`setting ${key}`, key, [...SETTINGS.keys()]);
     config.set(key, value);
   }
-  const given = settleRemembered(config);
+  const givenKeys = settleRemembered(config);
   try {
     config.validate({ allowed: 'strict' });
   } catch (error) {
@@ -42,7 +47,7 @@ export function loadSettings({ flags = {}, env = {}, file }: Sources = {}): Sett
   const values = config.getProperties() as Omit<Settings, 'given' | 'tuning'>;
   refuseS3Conflicts(values.s3);
   const tuning = { ...TUNING, ...(JSON.parse(env[TUNING_VARIABLE] || '{}') as object) };
-  return { ...values, output: values.output || values.lake, given, tuning };
+  return { ...values, output: values.output || values.lake, given: givenKeys, tuning };
 }
 
 function toConvict(group: SettingGroup, prefix = ''): convict.Schema<Record<string, unknown>> {
@@ -108,6 +113,22 @@ function readFile(path: string): object {
   }
   refuseUnknownKeys(content, SCHEMA, path);
   return content as object;
+}
+
+/** A key whose value is undefined is not given. JSON would turn NaN and the like into null, which clears a setting. */
+function copyValues(values: GivenSettings): object {
+  function check(this: unknown, key: string, value: unknown): unknown {
+    if (typeof value === 'bigint') return String(value);
+    const isJson = ['string', 'boolean'].includes(typeof value) || Number.isFinite(value) || value === null;
+    if (isJson || Array.isArray(value) || isPlainObject(value)) return value;
+    if (value === undefined && key !== '' && !Array.isArray(this)) return undefined;
+    throw new UsageError(
+      `The settings must be an object that JSON can hold, but they have ${inspect(value, { depth: -1 })}${key && ` under "${key}"`}.`,
+    );
+  }
+  const copy: unknown = JSON.parse(JSON.stringify(values, check));
+  refuseUnknownKeys(copy, SCHEMA, 'the settings');
+  return copy as object;
 }
 
 /** Convict suggests no other spelling, and takes `workers: {}` for a setting that is missing. */

@@ -9,6 +9,7 @@ import {
   flatten,
   MIB,
   positive,
+  type SomeValuesOf,
   text,
   textLike,
   toggle,
@@ -164,6 +165,9 @@ export interface Settings extends ValuesOf<typeof SCHEMA> {
   readonly given: readonly string[];
   readonly tuning: typeof TUNING;
 }
+
+/** Some of the settings, as a file or a program gives them. */
+export type GivenSettings = SomeValuesOf<typeof SCHEMA>;
 
 export type S3Settings = Settings['s3'];
 export type CacheSettings = Settings['cache'];

@@ -49,7 +49,20 @@ export interface SettingGroup {
 
 export type ValuesOf<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : ValuesOf<S[K]> };
 
-type SettingKind<T> = <Default extends T | ''>(fallback: Default, doc: string, flag?: string) => Setting<T | Default>;
+/** As a file may give them: an empty value clears a setting, and a list may have numbers, such as ids. */
+export type SomeValuesOf<S> = {
+  readonly [K in keyof S]?: S[K] extends Setting<infer T> ? T | '' | null | AlsoTaken<S[K], T> : SomeValuesOf<S[K]>;
+};
+
+type AlsoTaken<S, T> =
+  | (S extends { takesAuto: true } ? 'auto' : never)
+  | (readonly string[] extends T ? readonly (string | number)[] : never);
+
+export type SettingKind<T> = <Default extends T | ''>(
+  fallback: Default,
+  doc: string,
+  flag?: string,
+) => Setting<T | Default>;
 
 export function kind<T>(rules: SettingRules): SettingKind<T> {
   return (fallback, doc, flag) => ({ ...rules, default: fallback, doc, flag });

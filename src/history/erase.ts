@@ -47,7 +47,7 @@ import {
   refuseWrongIds,
 } from './user-ids.js';
 
-export interface EraseOptions extends Omit<RunOptions, 'runner' | 'report'> {
+export interface ErasureOptions extends Omit<RunOptions, 'runner' | 'report'> {
   /** Starts workers, which only the erasure of a lake needs. */
   withRunner: <T>(work: (runner: Runner) => Promise<T>) => Promise<T>;
 }
@@ -80,7 +80,7 @@ export interface LakeErasure {
 
 /** Fills in the report as it goes, so that a failure shows how far it got. */
 export async function eraseUsers(
-  options: EraseOptions,
+  options: ErasureOptions,
   { given, mode, anonymize }: Omit<EraseRequest, 'ids'> & { given: readonly GivenId[] },
   report: EraseReport,
 ): Promise<void> {
@@ -146,7 +146,7 @@ function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
   return [...places, 'backups and copies', 'pod logs'];
 }
 
-async function eraseOrPreview(options: EraseOptions, lake: Store, request: EraseRequest): Promise<LakeErasure> {
+async function eraseOrPreview(options: ErasureOptions, lake: Store, request: EraseRequest): Promise<LakeErasure> {
   const erase = (target: Store): Promise<LakeErasure> =>
     options.withRunner((runner) => eraseFromLake({ ...options, runner, report: newRunReport() }, target, request));
   if (request.mode === 'dryRun') return { ...(await withoutChanging(options, lake, erase)), commit: undefined };

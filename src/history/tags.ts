@@ -15,10 +15,10 @@ import { LakeLog, noLakeAt } from '../ledger/commits/log.js';
 import { findTag, isTagName, noSuchTag, sweepTagFiles, type Tag } from '../ledger/commits/tags.js';
 import { adviseRepair } from '../ledger/row-files/sections.js';
 import { formatsOf, oldestReadableIn } from '../publish/formats.js';
-import { goBack } from '../publish/snapshot.js';
+import { goBack, latestSnapshot } from '../publish/snapshot.js';
 import { stampOf } from '../publish/versions.js';
 import type { Store } from '../store/store.js';
-import { describeTag, type TagInfo } from './status.js';
+import { describeTag, describeTags, type TagInfo } from './status.js';
 
 export interface Tagging {
   lake: string;
@@ -27,6 +27,8 @@ export interface Tagging {
   /** The newest commit afterwards. */
   commit: number;
 }
+
+export const listTags = async (lake: Store): Promise<TagInfo[]> => describeTags((await latestSnapshot(lake)).commit);
 
 /** It can be killed at any point, and repeated. @param number By default, that of the newest commit. */
 export async function createTag(options: RunOptions, lake: Store, name: string, number?: number): Promise<Tagging> {

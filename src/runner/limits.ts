@@ -37,23 +37,33 @@ export function heapLimits(workers: number): ResourceLimits {
   };
 }
 
+/** V8's flags hold for a whole process, so the library leaves them to the program that has imported it. */
+let ownsProcess = false;
+
+function setFlag(flag: string): void {
+  if (ownsProcess) setFlagsFromString(flag);
+}
+
 /**
  * A worker's live heap is about 10 MiB, which V8 would collect in full ten times a second, dropping compiled code
  * each time. This lets the heap of the workers started from now on grow further between collections.
  */
 export function relaxCollector(): void {
-  setFlagsFromString('--initial-old-space-size=128');
-  setFlagsFromString('--min-semi-space-size=8');
+  setFlag('--initial-old-space-size=128');
+  setFlag('--min-semi-space-size=8');
 }
 
 /** How many bytes of its bytecode a function runs between V8's looks at whether to optimize it. The default is 66 KiB. */
 function setInterruptBudget(bytes: number): void {
   // Later versions lack this flag, and would print an error.
-  if (process.versions.node.startsWith('20.')) setFlagsFromString(`--interrupt-budget=${bytes}`);
+  if (process.versions.node.startsWith('20.')) setFlag(`--interrupt-budget=${bytes}`);
 }
 
 /** A short command ends before most of what V8 optimizes is used again, which took a seventh of a run with nothing new. */
-export const optimizeLate = (): void => setInterruptBudget(2_000_000);
+export function tuneV8(): void {
+  ownsProcess = true;
+  setInterruptBudget(2_000_000);
+}
 
 /**
  * Each worker compiles the same code anew, which takes a quarter of the CPU time of a small run. With fewer functions
@@ -61,8 +71,8 @@ export const optimizeLate = (): void => setInterruptBudget(2_000_000);
  */
 export function shortenWarmUp(): void {
   setInterruptBudget(400_000);
-  setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
-  setFlagsFromString('--no-turbo-loop-peeling');
+  setFlag('--max-inlined-bytecode-size-cumulative=200');
+  setFlag('--no-turbo-loop-peeling');
 }
 
 /** In cores, from cgroup v2 or v1. Node 20 does not look at it. */

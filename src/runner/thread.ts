@@ -30,10 +30,14 @@ export class Thread<Request, Answer> {
 
   constructor({ entry, workerData, peers, memoryAdvice }: ThreadOptions) {
     relaxCollector();
-    this.#worker = new Worker(entry, { workerData, resourceLimits: heapLimits(peers) });
+    // Node refuses to start a file under the flag by which a program on its command line or standard input is a module.
+    const execArgv = process.execArgv.some((flag) => flag.startsWith('--input-type')) ? [] : undefined;
+    this.#worker = new Worker(entry, { workerData, execArgv, resourceLimits: heapLimits(peers) });
     this.#worker.on('message', (reply: Reply<Answer>) => {
       if ('answer' in reply) this.#waiting.shift()?.resolve(reply.answer);
-      else this.#end(() => new JobError(reply.failure.message, reply.failure.exitCode, { cause: reply.stack }));
+      // Under --watch, Node itself sends the names of the modules that a thread loads.
+      else if ('failure' in reply)
+        this.#end(() => new JobError(reply.failure.message, reply.failure.exitCode, { cause: reply.stack }));
     });
     this.#worker.on('error', (error) => {
       const isMemory = codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY';

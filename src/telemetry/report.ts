@@ -5,8 +5,12 @@ import type { Failure } from '../errors.js';
 import { uniqueName, VERSION } from '../identity.js';
 import type { Log } from './log.js';
 
+/** The layout of the JSON reports and the lists of rejects. */
+export const REPORT_FORMAT = 1;
+
 /** What `run` and `drain` both report. It is filled in as the work goes, so a failed run has what it got to. */
 export interface Report {
+  format: number;
   command: 'run' | 'drain';
   runId: string;
   version: string;
@@ -26,6 +30,7 @@ export interface Report {
 export function newReport(runId: string): Omit<Report, 'command'> {
   const startedAt = new Date().toISOString();
   return {
+    format: REPORT_FORMAT,
     runId,
     version: VERSION,
     status: 'failed',

@@ -196,6 +196,7 @@ describe('query and ask', () => {
     [['ask', 'user-top-songs'], 2, /needs --user/],
     [['ask', 'levels', '--from', '2018-02-30'], 2, /must be a date/],
     [['query', '--time-zone', 'Mars/Olympus', 'SELECT 1'], 2, /full name of a time zone/],
+    [['ask', 'top-songs', '--sql', '--time-zone', 'Mars/Olympus'], 2, /full name of a time zone/],
     [['query', '--out', 'answer.xls', 'SELECT 1'], 2, /must end in \.parquet, \.xlsx, \.csv or \.jsonl/],
     [['report', '--output', 'report.html'], 2, /both name the lake.*--out\./],
     [['ddl', '--lake', ROOT], 3, /holds no lake yet/],

@@ -24,6 +24,12 @@ describe('a thread', () => {
       ),
     );
 
+  it('passes over the messages that Node sends under --watch', async () => {
+    const notify =
+      "return import('node:worker_threads').then(({ parentPort }) => void parentPort.postMessage({ 'watch:import': [] }))";
+    assert.deepEqual(await outcomesOf(notify, 'return 2'), [undefined, 2]);
+  });
+
   it('answers in the order of asking, even when the first request is the slowest', async () => {
     const slow = 'return new Promise((resolve) => setTimeout(resolve, 50, 1))';
     assert.deepEqual(await outcomesOf(slow, 'return 2', ''), [1, 2, undefined]);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { tempFolder, writeFiles } from '../support/files.js';
 import { exec, ROOT, start } from '../support/process.js';
+import { blocksOf } from '../support/tutorial.js';
 
 const packagesOf = (folder) => Object.entries(JSON.parse(readFileSync(join(folder, 'package-lock.json'))).packages);
 
@@ -38,6 +39,27 @@ describe('installing', () => {
     const onS3 = await start(join(cwd, 'node_modules/.bin/sparkify-etl'), ['status', '--lake', 's3://bucket']);
     assert.match(onS3.stderr, /127.0.0.1:1 is unreachable/);
     assert.match(await run('report --lake lake'), /report\.html/);
+    await assertLibraryWorks(cwd);
+  }
+
+  /** Compiles the example of the manual, with the strictest checks and no types but Node's, and runs it. */
+  async function assertLibraryWorks(cwd) {
+    const [example] = blocksOf(readFileSync(join(ROOT, 'docs/library.md'), 'utf8'), 'ts');
+    const mistakes = [
+      '{ lakes: "a" }',
+      '{ checks: { onFailure: "stop" } }',
+      '{ events: "yes" }',
+      '{}, { dryrun: true }',
+    ];
+    const right = "{ idType: 'auto', excludeUsers: [7], events: null, retention: { months: '' }, logs: 'a' }";
+    const wrong = ["import { run } from 'sparkify-etl';", ...[...mistakes, right].map((args) => `await run(${args});`)];
+    writeFiles({ 'example.mts': example, 'wrong.mts': wrong.join('\n') }, cwd);
+    const flags = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node'];
+    const { stdout } = await start(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'example.mts', 'wrong.mts'], {
+      cwd,
+    });
+    assert.deepEqual(stdout.match(/^\S+\(\d+/gm), ['wrong.mts(2', 'wrong.mts(3', 'wrong.mts(4', 'wrong.mts(5'], stdout);
+    assert.match(await exec(process.execPath, ['example.mjs'], { cwd }), /^free \d+\npaid \d+\n$/);
   }
 
   it('bundles the whole AWS SDK, in versions for Node 20, as an install from a tarball ignores the lockfile', () => {
@@ -58,7 +80,7 @@ describe('installing', () => {
     assert.deepEqual(
       files
         .map(({ path }) => path)
-        .filter((path) => !/^(dist\/.*\.js|config\/.*|node_modules\/.*)$/.test(path))
+        .filter((path) => !/^(dist\/.*\.(js|d\.ts)|config\/.*|node_modules\/.*)$/.test(path))
         .sort(),
       ['CHANGELOG.md', 'LICENSE', 'README.md', 'package.json'],
     );

@@ -4,7 +4,7 @@ import { ADVERT, CHANGES, DETOURS, LOGIN, LOGOUT, PLAY, REGISTRATION, type SiteP
 import { withTextIds } from './text-ids.js';
 import { type Event, type Listener, listenerAt, Random, type SampleSpec, type Song, songAt } from './world.js';
 
-interface Session {
+interface ListeningSession {
   id: number;
   startMs: number;
   length: number;
@@ -28,7 +28,7 @@ export class EventMaker {
   /** One file's worth of sessions that start on a day, in the order of time. */
   eventsOf(day: number, firstEvent: number, count: number): Event[] {
     const random = new Random(this.spec.seed, 4, firstEvent);
-    const sessions: Session[] = [];
+    const sessions: ListeningSession[] = [];
     for (let planned = 0; planned < count; planned += sessions.at(-1)!.length) {
       const startMs = this.spec.startMs + day * DAY_MS + random.pick(HOURS) * 3_600_000 + random.below(3_600_000);
       const length = Math.min(count - planned, 1 + random.below(MAX_SESSION_EVENTS));
@@ -39,7 +39,7 @@ export class EventMaker {
   }
 
   /** A session ends with its change of plan, if it has one. */
-  #eventsIn({ id, startMs, length }: Session, random: Random): Event[] {
+  #eventsIn({ id, startMs, length }: ListeningSession, random: Random): Event[] {
     const subscribers = this.#subscribers;
     const user = subscribers.visitor(random, startMs);
     const pages = [...(subscribers.isNewcomer(user) ? REGISTRATION : random.chance(SHARES.logins) ? LOGIN : [])];

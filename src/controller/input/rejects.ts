@@ -2,7 +2,7 @@
 import { pMapIterable } from 'p-map';
 import { addCounts, type Counts, streamGroups } from '../../collections.js';
 import { itemsOf } from '../../config/setting.js';
-import { numbered, REPORT_FORMAT } from '../../ledger/commits/own-files.js';
+import { numbered } from '../../ledger/commits/own-files.js';
 import { UNFINISHED } from '../../ledger/file-versions.js';
 import type { Ledger } from '../../ledger/ledger.js';
 import { rejectListKey, rejectsFolder } from '../../ledger/reports.js';
@@ -14,6 +14,7 @@ import { isActive } from '../../ledger/spans.js';
 import { listsRejects, type Totals } from '../../ledger/totals.js';
 import { isDryRun, locate } from '../../store/store.js';
 import { type InputKind, TIME_COLUMN, type Value } from '../../tables/table.js';
+import { REPORT_FORMAT } from '../../telemetry/report.js';
 import type { Finding } from '../../telemetry/run-report.js';
 import { countOf, escapeBytes, formatCount } from '../../text.js';
 import type { Run } from '../context.js';

@@ -11,8 +11,6 @@ import type { ManifestFile } from './commit.js';
 
 /** The layout of a location's own files. A release refuses a newer one than its own, and reads all earlier ones. */
 export const FORMAT = 4;
-/** The layout of the JSON reports and the lists of rejects. */
-export const REPORT_FORMAT = 1;
 
 /** The key may be any, so that damage to it does not pass for a file of an older format, which has no checksum. */
 const LAST_MEMBER = /^,"[^]{8}":"[^]{32}"\}$/;

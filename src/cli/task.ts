@@ -1,32 +1,9 @@
-// Both ends of a task: the runner that a command hands its tasks to, and the command `task`, which a worker pod runs.
+// The command `task`, which a worker pod runs.
 import { writeFileSync } from 'node:fs';
 import { Option } from 'commander';
 import { toFailure, UsageError } from '../errors.js';
-import { defaultWorkers, freeMemoryMib } from '../runner/limits.js';
-import { LocalRunner, type Runner, SmallStageRunner, TaskThread, WORKER_ENTRY } from '../runner/runner.js';
-import { type Context, defineCommand } from './command.js';
-
-/** Starts the runner that the settings name, for as long as `work` takes. */
-export async function withRunner<T>(context: Context<unknown>, work: (runner: Runner) => Promise<T>): Promise<T> {
-  const runner = await openRunner(context);
-  try {
-    return await work(runner);
-  } finally {
-    await runner.close();
-  }
-}
-
-async function openRunner({ settings, log }: Context<unknown>): Promise<Runner> {
-  const openThreads = (workers: number): Runner => new LocalRunner(WORKER_ENTRY, workers, settings.s3, log);
-  if (settings.runner === 'local') return openThreads(settings.workers || defaultWorkers());
-  const { openKubernetesRunner } = await import('../runner/kubernetes/runner.js');
-  return new SmallStageRunner(openKubernetesRunner(settings, log), {
-    mostBytes: settings.tuning.smallStageBytes,
-    openThread: () => openThreads(1),
-    freeMemoryMib,
-    log,
-  });
-}
+import { TaskThread, WORKER_ENTRY } from '../runner/runner.js';
+import { defineCommand } from './command.js';
 
 /** Kubernetes keeps 4,096 bytes of a termination message, and less when a pod has several containers. */
 const MAX_MESSAGE_CHARS = 1000;
