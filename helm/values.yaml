@@ -58,6 +58,12 @@ aws:
   # A Secret with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY. Leave it empty with IRSA or Pod Identity.
   existingSecret: ''
 
+# The login to a REST catalogue, which settings.catalog.rest names. Only the controller and `helm test` get it.
+catalog:
+  # A Secret with SPARKIFY_CATALOG_REST_TOKEN, or with SPARKIFY_CATALOG_REST_CLIENT_ID and
+  # SPARKIFY_CATALOG_REST_CLIENT_SECRET. A token or clientSecret in the settings is moved to the chart's own Secret.
+  existingSecret: ''
+
 serviceAccount:
   create: true
   # The release's full name when empty, also when create is false.

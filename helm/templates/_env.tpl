@@ -6,6 +6,7 @@
 {{- $addresses := dict "SPARKIFY_METRICS_PUSHGATEWAY" .Values.metrics.pushgateway -}}
 {{- $_ := set $addresses "SPARKIFY_S3_INPUT_ENDPOINT" ((.Values.settings.s3).input).endpoint -}}
 {{- $_ := set $addresses "SPARKIFY_CATALOG_GLUE_ENDPOINT" ((.Values.settings.catalog).glue).endpoint -}}
+{{- $_ := set $addresses "SPARKIFY_CATALOG_REST_TOKEN_ENDPOINT" ((.Values.settings.catalog).rest).tokenEndpoint -}}
 {{- if not .Values.demo.enabled }}{{ $_ := set $addresses "SPARKIFY_S3_ENDPOINT" .Values.aws.endpoint }}{{ end -}}
 {{- if .Values.kafka.enabled }}{{ $_ := set $addresses "SPARKIFY_KAFKA_SASL_TOKEN_ENDPOINT" .Values.kafka.sasl.tokenEndpoint }}{{ end -}}
 {{- toJson $addresses -}}
@@ -15,6 +16,8 @@
 {{- define "sparkify.secrets" -}}
 {{- $isSecret := include "sparkify.secretAddress" . -}}
 {{- $secrets := dict -}}
+{{- with ((.Values.settings.catalog).rest).token }}{{ $_ := set $secrets "SPARKIFY_CATALOG_REST_TOKEN" . }}{{ end -}}
+{{- with ((.Values.settings.catalog).rest).clientSecret }}{{ $_ := set $secrets "SPARKIFY_CATALOG_REST_CLIENT_SECRET" . }}{{ end -}}
 {{- $addresses := include "sparkify.addresses" . | fromJson -}}
 {{- $_ := set $addresses "SPARKIFY_KUBERNETES_SIDECAR_QUIT_URLS" (join "," .Values.sidecars.quitUrls) -}}
 {{- range $name, $address := $addresses -}}
@@ -44,6 +47,9 @@
 {{- range $name, $_ := include "sparkify.addresses" .root | fromJson -}}
 {{- $isNeeded := or (ne $.name "worker") (hasPrefix "SPARKIFY_S3_" $name) -}}
 {{- if and $isNeeded (hasKey $secrets $name) }}{{ $all = append $all (dict "name" $name) }}{{ end -}}
+{{- end -}}
+{{- range $name := list "SPARKIFY_CATALOG_REST_TOKEN" "SPARKIFY_CATALOG_REST_CLIENT_SECRET" -}}
+{{- if and $.needsCatalog (hasKey $secrets $name) }}{{ $all = append $all (dict "name" $name) }}{{ end -}}
 {{- end -}}
 {{- $env := list -}}
 {{- range $variable := concat $all $values.extraEnv -}}

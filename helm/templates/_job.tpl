@@ -42,7 +42,7 @@ template:
 {{- $env = append $env (dict "name" (printf "SPARKIFY_KUBERNETES_%s" $name) "valueFrom" (dict "fieldRef" (dict "fieldPath" $path))) -}}
 {{- end -}}
 {{- $args := list "run" "--config" "/etc/sparkify-etl/settings.json" "--json" -}}
-{{- $pod := dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "heapMib" .root.Values.controller.heapMib "needsApi" true -}}
+{{- $pod := dict "root" .root "role" .root.Values.controller "init" .init "name" "controller" "args" $args "env" $env "heapMib" .root.Values.controller.heapMib "needsApi" true "needsCatalog" true -}}
 {{- /* The queries read copies of the table files, and the root file system is read-only. */ -}}
 {{- if include "sparkify.checkFiles" .root | fromJsonArray -}}
 {{- include "sparkify.requireRoomForChecks" .root.Values.controller -}}

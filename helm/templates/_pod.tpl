@@ -25,16 +25,18 @@ enableServiceLinks: false
 {{- toJson $context -}}
 {{- end -}}
 
-{{/* A container of the product's image. Takes root, role, name and args, and perhaps image, env, heapMib, mounts and isInit. */}}
+{{/* A container of the product's image. Takes root, role, name and args, and perhaps image, env, heapMib, mounts, isInit and needsCatalog. */}}
 {{- define "sparkify.container" -}}
 {{- $values := .root.Values -}}
 {{- $secret := ternary (printf "%s-demo" (include "sparkify.name" .root)) $values.aws.existingSecret $values.demo.enabled -}}
+{{- $envFrom := list -}}
+{{- range compact (list $secret (and .needsCatalog $values.catalog.existingSecret)) }}{{ $envFrom = append $envFrom (dict "secretRef" (dict "name" .)) }}{{ end -}}
 name: {{ .name }}
 image: {{ .image | default (include "sparkify.image" .root) | quote }}
 imagePullPolicy: {{ $values.image.pullPolicy }}
 args: {{ toJson .args }}
 env: {{ include "sparkify.env" . }}
-envFrom: {{ concat (ternary (list (dict "secretRef" (dict "name" $secret))) list (ne $secret "")) $values.extraEnvFrom | toJson }}
+envFrom: {{ concat $envFrom $values.extraEnvFrom | toJson }}
 resources: {{ toJson .role.resources }}
 securityContext: {{ toJson $values.securityContext }}
 terminationMessagePolicy: FallbackToLogsOnError

@@ -26,12 +26,14 @@
 {{- end -}}
 {{- $settings := mergeOverwrite (deepCopy .Values.settings) $own -}}
 {{- /* An address with a secret reaches the pods as a variable, from the chart's Secret. */ -}}
-{{- range list $settings.metrics $settings.s3 ($settings.s3).input ($settings.catalog).glue ($settings.kafka).sasl -}}
+{{- range list $settings.metrics $settings.s3 ($settings.s3).input ($settings.catalog).glue ($settings.catalog).rest ($settings.kafka).sasl -}}
 {{- $group := . | default dict -}}
 {{- range $key, $address := pick $group "pushgateway" "endpoint" "tokenEndpoint" -}}
 {{- if regexMatch (include "sparkify.secretAddress" $) ($address | default "") }}{{ $_ := unset $group $key }}{{ end -}}
 {{- end -}}
 {{- end -}}
+{{- /* So does the login to a REST catalogue. */ -}}
+{{- with ($settings.catalog).rest }}{{ $_ := unset . "token" }}{{ $_ := unset . "clientSecret" }}{{ end -}}
 {{- $worker := dict "root" . "role" .Values.worker "name" "worker" "args" list "image" .Values.worker.image -}}
 apiVersion: v1
 kind: ConfigMap

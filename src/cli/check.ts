@@ -16,7 +16,15 @@ const FIRST_BYTE = { start: 0, end: 1 };
 export const check = defineCommand<{ drain?: boolean }>({
   usage: 'check',
   summary: 'Try every kind of request that a run or a drain makes, without running.',
-  settings: ['formats', 'catalog.glue.database', 'kafka.tls.enabled', 'drain.from'],
+  settings: [
+    'formats',
+    'catalog.glue.database',
+    'catalog.rest.url',
+    'catalog.rest.namespace',
+    'catalog.rest.warehouse',
+    'kafka.tls.enabled',
+    'drain.from',
+  ],
   leading: {
     'A run:': ['input', 'output', 'songs', 'logs'],
     'A drain:': ['kafka.brokers', 'drain.raw', 'drain.clean'],
@@ -42,7 +50,7 @@ export const check = defineCommand<{ drain?: boolean }>({
 async function checkRun({ stores, settings, log }: Context<unknown>): Promise<void> {
   const { openOutput, previewInput } = await import('../controller/list.js');
   const { placeOf } = await import('../input/locations.js');
-  const { checkCatalog } = await import('../controller/catalog.js');
+  const { checkCatalogs } = await import('../controller/catalog.js');
   const { readRefusal } = await import('../ledger/refusal.js');
 
   const lake = await openOutput(stores, settings);
@@ -56,8 +64,7 @@ async function checkRun({ stores, settings, log }: Context<unknown>): Promise<vo
     print(`Can read ${placeOf(listing)}`);
   }
   print(`Can write ${lake.location}`);
-  const database = await checkCatalog({ settings, stores }, lake, commit);
-  if (database) print(`Can update the ${database}`);
+  for (const title of await checkCatalogs({ settings, stores }, lake, commit)) print(`Can update the ${title}`);
   if (archived.length === 0) return;
   const message = `${archived[0]!.message} Archived in all: ${countOf(archived.length, 'file')}.`;
   // A first run reads every file. A later one may have no need of these.

@@ -29,7 +29,7 @@ import {
 
 const forOneRun = <T>(setting: Setting<T>): Setting<T> => ({ ...setting, isRemembered: false });
 
-const orAuto = <T>(setting: Setting<T>): Setting<T> => ({ ...setting, takesAuto: true });
+const orAuto = <T>(setting: Setting<T>): Setting<T> & { takesAuto: true } => ({ ...setting, takesAuto: true });
 
 type ListKind = (doc: string, flag: string) => Setting<OneOrMore>;
 
@@ -139,6 +139,12 @@ const formatList = textLike(
 /** A lake that already has a name with a hyphen keeps it. A run refuses a new one. */
 const glueName = textLike(/^[a-z0-9_-]{1,255}$/, 'a name of small letters, digits and underscores');
 
+const addressWithoutSecret = textLike(
+  /^https?:\/\/[^\s@?#/][^\s@?#]*$/,
+  'an http:// or https:// address without a login or a query',
+);
+const namespace = textLike(/^[\w-]+(\.[\w-]+)*$/, 'letters, digits, _ and -, with dots between the levels');
+
 const columns = listOf({ entriesIn: commaItemsOf, nameOf: (entry) => entry.split(':')[0]!.trim() });
 
 /** Digits only: a spreadsheet's 1.23457E+15 is a whole number too, but it is somebody else's id. */
@@ -175,6 +181,27 @@ const TABLES = {
       database: glueName('', 'The AWS Glue database to keep up to date.', '--glue-database <name>'),
       region: text('', "Glue's region, if it is not that of S3."),
       endpoint: url('', "Glue's address, if it is not the AWS SDK's choice."),
+    },
+    rest: {
+      url: {
+        ...addressWithoutSecret('', 'An Iceberg REST catalogue to keep up to date.', '--rest-catalog <url>'),
+        sensitive: true,
+      },
+      namespace: namespace('sparkify', 'The namespace of the tables there.', '--rest-namespace <name>'),
+      warehouse: text('', 'The warehouse to ask that catalogue for.', '--rest-warehouse <name>'),
+      ...allWith(
+        { isRemembered: false },
+        {
+          token: { ...text('', 'A bearer token for the catalogue.'), sensitive: true },
+          tokenFile: text('', 'A file with that token.'),
+          clientId: text('', 'The OAuth client, in place of a token.'),
+          clientSecret: { ...text('', "The OAuth client's secret."), sensitive: true },
+          clientSecretFile: text('', 'A file with that secret.'),
+          tokenEndpoint: url('', "Where to get OAuth tokens, if not at the catalogue's /v1/oauth/tokens."),
+          scope: text('catalog', 'The OAuth scope.'),
+          allowPlaintext: toggle(false, 'Send a token or a secret to another machine without TLS.'),
+        },
+      ),
     },
   },
   parquet: {

@@ -1,23 +1,23 @@
-// How a command keeps the lake's catalogue up to date. The SDK for Glue is loaded only for a lake that has a database.
+// How a command keeps the lake's catalogues up to date. The client of each is loaded only for a lake that has it.
 //
-// Only a run creates a database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
+// Only a run creates a Glue database, and only in a place that the lake remembers. Anywhere else the lake's tables have to
 // be there already, or a shell with another region or account would make a second set and leave the real one behind.
 import { isDeepStrictEqual } from 'node:util';
-import { asRemembered, mergeSettings, type Remembered } from '../config/remembered.js';
+import { asRemembered, mergeSettings, type Remembered, withRemembered } from '../config/remembered.js';
 import { type JobError, UsageError } from '../errors.js';
 import type { Commit } from '../ledger/commits/commit.js';
 import { LakeLog } from '../ledger/commits/log.js';
 import {
   type Catalog,
+  type CatalogClient,
   type CatalogUpdate,
-  declaredName,
   glueDatabaseOf,
   hasCatalog,
+  restCatalogOf,
   updateCatalogThenDelete,
 } from '../publish/catalog/catalog.js';
 import type { GlueCatalog } from '../publish/catalog/glue/glue.js';
 import {
-  describePlace,
   findNextPlace,
   findPlace,
   type Given,
@@ -27,11 +27,10 @@ import {
 import { formatsIn } from '../publish/formats.js';
 import { parseS3 } from '../store/location.js';
 import { isDryRun, type Store } from '../store/store.js';
+import { letsPass } from './checks/checks.js';
 import { setupOfRun, type Telemetry } from './context.js';
 
-const NEEDS_NOTHING: CatalogUpdate = { mayNeed: () => false };
-
-/** One command's dealings with the catalogue. A failure there lets the command go on, and is thrown by `finish`. */
+/** One command's dealings with the catalogues. A failure there lets the command go on, and is thrown by `finish`. */
 export class CatalogUpdater implements Catalog {
   #last?: { number: number; failure?: JobError };
 
@@ -42,18 +41,32 @@ export class CatalogUpdater implements Catalog {
     private readonly isRun: boolean,
   ) {}
 
-  async update(commit: Commit): Promise<CatalogUpdate> {
-    const update = hasCatalog(commit) && !isDryRun(this.lake) ? await this.#updateGlue(commit) : NEEDS_NOTHING;
-    this.#last = { number: commit.number, failure: update.failure };
-    return update;
+  /** @param isLeft Whether to pass over the catalogue that a setting names. */
+  async update(commit: Commit, isLeft: (key: string) => boolean = () => false): Promise<CatalogUpdate> {
+    const clients: (CatalogClient | undefined)[] = [];
+    if (glueDatabaseOf(commit) && !isLeft('catalog.glue.database') && !isDryRun(this.lake))
+      clients.push(await this.#openGlue(commit));
+    if (restCatalogOf(commit) && !isLeft('catalog.rest.url') && !isDryRun(this.lake))
+      clients.push(await openRest(this.given, this.lake, commit.settings));
+    const updates: CatalogUpdate[] = [];
+    for (const client of clients.filter((one) => one !== undefined)) {
+      // Such a commit has lost the list of its files, and has no metadata to point at. The next one has.
+      if (commit.parts.length === 0) updates.push({ mayNeed: () => true });
+      else updates.push(await this.telemetry.timed('catalog', () => client.update(commit)));
+    }
+    const [failure, other] = updates.flatMap((update) => update.failure ?? []);
+    if (other) this.telemetry.warn(other.message);
+    this.#last = { number: commit.number, failure };
+    return { mayNeed: (key) => updates.some(({ mayNeed }) => mayNeed(key)), failure };
   }
 
-  /** For a commit that an earlier command left unpublished. A run that leaves the database need not wait for it. */
+  /** For a commit that an earlier command left unpublished. A run that leaves a catalogue need not wait for it. */
   get unlessLeft(): Catalog {
-    const isLeft = (commit: Commit): boolean =>
-      this.isRun &&
-      rememberedPlace(mergeSettings(commit.settings, this.given.settings)).database !== glueDatabaseOf(commit);
-    return { update: (commit) => (isLeft(commit) ? Promise.resolve(NEEDS_NOTHING) : this.update(commit)) };
+    const update = (commit: Commit): Promise<CatalogUpdate> => {
+      const next = this.isRun ? mergeSettings(commit.settings, this.given.settings) : commit.settings;
+      return this.update(commit, (key) => next[key] !== commit.settings[key]);
+    };
+    return { update };
   }
 
   /** The last step of each command that can make a commit. If it has published none, this catches up. */
@@ -79,23 +92,20 @@ export class CatalogUpdater implements Catalog {
     return glue.readTables().then(Boolean, () => false);
   }
 
-  async #updateGlue(commit: Commit): Promise<CatalogUpdate> {
-    const remembered = rememberedPlace(commit.settings);
+  async #openGlue({ settings }: Commit): Promise<CatalogClient | undefined> {
+    const remembered = rememberedPlace(settings);
     const place = await findPlace(this.given, this.lake, remembered);
-    if (!place) {
-      this.telemetry.warn(
-        `The Glue database ${remembered.database} is not updated, as this lake is not on S3. --no-glue-database ends this warning.`,
-      );
-      return NEEDS_NOTHING;
-    }
-    // Such a commit has lost the list of its files, and has no metadata to point at. The next one has.
-    if (commit.parts.length === 0) return { mayNeed: () => true };
-    const mayCreate = this.isRun && isDeepStrictEqual(place, remembered);
-    return this.telemetry.timed('catalog', async () => {
-      const glue = await openGlue(this.given, place, this.lake, mayCreate);
-      return glue.update(commit);
-    });
+    if (place) return openGlue(this.given, place, this.lake, this.isRun && isDeepStrictEqual(place, remembered));
+    this.telemetry.warn(
+      `The Glue database ${remembered.database} is not updated, as this lake is not on S3. --no-glue-database ends this warning.`,
+    );
+    return undefined;
   }
+}
+
+async function openRest({ settings }: Given, lake: Store, remembered: Remembered): Promise<CatalogClient> {
+  const { RestCatalog } = await import('../publish/catalog/rest/rest.js');
+  return new RestCatalog(withRemembered(settings, remembered).catalog.rest, lake, letsPass('foreign_files', settings));
 }
 
 async function openGlue({ stores }: Given, place: GluePlace, lake: Store, mayCreate: boolean): Promise<GlueCatalog> {
@@ -103,21 +113,25 @@ async function openGlue({ stores }: Given, place: GluePlace, lake: Store, mayCre
   return new GlueCatalog(place, await stores.account('output'), lake, mayCreate);
 }
 
-export async function refuseGlueOnDisk(given: Given, lake: Store): Promise<void> {
-  if (!given.settings.catalog.glue.database || parseS3(lake.location)) return;
+/** Refuses, before a run does any work, what it is given for a catalogue and cannot be right. */
+export async function refuseCatalogSettings(given: Given, lake: Store): Promise<void> {
+  const { glue, rest } = given.settings.catalog;
+  if (rest.url) (await import('../publish/catalog/rest/login.js')).prepareLogin(rest);
+  if (!glue.database || parseS3(lake.location)) return;
   const last = (await new LakeLog(lake).latest())?.commit;
   const { place } = await findNextPlace(given, lake, mergeSettings(last?.settings ?? {}, given.settings), last);
   if (!place) throw new UsageError(`--glue-database needs a lake on S3, as Athena cannot read ${lake.location}.`);
 }
 
-/** For `check`. Resolves to a description of the database, if a run would update one. */
-export async function checkCatalog(given: Given, lake: Store, last: Commit | undefined): Promise<string | undefined> {
-  const { remembered, schema, tableSettings } = setupOfRun(given.settings, last);
-  if (!rememberedPlace(remembered).database) return undefined;
-  const { place, isChosen } = await findNextPlace(given, lake, remembered, last);
-  if (!place) return undefined;
-  const formats = formatsIn(tableSettings.formats);
-  const names = formats.flatMap((format) => schema.tables.map((table) => declaredName(table, format, formats)));
-  await (await openGlue(given, place, lake, isChosen)).check(names);
-  return describePlace(place);
+/** For `check`. Resolves to the titles of the catalogues that a run would update. */
+export async function checkCatalogs(given: Given, lake: Store, last: Commit | undefined): Promise<string[]> {
+  const { remembered, settings, schema, tableSettings } = setupOfRun(given.settings, last);
+  const clients: CatalogClient[] = [];
+  if (settings.catalog.glue.database) {
+    const { place, isChosen } = await findNextPlace(given, lake, remembered, last);
+    if (place) clients.push(await openGlue(given, place, lake, isChosen));
+  }
+  if (settings.catalog.rest.url) clients.push(await openRest(given, lake, remembered));
+  for (const client of clients) await client.check(schema, formatsIn(tableSettings.formats));
+  return clients.map(({ title }) => title);
 }

@@ -21,6 +21,7 @@ import { hashPrefix } from '../ledger/erased-users.js';
 import type { Ledger } from '../ledger/ledger.js';
 import { spareRowFiles, writeRefusal } from '../ledger/refusal.js';
 import { commitOfKey } from '../ledger/row-files/sections.js';
+import { restCatalogOf } from '../publish/catalog/catalog.js';
 import { warningsOnCatalog } from '../publish/catalog/glue/place.js';
 import { filesInFormat, type TableFormat } from '../publish/format.js';
 import { droppedFormats, filesToRead, formatsIn, formatsOf } from '../publish/formats.js';
@@ -248,6 +249,12 @@ function warningsOnLosses({ inspection, settings }: Run, next: Commit): string[]
   if (changedKeys(last.settings, next.settings).includes('retention.months') && next.keepsFromMs > last.keepsFromMs) {
     warnings.push(
       `Events before ${isoDateOf(next.keepsFromMs)} leave the tables. They stay stored for ${countOf(settings.undo.days, 'day')}, in which a larger --retain-months brings them back.`,
+    );
+  }
+  const restChanges = changedKeys(last.settings, next.settings).filter((key) => key.startsWith('catalog.rest.'));
+  if (restCatalogOf(last) && restChanges.length > 0) {
+    warnings.push(
+      `The lake no longer updates its former tables in ${restCatalogOf(last)}. They break as their files expire: drop them there, without a purge.`,
     );
   }
   const hasExpiredEvents = ({ schema, parts }: Tag): boolean =>

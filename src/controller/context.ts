@@ -26,7 +26,7 @@ import type { Inventory } from '../ledger/inventory.js';
 import type { Refusal } from '../ledger/refusal.js';
 import type { Retention } from '../ledger/retention.js';
 import type { SpanEditor } from '../ledger/spans.js';
-import { type Catalog, glueDatabaseOf } from '../publish/catalog/catalog.js';
+import { type Catalog, glueDatabaseOf, restCatalogOf } from '../publish/catalog/catalog.js';
 import { formatsIn, listOfFormats } from '../publish/formats.js';
 import type { Inspection } from '../publish/inspect.js';
 import type { Runner } from '../runner/runner.js';
@@ -148,6 +148,9 @@ export function setupOfRun(given: Settings, last: Commit | undefined): Setup {
       `Cannot use --glue-database ${database}, as Athena needs a name with a hyphen quoted in every query. Write ${database.replaceAll('-', '_')}.`,
     );
   }
+  const { formats, catalog } = setup.settings;
+  if (catalog.rest.url && catalog.rest.url !== restCatalogOf(last) && !formats.includes('iceberg'))
+    throw new UsageError(`--rest-catalog holds only Iceberg tables. Give --formats ${formats},iceberg too.`);
   return setup;
 }
 

@@ -11,7 +11,7 @@ import { type LedgerSources, newestRefusal } from '../ledger/refusal.js';
 import { isInOwnFolders } from '../publish/formats.js';
 import { canonical, isWithin, type Stores } from '../store/location.js';
 import { locate, type Store } from '../store/store.js';
-import { refuseGlueOnDisk } from './catalog.js';
+import { refuseCatalogSettings } from './catalog.js';
 import { readSqlChecks } from './checks/checks.js';
 import { inputAccessIn, type Run, type Setup, setupOfRun } from './context.js';
 import { describeNoLogs, whereLogsLie } from './input/findings.js';
@@ -26,7 +26,7 @@ export async function openOutput(stores: Stores, given: Settings, onNewLake?: ()
   if (!given.output) throw new UsageError('There is no lake to write. Give --lake.');
   if (given.runner === 'kubernetes') refuseDisk([canonical(given.output)]);
   const lake = await stores.open(given.output);
-  await refuseGlueOnDisk({ settings: given, stores }, lake);
+  await refuseCatalogSettings({ settings: given, stores }, lake);
   if (!(await hasStoredRows(lake))) {
     onNewLake?.();
     const setup = setupOfRun(given, undefined);

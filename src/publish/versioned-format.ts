@@ -33,8 +33,8 @@ export interface MetadataFormat
   findExpired: (lake: Store, commit: Commit, keys: readonly string[]) => string[];
   /** Whether the metadata is out of date in a way that only a commit can change. */
   needsCommit?: (last: Commit) => boolean;
-  /** Whether a key is of a kind that the job writes as metadata. */
-  isMetadata: (key: string) => boolean;
+  /** Whether a key is of a kind that the job, or a catalogue for it, writes as metadata. */
+  isMetadata: (key: string, keys: readonly string[]) => boolean;
   /** A table's metadata that follows from none of the lake's commits, with the newest file last. */
   findUnknown: (lake: Store, commit: Commit | undefined, table: string, keys: readonly string[]) => Promise<string[]>;
   /** Whether such a file is the job's, of a commit that the lake has lost. */
@@ -110,8 +110,8 @@ async function listTables({ name }: MetadataFormat, lake: Store, { tables }: Sch
   return (await listAll(lake, name)).filter(({ key }) => !key.endsWith('/') && (isInTable(key) || commitOfFile(key)));
 }
 
-const isOwn = ({ isMetadata }: MetadataFormat, key: string): boolean =>
-  isMetadata(key) || commitOfFile(key) !== undefined;
+const isOwn = ({ isMetadata }: MetadataFormat, key: string, keys: readonly string[]): boolean =>
+  isMetadata(key, keys) || commitOfFile(key) !== undefined;
 
 /** A lake that does not use the format costs no request. */
 async function inspect(format: MetadataFormat, lake: Store, request: InspectionRequest): Promise<FoundFiles> {
@@ -121,7 +121,7 @@ async function inspect(format: MetadataFormat, lake: Store, request: InspectionR
   const found: FoundFiles = {
     intact: objects.filter(({ key, size }) => named.get(key)?.bytes === size).map(({ key }) => key),
     untracked: [],
-    remainsIfDropped: keys.filter((key) => isOwn(format, key)),
+    remainsIfDropped: keys.filter((key) => isOwn(format, key, keys)),
     needsCommit: commit?.[format.name] && format.needsCommit?.(commit),
   };
   const allUnknown = await inEachTable(lake, schema, ({ name }) => format.findUnknown(lake, commit, name, keys));
@@ -134,7 +134,7 @@ async function inspect(format: MetadataFormat, lake: Store, request: InspectionR
 
   found.needsResync = true;
   found.needsCommit = true;
-  found.untracked = [...later, ...keys.filter((key) => !isOwn(format, key))];
+  found.untracked = [...later, ...keys.filter((key) => !isOwn(format, key, keys))];
   const isOurs =
     unknown === undefined || format.isOfLostCommit((await lake.get(unknown)) ?? Buffer.alloc(0), later.length > 0);
   if (isOurs) found.ofLostCommit = later[0] ?? unknown;
@@ -152,5 +152,5 @@ async function listExpired(format: MetadataFormat, lake: Store, commit: Commit):
   const keys = (await listTables(format, lake, commit.schema)).map(({ key }) => key);
   const log = new LakeLog(lake);
   const isDroppedSince = (await log.has(commit.number + 1)) && !(await log.latest())!.commit[format.name];
-  return isDroppedSince ? keys.filter((key) => isOwn(format, key)) : format.findExpired(lake, commit, keys);
+  return isDroppedSince ? keys.filter((key) => isOwn(format, key, keys)) : format.findExpired(lake, commit, keys);
 }

@@ -94,7 +94,6 @@ describe('a lake whose Glue fails', () => {
   }
 
   const COMMANDS = {
-    'an erasure': { flags: { formats: 'iceberg' }, command: (lake) => lake.erase([77n]) },
     'an erasure from every format @long': {
       flags: { formats: 'parquet,delta,iceberg' },
       command: (lake) => lake.erase([77n]),

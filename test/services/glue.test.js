@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { LakeLog } from '#src/ledger/commits/log.js';
 import { inputOfStored } from '#src/publish/catalog/glue/tables.js';
+import { catalogSuite, TABLES } from '../support/catalog-suite.js';
 import { writeFiles } from '../support/files.js';
 import { glueError, startGlue } from '../support/glue-server.js';
 import { startNights } from '../support/history.js';
@@ -10,7 +13,6 @@ import { startProxy } from '../support/proxy.js';
 import { play, song } from '../support/records.js';
 import { FIRST_NIGHT, night } from '../support/small-lake.js';
 
-const TABLES = ['artists', 'songplays', 'songs', 'time', 'users'];
 const DECEMBER = { 'log_data/december.json': [play({ ts: Date.UTC(2018, 11, 1), arm: 'b' })] };
 
 const operationOf = ({ headers }) => headers['x-amz-target'].split('.')[1];
@@ -62,6 +64,36 @@ describe('--glue-database', () => {
     change(TableInput);
     await glue.client.updateTable({ DatabaseName: database, TableInput });
   }
+
+  describe('as any catalogue', () =>
+    catalogSuite(() => {
+      database = glue.newDatabase();
+      const propertiesOf = async (name) => (await table(name)).Parameters;
+      return {
+        name: database,
+        proxy,
+        flags: { 'catalog.glue.database': database, 'catalog.glue.endpoint': proxy.endpoint },
+        leaving: { 'catalog.glue.database': '' },
+        pyiceberg: { type: 'glue', 'glue.endpoint': glue.endpoint, 'glue.region': process.env.AWS_REGION },
+        tableNames: async () => (await tableNames()).filter((name) => !['sessions', 'user_levels'].includes(name)),
+        metadataOf: async (name) =>
+          JSON.parse(readFileSync(fileURLToPath((await propertiesOf(name)).metadata_location))),
+        propertiesOf,
+        async create(Name) {
+          await glue.client.createDatabase({ DatabaseInput: { Name: database } });
+          const TableInput = { Name, Parameters: { comment: 'Staff' } };
+          await glue.client.createTable({ DatabaseName: database, TableInput });
+        },
+        drop: (Name) => glue.client.deleteTable({ DatabaseName: database, Name }),
+        setProperty: (name, key, value) => changeTable(name, (input) => (input.Parameters[key] = value)),
+        isWrite: (exchange) => !operationOf(exchange).startsWith('Get'),
+        replies: {
+          fault: glueError(400, 'GlueEncryptionException'),
+          denial: glueError(400, 'AccessDeniedException'),
+          conflict: glueError(400, 'ConcurrentModificationException'),
+        },
+      };
+    }));
 
   it('declares each format under the names of ddl, with columns, comments and partitions', async () => {
     const { job } = await publishedLake({ formats: 'iceberg,parquet,delta' });
@@ -159,21 +191,6 @@ describe('--glue-database', () => {
     assert.deepEqual(await months(), ['2001-1', '2002-1', '2018-11']);
   });
 
-  it('never replaces a table that it did not make, and declares the others', async () => {
-    await glue.client.createDatabase({ DatabaseInput: { Name: database } });
-    await glue.client.createTable({ DatabaseName: database, TableInput: { Name: 'users', Description: 'Staff' } });
-    const before = await table('users');
-    await assert.rejects(publishedLake(), { exitCode: 3, message: /already has users, which this job did not make/ });
-    assert.deepEqual(await table('users'), before);
-    assert.deepEqual(await tableNames(), TABLES);
-  });
-
-  it("never takes over another lake's tables", async () => {
-    const { job } = await publishedLake();
-    await assert.rejects(publishedLake(), { exitCode: 3, message: new RegExp(`belongs to the lake ${job.output}`) });
-    assert.equal((await table('users')).StorageDescriptor.Location, `file://${job.output}/users`);
-  });
-
   it('lets the commit stand while Glue is down, and catches up in the next run', async () => {
     const lake = await publishedLake();
     await lake.write(DECEMBER);
@@ -187,21 +204,6 @@ describe('--glue-database', () => {
     answerWith(() => undefined);
     assert.equal((await lake.run()).commit, 2);
     assert.deepEqual(await months(), ['2018-11', '2018-12']);
-  });
-
-  it('reads a table again when somebody changes it at the same moment', async () => {
-    const lake = await publishedLake({ formats: 'iceberg' });
-    await lake.write(night(1));
-    let hasCollided = false;
-    answerWith(async (operation) => {
-      if (operation !== 'UpdateTable' || hasCollided) return undefined;
-      hasCollided = true;
-      await changeTable('songplays', (input) => (input.Parameters.tier = 'gold'));
-      return glueError(400, 'ConcurrentModificationException');
-    });
-    await lake.run();
-    const { tier, metadata_location } = (await table('songplays')).Parameters;
-    assert.deepEqual([tier, metadata_location.split('/').at(-1)], ['gold', 'v2.metadata.json']);
   });
 
   it('declares the later tables when Glue refuses a partition, and fails', async () => {

@@ -23,7 +23,7 @@ import {
 } from '../support/drained.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { KAFKA_USER, startKafka } from '../support/kafka-broker.js';
-import { OAUTH_CLIENT, startTokenEndpoint, tokenFor } from '../support/kafka-tokens.js';
+import { OAUTH_CLIENT, startTokenEndpoint, tokenFor } from '../support/oauth-server.js';
 import { SILENT } from '../support/pipeline.js';
 import { assertRefused, exec, ROOT, sparkify, sparkifyJson, until } from '../support/process.js';
 import { unpack, withRealData } from '../support/real-data.js';

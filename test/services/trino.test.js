@@ -9,6 +9,7 @@ import { startNights } from '../support/history.js';
 import { sparkifyOk } from '../support/process.js';
 import { ODD } from '../support/reader-cases.js';
 import { play, sampleInput } from '../support/records.js';
+import { startRestCatalog } from '../support/rest-catalog/server.js';
 import { BUCKET, startS3 } from '../support/s3-server.js';
 import { startTrino } from '../support/trino/server.js';
 import { followTutorial } from '../support/tutorial.js';
@@ -16,6 +17,7 @@ import { followTutorial } from '../support/tutorial.js';
 const TABLES = ['songplays', 'users', 'songs', 'artists', 'time', 'events'];
 /** The ending of the tables' names in each of Trino's catalogues, for a lake with all three formats. */
 const ENDINGS = { hive: '', delta: '_delta', iceberg: '_iceberg' };
+const WITH_REST = { ...ENDINGS, rest: '' };
 const ALL_FORMATS = { formats: 'parquet,delta,iceberg', events: true };
 
 const FILTERS = [
@@ -35,13 +37,14 @@ const withTimesInMs = (rows) =>
   );
 
 describe('Trino @long', () => {
-  let s3, glue, trino;
+  let s3, glue, rest, trino;
   before(async function () {
     this.timeout(1_800_000);
     [s3, glue] = await Promise.all([startS3(), startGlue()]);
-    trino = await startTrino({ s3, glue });
+    rest = await startRestCatalog(s3);
+    trino = await startTrino({ s3, glue, rest });
   });
-  after(() => Promise.all([trino?.stop(), glue?.stop(), s3?.stop()]));
+  after(() => Promise.all([trino?.stop(), glue?.stop(), rest?.stop(), s3?.stop()]));
 
   async function newLake(flags, shape) {
     const place = { ...s3, flags: { ...s3.flags, 'catalog.glue.endpoint': glue.endpoint } };
@@ -52,8 +55,15 @@ describe('Trino @long', () => {
     return { ...nights, command, rowsOf: async (...args) => JSON.parse(await command(...args, '--format', 'json')) };
   }
 
+  const inBothCatalogs = (schema) => ({
+    ...ALL_FORMATS,
+    'catalog.glue.database': schema,
+    'catalog.rest.url': rest.endpoint,
+    'catalog.rest.namespace': schema,
+  });
+
   /** Compares every table, and some filters, in each catalogue with what `query` gives. */
-  async function assertSameRows(lake, schema, endings = ENDINGS) {
+  async function assertSameRows(lake, schema, endings = WITH_REST) {
     for (const [table, condition] of [...TABLES.map((name) => [name, 'true']), ...FILTERS]) {
       const expected = await lake.rowsOf('query', `SELECT * FROM ${table} WHERE ${condition}`);
       assert.notEqual(expected.length, 0, `${table} where ${condition}`);
@@ -83,12 +93,12 @@ describe('Trino @long', () => {
     );
   });
 
-  describe('gives the rows that query gives, in all three formats, through Glue', () => {
+  describe('gives the rows that query gives, in all three formats through Glue, and through a REST catalogue', () => {
     let lake, database;
     const count = async (from) => (await trino.query(`SELECT count(*) AS n FROM ${from}`))[0].n;
     before(async () => {
       database = glue.newDatabase();
-      lake = await newLake({ ...ALL_FORMATS, 'catalog.glue.database': database });
+      lake = await newLake(inBothCatalogs(database));
     });
 
     it('after the first run', () => assertSameRows(lake, database));
@@ -123,9 +133,11 @@ describe('Trino @long', () => {
       await lake.run({ columns: 'songplays.arm:string=arm' });
       for (const [table, condition] of [...TABLES.map((name) => [name, 'true']), ...FILTERS]) {
         const expected = await lake.rowsOf('query', `FROM "first-night".${table} WHERE ${condition}`);
-        const sql = `SELECT * FROM iceberg.${database}.${table}_iceberg FOR VERSION AS OF 'First-night' WHERE ${condition}`;
-        assert.notEqual(expected.length, 0, sql);
-        assert.deepEqual(withTimesInMs(await trino.query(sql)), withTimesInMs(expected), sql);
+        for (const name of [`iceberg.${database}.${table}_iceberg`, `rest.${database}.${table}`]) {
+          const sql = `SELECT * FROM ${name} FOR VERSION AS OF 'First-night' WHERE ${condition}`;
+          assert.notEqual(expected.length, 0, sql);
+          assert.deepEqual(withTimesInMs(await trino.query(sql)), withTimesInMs(expected), sql);
+        }
       }
       const tagged = `iceberg.${database}.songplays_iceberg FOR VERSION AS OF 'First-night'`;
       assert.equal(await count(`${tagged} WHERE user_id = 1 OR month = 3`), 0);
@@ -134,7 +146,7 @@ describe('Trino @long', () => {
 
   it('follows a lake that changes to text ids, in its tables, views and questions', async () => {
     const schema = glue.newDatabase();
-    const lake = await newLake({ ...ALL_FORMATS, 'catalog.glue.database': schema });
+    const lake = await newLake(inBothCatalogs(schema));
     const [{ song_id, artist_name }] = await lake.rowsOf('query', 'FROM songs WHERE year > 0 ORDER BY song_id LIMIT 1');
     const byId = { songId: song_id, song: null, artist: null, msPlayed: 1500, sessionId: 's-1' };
     await lake.write({ 'log_data/text.json': ['007', "o'k"].map((userId) => play({ ...byId, userId })) });
@@ -142,7 +154,7 @@ describe('Trino @long', () => {
     await assertSameViews(lake, `hive.${schema}`);
     for (const table of ['songplays', 'users', 'events']) {
       const expected = withTimesInMs(await lake.rowsOf('query', `FROM ${table}`));
-      for (const [catalog, ending] of Object.entries(ENDINGS))
+      for (const [catalog, ending] of Object.entries(WITH_REST))
         assert.deepEqual(
           withTimesInMs(await trino.query(`SELECT * FROM ${catalog}.${schema}.${table}${ending}`)),
           expected,

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { requestToken } from '#src/store/oauth.js';
 import { startForwardProxy } from '../support/forward-proxy.js';
-import { OAUTH_CLIENT, startTokenEndpoint } from '../support/kafka-tokens.js';
+import { OAUTH_CLIENT, startTokenEndpoint } from '../support/oauth-server.js';
 
 describe('a request for an OAuth token', () => {
   const saved = process.env;

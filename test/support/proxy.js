@@ -4,7 +4,7 @@ import { buffer } from 'node:stream/consumers';
 
 /**
  * Stands before an HTTP server. `proxy.handler(exchange)` decides what becomes of each request: it may change the
- * exchange's `headers`, call `forward()`, and `reply(...)` or break the `response`.
+ * exchange's `headers`, call `forward()`, perhaps with another path, and `reply(...)` or break the `response`.
  */
 export async function startProxy(target, address = '127.0.0.1') {
   const agent = new http.Agent({ keepAlive: true });
@@ -15,9 +15,9 @@ export async function startProxy(target, address = '127.0.0.1') {
       const { method, url, headers } = request;
       const body = await buffer(request);
       proxy.requests.push({ method, url });
-      const forward = async () => {
+      const forward = async (path = url) => {
         const [answer] = await once(
-          http.request(new URL(target).origin + url, { method, headers, agent, path: url }).end(body),
+          http.request(new URL(target).origin + path, { method, headers, agent, path }).end(body),
           'response',
         );
         return { status: answer.statusCode, headers: answer.headers, body: await buffer(answer) };

@@ -6,7 +6,7 @@ import { tempFolder, writeFiles } from './files.js';
 import { CLI, ROOT, start } from './process.js';
 import { BUCKET } from './s3-server.js';
 
-const blocksOf = (text, language) =>
+export const blocksOf = (text, language) =>
   [...text.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, 'g'))].map(([, block]) => block);
 
 const patternOf = (line) => new RegExp(`^${line.replace(/[.*+?^${}()|[\]\\]/g, '\\$&').replaceAll('…', '.*')}$`, 'm');

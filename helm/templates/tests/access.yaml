@@ -1,6 +1,6 @@
 {{- if include "sparkify.output" . }}
 {{- $args := list "check" "--config" "/etc/sparkify-etl/settings.json" }}
-{{ include "sparkify.testPod" (dict "root" . "role" .Values.controller "name" "check" "args" $args) }}
+{{ include "sparkify.testPod" (dict "root" . "role" .Values.controller "name" "check" "args" $args "needsCatalog" true) }}
 {{- end }}
 {{- if .Values.kafka.enabled }}
 {{- $args := list "check" "--drain" "--config" "/etc/sparkify-etl/settings.json" }}

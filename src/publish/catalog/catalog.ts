@@ -1,7 +1,7 @@
 // This folder tells other systems of the lake's tables: a catalogue after each commit, and the rest through `ddl`.
 //
 // What always holds:
-// 1. A table has one name, whoever declares it.
+// 1. A table has one name, whoever declares it. Only a REST catalogue needs no ending for the format, as it has just one.
 // 2. What a catalogue has follows from the newest commit. Each run compares the two, so it makes up for one that could not.
 // 3. The job changes only tables that it made for this very lake, and of those only what it put there.
 // 4. A commit is published first, the catalogue follows it, and only then is anything deleted that it may have pointed at.
@@ -15,13 +15,23 @@ import { JobError } from '../../errors.js';
 import type { Commit } from '../../ledger/commits/commit.js';
 import { isWithin } from '../../store/location.js';
 import { locate, OWN_FOLDER, type Store } from '../../store/store.js';
+import type { Schema } from '../../tables/schema.js';
 import type { Table } from '../../tables/table.js';
+import { countOf } from '../../text.js';
 import { filesBelow, type TableFormat } from '../format.js';
 import { formatsOf } from '../formats.js';
 
 export interface Catalog {
   /** Points the catalogue at a commit whose files and metadata are in place. It reports a failure, and does not throw. */
   update(commit: Commit): Promise<CatalogUpdate>;
+}
+
+/** Glue, or a REST catalogue. `test/support/catalog-suite.js` has what both must do. */
+export interface CatalogClient extends Catalog {
+  /** As a sentence names it, after "the". */
+  readonly title: string;
+  /** Makes each kind of request that an update makes, on a table of its own. Throws if one fails, or a name is taken. */
+  check(schema: Schema, formats: readonly TableFormat[]): Promise<void>;
 }
 
 export interface CatalogUpdate {
@@ -35,7 +45,26 @@ export interface CatalogUpdate {
 export const glueDatabaseOf = (commit: Commit | undefined): string =>
   rememberedValue(commit?.settings ?? {}, 'catalog.glue.database');
 
-export const hasCatalog = (commit: Commit): boolean => glueDatabaseOf(commit) !== '';
+/** Empty for a lake that no REST catalogue follows. */
+export const restCatalogOf = (commit: Commit | undefined): string =>
+  rememberedValue(commit?.settings ?? {}, 'catalog.rest.url');
+
+export const hasCatalog = (commit: Commit): boolean => glueDatabaseOf(commit) !== '' || restCatalogOf(commit) !== '';
+
+/** The failure of an update, whose first error was `cause`. */
+export function explainFailedUpdate(
+  commit: Commit,
+  cause: JobError,
+  { name, errors, isBehind }: { name: string; errors: number; isBehind: boolean },
+): JobError {
+  const sentences = [
+    `Commit ${commit.number} is published, but ${name} does not show all of it. ${cause.message}`,
+    errors > 1 && `There were ${countOf(errors, 'error')} in all.`,
+    isBehind && `The files that ${name} may still point at are not deleted yet, even if they have erased data.`,
+    'The next run catches up.',
+  ];
+  return new JobError(sentences.filter(Boolean).join(' '), cause.exitCode, { cause });
+}
 
 /** One table in one format, as a catalogue is to know it. */
 export interface DeclaredTable {
@@ -85,7 +114,8 @@ export async function updateCatalogThenDelete(lake: Store, commit: Commit, catal
   const folders = formatsOf(commit).flatMap(({ folderOf }) => commit.schema.tables.map(({ name }) => folderOf(name)));
   const isOfDroppedTable = (key: string): boolean => !folders.some((folder) => isWithin(key, folder));
   if (failure && afterCatalog.some((key) => mayNeed(key) && isOfDroppedTable(key))) {
-    const wait = 'The commit drops tables, so no other can be made until then, unless a run has --no-glue-database.';
+    const wait =
+      'The commit drops tables, so no other can be made until then, unless a run leaves the catalogue with --no-glue-database or --no-rest-catalog.';
     throw new JobError(`${failure.message} ${wait}`, 1, { cause: failure });
   }
 }

@@ -19,10 +19,12 @@ import { decodeAvro } from './avro.js';
 import { fieldIdOf, FIRST_YEAR, isOutOfDate, nextHistory, splitMonth } from './history.js';
 import {
   avroEnding,
+  catalogMarkerKey,
   dataFolder,
   highestVersionAmong,
   hintKey,
   icebergFolder,
+  isOfCatalog,
   keysInMetadata,
   metadataFolder,
   metadataKey,
@@ -59,8 +61,11 @@ export const icebergFormat = versionedFormat({
   findExpired,
   findUnknown,
   survey: surveyTable,
-  isMetadata: (key) =>
-    key.endsWith('/metadata/version-hint.text') || parseAvroCommit(key) >= 0 || parseMetadataVersion(key) >= 0,
+  isMetadata: (key, keys) =>
+    key.endsWith('/metadata/version-hint.text') ||
+    parseAvroCommit(key) >= 0 ||
+    parseMetadataVersion(key) >= 0 ||
+    isOfCatalog(key, keys),
   isOfLostCommit: (bytes, hasLostDataFiles) => hasLostDataFiles || decodeOwnMetadata(bytes) !== undefined,
 });
 
@@ -198,9 +203,12 @@ async function findUnknown(
 ): Promise<string[]> {
   const version = metadataVersion(commit, table);
   const metadata = keysInMetadata(table, keys).filter((key) => /\.metadata\.json(\.gz)?$/.test(key));
-  const unknown = metadata.filter(
-    (key) => Number.isNaN(parseMetadataVersion(key)) || parseMetadataVersion(key) > version,
-  );
+  const unknown = metadata.filter((key) => !(parseMetadataVersion(key) <= version) && !isOfCatalog(key, keys));
+  // Another program's commit through a REST catalogue shows only in its manifests.
+  if (keys.includes(catalogMarkerKey(table)))
+    unknown.unshift(
+      ...keysInMetadata(table, keys).filter((key) => key.endsWith('.avro') && !(parseAvroCommit(key) >= 0)),
+    );
   const currentKey = metadataKey(table, version);
   if (version === 0 || !metadata.includes(currentKey)) return unknown;
   return rootInMetadata(await lake.get(currentKey), commit!, table) === undefined ? [currentKey, ...unknown] : unknown;

@@ -52,7 +52,7 @@ export interface IcebergTable {
   deletedFiles: (Pick<TableFile, 'path' | 'rows' | 'bytes'> & { month?: number })[];
 }
 
-interface IcebergSchema {
+export interface IcebergSchema {
   type: 'struct';
   'schema-id': number;
   fields: { id: number; name: string; required: boolean; type: string; doc: string }[];

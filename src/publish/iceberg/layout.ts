@@ -11,6 +11,20 @@ export const hintKey = (table: string): string => `${metadataFolder(table)}/vers
 export const metadataKey = (table: string, version: number): string =>
   `${metadataFolder(table)}/v${version}.metadata.json`;
 
+/** It says that a REST catalogue writes metadata files of its own beside the job's. */
+export const catalogMarkerKey = (table: string): string => `${metadataFolder(table)}/rest-catalog.text`;
+
+/** As catalogues name them, or the checksum file that Hadoop puts beside one. */
+export const CATALOG_METADATA_NAME = /^\.?\d{5,}-[0-9a-f-]{36}(\.gz)?\.metadata\.json(\.crc)?/;
+
+/** Whether a key is that marker, or such a file beside it. Without the marker, it is another program's. */
+export function isOfCatalog(key: string, keys: readonly string[]): boolean {
+  const [, table, name] = /^iceberg\/([^/]+)\/metadata\/([^/]+)$/.exec(key) ?? [];
+  if (!table) return false;
+  const marker = catalogMarkerKey(table);
+  return key === marker || (CATALOG_METADATA_NAME.test(name!) && keys.includes(marker));
+}
+
 /** The N of `vN.metadata.json`, whoever wrote it, or NaN. */
 export const parseMetadataVersion = (key: string): number =>
   Number(/\/metadata\/v(\d+)\.metadata\.json$/.exec(key)?.[1]);

@@ -1,25 +1,45 @@
 // A table's `vN.metadata.json`. Its properties name the run that wrote it, and hold a checksum of the whole file. Other
 // writers copy the properties, so it is the checksum that tells their files from the job's.
+import { randomUUID } from 'node:crypto';
 import { checksumOf } from '../../identity.js';
 import type { Commit } from '../../ledger/commits/commit.js';
 import { describeTable } from '../../tables/table.js';
-import { type IcebergSnapshot, idOfSnapshot, lastUpdatedMs } from './history.js';
+import type { PartitionField } from './avro.js';
+import { type IcebergSchema, type IcebergSnapshot, idOfSnapshot, lastUpdatedMs } from './history.js';
 import { addressOf, icebergFolder } from './layout.js';
 import { FIRST_PARTITION_ID, manifestListKey, partitionFields, type TableAt } from './manifests.js';
 import { tagsAt } from './tags.js';
 
-/** As much of the file as the job reads back. */
-interface OwnMetadata {
+/** As much of the file as the job reads back, from the lake or from a catalogue. */
+export interface TableMetadata {
+  'table-uuid': string;
   location: string;
+  'last-sequence-number': number;
+  'last-updated-ms': number;
+  'last-column-id': number;
+  'current-schema-id': number;
+  schemas: IcebergSchema[];
   properties: Record<string, string>;
-  snapshots: { 'manifest-list': string; summary: Record<string, string> }[];
-  refs: Record<string, object>;
-  'snapshot-log': object[];
+  refs: Record<string, { 'snapshot-id': number; type: string }>;
+  snapshots: SnapshotMetadata[];
+  'snapshot-log': Pick<SnapshotMetadata, 'snapshot-id' | 'timestamp-ms'>[];
+}
+
+export interface SnapshotMetadata {
+  'snapshot-id': number;
+  'parent-snapshot-id'?: number;
+  'sequence-number': number;
+  'timestamp-ms': number;
+  'schema-id': number;
+  'manifest-list': string;
+  summary: Record<string, string>;
 }
 
 const CHECKSUM = /(?<="sparkify\.checksum":")[0-9a-f]*/;
 
-export function encodeMetadata(at: TableAt): Buffer {
+export const encodeMetadata = (at: TableAt): Buffer => encodeWithChecksum(buildMetadata(at));
+
+export function buildMetadata(at: TableAt): TableMetadata {
   const { table, state, root } = at;
   const { uuid, schemas, snapshots, updated } = state;
   const schema = schemas.at(-1)!;
@@ -32,8 +52,8 @@ export function encodeMetadata(at: TableAt): Buffer {
     ({ name }, index) => [name, { 'snapshot-id': idOfSnapshot(ofTags[index]!), type: 'tag' }] as const,
   );
   const schemasOfTags = new Map(tags.flatMap((tag) => tag.state.schemas).map((one) => [one['schema-id'], one]));
-  return encodeWithChecksum({
-    'format-version': 2,
+  const metadata = {
+    ...describeLayout(fields),
     'table-uuid': uuid,
     location: addressOf(root, icebergFolder(table.name)),
     'last-sequence-number': Math.max(current.number, ...ofTags.map(({ number }) => number)),
@@ -41,11 +61,6 @@ export function encodeMetadata(at: TableAt): Buffer {
     'last-column-id': Math.max(...[at, ...tags].map((one) => one.table.fieldIds!.last)),
     'current-schema-id': schema['schema-id'],
     schemas: [...schemasOfTags.values(), ...schemas],
-    'default-spec-id': 0,
-    'partition-specs': [{ 'spec-id': 0, fields }],
-    'last-partition-id': FIRST_PARTITION_ID + fields.length - 1,
-    'default-sort-order-id': 0,
-    'sort-orders': [{ 'order-id': 0, fields: [] }],
     properties: {
       comment: describeTable(table),
       'schema.name-mapping.default': JSON.stringify(nameMapping),
@@ -64,10 +79,45 @@ export function encodeMetadata(at: TableAt): Buffer {
       'timestamp-ms': timestampMs,
     })),
     'metadata-log': [],
-  });
+  };
+  return metadata;
 }
 
-function listSnapshots(at: TableAt): object[] {
+/** A table with one column and no rows, by which a catalogue can be tried. */
+export function buildEmptyMetadata(location: string): TableMetadata {
+  const metadata = {
+    ...describeLayout([]),
+    'table-uuid': randomUUID(),
+    location,
+    'last-sequence-number': 0,
+    'last-updated-ms': Date.now(),
+    'last-column-id': 1,
+    'current-schema-id': 0,
+    schemas: [
+      {
+        type: 'struct' as const,
+        'schema-id': 0,
+        fields: [{ id: 1, name: 'value', required: false, type: 'int', doc: 'Unused' }],
+      },
+    ],
+    properties: {},
+    refs: {},
+    snapshots: [],
+    'snapshot-log': [],
+  };
+  return metadata;
+}
+
+const describeLayout = (fields: PartitionField[]): object => ({
+  'format-version': 2,
+  'default-spec-id': 0,
+  'partition-specs': [{ 'spec-id': 0, fields }],
+  'last-partition-id': FIRST_PARTITION_ID + fields.length - 1,
+  'default-sort-order-id': 0,
+  'sort-orders': [{ 'order-id': 0, fields: [] }],
+});
+
+function listSnapshots(at: TableAt): SnapshotMetadata[] {
   return at.state.snapshots.map((snapshot) => ({
     'snapshot-id': idOfSnapshot(snapshot),
     'parent-snapshot-id': snapshot.parent,
@@ -80,7 +130,7 @@ function listSnapshots(at: TableAt): object[] {
 }
 
 /** The same table with only its current snapshot, which is the last. */
-export function encodeWithoutHistory(metadata: OwnMetadata): Buffer {
+export function encodeWithoutHistory(metadata: TableMetadata): Buffer {
   const snapshots = metadata.snapshots.slice(-1);
   return encodeWithChecksum({
     ...metadata,
@@ -119,10 +169,10 @@ function summarize({ number, runId, cause, added, deleted, total }: IcebergSnaps
 }
 
 /** Undefined for a file that is missing, damaged or another writer's. */
-export function decodeOwnMetadata(bytes: Buffer | undefined): OwnMetadata | undefined {
+export function decodeOwnMetadata(bytes: Buffer | undefined): TableMetadata | undefined {
   const json = bytes?.toString() ?? '';
   const isWhole = CHECKSUM.exec(json)?.[0] === checksumOf(json.replace(CHECKSUM, ''));
-  return isWhole ? (JSON.parse(json) as OwnMetadata) : undefined;
+  return isWhole ? (JSON.parse(json) as TableMetadata) : undefined;
 }
 
 /** The address of the lake for which a table's current metadata was written. Undefined if the bytes are not that file. */

@@ -122,6 +122,29 @@ describe('the chart, rendered', () => {
     await assert.rejects(render({ ...PLACES, input: 's3://key:hunter/2@bucket' }), /input/);
   });
 
+  it('gives the login of a REST catalogue to the controller and the check alone, from a Secret', async () => {
+    const tokenEndpoint = 'https://login/token?key=hunter2';
+    const rest = { url: 'https://catalog', token: 'hunter2', clientId: 'etl', clientSecret: 'hunter2', tokenEndpoint };
+    const { all, one, settings, controller, worker, drain } = await render({
+      ...PLACES,
+      kafka: KAFKA,
+      catalog: { existingSecret: 'login' },
+      settings: { catalog: { rest } },
+    });
+    assert.doesNotMatch(JSON.stringify([all, settings]), /hunter2/);
+    assert.deepEqual([settings.catalog.rest.url, settings.catalog.rest.clientId], [rest.url, rest.clientId]);
+    const { data } = one('Secret');
+    function loginOf({ spec }) {
+      const [{ env, envFrom }] = spec.containers;
+      const secrets = env.filter(({ name }) => name in data).map(({ name }) => [name, atob(data[name])]);
+      const { token, clientSecret } = loadSettings({ env: Object.fromEntries(secrets) }).catalog.rest;
+      return [token, clientSecret, envFrom ?? []];
+    }
+    const whole = ['hunter2', 'hunter2', [{ secretRef: { name: 'login' } }]];
+    const none = ['', '', []];
+    assert.deepEqual([controller, one('Pod'), worker, drain].map(loginOf), [whole, whole, none, none]);
+  });
+
   it('refuses a login that sends its secret in the clear, unless that is meant', async () => {
     const plain = { sasl: { mechanism: 'PLAIN', existingSecret: 'user' } };
     const token = { tls: { enabled: true }, sasl: { mechanism: 'OAUTHBEARER', tokenEndpoint: 'http://login' } };

@@ -1,11 +1,14 @@
-"""Reads Iceberg tables with readers that share no code with the job, and with no catalogue."""
+"""Reads Iceberg tables with readers that share no code with the job, by their paths or through a catalogue."""
 
 from table_reads import answer, as_sql, job, spark_session
 
 
 def open_table(path):
+    from pyiceberg.catalog import load_catalog
     from pyiceberg.table import StaticTable
 
+    if "catalog" in job:
+        return load_catalog("test", **job["catalog"], **job["storage"]).load_table(path)
     return StaticTable.from_metadata(path, properties=job.get("storage", {}))
 
 
@@ -30,10 +33,17 @@ def files_planned(**read):
     return [{"path": task.file.file_path} for task in scan(**read).plan_files()]
 
 
+def appended(path):
+    """Commits the table's rows to it once more, as another writer might."""
+    table = open_table(path)
+    table.append(table.scan().to_arrow().cast(table.schema().as_arrow()))
+    return []
+
+
 def with_spark(path, version=None, where=None):
     reader = spark_session().read.format("iceberg")
     frame = (reader if version is None else reader.option("versionAsOf", version)).load(path)
     return [row.asDict() for row in frame.where(as_sql(where)).collect()]
 
 
-answer({"pyiceberg": with_pyiceberg, "files": files_planned, "inspect": inspected, "spark": with_spark})
+answer({"pyiceberg": with_pyiceberg, "files": files_planned, "inspect": inspected, "append": appended, "spark": with_spark})

@@ -7,10 +7,11 @@ const SCRIPT = 'test/support/iceberg/read_iceberg.py';
 /**
  * The rows, or `{ error }`, of each `{ path, version, where }` in `reads`.
  * @param reader "pyiceberg", "files" for the files that it would read, or "inspect" for the sizes of its metadata tables.
+ * @param catalog pyiceberg's properties of one. Each `path` is then the full name of a table there.
  */
-export async function readWithPyiceberg(reads, endpoint, reader = 'pyiceberg') {
+export async function readWithPyiceberg(reads, endpoint, reader = 'pyiceberg', catalog) {
   const storage = { 's3.endpoint': endpoint, 's3.region': process.env.AWS_REGION };
-  return (await runPythonReader(SCRIPT, { readers: [reader], reads, storage }))[reader];
+  return (await runPythonReader(SCRIPT, { readers: [reader], reads, storage, catalog }))[reader];
 }
 
 export async function readWithSpark(reads) {

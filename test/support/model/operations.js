@@ -167,6 +167,9 @@ function filesInOrder(lake) {
   return files.sort((a, b) => stem(a).localeCompare(stem(b)) || size(a) - size(b));
 }
 
+/** No commit names these, so `verify` does not know them. */
+const isRestCatalogFile = (name) => /\/metadata\/(rest-catalog\.text|\.?\d+-[^/]+\.metadata\.json)/.test(name);
+
 /** Flips a bit in one of some files, or deletes it. `verify` must find that, unless the file is of no more use. */
 const damage = (isMeant, { losesHistory = false } = {}) => ({
   choices: (model) => onlyIf(!losesHistory || (showsAllPlays(model) && !awaitsReplacement(model)), ['flip', 'delete']),
@@ -491,7 +494,7 @@ const ACCIDENTS = {
       return isRefused || outcome.changedSettings.includes('input');
     },
   },
-  'damage to a table file': damage((name) => !isOwnFile(name)),
+  'damage to a table file': damage((name) => !isOwnFile(name) && !isRestCatalogFile(name)),
   'damage to a row file': damage(isRowFile, { losesHistory: true }),
   'damage to another own file': damage((name) => isOwnFile(name) && !isRowFile(name) && !name.includes('/runs/')),
 };

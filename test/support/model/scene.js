@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
+import { assertFollows } from '../catalog-suite.js';
 import { readDelta } from '../delta/replay.js';
 import { readLake } from '../duckdb.js';
 import { tempFolder, writeFiles } from '../files.js';
@@ -23,21 +24,30 @@ export class Scene {
   report;
   #tables;
 
-  /** @param formats Without them, the first run gives only the input and the lake. */
-  static async start(model, formats) {
-    const scene = new Scene(model, await startNights(ON_DISK, { 'song_data/songs.json': SONGS }), formats);
+  /**
+   * @param formats Without them, the first run gives only the input and the lake.
+   * @param openCatalog Gives an empty one, as `catalogSuite` takes it.
+   */
+  static async start(model, { formats, openCatalog }) {
+    const scene = new Scene(
+      model,
+      await startNights(ON_DISK, { 'song_data/songs.json': SONGS }),
+      formats,
+      openCatalog?.(),
+    );
     const day = model.nextDay();
     scene.write({ path: FIRST_LOG, day, records: recordsOfDay(day, USERS.length) });
     await scene.run({ flags: scene.firstFlags });
     return scene;
   }
 
-  constructor(model, nights, formats) {
+  constructor(model, nights, formats, catalog) {
+    this.catalog = catalog;
     this.model = model;
     this.nights = nights;
     this.lake = nights.job.output;
     this.ownFolder = join(this.lake, '_sparkify');
-    this.firstFlags = { input: nights.job.input, ...(formats && { formats }) };
+    this.firstFlags = { input: nights.job.input, ...(formats && { formats }), ...catalog?.flags };
   }
 
   note(text) {
@@ -85,6 +95,7 @@ export class Scene {
     assert.deepEqual(named.sort(), refusing.toSorted(), `Expected a refusal by ${refusing}. ${outcome.message ?? ''}`);
     this.report = isRefused ? outcome.report : outcome;
     if (isRefused) this.note(`  refused by ${named}`);
+    else if (this.catalog) await assertFollows(this.catalog, this.lake);
     await this.compare(this.report.commit, view);
     return named;
   }

@@ -1,4 +1,4 @@
-// Trino, the engine of Athena, on loopback. Its catalogues share one Glue and one S3 server.
+// Trino, the engine of Athena, on loopback. Its catalogues share one S3 server, and all but `rest` one Glue.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import pRetry from 'p-retry';
@@ -29,7 +29,7 @@ const propertiesOf = (settings) =>
     .map(([key, value]) => `${key}=${value}\n`)
     .join('');
 
-function catalogsOf({ s3, glue }) {
+function catalogsOf({ s3, glue, rest }) {
   const { AWS_ACCESS_KEY_ID: key, AWS_SECRET_ACCESS_KEY: secret, AWS_REGION: region } = process.env;
   const access = (prefix) => ({
     [`${prefix}.region`]: region,
@@ -38,12 +38,11 @@ function catalogsOf({ s3, glue }) {
   });
   const shared = {
     ...access('s3'),
-    ...access('hive.metastore.glue'),
-    'hive.metastore.glue.endpoint-url': glue.endpoint,
     'fs.native-s3.enabled': true,
     's3.endpoint': s3.endpoint,
     's3.path-style-access': true,
   };
+  const inGlue = { ...access('hive.metastore.glue'), 'hive.metastore.glue.endpoint-url': glue.endpoint };
   const catalogs = {
     hive: { 'connector.name': 'hive', 'hive.metastore': 'glue', 'hive.partition-projection-enabled': true },
     awsdatacatalog: { 'connector.name': 'hive', 'hive.metastore': 'glue' },
@@ -53,10 +52,11 @@ function catalogsOf({ s3, glue }) {
       'iceberg.catalog.type': 'glue',
       'iceberg.register-table-procedure.enabled': true,
     },
+    rest: { 'connector.name': 'iceberg', 'iceberg.catalog.type': 'rest', 'iceberg.rest-catalog.uri': rest.endpoint },
   };
   return Object.entries(catalogs).map(([name, own]) => [
     `catalog/${name}.properties`,
-    propertiesOf({ ...own, ...shared }),
+    propertiesOf({ ...own, ...shared, ...(name !== 'rest' && inGlue) }),
   ]);
 }
 
@@ -70,11 +70,11 @@ async function withStatistics(glue) {
   return proxy;
 }
 
-export async function startTrino({ s3, glue }) {
+export async function startTrino({ s3, glue, rest }) {
   const [home, java, [port]] = await Promise.all([install(), condaFolder(['openjdk=25.0.2']), freePorts(1)]);
   const url = `http://127.0.0.1:${port}`;
   const proxy = await withStatistics(glue);
-  const etc = writeFiles(Object.fromEntries(catalogsOf({ s3, glue: proxy })));
+  const etc = writeFiles(Object.fromEntries(catalogsOf({ s3, glue: proxy, rest })));
   const config = {
     'node.environment': 'test',
     'node.bind-ip': '127.0.0.1',

@@ -12,8 +12,16 @@ import { isWithin, uriOf } from '../../../store/location.js';
 import type { Account } from '../../../store/s3/account.js';
 import { CredentialsFault, isUnanswered, nameOf, operationOf } from '../../../store/s3/errors.js';
 import { locate, type Store } from '../../../store/store.js';
-import { countOf, nameSome } from '../../../text.js';
-import { type Catalog, type CatalogUpdate, declaredTables } from '../catalog.js';
+import type { Schema } from '../../../tables/schema.js';
+import { nameSome } from '../../../text.js';
+import type { TableFormat } from '../../format.js';
+import {
+  type CatalogClient,
+  type CatalogUpdate,
+  declaredName,
+  declaredTables,
+  explainFailedUpdate,
+} from '../catalog.js';
 import { type Applied, GlueDatabase, LAKE_PARAMETER, PartitionError, type WantedTable } from './database.js';
 import { describePlace, type GluePlace } from './place.js';
 import { gluePartitions, glueTable, glueViews } from './tables.js';
@@ -35,7 +43,8 @@ interface Pass {
   errors: { table?: string; error: Error }[];
 }
 
-export class GlueCatalog implements Catalog {
+export class GlueCatalog implements CatalogClient {
+  readonly title: string;
   private readonly database: GlueDatabase;
 
   /** @param mayCreate Whether this is known to be the lake's Glue, even if it has none of the tables yet. */
@@ -45,6 +54,7 @@ export class GlueCatalog implements Catalog {
     private readonly lake: Store,
     private readonly mayCreate: boolean,
   ) {
+    this.title = describePlace(place);
     this.database = new GlueDatabase(place, account);
   }
 
@@ -65,18 +75,15 @@ export class GlueCatalog implements Catalog {
     const mayNeed = (key: string): boolean => behind.some((folder) => isWithin(this.#addressOf(key), folder));
     const [first] = errors;
     if (!first) return { mayNeed };
-    const { message, exitCode } = explainError(first.error, this.place, first.table);
-    const sentences = [
-      `Commit ${commit.number} is published, but Glue does not show all of it. ${message}`,
-      errors.length > 1 && `There were ${countOf(errors.length, 'error')} in all.`,
-      behind.length > 0 && 'The files that Glue may still point at are not deleted yet, even if they have erased data.',
-      'The next run catches up.',
-    ];
-    return { mayNeed, failure: new JobError(sentences.filter(Boolean).join(' '), exitCode, { cause: first.error }) };
+    const outcome = { name: 'Glue', errors: errors.length, isBehind: behind.length > 0 };
+    return {
+      mayNeed,
+      failure: explainFailedUpdate(commit, explainError(first.error, this.place, first.table), outcome),
+    };
   }
 
-  /** Makes each kind of request that a run makes, on a table of its own. @param names Those that the lake needs. */
-  async check(names: readonly string[]): Promise<void> {
+  async check({ tables }: Schema, formats: readonly TableFormat[]): Promise<void> {
+    const names = formats.flatMap((format) => tables.map((table) => declaredName(table, format, formats)));
     const Name = `sparkify_check_${uniqueName()}`;
     const Location = locate(this.lake, ownKey(Name));
     const find = async (): Promise<StoredTable | undefined> => (await this.database.tables()).get(Name);
