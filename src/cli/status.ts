@@ -42,12 +42,17 @@ function describe(status: Status): string {
     ...(missingInput ? [describeMissing(missingInput)] : []),
     ...(commit ? [describeEvents(events), describeRemembered(remembered)] : []),
     ...(erasedUsers > 0 ? [`Erased, and kept out: ${countOf(erasedUsers, 'user')}.`] : []),
+    ...(commit?.undeletedFiles ? [describeUndeleted(commit.undeletedFiles)] : []),
     lock ? `The lock is held by ${printable(describeHolder(lock))}.` : 'Nobody holds the lock.',
     describeRuns(runs),
     ...describeChecks(status.checks),
     ...(failure ? [`The last run failed: ${printable(failure.message)}`] : []),
   ].join('\n\n');
 }
+
+const describeUndeleted = (files: number): string =>
+  `The catalogue is behind, so old versions with ${countOf(files, 'file')} are not deleted yet, and may hold erased data. ` +
+  'The next run that can update the catalogue deletes them.';
 
 function describeWaiting({ files, rows, first }: FileList): string[] {
   if (files === 0) return [];

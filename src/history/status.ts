@@ -15,6 +15,7 @@ import { adviseRepair } from '../ledger/row-files/sections.js';
 import { fileKey, versionKey } from '../ledger/segment.js';
 import { isLive, isPending } from '../ledger/spans.js';
 import { FileCounter } from '../ledger/totals.js';
+import { hasCatalog } from '../publish/catalog/catalog.js';
 import { formatListOf, formatsOf, measureFolders, sizeOfTable, sizesOfTable } from '../publish/formats.js';
 import type { HistorySize } from '../publish/versions.js';
 import type { Store } from '../store/store.js';
@@ -39,6 +40,8 @@ export interface CommitStatus extends Partial<Record<FormatName, VersionStatus>>
   formats: FormatList;
   /** The oldest commit that `rollback` can go back to. */
   oldestRestorable: number;
+  /** The files of expired or erased versions that wait for a catalogue. Absent when there are none. */
+  undeletedFiles?: number;
 }
 
 /** One tag, as `tag --list` and `status` show it. */
@@ -126,6 +129,8 @@ async function describeCommit(lake: Store, commit: Commit, isPublished: boolean)
     const { versions, retainDays } = oldVersions.readable(commit);
     const sizes = await oldVersions.measure(lake, commit);
     status[name] = { version: oldVersions.newest(commit), oldestCommit: versions[0]!.number, retainDays, ...sizes };
+    const undeleted = hasCatalog(commit) ? await oldVersions.findExpired(lake, commit) : [];
+    if (undeleted.length > 0) status.undeletedFiles = (status.undeletedFiles ?? 0) + undeleted.length;
   }
   return status;
 }

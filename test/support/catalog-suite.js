@@ -191,6 +191,8 @@ export function catalogSuite(open) {
     await lake.run();
     failAll();
     await assert.rejects(lake.erase([77n]), { exitCode: 1, message: /not deleted yet, even if they have erased data/ });
+    const showStatus = () => sparkifyOk(['status', '--lake', lake.job.output]);
+    assert.match(await showStatus(), /The catalogue is behind, .* \d+ files are not deleted yet/);
     await lake.write(night(1));
     await assert.rejects(lake.run(), { exitCode: 1, message: /Commit 4 is published, .* The next run catches up/ });
     assert.equal((await readIceberg(lake.job.output)).songplays.length, 2);
@@ -200,6 +202,7 @@ export function catalogSuite(open) {
     assert.equal((await lake.run()).commit, 4);
     await assertFollows(catalog, lake.job.output);
     assert.deepEqual(await filesThatMention(lake.job.output, /Zebedee/), []);
+    assert.doesNotMatch(await showStatus(), /is behind/);
   });
 
   it('catches up with commits that are days old, and with a tag of an older one', async () => {
