@@ -1,7 +1,7 @@
 // Drafts the next commit as a value, so that it can be judged, and then creates it. A run that is refused makes none,
 // and stores what it has read in a refusal.
 import { addCounts, type Counts, fillGroups, without } from '../collections.js';
-import { asRemembered, changedKeys } from '../config/remembered.js';
+import { asRemembered, changedKeys, rememberedValue } from '../config/remembered.js';
 import { digestOf } from '../identity.js';
 import {
   type Commit,
@@ -239,7 +239,7 @@ async function flushLedger({ lake, staging }: Run, ledger: Ledger): Promise<void
 }
 
 /** What the tables' readers will miss. */
-function warningsOnLosses({ inspection, settings }: Run, next: Commit): string[] {
+function warningsOnLosses({ inspection, settings, lake }: Run, next: Commit): string[] {
   const last = inspection.commit;
   if (!last) return [];
   const warnings = [
@@ -253,8 +253,10 @@ function warningsOnLosses({ inspection, settings }: Run, next: Commit): string[]
   }
   const restChanges = changedKeys(last.settings, next.settings).filter((key) => key.startsWith('catalog.rest.'));
   if (restCatalogOf(last) && restChanges.length > 0) {
+    const namespace: string = rememberedValue(last.settings, 'catalog.rest.namespace');
     warnings.push(
-      `The lake no longer updates its former tables in ${restCatalogOf(last)}. They break as their files expire: drop them there, without a purge.`,
+      `The lake no longer updates the namespace ${namespace} of the REST catalogue at ${restCatalogOf(last)}. ` +
+        `Any table there whose property sparkify.lake is ${lake.location} breaks as its files expire: drop it without a purge.`,
     );
   }
   const hasExpiredEvents = ({ schema, parts }: Tag): boolean =>

@@ -151,6 +151,9 @@ export function setupOfRun(given: Settings, last: Commit | undefined): Setup {
   const { formats, catalog } = setup.settings;
   if (catalog.rest.url && catalog.rest.url !== restCatalogOf(last) && !formats.includes('iceberg'))
     throw new UsageError(`--rest-catalog holds only Iceberg tables. Give --formats ${formats},iceberg too.`);
+  const restKeys = given.given.filter((key) => key.startsWith('catalog.rest.'));
+  if (!catalog.rest.url && restKeys.length > 0 && !restKeys.includes('catalog.rest.url'))
+    throw new UsageError(`The setting ${restKeys[0]} is given, but no catalogue. Give its address as --rest-catalog.`);
   return setup;
 }
 

@@ -295,6 +295,15 @@ describe('--rest-catalog', () => {
       assert.doesNotMatch((await assertRefused(args, 2, /without a login/)).stderr, /hunter2/);
     });
 
+    it('refuses a namespace without a catalogue, as an unset variable gives it', async () => {
+      const places = ['--input', writeFiles(FIRST_NIGHT), '--output', tempFolder(), '--formats', 'iceberg'];
+      for (const command of ['check', 'run']) {
+        const result = await sparkify([command, ...places, '--rest-catalog', '', '--rest-namespace', 'music']);
+        assert.equal(result.code, 2);
+        assert.match(result.stderr, /catalog.rest.namespace is given, but no catalogue/);
+      }
+    });
+
     it('names an address that is not a catalogue, and one that does not answer', async () => {
       proxy.handler = ({ reply }) => reply({ status: 200, body: '<html>Log in</html>' });
       await assert.rejects(lakeIn(catalog), { message: /not an answer of an Iceberg REST catalogue/ });

@@ -61,7 +61,7 @@ export function explainFailedUpdate(
     `Commit ${commit.number} is published, but ${name} does not show all of it. ${cause.message}`,
     errors > 1 && `There were ${countOf(errors, 'error')} in all.`,
     isBehind && `The files that ${name} may still point at are not deleted yet, even if they have erased data.`,
-    'The next run catches up.',
+    cause.exitCode === 1 ? 'The next run catches up.' : 'Once that is mended, the next run catches up.',
   ];
   return new JobError(sentences.filter(Boolean).join(' '), cause.exitCode, { cause });
 }

@@ -191,9 +191,10 @@ export class RestCatalog implements CatalogClient {
     if (taken.length === 0) return [];
     const otherLake = stored.get(taken[0]!)!.properties[LAKE_PROPERTY];
     const owner = otherLake ? `belongs to the lake ${otherLake}` : 'this job did not make';
+    const whenToDrop = otherLake ? 'If that lake has moved here' : 'If you registered them for this lake';
     const message =
       `The ${this.title} already has ${nameSome(taken)}, which ${owner}, and such a table is never replaced. ` +
-      'Give another --rest-namespace, or --no-rest-catalog, or drop each there without a purge.';
+      `Give another --rest-namespace, or --no-rest-catalog. ${whenToDrop}, drop each there without a purge.`;
     return [new DataError(message)];
   }
 
