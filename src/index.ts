@@ -2,10 +2,20 @@
 // does with its flags, and calls the command. It prints nothing, and reads no SPARKIFY_* variable.
 import type { Database } from './analytics/answer.js';
 import * as commands from './api/commands.js';
+import {
+  BOOLEAN,
+  COMMIT,
+  COMMIT_OR_ZERO,
+  copyOptions,
+  PATHS,
+  type OptionRules,
+  TEXT,
+  USER_IDS,
+  VERSION,
+} from './api/options.js';
 import { withTables } from './api/query.js';
 import { withReport } from './api/reports.js';
 import type { Session } from './api/session.js';
-import { isPlainObject } from './collections.js';
 import { loadSettings } from './config/load.js';
 import type { GivenSettings } from './config/schema.js';
 import { type ExitCode, JobError, messageOf, toFailure, toJobError, UsageError } from './errors.js';
@@ -50,7 +60,7 @@ export async function run(
   options: CallOptions & commands.RunRequest = {},
 ): Promise<RunReport> {
   try {
-    return await call(settings, options, { dryRun: isBoolean }, commands.run).then(asJson);
+    return await call(settings, options, { dryRun: BOOLEAN }, commands.run).then(asJson);
   } catch (error) {
     // Settings that are refused leave the run without a report of its own.
     throw Object.hasOwn(error as Error, 'report')
@@ -65,9 +75,9 @@ export function query<Row = Record<string, unknown>>(
   sql: string,
   options: CallOptions & commands.ReadRequest = {},
 ): Promise<Row[]> {
-  const rules = { at: (value: unknown) => isText(value) || isCommit(value), timeZone: isText };
+  const rules = { at: VERSION, timeZone: TEXT };
   return call(settings, options, rules, async (session, request) => {
-    if (!isText(sql)) throw new UsageError('The SQL must be text.');
+    if (!TEXT.accepts(sql)) throw new UsageError('The SQL must be text.');
     const { allObjectsOf } = await import('./analytics/result.js');
     const readAll = async (database: Database): Promise<Row[]> =>
       (await allObjectsOf(await database.answer(sql))) as Row[];
@@ -82,7 +92,7 @@ export function status(settings: GivenSettings, options: CallOptions = {}): Prom
 
 /** The commits, newest first. */
 export function log(settings: GivenSettings, options: CallOptions & commands.LogRequest = {}): Promise<LoggedCommit[]> {
-  return call(settings, options, { since: (value) => value === 0 || isCommit(value) }, commands.log).then(asJson);
+  return call(settings, options, { since: COMMIT_OR_ZERO }, commands.log).then(asJson);
 }
 
 /** Lists the tags, makes one, or deletes one. */
@@ -92,12 +102,9 @@ export function tag(
   options: CallOptions & ({ name: string; commit?: number } | { delete: string }),
 ): Promise<commands.CommandReport & Tagging>;
 export function tag(settings: GivenSettings, options: CallOptions & commands.TagRequest): Promise<unknown> {
-  return call(
-    settings,
-    options,
-    { name: isText, commit: isCommit, delete: isText, list: isBoolean },
-    commands.tag,
-  ).then(asJson);
+  return call(settings, options, { name: TEXT, commit: COMMIT, delete: TEXT, list: BOOLEAN }, commands.tag).then(
+    asJson,
+  );
 }
 
 /** Makes a new commit with the rows of an earlier one. */
@@ -105,8 +112,7 @@ export function rollback(
   settings: GivenSettings,
   options: CallOptions & commands.RollbackOptions,
 ): Promise<commands.CommandReport & Rollback> {
-  // No files would mean all of them.
-  const rules = { ...EDIT_RULES, to: isCommit, files: (value: unknown) => isListOf(value, isText) };
+  const rules = { dryRun: BOOLEAN, later: BOOLEAN, to: COMMIT, files: PATHS };
   return call(settings, options, rules, commands.rollback, 'to').then(asJson);
 }
 
@@ -115,10 +121,7 @@ export function erase(
   settings: GivenSettings,
   options: CallOptions & commands.EraseOptions & { users: readonly (string | number | bigint)[] },
 ): Promise<commands.CommandReport & EraseReport> {
-  // A larger number has lost digits, and so is somebody else's id.
-  const isId = (id: unknown): boolean =>
-    isText(id) ? id.trim() !== '' : typeof id === 'bigint' || Number.isSafeInteger(id);
-  const rules = { ...EDIT_RULES, anonymize: isBoolean, users: (value: unknown) => isListOf(value, isId) };
+  const rules = { dryRun: BOOLEAN, later: BOOLEAN, anonymize: BOOLEAN, users: USER_IDS };
   const eraseUsers = (session: Session, request: typeof options): ReturnType<typeof commands.erase> =>
     commands.erase(session, () => request.users.map((id) => ({ text: String(id), origin: `The user ${id}` })), request);
   return call(settings, options, rules, eraseUsers, 'users').then(asJson);
@@ -129,35 +132,21 @@ export function verify(
   settings: GivenSettings,
   options: CallOptions & commands.VerifyRequest = {},
 ): Promise<commands.CommandReport & Verification> {
-  return call(settings, options, { repair: isBoolean }, commands.verify).then(asJson);
+  return call(settings, options, { repair: BOOLEAN }, commands.verify).then(asJson);
 }
 
 /** As `--json` has it, without the keys that have no value. */
 const asJson = <T>(result: T): T => JSON.parse(JSON.stringify(result)) as T;
 
-type Rules = Record<string, (value: unknown) => boolean>;
-
-const isText = (value: unknown): value is string => typeof value === 'string';
-const isBoolean = (value: unknown): boolean => typeof value === 'boolean';
-const isCommit = (value: unknown): boolean => Number.isSafeInteger(value) && Number(value) > 0;
-const isListOf = (value: unknown, isItem: (item: unknown) => boolean): boolean =>
-  Array.isArray(value) && value.length > 0 && value.every(isItem);
-
-const EDIT_RULES: Rules = { dryRun: isBoolean, later: isBoolean };
-const CALL_RULES: Rules = {
-  signal: (value) => value instanceof AbortSignal,
-  onProgress: (value) => typeof value === 'function',
-};
-
 async function call<Options extends CallOptions, Result>(
   values: GivenSettings,
   given: Options,
-  rules: Rules,
+  rules: OptionRules,
   command: (session: Session, options: Options) => Promise<Result>,
   required?: string,
 ): Promise<Result> {
   // All arguments are read before the first `await`, after which the caller may reuse them or change the directory.
-  const options = copyOptions(given, { ...CALL_RULES, ...rules }, required);
+  const options = copyOptions(given, rules, required);
   const loaded = loadSettings({ values });
   const [lake, output] = [loaded.lake, loaded.output].map((location) => location && canonical(location));
   const settings = { ...loaded, lake: lake!, output: output! };
@@ -184,20 +173,4 @@ async function call<Options extends CallOptions, Result>(
   } finally {
     signal?.removeEventListener('abort', onAbort);
   }
-}
-
-/** A program in JavaScript has no compiler, and a misspelt `dryRun` must not erase anybody. */
-function copyOptions<Options>(options: Options, rules: Rules, required: string | undefined): Options {
-  if (!isPlainObject(options)) throw new UsageError('The options must be a plain object. See docs/library.md.');
-  const given = Object.entries(options)
-    .filter(([, value]) => value !== undefined)
-    .map(([name, value]) => [name, Array.isArray(value) ? Array.from<unknown>(value) : value] as const);
-  for (const [name, value] of given) {
-    if (!Object.hasOwn(rules, name))
-      throw new UsageError(`Unknown option ${name}. Choose from ${Object.keys(rules).join(', ')}.`);
-    if (!rules[name]!(value)) throw new UsageError(`The option ${name} cannot have that value. See docs/library.md.`);
-  }
-  if (required && !given.some(([name]) => name === required))
-    throw new UsageError(`The option ${required} is missing.`);
-  return Object.fromEntries(given) as Options;
 }

@@ -75,6 +75,14 @@ describe('the library', () => {
     assert.deepEqual(await usersOf({ lake }), [39]);
   });
 
+  it('warns of an id that it did not find', async () => {
+    const { lake } = await twoNights();
+    const warningsFor = async (users) => (await erase({ lake }, { users, dryRun: true })).warnings.join();
+    assert.match(await warningsFor([99999]), /^None was found in .*check the ids/);
+    assert.match(await warningsFor([39, 99999]), /^The table users had no row for 1 id/);
+    assert.equal(await warningsFor([39]), '');
+  });
+
   it('rejects with the exit code, and for a run with the report', async () => {
     const check = join(writeFiles({ 'never.sql': 'SELECT 1 AS one' }), 'never.sql');
     const refused = await run({ ...newJob(), checks: { files: [check] } }).catch((error) => error);
@@ -114,6 +122,7 @@ describe('the library', () => {
     ])
       await assert.rejects(call, { exitCode: 2 }, String(call));
     assert.deepEqual(filesIn(lake), before);
+    await assert.rejects(rollback({ lake }, { to: 'closed' }), { message: "The option to must be a commit's number." });
   });
 
   it('reads its arguments at once, so that the caller can reuse them', async () => {

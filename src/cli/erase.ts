@@ -21,8 +21,6 @@ interface EraseFlags {
   json?: boolean;
 }
 
-const NONE_FOUND = ' None was found: unless this is a repeat, check the ids.';
-
 export const erase = defineCommand<EraseFlags>({
   usage: 'erase',
   summary: 'Remove users from what the job has stored, and keep them out from now on.',
@@ -67,27 +65,21 @@ export function readGivenIds({ user = [], usersFrom = [] }: EraseFlags): GivenId
 
 function summarize({ mode, anonymize, users = 0, drain, lake, outOfReach = [] }: EraseReport): string {
   const whom = countOf(users, 'user');
-  const describe = (location: string, nextJob: string, removed: string, isFound: boolean): string => {
+  const describe = (location: string, nextJob: string, removed: string): string => {
     if (mode === 'later')
       return `Recorded ${whom} in ${location}. Nothing is removed yet: the next ${nextJob} does that.`;
-    const doubt = isFound ? '' : NONE_FOUND;
     if (mode === 'dryRun')
-      return `${anonymize ? 'Anonymizing' : 'Erasing'} ${whom} would remove ${removed}. Nothing was changed.${doubt}`;
-    return `${anonymize ? 'Anonymized' : 'Erased'} ${whom}: removed ${removed}. No later ${nextJob} brings them back.${doubt}`;
+      return `${anonymize ? 'Anonymizing' : 'Erasing'} ${whom} would remove ${removed}. Nothing was changed.`;
+    return `${anonymize ? 'Anonymized' : 'Erased'} ${whom}: removed ${removed}. No later ${nextJob} brings them back.`;
   };
   const lines: string[] = [];
-  if (drain) lines.push(describe(drain.raw, 'drain', listDrainRemovals(drain), Boolean(drain.found?.removed.raw)));
+  if (drain) lines.push(describe(drain.raw, 'drain', listDrainRemovals(drain)));
   if (lake) {
     const tags = Object.entries(lake.tags ?? {}).map(([name, plays]) =>
       plays > 0 ? `${name} (${countOf(plays, 'play')})` : name,
     );
-    const counts = [lake.storedEvents, lake.anonymizedPlays, tags.length, ...Object.values(lake.removed ?? {})];
-    const isFound = counts.some(Boolean);
-    lines.push(describe(lake.lake, 'run', anonymize ? listAnonymized(lake) : listLakeRemovals(lake), isFound));
+    lines.push(describe(lake.lake, 'run', anonymize ? listAnonymized(lake) : listLakeRemovals(lake)));
     if (tags.length > 0) lines.push(`That includes their rows in the tags ${nameSome(tags)}.`);
-    const others = users - (lake.removed?.users ?? users);
-    if (isFound && others > 0)
-      lines.push(`The table users had no row for ${countOf(others, 'id')}: unless this is a repeat, check the ids.`);
   }
   return [...lines, '', 'It cannot reach:', ...outOfReach.map((place) => `- ${place}`)].map(printable).join('\n');
 }

@@ -36,6 +36,7 @@ import type { Runner } from '../runner/runner.js';
 import { parseS3 } from '../store/location.js';
 import type { Store } from '../store/store.js';
 import { songplays } from '../tables/songplays.js';
+import { warn } from '../telemetry/report.js';
 import { newRunReport } from '../telemetry/run-report.js';
 import { countOf, nameSome } from '../text.js';
 import {
@@ -61,6 +62,8 @@ export interface EraseReport {
   lake?: LakeErasure;
   /** Where the users may still be. */
   outOfReach?: string[];
+  /** Such as that an id was not found, and so may be mistyped. */
+  warnings?: string[];
 }
 
 export interface LakeErasure {
@@ -87,6 +90,8 @@ export async function eraseUsers(
   const { settings } = options;
   report.mode = mode;
   report.anonymize = anonymize;
+  const reporting = { ...options, report: newRunReport() };
+  report.warnings = reporting.report.warnings;
   const hasDrain = settings.drain.raw !== '' || settings.drain.clean !== '';
   const lakeLocation = settings.lake || (hasDrain ? '' : settings.output);
   if (!hasDrain && !lakeLocation)
@@ -109,14 +114,28 @@ export async function eraseUsers(
   const request = { ids: given.map(({ text }) => text), mode, anonymize };
   report.users = Math.max(...places.map(({ idType }) => toUserIds(request.ids, idType).length));
   if (drain) report.drain = await drain.eraseFromDrain(options, request);
-  if (lake) report.lake = await eraseOrPreview(options, lake, request);
+  if (lake) report.lake = await eraseOrPreview(reporting, lake, request);
   report.outOfReach = listOutOfReach(report);
+  if (mode !== 'later') for (const doubt of listDoubts(report)) warn(reporting, doubt);
 
   const unreadable = report.drain?.found?.files.unreadable ?? [];
   if (!unreadable[0]) return;
   throw new DataError(
     `The users may remain in ${countOf(unreadable.length, 'file')} that could not be read. The first is ${unreadable[0].file}: ${unreadable[0].cause}. Restore or delete each, and erase again.`,
   );
+}
+
+function listDoubts({ users = 0, drain, lake }: EraseReport): string[] {
+  const doubts: string[] = [];
+  if (drain && !drain.found?.removed.raw) doubts.push(`None was found in ${drain.raw}`);
+  if (lake) {
+    const { storedEvents, anonymizedPlays, tags = {}, removed = {} } = lake;
+    const isFound = [storedEvents, anonymizedPlays, Object.keys(tags).length, ...Object.values(removed)].some(Boolean);
+    const others = users - (removed.users ?? users);
+    if (!isFound) doubts.push(`None was found in ${lake.lake}`);
+    else if (others > 0) doubts.push(`The table users had no row for ${countOf(others, 'id')}`);
+  }
+  return doubts.map((doubt) => `${doubt}: unless this is a repeat, check the ids.`);
 }
 
 function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
@@ -146,9 +165,13 @@ function listOutOfReach({ mode, drain, lake }: EraseReport): string[] {
   return [...places, 'backups and copies', 'pod logs'];
 }
 
-async function eraseOrPreview(options: ErasureOptions, lake: Store, request: EraseRequest): Promise<LakeErasure> {
+async function eraseOrPreview(
+  options: ErasureOptions & Pick<RunOptions, 'report'>,
+  lake: Store,
+  request: EraseRequest,
+): Promise<LakeErasure> {
   const erase = (target: Store): Promise<LakeErasure> =>
-    options.withRunner((runner) => eraseFromLake({ ...options, runner, report: newRunReport() }, target, request));
+    options.withRunner((runner) => eraseFromLake({ ...options, runner }, target, request));
   if (request.mode === 'dryRun') return { ...(await withoutChanging(options, lake, erase)), commit: undefined };
   try {
     return await erase(lake);

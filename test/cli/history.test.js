@@ -5,7 +5,7 @@ import { readLake } from '../support/duckdb.js';
 import { filesIn, tempFolder, writeFiles } from '../support/files.js';
 import { naiveLake } from '../support/naive.js';
 import { runJob } from '../support/pipeline.js';
-import { assertRefused, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { assertRefused, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { play, plays, song } from '../support/records.js';
 
 describe('the commands for kept files and erased users', () => {
@@ -39,7 +39,7 @@ describe('the commands for kept files and erased users', () => {
     assert.deepEqual(await readLake(lake), naiveLake([song()], [others[1]]));
     assert.ok(filesIn(lake).every((path) => !path.includes('artist_id=')));
     assert.deepEqual((await sparkifyJson(erase)).lake.removed, { songplays: 0, users: 0 });
-    assert.match(await sparkifyOk([...erase, '--dry-run']), /None was found: .* check the ids/);
+    assert.match((await sparkify([...erase, '--dry-run'])).stderr, /None was found in .*: .* check the ids/);
     assert.match(await sparkifyOk(['status', '--lake', lake]), /Erased, and kept out: 2 users/);
   });
 

@@ -9,7 +9,7 @@ import { tempFolder, writeFiles } from '../support/files.js';
 import { unpacked } from '../support/formats.js';
 import { filesThatMention } from '../support/history.js';
 import { runJob } from '../support/pipeline.js';
-import { assertRefused, sparkifyJson, sparkifyOk } from '../support/process.js';
+import { assertRefused, sparkify, sparkifyJson, sparkifyOk } from '../support/process.js';
 import { song } from '../support/records.js';
 
 const TOPIC = 'listen_events';
@@ -120,7 +120,7 @@ describe('a drain with text ids', () => {
     await drainJob(places, { isRebuild: true, ...AS_TEXT });
     await drain(of(7, '007', UUID, 'u3'));
     assert.deepEqual(await idsInClean(), ['1', '2', 'u3']);
-    assert.match(await sparkifyOk(['erase', ...locations(), '--user', 'nobody']), /None was found/);
+    assert.match((await sparkify(['erase', ...locations(), '--user', 'nobody'])).stderr, /None was found/);
   });
 
   it('gives a lake with text ids from its raw files', async () => {

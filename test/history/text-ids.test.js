@@ -7,7 +7,7 @@ import { filesThatMention, startNights } from '../support/history.js';
 import { readIceberg } from '../support/iceberg/scan.js';
 import { runJob } from '../support/pipeline.js';
 import { ON_DISK } from '../support/places.js';
-import { sparkifyOk } from '../support/process.js';
+import { sparkify, sparkifyOk } from '../support/process.js';
 import { NOON, play, song } from '../support/records.js';
 
 const UUID = '3f2b8c1e-77aa-4c0d-9e15-5b6a1d2c9f40';
@@ -95,7 +95,7 @@ describe('erasing from a lake of text ids', () => {
       await assertNoTrace(nights);
       await nights.run({ full: true });
       await assertUsers(nights, [kept, 'u1']);
-      assert.match(await sparkifyOk(['erase', '--lake', nights.job.output, '--user', '07']), /None was found/);
+      assert.match((await sparkify(['erase', '--lake', nights.job.output, '--user', '07'])).stderr, /None was found/);
     });
 
     for (const isDeferred of [false, true]) {
