@@ -37,6 +37,7 @@ describe('the library', () => {
     const config = join(writeFiles({ 's.json': JSON.stringify({ ...settings, lake: tempFolder() }) }), 's.json');
     const printed = await sparkifyJson(['run', '--config', config]);
     assert.deepEqual(Object.keys(report), Object.keys(printed));
+    assert.deepEqual(Object.keys(printed).slice(0, 2), ['format', 'command']);
     assert.deepEqual([report.tables, report.changes], [printed.tables, printed.changes]);
   });
 

@@ -27,10 +27,15 @@ export interface Report {
   warnings: string[];
 }
 
-export function newReport(runId: string): Omit<Report, 'command'> {
+/** `format` is the first key, by which a script can find the report among the lines of a pod's log. */
+export function newReport<Command extends Report['command']>(
+  command: Command,
+  runId: string,
+): Report & { command: Command } {
   const startedAt = new Date().toISOString();
   return {
     format: REPORT_FORMAT,
+    command,
     runId,
     version: VERSION,
     status: 'failed',
@@ -79,8 +84,7 @@ export interface DrainReport extends Report {
 
 export function newDrainReport(): DrainReport {
   return {
-    command: 'drain',
-    ...newReport(uniqueName()),
+    ...newReport('drain', uniqueName()),
     raw: '',
     clean: '',
     topics: {},

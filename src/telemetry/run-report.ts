@@ -80,8 +80,7 @@ export interface Preview {
 export function newRunReport(runId = uniqueName()): RunReport {
   const noRows = (): TableReport => ({ rows: 0, files: 0, bytes: 0, formats: {}, filesWritten: 0 });
   return {
-    command: 'run',
-    ...newReport(runId),
+    ...newReport('run', runId),
     input: [],
     output: '',
     changes: { days: [], partitions: [] },
