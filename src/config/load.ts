@@ -133,15 +133,14 @@ function copyValues(values: GivenSettings): object {
 
 /** Convict suggests no other spelling, and takes `workers: {}` for a setting that is missing. */
 function refuseUnknownKeys(content: unknown, group: SettingGroup, path: string, prefix = ''): void {
-  if (typeof content !== 'object' || content === null || Array.isArray(content))
+  if (!isPlainObject(content))
     throw new UsageError(`In ${path}, ${prefix.slice(0, -1) || 'the top level'} must be an object of settings.`);
   for (const [name, value] of Object.entries(content)) {
     if (!Object.hasOwn(group, name))
       throw unknown(`setting ${prefix}${name} in ${path}`, name, Object.keys(group), prefix);
     const node = group[name]!;
     if (!isSetting(node)) refuseUnknownKeys(value, node, path, `${prefix}${name}.`);
-    else if (typeof value === 'object' && value !== null && !Array.isArray(value))
-      throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
+    else if (isPlainObject(value)) throw new UsageError(`In ${path}, ${prefix}${name} must be ${node.expects}.`);
   }
 }
 
